@@ -1,0 +1,95 @@
+"""Checks of arguments that every layer shares. Each returns the value in its working form."""
+
+import datetime as dt
+import math
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from riskcfm.errors import InputError
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def finite_array(name: str, values: ArrayLike, ndim: int | None = None) -> Array:
+    """Return a read-only view, so that no caller's array is ever changed."""
+    try:
+        array = np.asarray(values, dtype=float).view()
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers.") from None
+    if ndim is not None and array.ndim != ndim:
+        raise InputError(f"{name} must have {ndim} dimension(s), but its shape is {array.shape}.")
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise InputError(f"{name} holds NaN or infinity at index {where}. Give finite numbers.")
+    array.flags.writeable = False
+    return array
+
+
+def number(
+    name: str, value: Any, *, above: float | None = None, at_least: float | None = None
+) -> float:
+    try:
+        result = float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number, not {value!r}.") from None
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be a finite number, not {result}.")
+    if above is not None and result <= above:
+        raise InputError(f"{name} must be above {above:g}, not {result:g}.")
+    if at_least is not None and result < at_least:
+        raise InputError(f"{name} must be at least {at_least:g}, not {result:g}.")
+    return result
+
+
+def count(name: str, value: Any, at_least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
+        raise InputError(f"{name} must be a whole number of at least {at_least}, not {value!r}.")
+    return int(value)
+
+
+def level(name: str, value: Any) -> float:
+    result = number(name, value)
+    if not 0 < result < 1:
+        raise InputError(
+            f"{name} must lie strictly between 0 and 1, not {result:g}. For 90%, write 0.9."
+        )
+    return result
+
+
+def rate(name: str, value: Any) -> float:
+    """An annual effective rate, as a fraction."""
+    return number(name, value, above=-1)
+
+
+def day(name: str, value: Any) -> dt.date:
+    if isinstance(value, np.datetime64):
+        value = value.astype("M8[D]").item()
+    if isinstance(value, dt.date) and value == value:  # NaT is a date unequal to itself
+        result = dt.date(value.year, value.month, value.day)
+    else:
+        try:
+            result = dt.date.fromisoformat(value)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be a date such as 2023-01-03, not {value!r}.") from None
+    if not 1902 <= result.year <= 2198:
+        raise InputError(f"{name} is {result}, but dates must lie in the years 1902 to 2198.")
+    return result
+
+
+def distribution(probabilities: ArrayLike | None, size: int) -> Array:
+    """The probabilities of ``size`` scenarios: equal, unless they are given."""
+    if probabilities is None:
+        return np.full(size, 1 / size)
+    given = finite_array("probabilities", probabilities, 1)
+    if given.size != size:
+        raise InputError(f"There are {given.size} probabilities for {size} scenarios.")
+    if given.min() < 0:
+        raise InputError(f"probabilities[{given.argmin()}] is negative: {given.min():g}.")
+    if abs(given.sum() - 1) > 1e-8:
+        raise InputError(f"probabilities sum to {given.sum():.10g}, not 1. Divide by their sum.")
+    return given / given.sum()

@@ -1,0 +1,42 @@
+"""Dates as years from today, counted in calendar months.
+
+A whole number of months is exactly that many twelfths of a year, and a part month is its share
+of that month's days. A bond given as "5 years" and a liability dated five years on thus meet.
+"""
+
+import datetime as dt
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from riskcfm.checks import Array
+
+Days = NDArray[np.datetime64]
+
+# Times closer than this, about half a minute, are the same moment.
+SAME_TIME = 1e-6
+
+
+def add_months(days: dt.date | Days, months: ArrayLike) -> Days:
+    """Keep the day of the month, or take the last day of a month that is too short."""
+    start = np.asarray(days, dtype="M8[D]")
+    month = start.astype("M8[M]")
+    target = month + np.asarray(months).astype("m8[M]")
+    last_day = (target + np.timedelta64(1, "M")).astype("M8[D]") - np.timedelta64(1, "D")
+    return np.minimum(target.astype("M8[D]") + (start - month), last_day)
+
+
+def years_from(today: dt.date, days: dt.date | list[dt.date] | Days) -> Array:
+    ends = np.asarray(days, dtype="M8[D]")
+    months = (ends.astype("M8[M]") - np.datetime64(today, "M")).astype(int)
+    months = months - (add_months(today, months) > ends)
+    before, after = add_months(today, months), add_months(today, months + 1)
+    return (months + (ends - before) / (after - before)) / 12
+
+
+def days_at(today: dt.date, times: ArrayLike) -> Days:
+    """The inverse of ``years_from``, to the nearest day."""
+    months, part = np.divmod(12 * np.asarray(times, dtype=float), 1)
+    whole = months.astype(int)
+    before, after = add_months(today, whole), add_months(today, whole + 1)
+    return before + np.rint(part * (after - before).astype(int)).astype("m8[D]")

@@ -1,0 +1,131 @@
+"""Today's yield curve."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike
+from scipy.interpolate import PPoly
+from scipy.optimize import brentq
+
+from riskcfm import checks, limits
+from riskcfm.checks import Array
+from riskcfm.errors import InputError
+
+_FIT_MESH = (0, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 75, 100, 150, 2 * limits.YEARS)
+_FIT_DEGREE = 8
+_FIT_ERROR = 1e-12
+_MOST_PIECES = 20_000
+
+
+class Curve:
+    """A yield curve, held as its instantaneous forward rate: a polynomial between knots.
+
+    Build one with ``flat``, ``from_forward``, ``from_zero_rates`` or ``from_par_yields``. The
+    last two hold the forward rate constant between maturities, and keep the last one for ever.
+    """
+
+    def __init__(self, knots: ArrayLike, coefficients: ArrayLike) -> None:
+        self.knots = checks.finite_array("The curve's knots", knots, 1)
+        self.coefficients = checks.finite_array("The curve's coefficients", coefficients, 2)
+        self._forward = PPoly(self.coefficients.copy(), self.knots.copy())
+        self._integral = self._forward.antiderivative()
+
+    def forward(self, times: ArrayLike) -> Array:
+        """The instantaneous forward rate, continuously compounded."""
+        return self._forward(times)
+
+    def discount(self, times: ArrayLike) -> Array:
+        """Today's price of 1 paid at each time."""
+        return np.exp(-self._integral(times))
+
+    @classmethod
+    def flat(cls, rate: float) -> "Curve":
+        """One annual effective rate at every maturity."""
+        return cls.from_zero_rates([1], [checks.rate("rate", rate)])
+
+    @classmethod
+    def from_zero_rates(cls, maturities: ArrayLike, rates: ArrayLike) -> "Curve":
+        """From annual effective zero rates, as fractions, at maturities in years."""
+        times, zeros = _sorted_quotes(maturities, rates)
+        knots = np.r_[0, times]
+        return cls(knots, [np.diff(np.r_[0, times * np.log1p(zeros)]) / np.diff(knots)])
+
+    @classmethod
+    def from_par_yields(cls, maturities: ArrayLike, yields: ArrayLike) -> "Curve":
+        """Bootstrap Treasury par yields, as fractions, so that each bond prices at par.
+
+        Coupons are half-yearly. A bill of up to six months earns simple interest.
+        """
+        times, pars = _sorted_quotes(maturities, yields)
+        knots, integrals = [0.0], [0.0]
+        for maturity, par in zip(times, pars, strict=True):
+            knots.append(maturity)
+            integrals.append(_integral_at_par(knots, integrals, par))
+        return cls(knots, [np.diff(integrals) / np.diff(knots)])
+
+    @classmethod
+    def from_forward(cls, forward: Callable[[float], float]) -> "Curve":
+        """From the instantaneous forward rate as a function of time, fitted to 1e-12."""
+        nodes = (1 + np.polynomial.chebyshev.chebpts1(2 * _FIT_DEGREE)) / 2
+        # Points just inside the ends expose a kink or a jump that lies outside the nodes.
+        nodes = np.r_[1e-9, nodes, 1 - 1e-9]
+        pending, knots, pieces = list(_FIT_MESH[:0:-1]), [0.0], []
+        while pending:
+            start, width = knots[-1], pending[-1] - knots[-1]
+            values = checks.finite_array(
+                "The forward function", [forward(start + width * node) for node in nodes], 1
+            )
+            fit = Polynomial.fit(width * nodes, values, _FIT_DEGREE)
+            if np.abs(fit(width * nodes) - values).max() <= _FIT_ERROR:
+                terms = fit.convert().coef
+            elif width < 1e-9:
+                terms = values[-1:]
+            else:
+                pending.append(start + width / 2)
+                continue
+            pieces.append(np.pad(terms, (0, _FIT_DEGREE + 1 - terms.size))[::-1])
+            knots.append(pending.pop())
+            if len(pieces) > _MOST_PIECES:
+                raise InputError("The forward function is too rough to fit. Give zero rates.")
+        return cls(knots, np.transpose(pieces))
+
+    def __repr__(self) -> str:
+        rates = (f"{t}y {self.discount(t) ** (-1 / t) - 1:.2%}" for t in (1, 10, 30))
+        return f"<Curve: zero rates {', '.join(rates)}>"
+
+
+def _integral_at_par(knots: list[float], integrals: list[float], par: float) -> float:
+    """The forward rate's integral up to the last knot that prices a bond ending there at par."""
+    maturity = knots[-1]
+    paid = maturity - np.arange(math.ceil(2 * maturity - 1e-9))[::-1] / 2
+    amounts = par * np.diff(np.r_[0, paid])
+    amounts[-1] += 1
+
+    def premium(integral: float) -> float:
+        return float(amounts @ np.exp(-np.interp(paid, knots, [*integrals, integral])) - 1)
+
+    if premium(-50) * premium(50) > 0:
+        raise InputError(
+            f"No curve fits the par yield of {par:.2%} at {maturity:g} years. "
+            "Check it against the shorter ones."
+        )
+    return float(brentq(premium, -50, 50, xtol=1e-15))
+
+
+def _sorted_quotes(maturities: ArrayLike, rates: ArrayLike) -> tuple[Array, Array]:
+    times = checks.finite_array("maturities", maturities, 1)
+    quotes = checks.finite_array("rates", rates, 1)
+    if times.size != quotes.size or not times.size:
+        raise InputError(f"The curve has {times.size} maturities and {quotes.size} rates.")
+    if times.min() <= 0 or times.max() > limits.YEARS or np.unique(times).size < times.size:
+        raise InputError(
+            f"The curve's maturities must differ, and lie above 0 and within {limits.YEARS} years."
+        )
+    if np.abs(quotes).max() >= 1:
+        raise InputError(
+            f"The curve holds a rate of {np.abs(quotes).max():g}. Rates are fractions: 0.04 is 4%."
+        )
+    order = np.argsort(times)
+    return times[order], quotes[order]

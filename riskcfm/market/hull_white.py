@@ -1,0 +1,87 @@
+"""The one-factor Hull-White model of the short rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import exprel
+
+from riskcfm import checks
+from riskcfm.checks import Array
+from riskcfm.errors import InputError
+from riskcfm.market.curve import Curve
+
+Seed = int | np.random.SeedSequence
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    if not isinstance(seed, np.random.SeedSequence):
+        seed = checks.count("seed", seed, at_least=0)
+    return np.random.default_rng(seed)
+
+
+@dataclass(frozen=True)
+class HullWhite:
+    """dr = a (mu(t) - r) dt + sigma dW, with mu fitted so that the model returns ``curve``.
+
+    ``mean_reversion`` is a, per year, and ``volatility`` is sigma; either may be zero. Short
+    rates are continuously compounded fractions, and may be negative.
+    """
+
+    curve: Curve
+    mean_reversion: float = 0.1
+    volatility: float = 0.01
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.curve, Curve):
+            raise InputError("curve must be a Curve, such as Curve.flat(0.04).")
+        checks.number("The mean reversion", self.mean_reversion, at_least=0)
+        if checks.number("The volatility", self.volatility, at_least=0) >= 1:
+            raise InputError(f"The volatility is {self.volatility:g}. Write 1% as 0.01.")
+
+    def sensitivity(self, terms: ArrayLike) -> Array:
+        """B: how fast the log price of a zero with this term falls as the short rate rises."""
+        years = np.asarray(terms, dtype=float)
+        return years * exprel(-self.mean_reversion * years)
+
+    def mean(self, times: ArrayLike) -> Array:
+        """The short rate's expectation."""
+        return self.curve.forward(times) + (self.volatility * self.sensitivity(times)) ** 2 / 2
+
+    def variance(self, times: ArrayLike) -> Array:
+        """The short rate's variance, this long after it was last known."""
+        years = np.asarray(times, dtype=float)
+        return self.volatility**2 * years * exprel(-2 * self.mean_reversion * years)
+
+    def zero_price(self, time: ArrayLike, maturity: ArrayLike, short_rate: ArrayLike) -> Array:
+        """P(t, T) per unit of face when the short rate at t is as given. Arguments broadcast."""
+        slope = self.sensitivity(np.subtract(maturity, time))
+        surprise = np.subtract(short_rate, self.curve.forward(time))
+        forward_price = self.curve.discount(maturity) / self.curve.discount(time)
+        return forward_price * np.exp(-slope * (surprise + self.variance(time) * slope / 2))
+
+    def simulate(self, times: ArrayLike, paths: int, seed: Seed = 0) -> Array:
+        """Short rates of shape (paths, times), drawn from the exact transitions."""
+        moments = checks.finite_array("times", times, 1)
+        steps = np.diff(moments, prepend=0)
+        if not steps.size or steps.min() < 0:
+            raise InputError("times must be in rising order, from 0 or later.")
+        rates = generator(seed).standard_normal((steps.size, checks.count("paths", paths)))
+        rates *= np.sqrt(self.variance(steps))[:, None]
+        for index in range(1, steps.size):
+            rates[index] += np.exp(-self.mean_reversion * steps[index]) * rates[index - 1]
+        rates += self.mean(moments)[:, None]
+        return rates.T
+
+    def seen_from(self, time: float, short_rate: float) -> "HullWhite":
+        """The same model with ``time`` as today, once the short rate then is known."""
+        surprise = short_rate - float(self.curve.forward(time))
+        variance = float(self.variance(time))
+
+        def forward(term: float) -> float:
+            shift = surprise + variance * self.sensitivity(term)
+            return float(
+                self.curve.forward(time + term) + np.exp(-self.mean_reversion * term) * shift
+            )
+
+        return HullWhite(Curve.from_forward(forward), self.mean_reversion, self.volatility)
