@@ -1,0 +1,224 @@
+"""Everything that touches CVXPY's internals.
+
+CVXPY has no public way to add an atom, or to hand back a solution found outside it. This module
+does both, and ``tests/test_cvxpy_bridge.py`` holds each assumption that it makes.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.lin_ops import lin_utils
+from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions.solution import failure_solution
+from cvxpy.reductions.solvers.conic_solvers import clarabel_conif
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+
+from riskcfm.checks import Array, Mask
+
+
+class Meaning(Protocol):
+    """What an expression stands for."""
+
+    def value(self) -> Any:
+        """The exact value at the variables' current values, or None if they have none."""
+
+
+class Labelled(AffAtom):
+    """An expression that solvers see as it is written, and whose value comes from its meaning.
+
+    A CVaR written with an auxiliary variable equals the CVaR only when that variable is optimal,
+    which under a slack limit it is not.
+    """
+
+    def __init__(self, written: cp.Expression, meaning: Meaning) -> None:
+        self.meaning = meaning
+        super().__init__(written)
+
+    def get_data(self) -> Any:
+        return [self.meaning]
+
+    def name(self) -> str:
+        return str(self.meaning)
+
+    def shape_from_args(self) -> tuple[int, ...]:
+        return self.args[0].shape
+
+    def numeric(self, values: list[Any]) -> Any:
+        return self.meaning.value()
+
+    def _value_impl(self) -> Any:
+        return self.meaning.value()
+
+    def graph_implementation(self, arg_objs: Any, shape: Any, data: Any = None) -> Any:
+        return arg_objs[0], []
+
+
+class NotConvex(Labelled):
+    """A labelled expression that has a value, but no place in a convex problem."""
+
+    def is_atom_convex(self) -> bool:
+        return False
+
+    def is_atom_concave(self) -> bool:
+        return False
+
+
+class Tabulated(AffAtom):
+    """A loss table as an affine expression of vectors, whose matrix is built only on demand.
+
+    The last argument is the table (see ``riskcfm.risk.table``); those before it are its inputs.
+    """
+
+    def __init__(self, *inputs_and_table: Any) -> None:
+        *inputs, self.table = inputs_and_table
+        super().__init__(*inputs)
+
+    def get_data(self) -> Any:
+        return [self.table]
+
+    def name(self) -> str:
+        return f"losses{self.shape}"
+
+    def shape_from_args(self) -> tuple[int, ...]:
+        scenarios, pieces = self.table.shape
+        return (scenarios,) if self.table.is_vector else (scenarios, pieces)
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return False, False
+
+    def is_incr(self, idx: int) -> bool:
+        return idx in self.table.rising_inputs
+
+    def numeric(self, values: list[Any]) -> Array:
+        losses = self.table.evaluate(np.concatenate([*map(np.ravel, values), [1.0]]))
+        return losses.T.reshape(self.shape)
+
+    def graph_implementation(self, arg_objs: Any, shape: Any, data: Any = None) -> Any:
+        pieces, scenarios = np.indices(self.table.shape[::-1]).reshape(2, -1)
+        matrix = self.table.rows(scenarios, pieces).tocsc()
+        flat = (scenarios.size,)
+        parts, start = [lin_utils.create_const(matrix[:, [-1]].toarray().ravel(), flat)], 0
+        for arg in arg_objs:
+            block = matrix[:, start : start + arg.shape[0]]
+            coefficients = lin_utils.create_const(block, block.shape, sparse=True)
+            parts.append(lin_utils.mul_expr(coefficients, arg, flat))
+            start += arg.shape[0]
+        return lin_utils.reshape(lin_utils.sum_expr(parts), shape), []
+
+
+def substitute(node: Any, replacement: Callable[[Any], Any]) -> Any:
+    """Rebuild an expression, objective or constraint, swapping nodes that have a replacement.
+
+    A constraint keeps its id, so that its dual value finds the way back to the original.
+    """
+    swapped = replacement(node)
+    if swapped is not None:
+        return swapped
+    args = [substitute(arg, replacement) for arg in node.args]
+    if all(new is old for new, old in zip(args, node.args, strict=True)):
+        return node
+    return node.copy(args)
+
+
+class _MatrixForm(clarabel_conif.CLARABEL):
+    """Asks CVXPY for Clarabel's form of a problem, integer variables allowed."""
+
+    MIP_CAPABLE = True
+    MI_SUPPORTED_CONSTRAINTS = clarabel_conif.CLARABEL.SUPPORTED_CONSTRAINTS
+    invert = ConicSolver.invert
+
+    def name(self) -> str:
+        return "RISKCFM"
+
+
+@dataclass
+class Compiled:
+    """min x'Px/2 + c'x such that ``rows @ [x, 1]`` is zero, then nonnegative, then in the cones."""
+
+    linear: Array
+    quadratic: sp.csr_array | None
+    rows: sp.csr_array
+    equalities: int
+    inequalities: int
+    cones: list[Any]
+    cone_sizes: list[int]
+    integer: Mask
+    boolean: Mask
+    probes: list[sp.csr_array]
+    """For each probed expression, the matrix that gives its entries, by column, from [x, 1]."""
+    _kept: Mask
+    _chain: Any
+    _inverse: Any
+
+    def publish(
+        self, problem: cp.Problem, status: str, x: Array, duals: Array | None, stats: dict[str, Any]
+    ) -> None:
+        """Give ``problem``, which shares its variables with the one compiled, this solution."""
+        all_duals = np.zeros(self._kept.size)
+        if duals is not None:
+            all_duals[self._kept] = duals
+        split = self.equalities + np.count_nonzero(~self._kept)
+        result = {"status": status, "value": 0.0, "primal": x}
+        result |= {"eq_dual": all_duals[:split], "ineq_dual": all_duals[split:]}
+        solution = self._chain.invert(result, self._inverse)
+        if duals is None:
+            solution.dual_vars = {}
+        forget_solution(problem)
+        problem.unpack(solution)
+        solution.opt_val = problem.value
+        problem._solver_stats = SolverStats(stats["solver"], extra_stats=stats)
+
+
+def compile_problem(
+    objective: Any, constraints: Sequence[Any], probed: Sequence[cp.Expression]
+) -> Compiled:
+    """Put a problem in matrix form, with the parameters' current values."""
+    # Each probed expression goes in as an equality, whose rows are then taken out again.
+    probes = [cp.Zero(expression) for expression in probed]
+    problem = cp.Problem(objective, [*probes, *constraints])
+    data, chain, inverse = problem.get_problem_data(_MatrixForm(), ignore_dpp=True)  # type: ignore[arg-type]
+    rows = sp.hstack([-data["A"], sp.csc_array(data["b"][:, None])], format="csr")
+    rows.eliminate_zeros()
+
+    spans, start = {}, 0
+    for equality in inverse[-1][ConicSolver.EQ_CONSTR]:
+        spans[equality.id] = slice(start, start + equality.size)
+        start += equality.size
+    kept = np.ones(rows.shape[0], dtype=bool)
+    for probe in probes:
+        kept[spans[probe.id]] = False
+
+    dims, variable = data["dims"], data["param_prob"].x
+    boolean, integer = np.zeros((2, data["c"].size), dtype=bool)
+    boolean[[index[0] for index in variable.boolean_idx]] = True
+    integer[[index[0] for index in variable.integer_idx]] = True
+    sizes = [*dims.soc, *(n * (n + 1) // 2 for n in dims.psd), *[3] * (dims.exp + len(dims.p3d))]
+    sizes += [len(powers) + 1 for powers in dims.pnd]
+    cones = clarabel_conif.dims_to_solver_cones(dims)
+    return Compiled(
+        linear=data["c"],
+        quadratic=sp.csr_array(data["P"]) if "P" in data and data["P"].nnz else None,
+        rows=rows[kept],
+        equalities=dims.zero - int(np.count_nonzero(~kept)),
+        inequalities=dims.nonneg,
+        cones=cones[len(cones) - len(sizes) :],
+        cone_sizes=sizes,
+        integer=integer | boolean,
+        boolean=boolean,
+        probes=[-rows[spans[probe.id]] for probe in probes],
+        _kept=kept,
+        _chain=chain,
+        _inverse=inverse,
+    )
+
+
+def forget_solution(problem: cp.Problem, status: str | None = None) -> None:
+    """Clear every value, so that a failed solve never leaves an old answer standing."""
+    problem.unpack(failure_solution(status or cp.INFEASIBLE))
+    if status is None:
+        problem._status = problem._value = problem._solution = None

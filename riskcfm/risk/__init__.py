@@ -1,0 +1,1 @@
+"""The risk atoms, each beside its NumPy evaluator."""

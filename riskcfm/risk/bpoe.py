@@ -1,0 +1,123 @@
+"""Buffered probability of exceedance, and the plain probability of exceedance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskcfm import checks
+from riskcfm.checks import Array
+from riskcfm.cvxpy_bridge import NotConvex
+from riskcfm.errors import InputError
+from riskcfm.risk.cvar import cvar
+from riskcfm.risk.sample import as_vector, current, is_fixed, require_parameter, worst_first
+from riskcfm.risk.tail import largest
+
+ALLOWED_USES = (
+    "bpoe is not convex, and can be used in two ways: as a constraint `bpoe(loss, z) <= p`, "
+    "or as the whole objective, `cp.Minimize(bpoe(loss, z))`, solved by riskcfm.solve"
+)
+
+
+def bpoe(
+    loss: cp.Expression | ArrayLike,
+    threshold: float | cp.Expression,
+    probabilities: ArrayLike | None = None,
+) -> cp.Expression:
+    """The probability of the tail whose mean loss is ``threshold``.
+
+        bPOE = min over a >= 0 of  E[(a (loss - threshold) + 1)+]
+
+    ``bpoe(loss, z) <= p`` is the convex constraint ``cvar(loss, 1 - p) <= z``, which plain CVXPY
+    solves. The two differ only when the largest loss is exactly z: the constraint then holds, as
+    it does for lower bPOE. ``cp.Minimize(bpoe(loss, z))`` needs ``riskcfm.solve``.
+
+    Parameters
+    ----------
+    loss : (K,) expression or array
+    threshold : float or cp.Parameter
+    probabilities : (K,) array, optional
+
+    Returns
+    -------
+    cp.Expression
+        Its ``value`` is the exact upper bPOE at the current values.
+    """
+    losses = as_vector("loss", loss)
+    chances = checks.distribution(probabilities, losses.size)
+    if isinstance(threshold, cp.Expression):
+        require_parameter("threshold", threshold)
+    else:
+        threshold = checks.number("threshold", threshold)
+    if is_fixed(losses, threshold):
+        return cp.Constant(bpoe_value(current(losses), current(threshold), chances))
+    # The written form only carries the variables and parameters: no solver ever sees it.
+    return BpoeExpression(cp.sum(losses) - threshold, Bpoe(losses, threshold, chances))
+
+
+@dataclass(eq=False)
+class Bpoe:
+    loss: cp.Expression
+    threshold: float | cp.Expression
+    probabilities: Array
+
+    def value(self) -> float | None:
+        losses, threshold = current(self.loss), current(self.threshold)
+        if losses is None or threshold is None:
+            return None
+        return np.float64(bpoe_value(losses, threshold, self.probabilities))
+
+    def at_most(self, limit: Any) -> cp.Constraint:
+        if isinstance(limit, cp.Expression) and not is_fixed(limit):
+            require_parameter("The limit on bpoe", limit)
+            return cvar(self.loss, 1 - limit, self.probabilities) <= self.threshold
+        share = checks.number("The limit on bpoe", current(limit))
+        if not 0 <= share <= 1:
+            raise InputError(f"The limit on bpoe is a probability, from 0 to 1, not {share:g}.")
+        if share == 1:
+            return cp.Constant(0) <= 1
+        if share == 0:
+            return largest(self.loss, self.probabilities > 0) <= self.threshold
+        return cvar(self.loss, 1 - share, self.probabilities) <= self.threshold
+
+    def __str__(self) -> str:
+        # CVXPY's own error for a problem that is not convex quotes this name.
+        return f"bpoe({self.loss}, {self.threshold}) [{ALLOWED_USES}]"
+
+
+class BpoeExpression(NotConvex):
+    meaning: Bpoe
+
+    def __le__(self, other: Any) -> Any:
+        return self.meaning.at_most(other)
+
+
+def bpoe_value(
+    losses: ArrayLike,
+    threshold: float,
+    probabilities: ArrayLike | None = None,
+    *,
+    lower: bool = False,
+) -> float:
+    """Upper bPOE of a (K,) array of losses, or lower bPOE.
+
+    They differ only at the largest loss, where upper bPOE is its probability and lower bPOE is 0.
+    """
+    values, chances = worst_first(losses, probabilities)
+    over = values - checks.number("threshold", threshold)
+    if over[0] < 0 or (lower and over[0] == 0):
+        return 0.0
+    # Take scenarios, worst first, until their mean has fallen to the threshold.
+    running = np.cumsum(chances * over)
+    if running[-1] >= 0:
+        return 1.0
+    edge = int(np.argmax(running < 0))
+    return float(min(chances[:edge].sum() - running[edge - 1] / over[edge], 1))
+
+
+def poe_value(losses: ArrayLike, threshold: float, probabilities: ArrayLike | None = None) -> float:
+    """P(loss > threshold) for a (K,) array of losses."""
+    values, chances = worst_first(losses, probabilities)
+    return float(min(chances[values > checks.number("threshold", threshold)].sum(), 1))

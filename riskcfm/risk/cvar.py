@@ -1,0 +1,71 @@
+"""Conditional value-at-risk, and value-at-risk."""
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskcfm import checks
+from riskcfm.checks import Array
+from riskcfm.cvxpy_bridge import Labelled
+from riskcfm.risk.sample import as_vector, current, is_fixed, require_parameter, worst_first
+from riskcfm.risk.tail import Tail, tail_value
+
+
+def cvar(
+    loss: cp.Expression | ArrayLike,
+    alpha: float | cp.Expression,
+    probabilities: ArrayLike | None = None,
+) -> cp.Expression:
+    """The mean of the worst ``1 - alpha`` share of the losses, as a convex expression.
+
+        CVaR = min over g of  g + E[(loss - g)+] / (1 - alpha)
+
+    The tail is fractional: a scenario on its edge counts in part.
+
+    Parameters
+    ----------
+    loss : (K,) expression or array
+        The loss in each scenario, convex in the variables. Larger is worse.
+    alpha : float or cp.Parameter
+        The confidence level, in (0, 1): 0.9 means the worst tenth.
+    probabilities : (K,) array, optional
+        Equal unless given.
+
+    Returns
+    -------
+    cp.Expression
+        Its ``value`` is the exact CVaR at the current values, also under a slack limit.
+    """
+    losses = as_vector("loss", loss)
+    chances = checks.distribution(probabilities, losses.size)
+    if isinstance(alpha, cp.Expression):
+        require_parameter("alpha", alpha)
+        per_tail = cp.inv_pos(1 - alpha)
+    else:
+        alpha = checks.level("alpha", alpha)
+        per_tail = 1 / (1 - alpha)
+    if is_fixed(losses, alpha):
+        return cp.Constant(cvar_value(current(losses), current(alpha), chances))
+
+    def weights() -> Array | None:
+        level = current(alpha)
+        return None if level is None else chances / (1 - checks.level("alpha", level))
+
+    cutoff = cp.Variable(name="value_at_risk")
+    written = cutoff + per_tail * (chances @ cp.pos(losses - cutoff))
+    return Labelled(written, Tail("cvar", losses, weights, cutoff))
+
+
+def cvar_value(losses: ArrayLike, alpha: float, probabilities: ArrayLike | None = None) -> float:
+    """The mean of the worst ``1 - alpha`` share of a (K,) array of losses."""
+    values, chances = worst_first(losses, probabilities)
+    return tail_value(values, chances / (1 - checks.level("alpha", alpha)))
+
+
+def var_value(losses: ArrayLike, alpha: float, probabilities: ArrayLike | None = None) -> float:
+    """The smallest z for which P(loss <= z) >= alpha."""
+    values, chances = worst_first(losses, probabilities)
+    # The slack keeps ten scenarios of 0.1 from missing a level through rounding.
+    tail = (1 - checks.level("alpha", alpha)) * (1 + 1e-9)
+    beyond = np.searchsorted(np.cumsum(chances), tail, side="right")
+    return float(values[min(int(beyond), values.size - 1)])

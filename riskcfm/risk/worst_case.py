@@ -1,0 +1,115 @@
+"""The worst final balance over every path of rates within a band."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.transforms import indicator
+from numpy.typing import ArrayLike
+
+from riskcfm import checks
+from riskcfm.checks import Array
+from riskcfm.cvxpy_bridge import Labelled
+from riskcfm.errors import InputError
+from riskcfm.risk.sample import as_vector, current, is_fixed
+
+# Where borrowing is barred, a debt below this share of the largest flow is a solver's rounding.
+_ROUNDING = 1e-7
+
+
+def worst_case_balance(
+    net_flows: cp.Expression | ArrayLike, r_min: ArrayLike, r_max: ArrayLike
+) -> cp.Expression:
+    """The least final balance over all rate paths in the band, as a concave expression.
+
+    A surplus earns the lowest rate and a debt costs the highest:
+
+        V(1) = net(1),   V(t) = min((1 + r_min) V(t-1), (1 + r_max) V(t-1)) + net(t)
+
+    The expression has one variable and two inequalities for each period.
+
+    Parameters
+    ----------
+    net_flows : (T,) expression or array
+        Receipts less payments on each date, concave in the variables.
+    r_min, r_max : float or (T - 1,) array
+        Bounds on the rate for each period between two dates. An infinite ``r_max`` bars debt.
+
+    Returns
+    -------
+    cp.Expression
+        Its ``value`` is exact at the current values; minus infinity if a barred debt arises.
+    """
+    flows = as_vector("net_flows", net_flows)
+    low, high = _checked_band(r_min, r_max, flows.size - 1)
+    meaning = _WorstBalance(flows, low, high)
+    if is_fixed(flows):
+        return cp.Constant(meaning.value())
+    if flows.size == 1:
+        return flows[0]
+
+    balance = cp.Variable(flows.size, name="balance")
+    before, after = balance[:-1], balance[1:] - flows[1:]
+    barred = np.isinf(high)
+    recursion = [
+        balance[0] <= flows[0],
+        after <= cp.multiply(1 + low, before),
+        # Where debt is barred this reads 0 <= V(t-1).
+        cp.multiply(1.0 - barred, after) <= cp.multiply(np.where(barred, 1, 1 + high), before),
+    ]
+    return Labelled(balance[-1] - indicator(recursion), meaning)
+
+
+def worst_case_path(
+    net_flows: cp.Expression | ArrayLike, r_min: ArrayLike, r_max: ArrayLike
+) -> tuple[Array, Array]:
+    """The worst path's (T - 1,) rates, and the (T,) balances along it."""
+    flows = as_vector("net_flows", net_flows)
+    low, high = _checked_band(r_min, r_max, flows.size - 1)
+    if flows.value is None:
+        raise InputError("net_flows has no value yet. Solve the problem first.")
+    balances = np.array(current(flows), dtype=float)
+    rates, negligible = low.copy(), _ROUNDING * _gross_size(flows)
+    for period in range(low.size):
+        if balances[period] < (-negligible if np.isinf(high[period]) else 0):
+            rates[period] = high[period]
+        balances[period + 1] += (1 + rates[period]) * balances[period]
+    return rates, balances
+
+
+@dataclass(eq=False)
+class _WorstBalance:
+    flows: cp.Expression
+    low: Array
+    high: Array
+
+    def value(self) -> float | None:
+        if self.flows.value is None:
+            return None
+        return worst_case_path(self.flows, self.low, self.high)[1][-1]
+
+    def __str__(self) -> str:
+        return f"worst_case_balance({self.flows})"
+
+
+def _gross_size(flows: cp.Expression) -> float:
+    """The size of the flows before netting, since a perfect match nets to rounding alone."""
+    return max(float(abs(part.value).max()) for part in [flows, *flows.args])
+
+
+def _checked_band(r_min: ArrayLike, r_max: ArrayLike, periods: int) -> tuple[Array, Array]:
+    low = checks.finite_array("r_min", r_min)
+    unbounded = np.asarray(r_max) == np.inf
+    high = np.where(unbounded, np.inf, checks.finite_array("r_max", np.where(unbounded, 0, r_max)))
+    for name, bound in (("r_min", low), ("r_max", high)):
+        if bound.shape not in ((), (periods,)):
+            raise InputError(
+                f"{name} has shape {bound.shape}. Give a number, or one rate for each of the "
+                f"{periods} periods between the {periods + 1} flows."
+            )
+    low, high = np.broadcast_to(low, periods), np.broadcast_to(high, periods)
+    if (low <= -1).any():
+        raise InputError(f"r_min must be above -1, not {low.min():g}.")
+    if (low > high).any():
+        raise InputError(f"r_min is above r_max in period {np.argmax(low > high) + 1}. Swap them.")
+    return low, high
