@@ -1,0 +1,1 @@
+"""Frontiers, validation on fresh scenarios, and certification."""

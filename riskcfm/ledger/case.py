@@ -1,0 +1,186 @@
+"""Everything that is known today about a funding problem."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from riskcfm import checks, limits
+from riskcfm.errors import InputError, money, notify, some_of
+from riskcfm.ledger.grid import Grid
+from riskcfm.market.bonds import Bond, MenuBond, Payments, treasury_menu
+from riskcfm.market.calendars import CALENDARS
+from riskcfm.market.clock import SAME_TIME, days_at, years_from
+from riskcfm.market.curve import Curve
+from riskcfm.market.hull_white import HullWhite
+from riskcfm.market.liabilities import Liabilities
+from riskcfm.market.scenarios import Scenarios
+
+# Measured: the arrays of scenarios by dates that a hedge holds at its peak.
+_ARRAYS_IN_A_SOLVE = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Liabilities, and the bonds that may fund them.
+
+    Matured bonds and liabilities that are past are left out, with a ``Notice``.
+
+    Parameters
+    ----------
+    liabilities : Liabilities
+    bonds : sequence of Bond
+        What can be bought today.
+    date : date or str, optional
+        The settlement date, needed if any liability or maturity is a date.
+    model : HullWhite, optional
+        Draws scenarios and prices later purchases.
+    menu : sequence of MenuBond, optional
+        What can be bought later. With a model, it defaults to the usual Treasury tenors.
+    step_months : int, optional
+        The grid's step. Without one, the grid is today and the liability dates.
+    held : Liabilities, optional
+        What bonds already held will pay. The liabilities are funded net of it.
+    calendar : {"us", "uk", "target", "none"}
+        Whose closed days delay a dated payment: the Federal Reserve's by default.
+    """
+
+    liabilities: Liabilities
+    bonds: Sequence[Bond]
+    date: dt.date | None = None
+    _: KW_ONLY
+    model: HullWhite | None = None
+    menu: Sequence[MenuBond] = ()
+    step_months: int | None = None
+    held: Liabilities | None = None
+    calendar: str = "us"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.liabilities, Liabilities):
+            raise InputError("liabilities must be a Liabilities(when, amounts).")
+        if self.model is not None and not isinstance(self.model, HullWhite):
+            raise InputError("model must be a rate model, such as HullWhite(curve).")
+        if self.calendar not in CALENDARS:
+            raise InputError(f"The calendar {self.calendar!r} is none of {', '.join(CALENDARS)}.")
+        if self.step_months is not None:
+            checks.count("The step in months", self.step_months)
+        today = None if self.date is None else checks.day("date", self.date)
+        menu = self.menu or (treasury_menu(self.model.curve) if self.model else ())
+        vars(self).update(
+            date=today,
+            liabilities=_still_due(self.liabilities, today),
+            bonds=_not_matured(_distinct(self.bonds, Bond, "bonds"), today),
+            menu=_distinct(menu, MenuBond, "menu"),
+        )
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid.for_liabilities(self.liabilities, self.date, self.step_months)
+
+    @cached_property
+    def settlements(self) -> list[tuple[float, Payments]]:
+        """Each bond's price with accrued interest, per 100 face, and its payments."""
+        return [bond.settle(self.date, self.calendar) for bond in self.bonds]
+
+    def simulate(self, scenarios: int, seed: int = 0) -> Scenarios:
+        """Draw short-rate paths on the grid from the case's model."""
+        model, times = self.require_model("Drawing scenarios"), self.grid.times
+        limits.require_memory(
+            8 * _ARRAYS_IN_A_SOLVE * checks.count("scenarios", scenarios) * times.size,
+            f"Solving {scenarios:,} scenarios on {times.size:,} dates",
+            "Ask for fewer scenarios, or a longer step.",
+        )
+        return Scenarios(times, model.simulate(times, scenarios, seed), seed=seed)
+
+    def present_value(self, curve: Curve | None = None) -> float:
+        """The liabilities' value on a curve, the model's by default."""
+        curve = curve or self.require_model("A present value without a curve").curve
+        return float(curve.discount(self.liabilities.times(self.date)) @ self.liabilities.amounts)
+
+    def after(self, years: float, short_rate: float | None = None) -> "Case":
+        """The case as its model sees it some years on, with the menu as that day's bonds.
+
+        ``short_rate`` is the rate then, continuously compounded; by default, its expectation.
+        """
+        model = self.require_model("Moving a case forward")
+        years = checks.number("The years elapsed", years, at_least=0)
+        if short_rate is None:
+            short_rate = float(model.mean(years))
+        model = model.seen_from(years, checks.number("short_rate", short_rate))
+        bonds = []
+        for bond in self.menu:
+            price = 100 * model.curve.discount(bond.payments.times) @ bond.payments.amounts
+            bonds.append(Bond(bond.id, price, bond.coupon, bond.tenor, bond.frequency, accrued=0))
+        liabilities = self.remaining(self.liabilities, years)
+        if liabilities is None:
+            raise InputError(f"No liability is left after {years:g} years. Choose an earlier time.")
+        date = self.date and days_at(self.date, years).item()
+        held = self.held and self.remaining(self.held, years)
+        return replace(
+            self, liabilities=liabilities, bonds=bonds, date=date, model=model, held=held
+        )
+
+    def remaining(self, stream: Liabilities, when: float | dt.date) -> Liabilities | None:
+        """The part of a stream that falls at or after ``when``, timed from then."""
+        years = self.years_until(when)
+        times = stream.times(self.date) - years
+        kept = np.flatnonzero(times > -SAME_TIME)
+        moments = [stream.when[i] for i in kept] if stream.dated else np.maximum(times[kept], 0)
+        return Liabilities(moments, np.array(stream.amounts)[kept]) if kept.size else None
+
+    def years_until(self, when: float | dt.date | str) -> float:
+        if not isinstance(when, dt.date | str):
+            return checks.number("when", when)
+        if self.date is None:
+            raise InputError("This case has no settlement date, so give a time in years.")
+        return float(years_from(self.date, checks.day("when", when)))
+
+    def require_model(self, purpose: str) -> HullWhite:
+        if self.model is None:
+            raise InputError(f"{purpose} needs a rate model: Case(..., model=HullWhite(curve)).")
+        return self.model
+
+    def __repr__(self) -> str:
+        settled = f", settled {self.date}" if self.date else ""
+        return f"<Case: {len(self.liabilities.when)} liabilities, {len(self.bonds)} bonds{settled}>"
+
+
+def _distinct(bonds: Sequence, kind: type, name: str) -> tuple:
+    listed = tuple(bonds)
+    if not all(isinstance(bond, kind) for bond in listed):
+        raise InputError(f"{name} must be a list of {kind.__name__} objects.")
+    if len(listed) > limits.BONDS:
+        raise InputError(f"There are {len(listed):,} bonds, past the limit of {limits.BONDS:,}.")
+    repeated = [id for id, times in Counter(bond.id for bond in listed).items() if times > 1]
+    if repeated:
+        raise InputError(f"Each bond needs its own id, but {name} repeats {some_of(repeated)}.")
+    return listed
+
+
+def _not_matured(bonds: tuple[Bond, ...], today: dt.date | None) -> tuple[Bond, ...]:
+    live = tuple(bond for bond in bonds if not bond.has_matured(today))
+    if not live:
+        hint = f"All {len(bonds)} have matured: check the date." if bonds else "Give at least one."
+        raise InputError(f"There is no bond to buy. {hint}")
+    if len(live) < len(bonds):
+        matured = [bond.id for bond in bonds if bond.has_matured(today)]
+        notify(f"Left out {len(matured)} matured bond(s): {some_of(matured)}.")
+    return live
+
+
+def _still_due(liabilities: Liabilities, today: dt.date | None) -> Liabilities:
+    past = liabilities.times(today) < -SAME_TIME
+    if not past.any():
+        return liabilities
+    when, amounts = np.array(liabilities.when), np.array(liabilities.amounts)
+    before = today if liabilities.dated else "today"
+    if past.all():
+        raise InputError(f"Every liability falls before {before}. Check the settlement date.")
+    notify(
+        f"Left out {past.sum()} liabilities due before {before}, {money(amounts[past].sum())} "
+        f"in all: {some_of([str(moment) for moment in sorted(when[past])], 12)}."
+    )
+    return Liabilities(when[~past], amounts[~past])

@@ -1,0 +1,175 @@
+"""A schedule met with scenarios: all the arithmetic of a ledger, without its variables."""
+
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm import checks
+from riskcfm.checks import Array, Indices
+from riskcfm.errors import InputError
+from riskcfm.ledger.prices import PriceArray, Prices, model_prices
+from riskcfm.ledger.schedule import Schedule
+from riskcfm.ledger.shortfall import Overdraft, Shortfall, Trades
+from riskcfm.market.clock import SAME_TIME
+from riskcfm.market.scenarios import Scenarios
+from riskcfm.risk.table import LossTable
+
+Carry = float | Literal["short"] | None
+# A scenario's time stands for a grid date within half a day, so rounded headers do.
+_NEAR = 0.5 / 365
+
+
+def checked_carry(carry: Any) -> Carry:
+    return carry if carry is None or carry == "short" else checks.rate("carry", carry)
+
+
+class Flows:
+    """Its methods take NumPy arrays and CVXPY expressions alike."""
+
+    def __init__(
+        self, schedule: Schedule, scenarios: Scenarios | None, carry: Carry, rebalance: bool
+    ) -> None:
+        self.schedule, self.scenarios = schedule, scenarios
+        self.carry, self.rebalance = checked_carry(carry), rebalance
+        self.times = schedule.grid.times
+        self.buys_later = scenarios is not None and min(schedule.later_shape) > 0
+        if rebalance:
+            self._short_rates("Rebalancing")
+        self.growth = self._growth()
+        self.liabilities, extra = self._liabilities()
+        self.receipts = self._before_resale(schedule.receipts, np.zeros(schedule.prices.size))
+        if self.buys_later:
+            dates, bonds = schedule.later_shape
+            bought = 1 + np.arange(dates).repeat(bonds)
+            self.later_receipts = self._before_resale(schedule.later_receipts, bought)
+
+        dates = self.times.size - 1
+        inputs = dates + self.buys_later * int(np.prod(schedule.later_shape))
+        self.each_date = Shortfall(
+            (1 if scenarios is None else len(scenarios), dates),
+            inputs + rebalance * schedule.prices.size + 1,
+            self._trades(inputs),
+            extra,
+        )
+        self.table: LossTable = self.each_date
+        if self.growth is not None:
+            self.table = Overdraft(self.each_date, self.growth)
+
+    def cost(self, holdings: Any, cash: Any) -> Any:
+        due_today = self.liabilities[0] - self.schedule.held[0]
+        return self.schedule.prices @ holdings + cash + due_today
+
+    def income(self, holdings: Any, later: Any) -> Any:
+        """Coupons and redemptions on each date after today."""
+        income = self.receipts[1:] @ holdings + self.schedule.held[1:]
+        return income + self.later_receipts[1:] @ later if self.buys_later else income
+
+    def owed(self, holdings: Any, later: Any, cash: Any) -> Any:
+        """Liabilities less income on each date after today. Cash arrives on the first."""
+        owed = self.liabilities[1:] - self.income(holdings, later)
+        if self.growth is None:
+            return owed
+        return owed - cash * np.eye(1, self.times.size - 1)[0] * self.growth[0, 0]
+
+    def inputs(self, holdings: Any, later: Any, cash: Any) -> list[Any]:
+        """The shortfall table's inputs, but for its final 1."""
+        owed = self.owed(holdings, later, cash)
+        return [owed] + [later] * self.buys_later + [holdings] * self.rebalance
+
+    def shortfalls(self, holdings: Array, later: Array, cash: float) -> Array:
+        """Shaped (dates after today, scenarios)."""
+        return self.table.evaluate(np.concatenate([*self.inputs(holdings, later, cash), [1]]))
+
+    def _before_resale(self, receipts: sp.csr_array, bought: Any) -> sp.csr_array:
+        """A bond that is sold on the next date pays its holder until then only."""
+        if not self.rebalance:
+            return receipts
+        all_of = receipts.tocoo()
+        kept = all_of.data * (all_of.row == bought[all_of.col] + 1)
+        return sp.csr_array((kept, all_of.coords), shape=receipts.shape)
+
+    def _growth(self) -> Array | None:
+        if self.carry is None:
+            return None
+        if self.carry != "short":
+            return (1 + self.carry) ** self.times[1:, None]
+        rates = self._short_rates("Carry at the short rate", slice(0, -1))
+        if np.ptp(rates[0]) > 1e-9:
+            raise InputError("Today's short rate must be the same in every scenario.")
+        return np.exp(np.cumsum(rates * np.diff(self.times)[:, None], axis=0))
+
+    def _liabilities(self) -> tuple[Array, Array | None]:
+        """Their mean on each date, and each scenario's difference from it."""
+        if self.scenarios is None or self.scenarios.liabilities is None:
+            return self.schedule.liabilities, None
+        by_date = np.zeros((self.times.size, len(self.scenarios)))
+        due = self.schedule.grid.of_liabilities(self.scenarios.times + _NEAR)
+        np.add.at(by_date, due, self.scenarios.liabilities.T)
+        if np.ptp(by_date[0]) > 0:
+            raise InputError("The liability due today must be the same in every scenario.")
+        mean = by_date @ self.scenarios.probabilities
+        if self.scenarios.times[0] > _NEAR:
+            mean[0] += self.schedule.liabilities[0]
+        return mean, by_date[1:] - mean[1:, None]
+
+    def _trades(self, first_holding: int) -> list[Trades]:
+        schedule, first_face, trades = self.schedule, self.times.size - 1, []
+        if self.buys_later:
+            trades.append(Trades(self._menu_prices(), 1, 0, first_face, schedule.later_shape))
+        if self.rebalance:
+            trades.append(
+                Trades(self._first_resale(), -1, 0, first_holding, (1, len(schedule.prices)))
+            )
+        if self.rebalance and self.buys_later:
+            (terms, amounts), steps = schedule.menu_payments, np.diff(self.times)[1:, None]
+            to_come = schedule.menu_times > self.times[2:, None] + SAME_TIME
+            resale = self._priced(slice(2, None), terms - steps, to_come[:, :, None] * amounts)
+            trades.append(Trades(resale, -1, 1, first_face, schedule.later_shape))
+        return trades
+
+    def _menu_prices(self) -> Prices:
+        assert self.scenarios is not None
+        given, (dates, bonds) = self.scenarios.prices, self.schedule.later_shape
+        if given is None:
+            terms, amounts = self.schedule.menu_payments
+            return self._priced(slice(1, -1), np.tile(terms, (dates, 1)), amounts)
+        if given.shape[2] != bonds:
+            raise InputError(f"prices covers {given.shape[2]} bonds, but the menu has {bonds}.")
+        return PriceArray(given.swapaxes(0, 1)[self._columns(slice(1, -1))] / 100)
+
+    def _first_resale(self) -> Prices:
+        """Today's bonds on the first date, after its payments."""
+        payments = [payments for _, payments in self.schedule.case.settlements]
+        times = np.unique(np.concatenate([each.times for each in payments]))
+        amounts = np.zeros((times.size, len(payments)))
+        for bond, each in enumerate(payments):
+            amounts[np.searchsorted(times, each.times), bond] = each.amounts
+        amounts[times <= self.times[1] + SAME_TIME] = 0
+        return self._priced(slice(1, 2), times[None, :] - self.times[1], amounts)
+
+    def _priced(self, dates: slice, terms: Array, amounts: Array) -> Prices:
+        model = self.schedule.case.require_model("Pricing bonds from short rates")
+        rates = self._short_rates("Pricing bonds", dates)
+        return model_prices(model, self.times[dates], rates, np.maximum(terms, 0), amounts)
+
+    def _short_rates(self, purpose: str, dates: slice = slice(1, 2)) -> Array:
+        """Shaped (dates, scenarios)."""
+        if self.scenarios is None or self.scenarios.short_rates is None:
+            raise InputError(f"{purpose} needs scenarios of the short rate, as hedge has.")
+        if np.array_equal(self.scenarios.times, self.times):
+            return self.scenarios.short_rates.T[dates]
+        return self.scenarios.short_rates.T[self._columns(dates)]
+
+    def _columns(self, dates: slice) -> Indices:
+        """Where the scenarios hold these grid dates."""
+        assert self.scenarios is not None
+        have, wanted = self.scenarios.times, self.times[dates]
+        nearest = np.searchsorted((have[1:] + have[:-1]) / 2, wanted)
+        missing = wanted[np.abs(have[nearest] - wanted) > _NEAR]
+        if missing.size:
+            raise InputError(
+                f"The scenarios have no column for {missing.size} of the ledger's dates, the first "
+                f"at time {missing[0]:.4f}. Add them, or choose a step (--step) that they cover."
+            )
+        return nearest

@@ -1,0 +1,160 @@
+"""What a model decides, and what that risks."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, money
+from riskcfm.ledger.case import Case
+from riskcfm.market.clock import days_at
+from riskcfm.market.liabilities import Liabilities
+from riskcfm.risk.bpoe import bpoe_value, poe_value
+from riskcfm.risk.cvar import cvar_value, var_value
+
+# A shortfall within this share of the largest liability of the threshold counts as meeting it.
+TIE = 1e-8
+
+
+@dataclass(frozen=True)
+class Risk:
+    """Measures of the largest shortfall: CVaR and VaR at ``alpha``, bPOE and POE at ``threshold``.
+
+    A loss within ``tolerance`` of the threshold meets it, so a perfect match has a bPOE of 0.
+    """
+
+    alpha: float
+    threshold: float
+    tolerance: float
+    scenarios: int
+    cvar: float
+    var: float
+    bpoe: float
+    poe: float
+
+    @classmethod
+    def of(
+        cls, losses: Array, chances: Array | None, alpha: float, threshold: float, tolerance: float
+    ) -> "Risk":
+        poe = poe_value(losses, threshold + tolerance, chances)
+        cvar, var = cvar_value(losses, alpha, chances), var_value(losses, alpha, chances)
+        bpoe = max(bpoe_value(losses, threshold, chances), poe) if poe else 0.0
+        return cls(alpha, threshold, tolerance, losses.size, cvar, var, bpoe, poe)
+
+
+@dataclass(frozen=True, eq=False)
+class Validation(Risk):
+    """The same measures on scenarios that played no part in choosing the plan.
+
+    Attributes
+    ----------
+    cvar_upper : float
+        A one-sided upper bound on the true CVaR, at ``confidence``.
+    intervals : mapping
+        Two-sided intervals at ``confidence`` for "cvar", "var", "bpoe" and "poe".
+    shortfall_dates : DataFrame
+        For each date, the probability of a shortfall past the threshold, and the share of the
+        scenarios that fall short whose worst date it is.
+    distribution : DataFrame
+        Quantiles of the largest shortfall.
+    """
+
+    seed: int
+    confidence: float
+    cvar_upper: float
+    intervals: Mapping[str, tuple[float, float]]
+    shortfall_dates: pd.DataFrame = field(repr=False)
+    distribution: pd.DataFrame = field(repr=False)
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What to buy, what it costs and what it risks.
+
+    Attributes
+    ----------
+    cost : float
+        Today's purchases and cash, and what is due today.
+    cash : float
+        Held from today.
+    holdings : DataFrame
+        Bought today: id, face, price (per 100, with accrued interest), cost, coupon, maturity.
+    purchases : DataFrame
+        Bought later: time, id, face.
+    cash_flows : DataFrame
+        By date: liabilities, receipts, purchases and net flow, averaged over scenarios.
+    risk : Risk or None
+        On the scenarios solved.
+    validation : Validation or None
+        On fresh scenarios.
+    shadow_prices : DataFrame or None
+        The cost of one more unit due on each date, and the zero rate that it implies.
+    options, details : mappings
+        How the model was run, and the figures and tables that only it has.
+    """
+
+    model: str
+    case: Case
+    cost: float
+    cash: float
+    holdings: pd.DataFrame
+    purchases: pd.DataFrame
+    cash_flows: pd.DataFrame
+    risk: Risk | None = None
+    validation: Validation | None = None
+    shadow_prices: pd.DataFrame | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def held_at(self, when: float | dt.date | str) -> Liabilities | None:
+        """What the bonds bought before ``when`` pay from then on: the ``held`` of an update.
+
+        ``when`` is a date, or years from the plan's own today. The plan is taken as followed.
+        """
+        case, years = self.case, self.case.years_until(when)
+        if years < 0:
+            raise InputError("The update comes before the plan's own date. Give a later one.")
+        settled = dict(zip((bond.id for bond in case.bonds), case.settlements, strict=True))
+        menu = {bond.id: bond.payments for bond in case.menu}
+        bought = [
+            (0.0, settled[id][1].times, face * settled[id][1].amounts)
+            for id, face in zip(self.holdings["id"], self.holdings["face"], strict=True)
+        ]
+        for time, id, face in self.purchases[["time", "id", "face"]].itertuples(index=False):
+            if time < years - 1e-6:
+                paid = case.grid.later_by(menu[id].times)[case.grid.of_liabilities(time)]
+                bought.append((time, paid, face * menu[id].amounts))
+        if self.options.get("rebalance"):
+            grid = case.grid
+            bought = [b for b in bought if grid.of_receipts(years) <= grid.of_receipts(b[0]) + 1]
+        streams = [(times, amounts) for _, times, amounts in bought]
+        if case.held is not None:
+            streams.append((case.held.times(case.date), np.array(case.held.amounts)))
+        if not streams:
+            return None
+        times, amounts = map(np.concatenate, zip(*streams, strict=True))
+        dated = case.grid.today is not None and case.date is not None
+        moments = days_at(case.date, times).tolist() if dated and case.date else times
+        return case.remaining(Liabilities(moments, amounts), years)
+
+    def __repr__(self) -> str:
+        lines = [f"Plan ({self.model}): cost {money(self.cost)}, cash {money(self.cash)}"]
+        for where, risk in (("solved", self.risk), ("fresh", self.validation)):
+            if risk is not None and risk.scenarios > 1:
+                cvar = 0 if abs(risk.cvar) <= risk.tolerance else risk.cvar
+                lines.append(
+                    f"On {risk.scenarios:,} scenarios ({where}): CVaR at {risk.alpha:g} is "
+                    f"{money(cvar)}, bPOE at {money(risk.threshold)} is {risk.bpoe:.2%}"
+                )
+        if len(self.holdings):
+            columns = self.holdings[["id", "face", "cost"]]
+            lines.append(columns.to_string(index=False, max_rows=20, float_format=money))
+        if len(self.purchases):
+            lines.append(f"and {len(self.purchases)} later purchases")
+        return "\n".join(lines)

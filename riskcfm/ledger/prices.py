@@ -1,0 +1,123 @@
+"""Bond prices by date, scenario and bond, in the three forms that a shortfall table needs."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy.special import factorial
+
+from riskcfm import limits
+from riskcfm.checks import Array, Indices
+from riskcfm.market.hull_white import HullWhite
+
+# Past this size of exponent, the series would lose more than three digits to cancellation.
+_WIDEST_SERIES = 4.0
+_CACHE_FLOATS = 40_000
+
+
+class Prices(Protocol):
+    def value_of(self, faces: Array) -> Array:
+        """The value of (dates, bonds) faces, shaped (dates, scenarios)."""
+
+    def at(self, dates: Indices, scenarios: Indices) -> Array:
+        """The prices at each pair of a date and a scenario, shaped (pairs, bonds)."""
+
+    def total(self, scenarios: Indices, weights: Array) -> Array:
+        """The weighted sum over these scenarios, shaped (dates, bonds)."""
+
+
+class PriceArray:
+    """Prices that are all held, shaped (dates, scenarios, bonds)."""
+
+    def __init__(self, prices: Array) -> None:
+        self._prices = prices
+
+    def value_of(self, faces: Array) -> Array:
+        return (self._prices @ faces[:, :, None])[:, :, 0]
+
+    def at(self, dates: Indices, scenarios: Indices) -> Array:
+        return self._prices[dates, scenarios]
+
+    def total(self, scenarios: Indices, weights: Array) -> Array:
+        return np.array([weights @ prices[scenarios] for prices in self._prices])
+
+
+class PriceSeries:
+    """Prices as power series in the short rate, exact to rounding.
+
+    A whole portfolio's value on a date is then one polynomial, whatever its bonds and coupons,
+    and no array of scenarios by dates by bonds is ever made.
+    """
+
+    def __init__(self, coefficients: Array, offsets: Array) -> None:
+        self._coefficients = coefficients  # (powers, dates, bonds)
+        self._offsets = offsets  # (dates, scenarios)
+
+    def value_of(self, faces: Array) -> Array:
+        series = (self._coefficients * faces).sum(axis=2)
+        values = np.zeros_like(self._offsets)
+        # Blocks that fit the processor's cache make Horner's rule several times faster.
+        height = max(_CACHE_FLOATS // values.shape[1], 1)
+        for first in range(0, values.shape[0], height):
+            dates = slice(first, first + height)
+            if not faces[dates].any():
+                continue
+            for start in range(0, values.shape[1], _CACHE_FLOATS):
+                block = dates, slice(start, start + _CACHE_FLOATS)
+                value, offset = values[block], self._offsets[block]
+                for coefficient in series[::-1, dates, None]:
+                    value *= offset
+                    value += coefficient
+        return values
+
+    def at(self, dates: Indices, scenarios: Indices) -> Array:
+        offset = self._offsets[dates, scenarios][:, None]
+        prices = np.zeros((dates.size, self._coefficients.shape[2]))
+        for coefficient in self._coefficients[::-1]:
+            prices *= offset
+            prices += coefficient.take(dates, axis=0)
+        return prices
+
+    def total(self, scenarios: Indices, weights: Array) -> Array:
+        moments = np.empty(self._coefficients.shape[:2])
+        height = max(_CACHE_FLOATS // scenarios.size, 1)
+        for first in range(0, moments.shape[1], height):
+            offset = self._offsets[first : first + height].take(scenarios, axis=1)
+            power = np.tile(weights, (len(offset), 1))
+            for moment in moments[:, first : first + height]:
+                power.sum(axis=1, out=moment)
+                power *= offset
+        return np.einsum("pd,pdb->db", moments, self._coefficients)
+
+
+def model_prices(
+    model: HullWhite, times: Array, rates: Array, terms: Array, amounts: Array
+) -> Prices:
+    """Price bonds from short rates.
+
+    Parameters
+    ----------
+    times : (dates,) array
+    rates : (dates, scenarios) array
+    terms : (dates, payments) array
+        Years from each date to each payment.
+    amounts : (dates, payments, bonds) array
+    """
+    low, high = rates.min(axis=1), rates.max(axis=1)
+    centre = (low + high)[:, None] / 2
+    values = model.zero_price(times[:, None], times[:, None] + terms, centre)[:, :, None] * amounts
+    slopes = model.sensitivity(terms)
+    offsets = np.subtract(rates, centre, order="C")
+
+    widest = float((slopes.max(axis=1) * (high - low) / 2).max())
+    if widest > _WIDEST_SERIES:
+        limits.require_memory(
+            16 * offsets.size * amounts.shape[2],
+            f"Pricing {rates.shape[1]:,} scenarios whose rates range this widely",
+            "Ask for fewer scenarios.",
+        )
+        by_date = zip(offsets, slopes, values, strict=True)
+        return PriceArray(np.array([np.exp(-np.outer(z, b)) @ value for z, b, value in by_date]))
+    powers = np.arange(40)
+    powers = powers[: 1 + np.argmax(widest**powers / factorial(powers) < 1e-16)]
+    taylor = (-slopes[:, None, :]) ** powers[:, None] / factorial(powers)[:, None]
+    return PriceSeries(np.ascontiguousarray((taylor @ values).swapaxes(0, 1)), offsets)

@@ -1,0 +1,71 @@
+"""A case's cash flows placed on a grid: the part of a ledger that no scenario changes."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm.checks import Array
+from riskcfm.ledger.case import Case
+from riskcfm.ledger.grid import Grid
+
+
+class Schedule:
+    """Arrays run over the grid's dates, today first, and are per unit of face.
+
+    The menu is for sale on every date but the first and the last. Purchases from it are numbered
+    by date, then by bond.
+    """
+
+    def __init__(self, case: Case, grid: Grid | None = None) -> None:
+        self.case, self.grid = case, grid or case.grid
+        self.prices = np.array([price for price, _ in case.settlements]) / 100
+        due = self.grid.of_liabilities(case.liabilities.times(case.date))
+        self.liabilities = self.grid.total(due, case.liabilities.amounts)
+        self.held = np.zeros_like(self.liabilities)
+        if case.held is not None:
+            times = case.held.times(case.date)
+            to_come = np.where(self.grid.of_liabilities(times) < 0, 0, case.held.amounts)
+            self.held = self.grid.total(self.grid.of_receipts(times), to_come)
+        self.later_shape = (self.grid.times.size - 2, len(case.menu))
+
+    @cached_property
+    def receipts(self) -> sp.csr_array:
+        """What each of today's bonds pays, shaped (dates, bonds)."""
+        payments = [payments for _, payments in self.case.settlements]
+        bonds = np.repeat(np.arange(len(payments)), [each.times.size for each in payments])
+        times, amounts = map(np.concatenate, zip(*payments, strict=True))
+        return self._matrix(times, amounts, bonds, len(payments))
+
+    @cached_property
+    def menu_payments(self) -> tuple[Array, Array]:
+        """The terms at which any menu bond pays, and the amounts, shaped (terms, bonds)."""
+        payments = [bond.payments for bond in self.case.menu]
+        rounded = [each.times.round(12) for each in payments]
+        terms = np.unique(np.concatenate(rounded))
+        amounts = np.zeros((terms.size, len(payments)))
+        for bond, (times, each) in enumerate(zip(rounded, payments, strict=True)):
+            amounts[np.searchsorted(terms, times), bond] = each.amounts
+        return terms, amounts
+
+    @cached_property
+    def menu_times(self) -> Array:
+        """When those payments come for each date of purchase, shaped (later dates, terms)."""
+        return self.grid.later_by(self.menu_payments[0])[1:-1]
+
+    @cached_property
+    def later_receipts(self) -> sp.csr_array:
+        """What each later purchase pays, shaped (dates, purchases)."""
+        amounts, (dates, bonds) = self.menu_payments[1], self.later_shape
+        term, bond = np.nonzero(amounts)
+        purchases = np.arange(dates)[:, None] * bonds + bond
+        return self._matrix(
+            self.menu_times[:, term].ravel(),
+            np.tile(amounts[term, bond], dates),
+            purchases.ravel(),
+            dates * bonds,
+        )
+
+    def _matrix(self, times: Array, amounts: Array, columns: Array, width: int) -> sp.csr_array:
+        rows, height = self.grid.of_receipts(times), self.grid.times.size
+        return sp.csr_array((amounts, (rows, columns)), shape=(height + 1, width))[:-1]

@@ -1,0 +1,1 @@
+"""The papers' models, each a ledger, a requirement and an objective."""

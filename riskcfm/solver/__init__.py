@@ -1,0 +1,1 @@
+"""Scaling, row generation and the bPOE change of variables behind ``solve``."""

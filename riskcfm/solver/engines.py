@@ -1,0 +1,190 @@
+"""HiGHS and Clarabel, behind one small interface."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import clarabel
+import cvxpy as cp
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm.checks import Array, Mask
+from riskcfm.solver.scaling import TYPICAL
+
+# An integer solve counts as optimal once it is proved within this share of the best possible.
+INTEGER_GAP = 1e-6
+
+
+@dataclass
+class Relaxation:
+    """min x'Px/2 + c'x within bounds, with ``matrix @ x + offset`` in a product of cones.
+
+    The first rows are equalities; ``cone_rows`` belong to ``cones``; the rest are nonnegative.
+    """
+
+    cost: Array
+    quadratic: sp.csr_array | None
+    matrix: sp.csr_array
+    offset: Array
+    lower: Array
+    upper: Array
+    equalities: int
+    cones: list[Any]
+    cone_rows: slice
+    integer: Mask
+    basis: tuple[Mask, Mask] | None
+    """Which columns and rows to start from as basic."""
+    seconds: float
+
+
+@dataclass
+class Outcome:
+    """A CVXPY status. When the problem is unbounded, ``x`` is a ray along which it improves."""
+
+    status: str
+    x: Array | None = None
+    duals: Array | None = None
+    basis: tuple[Mask, Mask] | None = None
+    gap: float = 0.0
+
+
+Engine = Callable[[Relaxation], Outcome]
+
+_HIGHS = highspy.HighsModelStatus
+_BASIS_STATUS = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic])
+
+
+def highs_simplex(problem: Relaxation) -> Outcome:
+    """The dual simplex method from the last basis, or branch and bound."""
+    return _highs(problem, {}, problem.basis)
+
+
+def highs_interior(problem: Relaxation) -> Outcome:
+    return _highs(problem, {"solver": "ipm"}, None)
+
+
+def _highs(problem: Relaxation, options: dict[str, Any], basis: Any) -> Outcome:
+    highs, matrix = highspy.Highs(), problem.matrix
+    options |= {
+        "output_flag": False,
+        "time_limit": problem.seconds,
+        "mip_rel_gap": INTEGER_GAP,
+        "small_matrix_value": 1e-12,
+        "dual_feasibility_tolerance": 1e-9,
+    }
+    for option, value in options.items():
+        highs.setOptionValue(option, value)
+    row_upper = np.full(matrix.shape[0], np.inf)
+    row_upper[: problem.equalities] = -problem.offset[: problem.equalities]
+    highs.passModel(
+        *matrix.shape[::-1],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        problem.cost,
+        problem.lower,
+        problem.upper,
+        -problem.offset,
+        row_upper,
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        problem.integer.astype(np.int32),
+    )
+    if problem.integer.any():
+        return _branch_and_bound(highs)
+    if basis is not None:
+        start = highspy.HighsBasis()
+        start.col_status, start.row_status = (_BASIS_STATUS[b.astype(int)].tolist() for b in basis)
+        highs.setBasis(start)
+    highs.run()
+
+    status = highs.getModelStatus()
+    if status == _HIGHS.kInfeasible:
+        return Outcome(cp.INFEASIBLE)
+    if status == _HIGHS.kUnbounded:
+        _, found, ray = highs.getPrimalRay()
+        return Outcome(cp.UNBOUNDED, np.array(ray)) if found else Outcome(cp.SOLVER_ERROR)
+    if status != _HIGHS.kOptimal:
+        return Outcome(cp.SOLVER_ERROR)
+    solution = highs.getSolution()
+    x, duals = np.array(solution.col_value), np.array(solution.row_dual)
+    return Outcome(cp.OPTIMAL, x, duals, _read_basis(highs))
+
+
+def _read_basis(highs: highspy.Highs) -> tuple[Mask, Mask] | None:
+    basis = highs.getBasis()
+    if not basis.valid:
+        return None
+    basic = highspy.HighsBasisStatus.kBasic.value
+    columns, rows = (
+        np.array([each.value for each in statuses]) == basic
+        for statuses in (basis.col_status, basis.row_status)
+    )
+    return columns, rows
+
+
+def _branch_and_bound(highs: highspy.Highs) -> Outcome:
+    # A search can run for minutes, so it runs on a thread and Ctrl-C can still end it.
+    highs.HandleUserInterrupt = True
+    thread = highs.startSolve()
+    try:
+        while thread.is_alive():
+            thread.join(0.05)
+    finally:
+        highs.cancelSolve()
+        thread.join()
+    status, solution = highs.getModelStatus(), highs.getSolution()
+    if status == _HIGHS.kInfeasible:
+        return Outcome(cp.INFEASIBLE)
+    if status not in (_HIGHS.kOptimal, _HIGHS.kTimeLimit) or not solution.value_valid:
+        return Outcome(cp.SOLVER_ERROR)
+    proved = cp.OPTIMAL if status == _HIGHS.kOptimal else cp.USER_LIMIT
+    return Outcome(proved, np.array(solution.col_value), gap=highs.getInfo().mip_gap)
+
+
+def clarabel_tight(problem: Relaxation) -> Outcome:
+    return _clarabel(problem, 1e-10)
+
+
+def clarabel_default(problem: Relaxation) -> Outcome:
+    return _clarabel(problem, 1e-8)
+
+
+def _clarabel(problem: Relaxation, tolerance: float) -> Outcome:
+    # Clarabel wants values near 1, no fixed columns, and bounds as rows.
+    free = problem.lower != problem.upper
+    x = np.where(free, 0, problem.lower)
+    lower, upper = problem.lower[free], problem.upper[free]
+    identity = sp.eye_array(lower.size, format="csr")
+    has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
+    matrix = sp.vstack([problem.matrix[:, free], identity[has_lower], -identity[has_upper]])
+    offset = np.r_[problem.offset + problem.matrix @ x, -lower[has_lower], upper[has_upper]]
+    quadratic = sp.csc_array(identity.shape)
+    if problem.quadratic is not None:
+        quadratic = sp.triu(problem.quadratic[free][:, free] * TYPICAL, format="csc")
+    cones = [
+        clarabel.ZeroConeT(problem.equalities),
+        clarabel.NonnegativeConeT(problem.cone_rows.start - problem.equalities),
+        *problem.cones,
+        clarabel.NonnegativeConeT(offset.size - problem.cone_rows.stop),
+    ]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit = False, problem.seconds
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+    solution = clarabel.DefaultSolver(
+        quadratic, problem.cost[free], sp.csc_array(-matrix), offset / TYPICAL, cones, settings
+    ).solve()
+
+    status = str(solution.status)
+    if status == "PrimalInfeasible":
+        return Outcome(cp.INFEASIBLE)
+    x[free] = TYPICAL * np.array(solution.x)
+    if status == "DualInfeasible":
+        return Outcome(cp.UNBOUNDED, x * free)
+    if status != "Solved":
+        return Outcome(cp.SOLVER_ERROR)
+    return Outcome(cp.OPTIMAL, x, np.array(solution.z)[: problem.offset.size])

@@ -1,0 +1,195 @@
+"""The few rows that stand in for a tail measure's many.
+
+A scenario adds max(0, its pieces less the cutoff) to the measure. Here the 0 counts as one more
+piece. Each scenario has a *base* piece, summed with all the others into a single row, and may
+have *extra* pieces, each a row saying that the scenario's excess over its base is at least that
+piece's. A scenario that is plainly in the tail, or plainly out of it, thus needs no row at all.
+
+Scenarios with nothing but the zero piece form the *rest*. By Jensen's inequality their total is
+at least that of any one piece's mean, which gives one more row for each piece.
+
+Every such model is at most the true measure, so its optimum is exact once the true measure of
+its solution is within the bound.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm.checks import Array, Indices, Mask
+from riskcfm.solver.program import Term
+
+VIOLATED = 1e-7
+# Row budgets, as multiples of the square root of the number of scenarios in the tail.
+_NEW_ROWS = 30
+_NEW_ROWS_A_PIECE = 0.8
+_SLACK_ROWS = 60
+
+
+@dataclass
+class Block:
+    """Rows that read ``shared @ x + own @ v + offset >= 0``, with v >= 0 their own columns."""
+
+    shared: sp.csr_array
+    own: sp.csr_array
+    offset: Array
+
+
+class WorkingSet:
+    """Its rows are the sum, the rest's means, then the extra pieces.
+
+    Its columns are the rest's excess, then that of each scenario with an extra piece.
+    """
+
+    def __init__(self, scenarios: int, pieces: int) -> None:
+        self.zero = pieces
+        self.base = np.full(scenarios, self.zero)
+        self.scenario: Indices = np.zeros(0, dtype=np.intp)
+        self.piece: Indices = np.zeros(0, dtype=np.intp)
+        # What was basic in the last solve, kept by scenario and row so that it survives changes.
+        self.row_is_basic: Mask = np.zeros(0, dtype=bool)
+        self.excess_is_basic = np.zeros(scenarios, dtype=bool)
+        self.head_is_basic = np.ones(1 + pieces, dtype=bool)
+        self.rest_is_basic = False
+
+    def start(self, term: Term) -> None:
+        """Take up a term, whose numbers may have changed since these rows were chosen."""
+        self.term = term
+        possible = term.weights > 0
+        tail = possible.sum() / (4 if term.is_excess else term.weights.sum())
+        self._root = np.sqrt(tail)
+        self._new_rows = int(min(_NEW_ROWS * self._root, 3 * tail + 5))
+        self._in_rest = possible
+        self._rest_total = term.total(np.flatnonzero(possible))
+        self._block: Block | None = None
+
+    def block(self) -> Block:
+        if self._block is None:
+            self._block = self._build()
+        return self._block
+
+    def basis(self) -> tuple[Mask, Mask]:
+        columns = np.r_[self.rest_is_basic, self.excess_is_basic[np.unique(self.scenario)]]
+        return columns, np.r_[self.head_is_basic, self.row_is_basic]
+
+    def remember_basis(self, columns: Mask, rows: Mask) -> None:
+        self.rest_is_basic = columns[0]
+        self.excess_is_basic[:] = False
+        self.excess_is_basic[np.unique(self.scenario)] = columns[1:]
+        self.head_is_basic, self.row_is_basic = np.split(rows.copy(), [1 + self.zero])
+
+    def refine(self, x: Array, own: Array, *, prune: bool, is_ray: bool) -> tuple[float, int]:
+        """Add rows that x violates. Return the measure's violation and the number of new rows."""
+        pieces = self.term.overshoots(x, is_ray=is_ray)
+        worst = pieces.max(axis=0)
+        violation = self.term.violation(x, worst)
+        if violation <= VIOLATED:
+            return violation, 0
+
+        modelled = self._pick(pieces, np.arange(self.base.size), self.base)
+        modelled[np.unique(self.scenario)] += own[1:]
+        modelled[self.term.weights == 0] = np.inf
+        if prune:
+            self._prune(pieces, modelled)
+        pieces -= modelled
+        scenario, piece = self._most_violated(pieces, np.maximum(worst, 0) - modelled)
+        self.scenario, self.piece = np.r_[self.scenario, scenario], np.r_[self.piece, piece]
+        self.row_is_basic = np.r_[self.row_is_basic, np.ones(piece.size, dtype=bool)]
+        self._block = None
+        return violation, piece.size
+
+    def _pick(self, pieces: Array, scenario: Indices, piece: Indices) -> Array:
+        return np.where(piece < self.zero, pieces[piece % self.zero, scenario], 0)
+
+    def _most_violated(self, gaps: Array, worst_gaps: Array) -> tuple[Indices, Indices]:
+        """The worst piece of the worst scenarios, and the worst few scenarios of each piece."""
+        width = self.zero + 1
+        chosen = _largest(worst_gaps, self._new_rows)
+        columns = gaps[:, chosen]
+        zero_is_worst = columns.max(axis=0) < worst_gaps[chosen]
+        keys = [chosen * width + np.where(zero_is_worst, self.zero, columns.argmax(axis=0))]
+        each = int(np.ceil(_NEW_ROWS_A_PIECE * self._root))
+        keys += [_largest(row, each) * width + piece for piece, row in enumerate(gaps)]
+        new = np.setdiff1d(np.concatenate(keys), self.scenario * width + self.piece)
+        return np.divmod(new, width)
+
+    def _prune(self, pieces: Array, modelled: Array) -> None:
+        """Make each scenario's binding piece its base, then drop the slackest rows."""
+        binding = np.flatnonzero(~self.row_is_basic & self.excess_is_basic[self.scenario])
+        moved, first = np.unique(self.scenario[binding], return_index=True)
+        rows = binding[first]
+        self.base[moved], self.piece[rows] = self.piece[rows], self.base[moved]
+        self.row_is_basic[rows], self.excess_is_basic[moved] = True, False
+
+        # Slack counts in units of the two pieces' spread: a small one can matter at a calm date.
+        spread = np.r_[pieces[:, :500].std(axis=1), 0]
+        slack = modelled[self.scenario] - self._pick(pieces, self.scenario, self.piece)
+        slack /= np.hypot(spread[self.piece], spread[self.base[self.scenario]]) + VIOLATED
+        slack[~self.row_is_basic] = -np.inf
+        room = np.count_nonzero(~self.row_is_basic) + self._new_rows * _SLACK_ROWS // _NEW_ROWS
+        kept = np.argsort(slack, kind="stable")[:room]
+        self.scenario, self.piece = self.scenario[kept], self.piece[kept]
+        self.row_is_basic = self.row_is_basic[kept]
+
+    def _build(self) -> Block:
+        term, weights = self.term, self.term.weights
+        explicit, column = np.unique(self.scenario, return_inverse=True)
+        folded = np.flatnonzero(self.base < self.zero)
+        rest_weight, rest_means = self._rest(explicit)
+
+        # Every row is a signed sum of losses, less the cutoff once for each loss in the sum.
+        extras, head = np.arange(self.piece.size), 1 + self.zero
+        scenario = np.r_[folded, self.scenario, self.scenario]
+        piece = np.r_[self.base[folded], self.piece, self.base[self.scenario]]
+        row = np.r_[np.zeros_like(folded), head + extras, head + extras]
+        sign = np.r_[-weights[folded], -np.ones(extras.size), np.ones(extras.size)]
+        real = np.flatnonzero(piece < self.zero)
+        height = head + extras.size
+        mix = _sparse(sign[real], row[real], np.arange(real.size), (height, real.size))
+        losses_in_row = np.bincount(row[real], sign[real], height).astype(float)
+        losses_in_row[1:head] = -float(rest_weight > 0)
+
+        cutoffs = -losses_in_row
+        cutoffs[0] -= not term.is_excess
+        means = rest_means.tocoo()
+        direct = _sparse(
+            np.r_[1, cutoffs, -means.data],
+            np.r_[0, np.arange(height), 1 + means.row],
+            np.r_[term.bound, np.full(height, term.cutoff), means.col],
+            (height, means.shape[1]),
+        )
+        own = _sparse(
+            np.r_[-rest_weight, -weights[explicit], np.ones(height - 1)],
+            np.r_[np.zeros(1 + explicit.size, dtype=int), np.arange(1, height)],
+            np.r_[np.arange(1 + explicit.size), np.zeros(self.zero, dtype=int), 1 + column],
+            (height, 1 + explicit.size),
+        )
+        shared = mix @ term.rows(scenario[real], piece[real]) + direct
+        return Block(shared, own, term.shift * losses_in_row)
+
+    def _rest(self, explicit: Indices) -> tuple[float, sp.csr_array]:
+        """The rest's weight and mean rows, updated for the scenarios that came or went."""
+        in_rest = (self.base == self.zero) & (self.term.weights > 0)
+        in_rest[explicit] = False
+        for sign, moved in ((1, in_rest & ~self._in_rest), (-1, self._in_rest & ~in_rest)):
+            if moved.any():
+                self._rest_total = self._rest_total + sign * self.term.total(np.flatnonzero(moved))
+        self._in_rest = in_rest
+        weight = float(self.term.weights[in_rest].sum())
+        # A rest with next to no weight would be all rounding error, and is not worth a row.
+        if weight < 1e-4 * self.term.weights.sum():
+            return 0.0, sp.csr_array(self._rest_total.shape)
+        return weight, self._rest_total / weight
+
+
+def _sparse(values: Array, rows: Indices, columns: Indices, shape: tuple[int, int]) -> sp.csr_array:
+    return sp.csr_array((values, (rows, columns)), shape=shape)
+
+
+def _largest(gaps: Array, most: int) -> Indices:
+    """Where the largest violations are, at most this many."""
+    violated = np.flatnonzero(gaps > VIOLATED)
+    if violated.size <= most:
+        return violated
+    return violated[np.argpartition(-gaps[violated], most)[:most]]
