@@ -55,6 +55,8 @@ class Flows:
         self.table: LossTable = self.each_date
         if self.growth is not None:
             self.table = Overdraft(self.each_date, self.growth)
+        # Bonds that are all resold on the next date differ only through one short rate.
+        self.table.is_nearly_singular = rebalance
 
     def cost(self, holdings: Any, cash: Any) -> Any:
         due_today = self.liabilities[0] - self.schedule.held[0]

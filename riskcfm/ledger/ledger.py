@@ -20,8 +20,8 @@ from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.scenarios import Scenarios
 from riskcfm.risk.sample import WorstPiece
 
-# A face below this share of the largest liability is a solver's rounding, not a purchase.
-_DUST = 1e-11
+# An amount below this share of the largest liability is a solver's rounding.
+_DUST = 1e-9
 
 
 class Ledger:
@@ -44,6 +44,10 @@ class Ledger:
     ----------
     times : (N + 1,) array
         The grid, today first.
+    liabilities, held : (N + 1,) arrays
+        What is due on each date, averaged over scenarios, and what bonds already held pay.
+    due_today : float
+        The first, less the second, today.
     holdings : (bonds,) variable
         Bought today.
     cash : scalar expression
@@ -52,6 +56,8 @@ class Ledger:
         Today's purchases and cash, and what is due today.
     net_flows : (N,) expression
         Receipts less liabilities on each date after today, before any trades at scenario prices.
+    tolerance : float
+        A shortfall this small is rounding.
     """
 
     def __init__(
@@ -75,6 +81,10 @@ class Ledger:
         self._later: cp.Expression = cp.Constant(0)
         if flows.buys_later:
             self._later = cp.Variable(np.prod(schedule.later_shape), nonneg=True, name="later")
+        largest = float(np.abs(flows.liabilities).max())
+        self.tolerance, self._dust = TIE * largest, _DUST * largest
+        self.liabilities, self.held = flows.liabilities, schedule.held
+        self.due_today = float(self.liabilities[0] - self.held[0])
         self.cost = flows.cost(self.holdings, self.cash)
         self._inputs = flows.inputs(self.holdings, self._later, self.cash)
         self.net_flows = -self._inputs[0]
@@ -123,17 +133,25 @@ class Ledger:
         written = cp.max(Tabulated(owed, *self._inputs[1:], self._flows.table), axis=1)
         return Labelled(written, WorstPiece(self.shortfall))
 
-    @property
-    def tolerance(self) -> float:
-        """A shortfall this small is rounding."""
-        return TIE * float(np.abs(self._flows.liabilities).max())
+    @cached_property
+    def mean_shortfall(self) -> cp.Expression:
+        """Each date's shortfall averaged over the scenarios, shaped (N,)."""
+        if self.scenarios is None:
+            return self.shortfall
+        everyone = np.arange(len(self.scenarios))
+        means = self._flows.table.total(everyone, self.scenarios.probabilities)
+        return means @ cp.hstack([*self._inputs, np.ones(1)])
+
+    def tidy(self, amounts: Array) -> Array:
+        """The amounts, with a solver's rounding around zero removed."""
+        return np.where(np.abs(amounts) > self._dust, amounts, 0.0)
 
     def plan(self, alpha: float = 0.9, threshold: float = 0.0) -> Plan:
         """Read the plan off the solved variables, and measure its risk from its own losses."""
         alpha, threshold = checks.level("alpha", alpha), checks.number("threshold", threshold)
         if self.holdings.value is None:
             raise InputError("The ledger has no solution yet. Solve a problem that uses it first.")
-        flows, dust = self._flows, _DUST / TIE * self.tolerance
+        flows, dust = self._flows, self._dust
         holdings, later, cash = (
             np.zeros(each.shape) if each.value is None else each.value * (each.value > dust)
             for each in (self.holdings, self._later, self.cash)
@@ -192,9 +210,7 @@ class Ledger:
         columns |= {"purchases": purchases, "net": net}
         if flows.carry is not None:
             columns["balance"] = np.r_[cash, -losses @ chances]
-        tidy = {
-            name: each * (np.abs(each) > self.tolerance) + 0.0 for name, each in columns.items()
-        }
+        tidy = {name: self.tidy(amounts) for name, amounts in columns.items()}
         return self.grid.table(np.arange(net.size), **tidy)
 
 

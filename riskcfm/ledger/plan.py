@@ -17,7 +17,7 @@ from riskcfm.risk.bpoe import bpoe_value, poe_value
 from riskcfm.risk.cvar import cvar_value, var_value
 
 # A shortfall within this share of the largest liability of the threshold counts as meeting it.
-TIE = 1e-8
+TIE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -112,6 +112,19 @@ class Plan:
     options: Mapping[str, Any] = field(default_factory=dict)
     details: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def limit_holds(self) -> bool | None:
+        """Whether fresh scenarios confirm the limit on CVaR, or refute it.
+
+        None if they do neither, if there was no validation, or if the plan had no such limit.
+        """
+        fresh = self.validation
+        if fresh is None or self.options.get("minimize", "cost") != "cost":
+            return None
+        if fresh.cvar_upper <= fresh.threshold + fresh.tolerance:
+            return True
+        return False if fresh.intervals["cvar"][0] > fresh.threshold + fresh.tolerance else None
+
     def held_at(self, when: float | dt.date | str) -> Liabilities | None:
         """What the bonds bought before ``when`` pay from then on: the ``held`` of an update.
 
@@ -152,6 +165,8 @@ class Plan:
                     f"On {risk.scenarios:,} scenarios ({where}): CVaR at {risk.alpha:g} is "
                     f"{money(cvar)}, bPOE at {money(risk.threshold)} is {risk.bpoe:.2%}"
                 )
+        if self.limit_holds is False:
+            lines.append("The limit does not hold on fresh scenarios: see riskcfm.certify.")
         if len(self.holdings):
             columns = self.holdings[["id", "face", "cost"]]
             lines.append(columns.to_string(index=False, max_rows=20, float_format=money))

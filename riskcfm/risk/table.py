@@ -18,6 +18,8 @@ class LossTable(ABC):
     """(scenarios, pieces)"""
     is_vector = False
     """Whether the table's expression is a vector, with one piece for each scenario."""
+    is_nearly_singular = False
+    """Whether its columns are so alike that the simplex method should not be the first tried."""
     rising_inputs: tuple[int, ...] = ()
     """The input vectors in which no loss falls."""
 

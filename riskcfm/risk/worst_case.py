@@ -7,10 +7,10 @@ import numpy as np
 from cvxpy.transforms import indicator
 from numpy.typing import ArrayLike
 
-from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled
 from riskcfm.errors import InputError
+from riskcfm.market.band import checked_bounds
 from riskcfm.risk.sample import as_vector, current, is_fixed
 
 # Where borrowing is barred, a debt below this share of the largest flow is a solver's rounding.
@@ -41,7 +41,7 @@ def worst_case_balance(
         Its ``value`` is exact at the current values; minus infinity if a barred debt arises.
     """
     flows = as_vector("net_flows", net_flows)
-    low, high = _checked_band(r_min, r_max, flows.size - 1)
+    low, high = checked_bounds(r_min, r_max, flows.size - 1)
     meaning = _WorstBalance(flows, low, high)
     if is_fixed(flows):
         return cp.Constant(meaning.value())
@@ -65,7 +65,7 @@ def worst_case_path(
 ) -> tuple[Array, Array]:
     """The worst path's (T - 1,) rates, and the (T,) balances along it."""
     flows = as_vector("net_flows", net_flows)
-    low, high = _checked_band(r_min, r_max, flows.size - 1)
+    low, high = checked_bounds(r_min, r_max, flows.size - 1)
     if flows.value is None:
         raise InputError("net_flows has no value yet. Solve the problem first.")
     balances = np.array(current(flows), dtype=float)
@@ -95,21 +95,3 @@ class _WorstBalance:
 def _gross_size(flows: cp.Expression) -> float:
     """The size of the flows before netting, since a perfect match nets to rounding alone."""
     return max(float(abs(part.value).max()) for part in [flows, *flows.args])
-
-
-def _checked_band(r_min: ArrayLike, r_max: ArrayLike, periods: int) -> tuple[Array, Array]:
-    low = checks.finite_array("r_min", r_min)
-    unbounded = np.asarray(r_max) == np.inf
-    high = np.where(unbounded, np.inf, checks.finite_array("r_max", np.where(unbounded, 0, r_max)))
-    for name, bound in (("r_min", low), ("r_max", high)):
-        if bound.shape not in ((), (periods,)):
-            raise InputError(
-                f"{name} has shape {bound.shape}. Give a number, or one rate for each of the "
-                f"{periods} periods between the {periods + 1} flows."
-            )
-    low, high = np.broadcast_to(low, periods), np.broadcast_to(high, periods)
-    if (low <= -1).any():
-        raise InputError(f"r_min must be above -1, not {low.min():g}.")
-    if (low > high).any():
-        raise InputError(f"r_min is above r_max in period {np.argmax(low > high) + 1}. Swap them.")
-    return low, high

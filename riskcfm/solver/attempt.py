@@ -13,7 +13,6 @@ from riskcfm.solver.program import Program, build_program
 from riskcfm.solver.row_generation import Result, generate_rows
 from riskcfm.solver.scaling import scale
 
-
 # The rows found for a problem, kept for its next solve, by the shapes of its terms.
 Memory = dict[Any, Master]
 
@@ -31,9 +30,8 @@ class Attempt:
         program = program or self.program
         layout = tuple((term.table.shape, term.is_excess) for term in program.terms)
         # Taken out while in use, so that an interrupted solve leaves nothing half changed.
-        master = self._memory.pop(layout, None) or Master(program)
-        result = generate_rows(program, master, self._deadline)
-        self._memory[layout] = master
+        master = self._memory.pop(layout, None)
+        result, self._memory[layout] = generate_rows(program, master, self._deadline)
         return result
 
     def publish(self, problem: cp.Problem, result: Result, *, with_duals: bool = True) -> None:

@@ -1,7 +1,7 @@
 """HiGHS and Clarabel, behind one small interface."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import clarabel
@@ -15,6 +15,7 @@ from riskcfm.solver.scaling import TYPICAL
 
 # An integer solve counts as optimal once it is proved within this share of the best possible.
 INTEGER_GAP = 1e-6
+_ROUGH = 1e-3
 
 
 @dataclass
@@ -37,6 +38,8 @@ class Relaxation:
     basis: tuple[Mask, Mask] | None
     """Which columns and rows to start from as basic."""
     seconds: float
+    rough: bool = False
+    """Whether a rough answer will do, as it does while rows are still being found."""
 
 
 @dataclass
@@ -48,6 +51,7 @@ class Outcome:
     duals: Array | None = None
     basis: tuple[Mask, Mask] | None = None
     gap: float = 0.0
+    rough: bool = False
 
 
 Engine = Callable[[Relaxation], Outcome]
@@ -58,23 +62,31 @@ _BASIS_STATUS = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasis
 
 def highs_simplex(problem: Relaxation) -> Outcome:
     """The dual simplex method from the last basis, or branch and bound."""
-    return _highs(problem, {}, problem.basis)
+    highs = _loaded(problem, dual_feasibility_tolerance=1e-9, mip_rel_gap=INTEGER_GAP)
+    if problem.integer.any():
+        return _branch_and_bound(highs)
+    highs.setOptionValue("presolve", "off")
+    if problem.basis is not None:
+        start = highspy.HighsBasis()
+        start.col_status, start.row_status = (
+            _BASIS_STATUS[is_basic.astype(int)].tolist() for is_basic in problem.basis
+        )
+        highs.setBasis(start)
+    outcome = _run(highs)
+    if outcome.status == cp.OPTIMAL:
+        outcome.basis = _read_basis(highs)
+    return outcome
 
 
 def highs_interior(problem: Relaxation) -> Outcome:
-    return _highs(problem, {"solver": "ipm"}, None)
+    """An interior point, with no move to a vertex: a nearly singular problem has no sound one."""
+    return _run(_loaded(problem, solver="ipm", run_crossover="off"))
 
 
-def _highs(problem: Relaxation, options: dict[str, Any], basis: Any) -> Outcome:
+def _loaded(problem: Relaxation, **options: Any) -> highspy.Highs:
     highs, matrix = highspy.Highs(), problem.matrix
-    options |= {
-        "output_flag": False,
-        "time_limit": problem.seconds,
-        "mip_rel_gap": INTEGER_GAP,
-        "small_matrix_value": 1e-12,
-        "dual_feasibility_tolerance": 1e-9,
-    }
-    for option, value in options.items():
+    common = {"output_flag": False, "time_limit": problem.seconds, "small_matrix_value": 1e-12}
+    for option, value in (common | options).items():
         highs.setOptionValue(option, value)
     row_upper = np.full(matrix.shape[0], np.inf)
     row_upper[: problem.equalities] = -problem.offset[: problem.equalities]
@@ -94,14 +106,11 @@ def _highs(problem: Relaxation, options: dict[str, Any], basis: Any) -> Outcome:
         matrix.data,
         problem.integer.astype(np.int32),
     )
-    if problem.integer.any():
-        return _branch_and_bound(highs)
-    if basis is not None:
-        start = highspy.HighsBasis()
-        start.col_status, start.row_status = (_BASIS_STATUS[b.astype(int)].tolist() for b in basis)
-        highs.setBasis(start)
-    highs.run()
+    return highs
 
+
+def _run(highs: highspy.Highs) -> Outcome:
+    highs.run()
     status = highs.getModelStatus()
     if status == _HIGHS.kInfeasible:
         return Outcome(cp.INFEASIBLE)
@@ -111,19 +120,17 @@ def _highs(problem: Relaxation, options: dict[str, Any], basis: Any) -> Outcome:
     if status != _HIGHS.kOptimal:
         return Outcome(cp.SOLVER_ERROR)
     solution = highs.getSolution()
-    x, duals = np.array(solution.col_value), np.array(solution.row_dual)
-    return Outcome(cp.OPTIMAL, x, duals, _read_basis(highs))
+    return Outcome(cp.OPTIMAL, np.array(solution.col_value), np.array(solution.row_dual))
 
 
 def _read_basis(highs: highspy.Highs) -> tuple[Mask, Mask] | None:
-    basis = highs.getBasis()
-    if not basis.valid:
+    if not (highs.getNumNz() and highs.getBasis().valid):
         return None
-    basic = highspy.HighsBasisStatus.kBasic.value
-    columns, rows = (
-        np.array([each.value for each in statuses]) == basic
-        for statuses in (basis.col_status, basis.row_status)
-    )
+    status, basic = highs.getBasicVariables()
+    if status != highspy.HighsStatus.kOk:
+        return None
+    columns, rows = np.zeros(highs.getNumCol(), dtype=bool), np.zeros(basic.size, dtype=bool)
+    columns[basic[basic >= 0]], rows[-1 - basic[basic < 0]] = True, True
     return columns, rows
 
 
@@ -174,12 +181,17 @@ def _clarabel(problem: Relaxation, tolerance: float) -> Outcome:
     ]
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit = False, problem.seconds
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+    settings.direct_solve_method = "qdldl"
+    settings.iterative_refinement_enable = not problem.rough
+    wanted = _ROUGH if problem.rough else tolerance
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = wanted
     solution = clarabel.DefaultSolver(
         quadratic, problem.cost[free], sp.csc_array(-matrix), offset / TYPICAL, cones, settings
     ).solve()
 
     status = str(solution.status)
+    if problem.rough and status != "Solved":
+        return _clarabel(replace(problem, rough=False), tolerance)
     if status == "PrimalInfeasible":
         return Outcome(cp.INFEASIBLE)
     x[free] = TYPICAL * np.array(solution.x)
@@ -187,4 +199,4 @@ def _clarabel(problem: Relaxation, tolerance: float) -> Outcome:
         return Outcome(cp.UNBOUNDED, x * free)
     if status != "Solved":
         return Outcome(cp.SOLVER_ERROR)
-    return Outcome(cp.OPTIMAL, x, np.array(solution.z)[: problem.offset.size])
+    return Outcome(cp.OPTIMAL, x, np.array(solution.z)[: problem.offset.size], rough=problem.rough)

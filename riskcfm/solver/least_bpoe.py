@@ -15,7 +15,7 @@ import numpy as np
 from riskcfm.errors import InputError, SolverError
 from riskcfm.risk.bpoe import Bpoe
 from riskcfm.risk.sample import affine_pieces
-from riskcfm.risk.tail import expected_excess, weighted_tail
+from riskcfm.risk.tail import expected_excess
 from riskcfm.solver.attempt import Attempt, Memory
 from riskcfm.solver.row_generation import Result
 from riskcfm.solver.scaling import TYPICAL
@@ -45,10 +45,8 @@ def minimize_bpoe(
 
     least, result = _least(attempt, 0.0)
     if least >= 1 - _SAME_PROBABILITY:
-        # Every plan has a mean loss above the threshold, and a = 0 names none of them. The least
-        # mean loss picks the plan that comes nearest to a bPOE below 1.
-        mean = weighted_tail("mean", loss, bpoe.probabilities)
-        attempt = Attempt(cp.Minimize(mean), constraints, memory, deadline)
+        # Every plan has a bPOE of 1, and a = 0 names none of them. Before the change of
+        # variables the program minimises the expected excess over the threshold, so take that.
         result = attempt.run()
     elif result.x[-1] < _SMALLEST_FACTOR:
         again, bounded = _least(attempt, _SMALLEST_FACTOR)

@@ -83,12 +83,11 @@ class Master:
         for each, own_columns, own_rows in zip(self.sets, columns[1:], rows[1:], strict=True):
             each.remember_basis(own_columns, own_rows)
 
-    def refine(self, point: Array, *, prune: bool, is_ray: bool) -> tuple[float, int]:
+    def refine(self, point: Array, **how: bool) -> tuple[float, int]:
         """Return the largest violation of a tail measure, and how many rows were added."""
         x, *own = np.split(point, self._column_ends)
         results = [
-            each.refine(x, values, prune=prune, is_ray=is_ray)
-            for each, values in zip(self.sets, own, strict=True)
+            each.refine(x, values, **how) for each, values in zip(self.sets, own, strict=True)
         ]
         return max((r[0] for r in results), default=0.0), sum(r[1] for r in results)
 

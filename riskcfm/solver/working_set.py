@@ -13,18 +13,25 @@ its solution is within the bound.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.solver.program import Term
+from riskcfm.solver.scaling import TYPICAL
 
 VIOLATED = 1e-7
 # Row budgets, as multiples of the square root of the number of scenarios in the tail.
-_NEW_ROWS = 30
+_FIRST_ROWS_A_PIECE = 0.6
 _NEW_ROWS_A_PIECE = 0.8
-_SLACK_ROWS = 60
+_NEW_ROWS = 25
+_SLACK_ROWS = 100
+_NEAR_MISSES = 2
+_ROUGH_SLACK_ROWS = 8
+# An expected excess has no set tail. Its rows are budgeted as if it were this share.
+_EXCESS_TAIL = 0.1
 
 
 @dataclass
@@ -57,12 +64,21 @@ class WorkingSet:
         """Take up a term, whose numbers may have changed since these rows were chosen."""
         self.term = term
         possible = term.weights > 0
-        tail = possible.sum() / (4 if term.is_excess else term.weights.sum())
+        tail = possible.sum() * (_EXCESS_TAIL if term.is_excess else 1 / term.weights.sum())
         self._root = np.sqrt(tail)
         self._new_rows = int(min(_NEW_ROWS * self._root, 3 * tail + 5))
+        self._slack_rows = int(min(_SLACK_ROWS * self._root, 12 * tail + 50))
+        widening = 3 if term.is_excess else 1
+        self._rough_slack_rows = int(_ROUGH_SLACK_ROWS * self._root * widening) + 2 * self.zero
         self._in_rest = possible
         self._rest_total = term.total(np.flatnonzero(possible))
         self._block: Block | None = None
+        if not self.scenario.size:
+            # The scenarios that are worst when everything is bought alike are a fair first guess.
+            pieces = term.overshoots(np.full(term.link.shape[1], TYPICAL))
+            pieces -= pieces.mean(axis=1, keepdims=True)
+            pieces[:, ~possible] = 0
+            self._add(self._worst_of_each_piece(pieces, _FIRST_ROWS_A_PIECE))
 
     def block(self) -> Block:
         if self._block is None:
@@ -79,42 +95,76 @@ class WorkingSet:
         self.excess_is_basic[np.unique(self.scenario)] = columns[1:]
         self.head_is_basic, self.row_is_basic = np.split(rows.copy(), [1 + self.zero])
 
-    def refine(self, x: Array, own: Array, *, prune: bool, is_ray: bool) -> tuple[float, int]:
-        """Add rows that x violates. Return the measure's violation and the number of new rows."""
+    def refine(
+        self,
+        x: Array,
+        own: Array,
+        *,
+        prune: bool = False,
+        rough: bool = False,
+        is_ray: bool = False,
+    ) -> tuple[float, int]:
+        """Add rows that x violates. Return the measure's violation and the number of them.
+
+        ``prune`` drops slack rows first. A ``rough`` x is an interior point from a solver that
+        starts cold each time, for which it pays to keep few rows and to take near misses too.
+        """
         pieces = self.term.overshoots(x, is_ray=is_ray)
         worst = pieces.max(axis=0)
         violation = self.term.violation(x, worst)
-        if violation <= VIOLATED:
+        if violation <= VIOLATED and not rough:
             return violation, 0
 
-        modelled = self._pick(pieces, np.arange(self.base.size), self.base)
-        modelled[np.unique(self.scenario)] += own[1:]
+        everyone, excess = np.arange(self.base.size), np.zeros(self.base.size)
+        excess[np.unique(self.scenario)] = own[1:]
+        modelled = self._pick(pieces, everyone, self.base) + excess
         modelled[self.term.weights == 0] = np.inf
-        if prune:
-            self._prune(pieces, modelled)
+        slack = modelled[self.scenario] - self._pick(pieces, self.scenario, self.piece)
+        if rough:
+            self.row_is_basic = slack > excess[self.scenario]
+            self.excess_is_basic = np.isin(everyone, self.scenario[~self.row_is_basic])
+            self._prune(pieces, modelled, self._rough_slack_rows)
+        elif prune:
+            self._prune(pieces, modelled, self._slack_rows)
+
         pieces -= modelled
-        scenario, piece = self._most_violated(pieces, np.maximum(worst, 0) - modelled)
+        added = self._add(
+            self._worst_scenarios(pieces, np.maximum(worst, 0) - modelled)
+            + self._worst_of_each_piece(pieces, _NEW_ROWS_A_PIECE)
+        )
+        if rough:
+            for scenario, piece in ((everyone, self.base), (self.scenario, self.piece)):
+                pieces[piece[piece < self.zero], scenario[piece < self.zero]] = -np.inf
+            self._add(self._worst_of_each_piece(pieces, _NEAR_MISSES / self.zero, -np.inf))
+        return violation, added
+
+    def _add(self, pairs: list[tuple[Indices, Any]]) -> int:
+        """Make extra pieces of the (scenario, piece) pairs that are new, and count them."""
+        width = self.zero + 1
+        keys = np.concatenate([scenario * width + piece for scenario, piece in pairs])
+        scenario, piece = np.divmod(np.setdiff1d(keys, self.scenario * width + self.piece), width)
         self.scenario, self.piece = np.r_[self.scenario, scenario], np.r_[self.piece, piece]
         self.row_is_basic = np.r_[self.row_is_basic, np.ones(piece.size, dtype=bool)]
         self._block = None
-        return violation, piece.size
+        return piece.size
 
     def _pick(self, pieces: Array, scenario: Indices, piece: Indices) -> Array:
         return np.where(piece < self.zero, pieces[piece % self.zero, scenario], 0)
 
-    def _most_violated(self, gaps: Array, worst_gaps: Array) -> tuple[Indices, Indices]:
-        """The worst piece of the worst scenarios, and the worst few scenarios of each piece."""
-        width = self.zero + 1
+    def _worst_scenarios(self, gaps: Array, worst_gaps: Array) -> list[tuple[Indices, Any]]:
+        """The most violated scenarios, each with its worst piece."""
         chosen = _largest(worst_gaps, self._new_rows)
         columns = gaps[:, chosen]
         zero_is_worst = columns.max(axis=0) < worst_gaps[chosen]
-        keys = [chosen * width + np.where(zero_is_worst, self.zero, columns.argmax(axis=0))]
-        each = int(np.ceil(_NEW_ROWS_A_PIECE * self._root))
-        keys += [_largest(row, each) * width + piece for piece, row in enumerate(gaps)]
-        new = np.setdiff1d(np.concatenate(keys), self.scenario * width + self.piece)
-        return np.divmod(new, width)
+        return [(chosen, np.where(zero_is_worst, self.zero, columns.argmax(axis=0)))]
 
-    def _prune(self, pieces: Array, modelled: Array) -> None:
+    def _worst_of_each_piece(
+        self, gaps: Array, budget: float, floor: float = VIOLATED
+    ) -> list[tuple[Indices, Any]]:
+        most = int(np.ceil(budget * self._root))
+        return [(_largest(row, most, floor), piece) for piece, row in enumerate(gaps)]
+
+    def _prune(self, pieces: Array, modelled: Array, spare: int) -> None:
         """Make each scenario's binding piece its base, then drop the slackest rows."""
         binding = np.flatnonzero(~self.row_is_basic & self.excess_is_basic[self.scenario])
         moved, first = np.unique(self.scenario[binding], return_index=True)
@@ -127,7 +177,7 @@ class WorkingSet:
         slack = modelled[self.scenario] - self._pick(pieces, self.scenario, self.piece)
         slack /= np.hypot(spread[self.piece], spread[self.base[self.scenario]]) + VIOLATED
         slack[~self.row_is_basic] = -np.inf
-        room = np.count_nonzero(~self.row_is_basic) + self._new_rows * _SLACK_ROWS // _NEW_ROWS
+        room = np.count_nonzero(~self.row_is_basic) + spare
         kept = np.argsort(slack, kind="stable")[:room]
         self.scenario, self.piece = self.scenario[kept], self.piece[kept]
         self.row_is_basic = self.row_is_basic[kept]
@@ -187,9 +237,9 @@ def _sparse(values: Array, rows: Indices, columns: Indices, shape: tuple[int, in
     return sp.csr_array((values, (rows, columns)), shape=shape)
 
 
-def _largest(gaps: Array, most: int) -> Indices:
+def _largest(gaps: Array, most: int, floor: float = VIOLATED) -> Indices:
     """Where the largest violations are, at most this many."""
-    violated = np.flatnonzero(gaps > VIOLATED)
+    violated = np.flatnonzero(gaps > floor)
     if violated.size <= most:
         return violated
     return violated[np.argpartition(-gaps[violated], most)[:most]]
