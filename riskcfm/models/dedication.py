@@ -1,0 +1,111 @@
+"""Cash flow matching with today's bonds: model (1) of Iyengar and Ma, (I) of Dert."""
+
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from riskcfm import checks
+from riskcfm.checks import Array
+from riskcfm.errors import InfeasibleError, SolverError, notify
+from riskcfm.ledger.case import Case
+from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.plan import Plan
+from riskcfm.models.common import capped, unfundable
+from riskcfm.solver.solve import solve
+
+_REMEDY = (
+    "Let surplus cash carry forward (--carry 0), or plan later purchases of bonds with `hedge`."
+)
+
+
+def match(
+    case: Case,
+    *,
+    carry: float | None = 0.0,
+    lot: float | None = None,
+    cap: float | None = None,
+    time_limit: float = 30.0,
+) -> Plan:
+    """The cheapest of today's bonds that leave no shortfall on any date.
+
+    Parameters
+    ----------
+    carry : float or None
+        The annual effective rate that cash earns. With None, a date's surplus is lost.
+    lot : float, optional
+        Buy whole multiples of this face. ``details["gap"]`` is then the share of the cost that
+        a better plan might still save, and the shadow prices are those without lots.
+    cap : float, optional
+        The most face of any one bond.
+    time_limit : float
+        Seconds to search for the best whole lots.
+    """
+    checks.number("time_limit", time_limit, above=0)
+    options = {"carry": carry, "lot": lot, "cap": cap}
+    ledger = Ledger(case, carry=carry)
+    limits = capped(ledger, cap)
+    if lot is not None:
+        lot = checks.number("lot", lot, above=0)
+        if cap is not None:
+            limits = [ledger.holdings <= lot * np.floor(cap / lot + 1e-9)]
+    covered = ledger.shortfall <= 0
+    problem = cp.Problem(cp.Minimize(ledger.cost), [covered, *limits])
+    try:
+        solve(problem)
+    except InfeasibleError:
+        raise unfundable(ledger, limits, _REMEDY) from None
+
+    shadow_prices = _shadow_prices(ledger, covered.dual_value, carry)
+    details = {} if lot is None else _buy_whole_lots(ledger, problem, lot, time_limit)
+    return replace(
+        ledger.plan(), model="match", shadow_prices=shadow_prices, options=options, details=details
+    )
+
+
+def _shadow_prices(ledger: Ledger, duals: Array, carry: float | None) -> pd.DataFrame:
+    times, values = ledger.times[1:], np.maximum(duals, 0)
+    if carry is not None:
+        # One more unit due lowers every later balance too, with interest.
+        growth = (1 + carry) ** times
+        values = np.cumsum((values * growth)[::-1])[::-1] / growth
+    zero_rates = np.where(values > 1e-12, values, np.nan) ** (-1 / times) - 1
+    return ledger.grid.table(1 + np.arange(times.size), value=values, zero_rate=zero_rates)
+
+
+def _buy_whole_lots(
+    ledger: Ledger, relaxed: cp.Problem, lot: float, time_limit: float
+) -> dict[str, Any]:
+    """Leave the best whole lots in the ledger's variables, and say how good they are."""
+    bound = float(relaxed.value)
+    # Rounding up is always feasible, and stands if the search finds nothing better in time.
+    best = [np.ceil(np.array(ledger.holdings.value) / lot - 1e-9), ledger.cash.value]
+    ledger.holdings.value = lot * best[0]
+    cost = ledger.plan().cost
+
+    lots = cp.Variable(ledger.holdings.size, integer=True)
+    problem = cp.Problem(relaxed.objective, [*relaxed.constraints, ledger.holdings == lot * lots])
+    lower, proved = bound, False
+    try:
+        found = solve(problem, time_limit=time_limit)
+    except SolverError:
+        pass
+    else:
+        proved = problem.status == cp.OPTIMAL
+        # The search's gap is a share of what is chosen, without what is due today.
+        chosen = found - ledger.due_today
+        lower = max(bound, found - problem.solver_stats.extra_stats["gap"] * chosen)
+        if found < cost:
+            best, cost = [np.array(lots.value), ledger.cash.value], found
+    ledger.holdings.value = lot * best[0]
+    if isinstance(ledger.cash, cp.Variable):
+        ledger.cash.value = best[1]
+    gap = max(cost - lower, 0) / abs(cost) if cost else 0.0
+    if not proved:
+        notify(
+            f"The search for whole lots stopped before it proved this plan the best. None is "
+            f"more than {gap:.4%} cheaper. A longer --time-limit may narrow that."
+        )
+    return {"cost_without_lots": bound, "gap": gap, "optimal": proved}

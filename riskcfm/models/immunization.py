@@ -1,0 +1,211 @@
+"""Matching the liabilities' value and its sensitivities: Dert's model (II), and Bender."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+from numpy.polynomial import Chebyshev
+
+from riskcfm import checks
+from riskcfm.checks import Array
+from riskcfm.errors import InfeasibleError, InputError, money
+from riskcfm.ledger.case import Case
+from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.plan import Plan
+from riskcfm.market.curve import Curve
+from riskcfm.models.common import capped
+from riskcfm.solver.solve import solve
+
+_MOST_MOMENTS = 20
+
+
+@dataclass(frozen=True)
+class _Condition:
+    """The net flows' present values, weighted by date, must total ``margin``, or at least it."""
+
+    name: str
+    weights: Array
+    remedy: str
+    exact: bool = True
+    margin: float = 0.0
+    solved_as: Array | None = None
+    """Weights that ask the same, given the conditions before, and are better conditioned."""
+
+    def on(self, values: cp.Expression) -> cp.Constraint:
+        total = (self.weights if self.solved_as is None else self.solved_as) @ values
+        return total == self.margin if self.exact else total >= self.margin
+
+
+def immunize(
+    case: Case,
+    rate: float | None = None,
+    *,
+    curve: Curve | None = None,
+    moments: int | None = None,
+    key_rates: Sequence[float] = (),
+    convexity_margin: float = 1e-6,
+    cap: float | None = None,
+) -> Plan:
+    """The cheapest of today's bonds whose value moves with the liabilities'.
+
+    By default the net flows have a value of at least 0, no slope in the rate, and a positive
+    second derivative. ``details["stress"]`` shows the surplus after shifts and twists.
+
+    Parameters
+    ----------
+    rate : float
+        One annual effective rate at which to discount.
+    curve : Curve
+        Instead of a rate: Fisher-Weil immunisation against parallel shifts of this curve.
+    moments : int, optional
+        Instead of the default conditions, match the value and DD1 to DDn exactly.
+    key_rates : sequence of float
+        Instead of the slope and convexity, match the duration at each of these maturities.
+    convexity_margin : float
+        The least share by which the bonds' second moment exceeds the liabilities'.
+    cap : float, optional
+        The most face of any one bond.
+    """
+    if (rate is None) == (curve is None):
+        raise InputError("Give either a rate (--rate) or a curve (--curve) to discount on.")
+    curve = curve or Curve.flat(checks.rate("rate", rate))
+    margin = checks.number("convexity_margin", convexity_margin, at_least=0)
+    keys = np.unique(checks.finite_array("key_rates", key_rates, 1))
+    if (keys <= 0).any():
+        raise InputError("key_rates are maturities in years, so each must be above 0.")
+
+    ledger = Ledger(case, every_payment=True)
+    times = ledger.times[1:]
+    discounts = curve.discount(times)
+    owed = discounts * ledger.liabilities[1:]
+    if owed.sum() <= 0:
+        raise InputError("The liabilities after today have no positive value to immunise.")
+    values = cp.multiply(discounts, ledger.net_flows)
+    conditions = _conditions(times, owed, moments, keys, margin)
+    limits = capped(ledger, cap)
+    try:
+        solve(cp.Problem(cp.Minimize(ledger.cost), [*(c.on(values) for c in conditions), *limits]))
+    except InfeasibleError:
+        raise _first_unmet(conditions, values, owed, limits) from None
+
+    plan = ledger.plan()
+    flows = plan.cash_flows
+    assets = discounts * flows["receipts"].to_numpy()[1:]
+    reported = _moment_conditions(times, max(moments or 0, 2)) + _key_conditions(times, keys)
+    return replace(
+        plan,
+        model="immunize",
+        cash_flows=flows[flows[["liabilities", "receipts", "net"]].any(axis=1)].reset_index(
+            drop=True
+        ),
+        risk=None,
+        options={
+            "rate": rate,
+            "moments": moments,
+            "key_rates": keys.tolist(),
+            "convexity_margin": margin,
+            "cap": cap,
+        },
+        details={
+            "present_value": float(owed.sum() + ledger.liabilities[0]),
+            "moments": _moment_table(reported, assets, owed),
+            "stress": _stress_table(ledger, assets - owed),
+        },
+    )
+
+
+def _conditions(
+    times: Array, owed: Array, moments: int | None, keys: Array, margin: float
+) -> list[_Condition]:
+    value = _Condition("present value", np.ones(times.size), "Raise the cap (--cap).", False)
+    if moments is not None:
+        if checks.count("moments", moments) > _MOST_MOMENTS:
+            raise InputError(f"moments is {moments}, past the limit of {_MOST_MOMENTS}.")
+        matched = _moment_conditions(times, moments) + _key_conditions(times, keys)
+        return [replace(value, exact=True), *matched]
+    if keys.size:
+        return [value, *_key_conditions(times, keys)]
+    duration, second = _moment_conditions(times, 2)
+    convexity = _Condition(
+        "convexity (DD2), which must be exceeded",
+        second.weights,
+        "Add bonds both shorter and longer than the liabilities, or ask for less: "
+        "--convexity-margin 0, or --moments 1.",
+        exact=False,
+        margin=margin * abs(second.weights @ owed),
+    )
+    return [value, replace(duration, solved_as=None), convexity]
+
+
+def _moment_conditions(times: Array, moments: int) -> list[_Condition]:
+    return [
+        _Condition(
+            "duration (DD1)" if order == 1 else f"moment DD{order}",
+            times**order,
+            "Add bonds both shorter and longer than the liabilities."
+            if order == 1
+            else f"Add bonds of other maturities, or use --moments {order - 1}.",
+            solved_as=Chebyshev.basis(order, [0, times[-1]])(times),
+        )
+        for order in range(1, moments + 1)
+    ]
+
+
+def _key_conditions(times: Array, keys: Array) -> list[_Condition]:
+    """A key rate's shift falls off in a straight line to the keys on either side."""
+    return [
+        _Condition(
+            f"duration at the {key:g}-year key rate",
+            times * np.interp(times, keys, keys == key),
+            "Add bonds that mature near it, or use fewer key rates (--key-rates).",
+        )
+        for key in keys
+    ]
+
+
+def _first_unmet(
+    conditions: list[_Condition], values: cp.Expression, owed: Array, limits: list[cp.Constraint]
+) -> InfeasibleError:
+    met = list(limits)
+    for condition in conditions:
+        try:
+            solve(cp.Problem(cp.Minimize(0), [*met, condition.on(values)]))
+        except InfeasibleError:
+            break
+        met.append(condition.on(values))
+    miss = condition.weights @ values
+    solve(cp.Problem(cp.Minimize(cp.abs(miss - condition.margin)), met))
+    unit = 1 if condition is conditions[0] else owed.sum()
+    target = condition.weights @ owed
+    return InfeasibleError(
+        f"The bonds cannot match the liabilities' {condition.name}: it is {money(target / unit)}, "
+        f"and the nearest they come is {money((target + miss.value) / unit)}. {condition.remedy}"
+    )
+
+
+def _moment_table(conditions: list[_Condition], assets: Array, owed: Array) -> pd.DataFrame:
+    """Both sides are per unit of the liabilities' value, so that equal numbers mean a match."""
+    rows = [("present value", assets.sum(), owed.sum())]
+    rows += [
+        (c.name, *(c.weights @ side / owed.sum() for side in (assets, owed))) for c in conditions
+    ]
+    return pd.DataFrame(rows, columns=["measure", "assets", "liabilities"])
+
+
+def _stress_table(ledger: Ledger, net_values: Array) -> pd.DataFrame:
+    """The surplus just after the continuously compounded zero rates move."""
+    times = ledger.times[1:]
+    horizon = ledger.times[np.flatnonzero(ledger.liabilities)[-1]]
+    tilt = np.interp(times, [0, horizon], [-1, 1])
+    bow = np.interp(times, [0, horizon / 2, horizon], [-1, 1, -1])
+    shocks: dict[str, Array | float] = {"none": 0.0}
+    shocks |= {f"parallel {move:+.0%}": move for move in (-0.02, -0.01, 0.01, 0.02)}
+    shocks |= {
+        "steeper: short -1%, long +1%": tilt / 100,
+        "flatter: short +1%, long -1%": -tilt / 100,
+    }
+    shocks |= {"middle +1%, ends -1%": bow / 100, "middle -1%, ends +1%": -bow / 100}
+    surplus = np.array([net_values @ np.exp(-move * times) for move in shocks.values()])
+    return pd.DataFrame({"shock": list(shocks), "surplus": ledger.tidy(surplus)})

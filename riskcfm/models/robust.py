@@ -1,0 +1,68 @@
+"""Funding that holds for every path of rates in a band: model (IV) of Dert and Rinnooy Kan."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskcfm.errors import InputError
+from riskcfm.ledger.case import Case
+from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.plan import Plan
+from riskcfm.market.band import Band
+from riskcfm.models.common import capped
+from riskcfm.risk.worst_case import worst_case_balance, worst_case_path
+from riskcfm.solver.solve import solve
+
+
+def robust(
+    case: Case,
+    r_min: ArrayLike | None = None,
+    r_max: ArrayLike | None = None,
+    *,
+    band: Band | None = None,
+    cap: float | None = None,
+) -> Plan:
+    """The cheapest of today's bonds and cash that end without debt on every path in the band.
+
+    Cash can always be held, and earns ``r_min``, so a plan always exists.
+
+    Parameters
+    ----------
+    r_min, r_max : float or (N,) array
+        The lowest lending rate and highest borrowing rate, annual effective, for all or for each
+        of the grid's periods from today. An infinite ``r_max`` bars borrowing.
+    band : Band
+        Instead of the two, bounds that change at times of their own.
+    cap : float, optional
+        The most face of any one bond.
+    """
+    times = case.grid.times
+    if band is None and r_min is not None and r_max is not None:
+        band = Band(times[:-1], r_min, r_max)
+    elif band is None or r_min is not None or r_max is not None:
+        raise InputError("Give both r_min and r_max, or else a band.")
+    annual_low, annual_high = band.between(times)
+    years = np.diff(times)
+    low, high = (((1 + annual) ** years - 1)[1:] for annual in (annual_low, annual_high))
+
+    ledger = Ledger(case, carry=annual_low[0])
+    balance = worst_case_balance(ledger.net_flows, low, high)
+    solve(cp.Problem(cp.Minimize(ledger.cost), [balance >= 0, *capped(ledger, cap)]))
+
+    plan = ledger.plan()
+    rates, balances = worst_case_path(ledger.net_flows, low, high)
+    balances = ledger.tidy(balances)
+    worst = np.where(np.r_[False, rates != low], annual_high, annual_low)
+    path = ledger.grid.table(
+        np.arange(years.size), r_min=annual_low, r_max=annual_high, worst_rate=worst
+    )
+    return replace(
+        plan,
+        model="robust",
+        cash_flows=plan.cash_flows.assign(balance=np.r_[plan.cash, balances]),
+        risk=None,
+        options={"cap": cap},
+        details={"worst_final_balance": float(balances[-1]), "band": path},
+    )
