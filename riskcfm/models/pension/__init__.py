@@ -1,0 +1,1 @@
+"""The pension fund model of Bogentoft, Romeijn and Uryasev (2001)."""

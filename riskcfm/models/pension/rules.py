@@ -1,0 +1,92 @@
+"""What a pension fund's policy must meet, and what it is charged."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from riskcfm import checks
+from riskcfm.checks import Array
+from riskcfm.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class PensionRules:
+    """The defaults are the paper's Exhibit A, but for the caps and the floor on cash.
+
+    Attributes
+    ----------
+    alpha, funding_ratio, threshold : float
+        In each bundle and year, CVaR at ``alpha`` of ``funding_ratio`` times the liabilities,
+        less the assets, is at most ``threshold``.
+    final_funding_ratio : float
+        Assets short of this multiple of the liabilities are charged at the horizon.
+    discount_rate : float
+        For contributions and charges.
+    loan_penalty, shortfall_penalty : float
+        The charges on each unit borrowed, and each unit short, at the horizon.
+    min_rate, max_rate : float
+        Bounds on the contribution rate after today. Today's is free.
+    max_rate_change : float, optional
+        The most that the rate may move in a year, between any two bundles.
+    caps : mapping
+        By asset, its largest share of the positions' value, on every path.
+    min_positions, max_positions : mappings
+        By asset, bounds on the position itself. The least is 0 unless given.
+    cash_floor : float, optional
+        The least path-dependent cash, in units of the cash asset. 0 bars borrowing.
+    fixed_value : bool
+        A bundle's paths hold the same value of each asset, rather than the same quantity.
+    """
+
+    alpha: float = 0.95
+    funding_ratio: float = 1.2
+    threshold: float = 0.0
+    final_funding_ratio: float = 1.3
+    discount_rate: float = 0.15
+    loan_penalty: float = 1.0
+    shortfall_penalty: float = 1.0
+    min_rate: float = -0.2
+    max_rate: float = 0.3
+    max_rate_change: float | None = None
+    caps: Mapping[str, float] = field(default_factory=dict)
+    min_positions: Mapping[str, float] = field(default_factory=dict)
+    max_positions: Mapping[str, float] = field(default_factory=dict)
+    cash_floor: float | None = None
+    fixed_value: bool = False
+
+    def __post_init__(self) -> None:
+        checks.level("alpha", self.alpha)
+        checks.number("threshold", self.threshold)
+        checks.rate("discount_rate", self.discount_rate)
+        for name in ("funding_ratio", "final_funding_ratio", "loan_penalty", "shortfall_penalty"):
+            checks.number(name, getattr(self, name), at_least=0)
+        checks.number("max_rate", self.max_rate, at_least=checks.number("min_rate", self.min_rate))
+        if self.max_rate_change is not None:
+            checks.number("max_rate_change", self.max_rate_change, at_least=0)
+        if self.cash_floor is not None:
+            checks.number("cash_floor", self.cash_floor)
+        for name in ("caps", "min_positions", "max_positions"):
+            given = getattr(self, name).items()
+            vars(self)[name] = {k: checks.number(f"{name}[{k!r}]", v) for k, v in given}
+        for asset, cap in self.caps.items():
+            if not 0 <= cap <= 1:
+                raise InputError(f"The cap on {asset} is {cap:g}, but a share lies from 0 to 1.")
+
+    def by_asset(self, assets: tuple[str, ...]) -> tuple[Array, Array, Array]:
+        """The caps, least positions and greatest positions, in the assets' order."""
+        unknown = {*self.caps, *self.min_positions, *self.max_positions} - set(assets)
+        if unknown:
+            raise InputError(f"{min(unknown)!r} is none of the assets: {', '.join(assets)}.")
+        defaults = ((self.caps, 1.0), (self.min_positions, 0.0), (self.max_positions, np.inf))
+        caps, low, high = (
+            np.array([given.get(asset, default) for asset in assets]) for given, default in defaults
+        )
+        if caps.sum() < 1:
+            raise InputError(
+                f"The caps sum to {caps.sum():g}, so they allow no holdings at all. "
+                "Leave an asset uncapped, or raise them to a sum of at least 1."
+            )
+        if (low > high).any():
+            raise InputError(f"The least position in {assets[np.argmax(low > high)]} is too high.")
+        return caps, low, high

@@ -1,0 +1,10 @@
+"""How long jobs tell their caller where they are. The library itself never prints."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, int, int], None]
+"""Told what is being done, how many steps are finished, and how many there are."""
+
+
+def silent(task: str, done: int, total: int) -> None:
+    """The progress of a caller who does not want to be told."""
