@@ -1,0 +1,113 @@
+"""A plan whose limit on CVaR holds under the rate model, not only on its own scenarios."""
+
+import math
+from concurrent.futures import Executor
+from dataclasses import replace
+
+from riskcfm import checks
+from riskcfm.analysis.intervals import FEWEST_IN_TAIL, cvar_bound
+from riskcfm.analysis.validation import draw, summarize
+from riskcfm.errors import InfeasibleError, money
+from riskcfm.ledger.case import Case
+from riskcfm.ledger.flows import Carry
+from riskcfm.ledger.plan import Plan
+from riskcfm.models.hedging import Hedger, Terms, require_affordable
+from riskcfm.progress import Progress, silent
+
+# Each try's share of the chance of a false certificate. They sum to 1, so tries cannot wear
+# the confidence down, and the first, which nearly always passes, is hardly stricter for it.
+_SHARES = (0.8, 0.1, 0.05, 0.05)
+# Scenarios wanted in the tail, and the most scenarios times dates that are worth their time.
+_FIT_TAIL, _FIT_FLOATS = 2_000, 6e6
+_TEST_TAIL, _TEST_FLOATS = 100_000, 2.5e8
+# Carry and rebalancing make rows long or nearly alike, so their fits are smaller.
+_SLOW_FIT = 0.1
+_MOST_REFITS = 4
+
+
+def certify(
+    case: Case,
+    *,
+    alpha: float = 0.9,
+    threshold: float = 0.0,
+    confidence: float = 0.95,
+    budget: float | None = None,
+    carry: Carry = None,
+    rebalance: bool = False,
+    cap: float | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> Plan:
+    """A cheap plan whose upper confidence bound on CVaR is within the threshold.
+
+    A plan is fitted, and its threshold lowered until a pilot sample says that it should pass.
+    It is then tested on scenarios that played no part in either step. The certificate holds
+    under the case's rate model, and says nothing of rates that the model does not describe.
+
+    The arguments are those of ``hedge``. ``details["cost_of_certainty"]`` is the cost above that
+    of the plan fitted to the same scenarios with no margin.
+
+    Raises
+    ------
+    InfeasibleError
+        If no plan can be certified.
+    """
+    alpha, confidence = checks.level("alpha", alpha), checks.level("confidence", confidence)
+    case.require_model("Certifying")
+    fitted, tested = _sample_sizes(case, alpha, is_slow=carry is not None or rebalance)
+    hedger = Hedger(Terms(case, fitted, seed, carry, rebalance, cap))
+    plan = plain = hedger.solve("cost", alpha, threshold, budget)
+    margin = 0.0
+    for attempt, share in enumerate(_SHARES, start=1):
+        strictness = 1 - (1 - confidence) * share
+        for _ in range(_MOST_REFITS):
+            pilot = draw(plan, tested // 4, (seed, 2 * attempt), executor, progress).losses
+            # A quarter of the sample has twice the error. Its own bound leaves room for the
+            # test's, and for the luck of both samples.
+            bound = cvar_bound(pilot, alpha, max(strictness, 0.99))
+            if bound <= threshold:
+                break
+            room = bound - cvar_bound(pilot, alpha, 0.5)
+            margin += bound - threshold + 0.1 * room + 1e-3 * hedger.ledger.tolerance
+            plan = _refitted(hedger, plain, threshold, margin)
+
+        sample = draw(plan, tested, (seed, 2 * attempt + 1), executor, progress)
+        test = summarize(plan, sample, seed, strictness)
+        if test.cvar_upper <= threshold:
+            require_affordable(plan, budget)
+            found = {"certified": True, "confidence": confidence, "tries": attempt}
+            found |= {"margin": margin, "uncertified_cost": plain.cost}
+            found["cost_of_certainty"] = plan.cost - plain.cost
+            return replace(plan, validation=test, details={**plan.details, **found})
+    raise InfeasibleError(
+        f"No plan could be certified in {len(_SHARES)} tries: the last one's bound on CVaR is "
+        f"{money(test.cvar_upper)}, above the threshold of {money(threshold)}. "
+        "Raise --threshold, lower --alpha, or let cash carry (--carry 0)."
+    )
+
+
+def _sample_sizes(case: Case, alpha: float, *, is_slow: bool) -> tuple[int, int]:
+    dates = case.grid.times.size
+    fitted = min(_FIT_TAIL / (1 - alpha), _FIT_FLOATS / dates) * (_SLOW_FIT if is_slow else 1)
+    tested = min(_TEST_TAIL / (1 - alpha), _TEST_FLOATS / dates, 5e6)
+    if tested * (1 - alpha) < 4 * FEWEST_IN_TAIL:
+        raise InfeasibleError(
+            f"A level of {alpha} cannot be certified: of {tested:,.0f} scenarios, too few would "
+            "lie in the tail to bound its mean. Lower --alpha, or use a longer --step."
+        )
+    return max(round(min(fitted, 2e5)), 100), math.ceil(round(tested, 3))
+
+
+def _refitted(hedger: Hedger, plain: Plan, threshold: float, margin: float) -> Plan:
+    """The plan for a lower threshold, with its risk still measured against the true one."""
+    alpha = plain.options["alpha"]
+    try:
+        hedger.solve("cost", alpha, threshold - margin)
+    except InfeasibleError as error:
+        raise InfeasibleError(
+            f"No plan can be certified. That needs a margin of {money(margin)} below the "
+            f"threshold, which cannot be had. {error}"
+        ) from None
+    measured = hedger.ledger.plan(alpha, threshold)
+    return replace(measured, model=plain.model, options=plain.options, details=plain.details)

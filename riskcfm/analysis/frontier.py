@@ -1,0 +1,195 @@
+"""Efficient frontiers: what each step down in risk costs."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from riskcfm import checks
+from riskcfm.analysis.tasks import in_order
+from riskcfm.checks import Array
+from riskcfm.errors import InfeasibleError, InputError
+from riskcfm.ledger.case import Case
+from riskcfm.ledger.flows import Carry
+from riskcfm.ledger.plan import Plan
+from riskcfm.market.scenarios import Scenarios
+from riskcfm.models.hedging import Hedger, Terms
+from riskcfm.models.robust import robust
+from riskcfm.progress import Progress, silent
+
+# For each kind: what is varied, and what is minimised.
+AXES = {
+    "threshold": ("threshold", "cost"),
+    "level": ("alpha", "cost"),
+    "cvar": ("budget", "cvar"),
+    "bpoe": ("budget", "bpoe"),
+    "band": ("width", "cost"),
+}
+# Points are solved in runs of neighbours, each from the last one's rows. The runs do not depend
+# on the number of workers, so neither do the answers.
+_RUN = 6
+_Point = Plan | str
+
+
+@dataclass(frozen=True, eq=False)
+class Frontier:
+    """``table`` has a row for each point, and ``plans`` its plan, or None where there is none."""
+
+    kind: str
+    table: pd.DataFrame
+    plans: tuple[Plan | None, ...]
+    case: Case
+    options: Mapping[str, Any]
+
+    def __repr__(self) -> str:
+        varied, minimized = AXES[self.kind]
+        points = self.table.drop(columns="reason").to_string(index=False)
+        return f"Frontier of {minimized} against {varied}\n{points}"
+
+
+def frontier(
+    case: Case,
+    kind: Literal["threshold", "level", "cvar", "bpoe"],
+    scenarios: int | Scenarios = 1000,
+    *,
+    values: ArrayLike | None = None,
+    points: int = 17,
+    alpha: float = 0.9,
+    threshold: float = 0.0,
+    carry: Carry = None,
+    rebalance: bool = False,
+    cap: float | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> Frontier:
+    """A hedging frontier, with risk measured on the scenarios solved.
+
+    Parameters
+    ----------
+    kind : {"threshold", "level", "cvar", "bpoe"}
+        The least cost against the threshold or the level; or the least CVaR or bPOE against
+        the budget.
+    values : array, optional
+        The thresholds, levels or budgets, in any order. By default, ``points`` of them span the
+        part of the frontier that matters.
+
+    The other arguments are those of ``hedge``.
+    """
+    if kind not in ("threshold", "level", "cvar", "bpoe"):
+        raise InputError(f"kind is {kind!r}, but must be threshold, level, cvar or bpoe.")
+    terms = Terms(case, scenarios, seed, carry, rebalance, cap)
+    fixed = {"alpha": checks.level("alpha", alpha), "threshold": threshold}
+    if values is None:
+        checks.count("points", points, 2)
+        values = np.linspace(*_natural_range(terms, kind, alpha, threshold), points)
+    wanted = _checked_values(values)
+    if kind == "level":
+        for value in wanted:
+            checks.level("Each level", value)
+    options = fixed | {"carry": carry, "rebalance": rebalance, "cap": cap}
+    options.pop(AXES[kind][0], None)
+    drawn = not isinstance(scenarios, Scenarios)
+    options |= {"scenarios": scenarios, "seed": seed} if drawn else {"scenarios": len(scenarios)}  # type: ignore[arg-type]
+    run = partial(_hedge_run, terms, kind, fixed)
+    return _traced(kind, case, options, wanted, run, executor, progress)
+
+
+def band_frontier(
+    case: Case,
+    rate: float,
+    *,
+    values: ArrayLike | None = None,
+    points: int = 17,
+    cap: float | None = None,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> Frontier:
+    """The cost of ``robust`` against the width of a band centred on ``rate``.
+
+    ``values`` are widths, r_max - r_min. By default they run from 0 to twice the rate, and to
+    at least 4%.
+    """
+    rate = checks.rate("rate", rate)
+    if values is None:
+        values = np.linspace(0, max(2 * rate, 0.04), checks.count("points", points, 2))
+    widths = _checked_values(values)
+    checks.number("Each width", widths.min(), at_least=0)
+    run = partial(_band_run, case, rate, cap)
+    return _traced("band", case, {"rate": rate, "cap": cap}, widths, run, executor, progress)
+
+
+def _checked_values(values: ArrayLike) -> Array:
+    wanted = checks.finite_array("values", values, 1)
+    checks.count("The number of values", wanted.size)
+    return wanted
+
+
+def _natural_range(terms: Terms, kind: str, alpha: float, threshold: float) -> tuple[float, float]:
+    if kind == "level":
+        return 0.5, 0.98
+    hedger = Hedger(terms)
+    reach = 0.01 * np.abs(hedger.ledger.liabilities).max()
+    if kind == "threshold":
+        return threshold - reach, threshold + reach
+    if kind == "cvar":
+        middle, low = (hedger.solve("cost", alpha, threshold + up).cost for up in (0, reach))
+        return low, 2 * middle - low
+    # From a bPOE near 1 to just past 0. Low levels are slow to solve, and there the frontier is
+    # nearly straight, so its start is extrapolated.
+    safest, high, low = (
+        hedger.solve("cost", level, threshold).cost for level in (1 - 1e-9, 0.6, 0.4)
+    )
+    start = low - 1.25 * (high - low)
+    spare = max(0.02 * (safest - start), 1e-4 * abs(safest))
+    return min(start, safest - spare), safest + spare
+
+
+def _hedge_run(terms: Terms, kind: str, fixed: dict[str, float], values: Array) -> list[_Point]:
+    hedger, (varied, minimized) = Hedger(terms), AXES[kind]
+    points: list[_Point] = []
+    for value in values:
+        try:
+            points.append(hedger.solve(minimized, **fixed | {varied: float(value)}))
+        except InfeasibleError as error:
+            points.append(str(error))
+    return points
+
+
+def _band_run(case: Case, rate: float, cap: float | None, widths: Array) -> list[_Point]:
+    return [robust(case, rate - width / 2, rate + width / 2, cap=cap) for width in widths]
+
+
+def _traced(
+    kind: str,
+    case: Case,
+    options: dict[str, Any],
+    values: Array,
+    run: Callable[[Array], list[_Point]],
+    executor: Executor | None,
+    progress: Progress,
+) -> Frontier:
+    # Safe plans have few scenarios in the tail, and are the quickest to start from.
+    ordered, position = np.unique(values, return_inverse=True)
+    ordered, position = ordered[::-1], ordered.size - 1 - position
+    tasks = [partial(run, ordered[start : start + _RUN]) for start in range(0, ordered.size, _RUN)]
+    solved: list[_Point] = []
+    for points in in_order(tasks, executor):
+        solved += points
+        progress("Frontier points", len(solved), ordered.size)
+    points = [solved[index] for index in position]
+    plans = tuple(point if isinstance(point, Plan) else None for point in points)
+
+    columns: dict[str, Any] = {AXES[kind][0]: values}
+    columns["cost"] = [plan.cost if plan else np.nan for plan in plans]
+    if kind != "band":
+        for name in ("cvar", "var", "bpoe", "poe"):
+            columns[name] = [getattr(plan.risk, name) if plan else np.nan for plan in plans]
+    columns["feasible"] = [plan is not None for plan in plans]
+    columns["reason"] = [point if isinstance(point, str) else "" for point in points]
+    return Frontier(kind, pd.DataFrame(columns), plans, case, options)
