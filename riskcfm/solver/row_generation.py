@@ -21,6 +21,9 @@ ACCURACY = 5e-8
 # Rough solves end when the violation is down to this share, or after this many rounds.
 _NEARLY = 1e-2
 _MOST_ROUGH_ROUNDS = 10
+# Rows are dropped only while the objective rises by this share a round. So the loop must end,
+# and near the optimum it does not keep dropping rows that it needs again.
+_WORTH_PRUNING = 2e-4
 _log = logging.getLogger(__name__)
 
 
@@ -83,8 +86,8 @@ def _with_engine(
         if outcome.basis is not None:
             master.remember_basis(outcome.basis)
         objective = float(relaxation.cost @ outcome.x)
-        rose, best = objective - best > 1e-12 * TYPICAL, max(best, objective)
-        # Dropping rows only when the objective has risen means that the loop must end.
+        rose = objective - best > _WORTH_PRUNING * abs(objective) + 1e-9
+        best = max(best, objective)
         prune = rose and outcome.basis is not None
         violation, added = master.refine(outcome.x, prune=prune)
         # An interior point is only so exact, and more rows would then chase its rounding.

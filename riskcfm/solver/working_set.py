@@ -24,8 +24,8 @@ from riskcfm.solver.scaling import TYPICAL
 
 VIOLATED = 1e-7
 # Row budgets, as multiples of the square root of the number of scenarios in the tail.
-_FIRST_ROWS_A_PIECE = 0.6
-_NEW_ROWS_A_PIECE = 0.8
+_FIRST_ROWS_A_PIECE = 0.4
+_NEW_ROWS_A_PIECE = 0.4
 _NEW_ROWS = 25
 _SLACK_ROWS = 100
 _NEAR_MISSES = 2
