@@ -25,16 +25,3 @@ class Notice(UserWarning):
 
 def notify(message: str) -> None:
     warnings.warn(message, Notice, stacklevel=3)
-
-
-def some_of(names: list[str], most: int = 5) -> str:
-    """List the first few names for a message, and count the rest."""
-    listed = ", ".join(names[:most])
-    return listed if len(names) <= most else f"{listed} and {len(names) - most:,} more"
-
-
-def money(amount: float) -> str:
-    """Write an amount with the digits that matter at its size, and never as -0."""
-    if abs(amount) >= 1000:
-        return f"{amount:,.2f}"
-    return f"{amount + 0.0:.6g}"

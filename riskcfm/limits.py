@@ -6,7 +6,7 @@ import psutil
 
 from riskcfm.errors import InputError
 
-FILE_BYTES = 200 * 2**20
+FILE_BYTES = 100 * 2**20
 TABLE_ROWS = 500_000
 BONDS = 50_000
 GRID_DATES = 20_000

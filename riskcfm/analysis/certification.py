@@ -7,12 +7,13 @@ from dataclasses import replace
 from riskcfm import checks
 from riskcfm.analysis.intervals import FEWEST_IN_TAIL, cvar_bound
 from riskcfm.analysis.validation import draw, summarize
-from riskcfm.errors import InfeasibleError, money
+from riskcfm.errors import InfeasibleError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.plan import Plan
 from riskcfm.models.hedging import Hedger, Terms, require_affordable
 from riskcfm.progress import Progress, silent
+from riskcfm.wording import money
 
 # Each try's share of the chance of a false certificate. They sum to 1, so tries cannot wear
 # the confidence down, and the first, which nearly always passes, is hardly stricter for it.

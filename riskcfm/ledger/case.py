@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from riskcfm import checks, limits
-from riskcfm.errors import InputError, money, notify, some_of
+from riskcfm.errors import InputError, notify
 from riskcfm.ledger.grid import Grid
 from riskcfm.market.bonds import Bond, MenuBond, Payments, treasury_menu
 from riskcfm.market.calendars import CALENDARS
@@ -18,6 +18,7 @@ from riskcfm.market.curve import Curve
 from riskcfm.market.hull_white import HullWhite
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.market.scenarios import Scenarios
+from riskcfm.wording import money, some_of
 
 # Measured: the arrays of scenarios by dates that a hedge holds at its peak.
 _ARRAYS_IN_A_SOLVE = 7

@@ -186,6 +186,7 @@ class Ledger:
                 "cost": (prices * faces)[bought],
                 "coupon": [bond.coupon for bond in bonds],
                 "maturity": [bond.maturity for bond in bonds],
+                "frequency": [bond.frequency for bond in bonds],
             }
         )
 

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, money
+from riskcfm.errors import InputError
 from riskcfm.ledger.case import Case
 from riskcfm.market.clock import days_at
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.risk.bpoe import bpoe_value, poe_value
 from riskcfm.risk.cvar import cvar_value, var_value
+from riskcfm.wording import money
 
 # A shortfall within this share of the largest liability of the threshold counts as meeting it.
 TIE = 1e-6
@@ -84,7 +85,7 @@ class Plan:
     cash : float
         Held from today.
     holdings : DataFrame
-        Bought today: id, face, price (per 100, with accrued interest), cost, coupon, maturity.
+        Bought today: id, face, price (per 100, with accrued interest), cost, and the terms.
     purchases : DataFrame
         Bought later: time, id, face.
     cash_flows : DataFrame

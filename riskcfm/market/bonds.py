@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import NamedTuple
@@ -128,7 +129,7 @@ class MenuBond:
         return _payments(_coupon_times(self.tenor, self.frequency), self.coupon / self.frequency)
 
 
-def treasury_menu(curve: Curve, tenors: tuple[float, ...] = TREASURY_TENORS) -> list[MenuBond]:
+def treasury_menu(curve: Curve, tenors: Sequence[float] = TREASURY_TENORS) -> list[MenuBond]:
     """Bills up to a year; beyond it, coupons of today's par yield, rounded down to an eighth."""
     menu = []
     for tenor in tenors:

@@ -4,9 +4,10 @@ import cvxpy as cp
 import numpy as np
 
 from riskcfm import checks
-from riskcfm.errors import InfeasibleError, money, some_of
+from riskcfm.errors import InfeasibleError
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.solver.solve import solve
+from riskcfm.wording import money, some_of
 
 
 def capped(ledger: Ledger, cap: float | None) -> list[cp.Constraint]:

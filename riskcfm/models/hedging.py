@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 
 from riskcfm import checks
-from riskcfm.errors import InfeasibleError, money
+from riskcfm.errors import InfeasibleError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.ledger import Ledger
@@ -16,6 +16,7 @@ from riskcfm.models.common import capped, unfundable
 from riskcfm.risk.bpoe import bpoe
 from riskcfm.risk.cvar import cvar
 from riskcfm.solver.solve import solve
+from riskcfm.wording import money
 
 _REMEDY = (
     "Let cash carry forward (--carry 0), add a bond that pays by then, or allow a shortfall "

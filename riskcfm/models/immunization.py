@@ -10,13 +10,14 @@ from numpy.polynomial import Chebyshev
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.errors import InfeasibleError, InputError, money
+from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.plan import Plan
 from riskcfm.market.curve import Curve
 from riskcfm.models.common import capped
 from riskcfm.solver.solve import solve
+from riskcfm.wording import money
 
 _MOST_MOMENTS = 20
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from riskcfm import checks
 from riskcfm.checks import Array, Indices
-from riskcfm.errors import InfeasibleError, InputError, money, notify, some_of
+from riskcfm.errors import InfeasibleError, InputError, notify
 from riskcfm.market.economy import PensionPaths, require_room_to_solve
 from riskcfm.models.pension.ledger import PensionLedger
 from riskcfm.models.pension.policy import Policy, assign_bundles, bundle_tops, start_of
@@ -17,6 +17,7 @@ from riskcfm.progress import Progress, silent
 from riskcfm.risk.cvar import cvar
 from riskcfm.risk.tail import expected_excess, largest
 from riskcfm.solver.solve import solve
+from riskcfm.wording import money, some_of
 
 
 def pension(

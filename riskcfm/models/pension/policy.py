@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from riskcfm.checks import Array, Indices
-from riskcfm.errors import InputError, money
+from riskcfm.errors import InputError
 from riskcfm.market.economy import PensionPaths
 from riskcfm.models.pension.rules import PensionRules
 from riskcfm.risk.cvar import cvar_value, var_value
+from riskcfm.wording import money
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,155 @@
+"""Plans and policies as versioned JSON."""
+
+import dataclasses
+import datetime as dt
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskcfm import __version__
+from riskcfm.errors import InputError
+from riskcfm.io.files import PathLike, read_bytes, write_files
+from riskcfm.ledger.case import Case
+from riskcfm.ledger.plan import Plan, Risk, Validation
+from riskcfm.market.bonds import Bond, MenuBond
+from riskcfm.market.curve import Curve
+from riskcfm.market.hull_white import HullWhite
+from riskcfm.market.liabilities import Liabilities
+from riskcfm.models.pension.policy import Performance, Policy
+from riskcfm.models.pension.rules import PensionRules
+
+# Raise this when a saved field is renamed, removed or given another meaning, and convert the
+# older files in load_plan. tests/io/saved keeps a file of each version.
+FORMAT_VERSION = 1
+_HOLDINGS = ["id", "face", "price", "cost", "coupon", "maturity", "frequency"]
+_TEXT_COLUMNS = ("id", "measure", "shock")
+
+
+def plain(value: Any) -> Any:
+    """A value in JSON's own types. A table is a list of rows; NaN is null; infinity is "inf"."""
+    if isinstance(value, Curve):
+        return plain({"knots": value.knots, "coefficients": value.coefficients})
+    if isinstance(value, pd.DataFrame):
+        return plain(value.to_dict("records"))
+    if dataclasses.is_dataclass(value):
+        return {each.name: plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(name): plain(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, dt.date):
+        return value.isoformat()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def to_json(plan: Plan | Policy) -> bytes:
+    if not isinstance(plan, Plan | Policy):
+        raise InputError(f"Only a Plan or a Policy can be saved, not a {type(plan).__name__}.")
+    head = {"format": "riskcfm", "format_version": FORMAT_VERSION, "written_by": __version__}
+    head["kind"] = "plan" if isinstance(plan, Plan) else "policy"
+    return (json.dumps(head | plain(plan), indent=1, allow_nan=False) + "\n").encode()
+
+
+def save_plan(plan: Plan | Policy, path: PathLike) -> None:
+    """Write a plan with its case, seed and options, or a pension policy. The write is atomic."""
+    write_files(Path(path).parent, {Path(path).name: to_json(plan)})
+
+
+def load_plan(path: PathLike) -> Plan | Policy:
+    """Read what ``save_plan`` or ``--out`` wrote."""
+    data = read_bytes(path)
+    try:
+        saved = json.loads(data)
+    except (ValueError, RecursionError):
+        saved = None
+    if not isinstance(saved, dict) or saved.get("format") != "riskcfm":
+        raise InputError(f"{path} is not a whole saved plan. Give the plan.json that --out wrote.")
+    if saved.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {saved.get('format_version')}, and this riskcfm reads up "
+            f"to {FORMAT_VERSION}. Upgrade riskcfm."
+        )
+    try:
+        return _plan(saved) if saved["kind"] == "plan" else _policy(saved)
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        problem = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"{path} is damaged ({problem}). Restore it, or solve again.") from None
+
+
+def _plan(saved: dict[str, Any]) -> Plan:
+    plan = Plan(
+        model=saved["model"],
+        case=_case(saved["case"]),
+        cost=float(saved["cost"]),
+        cash=float(saved["cash"]),
+        holdings=_table(saved["holdings"], _HOLDINGS),
+        purchases=_table(saved["purchases"], ["time", "id", "face"]),
+        cash_flows=_table(saved["cash_flows"]),
+        risk=saved["risk"] and Risk(**saved["risk"]),
+        validation=saved["validation"] and _validation(saved["validation"]),
+        shadow_prices=saved["shadow_prices"] and _table(saved["shadow_prices"]),
+        options=dict(saved["options"]),
+        details={k: _table(v) if isinstance(v, list) else v for k, v in saved["details"].items()},
+    )
+    for bought, bonds in ((plan.holdings, plan.case.bonds), (plan.purchases, plan.case.menu)):
+        if not set(bought["id"]) <= {bond.id for bond in bonds} or bought["face"].isna().any():
+            raise ValueError("it buys a bond that its case does not list, or no face of one")
+    return plan
+
+
+def _case(saved: dict[str, Any]) -> Case:
+    model = saved["model"]
+    return Case(
+        Liabilities(**saved["liabilities"]),
+        [Bond(**bond) for bond in saved["bonds"]],
+        saved["date"],
+        model=model and HullWhite(**model | {"curve": Curve(**model["curve"])}),
+        menu=[MenuBond(**bond) for bond in saved["menu"]],
+        step_months=saved["step_months"],
+        held=saved["held"] and Liabilities(**saved["held"]),
+        calendar=saved["calendar"],
+    )
+
+
+def _validation(saved: dict[str, Any]) -> Validation:
+    tables = {name: _table(saved[name]) for name in ("shortfall_dates", "distribution")}
+    ranges = {name: tuple(ends) for name, ends in saved["intervals"].items()}
+    return Validation(**saved | tables | {"intervals": ranges})
+
+
+def _policy(saved: dict[str, Any]) -> Policy:
+    def performance(of: dict[str, Any] | None) -> Performance | None:
+        return None if of is None else Performance(**of | {"by_year": _table(of["by_year"])})
+
+    return Policy(
+        rules=PensionRules(**saved["rules"]),
+        decisions=_table(saved["decisions"]),
+        positions=pd.DataFrame(saved["positions"], dtype=float),
+        today=saved["today"],
+        reference=saved["reference"] and _policy(saved["reference"]),
+        solved=performance(saved["solved"]),
+        fresh=performance(saved["fresh"]),
+        regroupings=saved["regroupings"] and _table(saved["regroupings"]),
+    )
+
+
+def _table(rows: list[dict[str, Any]], columns: list[str] | None = None) -> pd.DataFrame:
+    def cell(name: str, value: Any) -> Any:
+        if name in _TEXT_COLUMNS or not isinstance(value, str | None):
+            return value
+        if name in ("date", "maturity"):
+            return dt.date.fromisoformat(str(value))
+        return math.nan if value is None else float(value)
+
+    if not rows:
+        return pd.DataFrame(columns=columns)
+    return pd.DataFrame([{name: cell(name, value) for name, value in row.items()} for row in rows])
