@@ -1,0 +1,96 @@
+"""The commands that buy today's bonds only."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import riskcfm as rc
+from riskcfm.cli import flags, inputs
+from riskcfm.cli.flags import flag
+from riskcfm.errors import InputError
+
+
+def match(
+    given: flags.Inputs,
+    format: flags.Format,
+    carry: Annotated[str, flag("The rate that cash earns; none loses it.", "RATE|none")] = "0",
+    lot: Annotated[float | None, flag("Buy whole multiples of this face.", "FACE")] = None,
+    cap: flags.Cap = None,
+    time_limit: Annotated[float, flag("For the search for whole lots.", "SECONDS")] = 30,
+) -> "rc.Plan":
+    """Buy the cheapest bonds that cover every liability as it falls due."""
+    rate = flags.carry(carry)
+    case = inputs.plain_case(given, format)
+    return rc.match(case, carry=rate, lot=lot, cap=cap, time_limit=time_limit)
+
+
+def immunize(
+    given: flags.Inputs,
+    curve: flags.CurveFile,
+    format: flags.Format,
+    rate: Annotated[
+        str | None, flag("Discount at this rate, not on a --curve.", "RATE", None, "--rate")
+    ] = None,
+    moments: Annotated[int | None, flag("Match the value and N moments exactly.", "N")] = None,
+    key_rates: Annotated[
+        str | None, flag("Match the duration at each of these maturities.", "YEARS,...")
+    ] = None,
+    convexity_margin: Annotated[
+        float, flag("The least share by which convexity is exceeded.", "SHARE")
+    ] = 1e-6,
+    cap: flags.Cap = None,
+) -> "rc.Plan":
+    """Buy the cheapest bonds whose value moves with the liabilities'."""
+    flags.refuse("with immunize, which counts each payment on its own date", step=given.step)
+    flat = None if rate is None else flags.rate("--rate", rate)
+    return rc.immunize(
+        inputs.plain_case(given, format),
+        flat,
+        curve=inputs.curve(curve, given, format),
+        moments=moments,
+        key_rates=flags.numbers("--key-rates", key_rates) if key_rates else (),
+        convexity_margin=convexity_margin,
+        cap=cap,
+    )
+
+
+def robust(
+    given: flags.Inputs,
+    model: flags.Model,
+    format: flags.Format,
+    r_min: Annotated[str | None, flag("The lowest rate that cash earns.", "RATE")] = None,
+    r_max: Annotated[str | None, flag("The highest rate on debt; inf bars it.", "RATE")] = None,
+    band: Annotated[str | None, flag("Columns time (or date), r_min and r_max.", "FILE")] = None,
+    probability: Annotated[
+        float | None,
+        flag("With --curve: that a whole path is in the band. 0.95 unless given.", "P"),
+    ] = None,
+    seed: flags.Seed = 0,
+    cap: flags.Cap = None,
+) -> "rc.Plan":
+    """Buy the cheapest bonds that end without debt on every path of rates in a band."""
+    constant = r_min is not None and r_max is not None
+    if constant + (band is not None) + (model.curve is not None) != 1 or bool(r_min) != bool(r_max):
+        raise InputError(
+            "Give the band in one way: --r-min RATE with --r-max RATE, or --band FILE, or "
+            "--curve FILE for a band from the Hull-White model."
+        )
+    curve = inputs.curve(model, given, format)
+    if curve is not None:
+        rates = inputs.rate_model(model, rc.HullWhite(curve))
+        case = inputs.plain_case(given, format)
+        probability = 0.95 if probability is None else probability
+        drawn = rc.Band.from_model(rates, case.grid.times, probability, seed)
+        plan = rc.robust(case, band=drawn, cap=cap)
+        used = {"mean_reversion": rates.mean_reversion, "volatility": rates.volatility}
+        return replace(
+            plan, options={**plan.options, "probability": probability, "seed": seed, **used}
+        )
+
+    unused = {"mean_reversion": model.mean_reversion, "volatility": model.volatility}
+    flags.refuse("without --curve", probability=probability, **unused)
+    if band is not None:
+        read = rc.read_band(band, date=given.date, format=inputs.table_format(format))
+        return rc.robust(inputs.plain_case(given, format), band=read, cap=cap)
+    low = flags.rate("--r-min", str(r_min))
+    high = flags.rate("--r-max", str(r_max), may_be_infinite=True)
+    return rc.robust(inputs.plain_case(given, format), low, high, cap=cap)

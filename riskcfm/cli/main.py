@@ -1,0 +1,57 @@
+"""The ``riskcfm`` program, and its exit codes."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from riskcfm import __version__
+from riskcfm.cli.bond_commands import immunize, match, robust
+from riskcfm.cli.hedging_commands import frontier, hedge, validate
+from riskcfm.cli.pension_command import pension
+from riskcfm.cli.running import command
+from riskcfm.cli.samples import example
+from riskcfm.cli.terminal import tell
+from riskcfm.errors import InfeasibleError, InputError, RiskcfmError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit codes: 0 done, 1 solver failure, 2 bad input, 3 infeasible.",
+)
+for function in (match, immunize, robust, hedge, frontier, validate, pension):
+    app.command()(command(function))
+app.command()(example)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"riskcfm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def riskcfm(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Fund liabilities with bonds at least cost under a limit on risk."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="riskcfm")
+    except RiskcfmError as error:
+        tell(f"Error: {error}")
+        sys.exit(
+            2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1
+        )
+    except MemoryError:
+        tell("Error: out of memory. Ask for fewer scenarios or dates.")
+        sys.exit(1)

@@ -1,0 +1,93 @@
+"""What every command does around its one library call."""
+
+import dataclasses
+import functools
+import inspect
+import json
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from riskcfm.cli import flags
+from riskcfm.cli.terminal import Progress, show, tell
+from riskcfm.errors import Notice
+
+_INPUT_FILES = ("liabilities", "bonds", "curve", "band", "paths", "liability_paths", "fresh_paths")
+
+
+def command(function: Callable[..., Any]) -> Callable[..., None]:
+    """Make a command of a function that returns a result.
+
+    A parameter that is a dataclass of flags becomes those flags, and ``progress`` is supplied.
+    The command gains --json and --out.
+    """
+    wanted = inspect.signature(function).parameters
+    groups = {n: p.annotation for n, p in wanted.items() if dataclasses.is_dataclass(p.annotation)}
+    parameters = []
+    for name, parameter in wanted.items():
+        if name in groups:
+            parameters += inspect.signature(groups[name]).parameters.values()
+        elif name != "progress":
+            parameters.append(parameter)
+    parameters += inspect.signature(flags.Output).parameters.values()
+
+    @functools.wraps(function)
+    def run(**given: Any) -> None:
+        files = {name: given[name] for name in (*_INPUT_FILES, "held") if given.get(name)}
+        output = _take(flags.Output, given)
+        arguments = {name: _take(group, given) for name, group in groups.items()} | given
+        _run(function, arguments, output, files, wants_progress="progress" in wanted)
+
+    keywords = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in parameters]
+    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
+
+
+def _take(group: Any, given: dict[str, Any]) -> Any:
+    return group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
+
+
+def _run(
+    function: Callable[..., Any],
+    arguments: dict[str, Any],
+    output: flags.Output,
+    files: dict[str, str],
+    *,
+    wants_progress: bool,
+) -> None:
+    from riskcfm.io.files import require_writable
+
+    if output.out is not None:
+        require_writable(output.out)
+    notices: list[str] = []
+
+    def tell_notice(message: Warning | str, *details: Any, **more: Any) -> None:
+        if str(message) not in notices:
+            notices.append(str(message))
+            tell(f"Notice: {message}")
+
+    with warnings.catch_warnings(), Progress() as progress:
+        warnings.simplefilter("always", Notice)
+        warnings.showwarning = tell_notice
+        result = function(**arguments | ({"progress": progress} if wants_progress else {}))
+    _deliver(result, output, files, notices)
+
+
+def _deliver(result: Any, output: flags.Output, files: dict[str, str], notices: list[str]) -> None:
+    import riskcfm as rc
+    from riskcfm.report.record import as_record
+    from riskcfm.report.summary import summarize
+
+    if isinstance(result, rc.Plan) and files:
+        result = dataclasses.replace(result, options={**result.options, "files": files})
+    if output.out is not None:
+        written = rc.write_report(result, output.out, notices=notices, protect=[*files.values()])
+        tell(f"Wrote {written[0]} and {len(written) - 1} more files.")
+    summary = summarize(result)
+    if not output.json:
+        show(summary)
+        return
+    if summary.verdict:
+        tell(summary.verdict)
+    print(json.dumps(as_record(result), indent=1, allow_nan=False))

@@ -1,0 +1,89 @@
+"""The sample files that ``riskcfm example`` writes. All of them are synthetic."""
+
+import datetime as dt
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import riskcfm as rc
+from riskcfm.errors import InputError
+from riskcfm.wording import printable
+
+_TODAY = dt.date(2026, 1, 15)
+_ZERO_RATES = {0.5: 0.036, 1: 0.0365, 2: 0.037, 5: 0.039, 10: 0.042, 20: 0.045, 30: 0.046}
+_CASE = f"--liabilities liabilities.csv --bonds bonds.csv --date {_TODAY}"
+_LONG = f"--liabilities long_liabilities.csv --bonds bonds.csv --curve curve.csv --date {_TODAY}"
+COMMANDS = (
+    f"riskcfm match {_CASE}",
+    f"riskcfm match {_CASE} --lot 1000 --held held.csv",
+    f"riskcfm immunize {_CASE} --curve curve.csv --key-rates 2,5,10",
+    f"riskcfm robust {_CASE} --band band.csv",
+    f"riskcfm hedge {_LONG} --out plan",
+    f"riskcfm hedge {_LONG} --paths short_rates.csv",
+    "riskcfm validate plan/plan.json --seed 1",
+    f"riskcfm frontier {_LONG} --kind bpoe --scenarios 200 --points 9",
+    "riskcfm pension --paths pension_paths.csv --bundles 2",
+)
+
+
+def example(folder: Annotated[str, typer.Argument(help="Where to write.", metavar="DIR")]) -> None:
+    """Write small synthetic files for each command, and the command lines that run them."""
+    from riskcfm.io.files import write_files
+
+    files = {name: ("\n".join(lines) + "\n").encode() for name, lines in _files().items()}
+    for name, data in files.items():
+        path = Path(folder) / name
+        if path.is_file() and path.read_bytes() != data:
+            raise InputError(f"{path} exists, and would be lost. Give a new or empty folder.")
+    write_files(folder, files)
+    print(f"Wrote {len(files)} synthetic sample files. Try:\n")
+    print(printable(f"cd {shlex.quote(folder)}"), *COMMANDS, sep="\n")
+
+
+def _files() -> dict[str, list[str]]:
+    curve = rc.Curve.from_zero_rates(list(_ZERO_RATES), list(_ZERO_RATES.values()))
+    payments = [
+        f"{_TODAY.replace(year=_TODAY.year + year)},{round(1000 * 0.97**year) * 100}"
+        for year in range(1, 31)
+    ]
+    rates = rc.HullWhite(curve).simulate(range(31), 100, seed=0)
+    return {
+        "commands.txt": ["# Every file here is synthetic. Run these in this folder.", *COMMANDS],
+        "liabilities.csv": ["date,amount", *payments[:10]],
+        "long_liabilities.csv": ["date,amount", *payments],
+        "bonds.csv": ["id,price,coupon,maturity", *_bonds(curve)],
+        "curve.csv": ["maturity,rate", *(f"{t},{rate:.2%}" for t, rate in _ZERO_RATES.items())],
+        "band.csv": ["time,r_min,r_max", "0,3%,5%", "2,2%,6%", "5,1%,8%"],
+        "held.csv": ["id,face", "N2028,50000", "N2032,25000"],
+        "short_rates.csv": [
+            ",".join(map(str, range(31))),
+            *(",".join(f"{rate:.6f}" for rate in path) for path in rates),
+        ],
+        "pension_paths.csv": _pension_paths(),
+    }
+
+
+def _bonds(curve: "rc.Curve") -> list[str]:
+    rows = []
+    for years in (1, 2, 3, 4, 5, 7, 10, 15, 20):
+        maturity = dt.date(_TODAY.year + years - 1, 11, 15)
+        bond = rc.Bond(f"N{maturity.year}", 100, 3 + years % 4 / 2, maturity)
+        paid, (times, amounts) = bond.settle(_TODAY)
+        clean = 100 * curve.discount(times) @ amounts - (paid - bond.price)
+        rows.append(f"{bond.id},{clean:.4f},{bond.coupon:g},{maturity}")
+    return rows
+
+
+def _pension_paths() -> list[str]:
+    paths, millions = rc.synthetic_economy(100, 3, assets=3), 500
+    rows = [f"path,year,assets,wages,benefits,liabilities,{','.join(paths.assets)}"]
+    for path in range(len(paths)):
+        for year in range(paths.years + 1):
+            series = (paths.wages, paths.benefits, paths.liabilities)
+            amounts = [f"{millions * each[path, year]:.4f}" for each in series]
+            returns = [f"{r:.5f}" if year else "" for r in paths.returns[path, year - 1]]
+            today = "" if year else str(millions)
+            rows.append(",".join([str(path + 1), str(year), today, *amounts, *returns]))
+    return rows

@@ -1,0 +1,90 @@
+"""What the terminal shows. Results go to stdout; progress and notices go to stderr."""
+
+import sys
+import time
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from riskcfm.wording import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from riskcfm.report.summary import Summary
+
+_QUIET_SECONDS = 2
+# The buy list is printed whole. Other tables are cut to this, as --out and --json hold them all.
+_MOST_ROWS = 30
+
+
+def tell(message: object) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+class Progress:
+    """A spinner on a terminal. In a log, a line every few seconds of a long run."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True)
+        self._status = self._console.status("Working")
+        self._last = time.monotonic()
+
+    def __enter__(self) -> "Progress":
+        if self._console.is_terminal:
+            self._status.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._status.stop()
+
+    def __call__(self, task: str, done: int, total: int) -> None:
+        line = f"{task}: {done:,} of {total:,}"
+        self._status.update(line)
+        if not self._console.is_terminal and time.monotonic() - self._last > _QUIET_SECONDS:
+            tell(line)
+            self._last = time.monotonic()
+
+
+def show(summary: "Summary") -> None:
+    console = Console(markup=False, emoji=False, highlight=False)
+    console.print(summary.title, style="bold")
+    _print_pairs(console, summary.facts)
+    for title, table in summary.tables.items():
+        if len(table):
+            console.print(f"\n{title}", style="bold")
+            _print_table(console, table, len(table) if title == "Buy today" else _MOST_ROWS)
+    console.print("\nAssumptions", style="bold")
+    _print_pairs(console, {k: v for k, v in summary.assumptions.items() if k != "files"})
+    if summary.verdict:
+        console.print(f"\n{summary.verdict}", style="bold", soft_wrap=True)
+
+
+def _print_pairs(console: Console, pairs: dict[str, str]) -> None:
+    width = max(map(len, pairs), default=0)
+    for name, value in pairs.items():
+        console.print(printable(f"{name:<{width}}  {value}"), soft_wrap=True)
+
+
+def _print_table(console: Console, table: "pd.DataFrame", most_rows: int) -> None:
+    from riskcfm.report.text import as_text
+
+    text = as_text(table.head(most_rows))
+    drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for number, name in enumerate(text.columns):
+        # A number is never cut or folded to fit: the table runs past the edge instead.
+        width = max(map(len, [*text[name], *name.split()]), default=1)
+        is_prose = name == "reason"
+        drawn.add_column(
+            Text(name),
+            justify="right" if number and not is_prose else "left",
+            min_width=None if is_prose else width,
+        )
+    for row in text.itertuples(index=False):
+        drawn.add_row(*map(Text, row))
+    console.print(drawn, crop=False)
+    if len(table) > most_rows:
+        console.print(f"... and {len(table) - most_rows:,} more rows, in --json and --out")

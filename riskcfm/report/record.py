@@ -1,0 +1,66 @@
+"""A result as the one JSON object that ``--json`` prints."""
+
+from typing import Any
+
+from riskcfm.analysis.frontier import Frontier
+from riskcfm.io.saved import plain
+from riskcfm.ledger.case import Case
+from riskcfm.ledger.plan import Plan
+from riskcfm.models.pension.policy import Policy
+from riskcfm.report.summary import Result
+
+
+def as_record(result: Result) -> dict[str, Any]:
+    if isinstance(result, Plan):
+        return plain(_of_plan(result) | _of_case(result.case))
+    return plain(_of_policy(result) if isinstance(result, Policy) else _of_frontier(result))
+
+
+def _of_plan(plan: Plan) -> dict[str, Any]:
+    validation = None
+    if plan.validation is not None:
+        validation = plain(plan.validation) | {"limit_holds": plan.limit_holds}
+        del validation["distribution"]
+    return {
+        "model": plan.model,
+        "cost": plan.cost,
+        "cash": plan.cash,
+        "holdings": plan.holdings,
+        "purchases": plan.purchases,
+        "shadow_prices": [] if plan.shadow_prices is None else plan.shadow_prices,
+        "risk": plan.risk,
+        "validation": validation,
+        **plan.details,
+        "options": {name: value for name, value in plan.options.items() if name != "files"},
+    }
+
+
+def _of_case(case: Case) -> dict[str, Any]:
+    model = case.model and {
+        name: getattr(case.model, name) for name in ("mean_reversion", "volatility")
+    }
+    return {"date": case.date, "bonds": len(case.bonds), "hull_white": model}
+
+
+def _of_policy(policy: Policy) -> dict[str, Any]:
+    decisions = zip(plain(policy.decisions), plain(policy.positions), strict=True)
+    return {
+        "model": "pension",
+        "cost": policy.cost,
+        "contribution_rate": policy.contribution_rate,
+        "allocation": policy.allocation.to_dict(),
+        "policy": [decision | {"positions": positions} for decision, positions in decisions],
+        "solved": policy.solved,
+        "fresh": policy.fresh,
+        "regroupings": policy.regroupings,
+        "options": policy.rules,
+    }
+
+
+def _of_frontier(frontier: Frontier) -> dict[str, Any]:
+    points = [
+        row | {name: plan and getattr(plan, name) for name in ("cash", "holdings", "purchases")}
+        for row, plan in zip(plain(frontier.table), frontier.plans, strict=True)
+    ]
+    record = {"model": "frontier", "kind": frontier.kind, "points": points}
+    return record | {"options": frontier.options} | _of_case(frontier.case)
