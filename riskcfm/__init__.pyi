@@ -43,6 +43,7 @@ from .models.dedication import match as match
 from .models.immunization import immunize as immunize
 from .models.pension.model import pension as pension
 from .models.pension.policy import Policy as Policy
+from .models.pension.policy import Projection as Projection
 from .models.pension.rules import PensionRules as PensionRules
 from .models.robust import robust as robust
 from .report.folder import write_report as write_report

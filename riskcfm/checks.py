@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from riskcfm.errors import InputError
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 

@@ -181,7 +181,7 @@ def compile_problem(
     # Each probed expression goes in as an equality, whose rows are then taken out again.
     probes = [cp.Zero(expression) for expression in probed]
     problem = cp.Problem(objective, [*probes, *constraints])
-    data, chain, inverse = problem.get_problem_data(_MatrixForm(), ignore_dpp=True)  # type: ignore[arg-type]
+    data, chain, inverse = problem.get_problem_data(_MatrixForm(), ignore_dpp=True)
     rows = sp.hstack([-data["A"], sp.csc_array(data["b"][:, None])], format="csr")
     rows.eliminate_zeros()
 

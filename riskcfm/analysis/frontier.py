@@ -92,10 +92,12 @@ def frontier(
     if kind == "level":
         for value in wanted:
             checks.level("Each level", value)
-    options = fixed | {"carry": carry, "rebalance": rebalance, "cap": cap}
+    options: dict[str, Any] = fixed | {"carry": carry, "rebalance": rebalance, "cap": cap}
     options.pop(AXES[kind][0], None)
-    drawn = not isinstance(scenarios, Scenarios)
-    options |= {"scenarios": scenarios, "seed": seed} if drawn else {"scenarios": len(scenarios)}  # type: ignore[arg-type]
+    if isinstance(scenarios, Scenarios):
+        options |= {"scenarios": len(scenarios), "seed": scenarios.seed}
+    else:
+        options |= {"scenarios": scenarios, "seed": seed}
     run = partial(_hedge_run, terms, kind, fixed)
     return _traced(kind, case, options, wanted, run, executor, progress)
 
@@ -140,12 +142,11 @@ def _natural_range(terms: Terms, kind: str, alpha: float, threshold: float) -> t
     if kind == "cvar":
         middle, low = (hedger.solve("cost", alpha, threshold + up).cost for up in (0, reach))
         return low, 2 * middle - low
-    # From a bPOE near 1 to just past 0. Low levels are slow to solve, and there the frontier is
-    # nearly straight, so its start is extrapolated.
-    safest, high, low = (
-        hedger.solve("cost", level, threshold).cost for level in (1 - 1e-9, 0.6, 0.4)
-    )
-    start = low - 1.25 * (high - low)
+    # From a bPOE near 1 to just past 0. Low levels are slow to solve, so the start is
+    # extrapolated from a slope, over less than the whole way since the frontier bends.
+    levels = (1 - 1e-9, 0.7, 0.68)
+    safest, high, low = (hedger.solve("cost", level, threshold).cost for level in levels)
+    start = low - 0.45 * (high - low) / 0.02
     spare = max(0.02 * (safest - start), 1e-4 * abs(safest))
     return min(start, safest - spare), safest + spare
 

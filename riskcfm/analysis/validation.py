@@ -169,4 +169,4 @@ class _Decisions:
         losses = shortfalls.max(axis=0)
         of_failures = shortfalls[:, losses > self.short_above]
         worst = np.bincount(of_failures.argmax(axis=0), minlength=len(shortfalls))
-        return Sample(losses, (of_failures > self.short_above).sum(axis=1), worst)  # type: ignore[arg-type]
+        return Sample(losses, (of_failures > self.short_above).sum(axis=1), worst)

@@ -1,10 +1,10 @@
 """The executor that ``--workers`` or ``--scheduler`` asks for."""
 
-import multiprocessing
 import signal
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
+from typing import Any
 
 from riskcfm.cli import flags
 from riskcfm.errors import InputError, SolverError
@@ -29,25 +29,30 @@ def executor_for(given: flags.Workers) -> Iterator[Executor | None]:
 
 @contextmanager
 def _processes(workers: int) -> Iterator[Executor]:
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(workers, context) as pool:
-        # Workers inherit deafness to Ctrl-C, so that only this process answers it.
+    # Unlike the standard library's pool, this one can stop its workers in the middle of a task.
+    from loky import ProcessPoolExecutor
+
+    class Pool(ProcessPoolExecutor):
+        def submit(self, *task: Any, **options: Any) -> Future:
+            future = super().submit(*task, **options)
+            # Stopping the pool ends every task, and trips over any that was cancelled first.
+            future.cancel = lambda: False
+            return future
+
+    pool = Pool(workers)
+    try:
+        # The first task starts the workers. They inherit deafness to Ctrl-C, so that only this
+        # process answers it.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
-            started = [pool.submit(int) for _ in range(workers)]
+            pool.submit(int)
         finally:
             signal.signal(signal.SIGINT, handler)
-        try:
-            for each in started:
-                each.result()
-            yield pool
-        except BrokenExecutor:
-            raise SolverError(
-                "A worker died, perhaps out of memory. Use fewer --workers."
-            ) from None
-        finally:
-            for child in multiprocessing.active_children():
-                child.terminate()
+        yield pool
+    except BrokenExecutor:
+        raise SolverError("A worker died, perhaps out of memory. Use fewer --workers.") from None
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 @contextmanager

@@ -22,8 +22,10 @@ def command(function: Callable[..., Any]) -> Callable[..., None]:
     The command gains --json and --out.
     """
     wanted = inspect.signature(function).parameters
-    groups = {n: p.annotation for n, p in wanted.items() if dataclasses.is_dataclass(p.annotation)}
-    parameters = []
+    groups: dict[str, Any] = {
+        n: p.annotation for n, p in wanted.items() if dataclasses.is_dataclass(p.annotation)
+    }
+    parameters: list[inspect.Parameter] = []
     for name, parameter in wanted.items():
         if name in groups:
             parameters += inspect.signature(groups[name]).parameters.values()

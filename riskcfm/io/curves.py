@@ -49,12 +49,12 @@ def read_curve(
             "curve. Download the Daily Treasury Par Yield Curve Rates instead."
         )
     if any(map(dates.term, table.header.cells)):
-        build, (times, quotes) = Curve.from_par_yields, _par_yields(table, today)
+        is_par, (times, quotes) = True, _par_yields(table, today)
     else:
         column = table.need("rate", _ZERO, _PAR)
         is_par = column.index in table.matching(_PAR)
-        build = Curve.from_par_yields if is_par else Curve.from_zero_rates
         times, quotes = _times(table.need("maturity", _MATURITY), today), rates([column])[:, 0]
+    build = Curve.from_par_yields if is_par else Curve.from_zero_rates
     try:
         # A rate for maturity 0 discounts nothing.
         return build(times[times != 0], quotes[times != 0])

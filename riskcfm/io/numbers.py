@@ -85,5 +85,5 @@ def from_32nds(text: str) -> float | None:
 
 def decimals_as_32nds(price: float) -> float | None:
     """101.214 read as 101-214, if its digits allow that."""
-    whole, decimals = f"{price:.6f}".split(".")
+    whole, _, decimals = f"{price:.6f}".partition(".")
     return from_32nds(f"{whole}-{decimals[:3]}") if decimals.endswith("000") else None

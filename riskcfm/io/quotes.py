@@ -67,8 +67,8 @@ def _prices(column: Column) -> Array:
 
     converted = column.mapped(as_decimal)
     prices = converted.numbers(optional=True)
-    for position in np.flatnonzero(prices < 0):
-        raise column.error(int(position), "is a negative price. Correct it, or remove the row.")
+    for position in np.flatnonzero(prices < 0).tolist():
+        raise column.error(position, "is a negative price. Correct it, or remove the row.")
     prices[prices == 0] = np.nan
     if column.format.price_format == "32nds":
         for position in np.flatnonzero(prices > 0).tolist():

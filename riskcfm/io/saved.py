@@ -121,14 +121,18 @@ def _case(saved: dict[str, Any]) -> Case:
 
 
 def _validation(saved: dict[str, Any]) -> Validation:
-    tables = {name: _table(saved[name]) for name in ("shortfall_dates", "distribution")}
-    ranges = {name: tuple(ends) for name, ends in saved["intervals"].items()}
-    return Validation(**saved | tables | {"intervals": ranges})
+    tables: dict[str, Any] = {
+        name: _table(saved[name]) for name in ("shortfall_dates", "distribution")
+    }
+    tables["intervals"] = {name: tuple(ends) for name, ends in saved["intervals"].items()}
+    return Validation(**saved | tables)
 
 
 def _policy(saved: dict[str, Any]) -> Policy:
     def performance(of: dict[str, Any] | None) -> Performance | None:
-        return None if of is None else Performance(**of | {"by_year": _table(of["by_year"])})
+        if of is None:
+            return None
+        return Performance(of["paths"], of["cost"], of["objective"], _table(of["by_year"]))
 
     return Policy(
         rules=PensionRules(**saved["rules"]),

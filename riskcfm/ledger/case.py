@@ -113,12 +113,12 @@ class Case:
         model = model.seen_from(years, checks.number("short_rate", short_rate))
         bonds = []
         for bond in self.menu:
-            price = 100 * model.curve.discount(bond.payments.times) @ bond.payments.amounts
+            price = 100 * float(model.curve.discount(bond.payments.times) @ bond.payments.amounts)
             bonds.append(Bond(bond.id, price, bond.coupon, bond.tenor, bond.frequency, accrued=0))
         liabilities = self.remaining(self.liabilities, years)
         if liabilities is None:
             raise InputError(f"No liability is left after {years:g} years. Choose an earlier time.")
-        date = self.date and days_at(self.date, years).item()
+        date = self.date and checks.day("The new date", days_at(self.date, years).item())
         held = self.held and self.remaining(self.held, years)
         return replace(
             self, liabilities=liabilities, bonds=bonds, date=date, model=model, held=held

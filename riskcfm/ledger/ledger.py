@@ -1,5 +1,6 @@
 """Cash in and out by date and scenario, as CVXPY expressions of what is bought."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -80,7 +81,7 @@ class Ledger:
         self.cash = cp.Constant(0) if carry is None else cp.Variable(nonneg=True, name="cash")
         self._later: cp.Expression = cp.Constant(0)
         if flows.buys_later:
-            self._later = cp.Variable(np.prod(schedule.later_shape), nonneg=True, name="later")
+            self._later = cp.Variable(math.prod(schedule.later_shape), nonneg=True, name="later")
         largest = float(np.abs(flows.liabilities).max())
         self.tolerance, self._dust = TIE * largest, _DUST * largest
         self.liabilities, self.held = flows.liabilities, schedule.held
@@ -93,7 +94,9 @@ class Ledger:
     def ids(self) -> list[str]:
         """The columns of ``purchases``: today's bonds, then those found only on the menu."""
         menu = self.case.menu if self._flows.buys_later else ()
-        return list(dict.fromkeys(bond.id for bond in [*self.case.bonds, *menu]))
+        return list(
+            dict.fromkeys([each.id for each in self.case.bonds] + [each.id for each in menu])
+        )
 
     @cached_property
     def purchases(self) -> cp.Expression:
@@ -177,7 +180,7 @@ class Ledger:
 
     def _holdings_table(self, faces: Array) -> pd.DataFrame:
         prices, bought = self._flows.schedule.prices, np.flatnonzero(faces)
-        bonds = [self.case.bonds[index] for index in bought]
+        bonds = [self.case.bonds[index] for index in bought.tolist()]
         return pd.DataFrame(
             {
                 "id": [bond.id for bond in bonds],

@@ -78,7 +78,7 @@ class PriceSeries:
         return prices
 
     def total(self, scenarios: Indices, weights: Array) -> Array:
-        moments = np.empty(self._coefficients.shape[:2])
+        moments: Array = np.empty(self._coefficients.shape[:2])
         height = max(_CACHE_FLOATS // scenarios.size, 1)
         for first in range(0, moments.shape[1], height):
             offset = self._offsets[first : first + height].take(scenarios, axis=1)
@@ -100,7 +100,7 @@ def model_prices(
     rates : (dates, scenarios) array
     terms : (dates, payments) array
         Years from each date to each payment.
-    amounts : (dates, payments, bonds) array
+    amounts : (dates, payments, bonds) array, or (payments, bonds) if alike on every date
     """
     low, high = rates.min(axis=1), rates.max(axis=1)
     centre = (low + high)[:, None] / 2
@@ -111,7 +111,7 @@ def model_prices(
     widest = float((slopes.max(axis=1) * (high - low) / 2).max())
     if widest > _WIDEST_SERIES:
         limits.require_memory(
-            16 * offsets.size * amounts.shape[2],
+            16 * offsets.size * amounts.shape[-1],
             f"Pricing {rates.shape[1]:,} scenarios whose rates range this widely",
             "Ask for fewer scenarios.",
         )

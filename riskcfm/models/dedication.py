@@ -1,5 +1,6 @@
 """Cash flow matching with today's bonds: model (1) of Iyengar and Ma, (I) of Dert."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -79,29 +80,24 @@ def _buy_whole_lots(
     ledger: Ledger, relaxed: cp.Problem, lot: float, time_limit: float
 ) -> dict[str, Any]:
     """Leave the best whole lots in the ledger's variables, and say how good they are."""
-    bound = float(relaxed.value)
+    bound = lower = float(relaxed.value)
     # Rounding up is always feasible, and stands if the search finds nothing better in time.
-    best = [np.ceil(np.array(ledger.holdings.value) / lot - 1e-9), ledger.cash.value]
-    ledger.holdings.value = lot * best[0]
-    cost = ledger.plan().cost
+    best, cash = np.ceil(np.array(ledger.holdings.value) / lot - 1e-9), ledger.cash.value
+    ledger.holdings.value = lot * best
+    cost, proved = ledger.plan().cost, False
 
     lots = cp.Variable(ledger.holdings.size, integer=True)
     problem = cp.Problem(relaxed.objective, [*relaxed.constraints, ledger.holdings == lot * lots])
-    lower, proved = bound, False
-    try:
+    with suppress(SolverError):
         found = solve(problem, time_limit=time_limit)
-    except SolverError:
-        pass
-    else:
-        proved = problem.status == cp.OPTIMAL
+        proved, stats = problem.status == cp.OPTIMAL, problem.solver_stats.extra_stats or {}
         # The search's gap is a share of what is chosen, without what is due today.
-        chosen = found - ledger.due_today
-        lower = max(bound, found - problem.solver_stats.extra_stats["gap"] * chosen)
+        lower = max(bound, found - stats["gap"] * (found - ledger.due_today))
         if found < cost:
-            best, cost = [np.array(lots.value), ledger.cash.value], found
-    ledger.holdings.value = lot * best[0]
+            best, cash, cost = np.array(lots.value), ledger.cash.value, found
+    ledger.holdings.value = lot * best
     if isinstance(ledger.cash, cp.Variable):
-        ledger.cash.value = best[1]
+        ledger.cash.value = cash
     gap = max(cost - lower, 0) / abs(cost) if cost else 0.0
     if not proved:
         notify(

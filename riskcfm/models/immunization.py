@@ -135,7 +135,7 @@ def _conditions(
         "Add bonds both shorter and longer than the liabilities, or ask for less: "
         "--convexity-margin 0, or --moments 1.",
         exact=False,
-        margin=margin * abs(second.weights @ owed),
+        margin=margin * abs(float(second.weights @ owed)),
     )
     return [value, replace(duration, solved_as=None), convexity]
 
@@ -179,16 +179,16 @@ def _first_unmet(
     miss = condition.weights @ values
     solve(cp.Problem(cp.Minimize(cp.abs(miss - condition.margin)), met))
     unit = 1 if condition is conditions[0] else owed.sum()
-    target = condition.weights @ owed
+    target = float(condition.weights @ owed)
     return InfeasibleError(
         f"The bonds cannot match the liabilities' {condition.name}: it is {money(target / unit)}, "
-        f"and the nearest they come is {money((target + miss.value) / unit)}. {condition.remedy}"
+        f"and the nearest they come is {money((target + np.array(miss.value).item()) / unit)}. {condition.remedy}"
     )
 
 
 def _moment_table(conditions: list[_Condition], assets: Array, owed: Array) -> pd.DataFrame:
     """Both sides are per unit of the liabilities' value, so that equal numbers mean a match."""
-    rows = [("present value", assets.sum(), owed.sum())]
+    rows: list[tuple] = [("present value", assets.sum(), owed.sum())]
     rows += [
         (c.name, *(c.weights @ side / owed.sum() for side in (assets, owed))) for c in conditions
     ]

@@ -1,6 +1,7 @@
 """The worst final balance over every path of rates within a band."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -92,6 +93,6 @@ class _WorstBalance:
         return f"worst_case_balance({self.flows})"
 
 
-def _gross_size(flows: cp.Expression) -> float:
+def _gross_size(flows: Any) -> float:
     """The size of the flows before netting, since a perfect match nets to rounding alone."""
     return max(float(abs(part.value).max()) for part in [flows, *flows.args])

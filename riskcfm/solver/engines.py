@@ -38,6 +38,7 @@ class Relaxation:
     basis: tuple[Mask, Mask] | None
     """Which columns and rows to start from as basic."""
     seconds: float
+    ceiling: float
     rough: bool = False
     """Whether a rough answer will do, as it does while rows are still being found."""
 
@@ -66,6 +67,9 @@ def highs_simplex(problem: Relaxation) -> Outcome:
     if problem.integer.any():
         return _branch_and_bound(highs)
     highs.setOptionValue("presolve", "off")
+    highs.setOptionValue("objective_bound", problem.ceiling)
+    # A sound solve takes a fraction of this. One that stalls is handed to the next engine.
+    highs.setOptionValue("simplex_iteration_limit", 1000 + 10 * sum(problem.matrix.shape))
     if problem.basis is not None:
         start = highspy.HighsBasis()
         start.col_status, start.row_status = (
@@ -91,7 +95,8 @@ def _loaded(problem: Relaxation, **options: Any) -> highspy.Highs:
     row_upper = np.full(matrix.shape[0], np.inf)
     row_upper[: problem.equalities] = -problem.offset[: problem.equalities]
     highs.passModel(
-        *matrix.shape[::-1],
+        matrix.shape[1],
+        matrix.shape[0],
         matrix.nnz,
         int(highspy.MatrixFormat.kRowwise),
         int(highspy.ObjSense.kMinimize),
@@ -112,10 +117,10 @@ def _loaded(problem: Relaxation, **options: Any) -> highspy.Highs:
 def _run(highs: highspy.Highs) -> Outcome:
     highs.run()
     status = highs.getModelStatus()
-    if status == _HIGHS.kInfeasible:
+    if status in (_HIGHS.kInfeasible, _HIGHS.kObjectiveBound):
         return Outcome(cp.INFEASIBLE)
     if status == _HIGHS.kUnbounded:
-        _, found, ray = highs.getPrimalRay()
+        _, found, ray = highs.getPrimalRay()  # type: ignore[attr-defined]
         return Outcome(cp.UNBOUNDED, np.array(ray)) if found else Outcome(cp.SOLVER_ERROR)
     if status != _HIGHS.kOptimal:
         return Outcome(cp.SOLVER_ERROR)
@@ -126,7 +131,7 @@ def _run(highs: highspy.Highs) -> Outcome:
 def _read_basis(highs: highspy.Highs) -> tuple[Mask, Mask] | None:
     if not (highs.getNumNz() and highs.getBasis().valid):
         return None
-    status, basic = highs.getBasicVariables()
+    status, basic = highs.getBasicVariables()  # type: ignore[attr-defined]
     if status != highspy.HighsStatus.kOk:
         return None
     columns, rows = np.zeros(highs.getNumCol(), dtype=bool), np.zeros(basic.size, dtype=bool)

@@ -12,6 +12,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from riskcfm.cvxpy_bridge import forget_solution
 from riskcfm.errors import InputError, SolverError
 from riskcfm.risk.bpoe import Bpoe
 from riskcfm.risk.sample import affine_pieces
@@ -50,9 +51,11 @@ def minimize_bpoe(
         result = attempt.run()
     elif result.x[-1] < _SMALLEST_FACTOR:
         again, bounded = _least(attempt, _SMALLEST_FACTOR)
-        if again <= least + _SAME_PROBABILITY or bounded.status == cp.INFEASIBLE:
+        if again <= least + _SAME_PROBABILITY:
             result = bounded
         elif result.x[-1] < 1e-5 * _SMALLEST_FACTOR:
+            attempt.publish(problem, attempt.run())  # raises if the constraints cannot be met
+            forget_solution(problem)
             raise SolverError(
                 f"bPOE nears {least:.6g} only as the variables grow without limit. "
                 "Add a constraint, such as a budget."
@@ -64,5 +67,8 @@ def _least(attempt: Attempt, smallest_factor: float) -> tuple[float, Result]:
     program = attempt.program
     objective, *others = program.terms
     terms = [replace(objective, shift=_ONE), *others]
-    result = attempt.run(replace(program, terms=terms, last_column=(smallest_factor, np.inf)))
+    # At a bPOE of 1 every row ties, and the simplex method can stall. So it stops just short.
+    ceiling = (1 - _SAME_PROBABILITY) * _ONE * program.cost[objective.bound]
+    factor = (smallest_factor, np.inf)
+    result = attempt.run(replace(program, terms=terms, last_column=factor, ceiling=ceiling))
     return (result.x[objective.bound] / _ONE if result.x.size else np.inf), result

@@ -75,6 +75,7 @@ class Master:
             integer=np.pad(program.integer & integer, (0, added)),
             basis=basis,
             seconds=seconds,
+            ceiling=program.ceiling,
         )
 
     def remember_basis(self, basis: tuple[Mask, Mask]) -> None:

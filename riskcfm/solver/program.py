@@ -67,6 +67,8 @@ class Program:
     boolean: Mask
     terms: list[Term]
     last_column: tuple[float, float] = (1.0, 1.0)
+    ceiling: float = np.inf
+    """An optimum above this is of no interest, and may be reported as infeasible."""
 
     @property
     def is_linear(self) -> bool:

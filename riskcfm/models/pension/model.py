@@ -87,7 +87,7 @@ def _solved(
     risks = cp.hstack(
         [
             cvar(ledger.funding_gap(year + 1, rules.funding_ratio, among), rules.alpha)
-            for year, among in zip(ledger.year, ledger.members, strict=True)
+            for year, among in zip(ledger.year.tolist(), ledger.members, strict=True)
         ]
     )
     limits = _limits(ledger, rules)
@@ -100,9 +100,9 @@ def _solved(
         "year": ledger.year,
         "bundle": np.concatenate([np.arange(top.size) for top in tops]),
         "up_to": np.concatenate(tops),
-        "contribution_rate": ledger.rates.value + 0.0,
+        "contribution_rate": np.array(ledger.rates.value) + 0.0,
     }
-    positions = pd.DataFrame(ledger.positions.value + 0.0, columns=list(paths.assets))
+    positions = pd.DataFrame(np.array(ledger.positions.value) + 0.0, columns=list(paths.assets))
     return Policy(rules, pd.DataFrame(decisions), positions, start_of(paths))
 
 
