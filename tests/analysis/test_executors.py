@@ -1,0 +1,53 @@
+import multiprocessing
+import pickle
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pytest
+
+import riskcfm as rc
+
+
+def results(case, executor):
+    plans = rc.replicate(case, 50, range(3), fresh=0, executor=executor)
+    fresh = rc.validate(plans[0], 800_000, executor=executor)
+    table = rc.frontier(case, "bpoe", 50, points=8, executor=executor).table
+    return [plan.cost for plan in plans], fresh.cvar, fresh.intervals, table.to_dict()
+
+
+@pytest.fixture(scope="module")
+def expected(small_case):
+    return results(small_case(), None)
+
+
+def test_threads_give_the_same_results(small_case, expected):
+    with ThreadPoolExecutor(3) as executor:
+        assert results(small_case(), executor) == expected
+
+
+def test_processes_give_the_same_results(small_case, expected):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        assert results(small_case(), executor) == expected
+
+
+def test_workers_get_seeds_not_scenarios(example):
+    class Measuring(ThreadPoolExecutor):
+        def submit(self, task):
+            sizes.append(len(pickle.dumps(task)))
+            return super().submit(task)
+
+    sizes = []
+    with Measuring(1) as executor:
+        rc.hedge(example, 100, fresh=50_000, executor=executor)
+        rc.frontier(example, "level", 500, values=[0.9], executor=executor)
+    assert len(sizes) == 4
+    assert max(sizes) < 50_000
+
+
+def test_a_dask_cluster_gives_the_same_results(small_case, expected, cli):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **local) as cluster:
+        with distributed.Client(cluster) as client:
+            assert results(small_case(), client.get_executor()) == expected
+        command = "hedge --example iyengar-ma --scenarios 50 --fresh 50000 --json"
+        assert cli(command, "--scheduler", cluster.scheduler_address).json == cli(command).json

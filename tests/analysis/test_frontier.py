@@ -1,0 +1,52 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import riskcfm as rc
+
+KINDS = {
+    "threshold": ("threshold", "cost", -1),
+    "level": ("alpha", "cost", 1),
+    "cvar": ("budget", "cvar", -1),
+    "bpoe": ("budget", "bpoe", -1),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_point_is_what_a_solve_of_its_own_gives(small_case, kind):
+    case, (varied, least, direction), told = small_case(), KINDS[kind], []
+    traced = rc.frontier(case, kind, 200, points=8, progress=lambda *step: told.append(step))
+    table = traced.table
+    for value, optimum, plan in zip(table[varied], table[least], traced.plans, strict=True):
+        alone = rc.hedge(case, 200, minimize=least, fresh=0, **{varied: value})
+        for each in (alone, plan):
+            assert optimum == pytest.approx(
+                each.cost if least == "cost" else getattr(each.risk, least), abs=1e-7
+            )
+    assert (direction * np.diff(table[least]) >= -1e-9).all()
+    assert np.ptp(table[least]) > 0.5
+    assert told[-1] == ("Frontier points", 8, 8)
+
+
+def test_the_order_of_the_points_does_not_matter(small_case):
+    values, order = np.linspace(-1, 1, 9), np.random.default_rng(0).permutation(9)
+    one, other = (
+        rc.frontier(small_case(), "threshold", 100, values=v).table for v in (values, values[order])
+    )
+    assert one.iloc[order].reset_index(drop=True).equals(other)
+
+
+def test_an_infeasible_point_is_marked(small_case):
+    case = replace(small_case(), liabilities=rc.Liabilities([0.5, 1.5, 2.5], [5, 100, 100]))
+    traced = rc.frontier(case, "threshold", 20, values=[4, 6])
+    assert traced.table["feasible"].tolist() == [False, True]
+    assert traced.plans[0] is None
+    assert "year 0.5 is short by 1." in traced.table["reason"][0]
+
+
+def test_the_band_s_frontier(small_case):
+    case = small_case()
+    table = rc.band_frontier(case, 0.04, points=5).table
+    assert table["width"].tolist() == pytest.approx([0, 0.02, 0.04, 0.06, 0.08])
+    assert table["cost"][2] == pytest.approx(rc.robust(case, 0.02, 0.06).cost)

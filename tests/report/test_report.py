@@ -1,0 +1,83 @@
+import os
+import re
+import shutil
+import subprocess
+
+import openpyxl
+import pytest
+
+import riskcfm as rc
+
+IDS = ["=1+1", "<b>bold</b>", r"$\x$", "[red]", "esc\x1b[2J", "国債"]
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    bonds = [rc.Bond(id, 100 / 1.04**year, 0, year) for year, id in enumerate(IDS, start=1)]
+    case = rc.Case(
+        rc.Liabilities(range(1, 9), [100] * 8), bonds, model=rc.HullWhite(rc.Curve.flat(0.04))
+    )
+    plan, folder = rc.hedge(case, 100, fresh=2000), tmp_path_factory.mktemp("report")
+    rc.write_report(plan, folder, notices=["<script>alert(1)</script>"])
+    return plan, folder
+
+
+def test_the_page_is_whole_and_self_contained(report):
+    plan, folder = report
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    for text in (
+        f"{plan.cost:.3f}",
+        "Buy today",
+        "promised",
+        "validated",
+        "Assumptions",
+        "&lt;b&gt;bold",
+    ):
+        assert text in page
+    assert not re.search("<b>|<script|\x1b", page)
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 4
+
+
+def test_the_page_in_a_browser(report, tmp_path):
+    browser = shutil.which("chromium") or pytest.skip("Chromium is not installed")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += [
+        "--disable-background-networking",
+        "--disable-component-update",
+        f"--user-data-dir={tmp_path}",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    page = (report[1] / "report.html").as_uri()
+    parsed = subprocess.run(
+        [browser, *flags, "--dump-dom", page], capture_output=True, text=True, timeout=120
+    ).stdout
+    assert "<td>&lt;b&gt;bold&lt;/b&gt;</td>" in parsed
+    assert parsed.count("<img ") == 4
+
+
+def test_text_stays_text_in_spreadsheets(report):
+    plan, folder = report
+    sheet = openpyxl.load_workbook(folder / "plan.xlsx")["Buy today"]
+    assert (sheet["A2"].value, sheet["A2"].data_type) == ("=1+1", "s")
+    assert sheet["B2"].value == pytest.approx(plan.holdings["face"][0])
+    assert "\n'=1+1," in (folder / "holdings.csv").read_text(encoding="utf-8-sig")
+    assert rc.read_held(folder / "holdings.csv", plan.case) == plan.held_at(0)
+
+
+def test_text_stays_text_in_the_terminal(report, cli):
+    shown = cli("validate --scenarios 1000", report[1] / "plan.json").out
+    assert all(id in shown for id in [*IDS[:4], r"esc\x1b[2J"])
+    assert "\x1b" not in shown
+
+
+def test_every_kind_of_result_plots_with_labelled_axes(report):
+    plan, _ = report
+    results = [
+        plan,
+        rc.match(plan.case),
+        rc.frontier(plan.case, "cvar", 20, values=[-1, 700]),
+        rc.pension(rc.synthetic_economy(40, 2), bundles=2),
+    ]
+    for result in results:
+        assert all(axes.get_xlabel() and axes.get_ylabel() for axes in rc.plot(result).axes)
+    assert [label.get_text() for label in rc.plot(plan).axes[0].get_yticklabels()][:4] == IDS[:4]

@@ -1,0 +1,83 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import riskcfm as rc
+
+
+@given(
+    st.integers(0, 10_000),
+    st.floats(0.2, 0.8),
+    st.sampled_from([-1, 0, 2]),
+    st.sampled_from([1e-3, 1, 1e10]),
+)
+def test_problems_5_to_8_and_13_meet_at_one_point(small_case, seed, alpha, z, unit):
+    case, z = small_case(seed, unit), z * unit
+    weights = np.random.default_rng(seed).integers(1, 4, 40)
+    p, ledger = weights / weights.sum(), rc.Ledger(case, case.simulate(40, seed))
+    loss, own = ledger.max_shortfall, [ledger.purchases[:, 2] <= 150 * unit]
+
+    def optimum(objective, constraint):
+        return rc.solve(cp.Problem(cp.Minimize(objective), [constraint, *own]))
+
+    cost = optimum(ledger.cost, rc.cvar(loss, alpha, p) <= z)
+    # Where the tail is all one value, upper bPOE is that value's whole probability.
+    assume(loss.value.max() > z + 1e-3 * unit)
+    assert optimum(ledger.cost, rc.bpoe(loss, z, p) <= 1 - alpha) == pytest.approx(cost, rel=1e-8)
+    assert optimum(rc.cvar(loss, alpha, p), ledger.cost <= cost) == pytest.approx(
+        z, abs=1e-6 * unit
+    )
+    assert optimum(rc.bpoe(loss, z, p), ledger.cost <= cost) == pytest.approx(1 - alpha, abs=1e-6)
+    assert ledger.cost.value <= cost * (1 + 1e-8)
+    assert ledger.purchases.value[:, 2].max() <= 150 * unit * (1 + 1e-8)
+
+
+@pytest.mark.parametrize("kind", ["cvar", "norm", "convex loss"])
+def test_other_constraints_are_carried_through_the_change_of_variables(kind):
+    returns, x = (
+        np.random.default_rng(0).normal(0.03, 0.1, (200, 4)),
+        cp.Variable(4, bounds=[0.1, 0.6]),
+    )
+    loss = cp.abs(returns @ x) - 0.06 if kind == "convex loss" else -returns @ x
+    extra = (
+        cp.norm(x - [0.4, 0.2, 0.2, 0.2]) <= 0.05
+        if kind == "norm"
+        else rc.cvar(returns[:, :2] @ x[:2], 0.9) <= 0.07
+    )
+    constraints = [cp.sum(x) == 1, extra]
+    least = rc.solve(cp.Problem(cp.Minimize(rc.bpoe(loss, 0.04)), constraints))
+    assert 0 < least < 1
+    assert extra.violation() < 1e-7
+    inverse = cp.Problem(cp.Minimize(rc.cvar(loss, 1 - least)), constraints)
+    assert inverse.solve(solver=cp.CLARABEL) == pytest.approx(0.04, abs=1e-6)
+
+
+@pytest.mark.parametrize(("budget", "expected"), [(0.5, 1), (1.5, 0), (1e4, 0), (None, 0)])
+def test_there_is_a_usable_plan_when_the_least_bpoe_is_0_or_1(small_case, budget, expected):
+    case = small_case()
+    ledger = rc.Ledger(case, case.simulate(50))
+    limits = [] if budget is None else [ledger.cost <= budget * case.present_value()]
+    assert rc.solve(cp.Problem(cp.Minimize(rc.bpoe(ledger.max_shortfall, 0)), limits)) == expected
+    plan = ledger.plan()
+    assert plan.risk.bpoe == expected
+    assert plan.cost <= (budget or np.inf) * case.present_value() * (1 + 1e-9)
+    assert expected == 0 or plan.cost == pytest.approx(budget * case.present_value())
+
+
+def test_what_has_no_answer_says_so():
+    x, whole = cp.Variable(), cp.Variable(integer=True)
+    with pytest.raises(rc.InfeasibleError):
+        rc.solve(cp.Problem(cp.Minimize(rc.bpoe(np.array([1, 2]) - x, 0)), [x >= 2, x <= 1]))
+    with pytest.raises(rc.SolverError, match="without limit"):
+        rc.solve(cp.Problem(cp.Minimize(rc.bpoe(np.array([1, -3, -3]) * x + 1, 0)), [x >= 0]))
+    with pytest.raises(rc.InputError, match="integer"):
+        rc.solve(cp.Problem(cp.Minimize(rc.bpoe(np.array([1, 2]) - whole, 0)), [whole <= 1]))
+
+
+def test_a_budget_at_which_every_row_ties_does_not_stall(example):
+    cost = rc.hedge(example, 200, seed=7, fresh=0).cost
+    table = rc.frontier(example, "bpoe", 200, values=cost - 6.368 - np.arange(5), seed=7).table
+    assert table["bpoe"].iloc[-1] == 1
+    assert table["bpoe"].is_monotonic_increasing

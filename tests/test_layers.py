@@ -1,0 +1,76 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import riskcfm as rc
+
+PACKAGE = Path(rc.__file__).parent
+LAYERS = [
+    {"errors", "wording", "checks", "limits", "progress", "cvxpy_bridge", "__init__"},
+    {"market"},
+    {"risk", "measures"},
+    {"ledger", "examples"},
+    {"solver"},
+    {"models"},
+    {"analysis"},
+    {"io"},
+    {"report"},
+    {"cli", "__main__"},
+]
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
+MODULES = sorted(PACKAGE.rglob("*.py"))
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def layer_of(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def test_a_layer_imports_only_from_those_before_it():
+    for path in MODULES:
+        for name in imports(path):
+            if name.startswith("riskcfm.") and name != "riskcfm.__version__":
+                assert RANK[name.split(".")[1]] <= RANK[layer_of(path)], (path, name)
+
+
+@pytest.mark.parametrize(
+    ("prefixes", "home"),
+    [
+        (("QuantLib",), "calendars.py"),
+        (("highspy", "clarabel"), "engines.py"),
+        (("cvxpy.atoms", "cvxpy.lin_ops", "cvxpy.reductions", "cvxpy.problems"), "cvxpy_bridge.py"),
+    ],
+)
+def test_a_library_s_details_stay_in_one_module(prefixes, home):
+    users = {path.name for path in MODULES for name in imports(path) if name.startswith(prefixes)}
+    assert users == {home}
+
+
+def test_the_market_needs_no_cvxpy():
+    market = [path for path in MODULES if layer_of(path) == "market"]
+    assert not [name for path in market for name in imports(path) if "cvxpy" in name]
+
+
+def test_experiments_use_the_public_api_only():
+    for path in (Path(__file__).parents[1] / "experiments").glob("*.py"):
+        for name in imports(path):
+            assert not name.startswith("riskcfm.") or name.removeprefix("riskcfm.") in rc.__all__
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, riskcfm.cli.main; print({'cvxpy', 'numpy', 'pandas'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_every_public_name_loads_and_is_documented():
+    assert all(getattr(rc, name).__doc__ for name in rc.__all__)
