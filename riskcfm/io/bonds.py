@@ -14,11 +14,21 @@ from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.quotes import DIRTY, PRICES, Quotes, check_against_yields
 from riskcfm.io.sheets import Row
-from riskcfm.io.table import Layout, Table, named_columns
+from riskcfm.io.table import Layout, Table, is_value, named_columns
 from riskcfm.market.bonds import Bond
 from riskcfm.wording import some_of
 
 _FEDINVEST = ["CUSIP", "Type", "Rate", "Maturity", "Call date", "Buy", "Sell", "End of day"]
+
+
+def _is_fedinvest_row(cells: list[str]) -> bool:
+    """A CUSIP, and a maturity and prices where FedInvest, which writes no header, puts them."""
+    is_cusip = re.fullmatch(r"912\w{6}|9\.1\d*E\+\d+", cells[0], re.I)
+    if len(cells) < 8 or not (is_cusip or terms.is_fedinvest(cells[1:2])):
+        return False
+    return not is_value(cells[1]) and is_value(cells[3]) and not numbers.digits(cells[4])
+
+
 _LAYOUT = Layout(
     "bonds",
     "id, price, coupon and maturity",
@@ -28,11 +38,7 @@ _LAYOUT = Layout(
         "|".join([*PRICES, DIRTY]),
         least=2,
     ),
-    lambda cells: (
-        list(_FEDINVEST)
-        if len(cells) >= 8 and (terms.is_fedinvest(cells[1:2]) or cells[1].upper() == "TIPS")
-        else None
-    ),
+    lambda cells: list(_FEDINVEST) if _is_fedinvest_row(cells) else None,
 )
 # Bonds whose payments are not fixed. The words may stand in a row, or head a column of yes and no.
 _NOT_FIXED = {

@@ -68,8 +68,7 @@ class Column:
         others = (cell for row in islice(self.rows, _ROWS_OF_EVIDENCE) for cell in row.cells)
         if len(marks := numbers.decimal_marks(others)) == 1:
             return marks.pop()
-        is_usual = self.separator != ";" and "," not in self.cells[position]
-        if self.separator == "," or is_usual:
+        if self.separator == ",":
             return "point"
         raise self.error(
             position, "may have thousands or decimals. Give --decimal point or --decimal comma."

@@ -15,7 +15,7 @@ from riskcfm.io import numbers
 from riskcfm.io.column import Column, rates
 from riskcfm.io.files import PathLike, read_bytes, zip_members
 from riskcfm.io.format import TableFormat
-from riskcfm.io.table import Layout, Table, is_value, named_columns
+from riskcfm.io.table import FAULT, Layout, Table, is_value, key, named_columns
 from riskcfm.market.clock import years_from
 from riskcfm.market.economy import PensionPaths
 from riskcfm.market.scenarios import Scenarios
@@ -70,6 +70,16 @@ def read_scenarios(
 
 def _timed_columns(table: Table, date: dt.date | str | None) -> tuple[Array, list[Column]]:
     columns = [table.column(i) for i, name in enumerate(table.header.cells) if is_value(name)]
+    for index, name in enumerate(table.header.cells):
+        is_odd = not is_value(name) and (
+            not name or FAULT.fullmatch(name) or re.search(r"\d", name)
+        )
+        # Whole numbers under such a name are just the paths' labels.
+        if is_odd and any(re.search(r"\d[.,]\d|%", row.cell(index)) for row in table.rows):
+            raise InputError(
+                f"{table.source}, row {table.header.number}: column {index + 1} holds numbers, "
+                f"but is headed {name!r}. Head it with its time in years."
+            )
     names = [column.name for column in columns]
     header = replace(columns[0], name="header", cells=names, rows=[table.header] * len(names))
     if not header.is_dated():
@@ -112,14 +122,13 @@ def _pension_table(table: Table) -> dict[str, Any]:
     if np.isnan(today).all() or np.nanmin(today) != np.nanmax(today):
         raise InputError(f"{table.source}: give `assets` in year 0, the same on every path.")
     used = {column.index for column in columns.values()}
-    assets = [columns["cash"]] + [
-        table.column(index)
+    others = sorted(
+        (re.sub(r" returns?$", "", key(name)).replace(" ", "_"), index)
         for index, name in enumerate(table.header.cells)
         if name and index not in used and any(numbers.digits(r.cell(index)) for r in table.rows)
-    ]
-    names = [
-        re.sub(r"[ _]?(returns?|\(%\))$", "", asset.name, flags=re.I).lower() for asset in assets
-    ]
+    )
+    names = ["cash", *(name for name, _ in others)]
+    assets = [columns["cash"], *(table.column(index) for _, index in others)]
     notify(f"{table.source}: the assets are {', '.join(names)}.")
     past = [
         replace(

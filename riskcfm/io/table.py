@@ -14,7 +14,12 @@ from riskcfm.wording import some_of
 
 _HEADER_WITHIN = 100
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|average)\b", re.I)
-_NOTE = re.compile(r"[*#]|(sources?|notes?|disclaimer|generated|exported|as of|date downl)", re.I)
+# What stands where a number went wrong.
+FAULT = re.compile(r"#[A-Z/0]+[!?]?|nan|[+-]?inf(inity)?|n/a", re.I)
+_UNIT = re.compile(r"[(\[]?(in )?(%|per 100( \w+)?|[^\d]{0,12}|\W?'?000s?)[)\]]?", re.I)
+_NOTE = re.compile(
+    r"\*|#(?![A-Z/0]+[!?]?$)|(sources?|notes?|disclaimer|generated|exported|as of|date downl)", re.I
+)
 
 
 def key(name: str) -> str:
@@ -102,11 +107,11 @@ class Table:
 
     def _data_rows(self, body: list[Row]) -> list[Row]:
         """Leave out totals and notes, with a notice. Whatever else is odd is an error later."""
-        has_values = [any(map(is_value, row.cells)) and not _is_remark(row) for row in body]
+        has_values = [_could_be_data(row) and not _is_remark(row) for row in body]
         if not any(has_values):
             return []
         first, last = has_values.index(True), len(body) - has_values[::-1].index(True) - 1
-        if first == 1 and max(map(len, body[0].cells)) <= 12:  # a row of units
+        if first == 1 and all(map(_UNIT.fullmatch, body[0].cells)):
             for index, unit in enumerate(body[0].cells[: len(self.keys)]):
                 self.header.cells[index] += " (%)" if unit.strip("()[]") in ("%", "percent") else ""
 
@@ -137,6 +142,18 @@ class Table:
                 f"{self.source}, row {row.number}: there are more values than column names. "
                 "Put quotes around numbers that hold commas, or name every column."
             )
+
+
+def _could_be_data(row: Row) -> bool:
+    """Generous, since a row taken for data is checked, and one taken for a note is lost."""
+    if any(is_value(cell) or FAULT.fullmatch(cell) for cell in row.cells):
+        return True
+    is_brief = all(len(cell.split()) <= 2 for cell in row.cells)
+    return (
+        is_brief
+        and not all(map(_UNIT.fullmatch, row.cells))
+        and bool(re.search(r"\d", "".join(row.cells)))
+    )
 
 
 def _is_remark(row: Row) -> bool:

@@ -180,9 +180,10 @@ def _first_unmet(
     solve(cp.Problem(cp.Minimize(cp.abs(miss - condition.margin)), met))
     unit = 1 if condition is conditions[0] else owed.sum()
     target = float(condition.weights @ owed)
+    nearest = target + np.array(miss.value).item()
     return InfeasibleError(
         f"The bonds cannot match the liabilities' {condition.name}: it is {money(target / unit)}, "
-        f"and the nearest they come is {money((target + np.array(miss.value).item()) / unit)}. {condition.remedy}"
+        f"and the nearest they come is {money(nearest / unit)}. {condition.remedy}"
     )
 
 

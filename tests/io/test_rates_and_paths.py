@@ -84,6 +84,8 @@ def test_short_rate_paths(write, tmp_path):
     assert rc.read_scenarios(
         write("2024-01-01,2024-07-01\n3%,4%\n"), date="2024-01-01"
     ).times.tolist() == [0, 0.5]
+    with pytest.raises(rc.InputError, match="column 1 holds numbers"):
+        rc.read_scenarios(write("#REF!,1,2\n0.03,0.05,0.04\n"))
     with pytest.raises(rc.InputError, match="header must be the paths' times"):
         rc.read_scenarios(write("0.03,0.05,0.04\n0.03,0.02,0.01\n"))
 
@@ -129,3 +131,5 @@ def test_held_bonds_from_a_table(write, small_case):
     )
     with pytest.raises(rc.InputError, match="row 2: 'old' is not among"):
         rc.read_held(write("id,face\nold,100\n"), case)
+    with pytest.raises(rc.InputError, match="row 3.*an empty cell"):
+        rc.read_held(write("id,face\n1y,100\nN2032,\n"), case)

@@ -57,7 +57,7 @@ def test_the_example_against_the_hand_written_lp(example):
 
 
 def test_enough_scenarios_for_rows_to_be_folded_and_dropped():
-    returns, weights, loss = portfolio(scenarios=5000, assets=8)
+    _, weights, loss = portfolio(scenarios=5000, assets=8)
     problem = cp.Problem(cp.Minimize(rc.cvar(loss, 0.5)), [cp.sum(weights) == 1])
     rc.solve(problem)
     assert problem.solver_stats.extra_stats["rounds"] > 3
