@@ -1,0 +1,138 @@
+"""Shang, Kuzmenko and Uryasev (2016): cash flow matching under bPOE and CVaR."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import brentq
+
+import riskcfm as rc
+from experiments.output import figure, markdown, progress, write_page
+
+SCENARIOS, SEEDS = 200, 10
+# The paper's costs and budgets leave out what is due today.
+DUE_TODAY = 100
+PUBLISHED_COST = 1172.368
+# Table 3: the budget, and the least bPOE.
+PUBLISHED_FRONTIER = np.array(
+    [
+        (1162, 1),
+        (1163, 0.9703236),
+        (1164, 0.8577470),
+        (1165, 0.7469944),
+        (1166, 0.6404300),
+        (1167, 0.5377273),
+        (1168, 0.4457100),
+        (1169, 0.3517119),
+        (1170, 0.2727167),
+        (1171, 0.2028206),
+        (1172, 0.1286488),
+        (1172.368, 0.1),
+        (1172.5, 0.0905712),
+        (1172.75, 0),
+        (1173, 0),
+        (1174, 0),
+        (1175, 0),
+    ]
+)
+
+
+def run(folder: Path) -> None:
+    case = rc.examples.iyengar_ma()
+    distances = PUBLISHED_FRONTIER[:, 0] - PUBLISHED_COST
+    costs, frontiers = [], []
+    for seed in range(SEEDS):
+        costs.append(rc.hedge(case, SCENARIOS, seed=seed, fresh=0).cost)
+        traced = rc.frontier(case, "bpoe", SCENARIOS, values=costs[-1] + distances, seed=seed)
+        frontiers.append(traced.table["bpoe"].to_numpy())
+        progress("Seeds", seed + 1, SEEDS)
+    ours = np.array(frontiers)
+
+    _figure_1(distances, ours, folder / "shang_figure_1.png")
+    apart = _four_frontiers(case, folder / "shang_frontiers.png")
+    table_3 = [
+        [f"{d:.7g}", f"{d - PUBLISHED_COST:+.3f}", *(f"{p:.4f}" for p in (paper, *row))]
+        for (d, paper), *row in zip(
+            PUBLISHED_FRONTIER, ours[0], ours.min(0), ours.max(0), strict=True
+        )
+    ]
+    write_page(
+        folder,
+        "shang",
+        "# Shang, Kuzmenko and Uryasev",
+        f"Costs and budgets leave out the {DUE_TODAY} due today, as the paper's do. Over {SEEDS} "
+        f"seeds of {SCENARIOS} scenarios, the cost at level 0.9 is "
+        f"{np.mean(costs) - DUE_TODAY:.2f} ± {np.std(costs, ddof=1):.2f}. With the liabilities as "
+        f"the paper prints them, seed 0 gives {_cost_as_printed(case):.2f}.",
+        "## Table 2: four problems meet at one point",
+        "Seed 0. Problem (8) is solved here by searching over the limit on bPOE, and (13) in one "
+        "solve.",
+        _table_2(case, costs[0]),
+        "## Table 3 and Figure 1: the least bPOE for a budget",
+        "Budgets are compared by their distance from each sample's own cost at level 0.9.",
+        markdown(["Paper's budget", "Distance", "Paper", "Seed 0", "Lowest", "Highest"], table_3),
+        "![The least bPOE against the budget](shang_figure_1.png)",
+        "## The frontiers of (5) to (8) coincide",
+        f"Seed 0. The largest difference between two problems' points is below {apart:.0e}.",
+        "![The four problems' frontiers](shang_frontiers.png)",
+    )
+
+
+def _cost_as_printed(case: rc.Case) -> float:
+    amounts = [100] * 11 + list(case.liabilities.amounts[11:])
+    printed = replace(case, liabilities=rc.Liabilities(case.liabilities.when, amounts))
+    return rc.hedge(printed, SCENARIOS, fresh=0).cost - DUE_TODAY
+
+
+def _table_2(case: rc.Case, cost: float) -> str:
+    hedge = partial(rc.hedge, case, SCENARIOS, fresh=0)
+    least_cvar = hedge(minimize="cvar", budget=cost).risk
+    least_bpoe = hedge(minimize="bpoe", budget=cost).risk
+    assert least_cvar is not None
+    assert least_bpoe is not None
+    searched = brentq(lambda limit: hedge(max_bpoe=limit).cost - cost, 0.01, 0.5, xtol=1e-9)
+    rows = [
+        ["(5) least cost, CVaR at 0.9 at most 0", PUBLISHED_COST, f"{cost - DUE_TODAY:.3f}"],
+        ["(7) least CVaR at that cost", 0, f"{least_cvar.cvar:z.6f}"],
+        ["(8) least bPOE at that cost", 0.1, f"{searched:.6f}"],
+        ["(13) the same, as a partial moment", 0.1, f"{least_bpoe.bpoe:.6f}"],
+    ]
+    return markdown(["Problem", "Paper", "Ours"], rows)
+
+
+def _figure_1(distances: np.ndarray, ours: np.ndarray, path: Path) -> None:
+    with figure(path) as axes:
+        label = f"Ours, range over {SEEDS} seeds"
+        axes.fill_between(distances, ours.min(0), ours.max(0), alpha=0.2, lw=0, label=label)
+        axes.plot(distances, ours[0], label="Ours, seed 0")
+        axes.plot(distances, PUBLISHED_FRONTIER[:, 1], "s", label="Paper")
+        axes.set(title="Least bPOE for a budget", ylabel="bPOE at threshold 0")
+        axes.set_xlabel("Budget less the cost at level 0.9 (currency units)")
+        axes.legend()
+
+
+def _four_frontiers(case: rc.Case, path: Path) -> float:
+    """Draw them, and return a power of ten above their largest difference."""
+    hedge = partial(rc.hedge, case, SCENARIOS, fresh=0)
+    thresholds, tails = np.linspace(-1, 1, 9), np.linspace(0.1, 0.7, 9)
+    by_threshold = rc.frontier(case, "threshold", SCENARIOS, values=thresholds).table["cost"]
+    by_level = rc.frontier(case, "level", SCENARIOS, values=1 - tails).table["cost"]
+    least_cvar = rc.frontier(case, "cvar", SCENARIOS, values=by_threshold).table["cvar"]
+    least_bpoe = rc.frontier(case, "bpoe", SCENARIOS, values=by_level).table["bpoe"]
+    limited = [hedge(max_bpoe=0.1, threshold=z).cost for z in thresholds]
+    at_level = {"(5)": (by_threshold, thresholds), "(6)": (limited, thresholds)}
+    at_level["(7)"] = (by_threshold, least_cvar)
+    at_zero = {"(5)": (by_level, tails), "(6)": ([hedge(max_bpoe=p).cost for p in tails], tails)}
+    at_zero["(8)"] = (by_level, least_bpoe)
+
+    panels = (("Level 0.9", "CVaR (currency units)", at_level), ("Threshold 0", "bPOE", at_zero))
+    with figure(path, columns=2) as both:
+        for axes, (title, risk, problems) in zip(both, panels, strict=True):
+            for (name, (costs, risks)), mark in zip(problems.items(), ("-", "o", "x"), strict=True):
+                spent = np.array(costs) - DUE_TODAY
+                axes.plot(spent, risks, mark, ms=9, mfc="none", label=f"Problem {name}")
+            axes.set(title=title, xlabel="Cost (currency units)", ylabel=risk)
+            axes.legend()
+    apart = max(np.ptp(np.array(list(each.values())), axis=0).max() for each in (at_level, at_zero))
+    return float(10 ** np.ceil(np.log10(max(apart, 1e-6))))

@@ -1,0 +1,113 @@
+"""The benchmark's jobs. Each function prepares its inputs, and returns the part to be timed."""
+
+import datetime as dt
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+import riskcfm as rc
+from experiments import baselines
+from riskcfm import Ledger, certify, hedge, robust, solve, validate
+
+Job = Callable[[], Any]
+_R_MIN, _R_MAX = 0.02, 0.08
+
+
+def _hedging_data() -> baselines.HedgingData:
+    case = rc.examples.iyengar_ma()
+    return baselines.HedgingData.of(case, case.simulate(1000))
+
+
+def baseline_cost() -> Job:
+    return partial(baselines.least_cost, _hedging_data(), 0.9)
+
+
+def baseline_bpoe(budget: float) -> Job:
+    return partial(baselines.least_bpoe, _hedging_data(), budget)
+
+
+def _on_a_ledger(count: int, problem_of: Callable[[Ledger], cp.Problem]) -> Job:
+    case = rc.examples.iyengar_ma()
+    scenarios = case.simulate(count)
+    return lambda: solve(problem_of(Ledger(case, scenarios)))
+
+
+def least_cost(count: int) -> Job:
+    def problem(ledger: Ledger) -> cp.Problem:
+        return cp.Problem(cp.Minimize(ledger.cost), [rc.cvar(ledger.max_shortfall, 0.9) <= 0])
+
+    return _on_a_ledger(count, problem)
+
+
+def least_bpoe(budget: float) -> Job:
+    def problem(ledger: Ledger) -> cp.Problem:
+        return cp.Problem(cp.Minimize(rc.bpoe(ledger.max_shortfall, 0)), [ledger.cost <= budget])
+
+    return _on_a_ledger(1000, problem)
+
+
+def frontier(kind: Any) -> Job:
+    case = rc.examples.iyengar_ma()
+    return partial(rc.frontier, case, kind, case.simulate(1000))
+
+
+def validation() -> Job:
+    return partial(validate, hedge(rc.examples.iyengar_ma(), fresh=0), 1_000_000)
+
+
+def certification() -> Job:
+    return partial(certify, rc.examples.iyengar_ma())
+
+
+def confirmation(plan: rc.Plan) -> Job:
+    return lambda: validate(plan, 1_000_000, seed=1).cvar
+
+
+def _monthly_case(periods: int) -> rc.Case:
+    """Up to ten synthetic bonds, spread over as many months as there are liabilities."""
+    months = np.unique(np.linspace(2, periods, 10).astype(int) // 2 * 2)
+    curve, bonds = rc.Curve.flat(0.05), []
+    for month in months:
+        paid, (times, amounts) = rc.Bond("", 100, 4, month / 12).settle()
+        clean = 100 * float(curve.discount(times) @ amounts) - (paid - 100)
+        bonds.append(rc.Bond(str(month), clean, 4, month / 12))
+    return rc.Case(rc.Liabilities(np.arange(1, periods + 1) / 12, np.full(periods, 100)), bonds)
+
+
+def band(periods: int) -> Job:
+    case = _monthly_case(periods)
+    return lambda: robust(case, _R_MIN, _R_MAX).cost
+
+
+def enumerated_band(periods: int) -> Job:
+    return partial(baselines.enumerated_band, _monthly_case(periods), _R_MIN, _R_MAX)
+
+
+def pension(count: int, assets: int) -> Job:
+    paths = rc.synthetic_economy(count, assets=assets)
+    caps = {name: 0.2 for name in paths.assets if name.endswith("equity")}
+    return partial(rc.pension, paths, rc.PensionRules(caps=caps))
+
+
+def baseline_pension(policy: rc.Policy) -> Job:
+    paths = rc.synthetic_economy(2000)
+    return partial(baselines.pension, paths, policy.rules, policy.apply(paths).bundles)
+
+
+def match(count: int, months: int) -> Job:
+    """Synthetic dated bonds, priced with noise about a flat 4%, against monthly liabilities."""
+    today, rng = dt.date(2026, 1, 15), np.random.default_rng(0)
+    days, coupons = rng.integers(30, 30 * months, count), rng.integers(0, 64, count) / 8
+    discounts = 1.02 ** (-2 * days / 365.25)
+    prices = (25 * coupons * (1 - discounts) + 100 * discounts) * rng.normal(1, 0.002, count)
+    bonds = [
+        rc.Bond(str(number), price, coupon, today + dt.timedelta(int(term)))
+        for number, (price, coupon, term) in enumerate(zip(prices, coupons, days, strict=True))
+    ]
+    due = pd.date_range(today, periods=months, freq="ME")
+    liabilities, solver = rc.Liabilities(due, np.full(months, 1e6)), rc.match
+    return lambda: solver(rc.Case(liabilities, bonds, today)).cost
