@@ -57,7 +57,8 @@ def certify(
     alpha, confidence = checks.level("alpha", alpha), checks.level("confidence", confidence)
     case.require_model("Certifying")
     fitted, tested = _sample_sizes(case, alpha, is_slow=carry is not None or rebalance)
-    hedger = Hedger(Terms(case, fitted, seed, carry, rebalance, cap))
+    scenarios = case.simulate(fitted, seed, importance=True)
+    hedger = Hedger(Terms(case, scenarios, seed, carry, rebalance, cap))
     plan = plain = hedger.solve("cost", alpha, threshold, budget)
     margin = 0.0
     for attempt, share in enumerate(_SHARES, start=1):

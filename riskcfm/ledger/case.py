@@ -86,14 +86,21 @@ class Case:
         """Each bond's price with accrued interest, per 100 face, and its payments."""
         return [bond.settle(self.date, self.calendar) for bond in self.bonds]
 
-    def simulate(self, scenarios: int, seed: int = 0) -> Scenarios:
-        """Draw short-rate paths on the grid from the case's model."""
+    def simulate(self, scenarios: int, seed: int = 0, *, importance: bool = False) -> Scenarios:
+        """Draw short-rate paths on the grid from the case's model.
+
+        With ``importance``, more of them have the low rates that make later purchases dear, and
+        their probabilities make up for it. A plan fitted on them overfits less.
+        """
         model, times = self.require_model("Drawing scenarios"), self.grid.times
         limits.require_memory(
             8 * _ARRAYS_IN_A_SOLVE * checks.count("scenarios", scenarios) * times.size,
             f"Solving {scenarios:,} scenarios on {times.size:,} dates",
             "Ask for fewer scenarios, or a longer step.",
         )
+        if importance:
+            rates, probabilities = model.simulate_low_rates(times, scenarios, seed)
+            return Scenarios(times, rates, probabilities=probabilities, seed=seed)
         return Scenarios(times, model.simulate(times, scenarios, seed), seed=seed)
 
     def present_value(self, curve: Curve | None = None) -> float:

@@ -73,6 +73,22 @@ class HullWhite:
         rates += self.mean(moments)[:, None]
         return rates.T
 
+    def simulate_low_rates(self, times: Array, paths: int, seed: Seed = 0) -> tuple[Array, Array]:
+        """Importance sampling: paths that dip low are five times as common, and weigh a fifth.
+
+        Of three times as many paths, it keeps the sixth that dip lowest, and every fifth of the
+        rest. Returns the short rates and the paths' probabilities.
+        """
+        low = paths // 2
+        pool = self.simulate(times, low + 5 * (paths - low), seed).T
+        dips = np.zeros(pool.shape[1])
+        for rates, mean, variance in zip(pool, self.mean(times), self.variance(times), strict=True):
+            if variance > 0:
+                np.minimum(dips, (rates - mean) / np.sqrt(variance), out=dips)
+        order = np.argsort(dips, kind="stable")
+        weights = np.where(np.arange(paths) < low, 1, 5) / dips.size
+        return pool[:, np.r_[order[:low], order[low + 2 :: 5]]].T, weights
+
     def seen_from(self, time: float, short_rate: float) -> "HullWhite":
         """The same model with ``time`` as today, once the short rate then is known."""
         surprise = short_rate - float(self.curve.forward(time))

@@ -82,7 +82,7 @@ def _buy_whole_lots(
     """Leave the best whole lots in the ledger's variables, and say how good they are."""
     bound = lower = float(relaxed.value)
     # Rounding up is always feasible, and stands if the search finds nothing better in time.
-    best, cash = np.ceil(np.array(ledger.holdings.value) / lot - 1e-9), ledger.cash.value
+    best, covered = np.ceil(np.array(ledger.holdings.value) / lot - 1e-9), relaxed.constraints[0]
     ledger.holdings.value = lot * best
     cost, proved = ledger.plan().cost, False
 
@@ -94,10 +94,13 @@ def _buy_whole_lots(
         # The search's gap is a share of what is chosen, without what is due today.
         lower = max(bound, found - stats["gap"] * (found - ledger.due_today))
         if found < cost:
-            best, cash, cost = np.array(lots.value), ledger.cash.value, found
+            best = np.array(lots.value)
     ledger.holdings.value = lot * best
     if isinstance(ledger.cash, cp.Variable):
-        ledger.cash.value = cash
+        # The search's tolerance can leave a few units short in billions, so cash is set exactly.
+        solve(cp.Problem(cp.Minimize(ledger.cash), [covered, ledger.holdings == lot * best]))
+        ledger.holdings.value = lot * best
+    cost = ledger.plan().cost
     gap = max(cost - lower, 0) / abs(cost) if cost else 0.0
     if not proved:
         notify(

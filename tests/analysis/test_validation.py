@@ -108,7 +108,7 @@ def test_certified_plans_keep_their_limit_in_truth(small_samples):
     assert all(plan.validation.cvar_upper <= 0 and plan.limit_holds for plan in plans)
     assert sum(true_risk(plan)["cvar"] > 0 for plan in plans) <= 2
     for seed, plan in enumerate(plans[:3]):
-        plain = rc.hedge(CASE, 200, seed=seed, fresh=0)
+        plain = rc.hedge(CASE, CASE.simulate(200, seed, importance=True), fresh=0)
         assert plan.details["cost_of_certainty"] == pytest.approx(plan.cost - plain.cost)
 
 

@@ -50,6 +50,16 @@ def test_without_volatility_rates_are_the_forward_rates():
     )
 
 
+def test_importance_sampling_favours_low_rates_without_bias():
+    model, times = rc.HullWhite(CURVE, 0.3, 0.02), np.arange(11.0)
+    rates, chances = model.simulate_low_rates(times, 40_001)
+    is_low = (rates[:, 5] - model.mean(5)) / np.sqrt(model.variance(5)) < -2.326
+    assert chances.sum() == pytest.approx(1)
+    assert chances @ is_low == pytest.approx(0.01, rel=0.1)
+    assert is_low.mean() > 0.025
+    assert chances @ rates == pytest.approx(model.mean(times), abs=5e-4)
+
+
 def test_a_seed_fixes_the_paths():
     model = rc.HullWhite(CURVE)
     assert (model.simulate([1, 2], 3, 7) == model.simulate([1, 2], 3, 7)).all()
