@@ -62,10 +62,10 @@ def faster(job: str, ours: Timing, theirs: Timing, times: float | None, megabyte
         raise SystemExit(f"{job}: {ours.answer} differs from the baseline's {theirs.answer}.")
     ratio = theirs.seconds / ours.seconds
     if times is None:
-        return Line(job, ours, f"{ratio:.1f} times faster")
+        return Line(job, ours, f"{ratio:.1f} times as fast")
     met = ratio >= times and ours.megabytes < (megabytes or float("inf"))
     target = f"{times:g} times" + f", {megabytes} MB" * bool(megabytes)
-    return Line(job, ours, f"{ratio:.1f} times faster", target, met)
+    return Line(job, ours, f"{ratio:.1f} times as fast", target, met)
 
 
 def within(job: str, ours: Timing, baselines: float, megabytes: int = 0) -> Line:
@@ -116,10 +116,18 @@ def pension() -> Iterator[Line]:
     yield Line("Pension by hand, 2,000 paths, bundles given", by_hand)
     ours = ours._replace(answer=ours.answer.solved.objective)
     yield faster("Pension, 2,000 paths, bundling included", ours, by_hand, 2)
-    for paths, assets in ((5000, 4), (2000, 12), (5000, 12)):
-        timing = measure(jobs.pension, paths, assets)
-        job = f"Pension, {paths:,} paths, {assets} assets"
-        yield Line(job, timing, "", "2000 MB", timing.megabytes < 2000)
+    yield _large_pension(5000, 4)
+    yield _large_pension(2000, 12)
+
+
+def largest() -> Iterator[Line]:
+    yield _large_pension(5000, 12)
+
+
+def _large_pension(paths: int, assets: int) -> Line:
+    timing = measure(jobs.pension, paths, assets)
+    job = f"Pension, {paths:,} paths, {assets} assets"
+    return Line(job, timing, "", "2000 MB", timing.megabytes < 2000)
 
 
 def size() -> Iterator[Line]:
@@ -128,10 +136,12 @@ def size() -> Iterator[Line]:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (hedging, scale, band, pension, size)}
+    sections = {each.__name__: each for each in (hedging, scale, band, pension, size, largest)}
     parser = argparse.ArgumentParser(prog="python -m experiments.speed", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"of {', '.join(sections)}; all by default")
-    names = parser.parse_args().names or list(sections)
+    parser.add_argument(
+        "names", nargs="*", help=f"of {', '.join(sections)}; all but the last by default"
+    )
+    names = parser.parse_args().names or list(sections)[:-1]
     for name in set(names) - set(sections):
         parser.error(f"{name} is none of {', '.join(sections)}")
 

@@ -6,6 +6,7 @@ does both, and ``tests/test_cvxpy_bridge.py`` holds each assumption that it make
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import cvxpy as cp
@@ -17,6 +18,7 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import failure_solution
 from cvxpy.reductions.solvers.conic_solvers import clarabel_conif
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.transforms import indicator
 
 from riskcfm.checks import Array, Mask
 
@@ -109,6 +111,18 @@ class Tabulated(AffAtom):
             parts.append(lin_utils.mul_expr(coefficients, arg, flat))
             start += arg.shape[0]
         return lin_utils.reshape(lin_utils.sum_expr(parts), shape), []
+
+
+def requiring(constraints: list[Any]) -> cp.Expression:
+    """Zero where the constraints hold and infinity elsewhere: constraints inside an expression."""
+    expression = indicator(constraints)
+    # CVXPY copies a node to put in parameters' values, and its own indicator cannot be copied.
+    vars(expression)["copy"] = partial(_copy_requiring, constraints)
+    return expression
+
+
+def _copy_requiring(constraints: list[Any], args: Any = None, id_objects: Any = None) -> Any:
+    return requiring(constraints if args is None else args)
 
 
 def substitute(node: Any, replacement: Callable[[Any], Any]) -> Any:

@@ -10,7 +10,7 @@ import riskcfm as rc
 from riskcfm.cli import flags, inputs
 from riskcfm.cli.executors import executor_for
 from riskcfm.cli.flags import flag
-from riskcfm.errors import InputError
+from riskcfm.errors import InputError, notify
 from riskcfm.progress import Progress
 
 _FRESH = 100_000
@@ -65,6 +65,10 @@ def hedge(
         plan = rc.hedge(
             case, seed=seed, fresh=_FRESH if fresh is None else fresh, **terms, **running
         )
+        if hedging.paths is not None and plan.validation is not None:
+            notify(
+                "The fresh scenarios are the Hull-White model's, which your paths may not follow."
+            )
         if replications is None:
             return plan
         seeds = range(seed, seed + replications)
@@ -126,6 +130,8 @@ def frontier(
             return rc.band_frontier(case, centre, executor=executor, **common)
 
     flags.refuse("unless --kind is band", rate=rate)
+    if kind == "level":
+        flags.refuse("with --kind level, which varies it", alpha=alpha)
     case = inputs.hedging_case(hedging, given, format)
     common |= inputs.hedging_terms(hedging, given, format)
     common |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold, "kind": kind}

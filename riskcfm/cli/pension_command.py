@@ -1,5 +1,6 @@
 """The pension fund command."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import riskcfm as rc
@@ -88,9 +89,11 @@ def pension(
         fixed_value=fixed_value,
         **parsed,
     )
-    return rc.pension(
+    policy = rc.pension(
         solved, rules, bundles=bundles, regroup=regroup, fresh=fresh, progress=progress
     )
+    origin = {"synthetic": True, "seed": seed} if paths is None else {}
+    return replace(policy, options={**policy.options, **origin})
 
 
 def _cap(text: str) -> tuple[str, float]:

@@ -12,7 +12,7 @@ from riskcfm.cli import flags
 from riskcfm.cli.terminal import Progress, show, tell
 from riskcfm.errors import Notice
 
-_INPUT_FILES = ("liabilities", "bonds", "curve", "band", "paths", "liability_paths", "fresh_paths")
+_INPUT_FILES = "liabilities bonds curve band held paths liability_paths fresh_paths plan"
 
 
 def command(function: Callable[..., Any]) -> Callable[..., None]:
@@ -35,7 +35,7 @@ def command(function: Callable[..., Any]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def run(**given: Any) -> None:
-        files = {name: given[name] for name in (*_INPUT_FILES, "held") if given.get(name)}
+        files = {name: given[name] for name in _INPUT_FILES.split() if given.get(name)}
         output = _take(flags.Output, given)
         arguments = {name: _take(group, given) for name, group in groups.items()} | given
         _run(function, arguments, output, files, wants_progress="progress" in wanted)
@@ -81,8 +81,9 @@ def _deliver(result: Any, output: flags.Output, files: dict[str, str], notices: 
     from riskcfm.report.record import as_record
     from riskcfm.report.summary import summarize
 
-    if isinstance(result, rc.Plan) and files:
-        result = dataclasses.replace(result, options={**result.options, "files": files})
+    if files and not isinstance(result, rc.Frontier):
+        named = result.options.get("files", {}) | files
+        result = dataclasses.replace(result, options={**result.options, "files": named})
     if output.out is not None:
         written = rc.write_report(result, output.out, notices=notices, protect=[*files.values()])
         tell(f"Wrote {written[0]} and {len(written) - 1} more files.")

@@ -11,7 +11,6 @@ from riskcfm.io.table import Layout, Table, named_columns
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan
 from riskcfm.market.bonds import Bond
-from riskcfm.market.clock import days_at
 from riskcfm.market.liabilities import Liabilities
 
 _FACE = r"(face|par|nominal|notional)( amount| value)?|amount|holding|position"
@@ -73,8 +72,7 @@ def _of_table(table: Table, case: Case) -> Liabilities | None:
             raise terms.row_error(table, table.rows[position], error) from None
     if not times:
         return None
-    when, today = np.concatenate(times), case.grid.today
-    return Liabilities(days_at(today, when).tolist() if today else when, np.concatenate(amounts))
+    return Liabilities(case.grid.moments(np.concatenate(times)), np.concatenate(amounts))
 
 
 def _held_bond(name: str, quoted: Bond | None, described: dict | None) -> Bond:

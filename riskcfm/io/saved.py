@@ -143,6 +143,7 @@ def _policy(saved: dict[str, Any]) -> Policy:
         solved=performance(saved["solved"]),
         fresh=performance(saved["fresh"]),
         regroupings=saved["regroupings"] and _table(saved["regroupings"]),
+        options=dict(saved["options"]),
     )
 
 

@@ -18,7 +18,7 @@ _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|average)\b", re
 FAULT = re.compile(r"#[A-Z/0]+[!?]?|nan|[+-]?inf(inity)?|n/a", re.I)
 _UNIT = re.compile(r"[(\[]?(in )?(%|per 100( \w+)?|[^\d]{0,12}|\W?'?000s?)[)\]]?", re.I)
 _NOTE = re.compile(
-    r"\*|#(?![A-Z/0]+[!?]?$)|(sources?|notes?|disclaimer|generated|exported|as of|date downl)", re.I
+    r"\*|#\s|((sources?|notes?)\s*(:|$)|disclaimer|generated|exported|as of|date downl)", re.I
 )
 
 
@@ -161,8 +161,8 @@ def _is_remark(row: Row) -> bool:
     texts = [cell for cell in row.cells if cell]
     if not (_NOTE.match(texts[0]) or any(_TOTAL.match(cell) for cell in texts)):
         return False
-    if is_value(texts[0]) and not _TOTAL.fullmatch(texts[-1]):
-        return False
+    if is_value(texts[0]):
+        return not row.cells[0] and bool(_TOTAL.fullmatch(texts[-1]))
     if _NOTE.match(texts[0]):
         return sum(map(is_value, texts)) <= 1
     is_bare_label = any(_TOTAL.fullmatch(cell.rstrip(":")) for cell in texts)

@@ -11,7 +11,6 @@ import pandas as pd
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger.case import Case
-from riskcfm.market.clock import days_at
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.risk.bpoe import bpoe_value, poe_value
 from riskcfm.risk.cvar import cvar_value, var_value
@@ -134,28 +133,28 @@ class Plan:
         case, years = self.case, self.case.years_until(when)
         if years < 0:
             raise InputError("The update comes before the plan's own date. Give a later one.")
-        settled = dict(zip((bond.id for bond in case.bonds), case.settlements, strict=True))
+        grid = case.grid
+        settled = {
+            bond.id: paid for bond, (_, paid) in zip(case.bonds, case.settlements, strict=True)
+        }
         menu = {bond.id: bond.payments for bond in case.menu}
+        # Each purchase as the grid date of buying, and the times and amounts that it pays.
         bought = [
-            (0.0, settled[id][1].times, face * settled[id][1].amounts)
+            (0, settled[id].times, face * settled[id].amounts)
             for id, face in zip(self.holdings["id"], self.holdings["face"], strict=True)
         ]
+        now = int(grid.of_receipts(years))
         for time, id, face in self.purchases[["time", "id", "face"]].itertuples(index=False):
-            if time < years - 1e-6:
-                paid = case.grid.later_by(menu[id].times)[case.grid.of_liabilities(time)]
-                bought.append((time, paid, face * menu[id].amounts))
-        if self.options.get("rebalance"):
-            grid = case.grid
-            bought = [b for b in bought if grid.of_receipts(years) <= grid.of_receipts(b[0]) + 1]
-        streams = [(times, amounts) for _, times, amounts in bought]
+            if (date := int(grid.of_liabilities(time))) < now:
+                bought.append((date, grid.later_by(menu[id].times)[date], face * menu[id].amounts))
+        unsold_from = now - 1 if self.options.get("rebalance") else 0
+        streams = [(times, amounts) for date, times, amounts in bought if date >= unsold_from]
         if case.held is not None:
             streams.append((case.held.times(case.date), np.array(case.held.amounts)))
         if not streams:
             return None
         times, amounts = map(np.concatenate, zip(*streams, strict=True))
-        dated = case.grid.today is not None and case.date is not None
-        moments = days_at(case.date, times).tolist() if dated and case.date else times
-        return case.remaining(Liabilities(moments, amounts), years)
+        return case.remaining(Liabilities(grid.moments(times), amounts), years)
 
     def __repr__(self) -> str:
         lines = [f"Plan ({self.model}): cost {money(self.cost)}, cash {money(self.cash)}"]

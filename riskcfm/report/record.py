@@ -1,5 +1,6 @@
 """A result as the one JSON object that ``--json`` prints."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from riskcfm.analysis.frontier import Frontier
@@ -31,8 +32,13 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         "risk": plan.risk,
         "validation": validation,
         **plan.details,
-        "options": {name: value for name, value in plan.options.items() if name != "files"},
+        "options": _without_files(plan.options),
     }
+
+
+def _without_files(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The same content under another name is the same result."""
+    return {name: value for name, value in options.items() if name != "files"}
 
 
 def _of_case(case: Case) -> dict[str, Any]:
@@ -53,7 +59,7 @@ def _of_policy(policy: Policy) -> dict[str, Any]:
         "solved": policy.solved,
         "fresh": policy.fresh,
         "regroupings": policy.regroupings,
-        "options": policy.rules,
+        "options": _without_files({**policy.options, **vars(policy.rules)}),
     }
 
 

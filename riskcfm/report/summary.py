@@ -167,7 +167,7 @@ def _of_policy(policy: Policy) -> Summary:
     return Summary(
         "Pension fund policy",
         facts,
-        _of_options(vars(policy.rules)),
+        _of_options({**policy.options, **vars(policy.rules)}),
         tables,
         {"Policy": pd.concat([policy.decisions, positions], axis=1)},
         policy_verdict(policy),

@@ -5,7 +5,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks
-from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled
 from riskcfm.risk.sample import as_vector, current, is_fixed, require_parameter, worst_first
 from riskcfm.risk.tail import Tail, tail_value
@@ -47,13 +46,9 @@ def cvar(
     if is_fixed(losses, alpha):
         return cp.Constant(cvar_value(current(losses), current(alpha), chances))
 
-    def weights() -> Array | None:
-        level = current(alpha)
-        return None if level is None else chances / (1 - checks.level("alpha", level))
-
     cutoff = cp.Variable(name="value_at_risk")
     written = cutoff + per_tail * (chances @ cp.pos(losses - cutoff))
-    return Labelled(written, Tail("cvar", losses, weights, cutoff))
+    return Labelled(written, Tail("cvar", losses, chances, cutoff, alpha))
 
 
 def cvar_value(losses: ArrayLike, alpha: float, probabilities: ArrayLike | None = None) -> float:

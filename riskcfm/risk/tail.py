@@ -4,7 +4,6 @@ CVaR is the one that users meet. The largest loss, and the expected excess over 
 same form, and let the models put large blocks of constraints and penalties on the fast path.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,8 +32,16 @@ class Tail:
 
     name: str
     loss: cp.Expression
-    weights: Callable[[], Array | None]
+    chances: Array
     cutoff: cp.Expression | float
+    alpha: cp.Expression | float | None = None
+    """With a level, the weights are the chances over the tail's probability."""
+
+    def weights(self) -> Array | None:
+        if self.alpha is None:
+            return self.chances
+        level = current(self.alpha)
+        return None if level is None else self.chances / (1 - checks.level("alpha", level))
 
     @property
     def is_excess(self) -> bool:
@@ -52,15 +59,12 @@ class Tail:
         return f"{self.name}({self.loss})"
 
 
-def weighted_tail(name: str, loss: cp.Expression, weights: Array) -> cp.Expression:
-    cutoff = cp.Variable(name="cutoff")
-    written = cutoff + weights @ cp.pos(loss - cutoff)
-    return Labelled(written, Tail(name, loss, lambda: weights, cutoff))
-
-
 def largest(loss: cp.Expression, possible: Any = True) -> cp.Expression:
     """The largest loss among the possible scenarios."""
-    return weighted_tail("largest", loss, np.broadcast_to(possible, loss.shape).astype(float))
+    weights = np.broadcast_to(possible, loss.shape).astype(float)
+    cutoff = cp.Variable(name="cutoff")
+    written = cutoff + weights @ cp.pos(loss - cutoff)
+    return Labelled(written, Tail("largest", loss, weights, cutoff))
 
 
 def expected_excess(
@@ -69,4 +73,4 @@ def expected_excess(
     """E[(loss - over)+]."""
     weights = checks.distribution(probabilities, loss.size)
     written = weights @ cp.pos(loss - over)
-    return Labelled(written, Tail("expected_excess", loss, lambda: weights, over))
+    return Labelled(written, Tail("expected_excess", loss, weights, over))

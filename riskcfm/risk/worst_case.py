@@ -5,11 +5,10 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.transforms import indicator
 from numpy.typing import ArrayLike
 
 from riskcfm.checks import Array
-from riskcfm.cvxpy_bridge import Labelled
+from riskcfm.cvxpy_bridge import Labelled, requiring
 from riskcfm.errors import InputError
 from riskcfm.market.band import checked_bounds
 from riskcfm.risk.sample import as_vector, current, is_fixed
@@ -58,7 +57,7 @@ def worst_case_balance(
         # Where debt is barred this reads 0 <= V(t-1).
         cp.multiply(1.0 - barred, after) <= cp.multiply(np.where(barred, 1, 1 + high), before),
     ]
-    return Labelled(balance[-1] - indicator(recursion), meaning)
+    return Labelled(balance[-1] - requiring(recursion), meaning)
 
 
 def worst_case_path(

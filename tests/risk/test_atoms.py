@@ -1,5 +1,7 @@
 """The CVaR and bPOE atoms in plain CVXPY."""
 
+import pickle
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -79,6 +81,12 @@ def test_other_uses_of_bpoe_are_told_what_is_allowed():
 def test_a_bad_level_is_refused(alpha):
     with pytest.raises(rc.InputError, match="alpha"):
         rc.cvar(cp.Variable(3), alpha)
+
+
+def test_a_problem_can_be_sent_to_another_process():
+    shift = cp.Variable()
+    problem = cp.Problem(cp.Minimize(shift), [rc.cvar(LOSSES - shift, 0.6) <= 0])
+    assert rc.solve(pickle.loads(pickle.dumps(problem))) == pytest.approx(7.375)
 
 
 def test_nan_inside_an_expression_is_refused():

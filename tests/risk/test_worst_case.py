@@ -57,6 +57,14 @@ def test_an_infinite_rate_bars_debt():
     assert balance.value == pytest.approx(500)
 
 
+def test_it_may_hold_a_cvar_and_parameters():
+    cash, due = cp.Variable(nonneg=True), cp.Parameter(value=100)
+    flows = cp.hstack([-rc.cvar(np.array([1, 2, 3, 10]) - cash, 0.6), -due])
+    problem = cp.Problem(cp.Minimize(cash), [rc.worst_case_balance(flows, 0.25, 0.5) >= 0])
+    assert rc.solve(problem) == pytest.approx(87.375)
+    assert problem.solve(ignore_dpp=True) == pytest.approx(87.375)
+
+
 def test_its_size_is_linear_in_the_periods():
     def nonzeros(periods):
         problem = cp.Problem(cp.Maximize(rc.worst_case_balance(cp.Variable(periods), 0, 0.01)))

@@ -72,6 +72,7 @@ def pension(
         best,
         fresh=None if fresh is None else best.apply(fresh).performance,
         regroupings=pd.DataFrame(history | {"objective": objectives}),
+        options={"paths": len(paths), "years": paths.years, "bundles": bundles, "regroup": regroup},
     )
 
 

@@ -1,6 +1,8 @@
 """A pension policy, and what it does on any paths. Plain NumPy, independent of the solver."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -76,6 +78,8 @@ class Policy:
         On the paths solved, and on others if any were given.
     regroupings : DataFrame
         The objective of each solve. The policy is the best of those with bundles.
+    options : mapping
+        How the model was run.
     """
 
     rules: PensionRules
@@ -86,6 +90,7 @@ class Policy:
     solved: Performance | None = None
     fresh: Performance | None = None
     regroupings: pd.DataFrame | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def cost(self) -> float:
