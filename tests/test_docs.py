@@ -1,0 +1,52 @@
+"""The manual's code runs, and its links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import riskcfm as rc
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(blocks(page, "python"))
+    exec(compile(code, page.name, "exec"), {})
+    printed = capsys.readouterr().out
+    for promised in re.findall(r"# (.*) \.\.\.$", code, re.MULTILINE):
+        assert promised in printed
+
+
+def test_command_line_examples(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cli("example .")
+    (examples,) = blocks(ROOT / "docs" / "command-line.md", "console")
+    for line in examples.splitlines():
+        run = cli(line.removeprefix("$ riskcfm"))
+        assert run.code == 0, (line, run.err)
+
+
+def test_file_examples(write):
+    liabilities, bonds, pension = blocks(ROOT / "docs" / "files.md", "csv")
+    assert rc.read_liabilities(write(liabilities)).amounts == (2_240_000, -15_000)
+    assert rc.read_bonds(write(bonds)) == [rc.Bond("N2030", 98.46, 3.5, "2030-11-15")]
+    with pytest.warns(rc.Notice, match="cash, equity"):
+        assert rc.read_pension_paths(write(pension)).initial_assets == 500
+
+
+@pytest.mark.parametrize("page", PAGES + sorted(ROOT.glob("figures/*.md")), ids=lambda p: p.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
