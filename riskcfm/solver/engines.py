@@ -1,5 +1,6 @@
 """HiGHS and Clarabel, behind one small interface."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -144,8 +145,9 @@ def _branch_and_bound(highs: highspy.Highs) -> Outcome:
     highs.HandleUserInterrupt = True
     thread = highs.startSolve()
     try:
+        # Not join(timeout): interrupted, that marks the thread as ended while it still runs.
         while thread.is_alive():
-            thread.join(0.05)
+            time.sleep(0.005)
     finally:
         highs.cancelSolve()
         thread.join()

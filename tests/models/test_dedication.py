@@ -1,10 +1,13 @@
 import itertools
+import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import riskcfm as rc
+from riskcfm.solver import engines
 
 BONDS = [rc.Bond("a", 97, 2, 1, 1), rc.Bond("b", 101, 5, 2, 1), rc.Bond("c", 92, 1, 3, 1)]
 CASE = rc.Case(rc.Liabilities([1, 2, 3], [130, 270, 220]), BONDS)
@@ -47,6 +50,20 @@ def test_out_of_time_it_gives_a_sound_plan_and_its_gap():
     assert not plan.details["optimal"]
     assert plan.risk.cvar <= 1e-9
     assert plan.cost * (1 - plan.details["gap"]) <= rc.match(CASE, lot=50).cost <= plan.cost
+
+
+def test_ctrl_c_stops_the_search_and_its_thread(monkeypatch):
+    def interrupt(seconds):
+        raise KeyboardInterrupt
+
+    rng = np.random.default_rng(0)
+    bonds = [rc.Bond(str(n), 100, rng.uniform(3, 4), 1 + n % 30) for n in range(300)]
+    case = rc.Case(rc.Liabilities(range(1, 31), rng.uniform(1e5, 2e5, 30)), bonds)
+    threads = set(threading.enumerate())
+    monkeypatch.setattr(engines, "time", SimpleNamespace(sleep=interrupt))
+    with pytest.raises(KeyboardInterrupt):
+        rc.match(case, lot=1000, time_limit=600)
+    assert set(threading.enumerate()) <= threads
 
 
 def test_a_cap_binds():
