@@ -11,6 +11,7 @@ TABLE_ROWS = 500_000
 BONDS = 50_000
 GRID_DATES = 20_000
 YEARS = 200
+FRONTIER_POINTS = 1_000
 
 
 def require_memory(needed_bytes: float, job: str, remedy: str) -> None:

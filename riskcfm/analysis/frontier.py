@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskcfm import checks
+from riskcfm import checks, limits
 from riskcfm.analysis.tasks import in_order
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError
@@ -86,7 +86,7 @@ def frontier(
     terms = Terms(case, scenarios, seed, carry, rebalance, cap)
     fixed = {"alpha": checks.level("alpha", alpha), "threshold": threshold}
     if values is None:
-        checks.count("points", points, 2)
+        _checked_count(points, 2)
         values = np.linspace(*_natural_range(terms, kind, alpha, threshold), points)
     wanted = _checked_values(values)
     if kind == "level":
@@ -119,7 +119,7 @@ def band_frontier(
     """
     rate = checks.rate("rate", rate)
     if values is None:
-        values = np.linspace(0, max(2 * rate, 0.04), checks.count("points", points, 2))
+        values = np.linspace(0, max(2 * rate, 0.04), _checked_count(points, 2))
     widths = _checked_values(values)
     checks.number("Each width", widths.min(), at_least=0)
     run = partial(_band_run, case, rate, cap)
@@ -128,8 +128,14 @@ def band_frontier(
 
 def _checked_values(values: ArrayLike) -> Array:
     wanted = checks.finite_array("values", values, 1)
-    checks.count("The number of values", wanted.size)
+    _checked_count(wanted.size, 1)
     return wanted
+
+
+def _checked_count(points: int, at_least: int) -> int:
+    if checks.count("The number of points", points, at_least) > limits.FRONTIER_POINTS:
+        raise InputError(f"{points:,} points are past the limit of {limits.FRONTIER_POINTS:,}.")
+    return points
 
 
 def _natural_range(terms: Terms, kind: str, alpha: float, threshold: float) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from riskcfm.cli import flags, inputs
 from riskcfm.cli.executors import executor_for
 from riskcfm.cli.flags import flag
 from riskcfm.errors import InputError, notify
+from riskcfm.limits import FRONTIER_POINTS
 from riskcfm.progress import Progress
 
 _FRESH = 100_000
@@ -145,8 +146,8 @@ def _values(start: float | None, end: float | None, points: int, listed: str | N
         return flags.numbers("--values", listed)
     if start is None and end is None:
         return None
-    if start is None or end is None or points < 2:
-        raise InputError("Give both --from and --to, and at least 2 --points.")
+    if start is None or end is None or not 2 <= points <= FRONTIER_POINTS:
+        raise InputError(f"Give both --from and --to, and 2 to {FRONTIER_POINTS:,} --points.")
     return [start + (end - start) * step / (points - 1) for step in range(points)]
 
 

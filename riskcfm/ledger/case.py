@@ -188,7 +188,7 @@ def _still_due(liabilities: Liabilities, today: dt.date | None) -> Liabilities:
     if past.all():
         raise InputError(f"Every liability falls before {before}. Check the settlement date.")
     notify(
-        f"Left out {past.sum()} liabilities due before {before}, {money(amounts[past].sum())} "
+        f"Left out {past.sum()} amount(s) due before {before}, {money(amounts[past].sum())} "
         f"in all: {some_of([str(moment) for moment in sorted(when[past])], 12)}."
     )
     return Liabilities(when[~past], amounts[~past])

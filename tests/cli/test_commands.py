@@ -99,6 +99,7 @@ def test_the_json_keys(cli):
         (f"{EXAMPLE} --budget 1000", 3, "above the budget"),
         ("hedge --example iyengar-ma --scenarios 1000000000", 2, "GB of memory"),
         ("frontier --example iyengar-ma --from 1", 2, "both --from and --to"),
+        ("frontier --example iyengar-ma --points 5000", 2, "past the limit of 1,000"),
         ("pension --cap bonds", 2, "ASSET=SHARE"),
         ("validate bonds.csv", 2, "not a whole saved plan"),
     ],
