@@ -17,6 +17,8 @@ from riskcfm.io.sheets import Exact, Row
 from riskcfm.wording import some_of
 
 _ROWS_OF_EVIDENCE = 2000
+# A number whose point, if it has one, cannot be parting thousands.
+_PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}(?!\d))\d{1,15}(\.\d+)?([eE][+-]?\d\d?)?", re.A)
 
 
 def quoted(text: str, most: int = 40) -> str:
@@ -45,6 +47,8 @@ class Column:
 
     def numbers(self, *, optional: bool = False) -> Array:
         """If ``optional``, a cell that is blank or says n/a gives NaN."""
+        if all(map(_PLAIN.fullmatch, self.cells)):  # the quick way, for large files of paths
+            return np.array(self.cells, dtype=float)
         if len(signs := numbers.currencies(self.cells)) > 1:
             raise InputError(
                 f"{self.source}: column {quoted(self.name)} mixes {some_of(sorted(signs))}. "
