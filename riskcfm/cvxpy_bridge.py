@@ -1,7 +1,7 @@
 """Everything that touches CVXPY's internals.
 
 CVXPY has no public way to add an atom, or to hand back a solution found outside it. This module
-does both, and ``tests/test_cvxpy_bridge.py`` holds each assumption that it makes.
+does both, and its assumptions are tested in ``tests/test_cvxpy_bridge.py`` and ``tests/risk``.
 """
 
 from collections.abc import Callable, Sequence

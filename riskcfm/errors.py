@@ -1,6 +1,8 @@
 """What riskcfm raises, and the warning it uses for things a user should know."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class RiskcfmError(Exception):
@@ -21,6 +23,15 @@ class SolverError(RiskcfmError):
 
 class Notice(UserWarning):
     """Input was left out or read in a particular way, or a result needs a caveat."""
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Start an InputError from this block with the file, or the file and row, that it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def notify(message: str) -> None:

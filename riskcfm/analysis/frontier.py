@@ -181,7 +181,7 @@ def _traced(
     executor: Executor | None,
     progress: Progress,
 ) -> Frontier:
-    # Safe plans have few scenarios in the tail, and are the quickest to start from.
+    # Each value is solved once, in order, so that a point starts from the rows of its neighbour.
     ordered, position = np.unique(values, return_inverse=True)
     ordered, position = ordered[::-1], ordered.size - 1 - position
     tasks = [partial(run, ordered[start : start + _RUN]) for start in range(0, ordered.size, _RUN)]

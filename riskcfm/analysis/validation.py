@@ -43,7 +43,7 @@ def validate(
     scenarios : int or Scenarios
         How many to draw from the case's model, in chunks; or equally likely ones of your own.
     seed : int
-        No seed gives the paths that ``case.simulate`` draws, so the plan's own is safe to use.
+        Any will do, even the plan's own: these paths are independent of ``case.simulate``'s.
     executor : concurrent.futures.Executor, optional
         Runs the chunks. The result does not depend on it.
     """

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskcfm import checks, limits
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError, located, notify
 from riskcfm.io import numbers, terms
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
@@ -85,10 +85,8 @@ def read_bonds(
     columns = zip(table.rows, names, *prices(), _ex_dividend(table), described, strict=True)
     for row, name, price, accrued, ex_dividend, rest in columns:
         interest = None if np.isnan(accrued) else accrued
-        try:
+        with located(f"{table.source}, row {row.number}"):
             bonds.append(Bond(name, price, accrued=interest, ex_dividend=ex_dividend, **rest))
-        except InputError as error:
-            raise terms.row_error(table, row, error) from None
     _warn_of_other_units(table, bonds)
     check_against_yields(table, bonds, None if date is None else checks.day("date", date))
     return bonds

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError, located, notify
 from riskcfm.io import dates
 from riskcfm.io.column import Column, rates
 from riskcfm.io.files import PathLike
@@ -55,11 +55,9 @@ def read_curve(
         is_par = column.index in table.matching(_PAR)
         times, quotes = _times(table.need("maturity", _MATURITY), today), rates([column])[:, 0]
     build = Curve.from_par_yields if is_par else Curve.from_zero_rates
-    try:
+    with located(table.source):
         # A rate for maturity 0 discounts nothing.
         return build(times[times != 0], quotes[times != 0])
-    except InputError as error:
-        raise InputError(f"{table.source}: {error}") from None
 
 
 def _par_yields(table: Table, today: dt.date | None) -> tuple[Array, Array]:
@@ -120,10 +118,8 @@ def read_band(
             f"{times.min():g}, so it is used from today too."
         )
     order = np.argsort(times)
-    try:
+    with located(table.source):
         return Band(times[order], r_min[order], r_max[order])
-    except InputError as error:
-        raise InputError(f"{table.source}: {error}") from None
 
 
 def _times(column: Column, today: dt.date | None) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError, located, notify
 from riskcfm.io import terms
 from riskcfm.io.files import PathLike, read_bytes
 from riskcfm.io.format import TableFormat
@@ -47,10 +47,8 @@ def _of_plan(path: PathLike, case: Case, elapsed: float | None) -> Liabilities |
         raise InputError(f"{path} is dated {plan.case.date}, so leave out --elapsed.")
     if not both_dated and elapsed is None:
         notify(f"{path} is taken as made today. --elapsed YEARS says otherwise.")
-    try:
+    with located(path):
         return plan.held_at(case.date if both_dated and case.date else elapsed or 0.0)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _of_table(table: Table, case: Case) -> Liabilities | None:
@@ -62,14 +60,12 @@ def _of_table(table: Table, case: Case) -> Liabilities | None:
     for position, (name, face) in enumerate(zip(names, faces.numbers(), strict=True)):
         if face < 0:
             raise faces.error(position, "is negative. Put what is owed with the liabilities.")
-        try:
+        with located(f"{table.source}, row {table.rows[position].number}"):
             bond = _held_bond(name, quoted.get(name), described[position] if described else None)
             if not bond.has_matured(case.date):
                 payments = bond.settle(case.date, case.calendar)[1]
                 times.append(payments.times)
                 amounts.append(face * payments.amounts)
-        except InputError as error:
-            raise terms.row_error(table, table.rows[position], error) from None
     if not times:
         return None
     return Liabilities(case.grid.moments(np.concatenate(times)), np.concatenate(amounts))

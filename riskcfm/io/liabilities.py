@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import located, notify
 from riskcfm.io import numbers
 from riskcfm.io.column import Column
 from riskcfm.io.files import PathLike
@@ -46,10 +46,8 @@ def read_liabilities(path: PathLike, *, format: TableFormat | None = None) -> Li
         notify(f"{table.source}: skipped row {table.rows[-1].number}, which is the total.")
         when, values = replace(when, cells=when.cells[:-1]), values[:-1]
     moments = when.dates() if when.is_dated() else _times_or_years(when)
-    try:
+    with located(table.source):
         return Liabilities(moments, values)
-    except InputError as error:
-        raise InputError(f"{table.source}: {error}") from None
 
 
 def _amount_column(table: Table, when: Column) -> Column:

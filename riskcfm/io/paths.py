@@ -10,7 +10,7 @@ import numpy as np
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError, located, notify
 from riskcfm.io import numbers
 from riskcfm.io.column import Column, rates
 from riskcfm.io.files import PathLike, read_bytes, zip_members
@@ -62,10 +62,8 @@ def read_scenarios(
         if times.shape != np.shape(given["times"]) or not np.allclose(times, given["times"]):
             raise InputError(f"{liabilities} must have the same times in its header as {path}.")
         given["liabilities"] = np.column_stack([column.numbers() for column in columns])
-    try:
+    with located(path):
         return Scenarios(**given)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _timed_columns(table: Table, date: dt.date | str | None) -> tuple[Array, list[Column]]:
@@ -106,10 +104,8 @@ def read_pension_paths(path: PathLike, *, format: TableFormat | None = None) -> 
     """
     given = _archive(path, {"assets", "returns", "initial_assets", *_SERIES}, set())
     given = given or _pension_table(Table(path, _PENSION, format))
-    try:
+    with located(path):
         return PensionPaths(**given)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _pension_table(table: Table) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io import numbers
 from riskcfm.io.column import Column
-from riskcfm.io.sheets import Row
 from riskcfm.io.table import Table
 from riskcfm.wording import some_of
 
@@ -93,10 +92,6 @@ def _frequencies(column: Column, coupons: list[float]) -> list[float]:
         value if coupon or value else 2
         for value, coupon in zip(values.tolist(), coupons, strict=True)
     ]
-
-
-def row_error(table: Table, row: Row, error: InputError) -> InputError:
-    return InputError(f"{table.source}, row {row.number}: {error}")
 
 
 def require_distinct(table: Table, names: list[str]) -> None:

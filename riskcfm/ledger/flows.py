@@ -11,6 +11,7 @@ from riskcfm.errors import InputError
 from riskcfm.ledger.prices import PriceArray, Prices, model_prices
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.shortfall import Overdraft, Shortfall, Trades
+from riskcfm.market.bonds import side_by_side
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.scenarios import Scenarios
 from riskcfm.risk.table import LossTable
@@ -38,6 +39,7 @@ class Flows:
             self._short_rates("Rebalancing")
         self.growth = self._growth()
         self.liabilities, extra = self._liabilities()
+        self.due_today = float(self.liabilities[0] - schedule.held[0])
         self.receipts = self._before_resale(schedule.receipts, np.zeros(schedule.prices.size))
         if self.buys_later:
             dates, bonds = schedule.later_shape
@@ -59,8 +61,7 @@ class Flows:
         self.table.is_nearly_singular = rebalance
 
     def cost(self, holdings: Any, cash: Any) -> Any:
-        due_today = self.liabilities[0] - self.schedule.held[0]
-        return self.schedule.prices @ holdings + cash + due_today
+        return self.schedule.prices @ holdings + cash + self.due_today
 
     def income(self, holdings: Any, later: Any) -> Any:
         """Coupons and redemptions on each date after today."""
@@ -142,11 +143,7 @@ class Flows:
 
     def _first_resale(self) -> Prices:
         """Today's bonds on the first date, after its payments."""
-        payments = [payments for _, payments in self.schedule.case.settlements]
-        times = np.unique(np.concatenate([each.times for each in payments]))
-        amounts = np.zeros((times.size, len(payments)))
-        for bond, each in enumerate(payments):
-            amounts[np.searchsorted(times, each.times), bond] = each.amounts
+        times, amounts = side_by_side([each for _, each in self.schedule.case.settlements])
         amounts[times <= self.times[1] + SAME_TIME] = 0
         return self._priced(slice(1, 2), times[None, :] - self.times[1], amounts)
 

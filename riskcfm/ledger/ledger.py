@@ -85,7 +85,7 @@ class Ledger:
         largest = float(np.abs(flows.liabilities).max())
         self.tolerance, self._dust = TIE * largest, _DUST * largest
         self.liabilities, self.held = flows.liabilities, schedule.held
-        self.due_today = float(self.liabilities[0] - self.held[0])
+        self.due_today = flows.due_today
         self.cost = flows.cost(self.holdings, self.cash)
         self._inputs = flows.inputs(self.holdings, self._later, self.cash)
         self.net_flows = -self._inputs[0]

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from riskcfm.checks import Array
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.grid import Grid
+from riskcfm.market.bonds import Payments, side_by_side
 
 
 class Schedule:
@@ -41,12 +42,7 @@ class Schedule:
     def menu_payments(self) -> tuple[Array, Array]:
         """The terms at which any menu bond pays, and the amounts, shaped (terms, bonds)."""
         payments = [bond.payments for bond in self.case.menu]
-        rounded = [each.times.round(12) for each in payments]
-        terms = np.unique(np.concatenate(rounded))
-        amounts = np.zeros((terms.size, len(payments)))
-        for bond, (times, each) in enumerate(zip(rounded, payments, strict=True)):
-            amounts[np.searchsorted(terms, times), bond] = each.amounts
-        return terms, amounts
+        return side_by_side([Payments(times.round(12), amounts) for times, amounts in payments])
 
     @cached_property
     def menu_times(self) -> Array:

@@ -27,6 +27,15 @@ class Payments(NamedTuple):
     amounts: Array
 
 
+def side_by_side(payments: Sequence[Payments]) -> tuple[Array, Array]:
+    """The times at which any of several bonds pays, and the amounts, shaped (times, bonds)."""
+    times = np.unique(np.concatenate([each.times for each in payments]))
+    amounts = np.zeros((times.size, len(payments)))
+    for bond, each in enumerate(payments):
+        amounts[np.searchsorted(times, each.times), bond] = each.amounts
+    return times, amounts
+
+
 @dataclass(frozen=True)
 class Bond:
     """A bond that can be bought today.

@@ -12,7 +12,7 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.hull_white import Seed, generator
 
-# Measured: a solve's peak memory for each path, asset and pair of years.
+# A generous estimate of a solve's peak memory, for each path, asset and pair of years.
 _BYTES_A_COEFFICIENT = 60
 
 

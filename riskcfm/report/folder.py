@@ -30,8 +30,8 @@ def write_report(
     Earlier files of the same names are replaced, unless they are among those to ``protect``.
     The page lists the ``notices``.
     """
-    files = {"report.html": as_html(result, notices)}
     summary = summarize(result)
+    files = {"report.html": as_html(result, summary, notices)}
     overview = pd.DataFrame([*summary.facts.items(), *summary.assumptions.items()])
     sheets = {"Summary": overview.set_axis(["item", "value"], axis=1)}
     sheets |= summary.tables | summary.long_tables

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from riskcfm import __version__
 from riskcfm.report.plots import as_image, panels_of
 from riskcfm.report.style import plot_style
-from riskcfm.report.summary import Result, summarize
+from riskcfm.report.summary import Result, Summary
 from riskcfm.report.text import as_text
 from riskcfm.wording import printable
 
@@ -18,8 +18,7 @@ from riskcfm.wording import printable
 _SHOWN_ROWS = 100
 
 
-def as_html(result: Result, notices: Sequence[str]) -> bytes:
-    summary = summarize(result)
+def as_html(result: Result, summary: Summary, notices: Sequence[str]) -> bytes:
     filled = {name: as_text(table) for name, table in summary.tables.items() if len(table)}
     shown = {name: table for name, table in filled.items() if len(table) <= _SHOWN_ROWS}
     folded = {name: table for name, table in filled.items() if name not in shown}

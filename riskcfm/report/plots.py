@@ -93,9 +93,13 @@ def _holdings(plan: Plan, axes: Axes) -> None:
     _in_words(axes.xaxis, shown["cost"].max())
 
 
+def _stem_width(stems: int) -> float:
+    return float(np.clip(280 / max(stems, 1), 0.8, 14))
+
+
 def _cash_flows(plan: Plan, axes: Axes) -> None:
     flows = plan.cash_flows[plan.cash_flows["time"] > 0]
-    thickness = float(np.clip(280 / max(len(flows), 1), 0.8, 14))
+    thickness = _stem_width(len(flows))
     axes.vlines(flows["time"], 0, flows["receipts"], COLOURS[5], lw=thickness, label="Receipts")
     due, size = flows[flows["liabilities"] != 0], 4.5 if len(flows) < 200 else 1.5
     axes.plot(due["time"], due["liabilities"], "o", color="black", ms=size, label="Liabilities")
@@ -124,9 +128,7 @@ def _tail(fresh: Validation, axes: Axes) -> None:
 
 def _shortfall_dates(fresh: Validation, axes: Axes) -> None:
     dates = fresh.shortfall_dates
-    axes.vlines(
-        dates["time"], 0, dates["probability"], lw=float(np.clip(280 / len(dates), 0.8, 14))
-    )
+    axes.vlines(dates["time"], 0, dates["probability"], lw=_stem_width(len(dates)))
     axes.set(title="When fresh scenarios fall short", xlabel="Years from today", ylim=(0, None))
     axes.set_ylabel("Probability of passing the threshold")
     axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -45,7 +45,7 @@ class PensionLedger:
             self._assets.append(
                 sp.diags_array(growth[:, 0]) @ cash + self._linear(year, 0, unit * growth)
             )
-        # These grow with the paths and the years, and each is used by many bundles.
+        # A year's bundles share one matrix. It is large, so only the latest is kept.
         self._gaps: dict[tuple[int, float], sp.csr_array] = {}
 
     def contributions(self, discounts: Array) -> cp.Expression:
