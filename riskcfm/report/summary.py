@@ -131,7 +131,9 @@ def verdict(plan: Plan) -> str | None:
             f"On fresh scenarios CVaR is {cvar} and bPOE is {fresh.bpoe:.2%}, against "
             f"{amount(risk.cvar, 1e5 * risk.tolerance)} and {risk.bpoe:.2%} on those solved."
         )
-    if plan.limit_holds and plan.details.get("certified"):
+    # A later validation replaces the certificate's bound, and may be less confident than it.
+    certified = plan.details.get("certified") and fresh.confidence >= plan.details["confidence"]
+    if plan.limit_holds and certified:
         return (
             f"Certified: with {100 * plan.details['confidence']:g}% confidence {bound}, within "
             f"the limit of {limit}. This holds under the rate model, and not beyond it."

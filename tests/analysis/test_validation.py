@@ -7,6 +7,7 @@ from scipy.stats import binom, norm
 
 import riskcfm as rc
 from riskcfm.analysis import certification, validation
+from riskcfm.report.summary import verdict
 
 # 100 is due in year 2, and only one-year zeros exist. What falls short in year 1 is the lognormal
 # price of the second zero less what the first pays, so its true risk has a closed form.
@@ -110,6 +111,13 @@ def test_certified_plans_keep_their_limit_in_truth(small_samples):
     for seed, plan in enumerate(plans[:3]):
         plain = rc.hedge(CASE, CASE.simulate(200, seed, importance=True), fresh=0)
         assert plan.details["cost_of_certainty"] == pytest.approx(plan.cost - plain.cost)
+
+
+def test_a_weaker_validation_does_not_borrow_the_certificates_confidence(small_samples):
+    plan = rc.certify(CASE, confidence=0.99)
+    assert verdict(plan).startswith("Certified: with 99% confidence")
+    again = replace(plan, validation=rc.validate(plan, 200_000, confidence=0.95))
+    assert verdict(again).startswith("The limit of 0 holds on fresh scenarios")
 
 
 def test_tries_use_new_scenarios_and_share_one_chance_of_error(small_samples, monkeypatch):
