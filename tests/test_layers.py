@@ -11,6 +11,7 @@ PACKAGE = Path(rc.__file__).parent
 LAYERS = [
     {"errors", "wording", "checks", "limits", "progress", "cvxpy_bridge", "__init__"},
     {"market"},
+    {"rates"},
     {"risk", "measures"},
     {"ledger", "examples"},
     {"solver"},
@@ -56,8 +57,8 @@ def test_a_library_s_details_stay_in_one_module(prefixes, home):
     assert users == {home}
 
 
-def test_the_market_needs_no_cvxpy():
-    market = [path for path in MODULES if layer_of(path) == "market"]
+def test_the_market_and_the_rates_need_no_cvxpy():
+    market = [path for path in MODULES if layer_of(path) in ("market", "rates")]
     assert not [name for path in market for name in imports(path) if "cvxpy" in name]
 
 

@@ -17,10 +17,10 @@ from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.plan import Plan
-from riskcfm.market.scenarios import Scenarios
 from riskcfm.models.hedging import Hedger, Terms
 from riskcfm.models.robust import robust
 from riskcfm.progress import Progress, silent
+from riskcfm.rates.scenarios import Scenarios
 
 # For each kind: what is varied, and what is minimised.
 AXES = {

@@ -13,9 +13,9 @@ from riskcfm.errors import InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.plan import Plan
-from riskcfm.market.scenarios import Scenarios
 from riskcfm.models.hedging import Hedger, Terms
 from riskcfm.progress import Progress, silent
+from riskcfm.rates.scenarios import Scenarios
 
 
 def hedge(

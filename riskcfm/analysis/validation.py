@@ -16,8 +16,8 @@ from riskcfm.errors import InputError, notify
 from riskcfm.ledger.flows import Carry, Flows
 from riskcfm.ledger.plan import Plan, Risk, Validation
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.market.scenarios import Scenarios
 from riskcfm.progress import Progress, silent
+from riskcfm.rates.scenarios import Scenarios
 
 # A chunk holds this many scenarios times dates: 20 MB an array.
 _CHUNK_FLOATS = 2_500_000

@@ -13,9 +13,9 @@ from riskcfm.io.column import Column, rates
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.table import Layout, Table, key, named_columns
-from riskcfm.market.band import Band
 from riskcfm.market.clock import years_from
 from riskcfm.market.curve import Curve
+from riskcfm.rates.band import Band
 
 _MATURITY = r"(maturity|tenor|term|time)( date| years?)?|years?|t|date"
 _ZERO, _PAR = r"((zero|spot|zero coupon) )?(rate|yield)|zero|spot", r"par( rate| yield)?"

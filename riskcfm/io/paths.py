@@ -17,8 +17,8 @@ from riskcfm.io.files import PathLike, read_bytes, zip_members
 from riskcfm.io.format import TableFormat
 from riskcfm.io.table import FAULT, Layout, Table, is_value, key, named_columns
 from riskcfm.market.clock import years_from
-from riskcfm.market.economy import PensionPaths
-from riskcfm.market.scenarios import Scenarios
+from riskcfm.models.pension.economy import PensionPaths
+from riskcfm.rates.scenarios import Scenarios
 
 _PATHS = Layout(
     "paths",

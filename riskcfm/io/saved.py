@@ -18,10 +18,10 @@ from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan, Risk, Validation
 from riskcfm.market.bonds import Bond, MenuBond
 from riskcfm.market.curve import Curve
-from riskcfm.market.hull_white import HullWhite
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.models.pension.policy import Performance, Policy
 from riskcfm.models.pension.rules import PensionRules
+from riskcfm.rates.hull_white import HullWhite
 
 # Raise this when a saved field is renamed, removed or given another meaning, and convert the
 # older files in load_plan. tests/io/saved keeps a file of each version.

@@ -15,9 +15,9 @@ from riskcfm.market.bonds import Bond, MenuBond, Payments, treasury_menu
 from riskcfm.market.calendars import CALENDARS
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve
-from riskcfm.market.hull_white import HullWhite
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.market.scenarios import Scenarios
+from riskcfm.rates.hull_white import HullWhite
+from riskcfm.rates.scenarios import Scenarios
 from riskcfm.wording import money, some_of
 
 # Measured: the arrays of scenarios by dates that a hedge holds at its peak.

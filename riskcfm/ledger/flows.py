@@ -8,12 +8,12 @@ import scipy.sparse as sp
 from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
-from riskcfm.ledger.prices import PriceArray, Prices, model_prices
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.shortfall import Overdraft, Shortfall, Trades
 from riskcfm.market.bonds import side_by_side
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.market.scenarios import Scenarios
+from riskcfm.rates.prices import PriceArray, Prices, model_prices
+from riskcfm.rates.scenarios import Scenarios
 from riskcfm.risk.table import LossTable
 
 Carry = float | Literal["short"] | None

@@ -18,7 +18,7 @@ from riskcfm.ledger.flows import Carry, Flows
 from riskcfm.ledger.grid import Grid
 from riskcfm.ledger.plan import TIE, Plan, Risk
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.market.scenarios import Scenarios
+from riskcfm.rates.scenarios import Scenarios
 from riskcfm.risk.sample import WorstPiece
 
 # An amount below this share of the largest liability is a solver's rounding.

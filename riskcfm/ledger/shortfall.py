@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices
-from riskcfm.ledger.prices import Prices
+from riskcfm.rates.prices import Prices
 from riskcfm.risk.table import LossTable
 
 _ROWS_AT_ONCE = 20_000

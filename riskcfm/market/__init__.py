@@ -1,1 +1,1 @@
-"""Bonds, liabilities, curves and the models of rates and the economy. No CVXPY here."""
+"""What is quoted today: bonds, curves and liabilities."""

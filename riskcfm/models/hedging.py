@@ -11,8 +11,8 @@ from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.plan import Plan
-from riskcfm.market.scenarios import Scenarios
 from riskcfm.models.common import capped, unfundable
+from riskcfm.rates.scenarios import Scenarios
 from riskcfm.risk.bpoe import bpoe
 from riskcfm.risk.cvar import cvar
 from riskcfm.solver.solve import solve

@@ -10,8 +10,8 @@ from riskcfm.errors import InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.plan import Plan
-from riskcfm.market.band import Band
 from riskcfm.models.common import capped
+from riskcfm.rates.band import Band
 from riskcfm.risk.worst_case import worst_case_balance, worst_case_path
 from riskcfm.solver.solve import solve
 

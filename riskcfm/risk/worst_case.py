@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled, requiring
 from riskcfm.errors import InputError
-from riskcfm.market.band import checked_bounds
+from riskcfm.rates.band import checked_bounds
 from riskcfm.risk.sample import as_vector, current, is_fixed
 
 # Where borrowing is barred, a debt below this share of the largest flow is a solver's rounding.

@@ -7,8 +7,8 @@ import pytest
 
 import riskcfm as rc
 from riskcfm.ledger.flows import Flows
-from riskcfm.ledger.prices import PriceArray, PriceSeries, model_prices
 from riskcfm.ledger.schedule import Schedule
+from riskcfm.rates.prices import PriceArray, PriceSeries, model_prices
 
 
 def bought_at_random(ledger):

@@ -9,7 +9,7 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.market.hull_white import HullWhite
+from riskcfm.rates.hull_white import HullWhite
 
 _BAND_PATHS = 100_000
 _BATCH = 5_000

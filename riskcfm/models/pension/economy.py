@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from riskcfm import checks, limits
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.market.hull_white import Seed, generator
+from riskcfm.rates.hull_white import Seed, generator
 
 # A generous estimate of a solve's peak memory, for each path, asset and pair of years.
 _BYTES_A_COEFFICIENT = 60

@@ -1,0 +1,1 @@
+"""What may come: rate models, their scenarios, and bands."""
