@@ -9,12 +9,13 @@ import numpy as np
 
 from riskcfm import checks, limits
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io import numbers, terms
+from riskcfm.io import terms
 from riskcfm.io.files import PathLike
-from riskcfm.io.format import TableFormat
 from riskcfm.io.quotes import DIRTY, PRICES, Quotes, check_against_yields
-from riskcfm.io.sheets import Row
-from riskcfm.io.table import Layout, Table, is_value, named_columns
+from riskcfm.io.tables import numbers
+from riskcfm.io.tables.format import TableFormat
+from riskcfm.io.tables.sheets import Row
+from riskcfm.io.tables.table import Layout, Table, is_value, named_columns
 from riskcfm.market.bonds import Bond
 from riskcfm.wording import some_of
 

@@ -8,11 +8,11 @@ import numpy as np
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io import dates
-from riskcfm.io.column import Column, rates
 from riskcfm.io.files import PathLike
-from riskcfm.io.format import TableFormat
-from riskcfm.io.table import Layout, Table, key, named_columns
+from riskcfm.io.tables import dates
+from riskcfm.io.tables.column import Column, rates
+from riskcfm.io.tables.format import TableFormat
+from riskcfm.io.tables.table import Layout, Table, key, named_columns
 from riskcfm.market.clock import years_from
 from riskcfm.market.curve import Curve
 from riskcfm.rates.band import Band

@@ -5,9 +5,9 @@ import numpy as np
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io import terms
 from riskcfm.io.files import PathLike, read_bytes
-from riskcfm.io.format import TableFormat
 from riskcfm.io.saved import load_plan
-from riskcfm.io.table import Layout, Table, named_columns
+from riskcfm.io.tables.format import TableFormat
+from riskcfm.io.tables.table import Layout, Table, named_columns
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan
 from riskcfm.market.bonds import Bond

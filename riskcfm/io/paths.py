@@ -11,11 +11,11 @@ import numpy as np
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io import numbers
-from riskcfm.io.column import Column, rates
 from riskcfm.io.files import PathLike, read_bytes, zip_members
-from riskcfm.io.format import TableFormat
-from riskcfm.io.table import FAULT, Layout, Table, is_value, key, named_columns
+from riskcfm.io.tables import numbers
+from riskcfm.io.tables.column import Column, rates
+from riskcfm.io.tables.format import TableFormat
+from riskcfm.io.tables.table import FAULT, Layout, Table, is_value, key, named_columns
 from riskcfm.market.clock import years_from
 from riskcfm.models.pension.economy import PensionPaths
 from riskcfm.rates.scenarios import Scenarios

@@ -8,10 +8,10 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
-from riskcfm.io import numbers
-from riskcfm.io.column import Column
-from riskcfm.io.sheets import Exact
-from riskcfm.io.table import Table
+from riskcfm.io.tables import numbers
+from riskcfm.io.tables.column import Column
+from riskcfm.io.tables.sheets import Exact
+from riskcfm.io.tables.table import Table
 from riskcfm.market.bonds import Bond
 
 _ASK = r"(?:ask|asked|offer|offered|buy)"

@@ -8,9 +8,9 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
-from riskcfm.io import numbers
-from riskcfm.io.column import Column
-from riskcfm.io.table import Table
+from riskcfm.io.tables import numbers
+from riskcfm.io.tables.column import Column
+from riskcfm.io.tables.table import Table
 from riskcfm.wording import some_of
 
 IDS = ("(bond |security )?id|identifier", "cusip( number)?", "isin( code)?", "sedol|epic|tidm")

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 
-from riskcfm.io.numbers import plain
+from riskcfm.io.tables.numbers import plain
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(r"[T ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|[+-]\d\d:\d\d)?$", re.I)

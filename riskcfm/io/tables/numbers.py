@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from riskcfm.io.sheets import Exact
+from riskcfm.io.tables.sheets import Exact
 
 _CURRENCY = re.compile(
     r"(?:US|[ACS]|HK|NZ)?[$£€¥₹]|\b(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY)|(?<=\d)(?:USD|EUR|GBP)"

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from riskcfm import limits
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike, read_bytes, zip_members
-from riskcfm.io.format import TableFormat
+from riskcfm.io.tables.format import TableFormat
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _MARKS = (

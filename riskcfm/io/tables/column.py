@@ -11,9 +11,9 @@ import numpy as np
 from riskcfm import checks
 from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError, notify
-from riskcfm.io import dates, numbers
-from riskcfm.io.format import TableFormat
-from riskcfm.io.sheets import Exact, Row
+from riskcfm.io.tables import dates, numbers
+from riskcfm.io.tables.format import TableFormat
+from riskcfm.io.tables.sheets import Exact, Row
 from riskcfm.wording import some_of
 
 _ROWS_OF_EVIDENCE = 2000

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from riskcfm.errors import InputError, notify
-from riskcfm.io import dates, numbers
-from riskcfm.io.column import Column, quoted
 from riskcfm.io.files import PathLike
-from riskcfm.io.format import TableFormat
-from riskcfm.io.sheets import Row, Sheet, read_sheets
+from riskcfm.io.tables import dates, numbers
+from riskcfm.io.tables.column import Column, quoted
+from riskcfm.io.tables.format import TableFormat
+from riskcfm.io.tables.sheets import Row, Sheet, read_sheets
 from riskcfm.wording import some_of
 
 _HEADER_WITHIN = 100
