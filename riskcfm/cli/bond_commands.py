@@ -4,14 +4,14 @@ from dataclasses import replace
 from typing import Annotated
 
 import riskcfm as rc
-from riskcfm.cli import flags, inputs
+from riskcfm.cli import file_flags, flags, inputs, model_flags, model_inputs
 from riskcfm.cli.flags import flag
 from riskcfm.errors import InputError
 
 
 def match(
-    given: flags.Inputs,
-    format: flags.Format,
+    given: file_flags.Inputs,
+    format: file_flags.Format,
     carry: Annotated[str, flag("The rate that cash earns; none loses it.", "RATE|none")] = "0",
     lot: Annotated[float | None, flag("Buy whole multiples of this face.", "FACE")] = None,
     cap: flags.Cap = None,
@@ -24,9 +24,9 @@ def match(
 
 
 def immunize(
-    given: flags.Inputs,
-    curve: flags.CurveFile,
-    format: flags.Format,
+    given: file_flags.Inputs,
+    curve: file_flags.CurveFile,
+    format: file_flags.Format,
     rate: Annotated[
         str | None, flag("Discount at this rate, not on a --curve.", "RATE", None, "--rate")
     ] = None,
@@ -54,9 +54,9 @@ def immunize(
 
 
 def robust(
-    given: flags.Inputs,
-    model: flags.Model,
-    format: flags.Format,
+    given: file_flags.Inputs,
+    model: model_flags.Model,
+    format: file_flags.Format,
     r_min: Annotated[str | None, flag("The lowest rate that cash earns.", "RATE")] = None,
     r_max: Annotated[str | None, flag("The highest rate on debt; inf bars it.", "RATE")] = None,
     band: Annotated[str | None, flag("Columns time (or date), r_min and r_max.", "FILE")] = None,
@@ -76,7 +76,7 @@ def robust(
         )
     curve = inputs.curve(model, given, format)
     if curve is not None:
-        rates = inputs.rate_model(model, rc.HullWhite(curve))
+        rates = model_inputs.rate_model(model, rc.HullWhite(curve))
         case = inputs.plain_case(given, format)
         probability = 0.95 if probability is None else probability
         drawn = rc.Band.from_model(rates, case.grid.times, probability, seed)

@@ -1,4 +1,4 @@
-"""The command line's flags, in groups that several commands share.
+"""How flags are declared and read, and those that most commands share.
 
 Nothing heavy is imported here, so that ``--help`` is instant.
 """
@@ -56,9 +56,9 @@ def refuse(reason: str, **flags: Any) -> None:
             raise InputError(f"--{name.replace('_', '-')} cannot be used {reason}.")
 
 
-_FILES, _MODEL, _RUN = "Reading files", "Rate model and scenarios", "Running"
+MODEL, _RUN = "Rate model and scenarios", "Running"
 Cap = Annotated[float | None, flag("The most face of any one bond bought today.", "FACE")]
-Seed = Annotated[int, flag("Seeds every random draw.", "S", _MODEL)]
+Seed = Annotated[int, flag("Seeds every random draw.", "S", MODEL)]
 Alpha = Annotated[
     float | None, flag("The confidence level. 0.9, the default, is the worst tenth.", "A")
 ]
@@ -70,101 +70,6 @@ class Output:
     json: Annotated[bool, flag("Print one JSON object.", None, "Output", "--json")] = False
     out: Annotated[
         str | None, flag("Write JSON, CSV, xlsx and an HTML report here.", "DIR", "Output")
-    ] = None
-
-
-@dataclass
-class Inputs:
-    liabilities: Annotated[str | None, flag("Columns date (or time) and amount.", "FILE")] = None
-    bonds: Annotated[
-        str | None, flag("Columns id, price, coupon, maturity; or FedInvest prices.", "FILE")
-    ] = None
-    date: Annotated[str | None, flag("The settlement date.", "YYYY-MM-DD")] = None
-    step: Annotated[
-        int | None, flag("Count cash every so many months, not on liability dates.", "MONTHS")
-    ] = None
-    calendar: Annotated[
-        str, flag("Whose closed days delay payments: us, uk, target or none.", "NAME")
-    ] = "us"
-    held: Annotated[
-        str | None, flag("Bonds already held: a plan.json, or columns id and face.", "FILE")
-    ] = None
-    elapsed: Annotated[
-        float | None, flag("Years since an undated --held plan. Moves --example on too.", "YEARS")
-    ] = None
-
-
-@dataclass
-class NumberFormat:
-    decimal: Annotated[str | None, flag("point or comma, for 1,234.", "MARK", _FILES)] = None
-    encoding: Annotated[str | None, flag("Of text that is not Unicode.", "NAME", _FILES)] = None
-    sheet: Annotated[str | None, flag("Which sheet of a workbook.", "NAME", _FILES)] = None
-    rate_unit: Annotated[
-        str | None, flag("percent or fraction, for rates in files.", "UNIT", _FILES)
-    ] = None
-
-
-@dataclass
-class Format(NumberFormat):
-    date_order: Annotated[str | None, flag("dmy or mdy, for 1/9/2023.", "ORDER", _FILES)] = None
-    year_end: Annotated[
-        str | None, flag("When liabilities keyed by year are due.", "MM-DD", _FILES)
-    ] = None
-    amount_column: Annotated[
-        str | None, flag("The liabilities' column, by name or number.", "COLUMN", _FILES)
-    ] = None
-    price_column: Annotated[
-        str | None, flag("The bonds' price column, by name or number.", "COLUMN", _FILES)
-    ] = None
-    price_format: Annotated[
-        str | None, flag("decimal, or 32nds if 101.2140 is 101 + 21.5/32.", "FORMAT", _FILES)
-    ] = None
-    coupon_unit: Annotated[str | None, flag("percent or fraction.", "UNIT", _FILES)] = None
-
-
-@dataclass
-class CurveFile:
-    curve: Annotated[
-        str | None, flag("Treasury par yields, or columns maturity and rate.", "FILE")
-    ] = None
-    curve_date: Annotated[
-        str | None, flag("The day of the par yields, if not --date.", "YYYY-MM-DD")
-    ] = None
-
-
-@dataclass
-class Model(CurveFile):
-    mean_reversion: Annotated[
-        float | None, flag("Hull-White's, a year. 0.1 unless given.", "A", _MODEL)
-    ] = None
-    volatility: Annotated[
-        str | None, flag("Hull-White's, of the short rate. 1% unless given.", "RATE", _MODEL)
-    ] = None
-
-
-@dataclass
-class Hedging(Model):
-    example: Annotated[str | None, flag("A built-in case: iyengar-ma.", "NAME")] = None
-    carry: Annotated[
-        str, flag("Roll cash forward at this rate, at the short rate, or not.", "RATE|short|none")
-    ] = "none"
-    rebalance: Annotated[
-        bool, flag("Sell every bond on the date after it is bought.", None, None, "--rebalance")
-    ] = False
-    menu: Annotated[
-        str | None, flag("Tenors on sale later; the Treasury's unless given.", "YEARS,...")
-    ] = None
-    scenarios: Annotated[int | None, flag("How many to draw. 1,000 unless given.", "K", _MODEL)] = (
-        None
-    )
-    paths: Annotated[
-        str | None, flag("Your own short rates: a header of times, a path a row.", "FILE", _MODEL)
-    ] = None
-    liability_paths: Annotated[
-        str | None, flag("The amounts due on each of those paths.", "FILE", _MODEL)
-    ] = None
-    short_rate: Annotated[
-        str | None, flag("The --example's short rate after --elapsed years.", "RATE", _MODEL)
     ] = None
 
 

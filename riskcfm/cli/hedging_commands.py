@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import riskcfm as rc
-from riskcfm.cli import flags, inputs
+from riskcfm.cli import file_flags, flags, inputs, model_flags, model_inputs
 from riskcfm.cli.executors import executor_for
 from riskcfm.cli.flags import flag
 from riskcfm.errors import InputError, notify
@@ -18,9 +18,9 @@ _FRESH = 100_000
 
 
 def hedge(
-    given: flags.Inputs,
-    hedging: flags.Hedging,
-    format: flags.Format,
+    given: file_flags.Inputs,
+    hedging: model_flags.Hedging,
+    format: file_flags.Format,
     workers: flags.Workers,
     progress: Progress,
     alpha: flags.Alpha = None,
@@ -53,8 +53,8 @@ def hedge(
         if replications < 2:
             raise InputError(f"--replications must be at least 2, not {replications}.")
 
-    case = inputs.hedging_case(hedging, given, format)
-    terms = inputs.hedging_terms(hedging, given, format)
+    case = model_inputs.hedging_case(hedging, given, format)
+    terms = model_inputs.hedging_terms(hedging, given, format)
     terms |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold}
     terms |= {"budget": budget, "cap": cap}
     with executor_for(workers) as executor:
@@ -88,9 +88,9 @@ def _with_spread(plan: "rc.Plan", others: "list[rc.Plan]") -> "rc.Plan":
 
 
 def frontier(
-    given: flags.Inputs,
-    hedging: flags.Hedging,
-    format: flags.Format,
+    given: file_flags.Inputs,
+    hedging: model_flags.Hedging,
+    format: file_flags.Format,
     workers: flags.Workers,
     progress: Progress,
     kind: Annotated[
@@ -133,8 +133,8 @@ def frontier(
     flags.refuse("unless --kind is band", rate=rate)
     if kind == "level":
         flags.refuse("with --kind level, which varies it", alpha=alpha)
-    case = inputs.hedging_case(hedging, given, format)
-    common |= inputs.hedging_terms(hedging, given, format)
+    case = model_inputs.hedging_case(hedging, given, format)
+    common |= model_inputs.hedging_terms(hedging, given, format)
     common |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold, "kind": kind}
     with executor_for(workers) as executor:
         return rc.frontier(case, seed=seed, executor=executor, **common)

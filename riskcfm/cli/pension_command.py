@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 import riskcfm as rc
-from riskcfm.cli import flags, inputs
+from riskcfm.cli import file_flags, flags, inputs
 from riskcfm.cli.flags import flag
 from riskcfm.errors import InputError, notify
 from riskcfm.progress import Progress
@@ -15,7 +15,7 @@ _EQUITY_CAP = 0.2
 
 
 def pension(
-    format: flags.NumberFormat,
+    format: file_flags.NumberFormat,
     progress: Progress,
     paths: Annotated[
         str | None, flag("Your own paths, as a table or .npz; else synthetic.", "FILE", _PATHS)

@@ -1,0 +1,67 @@
+"""The flags that name input files, and say how to read them."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from riskcfm.cli.flags import flag
+
+_FILES = "Reading files"
+
+
+@dataclass
+class Inputs:
+    liabilities: Annotated[str | None, flag("Columns date (or time) and amount.", "FILE")] = None
+    bonds: Annotated[
+        str | None, flag("Columns id, price, coupon, maturity; or FedInvest prices.", "FILE")
+    ] = None
+    date: Annotated[str | None, flag("The settlement date.", "YYYY-MM-DD")] = None
+    step: Annotated[
+        int | None, flag("Count cash every so many months, not on liability dates.", "MONTHS")
+    ] = None
+    calendar: Annotated[
+        str, flag("Whose closed days delay payments: us, uk, target or none.", "NAME")
+    ] = "us"
+    held: Annotated[
+        str | None, flag("Bonds already held: a plan.json, or columns id and face.", "FILE")
+    ] = None
+    elapsed: Annotated[
+        float | None, flag("Years since an undated --held plan. Moves --example on too.", "YEARS")
+    ] = None
+
+
+@dataclass
+class NumberFormat:
+    decimal: Annotated[str | None, flag("point or comma, for 1,234.", "MARK", _FILES)] = None
+    encoding: Annotated[str | None, flag("Of text that is not Unicode.", "NAME", _FILES)] = None
+    sheet: Annotated[str | None, flag("Which sheet of a workbook.", "NAME", _FILES)] = None
+    rate_unit: Annotated[
+        str | None, flag("percent or fraction, for rates in files.", "UNIT", _FILES)
+    ] = None
+
+
+@dataclass
+class Format(NumberFormat):
+    date_order: Annotated[str | None, flag("dmy or mdy, for 1/9/2023.", "ORDER", _FILES)] = None
+    year_end: Annotated[
+        str | None, flag("When liabilities keyed by year are due.", "MM-DD", _FILES)
+    ] = None
+    amount_column: Annotated[
+        str | None, flag("The liabilities' column, by name or number.", "COLUMN", _FILES)
+    ] = None
+    price_column: Annotated[
+        str | None, flag("The bonds' price column, by name or number.", "COLUMN", _FILES)
+    ] = None
+    price_format: Annotated[
+        str | None, flag("decimal, or 32nds if 101.2140 is 101 + 21.5/32.", "FORMAT", _FILES)
+    ] = None
+    coupon_unit: Annotated[str | None, flag("percent or fraction.", "UNIT", _FILES)] = None
+
+
+@dataclass
+class CurveFile:
+    curve: Annotated[
+        str | None, flag("Treasury par yields, or columns maturity and rate.", "FILE")
+    ] = None
+    curve_date: Annotated[
+        str | None, flag("The day of the par yields, if not --date.", "YYYY-MM-DD")
+    ] = None
