@@ -51,6 +51,7 @@ from .report.plots import plot as plot
 from .report.style import plot_style as plot_style
 from .risk.bpoe import bpoe as bpoe
 from .risk.cvar import cvar as cvar
+from .risk.tail import expected_excess as expected_excess
 from .risk.worst_case import worst_case_balance as worst_case_balance
 from .risk.worst_case import worst_case_path as worst_case_path
 from .solver.solve import solve as solve
