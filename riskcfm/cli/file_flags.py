@@ -55,6 +55,12 @@ class Format(NumberFormat):
         str | None, flag("decimal, or 32nds if 101.2140 is 101 + 21.5/32.", "FORMAT", _FILES)
     ] = None
     coupon_unit: Annotated[str | None, flag("percent or fraction.", "UNIT", _FILES)] = None
+    frequency: Annotated[
+        int | None, flag("Coupons a year, where a row gives none. 2 unless given.", "N", _FILES)
+    ] = None
+    day_count: Annotated[
+        str | None, flag("ACT/ACT, 30/360, 30E/360, ACT/365 or ACT/360, likewise.", "NAME", _FILES)
+    ] = None
 
 
 @dataclass

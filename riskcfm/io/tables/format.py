@@ -37,6 +37,10 @@ class TableFormat:
         For coupons, and for rates in other files, that carry no percent sign.
     year_end : str
         The month and day, as MM-DD, on which a liability keyed by a bare year falls.
+    frequency : int
+        Coupons a year, for bonds whose rows give none.
+    day_count : str
+        How interest accrues, such as "30/360", for bonds whose rows do not say.
     """
 
     date_order: str | None = None
@@ -49,6 +53,8 @@ class TableFormat:
     coupon_unit: str | None = None
     rate_unit: str | None = None
     year_end: str | None = None
+    frequency: int | None = None
+    day_count: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
