@@ -9,9 +9,10 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.files import PathLike
+from riskcfm.io.format import TableFormat
+from riskcfm.io.rate_units import rates
 from riskcfm.io.tables import dates
-from riskcfm.io.tables.column import Column, rates
-from riskcfm.io.tables.format import TableFormat
+from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.table import Layout, Table, key, named_columns
 from riskcfm.market.clock import years_from
 from riskcfm.market.curve import Curve

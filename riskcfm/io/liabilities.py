@@ -7,9 +7,9 @@ import numpy as np
 
 from riskcfm.errors import located, notify
 from riskcfm.io.files import PathLike
+from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
-from riskcfm.io.tables.format import TableFormat
 from riskcfm.io.tables.table import Layout, Table, named_columns
 from riskcfm.market.liabilities import Liabilities
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Generic
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from riskcfm import checks
 from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError, notify
 from riskcfm.io.tables import dates, numbers
-from riskcfm.io.tables.format import TableFormat
+from riskcfm.io.tables.dialect import Format
 from riskcfm.io.tables.sheets import Exact, Row
 from riskcfm.wording import some_of
 
@@ -26,14 +27,14 @@ def quoted(text: str, most: int = 40) -> str:
 
 
 @dataclass(frozen=True)
-class Column:
+class Column(Generic[Format]):
     source: str
     name: str
     index: int
     rows: list[Row]
     cells: list[str]
     separator: str | None
-    format: TableFormat
+    format: Format
 
     def error(self, position: int, problem: str) -> InputError:
         cell = self.cells[position]
@@ -138,20 +139,3 @@ class Column:
             raise InputError(f"{self.source}: give {quoted(self.name)} as dates or years.")
         per_year = 12 if re.search(r"\bmonths?\b", self.name, re.I) else 1
         return bare.numbers() / per_year + [term or 0 for term in terms]
-
-
-def rates(columns: list[Column], *, largest_fraction: float = 1) -> Array:
-    """Columns of rates in one unit, as fractions shaped (rows, columns)."""
-    values = np.column_stack([column.numbers() for column in columns])
-    marked = np.column_stack([column.in_percent for column in columns])
-    bare, first = np.abs(values[~marked]), columns[0]
-    unit = first.format.rate_unit
-    if unit is None and bare.size and (bare.max() >= largest_fraction or np.median(bare) >= 0.25):
-        if bare.max() < 1 or np.median(bare) < 0.25:
-            raise InputError(
-                f"{first.source}: rates up to {bare.max():g} may be fractions or percentages. "
-                "Give --rate-unit fraction or --rate-unit percent, or write them with % signs."
-            )
-        notify(f"{first.source}: the rates reach {bare.max():g}, so they are read as percentages.")
-        unit = "percent"
-    return np.where(marked | (unit == "percent"), values / 100, values)

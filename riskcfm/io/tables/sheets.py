@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from riskcfm import limits
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike, read_bytes, zip_members
-from riskcfm.io.tables.format import TableFormat
+from riskcfm.io.tables.dialect import Dialect
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _MARKS = (
@@ -49,7 +49,7 @@ class Sheet:
     separator: str | None = None
 
 
-def read_sheets(path: PathLike, format: TableFormat) -> Iterator[Sheet]:
+def read_sheets(path: PathLike, format: Dialect) -> Iterator[Sheet]:
     """A workbook's sheets, or a text file split by each possible separator, the likeliest first."""
     data = read_bytes(path)
     if zip_members(path, data) is not None:

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Generic
 
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.column import Column, quoted
+from riskcfm.io.tables.dialect import Dialect, Format
 from riskcfm.io.tables.format import TableFormat
 from riskcfm.io.tables.sheets import Row, Sheet, read_sheets
 from riskcfm.wording import some_of
@@ -47,9 +49,9 @@ class Layout:
     """The header that a row of data implies, for files that come without one."""
 
 
-class Table:
-    def __init__(self, path: PathLike, layout: Layout, format: TableFormat | None) -> None:
-        self.format = format or TableFormat()
+class Table(Generic[Format]):
+    def __init__(self, path: PathLike, layout: Layout, format: Format | None) -> None:
+        self.format: Any = format or TableFormat()
         self.sheet, header, body = _locate(path, layout, self.format)
         self.source = f"{path}, sheet {self.sheet.name}" if self.sheet.name else str(path)
         self.header, self.keys = header, [key(name) for name in header.cells]
@@ -169,7 +171,7 @@ def _is_remark(row: Row) -> bool:
     return not any(map(dates.readings, texts)) and (is_bare_label or len(texts) <= 3)
 
 
-def _locate(path: PathLike, layout: Layout, format: TableFormat) -> tuple[Sheet, Row, list[Row]]:
+def _locate(path: PathLike, layout: Layout, format: Dialect) -> tuple[Sheet, Row, list[Row]]:
     found, first = [], None
     for sheet in read_sheets(path, format):
         first = first or next(iter(sheet.rows), None)

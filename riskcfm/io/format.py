@@ -1,0 +1,62 @@
+"""What a reader may have to be told about a table."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import ClassVar
+
+from riskcfm.errors import InputError
+from riskcfm.io.tables.dialect import Dialect
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableFormat(Dialect):
+    """Settles what a file leaves ambiguous. Each field has a flag of the same name.
+
+    Attributes
+    ----------
+    date_order : "dmy" or "mdy"
+        For dates such as 1/9/2023.
+    decimal : "point" or "comma"
+        For numbers such as 1,234.
+    encoding : str
+        For text that is neither UTF-8 nor UTF-16. Windows-1252 unless given.
+    sheet : str
+        For a workbook in which several sheets would do.
+    amount_column, price_column : str or int
+        A column's name, the start of its name, or its number from 1.
+    price_format : "decimal" or "32nds"
+        With "32nds", 101.2140 is 101 + 21.5/32.
+    coupon_unit, rate_unit : "percent" or "fraction"
+        For coupons, and for rates in other files, that carry no percent sign.
+    year_end : str
+        The month and day, as MM-DD, on which a liability keyed by a bare year falls.
+    frequency : int
+        Coupons a year, for bonds whose rows give none.
+    day_count : str
+        How interest accrues, such as "30/360", for bonds whose rows do not say.
+    """
+
+    amount_column: str | int | None = None
+    price_column: str | int | None = None
+    price_format: str | None = None
+    coupon_unit: str | None = None
+    rate_unit: str | None = None
+    year_end: str | None = None
+    frequency: int | None = None
+    day_count: str | None = None
+
+    _CHOICES: ClassVar = Dialect._CHOICES | {
+        "price_format": ("decimal", "32nds"),
+        "coupon_unit": ("percent", "fraction"),
+        "rate_unit": ("percent", "fraction"),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        try:
+            self.end_of(2001)
+        except ValueError:
+            raise InputError(f"--year-end is MM-DD, such as 03-31, not {self.year_end}.") from None
+
+    def end_of(self, year: int) -> dt.date:
+        return dt.date.fromisoformat(f"{year}-{self.year_end or '12-31'}")
