@@ -1,17 +1,19 @@
 """The one table reader behind every input: it finds the header and the rows of data."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Generic
 
 from riskcfm.errors import InputError, notify
-from riskcfm.io.files import PathLike
+from riskcfm.io.files import PathLike, read_bytes, zip_members
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.dialect import Dialect, Format
 from riskcfm.io.tables.format import TableFormat
-from riskcfm.io.tables.sheets import Row, Sheet, read_sheets
+from riskcfm.io.tables.sheets import Row, Sheet
+from riskcfm.io.tables.text import text_sheets
+from riskcfm.io.tables.workbook import workbook_sheets
 from riskcfm.wording import some_of
 
 _HEADER_WITHIN = 100
@@ -171,9 +173,15 @@ def _is_remark(row: Row) -> bool:
     return not any(map(dates.readings, texts)) and (is_bare_label or len(texts) <= 3)
 
 
+def _read_sheets(path: PathLike, format: Dialect) -> Iterable[Sheet]:
+    data = read_bytes(path)
+    is_text = zip_members(path, data) is None
+    return text_sheets(path, data, format) if is_text else workbook_sheets(path, data)
+
+
 def _locate(path: PathLike, layout: Layout, format: Dialect) -> tuple[Sheet, Row, list[Row]]:
     found, first = [], None
-    for sheet in read_sheets(path, format):
+    for sheet in _read_sheets(path, format):
         first = first or next(iter(sheet.rows), None)
         if split := _split_at_header(sheet.rows, layout):
             found.append((sheet, *split))
