@@ -11,7 +11,8 @@ from riskcfm.errors import InfeasibleError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.plan import Plan
-from riskcfm.models.hedging import Hedger, Terms, require_affordable
+from riskcfm.ledger.terms import Certificate
+from riskcfm.models.hedging import Brief, Hedger, require_affordable
 from riskcfm.progress import Progress, silent
 from riskcfm.wording import money
 
@@ -58,7 +59,7 @@ def certify(
     case.require_model("Certifying")
     fitted, tested = _sample_sizes(case, alpha, is_slow=carry is not None or rebalance)
     scenarios = case.simulate(fitted, seed, importance=True)
-    hedger = Hedger(Terms(case, scenarios, seed, carry, rebalance, cap))
+    hedger = Hedger(Brief(case, scenarios, seed, carry, rebalance, cap))
     plan = plain = hedger.solve("cost", alpha, threshold, budget)
     margin = 0.0
     for attempt, share in enumerate(_SHARES, start=1):
@@ -78,10 +79,8 @@ def certify(
         test = summarize(plan, sample, seed, strictness)
         if test.cvar_upper <= threshold:
             require_affordable(plan, budget)
-            found = {"certified": True, "confidence": confidence, "tries": attempt}
-            found |= {"margin": margin, "uncertified_cost": plain.cost}
-            found["cost_of_certainty"] = plan.cost - plain.cost
-            return replace(plan, validation=test, details={**plan.details, **found})
+            found = Certificate(confidence, attempt, margin, plain.cost, plan.cost - plain.cost)
+            return replace(plan, validation=test, certificate=found)
     raise InfeasibleError(
         f"No plan could be certified in {len(_SHARES)} tries: the last one's bound on CVaR is "
         f"{money(test.cvar_upper)}, above the threshold of {money(threshold)}. "
@@ -103,7 +102,8 @@ def _sample_sizes(case: Case, alpha: float, *, is_slow: bool) -> tuple[int, int]
 
 def _refitted(hedger: Hedger, plain: Plan, threshold: float, margin: float) -> Plan:
     """The plan for a lower threshold, with its risk still measured against the true one."""
-    alpha = plain.options["alpha"]
+    assert plain.risk is not None
+    alpha = plain.risk.alpha
     try:
         hedger.solve("cost", alpha, threshold - margin)
     except InfeasibleError as error:

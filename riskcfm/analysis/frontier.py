@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskcfm import checks, limits
+from riskcfm import checks, limits, notebook
 from riskcfm.analysis.tasks import in_order
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.plan import Plan
-from riskcfm.models.hedging import Hedger, Terms
+from riskcfm.models.hedging import Brief, Hedger
 from riskcfm.models.robust import robust
 from riskcfm.progress import Progress, silent
 from riskcfm.rates.scenarios import Scenarios
@@ -51,6 +51,14 @@ class Frontier:
         points = self.table.drop(columns="reason").to_string(index=False)
         return f"Frontier of {minimized} against {varied}\n{points}"
 
+    def _repr_html_(self) -> str:
+        varied, minimized = AXES[self.kind]
+        feasible = self.table["feasible"]
+        facts = {"Points": f"{len(feasible)}, of which {feasible.sum()} feasible"}
+        points = self.table.drop(columns=["feasible"] + ["reason"] * bool(feasible.all()))
+        title = f"Frontier of {minimized} against {varied}"
+        return notebook.as_html(title, facts, {"Points": points})
+
 
 def frontier(
     case: Case,
@@ -83,11 +91,11 @@ def frontier(
     """
     if kind not in ("threshold", "level", "cvar", "bpoe"):
         raise InputError(f"kind is {kind!r}, but must be threshold, level, cvar or bpoe.")
-    terms = Terms(case, scenarios, seed, carry, rebalance, cap)
+    brief = Brief(case, scenarios, seed, carry, rebalance, cap)
     fixed = {"alpha": checks.level("alpha", alpha), "threshold": threshold}
     if values is None:
         _checked_count(points, 2)
-        values = np.linspace(*_natural_range(terms, kind, alpha, threshold), points)
+        values = np.linspace(*_natural_range(brief, kind, alpha, threshold), points)
     wanted = _checked_values(values)
     if kind == "level":
         for value in wanted:
@@ -98,7 +106,7 @@ def frontier(
         options |= {"scenarios": len(scenarios), "seed": scenarios.seed}
     else:
         options |= {"scenarios": scenarios, "seed": seed}
-    run = partial(_hedge_run, terms, kind, fixed)
+    run = partial(_hedge_run, brief, kind, fixed)
     return _traced(kind, case, options, wanted, run, executor, progress)
 
 
@@ -138,10 +146,10 @@ def _checked_count(points: int, at_least: int) -> int:
     return points
 
 
-def _natural_range(terms: Terms, kind: str, alpha: float, threshold: float) -> tuple[float, float]:
+def _natural_range(brief: Brief, kind: str, alpha: float, threshold: float) -> tuple[float, float]:
     if kind == "level":
         return 0.5, 0.98
-    hedger = Hedger(terms)
+    hedger = Hedger(brief)
     reach = 0.01 * np.abs(hedger.ledger.liabilities).max()
     if kind == "threshold":
         return threshold - reach, threshold + reach
@@ -157,8 +165,8 @@ def _natural_range(terms: Terms, kind: str, alpha: float, threshold: float) -> t
     return min(start, safest - spare), safest + spare
 
 
-def _hedge_run(terms: Terms, kind: str, fixed: dict[str, float], values: Array) -> list[_Point]:
-    hedger, (varied, minimized) = Hedger(terms), AXES[kind]
+def _hedge_run(brief: Brief, kind: str, fixed: dict[str, float], values: Array) -> list[_Point]:
+    hedger, (varied, minimized) = Hedger(brief), AXES[kind]
     points: list[_Point] = []
     for value in values:
         try:

@@ -13,7 +13,7 @@ from riskcfm.errors import InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.plan import Plan
-from riskcfm.models.hedging import Hedger, Terms
+from riskcfm.models.hedging import Brief, Hedger
 from riskcfm.progress import Progress, silent
 from riskcfm.rates.scenarios import Scenarios
 
@@ -69,7 +69,7 @@ def hedge(
         require_room(fresh)
     checks.level("alpha", alpha)
 
-    hedger = Hedger(Terms(case, scenarios, seed, carry, rebalance, cap))
+    hedger = Hedger(Brief(case, scenarios, seed, carry, rebalance, cap))
     plan = hedger.solve(minimize, alpha, threshold, budget, max_bpoe)
     # A model that did not set the prices or the liabilities cannot speak for them.
     given = hedger.ledger.scenarios

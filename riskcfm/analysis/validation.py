@@ -13,6 +13,7 @@ from riskcfm.analysis.intervals import FEWEST_IN_TAIL, cvar_bound, intervals
 from riskcfm.analysis.tasks import in_order
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
+from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.flows import Carry, Flows
 from riskcfm.ledger.plan import Plan, Risk, Validation
 from riskcfm.ledger.schedule import Schedule
@@ -48,7 +49,7 @@ def validate(
         Runs the chunks. The result does not depend on it.
     """
     confidence = checks.level("confidence", confidence)
-    if not isinstance(plan, Plan) or "alpha" not in plan.options:
+    if not isinstance(plan, Plan) or plan.terms is None or plan.risk is None:
         raise InputError(
             "Only a hedging plan can be validated: other plans depend on no scenario of rates."
         )
@@ -87,7 +88,8 @@ def draw(
 ) -> Sample:
     """``stream`` is a seed and a purpose. Different purposes give independent scenarios."""
     plan.case.require_model("Drawing fresh scenarios")
-    if plan.options.get("scenario_liabilities"):
+    assert plan.terms is not None
+    if plan.terms.scenario_liabilities:
         raise InputError(
             "This plan's liabilities differ by scenario, and the rate model cannot draw them. "
             "Validate it on Scenarios of your own."
@@ -148,15 +150,10 @@ class _Decisions:
     @classmethod
     def of(cls, plan: Plan) -> "_Decisions":
         assert plan.risk is not None
-        case, schedule = plan.case, Schedule(plan.case)
-        holdings, later = np.zeros(len(case.bonds)), np.zeros(schedule.later_shape)
-        today, menu = (pd.Index([bond.id for bond in each]) for each in (case.bonds, case.menu))
-        np.add.at(holdings, today.get_indexer(plan.holdings["id"]), plan.holdings["face"])
-        dates = case.grid.of_liabilities(plan.purchases["time"].to_numpy(dtype=float)) - 1
-        np.add.at(later, (dates, menu.get_indexer(plan.purchases["id"])), plan.purchases["face"])
-        carry, rebalance = plan.options["carry"], plan.options["rebalance"]
+        assert plan.terms is not None
+        carry, rebalance = plan.terms.carry, plan.terms.rebalance
         short_above = plan.risk.threshold + plan.risk.tolerance
-        return cls(schedule, carry, rebalance, holdings, later.ravel(), plan.cash, short_above)
+        return cls(Schedule(plan.case), carry, rebalance, *Decisions.of(plan), short_above)
 
     def meet_drawn(self, count: int, seed: int, key: tuple[int, int]) -> Sample:
         model, times = self.schedule.case.require_model("Validation"), self.schedule.grid.times

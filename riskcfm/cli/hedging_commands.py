@@ -80,7 +80,7 @@ def _with_spread(plan: "rc.Plan", others: "list[rc.Plan]") -> "rc.Plan":
     import pandas as pd
 
     costs = [each.cost for each in others]
-    table = {"seed": [each.options["seed"] for each in others], "cost": costs}
+    table = {"seed": [each.terms and each.terms.seed for each in others], "cost": costs}
     table |= {name: [getattr(each.risk, name) for each in others] for name in ("cvar", "bpoe")}
     spread = {"replicated_mean": statistics.mean(costs), "replications": pd.DataFrame(table)}
     spread["replicated_deviation"] = statistics.stdev(costs)

@@ -12,7 +12,7 @@ from riskcfm.cli import flags
 from riskcfm.cli.terminal import Progress, show, tell
 from riskcfm.errors import Notice
 
-_INPUT_FILES = "liabilities bonds curve band held paths liability_paths fresh_paths plan"
+_INPUT_FILES = "liabilities bonds curve history band held paths liability_paths fresh_paths plan"
 
 
 def command(function: Callable[..., Any]) -> Callable[..., None]:

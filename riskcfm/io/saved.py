@@ -16,6 +16,7 @@ from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike, read_bytes, write_files
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan, Risk, Validation
+from riskcfm.ledger.terms import Certificate, Lots, Terms, View
 from riskcfm.market.bonds import Bond, MenuBond
 from riskcfm.market.curve import Curve
 from riskcfm.market.liabilities import Liabilities
@@ -25,9 +26,10 @@ from riskcfm.rates.hull_white import HullWhite
 
 # Raise this when a saved field is renamed, removed or given another meaning, and convert the
 # older files in load_plan. tests/io/saved keeps a file of each version.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HOLDINGS = ["id", "face", "price", "cost", "coupon", "maturity", "frequency"]
-_TEXT_COLUMNS = ("id", "measure", "shock")
+_AMOUNTS = ("present_value", "held_value", "riskless_cost")
+_TEXT_COLUMNS = ("id", "measure", "shock", "set", "scenario")
 
 
 def plain(value: Any) -> Any:
@@ -73,16 +75,28 @@ def load_plan(path: PathLike) -> Plan | Policy:
         saved = None
     if not isinstance(saved, dict) or saved.get("format") != "riskcfm":
         raise InputError(f"{path} is not a whole saved plan. Give the plan.json that --out wrote.")
-    if saved.get("format_version") != FORMAT_VERSION:
+    if saved.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path} has format version {saved.get('format_version')}, and this riskcfm reads up "
             f"to {FORMAT_VERSION}. Upgrade riskcfm."
         )
     try:
-        return _plan(saved) if saved["kind"] == "plan" else _policy(saved)
+        if saved["kind"] != "plan":
+            return _policy(saved)
+        return _plan(_from_version_1(saved) if saved["format_version"] == 1 else saved)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         problem = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{path} is damaged ({problem}). Restore it, or solve again.") from None
+
+
+def _from_version_1(saved: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 has no typed fields, so ``Plan`` reads them from the options and the details.
+
+    It does not say where a plan's scenarios came from, but a certificate's were the model's.
+    """
+    typed = ["terms", "certificate", "lots", "stresses", *_AMOUNTS]
+    source = {"source": "model"} if "certified" in saved["details"] else {}
+    return saved | dict.fromkeys(typed) | {"options": saved["options"] | source}
 
 
 def _plan(saved: dict[str, Any]) -> Plan:
@@ -97,13 +111,28 @@ def _plan(saved: dict[str, Any]) -> Plan:
         risk=saved["risk"] and Risk(**saved["risk"]),
         validation=saved["validation"] and _validation(saved["validation"]),
         shadow_prices=saved["shadow_prices"] and _table(saved["shadow_prices"]),
-        options=dict(saved["options"]),
-        details={k: _table(v) if isinstance(v, list) else v for k, v in saved["details"].items()},
+        options=View(saved["options"]),
+        details=View({name: _detail(value) for name, value in saved["details"].items()}),
+        terms=saved["terms"] and _terms(saved["terms"]),
+        certificate=saved["certificate"] and Certificate(**saved["certificate"]),
+        lots=saved["lots"] and Lots(**saved["lots"]),
+        stresses=saved["stresses"] and _table(saved["stresses"]),
+        **{name: saved[name] and float(saved[name]) for name in _AMOUNTS},
     )
     for bought, bonds in ((plan.holdings, plan.case.bonds), (plan.purchases, plan.case.menu)):
         if not set(bought["id"]) <= {bond.id for bond in bonds} or bought["face"].isna().any():
             raise ValueError("it buys a bond that its case does not list, or no face of one")
     return plan
+
+
+def _detail(value: Any) -> Any:
+    is_table = isinstance(value, list) and all(isinstance(row, dict) for row in value)
+    return _table(value) if is_table else value
+
+
+def _terms(saved: dict[str, Any]) -> Terms:
+    terms = Terms(**saved)
+    return dataclasses.replace(terms, loss_check=terms.loss_check and tuple(terms.loss_check))
 
 
 def _case(saved: dict[str, Any]) -> Case:

@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -18,6 +17,7 @@ from riskcfm.ledger.flows import Carry, Flows
 from riskcfm.ledger.grid import Grid
 from riskcfm.ledger.plan import TIE, Plan, Risk
 from riskcfm.ledger.schedule import Schedule
+from riskcfm.ledger.terms import Source, Terms, View
 from riskcfm.rates.scenarios import Scenarios
 from riskcfm.risk.sample import WorstPiece
 
@@ -161,11 +161,6 @@ class Ledger:
         )
         chances = None if self.scenarios is None else self.scenarios.probabilities
         losses = flows.shortfalls(holdings, later, float(cash))
-        options: dict[str, Any] = {"carry": flows.carry}
-        if self.scenarios is not None:
-            options |= {"alpha": alpha, "threshold": threshold, "rebalance": flows.rebalance}
-            options |= {"scenarios": len(self.scenarios), "seed": self.scenarios.seed}
-            options["scenario_liabilities"] = self.scenarios.liabilities is not None
         return Plan(
             model="custom",
             case=self.case,
@@ -175,7 +170,20 @@ class Ledger:
             purchases=self._purchases_table(later),
             cash_flows=self._cash_flow_table(holdings, later, float(cash), losses),
             risk=Risk.of(losses.max(axis=0), chances, alpha, threshold, self.tolerance),
-            options=options,
+            options=View(carry=flows.carry),
+            terms=self._terms(),
+        )
+
+    def _terms(self) -> Terms | None:
+        if (given := self.scenarios) is None:
+            return None
+        source: Source = "short rates" if given.seed is None else "model"
+        return Terms(
+            carry=self._flows.carry,
+            rebalance=self._flows.rebalance,
+            seed=given.seed,
+            source=source if given.prices is None else "prices",
+            scenario_liabilities=given.liabilities is not None,
         )
 
     def _holdings_table(self, faces: Array) -> pd.DataFrame:

@@ -2,15 +2,17 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from riskcfm import notebook
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger.case import Case
+from riskcfm.ledger.terms import Certificate, Lots, Terms, View, read, view
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.risk.bpoe import bpoe_value, poe_value
 from riskcfm.risk.cvar import cvar_value, var_value
@@ -18,13 +20,26 @@ from riskcfm.wording import money
 
 # A shortfall within this share of the largest liability of the threshold counts as meeting it.
 TIE = 1e-6
+_BENCHMARKS = ("present_value", "held_value", "riskless_cost", "stresses")
+_REFUTED = "The limit does not hold on fresh scenarios: see riskcfm.certify."
 
 
 @dataclass(frozen=True)
 class Risk:
-    """Measures of the largest shortfall: CVaR and VaR at ``alpha``, bPOE and POE at ``threshold``.
+    """Measures of a plan's loss, which is its largest shortfall unless the user gave another.
 
-    A loss within ``tolerance`` of the threshold meets it, so a perfect match has a bPOE of 0.
+    Attributes
+    ----------
+    alpha : float
+        The level of ``cvar`` and ``var``, which are in the loss's unit.
+    threshold : float
+        The threshold of ``bpoe`` and ``poe``, which are probabilities.
+    tolerance : float
+        A loss within this of the threshold meets it, so a perfect match has a bPOE of 0.
+    scenarios : int
+        How many were measured.
+    loss : str or None
+        The name of the user's loss.
     """
 
     alpha: float
@@ -35,15 +50,22 @@ class Risk:
     var: float
     bpoe: float
     poe: float
+    loss: str | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(
-        cls, losses: Array, chances: Array | None, alpha: float, threshold: float, tolerance: float
+        cls,
+        losses: Array,
+        chances: Array | None,
+        alpha: float,
+        threshold: float,
+        tolerance: float,
+        loss: str | None = None,
     ) -> "Risk":
         poe = poe_value(losses, threshold + tolerance, chances)
         cvar, var = cvar_value(losses, alpha, chances), var_value(losses, alpha, chances)
         bpoe = max(bpoe_value(losses, threshold, chances), poe) if poe else 0.0
-        return cls(alpha, threshold, tolerance, losses.size, cvar, var, bpoe, poe)
+        return cls(alpha, threshold, tolerance, losses.size, cvar, var, bpoe, poe, loss=loss)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +80,10 @@ class Validation(Risk):
         Two-sided intervals at ``confidence`` for "cvar", "var", "bpoe" and "poe".
     shortfall_dates : DataFrame
         For each date, the probability of a shortfall past the threshold, and the share of the
-        scenarios that fall short whose worst date it is.
+        scenarios that fall short whose worst date it is. Under a loss of the user's, whose
+        threshold says nothing of cash, any shortfall counts.
     distribution : DataFrame
-        Quantiles of the largest shortfall.
+        Quantiles of the loss.
     """
 
     seed: int
@@ -96,7 +119,20 @@ class Plan:
     shadow_prices : DataFrame or None
         The cost of one more unit due on each date, and the zero rate that it implies.
     options, details : mappings
-        How the model was run, and the figures and tables that only it has.
+        How the model was run, and the figures and tables that only it has. They show the fields
+        below too, and any of those that is left None is read from them.
+    terms : Terms or None
+        For a plan made on scenarios: its carry, its rebalancing, and where they came from.
+    certificate : Certificate or None
+        From ``certify``: its confidence, its margin and what that costs.
+    lots : Lots or None
+        For a plan in whole lots: what they cost.
+    present_value, held_value : float or None
+        The liabilities, and the bonds already held, discounted on today's curve.
+    riskless_cost : float or None
+        The cost of the riskless ladder: ``match`` with cash at 0%.
+    stresses : DataFrame or None
+        The largest shortfall in each stress: set, scenario, shortfall.
     """
 
     model: str
@@ -109,21 +145,67 @@ class Plan:
     risk: Risk | None = None
     validation: Validation | None = None
     shadow_prices: pd.DataFrame | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)
-    details: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=View)
+    details: Mapping[str, Any] = field(default_factory=View)
+    _: KW_ONLY
+    terms: Terms | None = None
+    certificate: Certificate | None = None
+    lots: Lots | None = None
+    present_value: float | None = None
+    held_value: float | None = None
+    riskless_cost: float | None = None
+    stresses: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        """The one place where the mappings are read: all other code uses the typed fields."""
+        options, details, own = self.options, self.details, vars(self)
+        own["terms"] = read(Terms, self.terms, options, "alpha" in options)
+        own["certificate"] = read(Certificate, self.certificate, details, "certified" in details)
+        if not details.get("certified", True):
+            own["certificate"] = None
+        own["lots"] = read(Lots, self.lots, details, "gap" in details)
+        for name in _BENCHMARKS:
+            if name in details and (own[name] is None or not isinstance(details, View)):
+                own[name] = details[name]
+        own["options"] = view(options, self._typed_options())
+        own["details"] = view(details, self._typed_details())
+
+    def _typed_options(self) -> dict[str, Any]:
+        if self.terms is None or self.risk is None:
+            return {}
+        shown = {name: getattr(self.risk, name) for name in ("alpha", "threshold", "scenarios")}
+        shown |= asdict(self.terms) | {"loss": self.risk.loss}
+        del shown["loss_check"]
+        return shown
+
+    def _typed_details(self) -> dict[str, Any]:
+        shown = {name: getattr(self, name) for name in _BENCHMARKS}
+        if self.certificate is not None:
+            shown |= {"certified": True, **asdict(self.certificate)}
+        if self.lots is not None:
+            shown |= asdict(self.lots)
+        return {name: value for name, value in shown.items() if value is not None}
 
     @property
     def limit_holds(self) -> bool | None:
         """Whether fresh scenarios confirm the limit on CVaR, or refute it.
 
-        None if they do neither, if there was no validation, or if the plan had no such limit.
+        None if they do neither, if the plan had no such limit, or if its loss was not validated.
         """
         fresh = self.validation
-        if fresh is None or self.options.get("minimize", "cost") != "cost":
+        if fresh is None or (self.terms is not None and self.terms.minimize != "cost"):
+            return None
+        if self.risk is not None and fresh.loss != self.risk.loss:
             return None
         if fresh.cvar_upper <= fresh.threshold + fresh.tolerance:
             return True
         return False if fresh.intervals["cvar"][0] > fresh.threshold + fresh.tolerance else None
+
+    @property
+    def ladder_is_cheaper(self) -> bool:
+        """Whether the riskless ladder costs less than this plan, by more than rounding."""
+        ladder = self.riskless_cost
+        return ladder is not None and ladder < self.cost - TIE * abs(self.cost)
 
     def held_at(self, when: float | dt.date | str) -> Liabilities | None:
         """What the bonds bought before ``when`` pay from then on: the ``held`` of an update.
@@ -147,7 +229,7 @@ class Plan:
         for time, id, face in self.purchases[["time", "id", "face"]].itertuples(index=False):
             if (date := int(grid.of_liabilities(time))) < now:
                 bought.append((date, grid.later_by(menu[id].times)[date], face * menu[id].amounts))
-        unsold_from = now - 1 if self.options.get("rebalance") else 0
+        unsold_from = now - 1 if self.terms is not None and self.terms.rebalance else 0
         streams = [(times, amounts) for date, times, amounts in bought if date >= unsold_from]
         if case.held is not None:
             streams.append((case.held.times(case.date), np.array(case.held.amounts)))
@@ -158,18 +240,35 @@ class Plan:
 
     def __repr__(self) -> str:
         lines = [f"Plan ({self.model}): cost {money(self.cost)}, cash {money(self.cash)}"]
-        for where, risk in (("solved", self.risk), ("fresh", self.validation)):
-            if risk is not None and risk.scenarios > 1:
-                cvar = 0 if abs(risk.cvar) <= risk.tolerance else risk.cvar
-                lines.append(
-                    f"On {risk.scenarios:,} scenarios ({where}): CVaR at {risk.alpha:g} is "
-                    f"{money(cvar)}, bPOE at {money(risk.threshold)} is {risk.bpoe:.2%}"
-                )
+        lines += [f"{name}: {text}" for name, text in self._facts().items()]
         if self.limit_holds is False:
-            lines.append("The limit does not hold on fresh scenarios: see riskcfm.certify.")
+            lines.append(_REFUTED)
         if len(self.holdings):
             columns = self.holdings[["id", "face", "cost"]]
             lines.append(columns.to_string(index=False, max_rows=20, float_format=money))
         if len(self.purchases):
             lines.append(f"and {len(self.purchases)} later purchases")
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        facts = {"Cost": money(self.cost), "Held as cash": money(self.cash)} | self._facts()
+        tables = {"Buy today": self.holdings, "Buy later": self.purchases}
+        note = _REFUTED if self.limit_holds is False else ""
+        return notebook.as_html(f"Plan ({self.model})", facts, tables, note)
+
+    def _facts(self) -> dict[str, str]:
+        facts = {}
+        if self.present_value is not None:
+            facts["Liabilities' present value"] = money(self.present_value)
+        if self.riskless_cost is not None:
+            cheaper = ", which is cheaper" if self.ladder_is_cheaper else ""
+            facts["Riskless ladder"] = money(self.riskless_cost) + cheaper
+        for where, risk in (("solved", self.risk), ("fresh", self.validation)):
+            if risk is not None and risk.scenarios > 1:
+                cvar = 0 if abs(risk.cvar) <= risk.tolerance else risk.cvar
+                of = "" if risk.loss is None else f" of your loss ({risk.loss})"
+                facts[f"On {risk.scenarios:,} scenarios ({where})"] = (
+                    f"CVaR{of} at {risk.alpha:g} is {money(cvar)}, "
+                    f"bPOE at {money(risk.threshold)} is {risk.bpoe:.2%}"
+                )
+        return facts

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -14,6 +13,7 @@ from riskcfm.errors import InfeasibleError, SolverError, notify
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.terms import Lots, View
 from riskcfm.models.common import capped, unfundable
 from riskcfm.solver.solve import solve
 
@@ -37,7 +37,7 @@ def match(
     carry : float or None
         The annual effective rate that cash earns. With None, a date's surplus is lost.
     lot : float, optional
-        Buy whole multiples of this face. ``details["gap"]`` is then the share of the cost that
+        Buy whole multiples of this face. ``plan.lots.gap`` is then the share of the cost that
         a better plan might still save, and the shadow prices are those without lots.
     cap : float, optional
         The most face of any one bond.
@@ -45,7 +45,7 @@ def match(
         Seconds to search for the best whole lots.
     """
     checks.number("time_limit", time_limit, above=0)
-    options = {"carry": carry, "lot": lot, "cap": cap}
+    options = View(carry=carry, lot=lot, cap=cap)
     ledger = Ledger(case, carry=carry)
     limits = capped(ledger, cap)
     if lot is not None:
@@ -60,9 +60,9 @@ def match(
         raise unfundable(ledger, limits, _REMEDY) from None
 
     shadow_prices = _shadow_prices(ledger, covered.dual_value, carry)
-    details = {} if lot is None else _buy_whole_lots(ledger, problem, lot, time_limit)
+    lots = None if lot is None else _buy_whole_lots(ledger, problem, lot, time_limit)
     return replace(
-        ledger.plan(), model="match", shadow_prices=shadow_prices, options=options, details=details
+        ledger.plan(), model="match", shadow_prices=shadow_prices, options=options, lots=lots
     )
 
 
@@ -76,9 +76,7 @@ def _shadow_prices(ledger: Ledger, duals: Array, carry: float | None) -> pd.Data
     return ledger.grid.table(1 + np.arange(times.size), value=values, zero_rate=zero_rates)
 
 
-def _buy_whole_lots(
-    ledger: Ledger, relaxed: cp.Problem, lot: float, time_limit: float
-) -> dict[str, Any]:
+def _buy_whole_lots(ledger: Ledger, relaxed: cp.Problem, lot: float, time_limit: float) -> Lots:
     """Leave the best whole lots in the ledger's variables, and say how good they are."""
     bound = lower = float(relaxed.value)
     # Rounding up is always feasible, and stands if the search finds nothing better in time.
@@ -107,4 +105,4 @@ def _buy_whole_lots(
             f"The search for whole lots stopped before it proved this plan the best. None is "
             f"more than {gap:.4%} cheaper. A longer --time-limit may narrow that."
         )
-    return {"cost_without_lots": bound, "gap": gap, "optimal": proved}
+    return Lots(bound, gap, proved)

@@ -1,7 +1,6 @@
 """Funding with later purchases at uncertain prices: problems (5) to (8) of Shang et al."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import cvxpy as cp
 
@@ -11,6 +10,7 @@ from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.terms import View
 from riskcfm.models.common import capped, unfundable
 from riskcfm.rates.scenarios import Scenarios
 from riskcfm.risk.bpoe import bpoe
@@ -25,7 +25,7 @@ _REMEDY = (
 
 
 @dataclass(frozen=True)
-class Terms:
+class Brief:
     """A hedging problem but for its risk limit. With a count of scenarios, it is small to send."""
 
     case: Case
@@ -39,13 +39,13 @@ class Terms:
 class Hedger:
     """One ledger and its problems. Each solve starts from the rows of the last."""
 
-    def __init__(self, terms: Terms) -> None:
-        scenarios = terms.scenarios
+    def __init__(self, brief: Brief) -> None:
+        scenarios = brief.scenarios
         if not isinstance(scenarios, Scenarios):
-            scenarios = terms.case.simulate(scenarios, terms.seed)
-        self._cap, self._chances = terms.cap, scenarios.probabilities
-        ledger = Ledger(terms.case, scenarios, carry=terms.carry, rebalance=terms.rebalance)
-        self.ledger, self._limits = ledger, capped(ledger, terms.cap)
+            scenarios = brief.case.simulate(scenarios, brief.seed)
+        self._cap, self._chances = brief.cap, scenarios.probabilities
+        ledger = Ledger(brief.case, scenarios, carry=brief.carry, rebalance=brief.rebalance)
+        self.ledger, self._limits = ledger, capped(ledger, brief.cap)
         self._alpha, self._threshold, self._budget = (cp.Parameter() for _ in range(3))
 
         tail_mean = cvar(ledger.max_shortfall, self._alpha, self._chances)
@@ -87,14 +87,19 @@ class Hedger:
         plan = ledger.plan(alpha, threshold)
         if minimize == "cost":
             require_affordable(plan, budget)
-        options = {"minimize": minimize, "budget": budget, "max_bpoe": max_bpoe, "cap": self._cap}
-        details: dict[str, Any] = {}
+        assert plan.terms is not None
+        plan = replace(
+            plan,
+            model="hedge",
+            terms=replace(plan.terms, minimize=minimize),
+            options=View(plan.options, budget=budget, max_bpoe=max_bpoe, cap=self._cap),
+        )
         if (model := ledger.case.model) is not None:
             values = model.curve.discount(ledger.times)
-            details["present_value"] = float(values @ ledger.liabilities)
+            plan = replace(plan, present_value=float(values @ ledger.liabilities))
             if ledger.case.held is not None:
-                details["held_value"] = float(values @ ledger.held)
-        return replace(plan, model="hedge", options={**plan.options, **options}, details=details)
+                plan = replace(plan, held_value=float(values @ ledger.held))
+        return plan
 
     def _cheapest_with(self, limit: cp.Constraint) -> cp.Problem:
         return cp.Problem(cp.Minimize(self.ledger.cost), [limit, *self._limits])

@@ -14,6 +14,7 @@ from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.terms import View
 from riskcfm.market.curve import Curve
 from riskcfm.models.common import capped
 from riskcfm.solver.solve import solve
@@ -109,11 +110,11 @@ def immunize(
             "convexity_margin": margin,
             "cap": cap,
         },
-        details={
-            "present_value": float(owed.sum() + ledger.liabilities[0]),
-            "moments": _moment_table(reported, assets, owed),
-            "stress": _stress_table(ledger, assets - owed),
-        },
+        details=View(
+            moments=_moment_table(reported, assets, owed),
+            stress=_stress_table(ledger, assets - owed),
+        ),
+        present_value=float(owed.sum() + ledger.liabilities[0]),
     )
 
 

@@ -1,6 +1,5 @@
 """What is said of a result, once, for the terminal and the page alike."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -9,6 +8,7 @@ from riskcfm.analysis.frontier import AXES, Frontier
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan, Risk
 from riskcfm.models.pension.policy import Policy
+from riskcfm.report.outline import Summary
 from riskcfm.report.text import amount
 
 Result = Plan | Policy | Frontier
@@ -39,17 +39,6 @@ _DETAIL_TABLES = {
 _RATES = ("carry", "rate", "discount_rate", "min_rate", "max_rate", "max_rate_change")
 
 
-@dataclass
-class Summary:
-    title: str
-    facts: dict[str, str]
-    assumptions: dict[str, str]
-    tables: dict[str, pd.DataFrame]
-    long_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """Those that the page and the workbook hold, but the terminal does not."""
-    verdict: str | None = None
-
-
 def summarize(result: Result) -> Summary:
     if isinstance(result, Plan):
         return _of_plan(result)
@@ -63,17 +52,17 @@ def _of_plan(plan: Plan) -> Summary:
         facts["of which due today"] = amount(due_today, plan.cost)
     if plan.cash:
         facts["of which held as cash"] = amount(plan.cash, plan.cost)
-    for name, label in _DETAILS.items():
-        if name in plan.details:
-            facts[label] = amount(plan.details[name], plan.cost)
-    if "gap" in plan.details:
-        facts["Gap to the best possible"] = f"{plan.details['gap']:.4%}"
+    for name, value in plan.details.items():
+        if name in _DETAILS:
+            facts[_DETAILS[name]] = amount(value, plan.cost)
+    if plan.lots is not None:
+        facts["Gap to the best possible"] = f"{plan.lots.gap:.4%}"
     if len(plan.purchases):
         facts["Later purchases planned"] = f"{len(plan.purchases):,}"
 
     tables = {"Buy today": plan.holdings.drop(columns="frequency")}
     long_tables = {"Later purchases": plan.purchases, "Cash flows": plan.cash_flows}
-    if plan.risk is not None and "alpha" in plan.options:
+    if plan.risk is not None and plan.terms is not None:
         tables["Risk of the largest shortfall"] = _risk_table(plan, plan.risk)
     elif plan.risk is not None:
         facts["Largest shortfall"] = amount(max(plan.risk.cvar, 0), plan.cost)
@@ -84,7 +73,7 @@ def _of_plan(plan: Plan) -> Summary:
         long_tables["Shortfalls by date"] = dates
     if plan.shadow_prices is not None:
         tables["Shadow prices"] = plan.shadow_prices
-    tables |= {title: plan.details[k] for k, title in _DETAIL_TABLES.items() if k in plan.details}
+    tables |= {_DETAIL_TABLES[k]: v for k, v in plan.details.items() if k in _DETAIL_TABLES}
     return Summary(
         _TITLES.get(plan.model, "Plan"),
         facts,
@@ -120,22 +109,22 @@ def _risk_table(plan: Plan, risk: Risk) -> pd.DataFrame:
 def verdict(plan: Plan) -> str | None:
     """In plain words, whether a hedging plan keeps its promise on scenarios it never saw."""
     risk, fresh = plan.risk, plan.validation
-    if risk is None or "alpha" not in plan.options:
+    if risk is None or plan.terms is None:
         return None
     if fresh is None:
         return "Not validated: on scenarios that the plan never saw, its risk is likely higher."
     limit, cvar = f"{risk.threshold:,.12g}", amount(fresh.cvar, 1e5 * risk.tolerance)
     bound = f"CVaR is at most {amount(fresh.cvar_upper, 1e5 * risk.tolerance)}"
-    if plan.options.get("minimize", "cost") != "cost":
+    if plan.terms.minimize != "cost":
         return (
             f"On fresh scenarios CVaR is {cvar} and bPOE is {fresh.bpoe:.2%}, against "
             f"{amount(risk.cvar, 1e5 * risk.tolerance)} and {risk.bpoe:.2%} on those solved."
         )
     # A later validation replaces the certificate's bound, and may be less confident than it.
-    certified = plan.details.get("certified") and fresh.confidence >= plan.details["confidence"]
-    if plan.limit_holds and certified:
+    certificate = plan.certificate
+    if plan.limit_holds and certificate and fresh.confidence >= certificate.confidence:
         return (
-            f"Certified: with {100 * plan.details['confidence']:g}% confidence {bound}, within "
+            f"Certified: with {100 * certificate.confidence:g}% confidence {bound}, within "
             f"the limit of {limit}. This holds under the rate model, and not beyond it."
         )
     if plan.limit_holds:

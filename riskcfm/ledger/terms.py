@@ -1,0 +1,109 @@
+"""The typed parts of a plan, and the two mappings that show them to users."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, TypeVar
+
+from riskcfm.ledger.flows import Carry
+
+Source = Literal["model", "short rates", "prices", "unknown"]
+Part = TypeVar("Part", "Terms", "Certificate", "Lots")
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How a plan was made on scenarios: what is needed to follow it on others.
+
+    Attributes
+    ----------
+    carry, rebalance
+        As for ``Ledger``.
+    minimize : {"cost", "cvar", "bpoe"}
+        Only a plan of least cost promises to keep CVaR within its threshold.
+    seed : int or None
+        The seed that drew the scenarios.
+    source : {"model", "short rates", "prices", "unknown"}
+        The scenarios were drawn by the case's model; or were the user's short rates, priced by
+        that model; or held the user's own prices or curves. Format version 1 does not say.
+    scenario_liabilities : bool
+        Whether the liabilities differed by scenario.
+    loss_check : tuple of float, or None
+        The values of the user's loss on a few fixed scenarios, by which it is known again.
+    """
+
+    carry: Carry = None
+    rebalance: bool = False
+    minimize: str = "cost"
+    seed: int | None = None
+    source: Source = "unknown"
+    scenario_liabilities: bool = False
+    loss_check: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What ``certify`` did to make a plan's limit hold.
+
+    Attributes
+    ----------
+    confidence : float
+        With which the true CVaR is within the threshold, allowing for every try.
+    tries : int
+        The tests that it took.
+    margin : float
+        How far below the threshold the plan was fitted, in the loss's unit.
+    uncertified_cost, cost_of_certainty : float
+        The cost with no margin, and what the margin adds to it.
+    """
+
+    confidence: float = 0.95
+    tries: int = 1
+    margin: float | None = None
+    uncertified_cost: float | None = None
+    cost_of_certainty: float | None = None
+
+
+@dataclass(frozen=True)
+class Lots:
+    """What buying in whole lots gives up.
+
+    Attributes
+    ----------
+    cost_without_lots : float
+        Of the best plan in any amounts.
+    gap : float or None
+        The most that other whole lots could save, as a share of the cost. None when risk was
+        minimised.
+    optimal : bool
+        Whether these lots were proved the best, to one part in a million.
+    risk_without_lots : float or None
+        When risk was minimised: the least CVaR or bPOE in any amounts.
+    """
+
+    cost_without_lots: float | None = None
+    gap: float | None = None
+    optimal: bool = False
+    risk_without_lots: float | None = None
+
+
+class View(dict[str, Any]):
+    """A plan's ``options`` or ``details``, as opposed to a mapping that a caller wrote."""
+
+
+def read(kind: type[Part], typed: Part | None, shown: Mapping[str, Any], sign: bool) -> Part | None:
+    """A typed part, given what a mapping shows of it. ``sign`` says that it shows one.
+
+    Programs and files older than the typed parts say everything in the mappings. So a part that
+    is missing is read from there, and a mapping that the caller wrote has the last word.
+    """
+    if typed is not None and isinstance(shown, View):
+        return typed
+    known = {each.name: shown[each.name] for each in fields(kind) if each.name in shown}
+    if typed is not None:
+        return replace(typed, **known)
+    return kind(**known) if sign else None
+
+
+def view(shown: Mapping[str, Any], typed: Mapping[str, Any]) -> View:
+    """The mapping brought up to date, unless the caller wrote it."""
+    return View({**shown, **typed} if isinstance(shown, View) else shown)

@@ -1,0 +1,57 @@
+"""The files here were written by the release of their format. Never edit one."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import riskcfm as rc
+from riskcfm.io.saved import to_json
+
+SAVED = Path(__file__).parent / "saved"
+
+
+def holds(whole, part):
+    if isinstance(part, dict):
+        return all(key in whole and holds(whole[key], item) for key, item in part.items())
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(holds, whole, part))
+    return whole == part
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("*.json")), ids=lambda path: path.stem)
+def test_a_file_opens_whole(path, tmp_path):
+    then, loaded = json.loads(path.read_text()), rc.load_plan(path)
+    del then["format_version"], then["written_by"]
+    rc.save_plan(loaded, tmp_path / "again.json")
+    assert holds(json.loads((tmp_path / "again.json").read_text()), then)
+    assert to_json(rc.load_plan(tmp_path / "again.json")) == to_json(loaded)
+
+
+@pytest.mark.parametrize(
+    ("kind", "cvar", "held"),
+    [
+        ("certified", -0.10072366161899798, 198.80),
+        ("rebalance", -4.229262422134941, 195.30),
+        ("custom", 0.9356052015997222, 196.99),
+    ],
+)
+def test_a_plan_of_version_1_gives_the_figures_that_its_release_gave(kind, cvar, held):
+    plan = rc.load_plan(SAVED / f"plan-1-{kind}.json")
+    assert rc.validate(plan, 2000).cvar == pytest.approx(cvar)
+    assert sum(plan.held_at(2).amounts) == pytest.approx(held, abs=0.005)
+
+
+def test_version_1_gains_typed_fields():
+    def loaded(kind):
+        return rc.load_plan(SAVED / f"plan-1-{kind}.json")
+
+    certified, rebalanced, lots = loaded("certified"), loaded("rebalance"), loaded("lots")
+    assert (certified.certificate.confidence, certified.terms.source) == (0.95, "model")
+    assert certified.limit_holds
+    terms = rebalanced.terms
+    assert (terms.carry, terms.rebalance, terms.minimize) == ("short", True, "cvar")
+    assert (lots.terms, lots.lots.optimal) == (None, True)
+    assert loaded("own-liabilities").terms.scenario_liabilities
+    assert loaded("immunize").present_value == pytest.approx(100 / 1.04**1.5)
+    assert loaded("robust").terms is None
