@@ -50,7 +50,7 @@ def run(folder: Path) -> None:
 
 def _deviations(case: rc.Case) -> np.ndarray:
     """The matrix that turns independent normals into the later rates' deviations, largest first."""
-    assert case.model is not None
+    assert isinstance(case.model, rc.HullWhite)
     times = case.grid.times[1:]
     decay = np.exp(-case.model.mean_reversion * np.abs(times[:, None] - times))
     sizes, shapes = np.linalg.eigh(decay * case.model.variance(np.minimum.outer(times, times)))
@@ -58,7 +58,7 @@ def _deviations(case: rc.Case) -> np.ndarray:
 
 
 def _scenarios(case: rc.Case, normals: np.ndarray) -> rc.Scenarios:
-    assert case.model is not None
+    assert isinstance(case.model, rc.HullWhite)
     times = case.grid.times[1:]
     return rc.Scenarios(times, case.model.mean(times) + normals @ _deviations(case))
 

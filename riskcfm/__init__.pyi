@@ -44,8 +44,11 @@ from .models.pension.policy import Projection as Projection
 from .models.pension.rules import PensionRules as PensionRules
 from .models.robust import robust as robust
 from .rates.band import Band as Band
+from .rates.fitted import FittedModel as FittedModel
 from .rates.hull_white import HullWhite as HullWhite
+from .rates.model import RateModel as RateModel
 from .rates.scenarios import Scenarios as Scenarios
+from .rates.stresses import stress_scenarios as stress_scenarios
 from .report.folder import write_report as write_report
 from .report.plots import plot as plot
 from .report.style import plot_style as plot_style

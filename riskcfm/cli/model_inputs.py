@@ -41,7 +41,8 @@ def _example_case(
     files = {"liabilities": inputs.liabilities, "bonds": inputs.bonds, "curve": given.curve}
     flags.refuse("with --example", date=inputs.date, curve_date=given.curve_date, **files)
     case = rc.examples.iyengar_ma()
-    model = rate_model(given, case.require_model("The example"))
+    assert isinstance(case.model, rc.HullWhite)
+    model = rate_model(given, case.model)
     menu = _menu(given, model.curve) or case.menu
     step = case.step_months if inputs.step is None else inputs.step
     case = replace(case, model=model, menu=menu, step_months=step)

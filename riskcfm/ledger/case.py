@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskcfm import checks, limits
 from riskcfm.errors import InputError, notify
@@ -16,7 +17,7 @@ from riskcfm.market.calendars import CALENDARS
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.rates.hull_white import HullWhite
+from riskcfm.rates.model import RateModel, checked_model, draw_scenarios, moved_on
 from riskcfm.rates.scenarios import Scenarios
 from riskcfm.wording import money, some_of
 
@@ -37,8 +38,8 @@ class Case:
         What can be bought today.
     date : date or str, optional
         The settlement date, needed if any liability or maturity is a date.
-    model : HullWhite, optional
-        Draws scenarios and prices later purchases.
+    model : RateModel, optional
+        Draws scenarios and prices later purchases: ``HullWhite``, ``FittedModel`` or your own.
     menu : sequence of MenuBond, optional
         What can be bought later. With a model, it defaults to the usual Treasury tenors.
     step_months : int, optional
@@ -53,7 +54,7 @@ class Case:
     bonds: Sequence[Bond]
     date: dt.date | None = None
     _: KW_ONLY
-    model: HullWhite | None = None
+    model: RateModel | None = None
     menu: Sequence[MenuBond] = ()
     step_months: int | None = None
     held: Liabilities | None = None
@@ -62,8 +63,8 @@ class Case:
     def __post_init__(self) -> None:
         if not isinstance(self.liabilities, Liabilities):
             raise InputError("liabilities must be a Liabilities(when, amounts).")
-        if self.model is not None and not isinstance(self.model, HullWhite):
-            raise InputError("model must be a rate model, such as HullWhite(curve).")
+        if self.model is not None:
+            checked_model(self.model)
         if self.calendar not in CALENDARS:
             raise InputError(f"The calendar {self.calendar!r} is none of {', '.join(CALENDARS)}.")
         if self.step_months is not None:
@@ -87,10 +88,11 @@ class Case:
         return [bond.settle(self.date, self.calendar) for bond in self.bonds]
 
     def simulate(self, scenarios: int, seed: int = 0, *, importance: bool = False) -> Scenarios:
-        """Draw short-rate paths on the grid from the case's model.
+        """Draw paths of rates on the grid from the case's model.
 
         With ``importance``, more of them have the low rates that make later purchases dear, and
-        their probabilities make up for it. A plan fitted on them overfits less.
+        their probabilities make up for it. A plan fitted on them overfits less. A model that has
+        no ``simulate_low_rates`` draws as usual.
         """
         model, times = self.require_model("Drawing scenarios"), self.grid.times
         limits.require_memory(
@@ -98,26 +100,29 @@ class Case:
             f"Solving {scenarios:,} scenarios on {times.size:,} dates",
             "Ask for fewer scenarios, or a longer step.",
         )
-        if importance:
-            rates, probabilities = model.simulate_low_rates(times, scenarios, seed)
-            return Scenarios(times, rates, probabilities=probabilities, seed=seed)
-        return Scenarios(times, model.simulate(times, scenarios, seed), seed=seed)
+        return draw_scenarios(model, times, scenarios, seed, importance=importance)
 
     def present_value(self, curve: Curve | None = None) -> float:
         """The liabilities' value on a curve, the model's by default."""
         curve = curve or self.require_model("A present value without a curve").curve
         return float(curve.discount(self.liabilities.times(self.date)) @ self.liabilities.amounts)
 
-    def after(self, years: float, short_rate: float | None = None) -> "Case":
+    def after(
+        self, years: float, short_rate: float | None = None, *, state: ArrayLike | None = None
+    ) -> "Case":
         """The case as its model sees it some years on, with the menu as that day's bonds.
 
-        ``short_rate`` is the rate then, continuously compounded; by default, its expectation.
+        ``short_rate`` is the rate then, continuously compounded. For a model with several factors,
+        ``state`` gives them all instead. By default the state is the mean one.
         """
         model = self.require_model("Moving a case forward")
         years = checks.number("The years elapsed", years, at_least=0)
-        if short_rate is None:
-            short_rate = float(model.mean(years))
-        model = model.seen_from(years, checks.number("short_rate", short_rate))
+        if short_rate is not None and state is not None:
+            raise InputError("Give short_rate or state, not both.")
+        known = None if state is None else checks.finite_array("state", state)
+        if short_rate is not None:
+            known = np.array(checks.number("short_rate", short_rate))
+        model = moved_on(model, years, known)
         bonds = []
         for bond in self.menu:
             price = 100 * float(model.curve.discount(bond.payments.times) @ bond.payments.amounts)
@@ -146,7 +151,7 @@ class Case:
             raise InputError("This case has no settlement date, so give a time in years.")
         return float(years_from(self.date, checks.day("when", when)))
 
-    def require_model(self, purpose: str) -> HullWhite:
+    def require_model(self, purpose: str) -> RateModel:
         if self.model is None:
             raise InputError(f"{purpose} needs a rate model: Case(..., model=HullWhite(curve)).")
         return self.model

@@ -1,24 +1,24 @@
 """A schedule met with scenarios: all the arithmetic of a ledger, without its variables."""
 
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
 
 from riskcfm import checks
-from riskcfm.checks import Array, Indices
-from riskcfm.errors import InputError
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.shortfall import Overdraft, Shortfall, Trades
 from riskcfm.market.bonds import side_by_side
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.rates.prices import PriceArray, Prices, model_prices
+from riskcfm.rates.prices import Prices
+from riskcfm.rates.pricing import NEAR, Pricing, given_prices
 from riskcfm.rates.scenarios import Scenarios
 from riskcfm.risk.table import LossTable
 
 Carry = float | Literal["short"] | None
-# A scenario's time stands for a grid date within half a day, so rounded headers do.
-_NEAR = 0.5 / 365
 
 
 def checked_carry(carry: Any) -> Carry:
@@ -36,9 +36,9 @@ class Flows:
         self.times = schedule.grid.times
         self.buys_later = scenarios is not None and min(schedule.later_shape) > 0
         if rebalance:
-            self._short_rates("Rebalancing")
+            self._pricing("Rebalancing")
         self.growth = self._growth()
-        self.liabilities, extra = self._liabilities()
+        self.liabilities, self._extra = self._liabilities()
         self.due_today = float(self.liabilities[0] - schedule.held[0])
         self.receipts = self._before_resale(schedule.receipts, np.zeros(schedule.prices.size))
         if self.buys_later:
@@ -52,13 +52,19 @@ class Flows:
             (1 if scenarios is None else len(scenarios), dates),
             inputs + rebalance * schedule.prices.size + 1,
             self._trades(inputs),
-            extra,
+            self._extra,
         )
         self.table: LossTable = self.each_date
         if self.growth is not None:
             self.table = Overdraft(self.each_date, self.growth)
         # Bonds that are all resold on the next date differ only through one short rate.
         self.table.is_nearly_singular = rebalance
+
+    @property
+    def due(self) -> Array:
+        """The liabilities after today, shaped (scenarios, dates), or (1, dates) if all alike."""
+        mean = self.liabilities[None, 1:]
+        return mean if self._extra is None else mean + self._extra.T
 
     def cost(self, holdings: Any, cash: Any) -> Any:
         return self.schedule.prices @ holdings + cash + self.due_today
@@ -97,7 +103,7 @@ class Flows:
             return None
         if self.carry != "short":
             return (1 + self.carry) ** self.times[1:, None]
-        rates = self._short_rates("Carry at the short rate", slice(0, -1))
+        rates = self._pricing("Carry at the short rate").short_rates(self.times[:-1])
         if np.ptp(rates[0]) > 1e-9:
             raise InputError("Today's short rate must be the same in every scenario.")
         return np.exp(np.cumsum(rates * np.diff(self.times)[:, None], axis=0))
@@ -107,19 +113,19 @@ class Flows:
         if self.scenarios is None or self.scenarios.liabilities is None:
             return self.schedule.liabilities, None
         by_date = np.zeros((self.times.size, len(self.scenarios)))
-        due = self.schedule.grid.of_liabilities(self.scenarios.times + _NEAR)
+        due = self.schedule.grid.of_liabilities(self.scenarios.times + NEAR)
         np.add.at(by_date, due, self.scenarios.liabilities.T)
         if np.ptp(by_date[0]) > 0:
             raise InputError("The liability due today must be the same in every scenario.")
         mean = by_date @ self.scenarios.probabilities
-        if self.scenarios.times[0] > _NEAR:
+        if self.scenarios.times[0] > NEAR:
             mean[0] += self.schedule.liabilities[0]
         return mean, by_date[1:] - mean[1:, None]
 
     def _trades(self, first_holding: int) -> list[Trades]:
         schedule, first_face, trades = self.schedule, self.times.size - 1, []
         if self.buys_later:
-            trades.append(Trades(self._menu_prices(), 1, 0, first_face, schedule.later_shape))
+            trades.append(Trades(self.menu_prices, 1, 0, first_face, schedule.later_shape))
         if self.rebalance:
             trades.append(
                 Trades(self._first_resale(), -1, 0, first_holding, (1, len(schedule.prices)))
@@ -131,7 +137,9 @@ class Flows:
             trades.append(Trades(resale, -1, 1, first_face, schedule.later_shape))
         return trades
 
-    def _menu_prices(self) -> Prices:
+    @cached_property
+    def menu_prices(self) -> Prices:
+        """Per unit of face, on every date but the first and the last."""
         assert self.scenarios is not None
         given, (dates, bonds) = self.scenarios.prices, self.schedule.later_shape
         if given is None:
@@ -139,7 +147,12 @@ class Flows:
             return self._priced(slice(1, -1), np.tile(terms, (dates, 1)), amounts)
         if given.shape[2] != bonds:
             raise InputError(f"prices covers {given.shape[2]} bonds, but the menu has {bonds}.")
-        return PriceArray(given.swapaxes(0, 1)[self._columns(slice(1, -1))] / 100)
+        if self.rebalance:
+            notify(
+                "The menu is bought at the scenarios' prices, but sold at those that their rates "
+                "give. Unless the two agree, the plan's gains are not real: give curves alone."
+            )
+        return given_prices(self.scenarios, self.times[1:-1])
 
     def _first_resale(self) -> Prices:
         """Today's bonds on the first date, after its payments."""
@@ -148,27 +161,8 @@ class Flows:
         return self._priced(slice(1, 2), times[None, :] - self.times[1], amounts)
 
     def _priced(self, dates: slice, terms: Array, amounts: Array) -> Prices:
-        model = self.schedule.case.require_model("Pricing bonds from short rates")
-        rates = self._short_rates("Pricing bonds", dates)
-        return model_prices(model, self.times[dates], rates, np.maximum(terms, 0), amounts)
+        pricing = self._pricing("Pricing bonds")
+        return pricing.prices(self.times[dates], np.maximum(terms, 0), amounts)
 
-    def _short_rates(self, purpose: str, dates: slice = slice(1, 2)) -> Array:
-        """Shaped (dates, scenarios)."""
-        if self.scenarios is None or self.scenarios.short_rates is None:
-            raise InputError(f"{purpose} needs scenarios of the short rate, as hedge has.")
-        if np.array_equal(self.scenarios.times, self.times):
-            return self.scenarios.short_rates.T[dates]
-        return self.scenarios.short_rates.T[self._columns(dates)]
-
-    def _columns(self, dates: slice) -> Indices:
-        """Where the scenarios hold these grid dates."""
-        assert self.scenarios is not None
-        have, wanted = self.scenarios.times, self.times[dates]
-        nearest = np.searchsorted((have[1:] + have[:-1]) / 2, wanted)
-        missing = wanted[np.abs(have[nearest] - wanted) > _NEAR]
-        if missing.size:
-            raise InputError(
-                f"The scenarios have no column for {missing.size} of the ledger's dates, the first "
-                f"at time {missing[0]:.4f}. Add them, or choose a step (--step) that they cover."
-            )
-        return nearest
+    def _pricing(self, purpose: str) -> Pricing:
+        return Pricing(self.scenarios, self.schedule.case.model, purpose)

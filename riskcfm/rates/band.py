@@ -10,9 +10,14 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.rates.hull_white import HullWhite
+from riskcfm.rates.model import RateModel, checked_model, draw_scenarios
+from riskcfm.rates.pricing import Pricing
 
 _BAND_PATHS = 100_000
 _BATCH = 5_000
+# Rates this close differ by rounding, as today's may from path to path.
+_TIE = 1e-12
+_MOST_RATES_HELD = 20_000_000
 
 
 def checked_bounds(r_min: ArrayLike, r_max: ArrayLike, periods: int) -> tuple[Array, Array]:
@@ -54,29 +59,21 @@ class Band:
 
     @classmethod
     def from_model(
-        cls, model: HullWhite, times: ArrayLike, probability: float = 0.95, seed: int = 0
+        cls, model: RateModel, times: ArrayLike, probability: float = 0.95, seed: int = 0
     ) -> "Band":
         """A band that a whole path of one-period rates stays inside with this probability.
 
-        Each period's bounds are the same number of standard deviations from its mean. That
-        number is a quantile of the largest deviation along 100,000 simulated paths.
+        ``times`` are the periods' ends in years, from the start of the first. Every bound is the
+        same quantile of its own period's rate, chosen on 100,000 simulated paths.
         """
         probability = checks.level("The band's probability", probability)
         grid = checks.finite_array("times", times, 1)
-        starts, ends = grid[:-1], grid[1:]
-        mean, spread = model.mean(starts), np.sqrt(model.variance(starts))
-        per_deviation = 1 / np.where(spread > 0, spread, np.inf)
-        seeds = np.random.SeedSequence(checks.count("seed", seed, 0)).spawn(_BAND_PATHS // _BATCH)
-        deviations = [
-            (np.abs(model.simulate(starts, _BATCH, each) - mean) * per_deviation).max(axis=1)
-            for each in seeds
-        ]
-        width = spread * np.quantile(deviations, probability, method="higher")
-        low, high = (
-            model.zero_price(starts, ends, mean + side * width) ** (-1 / (ends - starts)) - 1
-            for side in (-1, 1)
-        )
-        return cls(starts, low, high)
+        if grid.size < 2 or grid[0] < 0 or (np.diff(grid) <= 0).any():
+            raise InputError("times must hold at least two, and rise from 0 or later.")
+        seeds = np.random.SeedSequence(checks.count("seed", seed, 0))
+        if isinstance(model, HullWhite):
+            return cls(grid[:-1], *_normal_bounds(model, grid, probability, seeds))
+        return cls(grid[:-1], *_ranked_bounds(checked_model(model), grid, probability, seeds))
 
     def between(self, times: Array) -> tuple[Array, Array]:
         """The annual bounds for each period of a grid, compounded through any changes in it."""
@@ -91,3 +88,51 @@ class Band:
             for bound in (self.r_min, self.r_max)
         )
         return low, high
+
+
+def _normal_bounds(
+    model: HullWhite, grid: Array, probability: float, seeds: np.random.SeedSequence
+) -> list[Array]:
+    """Hull-White's rates are normal, so a quantile is a number of standard deviations."""
+    starts, ends = grid[:-1], grid[1:]
+    mean, spread = model.mean(starts), np.sqrt(model.variance(starts))
+    per_deviation = 1 / np.where(spread > 0, spread, np.inf)
+    deviations = [
+        (np.abs(model.simulate(starts, _BATCH, each) - mean) * per_deviation).max(axis=1)
+        for each in seeds.spawn(_BAND_PATHS // _BATCH)
+    ]
+    width = spread * np.quantile(deviations, probability, method="higher")
+    return [
+        model.zero_price(starts, ends, mean + side * width) ** (-1 / (ends - starts)) - 1
+        for side in (-1, 1)
+    ]
+
+
+def _ranked_bounds(
+    model: RateModel, grid: Array, probability: float, seeds: np.random.SeedSequence
+) -> list[Array]:
+    """One sample gives each period's quantiles, and a second says how far out paths stray."""
+
+    def period_rates(count: int, seed: np.random.SeedSequence) -> Array:
+        scenarios = draw_scenarios(model, grid[:-1], count, seed)
+        return Pricing(scenarios, model, "A band").zero_rates(grid[:-1], np.diff(grid))
+
+    batches = int(np.clip(_MOST_RATES_HELD // grid.size, _BATCH, _BAND_PATHS)) // _BATCH
+    ranked = np.hstack([period_rates(_BATCH, each) for each in seeds.spawn(batches)])
+    ranked.sort(axis=1)
+    count, depths = ranked.shape[1], []
+    for each in seeds.spawn(_BAND_PATHS // _BATCH):
+        # A path's depth is the fewest ranked rates that lie at or beyond its own, in any period.
+        depth = np.full(_BATCH, count)
+        for known, rates in zip(ranked, period_rates(_BATCH, each), strict=True):
+            is_high = rates > known[count // 2]
+            below = np.searchsorted(known, np.where(is_high, rates - _TIE, rates + _TIE))
+            np.minimum(depth, np.where(is_high, count - below, below), out=depth)
+        depths.append(depth)
+    least = min(int(np.quantile(depths, 1 - probability, method="lower")), count // 2)
+    if not least:
+        raise InputError(
+            f"Too few of {count:,} simulated paths lie outside a band of probability "
+            f"{probability:g} to place it. Lower --probability."
+        )
+    return [np.expm1(ranked[:, least - 1]), np.expm1(ranked[:, -least])]

@@ -10,14 +10,8 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
-
-Seed = int | np.random.SeedSequence
-
-
-def generator(seed: Seed) -> np.random.Generator:
-    if not isinstance(seed, np.random.SeedSequence):
-        seed = checks.count("seed", seed, at_least=0)
-    return np.random.default_rng(seed)
+from riskcfm.rates.model import Seed
+from riskcfm.rates.sampling import generator, mostly_low, pool_size, times_and_steps
 
 
 @dataclass(frozen=True)
@@ -60,12 +54,18 @@ class HullWhite:
         forward_price = self.curve.discount(maturity) / self.curve.discount(time)
         return forward_price * np.exp(-slope * (surprise + self.variance(time) * slope / 2))
 
+    def discount(self, time: float, terms: Array, states: Array) -> Array:
+        """The price at ``time`` of 1 paid ``terms`` years later, shaped (short rates, terms)."""
+        if np.ndim(states) != 1:
+            raise InputError(
+                "These scenarios hold another model's factors, and Hull-White prices bonds from "
+                "short rates. Give the case the model that drew them."
+            )
+        return self.zero_price(time, np.add(time, terms), np.asarray(states)[:, None])
+
     def simulate(self, times: ArrayLike, paths: int, seed: Seed = 0) -> Array:
         """Short rates of shape (paths, times), drawn from the exact transitions."""
-        moments = checks.finite_array("times", times, 1)
-        steps = np.diff(moments, prepend=0)
-        if not steps.size or steps.min() < 0:
-            raise InputError("times must be in rising order, from 0 or later.")
+        moments, steps = times_and_steps(times)
         rates = generator(seed).standard_normal((steps.size, checks.count("paths", paths)))
         rates *= np.sqrt(self.variance(steps))[:, None]
         for index in range(1, steps.size):
@@ -79,19 +79,13 @@ class HullWhite:
         Of three times as many paths, it keeps the sixth that dip lowest, and every fifth of the
         rest. Returns the short rates and the paths' probabilities.
         """
-        low = paths // 2
-        pool = self.simulate(times, low + 5 * (paths - low), seed).T
-        dips = np.zeros(pool.shape[1])
-        for rates, mean, variance in zip(pool, self.mean(times), self.variance(times), strict=True):
-            if variance > 0:
-                np.minimum(dips, (rates - mean) / np.sqrt(variance), out=dips)
-        order = np.argsort(dips, kind="stable")
-        weights = np.where(np.arange(paths) < low, 1, 5) / dips.size
-        return pool[:, np.r_[order[:low], order[low + 2 :: 5]]].T, weights
+        pool = self.simulate(times, pool_size(paths), seed).T
+        kept, weights = mostly_low(pool, self.mean(times), self.variance(times), paths)
+        return pool[:, kept].T, weights
 
     def seen_from(self, time: float, short_rate: float) -> "HullWhite":
         """The same model with ``time`` as today, once the short rate then is known."""
-        surprise = short_rate - float(self.curve.forward(time))
+        surprise = checks.number("short_rate", short_rate) - float(self.curve.forward(time))
         variance = float(self.variance(time))
 
         def forward(term: float) -> float:

@@ -1,17 +1,19 @@
 """Bond prices by date, scenario and bond, in the three forms that a shortfall table needs."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 from scipy.special import factorial
 
 from riskcfm import limits
-from riskcfm.checks import Array, Indices
+from riskcfm.checks import Array, Indices, Mask
 from riskcfm.rates.hull_white import HullWhite
 
 # Past this size of exponent, the series would lose more than three digits to cancellation.
 _WIDEST_SERIES = 4.0
 _CACHE_FLOATS = 40_000
+_DISCOUNTS_AT_ONCE = 120_000
 
 
 class Prices(Protocol):
@@ -89,10 +91,77 @@ class PriceSeries:
         return np.einsum("pd,pdb->db", moments, self._coefficients)
 
 
+class DiscountedPrices:
+    """Prices under any curves, each worked out when it is first needed, and then kept.
+
+    A plan buys few of the bonds on offer, so valuing one prices a small part of the whole.
+
+    Parameters
+    ----------
+    discount : function
+        Of a date's number, terms and a slice of the scenarios. It returns (scenarios, terms).
+    terms, amounts
+        As for ``model_prices``.
+    """
+
+    def __init__(
+        self,
+        discount: Callable[[int, Array, slice], Array],
+        scenarios: int,
+        terms: Array,
+        amounts: Array,
+    ) -> None:
+        dates, bonds = len(terms), amounts.shape[-1]
+        limits.require_memory(
+            8 * dates * bonds * scenarios,
+            f"Pricing {bonds:,} bonds on {dates:,} dates in {scenarios:,} scenarios",
+            "Ask for fewer scenarios, a longer step or a shorter menu.",
+        )
+        self._discount, self._terms = discount, terms
+        self._amounts = np.broadcast_to(amounts, (*terms.shape, bonds))
+        self._prices = np.empty((dates, bonds, scenarios))
+        self._known = np.zeros((dates, bonds), dtype=bool)
+
+    def value_of(self, faces: Array) -> Array:
+        self._work_out(faces != 0)
+        values = np.zeros(self._prices.shape[::2])
+        for date, bond in zip(*np.nonzero(faces), strict=True):
+            values[date] += faces[date, bond] * self._prices[date, bond]
+        return values
+
+    def at(self, dates: Indices, scenarios: Indices) -> Array:
+        self._work_out(~self._known)
+        return self._prices[dates, :, scenarios]
+
+    def total(self, scenarios: Indices, weights: Array) -> Array:
+        self._work_out(~self._known)
+        count = self._prices.shape[2]
+        # Picking scenarios out is quicker than a pass over them all only if they are few.
+        if 20 * scenarios.size < count:
+            return self._prices[:, :, scenarios] @ weights
+        return self._prices @ np.bincount(scenarios, weights, count)
+
+    def _work_out(self, wanted: Mask) -> None:
+        missing = wanted & ~self._known
+        for date in np.flatnonzero(missing.any(axis=1)).tolist():
+            bonds = np.flatnonzero(missing[date])
+            amounts = self._amounts[date][:, bonds]
+            at_once = self._terms[date] <= 0
+            later = amounts.any(axis=1) & ~at_once
+            self._prices[date, bonds] = amounts[at_once].sum(axis=0)[:, None]
+            if later.any():
+                terms, paid = self._terms[date, later], amounts[later].T
+                size = max(_DISCOUNTS_AT_ONCE // terms.size, 1)
+                for start in range(0, self._prices.shape[2], size):
+                    some = slice(start, start + size)
+                    self._prices[date, bonds, some] += paid @ self._discount(date, terms, some).T
+        self._known |= missing
+
+
 def model_prices(
     model: HullWhite, times: Array, rates: Array, terms: Array, amounts: Array
 ) -> Prices:
-    """Price bonds from short rates.
+    """Price bonds from short rates under Hull-White.
 
     Parameters
     ----------

@@ -1,25 +1,40 @@
 """What the future may hold, path by path."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks
-from riskcfm.checks import Array
+from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
+
+if TYPE_CHECKING:
+    from riskcfm.rates.model import RateModel
+
+# The arrays that run over paths and times, and how many dimensions each has.
+_BY_PATH = {"short_rates": 2, "states": 3, "curves": 3, "prices": 3, "liabilities": 2}
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Scenarios:
-    """Short rates or bond prices, and perhaps liabilities, on K paths.
+    """Rates, whole curves or bond prices, and perhaps liabilities, on K paths.
 
     Parameters
     ----------
     times : (n,) array
-        Years from today, rising. They must include the ledger's later dates.
+        Years from today, rising. They must include the ledger's later dates; with ``curves``
+        they need only span them.
     short_rates : (K, n) array, optional
         Continuously compounded fractions. The case's rate model prices the menu from them.
+    states : (K, n, F) array, optional
+        The factors of a rate model that has several. The case's model prices the menu from them.
+    curves : (K, n, T) array, optional
+        Zero rates at ``tenors``, as continuously compounded fractions. They price the menu with no
+        model: the forward rate is constant between tenors, and the last one goes on for ever.
+    tenors : (T,) array, optional
+        Years, rising.
     prices : (K, n, M) array, optional
         Prices per 100 face of the menu's M bonds, used instead of the model's.
     liabilities : (K, n) array, optional
@@ -28,33 +43,46 @@ class Scenarios:
         Equal unless given.
     seed : int, optional
         The seed that drew the paths, which a plan records.
+    model : RateModel, optional
+        The model that drew them, if one did.
     """
 
     times: Array
     short_rates: Array | None
+    states: Array | None
+    curves: Array | None
+    tenors: Array | None
     prices: Array | None
     liabilities: Array | None
     probabilities: Array
     seed: int | None
+    model: "RateModel | None"
 
     def __init__(
         self,
         times: ArrayLike,
         short_rates: ArrayLike | None = None,
         *,
+        states: ArrayLike | None = None,
+        curves: ArrayLike | None = None,
+        tenors: ArrayLike | None = None,
         prices: ArrayLike | None = None,
         liabilities: ArrayLike | None = None,
         probabilities: ArrayLike | None = None,
         seed: int | None = None,
+        model: "RateModel | None" = None,
     ) -> None:
         moments = checks.finite_array("The scenarios' times", times, 1)
         if not moments.size or moments[0] < 0 or (np.diff(moments) <= 0).any():
             raise InputError("The scenarios' times must rise, from 0 or later.")
-        if short_rates is None and prices is None:
-            raise InputError("Scenarios need short_rates or prices.")
-        given = {"short_rates": short_rates, "prices": prices, "liabilities": liabilities}
+        given = {"short_rates": short_rates, "states": states, "curves": curves, "prices": prices}
+        if all(values is None for values in given.values()):
+            raise InputError("Scenarios need short_rates or prices, or curves or states.")
+        if states is not None and curves is not None:
+            raise InputError("Give states or curves, not both: each fixes the price of every bond.")
+        given["liabilities"] = liabilities
         arrays = {
-            name: checks.finite_array(name, values, 3 if name == "prices" else 2)
+            name: checks.finite_array(name, values, _BY_PATH[name])
             for name, values in given.items()
             if values is not None
         }
@@ -70,12 +98,60 @@ class Scenarios:
         vars(self).update(
             dict.fromkeys(given) | arrays,
             times=moments,
+            tenors=_checked_tenors(tenors, arrays.get("curves")),
             probabilities=checks.distribution(probabilities, paths),
             seed=seed,
+            model=model,
         )
+
+    @property
+    def has_own_prices(self) -> bool:
+        """Whether curves or prices are given, so that no rate model prices the menu."""
+        return self.curves is not None or self.prices is not None
+
+    def take(self, paths: Indices | slice) -> "Scenarios":
+        """These paths alone, with their probabilities scaled to sum to 1."""
+        chances = self.probabilities[paths]
+        if not chances.sum() > 0:
+            raise InputError("The paths taken must include one whose probability is above 0.")
+        arrays: dict[str, Any] = {
+            name: array[paths] for name in _BY_PATH if (array := getattr(self, name)) is not None
+        }
+        arrays["probabilities"] = chances / chances.sum()
+        return Scenarios(self.times, tenors=self.tenors, model=self.model, **arrays)
+
+    def split(self, share: float, seed: int = 0) -> tuple["Scenarios", "Scenarios"]:
+        """The paths to solve on, and this share of them held back to validate on.
+
+        They are chosen at random, since a file may list its paths from best to worst.
+        """
+        held = round(checks.level("The share held back", share) * len(self))
+        if not 2 <= held < len(self):
+            raise InputError(
+                f"Holding back {share:g} of {len(self):,} scenarios leaves {len(self) - held:,} to "
+                f"solve on and {held:,} to validate on. At least 1 and 2 are needed."
+            )
+        order = np.random.default_rng(checks.count("seed", seed, 0)).permutation(len(self))
+        return self.take(np.sort(order[held:])), self.take(np.sort(order[:held]))
 
     def __len__(self) -> int:
         return self.probabilities.size
 
     def __repr__(self) -> str:
         return f"<Scenarios: {len(self):,} paths to year {self.times[-1]:g}>"
+
+
+def _checked_tenors(tenors: ArrayLike | None, curves: Array | None) -> Array | None:
+    if tenors is None and curves is None:
+        return None
+    if tenors is None or curves is None:
+        raise InputError("curves and tenors go together: give both.")
+    years = checks.finite_array("tenors", tenors, 1)
+    if not years.size or (np.diff(years, prepend=0) <= 0).any():
+        raise InputError("tenors must be years above 0, and rise.")
+    if curves.shape[2] != years.size:
+        raise InputError(f"curves has {curves.shape[2]} rates a date, for {years.size} tenors.")
+    # A generator's wildest paths may pass 100%, but its typical ones do not.
+    if (typical := np.abs(curves).mean()) >= 1:
+        raise InputError(f"curves holds rates of about {typical:.3g}. Write 4% as 0.04.")
+    return years

@@ -1,0 +1,110 @@
+"""The models that riskcfm knows by name: how each is saved, and what is printed of it."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NoReturn
+
+import numpy as np
+
+from riskcfm.errors import InputError, notify
+from riskcfm.market.curve import Curve
+from riskcfm.rates.fitted import FittedModel
+from riskcfm.rates.hull_white import HullWhite
+from riskcfm.rates.model import RateModel
+from riskcfm.rates.nelson_siegel import FACTORS
+
+_CLASSES: dict[str, Any] = {"hull-white": HullWhite, "fitted": FittedModel}
+# A subclass may behave in any way, so only these very classes are saved as themselves.
+_KINDS = {known: kind for kind, known in _CLASSES.items()}
+_USERS = "user"
+
+
+@dataclass(frozen=True)
+class AbsentModel:
+    """What a saved plan keeps of a user's own model: its class's name, and today's curve."""
+
+    name: str
+    curve: Curve
+
+    @property
+    def explanation(self) -> str:
+        return (
+            f"This plan was made with your own rate model, {self.name}, whose code is not saved. "
+            "To draw or price scenarios, put it back in Python: "
+            "dataclasses.replace(plan, case=dataclasses.replace(plan.case, model=...))."
+        )
+
+    def simulate(self, *arguments: Any) -> NoReturn:
+        raise InputError(self.explanation)
+
+    discount = seen_from = simulate
+
+
+def model_name(model: RateModel) -> str:
+    """The word that goes before "model" in a sentence."""
+    if isinstance(model, AbsentModel):
+        return model.name
+    return {HullWhite: "Hull-White", FittedModel: "fitted"}.get(type(model), type(model).__name__)
+
+
+def is_default_model(model: RateModel | None) -> bool:
+    return type(model) is HullWhite
+
+
+def model_as_data(model: RateModel) -> dict[str, Any]:
+    """The model in JSON's own types."""
+    curve = {"knots": model.curve.knots.tolist(), "coefficients": model.curve.coefficients.tolist()}
+    return _parameters(model) | {"curve": curve}
+
+
+def model_from_data(data: dict[str, Any]) -> RateModel:
+    """The inverse of ``model_as_data``. The first saved format had one kind, and left it out."""
+    given: dict[str, Any] = data | {"curve": Curve(**data["curve"])}
+    kind = given.pop("kind", "hull-white")
+    if kind == _USERS:
+        absent = AbsentModel(**given)
+        notify(absent.explanation)
+        return absent
+    if kind not in _CLASSES:
+        raise InputError(f"its rate model, {kind!r}, is not one that this riskcfm knows")
+    return _CLASSES[kind](**given)
+
+
+def model_record(model: RateModel | None) -> dict[str, Any]:
+    """The keys that describe a model in a result's JSON."""
+    hull_white = None
+    if isinstance(model, HullWhite):
+        hull_white = {"mean_reversion": model.mean_reversion, "volatility": model.volatility}
+    return {"hull_white": hull_white, "rate_model": None if model is None else _parameters(model)}
+
+
+def model_facts(model: RateModel) -> dict[str, str]:
+    """The model and its parameters, as a report lists them."""
+    if type(model) is HullWhite:
+        return {
+            "rate model": model_name(model),
+            "Hull-White mean reversion": f"{model.mean_reversion:g}",
+            "Hull-White volatility": f"{model.volatility:g}",
+        }
+    if type(model) is not FittedModel:
+        return {"rate model": f"{model_name(model)}, your own"}
+
+    def listed(names: tuple[str, ...], values: Any) -> str:
+        return ", ".join(f"{n} {v:z.3f}" for n, v in zip(names, values, strict=True))
+
+    pairs = ("level-slope", "level-curvature", "slope-curvature")
+    return {
+        "rate model": f"fitted to {model.source}" if model.source else "fitted",
+        "its factors": f"of log(zero rate {-model.floor:+.2%}), level at most {model.ceiling:.0%}",
+        "volatilities a year": listed(FACTORS, model.volatilities),
+        "correlations": listed(pairs, model.correlations),
+        "mean reversions a year": listed(FACTORS[1:], model.mean_reversions),
+        "long-run means": listed(FACTORS[1:], model.long_run_means),
+    }
+
+
+def _parameters(model: Any) -> dict[str, Any]:
+    if type(model) not in _KINDS:
+        return {"kind": _USERS, "name": model_name(model)}
+    names = [each.name for each in fields(model) if each.name != "curve"]
+    values = {name: np.asarray(getattr(model, name)).tolist() for name in names}
+    return {"kind": _KINDS[type(model)]} | values

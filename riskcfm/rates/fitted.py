@@ -1,0 +1,190 @@
+"""A real-world model of the whole curve, with parameters from its history."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import exprel
+
+from riskcfm import checks, limits
+from riskcfm.checks import Array
+from riskcfm.errors import InputError
+from riskcfm.market.curve import Curve
+from riskcfm.rates.model import Seed
+from riskcfm.rates.nelson_siegel import FACTORS, loadings
+from riskcfm.rates.sampling import generator, mostly_low, pool_size, times_and_steps
+
+# Today's factors are those that best fit today's curve at these tenors.
+_TENORS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30])
+# The years in which the part of today's curve that the factors miss falls by half.
+_MISFIT_HALF_LIFE = 2
+# The terms at which a later curve is written down: a day, months, half years, then decades.
+_KNOTS = np.r_[
+    1 / 365, np.arange(1, 12) / 12, np.arange(2, 100) / 2, np.arange(50, limits.YEARS + 1, 10)
+]
+_PAIRS = np.triu_indices(len(FACTORS), 1)
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    """A level, a slope and a curvature that move the whole curve, starting from today's.
+
+    Make one with ``fit`` or ``us_treasury``. At time t, the continuous zero rate y for a term is::
+
+        log(y - floor) = level + slope * s(term) + curvature * c(term) + misfit(term) / 2**(t / 2)
+
+    where s and c are Nelson and Siegel's shapes, and the misfit makes this today's curve at t = 0.
+    The level is a random walk with no drift. The other two revert to their long-run means.
+
+    Parameters
+    ----------
+    curve : Curve
+        Today's.
+    volatilities : (3,) floats
+        Of the level, slope and curvature, a year.
+    correlations : (3,) floats
+        Of their shocks: level with slope, level with curvature, and slope with curvature.
+    mean_reversions, long_run_means : (2,) floats
+        Of the slope and the curvature. The first are speeds, a year.
+    floor : float
+        No zero rate falls this low. A continuously compounded fraction.
+    ceiling : float
+        The level has no more effect once it has taken the longest rates this high.
+    source : str
+        What the parameters were fitted to, for reports.
+    """
+
+    curve: Curve
+    _: KW_ONLY
+    volatilities: tuple[float, ...]
+    correlations: tuple[float, ...] = (0.0, 0.0, 0.0)
+    mean_reversions: tuple[float, ...]
+    long_run_means: tuple[float, ...]
+    floor: float = -0.02
+    ceiling: float = 0.3
+    source: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.curve, Curve):
+            raise InputError("curve must be a Curve, such as Curve.flat(0.04).")
+        sizes = {"volatilities": 3, "correlations": 3, "mean_reversions": 2, "long_run_means": 2}
+        for name, size in sizes.items():
+            values = checks.finite_array(name, getattr(self, name), 1)
+            if values.size != size:
+                raise InputError(f"{name} must hold {size} numbers, not {values.size}.")
+            vars(self)[name] = tuple(values.tolist())
+        if min(self.volatilities + self.mean_reversions) < 0:
+            raise InputError("volatilities and mean_reversions must be at least 0.")
+        if np.linalg.eigvalsh(self._correlation)[0] < -1e-9:
+            raise InputError(f"No three shocks have the correlations {self.correlations}.")
+        floor = checks.number("floor", self.floor)
+        ceiling = checks.number("ceiling", self.ceiling, above=floor)
+        vars(self).update(floor=floor, ceiling=ceiling, source=str(self.source))
+        if (lowest := _zero_rates(self.curve, _KNOTS).min()) <= floor:
+            raise InputError(
+                f"Today's curve falls to {lowest:.2%}, and this model's rates stay above "
+                f"{floor:.2%}. Fit the model to that market's own history (--history)."
+            )
+
+    def mean(self, times: ArrayLike) -> Array:
+        """The factors' expectations, shaped (times, factors)."""
+        target = np.r_[0, self.long_run_means]
+        return target + (self._today - target) * np.exp(-np.multiply.outer(times, self._speeds))
+
+    def covariance(self, times: ArrayLike) -> Array:
+        """The factors' covariance this long after they were known: (times, factors, factors)."""
+        years = np.asarray(times, dtype=float)[..., None, None]
+        shocks = self._correlation * np.outer(self.volatilities, self.volatilities)
+        return shocks * years * exprel(-np.add.outer(self._speeds, self._speeds) * years)
+
+    def simulate(self, times: ArrayLike, paths: int, seed: Seed = 0) -> Array:
+        """Factors of shape (paths, times, factors), drawn from the exact transitions."""
+        moments, steps = times_and_steps(times)
+        sizes, axes = np.linalg.eigh(self.covariance(steps))
+        # The symmetric root is the same on every machine, as the axes' signs are not.
+        roots = (axes * np.sqrt(np.maximum(sizes, 0))[:, None, :]) @ axes.swapaxes(1, 2)
+        draws, means = generator(seed), self.mean(moments)
+        factors = np.empty((steps.size, len(FACTORS), checks.count("paths", paths)))
+        surprise = np.zeros(factors.shape[1:])
+        for index, step in enumerate(steps):
+            surprise *= np.exp(-self._speeds * step)[:, None]
+            surprise += roots[index] @ draws.standard_normal(surprise.shape)
+            np.add(surprise, means[index, :, None], out=factors[index])
+        return factors.transpose(2, 0, 1)
+
+    def simulate_low_rates(self, times: Array, paths: int, seed: Seed = 0) -> tuple[Array, Array]:
+        """Importance sampling: factors whose ten-year rate often dips low, and probabilities."""
+        pool, shape = self.simulate(times, pool_size(paths), seed), loadings(np.array(10.0))
+        means, variances = self.mean(times) @ shape, self.covariance(times) @ shape @ shape
+        by_date = pool.transpose(1, 2, 0)
+        kept, weights = mostly_low(shape @ by_date, means, variances, paths)
+        return by_date.take(kept, axis=2).transpose(2, 0, 1), weights
+
+    def discount(self, time: float, terms: Array, states: Array) -> Array:
+        """The price at ``time`` of 1 paid ``terms`` years later, shaped (states, terms)."""
+        terms = np.asarray(terms, dtype=float)
+        exponents = self._above_floor(time, terms, states)
+        exponents += self.floor
+        exponents *= -terms[:, None]
+        return np.exp(exponents, out=exponents).T
+
+    def seen_from(self, time: float, state: ArrayLike) -> "FittedModel":
+        """The same model with ``time`` as today, once the factors then are known.
+
+        One number is taken as the short rate, and stands for the likeliest factors that give it.
+        """
+        factors = checks.finite_array("state", state)
+        if not factors.ndim:
+            factors = self._likeliest_factors(time, float(factors))
+        zeros = self.floor + self._above_floor(time, _KNOTS, factors[None])[:, 0]
+        knots = np.r_[0, _KNOTS]
+        forwards = np.diff(_KNOTS * zeros, prepend=0) / np.diff(knots)
+        return replace(self, curve=Curve(knots, [forwards]))
+
+    def _above_floor(self, time: float, terms: Array, states: Array) -> Array:
+        """Zero rates less the floor, shaped (terms, states)."""
+        if np.ndim(states) != 2 or np.shape(states)[1] != len(FACTORS):
+            raise InputError(
+                "The fitted model prices bonds from its level, slope and curvature, which these "
+                "scenarios do not hold. For paths of the short rate, use --model hull-white."
+            )
+        factors = np.ones((len(FACTORS) + 1, len(states)))
+        factors[:-1] = np.transpose(states)
+        highest = max(np.log(self.ceiling - self.floor), self._today[0])
+        np.minimum(factors[0], highest, out=factors[0])
+        shapes = loadings(terms)
+        misfit = self._logs_today(terms) - shapes @ self._today
+        logs = np.column_stack([shapes, misfit / 2 ** (time / _MISFIT_HALF_LIFE)]) @ factors
+        return np.exp(logs, out=logs)
+
+    def _likeliest_factors(self, time: float, short_rate: float) -> Array:
+        checks.number("short_rate", short_rate, above=self.floor)
+        mean, shape = self.mean(time), loadings(_KNOTS[0])
+        expected = self._above_floor(time, _KNOTS[:1], mean[None]).item()
+        moves = self.covariance(time) @ shape
+        if not moves @ shape > 0:
+            moves = np.eye(len(FACTORS))[0]  # nothing was uncertain, so the whole curve shifts
+        return mean + moves / (moves @ shape) * np.log((short_rate - self.floor) / expected)
+
+    def _logs_today(self, terms: Array) -> Array:
+        return np.log(_zero_rates(self.curve, terms) - self.floor)
+
+    @cached_property
+    def _today(self) -> Array:
+        return np.linalg.lstsq(loadings(_TENORS), self._logs_today(_TENORS))[0]
+
+    @cached_property
+    def _speeds(self) -> Array:
+        return np.r_[0, self.mean_reversions]
+
+    @cached_property
+    def _correlation(self) -> Array:
+        matrix = np.eye(len(FACTORS))
+        matrix[_PAIRS] = matrix.T[_PAIRS] = self.correlations
+        return matrix
+
+
+def _zero_rates(curve: Curve, terms: Array) -> Array:
+    years = np.maximum(terms, 1e-6)
+    return -np.log(curve.discount(years)) / years

@@ -1,0 +1,16 @@
+"""The three shapes of which the fitted model builds a curve."""
+
+import numpy as np
+from scipy.special import exprel
+
+from riskcfm.checks import Array
+
+FACTORS = ("level", "slope", "curvature")
+# A year. It puts the curvature's hump at 3.6 years.
+DECAY = 0.5
+
+
+def loadings(terms: Array) -> Array:
+    """How much each factor moves the curve at each term, shaped (terms, factors)."""
+    slope = exprel(-DECAY * terms)
+    return np.stack([np.ones_like(slope), slope, slope - np.exp(-DECAY * terms)], axis=-1)

@@ -1,0 +1,44 @@
+"""What the built-in models share in drawing paths."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskcfm import checks
+from riskcfm.checks import Array, Indices
+from riskcfm.errors import InputError
+from riskcfm.rates.model import Seed
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    if not isinstance(seed, np.random.SeedSequence):
+        seed = checks.count("seed", seed, at_least=0)
+    return np.random.default_rng(seed)
+
+
+def times_and_steps(times: ArrayLike) -> tuple[Array, Array]:
+    """The times, and the years that lead up to each."""
+    moments = checks.finite_array("times", times, 1)
+    steps = np.diff(moments, prepend=0)
+    if not steps.size or steps.min() < 0:
+        raise InputError("times must be in rising order, from 0 or later.")
+    return moments, steps
+
+
+def pool_size(paths: int) -> int:
+    """How many paths ``mostly_low`` needs to choose this many from."""
+    return paths // 2 + 5 * (paths - paths // 2)
+
+
+def mostly_low(pool: Array, means: Array, variances: Array, paths: int) -> tuple[Indices, Array]:
+    """Choose paths so that those that dip low are five times as common, and weigh a fifth.
+
+    ``pool`` is a rate, shaped (times, paths). The sixth of it that dips most standard deviations
+    below the mean is kept, with every fifth of the rest. Returns those and their probabilities.
+    """
+    dips = np.zeros(pool.shape[1])
+    for rates, mean, variance in zip(pool, means, variances, strict=True):
+        if variance > 0:
+            np.minimum(dips, (rates - mean) / np.sqrt(variance), out=dips)
+    order, low = np.argsort(dips, kind="stable"), paths // 2
+    weights = np.where(np.arange(paths) < low, 1, 5) / dips.size
+    return np.r_[order[:low], order[low + 2 :: 5]], weights
