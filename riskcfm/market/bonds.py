@@ -3,17 +3,18 @@
 import datetime as dt
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from riskcfm import checks, limits
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.market.calendars import coupon_dates, next_business_days
-from riskcfm.market.clock import SAME_TIME, years_from
+from riskcfm.market.calendars import checked_day_count, gilt_ex_dividend_date, next_business_days
+from riskcfm.market.clock import SAME_TIME, as_days, years_from
+from riskcfm.market.coupons import Coupons
 from riskcfm.market.curve import Curve
 
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
@@ -52,9 +53,20 @@ class Bond:
     frequency : int
         Coupons a year.
     accrued : float, optional
-        Accrued interest per 100 face; ACT/ACT unless given. If negative, the bond is ex-dividend.
-    ex_dividend : bool or date
-        Whether, or from which date, the next coupon goes to the seller.
+        Accrued interest per 100 face; by the day count unless given. If negative, the bond is
+        ex-dividend.
+    ex_dividend : bool, date or "gilt"
+        Whether, or from which date, the next coupon goes to the seller. With "gilt", it does so
+        if settlement is later than seven London business days before the coupon.
+    issue_date : date, optional
+        When interest starts to accrue. Between coupon dates, it makes the first coupon odd.
+    first_coupon : date, optional
+        When the first coupon is due: the first coupon date after the issue, unless given.
+    day_count : {"ACT/ACT", "30/360", "30E/360", "ACT/365", "ACT/360"}
+        How days become years of interest, for a bond that matures on a date.
+    index_ratio : float, optional
+        Makes the bond inflation-linked: today's principal for each unit of face. The price,
+        coupon and accrued interest are then real, as quoted, and payments are in today's money.
     """
 
     id: str
@@ -63,7 +75,12 @@ class Bond:
     maturity: float | dt.date
     frequency: int = 2
     accrued: float | None = None
-    ex_dividend: bool | dt.date = False
+    ex_dividend: bool | dt.date | Literal["gilt"] = False
+    _: KW_ONLY
+    issue_date: dt.date | None = None
+    first_coupon: dt.date | None = None
+    day_count: str = "ACT/ACT"
+    index_ratio: float | None = None
 
     def __post_init__(self) -> None:
         of = f"of bond {self.id}"
@@ -77,36 +94,61 @@ class Bond:
             checked["accrued"] = checks.number(
                 f"The accrued interest {of}", self.accrued, above=-self.price
             )
-        if not isinstance(self.ex_dividend, bool):
+        if not isinstance(self.ex_dividend, bool) and self.ex_dividend != "gilt":
             checked["ex_dividend"] = checks.day(f"The ex-dividend date {of}", self.ex_dividend)
+        if self.issue_date is not None:
+            checked["issue_date"] = checks.day(f"The issue date {of}", self.issue_date)
+        if self.first_coupon is not None:
+            checked["first_coupon"] = checks.day(f"The first coupon date {of}", self.first_coupon)
+        checked["day_count"] = checked_day_count(f"The day count {of}", self.day_count)
+        if self.index_ratio is not None:
+            checked["index_ratio"] = checks.number(
+                f"The index ratio {of}", self.index_ratio, above=0
+            )
         vars(self).update(checked)
+        if self.issue_date or self.first_coupon or self.ex_dividend == "gilt":
+            self._require_dates_in_order()
+
+    def _require_dates_in_order(self) -> None:
+        if not isinstance(self.maturity, dt.date):
+            raise InputError(f"Bond {self.id} has terms that go by dates, so date its maturity.")
+        first = self.first_coupon or self.maturity
+        if first > self.maturity or (self.issue_date and self.issue_date >= first):
+            raise InputError(
+                f"The dates of bond {self.id} are out of order. The issue comes before the first "
+                "coupon, and neither is after maturity."
+            )
 
     def has_matured(self, today: dt.date | None) -> bool:
+        """Whether nothing is left to pay to a buyer who settles ``today``."""
         if isinstance(self.maturity, dt.date):
             return self.maturity <= self._settlement(today)
         return self.maturity <= SAME_TIME
 
     def settle(self, today: dt.date | None = None, calendar: str = "us") -> tuple[float, Payments]:
-        """What a buyer pays today per 100 face, and the payments that then come."""
+        """What a buyer pays today per 100 face, and the payments that then come.
+
+        The payments are per unit of face. Both include any index ratio.
+        """
         if self.has_matured(today):
             raise InputError(f"Bond {self.id} has matured. Leave it out, or settle earlier.")
-        seller_keeps_coupon = self.ex_dividend is True or (self.accrued or 0) < 0
+        seller_keeps_coupon = is_ex_dividend(self, today)
         if isinstance(self.maturity, dt.date):
-            today = self._settlement(today)
-            days = coupon_dates(today, self.maturity, self.frequency)
-            elapsed = float((np.datetime64(today) - days[0]) / (days[1] - days[0]))
-            times = years_from(today, next_business_days(days[1:], calendar))
-            if isinstance(self.ex_dividend, dt.date):
-                seller_keeps_coupon |= days[0].item() < self.ex_dividend <= today
+            today, coupons = self._settlement(today), coupons_of(self)
+            days, years = coupons.remaining(today)
+            times = years_from(today, next_business_days(as_days(days), calendar))
+            years_owed = coupons.accrued(today, seller_keeps_coupon)
+            percents = self.coupon * np.array(years)
         else:
             times = _coupon_times(self.maturity, self.frequency)
             elapsed = max(1 - times[0] * self.frequency, 0.0)
+            years_owed = (elapsed - seller_keeps_coupon) / self.frequency
+            percents = np.array(self.coupon / self.frequency)
 
-        accrued = self.accrued
-        if accrued is None:
-            accrued = (elapsed - seller_keeps_coupon) * self.coupon / self.frequency
-        payments = _payments(times, self.coupon / self.frequency, seller_keeps_coupon)
-        return float(self.price + accrued), payments
+        accrued = self.coupon * years_owed if self.accrued is None else self.accrued
+        times, amounts = _payments(times, percents, seller_keeps_coupon)
+        ratio = self.index_ratio or 1.0
+        return float(ratio * (self.price + accrued)), Payments(times, ratio * amounts)
 
     def _settlement(self, today: dt.date | None) -> dt.date:
         if today is None:
@@ -115,6 +157,26 @@ class Bond:
                 "Give it with --date YYYY-MM-DD (date= in Python)."
             )
         return today
+
+
+def coupons_of(bond: Bond) -> Coupons:
+    """The coupon periods of a bond that matures on a date."""
+    assert isinstance(bond.maturity, dt.date)
+    return Coupons(
+        bond.maturity, bond.frequency, bond.day_count, bond.issue_date, bond.first_coupon
+    )
+
+
+def is_ex_dividend(bond: Bond, today: dt.date | None) -> bool:
+    """Whether the next coupon goes to the seller."""
+    if bond.ex_dividend is True or (bond.accrued or 0) < 0:
+        return True
+    if bond.ex_dividend is False or today is None or not isinstance(bond.maturity, dt.date):
+        return False
+    start, due = coupons_of(bond).period(today)
+    if bond.ex_dividend == "gilt":
+        return today > gilt_ex_dividend_date(due)
+    return start < bond.ex_dividend <= today
 
 
 @dataclass(frozen=True)
@@ -158,8 +220,8 @@ def _coupon_times(maturity: float, frequency: int) -> Array:
     return maturity - np.arange(coupons)[::-1] / frequency
 
 
-def _payments(times: Array, percent_each: float, skip_first_coupon: bool = False) -> Payments:
-    amounts = np.full(times.size, percent_each / 100)
+def _payments(times: Array, percents: Array | float, skip_first_coupon: bool = False) -> Payments:
+    amounts = np.full(times.size, percents / 100)
     if skip_first_coupon:
         amounts[0] = 0
     amounts[-1] += 1

@@ -1,44 +1,78 @@
-"""Coupon dates and business days. The only module that uses QuantLib."""
+"""Day counts and business days. The only module that uses QuantLib."""
 
 import datetime as dt
+import re
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
+from riskcfm.errors import InputError
 from riskcfm.market.clock import Days
 
 CALENDARS = ("us", "uk", "target", "none")
-_SERIAL_ZERO = np.datetime64("1899-12-30")
+# Each day count, and the ways of writing it once all but letters and digits are gone.
+_SPELLINGS = {
+    "ACT/ACT": r"(isma|icma)?(actact|aa)(isma|icma|bond)?",
+    "30/360": r"(us|nasd)?30u?360(us|usa|nasd|sia|bondbasis)?|bondbasis",
+    "30E/360": r"30e360(isma|icma|eurobondbasis)?|(isma|icma)30360|30360(e|isma|icma|european)",
+    "ACT/365": r"a(ct)?365(f|fixed)?",
+    "ACT/360": r"a(ct)?360",
+}
+DAY_COUNTS = tuple(_SPELLINGS)
+_GILT_EX_DIVIDEND_DAYS = 7
 
 
-@lru_cache(maxsize=4096)
-def coupon_dates(today: dt.date, maturity: dt.date, frequency: int) -> Days:
-    """The last coupon date on or before today, then each one up to maturity.
+def day_count_named(text: object) -> str | None:
+    """The one of DAY_COUNTS that a name such as Actual/365 (Fixed) means, if any."""
+    bare = re.sub(r"[\W_]|non.?eom", "", str(text).lower()).replace("actual", "act")
+    return next((name for name, ways in _SPELLINGS.items() if re.fullmatch(ways, bare)), None)
 
-    Dates step back from maturity, and a month-end maturity pays at month ends.
-    """
-    import QuantLib as ql
 
-    # The schedule starts with a stub, which two spare years keep away from today's period.
-    start = max(today - dt.timedelta(days=732), dt.date(1901, 1, 1))
-    schedule = ql.Schedule(
-        ql.Date.from_date(start),
-        ql.Date.from_date(maturity),
-        ql.Period(12 // frequency, ql.Months),
-        ql.NullCalendar(),
-        ql.Unadjusted,
-        ql.Unadjusted,
-        ql.DateGeneration.Backward,
-        True,
-    )
-    days = _SERIAL_ZERO + np.array([day.serialNumber() for day in schedule.dates()], "m8[D]")
-    return days[np.searchsorted(days, np.datetime64(today), side="right") - 1 :]
+def checked_day_count(name: str, value: object) -> str:
+    day_count = value if value in DAY_COUNTS else day_count_named(value)
+    if day_count is None:
+        raise InputError(f"{name} is {value!r}. Give one of {', '.join(DAY_COUNTS)}.")
+    return str(day_count)
+
+
+def year_fraction(
+    day_count: str, start: dt.date, end: dt.date, period: tuple[dt.date, dt.date]
+) -> float:
+    """The years of interest from start to end. ACT/ACT needs the regular period around them."""
+    return _day_counter(day_count).yearFraction(*map(_date, (start, end, *period)))
 
 
 def next_business_days(days: Days, calendar: str) -> Days:
     if calendar == "none":
         return days
     return np.busday_offset(days, 0, roll="forward", busdaycal=_business_days(calendar))
+
+
+def gilt_ex_dividend_date(coupon_date: dt.date) -> dt.date:
+    """Seven London business days before the coupon: the last day to settle and still get it."""
+    days = -_GILT_EX_DIVIDEND_DAYS
+    return np.busday_offset(coupon_date, days, "forward", busdaycal=_business_days("uk")).item()
+
+
+@lru_cache(maxsize=2**15)
+def _date(day: dt.date) -> Any:
+    import QuantLib as ql
+
+    return ql.Date.from_date(day)
+
+
+@cache
+def _day_counter(day_count: str) -> Any:
+    import QuantLib as ql
+
+    return {
+        "ACT/ACT": ql.ActualActual(ql.ActualActual.ISMA),
+        "30/360": ql.Thirty360(ql.Thirty360.USA),
+        "30E/360": ql.Thirty360(ql.Thirty360.European),
+        "ACT/365": ql.Actual365Fixed(),
+        "ACT/360": ql.Actual360(),
+    }[day_count]
 
 
 @cache

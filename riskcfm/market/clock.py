@@ -17,6 +17,11 @@ Days = NDArray[np.datetime64]
 SAME_TIME = 1e-6
 
 
+def as_days(dates: list[dt.date]) -> Days:
+    """Many times quicker than NumPy's own conversion."""
+    return np.datetime64("0000-12-31") + np.array([day.toordinal() for day in dates], "m8[D]")
+
+
 def add_months(days: dt.date | Days, months: ArrayLike) -> Days:
     """Keep the day of the month, or take the last day of a month that is too short."""
     start = np.asarray(days, dtype="M8[D]")
