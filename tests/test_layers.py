@@ -9,7 +9,7 @@ import riskcfm as rc
 
 PACKAGE = Path(rc.__file__).parent
 LAYERS = [
-    {"errors", "wording", "checks", "limits", "progress", "cvxpy_bridge", "__init__"},
+    {"errors", "wording", "checks", "limits", "progress", "cvxpy_bridge", "notebook", "__init__"},
     {"market"},
     {"rates"},
     {"risk", "measures"},
