@@ -51,8 +51,9 @@ def next_business_days(days: Days, calendar: str) -> Days:
 
 def gilt_ex_dividend_date(coupon_date: dt.date) -> dt.date:
     """Seven London business days before the coupon: the last day to settle and still get it."""
-    days = -_GILT_EX_DIVIDEND_DAYS
-    return np.busday_offset(coupon_date, days, "forward", busdaycal=_business_days("uk")).item()
+    london = _business_days("uk")
+    day = np.busday_offset(coupon_date, -_GILT_EX_DIVIDEND_DAYS, "forward", busdaycal=london)
+    return day.astype(dt.date)
 
 
 @lru_cache(maxsize=2**15)

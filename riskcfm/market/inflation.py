@@ -1,0 +1,79 @@
+"""The US Treasury's rule for indexing a bond's principal to consumer prices."""
+
+import calendar
+import datetime as dt
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+from riskcfm.errors import InputError, notify
+
+_LAG_MONTHS = 3
+_MOST_MONTHS_MISSING = 12
+
+
+class PriceIndex:
+    """A monthly index such as CPI-U, keyed by any day of each month."""
+
+    def __init__(self, levels: Mapping[dt.date, float]) -> None:
+        self._levels = {_month(day): _exact(level) for day, level in levels.items()}
+        self._stand_ins: dict[int, Fraction] = {}
+
+    def reference(self, day: dt.date) -> float:
+        """The index three months before the day's month, moving by day towards the next one."""
+        month = _month(day) - _LAG_MONTHS
+        level = self._level(month)
+        if day.day > 1:
+            share = Fraction(day.day - 1, calendar.monthrange(day.year, day.month)[1])
+            level += share * (self._level(month + 1) - level)
+        return _to_five_places(level)
+
+    def covers(self, day: dt.date) -> bool:
+        """Whether the day's reference index needs no stand-in."""
+        month = _month(day) - _LAG_MONTHS
+        return month in self._levels and month + 1 in self._levels
+
+    def _level(self, month: int) -> Fraction:
+        if month in self._levels:
+            return self._levels[month]
+        if month not in self._stand_ins:
+            self._stand_ins[month] = self._stand_in(month)
+        return self._stand_ins[month]
+
+    def _stand_in(self, month: int) -> Fraction:
+        """The last index published, still rising at the pace of its last twelve months."""
+        last = max((known for known in self._levels if known < month), default=-1)
+        if month - last > _MOST_MONTHS_MISSING or last - 12 not in self._levels:
+            raise InputError(
+                f"The index for {_named(month)} is missing, and so are the months from which a "
+                "stand-in is worked out. Give a file that has it, or check the date."
+            )
+        rise = float(self._levels[last] / self._levels[last - 12])
+        level = round(float(self._levels[last]) * rise ** ((month - last) / 12), 3)
+        notify(
+            f"The CPI for {_named(month)} is missing, so the Treasury's stand-in is used: {level}, "
+            f"from {_named(last)} and its rise over twelve months."
+        )
+        return _exact(level)
+
+
+def index_ratio(reference: float, base: float) -> float:
+    """Today's reference index over the one on the day from which the bond accrues."""
+    return _to_five_places(_exact(reference) / _exact(base))
+
+
+def _to_five_places(value: Fraction) -> float:
+    """Halves go up, which needs exact arithmetic."""
+    return math.floor(value * 100_000 + Fraction(1, 2)) / 100_000
+
+
+def _exact(value: float) -> Fraction:
+    return Fraction(str(float(value)))
+
+
+def _month(day: dt.date) -> int:
+    return 12 * day.year + day.month - 1
+
+
+def _named(month: int) -> str:
+    return f"{month // 12}-{month % 12 + 1:02}"
