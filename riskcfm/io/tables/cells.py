@@ -1,0 +1,51 @@
+"""What a cell or a row is: a name, a value, a fault or a remark."""
+
+import re
+
+from riskcfm.io.tables import dates, numbers
+from riskcfm.io.tables.sheets import Row
+
+_TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|average)\b", re.I)
+# What stands where a number went wrong.
+FAULT = re.compile(r"#[A-Z/0]+[!?]?|nan|[+-]?inf(inity)?|n/a", re.I)
+UNIT = re.compile(r"[(\[]?(in )?(%|per 100( \w+)?|[^\d]{0,12}|\W?'?000s?)[)\]]?", re.I)
+_NOTE = re.compile(
+    r"\*|#\s|((sources?|notes?)\s*(:|$)|disclaimer|generated|exported|as of|date downl)", re.I
+)
+
+
+def key(name: str) -> str:
+    """A column's name in lower case words, without what is in brackets."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", numbers.plain(name))
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", " ", text.lower())))
+
+
+def is_value(cell: str) -> bool:
+    return bool(
+        numbers.digits(cell) or dates.readings(cell) or dates.term(cell) or numbers.from_32nds(cell)
+    )
+
+
+def could_be_data(row: Row) -> bool:
+    """Generous, since a row taken for data is checked, and one taken for a note is lost."""
+    if any(is_value(cell) or FAULT.fullmatch(cell) for cell in row.cells):
+        return True
+    is_brief = all(len(cell.split()) <= 2 for cell in row.cells)
+    return (
+        is_brief
+        and not all(map(UNIT.fullmatch, row.cells))
+        and bool(re.search(r"\d", "".join(row.cells)))
+    )
+
+
+def is_remark(row: Row) -> bool:
+    """A labelled total or note. A bond named Total still has a maturity, and so is neither."""
+    texts = [cell for cell in row.cells if cell]
+    if not (_NOTE.match(texts[0]) or any(_TOTAL.match(cell) for cell in texts)):
+        return False
+    if is_value(texts[0]):
+        return not row.cells[0] and bool(_TOTAL.fullmatch(texts[-1]))
+    if _NOTE.match(texts[0]):
+        return sum(map(is_value, texts)) <= 1
+    is_bare_label = any(_TOTAL.fullmatch(cell.rstrip(":")) for cell in texts)
+    return not any(map(dates.readings, texts)) and (is_bare_label or len(texts) <= 3)
