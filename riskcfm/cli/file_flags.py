@@ -34,6 +34,14 @@ class NumberFormat:
     decimal: Annotated[str | None, flag("point or comma, for 1,234.", "MARK", _FILES)] = None
     encoding: Annotated[str | None, flag("Of text that is not Unicode.", "NAME", _FILES)] = None
     sheet: Annotated[str | None, flag("Which sheet of a workbook.", "NAME", _FILES)] = None
+    column: Annotated[
+        list[str] | None,
+        flag(
+            "What a column is, as in date=1 or bonds.price=Kurs; repeatable.",
+            "MEANING=COLUMN",
+            _FILES,
+        ),
+    ] = None
     rate_unit: Annotated[
         str | None, flag("percent or fraction, for rates in files.", "UNIT", _FILES)
     ] = None
@@ -44,6 +52,15 @@ class Format(NumberFormat):
     date_order: Annotated[str | None, flag("dmy or mdy, for 1/9/2023.", "ORDER", _FILES)] = None
     year_end: Annotated[
         str | None, flag("When liabilities keyed by year are due.", "MM-DD", _FILES)
+    ] = None
+    month_day: Annotated[
+        int | None, flag("When those keyed by month are. The last day unless given.", "DD", _FILES)
+    ] = None
+    curve_kind: Annotated[
+        str | None, flag("par, zero (annual) or continuous, for yields in files.", "KIND", _FILES)
+    ] = None
+    curve_name: Annotated[
+        str | None, flag("Which of a file's curves, such as Euro.", "NAME", _FILES)
     ] = None
     amount_column: Annotated[
         str | None, flag("The liabilities' column, by name or number.", "COLUMN", _FILES)
@@ -66,8 +83,8 @@ class Format(NumberFormat):
 @dataclass
 class CurveFile:
     curve: Annotated[
-        str | None, flag("Treasury par yields, or columns maturity and rate.", "FILE")
+        str | None, flag("A published curve, or columns maturity and rate.", "FILE")
     ] = None
     curve_date: Annotated[
-        str | None, flag("The day of the par yields, if not --date.", "YYYY-MM-DD")
+        str | None, flag("The day of the curve, if not --date.", "YYYY-MM-DD")
     ] = None

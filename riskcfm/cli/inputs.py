@@ -9,7 +9,17 @@ from riskcfm.errors import InputError
 
 
 def table_format(given: file_flags.NumberFormat) -> "rc.TableFormat":
-    return rc.TableFormat(**vars(given))
+    fields = dict(vars(given))
+    columns: dict[str, str] = {}
+    for text in fields.pop("column") or []:
+        meaning, equals, column = text.partition("=")
+        if not equals:
+            raise InputError(f"--column takes MEANING=COLUMN, such as amount=3, not {text}.")
+        if columns.setdefault(meaning, column) != column:
+            raise InputError(
+                f"--column gives {meaning} twice. Name each one's table, as in bonds.{meaning}=2."
+            )
+    return rc.TableFormat(**fields, columns=columns or None)
 
 
 def plain_case(inputs: file_flags.Inputs, format: file_flags.Format, **more: Any) -> "rc.Case":

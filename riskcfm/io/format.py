@@ -4,8 +4,24 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import ClassVar
 
+from riskcfm import checks
 from riskcfm.errors import InputError
+from riskcfm.io.tables.dates import term
 from riskcfm.io.tables.dialect import Dialect
+
+_TERMS = "coupon maturity frequency day-count issue-date first-coupon-date index-ratio"
+_MEANINGS = {
+    "liabilities": "date amount time year month quarter day",
+    "bonds": f"id price {_TERMS} dirty-price accrued yield ex-dividend call-date quantity total",
+    "held": f"id face {_TERMS}",
+    "curve": "maturity rate date name",
+    "history": "date rate maturity name",
+    "band": "time r_min r_max",
+    "paths": "scenario time month date probability maturity rate",
+    "pension": "path year assets wages benefits liabilities cash",
+}
+# A column of these tables may also be given a tenor as its meaning, as in 10Y=3.
+_BY_TENOR = ("curve", "history", "paths")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +38,9 @@ class TableFormat(Dialect):
         For text that is neither UTF-8 nor UTF-16. Windows-1252 unless given.
     sheet : str
         For a workbook in which several sheets would do.
+    columns : dict
+        The column for each meaning, such as ``{"date": 1, "bonds.price": "Kurs"}``. The flag is
+        ``--column``, once for each. A table with numbered columns needs no header.
     amount_column, price_column : str or int
         A column's name, the start of its name, or its number from 1.
     price_format : "decimal" or "32nds"
@@ -30,6 +49,12 @@ class TableFormat(Dialect):
         For coupons, and for rates in other files, that carry no percent sign.
     year_end : str
         The month and day, as MM-DD, on which a liability keyed by a bare year falls.
+    month_day : int
+        The day on which a liability keyed by a month falls. The last unless given.
+    curve_kind : "par", "zero" or "continuous"
+        What a file's yields are: par yields, or zero rates compounded yearly or continuously.
+    curve_name : str
+        Which of a file's curves to read: its name, or a part of that.
     frequency : int
         Coupons a year, for bonds whose rows give none.
     day_count : str
@@ -42,6 +67,9 @@ class TableFormat(Dialect):
     coupon_unit: str | None = None
     rate_unit: str | None = None
     year_end: str | None = None
+    month_day: int | None = None
+    curve_kind: str | None = None
+    curve_name: str | None = None
     frequency: int | None = None
     day_count: str | None = None
 
@@ -49,7 +77,9 @@ class TableFormat(Dialect):
         "price_format": ("decimal", "32nds"),
         "coupon_unit": ("percent", "fraction"),
         "rate_unit": ("percent", "fraction"),
+        "curve_kind": ("par", "zero", "continuous"),
     }
+    _MEANINGS: ClassVar = {table: tuple(names.split()) for table, names in _MEANINGS.items()}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -57,6 +87,11 @@ class TableFormat(Dialect):
             self.end_of(2001)
         except ValueError:
             raise InputError(f"--year-end is MM-DD, such as 03-31, not {self.year_end}.") from None
+        if self.month_day is not None and checks.count("--month-day", self.month_day) > 31:
+            raise InputError(f"--month-day is a day from 1 to 31, not {self.month_day}.")
+
+    def _has(self, table: str, meaning: str) -> bool:
+        return super()._has(table, meaning) or (table in _BY_TENOR and bool(term(meaning)))
 
     def end_of(self, year: int) -> dt.date:
         return dt.date.fromisoformat(f"{year}-{self.year_end or '12-31'}")

@@ -1,66 +1,107 @@
 """Files of liabilities."""
 
+import datetime as dt
 import re
 from dataclasses import replace
 
 import numpy as np
 
+from riskcfm.checks import Array, Mask
 from riskcfm.errors import located, notify
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
-from riskcfm.io.tables import numbers
+from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.column import Column
-from riskcfm.io.tables.table import Layout, Table, named_columns
+from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.io.tables.sheets import UNSAVED
+from riskcfm.io.tables.table import Table
 from riskcfm.market.liabilities import Liabilities
 
 _DATE = (
     r"((payment|pay|due|cash ?flow|liability|value|end) )?dates?( due)?|datum|due|when"
-    r"|(year|period|month) (to|end|ending|ended)( .*)?"
+    r"|(year|period|month|quarter) (to|end|ending|ended)( .*)?"
 )
-_TIME = r"(time|t|term|tenor)( in)?( years?)?|((calendar|fiscal|plan|scheme) )?years?|months?"
+_YEAR = r"((calendar|fiscal|plan|scheme|payment|projection) )?years?|yr"
+_TIME = r"(time|t|term|tenor)( in)?( years?)?"
+_MONTH = r"((calendar|payment|due|projection) )?(months?|mth)( (no|number|name))?"
+_QUARTER = r"quarter|qtr"
+_PERIOD = r"period|year month|month year|yyyy ?mm"
+_WHEN = "|".join([_DATE, _TIME, _YEAR, _MONTH, _QUARTER, _PERIOD])
 _AMOUNT = r".*\b(amounts?|amt|cash ?flows?|liabilit\w+|payments?|benefits?|out(flows?|go)|payouts?|expenses?|value|betrag)\b.*"  # fmt: skip  # noqa: E501
-_NO_AMOUNT = r"\b(no|number|id|count|type|date|cumulative|present|pv|discounted)\b"
+_NO_AMOUNT = r"\b(no|number|id|count|type|date|cumulative|present|pv|discounted)\b|^day$"
 _LAYOUT = Layout(
     "liabilities",
     "date (or time, in years) and amount",
     lambda cells: (
-        named_columns(f"{_DATE}|{_TIME}", least=1)(cells)
-        * (1 + named_columns(_AMOUNT, least=1)(cells))
+        named_columns(_WHEN, least=1)(cells) * (1 + named_columns(_AMOUNT, least=1)(cells))
     ),
+    name="liabilities",
 )
 
 
 def read_liabilities(path: PathLike, *, format: TableFormat | None = None) -> Liabilities:
-    """Read amounts by date, by calendar year, or by time in years."""
-    table = Table(path, _LAYOUT, format)
-    when = table.need("date", _DATE, _TIME)
+    """Read amounts by date, by calendar month or year, or by time in years.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV, TSV or xlsx file.
+    format : TableFormat, optional
+        Settles what the file leaves ambiguous, such as the day on which a month's amount is due.
+    """
+    table = Table(path, _LAYOUT, format or TableFormat())
+    when, part = _when_columns(table)
     amounts = _amount_column(table, when)
-    for position, cell in enumerate(amounts.cells):
+    for position, (row, cell) in enumerate(zip(amounts.rows, amounts.cells, strict=True)):
         if "%" in cell:
             raise amounts.error(position, "is a percentage. Give an amount of money.")
+        if (row.number, amounts.index) in table.merged:
+            raise amounts.error(position, "is merged with another cell. Give each row its amount.")
     # Accountants write a dash for nothing.
     values = amounts.mapped(
         lambda cell: "0" if cell in ("-", "\u2013", "\u2014") else cell
     ).numbers()
-    if not when.cells[-1] and values.size > 1 and np.isclose(values[-1], values[:-1].sum()):
-        notify(f"{table.source}: skipped row {table.rows[-1].number}, which is the total.")
-        when, values = replace(when, cells=when.cells[:-1]), values[:-1]
-    moments = when.dates() if when.is_dated() else _times_or_years(when)
+    is_undated = not any(column.cells[-1] for column in (when, part) if column)
+    if is_undated and values.size > 1 and np.isclose(values[-1], values[:-1].sum()):
+        notify(f"{table.source}: skipped row {table.rows.pop().number}, which is the total.")
+        (when, part), values = _when_columns(table), values[:-1]
+    moments = _by_year_and_part(table, when, part) if part else _moments(when)
     with located(table.source):
         return Liabilities(moments, values)
+
+
+def _when_columns(table: Table) -> tuple[Column, Column | None]:
+    """The column that says when; or that of the year, and that of its month or quarter."""
+    named = [table.keys[index] for index in table.meanings if table.keys[index] != "amount"]
+    if any(re.fullmatch(f"{_DATE}|{_TIME}", name) for name in named or table.keys):
+        return table.need("date", _DATE, _TIME), None
+    part = table.find(_MONTH, _QUARTER, _PERIOD)
+    if part and part.months():
+        return part, None
+    if table.matching(_YEAR) and (part := table.find(_MONTH, _QUARTER)):
+        return table.need("year", _YEAR), part
+    when = table.need("date", _DATE, _YEAR, _MONTH, _QUARTER, _PERIOD)
+    is_unitless = re.fullmatch(f"{_QUARTER}|{_PERIOD}", table.keys[when.index])
+    if is_unitless and not when.is_dated() and not re.fullmatch(r"\d{4}", when.cells[0]):
+        raise when.error(
+            0, f"is no date or month. If it is in years, give --column time={when.index + 1}."
+        )
+    return when, None
 
 
 def _amount_column(table: Table, when: Column) -> Column:
     flag = "--amount-column"
     if table.format.amount_column is not None:
         return table.chosen(table.format.amount_column, flag)
+    if any(table.keys[index] == "amount" for index in table.meanings):
+        return table.need("amount", "amount")
     numeric = [
         index
         for index, name in enumerate(table.keys)
         if index != when.index
         and table.header.cells[index]
-        and not re.fullmatch(f"{_DATE}|{_TIME}", name)
-        and any(numbers.digits(row.cell(index)) for row in table.rows)
+        and not re.fullmatch(_WHEN, name)
+        and any(numbers.digits(cell) or cell == UNSAVED for cell in table.column(index).cells)
     ]
     usable = [index for index in numeric if not re.search(_NO_AMOUNT, table.keys[index])]
     named = [index for index in usable if re.fullmatch(_AMOUNT, table.keys[index])]
@@ -73,9 +114,13 @@ def _amount_column(table: Table, when: Column) -> Column:
     return column
 
 
-def _times_or_years(when: Column) -> list:
+def _moments(when: Column) -> list:
+    if months := when.months():
+        return _due_in(months, when)
+    if when.is_dated():
+        return when.dates()
     times = when.years()
-    is_year = (times >= 1902) & (times <= 2198) & (times % 1 == 0)
+    is_year = _is_calendar_year(times)
     if not is_year.any():
         return times.tolist()
     if not is_year.all():
@@ -86,3 +131,40 @@ def _times_or_years(when: Column) -> list:
             "31 December. Set another day with --year-end MM-DD."
         )
     return [when.format.end_of(int(year)) for year in times]
+
+
+def _is_calendar_year(times: Array) -> Mask:
+    return (times >= 1902) & (times <= 2198) & (times % 1 == 0)
+
+
+def _by_year_and_part(table: Table, year: Column, part: Column) -> list[dt.date]:
+    if part.is_dated():
+        return part.dates()
+    alone = f"To read one column alone, give --column time={part.index + 1}, say."
+    years = year.numbers()
+    for position in np.flatnonzero(~_is_calendar_year(years)).tolist():
+        raise year.error(position, f"is not a calendar year. {alone}")
+    if not re.fullmatch(r"(calendar |payment )?(years?|yr)", table.keys[year.index]):
+        notify(f"{table.source}: {year.name!r} is read as the calendar year.")
+    is_quarter = re.fullmatch(_QUARTER, table.keys[part.index])
+    months = []
+    for position, (number, cell) in enumerate(zip(years, part.cells, strict=True)):
+        cell = cell.removesuffix(".0").removesuffix(".")
+        month = dates.month(f"{number:.0f} {'Q' + cell.lstrip('Qq') if is_quarter else cell}")
+        if month is None:
+            raise part.error(position, f"is no month or quarter of a year. {alone}")
+        months.append(month)
+    if days := table.find("day"):
+        written = [f"{month:%Y-%m}-{day}" for month, day in zip(months, days.cells, strict=True)]
+        return replace(days, cells=written).dates()
+    return _due_in(months, part)
+
+
+def _due_in(months: list[dt.date], column: Column) -> list[dt.date]:
+    due = [dates.in_month(month, column.format.month_day or 31) for month in months]
+    if column.format.month_day is None:
+        notify(
+            f"{column.source}: the rows are months or quarters, so each amount is taken as due "
+            f"on the last day, such as {due[0]}. Set another day with --month-day DD."
+        )
+    return due

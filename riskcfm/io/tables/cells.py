@@ -7,11 +7,14 @@ from riskcfm.io.tables.sheets import Row
 
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|average)\b", re.I)
 # What stands where a number went wrong.
-FAULT = re.compile(r"#[A-Z/0]+[!?]?|nan|[+-]?inf(inity)?|n/a", re.I)
+FAULT = re.compile(r"#N/A.*|#[A-Z/0]+[!?]?|nan|[+-]?inf(inity)?|n/a", re.I)
 UNIT = re.compile(r"[(\[]?(in )?(%|per 100( \w+)?|[^\d]{0,12}|\W?'?000s?)[)\]]?", re.I)
 _NOTE = re.compile(
     r"\*|#\s|((sources?|notes?)\s*(:|$)|disclaimer|generated|exported|as of|date downl)", re.I
 )
+# A number in two units, such as 99-16+ or 5'11 1/2.
+_WHOLE_AND_PARTS = re.compile(r"\d{1,3}[-':*]\d\d(\+|\d|\s\d/\d)?")
+_JOINT = re.compile(r"[/|]")
 
 
 def key(name: str) -> str:
@@ -20,9 +23,29 @@ def key(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", " ", text.lower())))
 
 
+def parts_of_name(name: str) -> list[str]:
+    """The keys of a name that joins several, such as ``Code|State``; else none."""
+    parts = _JOINT.split(re.sub(r"\(.*?\)|\[.*?\]", " ", name))
+    return [key(part) for part in parts] if len(parts) > 1 else []
+
+
+def part_of_cell(cell: str, part: int, count: int) -> str:
+    """One part of a cell under a joined name, or all of it if it is not joined likewise."""
+    parts = _JOINT.split(cell)
+    return parts[part].strip() if len(parts) == count and not _is_whole(cell) else cell
+
+
+def _is_whole(cell: str) -> bool:
+    return is_value(cell) or numbers.is_missing(cell)
+
+
 def is_value(cell: str) -> bool:
     return bool(
-        numbers.digits(cell) or dates.readings(cell) or dates.term(cell) or numbers.from_32nds(cell)
+        numbers.digits(cell)
+        or dates.readings(cell)
+        or dates.month(cell)
+        or dates.term(cell)
+        or _WHOLE_AND_PARTS.fullmatch(numbers.plain(cell))
     )
 
 
@@ -39,7 +62,7 @@ def could_be_data(row: Row) -> bool:
 
 
 def is_remark(row: Row) -> bool:
-    """A labelled total or note. A bond named Total still has a maturity, and so is neither."""
+    """A labelled total or note. A firm named Total has a date in its row, and so is neither."""
     texts = [cell for cell in row.cells if cell]
     if not (_NOTE.match(texts[0]) or any(_TOTAL.match(cell) for cell in texts)):
         return False

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Generic
@@ -14,12 +14,14 @@ from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError, notify
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.dialect import Format
-from riskcfm.io.tables.sheets import Exact, Row
+from riskcfm.io.tables.sheets import UNSAVED, Exact, Row, Sheet
 from riskcfm.wording import some_of
 
 _ROWS_OF_EVIDENCE = 2000
 # A number whose point, if it has one, cannot be parting thousands.
 _PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}(?!\d))\d{1,15}(\.\d+)?([eE][+-]?\d\d?)?", re.A)
+_DAY_NUMBER = re.compile(r"\d{5}(\.\d+)?")
+_COMPACT_MONTH = re.compile(r"^(\d{4})(\d\d)$")
 
 
 def quoted(text: str, most: int = 40) -> str:
@@ -33,17 +35,25 @@ class Column(Generic[Format]):
     index: int
     rows: list[Row]
     cells: list[str]
-    separator: str | None
+    sheet: Sheet
     format: Format
 
     def error(self, position: int, problem: str) -> InputError:
         cell = self.cells[position]
-        return InputError(
-            f"{self.source}, row {self.rows[position].number}, column {quoted(self.name)}: "
-            f"{quoted(cell) if cell else 'an empty cell'} {problem}"
-        )
+        where = f"{self.source}, row {self.rows[position].number}, column {quoted(self.name)}"
+        if cell == UNSAVED:
+            return InputError(
+                f"{where}: the formula has no saved value. Open the workbook in a spreadsheet, "
+                "and save it again."
+            )
+        return InputError(f"{where}: {quoted(cell) if cell else 'an empty cell'} {problem}")
 
-    def mapped(self, change: Callable[[str], str]) -> "Column":
+    def at(self, positions: Sequence[int]) -> "Column[Format]":
+        """The column of just these rows."""
+        rows, cells = [self.rows[p] for p in positions], [self.cells[p] for p in positions]
+        return replace(self, rows=rows, cells=cells)
+
+    def mapped(self, change: Callable[[str], str]) -> "Column[Format]":
         return replace(self, cells=[c if isinstance(c, Exact) else change(c) for c in self.cells])
 
     def numbers(self, *, optional: bool = False) -> Array:
@@ -73,7 +83,7 @@ class Column(Generic[Format]):
         others = (cell for row in islice(self.rows, _ROWS_OF_EVIDENCE) for cell in row.cells)
         if len(marks := numbers.decimal_marks(others)) == 1:
             return marks.pop()
-        if self.separator == ",":
+        if self.sheet.separator == ",":
             return "point"
         raise self.error(
             position, "may have thousands or decimals. Give --decimal point or --decimal comma."
@@ -100,15 +110,11 @@ class Column(Generic[Format]):
         return np.array([headed or "%" in numbers.plain(cell) for cell in self.cells])
 
     def dates(self, *, usual_order: str | None = None, past: bool = False) -> list[dt.date]:
-        options = []
-        for position, cell in enumerate(self.cells):
-            option = dates.readings(cell, past=past)
-            if re.fullmatch(r"\d{5}(\.\d+)?", cell) and (day := dates.from_serial(float(cell))):
-                option = dict.fromkeys(dates.ORDERS, day)
-            if not option:
-                raise self.error(position, "is not a date. Write it like 2030-12-31.")
-            options.append(option)
-        if any(re.fullmatch(r"\d{5}(\.\d+)?", cell) for cell in self.cells):
+        readings = {cell: self._date_readings(cell, past) for cell in set(self.cells)}
+        options = [readings[cell] for cell in self.cells]
+        if not all(options):
+            raise self.error(options.index({}), "is not a date. Write it like 2030-12-31.")
+        if any(map(_DAY_NUMBER.fullmatch, readings)):
             notify(f"{self.source}: {quoted(self.name)} is read as a spreadsheet's day numbers.")
 
         def ask(position: int) -> str:
@@ -119,12 +125,32 @@ class Column(Generic[Format]):
             )
 
         order = self._settled(options, ask, "order of day and month")
-        for position, option in enumerate(options):
+        return self.within_range([option[order] for option in options])
+
+    def _date_readings(self, cell: str, past: bool) -> dict[str, dt.date]:
+        if _DAY_NUMBER.fullmatch(cell):
+            day = dates.from_serial(float(cell), self.sheet.counts_from_1904)
+            return dict.fromkeys(dates.ORDERS, day) if day else {}
+        return dates.readings(cell, past=past)
+
+    def months(self, *, past: bool = False) -> list[dt.date] | None:
+        """The first day of each row's month, or None unless the column is one of months."""
+        months = [dates.month(_COMPACT_MONTH.sub(r"\1-\2", c), past=past) for c in self.cells]
+        if not any(months) or any(map(dates.readings, self.cells)):
+            return None
+        if None in months:
+            raise self.error(
+                months.index(None), "is not a month, as other rows are. Write it like 2030-12."
+            )
+        return self.within_range([month for month in months if month])
+
+    def within_range(self, days: list[dt.date]) -> list[dt.date]:
+        for position, day in enumerate(days):
             try:
-                checks.day("date", option[order])
+                checks.day("date", day)
             except InputError:
                 raise self.error(position, "is outside the years 1902 to 2198.") from None
-        return [option[order] for option in options]
+        return days
 
     def is_dated(self) -> bool:
         return any(dates.readings(c) or re.fullmatch(r"[2-9]\d{4}(\.0*)?", c) for c in self.cells)

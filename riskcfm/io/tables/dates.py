@@ -1,5 +1,6 @@
 """Dates and terms as people write them."""
 
+import calendar
 import datetime as dt
 import re
 
@@ -7,8 +8,21 @@ from riskcfm.io.tables.numbers import plain
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(r"[T ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|[+-]\d\d:\d\d)?$", re.I)
-_TERM = re.compile(r"(\d+(?:\.\d+)?)[ -]?(y|yrs?|years?|m|mos?|months?|w|wks?|weeks?)", re.I)
+_TERM = re.compile(r"(\d{1,5}(?:\.\d+)?)[ -]?(y|yrs?|years?|m|mos?|months?|w|wks?|weeks?)", re.I)
 _YEARS_IN = {"y": 1, "m": 1 / 12, "w": 7 / 365.25}
+# Japan counts years from the start of a reign: R8.1.15 is 15 January 2026.
+_ERA = re.compile(r"([SHR])(\d\d?)(\.\d\d?\.\d\d?)")
+_BEFORE_ERA = {"S": 1925, "H": 1988, "R": 2018}
+_YEAR, _NAME = r"(?P<year>(?:19|20|21)\d\d)", r"(?P<month>[a-z]{3,9}|q[1-4])"
+_MONTH_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_YEAR}(?:[-/ ]|[- ]?m)(?P<month>\d\d?)",
+        rf"(?P<month>\d\d?)[-/]{_YEAR}",
+        rf"{_YEAR}[-/ ]?{_NAME}",
+        rf"{_NAME}[-/.,' ]{{0,2}}(?P<year>\d\d|\d{{4}})",
+    )
+]
 ORDERS = ("dmy", "mdy")
 
 
@@ -18,6 +32,8 @@ def readings(text: str, *, past: bool = False) -> dict[str, dt.date]:
     A two-digit year is in this century, unless the date is known to be ``past``.
     """
     text = _CLOCK.sub("", plain(text))
+    if era := _ERA.fullmatch(text):
+        text = f"{_BEFORE_ERA[era[1]] + int(era[2])}{era[3]}"
     if re.fullmatch(r"(19|20|21)\d{6}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     parts = re.split(r"[-/., ]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
@@ -39,20 +55,43 @@ def readings(text: str, *, past: bool = False) -> dict[str, dt.date]:
 
 
 def _date(year: str, month: str, day: str, past: bool) -> dt.date | None:
-    names = [n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(month)]
-    if len(year) not in (2, 4) or len(day) > 2 or not month:
+    if len(year) not in (2, 4) or len(day) > 2:
         return None
     try:
         century = 0 if len(year) == 4 else 1900 if past and int(year) > 60 else 2000
-        number = names[0] if names and len(month) >= 3 else int(month)
-        return dt.date(century + int(year), number, int(day))
+        return dt.date(century + int(year), month_number(month) or 0, int(day))
     except ValueError:
         return None
 
 
-def from_serial(number: float) -> dt.date | None:
+def month_number(text: str) -> int | None:
+    """7, 07, Jul or July, as 7."""
+    if re.fullmatch(r"0?[1-9]|1[0-2]", text):
+        return int(text)
+    names = (n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(text.lower()))
+    return next(names, None) if len(text) >= 3 else None
+
+
+def month(text: str, *, past: bool = False) -> dt.date | None:
+    """The first day of a month such as 2026-07 or Jul-26, or of the last month of 2026 Q3."""
+    for form in _MONTH_FORMS:
+        if found := form.fullmatch(plain(text).lower()):
+            name = found["month"]
+            if re.fullmatch(r"q\d", name):
+                name = str(3 * int(name[1]))
+            return _date(found["year"], name, "1", past)
+    return None
+
+
+def in_month(first: dt.date, day: int = 31) -> dt.date:
+    """That day of the month, or its last."""
+    return first.replace(day=min(day, calendar.monthrange(first.year, first.month)[1]))
+
+
+def from_serial(number: float, from_1904: bool = False) -> dt.date | None:
     """A spreadsheet's count of days, if it is one for the years 1954 to 2198."""
-    return dt.date(1899, 12, 30) + dt.timedelta(int(number)) if 20_000 <= number < 109_000 else None
+    zero = dt.date(1904, 1, 1) if from_1904 else dt.date(1899, 12, 30)
+    return zero + dt.timedelta(int(number)) if 20_000 <= number < 109_000 else None
 
 
 def term(text: str) -> float | None:

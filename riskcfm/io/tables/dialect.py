@@ -1,10 +1,13 @@
 """What the reader of any table may have to be told."""
 
 import codecs
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import ClassVar, TypeVar
 
 from riskcfm.errors import InputError
+from riskcfm.io.tables.cells import key
+from riskcfm.io.tables.mapping import Choice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,11 +18,14 @@ class Dialect:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    columns: Mapping[str, str | int] | None = field(default=None, hash=False)
 
     _CHOICES: ClassVar[dict[str, tuple[str, ...]]] = {
         "date_order": ("dmy", "mdy"),
         "decimal": ("point", "comma"),
     }
+    # For each kind of table, what --column may call its columns. The most needed come first.
+    _MEANINGS: ClassVar[dict[str, tuple[str, ...]]] = {}
 
     def __post_init__(self) -> None:
         for name, choices in self._CHOICES.items():
@@ -31,6 +37,41 @@ class Dialect:
             b" ".decode(self.encoding or "ascii", "ignore")
         except LookupError:
             raise InputError(f"--encoding {self.encoding} is unknown. Try cp1250.") from None
+        if not isinstance(self.columns or {}, Mapping):
+            raise InputError('columns must map meanings to columns, like {"date": 1}.')
+        for name, column in (self.columns or {}).items():
+            self._require_known(name, column)
+
+    def meanings(self, table: str) -> tuple[str, ...]:
+        """What ``columns`` may call the columns of this kind of table."""
+        return self._MEANINGS.get(table, ())
+
+    def choices(self, table: str) -> list[Choice]:
+        """The entries of ``columns`` that bear on this kind of table."""
+        found: dict[str, Choice] = {}
+        for name, column in (self.columns or {}).items():
+            scope, meaning = self._parted(name)
+            is_overruled = not scope and key(meaning) in found
+            if scope in ("", table) and self._has(table, meaning) and not is_overruled:
+                found[key(meaning)] = Choice(meaning, str(column).strip(), bool(scope))
+        return list(found.values())
+
+    def _has(self, table: str, meaning: str) -> bool:
+        return key(meaning) in map(key, self.meanings(table))
+
+    def _parted(self, name: str) -> tuple[str, str]:
+        """``table.meaning`` as the two, or a bare meaning with no table."""
+        table, _, meaning = str(name).strip().partition(".")
+        return (table.lower(), meaning) if table.lower() in self._MEANINGS else ("", str(name))
+
+    def _require_known(self, name: str, column: str | int) -> None:
+        scope, meaning = self._parted(name)
+        tables = [scope] if scope else list(self._MEANINGS)
+        if not any(self._has(table, meaning) for table in tables):
+            known = "; ".join(f"{table}: {', '.join(self.meanings(table))}" for table in tables)
+            raise InputError(f"--column knows no meaning {name!r}. It knows, for {known}.")
+        if not str(column).strip():
+            raise InputError(f"--column {name}= needs a column's name or number.")
 
 
 Format = TypeVar("Format", bound=Dialect)

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike, read_bytes, zip_members
 from riskcfm.io.tables import dates, numbers
-from riskcfm.io.tables.cells import is_value, key
+from riskcfm.io.tables.cells import is_value, key, parts_of_name
 from riskcfm.io.tables.column import quoted
 from riskcfm.io.tables.dialect import Dialect
+from riskcfm.io.tables.mapping import Choice, renamed
 from riskcfm.io.tables.sheets import Row, Sheet
 from riskcfm.io.tables.text import text_sheets
 from riskcfm.io.tables.workbook import workbook_sheets
@@ -29,6 +31,35 @@ class Layout:
     """How well a row serves as the header; 0 if not at all."""
     implied: Callable[[list[str]], list[str] | None] = lambda cells: None
     """The header that a row of data implies, for files that come without one."""
+    name: str = ""
+    """What ``--column NAME.MEANING=COLUMN`` calls the table."""
+    usual_sheet: str | None = None
+    """A pattern for the name of the sheet to take, when several would do."""
+
+
+class Found(NamedTuple):
+    """A header that the file lacks has the row number 0."""
+
+    sheet: Sheet
+    above: list[Row]
+    header: Row
+    body: list[Row]
+
+
+def locate(path: PathLike, layout: Layout, format: Dialect) -> Found:
+    choices = format.choices(layout.name)
+    found, seen = [], []
+    for sheet in _read_sheets(path, format):
+        seen.append(sheet)
+        if table := _by_names(sheet, layout, choices):
+            found.append(table)
+            if sheet.name is None or _is_called(sheet, format.sheet):
+                break
+    if not found:
+        found = [table for sheet in seen if (table := _by_numbers(sheet, layout, choices))]
+    if not found:
+        raise _no_header(path, layout, format, seen)
+    return found[0] if found[0].sheet.name is None else _one_sheet(path, found, layout, format)
 
 
 def _read_sheets(path: PathLike, format: Dialect) -> Iterable[Sheet]:
@@ -37,41 +68,79 @@ def _read_sheets(path: PathLike, format: Dialect) -> Iterable[Sheet]:
     return text_sheets(path, data, format) if is_text else workbook_sheets(path, data)
 
 
-def locate(path: PathLike, layout: Layout, format: Dialect) -> tuple[Sheet, Row, list[Row]]:
-    found, first = [], None
-    for sheet in _read_sheets(path, format):
-        first = first or next(iter(sheet.rows), None)
-        if split := _split_at_header(sheet.rows, layout):
-            found.append((sheet, *split))
-            if sheet.name is None:
-                break
-    if not found:
-        begins = f"It begins {quoted(', '.join(first.cells), 80)}" if first else "It has no values"
-        raise InputError(
-            f"{path} has no header for {layout.kind}. {begins}. "
-            f"It needs a row that names the columns {layout.expected}."
-        )
-    named = [each for each in found if (each[0].name or "").lower() == str(format.sheet).lower()]
-    if len(named or found) > 1:
-        raise InputError(
-            f"{path}: the sheets {some_of([str(each[0].name) for each in found])} could each hold "
-            f"{layout.kind}. Choose with --sheet NAME."
-        )
-    if format.sheet and not named and found[0][0].name:
-        notify(f"{path} has no sheet {format.sheet} of {layout.kind}: read {found[0][0].name}.")
-    return (named or found)[0]
-
-
-def _split_at_header(rows: list[Row], layout: Layout) -> tuple[Row, list[Row]] | None:
-    best, position = 0, 0
+def _by_names(sheet: Sheet, layout: Layout, choices: list[Choice]) -> Found | None:
+    rows, best, position = sheet.rows, 0, 0
+    named = [choice for choice in choices if choice.number is None]
     for index, row in enumerate(rows[:_HEADER_WITHIN]):
         if not best and (names := layout.implied(row.cells)):
-            return Row(0, names), rows[index:]
-        if best and sum(map(is_value, row.cells)) > 1:
+            return Found(sheet, rows[:index], Row(0, names), rows[index:])
+        if best and sum(map(is_value, row.cells)) > 1 and not is_setting(row):
             break
-        if (score := layout.score(row.cells)) > best:
+        if (score := layout.score(renamed(row.cells, named))) > best:
             best, position = score, index
-    return (rows[position], rows[position + 1 :]) if best else None
+    return Found(sheet, rows[:position], rows[position], rows[position + 1 :]) if best else None
+
+
+def _by_numbers(sheet: Sheet, layout: Layout, choices: list[Choice]) -> Found | None:
+    """A table whose columns the user has numbered. Its header, if any, is just above the values."""
+    rows = sheet.rows
+    for index, row in enumerate(rows[:_HEADER_WITHIN]):
+        values = [each for each in choices if each.number and is_value(row.cell(each.number - 1))]
+        if not values or is_setting(row):
+            continue
+        above = rows[index - 1] if index else Row(0, [])
+        if all(above.cell(each.number - 1) for each in values if each.number):
+            found = Found(sheet, rows[: index - 1], above, rows[index:])
+            found.sheet.notes.append(f"row {above.number} is taken as the header.")
+        else:
+            width = max(len(each.cells) for each in rows[index : index + _HEADER_WITHIN])
+            found = Found(sheet, [], Row(0, [f"column {n + 1}" for n in range(width)]), rows)
+        return found if layout.score(renamed(found.header.cells, choices)) else None
+    return None
+
+
+def is_setting(row: Row) -> bool:
+    """A row such as ``Multiplier:, 1, 1``, which describes the table and is no part of it."""
+    return next(filter(None, row.cells)).endswith(":")
+
+
+def _is_called(sheet: Sheet, name: str | None) -> bool:
+    return name is not None and str(sheet.name).strip().lower() == str(name).strip().lower()
+
+
+def _one_sheet(path: PathLike, found: list[Found], layout: Layout, format: Dialect) -> Found:
+    if format.sheet:
+        named = [each for each in found if _is_called(each.sheet, format.sheet)] or [
+            each for each in found if str(format.sheet).lower() in str(each.sheet.name).lower()
+        ]
+        if len(named) == 1:
+            return named[0]
+    shown = [each for each in found if not each.sheet.hidden] or found
+    usual = [e for e in shown if re.fullmatch(layout.usual_sheet or "", str(e.sheet.name), re.I)]
+    if len(shown) > 1 and (format.sheet or len(usual) != 1):
+        raise InputError(
+            f"{path}: the sheets {some_of([str(each.sheet.name) for each in shown], 12)} could "
+            f"each hold {layout.kind}. Choose with --sheet NAME."
+        )
+    (taken,) = usual or shown
+    if format.sheet:
+        notify(f"{path} has no sheet {format.sheet} of {layout.kind}: read {taken.sheet.name}.")
+    elif len(shown) > 1 or taken.sheet.hidden:
+        which = "hidden sheet" if taken.sheet.hidden else "sheet"
+        notify(f"{path}: the {which} {taken.sheet.name} is read. --sheet NAME chooses another.")
+    return taken
+
+
+def _no_header(path: PathLike, layout: Layout, format: Dialect, seen: list[Sheet]) -> InputError:
+    first = next((sheet.rows[0] for sheet in seen if sheet.rows), None)
+    begins = f"It begins {quoted(', '.join(first.cells), 80)}" if first else "It has no values"
+    meanings = enumerate(format.meanings(layout.name)[:2], start=1)
+    example = " ".join(f"--column {layout.name}.{meaning}={n}" for n, meaning in meanings)
+    return InputError(
+        f"{path} has no header for {layout.kind}. {begins}. "
+        f"It needs a row that names the columns {layout.expected}."
+        + (f" Or say which is which, like {example}." if example else "")
+    )
 
 
 def named_columns(*patterns: str, least: int) -> Callable[[list[str]], int]:
@@ -80,7 +149,7 @@ def named_columns(*patterns: str, least: int) -> Callable[[list[str]], int]:
     def score(cells: list[str]) -> int:
         if sum(map(bool, cells)) < 2 or any(dates.readings(c) or numbers.digits(c) for c in cells):
             return 0
-        keys = [key(cell) for cell in cells]
+        keys = [name for cell in cells for name in (key(cell), *parts_of_name(cell))]
         matched = sum(any(re.fullmatch(pattern, k) for k in keys) for pattern in patterns)
         return matched if matched >= least else 0
 

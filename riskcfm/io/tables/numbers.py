@@ -21,11 +21,12 @@ _VALID = {
 }
 _FRACTION = re.compile(r"(?:(\d+) )?(\d+)/([248]|16|32|64)")
 _THIRTY_SECONDS = re.compile(r"(\d{1,3})[-':](\d\d)(?:(\+)|([0-7])|\s(\d)/([248]))?")
-_MISSING = {"", "-", "--", "---", "\u2013", "\u2014", "n/a", "na", "n.a.", "none"}
+_MISSING = {"", "-", "--", "---", "\u2013", "\u2014", "n/a", "na", "n.a.", "none", "null"}
 
 
 def is_missing(text: str) -> bool:
-    return text.lower() in _MISSING
+    """A blank, or a filler such as ``--`` or ``#N/A Field Not Applicable``."""
+    return text.lower() in _MISSING or text.upper().startswith("#N/A")
 
 
 def plain(text: str) -> str:

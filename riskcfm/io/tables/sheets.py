@@ -1,7 +1,7 @@
 """Rows of tidy text, whatever kind of file they came from."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from riskcfm import limits
@@ -9,6 +9,8 @@ from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike
 
 _WIDEST = 25_000
+# Stands for a formula that a workbook holds without its value.
+UNSAVED = "#FORMULA!"
 
 
 class Exact(str):
@@ -30,6 +32,15 @@ class Sheet:
     rows: list[Row]
     name: str | None = None
     separator: str | None = None
+    notes: list[str] = field(default_factory=list)
+    """What to tell the user, if this is the sheet that is read."""
+    fault: str | None = None
+    """Why it must not be read, starting with the row."""
+    hidden: bool = False
+    hidden_rows: set[int] = field(default_factory=set)
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)
+    """Each merged range's top row, left column, bottom row and right column."""
+    counts_from_1904: bool = False
 
 
 def tidy(path: PathLike, rows: Iterable[tuple[int, list[str]]]) -> list[Row]:

@@ -1,16 +1,18 @@
-"""The one table reader behind every input: it finds the header and the rows of data."""
+"""The one table reader behind every input: a header, and the rows of data below it."""
 
 import re
+from itertools import pairwise
 from typing import Any, Generic
 
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike
-from riskcfm.io.tables import numbers
-from riskcfm.io.tables.cells import FAULT, UNIT, could_be_data, is_remark, is_value, key
+from riskcfm.io.tables import cells, numbers
+from riskcfm.io.tables.cells import FAULT, is_value, key
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.dialect import Format
 from riskcfm.io.tables.format import TableFormat
-from riskcfm.io.tables.header import Layout, locate, named_columns
+from riskcfm.io.tables.header import Layout, is_setting, locate, named_columns
+from riskcfm.io.tables.mapping import Choice, columns_called, columns_chosen
 from riskcfm.io.tables.sheets import Row
 from riskcfm.wording import some_of
 
@@ -18,97 +20,202 @@ __all__ = ["FAULT", "Layout", "Table", "is_value", "key", "named_columns"]
 
 
 class Table(Generic[Format]):
+    """``keys`` are the columns' names in plain words, or the meanings that the user gave them."""
+
     def __init__(self, path: PathLike, layout: Layout, format: Format | None) -> None:
         self.format: Any = format or TableFormat()
-        self.sheet, header, body = locate(path, layout, self.format)
+        self.name = layout.name
+        self.sheet, self.above, self.header, body = locate(path, layout, self.format)
         self.source = f"{path}, sheet {self.sheet.name}" if self.sheet.name else str(path)
-        self.header, self.keys = header, [key(name) for name in header.cells]
+        if self.sheet.fault:
+            raise InputError(f"{self.source}, {self.sheet.fault}")
+        for note in self.sheet.notes:
+            notify(f"{self.source}: {note}")
+        self.keys = [key(name) for name in self.header.cells]
+        self.meanings: dict[int, str] = {}
+        for choice in self.format.choices(self.name):
+            self._map(choice)
         self.rows = self._data_rows(body)
         if not self.rows:
             raise InputError(f"{self.source} has a header, but no rows of data below it.")
+        self.merged = self._fill_merged()
+        if hidden := [str(row.number) for row in self.rows if row.number in self.sheet.hidden_rows]:
+            notify(
+                f"{self.source}: hidden rows are read like the others: row {some_of(hidden)}. "
+                "Delete them to leave them out."
+            )
 
     def matching(self, pattern: str) -> list[int]:
-        return [index for index, name in enumerate(self.keys) if re.fullmatch(pattern, name)]
+        """The columns whose keys match; only those that the user chose, if any of them do."""
+        found = [index for index, name in enumerate(self.keys) if re.fullmatch(pattern, name)]
+        return [index for index in found if index in self.meanings] or found
 
-    def find(self, *patterns: str, flag: str | None = None) -> Column | None:
-        """The column that the earliest pattern matches. A pattern may match only one."""
+    def find(self, *patterns: str, flag: str | None = None) -> Column[Format] | None:
+        """The column that the earliest pattern matches. A pattern may match only one.
+
+        The user's choices come first, and the halves of names such as ``Code|State`` last.
+        """
+        matches = [self.matching(pattern) for pattern in patterns]
+        chosen = [found for found in matches if found and found[0] in self.meanings]
+        for found in filter(None, chosen or matches):
+            return self.only(found, flag or self._flag(patterns))
         for pattern in patterns:
-            if found := self.matching(pattern):
-                return self.only(found, flag)
+            if column := self._joined(pattern, flag or self._flag(patterns)):
+                return column
         return None
 
-    def need(self, what: str, *patterns: str, flag: str | None = None) -> Column:
+    def need(self, what: str, *patterns: str, flag: str | None = None) -> Column[Format]:
         column = self.find(*patterns, flag=flag)
         if column is None:
-            remedy = f"Name one `{what}`" + (f", or choose one with {flag}." if flag else ".")
-            raise InputError(f"{self.source} has no {what} column among {self._names()}. {remedy}")
+            flag = flag or self._flag(patterns)
+            remedy = f"Name one `{what}`" + (f", or give {_using(flag, 'N')}." if flag else ".")
+            raise InputError(f"{self.source} has no {what} column among {self.names()}. {remedy}")
         return column
 
-    def only(self, indices: list[int], flag: str | None) -> Column:
+    def only(self, indices: list[int], flag: str | None) -> Column[Format]:
         if len(indices) > 1:
-            remedy = f"Choose with {flag} {indices[0] + 1}, say." if flag else "Keep just one."
+            remedy = (
+                f"Choose with {_using(flag, indices[0] + 1)}, say." if flag else "Keep just one."
+            )
             raise InputError(
-                f"{self.source}: more than one column could be meant: {self._names(indices)}. "
+                f"{self.source}: more than one column could be meant: {self.names(indices)}. "
                 + remedy
             )
         return self.column(indices[0])
 
-    def chosen(self, choice: str | int, flag: str) -> Column:
+    def chosen(self, choice: str | int, flag: str) -> Column[Format]:
         """The column that the user names, or numbers from 1."""
-        wanted, names = str(choice).lower(), [name.lower() for name in self.header.cells]
-        found = [index for index, name in enumerate(names) if name == wanted]
-        if not found and wanted.isdecimal():
-            found = [index for index in range(len(names)) if index + 1 == int(wanted)]
-        elif not found:
-            found = [index for index, name in enumerate(names) if name.startswith(wanted)]
+        found = columns_called(self.header.cells, str(choice))
         if not found:
-            raise InputError(f"{self.source}: {flag} {choice} is none of {self._names()}.")
+            raise InputError(f"{self.source}: {flag} {choice} is none of {self.names()}.")
         return self.only(found, flag)
 
-    def column(self, index: int) -> Column:
-        cells = [row.cell(index) for row in self.rows]
+    def column(self, index: int) -> Column[Format]:
+        texts = [row.cell(index) for row in self.rows]
         name = self.header.cell(index)
-        return Column(self.source, name, index, self.rows, cells, self.sheet.separator, self.format)
+        return Column(self.source, name, index, self.rows, texts, self.sheet, self.format)
 
-    def _names(self, indices: list[int] | None = None) -> str:
-        cells = self.header.cells
-        shown = indices or [index for index, name in enumerate(cells) if name]
-        return some_of([f"{index + 1} {quoted(cells[index], 90)}" for index in shown], 12)
+    def names(self, indices: list[int] | None = None) -> str:
+        """The columns' numbers and names, for a message."""
+        names = self.header.cells
+        shown = indices or [index for index, name in enumerate(names) if name]
+        return some_of([f"{index + 1} {quoted(names[index], 90)}" for index in shown], 12)
+
+    def _flag(self, patterns: tuple[str, ...]) -> str | None:
+        """The start of the ``--column`` that would choose a column for these patterns."""
+        for meaning in self.format.meanings(self.name):
+            if any(re.fullmatch(pattern, key(meaning)) for pattern in patterns):
+                return f"--column {self.name}.{meaning}="
+        return None
+
+    def _map(self, choice: Choice) -> None:
+        meaning, flag = key(choice.meaning), f"--column {self.name}.{choice.meaning}="
+        found = columns_chosen(self.header.cells, choice)
+        if not found:
+            problem = f"--column {choice.meaning}={choice.column} is none of {self.names()}"
+            if choice.names_table:
+                raise InputError(f"{self.source}: {problem}.")
+            notify(f"{self.source}: {problem}, so it is taken as meant for another file.")
+            return
+        if len(found) > 1:
+            self.only(found, flag)
+        (index,) = found
+        if index in self.meanings:
+            raise InputError(
+                f"{self.source}: --column makes {self.names(found)} both {self.meanings[index]} "
+                f"and {choice.meaning}. If one is for another file, name its table: {flag}N."
+            )
+        if not choice.names_table and meaning in self.keys and self.keys[index] != meaning:
+            notify(
+                f"{self.source}: column {self.names(found)} is read as {choice.meaning}, though "
+                "another has that name. --column TABLE.MEANING=COLUMN applies to one file only."
+            )
+        self.keys[index], self.meanings[index] = meaning, choice.meaning
+
+    def _joined(self, pattern: str, flag: str | None) -> Column[Format] | None:
+        found = {
+            index: (part, len(parts))
+            for index, parts in enumerate(map(cells.parts_of_name, self.header.cells))
+            for part, name in enumerate(parts)
+            if index not in self.meanings and re.fullmatch(pattern, name)
+        }
+        if not found:
+            return None
+        column = self.only(list(found), flag)
+        return column.mapped(lambda cell: cells.part_of_cell(cell, *found[column.index]))
 
     def _data_rows(self, body: list[Row]) -> list[Row]:
         """Leave out totals and notes, with a notice. Whatever else is odd is an error later."""
-        has_values = [could_be_data(row) and not is_remark(row) for row in body]
+        has_values = [cells.could_be_data(row) and not cells.is_remark(row) for row in body]
         if not any(has_values):
             return []
         first, last = has_values.index(True), len(body) - has_values[::-1].index(True) - 1
-        if first == 1 and all(map(UNIT.fullmatch, body[0].cells)):
+        if first == 1 and all(map(cells.UNIT.fullmatch, body[0].cells)):
             for index, unit in enumerate(body[0].cells[: len(self.keys)]):
                 self.header.cells[index] += " (%)" if unit.strip("()[]") in ("%", "percent") else ""
 
-        rows, skipped = [], []
+        # Titles pass without a word, but not what may be data that was sorted above the header.
+        rows: list[Row] = []
+        skipped = [row for row in self.above if _may_be_stray_data(row)]
         for position, row in enumerate(body):
             is_heading = sum(map(bool, row.cells)) == 1 or row.cells == self.header.cells
-            inside = first < position < last and not is_heading and not is_remark(row)
-            if has_values[position] or inside:
-                self._require_aligned(row)
-                rows.append(row)
-            else:
-                skipped.append(f"row {row.number} {quoted(next(filter(None, row.cells)))}")
+            inside = first < position < last and not is_heading and not cells.is_remark(row)
+            is_data = (has_values[position] or inside) and row.cells != self.header.cells
+            (rows if is_data else skipped).append(row)
+        self._require_aligned(rows)
         if skipped:
-            notify(f"{self.source}: skipped as totals or notes: {some_of(skipped)}.")
+            notify(f"{self.source}: skipped as totals or notes: {listed(skipped)}.")
         return rows
 
-    def _require_aligned(self, row: Row) -> None:
+    def _require_aligned(self, rows: list[Row]) -> None:
         """A comma in a number that is not quoted splits it, and shifts the rest of the row."""
-        named = max(index for index, name in enumerate(self.header.cells) if name) + 1
-        if len(row.cells) <= named:
+        if self.sheet.separator not in (",", " "):
             return
-        spilled = any(map(numbers.digits, row.cells[named:]))
-        is_longer = len(row.cells) > len(self.header.cells)
-        if is_longer and self.sheet.separator == ",":
-            spilled |= bool(re.search(r"(^|,)\W?\d{1,3},0\d\d(,|\.|$)", ",".join(row.cells)))
-        if spilled and self.sheet.separator in (",", " "):
-            raise InputError(
-                f"{self.source}, row {row.number}: there are more values than column names. "
-                "Put quotes around numbers that hold commas, or name every column."
-            )
+        named = 1 + max(i for i, name in enumerate(self.header.cells) if name or i in self.meanings)
+        usual = min((len(row.cells) for row in rows), default=0)
+        for row in rows:
+            spilled = any(map(numbers.digits, row.cells[named:]))
+            if len(row.cells) > len(self.header.cells) and self.sheet.separator == ",":
+                # If every row ends in a comma, only a group such as 000 shows a split number.
+                group = r"\d{3}" if len(row.cells) > usual >= len(self.header.cells) else r"0\d\d"
+                spilled |= any(
+                    re.fullmatch(r"\W?\d{1,3}", left) and re.fullmatch(rf"{group}(\.\d*)?", right)
+                    for left, right in pairwise(row.cells)
+                )
+            if spilled:
+                raise InputError(
+                    f"{self.source}, row {row.number}: there are more values than column names. "
+                    "Put quotes around numbers that hold commas, or name every column."
+                )
+
+    def _fill_merged(self) -> set[tuple[int, int]]:
+        """Give a merged cell's value to each cell of data that it covers, and return those."""
+        rows = {row.number: row for row in self.rows}
+        filled = set()
+        for top, left, bottom, right in self.sheet.merged:
+            value = rows[top].cell(left) if top in rows else ""
+            for number in range(top, min(bottom, self.rows[-1].number) + 1):
+                if value and number in rows:
+                    texts = rows[number].cells
+                    texts += [""] * (len(self.keys) - len(texts))
+                    for index in range(left, min(right + 1, len(self.keys))):
+                        if self.keys[index] and not texts[index]:
+                            texts[index] = value
+                            filled.add((number, index))
+        if filled:
+            where = some_of([str(number) for number in sorted({number for number, _ in filled})])
+            notify(f"{self.source}: merged cells lend their values to row {where}.")
+        return filled
+
+
+def listed(rows: list[Row]) -> str:
+    """Rows by number and first cell, for a notice."""
+    return some_of([f"row {row.number} {quoted(next(filter(None, row.cells)))}" for row in rows])
+
+
+def _may_be_stray_data(row: Row) -> bool:
+    return sum(map(bool, row.cells)) > 1 and any(map(is_value, row.cells)) and not is_setting(row)
+
+
+def _using(flag: str, column: object) -> str:
+    return f"{flag}{column}" if flag.endswith("=") else f"{flag} {column}"

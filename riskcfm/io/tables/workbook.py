@@ -4,30 +4,119 @@ import datetime as dt
 import io
 import re
 import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
+
+from defusedxml import ElementTree
 
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike
-from riskcfm.io.tables.sheets import Exact, Sheet, tidy
+from riskcfm.io.tables.sheets import UNSAVED, Exact, Sheet, tidy
+
+# In a number format, these show a character or leave room for one, and do not scale the number.
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 
 
-def workbook_sheets(path: PathLike, data: bytes) -> list[Sheet]:
+@dataclass
+class _Markup:
+    """What openpyxl's quick, read-only mode does not tell. Rows count from 1, columns from 0."""
+
+    hidden_rows: set[int] = field(default_factory=set)
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)
+    unsaved: set[tuple[int, int]] = field(default_factory=set)
+
+
+def workbook_sheets(path: PathLike, data: bytes) -> Iterator[Sheet]:
     import openpyxl
 
+    with _reading(path):
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        members, is_uncalculated = _contents(archive)
+    for sheet in book.worksheets:
+        with _reading(path):
+            markup = _markup(archive.open(members[sheet.title]), is_uncalculated)
+            sheet.reset_dimensions()
+            rows = tidy(path, _texts(sheet, markup))
+        yield Sheet(
+            rows,
+            name=sheet.title,
+            hidden=sheet.sheet_state != "visible",
+            hidden_rows=markup.hidden_rows,
+            merged=markup.merged,
+            counts_from_1904=book.epoch.year == 1904,
+        )
+
+
+@contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = []
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                rows = enumerate(([_text(cell) for cell in row] for row in sheet.iter_rows()), 1)
-                sheets.append(Sheet(tidy(path, rows), name=sheet.title))
-            return sheets
+            yield
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever its parsers happen to
         raise InputError(f"{path} is not a readable xlsx workbook. Save it again.") from error
+
+
+def _contents(archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
+    """Each sheet's file in the archive, and whether the workbook asks to be calculated."""
+    from openpyxl.packaging.relationship import get_dependents, get_rels_path
+
+    links = get_dependents(archive, "_rels/.rels")
+    main = next(link.target for link in links if link.Type.endswith("/officeDocument"))
+    targets = {link.Id: link.target for link in get_dependents(archive, get_rels_path(main))}
+    root = ElementTree.fromstring(archive.read(main))
+    members = {
+        sheet.get("name"): targets[value]
+        for sheet in root.iterfind("{*}sheets/{*}sheet")
+        for name, value in sheet.items()
+        if name.endswith("}id") and value in targets
+    }
+    return members, any(_is_on(each.get("fullCalcOnLoad")) for each in root.iterfind("{*}calcPr"))
+
+
+def _markup(source: Any, is_uncalculated: bool) -> _Markup:
+    from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
+
+    markup, formulas, number = _Markup(), {}, 0
+    for _, element in ElementTree.iterparse(source):
+        if element.tag.endswith("}mergeCell"):
+            left, top, right, bottom = range_boundaries(element.get("ref"))
+            markup.merged.append((int(top), left - 1, int(bottom), right - 1))
+        elif element.tag.endswith("}row"):
+            number, column = int(float(element.get("r", number + 1))), 0
+            if _is_on(element.get("hidden")):
+                markup.hidden_rows.add(number)
+            for cell in element:
+                column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
+                if cell.find("{*}f") is not None:
+                    saved = cell.findtext("{*}v")
+                    gave_no_text = saved == "" and cell.get("t") == "str"
+                    formulas[number, column - 1] = (
+                        saved or gave_no_text or cell.find("{*}is") is not None
+                    )
+            element.clear()
+    # Programs that write formulas and cannot calculate them save nothing, or 0 for every one.
+    all_unsaved = is_uncalculated and set(formulas.values()) <= {False, "0"}
+    markup.unsaved = {place for place, saved in formulas.items() if all_unsaved or not saved}
+    return markup
+
+
+def _is_on(attribute: str | None) -> bool:
+    return attribute in ("1", "true")
+
+
+def _texts(sheet: Any, markup: _Markup) -> Iterator[tuple[int, list[str]]]:
+    for number, row in enumerate(sheet.iter_rows(), start=1):
+        yield (
+            number,
+            [UNSAVED if (number, i) in markup.unsaved else _text(c) for i, c in enumerate(row)],
+        )
 
 
 def _text(cell: Any) -> str:
@@ -35,6 +124,6 @@ def _text(cell: Any) -> str:
     if isinstance(value, dt.date):
         return value.strftime("%Y-%m-%d")
     if isinstance(value, int | float) and not isinstance(value, bool):
-        is_percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+        is_percent = "%" in _LITERAL.sub("", cell.number_format or "")
         return Exact(f"{100 * value:.15g}%" if is_percent else repr(value))
     return "" if value is None else str(value)
