@@ -16,13 +16,13 @@ from .errors import SolverError as SolverError
 from .io.bonds import read_bonds as read_bonds
 from .io.curves import read_band as read_band
 from .io.curves import read_curve as read_curve
+from .io.format import TableFormat as TableFormat
 from .io.held import read_held as read_held
 from .io.liabilities import read_liabilities as read_liabilities
 from .io.paths import read_pension_paths as read_pension_paths
 from .io.paths import read_scenarios as read_scenarios
 from .io.saved import load_plan as load_plan
 from .io.saved import save_plan as save_plan
-from .io.tables.format import TableFormat as TableFormat
 from .ledger.case import Case as Case
 from .ledger.ledger import Ledger as Ledger
 from .ledger.plan import Plan as Plan

@@ -35,7 +35,7 @@ class Case:
     ----------
     liabilities : Liabilities
     bonds : sequence of Bond
-        What can be bought today.
+        What can be bought today. If they have index ratios, the case is in real terms.
     date : date or str, optional
         The settlement date, needed if any liability or maturity is a date.
     model : RateModel, optional
@@ -77,6 +77,17 @@ class Case:
             bonds=_not_matured(_distinct(self.bonds, Bond, "bonds"), today),
             menu=_distinct(menu, MenuBond, "menu"),
         )
+        linked = [bond.id for bond in self.bonds if bond.index_ratio is not None]
+        if 0 < len(linked) < len(self.bonds):
+            raise InputError(
+                f"Nominal bonds cannot be mixed with inflation-linked ones: {some_of(linked)}. "
+                "Give every bond an index_ratio, to work in real terms, or none."
+            )
+
+    @property
+    def real(self) -> bool:
+        """Whether the bonds are inflation-linked: amounts are then in today's money, rates real."""
+        return self.bonds[0].index_ratio is not None
 
     @cached_property
     def grid(self) -> Grid:
@@ -123,10 +134,11 @@ class Case:
         if short_rate is not None:
             known = np.array(checks.number("short_rate", short_rate))
         model = moved_on(model, years, known)
-        bonds = []
+        bonds, ratio = [], 1.0 if self.real else None
         for bond in self.menu:
             price = 100 * float(model.curve.discount(bond.payments.times) @ bond.payments.amounts)
-            bonds.append(Bond(bond.id, price, bond.coupon, bond.tenor, bond.frequency, accrued=0))
+            terms = bond.coupon, bond.tenor, bond.frequency
+            bonds.append(Bond(bond.id, price, *terms, accrued=0, index_ratio=ratio))
         liabilities = self.remaining(self.liabilities, years)
         if liabilities is None:
             raise InputError(f"No liability is left after {years:g} years. Choose an earlier time.")
@@ -158,6 +170,7 @@ class Case:
 
     def __repr__(self) -> str:
         settled = f", settled {self.date}" if self.date else ""
+        settled += ", in real terms" * self.real
         return f"<Case: {len(self.liabilities.when)} liabilities, {len(self.bonds)} bonds{settled}>"
 
 
