@@ -7,9 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from riskcfm.cli import flags
+from riskcfm.cli.cluster import cluster
 from riskcfm.errors import InputError, SolverError
-
-_SECONDS_TO_CONNECT = 10
 
 
 @contextmanager
@@ -18,7 +17,7 @@ def executor_for(given: flags.Workers) -> Iterator[Executor | None]:
         raise InputError(f"--workers must be at least 1, not {given.workers}.")
     if given.scheduler is not None:
         flags.refuse("with --scheduler", workers=given.workers > 1)
-        with _dask(given.scheduler) as executor:
+        with cluster(given.scheduler) as executor:
             yield executor
     elif given.workers > 1:
         with _processes(given.workers) as executor:
@@ -53,30 +52,3 @@ def _processes(workers: int) -> Iterator[Executor]:
         raise SolverError("A worker died, perhaps out of memory. Use fewer --workers.") from None
     finally:
         pool.shutdown(kill_workers=True)
-
-
-@contextmanager
-def _dask(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask. In riskcfm\'s folder, run: pip install ".[dask]"'
-        ) from None
-    try:
-        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"No Dask scheduler answers at {address}. Check the address, such as tcp://HOST:8786."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_SECONDS_TO_CONNECT)
-        except TimeoutError:
-            raise InputError(
-                f"The Dask scheduler at {address} has no workers. Start one."
-            ) from None
-        try:
-            yield client.get_executor(pure=False)
-        except KilledWorker:
-            raise SolverError("A Dask worker died. Check its memory, and its riskcfm.") from None
