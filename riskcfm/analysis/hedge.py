@@ -73,7 +73,7 @@ def hedge(
     plan = hedger.solve(minimize, alpha, threshold, budget, max_bpoe)
     # A model that did not set the prices or the liabilities cannot speak for them.
     given = hedger.ledger.scenarios
-    if not fresh or given is None or given.prices is not None or given.liabilities is not None:
+    if not fresh or given is None or given.has_own_prices or given.liabilities is not None:
         return plan
     del hedger, given
     checked = validate(plan, fresh, seed=seed, executor=executor, progress=progress)

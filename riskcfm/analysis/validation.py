@@ -18,6 +18,7 @@ from riskcfm.ledger.flows import Carry, Flows
 from riskcfm.ledger.plan import Plan, Risk, Validation
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.progress import Progress, silent
+from riskcfm.rates.model import draw_scenarios
 from riskcfm.rates.scenarios import Scenarios
 
 # A chunk holds this many scenarios times dates: 20 MB an array.
@@ -158,7 +159,7 @@ class _Decisions:
     def meet_drawn(self, count: int, seed: int, key: tuple[int, int]) -> Sample:
         model, times = self.schedule.case.require_model("Validation"), self.schedule.grid.times
         stream = np.random.SeedSequence(seed, spawn_key=key)
-        return self.meet(Scenarios(times, model.simulate(times, count, stream)))
+        return self.meet(draw_scenarios(model, times, count, stream))
 
     def meet(self, scenarios: Scenarios) -> Sample:
         flows = Flows(self.schedule, scenarios, self.carry, self.rebalance)

@@ -12,7 +12,10 @@ from riskcfm.cli import flags
 from riskcfm.cli.terminal import Progress, show, tell
 from riskcfm.errors import Notice
 
-_INPUT_FILES = "liabilities bonds curve history band held paths liability_paths fresh_paths plan"
+_INPUT_FILES = (
+    "liabilities bonds linked_terms cpi curve history band held plan "
+    "paths liability_paths fresh_paths fresh_liability_paths"
+)
 
 
 def command(function: Callable[..., Any]) -> Callable[..., None]:

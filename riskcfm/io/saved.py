@@ -18,11 +18,10 @@ from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan, Risk, Validation
 from riskcfm.ledger.terms import Certificate, Lots, Terms, View
 from riskcfm.market.bonds import Bond, MenuBond
-from riskcfm.market.curve import Curve
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.models.pension.policy import Performance, Policy
 from riskcfm.models.pension.rules import PensionRules
-from riskcfm.rates.hull_white import HullWhite
+from riskcfm.rates.catalog import model_as_data, model_from_data
 
 # Raise this when a saved field is renamed, removed or given another meaning, and convert the
 # older files in load_plan. tests/io/saved keeps a file of each version.
@@ -34,8 +33,9 @@ _TEXT_COLUMNS = ("id", "measure", "shock", "set", "scenario")
 
 def plain(value: Any) -> Any:
     """A value in JSON's own types. A table is a list of rows; NaN is null; infinity is "inf"."""
-    if isinstance(value, Curve):
-        return plain({"knots": value.knots, "coefficients": value.coefficients})
+    if isinstance(value, Case):
+        parts = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
+        return plain(parts | {"model": None if value.model is None else model_as_data(value.model)})
     if isinstance(value, pd.DataFrame):
         return plain(value.to_dict("records"))
     if dataclasses.is_dataclass(value):
@@ -136,12 +136,11 @@ def _terms(saved: dict[str, Any]) -> Terms:
 
 
 def _case(saved: dict[str, Any]) -> Case:
-    model = saved["model"]
     return Case(
         Liabilities(**saved["liabilities"]),
         [Bond(**bond) for bond in saved["bonds"]],
         saved["date"],
-        model=model and HullWhite(**model | {"curve": Curve(**model["curve"])}),
+        model=saved["model"] and model_from_data(saved["model"]),
         menu=[MenuBond(**bond) for bond in saved["menu"]],
         step_months=saved["step_months"],
         held=saved["held"] and Liabilities(**saved["held"]),

@@ -8,6 +8,7 @@ from riskcfm.io.saved import plain
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan
 from riskcfm.models.pension.policy import Policy
+from riskcfm.rates.catalog import model_record
 from riskcfm.report.summary import Result
 
 
@@ -42,10 +43,7 @@ def _without_files(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _of_case(case: Case) -> dict[str, Any]:
-    model = case.model and {
-        name: getattr(case.model, name) for name in ("mean_reversion", "volatility")
-    }
-    return {"date": case.date, "bonds": len(case.bonds), "hull_white": model}
+    return {"date": case.date, "bonds": len(case.bonds)} | model_record(case.model)
 
 
 def _of_policy(policy: Policy) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from riskcfm.analysis.frontier import AXES, Frontier
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan, Risk
 from riskcfm.models.pension.policy import Policy
+from riskcfm.rates.catalog import model_facts
 from riskcfm.report.outline import Summary
 from riskcfm.report.text import amount
 
@@ -201,8 +202,7 @@ def _of_case(case: Case) -> dict[str, str]:
     step = f", every {case.step_months} months" if case.step_months else ""
     facts["dates"] = f"{case.grid.times.size - 1:,} to year {case.grid.times[-1]:.4g}{step}"
     if case.model is not None:
-        facts["Hull-White mean reversion"] = f"{case.model.mean_reversion:g}"
-        facts["Hull-White volatility"] = f"{case.model.volatility:g}"
+        facts |= model_facts(case.model)
     if case.menu:
         facts["menu for later purchase"] = ", ".join(bond.id for bond in case.menu)
     return facts
