@@ -21,7 +21,7 @@ class HedgingData:
 
     @classmethod
     def of(cls, case: rc.Case, scenarios: rc.Scenarios) -> "HedgingData":
-        assert case.model is not None
+        assert isinstance(case.model, rc.HullWhite)
         assert scenarios.short_rates is not None
         times, bonds = scenarios.times, len(case.menu)
         flows = np.zeros((times.size - 1, bonds))
