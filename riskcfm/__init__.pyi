@@ -18,6 +18,7 @@ from .io.curves import read_band as read_band
 from .io.curves import read_curve as read_curve
 from .io.format import TableFormat as TableFormat
 from .io.held import read_held as read_held
+from .io.history import read_history as read_history
 from .io.liabilities import read_liabilities as read_liabilities
 from .io.paths import read_pension_paths as read_pension_paths
 from .io.paths import read_scenarios as read_scenarios
@@ -33,6 +34,7 @@ from .market.bonds import MenuBond as MenuBond
 from .market.bonds import treasury_menu as treasury_menu
 from .market.cash_flows import CashFlows as CashFlows
 from .market.curve import Curve as Curve
+from .market.history import History as History
 from .market.liabilities import Liabilities as Liabilities
 from .models.dedication import match as match
 from .models.immunization import immunize as immunize

@@ -6,19 +6,52 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.tables.column import Column
 
+# As fractions, nearly all yields that were ever quoted lie between these.
+_LOWEST, _HIGHEST = -0.03, 0.25
+
 
 def rates(columns: list[Column], *, largest_fraction: float = 1) -> Array:
     """Columns of rates in one unit, as fractions shaped (rows, columns)."""
     values = np.column_stack([column.numbers() for column in columns])
     marked = np.column_stack([column.in_percent for column in columns])
-    bare, first = np.abs(values[~marked]), columns[0]
-    unit = first.format.rate_unit
-    if unit is None and bare.size and (bare.max() >= largest_fraction or np.median(bare) >= 0.25):
-        if bare.max() < 1 or np.median(bare) < 0.25:
-            raise InputError(
-                f"{first.source}: rates up to {bare.max():g} may be fractions or percentages. "
-                "Give --rate-unit fraction or --rate-unit percent, or write them with % signs."
-            )
-        notify(f"{first.source}: the rates reach {bare.max():g}, so they are read as percentages.")
-        unit = "percent"
+    first = columns[0]
+    unit = first.format.rate_unit or unit_of(values[~marked], first.source, largest_fraction)
     return np.where(marked | (unit == "percent"), values / 100, values)
+
+
+def unit_of(bare: Array, source: str, largest_fraction: float = 1) -> str:
+    """For rates that are fractions as a rule."""
+    sizes = np.abs(bare)
+    if not sizes.size or (sizes.max() < largest_fraction and np.median(sizes) < _HIGHEST):
+        return "fraction"
+    if sizes.max() < 1 or np.median(sizes) < _HIGHEST:
+        raise _either(source, sizes.max())
+    notify(f"{source}: the rates reach {sizes.max():g}, so they are read as percentages.")
+    return "percent"
+
+
+def unit_of_curves(bare: Array, longest: float, source: str) -> str:
+    """For published curves, which are in percent as a rule, and may be near or below zero."""
+    if not bare.size:
+        return "percent"
+    largest = np.abs(bare).max()
+    fit_fractions = np.mean((bare > _LOWEST) & (bare < _HIGHEST))
+    if largest >= 1 and fit_fractions > 0.95:
+        raise _either(source, largest)
+    if largest >= 1 and fit_fractions < 0.75:
+        return "percent"
+    # Bills have yielded 0.05% for years on end, and are quoted to two places.
+    like_bills = longest < 5 and np.allclose(bare, bare.round(2), rtol=0)
+    unit = "fraction" if fit_fractions > 0.95 and not like_bills else "percent"
+    notify(
+        f"{source}: the rates reach {largest:g}, and are read as "
+        f"{'fractions' if unit == 'fraction' else 'percentages'}. --rate-unit says otherwise."
+    )
+    return unit
+
+
+def _either(source: str, largest: float) -> InputError:
+    return InputError(
+        f"{source}: rates up to {largest:g} may be fractions or percentages. "
+        "Give --rate-unit fraction or --rate-unit percent, or write them with % signs."
+    )

@@ -1,17 +1,16 @@
 """Today's yield curve."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
-from scipy.optimize import brentq
 
 from riskcfm import checks, limits
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
+from riskcfm.market.yields import KINDS, continuous_rates, no_curve_fits
 
 _FIT_MESH = (0, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 75, 100, 150, 2 * limits.YEARS)
 _FIT_DEGREE = 8
@@ -22,8 +21,9 @@ _MOST_PIECES = 20_000
 class Curve:
     """A yield curve, held as its instantaneous forward rate: a polynomial between knots.
 
-    Build one with ``flat``, ``from_forward``, ``from_zero_rates`` or ``from_par_yields``. The
-    last two hold the forward rate constant between maturities, and keep the last one for ever.
+    Build one with ``flat``, ``from_forward``, ``from_zero_rates``, ``from_par_yields`` or
+    ``of_kind``. The last three hold the forward rate constant between maturities, and keep the
+    last one for ever.
     """
 
     def __init__(self, knots: ArrayLike, coefficients: ArrayLike) -> None:
@@ -48,9 +48,7 @@ class Curve:
     @classmethod
     def from_zero_rates(cls, maturities: ArrayLike, rates: ArrayLike) -> "Curve":
         """From annual effective zero rates, as fractions, at maturities in years."""
-        times, zeros = _sorted_quotes(maturities, rates)
-        knots = np.r_[0, times]
-        return cls(knots, [np.diff(np.r_[0, times * np.log1p(zeros)]) / np.diff(knots)])
+        return cls.of_kind("zero", maturities, rates)
 
     @classmethod
     def from_par_yields(cls, maturities: ArrayLike, yields: ArrayLike) -> "Curve":
@@ -58,12 +56,19 @@ class Curve:
 
         Coupons are half-yearly. A bill of up to six months earns simple interest.
         """
-        times, pars = _sorted_quotes(maturities, yields)
-        knots, integrals = [0.0], [0.0]
-        for maturity, par in zip(times, pars, strict=True):
-            knots.append(maturity)
-            integrals.append(_integral_at_par(knots, integrals, par))
-        return cls(knots, [np.diff(integrals) / np.diff(knots)])
+        return cls.of_kind("par", maturities, yields)
+
+    @classmethod
+    def of_kind(cls, kind: str, maturities: ArrayLike, rates: ArrayLike) -> "Curve":
+        """From "par" yields, annual "zero" rates or "continuous" zero rates, as fractions."""
+        if kind not in KINDS:
+            raise InputError(f"A curve's kind is par, zero or continuous, not {kind!r}.")
+        times, quotes = _sorted_quotes(maturities, rates)
+        (zeros,) = continuous_rates(kind, times, quotes[None])
+        for index in np.flatnonzero(np.isnan(zeros)):
+            raise no_curve_fits(times[index], quotes[index])
+        knots = np.r_[0, times]
+        return cls(knots, [np.diff(np.r_[0, times * zeros]) / np.diff(knots)])
 
     @classmethod
     def from_forward(cls, forward: Callable[[float], float]) -> "Curve":
@@ -94,24 +99,6 @@ class Curve:
     def __repr__(self) -> str:
         rates = (f"{t}y {self.discount(t) ** (-1 / t) - 1:.2%}" for t in (1, 10, 30))
         return f"<Curve: zero rates {', '.join(rates)}>"
-
-
-def _integral_at_par(knots: list[float], integrals: list[float], par: float) -> float:
-    """The forward rate's integral up to the last knot that prices a bond ending there at par."""
-    maturity = knots[-1]
-    paid = maturity - np.arange(math.ceil(2 * maturity - 1e-9))[::-1] / 2
-    amounts = par * np.diff(np.r_[0, paid])
-    amounts[-1] += 1
-
-    def premium(integral: float) -> float:
-        return float(amounts @ np.exp(-np.interp(paid, knots, [*integrals, integral])) - 1)
-
-    if premium(-50) * premium(50) > 0:
-        raise InputError(
-            f"No curve fits the par yield of {par:.2%} at {maturity:g} years. "
-            "Check it against the shorter ones."
-        )
-    return float(brentq(premium, -50, 50, xtol=1e-15))
 
 
 def _sorted_quotes(maturities: ArrayLike, rates: ArrayLike) -> tuple[Array, Array]:

@@ -37,6 +37,8 @@ class Column(Generic[Format]):
     cells: list[str]
     sheet: Sheet
     format: Format
+    key: str = ""
+    """Its name in plain words, or the meaning that the user gave it."""
 
     def error(self, position: int, problem: str) -> InputError:
         cell = self.cells[position]
@@ -107,7 +109,7 @@ class Column(Generic[Format]):
     def in_percent(self) -> Mask:
         """The cells that the file itself marks as percentages."""
         headed = bool(re.search(r"%|percent|\bpct\b|_pct", self.name, re.I))
-        return np.array([headed or "%" in numbers.plain(cell) for cell in self.cells])
+        return np.array([headed or "%" in numbers.plain(cell) for cell in self.cells], dtype=bool)
 
     def dates(self, *, usual_order: str | None = None, past: bool = False) -> list[dt.date]:
         readings = {cell: self._date_readings(cell, past) for cell in set(self.cells)}
@@ -163,5 +165,5 @@ class Column(Generic[Format]):
         )
         if re.search(r"\bdays\b", self.name, re.I):
             raise InputError(f"{self.source}: give {quoted(self.name)} as dates or years.")
-        per_year = 12 if re.search(r"\bmonths?\b", self.name, re.I) else 1
+        per_year = 12 if re.search(r"\b(months?|mth)\b", f"{self.name} {self.key}", re.I) else 1
         return bare.numbers() / per_year + [term or 0 for term in terms]

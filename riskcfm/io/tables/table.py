@@ -92,8 +92,8 @@ class Table(Generic[Format]):
 
     def column(self, index: int) -> Column[Format]:
         texts = [row.cell(index) for row in self.rows]
-        name = self.header.cell(index)
-        return Column(self.source, name, index, self.rows, texts, self.sheet, self.format)
+        name, meaning = self.header.cell(index), self.keys[index]
+        return Column(self.source, name, index, self.rows, texts, self.sheet, self.format, meaning)
 
     def names(self, indices: list[int] | None = None) -> str:
         """The columns' numbers and names, for a message."""

@@ -1,0 +1,161 @@
+"""Tables of curves by date, or of one undated curve."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
+from riskcfm.io.files import PathLike
+from riskcfm.io.format import TableFormat
+from riskcfm.io.tables import dates
+from riskcfm.io.tables.cells import is_value, key
+from riskcfm.io.tables.column import Column
+from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.io.tables.table import Table, listed
+from riskcfm.io.yields import layouts, quotes
+from riskcfm.io.yields.labels import Label, label
+from riskcfm.io.yields.layouts import MATURITY, RATE, SERIES, VALUE, Series
+
+_DATE = r"((observation|obs|as of|curve|valuation|reference) )?date|time period|datum|基準日"
+# What may stand before tenors that are bare numbers.
+_CORNER = rf"{_DATE}|{MATURITY}|maturities|month|date (maturity|tenor|term)"
+# What stands over the maturities when the curves are named by country.
+_SIDE = r"country|currency|main menu|(maturity|tenor|term)( (in )?(years?|months?))?"
+_BILLS = r".*(bank discount|coupon equivalent)"
+_TREASURY_TENOR = r"[\d.]+ (Mo|Month|Yr|YR)"
+UNDATED = np.datetime64("0001-01-01")
+
+
+def _score(cells: list[str]) -> int:
+    names = [cell for cell in cells if cell]
+    keys, labels = [key(cell) for cell in names], [each for each in map(label, names) if each]
+    is_dated = any(re.fullmatch(_DATE, name) for name in keys)
+    if not (is_value(names[0]) and not label(names[0])) and not any(map(dates.readings, names)):
+        if labels and (is_dated or (len(labels) > 1 and len(labels) >= len(names) / 2)):
+            return 4 + is_dated + any(each.is_code for each in labels)
+        if (
+            re.fullmatch(_CORNER, keys[0])
+            and len(layouts.rising_numbers(names)) == len(names) - 1 > 1
+        ):
+            return 4
+    if not cells[0] and len(layouts.rising_numbers(names)) == len(names) > 2:
+        return 1
+    if named_columns(f"{MATURITY}|{SERIES}|date", f"{RATE}|{VALUE}|{_BILLS}", least=2)(cells):
+        return 3
+    is_side = re.fullmatch(_SIDE, keys[0]) or "euro" in keys
+    is_named = not any(is_value(name) and not dates.readings(name) for name in names)
+    return 2 if is_side and is_named and len(names) > 1 else 0
+
+
+@dataclass(frozen=True)
+class Published:
+    """The chosen curve of a file. Its keys are days, or ``UNDATED``."""
+
+    table: Table
+    series: Series
+    is_wide: bool
+
+    @property
+    def days(self) -> Array:
+        return np.unique(np.concatenate([strip.keys for strip in self.series.strips]))
+
+    def read(self, day: np.datetime64 | None = None) -> quotes.Quotes:
+        is_short = not self.is_wide and self.days[0] == UNDATED
+        usual = "par" if self.is_wide else "zero"
+        kind = quotes.kind_of(self.table, self.series, usual, silently=is_short)
+        return quotes.read_quotes(self.table, self.series, kind, only=day, is_short=is_short)
+
+
+def published(
+    path: PathLike, name: str, format: TableFormat | None, today: dt.date | None
+) -> Published:
+    """``name`` is curve or history. ``today`` dates maturities that are given as dates."""
+    expected = "maturity and rate, or Date, 1 Mo, ... 30 Yr"
+    usual_sheet = r".*spot curve|RFR_spot_no_VA"
+    layout = Layout(f"a {name}", expected, _score, name=name, usual_sheet=usual_sheet)
+    table = Table(path, layout, format or TableFormat())
+    if table.matching(_BILLS):
+        raise InputError(
+            f"{table.source} holds Treasury bill rates, which are the wrong kind of file for a "
+            "curve. Download the Daily Treasury Par Yield Curve Rates instead."
+        )
+    is_long = table.matching(f"{MATURITY}|{SERIES}") and table.matching(f"{RATE}|{VALUE}")
+    labels = {} if is_long else layouts.tenor_labels(table)
+    series = _wide(table, labels) if labels else _long(table, today)
+    return Published(table, quotes.choose(table, series), bool(labels))
+
+
+def _wide(table: Table, labels: dict[int, Label]) -> list[Series]:
+    before = [i for i in range(min(labels)) if any(map(is_value, table.column(i).cells))]
+    when = table.find(_DATE)
+    if when is None and (month := table.find("month")) and (year := table.find("year")):
+        written = [f"{y} {m}" for y, m in zip(year.cells, month.cells, strict=True)]
+        days = _days(table, replace(month, cells=written))
+        return layouts.wide(table, labels, days, {year.index, month.index})
+    if when is None and not before and len(table.rows) == 1:
+        return layouts.wide(table, labels, np.array([UNDATED]), set())
+    index = before[0] if when is None and before else table.need("date", _DATE).index
+    _drop_preamble(table, index)
+    return layouts.wide(table, labels, _days(table, table.column(index)), {index})
+
+
+def _long(table: Table, today: dt.date | None) -> list[Series]:
+    index = _maturity_index(table)
+    _drop_preamble(table, index)
+    maturity, when = table.column(index), table.find(_DATE)
+    used = {when.index} if when else set()
+    # Dates that change with every tenor are the maturities' own.
+    if when and len(set(when.cells)) == len(set(maturity.cells)) == len(table.rows) > 1:
+        when = None
+    is_dated = when is not None and when.index != index
+    days = _days(table, when) if when and is_dated else np.full(len(table.rows), UNDATED)
+    series = layouts.long(table, maturity, days, used, today)
+    names = [each.name for each in series]
+    if not is_dated and all(map(dates.readings, names)):
+        header = replace(maturity, name="header", cells=names, rows=[table.header] * len(names))
+        return layouts.by_column_of_days(series, _days(table, header).tolist())
+    return series
+
+
+def _maturity_index(table: Table) -> int:
+    if named := table.find(MATURITY):
+        return named.index
+    for index in table.matching(SERIES):
+        if any(map(label, table.column(index).cells)):
+            return index
+    if dated := table.find("date"):
+        return dated.index
+    first = next(i for i in range(len(table.keys)) if any(table.column(i).cells))
+    if re.fullmatch(f"({_SIDE})?", table.keys[first]):
+        return first
+    return table.need("maturity", MATURITY).index
+
+
+def _drop_preamble(table: Table, index: int) -> None:
+    """Publishers put rows of units and parameters between the header and the rates."""
+    if re.fullmatch(SERIES, table.keys[index]):
+        return
+    count = next((n for n, row in enumerate(table.rows) if re.search(r"\d", row.cell(index))), 0)
+    if count:
+        notify(f"{table.source}: skipped above the rates: {listed(table.rows[:count])}.")
+        table.rows = table.rows[count:]
+
+
+def _days(table: Table, column: Column) -> Array:
+    """A month stands for its last day, when all of it is known."""
+    if months := column.months(past=True):
+        return np.array([dates.in_month(month) for month in months], dtype="M8[D]")
+    # One curve of the Treasury's may be read beside files that need --date-order dmy.
+    is_treasury = any(re.fullmatch(_TREASURY_TENOR, name) for name in table.header.cells)
+    usual = "mdy" if is_treasury and table.name == "curve" else None
+    try:
+        days = column.dates(usual_order=usual, past=True)
+    except InputError:
+        if table.name != "curve":
+            raise
+        days = column.dates(usual_order="mdy", past=True)
+        notify(f"{table.source}: its dates are read month first. --date-order says otherwise.")
+    return np.array(days, dtype="M8[D]")

@@ -1,0 +1,201 @@
+"""The curves in a table: wide, with a column for each tenor, or long, with a row for each."""
+
+import datetime as dt
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
+from riskcfm.io.tables import dates, numbers
+from riskcfm.io.tables.cells import is_value, key
+from riskcfm.io.tables.column import Column, quoted
+from riskcfm.io.tables.table import Table
+from riskcfm.io.yields.labels import Label, kind_in, label
+from riskcfm.market.clock import years_from
+from riskcfm.wording import some_of
+
+MATURITY = r"(maturity|tenor|term|time)( date| (in )?(years?|months?))?|years?|months|t|ttm"
+SERIES = r"(series )?(key|id|code)|series( name)?|data type fm|bbk id|d0"
+_COMPOUNDING = r"(annual|continuous)(ly compounded)?"
+RATE = (
+    rf"({_COMPOUNDING} )?(((zero|spot|zero coupon|par) )?(rate|yield)|zero|spot|zero spot|par)"
+    rf"( {_COMPOUNDING}| pct| percent)?"
+)
+VALUE = r"(obs )?value"
+_NO_RATE = re.compile(
+    r"\b(amount|price|coupon|discount|df|factor|spread|flags?|prob\w*|weight|id)\b|^(beta|tau)\d"
+)
+
+
+class Strip(NamedTuple):
+    """A column of rates, with each row's tenor and its key: the day, say, that it is for."""
+
+    column: Column
+    tenors: Array
+    keys: Array
+
+    def at(self, positions: list[int]) -> "Strip":
+        return Strip(self.column.at(positions), self.tenors[positions], self.keys[positions])
+
+
+@dataclass(frozen=True)
+class Series:
+    """One curve of a file, still as text. ``kind`` is what its own name says, if anything."""
+
+    name: str
+    kind: str | None
+    strips: list[Strip]
+
+
+def rising_numbers(cells: list[str]) -> dict[int, float]:
+    """The bare numbers of a header by column, if there are several and they run in order."""
+    found = {
+        index: min(values.values())
+        for index, digits in enumerate(map(numbers.digits, cells))
+        if digits and (values := numbers.readings(digits))
+    }
+    steps = np.diff(list(found.values()))
+    return found if steps.size and ((steps > 0).all() or (steps < 0).all()) else {}
+
+
+def tenor_labels(table: Table) -> dict[int, Label]:
+    """The columns that are headed by a tenor."""
+    names = [table.meanings.get(index, name) for index, name in enumerate(table.header.cells)]
+    names = [name.removesuffix(" (%)") for name in names]
+    labels = {index: found for index, name in enumerate(names) if (found := label(name))}
+    if bare := rising_numbers(names):
+        per_year = _per_year(table, list(bare.values()))
+        labels |= {index: Label(number / per_year, "", None) for index, number in bare.items()}
+    return labels
+
+
+def _per_year(table: Table, tenors: list[float]) -> int:
+    corner = next(filter(None, table.header.cells))
+    if unit := re.search(r"(years|months):|\b(years|months)\b", corner.lower()):
+        return 12 if "months" in unit[0] else 1
+    are_months = max(tenors) >= 60 and all(each % (3 if each > 24 else 1) == 0 for each in tenors)
+    are_months = are_months or (max(tenors) > 150 and not any(each % 1 for each in tenors))
+    notify(
+        f"{table.source}: the header's numbers are read as tenors in "
+        f"{'months' if are_months else 'years'}. If they are not, write them like 6M and 10Y."
+    )
+    return 12 if are_months else 1
+
+
+def wide(table: Table, labels: dict[int, Label], keys: Array, used: set[int]) -> list[Series]:
+    """``used`` are the columns that gave the keys."""
+    strips = defaultdict(list)
+    for index, (tenor, curve, kind, _) in labels.items():
+        strips[curve, kind].append(Strip(table.column(index), np.full(keys.size, tenor), keys))
+    left_out = [
+        index
+        for index, name in enumerate(table.keys)
+        if index not in used | labels.keys()
+        and not re.match(r"(beta|tau)\d", name)
+        and any(map(numbers.digits, table.column(index).cells))
+    ]
+    if left_out:
+        notify(
+            f"{table.source}: left out the columns that name no tenor: {table.names(left_out)}. "
+            f"To read one, give --column {table.name}.10Y={left_out[0] + 1}, say."
+        )
+    return [Series(curve, kind, each) for (curve, kind), each in strips.items()]
+
+
+def long(
+    table: Table, maturity: Column, keys: Array, used: set[int], today: dt.date | None
+) -> list[Series]:
+    """A row for each tenor. Curves may stand side by side, or be told apart by other columns."""
+    labels = _row_labels(table, maturity, today)
+    tenors = np.array([each.tenor if each else np.nan for each in labels])
+    columns = _rate_columns(table, used | {maturity.index})
+    groups = defaultdict(list)
+    spent = used | {maturity.index, *(column.index for column in columns)}
+    for position, name in enumerate(_curve_names(table, labels, keys, spent)):
+        if found := labels[position]:
+            groups[name, found.kind].append(position)
+    series = []
+    for column in columns:
+        heading = column.name if len(columns) > 1 or not table.matching(f"{RATE}|{VALUE}") else ""
+        for (name, kind), positions in groups.items():
+            said = kind or kind_in(f"{column.name} {name}")
+            strip = Strip(column, tenors, keys).at(positions)
+            series.append(Series(f"{heading} {name}".strip(), said, [strip]))
+    return series
+
+
+def _rate_columns(table: Table, used: set[int]) -> list[Column]:
+    for pattern in (RATE, VALUE):
+        if found := [index for index in table.matching(pattern) if index not in used]:
+            return [table.column(index) for index in found]
+    columns = [
+        table.column(index)
+        for index, name in enumerate(table.keys)
+        if index not in used and name and not _NO_RATE.search(name)
+    ]
+    found_columns = [column for column in columns if any(map(numbers.digits, column.cells))]
+    return found_columns or [table.need("rate", RATE)]
+
+
+def _row_labels(table: Table, column: Column, today: dt.date | None) -> list[Label | None]:
+    """Each row's tenor. A row has none only if it is of a series that is no yield."""
+    is_series = re.fullmatch(SERIES, table.keys[column.index])
+    labels = [None if dates.readings(cell) else label(cell) for cell in column.cells]
+    if is_series:
+        others = {c for c, found in zip(column.cells, labels, strict=True) if not found}
+        if others := {cell for cell in others if not re.search(r"(BETA|TAU)\d$", cell)}:
+            named = some_of([quoted(cell, 60) for cell in sorted(others)])
+            notify(f"{table.source}: left out the series that name no tenor: {named}.")
+        return labels
+    if bare := [position for position, found in enumerate(labels) if not found]:
+        for position, time in zip(bare, times_of(column.at(bare), today).tolist(), strict=True):
+            labels[position] = Label(time, "", None)
+    return labels
+
+
+def times_of(column: Column, today: dt.date | None) -> Array:
+    """A column of dates, terms or numbers, in years from today."""
+    if column.is_dated():
+        if today is None:
+            raise InputError(f"{column.source} holds dates, so --date YYYY-MM-DD is needed.")
+        return years_from(today, column.dates())
+    times = column.years()
+    for position in np.flatnonzero(times > 1900):
+        raise column.error(int(position), "is no time in years. Give the whole date.")
+    return times
+
+
+def _curve_names(
+    table: Table, labels: list[Label | None], keys: Array, spent: set[int]
+) -> list[str]:
+    """Each row's curve. While rows share a key and a tenor, columns of text help to name it."""
+    places = [
+        (at, each.tenor) if each else None for at, each in zip(keys.tolist(), labels, strict=True)
+    ]
+    names = [each.curve if each else "" for each in labels]
+
+    def distinct(named: list[str]) -> int:
+        return len({pair for pair in zip(named, places, strict=True) if pair[1]})
+
+    chosen = [index for index, meaning in table.meanings.items() if key(meaning) == "name"]
+    for index in chosen or sorted(set(range(len(table.keys))) - spent):
+        if not chosen and distinct(names) == sum(map(bool, places)):
+            break
+        cells = table.column(index).cells
+        longer = [f"{name} {cell}".strip() for name, cell in zip(names, cells, strict=True)]
+        if chosen or (not is_value(cells[0]) and distinct(longer) > distinct(names)):
+            names = longer
+    return names
+
+
+def by_column_of_days(series: list[Series], days: list[dt.date]) -> list[Series]:
+    """Curves side by side under their dates, as one series."""
+    strips = [
+        each.strips[0]._replace(keys=np.full(each.strips[0].keys.size, day, dtype="M8[D]"))
+        for each, day in zip(series, days, strict=True)
+    ]
+    return [replace(series[0], name="", strips=strips)]

@@ -1,0 +1,180 @@
+"""One of a table's curves, chosen, and read as fractions of a known kind."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcfm import limits
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
+from riskcfm.io import rate_units
+from riskcfm.io.tables import numbers
+from riskcfm.io.tables.column import Column, quoted
+from riskcfm.io.tables.table import Table
+from riskcfm.io.yields.labels import FORWARD, HALF_YEARLY, kind_in
+from riskcfm.io.yields.layouts import Series
+from riskcfm.wording import some_of
+
+IN_WORDS = {
+    "par": "par yields",
+    "zero": "annual zero rates",
+    "continuous": "continuous zero rates",
+    HALF_YEARLY: "half-yearly zero rates",
+    FORWARD: "forward rates",
+}
+_GAPS = ("nd", "nc", ".", "..", "...", ":", "nan", "n.d.")
+_SAYS_PERCENT = re.compile(
+    r"\(%( p\.?a\.?)?\)|\bin (%|per ?cent)|(unit|単位).*(%|per ?cent)|^(%$|per ?cent)", re.I
+)
+
+
+class Quotes(NamedTuple):
+    """Rates as fractions, shaped (keys, tenors), with NaN where there is none. Both axes rise."""
+
+    keys: Array
+    tenors: Array
+    rates: Array
+    kind: str
+
+
+def choose(table: Table, series: list[Series]) -> Series:
+    """The curve that the flags pick out. Zero rates go before par yields, which need a fit."""
+    if not series:
+        raise InputError(f"{table.source} has no rates by tenor among {table.names()}.")
+    everything, wanted = _names(series), table.format.curve_name
+    several = len(series) > 1
+    if wanted is not None:
+        text = wanted.strip().lower()
+        named = [each for each in series if each.name.lower() == text] or [
+            each for each in series if text in each.name.lower()
+        ]
+        if not named and several:
+            raise InputError(f"{table.source}: --curve-name {wanted} is none of {everything}.")
+        if not named and series[0].name:
+            notify(f"{table.source} has no curve {wanted}: its only one, {everything}, is read.")
+        series = named or series
+    series = [each for each in series if each.kind != FORWARD] or series
+    asked = table.format.curve_kind
+    series = [each for each in series if asked and each.kind == asked] or series
+    series = [each for each in series if not each.name] or series
+    if all(each.kind for each in series):
+        series = [each for each in series if (each.kind == "par") == (asked == "par")] or series
+    elif asked != "par":
+        series = [each for each in series if each.kind != "par"]
+    if len(series) > 1:
+        raise InputError(
+            f"{table.source} holds several curves: {_names(series)}. "
+            "Choose with --curve-name NAME; a part of the name will do."
+        )
+    if several and wanted is None:
+        notify(
+            f"{table.source}: of {everything}, it is {_names(series)} that is read. "
+            "--curve-name NAME chooses another."
+        )
+    return series[0]
+
+
+def _names(series: list[Series]) -> str:
+    return some_of([quoted(each.name, 90) if each.name else "the unnamed" for each in series], 12)
+
+
+def kind_of(table: Table, series: Series, usual: str, *, silently: bool = False) -> str:
+    """What the flag says; else the curve's name, the title and the sheet's name; else the usual."""
+    said = series.kind
+    if said in (None, "zero"):
+        said = kind_in(" ".join([said or "", *_titles(table)])) or said
+    # The Bank of England's sheets, known by this corner, say only "spot".
+    if said == "zero" and table.header.cells[0].lower() in ("years:", "months:"):
+        said = "continuous"
+    if asked := table.format.curve_kind:
+        if said not in (None, asked) and (said, asked) != ("zero", "continuous"):
+            notify(
+                f"{table.source} seems to hold {IN_WORDS[said]}, but is read as "
+                f"{IN_WORDS[asked]}, as --curve-kind says."
+            )
+        return asked
+    if said == FORWARD:
+        raise InputError(
+            f"{table.source} holds forward rates. Give spot rates or par yields, or, if these are "
+            "such, --curve-kind par, zero or continuous."
+        )
+    if said is None and not silently:
+        notify(
+            f"{table.source} does not say what its yields are, so they are read as "
+            f"{IN_WORDS[usual]}. --curve-kind par, zero or continuous says which."
+        )
+    elif (
+        said == "zero"
+        and not series.kind
+        and not re.search("annual", " ".join(_titles(table)), re.I)
+    ):
+        notify(f"{table.source}: its zero rates are read as annual. --curve-kind says otherwise.")
+    return said or usual
+
+
+def _titles(table: Table) -> list[str]:
+    return [cell for row in table.above for cell in row.cells if cell] + [table.sheet.name or ""]
+
+
+def read_quotes(
+    table: Table, series: Series, kind: str, *, only: object = None, is_short: bool = False
+) -> Quotes:
+    """With ``only``, just that key's rows must be sound, though all of them show the unit.
+
+    A table that ``is_short``, of one undated curve, has too few rates to judge as a history's are.
+    """
+    strips = series.strips
+    parsed = [_numbers(strip.column) for strip in strips]
+    values, marked = (np.concatenate(each) for each in zip(*parsed, strict=True))
+    keys = np.concatenate([strip.keys for strip in strips])
+    tenors = np.concatenate([strip.tenors for strip in strips])
+
+    def error(place: np.intp, problem: str) -> InputError:
+        ends = np.cumsum([strip.keys.size for strip in strips])
+        number = int(np.searchsorted(ends, place, side="right"))
+        return strips[number].column.error(
+            int(place - ends[number] + strips[number].keys.size), problem
+        )
+
+    is_wanted = np.full(keys.size, True) if only is None else keys == only
+    for place in np.flatnonzero(is_wanted & (np.isinf(values) | (is_short & np.isnan(values)))):
+        raise error(place, "is not a number. Correct it, or remove the row.")
+    bare = values[np.isfinite(values) & ~marked]
+    unit = table.format.rate_unit
+    if unit is None and any(map(_SAYS_PERCENT.search, _titles(table))):
+        unit = "percent"
+    elif unit is None and is_short:
+        unit = rate_units.unit_of(bare, table.source)
+    elif unit is None:
+        unit = rate_units.unit_of_curves(bare, tenors.max(), table.source)
+    values = np.where(marked | (unit == "percent"), values / 100, values)
+
+    # A rate for maturity 0 discounts nothing.
+    places = np.flatnonzero(is_wanted & ~np.isnan(values) & (tenors != 0))
+    for place in places[np.abs(values[places]) >= 1]:
+        raise error(place, f"would be a rate of {values[place]:.0%}. Check it, and --rate-unit.")
+    all_keys, rows = np.unique(keys[places], return_inverse=True)
+    all_tenors, columns = np.unique(tenors[places], return_inverse=True)
+    limits.require_memory(8.0 * all_keys.size * all_tenors.size, table.source, "Use fewer tenors.")
+    rates = np.full((all_keys.size, all_tenors.size), np.nan)
+    rates[rows[::-1], columns[::-1]] = values[places][::-1]
+    for place in places[rates[rows, columns] != values[places]]:
+        raise error(place, "differs from another rate for the same curve and tenor. Keep one.")
+    if kind == HALF_YEARLY:
+        return Quotes(all_keys, all_tenors, (1 + rates / 2) ** 2 - 1, "zero")
+    return Quotes(all_keys, all_tenors, rates, kind)
+
+
+def _numbers(column: Column) -> tuple[Array, Array]:
+    """The values, with NaN for a gap and infinity for a fault; and which are marked as percent."""
+    known = {cell: _number(cell) for cell in set(column.cells)}
+    return np.array([known[cell] for cell in column.cells]), column.in_percent
+
+
+def _number(cell: str) -> float:
+    if numbers.is_missing(cell) or cell.lower() in _GAPS:
+        return np.nan
+    # No rate is in thousands, so a point or a comma is its decimal mark.
+    digits = None if numbers.currencies([cell]) else numbers.digits(cell)
+    return min(numbers.readings(digits).values() if digits else [], key=abs, default=np.inf)

@@ -1,0 +1,75 @@
+"""Quoted yields as zero rates, for many curves at once.
+
+The forward rate is constant between tenors, so its integral, the zero rate times the time, is
+linear between them. No curve's result depends on the others that it is computed with.
+"""
+
+import math
+
+import numpy as np
+
+from riskcfm.checks import Array
+from riskcfm.errors import InputError
+
+KINDS = ("par", "zero", "continuous")
+_NEWTON_STEPS = 100
+# The error left by a step of this size is about its square.
+_LAST_STEP = 1e-8
+
+
+def continuous_rates(kind: str, tenors: Array, quotes: Array) -> Array:
+    """Continuous zero rates from quotes shaped (curves, rising tenors); NaN where none fits."""
+    if kind == "par":
+        return _bootstrap(tenors, quotes) / tenors
+    return np.log1p(quotes) if kind == "zero" else quotes
+
+
+def integrals_at(times: Array, tenors: Array, integrals: Array) -> Array:
+    """Interpolate each row of the forward rate's integrals. The last forward rate goes on."""
+    knots, values = np.r_[0, tenors], np.pad(integrals, ((0, 0), (1, 0)))
+    right = np.clip(np.searchsorted(knots, times), 1, tenors.size)
+    share = (times - knots[right - 1]) / (knots[right] - knots[right - 1])
+    return values[:, right - 1] * (1 - share) + values[:, right] * share
+
+
+def no_curve_fits(tenor: float, par: float) -> InputError:
+    return InputError(
+        f"No curve fits the par yield of {par:.2%} at {tenor:g} years. "
+        "Check it against the shorter ones."
+    )
+
+
+def _bootstrap(tenors: Array, pars: Array) -> Array:
+    """The integrals that price a bond of each tenor at par, with half-yearly coupons."""
+    integrals = np.zeros(pars.shape)
+    for index, (start, end) in enumerate(zip(np.r_[0, tenors], tenors, strict=False)):
+        paid = end - np.arange(max(1, math.ceil(2 * end - 1e-9)))[::-1] / 2
+        amounts = pars[:, index, None] * np.diff(np.r_[0, paid])
+        amounts[:, -1] += 1
+        is_known = paid <= start
+        known = integrals_at(np.r_[paid[is_known], start], tenors, integrals)
+        rest = 1 - _row_sums(amounts[:, is_known] * np.exp(-known[:, :-1]))
+        later = amounts[:, ~is_known] * np.exp(-known[:, -1:])
+        forward = _rate_at_price(rest, later, paid[~is_known] - start, pars[:, index])
+        integrals[:, index] = known[:, -1] + forward * (end - start)
+    return integrals
+
+
+def _rate_at_price(price: Array, amounts: Array, waits: Array, guess: Array) -> Array:
+    """The continuous rate at which each row of amounts is worth its price, by Newton's method."""
+    rate, pending = guess.copy(), np.arange(len(amounts))
+    with np.errstate(all="ignore"):
+        for _ in range(_NEWTON_STEPS):
+            values = amounts[pending] * np.exp(-rate[pending, None] * waits)
+            step = (_row_sums(values) - price[pending]) / _row_sums(values * waits)
+            rate[pending] += np.clip(step, -1 / waits[-1], 1 / waits[-1])
+            pending = pending[~(np.abs(step * waits[-1]) < _LAST_STEP)]
+            if not pending.size:
+                break
+    rate[pending] = np.nan
+    return rate
+
+
+def _row_sums(values: Array) -> Array:
+    """Added in one order however many rows there are, which NumPy's own sum does not promise."""
+    return sum(values.T, np.zeros(len(values)))
