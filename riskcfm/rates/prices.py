@@ -14,11 +14,12 @@ from riskcfm.rates.hull_white import HullWhite
 _WIDEST_SERIES = 4.0
 _CACHE_FLOATS = 40_000
 _DISCOUNTS_AT_ONCE = 120_000
+_ALL = slice(None)
 
 
 class Prices(Protocol):
-    def value_of(self, faces: Array) -> Array:
-        """The value of (dates, bonds) faces, shaped (dates, scenarios)."""
+    def value_of(self, faces: Array, scenarios: slice = _ALL) -> Array:
+        """The value of (dates, bonds) faces in these scenarios, shaped (dates, scenarios)."""
 
     def at(self, dates: Indices, scenarios: Indices) -> Array:
         """The prices at each pair of a date and a scenario, shaped (pairs, bonds)."""
@@ -33,8 +34,8 @@ class PriceArray:
     def __init__(self, prices: Array) -> None:
         self._prices = prices
 
-    def value_of(self, faces: Array) -> Array:
-        return (self._prices @ faces[:, :, None])[:, :, 0]
+    def value_of(self, faces: Array, scenarios: slice = _ALL) -> Array:
+        return (self._prices[:, scenarios] @ faces[:, :, None])[:, :, 0]
 
     def at(self, dates: Indices, scenarios: Indices) -> Array:
         return self._prices[dates, scenarios]
@@ -50,13 +51,15 @@ class PriceSeries:
     and no array of scenarios by dates by bonds is ever made.
     """
 
-    def __init__(self, coefficients: Array, offsets: Array) -> None:
+    def __init__(self, coefficients: Array, rates: Array, centres: Array) -> None:
         self._coefficients = coefficients  # (powers, dates, bonds)
-        self._offsets = offsets  # (dates, scenarios)
+        self._rates = rates  # (dates, scenarios)
+        self._centres = centres  # (dates, 1): the series are in the rate less this
 
-    def value_of(self, faces: Array) -> Array:
+    def value_of(self, faces: Array, scenarios: slice = _ALL) -> Array:
         series = (self._coefficients * faces).sum(axis=2)
-        values = np.zeros_like(self._offsets)
+        rates = self._rates[:, scenarios]
+        values: Array = np.zeros(rates.shape)
         # Blocks that fit the processor's cache make Horner's rule several times faster.
         height = max(_CACHE_FLOATS // values.shape[1], 1)
         for first in range(0, values.shape[0], height):
@@ -65,14 +68,14 @@ class PriceSeries:
                 continue
             for start in range(0, values.shape[1], _CACHE_FLOATS):
                 block = dates, slice(start, start + _CACHE_FLOATS)
-                value, offset = values[block], self._offsets[block]
+                value, offset = values[block], rates[block] - self._centres[dates]
                 for coefficient in series[::-1, dates, None]:
                     value *= offset
                     value += coefficient
         return values
 
     def at(self, dates: Indices, scenarios: Indices) -> Array:
-        offset = self._offsets[dates, scenarios][:, None]
+        offset = self._rates[dates, scenarios][:, None] - self._centres[dates]
         prices = np.zeros((dates.size, self._coefficients.shape[2]))
         for coefficient in self._coefficients[::-1]:
             prices *= offset
@@ -83,7 +86,8 @@ class PriceSeries:
         moments: Array = np.empty(self._coefficients.shape[:2])
         height = max(_CACHE_FLOATS // scenarios.size, 1)
         for first in range(0, moments.shape[1], height):
-            offset = self._offsets[first : first + height].take(scenarios, axis=1)
+            offset = self._rates[first : first + height].take(scenarios, axis=1)
+            offset -= self._centres[first : first + height]
             power = np.tile(weights, (len(offset), 1))
             for moment in moments[:, first : first + height]:
                 power.sum(axis=1, out=moment)
@@ -122,11 +126,12 @@ class DiscountedPrices:
         self._prices = np.empty((dates, bonds, scenarios))
         self._known = np.zeros((dates, bonds), dtype=bool)
 
-    def value_of(self, faces: Array) -> Array:
+    def value_of(self, faces: Array, scenarios: slice = _ALL) -> Array:
         self._work_out(faces != 0)
-        values = np.zeros(self._prices.shape[::2])
+        prices = self._prices[:, :, scenarios]
+        values = np.zeros(prices.shape[::2])
         for date, bond in zip(*np.nonzero(faces), strict=True):
-            values[date] += faces[date, bond] * self._prices[date, bond]
+            values[date] += faces[date, bond] * prices[date, bond]
         return values
 
     def at(self, dates: Indices, scenarios: Indices) -> Array:
@@ -175,18 +180,18 @@ def model_prices(
     centre = (low + high)[:, None] / 2
     values = model.zero_price(times[:, None], times[:, None] + terms, centre)[:, :, None] * amounts
     slopes = model.sensitivity(terms)
-    offsets = np.subtract(rates, centre, order="C")
+    rates = np.ascontiguousarray(rates)
 
     widest = float((slopes.max(axis=1) * (high - low) / 2).max())
     if widest > _WIDEST_SERIES:
         limits.require_memory(
-            16 * offsets.size * amounts.shape[-1],
+            16 * rates.size * amounts.shape[-1],
             f"Pricing {rates.shape[1]:,} scenarios whose rates range this widely",
             "Ask for fewer scenarios.",
         )
-        by_date = zip(offsets, slopes, values, strict=True)
+        by_date = zip(rates - centre, slopes, values, strict=True)
         return PriceArray(np.array([np.exp(-np.outer(z, b)) @ value for z, b, value in by_date]))
     powers = np.arange(40)
     powers = powers[: 1 + np.argmax(widest**powers / factorial(powers) < 1e-16)]
     taylor = (-slopes[:, None, :]) ** powers[:, None] / factorial(powers)[:, None]
-    return PriceSeries(np.ascontiguousarray((taylor @ values).swapaxes(0, 1)), offsets)
+    return PriceSeries(np.ascontiguousarray((taylor @ values).swapaxes(0, 1)), rates, centre)
