@@ -62,32 +62,35 @@ def robust(
     band: Annotated[str | None, flag("Columns time (or date), r_min and r_max.", "FILE")] = None,
     probability: Annotated[
         float | None,
-        flag("With --curve: that a whole path is in the band. 0.95 unless given.", "P"),
+        flag("With a rate model: that a whole path is in the band. 0.95 unless given.", "P"),
     ] = None,
     seed: flags.Seed = 0,
     cap: flags.Cap = None,
 ) -> "rc.Plan":
     """Buy the cheapest bonds that end without debt on every path of rates in a band."""
     constant = r_min is not None and r_max is not None
-    if constant + (band is not None) + (model.curve is not None) != 1 or bool(r_min) != bool(r_max):
+    modelled = model.curve is not None or model.history is not None
+    if constant + (band is not None) + modelled != 1 or bool(r_min) != bool(r_max):
         raise InputError(
             "Give the band in one way: --r-min RATE with --r-max RATE, or --band FILE, or "
-            "--curve FILE for a band from the Hull-White model."
+            "--curve FILE or --history FILE for a band from a rate model."
         )
-    curve = inputs.curve(model, given, format)
-    if curve is not None:
-        rates = model_inputs.rate_model(model, rc.HullWhite(curve))
-        case = inputs.plain_case(given, format)
-        probability = 0.95 if probability is None else probability
-        drawn = rc.Band.from_model(rates, case.grid.times, probability, seed)
-        plan = rc.robust(case, band=drawn, cap=cap)
-        used = {"mean_reversion": rates.mean_reversion, "volatility": rates.volatility}
-        return replace(
-            plan, options={**plan.options, "probability": probability, "seed": seed, **used}
-        )
+    if modelled:
+        from riskcfm.rates.catalog import model_record
 
-    unused = {"mean_reversion": model.mean_reversion, "volatility": model.volatility}
-    flags.refuse("without --curve", probability=probability, **unused)
+        rates = model_inputs.rate_model(model, given, format)
+        assert rates is not None
+        # The first release gave Hull-White's parameters among the options, not with the case.
+        used = model_record(rates)["hull_white"] or {}
+        case = inputs.plain_case(given, format, model=None if used else rates)
+        probability = 0.95 if probability is None else probability
+        plan = rc.robust(
+            case, band=rc.Band.from_model(rates, case.grid.times, probability, seed), cap=cap
+        )
+        used = {"probability": probability, "seed": seed, **used}
+        return replace(plan, options={**plan.options, **used})
+
+    flags.refuse("without --curve", probability=probability, **vars(model))
     if band is not None:
         read = rc.read_band(band, date=given.date, format=inputs.table_format(format))
         return rc.robust(inputs.plain_case(given, format), band=read, cap=cap)

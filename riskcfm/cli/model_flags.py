@@ -8,13 +8,29 @@ from riskcfm.cli.flags import MODEL, flag
 
 
 @dataclass
-class Model(CurveFile):
+class Choice:
+    model: Annotated[
+        str | None,
+        flag(
+            "hull-white, fitted or us-treasury. The first, unless there is a --history.",
+            "NAME",
+            MODEL,
+        ),
+    ] = None
+    history: Annotated[
+        str | None, flag("Past curves to fit to: a date, and a column a tenor.", "FILE", MODEL)
+    ] = None
     mean_reversion: Annotated[
         float | None, flag("Hull-White's, a year. 0.1 unless given.", "A", MODEL)
     ] = None
     volatility: Annotated[
         str | None, flag("Hull-White's, of the short rate. 1% unless given.", "RATE", MODEL)
     ] = None
+
+
+@dataclass
+class Model(Choice, CurveFile):
+    """The choice, and the curve that it starts from."""
 
 
 @dataclass
@@ -33,7 +49,7 @@ class Hedging(Model):
         None
     )
     paths: Annotated[
-        str | None, flag("Your own short rates: a header of times, a path a row.", "FILE", MODEL)
+        str | None, flag("Your own scenarios: short rates, or whole curves.", "FILE|DIR", MODEL)
     ] = None
     liability_paths: Annotated[
         str | None, flag("The amounts due on each of those paths.", "FILE", MODEL)

@@ -2,20 +2,54 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import riskcfm as rc
 from riskcfm.cli import file_flags, flags, model_flags
 from riskcfm.cli.inputs import curve, plain_case, table_format, with_held
-from riskcfm.errors import InputError
+from riskcfm.errors import InputError, located, notify
+
+if TYPE_CHECKING:
+    from riskcfm.rates.catalog import NamedModel
 
 
-def rate_model(given: model_flags.Model, model: "rc.HullWhite") -> "rc.HullWhite":
+def named_model(given: model_flags.Choice) -> "NamedModel":
+    from riskcfm.rates.catalog import NamedModel
+
+    parameters = {}
     if given.mean_reversion is not None:
-        model = replace(model, mean_reversion=given.mean_reversion)
+        parameters["mean_reversion"] = given.mean_reversion
     if given.volatility is not None:
-        model = replace(model, volatility=flags.rate("--volatility", given.volatility))
-    return model
+        parameters["volatility"] = flags.rate("--volatility", given.volatility)
+    return NamedModel.chosen(given.model, given.history is not None, **parameters)
+
+
+def rate_model(
+    given: model_flags.Model,
+    inputs: file_flags.Inputs,
+    format: file_flags.Format,
+    today: "rc.Curve | None" = None,
+) -> "rc.RateModel | None":
+    """The model on ``today``'s curve, or --curve's, or the history's. None if there is none."""
+    make = named_model(given)
+    if today is None and (given.curve is not None or given.history is None):
+        today = curve(given, inputs, format)
+    if given.history is None:
+        return None if today is None else make(None, today)
+    if today is not None and not make.reads_history:
+        flags.refuse(f"with --model {make.name}, which is fitted to none", history=given.history)
+
+    from riskcfm.checks import day
+
+    history = rc.read_history(given.history, format=table_format(format))
+    name, text = ("--curve-date", given.curve_date) if given.curve_date else ("--date", inputs.date)
+    until = day(name, text) if text else history.dates[-1].item()
+    with located(given.history):
+        history = history.until(until)
+        if today is None:
+            today = history.curve(until)
+            notify(f"Today's curve is that of {history.dates[-1]} in {given.history}.")
+        return make(history, today)
 
 
 def hedging_case(
@@ -24,13 +58,16 @@ def hedging_case(
     if given.example is not None:
         return _example_case(given, inputs, format)
     flags.refuse("without --example: the curve gives it", short_rate=given.short_rate)
-    today = curve(given, inputs, format)
-    if today is None:
+    today = None
+    if given.paths is not None and given.curve is None and given.history is None:
+        flags.refuse("without --curve", curve_date=given.curve_date)
+        today = read_paths(given.paths, None, inputs, format).curve
+    model = rate_model(given, inputs, format, today)
+    if model is None:
         raise InputError(
             "Give --liabilities FILE, --bonds FILE and --curve FILE, or --example iyengar-ma."
         )
-    model = rate_model(given, rc.HullWhite(today))
-    return plain_case(inputs, format, model=model, menu=_menu(given, today))
+    return plain_case(inputs, format, model=model, menu=_menu(given, model.curve))
 
 
 def _example_case(
@@ -41,8 +78,12 @@ def _example_case(
     files = {"liabilities": inputs.liabilities, "bonds": inputs.bonds, "curve": given.curve}
     flags.refuse("with --example", date=inputs.date, curve_date=given.curve_date, **files)
     case = rc.examples.iyengar_ma()
-    assert isinstance(case.model, rc.HullWhite)
-    model = rate_model(given, case.model)
+    model, chosen = case.require_model("The example"), named_model(given)
+    if given.history is None and chosen.name == "hull-white":
+        assert isinstance(model, rc.HullWhite)
+        model = replace(model, **chosen.hull_white)  # the paper's parameters are the defaults
+    else:
+        model = rate_model(given, inputs, format, model.curve) or model
     menu = _menu(given, model.curve) or case.menu
     step = case.step_months if inputs.step is None else inputs.step
     case = replace(case, model=model, menu=menu, step_months=step)
@@ -64,14 +105,19 @@ def hedging_terms(
         flags.refuse("without --paths", liability_paths=given.liability_paths)
     else:
         flags.refuse("with --paths, which are the scenarios", scenarios=given.scenarios)
-        scenarios = rc.read_scenarios(
-            given.paths,
-            liabilities=given.liability_paths,
-            date=inputs.date,
-            format=table_format(format),
-        )
+        scenarios = read_paths(given.paths, given.liability_paths, inputs, format)
+        if scenarios.has_own_prices:
+            choice = {name: getattr(given, name) for name in vars(model_flags.Choice())}
+            flags.refuse("with --paths that price the bonds themselves", **choice)
     carry = flags.carry(given.carry, "short")
     return {"scenarios": scenarios, "carry": carry, "rebalance": given.rebalance}
+
+
+def read_paths(
+    path: str, liabilities: str | None, inputs: file_flags.Inputs, format: file_flags.Format
+) -> "rc.Scenarios":
+    reading = table_format(format)
+    return rc.read_scenarios(path, liabilities=liabilities, date=inputs.date, format=reading)
 
 
 def _menu(given: model_flags.Hedging, today: "rc.Curve") -> "list[rc.MenuBond]":

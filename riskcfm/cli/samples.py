@@ -22,6 +22,7 @@ COMMANDS = (
     f"riskcfm robust {_CASE} --band band.csv",
     f"riskcfm hedge {_LONG} --out plan",
     f"riskcfm hedge {_LONG} --paths short_rates.csv",
+    f"riskcfm hedge {_LONG} --history history.csv --carry 0",
     "riskcfm validate plan/plan.json --seed 1",
     f"riskcfm frontier {_LONG} --kind bpoe --scenarios 200 --points 9",
     "riskcfm pension --paths pension_paths.csv --bundles 2",
@@ -55,6 +56,8 @@ def _files() -> dict[str, list[str]]:
         "long_liabilities.csv": ["date,amount", *payments],
         "bonds.csv": ["id,price,coupon,maturity", *_bonds(curve)],
         "curve.csv": ["maturity,rate", *(f"{t},{rate:.2%}" for t, rate in _ZERO_RATES.items())],
+        "linked_bonds.csv": ["id,price,coupon,maturity,index ratio", *_linked_bonds()],
+        "history.csv": _history(curve),
         "band.csv": ["time,r_min,r_max", "0,3%,5%", "2,2%,6%", "5,1%,8%"],
         "held.csv": ["id,face", "N2028,50000", "N2032,25000"],
         "short_rates.csv": [
@@ -70,10 +73,39 @@ def _bonds(curve: "rc.Curve") -> list[str]:
     for years in (1, 2, 3, 4, 5, 7, 10, 15, 20):
         maturity = dt.date(_TODAY.year + years - 1, 11, 15)
         bond = rc.Bond(f"N{maturity.year}", 100, 3 + years % 4 / 2, maturity)
-        paid, (times, amounts) = bond.settle(_TODAY)
-        clean = 100 * curve.discount(times) @ amounts - (paid - bond.price)
-        rows.append(f"{bond.id},{clean:.4f},{bond.coupon:g},{maturity}")
+        rows.append(_quote(bond, curve))
     return rows
+
+
+def _linked_bonds() -> list[str]:
+    """On a real curve of 1.8%, with a gap in 2032 and 2033."""
+    rows = []
+    for years in (1, 2, 3, 4, 5, 6, 9, 10):
+        maturity = dt.date(_TODAY.year + years - 1, 10, 15)
+        bond = rc.Bond(f"L{maturity.year}", 100, 0.5 + years % 3 / 2, maturity)
+        rows.append(f"{_quote(bond, rc.Curve.flat(0.018))},{1.33 - 0.03 * years:.5f}")
+    return rows
+
+
+def _quote(bond: "rc.Bond", curve: "rc.Curve") -> str:
+    paid, (times, amounts) = bond.settle(_TODAY)
+    clean = 100 * curve.discount(times) @ amounts - (paid - bond.price)
+    return f"{bond.id},{clean:.4f},{bond.coupon:g},{bond.maturity}"
+
+
+def _history(curve: "rc.Curve") -> list[str]:
+    """Forty years of par yields: one path of the fitted model, run back from today's curve."""
+    import numpy as np
+
+    model, tenors = rc.FittedModel.us_treasury(curve), np.array([1, 2, 3, 5, 7, 10, 20, 30])
+    months = np.arange(12 * 40)
+    ends = (np.datetime64(_TODAY, "M") - months).astype("M8[D]") - 1
+    rows = []
+    for month, state in enumerate(model.simulate(months / 12, 1, seed=0)[0]):
+        prices = model.discount(month / 12, np.arange(1, 61) / 2, state[None])[0]
+        yields = (200 * (1 - prices) / prices.cumsum())[2 * tenors - 1]
+        rows.append(",".join([str(ends[month]), *(f"{each:.2f}" for each in yields)]))
+    return [",".join(["Date", *(f"{tenor} Yr" for tenor in tenors)]), *rows[::-1]]
 
 
 def _pension_paths() -> list[str]:

@@ -17,12 +17,13 @@ from riskcfm.market.calendars import CALENDARS
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve
 from riskcfm.market.liabilities import Liabilities
+from riskcfm.rates.catalog import is_us_treasury
 from riskcfm.rates.model import RateModel, checked_model, draw_scenarios, moved_on
 from riskcfm.rates.scenarios import Scenarios
 from riskcfm.wording import money, some_of
 
 # Measured: the arrays of scenarios by dates that a hedge holds at its peak.
-_ARRAYS_IN_A_SOLVE = 7
+_ARRAYS_IN_A_SOLVE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,11 @@ class Case:
             raise InputError(
                 f"Nominal bonds cannot be mixed with inflation-linked ones: {some_of(linked)}. "
                 "Give every bond an index_ratio, to work in real terms, or none."
+            )
+        if self.real and is_us_treasury(self.model):
+            raise InputError(
+                "The us-treasury model is fitted to nominal yields, so it cannot go with --real. "
+                "Use --model hull-white, or give a --history of real yields."
             )
 
     @property

@@ -1,13 +1,14 @@
-"""The models that riskcfm knows by name: how each is saved, and what is printed of it."""
+"""The models that riskcfm knows by name: how each is made and saved, and what is printed of it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NoReturn
 
 import numpy as np
 
 from riskcfm.errors import InputError, notify
 from riskcfm.market.curve import Curve
-from riskcfm.rates.fitted import FittedModel
+from riskcfm.market.history import History
+from riskcfm.rates.fitted import US_TREASURY, FittedModel
 from riskcfm.rates.hull_white import HullWhite
 from riskcfm.rates.model import RateModel
 from riskcfm.rates.nelson_siegel import FACTORS
@@ -16,6 +17,47 @@ _CLASSES: dict[str, Any] = {"hull-white": HullWhite, "fitted": FittedModel}
 # A subclass may behave in any way, so only these very classes are saved as themselves.
 _KINDS = {known: kind for kind, known in _CLASSES.items()}
 _USERS = "user"
+_NAMES = ("hull-white", "fitted", "us-treasury")
+
+
+@dataclass(frozen=True)
+class NamedModel:
+    """What ``--model`` chooses: a way to make a model from a history and today's curve."""
+
+    name: str
+    hull_white: dict[str, Any] = field(default_factory=dict)
+    """Parameters that replace the defaults."""
+
+    def __post_init__(self) -> None:
+        if self.name not in _NAMES:
+            raise InputError(f"There is no rate model {self.name!r}. Use {', '.join(_NAMES)}.")
+        if self.hull_white and self.name != "hull-white":
+            flag = "--" + next(iter(self.hull_white)).replace("_", "-")
+            raise InputError(
+                f"{flag} is Hull-White's, and cannot be used with the {self.name} model. "
+                "Leave it out, or give --model hull-white."
+            )
+
+    @classmethod
+    def chosen(cls, name: str | None, has_history: bool, **hull_white: float) -> "NamedModel":
+        """Without a name, it is the fitted model if there is a history, and else Hull-White."""
+        default = "fitted" if has_history else "hull-white"
+        return cls(default if name is None else name.lower(), hull_white)
+
+    @property
+    def reads_history(self) -> bool:
+        return self.name == "fitted"
+
+    def __call__(self, history: History | None, curve: Curve) -> RateModel:
+        if self.name == "hull-white":
+            return HullWhite(curve, **self.hull_white)
+        if self.name == "us-treasury":
+            return FittedModel.us_treasury(curve)
+        if history is None:
+            raise InputError(
+                "--model fitted needs --history FILE. If you have none, use --model us-treasury."
+            )
+        return FittedModel.fit(history, curve)
 
 
 @dataclass(frozen=True)
@@ -48,6 +90,11 @@ def model_name(model: RateModel) -> str:
 
 def is_default_model(model: RateModel | None) -> bool:
     return type(model) is HullWhite
+
+
+def is_us_treasury(model: RateModel | None) -> bool:
+    """Whether the parameters are the shipped ones, which come from nominal yields up to 2026."""
+    return isinstance(model, FittedModel) and model.source == US_TREASURY["source"]
 
 
 def model_as_data(model: RateModel) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """A real-world model of the whole curve, with parameters from its history."""
 
+import datetime as dt
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,19 +13,28 @@ from riskcfm import checks, limits
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
-from riskcfm.rates.model import Seed
-from riskcfm.rates.nelson_siegel import FACTORS, loadings
+from riskcfm.market.history import History
+from riskcfm.rates.estimation import estimate
+from riskcfm.rates.model import Seed, checked_curve
+from riskcfm.rates.nelson_siegel import FACTORS, PAIRS, TENORS, loadings
 from riskcfm.rates.sampling import generator, mostly_low, pool_size, times_and_steps
 
-# Today's factors are those that best fit today's curve at these tenors.
-_TENORS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30])
 # The years in which the part of today's curve that the factors miss falls by half.
 _MISFIT_HALF_LIFE = 2
 # The terms at which a later curve is written down: a day, months, half years, then decades.
 _KNOTS = np.r_[
     1 / 365, np.arange(1, 12) / 12, np.arange(2, 100) / 2, np.arange(50, limits.YEARS + 1, 10)
 ]
-_PAIRS = np.triu_indices(len(FACTORS), 1)
+# What ``fit`` finds in the par yields of the Federal Reserve's H.15 and of the Treasury.
+US_TREASURY: dict[str, Any] = {
+    "volatilities": (0.1176, 0.306, 0.4484),
+    "correlations": (-0.0864, -0.0049, 0.1026),
+    "mean_reversions": (0.2633, 0.5906),
+    "long_run_means": (-0.3416, -0.1151),
+    "floor": -0.02,
+    "ceiling": 0.3258,
+    "source": "US Treasury yields, 1962-01 to 2026-06",
+}
 
 
 @dataclass(frozen=True)
@@ -66,8 +77,7 @@ class FittedModel:
     source: str = ""
 
     def __post_init__(self) -> None:
-        if not isinstance(self.curve, Curve):
-            raise InputError("curve must be a Curve, such as Curve.flat(0.04).")
+        checked_curve(self.curve)
         sizes = {"volatilities": 3, "correlations": 3, "mean_reversions": 2, "long_run_means": 2}
         for name, size in sizes.items():
             values = checks.finite_array(name, getattr(self, name), 1)
@@ -86,6 +96,31 @@ class FittedModel:
                 f"Today's curve falls to {lowest:.2%}, and this model's rates stay above "
                 f"{floor:.2%}. Fit the model to that market's own history (--history)."
             )
+
+    @classmethod
+    def fit(
+        cls, history: History, curve: Curve | None = None, *, until: dt.date | str | None = None
+    ) -> "FittedModel":
+        """Estimate the parameters from at least 120 months of a history.
+
+        Parameters
+        ----------
+        history : History
+        curve : Curve, optional
+            Today's. By default it is the history's own, at ``until`` or else at its end.
+        until : date or str, optional
+            Nothing after this day is used.
+        """
+        if not isinstance(history, History):
+            raise InputError("history must be a History, such as read_history(path) returns.")
+        day = history.dates[-1].item() if until is None else checks.day("until", until)
+        today = history.curve(day) if curve is None else checked_curve(curve)
+        return cls(today, **estimate(history.until(day), _zero_rates(today, _KNOTS)))
+
+    @classmethod
+    def us_treasury(cls, curve: Curve) -> "FittedModel":
+        """Start from this curve, with the parameters fitted to US Treasury yields since 1962."""
+        return cls(curve, **US_TREASURY)
 
     def mean(self, times: ArrayLike) -> Array:
         """The factors' expectations, shaped (times, factors)."""
@@ -172,7 +207,7 @@ class FittedModel:
 
     @cached_property
     def _today(self) -> Array:
-        return np.linalg.lstsq(loadings(_TENORS), self._logs_today(_TENORS))[0]
+        return np.linalg.lstsq(loadings(TENORS), self._logs_today(TENORS))[0]
 
     @cached_property
     def _speeds(self) -> Array:
@@ -181,7 +216,7 @@ class FittedModel:
     @cached_property
     def _correlation(self) -> Array:
         matrix = np.eye(len(FACTORS))
-        matrix[_PAIRS] = matrix.T[_PAIRS] = self.correlations
+        matrix[PAIRS] = matrix.T[PAIRS] = self.correlations
         return matrix
 
 

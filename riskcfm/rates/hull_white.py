@@ -10,7 +10,7 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
-from riskcfm.rates.model import Seed
+from riskcfm.rates.model import Seed, checked_curve
 from riskcfm.rates.sampling import generator, mostly_low, pool_size, times_and_steps
 
 
@@ -27,8 +27,7 @@ class HullWhite:
     volatility: float = 0.01
 
     def __post_init__(self) -> None:
-        if not isinstance(self.curve, Curve):
-            raise InputError("curve must be a Curve, such as Curve.flat(0.04).")
+        checked_curve(self.curve)
         checks.number("The mean reversion", self.mean_reversion, at_least=0)
         if checks.number("The volatility", self.volatility, at_least=0) >= 1:
             raise InputError(f"The volatility is {self.volatility:g}. Write 1% as 0.01.")

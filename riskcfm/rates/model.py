@@ -20,9 +20,10 @@ class RateModel(Protocol):
 
     Any class with these three members is a rate model; it need not inherit from this one. A
     *state* is what fixes the whole curve on one date of one path: the short rate, continuously
-    compounded, or else a row of factors. Two more methods are optional:
+    compounded, or else a row of factors. More methods are optional:
 
     - ``seen_from(time, state)`` returns the model with ``time`` as today, for ``Case.after``.
+    - ``mean(time)`` returns the mean state, which is otherwise found by simulation.
     - ``simulate_low_rates(times, paths, seed)`` returns states in which low rates are more common,
       and each path's probability. ``certify`` fits on them.
     """
@@ -43,6 +44,12 @@ class RateModel(Protocol):
 
         ``states`` are those of one date, shaped (paths,) or (paths, factors). Terms are above 0.
         """
+
+
+def checked_curve(curve: object) -> Curve:
+    if not isinstance(curve, Curve):
+        raise InputError("curve must be a Curve, such as Curve.flat(0.04).")
+    return curve
 
 
 def checked_model(model: object) -> RateModel:
@@ -96,8 +103,8 @@ def moved_on(model: RateModel, years: float, state: float | Array | None) -> Rat
             f"{type(model).__name__} cannot be moved forward. Give it a method "
             "seen_from(time, state) that returns the model with that time as today."
         )
-    if state is None and hasattr(model, "mean"):
-        state = model.mean(years)
+    if state is None and callable(mean := getattr(model, "mean", None)):
+        state = mean(years)
     elif state is None:
         state = model.simulate(np.array([0, years]), _PATHS_FOR_A_MEAN, 0)[:, 1].mean(axis=0)
     return checked_model(model.seen_from(years, state if np.ndim(state) else float(state)))

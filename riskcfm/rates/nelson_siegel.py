@@ -8,6 +8,10 @@ from riskcfm.checks import Array
 FACTORS = ("level", "slope", "curvature")
 # A year. It puts the curvature's hump at 3.6 years.
 DECAY = 0.5
+# A curve's factors are those that fit it best over these tenors.
+TENORS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30])
+# Where the three correlations stand in their matrix.
+PAIRS = np.triu_indices(len(FACTORS), 1)
 
 
 def loadings(terms: Array) -> Array:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
+from riskcfm.market.curve import Curve
 
 if TYPE_CHECKING:
     from riskcfm.rates.model import RateModel
@@ -108,6 +109,15 @@ class Scenarios:
     def has_own_prices(self) -> bool:
         """Whether curves or prices are given, so that no rate model prices the menu."""
         return self.curves is not None or self.prices is not None
+
+    @property
+    def curve(self) -> Curve | None:
+        """Today's curve, if the scenarios are of whole curves that all start from one at time 0."""
+        if self.curves is None or self.tenors is None or self.times[0] > 0:
+            return None
+        if np.ptp(self.curves[:, 0], axis=0).max() > 1e-9:
+            return None
+        return Curve.from_zero_rates(self.tenors, np.expm1(self.curves[0, 0]))
 
     def take(self, paths: Indices | slice) -> "Scenarios":
         """These paths alone, with their probabilities scaled to sum to 1."""

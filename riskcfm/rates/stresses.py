@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
+from riskcfm.rates.model import checked_curve
 from riskcfm.rates.sampling import times_and_steps
 from riskcfm.rates.scenarios import Scenarios
 
@@ -99,8 +100,7 @@ def stress_scenarios(name: str, curve: Curve, times: ArrayLike) -> Scenarios:
     """
     if name not in STRESS_SETS:
         raise InputError(f"There is no stress set {name!r}. Use {' or '.join(STRESS_SETS)}.")
-    if not isinstance(curve, Curve):
-        raise InputError("curve must be a Curve, such as Curve.flat(0.04).")
+    checked_curve(curve)
     stresses, moments = STRESS_SETS[name], times_and_steps(times)[0]
     starts = moments[:, None] * stresses.on_forwards
     base = (curve.discount(starts) / curve.discount(starts + _TENORS)) ** (1 / _TENORS) - 1

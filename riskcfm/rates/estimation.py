@@ -1,0 +1,109 @@
+"""The fitted model's parameters, from how a history's curves changed over twelve months.
+
+Years, not months, because a plan's horizon is decades: a month's change is much noise that the
+next undoes, and says little of the trends that last.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel
+
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
+from riskcfm.market.history import History
+from riskcfm.rates.nelson_siegel import FACTORS, PAIRS, TENORS, loadings
+
+FEWEST_MONTHS = 120
+_FEWEST_CHANGES = 60
+# The floor lies this far below zero, or below the lowest rate seen if that is negative.
+_ROOM_BELOW = 0.02
+_LOWEST_CEILING = 0.3
+# A year's persistence is held between these: half-lives of two months and of ten years.
+_PERSISTENCE = (0.5**6, 0.5**0.1)
+# Tenors tell factors apart if an error in their rates reaches the level at most this magnified.
+_MOST_LEVERAGE = 10
+
+
+def estimate(history: History, rates_today: Array) -> dict[str, Any]:
+    """``FittedModel``'s arguments but for its curve, whose zero rates the floor must lie below."""
+    monthly = history.month_ends()
+    months = monthly.dates.astype("M8[M]")
+    if months.size < FEWEST_MONTHS:
+        raise InputError(
+            f"The history has {months.size} months up to {monthly.dates[-1]}, and a fit needs "
+            f"{FEWEST_MONTHS}. Give a longer one, or use --model us-treasury."
+        )
+    zeros = np.where(np.isnan(monthly.rates), np.nan, monthly.zero_rates())
+    floor = min(0, np.nanmin(zeros), rates_today.min()) - _ROOM_BELOW
+    ceiling = max(_LOWEST_CEILING, 2 * np.nanmax(zeros), 2 * rates_today.max())
+    before, after = _factors_a_year_apart(months, monthly.tenors, np.log(zeros - floor))
+
+    means = np.vstack([before, after]).mean(axis=0)
+    before, after = before - means, after - means
+    spread = (before**2).sum(axis=0)
+    slopes = (before * after).sum(axis=0) / np.where(spread > 0, spread, np.inf)
+    persistence = np.r_[1, np.clip(slopes[1:], *_PERSISTENCE)]
+    # The level's changes keep their mean: a trend counts as risk, and is not carried forward.
+    surprises, speeds = after - persistence * before, -np.log(persistence)
+    yearly = surprises.T @ surprises / len(surprises)
+    volatilities, correlation = _split(yearly / exprel(-np.add.outer(speeds, speeds)))
+    return {
+        "volatilities": volatilities,
+        "correlations": correlation[PAIRS],
+        "mean_reversions": speeds[1:],
+        "long_run_means": means[1:],
+        "floor": floor,
+        "ceiling": ceiling,
+        "source": f"{months.size} months of history, {months[0]} to {months[-1]}",
+    }
+
+
+def _factors_a_year_apart(months: Array, tenors: Array, logs: Array) -> tuple[Array, Array]:
+    """The factors of each month and of the month a year on, both shaped (pairs, factors).
+
+    Both are fitted to the tenors that the two share, so that one's coming or going is no shock.
+    """
+    _, first, second = np.intersect1d(months + np.timedelta64(12, "M"), months, return_indices=True)
+    shared = ~np.isnan(logs[first] + logs[second])
+    # Where there are others, tenors outside those that set today's factors are left out.
+    usual = shared & (tenors >= TENORS[0]) & (tenors <= TENORS[-1])
+    shared = np.where(usual.any(axis=1, keepdims=True), usual, shared)
+    patterns, pattern_of = np.unique(shared, axis=0, return_inverse=True)
+    for count in range(len(FACTORS), 0, -1):
+        fitted = []
+        for number, pattern in enumerate(patterns):
+            if (fit := _least_squares(tenors[pattern], count)) is not None:
+                pairs = pattern_of.ravel() == number
+                fitted.append(logs[np.array([first[pairs], second[pairs]])][:, :, pattern] @ fit.T)
+        if sum(each.shape[1] for each in fitted) >= _FEWEST_CHANGES:
+            if count < len(FACTORS):
+                notify(
+                    "The history's tenors are too few, or too alike, to show the curve's "
+                    f"{' or '.join(FACTORS[count:])}, so the fitted model sees no risk there."
+                )
+            before, after = np.concatenate(fitted, axis=1)
+            return before, after
+    raise InputError(
+        f"The history has {shared.any(axis=1).sum()} pairs of months a year apart that quote the "
+        f"same tenor, and a fit needs {_FEWEST_CHANGES}. Give one with fewer gaps."
+    )
+
+
+def _least_squares(tenors: Array, count: int) -> Array | None:
+    """The (factors, tenors) matrix that fits the first few factors, if these tenors can."""
+    if tenors.size < count:
+        return None
+    fit = np.linalg.pinv(loadings(tenors)[:, :count])
+    if np.linalg.norm(fit[0]) > _MOST_LEVERAGE:
+        return None
+    return np.pad(fit, ((0, len(FACTORS) - count), (0, 0)))
+
+
+def _split(covariance: Array) -> tuple[Array, Array]:
+    """Volatilities and correlations, of the nearest matrix that is a covariance."""
+    sizes, axes = np.linalg.eigh(covariance)
+    nearest = (axes * np.maximum(sizes, 0)) @ axes.T
+    volatilities = np.sqrt(np.diag(nearest))
+    scale = np.where(volatilities > 1e-9, volatilities, np.inf)
+    return volatilities, nearest / np.outer(scale, scale)
