@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from riskcfm import __version__
+from riskcfm.cli.backtest_command import backtest
 from riskcfm.cli.bond_commands import immunize, match, robust
 from riskcfm.cli.hedging_commands import frontier, hedge, validate
 from riskcfm.cli.pension_command import pension
@@ -22,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit codes: 0 done, 1 solver failure, 2 bad input, 3 infeasible.",
 )
-for function in (match, immunize, robust, hedge, frontier, validate, pension):
+for function in (match, immunize, robust, hedge, frontier, validate, backtest, pension):
     app.command()(command(function))
 app.command()(example)
 
