@@ -9,9 +9,9 @@ import numpy as np
 
 from riskcfm import checks, limits
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io import terms
 from riskcfm.io.files import PathLike
-from riskcfm.io.quotes import DIRTY, PRICES, Quotes, check_against_yields
+from riskcfm.io.quotes import terms
+from riskcfm.io.quotes.prices import DIRTY, PRICES, Quotes, check_against_yields
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.format import TableFormat
 from riskcfm.io.tables.sheets import Row

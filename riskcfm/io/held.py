@@ -3,8 +3,8 @@
 import numpy as np
 
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io import terms
 from riskcfm.io.files import PathLike, read_bytes
+from riskcfm.io.quotes import terms
 from riskcfm.io.saved import load_plan
 from riskcfm.io.tables.format import TableFormat
 from riskcfm.io.tables.table import Layout, Table, named_columns
