@@ -18,9 +18,13 @@ Mask = NDArray[np.bool_]
 def finite_array(name: str, values: ArrayLike, ndim: int | None = None) -> Array:
     """Return a read-only view, so that no caller's array is ever changed."""
     try:
-        array = np.asarray(values, dtype=float).view()
+        array = np.asarray(values)
+        # NumPy would take dates and spans of time as counts of days, and drop imaginary parts.
+        if array.dtype.kind in "mMc":
+            raise TypeError
+        array = np.asarray(array, dtype=float).view()
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers.") from None
+        raise InputError(f"{name} must be an array of real numbers.") from None
     if ndim is not None and array.ndim != ndim:
         raise InputError(f"{name} must have {ndim} dimension(s), but its shape is {array.shape}.")
     if not np.isfinite(array).all():
@@ -34,6 +38,8 @@ def number(
     name: str, value: Any, *, above: float | None = None, at_least: float | None = None
 ) -> float:
     try:
+        if isinstance(value, np.timedelta64 | np.datetime64 | complex):
+            raise TypeError
         result = float(value)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number, not {value!r}.") from None

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from riskcfm.cli.flags import flag
 
-_FILES = "Reading files"
+_FILES, _REAL = "Reading files", "Real terms"
 
 
 @dataclass
@@ -27,6 +27,16 @@ class Inputs:
     elapsed: Annotated[
         float | None, flag("Years since an undated --held plan. Moves --example on too.", "YEARS")
     ] = None
+    real: Annotated[
+        bool,
+        flag(
+            "Liabilities are in today's money: buy inflation-linked bonds.", None, _REAL, "--real"
+        ),
+    ] = False
+    linked_terms: Annotated[
+        str | None, flag("Columns id and base CPI, for bonds with no index ratio.", "FILE", _REAL)
+    ] = None
+    cpi: Annotated[str | None, flag("The price index by month, likewise.", "FILE", _REAL)] = None
 
 
 @dataclass

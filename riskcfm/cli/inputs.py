@@ -29,14 +29,14 @@ def plain_case(inputs: file_flags.Inputs, format: file_flags.Format, **more: Any
         )
     if inputs.held is None:
         flags.refuse("without --held", elapsed=inputs.elapsed)
-    reading = table_format(format)
+    if not inputs.real:
+        flags.refuse("without --real", **_indexing(inputs))
+    reading, date = table_format(format), _date("--date", inputs.date)
+    liabilities = rc.read_liabilities(inputs.liabilities, format=reading)
+    market = {"calendar": inputs.calendar, "real": inputs.real, **_indexing(inputs)}
+    bonds = rc.read_bonds(inputs.bonds, date=date, format=reading, **market)
     case = rc.Case(
-        rc.read_liabilities(inputs.liabilities, format=reading),
-        rc.read_bonds(inputs.bonds, date=_date("--date", inputs.date), format=reading),
-        _date("--date", inputs.date),
-        step_months=inputs.step,
-        calendar=inputs.calendar,
-        **more,
+        liabilities, bonds, date, step_months=inputs.step, calendar=inputs.calendar, **more
     )
     return with_held(case, inputs, format)
 
@@ -54,8 +54,12 @@ def curve(
 def with_held(case: "rc.Case", inputs: file_flags.Inputs, format: file_flags.Format) -> "rc.Case":
     if inputs.held is None:
         return case
-    held = rc.read_held(inputs.held, case, elapsed=inputs.elapsed, format=table_format(format))
-    return replace(case, held=held)
+    reading = {"format": table_format(format), **_indexing(inputs)}
+    return replace(case, held=rc.read_held(inputs.held, case, elapsed=inputs.elapsed, **reading))
+
+
+def _indexing(inputs: file_flags.Inputs) -> dict[str, Any]:
+    return {"linked_terms": inputs.linked_terms, "cpi": inputs.cpi}
 
 
 def _date(name: str, text: str | None) -> Any:

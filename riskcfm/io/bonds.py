@@ -2,21 +2,26 @@
 
 import datetime as dt
 import re
-from collections import Counter, defaultdict
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from riskcfm import checks, limits
+from riskcfm import checks
+from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.files import PathLike
-from riskcfm.io.quotes import terms
-from riskcfm.io.quotes.prices import DIRTY, PRICES, Quotes, check_against_yields
+from riskcfm.io.format import TableFormat
+from riskcfm.io.quotes import amounts, kinds, names, prices, terms
+from riskcfm.io.quotes.check import checked
+from riskcfm.io.quotes.ex_dividend import with_ex_dividend
+from riskcfm.io.quotes.linked import HOW_TO_GIVE, Indexing
+from riskcfm.io.quotes.table import BondTable, is_fedinvest, kept
 from riskcfm.io.tables import numbers
-from riskcfm.io.tables.format import TableFormat
-from riskcfm.io.tables.sheets import Row
-from riskcfm.io.tables.table import Layout, Table, is_value, named_columns
+from riskcfm.io.tables.cells import is_value
+from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.market.bonds import Bond
+from riskcfm.market.calendars import CALENDARS
 from riskcfm.wording import some_of
 
 _FEDINVEST = ["CUSIP", "Type", "Rate", "Maturity", "Call date", "Buy", "Sell", "End of day"]
@@ -25,7 +30,7 @@ _FEDINVEST = ["CUSIP", "Type", "Rate", "Maturity", "Call date", "Buy", "Sell", "
 def _is_fedinvest_row(cells: list[str]) -> bool:
     """A CUSIP, and a maturity and prices where FedInvest, which writes no header, puts them."""
     is_cusip = re.fullmatch(r"912\w{6}|9\.1\d*E\+\d+", cells[0], re.I)
-    if len(cells) < 8 or not (is_cusip or terms.is_fedinvest(cells[1:2])):
+    if len(cells) < 8 or not (is_cusip or is_fedinvest(cells[1:2])):
         return False
     return not is_value(cells[1]) and is_value(cells[3]) and not numbers.digits(cells[4])
 
@@ -36,119 +41,136 @@ _LAYOUT = Layout(
     named_columns(
         f"{terms.MATURITY}|{terms.TERM}",
         f"{terms.COUPON}|{terms.RATE}",
-        "|".join([*PRICES, DIRTY]),
+        "|".join([*prices.PRICES, prices.DIRTY]),
         least=2,
     ),
     lambda cells: list(_FEDINVEST) if _is_fedinvest_row(cells) else None,
+    name="bonds",
 )
-# Bonds whose payments are not fixed. The words may stand in a row, or head a column of yes and no.
-_NOT_FIXED = {
-    "inflation-linked (TIPS)": r"\b(tips|infl\w*|index.?linked|index ratio|linker|i/l|il|tii)\b",
-    "floating-rate": r"\b(frns?|floating|floater|fltg)\b",
-    "callable": r"^(next |first )?call date$|^callable$",
-}
-_YES, _NO = ("y", "yes", "true", "x", "xd", "1"), ("n", "no", "false", "0", "nc")
 
 
 def read_bonds(
-    path: PathLike, *, date: dt.date | str | None = None, format: TableFormat | None = None
+    path: PathLike,
+    *,
+    date: dt.date | str | None = None,
+    format: TableFormat | None = None,
+    calendar: str = "us",
+    real: bool = False,
+    linked_terms: PathLike | None = None,
+    cpi: PathLike | None = None,
 ) -> list[Bond]:
     """Read the fixed-coupon bonds on offer. The rest are left out, with a ``Notice``.
 
-    With the settlement ``date``, a column of yields is used to check how the prices were read.
+    Parameters
+    ----------
+    path : path
+        A table with each bond's price, coupon and maturity.
+    date : date or str, optional
+        The settlement date. With it, the table's accrued interest, dirty prices, yields and totals
+        are worked out again to check how it was read, and implausible yields are named.
+    format : TableFormat, optional
+    calendar : {"us", "uk", "target", "none"}
+        The market. In "uk", bonds go ex-dividend as gilts do. There and in "target", a bill's rate
+        is a simple yield; elsewhere it is a discount rate.
+    real : bool
+        Read the inflation-linked bonds instead, for a case in real terms.
+    linked_terms, cpi : path, optional
+        Tables of those bonds' base CPI and of the monthly index, which give the index ratios that
+        the quotes lack.
     """
-    table = Table(path, _LAYOUT, format)
-    total, left_out = len(table.rows), defaultdict(list)
-    if total > limits.BONDS:
-        raise InputError(f"{table.source} has {total:,} bonds, past the limit of {limits.BONDS:,}.")
+    today = None if date is None else checks.day("date", date)
+    if calendar not in CALENDARS:
+        raise InputError(f"The calendar {calendar!r} is none of {', '.join(CALENDARS)}.")
+    if not real and (linked_terms or cpi):
+        raise InputError("linked_terms and cpi are for inflation-linked bonds. Add real=True.")
+    indexing = Indexing(today, linked_terms, cpi, format) if real else None
+    table = BondTable(path, _LAYOUT, format)
 
-    def leave_out(reasons: list[str | None]) -> None:
-        for row, reason in zip(table.rows, reasons, strict=True):
-            if reason:
-                left_out[reason].append(row)
-        table.rows = [row for row, reason in zip(table.rows, reasons, strict=True) if not reason]
-        if not table.rows:
-            raise InputError(f"{table.source} has no bond to buy: {_counted(left_out)}.")
+    linked = indexing.known_to_be_linked(table) if indexing else None
+    _leave_out(table, kinds.reasons_to_leave_out(table, linked))
+    _leave_out(table, ["marked as bids" if is_bid else None for is_bid in kinds.is_bid(table)])
+    _leave_out(table, ["with no offer" if np.isnan(price) else None for price in _quotes(table)])
+    described = terms.terms(table, bills=bool((_quotes(table) < prices.BILL_RATE).all()))
+    if indexing:
+        described = _with_index_ratios(table, described, indexing)
 
-    def prices() -> tuple[np.ndarray, np.ndarray]:
-        return Quotes.of(table).prices(table.find(r"accrued( int\w*)?|acc int|ai"))
-
-    leave_out(_reasons_not_fixed(table))
-    leave_out(["with no offer" if np.isnan(price) else None for price in prices()[0]])
-    if left_out:
-        count = total - len(table.rows)
-        notify(f"{table.source}: left out {count} of {total} securities: {_counted(left_out)}.")
-
-    described = terms.terms(table)
-    names = terms.ids(table) or _made_up_ids(described)
-    terms.require_distinct(table, names)
+    clean, dirty = prices.PriceColumns.of(table).read(table)
+    clean = prices.with_bills_priced(table, clean, described, today, calendar)
+    clean = np.where(np.isnan(clean), dirty - amounts.stated_accrued(table), clean)
     bonds = []
-    columns = zip(table.rows, names, *prices(), _ex_dividend(table), described, strict=True)
-    for row, name, price, accrued, ex_dividend, rest in columns:
-        interest = None if np.isnan(accrued) else accrued
+    rows = zip(table.rows, names.ids(table, described), clean, dirty, described, strict=True)
+    for row, name, price, full, rest in rows:
         with located(f"{table.source}, row {row.number}"):
-            bonds.append(Bond(name, price, accrued=interest, ex_dividend=ex_dividend, **rest))
+            if np.isnan(price):
+                bonds.append(Bond(name, full, accrued=0, **rest))
+            else:
+                bonds.append(Bond(name, price, **rest))
     _warn_of_other_units(table, bonds)
-    check_against_yields(table, bonds, None if date is None else checks.day("date", date))
+    bonds = checked(table, with_ex_dividend(table, bonds, calendar), clean, today, calendar)
+    _require_a_bond(table)
+    table.say_what_is_left_out("securities")
     return bonds
 
 
-def _reasons_not_fixed(table: Table) -> list[str | None]:
-    reasons: list[str | None] = [None] * len(table.rows)
-    for reason, words in _NOT_FIXED.items():
-        pattern = re.compile(words, re.I)
-        headed = [index for index, name in enumerate(table.keys) if pattern.search(name)]
-        for position, row in enumerate(table.rows):
-            if any(map(pattern.search, row.cells)) or any(_is_set(row.cell(i)) for i in headed):
-                reasons[position] = reasons[position] or reason
-    return reasons
+def _quotes(table: BondTable) -> Array:
+    clean, dirty = prices.PriceColumns.of(table).read(table)
+    return np.where(np.isnan(clean), dirty, clean)
 
 
-def _is_set(cell: str) -> bool:
-    """A yes, a date, or an index ratio other than 1."""
-    return not (numbers.is_missing(cell) or cell.lower() in _NO or re.fullmatch(r"[01]\.0*", cell))
+def _leave_out(table: BondTable, reasons: Sequence[str | None]) -> None:
+    table.leave_out(reasons)
+    _require_a_bond(table)
 
 
-def _counted(left_out: dict[str, list[Row]]) -> str:
-    return ", ".join(
-        f"{len(rows)} {reason} (row {some_of([str(row.number) for row in rows], 3)})"
-        for reason, rows in left_out.items()
-    )
+def _require_a_bond(table: BondTable) -> None:
+    if table.rows:
+        return
+    remedy = ""
+    if kinds.LINKED in table.left_out:
+        remedy = " For liabilities in today's money, give --real."
+    elif kinds.NOMINAL in table.left_out:
+        remedy = f" If they are linked, they need index ratios. {HOW_TO_GIVE}"
+    raise InputError(f"{table.source} has no bond to buy: {table.account()}.{remedy}")
 
 
-def _made_up_ids(described: list[dict]) -> list[str]:
-    seen: Counter[str] = Counter()
-    names = []
-    for bond in described:
-        name = f"{bond['coupon']:g}% {bond['maturity']}"
-        seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-    return names
+def _with_index_ratios(
+    table: BondTable, described: list[dict[str, Any]], indexing: Indexing
+) -> list[dict[str, Any]]:
+    old = indexing.have_old_lag(table, described, _quotes(table))
+    reasons = ["gilts with an eight-month lag" if each else None for each in old]
+    _leave_out(table, reasons)
+    described = kept(described, reasons)
+
+    clean, dirty = prices.PriceColumns.of(table).read(table)
+    if np.isnan(clean).any():
+        raise InputError(
+            f"{table.source}, row {table.rows[np.isnan(clean).argmax()].number}: an "
+            "inflation-linked bond needs its clean price, since a dirty one may or may not be "
+            "indexed. Add a column `clean price`."
+        )
+    ratios = indexing.ratios(table, described)
+    # Gilts are listed with a real clean price, and indexed accrued interest and dirty price.
+    implied = ((dirty - amounts.stated_accrued(table)) / clean).round(5)
+    if np.isnan(ratios).all() and (np.abs(implied - 1) > 0.01).any():
+        notify(f"{table.source}: each index ratio is worked out from the dirty and clean prices.")
+        ratios = implied
+    ids = names.ids(table, described)
+    if missing := [ids[position] for position in np.flatnonzero(np.isnan(ratios))]:
+        raise InputError(f"{table.source}: no index ratio for {some_of(missing)}. {HOW_TO_GIVE}")
+    return [each | {"index_ratio": ratio} for each, ratio in zip(described, ratios, strict=True)]
 
 
-def _ex_dividend(table: Table) -> list[bool | dt.date]:
-    column = table.find(r"(next |current )?(ex ?div\w*|xd)( date)?")
-    if column is None:
-        return [False] * len(table.rows)
-    flags: list[bool | dt.date] = [cell.lower() in _YES for cell in column.cells]
-    dated = [
-        position
-        for position, cell in enumerate(column.cells)
-        if not numbers.is_missing(cell) and cell.lower() not in _YES + _NO
-    ]
-    if dated:
-        rows, cells = [column.rows[p] for p in dated], [column.cells[p] for p in dated]
-        for position, day in zip(
-            dated, replace(column, rows=rows, cells=cells).dates(), strict=True
-        ):
-            flags[position] = day
-    return flags
-
-
-def _warn_of_other_units(table: Table, bonds: list[Bond]) -> None:
-    prices = [bond.price for bond in bonds]
-    if max(prices) < 5 or min(prices) > 300:
+def _warn_of_other_units(table: BondTable, bonds: list[Bond]) -> None:
+    quotes = [bond.price for bond in bonds]
+    if max(quotes) < 5 or min(quotes) > 300:
         notify(
-            f"{table.source}: prices are read per 100 face, but run from {min(prices):g} to "
-            f"{max(prices):g}. Check their unit."
+            f"{table.source}: prices are read per 100 face, but run from {min(quotes):g} to "
+            f"{max(quotes):g}. Check their unit."
+        )
+    column = table.first("(market|local) currency", "currency|ccy|crncy")
+    used = sorted({c for c in (column.cells if column else ()) if not numbers.is_missing(c)})
+    if len(used) > 1:
+        notify(
+            f"{table.source}: its bonds are in {some_of(used)}, but all are taken to pay in the "
+            "liabilities' currency. Remove the others."
         )

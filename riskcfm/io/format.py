@@ -14,6 +14,8 @@ _MEANINGS = {
     "liabilities": "date amount time year month quarter day",
     "bonds": f"id price {_TERMS} dirty-price accrued yield ex-dividend call-date quantity total",
     "held": f"id face {_TERMS}",
+    "linked-terms": "id base-cpi dated-date",
+    "cpi": "date index year month",
     "curve": "maturity rate date name",
     "history": "date rate maturity name",
     "band": "time r_min r_max",

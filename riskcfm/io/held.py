@@ -1,38 +1,70 @@
-"""Files of bonds already held: a saved plan, or a table."""
+"""Files of bonds already held: a saved plan, a plain table, or an account's or fund's export."""
+
+import re
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.files import PathLike, read_bytes
-from riskcfm.io.quotes import terms
+from riskcfm.io.format import TableFormat
+from riskcfm.io.quotes import amounts, kinds, names, terms
+from riskcfm.io.quotes.linked import HOW_TO_GIVE, Indexing
+from riskcfm.io.quotes.readings import with_a_long_first_coupon
+from riskcfm.io.quotes.table import BondTable, kept
 from riskcfm.io.saved import load_plan
-from riskcfm.io.tables.format import TableFormat
-from riskcfm.io.tables.table import Layout, Table, named_columns
+from riskcfm.io.tables import dates, numbers
+from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan
 from riskcfm.market.bonds import Bond
 from riskcfm.market.liabilities import Liabilities
 
-_FACE = r"(face|par|nominal|notional)( amount| value)?|amount|holding|position"
+_FACES = (amounts.FACE, amounts.QUANTITY, "amount|holding|position", "notional( amount| value)?")
 _LAYOUT = Layout(
     "holdings",
     "id and face",
-    named_columns("|".join([*terms.IDS, *terms.NAMES, terms.MATURITY]), _FACE, least=2),
+    named_columns(
+        "|".join([*names.IDS, *names.NAMES, names.DESCRIPTION, terms.MATURITY]),
+        "|".join(_FACES),
+        least=2,
+    ),
+    name="held",
 )
+_DATE_IN_NAME = re.compile(r"\b\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{2,4}\b")
+_UNKNOWN = "not among the bonds on offer, and with no coupon and maturity"
 
 
 def read_held(
-    path: PathLike, case: Case, *, elapsed: float | None = None, format: TableFormat | None = None
+    path: PathLike,
+    case: Case,
+    *,
+    elapsed: float | None = None,
+    format: TableFormat | None = None,
+    linked_terms: PathLike | None = None,
+    cpi: PathLike | None = None,
 ) -> Liabilities | None:
     """What bonds already held will pay, for ``dataclasses.replace(case, held=...)``.
 
-    A saved plan is taken as followed until the case's date, or for ``elapsed`` years. A table
-    gives each bond's id and face, and its coupon and maturity unless the case quotes it.
+    Parameters
+    ----------
+    path : path
+        A saved plan, which is taken as followed. Or a table of each bond's id and face, and its
+        coupon and maturity unless the case quotes it.
+    case : Case
+    elapsed : float, optional
+        The years since a saved plan was made, if it or the case has no date.
+    format : TableFormat, optional
+    linked_terms, cpi : path, optional
+        As for ``read_bonds``: in a real case, they give the index ratios of bonds not on offer.
     """
     if read_bytes(path).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
         held = _of_plan(path, case, elapsed)
     else:
-        held = _of_table(Table(path, _LAYOUT, format), case)
+        indexing = Indexing(case.date, linked_terms, cpi, format) if case.real else None
+        held = _of_table(BondTable(path, _LAYOUT, format), case, indexing)
     if held is None:
         notify(f"{path}: none of its bonds has a payment still to come.")
     return held
@@ -42,41 +74,153 @@ def _of_plan(path: PathLike, case: Case, elapsed: float | None) -> Liabilities |
     plan = load_plan(path)
     if not isinstance(plan, Plan):
         raise InputError(f"{path} is not a plan of bonds. Give the plan.json of a bond model.")
+    if plan.case.real != case.real:
+        kind, remedy = ("real", "Give") if plan.case.real else ("nominal", "Leave out")
+        raise InputError(
+            f"{path} is in {kind} terms, and the two cannot be mixed. {remedy} --real."
+        )
     both_dated = plan.case.date is not None and case.date is not None
     if both_dated and elapsed is not None:
         raise InputError(f"{path} is dated {plan.case.date}, so leave out --elapsed.")
     if not both_dated and elapsed is None:
         notify(f"{path} is taken as made today. --elapsed YEARS says otherwise.")
     with located(path):
-        return plan.held_at(case.date if both_dated and case.date else elapsed or 0.0)
+        held = plan.held_at(case.date if both_dated and case.date else elapsed or 0.0)
+        if held is None or not case.real:
+            return held
+        return Liabilities(held.when, _inflation_since(plan.case, case) * np.array(held.amounts))
 
 
-def _of_table(table: Table, case: Case) -> Liabilities | None:
-    faces = table.need("face", _FACE)
-    quoted = {bond.id: bond for bond in case.bonds}
-    names = terms.ids(table) or [f"in row {row.number}" for row in table.rows]
-    described = terms.terms(table) if table.find(terms.MATURITY) else None
-    times, amounts = [], []
-    for position, (name, face) in enumerate(zip(names, faces.numbers(), strict=True)):
-        if face < 0:
-            raise faces.error(position, "is negative. Put what is owed with the liabilities.")
-        with located(f"{table.source}, row {table.rows[position].number}"):
-            bond = _held_bond(name, quoted.get(name), described[position] if described else None)
-            if not bond.has_matured(case.date):
-                payments = bond.settle(case.date, case.calendar)[1]
-                times.append(payments.times)
-                amounts.append(face * payments.amounts)
+def _inflation_since(then: Case, now: Case) -> float:
+    """What a unit of money has become, by the index ratios of the bonds on offer both times."""
+    before = {bond.id: bond.index_ratio for bond in then.bonds}
+    rises = [
+        bond.index_ratio / old
+        for bond in now.bonds
+        if (old := before.get(bond.id)) and bond.index_ratio
+    ]
+    if not rises:
+        raise InputError(
+            "none of its bonds is on offer now, so the inflation since is unknown. "
+            "Give the holdings as a table of id, face, coupon, maturity and index ratio."
+        )
+    return float(np.median(rises))
+
+
+def _of_table(table: BondTable, case: Case, indexing: Indexing | None) -> Liabilities | None:
+    faces = table.need("face", *_FACES)
+    if not _is_an_export(table):
+        faces.numbers()  # Every row is meant to count, so none may lack its face.
+    bonds = _bonds(table, case, indexing)
+    table.say_what_is_left_out("holdings")
+    times, payments = [], []
+    for bond, face in zip(bonds, _faces(table, bonds) if bonds else (), strict=True):
+        if not bond.has_matured(case.date):
+            # Its holder gets the next coupon even if a buyer would not.
+            paid = replace(bond, accrued=None, ex_dividend=False).settle(case.date, case.calendar)[
+                1
+            ]
+            times.append(paid.times)
+            payments.append(face * paid.amounts)
     if not times:
         return None
-    return Liabilities(case.grid.moments(np.concatenate(times)), np.concatenate(amounts))
+    return Liabilities(case.grid.moments(np.concatenate(times)), np.concatenate(payments))
 
 
-def _held_bond(name: str, quoted: Bond | None, described: dict | None) -> Bond:
-    """Its price is of no account, and its holder gets the next coupon even if buyers would not."""
-    if quoted and (not described or described["maturity"] == quoted.maturity):
-        return Bond(name, 100, quoted.coupon, quoted.maturity, quoted.frequency)
-    if described is None:
-        raise InputError(
-            f"{name!r} is not among the bonds on offer. Add the columns coupon and maturity."
+def _is_an_export(table: BondTable) -> bool:
+    """An account or a fund holds other things beside bonds."""
+    return bool(table.first(amounts.QUANTITY, amounts.VALUE, names.DESCRIPTION))
+
+
+def _bonds(table: BondTable, case: Case, indexing: Indexing | None) -> list[Bond]:
+    """Each row's bond: the one on offer, or one of the row's own terms. Other rows are left out."""
+    offered = {form: bond for bond in case.bonds for form in names.forms(bond.id)}
+    offered |= {bond.id: bond for bond in case.bonds}
+    quoted = [
+        next((offered[f] for alias in aliases for f in names.forms(alias) if f in offered), None)
+        for aliases in names.aliases(table)
+    ]
+    linked = indexing.known_to_be_linked(table) if indexing else None
+    reasons = kinds.reasons_to_leave_out(table, linked)
+    reasons = [None if bond else reason for bond, reason in zip(quoted, reasons, strict=True)]
+    table.leave_out(reasons)
+    quoted = kept(quoted, reasons)
+    if not table.rows:
+        return []
+
+    described = _described(table, quoted)
+    if indexing:
+        _add_index_ratios(table, described, indexing)
+    bonds, reasons = [], []
+    for row, aliases, bond, own in zip(
+        table.rows, names.aliases(table), quoted, described, strict=True
+    ):
+        name = aliases[0] if aliases else f"in row {row.number}"
+        with located(f"{table.source}, row {row.number}"):
+            if own and not (bond and own["maturity"] == bond.maturity):
+                bond = _own_bond(name, own, case)
+            elif bond is None and not _is_an_export(table):
+                raise InputError(
+                    f"{name!r} is not among the bonds on offer. Add its coupon and maturity."
+                )
+        bonds += [bond] if bond else []
+        reasons.append(None if bond else _UNKNOWN)
+    table.leave_out(reasons)
+    return bonds
+
+
+def _described(table: BondTable, quoted: list[Bond | None]) -> list[dict[str, Any]]:
+    """Each row's terms, from its columns or from a name such as NOTE 4.000% 07/15/2026."""
+    maturity = terms.maturity_column(table)
+    if maturity is not None:
+        given = [not numbers.is_missing(cell) for cell in maturity.cells]
+        found = iter(terms.terms(table.only_rows(given)) if any(given) else ())
+        return [next(found) if is_given else {} for is_given in given]
+    described: list[dict[str, Any]] = []
+    for text, bond in zip(table.texts(), quoted, strict=True):
+        coupon, written = terms.coupon_in(text), _DATE_IN_NAME.findall(text)
+        readings = dates.readings(written[0]) if len(written) == 1 else {}
+        days = {day for order, day in readings.items() if table.date_order in (None, order)}
+        is_known = bond is None and coupon is not None and len(days) == 1
+        described.append(
+            {"coupon": coupon, "maturity": days.pop(), **terms.defaults(table)} if is_known else {}
         )
-    return Bond(name, 100, **described)
+    return described
+
+
+def _add_index_ratios(
+    table: BondTable, described: list[dict[str, Any]], indexing: Indexing
+) -> None:
+    for own, ratio in zip(described, indexing.ratios(table, described).tolist(), strict=True):
+        if own and not np.isnan(ratio):
+            own["index_ratio"] = ratio
+
+
+def _own_bond(name: str, described: dict[str, Any], case: Case) -> Bond:
+    """Its price is of no account."""
+    bond = Bond(name, 100, **described)
+    if case.real and bond.index_ratio is None and not bond.has_matured(case.date):
+        raise InputError(f"{name!r} is not on offer, and has no index ratio. {HOW_TO_GIVE}")
+    return (case.date and with_a_long_first_coupon(bond, case.date)) or bond
+
+
+def _faces(table: BondTable, bonds: list[Bond]) -> Array:
+    column = table.need("face", *_FACES)
+    faces = column.numbers()
+    for position, row in enumerate(column.rows):
+        if (row.number, column.index) in table.merged:
+            raise column.error(position, "is merged with another row's face. Give each its own.")
+    for position in np.flatnonzero(faces < 0).tolist():
+        raise column.error(position, "is negative. Put what is owed with the liabilities.")
+    if column.index not in table.matching(amounts.QUANTITY):
+        return faces
+    # Some brokers count bonds of 1,000, which a holding's value shows.
+    worth = faces * [bond.price / 100 * (bond.index_ratio or 1) for bond in bonds]
+    values = table.figures(table.first(amounts.VALUE))
+    known, unit = (values > 0) & (worth > 0), 1
+    if known.any():
+        ratio = np.median(values[known] / worth[known])
+        unit = min(amounts.UNITS, key=lambda each: abs(np.log(ratio / each)))
+    meaning = "the face held" if unit == 1 else f"bonds of {unit:,} face, as the values show"
+    notify(f"{table.source}: {column.name!r} is read as {meaning}.")
+    return unit * faces

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from riskcfm.errors import InputError
-from riskcfm.market.clock import Days
+from riskcfm.market.clock import Days, as_date
 
 CALENDARS = ("us", "uk", "target", "none")
 # Each day count, and the ways of writing it once all but letters and digits are gone.
@@ -53,7 +53,7 @@ def gilt_ex_dividend_date(coupon_date: dt.date) -> dt.date:
     """Seven London business days before the coupon: the last day to settle and still get it."""
     london = _business_days("uk")
     day = np.busday_offset(coupon_date, -_GILT_EX_DIVIDEND_DAYS, "forward", busdaycal=london)
-    return day.astype(dt.date)
+    return as_date(day)
 
 
 @lru_cache(maxsize=2**15)

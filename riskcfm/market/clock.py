@@ -22,6 +22,10 @@ def as_days(dates: list[dt.date]) -> Days:
     return np.datetime64("0000-12-31") + np.array([day.toordinal() for day in dates], "m8[D]")
 
 
+def as_date(day: Days | np.datetime64) -> dt.date:
+    return dt.date.fromisoformat(str(day))
+
+
 def add_months(days: dt.date | Days, months: ArrayLike) -> Days:
     """Keep the day of the month, or take the last day of a month that is too short."""
     start = np.asarray(days, dtype="M8[D]")

@@ -1,147 +1,140 @@
-"""The prices in a table of bonds, and the check of them against its yields."""
+"""The prices in a table of bonds: decimals, 32nds, and the rates at which bills are quoted."""
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
+from riskcfm.io.quotes.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.sheets import Exact
-from riskcfm.io.tables.table import Table
-from riskcfm.market.bonds import Bond
+from riskcfm.wording import some_of
 
-_ASK = r"(?:ask|asked|offer|offered|buy)"
+ASK = r"(?:ask|asked|offer|offered|buy)"
+_CLEAN = r"clean( price| px)?|price clean"
 PRICES = (
-    rf"(clean )?({_ASK}( price| px)?( quantity| qty| size)?|(price|px) {_ASK})",
-    r"clean( price| px)?|price clean",
-    r"price( per 100)?|px",
-    r"(last|close|closing|market|mid)( price)?",
+    rf"(clean )?({ASK}( price| px)?( quantity| qty| size)?|(price|px) {ASK})",
+    _CLEAN,
+    r"price( per 100)?|px|kurs|cours",
+    r"(last|close|closing|market|mid)( price)?|px (last|mid)",
 )
-DIRTY = r"(dirty|full|invoice)( price| px)?|price dirty"
-_YIELDS = (
-    rf"{_ASK} (yield|yld|ytm)( to maturity)?|yield {_ASK}",
-    r"(yield|yld|ytm)( to maturity)?",
-)
+DIRTY = r"(dirty|full|invoice)( price| px)?|(price|px) dirty( ask)?|kurs plus stückzinsen"
+_BID = r"bid( price| px)?( quantity| qty| size)?|(price|px) bid|sell( price)?"
 # A broker's price may be followed by the size on offer and the least order: 99.96/50000(1000).
 _SIZE = re.compile(r"(?:(?<=--)|(?<=\d))\s*/\s*(?:--|[\d,]+)\s*(?:\(.*\))?$")
+_THIRTY_SECONDS = re.compile(
+    r"(\d{1,3})[-':*](\d\d)(?:\s?(\+)|([0-7])|(\.\d+)|\s+([1-7])/([248]))?", re.A
+)
 _FLAG = "--price-column"
+# A bill runs a year or a little more. None is priced this low, and none has a rate this high.
+_BILL_DAYS, BILL_RATE = 375, 20
+# The days in a year where bills are quoted by simple yield, and not by discount.
+_YIELD_BASIS = {"uk": 365, "target": 360}
 
 
-@dataclass(frozen=True)
-class Quotes:
-    """The columns that give a table's prices. Either may be absent, but not both."""
+class PriceColumns(NamedTuple):
+    """Either may be absent, but not both."""
 
     clean: Column | None
     dirty: Column | None
 
     @classmethod
-    def of(cls, table: Table) -> "Quotes":
+    def of(cls, table: BondTable) -> "PriceColumns":
         if table.format.price_column is not None:
             chosen = table.chosen(table.format.price_column, _FLAG)
             return cls(None, chosen) if chosen.index in table.matching(DIRTY) else cls(chosen, None)
         dirty = table.find(DIRTY, flag=_FLAG)
         if dirty is None:
             return cls(table.need("price", *PRICES, flag=_FLAG), None)
-        return cls(table.find(*PRICES, flag=_FLAG), dirty)
+        return cls(table.find(_CLEAN, *PRICES, flag=_FLAG), dirty)
 
-    def prices(self, accrued: Column | None) -> tuple[Array, Array]:
-        """Clean prices and accrued interest, each NaN where the table gives none."""
-        unknown = np.full(len((self.clean or self.dirty).cells), np.nan)  # type: ignore[union-attr]
-        clean, dirty = (_prices(each) if each else unknown for each in (self.clean, self.dirty))
-        interest = accrued.numbers(optional=True) if accrued else unknown
-        implied = np.nan_to_num((dirty - clean).round(9))
-        interest = np.where(np.isnan(interest) & ~np.isnan(dirty), implied, interest)
-        return np.where(np.isnan(dirty), clean, dirty - interest), interest
+    def read(self, table: BondTable) -> tuple[Array, Array]:
+        """The clean and the dirty prices, each NaN where the table gives none."""
+        unknown = np.full(len(table.rows), np.nan)
+        clean, dirty = (_prices(column) if column else unknown for column in self)
+        return clean, dirty
 
 
 def _prices(column: Column) -> Array:
-    def as_decimal(cell: str) -> str:
-        if not re.fullmatch(r"[\d'-]+ \d+/\d+", cell):
-            cell = _SIZE.sub("", cell)
-        price = numbers.from_32nds(cell)
-        return cell if price is None else Exact(price)
-
-    converted = column.mapped(as_decimal)
-    prices = converted.numbers(optional=True)
+    prices = column.mapped(_as_decimal).numbers(optional=True)
     for position in np.flatnonzero(prices < 0).tolist():
         raise column.error(position, "is a negative price. Correct it, or remove the row.")
     prices[prices == 0] = np.nan
     if column.format.price_format == "32nds":
-        for position in np.flatnonzero(prices > 0).tolist():
-            if numbers.from_32nds(column.cells[position]) is None:
-                price = numbers.decimals_as_32nds(prices[position])
+        # What is as low as a bill's rate is written in decimals even here.
+        for position in np.flatnonzero(prices >= BILL_RATE).tolist():
+            if from_32nds(column.cells[position]) is None:
+                price = decimals_as_32nds(prices[position])
                 if price is None:
                     raise column.error(position, "cannot be 32nds. Leave out --price-format.")
                 prices[position] = price
     return prices
 
 
-def check_against_yields(table: Table, bonds: list[Bond], today: dt.date | None) -> None:
-    """Some tables write 32nds like decimals. Their yields then fit the other reading better."""
-    quotes, told = Quotes.of(table), table.format.price_format
-    if quotes.clean is None or quotes.dirty is not None:
-        return
-    written = np.array([_written(cell) for cell in quotes.clean.cells])
-    as_32nds = np.array([numbers.decimals_as_32nds(price) or np.nan for price in written])
-    could_be_32nds = not np.isnan(as_32nds).any() and (as_32nds != written).any()
-    implied = _prices_from_yields(table, bonds, today)
-    known = ~np.isnan(implied)
-    if not known.any():
-        if could_be_32nds and told is None and np.count_nonzero(written % 1) >= 8:
-            notify(
-                f"{table.source}: no price has decimals above .31, as if they were 32nds. "
-                "They are read as decimals; if that is wrong, give --price-format 32nds."
+def _as_decimal(cell: str) -> str:
+    if not re.fullmatch(r"[\d'*:-]+ \d+/\d+", cell):
+        cell = _SIZE.sub("", cell)
+    price = from_32nds(cell)
+    return cell if price is None else Exact(price)
+
+
+def from_32nds(text: str) -> float | None:
+    """99-16 and 99*16 are 99 + 16/32. A + adds half of a 32nd, and a third digit eighths of one."""
+    quote = _THIRTY_SECONDS.fullmatch(numbers.plain(text))
+    if not quote or int(quote[2]) > 31:
+        return None
+    whole, parts, plus, eighths, decimals, above, below = quote.groups("0")
+    part = (plus == "+") / 2 + int(eighths) / 8 + float(decimals) + int(above) / (int(below) or 1)
+    return int(whole) + (int(parts) + part) / 32
+
+
+def decimals_as_32nds(price: float) -> float | None:
+    """101.214 read as 101-214, if its digits allow that."""
+    whole, _, decimals = f"{price:.6f}".partition(".")
+    return from_32nds(f"{whole}-{decimals[:3]}") if decimals.endswith("000") else None
+
+
+def spreads(table: BondTable, prices: Array) -> Array:
+    """How far each price lies above the bid; 0 where there is none."""
+    column = table.first(_BID)
+    bids = table.figures(column and column.mapped(_as_decimal))
+    return np.where(bids > BILL_RATE, np.abs(prices - bids), 0)
+
+
+def with_bills_priced(
+    table: BondTable,
+    quotes: Array,
+    terms: list[dict[str, Any]],
+    today: dt.date | None,
+    calendar: str,
+) -> Array:
+    """The quotes, with each bill's rate turned into its price."""
+    basis = _YIELD_BASIS.get(calendar)
+    prices, changed = quotes.copy(), []
+    for position in np.flatnonzero(quotes < BILL_RATE).tolist():
+        maturity, rate, row = terms[position]["maturity"], quotes[position], table.rows[position]
+        if terms[position]["coupon"]:
+            continue
+        if not isinstance(maturity, dt.date):
+            days = 365 * maturity
+        elif today is not None:
+            days = (maturity - today).days
+        elif rate < BILL_RATE / 3:
+            raise InputError(
+                f"{table.source}, row {row.number}: {rate:g} may be a bill's rate, not its price. "
+                "Give the settlement date with --date (date= in Python)."
             )
-        return
-
-    def misfit(prices: Array) -> float:
-        return float(np.median(np.abs(prices - implied)[known]))
-
-    read = misfit(np.array([bond.price for bond in bonds]))
-    other = misfit(written if told == "32nds" else as_32nds) if could_be_32nds else np.inf
-    if read > 0.03 and other < read / 3:
-        better = "decimal" if told == "32nds" else "32nds"
-        message = (
-            f"{table.source}: the yield column shows that the prices are misread. They miss it by "
-            f"{read:.3f} as they are read, and by {other:.3f} as {better}. "
-            f"Give --price-format {better}"
-        )
-        if told is None:
-            raise InputError(f"{message}, or --price-format decimal to keep this reading.")
-        notify(f"{message}.")
-    elif read > 0.25:
-        notify(
-            f"{table.source}: the prices miss their yields by about {read:.2f} per 100. "
-            "Check --date, and that the prices are clean."
-        )
-
-
-def _written(cell: str) -> float:
-    options = numbers.readings(numbers.digits(cell) or "0")
-    return min(options.values(), default=0) or np.nan
-
-
-def _prices_from_yields(table: Table, bonds: list[Bond], today: dt.date | None) -> Array:
-    """Clean prices at the table's yields; NaN where there is none, or no date to price on."""
-    implied = np.full(len(bonds), np.nan)
-    found = [index for pattern in _YIELDS for index in table.matching(pattern)]
-    if not found or (today is None and isinstance(bonds[0].maturity, dt.date)):
-        return implied
-    # The yields only check the prices, so one that is no number is just passed over.
-    column = table.column(found[0])
-    try:
-        yields = column.mapped(lambda c: c if numbers.digits(c) else "").numbers(optional=True)
-    except InputError:
-        return implied
-    bare = np.nan_to_num(np.abs(yields)) * ~column.in_percent
-    yields = yields / (1 if 0 < bare.max() < 0.2 else 100)
-    for position, (bond, rate) in enumerate(zip(bonds, yields, strict=True)):
-        if rate > -0.5 and not bond.has_matured(today):
-            paid, (times, amounts) = bond.settle(today, "none")
-            value = amounts @ (1 + rate / bond.frequency) ** (-bond.frequency * times)
-            implied[position] = 100 * value - (paid - bond.price)
-    return implied
+        else:
+            continue
+        if 0 < days <= _BILL_DAYS:
+            interest = rate / 100 * days / (basis or 360)
+            prices[position] = 100 / (1 + interest) if basis else 100 * (1 - interest)
+            changed.append(f"row {row.number} ({rate:g}% is {prices[position]:.4f})")
+    if changed:
+        kind = "simple yields" if basis else "discount rates"
+        notify(f"{table.source}: bills' quotes are read as {kind}, in {some_of(changed, 3)}.")
+    return prices

@@ -1,0 +1,194 @@
+"""The check of a table's accrued interest, which shows how its bonds pay and when it was priced."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcfm.checks import Array
+from riskcfm.errors import notify
+from riskcfm.io.quotes import amounts, terms, yields
+from riskcfm.io.quotes.readings import (
+    CONVENTIONS,
+    STATED,
+    Claim,
+    Convention,
+    latest_paying,
+    with_a_long_first_coupon,
+)
+from riskcfm.io.quotes.table import BondTable, sample
+from riskcfm.market.bonds import Bond, coupons_of
+from riskcfm.wording import some_of
+
+_DAY = dt.timedelta(1)
+_A_YEAR = {1: "one coupon", 2: "two coupons", 3: "three coupons", 4: "four coupons"}
+# A convention that this share of the rows need may be that of any row that it fits.
+_COMMON = 0.1
+
+
+class Checked(NamedTuple):
+    bonds: list[Bond]
+    """With the terms that fit."""
+    problems: list[str | None]
+    """For the bonds that no terms fit."""
+    priced_on: dt.date
+    """The settlement date that the figures are for."""
+    has_figures: bool
+
+
+def check_accrued(table: BondTable, bonds: list[Bond], clean: Array, today: dt.date) -> Checked:
+    """Take the reading of each row that gives its accrued interest, and say what changed."""
+    problems: list[str | None] = [None] * len(bonds)
+    source, day = _best_source(amounts.accrued_sources(table, bonds, clean), bonds, today)
+    if source is None:
+        return Checked(bonds, problems, today, False)
+    if source.note:
+        notify(f"{table.source}: {source.note}")
+
+    claims = _claims(source, bonds, day)
+    conventions = _conventions(table, claims, bonds, day)
+    usual = Counter(conventions.values()).most_common(1)[0][0] if conventions else STATED
+    checked, changed = list(bonds), defaultdict(list)
+    for position, claim in claims.items():
+        if position in conventions:
+            bond: Bond | None = replace(claim.bond, **conventions[position].changes())
+        else:
+            bond = _on_its_own(claim._replace(bond=replace(claim.bond, **usual.changes())), day)
+        if bond is None:
+            expected = claim.bond.coupon * coupons_of(claim.bond).accrued(day, claim.accrued < 0)
+            problems[position] = f"accrued interest of {claim.accrued:.6g}, not {expected:.6g}"
+            continue
+        for change in _changes(claim.bond, bond):
+            changed[change].append(bond.id)
+        checked[position] = source.applied(bond, claim.accrued)
+        if bond.issue_date != claim.bond.issue_date:  # The dates found give it without rounding.
+            checked[position] = source._replace(is_quoted=False).applied(bond, claim.accrued)
+    for change, names in changed.items():
+        notify(f"{table.source}: the accrued interest of {some_of(names)} shows {change}")
+    return Checked(checked, problems, day, True)
+
+
+def _claims(source: amounts.Source, bonds: list[Bond], day: dt.date) -> dict[int, Claim]:
+    values, errors = (each.tolist() for each in source.figures)
+    return {
+        position: Claim(bond, values[position], errors[position])
+        for position, bond in enumerate(bonds)
+        if bond.coupon and not np.isnan(values[position]) and not bond.has_matured(day)
+    }
+
+
+def _best_source(
+    sources: list[amounts.Source], bonds: list[Bond], today: dt.date
+) -> tuple[amounts.Source | None, dt.date]:
+    """The figures and the date on which one convention fits most rows."""
+    tried = [(each, sample([*_claims(each, bonds, today).values()])) for each in sources]
+    tried = [(source, claims) for source, claims in tried if _are_of_a_likely_size(claims)]
+    for source, claims in tried:
+        fitted = _most_fitted(claims, today)
+        if fitted < 0.9 * len(claims):
+            counts = {day: _most_fitted(claims, day) for day in _likely_dates(claims, today)}
+            day = max(counts, key=counts.__getitem__, default=today)
+            if counts.get(day, 0) > max(fitted, len(claims) / 2, 1):
+                return source, day
+        if fitted > len(claims) / 2:
+            return source, today
+    # No reading suits most rows, so each must be explained on its own.
+    stated = [(source, claims) for source, claims in tried if not source.is_a_guess]
+    if stated:
+        return max(stated, key=lambda each: _most_fitted(each[1], today))[0], today
+    return next((source for source in sources if not source.is_a_guess), None), today
+
+
+def _are_of_a_likely_size(claims: Sequence[Claim]) -> bool:
+    return 2 * sum(abs(claim.accrued) < 2 * claim.bond.coupon for claim in claims) > len(claims)
+
+
+def _most_fitted(claims: Sequence[Claim], day: dt.date) -> int:
+    if all(claim.fits(day) for claim in claims):
+        return len(claims)
+    return max(sum(claim.fits(day, each) for claim in claims) for each in (STATED, *CONVENTIONS))
+
+
+def _likely_dates(claims: Sequence[Claim], today: dt.date) -> list[dt.date]:
+    """The days on which several rows would have accrued what they have, the nearest first."""
+    votes: Counter[dt.date] = Counter()
+    for claim in claims:
+        starts = coupons_of(claim.bond).regular_dates(max(today - 730 * _DAY, dt.date(1902, 1, 1)))
+        days = (start + claim.days_accrued() for start in starts if start.year <= today.year + 1)
+        votes.update({day + shift * _DAY for day in days for shift in (-2, -1, 0, 1, 2)})
+    most = max(2, 0.6 * max(votes.values(), default=0))
+    likely = [day for day, count in votes.items() if count >= most and 1902 < day.year < 2198]
+    return sorted(likely, key=lambda day: (abs(day - today), day))[:20]
+
+
+def _conventions(
+    table: BondTable, claims: dict[int, Claim], bonds: list[Bond], day: dt.date
+) -> dict[int, Convention]:
+    """Explain as many rows as can be by one convention, then the rest by another, and so on."""
+    fitted = {STATED: {position for position, claim in claims.items() if claim.fits(day)}}
+    unexplained = claims.keys() - fitted[STATED]
+    for each in CONVENTIONS:
+        if any(claims[position].fits(day, each) for position in sample(sorted(unexplained))):
+            fitted[each] = {position for position, claim in claims.items() if claim.fits(day, each)}
+    is_told, quoted = terms.tells_frequency(table), yields.quoted(table)
+
+    def merit(convention: Convention) -> tuple[int, bool, int, int]:
+        rows = sorted(fitted[convention] & left)
+        changed = {p: replace(bonds[p], **convention.changes()) for p in sample(rows)}
+        keeps = sum(bond.frequency == bonds[p].frequency for p, bond in changed.items())
+        confirmed = sum(yields.fits_closely(bond, quoted, p, day) for p, bond in changed.items())
+        return len(rows), convention == STATED, keeps * is_told, confirmed
+
+    chosen: dict[int, Convention] = {}
+    left = set(claims)
+    while left:
+        best = max(fitted, key=merit) if len(fitted) > 1 else STATED
+        rows = fitted[best] & left
+        if not rows or (len(rows) == 1 and best != STATED):
+            break
+        if len(rows) >= _COMMON * len(claims) and not is_told:
+            # A row that fits two common conventions takes the one that pays later.
+            for position in fitted[best] - left:
+                so_far = chosen[position].frequency or bonds[position].frequency
+                if (best.frequency or bonds[position].frequency) < so_far:
+                    chosen[position] = best
+        chosen |= dict.fromkeys(rows, best)
+        left -= rows
+    return chosen
+
+
+def _on_its_own(claim: Claim, day: dt.date) -> Bond | None:
+    """Of the readings that fit a row that is unlike the others, the one that pays latest."""
+    bond = claim.bond
+    if claim.fits(day):
+        return bond
+    # A reopened bond accrues from before the issue date that it is listed with.
+    if bond.issue_date and claim._replace(bond=replace(bond, issue_date=None)).fits(day):
+        return replace(bond, issue_date=None)
+    readings = [replace(bond, **each.changes()) for each in CONVENTIONS if claim.fits(day, each)]
+    odd = claim.odd_first_period(day)
+    if odd is None:
+        return latest_paying(readings, day) if readings else None
+    long = with_a_long_first_coupon(odd, day) or odd
+    latest = latest_paying([*readings, long], day)
+    return odd if latest is long else latest
+
+
+def _changes(stated: Bond, fitted: Bond) -> list[str]:
+    changes = []
+    if (stated.frequency, stated.day_count) != (fitted.frequency, fitted.day_count):
+        coupons = _A_YEAR.get(fitted.frequency, f"{fitted.frequency} coupons")
+        changes.append(
+            f"{coupons} a year, by {fitted.day_count}, so that is taken. If it is wrong, give "
+            "--frequency and --day-count, or columns for them."
+        )
+    if stated.issue_date != fitted.issue_date:
+        changes.append(
+            f"an odd first coupon, which accrues from {fitted.issue_date}."
+            if fitted.issue_date
+            else "a regular coupon, so the issue date is ignored."
+        )
+    return changes

@@ -1,0 +1,141 @@
+"""The sums of money in a row: its accrued interest, dirty price and total."""
+
+import datetime as dt
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcfm.checks import Array
+from riskcfm.errors import notify
+from riskcfm.io.quotes.prices import PriceColumns
+from riskcfm.io.quotes.table import BondTable, Figures
+from riskcfm.market.bond_yields import Flows
+from riskcfm.market.bonds import Bond
+
+ACCRUED = (
+    r"accrued( int\w*| coupon| amount)?( per 100)?|acc(rd?)? int(erest)?|int acc|ai"
+    r"|stückzinsen|coupon couru"
+)
+FACE = r"(current )?(face|par|nominal)( amount| value| amt| held)?"
+QUANTITY = r"quantity|qty|units( held)?|shares"
+VALUE = r"((market|current|mkt) )?val(ue)?"
+_TOTAL = r"(estimated |est )?total( cost| amount| price)?|(net|settlement) (amount|money)|cost"
+# What one of a quantity may be: a unit of face, or a bond of 1,000 or of 100.
+UNITS = (1, 1000, 100)
+# What a broker may add to a total, per 100 face.
+_FEES = 0.3
+
+
+class Source(NamedTuple):
+    """One way to get each row's accrued interest per 100 face."""
+
+    figures: Figures
+    note: str = ""
+    is_quoted: bool = True
+    """The figures are the table's own, to be paid as they stand."""
+    is_a_guess: bool = False
+    """It counts only if it fits most rows."""
+
+    def applied(self, bond: Bond, accrued: float) -> Bond:
+        """The figure's sign settles whether the bond is ex-dividend."""
+        told = False if bond.ex_dividend == "gilt" else bond.ex_dividend
+        if self.is_quoted:
+            return replace(bond, accrued=accrued, ex_dividend=told)
+        return replace(bond, accrued=None, ex_dividend=accrued < 0 or told)
+
+
+def stated_accrued(table: BondTable) -> Array:
+    column = table.find(ACCRUED)
+    return column.numbers(optional=True) if column else np.full(len(table.rows), np.nan)
+
+
+def accrued_sources(table: BondTable, bonds: list[Bond], clean: Array) -> list[Source]:
+    """The readings of the table's accrued interest, the plainest first."""
+    ratios = np.array([bond.index_ratio or 1 for bond in bonds])
+    dirty = Figures.rounded(PriceColumns.of(table).read(table)[1])
+    implied = Figures((real_dirty(dirty.values, clean, ratios) - clean).round(9), dirty.errors)
+    stated, lots = Figures.rounded(stated_accrued(table)), _lots(table)
+    sources = []
+    if np.nan_to_num(stated.values).any():
+        filled = Figures(*np.where(np.isnan(stated.values), implied, stated))
+        scales = {
+            f"the money due on a row's quantity, at {unit:,} face each": 100 / (lots * unit)
+            for unit in (UNITS if not np.isnan(lots).all() else ())
+        } | {"per 1,000 face": np.array(0.1)}
+        sources.append(Source(filled))
+        for words, scale in scales.items():
+            sources.append(Source(stated.times(scale), f"accrued interest is {words}.", False))
+        sources.append(Source(stated.times(100), "accrued interest is per 1 face.", False, True))
+        if (ratios != 1).any():  # It may come indexed, as it is paid.
+            indexed = [s._replace(figures=s.figures.times(1 / ratios)) for s in sources]
+            sources += [source._replace(is_quoted=False) for source in indexed]
+    elif np.nan_to_num(implied.values).any():
+        sources.append(Source(implied))
+        sources.append(
+            Source(implied._replace(errors=dirty.errors + Figures.rounded(clean).errors))
+        )
+    else:
+        totals = Figures.rounded(table.figures(table.first(_TOTAL)))
+        for unit in UNITS:
+            full = totals.times(100 / (lots * unit * ratios))
+            figures = Figures(full.values - clean, full.errors + 1e-6)
+            sources.append(Source(figures, is_quoted=False, is_a_guess=True))
+    return sources
+
+
+def real_dirty(dirty: Array, clean: Array, ratios: Array) -> Array:
+    """An indexed bond's dirty price mostly includes its ratio, though its clean price does not."""
+    with np.errstate(invalid="ignore"):
+        is_real = (np.abs(dirty - clean) < np.abs(dirty / ratios - clean))[ratios > 1.1]
+    return dirty if is_real.size and is_real.mean() > 0.5 else dirty / ratios
+
+
+def _lots(table: BondTable) -> Array:
+    lots = table.figures(table.first(FACE, QUANTITY))
+    return np.where(lots > 0, lots, np.nan)
+
+
+def check_sums(
+    table: BondTable, bonds: list[Bond], clean: Array, day: dt.date | None
+) -> list[str | None]:
+    """What is wrong with each row whose dirty price or total does not add up."""
+    problems: list[str | None] = [None] * len(bonds)
+    ratios = np.array([bond.index_ratio or 1 for bond in bonds])
+    dirty, lots = Figures.rounded(PriceColumns.of(table).read(table)[1]), _lots(table)
+    total = table.first(_TOTAL, VALUE) if not np.isnan(lots).all() else None
+    if total is None and np.isnan(dirty.values + clean).all():
+        return problems
+    paid = np.array([np.nan if b.has_matured(day) else Flows.of(b, day).paid for b in bonds])
+    paid[np.isnan(clean)] = np.nan
+
+    def record(name: str, given: Array, misses: Array, is_doubtful: bool = False) -> None:
+        wrong = np.flatnonzero(misses > 0).tolist()
+        if 2 * len(wrong) <= np.count_nonzero(~np.isnan(misses)):
+            for position in wrong:
+                problems[position] = (
+                    f"a {name} of {given[position]:.7g} per 100, not {paid[position]:.7g}"
+                )
+        elif not is_doubtful:
+            notify(
+                f"{table.source}: in most rows the {name} is not the price plus accrued interest, "
+                "which is what is paid here. Check --date, and choose with --price-column."
+            )
+
+    given = real_dirty(dirty.values, clean, ratios)
+    rounding = dirty.errors + Figures.rounded(clean).errors
+    rounding += np.nan_to_num(Figures.rounded(table.figures(table.find(ACCRUED))).errors)
+    record("dirty price", given, np.abs(given - paid) - rounding)
+    if total is not None:
+        totals = Figures.rounded(table.figures(total))
+        options = [
+            totals.times(100 / (lots * unit * each)) for unit in UNITS for each in (ratios, 1)
+        ]
+        misses = [
+            np.fmin(np.abs(each.values - paid), np.abs(each.values - clean)) - each.errors - _FEES
+            for each in options
+        ]
+        best = int(np.argmax([np.count_nonzero(each <= 0) for each in misses]))
+        # A market value may be in another currency, or in thousands.
+        record("total", options[best].values, misses[best], total.index in table.matching(VALUE))
+    return problems

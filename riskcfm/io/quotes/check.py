@@ -1,0 +1,151 @@
+"""Letting a table check itself: every figure that it gives is worked out again, row by row."""
+
+import datetime as dt
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
+from riskcfm.io.quotes import amounts, ex_dividend, terms, yields
+from riskcfm.io.quotes.accrued import check_accrued
+from riskcfm.io.quotes.readings import with_a_long_first_coupon
+from riskcfm.io.quotes.table import BondTable, kept
+from riskcfm.market.bond_yields import Flows
+from riskcfm.market.bonds import Bond, coupons_of
+from riskcfm.wording import some_of
+
+# The ISINs of countries whose bonds mostly pay once a year.
+_ANNUAL_ISIN = re.compile(r"(DE|FR|NL|BE|AT|ES|PT|FI|IE|CH|DK|SE|NO|EU)\w{9}\d")
+
+
+def checked(
+    table: BondTable, bonds: list[Bond], clean: Array, today: dt.date | None, calendar: str
+) -> list[Bond]:
+    """The bonds as the table's figures show them to be, less those that no reading fits.
+
+    ``clean`` holds the clean prices, and NaN for a bond that has only its dirty price.
+    """
+    is_dated = isinstance(bonds[0].maturity, dt.date)
+    problems: list[str | None] = [None] * len(bonds)
+    day, has_accrued = today, False
+    if is_dated and today:
+        bonds, problems, day, has_accrued = check_accrued(table, bonds, clean, today)
+    else:
+        bonds = _with_accrued_as_stated(table, bonds, clean)
+    if is_dated and today is None:
+        yields.YieldCheck(table, bonds, None).try_32nds()
+        return bonds
+
+    is_frequency_open = not (has_accrued or terms.tells_frequency(table))
+    check = yields.YieldCheck(table, bonds, day)
+    check.try_32nds()
+    if is_frequency_open:
+        check.try_annual_coupons()
+    if not has_accrued:
+        check.try_dirty_prices()
+        check.try_other_dates()
+    found = zip(
+        problems, amounts.check_sums(table, check.bonds, clean, day), check.problems(), strict=True
+    )
+    bonds = _without(table, check.bonds, [next(filter(None, each), None) for each in found])
+
+    if is_dated and today and check.day:
+        if check.day != today:
+            bonds = _moved(table, bonds, check.day, today)
+        bonds = _with_first_coupons(table, bonds, today)
+        ex_dividend.name_those_by_rule(table, bonds, today)
+    if is_frequency_open:
+        _doubt_the_frequency(table, bonds, calendar)
+    if bonds:
+        yields.name_the_implausible(table, bonds, today)
+    return bonds
+
+
+def _with_accrued_as_stated(table: BondTable, bonds: list[Bond], clean: Array) -> list[Bond]:
+    """With no dates to work it out from, accrued interest can only be checked for its size."""
+    source = next(iter(amounts.accrued_sources(table, bonds, clean)))
+    if source.is_a_guess:
+        return bonds
+    stated = []
+    for row, bond, accrued in zip(table.rows, bonds, source.figures.values.tolist(), strict=True):
+        if abs(accrued) > min(2 * bond.coupon + 0.01, bond.price):
+            raise InputError(
+                f"{table.source}, row {row.number}: accrued interest of {accrued:g} is too much "
+                "for 100 face. Correct it, or give dated maturities and --date (date= in Python), "
+                "so that its unit can be found."
+            )
+        stated.append(bond if np.isnan(accrued) else source.applied(bond, accrued))
+    return stated
+
+
+def _without(table: BondTable, bonds: list[Bond], problems: list[str | None]) -> list[Bond]:
+    named = [
+        f"{bond.id} (row {row.number}) has {problem}"
+        for bond, row, problem in zip(bonds, table.rows, problems, strict=True)
+        if problem
+    ]
+    if named:
+        more = f"; and {len(named) - 10:,} more" * (len(named) > 10)
+        notify(
+            f"{table.source}: no reading fits these bonds, so they are left out: "
+            f"{'; '.join(named[:10])}{more}. Check --date, and correct the row or blank the figure."
+        )
+    table.leave_out([problem and "whose figures disagree" for problem in problems])
+    return kept(bonds, problems)
+
+
+def _moved(table: BondTable, bonds: list[Bond], priced_on: dt.date, today: dt.date) -> list[Bond]:
+    """The same clean prices, with interest accrued until today."""
+    notify(
+        f"{table.source}: its figures are for settlement on {priced_on}, not {today}. The clean "
+        f"prices are used, with interest accrued to {today}. Did you mean --date {priced_on}?"
+    )
+    moved = []
+    for bond, is_gilt in zip(bonds, ex_dividend.gilts(table, "none"), strict=True):
+        if accrued := bond.accrued:
+            if is_gilt:
+                bond = replace(bond, ex_dividend="gilt")
+            elif accrued < 0:
+                bond = replace(bond, ex_dividend=min(priced_on, today))
+            bond = replace(bond, accrued=None)
+        moved.append(bond)
+    return moved
+
+
+def _with_first_coupons(table: BondTable, bonds: list[Bond], today: dt.date) -> list[Bond]:
+    """A first coupon that may be short or long is taken as long, unless its yield says short."""
+    settled, named, quoted = list(bonds), [], yields.quoted(table)
+    for position, bond in enumerate(bonds):
+        long = with_a_long_first_coupon(bond, today)
+        if long is None or (bond.accrued or 0) < 0:
+            continue
+        rate, error = quoted.values[position], quoted.errors[position]
+        flows = Flows.of(long, today)
+        is_ruled_out = abs(flows.misfit(rate)) > 10 * error * flows.sensitivity(rate)
+        if not (is_ruled_out and yields.fits_closely(bond, quoted, position, today)):
+            settled[position] = long
+            skipped = coupons_of(bond).period(today)[1]
+            named.append(f"{bond.id} (on {long.first_coupon}, not {skipped})")
+    if named:
+        notify(
+            f"{table.source}: a first coupon may be short or long, so it is counted on the later "
+            f"date for {some_of(named)}. A column `first coupon date` settles it."
+        )
+    return settled
+
+
+def _doubt_the_frequency(table: BondTable, bonds: list[Bond], calendar: str) -> None:
+    doubted = [
+        bond.id
+        for bond in bonds
+        if bond.coupon
+        and bond.frequency == 2
+        and (_ANNUAL_ISIN.fullmatch(bond.id) or calendar == "target")
+    ]
+    if doubted:
+        notify(
+            f"{table.source}: two coupons a year are assumed for {some_of(doubted, 3)}, but most "
+            "European bonds pay one. Give --frequency 1 or 2, or a column `frequency`."
+        )

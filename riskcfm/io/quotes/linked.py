@@ -1,0 +1,166 @@
+"""The index ratios of inflation-linked bonds: from their rows, or from their terms and the CPI."""
+
+import datetime as dt
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, located, notify
+from riskcfm.io.cpi import read_cpi
+from riskcfm.io.files import PathLike
+from riskcfm.io.format import TableFormat
+from riskcfm.io.quotes import names, terms
+from riskcfm.io.quotes.kinds import INDEX_RATIO
+from riskcfm.io.quotes.table import BondTable
+from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.market.inflation import index_ratio
+from riskcfm.wording import some_of
+
+HOW_TO_GIVE = (
+    "Add a column `index ratio`, or give --linked-terms FILE and --cpi FILE "
+    "(linked_terms= and cpi= in Python)."
+)
+_BASE = (
+    r"base (cpi|rpi|index)( \d+)?|(cpi|rpi|index) base"
+    r"|ref(erence)? cpi( on)?( dated| issue)?( date)?"
+)
+_DATED = (r"dated( date)?", r"((first|original) )?issue date")
+_LAYOUT = Layout(
+    "inflation-linked bonds' terms",
+    "id, and base CPI or dated date",
+    named_columns("|".join([*names.IDS, terms.MATURITY]), "|".join([_BASE, *_DATED]), least=2),
+    name="linked-terms",
+)
+_EIGHT_MONTHS = re.compile(r"\b(8|eight)\W?(m|mths?|months?)\b|linked treasury (stock|stk)", re.I)
+# The last gilts with the old lag. They pay 2% or more, and were priced with their inflation.
+_OLD_GILTS = {(2.5, "2024-07-17"), (4.125, "2030-07-22"), (2, "2035-01-26")}
+_OLD_COUPON, _OLD_PRICE = 2, 190
+_LEAST, _MOST = 0.5, 20
+
+
+class _Terms(NamedTuple):
+    base: float
+    dated: dt.date | None
+    has_old_lag: bool
+
+
+class Indexing:
+    """What is known about index ratios on one day."""
+
+    def __init__(
+        self,
+        today: dt.date | None,
+        linked_terms: PathLike | None,
+        cpi: PathLike | None,
+        format: TableFormat | None,
+    ) -> None:
+        if (linked_terms is None) != (cpi is None):
+            raise InputError("Give --linked-terms and --cpi together: an index ratio needs both.")
+        self._terms: dict[object, _Terms] = {}
+        if linked_terms is not None and cpi is not None:
+            if today is None:
+                raise InputError("An index ratio needs the settlement date. Give --date.")
+            self._today, self._source = today, cpi
+            self._terms, self._cpi = _read_terms(linked_terms, format), read_cpi(cpi, format)
+
+    def known_to_be_linked(self, table: BondTable) -> list[bool]:
+        """The rows that the terms list. A ratio of 1 marks a row only if no row has another."""
+        ratios = table.figures(table.find(INDEX_RATIO))
+        all_one = (ratios == 1) & (np.nan_to_num(ratios, nan=1) == 1).all()
+        listed = [self._find(aliases, {}) is not None for aliases in names.aliases(table)]
+        return (all_one | listed).tolist()
+
+    def have_old_lag(
+        self, table: BondTable, described: list[dict[str, Any]], prices: Array
+    ) -> list[bool]:
+        """The gilts that are indexed with a lag of eight months, and so priced another way."""
+        lags = table.figures(table.first(r"(index(ation)? )?lag( months)?"))
+        rows = zip(table.texts(), names.aliases(table), described, prices, lags, strict=True)
+        return [
+            lag == 8
+            or bool(_EIGHT_MONTHS.search(text))
+            or (each["coupon"], str(each["maturity"])) in _OLD_GILTS
+            or (each["coupon"] >= _OLD_COUPON and price > _OLD_PRICE)
+            or bool((listed := self._find(aliases, each)) and listed.has_old_lag)
+            for text, aliases, each, price, lag in rows
+        ]
+
+    def ratios(self, table: BondTable, described: list[dict[str, Any]]) -> Array:
+        """Each row's own ratio, or else the one that its terms give; NaN if there is neither."""
+        stated, worked = _stated_ratios(table), np.full(len(table.rows), np.nan)
+        for position, aliases in enumerate(names.aliases(table)):
+            if listed := self._find(aliases, described[position]):
+                with located(self._source):
+                    worked[position] = self._ratio(listed)
+        if stale := np.flatnonzero(np.abs(stated / worked - 1) > 0.002).tolist():
+            rows = [f"{table.rows[p].number} ({stated[p]:g}, not {worked[p]:g})" for p in stale]
+            notify(
+                f"{table.source}: its own index ratios are used, but differ from the CPI's on "
+                f"{self._today}, in row {some_of(rows, 3)}."
+            )
+        return np.where(np.isnan(stated), worked, stated)
+
+    def _find(self, aliases: list[str], described: dict[str, Any]) -> _Terms | None:
+        keys: list[object] = [form for alias in aliases for form in names.forms(alias)]
+        if described:  # The terms' coupons may be fractions.
+            keys += [(described["maturity"], round(described["coupon"] / u, 7)) for u in (1, 100)]
+        return next((self._terms[key] for key in keys if key in self._terms), None)
+
+    def _ratio(self, listed: _Terms) -> float:
+        base, dated = listed.base, listed.dated
+        if dated and np.isnan(base):
+            base = self._cpi.reference(dated)
+        elif (
+            dated and self._cpi.covers(dated) and abs(self._cpi.reference(dated) / base - 1) > 0.02
+        ):
+            raise InputError(
+                f"its index for {dated} is {self._cpi.reference(dated):g}, but a bond of that date "
+                f"has a base of {base:g}. Give the index that the bonds follow: CPI-U, not "
+                "seasonally adjusted, for TIPS."
+            )
+        return index_ratio(self._cpi.reference(self._today), base)
+
+
+def _stated_ratios(table: BondTable) -> Array:
+    column = table.find(INDEX_RATIO)
+    if column is None:
+        return np.full(len(table.rows), np.nan)
+    ratios = column.numbers(optional=True)
+    ratios = np.where(ratios == 0, np.nan, ratios)
+    if column.index in table.matching("accrued principal"):  # Of a bond of 1,000.
+        ratios = ratios / 1000
+    for position in np.flatnonzero((ratios < _LEAST) | (ratios > _MOST)).tolist():
+        raise column.error(position, "is no index ratio. Write it like 1.29101.")
+    return ratios
+
+
+def _read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Terms]:
+    """Each bond's terms under every name that it has, and under its maturity and coupon."""
+    table = BondTable(path, _LAYOUT, format)
+    column, maturity = table.first(_BASE), terms.maturity_column(table)
+    bases = column.numbers(optional=True) if column else np.full(len(table.rows), np.nan)
+    if column and (bases <= 0).any():
+        raise column.error(
+            int(np.argmax(bases <= 0)), "is no index. Correct it, or leave it blank."
+        )
+    rows = zip(
+        names.aliases(table),
+        table.texts(),
+        bases.tolist(),
+        table.days(table.first(*_DATED), past=True),
+        table.days(maturity if maturity and maturity.is_dated() else None),
+        table.figures(table.first(terms.COUPON, terms.RATE)).round(7).tolist(),
+        strict=True,
+    )
+    found: dict[object, _Terms] = {}
+    for aliases, text, base, dated, matures, coupon in rows:
+        if base > 0 or (dated and not column):
+            listed = _Terms(base, dated, bool(_EIGHT_MONTHS.search(text)))
+            keys = [form for alias in aliases for form in names.forms(alias)]
+            for key in (*keys, (matures, coupon)):
+                # A reopening is listed again, with a later issue date.
+                if key not in found or (dated or dt.date.max) < (found[key].dated or dt.date.max):
+                    found[key] = listed
+    return found

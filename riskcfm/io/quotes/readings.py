@@ -1,0 +1,105 @@
+"""The ways to read a bond's terms, and which of them give the accrued interest that is quoted."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcfm.market.bond_yields import Flows
+from riskcfm.market.bonds import Bond, coupons_of
+from riskcfm.market.calendars import DAY_COUNTS
+from riskcfm.market.clock import add_months, as_date
+from riskcfm.market.coupons import Coupons
+
+_DAY = dt.timedelta(1)
+_LONGEST_EX_DIVIDEND = 35 * _DAY
+# A first period that lacks less than this of a whole one is never joined to the next.
+_NEARLY_WHOLE = 7 * _DAY
+
+
+class Convention(NamedTuple):
+    """A frequency and a day count in place of a bond's own, which None keeps."""
+
+    frequency: int | None = None
+    day_count: str | None = None
+
+    def changes(self) -> dict:
+        return {name: value for name, value in self._asdict().items() if value}
+
+
+STATED = Convention()
+# In order of preference, where the figures cannot tell: the cash comes latest in the first.
+CONVENTIONS = [Convention(frequency, name) for frequency in (1, 2, 4, 12) for name in DAY_COUNTS]
+
+
+class Claim(NamedTuple):
+    """A bond, and the accrued interest that its row gives."""
+
+    bond: Bond
+    accrued: float
+    error: float
+
+    def fits(self, day: dt.date, convention: Convention = STATED) -> bool:
+        coupons = coupons_of(self.bond)._replace(**convention.changes())
+        if day >= coupons.maturity:
+            return False
+        return any(
+            self._is_met_by(each, day) for each in _with_and_without_month_ends(coupons, day)
+        )
+
+    def _is_met_by(self, coupons: Coupons, day: dt.date) -> bool:
+        is_ex = self.accrued < 0
+        if is_ex and coupons.period(day)[1] - day > _LONGEST_EX_DIVIDEND:
+            return False
+        return abs(self.bond.coupon * coupons.accrued(day, is_ex) - self.accrued) <= self.error
+
+    def days_accrued(self) -> dt.timedelta:
+        """Roughly, and within two years."""
+        return round(np.clip(365 * self.accrued / self.bond.coupon, -750, 750)) * _DAY
+
+    def odd_first_period(self, day: dt.date) -> Bond | None:
+        """The bond with the start of interest that explains the figure, if it can be that new."""
+        bond, regular = self.bond, coupons_of(self.bond)._replace(issue_date=None)
+        previous = regular.regular_dates(day)[0]
+        earliest = regular.regular_dates(max(previous, dt.date(1902, 1, 2)) - _DAY)[0]
+        if (bond.issue_date or day) <= earliest or (bond.first_coupon or dt.date.max) <= day:
+            return None
+        guess = day - self.days_accrued()
+        for start in (guess + shift * _DAY for shift in range(8, -9, -1)):
+            if max(earliest, dt.date(1901, 12, 31)) < start <= day:
+                due = regular.period(day)[1] if start < previous else bond.first_coupon
+                if self._is_met_by(regular._replace(issue_date=start, first_coupon=due), day):
+                    return replace(bond, issue_date=start, first_coupon=due)
+        return None
+
+
+def _with_and_without_month_ends(coupons: Coupons, day: dt.date) -> Iterator[Coupons]:
+    """Some bonds that mature on 30 June pay on 30 December. The month's end is never earlier."""
+    yield coupons
+    maturity = coupons.maturity
+    if maturity.day < 31 and (maturity + _DAY).day == 1 and coupons.frequency > 1:
+        past = add_months(maturity, -6 - 12 * (maturity.year - day.year + 1))
+        yield coupons._replace(first_coupon=coupons.first_coupon or as_date(past))
+
+
+def with_a_long_first_coupon(bond: Bond, today: dt.date) -> Bond | None:
+    """The bond with its short first period joined to the next, if its terms leave that open."""
+    if bond.issue_date is None or bond.first_coupon or not bond.coupon:
+        return None
+    dates = coupons_of(bond).regular_dates(bond.issue_date)
+    if len(dates) < 3 or today >= dates[1] or bond.issue_date - dates[0] <= _NEARLY_WHOLE:
+        return None
+    return replace(bond, first_coupon=dates[2])
+
+
+def latest_paying(readings: list[Bond], today: dt.date) -> Bond | None:
+    """The reading that has paid no more than any other by every date, if there is one."""
+    flows = [Flows.of(bond, today) for bond in readings]
+    # A week's grace, since day counts put the same date at slightly different times.
+    times = np.concatenate([each.times for each in flows]) + 7 / 365
+    paid = np.array([(each.times <= times[:, None]) @ each.amounts for each in flows])
+    excess = (paid - paid.min(axis=0)).max(axis=1)
+    best = int(excess.round(9).argmin())
+    return readings[best] if excess[best] <= 0.02 * readings[best].coupon else None

@@ -1,0 +1,145 @@
+"""A table of bonds, which keeps account of the rows that it leaves out."""
+
+import datetime as dt
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from copy import copy
+from itertools import compress, islice
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from riskcfm import limits
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
+from riskcfm.io.files import PathLike
+from riskcfm.io.format import TableFormat
+from riskcfm.io.tables import dates, numbers
+from riskcfm.io.tables.column import Column
+from riskcfm.io.tables.header import Layout
+from riskcfm.io.tables.table import Table
+from riskcfm.wording import some_of
+
+Item = TypeVar("Item")
+_ROWS_OF_EVIDENCE = 2000
+_SAMPLE = 40
+_LETTER = re.compile(r"[^\W\d]")
+_DAY_OR_MONTH_FIRST = re.compile(r"(?<![\d/-])\d\d?[-/]\d\d?[-/]\d{2,4}\b")
+
+
+class Figures(NamedTuple):
+    """A number for each row, or NaN, and how far rounding may have moved it."""
+
+    values: Array
+    errors: Array
+
+    @classmethod
+    def rounded(cls, values: Array) -> "Figures":
+        """To the last digit that is not 0, but to two decimals if any of them has that many."""
+        exact = [np.abs(values - values.round(places)) < 1e-9 for places in range(6)]
+        places = np.select([*exact, np.isnan(values)], [*range(6), 0], 6)
+        return cls(values, 10.0 ** -np.maximum(places, np.clip(places.max(), 1, 2)))
+
+    def times(self, factor: Array | float) -> "Figures":
+        return Figures(self.values * factor, self.errors * factor)
+
+
+class BondTable(Table[TableFormat]):
+    def __init__(self, path: PathLike, layout: Layout, format: TableFormat | None) -> None:
+        super().__init__(path, layout, format or TableFormat())
+        self.total = len(self.rows)
+        if self.total > limits.BONDS:
+            raise InputError(
+                f"{self.source} has {self.total:,} bonds, past the limit of {limits.BONDS:,}."
+            )
+        self.left_out: dict[str, list[str]] = defaultdict(list)
+        self.is_fedinvest = any(is_fedinvest(row.cells) for row in self.rows)
+        self.date_order = "mdy" if self.is_fedinvest else self._date_order()
+
+    def leave_out(self, reasons: Sequence[str | None]) -> None:
+        for row, reason in zip(self.rows, reasons, strict=True):
+            if reason:
+                self.left_out[reason].append(str(row.number))
+        self.rows = kept(self.rows, reasons)
+
+    def only_rows(self, wanted: Sequence[bool]) -> "BondTable":
+        part = copy(self)
+        part.rows = list(compress(self.rows, wanted))
+        return part
+
+    def account(self) -> str:
+        """How many rows were left out for each reason, and the first few."""
+        return ", ".join(
+            f"{len(rows)} {reason} (row {some_of(rows, 3)})"
+            for reason, rows in self.left_out.items()
+        )
+
+    def say_what_is_left_out(self, noun: str) -> None:
+        if self.left_out:
+            count = self.total - len(self.rows)
+            notify(f"{self.source}: left out {count} of {self.total} {noun}: {self.account()}.")
+
+    def first(self, *patterns: str) -> Column | None:
+        """As ``find``, for a column that only informs: of several, the first will do."""
+        found = [index for pattern in patterns for index in self.matching(pattern)]
+        chosen = [index for index in found if index in self.meanings]
+        return self.column((chosen or found)[0]) if found else None
+
+    def figures(self, column: Column | None) -> Array:
+        """A column that only checks others, so that what is no number in it is passed over."""
+        if column is not None:
+            try:
+                return column.mapped(lambda c: c if numbers.digits(c) else "").numbers(
+                    optional=True
+                )
+            except InputError as error:
+                notify(f"{error} The column is not used.")
+        return np.full(len(self.rows), np.nan)
+
+    def days(
+        self,
+        column: Column | None,
+        *,
+        past: bool = False,
+        is_blank: Callable[[str], bool] = numbers.is_missing,
+    ) -> list[dt.date | None]:
+        """A column of dates, any of which may be missing."""
+        found: dict[int, dt.date] = {}
+        if column and (given := [p for p, cell in enumerate(column.cells) if not is_blank(cell)]):
+            days = column.at(given).dates(usual_order=self.date_order, past=past)
+            found = dict(zip(given, days, strict=True))
+        return [found.get(position) for position in range(len(self.rows))]
+
+    def texts(self) -> list[str]:
+        """Each row's words, with a bar before each cell. A state's code is no word."""
+        states = self.matching("state")
+        return [
+            "".join(
+                f" | {cell}"
+                for index, cell in enumerate(row.cells)
+                if index not in states and _LETTER.search(cell)
+            )
+            for row in self.rows
+        ]
+
+    def _date_order(self) -> str | None:
+        """A date in any column can show the order of day and month for them all."""
+        cells = {cell for row in islice(self.rows, _ROWS_OF_EVIDENCE) for cell in row.cells}
+        options = map(dates.readings, _DAY_OR_MONTH_FIRST.findall(" ".join(cells)))
+        orders = {order for option in options if len(option) == 1 for order in option}
+        return self.format.date_order or (orders.pop() if len(orders) == 1 else None)
+
+
+def is_fedinvest(cells: list[str]) -> bool:
+    return any(cell.upper().startswith("MARKET BASED") for cell in cells)
+
+
+def kept(items: Sequence[Item], reasons: Sequence[str | None]) -> list[Item]:
+    """The items of the rows that have no reason to be left out."""
+    return [item for item, reason in zip(items, reasons, strict=True) if not reason]
+
+
+def sample(items: Sequence[Item]) -> Sequence[Item]:
+    """Enough rows, from all over the table, to test what is supposed of the whole."""
+    return items[:: 1 + len(items) // _SAMPLE]

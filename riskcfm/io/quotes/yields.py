@@ -1,0 +1,210 @@
+"""The check of a table's prices against its yields, and against each other."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
+from riskcfm.io.quotes import prices
+from riskcfm.io.quotes.table import BondTable, Figures, sample
+from riskcfm.market.bond_yields import Flows, implausible
+from riskcfm.market.bonds import Bond
+from riskcfm.wording import some_of
+
+_YIELD = r"(yield|yld|ytm)( to maturity| to mat| ytm)?"
+_YIELDS = (
+    rf"{prices.ASK} {_YIELD}|{_YIELD} {prices.ASK}",
+    rf"(gross )?redemption yield|gry|ytm|yield to mat(urity)?|{_YIELD} mid|mid {_YIELD}",
+    r"yield|yld|rendite|rendement",
+    rf"({prices.ASK} )?(yield to worst|ytw ?1?)",
+)
+# A price may miss its yield by this much per 100, or by this much yield: quotes are not all of
+# one moment, and conventions differ.
+_PRICE_SLACK, _YIELD_SLACK = 0.06, 0.0003
+_DAYS_SEARCHED = 370
+
+
+def quoted(table: BondTable, *, real: bool = False) -> Figures:
+    """The table's yields as fractions."""
+    column = table.first(*[r"real (yield|ytm)"] * real, *_YIELDS)
+    figures = Figures.rounded(table.figures(column))
+    if column is None:
+        return figures
+    bare = np.nan_to_num(np.abs(figures.values)) * ~column.in_percent
+    is_fraction = table.format.rate_unit != "percent" and 0 < bare.max() < 0.2
+    values, errors = figures.times(1 if is_fraction else 0.01)
+    # A yield of exactly 0 is a filler.
+    return Figures(np.where((values > -0.5) & (values < 5) & (values != 0), values, np.nan), errors)
+
+
+def fits_closely(bond: Bond, yields: Figures, position: int, day: dt.date | None) -> bool:
+    """Whether the bond has the row's yield to its last digit."""
+    rate = yields.values[position]
+    if np.isnan(rate) or bond.has_matured(day):
+        return False
+    flows = Flows.of(bond, day)
+    return abs(flows.misfit(rate)) <= 0.6 * yields.errors[position] * flows.sensitivity(rate) + 2e-6
+
+
+class YieldCheck:
+    """Each method tests one account of why prices miss their yields, and takes it if it fits."""
+
+    def __init__(self, table: BondTable, bonds: list[Bond], day: dt.date | None) -> None:
+        self.table, self.bonds, self.day = table, list(bonds), day
+        self.yields = quoted(table, real=bonds[0].index_ratio is not None)
+        can_price = day is not None or not isinstance(bonds[0].maturity, dt.date)
+        known = np.flatnonzero(~np.isnan(self.yields.values) & can_price).tolist()
+        self.known = [position for position in known if not bonds[position].has_matured(day)]
+        self.spreads = prices.spreads(table, np.array([bond.price for bond in bonds]))
+        if self._are_running_yields():
+            self.known = []
+
+    def _are_running_yields(self) -> bool:
+        running = np.array([bond.coupon / bond.price for bond in self.bonds])
+        fits = (np.abs(running - self.yields.values) <= self.yields.errors)[self.known]
+        return 2 * fits.sum() > fits.size and self._typical_miss() > _PRICE_SLACK / 2
+
+    def _misfits(
+        self, positions: Sequence[int], bonds: list[Bond] | None = None, day: dt.date | None = None
+    ) -> Array:
+        bonds, day = bonds or self.bonds, day or self.day
+        return np.array(
+            [
+                np.inf
+                if bonds[p].has_matured(day)
+                else Flows.of(bonds[p], day).misfit(self.yields.values[p])
+                for p in positions
+            ]
+        )
+
+    def _typical_miss(self, bonds: list[Bond] | None = None, day: dt.date | None = None) -> float:
+        return float(np.median(np.abs(self._misfits(sample(self.known), bonds, day))))
+
+    def try_32nds(self) -> None:
+        """Some tables write 32nds like decimals. Their yields then fit the other reading better."""
+        table, told = self.table, self.table.format.price_format
+        clean, dirty = prices.PriceColumns.of(table)
+        if clean is None or dirty is not None:
+            return
+        written = table.figures(clean)
+        is_price = ~(written < prices.BILL_RATE)
+        as_32nds = np.array([prices.decimals_as_32nds(price) or np.nan for price in written])
+        if np.isnan(as_32nds[is_price]).any() or (as_32nds == written)[is_price].all():
+            return
+        if not self.known:
+            if told is None and np.count_nonzero(written[is_price] % 1) >= 8:
+                notify(
+                    f"{table.source}: no price has decimals above .31, as if they were 32nds. "
+                    "They are read as decimals; if that is wrong, give --price-format 32nds."
+                )
+            return
+        better, others = ("decimal", written) if told == "32nds" else ("32nds", as_32nds)
+        changed = zip(self.bonds, others, is_price, strict=True)
+        other = self._typical_miss([replace(b, price=p) if use else b for b, p, use in changed])
+        if (read := self._typical_miss()) > 0.03 and other < read / 3:
+            message = (
+                f"{table.source}: the yield column shows that the prices are misread. They miss it "
+                f"by {read:.3f} as they are read, and by {other:.3f} as {better}. "
+                f"Give --price-format {better}"
+            )
+            if told is None:
+                raise InputError(f"{message}, or --price-format decimal to keep this reading.")
+            notify(f"{message}.")
+            self.known = []
+
+    def try_annual_coupons(self) -> None:
+        paying = [position for position in self.known if self.bonds[position].coupon]
+        annual = {p: replace(self.bonds[p], frequency=1) for p in sample(paying)}
+        before = sum(fits_closely(self.bonds[p], self.yields, p, self.day) for p in annual)
+        after = sum(fits_closely(bond, self.yields, p, self.day) for p, bond in annual.items())
+        if after > before and after >= 0.75 * len(annual):
+            self.bonds = [replace(bond, frequency=1) for bond in self.bonds]
+            notify(
+                f"{self.table.source}: the yields show one coupon a year, so that is taken. "
+                "If it is wrong, give --frequency."
+            )
+
+    def try_dirty_prices(self) -> None:
+        if self.known and (read := self._typical_miss()) > _PRICE_SLACK:
+            dirty = [replace(bond, accrued=0) for bond in self.bonds]
+            if self._typical_miss(dirty) < read / 10:
+                self.bonds = dirty
+                notify(
+                    f"{self.table.source}: the yields show that the prices include accrued "
+                    "interest, so none is added."
+                )
+
+    def try_other_dates(self) -> None:
+        """A price moves towards par as time passes, so several of them fix their date."""
+        today = self.day
+        if today is None or not isinstance(self.bonds[0].maturity, dt.date) or len(self.known) < 2:
+            return
+
+        def miss(days: int) -> float:
+            day = today + dt.timedelta(days)
+            if not 1902 <= day.year <= 2198:
+                return np.inf
+            misses = np.abs(self._misfits(sample(self.known), day=day))
+            return float(np.quantile(np.minimum(misses, 100), 0.75))
+
+        if (read := miss(0)) > _PRICE_SLACK / 2:
+            best = 0
+            for step, reach in ((31, _DAYS_SEARCHED), (4, 20), (1, 3)):
+                best = min(range(best - reach, best + reach + 1, step), key=miss)
+            if miss(best) < read / 6:
+                self.day = today + dt.timedelta(best)
+
+    def problems(self) -> list[str | None]:
+        """What is wrong with each row whose price misses its yield by far more than others do."""
+        problems: list[str | None] = [None] * len(self.bonds)
+        if not self.known:
+            return problems
+        rates, errors = (each[self.known] for each in self.yields)
+        flows = [Flows.of(self.bonds[position], self.day) for position in self.known]
+        misses, slopes = np.array(
+            [
+                (each.misfit(rate), each.sensitivity(rate))
+                for each, rate in zip(flows, rates, strict=True)
+            ]
+        ).T
+        beyond = np.maximum(np.abs(misses) - self.spreads[self.known] - errors * slopes, 0)
+        if np.quantile(beyond, 0.5, method="lower") > 0.25:
+            names = some_of([self.bonds[self.known[i]].id for i in np.argsort(-beyond)], 3)
+            notify(
+                f"{self.table.source}: the prices miss their yields by about "
+                f"{np.median(beyond):.2f} per 100, those of {names} most. Check --date, and that "
+                "the prices are clean."
+            )
+            return problems
+        usual = np.quantile(beyond / slopes, 0.5, method="lower")
+        allowed = np.maximum(_PRICE_SLACK, (_YIELD_SLACK + 8 * usual) * slopes)
+        for index in np.flatnonzero(beyond > allowed).tolist():
+            price = self.bonds[self.known[index]].price
+            problems[self.known[index]] = (
+                f"a yield of {rates[index]:.3%}, which gives a price of "
+                f"{price - misses[index]:.3f}, not {price:.3f}"
+            )
+        return problems
+
+
+def name_the_implausible(table: BondTable, bonds: list[Bond], today: dt.date | None) -> None:
+    live = [bond for bond in bonds if not bond.has_matured(today)]
+    found = implausible([Flows.of(bond, today) for bond in live]) if live else []
+    named = [
+        f"{live[index].id} yields {_percent(rate)}"
+        + ("" if usual is None else f" beside {_percent(usual)}")
+        for index, rate, usual in found
+    ]
+    if named:
+        notify(
+            f"{table.source}: some yields are implausible, or far from those of bonds of like "
+            f"maturity: {some_of(named, 10)}. A plan favours whatever looks cheap, so check the "
+            "price and terms, or remove the row."
+        )
+
+
+def _percent(rate: float) -> str:
+    return f"{rate:.2%}" if rate < 5 else "over 500%"
