@@ -21,7 +21,7 @@ _ROOM_BELOW = 0.02
 _LOWEST_CEILING = 0.3
 # A year's persistence is held between these: half-lives of two months and of ten years.
 _PERSISTENCE = (0.5**6, 0.5**0.1)
-# Tenors tell factors apart if an error in their rates reaches the level at most this magnified.
+# Tenors tell factors apart if an error in their rates reaches no other more magnified than this.
 _MOST_LEVERAGE = 10
 
 
@@ -95,7 +95,7 @@ def _least_squares(tenors: Array, count: int) -> Array | None:
     if tenors.size < count:
         return None
     fit = np.linalg.pinv(loadings(tenors)[:, :count])
-    if np.linalg.norm(fit[0]) > _MOST_LEVERAGE:
+    if np.linalg.norm(loadings(TENORS)[:, :count] @ fit, axis=1).max() > _MOST_LEVERAGE:
         return None
     return np.pad(fit, ((0, len(FACTORS) - count), (0, 0)))
 

@@ -134,6 +134,13 @@ def test_few_tenors_give_the_factors_that_they_can_show(long_history, columns, u
     assert model.volatilities[2] == pytest.approx(0, abs=1e-9)
 
 
+def test_long_tenors_alone_do_not_blow_noise_up_into_wild_short_rates(long_history):
+    noisy = 0.04 + np.random.default_rng(0).normal(0, 5e-4, (240, 3))
+    with pytest.warns(rc.Notice, match="too alike"):
+        model = fit(long_history[0][:240], noisy, [10, 20, 30])
+    assert zero_rates(model, 5, model.simulate([5], 1000)[:, 0]).std(axis=0).max() < 0.01
+
+
 def test_too_short_a_history_is_refused(long_history):
     assert "120 months" in fit(*long_history, until="1912-12-31").source
     with pytest.raises(rc.InputError, match="119 months up to 1912-11-30, and a fit needs 120"):
