@@ -77,6 +77,9 @@ def _example_case(
         raise InputError(f"There is no example {given.example!r}. Use --example iyengar-ma.")
     files = {"liabilities": inputs.liabilities, "bonds": inputs.bonds, "curve": given.curve}
     flags.refuse("with --example", date=inputs.date, curve_date=given.curve_date, **files)
+    flags.refuse(
+        "with --example", real=inputs.real, linked_terms=inputs.linked_terms, cpi=inputs.cpi
+    )
     case = rc.examples.iyengar_ma()
     model, chosen = case.require_model("The example"), named_model(given)
     if given.history is None and chosen.name == "hull-white":

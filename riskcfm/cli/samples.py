@@ -18,6 +18,7 @@ _LONG = f"--liabilities long_liabilities.csv --bonds bonds.csv --curve curve.csv
 COMMANDS = (
     f"riskcfm match {_CASE}",
     f"riskcfm match {_CASE} --lot 1000 --held held.csv",
+    f"riskcfm match --real --liabilities liabilities.csv --bonds linked_bonds.csv --date {_TODAY}",
     f"riskcfm immunize {_CASE} --curve curve.csv --key-rates 2,5,10",
     f"riskcfm robust {_CASE} --band band.csv",
     f"riskcfm hedge {_LONG} --out plan",
