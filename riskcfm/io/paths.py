@@ -1,7 +1,6 @@
 """Files of scenarios and of pension paths, as tables or NumPy archives."""
 
 import datetime as dt
-import io
 import re
 from dataclasses import replace
 from typing import Any
@@ -11,7 +10,8 @@ import numpy as np
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io.files import PathLike, read_bytes, zip_members
+from riskcfm.io.archives import read_archive
+from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.rate_units import rates
 from riskcfm.io.tables import numbers
@@ -51,7 +51,7 @@ def read_scenarios(
     A column named ``probability`` weights the paths. ``liabilities`` is a second such table, of
     the amounts due on each path. An .npz archive holds the arguments of ``Scenarios`` by name.
     """
-    given = _archive(path, {"times"}, {"short_rates", "prices", "liabilities", "probabilities"})
+    given = read_archive(path, {"times"}, {"short_rates", "prices", "liabilities", "probabilities"})
     if given is None:
         table = Table(path, _PATHS, format)
         times, columns = _timed_columns(table, date)
@@ -103,7 +103,7 @@ def read_pension_paths(path: PathLike, *, format: TableFormat | None = None) -> 
     Year 0 is today, and gives the fund's ``assets``. In later years, every column that is not
     wages, benefits or liabilities is an asset's return over the year just ended.
     """
-    given = _archive(path, {"assets", "returns", "initial_assets", *_SERIES}, set())
+    given = read_archive(path, {"assets", "returns", "initial_assets", *_SERIES}, set())
     given = given or _pension_table(Table(path, _PENSION, format))
     with located(path):
         return PensionPaths(**given)
@@ -154,22 +154,3 @@ def _by_path_and_year(path: Column, year: Column) -> tuple[np.ndarray, np.ndarra
     for number, when in np.argwhere(order < 0):
         raise InputError(f"{path.source}: path {list(labels)[number]} lacks year {span[when]:g}.")
     return order, years > span[0]
-
-
-def _archive(path: PathLike, required: set[str], optional: set[str]) -> dict[str, Any] | None:
-    """An .npz file's arrays, or None if the file is no such archive."""
-    data = read_bytes(path)
-    members = zip_members(path, data)
-    if not members or not all(name.endswith(".npy") for name in members):
-        return None
-    names = {name.removesuffix(".npy") for name in members}
-    if not required <= names <= required | optional:
-        raise InputError(
-            f"{path} holds {', '.join(sorted(names))}. It needs {', '.join(sorted(required))}"
-            + (f", and may hold {', '.join(sorted(optional))}." if optional else ".")
-        )
-    try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            return {name: archive[name] for name in names}
-    except Exception as error:  # a damaged archive fails in zipfile, zlib or NumPy
-        raise InputError(f"{path} is damaged, or holds objects. Save plain arrays.") from error
