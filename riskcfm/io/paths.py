@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,22 +11,36 @@ import numpy as np
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io.archives import read_archive
+from riskcfm.io import curve_paths
+from riskcfm.io.archives import read_archive, real_numbers, years_of
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.rate_units import rates
 from riskcfm.io.tables import numbers
+from riskcfm.io.tables.cells import FAULT, is_value, key
 from riskcfm.io.tables.column import Column
-from riskcfm.io.tables.table import FAULT, Layout, Table, is_value, key, named_columns
+from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.io.tables.table import Table
+from riskcfm.io.yields.quotes import IN_WORDS
 from riskcfm.market.clock import years_from
 from riskcfm.models.pension.economy import PensionPaths
 from riskcfm.rates.scenarios import Scenarios
 
+
+def _paths_score(cells: list[str]) -> int:
+    if curve_paths.heads_curves(cells):
+        return 2
+    return int(sum(map(is_value, cells)) >= max(2, sum(map(bool, cells)) - 3))
+
+
 _PATHS = Layout(
     "paths",
-    "by their times in years (0, 0.5, 1, ...), with a path in each row below",
-    lambda cells: int(sum(map(is_value, cells)) >= max(2, sum(map(bool, cells)) - 3)),
+    "by their times in years (0, 0.5, 1, ...), with a path in each row below; "
+    "or scenario, time and one for each tenor",
+    _paths_score,
+    name="paths",
 )
+_ARRAYS = {"short_rates", "states", "curves", "tenors", "prices", "liabilities", "probabilities"}
 _SERIES = {
     "wages": "wages?|payroll",
     "benefits": "benefits?|payments?",
@@ -36,6 +51,7 @@ _PENSION = Layout(
     "pension paths",
     "path, year, assets, wages, benefits, liabilities, cash and one for each other asset",
     named_columns(_PATH, _YEAR, *_SERIES.values(), least=3),
+    name="pension",
 )
 
 
@@ -46,20 +62,36 @@ def read_scenarios(
     date: dt.date | str | None = None,
     format: TableFormat | None = None,
 ) -> Scenarios:
-    """Read short-rate paths: a header of times or dates, and a path in each row.
+    """Read a generator's scenarios: paths of the short rate, or of whole curves.
 
-    A column named ``probability`` weights the paths. ``liabilities`` is a second such table, of
-    the amounts due on each path. An .npz archive holds the arguments of ``Scenarios`` by name.
+    Parameters
+    ----------
+    path : str or path
+        One of these. In a table, a column named ``probability`` weights the paths.
+
+        - A table of short rates, with a header of times or dates, and a path in each row.
+        - A table of curves, with the columns ``scenario``, ``time`` and one for each tenor.
+        - A folder of curves, with a file for each tenor: ``UST_3m.csv`` to ``UST_30y.csv``.
+        - An .npz archive of the arguments of ``Scenarios``, by name.
+    liabilities : str or path, optional
+        A table of the amounts due, with the same times in its header, and a path in each row.
+    date : date or "YYYY-MM-DD", optional
+        Today, if the times are dates.
+    format : TableFormat, optional
+        ``curve_kind`` says what the curves' yields are, and ``rate_unit`` their unit in a table.
     """
-    given = read_archive(path, {"times"}, {"short_rates", "prices", "liabilities", "probabilities"})
-    if given is None:
-        table = Table(path, _PATHS, format)
-        times, columns = _timed_columns(table, date)
-        given = {"times": times, "short_rates": rates(columns)}
-        if weights := table.find("prob(ability)?|weight"):
-            given["probabilities"] = weights.numbers() / np.where(weights.in_percent, 100, 1)
+    format = format or TableFormat()
+    today = None if date is None else checks.day("date", date)
+    if Path(path).is_dir():
+        given = curve_paths.curves_of_folder(path, format)
+    elif arrays := read_archive(path, {"times"}, _ARRAYS):
+        given = _of_archive(path, arrays, today, format)
+    else:
+        given = _of_table(Table(path, _PATHS, format), today)
     if liabilities is not None:
-        times, columns = _timed_columns(Table(liabilities, _PATHS, format), date)
+        times, columns = _timed_columns(
+            Table(liabilities, _PATHS, replace(format, columns=None)), today
+        )
         if times.shape != np.shape(given["times"]) or not np.allclose(times, given["times"]):
             raise InputError(f"{liabilities} must have the same times in its header as {path}.")
         given["liabilities"] = np.column_stack([column.numbers() for column in columns])
@@ -67,7 +99,32 @@ def read_scenarios(
         return Scenarios(**given)
 
 
-def _timed_columns(table: Table, date: dt.date | str | None) -> tuple[Array, list[Column]]:
+def _of_archive(
+    path: PathLike, arrays: dict[str, Any], today: dt.date | None, format: TableFormat
+) -> dict[str, Any]:
+    with located(path):
+        times = years_of(arrays.pop("times"), today)
+        given: dict[str, Any] = {name: real_numbers(name, array) for name, array in arrays.items()}
+        given["times"] = times
+        if "curves" not in given or format.curve_kind in (None, "continuous"):
+            return given
+        checked: Any = Scenarios(**given)
+    kind = str(format.curve_kind)
+    notify(f"{path}: its curves are read as {IN_WORDS[kind]}, as --curve-kind says.")
+    return given | {"curves": curve_paths.as_continuous(path, kind, checked.tenors, checked.curves)}
+
+
+def _of_table(table: Table, today: dt.date | None) -> dict[str, Any]:
+    if curve_paths.holds_curves(table):
+        return curve_paths.curves_of_table(table, today)
+    times, columns = _timed_columns(table, today)
+    given = {"times": times, "short_rates": rates(columns)}
+    if weights := table.find(curve_paths.PROBABILITY):
+        given["probabilities"] = curve_paths.probabilities(weights)
+    return given
+
+
+def _timed_columns(table: Table, today: dt.date | None) -> tuple[Array, list[Column]]:
     columns = [table.column(i) for i, name in enumerate(table.header.cells) if is_value(name)]
     for index, name in enumerate(table.header.cells):
         is_odd = not is_value(name) and (
@@ -79,14 +136,16 @@ def _timed_columns(table: Table, date: dt.date | str | None) -> tuple[Array, lis
                 f"{table.source}, row {table.header.number}: column {index + 1} holds numbers, "
                 f"but is headed {name!r}. Head it with its time in years."
             )
+    if not columns:
+        raise InputError(f"{table.source} has one time only. Give each scenario a row for each.")
     names = [column.name for column in columns]
     header = replace(columns[0], name="header", cells=names, rows=[table.header] * len(names))
     if not header.is_dated():
         times = header.years()
-    elif date is None:
+    elif today is None:
         raise InputError(f"{table.source} is headed by dates, so --date YYYY-MM-DD is needed.")
     else:
-        times = years_from(checks.day("date", date), header.dates())
+        times = years_from(today, header.dates())
     steps = np.diff(times)
     if not ((steps > 0).all() or (steps < 0).all()):
         raise InputError(
@@ -104,8 +163,9 @@ def read_pension_paths(path: PathLike, *, format: TableFormat | None = None) -> 
     wages, benefits or liabilities is an asset's return over the year just ended.
     """
     given = read_archive(path, {"assets", "returns", "initial_assets", *_SERIES}, set())
-    given = given or _pension_table(Table(path, _PENSION, format))
+    given = given or _pension_table(Table(path, _PENSION, format or TableFormat()))
     with located(path):
+        given |= {name: real_numbers(name, given[name]) for name in given.keys() - {"assets"}}
         return PensionPaths(**given)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from riskcfm.errors import InputError, notify
@@ -52,6 +52,9 @@ def locate(path: PathLike, layout: Layout, format: Dialect) -> Found:
     for sheet in _read_sheets(path, format):
         seen.append(sheet)
         if table := _by_names(sheet, layout, choices):
+            # Where headers may hold numbers, a first row of data can pass for one.
+            if any(numbers.digits(table.header.cell(c.number - 1)) for c in choices if c.number):
+                table = _by_numbers(sheet, layout, choices) or table
             found.append(table)
             if sheet.name is None or _is_called(sheet, format.sheet):
                 break
@@ -90,8 +93,8 @@ def _by_numbers(sheet: Sheet, layout: Layout, choices: list[Choice]) -> Found | 
             continue
         above = rows[index - 1] if index else Row(0, [])
         if all(above.cell(each.number - 1) for each in values if each.number):
-            found = Found(sheet, rows[: index - 1], above, rows[index:])
-            found.sheet.notes.append(f"row {above.number} is taken as the header.")
+            notes = [*sheet.notes, f"row {above.number} is taken as the header."]
+            found = Found(replace(sheet, notes=notes), rows[: index - 1], above, rows[index:])
         else:
             width = max(len(each.cells) for each in rows[index : index + _HEADER_WITHIN])
             found = Found(sheet, [], Row(0, [f"column {n + 1}" for n in range(width)]), rows)

@@ -19,7 +19,8 @@ from riskcfm.io.yields import layouts, quotes
 from riskcfm.io.yields.labels import Label, label
 from riskcfm.io.yields.layouts import MATURITY, RATE, SERIES, VALUE, Series
 
-_DATE = r"((observation|obs|as of|curve|valuation|reference) )?date|time period|datum|基準日"
+_DATES = (r"((observation|obs|as of|curve|valuation|reference) )?date|datum|基準日", "time period")
+_DATE = "|".join(_DATES)
 # What may stand before tenors that are bare numbers.
 _CORNER = rf"{_DATE}|{MATURITY}|maturities|month|date (maturity|tenor|term)"
 # What stands over the maturities when the curves are named by country.
@@ -90,14 +91,14 @@ def published(
 
 def _wide(table: Table, labels: dict[int, Label]) -> list[Series]:
     before = [i for i in range(min(labels)) if any(map(is_value, table.column(i).cells))]
-    when = table.find(_DATE)
+    when = table.find(*_DATES)
     if when is None and (month := table.find("month")) and (year := table.find("year")):
         written = [f"{y} {m}" for y, m in zip(year.cells, month.cells, strict=True)]
         days = _days(table, replace(month, cells=written))
         return layouts.wide(table, labels, days, {year.index, month.index})
     if when is None and not before and len(table.rows) == 1:
         return layouts.wide(table, labels, np.array([UNDATED]), set())
-    index = before[0] if when is None and before else table.need("date", _DATE).index
+    index = before[0] if when is None and before else table.need("date", *_DATES).index
     _drop_preamble(table, index)
     return layouts.wide(table, labels, _days(table, table.column(index)), {index})
 
@@ -105,7 +106,7 @@ def _wide(table: Table, labels: dict[int, Label]) -> list[Series]:
 def _long(table: Table, today: dt.date | None) -> list[Series]:
     index = _maturity_index(table)
     _drop_preamble(table, index)
-    maturity, when = table.column(index), table.find(_DATE)
+    maturity, when = table.column(index), table.find(*_DATES)
     used = {when.index} if when else set()
     # Dates that change with every tenor are the maturities' own.
     if when and len(set(when.cells)) == len(set(maturity.cells)) == len(table.rows) > 1:

@@ -151,10 +151,13 @@ def _row_labels(table: Table, column: Column, today: dt.date | None) -> list[Lab
             named = some_of([quoted(cell, 60) for cell in sorted(others)])
             notify(f"{table.source}: left out the series that name no tenor: {named}.")
         return labels
-    if bare := [position for position, found in enumerate(labels) if not found]:
-        for position, time in zip(bare, times_of(column.at(bare), today).tolist(), strict=True):
-            labels[position] = Label(time, "", None)
-    return labels
+    bare = [position for position, found in enumerate(labels) if not found]
+    times = iter(times_of(column.at(bare), today).tolist() if bare else [])
+    # Words beside a term, as in "6M deposit" and "5Y swap", make no curve of their own.
+    return [
+        found if found and found.is_code else Label(found.tenor if found else next(times), "", None)
+        for found in labels
+    ]
 
 
 def times_of(column: Column, today: dt.date | None) -> Array:

@@ -150,6 +150,10 @@ def read_quotes(
         unit = rate_units.unit_of_curves(bare, tenors.max(), table.source)
     values = np.where(marked | (unit == "percent"), values / 100, values)
 
+    row_of = np.array([row.number for strip in strips for row in strip.column.rows])
+    if empty := np.setdiff1d(row_of[is_wanted], row_of[~np.isnan(values)]).tolist():
+        notify(f"{table.source}: there is no rate in row {some_of(list(map(str, empty)))}.")
+
     # A rate for maturity 0 discounts nothing.
     places = np.flatnonzero(is_wanted & ~np.isnan(values) & (tenors != 0))
     for place in places[np.abs(values[places]) >= 1]:
@@ -158,7 +162,8 @@ def read_quotes(
     all_tenors, columns = np.unique(tenors[places], return_inverse=True)
     limits.require_memory(8.0 * all_keys.size * all_tenors.size, table.source, "Use fewer tenors.")
     rates = np.full((all_keys.size, all_tenors.size), np.nan)
-    rates[rows[::-1], columns[::-1]] = values[places][::-1]
+    cells, firsts = np.unique(rows * all_tenors.size + columns, return_index=True)
+    rates.flat[cells] = values[places][firsts]
     for place in places[rates[rows, columns] != values[places]]:
         raise error(place, "differs from another rate for the same curve and tenor. Keep one.")
     if kind == HALF_YEARLY:
