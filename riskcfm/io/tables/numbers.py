@@ -20,7 +20,6 @@ _VALID = {
     for decimal, mark, group in (("point", r"\.", ","), ("comma", ",", r"\."))
 }
 _FRACTION = re.compile(r"(?:(\d+) )?(\d+)/([248]|16|32|64)")
-_THIRTY_SECONDS = re.compile(r"(\d{1,3})[-':](\d\d)(?:(\+)|([0-7])|\s(\d)/([248]))?")
 _MISSING = {"", "-", "--", "---", "\u2013", "\u2014", "n/a", "na", "n.a.", "none", "null"}
 
 
@@ -73,18 +72,3 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def currencies(cells: Iterable[str]) -> set[str]:
     return {_CODES.get(sign, sign) for cell in cells for sign in _CURRENCY.findall(cell)}
-
-
-def from_32nds(text: str) -> float | None:
-    """99-16 is 99 + 16/32. A + adds half of a 32nd, and a third digit adds eighths of one."""
-    quote = _THIRTY_SECONDS.fullmatch(plain(text))
-    if not quote or int(quote[2]) > 31:
-        return None
-    part = 0.5 if quote[3] else int(quote[4] or 0) / 8 + int(quote[5] or 0) / int(quote[6] or 1)
-    return int(quote[1]) + (int(quote[2]) + part) / 32
-
-
-def decimals_as_32nds(price: float) -> float | None:
-    """101.214 read as 101-214, if its digits allow that."""
-    whole, _, decimals = f"{price:.6f}".partition(".")
-    return from_32nds(f"{whole}-{decimals[:3]}") if decimals.endswith("000") else None

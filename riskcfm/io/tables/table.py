@@ -2,28 +2,25 @@
 
 import re
 from itertools import pairwise
-from typing import Any, Generic
+from typing import Generic
 
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike
 from riskcfm.io.tables import cells, numbers
-from riskcfm.io.tables.cells import FAULT, is_value, key
+from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.dialect import Format
-from riskcfm.io.tables.format import TableFormat
-from riskcfm.io.tables.header import Layout, is_setting, locate, named_columns
+from riskcfm.io.tables.header import Layout, is_setting, locate
 from riskcfm.io.tables.mapping import Choice, columns_called, columns_chosen
 from riskcfm.io.tables.sheets import Row
 from riskcfm.wording import some_of
-
-__all__ = ["FAULT", "Layout", "Table", "is_value", "key", "named_columns"]
 
 
 class Table(Generic[Format]):
     """``keys`` are the columns' names in plain words, or the meanings that the user gave them."""
 
-    def __init__(self, path: PathLike, layout: Layout, format: Format | None) -> None:
-        self.format: Any = format or TableFormat()
+    def __init__(self, path: PathLike, layout: Layout, format: Format) -> None:
+        self.format = format
         self.name = layout.name
         self.sheet, self.above, self.header, body = locate(path, layout, self.format)
         self.source = f"{path}, sheet {self.sheet.name}" if self.sheet.name else str(path)
