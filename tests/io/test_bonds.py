@@ -144,3 +144,137 @@ def test_fedinvest_files(data, day):
     bonds = read(path, day)
     assert [(bond.id, bond.price) for bond in bonds] == [(row[0], float(row[5])) for row in usable]
     assert [bond.coupon for bond in bonds] == pytest.approx([100 * float(row[2]) for row in usable])
+
+
+TODAY = dt.date(2026, 1, 15)
+
+
+@pytest.mark.parametrize(
+    ("quote", "parts"),
+    [("99*28¾", 28.75), ("99*28", 28), ("99-28 ⅝", 28.625), ("99*28+", 28.5), ("99:28.25", 28.25)],
+)
+def test_terminals_32nds(write, quote, parts):
+    assert read(write(f"{HEADER}a,{quote},4,2\n"))[0].price == 99 + parts / 32
+
+
+def test_terms_from_columns_and_flags(write):
+    path = write(
+        "id,price,coupon,maturity,Dated Date,Issue Date,First Cpn Dt,Day Count,Cpn Freq\n"
+        "a,99,4,16/03/2031,05/01/2026,07/01/2026,16/09/2026,Actual/365 (Fixed),Q\n"
+        "b,99,4,16/03/2031,,,,,\n"
+    )
+    dates = {"issue_date": "2026-01-05", "first_coupon": "2026-09-16"}
+    assert read(path, TODAY, frequency=1, day_count="30E/360") == [
+        rc.Bond("a", 99, 4, "2031-03-16", 4, day_count="ACT/365", **dates),
+        rc.Bond("b", 99, 4, "2031-03-16", 1, day_count="30E/360"),
+    ]
+    with pytest.raises(rc.InputError, match="--frequency is"):
+        read(path, frequency=5)
+    with pytest.raises(rc.InputError, match="--day-count is 'x'"):
+        read(path, day_count="x")
+
+
+@pytest.mark.parametrize(("day", "cost"), [(29, 106.8022), (30, 102.8242)])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,price,coupon,maturity,ex-dividend date\nG,103,8,2021-06-07,2013-05-29",
+        "id,price,coupon,maturity,Current/Next Ex-dividend Date\nG,103,8,2021-06-07,29-May-2013",
+        "Gilt Name,Redemption Date,Clean Price (£)\n8% Treasury Stock 2021,07-Jun-2021,103",
+    ],
+)
+def test_a_gilt_is_cum_dividend_on_its_ex_dividend_date(write, text, day, cost):
+    (gilt,) = read(write(text))
+    assert round(gilt.settle(dt.date(2013, 5, day))[0], 4) == cost
+
+
+def test_a_column_overrules_the_gilts_rule(write):
+    path = write("epic,price,coupon,maturity,xd\nG,103,8,2021-06-07,no")
+    assert read(path, "2013-05-30")[0].settle(dt.date(2013, 5, 30))[0] > 106
+
+
+def test_coupons_in_gilts_names(write):
+    names = ["4¼% Treasury Gilt", "0 1/8% Treasury Gilt", "1¼ % Treasury Gilt", "3.5% Stock"]
+    rows = "".join(f"{name} 2030,2030-06-07,95\n" for name in names)
+    bonds = read(write(f"Gilt Name,Redemption Date,Clean Price\n{rows}"))
+    assert [bond.coupon for bond in bonds] == [4.25, 0.125, 1.25, 3.5]
+
+
+@pytest.mark.parametrize(
+    ("calendar", "price"), [("us", 100 - 3.8 * 182 / 360), ("uk", 100 / (1 + 0.038 * 182 / 365))]
+)
+def test_a_newspaper_s_bills_and_a_cheap_strip(write, calendar, price):
+    bills = write("MATURITY,BID,ASKED,CHG\n7/16/2026,3.81,3.8,0.01\n")
+    assert rc.read_bonds(bills, date=TODAY, calendar=calendar)[0].price == pytest.approx(price)
+    with pytest.raises(rc.InputError, match="may be a bill's rate.*--date"):
+        read(bills)
+    assert read(write(f"{HEADER}strip,14.2,0,2065-11-15\n"), TODAY)[0].price == 14.2
+
+
+@pytest.mark.parametrize(
+    ("reason", "names"),
+    [
+        (
+            "inflation-linked",
+            "US Treasury TIP|TII 0 1/8|TSY INFL IX N/B|TREASURY (CPI) NOTE|Index-linked Gilt|UKTI 2"
+            "|TSY 0 1/8% I/L 28|0.125% IL 2028|OAT€i|OATei|BTP Italia|DBRI 0.1|CDA REAL RETURN"
+            "|inflationsindexierte Anleihe|Treasury Idx-Lkd|Inflation Protected",
+        ),
+        ("callable", "XYZ Callable 10/29@100|CALL/PUT|Make Whole Call"),
+        ("floating-rate", "FRN|XYZ Float|VARIABLE"),
+        ("with payments that can change", "STEP CPN|Sinkable|MBS Pass-Through"),
+        (
+            None,
+            "CHICAGO IL GO|Non-Callable|Not callable|Tip Top Ltd|Influence Inc|OAT|Conventional",
+        ),
+    ],
+)
+def test_the_usual_words(write, reason, names):
+    rows = [f"b{n},99,4,2,{name}" for n, name in enumerate(names.split("|"))]
+    path = write("\n".join(["id,price,coupon,maturity,description", *rows]))
+    if reason is None:
+        assert len(read(path)) == len(rows)
+    else:
+        with pytest.raises(rc.InputError, match=f"no bond to buy: {len(rows)} {reason}"):
+            read(path)
+
+
+@pytest.mark.parametrize(
+    ("column", "kept", "left_out"),
+    [
+        ("Call Protected", "Yes", "No"),
+        ("Callable", "N", "Y"),
+        ("NXT_CALL_DT", "#N/A N/A", "2027-01-15"),
+        ("Inflation Factor", "1.00000", "1.2"),
+        ("Accrued Principal", "--", "1291"),
+        ("Side", "Offer", "Bid"),
+        ("Asset Class", "Cash", "Futures"),
+        ("Type", "Conventional", "IL"),
+    ],
+)
+def test_columns_that_mark_rows(write, column, kept, left_out):
+    path = write(
+        f"id,price,coupon,maturity,State,{column}\na,99,4,2,IL,{kept}\nb,99,4,2,,{left_out}"
+    )
+    assert [bond.id for bond in read(path)] == ["a"]
+
+
+def test_a_german_list_and_a_doubt_about_its_frequency(write):
+    text = "ISIN;Bezeichnung;Kupon;Fälligkeit;Kurs\nDE0000000001;Bund 20;2,5;15.08.2030;100,2\n"
+    with pytest.warns(rc.Notice, match="two coupons a year are assumed for DE0000000001"):
+        assert read(write(text), TODAY) == [rc.Bond("DE0000000001", 100.2, 2.5, "2030-08-15")]
+
+
+def test_an_issuer_s_name_is_made_an_id_by_the_terms(write):
+    bonds = read(write("Ticker,Cpn,Maturity,Ask Px\nT,4,2030-01-15,99\nT,3,2031-01-15,95\n"))
+    assert [bond.id for bond in bonds] == ["T 4% 2030-01-15", "T 3% 2031-01-15"]
+
+
+def test_bonds_in_several_currencies_are_pointed_out(write):
+    with pytest.warns(rc.Notice, match="EUR, USD"):
+        read(write("id,price,coupon,maturity,ccy\na,99,4,2,USD\nb,99,4,2,EUR\n"))
+
+
+def test_accrued_interest_for_a_lot_needs_the_date(write):
+    with pytest.raises(rc.InputError, match="row 2: accrued interest of 41.4.*--date"):
+        read(write("id,price,coupon,maturity,accrued\na,99,4,2026-06-30,41.4\n"))

@@ -89,6 +89,7 @@ def _best_source(
     for source, claims in tried:
         fitted = _most_fitted(claims, today)
         if fitted < 0.9 * len(claims):
+            fitted = max(fitted, _most_fitted([each.reopened() for each in claims], today))
             counts = {day: _most_fitted(claims, day) for day in _likely_dates(claims, today)}
             day = max(counts, key=counts.__getitem__, default=today)
             if counts.get(day, 0) > max(fitted, len(claims) / 2, 1):
@@ -165,13 +166,14 @@ def _on_its_own(claim: Claim, day: dt.date) -> Bond | None:
     bond = claim.bond
     if claim.fits(day):
         return bond
-    # A reopened bond accrues from before the issue date that it is listed with.
-    if bond.issue_date and claim._replace(bond=replace(bond, issue_date=None)).fits(day):
-        return replace(bond, issue_date=None)
+    if claim.reopened().fits(day):
+        return claim.reopened().bond
     readings = [replace(bond, **each.changes()) for each in CONVENTIONS if claim.fits(day, each)]
     odd = claim.odd_first_period(day)
     if odd is None:
         return latest_paying(readings, day) if readings else None
+    if odd.issue_date == bond.issue_date:
+        return odd
     long = with_a_long_first_coupon(odd, day) or odd
     latest = latest_paying([*readings, long], day)
     return odd if latest is long else latest

@@ -45,6 +45,7 @@ def checked(
         check.try_annual_coupons()
     if not has_accrued:
         check.try_dirty_prices()
+    if not has_accrued or day != today:  # Accrued interest is the same a year on.
         check.try_other_dates()
     found = zip(
         problems, amounts.check_sums(table, check.bonds, clean, day), check.problems(), strict=True
@@ -52,9 +53,9 @@ def checked(
     bonds = _without(table, check.bonds, [next(filter(None, each), None) for each in found])
 
     if is_dated and today and check.day:
+        bonds = _with_first_coupons(table, bonds, check.day)
         if check.day != today:
             bonds = _moved(table, bonds, check.day, today)
-        bonds = _with_first_coupons(table, bonds, today)
         ex_dividend.name_those_by_rule(table, bonds, today)
     if is_frequency_open:
         _doubt_the_frequency(table, bonds, calendar)

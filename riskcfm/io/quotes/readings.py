@@ -55,6 +55,10 @@ class Claim(NamedTuple):
             return False
         return abs(self.bond.coupon * coupons.accrued(day, is_ex) - self.accrued) <= self.error
 
+    def reopened(self) -> "Claim":
+        """A bond that is issued again accrues from before the issue date that it is listed with."""
+        return self._replace(bond=replace(self.bond, issue_date=None))
+
     def days_accrued(self) -> dt.timedelta:
         """Roughly, and within two years."""
         return round(np.clip(365 * self.accrued / self.bond.coupon, -750, 750)) * _DAY

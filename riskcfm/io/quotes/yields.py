@@ -143,11 +143,14 @@ class YieldCheck:
         if today is None or not isinstance(self.bonds[0].maturity, dt.date) or len(self.known) < 2:
             return
 
+        # Accrued interest that was given is for one date only; 0 marks a dirty price.
+        bonds = [replace(bond, accrued=None) if bond.accrued else bond for bond in self.bonds]
+
         def miss(days: int) -> float:
             day = today + dt.timedelta(days)
             if not 1902 <= day.year <= 2198:
                 return np.inf
-            misses = np.abs(self._misfits(sample(self.known), day=day))
+            misses = np.abs(self._misfits(sample(self.known), bonds, day))
             return float(np.quantile(np.minimum(misses, 100), 0.75))
 
         if (read := miss(0)) > _PRICE_SLACK / 2:
