@@ -5,13 +5,19 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from riskcfm import checks
+from riskcfm.analysis.fresh import draw
 from riskcfm.analysis.intervals import FEWEST_IN_TAIL, cvar_bound
-from riskcfm.analysis.validation import draw, summarize
+from riskcfm.analysis.tasks import require_helpers
+from riskcfm.analysis.validation import require_streamable, summarize
 from riskcfm.errors import InfeasibleError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
+from riskcfm.ledger.loss import Constraints, Loss
 from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.terms import Certificate
+from riskcfm.ledger.terms import Certificate, View
+from riskcfm.ledger.unprotected import with_unprotected_cash
+from riskcfm.models.benchmarks import with_benchmarks
+from riskcfm.models.common import require_case
 from riskcfm.models.hedging import Brief, Hedger, require_affordable
 from riskcfm.progress import Progress, silent
 from riskcfm.wording import money
@@ -37,6 +43,12 @@ def certify(
     carry: Carry = None,
     rebalance: bool = False,
     cap: float | None = None,
+    lot: float | None = None,
+    time_limit: float = 10.0,
+    buy_every: int | None = None,
+    stress: str | None = None,
+    loss: Loss | None = None,
+    constraints: Constraints | None = None,
     seed: int = 0,
     executor: Executor | None = None,
     progress: Progress = silent,
@@ -47,8 +59,20 @@ def certify(
     It is then tested on scenarios that played no part in either step. The certificate holds
     under the case's rate model, and says nothing of rates that the model does not describe.
 
-    The arguments are those of ``hedge``. ``details["cost_of_certainty"]`` is the cost above that
-    of the plan fitted to the same scenarios with no margin.
+    Parameters
+    ----------
+    case : Case
+    confidence : float
+        With which the true CVaR is within the threshold.
+    alpha, threshold, budget, carry, rebalance, cap, lot, time_limit, buy_every, stress
+        As for ``hedge``.
+    loss, constraints, seed, executor, progress
+        As for ``hedge``. Constraints hold on the scenarios solved, and are not certified.
+
+    Returns
+    -------
+    Plan
+        Its ``certificate`` gives the margin, and its cost above the plan fitted with none.
 
     Raises
     ------
@@ -56,31 +80,56 @@ def certify(
         If no plan can be certified.
     """
     alpha, confidence = checks.level("alpha", alpha), checks.level("confidence", confidence)
+    threshold = checks.number("threshold", threshold)
+    require_case(case)
+    require_helpers(executor, progress)
     case.require_model("Certifying")
     fitted, tested = _sample_sizes(case, alpha, is_slow=carry is not None or rebalance)
-    scenarios = case.simulate(fitted, seed, importance=True)
-    hedger = Hedger(Brief(case, scenarios, seed, carry, rebalance, cap))
+    # A risk atom in the user's constraints may take the scenarios as equally likely.
+    scenarios = case.simulate(fitted, seed, importance=constraints is None)
+    hedger = Hedger(
+        Brief(
+            case,
+            scenarios,
+            seed,
+            carry,
+            rebalance,
+            cap,
+            lot=lot,
+            time_limit=time_limit,
+            buy_every=buy_every,
+            stress=stress,
+            loss=loss,
+            constraints=constraints,
+        )
+    )
+    require_streamable(hedger.ledger, loss)
     plan = plain = hedger.solve("cost", alpha, threshold, budget)
+    assert plain.risk is not None
     margin = 0.0
     for attempt, share in enumerate(_SHARES, start=1):
         strictness = 1 - (1 - confidence) * share
         for _ in range(_MOST_REFITS):
-            pilot = draw(plan, tested // 4, (seed, 2 * attempt), executor, progress).losses
+            pilot = draw(plan, tested // 4, (seed, 2 * attempt), executor, progress, loss).losses
             # A quarter of the sample has twice the error. Its own bound leaves room for the
             # test's, and for the luck of both samples.
             bound = cvar_bound(pilot, alpha, max(strictness, 0.99))
             if bound <= threshold:
                 break
             room = bound - cvar_bound(pilot, alpha, 0.5)
-            margin += bound - threshold + 0.1 * room + 1e-3 * hedger.ledger.tolerance
-            plan = _refitted(hedger, plain, threshold, margin)
+            margin += bound - threshold + 0.1 * room + 1e-3 * plain.risk.tolerance
+            plan = _refitted(hedger, alpha, threshold, margin)
 
-        sample = draw(plan, tested, (seed, 2 * attempt + 1), executor, progress)
+        sample = draw(plan, tested, (seed, 2 * attempt + 1), executor, progress, loss)
         test = summarize(plan, sample, seed, strictness)
         if test.cvar_upper <= threshold:
             require_affordable(plan, budget)
             found = Certificate(confidence, attempt, margin, plain.cost, plan.cost - plain.cost)
-            return replace(plan, validation=test, certificate=found)
+            options = View(plan.options, budget=budget)
+            plan = with_benchmarks(
+                replace(plan, validation=test, certificate=found, options=options)
+            )
+            return plan if carry is None else with_unprotected_cash(plan)
     raise InfeasibleError(
         f"No plan could be certified in {len(_SHARES)} tries: the last one's bound on CVaR is "
         f"{money(test.cvar_upper)}, above the threshold of {money(threshold)}. "
@@ -100,16 +149,11 @@ def _sample_sizes(case: Case, alpha: float, *, is_slow: bool) -> tuple[int, int]
     return max(round(min(fitted, 2e5)), 100), math.ceil(round(tested, 3))
 
 
-def _refitted(hedger: Hedger, plain: Plan, threshold: float, margin: float) -> Plan:
-    """The plan for a lower threshold, with its risk still measured against the true one."""
-    assert plain.risk is not None
-    alpha = plain.risk.alpha
+def _refitted(hedger: Hedger, alpha: float, threshold: float, margin: float) -> Plan:
     try:
-        hedger.solve("cost", alpha, threshold - margin)
+        return hedger.solve("cost", alpha, threshold, margin=margin)
     except InfeasibleError as error:
         raise InfeasibleError(
             f"No plan can be certified. That needs a margin of {money(margin)} below the "
             f"threshold, which cannot be had. {error}"
         ) from None
-    measured = hedger.ledger.plan(alpha, threshold)
-    return replace(measured, model=plain.model, options=plain.options, details=plain.details)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -11,16 +11,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskcfm import checks, limits, notebook
-from riskcfm.analysis.tasks import in_order
+from riskcfm.analysis.tasks import in_order, require_helpers
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
+from riskcfm.ledger.loss import Constraints, Loss, name_of
 from riskcfm.ledger.plan import Plan
+from riskcfm.models.benchmarks import with_benchmarks
+from riskcfm.models.common import require_case
 from riskcfm.models.hedging import Brief, Hedger
 from riskcfm.models.robust import robust
 from riskcfm.progress import Progress, silent
 from riskcfm.rates.scenarios import Scenarios
+from riskcfm.wording import money
 
 # For each kind: what is varied, and what is minimised.
 AXES = {
@@ -38,13 +42,36 @@ _Point = Plan | str
 
 @dataclass(frozen=True, eq=False)
 class Frontier:
-    """``table`` has a row for each point, and ``plans`` its plan, or None where there is none."""
+    """What each step down in risk costs.
+
+    Attributes
+    ----------
+    kind : str
+        As given to ``frontier``, or "band".
+    table : DataFrame
+        A row for each point: what was varied, the cost, the risks, and whether it is feasible.
+    plans : tuple
+        Each point's ``Plan``, or None where there is none.
+    case : Case
+    options : mapping
+        How it was traced.
+    """
 
     kind: str
     table: pd.DataFrame
     plans: tuple[Plan | None, ...]
     case: Case
     options: Mapping[str, Any]
+
+    @property
+    def first_plan(self) -> Plan | None:
+        """The first feasible point's. Every point has the same terms and benchmarks."""
+        return next((plan for plan in self.plans if plan is not None), None)
+
+    @property
+    def riskless_cost(self) -> float | None:
+        """The cost of the riskless ladder, as for a ``Plan``."""
+        return None if self.first_plan is None else self.first_plan.riskless_cost
 
     def __repr__(self) -> str:
         varied, minimized = AXES[self.kind]
@@ -55,6 +82,8 @@ class Frontier:
         varied, minimized = AXES[self.kind]
         feasible = self.table["feasible"]
         facts = {"Points": f"{len(feasible)}, of which {feasible.sum()} feasible"}
+        if self.riskless_cost is not None:
+            facts["Riskless ladder"] = money(self.riskless_cost)
         points = self.table.drop(columns=["feasible"] + ["reason"] * bool(feasible.all()))
         title = f"Frontier of {minimized} against {varied}"
         return notebook.as_html(title, facts, {"Points": points})
@@ -72,6 +101,10 @@ def frontier(
     carry: Carry = None,
     rebalance: bool = False,
     cap: float | None = None,
+    buy_every: int | None = None,
+    stress: str | None = None,
+    loss: Loss | None = None,
+    constraints: Constraints | None = None,
     seed: int = 0,
     executor: Executor | None = None,
     progress: Progress = silent,
@@ -80,18 +113,37 @@ def frontier(
 
     Parameters
     ----------
+    case : Case
     kind : {"threshold", "level", "cvar", "bpoe"}
         The least cost against the threshold or the level; or the least CVaR or bPOE against
         the budget.
     values : array, optional
         The thresholds, levels or budgets, in any order. By default, ``points`` of them span the
         part of the frontier that matters.
-
-    The other arguments are those of ``hedge``.
+    points : int
+    scenarios, alpha, threshold, carry, rebalance, cap, buy_every, stress, loss, constraints, seed
+        As for ``hedge``.
+    executor : concurrent.futures.Executor, optional
+        Runs the points, six at a time.
+    progress : function, optional
+        Told (task, done, total) as the work goes on.
     """
     if kind not in ("threshold", "level", "cvar", "bpoe"):
         raise InputError(f"kind is {kind!r}, but must be threshold, level, cvar or bpoe.")
-    brief = Brief(case, scenarios, seed, carry, rebalance, cap)
+    require_helpers(executor, progress)
+    brief = Brief(
+        case,
+        scenarios,
+        seed,
+        carry,
+        rebalance,
+        cap,
+        buy_every=buy_every,
+        stress=stress,
+        loss=loss,
+        constraints=constraints,
+    )
+    threshold = checks.number("threshold", threshold)
     fixed = {"alpha": checks.level("alpha", alpha), "threshold": threshold}
     if values is None:
         _checked_count(points, 2)
@@ -100,7 +152,12 @@ def frontier(
     if kind == "level":
         for value in wanted:
             checks.level("Each level", value)
-    options: dict[str, Any] = fixed | {"carry": carry, "rebalance": rebalance, "cap": cap}
+    options: dict[str, Any] = fixed | {
+        "carry": carry,
+        "rebalance": rebalance,
+        "buy_every": buy_every,
+    }
+    options |= brief.options() | {"loss": None if loss is None else name_of(loss)}
     options.pop(AXES[kind][0], None)
     if isinstance(scenarios, Scenarios):
         options |= {"scenarios": len(scenarios), "seed": scenarios.seed}
@@ -122,9 +179,19 @@ def band_frontier(
 ) -> Frontier:
     """The cost of ``robust`` against the width of a band centred on ``rate``.
 
-    ``values`` are widths, r_max - r_min. By default they run from 0 to twice the rate, and to
-    at least 4%.
+    Parameters
+    ----------
+    case : Case
+    rate : float
+        Annual effective.
+    values : array, optional
+        Widths, r_max - r_min. By default, ``points`` of them run from 0 to twice the rate, and to
+        at least 4%.
+    points, cap, executor, progress
+        As for ``frontier``.
     """
+    require_case(case)
+    require_helpers(executor, progress)
     rate = checks.rate("rate", rate)
     if values is None:
         values = np.linspace(0, max(2 * rate, 0.04), _checked_count(points, 2))
@@ -150,7 +217,7 @@ def _natural_range(brief: Brief, kind: str, alpha: float, threshold: float) -> t
     if kind == "level":
         return 0.5, 0.98
     hedger = Hedger(brief)
-    reach = 0.01 * np.abs(hedger.ledger.liabilities).max()
+    reach = 0.01 * hedger.typical_loss()
     if kind == "threshold":
         return threshold - reach, threshold + reach
     if kind == "cvar":
@@ -168,11 +235,15 @@ def _natural_range(brief: Brief, kind: str, alpha: float, threshold: float) -> t
 def _hedge_run(brief: Brief, kind: str, fixed: dict[str, float], values: Array) -> list[_Point]:
     hedger, (varied, minimized) = Hedger(brief), AXES[kind]
     points: list[_Point] = []
+    ladder = None  # It is the same for every point.
     for value in values:
         try:
-            points.append(hedger.solve(minimized, **fixed | {varied: float(value)}))
+            plan = hedger.solve(minimized, **fixed | {varied: float(value)})
         except InfeasibleError as error:
             points.append(str(error))
+        else:
+            points.append(plan := with_benchmarks(replace(plan, riskless_cost=ladder)))
+            ladder = plan.riskless_cost
     return points
 
 

@@ -7,12 +7,18 @@ from functools import partial
 from typing import Any, Literal
 
 from riskcfm import checks
-from riskcfm.analysis.tasks import in_order
-from riskcfm.analysis.validation import require_room, validate
+from riskcfm.analysis.fresh import require_room
+from riskcfm.analysis.tasks import in_order, require_helpers
+from riskcfm.analysis.validation import require_streamable, validate
 from riskcfm.errors import InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
+from riskcfm.ledger.loss import Constraints, Loss
 from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.terms import View
+from riskcfm.ledger.unprotected import with_unprotected_cash
+from riskcfm.models.benchmarks import with_benchmarks
+from riskcfm.models.common import require_case
 from riskcfm.models.hedging import Brief, Hedger
 from riskcfm.progress import Progress, silent
 from riskcfm.rates.scenarios import Scenarios
@@ -30,8 +36,14 @@ def hedge(
     carry: Carry = None,
     rebalance: bool = False,
     cap: float | None = None,
+    lot: float | None = None,
+    time_limit: float = 10.0,
+    buy_every: int | None = None,
+    stress: str | None = None,
+    loss: Loss | None = None,
+    constraints: Constraints | None = None,
     seed: int = 0,
-    fresh: int = 100_000,
+    fresh: int | Scenarios = 100_000,
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Plan:
@@ -39,23 +51,43 @@ def hedge(
 
     Parameters
     ----------
+    case : Case
     scenarios : int or Scenarios
         How many to draw from the case's model with ``seed``, or your own.
     minimize : {"cost", "cvar", "bpoe"}
         The cost, with CVaR at ``alpha`` at most ``threshold``; or, within ``budget``, CVaR at
         ``alpha`` or bPOE at ``threshold``.
+    alpha : float
+        The level of CVaR: 0.9 is the worst tenth.
+    threshold : float
+        In the loss's unit, which is money unless your own loss has another.
     budget : float, optional
         The most that the plan may cost, with what is due today.
     max_bpoe : float, optional
         For the least cost: limit bPOE at ``threshold`` instead of CVaR. It sets ``alpha``.
-    carry, rebalance
+    carry, rebalance, buy_every
         As for ``Ledger``.
     cap : float, optional
         The most face of any one bond bought today.
-    fresh : int
-        Scenarios to validate on, if the case's model can draw them. 0 skips validation.
+    lot : float, optional
+        Buy whole multiples of this face today. ``plan.lots`` says what that costs.
+    time_limit : float
+        Seconds to search for better lots, if rounding costs more than 0.01%.
+    stress : {"new-york-7", "bermuda-9"}, optional
+        Also keep the largest shortfall within ``threshold`` in every stress of this set.
+    loss : function, optional
+        Takes a ``Ledger`` and gives a convex (K,) expression, to use instead of ``max_shortfall``.
+    constraints : function, optional
+        Takes a ``Ledger`` and gives a list of further constraints.
+    seed : int
+        Seeds the scenarios solved, and the fresh ones apart from them.
+    fresh : int or Scenarios
+        How many to validate on, if the case's model can draw them; or a second set of your own.
+        0 skips validation.
     executor : concurrent.futures.Executor, optional
         Runs the validation's chunks.
+    progress : function, optional
+        Told (task, done, total) as the work goes on.
     """
     if minimize not in ("cost", "cvar", "bpoe"):
         raise InputError(f"minimize is {minimize!r}, but must be cost, cvar or bpoe.")
@@ -65,19 +97,49 @@ def hedge(
         if minimize != "cost":
             raise InputError("A limit on bPOE (--max-bpoe) goes with minimising cost only.")
         alpha = 1 - checks.level("max_bpoe", max_bpoe)
-    if checks.count("fresh", fresh, 0):
-        require_room(fresh)
     checks.level("alpha", alpha)
+    require_helpers(executor, progress)
+    brief = Brief(
+        case,
+        scenarios,
+        seed,
+        carry,
+        rebalance,
+        cap,
+        lot=lot,
+        time_limit=time_limit,
+        buy_every=buy_every,
+        stress=stress,
+        loss=loss,
+        constraints=constraints,
+    )
+    fresh = _to_validate_on(fresh, scenarios)
 
-    hedger = Hedger(Brief(case, scenarios, seed, carry, rebalance, cap))
-    plan = hedger.solve(minimize, alpha, threshold, budget, max_bpoe)
+    hedger = Hedger(brief)
+    if fresh and not isinstance(fresh, Scenarios):
+        require_streamable(hedger.ledger, loss)
+    plan = hedger.solve(minimize, alpha, threshold, budget)
+    del hedger  # Its arrays make room for the validation's.
+    plan = with_benchmarks(replace(plan, options=View(plan.options, max_bpoe=max_bpoe)))
+    if fresh:
+        checked = validate(plan, fresh, seed=seed, loss=loss, executor=executor, progress=progress)
+        plan = replace(plan, validation=checked)
+    return plan if carry is None else with_unprotected_cash(plan)
+
+
+def _to_validate_on(fresh: int | Scenarios, solved: int | Scenarios) -> int | Scenarios:
+    if isinstance(fresh, Scenarios):
+        if fresh is solved:
+            raise InputError(
+                "fresh must be other scenarios than those solved: see Scenarios.split."
+            )
+        return fresh
+    if checks.count("fresh, unless it is Scenarios,", fresh, 0):
+        require_room(fresh)
     # A model that did not set the prices or the liabilities cannot speak for them.
-    given = hedger.ledger.scenarios
-    if not fresh or given is None or given.has_own_prices or given.liabilities is not None:
-        return plan
-    del hedger, given
-    checked = validate(plan, fresh, seed=seed, executor=executor, progress=progress)
-    return replace(plan, validation=checked)
+    if isinstance(solved, Scenarios) and (solved.has_own_prices or solved.liabilities is not None):
+        return 0
+    return fresh
 
 
 def replicate(
@@ -89,8 +151,26 @@ def replicate(
     progress: Progress = silent,
     **options: Any,
 ) -> list[Plan]:
-    """``hedge`` once for each seed, to show how much a result owes to its sample."""
+    """``hedge`` once for each seed, to show how much a result owes to its sample.
+
+    Parameters
+    ----------
+    case : Case
+    scenarios : int
+        How many each plan is fitted on.
+    seeds : iterable of int
+    executor : concurrent.futures.Executor, optional
+        Runs the plans.
+    progress : function, optional
+        Told (task, done, total) as the work goes on.
+    **options
+        Further arguments of ``hedge``.
+    """
+    require_case(case)
+    require_helpers(executor, progress)
     checks.count("scenarios", scenarios)
+    if not isinstance(seeds, Iterable):
+        raise InputError(f"seeds must be several seeds, such as range(10), not {seeds!r}.")
     tasks = [partial(hedge, case, scenarios, seed=seed, **options) for seed in seeds]
     plans = []
     for plan in in_order(tasks, executor):

@@ -14,7 +14,6 @@ T = TypeVar("T")
 
 def in_order(tasks: Sequence[Callable[[], T]], executor: Executor | None) -> Iterator[T]:
     """Yield the tasks' results. Those not yet begun are cancelled if the caller stops."""
-    require_executor(executor)
     if executor is None:
         yield from (task() for task in tasks)
         return
@@ -27,7 +26,12 @@ def in_order(tasks: Sequence[Callable[[], T]], executor: Executor | None) -> Ite
             future.cancel()
 
 
-def require_executor(executor: Any) -> None:
+def require_helpers(executor: Any, progress: Any) -> None:
+    """Refuse a wrong executor or progress before the work, rather than in the middle of it."""
+    if not callable(progress):
+        raise InputError(
+            f"progress must be a function of (task, done, total), not {type(progress).__name__}."
+        )
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise InputError(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "

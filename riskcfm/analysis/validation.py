@@ -1,29 +1,29 @@
 """What a plan risks on scenarios that it never saw."""
 
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass
-from functools import partial
-from typing import NamedTuple
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
 
-from riskcfm import checks, limits
+from riskcfm import checks
+from riskcfm.analysis.fresh import Follower, Sample, draw, ledger_on
 from riskcfm.analysis.intervals import FEWEST_IN_TAIL, cvar_bound, intervals
-from riskcfm.analysis.tasks import in_order
-from riskcfm.checks import Array
+from riskcfm.analysis.tasks import require_helpers
 from riskcfm.errors import InputError, notify
-from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.flows import Carry, Flows
+from riskcfm.ledger import loss as own
+from riskcfm.ledger.decisions import Decisions, shortfalls
+from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.loss import Loss
 from riskcfm.ledger.plan import Plan, Risk, Validation
-from riskcfm.ledger.schedule import Schedule
+from riskcfm.ledger.terms import Terms
 from riskcfm.progress import Progress, silent
-from riskcfm.rates.model import draw_scenarios
+from riskcfm.rates.catalog import model_name
 from riskcfm.rates.scenarios import Scenarios
 
-# A chunk holds this many scenarios times dates: 20 MB an array.
-_CHUNK_FLOATS = 2_500_000
-_BYTES_A_SCENARIO = 100
+# Enough scenarios to see what a user's loss does with them.
+_FEW = 13
+_OWN_SET = "Validate it on a second set of Scenarios of your own (--fresh-paths or --hold-back)."
 _QUANTILES = np.r_[0, 0.001, np.arange(1, 200) / 200, 0.999, 0.9999, 1]
 
 
@@ -33,6 +33,7 @@ def validate(
     *,
     seed: int = 0,
     confidence: float = 0.95,
+    loss: Loss | None = None,
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Validation:
@@ -46,68 +47,117 @@ def validate(
         How many to draw from the case's model, in chunks; or equally likely ones of your own.
     seed : int
         Any will do, even the plan's own: these paths are independent of ``case.simulate``'s.
+    confidence : float
+        Of the bound on CVaR, and of the intervals.
+    loss : function, optional
+        As for ``hedge``. A plan does not hold its loss, so one fitted to yours needs it again.
     executor : concurrent.futures.Executor, optional
         Runs the chunks. The result does not depend on it.
+    progress : function, optional
+        Told (task, done, total) as the work goes on.
     """
     confidence = checks.level("confidence", confidence)
-    if not isinstance(plan, Plan) or plan.terms is None or plan.risk is None:
+    require_helpers(executor, progress)
+    own.require_function("loss", loss)
+    if not isinstance(plan, Plan):
+        raise InputError(f"validate takes a Plan, such as hedge gives, not {type(plan).__name__}.")
+    if (terms := plan.terms) is None or plan.risk is None:
         raise InputError(
             "Only a hedging plan can be validated: other plans depend on no scenario of rates."
         )
+    if loss is None and plan.risk.loss is not None:
+        raise InputError(
+            f"This plan was fitted to a loss of your own ({plan.risk.loss}), whose code it does "
+            "not hold. Validate it in Python, and give that again: validate(plan, loss=...)."
+        )
     if isinstance(scenarios, Scenarios):
-        if np.ptp(scenarios.probabilities) > 0:
-            raise InputError("Confidence intervals need equally likely scenarios.")
-        sample = _Decisions.of(plan).meet(scenarios)
-    else:
-        sample = draw(plan, scenarios, (checks.count("seed", seed, 0), 0), executor, progress)
+        _require_alike(terms, scenarios)
+        if loss is not None:
+            plan = _measured_by(plan, loss, ledger_on(plan.case, terms, scenarios))
+        return summarize(plan, Follower.of(plan, loss).meet(scenarios), seed, confidence)
+
+    _require_drawable(plan, terms)
+    if loss is not None:
+        ledger = ledger_on(plan.case, terms, plan.case.simulate(_FEW))
+        require_streamable(ledger, loss)
+        plan = _measured_by(plan, loss, ledger)
+    sample = draw(plan, scenarios, (checks.count("seed", seed, 0), 0), executor, progress, loss)
     return summarize(plan, sample, seed, confidence)
 
 
-def require_room(scenarios: int) -> None:
-    limits.require_memory(
-        _BYTES_A_SCENARIO * checks.count("The scenarios to validate on", scenarios, 2),
-        f"Validating on {scenarios:,} scenarios",
-        "Ask for fewer.",
-    )
+def require_streamable(ledger: Ledger, loss: Loss | None) -> None:
+    """Refuse a loss that cannot be measured on chunks of the model's scenarios."""
+    if loss is not None:
+        own.require_by_scenario(ledger, loss, ledger.case.simulate(_FEW))
 
 
-class Sample(NamedTuple):
-    losses: Array
-    """Each scenario's largest shortfall."""
-    short: Array
-    """By date, the scenarios that fall short."""
-    worst: Array
-    """By date, the scenarios that fall short and have it as their worst."""
+def _require_alike(terms: Terms, scenarios: Scenarios) -> None:
+    """The second set must hold whatever the first had that the case does not."""
+    if np.ptp(scenarios.probabilities) > 0:
+        raise InputError("Confidence intervals need equally likely scenarios.")
+    checks.count("The scenarios to validate on", len(scenarios), 2)
+    if terms.source == "prices" and not scenarios.has_own_prices:
+        raise InputError(
+            "This plan was fitted on your own prices or curves, but these scenarios have none, so "
+            "the rate model would price them. Give scenarios that have prices or curves."
+        )
+    if terms.scenario_liabilities and scenarios.liabilities is None:
+        raise InputError(
+            "This plan's liabilities differ by scenario, but these scenarios have none. Add them."
+        )
 
 
-def draw(
-    plan: Plan,
-    scenarios: int,
-    stream: tuple[int, int],
-    executor: Executor | None,
-    progress: Progress,
-) -> Sample:
-    """``stream`` is a seed and a purpose. Different purposes give independent scenarios."""
-    plan.case.require_model("Drawing fresh scenarios")
-    assert plan.terms is not None
-    if plan.terms.scenario_liabilities:
+def _require_drawable(plan: Plan, terms: Terms) -> None:
+    """The case's model must not speak for scenarios that were not its own."""
+    if terms.scenario_liabilities:
         raise InputError(
             "This plan's liabilities differ by scenario, and the rate model cannot draw them. "
-            "Validate it on Scenarios of your own."
+            + _OWN_SET
         )
-    require_room(scenarios)
-    decisions, (seed, purpose) = _Decisions.of(plan), stream
-    size = max(_CHUNK_FLOATS // plan.case.grid.times.size, 1)
-    tasks = [
-        partial(decisions.meet_drawn, min(size, scenarios - start), seed, (purpose, number))
-        for number, start in enumerate(range(0, scenarios, size))
-    ]
-    chunks = []
-    for chunk in in_order(tasks, executor):
-        chunks.append(chunk)
-        progress("Fresh scenarios", min(len(chunks) * size, scenarios), scenarios)
-    losses, short, worst = zip(*chunks, strict=True)
-    return Sample(np.concatenate(losses), np.sum(short, axis=0), np.sum(worst, axis=0))
+    if terms.source == "prices":
+        raise InputError(
+            "This plan was fitted on your own prices or curves, which the rate model cannot draw. "
+            + _OWN_SET
+        )
+    model = model_name(plan.case.require_model("Drawing fresh scenarios"))
+    if terms.source == "rates":
+        notify(f"The fresh scenarios are the {model} model's, which your paths may not follow.")
+    elif terms.source == "unknown" and not _is_reproduced(plan, terms):
+        notify(
+            f"The fresh scenarios are the {model} model's. This plan does not record what it was "
+            "fitted on: if that was your own paths or prices, validate it on more of those."
+        )
+
+
+def _is_reproduced(plan: Plan, terms: Terms) -> bool:
+    """Whether the model's scenarios for the plan's seed give the risk that the plan reports."""
+    risk = plan.risk
+    if terms.seed is None or risk is None:
+        return False
+    losses = shortfalls(plan, plan.case.simulate(risk.scenarios, terms.seed)).max(axis=0)
+    again = Risk.of(losses, None, risk.alpha, risk.threshold, risk.tolerance)
+    return max(abs(again.cvar - risk.cvar), abs(again.var - risk.var)) <= risk.tolerance
+
+
+def _measured_by(plan: Plan, loss: Loss, ledger: Ledger) -> Plan:
+    """The plan with this loss's name and tolerance, unless it is the plan's own loss."""
+    assert plan.risk is not None
+    assert plan.terms is not None
+    name, fitted_to, losses = own.name_of(loss), plan.risk.loss, own.loss_on(ledger, loss)
+    if fitted_to is not None:
+        then, now = plan.terms.loss_check, own.fingerprint(ledger, loss)
+        if then is None and now is None:
+            notify(f"This loss is taken as the plan's own ({fitted_to}), which cannot be checked.")
+            return plan
+        if then is not None and now is not None and own.is_alike(then, now):
+            return plan
+        notify(
+            f"This loss ({name}) differs from the one that the plan was fitted to ({fitted_to}), "
+            "so the result says nothing of the plan's limit."
+        )
+        name += ", not the plan's own"
+    tolerance = own.tolerance_of(ledger, losses, Decisions.of(plan))
+    return replace(plan, risk=replace(plan.risk, loss=name, tolerance=tolerance))
 
 
 def summarize(plan: Plan, sample: Sample, seed: int, confidence: float) -> Validation:
@@ -118,7 +168,9 @@ def summarize(plan: Plan, sample: Sample, seed: int, confidence: float) -> Valid
             f"Only {losses.size * (1 - promised.alpha):.3g} fresh scenarios lie in the tail, "
             f"too few for the confidence intervals to be trusted. Use {FEWEST_IN_TAIL} or more."
         )
-    risk = Risk.of(losses, None, promised.alpha, promised.threshold, promised.tolerance)
+    risk = Risk.of(
+        losses, None, promised.alpha, promised.threshold, promised.tolerance, promised.loss
+    )
     return Validation(
         **asdict(risk),
         seed=seed,
@@ -134,37 +186,3 @@ def summarize(plan: Plan, sample: Sample, seed: int, confidence: float) -> Valid
             {"probability": _QUANTILES, "shortfall": np.quantile(losses, _QUANTILES)}
         ),
     )
-
-
-@dataclass(frozen=True)
-class _Decisions:
-    """A plan's numbers, as a worker needs them."""
-
-    schedule: Schedule
-    carry: Carry
-    rebalance: bool
-    holdings: Array
-    later: Array
-    cash: float
-    short_above: float
-
-    @classmethod
-    def of(cls, plan: Plan) -> "_Decisions":
-        assert plan.risk is not None
-        assert plan.terms is not None
-        carry, rebalance = plan.terms.carry, plan.terms.rebalance
-        short_above = plan.risk.threshold + plan.risk.tolerance
-        return cls(Schedule(plan.case), carry, rebalance, *Decisions.of(plan), short_above)
-
-    def meet_drawn(self, count: int, seed: int, key: tuple[int, int]) -> Sample:
-        model, times = self.schedule.case.require_model("Validation"), self.schedule.grid.times
-        stream = np.random.SeedSequence(seed, spawn_key=key)
-        return self.meet(draw_scenarios(model, times, count, stream))
-
-    def meet(self, scenarios: Scenarios) -> Sample:
-        flows = Flows(self.schedule, scenarios, self.carry, self.rebalance)
-        shortfalls = flows.shortfalls(self.holdings, self.later, self.cash)
-        losses = shortfalls.max(axis=0)
-        of_failures = shortfalls[:, losses > self.short_above]
-        worst = np.bincount(of_failures.argmax(axis=0), minlength=len(shortfalls))
-        return Sample(losses, (of_failures > self.short_above).sum(axis=1), worst)

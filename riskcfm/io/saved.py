@@ -28,6 +28,7 @@ from riskcfm.rates.catalog import model_as_data, model_from_data
 FORMAT_VERSION = 2
 _HOLDINGS = ["id", "face", "price", "cost", "coupon", "maturity", "frequency"]
 _AMOUNTS = ("present_value", "held_value", "riskless_cost")
+_TABLES = ("stresses", "balances")
 _TEXT_COLUMNS = ("id", "measure", "shock", "set", "scenario")
 
 
@@ -58,6 +59,8 @@ def to_json(plan: Plan | Policy) -> bytes:
         raise InputError(f"Only a Plan or a Policy can be saved, not a {type(plan).__name__}.")
     head = {"format": "riskcfm", "format_version": FORMAT_VERSION, "written_by": __version__}
     head["kind"] = "plan" if isinstance(plan, Plan) else "policy"
+    if isinstance(plan, Plan):
+        head["real"] = plan.case.real
     return (json.dumps(head | plain(plan), indent=1, allow_nan=False) + "\n").encode()
 
 
@@ -94,12 +97,14 @@ def _from_version_1(saved: dict[str, Any]) -> dict[str, Any]:
 
     It does not say where a plan's scenarios came from, but a certificate's were the model's.
     """
-    typed = ["terms", "certificate", "lots", "stresses", *_AMOUNTS]
+    typed = ["terms", "certificate", "lots", *_TABLES, *_AMOUNTS]
     source = {"source": "model"} if "certified" in saved["details"] else {}
     return saved | dict.fromkeys(typed) | {"options": saved["options"] | source}
 
 
 def _plan(saved: dict[str, Any]) -> Plan:
+    found: dict[str, Any] = {name: saved[name] and float(saved[name]) for name in _AMOUNTS}
+    found |= {name: saved[name] and _table(saved[name]) for name in _TABLES}
     plan = Plan(
         model=saved["model"],
         case=_case(saved["case"]),
@@ -116,8 +121,7 @@ def _plan(saved: dict[str, Any]) -> Plan:
         terms=saved["terms"] and _terms(saved["terms"]),
         certificate=saved["certificate"] and Certificate(**saved["certificate"]),
         lots=saved["lots"] and Lots(**saved["lots"]),
-        stresses=saved["stresses"] and _table(saved["stresses"]),
-        **{name: saved[name] and float(saved[name]) for name in _AMOUNTS},
+        **found,
     )
     for bought, bonds in ((plan.holdings, plan.case.bonds), (plan.purchases, plan.case.menu)):
         if not set(bought["id"]) <= {bond.id for bond in bonds} or bought["face"].isna().any():

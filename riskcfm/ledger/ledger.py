@@ -1,6 +1,8 @@
 """Cash in and out by date and scenario, as CVXPY expressions of what is bought."""
 
+import copy
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import cvxpy as cp
@@ -8,16 +10,19 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from riskcfm import checks
+from riskcfm import checks, limits
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled, Tabulated
 from riskcfm.errors import InputError
+from riskcfm.ledger import statements
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry, Flows
 from riskcfm.ledger.grid import Grid
+from riskcfm.ledger.loss import Loss, fingerprint, loss_on, name_of, tolerance_of, values_at
 from riskcfm.ledger.plan import TIE, Plan, Risk
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.ledger.terms import Source, Terms, View
+from riskcfm.ledger.terms import Terms, View, source_of
+from riskcfm.ledger.variables import Variables
 from riskcfm.rates.scenarios import Scenarios
 from riskcfm.risk.sample import WorstPiece
 
@@ -27,6 +32,8 @@ _DUST = 1e-9
 
 class Ledger:
     """The cash flows that every bond model shares. Amounts bought are face amounts.
+
+    Shapes count K scenarios, N dates after today and M bonds on the menu. Arrays are read-only.
 
     Parameters
     ----------
@@ -40,6 +47,9 @@ class Ledger:
         Sell every bond on the date after it is bought.
     every_payment : bool
         Give each payment a date of its own, so that none is moved or left past the grid's end.
+    buy_every : int, optional
+        Months between later purchases: the menu is for sale only on the last grid date on or
+        before each multiple of them. By default it is for sale on every date but the last.
 
     Attributes
     ----------
@@ -49,6 +59,8 @@ class Ledger:
         What is due on each date, averaged over scenarios, and what bonds already held pay.
     due_today : float
         The first, less the second, today.
+    prices_today : (bonds,) array
+        Per unit of face, with accrued interest.
     holdings : (bonds,) variable
         Bought today.
     cash : scalar expression
@@ -69,26 +81,90 @@ class Ledger:
         carry: Carry = None,
         rebalance: bool = False,
         every_payment: bool = False,
+        buy_every: int | None = None,
     ) -> None:
         if not isinstance(case, Case) or not isinstance(scenarios, Scenarios | None):
             raise InputError("Ledger takes a Case, and Scenarios such as case.simulate(1000).")
-        self.case, self.scenarios = case, scenarios
+        if buy_every is not None:
+            buy_every = checks.count("buy_every (--buy-every), in months,", buy_every)
+            if rebalance:
+                raise InputError("Rebalancing trades on every date, so leave out --buy-every.")
         schedule = Schedule(case, _payment_grid(case) if every_payment else None)
-        self._flows = flows = Flows(schedule, scenarios, carry, rebalance)
-        self.grid, self.times = schedule.grid, schedule.grid.times
+        flows = Flows(schedule, scenarios, carry, bool(rebalance))
+        self.case, self.grid, self.times = case, schedule.grid, _read_only(schedule.grid.times)
+        self.held, self.prices_today = _read_only(schedule.held), _read_only(schedule.prices)
+        self._buy_every, self._variables = buy_every, Variables(flows, buy_every)
+        self.holdings, self.cash = self._variables.holdings, self._variables.cash
+        self._meet(flows)
 
-        self.holdings = cp.Variable(len(case.bonds), nonneg=True, name="holdings")
-        self.cash = cp.Constant(0) if carry is None else cp.Variable(nonneg=True, name="cash")
-        self._later: cp.Expression = cp.Constant(0)
-        if flows.buys_later:
-            self._later = cp.Variable(math.prod(schedule.later_shape), nonneg=True, name="later")
+    def _meet(self, flows: Flows) -> None:
+        """Set everything that depends on the scenarios."""
+        self._flows, self.scenarios = flows, flows.scenarios
         largest = float(np.abs(flows.liabilities).max())
         self.tolerance, self._dust = TIE * largest, _DUST * largest
-        self.liabilities, self.held = flows.liabilities, schedule.held
-        self.due_today = flows.due_today
+        self.liabilities, self.due_today = _read_only(flows.liabilities), flows.due_today
         self.cost = flows.cost(self.holdings, self.cash)
-        self._inputs = flows.inputs(self.holdings, self._later, self.cash)
+        self._inputs = flows.inputs(self.holdings, self._variables.later, self.cash)
         self.net_flows = -self._inputs[0]
+
+    def under(self, scenarios: Scenarios) -> "Ledger":
+        """A ledger with the same variables in other scenarios, such as a set of stresses."""
+        if self.scenarios is None or not isinstance(scenarios, Scenarios):
+            raise InputError("under takes Scenarios, and needs a ledger that has scenarios too.")
+        other, flows = copy.copy(self), self._flows
+        for name, member in vars(Ledger).items():
+            if isinstance(member, cached_property):
+                vars(other).pop(name, None)
+        other._meet(Flows(flows.schedule, scenarios, flows.carry, flows.rebalance))
+        return other
+
+    @cached_property
+    def due(self) -> Array:
+        """The liabilities after today, shaped like ``shortfall``: (K, N), or else (N,)."""
+        if self.scenarios is None:
+            return self.liabilities[1:]
+        return np.broadcast_to(self._flows.due, (len(self.scenarios), self.times.size - 1))
+
+    @cached_property
+    def prices(self) -> Array:
+        """The menu's prices per unit of face, shaped (K, N, M). They are 0 on the last date."""
+        shape = (*self._require_scenarios("prices").shape, len(self.case.menu))
+        limits.require_memory(
+            8 * math.prod(shape), f"Prices of shape {shape}", "Use fewer scenarios."
+        )
+        prices, everyone = np.zeros(shape), np.arange(shape[0])
+        for date in range(shape[1] - 1 if self._flows.buys_later else 0):
+            prices[:, date] = self._flows.menu_prices.at(np.full(shape[0], date), everyone)
+        return _read_only(prices)
+
+    @cached_property
+    def payments(self) -> Array:
+        """What a unit of face of each of today's bonds pays on each date, shaped (N, bonds)."""
+        return _read_only(self._flows.receipts[1:].toarray())
+
+    @cached_property
+    def later_payments(self) -> Array:
+        """What a unit of face from the menu pays: (N dates of payment, N of purchase, M)."""
+        dates, bonds = self._require_scenarios("later_payments").shape[1], len(self.case.menu)
+        limits.require_memory(16 * dates**2 * bonds, "later_payments", "Use a longer step.")
+        paid = np.zeros((dates, dates, bonds))
+        if self._flows.buys_later:
+            paid[:, :-1] = self._flows.later_receipts[1:].toarray().reshape(dates, -1, bonds)
+        return _read_only(paid)
+
+    @cached_property
+    def later_purchases(self) -> cp.Expression:
+        """The face bought from the menu on each date after today, shaped (N, M)."""
+        dates, bonds = self._require_scenarios("later_purchases").shape[1], len(self.case.menu)
+        if not self._flows.buys_later:
+            return cp.Constant(np.zeros((dates, bonds)))
+        faces = cp.hstack([self._variables.later, np.zeros(bonds)])
+        return cp.reshape(faces, (dates, bonds), order="C")
+
+    def _require_scenarios(self, name: str) -> Array:
+        if self.scenarios is None:
+            raise InputError(f"{name} needs a ledger with scenarios: without, there is no menu.")
+        return self.due
 
     @cached_property
     def ids(self) -> list[str]:
@@ -105,7 +181,7 @@ class Ledger:
         faces, cells = [self.holdings], [np.arange(self.holdings.size)]
         if self._flows.buys_later:
             columns = [self.ids.index(bond.id) for bond in self.case.menu]
-            faces.append(self._later)  # type: ignore[arg-type]
+            faces.append(self._variables.later)  # type: ignore[arg-type]
             cells.append((np.arange(1, shape[0] - 1)[:, None] * shape[1] + columns).ravel())
         placed = np.concatenate(cells)
         entries = np.ones(placed.size), (placed, np.arange(placed.size))
@@ -149,81 +225,74 @@ class Ledger:
         """The amounts, with a solver's rounding around zero removed."""
         return np.where(np.abs(amounts) > self._dust, amounts, 0.0)
 
-    def plan(self, alpha: float = 0.9, threshold: float = 0.0) -> Plan:
-        """Read the plan off the solved variables, and measure its risk from its own losses."""
+    def plan(self, alpha: float = 0.9, threshold: float = 0.0, *, loss: Loss | None = None) -> Plan:
+        """Read the plan off the solved variables, and measure its risk from its own losses.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of CVaR and VaR.
+        threshold : float
+            The threshold of bPOE and POE, in the loss's unit.
+        loss : function, optional
+            Takes a ledger and gives a (K,) expression. The default is ``max_shortfall``.
+        """
         alpha, threshold = checks.level("alpha", alpha), checks.number("threshold", threshold)
         if self.holdings.value is None:
             raise InputError("The ledger has no solution yet. Solve a problem that uses it first.")
-        flows, dust = self._flows, self._dust
-        holdings, later, cash = (
-            np.zeros(each.shape) if each.value is None else each.value * (each.value > dust)
-            for each in (self.holdings, self._later, self.cash)
-        )
+        flows, decisions = self._flows, self._variables.read(self._dust)
         chances = None if self.scenarios is None else self.scenarios.probabilities
-        losses = flows.shortfalls(holdings, later, float(cash))
-        return Plan(
+        shortfalls = flows.shortfalls(*decisions)
+        if loss is None:
+            risk = Risk.of(shortfalls.max(axis=0), chances, alpha, threshold, self.tolerance)
+        else:
+            losses = loss_on(self, loss)
+            values = values_at(self, losses, decisions)
+            tolerance = tolerance_of(self, losses, decisions)
+            risk = Risk.of(values, chances, alpha, threshold, tolerance, name_of(loss))
+        columns = statements.mean_cash_flows(flows, decisions, shortfalls)
+        plan = Plan(
             model="custom",
             case=self.case,
-            cost=float(flows.cost(holdings, cash)),
-            cash=float(cash),
-            holdings=self._holdings_table(holdings),
-            purchases=self._purchases_table(later),
-            cash_flows=self._cash_flow_table(holdings, later, float(cash), losses),
-            risk=Risk.of(losses.max(axis=0), chances, alpha, threshold, self.tolerance),
+            cost=float(flows.cost(decisions.holdings, decisions.cash)),
+            cash=decisions.cash,
+            holdings=statements.holdings_table(flows.schedule, decisions.holdings),
+            purchases=statements.purchases_table(flows.schedule, decisions.later),
+            cash_flows=self._dated(0, columns),
+            risk=risk,
             options=View(carry=flows.carry),
-            terms=self._terms(),
         )
+        return plan if self.scenarios is None else self._on_scenarios(plan, shortfalls, loss)
 
-    def _terms(self) -> Terms | None:
-        if (given := self.scenarios) is None:
-            return None
-        source: Source = "short rates" if given.seed is None else "model"
-        return Terms(
+    def _on_scenarios(self, plan: Plan, shortfalls: Array, loss: Loss | None) -> Plan:
+        given, model = self.scenarios, self.case.model
+        assert given is not None
+        terms = Terms(
             carry=self._flows.carry,
             rebalance=self._flows.rebalance,
+            buy_every=self._buy_every,
             seed=given.seed,
-            source=source if given.prices is None else "prices",
+            source=source_of(given, model),
             scenario_liabilities=given.liabilities is not None,
+            loss_check=None if loss is None else fingerprint(self, loss),
         )
+        fan = statements.balance_percentiles(shortfalls, given.probabilities)
+        plan = replace(plan, terms=terms, balances=self._dated(1, fan))
+        if model is None:
+            return plan
+        values = model.curve.discount(self.times)
+        held = None if self.case.held is None else float(values @ self.held)
+        return replace(plan, present_value=float(values @ self.liabilities), held_value=held)
 
-    def _holdings_table(self, faces: Array) -> pd.DataFrame:
-        prices, bought = self._flows.schedule.prices, np.flatnonzero(faces)
-        bonds = [self.case.bonds[index] for index in bought.tolist()]
-        return pd.DataFrame(
-            {
-                "id": [bond.id for bond in bonds],
-                "face": faces[bought],
-                "price": 100 * prices[bought],
-                "cost": (prices * faces)[bought],
-                "coupon": [bond.coupon for bond in bonds],
-                "maturity": [bond.maturity for bond in bonds],
-                "frequency": [bond.frequency for bond in bonds],
-            }
-        )
-
-    def _purchases_table(self, faces: Array) -> pd.DataFrame:
-        bought = np.flatnonzero(faces)
-        dates, bonds = np.divmod(bought, max(len(self.case.menu), 1))
-        ids = [self.case.menu[bond].id for bond in bonds]
-        return self.grid.table(1 + dates, id=ids, face=faces.ravel()[bought])
-
-    def _cash_flow_table(
-        self, holdings: Array, later: Array, cash: float, losses: Array
-    ) -> pd.DataFrame:
-        flows = self._flows
-        chances = np.ones(1) if self.scenarios is None else self.scenarios.probabilities
-        inputs = np.concatenate([*flows.inputs(holdings, later, cash), [1]])
-        traded = flows.each_date.total(np.arange(chances.size), chances) @ inputs
-        traded -= inputs[: traded.size]
-        receipts = np.r_[flows.schedule.held[0], flows.income(holdings, later)]
-        purchases = np.r_[flows.schedule.prices @ holdings, traded]
-        net = receipts - flows.liabilities - purchases
-        columns = {"liabilities": flows.liabilities, "receipts": receipts}
-        columns |= {"purchases": purchases, "net": net}
-        if flows.carry is not None:
-            columns["balance"] = np.r_[cash, -losses @ chances]
+    def _dated(self, first: int, columns: dict[str, Array]) -> pd.DataFrame:
         tidy = {name: self.tidy(amounts) for name, amounts in columns.items()}
-        return self.grid.table(np.arange(net.size), **tidy)
+        return self.grid.table(np.arange(first, self.times.size), **tidy)
+
+
+def _read_only(values: Array) -> Array:
+    shown = values.view()
+    shown.flags.writeable = False
+    return shown
 
 
 def _payment_grid(case: Case) -> Grid:

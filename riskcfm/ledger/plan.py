@@ -133,6 +133,9 @@ class Plan:
         The cost of the riskless ladder: ``match`` with cash at 0%.
     stresses : DataFrame or None
         The largest shortfall in each stress: set, scenario, shortfall.
+    balances : DataFrame or None
+        By date, percentiles of the cash balance over the scenarios solved: p5, p25, p50, p75 and
+        p95. Without carry it is each date's own surplus.
     """
 
     model: str
@@ -155,6 +158,7 @@ class Plan:
     held_value: float | None = None
     riskless_cost: float | None = None
     stresses: pd.DataFrame | None = None
+    balances: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         """The one place where the mappings are read: all other code uses the typed fields."""
@@ -239,7 +243,7 @@ class Plan:
         return case.remaining(Liabilities(grid.moments(times), amounts), years)
 
     def __repr__(self) -> str:
-        lines = [f"Plan ({self.model}): cost {money(self.cost)}, cash {money(self.cash)}"]
+        lines = [f"{self._title}: cost {money(self.cost)}, cash {money(self.cash)}"]
         lines += [f"{name}: {text}" for name, text in self._facts().items()]
         if self.limit_holds is False:
             lines.append(_REFUTED)
@@ -254,7 +258,11 @@ class Plan:
         facts = {"Cost": money(self.cost), "Held as cash": money(self.cash)} | self._facts()
         tables = {"Buy today": self.holdings, "Buy later": self.purchases}
         note = _REFUTED if self.limit_holds is False else ""
-        return notebook.as_html(f"Plan ({self.model})", facts, tables, note)
+        return notebook.as_html(self._title, facts, tables, note)
+
+    @property
+    def _title(self) -> str:
+        return f"Plan ({self.model})" + " in real terms" * self.case.real
 
     def _facts(self) -> dict[str, str]:
         facts = {}

@@ -5,8 +5,11 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeVar
 
 from riskcfm.ledger.flows import Carry
+from riskcfm.rates.catalog import model_as_data
+from riskcfm.rates.model import RateModel
+from riskcfm.rates.scenarios import Scenarios
 
-Source = Literal["model", "short rates", "prices", "unknown"]
+Source = Literal["model", "rates", "prices", "unknown"]
 Part = TypeVar("Part", "Terms", "Certificate", "Lots")
 
 
@@ -16,28 +19,40 @@ class Terms:
 
     Attributes
     ----------
-    carry, rebalance
+    carry, rebalance, buy_every
         As for ``Ledger``.
     minimize : {"cost", "cvar", "bpoe"}
         Only a plan of least cost promises to keep CVaR within its threshold.
     seed : int or None
         The seed that drew the scenarios.
-    source : {"model", "short rates", "prices", "unknown"}
-        The scenarios were drawn by the case's model; or were the user's short rates, priced by
+    source : {"model", "rates", "prices", "unknown"}
+        The scenarios were drawn by the case's model; or were rates from elsewhere, priced by
         that model; or held the user's own prices or curves. Format version 1 does not say.
     scenario_liabilities : bool
         Whether the liabilities differed by scenario.
     loss_check : tuple of float, or None
-        The values of the user's loss on a few fixed scenarios, by which it is known again.
+        Figures from the user's loss on made-up scenarios, by which it is known again.
     """
 
     carry: Carry = None
     rebalance: bool = False
+    buy_every: int | None = None
     minimize: str = "cost"
     seed: int | None = None
     source: Source = "unknown"
     scenario_liabilities: bool = False
     loss_check: tuple[float, ...] | None = None
+
+
+def source_of(scenarios: Scenarios, model: RateModel | None) -> Source:
+    if scenarios.has_own_prices:
+        return "prices"
+    if model is None or scenarios.model is None:
+        return "rates"
+    # A user's class is saved by its name alone, so only the very same object is surely the same.
+    data = model_as_data(model)
+    is_a_copy = data["kind"] != "user" and data == model_as_data(scenarios.model)
+    return "model" if scenarios.model is model or is_a_copy else "rates"
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,29 @@
 """What the bond models share: the cap on holdings, and the account of why no plan exists."""
 
+from typing import Any
+
 import cvxpy as cp
 import numpy as np
 
 from riskcfm import checks
-from riskcfm.errors import InfeasibleError
+from riskcfm.errors import InfeasibleError, InputError
+from riskcfm.ledger.case import Case
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money, some_of
 
 
-def capped(ledger: Ledger, cap: float | None) -> list[cp.Constraint]:
-    """The constraint that no bond is held above this face, if there is a cap."""
-    return [] if cap is None else [ledger.holdings <= checks.number("cap", cap, above=0)]
+def require_case(case: Any) -> None:
+    if not isinstance(case, Case):
+        raise InputError(f"case must be a Case(liabilities, bonds), not {type(case).__name__}.")
+
+
+def capped(ledger: Ledger, cap: float | None, lot: float | None = None) -> list[cp.Constraint]:
+    """The constraint that no bond is held above this face, or the last whole lot within it."""
+    if cap is None:
+        return []
+    cap = checks.number("cap", cap, above=0)
+    return [ledger.holdings <= (cap if lot is None else lot * np.floor(cap / lot + 1e-9))]
 
 
 def unfundable(

@@ -14,7 +14,8 @@ from riskcfm.ledger.case import Case
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import Lots, View
-from riskcfm.models.common import capped, unfundable
+from riskcfm.ledger.unprotected import with_unprotected_cash
+from riskcfm.models.common import capped, require_case, unfundable
 from riskcfm.solver.solve import solve
 
 _REMEDY = (
@@ -34,6 +35,7 @@ def match(
 
     Parameters
     ----------
+    case : Case
     carry : float or None
         The annual effective rate that cash earns. With None, a date's surplus is lost.
     lot : float, optional
@@ -44,14 +46,13 @@ def match(
     time_limit : float
         Seconds to search for the best whole lots.
     """
+    require_case(case)
     checks.number("time_limit", time_limit, above=0)
     options = View(carry=carry, lot=lot, cap=cap)
     ledger = Ledger(case, carry=carry)
-    limits = capped(ledger, cap)
     if lot is not None:
         lot = checks.number("lot", lot, above=0)
-        if cap is not None:
-            limits = [ledger.holdings <= lot * np.floor(cap / lot + 1e-9)]
+    limits = capped(ledger, cap, lot)
     covered = ledger.shortfall <= 0
     problem = cp.Problem(cp.Minimize(ledger.cost), [covered, *limits])
     try:
@@ -61,9 +62,14 @@ def match(
 
     shadow_prices = _shadow_prices(ledger, covered.dual_value, carry)
     lots = None if lot is None else _buy_whole_lots(ledger, problem, lot, time_limit)
-    return replace(
-        ledger.plan(), model="match", shadow_prices=shadow_prices, options=options, lots=lots
-    )
+    plan = replace(ledger.plan(), model="match", options=options)
+    return with_unprotected_cash(replace(plan, shadow_prices=shadow_prices, lots=lots))
+
+
+def riskless_cost(case: Case) -> float:
+    """The cost of the riskless ladder: today's bonds alone, and cash that earns nothing."""
+    ledger = Ledger(case, carry=0.0)
+    return solve(cp.Problem(cp.Minimize(ledger.cost), [ledger.shortfall <= 0]))
 
 
 def _shadow_prices(ledger: Ledger, duals: Array, carry: float | None) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import View
 from riskcfm.market.curve import Curve
-from riskcfm.models.common import capped
+from riskcfm.models.common import capped, require_case
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money
 
@@ -57,6 +57,7 @@ def immunize(
 
     Parameters
     ----------
+    case : Case
     rate : float
         One annual effective rate at which to discount.
     curve : Curve
@@ -70,6 +71,9 @@ def immunize(
     cap : float, optional
         The most face of any one bond.
     """
+    require_case(case)
+    if not isinstance(curve, Curve | None):
+        raise InputError("curve must be a Curve, such as Curve.flat(0.04).")
     if (rate is None) == (curve is None):
         raise InputError("Give either a rate (--rate) or a curve (--curve) to discount on.")
     curve = curve or Curve.flat(checks.rate("rate", rate))

@@ -10,7 +10,8 @@ from riskcfm.errors import InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.plan import Plan
-from riskcfm.models.common import capped
+from riskcfm.ledger.unprotected import with_unprotected_cash
+from riskcfm.models.common import capped, require_case
 from riskcfm.rates.band import Band
 from riskcfm.risk.worst_case import worst_case_balance, worst_case_path
 from riskcfm.solver.solve import solve
@@ -30,6 +31,7 @@ def robust(
 
     Parameters
     ----------
+    case : Case
     r_min, r_max : float or (N,) array
         The lowest lending rate and highest borrowing rate, annual effective, for all or for each
         of the grid's periods from today. An infinite ``r_max`` bars borrowing.
@@ -38,6 +40,9 @@ def robust(
     cap : float, optional
         The most face of any one bond.
     """
+    require_case(case)
+    if not isinstance(band, Band | None):
+        raise InputError(f"band must be a Band(times, r_min, r_max), not {type(band).__name__}.")
     times = case.grid.times
     if band is None and r_min is not None and r_max is not None:
         band = Band(times[:-1], r_min, r_max)
@@ -58,7 +63,7 @@ def robust(
     path = ledger.grid.table(
         np.arange(years.size), r_min=annual_low, r_max=annual_high, worst_rate=worst
     )
-    return replace(
+    plan = replace(
         plan,
         model="robust",
         cash_flows=plan.cash_flows.assign(balance=np.r_[plan.cash, balances]),
@@ -66,3 +71,4 @@ def robust(
         options={"cap": cap},
         details={"worst_final_balance": float(balances[-1]), "band": path},
     )
+    return with_unprotected_cash(plan)

@@ -7,7 +7,8 @@ from scipy.stats import binom, norm
 
 import riskcfm as rc
 from riskcfm.analysis import certification, validation
-from riskcfm.report.summary import verdict
+from riskcfm.analysis import fresh as drawing
+from riskcfm.report.verdict import verdict
 
 # 100 is due in year 2, and only one-year zeros exist. What falls short in year 1 is the lognormal
 # price of the second zero less what the first pays, so its true risk has a closed form.
@@ -65,7 +66,7 @@ def test_the_bounds_cover_the_true_risk_as_often_as_they_claim(plan):
 
 
 def test_chunks_add_up_and_name_the_dates(plan, monkeypatch):
-    monkeypatch.setattr(validation, "_CHUNK_FLOATS", 30_000)
+    monkeypatch.setattr(drawing, "_CHUNK_FLOATS", 30_000)
     fresh = rc.validate(plan, 205_000)
     assert fresh.scenarios == 205_000
     assert fresh.poe == pytest.approx(true_risk(plan)["poe"], rel=0.05)
@@ -125,7 +126,7 @@ def test_tries_use_new_scenarios_and_share_one_chance_of_error(small_samples, mo
 
     def spying_draw(plan, count, stream, *rest):
         streams.append((count, stream))
-        return validation.draw(plan, count, stream, *rest)
+        return drawing.draw(plan, count, stream, *rest)
 
     def failing_test(plan, sample, seed, confidence):
         errors.append(1 - confidence)

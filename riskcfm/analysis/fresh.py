@@ -1,0 +1,114 @@
+"""A plan followed on scenarios that it never saw, a chunk at a time."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcfm import checks, limits
+from riskcfm.analysis.tasks import in_order
+from riskcfm.checks import Array
+from riskcfm.ledger.case import Case
+from riskcfm.ledger.decisions import Decisions
+from riskcfm.ledger.flows import Flows
+from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.loss import Loss, loss_on, values_at
+from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.schedule import Schedule
+from riskcfm.ledger.terms import Terms
+from riskcfm.progress import Progress
+from riskcfm.rates.model import draw_scenarios
+from riskcfm.rates.scenarios import Scenarios
+
+# A chunk holds this many scenarios times dates: 20 MB an array.
+_CHUNK_FLOATS = 2_500_000
+_BYTES_A_SCENARIO = 100
+
+
+class Sample(NamedTuple):
+    losses: Array
+    """Each scenario's loss."""
+    short: Array
+    """By date, the scenarios that fall short."""
+    worst: Array
+    """By date, the scenarios that fall short and have it as their worst."""
+
+
+def require_room(scenarios: int) -> None:
+    limits.require_memory(
+        _BYTES_A_SCENARIO * checks.count("The scenarios to validate on", scenarios, 2),
+        f"Validating on {scenarios:,} scenarios",
+        "Ask for fewer.",
+    )
+
+
+def draw(
+    plan: Plan,
+    scenarios: int,
+    stream: tuple[int, int],
+    executor: Executor | None,
+    progress: Progress,
+    loss: Loss | None,
+) -> Sample:
+    """``stream`` is a seed and a purpose. Different purposes give independent scenarios."""
+    require_room(scenarios)
+    follower, (seed, purpose) = Follower.of(plan, loss), stream
+    size = max(_CHUNK_FLOATS // plan.case.grid.times.size, 1)
+    tasks = [
+        partial(follower.meet_drawn, min(size, scenarios - start), seed, (purpose, number))
+        for number, start in enumerate(range(0, scenarios, size))
+    ]
+    chunks = []
+    for chunk in in_order(tasks, executor):
+        chunks.append(chunk)
+        progress("Fresh scenarios", min(len(chunks) * size, scenarios), scenarios)
+    losses, short, worst = zip(*chunks, strict=True)
+    return Sample(np.concatenate(losses), np.sum(short, axis=0), np.sum(worst, axis=0))
+
+
+def ledger_on(case: Case, terms: Terms, scenarios: Scenarios) -> Ledger:
+    return Ledger(
+        case, scenarios, carry=terms.carry, rebalance=terms.rebalance, buy_every=terms.buy_every
+    )
+
+
+@dataclass(frozen=True)
+class Follower:
+    """A plan's numbers, as a worker needs them."""
+
+    schedule: Schedule
+    terms: Terms
+    decisions: Decisions
+    short_above: float
+    loss: Loss | None
+
+    @classmethod
+    def of(cls, plan: Plan, loss: Loss | None) -> "Follower":
+        assert plan.risk is not None
+        assert plan.terms is not None
+        short_above = plan.risk.threshold + plan.risk.tolerance
+        return cls(Schedule(plan.case), plan.terms, Decisions.of(plan), short_above, loss)
+
+    def meet_drawn(self, count: int, seed: int, key: tuple[int, int]) -> Sample:
+        model, times = self.schedule.case.require_model("Validation"), self.schedule.grid.times
+        stream = np.random.SeedSequence(seed, spawn_key=key)
+        return self.meet(draw_scenarios(model, times, count, stream))
+
+    def meet(self, scenarios: Scenarios) -> Sample:
+        if self.loss is None:
+            flows = Flows(self.schedule, scenarios, self.terms.carry, self.terms.rebalance)
+            shortfalls = flows.shortfalls(*self.decisions)
+            return Sample(shortfalls.max(axis=0), *_by_date(shortfalls, self.short_above))
+        ledger = ledger_on(self.schedule.case, self.terms, scenarios)
+        losses = values_at(ledger, loss_on(ledger, self.loss), self.decisions)
+        # The threshold is in the loss's unit, and says nothing of cash.
+        shortfalls = ledger._flows.shortfalls(*self.decisions)
+        return Sample(losses, *_by_date(shortfalls, ledger.tolerance))
+
+
+def _by_date(shortfalls: Array, short_above: float) -> tuple[Array, Array]:
+    is_short = shortfalls > short_above
+    worst_dates = shortfalls[:, is_short.any(axis=0)].argmax(axis=0)
+    return is_short.sum(axis=1), np.bincount(worst_dates, minlength=len(shortfalls))

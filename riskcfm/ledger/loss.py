@@ -1,0 +1,165 @@
+"""A user's own loss and constraints: functions of a ledger, checked before they are trusted."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import cvxpy as cp
+import numpy as np
+
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, RiskcfmError
+from riskcfm.ledger.decisions import Decisions
+from riskcfm.rates.scenarios import Scenarios
+from riskcfm.wording import some_of
+
+if TYPE_CHECKING:
+    from riskcfm.ledger.ledger import Ledger
+
+Loss = Callable[["Ledger"], cp.Expression]
+Constraints = Callable[["Ledger"], Sequence[cp.Constraint]]
+
+_EXAMPLES = {
+    "loss": "lambda ledger: ledger.max_shortfall / 100",
+    "constraints": "lambda ledger: [ledger.holdings <= 500]",
+}
+_MOST_PROBES = 500
+
+
+def require_function(name: str, function: Any) -> None:
+    if function is not None and not callable(function):
+        raise InputError(
+            f"{name} must be a function of a ledger, not {type(function).__name__}. "
+            f"For example: {name}={_EXAMPLES[name]}."
+        )
+
+
+def name_of(function: Any) -> str:
+    function = getattr(function, "func", function)  # of a partial
+    return getattr(function, "__name__", type(function).__name__).strip("<>")
+
+
+def loss_on(ledger: "Ledger", loss: Loss | None) -> cp.Expression:
+    """The loss by scenario, shaped (K,). It depends on nothing that a plan does not hold."""
+    if loss is None:
+        return ledger.max_shortfall
+    if ledger.scenarios is None:
+        raise InputError("A loss by scenario needs a ledger with scenarios.")
+    found, count = _called("loss", loss, ledger), len(ledger.scenarios)
+    if not isinstance(found, cp.Expression):
+        raise InputError(
+            f"loss must return a CVXPY expression of the ledger, not {type(found).__name__}."
+        )
+    if found.shape not in ((count,), (count, 1)):
+        raise InputError(
+            f"loss must give one value for each of the ledger's {count:,} scenarios, but its shape "
+            f"is {found.shape}. Combine the dates, as in cp.max(..., axis=1), and leave the risk "
+            "measure out."
+        )
+    held = {each.id for each in ledger._variables.all}
+    if foreign := [each.name() for each in found.variables() if each.id not in held]:
+        raise InputError(
+            f"loss depends on variables that a plan does not hold ({some_of(foreign)}), so it "
+            "could not be measured on other scenarios. Write it with the ledger that it is given."
+        )
+    if unset := [each.name() for each in found.parameters() if each.value is None]:
+        raise InputError(f"loss has a parameter with no value ({some_of(unset)}). Set its .value.")
+    return found if found.ndim == 1 else found[:, 0]
+
+
+def constraints_on(ledger: "Ledger", constraints: Constraints | None) -> list[cp.Constraint]:
+    if constraints is None:
+        return []
+    found = _called("constraints", constraints, ledger)
+    if not isinstance(found, list | tuple):
+        raise InputError(
+            f"constraints must return a list of CVXPY constraints, not {type(found).__name__}."
+        )
+    for place, each in enumerate(found):
+        if not isinstance(each, cp.Constraint):
+            raise InputError(
+                f"constraints must return CVXPY constraints, but item {place} of its list is "
+                f"{type(each).__name__}."
+            )
+    return list(found)
+
+
+def _called(name: str, function: Any, ledger: "Ledger") -> Any:
+    require_function(name, function)
+    try:
+        return function(ledger)
+    except (RiskcfmError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{name} failed on a ledger of shape {ledger.due.shape}, scenarios by dates: "
+            f"{type(error).__name__}: {error}"
+        ) from error
+
+
+def values_at(ledger: "Ledger", losses: cp.Expression, decisions: Decisions) -> Array:
+    with ledger._variables.set_to(decisions), np.errstate(all="ignore"):
+        values = np.asarray(losses.value, dtype=float)
+    if not np.isfinite(values).all():
+        raise InputError("loss is infinite or undefined in some scenario. It must be finite.")
+    return values
+
+
+def tolerance_of(ledger: "Ledger", losses: cp.Expression, decisions: Decisions) -> float:
+    """The ledger's tolerance in the loss's unit: how far it moves when the cash moves that far."""
+    nothing = decisions.times(0)
+    moved = np.abs(ledger._flows.shortfalls(*nothing) - ledger._flows.shortfalls(*decisions)).max()
+    nearby = decisions.times(1 + ledger.tolerance / moved if moved else 1)
+    return float(
+        np.abs(values_at(ledger, losses, nearby) - values_at(ledger, losses, decisions)).max()
+    )
+
+
+def require_by_scenario(ledger: "Ledger", loss: Loss, few: Scenarios) -> None:
+    """Fresh scenarios come in chunks, so a scenario's loss must not depend on the others."""
+    reason = (
+        "so it cannot be measured on fresh scenarios. A scenario's loss must depend on that "
+        "scenario alone: take its data from the ledger (scenarios, prices, due). Or else skip "
+        "validation with fresh=0, and give validate Scenarios of your own."
+    )
+    some = np.arange(len(few))[:0:-2]
+    try:
+        whole, part = (_probed(ledger.under(each), loss) for each in (few, few.take(some)))
+    except InputError as error:
+        raise InputError(f"loss works only on some scenarios, {reason} ({error})") from error
+    if not is_alike(whole[:, some], part):
+        raise InputError(f"loss changes with the number or the order of the scenarios, {reason}")
+
+
+def fingerprint(ledger: "Ledger", loss: Loss) -> tuple[float, ...] | None:
+    """A few numbers by which a loss is known again, or None if it needs data of its own.
+
+    They come from made-up scenarios, each short on another date, and need no rate model.
+    """
+    times = ledger.times
+    dates = np.unique(np.linspace(1, times.size - 1, _MOST_PROBES).round()).astype(int)
+    rates = 0.04 + 0.01 * np.sin(dates[:, None] + times)
+    # A bill that is refunded on the next date stands out even when cash carries.
+    bills = 10 * _size(ledger) * np.diff(np.arange(times.size) == dates[:, None], prepend=0)
+    rates[:, 0] = 0.04
+    probes = Scenarios(times, rates, curves=rates[:, :, None], tenors=[1], liabilities=bills)
+    try:
+        values = _probed(ledger.under(probes), loss)
+    except InputError:
+        return None
+    return tuple((values @ (2 + np.sin(dates)) / dates.size).tolist())
+
+
+def is_alike(first: Any, second: Any) -> bool:
+    return bool(np.abs(np.subtract(first, second)).max() <= 1e-9 * np.abs(first).max())
+
+
+def _probed(ledger: "Ledger", loss: Loss) -> Array:
+    """The loss when far too little is bought, and far too much. Shaped (2, scenarios)."""
+    losses = loss_on(ledger, loss)
+    samples = (ledger._variables.sample(share * _size(ledger)) for share in (0.1, 3))
+    return np.array([values_at(ledger, losses, each) for each in samples])
+
+
+def _size(ledger: "Ledger") -> float:
+    """An amount of money of the case's own size, whatever the scenarios."""
+    return float(np.abs(ledger.case.liabilities.amounts).sum()) or 1.0

@@ -1,0 +1,67 @@
+"""The tables of a plan: what is bought today, what is bought later, and the cash on each date."""
+
+import numpy as np
+import pandas as pd
+
+from riskcfm.checks import Array
+from riskcfm.ledger.decisions import Decisions
+from riskcfm.ledger.flows import Flows
+from riskcfm.ledger.schedule import Schedule
+
+FAN = (5, 25, 50, 75, 95)
+"""The percentiles of the balance that a plan keeps."""
+# Percentiles for a chart need no more scenarios than this, and sorting more takes seconds.
+_MOST_FOR_A_FAN = 20_000
+
+
+def holdings_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
+    prices, bought = schedule.prices, np.flatnonzero(faces)
+    bonds = [schedule.case.bonds[index] for index in bought.tolist()]
+    table = pd.DataFrame(
+        {
+            "id": [bond.id for bond in bonds],
+            "face": faces[bought],
+            "price": 100 * prices[bought],
+            "cost": (prices * faces)[bought],
+            "coupon": [bond.coupon for bond in bonds],
+            "maturity": [bond.maturity for bond in bonds],
+            "frequency": [bond.frequency for bond in bonds],
+        }
+    )
+    if schedule.case.real:
+        table.insert(2, "index_ratio", [bond.index_ratio for bond in bonds])
+    return table
+
+
+def purchases_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
+    bought, menu = np.flatnonzero(faces), schedule.case.menu
+    dates, bonds = np.divmod(bought, max(len(menu), 1))
+    ids = [menu[bond].id for bond in bonds]
+    return schedule.grid.table(1 + dates, id=ids, face=faces.ravel()[bought])
+
+
+def mean_cash_flows(flows: Flows, decisions: Decisions, shortfalls: Array) -> dict[str, Array]:
+    """Columns over the grid's dates. ``shortfalls`` is shaped (dates after today, scenarios)."""
+    holdings, later, cash = decisions
+    chances = np.ones(1) if flows.scenarios is None else flows.scenarios.probabilities
+    inputs = np.concatenate([*flows.inputs(*decisions), [1]])
+    # Without what is owed, and the constants, what remains of each date's shortfall is its trades.
+    inputs[: len(shortfalls)] = inputs[-1] = 0
+    traded = flows.each_date.evaluate(inputs) @ chances
+    receipts = np.r_[flows.schedule.held[0], flows.income(holdings, later)]
+    purchases = np.r_[flows.schedule.prices @ holdings, traded]
+    columns = {"liabilities": flows.liabilities, "receipts": receipts, "purchases": purchases}
+    columns["net"] = receipts - flows.liabilities - purchases
+    if flows.carry is not None:
+        columns["balance"] = np.r_[cash, -shortfalls @ chances]
+    return columns
+
+
+def balance_percentiles(shortfalls: Array, chances: Array) -> dict[str, Array]:
+    """Columns over the dates after today."""
+    some = slice(None, None, -(-chances.size // _MOST_FOR_A_FAN))
+    if not chances[some].any():
+        some = slice(None)
+    weights = chances[some] if np.ptp(chances) else None
+    found = np.percentile(-shortfalls[:, some], FAN, 1, weights=weights, method="inverted_cdf")
+    return {f"p{percent}": row for percent, row in zip(FAN, found, strict=True)}
