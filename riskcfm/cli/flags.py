@@ -57,12 +57,20 @@ def refuse(reason: str, **flags: Any) -> None:
 
 
 MODEL, _RUN = "Rate model and scenarios", "Running"
-Cap = Annotated[float | None, flag("The most face of any one bond bought today.", "FACE")]
+RISK, BUYING, CHECKING = "The limit on risk", "Buying", "Validation"
+Cap = Annotated[float | None, flag("The most face of any one bond bought today.", "FACE", BUYING)]
 Seed = Annotated[int, flag("Seeds every random draw.", "S", MODEL)]
 Alpha = Annotated[
-    float | None, flag("The confidence level. 0.9, the default, is the worst tenth.", "A")
+    float | None, flag("The confidence level. 0.9, the default, is the worst tenth.", "A", RISK)
 ]
-Threshold = Annotated[float, flag("The limit on CVaR, and the threshold of bPOE.", "Z")]
+Threshold = Annotated[float, flag("The limit on CVaR, and the threshold of bPOE.", "Z", RISK)]
+BuyEvery = Annotated[
+    int | None, flag("Buy later only this often; on every date unless given.", "MONTHS", BUYING)
+]
+Stress = Annotated[
+    str | None,
+    flag("Stay within the threshold in all of new-york-7, or of bermuda-9.", "SET", RISK),
+]
 
 
 @dataclass

@@ -1,7 +1,9 @@
 """The commands that plan later purchases on scenarios."""
 
 import statistics
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -9,7 +11,7 @@ import typer
 import riskcfm as rc
 from riskcfm.cli import file_flags, flags, inputs, model_flags, model_inputs
 from riskcfm.cli.executors import executor_for
-from riskcfm.cli.flags import flag
+from riskcfm.cli.flags import BUYING, CHECKING, RISK, flag
 from riskcfm.errors import InputError, notify
 from riskcfm.limits import FRONTIER_POINTS
 from riskcfm.progress import Progress
@@ -17,26 +19,59 @@ from riskcfm.progress import Progress
 _FRESH = 100_000
 
 
+@dataclass
+class FreshPaths:
+    fresh_paths: Annotated[
+        str | None, flag("Validate on these scenarios, laid out as --paths.", "FILE", CHECKING)
+    ] = None
+    fresh_liability_paths: Annotated[
+        str | None, flag("The amounts due on each of those.", "FILE", CHECKING)
+    ] = None
+
+    def read(self, given: file_flags.Inputs, format: file_flags.Format) -> "rc.Scenarios | None":
+        if self.fresh_paths is None:
+            flags.refuse("without --fresh-paths", fresh_liability_paths=self.fresh_liability_paths)
+            return None
+        return model_inputs.read_paths(self.fresh_paths, self.fresh_liability_paths, given, format)
+
+
 def hedge(
     given: file_flags.Inputs,
     hedging: model_flags.Hedging,
     format: file_flags.Format,
+    second: FreshPaths,
     workers: flags.Workers,
     progress: Progress,
     alpha: flags.Alpha = None,
     threshold: flags.Threshold = 0,
-    minimize: Annotated[str, flag("The last two need a --budget.", "cost|cvar|bpoe")] = "cost",
-    budget: Annotated[float | None, flag("The most to spend, with what is due today.", "B")] = None,
-    max_bpoe: Annotated[float | None, flag("Limit bPOE instead of CVaR.", "P")] = None,
+    minimize: Annotated[
+        str, flag("The last two need a --budget.", "cost|cvar|bpoe", RISK)
+    ] = "cost",
+    budget: Annotated[
+        float | None, flag("The most to spend, with what is due today.", "B", RISK)
+    ] = None,
+    max_bpoe: Annotated[float | None, flag("Limit bPOE instead of CVaR.", "P", RISK)] = None,
+    stress: flags.Stress = None,
     cap: flags.Cap = None,
+    buy_every: flags.BuyEvery = None,
+    lot: Annotated[
+        float | None, flag("Buy whole multiples of this face today.", "FACE", BUYING)
+    ] = None,
+    time_limit: Annotated[
+        float | None, flag("For the search for whole lots. 10 unless given.", "SECONDS", BUYING)
+    ] = None,
     certify: Annotated[
-        bool, flag("Find a plan whose limit holds on fresh scenarios.", None, None, "--certify")
+        bool, flag("Find a plan whose limit holds on fresh scenarios.", None, CHECKING, "--certify")
     ] = False,
     fresh: Annotated[
-        int | None, flag("Scenarios to validate on: 100,000 unless given; 0 skips it.", "K")
+        int | None,
+        flag("Scenarios to validate on: 100,000 unless given; 0 skips it.", "K", CHECKING),
+    ] = None,
+    hold_back: Annotated[
+        str | None, flag("Validate on this share of --paths, such as 25%.", "SHARE", CHECKING)
     ] = None,
     replications: Annotated[
-        int | None, flag("Also solve with this many seeds, for the cost's spread.", "N")
+        int | None, flag("Also solve with this many seeds, for the cost's spread.", "N", CHECKING)
     ] = None,
     seed: flags.Seed = 0,
 ) -> "rc.Plan":
@@ -46,34 +81,52 @@ def hedge(
     if certify:
         unused = {"scenarios": hedging.scenarios, "paths": hedging.paths, "fresh": fresh}
         unused |= {"replications": replications, "minimize": minimize != "cost"}
+        unused |= {"hold_back": hold_back, **vars(second)}
         flags.refuse("with --certify, which picks its own samples for a least-cost plan", **unused)
         flags.refuse("with --certify: give --alpha as 1 - P", max_bpoe=max_bpoe)
     if replications is not None:
         flags.refuse("with --replications, which draws its own", paths=hedging.paths)
         if replications < 2:
             raise InputError(f"--replications must be at least 2, not {replications}.")
+    if lot is None:
+        flags.refuse("without --lot", time_limit=time_limit)
+    if hedging.paths is None:
+        flags.refuse("without --paths", hold_back=hold_back)
+    if hold_back is not None:
+        flags.refuse("with --hold-back", fresh=fresh, fresh_paths=second.fresh_paths)
+    if second.fresh_paths is not None:
+        flags.refuse("with --fresh-paths, which are the fresh scenarios", fresh=fresh)
+        if hedging.paths and Path(hedging.paths).resolve() == Path(second.fresh_paths).resolve():
+            raise InputError("--fresh-paths must differ from --paths. To split them: --hold-back.")
 
     case = model_inputs.hedging_case(hedging, given, format)
     terms = model_inputs.hedging_terms(hedging, given, format)
-    terms |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold}
-    terms |= {"budget": budget, "cap": cap}
+    terms |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold, "budget": budget}
+    terms |= {"stress": stress, "cap": cap, "buy_every": buy_every, "lot": lot}
+    terms |= {} if time_limit is None else {"time_limit": time_limit}
+    unseen = second.read(given, format) or (_FRESH if fresh is None else fresh)
+    if hold_back is not None:
+        terms["scenarios"], unseen = terms["scenarios"].split(_share(hold_back), seed)
     with executor_for(workers) as executor:
         running: dict[str, Any] = {"executor": executor, "progress": progress}
         if certify:
             del terms["scenarios"]
             return rc.certify(case, seed=seed, **terms, **running)
         terms |= {"minimize": minimize, "max_bpoe": max_bpoe}
-        plan = rc.hedge(
-            case, seed=seed, fresh=_FRESH if fresh is None else fresh, **terms, **running
-        )
-        if hedging.paths is not None and plan.validation is not None:
-            notify(
-                "The fresh scenarios are the Hull-White model's, which your paths may not follow."
-            )
+        plan = rc.hedge(case, seed=seed, fresh=unseen, **terms, **running)
+        if fresh and plan.validation is None:
+            notify("--fresh had no effect: the rate model cannot draw scenarios like yours.")
         if replications is None:
             return plan
         seeds = range(seed, seed + replications)
         return _with_spread(plan, rc.replicate(case, seeds=seeds, fresh=0, **terms, **running))
+
+
+def _share(text: str) -> float:
+    with suppress(InputError):
+        if 0 < (share := flags.rate("--hold-back", text)) < 1:
+            return share
+    raise InputError(f"--hold-back {text} is not a share of the scenarios. Write it like 25%.")
 
 
 def _with_spread(plan: "rc.Plan", others: "list[rc.Plan]") -> "rc.Plan":
@@ -113,7 +166,9 @@ def frontier(
     ] = None,
     alpha: flags.Alpha = None,
     threshold: flags.Threshold = 0,
+    stress: flags.Stress = None,
     cap: flags.Cap = None,
+    buy_every: flags.BuyEvery = None,
     seed: flags.Seed = 0,
 ) -> "rc.Frontier":
     """Trace what each step down in risk costs."""
@@ -125,6 +180,7 @@ def frontier(
         if rate is None:
             raise InputError("--kind band needs the centre of the band: --rate RATE.")
         unused = vars(hedging) | {"carry": hedging.carry != "none", "alpha": alpha}
+        unused |= {"stress": stress, "buy_every": buy_every}
         flags.refuse("with --kind band", threshold=threshold != 0, **unused)
         centre, case = flags.rate("--rate", rate), inputs.plain_case(given, format)
         with executor_for(workers) as executor:
@@ -136,6 +192,7 @@ def frontier(
     case = model_inputs.hedging_case(hedging, given, format)
     common |= model_inputs.hedging_terms(hedging, given, format)
     common |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold, "kind": kind}
+    common |= {"stress": stress, "buy_every": buy_every}
     with executor_for(workers) as executor:
         return rc.frontier(case, seed=seed, executor=executor, **common)
 
@@ -153,15 +210,25 @@ def _values(start: float | None, end: float | None, points: int, listed: str | N
 
 def validate(
     plan: Annotated[str, typer.Argument(help="A plan.json that hedge wrote.", metavar="PLAN")],
+    second: FreshPaths,
+    format: file_flags.Format,
     workers: flags.Workers,
     progress: Progress,
     scenarios: Annotated[int, flag("How many fresh scenarios.", "K")] = _FRESH,
     seed: flags.Seed = 0,
 ) -> "rc.Plan":
     """Measure a saved hedging plan's risk on fresh scenarios."""
+    from riskcfm.models.benchmarks import with_benchmarks
+
     loaded = rc.load_plan(plan)
     if not isinstance(loaded, rc.Plan):
         raise InputError(f"{plan} is a pension policy. Use `riskcfm pension --fresh-paths FILE`.")
+    date = None if loaded.case.date is None else str(loaded.case.date)
+    own = second.read(file_flags.Inputs(date=date), format)
+    if own is not None:
+        flags.refuse("with --fresh-paths, which are the scenarios", scenarios=scenarios != _FRESH)
     with executor_for(workers) as executor:
-        fresh = rc.validate(loaded, scenarios, seed=seed, executor=executor, progress=progress)
-    return replace(loaded, validation=fresh)
+        fresh = rc.validate(
+            loaded, own or scenarios, seed=seed, executor=executor, progress=progress
+        )
+    return with_benchmarks(replace(loaded, validation=fresh))

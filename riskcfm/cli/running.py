@@ -94,6 +94,6 @@ def _deliver(result: Any, output: flags.Output, files: dict[str, str], notices: 
     if not output.json:
         show(summary)
         return
-    if summary.verdict:
-        tell(summary.verdict)
+    for sentence in filter(None, [*summary.advice, summary.verdict]):
+        tell(sentence)
     print(json.dumps(as_record(result), indent=1, allow_nan=False))

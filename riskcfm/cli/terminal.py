@@ -52,15 +52,29 @@ class Progress:
 def show(summary: "Summary") -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     console.print(summary.title, style="bold")
-    _print_pairs(console, summary.facts)
+    _print_pairs(console, _facts(summary))
     for title, table in summary.tables.items():
         if len(table):
-            console.print(f"\n{title}", style="bold")
+            console.print(f"\n{printable(title)}", style="bold")
             _print_table(console, table, len(table) if title == "Buy today" else _MOST_ROWS)
+            if title in summary.notes:
+                console.print(summary.notes[title], soft_wrap=True)
     console.print("\nAssumptions", style="bold")
     _print_pairs(console, {k: v for k, v in summary.assumptions.items() if k != "files"})
+    for sentence in summary.advice:
+        console.print(f"\n{printable(sentence)}", soft_wrap=True)
     if summary.verdict:
-        console.print(f"\n{summary.verdict}", style="bold", soft_wrap=True)
+        console.print(f"\n{printable(summary.verdict)}", style="bold", soft_wrap=True)
+
+
+def _facts(summary: "Summary") -> dict[str, str]:
+    """A headline amount is rounded first, and then given in full."""
+    facts = dict(summary.facts)
+    for name, (figure, remark) in summary.headline.items():
+        whole = facts.get(name, figure)
+        more = "; ".join(filter(None, [whole if whole != figure else "", remark]))
+        facts[name] = f"{figure} ({more})" if more else figure
+    return facts
 
 
 def _print_pairs(console: Console, pairs: dict[str, str]) -> None:

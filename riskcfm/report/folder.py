@@ -1,15 +1,19 @@
 """Everything that ``--out`` writes."""
 
 import json
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
+from riskcfm.analysis.backtest import Backtest
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike, write_files
 from riskcfm.io.saved import to_json
 from riskcfm.ledger.plan import Plan
+from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.pension.policy import Policy
 from riskcfm.report.page import as_html
 from riskcfm.report.plots import as_image, plot
@@ -27,9 +31,22 @@ def write_report(
 ) -> list[Path]:
     """Write a result as JSON, CSV, xlsx and one HTML page, and return the files' paths.
 
-    Earlier files of the same names are replaced, unless they are among those to ``protect``.
-    The page lists the ``notices``.
+    Parameters
+    ----------
+    result : Plan, Policy, Frontier or Backtest
+    folder : path
+        Made if it is not there. Earlier files of the same names are replaced.
+    notices : sequence of str
+        For the page to list.
+    protect : sequence of paths
+        Files that must not be replaced.
     """
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"folder must be a path, not {type(folder).__name__}.")
+    if isinstance(result, Plan):
+        # A plan of one's own, or an old one, has none yet. One put together by hand may get none.
+        with suppress(InputError):
+            result = with_benchmarks(result)
     summary = summarize(result)
     files = {"report.html": as_html(result, summary, notices)}
     overview = pd.DataFrame([*summary.facts.items(), *summary.assumptions.items()])
@@ -43,10 +60,10 @@ def write_report(
     elif isinstance(result, Policy):
         files |= {"policy.json": to_json(result), "policy.xlsx": as_xlsx(sheets)}
         files["policy.csv"] = as_csv(sheets["Policy"])
+    elif isinstance(result, Backtest):
+        files |= _files_of("backtest", result, result.starts, sheets)
     else:
-        files["frontier.json"] = json.dumps(as_record(result), indent=1).encode()
-        files |= {"frontier.xlsx": as_xlsx(sheets), "frontier.csv": as_csv(result.table)}
-        files["frontier.png"] = as_image(plot(result), "png")
+        files |= _files_of("frontier", result, result.table, sheets)
         for number, plan in enumerate(result.plans, start=1):
             if plan is not None:
                 files[f"plan-{number}.json"] = to_json(plan)
@@ -56,3 +73,14 @@ def write_report(
         raise InputError(f"Writing to {folder} would replace the input {path.name}. Use another.")
     write_files(folder, files)
     return paths
+
+
+def _files_of(
+    name: str, result: Result, table: pd.DataFrame, sheets: dict[str, pd.DataFrame]
+) -> dict[str, bytes]:
+    return {
+        f"{name}.json": json.dumps(as_record(result), indent=1).encode(),
+        f"{name}.xlsx": as_xlsx(sheets),
+        f"{name}.csv": as_csv(table),
+        f"{name}.png": as_image(plot(result), "png"),
+    }

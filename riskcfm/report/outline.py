@@ -16,3 +16,9 @@ class Summary:
     verdict: str | None = None
     advice: list[str] = field(default_factory=list)
     """What else the reader should know before acting, a sentence or two each."""
+    headline: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """The few amounts that the decision turns on, rounded, each with a remark."""
+    holds: bool | None = None
+    """Whether the verdict is good news, if it is clearly good or bad."""
+    notes: dict[str, str] = field(default_factory=dict)
+    """A sentence to go under the table of that name."""

@@ -7,33 +7,33 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from riskcfm.analysis.backtest import Backtest
 from riskcfm.analysis.frontier import AXES, Frontier
-from riskcfm.errors import InputError
-from riskcfm.ledger.plan import Plan, Validation
+from riskcfm.ledger.plan import Plan
 from riskcfm.models.pension.policy import Policy
-from riskcfm.report.style import COLOURS, plot_style
-from riskcfm.report.summary import Result
-from riskcfm.wording import printable
+from riskcfm.report import backtest, plan_plots
+from riskcfm.report.style import COLOURS, MONEY, in_words, plot_style
+from riskcfm.report.summary import Result, require_result
 
-_MONEY = "liabilities' currency"
 _LABELS = {
-    "threshold": f"Threshold ({_MONEY})",
+    "threshold": f"Threshold ({MONEY})",
     "alpha": "Confidence level",
-    "budget": f"Budget ({_MONEY})",
+    "budget": f"Budget ({MONEY})",
     "width": "Width of the band (a year)",
-    "cost": f"Least cost ({_MONEY})",
-    "cvar": f"Least CVaR ({_MONEY})",
+    "cost": f"Least cost ({MONEY})",
+    "cvar": f"Least CVaR ({MONEY})",
     "bpoe": "Least bPOE",
 }
-_MOST_BARS = 20
 
 
 def plot(result: Result) -> Figure:
-    """Draw a plan, a pension policy or a frontier. Call ``savefig`` on the figure to keep it."""
+    """Draw a plan, a pension policy, a frontier or a backtest, in panels one above another.
+
+    Call ``savefig`` on the figure to keep it.
+    """
     panels = list(panels_of(result).values())
     with plot_style():
         figure = Figure(figsize=(7.5, 3.4 * len(panels) + 0.6))
@@ -55,97 +55,40 @@ def as_image(figure: Figure, format: str) -> bytes:
 
 def panels_of(result: Result) -> dict[str, Callable[[Axes], None]]:
     """What can be drawn of a result, each under a description."""
-    panels: dict[str, Callable[[Axes], None]] = {}
+    require_result(result)
+    if isinstance(result, Plan):
+        return plan_plots.panels_of(result)
+    if isinstance(result, Backtest):
+        return backtest.panels_of(result)
     if isinstance(result, Frontier):
-        panels["The frontier"] = partial(_frontier, result)
-    elif isinstance(result, Policy):
-        panels["Contribution rates by year"] = partial(_contribution_rates, result)
-        panels["Funding ratios by year"] = partial(_funding_ratios, result)
-    elif isinstance(result, Plan):
-        if len(result.holdings):
-            panels["The cost of each bond bought today"] = partial(_holdings, result)
-        panels["Receipts against liabilities"] = partial(_cash_flows, result)
-        if result.validation is not None:
-            panels["The largest shortfall's distribution"] = partial(_tail, result.validation)
-            panels["Shortfalls by date"] = partial(_shortfall_dates, result.validation)
-    else:
-        raise InputError(
-            f"A Plan, Policy or Frontier can be plotted, not a {type(result).__name__}."
-        )
-    return panels
-
-
-def _in_words(axis: Axis, largest: float) -> None:
-    """Write large amounts as 2.5 M or 40 bn, rather than with an exponent in a corner."""
-    if largest >= 1e6:
-        formatter = EngFormatter(sep=" ")
-        axis.set_major_formatter(lambda v, _: formatter(v).replace("G", "bn").replace("T", "tn"))
-
-
-def _holdings(plan: Plan, axes: Axes) -> None:
-    shown = plan.holdings.nlargest(_MOST_BARS, "cost").sort_index()
-    axes.barh(range(len(shown)), shown["cost"])
-    names = [printable(id)[:24] for id in shown["id"]]
-    axes.set_yticks(range(len(shown)), names, fontsize=8 if len(shown) > 12 else None)
-    axes.invert_yaxis()
-    which = "" if len(shown) == len(plan.holdings) else f": the {len(shown)} largest"
-    axes.set(title=f"Bought today{which}", xlabel=f"Cost ({_MONEY})", ylabel="Bond")
-    _in_words(axes.xaxis, shown["cost"].max())
-
-
-def _stem_width(stems: int) -> float:
-    return float(np.clip(280 / max(stems, 1), 0.8, 14))
-
-
-def _cash_flows(plan: Plan, axes: Axes) -> None:
-    flows = plan.cash_flows[plan.cash_flows["time"] > 0]
-    thickness = _stem_width(len(flows))
-    axes.vlines(flows["time"], 0, flows["receipts"], COLOURS[5], lw=thickness, label="Receipts")
-    due, size = flows[flows["liabilities"] != 0], 4.5 if len(flows) < 200 else 1.5
-    axes.plot(due["time"], due["liabilities"], "o", color="black", ms=size, label="Liabilities")
-    bought = flows[flows["purchases"] != 0]
-    if len(bought):
-        label = "Later purchases, on average"
-        axes.plot(bought["time"], bought["purchases"], "x", color=COLOURS[1], ms=size, label=label)
-    axes.set(title="Receipts against liabilities", xlabel="Years from today")
-    axes.set(ylabel=f"Amount ({_MONEY})", xlim=(0, None))
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1.06), ncols=3, borderpad=0)
-    _in_words(axes.yaxis, flows[["receipts", "liabilities"]].max(axis=None))
-
-
-def _tail(fresh: Validation, axes: Axes) -> None:
-    quantiles = fresh.distribution[fresh.distribution["probability"] < 1]
-    axes.semilogy(quantiles["shortfall"], 1 - quantiles["probability"], label="Fresh scenarios")
-    axes.axvline(fresh.threshold, color="black", lw=1, label="Threshold")
-    axes.axvline(fresh.cvar, color=COLOURS[1], ls="--", label=f"CVaR at {fresh.alpha:g}")
-    axes.set(title="The largest shortfall", xlabel=f"Shortfall ({_MONEY})")
-    axes.set_ylabel("Probability of a larger one")
-    axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
-    axes.yaxis.set_minor_formatter("")
-    axes.legend()
-    _in_words(axes.xaxis, quantiles["shortfall"].abs().max())
-
-
-def _shortfall_dates(fresh: Validation, axes: Axes) -> None:
-    dates = fresh.shortfall_dates
-    axes.vlines(dates["time"], 0, dates["probability"], lw=_stem_width(len(dates)))
-    axes.set(title="When fresh scenarios fall short", xlabel="Years from today", ylim=(0, None))
-    axes.set_ylabel("Probability of passing the threshold")
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+        return {"The frontier": partial(_frontier, result)}
+    return {
+        "Contribution rates by year": partial(_contribution_rates, result),
+        "Funding ratios by year": partial(_funding_ratios, result),
+    }
 
 
 def _frontier(frontier: Frontier, axes: Axes) -> None:
     varied, minimized = AXES[frontier.kind]
     table = frontier.table.sort_values(varied)
     axes.plot(table[varied], table[minimized], "o-")
+    if (ladder := frontier.riskless_cost) is not None:
+        line, costs = (axes.axhline, "cost") if minimized == "cost" else (axes.axvline, "budget")
+        # A ladder far off would squeeze the frontier into a corner.
+        if abs(ladder - table[costs].mean()) <= 2 * (table[costs].max() - table[costs].min()):
+            line(ladder, color="black", ls="--", lw=1, label="Riskless ladder")
+            axes.legend()
     infeasible = table.loc[~table["feasible"], varied]
     if len(infeasible):
         low = np.full(len(infeasible), 0.03)
         axes.plot(infeasible, low, "x", transform=axes.get_xaxis_transform(), label="Infeasible")
         axes.legend()
-    axes.set(title="Efficient frontier", xlabel=_LABELS[varied], ylabel=_LABELS[minimized])
+    labels = _LABELS
+    if (plan := frontier.first_plan) and plan.risk and plan.risk.loss is not None:
+        labels = labels | {"threshold": "Threshold on your loss", "cvar": "Least CVaR of your loss"}
+    axes.set(title="Efficient frontier", xlabel=labels[varied], ylabel=labels[minimized])
     for axis, name in ((axes.xaxis, varied), (axes.yaxis, minimized)):
-        _in_words(axis, table[name].abs().max())
+        in_words(axis, table[name].abs().max())
         if name in ("bpoe", "width"):
             axis.set_major_formatter(PercentFormatter(1))
 

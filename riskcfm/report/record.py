@@ -3,18 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
+from riskcfm.analysis.backtest import Backtest
 from riskcfm.analysis.frontier import Frontier
 from riskcfm.io.saved import plain
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan
 from riskcfm.models.pension.policy import Policy
 from riskcfm.rates.catalog import model_record
+from riskcfm.report import backtest
 from riskcfm.report.summary import Result
 
 
 def as_record(result: Result) -> dict[str, Any]:
     if isinstance(result, Plan):
         return plain(_of_plan(result) | _of_case(result.case))
+    if isinstance(result, Backtest):
+        return plain(backtest.record_of(result))
     return plain(_of_policy(result) if isinstance(result, Policy) else _of_frontier(result))
 
 
@@ -33,6 +37,7 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         "risk": plan.risk,
         "validation": validation,
         **plan.details,
+        **({} if plan.riskless_cost is None else {"ladder_is_cheaper": plan.ladder_is_cheaper}),
         "options": _without_files(plan.options),
     }
 
@@ -43,7 +48,8 @@ def _without_files(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _of_case(case: Case) -> dict[str, Any]:
-    return {"date": case.date, "bonds": len(case.bonds)} | model_record(case.model)
+    facts = {"date": case.date, "bonds": len(case.bonds), "real": case.real}
+    return facts | model_record(case.model)
 
 
 def _of_policy(policy: Policy) -> dict[str, Any]:
@@ -62,9 +68,12 @@ def _of_policy(policy: Policy) -> dict[str, Any]:
 
 
 def _of_frontier(frontier: Frontier) -> dict[str, Any]:
+    of_each = ("cash", "holdings", "purchases", "stresses")
     points = [
-        row | {name: plan and getattr(plan, name) for name in ("cash", "holdings", "purchases")}
+        row | {name: plan and getattr(plan, name) for name in of_each}
         for row, plan in zip(plain(frontier.table), frontier.plans, strict=True)
     ]
-    record = {"model": "frontier", "kind": frontier.kind, "points": points}
+    first = frontier.first_plan
+    record: dict[str, Any] = {"model": "frontier", "kind": frontier.kind, "points": points}
+    record |= {name: first and getattr(first, name) for name in ("present_value", "riskless_cost")}
     return record | {"options": frontier.options} | _of_case(frontier.case)

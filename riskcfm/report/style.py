@@ -4,9 +4,13 @@ from contextlib import AbstractContextManager
 
 import matplotlib as mpl
 from cycler import cycler
+from matplotlib.axis import Axis
+from matplotlib.ticker import EngFormatter
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"]
+
+MONEY = "liabilities' currency"
 
 _STYLE: dict = {
     "axes.axisbelow": True,
@@ -34,3 +38,10 @@ _STYLE: dict = {
 def plot_style() -> AbstractContextManager[None]:
     """A context in which Matplotlib draws as riskcfm does, for figures to set beside its own."""
     return mpl.rc_context(_STYLE)
+
+
+def in_words(axis: Axis, largest: float) -> None:
+    """Write large amounts as 2.5 M or 40 bn, rather than with an exponent in a corner."""
+    if largest >= 1e6:
+        formatter = EngFormatter(sep=" ")
+        axis.set_major_formatter(lambda v, _: formatter(v).replace("G", "bn").replace("T", "tn"))

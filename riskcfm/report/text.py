@@ -30,6 +30,23 @@ def amount(value: float, like: float | None = None) -> str:
     return f"{value:z,.{min(decimals, 10)}f}"
 
 
+def rounded(value: float, like: float | None = None, digits: int = 4) -> str:
+    """An amount for a headline: 63.71 bn, 15.85 M or 250,300. Small ones are as ``amount``'s."""
+    for size, unit in ((1e12, "tn"), (1e9, "bn"), (1e6, "M")):
+        if abs(value) >= size:
+            return f"{value / size:,.{max(digits - len(str(int(abs(value) / size))), 0)}f} {unit}"
+    return f"{value:z,.0f}" if abs(value) >= 1e4 else amount(value, like)
+
+
+def rounded_apart(*values: float) -> list[str]:
+    """Amounts rounded, with up to two more digits if that tells them apart."""
+    for digits in (4, 5, 6):
+        texts = [rounded(value, digits=digits) for value in values]
+        if len(set(texts)) == len(texts):
+            return texts
+    return [rounded(value) for value in values]
+
+
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """A table of strings under readable headings. A column's numbers share their decimals."""
     columns = {
@@ -51,8 +68,8 @@ def _column(name: str, values: "pd.Series[Any]") -> list[str]:
             return "" if np.isnan(value) else str(value)
         if _PERCENT.fullmatch(name):
             return f"{value:z.2%}"
-        if name in ("time", "coupon", "maturity", "alpha"):
+        if name in ("time", "coupon", "maturity", "alpha", "first_year", "last_year"):
             return f"{round(value, 4):g}"
-        return amount(value, largest)
+        return f"{value:.5f}" if name == "index_ratio" else amount(value, largest)
 
     return [written(value) for value in values]

@@ -35,7 +35,7 @@ def test_the_page_is_whole_and_self_contained(report):
     ):
         assert text in page
     assert not re.search("<b>|<script|\x1b", page)
-    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 4
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 6
 
 
 def test_the_page_in_a_browser(report, tmp_path):
@@ -52,7 +52,7 @@ def test_the_page_in_a_browser(report, tmp_path):
         [browser, *flags, "--dump-dom", page], capture_output=True, text=True, timeout=120
     ).stdout
     assert "<td>&lt;b&gt;bold&lt;/b&gt;</td>" in parsed
-    assert parsed.count("<img ") == 4
+    assert parsed.count("<img ") == 6
 
 
 def test_text_stays_text_in_spreadsheets(report):

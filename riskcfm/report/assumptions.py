@@ -1,0 +1,53 @@
+"""What a result rests on, as a report lists it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from riskcfm.ledger.case import Case
+from riskcfm.ledger.terms import Terms
+from riskcfm.rates.catalog import model_facts
+
+_RATES = ("carry", "rate", "discount_rate", "min_rate", "max_rate", "max_rate_change")
+_NAMES = {
+    "buy_every": "months between purchases",
+    "source": "scenarios from",
+    "stress": "stresses required",
+    "loss": "your loss",
+    "constraints": "your constraints",
+}
+_SOURCES = {"model": "the rate model", "rates": "your paths", "prices": "your prices or curves"}
+
+
+def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
+    """``terms`` are those of a plan made on scenarios, which alone can buy from the menu."""
+    facts = {"settlement date": f"{case.date}, calendar {case.calendar}"} if case.date else {}
+    if case.real:
+        facts["terms"] = "real: amounts are in today's money, and rates are above inflation"
+        facts["ignored"] = "the floor at par, and the lag in indexation"
+    facts["bonds on offer"] = f"{len(case.bonds):,}"
+    step = f", every {case.step_months} months" if case.step_months else ""
+    facts["dates"] = f"{case.grid.times.size - 1:,} to year {case.grid.times[-1]:.4g}{step}"
+    if terms is not None and terms.source == "prices":
+        facts["rate model"] = "none: the scenarios price the bonds"
+    elif case.model is not None:
+        facts |= model_facts(case.model)
+    if terms is not None and case.menu:
+        facts["menu for later purchase"] = ", ".join(bond.id for bond in case.menu)
+    return facts
+
+
+def of_options(options: Mapping[str, Any]) -> dict[str, str]:
+    facts = {}
+    for name, value in options.items():
+        if name == "carry" and value is None:
+            value = "none"
+        if name == "source":
+            value = _SOURCES.get(value)
+        if isinstance(value, dict | list):
+            items = value.items() if isinstance(value, dict) else [("", each) for each in value]
+            value = ", ".join(f"{key} {item}".strip() for key, item in items) or None
+        if isinstance(value, float):
+            value = f"{100 * value:.6g}%" if name in _RATES else f"{value:,.12g}"
+        if value is not None and value is not False:
+            facts[_NAMES.get(name, name.replace("_", " "))] = "yes" if value is True else str(value)
+    return facts

@@ -1,0 +1,123 @@
+"""The figures of a plan."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from riskcfm.ledger.plan import Plan, Validation
+from riskcfm.report.style import COLOURS, MONEY, in_words
+from riskcfm.wording import printable
+
+CASH_FLOWS, BALANCE = "Receipts against liabilities", "The cash balance over time"
+LATER = "What is bought later, and when"
+_MOST_BARS = 20
+
+
+def panels_of(plan: Plan) -> dict[str, Callable[[Axes], None]]:
+    panels: dict[str, Callable[[Axes], None]] = {}
+    if len(plan.holdings):
+        panels["The cost of each bond bought today"] = partial(_holdings, plan)
+    panels[CASH_FLOWS] = partial(_cash_flows, plan)
+    if plan.validation is not None:
+        panels["The loss's distribution"] = partial(_tail, plan.validation)
+        panels["Shortfalls by date"] = partial(_shortfall_dates, plan.validation)
+    if plan.balances is not None:
+        panels[BALANCE] = partial(_fan, plan, plan.balances)
+    if len(plan.purchases):
+        panels[LATER] = partial(_later_purchases, plan)
+    return panels
+
+
+def _holdings(plan: Plan, axes: Axes) -> None:
+    shown = plan.holdings.nlargest(_MOST_BARS, "cost").sort_index()
+    axes.barh(range(len(shown)), shown["cost"])
+    names = [printable(id)[:24] for id in shown["id"]]
+    axes.set_yticks(range(len(shown)), names, fontsize=8 if len(shown) > 12 else None)
+    axes.invert_yaxis()
+    which = "" if len(shown) == len(plan.holdings) else f": the {len(shown)} largest"
+    axes.set(title=f"Bought today{which}", xlabel=f"Cost ({MONEY})", ylabel="Bond")
+    in_words(axes.xaxis, shown["cost"].max())
+
+
+def _stem_width(stems: int) -> float:
+    return float(np.clip(280 / max(stems, 1), 0.8, 14))
+
+
+def _cash_flows(plan: Plan, axes: Axes) -> None:
+    flows = plan.cash_flows[plan.cash_flows["time"] > 0]
+    thickness = _stem_width(len(flows))
+    axes.vlines(flows["time"], 0, flows["receipts"], COLOURS[5], lw=thickness, label="Receipts")
+    due, size = flows[flows["liabilities"] != 0], 4.5 if len(flows) < 200 else 1.5
+    axes.plot(due["time"], due["liabilities"], "o", color="black", ms=size, label="Liabilities")
+    bought = flows[flows["purchases"] != 0]
+    if len(bought):
+        label = "Later purchases, on average"
+        axes.plot(bought["time"], bought["purchases"], "x", color=COLOURS[1], ms=size, label=label)
+    axes.set(title="Receipts against liabilities", xlabel="Years from today")
+    axes.set(ylabel=f"Amount ({MONEY})", xlim=(0, None))
+    _legend_above(axes)
+    in_words(axes.yaxis, flows[["receipts", "liabilities"]].max(axis=None))
+
+
+def _fan(plan: Plan, fan: pd.DataFrame, axes: Axes) -> None:
+    for low, high, shade in ((5, 95, 0.2), (25, 75, 0.4)):
+        ends, label = (fan[f"p{low}"], fan[f"p{high}"]), f"{low}% to {high}%"
+        axes.fill_between(fan["time"], *ends, color=COLOURS[0], alpha=shade, lw=0, label=label)
+    axes.plot(fan["time"], fan["p50"], color=COLOURS[0], lw=1.2, label="Median")
+    axes.axhline(0, color="black", lw=1)
+    is_kept = plan.terms is not None and plan.terms.carry is not None
+    title = "Cash balance" if is_kept else "Each date's spare cash, which is not kept"
+    axes.set(title=f"{title}, over the scenarios solved", xlabel="Years from today")
+    axes.set(ylabel=f"Amount ({MONEY})", xlim=(0, None))
+    _legend_above(axes)
+    in_words(axes.yaxis, fan[["p5", "p95"]].abs().max(axis=None))
+
+
+def _later_purchases(plan: Plan, axes: Axes) -> None:
+    faces = plan.purchases.pivot_table("face", "time", "id", "sum", fill_value=0)
+    largest = set(faces.sum().nlargest(len(COLOURS) - 1).index)
+    shown = [bond.id for bond in plan.case.menu if bond.id in largest]
+    stacks = {printable(id)[:24]: faces[id] for id in shown}
+    if len(shown) < faces.shape[1]:
+        stacks["The others"] = faces.drop(columns=shown).sum(axis=1)
+    below, width = np.zeros(len(faces)), _stem_width(max(len(plan.cash_flows), 2 * len(faces)))
+    for colour, (name, face) in zip(COLOURS, stacks.items(), strict=False):
+        axes.vlines(faces.index, below, below + face, colour, lw=max(width, 2), label=name)
+        below = below + face
+    axes.set(title="Bought later", xlabel="Years from today", ylabel=f"Face ({MONEY})")
+    axes.set(xlim=(0, plan.case.grid.times[-1]), ylim=(0, None))
+    _legend_above(axes)
+    in_words(axes.yaxis, below.max())
+
+
+def _legend_above(axes: Axes) -> None:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1.06), ncols=len(COLOURS), borderpad=0)
+
+
+def _tail(fresh: Validation, axes: Axes) -> None:
+    quantiles = fresh.distribution[fresh.distribution["probability"] < 1]
+    axes.semilogy(quantiles["shortfall"], 1 - quantiles["probability"], label="Fresh scenarios")
+    axes.axvline(fresh.threshold, color="black", lw=1, label="Threshold")
+    axes.axvline(fresh.cvar, color=COLOURS[1], ls="--", label=f"CVaR at {fresh.alpha:g}")
+    if fresh.loss is None:
+        axes.set(title="The largest shortfall", xlabel=f"Shortfall ({MONEY})")
+    else:
+        axes.set(title=f"Your loss ({printable(fresh.loss)})", xlabel="Loss")
+    axes.set_ylabel("Probability of a larger one")
+    axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
+    axes.yaxis.set_minor_formatter("")
+    axes.legend()
+    in_words(axes.xaxis, quantiles["shortfall"].abs().max())
+
+
+def _shortfall_dates(fresh: Validation, axes: Axes) -> None:
+    dates = fresh.shortfall_dates
+    axes.vlines(dates["time"], 0, dates["probability"], lw=_stem_width(len(dates)))
+    axes.set(title="When fresh scenarios fall short", xlabel="Years from today", ylim=(0, None))
+    event = "passing the threshold" if fresh.loss is None else "any shortfall"
+    axes.set_ylabel(f"Probability of {event}")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))

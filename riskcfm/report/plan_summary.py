@@ -1,0 +1,159 @@
+"""What is said of a plan."""
+
+import pandas as pd
+
+from riskcfm.ledger.plan import Plan, Risk
+from riskcfm.rates.stresses import CAVEAT, STRESS_SETS
+from riskcfm.report import assumptions
+from riskcfm.report.outline import Summary
+from riskcfm.report.text import amount, rounded_apart
+from riskcfm.report.verdict import advice, loss_name, verdict
+
+VALUE, LADDER = "Liabilities' present value", "Riskless ladder"
+STRESSES = "Largest shortfall under stress"
+STRESS_NOTE = f"A negative shortfall is a surplus on every date. {CAVEAT}"
+_TITLES = {
+    "match": "Cash flow matching",
+    "immunize": "Immunisation",
+    "robust": "Funding over a band of rates",
+    "hedge": "Hedging with later purchases",
+}
+_DETAILS = {
+    "present_value": VALUE,
+    "held_value": "Value of bonds already held",
+    "riskless_cost": LADDER,
+    "worst_final_balance": "Worst final balance",
+    "uncertified_cost": "Cost without a margin",
+    "cost_of_certainty": "Cost of certainty",
+    "replicated_mean": "Mean cost over seeds",
+    "replicated_deviation": "Its standard deviation",
+}
+_DETAIL_TABLES = {
+    "moments": "Value and moments",
+    "stress": "Surplus after a move in rates",
+    "band": "The band and its worst path",
+    "replications": "Replications",
+    "unprotected": "Cash that is not protected from inflation",
+}
+
+
+def summary_of(plan: Plan) -> Summary:
+    tables = {"Buy today": plan.holdings.drop(columns="frequency")}
+    long_tables = {"Later purchases": plan.purchases, "Cash flows": plan.cash_flows}
+    if len(plan.purchases):
+        tables["Buy later"] = _later_by_bond(plan)
+    if plan.risk is not None and plan.terms is not None:
+        tables[f"Risk of {loss_name(plan.risk)}"] = _risk_table(plan, plan.risk)
+    if plan.validation is not None:
+        dates = plan.validation.shortfall_dates
+        likeliest = dates[dates["probability"] > 0].nlargest(5, "share_of_worst")
+        tables["Where fresh scenarios fall shortest"] = likeliest
+        long_tables["Shortfalls by date"] = dates
+    if plan.stresses is not None:
+        tables[STRESSES] = worst_stresses(plan.stresses)
+        long_tables["Every stress"] = plan.stresses
+    if plan.balances is not None:
+        long_tables["Percentiles of the balance"] = plan.balances
+    if plan.shadow_prices is not None:
+        tables["Shadow prices"] = plan.shadow_prices
+    tables |= {_DETAIL_TABLES[k]: v for k, v in plan.details.items() if k in _DETAIL_TABLES}
+    return Summary(
+        _TITLES.get(plan.model, "Plan") + " in real terms" * plan.case.real,
+        _facts(plan),
+        assumptions.of_case(plan.case, plan.terms) | assumptions.of_options(plan.options),
+        tables,
+        long_tables,
+        verdict(plan),
+        advice(plan),
+        headline=_headline(plan),
+        holds=plan.limit_holds,
+        notes={STRESSES: STRESS_NOTE},
+    )
+
+
+def _headline(plan: Plan) -> dict[str, tuple[str, str]]:
+    """The cost, between the least that it could fairly be and the most that it need be."""
+    value, label = plan.present_value, VALUE
+    if value is not None and plan.held_value is not None:
+        value, label = value - plan.held_value, f"{VALUE}, less bonds held"
+    found = {label: value, "Cost": plan.cost, LADDER: plan.riskless_cost}
+    amounts = {name: each for name, each in found.items() if each is not None}
+
+    def remark(name: str) -> str:
+        if name == label:
+            return "on today's curve"
+        if value is None or value <= 0:
+            return ""
+        above = amounts[name] / value - 1
+        return f"{abs(above):.1%} {'above' if above >= 0 else 'below'} present value"
+
+    texts = rounded_apart(*amounts.values())
+    return {name: (text, remark(name)) for name, text in zip(amounts, texts, strict=True)}
+
+
+def _facts(plan: Plan) -> dict[str, str]:
+    facts = {"Cost": amount(plan.cost)}
+    due_today = plan.cost - plan.cash - plan.holdings["cost"].sum()
+    if abs(due_today) > 1e-9 * abs(plan.cost):
+        facts["of which due today"] = amount(due_today, plan.cost)
+    if plan.cash:
+        facts["of which held as cash"] = amount(plan.cash, plan.cost)
+    facts |= {_DETAILS[k]: amount(v, plan.cost) for k, v in plan.details.items() if k in _DETAILS}
+    if plan.certificate is not None and plan.certificate.margin is not None:
+        size = None if plan.risk is None else 1e6 * plan.risk.tolerance
+        facts["Margin below the threshold"] = amount(plan.certificate.margin, size)
+    if plan.risk is not None and plan.terms is None:
+        facts["Largest shortfall"] = amount(max(plan.risk.cvar, 0), plan.cost)
+    return facts | _of_lots(plan)
+
+
+def _of_lots(plan: Plan) -> dict[str, str]:
+    lots, facts = plan.lots, {}
+    if lots is None:
+        return {}
+    if lots.risk_without_lots is not None and plan.terms is not None:
+        if plan.terms.minimize == "bpoe":
+            return {"bPOE without whole lots": f"{lots.risk_without_lots:.2%}"}
+        return {"CVaR without whole lots": amount(lots.risk_without_lots)}
+    if lots.cost_without_lots is not None:
+        facts["Cost without whole lots"] = amount(lots.cost_without_lots, plan.cost)
+        facts["What whole lots cost"] = amount(plan.cost - lots.cost_without_lots, plan.cost)
+    if lots.gap is not None:
+        facts["Gap to the best possible"] = f"{lots.gap:.4%}"
+    return facts
+
+
+def _later_by_bond(plan: Plan) -> pd.DataFrame:
+    when, unit = ("date", "") if "date" in plan.purchases else ("time", "_year")
+    columns = {f"first{unit}": (when, "min"), f"last{unit}": (when, "max")}
+    by_bond = plan.purchases.groupby("id", sort=False)
+    return by_bond.agg(purchases=("face", "size"), **columns, face=("face", "sum")).reset_index()
+
+
+def worst_stresses(stresses: pd.DataFrame) -> pd.DataFrame:
+    worst = stresses.loc[stresses.groupby("set", sort=False)["shortfall"].idxmax()]
+    titles = [STRESS_SETS[name].title for name in worst["set"]]
+    return worst.assign(set=titles).rename(columns={"scenario": "worst_stress"})
+
+
+def _risk_table(plan: Plan, risk: Risk) -> pd.DataFrame:
+    fresh = plan.validation
+    size = max(abs(risk.cvar), abs(risk.var), 1e6 * risk.tolerance)
+
+    def written(name: str, value: float) -> str:
+        return f"{value:.2%}" if name.endswith("poe") else amount(value, size / 10)
+
+    level, limit = f"at {risk.alpha:g}", f"at {risk.threshold:,.12g}"
+    names = {"cvar": f"CVaR {level}", "var": f"VaR {level}"}
+    names |= {"bpoe": f"bPOE {limit}", "poe": f"POE {limit}"}
+    table = {"measure": list(names.values())}
+    table[f"promised ({risk.scenarios:,} solved)"] = [written(n, getattr(risk, n)) for n in names]
+    if fresh is not None:
+        what = "validated" if fresh.loss == risk.loss else loss_name(fresh)
+        table[f"{what} ({fresh.scenarios:,} fresh)"] = [
+            written(name, getattr(fresh, name)) for name in names
+        ]
+        table[f"{100 * fresh.confidence:g}% interval"] = [
+            " to ".join(written(name, end) for end in fresh.intervals[name]) for name in names
+        ]
+    return pd.DataFrame(table)

@@ -1,0 +1,92 @@
+"""In plain words: whether a plan keeps its promise, and what else its reader should know."""
+
+from functools import cache
+
+from riskcfm import examples
+from riskcfm.ledger.plan import Plan, Risk
+from riskcfm.market.bonds import MenuBond
+from riskcfm.rates.catalog import is_default_model
+from riskcfm.report.text import rounded, rounded_apart
+
+
+def loss_name(risk: Risk) -> str:
+    return "the largest shortfall" if risk.loss is None else f"your loss ({risk.loss})"
+
+
+def verdict(plan: Plan) -> str | None:
+    """Whether a hedging plan keeps its promise on scenarios that it never saw."""
+    risk, fresh, terms = plan.risk, plan.validation, plan.terms
+    if risk is None or terms is None:
+        return None
+    if fresh is None:
+        untried = "Not validated: on scenarios that the plan never saw, its risk is likely higher."
+        if terms.source == "prices" or terms.scenario_liabilities:
+            return f"{untried} Hold some back (--hold-back), or give a second set (--fresh-paths)."
+        return untried
+
+    def written(value: float) -> str:
+        return rounded(value, 1e5 * fresh.tolerance)
+
+    measure = "CVaR" if fresh.loss is None else f"the CVaR of {loss_name(fresh)}"
+    found = f"{measure} is {written(fresh.cvar)}"
+    if fresh.loss != risk.loss:
+        return f"On fresh scenarios {found}. The plan's limit is on another loss, and is untried."
+    if terms.minimize != "cost":
+        return (
+            f"On fresh scenarios {found} and bPOE is {fresh.bpoe:.2%}, against "
+            f"{written(risk.cvar)} and {risk.bpoe:.2%} on those solved."
+        )
+    limit, bound = f"{risk.threshold:,.12g}", f"{measure} is at most {written(fresh.cvar_upper)}"
+    # A later validation replaces the certificate's bound, and may be less confident than it.
+    certificate = plan.certificate
+    if plan.limit_holds and certificate and fresh.confidence >= certificate.confidence:
+        return (
+            f"Certified: with {100 * certificate.confidence:g}% confidence {bound}, within "
+            f"the limit of {limit}. This holds under the rate model, and not beyond it."
+        )
+    if plan.limit_holds:
+        return f"The limit of {limit} holds on fresh scenarios: {bound}."
+    outcome = "does not hold" if plan.limit_holds is False else "is not confirmed"
+    remedy = "For a plan that keeps it, use --certify."
+    if terms.source in ("rates", "prices") or terms.scenario_liabilities:
+        remedy = "Solve on more scenarios, or with a lower --threshold."
+    elif certificate is not None:
+        remedy = "The plan was certified on other scenarios: more of them would settle it."
+    return (
+        f"The limit {outcome} on fresh scenarios: {found} against a limit of {limit}, and "
+        f"bPOE is {fresh.bpoe:.2%} against {1 - risk.alpha:.2%}. {remedy}"
+    )
+
+
+def advice(plan: Plan) -> list[str]:
+    if not plan.ladder_is_cheaper or plan.riskless_cost is None:
+        return pointers(plan)
+    ladder, cost = rounded_apart(plan.riskless_cost, plan.cost)
+    cheaper = (
+        f"The riskless ladder is cheaper: {ladder} against {cost}, with no shortfall whatever "
+        "rates do. It holds today's bonds and cash at 0%, and `match` gives its buy list."
+    )
+    return [cheaper, *pointers(plan)]
+
+
+def pointers(plan: Plan) -> list[str]:
+    """The defaults are the papers', and suit their example better than a real fund."""
+    terms, said = plan.terms, []
+    if terms is None or plan.case.menu == _menu_of_the_papers():
+        return []
+    if terms.carry is None:
+        said.append(
+            "This plan loses each date's spare cash, as the papers do. --carry 0 keeps it, and "
+            "usually costs less."
+        )
+    if terms.source == "model" and is_default_model(plan.case.model):
+        said.append(
+            "Hull-White's long rates move much less than real ones have. For a model fitted to "
+            "history, use --model us-treasury or --history FILE."
+        )
+    return said
+
+
+@cache
+def _menu_of_the_papers() -> tuple[MenuBond, ...]:
+    return tuple(examples.iyengar_ma().menu)
