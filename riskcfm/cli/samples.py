@@ -26,6 +26,7 @@ COMMANDS = (
     f"riskcfm hedge {_LONG} --history history.csv --carry 0",
     "riskcfm validate plan/plan.json --seed 1",
     f"riskcfm frontier {_LONG} --kind bpoe --scenarios 200 --points 9",
+    "riskcfm backtest --history history.csv --years 20 --longest 7 --scenarios 200",
     "riskcfm pension --paths pension_paths.csv --bundles 2",
 )
 
