@@ -35,11 +35,25 @@ def test_command_line_examples(cli, tmp_path, monkeypatch):
 
 
 def test_file_examples(write):
-    liabilities, bonds, pension = blocks(ROOT / "docs" / "files.md", "csv")
+    liabilities, pension = blocks(ROOT / "docs" / "files.md", "csv")
     assert rc.read_liabilities(write(liabilities)).amounts == (2_240_000, -15_000)
-    assert rc.read_bonds(write(bonds)) == [rc.Bond("N2030", 98.46, 3.5, "2030-11-15")]
     with pytest.warns(rc.Notice, match="cash, equity"):
         assert rc.read_pension_paths(write(pension)).initial_assets == 500
+
+
+@pytest.mark.filterwarnings("ignore::riskcfm.Notice")
+def test_curve_examples(write):
+    curve, history, scenarios = blocks(ROOT / "docs" / "curves.md", "csv")
+    assert rc.read_curve(write(curve)).discount(10) == pytest.approx(1.045**-10)
+    assert rc.read_history(write(history)).rates[-1, -1] == pytest.approx(0.0418)
+    assert rc.read_scenarios(write(scenarios)).curves.shape == (2, 2, 3)
+
+
+def test_every_meaning_of_a_column_is_listed():
+    page = (ROOT / "docs" / "files.md").read_text(encoding="utf-8")
+    for table, meanings in rc.TableFormat._MEANINGS.items():
+        (row,) = re.findall(rf"^\|[^|]*`{table}`[^|]*\|(.*)", page, re.MULTILINE)
+        assert set(re.findall("`(.*?)`", row)) == set(meanings), table
 
 
 @pytest.mark.parametrize("page", PAGES + sorted(ROOT.glob("figures/*.md")), ids=lambda p: p.name)

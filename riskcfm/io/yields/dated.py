@@ -90,15 +90,16 @@ def published(
 
 
 def _wide(table: Table, labels: dict[int, Label]) -> list[Series]:
-    before = [i for i in range(min(labels)) if any(map(is_value, table.column(i).cells))]
+    others = [index for index in range(len(table.keys)) if index not in labels]
+    valued = [index for index in others if any(map(is_value, table.column(index).cells))]
     when = table.find(*_DATES)
     if when is None and (month := table.find("month")) and (year := table.find("year")):
         written = [f"{y} {m}" for y, m in zip(year.cells, month.cells, strict=True)]
         days = _days(table, replace(month, cells=written))
         return layouts.wide(table, labels, days, {year.index, month.index})
-    if when is None and not before and len(table.rows) == 1:
+    if when is None and not valued and len(table.rows) == 1:
         return layouts.wide(table, labels, np.array([UNDATED]), set())
-    index = before[0] if when is None and before else table.need("date", *_DATES).index
+    index = valued[0] if when is None and valued else table.need("date", *_DATES).index
     _drop_preamble(table, index)
     return layouts.wide(table, labels, _days(table, table.column(index)), {index})
 
@@ -127,8 +128,8 @@ def _maturity_index(table: Table) -> int:
     for index in table.matching(SERIES):
         if any(map(label, table.column(index).cells)):
             return index
-    if dated := table.find("date"):
-        return dated.index
+    if named := table.find("date", "country|main menu"):
+        return named.index
     first = next(i for i in range(len(table.keys)) if any(table.column(i).cells))
     if re.fullmatch(f"({_SIDE})?", table.keys[first]):
         return first

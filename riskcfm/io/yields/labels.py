@@ -81,7 +81,7 @@ _TERM = re.compile(
 )
 # Words that differ along one curve, as in "3 month bill" and "10 year note".
 _FILLER = re.compile(r"\b(t|bills?|notes?|bonds?|yields?|rates?|pct|percent)\b")
-_NO_YIELD = re.compile(r"_flags$|spread|change|chg|breakeven|discount factor|volatility", re.I)
+_NO_YIELD = re.compile(r"[_ ]flags$|spread|change|chg|breakeven|discount factor|volatility", re.I)
 
 
 @lru_cache(maxsize=4096)
