@@ -4,6 +4,7 @@ import datetime as dt
 import io
 import re
 import warnings
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -50,8 +51,10 @@ def holds_curves(table: Table) -> bool:
         return next((table.column(index).cells for index in table.matching(pattern)), [])
 
     scenarios, times = first(_SCENARIO), first("|".join([*_TIMES, _STEP]))
-    repeated = scenarios or times
-    if len(set(repeated)) == len(repeated):
+    if not scenarios:
+        repeats = set(Counter(times).values())
+        return len(set(times)) > 1 and len(repeats) == 1 and repeats != {1}
+    if len(set(scenarios)) == len(scenarios):
         return False
     if not times:
         notify(

@@ -29,14 +29,15 @@ _PERIOD = r"period|year month|month year|yyyy ?mm"
 _WHEN = "|".join([_DATE, _TIME, _YEAR, _MONTH, _QUARTER, _PERIOD])
 _AMOUNT = r".*\b(amounts?|amt|cash ?flows?|liabilit\w+|payments?|benefits?|out(flows?|go)|payouts?|expenses?|value|betrag)\b.*"  # fmt: skip  # noqa: E501
 _NO_AMOUNT = r"\b(no|number|id|count|type|date|cumulative|present|pv|discounted)\b|^day$"
-_LAYOUT = Layout(
-    "liabilities",
-    "date (or time, in years) and amount",
-    lambda cells: (
-        named_columns(_WHEN, least=1)(cells) * (1 + named_columns(_AMOUNT, least=1)(cells))
-    ),
-    name="liabilities",
-)
+
+
+def _score(cells: list[str]) -> int:
+    """A title may speak of a period or a quarter too, so those names count for less."""
+    dated = named_columns(_WHEN, "|".join([_DATE, _TIME, _YEAR, _MONTH]), least=1)(cells)
+    return dated * (1 + 2 * named_columns(_AMOUNT, least=1)(cells))
+
+
+_LAYOUT = Layout("liabilities", "date (or time, in years) and amount", _score, name="liabilities")
 
 
 def read_liabilities(path: PathLike, *, format: TableFormat | None = None) -> Liabilities:

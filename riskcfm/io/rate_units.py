@@ -30,7 +30,7 @@ def unit_of(bare: Array, source: str, largest_fraction: float = 1) -> str:
     return "percent"
 
 
-def unit_of_curves(bare: Array, longest: float, source: str) -> str:
+def unit_of_curves(bare: Array, source: str, *, is_bills: bool) -> str:
     """For published curves, which are in percent as a rule, and may be near or below zero."""
     if not bare.size:
         return "percent"
@@ -40,8 +40,8 @@ def unit_of_curves(bare: Array, longest: float, source: str) -> str:
         raise _either(source, largest)
     if largest >= 1 and fit_fractions < 0.75:
         return "percent"
-    # Bills have yielded 0.05% for years on end, and are quoted to two places.
-    like_bills = longest < 5 and np.allclose(bare, bare.round(2), rtol=0)
+    # Bills and short notes have yielded 0.05% for years, quoted to two places.
+    like_bills = is_bills and np.allclose(bare, bare.round(2), rtol=0)
     unit = "fraction" if fit_fractions > 0.95 and not like_bills else "percent"
     notify(
         f"{source}: the rates reach {largest:g}, and are read as "

@@ -59,6 +59,7 @@ def test_probabilities_and_liabilities(write):
         ("0.06,0.06", "0.06,x", "row 3, column '10Y'"),
         ("up,1", "up,0", "differs|no curve"),
         ("up,1", ",1", "row 3.*names no scenario"),
+        ("Scenario", "Szenario", "--column paths.scenario=N"),
         ("Time", "Step", "--column paths.month=2"),
     ],
 )

@@ -10,10 +10,11 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
-from riskcfm.io.tables import dates
-from riskcfm.io.tables.cells import is_value, key
+from riskcfm.io.tables import dates, numbers
+from riskcfm.io.tables.cells import FAULT, is_value, key
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.io.tables.sheets import Row
 from riskcfm.io.tables.table import Table, listed
 from riskcfm.io.yields import layouts, quotes
 from riskcfm.io.yields.labels import Label, label
@@ -31,24 +32,23 @@ UNDATED = np.datetime64("0001-01-01")
 
 
 def _score(cells: list[str]) -> int:
+    """Publishers stack several rows that name the tenors. The one with codes and dates is best."""
     names = [cell for cell in cells if cell]
     keys, labels = [key(cell) for cell in names], [each for each in map(label, names) if each]
+    has_dates, bare = any(map(dates.readings, names)), layouts.rising_numbers(names)
     is_dated = any(re.fullmatch(_DATE, name) for name in keys)
-    if not (is_value(names[0]) and not label(names[0])) and not any(map(dates.readings, names)):
-        if labels and (is_dated or (len(labels) > 1 and len(labels) >= len(names) / 2)):
-            return 4 + is_dated + any(each.is_code for each in labels)
-        if (
-            re.fullmatch(_CORNER, keys[0])
-            and len(layouts.rising_numbers(names)) == len(names) - 1 > 1
-        ):
-            return 4
-    if not cells[0] and len(layouts.rising_numbers(names)) == len(names) > 2:
-        return 1
+    if labels and not has_dates and (label(names[0]) or not is_value(names[0])):
+        if is_dated or len(labels) >= max(2, len(names) / 2):
+            return 2 + 2 * is_dated + 2 * any(each.is_code for each in labels)
+    elif re.fullmatch(_CORNER, keys[0]) and len(bare) == len(names) - 1:
+        return 4 if bare else 0
     if named_columns(f"{MATURITY}|{SERIES}|date", f"{RATE}|{VALUE}|{_BILLS}", least=2)(cells):
         return 3
+    if not cells[0] and len(bare) == len(names) > 2:
+        return 1
     is_side = re.fullmatch(_SIDE, keys[0]) or "euro" in keys
     is_named = not any(is_value(name) and not dates.readings(name) for name in names)
-    return 2 if is_side and is_named and len(names) > 1 else 0
+    return int(bool(is_side) and is_named and len(names) > 1)
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,13 @@ def _drop_preamble(table: Table, index: int) -> None:
     """Publishers put rows of units and parameters between the header and the rates."""
     if re.fullmatch(SERIES, table.keys[index]):
         return
-    count = next((n for n, row in enumerate(table.rows) if re.search(r"\d", row.cell(index))), 0)
+
+    def describes(row: Row) -> bool:
+        name = row.cell(index)
+        is_word = not (numbers.is_missing(name) or FAULT.fullmatch(name))
+        return not re.search(r"\d", name) and (is_word or not any(map(numbers.digits, row.cells)))
+
+    count = next((number for number, row in enumerate(table.rows) if not describes(row)), 0)
     if count:
         notify(f"{table.source}: skipped above the rates: {listed(table.rows[:count])}.")
         table.rows = table.rows[count:]

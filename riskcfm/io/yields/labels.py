@@ -110,7 +110,9 @@ def kind_in(text: str) -> str | None:
     is_continuous = re.search(r"\bcontinuous|\bcont comp", words)
     if re.search(r"\bpar\b(?! an\b)|constant maturity|\bcmt\b", words):
         return None if is_zero else "par"
-    if not is_zero and re.search(r"\b(forwards?|fwds?)\b", words):
+    if not is_zero and re.search(
+        r"\b(forward|fwd)s? ?(rate|curve|yield|short end|$)|instantaneous", words
+    ):
         return FORWARD
     if is_continuous:
         return "continuous"

@@ -140,14 +140,9 @@ def read_quotes(
     is_wanted = np.full(keys.size, True) if only is None else keys == only
     for place in np.flatnonzero(is_wanted & (np.isinf(values) | (is_short & np.isnan(values)))):
         raise error(place, "is not a number. Correct it, or remove the row.")
-    bare = values[np.isfinite(values) & ~marked]
-    unit = table.format.rate_unit
-    if unit is None and any(map(_SAYS_PERCENT.search, _titles(table))):
-        unit = "percent"
-    elif unit is None and is_short:
-        unit = rate_units.unit_of(bare, table.source)
-    elif unit is None:
-        unit = rate_units.unit_of_curves(bare, tenors.max(), table.source)
+    is_bare = np.isfinite(values) & ~marked
+    is_bills = len(strips) > 1 and tenors[is_bare].max(initial=0) <= 5
+    unit = _unit(table, values[is_bare], is_short=is_short, is_bills=is_bills)
     values = np.where(marked | (unit == "percent"), values / 100, values)
 
     row_of = np.array([row.number for strip in strips for row in strip.column.rows])
@@ -169,6 +164,17 @@ def read_quotes(
     if kind == HALF_YEARLY:
         return Quotes(all_keys, all_tenors, (1 + rates / 2) ** 2 - 1, "zero")
     return Quotes(all_keys, all_tenors, rates, kind)
+
+
+def _unit(table: Table, bare: Array, *, is_short: bool, is_bills: bool) -> str:
+    if table.format.rate_unit:
+        return table.format.rate_unit
+    if any(map(_SAYS_PERCENT.search, _titles(table))):
+        return "percent"
+    # A curve in percent may lie near zero, but one in fractions never reaches -10%.
+    if is_short and bare.min(initial=0) > -0.1:
+        return rate_units.unit_of(bare, table.source)
+    return rate_units.unit_of_curves(bare, table.source, is_bills=is_bills)
 
 
 def _numbers(column: Column) -> tuple[Array, Array]:
