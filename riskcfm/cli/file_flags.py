@@ -64,7 +64,8 @@ class Format(NumberFormat):
         str | None, flag("When liabilities keyed by year are due.", "MM-DD", _FILES)
     ] = None
     month_day: Annotated[
-        int | None, flag("When those keyed by month are. The last day unless given.", "DD", _FILES)
+        int | None,
+        flag("When liabilities keyed by month are due. The last day unless given.", "DD", _FILES),
     ] = None
     curve_kind: Annotated[
         str | None, flag("par, zero (annual) or continuous, for yields in files.", "KIND", _FILES)

@@ -49,15 +49,24 @@ class Found(NamedTuple):
 def locate(path: PathLike, layout: Layout, format: Dialect) -> Found:
     choices = format.choices(layout.name)
     found, seen = [], []
-    for sheet in _read_sheets(path, format):
+
+    def is_wanted(name: str) -> bool:
+        if format.sheet:
+            return name.strip().lower() == str(format.sheet).strip().lower()
+        return bool(layout.usual_sheet and re.fullmatch(layout.usual_sheet, name, re.I))
+
+    for sheet in _read_sheets(path, format, is_wanted):
         seen.append(sheet)
         if table := _by_names(sheet, layout, choices):
             # Where headers may hold numbers, a first row of data can pass for one.
             if any(numbers.digits(table.header.cell(c.number - 1)) for c in choices if c.number):
                 table = _by_numbers(sheet, layout, choices) or table
+            if sheet.name is None or (is_wanted(sheet.name) and format.sheet):
+                return table
+            if is_wanted(sheet.name) and not sheet.hidden:
+                notify(f"{path}: the sheet {sheet.name} is read. --sheet NAME chooses another.")
+                return table
             found.append(table)
-            if sheet.name is None or _is_called(sheet, format.sheet):
-                break
     if not found:
         found = [table for sheet in seen if (table := _by_numbers(sheet, layout, choices))]
     if not found:
@@ -65,10 +74,10 @@ def locate(path: PathLike, layout: Layout, format: Dialect) -> Found:
     return found[0] if found[0].sheet.name is None else _one_sheet(path, found, layout, format)
 
 
-def _read_sheets(path: PathLike, format: Dialect) -> Iterable[Sheet]:
+def _read_sheets(path: PathLike, format: Dialect, first: Callable[[str], bool]) -> Iterable[Sheet]:
     data = read_bytes(path)
     is_text = zip_members(path, data) is None
-    return text_sheets(path, data, format) if is_text else workbook_sheets(path, data)
+    return text_sheets(path, data, format) if is_text else workbook_sheets(path, data, first)
 
 
 def _by_names(sheet: Sheet, layout: Layout, choices: list[Choice]) -> Found | None:
@@ -107,30 +116,22 @@ def is_setting(row: Row) -> bool:
     return next(filter(None, row.cells)).endswith(":")
 
 
-def _is_called(sheet: Sheet, name: str | None) -> bool:
-    return name is not None and str(sheet.name).strip().lower() == str(name).strip().lower()
-
-
 def _one_sheet(path: PathLike, found: list[Found], layout: Layout, format: Dialect) -> Found:
-    if format.sheet:
-        named = [each for each in found if _is_called(each.sheet, format.sheet)] or [
-            each for each in found if str(format.sheet).lower() in str(each.sheet.name).lower()
-        ]
+    wanted = str(format.sheet).strip().lower()
+    for fits in (str.__eq__, str.__contains__) if format.sheet else ():
+        named = [each for each in found if fits(str(each.sheet.name).lower(), wanted)]
         if len(named) == 1:
             return named[0]
-    shown = [each for each in found if not each.sheet.hidden] or found
-    usual = [e for e in shown if re.fullmatch(layout.usual_sheet or "", str(e.sheet.name), re.I)]
-    if len(shown) > 1 and (format.sheet or len(usual) != 1):
+    taken, *others = [each for each in found if not each.sheet.hidden] or found
+    if others:
+        names = some_of([str(each.sheet.name) for each in (taken, *others)], 12)
         raise InputError(
-            f"{path}: the sheets {some_of([str(each.sheet.name) for each in shown], 12)} could "
-            f"each hold {layout.kind}. Choose with --sheet NAME."
+            f"{path}: the sheets {names} could each hold {layout.kind}. Choose with --sheet NAME."
         )
-    (taken,) = usual or shown
     if format.sheet:
         notify(f"{path} has no sheet {format.sheet} of {layout.kind}: read {taken.sheet.name}.")
-    elif len(shown) > 1 or taken.sheet.hidden:
-        which = "hidden sheet" if taken.sheet.hidden else "sheet"
-        notify(f"{path}: the {which} {taken.sheet.name} is read. --sheet NAME chooses another.")
+    elif taken.sheet.hidden:
+        notify(f"{path}: only the hidden sheet {taken.sheet.name} holds {layout.kind}.")
     return taken
 
 

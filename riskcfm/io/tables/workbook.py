@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -29,14 +29,15 @@ class _Markup:
     unsaved: set[tuple[int, int]] = field(default_factory=set)
 
 
-def workbook_sheets(path: PathLike, data: bytes) -> Iterator[Sheet]:
+def workbook_sheets(path: PathLike, data: bytes, first: Callable[[str], bool]) -> Iterator[Sheet]:
+    """Sheets are slow to read, so they come one at a time, those named ``first`` first."""
     import openpyxl
 
     with _reading(path):
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         archive = zipfile.ZipFile(io.BytesIO(data))
         members, is_uncalculated = _contents(archive)
-    for sheet in book.worksheets:
+    for sheet in sorted(book.worksheets, key=lambda each: not first(each.title)):
         with _reading(path):
             markup = _markup(archive.open(members[sheet.title]), is_uncalculated)
             sheet.reset_dimensions()
