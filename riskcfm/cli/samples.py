@@ -96,18 +96,22 @@ def _quote(bond: "rc.Bond", curve: "rc.Curve") -> str:
 
 
 def _history(curve: "rc.Curve") -> list[str]:
-    """Forty years of par yields: one path of the fitted model, run back from today's curve."""
+    """Forty years of par yields: one path of the fitted model, run back from today's curve.
+
+    It is tilted so that its level begins at 9%, and plans have falling rates to cope with.
+    """
     import numpy as np
 
     model, tenors = rc.FittedModel.us_treasury(curve), np.array([1, 2, 3, 5, 7, 10, 20, 30])
     months = np.arange(12 * 40)
     ends = (np.datetime64(_TODAY, "M") - months).astype("M8[D]") - 1
-    rows = []
-    for month, state in enumerate(model.simulate(months / 12, 1, seed=0)[0]):
+    factors, rows = model.simulate(months / 12, 1, seed=0)[0], []
+    factors[:, 0] += (np.log(0.09 - model.floor) - factors[-1, 0]) * months / months[-1]
+    for month, state in enumerate(factors):
         prices = model.discount(month / 12, np.arange(1, 61) / 2, state[None])[0]
         yields = (200 * (1 - prices) / prices.cumsum())[2 * tenors - 1]
         rows.append(",".join([str(ends[month]), *(f"{each:.2f}" for each in yields)]))
-    return [",".join(["Date", *(f"{tenor} Yr" for tenor in tenors)]), *rows[::-1]]
+    return [",".join(["Date", *(f"{tenor} Yr par" for tenor in tenors)]), *rows[::-1]]
 
 
 def _pension_paths() -> list[str]:
