@@ -2,8 +2,9 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,7 +15,7 @@ import pandas as pd
 from riskcfm import checks, limits, notebook
 from riskcfm.analysis.tasks import in_order
 from riskcfm.checks import Array, Indices
-from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
+from riskcfm.errors import InputError, RiskcfmError, notify
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.decisions import shortfalls
 from riskcfm.ledger.flows import Carry, checked_carry
@@ -130,8 +131,7 @@ def backtest(
     if checks.count("longest", longest) > limits.YEARS:
         raise InputError(f"longest is {longest} years, past the limit of {limits.YEARS}.")
     due = _liabilities(liabilities, years)
-    options: dict[str, Any] = {
-        "longest": longest,
+    terms: dict[str, Any] = {
         "alpha": checks.level("alpha", alpha),
         "carry": checked_carry(carry),
         "scenarios": checks.count("scenarios", scenarios),
@@ -144,9 +144,12 @@ def backtest(
     _note_missing_tenors(monthly, paths, longest)
     curves, tasks = monthly.zero_rates(), []
     for rows in paths:
-        past = monthly.until(monthly.dates[rows[0]].item())
+        date = monthly.dates[rows[0]].item()
+        past, today = monthly.until(date), monthly.curve(date)
+        with _naming_the_start(date):
+            case = _case(due, today, checked_model(make_model(past, today)), longest)
         came = Scenarios(times, curves=curves[None, rows], tenors=monthly.tenors)
-        tasks.append(partial(_one_start, past, came, make_model, due, **options))
+        tasks.append(partial(_plan_and_follow, date, case, today, came, **terms))
     plans, results = [], []
     for plan, result in in_order(tasks, executor):
         plans.append(plan)
@@ -156,38 +159,44 @@ def backtest(
     if is_us_treasury(first):
         notify("The us-treasury model was fitted to years after the starts, which flatters it.")
     name = make_model.name if isinstance(make_model, NamedModel) else model_name(first)
-    return Backtest(pd.DataFrame(results), plans, {"model": name, "years": times[-1], **options})
+    options = {"model": name, "years": float(times[-1]), "longest": longest, **terms}
+    return Backtest(pd.DataFrame(results), plans, options)
 
 
-def _one_start(
-    past: History,
+@contextmanager
+def _naming_the_start(date: dt.date) -> Iterator[None]:
+    try:
+        yield
+    except RiskcfmError as error:
+        raise type(error)(f"The start of {date}: {error}") from None
+
+
+def _case(due: Liabilities, today: Curve, model: RateModel, longest: int) -> Case:
+    menu = treasury_menu(today, [tenor for tenor in TREASURY_TENORS if tenor <= longest])
+    return Case(due, _par_bonds(today, longest), model=model, menu=menu)
+
+
+def _plan_and_follow(
+    date: dt.date,
+    case: Case,
+    today: Curve,
     came: Scenarios,
-    make_model: Callable[[History, Curve], RateModel],
-    due: Liabilities,
     *,
-    longest: int,
     alpha: float,
     carry: Carry,
     scenarios: int,
     seed: int,
 ) -> tuple[Plan, dict[str, Any]]:
-    """The plan is made from ``past`` alone, and only then meets the curves that ``came``."""
-    date = past.dates[-1].item()
-    try:
-        curve = past.curve(date)
-        menu = treasury_menu(curve, [tenor for tenor in TREASURY_TENORS if tenor <= longest])
-        model = checked_model(make_model(past, curve))
-        case = Case(due, _par_bonds(curve, longest), model=model, menu=menu)
+    """The plan is made from the case alone, and only then meets the curves that ``came``."""
+    with _naming_the_start(date):
         plan = Hedger(Brief(case, scenarios, seed, carry)).solve("cost", alpha, 0.0)
         riskless_cost = match(case, carry=0.0).cost
-    except (InputError, InfeasibleError, SolverError) as error:
-        raise type(error)(f"The start of {date}: {error}") from None
     assert plan.risk is not None
     largest = float(shortfalls(plan, came).max())
     return plan, {
         "date": date,
         "cost": plan.cost,
-        "present_value": case.present_value(curve),
+        "present_value": case.present_value(today),
         "riskless_cost": riskless_cost,
         "shortfall": largest if largest > plan.risk.tolerance else 0.0,
     }

@@ -21,8 +21,7 @@ class Pricing:
     """
 
     def __init__(self, scenarios: Scenarios | None, model: RateModel | None, purpose: str) -> None:
-        held = [] if scenarios is None else [scenarios.curves, scenarios.states]
-        held += [] if scenarios is None else [scenarios.short_rates]
+        held = [getattr(scenarios, name, None) for name in ("curves", "states", "short_rates")]
         states = next((each for each in held if each is not None), None)
         if scenarios is None or states is None:
             raise InputError(

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from riskcfm.analysis.backtest import Backtest
 from riskcfm.rates.catalog import model_facts, model_record
 from riskcfm.report.outline import Summary
-from riskcfm.report.style import COLOURS
+from riskcfm.report.style import COLOURS, MONEY, in_words
 from riskcfm.report.text import amount
 
 
@@ -48,7 +48,12 @@ def summary_of(result: Backtest) -> Summary:
             f" The starts overlap, so they are only about {trials:.1f} independent trials: one "
             "bad spell of rates counts many times."
         )
-    return Summary("Backtest", facts, assumptions, {"Starts": starts}, long_tables, verdict)
+    summary = Summary("Backtest", facts, assumptions, {"Starts": starts}, long_tables, verdict)
+    if _above_value(result, "riskless_cost").min() < -1e-6:
+        summary.advice.append(
+            "Some costs are below present value, since cash at 0% beats bonds of negative yield."
+        )
+    return summary
 
 
 def record_of(result: Backtest) -> dict[str, Any]:
@@ -84,8 +89,9 @@ def _years(result: Backtest, axes: Axes) -> list[int]:
 def _shortfalls(result: Backtest, axes: Axes) -> None:
     axes.bar(_years(result, axes), result.starts["shortfall"], color=COLOURS[1])
     title = f"Largest shortfall on the curves that came: {result.short} of {len(result.starts)}"
-    axes.set(title=f"{title} starts fell short", ylabel="Shortfall (liabilities' currency)")
+    axes.set(title=f"{title} starts fell short", ylabel=f"Shortfall ({MONEY})")
     axes.set_ylim(0, None if result.short else 1)
+    in_words(axes.yaxis, result.starts["shortfall"].max())
 
 
 def _costs(result: Backtest, axes: Axes) -> None:
