@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from riskcfm.io.quotes import amounts, kinds, names, prices, terms
 from riskcfm.io.quotes.check import checked
 from riskcfm.io.quotes.ex_dividend import with_ex_dividend
 from riskcfm.io.quotes.linked import HOW_TO_GIVE, Indexing
-from riskcfm.io.quotes.table import BondTable, is_fedinvest, kept
+from riskcfm.io.quotes.prices import Quotes
+from riskcfm.io.quotes.table import BondTable, is_fedinvest
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.cells import is_value
 from riskcfm.io.tables.header import Layout, named_columns
@@ -89,16 +91,23 @@ def read_bonds(
     linked = indexing.known_to_be_linked(table) if indexing else None
     _leave_out(table, kinds.reasons_to_leave_out(table, linked))
     _leave_out(table, ["marked as bids" if is_bid else None for is_bid in kinds.is_bid(table)])
-    _leave_out(table, ["with no offer" if np.isnan(price) else None for price in _quotes(table)])
-    described = terms.terms(table, bills=bool((_quotes(table) < prices.BILL_RATE).all()))
+    quotes = Quotes.of(table)
+    unpriced = np.isnan(quotes.either)
+    _leave_out(table, ["with no offer" if each else None for each in unpriced])
+    quotes = quotes.at(~unpriced)
+    described = terms.terms(table, bills=bool((quotes.either < prices.BILL_RATE).all()))
     if indexing:
-        described = _with_index_ratios(table, described, indexing)
+        old = indexing.have_old_lag(table, described, quotes.either)
+        _leave_out(table, ["gilts with an eight-month lag" if each else None for each in old])
+        quotes, described = quotes.at(~old), list(compress(described, ~old))
+        for each, ratio in zip(described, _ratios(table, described, quotes, indexing), strict=True):
+            each["index_ratio"] = ratio
 
-    clean, dirty = prices.PriceColumns.of(table).read(table)
-    clean = prices.with_bills_priced(table, clean, described, today, calendar)
-    clean = np.where(np.isnan(clean), dirty - amounts.stated_accrued(table), clean)
+    clean = prices.with_bills_priced(table, quotes.clean, described, today, calendar)
+    clean = np.where(np.isnan(clean), quotes.dirty - amounts.stated_accrued(table), clean)
+    quotes = quotes._replace(clean=clean)
     bonds = []
-    rows = zip(table.rows, names.ids(table, described), clean, dirty, described, strict=True)
+    rows = zip(table.rows, names.ids(table, described), *quotes, described, strict=True)
     for row, name, price, full, rest in rows:
         with located(f"{table.source}, row {row.number}"):
             if np.isnan(price):
@@ -106,15 +115,10 @@ def read_bonds(
             else:
                 bonds.append(Bond(name, price, **rest))
     _warn_of_other_units(table, bonds)
-    bonds = checked(table, with_ex_dividend(table, bonds, calendar), clean, today, calendar)
+    bonds = checked(table, with_ex_dividend(table, bonds, calendar), quotes, today, calendar)
     _require_a_bond(table)
     table.say_what_is_left_out("securities")
     return bonds
-
-
-def _quotes(table: BondTable) -> Array:
-    clean, dirty = prices.PriceColumns.of(table).read(table)
-    return np.where(np.isnan(clean), dirty, clean)
 
 
 def _leave_out(table: BondTable, reasons: Sequence[str | None]) -> None:
@@ -133,15 +137,10 @@ def _require_a_bond(table: BondTable) -> None:
     raise InputError(f"{table.source} has no bond to buy: {table.account()}.{remedy}")
 
 
-def _with_index_ratios(
-    table: BondTable, described: list[dict[str, Any]], indexing: Indexing
-) -> list[dict[str, Any]]:
-    old = indexing.have_old_lag(table, described, _quotes(table))
-    reasons = ["gilts with an eight-month lag" if each else None for each in old]
-    _leave_out(table, reasons)
-    described = kept(described, reasons)
-
-    clean, dirty = prices.PriceColumns.of(table).read(table)
+def _ratios(
+    table: BondTable, described: list[dict[str, Any]], quotes: Quotes, indexing: Indexing
+) -> Array:
+    clean, dirty = quotes
     if np.isnan(clean).any():
         raise InputError(
             f"{table.source}, row {table.rows[np.isnan(clean).argmax()].number}: an "
@@ -157,7 +156,7 @@ def _with_index_ratios(
     ids = names.ids(table, described)
     if missing := [ids[position] for position in np.flatnonzero(np.isnan(ratios))]:
         raise InputError(f"{table.source}: no index ratio for {some_of(missing)}. {HOW_TO_GIVE}")
-    return [each | {"index_ratio": ratio} for each, ratio in zip(described, ratios, strict=True)]
+    return ratios
 
 
 def _warn_of_other_units(table: BondTable, bonds: list[Bond]) -> None:

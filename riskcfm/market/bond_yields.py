@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcfm.checks import Array
-from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend
+from riskcfm.market.bonds import Bond, coupons_of, full_price, is_ex_dividend
 
 _NEIGHBOURS = 8
 # How far a yield may lie from that of a bond of the same term, and how much further for each
@@ -42,15 +42,12 @@ class Flows(NamedTuple):
         amounts = bond.coupon * np.array(years)
         amounts[0] *= not is_ex
         amounts[-1] += 100
-        accrued = bond.accrued
-        if accrued is None:
-            accrued = bond.coupon * coupons.accrued(today, is_ex)
         if bond.day_count in ("ACT/360", "ACT/365"):
             coupons = coupons._replace(day_count="ACT/ACT")
             years = coupons.remaining(today)[1]
         times = np.cumsum([max(coupons.years(today, dates[0]), 1e-3), *years[1:]])
         days = (bond.maturity - today).days
-        return cls(bond.price + accrued, times, amounts, bond.frequency, days)
+        return cls(full_price(bond, today), times, amounts, bond.frequency, days)
 
     def misfit(self, rate: float) -> float:
         """The full price less its value at this yield, by the convention that comes nearest."""

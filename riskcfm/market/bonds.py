@@ -132,23 +132,17 @@ class Bond:
         """
         if self.has_matured(today):
             raise InputError(f"Bond {self.id} has matured. Leave it out, or settle earlier.")
-        seller_keeps_coupon = is_ex_dividend(self, today)
         if isinstance(self.maturity, dt.date):
-            today, coupons = self._settlement(today), coupons_of(self)
-            days, years = coupons.remaining(today)
+            today = self._settlement(today)
+            days, years = coupons_of(self).remaining(today)
             times = years_from(today, next_business_days(as_days(days), calendar))
-            years_owed = coupons.accrued(today, seller_keeps_coupon)
-            percents = self.coupon * np.array(years)
+            percents: Array | float = self.coupon * np.array(years)
         else:
             times = _coupon_times(self.maturity, self.frequency)
-            elapsed = max(1 - times[0] * self.frequency, 0.0)
-            years_owed = (elapsed - seller_keeps_coupon) / self.frequency
-            percents = np.array(self.coupon / self.frequency)
-
-        accrued = self.coupon * years_owed if self.accrued is None else self.accrued
-        times, amounts = _payments(times, percents, seller_keeps_coupon)
+            percents = self.coupon / self.frequency
+        times, amounts = _payments(times, percents, is_ex_dividend(self, today))
         ratio = self.index_ratio or 1.0
-        return float(ratio * (self.price + accrued)), Payments(times, ratio * amounts)
+        return ratio * full_price(self, today), Payments(times, ratio * amounts)
 
     def _settlement(self, today: dt.date | None) -> dt.date:
         if today is None:
@@ -165,6 +159,19 @@ def coupons_of(bond: Bond) -> Coupons:
     return Coupons(
         bond.maturity, bond.frequency, bond.day_count, bond.issue_date, bond.first_coupon
     )
+
+
+def full_price(bond: Bond, today: dt.date | None) -> float:
+    """The price with accrued interest, per 100 face and before any index ratio."""
+    if bond.accrued is not None:
+        return bond.price + bond.accrued
+    is_ex = is_ex_dividend(bond, today)
+    if isinstance(bond.maturity, dt.date):
+        years = coupons_of(bond).accrued(bond._settlement(today), is_ex)
+    else:
+        elapsed = max(1 - _coupon_times(bond.maturity, bond.frequency)[0] * bond.frequency, 0.0)
+        years = (elapsed - is_ex) / bond.frequency
+    return float(bond.price + bond.coupon * years)
 
 
 def is_ex_dividend(bond: Bond, today: dt.date | None) -> bool:

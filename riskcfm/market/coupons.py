@@ -2,7 +2,7 @@
 
 import datetime as dt
 from bisect import bisect_left, bisect_right
-from functools import lru_cache
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -65,24 +65,20 @@ class Coupons(NamedTuple):
         They step back from maturity, unless that would miss the first coupon: they then step on
         from it, and the last period is short.
         """
-        anchor, first = self.maturity, self.first_coupon
-        if first and first not in _stepped(anchor, self.frequency, first.year, anchor.year):
-            anchor = first
-        dates = _stepped(anchor, self.frequency, since.year, self.maturity.year)
+        dates, first = _in_step_with(self.maturity, self.frequency), self.first_coupon
+        if first and dates[bisect_left(dates, first)] != first:
+            dates = _in_step_with(first, self.frequency)
         return dates[bisect_right(dates, since) - 1 : bisect_left(dates, self.maturity) + 1]
 
 
-@lru_cache(maxsize=4096)
-def _stepped(
-    anchor: dt.date, frequency: int, first_year: int, last_year: int
-) -> tuple[dt.date, ...]:
-    """Coupon dates in step with the anchor that span these years. A month end gives month ends.
+def _in_step_with(day: dt.date, frequency: int) -> tuple[dt.date, ...]:
+    """A month end is in step with month ends."""
+    months, is_month_end = 12 // frequency, (day + dt.timedelta(1)).day == 1
+    return _cycle(1 + (day.month - 1) % months, 31 if is_month_end else day.day, months)
 
-    QuantLib's schedules would overstep the earliest date that it knows.
-    """
-    earliest, latest = first_year - anchor.year - 1, last_year - anchor.year + 1
-    months = np.arange(12 * earliest, 12 * latest + 1, 12 // frequency)
-    one_day = dt.timedelta(1)
-    if (anchor + one_day).day == 1:
-        return tuple((add_months(anchor + one_day, months) - np.timedelta64(1, "D")).tolist())
-    return tuple(add_months(anchor, months).tolist())
+
+@cache
+def _cycle(month: int, day: int, months_apart: int) -> tuple[dt.date, ...]:
+    """From 1900 to 2200. QuantLib's schedules would overstep the earliest date that it knows."""
+    months = np.arange(month - 1, 12 * 301, months_apart)
+    return tuple(add_months(dt.date(1900, 1, day), months).tolist())

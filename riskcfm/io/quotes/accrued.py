@@ -3,14 +3,13 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from riskcfm.checks import Array
 from riskcfm.errors import notify
 from riskcfm.io.quotes import amounts, terms, yields
+from riskcfm.io.quotes.prices import Quotes
 from riskcfm.io.quotes.readings import (
     CONVENTIONS,
     STATED,
@@ -39,24 +38,24 @@ class Checked(NamedTuple):
     has_figures: bool
 
 
-def check_accrued(table: BondTable, bonds: list[Bond], clean: Array, today: dt.date) -> Checked:
+def check_accrued(table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt.date) -> Checked:
     """Take the reading of each row that gives its accrued interest, and say what changed."""
     problems: list[str | None] = [None] * len(bonds)
-    source, day = _best_source(amounts.accrued_sources(table, bonds, clean), bonds, today)
+    source, day = _best_source(amounts.accrued_sources(table, bonds, quotes), bonds, today)
     if source is None:
         return Checked(bonds, problems, today, False)
     if source.note:
         notify(f"{table.source}: {source.note}")
 
     claims = _claims(source, bonds, day)
-    conventions = _conventions(table, claims, bonds, day)
+    conventions = _conventions(table, claims, day)
     usual = Counter(conventions.values()).most_common(1)[0][0] if conventions else STATED
     checked, changed = list(bonds), defaultdict(list)
     for position, claim in claims.items():
         if position in conventions:
-            bond: Bond | None = replace(claim.bond, **conventions[position].changes())
+            bond: Bond | None = conventions[position].of(claim.bond)
         else:
-            bond = _on_its_own(claim._replace(bond=replace(claim.bond, **usual.changes())), day)
+            bond = _on_its_own(claim._replace(bond=usual.of(claim.bond)), day)
         if bond is None:
             expected = claim.bond.coupon * coupons_of(claim.bond).accrued(day, claim.accrued < 0)
             problems[position] = f"accrued interest of {claim.accrued:.6g}, not {expected:.6g}"
@@ -125,39 +124,41 @@ def _likely_dates(claims: Sequence[Claim], today: dt.date) -> list[dt.date]:
     return sorted(likely, key=lambda day: (abs(day - today), day))[:20]
 
 
-def _conventions(
-    table: BondTable, claims: dict[int, Claim], bonds: list[Bond], day: dt.date
-) -> dict[int, Convention]:
+def _conventions(table: BondTable, claims: dict[int, Claim], day: dt.date) -> dict[int, Convention]:
     """Explain as many rows as can be by one convention, then the rest by another, and so on."""
-    fitted = {STATED: {position for position, claim in claims.items() if claim.fits(day)}}
-    unexplained = claims.keys() - fitted[STATED]
-    for each in CONVENTIONS:
-        if any(claims[position].fits(day, each) for position in sample(sorted(unexplained))):
-            fitted[each] = {position for position, claim in claims.items() if claim.fits(day, each)}
     is_told, quoted = terms.tells_frequency(table), yields.quoted(table)
 
-    def merit(convention: Convention) -> tuple[int, bool, int, int]:
-        rows = sorted(fitted[convention] & left)
-        changed = {p: replace(bonds[p], **convention.changes()) for p in sample(rows)}
-        keeps = sum(bond.frequency == bonds[p].frequency for p, bond in changed.items())
-        confirmed = sum(yields.fits_closely(bond, quoted, p, day) for p, bond in changed.items())
-        return len(rows), convention == STATED, keeps * is_told, confirmed
+    def best_for(rows: Sequence[int]) -> Convention:
+        if all(claims[row].fits(day) for row in rows):
+            return STATED
+        fitted = {
+            each: [row for row in rows if claims[row].fits(day, each)]
+            for each in (STATED, *CONVENTIONS)
+        }
+
+        def merit(each: Convention) -> tuple[bool, int, int]:
+            read = {row: each.of(claims[row].bond) for row in fitted[each]}
+            keeps = sum(bond.frequency == claims[row].bond.frequency for row, bond in read.items())
+            confirmed = sum(yields.fits_closely(b, quoted, row, day) for row, b in read.items())
+            return each == STATED, keeps * is_told, confirmed
+
+        most = max(map(len, fitted.values()))
+        return max((each for each in fitted if len(fitted[each]) == most), key=merit)
 
     chosen: dict[int, Convention] = {}
-    left = set(claims)
-    while left:
-        best = max(fitted, key=merit) if len(fitted) > 1 else STATED
-        rows = fitted[best] & left
-        if not rows or (len(rows) == 1 and best != STATED):
+    while left := [row for row in claims if row not in chosen]:
+        best = best_for(sample(left))
+        rows = [row for row in left if claims[row].fits(day, best)]
+        if len(rows) < (1 if best == STATED else 2):
             break
         if len(rows) >= _COMMON * len(claims) and not is_told:
             # A row that fits two common conventions takes the one that pays later.
-            for position in fitted[best] - left:
-                so_far = chosen[position].frequency or bonds[position].frequency
-                if (best.frequency or bonds[position].frequency) < so_far:
-                    chosen[position] = best
+            for row, so_far in chosen.items():
+                own = claims[row].bond.frequency
+                is_later = (best.frequency or own) < (so_far.frequency or own)
+                if is_later and claims[row].fits(day, best):
+                    rows.append(row)
         chosen |= dict.fromkeys(rows, best)
-        left -= rows
     return chosen
 
 
@@ -168,7 +169,7 @@ def _on_its_own(claim: Claim, day: dt.date) -> Bond | None:
         return bond
     if claim.reopened().fits(day):
         return claim.reopened().bond
-    readings = [replace(bond, **each.changes()) for each in CONVENTIONS if claim.fits(day, each)]
+    readings = [each.of(bond) for each in CONVENTIONS if claim.fits(day, each)]
     odd = claim.odd_first_period(day)
     if odd is None:
         return latest_paying(readings, day) if readings else None

@@ -8,10 +8,9 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import notify
-from riskcfm.io.quotes.prices import PriceColumns
+from riskcfm.io.quotes.prices import Quotes
 from riskcfm.io.quotes.table import BondTable, Figures
-from riskcfm.market.bond_yields import Flows
-from riskcfm.market.bonds import Bond
+from riskcfm.market.bonds import Bond, full_price
 
 ACCRUED = (
     r"accrued( int\w*| coupon| amount)?( per 100)?|acc(rd?)? int(erest)?|int acc|ai"
@@ -50,10 +49,10 @@ def stated_accrued(table: BondTable) -> Array:
     return column.numbers(optional=True) if column else np.full(len(table.rows), np.nan)
 
 
-def accrued_sources(table: BondTable, bonds: list[Bond], clean: Array) -> list[Source]:
+def accrued_sources(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Source]:
     """The readings of the table's accrued interest, the plainest first."""
-    ratios = np.array([bond.index_ratio or 1 for bond in bonds])
-    dirty = Figures.rounded(PriceColumns.of(table).read(table)[1])
+    clean, ratios = quotes.clean, np.array([bond.index_ratio or 1 for bond in bonds])
+    dirty = Figures.rounded(quotes.dirty)
     implied = Figures((real_dirty(dirty.values, clean, ratios) - clean).round(9), dirty.errors)
     stated, lots = Figures.rounded(stated_accrued(table)), _lots(table)
     sources = []
@@ -97,16 +96,16 @@ def _lots(table: BondTable) -> Array:
 
 
 def check_sums(
-    table: BondTable, bonds: list[Bond], clean: Array, day: dt.date | None
+    table: BondTable, bonds: list[Bond], quotes: Quotes, day: dt.date | None
 ) -> list[str | None]:
     """What is wrong with each row whose dirty price or total does not add up."""
     problems: list[str | None] = [None] * len(bonds)
-    ratios = np.array([bond.index_ratio or 1 for bond in bonds])
-    dirty, lots = Figures.rounded(PriceColumns.of(table).read(table)[1]), _lots(table)
+    clean, ratios = quotes.clean, np.array([bond.index_ratio or 1 for bond in bonds])
+    dirty, lots = Figures.rounded(quotes.dirty), _lots(table)
     total = table.first(_TOTAL, VALUE) if not np.isnan(lots).all() else None
     if total is None and np.isnan(dirty.values + clean).all():
         return problems
-    paid = np.array([np.nan if b.has_matured(day) else Flows.of(b, day).paid for b in bonds])
+    paid = np.array([np.nan if b.has_matured(day) else full_price(b, day) for b in bonds])
     paid[np.isnan(clean)] = np.nan
 
     def record(name: str, given: Array, misses: Array, is_doubtful: bool = False) -> None:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.quotes import amounts, ex_dividend, terms, yields
 from riskcfm.io.quotes.accrued import check_accrued
+from riskcfm.io.quotes.prices import Quotes
 from riskcfm.io.quotes.readings import with_a_long_first_coupon
 from riskcfm.io.quotes.table import BondTable, kept
 from riskcfm.market.bond_yields import Flows
@@ -21,19 +21,16 @@ _ANNUAL_ISIN = re.compile(r"(DE|FR|NL|BE|AT|ES|PT|FI|IE|CH|DK|SE|NO|EU)\w{9}\d")
 
 
 def checked(
-    table: BondTable, bonds: list[Bond], clean: Array, today: dt.date | None, calendar: str
+    table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt.date | None, calendar: str
 ) -> list[Bond]:
-    """The bonds as the table's figures show them to be, less those that no reading fits.
-
-    ``clean`` holds the clean prices, and NaN for a bond that has only its dirty price.
-    """
+    """The bonds as the table's figures show them to be, less those that no reading fits."""
     is_dated = isinstance(bonds[0].maturity, dt.date)
     problems: list[str | None] = [None] * len(bonds)
     day, has_accrued = today, False
     if is_dated and today:
-        bonds, problems, day, has_accrued = check_accrued(table, bonds, clean, today)
+        bonds, problems, day, has_accrued = check_accrued(table, bonds, quotes, today)
     else:
-        bonds = _with_accrued_as_stated(table, bonds, clean)
+        bonds = _with_accrued_as_stated(table, bonds, quotes)
     if is_dated and today is None:
         yields.YieldCheck(table, bonds, None).try_32nds()
         return bonds
@@ -48,7 +45,7 @@ def checked(
     if not has_accrued or day != today:  # Accrued interest is the same a year on.
         check.try_other_dates()
     found = zip(
-        problems, amounts.check_sums(table, check.bonds, clean, day), check.problems(), strict=True
+        problems, amounts.check_sums(table, check.bonds, quotes, day), check.problems(), strict=True
     )
     bonds = _without(table, check.bonds, [next(filter(None, each), None) for each in found])
 
@@ -64,9 +61,9 @@ def checked(
     return bonds
 
 
-def _with_accrued_as_stated(table: BondTable, bonds: list[Bond], clean: Array) -> list[Bond]:
+def _with_accrued_as_stated(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Bond]:
     """With no dates to work it out from, accrued interest can only be checked for its size."""
-    source = next(iter(amounts.accrued_sources(table, bonds, clean)))
+    source = next(iter(amounts.accrued_sources(table, bonds, quotes)))
     if source.is_a_guess:
         return bonds
     stated = []

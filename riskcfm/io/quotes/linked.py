@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskcfm.checks import Array
+from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.cpi import read_cpi
 from riskcfm.io.files import PathLike
@@ -74,18 +74,20 @@ class Indexing:
 
     def have_old_lag(
         self, table: BondTable, described: list[dict[str, Any]], prices: Array
-    ) -> list[bool]:
+    ) -> Mask:
         """The gilts that are indexed with a lag of eight months, and so priced another way."""
         lags = table.figures(table.first(r"(index(ation)? )?lag( months)?"))
         rows = zip(table.texts(), names.aliases(table), described, prices, lags, strict=True)
-        return [
-            lag == 8
-            or bool(_EIGHT_MONTHS.search(text))
-            or (each["coupon"], str(each["maturity"])) in _OLD_GILTS
-            or (each["coupon"] >= _OLD_COUPON and price > _OLD_PRICE)
-            or bool((listed := self._find(aliases, each)) and listed.has_old_lag)
-            for text, aliases, each, price, lag in rows
-        ]
+        return np.array(
+            [
+                lag == 8
+                or bool(_EIGHT_MONTHS.search(text))
+                or (each["coupon"], str(each["maturity"])) in _OLD_GILTS
+                or (each["coupon"] >= _OLD_COUPON and price > _OLD_PRICE)
+                or bool((listed := self._find(aliases, each)) and listed.has_old_lag)
+                for text, aliases, each, price, lag in rows
+            ]
+        )
 
     def ratios(self, table: BondTable, described: list[dict[str, Any]]) -> Array:
         """Each row's own ratio, or else the one that its terms give; NaN if there is neither."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskcfm.checks import Array
+from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError, notify
 from riskcfm.io.quotes.table import BondTable
 from riskcfm.io.tables import numbers
@@ -36,27 +36,34 @@ _BILL_DAYS, BILL_RATE = 375, 20
 _YIELD_BASIS = {"uk": 365, "target": 360}
 
 
-class PriceColumns(NamedTuple):
-    """Either may be absent, but not both."""
+class Quotes(NamedTuple):
+    """Each row's clean and dirty price, or NaN where the table gives none."""
 
-    clean: Column | None
-    dirty: Column | None
+    clean: Array
+    dirty: Array
 
     @classmethod
-    def of(cls, table: BondTable) -> "PriceColumns":
-        if table.format.price_column is not None:
-            chosen = table.chosen(table.format.price_column, _FLAG)
-            return cls(None, chosen) if chosen.index in table.matching(DIRTY) else cls(chosen, None)
-        dirty = table.find(DIRTY, flag=_FLAG)
-        if dirty is None:
-            return cls(table.need("price", *PRICES, flag=_FLAG), None)
-        return cls(table.find(_CLEAN, *PRICES, flag=_FLAG), dirty)
-
-    def read(self, table: BondTable) -> tuple[Array, Array]:
-        """The clean and the dirty prices, each NaN where the table gives none."""
+    def of(cls, table: BondTable) -> "Quotes":
         unknown = np.full(len(table.rows), np.nan)
-        clean, dirty = (_prices(column) if column else unknown for column in self)
-        return clean, dirty
+        return cls(*(_prices(column) if column else unknown for column in columns(table)))
+
+    @property
+    def either(self) -> Array:
+        return np.where(np.isnan(self.clean), self.dirty, self.clean)
+
+    def at(self, rows: Mask) -> "Quotes":
+        return Quotes(self.clean[rows], self.dirty[rows])
+
+
+def columns(table: BondTable) -> tuple[Column | None, Column | None]:
+    """The columns of clean and of dirty prices. Either may be absent, but not both."""
+    if table.format.price_column is not None:
+        chosen = table.chosen(table.format.price_column, _FLAG)
+        return (None, chosen) if chosen.index in table.matching(DIRTY) else (chosen, None)
+    dirty = table.find(DIRTY, flag=_FLAG)
+    if dirty is None:
+        return table.need("price", *PRICES, flag=_FLAG), None
+    return table.find(_CLEAN, *PRICES, flag=_FLAG), dirty
 
 
 def _prices(column: Column) -> Array:

@@ -25,8 +25,10 @@ class Convention(NamedTuple):
     frequency: int | None = None
     day_count: str | None = None
 
-    def changes(self) -> dict:
-        return {name: value for name, value in self._asdict().items() if value}
+    def of(self, bond: Bond) -> Bond:
+        if self.frequency is None or self.day_count is None:
+            return bond
+        return replace(bond, frequency=self.frequency, day_count=self.day_count)
 
 
 STATED = Convention()
@@ -42,7 +44,11 @@ class Claim(NamedTuple):
     error: float
 
     def fits(self, day: dt.date, convention: Convention = STATED) -> bool:
-        coupons = coupons_of(self.bond)._replace(**convention.changes())
+        coupons = coupons_of(self.bond)
+        if convention.frequency and convention.day_count:
+            coupons = coupons._replace(
+                frequency=convention.frequency, day_count=convention.day_count
+            )
         if day >= coupons.maturity:
             return False
         return any(

@@ -86,7 +86,7 @@ class YieldCheck:
     def try_32nds(self) -> None:
         """Some tables write 32nds like decimals. Their yields then fit the other reading better."""
         table, told = self.table, self.table.format.price_format
-        clean, dirty = prices.PriceColumns.of(table)
+        clean, dirty = prices.columns(table)
         if clean is None or dirty is not None:
             return
         written = table.figures(clean)
