@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 
@@ -18,7 +18,7 @@ from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.rates.catalog import is_us_treasury
-from riskcfm.rates.model import RateModel, checked_model, draw_scenarios, moved_on
+from riskcfm.rates.model import RateModel, checked_curve, checked_model, draw_scenarios, moved_on
 from riskcfm.rates.scenarios import Scenarios
 from riskcfm.wording import money, some_of
 
@@ -66,7 +66,9 @@ class Case:
             raise InputError("liabilities must be a Liabilities(when, amounts).")
         if self.model is not None:
             checked_model(self.model)
-        if self.calendar not in CALENDARS:
+        if not isinstance(self.held, Liabilities | None):
+            raise InputError("held must be a Liabilities(when, amounts) of what the bonds pay.")
+        if not isinstance(self.calendar, str) or self.calendar not in CALENDARS:
             raise InputError(f"The calendar {self.calendar!r} is none of {', '.join(CALENDARS)}.")
         if self.step_months is not None:
             checks.count("The step in months", self.step_months)
@@ -121,7 +123,7 @@ class Case:
 
     def present_value(self, curve: Curve | None = None) -> float:
         """The liabilities' value on a curve, the model's by default."""
-        curve = curve or self.require_model("A present value without a curve").curve
+        curve = checked_curve(curve or self.require_model("A present value without a curve").curve)
         return float(curve.discount(self.liabilities.times(self.date)) @ self.liabilities.amounts)
 
     def after(
@@ -181,7 +183,7 @@ class Case:
 
 
 def _distinct(bonds: Sequence, kind: type, name: str) -> tuple:
-    listed = tuple(bonds)
+    listed = tuple(bonds) if isinstance(bonds, Iterable) else (None,)
     if not all(isinstance(bond, kind) for bond in listed):
         raise InputError(f"{name} must be a list of {kind.__name__} objects.")
     if len(listed) > limits.BONDS:

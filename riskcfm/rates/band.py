@@ -23,8 +23,9 @@ _MOST_RATES_HELD = 20_000_000
 def checked_bounds(r_min: ArrayLike, r_max: ArrayLike, periods: int) -> tuple[Array, Array]:
     """One lower and one upper rate for each period. Only the upper may be infinite."""
     low = checks.finite_array("r_min", r_min)
-    unbounded = np.asarray(r_max) == np.inf
-    high = np.where(unbounded, np.inf, checks.finite_array("r_max", np.where(unbounded, 0, r_max)))
+    given = np.asarray(r_max, dtype=object)
+    unbounded = given == np.inf
+    high = np.where(unbounded, np.inf, checks.finite_array("r_max", np.where(unbounded, 0, given)))
     for name, bound in (("r_min", low), ("r_max", high)):
         if bound.shape not in ((), (periods,)):
             raise InputError(

@@ -121,9 +121,14 @@ class Scenarios:
 
     def take(self, paths: Indices | slice) -> "Scenarios":
         """These paths alone, with their probabilities scaled to sum to 1."""
-        chances = self.probabilities[paths]
-        if not chances.sum() > 0:
-            raise InputError("The paths taken must include one whose probability is above 0.")
+        try:
+            chances = self.probabilities[paths]
+        except IndexError:
+            raise InputError(f"paths must be a slice, or numbers below {len(self):,}.") from None
+        if chances.ndim != 1 or not chances.sum() > 0:
+            raise InputError(
+                "paths must be a list, with at least one whose probability is above 0."
+            )
         arrays: dict[str, Any] = {
             name: array[paths] for name in _BY_PATH if (array := getattr(self, name)) is not None
         }

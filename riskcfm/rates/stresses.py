@@ -98,7 +98,7 @@ def stress_scenarios(name: str, curve: Curve, times: ArrayLike) -> Scenarios:
     times : (n,) array
         Years from today, such as ``case.grid.times``.
     """
-    if name not in STRESS_SETS:
+    if not isinstance(name, str) or name not in STRESS_SETS:
         raise InputError(f"There is no stress set {name!r}. Use {' or '.join(STRESS_SETS)}.")
     checked_curve(curve)
     stresses, moments = STRESS_SETS[name], times_and_steps(times)[0]
