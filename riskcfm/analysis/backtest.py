@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks, limits, notebook
-from riskcfm.analysis.tasks import in_order
+from riskcfm.analysis.tasks import in_order, require_helpers
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError, RiskcfmError, notify
 from riskcfm.ledger.case import Case
@@ -130,6 +130,7 @@ def backtest(
         raise InputError("history must be a History, such as read_history(path) returns.")
     if checks.count("longest", longest) > limits.YEARS:
         raise InputError(f"longest is {longest} years, past the limit of {limits.YEARS}.")
+    require_helpers(executor, progress)
     due = _liabilities(liabilities, years)
     terms: dict[str, Any] = {
         "alpha": checks.level("alpha", alpha),

@@ -123,7 +123,7 @@ class Scenarios:
         """These paths alone, with their probabilities scaled to sum to 1."""
         try:
             chances = self.probabilities[paths]
-        except IndexError:
+        except (IndexError, ValueError):
             raise InputError(f"paths must be a slice, or numbers below {len(self):,}.") from None
         if chances.ndim != 1 or not chances.sum() > 0:
             raise InputError(

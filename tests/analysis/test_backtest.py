@@ -98,6 +98,12 @@ def test_what_weakens_a_backtest_is_said(given, options, notice):
         rc.backtest(given, **SMALL | options)
 
 
+@pytest.mark.parametrize("name", ["model", "liabilities", "years", "executor", "progress"])
+def test_an_argument_of_the_wrong_type_is_named(name):
+    with pytest.raises(rc.InputError, match=name):
+        rc.backtest(history(), **{name: 1.5})
+
+
 def test_us_history_refutes_hull_white(data):
     us = rc.read_history(data / "history" / "us_par_month_end.csv")
     result = rc.backtest(us, "hull-white", scenarios=200)
