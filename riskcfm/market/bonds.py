@@ -208,9 +208,19 @@ class MenuBond:
 
 
 def treasury_menu(curve: Curve, tenors: Sequence[float] = TREASURY_TENORS) -> list[MenuBond]:
-    """Bills up to a year; beyond it, coupons of today's par yield, rounded down to an eighth."""
+    """Bills up to a year; beyond it, coupons of today's par yield, rounded down to an eighth.
+
+    Parameters
+    ----------
+    curve : Curve
+        Today's, which sets the coupons.
+    tenors : sequence of float
+        In years.
+    """
+    if not isinstance(curve, Curve):
+        raise InputError(f"curve must be a Curve, such as Curve.flat(0.04), not {curve!r}.")
     menu = []
-    for tenor in tenors:
+    for tenor in checks.finite_array("tenors", tenors, 1).tolist():
         tenor = _checked_years("A menu tenor", checks.number("A menu tenor", tenor, above=0))
         coupon = 0.0
         if tenor > 1:

@@ -1,4 +1,6 @@
 import datetime as dt
+import re
+from pathlib import Path
 
 import pytest
 
@@ -155,6 +157,12 @@ TODAY = dt.date(2026, 1, 15)
 )
 def test_terminals_32nds(write, quote, parts):
     assert read(write(f"{HEADER}a,{quote},4,2\n"))[0].price == 99 + parts / 32
+
+
+def test_the_manual_s_example(write):
+    page = (Path(__file__).parents[2] / "docs" / "bonds.md").read_text(encoding="utf-8")
+    (text,) = re.findall(r"```csv\n(.*?)```", page, re.DOTALL)
+    assert read(write(text)) == [rc.Bond("N2030", 98.46, 3.5, "2030-11-15")]
 
 
 def test_terms_from_columns_and_flags(write):

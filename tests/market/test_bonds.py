@@ -10,6 +10,7 @@ import riskcfm as rc
 from riskcfm.market.clock import add_months, days_at, years_from
 
 DAYS = st.dates(dt.date(2001, 1, 1), dt.date(2060, 1, 1))
+FLAT = rc.Curve.flat(0.04)
 
 
 @given(DAYS, DAYS)
@@ -95,6 +96,18 @@ def test_an_ex_dividend_date_that_is_past_or_to_come_changes_nothing():
 def test_bad_terms_are_refused(terms, message):
     with pytest.raises(rc.InputError, match=message):
         rc.Bond("b", *terms)
+
+
+@pytest.mark.parametrize("given", [("x",), (None,), (FLAT, None), (FLAT, 3)])
+def test_a_menu_needs_a_curve_and_a_list_of_tenors(given):
+    with pytest.raises(rc.InputError, match="curve must be|tenors"):
+        rc.treasury_menu(*given)
+
+
+@pytest.mark.parametrize("times", [np.array([365], "m8[D]"), [np.datetime64("2030-01-01")], [1j]])
+def test_what_is_no_real_number_is_not_taken_for_years(times):
+    with pytest.raises(rc.InputError, match="real numbers"):
+        rc.CashFlows(times, [1])
 
 
 def test_the_treasury_menu_has_bills_and_coupons_just_under_par():

@@ -20,15 +20,13 @@ _NEARLY_WHOLE = 7 * _DAY
 
 
 class Convention(NamedTuple):
-    """A frequency and a day count in place of a bond's own, which None keeps."""
+    """A frequency and a day count in place of a bond's own. STATED keeps its own."""
 
     frequency: int | None = None
     day_count: str | None = None
 
     def of(self, bond: Bond) -> Bond:
-        if self.frequency is None or self.day_count is None:
-            return bond
-        return replace(bond, frequency=self.frequency, day_count=self.day_count)
+        return bond if self is STATED else replace(bond, **self._asdict())
 
 
 STATED = Convention()
@@ -45,10 +43,8 @@ class Claim(NamedTuple):
 
     def fits(self, day: dt.date, convention: Convention = STATED) -> bool:
         coupons = coupons_of(self.bond)
-        if convention.frequency and convention.day_count:
-            coupons = coupons._replace(
-                frequency=convention.frequency, day_count=convention.day_count
-            )
+        if convention is not STATED:
+            coupons = coupons._replace(**convention._asdict())
         if day >= coupons.maturity:
             return False
         return any(
