@@ -231,6 +231,13 @@ def test_yields_show_that_prices_are_dirty(read):
     assert "include accrued interest" in said
 
 
+def test_accrued_interest_shows_a_lost_coupon(read):
+    bonds, said = read(
+        market(13, 3), "price,accrued", change=lambda n, _: {} if n else {"coupon": 0}
+    )
+    assert (list(bonds), "B0 (row 2) has accrued interest, but no" in said) == (["B1", "B2"], True)
+
+
 def test_running_yields_are_passed_over(read):
     def running(_, row):
         return {"yield": 100 * row["coupon"] / row["price"]}

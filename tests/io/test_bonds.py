@@ -123,6 +123,8 @@ def test_a_price_of_zero_is_never_a_free_bond(write):
     [
         (f"{HEADER}a,0,4,2\n", "no bond to buy: 1 with no offer"),
         (f"{HEADER}a,-5,4,2\n", "row 2.*negative"),
+        (f"{HEADER}a,1e300,4,2\n", "row 2.*is no price"),
+        (f"{HEADER}a,99,1e300,2\n", "row 2.*is no coupon"),
         (f"{HEADER}a,99-40,4,2\n", "row 2.*not a number"),
         (f"{HEADER}a,99,n/a,2\n", "row 2.*not a coupon"),
         (f"{HEADER}a,99,4,2030\n", "row 2.*calendar year"),
@@ -255,6 +257,7 @@ def test_the_usual_words(write, reason, names):
         ("NXT_CALL_DT", "#N/A N/A", "2027-01-15"),
         ("Inflation Factor", "1.00000", "1.2"),
         ("Accrued Principal", "--", "1291"),
+        ("Coupon Frequency", "MONTHLY", "AT MATURITY"),
         ("Side", "Offer", "Bid"),
         ("Asset Class", "Cash", "Futures"),
         ("Type", "Conventional", "IL"),
@@ -276,6 +279,12 @@ def test_a_german_list_and_a_doubt_about_its_frequency(write):
 def test_an_issuer_s_name_is_made_an_id_by_the_terms(write):
     bonds = read(write("Ticker,Cpn,Maturity,Ask Px\nT,4,2030-01-15,99\nT,3,2031-01-15,95\n"))
     assert [bond.id for bond in bonds] == ["T 4% 2030-01-15", "T 3% 2031-01-15"]
+
+
+def test_several_offers_of_one_bond_in_a_description(write):
+    rows = "".join(f'"Note, 00000XA00",4,2030-01-15,{price}\n' for price in (99, 99.1))
+    bonds = read(write(f"Description,Coupon,Maturity,Price\n{rows}"))
+    assert [bond.id for bond in bonds] == ["00000XA00", "00000XA00 (2)"]
 
 
 def test_bonds_in_several_currencies_are_pointed_out(write):

@@ -65,6 +65,9 @@ def check_accrued(table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt
         checked[position] = source.applied(bond, claim.accrued)
         if bond.issue_date != claim.bond.issue_date:  # The dates found give it without rounding.
             checked[position] = source._replace(is_quoted=False).applied(bond, claim.accrued)
+    for position in np.flatnonzero(np.abs(source.figures.values) > source.figures.errors).tolist():
+        if source.is_quoted and not bonds[position].coupon:
+            problems[position] = "accrued interest, but no coupon"
     for change, names in changed.items():
         notify(f"{table.source}: the accrued interest of {some_of(names)} shows {change}")
     return Checked(checked, problems, day, True)

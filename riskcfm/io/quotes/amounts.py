@@ -19,7 +19,7 @@ ACCRUED = (
 FACE = r"(current )?(face|par|nominal)( amount| value| amt| held)?"
 QUANTITY = r"quantity|qty|units( held)?|shares"
 VALUE = r"((market|current|mkt) )?val(ue)?"
-_TOTAL = r"(estimated |est )?total( cost| amount| price)?|(net|settlement) (amount|money)|cost"
+_TOTAL = r"(estimated |est )?total( cost| amount| price)?|(net|settlement) (amount|money)"
 # What one of a quantity may be: a unit of face, or a bond of 1,000 or of 100.
 UNITS = (1, 1000, 100)
 # What a broker may add to a total, per 100 face.

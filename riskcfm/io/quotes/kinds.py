@@ -65,6 +65,11 @@ def reasons_to_leave_out(table: BondTable, linked: list[bool] | None) -> list[st
     protection = table.first("call protect(ed|ion)")
     if protection is not None:
         marked["callable"] |= np.array([cell.lower() in NO for cell in protection.cells])
+    if frequency := table.first(terms.FREQUENCY):
+        at_the_end = np.array(["maturity" in cell.lower() for cell in frequency.cells])
+        if at_the_end.any():
+            pays = table.figures(table.first(terms.COUPON, terms.RATE)) > 0
+            marked["with all interest paid at maturity"] = at_the_end & pays
     if linked is not None:
         marked = {NOMINAL: ~(marked.pop(LINKED) | linked)} | marked
     marked = {"cash, funds or undated": _is_no_bond(table)} | marked

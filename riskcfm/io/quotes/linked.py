@@ -22,11 +22,8 @@ HOW_TO_GIVE = (
     "Add a column `index ratio`, or give --linked-terms FILE and --cpi FILE "
     "(linked_terms= and cpi= in Python)."
 )
-_BASE = (
-    r"base (cpi|rpi|index)( \d+)?|(cpi|rpi|index) base"
-    r"|ref(erence)? cpi( on)?( dated| issue)?( date)?"
-)
-_DATED = (r"dated( date)?", r"((first|original) )?issue date")
+_BASE = r"base ?(cpi|rpi|index)( \d+)?|(cpi|rpi|index) base|ref(erence)? cpi( on)?( dated date)?"
+_DATED = (r"dated ?(date)?", r"((first|original) )?issue date")
 _LAYOUT = Layout(
     "inflation-linked bonds' terms",
     "id, and base CPI or dated date",

@@ -30,7 +30,7 @@ def ids(table: BondTable, terms: list[dict[str, Any]]) -> list[str]:
     column = table.find(*IDS) or table.find(*NAMES)
     if column is None:
         codes = _codes_in_descriptions(table)
-        return _distinct(table, codes) if all(codes) else _numbered(list(map(made_up, terms)))
+        return _numbered(codes if all(codes) else list(map(made_up, terms)))
     names = [str(cell) for cell in column.cells]
     if any(map(numbers.is_missing, names)):
         for position, others in enumerate(aliases(table)):

@@ -30,6 +30,7 @@ _THIRTY_SECONDS = re.compile(
     r"(\d{1,3})[-':*](\d\d)(?:\s?(\+)|([0-7])|(\.\d+)|\s+([1-7])/([248]))?", re.A
 )
 _FLAG = "--price-column"
+_ABSURD = 1e12
 # A bill runs a year or a little more. None is priced this low, and none has a rate this high.
 _BILL_DAYS, BILL_RATE = 375, 20
 # The days in a year where bills are quoted by simple yield, and not by discount.
@@ -70,6 +71,8 @@ def _prices(column: Column) -> Array:
     prices = column.mapped(_as_decimal).numbers(optional=True)
     for position in np.flatnonzero(prices < 0).tolist():
         raise column.error(position, "is a negative price. Correct it, or remove the row.")
+    for position in np.flatnonzero(prices > _ABSURD).tolist():
+        raise column.error(position, "is no price. Give it per 100 face.")
     prices[prices == 0] = np.nan
     if column.format.price_format == "32nds":
         # What is as low as a bill's rate is written in decimals even here.

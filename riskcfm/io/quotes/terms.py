@@ -21,7 +21,7 @@ MATURITY = (
 )
 COUPON = r"(coupon|cpn)( rate| pct| percent)?|kupon|zinssatz"
 TERM, RATE = "tenor|term", "(interest )?rate|taux( nominal)?"
-_FREQUENCY = r"((coupon|cpn|payment|pay|interest) )?freq(uency)?|(coupons|payments) (per|a) year"
+FREQUENCY = r"((coupon|cpn|payment|pay|interest) )?freq(uency)?|(coupons|payments) (per|a) year"
 _DAY_COUNT = r"day ?(count|cnt)( convention| basis| des| method)?|dcc|(accrual|interest) basis"
 # Interest runs from the dated date. The issue date is only the next best thing.
 _ISSUE = (
@@ -41,6 +41,7 @@ _NO_COUPON = re.compile(r"\b(bills?|strips?|zeros?|bubill|btf)\b", re.I)
 _COUPON_IN_NAME = re.compile(r"(?<![\d./])((?:\d+ )?\d/\d+|\d+(?:[.,]\d+)?) ?%")
 # No coupon is quoted this high as a fraction, and hardly any whole table is this low in percent.
 _COULD_BE_A_FRACTION = 0.2
+_ABSURD = 10_000
 
 
 def maturity_column(table: BondTable) -> Column | None:
@@ -79,7 +80,7 @@ def defaults(table: BondTable) -> dict[str, Any]:
 
 
 def tells_frequency(table: BondTable) -> bool:
-    return bool(table.format.frequency or table.find(_FREQUENCY))
+    return bool(table.format.frequency or table.find(FREQUENCY))
 
 
 def coupon_in(text: str) -> float | None:
@@ -97,6 +98,8 @@ def _coupons(table: BondTable, bills: bool) -> Array:
             return np.array(named)
         column = table.need("coupon", COUPON)
     coupons = column.mapped(lambda c: "0" if c.lower() == "zero" else c).numbers(optional=True)
+    for position in np.flatnonzero(np.abs(coupons) > _ABSURD).tolist():
+        raise column.error(position, "is no coupon. Give it in percent a year.")
     unexplained = []
     for position in np.flatnonzero(np.isnan(coupons)).tolist():
         row = column.rows[position]
@@ -122,7 +125,7 @@ def _coupons(table: BondTable, bills: bool) -> Array:
 
 def _frequencies(table: BondTable, coupons: list[float]) -> list[float]:
     usual = defaults(table)["frequency"]
-    column = table.find(_FREQUENCY)
+    column = table.find(FREQUENCY)
     if column is None:
         return [usual] * len(coupons)
 
