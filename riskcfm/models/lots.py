@@ -35,6 +35,8 @@ class WholeLots:
         shape = ledger.holdings.shape
         self._fixed, self._faces = (cp.Parameter(shape, value=np.zeros(shape)) for _ in range(2))
         self.constraint = cp.multiply(self._fixed, ledger.holdings) == self._faces
+        self._last_searched: list[Array] = []
+        self._last_excess = 0.0
 
     def choose(self, solved: cp.Problem, stand_in: cp.Minimize | None, *, round_up: bool) -> float:
         """Leave the best lots found in the ledger's variables, with the best plan around them.
@@ -44,12 +46,19 @@ class WholeLots:
         """
         ledger, lower = self._ledger, float(solved.value)
         lots = ledger.tidy(np.array(ledger.holdings.value)) / self._lot
-        best = self._with(solved, np.ceil(lots - 1e-9) if round_up else np.floor(lots + 1e-9))
-        if best.value - lower > _CLOSE_ENOUGH * abs(lower):
+        rounded = [np.ceil(lots - 1e-9) if round_up else np.floor(lots + 1e-9), np.rint(lots)]
+        best = Found(math.inf, None)
+        # After a small change to the problem, lots that do as well as before need no new search.
+        enough = lower + _CLOSE_ENOUGH * abs(lower) + self._last_excess
+        for each in [*self._last_searched, *rounded]:
+            if best.value > enough:
+                best = min(best, self._with(solved, each), key=lambda found: found.value)
+        if best.value > enough:
             is_wide = lots.size <= _MOST_SEARCHED or best.decisions is None or not lots.any()
             with suppress(SolverError):
                 whole, bound = self._search(solved, stand_in, (lots > 0) | is_wide)
                 best = min(best, self._with(solved, whole), key=lambda found: found.value)
+                self._last_searched, self._last_excess = [whole], best.value - lower
                 if is_wide and stand_in is None:
                     lower = max(lower, bound)
         if best.decisions is None:

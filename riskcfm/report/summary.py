@@ -10,7 +10,7 @@ from riskcfm.models.pension.policy import Policy
 from riskcfm.report import assumptions, backtest, plan_summary
 from riskcfm.report.outline import Summary
 from riskcfm.report.text import amount, rounded
-from riskcfm.report.verdict import loss_name, pointers
+from riskcfm.report.verdict import LADDER_IS, loss_name, pointers
 
 Result = Plan | Policy | Frontier | Backtest
 
@@ -102,7 +102,7 @@ def _add_benchmarks(summary: Summary, frontier: Frontier, first: Plan) -> None:
     if dearer and first.riskless_cost is not None:
         summary.advice.append(
             f"The riskless ladder, at {rounded(first.riskless_cost)}, is cheaper than {dearer} of "
-            "these plans. It holds today's bonds and cash at 0%, and `match` gives its buy list."
+            f"these plans. {LADDER_IS}"
         )
     summary.advice += pointers(first)
 

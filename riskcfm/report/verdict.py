@@ -8,6 +8,8 @@ from riskcfm.market.bonds import MenuBond
 from riskcfm.rates.catalog import is_default_model
 from riskcfm.report.text import rounded, rounded_apart
 
+LADDER_IS = "It holds today's bonds, in any amounts, and cash at 0%. `match` gives its buy list."
+
 
 def loss_name(risk: Risk) -> str:
     return "the largest shortfall" if risk.loss is None else f"your loss ({risk.loss})"
@@ -64,7 +66,7 @@ def advice(plan: Plan) -> list[str]:
     ladder, cost = rounded_apart(plan.riskless_cost, plan.cost)
     cheaper = (
         f"The riskless ladder is cheaper: {ladder} against {cost}, with no shortfall whatever "
-        "rates do. It holds today's bonds and cash at 0%, and `match` gives its buy list."
+        f"rates do. {LADDER_IS}"
     )
     return [cheaper, *pointers(plan)]
 
