@@ -100,7 +100,9 @@ class Hedger:
             means = None if scenarios.liabilities is None else ledger.liabilities
             self._stressed = ledger.under(stresses_for(brief.stress, brief.case, means)).shortfall
             rules.append(self._stressed <= self._threshold)
-        self._lots = None if brief.lot is None else WholeLots(ledger, brief.lot, brief.time_limit)
+        self._lots = (
+            None if brief.lot is None else WholeLots(ledger, rules, brief.lot, brief.time_limit)
+        )
         self._rules = rules if self._lots is None else [*rules, self._lots.constraint]
 
         self._cvar = cvar(self._losses, self._alpha, self._chances)
@@ -136,7 +138,7 @@ class Hedger:
             solve(problem)
         except InfeasibleError:
             raise self._why_infeasible(minimize, threshold - margin) from None
-        lots = None if self._lots is None else self._in_lots(self._lots, minimize)
+        lots = None if self._lots is None else self._in_lots(self._lots, minimize, budget)
 
         plan = ledger.plan(alpha, threshold, loss=self._brief.loss)
         if minimize == "cost":
@@ -154,18 +156,18 @@ class Hedger:
         scant = ledger._variables.sample(ledger.tolerance / TIE)
         return tolerance_of(ledger, self._losses, scant) / TIE
 
-    def _in_lots(self, lots: WholeLots, minimize: str) -> Lots:
+    def _in_lots(self, lots: WholeLots, minimize: str, budget: float | None) -> Lots:
         problem, cost = self._problems[minimize], self.ledger.cost
         least, cost_without = float(problem.value), float(np.array(cost.value))
         if minimize == "cost":
-            lower, found = lots.choose(problem, None, round_up=True), float(np.array(cost.value))
+            lower, found = lots.choose(problem, None), float(np.array(cost.value))
             gap = max(found - lower, 0) / abs(found) if found else 0.0
             return Lots(cost_without, gap, gap <= TIE)
         stand_in = None
         if minimize == "bpoe":  # The least bPOE is also the least CVaR, at the level it inverts.
             level = float(np.clip(1 - least, 0.01, 0.999))
             stand_in = cp.Minimize(cvar(self._losses, level, self._chances))
-        lots.choose(problem, stand_in, round_up=False)
+        lots.choose(problem, budget, stand_in)
         return Lots(cost_without, risk_without_lots=least)
 
     def _why_infeasible(self, minimize: str, aim: float) -> InfeasibleError:

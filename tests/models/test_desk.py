@@ -65,9 +65,9 @@ def test_the_lots_are_the_best_by_brute_force(case):
     assert not (faces_of(plan) % 200).any()
 
 
-def test_a_narrow_search_claims_no_more_than_it_proved(case, monkeypatch):
+def test_a_partial_search_claims_no_more_than_it_proved(case, monkeypatch):
     best = rc.hedge(case, 20, lot=70, fresh=0)
-    monkeypatch.setattr(lots, "_MOST_SEARCHED", 0)
+    monkeypatch.setattr(lots, "_MOST_BONDS", 0)
     plan = rc.hedge(case, 20, lot=70, fresh=0)
     assert not plan.lots.optimal
     assert plan.cost * (1 - plan.lots.gap) <= best.cost <= plan.cost + 1e-6
