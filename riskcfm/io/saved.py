@@ -4,6 +4,7 @@ import dataclasses
 import datetime as dt
 import json
 import math
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -66,6 +67,8 @@ def to_json(plan: Plan | Policy) -> bytes:
 
 def save_plan(plan: Plan | Policy, path: PathLike) -> None:
     """Write a plan with its case, seed and options, or a pension policy. The write is atomic."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a file's path, not {type(path).__name__}.")
     write_files(Path(path).parent, {Path(path).name: to_json(plan)})
 
 

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -43,6 +43,9 @@ def write_report(
     """
     if not isinstance(folder, str | os.PathLike):
         raise InputError(f"folder must be a path, not {type(folder).__name__}.")
+    for name, listed in (("notices", notices), ("protect", protect)):
+        if isinstance(listed, str) or not isinstance(listed, Iterable):
+            raise InputError(f"{name} must be a list, not {type(listed).__name__}.")
     if isinstance(result, Plan):
         # A plan of one's own, or an old one, has none yet. One put together by hand may get none.
         with suppress(InputError):

@@ -53,7 +53,7 @@ def verdict(plan: Plan) -> str | None:
     if terms.source in ("rates", "prices") or terms.scenario_liabilities:
         remedy = "Solve on more scenarios, or with a lower --threshold."
     elif certificate is not None:
-        remedy = "The plan was certified on other scenarios: more of them would settle it."
+        remedy = "Its certificate came from another sample, under the rate model."
     return (
         f"The limit {outcome} on fresh scenarios: {found} against a limit of {limit}, and "
         f"bPOE is {fresh.bpoe:.2%} against {1 - risk.alpha:.2%}. {remedy}"

@@ -1,6 +1,7 @@
 import multiprocessing
 import pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 
@@ -27,6 +28,23 @@ def test_threads_give_the_same_results(small_case, expected):
 def test_processes_give_the_same_results(small_case, expected):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
         assert results(small_case(), executor) == expected
+
+
+def test_a_rate_model_from_a_notebook_goes_to_workers_and_back(small_case):
+    case = small_case()
+
+    class Wrapped:
+        curve, simulate = case.model.curve, staticmethod(case.model.simulate)
+
+        def discount(self, time, terms, states):
+            return case.model.zero_price(time, time + terms, states[:, None])
+
+    own = replace(case, model=Wrapped())
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        (plan,) = rc.replicate(own, 30, [1], fresh=2000, executor=executor)
+    assert isinstance(plan.case.model, Wrapped)
+    usual = rc.hedge(case, 30, seed=1, fresh=2000)
+    assert (plan.cost, plan.validation.cvar) == pytest.approx((usual.cost, usual.validation.cvar))
 
 
 def test_workers_get_seeds_not_scenarios(example):

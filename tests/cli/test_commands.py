@@ -12,6 +12,8 @@ from riskcfm.cli.samples import COMMANDS
 
 CASE = "--liabilities liabilities.csv --bonds bonds.csv --date 2026-01-15"
 EXAMPLE = "hedge --example iyengar-ma --scenarios 50"
+LONG = "--liabilities long_liabilities.csv --bonds bonds.csv --date 2026-01-15 --curve curve.csv"
+OWN = f"hedge {LONG} --paths short_rates.csv"
 
 
 @pytest.fixture(scope="module")
@@ -98,6 +100,12 @@ def test_the_json_keys(cli):
         (f"{EXAMPLE} --certify", 2, "--scenarios cannot be used with --certify"),
         (f"{EXAMPLE} --budget 1000", 3, "above the budget"),
         ("hedge --example iyengar-ma --scenarios 1000000000", 2, "GB of memory"),
+        (f"{EXAMPLE} --stress london", 2, "new-york-7 or bermuda-9"),
+        (f"{EXAMPLE} --buy-every 0", 2, "--buy-every"),
+        (f"{EXAMPLE} --time-limit 5", 2, "without --lot"),
+        (f"{EXAMPLE} --hold-back 25%", 2, "without --paths"),
+        (f"{OWN} --hold-back 25", 2, "like 25%"),
+        (f"{OWN} --fresh-paths ./short_rates.csv", 2, "must differ"),
         ("frontier --example iyengar-ma --from 1", 2, "both --from and --to"),
         ("frontier --example iyengar-ma --points 5000", 2, "past the limit of 1,000"),
         ("pension --cap bonds", 2, "ASSET=SHARE"),
@@ -108,6 +116,36 @@ def test_errors_have_a_message_and_an_exit_code(cli, command, code, message):
     run = cli(command, "--json")
     assert (run.code, run.out) == (code, "")
     assert message in run.err
+
+
+def test_a_desk_s_plan(cli):
+    desk = "--carry 0 --lot 10 --buy-every 60 --stress bermuda-9 --scenarios 50 --fresh 1000"
+    result = cli("hedge", LONG, desk, "--json").json
+    assert {each["face"] % 10 for each in result["holdings"]} == {0}
+    assert {round(each["time"]) % 5 for each in result["purchases"]} == {0}
+    assert result["present_value"] < result["cost_without_lots"] <= result["cost"]
+    assert max(each["shortfall"] for each in result["stresses"] if each["set"] == "bermuda-9") <= 0
+
+
+def test_scenarios_are_held_back_or_given_for_validation(cli):
+    paths = len(rc.read_scenarios("short_rates.csv", date="2026-01-15"))
+    run = cli(OWN, "--hold-back 25% --json --out plan")
+    counts = [run.json[part]["scenarios"] for part in ("risk", "validation")]
+    assert counts == [0.75 * paths, 0.25 * paths]
+    assert "may not follow" not in run.err
+    again = cli("validate plan/plan.json --fresh-paths short_rates.csv --json")
+    assert again.json["validation"]["scenarios"] == paths
+    assert "may not follow" in cli("validate plan/plan.json --scenarios 1000").err
+
+
+def test_real_input_is_pointed_to_carry_and_a_fitted_model(cli):
+    def pointed(*command):
+        shown = cli(*command, "--fresh 0").out
+        return "--carry 0" in shown, "--model us-treasury" in shown
+
+    assert pointed("hedge", LONG, "--scenarios 20") == (True, True)
+    assert pointed("hedge", LONG, "--scenarios 20 --carry 0 --model us-treasury") == (False, False)
+    assert pointed(EXAMPLE) == (False, False)
 
 
 def test_a_solver_failure_exits_with_1(cli, monkeypatch):

@@ -2,11 +2,14 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import openpyxl
 import pytest
 
 import riskcfm as rc
+from riskcfm.report.summary import summarize
+from riskcfm.report.text import rounded_apart
 
 IDS = ["=1+1", "<b>bold</b>", r"$\x$", "[red]", "esc\x1b[2J", "国債"]
 
@@ -36,6 +39,41 @@ def test_the_page_is_whole_and_self_contained(report):
         assert text in page
     assert not re.search("<b>|<script|\x1b", page)
     assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 6
+
+
+def test_the_page_opens_with_the_decision(report):
+    page = (report[1] / "report.html").read_text(encoding="utf-8")
+    marks = ["present value<", ">Cost<", ">Riskless ladder<", "fresh scenarios", 'alt="Receipts']
+    marks += ['alt="The cash balance', 'alt="What is bought later', "<table", "New York 7"]
+    places = [page.index(mark) for mark in marks]
+    assert places == sorted(places)
+    assert "no regulatory filing" in page
+
+
+def test_headlines_are_rounded_but_kept_apart():
+    assert rounded_apart(63_709_563_789.24, 250_300.4, 1286.527) == [
+        "63.71 bn",
+        "250,300",
+        "1,286.53",
+    ]
+    assert rounded_apart(15_853_907, 15_852_155) == ["15.854 M", "15.852 M"]
+
+
+def test_a_cheaper_ladder_is_pointed_out(report):
+    plan = report[0]
+    assert plan.riskless_cost == pytest.approx(rc.match(plan.case).cost)
+    for ladder, is_said in ((plan.cost - 1, True), (plan.cost, False)):
+        advice = summarize(replace(plan, riskless_cost=ladder)).advice
+        assert any("ladder is cheaper" in sentence for sentence in advice) == is_said
+
+
+def test_a_report_speaks_of_the_user_s_loss(report):
+    def in_hundreds(ledger):
+        return ledger.max_shortfall / 100
+
+    summary = summarize(rc.hedge(report[0].case, 20, loss=in_hundreds, fresh=1000))
+    assert "Risk of your loss (in_hundreds)" in summary.tables
+    assert "CVaR of your loss (in_hundreds)" in summary.verdict
 
 
 def test_the_page_in_a_browser(report, tmp_path):
