@@ -68,13 +68,13 @@ def show(summary: "Summary") -> None:
 
 
 def _facts(summary: "Summary") -> dict[str, str]:
-    """A headline amount is rounded first, and then given in full."""
-    facts = dict(summary.facts)
+    """The headline amounts come first, each rounded and then in full."""
+    facts = {}
     for name, (figure, remark) in summary.headline.items():
-        whole = facts.get(name, figure)
+        whole = summary.facts.get(name, figure)
         more = "; ".join(filter(None, [whole if whole != figure else "", remark]))
         facts[name] = f"{figure} ({more})" if more else figure
-    return facts
+    return facts | {name: text for name, text in summary.facts.items() if name not in facts}
 
 
 def _print_pairs(console: Console, pairs: dict[str, str]) -> None:

@@ -268,6 +268,8 @@ class Plan:
         facts = {}
         if self.present_value is not None:
             facts["Liabilities' present value"] = money(self.present_value)
+        if self.held_value is not None:
+            facts["Value of bonds already held"] = money(self.held_value)
         if self.riskless_cost is not None:
             cheaper = ", which is cheaper" if self.ladder_is_cheaper else ""
             facts["Riskless ladder"] = money(self.riskless_cost) + cheaper

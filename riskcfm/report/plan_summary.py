@@ -1,5 +1,6 @@
 """What is said of a plan."""
 
+import numpy as np
 import pandas as pd
 
 from riskcfm.ledger.plan import Plan, Risk
@@ -65,7 +66,7 @@ def summary_of(plan: Plan) -> Summary:
         long_tables,
         verdict(plan),
         advice(plan),
-        headline=_headline(plan),
+        headline={} if plan.terms is None else _headline(plan),
         holds=plan.limit_holds,
         notes={STRESSES: STRESS_NOTE},
     )
@@ -95,9 +96,9 @@ def _facts(plan: Plan) -> dict[str, str]:
     facts = {"Cost": amount(plan.cost)}
     due_today = plan.cost - plan.cash - plan.holdings["cost"].sum()
     if abs(due_today) > 1e-9 * abs(plan.cost):
-        facts["of which due today"] = amount(due_today, plan.cost)
+        facts["Due today, within the cost"] = amount(due_today, plan.cost)
     if plan.cash:
-        facts["of which held as cash"] = amount(plan.cash, plan.cost)
+        facts["Held as cash, within the cost"] = amount(plan.cash, plan.cost)
     facts |= {_DETAILS[k]: amount(v, plan.cost) for k, v in plan.details.items() if k in _DETAILS}
     if plan.certificate is not None and plan.certificate.margin is not None:
         size = None if plan.risk is None else 1e6 * plan.risk.tolerance
@@ -131,9 +132,13 @@ def _later_by_bond(plan: Plan) -> pd.DataFrame:
 
 
 def worst_stresses(stresses: pd.DataFrame) -> pd.DataFrame:
-    worst = stresses.loc[stresses.groupby("set", sort=False)["shortfall"].idxmax()]
-    titles = [STRESS_SETS[name].title for name in worst["set"]]
-    return worst.assign(set=titles).rename(columns={"scenario": "worst_stress"})
+    rows = []
+    for name, table in stresses.groupby("set", sort=False):
+        worst = table.loc[table["shortfall"].idxmax()]
+        is_level = np.allclose(table["shortfall"], worst["shortfall"], rtol=1e-9, atol=0)
+        which = "all alike" if is_level else worst["scenario"]
+        rows.append((STRESS_SETS[name].title, which, worst["shortfall"]))
+    return pd.DataFrame(rows, columns=["set", "worst_stress", "shortfall"])
 
 
 def _risk_table(plan: Plan, risk: Risk) -> pd.DataFrame:

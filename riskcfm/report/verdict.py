@@ -83,8 +83,8 @@ def pointers(plan: Plan) -> list[str]:
         )
     if terms.source == "model" and is_default_model(plan.case.model):
         said.append(
-            "Hull-White's long rates move much less than real ones have. For a model fitted to "
-            "history, use --model us-treasury or --history FILE."
+            "At its usual parameters, Hull-White's long rates move much less than real ones have. "
+            "For a model fitted to history, use --model us-treasury or --history FILE."
         )
     return said
 
