@@ -117,9 +117,8 @@ def _of_table(table: BondTable, case: Case, indexing: Indexing | None) -> Liabil
     for bond, face in zip(bonds, _faces(table, bonds) if bonds else (), strict=True):
         if not bond.has_matured(case.date):
             # Its holder gets the next coupon even if a buyer would not.
-            paid = replace(bond, accrued=None, ex_dividend=False).settle(case.date, case.calendar)[
-                1
-            ]
+            owned = replace(bond, accrued=None, ex_dividend=False)
+            _, paid = owned.settle(case.date, case.calendar)
             times.append(paid.times)
             payments.append(face * paid.amounts)
     if not times:

@@ -24,6 +24,7 @@ from riskcfm.wording import money, some_of
 
 # Measured: the arrays of scenarios by dates that a hedge holds at its peak.
 _ARRAYS_IN_A_SOLVE = 3
+_ABOVE_REAL_YIELDS = 0.0075
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,8 @@ class Case:
                 "The us-treasury model is fitted to nominal yields, so it cannot go with --real. "
                 "Use --model hull-white, or give a --history of real yields."
             )
+        if self.real and self.model is not None:
+            _doubt_a_nominal_curve(self.model.curve, self.settlements)
 
     @property
     def real(self) -> bool:
@@ -203,6 +206,21 @@ def _not_matured(bonds: tuple[Bond, ...], today: dt.date | None) -> tuple[Bond, 
         matured = [bond.id for bond in bonds if bond.has_matured(today)]
         notify(f"Left out {len(matured)} matured bond(s): {some_of(matured)}.")
     return live
+
+
+def _doubt_a_nominal_curve(curve: Curve, settlements: list[tuple[float, Payments]]) -> None:
+    """A real curve prices the linked bonds. A nominal one lies above them by expected inflation."""
+    above = np.median(
+        [
+            np.log(price / (100 * curve.discount(paid.times) @ paid.amounts)) / paid.times[-1]
+            for price, paid in settlements
+        ]
+    )
+    if above > _ABOVE_REAL_YIELDS:
+        notify(
+            f"The curve lies about {100 * above:.1f} points above the linked bonds' yields, as a "
+            "nominal curve would. In real terms, give a curve of real yields."
+        )
 
 
 def _still_due(liabilities: Liabilities, today: dt.date | None) -> Liabilities:

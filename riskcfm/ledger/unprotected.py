@@ -1,4 +1,4 @@
-"""What a plan in real terms leaves open to inflation: cash kept for years when no bond matures."""
+"""What a plan in real terms leaves open to inflation: cash carried between maturities."""
 
 import datetime as dt
 from dataclasses import replace
@@ -15,7 +15,7 @@ from riskcfm.wording import money, some_of
 
 def with_unprotected_cash(plan: Plan) -> Plan:
     """Name a real plan's gaps in a notice, and in ``details["unprotected"]``."""
-    if plan.case.bonds[0].index_ratio is None or (gaps := _gaps(plan)).empty:
+    if not plan.case.real or (gaps := _gaps(plan)).empty:
         return plan
     prefix = "" if plan.case.date else "year "
     named = [
@@ -23,27 +23,37 @@ def with_unprotected_cash(plan: Plan) -> Plan:
         for first, last, amount in gaps.itertuples(index=False)
     ]
     notify(
-        "Cash that is kept for years in which none of the plan's bonds matures is not protected "
-        f"from inflation: {some_of(named, 8)}, in today's money. It must earn inflation as well "
-        "as the real rate assumed for it."
+        "Cash that is carried across a gap between maturities is not protected from inflation: "
+        f"{some_of(named, 8)}, in today's money. It must earn inflation as well as the real rate "
+        "assumed for it."
     )
     return replace(plan, details={**plan.details, "unprotected": gaps})
 
 
 def _gaps(plan: Plan) -> pd.DataFrame:
-    """Each run of years with no maturity, and the most by which its outgoings pass its receipts."""
-    case, flows = plan.case, plan.cash_flows[plan.cash_flows["time"] > 0]
-    maturities = np.array([case.years_until(when) for when in plan.holdings["maturity"]])
-    years, covered = _years(flows["time"].to_numpy(), case.date), _years(maturities, case.date)
-    # Years in one gap have the same number of maturities before them.
-    gap = np.searchsorted(np.sort(covered), years)
-    inside, rows = ~np.isin(years, covered), []
-    for each in np.unique(gap[inside]):
-        net = np.where(inside & (gap == each), flows["net"], 0)
-        needed, short = float(np.max(-np.cumsum(net))), years[net < 0]
-        if needed > TIE * flows["liabilities"].abs().max():
-            rows.append((int(short[0]), int(short[-1]), needed))
+    """Each run of dates over a year from the last maturity, and the most cash that it draws on."""
+    case, flows = plan.case, plan.cash_flows
+    times, net = flows["time"].to_numpy(), flows["net"].to_numpy() - _kept_over_a_year(plan)
+    maturities = np.sort([0, *map(case.years_until, plan.holdings["maturity"])])
+    last = np.searchsorted(maturities, times + SAME_TIME) - 1
+    in_a_gap, rows = times - maturities[last] > 1 - SAME_TIME, []
+    for gap in np.unique(last[in_a_gap]):
+        drawn = np.where(in_a_gap & (last == gap), -net, 0)
+        if (needed := float(drawn.cumsum().max())) > TIE * flows["liabilities"].abs().max():
+            years = _years(times[drawn > 0], case.date)
+            rows.append((int(years[0]), int(years[-1]), needed))
     return pd.DataFrame(rows, columns=["first_year", "last_year", "amount"])
+
+
+def _kept_over_a_year(plan: Plan) -> Array:
+    """By date, the receipts that came a year or more earlier, and waited for it as cash."""
+    case, times = plan.case, plan.cash_flows["time"].to_numpy()
+    faces, kept = plan.holdings.set_index("id")["face"], np.zeros(times.size + 1)
+    for bond, (_, paid) in zip(case.bonds, case.settlements, strict=True):
+        dates = np.searchsorted(times, paid.times - SAME_TIME)
+        waited = np.r_[times, 0][dates] - paid.times > 1 - SAME_TIME
+        np.add.at(kept, dates, faces.get(bond.id, 0) * paid.amounts * waited)
+    return kept[:-1]
 
 
 def _years(times: Array, today: dt.date | None) -> Array:

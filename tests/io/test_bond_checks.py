@@ -238,6 +238,11 @@ def test_accrued_interest_shows_a_lost_coupon(read):
     assert (list(bonds), "B0 (row 2) has accrued interest, but no" in said) == (["B1", "B2"], True)
 
 
+def test_a_table_in_which_nothing_fits_is_an_error(read):
+    with pytest.raises(rc.InputError, match="no bond to buy: 2 whose figures disagree"):
+        read(market(13, 2), "price,accrued,yield", change=lambda *_: {"accrued": -60.0})
+
+
 def test_running_yields_are_passed_over(read):
     def running(_, row):
         return {"yield": 100 * row["coupon"] / row["price"]}

@@ -144,6 +144,29 @@ def test_the_cash_kept_for_a_gap_is_named(real):
     assert f"{2 * (100_000 - coupons):,.2f} for 2028 to 2029" in run.err
 
 
+@pytest.mark.parametrize(
+    ("due", "gaps"),
+    [
+        (["2027-01-15", "2028-01-15", "2029-01-15", "2031-01-15"], [(2028, 2029, 200)]),
+        (["2029-06-30", "2030-12-31"], [(2029, 2029, 100)]),
+        (["2026-06-30", "2026-12-31", "2027-06-30", "2030-12-31"], []),
+    ],
+)
+def test_gaps_are_found_on_any_dates(due, gaps):
+    terms = ((2026, 99), (2030, 90))
+    bonds = [rc.Bond(str(y), price, 0, f"{y}-10-15", index_ratio=1.2) for y, price in terms]
+    plan = rc.match(rc.Case(rc.Liabilities(due, [100] * len(due)), bonds, TODAY))
+    found = plan.details["unprotected"].round(6).to_numpy() if gaps else []
+    assert ("unprotected" in plan.details, [tuple(row) for row in found]) == (bool(gaps), gaps)
+
+
+def test_a_nominal_curve_is_pointed_out(real, write):
+    for rate, is_doubted in (("1.5%", False), ("4%", True)):
+        curve = write(f"maturity,rate\n1,{rate}\n10,{rate}", "curve.csv")
+        run = real("hedge --scenarios 20 --fresh 0", "--curve", curve)
+        assert (run.code, "as a nominal curve would" in run.err) == (0, is_doubted)
+
+
 @pytest.mark.parametrize("command", ["immunize --rate 1.5%", "robust --r-min 0 --r-max 3%"])
 def test_the_other_models_work_in_real_terms(real, command):
     plan = real(command, "--json").json

@@ -49,6 +49,8 @@ def checked(
     )
     bonds = _without(table, check.bonds, [next(filter(None, each), None) for each in found])
 
+    if not bonds:
+        return bonds
     if is_dated and today and check.day:
         bonds = _with_first_coupons(table, bonds, check.day)
         if check.day != today:
@@ -56,8 +58,7 @@ def checked(
         ex_dividend.name_those_by_rule(table, bonds, today)
     if is_frequency_open:
         _doubt_the_frequency(table, bonds, calendar)
-    if bonds:
-        yields.name_the_implausible(table, bonds, today)
+    yields.name_the_implausible(table, bonds, today)
     return bonds
 
 

@@ -39,7 +39,7 @@ class Figures(NamedTuple):
         """To the last digit that is not 0, but to two decimals if any of them has that many."""
         exact = [np.abs(values - values.round(places)) < 1e-9 for places in range(6)]
         places = np.select([*exact, np.isnan(values)], [*range(6), 0], 6)
-        return cls(values, 10.0 ** -np.maximum(places, np.clip(places.max(initial=0), 1, 2)))
+        return cls(values, 10.0 ** -np.maximum(places, np.clip(places.max(), 1, 2)))
 
     def times(self, factor: Array | float) -> "Figures":
         return Figures(self.values * factor, self.errors * factor)
