@@ -243,6 +243,13 @@ def test_a_table_in_which_nothing_fits_is_an_error(read):
         read(market(13, 2), "price,accrued,yield", change=lambda *_: {"accrued": -60.0})
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rates", [(0.05, 0.15), (0.0005, 0.0015)])
+def test_yields_near_zero_in_either_unit(write, rates):
+    rows = "a,99.950,0,1,{}\nb,99.701,0,2,{}".format(*rates)
+    assert len(rc.read_bonds(write(f"id,price,coupon,maturity,yield\n{rows}"))) == 2
+
+
 def test_running_yields_are_passed_over(read):
     def running(_, row):
         return {"yield": 100 * row["coupon"] / row["price"]}

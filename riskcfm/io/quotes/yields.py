@@ -59,6 +59,11 @@ class YieldCheck:
         known = np.flatnonzero(~np.isnan(self.yields.values) & can_price).tolist()
         self.known = [position for position in known if not bonds[position].has_matured(day)]
         self.spreads = prices.spreads(table, np.array([bond.price for bond in bonds]))
+        if self.known and (read := self._typical_miss()) > _PRICE_SLACK:
+            # Percentages near 0 look like fractions.
+            as_read, self.yields = self.yields, self.yields.times(0.01)
+            if self._typical_miss() > read / 10:
+                self.yields = as_read
         if self._are_running_yields():
             self.known = []
 
