@@ -221,7 +221,14 @@ def test_accrued_interest_in_other_units(read, scale, words):
 
 def test_a_column_of_zeros_is_no_accrued_interest(read):
     truths = market(10, 5)
-    assert_exact(read(truths, "price,accrued", change=lambda *_: {"accrued": 0})[0], truths)
+    bonds, said = read(truths, "price,accrued", change=lambda *_: {"accrued": 0})
+    assert_exact(bonds, truths)
+    assert "0 throughout" in said
+
+
+def test_a_table_priced_on_a_coupon_date_accrues_from_then(read):
+    truths = [*market(9, 4), Truth(4, dt.date(2030, 6, 15))]
+    assert_exact(read(truths, "price,accrued", priced=dt.date(2025, 12, 15))[0], truths)
 
 
 def test_yields_show_that_prices_are_dirty(read):

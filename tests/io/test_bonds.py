@@ -292,6 +292,10 @@ def test_bonds_in_several_currencies_are_pointed_out(write):
         read(write("id,price,coupon,maturity,ccy\na,99,4,2,USD\nb,99,4,2,EUR\n"))
 
 
+def test_a_bond_in_years_keeps_its_accrued_interest_of_zero(write):
+    assert read(write("id,price,coupon,maturity,accrued\na,99,4,1.25,0\n"))[0].settle()[0] == 99
+
+
 def test_accrued_interest_for_a_lot_needs_the_date(write):
     with pytest.raises(rc.InputError, match="row 2: accrued interest of 41.4.*--date"):
         read(write("id,price,coupon,maturity,accrued\na,99,4,2026-06-30,41.4\n"))

@@ -19,7 +19,7 @@ from riskcfm.io.quotes.readings import (
     with_a_long_first_coupon,
 )
 from riskcfm.io.quotes.table import BondTable, sample
-from riskcfm.market.bonds import Bond, coupons_of
+from riskcfm.market.bonds import Bond, coupons_of, full_price
 from riskcfm.wording import some_of
 
 _DAY = dt.timedelta(1)
@@ -43,6 +43,15 @@ def check_accrued(table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt
     problems: list[str | None] = [None] * len(bonds)
     source, day = _best_source(amounts.accrued_sources(table, bonds, quotes), bonds, today)
     if source is None:
+        zeros = amounts.stated_accrued(table) == 0
+        live = [
+            b for b, zero in zip(bonds, zeros, strict=True) if zero and not b.has_matured(today)
+        ]
+        if any(full_price(bond, today) != bond.price for bond in live):
+            notify(
+                f"{table.source}: the accrued interest is 0 throughout, so it is worked out "
+                "instead. If the prices include it, name their column `dirty price`."
+            )
         return Checked(bonds, problems, today, False)
     if source.note:
         notify(f"{table.source}: {source.note}")
@@ -62,9 +71,11 @@ def check_accrued(table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt
             continue
         for change in _changes(claim.bond, bond):
             changed[change].append(bond.id)
-        checked[position] = source.applied(bond, claim.accrued)
-        if bond.issue_date != claim.bond.issue_date:  # The dates found give it without rounding.
-            checked[position] = source._replace(is_quoted=False).applied(bond, claim.accrued)
+        # An odd coupon's dates give the figure without rounding, and 0 would mark a dirty price.
+        is_paid = (
+            source.is_quoted and claim.accrued != 0 and bond.issue_date == claim.bond.issue_date
+        )
+        checked[position] = source._replace(is_quoted=is_paid).applied(bond, claim.accrued)
     for position in np.flatnonzero(np.abs(source.figures.values) > source.figures.errors).tolist():
         if source.is_quoted and not bonds[position].coupon:
             problems[position] = "accrued interest, but no coupon"

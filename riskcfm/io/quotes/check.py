@@ -11,9 +11,9 @@ from riskcfm.io.quotes import amounts, ex_dividend, terms, yields
 from riskcfm.io.quotes.accrued import check_accrued
 from riskcfm.io.quotes.prices import Quotes
 from riskcfm.io.quotes.readings import with_a_long_first_coupon
-from riskcfm.io.quotes.table import BondTable, kept
+from riskcfm.io.quotes.table import BondTable, Figures, kept
 from riskcfm.market.bond_yields import Flows
-from riskcfm.market.bonds import Bond, coupons_of
+from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend
 from riskcfm.wording import some_of
 
 # The ISINs of countries whose bonds mostly pay once a year.
@@ -64,9 +64,9 @@ def checked(
 
 def _with_accrued_as_stated(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Bond]:
     """With no dates to work it out from, accrued interest can only be checked for its size."""
-    source = next(iter(amounts.accrued_sources(table, bonds, quotes)))
+    source = amounts.accrued_sources(table, bonds, quotes)[0]
     if source.is_a_guess:
-        return bonds
+        source = amounts.Source(Figures.rounded(amounts.stated_accrued(table)))
     stated = []
     for row, bond, accrued in zip(table.rows, bonds, source.figures.values.tolist(), strict=True):
         if abs(accrued) > min(2 * bond.coupon + 0.01, bond.price):
@@ -103,11 +103,11 @@ def _moved(table: BondTable, bonds: list[Bond], priced_on: dt.date, today: dt.da
     )
     moved = []
     for bond, is_gilt in zip(bonds, ex_dividend.gilts(table, "none"), strict=True):
-        if accrued := bond.accrued:
-            if is_gilt:
-                bond = replace(bond, ex_dividend="gilt")
-            elif accrued < 0:
-                bond = replace(bond, ex_dividend=min(priced_on, today))
+        if not bond.has_matured(priced_on) and is_ex_dividend(bond, priced_on):
+            bond = replace(bond, ex_dividend=min(priced_on, today))
+        if is_gilt:
+            bond = replace(bond, ex_dividend="gilt")
+        if bond.accrued:  # 0 marks a dirty price.
             bond = replace(bond, accrued=None)
         moved.append(bond)
     return moved
