@@ -134,7 +134,10 @@ def _is_reproduced(plan: Plan, terms: Terms) -> bool:
     risk = plan.risk
     if terms.seed is None or risk is None:
         return False
-    losses = shortfalls(plan, plan.case.simulate(risk.scenarios, terms.seed)).max(axis=0)
+    try:
+        losses = shortfalls(plan, plan.case.simulate(risk.scenarios, terms.seed)).max(axis=0)
+    except InputError:  # They need not fit in this machine's memory.
+        return False
     again = Risk.of(losses, None, risk.alpha, risk.threshold, risk.tolerance)
     return max(abs(again.cvar - risk.cvar), abs(again.var - risk.var)) <= risk.tolerance
 
