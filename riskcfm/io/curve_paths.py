@@ -123,6 +123,8 @@ def _of_each_path(weights: Column, path_of: Array) -> Array:
 
 def as_continuous(source: object, kind: str, tenors: Array, rates: Array) -> Array:
     """Yields of a kind, shaped (scenarios, times, tenors), as continuous zero rates."""
+    if tenors.max() > limits.YEARS:
+        raise InputError(f"{source}: a tenor of {tenors.max():g} years is past {limits.YEARS}.")
     flat = rates.reshape(-1, tenors.size)
     zeros: Array = np.empty(flat.shape)
     for start in range(0, len(flat), _CURVES_AT_ONCE):

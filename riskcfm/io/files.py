@@ -14,7 +14,15 @@ PathLike = str | os.PathLike[str]
 _UNPACKED_BYTES = 5 * limits.FILE_BYTES
 
 
+def require_path(path: object) -> None:
+    """A whole number would otherwise be opened as a file descriptor."""
+    name = os.fspath(path) if isinstance(path, os.PathLike) else path
+    if not isinstance(name, str | bytes) or b"\0" in os.fsencode(name):
+        raise InputError(f"A file or folder is named by text or a Path, not {path!r:.60}.")
+
+
 def read_bytes(path: PathLike) -> bytes:
+    require_path(path)
     try:
         with open(path, "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > limits.FILE_BYTES
@@ -47,6 +55,7 @@ def zip_members(path: PathLike, data: bytes) -> list[str] | None:
 
 def require_writable(folder: PathLike) -> None:
     """Fail before a long run rather than after it."""
+    require_path(folder)
     target = Path(folder).absolute()
     existing = next(each for each in [target, *target.parents] if os.path.lexists(each))
     if not existing.is_dir() or not os.access(existing, os.W_OK):
@@ -55,8 +64,8 @@ def require_writable(folder: PathLike) -> None:
 
 def write_files(folder: PathLike, contents: dict[str, bytes]) -> None:
     """No file is replaced until every one has been written whole beside it."""
+    require_writable(folder)
     target, staged = Path(folder), {}
-    require_writable(target)
     try:
         target.mkdir(parents=True, exist_ok=True)
         for name, data in contents.items():

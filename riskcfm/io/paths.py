@@ -1,9 +1,9 @@
 """Files of scenarios and of pension paths, as tables or NumPy archives."""
 
 import datetime as dt
+import os
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,13 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io import curve_paths
 from riskcfm.io.archives import read_archive, real_numbers, years_of
-from riskcfm.io.files import PathLike
+from riskcfm.io.files import PathLike, require_path
 from riskcfm.io.format import TableFormat
 from riskcfm.io.rate_units import rates
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.cells import FAULT, is_value, key
 from riskcfm.io.tables.column import Column
+from riskcfm.io.tables.dialect import require_dialect
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import Table
 from riskcfm.io.yields.quotes import IN_WORDS
@@ -81,8 +82,10 @@ def read_scenarios(
         ``curve_kind`` says what the curves' yields are, and ``rate_unit`` their unit in a table.
     """
     format = format or TableFormat()
+    require_dialect(format)
+    require_path(path)
     today = None if date is None else checks.day("date", date)
-    if Path(path).is_dir():
+    if os.path.isdir(path):
         given = curve_paths.curves_of_folder(path, format)
     elif arrays := read_archive(path, {"times"}, _ARRAYS):
         given = _of_archive(path, arrays, today, format)

@@ -130,6 +130,8 @@ def _days(dates: Iterable[dt.date | str] | Days) -> Days:
         for day in (dates.min(), dates.max()):
             checks.day("A date of the history", day)
         return dates.astype("M8[D]")
+    if not np.iterable(dates):
+        raise InputError(f"The history's dates must be a list of dates, not {dates!r}.")
     return np.array([checks.day("A date of the history", day) for day in dates], dtype="M8[D]")
 
 

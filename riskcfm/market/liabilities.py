@@ -26,7 +26,10 @@ class Liabilities:
     amounts: tuple[float, ...]
 
     def __init__(self, when: Iterable[float] | Iterable[dt.date | str], amounts: ArrayLike) -> None:
-        moments: list[Any] = list(when)
+        try:
+            moments: list[Any] = list(when)
+        except TypeError:
+            raise InputError(f"when must be a list of dates or times, not {when!r}.") from None
         sums = checks.finite_array("The liabilities' amounts", amounts, 1)
         if len(moments) != sums.size or not moments:
             raise InputError(

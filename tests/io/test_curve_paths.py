@@ -60,6 +60,8 @@ def test_probabilities_and_liabilities(write):
         ("up,1", "up,0", "differs|no curve"),
         ("up,1", ",1", "row 3.*names no scenario"),
         ("Scenario", "Szenario", "--column paths.scenario=N"),
+        ("6M,10Y", "1,1e9", "row 2.*Maturities lie between 0 and 200"),
+        ("6M,10Y", "-1,2", "row 2.*Maturities lie between 0 and 200"),
         ("Time", "Step", "--column paths.month=2"),
     ],
 )

@@ -78,6 +78,7 @@ LAYOUTS = {
     "FRED": (wide("observation_date,DGS1,DGS10\n2026-01-01,.,."), "par"),
     "Bundesbank": (BUNDESBANK, "zero"),
     "Bank of England": (wide(",UK nominal spot curve,\n\nMaturity,,\nyears:,1.00,10.00\n#VALUE!,,", ["14 Jan 26", "15 Jan 26"]), "continuous"),
+    "moved a column right": (wide(",,Spot curve\n,years:,1,10", [f",{day}" for day in DAYS]), "continuous"),
     "its short end": (wide(",UK nominal spot curve,\nmonths:,12,120\nyears:,1,10"), "continuous"),
     "Bank of Canada": ("Date, ZC100YR, ZC1000YR,\n2026-01-01, na, na,\n2026-01-14, -0.005, 0.031,\n2026-01-15, -0.0025, 0.03,\n", "continuous"),
     "Japan": (wide("Interest Rate,,,(Unit : %)\nDate,1Y,10Y,40Y", ["2026/1/14", "2026/1/15"], more=",-"), "par"),

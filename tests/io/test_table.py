@@ -168,3 +168,15 @@ def test_the_uss_files(data):
         due.when[0],
         2.226019973,
     )
+
+
+@pytest.mark.parametrize(
+    "reader", ["liabilities", "bonds", "curve", "history", "band", "scenarios", "pension_paths"]
+)
+def test_arguments_of_the_wrong_type(write, reader):
+    read = getattr(rc, f"read_{reader}")
+    for path in (None, 0, ["a.csv"], "a\0b"):
+        with pytest.raises(rc.InputError, match="text or a Path"):
+            read(path)
+    with pytest.raises(rc.InputError, match="must be a TableFormat"):
+        read(write(CLEAN), format="dmy")

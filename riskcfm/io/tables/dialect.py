@@ -35,7 +35,7 @@ class Dialect:
         try:
             codecs.lookup(self.encoding or "ascii")
             b" ".decode(self.encoding or "ascii", "ignore")
-        except LookupError:
+        except (LookupError, TypeError, ValueError):
             raise InputError(f"--encoding {self.encoding} is unknown. Try cp1250.") from None
         if not isinstance(self.columns or {}, Mapping):
             raise InputError('columns must map meanings to columns, like {"date": 1}.')
@@ -72,6 +72,11 @@ class Dialect:
             raise InputError(f"--column knows no meaning {name!r}. It knows, for {known}.")
         if not str(column).strip():
             raise InputError(f"--column {name}= needs a column's name or number.")
+
+
+def require_dialect(format: object) -> None:
+    if not isinstance(format, Dialect):
+        raise InputError(f"format must be a TableFormat, not {format!r:.60}.")
 
 
 Format = TypeVar("Format", bound=Dialect)

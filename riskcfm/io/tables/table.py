@@ -9,7 +9,7 @@ from riskcfm.io.files import PathLike
 from riskcfm.io.tables import cells, numbers
 from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column, quoted
-from riskcfm.io.tables.dialect import Format
+from riskcfm.io.tables.dialect import Format, require_dialect
 from riskcfm.io.tables.header import Layout, is_setting, locate
 from riskcfm.io.tables.mapping import Choice, columns_called, columns_chosen
 from riskcfm.io.tables.sheets import Row
@@ -20,6 +20,7 @@ class Table(Generic[Format]):
     """``keys`` are the columns' names in plain words, or the meanings that the user gave them."""
 
     def __init__(self, path: PathLike, layout: Layout, format: Format) -> None:
+        require_dialect(format)
         self.format = format
         self.name = layout.name
         self.sheet, self.above, self.header, body = locate(path, layout, self.format)

@@ -45,7 +45,7 @@ def choose(table: Table, series: list[Series]) -> Series:
     everything, wanted = _names(series), table.format.curve_name
     several = len(series) > 1
     if wanted is not None:
-        text = wanted.strip().lower()
+        text = str(wanted).strip().lower()
         named = [each for each in series if each.name.lower() == text] or [
             each for each in series if text in each.name.lower()
         ]
@@ -85,7 +85,7 @@ def kind_of(table: Table, series: Series, usual: str, *, silently: bool = False)
     if said in (None, "zero"):
         said = kind_in(" ".join([said or "", *_titles(table)])) or said
     # The Bank of England's sheets, known by this corner, say only "spot".
-    if said == "zero" and table.header.cells[0].lower() in ("years:", "months:"):
+    if said == "zero" and {"years:", "months:"} & set(map(str.lower, table.header.cells)):
         said = "continuous"
     if asked := table.format.curve_kind:
         if said not in (None, asked) and (said, asked) != ("zero", "continuous"):
@@ -153,6 +153,9 @@ def read_quotes(
     places = np.flatnonzero(is_wanted & ~np.isnan(values) & (tenors != 0))
     for place in places[np.abs(values[places]) >= 1]:
         raise error(place, f"would be a rate of {values[place]:.0%}. Check it, and --rate-unit.")
+    for place in places[(tenors[places] < 0) | (tenors[places] > limits.YEARS)]:
+        problem = f"is for {tenors[place]:g} years. Maturities lie between 0 and {limits.YEARS}."
+        raise error(place, problem)
     all_keys, rows = np.unique(keys[places], return_inverse=True)
     all_tenors, columns = np.unique(tenors[places], return_inverse=True)
     limits.require_memory(8.0 * all_keys.size * all_tenors.size, table.source, "Use fewer tenors.")
