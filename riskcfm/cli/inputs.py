@@ -48,7 +48,7 @@ def curve(
         flags.refuse("without --curve", curve_date=given.curve_date)
         return None
     date = _date("--curve-date", given.curve_date) or _date("--date", inputs.date)
-    return rc.read_curve(given.curve, date=date, format=table_format(format))
+    return rc.read_curve(given.curve, date=date, format=table_format(format), real=inputs.real)
 
 
 def with_held(case: "rc.Case", inputs: file_flags.Inputs, format: file_flags.Format) -> "rc.Case":

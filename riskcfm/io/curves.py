@@ -31,7 +31,11 @@ _BAND = Layout(
 
 
 def read_curve(
-    path: PathLike, *, date: dt.date | str | None = None, format: TableFormat | None = None
+    path: PathLike,
+    *,
+    date: dt.date | str | None = None,
+    format: TableFormat | None = None,
+    real: bool = False,
 ) -> Curve:
     """Read zero rates by maturity, or one day of a published table of curves.
 
@@ -44,6 +48,8 @@ def read_curve(
     format : TableFormat, optional
         ``curve_kind`` says what the yields are, ``rate_unit`` whether they are percentages, and
         ``curve_name`` which curve to read, where the file leaves these open.
+    real : bool
+        Whether real rates are meant. If not, a curve that looks like one brings a notice.
     """
     today = None if date is None else checks.day("date", date)
     file = published(path, "curve", format, today)
@@ -52,7 +58,7 @@ def read_curve(
     if not tenors.size:
         when = "" if day == UNDATED else f" for {day}. Give another --curve-date"
         raise InputError(f"{source} has no yields{when}.")
-    if file.is_wide and tenors[0] >= 5:
+    if file.is_wide and tenors[0] >= 5 and not real:
         notify(f"{source} starts at 5 years, like the real (TIPS) curve, which is for --real only.")
     with located(source):
         return Curve.of_kind(kind, tenors, quotes[0])

@@ -1,6 +1,7 @@
 """Synthetic figures in the layouts of central banks' and regulators' downloads."""
 
 import datetime as dt
+import warnings
 
 import numpy as np
 import openpyxl
@@ -248,6 +249,14 @@ def test_faults_in_a_history(write, text, message):
 )
 def test_a_month_stands_for_its_last_day(write, dates):
     assert history(write(f"{dates},3,4\n")).dates.tolist() == [dt.date(2024, 2, 29)]
+
+
+def test_a_real_curve_is_remarked_on_unless_one_is_meant(write):
+    path, format = write("Date,5 Yr,10 Yr\n2026-01-15,1.5,1.9\n"), rc.TableFormat(curve_kind="par")
+    with pytest.warns(rc.Notice, match="TIPS"):
+        rc.read_curve(path, format=format)
+    warnings.simplefilter("error")
+    rc.read_curve(path, format=format, real=True)
 
 
 def test_the_us_histories_agree_with_each_other(data):
