@@ -43,6 +43,8 @@ class Progress:
 
     def __call__(self, task: str, done: int, total: int) -> None:
         line = f"{task}: {done:,} of {total:,}"
+        if task.endswith(", percent"):
+            line = f"{task.removesuffix(', percent')}: {done}%"
         self._status.update(line)
         if not self._console.is_terminal and time.monotonic() - self._last > _QUIET_SECONDS:
             tell(line)

@@ -4,7 +4,6 @@ import dataclasses
 import datetime as dt
 import json
 import math
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ import pandas as pd
 
 from riskcfm import __version__
 from riskcfm.errors import InputError
-from riskcfm.io.files import PathLike, read_bytes, write_files
+from riskcfm.io.files import PathLike, read_bytes, require_path, write_files
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan, Risk, Validation
 from riskcfm.ledger.terms import Certificate, Lots, Terms, View
@@ -66,14 +65,20 @@ def to_json(plan: Plan | Policy) -> bytes:
 
 
 def save_plan(plan: Plan | Policy, path: PathLike) -> None:
-    """Write a plan with its case, seed and options, or a pension policy. The write is atomic."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a file's path, not {type(path).__name__}.")
+    """Write a plan with its case, seed and options, or a pension policy, as JSON.
+
+    Parameters
+    ----------
+    plan : Plan or Policy
+    path : path
+        Replaced only once the new file is whole.
+    """
+    require_path(path)
     write_files(Path(path).parent, {Path(path).name: to_json(plan)})
 
 
 def load_plan(path: PathLike) -> Plan | Policy:
-    """Read what ``save_plan`` or ``--out`` wrote."""
+    """Read what ``save_plan`` or ``--out`` wrote, with this release or any earlier one."""
     data = read_bytes(path)
     try:
         saved = json.loads(data)

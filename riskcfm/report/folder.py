@@ -1,7 +1,6 @@
 """Everything that ``--out`` writes."""
 
 import json
-import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +9,7 @@ import pandas as pd
 
 from riskcfm.analysis.backtest import Backtest
 from riskcfm.errors import InputError
-from riskcfm.io.files import PathLike, write_files
+from riskcfm.io.files import PathLike, require_path, write_files
 from riskcfm.io.saved import to_json
 from riskcfm.ledger.plan import Plan
 from riskcfm.models.benchmarks import with_benchmarks
@@ -41,8 +40,7 @@ def write_report(
     protect : sequence of paths
         Files that must not be replaced.
     """
-    if not isinstance(folder, str | os.PathLike):
-        raise InputError(f"folder must be a path, not {type(folder).__name__}.")
+    require_path(folder)
     for name, listed in (("notices", notices), ("protect", protect)):
         if isinstance(listed, str) or not isinstance(listed, Iterable):
             raise InputError(f"{name} must be a list, not {type(listed).__name__}.")
