@@ -4,11 +4,13 @@ import math
 from concurrent.futures import Executor
 from dataclasses import replace
 
+import numpy as np
+
 from riskcfm import checks
 from riskcfm.analysis.fresh import draw
 from riskcfm.analysis.intervals import FEWEST_IN_TAIL, cvar_bound
 from riskcfm.analysis.tasks import require_helpers
-from riskcfm.analysis.validation import require_streamable, summarize
+from riskcfm.analysis.validation import require_by_scenario, summarize
 from riskcfm.errors import InfeasibleError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
@@ -30,7 +32,7 @@ _FIT_TAIL, _FIT_FLOATS = 2_000, 6e6
 _TEST_TAIL, _TEST_FLOATS = 100_000, 2.5e8
 # Carry and rebalancing make rows long or nearly alike, so their fits are smaller.
 _SLOW_FIT = 0.1
-_MOST_REFITS = 4
+_MOST_REFITS, _MOST_HALVINGS = 4, 3
 
 
 def certify(
@@ -103,7 +105,7 @@ def certify(
             constraints=constraints,
         )
     )
-    require_streamable(hedger.ledger, loss)
+    require_by_scenario(hedger.ledger, loss)
     plan = plain = hedger.solve("cost", alpha, threshold, budget)
     assert plain.risk is not None
     margin = 0.0
@@ -117,8 +119,8 @@ def certify(
             if bound <= threshold:
                 break
             room = bound - cvar_bound(pilot, alpha, 0.5)
-            margin += bound - threshold + 0.1 * room + 1e-3 * plain.risk.tolerance
-            plan = _refitted(hedger, alpha, threshold, margin)
+            step = bound - threshold + 0.1 * room + 1e-3 * plain.risk.tolerance
+            plan, margin = _refitted(hedger, alpha, threshold, margin, step)
 
         sample = draw(plan, tested, (seed, 2 * attempt + 1), executor, progress, loss)
         test = summarize(plan, sample, seed, strictness)
@@ -149,11 +151,16 @@ def _sample_sizes(case: Case, alpha: float, *, is_slow: bool) -> tuple[int, int]
     return max(round(min(fitted, 2e5)), 100), math.ceil(round(tested, 3))
 
 
-def _refitted(hedger: Hedger, alpha: float, threshold: float, margin: float) -> Plan:
-    try:
-        return hedger.solve("cost", alpha, threshold, margin=margin)
-    except InfeasibleError as error:
-        raise InfeasibleError(
-            f"No plan can be certified. That needs a margin of {money(margin)} below the "
-            f"threshold, which cannot be had. {error}"
-        ) from None
+def _refitted(
+    hedger: Hedger, alpha: float, threshold: float, margin: float, step: float
+) -> tuple[Plan, float]:
+    """A plan with a wider margin, and that margin. A loss may have a floor within the step."""
+    for wider in margin + step / 2.0 ** np.arange(_MOST_HALVINGS + 1):
+        try:
+            return hedger.solve("cost", alpha, threshold, margin=wider), float(wider)
+        except InfeasibleError as error:
+            reason = error
+    raise InfeasibleError(
+        f"No plan can be certified. That needs a margin of about {money(margin + step)} below the "
+        f"threshold, which cannot be had. {reason}"
+    )

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from riskcfm import checks
 from riskcfm.analysis.fresh import require_room
 from riskcfm.analysis.tasks import in_order, require_helpers
-from riskcfm.analysis.validation import require_streamable, validate
+from riskcfm.analysis.validation import require_by_scenario, validated
 from riskcfm.errors import InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
@@ -116,14 +116,13 @@ def hedge(
     fresh = _to_validate_on(fresh, scenarios)
 
     hedger = Hedger(brief)
-    if fresh and not isinstance(fresh, Scenarios):
-        require_streamable(hedger.ledger, loss)
+    if fresh:
+        require_by_scenario(hedger.ledger, loss)
     plan = hedger.solve(minimize, alpha, threshold, budget)
     del hedger  # Its arrays make room for the validation's.
     plan = with_benchmarks(replace(plan, options=View(plan.options, max_bpoe=max_bpoe)))
     if fresh:
-        checked = validate(plan, fresh, seed=seed, loss=loss, executor=executor, progress=progress)
-        plan = replace(plan, validation=checked)
+        plan = validated(plan, fresh, seed, loss, executor, progress)
     return plan if carry is None else with_unprotected_cash(plan)
 
 

@@ -21,8 +21,6 @@ from riskcfm.progress import Progress, silent
 from riskcfm.rates.catalog import model_name
 from riskcfm.rates.scenarios import Scenarios
 
-# Enough scenarios to see what a user's loss does with them.
-_FEW = 13
 _OWN_SET = "Validate it on a second set of Scenarios of your own (--fresh-paths or --hold-back)."
 _QUANTILES = np.r_[0, 0.001, np.arange(1, 200) / 200, 0.999, 0.9999, 1]
 
@@ -70,25 +68,70 @@ def validate(
             f"This plan was fitted to a loss of your own ({plan.risk.loss}), whose code it does "
             "not hold. Validate it in Python, and give that again: validate(plan, loss=...)."
         )
-    if isinstance(scenarios, Scenarios):
-        _require_alike(terms, scenarios)
-        if loss is not None:
-            plan = _measured_by(plan, loss, ledger_on(plan.case, terms, scenarios))
-        return summarize(plan, Follower.of(plan, loss).meet(scenarios), seed, confidence)
-
-    _require_drawable(plan, terms)
+    _require_fit_for(plan, terms, scenarios)
     if loss is not None:
-        ledger = ledger_on(plan.case, terms, plan.case.simulate(_FEW))
-        require_streamable(ledger, loss)
+        sample = scenarios if isinstance(scenarios, Scenarios) else plan.case.simulate(own.FEW)
+        ledger = ledger_on(plan.case, terms, sample)
+        if sample is not scenarios:
+            require_by_scenario(ledger, loss)
+        elif how := own.not_by_scenario(ledger, loss, sample):
+            notify(f"This loss {how}. It is measured on all of these scenarios at once.")
         plan = _measured_by(plan, loss, ledger)
-    sample = draw(plan, scenarios, (checks.count("seed", seed, 0), 0), executor, progress, loss)
+    return _measure(plan, scenarios, seed, confidence, loss, executor, progress)
+
+
+def validated(
+    plan: Plan,
+    scenarios: int | Scenarios,
+    seed: int,
+    loss: Loss | None,
+    executor: Executor | None,
+    progress: Progress,
+) -> Plan:
+    """A new plan with its validation. Its loss is already checked, and known to be its own."""
+    assert plan.terms is not None
+    _require_fit_for(plan, plan.terms, scenarios)
+    fresh = _measure(plan, scenarios, seed, 0.95, loss, executor, progress)
+    return replace(plan, validation=fresh)
+
+
+def require_by_scenario(ledger: Ledger, loss: Loss | None) -> None:
+    """A loss means the same on other scenarios, and in chunks, only if it takes each alone."""
+    assert ledger.scenarios is not None
+    if loss is None:
+        return
+    given = ledger.scenarios
+    if given.model is not None and given.model is ledger.case.model:
+        given = ledger.case.simulate(own.FEW)  # There may be too few of its own to tell.
+    if how := own.not_by_scenario(ledger, loss, given):
+        raise InputError(
+            f"loss {how}, so it cannot be measured on fresh scenarios. A scenario's loss must "
+            "depend on that scenario alone: take its data from the ledger (scenarios, prices, "
+            "due). Or else skip validation with fresh=0, and give validate Scenarios of your own."
+        )
+
+
+def _measure(
+    plan: Plan,
+    scenarios: int | Scenarios,
+    seed: int,
+    confidence: float,
+    loss: Loss | None,
+    executor: Executor | None,
+    progress: Progress,
+) -> Validation:
+    if isinstance(scenarios, Scenarios):
+        sample = Follower.of(plan, loss).meet(scenarios)
+    else:
+        sample = draw(plan, scenarios, (checks.count("seed", seed, 0), 0), executor, progress, loss)
     return summarize(plan, sample, seed, confidence)
 
 
-def require_streamable(ledger: Ledger, loss: Loss | None) -> None:
-    """Refuse a loss that cannot be measured on chunks of the model's scenarios."""
-    if loss is not None:
-        own.require_by_scenario(ledger, loss, ledger.case.simulate(_FEW))
+def _require_fit_for(plan: Plan, terms: Terms, scenarios: int | Scenarios) -> None:
+    if isinstance(scenarios, Scenarios):
+        _require_alike(terms, scenarios)
+    else:
+        _require_drawable(plan, terms)
 
 
 def _require_alike(terms: Terms, scenarios: Scenarios) -> None:

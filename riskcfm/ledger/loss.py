@@ -23,6 +23,8 @@ _EXAMPLES = {
     "constraints": "lambda ledger: [ledger.holdings <= 500]",
 }
 _MOST_PROBES = 500
+FEW = 13
+"""Enough scenarios to see what a loss does with them."""
 
 
 def require_function(name: str, function: Any) -> None:
@@ -114,20 +116,17 @@ def tolerance_of(ledger: "Ledger", losses: cp.Expression, decisions: Decisions) 
     )
 
 
-def require_by_scenario(ledger: "Ledger", loss: Loss, few: Scenarios) -> None:
-    """Fresh scenarios come in chunks, so a scenario's loss must not depend on the others."""
-    reason = (
-        "so it cannot be measured on fresh scenarios. A scenario's loss must depend on that "
-        "scenario alone: take its data from the ledger (scenarios, prices, due). Or else skip "
-        "validation with fresh=0, and give validate Scenarios of your own."
-    )
-    some = np.arange(len(few))[:0:-2]
+def not_by_scenario(ledger: "Ledger", loss: Loss, scenarios: Scenarios) -> str | None:
+    """How a scenario's loss depends on more than that scenario, if the first few show that."""
+    few = scenarios.take(np.flatnonzero(scenarios.probabilities)[:FEW])
+    some = np.arange(len(few))[::-1][: len(few) // 2 + 1]
     try:
         whole, part = (_probed(ledger.under(each), loss) for each in (few, few.take(some)))
     except InputError as error:
-        raise InputError(f"loss works only on some scenarios, {reason} ({error})") from error
-    if not is_alike(whole[:, some], part):
-        raise InputError(f"loss changes with the number or the order of the scenarios, {reason}")
+        return f"works only on some scenarios ({error})"
+    if is_alike(whole[:, some], part):
+        return None
+    return "changes with the number or the order of the scenarios"
 
 
 def fingerprint(ledger: "Ledger", loss: Loss) -> tuple[float, ...] | None:
@@ -139,7 +138,8 @@ def fingerprint(ledger: "Ledger", loss: Loss) -> tuple[float, ...] | None:
     dates = np.unique(np.linspace(1, times.size - 1, _MOST_PROBES).round()).astype(int)
     rates = 0.04 + 0.01 * np.sin(dates[:, None] + times)
     # A bill that is refunded on the next date stands out even when cash carries.
-    bills = 10 * _size(ledger) * np.diff(np.arange(times.size) == dates[:, None], prepend=0)
+    spikes = np.diff(np.arange(times.size) == dates[:, None], prepend=0)
+    bills = _size(ledger) * (10 * spikes + 1 / times.size)
     rates[:, 0] = 0.04
     probes = Scenarios(times, rates, curves=rates[:, :, None], tenors=[1], liabilities=bills)
     try:

@@ -197,7 +197,7 @@ class Hedger:
             return InfeasibleError(
                 f"The cheapest plan{under} costs {money(least)}, above the budget. Raise --budget."
             )
-        least = solve(cp.Problem(cp.Minimize(self._cvar), self._rules))
+        least = round(solve(cp.Problem(cp.Minimize(self._cvar), self._rules)), 12)
         loss = "the largest shortfall" if brief.loss is None else "your loss"
         return InfeasibleError(
             f"No plan{under} keeps the CVaR of {loss} within {money(aim)}: the least is "

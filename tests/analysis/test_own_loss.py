@@ -90,6 +90,16 @@ def test_the_certificate_is_of_that_loss(case, monkeypatch):
     assert "3y" not in set(plan.purchases["id"])
 
 
+def test_a_loss_with_a_floor_is_certified_with_what_margin_there_is(case, monkeypatch):
+    def total(ledger):
+        return cp.sum(cp.pos(ledger.shortfall), axis=1)
+
+    monkeypatch.setattr(certification, "_FIT_TAIL", 20)
+    monkeypatch.setattr(certification, "_TEST_TAIL", 400)
+    plan = rc.certify(case, threshold=0.5, loss=total)
+    assert rc.validate(plan, 100_000, seed=1, loss=total).cvar <= 0.5
+
+
 def test_closures_travel_to_the_standard_library_s_processes(case):
     unit, lock = cp.Parameter(nonneg=True, value=0.01), threading.Lock()
 
@@ -122,7 +132,9 @@ def test_a_loss_that_is_not_scenario_by_scenario_is_solved_but_not_streamed(case
     plan = rc.hedge(case, 30, loss=loss, fresh=0)
     with pytest.raises(rc.InputError, match="that scenario alone"):
         rc.validate(plan, loss=loss)
-    with pytest.warns(rc.Notice):
+    with pytest.raises(rc.InputError, match="that scenario alone"):
+        rc.hedge(case, 30, loss=loss, fresh=case.simulate(30, seed=1))
+    with pytest.warns(rc.Notice, match="all of these scenarios at once"):
         assert rc.validate(plan, case.simulate(30), loss=loss).cvar == pytest.approx(0, abs=1e-6)
 
 
