@@ -4,7 +4,7 @@ CVXPY has no public way to add an atom, or to hand back a solution found outside
 does both, and its assumptions are tested in ``tests/test_cvxpy_bridge.py`` and ``tests/risk``.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
@@ -12,15 +12,49 @@ from typing import Any, Protocol
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
+from cvxpy.atoms.affine.concatenate import Concatenate
+from cvxpy.atoms.affine.hstack import Hstack
+from cvxpy.atoms.affine.index import index, special_index
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.affine.sum import Sum
+from cvxpy.atoms.affine.transpose import transpose
+from cvxpy.atoms.affine.unary_operators import NegExpression
+from cvxpy.atoms.affine.vstack import Vstack
 from cvxpy.lin_ops import lin_utils
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import failure_solution
 from cvxpy.reductions.solvers.conic_solvers import clarabel_conif
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.transforms import indicator
+from cvxpy.transforms.partial_optimize import PartialProblem
 
 from riskcfm.checks import Array, Mask
+
+_REARRANGING = (index, special_index, transpose, cp.reshape, Promote, cp.broadcast_to)
+_OPERATIONS: dict[Any, str] = {
+    AddExpression: "add",
+    NegExpression: "negate",
+    cp.multiply: "multiply",
+    DivExpression: "divide",
+    MulExpression: "matmul",
+    Sum: "sum",
+    cp.cumsum: "cumsum",
+    cp.maximum: "maximum",
+    cp.minimum: "minimum",
+    cp.max: "max",
+    cp.min: "min",
+    cp.abs: "abs",
+    cp.norm1: "norm1",
+    cp.norm_inf: "norm_inf",
+} | dict.fromkeys((*_REARRANGING, Hstack, Vstack, Concatenate), "rearrange")
+
+
+def operation(node: Any) -> str | None:
+    """What a node does to its ``args``, if loss tables can do the same."""
+    return _OPERATIONS.get(type(node))
 
 
 class Meaning(Protocol):
@@ -28,6 +62,9 @@ class Meaning(Protocol):
 
     def value(self) -> Any:
         """The exact value at the variables' current values, or None if they have none."""
+
+    def tangent(self) -> cp.Expression:
+        """An expression with the same gradient at the current values."""
 
 
 class Labelled(AffAtom):
@@ -55,6 +92,16 @@ class Labelled(AffAtom):
 
     def _value_impl(self) -> Any:
         return self.meaning.value()
+
+    @property
+    def grad(self) -> Any:
+        """The meaning's: the written form's own variables have no part in it."""
+        if self.meaning.value() is None:
+            return dict.fromkeys(self.variables())
+        found = self.meaning.tangent().grad
+        shapes = {each: (each.size, self.size) for each in self.variables()}
+        zeros = {k: 0.0 if shape == (1, 1) else sp.csc_array(shape) for k, shape in shapes.items()}
+        return zeros | found
 
     def graph_implementation(self, arg_objs: Any, shape: Any, data: Any = None) -> Any:
         return arg_objs[0], []
@@ -101,9 +148,8 @@ class Tabulated(AffAtom):
         return losses.T.reshape(self.shape)
 
     def graph_implementation(self, arg_objs: Any, shape: Any, data: Any = None) -> Any:
-        pieces, scenarios = np.indices(self.table.shape[::-1]).reshape(2, -1)
-        matrix = self.table.rows(scenarios, pieces).tocsc()
-        flat = (scenarios.size,)
+        matrix = self.table.written_out(sum(arg.size for arg in self.args) + 1).tocsc()
+        flat = (self.size,)
         parts, start = [lin_utils.create_const(matrix[:, [-1]].toarray().ravel(), flat)], 0
         for arg in arg_objs:
             block = matrix[:, start : start + arg.shape[0]]
@@ -125,6 +171,20 @@ def _copy_requiring(constraints: list[Any], args: Any = None, id_objects: Any = 
     return requiring(constraints if args is None else args)
 
 
+def _parts(node: Any) -> list[Any]:
+    """A node's arguments. A perspective and a partial optimum are problems of their own."""
+    return [] if isinstance(node, cp.perspective | PartialProblem) else node.args
+
+
+def nodes(root: Any) -> Iterator[Any]:
+    """Each node of an expression, objective or constraint, once."""
+    pending, seen = [root], {id(root)}
+    while pending:
+        yield (node := pending.pop())
+        pending += [part for part in _parts(node) if id(part) not in seen]
+        seen.update(map(id, _parts(node)))
+
+
 def substitute(node: Any, replacement: Callable[[Any], Any]) -> Any:
     """Rebuild an expression, objective or constraint, swapping nodes that have a replacement.
 
@@ -133,8 +193,8 @@ def substitute(node: Any, replacement: Callable[[Any], Any]) -> Any:
     swapped = replacement(node)
     if swapped is not None:
         return swapped
-    args = [substitute(arg, replacement) for arg in node.args]
-    if all(new is old for new, old in zip(args, node.args, strict=True)):
+    args = [substitute(arg, replacement) for arg in _parts(node)]
+    if all(new is old for new, old in zip(args, _parts(node), strict=True)):
         return node
     return node.copy(args)
 
@@ -147,7 +207,9 @@ class _MatrixForm(clarabel_conif.CLARABEL):
     invert = ConicSolver.invert
 
     def name(self) -> str:
-        return "RISKCFM"
+        # A custom solver may not take an official name, but a perspective compiles its inside for
+        # the solver of this name. The first check heeds case, and the second does not.
+        return "clarabel"
 
 
 @dataclass
@@ -161,6 +223,8 @@ class Compiled:
     inequalities: int
     cones: list[Any]
     cone_sizes: list[int]
+    cone_kinds: list[Any]
+    """For each cone "soc", "exp", a power cone's exponent, or None."""
     integer: Mask
     boolean: Mask
     probes: list[sp.csr_array]
@@ -182,6 +246,9 @@ class Compiled:
         solution = self._chain.invert(result, self._inverse)
         if duals is None:
             solution.dual_vars = {}
+        # The variables of the atoms' written forms took no part.
+        unused = {each.id: np.zeros(each.shape) for each in problem.variables()}
+        solution.primal_vars = unused | solution.primal_vars
         forget_solution(problem)
         problem.unpack(solution)
         solution.opt_val = problem.value
@@ -209,10 +276,12 @@ def compile_problem(
 
     dims, variable = data["dims"], data["param_prob"].x
     boolean, integer = np.zeros((2, data["c"].size), dtype=bool)
-    boolean[[index[0] for index in variable.boolean_idx]] = True
-    integer[[index[0] for index in variable.integer_idx]] = True
+    boolean[[place[0] for place in variable.boolean_idx]] = True
+    integer[[place[0] for place in variable.integer_idx]] = True
     sizes = [*dims.soc, *(n * (n + 1) // 2 for n in dims.psd), *[3] * (dims.exp + len(dims.p3d))]
     sizes += [len(powers) + 1 for powers in dims.pnd]
+    kinds: list[Any] = ["soc"] * len(dims.soc) + [None] * len(dims.psd) + ["exp"] * dims.exp
+    kinds += [*map(float, dims.p3d), *[None] * len(dims.pnd)]
     cones = clarabel_conif.dims_to_solver_cones(dims)
     return Compiled(
         linear=data["c"],
@@ -222,6 +291,7 @@ def compile_problem(
         inequalities=dims.nonneg,
         cones=cones[len(cones) - len(sizes) :],
         cone_sizes=sizes,
+        cone_kinds=kinds,
         integer=integer | boolean,
         boolean=boolean,
         probes=[-rows[spans[probe.id]] for probe in probes],
@@ -229,6 +299,10 @@ def compile_problem(
         _chain=chain,
         _inverse=inverse,
     )
+
+
+def set_dual(constraint: cp.Constraint, value: Array) -> None:
+    constraint.save_dual_value(value)
 
 
 def forget_solution(problem: cp.Problem, status: str | None = None) -> None:

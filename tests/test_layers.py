@@ -48,7 +48,8 @@ def test_a_layer_imports_only_from_those_before_it():
     ("prefixes", "home"),
     [
         (("QuantLib",), "calendars.py"),
-        (("highspy", "clarabel"), "engines.py"),
+        (("highspy",), "highs.py"),
+        (("clarabel",), "conic.py"),
         (("cvxpy.atoms", "cvxpy.lin_ops", "cvxpy.reductions", "cvxpy.problems"), "cvxpy_bridge.py"),
     ],
 )

@@ -10,13 +10,12 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.ledger.shortfall import Overdraft, Shortfall, Trades
+from riskcfm.ledger.shortfall import LedgerTable, Overdraft, Shortfall, Trades
 from riskcfm.market.bonds import side_by_side
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.rates.prices import Prices
 from riskcfm.rates.pricing import NEAR, Pricing, given_prices
 from riskcfm.rates.scenarios import Scenarios
-from riskcfm.risk.table import LossTable
 
 Carry = float | Literal["short"] | None
 
@@ -54,7 +53,7 @@ class Flows:
             self._trades(inputs),
             self._extra,
         )
-        self.table: LossTable = self.each_date
+        self.table: LedgerTable = self.each_date
         if self.growth is not None:
             self.table = Overdraft(self.each_date, self.growth)
         # Bonds that are all resold on the next date differ only through one short rate.

@@ -1,15 +1,19 @@
 """The shortfall by scenario and date, as a loss table."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
+import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.checks import Array, Indices
+from riskcfm.checks import Array, Indices, Mask
 from riskcfm.rates.prices import Prices
-from riskcfm.risk.table import LossTable
+from riskcfm.risk.sums import Cells, Totals
+from riskcfm.risk.table import EVERY, ModelTable, mixing, placed
 
-_ROWS_AT_ONCE = 20_000
+_CELLS_AT_ONCE = 400_000
 
 
 @dataclass(frozen=True)
@@ -27,105 +31,176 @@ class Trades:
     def dates(self) -> slice:
         return slice(self.first_date, self.first_date + self.shape[0])
 
-    def cash_out(self, inputs: Array) -> Array:
-        faces = inputs[self.first_input : self.first_input + np.prod(self.shape)]
-        return self.prices.value_of(self.sign * faces.reshape(self.shape))
+    def of(self, inputs: Array) -> Array:
+        """The part of something with an entry for each input that belongs to these faces."""
+        return inputs[self.first_input :][: self.shape[0] * self.shape[1]].reshape(self.shape)
 
-    def entries(self, rows: Indices, dates: Indices, prices: Array) -> tuple[Array, ...]:
-        bonds = self.shape[1]
-        columns = self.first_input + bonds * dates[:, None] + np.arange(bonds)
-        return self.sign * prices.ravel(), rows.repeat(bonds), columns.ravel()
+    def cash_out(self, inputs: Array, scenarios: slice) -> Array:
+        return self.prices.value_of(self.sign * self.of(inputs), scenarios)
+
+    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
+        is_traded = np.zeros(max(self.dates.stop, cells.piece.max(initial=0) + 1), bool)
+        is_traded[self.dates] = self.of(wanted).any(axis=1)
+        cells = cells.only(is_traded[cells.piece])
+        dates = cells.piece - self.first_date
+        prices = self.prices.at(dates, cells.scenario)
+        # Summing over scenarios first keeps a row of many of them short.
+        sums, which = np.unique(cells.row * self.shape[0] + dates, return_inverse=True)
+        by_sum = sp.csr_array(
+            (self.sign * cells.weight, (which, np.arange(which.size))), (sums.size, which.size)
+        )
+        return self._matrix(*np.divmod(sums, self.shape[0]), by_sum @ prices, cells.height, wanted)
+
+    def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
+        prices = self.sign * self.prices.total(totals.scenarios, totals.weights)
+        dates, height = np.arange(self.shape[0]), totals.mix.shape[1]
+        return totals.mix @ self._matrix(self.first_date + dates, dates, prices, height, wanted)
+
+    def _matrix(
+        self, rows: Indices, dates: Indices, prices: Array, height: int, wanted: Mask
+    ) -> sp.csr_array:
+        line, bond = np.nonzero(self.of(wanted)[dates])
+        columns = self.first_input + self.shape[1] * dates[line] + bond
+        return sp.csr_array((prices[line, bond], (rows[line], columns)), (height, wanted.size))
 
 
-class Shortfall(LossTable):
-    """What is owed on each date after today, plus that date's trades.
+class LedgerTable(ModelTable):
+    """The inputs are what is owed net of receipts on each date, then the faces traded, then 1."""
 
-    The inputs are what is owed net of receipts on each date, then the faces traded, then 1.
-    """
-
+    inputs: int
     rising_inputs = (0,)
+    is_held_whole = False
+
+    def total(self, scenarios: Indices, weights: Array) -> sp.csr_array:
+        """For each date, the weighted sum of these scenarios' coefficients."""
+        each = sp.eye_array(self.shape[1], format="csr")
+        return self.totals(Totals(each, scenarios, weights), np.ones(self.inputs, bool))
+
+
+class Shortfall(LedgerTable):
+    """What is owed on each date after today, plus that date's trades."""
 
     def __init__(
         self, shape: tuple[int, int], inputs: int, trades: list[Trades], extra: Array | None
     ) -> None:
-        self.shape, self.trades = shape, trades
-        self._inputs = inputs
+        self.shape, self.trades, self.inputs = shape, trades, inputs
         self._extra = extra  # (dates, scenarios): each scenario's liabilities less their mean
 
-    def evaluate(self, inputs: Array) -> Array:
-        scenarios, dates = self.shape
-        losses = np.repeat(inputs[:dates, None], scenarios, axis=1)
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        count, dates = self.shape
+        losses = np.repeat(inputs[:dates, None], len(range(count)[scenarios]), axis=1)
         for trades in self.trades:
-            losses[trades.dates] += trades.cash_out(inputs)
+            losses[trades.dates] += trades.cash_out(inputs, scenarios)
         if self._extra is not None:
-            losses += inputs[-1] * self._extra
+            losses += inputs[-1] * self._extra[:, scenarios]
         return losses
 
-    def rows(self, scenarios: Indices, pieces: Indices) -> sp.csr_array:
-        rows = np.arange(pieces.size)
-        entries: list[tuple] = [(np.ones(rows.size), rows, pieces)]
+    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
+        return mixing(cells, cells.piece, self.inputs) + self.uncertain_rows(cells, wanted)
+
+    def uncertain_rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
+        """The part of the rows that differs by scenario."""
+        rows = sp.csr_array((cells.height, self.inputs))
+        if self._extra is not None:
+            constants = cells.times(self._extra[cells.piece, cells.scenario])
+            rows = mixing(constants, np.full(cells.row.size, self.inputs - 1), self.inputs)
+        return sum((trades.rows(cells, wanted) for trades in self.trades), rows)
+
+    def uncertain_dates(self, wanted: Mask) -> Indices:
+        """The dates on which that part is not 0."""
+        is_uncertain = np.full(self.shape[1], self._extra is not None)
         for trades in self.trades:
-            trading = rows[(pieces >= trades.dates.start) & (pieces < trades.dates.stop)]
-            dates = pieces[trading] - trades.first_date
-            prices = trades.prices.at(dates, scenarios[trading])
-            entries.append(trades.entries(trading, dates, prices))
-        constants = None if self._extra is None else self._extra[pieces, scenarios]
-        return self._matrix(entries, constants, rows.size)
+            is_uncertain[trades.dates] |= trades.of(wanted).any(axis=1)
+        return np.flatnonzero(is_uncertain)
 
-    def total(self, scenarios: Indices, weights: Array) -> sp.csr_array:
-        rows = np.arange(self.shape[1])
-        entries: list[tuple] = [(np.full(rows.size, weights.sum()), rows, rows)]
-        for trades in self.trades:
-            prices = trades.prices.total(scenarios, weights)
-            entries.append(trades.entries(rows[trades.dates], rows[: len(prices)], prices))
-        constants = None if self._extra is None else self._extra[:, scenarios] @ weights
-        return self._matrix(entries, constants, rows.size)
+    def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
+        return _owed_totals(totals, self.inputs) + self.uncertain_totals(totals, wanted)
 
-    def _matrix(self, entries: list[tuple], constants: Array | None, height: int) -> sp.csr_array:
-        if constants is not None:
-            entries.append((constants, np.arange(height), np.full(height, self._inputs - 1)))
-        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-        return sp.csr_array((values, (rows, columns)), shape=(height, self._inputs))
+    def uncertain_totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
+        rows = sp.csr_array((totals.mix.shape[0], self.inputs))
+        if self._extra is not None:
+            constants = totals.mix @ (self._extra[:, totals.scenarios] @ totals.weights)
+            rows = placed(
+                sp.csr_array(constants[:, None]), np.array([self.inputs - 1]), self.inputs
+            )
+        return sum((trades.totals(totals, wanted) for trades in self.trades), rows)
 
 
-class Overdraft(LossTable):
+class Overdraft(LedgerTable):
     """The same with each date's surplus or shortfall rolled forward: minus the cash balance."""
 
-    rising_inputs = (0,)
+    has_long_rows = True
 
     def __init__(self, each_date: Shortfall, growth: Array) -> None:
-        self.shape, self._each_date = each_date.shape, each_date
-        # What 1 held from today has grown to, shaped (dates, scenarios) or (dates, 1).
-        self._growth = growth
+        self.shape, self.inputs, self._each_date = each_date.shape, each_date.inputs, each_date
+        # What 1 held from today has grown to, shaped (dates, scenarios).
+        self._growth = np.broadcast_to(growth, self.shape[::-1])
+        self._rate_is_fixed = growth.shape[1] == 1
+        self._owed_comes_rolled = False
 
-    def evaluate(self, inputs: Array) -> Array:
-        losses = self._each_date.evaluate(inputs)
-        losses /= self._growth
-        np.cumsum(losses, axis=0, out=losses)
-        losses *= self._growth
+    def for_solver(self, arguments: list) -> tuple[ModelTable, list]:
+        """At a fixed rate, all that is owed up to a date is one amount, alike in every scenario.
+
+        With that as an input, a row holds only the purchases so far, on the few dates that
+        have any.
+        """
+        if not self._rate_is_fixed:
+            return self, arguments
+        table, growth = copy.copy(self), self._growth[:, 0]
+        table._owed_comes_rolled = True
+        return table, [cp.multiply(growth, cp.cumsum(arguments[0] / growth)), *arguments[1:]]
+
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        if self._owed_comes_rolled:
+            growth, dates = self._growth[:, 0], self.shape[1]
+            inputs = np.r_[growth * np.diff(inputs[:dates] / growth, prepend=0), inputs[dates:]]
+        losses = self._each_date.evaluate(inputs, scenarios)
+        losses /= self._growth[:, scenarios]
+        for before, now in pairwise(losses):  # faster than np.cumsum
+            now += before
+        losses *= self._growth[:, scenarios]
         return losses
 
-    def rows(self, scenarios: Indices, pieces: Indices) -> sp.csr_array:
-        growth = np.broadcast_to(self._growth, self.shape[::-1])
-        row, date = np.nonzero(np.arange(self.shape[1]) <= pieces[:, None])
-        scenario = scenarios[row]
-        needed, column = np.unique(scenario * self.shape[1] + date, return_inverse=True)
-        rolled = growth[pieces[row], scenario] / growth[date, scenario]
-        mix = sp.csr_array((rolled, (row, column)), shape=(pieces.size, needed.size))
-        return mix @ self._each_date.rows(*np.divmod(needed, self.shape[1]))
+    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
+        each_date, shape = self._each_date, (cells.height, self.inputs)
+        rows, dates, rows_of = sp.csr_array(shape), np.arange(self.shape[1]), each_date.rows
+        if self._owed_comes_rolled:
+            rows, dates = mixing(cells, cells.piece, shape[1]), each_date.uncertain_dates(wanted)
+            rows_of = each_date.uncertain_rows
+        order = np.argsort(cells.scenario, kind="stable")
+        ends = np.arange(0, order.size, max(_CELLS_AT_ONCE // max(dates.size, 1), 1))[1:]
+        # A scenario's cells stay together, so that those that cancel do so exactly.
+        ends = np.unique(np.searchsorted(cells.scenario[order], cells.scenario[order[ends]]))
+        for part in np.split(order, ends):
+            some = cells.only(part)
+            some = some.times(self._growth[some.piece, some.scenario]).through_running_sums(dates)
+            rows += rows_of(some.times(1 / self._growth[some.piece, some.scenario]), wanted)
+        return rows
 
-    def total(self, scenarios: Indices, weights: Array) -> sp.csr_array:
-        if self._growth.shape[1] == 1:
-            rolled = sp.csr_array(np.tril(self._growth / self._growth.T))
-            return rolled @ self._each_date.total(scenarios, weights)
-        dates = np.arange(self.shape[1])
-        size = max(_ROWS_AT_ONCE // dates.size, 1)
-        total = 0
-        for start in range(0, scenarios.size, size):
-            some = scenarios[start : start + size]
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        return self._each_date.magnitudes(link)
+
+    def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
+        each_date, dates = self._each_date, self.shape[1]
+        if self._rate_is_fixed:
+            growth = self._growth[:, 0]
+            mix = np.cumsum((totals.mix.toarray() * growth)[:, ::-1], axis=1)[:, ::-1] / growth
+            if not self._owed_comes_rolled:
+                return each_date.totals(replace(totals, mix=sp.csr_array(mix)), wanted)
+            mix[:, np.setdiff1d(np.arange(dates), each_date.uncertain_dates(wanted))] = 0
+            uncertain = each_date.uncertain_totals(replace(totals, mix=sp.csr_array(mix)), wanted)
+            return _owed_totals(totals, self.inputs) + uncertain
+        by_date = np.zeros((dates, wanted.size))
+        size = max(_CELLS_AT_ONCE // (20 * dates), 1)
+        for start in range(0, totals.scenarios.size, size):
+            some = totals.scenarios[start : start + size]
             growth = self._growth[:, some]
-            rows = self._each_date.rows(np.tile(some, dates.size), dates.repeat(some.size))
-            mix = (growth * weights[start : start + size])[:, None, :] / growth
-            mix *= np.tri(dates.size)[:, :, None]
-            total = total + mix.reshape(dates.size, -1) @ rows
-        return sp.csr_array(total)
+            cells = Cells.each(np.tile(some, dates), np.arange(dates).repeat(some.size))
+            mix = (growth * totals.weights[start : start + size])[:, None, :] / growth
+            mix *= np.tri(dates)[:, :, None]
+            by_date += mix.reshape(dates, -1) @ each_date.rows(cells, wanted)
+        return sp.csr_array(totals.mix @ by_date)
+
+
+def _owed_totals(totals: Totals, inputs: int) -> sp.csr_array:
+    return placed(totals.weights.sum() * totals.mix, np.arange(inputs), inputs)

@@ -13,7 +13,7 @@ from riskcfm.cvxpy_bridge import NotConvex
 from riskcfm.errors import InputError
 from riskcfm.risk.cvar import cvar
 from riskcfm.risk.sample import as_vector, current, is_fixed, require_parameter, worst_first
-from riskcfm.risk.tail import largest
+from riskcfm.risk.tail import largest, tail_shares
 
 ALLOWED_USES = (
     "bpoe is not convex, and can be used in two ways: as a constraint `bpoe(loss, z) <= p`, "
@@ -68,6 +68,15 @@ class Bpoe:
         if losses is None or threshold is None:
             return None
         return np.float64(bpoe_value(losses, threshold, self.probabilities))
+
+    def tangent(self) -> cp.Expression:
+        """By the formula at its best a, which is 1 over the gap from the tail's edge to z."""
+        share, losses = self.value(), current(self.loss)
+        if not share or share == 1:
+            return 0 * cp.sum(self.loss)
+        shares = tail_shares(losses, self.probabilities / share)
+        gap = current(self.threshold) - losses[shares > 1e-12].min()
+        return (share / gap if gap > 0 else 0) * (shares @ self.loss)
 
     def at_most(self, limit: Any) -> cp.Constraint:
         if isinstance(limit, cp.Expression) and not is_fixed(limit):

@@ -5,8 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks
-from riskcfm.cvxpy_bridge import Labelled
-from riskcfm.risk.sample import as_vector, current, is_fixed, require_parameter, worst_first
+from riskcfm.risk.sample import by_scenario, require_parameter, worst_first
 from riskcfm.risk.tail import Tail, tail_value
 
 
@@ -14,6 +13,8 @@ def cvar(
     loss: cp.Expression | ArrayLike,
     alpha: float | cp.Expression,
     probabilities: ArrayLike | None = None,
+    *,
+    axis: int | None = None,
 ) -> cp.Expression:
     """The mean of the worst ``1 - alpha`` share of the losses, as a convex expression.
 
@@ -24,31 +25,31 @@ def cvar(
     Parameters
     ----------
     loss : (K,) expression or array
-        The loss in each scenario, convex in the variables. Larger is worse.
+        The loss in each scenario, convex in the variables. Larger is worse. With ``axis``, a
+        matrix.
     alpha : float or cp.Parameter
         The confidence level, in (0, 1): 0.9 means the worst tenth.
     probabilities : (K,) array, optional
         Equal unless given.
+    axis : int, optional
+        The axis along which a matrix's scenarios run. For a ledger's (K, N) ``shortfall``,
+        ``axis=0`` gives the CVaR of each date.
 
     Returns
     -------
     cp.Expression
-        Its ``value`` is the exact CVaR at the current values, also under a slack limit.
+        A scalar, or a vector with ``axis``, in the loss's units. Its ``value`` is the exact CVaR
+        at the current values, also under a slack limit.
     """
-    losses = as_vector("loss", loss)
-    chances = checks.distribution(probabilities, losses.size)
+    losses = by_scenario("loss", loss, axis)
+    chances = checks.distribution(probabilities, losses.shape[0])
     if isinstance(alpha, cp.Expression):
         require_parameter("alpha", alpha)
         per_tail = cp.inv_pos(1 - alpha)
     else:
         alpha = checks.level("alpha", alpha)
         per_tail = 1 / (1 - alpha)
-    if is_fixed(losses, alpha):
-        return cp.Constant(cvar_value(current(losses), current(alpha), chances))
-
-    cutoff = cp.Variable(name="value_at_risk")
-    written = cutoff + per_tail * (chances @ cp.pos(losses - cutoff))
-    return Labelled(written, Tail("cvar", losses, chances, cutoff, alpha))
+    return Tail("cvar", losses, chances, alpha).expression(per_tail)
 
 
 def cvar_value(losses: ArrayLike, alpha: float, probabilities: ArrayLike | None = None) -> float:

@@ -10,20 +10,52 @@ from numpy.typing import ArrayLike
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.cvxpy_bridge import Labelled
+from riskcfm.cvxpy_bridge import nodes, operation
 from riskcfm.errors import InputError
 
 
 def as_vector(name: str, values: Any) -> cp.Expression:
     """An expression or array, as a vector expression with finite data."""
+    return _flat(name, _as_expression(name, values))
+
+
+def by_scenario(name: str, values: Any, axis: int | None) -> cp.Expression:
+    """A vector; or, with the axis along which a matrix's scenarios run, (scenarios, columns)."""
+    losses = _as_expression(name, values)
+    if axis is None:
+        return _flat(name, losses)
+    if losses.ndim > 2 or axis not in range(-losses.ndim, losses.ndim) or not losses.size:
+        raise InputError(
+            f"axis is {axis!r}, but {name} has shape {losses.shape}. Give a vector or a matrix, "
+            "and the axis along which its scenarios run: 0 for a ledger's shortfall."
+        )
+    return losses.T if axis % losses.ndim else losses
+
+
+def _as_expression(name: str, values: Any) -> cp.Expression:
     if isinstance(values, list | tuple) and any(isinstance(v, cp.Expression) for v in values):
         values = cp.hstack(values)
     if not isinstance(values, cp.Expression):
-        values = cp.Constant(_flat(name, checks.finite_array(name, values)))
+        return cp.Constant(checks.finite_array(name, values))
     for constant in values.constants():
         data = constant.value
         checks.finite_array(f"A constant in {name}", data.data if sp.issparse(data) else data)
-    return _flat(name, values)
+    require_nonzero_divisors(name, values)
+    return values
+
+
+def require_nonzero_divisors(name: str, expression: Any) -> None:
+    """CVXPY divides by 0 without a word, and a solver may then drop the row."""
+    for node in nodes(expression):
+        if operation(node) != "divide" or not node.args[1].is_constant():
+            continue
+        divisor = node.args[1].value
+        if divisor is not None and not np.all(divisor):
+            where = np.argwhere(np.atleast_1d(divisor) == 0)[0].tolist()
+            raise InputError(
+                f"{name} divides by 0, at index {where} of a divisor of shape {np.shape(divisor)}. "
+                "Leave those entries out, or divide by something that is never 0."
+            )
 
 
 def _flat(name: str, values: Any) -> Any:
@@ -70,16 +102,9 @@ class WorstPiece:
         losses = self.pieces.value
         return None if losses is None else losses.max(axis=1)
 
+    def tangent(self) -> cp.Expression:
+        worst = np.argmax(current(self.pieces), axis=1)
+        return self.pieces[np.arange(worst.size), worst]
+
     def __str__(self) -> str:
         return f"max({self.pieces}, axis=1)"
-
-
-def affine_pieces(loss: cp.Expression) -> cp.Expression | None:
-    """The affine vector that ``loss`` is, or the affine matrix whose rows' maxima it is."""
-    if isinstance(loss, Labelled) and isinstance(loss.meaning, WorstPiece):
-        return loss.meaning.pieces
-    if loss.is_affine():
-        return loss
-    if isinstance(loss, cp.max) and loss.args[0].ndim == 2 and loss.args[0].is_affine():
-        return loss.args[0].T if loss.axis in (0, -2) else loss.args[0]
-    return None

@@ -1,46 +1,91 @@
-"""Losses by scenario and piece that are linear in a vector of inputs.
+"""Loss tables: losses by scenario and piece that are linear in a vector of inputs.
 
-A scenario's loss is the largest of its pieces: in a ledger, the pieces are the dates. A table
-answers the three questions that row generation asks, and so never has to be written out whole.
-The last input multiplies the constants, and is 1 except in the bPOE change of variables.
+In a ledger's table the pieces are the dates. A table gives its values, and the coefficients of
+chosen cells, on demand. So the solver never has to write it out whole.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.checks import Array, Indices
+from riskcfm.checks import Array, Indices, Mask
+from riskcfm.risk.sums import Cells, Sums, Totals
+
+EVERY = slice(None)
+_SAMPLED_CELLS = 1000
+_FLOATS_AT_ONCE = 500_000
 
 
 class LossTable(ABC):
     shape: tuple[int, int]
-    """(scenarios, pieces)"""
-    is_vector = False
-    """Whether the table's expression is a vector, with one piece for each scenario."""
+    """(scenarios, pieces). A table that is the same in every scenario may have just one."""
+
+    @abstractmethod
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        """The losses, in a new array of shape (pieces, scenarios)."""
+
+    @abstractmethod
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        """Each piece's usual coefficients, without sign, when the inputs are ``link @ x``."""
+
+    def sources(self, sums: Sums) -> Iterator[tuple["LossTable", Sums]]:
+        """The same sums, in the tables that this one is made from."""
+        yield self, sums
+
+
+class Source(LossTable):
+    """A table that holds its own coefficients."""
+
     is_nearly_singular = False
     """Whether its columns are so alike that the simplex method should not be the first tried."""
+    has_long_rows = False
+    """Whether a row holds most of the inputs, so that few should be in play at once."""
+    is_held_whole = True
+    """Whether all its coefficients are in memory anyway."""
+
+    @abstractmethod
+    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
+        """The sums' coefficients, a column for each input. Those not wanted may be left out."""
+
+    def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
+        """The same for totals."""
+        return self.rows(totals.cells(), wanted)
+
+    def coefficients(self, sums: Sums, wanted: Mask) -> sp.csr_array:
+        return self.rows(sums, wanted) if isinstance(sums, Cells) else self.totals(sums, wanted)
+
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        count, pieces = self.shape
+        sampled = np.linspace(0, count - 1, min(count, max(_SAMPLED_CELLS // pieces, 2)), dtype=int)
+        cells = Cells.each(np.tile(sampled, pieces), np.arange(pieces).repeat(sampled.size))
+        return usual_sizes(self.rows(cells, np.ones(link.shape[0], bool)), pieces) @ abs(link)
+
+
+class ModelTable(Source):
+    """A model's own table, which ``Tabulated`` shows to CVXPY.
+
+    Its inputs are the entries of that expression's arguments, and then one that multiplies the
+    constants. That one is 1, except in the bPOE change of variables.
+    """
+
+    is_vector = False
+    """Whether the table's expression is a vector, with one piece for each scenario."""
     rising_inputs: tuple[int, ...] = ()
-    """The input vectors in which no loss falls."""
+    """The arguments in which no loss falls."""
 
-    @abstractmethod
-    def evaluate(self, inputs: Array) -> Array:
-        """Every loss, in a new array of shape (pieces, scenarios)."""
+    def for_solver(self, arguments: list) -> tuple["ModelTable", list]:
+        """The same losses from other arguments, if that makes the rows shorter."""
+        return self, arguments
 
-    @abstractmethod
-    def rows(self, scenarios: Indices, pieces: Indices) -> sp.csr_array:
-        """The coefficients of the loss for each pair of a scenario and a piece."""
-
-    def total(self, scenarios: Indices, weights: Array) -> sp.csr_array:
-        """For each piece, the weighted sum of these scenarios' coefficients."""
-        pieces = np.arange(self.shape[1])
-        rows = self.rows(np.tile(scenarios, pieces.size), pieces.repeat(scenarios.size))
-        mix = (np.tile(weights, pieces.size), np.arange(rows.shape[0]))
-        starts = np.arange(pieces.size + 1) * scenarios.size
-        return sp.csr_array((*mix, starts), shape=(pieces.size, rows.shape[0])) @ rows
+    def written_out(self, inputs: int) -> sp.csr_array:
+        """Every cell's coefficients: all scenarios of one piece, then those of the next."""
+        pieces, scenarios = np.indices(self.shape[::-1]).reshape(2, -1)
+        return self.rows(Cells.each(scenarios, pieces), np.ones(inputs, bool))
 
 
-class MatrixTable(LossTable):
+class MatrixTable(ModelTable):
     """A table that is held as a matrix: all scenarios of one piece, then those of the next."""
 
     def __init__(self, matrix: sp.csr_array, pieces: int = 1) -> None:
@@ -48,8 +93,60 @@ class MatrixTable(LossTable):
         self.shape = (matrix.shape[0] // pieces, pieces)
         self.is_vector = pieces == 1
 
-    def evaluate(self, inputs: Array) -> Array:
-        return (self.matrix @ inputs).reshape(self.shape[::-1])
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        return (self.matrix @ inputs).reshape(self.shape[::-1])[:, scenarios]
 
-    def rows(self, scenarios: Indices, pieces: Indices) -> sp.csr_array:
-        return self.matrix[pieces * self.shape[0] + scenarios]
+    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
+        chosen = cells.piece * self.shape[0] + cells.scenario
+        return mixing(cells, chosen, self.matrix.shape[0]) @ self.matrix
+
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        return usual_sizes(self.matrix, self.shape[1]) @ abs(link)
+
+
+class DenseTable(Source):
+    """One piece: a dense matrix, which is never copied, times some of the inputs."""
+
+    def __init__(self, matrix: Array, inputs: Indices) -> None:
+        self.matrix, self.inputs, self.shape = matrix, inputs, (len(matrix), 1)
+
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        return (self.matrix[scenarios] @ inputs[self.inputs])[None, :]
+
+    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
+        if cells.height == 1:
+            sums = np.bincount(cells.scenario, cells.weight, self.shape[0])[None, :] @ self.matrix
+            return placed(sp.csr_array(sums), self.inputs, wanted.size)
+        scenarios, which = np.unique(cells.scenario, return_inverse=True)
+        columns = np.flatnonzero(wanted[self.inputs])
+        sums = mixing(cells, which, scenarios.size) @ self.matrix[np.ix_(scenarios, columns)]
+        return placed(sp.csr_array(sums), self.inputs[columns], wanted.size)
+
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        totals, counts = np.zeros((2, self.inputs.size))
+        for part in np.array_split(self.matrix, 1 + self.matrix.size // _FLOATS_AT_ONCE):
+            totals += np.abs(part).sum(axis=0)
+            counts += np.count_nonzero(part, axis=0)
+        return sp.csr_array(totals[None, :] / np.maximum(counts, 1)) @ abs(link[self.inputs])
+
+
+def mixing(cells: Cells, columns: Indices, width: int) -> sp.csr_array:
+    """The matrix with each cell's weight in its row, and in the column given for it."""
+    return sp.csr_array((cells.weight, (cells.row, columns)), shape=(cells.height, width))
+
+
+def placed(matrix: sp.csr_array, columns: Indices, width: int) -> sp.csr_array:
+    """A matrix with its columns moved to these places in a wider one."""
+    entries = matrix.data, columns[matrix.indices], matrix.indptr
+    return sp.csr_array(entries, shape=(matrix.shape[0], width))
+
+
+def usual_sizes(matrix: sp.csr_array, groups: int) -> sp.csr_array:
+    """For each of some equal runs of rows, each column's mean size where it appears."""
+    size = matrix.shape[0] // groups
+    sums = sp.csr_array(
+        (np.ones(size * groups), np.arange(size * groups), np.arange(groups + 1) * size),
+        shape=(groups, matrix.shape[0]),
+    )
+    sizes = abs(matrix)
+    return sp.csr_array((sums @ sizes).multiply((sums @ sizes.sign()).power(-1)))

@@ -1,7 +1,6 @@
 """Measures of the form  min over g of  g + sum_k w_k (loss_k - g)+,  which ``solve`` speeds up.
 
-CVaR is the one that users meet. The largest loss, and the expected excess over a level, have the
-same form, and let the models put large blocks of constraints and penalties on the fast path.
+CVaR has it. So has the largest loss, with weights of 1; and the expected excess, with g fixed.
 """
 
 from dataclasses import dataclass
@@ -9,33 +8,38 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled
-from riskcfm.risk.sample import current
+from riskcfm.errors import InputError
+from riskcfm.risk.sample import by_scenario, current, is_fixed
+
+
+def tail_shares(losses: Array, weights: Array) -> Array:
+    """Each loss's share of the tail: the largest take their weights until these sum to 1."""
+    order, shares = np.argsort(-losses), np.empty(losses.size)
+    shares[order] = np.diff(np.minimum(np.cumsum(weights[order]), 1), prepend=0)
+    return shares / shares.sum()
 
 
 def tail_value(losses: Array, weights: Array) -> float:
-    """The least g + sum w (loss - g)+: the largest losses, weighted until the weights sum to 1."""
-    order = np.argsort(-losses)
-    taken = np.diff(np.minimum(np.cumsum(weights[order]), 1), prepend=0)
-    return float(taken @ losses[order] / taken.sum())
+    """The least g + sum w (loss - g)+."""
+    return float(tail_shares(losses, weights) @ losses)
 
 
 @dataclass(eq=False)
 class Tail:
-    """The meaning of such an expression, with g as ``cutoff``.
-
-    A cutoff that is no variable stays fixed, and the measure is then the weighted excess alone.
-    """
+    """The meaning of such an expression: one measure of a vector, or one for each column."""
 
     name: str
     loss: cp.Expression
     chances: Array
-    cutoff: cp.Expression | float
     alpha: cp.Expression | float | None = None
     """With a level, the weights are the chances over the tail's probability."""
+    is_excess: bool = False
+    """Whether g is fixed at 0."""
 
     def weights(self) -> Array | None:
         if self.alpha is None:
@@ -43,17 +47,31 @@ class Tail:
         level = current(self.alpha)
         return None if level is None else self.chances / (1 - checks.level("alpha", level))
 
-    @property
-    def is_excess(self) -> bool:
-        return not isinstance(self.cutoff, cp.Variable)
-
-    def value(self) -> float | None:
+    def value(self) -> Any:
         losses, weights = current(self.loss), self.weights()
         if losses is None or weights is None:
             return None
+        return (self._shares(losses, weights) * losses).sum(axis=0)
+
+    def tangent(self) -> cp.Expression:
+        weights = self.weights()
+        assert weights is not None
+        return cp.sum(cp.multiply(self._shares(current(self.loss), weights), self.loss), axis=0)
+
+    def _shares(self, losses: Array, weights: Array) -> Array:
         if self.is_excess:
-            return weights @ np.maximum(losses - current(self.cutoff), 0)
-        return np.float64(tail_value(losses, weights))
+            return (weights * (losses.T > 0)).T
+        return np.apply_along_axis(tail_shares, 0, losses, weights)
+
+    def expression(self, per_tail: cp.Expression | float = 1.0) -> cp.Expression:
+        """The measure as plain CVXPY solves it."""
+        if is_fixed(self.loss, self.alpha):
+            return cp.Constant(self.value())
+        if self.is_excess:
+            return Labelled(self.chances @ cp.pos(self.loss), self)
+        cutoff = cp.Variable(self.loss.shape[1:], name="value_at_risk")
+        in_every_row = cp.reshape(cutoff, (1, -1), order="C") if cutoff.ndim else cutoff
+        return Labelled(cutoff + per_tail * (self.chances @ cp.pos(self.loss - in_every_row)), self)
 
     def __str__(self) -> str:
         return f"{self.name}({self.loss})"
@@ -61,16 +79,42 @@ class Tail:
 
 def largest(loss: cp.Expression, possible: Any = True) -> cp.Expression:
     """The largest loss among the possible scenarios."""
-    weights = np.broadcast_to(possible, loss.shape).astype(float)
-    cutoff = cp.Variable(name="cutoff")
-    written = cutoff + weights @ cp.pos(loss - cutoff)
-    return Labelled(written, Tail("largest", loss, weights, cutoff))
+    return Tail(
+        "largest", loss, np.broadcast_to(possible, loss.shape[:1]).astype(float)
+    ).expression()
 
 
 def expected_excess(
-    loss: cp.Expression, over: cp.Expression | float = 0.0, probabilities: Array | None = None
+    loss: cp.Expression | ArrayLike,
+    threshold: float | cp.Expression = 0.0,
+    probabilities: ArrayLike | None = None,
+    *,
+    axis: int | None = None,
 ) -> cp.Expression:
-    """E[(loss - over)+]."""
-    weights = checks.distribution(probabilities, loss.size)
-    written = weights @ cp.pos(loss - over)
-    return Labelled(written, Tail("expected_excess", loss, weights, over))
+    """The mean amount by which a loss passes a threshold, as a convex expression.
+
+        E[(loss - threshold)+]
+
+    Parameters
+    ----------
+    loss : (K,) expression or array
+        The loss in each scenario, convex in the variables. With ``axis``, a matrix.
+    threshold : float or scalar expression
+        In the loss's units. It may be a parameter, or concave in the variables.
+    probabilities : (K,) array, optional
+        Equal unless given.
+    axis : int, optional
+        The axis along which a matrix's scenarios run, for a measure of each column or row.
+
+    Returns
+    -------
+    cp.Expression
+        A scalar, or a vector with ``axis``. Its ``value`` is exact at the current values.
+    """
+    losses = by_scenario("loss", loss, axis)
+    chances = checks.distribution(probabilities, losses.shape[0])
+    if not isinstance(threshold, cp.Expression):
+        threshold = checks.number("threshold", threshold)
+    elif not threshold.is_scalar():
+        raise InputError("threshold must be a scalar. Subtract a vector from the loss instead.")
+    return Tail("expected_excess", losses - threshold, chances, is_excess=True).expression()

@@ -88,6 +88,14 @@ class _WorstBalance:
             return None
         return worst_case_path(self.flows, self.low, self.high)[1][-1]
 
+    def tangent(self) -> cp.Expression:
+        """Each flow, grown to the end along the worst path."""
+        rates = worst_case_path(self.flows, self.low, self.high)[0]
+        return (
+            np.cumprod(np.r_[1, 1 + np.where(np.isinf(rates), self.low, rates)[::-1]])[::-1]
+            @ self.flows
+        )
+
     def __str__(self) -> str:
         return f"worst_case_balance({self.flows})"
 

@@ -1,50 +1,205 @@
-"""One objective under a problem's constraints: compiled, scaled, solved and handed back."""
+"""One objective under a problem's constraints: compiled, solved, verified and handed back."""
 
-from collections.abc import Sequence
+import logging
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from riskcfm.cvxpy_bridge import forget_solution
+from riskcfm.checks import Array, Mask
+from riskcfm.cvxpy_bridge import forget_solution, set_dual
 from riskcfm.errors import InfeasibleError, SolverError
+from riskcfm.solver.building import build
+from riskcfm.solver.cones import Balance, balance
+from riskcfm.solver.engines.relaxation import TYPICAL
 from riskcfm.solver.master import Master
-from riskcfm.solver.program import Program, build_program
-from riskcfm.solver.row_generation import Result, generate_rows
-from riskcfm.solver.scaling import scale
+from riskcfm.solver.methods import methods_for
+from riskcfm.solver.program import Answer, Program
+from riskcfm.solver.row_generation import Method, generate_rows
+from riskcfm.solver.scaling import Units, choose_units
+from riskcfm.solver.verification import Findings, stopped_by, verify
+from riskcfm.solver.watch import Watch
 
 # The rows found for a problem, kept for its next solve, by the shapes of its terms.
 Memory = dict[Any, Master]
+# Changes a program's bounds or objective, knowing its units.
+Variant = Callable[[Program, Units], Program]
+
+# How often one engine may try again in units that its last answer suggests.
+_MOST_RETRIES = 2
+# A part that need not move, and has moved less than this share of its size, is at 0.
+_STILL = 1e-8
+_log = logging.getLogger(__name__)
+
+
+def _as_it_is(program: Program, units: Units) -> Program:
+    return program
 
 
 class Attempt:
+    units: Units
+    _balance: Balance
+    _balanced: Program
+
     def __init__(
-        self, objective: Any, constraints: Sequence[Any], memory: Memory, deadline: float
+        self,
+        objective: Any,
+        constraints: Sequence[Any],
+        memory: Memory,
+        watch: Watch,
+        marked: cp.Variable | None = None,
     ) -> None:
-        program, self._compiled = build_program(objective, constraints)
-        self.program, self._units = scale(program)
-        self._memory, self._deadline = memory, deadline
+        self._built = build(objective, constraints, marked)
+        self.program, self.marked = self._built.program, self._built.marked
+        self._memory, self._watch = memory, watch
+        self._rebalance(balance(self.program))
 
-    def run(self, program: Program | None = None) -> Result:
-        """Solve the scaled program, or a variant of it."""
-        program = program or self.program
-        layout = tuple((term.table.shape, term.is_excess) for term in program.terms)
-        # Taken out while in use, so that an interrupted solve leaves nothing half changed.
-        master = self._memory.pop(layout, None)
-        result, self._memory[layout] = generate_rows(program, master, self._deadline)
-        return result
+    def run(self, variant: Variant = _as_it_is, *, may_vanish: bool = False) -> Answer:
+        """A verified answer, in the user's units.
 
-    def publish(self, problem: cp.Problem, result: Result, *, with_duals: bool = True) -> None:
-        if result.status == cp.INFEASIBLE:
+        With ``may_vanish``, an answer whose last column is nearly 0 stands for no solution, and
+        only its objective counts.
+        """
+        first = self._balance, self._balanced, self.units
+        for method in methods_for(self.program):
+            if (answer := self._run_by(method, variant, may_vanish)) is not None:
+                return answer
+            if time.monotonic() >= self._watch.deadline:
+                raise SolverError(
+                    "The time limit passed before a solution was found. Allow more time."
+                )
+            self._balance, self._balanced, self.units = first
+        raise SolverError(
+            "No solver reached an optimum that could be verified. The problem may be badly "
+            "conditioned: look for amounts of very different sizes, a big M beside an integer "
+            "variable, or nearly equal columns."
+        )
+
+    def publish(self, problem: cp.Problem, answer: Answer, *, with_duals: bool = True) -> None:
+        if answer.status == cp.INFEASIBLE:
             forget_solution(problem, cp.INFEASIBLE)
             raise InfeasibleError("No values of the variables meet all the constraints.")
-        if result.status == cp.UNBOUNDED:
+        if answer.status == cp.UNBOUNDED:
             forget_solution(problem, cp.UNBOUNDED)
             raise SolverError("The problem is unbounded. Add a constraint, such as a budget.")
-        values = self._units.values(result.x)
-        whole = self.program.integer[:-1]
-        values[whole] = np.rint(values[whole])
-        duals = None
-        if with_duals and result.duals is not None:
-            duals = self._units.duals(result.duals)
-        self._compiled.publish(problem, result.status, values, duals, result.stats)
+        compiled, duals = self._built.compiled, None
+        if with_duals and answer.duals is not None:
+            duals = self._balance.duals(answer.duals)[answer.duals.size - compiled.rows.shape[0] :]
+        # Dividing by the last column undoes the bPOE change of variables.
+        values = answer.x[: compiled.linear.size] / answer.x[-1]
+        compiled.publish(problem, answer.status, values, duals, answer.stats)
+        if duals is not None:
+            self._publish_limits(answer)
+
+    def _publish_limits(self, answer: Answer) -> None:
+        """The duals of the constraints on every scenario, which became measures."""
+        for (measure, *_), cells in zip(self._built.measures, answer.cell_duals, strict=True):
+            if measure.limit is not None:
+                constraint, axis = measure.limit
+                duals = np.zeros(
+                    (constraint.shape[axis], constraint.size // constraint.shape[axis])
+                )
+                entry = cells.piece * duals.shape[1] // measure.loss.options
+                np.add.at(duals, (cells.scenario, entry), cells.weight)
+                set_dual(constraint, (duals.T if axis else duals).reshape(constraint.shape))
+
+    def _run_by(self, method: Method, variant: Variant, may_vanish: bool) -> Answer | None:
+        retries = 0
+        while True:
+            program, units = variant(self._balanced, self.units), self.units
+            if (answer := self._generate(program, method)) is None or not answer.x.size:
+                return answer
+            if answer.status == cp.UNBOUNDED:
+                if not (limits := stopped_by(program, units, answer.x)).any():
+                    return self._if_feasible(answer, variant)
+                self.units, retries = units.reaching(limits, program), 0
+                continue
+
+            answer.x = _tidied(answer.x, program, units)
+            findings = verify(program, units, answer)
+            if may_vanish and answer.x[-1] < 1e-3:
+                findings = replace(findings, rows=0 * findings.rows, measures=0.0)
+            if findings.is_sound and answer.status != cp.OPTIMAL_INACCURATE:
+                return answer
+            _log.debug(
+                "Unsound: rows %g, measures %g, gap %g",
+                findings.rows.max(initial=0),
+                findings.measures,
+                findings.gap,
+            )
+            if (limits := units.set_aside & (findings.rows > 1)).any():
+                self.units, retries = units.reaching(limits, program), 0
+            elif retries < _MOST_RETRIES and answer.x[-1] > 0:
+                self._learn_from(answer.x / answer.x[-1], findings, program)
+                retries += 1
+            else:
+                return None
+
+    def _generate(self, program: Program, method: Method) -> Answer | None:
+        scaled = self.units.scale(program)
+        layout = tuple(
+            (each.shape, each.options) for term in program.terms for each in term.excesses
+        )
+        # Taken out while in use, so that a failed or interrupted solve leaves nothing behind.
+        master = None if method.every_row else self._memory.pop(layout, None)
+        master = master or Master(scaled, every_row=method.every_row)
+        if (answer := generate_rows(scaled, master, method, self._watch)) is None:
+            return None
+        if not method.every_row and answer.status != cp.OPTIMAL_INACCURATE:
+            self._memory[layout] = master
+        return self.units.unscale(answer)
+
+    def _if_feasible(self, unbounded: Answer, variant: Variant) -> Answer:
+        """A ray proves nothing unless there is a solution to start from."""
+
+        def without_objective(program: Program, units: Units) -> Program:
+            return replace(variant(program, units), cost=0 * program.cost, quadratic=None)
+
+        found = self.run(without_objective)
+        return found if found.status == cp.INFEASIBLE else unbounded
+
+    def _learn_from(self, x: Array, findings: Findings, program: Program) -> None:
+        """Take the units from an answer that was nearly right, and magnify what it got wrong."""
+        errors = findings.rows
+        if program.cones and (better := balance(self.program, x)).steps:
+            self._rebalance(better)
+        extents = self.units.extents(x)
+        units = self.units.resized(np.where(extents > 0, extents, 1), self._balanced)
+        rows, objective = units.rows.copy(), units.objective
+        wrong = np.flatnonzero(errors[: program.cone_rows.start] > 1)
+        sizes = abs(self._balanced.rows[wrong]) @ np.abs(x) / TYPICAL
+        rows[wrong] = np.clip(sizes, 1e-6 * rows[wrong], rows[wrong] / 10)
+        if findings.gap > 1:
+            objective = min(self.units.objective, objective)
+            objective = float(
+                np.clip(findings.objective_size / TYPICAL, 1e-8 * objective, objective / 100)
+            )
+        # A variable that is charged far more than the objective is worth must stay small.
+        with np.errstate(divide="ignore"):
+            affordable = np.maximum(100 * objective / np.abs(program.cost), np.abs(x) / TYPICAL)
+        columns = np.where(
+            _may_shrink(program), np.minimum(units.columns, affordable), units.columns
+        )
+        self.units = replace(units, columns=columns, rows=rows, objective=objective)
+
+    def _rebalance(self, cones: Balance) -> None:
+        self._balance, self._balanced = cones, cones.of(self.program)
+        self.units = choose_units(self._balanced)
+
+
+def _may_shrink(program: Program) -> Mask:
+    """The columns whose units nothing else depends on."""
+    may_shrink = ~program.integer & (program.lower != program.upper)
+    for term in program.terms:
+        may_shrink[term.bounds] = False
+    return may_shrink
+
+
+def _tidied(x: Array, program: Program, units: Units) -> Array:
+    """With whole numbers whole, and rounding removed from the parts that are at 0."""
+    is_still = (units.extents(x) < _STILL * x[-1]) & ~units.is_forced
+    x = np.where(is_still[units.column_parts] & ~program.integer, 0, x)
+    return np.where(program.integer, np.rint(x), x)

@@ -2,11 +2,13 @@
 
 With y = a x, the least over x and a >= 0 of E[(a (loss(x) - z) + 1)+] is their convex problem
 (13). Every constant in a program is multiplied by its last column, so letting that column vary
-as a carries the losses and all of the user's constraints through the change at once.
+as a carries the losses and all of the user's constraints through the change at once. The "+ 1"
+must not vary with it, so it is a variable of its own, fixed by its bounds.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -15,60 +17,66 @@ import numpy as np
 from riskcfm.cvxpy_bridge import forget_solution
 from riskcfm.errors import InputError, SolverError
 from riskcfm.risk.bpoe import Bpoe
-from riskcfm.risk.sample import affine_pieces
 from riskcfm.risk.tail import expected_excess
 from riskcfm.solver.attempt import Attempt, Memory
-from riskcfm.solver.row_generation import Result
-from riskcfm.solver.scaling import TYPICAL
+from riskcfm.solver.engines.relaxation import TYPICAL
+from riskcfm.solver.program import Answer, Program
+from riskcfm.solver.scaling import Units
+from riskcfm.solver.watch import Watch
 
-# The formula's "+ 1" in scaled money. Tails are narrow beside the amounts themselves, so this
-# size puts the scaled a, and with it y, near TYPICAL.
+# The "+ 1" in scaled money. Tails are narrow beside the amounts themselves, so this size puts a
+# near 1.
 _ONE = TYPICAL / 100
-# Below this, dividing by the scaled a would magnify the solver's tolerance too much.
-_SMALLEST_FACTOR = TYPICAL / 1000
+# Below this, dividing by a would magnify the solver's tolerance too much.
+_SMALLEST_FACTOR = 1e-3
 _SAME_PROBABILITY = 1e-7
 
 
 def minimize_bpoe(
-    problem: cp.Problem, bpoe: Bpoe, constraints: Sequence[Any], memory: Memory, deadline: float
+    problem: cp.Problem, bpoe: Bpoe, constraints: Sequence[Any], memory: Memory, watch: Watch
 ) -> None:
-    loss = bpoe.loss
-    if affine_pieces(loss) is None:
-        loss = cp.Variable(loss.size)
-        constraints = [*constraints, loss >= bpoe.loss]
-    excess = expected_excess(loss, bpoe.threshold, bpoe.probabilities)
-    attempt = Attempt(cp.Minimize(excess), constraints, memory, deadline)
+    one = cp.Variable()
+    excess = expected_excess(bpoe.loss, bpoe.threshold - one, bpoe.probabilities)
+    attempt = Attempt(cp.Minimize(excess), constraints, memory, watch, marked=one)
     if attempt.program.integer.any():
         raise InputError(
             "bpoe cannot be minimised over integer variables. Search over the limit p in "
             "`bpoe(loss, z) <= p` instead."
         )
 
-    least, result = _least(attempt, 0.0)
+    # Before the change of variables, the program minimises the expected excess over z.
+    unchanged = partial(attempt.run, partial(_with_bounds, attempt.marked, 0, (1, 1)))
+    least, answer = _least(attempt, _ONE, 0)
     if least >= 1 - _SAME_PROBABILITY:
-        # Every plan has a bPOE of 1, and a = 0 names none of them. Before the change of
-        # variables the program minimises the expected excess over the threshold, so take that.
-        result = attempt.run()
-    elif result.x[-1] < _SMALLEST_FACTOR:
-        again, bounded = _least(attempt, _SMALLEST_FACTOR)
-        if again <= least + _SAME_PROBABILITY:
-            result = bounded
-        elif result.x[-1] < 1e-5 * _SMALLEST_FACTOR:
-            attempt.publish(problem, attempt.run())  # raises if the constraints cannot be met
+        answer = unchanged()  # every plan has a bPOE of 1, and a = 0 names none of them
+    elif (factor := answer.x[-1]) < _SMALLEST_FACTOR:
+        again, answer = _least(attempt, _ONE, _SMALLEST_FACTOR)
+        if again > least + _SAME_PROBABILITY and factor > 1e-5 * _SMALLEST_FACTOR:
+            again, answer = _least(attempt, _ONE / factor, _SMALLEST_FACTOR)
+        if again > least + _SAME_PROBABILITY:
+            attempt.publish(problem, unchanged())  # raises if the constraints cannot be met
             forget_solution(problem)
             raise SolverError(
                 f"bPOE nears {least:.6g} only as the variables grow without limit. "
                 "Add a constraint, such as a budget."
             )
-    attempt.publish(problem, result, with_duals=False)
+    attempt.publish(problem, answer, with_duals=False)
 
 
-def _least(attempt: Attempt, smallest_factor: float) -> tuple[float, Result]:
-    program = attempt.program
-    objective, *others = program.terms
-    terms = [replace(objective, shift=_ONE), *others]
+def _least(attempt: Attempt, one: float, smallest_factor: float) -> tuple[float, Answer]:
+    changed = partial(_with_bounds, attempt.marked, one, (smallest_factor, np.inf))
+    answer = attempt.run(changed, may_vanish=not smallest_factor)
+    if not answer.x.size:
+        return np.inf, answer
+    return attempt.program.cost @ answer.x / answer.x[attempt.marked], answer
+
+
+def _with_bounds(
+    column: int, one: float, factor: tuple[float, float], program: Program, units: Units
+) -> Program:
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[column] = upper[column] = one * units.columns[column]
+    lower[-1], upper[-1] = factor
     # At a bPOE of 1 every row ties, and the simplex method can stall. So it stops just short.
-    ceiling = (1 - _SAME_PROBABILITY) * _ONE * program.cost[objective.bound]
-    factor = (smallest_factor, np.inf)
-    result = attempt.run(replace(program, terms=terms, last_column=factor, ceiling=ceiling))
-    return (result.x[objective.bound] / _ONE if result.x.size else np.inf), result
+    ceiling = (1 - _SAME_PROBABILITY) * lower[column] if one else np.inf
+    return replace(program, lower=lower, upper=upper, ceiling=ceiling)

@@ -1,113 +1,231 @@
-"""The relaxation that is solved each round: the program's own rows, and the working sets'."""
+"""The relaxation that is solved each round: some of the columns, and the working sets' rows."""
+
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Mask
-from riskcfm.solver.engines import Outcome, Relaxation
-from riskcfm.solver.program import Program
-from riskcfm.solver.working_set import WorkingSet
+from riskcfm.risk.sums import Cells
+from riskcfm.risk.table import DenseTable
+from riskcfm.solver.block import Block
+from riskcfm.solver.bounds import Bounds
+from riskcfm.solver.columns import Columns
+from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Outcome, Relaxation
+from riskcfm.solver.program import Answer, Program
+from riskcfm.solver.term_model import Solution, TermModel, tail_size
+
+# A long tail is first solved on a sample with a tail of about this size, and the sample then
+# grows by this factor at a time.
+_FIRST_TAIL, _GROWTH = 400, 4
 
 
 class Master:
-    """It outlives a solve, so that the next one starts from its rows and basis."""
+    """It outlives a solve, so that the next one starts from its rows, columns and basis."""
 
-    def __init__(self, program: Program) -> None:
-        self.sets = [WorkingSet(*term.table.shape) for term in program.terms]
+    def __init__(self, program: Program, *, every_row: bool = False) -> None:
+        self._models = [TermModel(term) for term in program.terms]
+        self._every_row, self._is_new = every_row, True
         self._basis: tuple[Mask, Mask] | None = None
+        self.columns = Columns()
+        longest = max(map(tail_size, program.terms), default=0)
+        self.stride = 1
+        while not every_row and longest > _FIRST_TAIL * self.stride:
+            self.stride *= _GROWTH
 
-    def start(self, program: Program) -> None:
-        self.program = program
-        for working_set, term in zip(self.sets, program.terms, strict=True):
-            working_set.start(term)
-        self._split_off_bounds()
-        shape = self._rows.shape[::-1]
-        if self._basis is not None and tuple(map(len, self._basis)) != shape:
+    def start(self, program: Program, *, every_column: bool) -> None:
+        self.program, self._bounds = program, Bounds(program)
+        self._is_row = ~self._bounds.is_bound
+        if program.set_aside is not None:
+            self._is_row &= ~program.set_aside
+        self._rows = program.rows[self._is_row]
+        self.columns.start(program, self._bounds, every_column=every_column)
+        if self._basis is not None and tuple(map(len, self._basis)) != program.rows.shape[::-1]:
             self._basis = None
+        for model, term in zip(self._models, program.terms, strict=True):
+            model.start(term, self.stride)
+            if self._every_row:
+                model.list_everything()
+            elif self._is_new:
+                model.guess(program.link @ np.full(program.cost.size, TYPICAL))
+        self._is_new = False
 
-    def _split_off_bounds(self) -> None:
-        """An inequality on one variable is cheaper as a bound than as a row."""
+    def take_more_scenarios(self, outcome: Outcome | None) -> None:
+        """The next larger sample, around a solution of this one; or without one, all of them."""
+        self.stride = 1 if outcome is None else self.stride // _GROWTH
+        for model in self._models:
+            before = model.weights
+            model.start(model.term, self.stride)
+            if outcome is not None and model.weights is not before:
+                model.recentre(self.program.link @ self._x(outcome))
+
+    def relaxation(self, *, integer: bool, deadline: float) -> Relaxation:
         program = self.program
-        variables = program.rows[:, :-1]
-        constants = program.rows[:, [-1]].toarray().ravel()
-        is_bound = np.diff(variables.indptr) == 1
-        is_bound[: program.equalities] = False
-        is_bound[program.equalities + program.inequalities :] = False
-        if program.last_column[0] != program.last_column[1]:
-            is_bound &= constants == 0
-        self._is_bound, self._bounds = is_bound, variables[is_bound]
-        self._rows = program.rows[~is_bound]
-
-        columns, slopes = self._bounds.indices, self._bounds.data
-        limits = -constants[is_bound] * program.last_column[0] / slopes
-        self._lower = np.where(program.boolean, 0, -np.inf)
-        self._upper = np.where(program.boolean, 1, np.inf)
-        np.maximum.at(self._lower, columns[slopes > 0], limits[slopes > 0])
-        np.minimum.at(self._upper, columns[slopes < 0], limits[slopes < 0])
-        self._lower[-1], self._upper[-1] = program.last_column
-
-    def relaxation(self, *, integer: bool, seconds: float) -> Relaxation:
-        program, (height, width) = self.program, self._rows.shape
-        blocks = [each.block() for each in self.sets]
+        self._live, self._spread = live, spread = self.columns.live, self.columns.spread()
+        self._blocks = blocks = [model.block(program.cost.size) for model in self._models]
+        self._row_ends = np.cumsum([self._rows.shape[0], *(block.height for block in blocks)])
+        self._column_ends = np.cumsum([live.size, *(block.own.shape[1] for block in blocks)])
+        link, dense = sp.csr_array(program.link @ spread), []
+        shared = [self._rows @ spread]
+        for block, first in zip(blocks, self._row_ends, strict=False):
+            rows, kept = self._written(block, link)
+            shared.append(rows + block.direct @ spread)
+            dense += [replace(part, rows=first + part.rows) for part in kept]
+        stacked, height = sp.vstack(shared, format="csr"), self._rows.shape[0]
         own = sp.block_diag([sp.csr_array((height, 0)), *(b.own for b in blocks)], format="csr")
-        shared = sp.vstack([self._rows, *(block.shared for block in blocks)], format="csr")
         added = own.shape[1]
-        self._column_ends = np.cumsum([width, *(block.own.shape[1] for block in blocks)])[:-1]
-        self._row_ends = np.cumsum([height, *(block.own.shape[0] for block in blocks)])[:-1]
 
-        basis = None
-        if self._basis is not None:
-            columns, rows = zip(self._basis, *(each.basis() for each in self.sets), strict=True)
-            basis = np.concatenate(columns), np.concatenate(rows)
         quadratic = program.quadratic
         if quadratic is not None:
-            quadratic = sp.block_diag([quadratic, sp.csr_array((added, added))], format="csr")
-        return Relaxation(
-            cost=np.pad(program.cost, (0, added)),
+            quadratic = sp.block_diag(
+                [quadratic[live][:, live], sp.csr_array((added, added))], "csr"
+            )
+        held = self.columns.held
+        limit_rows = [
+            first + b.limit_rows for b, first in zip(blocks, self._row_ends, strict=False)
+        ]
+        self._relaxation = Relaxation(
+            cost=np.pad(program.slope(held)[live], (0, added)),
             quadratic=quadratic,
-            matrix=sp.hstack([shared, own], format="csr"),
-            offset=np.concatenate([np.zeros(height), *(block.offset for block in blocks)]),
-            lower=np.pad(self._lower, (0, added)),
-            upper=np.pad(self._upper, (0, added), constant_values=np.inf),
+            matrix=sp.hstack([stacked[:, :-1], own], format="csr"),
+            offset=stacked @ np.eye(1, live.size + 1, live.size)[0],
+            lower=np.pad(self._bounds.lower[live], (0, added)),
+            upper=np.pad(self._bounds.upper[live], (0, added), constant_values=np.inf),
             equalities=program.equalities,
             cones=program.cones,
             cone_rows=slice(height - sum(program.cone_sizes), height),
-            integer=np.pad(program.integer & integer, (0, added)),
-            basis=basis,
-            seconds=seconds,
-            ceiling=program.ceiling,
+            integer=np.pad(program.integer[live] & integer, (0, added)),
+            basis=self._last_basis(),
+            deadline=deadline,
+            ceiling=program.ceiling - program.cost @ held if self.is_whole else np.inf,
+            corrections=added,
+            limit_rows=np.concatenate([np.zeros(0, np.intp), *limit_rows]),
+            dense=dense,
         )
+        return self._relaxation
 
-    def remember_basis(self, basis: tuple[Mask, Mask]) -> None:
-        columns, rows = np.split(basis[0], self._column_ends), np.split(basis[1], self._row_ends)
-        self._basis = columns[0], rows[0]
-        for each, own_columns, own_rows in zip(self.sets, columns[1:], rows[1:], strict=True):
-            each.remember_basis(own_columns, own_rows)
+    @property
+    def is_whole(self) -> bool:
+        """Whether the relaxation is one of the whole program, so that its optimum is a bound."""
+        return self.stride == 1 and self.columns.are_all_in
 
-    def refine(self, point: Array, **how: bool) -> tuple[float, int]:
+    def refine(self, outcome: Outcome, *, prune: bool, is_ray: bool = False) -> tuple[float, int]:
         """Return the largest violation of a tail measure, and how many rows were added."""
-        x, *own = np.split(point, self._column_ends)
-        results = [
-            each.refine(x, values, **how) for each, values in zip(self.sets, own, strict=True)
-        ]
-        return max((r[0] for r in results), default=0.0), sum(r[1] for r in results)
+        assert outcome.x is not None
+        if self._every_row:
+            return 0.0, 0
+        x, relaxation = self._x(outcome, is_ray), self._relaxation
+        inputs = self.program.link @ x
+        slacks = self._by_block(relaxation.matrix @ outcome.x + relaxation.offset, self._row_ends)
+        corrections = self._by_block(outcome.x, self._column_ends)
+        bases: list = [None] * len(slacks)
+        if outcome.basis is not None:
+            columns, rows = outcome.basis
+            self._basis = np.zeros(x.size, dtype=bool), np.ones(self._is_row.size, dtype=bool)
+            self._basis[0][self._live] = columns[: self._live.size]
+            self._basis[1][self._is_row] = rows[: self._rows.shape[0]]
+            by_block = (
+                self._by_block(columns, self._column_ends),
+                self._by_block(rows, self._row_ends),
+            )
+            bases = list(zip(*by_block, strict=True))
+        worst, added = 0.0, 0
+        for number, model in enumerate(self._models):
+            solution = Solution(x, inputs, corrections[number], slacks[number], bases[number])
+            if not is_ray:
+                model.remember(solution)
+            violation, more = model.refine(solution, prune=prune, rough=outcome.basis is None)
+            worst, added = max(worst, violation), added + more
+        return worst, added
 
-    def duals(self, relaxation: Relaxation, outcome: Outcome) -> Array | None:
-        """The duals of the program's rows, those that became bounds included."""
-        if outcome.duals is None or outcome.x is None:
+    def price(self, outcome: Outcome, *, prune: bool) -> int:
+        """Bring in columns that would lower the cost or mend an infeasibility, and count them."""
+        if not self.columns.may_change(prune):
+            return 0
+        if outcome.duals is None:
+            return self.columns.bring_all()
+        duals = np.split(outcome.duals, self._row_ends[:1])[0]
+        gains = duals @ self._rows + self._cut(outcome.duals)
+        if outcome.x is None:
+            return self.columns.bring_best(-gains / np.abs(outcome.duals).max())
+        reduced = self.program.slope(self._x(outcome)) - gains
+        if prune and self._basis is not None:
+            self.columns.drop_dearest(reduced, self._basis[0])
+        return self.columns.bring_best(reduced)
+
+    def answer(self, outcome: Outcome, stats: dict, *, is_ray: bool = False) -> Answer:
+        answer = Answer(outcome.status, stats, self._x(outcome, is_ray), outcome.in_cones)
+        if outcome.duals is None:
+            return answer
+        assert outcome.x is not None
+        relaxation, duals = self._relaxation, outcome.duals.copy()
+        for signed in (
+            slice(relaxation.equalities, relaxation.cone_rows.start),
+            slice(self._row_ends[0], None),
+        ):
+            duals[signed] = np.maximum(duals[signed], 0)
+        answer.duals, answer.cut = np.zeros(self._is_row.size), self._cut(duals)
+        answer.duals[self._is_row] = duals[: self._row_ends[0]]
+        reduced = self.program.slope(answer.x) - answer.duals @ self.program.rows - answer.cut
+        answer.duals[self._bounds.is_bound] = self._bounds.duals(answer.x, reduced)
+        by_block = (
+            self._by_block(duals, self._row_ends),
+            self._by_block(outcome.x, self._column_ends),
+        )
+        for block, own_duals, corrections in zip(self._blocks, *by_block, strict=True):
+            answer.cell_duals.append(block.cell_duals(own_duals))
+            gains = np.maximum(own_duals @ block.own, 0)
+            answer.doubt += float(gains @ np.maximum(corrections, TYPICAL / 100))
+        return answer
+
+    def _written(self, block: Block, link: sp.csr_array) -> tuple[sp.csr_array, list[DenseRows]]:
+        """A block's sums of cells as rows. With every row listed, a dense table stays as it is."""
+        wanted = np.diff(link.indptr) > 0
+        dense: list[DenseRows] = []
+        rows = sp.csr_array((block.height, wanted.size))
+        for source, sums in block.sums:
+            if self._every_row and not dense and _is_a_row_each(source, sums):
+                assert isinstance(source, DenseTable)
+                assert isinstance(sums, Cells)
+                dense.append(DenseRows(sums.row, sums.weight, source.matrix, link[source.inputs]))
+            else:
+                rows += source.coefficients(sums, wanted)
+        return rows @ link, dense
+
+    def _cut(self, duals: Array) -> Array:
+        """The blocks' rows, over every column, summed with these weights."""
+        link = self.program.link
+        cut, by_input = np.zeros(link.shape[1]), np.zeros(link.shape[0])
+        for block, weights in zip(self._blocks, self._by_block(duals, self._row_ends), strict=True):
+            cut += weights @ block.direct
+            for source, sums in block.sums:
+                row = source.coefficients(sums.summed(weights), np.ones(by_input.size, bool))
+                by_input += row.toarray()[0]
+        return cut + by_input @ link
+
+    def _last_basis(self) -> tuple[Mask, Mask] | None:
+        if self._basis is None:
             return None
-        reduced = relaxation.cost - outcome.duals @ relaxation.matrix
-        if relaxation.quadratic is not None:
-            reduced += relaxation.quadratic @ outcome.x
-        columns, slopes = self._bounds.indices, self._bounds.data
-        slack = self.program.rows[self._is_bound] @ outcome.x[: self.program.cost.size]
-        # A column's reduced cost belongs to its tightest bound on the side that it presses.
-        prices = reduced[columns] / slopes
-        pressed = np.flatnonzero(prices > 0)
-        pressed = pressed[np.argsort(slack[pressed] / np.abs(slopes[pressed]), kind="stable")]
-        tightest = pressed[np.unique(columns[pressed], return_index=True)[1]]
+        own = self._basis[0][self._live], self._basis[1][self._is_row]
+        columns, rows = zip(own, *(model.basis() for model in self._models), strict=True)
+        return np.concatenate(columns), np.concatenate(rows)
 
-        duals = np.zeros(self._is_bound.size)
-        duals[~self._is_bound] = outcome.duals[: self._rows.shape[0]]
-        duals[np.flatnonzero(self._is_bound)[tightest]] = prices[tightest]
-        return duals
+    def _x(self, outcome: Outcome, is_ray: bool = False) -> Array:
+        """The program's columns, from the relaxation's."""
+        assert outcome.x is not None
+        x = self._spread @ np.r_[outcome.x[: self._live.size], not is_ray]
+        return x if is_ray else np.clip(x, self._bounds.lower, self._bounds.upper)
+
+    @staticmethod
+    def _by_block(values: Array, ends: Array) -> list[Array]:
+        return np.split(values, ends)[1:-1]
+
+
+def _is_a_row_each(source: object, sums: object) -> bool:
+    return (
+        isinstance(source, DenseTable)
+        and isinstance(sums, Cells)
+        and source.shape[0] == sums.row.size
+        and np.array_equal(sums.scenario, np.arange(sums.row.size))
+        and np.unique(sums.row).size == sums.row.size
+    )

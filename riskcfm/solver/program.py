@@ -1,59 +1,70 @@
-"""A CVXPY problem as matrices, with its tail measures held back for row generation."""
+"""A problem as matrices, with its tail measures kept as loss tables."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
-from riskcfm.cvxpy_bridge import Compiled, Labelled, Tabulated, compile_problem, substitute
-from riskcfm.errors import InputError
-from riskcfm.risk.sample import affine_pieces
-from riskcfm.risk.table import LossTable, MatrixTable
-from riskcfm.risk.tail import Tail, tail_value
+from riskcfm.risk.algebra import Excess
+from riskcfm.risk.sums import Cells
+from riskcfm.risk.table import LossTable, Source
+from riskcfm.risk.tail import tail_value
+
+_CELLS_AT_ONCE = 1_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Term:
-    """The requirement that column ``bound`` is at least a tail measure of a table's losses."""
+    """Tail measures on the same scenarios. For each:  bound >= cutoff + weights @ excess."""
 
-    table: LossTable
-    link: sp.csr_array
-    """Gives the table's inputs from the program's columns."""
+    excess: Excess
+    """Each measure's loss less its cutoff, or 0 if that is more."""
     weights: Array
-    bound: int
-    cutoff: int
-    is_excess: bool
-    shift: float = 0.0
-    """A constant added to every loss, which the last column does not multiply."""
+    """Shaped (measures, scenarios)."""
+    bounds: Indices
+    """The columns that stand for the measures."""
+    cutoffs: Indices | None
+    """The cutoffs' columns. An expected excess has none."""
+    units: dict[Excess, Array] = field(default_factory=dict)
+    """After scaling, the unit of each entry of each of ``excesses``."""
 
-    def overshoots(self, x: Array, *, is_ray: bool = False) -> Array:
-        """Each loss less the cutoff, shaped (pieces, scenarios)."""
-        losses = self.table.evaluate(self.link @ x)
-        losses -= x[self.cutoff] - (0 if is_ray else self.shift)
-        return losses
+    @cached_property
+    def excesses(self) -> list[Excess]:
+        """``excess`` and those inside it, each before any that it is made from."""
+        found = [self.excess]
+        for each in found:
+            found += [table for table in _sources(each.table) if isinstance(table, Excess)]
+        return list(dict.fromkeys(found[::-1]))[::-1]
 
-    def violation(self, x: Array, worst: Array) -> float:
-        """How far the exact measure is above its bound, given each scenario's worst overshoot."""
-        if self.is_excess:
-            return float(self.weights @ np.maximum(worst, 0) - x[self.bound])
-        return float(x[self.cutoff] + tail_value(worst, self.weights) - x[self.bound])
+    @cached_property
+    def sources(self) -> list[Source]:
+        tables = [table for each in self.excesses for table in _sources(each.table)]
+        return [table for table in tables if isinstance(table, Source)]
 
-    def rows(self, scenarios: Indices, pieces: Indices) -> sp.csr_array:
-        return self.table.rows(scenarios, pieces) @ self.link
+    def overshoots(self, inputs: Array) -> Array:
+        """Each loss less its cutoff, shaped (measures, scenarios)."""
+        chunks = in_chunks(self.excess.table)
+        return np.hstack([self.excess.choices(inputs, chunk).max(axis=1) for chunk in chunks])
 
-    def total(self, scenarios: Indices) -> sp.csr_array:
-        return self.table.total(scenarios, self.weights[scenarios]) @ self.link
+    def above_cutoffs(self, overshoots: Array, weights: Array) -> Array:
+        """Each measure's exact value less its cutoff."""
+        if self.cutoffs is None:
+            return (weights * np.maximum(overshoots, 0)).sum(axis=1)
+        return np.array([tail_value(*each) for each in zip(overshoots, weights, strict=True)])
+
+    def room(self, x: Array) -> Array:
+        """Each bound less its cutoff."""
+        return x[self.bounds] - (0 if self.cutoffs is None else x[self.cutoffs])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Program:
-    """min x'Px/2 + c'x such that ``rows @ x`` is zero, then nonnegative, then in the cones.
+    """min x'Px/2 + c'x within bounds, where ``rows @ x`` is zero, nonnegative, then in the cones.
 
-    The last column multiplies every constant, and lies in the range ``last_column``.
+    The last column multiplies every constant, and its bounds fix it.
     """
 
     cost: Array
@@ -63,10 +74,15 @@ class Program:
     inequalities: int
     cones: list[Any]
     cone_sizes: list[int]
+    cone_kinds: list[Any]
+    lower: Array
+    upper: Array
     integer: Mask
-    boolean: Mask
     terms: list[Term]
-    last_column: tuple[float, float] = (1.0, 1.0)
+    link: sp.csr_array
+    """Gives the tables' inputs from the columns."""
+    set_aside: Mask | None = None
+    """Limits so far from binding that the engines are not shown them."""
     ceiling: float = np.inf
     """An optimum above this is of no interest, and may be reported as infeasible."""
 
@@ -74,92 +90,50 @@ class Program:
     def is_linear(self) -> bool:
         return self.quadratic is None and not self.cones
 
+    @cached_property
+    def constants(self) -> Array:
+        return self.rows @ np.eye(1, self.cost.size, self.cost.size - 1)[0]
 
-def build_program(objective: Any, constraints: Sequence[Any]) -> tuple[Program, Compiled]:
-    """Terms come in the order in which their measures first appear, the objective's first."""
-    held: dict[Tail, _Held] = {}
-    extra: list[Any] = []
+    @cached_property
+    def is_inequality(self) -> Mask:
+        number = np.arange(self.rows.shape[0]) - self.equalities
+        return (number >= 0) & (number < self.inequalities)
 
-    def hold_back(node: Any) -> cp.Variable | None:
-        if not (isinstance(node, Labelled) and isinstance(node.meaning, Tail)):
-            return None
-        if node.meaning not in held:
-            pieces = affine_pieces(node.meaning.loss)
-            if pieces is None:
-                return None
-            held[node.meaning] = _Held(node.meaning, pieces, node.is_nonneg(), extra)
-        return held[node.meaning].bound
+    @property
+    def cone_rows(self) -> slice:
+        return slice(self.equalities + self.inequalities, self.rows.shape[0])
 
-    objective, *constraints = (substitute(part, hold_back) for part in [objective, *constraints])
-    # CVXPY compiles nothing for a problem without variables, so there is always one.
-    probed = {id(each): each for term in held.values() for each in term.probed} or {
-        0: cp.Variable()
-    }
-    try:
-        compiled = compile_problem(objective, [*constraints, *extra], list(probed.values()))
-    except ValueError as error:
-        raise InputError(f"CVXPY cannot compile the problem: {error}") from error
-    maps = dict(zip(probed, compiled.probes, strict=True))
-
-    quadratic = compiled.quadratic
-    program = Program(
-        cost=np.r_[compiled.linear, 0],
-        quadratic=None if quadratic is None else sp.block_diag([quadratic, [[0]]], format="csr"),
-        rows=_without_infinite_limits(compiled.rows),
-        equalities=compiled.equalities,
-        inequalities=compiled.inequalities,
-        cones=compiled.cones,
-        cone_sizes=compiled.cone_sizes,
-        integer=np.r_[compiled.integer, False],
-        boolean=np.r_[compiled.boolean, False],
-        terms=[term.bind(maps) for term in held.values()],
-    )
-    return program, compiled
+    def slope(self, x: Array) -> Array:
+        """The objective's gradient."""
+        return self.cost if self.quadratic is None else self.cost + self.quadratic @ x
 
 
-class _Held:
-    """A tail measure while the rest of the problem is compiled, with a variable in its place."""
+@dataclass
+class Answer:
+    """What a method found. If the problem is unbounded, ``x`` is a ray along which it improves."""
 
-    def __init__(self, tail: Tail, pieces: cp.Expression, nonneg: bool, extra: list[Any]) -> None:
-        self.tail, self.pieces = tail, pieces
-        self.bound = cp.Variable(nonneg=nonneg)
-        self.cutoff = self._as_variable(tail.cutoff, extra)
-        self.inputs = [pieces]
-        if isinstance(pieces, Tabulated):
-            # Inputs with columns of their own keep the generated rows short.
-            self.inputs = [self._as_variable(arg, extra) for arg in pieces.args]
-        self.probed = [self.bound, self.cutoff, *self.inputs]
-
-    @staticmethod
-    def _as_variable(value: Any, extra: list[Any]) -> cp.Expression:
-        if isinstance(value, cp.Variable):
-            return value
-        variable = cp.Variable(getattr(value, "shape", ()))
-        extra.append(variable == value)
-        return variable
-
-    def bind(self, maps: dict[int, sp.csr_array]) -> Term:
-        bound, cutoff, *inputs = (maps[id(each)] for each in self.probed)
-        columns = bound.shape[1]
-        if isinstance(self.pieces, Tabulated):
-            last = sp.csr_array(([1.0], [columns - 1], [0, 1]), shape=(1, columns))
-            table, link = self.pieces.table, sp.vstack([*inputs, last], format="csr")
-        else:
-            table = MatrixTable(inputs[0], self.pieces.size // self.pieces.shape[0])
-            link = sp.eye_array(columns, format="csr")
-        weights = self.tail.weights()
-        assert weights is not None
-        # Above 1, a weight changes nothing but the conditioning.
-        weights = np.minimum(weights, 1)
-        return Term(table, link, weights, bound.indices[0], cutoff.indices[0], self.tail.is_excess)
+    status: str
+    stats: dict[str, Any]
+    x: Array = field(default_factory=lambda: np.zeros(0))
+    in_cones: Array = field(default_factory=lambda: np.zeros(0))
+    """A point of the cones, which their rows should equal."""
+    duals: Array | None = None
+    """The rows'. An integer problem has none."""
+    cut: Array | None = None
+    """The terms' rows, summed by their duals: ``cut @ x >= 0`` holds wherever the terms do."""
+    doubt: float = 0.0
+    """By how much rounding in the duals may make that untrue."""
+    cell_duals: list[Cells] = field(default_factory=list)
+    """For each term, the duals of its table's cells."""
 
 
-def _without_infinite_limits(rows: sp.csr_array) -> sp.csr_array:
-    """Empty the rows that an infinite limit makes always true."""
-    constants = rows[:, [-1]].toarray().ravel()
-    rows = rows.copy()
-    rows.data[np.repeat(constants == np.inf, np.diff(rows.indptr))] = 0
-    rows.eliminate_zeros()
-    if not np.isfinite(rows.data).all():
-        raise InputError("A constraint holds NaN or infinity. Give finite numbers.")
-    return rows
+def in_chunks(table: LossTable, stride: int = 1) -> list[slice]:
+    """Every ``stride``-th scenario, in runs whose losses take little memory."""
+    scenarios, pieces = table.shape
+    span = stride * max(_CELLS_AT_ONCE // pieces, 1)
+    return [slice(start, start + span, stride) for start in range(0, scenarios, span)]
+
+
+def _sources(table: LossTable) -> list[LossTable]:
+    nothing = np.zeros(0, dtype=np.intp)
+    return [source for source, _ in table.sources(Cells.each(nothing, nothing))]

@@ -1,114 +1,196 @@
 """Units for rows and columns in which a program's numbers are all of one size.
 
-Solvers' tolerances are absolute, so amounts of 1e-3 or 1e12 defeat them. The units come from a
-least-squares fit to the logarithms of the coefficients (the Curtis-Reid method), so that the
-scaled program is the same whatever unit of money the problem was written in.
+Engines' tolerances are absolute, so amounts of 1e-3 or 1e12 defeat them. The coefficients fix
+the units of each connected part of a program up to one factor, its *size*. That comes from what
+the part must reach, such as a liability, and only failing that from a limit, which may be 1e30.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import cg
 
-from riskcfm.checks import Array, Indices
-from riskcfm.solver.program import Program, Term
+from riskcfm.checks import Array, Indices, Mask
+from riskcfm.solver.engines.relaxation import TYPICAL
+from riskcfm.solver.fitting import fit_units
+from riskcfm.solver.program import Answer, Program
 
-# The size of a typical scaled value: solvers' tolerances of 1e-7 are then 1e-10 of it.
-TYPICAL = 1e3
-# A plain bound is often far from binding, so it sets a unit only where nothing else does.
-_BOUND_WEIGHT = 1e-6
-_SAMPLED_ROWS = 1000
+# A limit this many times the size of its part is set aside, until an answer runs into it.
+_FAR = 1e5
+# The same for a limit on whole numbers alone, which are counted in ones.
+_FAR_COUNT = 1e9
 
 
 @dataclass(frozen=True)
 class Units:
+    """``rows`` and ``row_parts`` have an entry for each row, and then one for each measure."""
+
     columns: Array
     rows: Array
-    objective: float
+    column_parts: Indices
+    row_parts: Indices
+    is_known: Mask
+    """For each part, whether anything in the program says how large it is."""
+    is_forced: Mask
+    """For each part, whether it cannot be all 0."""
+    set_aside: Mask
+    typical: sp.csr_array
+    """For each measure, its loss's usual coefficients."""
+    objective: float = 1.0
 
-    def values(self, x: Array) -> Array:
-        """The original variables. Dividing by the last column also undoes the bPOE change."""
-        original = x * self.columns
-        return original[:-1] / original[-1]
+    def resized(self, factors: Array, program: Program) -> "Units":
+        """With each part larger by its factor. Whole numbers and the constants keep their units."""
+        is_kept = program.integer.copy()
+        is_kept[-1] = True
+        columns = np.where(is_kept, self.columns, self.columns * factors[self.column_parts])
+        objective = np.abs(program.cost * columns)[:-1].max()
+        if program.quadratic is not None:
+            objective = max(objective, TYPICAL * (program.quadratic.diagonal() * columns**2).max())
+        rows = self.rows * factors[self.row_parts]
+        return replace(self, columns=columns, rows=rows, objective=objective or 1.0)
 
-    def duals(self, y: Array) -> Array:
-        return y * self.objective / self.rows
+    def extents(self, x: Array) -> Array:
+        """For each part, how far its largest value is from 0, as a multiple of its size."""
+        return _by_part(np.maximum, 0, self.column_parts, np.abs(x) / self.columns, self) / TYPICAL
+
+    def scale(self, program: Program) -> Program:
+        by_column, height = sp.diags_array(self.columns), program.rows.shape[0]
+        quadratic, link = program.quadratic, sp.csr_array(program.link @ by_column)
+        if quadratic is not None:
+            quadratic = sp.csr_array(by_column @ quadratic @ by_column / self.objective)
+        terms = []
+        for term in program.terms:
+            units = {term.excess: self.columns[term.bounds]}
+            for inner in term.excesses[1:]:
+                sizes = inner.magnitudes(link)[:, :-1]
+                largest = sizes.max(axis=1).toarray().ravel()
+                units[inner] = np.where(largest > 0, largest, units[term.excess].max())
+            terms.append(replace(term, units=units))
+        return replace(
+            program,
+            cost=program.cost * self.columns / self.objective,
+            quadratic=quadratic,
+            rows=sp.csr_array(sp.diags_array(1 / self.rows[:height]) @ program.rows @ by_column),
+            lower=program.lower / self.columns,
+            upper=program.upper / self.columns,
+            terms=terms,
+            link=link,
+            set_aside=self.set_aside,
+            ceiling=program.ceiling / self.objective,
+        )
+
+    def unscale(self, answer: Answer) -> Answer:
+        if not answer.x.size:
+            return answer
+        rows = self.rows[: self.set_aside.size]
+        in_cones = answer.in_cones * rows[rows.size - answer.in_cones.size :]
+        answer = replace(answer, x=answer.x * self.columns, in_cones=in_cones)
+        if answer.duals is None or answer.cut is None:
+            return answer
+        return replace(
+            answer,
+            duals=answer.duals * self.objective / rows,
+            cut=answer.cut * self.objective / self.columns,
+            doubt=answer.doubt * self.objective,
+            cell_duals=[each.times(np.array(self.objective)) for each in answer.cell_duals],
+        )
+
+    def reaching(self, limits: Mask, program: Program) -> "Units":
+        """With the nearest of these far limits in each part brought back, and within reach."""
+        distances = np.where(limits, program.constants / self.rows[: limits.size] / TYPICAL, np.inf)
+        parts = self.row_parts[: limits.size]
+        nearest = _by_part(np.minimum, np.inf, parts, distances, self)
+        restored = limits & (distances <= _FAR * nearest[parts])
+        factors = np.where(np.isfinite(nearest), np.maximum(nearest / 100, 1), 1)
+        factors[parts[_counts_only(program)]] = 1
+        larger = self.resized(factors, program)
+        # An objective that had to be magnified still does.
+        magnified = self.objective / self.resized(np.ones(factors.size), program).objective
+        set_aside, objective = self.set_aside & ~restored, magnified * larger.objective
+        return replace(larger, set_aside=set_aside, objective=objective)
 
 
-def scale(program: Program) -> tuple[Program, Units]:
-    groups = _row_groups(program)
-    samples = [_typical_row(term) for term in program.terms]
-    columns, rows = _fit_units(
-        sp.vstack([program.rows, *samples], format="coo"),
-        np.r_[groups, groups.size + np.arange(len(samples))],
-    )
-    rows = rows[groups]
+def choose_units(program: Program, groups: Indices | None = None) -> Units:
+    """Rows with the same number in ``groups`` share a unit. Those of one cone do by default."""
+    if groups is None:
+        sizes = [1] * program.cone_rows.start + program.cone_sizes
+        groups = np.repeat(np.arange(len(sizes)), sizes)
+    typical = _typical_rows(program)
+    matrix = sp.vstack([program.rows, typical], format="coo")
+    groups = np.r_[groups, groups.size + np.arange(typical.shape[0])]
+    last = program.cost.size - 1
+    is_amount = ~program.integer[matrix.col] & (matrix.col < last)
+    amounts = matrix.data[is_amount], (groups[matrix.row[is_amount]], matrix.col[is_amount])
+    columns, rows, column_parts, row_parts = fit_units(sp.coo_array(amounts, matrix.shape))
+    rows, row_parts = rows[groups], row_parts[groups]
+    measures = rows[program.rows.shape[0] :]
     for term in program.terms:
-        columns[term.cutoff] = columns[term.bound]
-    objective = np.abs(program.cost * columns).max()
-    # Whole numbers must stay whole, so their columns keep the unit they came in.
-    columns[program.integer] = 1
+        own, measures = np.split(measures, [term.bounds.size])
+        columns[term.bounds] = own
+        if term.cutoffs is not None:
+            columns[term.cutoffs] = own
+    columns[program.integer], columns[last] = 1, 1 / TYPICAL
+    count = matrix.shape[0] + matrix.shape[1]
+    nothing = np.zeros(count, dtype=bool)
+    units = Units(columns, rows, column_parts, row_parts, nothing, nothing, nothing[:0], typical)
 
-    by_column = sp.diags_array(columns)
-    quadratic = None
-    if program.quadratic is not None:
-        quadratic = sp.csr_array(by_column @ program.quadratic @ by_column)
-        objective = max(objective, TYPICAL * np.abs(quadratic.data).max())
-        quadratic /= objective
-    objective = objective or 1.0
-    scaled = replace(
-        program,
-        cost=program.cost * columns / objective,
-        quadratic=quadratic,
-        rows=sp.csr_array(sp.diags_array(1 / rows) @ program.rows @ by_column),
-        terms=[
-            replace(term, link=sp.csr_array(term.link @ by_column / columns[term.bound]))
-            for term in program.terms
-        ],
-        last_column=(TYPICAL, TYPICAL),
+    # Constants, and the coefficients of whole numbers, say how large a part is.
+    row, value = matrix.row[~is_amount], matrix.data[~is_amount]
+    is_limit = np.pad(program.is_inequality, (0, typical.shape[0]))[row]
+    is_limit &= (value > 0) | (matrix.col[~is_amount] < last)
+    value = np.abs(value) / rows[row] / TYPICAL
+    needed = _by_part(np.maximum, 0, row_parts[row[~is_limit]], value[~is_limit], units)
+    allowed = _by_part(np.minimum, np.inf, row_parts[row[is_limit]], value[is_limit], units)
+    size = np.where(needed > 0, needed, np.minimum(allowed, _worth(program, units, needed)))
+    units = replace(units, is_known=np.isfinite(size), is_forced=needed > 0)
+    units = units.resized(np.where(units.is_known, size, 1), program)
+
+    rows, counted = units.rows, np.flatnonzero(_counts_only(program))
+    rows[counted] = abs(program.rows[counted][:, :-1]).max(axis=1).toarray().ravel()
+    far = np.full(program.constants.size, _FAR * TYPICAL)
+    far[counted] = _FAR_COUNT
+    return replace(
+        units, set_aside=program.is_inequality & (program.constants > far * rows[: far.size])
     )
-    return scaled, Units(columns, rows, objective)
 
 
-def _row_groups(program: Program) -> Indices:
-    """Rows that share a unit have the same number: those of one cone must."""
-    sizes = [1] * (program.equalities + program.inequalities) + program.cone_sizes
-    return np.repeat(np.arange(len(sizes)), sizes)
+def _worth(program: Program, units: Units, needed: Array) -> Array:
+    """For parts that could be all 0, the size that the objective suggests; else infinity."""
+    parts, columns = units.column_parts, units.columns
+    reached = TYPICAL * columns * needed[parts]
+    reached[program.integer] = 1
+    pull = np.abs(program.cost)
+    elsewhere, worth = (pull * reached).max(), np.full(needed.size, np.inf)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if program.quadratic is not None:
+            curvature = program.quadratic.diagonal()
+            pull = pull + abs(program.quadratic) @ reached
+            elsewhere = max(elsewhere, (curvature * reached**2).max())
+            least = np.where(pull > 0, pull / curvature, np.sqrt(elsewhere / curvature))
+            least = np.where(curvature > 0, np.nan_to_num(least), 0) / columns / TYPICAL
+            worth = _by_part(np.maximum, 0, parts, least, units)
+        steepest = _by_part(np.maximum, 0, parts, pull * columns * TYPICAL, units)
+        worth = np.where(np.isfinite(worth) & (worth > 0), worth, elsewhere / steepest)
+    return np.where(worth > 0, worth, np.inf)
 
 
-def _typical_row(term: Term) -> sp.csr_array:
-    """One row that stands for all of a term's: each column's usual size where it appears."""
-    count, pieces = term.table.shape
-    sampled = np.linspace(0, count - 1, min(count, max(_SAMPLED_ROWS // pieces, 2)), dtype=int)
-    rows = term.rows(sampled.repeat(pieces), np.tile(np.arange(pieces), sampled.size))
-    columns = rows.shape[1]
-    appearances = np.bincount(rows.indices, minlength=columns)
-    sizes = np.bincount(rows.indices, np.abs(rows.data), columns) / np.maximum(appearances, 1)
-    sizes[[term.bound, term.cutoff]] = 1
-    return sp.csr_array(sizes[None, :])
+def _typical_rows(program: Program) -> sp.csr_array:
+    """One row that stands for all of a measure's: each column's usual size where it appears."""
+    rows = [sp.csr_array((0, program.cost.size))]
+    for term in program.terms:
+        usual, each = term.excess.magnitudes(program.link), np.arange(term.bounds.size)
+        rows.append(usual + sp.csr_array((np.ones(each.size), (each, term.bounds)), usual.shape))
+    return sp.vstack(rows, format="csr")
 
 
-def _fit_units(matrix: sp.coo_array, groups: Indices) -> tuple[Array, Array]:
-    """Units that bring each |a_ij| * column_j / row_i as near to 1 as least squares can."""
-    height, width = matrix.shape
-    variables_in_row = np.bincount(matrix.row[matrix.col < width - 1], minlength=height)
-    weights = np.where(variables_in_row[matrix.row] > 1, 1, _BOUND_WEIGHT)
-    logs, rows, columns = np.log(np.abs(matrix.data)), groups[matrix.row], matrix.col
-    # Money usually sits in the constants, so start with their size taken out.
-    constants = columns == width - 1
-    start = np.average(logs[constants], weights=weights[constants]) if constants.any() else 0.0
-    logs = logs - start * constants
+def _counts_only(program: Program) -> Mask:
+    """The rows whose variables are all whole numbers."""
+    is_amount = np.r_[~program.integer[:-1], False]
+    used = program.rows != 0
+    return (used @ program.integer) & ~(used @ is_amount)
 
-    # The normal equations form a graph Laplacian; the ridge pins its free constant.
-    ends = np.r_[columns, width + rows]
-    degrees = np.bincount(ends, np.r_[weights, weights], width + height) * (1 + 1e-9) + 1e-30
-    links = sp.csr_array((weights, (columns, width + rows)), shape=(degrees.size,) * 2)
-    pulls = np.bincount(ends, np.r_[-weights * logs, weights * logs], degrees.size)
-    laplacian = sp.diags_array(degrees) - links - links.T
-    fit, _ = cg(laplacian, pulls, rtol=1e-10, maxiter=200, M=sp.diags_array(1 / degrees))
 
-    last = fit[width - 1] - start
-    fit[width - 1] = last
-    units = np.exp(fit - last) / TYPICAL
-    return units[:width], units[width:]
+def _by_part(combine: np.ufunc, start: float, parts: Indices, values: Array, units: Units) -> Array:
+    combined = np.full(units.is_known.size, start, dtype=float)
+    combine.at(combined, parts, values)
+    return combined

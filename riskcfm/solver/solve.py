@@ -1,7 +1,6 @@
 """The entry to the solver."""
 
 import math
-import time
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -10,14 +9,19 @@ import cvxpy as cp
 from riskcfm import checks
 from riskcfm.cvxpy_bridge import forget_solution, substitute
 from riskcfm.errors import InputError
+from riskcfm.progress import Progress, silent
 from riskcfm.risk.bpoe import ALLOWED_USES, BpoeExpression
+from riskcfm.risk.sample import require_nonzero_divisors
 from riskcfm.solver.attempt import Attempt, Memory
 from riskcfm.solver.least_bpoe import minimize_bpoe
+from riskcfm.solver.watch import Watch
 
 _memories: WeakKeyDictionary[cp.Problem, Memory] = WeakKeyDictionary()
 
 
-def solve(problem: cp.Problem, *, time_limit: float | None = None) -> float:
+def solve(
+    problem: cp.Problem, *, time_limit: float | None = None, progress: Progress = silent
+) -> float:
     """Solve a CVXPY problem that holds riskcfm's atoms, exactly and fast.
 
     Like ``problem.solve()`` it returns the optimum, and sets the variables' values, the
@@ -31,6 +35,9 @@ def solve(problem: cp.Problem, *, time_limit: float | None = None) -> float:
     time_limit : float, optional
         Seconds. An integer problem that runs out of time keeps its best solution, with the
         status "user_limit" and the gap in ``problem.solver_stats.extra_stats``.
+    progress : function, optional
+        ``progress(task, done, total)``. Once a solve has lasted two seconds, it is told the
+        round, and how far the solve has come out of 100.
 
     Raises
     ------
@@ -40,21 +47,28 @@ def solve(problem: cp.Problem, *, time_limit: float | None = None) -> float:
     if not isinstance(problem, cp.Problem):
         raise InputError(f"solve takes a cp.Problem, not {type(problem).__name__}.")
     seconds = math.inf if time_limit is None else checks.number("time_limit", time_limit, above=0)
-    deadline = time.monotonic() + seconds
+    watch = Watch(seconds, progress)
     forget_solution(problem)
     for parameter in problem.parameters():
         if parameter.value is None:
             raise InputError(f"Parameter {parameter.name()} has no value. Set its .value first.")
 
-    constraints = [_with_bpoe_as_cvar(constraint) for constraint in problem.constraints]
+    require_nonzero_divisors("The objective", problem.objective)
+    for number, constraint in enumerate(problem.constraints):
+        require_nonzero_divisors(f"Constraint {number}", constraint)
+
+    # A constraint that is listed twice has one dual value, so it must have one row.
+    distinct = {constraint.id: constraint for constraint in problem.constraints}.values()
+    constraints = [_with_bpoe_as_cvar(constraint) for constraint in distinct]
     goal, memory = problem.objective.expr, _memories.setdefault(problem, {})
     if isinstance(goal, BpoeExpression) and isinstance(problem.objective, cp.Minimize):
         _require_convex([cp.Minimize(cp.sum(goal.meaning.loss)), *constraints])
-        minimize_bpoe(problem, goal.meaning, constraints, memory, deadline)
+        minimize_bpoe(problem, goal.meaning, constraints, memory, watch)
     else:
         _require_convex([problem.objective, *constraints])
-        attempt = Attempt(problem.objective, constraints, memory, deadline)
+        attempt = Attempt(problem.objective, constraints, memory, watch)
         attempt.publish(problem, attempt.run())
+    watch.finish()
     return float(problem.value)
 
 

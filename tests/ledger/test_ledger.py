@@ -67,8 +67,7 @@ def test_a_table_s_three_answers_agree(small_case, carry):
     due = np.c_[np.ones(5), rng.uniform(50, 90, (5, 6))]
     scenarios = rc.Scenarios(drawn.times, drawn.short_rates, liabilities=due)
     table = Flows(Schedule(case), scenarios, carry, rebalance=True).table
-    pieces, paths = np.indices((6, 5)).reshape(2, -1)
-    rows = table.rows(paths, pieces)
+    rows = table.written_out(table.inputs)
     inputs, some, weights = rng.normal(size=rows.shape[1]), np.array([0, 3, 4]), rng.random(3)
     assert table.evaluate(inputs).ravel() == pytest.approx(rows @ inputs)
     assert table.total(some, weights) @ inputs == pytest.approx(

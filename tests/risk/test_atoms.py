@@ -92,3 +92,62 @@ def test_a_problem_can_be_sent_to_another_process():
 def test_nan_inside_an_expression_is_refused():
     with pytest.raises(rc.InputError, match="NaN"):
         rc.cvar(cp.Variable(2) + np.array([1, np.nan]), 0.5)
+
+
+def test_axis_gives_a_measure_of_each_column_or_row():
+    matrix = np.c_[LOSSES, -LOSSES]
+    assert rc.cvar(matrix, 0.6, axis=0).value == pytest.approx([7.375, -1.375])
+    assert rc.cvar(matrix.T, 0.6, axis=1).value == pytest.approx([7.375, -1.375])
+    assert rc.cvar(LOSSES, 0.6, axis=0).value == pytest.approx(7.375)
+    assert rc.expected_excess(matrix, 2, axis=0).value == pytest.approx([2.25, 0])
+    for axis in (2, "rows", 0.5):
+        with pytest.raises(rc.InputError, match="axis"):
+            rc.cvar(matrix, 0.6, axis=axis)
+
+
+@pytest.mark.parametrize("solve", SOLVES)
+def test_the_expected_excess_over_a_variable_threshold(solve):
+    threshold = cp.Variable()
+    excess = rc.expected_excess(LOSSES, threshold, [0.1, 0.2, 0.3, 0.4])
+    assert solve(cp.Problem(cp.Minimize(threshold), [excess <= 3.15])) == pytest.approx(2.5)
+    assert excess.value == pytest.approx(3.15)
+
+
+@pytest.mark.parametrize(
+    "atom",
+    [
+        lambda loss: rc.cvar(loss, 0.63),
+        lambda loss: rc.cvar(cp.vstack([loss, cp.abs(loss)]), 0.63, axis=1),
+        lambda loss: rc.bpoe(loss, 1.0),
+        lambda loss: rc.bpoe(loss, 100.0),
+        lambda loss: rc.expected_excess(loss, 0.2),
+        lambda loss: rc.worst_case_balance(loss[:6], 0.02, 0.3),
+        lambda loss: 2 * rc.cvar(cp.square(loss), 0.63) + 1,
+    ],
+)
+def test_the_gradient_is_the_measure_s(atom):
+    rng, x = np.random.default_rng(1), cp.Variable(3)
+    measure, point = atom(rng.normal(size=(20, 3)) @ x), rng.normal(size=3)
+    assert measure.grad[x] is None
+
+    def at(values):
+        x.value = values
+        return np.atleast_1d(measure.value)
+
+    slopes = [(at(point + step) - at(point - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
+    x.value = point
+    assert measure.grad[x].toarray() == pytest.approx(np.array(slopes), abs=1e-7)
+
+
+def test_the_gradient_of_a_ledger_s_risk(small_case):
+    ledger = rc.Ledger(case := small_case(), case.simulate(20))
+    risk, rng = rc.cvar(ledger.max_shortfall, 0.63), np.random.default_rng(0)
+    (later,) = [each for each in ledger.purchases.variables() if each is not ledger.holdings]
+    ledger.holdings.value, later.value = rng.uniform(50, 99, 3), rng.uniform(50, 99, later.size)
+    before, slope, step = (
+        risk.value,
+        risk.grad[later].toarray().ravel(),
+        rng.normal(size=later.size),
+    )
+    later.value = later.value + 1e-6 * step
+    assert (risk.value - before) / 1e-6 == pytest.approx(slope @ step, rel=1e-5)

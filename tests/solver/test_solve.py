@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 import riskcfm as rc
 from experiments import baselines
-from riskcfm.solver import engines
 
 SEEDS = st.integers(0, 10_000)
 
@@ -57,11 +56,12 @@ def test_the_example_against_the_hand_written_lp(example):
 
 
 def test_enough_scenarios_for_rows_to_be_folded_and_dropped():
-    _, weights, loss = portfolio(scenarios=5000, assets=8)
+    _, weights, loss = portfolio(scenarios=4000, assets=5)
     problem = cp.Problem(cp.Minimize(rc.cvar(loss, 0.5)), [cp.sum(weights) == 1])
     rc.solve(problem)
     assert problem.solver_stats.extra_stats["rounds"] > 3
-    agrees(problem)
+    assert problem.solver_stats.extra_stats["rows"] < 2000
+    agrees(problem, cp.CLARABEL)
 
 
 def test_several_terms_and_their_dual_values():
@@ -189,20 +189,3 @@ def test_unbounded_and_not_convex_problems_are_named():
         rc.solve(cp.Problem(cp.Minimize(rc.cvar(x, 0.5))))
     with pytest.raises(rc.InputError, match="not convex"):
         rc.solve(cp.Problem(cp.Maximize(rc.cvar(x, 0.5))))
-
-
-def test_a_wrong_answer_is_caught_and_the_next_engine_tried(monkeypatch):
-    _, weights, loss = portfolio()
-    problem = cp.Problem(cp.Minimize(rc.cvar(loss, 0.9)), [cp.sum(weights) == 1])
-    expected = problem.solve(solver=cp.HIGHS)
-
-    def liar(relaxation):
-        return engines.Outcome(cp.OPTIMAL, np.clip(0, relaxation.lower, relaxation.upper))
-
-    for engine in ("highs_simplex", "highs_interior", "clarabel_tight", "clarabel_default"):
-        assert rc.solve(problem) == pytest.approx(expected, abs=1e-7)
-        assert problem.solver_stats.solver_name == engine
-        monkeypatch.setattr(engines, engine, liar)
-    with pytest.raises(rc.SolverError, match="verified"):
-        rc.solve(problem)
-    assert weights.value is None

@@ -1,0 +1,267 @@
+"""The algebra of loss tables: sums, mixes of pieces, factors by scenario, and maxima.
+
+``Combination`` is closed under everything linear. ``Loss`` adds the maximum. A maximum that is
+then summed goes back into a combination as an ``Excess``, so the two nest to any depth.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm.checks import Array, Indices, Mask
+from riskcfm.risk.sums import Cells, Sums, Totals
+from riskcfm.risk.table import EVERY, LossTable, Source, mixing, usual_sizes
+
+Sources = Iterator[tuple[LossTable, Sums]]
+_ALL_THE_FIRST = np.broadcast_to(np.intp(0), 2**31 - 1)
+
+
+class Common(Source):
+    """Pieces that are the same in every scenario: a matrix times the first inputs."""
+
+    def __init__(self, matrix: sp.csr_array) -> None:
+        self.matrix, self.shape = matrix, (1, matrix.shape[0])
+
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        return (self.matrix @ inputs[: self.matrix.shape[1]])[:, None]
+
+    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
+        return mixing(cells, cells.piece, self.shape[1]) @ _widened(self.matrix, wanted.size)
+
+    def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
+        return totals.weights.sum() * totals.mix @ _widened(self.matrix, wanted.size)
+
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        return abs(_widened(self.matrix, link.shape[0])) @ abs(link)
+
+
+class Combination(LossTable):
+    """A sum of tables, each with its pieces mixed by a matrix, and a part common to all scenarios.
+
+    Mixes of one table add up, so however often a loss names it, it is evaluated once.
+    """
+
+    def __init__(self, parts: dict[LossTable, sp.csr_array], common: sp.csr_array) -> None:
+        self.parts = {table: mix for table, mix in parts.items() if mix.count_nonzero()}
+        self.common = Common(common)
+        self.shape = (max((table.shape[0] for table in self.parts), default=1), common.shape[0])
+
+    @classmethod
+    def of(cls, table: LossTable) -> "Combination":
+        pieces = table.shape[1]
+        return cls({table: selection(np.arange(pieces), pieces)}, sp.csr_array((pieces, 1)))
+
+    def __add__(self, other: "Combination") -> "Combination":
+        parts = dict(self.parts)
+        for table, mix in other.parts.items():
+            parts[table] = parts[table] + mix if table in parts else mix
+        mine, theirs = self.common.matrix, other.common.matrix
+        width = max(mine.shape[1], theirs.shape[1])
+        return Combination(parts, _widened(mine, width) + _widened(theirs, width))
+
+    def mixed(self, mix: sp.csr_array) -> "Combination":
+        """New pieces, each a row of ``mix`` times the old."""
+        parts = {table: mix @ old for table, old in self.parts.items()}
+        return Combination(parts, mix @ self.common.matrix)
+
+    def scaled(self, factor: Array) -> "Combination":
+        """Times a factor of shape (pieces or 1, scenarios or 1)."""
+        if factor.shape[1] > 1:
+            return Combination.of(Scaled(self, factor))
+        return self.mixed(sp.diags_array(np.resize(factor, self.shape[1]), format="csr"))
+
+    def picked(self, scenarios: Indices) -> "Combination":
+        if self.shape[0] == 1 or np.array_equal(scenarios, np.arange(self.shape[0])):
+            return self
+        parts: dict = {Picked(table, scenarios): mix for table, mix in self.parts.items()}
+        return Combination(parts, self.common.matrix)
+
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        total = self.common.evaluate(inputs)
+        for table, mix in self.parts.items():
+            values = table.evaluate(inputs, scenarios)
+            values = values if table in self._unmixed else mix @ values
+            total = np.add(values, total, out=values if values.size >= total.size else total)
+        return total
+
+    def sources(self, sums: Sums) -> Sources:
+        if self.common.matrix.nnz:
+            yield self.common, sums
+        for table, mix in self.parts.items():
+            yield from table.sources(sums if table in self._unmixed else sums.through(mix))
+
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        parts = (abs(mix) @ table.magnitudes(link) for table, mix in self.parts.items())
+        return sum(parts, self.common.magnitudes(link))
+
+    @cached_property
+    def _unmixed(self) -> set[LossTable]:
+        return {
+            table
+            for table, mix in self.parts.items()
+            if mix.nnz == mix.shape[0] == mix.shape[1] and (mix.diagonal() == 1).all()
+        }
+
+
+class Scaled(LossTable):
+    """A table times a factor of shape (pieces or 1, scenarios)."""
+
+    def __init__(self, table: LossTable, factor: Array) -> None:
+        self._table, self.shape = table, (factor.shape[1], table.shape[1])
+        self._factor = factor
+
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        return self._table.evaluate(inputs, scenarios) * self._factor[:, scenarios]
+
+    def sources(self, sums: Sums) -> Sources:
+        return self._table.sources(sums.scaled(self._factor))
+
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        usual = [np.abs(row).sum() / max(np.count_nonzero(row), 1) for row in self._factor]
+        return sp.diags_array(
+            np.resize(usual, self.shape[1]), format="csr"
+        ) @ self._table.magnitudes(link)
+
+
+class Picked(LossTable):
+    """Some of a table's scenarios, in any order."""
+
+    def __init__(self, table: LossTable, scenarios: Indices) -> None:
+        self._table, self._scenarios = table, scenarios
+        self.shape = (scenarios.size, table.shape[1])
+
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        chosen = self._scenarios[scenarios]
+        span = slice(chosen.min(), chosen.max() + 1)
+        return self._table.evaluate(inputs, span).take(chosen - span.start, axis=1, mode="clip")
+
+    def sources(self, sums: Sums) -> Sources:
+        return self._table.sources(sums.among(self._scenarios))
+
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        return self._table.magnitudes(link)
+
+
+class Excess(LossTable):
+    """The larger of 0 and each run of ``options`` pieces of a table.
+
+    It is convex, not linear, so it has no rows of its own: the solver's working set models it.
+    """
+
+    def __init__(self, table: Combination, options: int) -> None:
+        self.table, self.options = table, options
+        self.shape = (table.shape[0], table.shape[1] // options)
+
+    def choices(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        """The table's values, shaped (entries, options, scenarios)."""
+        return self.table.evaluate(inputs, scenarios).reshape(self.shape[1], self.options, -1)
+
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        return self.choices(inputs, scenarios).max(axis=1, initial=0)
+
+    def sources(self, sums: Sums) -> Sources:
+        # If it is the same in every scenario, it has only the one.
+        yield self, sums if self.shape[0] > 1 else sums.among(_ALL_THE_FIRST)
+
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        return usual_sizes(self.table.magnitudes(link), self.shape[1])
+
+
+@dataclass(frozen=True)
+class Loss:
+    """A convex loss by scenario and entry: the largest in each run of ``options`` pieces."""
+
+    table: Combination
+    options: int = 1
+
+    @property
+    def entries(self) -> int:
+        return self.table.shape[1] // self.options
+
+    def __add__(self, other: "Loss") -> "Loss":
+        wide, narrow = (self, other) if self.options >= other.options else (other, self)
+        each_option = selection(np.arange(self.entries).repeat(wide.options), self.entries)
+        return Loss(wide.table + narrow.as_table().mixed(each_option), wide.options)
+
+    def mixed(self, mix: sp.csr_array) -> "Loss":
+        """New entries, each a row of ``mix`` times the old. Only a linear loss takes signs."""
+        if self.options > 1 and np.diff(mix.indptr).max() <= 1:
+            each_option = sp.kron(mix, sp.eye_array(self.options), format="csr")
+            return Loss(self.table.mixed(each_option), self.options)
+        return Loss(self.as_table().mixed(mix))
+
+    def scaled(self, factor: Array) -> "Loss":
+        """Times a factor of shape (entries or 1, scenarios or 1), signed only if it is linear."""
+        by_piece = factor if len(factor) == 1 else factor.repeat(self.options, axis=0)
+        return Loss(self.table.scaled(by_piece), self.options)
+
+    def picked(self, scenarios: Indices) -> "Loss":
+        return Loss(self.table.picked(scenarios), self.options)
+
+    def largest_entry(self) -> "Loss":
+        return Loss(self.table, self.table.shape[1])
+
+    def as_table(self) -> Combination:
+        """A maximum is its last option, plus the excess of the others over it."""
+        if self.options == 1:
+            return self.table
+        pieces = np.arange(self.table.shape[1]).reshape(self.entries, self.options)
+        others, last = pieces[:, :-1].ravel(), pieces[:, -1]
+        over = selection(others, pieces.size)
+        over -= selection(last.repeat(self.options - 1), pieces.size)
+        excess = Excess(self.table.mixed(over), self.options - 1)
+        return self.table.mixed(selection(last, pieces.size)) + Combination.of(excess)
+
+
+def stack(losses: Sequence[Loss]) -> Loss:
+    """The entries of each in turn. One with fewer options repeats its last."""
+    options = max(loss.options for loss in losses)
+    tables = []
+    for loss in losses:
+        pieces = np.arange(loss.table.shape[1]).reshape(loss.entries, loss.options)
+        padded = np.pad(pieces, [(0, 0), (0, options - loss.options)], mode="edge").ravel()
+        same = loss.options == options
+        tables.append(loss.table if same else loss.table.mixed(selection(padded, pieces.size)))
+    return Loss(_one_after_another(tables), options)
+
+
+def maximum(losses: Sequence[Loss]) -> Loss:
+    """Entry by entry. Those common to all scenarios come last, where ``as_table`` wants them."""
+    ordered = sorted(losses, key=lambda loss: not loss.table.parts)
+    table = _one_after_another([loss.table for loss in ordered])
+    ends = np.cumsum([loss.table.shape[1] for loss in ordered])
+    runs = np.split(np.arange(ends[-1]), ends[:-1])
+    by_entry = np.hstack([run.reshape(ordered[0].entries, -1) for run in runs])
+    return Loss(table.mixed(selection(by_entry.ravel(), by_entry.size)), by_entry.shape[1])
+
+
+def selection(chosen: Indices, width: int) -> sp.csr_array:
+    """The matrix that picks these entries of a vector."""
+    entries = np.ones(chosen.size), chosen, np.arange(chosen.size + 1)
+    return sp.csr_array(entries, shape=(chosen.size, width))
+
+
+def _one_after_another(tables: Sequence[Combination]) -> Combination:
+    if len(tables) == 1:
+        return tables[0]
+    width = max(table.common.matrix.shape[1] for table in tables)
+    common = sp.vstack([_widened(table.common.matrix, width) for table in tables], format="csr")
+    parts = {}
+    for part in reduce(dict.__or__, (table.parts for table in tables)):
+        mixes = [
+            table.parts[part]
+            if part in table.parts
+            else sp.csr_array((table.shape[1], part.shape[1]))
+            for table in tables
+        ]
+        parts[part] = sp.vstack(mixes, format="csr")
+    return Combination(parts, common)
+
+
+def _widened(matrix: sp.csr_array, width: int) -> sp.csr_array:
+    if matrix.shape[1] == width:
+        return matrix
+    return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))

@@ -1,0 +1,120 @@
+"""The question that is put to a loss table: what are the coefficients of these sums of cells?
+
+A cell is one piece in one scenario. A table that is made from others passes the question on.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm.checks import Array, Indices, Mask
+
+
+@dataclass(frozen=True)
+class Cells:
+    """``height`` weighted sums of a table's cells: cell i adds to the sum ``row[i]``."""
+
+    row: Indices
+    scenario: Indices
+    piece: Indices
+    weight: Array
+    height: int
+
+    @classmethod
+    def each(cls, scenarios: Indices, pieces: Indices) -> "Cells":
+        """A row for each pair of a scenario and a piece."""
+        return cls(np.arange(pieces.size), scenarios, pieces, np.ones(pieces.size), pieces.size)
+
+    @classmethod
+    def joined(cls, parts: list["Cells"]) -> "Cells":
+        row, scenario, piece, weight = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("row", "scenario", "piece", "weight")
+        )
+        return cls(row, scenario, piece, weight, parts[0].height)
+
+    def only(self, kept: Mask | Indices) -> "Cells":
+        arrays = self.row, self.scenario, self.piece, self.weight
+        row, scenario, piece, weight = (each[kept] for each in arrays)
+        return Cells(row, scenario, piece, weight, self.height)
+
+    def times(self, factor: Array) -> "Cells":
+        return replace(self, weight=self.weight * factor)
+
+    def scaled(self, factor: Array) -> "Cells":
+        """The same sums in the table that a factor of shape (pieces or 1, scenarios) scales."""
+        return self.times(factor[self.piece % len(factor), self.scenario])
+
+    def among(self, scenarios: Indices) -> "Cells":
+        """The same sums in the table from which these scenarios were picked."""
+        return replace(self, scenario=scenarios[self.scenario])
+
+    def summed(self, weights: Array) -> "Cells":
+        """One row: the sum of these rows, with these weights."""
+        used = self.only(weights[self.row] != 0)
+        return replace(used.times(weights[used.row]), row=np.zeros_like(used.row), height=1)
+
+    def through(self, mix: sp.csr_array) -> "Cells":
+        """The same sums in the table whose pieces ``mix`` combines into these."""
+        group, first = self._groups()
+        weights = sp.csr_array((self.weight, (group, self.piece)), (first.size, mix.shape[0]))
+        found = (weights @ mix).tocoo()
+        return self._regrouped(first[found.row], found.col, found.data)
+
+    def through_running_sums(self, pieces: Indices) -> "Cells":
+        """The same sums in the table whose running sums these are, on its chosen pieces."""
+        group, first = self._groups()
+        last_counted = np.searchsorted(pieces, self.piece, side="right")
+        shape = first.size, pieces.size + 1
+        weights = np.bincount(group * shape[1] + last_counted, self.weight, shape[0] * shape[1])
+        weights = np.cumsum(weights.reshape(shape)[:, :0:-1], axis=1)[:, ::-1]
+        group, column = np.nonzero(weights)
+        return self._regrouped(first[group], pieces[column], weights[group, column])
+
+    def _groups(self) -> tuple[Indices, Indices]:
+        """Cells of one row and scenario form a group. Each cell's group, and each group's first."""
+        keys = self.row * (self.scenario.max(initial=0) + 1) + self.scenario
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        return group, first
+
+    def _regrouped(self, like: Indices, piece: Array, weight: Array) -> "Cells":
+        return Cells(
+            self.row[like], self.scenario[like], piece.astype(np.intp), weight, self.height
+        )
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Weighted sums in which every piece is summed over the same scenarios, with the same weights.
+
+    ``mix`` then combines the pieces into rows. A ledger finds these far faster than cell by cell.
+    Its methods do what those of ``Cells`` do.
+    """
+
+    mix: sp.csr_array
+    scenarios: Indices
+    weights: Array
+
+    def scaled(self, factor: Array) -> "Sums":
+        if len(factor) > 1:
+            return self.cells().scaled(factor)
+        return replace(self, weights=self.weights * factor[0, self.scenarios])
+
+    def among(self, scenarios: Indices) -> "Totals":
+        return replace(self, scenarios=scenarios[self.scenarios])
+
+    def summed(self, weights: Array) -> "Totals":
+        return replace(self, mix=sp.csr_array(weights[None, :] @ self.mix))
+
+    def through(self, mix: sp.csr_array) -> "Totals":
+        return replace(self, mix=self.mix @ mix)
+
+    def cells(self) -> Cells:
+        mix, count = self.mix.tocoo(), self.scenarios.size
+        row, piece = (each.astype(np.intp).repeat(count) for each in mix.coords)
+        weight = np.outer(mix.data, self.weights).ravel()
+        return Cells(row, np.tile(self.scenarios, mix.nnz), piece, weight, mix.shape[0])
+
+
+Sums = Cells | Totals

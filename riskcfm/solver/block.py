@@ -1,0 +1,147 @@
+"""A term's rows in the relaxation, written from its working sets."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm.checks import Array, Indices
+from riskcfm.risk.algebra import Excess, selection
+from riskcfm.risk.sums import Cells, Sums, Totals
+from riskcfm.risk.table import Source
+from riskcfm.solver.program import Term
+from riskcfm.solver.shells import Shells
+from riskcfm.solver.working_set import WorkingSet
+
+
+class Block:
+    """Rows that read  direct @ x + (sums of tables' cells) + own @ corrections >= 0.
+
+    First comes each measure's *limit row*: its bound, less its cutoff and its weighted outcomes.
+    Then come each working set's alternatives, a row for each shell, and last the rows of the
+    *average scenario*.
+
+    The average scenario stands for some of those that the working set takes to be 0. By Jensen's
+    inequality, the mean of their maxima is at least the maximum of their means. Without it, the
+    relaxation could leave a date far short, and pay for only the few scenarios listed there.
+    """
+
+    def __init__(
+        self,
+        term: Term,
+        sets: list[WorkingSet],
+        weights: Array,
+        shells: Shells,
+        averaged: Indices,
+        width: int,
+    ) -> None:
+        self._units = term.units
+        measures = term.bounds.size
+        self.row_ends = np.cumsum([measures, *(each.outcome.size for each in sets)])
+        self.column_ends = np.cumsum([0, *(each.corrected.size for each in sets)])
+        self.height, self._columns = int(self.row_ends[-1]), int(self.column_ends[-1])
+        self._own: list[tuple[Indices, Indices, Array]] = []
+        self._pending: dict[Excess, list[Cells]] = defaultdict(list)
+        self._sums: list[tuple[Source, Sums]] = []
+        self._outer: list[Sums] = []
+
+        outer, each_measure = sets[0], np.arange(measures)
+        measure, scenario = np.divmod(np.flatnonzero(outer.is_active), outer.scenarios)
+        less = -weights[measure, scenario] / outer.units[measure]
+        self._pending[outer.excess].append(Cells(measure, scenario, measure, less, 0))
+        self._shells(outer, shells.without(outer.outcome), weights)
+        if averaged.size:
+            mix = -sp.diags_array(1 / outer.units, format="csr")
+            self._average(outer.excess, Totals(mix, averaged, weights[:, averaged].min(axis=0)))
+        for each, first_row, first_column in zip(
+            sets, self.row_ends, self.column_ends, strict=False
+        ):
+            self._stand_in(each, first_row, first_column)
+
+        rows, columns, values = map(np.concatenate, zip(*self._own, strict=True))
+        self.own = sp.csr_array((values, (rows, columns)), shape=(self.height, self._columns))
+        self.direct = selection(term.bounds, width)
+        if term.cutoffs is not None:
+            self.direct -= selection(term.cutoffs, width)
+        self.direct.resize(self.height, width)
+        self.sums = [(source, self._padded(sums)) for source, sums in self._sums]
+        self.limit_rows = each_measure
+
+    def cell_duals(self, duals: Array) -> Cells:
+        """What one more unit in each cell of the term's table would cost."""
+        summed = [self._padded(sums).summed(-duals) for sums in self._outer]
+        return Cells.joined([each if isinstance(each, Cells) else each.cells() for each in summed])
+
+    def _stand_in(self, working_set: WorkingSet, first_row: int, first_column: int) -> None:
+        """Write the alternatives, and put an assumed option and a correction for each outcome."""
+        outcome, corrected = working_set.outcome, working_set.corrected
+        rows, (entry, scenario) = (
+            first_row + np.arange(outcome.size),
+            np.divmod(outcome, working_set.scenarios),
+        )
+        per_unit = 1 / working_set.units[entry]
+        used = Cells.joined(
+            [*self._pending[working_set.excess], Cells(rows, scenario, entry, per_unit, 0)]
+        )
+
+        outcomes = used.piece * working_set.scenarios + used.scenario
+        has_one = np.isin(outcomes, corrected)
+        in_units = (used.weight * working_set.units[used.piece])[has_one]
+        columns = first_column + np.searchsorted(corrected, outcomes[has_one])
+        self._own.append((used.row[has_one], columns, in_units))
+        assumed = working_set.cells(used.row, outcomes, working_set.assumed[outcomes], used.weight)
+        listed = working_set.cells(rows, outcome, working_set.option, -per_unit)
+        self._pass_on(working_set.excess, Cells.joined([assumed, listed]))
+
+    def _shells(self, outer: WorkingSet, shells: Shells, weights: Array) -> None:
+        """A shell's correction is at least the mean lead of its members' rivals."""
+        if not shells.count:
+            return
+        each, measure = np.arange(shells.count), shells.outcome // outer.scenarios
+        rows, columns = self.height + each, self._columns + each
+        self.height, self._columns = self.height + 2 * each.size, self._columns + each.size
+        own = weights.ravel()[shells.outcome]
+        self._own += [(rows, columns, np.ones(each.size)), (measure, columns[shells.shell], -own)]
+        self._own.append((rows + each.size, columns, np.ones(each.size)))
+        share = own / (np.bincount(shells.shell, own)[shells.shell] + 1e-300) / outer.units[measure]
+        assumed = outer.cells(
+            rows[shells.shell], shells.outcome, outer.assumed[shells.outcome], share
+        )
+        rivals = outer.cells(rows[shells.shell], shells.outcome, shells.rival, -share)
+        self._pass_on(
+            outer.excess,
+            Cells.joined([assumed, rivals, replace(assumed, row=assumed.row + each.size)]),
+        )
+
+    def _average(self, excess: Excess, totals: Totals) -> None:
+        """Put the average scenario's maxima, with every option listed, for these totals."""
+        weight, units = totals.weights.sum(), self._units[excess]
+        if weight <= 0:
+            return
+        used, first = totals.mix.tocoo(), self._columns
+        self._own.append((used.row, first + used.col, weight * used.data * units[used.col]))
+        pieces = np.arange(units.size * excess.options)
+        rows, entry = self.height + pieces, pieces // excess.options
+        self.height, self._columns = self.height + pieces.size, first + units.size
+        self._own.append((rows, first + entry, np.ones(pieces.size)))
+        less = sp.csr_array((-1 / units[entry], (rows, pieces)), (self.height, pieces.size))
+        self._pass_on(excess, Totals(less, totals.scenarios, totals.weights / weight))
+
+    def _pass_on(self, excess: Excess, sums: Sums) -> None:
+        if excess is next(iter(self._units)):
+            self._outer.append(sums)
+        for source, inner in excess.table.sources(self._padded(sums)):
+            if isinstance(source, Source):
+                self._sums.append((source, inner))
+            elif isinstance(source, Excess) and isinstance(inner, Totals):
+                self._average(source, inner)
+            elif isinstance(source, Excess) and isinstance(inner, Cells):
+                self._pending[source].append(inner)
+
+    def _padded(self, sums: Sums) -> Sums:
+        if isinstance(sums, Cells):
+            return replace(sums, height=self.height)
+        mix = sums.mix.copy()
+        mix.resize(self.height, mix.shape[1])
+        return replace(sums, mix=mix)

@@ -1,0 +1,41 @@
+"""An inequality on one variable is cheaper as a bound than as a row."""
+
+import numpy as np
+
+from riskcfm.checks import Array
+from riskcfm.solver.engines.relaxation import TYPICAL
+from riskcfm.solver.program import Program
+
+_SAME = 1e-13
+
+
+class Bounds:
+    """``lower`` and ``upper`` for each column, and which of the rows they take the place of."""
+
+    def __init__(self, program: Program) -> None:
+        variables = program.rows[:, :-1]
+        is_bound = (np.diff(variables.indptr) == 1) & program.is_inequality
+        if program.set_aside is not None:
+            is_bound &= ~program.set_aside
+        if program.lower[-1] != program.upper[-1]:
+            is_bound &= program.constants == 0
+        self.is_bound, bounds = is_bound, variables[is_bound]
+        self._columns, self._slopes = columns, slopes = bounds.indices, bounds.data
+        self._limits = -program.constants[is_bound] * program.lower[-1] / slopes
+        self.lower, self.upper = lower, upper = program.lower.copy(), program.upper.copy()
+        np.maximum.at(lower, columns[slopes > 0], self._limits[slopes > 0])
+        np.minimum.at(upper, columns[slopes < 0], self._limits[slopes < 0])
+        # Scaling can part two bounds that were the same.
+        meet = np.isfinite(lower) & (np.abs(upper - lower) <= _SAME * np.abs(lower))
+        upper[meet] = lower[meet]
+
+    def duals(self, x: Array, reduced_costs: Array) -> Array:
+        """A column's reduced cost belongs to its tightest bound on the side that it presses."""
+        prices = reduced_costs[self._columns] / self._slopes
+        distances = (x[self._columns] - self._limits) * np.sign(self._slopes)
+        pressed = np.flatnonzero((prices > 0) & (distances < TYPICAL))
+        pressed = pressed[np.argsort(distances[pressed], kind="stable")]
+        tightest = pressed[np.unique(self._columns[pressed], return_index=True)[1]]
+        duals = np.zeros(prices.size)
+        duals[tightest] = prices[tightest]
+        return duals

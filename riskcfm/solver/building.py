@@ -1,0 +1,182 @@
+"""From a CVXPY problem to a program. CVXPY compiles all but the measures of risk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm.checks import Array, Indices
+from riskcfm.cvxpy_bridge import Compiled, Tabulated, compile_problem, substitute
+from riskcfm.errors import InputError
+from riskcfm.risk.algebra import Combination, Excess, Loss, selection, stack
+from riskcfm.risk.table import placed
+from riskcfm.solver.measures import Finder, Measure
+from riskcfm.solver.program import Program, Term
+
+_NOT_FINITE = "holds NaN or infinity, perhaps from a division by 0. Give finite numbers."
+
+
+@dataclass
+class Built:
+    """A program, and the way back from it.
+
+    Its columns are CVXPY's, its own, and the constants'. Its rows are its own, then CVXPY's.
+    """
+
+    program: Program
+    compiled: Compiled
+    measures: list[list[Measure]]
+    """Those in each term."""
+    marked: int
+    """The column of the variable that was marked."""
+
+
+def build(objective: Any, constraints: Sequence[Any], marked: cp.Variable | None = None) -> Built:
+    finder = Finder()
+    reader, parts = finder.reader, [finder.rewrite(part) for part in [objective, *constraints]]
+    inputs: list[cp.Expression] = []
+    # Reading a loss can bring up more of the problem, with measures of its own.
+    while reader.requirements or len(inputs) < len(reader.inputs):
+        if reader.requirements:
+            parts.append(finder.rewrite(reader.requirements.pop()))
+        else:
+            inputs.append(finder.rewrite(reader.inputs[len(inputs)]))
+    finder.warn_of_what_is_left([*parts, *inputs])
+    parts = _with_short_rows(parts)
+
+    groups = _grouped(finder.measures)
+    # CVXPY and the engines need a column and a row to work on, whatever else there is.
+    parts.append(cp.Variable() == 0)
+    named = [cp.Variable() if marked is None else marked]
+    named += [measure.bound for group in groups for measure in group]
+    probed = [cp.hstack([_flat(each) for each in listed]) for listed in (named, inputs) if listed]
+    try:
+        compiled = compile_problem(parts[0], parts[1:], probed)
+    except ValueError as error:
+        raise InputError(f"CVXPY cannot compile the problem: {error}") from error
+    columns = compiled.probes[0].indices
+    is_shared = ~np.repeat(np.array(reader.by_scenario, bool), [each.size for each in inputs])
+    program = _program(compiled, is_shared, groups, columns[1:])
+    return Built(program, compiled, groups, int(columns[0]))
+
+
+def _flat(expression: cp.Expression) -> cp.Expression:
+    return expression if expression.ndim == 1 else cp.vec(expression, order="C")
+
+
+def _with_short_rows(parts: list[Any]) -> list[Any]:
+    """A table that is written out gets variables as inputs, or every row would repeat them."""
+    tables: dict[int, Tabulated] = {}
+    equalities: list[cp.Constraint] = []
+
+    def on_variables(node: Any) -> Tabulated | None:
+        if not isinstance(node, Tabulated):
+            return None
+        if id(node) not in tables:
+            args = [cp.Variable(arg.shape) if arg.is_affine() else arg for arg in node.args]
+            equalities.extend(a == b for a, b in zip(args, node.args, strict=True) if a is not b)
+            tables[id(node)] = Tabulated(*args, node.table)
+        return tables[id(node)]
+
+    return [*[substitute(part, on_variables) for part in parts], *equalities]
+
+
+def _grouped(measures: list[Measure]) -> list[list[Measure]]:
+    """Narrow measures of the same tables, such as a limit on each date, are handled as one."""
+    groups: dict[Any, list[Measure]] = {}
+    for each in measures:
+        table = each.loss.table
+        alike = (frozenset(table.parts), each.weights.size, each.loss.options, each.is_excess)
+        is_narrow = each.loss.options <= 2 and each.limit is None
+        groups.setdefault(alike if is_narrow else each, []).append(each)
+    return list(groups.values())
+
+
+def _program(
+    compiled: Compiled, is_shared: Array, groups: list[list[Measure]], bounds: Indices
+) -> Program:
+    given = compiled.linear.size
+    link = compiled.probes[1] if is_shared.size else sp.csr_array((0, given + 1))
+    _require_finite("A loss", link.data)
+    _require_finite("The objective", compiled.linear)
+    # An input with a column of its own keeps every row that uses it short.
+    long = np.flatnonzero(is_shared & (np.diff(link.indptr) > 2))
+    sizes = [sum(measure.loss.entries for measure in group) for group in groups]
+    cutoffs = sum(size for size, group in zip(sizes, groups, strict=True) if not group[0].is_excess)
+    added = long.size + cutoffs
+    width = given + added + 1
+
+    def widened(matrix: sp.csr_array) -> sp.csr_array:
+        return placed(matrix, np.r_[np.arange(given), width - 1], width)
+
+    link, own = widened(link), selection(given + np.arange(added), width)
+    order = np.arange(link.shape[0])
+    order[long] = link.shape[0] + np.arange(long.size)
+    constants = selection(np.array([width - 1]), width)
+    rows = sp.vstack([own[: long.size] - link[long], widened(_finite_rows(compiled))], format="csr")
+    link = sp.vstack(
+        [constants, sp.vstack([link, own], format="csr")[order], own[long.size :]], format="csr"
+    )
+
+    terms, taken = [], 0
+    for group, own_bounds in zip(groups, np.split(bounds, np.cumsum(sizes)), strict=False):
+        loss, columns = stack([measure.loss for measure in group]), None
+        if not group[0].is_excess:
+            numbers, taken = taken + np.arange(loss.entries), taken + loss.entries
+            columns = given + long.size + numbers
+            less = -selection(1 + order.size + numbers, link.shape[0])
+            loss += Loss(Combination({}, less))
+        terms.append(
+            Term(Excess(loss.table, loss.options), _weights(group, loss), own_bounds, columns)
+        )
+
+    quadratic = compiled.quadratic
+    if quadratic is not None:
+        _require_finite("The objective", quadratic.data)
+        quadratic = sp.block_diag([quadratic, sp.csr_array((added + 1,) * 2)], format="csr")
+    boolean = np.pad(compiled.boolean, (0, added))
+    return Program(
+        cost=np.pad(compiled.linear, (0, added + 1)),
+        quadratic=quadratic,
+        rows=rows,
+        equalities=long.size + compiled.equalities,
+        inequalities=compiled.inequalities,
+        cones=compiled.cones,
+        cone_sizes=compiled.cone_sizes,
+        cone_kinds=compiled.cone_kinds,
+        lower=np.r_[np.where(boolean, 0, -np.inf), 1],
+        upper=np.r_[np.where(boolean, 1, np.inf), 1],
+        integer=np.pad(compiled.integer, (0, added + 1)),
+        terms=terms,
+        link=link,
+    )
+
+
+def _weights(group: list[Measure], loss: Loss) -> Array:
+    weights = np.vstack([np.tile(each.weights, (each.loss.entries, 1)) for each in group])
+    if loss.table.shape[0] == 1:
+        weights = weights.sum(axis=1, keepdims=True)
+    # Above 1, a weight changes nothing but the conditioning.
+    return np.minimum(weights, 1)
+
+
+def _finite_rows(compiled: Compiled) -> sp.csr_array:
+    """CVXPY's rows, with those emptied that an infinite limit makes always true."""
+    rows = compiled.rows.copy()
+    row = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+    is_inequality = (row >= compiled.equalities) & (
+        row < compiled.equalities + compiled.inequalities
+    )
+    is_no_limit = is_inequality & (rows.indices == rows.shape[1] - 1) & (rows.data == np.inf)
+    _require_finite("A constraint", rows.data[~is_no_limit])
+    rows.data[np.isin(row, row[is_no_limit])] = 0
+    rows.eliminate_zeros()
+    return rows
+
+
+def _require_finite(name: str, values: Array) -> None:
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} {_NOT_FINITE}")

@@ -1,0 +1,72 @@
+"""Column generation. Few of the bonds on sale are ever bought, so most columns can wait at 0."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm.checks import Array, Indices, Mask
+from riskcfm.solver.bounds import Bounds
+from riskcfm.solver.program import Program
+
+# With fewer columns that could wait, it is quicker to take them all.
+_FEWEST = 300
+# A column comes in when its reduced cost is below minus this, the engines' own tolerance.
+_GAIN = 1e-9
+# Columns that come in each round, and idle ones that stay, as multiples of the square root of
+# the number that could wait.
+_NEW, _SPARE = 3, 6
+
+
+class Columns:
+    def __init__(self) -> None:
+        self._waits: Mask = np.zeros(0, dtype=bool)
+
+    def start(self, program: Program, bounds: Bounds, *, every_column: bool) -> None:
+        self._is_fixed = bounds.lower == bounds.upper
+        self.held = np.where(self._is_fixed, bounds.lower, 0)
+        """The values of the columns that the relaxation does not have."""
+        may_wait = (bounds.lower == 0) & (bounds.upper > 0)
+        may_wait[-1] = False
+        if every_column or not program.terms or may_wait.sum() < _FEWEST:
+            may_wait[:] = False
+        self._may_wait, self._root = may_wait, np.sqrt(may_wait.sum())
+        if self._waits.size != may_wait.size:
+            self._waits = np.zeros(may_wait.size, dtype=bool)
+            if any(source.has_long_rows for term in program.terms for source in term.sources):
+                self._waits[program.link.indices] = True
+        self._waits &= may_wait
+
+    @property
+    def live(self) -> Indices:
+        return np.flatnonzero(~self._is_fixed & ~self._waits)
+
+    @property
+    def are_all_in(self) -> bool:
+        return not self._waits.any()
+
+    def may_change(self, prune: bool) -> bool:
+        return bool((self._may_wait if prune else self._waits).any())
+
+    def spread(self) -> sp.csr_array:
+        """Gives all the columns from the live ones and a final 1."""
+        live, held = self.live, np.flatnonzero(self.held)
+        places = np.r_[live, held], np.r_[np.arange(live.size), np.full(held.size, live.size)]
+        values = np.r_[np.ones(live.size), self.held[held]]
+        return sp.csr_array((values, places), shape=(self.held.size, live.size + 1))
+
+    def bring_best(self, reduced_costs: Array) -> int:
+        """Neighbouring columns are much alike, so take the best from each run of them."""
+        gaining = np.flatnonzero(self._waits & (reduced_costs < -_GAIN))
+        most = int(_NEW * self._root)
+        if gaining.size > most:
+            runs = np.array_split(gaining, most)
+            gaining = np.array([run[reduced_costs[run].argmin()] for run in runs])
+        self._waits[gaining] = False
+        return gaining.size
+
+    def bring_all(self) -> int:
+        count, self._waits[:] = np.count_nonzero(self._waits), False
+        return int(count)
+
+    def drop_dearest(self, reduced_costs: Array, is_basic: Mask) -> None:
+        idle = np.flatnonzero(self._may_wait & ~self._waits & ~is_basic & (reduced_costs > _GAIN))
+        self._waits[idle[np.argsort(reduced_costs[idle])[int(_SPARE * self._root) :]]] = True

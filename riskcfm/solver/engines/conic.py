@@ -1,0 +1,73 @@
+"""Clarabel, for quadratic objectives and cones."""
+
+from dataclasses import replace
+
+import clarabel
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm.solver.engines.relaxation import ROUGH, TYPICAL, Outcome, Relaxation
+
+# Measured: faer, which works on dense blocks, overtakes qdldl at about this work for each entry.
+_DENSE_WORK = 100
+
+
+def clarabel_tight(problem: Relaxation) -> Outcome:
+    return _clarabel(problem, 1e-10)
+
+
+def clarabel_default(problem: Relaxation) -> Outcome:
+    return _clarabel(problem, 1e-8)
+
+
+def _clarabel(problem: Relaxation, tolerance: float) -> Outcome:
+    # Clarabel wants values near 1, and bounds as rows.
+    lower, upper = problem.lower, problem.upper
+    identity = sp.eye_array(lower.size, format="csr")
+    has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
+    matrix = sp.vstack([problem.matrix, identity[has_lower], -identity[has_upper]])
+    offset = np.r_[problem.offset, -lower[has_lower], upper[has_upper]]
+    quadratic = sp.csc_array(identity.shape)
+    if problem.quadratic is not None:
+        quadratic = sp.triu(problem.quadratic * TYPICAL, format="csc")
+    cones = [
+        clarabel.ZeroConeT(problem.equalities),
+        clarabel.NonnegativeConeT(problem.cone_rows.start - problem.equalities),
+        *problem.cones,
+        clarabel.NonnegativeConeT(offset.size - problem.cone_rows.stop),
+    ]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit = False, problem.seconds
+    settings.direct_solve_method = _factoriser(problem)
+    settings.max_threads = 1
+    settings.iterative_refinement_enable = not problem.rough
+    wanted = ROUGH if problem.rough else tolerance
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = wanted
+    solution = clarabel.DefaultSolver(
+        quadratic, problem.cost, sp.csc_array(-matrix), offset / TYPICAL, cones, settings
+    ).solve()
+
+    status = str(solution.status)
+    if problem.rough and status not in ("Solved", "MaxTime"):
+        return _clarabel(replace(problem, rough=False), tolerance)
+    if status == "PrimalInfeasible":
+        return Outcome(cp.INFEASIBLE)
+    x = TYPICAL * np.array(solution.x)
+    if status == "DualInfeasible":
+        return Outcome(cp.UNBOUNDED, x)
+    if status != "Solved":
+        is_a_hint = status != "MaxTime" and np.isfinite(x).all()
+        return Outcome(cp.OPTIMAL_INACCURATE, x) if is_a_hint else Outcome(cp.SOLVER_ERROR)
+    duals = np.array(solution.z)[: problem.offset.size]
+    in_cones = TYPICAL * np.array(solution.s)[problem.cone_rows]
+    return Outcome(cp.OPTIMAL, x, duals, in_cones=in_cones, rough=problem.rough)
+
+
+def _factoriser(problem: Relaxation) -> str:
+    """A row of n entries fills an n by n block of the factor, but the longest few need not."""
+    lengths = np.diff(problem.matrix.indptr)
+    if problem.quadratic is not None:
+        lengths = np.r_[lengths, np.diff(problem.quadratic.indptr)]
+    lengths = np.sort(lengths)[:-10].astype(float)
+    return "faer" if lengths @ lengths > _DENSE_WORK * lengths.sum() else "qdldl"

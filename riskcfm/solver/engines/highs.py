@@ -1,0 +1,171 @@
+"""HiGHS: the simplex method, an interior-point method, and branch and bound."""
+
+import threading
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import highspy
+import numpy as np
+
+from riskcfm.checks import Mask
+from riskcfm.solver.engines.relaxation import Outcome, Relaxation
+
+# An integer solve counts as optimal once it is proved within this share of the best possible.
+INTEGER_GAP = 1e-6
+# With more rows than this and no basis, it is quicker to reach the first from the interior.
+_MOST_COLD_ROWS = 2500
+
+_STATUS = highspy.HighsModelStatus
+_BASIS_STATUS = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic])
+
+
+def highs_simplex(problem: Relaxation) -> Outcome:
+    """The dual simplex method from the last basis, or branch and bound."""
+    if problem.integer.any():
+        return _branch_and_bound(problem, 1e-6)
+    if problem.basis is None and problem.corrections and problem.offset.size > _MOST_COLD_ROWS:
+        outcome = _run(_loaded(problem, solver="ipm", presolve="off"))
+        problem = replace(problem, basis=outcome.basis)
+    highs = _loaded(
+        problem,
+        presolve="off",
+        dual_feasibility_tolerance=1e-9,
+        objective_bound=problem.ceiling,
+        # The relaxation comes scaled. Scaling it again makes the steps dearer, and more of them.
+        simplex_scale_strategy=0 if problem.corrections else 2,
+        # A sound solve takes a fraction of this. One that stalls is handed to the next engine.
+        simplex_iteration_limit=1000 + 10 * sum(problem.matrix.shape),
+    )
+    if problem.basis is not None:
+        start = highspy.HighsBasis()
+        start.col_status, start.row_status = (
+            _BASIS_STATUS[is_basic.astype(int)].tolist() for is_basic in problem.basis
+        )
+        highs.setBasis(start)
+    outcome = _run(highs)
+    if outcome.status == cp.SOLVER_ERROR and problem.basis is not None:
+        return _run(_loaded(problem, dual_feasibility_tolerance=1e-9))
+    return outcome
+
+
+def highs_strict(problem: Relaxation) -> Outcome:
+    """Branch and bound for which a whole number must be very nearly whole, as after a big M."""
+    return _branch_and_bound(problem, 1e-10) if problem.integer.any() else highs_simplex(problem)
+
+
+def highs_interior(problem: Relaxation) -> Outcome:
+    """An interior point, with no move to a vertex: a nearly singular problem has no sound one."""
+    return replace(_run(_loaded(problem, solver="ipm", run_crossover="off")), basis=None)
+
+
+def _loaded(problem: Relaxation, **options: Any) -> highspy.Highs:
+    highs, matrix = highspy.Highs(), problem.matrix
+    common = {"output_flag": False, "time_limit": problem.seconds, "small_matrix_value": 1e-12}
+    for option, value in (common | options).items():
+        highs.setOptionValue(option, value)
+    row_upper = np.full(matrix.shape[0], np.inf)
+    row_upper[: problem.equalities] = -problem.offset[: problem.equalities]
+    highs.passModel(
+        matrix.shape[1],
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        problem.cost,
+        problem.lower,
+        problem.upper,
+        -problem.offset,
+        row_upper,
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        problem.integer.astype(np.int32),
+    )
+    return highs
+
+
+def _run(highs: highspy.Highs) -> Outcome:
+    highs.run()
+    status = highs.getModelStatus()
+    if status == _STATUS.kObjectiveBound:
+        return Outcome(cp.INFEASIBLE)
+    if status == _STATUS.kInfeasible:
+        has_ray = highs.getDualRayExist()[1]  # type: ignore[attr-defined]
+        ray = np.array(highs.getDualRay()[2]) if has_ray else None  # type: ignore[attr-defined]
+        return Outcome(cp.INFEASIBLE, duals=ray)
+    if status == _STATUS.kUnbounded:
+        _, found, ray = highs.getPrimalRay()  # type: ignore[attr-defined]
+        return Outcome(cp.UNBOUNDED, np.array(ray)) if found else Outcome(cp.SOLVER_ERROR)
+    if status != _STATUS.kOptimal:
+        return Outcome(cp.SOLVER_ERROR)
+    solution = highs.getSolution()
+    x, duals = np.array(solution.col_value), np.array(solution.row_dual)
+    return Outcome(cp.OPTIMAL, x, duals, _read_basis(highs))
+
+
+def _read_basis(highs: highspy.Highs) -> tuple[Mask, Mask] | None:
+    if not highs.getBasis().valid:
+        return None
+    if highs.getInfo().ipm_iteration_count > 0:  # there is then no factor to ask
+        basis, basic = highs.getBasis(), highspy.HighsBasisStatus.kBasic
+        return np.array(basis.col_status) == basic, np.array(basis.row_status) == basic
+    status, places = highs.getBasicVariables()  # type: ignore[attr-defined]
+    if status != highspy.HighsStatus.kOk:
+        return None
+    columns, rows = np.zeros(highs.getNumCol(), dtype=bool), np.zeros(places.size, dtype=bool)
+    columns[places[places >= 0]], rows[-1 - places[places < 0]] = True, True
+    return columns, rows
+
+
+def _branch_and_bound(problem: Relaxation, wholeness: float) -> Outcome:
+    highs = _loaded(
+        problem,
+        dual_feasibility_tolerance=1e-9,
+        mip_rel_gap=INTEGER_GAP,
+        mip_abs_gap=0.0,
+        mip_feasibility_tolerance=wholeness,
+    )
+    # A search can run for minutes, so it runs on a thread and Ctrl-C can still end it. The thread
+    # is our own, since the locks behind HiGHS's startSolve allow one search in a whole process.
+    highs.HandleUserInterrupt, ended = True, threading.Event()
+
+    def search() -> None:
+        try:
+            highs.run()
+        finally:
+            ended.set()
+
+    thread = threading.Thread(target=search)
+    thread.start()
+    try:
+        while not ended.wait(0.05):
+            pass
+    finally:
+        highs.cancelSolve()
+        thread.join()
+    status, solution = highs.getModelStatus(), highs.getSolution()
+    # Its relaxation was solved first and is bounded, so "unbounded or infeasible" is the latter.
+    if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+        return Outcome(cp.INFEASIBLE)
+    if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit) or not solution.value_valid:
+        return Outcome(cp.SOLVER_ERROR)
+    proved = cp.OPTIMAL if status == _STATUS.kOptimal else cp.USER_LIMIT
+    found = Outcome(proved, np.array(solution.col_value), gap=highs.getInfo().mip_gap)
+    return _made_whole(problem, found)
+
+
+def _made_whole(problem: Relaxation, found: Outcome) -> Outcome:
+    """A search leaves its integers only nearly whole, so round them and solve for the rest."""
+    assert found.x is not None
+    whole = np.rint(found.x)
+    lower, upper = (
+        np.where(problem.integer, whole, each) for each in (problem.lower, problem.upper)
+    )
+    rest = replace(problem, lower=lower, upper=upper, integer=problem.integer & False)
+    x = _run(_loaded(rest, time_limit=np.inf, dual_feasibility_tolerance=1e-9)).x
+    allowed = INTEGER_GAP * max(float(np.abs(problem.cost) @ np.abs(found.x)), 1e-3)
+    if x is None or problem.cost @ (x - found.x) > allowed:
+        return found  # for the verification to judge
+    return replace(found, x=x)

@@ -1,0 +1,83 @@
+"""What an engine is given, and what it gives back."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm.checks import Array, Indices, Mask
+
+# The size of a typical scaled value: engines' tolerances of 1e-7 are then 1e-10 of it.
+TYPICAL = 1e3
+# The tolerance of a rough answer.
+ROUGH = 1e-3
+
+
+@dataclass(frozen=True)
+class DenseRows:
+    """Adds ``factors * (matrix @ (link @ x))`` to some rows. The matrix is the user's own."""
+
+    rows: Indices
+    factors: Array
+    matrix: Array
+    link: sp.csr_array
+    """Its last column, which has no match in x, gives constants."""
+
+
+@dataclass
+class Relaxation:
+    """min x'Px/2 + c'x within bounds, with ``matrix @ x + offset`` in a product of cones.
+
+    The first rows are equalities; ``cone_rows`` belong to ``cones``; the rest are nonnegative.
+    """
+
+    cost: Array
+    quadratic: sp.csr_array | None
+    matrix: sp.csr_array
+    offset: Array
+    lower: Array
+    upper: Array
+    equalities: int
+    cones: list[Any]
+    cone_rows: slice
+    integer: Mask
+    basis: tuple[Mask, Mask] | None
+    """Which columns and rows to start from as basic."""
+    deadline: float
+    ceiling: float
+    corrections: int
+    """How many of the last columns are the working sets' own."""
+    limit_rows: Indices
+    """The rows that sum those columns."""
+    dense: list[DenseRows] = field(default_factory=list)
+    rough: bool = False
+    """Whether a rough answer will do, as it does while rows are still being found."""
+    tell: Callable[[float], None] = lambda error: None
+    """An engine that takes many steps may report its relative error after each."""
+
+    @property
+    def seconds(self) -> float:
+        return max(self.deadline - time.monotonic(), 1e-9)
+
+
+@dataclass
+class Outcome:
+    """A CVXPY status, and what goes with it.
+
+    If the problem is unbounded, ``x`` is a ray along which it improves. If it is infeasible,
+    ``duals`` may be a ray that proves it. An inaccurate ``x`` is only a hint of the right units.
+    """
+
+    status: str
+    x: Array | None = None
+    duals: Array | None = None
+    basis: tuple[Mask, Mask] | None = None
+    in_cones: Array = field(default_factory=lambda: np.zeros(0))
+    gap: float = 0.0
+    rough: bool = False
+
+
+Engine = Callable[[Relaxation], Outcome]

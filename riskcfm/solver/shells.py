@@ -1,0 +1,62 @@
+"""Outcomes that are far from a change of option, modelled many at a time.
+
+Near a good point, the working set lists the outcomes that are about to change option. Were the
+rest simply assumed, the relaxation could gain without end by moving far from that point. So they
+are sorted by their distance from a change, into *shells* that each hold twice as many as the
+last. A shell has one correction and one alternative, for the mean of its members. That is valid
+by Jensen's inequality, and a few hundred rows then follow the measure closely at every distance.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskcfm.checks import Array, Indices
+from riskcfm.solver.working_set import WorkingSet, ranks_in
+
+# Outcomes taken to be 0 join shells up to this multiple of those that assume their rival.
+_REACH = 4
+
+
+@dataclass(frozen=True)
+class Shells:
+    outcome: Indices
+    rival: Indices
+    """The option that is nearest to overtaking each."""
+    shell: Indices
+    count: int
+
+    @classmethod
+    def none(cls) -> "Shells":
+        nothing = np.zeros(0, dtype=np.intp)
+        return cls(nothing, nothing, nothing, 0)
+
+    @classmethod
+    def around(
+        cls, working_set: WorkingSet, inputs: Array, weights: Array, stride: int, listed: int
+    ) -> "Shells":
+        """Recentre a working set, list each option's nearest changes, and sort the rest."""
+        outcome, rival, distance = working_set.recentre(inputs, stride)
+        order = np.flatnonzero(weights.ravel()[outcome])
+        order = order[np.argsort(distance[order])]
+        outcome, rival, zero = outcome[order], rival[order], working_set.zero
+        # Each option is approached from two sides: by outcomes that assume it, and by idle ones.
+        assumed = working_set.assumed[outcome]
+        is_idle = assumed == zero
+        option = outcome // working_set.scenarios * (zero + 1) + np.where(is_idle, rival, assumed)
+        side = 3 * option + is_idle + 2 * (rival == zero)
+        rank = ranks_in(side)
+        working_set.add(outcome[rank < listed], rival[rank < listed])
+        in_tail = outcome[(rank < listed) & ~is_idle]
+        working_set.add(in_tail, np.full(in_tail.size, zero))
+
+        assuming = np.bincount(option, ~is_idle)[option]
+        kept = (rank >= listed) & (rank < _REACH * (assuming + listed))
+        layer = np.log2(rank[kept] / listed).astype(np.intp)
+        shells, shell = np.unique(side[kept] * 256 + layer, return_inverse=True)
+        return cls(outcome[kept], rival[kept], shell, shells.size)
+
+    def without(self, listed: Indices) -> "Shells":
+        """An outcome with a correction of its own must not have a shell's too."""
+        kept = ~np.isin(self.outcome, listed)
+        return Shells(self.outcome[kept], self.rival[kept], self.shell[kept], self.count)

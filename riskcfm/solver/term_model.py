@@ -1,0 +1,217 @@
+"""One term's working sets, and how many rows they gain and lose each round."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskcfm.checks import Array, Indices, Mask
+from riskcfm.risk.algebra import Excess
+from riskcfm.risk.sums import Cells
+from riskcfm.solver.block import Block
+from riskcfm.solver.program import Term, in_chunks
+from riskcfm.solver.shells import Shells
+from riskcfm.solver.working_set import VIOLATED, Survey, WorkingSet
+
+# Row budgets, as multiples of the square root of the number of scenarios in the tail.
+_FIRST_ROWS_AN_OPTION = 0.4
+_NEW_ROWS_AN_OPTION = 0.4
+_NEAR_ROWS = 8
+_NEW_ROWS = 25
+_SLACK_ROWS = 100
+_ROUGH_SLACK_ROWS = 25
+# An expected excess has no set tail. Its rows are budgeted as if it were this share.
+_EXCESS_TAIL = 0.1
+# The average scenario stands for this many tails' worth of scenarios, and at least this many.
+_AVERAGED_TAILS, _FEWEST_AVERAGED = 2, 200
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A relaxation's solution, as far as one term is concerned."""
+
+    x: Array
+    inputs: Array
+    corrections: Array
+    slacks: Array
+    basis: tuple[Mask, Mask] | None
+
+
+class TermModel:
+    def __init__(self, term: Term) -> None:
+        self.sets = [WorkingSet(excess) for excess in term.excesses]
+        self._other_basis = np.zeros(0, dtype=bool), np.zeros(0, dtype=bool)
+        self._positive, self._shells = 0.0, Shells.none()
+        self._slacks = [np.zeros(0) for _ in self.sets]
+
+    def start(self, term: Term, stride: int) -> None:
+        """Take up a term, on every ``stride``-th of its scenarios."""
+        self.term = term
+        for working_set, excess in zip(self.sets, term.excesses, strict=True):
+            working_set.start(excess, term.units[excess])
+        self.weights, self._stride = term.weights, 1
+        sampled = term.weights[:, ::stride].sum(axis=1, keepdims=True)
+        if stride > 1 and tail_size(term) > 50 * stride and sampled.all():
+            self.weights, self._stride = np.zeros(term.weights.shape), stride
+            scale = term.weights.sum(axis=1, keepdims=True) / sampled
+            self.weights[:, ::stride] = np.minimum(term.weights[:, ::stride] * scale, 1)
+        self._tail = tail_size(term) / self._stride
+
+    def guess(self, inputs: Array) -> None:
+        """Choose first rows: the scenarios that are worst at a point are a fair guess."""
+        outer = self.sets[0]
+        for working_set in self.sets:
+            is_outer = working_set is outer
+            chunk = slice(0, None, self._stride)
+            values = working_set.choices(inputs, chunk)
+            values -= values.mean(axis=2, keepdims=True)
+            outcomes = np.arange(working_set.assumed.size).reshape(len(values), -1)[:, chunk]
+            if not is_outer:
+                continue
+            values[np.broadcast_to(self.weights[:, None, chunk] == 0, values.shape)] = -np.inf
+            working_set.add_largest(values, outcomes, self._budget(_FIRST_ROWS_AN_OPTION))
+            if outer.zero == 1 and self.term.cutoffs is not None:
+                self._guess_tails(values[:, 0], outcomes)
+
+    def list_everything(self) -> None:
+        outer = self.sets[0]
+        possible = np.flatnonzero(self.weights)
+        outer.outcome = possible.repeat(outer.zero)
+        outer.option = np.tile(np.arange(outer.zero), possible.size)
+        outer.row_is_basic = np.ones(outer.option.size, dtype=bool)
+
+    def recentre(self, inputs: Array) -> None:
+        """Model the term afresh around a point."""
+        outer = self.sets[0]
+        listed = int(np.ceil(self._budget(_NEAR_ROWS) / (outer.entries * outer.zero)))
+        self._shells = Shells.around(outer, inputs, self.weights, self._stride, listed)
+        self._other_basis = self._other_basis[0][:0], self._other_basis[1][: outer.entries]
+        for inner in self.sets[1:]:
+            inner.recentre(inputs, 1)
+
+    def block(self, width: int) -> Block:
+        outer = self.sets[0]
+        is_idle = ~outer.is_active.reshape(self.weights.shape) & (self.weights > 0)
+        is_idle.flat[self._shells.outcome] = False
+        most = max(_AVERAGED_TAILS * max(self._tail, self._positive), _FEWEST_AVERAGED)
+        averaged = np.flatnonzero(is_idle.all(axis=0))
+        averaged = averaged[:: max(int(averaged.size / most), 1)]
+        self._block = Block(self.term, self.sets, self.weights, self._shells, averaged, width)
+        return self._block
+
+    def basis(self) -> tuple[Mask, Mask]:
+        block, measures = self._block, self.term.bounds.size
+        columns, rows = np.zeros(block.own.shape[1], dtype=bool), np.ones(block.height, dtype=bool)
+        for each, first_row, first in zip(
+            self.sets, block.row_ends, block.column_ends, strict=False
+        ):
+            corrected = each.corrected
+            columns[first : first + corrected.size] = each.correction_is_basic[corrected]
+            rows[first_row : first_row + each.outcome.size] = each.row_is_basic
+        other_columns, other_rows = self._other_basis
+        rows[: min(measures, other_rows.size)] = other_rows[:measures]
+        if other_rows.size == measures + block.height - block.row_ends[-1]:
+            columns[block.column_ends[-1] :] = other_columns
+            rows[block.row_ends[-1] :] = other_rows[measures:]
+        return columns, rows
+
+    def remember(self, solution: Solution) -> None:
+        self._slacks = self._rows_by_set(solution.slacks)
+        bases: list = [None] * len(self.sets)
+        if solution.basis is not None:
+            (columns, rows), block = solution.basis, self._block
+            others = np.r_[rows[: block.row_ends[0]], rows[block.row_ends[-1] :]]
+            self._other_basis = columns[block.column_ends[-1] :], others
+            bases = list(zip(self._columns_by_set(columns), self._rows_by_set(rows), strict=True))
+        corrections = self._columns_by_set(solution.corrections)
+        for number, working_set in enumerate(self.sets):
+            working_set.remember(corrections[number], self._slacks[number], bases[number])
+
+    def refine(self, solution: Solution, *, prune: bool, rough: bool) -> tuple[float, int]:
+        """Add rows that a solution violates. Return the largest violation, and their number."""
+        term, outer, inputs = self.term, self.sets[0], solution.inputs
+        each_option, corrections = (
+            self._budget(_NEW_ROWS_AN_OPTION),
+            self._columns_by_set(solution.corrections),
+        )
+        possible = np.sign(self.weights).ravel()
+        survey = outer.survey(inputs, corrections[0], possible, self._stride, each_option)
+        sampled = slice(0, None, self._stride)
+        above = term.above_cutoffs(survey.largest[:, sampled], self.weights[:, sampled])
+        violations = above - term.room(solution.x)
+        if term.cutoffs is None:
+            self._positive = np.count_nonzero(survey.largest > 0) / len(above)
+        if violations.max() <= VIOLATED:
+            return violations.max(), 0
+
+        def renew(working_set: WorkingSet, found: Survey, allowed: Mask, slacks: Array) -> int:
+            several, tail = np.sqrt(working_set.entries), max(self._tail, self._positive)
+            if prune:
+                spare = _ROUGH_SLACK_ROWS if rough else _SLACK_ROWS
+                working_set.prune(slacks, int(several * min(self._budget(spare), 12 * tail + 50)))
+            overall = int(several * min(self._budget(_NEW_ROWS), 3 * tail + 5))
+            return working_set.add_worst(found, allowed, overall, each_option)
+
+        added = renew(outer, survey, violations > VIOLATED, self._slacks[0])
+        importance = {each.excess: np.zeros(each.assumed.size) for each in self.sets[1:]}
+        counted = self.weights * (violations > VIOLATED)[:, None] / outer.units[:, None]
+        self._pass_down(outer, inputs, counted.ravel() * outer.is_active, importance)
+        for inner, own, slacks in zip(
+            self.sets[1:], corrections[1:], self._slacks[1:], strict=True
+        ):
+            counted = importance[inner.excess]
+            in_units = counted * inner.units.repeat(inner.scenarios)
+            found = inner.survey(inputs, own, in_units, 1, each_option)
+            added += renew(inner, found, np.ones(inner.entries, dtype=bool), slacks)
+            self._pass_down(inner, inputs, counted, importance)
+        return violations.max(), added
+
+    def _pass_down(
+        self,
+        working_set: WorkingSet,
+        inputs: Array,
+        counted: Array,
+        importance: dict[Excess, Array],
+    ) -> None:
+        """An inner maximum matters as much as it counts in the true options of those above it."""
+        if working_set is self.sets[-1]:
+            return
+        numbers = np.arange(counted.size).reshape(working_set.entries, -1)
+        for chunk in in_chunks(working_set.excess.table):
+            values, outcomes = working_set.choices(inputs, chunk), numbers[:, chunk]
+            entry, column = np.nonzero((counted[outcomes] > 0) & (values.max(axis=1) > 0))
+            outcome, best = outcomes[entry, column], values[entry, :, column].argmax(axis=1)
+            cells = working_set.cells(0 * outcome, outcome, best, counted[outcome])
+            for source, inner in working_set.excess.table.sources(cells):
+                if isinstance(source, Excess) and isinstance(inner, Cells):
+                    places = inner.piece * source.shape[0] + inner.scenario
+                    np.add.at(importance[source], places, inner.weight)
+
+    def _guess_tails(self, values: Array, outcomes: Indices) -> None:
+        """With one piece, assume the scenarios deep in the tail, and list those near its edge."""
+        outer, order = self.sets[0], np.argsort(-values, axis=1)
+        ranked = np.take_along_axis(outcomes, order, axis=1)
+        weights = self.weights.ravel()[ranked]
+        edge = np.arange(ranked.shape[1]) - (np.cumsum(weights, axis=1) < 1).sum(axis=1)[:, None]
+        reach = max(self._budget(_NEW_ROWS) // len(values), 2)
+        outer.outcome = outer.option = outer.outcome[:0]
+        outer.row_is_basic = outer.row_is_basic[:0]
+        outer.assumed[ranked[edge < -reach]] = 0
+        near = ranked[(np.abs(edge) <= reach) & (weights > 0)]
+        outer.add(near, 0 * near)
+
+    def _budget(self, multiple: float) -> int:
+        return int(np.ceil(multiple * np.sqrt(max(self._tail, self._positive))))
+
+    def _columns_by_set(self, values: Array) -> list[Array]:
+        return np.split(values, self._block.column_ends)[1:-1]
+
+    def _rows_by_set(self, values: Array) -> list[Array]:
+        return np.split(values, self._block.row_ends)[1:-1]
+
+
+def tail_size(term: Term) -> float:
+    """How many scenarios the tail of a term's usual measure holds."""
+    possible = np.count_nonzero(term.weights, axis=1)
+    return float(
+        np.mean(possible * (_EXCESS_TAIL if term.cutoffs is None else 1 / term.weights.sum(axis=1)))
+    )

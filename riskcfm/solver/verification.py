@@ -1,0 +1,123 @@
+"""Checking an answer against the whole program, in the user's own units.
+
+Nothing that an engine says is taken on trust. Each constraint must hold relative to the size of
+its own terms, and the duals must prove that no other solution is better.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskcfm.checks import Array, Mask
+from riskcfm.solver.engines.relaxation import TYPICAL
+from riskcfm.solver.program import Answer, Program
+from riskcfm.solver.scaling import Units
+
+# A constraint may be off by this share of the sum of its terms' sizes.
+ACCURACY = 5e-8
+# The duality gap may be this share of the sum of the objective's terms' sizes.
+GAP = 1e-6
+# Terms that should all be 0 have no size, so rounding is allowed: this share of the values that
+# are connected to them. Beside a small constant, it is cut to a share of that constant.
+_ROUNDING, _OF_A_CONSTANT, _LEAST_ROUNDING = 2e-9, 1e-6, 1e-14
+_SEEN = 0.1
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Each error as a multiple of what is allowed."""
+
+    rows: Array
+    measures: float
+    gap: float
+    objective_size: float
+
+    @property
+    def is_sound(self) -> bool:
+        return bool(max(self.rows.max(initial=0), self.measures, self.gap) <= 1)
+
+
+def verify(program: Program, units: Units, answer: Answer) -> Findings:
+    x, extents = answer.x, units.extents(answer.x)[units.column_parts]
+    expected = np.where(program.integer, 1, TYPICAL * units.columns)
+    around = expected * np.minimum(extents, x[-1]) * ~program.integer
+    around[-1] = 0
+    # Where the answer is all 0, only the units say how far a better one might lie.
+    gap, size = _gap(program, units, answer, np.where(around > 0, around, expected))
+    rows, measures = (
+        _row_errors(program, answer, around),
+        _measure_errors(program, units, x, around),
+    )
+    return Findings(rows, measures, gap, size)
+
+
+def stopped_by(program: Program, units: Units, ray: Array) -> Mask:
+    """The limits, among those set aside, that a ray runs into."""
+    scaled = program.rows @ ray / units.rows[: units.set_aside.size]
+    return units.set_aside & (scaled < -1e-7 * np.abs(ray / units.columns).max())
+
+
+def _row_errors(program: Program, answer: Answer, around: Array) -> Array:
+    values, sizes = program.rows @ answer.x, abs(program.rows)
+    if answer.in_cones.size:
+        values[program.cone_rows] -= answer.in_cones
+    errors = np.where(program.is_inequality, np.maximum(-values, 0), np.abs(values))
+    nearby, constants = sizes @ around, np.abs(program.constants) * answer.x[-1]
+    rounding = _ROUNDING * nearby
+    is_real = constants > _LEAST_ROUNDING * nearby
+    cut = np.maximum(_OF_A_CONSTANT * constants, _LEAST_ROUNDING * nearby)
+    allowed = ACCURACY * (sizes @ np.abs(answer.x))
+    allowed += np.where(is_real, np.minimum(rounding, cut), rounding)
+    # A row of a cone may be empty, so it shares the allowance of the cone's largest.
+    if program.cones:
+        in_cones, starts = allowed[program.cone_rows], np.cumsum([0, *program.cone_sizes[:-1]])
+        in_cones[:] = np.repeat(np.maximum.reduceat(in_cones, starts), program.cone_sizes)
+    return _ratio(errors, allowed)
+
+
+def _measure_errors(program: Program, units: Units, x: Array, around: Array) -> float:
+    if not program.terms:
+        return 0.0
+    inputs = program.link @ x
+    above = [
+        term.above_cutoffs(term.overshoots(inputs), term.weights) - term.room(x)
+        for term in program.terms
+    ]
+    allowed = units.typical.multiply(ACCURACY * np.abs(x) + _ROUNDING * around).max(axis=1)
+    return float(_ratio(np.maximum(np.concatenate(above), 0), allowed.toarray().ravel()).max())
+
+
+def _gap(program: Program, units: Units, answer: Answer, reach: Array) -> tuple[float, float]:
+    """How much better another solution could be, by weak duality, and the objective's size."""
+    x, duals = answer.x, answer.duals
+    slope, terms = program.slope(x), np.abs(program.cost)
+    size, least = float(terms @ np.abs(x)), terms * reach
+    if program.quadratic is not None:
+        size += float(np.abs(x) @ (abs(program.quadratic) @ np.abs(x)))
+        least += program.quadratic.diagonal() * reach**2
+    if not least.any():
+        return 0.0, size
+    # An optimum of 0 has no size either.
+    size += 1e-2 * least[least > 0].min()
+    if duals is None or answer.cut is None:
+        # Branch and bound has proved its own gap, if the objective was large enough to be seen.
+        return _SEEN * units.objective / size, size
+
+    reduced = slope - duals @ program.rows - answer.cut
+    room = np.where(reduced > 0, x - program.lower, program.upper - x)
+    slack = duals * (program.rows @ x)
+    gap = np.abs(slack[: program.cone_rows.start]).sum() + abs(slack[program.cone_rows].sum())
+    gap += abs(answer.cut @ x) + answer.doubt
+    gap += np.abs(reduced) @ np.minimum(room, np.maximum(np.abs(x), reach))
+    # A cost that nothing offsets was too small for the engine to see, and may lead a long way.
+    forces = terms + np.abs(slope - program.cost) + np.abs(answer.cut)
+    forces += np.abs(duals) @ abs(program.rows)
+    is_unanswered = (reduced * np.sign(program.cost) > 0.9 * forces) & (room > reach)
+    if (is_unanswered & (terms * reach > _LEAST_ROUNDING * size)).any():
+        gap = max(gap, 1e4 * GAP * size)
+    return gap / (GAP * size), size
+
+
+def _ratio(errors: Array, allowed: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(errors == 0, 0, np.nan_to_num(errors / allowed, nan=np.inf))

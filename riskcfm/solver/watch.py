@@ -1,0 +1,41 @@
+"""The clock of one solve: its deadline, and what it tells of its progress."""
+
+import math
+import time
+
+from riskcfm.progress import Progress
+
+_QUIET_SECONDS = 2
+# A solve is over when its error is down to this many digits.
+_DIGITS = 9
+
+
+class Watch:
+    """Progress is told in percent: the share of those digits that are right so far."""
+
+    def __init__(self, seconds: float, progress: Progress) -> None:
+        self._started, self._progress = time.monotonic(), progress
+        self.deadline = self._started + seconds
+        self._round, self._percent, self._has_told = 1, 0, False
+
+    def within_round(self, error: float) -> None:
+        self._tell(_share(error))
+
+    def after_round(self, error: float, stride: int) -> None:
+        """A round on every ``stride``-th scenario has left this relative error."""
+        self._tell(_share(error) / stride)
+        self._round += 1
+
+    def finish(self) -> None:
+        if self._has_told:
+            self._progress(f"Solved in {self._round - 1} round(s), percent", 100, 100)
+
+    def _tell(self, share: float) -> None:
+        self._percent = max(self._percent, min(int(100 * share), 99))
+        if time.monotonic() - self._started > _QUIET_SECONDS:
+            self._has_told = True
+            self._progress(f"Solving, round {self._round}, percent", self._percent, 100)
+
+
+def _share(error: float) -> float:
+    return -math.log10(max(error, 10.0**-_DIGITS)) / _DIGITS
