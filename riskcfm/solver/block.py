@@ -50,7 +50,7 @@ class Block:
         measure, scenario = np.divmod(np.flatnonzero(outer.is_active), outer.scenarios)
         less = -weights[measure, scenario] / outer.units[measure]
         self._pending[outer.excess].append(Cells(measure, scenario, measure, less, 0))
-        self._shells(outer, shells.without(outer.outcome), weights)
+        self._shells(outer, shells, weights)
         if averaged.size:
             mix = -sp.diags_array(1 / outer.units, format="csr")
             self._average(outer.excess, Totals(mix, averaged, weights[:, averaged].min(axis=0)))

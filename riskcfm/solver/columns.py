@@ -13,6 +13,7 @@ _FEWEST = 300
 _GAIN = 1e-9
 # Columns that come in each round, and idle ones that stay, as multiples of the square root of
 # the number that could wait.
+_A_LITTLE = 1e-3
 _NEW, _SPARE = 3, 6
 
 
@@ -22,18 +23,32 @@ class Columns:
 
     def start(self, program: Program, bounds: Bounds, *, every_column: bool) -> None:
         self._is_fixed = bounds.lower == bounds.upper
-        self.held = np.where(self._is_fixed, bounds.lower, 0)
-        """The values of the columns that the relaxation does not have."""
+        self._bounds, self.is_sample = bounds, False
         may_wait = (bounds.lower == 0) & (bounds.upper > 0)
         may_wait[-1] = False
+        self._may_lift = may_wait & (bounds.upper > 1)
         if every_column or not program.terms or may_wait.sum() < _FEWEST:
             may_wait[:] = False
         self._may_wait, self._root = may_wait, np.sqrt(may_wait.sum())
         if self._waits.size != may_wait.size:
             self._waits = np.zeros(may_wait.size, dtype=bool)
-            if any(source.has_long_rows for term in program.terms for source in term.sources):
+            if any(term.has_long_rows for term in program.terms):
                 self._waits[program.link.indices] = True
         self._waits &= may_wait
+
+    @property
+    def lower(self) -> Array:
+        """On a sample, a little of everything is bought.
+
+        Every date's loss then differs by scenario, so the solution shows which scenarios would
+        matter on a date where nothing is bought yet.
+        """
+        return self._bounds.lower + _A_LITTLE * self.is_sample * self._may_lift
+
+    @property
+    def held(self) -> Array:
+        """The values of the columns that the relaxation does not have."""
+        return np.where(self._is_fixed | self._waits, self.lower, 0)
 
     @property
     def live(self) -> Indices:

@@ -58,9 +58,10 @@ class Master:
             model.start(model.term, self.stride)
             if outcome is not None and model.weights is not before:
                 model.recentre(self.program.link @ self._x(outcome))
+                self._basis = None
 
     def relaxation(self, *, integer: bool, deadline: float) -> Relaxation:
-        program = self.program
+        program, self.columns.is_sample = self.program, self.stride > 1
         self._live, self._spread = live, spread = self.columns.live, self.columns.spread()
         self._blocks = blocks = [model.block(program.cost.size) for model in self._models]
         self._row_ends = np.cumsum([self._rows.shape[0], *(block.height for block in blocks)])
@@ -89,7 +90,7 @@ class Master:
             quadratic=quadratic,
             matrix=sp.hstack([stacked[:, :-1], own], format="csr"),
             offset=stacked @ np.eye(1, live.size + 1, live.size)[0],
-            lower=np.pad(self._bounds.lower[live], (0, added)),
+            lower=np.pad(self.columns.lower[live], (0, added)),
             upper=np.pad(self._bounds.upper[live], (0, added), constant_values=np.inf),
             equalities=program.equalities,
             cones=program.cones,

@@ -44,6 +44,10 @@ class Term:
         tables = [table for each in self.excesses for table in _sources(each.table)]
         return [table for table in tables if isinstance(table, Source)]
 
+    @property
+    def has_long_rows(self) -> bool:
+        return any(source.has_long_rows for source in self.sources)
+
     def overshoots(self, inputs: Array) -> Array:
         """Each loss less its cutoff, shaped (measures, scenarios)."""
         chunks = in_chunks(self.excess.table)

@@ -56,7 +56,9 @@ class Shells:
         shells, shell = np.unique(side[kept] * 256 + layer, return_inverse=True)
         return cls(outcome[kept], rival[kept], shell, shells.size)
 
-    def without(self, listed: Indices) -> "Shells":
-        """An outcome with a correction of its own must not have a shell's too."""
-        kept = ~np.isin(self.outcome, listed)
-        return Shells(self.outcome[kept], self.rival[kept], self.shell[kept], self.count)
+    def release(self, working_set: WorkingSet) -> "Shells":
+        """An outcome that has been listed leaves its shell, and takes the shell's options along."""
+        leaves = np.isin(self.outcome, working_set.outcome)
+        listed, zero = self.outcome[leaves], working_set.zero
+        working_set.add(np.r_[listed, listed], np.r_[self.rival[leaves], np.full(listed.size, zero)])
+        return Shells(self.outcome[~leaves], self.rival[~leaves], self.shell[~leaves], self.count)

@@ -16,6 +16,7 @@ from riskcfm.solver.working_set import VIOLATED, Survey, WorkingSet
 _FIRST_ROWS_AN_OPTION = 0.4
 _NEW_ROWS_AN_OPTION = 0.4
 _NEAR_ROWS = 8
+_STRETCHES = 60
 _NEW_ROWS = 25
 _SLACK_ROWS = 100
 _ROUGH_SLACK_ROWS = 25
@@ -41,13 +42,15 @@ class TermModel:
         self.sets = [WorkingSet(excess) for excess in term.excesses]
         self._other_basis = np.zeros(0, dtype=bool), np.zeros(0, dtype=bool)
         self._positive, self._shells = 0.0, Shells.none()
+        self._averaged: Indices = np.zeros(0, dtype=np.intp)
         self._slacks = [np.zeros(0) for _ in self.sets]
 
     def start(self, term: Term, stride: int) -> None:
         """Take up a term, on every ``stride``-th of its scenarios."""
         self.term = term
         for working_set, excess in zip(self.sets, term.excesses, strict=True):
-            working_set.start(excess, term.units[excess])
+            stretch = max(excess.options // _STRETCHES, 1) if term.has_long_rows else 1
+            working_set.start(excess, term.units[excess], stretch)
         self.weights, self._stride = term.weights, 1
         sampled = term.weights[:, ::stride].sum(axis=1, keepdims=True)
         if stride > 1 and tail_size(term) > 50 * stride and sampled.all():
@@ -90,11 +93,17 @@ class TermModel:
 
     def block(self, width: int) -> Block:
         outer = self.sets[0]
+        self._shells = self._shells.release(outer)
         is_idle = ~outer.is_active.reshape(self.weights.shape) & (self.weights > 0)
         is_idle.flat[self._shells.outcome] = False
         most = max(_AVERAGED_TAILS * max(self._tail, self._positive), _FEWEST_AVERAGED)
-        averaged = np.flatnonzero(is_idle.all(axis=0))
-        averaged = averaged[:: max(int(averaged.size / most), 1)]
+        # The same scenarios stay in the average while they can, so that its rows keep still.
+        is_idle = is_idle.all(axis=0)
+        averaged = self._averaged[is_idle[self._averaged]]
+        if averaged.size < 0.7 * most:
+            averaged = np.flatnonzero(is_idle)
+            averaged = averaged[:: max(int(averaged.size / most), 1)]
+        self._averaged = averaged
         self._block = Block(self.term, self.sets, self.weights, self._shells, averaged, width)
         return self._block
 

@@ -47,9 +47,12 @@ class WorkingSet:
         self.correction_is_basic = np.zeros(self.assumed.size, dtype=bool)
         self._spread = np.ones((self.entries, self.zero + 1))
 
-    def start(self, excess: Excess, units: Array) -> None:
-        """Take up an excess whose numbers may have changed since these rows were chosen."""
-        self.excess, self.units = excess, units
+    def start(self, excess: Excess, units: Array, stretch: int) -> None:
+        """Take up an excess whose numbers may have changed since these rows were chosen.
+
+        Each ``stretch`` neighbouring options are so alike that only their worst is added at once.
+        """
+        self.excess, self.units, self._stretch = excess, units, stretch
 
     @property
     def corrected(self) -> Indices:
@@ -97,7 +100,7 @@ class WorkingSet:
             )
             entry, column = np.nonzero(is_under)
             gaps = np.pad(values[entry, :, column], [(0, 0), (0, 1)]) - taken[entry, column, None]
-            line, option = _worst(gaps, entry, most)
+            line, option = _worst(gaps, entry, self._stretch, most)
             outcome = outcomes[entry[line], column[line]]
             found.append((outcome, option, gaps[line, option] * importance[outcome]))
             if not chunk.start:
@@ -111,7 +114,7 @@ class WorkingSet:
         order = np.flatnonzero(allowed[entry] & ~self._is_known(survey.outcome, survey.option))
         order = order[np.argsort(-survey.gap[order], kind="stable")]
         outcome, option = survey.outcome[order], survey.option[order]
-        is_chosen = ranks_in(entry[order] * (self.zero + 1) + option) < each_option
+        is_chosen = ranks_in(entry[order] * (self.zero + 1) + option // self._stretch) < each_option
         is_chosen[np.flatnonzero(ranks_in(outcome) == 0)[:overall]] = True
         return self.add(outcome[is_chosen], option[is_chosen])
 
@@ -125,12 +128,13 @@ class WorkingSet:
         return keys.size
 
     def recentre(self, inputs: Array, stride: int) -> tuple[Indices, Indices, Array]:
-        """Assume what is true at a point, and keep only the alternatives that bind.
+        """Assume what is true at a point, and drop every alternative.
 
-        Returns the other outcomes, the option that is nearest to overtaking each, and how near.
+        Returns the outcomes, the option that is nearest to overtaking each, and how near.
         """
         numbers = np.arange(self.assumed.size).reshape(self.entries, self.scenarios)
-        kept, found = self.assumed[self.outcome], []
+        self._keep(self.outcome[:0])
+        found = []
         spread = self._spread[:, None, :].astype(np.float32)
         for chunk in in_chunks(self.excess.table, stride):
             pieces, outcomes = self.choices(inputs, chunk), numbers[:, chunk]
@@ -145,7 +149,6 @@ class WorkingSet:
             np.put_along_axis(values, best, np.inf, axis=2)
             rival = values.argmin(axis=2)[:, :, None]
             found.append((outcomes, rival, np.take_along_axis(values, rival, axis=2)))
-        self.assumed[self.outcome] = kept
         outcome, rival, distance = (
             np.concatenate(each, axis=None) for each in zip(*found, strict=True)
         )
@@ -154,9 +157,10 @@ class WorkingSet:
     def add_largest(self, values: Array, outcomes: Indices, most: int) -> None:
         """Add each option where ``values`` of it, shaped like ``choices``, are largest."""
         most = min(most, values.shape[2])
+        values = values[:, self._stretch - 1 :: self._stretch]
         columns = np.argpartition(values, -most, axis=2)[:, :, -most:]
         entry, option, rank = np.nonzero(np.take_along_axis(values, columns, axis=2) > -np.inf)
-        self.add(outcomes[entry, columns[entry, option, rank]], option)
+        self.add(outcomes[entry, columns[entry, option, rank]], (option + 1) * self._stretch - 1)
 
     def prune(self, slacks: Array, spare: int) -> None:
         """Assume each outcome's binding alternative, and keep only ``spare`` slack ones."""
@@ -200,14 +204,16 @@ class WorkingSet:
         self.row_is_basic = self.row_is_basic[rows]
 
 
-def _worst(gaps: Array, entry: Indices, most: int) -> tuple[Indices, Indices]:
-    """In (outcomes, options) gaps: each line's largest, and each entry's and option's largest."""
-    line, option = np.nonzero(gaps > VIOLATED)
+def _worst(gaps: Array, entry: Indices, stretch: int, most: int) -> tuple[Indices, Indices]:
+    """In (outcomes, options) gaps: each line's largest, and the largest of each entry's stretches."""
+    spare = -gaps.shape[1] % stretch
+    by_stretch = np.pad(gaps, [(0, 0), (0, spare)]).reshape(len(gaps), (gaps.shape[1] + spare) // stretch, stretch)
+    line, group = np.nonzero(by_stretch.max(axis=2) > VIOLATED)
+    option = group * stretch + by_stretch[line, group].argmax(axis=1)
     order = np.argsort(-gaps[line, option])
-    line, option = line[order], option[order]
-    kept = (gaps.argmax(axis=1)[line] == option) | (
-        ranks_in(entry[line] * gaps.shape[1] + option) < most
-    )
+    line, group, option = line[order], group[order], option[order]
+    is_worst = gaps.argmax(axis=1)[line] == option
+    kept = is_worst | (ranks_in(entry[line] * gaps.shape[1] + group) < most)
     return line[kept], option[kept]
 
 
