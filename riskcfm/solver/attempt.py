@@ -57,15 +57,11 @@ class Attempt:
         self._memory, self._watch = memory, watch
         self._rebalance(balance(self.program))
 
-    def run(self, variant: Variant = _as_it_is, *, may_vanish: bool = False) -> Answer:
-        """A verified answer, in the user's units.
-
-        With ``may_vanish``, an answer whose last column is nearly 0 stands for no solution, and
-        only its objective counts.
-        """
+    def run(self, variant: Variant = _as_it_is) -> Answer:
+        """A verified answer, in the user's units."""
         first = self._balance, self._balanced, self.units
         for method in methods_for(self.program):
-            if (answer := self._run_by(method, variant, may_vanish)) is not None:
+            if (answer := self._run_by(method, variant)) is not None:
                 return answer
             if time.monotonic() >= self._watch.deadline:
                 raise SolverError(
@@ -106,7 +102,7 @@ class Attempt:
                 np.add.at(duals, (cells.scenario, entry), cells.weight)
                 set_dual(constraint, (duals.T if axis else duals).reshape(constraint.shape))
 
-    def _run_by(self, method: Method, variant: Variant, may_vanish: bool) -> Answer | None:
+    def _run_by(self, method: Method, variant: Variant) -> Answer | None:
         retries = 0
         while True:
             program, units = variant(self._balanced, self.units), self.units
@@ -120,8 +116,6 @@ class Attempt:
 
             answer.x = _tidied(answer.x, program, units)
             findings = verify(program, units, answer)
-            if may_vanish and answer.x[-1] < 1e-3:
-                findings = replace(findings, rows=0 * findings.rows, measures=0.0)
             if findings.is_sound and answer.status != cp.OPTIMAL_INACCURATE:
                 return answer
             _log.debug(
@@ -132,7 +126,7 @@ class Attempt:
             )
             if (limits := units.set_aside & (findings.rows > 1)).any():
                 self.units, retries = units.reaching(limits, program), 0
-            elif retries < _MOST_RETRIES and answer.x[-1] > 0:
+            elif retries < _MOST_RETRIES:
                 self._learn_from(answer.x / answer.x[-1], findings, program)
                 retries += 1
             else:

@@ -8,13 +8,13 @@ from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.program import Program
 
 # With fewer columns that could wait, it is quicker to take them all.
-_FEWEST = 300
+_FEWEST, _FEWEST_IN_LONG_ROWS = 3000, 200
 # A column comes in when its reduced cost is below minus this, the engines' own tolerance.
 _GAIN = 1e-9
 # Columns that come in each round, and idle ones that stay, as multiples of the square root of
 # the number that could wait.
 _A_LITTLE = 1e-3
-_NEW, _SPARE = 3, 6
+_NEW, _SPARE = 2, 2
 
 
 class Columns:
@@ -27,12 +27,14 @@ class Columns:
         may_wait = (bounds.lower == 0) & (bounds.upper > 0)
         may_wait[-1] = False
         self._may_lift = may_wait & (bounds.upper > 1)
-        if every_column or not program.terms or may_wait.sum() < _FEWEST:
+        has_long_rows = any(term.has_long_rows for term in program.terms)
+        fewest = _FEWEST_IN_LONG_ROWS if has_long_rows else _FEWEST
+        if every_column or not program.terms or may_wait.sum() < fewest:
             may_wait[:] = False
         self._may_wait, self._root = may_wait, np.sqrt(may_wait.sum())
         if self._waits.size != may_wait.size:
             self._waits = np.zeros(may_wait.size, dtype=bool)
-            if any(term.has_long_rows for term in program.terms):
+            if has_long_rows:
                 self._waits[program.link.indices] = True
         self._waits &= may_wait
 
@@ -78,9 +80,13 @@ class Columns:
         self._waits[gaining] = False
         return gaining.size
 
-    def bring_all(self) -> int:
-        count, self._waits[:] = np.count_nonzero(self._waits), False
-        return int(count)
+    def bring_more(self) -> int:
+        """With nothing to price them by, bring in three times as many as there are, evenly."""
+        waiting = np.flatnonzero(self._waits)
+        most = 3 * max(np.count_nonzero(self._may_wait & ~self._waits), int(self._root))
+        chosen = waiting[:: max(waiting.size // max(most, 1), 1)]
+        self._waits[chosen] = False
+        return chosen.size
 
     def drop_dearest(self, reduced_costs: Array, is_basic: Mask) -> None:
         idle = np.flatnonzero(self._may_wait & ~self._waits & ~is_basic & (reduced_costs > _GAIN))

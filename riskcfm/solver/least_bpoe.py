@@ -27,8 +27,10 @@ from riskcfm.solver.watch import Watch
 # The "+ 1" in scaled money. Tails are narrow beside the amounts themselves, so this size puts a
 # near 1.
 _ONE = TYPICAL / 100
-# Below this, dividing by a would magnify the solver's tolerance too much.
-_SMALLEST_FACTOR = 1e-3
+# Below this, dividing by a would magnify the engines' tolerances too much. And at 0 every row
+# would tie, which stalls the simplex method.
+_SMALLEST_FACTOR = 1e-2
+_WIDER = 1e4
 _SAME_PROBABILITY = 1e-7
 
 
@@ -46,29 +48,34 @@ def minimize_bpoe(
 
     # Before the change of variables, the program minimises the expected excess over z.
     unchanged = partial(attempt.run, partial(_with_bounds, attempt.marked, 0, (1, 1)))
-    least, answer = _least(attempt, _ONE, 0)
+    least, answer = _least(attempt, _ONE)
+    if least > _SAME_PROBABILITY and not _is_interior(answer):
+        # The bound on a may be what holds the answer back. A larger "1" moves it out of the way.
+        again, wider = _least(attempt, _WIDER * _ONE)
+        if again < min(least, 1) - _SAME_PROBABILITY:
+            least, answer = again, wider
+            if not _is_interior(wider):
+                forget_solution(problem)
+                raise SolverError(
+                    f"bPOE nears {least:.4g} only as the variables grow without limit. "
+                    "Add a constraint, such as a budget."
+                )
     if least >= 1 - _SAME_PROBABILITY:
-        answer = unchanged()  # every plan has a bPOE of 1, and a = 0 names none of them
-    elif (factor := answer.x[-1]) < _SMALLEST_FACTOR:
-        again, answer = _least(attempt, _ONE, _SMALLEST_FACTOR)
-        if again > least + _SAME_PROBABILITY and factor > 1e-5 * _SMALLEST_FACTOR:
-            again, answer = _least(attempt, _ONE / factor, _SMALLEST_FACTOR)
-        if again > least + _SAME_PROBABILITY:
-            attempt.publish(problem, unchanged())  # raises if the constraints cannot be met
-            forget_solution(problem)
-            raise SolverError(
-                f"bPOE nears {least:.6g} only as the variables grow without limit. "
-                "Add a constraint, such as a budget."
-            )
+        # Every plan has a bPOE of 1. Before the change of variables, the program minimises the
+        # expected excess over z, so take that.
+        answer = attempt.run(partial(_with_bounds, attempt.marked, 0, (1, 1)))
     attempt.publish(problem, answer, with_duals=False)
 
 
-def _least(attempt: Attempt, one: float, smallest_factor: float) -> tuple[float, Answer]:
-    changed = partial(_with_bounds, attempt.marked, one, (smallest_factor, np.inf))
-    answer = attempt.run(changed, may_vanish=not smallest_factor)
+def _least(attempt: Attempt, one: float) -> tuple[float, Answer]:
+    answer = attempt.run(partial(_with_bounds, attempt.marked, one, (_SMALLEST_FACTOR, np.inf)))
     if not answer.x.size:
         return np.inf, answer
     return attempt.program.cost @ answer.x / answer.x[attempt.marked], answer
+
+
+def _is_interior(answer: Answer) -> bool:
+    return bool(answer.x.size) and answer.x[-1] > 1.01 * _SMALLEST_FACTOR
 
 
 def _with_bounds(
@@ -77,6 +84,6 @@ def _with_bounds(
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[column] = upper[column] = one * units.columns[column]
     lower[-1], upper[-1] = factor
-    # At a bPOE of 1 every row ties, and the simplex method can stall. So it stops just short.
+    # Once the optimum is known to be 1, there is no need to find it.
     ceiling = (1 - _SAME_PROBABILITY) * lower[column] if one else np.inf
     return replace(program, lower=lower, upper=upper, ceiling=ceiling)

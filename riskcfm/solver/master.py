@@ -98,17 +98,12 @@ class Master:
             integer=np.pad(program.integer[live] & integer, (0, added)),
             basis=self._last_basis(),
             deadline=deadline,
-            ceiling=program.ceiling - program.cost @ held if self.is_whole else np.inf,
+            ceiling=program.ceiling - program.cost @ held,
             corrections=added,
             limit_rows=np.concatenate([np.zeros(0, np.intp), *limit_rows]),
             dense=dense,
         )
         return self._relaxation
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether the relaxation is one of the whole program, so that its optimum is a bound."""
-        return self.stride == 1 and self.columns.are_all_in
 
     def refine(self, outcome: Outcome, *, prune: bool, is_ray: bool = False) -> tuple[float, int]:
         """Return the largest violation of a tail measure, and how many rows were added."""
@@ -144,7 +139,7 @@ class Master:
         if not self.columns.may_change(prune):
             return 0
         if outcome.duals is None:
-            return self.columns.bring_all()
+            return self.columns.bring_more()
         duals = np.split(outcome.duals, self._row_ends[:1])[0]
         gains = duals @ self._rows + self._cut(outcome.duals)
         if outcome.x is None:

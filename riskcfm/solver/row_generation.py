@@ -51,12 +51,9 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
         if outcome.status == cp.INFEASIBLE:
             if master.stride > 1 and master.columns.are_all_in:
                 master.take_more_scenarios(None)
-            elif not (master.price(outcome, prune=False) or master.columns.bring_all()):
-                return (
-                    Answer(cp.INFEASIBLE, stats)
-                    if _is_surely_infeasible(relaxation, engine)
-                    else None
-                )
+            elif not (master.price(outcome, prune=False) or master.columns.bring_more()):
+                is_sure = outcome.is_past_ceiling or _is_surely_infeasible(relaxation, engine)
+                return Answer(cp.INFEASIBLE, stats) if is_sure else None
             continue
         if outcome.x is None:
             return None

@@ -60,5 +60,7 @@ class Shells:
         """An outcome that has been listed leaves its shell, and takes the shell's options along."""
         leaves = np.isin(self.outcome, working_set.outcome)
         listed, zero = self.outcome[leaves], working_set.zero
-        working_set.add(np.r_[listed, listed], np.r_[self.rival[leaves], np.full(listed.size, zero)])
+        working_set.add(
+            np.r_[listed, listed], np.r_[self.rival[leaves], np.full(listed.size, zero)]
+        )
         return Shells(self.outcome[~leaves], self.rival[~leaves], self.shell[~leaves], self.count)

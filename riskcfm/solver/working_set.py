@@ -207,7 +207,9 @@ class WorkingSet:
 def _worst(gaps: Array, entry: Indices, stretch: int, most: int) -> tuple[Indices, Indices]:
     """In (outcomes, options) gaps: each line's largest, and the largest of each entry's stretches."""
     spare = -gaps.shape[1] % stretch
-    by_stretch = np.pad(gaps, [(0, 0), (0, spare)]).reshape(len(gaps), (gaps.shape[1] + spare) // stretch, stretch)
+    by_stretch = np.pad(gaps, [(0, 0), (0, spare)]).reshape(
+        len(gaps), (gaps.shape[1] + spare) // stretch, stretch
+    )
     line, group = np.nonzero(by_stretch.max(axis=2) > VIOLATED)
     option = group * stretch + by_stretch[line, group].argmax(axis=1)
     order = np.argsort(-gaps[line, option])

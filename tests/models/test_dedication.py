@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import riskcfm as rc
-from riskcfm.solver import engines
+from riskcfm.solver.engines import highs
 
 BONDS = [rc.Bond("a", 97, 2, 1, 1), rc.Bond("b", 101, 5, 2, 1), rc.Bond("c", 92, 1, 3, 1)]
 CASE = rc.Case(rc.Liabilities([1, 2, 3], [130, 270, 220]), BONDS)
@@ -60,7 +60,7 @@ def test_ctrl_c_stops_the_search_and_its_thread(monkeypatch):
     bonds = [rc.Bond(str(n), 100, rng.uniform(3, 4), 1 + n % 30) for n in range(300)]
     case = rc.Case(rc.Liabilities(range(1, 31), rng.uniform(1e5, 2e5, 30)), bonds)
     threads = set(threading.enumerate())
-    monkeypatch.setattr(engines, "time", SimpleNamespace(sleep=interrupt))
+    monkeypatch.setattr(highs, "time", SimpleNamespace(sleep=interrupt))
     with pytest.raises(KeyboardInterrupt):
         rc.match(case, lot=1000, time_limit=600)
     assert set(threading.enumerate()) <= threads

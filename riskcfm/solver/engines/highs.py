@@ -1,6 +1,7 @@
 """HiGHS: the simplex method, an interior-point method, and branch and bound."""
 
 import threading
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -27,13 +28,20 @@ def highs_simplex(problem: Relaxation) -> Outcome:
     if problem.basis is None and problem.corrections and problem.offset.size > _MOST_COLD_ROWS:
         outcome = _run(_loaded(problem, solver="ipm", presolve="off"))
         problem = replace(problem, basis=outcome.basis)
+    # The working sets' rows come scaled. Scaling them again makes for more and dearer steps.
+    outcome = _simplex(problem, scaled=not problem.corrections)
+    if outcome.status == cp.SOLVER_ERROR and problem.corrections:
+        return _simplex(replace(problem, basis=None), scaled=True)
+    return outcome
+
+
+def _simplex(problem: Relaxation, *, scaled: bool) -> Outcome:
     highs = _loaded(
         problem,
         presolve="off",
         dual_feasibility_tolerance=1e-9,
         objective_bound=problem.ceiling,
-        # The relaxation comes scaled. Scaling it again makes the steps dearer, and more of them.
-        simplex_scale_strategy=0 if problem.corrections else 2,
+        simplex_scale_strategy=2 * scaled,
         # A sound solve takes a fraction of this. One that stalls is handed to the next engine.
         simplex_iteration_limit=1000 + 10 * sum(problem.matrix.shape),
     )
@@ -43,10 +51,7 @@ def highs_simplex(problem: Relaxation) -> Outcome:
             _BASIS_STATUS[is_basic.astype(int)].tolist() for is_basic in problem.basis
         )
         highs.setBasis(start)
-    outcome = _run(highs)
-    if outcome.status == cp.SOLVER_ERROR and problem.basis is not None:
-        return _run(_loaded(problem, dual_feasibility_tolerance=1e-9))
-    return outcome
+    return _run(highs)
 
 
 def highs_strict(problem: Relaxation) -> Outcome:
@@ -90,7 +95,7 @@ def _run(highs: highspy.Highs) -> Outcome:
     highs.run()
     status = highs.getModelStatus()
     if status == _STATUS.kObjectiveBound:
-        return Outcome(cp.INFEASIBLE)
+        return Outcome(cp.INFEASIBLE, is_past_ceiling=True)
     if status == _STATUS.kInfeasible:
         has_ray = highs.getDualRayExist()[1]  # type: ignore[attr-defined]
         ray = np.array(highs.getDualRay()[2]) if has_ray else None  # type: ignore[attr-defined]
@@ -140,8 +145,8 @@ def _branch_and_bound(problem: Relaxation, wholeness: float) -> Outcome:
     thread = threading.Thread(target=search)
     thread.start()
     try:
-        while not ended.wait(0.05):
-            pass
+        while not ended.is_set():
+            time.sleep(0.002)
     finally:
         highs.cancelSolve()
         thread.join()

@@ -77,6 +77,7 @@ class Outcome:
     basis: tuple[Mask, Mask] | None = None
     in_cones: Array = field(default_factory=lambda: np.zeros(0))
     gap: float = 0.0
+    is_past_ceiling: bool = False
     rough: bool = False
 
 
