@@ -83,7 +83,7 @@ class Columns:
     def bring_more(self) -> int:
         """With nothing to price them by, bring in three times as many as there are, evenly."""
         waiting = np.flatnonzero(self._waits)
-        most = 3 * max(np.count_nonzero(self._may_wait & ~self._waits), int(self._root))
+        most = 3 * int(max(float((self._may_wait & ~self._waits).sum()), self._root))
         chosen = waiting[:: max(waiting.size // max(most, 1), 1)]
         self._waits[chosen] = False
         return chosen.size

@@ -46,8 +46,6 @@ def minimize_bpoe(
             "`bpoe(loss, z) <= p` instead."
         )
 
-    # Before the change of variables, the program minimises the expected excess over z.
-    unchanged = partial(attempt.run, partial(_with_bounds, attempt.marked, 0, (1, 1)))
     least, answer = _least(attempt, _ONE)
     if least > _SAME_PROBABILITY and not _is_interior(answer):
         # The bound on a may be what holds the answer back. A larger "1" moves it out of the way.

@@ -98,10 +98,10 @@ class TermModel:
         is_idle.flat[self._shells.outcome] = False
         most = max(_AVERAGED_TAILS * max(self._tail, self._positive), _FEWEST_AVERAGED)
         # The same scenarios stay in the average while they can, so that its rows keep still.
-        is_idle = is_idle.all(axis=0)
-        averaged = self._averaged[is_idle[self._averaged]]
+        in_all = np.all(is_idle, axis=0, keepdims=True)[0]
+        averaged = self._averaged[in_all[self._averaged]]
         if averaged.size < 0.7 * most:
-            averaged = np.flatnonzero(is_idle)
+            averaged = np.flatnonzero(in_all)
             averaged = averaged[:: max(int(averaged.size / most), 1)]
         self._averaged = averaged
         self._block = Block(self.term, self.sets, self.weights, self._shells, averaged, width)

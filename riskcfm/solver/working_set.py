@@ -205,7 +205,7 @@ class WorkingSet:
 
 
 def _worst(gaps: Array, entry: Indices, stretch: int, most: int) -> tuple[Indices, Indices]:
-    """In (outcomes, options) gaps: each line's largest, and the largest of each entry's stretches."""
+    """In (outcomes, options) gaps: each line's largest, and the largest in each stretch."""
     spare = -gaps.shape[1] % stretch
     by_stretch = np.pad(gaps, [(0, 0), (0, spare)]).reshape(
         len(gaps), (gaps.shape[1] + spare) // stretch, stretch
