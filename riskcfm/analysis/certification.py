@@ -30,7 +30,7 @@ _SHARES = (0.8, 0.1, 0.05, 0.05)
 # Scenarios wanted in the tail, and the most scenarios times dates that are worth their time.
 _FIT_TAIL, _FIT_FLOATS = 2_000, 6e6
 _TEST_TAIL, _TEST_FLOATS = 100_000, 2.5e8
-# Carry and rebalancing make rows long or nearly alike, so their fits are smaller.
+# Rebalancing makes rows nearly alike, and slow to solve, so its fits are smaller.
 _SLOW_FIT = 0.1
 _MOST_REFITS, _MOST_HALVINGS = 4, 3
 
@@ -86,25 +86,24 @@ def certify(
     require_case(case)
     require_helpers(executor, progress)
     case.require_model("Certifying")
-    fitted, tested = _sample_sizes(case, alpha, is_slow=carry is not None or rebalance)
+    fitted, tested = _sample_sizes(case, alpha, is_slow=bool(rebalance))
     # A risk atom in the user's constraints may take the scenarios as equally likely.
     scenarios = case.simulate(fitted, seed, importance=constraints is None)
-    hedger = Hedger(
-        Brief(
-            case,
-            scenarios,
-            seed,
-            carry,
-            rebalance,
-            cap,
-            lot=lot,
-            time_limit=time_limit,
-            buy_every=buy_every,
-            stress=stress,
-            loss=loss,
-            constraints=constraints,
-        )
+    brief = Brief(
+        case,
+        scenarios,
+        seed,
+        carry,
+        rebalance,
+        cap,
+        lot=lot,
+        time_limit=time_limit,
+        buy_every=buy_every,
+        stress=stress,
+        loss=loss,
+        constraints=constraints,
     )
+    hedger = Hedger(brief, progress)
     require_by_scenario(hedger.ledger, loss)
     plan = plain = hedger.solve("cost", alpha, threshold, budget)
     assert plain.risk is not None

@@ -147,7 +147,7 @@ def frontier(
     fixed = {"alpha": checks.level("alpha", alpha), "threshold": threshold}
     if values is None:
         _checked_count(points, 2)
-        values = np.linspace(*_natural_range(brief, kind, alpha, threshold), points)
+        values = np.linspace(*_natural_range(brief, kind, alpha, threshold, progress), points)
     wanted = _checked_values(values)
     if kind == "level":
         for value in wanted:
@@ -163,7 +163,8 @@ def frontier(
         options |= {"scenarios": len(scenarios), "seed": scenarios.seed}
     else:
         options |= {"scenarios": scenarios, "seed": seed}
-    run = partial(_hedge_run, brief, kind, fixed)
+    # A worker cannot reach the caller's progress, so it tells only of whole runs.
+    run = partial(_hedge_run, brief, kind, fixed, progress if executor is None else silent)
     return _traced(kind, case, options, wanted, run, executor, progress)
 
 
@@ -213,10 +214,12 @@ def _checked_count(points: int, at_least: int) -> int:
     return points
 
 
-def _natural_range(brief: Brief, kind: str, alpha: float, threshold: float) -> tuple[float, float]:
+def _natural_range(
+    brief: Brief, kind: str, alpha: float, threshold: float, progress: Progress
+) -> tuple[float, float]:
     if kind == "level":
         return 0.5, 0.98
-    hedger = Hedger(brief)
+    hedger = Hedger(brief, progress)
     reach = 0.01 * hedger.typical_loss()
     if kind == "threshold":
         return threshold - reach, threshold + reach
@@ -232,8 +235,10 @@ def _natural_range(brief: Brief, kind: str, alpha: float, threshold: float) -> t
     return min(start, safest - spare), safest + spare
 
 
-def _hedge_run(brief: Brief, kind: str, fixed: dict[str, float], values: Array) -> list[_Point]:
-    hedger, (varied, minimized) = Hedger(brief), AXES[kind]
+def _hedge_run(
+    brief: Brief, kind: str, fixed: dict[str, float], progress: Progress, values: Array
+) -> list[_Point]:
+    hedger, (varied, minimized) = Hedger(brief, progress), AXES[kind]
     points: list[_Point] = []
     ladder = None  # It is the same for every point.
     for value in values:

@@ -115,7 +115,7 @@ def hedge(
     )
     fresh = _to_validate_on(fresh, scenarios)
 
-    hedger = Hedger(brief)
+    hedger = Hedger(brief, progress)
     if fresh:
         require_by_scenario(hedger.ledger, loss)
     plan = hedger.solve(minimize, alpha, threshold, budget)

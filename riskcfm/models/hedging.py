@@ -24,6 +24,7 @@ from riskcfm.ledger.terms import Lots, View
 from riskcfm.models.benchmarks import stresses_for
 from riskcfm.models.common import capped, require_case, unfundable
 from riskcfm.models.lots import WholeLots
+from riskcfm.progress import Progress, silent
 from riskcfm.rates.scenarios import Scenarios
 from riskcfm.rates.stresses import STRESS_SETS
 from riskcfm.risk.bpoe import bpoe
@@ -76,11 +77,11 @@ class Brief:
 class Hedger:
     """One ledger and its problems. Each solve starts from the rows of the last."""
 
-    def __init__(self, brief: Brief) -> None:
+    def __init__(self, brief: Brief, progress: Progress = silent) -> None:
         scenarios = brief.scenarios
         if not isinstance(scenarios, Scenarios):
             scenarios = brief.case.simulate(scenarios, brief.seed)
-        self._brief, self._chances = brief, scenarios.probabilities
+        self._brief, self._chances, self._progress = brief, scenarios.probabilities, progress
         self.ledger = ledger = Ledger(
             brief.case,
             scenarios,
@@ -101,7 +102,9 @@ class Hedger:
             self._stressed = ledger.under(stresses_for(brief.stress, brief.case, means)).shortfall
             rules.append(self._stressed <= self._threshold)
         self._lots = (
-            None if brief.lot is None else WholeLots(ledger, rules, brief.lot, brief.time_limit)
+            None
+            if brief.lot is None
+            else WholeLots(ledger, rules, brief.lot, brief.time_limit, progress)
         )
         self._rules = rules if self._lots is None else [*rules, self._lots.constraint]
 
@@ -135,7 +138,7 @@ class Hedger:
                     "due today, which it must include. Raise --budget."
                 )
         try:
-            solve(problem)
+            solve(problem, progress=self._progress)
         except InfeasibleError:
             raise self._why_infeasible(minimize, threshold - margin) from None
         lots = None if self._lots is None else self._in_lots(self._lots, minimize, budget)

@@ -17,6 +17,7 @@ from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, SolverError
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.ledger import Ledger
+from riskcfm.progress import Progress
 from riskcfm.solver.solve import solve
 
 # Lots within this share of the best in any amounts are not worth a search.
@@ -38,9 +39,15 @@ class WholeLots:
     """
 
     def __init__(
-        self, ledger: Ledger, rules: list[cp.Constraint], lot: float, time_limit: float
+        self,
+        ledger: Ledger,
+        rules: list[cp.Constraint],
+        lot: float,
+        time_limit: float,
+        progress: Progress,
     ) -> None:
         self._ledger, self._rules, self._lot, self._time_limit = ledger, rules, lot, time_limit
+        self._progress = progress
         shape = ledger.holdings.shape
         self._fixed, self._faces = (cp.Parameter(shape, value=np.zeros(shape)) for _ in range(2))
         self.constraint = cp.multiply(self._fixed, ledger.holdings) == self._faces
@@ -119,7 +126,7 @@ class WholeLots:
         holdings = self._ledger.holdings
         lots = cp.Variable(holdings.size, integer=True)
         search = cp.Problem(objective, [*constraints, holdings == self._lot * lots])
-        value = solve(search, time_limit=self._time_limit / 2)
+        value = solve(search, time_limit=self._time_limit / 2, progress=self._progress)
         # The search's gap is a share of what is chosen, without what is due today.
         gap = (search.solver_stats.extra_stats or {})["gap"]
         return np.array(lots.value), value - gap * abs(value - self._ledger.due_today)
@@ -130,7 +137,7 @@ class WholeLots:
         # Once there is a plan, a better one is not worth waiting for without end.
         seconds = None if self._best.decisions is None else self._time_limit
         try:
-            value = solve(problem, time_limit=seconds)
+            value = solve(problem, time_limit=seconds, progress=self._progress)
             return Choice(value, self._ledger._variables.read()._replace(holdings=faces))
         except (InfeasibleError, SolverError):
             return Choice(math.inf, None)

@@ -69,3 +69,14 @@ def test_a_dask_cluster_gives_the_same_results(small_case, expected, cli):
             assert results(small_case(), client.get_executor()) == expected
         command = "hedge --example iyengar-ma --scenarios 50 --fresh 50000 --json"
         assert cli(command, "--scheduler", cluster.scheduler_address).json == cli(command).json
+
+
+def test_a_long_solve_tells_its_progress(small_case, monkeypatch):
+    monkeypatch.setattr("riskcfm.solver.watch._QUIET_SECONDS", -1)
+    for run in (
+        lambda **told: rc.hedge(small_case(), 20, fresh=0, **told),
+        lambda **told: rc.frontier(small_case(), "level", 20, points=2, **told),
+    ):
+        tasks = []
+        run(progress=lambda task, done, total, tasks=tasks: tasks.append(task))
+        assert any("round" in task for task in tasks)
