@@ -125,6 +125,8 @@ def backtest(
         As for ``hedge``.
     executor : concurrent.futures.Executor, optional
         Runs the starts. The result does not depend on it.
+    progress : function, optional
+        Told (task, done, total) as the work goes on.
     """
     if not isinstance(history, History):
         raise InputError("history must be a History, such as read_history(path) returns.")

@@ -87,7 +87,17 @@ def _day_to_read(file: Published, today: dt.date | None) -> np.datetime64:
 def read_band(
     path: PathLike, *, date: dt.date | str | None = None, format: TableFormat | None = None
 ) -> Band:
-    """Read annual bounds on rates. Each row is in force from its time or date until the next."""
+    """Read annual bounds on rates. Each row is in force from its time or date until the next.
+
+    Parameters
+    ----------
+    path : str or path
+        A table with the columns ``time`` (in years) or ``date``, ``r_min`` and ``r_max``.
+    date : date or "YYYY-MM-DD", optional
+        Today, if the rows are dated.
+    format : TableFormat, optional
+        ``rate_unit`` says whether the rates are percentages.
+    """
     table = Table(path, _BAND, format or TableFormat())
     times = times_of(table.need("time", _FROM), None if date is None else checks.day("date", date))
     low, high = table.need("r_min", _LOW), table.need("r_max", _HIGH)

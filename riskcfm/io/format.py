@@ -96,4 +96,5 @@ class TableFormat(Dialect):
         return super()._has(table, meaning) or (table in _BY_TENOR and bool(term(meaning)))
 
     def end_of(self, year: int) -> dt.date:
+        """The date on which a liability keyed by the calendar ``year`` falls."""
         return dt.date.fromisoformat(f"{year}-{self.year_end or '12-31'}")

@@ -160,10 +160,15 @@ def _timed_columns(table: Table, today: dt.date | None) -> tuple[Array, list[Col
 
 
 def read_pension_paths(path: PathLike, *, format: TableFormat | None = None) -> PensionPaths:
-    """Read a row for each path and year, or an .npz of the arguments of ``PensionPaths``.
+    """Read a pension fund's paths.
 
-    Year 0 is today, and gives the fund's ``assets``. In later years, every column that is not
-    wages, benefits or liabilities is an asset's return over the year just ended.
+    Parameters
+    ----------
+    path : str or path
+        An .npz of the arguments of ``PensionPaths``, or a table with a row for each path and year.
+        Year 0 is today, and gives the fund's ``assets``. In later years, every column that is not
+        wages, benefits or liabilities is an asset's return over the year just ended.
+    format : TableFormat, optional
     """
     given = read_archive(path, {"assets", "returns", "initial_assets", *_SERIES}, set())
     given = given or _pension_table(Table(path, _PENSION, format or TableFormat()))

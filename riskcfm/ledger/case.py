@@ -102,6 +102,7 @@ class Case:
 
     @cached_property
     def grid(self) -> Grid:
+        """The dates on which cash is counted. Its ``times`` are in years, with today's 0 first."""
         return Grid.for_liabilities(self.liabilities, self.date, self.step_months)
 
     @cached_property
@@ -112,9 +113,15 @@ class Case:
     def simulate(self, scenarios: int, seed: int = 0, *, importance: bool = False) -> Scenarios:
         """Draw paths of rates on the grid from the case's model.
 
-        With ``importance``, more of them have the low rates that make later purchases dear, and
-        their probabilities make up for it. A plan fitted on them overfits less. A model that has
-        no ``simulate_low_rates`` draws as usual.
+        Parameters
+        ----------
+        scenarios : int
+            How many.
+        seed : int
+        importance : bool
+            Draw more paths with the low rates that make later purchases dear, and lower their
+            probabilities to make up for it. A plan fitted on them overfits less. A model that has
+            no ``simulate_low_rates`` draws as usual.
         """
         model, times = self.require_model("Drawing scenarios"), self.grid.times
         limits.require_memory(
@@ -125,7 +132,7 @@ class Case:
         return draw_scenarios(model, times, scenarios, seed, importance=importance)
 
     def present_value(self, curve: Curve | None = None) -> float:
-        """The liabilities' value on a curve, the model's by default."""
+        """The liabilities' value in money, discounted on ``curve``: the model's by default."""
         curve = checked_curve(curve or self.require_model("A present value without a curve").curve)
         return float(curve.discount(self.liabilities.times(self.date)) @ self.liabilities.amounts)
 
@@ -134,8 +141,13 @@ class Case:
     ) -> "Case":
         """The case as its model sees it some years on, with the menu as that day's bonds.
 
-        ``short_rate`` is the rate then, continuously compounded. For a model with several factors,
-        ``state`` gives them all instead. By default the state is the mean one.
+        Parameters
+        ----------
+        years : float
+        short_rate : float, optional
+            The rate then, as a continuously compounded fraction.
+        state : (factors,) array, optional
+            Instead, every factor of a model that has several. With neither, the mean is taken.
         """
         model = self.require_model("Moving a case forward")
         years = checks.number("The years elapsed", years, at_least=0)
@@ -160,7 +172,7 @@ class Case:
         )
 
     def remaining(self, stream: Liabilities, when: float | dt.date) -> Liabilities | None:
-        """The part of a stream that falls at or after ``when``, timed from then."""
+        """The part of ``stream`` from ``when`` (a date, or years from today) on, timed from then."""
         years = self.years_until(when)
         times = stream.times(self.date) - years
         kept = np.flatnonzero(times > -SAME_TIME)
@@ -168,6 +180,7 @@ class Case:
         return Liabilities(moments, np.array(stream.amounts)[kept]) if kept.size else None
 
     def years_until(self, when: float | dt.date | str) -> float:
+        """The years from today to ``when``, which is a date or is already in years."""
         if not isinstance(when, dt.date | str):
             return checks.number("when", when)
         if self.date is None:
@@ -175,6 +188,7 @@ class Case:
         return float(years_from(self.date, checks.day("when", when)))
 
     def require_model(self, purpose: str) -> RateModel:
+        """The case's model. If it has none, an ``InputError`` says that ``purpose`` needs one."""
         if self.model is None:
             raise InputError(f"{purpose} needs a rate model: Case(..., model=HullWhite(curve)).")
         return self.model

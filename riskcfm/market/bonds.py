@@ -120,15 +120,27 @@ class Bond:
             )
 
     def has_matured(self, today: dt.date | None) -> bool:
-        """Whether nothing is left to pay to a buyer who settles ``today``."""
+        """Whether nothing is left to pay to a buyer who settles on the date ``today``."""
         if isinstance(self.maturity, dt.date):
             return self.maturity <= self._settlement(today)
         return self.maturity <= SAME_TIME
 
     def settle(self, today: dt.date | None = None, calendar: str = "us") -> tuple[float, Payments]:
-        """What a buyer pays today per 100 face, and the payments that then come.
+        """What a buyer pays today, and the payments that then come. Both include any index ratio.
 
-        The payments are per unit of face. Both include any index ratio.
+        Parameters
+        ----------
+        today : date, optional
+            The settlement date, needed if the maturity is a date.
+        calendar : {"us", "uk", "target", "none"}
+            Whose closed days delay a payment.
+
+        Returns
+        -------
+        price : float
+            Per 100 face, with accrued interest.
+        payments : (times, amounts)
+            Two arrays: years from today, and what is paid per unit of face.
         """
         if self.has_matured(today):
             raise InputError(f"Bond {self.id} has matured. Leave it out, or settle earlier.")
@@ -188,7 +200,18 @@ def is_ex_dividend(bond: Bond, today: dt.date | None) -> bool:
 
 @dataclass(frozen=True)
 class MenuBond:
-    """A bond that is newly issued on every later date: its coupon in percent, tenor in years."""
+    """A bond that is newly issued on every later date, at the price that a scenario gives it.
+
+    Parameters
+    ----------
+    id : str
+    coupon : float
+        Percent a year.
+    tenor : float
+        Years from purchase to maturity.
+    frequency : int
+        Coupons a year.
+    """
 
     id: str
     coupon: float
@@ -203,7 +226,7 @@ class MenuBond:
 
     @property
     def payments(self) -> Payments:
-        """The payments, timed from the day of purchase."""
+        """Two arrays: ``times``, in years from purchase, and ``amounts`` per unit of face."""
         return _payments(_coupon_times(self.tenor, self.frequency), self.coupon / self.frequency)
 
 

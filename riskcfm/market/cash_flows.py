@@ -12,7 +12,18 @@ from riskcfm.errors import InputError
 
 
 class CashFlows:
-    """Amounts at times in years. Rates are annual effective fractions."""
+    """A stream of payments, with Bender's measures of its value and timing.
+
+    In every method, ``rate`` and ``new_rate`` are annual effective fractions. Numbers in brackets
+    are those of his equations.
+
+    Parameters
+    ----------
+    times : (n,) array
+        Years from today.
+    amounts : (n,) array
+        Money.
+    """
 
     def __init__(self, times: ArrayLike, amounts: ArrayLike) -> None:
         self.times = checks.finite_array("times", times, 1).copy()
@@ -22,7 +33,7 @@ class CashFlows:
 
     @classmethod
     def from_rate(cls, flow_rate: Callable[[float], float], horizon: float) -> "CashFlows":
-        """A continuous flow of ``flow_rate(t)`` a year until ``horizon``, by Gauss quadrature."""
+        """A continuous flow of ``flow_rate(t)`` a year for ``horizon`` years, by quadrature."""
         horizon = checks.number("horizon", horizon, above=0)
         years = np.arange(1, horizon)
         *_, info = quad_vec(flow_rate, 0, horizon, epsrel=1e-12, points=years, full_output=True)
@@ -33,22 +44,30 @@ class CashFlows:
 
     @property
     def nominal_value(self) -> float:
+        """The sum of the amounts, undiscounted."""
         return float(self.amounts.sum())
 
     @property
     def weighted_term_duration(self) -> float:
-        """WTD: the mean time of the flows, undiscounted."""
+        """WTD: the mean time of the flows in years, undiscounted."""
         return self.moment(0, 1)
 
     def present_value(self, rate: float) -> float:
+        """The sum of the amounts, each discounted at ``rate``."""
         return float(self._discounted(rate).sum())
 
     def moment(self, rate: float, order: int) -> float:
-        """DDn: the mean of time to this power, weighted by present value. DD1 is the duration."""
+        """DDn: the mean of years to the power ``order``, weighted by present value at ``rate``.
+
+        DD1 is the duration.
+        """
         return float(self._shares(rate) @ self.times ** checks.count("order", order, 0))
 
     def price_change(self, rate: float, new_rate: float, order: int = 2) -> float:
-        """The relative change in present value, by its Taylor series: (3.16) at order 2."""
+        """The share by which present value changes from ``rate`` to ``new_rate``.
+
+        It is the Taylor series up to ``order``: (3.16) at order 2.
+        """
         step = _relative_step(rate, new_rate)
         term, change = self._shares(rate), 0.0
         for power in range(1, 1 + checks.count("order", order, 0)):
@@ -57,7 +76,7 @@ class CashFlows:
         return float(change)
 
     def characteristic_time(self, rate: float, new_rate: float) -> float:
-        """When a sale still yields ``rate`` though rates jumped to ``new_rate`` today: (4.5).
+        """The years until a sale yields ``rate``, though rates jump to ``new_rate`` today: (4.5).
 
         As the two rates meet it tends to DD1, with no loss of digits.
         """
@@ -72,7 +91,7 @@ class CashFlows:
         return float(-np.log1p(shares @ np.expm1(-jump * self.times)) / jump)
 
     def characteristic_time_expansion(self, rate: float, new_rate: float) -> float:
-        """The characteristic time to first order in the change of rate: (4.7)."""
+        """The characteristic time in years, to first order in ``new_rate`` - ``rate``: (4.7)."""
         duration = self.moment(rate, 1)
         spread = self.moment(rate, 2) - duration**2
         return duration - spread * _relative_step(rate, new_rate) / 2

@@ -24,6 +24,13 @@ class Curve:
     Build one with ``flat``, ``from_forward``, ``from_zero_rates``, ``from_par_yields`` or
     ``of_kind``. The last three hold the forward rate constant between maturities, and keep the
     last one for ever.
+
+    Parameters
+    ----------
+    knots : (n + 1,) array
+        Years from today, rising from 0.
+    coefficients : (degree + 1, n) array
+        Of each piece of the forward rate, highest power first, as for SciPy's ``PPoly``.
     """
 
     def __init__(self, knots: ArrayLike, coefficients: ArrayLike) -> None:
@@ -33,34 +40,38 @@ class Curve:
         self._integral = self._forward.antiderivative()
 
     def forward(self, times: ArrayLike) -> Array:
-        """The instantaneous forward rate, continuously compounded."""
+        """The instantaneous forward rate at ``times`` in years: continuous, and a fraction."""
         return self._forward(times)
 
     def discount(self, times: ArrayLike) -> Array:
-        """Today's price of 1 paid at each time."""
+        """Today's price of 1 paid at each of ``times``, which are in years and of any shape."""
         return np.exp(-self._integral(times))
 
     @classmethod
     def flat(cls, rate: float) -> "Curve":
-        """One annual effective rate at every maturity."""
+        """One annual effective ``rate``, as a fraction, at every maturity."""
         return cls.from_zero_rates([1], [checks.rate("rate", rate)])
 
     @classmethod
     def from_zero_rates(cls, maturities: ArrayLike, rates: ArrayLike) -> "Curve":
-        """From annual effective zero rates, as fractions, at maturities in years."""
+        """From n annual effective zero ``rates``, as fractions, at n ``maturities`` in years."""
         return cls.of_kind("zero", maturities, rates)
 
     @classmethod
     def from_par_yields(cls, maturities: ArrayLike, yields: ArrayLike) -> "Curve":
-        """Bootstrap Treasury par yields, as fractions, so that each bond prices at par.
+        """From n par ``yields``, as fractions, at n ``maturities`` in years.
 
-        Coupons are half-yearly. A bill of up to six months earns simple interest.
+        Each bond then prices at par. Coupons are half-yearly, and a bill of up to six months earns
+        simple interest.
         """
         return cls.of_kind("par", maturities, yields)
 
     @classmethod
     def of_kind(cls, kind: str, maturities: ArrayLike, rates: ArrayLike) -> "Curve":
-        """From "par" yields, annual "zero" rates or "continuous" zero rates, as fractions."""
+        """From n ``rates``, as fractions, at n ``maturities`` in years.
+
+        ``kind`` says what they are: "par" yields, annual "zero" rates or "continuous" zero rates.
+        """
         if kind not in KINDS:
             raise InputError(f"A curve's kind is par, zero or continuous, not {kind!r}.")
         times, quotes = _sorted_quotes(maturities, rates)
@@ -72,7 +83,10 @@ class Curve:
 
     @classmethod
     def from_forward(cls, forward: Callable[[float], float]) -> "Curve":
-        """From the instantaneous forward rate as a function of time, fitted to 1e-12."""
+        """From a function ``forward`` of years that gives the instantaneous forward rate.
+
+        The rate is a continuously compounded fraction, and is fitted to 1e-12.
+        """
         nodes = (1 + np.polynomial.chebyshev.chebpts1(2 * _FIT_DEGREE)) / 2
         # Points just inside the ends expose a kink or a jump that lies outside the nodes.
         nodes = np.r_[1e-9, nodes, 1 - 1e-9]

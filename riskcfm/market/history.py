@@ -65,7 +65,7 @@ class History:
         vars(self).update(kept, kind=kind)
 
     def until(self, date: dt.date | str) -> "History":
-        """What was known on a date: its rows up to and including that day."""
+        """What was known on ``date``: the rows up to and including that day."""
         day = np.datetime64(checks.day("date", date))
         if day < self.dates[0]:
             raise InputError(f"The history starts on {self.dates[0]}, after {day}.")
@@ -77,7 +77,7 @@ class History:
         return self._of_rows(np.r_[months[1:] != months[:-1], True])
 
     def curve(self, date: dt.date | str) -> Curve:
-        """The curve of a date, or the latest one in the 31 days before it."""
+        """The curve of ``date``, or the latest one in the 31 days before it."""
         known = self.until(date)
         day, quotes = known.dates[-1], known.rates[-1]
         if np.datetime64(checks.day("date", date)) - day > _STALE_AFTER:

@@ -17,9 +17,14 @@ from riskcfm.market.clock import years_from
 
 @dataclass(frozen=True, init=False)
 class Liabilities:
-    """Amounts due, all on dates or all at times in years from today.
+    """Amounts to be paid. Their order does not matter, and those due together add up.
 
-    Order does not matter, amounts due together add up, and a negative amount is income.
+    Parameters
+    ----------
+    when : n dates, or n floats
+        All dates, which may be written "YYYY-MM-DD"; or all years from today.
+    amounts : (n,) array
+        Money, in any one unit. A negative amount is income.
     """
 
     when: tuple[Any, ...]
@@ -49,10 +54,11 @@ class Liabilities:
 
     @property
     def dated(self) -> bool:
+        """Whether ``when`` holds dates."""
         return isinstance(self.when[0], dt.date)
 
     def times(self, today: dt.date | None = None) -> Array:
-        """When each amount is due, in years from today."""
+        """When each amount is due, in years from ``today``, a date that dated amounts need."""
         if not self.dated:
             return np.array(self.when)
         if today is None:

@@ -42,9 +42,17 @@ def checked_bounds(r_min: ArrayLike, r_max: ArrayLike, periods: int) -> tuple[Ar
 
 @dataclass(frozen=True, init=False, eq=False)
 class Band:
-    """Annual effective bounds, each pair in force from its time until the next.
+    """Bounds on interest rates, each pair in force from its time until the next.
 
     The first pair also covers any time before it, and the last all time after.
+
+    Parameters
+    ----------
+    times : (n,) array
+        Years from today, rising.
+    r_min, r_max : float or (n,) array
+        The lowest lending rate and the highest borrowing rate, as annual effective fractions. An
+        infinite ``r_max`` bars borrowing.
     """
 
     times: Array
@@ -64,8 +72,16 @@ class Band:
     ) -> "Band":
         """A band that a whole path of one-period rates stays inside with this probability.
 
-        ``times`` are the periods' ends in years, from the start of the first. Every bound is the
-        same quantile of its own period's rate, chosen on 100,000 simulated paths.
+        Every bound is the same quantile of its own period's rate, chosen on 100,000 paths.
+
+        Parameters
+        ----------
+        model : RateModel
+        times : (n + 1,) array
+            In years: the start of the first period, and then the end of each.
+        probability : float
+            Between 0 and 1.
+        seed : int
         """
         probability = checks.level("The band's probability", probability)
         grid = checks.finite_array("times", times, 1)
@@ -77,7 +93,10 @@ class Band:
         return cls(grid[:-1], *_ranked_bounds(checked_model(model), grid, probability, seeds))
 
     def between(self, times: Array) -> tuple[Array, Array]:
-        """The annual bounds for each period of a grid, compounded through any changes in it."""
+        """The annual bounds, each shaped (n,), for the periods between n + 1 ``times`` in years.
+
+        A change of bounds within a period is compounded through.
+        """
         inside = self.times[(self.times > times[0]) & (self.times < times[-1])]
         cuts = np.unique(np.r_[times, inside])
         cuts = cuts[np.diff(cuts, prepend=-1) > SAME_TIME]

@@ -39,11 +39,13 @@ US_TREASURY: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class FittedModel:
-    """A level, a slope and a curvature that move the whole curve, starting from today's.
+    r"""A level, a slope and a curvature that move the whole curve, starting from today's.
 
-    Make one with ``fit`` or ``us_treasury``. At time t, the continuous zero rate y for a term is::
+    Make one with ``fit`` or ``us_treasury``. At time t, the continuous zero rate y for a term τ is
 
-        log(y - floor) = level + slope * s(term) + curvature * c(term) + misfit(term) / 2**(t / 2)
+    .. math::
+        \log(y - \text{floor}) = \text{level} + \text{slope} \cdot s(\tau)
+        + \text{curvature} \cdot c(\tau) + 2^{-t/2} \, \text{misfit}(\tau)
 
     where s and c are Nelson and Siegel's shapes, and the misfit makes this today's curve at t = 0.
     The level is a random walk with no drift. The other two revert to their long-run means.
@@ -119,24 +121,24 @@ class FittedModel:
 
     @classmethod
     def us_treasury(cls, curve: Curve) -> "FittedModel":
-        """Start from this curve, with the parameters fitted to US Treasury yields since 1962."""
+        """Start from today's ``curve``, with parameters fitted to US Treasuries since 1962."""
         return cls(curve, **US_TREASURY)
 
     def mean(self, times: ArrayLike) -> Array:
-        """The factors' expectations, shaped (times, factors)."""
+        """The factors' expectations at ``times`` in years, shaped (times, 3)."""
         target = np.r_[0, self.long_run_means]
         return target + (self._today - target) * np.exp(-np.multiply.outer(times, self._speeds))
 
-    def covariance(self, times: ArrayLike) -> Array:
+    def _covariance(self, times: ArrayLike) -> Array:
         """The factors' covariance this long after they were known: (times, factors, factors)."""
         years = np.asarray(times, dtype=float)[..., None, None]
         shocks = self._correlation * np.outer(self.volatilities, self.volatilities)
         return shocks * years * exprel(-np.add.outer(self._speeds, self._speeds) * years)
 
     def simulate(self, times: ArrayLike, paths: int, seed: Seed = 0) -> Array:
-        """Factors of shape (paths, times, factors), drawn from the exact transitions."""
+        """Factors shaped (paths, times, 3), at ``times`` in years, drawn exactly from ``seed``."""
         moments, steps = times_and_steps(times)
-        sizes, axes = np.linalg.eigh(self.covariance(steps))
+        sizes, axes = np.linalg.eigh(self._covariance(steps))
         # The symmetric root is the same on every machine, as the axes' signs are not.
         roots = (axes * np.sqrt(np.maximum(sizes, 0))[:, None, :]) @ axes.swapaxes(1, 2)
         draws, means = generator(seed), self.mean(moments)
@@ -149,15 +151,18 @@ class FittedModel:
         return factors.transpose(2, 0, 1)
 
     def simulate_low_rates(self, times: Array, paths: int, seed: Seed = 0) -> tuple[Array, Array]:
-        """Importance sampling: factors whose ten-year rate often dips low, and probabilities."""
+        """As ``simulate``, but the ten-year rate often dips low. Also gives (paths,) weights."""
         pool, shape = self.simulate(times, pool_size(paths), seed), loadings(np.array(10.0))
-        means, variances = self.mean(times) @ shape, self.covariance(times) @ shape @ shape
+        means, variances = self.mean(times) @ shape, self._covariance(times) @ shape @ shape
         by_date = pool.transpose(1, 2, 0)
         kept, weights = mostly_low(shape @ by_date, means, variances, paths)
         return by_date.take(kept, axis=2).transpose(2, 0, 1), weights
 
     def discount(self, time: float, terms: Array, states: Array) -> Array:
-        """The price at ``time`` of 1 paid ``terms`` years later, shaped (states, terms)."""
+        """The price at ``time`` of 1 paid ``terms`` years later, shaped (paths, terms).
+
+        ``states`` are the factors at that time, shaped (paths, 3).
+        """
         terms = np.asarray(terms, dtype=float)
         exponents = self._above_floor(time, terms, states)
         exponents += self.floor
@@ -165,7 +170,7 @@ class FittedModel:
         return np.exp(exponents, out=exponents).T
 
     def seen_from(self, time: float, state: ArrayLike) -> "FittedModel":
-        """The same model with ``time`` as today, once the factors then are known.
+        """The same model with ``time``, in years, as today, and ``state`` as its three factors.
 
         One number is taken as the short rate, and stands for the likeliest factors that give it.
         """
@@ -197,7 +202,7 @@ class FittedModel:
         checks.number("short_rate", short_rate, above=self.floor)
         mean, shape = self.mean(time), loadings(_KNOTS[0])
         expected = self._above_floor(time, _KNOTS[:1], mean[None]).item()
-        moves = self.covariance(time) @ shape
+        moves = self._covariance(time) @ shape
         if not moves @ shape > 0:
             moves = np.eye(len(FACTORS))[0]  # nothing was uncertain, so the whole curve shifts
         return mean + moves / (moves @ shape) * np.log((short_rate - self.floor) / expected)

@@ -16,10 +16,21 @@ from riskcfm.rates.sampling import generator, mostly_low, pool_size, times_and_s
 
 @dataclass(frozen=True)
 class HullWhite:
-    """dr = a (mu(t) - r) dt + sigma dW, with mu fitted so that the model returns ``curve``.
+    r"""The one-factor model of the short rate r, which prices today's curve exactly.
 
-    ``mean_reversion`` is a, per year, and ``volatility`` is sigma; either may be zero. Short
-    rates are continuously compounded fractions, and may be negative.
+    .. math:: dr = a \, (\mu(t) - r) \, dt + \sigma \, dW
+
+    In every method, times and terms are in years. Short rates are continuously compounded
+    fractions, and may be negative.
+
+    Parameters
+    ----------
+    curve : Curve
+        Today's, which sets :math:`\mu`.
+    mean_reversion : float
+        :math:`a`, a year. It may be 0.
+    volatility : float
+        :math:`\sigma`, as a fraction: 0.01 is one point a year. It may be 0.
     """
 
     curve: Curve
@@ -33,28 +44,34 @@ class HullWhite:
             raise InputError(f"The volatility is {self.volatility:g}. Write 1% as 0.01.")
 
     def sensitivity(self, terms: ArrayLike) -> Array:
-        """B: how fast the log price of a zero with this term falls as the short rate rises."""
+        """B: how fast the log price of a zero of each of ``terms`` falls with the short rate."""
         years = np.asarray(terms, dtype=float)
         return years * exprel(-self.mean_reversion * years)
 
     def mean(self, times: ArrayLike) -> Array:
-        """The short rate's expectation."""
+        """The short rate's expectation at each of ``times``."""
         return self.curve.forward(times) + (self.volatility * self.sensitivity(times)) ** 2 / 2
 
     def variance(self, times: ArrayLike) -> Array:
-        """The short rate's variance, this long after it was last known."""
+        """The short rate's variance at each of ``times`` after it was last known."""
         years = np.asarray(times, dtype=float)
         return self.volatility**2 * years * exprel(-2 * self.mean_reversion * years)
 
     def zero_price(self, time: ArrayLike, maturity: ArrayLike, short_rate: ArrayLike) -> Array:
-        """P(t, T) per unit of face when the short rate at t is as given. Arguments broadcast."""
+        """The price at ``time`` of 1 paid at ``maturity``, given the ``short_rate`` then.
+
+        The arguments broadcast.
+        """
         slope = self.sensitivity(np.subtract(maturity, time))
         surprise = np.subtract(short_rate, self.curve.forward(time))
         forward_price = self.curve.discount(maturity) / self.curve.discount(time)
         return forward_price * np.exp(-slope * (surprise + self.variance(time) * slope / 2))
 
     def discount(self, time: float, terms: Array, states: Array) -> Array:
-        """The price at ``time`` of 1 paid ``terms`` years later, shaped (short rates, terms)."""
+        """The price at ``time`` of 1 paid ``terms`` years later, shaped (paths, terms).
+
+        ``states`` are the short rates at that time, shaped (paths,).
+        """
         if np.ndim(states) != 1:
             raise InputError(
                 "These scenarios hold another model's factors, and Hull-White prices bonds from "
@@ -63,7 +80,7 @@ class HullWhite:
         return self.zero_price(time, np.add(time, terms), np.asarray(states)[:, None])
 
     def simulate(self, times: ArrayLike, paths: int, seed: Seed = 0) -> Array:
-        """Short rates of shape (paths, times), drawn from the exact transitions."""
+        """Short rates shaped (paths, times), drawn from ``seed`` by the exact transitions."""
         moments, steps = times_and_steps(times)
         rates = generator(seed).standard_normal((steps.size, checks.count("paths", paths)))
         rates *= np.sqrt(self.variance(steps))[:, None]
@@ -73,17 +90,17 @@ class HullWhite:
         return rates.T
 
     def simulate_low_rates(self, times: Array, paths: int, seed: Seed = 0) -> tuple[Array, Array]:
-        """Importance sampling: paths that dip low are five times as common, and weigh a fifth.
+        """As ``simulate``, but paths that dip low are five times as common, and weigh a fifth.
 
         Of three times as many paths, it keeps the sixth that dip lowest, and every fifth of the
-        rest. Returns the short rates and the paths' probabilities.
+        rest. Returns the short rates, and the probabilities shaped (paths,).
         """
         pool = self.simulate(times, pool_size(paths), seed).T
         kept, weights = mostly_low(pool, self.mean(times), self.variance(times), paths)
         return pool[:, kept].T, weights
 
     def seen_from(self, time: float, short_rate: float) -> "HullWhite":
-        """The same model with ``time`` as today, once the short rate then is known."""
+        """The same model with ``time`` as today, once the ``short_rate`` then is known."""
         surprise = checks.number("short_rate", short_rate) - float(self.curve.forward(time))
         variance = float(self.variance(time))
 

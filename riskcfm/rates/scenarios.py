@@ -120,7 +120,7 @@ class Scenarios:
         return Curve.from_zero_rates(self.tenors, np.expm1(self.curves[0, 0]))
 
     def take(self, paths: Indices | slice) -> "Scenarios":
-        """These paths alone, with their probabilities scaled to sum to 1."""
+        """The scenarios at the indices ``paths``, with their probabilities scaled to sum to 1."""
         try:
             chances = self.probabilities[paths]
         except (IndexError, ValueError):
@@ -136,9 +136,9 @@ class Scenarios:
         return Scenarios(self.times, tenors=self.tenors, model=self.model, **arrays)
 
     def split(self, share: float, seed: int = 0) -> tuple["Scenarios", "Scenarios"]:
-        """The paths to solve on, and this share of them held back to validate on.
+        """Two sets: the scenarios to solve on, and a ``share`` (0 to 1) held back to validate on.
 
-        They are chosen at random, since a file may list its paths from best to worst.
+        They are chosen at random from ``seed``, since a file may list them from best to worst.
         """
         held = round(checks.level("The share held back", share) * len(self))
         if not 2 <= held < len(self):

@@ -76,11 +76,12 @@ class PensionPaths:
 
     @property
     def years(self) -> int:
+        """T, the length of each path."""
         return self.returns.shape[1]
 
     @property
     def prices(self) -> Array:
-        """Shaped (I, T + 1, assets), and 1 today."""
+        """Each asset's price, shaped (I, T + 1, assets). It is 1 today."""
         return np.cumprod(np.pad(1 + self.returns, [(0, 0), (1, 0), (0, 0)], constant_values=1), 1)
 
     def __len__(self) -> int:
@@ -139,7 +140,15 @@ def synthetic_economy(
 
     The rate on cash, inflation and wage growth are correlated autoregressions that start at their
     means; other returns are lognormal. Benefits follow inflation, and liabilities follow wages and
-    inflation equally. The first four assets are cash, bonds, developed and emerging equity.
+    inflation equally. Money is in units of the fund's assets today.
+
+    Parameters
+    ----------
+    paths, years : int
+        How many paths, and how long each is.
+    assets : int
+        At most 12. The first four are cash, bonds, developed equity and emerging equity.
+    seed : int
     """
     paths, years = checks.count("paths", paths), checks.count("years", years)
     if checks.count("assets", assets, 2) > 1 + len(_RISKY):

@@ -28,6 +28,8 @@ class Performance:
     by_year : DataFrame
         The mean contribution rate at the year's start. At its end: the funding ratio's mean and
         5% quantile; and of the funding gap its POE, VaR, CVaR and largest CVaR in any bundle.
+    paths : int
+        How many there were.
     """
 
     paths: int
@@ -48,6 +50,8 @@ class Projection:
         The positions' values at each year's start.
     funding_ratios : (I, T + 1) array
         Assets over liabilities, before that date's contributions and benefits.
+    performance : Performance
+        The cost, and the risk by year, over all the paths.
     """
 
     bundles: Indices
@@ -80,6 +84,10 @@ class Policy:
         The objective of each solve. The policy is the best of those with bundles.
     options : mapping
         How the model was run.
+    rules : PensionRules
+        Those that it was solved under.
+    reference : Policy or None
+        The earlier solve that sorts paths into bundles. None if there is only one bundle.
     """
 
     rules: PensionRules
@@ -100,7 +108,7 @@ class Policy:
 
     @property
     def contribution_rate(self) -> float:
-        """Today's."""
+        """Today's contribution, as a fraction of wages."""
         return float(self.decisions["contribution_rate"].iloc[0])
 
     @property
@@ -112,7 +120,7 @@ class Policy:
         return (values / (total or 1)).round(12).rename("share") + 0.0
 
     def apply(self, paths: PensionPaths) -> Projection:
-        """Follow the policy on these paths, which start from the same today."""
+        """Follow the policy on ``paths``, which must start from the same today."""
         self._require_same_start(paths)
         bundles, prices = self._bundles(paths), paths.prices
         nodes = np.searchsorted(self.decisions["year"], np.arange(paths.years)) + bundles
