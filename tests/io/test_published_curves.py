@@ -273,3 +273,21 @@ def test_the_us_histories_agree_with_each_other(data):
         )
     real = history(data / "inflation" / "us_real_par_month_end.csv")
     assert (real.tenors.tolist(), np.nanmin(real.zero_rates()) < -0.015) == ([5, 10, 20, 30], True)
+
+
+TREASURY = "Date,3 Mo,6 Mo,1 Yr,2 Yr,3 Yr,5 Yr,7 Yr,10 Yr\n01/15/2026,3,3,3,3,3,3,3,3\n"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", [TREASURY, "Date,5 YR,7 YR,10 YR\n01/15/2026,3,3,3\n"])
+def test_the_treasurys_own_layout_is_par_beyond_doubt(write, text):
+    curve = rc.read_curve(write(text), real="YR" in text)
+    assert curve.discount(10) == pytest.approx(1.015**-20, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("01/15/2026", "2026-01-15"), ("7 Yr", "8 Yr"), ("Date", "Our curve\nDate")]
+)
+def test_a_table_that_only_resembles_it_keeps_its_notice(write, old, new):
+    with pytest.warns(rc.Notice, match="read as par yields"):
+        rc.read_curve(write(TREASURY.replace(old, new)))

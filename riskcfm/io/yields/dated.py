@@ -28,6 +28,13 @@ _CORNER = rf"{_DATE}|{MATURITY}|maturities|month|date (maturity|tenor|term)"
 _SIDE = r"country|currency|main menu|(maturity|tenor|term)( (in )?(years?|months?))?"
 _BILLS = r".*(bank discount|coupon equivalent)"
 _TREASURY_TENOR = r"[\d.]+ (Mo|Month|Yr|YR)"
+_NOMINAL = {"3 Mo", "6 Mo", "1 Yr", "2 Yr", "3 Yr", "5 Yr", "7 Yr", "10 Yr"}
+_REAL = {"5 YR", "7 YR", "10 YR"}
+# The tenors that every year's file has, and those that any has.
+_TREASURY_HEADERS = (
+    (_NOMINAL, _NOMINAL | {"1 Mo", "1.5 Month", "2 Mo", "4 Mo", "20 Yr", "30 Yr"}),
+    (_REAL, _REAL | {"20 YR", "30 YR"}),
+)
 UNDATED = np.datetime64("0001-01-01")
 
 
@@ -66,8 +73,20 @@ class Published:
     def read(self, day: np.datetime64 | None = None) -> quotes.Quotes:
         is_short = not self.is_wide and self.days[0] == UNDATED
         usual = "par" if self.is_wide else "zero"
-        kind = quotes.kind_of(self.table, self.series, usual, silently=is_short)
+        is_plain = is_short or _is_the_treasurys(self.table)
+        kind = quotes.kind_of(self.table, self.series, usual, silently=is_plain)
         return quotes.read_quotes(self.table, self.series, kind, only=day, is_short=is_short)
+
+
+def _is_the_treasurys(table: Table) -> bool:
+    """Its download has no title, its own spelling of a fixed list of tenors, and US dates."""
+    first, *tenors = table.header.cells
+    return (
+        not table.above
+        and first == "Date"
+        and any(least <= set(tenors) <= most for least, most in _TREASURY_HEADERS)
+        and all(re.fullmatch(r"\d\d?/\d\d?/(\d\d){1,2}", day) for day in table.column(0).cells)
+    )
 
 
 def published(
