@@ -202,3 +202,12 @@ def test_bad_rules_are_explained():
         rc.pension(paths, rc.PensionRules(funding_ratio=2, max_rate_change=0.01))
     with pytest.raises(rc.InputError, match="3 years"):
         rc.pension(paths, bundles=1, fresh=rc.synthetic_economy(40, 4))
+
+
+def test_a_policy_shows_as_tables_in_a_notebook():
+    paths, fresh = (rc.synthetic_economy(80, years=2, seed=seed) for seed in (0, 1))
+    policy = rc.pension(paths, bundles=2, fresh=fresh)
+    shown = policy._repr_html_()
+    assert f"{policy.contribution_rate:.2%} of wages" in shown
+    assert "On 80 paths (fresh)" in shown
+    assert shown.count("<table") == 3

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskcfm import notebook
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.models.pension.economy import PensionPaths
@@ -164,13 +165,21 @@ class Policy:
     def __repr__(self) -> str:
         lines = [f"Pension policy: contribute {self.contribution_rate:.2%} of wages today"]
         lines.append(", ".join(f"{name} {share:.1%}" for name, share in self.allocation.items()))
-        for where, result in (("solved", self.solved), ("fresh", self.fresh)):
-            if result is not None:
-                lines.append(
-                    f"On {result.paths:,} paths ({where}): cost {money(result.cost)}, largest "
-                    f"CVaR of any bundle {result.by_year['worst_bundle_cvar'].max():z.4f}"
-                )
-        return "\n".join(lines)
+        return "\n".join(lines + [f"{name}: {fact}" for name, fact in self._facts().items()])
+
+    def _repr_html_(self) -> str:
+        facts = {"Contribution today": f"{self.contribution_rate:.2%} of wages"} | self._facts()
+        shares = self.allocation.map("{:.1%}".format).rename_axis("asset").reset_index()
+        tables = {"Allocation today": shares, "By year and bundle": self.decisions}
+        return notebook.as_html("Pension policy", facts, tables)
+
+    def _facts(self) -> dict[str, str]:
+        return {
+            f"On {result.paths:,} paths ({where})": f"cost {money(result.cost)}, largest CVaR "
+            f"of any bundle {result.by_year['worst_bundle_cvar'].max():z.4f}"
+            for where, result in (("solved", self.solved), ("fresh", self.fresh))
+            if result is not None
+        }
 
 
 def start_of(paths: PensionPaths) -> dict[str, float]:
