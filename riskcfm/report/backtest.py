@@ -69,10 +69,9 @@ def record_of(result: Backtest) -> dict[str, Any]:
 
 
 def panels_of(result: Backtest) -> dict[str, Callable[[Axes], None]]:
-    return {
-        "Each start's largest shortfall": partial(_shortfalls, result),
-        "Each start's cost above present value": partial(_costs, result),
-    }
+    shortfalls = {"Each start's largest shortfall": partial(_shortfalls, result)}
+    costs = {"Each start's cost above present value": partial(_costs, result)}
+    return {**shortfalls, **costs} if result.short else {**costs}
 
 
 def _above_value(result: Backtest, cost: str) -> "pd.Series[float]":
@@ -90,7 +89,6 @@ def _shortfalls(result: Backtest, axes: Axes) -> None:
     axes.bar(_years(result, axes), result.starts["shortfall"], color=COLOURS[1])
     title = f"Largest shortfall on the curves that came: {result.short} of {len(result.starts)}"
     axes.set(title=f"{title} starts fell short", ylabel=f"Shortfall ({MONEY})")
-    axes.set_ylim(0, None if result.short else 1)
     in_words(axes.yaxis, result.starts["shortfall"].max())
 
 
