@@ -1,5 +1,6 @@
 """Builds the README, the manual and the API reference into one site that needs no network."""
 
+import inspect
 import re
 import shutil
 from pathlib import Path
@@ -20,6 +21,7 @@ include_patterns = ["README.md", "docs/*.md", "docs/reference/*.rst", "figures/*
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 highlight_language = "none"
+smartquotes = False  # they would turn the two hyphens of a flag into a dash
 
 add_module_names = False
 autodoc_default_options = {"members": True}
@@ -62,6 +64,12 @@ def write_mathml(writer, node):
     raise nodes.SkipNode
 
 
+def add_return_type(app, kind, name, function, options, signature, annotation):
+    """Docstrings describe the arguments better than annotations do, but seldom name the result."""
+    made = inspect.signature(function).return_annotation if kind == "function" else None
+    return (signature, made.__name__) if inspect.isclass(made) else None
+
+
 def add_front_page(app, error):
     if error is None:
         shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
@@ -71,4 +79,5 @@ def setup(app):
     app.add_lexer("csv", TextLexer)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_contents)
+    app.connect("autodoc-process-signature", add_return_type)
     app.connect("build-finished", add_front_page)

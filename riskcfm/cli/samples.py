@@ -57,6 +57,7 @@ def _files() -> dict[str, list[str]]:
         "liabilities.csv": ["date,amount", *payments[:10]],
         "long_liabilities.csv": ["date,amount", *payments],
         "bonds.csv": ["id,price,coupon,maturity", *_bonds(curve)],
+        "securityprice.csv": _fedinvest(curve),
         "curve.csv": ["maturity,rate", *(f"{t},{rate:.2%}" for t, rate in _ZERO_RATES.items())],
         "linked_bonds.csv": ["id,price,coupon,maturity,index ratio", *_linked_bonds()],
         "history.csv": _history(curve),
@@ -89,10 +90,25 @@ def _linked_bonds() -> list[str]:
     return rows
 
 
+def _fedinvest(curve: "rc.Curve") -> list[str]:
+    """Notes of up to ten years and one TIPS, laid out as the US Treasury's download is."""
+    rows = []
+    for years in range(1, 11):
+        maturity = dt.date(_TODAY.year + years - 1, 11, 15)
+        bond = rc.Bond(f"NOTE{maturity.year}", 100, 3 + years % 4 / 2, maturity)
+        ask = _clean_price(bond, curve)
+        terms = f"{bond.id},MARKET BASED NOTE,{bond.coupon / 100:g},{maturity:%m/%d/%Y}"
+        rows.append(f"{terms},,{ask:.6f},{ask - 1 / 32:.6f},{ask - 1 / 64:.6f}")
+    return [*rows, "TIPS2030,TIPS,0.01,10/15/2030,,96.406250,96.375000,96.390625"]
+
+
 def _quote(bond: "rc.Bond", curve: "rc.Curve") -> str:
+    return f"{bond.id},{_clean_price(bond, curve):.4f},{bond.coupon:g},{bond.maturity}"
+
+
+def _clean_price(bond: "rc.Bond", curve: "rc.Curve") -> float:
     paid, (times, amounts) = bond.settle(_TODAY)
-    clean = 100 * curve.discount(times) @ amounts - (paid - bond.price)
-    return f"{bond.id},{clean:.4f},{bond.coupon:g},{bond.maturity}"
+    return float(100 * curve.discount(times) @ amounts - (paid - bond.price))
 
 
 def _history(curve: "rc.Curve") -> list[str]:

@@ -172,7 +172,7 @@ class Case:
         )
 
     def remaining(self, stream: Liabilities, when: float | dt.date) -> Liabilities | None:
-        """The part of ``stream`` from ``when`` (a date, or years from today) on, timed from then."""
+        """The part of ``stream`` from ``when`` on, timed from then: a date, or a time in years."""
         years = self.years_until(when)
         times = stream.times(self.date) - years
         kept = np.flatnonzero(times > -SAME_TIME)

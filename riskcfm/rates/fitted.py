@@ -151,7 +151,10 @@ class FittedModel:
         return factors.transpose(2, 0, 1)
 
     def simulate_low_rates(self, times: Array, paths: int, seed: Seed = 0) -> tuple[Array, Array]:
-        """As ``simulate``, but the ten-year rate often dips low. Also gives (paths,) weights."""
+        """Factors whose ten-year rate often dips low, and probabilities that make up for it.
+
+        ``times``, ``paths`` and ``seed`` are as for ``simulate``.
+        """
         pool, shape = self.simulate(times, pool_size(paths), seed), loadings(np.array(10.0))
         means, variances = self.mean(times) @ shape, self._covariance(times) @ shape @ shape
         by_date = pool.transpose(1, 2, 0)

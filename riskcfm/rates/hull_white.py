@@ -90,10 +90,11 @@ class HullWhite:
         return rates.T
 
     def simulate_low_rates(self, times: Array, paths: int, seed: Seed = 0) -> tuple[Array, Array]:
-        """As ``simulate``, but paths that dip low are five times as common, and weigh a fifth.
+        """Short rates in which paths that dip low are five times as common, and weigh a fifth.
 
         Of three times as many paths, it keeps the sixth that dip lowest, and every fifth of the
-        rest. Returns the short rates, and the probabilities shaped (paths,).
+        rest. It also returns their probabilities, shaped (paths,). ``times``, ``paths`` and
+        ``seed`` are as for ``simulate``.
         """
         pool = self.simulate(times, pool_size(paths), seed).T
         kept, weights = mostly_low(pool, self.mean(times), self.variance(times), paths)

@@ -74,7 +74,7 @@ class PensionRules:
                 raise InputError(f"The cap on {asset} is {cap:g}, but a share lies from 0 to 1.")
 
     def by_asset(self, assets: tuple[str, ...]) -> tuple[Array, Array, Array]:
-        """The caps, least positions and greatest positions, as arrays in the order of ``assets``."""
+        """The caps, least positions and greatest positions, each in the order of ``assets``."""
         unknown = {*self.caps, *self.min_positions, *self.max_positions} - set(assets)
         if unknown:
             raise InputError(f"{min(unknown)!r} is none of the assets: {', '.join(assets)}.")
