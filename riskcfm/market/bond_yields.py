@@ -18,7 +18,7 @@ _TRIFLE = 0.15
 _LOWEST, _HIGHEST = -0.06, 0.30
 
 
-class Flows(NamedTuple):
+class BondFlows(NamedTuple):
     """A bond's full price and payments per 100 face, before any index ratio.
 
     Times are counted in coupon periods, as quoted yields count them, but given in years.
@@ -32,7 +32,7 @@ class Flows(NamedTuple):
     """Until maturity."""
 
     @classmethod
-    def of(cls, bond: Bond, today: dt.date | None) -> "Flows":
+    def of(cls, bond: Bond, today: dt.date | None) -> "BondFlows":
         if today is None or not isinstance(bond.maturity, dt.date):
             paid, (times, amounts) = bond.settle(today)
             ratio = bond.index_ratio or 1
@@ -68,7 +68,7 @@ class Flows(NamedTuple):
         return float(self.amounts @ (self.times * np.exp(-rate * self.times)))
 
 
-def continuous_yields(bonds: Sequence[Flows]) -> Array:
+def continuous_yields(bonds: Sequence[BondFlows]) -> Array:
     """By Newton's method on the logarithm of the price, which is convex and nearly straight."""
     owner = np.repeat(np.arange(len(bonds)), [each.times.size for each in bonds])
     times = np.concatenate([each.times for each in bonds])
@@ -81,7 +81,7 @@ def continuous_yields(bonds: Sequence[Flows]) -> Array:
     return rates
 
 
-def implausible(bonds: Sequence[Flows]) -> list[tuple[int, float, float | None]]:
+def implausible(bonds: Sequence[BondFlows]) -> list[tuple[int, float, float | None]]:
     """The position and annual yield of each bond that stands out, and its neighbours' yield.
 
     A bond stands out if it is far above most of those that mature nearest to it, or twice as far

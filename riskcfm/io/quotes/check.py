@@ -12,7 +12,7 @@ from riskcfm.io.quotes.accrued import check_accrued
 from riskcfm.io.quotes.prices import Quotes
 from riskcfm.io.quotes.readings import with_a_long_first_coupon
 from riskcfm.io.quotes.table import BondTable, Figures, kept
-from riskcfm.market.bond_yields import Flows
+from riskcfm.market.bond_yields import BondFlows
 from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend
 from riskcfm.wording import some_of
 
@@ -121,7 +121,7 @@ def _with_first_coupons(table: BondTable, bonds: list[Bond], today: dt.date) -> 
         if long is None or (bond.accrued or 0) < 0:
             continue
         rate, error = quoted.values[position], quoted.errors[position]
-        flows = Flows.of(long, today)
+        flows = BondFlows.of(long, today)
         is_ruled_out = abs(flows.misfit(rate)) > 10 * error * flows.sensitivity(rate)
         if not (is_ruled_out and yields.fits_closely(bond, quoted, position, today)):
             settled[position] = long

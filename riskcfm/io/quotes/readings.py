@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskcfm.market.bond_yields import Flows
+from riskcfm.market.bond_yields import BondFlows
 from riskcfm.market.bonds import Bond, coupons_of
 from riskcfm.market.calendars import DAY_COUNTS
 from riskcfm.market.clock import add_months, as_date
@@ -102,7 +102,7 @@ def with_a_long_first_coupon(bond: Bond, today: dt.date) -> Bond | None:
 
 def latest_paying(readings: list[Bond], today: dt.date) -> Bond | None:
     """The reading that has paid no more than any other by every date, if there is one."""
-    flows = [Flows.of(bond, today) for bond in readings]
+    flows = [BondFlows.of(bond, today) for bond in readings]
     # A week's grace, since day counts put the same date at slightly different times.
     times = np.concatenate([each.times for each in flows]) + 7 / 365
     paid = np.array([(each.times <= times[:, None]) @ each.amounts for each in flows])

@@ -10,7 +10,7 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.quotes import prices
 from riskcfm.io.quotes.table import BondTable, Figures, sample
-from riskcfm.market.bond_yields import Flows, implausible
+from riskcfm.market.bond_yields import BondFlows, implausible
 from riskcfm.market.bonds import Bond
 from riskcfm.wording import some_of
 
@@ -45,7 +45,7 @@ def fits_closely(bond: Bond, yields: Figures, position: int, day: dt.date | None
     rate = yields.values[position]
     if np.isnan(rate) or bond.has_matured(day):
         return False
-    flows = Flows.of(bond, day)
+    flows = BondFlows.of(bond, day)
     return abs(flows.misfit(rate)) <= 0.6 * yields.errors[position] * flows.sensitivity(rate) + 2e-6
 
 
@@ -80,7 +80,7 @@ class YieldCheck:
             [
                 np.inf
                 if bonds[p].has_matured(day)
-                else Flows.of(bonds[p], day).misfit(self.yields.values[p])
+                else BondFlows.of(bonds[p], day).misfit(self.yields.values[p])
                 for p in positions
             ]
         )
@@ -171,7 +171,7 @@ class YieldCheck:
         if not self.known:
             return problems
         rates, errors = (each[self.known] for each in self.yields)
-        flows = [Flows.of(self.bonds[position], self.day) for position in self.known]
+        flows = [BondFlows.of(self.bonds[position], self.day) for position in self.known]
         misses, slopes = np.array(
             [
                 (each.misfit(rate), each.sensitivity(rate))
@@ -200,7 +200,7 @@ class YieldCheck:
 
 def name_the_implausible(table: BondTable, bonds: list[Bond], today: dt.date | None) -> None:
     live = [bond for bond in bonds if not bond.has_matured(today)]
-    found = implausible([Flows.of(bond, today) for bond in live]) if live else []
+    found = implausible([BondFlows.of(bond, today) for bond in live]) if live else []
     named = [
         f"{live[index].id} yields {_percent(rate)}"
         + ("" if usual is None else f" beside {_percent(usual)}")

@@ -70,7 +70,7 @@ class Published:
     def days(self) -> Array:
         return np.unique(np.concatenate([strip.keys for strip in self.series.strips]))
 
-    def read(self, day: np.datetime64 | None = None) -> quotes.Quotes:
+    def read(self, day: np.datetime64 | None = None) -> quotes.Yields:
         is_short = not self.is_wide and self.days[0] == UNDATED
         usual = "par" if self.is_wide else "zero"
         is_plain = is_short or _is_the_treasurys(self.table)

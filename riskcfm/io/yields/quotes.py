@@ -29,7 +29,7 @@ _SAYS_PERCENT = re.compile(
 )
 
 
-class Quotes(NamedTuple):
+class Yields(NamedTuple):
     """Rates as fractions, shaped (keys, tenors), with NaN where there is none. Both axes rise."""
 
     keys: Array
@@ -119,7 +119,7 @@ def _titles(table: Table) -> list[str]:
 
 def read_quotes(
     table: Table, series: Series, kind: str, *, only: object = None, is_short: bool = False
-) -> Quotes:
+) -> Yields:
     """With ``only``, just that key's rows must be sound, though all of them show the unit.
 
     A table that ``is_short``, of one undated curve, has too few rates to judge as a history's are.
@@ -165,8 +165,8 @@ def read_quotes(
     for place in places[rates[rows, columns] != values[places]]:
         raise error(place, "differs from another rate for the same curve and tenor. Keep one.")
     if kind == HALF_YEARLY:
-        return Quotes(all_keys, all_tenors, (1 + rates / 2) ** 2 - 1, "zero")
-    return Quotes(all_keys, all_tenors, rates, kind)
+        return Yields(all_keys, all_tenors, (1 + rates / 2) ** 2 - 1, "zero")
+    return Yields(all_keys, all_tenors, rates, kind)
 
 
 def _unit(table: Table, bare: Array, *, is_short: bool, is_bills: bool) -> str:
