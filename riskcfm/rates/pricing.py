@@ -4,6 +4,7 @@ import numpy as np
 
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError, notify
+from riskcfm.market.yields import integrals_at
 from riskcfm.rates.hull_white import HullWhite
 from riskcfm.rates.model import RateModel, discounts
 from riskcfm.rates.prices import DiscountedPrices, PriceArray, Prices, model_prices
@@ -53,8 +54,9 @@ class Pricing:
         return DiscountedPrices(discount, len(self._scenarios), terms, amounts)
 
     def _discount(self, time: float, terms: Array, states: Array) -> Array:
-        if self._scenarios.tenors is not None:
-            return np.exp(states @ -_interpolation(self._scenarios.tenors, terms))
+        if (tenors := self._scenarios.tenors) is not None:
+            # Interpolation is linear in the zero rates, so one matrix serves every scenario.
+            return np.exp(states @ -integrals_at(terms, tenors, np.diag(tenors)))
         assert self._model is not None
         return discounts(self._model, float(time), terms, states)
 
@@ -75,16 +77,6 @@ def given_prices(scenarios: Scenarios, times: Array) -> Prices:
     """The scenarios' own prices at these times, per unit of face."""
     assert scenarios.prices is not None
     return PriceArray(_on_dates(scenarios, scenarios.prices, times) / 100)
-
-
-def _interpolation(tenors: Array, terms: Array) -> Array:
-    """The (tenors, terms) matrix that takes zero rates to minus the log price of each term."""
-    knots, columns = np.r_[0, tenors], np.arange(terms.size)
-    after = np.clip(np.searchsorted(knots, terms), 1, tenors.size)
-    share = (terms - knots[after - 1]) / (knots[after] - knots[after - 1])
-    weights = np.zeros((knots.size, terms.size))
-    weights[after - 1, columns], weights[after, columns] = 1 - share, share
-    return tenors[:, None] * weights[1:]
 
 
 def _nearest(have: Array, wanted: Array) -> tuple[Indices, Array]:
