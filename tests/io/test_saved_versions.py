@@ -42,6 +42,15 @@ def test_a_plan_of_version_1_gives_the_figures_that_its_release_gave(kind, cvar,
     assert sum(plan.held_at(2).amounts) == pytest.approx(held, abs=0.005)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_plan_of_version_2_knows_its_model_and_its_loss_again():
+    plan = rc.load_plan(SAVED / "plan-2.json")
+    fresh = rc.validate(plan, 20_000, loss=lambda ledger: ledger.max_shortfall / 100)
+    assert isinstance(plan.case.model, rc.FittedModel)
+    assert (fresh.loss, plan.limit_holds, plan.terms.buy_every) == (plan.risk.loss, True, 12)
+    assert fresh.cvar == pytest.approx(plan.validation.cvar, abs=1e-3)
+
+
 def test_version_1_gains_typed_fields():
     def loaded(kind):
         return rc.load_plan(SAVED / f"plan-1-{kind}.json")
