@@ -5,7 +5,7 @@ from typing import Annotated
 import riskcfm as rc
 from riskcfm.cli import file_flags, flags, inputs, model_flags, model_inputs
 from riskcfm.cli.executors import executor_for
-from riskcfm.cli.flags import MODEL, flag
+from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError
 from riskcfm.progress import Progress
 
@@ -16,17 +16,22 @@ def backtest(
     workers: flags.Workers,
     progress: Progress,
     liabilities: Annotated[
-        str | None, flag("Columns time and amount, due from each start.", "FILE")
+        str | None, flag("Columns time and amount, due from each start.", "FILE", Group.CASE)
     ] = None,
     years: Annotated[
-        int | None, flag("Or 100 a year for this many years: 25 unless given.", "N")
+        int | None, flag("Or 100 a year for this many years: 25 unless given.", "N", Group.CASE)
     ] = None,
-    longest: Annotated[int, flag("The longest bond on sale.", "YEARS")] = 10,
+    longest: Annotated[int, flag("The longest bond on sale.", "YEARS", Group.CASE)] = 10,
     alpha: flags.Alpha = None,
     carry: Annotated[
-        str, flag("Roll cash forward at this rate, at the short rate, or not.", "RATE|short|none")
+        str,
+        flag(
+            "Keep spare cash at this rate, or at the short rate; none loses it.",
+            "RATE|short|none",
+            Group.CASH,
+        ),
     ] = "0",
-    scenarios: Annotated[int, flag("How many to draw at each start.", "K", MODEL)] = 1000,
+    scenarios: Annotated[int, flag("How many to draw at each start.", "K", Group.MODEL)] = 1000,
     seed: flags.Seed = 0,
 ) -> "rc.Backtest":
     """Plan each past December on what was known then, and follow the plan on what came."""

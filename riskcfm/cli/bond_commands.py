@@ -5,17 +5,23 @@ from typing import Annotated
 
 import riskcfm as rc
 from riskcfm.cli import file_flags, flags, inputs, model_flags, model_inputs
-from riskcfm.cli.flags import flag
+from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError
 
 
 def match(
     given: file_flags.Inputs,
     format: file_flags.Format,
-    carry: Annotated[str, flag("The rate that cash earns; none loses it.", "RATE|none")] = "0",
-    lot: Annotated[float | None, flag("Buy whole multiples of this face.", "FACE")] = None,
+    carry: Annotated[
+        str, flag("The rate that cash earns; none loses it.", "RATE|none", Group.CASH)
+    ] = "0",
+    lot: Annotated[
+        float | None, flag("Buy whole multiples of this face.", "FACE", Group.BUYING)
+    ] = None,
     cap: flags.Cap = None,
-    time_limit: Annotated[float, flag("For the search for whole lots.", "SECONDS")] = 30,
+    time_limit: Annotated[
+        float, flag("For the search for whole lots.", "SECONDS", Group.BUYING)
+    ] = 30,
 ) -> "rc.Plan":
     """Buy the cheapest bonds that cover every liability as it falls due."""
     rate = flags.carry(carry)
@@ -28,14 +34,17 @@ def immunize(
     curve: file_flags.CurveFile,
     format: file_flags.Format,
     rate: Annotated[
-        str | None, flag("Discount at this rate, not on a --curve.", "RATE", None, "--rate")
+        str | None, flag("Discount at this rate, not on a --curve.", "RATE", Group.CASE, "--rate")
     ] = None,
-    moments: Annotated[int | None, flag("Match the value and N moments exactly.", "N")] = None,
+    moments: Annotated[
+        int | None, flag("Match the value and N moments exactly.", "N", Group.MATCHED)
+    ] = None,
     key_rates: Annotated[
-        str | None, flag("Match the duration at each of these maturities.", "YEARS,...")
+        str | None,
+        flag("Match the duration at each of these maturities.", "YEARS,...", Group.MATCHED),
     ] = None,
     convexity_margin: Annotated[
-        float, flag("The least share by which convexity is exceeded.", "SHARE")
+        float, flag("The least share by which convexity is exceeded.", "SHARE", Group.MATCHED)
     ] = 1e-6,
     cap: flags.Cap = None,
 ) -> "rc.Plan":
@@ -57,12 +66,22 @@ def robust(
     given: file_flags.Inputs,
     model: model_flags.Model,
     format: file_flags.Format,
-    r_min: Annotated[str | None, flag("The lowest rate that cash earns.", "RATE")] = None,
-    r_max: Annotated[str | None, flag("The highest rate on debt; inf bars it.", "RATE")] = None,
-    band: Annotated[str | None, flag("Columns time (or date), r_min and r_max.", "FILE")] = None,
+    r_min: Annotated[
+        str | None, flag("The lowest rate that cash earns.", "RATE", Group.BAND)
+    ] = None,
+    r_max: Annotated[
+        str | None, flag("The highest rate on debt; inf bars it.", "RATE", Group.BAND)
+    ] = None,
+    band: Annotated[
+        str | None, flag("Columns time (or date), r_min and r_max.", "FILE", Group.BAND)
+    ] = None,
     probability: Annotated[
         float | None,
-        flag("With a rate model: that a whole path is in the band. 0.95 unless given.", "P"),
+        flag(
+            "With a rate model: that a whole path is in the band. 0.95 unless given.",
+            "P",
+            Group.BAND,
+        ),
     ] = None,
     seed: flags.Seed = 0,
     cap: flags.Cap = None,

@@ -3,99 +3,126 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from riskcfm.cli.flags import flag
-
-_FILES, _REAL = "Reading files", "Real terms"
+from riskcfm.cli.flags import Group, flag
 
 
 @dataclass
 class Inputs:
-    liabilities: Annotated[str | None, flag("Columns date (or time) and amount.", "FILE")] = None
-    bonds: Annotated[
-        str | None, flag("Columns id, price, coupon, maturity; or FedInvest prices.", "FILE")
+    liabilities: Annotated[
+        str | None, flag("What is owed: columns date (or time) and amount.", "FILE", Group.CASE)
     ] = None
-    date: Annotated[str | None, flag("The settlement date.", "YYYY-MM-DD")] = None
+    bonds: Annotated[
+        str | None,
+        flag(
+            "Quotes: columns price, coupon and maturity; or FedInvest prices.", "FILE", Group.CASE
+        ),
+    ] = None
+    date: Annotated[str | None, flag("The settlement date.", "YYYY-MM-DD", Group.CASE)] = None
     step: Annotated[
-        int | None, flag("Count cash every so many months, not on liability dates.", "MONTHS")
+        int | None,
+        flag("Count cash every so many months, not on liability dates.", "MONTHS", Group.CASH),
     ] = None
     calendar: Annotated[
-        str, flag("Whose closed days delay payments: us, uk, target or none.", "NAME")
+        str, flag("Whose closed days delay payments: us, uk, target or none.", "NAME", Group.CASH)
     ] = "us"
     held: Annotated[
-        str | None, flag("Bonds already held: a plan.json, or columns id and face.", "FILE")
+        str | None,
+        flag("Bonds already held: a plan.json, or columns id and face.", "FILE", Group.CASE),
     ] = None
     elapsed: Annotated[
-        float | None, flag("Years since an undated --held plan. Moves --example on too.", "YEARS")
+        float | None,
+        flag("Years since an undated --held plan. Moves --example on too.", "YEARS", Group.CASE),
     ] = None
     real: Annotated[
         bool,
         flag(
-            "Liabilities are in today's money: buy inflation-linked bonds.", None, _REAL, "--real"
+            "Liabilities are in today's money: buy inflation-linked bonds.",
+            None,
+            Group.REAL,
+            "--real",
         ),
     ] = False
     linked_terms: Annotated[
-        str | None, flag("Columns id and base CPI, for bonds with no index ratio.", "FILE", _REAL)
+        str | None,
+        flag("Columns id and base CPI, for bonds with no index ratio.", "FILE", Group.REAL),
     ] = None
-    cpi: Annotated[str | None, flag("The price index by month, likewise.", "FILE", _REAL)] = None
+    cpi: Annotated[
+        str | None, flag("The price index by month, to go with --linked-terms.", "FILE", Group.REAL)
+    ] = None
 
 
 @dataclass
 class NumberFormat:
-    decimal: Annotated[str | None, flag("point or comma, for 1,234.", "MARK", _FILES)] = None
-    encoding: Annotated[str | None, flag("Of text that is not Unicode.", "NAME", _FILES)] = None
-    sheet: Annotated[str | None, flag("Which sheet of a workbook.", "NAME", _FILES)] = None
+    decimal: Annotated[str | None, flag("point or comma, for 1,234.", "MARK", Group.FILES)] = None
+    encoding: Annotated[
+        str | None, flag("The encoding of text that is not Unicode.", "NAME", Group.FILES)
+    ] = None
+    sheet: Annotated[str | None, flag("Which sheet of a workbook.", "NAME", Group.FILES)] = None
     column: Annotated[
         list[str] | None,
         flag(
             "What a column is, as in date=1 or bonds.price=Kurs; repeatable.",
             "MEANING=COLUMN",
-            _FILES,
+            Group.FILES,
         ),
     ] = None
     rate_unit: Annotated[
-        str | None, flag("percent or fraction, for rates in files.", "UNIT", _FILES)
+        str | None, flag("percent or fraction, for rates in files.", "UNIT", Group.FILES)
     ] = None
 
 
 @dataclass
 class Format(NumberFormat):
-    date_order: Annotated[str | None, flag("dmy or mdy, for 1/9/2023.", "ORDER", _FILES)] = None
+    date_order: Annotated[str | None, flag("dmy or mdy, for 1/9/2023.", "ORDER", Group.FILES)] = (
+        None
+    )
     year_end: Annotated[
-        str | None, flag("When liabilities keyed by year are due.", "MM-DD", _FILES)
+        str | None, flag("When liabilities keyed by year are due.", "MM-DD", Group.FILES)
     ] = None
     month_day: Annotated[
         int | None,
-        flag("When liabilities keyed by month are due. The last day unless given.", "DD", _FILES),
+        flag(
+            "When liabilities keyed by month are due. The last day unless given.", "DD", Group.FILES
+        ),
     ] = None
     curve_kind: Annotated[
-        str | None, flag("par, zero (annual) or continuous, for yields in files.", "KIND", _FILES)
+        str | None,
+        flag("par, zero (annual) or continuous, for yields in files.", "KIND", Group.FILES),
     ] = None
     curve_name: Annotated[
-        str | None, flag("Which of a file's curves, such as Euro.", "NAME", _FILES)
+        str | None, flag("Which of a file's curves, such as Euro.", "NAME", Group.FILES)
     ] = None
     amount_column: Annotated[
-        str | None, flag("The liabilities' column, by name or number.", "COLUMN", _FILES)
+        str | None, flag("The liabilities' column, by name or number.", "COLUMN", Group.FILES)
     ] = None
     price_column: Annotated[
-        str | None, flag("The bonds' price column, by name or number.", "COLUMN", _FILES)
+        str | None, flag("The bonds' price column, by name or number.", "COLUMN", Group.FILES)
     ] = None
     price_format: Annotated[
-        str | None, flag("decimal, or 32nds if 101.2140 is 101 + 21.5/32.", "FORMAT", _FILES)
+        str | None, flag("decimal, or 32nds if 101.2140 is 101 + 21.5/32.", "FORMAT", Group.FILES)
     ] = None
-    coupon_unit: Annotated[str | None, flag("percent or fraction.", "UNIT", _FILES)] = None
+    coupon_unit: Annotated[
+        str | None, flag("percent or fraction, for coupons.", "UNIT", Group.FILES)
+    ] = None
     frequency: Annotated[
-        int | None, flag("Coupons a year, where a row gives none. 2 unless given.", "N", _FILES)
+        int | None,
+        flag("Coupons a year, where a row gives none. 2 unless given.", "N", Group.FILES),
     ] = None
     day_count: Annotated[
-        str | None, flag("ACT/ACT, 30/360, 30E/360, ACT/365 or ACT/360, likewise.", "NAME", _FILES)
+        str | None,
+        flag(
+            "ACT/ACT, 30/360, 30E/360, ACT/365 or ACT/360, where a row gives none.",
+            "NAME",
+            Group.FILES,
+        ),
     ] = None
 
 
 @dataclass
 class CurveFile:
     curve: Annotated[
-        str | None, flag("A published curve, or columns maturity and rate.", "FILE")
+        str | None, flag("A published curve, or columns maturity and rate.", "FILE", Group.CASE)
     ] = None
     curve_date: Annotated[
-        str | None, flag("The day of the curve, if not --date.", "YYYY-MM-DD")
+        str | None, flag("The day of the curve, if not --date.", "YYYY-MM-DD", Group.CASE)
     ] = None

@@ -5,6 +5,7 @@ Nothing heavy is imported here, so that ``--help`` is instant.
 
 import math
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
@@ -12,8 +13,29 @@ import typer
 from riskcfm.errors import InputError
 
 
-def flag(help: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel)
+class Group(StrEnum):
+    """The headings of ``--help``, in their order."""
+
+    ARGUMENT = "Argument"
+    CASE = "What to fund, and with what"
+    FRONTIER = "The frontier"
+    MATCHED = "What is matched"
+    BAND = "The band of rates"
+    PATHS = "Paths"
+    BUNDLES = "Bundles"
+    RULES = "The fund's rules"
+    RISK = "The limit on risk"
+    CASH = "Counting cash"
+    MODEL = "Rate model and scenarios"
+    BUYING = "Buying"
+    VALIDATION = "Validation"
+    REAL = "Real terms"
+    OUTPUT = "Running and output"
+    FILES = "Reading files, if an error or a notice asks"
+
+
+def flag(help: str, metavar: str | None, group: Group, *names: str) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=group.value)
 
 
 def rate(name: str, text: str, *, may_be_infinite: bool = False) -> float:
@@ -56,32 +78,36 @@ def refuse(reason: str, **flags: Any) -> None:
             raise InputError(f"--{name.replace('_', '-')} cannot be used {reason}.")
 
 
-MODEL, _RUN = "Rate model and scenarios", "Running"
-RISK, BUYING, CHECKING = "The limit on risk", "Buying", "Validation"
-Cap = Annotated[float | None, flag("The most face of any one bond bought today.", "FACE", BUYING)]
-Seed = Annotated[int, flag("Seeds every random draw.", "S", MODEL)]
-Alpha = Annotated[
-    float | None, flag("The confidence level. 0.9, the default, is the worst tenth.", "A", RISK)
+Cap = Annotated[
+    float | None, flag("The most face of any one bond bought today.", "FACE", Group.BUYING)
 ]
-Threshold = Annotated[float, flag("The limit on CVaR, and the threshold of bPOE.", "Z", RISK)]
+Seed = Annotated[int, flag("Seeds every random draw.", "S", Group.MODEL)]
+Alpha = Annotated[
+    float | None,
+    flag("The confidence level. 0.9, the default, is the worst tenth.", "A", Group.RISK),
+]
+Threshold = Annotated[float, flag("The limit on CVaR, and the threshold of bPOE.", "Z", Group.RISK)]
 BuyEvery = Annotated[
-    int | None, flag("Buy later only this often; on every date unless given.", "MONTHS", BUYING)
+    int | None,
+    flag("Buy later only this often; on every date unless given.", "MONTHS", Group.BUYING),
 ]
 Stress = Annotated[
     str | None,
-    flag("Stay within the threshold in all of new-york-7, or of bermuda-9.", "SET", RISK),
+    flag("Stay within the threshold in all of new-york-7, or of bermuda-9.", "SET", Group.RISK),
 ]
 
 
 @dataclass
 class Output:
-    json: Annotated[bool, flag("Print one JSON object.", None, "Output", "--json")] = False
+    json: Annotated[bool, flag("Print one JSON object.", None, Group.OUTPUT, "--json")] = False
     out: Annotated[
-        str | None, flag("Write JSON, CSV, xlsx and an HTML report here.", "DIR", "Output")
+        str | None, flag("Write JSON, CSV, xlsx and an HTML report here.", "DIR", Group.OUTPUT)
     ] = None
 
 
 @dataclass
 class Workers:
-    workers: Annotated[int, flag("Processes to work on.", "N", _RUN)] = 1
-    scheduler: Annotated[str | None, flag("A Dask cluster to work on.", "ADDRESS", _RUN)] = None
+    workers: Annotated[int, flag("Processes to work on.", "N", Group.OUTPUT)] = 1
+    scheduler: Annotated[
+        str | None, flag("A Dask cluster to work on.", "ADDRESS", Group.OUTPUT)
+    ] = None

@@ -11,7 +11,7 @@ import typer
 import riskcfm as rc
 from riskcfm.cli import file_flags, flags, inputs, model_flags, model_inputs
 from riskcfm.cli.executors import executor_for
-from riskcfm.cli.flags import BUYING, CHECKING, RISK, flag
+from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError, notify
 from riskcfm.limits import FRONTIER_POINTS
 from riskcfm.progress import Progress
@@ -22,10 +22,11 @@ _FRESH = 100_000
 @dataclass
 class FreshPaths:
     fresh_paths: Annotated[
-        str | None, flag("Validate on these scenarios, laid out as --paths.", "FILE", CHECKING)
+        str | None,
+        flag("Validate on these scenarios, laid out as --paths.", "FILE", Group.VALIDATION),
     ] = None
     fresh_liability_paths: Annotated[
-        str | None, flag("The amounts due on each of those.", "FILE", CHECKING)
+        str | None, flag("The amounts due on each of those.", "FILE", Group.VALIDATION)
     ] = None
 
     def read(self, given: file_flags.Inputs, format: file_flags.Format) -> "rc.Scenarios | None":
@@ -45,33 +46,39 @@ def hedge(
     alpha: flags.Alpha = None,
     threshold: flags.Threshold = 0,
     minimize: Annotated[
-        str, flag("The last two need a --budget.", "cost|cvar|bpoe", RISK)
+        str, flag("What to minimise. The last two need a --budget.", "cost|cvar|bpoe", Group.RISK)
     ] = "cost",
     budget: Annotated[
-        float | None, flag("The most to spend, with what is due today.", "B", RISK)
+        float | None, flag("The most to spend, with what is due today.", "B", Group.RISK)
     ] = None,
-    max_bpoe: Annotated[float | None, flag("Limit bPOE instead of CVaR.", "P", RISK)] = None,
+    max_bpoe: Annotated[float | None, flag("Limit bPOE instead of CVaR.", "P", Group.RISK)] = None,
     stress: flags.Stress = None,
     cap: flags.Cap = None,
     buy_every: flags.BuyEvery = None,
     lot: Annotated[
-        float | None, flag("Buy whole multiples of this face today.", "FACE", BUYING)
+        float | None, flag("Buy whole multiples of this face today.", "FACE", Group.BUYING)
     ] = None,
     time_limit: Annotated[
-        float | None, flag("For the search for whole lots. 10 unless given.", "SECONDS", BUYING)
+        float | None,
+        flag("For the search for whole lots. 10 unless given.", "SECONDS", Group.BUYING),
     ] = None,
     certify: Annotated[
-        bool, flag("Find a plan whose limit holds on fresh scenarios.", None, CHECKING, "--certify")
+        bool,
+        flag(
+            "Find a plan whose limit holds on fresh scenarios.", None, Group.VALIDATION, "--certify"
+        ),
     ] = False,
     fresh: Annotated[
         int | None,
-        flag("Scenarios to validate on: 100,000 unless given; 0 skips it.", "K", CHECKING),
+        flag("Scenarios to validate on: 100,000 unless given; 0 skips it.", "K", Group.VALIDATION),
     ] = None,
     hold_back: Annotated[
-        str | None, flag("Validate on this share of --paths, such as 25%.", "SHARE", CHECKING)
+        str | None,
+        flag("Validate on this share of --paths, such as 25%.", "SHARE", Group.VALIDATION),
     ] = None,
     replications: Annotated[
-        int | None, flag("Also solve with this many seeds, for the cost's spread.", "N", CHECKING)
+        int | None,
+        flag("Also solve with this many seeds, for the cost's spread.", "N", Group.VALIDATION),
     ] = None,
     seed: flags.Seed = 0,
 ) -> "rc.Plan":
@@ -151,18 +158,19 @@ def frontier(
         flag(
             "Cost against threshold, level or band (its width); or cvar or bpoe against budget.",
             "KIND",
-            None,
+            Group.FRONTIER,
             "--kind",
         ),
     ] = "threshold",
     start: Annotated[
-        float | None, flag("The range's start; found unless given.", "X", None, "--from")
+        float | None, flag("The range's start; found unless given.", "X", Group.FRONTIER, "--from")
     ] = None,
-    end: Annotated[float | None, flag("The range's end.", "X", None, "--to")] = None,
-    points: Annotated[int, flag("How many, evenly spaced.", "N")] = 17,
-    values: Annotated[str | None, flag("The points themselves.", "X,...")] = None,
+    end: Annotated[float | None, flag("The range's end.", "X", Group.FRONTIER, "--to")] = None,
+    points: Annotated[int, flag("How many, evenly spaced.", "N", Group.FRONTIER)] = 17,
+    values: Annotated[str | None, flag("The points themselves.", "X,...", Group.FRONTIER)] = None,
     rate: Annotated[
-        str | None, flag("The centre of the band, for --kind band.", "RATE", None, "--rate")
+        str | None,
+        flag("The centre of the band, for --kind band.", "RATE", Group.FRONTIER, "--rate"),
     ] = None,
     alpha: flags.Alpha = None,
     threshold: flags.Threshold = 0,
@@ -214,7 +222,7 @@ def validate(
     format: file_flags.Format,
     workers: flags.Workers,
     progress: Progress,
-    scenarios: Annotated[int, flag("How many fresh scenarios.", "K")] = _FRESH,
+    scenarios: Annotated[int, flag("How many fresh scenarios.", "K", Group.VALIDATION)] = _FRESH,
     seed: flags.Seed = 0,
 ) -> "rc.Plan":
     """Measure a saved hedging plan's risk on fresh scenarios."""

@@ -10,6 +10,7 @@ from riskcfm import __version__
 from riskcfm.cli.backtest_command import backtest
 from riskcfm.cli.bond_commands import immunize, match, robust
 from riskcfm.cli.hedging_commands import frontier, hedge, validate
+from riskcfm.cli.help import SETTINGS, Command
 from riskcfm.cli.pension_command import pension
 from riskcfm.cli.running import command
 from riskcfm.cli.samples import example
@@ -20,12 +21,14 @@ app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit codes: 0 done, 1 solver failure, 2 bad input, 3 infeasible.",
+    context_settings=SETTINGS,
+    rich_markup_mode=None,
+    epilog="`riskcfm COMMAND --help` gives an example and the flags.\n\n"
+    "Exit codes: 0 done, 1 solver failure, 2 bad input, 3 infeasible.",
 )
 for function in (match, immunize, robust, hedge, frontier, validate, backtest, pension):
-    app.command()(command(function))
-app.command()(example)
+    app.command(cls=Command, short_help=function.__doc__)(command(function))
+app.command(cls=Command, short_help=example.__doc__)(example)
 
 
 def _print_version(asked: bool) -> None:

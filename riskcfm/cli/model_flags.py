@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from riskcfm.cli.file_flags import CurveFile
-from riskcfm.cli.flags import MODEL, flag
+from riskcfm.cli.flags import Group, flag
 
 
 @dataclass
@@ -14,17 +14,20 @@ class Choice:
         flag(
             "hull-white, fitted or us-treasury. The first, unless there is a --history.",
             "NAME",
-            MODEL,
+            Group.MODEL,
         ),
     ] = None
     history: Annotated[
-        str | None, flag("Past curves to fit to: a date, and a column a tenor.", "FILE", MODEL)
+        str | None,
+        flag("Past curves to fit to: a date, and a column a tenor.", "FILE", Group.MODEL),
     ] = None
     mean_reversion: Annotated[
-        float | None, flag("Hull-White's, a year. 0.1 unless given.", "A", MODEL)
+        float | None,
+        flag("Hull-White's speed of reversion, a year. 0.1 unless given.", "A", Group.MODEL),
     ] = None
     volatility: Annotated[
-        str | None, flag("Hull-White's, of the short rate. 1% unless given.", "RATE", MODEL)
+        str | None,
+        flag("Hull-White's volatility of the short rate. 1% unless given.", "RATE", Group.MODEL),
     ] = None
 
 
@@ -35,25 +38,33 @@ class Model(Choice, CurveFile):
 
 @dataclass
 class Hedging(Model):
-    example: Annotated[str | None, flag("A built-in case: iyengar-ma.", "NAME")] = None
+    example: Annotated[str | None, flag("A built-in case: iyengar-ma.", "NAME", Group.CASE)] = None
     carry: Annotated[
-        str, flag("Roll cash forward at this rate, at the short rate, or not.", "RATE|short|none")
+        str,
+        flag(
+            "Keep spare cash at this rate, or at the short rate; none loses it.",
+            "RATE|short|none",
+            Group.CASH,
+        ),
     ] = "none"
     rebalance: Annotated[
-        bool, flag("Sell every bond on the date after it is bought.", None, None, "--rebalance")
+        bool,
+        flag("Sell every bond on the date after it is bought.", None, Group.BUYING, "--rebalance"),
     ] = False
     menu: Annotated[
-        str | None, flag("Tenors on sale later; the Treasury's unless given.", "YEARS,...")
+        str | None,
+        flag("Tenors on sale later; the Treasury's unless given.", "YEARS,...", Group.BUYING),
     ] = None
-    scenarios: Annotated[int | None, flag("How many to draw. 1,000 unless given.", "K", MODEL)] = (
-        None
-    )
+    scenarios: Annotated[
+        int | None, flag("How many scenarios to draw. 1,000 unless given.", "K", Group.MODEL)
+    ] = None
     paths: Annotated[
-        str | None, flag("Your own scenarios: short rates, or whole curves.", "FILE|DIR", MODEL)
+        str | None,
+        flag("Your own scenarios: short rates, or whole curves.", "FILE|DIR", Group.MODEL),
     ] = None
     liability_paths: Annotated[
-        str | None, flag("The amounts due on each of those paths.", "FILE", MODEL)
+        str | None, flag("The amounts due on each of those paths.", "FILE", Group.MODEL)
     ] = None
     short_rate: Annotated[
-        str | None, flag("The --example's short rate after --elapsed years.", "RATE", MODEL)
+        str | None, flag("The --example's short rate after --elapsed years.", "RATE", Group.MODEL)
     ] = None

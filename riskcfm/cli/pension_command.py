@@ -5,11 +5,10 @@ from typing import Annotated, Any
 
 import riskcfm as rc
 from riskcfm.cli import file_flags, flags, inputs
-from riskcfm.cli.flags import flag
+from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError, notify
 from riskcfm.progress import Progress
 
-_PATHS, _RULES = "Paths", "Rules"
 _FRESH_FOR_EACH = 10
 _EQUITY_CAP = 0.2
 
@@ -18,40 +17,55 @@ def pension(
     format: file_flags.NumberFormat,
     progress: Progress,
     paths: Annotated[
-        str | None, flag("Your own paths, as a table or .npz; else synthetic.", "FILE", _PATHS)
+        str | None, flag("Your own paths, as a table or .npz; else synthetic.", "FILE", Group.PATHS)
     ] = None,
     fresh_paths: Annotated[
-        str | None, flag("Others, to try the policy on.", "FILE", _PATHS)
+        str | None, flag("Others, to try the policy on.", "FILE", Group.PATHS)
     ] = None,
     scenarios: Annotated[
-        int | None, flag("Synthetic paths: 2,000 unless given.", "I", _PATHS)
+        int | None, flag("Synthetic paths: 2,000 unless given.", "I", Group.PATHS)
     ] = None,
-    years: Annotated[int | None, flag("Their length: 10 unless given.", "T", _PATHS)] = None,
-    assets: Annotated[int | None, flag("Their assets, to 12: 4 unless given.", "N", _PATHS)] = None,
-    seed: Annotated[int, flag("Seeds them.", "S", _PATHS)] = 0,
-    bundles: Annotated[int, flag("Groups of paths that share a decision.", "N")] = 8,
-    regroup: Annotated[int, flag("Times to bundle again and solve again.", "N")] = 0,
+    years: Annotated[int | None, flag("Their length: 10 unless given.", "T", Group.PATHS)] = None,
+    assets: Annotated[
+        int | None, flag("Their assets, to 12: 4 unless given.", "N", Group.PATHS)
+    ] = None,
+    seed: Annotated[int, flag("Seeds them.", "S", Group.PATHS)] = 0,
+    bundles: Annotated[int, flag("Groups of paths that share a decision.", "N", Group.BUNDLES)] = 8,
+    regroup: Annotated[int, flag("Times to bundle again and solve again.", "N", Group.BUNDLES)] = 0,
     fixed_value: Annotated[
-        bool, flag("A bundle holds equal values, not quantities.", None, None, "--fixed-value")
+        bool,
+        flag("A bundle holds equal values, not quantities.", None, Group.BUNDLES, "--fixed-value"),
     ] = False,
-    alpha: Annotated[float, flag("The confidence level.", "A", _RULES)] = 0.95,
-    funding_ratio: Annotated[float, flag("The target in each year.", "RATIO", _RULES)] = 1.2,
-    threshold: Annotated[float, flag("The limit on the funding gap's CVaR.", "Z", _RULES)] = 0,
-    final_funding_ratio: Annotated[float, flag("The target at the end.", "RATIO", _RULES)] = 1.3,
-    discount_rate: Annotated[str, flag("For contributions and charges.", "RATE", _RULES)] = "15%",
-    loan_penalty: Annotated[float, flag("On debt at the end.", "X", _RULES)] = 1,
-    shortfall_penalty: Annotated[float, flag("On missing the final target.", "X", _RULES)] = 1,
-    min_rate: Annotated[str, flag("The least contribution rate.", "RATE", _RULES)] = "-20%",
-    max_rate: Annotated[str, flag("The greatest.", "RATE", _RULES)] = "30%",
+    alpha: Annotated[float, flag("The confidence level.", "A", Group.RULES)] = 0.95,
+    funding_ratio: Annotated[
+        float, flag("Assets over liabilities: the target in each year.", "RATIO", Group.RULES)
+    ] = 1.2,
+    threshold: Annotated[float, flag("The limit on the funding gap's CVaR.", "Z", Group.RULES)] = 0,
+    final_funding_ratio: Annotated[
+        float, flag("The target at the end.", "RATIO", Group.RULES)
+    ] = 1.3,
+    discount_rate: Annotated[
+        str, flag("For contributions and charges.", "RATE", Group.RULES)
+    ] = "15%",
+    loan_penalty: Annotated[float, flag("The charge on debt at the end.", "X", Group.RULES)] = 1,
+    shortfall_penalty: Annotated[
+        float, flag("The charge on missing the final target.", "X", Group.RULES)
+    ] = 1,
+    min_rate: Annotated[str, flag("The least contribution rate.", "RATE", Group.RULES)] = "-20%",
+    max_rate: Annotated[str, flag("The greatest contribution rate.", "RATE", Group.RULES)] = "30%",
     max_rate_change: Annotated[
-        str | None, flag("The most that it may move in a year.", "RATE", _RULES)
+        str | None, flag("The most that it may move in a year.", "RATE", Group.RULES)
     ] = None,
     cap: Annotated[
         list[str] | None,
-        flag("An asset's largest share; repeatable. Synthetic equity: 20%.", "ASSET=SHARE", _RULES),
+        flag(
+            "An asset's largest share; repeatable. Synthetic equity: 20%.",
+            "ASSET=SHARE",
+            Group.RULES,
+        ),
     ] = None,
     cash_floor: Annotated[
-        float | None, flag("The least cash on any path; 0 bars borrowing.", "X", _RULES)
+        float | None, flag("The least cash on any path; 0 bars borrowing.", "X", Group.RULES)
     ] = None,
 ) -> "rc.Policy":
     """Set a pension fund's contribution rate and allocation under limits on CVaR."""

@@ -15,13 +15,14 @@ _TODAY = dt.date(2026, 1, 15)
 _ZERO_RATES = {0.5: 0.036, 1: 0.0365, 2: 0.037, 5: 0.039, 10: 0.042, 20: 0.045, 30: 0.046}
 _CASE = f"--liabilities liabilities.csv --bonds bonds.csv --date {_TODAY}"
 _LONG = f"--liabilities long_liabilities.csv --bonds bonds.csv --curve curve.csv --date {_TODAY}"
+# Each command's first line is also the example in its --help.
 COMMANDS = (
     f"riskcfm match {_CASE}",
     f"riskcfm match {_CASE} --lot 1000 --held held.csv",
     f"riskcfm match --real --liabilities liabilities.csv --bonds linked_bonds.csv --date {_TODAY}",
     f"riskcfm immunize {_CASE} --curve curve.csv --key-rates 2,5,10",
     f"riskcfm robust {_CASE} --band band.csv",
-    f"riskcfm hedge {_LONG} --out plan",
+    f"riskcfm hedge {_LONG} --model us-treasury --carry 0 --certify --out plan",
     f"riskcfm hedge {_LONG} --paths short_rates.csv",
     f"riskcfm hedge {_LONG} --history history.csv --carry 0",
     "riskcfm validate plan/plan.json --seed 1",
