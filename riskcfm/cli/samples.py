@@ -22,7 +22,7 @@ COMMANDS = (
     f"riskcfm match --real --liabilities liabilities.csv --bonds linked_bonds.csv --date {_TODAY}",
     f"riskcfm immunize {_CASE} --curve curve.csv --key-rates 2,5,10",
     f"riskcfm robust {_CASE} --band band.csv",
-    f"riskcfm hedge {_LONG} --model us-treasury --carry 0 --certify --out plan",
+    f"riskcfm hedge {_LONG} --model us-treasury --carry 0 --out plan",
     f"riskcfm hedge {_LONG} --paths short_rates.csv",
     f"riskcfm hedge {_LONG} --history history.csv --carry 0",
     "riskcfm validate plan/plan.json --seed 1",
