@@ -7,7 +7,7 @@ from riskcfm.ledger.plan import Plan, Risk
 from riskcfm.rates.stresses import CAVEAT, STRESS_SETS
 from riskcfm.report import assumptions
 from riskcfm.report.outline import Summary
-from riskcfm.report.text import amount, rounded_apart
+from riskcfm.report.text import amount, rounded, rounded_apart
 from riskcfm.report.verdict import advice, loss_name, verdict
 
 VALUE, LADDER = "Liabilities' present value", "Riskless ladder"
@@ -66,13 +66,26 @@ def summary_of(plan: Plan) -> Summary:
         long_tables,
         verdict(plan),
         advice(plan),
-        headline={} if plan.terms is None else _headline(plan),
+        headline=(_only_today(plan) if plan.terms is None else _between(plan)) | _exposed(plan),
         holds=plan.limit_holds,
         notes={STRESSES: STRESS_NOTE},
     )
 
 
-def _headline(plan: Plan) -> dict[str, tuple[str, str]]:
+def _only_today(plan: Plan) -> dict[str, tuple[str, str]]:
+    headline = {"Cost": (rounded(plan.cost), "")}
+    if plan.risk is not None:
+        headline["Largest shortfall"] = (amount(max(plan.risk.cvar, 0), plan.cost), "")
+    return headline
+
+
+def _exposed(plan: Plan) -> dict[str, tuple[str, str]]:
+    if (gaps := plan.details.get("unprotected")) is None:
+        return {}
+    return {"Not protected from inflation": (rounded(gaps["amount"].sum()), "held as cash")}
+
+
+def _between(plan: Plan) -> dict[str, tuple[str, str]]:
     """The cost, between the least that it could fairly be and the most that it need be."""
     value, label = plan.present_value, VALUE
     if value is not None and plan.held_value is not None:
@@ -103,8 +116,6 @@ def _facts(plan: Plan) -> dict[str, str]:
     if plan.certificate is not None and plan.certificate.margin is not None:
         size = None if plan.risk is None else 1e6 * plan.risk.tolerance
         facts["Margin below the threshold"] = amount(plan.certificate.margin, size)
-    if plan.risk is not None and plan.terms is None:
-        facts["Largest shortfall"] = amount(max(plan.risk.cvar, 0), plan.cost)
     return facts | _of_lots(plan)
 
 

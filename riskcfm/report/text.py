@@ -61,7 +61,8 @@ def _column(name: str, values: "pd.Series[Any]") -> list[str]:
         return ["yes" if value else "no" for value in values]
     if values.dtype != float:
         return [f"{value:g}" if isinstance(value, float) else printable(value) for value in values]
-    largest = max(values[np.isfinite(values)].abs().max(), 0.1)
+    largest = values[np.isfinite(values)].abs().max()
+    largest = largest and max(largest, 0.1)  # a column of zeros needs no more than two decimals
 
     def written(value: float) -> str:
         if not np.isfinite(value):

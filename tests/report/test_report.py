@@ -119,3 +119,14 @@ def test_every_kind_of_result_plots_with_labelled_axes(report):
     for result in results:
         assert all(axes.get_xlabel() and axes.get_ylabel() for axes in rc.plot(result).axes)
     assert [label.get_text() for label in rc.plot(plan).axes[0].get_yticklabels()][:4] == IDS[:4]
+
+
+@pytest.mark.filterwarnings("ignore::riskcfm.Notice")
+def test_a_ladder_opens_with_its_rounded_cost_and_what_inflation_can_reach(tmp_path):
+    bond = rc.Bond("L", 100, 0, 1, index_ratio=1.25)
+    plan = rc.match(rc.Case(rc.Liabilities([1, 5], [1_234_567, 2_000_000]), [bond]))
+    page = rc.write_report(plan, tmp_path)[0].read_text("utf-8")
+    opening, _, rest = page.partition("<img")
+    assert "Cost<strong>3.235 M" in opening
+    assert "Not protected from inflation<strong>2.000 M" in opening
+    assert "3,234,567.00" in rest
