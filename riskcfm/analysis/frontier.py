@@ -64,14 +64,10 @@ class Frontier:
     options: Mapping[str, Any]
 
     @property
-    def first_plan(self) -> Plan | None:
-        """The first feasible point's. Every point has the same terms and benchmarks."""
-        return next((plan for plan in self.plans if plan is not None), None)
-
-    @property
     def riskless_cost(self) -> float | None:
         """The cost of the riskless ladder, as for a ``Plan``."""
-        return None if self.first_plan is None else self.first_plan.riskless_cost
+        plan = first_plan(self)
+        return None if plan is None else plan.riskless_cost
 
     def __repr__(self) -> str:
         varied, minimized = AXES[self.kind]
@@ -87,6 +83,11 @@ class Frontier:
         points = self.table.drop(columns=["feasible"] + ["reason"] * bool(feasible.all()))
         title = f"Frontier of {minimized} against {varied}"
         return notebook.as_html(title, facts, {"Points": points})
+
+
+def first_plan(traced: Frontier) -> Plan | None:
+    """The first feasible point's. Every point has the same terms and benchmarks."""
+    return next((plan for plan in traced.plans if plan is not None), None)
 
 
 def frontier(

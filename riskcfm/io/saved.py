@@ -78,7 +78,7 @@ def save_plan(plan: Plan | Policy, path: PathLike) -> None:
 
 
 def load_plan(path: PathLike) -> Plan | Policy:
-    """Read what ``save_plan`` or ``--out`` wrote, with this release or any earlier one."""
+    """Read the ``Plan`` or ``Policy`` at ``path``, saved by this release or any earlier one."""
     data = read_bytes(path)
     try:
         saved = json.loads(data)

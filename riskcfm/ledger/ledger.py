@@ -108,7 +108,7 @@ class Ledger:
         self.net_flows = -self._inputs[0]
 
     def under(self, scenarios: Scenarios) -> "Ledger":
-        """A ledger with the same variables in other scenarios, such as a set of stresses."""
+        """A ledger with the same variables in other ``scenarios``, such as a set of stresses."""
         if self.scenarios is None or not isinstance(scenarios, Scenarios):
             raise InputError("under takes Scenarios, and needs a ledger that has scenarios too.")
         other, flows = copy.copy(self), self._flows
@@ -222,7 +222,7 @@ class Ledger:
         return means @ cp.hstack([*self._inputs, np.ones(1)])
 
     def tidy(self, amounts: Array) -> Array:
-        """The amounts, with a solver's rounding around zero removed."""
+        """An array of money ``amounts``, with a solver's rounding around zero removed."""
         return np.where(np.abs(amounts) > self._dust, amounts, 0.0)
 
     def plan(self, alpha: float = 0.9, threshold: float = 0.0, *, loss: Loss | None = None) -> Plan:

@@ -62,6 +62,7 @@ class Risk:
         tolerance: float,
         loss: str | None = None,
     ) -> "Risk":
+        """Measure (K,) ``losses``, whose ``chances`` are (K,) probabilities, or None if equal."""
         poe = poe_value(losses, threshold + tolerance, chances)
         cvar, var = cvar_value(losses, alpha, chances), var_value(losses, alpha, chances)
         bpoe = max(bpoe_value(losses, threshold, chances), poe) if poe else 0.0
@@ -84,6 +85,10 @@ class Validation(Risk):
         threshold says nothing of cash, any shortfall counts.
     distribution : DataFrame
         Quantiles of the loss.
+    seed : int
+        The seed that drew the scenarios.
+    confidence : float
+        A probability, such as 0.95.
     """
 
     seed: int
@@ -102,6 +107,10 @@ class Plan:
 
     Attributes
     ----------
+    model : {"match", "immunize", "robust", "hedge", "custom"}
+        What made it.
+    case : Case
+        What it funds, and from what.
     cost : float
         Today's purchases and cash, and what is due today.
     cash : float

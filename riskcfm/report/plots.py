@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from riskcfm.analysis.backtest import Backtest
-from riskcfm.analysis.frontier import AXES, Frontier
+from riskcfm.analysis.frontier import AXES, Frontier, first_plan
 from riskcfm.ledger.plan import Plan
 from riskcfm.models.pension.policy import Policy
 from riskcfm.report import backtest, plan_plots
@@ -30,9 +30,13 @@ _LABELS = {
 
 
 def plot(result: Result) -> Figure:
-    """Draw a plan, a pension policy, a frontier or a backtest, in panels one above another.
+    """Draw a result as a Matplotlib figure of panels, one above another.
 
     Call ``savefig`` on the figure to keep it.
+
+    Parameters
+    ----------
+    result : Plan, Policy, Frontier or Backtest
     """
     panels = list(panels_of(result).values())
     with plot_style():
@@ -84,7 +88,7 @@ def _frontier(frontier: Frontier, axes: Axes) -> None:
         axes.plot(infeasible, low, "x", transform=axes.get_xaxis_transform(), label="Infeasible")
         axes.legend()
     labels = _LABELS
-    if (plan := frontier.first_plan) and plan.risk and plan.risk.loss is not None:
+    if (plan := first_plan(frontier)) and plan.risk and plan.risk.loss is not None:
         labels = labels | {"threshold": "Threshold on your loss", "cvar": "Least CVaR of your loss"}
     axes.set(title="Efficient frontier", xlabel=labels[varied], ylabel=labels[minimized])
     for axis, name in ((axes.xaxis, varied), (axes.yaxis, minimized)):

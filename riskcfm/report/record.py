@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from riskcfm.analysis.backtest import Backtest
-from riskcfm.analysis.frontier import Frontier
+from riskcfm.analysis.frontier import Frontier, first_plan
 from riskcfm.io.saved import plain
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan
@@ -73,7 +73,7 @@ def _of_frontier(frontier: Frontier) -> dict[str, Any]:
         row | {name: plan and getattr(plan, name) for name in of_each}
         for row, plan in zip(plain(frontier.table), frontier.plans, strict=True)
     ]
-    first = frontier.first_plan
+    first = first_plan(frontier)
     record: dict[str, Any] = {"model": "frontier", "kind": frontier.kind, "points": points}
     record |= {name: first and getattr(first, name) for name in ("present_value", "riskless_cost")}
     return record | {"options": frontier.options} | _of_case(frontier.case)

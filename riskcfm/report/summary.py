@@ -3,7 +3,7 @@
 import pandas as pd
 
 from riskcfm.analysis.backtest import Backtest
-from riskcfm.analysis.frontier import AXES, Frontier
+from riskcfm.analysis.frontier import AXES, Frontier, first_plan
 from riskcfm.errors import InputError
 from riskcfm.ledger.plan import Plan
 from riskcfm.models.pension.policy import Policy
@@ -78,7 +78,7 @@ def _of_frontier(frontier: Frontier) -> Summary:
     feasible = table["feasible"]
     points = table.drop(columns=["reason"] + ["feasible"] * bool(feasible.all()))
     infeasible = table.loc[~feasible, [varied, "reason"]]
-    plan, measure = frontier.first_plan, minimized.replace("cvar", "CVaR").replace("poe", "POE")
+    plan, measure = first_plan(frontier), minimized.replace("cvar", "CVaR").replace("poe", "POE")
     summary = Summary(
         f"Frontier: least {measure} by {varied}" + " in real terms" * frontier.case.real,
         {"Points": f"{len(table)}, of which {feasible.sum()} feasible"},
