@@ -46,7 +46,8 @@ class Progress:
         if task.endswith(", percent"):
             line = f"{task.removesuffix(', percent')}: {done}%"
         self._status.update(line)
-        if not self._console.is_terminal and time.monotonic() - self._last > _QUIET_SECONDS:
+        is_due = done < total and time.monotonic() - self._last > _QUIET_SECONDS
+        if is_due and not self._console.is_terminal:
             tell(line)
             self._last = time.monotonic()
 
@@ -74,6 +75,8 @@ def _facts(summary: "Summary") -> dict[str, str]:
     facts = {}
     for name, (figure, remark) in summary.headline.items():
         whole = summary.facts.get(name, figure)
+        if figure[-1].isdigit():  # with no unit such as bn, the full amount is as easy to read
+            figure = whole
         more = "; ".join(filter(None, [whole if whole != figure else "", remark]))
         facts[name] = f"{figure} ({more})" if more else figure
     return facts | {name: text for name, text in summary.facts.items() if name not in facts}
