@@ -5,10 +5,12 @@ from pathlib import Path
 
 import pytest
 
+from riskcfm.analysis import certification
+
 ROOT = Path(__file__).parents[1]
 NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?")
 # Optimal costs are the same on any solver's path. But several plans may tie for that cost, and a
-# certified plan's margin and lots depend on which was found.
+# certified plan's margin depends on which was found.
 COSTS = re.compile(r"Cost|Liabilities'|Riskless|Mean cost")
 
 
@@ -65,7 +67,10 @@ def test_the_tutorial(cli, tmp_path, monkeypatch, capsys):
         assert any(agree(line, each) for each in printed), line
 
 
-def test_the_first_command_ends_in_a_plan_to_trust(cli):
+def test_the_first_command_ends_in_a_plan_to_trust(cli, monkeypatch):
+    # A tenth of the scenarios, to be quick. The tutorial certifies at full size.
+    monkeypatch.setattr(certification, "_FIT_TAIL", certification._FIT_TAIL / 10)
+    monkeypatch.setattr(certification, "_TEST_TAIL", certification._TEST_TAIL / 10)
     _, command = blocks("README.md", "sh")[0].splitlines()
     run = cli(command.removeprefix("riskcfm"), "--json")
     assert run.err.splitlines()[-1].startswith("Certified")
