@@ -21,7 +21,6 @@ include_patterns = ["README.md", "docs/*.md", "docs/reference/*.rst", "figures/*
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 highlight_language = "none"
-smartquotes = False  # they would turn the two hyphens of a flag into a dash
 
 add_module_names = False
 autodoc_default_options = {"members": True}
