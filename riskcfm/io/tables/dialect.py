@@ -42,11 +42,11 @@ class Dialect:
         for name, column in (self.columns or {}).items():
             self._require_known(name, column)
 
-    def meanings(self, table: str) -> tuple[str, ...]:
+    def _meanings_for(self, table: str) -> tuple[str, ...]:
         """What ``columns`` may call the columns of this kind of table."""
         return self._MEANINGS.get(table, ())
 
-    def choices(self, table: str) -> list[Choice]:
+    def _choices_for(self, table: str) -> list[Choice]:
         """The entries of ``columns`` that bear on this kind of table."""
         found: dict[str, Choice] = {}
         for name, column in (self.columns or {}).items():
@@ -57,7 +57,7 @@ class Dialect:
         return list(found.values())
 
     def _has(self, table: str, meaning: str) -> bool:
-        return key(meaning) in map(key, self.meanings(table))
+        return key(meaning) in map(key, self._meanings_for(table))
 
     def _parted(self, name: str) -> tuple[str, str]:
         """``table.meaning`` as the two, or a bare meaning with no table."""
@@ -68,7 +68,9 @@ class Dialect:
         scope, meaning = self._parted(name)
         tables = [scope] if scope else list(self._MEANINGS)
         if not any(self._has(table, meaning) for table in tables):
-            known = "; ".join(f"{table}: {', '.join(self.meanings(table))}" for table in tables)
+            known = "; ".join(
+                f"{table}: {', '.join(self._meanings_for(table))}" for table in tables
+            )
             raise InputError(f"--column knows no meaning {name!r}. It knows, for {known}.")
         if not str(column).strip():
             raise InputError(f"--column {name}= needs a column's name or number.")

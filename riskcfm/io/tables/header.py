@@ -47,7 +47,7 @@ class Found(NamedTuple):
 
 
 def locate(path: PathLike, layout: Layout, format: Dialect) -> Found:
-    choices = format.choices(layout.name)
+    choices = format._choices_for(layout.name)
     found, seen = [], []
 
     def is_wanted(name: str) -> bool:
@@ -138,7 +138,7 @@ def _one_sheet(path: PathLike, found: list[Found], layout: Layout, format: Diale
 def _no_header(path: PathLike, layout: Layout, format: Dialect, seen: list[Sheet]) -> InputError:
     first = next((sheet.rows[0] for sheet in seen if sheet.rows), None)
     begins = f"It begins {quoted(', '.join(first.cells), 80)}" if first else "It has no values"
-    meanings = enumerate(format.meanings(layout.name)[:2], start=1)
+    meanings = enumerate(format._meanings_for(layout.name)[:2], start=1)
     example = " ".join(f"--column {layout.name}.{meaning}={n}" for n, meaning in meanings)
     return InputError(
         f"{path} has no header for {layout.kind}. {begins}. "

@@ -31,7 +31,7 @@ class Table(Generic[Format]):
             notify(f"{self.source}: {note}")
         self.keys = [key(name) for name in self.header.cells]
         self.meanings: dict[int, str] = {}
-        for choice in self.format.choices(self.name):
+        for choice in self.format._choices_for(self.name):
             self._map(choice)
         self.rows = self._data_rows(body)
         if not self.rows:
@@ -101,7 +101,7 @@ class Table(Generic[Format]):
 
     def _flag(self, patterns: tuple[str, ...]) -> str | None:
         """The start of the ``--column`` that would choose a column for these patterns."""
-        for meaning in self.format.meanings(self.name):
+        for meaning in self.format._meanings_for(self.name):
             if any(re.fullmatch(pattern, key(meaning)) for pattern in patterns):
                 return f"--column {self.name}.{meaning}="
         return None
