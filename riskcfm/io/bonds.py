@@ -23,7 +23,7 @@ from riskcfm.io.tables import numbers
 from riskcfm.io.tables.cells import is_value
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.market.bonds import Bond
-from riskcfm.market.calendars import CALENDARS
+from riskcfm.market.calendars import require_calendar
 from riskcfm.wording import some_of
 
 _FEDINVEST = ["CUSIP", "Type", "Rate", "Maturity", "Call date", "Buy", "Sell", "End of day"]
@@ -81,8 +81,7 @@ def read_bonds(
         the quotes lack.
     """
     today = None if date is None else checks.day("date", date)
-    if calendar not in CALENDARS:
-        raise InputError(f"The calendar {calendar!r} is none of {', '.join(CALENDARS)}.")
+    require_calendar(calendar)
     if not real and (linked_terms or cpi):
         raise InputError("linked_terms and cpi are for inflation-linked bonds. Add real=True.")
     indexing = Indexing(today, linked_terms, cpi, format) if real else None

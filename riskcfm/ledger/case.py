@@ -13,7 +13,7 @@ from riskcfm import checks, limits
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.grid import Grid
 from riskcfm.market.bonds import Bond, MenuBond, Payments, treasury_menu
-from riskcfm.market.calendars import CALENDARS
+from riskcfm.market.calendars import require_calendar
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve
 from riskcfm.market.liabilities import Liabilities
@@ -69,8 +69,7 @@ class Case:
             checked_model(self.model)
         if not isinstance(self.held, Liabilities | None):
             raise InputError("held must be a Liabilities(when, amounts) of what the bonds pay.")
-        if not isinstance(self.calendar, str) or self.calendar not in CALENDARS:
-            raise InputError(f"The calendar {self.calendar!r} is none of {', '.join(CALENDARS)}.")
+        require_calendar(self.calendar)
         if self.step_months is not None:
             checks.count("The step in months", self.step_months)
         today = None if self.date is None else checks.day("date", self.date)

@@ -29,6 +29,11 @@ def day_count_named(text: object) -> str | None:
     return next((name for name, ways in _SPELLINGS.items() if re.fullmatch(ways, bare)), None)
 
 
+def require_calendar(name: object) -> None:
+    if not isinstance(name, str) or name not in CALENDARS:
+        raise InputError(f"The calendar {name!r} is none of {', '.join(CALENDARS)}.")
+
+
 def checked_day_count(name: str, value: object) -> str:
     day_count = value if value in DAY_COUNTS else day_count_named(value)
     if day_count is None:
