@@ -110,9 +110,10 @@ def bpoe_value(
     *,
     lower: bool = False,
 ) -> float:
-    """Upper bPOE of a (K,) array of losses, or lower bPOE.
+    """Upper bPOE of (K,) ``losses`` at ``threshold``, or with ``lower``, lower bPOE.
 
     They differ only at the largest loss, where upper bPOE is its probability and lower bPOE is 0.
+    The (K,) ``probabilities`` are equal unless given.
     """
     values, chances = worst_first(losses, probabilities)
     over = values - checks.number("threshold", threshold)
@@ -127,6 +128,9 @@ def bpoe_value(
 
 
 def poe_value(losses: ArrayLike, threshold: float, probabilities: ArrayLike | None = None) -> float:
-    """P(loss > threshold) for a (K,) array of losses."""
+    """The probability that a loss is above ``threshold``, which is in the losses' unit.
+
+    ``losses`` is shaped (K,), as are ``probabilities``, which are equal unless given.
+    """
     values, chances = worst_first(losses, probabilities)
     return float(min(chances[values > checks.number("threshold", threshold)].sum(), 1))

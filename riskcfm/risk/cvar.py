@@ -53,13 +53,19 @@ def cvar(
 
 
 def cvar_value(losses: ArrayLike, alpha: float, probabilities: ArrayLike | None = None) -> float:
-    """The mean of the worst ``1 - alpha`` share of a (K,) array of losses."""
+    """The mean of the worst ``1 - alpha`` share of the losses, in their unit.
+
+    ``losses`` is shaped (K,), as are ``probabilities``, which are equal unless given.
+    """
     values, chances = worst_first(losses, probabilities)
     return tail_value(values, chances / (1 - checks.level("alpha", alpha)))
 
 
 def var_value(losses: ArrayLike, alpha: float, probabilities: ArrayLike | None = None) -> float:
-    """The smallest z for which P(loss <= z) >= alpha."""
+    """The smallest loss that is not exceeded with a probability of at least ``alpha``.
+
+    ``losses`` is shaped (K,), as are ``probabilities``, which are equal unless given.
+    """
     values, chances = worst_first(losses, probabilities)
     # The slack keeps ten scenarios of 0.1 from missing a level through rounding.
     tail = (1 - checks.level("alpha", alpha)) * (1 + 1e-9)

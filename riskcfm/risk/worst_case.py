@@ -63,7 +63,11 @@ def worst_case_balance(
 def worst_case_path(
     net_flows: cp.Expression | ArrayLike, r_min: ArrayLike, r_max: ArrayLike
 ) -> tuple[Array, Array]:
-    """The worst path's (T - 1,) rates, and the (T,) balances along it."""
+    """The (T - 1,) rates of the worst path in the band, and the (T,) balances along it.
+
+    ``net_flows``, ``r_min`` and ``r_max`` are as for ``worst_case_balance``. An expression must
+    have its value, as it does after a solve.
+    """
     flows = as_vector("net_flows", net_flows)
     low, high = checked_bounds(r_min, r_max, flows.size - 1)
     if flows.value is None:

@@ -78,8 +78,8 @@ class TermModel:
     def list_everything(self) -> None:
         outer = self.sets[0]
         possible = np.flatnonzero(self.weights)
-        outer.outcome = possible.repeat(outer.zero)
-        outer.option = np.tile(np.arange(outer.zero), possible.size)
+        outer.outcome = np.tile(possible, outer.zero)
+        outer.option = np.arange(outer.zero).repeat(possible.size)
         outer.row_is_basic = np.ones(outer.option.size, dtype=bool)
 
     def recentre(self, inputs: Array) -> None:

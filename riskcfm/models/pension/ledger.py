@@ -82,15 +82,23 @@ class PensionLedger:
             [owed[year][self._padded(node)] for node, year in enumerate(self.year)][1:]
         )
 
-    def above_caps(self, caps: Array) -> cp.Expression:
-        """A capped asset's value less its cap's share of all the positions, at its worst."""
+    def above_caps(self, caps: Array, *, is_long_only: bool) -> cp.Expression:
+        """A capped asset's value less its cap's share of all the positions, at its worst.
+
+        Without short positions, a cap can bind only on the paths where the asset is dearest
+        beside the others.
+        """
         pieces = []
         for asset in np.flatnonzero(caps < 1):
             share = np.eye(caps.size)[asset] - caps[asset]
-            years = range(self.paths.years)
-            above = [self._linear(year, 0, self._unit_value[:, year] * share) for year in years]
-            pieces += [above[year][self._padded(node)] for node, year in enumerate(self.year)]
-        return self._worst(pieces)
+            for year in range(self.paths.years):
+                values = self._unit_value[:, year]
+                above = self._linear(year, 0, values * share)
+                for among in (self.members[node] for node in np.flatnonzero(self.year == year)):
+                    relative = values[among] / values[among, asset, None]
+                    pieces.append(above[among[_undominated(relative)] if is_long_only else among])
+        longest = max(piece.shape[0] for piece in pieces)
+        return self._worst([each[np.resize(np.arange(each.shape[0]), longest)] for each in pieces])
 
     def _padded(self, node: int) -> Indices:
         """A node's paths, repeated or cut to a common length. Today's paths are all alike."""
@@ -116,3 +124,12 @@ class PensionLedger:
         starts = np.arange(len(values) + 1) * values.shape[1]
         shape = (len(values), self._decisions.size + 1)
         return sp.csr_array((values.ravel(), columns.ravel(), starts), shape=shape)
+
+
+def _undominated(points: Array) -> Indices:
+    """The rows that no other is at or below in every column. Of equal ones, the first."""
+    left, kept = np.argsort(points.sum(axis=1), kind="stable"), []
+    while left.size:
+        kept.append(left[0])
+        left = left[(points[left] < points[left[0]]).any(axis=1)]
+    return np.array(kept)

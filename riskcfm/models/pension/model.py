@@ -43,6 +43,8 @@ def pension(
         objective need not fall each time, so the best solve is returned.
     fresh : PensionPaths, optional
         Other paths on which to report the policy.
+    progress : function, optional
+        Told (task, done, total) as the work goes on.
     """
     rules = rules or PensionRules()
     if not isinstance(paths, PensionPaths) or not isinstance(rules, PensionRules):
@@ -116,7 +118,8 @@ def _limits(ledger: PensionLedger, rules: PensionRules) -> list[cp.Constraint]:
         ledger.positions <= np.tile(high, (nodes, 1)),
     ]
     if (caps < 1).any():
-        limits.append(largest(ledger.above_caps(caps)) <= 0)  # (A-9), (A-10)
+        above = ledger.above_caps(caps, is_long_only=bool((low >= 0).all()))
+        limits.append(largest(above) <= 0)  # (A-9), (A-10)
     if nodes == 1:
         return limits
     limits += [ledger.rates[1:] >= rules.min_rate, ledger.rates[1:] <= rules.max_rate]  # (A-18)

@@ -1,35 +1,48 @@
 """Products with the shared columns of a relaxation's rows, above all  A' diag(weights) A."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from functools import reduce
 from operator import iadd
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.checks import Array, Mask
+from riskcfm.checks import Array, Indices, Mask
 from riskcfm.solver.engines.relaxation import DenseRows
 
-_ROWS_AT_ONCE = 512
-_FLOATS_AT_ONCE = 1_000_000
+_ROWS_AT_ONCE = 1500
+_FLOATS_AT_ONCE = 3_000_000
 # Measured: a multiplication in a sparse product costs as much as this many in a dense one.
 _SPARSE_COST = 100
+
+
+class _Dense(NamedTuple):
+    rows: Indices
+    factors: Array
+    matrix: Array
+    link: sp.csr_array
+    link_back: sp.csr_array
+
+    def summed(self, weights: Array) -> Array:
+        """Weighted sums of the rows, one for each row of weights."""
+        return (self.link_back @ ((weights * self.factors) @ self.matrix).T).T
 
 
 class Rows:
     """A sparse matrix, with dense matrices added to some of its rows."""
 
     def __init__(self, sparse: sp.csr_array, dense: list[DenseRows], first_row: int) -> None:
-        self.sparse, self.dense = sparse, []
+        self.sparse, self._transposed = sparse, sparse.T
+        self.dense: list[_Dense] = []
         self.constants = np.zeros(sparse.shape[0])
         self.is_used = np.diff(sparse.indptr) > 0
         for part in dense:
-            rows, constants = part.rows - first_row, part.link[:, [-1]].toarray().ravel()
-            if constants.any():
+            rows, link = part.rows - first_row, part.link[:, :-1]
+            if (constants := part.link @ np.eye(1, link.shape[1] + 1, link.shape[1])[0]).any():
                 self.constants[rows] += part.factors * (part.matrix @ constants)
             self.is_used[rows] = True
-            self.dense.append(replace(part, rows=rows, link=part.link[:, : sparse.shape[1]]))
+            self.dense.append(_Dense(rows, part.factors, part.matrix, link, sp.csr_array(link.T)))
 
     def times(self, x: Array) -> Array:
         product = self.sparse @ x
@@ -38,62 +51,69 @@ class Rows:
         return product
 
     def transposed(self, y: Array) -> Array:
-        product = y @ self.sparse
-        for part in self.dense:
-            product += (part.factors * y[part.rows]) @ part.matrix @ part.link
-        return product
+        return sum((part.summed(y[part.rows]) for part in self.dense), self._transposed @ y)
 
-    def mixed(self, mix: sp.csr_array) -> Array:
-        """``mix`` times the rows, for a mix with few rows."""
-        product = (mix @ self.sparse).toarray()
-        for part in self.dense:
-            weights = mix[:, part.rows]
-            used = np.flatnonzero(np.diff(weights.indptr))
-            product[used] += (weights[used].toarray() * part.factors) @ part.matrix @ part.link
-        return product
+    def grouping(self, group: Indices, groups: int) -> Callable[[Array], Array]:
+        """A function of weights that gives each group's weighted sum of its rows."""
+        found, width = self.sparse.tocoo(), self.sparse.shape[1]
+        places = group[found.row] * width + found.col
+        members = [(np.unique(group[part.rows]), group[part.rows]) for part in self.dense]
+
+        def sums(weights: Array) -> Array:
+            flat = np.bincount(places, found.data * weights[found.row], groups * width)
+            by_group = flat.reshape(groups, width).astype(float)
+            for part, (present, own) in zip(self.dense, members, strict=True):
+                by_group[present] += part.summed((own == present[:, None]) * weights[part.rows])
+            return by_group
+
+        return sums
 
 
 class Gram:
     """A' diag(weights) A over chosen rows. Runs of rows that are dense enough go to BLAS."""
 
     def __init__(self, rows: Rows, chosen: Mask) -> None:
-        self._rows, self._blocks = rows, []
-        is_sparse = chosen.copy()
-        numbers = np.flatnonzero(chosen)
-        for start in range(0, numbers.size, _ROWS_AT_ONCE):
-            run = numbers[start : start + _ROWS_AT_ONCE]
+        self._dense, self._blocks, width = rows.dense, [], rows.sparse.shape[1]
+        lengths = np.diff(rows.sparse.indptr)
+        is_sparse, long = chosen.copy(), np.flatnonzero(chosen & (lengths > 8))
+        for start in range(0, long.size, _ROWS_AT_ONCE):
+            run = long[start : start + _ROWS_AT_ONCE]
             block = rows.sparse[run]
             columns = np.flatnonzero(np.bincount(block.indices))
-            if columns.size > 8 and _is_dense(block, columns.size):
-                self._blocks.append((run, columns, block[:, columns].toarray()))
+            if _is_dense(block, columns.size):
+                places = (columns[:, None] * width + columns).ravel()
+                self._blocks.append((run, places, block[:, columns].toarray()))
                 is_sparse[run] = False
-        self._sparse_rows = np.flatnonzero(is_sparse)
-        self._sparse = rows.sparse[self._sparse_rows]
-        self._sparse_columns = sp.csr_array(self._sparse.T)
-        self._beside_dense = [sp.csr_array(rows.sparse[part.rows].T) for part in rows.dense]
+        self._sparse = rows.sparse[is_sparse]
+        self._sparse_columns, self._entries = sp.csr_array(self._sparse.T), self._sparse.data
+        self._entry_rows = np.repeat(np.flatnonzero(is_sparse), lengths[is_sparse])
+        # The few columns, such as a cutoff, that a dense part's rows have beside it.
+        self._beside = []
+        for part in rows.dense:
+            block = rows.sparse[part.rows]
+            columns = np.unique(block.indices)
+            self._beside.append((columns, block[:, columns].T.toarray()))
 
     def __call__(self, weights: Array) -> Array:
-        weighted = self._sparse.copy()
-        weighted.data *= np.repeat(weights[self._sparse_rows], np.diff(weighted.indptr))
-        gram = (self._sparse_columns @ weighted).toarray()
-        for run, columns, block in self._blocks:
-            gram[np.ix_(columns, columns)] += _weighted_square(block, weights[run])
-        for part, beside in zip(self._rows.dense, self._beside_dense, strict=True):
+        self._sparse.data = self._entries * weights[self._entry_rows]
+        gram = (self._sparse_columns @ self._sparse).toarray()
+        for run, places, block in self._blocks:
+            gram.ravel()[places] += _weighted_square(block, weights[run]).ravel()
+        for part, (columns, beside) in zip(self._dense, self._beside, strict=True):
             own = weights[part.rows]
             square = _weighted_square(part.matrix, own * part.factors**2)
-            gram += part.link.T @ (part.link.T @ square).T
-            used = np.flatnonzero(np.diff(beside.indptr))
-            cross = (beside[used].toarray() * (own * part.factors)) @ part.matrix @ part.link
-            gram[used] += cross
-            gram[:, used] += cross.T
+            gram += part.link_back @ np.ascontiguousarray((part.link_back @ square).T)
+            cross = part.summed(beside * own)
+            gram[columns] += cross
+            gram[:, columns] += cross.T
         return gram
 
-    @staticmethod
-    def of(matrix: sp.csr_array) -> Array:
-        """A' A, for a matrix that is used once."""
-        if not _is_dense(matrix, matrix.shape[1]):
-            return (matrix.T @ matrix).toarray()
-        return reduce(iadd, (_square(matrix[run].toarray()) for run in _runs(matrix.shape)))
+
+def square_of(matrix: sp.csr_array) -> Array:
+    """A' A, for a matrix that is used once."""
+    if not _is_dense(matrix, matrix.shape[1]):
+        return (matrix.T @ matrix).toarray()
+    return reduce(iadd, (_square(matrix[run].toarray()) for run in _runs(matrix.shape)))
 
 
 def _is_dense(block: sp.csr_array, columns: int) -> bool:
@@ -111,5 +131,6 @@ def _square(matrix: Array) -> Array:
 
 
 def _runs(shape: tuple[int, ...]) -> Iterator[slice]:
-    size = max(min(_FLOATS_AT_ONCE // shape[1], 2 * shape[1] + 1000), 1)
-    return (slice(start, start + size) for start in range(0, shape[0], size))
+    """Runs of rows that are short enough to stay in the processor's cache, if they can be."""
+    size = max(min(_FLOATS_AT_ONCE // shape[1], 4 * shape[1] + 1100), 1)
+    return (slice(start, start + size) for start in range(0, max(shape[0], 1), size))

@@ -5,24 +5,33 @@ eliminated by a division. What is left is a small dense system in the shared col
 forms and LAPACK solves. A general sparse solver cannot use either fact.
 """
 
-import warnings
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
+from scipy.linalg.lapack import dgetrf, dgetrs
 
 from riskcfm.checks import Array
-from riskcfm.solver.engines.gram import Gram, Rows
+from riskcfm.solver.engines.gram import Gram, Rows, square_of
 from riskcfm.solver.engines.relaxation import TYPICAL, Relaxation
 
 _REGULARIZATION = 1e-14
 
 
+class Point(NamedTuple):
+    """A point, or a step from one. Values are divided by TYPICAL."""
+
+    x: Array
+    slacks: Array
+    duals: Array
+    equality_duals: Array
+
+
 class Newton:
     """Holds the problem as  equalities @ x + levels = 0  and  slacks = G @ x + offset >= 0.
 
-    G's rows are the relaxation's inequalities, then its bounds. Its columns are shared ones,
-    in ``rows``, and then corrections, in ``own``. Values are divided by TYPICAL.
+    G's rows are the relaxation's inequalities, then its lower and upper bounds. A row that is no
+    limit row has at most one correction, its *owner*, with a coefficient of 1.
     """
 
     def __init__(self, problem: Relaxation) -> None:
@@ -32,112 +41,124 @@ class Newton:
         has_lower, has_upper = np.isfinite(problem.lower), np.isfinite(problem.upper)
         bounds = [identity[has_lower], -identity[has_upper]]
         matrix = sp.vstack([problem.matrix[equalities:], *bounds], format="csr")
-        self._rows = Rows(matrix[:, :shared], problem.dense, equalities)
-        self._own = matrix[:, shared:]
+        self._rows = rows = Rows(matrix[:, :shared], problem.dense, equalities)
         limits = -problem.lower[has_lower], problem.upper[has_upper]
-        self.offset = np.concatenate([problem.offset[equalities:], *limits]) / TYPICAL
-        self.offset += self._rows.constants / TYPICAL
-        self.equalities = problem.matrix[:equalities, :shared].toarray()
+        self._offset = (np.r_[problem.offset[equalities:], *limits] + rows.constants) / TYPICAL
+        self._equalities = problem.matrix[:equalities, :shared].toarray()
         self._levels = problem.offset[:equalities] / TYPICAL
-        self.cost, self.is_linear = problem.cost, problem.quadratic is None
+        self._cost, self.is_linear = problem.cost, problem.quadratic is None
         self._quadratic = np.zeros((shared, shared))
         if problem.quadratic is not None:
             self._quadratic = TYPICAL * problem.quadratic[:shared, :shared].toarray()
 
-        self._limit_rows = problem.limit_rows - equalities
-        self._limits = self._own[self._limit_rows]
-        self._limits_shared = self._rows.sparse[self._limit_rows].toarray()
-        is_plain = np.ones(self.offset.size)
-        is_plain[self._limit_rows] = 0
-        self._is_plain = is_plain
-        # Which correction each of the other rows has, as a matrix of ones.
-        self._owners = sp.csr_array((sp.diags_array(is_plain) @ self._own).T)
-        self._owners.eliminate_zeros()
-        has_shared = self._rows.is_used & (is_plain > 0)
-        self._has_several = self._owners @ has_shared > 1
-        self._is_alone = has_shared & (self._owners.T @ ~self._has_several > 0)
-        self._gram = Gram(self._rows, has_shared)
+        self._limit_rows = limit_rows = problem.limit_rows - equalities
+        self._limits_shared = rows.sparse[limit_rows].toarray()
+        self._is_plain = np.ones(self._offset.size, dtype=bool)
+        self._is_plain[limit_rows] = False
+        own = matrix[:, shared:]
+        found, in_limits = own.tocoo(), own[limit_rows].tocoo()
+        # Rows without an owner point past the last correction.
+        self._owner = np.full(self._offset.size, problem.corrections)
+        self._owner[found.row], self._owner[limit_rows] = found.col, problem.corrections
+        self._measure, self._weight = np.zeros(own.shape[1], np.intp), np.zeros(own.shape[1])
+        self._measure[in_limits.col], self._weight[in_limits.col] = in_limits.row, -in_limits.data
 
-        # A scenario's rows have duals as small as its weight, and the central path allows for it.
-        weights = self._owners.T @ np.asarray(-self._limits.sum(axis=0))
-        self.usual_duals = np.where(weights > 0, weights, 1 / np.sqrt(shared))
-        self.usual_duals[self._limit_rows] = 1
-        self.shares = np.full(self.offset.size, 1 / self.offset.size)
+        has_shared = rows.is_used & self._is_plain
+        has_several = self._by_owner(has_shared) > 1
+        self._is_alone = has_shared & self._of_owner(~has_several).astype(bool)
+        self._several = np.flatnonzero(has_shared & self._of_owner(has_several).astype(bool))
+        self._gram = Gram(rows, has_shared)
+        self._by_measure = rows.grouping(self._of_owner(self._measure), limit_rows.size)
+
+    def start(self) -> Point:
+        """Slacks of a typical size. A measure's dual of 1 is shared among its scenarios' rows."""
+        weights, measure = self._of_owner(self._weight), self._of_owner(self._measure)
+        is_scenario = (weights > 0) & self._rows.is_used
+        shares = 1 / np.bincount(measure, is_scenario).clip(1)[measure]
+        products = np.where(weights > 0, shares, 1 / np.sqrt(self._shared))
+        products[self._limit_rows] = 1
+        slacks = np.maximum(np.abs(self._offset), 1.0)
+        is_own_bound = (weights > 0) & ~is_scenario
+        slacks[is_own_bound] = np.minimum(products / weights, 1)[is_own_bound]
+        x = np.r_[np.zeros(self._shared), self._by_owner(slacks * is_own_bound)]
+        return Point(x, slacks, products / slacks, np.zeros(self._levels.size))
 
     def objective_size(self, x: Array) -> float:
         shared = x[: self._shared]
-        size = np.abs(self.cost) @ np.abs(x) + shared @ self._quadratic @ shared
-        return max(size, 1e-3)
+        return max(float(np.abs(self._cost) @ np.abs(x) + shared @ self._quadratic @ shared), 1e-3)
 
-    def residuals(
-        self, x: Array, slacks: Array, duals: Array, equality_duals: Array
-    ) -> tuple[Array, Array, Array]:
+    def residuals(self, point: Point) -> tuple[Array, Array, Array]:
         """How far a point is from stationary, from its slacks, and from the equalities."""
-        shared = x[: self._shared]
-        stationary = self.cost - self._transposed(duals)
-        stationary[: self._shared] += self._quadratic @ shared - equality_duals @ self.equalities
-        rows = self._rows.times(shared) + self._own @ x[self._shared :] + self.offset - slacks
-        return stationary, rows, self.equalities @ shared + self._levels
+        x, duals = point.x[: self._shared], point.duals
+        own = self._by_owner(duals) - self._weight * duals[self._limit_rows][self._measure]
+        shared = self._rows.transposed(duals) + point.equality_duals @ self._equalities
+        stationary = self._cost - np.concatenate([shared - self._quadratic @ x, own])
+        rows = self._rows.times(x) + self._own_times(point.x[self._shared :])
+        return stationary, rows + self._offset - point.slacks, self._equalities @ x + self._levels
 
     def factor(self, ratios: Array) -> None:
         """Prepare for steps from a point whose duals over its slacks are these ratios."""
         self._ratios, self._plain = ratios, ratios * self._is_plain
-        plain, owners = self._plain, self._owners
-        self._pivots = pivots = owners @ plain
+        plain, shared, measures = self._plain, self._shared, self._limit_rows.size
+        self._pivots = pivots = self._by_owner(plain)
         # For a correction with one row, the elimination only changes that row's weight. Taken
         # this way, it loses no digits.
-        others = owners.T @ (owners @ (plain * ~self._is_alone) / pivots)
-        matrix = self._quadratic + self._gram(np.where(self._is_alone, plain * others, plain))
-        if self._has_several.any():
-            several = sp.diags_array(pivots[self._has_several] ** -0.5) @ owners[self._has_several]
-            matrix -= Gram.of(several.multiply(plain).tocsr() @ self._rows.sparse)
+        others = self._of_owner(self._by_owner(plain * ~self._is_alone) / pivots)
+        matrix = self._gram(np.where(self._is_alone, plain * others, plain))
+        matrix += self._quadratic
+        if (rows := self._several).size:
+            owners, number = np.unique(self._owner[rows], return_inverse=True)
+            entries = plain[rows] / np.sqrt(pivots[owners])[number], (number, rows)
+            matrix -= square_of(sp.csr_array(entries, (owners.size, plain.size)) @ self._rows.sparse)
 
-        per_pivot = self._limits.multiply(1 / pivots).tocsr()
-        border = self._limits_shared - self._rows.mixed(
-            (per_pivot @ owners).multiply(plain).tocsr()
-        )
-        border = np.vstack([border, self.equalities])
+        per_pivot = self._weight / pivots
+        limits = self._limits_shared + self._by_measure(self._of_owner(per_pivot) * plain)
+        border = np.vstack([limits, self._equalities])
         corner = np.zeros(len(border))
-        corner[: self._limit_rows.size] = 1 / ratios[self._limit_rows]
-        corner[: self._limit_rows.size] += per_pivot.multiply(self._limits).sum(axis=1)
+        corner[:measures] = 1 / ratios[self._limit_rows] + self._in_limits(per_pivot)
 
-        system = np.block([[matrix, border.T], [border, np.diag(-corner)]])
-        columns = np.maximum(np.diag(matrix), 1e-6) ** -0.5
-        rows = (np.square(border * columns).sum(axis=1) + corner + 1e-30) ** -0.5
-        self._scale = np.r_[columns, rows]
+        system = np.empty((shared + corner.size,) * 2)
+        system[:shared, :shared], system[shared:, shared:] = matrix, np.diag(-corner)
+        system[shared:, :shared], system[:shared, shared:] = border, border.T
+        columns = np.maximum(matrix.diagonal(), 1e-6) ** -0.5
+        sizes = np.square(border * columns).sum(axis=1) + corner + 1e-30
+        self._scale = np.concatenate([columns, sizes**-0.5])
         system *= self._scale
         system *= self._scale[:, None]
-        system[np.diag_indices_from(system)] += (
-            _REGULARIZATION * np.r_[0 * columns + 1, 0 * rows - 1]
-        )
-        with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
-            self._factors = lu_factor(system.T, overwrite_a=True, check_finite=False)
+        diagonal = np.arange(len(system))
+        system[diagonal, diagonal] += np.where(diagonal < shared, _REGULARIZATION, -_REGULARIZATION)
+        self._factors = dgetrf(system.T, overwrite_a=True)[:2]
 
-    def step(
-        self, residuals: tuple[Array, Array, Array], wanted: Array
-    ) -> tuple[Array, Array, Array, Array]:
-        """The steps in x, the slacks and the duals with  d(duals) + ratios * d(slacks) = wanted."""
+    def step(self, residuals: tuple[Array, Array, Array], wanted: Array) -> Point:
+        """The step that removes the residuals, with  d(duals) + ratios * d(slacks) = wanted."""
         stationary, rows, levels = residuals
-        shared, plain, owners, limit_rows = (
-            self._shared,
-            self._plain,
-            self._owners,
-            self._limit_rows,
-        )
-        pull = (wanted - self._ratios * rows) * self._is_plain
-        own = (owners @ pull - stationary[shared:]) / self._pivots
-        top = self._rows.transposed(pull - plain * (owners.T @ own)) - stationary[:shared]
-        limits = (wanted / self._ratios - rows)[limit_rows] - self._limits @ own
-        right = self._scale * np.concatenate([top, limits, -levels])
-        solution = self._scale * lu_solve(self._factors, right, check_finite=False)
-        x, limit_duals, equality_duals = np.split(solution, [shared, shared + limit_rows.size])
+        shared, plain, limit_rows = self._shared, self._plain, self._limit_rows
+        pull = wanted * self._is_plain - plain * rows
+        own = (self._by_owner(pull) - stationary[shared:]) / self._pivots
+        top = self._rows.transposed(pull - plain * self._of_owner(own)) - stationary[:shared]
+        limits = wanted[limit_rows] / self._ratios[limit_rows] - rows[limit_rows]
+        right = np.concatenate([top, limits + self._in_limits(own), -levels])
+        solution = self._scale * dgetrs(*self._factors, self._scale * right)[0]
+        x, limit_duals = solution[:shared], solution[shared : shared + limit_rows.size]
 
         moved = self._rows.times(x)
-        own -= (owners @ (plain * moved) + limit_duals @ self._limits) / self._pivots
-        slacks = moved + self._own @ own + rows
+        pushed = self._by_owner(plain * moved) - self._weight * limit_duals[self._measure]
+        own -= pushed / self._pivots
+        slacks = moved + self._own_times(own) + rows
         duals = wanted - self._ratios * slacks
         duals[limit_rows] = -limit_duals
-        return np.r_[x, own], slacks, duals, -equality_duals
+        return Point(np.concatenate([x, own]), slacks, duals, -solution[shared + limit_rows.size :])
 
-    def _transposed(self, duals: Array) -> Array:
-        return np.r_[self._rows.transposed(duals), duals @ self._own]
+    def _by_owner(self, by_row: Array) -> Array:
+        return np.bincount(self._owner, by_row, self._weight.size + 1)[:-1]
+
+    def _of_owner(self, by_correction: Array) -> Array:
+        return np.append(by_correction, 0)[self._owner]
+
+    def _in_limits(self, by_correction: Array) -> Array:
+        return np.bincount(self._measure, self._weight * by_correction, self._limit_rows.size)
+
+    def _own_times(self, corrections: Array) -> Array:
+        product = self._of_owner(corrections)
+        product[self._limit_rows] = -self._in_limits(corrections)
+        return product
