@@ -94,14 +94,14 @@ class Gram:
             columns = np.unique(block.indices)
             self._beside.append((columns, block[:, columns].T.toarray()))
 
-    def __call__(self, weights: Array) -> Array:
+    def __call__(self, weights: Array, precision: type) -> Array:
         self._sparse.data = self._entries * weights[self._entry_rows]
         gram = (self._sparse_columns @ self._sparse).toarray()
         for run, places, block in self._blocks:
-            gram.ravel()[places] += _weighted_square(block, weights[run]).ravel()
+            gram.ravel()[places] += _weighted_square(block, weights[run], precision).ravel()
         for part, (columns, beside) in zip(self._dense, self._beside, strict=True):
             own = weights[part.rows]
-            square = _weighted_square(part.matrix, own * part.factors**2)
+            square = _weighted_square(part.matrix, own * part.factors**2, precision)
             gram += part.link_back @ np.ascontiguousarray((part.link_back @ square).T)
             cross = part.summed(beside * own)
             gram[columns] += cross
@@ -121,9 +121,10 @@ def _is_dense(block: sp.csr_array, columns: int) -> bool:
     return _SPARSE_COST * (lengths @ lengths) > (block.shape[0] + _SPARSE_COST) * columns**2
 
 
-def _weighted_square(matrix: Array, weights: Array) -> Array:
+def _weighted_square(matrix: Array, weights: Array, precision: type) -> Array:
     roots = np.sqrt(weights)[:, None]
-    return reduce(iadd, (_square(matrix[run] * roots[run]) for run in _runs(matrix.shape)))
+    runs = (np.multiply(matrix[run], roots[run], dtype=precision) for run in _runs(matrix.shape))
+    return reduce(iadd, map(_square, runs))
 
 
 def _square(matrix: Array) -> Array:

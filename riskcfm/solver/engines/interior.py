@@ -20,14 +20,22 @@ _TOLERANCE = 1e-10
 _ACCEPTABLE = 2e-8
 _MOST_STEPS, _PATIENCE = 150, 25
 # Choosing the rows afresh costs as much as a few steps. It is done no more often than this, and
-# unless a row is broken, only if it leaves this share of the rows.
-_STEPS_A_SCREENING, _WORTH_SCREENING = 3, 0.6
-_MOST_CENTRING = 0.1
+# unless a row is broken, only if it leaves this share of the work.
+_STEPS_A_SCREENING, _WORTH_SCREENING = 3, 0.4
+# With many columns the system is dear to form, so it pays to solve it more than twice.
+_COLUMNS_A_CORRECTOR, _MOST_CORRECTORS = 120, 6
+_AIM = 0.1
+# While the gap is above this, steps need few digits, and single precision is twice as fast.
+_FAR = 1e-3
 
 
 def dense_interior(problem: Relaxation) -> Outcome:
     with np.errstate(all="ignore"):
-        found = _solve(problem)
+        screen = Screen(problem)
+        found = _solve(problem, screen, _WORTH_SCREENING)
+        # Rows that come and go can stall a method that would end well with all of them.
+        if found is None and not screen.keeps_all:
+            found = _solve(problem, Screen(problem), 0)
     if found is None:
         return Outcome(cp.SOLVER_ERROR)
     x, duals = found
@@ -37,47 +45,65 @@ def dense_interior(problem: Relaxation) -> Outcome:
     return Outcome(cp.OPTIMAL, x, duals)
 
 
-def _solve(problem: Relaxation) -> tuple[Array, Array] | None:
-    screen = Screen(problem)
-    point, best = screen.start(), None
+def _solve(problem: Relaxation, screen: Screen, worth: float) -> tuple[Array, Array] | None:
+    point, best = screen.newton.start(), None
     least_error, last_gain, last_screening = np.inf, 0, 0
     for count in range(_MOST_STEPS):
-        margins = screen.margins(point)
-        is_broken = (margins[~screen.is_kept] < 0).any()
-        if count - last_screening >= _STEPS_A_SCREENING or (is_broken and least_error < 1e-3):
-            worst, last_screening = screen.worst(point, margins), count
-            if worst.sum() < _WORTH_SCREENING * screen.is_kept.sum():
-                point, is_broken = screen.keep(worst, point, margins), False
+        is_due, is_broken = count - last_screening >= _STEPS_A_SCREENING and worth > 0, False
+        if is_due or (least_error < _FAR and not screen.keeps_all):
+            look = screen.look(point)
+            is_broken = screen.is_broken(look)
+        if is_due or is_broken:
+            choice, last_screening = screen.best(point, look), count
+            if screen.work(choice) < worth * screen.work(screen.kept):
+                point = screen.keep(choice, point, look)
             elif is_broken:
-                point, is_broken = screen.keep(worst | screen.is_kept, point, margins), False
+                point = screen.keep(choice | screen.kept, point, look)
+            if is_broken:
                 least_error, last_gain = np.inf, count
 
         residuals = screen.newton.residuals(point)
         gap = point.slacks @ point.duals / screen.newton.objective_size(point.x)
         error = max(gap, *(np.abs(each).max(initial=0) for each in residuals))
+        is_good = error < min(least_error, _ACCEPTABLE) and not screen.is_broken(screen.look(point))
+        if is_good:
+            best = TYPICAL * screen.x(point), screen.duals(point)
         if error < least_error:
             least_error, last_gain = error, count
-            if error < _ACCEPTABLE and not is_broken:
-                best = TYPICAL * screen.x(point), screen.duals(point)
         has_stalled = count - last_gain > (_PATIENCE if best is None else 2)
-        is_done = error < _TOLERANCE and not is_broken
+        is_done = error < _TOLERANCE and is_good
         if is_done or has_stalled or not np.isfinite(error) or time.monotonic() > problem.deadline:
             break
         problem.tell(error)
-        point = _next(screen.newton, point, residuals)
+        point = _next(screen.newton, point, residuals, np.float32 if gap > _FAR else np.float64)
     return best
 
 
-def _next(newton: Newton, point: Point, residuals: tuple[Array, Array, Array]) -> Point:
+def _next(newton: Newton, point: Point, residuals: tuple[Array, Array, Array], precision: type) -> Point:
     """A step toward the optimum shows how much centring the real step needs, and its curvature."""
-    newton.factor(point.duals / point.slacks)
+    newton.factor(point.duals / point.slacks, precision)
     guess = newton.step(residuals, -point.duals)
     primal, dual = _lengths(point, guess, newton.is_linear)
     reached = (point.slacks + primal * guess.slacks) @ (point.duals + dual * guess.duals)
     gap = point.slacks @ point.duals
-    centre = min((reached / gap) ** 3, _MOST_CENTRING) * gap / point.slacks.size
-    step = newton.step(residuals, (centre - guess.slacks * guess.duals) / point.slacks - point.duals)
-    primal, dual = (0.995 * each for each in _lengths(point, step, newton.is_linear))
+    centre = (reached / gap) ** 3 * gap / point.slacks.size
+    wanted = (centre - guess.slacks * guess.duals) / point.slacks - point.duals
+    step = newton.step(residuals, wanted)
+    primal, dual = _lengths(point, step, newton.is_linear)
+    # Gondzio's correctors aim a little further, and mend the products that would stop the step.
+    for _ in range(min(newton.width // _COLUMNS_A_CORRECTOR, _MOST_CORRECTORS)):
+        if min(primal, dual) > 0.9:
+            break
+        slacks = point.slacks + min(1.5 * primal + _AIM, 1) * step.slacks
+        products = slacks * (point.duals + min(1.5 * dual + _AIM, 1) * step.duals)
+        change = np.maximum(np.clip(products, centre / 10, 10 * centre) - products, -10 * centre)
+        wanted = wanted + change / point.slacks
+        further = newton.step(residuals, wanted)
+        lengths = _lengths(point, further, newton.is_linear)
+        if sum(lengths) < 1.02 * (primal + dual):
+            break
+        step, (primal, dual) = further, lengths
+    primal, dual = 0.995 * primal, 0.995 * dual
     return Point(
         point.x + primal * step.x,
         point.slacks + primal * step.slacks,

@@ -36,7 +36,7 @@ class Newton:
 
     def __init__(self, problem: Relaxation) -> None:
         width, equalities = problem.cost.size, problem.equalities
-        self._shared = shared = width - problem.corrections
+        self.width = self._shared = shared = width - problem.corrections
         identity = sp.eye_array(width, format="csr")
         has_lower, has_upper = np.isfinite(problem.lower), np.isfinite(problem.upper)
         bounds = [identity[has_lower], -identity[has_upper]]
@@ -49,7 +49,7 @@ class Newton:
         self._cost, self.is_linear = problem.cost, problem.quadratic is None
         self._quadratic = np.zeros((shared, shared))
         if problem.quadratic is not None:
-            self._quadratic = TYPICAL * problem.quadratic[:shared, :shared].toarray()
+            self._quadratic = TYPICAL * problem.quadratic.toarray()
 
         self._limit_rows = limit_rows = problem.limit_rows - equalities
         self._limits_shared = rows.sparse[limit_rows].toarray()
@@ -71,11 +71,11 @@ class Newton:
         self._by_measure = rows.grouping(self._of_owner(self._measure), limit_rows.size)
 
     def start(self) -> Point:
-        """Slacks of a typical size. A measure's dual of 1 is shared among its scenarios' rows."""
+        """Slacks of a typical size. A measure's rows share a dual somewhat above its own."""
         weights, measure = self._of_owner(self._weight), self._of_owner(self._measure)
         is_scenario = (weights > 0) & self._rows.is_used
         shares = 1 / np.bincount(measure, is_scenario).clip(1)[measure]
-        products = np.where(weights > 0, shares, 1 / np.sqrt(self._shared))
+        products = np.where(weights > 0, 3 * shares, 1 / np.sqrt(self._shared))
         products[self._limit_rows] = 1
         slacks = np.maximum(np.abs(self._offset), 1.0)
         is_own_bound = (weights > 0) & ~is_scenario
@@ -96,7 +96,7 @@ class Newton:
         rows = self._rows.times(x) + self._own_times(point.x[self._shared :])
         return stationary, rows + self._offset - point.slacks, self._equalities @ x + self._levels
 
-    def factor(self, ratios: Array) -> None:
+    def factor(self, ratios: Array, precision: type) -> None:
         """Prepare for steps from a point whose duals over its slacks are these ratios."""
         self._ratios, self._plain = ratios, ratios * self._is_plain
         plain, shared, measures = self._plain, self._shared, self._limit_rows.size
@@ -104,7 +104,7 @@ class Newton:
         # For a correction with one row, the elimination only changes that row's weight. Taken
         # this way, it loses no digits.
         others = self._of_owner(self._by_owner(plain * ~self._is_alone) / pivots)
-        matrix = self._gram(np.where(self._is_alone, plain * others, plain))
+        matrix = self._gram(np.where(self._is_alone, plain * others, plain), precision)
         matrix += self._quadratic
         if (rows := self._several).size:
             owners, number = np.unique(self._owner[rows], return_inverse=True)

@@ -1,9 +1,10 @@
-"""Most scenarios are far from the tail, so the interior-point method leaves their rows out.
+"""The interior-point method works on only the rows and columns that matter where it is.
 
-Which ones can change as it goes. It watches them all, and brings back any that it comes to break.
+Most scenarios are far from the tail, and most of a thousand assets are on their way to 0. The
+method watches those that it leaves out, and brings back any that turn out to be needed.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,72 +18,115 @@ from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Relaxation
 _A_TAIL_SCENARIO, _A_COLUMN, _MORE = 2.5, 3, 12
 # Nor may the rows that go take more than this share of their measure's dual with them.
 _DROPPED_DUALS = 0.5
+# The columns that go hold at most this share of the total, and at least this many stay.
+_DROPPED_VALUES, _FEWEST_COLUMNS = 0.05, 100
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Some of the rows, and some of the columns, that may be left out."""
+
+    rows: Mask
+    columns: Mask
+
+    def __or__(self, other: "Choice") -> "Choice":
+        return Choice(self.rows | other.rows, self.columns | other.columns)
+
+
+@dataclass(frozen=True)
+class Look:
+    """At a point: how far from 0 those rows' slacks and those columns' reduced costs are."""
+
+    margins: Array
+    """Without the correction, so negative in the tail."""
+    reduced_costs: Array
 
 
 class Screen:
-    """``newton`` has the rows that are kept. A *scenario row* is one that has a correction."""
+    """``newton`` has what is ``kept``."""
 
     def __init__(self, problem: Relaxation) -> None:
         self._problem, self._shared = problem, problem.cost.size - problem.corrections
         own = problem.matrix[:, self._shared :]
         limits, found = own[problem.limit_rows].tocoo(), own.tocoo()
         is_plain = ~np.isin(found.row, problem.limit_rows)
-        self._rows, self._owner = found.row[is_plain], found.col[is_plain]
+        rows, owner = found.row[is_plain], found.col[is_plain]
+        # Each of a scenario's several rows may guard other columns, so they all stay.
+        is_alone = np.bincount(owner)[owner] == 1
+        self._rows, self._owner, self._staying = rows[is_alone], owner[is_alone], owner[~is_alone]
         self._measure, self._weight = np.zeros(own.shape[1], np.intp), np.zeros(own.shape[1])
         self._measure[limits.col], self._weight[limits.col] = limits.row, -limits.data
         self._all = Rows(problem.matrix[:, : self._shared], problem.dense, 0)
         self._offset = (problem.offset + self._all.constants) / TYPICAL
-        # Each of a scenario's several rows may guard other columns, so they all stay.
-        self._has_siblings = np.bincount(self._owner)[self._owner] > 1
-        self.is_kept = np.ones(self._rows.size, dtype=bool)
 
-    def start(self) -> Point:
+        in_dense = [np.zeros(0, np.intp), *(part.link.indices for part in problem.dense)]
+        at_zero = np.flatnonzero(problem.lower[: self._shared] == 0)
+        self._optional = np.intersect1d(at_zero, np.concatenate(in_dense))
+        self.kept = Choice(np.ones(self._rows.size, bool), np.ones(self._optional.size, bool))
         self._build()
-        return self.newton.start()
 
-    def margins(self, point: Point) -> Array:
-        """Each scenario row's slack without its correction. It is negative in the tail."""
-        return (self._all.times(point.x[: self._shared]) + self._offset)[self._rows]
+    @property
+    def keeps_all(self) -> bool:
+        return bool(self.kept.rows.all() and self.kept.columns.all())
 
-    def worst(self, point: Point, margins: Array) -> Mask:
-        """The scenario rows that are worth keeping at this point."""
-        duals, measure = self.duals(point), self._measure[self._owner]
-        limit_duals = duals[self._problem.limit_rows]
-        in_tail = np.minimum(duals[self._rows] / (limit_duals[measure] * self._weight[self._owner]), 1)
-        sizes = np.bincount(measure)
-        wanted = _A_TAIL_SCENARIO * np.bincount(measure, np.maximum(in_tail, margins < 0))
-        wanted += _A_COLUMN * self._shared * sizes / measure.size + _MORE
-        order = np.lexsort((margins, measure))
-        is_worst = np.empty(order.size, dtype=bool)
-        rank = np.arange(order.size) - (np.cumsum(sizes) - sizes)[measure[order]]
-        totals = np.bincount(measure, duals[self._rows]) + 1e-300
-        before = np.cumsum((duals[self._rows] / totals[measure])[order])
-        before -= np.cumsum(np.bincount(measure, duals[self._rows]) > 0)[measure[order]] - 1
-        is_worst[order] = (rank < wanted[measure[order]]) | (before < 1 - _DROPPED_DUALS)
-        return is_worst | self._has_siblings
+    def work(self, choice: Choice) -> float:
+        """What a step costs with this choice, but for a factor."""
+        columns = self._shared - np.count_nonzero(~choice.columns)
+        return float(np.count_nonzero(choice.rows) * columns**2)
 
-    def keep(self, is_kept: Mask, point: Point, margins: Array) -> Point:
-        """The same point with other rows. Those that come in start on the central path."""
+    def look(self, point: Point) -> Look:
+        problem, x = self._problem, self.x(point)
+        reduced = np.zeros(self._shared)
+        if not self.kept.columns.all():
+            slope = problem.cost
+            if problem.quadratic is not None:
+                slope = slope + TYPICAL * (problem.quadratic @ x)
+            reduced = slope[: self._shared] - self._all.transposed(self.duals(point))
+        margins = self._all.times(x[: self._shared]) + self._offset
+        return Look(margins[self._rows], reduced[self._optional])
+
+    def is_broken(self, look: Look) -> bool:
+        """Whether anything that is left out is needed."""
+        left_out = look.margins[~self.kept.rows], look.reduced_costs[~self.kept.columns]
+        return any((each < 0).any() for each in left_out)
+
+    def best(self, point: Point, look: Look) -> Choice:
+        """What is worth keeping at this point."""
+        values = self.x(point)[self._optional]
+        order, columns = np.argsort(-values), np.zeros(values.size, dtype=bool)
+        count = np.searchsorted(np.cumsum(values[order]), (1 - _DROPPED_VALUES) * values.sum())
+        count = int(count) + _FEWEST_COLUMNS
+        columns[order[:count]] = True
+        # Those that are out come back with the next nearest, so that it happens seldom.
+        out = np.flatnonzero(~self.kept.columns)
+        columns[out] = False
+        needed = np.count_nonzero(look.reduced_costs[out] < 0)
+        columns[out[np.argsort(look.reduced_costs[out])[: 2 * needed + 10 * bool(needed)]]] = True
+        return Choice(self._worst_rows(point, look.margins, np.count_nonzero(~columns)), columns)
+
+    def keep(self, choice: Choice, point: Point, look: Look) -> Point:
+        """The same point with another choice. What comes in starts on the central path."""
         problem, shared, height = self._problem, self._shared, self._problem.offset.size
         centre = point.slacks @ point.duals / point.slacks.size
         most = self.duals(point)[problem.limit_rows][self._measure] * self._weight
-        least = np.full(most.size, np.inf)
-        np.minimum.at(least, self._owner, margins)
+        width, margins = centre / most[self._owner], look.margins
+        x = np.zeros(problem.cost.size)
         # This correction gives its two duals the right sum, and both products the usual size.
-        width = centre / most
-        corrections = width + width**2 / (np.hypot(width, least / 2) + np.abs(least) / 2)
-        x = np.r_[np.zeros(shared), corrections + np.maximum(-least, 0)]
+        inside = width + width**2 / (np.hypot(width, margins / 2) + np.abs(margins) / 2)
+        x[shared + self._owner] = inside + np.maximum(-margins, 0)
+        if not self.kept.columns.all():
+            x[self._optional] = centre / np.abs(look.reduced_costs[~self.kept.columns]).mean()
         x[self._columns] = point.x
 
-        slacks = np.ones(height + 2 * x.size)
-        slacks[self._rows] = np.maximum(margins + x[shared + self._owner], width[self._owner])
-        slacks[height + shared : height + x.size] = x[shared:]
+        slacks = np.concatenate([np.ones(height), x, problem.upper / TYPICAL - x])
+        slacks[self._rows] = margins + x[shared + self._owner]
         slacks[self._places] = point.slacks
         duals = centre / slacks
         duals[self._places] = point.duals
-        self.is_kept = is_kept
+        self.kept = choice
         self._build()
-        return Point(x[self._columns], slacks[self._places], duals[self._places], point.equality_duals)
+        places = self._places
+        return Point(x[self._columns], slacks[places], duals[places], point.equality_duals)
 
     def x(self, point: Point) -> Array:
         x = np.zeros(self._problem.cost.size)
@@ -94,34 +138,57 @@ class Screen:
         duals[self._places], duals[: point.equality_duals.size] = point.duals, point.equality_duals
         return duals[: self._problem.offset.size]
 
+    def _worst_rows(self, point: Point, margins: Array, columns_out: int) -> Mask:
+        duals, measure = self.duals(point), self._measure[self._owner]
+        own, limit_duals = duals[self._rows], duals[self._problem.limit_rows]
+        in_tail = np.minimum(own / (limit_duals[measure] * self._weight[self._owner]), 1)
+        sizes, totals = np.bincount(measure), np.bincount(measure, own)
+        wanted = _A_TAIL_SCENARIO * np.bincount(measure, np.maximum(in_tail, margins < 0))
+        wanted = wanted + _A_COLUMN * (self._shared - columns_out) * sizes / measure.size + _MORE
+
+        order = np.lexsort((margins, measure))
+        measure, is_worst = measure[order], np.empty(order.size, dtype=bool)
+        rank = np.arange(order.size) - (np.cumsum(sizes) - sizes)[measure]
+        share = np.cumsum(own[order] / totals[measure]) - (np.cumsum(totals > 0) - 1)[measure]
+        is_worst[order] = (rank < wanted[measure]) | (share < 1 - _DROPPED_DUALS)
+        return is_worst
+
     def _build(self) -> None:
-        problem, shared = self._problem, self._shared
+        problem = self._problem
         is_row = np.ones(problem.offset.size, dtype=bool)
-        is_row[self._rows] = self.is_kept
-        rows, number = np.flatnonzero(is_row), np.cumsum(is_row) - 1
-        self._columns = np.r_[np.arange(shared), shared + np.unique(self._owner[self.is_kept])]
-        lower, upper = problem.lower[self._columns], problem.upper[self._columns]
+        is_row[self._rows] = self.kept.rows
+        rows = np.flatnonzero(is_row)
+        shared = np.delete(np.arange(self._shared), self._optional[~self.kept.columns])
+        corrections = self._shared + np.union1d(self._owner[self.kept.rows], self._staying)
+        self._columns = columns = np.concatenate([shared, corrections])
+        lower, upper = problem.lower[columns], problem.upper[columns]
         # Where each of Newton's inequalities is among the rows, lower bounds and upper bounds.
         self._places = np.r_[
             rows[problem.equalities :],
-            is_row.size + self._columns[np.isfinite(lower)],
-            is_row.size + problem.cost.size + self._columns[np.isfinite(upper)],
+            is_row.size + columns[np.isfinite(lower)],
+            is_row.size + problem.cost.size + columns[np.isfinite(upper)],
         ]
         kept = replace(
             problem,
-            cost=problem.cost[self._columns],
-            matrix=problem.matrix[rows][:, self._columns],
+            cost=problem.cost[columns],
+            quadratic=None if problem.quadratic is None else problem.quadratic[shared][:, shared],
+            matrix=problem.matrix[rows][:, columns],
             offset=problem.offset[rows],
             lower=lower,
             upper=upper,
-            corrections=self._columns.size - shared,
-            limit_rows=number[problem.limit_rows],
-            dense=[_some_of(part, is_row, number) for part in problem.dense],
+            corrections=corrections.size,
+            limit_rows=np.searchsorted(rows, problem.limit_rows),
+            dense=[_part_of(each, is_row, shared) for each in problem.dense],
         )
         self.newton = Newton(kept)
 
 
-def _some_of(part: DenseRows, is_row: Mask, number: Indices) -> DenseRows:
-    kept = is_row[part.rows]
-    matrix = part.matrix if kept.all() else part.matrix[kept]
-    return DenseRows(number[part.rows[kept]], part.factors[kept], matrix, part.link)
+def _part_of(dense: DenseRows, is_row: Mask, columns: Indices) -> DenseRows:
+    link = dense.link[:, np.append(columns, dense.link.shape[1] - 1)]
+    rows, inputs = is_row[dense.rows], np.diff(link.indptr) > 0
+    if rows.all() and inputs.sum() > inputs.size / 2:
+        matrix = dense.matrix  # too much of it to be worth a copy
+    else:
+        matrix = dense.matrix[rows] if inputs.all() else dense.matrix[np.ix_(rows, inputs)]
+        link = link[inputs]
+    return DenseRows(np.cumsum(is_row)[dense.rows[rows]] - 1, dense.factors[rows], matrix, link)
