@@ -48,9 +48,9 @@ class Term:
     def has_long_rows(self) -> bool:
         return any(source.has_long_rows for source in self.sources)
 
-    def overshoots(self, inputs: Array) -> Array:
+    def overshoots(self, inputs: Array, stride: int = 1) -> Array:
         """Each loss less its cutoff, shaped (measures, scenarios)."""
-        chunks = in_chunks(self.excess.table)
+        chunks = in_chunks(self.excess.table, stride)
         return np.hstack([self.excess.choices(inputs, chunk).max(axis=1) for chunk in chunks])
 
     def above_cutoffs(self, overshoots: Array, weights: Array) -> Array:

@@ -33,10 +33,10 @@ class Shells:
 
     @classmethod
     def around(
-        cls, working_set: WorkingSet, inputs: Array, weights: Array, stride: int, listed: int
+        cls, working_set: WorkingSet, inputs: Array, weights: Array, stride: int, listed: int, zero_at: Array
     ) -> "Shells":
         """Recentre a working set, list each option's nearest changes, and sort the rest."""
-        outcome, rival, distance = working_set.recentre(inputs, stride)
+        outcome, rival, distance = working_set.recentre(inputs, stride, zero_at)
         order = np.flatnonzero(weights.ravel()[outcome])
         order = order[np.argsort(distance[order])]
         outcome, rival, zero = outcome[order], rival[order], working_set.zero
@@ -52,6 +52,8 @@ class Shells:
 
         assuming = np.bincount(option, ~is_idle)[option]
         kept = (rank >= listed) & (rank < _REACH * (assuming + listed))
+        # The farther half of the idle outcomes are left for the average scenario.
+        kept &= ~is_idle | (2 * np.cumsum(is_idle) <= is_idle.sum())
         layer = np.log2(rank[kept] / listed).astype(np.intp)
         shells, shell = np.unique(side[kept] * 256 + layer, return_inverse=True)
         return cls(outcome[kept], rival[kept], shell, shells.size)

@@ -7,6 +7,7 @@ import numpy as np
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.risk.algebra import Excess
 from riskcfm.risk.sums import Cells
+from riskcfm.risk.tail import tail_shares
 from riskcfm.solver.block import Block
 from riskcfm.solver.program import Term, in_chunks
 from riskcfm.solver.shells import Shells
@@ -17,6 +18,7 @@ _FIRST_ROWS_AN_OPTION = 0.4
 _NEW_ROWS_AN_OPTION = 0.4
 _NEAR_ROWS = 8
 _STRETCHES = 60
+_WIDER_TAIL = 1.2
 _NEW_ROWS = 25
 _SLACK_ROWS = 100
 _ROUGH_SLACK_ROWS = 25
@@ -86,10 +88,16 @@ class TermModel:
         """Model the term afresh around a point."""
         outer = self.sets[0]
         listed = int(np.ceil(self._budget(_NEAR_ROWS) / (outer.entries * outer.zero)))
-        self._shells = Shells.around(outer, inputs, self.weights, self._stride, listed)
+        # The point's cutoffs were those of a smaller sample, and may not have been exact for that.
+        cutoffs, sampled = np.zeros(outer.entries), self.weights[:, :: self._stride]
+        if self.term.cutoffs is not None:
+            largest = self.term.overshoots(inputs, self._stride) / outer.units[:, None]
+            for measure, (values, weights) in enumerate(zip(largest, sampled, strict=True)):
+                cutoffs[measure] = values[tail_shares(values, weights) > 0].min()
+        self._shells = Shells.around(outer, inputs, self.weights, self._stride, listed, cutoffs)
         self._other_basis = self._other_basis[0][:0], self._other_basis[1][: outer.entries]
         for inner in self.sets[1:]:
-            inner.recentre(inputs, 1)
+            inner.recentre(inputs, 1, np.zeros(inner.entries))
 
     def block(self, width: int) -> Block:
         outer = self.sets[0]
@@ -163,6 +171,10 @@ class TermModel:
         added = renew(outer, survey, violations > VIOLATED, self._slacks[0])
         importance = {each.excess: np.zeros(each.assumed.size) for each in self.sets[1:]}
         counted = self.weights * (violations > VIOLATED)[:, None] / outer.units[:, None]
+        if term.cutoffs is not None and importance:
+            # Inside a scenario beyond the true tail, it is not worth a row to be exact.
+            wider = zip(survey.largest, self.weights / _WIDER_TAIL, strict=True)
+            counted *= np.array([tail_shares(*each) > 0 for each in wider])
         self._pass_down(outer, inputs, counted.ravel() * outer.is_active, importance)
         for inner, own, slacks in zip(
             self.sets[1:], corrections[1:], self._slacks[1:], strict=True

@@ -127,9 +127,10 @@ class WorkingSet:
         self.row_is_basic = np.r_[self.row_is_basic, np.ones(keys.size, dtype=bool)]
         return keys.size
 
-    def recentre(self, inputs: Array, stride: int) -> tuple[Indices, Indices, Array]:
+    def recentre(self, inputs: Array, stride: int, zero_at: Array) -> tuple[Indices, Indices, Array]:
         """Assume what is true at a point, and drop every alternative.
 
+        Each entry's option 0 counts as ``zero_at``.
         Returns the outcomes, the option that is nearest to overtaking each, and how near.
         """
         numbers = np.arange(self.assumed.size).reshape(self.entries, self.scenarios)
@@ -138,7 +139,8 @@ class WorkingSet:
         spread = self._spread[:, None, :].astype(np.float32)
         for chunk in in_chunks(self.excess.table, stride):
             pieces, outcomes = self.choices(inputs, chunk), numbers[:, chunk]
-            values = np.full((*outcomes.shape, self.zero + 1), VIOLATED, dtype=np.float32)
+            values = np.zeros((*outcomes.shape, self.zero + 1), dtype=np.float32)
+            pieces -= zero_at[:, None, None] + 10 * VIOLATED
             values[:, :, :-1] = pieces.swapaxes(1, 2)
             best = values.argmax(axis=2)[:, :, None]
             self.assumed[outcomes] = best[:, :, 0]
