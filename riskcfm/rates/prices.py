@@ -193,5 +193,6 @@ def model_prices(
         return PriceArray(np.array([np.exp(-np.outer(z, b)) @ value for z, b, value in by_date]))
     powers = np.arange(40)
     powers = powers[: 1 + np.argmax(widest**powers / factorial(powers) < 1e-16)]
-    taylor = (-slopes[:, None, :]) ** powers[:, None] / factorial(powers)[:, None]
+    # The sign is kept apart, since powers of negative numbers take ten times as long.
+    taylor = slopes[:, None, :] ** powers[:, None] / ((-1) ** powers * factorial(powers))[:, None]
     return PriceSeries(np.ascontiguousarray((taylor @ values).swapaxes(0, 1)), rates, centre)

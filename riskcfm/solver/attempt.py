@@ -92,7 +92,8 @@ class Attempt:
 
     def _publish_limits(self, answer: Answer) -> None:
         """The duals of the constraints on every scenario, which became measures."""
-        for (measure, *_), cells in zip(self._built.measures, answer.cell_duals, strict=True):
+        limits = [each for group in self._built.measures for each in group if each.limit]
+        for measure, cells in zip(limits, answer.cell_duals, strict=True):
             if measure.limit is not None:
                 constraint, axis = measure.limit
                 duals = np.zeros(

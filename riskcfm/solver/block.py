@@ -19,7 +19,7 @@ class Block:
     """Rows that read  direct @ x + (sums of tables' cells) + own @ corrections >= 0.
 
     First comes each measure's *limit row*: its bound, less its cutoff and its weighted outcomes.
-    Then come each working set's alternatives, a row for each shell, and last the rows of the
+    Then come each working set's alternatives, two rows for each shell, and last the rows of the
     *average scenario*.
 
     The average scenario stands for some of those that the working set takes to be 0. By Jensen's
@@ -36,7 +36,7 @@ class Block:
         averaged: Indices,
         width: int,
     ) -> None:
-        self._units = term.units
+        self._units, self.needs_duals = term.units, term.needs_duals
         measures = term.bounds.size
         self.row_ends = np.cumsum([measures, *(each.outcome.size for each in sets)])
         self.column_ends = np.cumsum([0, *(each.corrected.size for each in sets)])

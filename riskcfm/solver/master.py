@@ -169,7 +169,8 @@ class Master:
             self._by_block(outcome.x, self._column_ends),
         )
         for block, own_duals, corrections in zip(self._blocks, *by_block, strict=True):
-            answer.cell_duals.append(block.cell_duals(own_duals))
+            if block.needs_duals:
+                answer.cell_duals.append(block.cell_duals(own_duals))
             gains = np.maximum(own_duals @ block.own, 0)
             answer.doubt += float(gains @ np.maximum(corrections, TYPICAL / 100))
         return answer

@@ -28,6 +28,8 @@ class Term:
     """The columns that stand for the measures."""
     cutoffs: Indices | None
     """The cutoffs' columns. An expected excess has none."""
+    needs_duals: bool = False
+    """Whether it stands for a constraint on every scenario, whose dual values are wanted."""
     units: dict[Excess, Array] = field(default_factory=dict)
     """After scaling, the unit of each entry of each of ``excesses``."""
 
@@ -128,7 +130,7 @@ class Answer:
     doubt: float = 0.0
     """By how much rounding in the duals may make that untrue."""
     cell_duals: list[Cells] = field(default_factory=list)
-    """For each term, the duals of its table's cells."""
+    """For each term that needs them, the duals of its table's cells."""
 
 
 def in_chunks(table: LossTable, stride: int = 1) -> list[slice]:

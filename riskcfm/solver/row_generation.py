@@ -73,7 +73,9 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
         prune = outcome.rough or (moved and outcome.basis is not None and prunings < _MOST_PRUNINGS)
         last, prunings = objective, prunings + prune
         violation, rows = master.refine(outcome, prune=prune)
-        columns = master.price(outcome, prune=prune and rows > 0)
+        # The duals of a relaxation that is still far off would bring in the wrong columns.
+        is_near = violation < _NEARLY or not rows
+        columns = master.price(outcome, prune=prune and rows > 0) if is_near else 0
         _log.debug("Violation %.3g. Added %d rows and %d columns.", violation, rows, columns)
         watch.after_round(violation / TYPICAL, master.stride)
         if outcome.basis is None and violation < _INTERIOR_ACCURACY:

@@ -3,7 +3,7 @@
 Near a good point, the working set lists the outcomes that are about to change option. Were the
 rest simply assumed, the relaxation could gain without end by moving far from that point. So they
 are sorted by their distance from a change, into *shells* that each hold twice as many as the
-last. A shell has one correction and one alternative, for the mean of its members. That is valid
+last. A shell has one correction, with alternatives for the mean of its members. That is valid
 by Jensen's inequality, and a few hundred rows then follow the measure closely at every distance.
 """
 
@@ -16,6 +16,7 @@ from riskcfm.solver.working_set import WorkingSet, ranks_in
 
 # Outcomes taken to be 0 join shells up to this multiple of those that assume their rival.
 _REACH = 4
+_MOST_FLOORS = 60
 
 
 @dataclass(frozen=True)
@@ -66,3 +67,21 @@ class Shells:
             np.r_[listed, listed], np.r_[self.rival[leaves], np.full(listed.size, zero)]
         )
         return Shells(self.outcome[~leaves], self.rival[~leaves], self.shell[~leaves], self.count)
+
+    def with_floors(self, working_set: WorkingSet) -> "Shells":
+        """With more shells, which keep the other assumed outcomes at 0 or more on average.
+
+        A column that has just come in could otherwise gain by driving them far below 0.
+        """
+        is_alone = working_set.assumed != working_set.zero
+        is_alone[self.outcome] = is_alone[working_set.outcome] = False
+        outcome, zero = np.flatnonzero(is_alone), working_set.zero
+        floors = min(zero, _MOST_FLOORS)
+        shell = outcome // working_set.scenarios * floors
+        shell += working_set.assumed[outcome] * floors // zero
+        return Shells(
+            np.r_[self.outcome, outcome],
+            np.r_[self.rival, np.full(outcome.size, zero)],
+            np.r_[self.shell, self.count + shell],
+            self.count + working_set.entries * floors,
+        )

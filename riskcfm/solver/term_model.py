@@ -17,7 +17,9 @@ from riskcfm.solver.working_set import VIOLATED, Survey, WorkingSet
 _FIRST_ROWS_AN_OPTION = 0.4
 _NEW_ROWS_AN_OPTION = 0.4
 _NEAR_ROWS = 8
+# With carry, neighbouring dates' rows are long and much alike. They count as this many stretches.
 _STRETCHES = 60
+# Inner maxima are refined in this many tails' worth of the worst scenarios.
 _WIDER_TAIL = 1.2
 _NEW_ROWS = 25
 _SLACK_ROWS = 100
@@ -102,6 +104,7 @@ class TermModel:
     def block(self, width: int) -> Block:
         outer = self.sets[0]
         self._shells = self._shells.release(outer)
+        shells = self._shells.with_floors(outer) if self.term.has_long_rows else self._shells
         is_idle = ~outer.is_active.reshape(self.weights.shape) & (self.weights > 0)
         is_idle.flat[self._shells.outcome] = False
         most = max(_AVERAGED_TAILS * max(self._tail, self._positive), _FEWEST_AVERAGED)
@@ -112,7 +115,7 @@ class TermModel:
             averaged = np.flatnonzero(in_all)
             averaged = averaged[:: max(int(averaged.size / most), 1)]
         self._averaged = averaged
-        self._block = Block(self.term, self.sets, self.weights, self._shells, averaged, width)
+        self._block = Block(self.term, self.sets, self.weights, shells, averaged, width)
         return self._block
 
     def basis(self) -> tuple[Mask, Mask]:
