@@ -17,7 +17,7 @@ from riskcfm.solver.term_model import Solution, TermModel, tail_size
 
 # A long tail is first solved on a sample with a tail of about this size, and the sample then
 # grows by this factor at a time.
-_FIRST_TAIL, _GROWTH = 400, 4
+_LONG_TAIL, _FIRST_TAIL, _GROWTH = 1500, 700, 4
 
 
 class Master:
@@ -30,7 +30,7 @@ class Master:
         self.columns = Columns()
         longest = max(map(tail_size, program.terms), default=0)
         self.stride = 1
-        while not every_row and longest > _FIRST_TAIL * self.stride:
+        while not every_row and longest > max(_LONG_TAIL, _FIRST_TAIL * self.stride):
             self.stride *= _GROWTH
 
     def start(self, program: Program, *, every_column: bool) -> None:

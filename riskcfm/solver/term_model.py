@@ -164,7 +164,7 @@ class TermModel:
             return violations.max(), 0
 
         def renew(working_set: WorkingSet, found: Survey, allowed: Mask, slacks: Array) -> int:
-            several, tail = np.sqrt(working_set.entries), max(self._tail, self._positive)
+            several, tail = np.sqrt(working_set.entries), self._tail
             if prune:
                 spare = _ROUGH_SLACK_ROWS if rough else _SLACK_ROWS
                 working_set.prune(slacks, int(several * min(self._budget(spare), 12 * tail + 50)))
@@ -224,7 +224,7 @@ class TermModel:
         outer.add(near, 0 * near)
 
     def _budget(self, multiple: float) -> int:
-        return int(np.ceil(multiple * np.sqrt(max(self._tail, self._positive))))
+        return int(np.ceil(multiple * np.sqrt(self._tail)))
 
     def _columns_by_set(self, values: Array) -> list[Array]:
         return np.split(values, self._block.column_ends)[1:-1]
