@@ -28,7 +28,7 @@ from riskcfm.rates.catalog import model_as_data, model_from_data
 FORMAT_VERSION = 2
 _HOLDINGS = ["id", "face", "price", "cost", "coupon", "maturity", "frequency"]
 _AMOUNTS = ("present_value", "held_value", "riskless_cost")
-_TABLES = ("stresses", "balances")
+_TABLES = ("stresses", "balances", "unprotected")
 _TEXT_COLUMNS = ("id", "measure", "shock", "set", "scenario")
 
 
@@ -112,7 +112,7 @@ def _from_version_1(saved: dict[str, Any]) -> dict[str, Any]:
 
 def _plan(saved: dict[str, Any]) -> Plan:
     found: dict[str, Any] = {name: saved[name] and float(saved[name]) for name in _AMOUNTS}
-    found |= {name: saved[name] and _table(saved[name]) for name in _TABLES}
+    found |= {name: _table(saved[name]) for name in _TABLES if saved.get(name)}
     plan = Plan(
         model=saved["model"],
         case=_case(saved["case"]),

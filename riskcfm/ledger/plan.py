@@ -20,7 +20,7 @@ from riskcfm.wording import money
 
 # A shortfall within this share of the largest liability of the threshold counts as meeting it.
 TIE = 1e-6
-_BENCHMARKS = ("present_value", "held_value", "riskless_cost", "stresses")
+_ALSO_IN_DETAILS = ("present_value", "held_value", "riskless_cost", "stresses", "unprotected")
 _REFUTED = "The limit does not hold on fresh scenarios: see riskcfm.certify."
 
 
@@ -145,6 +145,9 @@ class Plan:
     balances : DataFrame or None
         By date, percentiles of the cash balance over the scenarios solved: p5, p25, p50, p75 and
         p95. Without carry it is each date's own surplus.
+    unprotected : DataFrame or None
+        In real terms, the cash carried across each gap between maturities: first_year, last_year,
+        amount.
     """
 
     model: str
@@ -168,6 +171,7 @@ class Plan:
     riskless_cost: float | None = None
     stresses: pd.DataFrame | None = None
     balances: pd.DataFrame | None = None
+    unprotected: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         """The one place where the mappings are read: all other code uses the typed fields."""
@@ -177,7 +181,7 @@ class Plan:
         if not details.get("certified", True):
             own["certificate"] = None
         own["lots"] = read(Lots, self.lots, details, "gap" in details)
-        for name in _BENCHMARKS:
+        for name in _ALSO_IN_DETAILS:
             if name in details and (own[name] is None or not isinstance(details, View)):
                 own[name] = details[name]
         own["options"] = view(options, self._typed_options())
@@ -192,7 +196,7 @@ class Plan:
         return shown
 
     def _typed_details(self) -> dict[str, Any]:
-        shown = {name: getattr(self, name) for name in _BENCHMARKS}
+        shown = {name: getattr(self, name) for name in _ALSO_IN_DETAILS}
         if self.certificate is not None:
             shown |= {"certified": True, **asdict(self.certificate)}
         if self.lots is not None:

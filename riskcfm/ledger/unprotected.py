@@ -14,7 +14,7 @@ from riskcfm.wording import money, some_of
 
 
 def with_unprotected_cash(plan: Plan) -> Plan:
-    """Name a real plan's gaps in a notice, and in ``details["unprotected"]``."""
+    """Name a real plan's gaps in a notice, and in its ``unprotected``."""
     if not plan.case.real or (gaps := _gaps(plan)).empty:
         return plan
     prefix = "" if plan.case.date else "year "
@@ -27,7 +27,7 @@ def with_unprotected_cash(plan: Plan) -> Plan:
         f"{some_of(named, 8)}, in today's money. It must earn inflation as well as the real rate "
         "assumed for it."
     )
-    return replace(plan, details={**plan.details, "unprotected": gaps})
+    return replace(plan, unprotected=gaps)
 
 
 def _gaps(plan: Plan) -> pd.DataFrame:

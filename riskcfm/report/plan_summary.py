@@ -80,7 +80,7 @@ def _only_today(plan: Plan) -> dict[str, tuple[str, str]]:
 
 
 def _exposed(plan: Plan) -> dict[str, tuple[str, str]]:
-    if (gaps := plan.details.get("unprotected")) is None:
+    if (gaps := plan.unprotected) is None:
         return {}
     return {"Not protected from inflation": (rounded(gaps["amount"].sum()), "held as cash")}
 
