@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from riskcfm.errors import InputError
+from riskcfm.progress import require_progress
 
 T = TypeVar("T")
 
@@ -28,10 +29,7 @@ def in_order(tasks: Sequence[Callable[[], T]], executor: Executor | None) -> Ite
 
 def require_helpers(executor: Any, progress: Any) -> None:
     """Refuse a wrong executor or progress before the work, rather than in the middle of it."""
-    if not callable(progress):
-        raise InputError(
-            f"progress must be a function of (task, done, total), not {type(progress).__name__}."
-        )
+    require_progress(progress)
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise InputError(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "

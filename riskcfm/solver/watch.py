@@ -3,7 +3,7 @@
 import math
 import time
 
-from riskcfm.progress import Progress
+from riskcfm.progress import Progress, require_progress
 
 _QUIET_SECONDS = 2
 # A solve is over when its error is down to this many digits.
@@ -14,6 +14,7 @@ class Watch:
     """Progress is told in percent: the share of those digits that are right so far."""
 
     def __init__(self, seconds: float, progress: Progress) -> None:
+        require_progress(progress)
         self._started, self._progress = time.monotonic(), progress
         self.deadline = self._started + seconds
         self._round, self._percent, self._has_told = 1, 0, False

@@ -211,3 +211,9 @@ def test_a_policy_shows_as_tables_in_a_notebook():
     assert f"{policy.contribution_rate:.2%} of wages" in shown
     assert "On 80 paths (fresh)" in shown
     assert shown.count("<table") == 3
+
+
+@pytest.mark.parametrize("wrong", [{"fresh": "paths.csv"}, {"progress": None}])
+def test_an_argument_of_the_wrong_type_is_named(wrong):
+    with pytest.raises(rc.InputError, match=next(iter(wrong))):
+        rc.pension(rc.synthetic_economy(20, 1), **wrong)

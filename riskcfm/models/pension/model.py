@@ -13,7 +13,7 @@ from riskcfm.models.pension.economy import PensionPaths, require_room_to_solve
 from riskcfm.models.pension.ledger import PensionLedger
 from riskcfm.models.pension.policy import Policy, assign_bundles, bundle_tops, start_of
 from riskcfm.models.pension.rules import PensionRules
-from riskcfm.progress import Progress, silent
+from riskcfm.progress import Progress, require_progress, silent
 from riskcfm.risk.cvar import cvar
 from riskcfm.risk.tail import expected_excess, largest
 from riskcfm.solver.solve import solve
@@ -49,6 +49,9 @@ def pension(
     rules = rules or PensionRules()
     if not isinstance(paths, PensionPaths) or not isinstance(rules, PensionRules):
         raise InputError("pension takes PensionPaths, and optionally PensionRules.")
+    if not isinstance(fresh, PensionPaths | None):
+        raise InputError(f"fresh must be PensionPaths, not {type(fresh).__name__}.")
+    require_progress(progress)
     if checks.count("bundles", bundles) > len(paths):
         raise InputError(f"{len(paths)} paths cannot fill {bundles} bundles. Ask for fewer.")
     solves = 1 + (bundles > 1) * (1 + checks.count("regroup", regroup, 0))
@@ -59,7 +62,7 @@ def pension(
     ratios = np.ones(paths.liabilities.shape)
     for _ in range(solves):
         tops = bundle_tops(ratios, bundles)
-        policy = _solved(paths, rules, assign_bundles(ratios, tops), tops)
+        policy = _solved(paths, rules, assign_bundles(ratios, tops), tops, progress)
         policy = replace(policy, reference=policies[-1] if policies else None)
         projection = policy.apply(paths)
         policies.append(replace(policy, solved=projection.performance))
@@ -79,7 +82,11 @@ def pension(
 
 
 def _solved(
-    paths: PensionPaths, rules: PensionRules, bundles: Indices, tops: list[Array]
+    paths: PensionPaths,
+    rules: PensionRules,
+    bundles: Indices,
+    tops: list[Array],
+    progress: Progress,
 ) -> Policy:
     ledger = PensionLedger(paths, bundles, rules.fixed_value)
     discounts = (1 + rules.discount_rate) ** -np.arange(paths.years + 1.0)
@@ -95,7 +102,10 @@ def _solved(
     )
     limits = _limits(ledger, rules)
     try:
-        solve(cp.Problem(cp.Minimize(objective), [risks <= rules.threshold, *limits]))
+        solve(
+            cp.Problem(cp.Minimize(objective), [risks <= rules.threshold, *limits]),
+            progress=progress,
+        )
     except InfeasibleError:
         raise _unfundable(ledger, risks - rules.threshold, limits) from None
 
