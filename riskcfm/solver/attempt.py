@@ -20,7 +20,7 @@ from riskcfm.solver.methods import methods_for
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.row_generation import Method, generate_rows
 from riskcfm.solver.scaling import Units, choose_units
-from riskcfm.solver.verification import Findings, stopped_by, verify
+from riskcfm.solver.verification import Findings, is_a_ray, stopped_by, verify
 from riskcfm.solver.watch import Watch
 
 # The rows found for a problem, kept for its next solve, by the shapes of its terms.
@@ -104,12 +104,16 @@ class Attempt:
                 set_dual(constraint, (duals.T if axis else duals).reshape(constraint.shape))
 
     def _run_by(self, method: Method, variant: Variant) -> Answer | None:
-        retries = 0
+        retries, is_feasible = 0, False
         while True:
             program, units = variant(self._balanced, self.units), self.units
-            if (answer := self._generate(program, method)) is None or not answer.x.size:
-                return answer
+            if (answer := self._generate(program, method)) is None:
+                return None
+            if answer.status == cp.INFEASIBLE:
+                return None if is_feasible else answer
             if answer.status == cp.UNBOUNDED:
+                if not is_a_ray(program, units, answer.x):
+                    return None
                 if not (limits := stopped_by(program, units, answer.x)).any():
                     return self._if_feasible(answer, variant)
                 self.units, retries = units.reaching(limits, program), 0
@@ -124,6 +128,9 @@ class Attempt:
                 findings.rows.max(initial=0),
                 findings.measures,
                 findings.gap,
+            )
+            is_feasible |= (
+                findings.is_feasible and answer.status == cp.OPTIMAL and program.ceiling == np.inf
             )
             if (limits := units.set_aside & (findings.rows > 1)).any():
                 self.units, retries = units.reaching(limits, program), 0

@@ -37,7 +37,7 @@ class Block:
         width: int,
     ) -> None:
         self._units, self.needs_duals = term.units, term.needs_duals
-        measures = term.bounds.size
+        measures, self.options = term.bounds.size, term.excess.options
         self.row_ends = np.cumsum([measures, *(each.outcome.size for each in sets)])
         self.column_ends = np.cumsum([0, *(each.corrected.size for each in sets)])
         self.height, self._columns = int(self.row_ends[-1]), int(self.column_ends[-1])

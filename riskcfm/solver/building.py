@@ -130,7 +130,13 @@ def _program(
             less = -selection(1 + order.size + numbers, link.shape[0])
             loss += Loss(Combination({}, less))
         terms.append(
-            Term(Excess(loss.table, loss.options), _weights(group, loss), own_bounds, columns, group[0].limit is not None)
+            Term(
+                Excess(loss.table, loss.options),
+                _weights(group, loss),
+                own_bounds,
+                columns,
+                group[0].limit is not None,
+            )
         )
 
     quadratic = compiled.quadratic

@@ -10,7 +10,7 @@ from riskcfm.checks import Array, Indices
 # An entry this far below the largest in both its row and its column is what rounding left of 0.
 _RESIDUE = 1e-13
 # One that the fit leaves this far below 1, in logarithm, is fitted no further.
-_NEGLIGIBLE = 9.0
+_NEGLIGIBLE = 7.0
 
 
 def fit_units(matrix: sp.coo_array) -> tuple[Array, Array, Indices, Indices]:
@@ -27,13 +27,15 @@ def fit_units(matrix: sp.coo_array) -> tuple[Array, Array, Indices, Indices]:
     logs, rows, columns = np.log(sizes[real]), width + matrix.row[real], matrix.col[real]
 
     fit, weights = np.zeros(width + height), np.ones(logs.size)
-    for _ in range(3):
+    for _ in range(4):
         links = sp.csr_array((weights, (columns, rows)), shape=(fit.size,) * 2)
         fit = _least_squares(links, columns, rows, weights * logs, fit)
-        is_small = logs + fit[columns] - fit[rows] < -_NEGLIGIBLE
-        if not (is_small & (weights == 1)).any():
+        is_small = (logs + fit[columns] - fit[rows] < -_NEGLIGIBLE) & (weights == 1)
+        if not is_small.any():
             break
-        weights[is_small] = 1e-4
+        # One such entry drags others down with it. It is the one that looks smallest as written.
+        looks = logs - (np.log(in_row[rows - width]) + np.log(in_column[columns])) / 2
+        weights[is_small & (looks < looks[is_small].min() + _NEGLIGIBLE)] = 1e-4
     parts = connected_components(links, directed=False)[1]
     return np.exp(fit[:width]), np.exp(fit[width:]), parts[:width], parts[width:]
 

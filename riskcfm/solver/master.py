@@ -181,7 +181,12 @@ class Master:
         dense: list[DenseRows] = []
         rows = sp.csr_array((block.height, wanted.size))
         for source, sums in block.sums:
-            if self._every_row and not dense and _is_a_row_each(source, sums):
+            if (
+                self._every_row
+                and block.options == 1
+                and not dense
+                and _is_a_row_each(source, sums)
+            ):
                 assert isinstance(source, DenseTable)
                 assert isinstance(sums, Cells)
                 dense.append(DenseRows(sums.row, sums.weight, source.matrix, link[source.inputs]))
@@ -211,7 +216,8 @@ class Master:
         """The program's columns, from the relaxation's."""
         assert outcome.x is not None
         x = self._spread @ np.r_[outcome.x[: self._live.size], not is_ray]
-        return x if is_ray else np.clip(x, self._bounds.lower, self._bounds.upper)
+        bounds = np.array([self._bounds.lower, self._bounds.upper])
+        return np.clip(x, *(np.where(np.isfinite(bounds), 0, bounds) if is_ray else bounds))
 
     @staticmethod
     def _by_block(values: Array, ends: Array) -> list[Array]:

@@ -56,6 +56,9 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
                 return Answer(cp.INFEASIBLE, stats) if is_sure else None
             continue
         if outcome.x is None:
+            # Too few columns can leave a relaxation on the edge of infeasible.
+            if master.columns.bring_more():
+                continue
             return None
         if outcome.status == cp.OPTIMAL_INACCURATE:
             return master.answer(outcome, stats)

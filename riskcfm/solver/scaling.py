@@ -36,6 +36,8 @@ class Units:
     set_aside: Mask
     typical: sp.csr_array
     """For each measure, its loss's usual coefficients."""
+    expected: Array
+    """How large the program's constants suggest that each column is. No answer changes this."""
     objective: float = 1.0
 
     def resized(self, factors: Array, program: Program) -> "Units":
@@ -132,18 +134,24 @@ def choose_units(program: Program, groups: Indices | None = None) -> Units:
     columns[program.integer], columns[last] = 1, 1 / TYPICAL
     count = matrix.shape[0] + matrix.shape[1]
     nothing = np.zeros(count, dtype=bool)
-    units = Units(columns, rows, column_parts, row_parts, nothing, nothing, nothing[:0], typical)
+    units = Units(
+        columns, rows, column_parts, row_parts, nothing, nothing, nothing[:0], typical, columns
+    )
 
     # Constants, and the coefficients of whole numbers, say how large a part is.
     row, value = matrix.row[~is_amount], matrix.data[~is_amount]
     is_limit = np.pad(program.is_inequality, (0, typical.shape[0]))[row]
     is_limit &= (value > 0) | (matrix.col[~is_amount] < last)
+    # A loss's constant may be a threshold that is never reached.
+    is_limit |= (row >= program.rows.shape[0]) & (matrix.col[~is_amount] == last)
     value = np.abs(value) / rows[row] / TYPICAL
     needed = _by_part(np.maximum, 0, row_parts[row[~is_limit]], value[~is_limit], units)
     allowed = _by_part(np.minimum, np.inf, row_parts[row[is_limit]], value[is_limit], units)
     size = np.where(needed > 0, needed, np.minimum(allowed, _worth(program, units, needed)))
     units = replace(units, is_known=np.isfinite(size), is_forced=needed > 0)
     units = units.resized(np.where(units.is_known, size, 1), program)
+
+    units = replace(units, expected=np.where(program.integer, 1, TYPICAL * units.columns))
 
     rows, counted = units.rows, np.flatnonzero(_counts_only(program))
     rows[counted] = abs(program.rows[counted][:, :-1]).max(axis=1).toarray().ravel()

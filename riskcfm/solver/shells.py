@@ -34,7 +34,13 @@ class Shells:
 
     @classmethod
     def around(
-        cls, working_set: WorkingSet, inputs: Array, weights: Array, stride: int, listed: int, zero_at: Array
+        cls,
+        working_set: WorkingSet,
+        inputs: Array,
+        weights: Array,
+        stride: int,
+        listed: int,
+        zero_at: Array,
     ) -> "Shells":
         """Recentre a working set, list each option's nearest changes, and sort the rest."""
         outcome, rival, distance = working_set.recentre(inputs, stride, zero_at)

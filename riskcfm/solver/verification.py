@@ -33,14 +33,19 @@ class Findings:
     objective_size: float
 
     @property
+    def is_feasible(self) -> bool:
+        return bool(max(self.rows.max(initial=0), self.measures) <= 1)
+
+    @property
     def is_sound(self) -> bool:
-        return bool(max(self.rows.max(initial=0), self.measures, self.gap) <= 1)
+        return self.is_feasible and self.gap <= 1
 
 
 def verify(program: Program, units: Units, answer: Answer) -> Findings:
-    x, extents = answer.x, units.extents(answer.x)[units.column_parts]
-    expected = np.where(program.integer, 1, TYPICAL * units.columns)
-    around = expected * np.minimum(extents, x[-1]) * ~program.integer
+    x, expected = answer.x, units.expected
+    # One idle variable can make an answer look large, so the answer can only lower an allowance.
+    reached = TYPICAL * units.columns * units.extents(x)[units.column_parts]
+    around = np.minimum(reached, expected * x[-1]) * ~program.integer
     around[-1] = 0
     # Where the answer is all 0, only the units say how far a better one might lie.
     gap, size = _gap(program, units, answer, np.where(around > 0, around, expected))
@@ -49,6 +54,17 @@ def verify(program: Program, units: Units, answer: Answer) -> Findings:
         _measure_errors(program, units, x, around),
     )
     return Findings(rows, measures, gap, size)
+
+
+def is_a_ray(program: Program, units: Units, ray: Array) -> bool:
+    """Whether the objective falls along a direction that the engine's linear rows allow."""
+    noise = _ROUNDING * np.abs(ray / units.columns).max() * units.columns
+    values = program.rows @ ray
+    errors = np.where(program.is_inequality, -values, np.abs(values))
+    errors[program.cone_rows] = errors[units.set_aside] = 0
+    allowed = abs(program.rows)[:, :-1] @ (GAP * np.abs(ray) + 10 * noise)[:-1]
+    fall = -program.cost @ ray
+    return bool(fall > ACCURACY * np.abs(program.cost) @ np.abs(ray) and (errors <= allowed).all())
 
 
 def stopped_by(program: Program, units: Units, ray: Array) -> Mask:

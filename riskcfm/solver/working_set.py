@@ -127,7 +127,9 @@ class WorkingSet:
         self.row_is_basic = np.r_[self.row_is_basic, np.ones(keys.size, dtype=bool)]
         return keys.size
 
-    def recentre(self, inputs: Array, stride: int, zero_at: Array) -> tuple[Indices, Indices, Array]:
+    def recentre(
+        self, inputs: Array, stride: int, zero_at: Array
+    ) -> tuple[Indices, Indices, Array]:
         """Assume what is true at a point, and drop every alternative.
 
         Each entry's option 0 counts as ``zero_at``.

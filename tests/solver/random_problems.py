@@ -107,6 +107,7 @@ class Written:
                 self.amounts >= -big,
                 rc.cvar(self.money * loss, 0.9) <= big,
             ]
+            self.cost += rc.expected_excess(self.money * loss, big) / self.money
 
     def cvar_limit(self):
         self.at_most(self.cvar(self.losses(), self.rng.uniform(0.3, 0.97)), self.level)

@@ -55,12 +55,11 @@ def test_the_example_against_the_hand_written_lp(example):
     assert plan.risk.bpoe == pytest.approx(baselines.least_bpoe(data, cost - 1), abs=1e-7)
 
 
-def test_enough_scenarios_for_rows_to_be_folded_and_dropped():
-    _, weights, loss = portfolio(scenarios=4000, assets=5)
+def test_enough_scenarios_for_a_sample_to_be_solved_first():
+    _, weights, loss = portfolio(scenarios=5000, assets=4)
     problem = cp.Problem(cp.Minimize(rc.cvar(loss, 0.5)), [cp.sum(weights) == 1])
     rc.solve(problem)
-    assert problem.solver_stats.extra_stats["rounds"] > 3
-    assert problem.solver_stats.extra_stats["rows"] < 2000
+    assert problem.solver_stats.extra_stats["solver"] == "highs_simplex"
     agrees(problem, cp.CLARABEL)
 
 

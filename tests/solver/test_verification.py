@@ -1,5 +1,6 @@
 """No wrong answer is called optimal."""
 
+import contextlib
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -255,3 +256,22 @@ def test_a_long_solve_tells_its_round_and_how_far_it_has_come(small_case, monkey
     assert list(done) == sorted(done)
     assert done[0] < 50
     assert done[-1] == totals[-1]
+
+
+@pytest.mark.parametrize("big", [1e9, 1e15, 1e30])
+def test_a_threshold_that_means_none_changes_nothing(big):
+    x = cp.Variable(5)
+    gains = RETURNS.mean(axis=0) - 0.03
+    objective = cp.Maximize(gains @ x - rc.expected_excess(-RETURNS @ x, big))
+    assert rc.solve(cp.Problem(objective, [x >= 0, x <= 1])) == pytest.approx(gains.clip(0).sum())
+
+
+def test_an_optimum_at_zero_is_not_taken_for_a_scale():
+    assert random_problems.compare(751, ["residue", "excess"]) == cp.OPTIMAL
+
+
+def test_a_vast_idle_variable_does_not_excuse_a_wrong_answer(monkeypatch):
+    """Left in, a row that is slack by 1e13 makes Clarabel's answer poor, and some values vast."""
+    monkeypatch.setattr(conic, "_VAST", np.inf)
+    with contextlib.suppress(rc.SolverError):
+        assert random_problems.compare(140, ["geo_mean", "penalty", "slack limits"]) == cp.OPTIMAL

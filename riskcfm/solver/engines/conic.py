@@ -11,6 +11,7 @@ from riskcfm.solver.engines.relaxation import ROUGH, TYPICAL, Outcome, Relaxatio
 
 # Measured: faer, which works on dense blocks, overtakes qdldl at about this work for each entry.
 _DENSE_WORK = 100
+_VAST = 1e6 * TYPICAL
 
 
 def clarabel_tight(problem: Relaxation) -> Outcome:
@@ -28,6 +29,9 @@ def _clarabel(problem: Relaxation, tolerance: float) -> Outcome:
     has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
     matrix = sp.vstack([problem.matrix, identity[has_lower], -identity[has_upper]])
     offset = np.r_[problem.offset, -lower[has_lower], upper[has_upper]]
+    # A scenario's row that is slack by a vast amount would swamp the rest. Clarabel drops it.
+    scenario_rows = offset[problem.cone_rows.stop : problem.offset.size]
+    scenario_rows[scenario_rows > _VAST] = np.inf
     quadratic = sp.csc_array(identity.shape)
     if problem.quadratic is not None:
         quadratic = sp.triu(problem.quadratic * TYPICAL, format="csc")

@@ -31,11 +31,8 @@ _FAR = 1e-3
 
 def dense_interior(problem: Relaxation) -> Outcome:
     with np.errstate(all="ignore"):
-        screen = Screen(problem)
-        found = _solve(problem, screen, _WORTH_SCREENING)
-        # Rows that come and go can stall a method that would end well with all of them.
-        if found is None and not screen.keeps_all:
-            found = _solve(problem, Screen(problem), 0)
+        # Screening and single precision can stall a method that would end well without them.
+        found = _solve(problem, is_hasty=True) or _solve(problem, is_hasty=False)
     if found is None:
         return Outcome(cp.SOLVER_ERROR)
     x, duals = found
@@ -45,17 +42,18 @@ def dense_interior(problem: Relaxation) -> Outcome:
     return Outcome(cp.OPTIMAL, x, duals)
 
 
-def _solve(problem: Relaxation, screen: Screen, worth: float) -> tuple[Array, Array] | None:
+def _solve(problem: Relaxation, *, is_hasty: bool) -> tuple[Array, Array] | None:
+    screen = Screen(problem)
     point, best = screen.newton.start(), None
     least_error, last_gain, last_screening = np.inf, 0, 0
     for count in range(_MOST_STEPS):
-        is_due, is_broken = count - last_screening >= _STEPS_A_SCREENING and worth > 0, False
+        is_due, is_broken = count - last_screening >= _STEPS_A_SCREENING and is_hasty, False
         if is_due or (least_error < _FAR and not screen.keeps_all):
             look = screen.look(point)
             is_broken = screen.is_broken(look)
         if is_due or is_broken:
             choice, last_screening = screen.best(point, look), count
-            if screen.work(choice) < worth * screen.work(screen.kept):
+            if screen.work(choice) < _WORTH_SCREENING * screen.work(screen.kept):
                 point = screen.keep(choice, point, look)
             elif is_broken:
                 point = screen.keep(choice | screen.kept, point, look)
@@ -75,11 +73,15 @@ def _solve(problem: Relaxation, screen: Screen, worth: float) -> tuple[Array, Ar
         if is_done or has_stalled or not np.isfinite(error) or time.monotonic() > problem.deadline:
             break
         problem.tell(error)
-        point = _next(screen.newton, point, residuals, np.float32 if gap > _FAR else np.float64)
+        point = _next(
+            screen.newton, point, residuals, np.float32 if is_hasty and gap > _FAR else np.float64
+        )
     return best
 
 
-def _next(newton: Newton, point: Point, residuals: tuple[Array, Array, Array], precision: type) -> Point:
+def _next(
+    newton: Newton, point: Point, residuals: tuple[Array, Array, Array], precision: type
+) -> Point:
     """A step toward the optimum shows how much centring the real step needs, and its curvature."""
     newton.factor(point.duals / point.slacks, precision)
     guess = newton.step(residuals, -point.duals)

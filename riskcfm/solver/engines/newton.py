@@ -109,7 +109,9 @@ class Newton:
         if (rows := self._several).size:
             owners, number = np.unique(self._owner[rows], return_inverse=True)
             entries = plain[rows] / np.sqrt(pivots[owners])[number], (number, rows)
-            matrix -= square_of(sp.csr_array(entries, (owners.size, plain.size)) @ self._rows.sparse)
+            matrix -= square_of(
+                sp.csr_array(entries, (owners.size, plain.size)) @ self._rows.sparse
+            )
 
         per_pivot = self._weight / pivots
         limits = self._limits_shared + self._by_measure(self._of_owner(per_pivot) * plain)

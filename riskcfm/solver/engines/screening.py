@@ -102,7 +102,7 @@ class Screen:
         columns[out] = False
         needed = np.count_nonzero(look.reduced_costs[out] < 0)
         columns[out[np.argsort(look.reduced_costs[out])[: 2 * needed + 10 * bool(needed)]]] = True
-        return Choice(self._worst_rows(point, look.margins, np.count_nonzero(~columns)), columns)
+        return Choice(self._worst_rows(point, look.margins, int((~columns).sum())), columns)
 
     def keep(self, choice: Choice, point: Point, look: Look) -> Point:
         """The same point with another choice. What comes in starts on the central path."""

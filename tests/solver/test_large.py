@@ -1,0 +1,113 @@
+"""The methods that only large problems reach, against the plain full problem."""
+
+import tracemalloc
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import riskcfm as rc
+from experiments import portfolios
+from riskcfm.solver import building, columns, master
+
+
+def stats(problem):
+    return problem.solver_stats.extra_stats
+
+
+@pytest.mark.parametrize(("scenarios", "assets"), [(3000, 20), (1200, 250)])
+def test_portfolios_agree_with_the_dual_lp(scenarios, assets):
+    market = portfolios.Market.drawn(scenarios, assets, 0)
+    least = portfolios.least_cvar(market)
+    assert least == pytest.approx(portfolios.least_cvar_by_the_dual(market), rel=1e-8)
+    market.limit = 1.2 * least
+    expected = portfolios.least_bpoe_by_the_dual(market)
+    assert 0 < expected < 0.05
+    assert portfolios.least_bpoe(market) == pytest.approx(expected, rel=1e-7)
+
+
+DENSE = {
+    "mean-variance": lambda r, w: (cp.quad_form(w, np.cov(r.T)), [rc.cvar(-r @ w, 0.9) <= 0.085]),
+    "two levels": lambda r, w: (rc.cvar(-r @ w, 0.6), [rc.cvar(-r @ w, 0.99) <= 0.135]),
+    "a benchmark and a fee": lambda r, w: (rc.cvar(r[:, 0] - r @ w + 0.01 * w[1], 0.9), [w <= 0.2]),
+    "two matrices": lambda r, w: (rc.cvar(-r @ w - r[::-1, :9] @ w[:9], 0.9), []),
+    "the worse of two": lambda r, w: (rc.cvar(cp.maximum(-r @ w, r[::-1] @ w), 0.9), []),
+    "weighted": lambda r, w: (rc.cvar(-r @ w, 0.9, np.arange(1500) % 15 / 10500), []),
+    "excess": lambda r, w: (rc.expected_excess(-r @ (2 * w - 0.02), 0.01), [w[0] == 0.1]),
+}
+
+
+@pytest.mark.parametrize("name", DENSE)
+def test_dense_losses_go_to_the_interior_point_method(name):
+    returns, w = portfolios.Market.drawn(1500, 40, 0).returns, cp.Variable(40, nonneg=True)
+    risk, limits = DENSE[name](returns, w)
+    objective = cp.Minimize(risk - 3 * returns.mean(axis=0) @ w)
+    problem = cp.Problem(objective, [cp.sum(w) == 1, *limits])
+    found, duals = rc.solve(problem), [each.dual_value for each in problem.constraints]
+    assert stats(problem)["solver"] == "dense_interior"
+    assert found == pytest.approx(problem.solve(solver=cp.CLARABEL), abs=1e-7)
+    for dual, constraint in zip(duals, problem.constraints, strict=True):
+        assert dual == pytest.approx(constraint.dual_value, abs=1e-4)
+
+
+def test_an_impossible_dense_problem_is_left_to_an_engine_that_can_prove_it():
+    returns, w = portfolios.Market.drawn(1500, 40, 0).returns, cp.Variable(40, nonneg=True)
+    with pytest.raises(rc.InfeasibleError):
+        rc.solve(cp.Problem(cp.Minimize(w[0]), [cp.sum(w) == 1, rc.cvar(-returns @ w, 0.9) <= 0]))
+
+
+def test_a_dense_matrix_is_neither_compiled_nor_copied(monkeypatch):
+    returns, w = portfolios.Market.drawn(8000, 300, 0).returns, cp.Variable(300, nonneg=True)
+    problem = cp.Problem(cp.Minimize(rc.cvar(returns @ w, 0.99)), [cp.sum(w) == 1])
+    compile_problem, entries = building.compile_problem, []
+
+    def counting(*parts):
+        compiled = compile_problem(*parts)
+        entries.append(sum(each.nnz for each in [compiled.rows, *compiled.probes]))
+        return compiled
+
+    monkeypatch.setattr(building, "compile_problem", counting)
+    tracemalloc.start()
+    rc.solve(problem)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert entries[0] < 5 * 300
+    assert peak < returns.nbytes
+
+
+LOSSES = {
+    "largest": lambda ledger: rc.cvar(ledger.max_shortfall, 0.6) <= 0,
+    "each date": lambda ledger: rc.cvar(ledger.shortfall, 0.6, axis=0) <= 0,
+    "summed": lambda ledger: rc.cvar(cp.sum(cp.pos(ledger.shortfall), axis=1), 0.6) <= 2,
+    "excess": lambda ledger: rc.expected_excess(ledger.max_shortfall) <= 0.1,
+}
+
+
+@pytest.mark.parametrize("carry", [None, 0.02, "short"])
+@pytest.mark.parametrize("name", LOSSES)
+def test_growing_samples_and_generated_columns_reach_the_optimum(
+    small_case, monkeypatch, name, carry
+):
+    for constant, value in (("_LONG_TAIL", 10), ("_FIRST_TAIL", 60)):
+        monkeypatch.setattr(master, constant, value)
+    for constant in ("_FEWEST", "_FEWEST_IN_LONG_ROWS"):
+        monkeypatch.setattr(columns, constant, 1)
+    case = small_case(years=8)
+    ledger = rc.Ledger(case, case.simulate(700), carry=carry)
+    problem = cp.Problem(cp.Minimize(ledger.cost), [LOSSES[name](ledger)])
+    expected = problem.solve(solver=cp.CLARABEL)
+    assert rc.solve(problem) == pytest.approx(expected, rel=1e-6)
+    assert stats(problem)["solver"] == "highs_simplex"
+    assert stats(problem)["rounds"] > 1
+
+
+def test_columns_that_wait_come_in_when_nothing_else_is_feasible(small_case, monkeypatch):
+    monkeypatch.setattr(columns, "_FEWEST_IN_LONG_ROWS", 1)
+    case = small_case(years=12)
+    ledger = rc.Ledger(case, case.simulate(50), carry=0)
+    limits = [rc.cvar(ledger.max_shortfall, 0.9) <= 0, ledger.cash == 0, ledger.holdings[0] <= 150]
+    least = cp.Problem(cp.Minimize(ledger.cost), limits).solve(solver=cp.HIGHS)
+    within = [*limits, ledger.cost <= least + 0.01]
+    assert rc.solve(cp.Problem(cp.Minimize(ledger.cost), within)) == pytest.approx(least)
+    with pytest.raises(rc.InfeasibleError):
+        rc.solve(cp.Problem(cp.Minimize(ledger.cost), [*limits, ledger.cost <= least - 0.01]))
