@@ -21,6 +21,7 @@ reproduce: $(VENV)/ready
 	$(BIN)/python -m experiments
 
 speed: $(VENV)/ready
+	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
 	$(BIN)/python -m experiments.speed
 
 $(VENV)/ready: pyproject.toml

@@ -1,11 +1,13 @@
-"""Time riskcfm against hand-written CVXPY: python -m experiments.speed [SECTION ...].
+"""Time riskcfm against hand-written CVXPY: python -m experiments.speed [--large] [SECTION ...].
 
 Each job runs alone in a new process, so that its peak memory is its own. Imports and the drawing
 of scenarios are outside the clock, except where drawing is the job.
 """
 
 import argparse
+import importlib.util
 import multiprocessing
+import os
 import resource
 import statistics
 import sys
@@ -13,9 +15,12 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from experiments import portfolios
 from experiments import speed_jobs as jobs
+from experiments.losses import LIMITS
 from experiments.output import markdown
 
 
@@ -57,8 +62,15 @@ def baseline() -> Timing:
     return measure(jobs.baseline_cost)
 
 
-def faster(job: str, ours: Timing, theirs: Timing, times: float | None, megabytes: int = 0) -> Line:
-    if abs(ours.answer - theirs.answer) > 1e-6 * abs(theirs.answer):
+def faster(
+    job: str,
+    ours: Timing,
+    theirs: Timing,
+    times: float | None,
+    megabytes: int = 0,
+    agreement: float = 1e-6,
+) -> Line:
+    if abs(ours.answer - theirs.answer) > agreement * abs(theirs.answer):
         raise SystemExit(f"{job}: {ours.answer} differs from the baseline's {theirs.answer}.")
     ratio = theirs.seconds / ours.seconds
     if times is None:
@@ -78,12 +90,67 @@ def within(job: str, ours: Timing, baselines: float, megabytes: int = 0) -> Line
 
 def hedging() -> Iterator[Line]:
     yield Line("B: least cost by hand, 1,000 scenarios", baseline())
-    yield faster("Least cost, 1,000 scenarios", measure(jobs.least_cost, 1000), baseline(), 25, 400)
+    yield faster(
+        "Least cost, 1,000 scenarios", measure(jobs.least_cost, 1000), baseline(), 100, 400
+    )
     budget, by_hand = baseline().answer, measure(jobs.baseline_bpoe, baseline().answer)
     yield Line("Least bPOE by hand, 1,000 scenarios", by_hand)
     yield faster("Least bPOE, 1,000 scenarios", measure(jobs.least_bpoe, budget), by_hand, 25)
     for kind in ("threshold", "level", "cvar", "bpoe"):
         yield within(f"Frontier of 17 points: {kind}", measure(jobs.frontier, kind), 0.5)
+
+
+def losses() -> Iterator[Line]:
+    usual = measure(jobs.least_cost, 1000)
+    yield Line("The largest shortfall, 1,000 scenarios", usual)
+    for name, (_, most) in LIMITS.items():
+        timing = measure(jobs.own_loss, name)
+        ratio = timing.seconds / usual.seconds
+        met = ratio <= most and timing.megabytes < 600
+        yield Line(name, timing, f"{ratio:.1f} times as long", f"{most:g} times, 600 MB", met)
+
+
+def real() -> Iterator[Line]:
+    if not (folder := os.environ.get("RISKCFM_TEST_DATA")):
+        print("The real fund is skipped: RISKCFM_TEST_DATA is not set.", file=sys.stderr)
+        return
+    for how, options, most in (
+        ("carry 0", {"carry": 0.0}, 3),
+        ("carry 0, buying once a year", {"carry": 0.0, "buy_every": 12}, 0.5),
+        ("no carry", {}, 0.5),
+    ):
+        timing = measure(jobs.real_fund, Path(folder), options)
+        yield within(f"720 monthly payments, {how}", timing, most, 1000)
+
+
+def portfolio() -> Iterator[Line]:
+    for shape in ((10_000, 100), (100_000, 100), (10_000, 1000)):
+        size = "{:,} by {:,}".format(*shape)
+        least = measure(jobs.portfolio, portfolios.least_cvar, *shape, 0.0)
+        # A little above the least CVaR, a limit binds, and the least bPOE is neither 0 nor 1.
+        market = (*shape, 1.1 * least.answer)
+        for name, ours, dual in (
+            ("CVaR", least, portfolios.least_cvar_by_the_dual),
+            (
+                "bPOE",
+                measure(jobs.portfolio, portfolios.least_bpoe, *market),
+                portfolios.least_bpoe_by_the_dual,
+            ),
+        ):
+            theirs = measure(jobs.portfolio, dual, *market)
+            yield Line(f"Least {name} by the dual LP, {size}", theirs)
+            yield faster(f"Least {name}, {size}", ours, theirs, 2, 600)
+        ours, job = (
+            measure(jobs.portfolio, portfolios.mean_variance, *market),
+            f"Mean-variance, {size}",
+        )
+        if importlib.util.find_spec("cvqp") is None:
+            yield Line(job, ours, "cvqp is not installed")
+            continue
+        theirs = measure(jobs.portfolio, portfolios.mean_variance_by_cvqp, *market)
+        yield Line(f"Mean-variance by cvqp, {size}", theirs)
+        # cvqp's tolerance is on its residuals, so its objective has fewer digits.
+        yield faster(job, ours, theirs, 1, 600, agreement=1e-3)
 
 
 def scale() -> Iterator[Line]:
@@ -111,23 +178,18 @@ def band() -> Iterator[Line]:
 
 
 def pension() -> Iterator[Line]:
-    ours = measure(jobs.pension, 2000, 4)
-    by_hand = measure(jobs.baseline_pension, ours.answer)
-    yield Line("Pension by hand, 2,000 paths, bundles given", by_hand)
-    ours = ours._replace(answer=ours.answer.solved.objective)
-    yield faster("Pension, 2,000 paths, bundling included", ours, by_hand, 2)
-    yield _large_pension(5000, 4)
-    yield _large_pension(2000, 12)
+    for assets in (4, 12):
+        ours = measure(jobs.pension, 2000, assets)
+        by_hand = measure(jobs.baseline_pension, ours.answer, assets)
+        yield Line(f"Pension by hand, 2,000 paths, {assets} assets", by_hand)
+        ours = ours._replace(answer=ours.answer.solved.objective)
+        yield faster(f"Pension, 2,000 paths, {assets} assets", ours, by_hand, 4, 2000)
 
 
 def largest() -> Iterator[Line]:
-    yield _large_pension(5000, 12)
-
-
-def _large_pension(paths: int, assets: int) -> Line:
-    timing = measure(jobs.pension, paths, assets)
-    job = f"Pension, {paths:,} paths, {assets} assets"
-    return Line(job, timing, "", "2000 MB", timing.megabytes < 2000)
+    yield within("Least cost, 1,000,000 scenarios", measure(jobs.least_cost, 1_000_000), 10, 3000)
+    timing = measure(jobs.pension, 5000, 12)
+    yield Line("Pension, 5,000 paths, 12 assets", timing, "", "2000 MB", timing.megabytes < 2000)
 
 
 def size() -> Iterator[Line]:
@@ -136,12 +198,15 @@ def size() -> Iterator[Line]:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (hedging, scale, band, pension, size, largest)}
+    listed = (hedging, losses, scale, real, portfolio, pension, band, size, largest)
+    sections = {each.__name__: each for each in listed}
     parser = argparse.ArgumentParser(prog="python -m experiments.speed", description=__doc__)
     parser.add_argument(
         "names", nargs="*", help=f"of {', '.join(sections)}; all but the last by default"
     )
-    names = parser.parse_args().names or list(sections)[:-1]
+    parser.add_argument("--large", action="store_true", help="run the last section too")
+    given = parser.parse_args()
+    names = dict.fromkeys([*(given.names or list(sections)[:-1]), *["largest"] * given.large])
     for name in set(names) - set(sections):
         parser.error(f"{name} is none of {', '.join(sections)}")
 

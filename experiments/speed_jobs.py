@@ -1,8 +1,10 @@
 """The benchmark's jobs. Each function prepares its inputs, and returns the part to be timed."""
 
 import datetime as dt
+import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import cvxpy as cp
@@ -10,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import riskcfm as rc
-from experiments import baselines
+from experiments import baselines, losses, portfolios
 from riskcfm import Ledger, certify, hedge, robust, solve, validate
 
 Job = Callable[[], Any]
@@ -38,9 +40,14 @@ def _on_a_ledger(count: int, problem_of: Callable[[Ledger], cp.Problem]) -> Job:
 
 def least_cost(count: int) -> Job:
     def problem(ledger: Ledger) -> cp.Problem:
-        return cp.Problem(cp.Minimize(ledger.cost), [rc.cvar(ledger.max_shortfall, 0.9) <= 0])
+        return cp.Problem(cp.Minimize(ledger.cost), losses.usual(ledger))
 
     return _on_a_ledger(count, problem)
+
+
+def own_loss(name: str) -> Job:
+    limits = losses.LIMITS[name][0]
+    return _on_a_ledger(1000, lambda ledger: cp.Problem(cp.Minimize(ledger.cost), limits(ledger)))
 
 
 def least_bpoe(budget: float) -> Job:
@@ -65,6 +72,29 @@ def certification() -> Job:
 
 def confirmation(plan: rc.Plan) -> Job:
     return lambda: validate(plan, 1_000_000, seed=1).cvar
+
+
+def real_fund(data: Path, options: dict[str, Any]) -> Job:
+    """A pension fund's first sixty years, paid at month ends, from a day's real Treasuries."""
+    today, treasury = dt.date(2023, 1, 3), data / "treasury"
+    with warnings.catch_warnings(action="ignore", category=rc.Notice):
+        yearly = rc.read_liabilities(data / "liabilities" / "pension_82y.csv").amounts[:60]
+        case = rc.Case(
+            rc.Liabilities(
+                pd.date_range(today, periods=720, freq="ME"), np.repeat(yearly, 12) / 12
+            ),
+            rc.read_bonds(treasury / "securityprice-2023-01-03.csv", date=today),
+            today,
+            model=rc.HullWhite(
+                rc.read_curve(treasury / "daily-treasury-rates-2023.csv", date=today)
+            ),
+        )
+    scenarios = case.simulate(1000)
+    return lambda: hedge(case, scenarios, fresh=0, **options).cost
+
+
+def portfolio(method: Callable[[portfolios.Market], float], *market: Any) -> Job:
+    return partial(method, portfolios.Market.drawn(*market))
 
 
 def _monthly_case(periods: int) -> rc.Case:
@@ -93,8 +123,8 @@ def pension(count: int, assets: int) -> Job:
     return partial(rc.pension, paths, rc.PensionRules(caps=caps))
 
 
-def baseline_pension(policy: rc.Policy) -> Job:
-    paths = rc.synthetic_economy(2000)
+def baseline_pension(policy: rc.Policy, assets: int) -> Job:
+    paths = rc.synthetic_economy(2000, assets=assets)
     return partial(baselines.pension, paths, policy.rules, policy.apply(paths).bundles)
 
 

@@ -1,0 +1,103 @@
+"""Long-only portfolios on synthetic returns: riskcfm, and the fastest accurate peers."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import linprog
+
+import riskcfm as rc
+
+ALPHA = 0.95
+
+
+@dataclass
+class Market:
+    returns: np.ndarray  # (scenarios, assets)
+    limit: float
+    """The threshold of bPOE, and the limit on CVaR."""
+
+    @classmethod
+    def drawn(cls, scenarios: int, assets: int, limit: float) -> "Market":
+        """Monthly returns from five factors and each asset's own noise. Risk earns a premium."""
+        rng = np.random.default_rng(0)
+        loadings = rng.normal(0, 0.01, (5, assets))
+        loadings[0] += 0.04
+        own = rng.uniform(0.04, 0.1, assets)
+        returns = rng.standard_normal((scenarios, assets))
+        returns *= own
+        returns += rng.standard_normal((scenarios, 5)) @ loadings
+        returns += 0.1 * loadings[0] + 0.05 * own
+        return cls(returns, limit)
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        mean = self.returns.mean(axis=0)
+        return mean, self.returns.T @ self.returns / len(self.returns) - np.outer(mean, mean)
+
+
+def least_cvar(market: Market) -> float:
+    weights = cp.Variable(market.returns.shape[1], nonneg=True)
+    risk = rc.cvar(-market.returns @ weights, ALPHA)
+    return rc.solve(cp.Problem(cp.Minimize(risk), [cp.sum(weights) == 1]))
+
+
+def least_bpoe(market: Market) -> float:
+    weights = cp.Variable(market.returns.shape[1], nonneg=True)
+    risk = rc.bpoe(-market.returns @ weights, market.limit)
+    return rc.solve(cp.Problem(cp.Minimize(risk), [cp.sum(weights) == 1]))
+
+
+def mean_variance(market: Market) -> float:
+    (mean, covariance), weights = (
+        market.moments(),
+        cp.Variable(market.returns.shape[1], nonneg=True),
+    )
+    objective = cp.quad_form(weights, covariance, assume_PSD=True) / 2 - mean @ weights
+    limits = [cp.sum(weights) == 1, rc.cvar(-market.returns @ weights, ALPHA) <= market.limit]
+    return rc.solve(cp.Problem(cp.Minimize(objective), limits))
+
+
+def least_cvar_by_the_dual(market: Market) -> float:
+    """A row for each asset, and a boxed column for each scenario's share of the tail."""
+    scenarios, assets = market.returns.shape
+    bounds = np.tile([0, 1 / (1 - ALPHA) / scenarios], (scenarios + 1, 1))
+    bounds[-1] = -np.inf, np.inf
+    rows = np.c_[market.returns.T, np.ones(assets)]
+    shares = np.r_[np.ones(scenarios), 0][None, :]
+    return _most(np.r_[np.zeros(scenarios), 1], rows, bounds, A_eq=shares, b_eq=[1])
+
+
+def least_bpoe_by_the_dual(market: Market) -> float:
+    """The largest tail whose mean loss is at least the limit for every asset."""
+    scenarios = len(market.returns)
+    return _most(np.ones(scenarios), market.returns.T + market.limit, (0, 1)) / scenarios
+
+
+def mean_variance_by_cvqp(market: Market) -> float:
+    import cvqp
+
+    (mean, covariance), assets = market.moments(), market.returns.shape[1]
+    rows = sp.vstack([np.ones((1, assets)), sp.eye(assets)], format="csr")
+    low, high = np.r_[1, np.zeros(assets)], np.r_[1, np.full(assets, np.inf)]
+    settings = cvqp.Settings(abstol=1e-6, reltol=1e-6)
+    weights = cvqp.solve(
+        covariance, -mean, -market.returns, rows, low, high, ALPHA, market.limit, settings=settings
+    ).x
+    return float(weights @ covariance @ weights / 2 - mean @ weights)
+
+
+def _most(gains: np.ndarray, rows: np.ndarray, bounds: object, **equalities: object) -> float:
+    """HiGHS's dual simplex method. Its presolve only costs time here."""
+    result = linprog(
+        -gains,
+        rows,
+        np.zeros(len(rows)),
+        bounds=bounds,
+        method="highs-ds",
+        options={"presolve": False},
+        **equalities,
+    )
+    if not result.success:
+        raise RuntimeError(f"The baseline failed: {result.message}")
+    return float(-result.fun)
