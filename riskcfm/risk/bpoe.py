@@ -26,9 +26,9 @@ def bpoe(
     threshold: float | cp.Expression,
     probabilities: ArrayLike | None = None,
 ) -> cp.Expression:
-    """The probability of the tail whose mean loss is ``threshold``.
+    r"""The probability of the tail whose mean loss is ``threshold``.
 
-        bPOE = min over a >= 0 of  E[(a (loss - threshold) + 1)+]
+    .. math:: \text{bPOE} = \min_{a \ge 0} E[(a (\text{loss} - \text{threshold}) + 1)^+]
 
     ``bpoe(loss, z) <= p`` is the convex constraint ``cvar(loss, 1 - p) <= z``, which plain CVXPY
     solves. The two differ only when the largest loss is exactly z: the constraint then holds, as

@@ -16,9 +16,9 @@ def cvar(
     *,
     axis: int | None = None,
 ) -> cp.Expression:
-    """The mean of the worst ``1 - alpha`` share of the losses, as a convex expression.
+    r"""The mean of the worst ``1 - alpha`` share of the losses, as a convex expression.
 
-        CVaR = min over g of  g + E[(loss - g)+] / (1 - alpha)
+    .. math:: \text{CVaR} = \min_g \; g + \frac{E[(\text{loss} - g)^+]}{1 - \alpha}
 
     The tail is fractional: a scenario on its edge counts in part.
 

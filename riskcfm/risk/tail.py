@@ -91,18 +91,25 @@ def expected_excess(
     *,
     axis: int | None = None,
 ) -> cp.Expression:
-    r"""The mean amount by which the loss exceeds ``over``, as a convex expression.
+    r"""The mean amount by which the loss exceeds a threshold, as a convex expression.
 
-    .. math:: E[(\text{loss} - \text{over})^+]
+    .. math:: E[(\text{loss} - \text{threshold})^+]
 
     Parameters
     ----------
     loss : (K,) expression or array
-        The loss in each scenario, convex in the variables.
-    over : float
-        In the loss's unit, as is the result.
+        The loss in each scenario, convex in the variables. With ``axis``, a matrix.
+    threshold : float or scalar expression
+        In the loss's units. It may be a parameter, or concave in the variables.
     probabilities : (K,) array, optional
         Equal unless given.
+    axis : int, optional
+        The axis along which a matrix's scenarios run, for a measure of each column or row.
+
+    Returns
+    -------
+    cp.Expression
+        A scalar, or a vector with ``axis``. Its ``value`` is exact at the current values.
     """
     losses = by_scenario("loss", loss, axis)
     chances = checks.distribution(probabilities, losses.shape[0])

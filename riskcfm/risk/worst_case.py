@@ -20,11 +20,14 @@ _ROUNDING = 1e-7
 def worst_case_balance(
     net_flows: cp.Expression | ArrayLike, r_min: ArrayLike, r_max: ArrayLike
 ) -> cp.Expression:
-    """The least final balance over all rate paths in the band, as a concave expression.
+    r"""The least final balance over all rate paths in the band, as a concave expression.
 
     A surplus earns the lowest rate and a debt costs the highest:
 
-        V(1) = net(1),   V(t) = min((1 + r_min) V(t-1), (1 + r_max) V(t-1)) + net(t)
+    .. math::
+
+        V_1 = \text{net}_1, \quad
+        V_t = \min((1 + r_{\min}) V_{t-1}, (1 + r_{\max}) V_{t-1}) + \text{net}_t
 
     The expression has one variable and two inequalities for each period.
 
