@@ -30,6 +30,8 @@ Variant = Callable[[Program, Units], Program]
 
 # How often one engine may try again in units that its last answer suggests.
 _MOST_RETRIES = 2
+# And how often it may run in all, since each far limit that comes back starts that count again.
+_MOST_RUNS = 16
 # A part that need not move, and has moved less than this share of its size, is at 0.
 _STILL = 1e-8
 _log = logging.getLogger(__name__)
@@ -92,20 +94,17 @@ class Attempt:
 
     def _publish_limits(self, answer: Answer) -> None:
         """The duals of the constraints on every scenario, which became measures."""
-        limits = [each for group in self._built.measures for each in group if each.limit]
-        for measure, cells in zip(limits, answer.cell_duals, strict=True):
-            if measure.limit is not None:
-                constraint, axis = measure.limit
-                duals = np.zeros(
-                    (constraint.shape[axis], constraint.size // constraint.shape[axis])
-                )
-                entry = cells.piece * duals.shape[1] // measure.loss.options
-                np.add.at(duals, (cells.scenario, entry), cells.weight)
-                set_dual(constraint, (duals.T if axis else duals).reshape(constraint.shape))
+        measures = [each for group in self._built.measures for each in group]
+        limits = [(*each.limit, each.loss.options) for each in measures if each.limit]
+        for (constraint, axis, pieces), cells in zip(limits, answer.cell_duals, strict=True):
+            scenarios = constraint.shape[axis]
+            duals = np.zeros((scenarios, constraint.size // scenarios))
+            np.add.at(duals, (cells.scenario, cells.piece * duals.shape[1] // pieces), cells.weight)
+            set_dual(constraint, (duals.T if axis else duals).reshape(constraint.shape))
 
     def _run_by(self, method: Method, variant: Variant) -> Answer | None:
         retries, is_feasible = 0, False
-        while True:
+        for _ in range(_MOST_RUNS):
             program, units = variant(self._balanced, self.units), self.units
             if (answer := self._generate(program, method)) is None:
                 return None
@@ -123,12 +122,7 @@ class Attempt:
             findings = verify(program, units, answer)
             if findings.is_sound and answer.status != cp.OPTIMAL_INACCURATE:
                 return answer
-            _log.debug(
-                "Unsound: rows %g, measures %g, gap %g",
-                findings.rows.max(initial=0),
-                findings.measures,
-                findings.gap,
-            )
+            _log.debug("Unsound: %s", findings)
             is_feasible |= (
                 findings.is_feasible and answer.status == cp.OPTIMAL and program.ceiling == np.inf
             )
@@ -138,7 +132,8 @@ class Attempt:
                 self._learn_from(answer.x / answer.x[-1], findings, program)
                 retries += 1
             else:
-                return None
+                break
+        return None
 
     def _generate(self, program: Program, method: Method) -> Answer | None:
         scaled = self.units.scale(program)

@@ -40,10 +40,8 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
     rough = bool(program.terms) and not method.every_row
     while time.monotonic() < watch.deadline:
         relaxation = master.relaxation(integer=integer, deadline=watch.deadline)
-        outcome, rounds = (
-            engine(replace(relaxation, rough=rough, tell=watch.within_round)),
-            rounds + 1,
-        )
+        outcome = engine(replace(relaxation, rough=rough, tell=watch.within_round))
+        rounds += 1
         stats = {"solver": engine.__name__, "rounds": rounds, "rows": relaxation.offset.size}
         stats |= {"columns": relaxation.cost.size, "gap": outcome.gap}
         _log.debug("%s: %s", outcome.status, stats)

@@ -177,8 +177,10 @@ def _worth(program: Program, units: Units, needed: Array) -> Array:
             least = np.where(pull > 0, pull / curvature, np.sqrt(elsewhere / curvature))
             least = np.where(curvature > 0, np.nan_to_num(least), 0) / columns / TYPICAL
             worth = _by_part(np.maximum, 0, parts, least, units)
-        steepest = _by_part(np.maximum, 0, parts, pull * columns * TYPICAL, units)
-        worth = np.where(np.isfinite(worth) & (worth > 0), worth, elsewhere / steepest)
+        # Not the steepest cost, which may be a penalty that is never paid.
+        slopes = np.where(pull > 0, pull * columns * TYPICAL, np.inf)
+        gentlest = _by_part(np.minimum, np.inf, parts, slopes, units)
+        worth = np.where(np.isfinite(worth) & (worth > 0), worth, elsewhere / gentlest)
     return np.where(worth > 0, worth, np.inf)
 
 

@@ -13,17 +13,14 @@ from riskcfm.solver.program import Term, in_chunks
 from riskcfm.solver.shells import Shells
 from riskcfm.solver.working_set import VIOLATED, Survey, WorkingSet
 
-# Row budgets, as multiples of the square root of the number of scenarios in the tail.
-_FIRST_ROWS_AN_OPTION = 0.4
-_NEW_ROWS_AN_OPTION = 0.4
-_NEAR_ROWS = 8
+# Row budgets, as multiples of the square root of the number of scenarios in the tail: at first,
+# in each round, and around a new centre; and the slack rows that are kept.
+_FIRST_ROWS_AN_OPTION, _NEW_ROWS_AN_OPTION, _NEW_ROWS, _NEAR_ROWS = 0.4, 0.4, 25, 8
+_SLACK_ROWS, _ROUGH_SLACK_ROWS = 100, 25
 # With carry, neighbouring dates' rows are long and much alike. They count as this many stretches.
 _STRETCHES = 60
 # Inner maxima are refined in this many tails' worth of the worst scenarios.
 _WIDER_TAIL = 1.2
-_NEW_ROWS = 25
-_SLACK_ROWS = 100
-_ROUGH_SLACK_ROWS = 25
 # An expected excess has no set tail. Its rows are budgeted as if it were this share.
 _EXCESS_TAIL = 0.1
 # The average scenario stands for this many tails' worth of scenarios, and at least this many.
@@ -42,10 +39,12 @@ class Solution:
 
 
 class TermModel:
+    """``sets`` has a working set for the term's own excess, and then for each inside it."""
+
     def __init__(self, term: Term) -> None:
         self.sets = [WorkingSet(excess) for excess in term.excesses]
         self._other_basis = np.zeros(0, dtype=bool), np.zeros(0, dtype=bool)
-        self._positive, self._shells = 0.0, Shells.none()
+        self._last_tail, self._shells = 0.0, Shells.none()
         self._averaged: Indices = np.zeros(0, dtype=np.intp)
         self._slacks = [np.zeros(0) for _ in self.sets]
 
@@ -65,19 +64,15 @@ class TermModel:
 
     def guess(self, inputs: Array) -> None:
         """Choose first rows: the scenarios that are worst at a point are a fair guess."""
-        outer = self.sets[0]
-        for working_set in self.sets:
-            is_outer = working_set is outer
-            chunk = slice(0, None, self._stride)
-            values = working_set.choices(inputs, chunk)
-            values -= values.mean(axis=2, keepdims=True)
-            outcomes = np.arange(working_set.assumed.size).reshape(len(values), -1)[:, chunk]
-            if not is_outer:
-                continue
-            values[np.broadcast_to(self.weights[:, None, chunk] == 0, values.shape)] = -np.inf
-            working_set.add_largest(values, outcomes, self._budget(_FIRST_ROWS_AN_OPTION))
-            if outer.zero == 1 and self.term.cutoffs is not None:
-                self._guess_tails(values[:, 0], outcomes)
+        outer, sampled = self.sets[0], slice(0, None, self._stride)
+        values = outer.choices(inputs, sampled)
+        values -= values.mean(axis=2, keepdims=True)
+        values[np.broadcast_to(self.weights[:, None, sampled] == 0, values.shape)] = -np.inf
+        outcomes = np.arange(outer.assumed.size).reshape(outer.entries, -1)[:, sampled]
+        if outer.zero == 1 and self.term.cutoffs is not None:
+            self._guess_tails(values[:, 0], outcomes)
+        else:
+            outer.add_largest(values, outcomes, self._budget(_FIRST_ROWS_AN_OPTION))
 
     def list_everything(self) -> None:
         outer = self.sets[0]
@@ -107,7 +102,7 @@ class TermModel:
         shells = self._shells.with_floors(outer) if self.term.has_long_rows else self._shells
         is_idle = ~outer.is_active.reshape(self.weights.shape) & (self.weights > 0)
         is_idle.flat[self._shells.outcome] = False
-        most = max(_AVERAGED_TAILS * max(self._tail, self._positive), _FEWEST_AVERAGED)
+        most = max(_AVERAGED_TAILS * max(self._tail, self._last_tail), _FEWEST_AVERAGED)
         # The same scenarios stay in the average while they can, so that its rows keep still.
         in_all = np.all(is_idle, axis=0, keepdims=True)[0]
         averaged = self._averaged[in_all[self._averaged]]
@@ -149,17 +144,15 @@ class TermModel:
     def refine(self, solution: Solution, *, prune: bool, rough: bool) -> tuple[float, int]:
         """Add rows that a solution violates. Return the largest violation, and their number."""
         term, outer, inputs = self.term, self.sets[0], solution.inputs
-        each_option, corrections = (
-            self._budget(_NEW_ROWS_AN_OPTION),
-            self._columns_by_set(solution.corrections),
-        )
+        each_option = self._budget(_NEW_ROWS_AN_OPTION)
+        corrections = self._columns_by_set(solution.corrections)
         possible = np.sign(self.weights).ravel()
         survey = outer.survey(inputs, corrections[0], possible, self._stride, each_option)
         sampled = slice(0, None, self._stride)
         above = term.above_cutoffs(survey.largest[:, sampled], self.weights[:, sampled])
         violations = above - term.room(solution.x)
         if term.cutoffs is None:
-            self._positive = np.count_nonzero(survey.largest > 0) / len(above)
+            self._last_tail = np.count_nonzero(survey.largest > 0) / len(above)
         if violations.max() <= VIOLATED:
             return violations.max(), 0
 
@@ -217,8 +210,6 @@ class TermModel:
         weights = self.weights.ravel()[ranked]
         edge = np.arange(ranked.shape[1]) - (np.cumsum(weights, axis=1) < 1).sum(axis=1)[:, None]
         reach = max(self._budget(_NEW_ROWS) // len(values), 2)
-        outer.outcome = outer.option = outer.outcome[:0]
-        outer.row_is_basic = outer.row_is_basic[:0]
         outer.assumed[ranked[edge < -reach]] = 0
         near = ranked[(np.abs(edge) <= reach) & (weights > 0)]
         outer.add(near, 0 * near)

@@ -20,6 +20,11 @@ GAP = 1e-6
 # Terms that should all be 0 have no size, so rounding is allowed: this share of the values that
 # are connected to them. Beside a small constant, it is cut to a share of that constant.
 _ROUNDING, _OF_A_CONSTANT, _LEAST_ROUNDING = 2e-9, 1e-6, 1e-14
+# The duals must offset each cost, and each part's objective, to within this share of itself.
+_OFFSET = 1e-2
+# An objective counts as at least this share of what a variable of the expected size would add.
+_OF_ITS_REACH = 1e-2
+# An integer search sees an objective that is at least this large in scaled units.
 _SEEN = 0.1
 
 
@@ -105,33 +110,39 @@ def _measure_errors(program: Program, units: Units, x: Array, around: Array) -> 
 
 def _gap(program: Program, units: Units, answer: Answer, reach: Array) -> tuple[float, float]:
     """How much better another solution could be, by weak duality, and the objective's size."""
-    x, duals = answer.x, answer.duals
-    slope, terms = program.slope(x), np.abs(program.cost)
-    size, least = float(terms @ np.abs(x)), terms * reach
+    x, duals, costs = answer.x, answer.duals, np.abs(program.cost)
+    terms, least = costs * np.abs(x), costs * reach
     if program.quadratic is not None:
-        size += float(np.abs(x) @ (abs(program.quadratic) @ np.abs(x)))
+        terms += np.abs(x) * (abs(program.quadratic) @ np.abs(x))
         least += program.quadratic.diagonal() * reach**2
     if not least.any():
-        return 0.0, size
+        return 0.0, float(terms.sum())
     # An optimum of 0 has no size either.
-    size += 1e-2 * least[least > 0].min()
+    size = float(terms.sum() + _OF_ITS_REACH * least[least > 0].min())
     if duals is None or answer.cut is None:
         # Branch and bound has proved its own gap, if the objective was large enough to be seen.
         return _SEEN * units.objective / size, size
 
-    reduced = slope - duals @ program.rows - answer.cut
+    reduced = program.slope(x) - duals @ program.rows - answer.cut
     room = np.where(reduced > 0, x - program.lower, program.upper - x)
-    slack = duals * (program.rows @ x)
-    gap = np.abs(slack[: program.cone_rows.start]).sum() + abs(slack[program.cone_rows].sum())
-    gap += abs(answer.cut @ x) + answer.doubt
-    gap += np.abs(reduced) @ np.minimum(room, np.maximum(np.abs(x), reach))
-    # A cost that nothing offsets was too small for the engine to see, and may lead a long way.
-    forces = terms + np.abs(slope - program.cost) + np.abs(answer.cut)
-    forces += np.abs(duals) @ abs(program.rows)
-    is_unanswered = (reduced * np.sign(program.cost) > 0.9 * forces) & (room > reach)
-    if (is_unanswered & (terms * reach > _LEAST_ROUNDING * size)).any():
-        gap = max(gap, 1e4 * GAP * size)
-    return gap / (GAP * size), size
+    by_column = np.abs(reduced) * np.minimum(room, np.maximum(np.abs(x), reach))
+    by_row = duals * (program.rows @ x)
+    by_row[: program.cone_rows.start] = np.abs(by_row[: program.cone_rows.start])
+    count = units.is_known.size
+    by_part = np.abs(np.bincount(units.row_parts[: by_row.size], by_row, count))
+    by_part += np.bincount(units.column_parts, by_column, count)
+    gap = (by_part.sum() + abs(answer.cut @ x) + answer.doubt) / (GAP * size)
+
+    # That bound trusts the units to say how far a better solution could lie. What the engine
+    # could not see, a whole part or a single cost, may lead much further.
+    own = np.full(count, np.inf)
+    np.minimum.at(own, units.column_parts[least > 0], _OF_ITS_REACH * least[least > 0])
+    own += np.bincount(units.column_parts, terms, count)
+    unseen_parts = (by_part > _OFFSET * own) & (own > _LEAST_ROUNDING * size)
+    unseen_costs = (np.abs(reduced) > _OFFSET * costs) & (room > reach)
+    if unseen_parts.any() or (unseen_costs & (costs * reach > _LEAST_ROUNDING * size)).any():
+        gap = max(gap, 1 / _OFFSET)
+    return float(gap), size
 
 
 def _ratio(errors: Array, allowed: Array) -> Array:

@@ -266,8 +266,16 @@ def test_a_threshold_that_means_none_changes_nothing(big):
     assert rc.solve(cp.Problem(objective, [x >= 0, x <= 1])) == pytest.approx(gains.clip(0).sum())
 
 
-def test_an_optimum_at_zero_is_not_taken_for_a_scale():
-    assert random_problems.compare(751, ["residue", "excess"]) == cp.OPTIMAL
+@pytest.mark.parametrize(
+    ("seed", "parts"),
+    [
+        (751, ["residue", "excess"]),
+        (202, ["square limit", "slack limits", "penalty", "apart", "worst case"]),
+    ],
+    ids=["an optimum at 0", "a penalty that is never paid"],
+)
+def test_what_must_not_set_the_units(seed, parts):
+    assert random_problems.compare(seed, parts) == cp.OPTIMAL
 
 
 def test_a_vast_idle_variable_does_not_excuse_a_wrong_answer(monkeypatch):
