@@ -40,6 +40,8 @@ class Tail:
     """With a level, the weights are the chances over the tail's probability."""
     is_excess: bool = False
     """Whether g is fixed at 0."""
+    cutoff: cp.Variable | None = None
+    """The written form's g."""
 
     def weights(self) -> Array | None:
         if self.alpha is None:
@@ -69,7 +71,7 @@ class Tail:
             return cp.Constant(self.value())
         if self.is_excess:
             return Labelled(self.chances @ cp.pos(self.loss), self)
-        cutoff = cp.Variable(self.loss.shape[1:], name="value_at_risk")
+        self.cutoff = cutoff = cp.Variable(self.loss.shape[1:], name="value_at_risk")
         in_every_row = cp.reshape(cutoff, (1, -1), order="C") if cutoff.ndim else cutoff
         return Labelled(cutoff + per_tail * (self.chances @ cp.pos(self.loss - in_every_row)), self)
 

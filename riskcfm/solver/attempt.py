@@ -89,8 +89,17 @@ class Attempt:
         # Dividing by the last column undoes the bPOE change of variables.
         values = answer.x[: compiled.linear.size] / answer.x[-1]
         compiled.publish(problem, answer.status, values, duals, answer.stats)
+        self._publish_cutoffs(answer.x / answer.x[-1])
         if duals is not None:
             self._publish_limits(answer)
+
+    def _publish_cutoffs(self, x: Array) -> None:
+        for group, term in zip(self._built.measures, self.program.terms, strict=True):
+            if term.cutoffs is not None:
+                ends = np.cumsum([measure.loss.entries for measure in group])
+                for measure, columns in zip(group, np.split(term.cutoffs, ends), strict=False):
+                    if measure.cutoff is not None:
+                        measure.cutoff.value = x[columns].reshape(measure.cutoff.shape)
 
     def _publish_limits(self, answer: Answer) -> None:
         """The duals of the constraints on every scenario, which became measures."""

@@ -34,6 +34,8 @@ class Measure:
     weights: Array
     bound: cp.Variable
     is_excess: bool = False
+    cutoff: cp.Variable | None = None
+    """The variable that plain CVXPY would have for its cutoff."""
     limit: tuple[cp.Constraint, int] | None = None
     """The constraint on every scenario that it stands for, if any, and its scenarios' axis."""
 
@@ -95,7 +97,7 @@ class Finder:
             if tail.loss.size >= _FEW_ENTRIES:
                 self._large_losses.append(tail.loss)
             return None
-        return self._bound(node, loss, weights, is_excess=tail.is_excess)
+        return self._bound(node, loss, weights, is_excess=tail.is_excess, cutoff=tail.cutoff)
 
     def _over_scenarios(self, node: Any) -> cp.Expression | None:
         """A maximum, sum or mean over the scenarios is a tail measure too."""
@@ -127,9 +129,9 @@ class Finder:
             return each.sum() * self._bound(node, loss, each / each.sum())
         return None
 
-    def _bound(self, node: Any, loss: Loss, weights: Array, is_excess: bool = False) -> Any:
+    def _bound(self, node: Any, loss: Loss, weights: Array, **more: Any) -> Any:
         bound = cp.Variable(node.shape, nonneg=node.is_nonneg())
-        self.measures.append(Measure(loss, weights, bound, is_excess))
+        self.measures.append(Measure(loss, weights, bound, **more))
         return bound
 
     def _read(self, expression: Any, axis: int, *, is_a_loss: bool = False) -> Loss | None:

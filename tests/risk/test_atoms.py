@@ -151,3 +151,11 @@ def test_the_gradient_of_a_ledger_s_risk(small_case):
     )
     later.value = later.value + 1e-6 * step
     assert (risk.value - before) / 1e-6 == pytest.approx(slope @ step, rel=1e-5)
+
+
+@pytest.mark.parametrize("solve", SOLVES)
+def test_the_cutoff_of_a_least_cvar_is_the_value_at_risk(solve):
+    x = cp.Variable(4)
+    problem = cp.Problem(cp.Minimize(rc.cvar(x, 0.6)), [x == LOSSES])
+    solve(problem)
+    assert problem.var_dict["value_at_risk"].value == pytest.approx(3)

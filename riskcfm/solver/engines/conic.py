@@ -9,8 +9,8 @@ import scipy.sparse as sp
 
 from riskcfm.solver.engines.relaxation import ROUGH, TYPICAL, Outcome, Relaxation
 
-# Measured: faer, which works on dense blocks, overtakes qdldl at about this work for each entry.
-_DENSE_WORK = 100
+# faer works on dense blocks. It beat qdldl only on a quadratic with rows of many hundred entries.
+_WIDE_QUADRATIC = 400
 _VAST = 1e6 * TYPICAL
 
 
@@ -69,9 +69,7 @@ def _clarabel(problem: Relaxation, tolerance: float) -> Outcome:
 
 
 def _factoriser(problem: Relaxation) -> str:
-    """A row of n entries fills an n by n block of the factor, but the longest few need not."""
-    lengths = np.diff(problem.matrix.indptr)
-    if problem.quadratic is not None:
-        lengths = np.r_[lengths, np.diff(problem.quadratic.indptr)]
-    lengths = np.sort(lengths)[:-10].astype(float)
-    return "faer" if lengths @ lengths > _DENSE_WORK * lengths.sum() else "qdldl"
+    if problem.quadratic is None:
+        return "qdldl"
+    lengths = np.diff(problem.quadratic.indptr).astype(float)
+    return "faer" if lengths @ lengths > _WIDE_QUADRATIC * lengths.sum() else "qdldl"

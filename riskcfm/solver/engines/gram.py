@@ -13,7 +13,7 @@ from riskcfm.solver.engines.relaxation import DenseRows
 
 _ROWS_AT_ONCE = 1500
 _FLOATS_AT_ONCE = 3_000_000
-# Measured: a multiplication in a sparse product costs as much as this many in a dense one.
+# A multiplication in a sparse product costs about as much as this many in a dense one.
 _SPARSE_COST = 100
 
 
