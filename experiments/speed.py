@@ -112,15 +112,21 @@ def losses() -> Iterator[Line]:
 
 def real() -> Iterator[Line]:
     if not (folder := os.environ.get("RISKCFM_TEST_DATA")):
-        print("The real fund is skipped: RISKCFM_TEST_DATA is not set.", file=sys.stderr)
+        print("Real data is skipped: RISKCFM_TEST_DATA is not set.", file=sys.stderr)
         return
     for how, options, most in (
         ("carry 0", {"carry": 0.0}, 3),
         ("carry 0, buying once a year", {"carry": 0.0, "buy_every": 12}, 0.5),
         ("no carry", {}, 0.5),
     ):
-        timing = measure(jobs.real_fund, Path(folder), options)
+        timing = measure(jobs.monthly_fund, Path(folder), options)
         yield within(f"720 monthly payments, {how}", timing, most, 1000)
+    certified = measure(jobs.certified_fund, Path(folder))
+    yield within("82 yearly payments, certified with carry under us-treasury", certified, 5, 2000)
+    for model in ("hull-white", "fitted"):
+        yield within(
+            f"Backtest of 30 starts, {model}", measure(jobs.backtest, Path(folder), model), 10
+        )
 
 
 def portfolio() -> Iterator[Line]:

@@ -74,23 +74,34 @@ def confirmation(plan: rc.Plan) -> Job:
     return lambda: validate(plan, 1_000_000, seed=1).cvar
 
 
-def real_fund(data: Path, options: dict[str, Any]) -> Job:
-    """A pension fund's first sixty years, paid at month ends, from a day's real Treasuries."""
+def _real_case(data: Path, model: Callable[[rc.Curve], rc.RateModel], *, monthly: bool) -> rc.Case:
+    """A pension fund and a day's real Treasuries. By the month, its first sixty years."""
     today, treasury = dt.date(2023, 1, 3), data / "treasury"
     with warnings.catch_warnings(action="ignore", category=rc.Notice):
-        yearly = rc.read_liabilities(data / "liabilities" / "pension_82y.csv").amounts[:60]
-        case = rc.Case(
-            rc.Liabilities(
-                pd.date_range(today, periods=720, freq="ME"), np.repeat(yearly, 12) / 12
-            ),
-            rc.read_bonds(treasury / "securityprice-2023-01-03.csv", date=today),
-            today,
-            model=rc.HullWhite(
-                rc.read_curve(treasury / "daily-treasury-rates-2023.csv", date=today)
-            ),
-        )
+        due = rc.read_liabilities(data / "liabilities" / "pension_82y.csv")
+        bonds = rc.read_bonds(treasury / "securityprice-2023-01-03.csv", date=today)
+        curve = rc.read_curve(treasury / "daily-treasury-rates-2023.csv", date=today)
+    if monthly:
+        month_ends = pd.date_range(today, periods=720, freq="ME")
+        due = rc.Liabilities(month_ends, np.repeat(due.amounts[:60], 12) / 12)
+    return rc.Case(due, bonds, today, model=model(curve))
+
+
+def monthly_fund(data: Path, options: dict[str, Any]) -> Job:
+    case = _real_case(data, rc.HullWhite, monthly=True)
     scenarios = case.simulate(1000)
     return lambda: hedge(case, scenarios, fresh=0, **options).cost
+
+
+def certified_fund(data: Path) -> Job:
+    case = _real_case(data, rc.FittedModel.us_treasury, monthly=False)
+    return lambda: certify(case, carry=0.0).cost
+
+
+def backtest(data: Path, model: str) -> Job:
+    with warnings.catch_warnings(action="ignore", category=rc.Notice):
+        history, run = rc.read_history(data / "history" / "us_par_month_end.csv"), rc.backtest
+    return lambda: run(history, model, years=25).short
 
 
 def portfolio(method: Callable[[portfolios.Market], float], *market: Any) -> Job:
