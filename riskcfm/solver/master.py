@@ -102,6 +102,7 @@ class Master:
             corrections=added,
             limit_rows=np.concatenate([np.zeros(0, np.intp), *limit_rows]),
             dense=dense,
+            has_free_constants=bool(self._bounds.lower[-1] < self._bounds.upper[-1]),
         )
         return self._relaxation
 

@@ -28,8 +28,9 @@ def highs_simplex(problem: Relaxation) -> Outcome:
     if problem.basis is None and problem.corrections and problem.offset.size > _MOST_COLD_ROWS:
         outcome = _run(_loaded(problem, solver="ipm", presolve="off"))
         problem = replace(problem, basis=outcome.basis)
-    # The working sets' rows come scaled. Scaling them again makes for more and dearer steps.
-    outcome = _simplex(problem, scaled=not problem.corrections)
+    # The working sets' rows come scaled. Scaling them again makes for more and dearer steps,
+    # unless the constants are a column: it is then far larger than the others.
+    outcome = _simplex(problem, scaled=not problem.corrections or problem.has_free_constants)
     if outcome.status == cp.SOLVER_ERROR and problem.corrections:
         return _simplex(replace(problem, basis=None), scaled=True)
     return outcome

@@ -53,6 +53,8 @@ class Relaxation:
     limit_rows: Indices
     """The rows that sum those columns."""
     dense: list[DenseRows] = field(default_factory=list)
+    has_free_constants: bool = False
+    """Whether the constants are a column too, as they are when bPOE is minimised."""
     rough: bool = False
     """Whether a rough answer will do, as it does while rows are still being found."""
     tell: Callable[[float], None] = lambda error: None
