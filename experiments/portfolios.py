@@ -49,12 +49,26 @@ def least_bpoe(market: Market) -> float:
 
 
 def mean_variance(market: Market) -> float:
-    (mean, covariance), weights = (
-        market.moments(),
-        cp.Variable(market.returns.shape[1], nonneg=True),
-    )
+    return _mean_variance(market, 0, 1, market.limit)
+
+
+def mean_variance_as_loosely(market: Market, weights: np.ndarray) -> tuple[float, float]:
+    """The optimum when the constraints give as much as these weights need, and their objective.
+
+    Weights that miss the constraints a little can beat the true optimum, but never this one.
+    """
+    mean, covariance = market.moments()
+    risk = float(np.array(rc.cvar(-market.returns @ weights, ALPHA).value))
+    least = _mean_variance(market, np.minimum(weights, 0), weights.sum(), risk)
+    return least, float(weights @ covariance @ weights / 2 - mean @ weights)
+
+
+def _mean_variance(market: Market, lowest: np.ndarray | float, total: float, limit: float) -> float:
+    mean, covariance = market.moments()
+    weights = cp.Variable(mean.size)
     objective = cp.quad_form(weights, covariance, assume_PSD=True) / 2 - mean @ weights
-    limits = [cp.sum(weights) == 1, rc.cvar(-market.returns @ weights, ALPHA) <= market.limit]
+    risk = rc.cvar(-market.returns @ weights, ALPHA)
+    limits = [weights >= lowest, cp.sum(weights) == total, risk <= limit]
     return rc.solve(cp.Problem(cp.Minimize(objective), limits))
 
 
@@ -74,17 +88,16 @@ def least_bpoe_by_the_dual(market: Market) -> float:
     return _most(np.ones(scenarios), market.returns.T + market.limit, (0, 1)) / scenarios
 
 
-def mean_variance_by_cvqp(market: Market) -> float:
+def mean_variance_by_cvqp(market: Market) -> np.ndarray:
     import cvqp
 
     (mean, covariance), assets = market.moments(), market.returns.shape[1]
     rows = sp.vstack([np.ones((1, assets)), sp.eye(assets)], format="csr")
     low, high = np.r_[1, np.zeros(assets)], np.r_[1, np.full(assets, np.inf)]
     settings = cvqp.Settings(abstol=1e-6, reltol=1e-6)
-    weights = cvqp.solve(
+    return cvqp.solve(
         covariance, -mean, -market.returns, rows, low, high, ALPHA, market.limit, settings=settings
     ).x
-    return float(weights @ covariance @ weights / 2 - mean @ weights)
 
 
 def _most(gains: np.ndarray, rows: np.ndarray, bounds: object, **equalities: object) -> float:

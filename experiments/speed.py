@@ -14,7 +14,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +22,8 @@ from experiments import portfolios
 from experiments import speed_jobs as jobs
 from experiments.losses import LIMITS
 from experiments.output import markdown
+
+_AGREEMENT = 1e-6
 
 
 class Timing(NamedTuple):
@@ -62,16 +64,13 @@ def baseline() -> Timing:
     return measure(jobs.baseline_cost)
 
 
-def faster(
-    job: str,
-    ours: Timing,
-    theirs: Timing,
-    times: float | None,
-    megabytes: int = 0,
-    agreement: float = 1e-6,
-) -> Line:
-    if abs(ours.answer - theirs.answer) > agreement * abs(theirs.answer):
+def faster(job: str, ours: Timing, theirs: Timing, times: float | None, megabytes: int = 0) -> Line:
+    if abs(ours.answer - theirs.answer) > _AGREEMENT * abs(theirs.answer):
         raise SystemExit(f"{job}: {ours.answer} differs from the baseline's {theirs.answer}.")
+    return compared(job, ours, theirs, times, megabytes)
+
+
+def compared(job: str, ours: Timing, theirs: Timing, times: float | None, megabytes: int) -> Line:
     ratio = theirs.seconds / ours.seconds
     if times is None:
         return Line(job, ours, f"{ratio:.1f} times as fast")
@@ -154,9 +153,14 @@ def portfolio() -> Iterator[Line]:
             yield Line(job, ours, "cvqp is not installed")
             continue
         theirs = measure(jobs.portfolio, portfolios.mean_variance_by_cvqp, *market)
-        yield Line(f"Mean-variance by cvqp, {size}", theirs)
-        # cvqp's tolerance is on its residuals, so its objective has fewer digits.
-        yield faster(job, ours, theirs, 1, 600, agreement=1e-3)
+        # cvqp's weights miss the constraints by its tolerance, so the objectives need not agree.
+        loosely = partial(portfolios.mean_variance_as_loosely, weights=theirs.answer)
+        least, reached = measure(jobs.portfolio, loosely, *market).answer
+        if least > reached + _AGREEMENT * abs(reached):
+            raise SystemExit(f"{job}: cvqp reaches {reached}, below the optimum of {least}.")
+        off = f"objective off by {abs(reached / ours.answer - 1):.3%}"
+        yield Line(f"Mean-variance by cvqp, {size}", theirs, off)
+        yield compared(job, ours, theirs, 1, 600)
 
 
 def scale() -> Iterator[Line]:

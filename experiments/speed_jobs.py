@@ -104,7 +104,7 @@ def backtest(data: Path, model: str) -> Job:
     return lambda: run(history, model, years=25).short
 
 
-def portfolio(method: Callable[[portfolios.Market], float], *market: Any) -> Job:
+def portfolio(method: Callable[[portfolios.Market], Any], *market: Any) -> Job:
     return partial(method, portfolios.Market.drawn(*market))
 
 
