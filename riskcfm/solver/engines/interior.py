@@ -14,6 +14,7 @@ from riskcfm.checks import Array
 from riskcfm.solver.engines.newton import Newton, Point
 from riskcfm.solver.engines.relaxation import TYPICAL, Outcome, Relaxation
 from riskcfm.solver.engines.screening import Screen
+from riskcfm.solver.engines.threads import one_blas_thread
 
 _TOLERANCE = 1e-10
 # When rounding stops the progress, the best point so far will do if it is this good.
@@ -30,7 +31,7 @@ _FAR = 1e-3
 
 
 def dense_interior(problem: Relaxation) -> Outcome:
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_blas_thread():
         # Screening and single precision can stall a method that would end well without them.
         found = _solve(problem, is_hasty=True) or _solve(problem, is_hasty=False)
     if found is None:

@@ -1,0 +1,20 @@
+import scipy.linalg  # noqa: F401  (its pool must be loaded to be counted)
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from riskcfm.solver.engines.threads import one_blas_thread
+
+
+def _threads():
+    return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+
+def test_overlapping_solves_leave_the_users_threads_as_they_were():
+    with threadpool_limits(2, user_api="blas"):
+        before, first, second = _threads(), one_blas_thread(), one_blas_thread()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        during = _threads()
+        second.__exit__(None, None, None)
+        assert min(during, default=1) == 1
+        assert _threads() == before
