@@ -23,14 +23,7 @@ def backtest(
     ] = None,
     longest: Annotated[int, flag("The longest bond on sale.", "YEARS", Group.CASE)] = 10,
     alpha: flags.Alpha = None,
-    carry: Annotated[
-        str,
-        flag(
-            "Keep spare cash at this rate, or at the short rate; none loses it.",
-            "RATE|short|none",
-            Group.CASH,
-        ),
-    ] = "0",
+    carry: flags.HedgingCarry = "0",
     scenarios: Annotated[int, flag("How many to draw at each start.", "K", Group.MODEL)] = 1000,
     seed: flags.Seed = 0,
 ) -> "rc.Backtest":

@@ -82,6 +82,14 @@ Cap = Annotated[
     float | None, flag("The most face of any one bond bought today.", "FACE", Group.BUYING)
 ]
 Seed = Annotated[int, flag("Seeds every random draw.", "S", Group.MODEL)]
+HedgingCarry = Annotated[
+    str,
+    flag(
+        "Keep spare cash at this rate, or at the short rate; none loses it.",
+        "RATE|short|none",
+        Group.CASH,
+    ),
+]
 Alpha = Annotated[
     float | None,
     flag("The confidence level. 0.9, the default, is the worst tenth.", "A", Group.RISK),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from riskcfm.cli.file_flags import CurveFile
-from riskcfm.cli.flags import Group, flag
+from riskcfm.cli.flags import Group, HedgingCarry, flag
 
 
 @dataclass
@@ -39,14 +39,7 @@ class Model(Choice, CurveFile):
 @dataclass
 class Hedging(Model):
     example: Annotated[str | None, flag("A built-in case: iyengar-ma.", "NAME", Group.CASE)] = None
-    carry: Annotated[
-        str,
-        flag(
-            "Keep spare cash at this rate, or at the short rate; none loses it.",
-            "RATE|short|none",
-            Group.CASH,
-        ),
-    ] = "none"
+    carry: HedgingCarry = "none"
     rebalance: Annotated[
         bool,
         flag("Sell every bond on the date after it is bought.", None, Group.BUYING, "--rebalance"),
