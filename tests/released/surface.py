@@ -36,6 +36,10 @@ COMMANDS = [
     "frontier --example iyengar-ma --scenarios 20 --points 2",
     f"frontier {SHORT} --kind band --rate 4% --points 2",
     "pension --scenarios 80 --years 2 --bundles 2",
+    "match --real --liabilities liabilities.csv --bonds linked_bonds.csv --date 2026-01-15",
+    f"{HEDGE} {SMALL} --model us-treasury --carry 0 --lot 1000 --cap 500000 --stress new-york-7",
+    f"{HEDGE} {SMALL} --history history.csv --buy-every 24 --minimize cvar --budget 8e5 --lot 1000",
+    "backtest --history history.csv --years 28 --longest 3 --scenarios 20 --out backtested",
 ]
 
 
@@ -110,8 +114,9 @@ def outputs():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         printed("example .")
         found = {line: keys_of(json.loads(printed(f"{line} --json"))) for line in COMMANDS}
-        for out in ("matched", "hedged"):
+        for out in ("matched", "hedged", "backtested"):
             found[f"files in {out}"] = {path.name for path in Path(out).iterdir()}
+        for out in ("matched", "hedged"):
             found[f"{out}/plan.json"] = keys_of(json.loads(Path(out, "plan.json").read_text()))
     return {name: sorted(keys) for name, keys in found.items()}
 
