@@ -1,1 +1,1 @@
-"""Scaling, row generation and the bPOE change of variables behind ``solve``."""
+"""``solve``, and a folder for each of its steps. ``attempt.py`` runs them in order."""

@@ -12,16 +12,16 @@ import numpy as np
 from riskcfm.checks import Array, Mask
 from riskcfm.cvxpy_bridge import forget_solution, set_dual
 from riskcfm.errors import InfeasibleError, SolverError
-from riskcfm.solver.building import build
-from riskcfm.solver.cones import Balance, balance
+from riskcfm.solver.compiling.building import build
+from riskcfm.solver.engines.choice import Method, methods_for
 from riskcfm.solver.engines.relaxation import TYPICAL
-from riskcfm.solver.master import Master
-from riskcfm.solver.methods import methods_for
 from riskcfm.solver.program import Answer, Program
-from riskcfm.solver.row_generation import Method, generate_rows
-from riskcfm.solver.scaling import Units, choose_units
-from riskcfm.solver.verification import Findings, is_a_ray, stopped_by, verify
+from riskcfm.solver.scaling.cones import Balance, balance
+from riskcfm.solver.scaling.units import Units, choose_units
+from riskcfm.solver.verifying.optimum import Findings, is_a_ray, stopped_by, verify
 from riskcfm.solver.watch import Watch
+from riskcfm.solver.working_set.master import Master
+from riskcfm.solver.working_set.row_generation import generate_rows
 
 # The rows found for a problem, kept for its next solve, by the shapes of its terms.
 Memory = dict[Any, Master]

@@ -21,7 +21,7 @@ from riskcfm.risk.tail import expected_excess
 from riskcfm.solver.attempt import Attempt, Memory
 from riskcfm.solver.engines.relaxation import TYPICAL
 from riskcfm.solver.program import Answer, Program
-from riskcfm.solver.scaling import Units
+from riskcfm.solver.scaling.units import Units
 from riskcfm.solver.watch import Watch
 
 # The "+ 1" in scaled money. Tails are narrow beside the amounts themselves, so this size puts a

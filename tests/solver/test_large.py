@@ -8,7 +8,8 @@ import pytest
 
 import riskcfm as rc
 from experiments import portfolios
-from riskcfm.solver import building, columns, master
+from riskcfm.solver.compiling import building
+from riskcfm.solver.working_set import columns, master
 
 
 def stats(problem):

@@ -1,1 +1,1 @@
-"""The engines that solve a relaxation: HiGHS, Clarabel, and an interior-point method of our own."""
+"""Step 3: the engines that solve a relaxation, and the choice among them."""

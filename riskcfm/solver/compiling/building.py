@@ -13,7 +13,7 @@ from riskcfm.cvxpy_bridge import Compiled, Tabulated, compile_problem, substitut
 from riskcfm.errors import InputError
 from riskcfm.risk.algebra import Combination, Excess, Loss, selection, stack
 from riskcfm.risk.table import placed
-from riskcfm.solver.measures import Finder, Measure
+from riskcfm.solver.compiling.finder import Finder, Measure
 from riskcfm.solver.program import Program, Term
 
 _NOT_FINITE = "holds NaN or infinity, perhaps from a division by 0. Give finite numbers."

@@ -11,7 +11,7 @@ import numpy as np
 from riskcfm.checks import Array, Mask
 from riskcfm.solver.engines.relaxation import TYPICAL
 from riskcfm.solver.program import Answer, Program
-from riskcfm.solver.scaling import Units
+from riskcfm.solver.scaling.units import Units
 
 # A constraint may be off by this share of the sum of its terms' sizes.
 ACCURACY = 5e-8

@@ -2,15 +2,16 @@
 
 import logging
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 
+from riskcfm.solver.engines.choice import Method
 from riskcfm.solver.engines.relaxation import TYPICAL, Engine, Outcome, Relaxation
-from riskcfm.solver.master import Master
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.watch import Watch
+from riskcfm.solver.working_set.master import Master
 
 # An interior point is only so exact, and more rows would chase its rounding.
 _INTERIOR_ACCURACY = 1e-8 * TYPICAL
@@ -20,15 +21,6 @@ _NEARLY, _MOST_ROUGH_ROUNDS = 1e-2 * TYPICAL, 10
 # often. So the loop must end, and near the optimum it does not drop what it needs again.
 _WORTH_PRUNING, _MOST_PRUNINGS = 2e-4, 60
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Method:
-    engine: Engine
-    every_row: bool = False
-    """Whether the engine is given the whole program at once."""
-    has_basis: bool = False
-    """Whether it starts from its last answer, which makes many small rounds cheap."""
 
 
 def generate_rows(program: Program, master: Master, method: Method, watch: Watch) -> Answer | None:

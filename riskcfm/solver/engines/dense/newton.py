@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from riskcfm.checks import Array
-from riskcfm.solver.engines.gram import Gram, Rows, square_of
+from riskcfm.solver.engines.dense.gram import Gram, Rows, square_of
 from riskcfm.solver.engines.relaxation import TYPICAL, Relaxation
 
 _REGULARIZATION = 1e-14

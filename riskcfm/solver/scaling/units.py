@@ -12,8 +12,8 @@ import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.solver.engines.relaxation import TYPICAL
-from riskcfm.solver.fitting import fit_units
 from riskcfm.solver.program import Answer, Program
+from riskcfm.solver.scaling.curtis_reid import fit_units
 
 # A limit this many times the size of its part is set aside, until an answer runs into it.
 _FAR = 1e5

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskcfm.checks import Array, Indices, Mask
-from riskcfm.solver.engines.gram import Rows
-from riskcfm.solver.engines.newton import Newton, Point
+from riskcfm.solver.engines.dense.gram import Rows
+from riskcfm.solver.engines.dense.newton import Newton, Point
 from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Relaxation
 
 # A measure keeps its worst rows: so many for each scenario in its tail, so many for each shared

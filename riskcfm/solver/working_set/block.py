@@ -11,8 +11,8 @@ from riskcfm.risk.algebra import Excess, selection
 from riskcfm.risk.sums import Cells, Sums, Totals
 from riskcfm.risk.table import Source
 from riskcfm.solver.program import Term
-from riskcfm.solver.shells import Shells
-from riskcfm.solver.working_set import WorkingSet
+from riskcfm.solver.working_set.outcomes import WorkingSet
+from riskcfm.solver.working_set.shells import Shells
 
 
 class Block:

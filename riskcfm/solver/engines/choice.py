@@ -1,16 +1,28 @@
 """Which engines suit a program, in the order in which they are tried."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from riskcfm.errors import InputError
-from riskcfm.solver.engines import conic, highs, interior
+from riskcfm.solver.engines import conic, highs
+from riskcfm.solver.engines.dense import interior
+from riskcfm.solver.engines.relaxation import Engine
 from riskcfm.solver.program import Program
-from riskcfm.solver.row_generation import Method
 
 # The dense interior-point method solves a system with a row for each column and equality.
 _LARGEST_DENSE_SYSTEM = 3000
 # Measured: below this many scenarios times columns, the simplex method is as quick.
 _SMALLEST_DENSE_TABLES = 50_000
+
+
+@dataclass(frozen=True)
+class Method:
+    engine: Engine
+    every_row: bool = False
+    """Whether the engine is given the whole program at once."""
+    has_basis: bool = False
+    """Whether it starts from its last answer, which makes many small rounds cheap."""
 
 
 def methods_for(program: Program) -> list[Method]:

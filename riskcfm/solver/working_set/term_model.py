@@ -8,10 +8,10 @@ from riskcfm.checks import Array, Indices, Mask
 from riskcfm.risk.algebra import Excess
 from riskcfm.risk.sums import Cells
 from riskcfm.risk.tail import tail_shares
-from riskcfm.solver.block import Block
 from riskcfm.solver.program import Term, in_chunks
-from riskcfm.solver.shells import Shells
-from riskcfm.solver.working_set import VIOLATED, Survey, WorkingSet
+from riskcfm.solver.working_set.block import Block
+from riskcfm.solver.working_set.outcomes import VIOLATED, Survey, WorkingSet
+from riskcfm.solver.working_set.shells import Shells
 
 # Row budgets, as multiples of the square root of the number of scenarios in the tail: at first,
 # in each round, and around a new centre; and the slack rows that are kept.

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcfm.checks import Array, Indices
-from riskcfm.solver.working_set import WorkingSet, ranks_in
+from riskcfm.solver.working_set.outcomes import WorkingSet, ranks_in
 
 # Outcomes taken to be 0 join shells up to this multiple of those that assume their rival.
 _REACH = 4

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from riskcfm.checks import Array, Indices
 from riskcfm.solver.engines.relaxation import TYPICAL
 from riskcfm.solver.program import Program
-from riskcfm.solver.scaling import choose_units
+from riskcfm.solver.scaling.units import choose_units
 
 # A cone whose rows differ by less than this factor is left as it is.
 _BALANCED = 30.0

@@ -1,0 +1,1 @@
+"""An interior-point method of our own, for few variables and many dense rows."""
