@@ -7,8 +7,8 @@ from .analysis.certification import certify as certify
 from .analysis.frontier import Frontier as Frontier
 from .analysis.frontier import band_frontier as band_frontier
 from .analysis.frontier import frontier as frontier
-from .analysis.hedge import hedge as hedge
-from .analysis.hedge import replicate as replicate
+from .analysis.validated_hedge import hedge as hedge
+from .analysis.validated_hedge import replicate as replicate
 from .analysis.validation import validate as validate
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
@@ -38,8 +38,8 @@ from .market.cash_flows import CashFlows as CashFlows
 from .market.curve import Curve as Curve
 from .market.history import History as History
 from .market.liabilities import Liabilities as Liabilities
-from .models.dedication import match as match
 from .models.immunization import immunize as immunize
+from .models.matching import match as match
 from .models.pension.economy import PensionPaths as PensionPaths
 from .models.pension.economy import synthetic_economy as synthetic_economy
 from .models.pension.model import pension as pension

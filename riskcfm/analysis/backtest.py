@@ -26,8 +26,8 @@ from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.models.dedication import match
 from riskcfm.models.hedging import Brief, Hedger
+from riskcfm.models.matching import match
 from riskcfm.progress import Progress, silent
 from riskcfm.rates.catalog import NamedModel, is_us_treasury, model_name
 from riskcfm.rates.estimation import FEWEST_MONTHS

@@ -11,7 +11,7 @@ from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.flows import Flows
 from riskcfm.ledger.plan import TIE, Plan
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.models.dedication import riskless_cost
+from riskcfm.models.matching import riskless_cost
 from riskcfm.rates.scenarios import Scenarios
 from riskcfm.rates.stresses import STRESS_SETS, stress_scenarios
 
