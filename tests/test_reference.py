@@ -26,7 +26,10 @@ def test_docstrings_name_their_arguments(name):
     value = PUBLIC[name]
     members = {name: value}
     if inspect.isclass(value):
-        own = [key for key, each in vars(value).items() if key[0] != "_" and is_code(each)]
+        ours = [base for base in value.__mro__ if base.__module__.startswith("riskcfm")]
+        own = [
+            k for base in ours for k, each in vars(base).items() if k[0] != "_" and is_code(each)
+        ]
         members |= {key: getattr(value, key) for key in own}
     for key, member in members.items():
         assert member.__doc__, key

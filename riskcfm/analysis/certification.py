@@ -14,7 +14,7 @@ from riskcfm.analysis.validation import require_by_scenario, summarize
 from riskcfm.errors import InfeasibleError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
-from riskcfm.ledger.loss import Constraints, Loss
+from riskcfm.ledger.functions import Constraints, Loss
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import Certificate, View
 from riskcfm.ledger.unprotected import with_unprotected_cash

@@ -13,8 +13,9 @@ from riskcfm.checks import Array
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.flows import Flows
+from riskcfm.ledger.functions import Loss
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.loss import Loss, loss_on, values_at
+from riskcfm.ledger.loss import loss_on, values_at
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.terms import Terms

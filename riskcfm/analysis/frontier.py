@@ -16,7 +16,7 @@ from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
-from riskcfm.ledger.loss import Constraints, Loss, name_of
+from riskcfm.ledger.functions import Constraints, Loss, name_of
 from riskcfm.ledger.plan import Plan
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.common import require_case

@@ -13,7 +13,7 @@ from riskcfm.analysis.validation import require_by_scenario, validated
 from riskcfm.errors import InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
-from riskcfm.ledger.loss import Constraints, Loss
+from riskcfm.ledger.functions import Constraints, Loss
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import View
 from riskcfm.ledger.unprotected import with_unprotected_cash

@@ -13,8 +13,8 @@ from riskcfm.analysis.tasks import require_helpers
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger import loss as own
 from riskcfm.ledger.decisions import Decisions, shortfalls
+from riskcfm.ledger.functions import Loss, name_of, require_function
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.loss import Loss
 from riskcfm.ledger.plan import Plan, Risk, Validation
 from riskcfm.ledger.terms import Terms
 from riskcfm.progress import Progress, silent
@@ -56,7 +56,7 @@ def validate(
     """
     confidence = checks.level("confidence", confidence)
     require_helpers(executor, progress)
-    own.require_function("loss", loss)
+    require_function("loss", loss)
     if not isinstance(plan, Plan):
         raise InputError(f"validate takes a Plan, such as hedge gives, not {type(plan).__name__}.")
     if (terms := plan.terms) is None or plan.risk is None:
@@ -189,7 +189,7 @@ def _measured_by(plan: Plan, loss: Loss, ledger: Ledger) -> Plan:
     """The plan with this loss's name and tolerance, unless it is the plan's own loss."""
     assert plan.risk is not None
     assert plan.terms is not None
-    name, fitted_to, losses = own.name_of(loss), plan.risk.loss, own.loss_on(ledger, loss)
+    name, fitted_to, losses = name_of(loss), plan.risk.loss, own.loss_on(ledger, loss)
     if fitted_to is not None:
         then, now = plan.terms.loss_check, own.fingerprint(ledger, loss)
         if then is None and now is None:

@@ -1,52 +1,30 @@
-"""A user's own loss and constraints: functions of a ledger, checked before they are trusted."""
+"""A user's own loss: checked before it is trusted, measured, and known again."""
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, RiskcfmError
+from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
+from riskcfm.ledger.expressions import Expressions
+from riskcfm.ledger.functions import Loss, called
 from riskcfm.rates.scenarios import Scenarios
 from riskcfm.wording import some_of
 
-if TYPE_CHECKING:
-    from riskcfm.ledger.ledger import Ledger
-
-Loss = Callable[["Ledger"], cp.Expression]
-Constraints = Callable[["Ledger"], Sequence[cp.Constraint]]
-
-_EXAMPLES = {
-    "loss": "lambda ledger: ledger.max_shortfall / 100",
-    "constraints": "lambda ledger: [ledger.holdings <= 500]",
-}
 _MOST_PROBES = 500
 FEW = 13
 """Enough scenarios to see what a loss does with them."""
 
 
-def require_function(name: str, function: Any) -> None:
-    if function is not None and not callable(function):
-        raise InputError(
-            f"{name} must be a function of a ledger, not {type(function).__name__}. "
-            f"For example: {name}={_EXAMPLES[name]}."
-        )
-
-
-def name_of(function: Any) -> str:
-    function = getattr(function, "func", function)  # of a partial
-    return getattr(function, "__name__", type(function).__name__).strip("<>")
-
-
-def loss_on(ledger: "Ledger", loss: Loss | None) -> cp.Expression:
+def loss_on(ledger: Expressions, loss: Loss | None) -> cp.Expression:
     """The loss by scenario, shaped (K,). It depends on nothing that a plan does not hold."""
     if loss is None:
         return ledger.max_shortfall
     if ledger.scenarios is None:
         raise InputError("A loss by scenario needs a ledger with scenarios.")
-    found, count = _called("loss", loss, ledger), len(ledger.scenarios)
+    found, count = called("loss", loss, ledger), len(ledger.scenarios)
     if not isinstance(found, cp.Expression):
         raise InputError(
             f"loss must return a CVXPY expression of the ledger, not {type(found).__name__}."
@@ -68,37 +46,7 @@ def loss_on(ledger: "Ledger", loss: Loss | None) -> cp.Expression:
     return found if found.ndim == 1 else found[:, 0]
 
 
-def constraints_on(ledger: "Ledger", constraints: Constraints | None) -> list[cp.Constraint]:
-    if constraints is None:
-        return []
-    found = _called("constraints", constraints, ledger)
-    if not isinstance(found, list | tuple):
-        raise InputError(
-            f"constraints must return a list of CVXPY constraints, not {type(found).__name__}."
-        )
-    for place, each in enumerate(found):
-        if not isinstance(each, cp.Constraint):
-            raise InputError(
-                f"constraints must return CVXPY constraints, but item {place} of its list is "
-                f"{type(each).__name__}."
-            )
-    return list(found)
-
-
-def _called(name: str, function: Any, ledger: "Ledger") -> Any:
-    require_function(name, function)
-    try:
-        return function(ledger)
-    except (RiskcfmError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{name} failed on a ledger of shape {ledger.due.shape}, scenarios by dates: "
-            f"{type(error).__name__}: {error}"
-        ) from error
-
-
-def values_at(ledger: "Ledger", losses: cp.Expression, decisions: Decisions) -> Array:
+def values_at(ledger: Expressions, losses: cp.Expression, decisions: Decisions) -> Array:
     with ledger._variables.set_to(decisions), np.errstate(all="ignore"):
         values = np.asarray(losses.value, dtype=float)
     if not np.isfinite(values).all():
@@ -106,7 +54,7 @@ def values_at(ledger: "Ledger", losses: cp.Expression, decisions: Decisions) -> 
     return values
 
 
-def tolerance_of(ledger: "Ledger", losses: cp.Expression, decisions: Decisions) -> float:
+def tolerance_of(ledger: Expressions, losses: cp.Expression, decisions: Decisions) -> float:
     """The ledger's tolerance in the loss's unit: how far it moves when the cash moves that far."""
     nothing = decisions.times(0)
     moved = np.abs(ledger._flows.shortfalls(*nothing) - ledger._flows.shortfalls(*decisions)).max()
@@ -116,7 +64,7 @@ def tolerance_of(ledger: "Ledger", losses: cp.Expression, decisions: Decisions) 
     )
 
 
-def not_by_scenario(ledger: "Ledger", loss: Loss, scenarios: Scenarios) -> str | None:
+def not_by_scenario(ledger: Expressions, loss: Loss, scenarios: Scenarios) -> str | None:
     """How a scenario's loss depends on more than that scenario, if the first few show that."""
     few = scenarios.take(np.flatnonzero(scenarios.probabilities)[:FEW])
     some = np.arange(len(few))[::-1][: len(few) // 2 + 1]
@@ -129,7 +77,7 @@ def not_by_scenario(ledger: "Ledger", loss: Loss, scenarios: Scenarios) -> str |
     return "changes with the number or the order of the scenarios"
 
 
-def fingerprint(ledger: "Ledger", loss: Loss) -> tuple[float, ...] | None:
+def fingerprint(ledger: Expressions, loss: Loss) -> tuple[float, ...] | None:
     """A few numbers by which a loss is known again, or None if it needs data of its own.
 
     They come from made-up scenarios, each short on another date, and need no rate model.
@@ -153,13 +101,13 @@ def is_alike(first: Any, second: Any) -> bool:
     return bool(np.abs(np.subtract(first, second)).max() <= 1e-9 * np.abs(first).max())
 
 
-def _probed(ledger: "Ledger", loss: Loss) -> Array:
+def _probed(ledger: Expressions, loss: Loss) -> Array:
     """The loss when far too little is bought, and far too much. Shaped (2, scenarios)."""
     losses = loss_on(ledger, loss)
     samples = (ledger._variables.sample(share * _size(ledger)) for share in (0.1, 3))
     return np.array([values_at(ledger, losses, each) for each in samples])
 
 
-def _size(ledger: "Ledger") -> float:
+def _size(ledger: Expressions) -> float:
     """An amount of money of the case's own size, whatever the scenarios."""
     return float(np.abs(ledger.case.liabilities.amounts).sum()) or 1.0

@@ -9,16 +9,9 @@ from riskcfm import checks
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry
+from riskcfm.ledger.functions import Constraints, Loss, constraints_on, name_of, require_function
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.loss import (
-    Constraints,
-    Loss,
-    constraints_on,
-    loss_on,
-    name_of,
-    require_function,
-    tolerance_of,
-)
+from riskcfm.ledger.loss import loss_on, tolerance_of
 from riskcfm.ledger.plan import TIE, Plan
 from riskcfm.ledger.terms import Lots, View
 from riskcfm.models.benchmarks import stresses_for

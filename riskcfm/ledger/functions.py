@@ -1,0 +1,61 @@
+"""A user's functions of a ledger: a loss, and constraints."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import cvxpy as cp
+
+from riskcfm.errors import InputError, RiskcfmError
+
+# Each is given a ``Ledger``.
+Loss = Callable[[Any], cp.Expression]
+Constraints = Callable[[Any], Sequence[cp.Constraint]]
+
+_EXAMPLES = {
+    "loss": "lambda ledger: ledger.max_shortfall / 100",
+    "constraints": "lambda ledger: [ledger.holdings <= 500]",
+}
+
+
+def require_function(name: str, function: Any) -> None:
+    if function is not None and not callable(function):
+        raise InputError(
+            f"{name} must be a function of a ledger, not {type(function).__name__}. "
+            f"For example: {name}={_EXAMPLES[name]}."
+        )
+
+
+def name_of(function: Any) -> str:
+    function = getattr(function, "func", function)  # of a partial
+    return getattr(function, "__name__", type(function).__name__).strip("<>")
+
+
+def constraints_on(ledger: Any, constraints: Constraints | None) -> list[cp.Constraint]:
+    if constraints is None:
+        return []
+    found = called("constraints", constraints, ledger)
+    if not isinstance(found, list | tuple):
+        raise InputError(
+            f"constraints must return a list of CVXPY constraints, not {type(found).__name__}."
+        )
+    for place, each in enumerate(found):
+        if not isinstance(each, cp.Constraint):
+            raise InputError(
+                f"constraints must return CVXPY constraints, but item {place} of its list is "
+                f"{type(each).__name__}."
+            )
+    return list(found)
+
+
+def called(name: str, function: Any, ledger: Any) -> Any:
+    require_function(name, function)
+    try:
+        return function(ledger)
+    except (RiskcfmError, MemoryError):
+        raise
+    except Exception as error:
+        axes = "by date" if ledger.scenarios is None else "scenarios by dates"
+        raise InputError(
+            f"{name} failed on a ledger of shape {ledger.due.shape}, {axes}: "
+            f"{type(error).__name__}: {error}"
+        ) from error
