@@ -98,9 +98,10 @@ def _require_same_riskcfm(role: str, run: Any) -> None:
             f"The Dask {role} cannot import riskcfm. Install it on the scheduler and on every "
             "worker, and start them again."
         ) from None
-    for version in versions - {__version__}:
+    if others := versions - {__version__}:
         raise InputError(
-            f"The Dask {role} has riskcfm {version}, and this is {__version__}. {_SAME_SOFTWARE}"
+            f"The Dask {role} has riskcfm {min(others)}, and this is {__version__}. "
+            + _SAME_SOFTWARE
         )
 
 
