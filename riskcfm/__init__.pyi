@@ -28,6 +28,7 @@ from .io.saved import load_plan as load_plan
 from .io.saved import save_plan as save_plan
 from .ledger.case import Case as Case
 from .ledger.ledger import Ledger as Ledger
+from .ledger.mandate import Mandate as Mandate
 from .ledger.plan import Plan as Plan
 from .ledger.plan import Risk as Risk
 from .ledger.plan import Validation as Validation

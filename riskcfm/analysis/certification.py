@@ -12,15 +12,15 @@ from riskcfm.analysis.intervals import FEWEST_IN_TAIL, cvar_bound
 from riskcfm.analysis.tasks import require_helpers
 from riskcfm.analysis.validation import require_by_scenario, summarize
 from riskcfm.errors import InfeasibleError
-from riskcfm.ledger.case import Case
+from riskcfm.ledger.case import Case, require_case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.functions import Constraints, Loss
+from riskcfm.ledger.mandate import Default, Mandate, with_shorthand
 from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.terms import Certificate, View
+from riskcfm.ledger.terms import Certificate
 from riskcfm.ledger.unprotected import with_unprotected_cash
 from riskcfm.models.benchmarks import with_benchmarks
-from riskcfm.models.common import require_case
-from riskcfm.models.hedging import Brief, Hedger, require_affordable
+from riskcfm.models.hedging import Brief, Hedger, require_affordable, with_terms
 from riskcfm.progress import Progress, silent
 from riskcfm.wording import money
 
@@ -46,11 +46,12 @@ def certify(
     rebalance: bool = False,
     cap: float | None = None,
     lot: float | None = None,
-    time_limit: float = 10.0,
+    time_limit: float = Default(10),
     buy_every: int | None = None,
     stress: str | None = None,
     loss: Loss | None = None,
     constraints: Constraints | None = None,
+    mandate: Mandate | None = None,
     seed: int = 0,
     executor: Executor | None = None,
     progress: Progress = silent,
@@ -68,7 +69,7 @@ def certify(
         With which the true CVaR is within the threshold.
     alpha, threshold, budget, carry, rebalance, cap, lot, time_limit, buy_every, stress
         As for ``hedge``.
-    loss, constraints, seed, executor, progress
+    loss, constraints, mandate, seed, executor, progress
         As for ``hedge``. Constraints hold on the scenarios solved, and are not certified.
 
     Returns
@@ -86,23 +87,13 @@ def certify(
     require_case(case)
     require_helpers(executor, progress)
     case.require_model("Certifying")
+    mandate = with_shorthand(
+        mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
+    )
     fitted, tested = _sample_sizes(case, alpha, is_slow=bool(rebalance))
     # A risk atom in the user's constraints may take the scenarios as equally likely.
-    scenarios = case.simulate(fitted, seed, importance=constraints is None)
-    brief = Brief(
-        case,
-        scenarios,
-        seed,
-        carry,
-        rebalance,
-        cap,
-        lot=lot,
-        time_limit=time_limit,
-        buy_every=buy_every,
-        stress=stress,
-        loss=loss,
-        constraints=constraints,
-    )
+    scenarios = case.simulate(fitted, seed, importance=mandate.constraints is None)
+    brief = Brief(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
     hedger = Hedger(brief, progress)
     require_by_scenario(hedger.ledger, loss)
     plan = plain = hedger.solve("cost", alpha, threshold, budget)
@@ -126,10 +117,8 @@ def certify(
         if test.cvar_upper <= threshold:
             require_affordable(plan, budget)
             found = Certificate(confidence, attempt, margin, plain.cost, plan.cost - plain.cost)
-            options = View(plan.options, budget=budget)
-            plan = with_benchmarks(
-                replace(plan, validation=test, certificate=found, options=options)
-            )
+            plan = replace(with_terms(plan, budget=budget), validation=test, certificate=found)
+            plan = with_benchmarks(plan)
             return plan if carry is None else with_unprotected_cash(plan)
     raise InfeasibleError(
         f"No plan could be certified in {len(_SHARES)} tries: the last one's bound on CVaR is "

@@ -14,12 +14,13 @@ from riskcfm import checks, limits, notebook
 from riskcfm.analysis.tasks import in_order, require_helpers
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.case import Case
+from riskcfm.ledger.case import Case, require_case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.functions import Constraints, Loss, name_of
+from riskcfm.ledger.mandate import Mandate, with_shorthand, without_code
 from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.views import mandate_options
 from riskcfm.models.benchmarks import with_benchmarks
-from riskcfm.models.common import require_case
 from riskcfm.models.hedging import Brief, Hedger
 from riskcfm.models.robust import robust
 from riskcfm.progress import Progress, silent
@@ -55,6 +56,8 @@ class Frontier:
     case : Case
     options : mapping
         How it was traced.
+    mandate : Mandate
+        The rules that its plans obey.
     """
 
     kind: str
@@ -62,6 +65,7 @@ class Frontier:
     plans: tuple[Plan | None, ...]
     case: Case
     options: Mapping[str, Any]
+    mandate: Mandate | None = None
 
     @property
     def riskless_cost(self) -> float | None:
@@ -106,6 +110,8 @@ def frontier(
     stress: str | None = None,
     loss: Loss | None = None,
     constraints: Constraints | None = None,
+    lot: float | None = None,
+    mandate: Mandate | None = None,
     seed: int = 0,
     executor: Executor | None = None,
     progress: Progress = silent,
@@ -122,8 +128,10 @@ def frontier(
         The thresholds, levels or budgets, in any order. By default, ``points`` of them span the
         part of the frontier that matters.
     points : int
-    scenarios, alpha, threshold, carry, rebalance, cap, buy_every, stress, loss, constraints, seed
+    scenarios, alpha, threshold, carry, rebalance, buy_every, stress, loss, seed
         As for ``hedge``.
+    cap, lot, constraints, mandate
+        As for ``hedge``. Each point has its own search for lots.
     executor : concurrent.futures.Executor, optional
         Runs the points, six at a time.
     progress : function, optional
@@ -132,18 +140,8 @@ def frontier(
     if kind not in ("threshold", "level", "cvar", "bpoe"):
         raise InputError(f"kind is {kind!r}, but must be threshold, level, cvar or bpoe.")
     require_helpers(executor, progress)
-    brief = Brief(
-        case,
-        scenarios,
-        seed,
-        carry,
-        rebalance,
-        cap,
-        buy_every=buy_every,
-        stress=stress,
-        loss=loss,
-        constraints=constraints,
-    )
+    mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
+    brief = Brief(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
     threshold = checks.number("threshold", threshold)
     fixed = {"alpha": checks.level("alpha", alpha), "threshold": threshold}
     if values is None:
@@ -153,12 +151,8 @@ def frontier(
     if kind == "level":
         for value in wanted:
             checks.level("Each level", value)
-    options: dict[str, Any] = fixed | {
-        "carry": carry,
-        "rebalance": rebalance,
-        "buy_every": buy_every,
-    }
-    options |= brief.options() | {"loss": None if loss is None else name_of(loss)}
+    options: dict[str, Any] = dict(fixed, carry=carry, rebalance=rebalance, buy_every=buy_every)
+    options |= {"stress": stress, "loss": None if loss is None else name_of(loss)}
     options.pop(AXES[kind][0], None)
     if isinstance(scenarios, Scenarios):
         options |= {"scenarios": len(scenarios), "seed": scenarios.seed}
@@ -166,7 +160,7 @@ def frontier(
         options |= {"scenarios": scenarios, "seed": seed}
     # A worker cannot reach the caller's progress, so it tells only of whole runs.
     run = partial(_hedge_run, brief, kind, fixed, progress if executor is None else silent)
-    return _traced(kind, case, options, wanted, run, executor, progress)
+    return _traced(kind, case, mandate, options, wanted, run, executor, progress)
 
 
 def band_frontier(
@@ -176,6 +170,9 @@ def band_frontier(
     values: ArrayLike | None = None,
     points: int = 17,
     cap: float | None = None,
+    lot: float | None = None,
+    constraints: Constraints | None = None,
+    mandate: Mandate | None = None,
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Frontier:
@@ -189,18 +186,19 @@ def band_frontier(
     values : array, optional
         Widths, r_max - r_min. By default, ``points`` of them run from 0 to twice the rate, and to
         at least 4%.
-    points, cap, executor, progress
+    points, cap, lot, constraints, mandate, executor, progress
         As for ``frontier``.
     """
     require_case(case)
+    mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     require_helpers(executor, progress)
     rate = checks.rate("rate", rate)
     if values is None:
         values = np.linspace(0, max(2 * rate, 0.04), _checked_count(points, 2))
     widths = _checked_values(values)
     checks.number("Each width", widths.min(), at_least=0)
-    run = partial(_band_run, case, rate, cap)
-    return _traced("band", case, {"rate": rate, "cap": cap}, widths, run, executor, progress)
+    run = partial(_band_run, case, rate, mandate)
+    return _traced("band", case, mandate, {"rate": rate}, widths, run, executor, progress)
 
 
 def _checked_values(values: ArrayLike) -> Array:
@@ -220,7 +218,7 @@ def _natural_range(
 ) -> tuple[float, float]:
     if kind == "level":
         return 0.5, 0.98
-    hedger = Hedger(brief, progress)
+    hedger = Hedger(replace(brief, mandate=replace(brief.mandate, lot=None)), progress)
     reach = 0.01 * hedger.typical_loss()
     if kind == "threshold":
         return threshold - reach, threshold + reach
@@ -253,13 +251,20 @@ def _hedge_run(
     return points
 
 
-def _band_run(case: Case, rate: float, cap: float | None, widths: Array) -> list[_Point]:
-    return [robust(case, rate - width / 2, rate + width / 2, cap=cap) for width in widths]
+def _band_run(case: Case, rate: float, mandate: Mandate, widths: Array) -> list[_Point]:
+    points: list[_Point] = []
+    for width in widths:
+        try:
+            points.append(robust(case, rate - width / 2, rate + width / 2, mandate=mandate))
+        except InfeasibleError as error:
+            points.append(str(error))
+    return points
 
 
 def _traced(
     kind: str,
     case: Case,
+    mandate: Mandate,
     options: dict[str, Any],
     values: Array,
     run: Callable[[Array], list[_Point]],
@@ -284,4 +289,5 @@ def _traced(
             columns[name] = [getattr(plan.risk, name) if plan else np.nan for plan in plans]
     columns["feasible"] = [plan is not None for plan in plans]
     columns["reason"] = [point if isinstance(point, str) else "" for point in points]
-    return Frontier(kind, pd.DataFrame(columns), plans, case, options)
+    kept = without_code(mandate)
+    return Frontier(kind, pd.DataFrame(columns), plans, case, options | mandate_options(kept), kept)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -11,15 +10,14 @@ from riskcfm.analysis.fresh import require_room
 from riskcfm.analysis.tasks import in_order, require_helpers
 from riskcfm.analysis.validation import require_by_scenario, validated
 from riskcfm.errors import InputError
-from riskcfm.ledger.case import Case
+from riskcfm.ledger.case import Case, require_case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.functions import Constraints, Loss
+from riskcfm.ledger.mandate import Default, Mandate, with_shorthand
 from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.terms import View
 from riskcfm.ledger.unprotected import with_unprotected_cash
 from riskcfm.models.benchmarks import with_benchmarks
-from riskcfm.models.common import require_case
-from riskcfm.models.hedging import Brief, Hedger
+from riskcfm.models.hedging import Brief, Hedger, with_terms
 from riskcfm.progress import Progress, silent
 from riskcfm.rates.scenarios import Scenarios
 
@@ -37,11 +35,12 @@ def hedge(
     rebalance: bool = False,
     cap: float | None = None,
     lot: float | None = None,
-    time_limit: float = 10.0,
+    time_limit: float = Default(10),
     buy_every: int | None = None,
     stress: str | None = None,
     loss: Loss | None = None,
     constraints: Constraints | None = None,
+    mandate: Mandate | None = None,
     seed: int = 0,
     fresh: int | Scenarios = 100_000,
     executor: Executor | None = None,
@@ -67,18 +66,14 @@ def hedge(
         For the least cost: limit bPOE at ``threshold`` instead of CVaR. It sets ``alpha``.
     carry, rebalance, buy_every
         As for ``Ledger``.
-    cap : float, optional
-        The most face of any one bond bought today.
-    lot : float, optional
-        Buy whole multiples of this face today. ``plan.lots`` says what that costs.
-    time_limit : float
-        Seconds to search for better lots, if rounding costs more than 0.01%.
+    cap, lot, time_limit, constraints
+        Shorthand for the mandate's fields of these names.
+    mandate : Mandate, optional
+        The rules that the plan must obey.
     stress : {"new-york-7", "bermuda-9"}, optional
         Also keep the largest shortfall within ``threshold`` in every stress of this set.
     loss : function, optional
         Takes a ``Ledger`` and gives a convex (K,) expression, to use instead of ``max_shortfall``.
-    constraints : function, optional
-        Takes a ``Ledger`` and gives a list of further constraints.
     seed : int
         Seeds the scenarios solved, and the fresh ones apart from them.
     fresh : int or Scenarios
@@ -99,20 +94,10 @@ def hedge(
         alpha = 1 - checks.level("max_bpoe", max_bpoe)
     checks.level("alpha", alpha)
     require_helpers(executor, progress)
-    brief = Brief(
-        case,
-        scenarios,
-        seed,
-        carry,
-        rebalance,
-        cap,
-        lot=lot,
-        time_limit=time_limit,
-        buy_every=buy_every,
-        stress=stress,
-        loss=loss,
-        constraints=constraints,
+    mandate = with_shorthand(
+        mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )
+    brief = Brief(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
     fresh = _to_validate_on(fresh, scenarios)
 
     hedger = Hedger(brief, progress)
@@ -120,7 +105,7 @@ def hedge(
         require_by_scenario(hedger.ledger, loss)
     plan = hedger.solve(minimize, alpha, threshold, budget)
     del hedger  # Its arrays make room for the validation's.
-    plan = with_benchmarks(replace(plan, options=View(plan.options, max_bpoe=max_bpoe)))
+    plan = with_benchmarks(with_terms(plan, max_bpoe=max_bpoe))
     if fresh:
         plan = validated(plan, fresh, seed, loss, executor, progress)
     return plan if carry is None else with_unprotected_cash(plan)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated
 
 import riskcfm as rc
-from riskcfm.cli import file_flags, flags, inputs, model_flags, model_inputs
+from riskcfm.cli import file_flags, flags, inputs, mandate_flags, model_flags, model_inputs
 from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError
 
@@ -12,27 +12,22 @@ from riskcfm.errors import InputError
 def match(
     given: file_flags.Inputs,
     format: file_flags.Format,
+    rules: mandate_flags.RulesForToday,
     carry: Annotated[
         str, flag("The rate that cash earns; none loses it.", "RATE|none", Group.CASH)
     ] = "0",
-    lot: Annotated[
-        float | None, flag("Buy whole multiples of this face.", "FACE", Group.BUYING)
-    ] = None,
-    cap: flags.Cap = None,
-    time_limit: Annotated[
-        float, flag("For the search for whole lots.", "SECONDS", Group.BUYING)
-    ] = 30,
 ) -> "rc.Plan":
     """Buy the cheapest bonds that cover every liability as it falls due."""
     rate = flags.carry(carry)
     case = inputs.plain_case(given, format)
-    return rc.match(case, carry=rate, lot=lot, cap=cap, time_limit=time_limit)
+    return rc.match(case, carry=rate, mandate=rules.mandate())
 
 
 def immunize(
     given: file_flags.Inputs,
     curve: file_flags.CurveFile,
     format: file_flags.Format,
+    rules: mandate_flags.RulesForToday,
     rate: Annotated[
         str | None, flag("Discount at this rate, not on a --curve.", "RATE", Group.CASE, "--rate")
     ] = None,
@@ -46,7 +41,6 @@ def immunize(
     convexity_margin: Annotated[
         float, flag("The least share by which convexity is exceeded.", "SHARE", Group.MATCHED)
     ] = 1e-6,
-    cap: flags.Cap = None,
 ) -> "rc.Plan":
     """Buy the cheapest bonds whose value moves with the liabilities'."""
     flags.refuse("with immunize, which counts each payment on its own date", step=given.step)
@@ -58,7 +52,7 @@ def immunize(
         moments=moments,
         key_rates=flags.numbers("--key-rates", key_rates) if key_rates else (),
         convexity_margin=convexity_margin,
-        cap=cap,
+        mandate=rules.mandate(),
     )
 
 
@@ -66,6 +60,7 @@ def robust(
     given: file_flags.Inputs,
     model: model_flags.Model,
     format: file_flags.Format,
+    rules: mandate_flags.RulesForToday,
     r_min: Annotated[
         str | None, flag("The lowest rate that cash earns.", "RATE", Group.BAND)
     ] = None,
@@ -84,7 +79,6 @@ def robust(
         ),
     ] = None,
     seed: flags.Seed = 0,
-    cap: flags.Cap = None,
 ) -> "rc.Plan":
     """Buy the cheapest bonds that end without debt on every path of rates in a band."""
     constant = r_min is not None and r_max is not None
@@ -104,7 +98,9 @@ def robust(
         case = inputs.plain_case(given, format, model=None if used else rates)
         probability = 0.95 if probability is None else probability
         plan = rc.robust(
-            case, band=rc.Band.from_model(rates, case.grid.times, probability, seed), cap=cap
+            case,
+            band=rc.Band.from_model(rates, case.grid.times, probability, seed),
+            mandate=rules.mandate(),
         )
         used = {"probability": probability, "seed": seed, **used}
         return replace(plan, options={**plan.options, **used})
@@ -112,7 +108,7 @@ def robust(
     flags.refuse("without --curve", probability=probability, **vars(model))
     if band is not None:
         read = rc.read_band(band, date=given.date, format=inputs.table_format(format))
-        return rc.robust(inputs.plain_case(given, format), band=read, cap=cap)
+        return rc.robust(inputs.plain_case(given, format), band=read, mandate=rules.mandate())
     low = flags.rate("--r-min", str(r_min))
     high = flags.rate("--r-max", str(r_max), may_be_infinite=True)
-    return rc.robust(inputs.plain_case(given, format), low, high, cap=cap)
+    return rc.robust(inputs.plain_case(given, format), low, high, mandate=rules.mandate())

@@ -27,7 +27,8 @@ class Group(StrEnum):
     RISK = "The limit on risk"
     CASH = "Counting cash"
     MODEL = "Rate model and scenarios"
-    BUYING = "Buying"
+    MANDATE = "The mandate"
+    BUYING = "Buying later"
     VALIDATION = "Validation"
     REAL = "Real terms"
     OUTPUT = "Running and output"
@@ -78,9 +79,6 @@ def refuse(reason: str, **flags: Any) -> None:
             raise InputError(f"--{name.replace('_', '-')} cannot be used {reason}.")
 
 
-Cap = Annotated[
-    float | None, flag("The most face of any one bond bought today.", "FACE", Group.BUYING)
-]
 Seed = Annotated[int, flag("Seeds every random draw.", "S", Group.MODEL)]
 HedgingCarry = Annotated[
     str,

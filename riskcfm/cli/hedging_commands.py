@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import riskcfm as rc
-from riskcfm.cli import file_flags, flags, inputs, model_flags, model_inputs
+from riskcfm.cli import file_flags, flags, inputs, mandate_flags, model_flags, model_inputs
 from riskcfm.cli.executors import executor_for
 from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError, notify
@@ -39,6 +39,7 @@ class FreshPaths:
 def hedge(
     given: file_flags.Inputs,
     hedging: model_flags.Hedging,
+    rules: mandate_flags.Rules,
     format: file_flags.Format,
     second: FreshPaths,
     workers: flags.Workers,
@@ -53,15 +54,7 @@ def hedge(
     ] = None,
     max_bpoe: Annotated[float | None, flag("Limit bPOE instead of CVaR.", "P", Group.RISK)] = None,
     stress: flags.Stress = None,
-    cap: flags.Cap = None,
     buy_every: flags.BuyEvery = None,
-    lot: Annotated[
-        float | None, flag("Buy whole multiples of this face today.", "FACE", Group.BUYING)
-    ] = None,
-    time_limit: Annotated[
-        float | None,
-        flag("For the search for whole lots. 10 unless given.", "SECONDS", Group.BUYING),
-    ] = None,
     certify: Annotated[
         bool,
         flag(
@@ -95,8 +88,6 @@ def hedge(
         flags.refuse("with --replications, which draws its own", paths=hedging.paths)
         if replications < 2:
             raise InputError(f"--replications must be at least 2, not {replications}.")
-    if lot is None:
-        flags.refuse("without --lot", time_limit=time_limit)
     if hedging.paths is None:
         flags.refuse("without --paths", hold_back=hold_back)
     if hold_back is not None:
@@ -109,8 +100,7 @@ def hedge(
     case = model_inputs.hedging_case(hedging, given, format)
     terms = model_inputs.hedging_terms(hedging, given, format)
     terms |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold, "budget": budget}
-    terms |= {"stress": stress, "cap": cap, "buy_every": buy_every, "lot": lot}
-    terms |= {} if time_limit is None else {"time_limit": time_limit}
+    terms |= {"stress": stress, "buy_every": buy_every, "mandate": rules.mandate()}
     unseen = second.read(given, format) or (_FRESH if fresh is None else fresh)
     if hold_back is not None:
         terms["scenarios"], unseen = terms["scenarios"].split(_share(hold_back), seed)
@@ -150,6 +140,7 @@ def _with_spread(plan: "rc.Plan", others: "list[rc.Plan]") -> "rc.Plan":
 def frontier(
     given: file_flags.Inputs,
     hedging: model_flags.Hedging,
+    rules: mandate_flags.Rules,
     format: file_flags.Format,
     workers: flags.Workers,
     progress: Progress,
@@ -175,14 +166,13 @@ def frontier(
     alpha: flags.Alpha = None,
     threshold: flags.Threshold = 0,
     stress: flags.Stress = None,
-    cap: flags.Cap = None,
     buy_every: flags.BuyEvery = None,
     seed: flags.Seed = 0,
 ) -> "rc.Frontier":
     """Trace what each step down in risk costs."""
     if kind not in ("threshold", "level", "cvar", "bpoe", "band"):
         raise InputError(f"--kind is threshold, level, cvar, bpoe or band, not {kind}.")
-    common: dict[str, Any] = {"points": points, "cap": cap, "progress": progress}
+    common: dict[str, Any] = {"points": points, "mandate": rules.mandate(), "progress": progress}
     common["values"] = _values(start, end, points, values)
     if kind == "band":
         if rate is None:

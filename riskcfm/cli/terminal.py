@@ -62,6 +62,9 @@ def show(summary: "Summary") -> None:
             _print_table(console, table, len(table) if title == "Buy today" else _MOST_ROWS)
             if title in summary.notes:
                 console.print(summary.notes[title], soft_wrap=True)
+    if summary.mandate:
+        console.print("\nMandate", style="bold")
+        _print_pairs(console, summary.mandate)
     console.print("\nAssumptions", style="bold")
     _print_pairs(console, {k: v for k, v in summary.assumptions.items() if k != "files"})
     for sentence in summary.advice:

@@ -15,8 +15,10 @@ from riskcfm import __version__
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike, read_bytes, require_path, write_files
 from riskcfm.ledger.case import Case
+from riskcfm.ledger.mandate import from_record
 from riskcfm.ledger.plan import Plan, Risk, Validation
-from riskcfm.ledger.terms import Certificate, Lots, Terms, View
+from riskcfm.ledger.terms import Certificate, Immunization, Lots, Terms, WorstCase
+from riskcfm.ledger.views import View
 from riskcfm.market.bonds import Bond, MenuBond
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.models.pension.policy import Performance, Policy
@@ -25,7 +27,7 @@ from riskcfm.rates.catalog import model_as_data, model_from_data
 
 # Raise this when a saved field is renamed, removed or given another meaning, and convert the
 # older files in load_plan. tests/io/saved keeps a file of each version.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HOLDINGS = ["id", "face", "price", "cost", "coupon", "maturity", "frequency"]
 _AMOUNTS = ("present_value", "held_value", "riskless_cost")
 _TABLES = ("stresses", "balances", "unprotected")
@@ -94,7 +96,9 @@ def load_plan(path: PathLike) -> Plan | Policy:
     try:
         if saved["kind"] != "plan":
             return _policy(saved)
-        return _plan(_from_version_1(saved) if saved["format_version"] == 1 else saved)
+        for upgrade in (_from_version_1, _from_version_2)[int(saved["format_version"]) - 1 :]:
+            saved = upgrade(saved)
+        return _plan(saved)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         problem = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{path} is damaged ({problem}). Restore it, or solve again.") from None
@@ -108,6 +112,13 @@ def _from_version_1(saved: dict[str, Any]) -> dict[str, Any]:
     typed = ["terms", "certificate", "lots", *_TABLES, *_AMOUNTS]
     source = {"source": "model"} if "certified" in saved["details"] else {}
     return saved | dict.fromkeys(typed) | {"options": saved["options"] | source}
+
+
+def _from_version_2(saved: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 has fewer typed fields, and fewer terms. Its options and details say the rest."""
+    asked = {name: saved["options"].get(name) for name in ("budget", "max_bpoe", "stress")}
+    typed = ["mandate", "carry", "immunization", "worst_case"]
+    return saved | dict.fromkeys(typed) | {"terms": saved["terms"] and saved["terms"] | asked}
 
 
 def _plan(saved: dict[str, Any]) -> Plan:
@@ -129,6 +140,10 @@ def _plan(saved: dict[str, Any]) -> Plan:
         terms=saved["terms"] and _terms(saved["terms"]),
         certificate=saved["certificate"] and Certificate(**saved["certificate"]),
         lots=saved["lots"] and Lots(**saved["lots"]),
+        mandate=saved["mandate"] and from_record(**saved["mandate"]),
+        carry=saved["carry"],
+        immunization=_with_tables(Immunization, saved["immunization"], "sensitivities", "shocks"),
+        worst_case=_with_tables(WorstCase, saved["worst_case"], "band"),
         **found,
     )
     for bought, bonds in ((plan.holdings, plan.case.bonds), (plan.purchases, plan.case.menu)):
@@ -140,6 +155,10 @@ def _plan(saved: dict[str, Any]) -> Plan:
 def _detail(value: Any) -> Any:
     is_table = isinstance(value, list) and all(isinstance(row, dict) for row in value)
     return _table(value) if is_table else value
+
+
+def _with_tables(kind: type, saved: dict[str, Any] | None, *tables: str) -> Any:
+    return saved and kind(**saved | {name: _detail(saved[name]) for name in tables})
 
 
 def _terms(saved: dict[str, Any]) -> Terms:

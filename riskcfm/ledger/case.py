@@ -198,6 +198,11 @@ class Case:
         return f"<Case: {len(self.liabilities.when)} liabilities, {len(self.bonds)} bonds{settled}>"
 
 
+def require_case(case: object) -> None:
+    if not isinstance(case, Case):
+        raise InputError(f"case must be a Case(liabilities, bonds), not {type(case).__name__}.")
+
+
 def _distinct(bonds: Sequence, kind: type, name: str) -> tuple:
     listed = tuple(bonds) if isinstance(bonds, Iterable) else (None,)
     if not all(isinstance(bond, kind) for bond in listed):

@@ -1,7 +1,7 @@
 """A user's functions of a ledger: a loss, and constraints."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import cvxpy as cp
 
@@ -17,6 +17,16 @@ _EXAMPLES = {
 }
 
 
+class NameOnly(str):
+    """What a plan keeps of a user's constraints. Using them again is an error, not a silence."""
+
+    def __call__(self, ledger: Any) -> NoReturn:
+        raise InputError(
+            f"This mandate is a plan's, which keeps only the name of your constraints ({self}). "
+            "Give them again: dataclasses.replace(plan.mandate, constraints=...)."
+        )
+
+
 def require_function(name: str, function: Any) -> None:
     if function is not None and not callable(function):
         raise InputError(
@@ -26,6 +36,8 @@ def require_function(name: str, function: Any) -> None:
 
 
 def name_of(function: Any) -> str:
+    if isinstance(function, NameOnly):
+        return function
     function = getattr(function, "func", function)  # of a partial
     return getattr(function, "__name__", type(function).__name__).strip("<>")
 

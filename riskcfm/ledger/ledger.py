@@ -13,7 +13,7 @@ from riskcfm.ledger.expressions import Expressions
 from riskcfm.ledger.functions import Loss, name_of
 from riskcfm.ledger.loss import fingerprint, loss_on, tolerance_of, values_at
 from riskcfm.ledger.plan import Plan, Risk
-from riskcfm.ledger.terms import Terms, View, source_of
+from riskcfm.ledger.terms import Terms, source_of
 
 
 class Ledger(Expressions):
@@ -94,7 +94,7 @@ class Ledger(Expressions):
             purchases=statements.purchases_table(flows.schedule, decisions.later),
             cash_flows=self._dated(0, columns),
             risk=risk,
-            options=View(carry=flows.carry),
+            carry=flows.carry,
         )
         return plan if self.scenarios is None else self._on_scenarios(plan, shortfalls, loss)
 

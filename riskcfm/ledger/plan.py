@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, asdict, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,10 @@ from riskcfm import notebook
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger.case import Case
-from riskcfm.ledger.terms import Certificate, Lots, Terms, View, read, view
+from riskcfm.ledger.flows import Carry
+from riskcfm.ledger.mandate import Mandate
+from riskcfm.ledger.terms import Certificate, Immunization, Lots, Terms, WorstCase
+from riskcfm.ledger.views import View, reconciled
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.risk.bpoe import bpoe_value, poe_value
 from riskcfm.risk.cvar import cvar_value, var_value
@@ -20,7 +23,6 @@ from riskcfm.wording import money
 
 # A shortfall within this share of the largest liability of the threshold counts as meeting it.
 TIE = 1e-6
-_ALSO_IN_DETAILS = ("present_value", "held_value", "riskless_cost", "stresses", "unprotected")
 _REFUTED = "The limit does not hold on fresh scenarios: see riskcfm.certify."
 
 
@@ -148,6 +150,14 @@ class Plan:
     unprotected : DataFrame or None
         In real terms, the cash carried across each gap between maturities: first_year, last_year,
         amount.
+    mandate : Mandate or None
+        The rules that it obeys. Of a user's constraints it keeps only the name.
+    carry : float, "short" or None
+        What its cash earns, as for ``Ledger``. From ``robust``, the band's first ``r_min``.
+    immunization : Immunization or None
+        From ``immunize``: its conditions, its moments and its surplus after moves in rates.
+    worst_case : WorstCase or None
+        From ``robust``: the band, its worst path and the final balance there.
     """
 
     model: str
@@ -172,36 +182,13 @@ class Plan:
     stresses: pd.DataFrame | None = None
     balances: pd.DataFrame | None = None
     unprotected: pd.DataFrame | None = None
+    mandate: Mandate | None = None
+    carry: Carry = None
+    immunization: Immunization | None = None
+    worst_case: WorstCase | None = None
 
     def __post_init__(self) -> None:
-        """The one place where the mappings are read: all other code uses the typed fields."""
-        options, details, own = self.options, self.details, vars(self)
-        own["terms"] = read(Terms, self.terms, options, "alpha" in options)
-        own["certificate"] = read(Certificate, self.certificate, details, "certified" in details)
-        if not details.get("certified", True):
-            own["certificate"] = None
-        own["lots"] = read(Lots, self.lots, details, "gap" in details)
-        for name in _ALSO_IN_DETAILS:
-            if name in details and (own[name] is None or not isinstance(details, View)):
-                own[name] = details[name]
-        own["options"] = view(options, self._typed_options())
-        own["details"] = view(details, self._typed_details())
-
-    def _typed_options(self) -> dict[str, Any]:
-        if self.terms is None or self.risk is None:
-            return {}
-        shown = {name: getattr(self.risk, name) for name in ("alpha", "threshold", "scenarios")}
-        shown |= asdict(self.terms) | {"loss": self.risk.loss}
-        del shown["loss_check"]
-        return shown
-
-    def _typed_details(self) -> dict[str, Any]:
-        shown = {name: getattr(self, name) for name in _ALSO_IN_DETAILS}
-        if self.certificate is not None:
-            shown |= {"certified": True, **asdict(self.certificate)}
-        if self.lots is not None:
-            shown |= asdict(self.lots)
-        return {name: value for name, value in shown.items() if value is not None}
+        vars(self).update(reconciled(vars(self)))
 
     @property
     def limit_holds(self) -> bool | None:

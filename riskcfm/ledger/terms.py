@@ -1,8 +1,10 @@
-"""The typed parts of a plan, and the two mappings that show them to users."""
+"""The typed parts of a plan that only some models give it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any, Literal, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
 
 from riskcfm.ledger.flows import Carry
 from riskcfm.rates.catalog import model_as_data
@@ -10,7 +12,6 @@ from riskcfm.rates.model import RateModel
 from riskcfm.rates.scenarios import Scenarios
 
 Source = Literal["model", "rates", "prices", "unknown"]
-Part = TypeVar("Part", "Terms", "Certificate", "Lots")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Terms:
         Whether the liabilities differed by scenario.
     loss_check : tuple of float, or None
         Figures from the user's loss on made-up scenarios, by which it is known again.
+    budget, max_bpoe, stress
+        As given to ``hedge``.
     """
 
     carry: Carry = None
@@ -42,6 +45,9 @@ class Terms:
     source: Source = "unknown"
     scenario_liabilities: bool = False
     loss_check: tuple[float, ...] | None = None
+    budget: float | None = None
+    max_bpoe: float | None = None
+    stress: str | None = None
 
 
 def source_of(scenarios: Scenarios, model: RateModel | None) -> Source:
@@ -101,24 +107,38 @@ class Lots:
     risk_without_lots: float | None = None
 
 
-class View(dict[str, Any]):
-    """A plan's ``options`` or ``details``, as opposed to a mapping that a caller wrote."""
+@dataclass(frozen=True, eq=False)
+class Immunization:
+    """What ``immunize`` was asked, and how well the plan does it.
 
-
-def read(kind: type[Part], typed: Part | None, shown: Mapping[str, Any], sign: bool) -> Part | None:
-    """A typed part, given what a mapping shows of it. ``sign`` says that it shows one.
-
-    Programs and files older than the typed parts say everything in the mappings. So a part that
-    is missing is read from there, and a mapping that the caller wrote has the last word.
+    Attributes
+    ----------
+    rate, moments, key_rates, convexity_margin
+        As given to ``immunize``.
+    sensitivities : DataFrame
+        The value and moments of both sides: measure, assets, liabilities.
+    shocks : DataFrame
+        The surplus just after each move in rates: shock, surplus.
     """
-    if typed is not None and isinstance(shown, View):
-        return typed
-    known = {each.name: shown[each.name] for each in fields(kind) if each.name in shown}
-    if typed is not None:
-        return replace(typed, **known)
-    return kind(**known) if sign else None
+
+    rate: float | None = None
+    moments: int | None = None
+    key_rates: Sequence[float] = ()
+    convexity_margin: float | None = None
+    sensitivities: pd.DataFrame | None = None
+    shocks: pd.DataFrame | None = None
 
 
-def view(shown: Mapping[str, Any], typed: Mapping[str, Any]) -> View:
-    """The mapping brought up to date, unless the caller wrote it."""
-    return View({**shown, **typed} if isinstance(shown, View) else shown)
+@dataclass(frozen=True, eq=False)
+class WorstCase:
+    """The path of rates within a band on which a plan from ``robust`` ends poorest.
+
+    Attributes
+    ----------
+    final_balance : float
+    band : DataFrame
+        By period: r_min, r_max and worst_rate.
+    """
+
+    final_balance: float | None = None
+    band: pd.DataFrame | None = None

@@ -1,22 +1,24 @@
 """Funding with later purchases at uncertain prices: problems (5) to (8) of Shang et al."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from riskcfm import checks
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.case import Case
+from riskcfm.ledger.case import Case, require_case
 from riskcfm.ledger.flows import Carry
-from riskcfm.ledger.functions import Constraints, Loss, constraints_on, name_of, require_function
+from riskcfm.ledger.functions import Loss, require_function
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.loss import loss_on, tolerance_of
+from riskcfm.ledger.mandate import Mandate
 from riskcfm.ledger.plan import TIE, Plan
-from riskcfm.ledger.terms import Lots, View
 from riskcfm.models.benchmarks import stresses_for
-from riskcfm.models.common import capped, require_case, unfundable
-from riskcfm.models.lots import WholeLots
+from riskcfm.models.mandate.blame import is_feasible, names_of
+from riskcfm.models.mandate.enforcer import Enforcer
+from riskcfm.models.short_dates import short_dates
 from riskcfm.progress import Progress, silent
 from riskcfm.rates.scenarios import Scenarios
 from riskcfm.rates.stresses import STRESS_SETS
@@ -40,31 +42,18 @@ class Brief:
     seed: int = 0
     carry: Carry = None
     rebalance: bool = False
-    cap: float | None = None
-    _: KW_ONLY
     buy_every: int | None = None
     stress: str | None = None
     loss: Loss | None = None
-    constraints: Constraints | None = None
-    lot: float | None = None
-    time_limit: float = 10.0
+    mandate: Mandate = field(default_factory=Mandate)
 
     def __post_init__(self) -> None:
         require_case(self.case)
         if not isinstance(self.scenarios, Scenarios):
             checks.count("scenarios, unless it is Scenarios,", self.scenarios)
         require_function("loss", self.loss)
-        require_function("constraints", self.constraints)
         if self.stress not in (None, *STRESS_SETS):
             raise InputError(f"stress is {self.stress!r}, but must be {' or '.join(STRESS_SETS)}.")
-        if self.lot is not None:
-            vars(self)["lot"] = checks.number("lot", self.lot, above=0)
-        vars(self)["time_limit"] = checks.number("time_limit", self.time_limit, above=0)
-
-    def options(self) -> View:
-        """What a result shows of this, beside its own terms."""
-        own = None if self.constraints is None else name_of(self.constraints)
-        return View(cap=self.cap, lot=self.lot, stress=self.stress, constraints=own)
 
 
 class Hedger:
@@ -74,7 +63,7 @@ class Hedger:
         scenarios = brief.scenarios
         if not isinstance(scenarios, Scenarios):
             scenarios = brief.case.simulate(scenarios, brief.seed)
-        self._brief, self._chances, self._progress = brief, scenarios.probabilities, progress
+        self._brief, self._chances = brief, scenarios.probabilities
         self.ledger = ledger = Ledger(
             brief.case,
             scenarios,
@@ -87,27 +76,20 @@ class Hedger:
             raise InputError("loss is not convex by CVXPY's rules, so its risk cannot be limited.")
         self._alpha, self._threshold, self._aim, self._budget = (cp.Parameter() for _ in range(4))
 
-        self._cap = capped(ledger, brief.cap, brief.lot)
-        self._own = constraints_on(ledger, brief.constraints)
-        rules = [*self._cap, *self._own]
+        self._rules, self._stresses = Enforcer(brief.mandate, ledger, progress), []
         if brief.stress is not None:
             means = None if scenarios.liabilities is None else ledger.liabilities
             self._stressed = ledger.under(stresses_for(brief.stress, brief.case, means)).shortfall
-            rules.append(self._stressed <= self._threshold)
-        self._lots = (
-            None
-            if brief.lot is None
-            else WholeLots(ledger, rules, brief.lot, brief.time_limit, progress)
-        )
-        self._rules = rules if self._lots is None else [*rules, self._lots.constraint]
+            self._stresses.append(self._stressed <= self._threshold)
 
         self._cvar = cvar(self._losses, self._alpha, self._chances)
         tail_chance = bpoe(self._losses, self._threshold, self._chances)
-        affordable = [ledger.cost <= self._budget, *self._rules]
+        safe = [self._cvar <= self._aim, *self._stresses]
+        affordable = [ledger.cost <= self._budget, *self._stresses]
         self._problems = {
-            "cost": cp.Problem(cp.Minimize(ledger.cost), [self._cvar <= self._aim, *self._rules]),
-            "cvar": cp.Problem(cp.Minimize(self._cvar), affordable),
-            "bpoe": cp.Problem(cp.Minimize(tail_chance), affordable),
+            "cost": self._rules.problem(ledger.cost, safe),
+            "cvar": self._rules.problem(self._cvar, affordable),
+            "bpoe": self._rules.problem(tail_chance, affordable),
         }
 
     def solve(
@@ -130,19 +112,18 @@ class Hedger:
                     f"The budget of {money(budget)} is less than the {money(ledger.due_today)} "
                     "due today, which it must include. Raise --budget."
                 )
-        try:
-            solve(problem, progress=self._progress)
-        except InfeasibleError:
-            raise self._why_infeasible(minimize, threshold - margin) from None
-        lots = None if self._lots is None else self._in_lots(self._lots, minimize, budget)
-
+        least = self._rules.solve(problem, lambda: self._nearest(minimize, threshold - margin))
+        stand_in = None
+        if minimize == "bpoe":  # The least bPOE is also the least CVaR, at the level it inverts.
+            level = float(np.clip(1 - least, 0.01, 0.999))
+            stand_in = cp.Minimize(cvar(self._losses, level, self._chances))
+        within = None if minimize == "cost" else budget
+        lots = self._rules.in_lots(problem, firm=self._stresses, budget=within, stand_in=stand_in)
         plan = ledger.plan(alpha, threshold, loss=self._brief.loss)
         if minimize == "cost":
             require_affordable(plan, budget)
-        assert plan.terms is not None
-        options = View(plan.options, budget=budget, max_bpoe=None, **self._brief.options())
-        terms = replace(plan.terms, minimize=minimize)
-        return replace(plan, model="hedge", terms=terms, options=options, lots=lots)
+        plan = with_terms(plan, minimize=minimize, budget=budget, stress=self._brief.stress)
+        return self._rules.signed(plan, "hedge", lots)
 
     def typical_loss(self) -> float:
         """About how far the loss moves when the cash moves by the largest liability."""
@@ -152,62 +133,47 @@ class Hedger:
         scant = ledger._variables.sample(ledger.tolerance / TIE)
         return tolerance_of(ledger, self._losses, scant) / TIE
 
-    def _in_lots(self, lots: WholeLots, minimize: str, budget: float | None) -> Lots:
-        problem, cost = self._problems[minimize], self.ledger.cost
-        least, cost_without = float(problem.value), float(np.array(cost.value))
-        if minimize == "cost":
-            lower, found = lots.choose(problem, None), float(np.array(cost.value))
-            gap = max(found - lower, 0) / abs(found) if found else 0.0
-            return Lots(cost_without, gap, gap <= TIE)
-        stand_in = None
-        if minimize == "bpoe":  # The least bPOE is also the least CVaR, at the level it inverts.
-            level = float(np.clip(1 - least, 0.01, 0.999))
-            stand_in = cp.Minimize(cvar(self._losses, level, self._chances))
-        lots.choose(problem, budget, stand_in)
-        return Lots(cost_without, risk_without_lots=least)
-
-    def _why_infeasible(self, minimize: str, aim: float) -> InfeasibleError:
-        """Blame the first thing that cannot be had, and say how near a plan can come."""
-        brief, ledger, firm = self._brief, self.ledger, [*self._cap, *self._own]
-        if self._own and not _is_feasible(firm):
-            cap = " within the cap" if self._cap else ""
-            return InfeasibleError(f"No plan{cap} meets your constraints, whatever its risk.")
-        is_plain = not self._own and brief.stress is None
+    def _nearest(self, minimize: str, aim: float) -> str:
+        """Name the first thing that cannot be had, and say how near a plan can come."""
+        brief, ledger, allowed = self._brief, self.ledger, self._rules.constraints
         is_usual = minimize == "cost" and brief.loss is None
-        if is_usual and (is_plain or not _is_feasible([self._cvar <= aim, *self._cap])):
-            # These dates are short whatever else is asked.
-            return unfundable(ledger, self._cap, _REMEDY, aim)
-        asked = ["your constraints"] if self._own else []
+        # Dates are blamed if they are short whatever else is asked.
+        is_plain = brief.mandate.constraints is None and brief.stress is None
+        if is_usual and (is_plain or not is_feasible([self._cvar <= aim, *self._rules.built_in])):
+            return f"{short_dates(ledger, self._rules.built_in, aim)} {_REMEDY}"
+
+        asked = [names_of(self._rules.rules)] if self._rules.rules else []
+        firm = [*allowed, *self._stresses]
         if brief.stress is not None:
             title = STRESS_SETS[brief.stress].title
-            if not _is_feasible(self._rules):
-                least = solve(cp.Problem(cp.Minimize(cp.max(self._stressed)), firm))
-                return InfeasibleError(
-                    f"No plan{' under your constraints' if asked else ''} stays within the "
-                    f"threshold in all of {title}: the least shortfall is {money(least)}. {_REMEDY}"
+            if not is_feasible(firm):
+                least = solve(cp.Problem(cp.Minimize(cp.max(self._stressed)), allowed))
+                return (
+                    f"No plan{_under(asked)} stays within the threshold in all of {title}: the "
+                    f"least shortfall is {money(least)}. {_REMEDY}"
                 )
             asked.append(f"the stresses of {title}")
-        under = " under " + " and ".join(asked) if asked else ""
         if minimize != "cost":
-            least = solve(cp.Problem(cp.Minimize(ledger.cost), self._rules))
-            return InfeasibleError(
-                f"The cheapest plan{under} costs {money(least)}, above the budget. Raise --budget."
+            least = solve(cp.Problem(cp.Minimize(ledger.cost), firm))
+            return (
+                f"The cheapest plan{_under(asked)} costs {money(least)}, above the budget. "
+                "Raise --budget."
             )
-        least = round(solve(cp.Problem(cp.Minimize(self._cvar), self._rules)), 12)
+        least = round(solve(cp.Problem(cp.Minimize(self._cvar), firm)), 12)
         loss = "the largest shortfall" if brief.loss is None else "your loss"
-        return InfeasibleError(
-            f"No plan{under} keeps the CVaR of {loss} within {money(aim)}: the least is "
+        return (
+            f"No plan{_under(asked)} keeps the CVaR of {loss} within {money(aim)}: the least is "
             f"{money(least)}. Raise the threshold{', or ask for less' if asked else ''}."
-            + (" A higher cap may also do." if self._cap else "")
         )
 
 
-def _is_feasible(constraints: list[cp.Constraint]) -> bool:
-    try:
-        solve(cp.Problem(cp.Minimize(0), constraints))
-    except InfeasibleError:
-        return False
-    return True
+def _under(asked: list[str]) -> str:
+    return f" under {' and '.join(asked)}" if asked else ""
+
+
+def with_terms(plan: Plan, **terms: Any) -> Plan:
+    assert plan.terms is not None
+    return replace(plan, terms=replace(plan.terms, **terms))
 
 
 def require_affordable(plan: Plan, budget: float | None) -> None:

@@ -10,17 +10,23 @@ from numpy.polynomial import Chebyshev
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.case import Case
+from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
+from riskcfm.ledger.case import Case, require_case
+from riskcfm.ledger.functions import Constraints
 from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.mandate import Mandate, with_shorthand
 from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.terms import View
+from riskcfm.ledger.terms import Immunization, Lots
 from riskcfm.market.curve import Curve
-from riskcfm.models.common import capped, require_case
+from riskcfm.models.mandate.blame import is_feasible
+from riskcfm.models.mandate.enforcer import Enforcer
+from riskcfm.models.mandate.lots import SECONDS
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money
 
 _MOST_MOMENTS = 20
+# Whole lots can seldom meet an equation. They may miss by the first of these shares that is enough.
+_LEEWAYS = (1e-4, 1e-3, 1e-2)
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,16 @@ class _Condition:
     margin: float = 0.0
     solved_as: Array | None = None
     """Weights that ask the same, given the conditions before, and are better conditioned."""
+
+    leeway_of: Array | None = None
+    """Weights that size a leeway, where the liabilities may have none of this one's own."""
+
+    def nearly_on(self, values: cp.Expression, owed: Array, leeway: float) -> list[cp.Constraint]:
+        if not self.exact:
+            return [self.on(values)]
+        weights = self.weights if self.leeway_of is None else self.leeway_of
+        miss = self.weights / (weights @ np.abs(owed)) @ values
+        return [miss >= -leeway, miss <= leeway]
 
     def on(self, values: cp.Expression) -> cp.Constraint:
         total = (self.weights if self.solved_as is None else self.solved_as) @ values
@@ -49,11 +65,15 @@ def immunize(
     key_rates: Sequence[float] = (),
     convexity_margin: float = 1e-6,
     cap: float | None = None,
+    lot: float | None = None,
+    constraints: Constraints | None = None,
+    mandate: Mandate | None = None,
 ) -> Plan:
     """The cheapest of today's bonds whose value moves with the liabilities'.
 
     By default the net flows have a value of at least 0, no slope in the rate, and a positive
-    second derivative. ``details["stress"]`` shows the surplus after shifts and twists.
+    second derivative. ``details["stress"]`` shows the surplus after shifts and twists. Whole lots
+    may miss an equation by 0.01% of the liabilities' side, or with a notice by up to 1%.
 
     Parameters
     ----------
@@ -68,10 +88,13 @@ def immunize(
         Instead of the slope and convexity, match the duration at each of these maturities.
     convexity_margin : float
         The least share by which the bonds' second moment exceeds the liabilities'.
-    cap : float, optional
-        The most face of any one bond.
+    cap, lot, constraints
+        Shorthand for the mandate's fields of these names.
+    mandate : Mandate, optional
+        The rules that the plan must obey.
     """
     require_case(case)
+    mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     if not isinstance(curve, Curve | None):
         raise InputError("curve must be a Curve, such as Curve.flat(0.04).")
     if (rate is None) == (curve is None):
@@ -90,42 +113,67 @@ def immunize(
         raise InputError("The liabilities after today have no positive value to immunise.")
     values = cp.multiply(discounts, ledger.net_flows)
     conditions = _conditions(times, owed, moments, keys, margin)
-    limits = capped(ledger, cap)
-    try:
-        solve(cp.Problem(cp.Minimize(ledger.cost), [*(c.on(values) for c in conditions), *limits]))
-    except InfeasibleError:
-        raise _first_unmet(conditions, values, owed, limits) from None
+    seconds = (mandate.time_limit or SECONDS) / len(_LEEWAYS)
+    rules = Enforcer(mandate, ledger, seconds=seconds)
+    problem = rules.problem(ledger.cost, [each.on(values) for each in conditions])
+    rules.solve(problem, lambda: _first_unmet(conditions, values, owed, rules.constraints))
+    lots = _in_lots(rules, problem, conditions, values, owed) if rules.has_lots else None
 
-    plan = ledger.plan()
+    plan = rules.signed(ledger.plan(), "immunize", lots)
     flows = plan.cash_flows
     assets = discounts * flows["receipts"].to_numpy()[1:]
     reported = _moment_conditions(times, max(moments or 0, 2)) + _key_conditions(times, keys)
+    found = Immunization(
+        rate,
+        moments,
+        keys.tolist(),
+        margin,
+        sensitivities=_moment_table(reported, assets, owed),
+        shocks=_stress_table(ledger, assets - owed),
+    )
+    has_cash_flow = flows[["liabilities", "receipts", "net"]].any(axis=1)
     return replace(
         plan,
-        model="immunize",
-        cash_flows=flows[flows[["liabilities", "receipts", "net"]].any(axis=1)].reset_index(
-            drop=True
-        ),
+        cash_flows=flows[has_cash_flow].reset_index(drop=True),
         risk=None,
-        options={
-            "rate": rate,
-            "moments": moments,
-            "key_rates": keys.tolist(),
-            "convexity_margin": margin,
-            "cap": cap,
-        },
-        details=View(
-            moments=_moment_table(reported, assets, owed),
-            stress=_stress_table(ledger, assets - owed),
-        ),
+        immunization=found,
         present_value=float(owed.sum() + ledger.liabilities[0]),
     )
+
+
+def _in_lots(
+    rules: Enforcer,
+    exact: cp.Problem,
+    conditions: list[_Condition],
+    values: cp.Expression,
+    owed: Array,
+) -> Lots | None:
+    """The leeway is for rounding: it may not leave the value short, or undercut the exact plan."""
+    cost = exact.objective.expr
+    floors = [cp.sum(values) >= 0, cost >= exact.value]
+    for leeway in _LEEWAYS:
+        nearly = [part for each in conditions for part in each.nearly_on(values, owed, leeway)]
+        problem = rules.problem(cost, [*nearly, *floors])
+        solve(problem)
+        try:
+            lots = rules.in_lots(problem)
+        except (InfeasibleError, SolverError):
+            if leeway == _LEEWAYS[-1]:
+                raise
+            continue
+        if leeway > _LEEWAYS[0]:
+            notify(
+                f"In these lots, the bonds match the liabilities' moments only to within "
+                f"{100 * leeway:g}%. A smaller --lot would come nearer."
+            )
+        break
+    return lots
 
 
 def _conditions(
     times: Array, owed: Array, moments: int | None, keys: Array, margin: float
 ) -> list[_Condition]:
-    value = _Condition("present value", np.ones(times.size), "Raise the cap (--cap).", False)
+    value = _Condition("present value", np.ones(times.size), "", exact=False)
     if moments is not None:
         if checks.count("moments", moments) > _MOST_MOMENTS:
             raise InputError(f"moments is {moments}, past the limit of {_MOST_MOMENTS}.")
@@ -166,6 +214,7 @@ def _key_conditions(times: Array, keys: Array) -> list[_Condition]:
             f"duration at the {key:g}-year key rate",
             times * np.interp(times, keys, keys == key),
             "Add bonds that mature near it, or use fewer key rates (--key-rates).",
+            leeway_of=times,
         )
         for key in keys
     ]
@@ -173,12 +222,10 @@ def _key_conditions(times: Array, keys: Array) -> list[_Condition]:
 
 def _first_unmet(
     conditions: list[_Condition], values: cp.Expression, owed: Array, limits: list[cp.Constraint]
-) -> InfeasibleError:
+) -> str:
     met = list(limits)
     for condition in conditions:
-        try:
-            solve(cp.Problem(cp.Minimize(0), [*met, condition.on(values)]))
-        except InfeasibleError:
+        if not is_feasible([*met, condition.on(values)]):
             break
         met.append(condition.on(values))
     miss = condition.weights @ values
@@ -186,10 +233,10 @@ def _first_unmet(
     unit = 1 if condition is conditions[0] else owed.sum()
     target = float(condition.weights @ owed)
     nearest = target + np.array(miss.value).item()
-    return InfeasibleError(
+    return (
         f"The bonds cannot match the liabilities' {condition.name}: it is {money(target / unit)}, "
         f"and the nearest they come is {money(nearest / unit)}. {condition.remedy}"
-    )
+    ).strip()
 
 
 def _moment_table(conditions: list[_Condition], assets: Array, owed: Array) -> pd.DataFrame:

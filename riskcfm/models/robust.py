@@ -6,15 +6,19 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcfm.errors import InputError
-from riskcfm.ledger.case import Case
+from riskcfm.errors import InfeasibleError, InputError
+from riskcfm.ledger.case import Case, require_case
+from riskcfm.ledger.functions import Constraints
 from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.mandate import Mandate, with_shorthand
 from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.terms import WorstCase
 from riskcfm.ledger.unprotected import with_unprotected_cash
-from riskcfm.models.common import capped, require_case
+from riskcfm.models.mandate.enforcer import Enforcer
 from riskcfm.rates.band import Band
 from riskcfm.risk.worst_case import worst_case_balance, worst_case_path
 from riskcfm.solver.solve import solve
+from riskcfm.wording import money
 
 
 def robust(
@@ -24,10 +28,13 @@ def robust(
     *,
     band: Band | None = None,
     cap: float | None = None,
+    lot: float | None = None,
+    constraints: Constraints | None = None,
+    mandate: Mandate | None = None,
 ) -> Plan:
     """The cheapest of today's bonds and cash that end without debt on every path in the band.
 
-    Cash can always be held, and earns ``r_min``, so a plan always exists.
+    Cash can always be held, and earns ``r_min``, so only your constraints can leave no plan.
 
     Parameters
     ----------
@@ -37,10 +44,13 @@ def robust(
         of the grid's periods from today. An infinite ``r_max`` bars borrowing.
     band : Band
         Instead of the two, bounds that change at times of their own.
-    cap : float, optional
-        The most face of any one bond.
+    cap, lot, constraints
+        Shorthand for the mandate's fields of these names.
+    mandate : Mandate, optional
+        The rules that the plan must obey.
     """
     require_case(case)
+    mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     if not isinstance(band, Band | None):
         raise InputError(f"band must be a Band(times, r_min, r_max), not {type(band).__name__}.")
     times = case.grid.times
@@ -54,9 +64,12 @@ def robust(
 
     ledger = Ledger(case, carry=annual_low[0])
     balance = worst_case_balance(ledger.net_flows, low, high)
-    solve(cp.Problem(cp.Minimize(ledger.cost), [balance >= 0, *capped(ledger, cap)]))
+    rules = Enforcer(mandate, ledger)
+    problem = rules.problem(ledger.cost, [balance >= 0])
+    rules.solve(problem, lambda: _least_debt(balance, rules.constraints))
+    lots = rules.in_lots(problem)
 
-    plan = ledger.plan()
+    plan = rules.signed(ledger.plan(), "robust", lots)
     rates, balances = worst_case_path(ledger.net_flows, low, high)
     balances = ledger.tidy(balances)
     worst = np.where(np.r_[False, rates != low], annual_high, annual_low)
@@ -65,10 +78,16 @@ def robust(
     )
     plan = replace(
         plan,
-        model="robust",
         cash_flows=plan.cash_flows.assign(balance=np.r_[plan.cash, balances]),
         risk=None,
-        options={"cap": cap},
-        details={"worst_final_balance": float(balances[-1]), "band": path},
+        worst_case=WorstCase(float(balances[-1]), path),
     )
     return with_unprotected_cash(plan)
+
+
+def _least_debt(balance: cp.Expression, constraints: list[cp.Constraint]) -> str:
+    try:
+        most = solve(cp.Problem(cp.Maximize(balance), constraints))
+    except InfeasibleError:
+        return "Every plan has to borrow on some date, which the band bars."
+    return f"On the band's worst path, every plan ends at least {money(-most)} in debt."

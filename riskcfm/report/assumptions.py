@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from riskcfm.ledger.case import Case
+from riskcfm.ledger.mandate import Mandate, rules_of
 from riskcfm.ledger.terms import Terms
 from riskcfm.rates.catalog import model_facts
 
@@ -14,6 +15,7 @@ _NAMES = {
     "stress": "stresses required",
     "loss": "your loss",
     "constraints": "your constraints",
+    "time_limit": "seconds to search for lots",
 }
 _SOURCES = {"model": "the rate model", "rates": "your paths", "prices": "your prices or curves"}
 
@@ -34,6 +36,16 @@ def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
     if terms is not None and case.menu:
         facts["menu for later purchase"] = ", ".join(bond.id for bond in case.menu)
     return facts
+
+
+def of_mandate(mandate: Mandate | None) -> dict[str, str]:
+    return {} if mandate is None else of_options(rules_of(mandate))
+
+
+def beside_mandate(options: Mapping[str, Any], mandate: Mandate | None) -> dict[str, str]:
+    """The options, but for those that the mandate shows."""
+    shown = of_mandate(mandate)
+    return {name: text for name, text in of_options(options).items() if name not in shown}
 
 
 def of_options(options: Mapping[str, Any]) -> dict[str, str]:

@@ -50,7 +50,9 @@ def write_report(
             result = with_benchmarks(result)
     summary = summarize(result)
     files = {"report.html": as_html(result, summary, notices)}
-    overview = pd.DataFrame([*summary.facts.items(), *summary.assumptions.items()])
+    overview = pd.DataFrame(
+        [*summary.facts.items(), *summary.mandate.items(), *summary.assumptions.items()]
+    )
     sheets = {"Summary": overview.set_axis(["item", "value"], axis=1)}
     sheets |= summary.tables | summary.long_tables
     if isinstance(result, Plan):
@@ -70,8 +72,9 @@ def write_report(
                 files[f"plan-{number}.json"] = to_json(plan)
 
     paths = [Path(folder) / name for name in files]
-    for path in {each.resolve() for each in paths} & {Path(each).resolve() for each in protect}:
-        raise InputError(f"Writing to {folder} would replace the input {path.name}. Use another.")
+    if inputs := {each.resolve() for each in paths} & {Path(each).resolve() for each in protect}:
+        name = min(inputs).name
+        raise InputError(f"Writing to {folder} would replace the input {name}. Use another.")
     write_files(folder, files)
     return paths
 

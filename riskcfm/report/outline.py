@@ -22,3 +22,5 @@ class Summary:
     """Whether the verdict is good news, if it is clearly good or bad."""
     notes: dict[str, str] = field(default_factory=dict)
     """A sentence to go under the table of that name."""
+    mandate: dict[str, str] = field(default_factory=dict)
+    """The rules that were set, by name."""

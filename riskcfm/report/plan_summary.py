@@ -61,7 +61,8 @@ def summary_of(plan: Plan) -> Summary:
     return Summary(
         _TITLES.get(plan.model, "Plan") + " in real terms" * plan.case.real,
         _facts(plan),
-        assumptions.of_case(plan.case, plan.terms) | assumptions.of_options(plan.options),
+        assumptions.of_case(plan.case, plan.terms)
+        | assumptions.beside_mandate(plan.options, plan.mandate),
         tables,
         long_tables,
         verdict(plan),
@@ -69,6 +70,7 @@ def summary_of(plan: Plan) -> Summary:
         headline=(_only_today(plan) if plan.terms is None else _between(plan)) | _exposed(plan),
         holds=plan.limit_holds,
         notes={STRESSES: STRESS_NOTE},
+        mandate=assumptions.of_mandate(plan.mandate),
     )
 
 

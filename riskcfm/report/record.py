@@ -38,6 +38,7 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         "validation": validation,
         **plan.details,
         **({} if plan.riskless_cost is None else {"ladder_is_cheaper": plan.ladder_is_cheaper}),
+        "mandate": plan.mandate,
         "options": _without_files(plan.options),
     }
 
@@ -68,7 +69,7 @@ def _of_policy(policy: Policy) -> dict[str, Any]:
 
 
 def _of_frontier(frontier: Frontier) -> dict[str, Any]:
-    of_each = ("cash", "holdings", "purchases", "stresses")
+    of_each = ("cash", "holdings", "purchases", "stresses", "lots")
     points = [
         row | {name: plan and getattr(plan, name) for name in of_each}
         for row, plan in zip(plain(frontier.table), frontier.plans, strict=True)
@@ -76,4 +77,8 @@ def _of_frontier(frontier: Frontier) -> dict[str, Any]:
     first = first_plan(frontier)
     record: dict[str, Any] = {"model": "frontier", "kind": frontier.kind, "points": points}
     record |= {name: first and getattr(first, name) for name in ("present_value", "riskless_cost")}
-    return record | {"options": frontier.options} | _of_case(frontier.case)
+    return (
+        record
+        | {"mandate": frontier.mandate, "options": frontier.options}
+        | _of_case(frontier.case)
+    )

@@ -83,8 +83,9 @@ def _of_frontier(frontier: Frontier) -> Summary:
         f"Frontier: least {measure} by {varied}" + " in real terms" * frontier.case.real,
         {"Points": f"{len(table)}, of which {feasible.sum()} feasible"},
         assumptions.of_case(frontier.case, None if plan is None else plan.terms)
-        | assumptions.of_options(frontier.options),
+        | assumptions.beside_mandate(frontier.options, frontier.mandate),
         {"Frontier": points, "Infeasible points": infeasible},
+        mandate=assumptions.of_mandate(frontier.mandate),
     )
     if plan is not None and plan.risk is not None:
         summary.verdict = (

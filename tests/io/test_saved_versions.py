@@ -64,3 +64,15 @@ def test_version_1_gains_typed_fields():
     assert loaded("own-liabilities").terms.scenario_liabilities
     assert loaded("immunize").present_value == pytest.approx(100 / 1.04**1.5)
     assert loaded("robust").terms is None
+
+
+def test_version_2_gains_its_mandate_and_the_other_typed_fields():
+    def loaded(kind):
+        return rc.load_plan(SAVED / f"plan-2-{kind}.json")
+
+    matched, hedged = loaded("lots"), loaded("hedge-lots")
+    assert matched.mandate == hedged.mandate == rc.Mandate(cap=200_000, lot=1000)
+    assert (matched.carry, hedged.carry, hedged.terms.stress) == (0.01, 0, "new-york-7")
+    assert loaded("immunize").immunization.rate == 0.04
+    assert len(loaded("immunize").immunization.shocks) == 9
+    assert loaded("robust").worst_case.band["r_max"].tolist() == pytest.approx([0.06] * 3)

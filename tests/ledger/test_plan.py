@@ -46,6 +46,19 @@ def test_only_the_plan_looks_up_keys_of_its_views():
     assert [path.name for path in sources if lookup.search(path.read_text("utf-8"))] == []
 
 
+def test_models_build_typed_parts_only():
+    package = Path(rc.__file__).parent
+    sources = [*package.glob("models/*.py"), *package.glob("analysis/*.py")]
+    writes = re.compile(r"\b(options|details)=|\bView\b")
+    assert [path.name for path in sources if writes.search(path.read_text("utf-8"))] == []
+
+
+def test_a_key_of_the_caller_s_is_kept_whatever_it_means(small_case):
+    plan = replace(rc.match(small_case(), cap=900), options={"cap": 800, "lot": None})
+    assert replace(plan, cost=0).options["cap"] == plan.mandate.cap == 800
+    assert replace(plan, options={"cap": "none"}).options == {"cap": "none"}
+
+
 def test_a_purchase_that_the_case_does_not_offer_is_refused(plan):
     with pytest.raises(rc.InputError, match="buys X"):
         cvar(replace(plan, holdings=plan.holdings.assign(id="X")))

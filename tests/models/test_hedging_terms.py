@@ -9,7 +9,7 @@ import pytest
 
 import riskcfm as rc
 from riskcfm.analysis import certification
-from riskcfm.models import lots
+from riskcfm.models.mandate import lots
 
 
 @pytest.fixture(scope="module")

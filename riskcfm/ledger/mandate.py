@@ -1,0 +1,83 @@
+"""What a plan may do. Plans keep this record, and ``models/mandate`` enforces it."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from riskcfm import checks
+from riskcfm.errors import InputError
+from riskcfm.ledger.functions import Constraints, NameOnly, name_of, require_function
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mandate:
+    """The rules that a plan must obey, whichever model makes it.
+
+    Parameters
+    ----------
+    cap : float, optional
+        The most face of any one bond bought today.
+    lot : float, optional
+        Buy whole multiples of this face today. ``plan.lots`` says what that costs.
+    time_limit : float, optional
+        Seconds to search for whole lots: 30 unless given, or 10 in a hedge.
+    constraints : function, optional
+        Takes a ``Ledger`` and gives a list of further CVXPY constraints.
+    """
+
+    cap: float | None = None
+    lot: float | None = None
+    time_limit: float | None = None
+    constraints: Constraints | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("cap", "lot", "time_limit"):
+            if (value := getattr(self, name)) is not None:
+                vars(self)[name] = checks.number(name, value, above=0)
+        require_function("constraints", self.constraints)
+
+    def __repr__(self) -> str:
+        rules = ", ".join(f"{name}={value!r}" for name, value in rules_of(self).items())
+        return f"Mandate({rules})"
+
+
+class Default(float):
+    """An argument's default, which can be told from the same number given by the caller."""
+
+
+def rules_of(mandate: Mandate) -> dict[str, Any]:
+    """The fields that are set."""
+    values = {each: getattr(mandate, each.name) for each in fields(mandate)}
+    return {each.name: value for each, value in values.items() if value != each.default}
+
+
+def with_shorthand(mandate: Mandate | None, **shorthand: Any) -> Mandate:
+    """The mandate, with the rules that a model was given as arguments of their own."""
+    if not isinstance(mandate, Mandate | None):
+        raise InputError(
+            f"mandate must be a Mandate, such as Mandate(lot=1000), not {type(mandate).__name__}."
+        )
+    mandate = mandate or Mandate()
+    given = {
+        name: value
+        for name, value in shorthand.items()
+        if value is not None and not isinstance(value, Default)
+    }
+    if twice := [name for name in given if name in rules_of(mandate)]:
+        raise InputError(
+            f"{twice[0]} is given both as an argument and in the mandate. Give it in one place."
+        )
+    return replace(mandate, **given)
+
+
+def without_code(mandate: Mandate) -> Mandate:
+    """The mandate as a result keeps it: a result holds no code, so that it can be saved."""
+    if mandate.constraints is None:
+        return mandate
+    return replace(mandate, constraints=NameOnly(name_of(mandate.constraints)))
+
+
+def from_record(**rules: Any) -> Mandate:
+    """The mandate that a saved plan or a plan's options describe."""
+    if isinstance(rules.get("constraints"), str):
+        rules["constraints"] = NameOnly(rules["constraints"])
+    return Mandate(**rules)
