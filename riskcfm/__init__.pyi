@@ -15,11 +15,11 @@ from .errors import InputError as InputError
 from .errors import Notice as Notice
 from .errors import RiskcfmError as RiskcfmError
 from .errors import SolverError as SolverError
-from .io.bonds import read_bonds as read_bonds
+from .io.bonds.held import read_held as read_held
+from .io.bonds.offered import read_bonds as read_bonds
 from .io.curves import read_band as read_band
 from .io.curves import read_curve as read_curve
 from .io.format import TableFormat as TableFormat
-from .io.held import read_held as read_held
 from .io.history import read_history as read_history
 from .io.liabilities import read_liabilities as read_liabilities
 from .io.paths import read_pension_paths as read_pension_paths

@@ -9,7 +9,7 @@ import pytest
 import QuantLib as ql
 
 import riskcfm as rc
-from riskcfm.io.cpi import read_cpi
+from riskcfm.io.bonds.cpi import read_cpi
 from riskcfm.market.clock import add_months
 from riskcfm.market.inflation import PriceIndex, index_ratio
 

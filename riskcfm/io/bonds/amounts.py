@@ -8,8 +8,8 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import notify
-from riskcfm.io.quotes.prices import Quotes
-from riskcfm.io.quotes.table import BondTable, Figures
+from riskcfm.io.bonds.prices import Quotes
+from riskcfm.io.bonds.table import BondTable, Figures
 from riskcfm.market.bonds import Bond, full_price
 
 ACCRUED = (

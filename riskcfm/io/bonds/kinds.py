@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from riskcfm.checks import Mask
-from riskcfm.io.quotes import terms
-from riskcfm.io.quotes.table import BondTable
+from riskcfm.io.bonds import terms
+from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 
 LINKED, NOMINAL = "inflation-linked (TIPS)", "not inflation-linked"

@@ -5,8 +5,8 @@ import re
 from dataclasses import replace
 
 from riskcfm.errors import notify
-from riskcfm.io.quotes.kinds import NO, YES
-from riskcfm.io.quotes.table import BondTable
+from riskcfm.io.bonds.kinds import NO, YES
+from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend
 from riskcfm.market.calendars import gilt_ex_dividend_date

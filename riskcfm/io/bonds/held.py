@@ -8,12 +8,12 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
+from riskcfm.io.bonds import amounts, kinds, names, terms
+from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
+from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
+from riskcfm.io.bonds.table import BondTable, kept
 from riskcfm.io.files import PathLike, read_bytes
 from riskcfm.io.format import TableFormat
-from riskcfm.io.quotes import amounts, kinds, names, terms
-from riskcfm.io.quotes.linked import HOW_TO_GIVE, Indexing
-from riskcfm.io.quotes.readings import with_a_long_first_coupon
-from riskcfm.io.quotes.table import BondTable, kept
 from riskcfm.io.saved import load_plan
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.header import Layout, named_columns

@@ -8,8 +8,8 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
-from riskcfm.io.quotes import prices
-from riskcfm.io.quotes.table import BondTable, Figures, sample
+from riskcfm.io.bonds import prices
+from riskcfm.io.bonds.table import BondTable, Figures, sample
 from riskcfm.market.bond_yields import BondFlows, implausible
 from riskcfm.market.bonds import Bond
 from riskcfm.wording import some_of

@@ -8,12 +8,12 @@ import numpy as np
 
 from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io.cpi import read_cpi
+from riskcfm.io.bonds import names, terms
+from riskcfm.io.bonds.cpi import read_cpi
+from riskcfm.io.bonds.kinds import INDEX_RATIO
+from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
-from riskcfm.io.quotes import names, terms
-from riskcfm.io.quotes.kinds import INDEX_RATIO
-from riskcfm.io.quotes.table import BondTable
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.market.inflation import index_ratio
 from riskcfm.wording import some_of

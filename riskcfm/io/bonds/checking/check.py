@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from riskcfm.errors import InputError, notify
-from riskcfm.io.quotes import amounts, ex_dividend, terms, yields
-from riskcfm.io.quotes.accrued import check_accrued
-from riskcfm.io.quotes.prices import Quotes
-from riskcfm.io.quotes.readings import with_a_long_first_coupon
-from riskcfm.io.quotes.table import BondTable, Figures, kept
+from riskcfm.io.bonds import amounts, ex_dividend, terms
+from riskcfm.io.bonds.checking import yields
+from riskcfm.io.bonds.checking.accrued import check_accrued
+from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
+from riskcfm.io.bonds.prices import Quotes
+from riskcfm.io.bonds.table import BondTable, Figures, kept
 from riskcfm.market.bond_yields import BondFlows
 from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend
 from riskcfm.wording import some_of

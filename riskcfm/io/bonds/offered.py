@@ -11,14 +11,14 @@ import numpy as np
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
+from riskcfm.io.bonds import amounts, kinds, names, prices, terms
+from riskcfm.io.bonds.checking.check import checked
+from riskcfm.io.bonds.ex_dividend import with_ex_dividend
+from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
+from riskcfm.io.bonds.prices import Quotes
+from riskcfm.io.bonds.table import BondTable, is_fedinvest
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
-from riskcfm.io.quotes import amounts, kinds, names, prices, terms
-from riskcfm.io.quotes.check import checked
-from riskcfm.io.quotes.ex_dividend import with_ex_dividend
-from riskcfm.io.quotes.linked import HOW_TO_GIVE, Indexing
-from riskcfm.io.quotes.prices import Quotes
-from riskcfm.io.quotes.table import BondTable, is_fedinvest
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.cells import is_value
 from riskcfm.io.tables.header import Layout, named_columns

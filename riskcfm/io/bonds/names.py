@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from riskcfm.errors import InputError
-from riskcfm.io.quotes.table import BondTable
+from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.wording import some_of
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcfm.errors import notify
-from riskcfm.io.quotes import amounts, terms, yields
-from riskcfm.io.quotes.prices import Quotes
-from riskcfm.io.quotes.readings import (
+from riskcfm.io.bonds import amounts, terms
+from riskcfm.io.bonds.checking import yields
+from riskcfm.io.bonds.checking.conventions import (
     CONVENTIONS,
     STATED,
     Claim,
@@ -18,7 +18,8 @@ from riskcfm.io.quotes.readings import (
     latest_paying,
     with_a_long_first_coupon,
 )
-from riskcfm.io.quotes.table import BondTable, sample
+from riskcfm.io.bonds.prices import Quotes
+from riskcfm.io.bonds.table import BondTable, sample
 from riskcfm.market.bonds import Bond, coupons_of, full_price
 from riskcfm.wording import some_of
 

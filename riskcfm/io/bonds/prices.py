@@ -8,7 +8,7 @@ import numpy as np
 
 from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError, notify
-from riskcfm.io.quotes.table import BondTable
+from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.sheets import Exact

@@ -1,0 +1,1 @@
+"""Tables of bonds. `offered` and `held` are the readers; the rest are the parts of a row."""

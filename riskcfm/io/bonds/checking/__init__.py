@@ -1,0 +1,1 @@
+"""The checks of a table's figures against each other, which `check` runs."""
