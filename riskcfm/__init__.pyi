@@ -17,10 +17,10 @@ from .errors import RiskcfmError as RiskcfmError
 from .errors import SolverError as SolverError
 from .io.bonds.held import read_held as read_held
 from .io.bonds.offered import read_bonds as read_bonds
-from .io.curves import read_band as read_band
-from .io.curves import read_curve as read_curve
+from .io.curves.band import read_band as read_band
+from .io.curves.curve import read_curve as read_curve
+from .io.curves.history import read_history as read_history
 from .io.format import TableFormat as TableFormat
-from .io.history import read_history as read_history
 from .io.liabilities import read_liabilities as read_liabilities
 from .io.paths import read_pension_paths as read_pension_paths
 from .io.paths import read_scenarios as read_scenarios

@@ -14,14 +14,15 @@ from riskcfm import limits
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io import rate_units
+from riskcfm.io.curves import layouts
+from riskcfm.io.curves.labels import label
+from riskcfm.io.curves.series import IN_WORDS, choose, kind_of, read_quotes
 from riskcfm.io.files import PathLike, read_bytes
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import Table
-from riskcfm.io.yields import layouts, quotes
-from riskcfm.io.yields.labels import label
 from riskcfm.market.yields import continuous_rates, no_curve_fits
 from riskcfm.wording import some_of
 
@@ -81,8 +82,8 @@ def curves_of_table(table: Table, today: dt.date | None) -> dict[str, Any]:
         series = layouts.long(table, tenor, keys, used, None)
     else:
         series = layouts.wide(table, layouts.tenor_labels(table), keys, used)
-    chosen = quotes.choose(table, series)
-    read = quotes.read_quotes(table, chosen, quotes.kind_of(table, chosen, "par"))
+    chosen = choose(table, series)
+    read = read_quotes(table, chosen, kind_of(table, chosen, "par"))
 
     def place(key: int) -> str:
         path, step = divmod(int(key), times.size)
@@ -157,7 +158,7 @@ def curves_of_folder(folder: PathLike, format: TableFormat) -> dict[str, Any]:
     kind, months = format.curve_kind or "par", rates.shape[1]
     notify(
         f"{folder}: {some_of([file.name for file in files.values()], 10)} are read as "
-        f"{quotes.IN_WORDS[kind]} of {len(rates):,} scenarios, in months 0 to {months - 1}."
+        f"{IN_WORDS[kind]} of {len(rates):,} scenarios, in months 0 to {months - 1}."
     )
     curves = as_continuous(folder, kind, tenors, rates)
     return {"times": np.arange(months) / 12, "tenors": tenors, "curves": curves}

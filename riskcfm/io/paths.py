@@ -13,6 +13,7 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io import curve_paths
 from riskcfm.io.archives import read_archive, real_numbers, years_of
+from riskcfm.io.curves.series import IN_WORDS
 from riskcfm.io.files import PathLike, require_path
 from riskcfm.io.format import TableFormat
 from riskcfm.io.rate_units import rates
@@ -22,7 +23,6 @@ from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.dialect import require_dialect
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import Table
-from riskcfm.io.yields.quotes import IN_WORDS
 from riskcfm.market.clock import years_from
 from riskcfm.models.pension.economy import PensionPaths
 from riskcfm.rates.scenarios import Scenarios

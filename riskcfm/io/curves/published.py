@@ -8,6 +8,10 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
+from riskcfm.io.curves import layouts
+from riskcfm.io.curves.labels import Label, label
+from riskcfm.io.curves.layouts import MATURITY, RATE, SERIES, VALUE, Series
+from riskcfm.io.curves.series import Yields, choose, kind_of, read_quotes
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
@@ -16,9 +20,6 @@ from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.sheets import Row
 from riskcfm.io.tables.table import Table, listed
-from riskcfm.io.yields import layouts, quotes
-from riskcfm.io.yields.labels import Label, label
-from riskcfm.io.yields.layouts import MATURITY, RATE, SERIES, VALUE, Series
 
 _DATES = (r"((observation|obs|as of|curve|valuation|reference) )?date|datum|基準日", "time period")
 _DATE = "|".join(_DATES)
@@ -70,12 +71,12 @@ class Published:
     def days(self) -> Array:
         return np.unique(np.concatenate([strip.keys for strip in self.series.strips]))
 
-    def read(self, day: np.datetime64 | None = None) -> quotes.Yields:
+    def read(self, day: np.datetime64 | None = None) -> Yields:
         is_short = not self.is_wide and self.days[0] == UNDATED
         usual = "par" if self.is_wide else "zero"
         is_plain = is_short or _is_the_treasurys(self.table)
-        kind = quotes.kind_of(self.table, self.series, usual, silently=is_plain)
-        return quotes.read_quotes(self.table, self.series, kind, only=day, is_short=is_short)
+        kind = kind_of(self.table, self.series, usual, silently=is_plain)
+        return read_quotes(self.table, self.series, kind, only=day, is_short=is_short)
 
 
 def _is_the_treasurys(table: Table) -> bool:
@@ -105,7 +106,7 @@ def published(
     is_long = table.matching(f"{MATURITY}|{SERIES}") and table.matching(f"{RATE}|{VALUE}")
     labels = {} if is_long else layouts.tenor_labels(table)
     series = _wide(table, labels) if labels else _long(table, today)
-    return Published(table, quotes.choose(table, series), bool(labels))
+    return Published(table, choose(table, series), bool(labels))
 
 
 def _wide(table: Table, labels: dict[int, Label]) -> list[Series]:

@@ -1,9 +1,9 @@
 """Files of past yield curves."""
 
 from riskcfm.errors import InputError, located
+from riskcfm.io.curves.published import UNDATED, published
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
-from riskcfm.io.yields.dated import UNDATED, published
 from riskcfm.market.history import History
 
 

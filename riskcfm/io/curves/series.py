@@ -9,11 +9,11 @@ from riskcfm import limits
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io import rate_units
+from riskcfm.io.curves.labels import FORWARD, HALF_YEARLY, kind_in
+from riskcfm.io.curves.layouts import Series
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.table import Table
-from riskcfm.io.yields.labels import FORWARD, HALF_YEARLY, kind_in
-from riskcfm.io.yields.layouts import Series
 from riskcfm.wording import some_of
 
 IN_WORDS = {

@@ -10,11 +10,11 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
+from riskcfm.io.curves.labels import Label, kind_in, label
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.table import Table
-from riskcfm.io.yields.labels import Label, kind_in, label
 from riskcfm.market.clock import years_from
 from riskcfm.wording import some_of
 

@@ -1,33 +1,15 @@
-"""Files of rates: today's curve, and bands."""
+"""Files of today's curve."""
 
 import datetime as dt
-from dataclasses import replace
 
 import numpy as np
 
 from riskcfm import checks
 from riskcfm.errors import InputError, located, notify
+from riskcfm.io.curves.published import UNDATED, Published, published
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
-from riskcfm.io.rate_units import rates
-from riskcfm.io.tables.header import Layout, named_columns
-from riskcfm.io.tables.table import Table
-from riskcfm.io.yields.dated import UNDATED, Published, published
-from riskcfm.io.yields.layouts import times_of
 from riskcfm.market.curve import Curve
-from riskcfm.rates.band import Band
-
-_LOW = r"r ?min|(min|minimum|lower|low)( rate| bound)?|floor|lending( rate)?"
-_HIGH = r"r ?max|(max|maximum|upper|high)( rate| bound)?|cap|borrowing( rate)?"
-_FROM = r"(start |from )?(time|date|year)|t|from|start"
-
-
-_BAND = Layout(
-    "a band",
-    "time (or date), r_min and r_max",
-    named_columns(_FROM, _LOW, _HIGH, least=2),
-    name="band",
-)
 
 
 def read_curve(
@@ -82,38 +64,3 @@ def _day_to_read(file: Published, today: dt.date | None) -> np.datetime64:
             )
         notify(f"{source}: its one curve is of {nearest}, and is used for {today}.")
     return nearest
-
-
-def read_band(
-    path: PathLike, *, date: dt.date | str | None = None, format: TableFormat | None = None
-) -> Band:
-    """Read annual bounds on rates. Each row is in force from its time or date until the next.
-
-    Parameters
-    ----------
-    path : str or path
-        A table with the columns ``time`` (in years) or ``date``, ``r_min`` and ``r_max``.
-    date : date or "YYYY-MM-DD", optional
-        Today, if the rows are dated.
-    format : TableFormat, optional
-        ``rate_unit`` says whether the rates are percentages.
-    """
-    table = Table(path, _BAND, format or TableFormat())
-    times = times_of(table.need("time", _FROM), None if date is None else checks.day("date", date))
-    low, high = table.need("r_min", _LOW), table.need("r_max", _HIGH)
-    unbounded = np.array([cell.lower() in ("inf", "infinity", "\u221e") for cell in high.cells])
-    finite = [
-        a if barred else b for a, b, barred in zip(low.cells, high.cells, unbounded, strict=True)
-    ]
-    r_min, r_max = rates([low, replace(high, cells=finite)]).T
-    r_max[unbounded] = np.inf
-    for position in np.flatnonzero(r_min > r_max):
-        raise low.error(int(position), "is above r_max. Swap them.")
-    if times.min() > 0:
-        notify(
-            f"{table.source}: each row applies from its time on. The first starts at year "
-            f"{times.min():g}, so it is used from today too."
-        )
-    order = np.argsort(times)
-    with located(table.source):
-        return Band(times[order], r_min[order], r_max[order])

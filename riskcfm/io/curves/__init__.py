@@ -1,0 +1,1 @@
+"""Tables of rates. `curve`, `history` and `band` are the readers; the rest find the rates."""

@@ -1,1 +1,0 @@
-"""Tables of yields by tenor, in the layouts that curves, histories and scenarios share."""
