@@ -22,8 +22,8 @@ from .io.curves.curve import read_curve as read_curve
 from .io.curves.history import read_history as read_history
 from .io.format import TableFormat as TableFormat
 from .io.liabilities import read_liabilities as read_liabilities
-from .io.paths import read_pension_paths as read_pension_paths
-from .io.paths import read_scenarios as read_scenarios
+from .io.paths.pension import read_pension_paths as read_pension_paths
+from .io.paths.scenarios import read_scenarios as read_scenarios
 from .io.saved import load_plan as load_plan
 from .io.saved import save_plan as save_plan
 from .ledger.case import Case as Case

@@ -1,4 +1,4 @@
-"""Files of scenarios and of pension paths, as tables or NumPy archives."""
+"""Files of scenarios: tables of short rates or of curves, folders, and NumPy archives."""
 
 import datetime as dt
 import os
@@ -11,25 +11,24 @@ import numpy as np
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io import curve_paths
-from riskcfm.io.archives import read_archive, real_numbers, years_of
 from riskcfm.io.curves.series import IN_WORDS
 from riskcfm.io.files import PathLike, require_path
 from riskcfm.io.format import TableFormat
+from riskcfm.io.paths import curve_table
+from riskcfm.io.paths.archives import read_archive, real_numbers, years_of
+from riskcfm.io.paths.curve_folder import curves_of_folder
 from riskcfm.io.rate_units import rates
-from riskcfm.io.tables import numbers
-from riskcfm.io.tables.cells import FAULT, is_value, key
+from riskcfm.io.tables.cells import FAULT, is_value
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.dialect import require_dialect
-from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.io.tables.header import Layout
 from riskcfm.io.tables.table import Table
 from riskcfm.market.clock import years_from
-from riskcfm.models.pension.economy import PensionPaths
 from riskcfm.rates.scenarios import Scenarios
 
 
 def _paths_score(cells: list[str]) -> int:
-    if curve_paths.heads_curves(cells):
+    if curve_table.heads_curves(cells):
         return 2
     return int(sum(map(is_value, cells)) >= max(2, sum(map(bool, cells)) - 3))
 
@@ -42,18 +41,6 @@ _PATHS = Layout(
     name="paths",
 )
 _ARRAYS = {"short_rates", "states", "curves", "tenors", "prices", "liabilities", "probabilities"}
-_SERIES = {
-    "wages": "wages?|payroll",
-    "benefits": "benefits?|payments?",
-    "liabilities": "liabilit.*",
-}
-_PATH, _YEAR, _INITIAL = "(path|scenario)( id)?", "year|time|t", "(initial )?assets"
-_PENSION = Layout(
-    "pension paths",
-    "path, year, assets, wages, benefits, liabilities, cash and one for each other asset",
-    named_columns(_PATH, _YEAR, *_SERIES.values(), least=3),
-    name="pension",
-)
 
 
 def read_scenarios(
@@ -86,7 +73,7 @@ def read_scenarios(
     require_path(path)
     today = None if date is None else checks.day("date", date)
     if os.path.isdir(path):
-        given = curve_paths.curves_of_folder(path, format)
+        given = curves_of_folder(path, format)
     elif arrays := read_archive(path, {"times"}, _ARRAYS):
         given = _of_archive(path, arrays, today, format)
     else:
@@ -114,16 +101,16 @@ def _of_archive(
         checked: Any = Scenarios(**given)
     kind = str(format.curve_kind)
     notify(f"{path}: its curves are read as {IN_WORDS[kind]}, as --curve-kind says.")
-    return given | {"curves": curve_paths.as_continuous(path, kind, checked.tenors, checked.curves)}
+    return given | {"curves": curve_table.as_continuous(path, kind, checked.tenors, checked.curves)}
 
 
 def _of_table(table: Table, today: dt.date | None) -> dict[str, Any]:
-    if curve_paths.holds_curves(table):
-        return curve_paths.curves_of_table(table, today)
+    if curve_table.holds_curves(table):
+        return curve_table.curves_of_table(table, today)
     times, columns = _timed_columns(table, today)
     given = {"times": times, "short_rates": rates(columns)}
-    if weights := table.find(curve_paths.PROBABILITY):
-        given["probabilities"] = curve_paths.probabilities(weights)
+    if weights := table.find(curve_table.PROBABILITY):
+        given["probabilities"] = curve_table.probabilities(weights)
     return given
 
 
@@ -157,68 +144,3 @@ def _timed_columns(table: Table, today: dt.date | None) -> tuple[Array, list[Col
         )
     order = np.argsort(times)
     return times[order], [columns[index] for index in order]
-
-
-def read_pension_paths(path: PathLike, *, format: TableFormat | None = None) -> PensionPaths:
-    """Read a pension fund's paths.
-
-    Parameters
-    ----------
-    path : str or path
-        An .npz of the arguments of ``PensionPaths``, or a table with a row for each path and year.
-        Year 0 is today, and gives the fund's ``assets``. In later years, every column that is not
-        wages, benefits or liabilities is an asset's return over the year just ended.
-    format : TableFormat, optional
-    """
-    given = read_archive(path, {"assets", "returns", "initial_assets", *_SERIES}, set())
-    given = given or _pension_table(Table(path, _PENSION, format or TableFormat()))
-    with located(path):
-        given |= {name: real_numbers(name, given[name]) for name in given.keys() - {"assets"}}
-        return PensionPaths(**given)
-
-
-def _pension_table(table: Table) -> dict[str, Any]:
-    named = {"path": _PATH, "year": _YEAR, "assets": _INITIAL, "cash": "cash( returns?)?"} | _SERIES
-    columns = {name: table.need(name, pattern) for name, pattern in named.items()}
-    order, later = _by_path_and_year(columns["path"], columns["year"])
-    given: dict[str, Any] = {name: columns[name].numbers()[order] for name in _SERIES}
-
-    today = columns["assets"].numbers(optional=True)[order[:, 0]]
-    if np.isnan(today).all() or np.nanmin(today) != np.nanmax(today):
-        raise InputError(f"{table.source}: give `assets` in year 0, the same on every path.")
-    used = {column.index for column in columns.values()}
-    others = sorted(
-        (re.sub(r" returns?$", "", key(name)).replace(" ", "_"), index)
-        for index, name in enumerate(table.header.cells)
-        if name and index not in used and any(numbers.digits(r.cell(index)) for r in table.rows)
-    )
-    names = ["cash", *(name for name, _ in others)]
-    assets = [columns["cash"], *(table.column(index) for _, index in others)]
-    notify(f"{table.source}: the assets are {', '.join(names)}.")
-    past = [
-        replace(
-            asset, cells=[cell if ok else "0%" for cell, ok in zip(asset.cells, later, strict=True)]
-        )
-        for asset in assets
-    ]
-    returns = rates(past, largest_fraction=np.inf)[order[:, 1:]]
-    return given | {"assets": names, "returns": returns, "initial_assets": np.nanmin(today)}
-
-
-def _by_path_and_year(path: Column, year: Column) -> tuple[np.ndarray, np.ndarray]:
-    """Each path's rows in order of year, and which rows come after today."""
-    years = year.numbers()
-    span = np.unique(years)
-    if span.size < 2 or (np.diff(span) != 1).any() or 0 < span[0] < 1900:
-        raise InputError(f"{year.source}: the years must run 0, 1, 2, ... from today, with no gap.")
-    labels = {label: number for number, label in enumerate(dict.fromkeys(path.cells))}
-    if len(labels) * span.size > 2 * years.size + 100:
-        raise InputError(f"{path.source}: every path needs a row for each of {span.size} years.")
-    order = np.full((len(labels), span.size), -1)
-    for position, (label, when) in enumerate(zip(path.cells, years - span[0], strict=True)):
-        if order[labels[label], int(when)] >= 0:
-            raise year.error(position, f"is repeated for path {label}. Keep one row.")
-        order[labels[label], int(when)] = position
-    for number, when in np.argwhere(order < 0):
-        raise InputError(f"{path.source}: path {list(labels)[number]} lacks year {span[when]:g}.")
-    return order, years > span[0]

@@ -1,0 +1,1 @@
+"""Files of simulated paths. `scenarios` and `pension` are the readers."""
