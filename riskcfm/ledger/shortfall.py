@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
-from riskcfm.rates.prices import Prices
+from riskcfm.rates.price_storage import Prices
 from riskcfm.risk.sums import Cells, Totals
 from riskcfm.risk.table import EVERY, ModelTable, mixing, placed
 

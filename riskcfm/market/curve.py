@@ -10,7 +10,7 @@ from scipy.interpolate import PPoly
 from riskcfm import checks, limits
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.market.yields import KINDS, continuous_rates, no_curve_fits
+from riskcfm.market.zero_rates import KINDS, continuous_rates, no_curve_fits
 
 _FIT_MESH = (0, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 75, 100, 150, 2 * limits.YEARS)
 _FIT_DEGREE = 8

@@ -12,7 +12,7 @@ from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError, located
 from riskcfm.market.clock import Days
 from riskcfm.market.curve import Curve
-from riskcfm.market.yields import KINDS, continuous_rates, integrals_at, no_curve_fits
+from riskcfm.market.zero_rates import KINDS, continuous_rates, integrals_at, no_curve_fits
 
 _STALE_AFTER = np.timedelta64(31, "D")
 

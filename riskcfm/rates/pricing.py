@@ -4,10 +4,10 @@ import numpy as np
 
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError, notify
-from riskcfm.market.yields import integrals_at
+from riskcfm.market.zero_rates import integrals_at
 from riskcfm.rates.hull_white import HullWhite
 from riskcfm.rates.model import RateModel, discounts
-from riskcfm.rates.prices import DiscountedPrices, PriceArray, Prices, model_prices
+from riskcfm.rates.price_storage import DiscountedPrices, PriceArray, Prices, model_prices
 from riskcfm.rates.scenarios import Scenarios
 
 # A scenario's time stands for a grid date within half a day, so rounded headers do.

@@ -16,7 +16,7 @@ from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import named_columns
 from riskcfm.io.tables.table import Table
-from riskcfm.market.yields import continuous_rates, no_curve_fits
+from riskcfm.market.zero_rates import continuous_rates, no_curve_fits
 
 PROBABILITY = "prob(ability)?|weight"
 _SCENARIO = r"(scenario|scen|scn|path|trial|sim|simulation|run)( (id|no|num|number))?"

@@ -7,7 +7,7 @@ from typing import ClassVar, TypeVar
 
 from riskcfm.errors import InputError
 from riskcfm.io.tables.cells import key
-from riskcfm.io.tables.mapping import Choice
+from riskcfm.io.tables.meanings import Choice
 
 
 @dataclass(frozen=True, kw_only=True)

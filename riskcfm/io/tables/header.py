@@ -11,7 +11,7 @@ from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value, key, parts_of_name
 from riskcfm.io.tables.column import quoted
 from riskcfm.io.tables.dialect import Dialect
-from riskcfm.io.tables.mapping import Choice, renamed
+from riskcfm.io.tables.meanings import Choice, renamed
 from riskcfm.io.tables.sheets import Row, Sheet
 from riskcfm.io.tables.text import text_sheets
 from riskcfm.io.tables.workbook import workbook_sheets

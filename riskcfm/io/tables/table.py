@@ -11,7 +11,7 @@ from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.dialect import Format, require_dialect
 from riskcfm.io.tables.header import Layout, is_setting, locate
-from riskcfm.io.tables.mapping import Choice, columns_called, columns_chosen
+from riskcfm.io.tables.meanings import Choice, columns_called, columns_chosen
 from riskcfm.io.tables.sheets import Row
 from riskcfm.wording import some_of
 

@@ -13,8 +13,8 @@ from riskcfm.io.bonds.checking.accrued import check_accrued
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
 from riskcfm.io.bonds.prices import Quotes
 from riskcfm.io.bonds.table import BondTable, Figures, kept
-from riskcfm.market.bond_yields import BondFlows
 from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend
+from riskcfm.market.yield_to_maturity import BondFlows
 from riskcfm.wording import some_of
 
 # The ISINs of countries whose bonds mostly pay once a year.

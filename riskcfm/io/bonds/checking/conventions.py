@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskcfm.market.bond_yields import BondFlows
 from riskcfm.market.bonds import Bond, coupons_of
 from riskcfm.market.calendars import DAY_COUNTS
 from riskcfm.market.clock import add_months, as_date
 from riskcfm.market.coupons import Coupons
+from riskcfm.market.yield_to_maturity import BondFlows
 
 _DAY = dt.timedelta(1)
 _LONGEST_EX_DIVIDEND = 35 * _DAY

@@ -10,8 +10,8 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.bonds import prices
 from riskcfm.io.bonds.table import BondTable, Figures, sample
-from riskcfm.market.bond_yields import BondFlows, implausible
 from riskcfm.market.bonds import Bond
+from riskcfm.market.yield_to_maturity import BondFlows, implausible
 from riskcfm.wording import some_of
 
 _YIELD = r"(yield|yld|ytm)( to maturity| to mat| ytm)?"

@@ -1,4 +1,4 @@
-"""Bond prices by date, scenario and bond, in the three forms that a shortfall table needs."""
+"""Three ways to hold prices by date, scenario and bond: whole, as series, or as needed."""
 
 from collections.abc import Callable
 from typing import Protocol
