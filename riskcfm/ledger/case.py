@@ -18,8 +18,8 @@ from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.rates.catalog import is_us_treasury
-from riskcfm.rates.model import RateModel, checked_curve, checked_model, draw_scenarios, moved_on
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.rates.model import RateModel, checked_curve, checked_model, moved_on
+from riskcfm.rates.scenarios import Scenarios, draw_scenarios
 from riskcfm.wording import money, some_of
 
 # Measured: the arrays of scenarios by dates that a hedge holds at its peak.

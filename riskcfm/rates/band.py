@@ -10,8 +10,9 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.rates.hull_white import HullWhite
-from riskcfm.rates.model import RateModel, checked_model, draw_scenarios
+from riskcfm.rates.model import RateModel, checked_model
 from riskcfm.rates.pricing import Pricing
+from riskcfm.rates.scenarios import draw_scenarios
 
 _BAND_PATHS = 100_000
 _BATCH = 5_000

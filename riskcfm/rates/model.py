@@ -1,14 +1,12 @@
-"""What riskcfm asks of a rate model, and what it can then do with any."""
+"""What riskcfm asks of a rate model, and the checked calls to any such model."""
 
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
-from riskcfm.rates.scenarios import Scenarios
 
 Seed = int | np.random.SeedSequence
 _PATHS_FOR_A_MEAN = 100_000
@@ -59,29 +57,6 @@ def checked_model(model: object) -> RateModel:
             "named curve, simulate(times, paths, seed) and discount(time, terms, states)."
         )
     return model
-
-
-def draw_scenarios(
-    model: RateModel, times: Array, count: int, seed: Seed, *, importance: bool = False
-) -> Scenarios:
-    """Scenarios from any model. ``importance`` has no effect on one that does not offer it."""
-    if not isinstance(seed, np.random.SeedSequence):
-        seed = checks.count("seed", seed, at_least=0)
-    if importance and hasattr(model, "simulate_low_rates"):
-        drawn, chances = model.simulate_low_rates(times, count, seed)
-    else:
-        drawn, chances = model.simulate(times, count, seed), None
-    shape = np.shape(drawn)
-    if shape[:2] != (count, times.size) or len(shape) > 3:
-        raise InputError(
-            f"{type(model).__name__}.simulate gave an array of shape {shape}. It must be "
-            f"(paths, times), here {count, times.size}, or (paths, times, factors)."
-        )
-    short_rates, states = (drawn, None) if len(shape) == 2 else (None, drawn)
-    recorded = seed if isinstance(seed, int) else None
-    return Scenarios(
-        times, short_rates, states=states, probabilities=chances, seed=recorded, model=model
-    )
 
 
 def discounts(model: RateModel, time: float, terms: Array, states: Array) -> Array:

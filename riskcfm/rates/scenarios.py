@@ -1,7 +1,7 @@
-"""What the future may hold, path by path."""
+"""What the future may hold, path by path: given, or drawn from a model."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +10,7 @@ from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
-
-if TYPE_CHECKING:
-    from riskcfm.rates.model import RateModel
+from riskcfm.rates.model import RateModel, Seed
 
 # The arrays that run over paths and times, and how many dimensions each has.
 _BY_PATH = {"short_rates": 2, "states": 3, "curves": 3, "prices": 3, "liabilities": 2}
@@ -57,7 +55,7 @@ class Scenarios:
     liabilities: Array | None
     probabilities: Array
     seed: int | None
-    model: "RateModel | None"
+    model: RateModel | None
 
     def __init__(
         self,
@@ -71,7 +69,7 @@ class Scenarios:
         liabilities: ArrayLike | None = None,
         probabilities: ArrayLike | None = None,
         seed: int | None = None,
-        model: "RateModel | None" = None,
+        model: RateModel | None = None,
     ) -> None:
         moments = checks.finite_array("The scenarios' times", times, 1)
         if not moments.size or moments[0] < 0 or (np.diff(moments) <= 0).any():
@@ -154,6 +152,29 @@ class Scenarios:
 
     def __repr__(self) -> str:
         return f"<Scenarios: {len(self):,} paths to year {self.times[-1]:g}>"
+
+
+def draw_scenarios(
+    model: RateModel, times: Array, count: int, seed: Seed, *, importance: bool = False
+) -> Scenarios:
+    """Scenarios from any model. ``importance`` has no effect on one that does not offer it."""
+    if not isinstance(seed, np.random.SeedSequence):
+        seed = checks.count("seed", seed, at_least=0)
+    if importance and hasattr(model, "simulate_low_rates"):
+        drawn, chances = model.simulate_low_rates(times, count, seed)
+    else:
+        drawn, chances = model.simulate(times, count, seed), None
+    shape = np.shape(drawn)
+    if shape[:2] != (count, times.size) or len(shape) > 3:
+        raise InputError(
+            f"{type(model).__name__}.simulate gave an array of shape {shape}. It must be "
+            f"(paths, times), here {count, times.size}, or (paths, times, factors)."
+        )
+    short_rates, states = (drawn, None) if len(shape) == 2 else (None, drawn)
+    recorded = seed if isinstance(seed, int) else None
+    return Scenarios(
+        times, short_rates, states=states, probabilities=chances, seed=recorded, model=model
+    )
 
 
 def _checked_tenors(tenors: ArrayLike | None, curves: Array | None) -> Array | None:
