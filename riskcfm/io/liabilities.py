@@ -124,8 +124,7 @@ def _moments(when: Column) -> list:
     is_year = _is_calendar_year(times)
     if not is_year.any():
         return times.tolist()
-    if not is_year.all():
-        raise when.error(int(is_year.argmin()), "is not a calendar year, as other rows are.")
+    when.refuse(~is_year, "is not a calendar year, as other rows are.")
     if when.format.year_end is None:
         notify(
             f"{when.source}: the rows are calendar years, so each amount is taken as due on "
@@ -143,8 +142,7 @@ def _by_year_and_part(table: Table, year: Column, part: Column) -> list[dt.date]
         return part.dates()
     alone = f"To read one column alone, give --column time={part.index + 1}, say."
     years = year.numbers()
-    for position in np.flatnonzero(~_is_calendar_year(years)).tolist():
-        raise year.error(position, f"is not a calendar year. {alone}")
+    year.refuse(~_is_calendar_year(years), f"is not a calendar year. {alone}")
     if not re.fullmatch(r"(calendar |payment )?(years?|yr)", table.keys[year.index]):
         notify(f"{table.source}: {year.name!r} is read as the calendar year.")
     is_quarter = re.fullmatch(_QUARTER, table.keys[part.index])

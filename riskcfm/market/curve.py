@@ -76,8 +76,8 @@ class Curve:
             raise InputError(f"A curve's kind is par, zero or continuous, not {kind!r}.")
         times, quotes = _sorted_quotes(maturities, rates)
         (zeros,) = continuous_rates(kind, times, quotes[None])
-        for index in np.flatnonzero(np.isnan(zeros)):
-            raise no_curve_fits(times[index], quotes[index])
+        if (unfitted := np.isnan(zeros)).any():
+            raise no_curve_fits(times[unfitted][0], quotes[unfitted][0])
         knots = np.r_[0, times]
         return cls(knots, [np.diff(np.r_[0, times * zeros]) / np.diff(knots)])
 

@@ -53,8 +53,9 @@ class History:
         if np.unique(terms).size < terms.size:
             raise InputError("The history's tenors must differ.")
         rows, columns = np.argsort(days), np.argsort(terms)
-        for day in days[rows][1:][np.diff(days[rows]).astype(int) == 0]:
-            raise InputError(f"The history has two rows for {day}. Keep one.")
+        distinct, counts = np.unique(days, return_counts=True)
+        if (repeated := distinct[counts > 1]).size:
+            raise InputError(f"The history has two rows for {repeated[0]}. Keep one.")
         quoted: Array = ~np.isnan(quotes)
         rows, columns = rows[quoted[rows].any(axis=1)], columns[quoted[:, columns].any(axis=0)]
         if not rows.size:
@@ -104,7 +105,8 @@ class History:
             rows, terms = np.flatnonzero(pattern_of.ravel() == number), self.tenors[quoted]
             quotes = self.rates[rows][:, quoted]
             at_terms = continuous_rates(self.kind, terms, quotes)
-            for row, column in np.argwhere(np.isnan(at_terms)):
+            if (unfitted := np.isnan(at_terms)).any():
+                row, column = np.argwhere(unfitted)[0]
                 with located(self.dates[rows[row]]):
                     raise no_curve_fits(terms[column], quotes[row, column])
             zeros[rows] = integrals_at(wanted, terms, at_terms * terms) / wanted
@@ -152,7 +154,8 @@ def _quotes(rates: ArrayLike, days: Days, terms: Array) -> Array:
             f"The history's rates have shape {quotes.shape}, but there are {days.size} dates "
             f"(rows) and {terms.size} tenors (columns)."
         )
-    for row, column in np.argwhere(np.abs(quotes) >= 1):
+    if (too_large := np.abs(quotes) >= 1).any():
+        row, column = np.argwhere(too_large)[0]
         raise InputError(
             f"The history holds a rate of {quotes[row, column]:g} on {days[row]}. "
             "Rates are fractions: 0.04 is 4%."

@@ -209,8 +209,7 @@ def _faces(table: BondTable, bonds: list[Bond]) -> Array:
     for position, row in enumerate(column.rows):
         if (row.number, column.index) in table.merged:
             raise column.error(position, "is merged with another row's face. Give each its own.")
-    for position in np.flatnonzero(faces < 0).tolist():
-        raise column.error(position, "is negative. Put what is owed with the liabilities.")
+    column.refuse(faces < 0, "is negative. Put what is owed with the liabilities.")
     if column.index not in table.matching(amounts.QUANTITY):
         return faces
     # Some brokers count bonds of 1,000, which a holding's value shows.

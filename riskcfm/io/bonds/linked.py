@@ -130,8 +130,7 @@ def _stated_ratios(table: BondTable) -> Array:
     ratios = np.where(ratios == 0, np.nan, ratios)
     if column.index in table.matching("accrued principal"):  # Of a bond of 1,000.
         ratios = ratios / 1000
-    for position in np.flatnonzero((ratios < _LEAST) | (ratios > _MOST)).tolist():
-        raise column.error(position, "is no index ratio. Write it like 1.29101.")
+    column.refuse((ratios < _LEAST) | (ratios > _MOST), "is no index ratio. Write it like 1.29101.")
     return ratios
 
 
@@ -140,10 +139,8 @@ def _read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Ter
     table = BondTable(path, _LAYOUT, format)
     column, maturity = table.first(_BASE), terms.maturity_column(table)
     bases = column.numbers(optional=True) if column else np.full(len(table.rows), np.nan)
-    if column and (bases <= 0).any():
-        raise column.error(
-            int(np.argmax(bases <= 0)), "is no index. Correct it, or leave it blank."
-        )
+    if column:
+        column.refuse(bases <= 0, "is no index. Correct it, or leave it blank.")
     rows = zip(
         names.aliases(table),
         table.texts(),

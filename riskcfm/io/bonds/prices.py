@@ -69,10 +69,8 @@ def columns(table: BondTable) -> tuple[Column | None, Column | None]:
 
 def _prices(column: Column) -> Array:
     prices = column.mapped(_as_decimal).numbers(optional=True)
-    for position in np.flatnonzero(prices < 0).tolist():
-        raise column.error(position, "is a negative price. Correct it, or remove the row.")
-    for position in np.flatnonzero(prices > _ABSURD).tolist():
-        raise column.error(position, "is no price. Give it per 100 face.")
+    column.refuse(prices < 0, "is a negative price. Correct it, or remove the row.")
+    column.refuse(prices > _ABSURD, "is no price. Give it per 100 face.")
     prices[prices == 0] = np.nan
     if column.format.price_format == "32nds":
         # What is as low as a bill's rate is written in decimals even here.

@@ -98,8 +98,7 @@ def _coupons(table: BondTable, bills: bool) -> Array:
             return np.array(named)
         column = table.need("coupon", COUPON)
     coupons = column.mapped(lambda c: "0" if c.lower() == "zero" else c).numbers(optional=True)
-    for position in np.flatnonzero(np.abs(coupons) > _ABSURD).tolist():
-        raise column.error(position, "is no coupon. Give it in percent a year.")
+    column.refuse(np.abs(coupons) > _ABSURD, "is no coupon. Give it in percent a year.")
     unexplained = []
     for position in np.flatnonzero(np.isnan(coupons)).tolist():
         row = column.rows[position]

@@ -49,8 +49,7 @@ def read_band(
     ]
     r_min, r_max = rates([low, replace(high, cells=finite)]).T
     r_max[unbounded] = np.inf
-    for position in np.flatnonzero(r_min > r_max):
-        raise low.error(int(position), "is above r_max. Swap them.")
+    low.refuse(r_min > r_max, "is above r_max. Swap them.")
     if times.min() > 0:
         notify(
             f"{table.source}: each row applies from its time on. The first starts at year "

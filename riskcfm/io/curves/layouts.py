@@ -167,8 +167,7 @@ def times_of(column: Column, today: dt.date | None) -> Array:
             raise InputError(f"{column.source} holds dates, so --date YYYY-MM-DD is needed.")
         return years_from(today, column.dates())
     times = column.years()
-    for position in np.flatnonzero(times > 1900):
-        raise column.error(int(position), "is no time in years. Give the whole date.")
+    column.refuse(times > 1900, "is no time in years. Give the whole date.")
     return times
 
 

@@ -138,8 +138,9 @@ def read_quotes(
         )
 
     is_wanted = np.full(keys.size, True) if only is None else keys == only
-    for place in np.flatnonzero(is_wanted & (np.isinf(values) | (is_short & np.isnan(values)))):
-        raise error(place, "is not a number. Correct it, or remove the row.")
+    is_fault = ~np.isfinite(values) if is_short else np.isinf(values)
+    if (faults := np.flatnonzero(is_wanted & is_fault)).size:
+        raise error(faults[0], "is not a number. Correct it, or remove the row.")
     is_bare = np.isfinite(values) & ~marked
     is_bills = len(strips) > 1 and tenors[is_bare].max(initial=0) <= 5
     unit = _unit(table, values[is_bare], is_short=is_short, is_bills=is_bills)
@@ -151,9 +152,11 @@ def read_quotes(
 
     # A rate for maturity 0 discounts nothing.
     places = np.flatnonzero(is_wanted & ~np.isnan(values) & (tenors != 0))
-    for place in places[np.abs(values[places]) >= 1]:
+    if (too_large := places[np.abs(values[places]) >= 1]).size:
+        place = too_large[0]
         raise error(place, f"would be a rate of {values[place]:.0%}. Check it, and --rate-unit.")
-    for place in places[(tenors[places] < 0) | (tenors[places] > limits.YEARS)]:
+    if (outside := places[(tenors[places] < 0) | (tenors[places] > limits.YEARS)]).size:
+        place = outside[0]
         problem = f"is for {tenors[place]:g} years. Maturities lie between 0 and {limits.YEARS}."
         raise error(place, problem)
     all_keys, rows = np.unique(keys[places], return_inverse=True)
@@ -162,8 +165,8 @@ def read_quotes(
     rates = np.full((all_keys.size, all_tenors.size), np.nan)
     cells, firsts = np.unique(rows * all_tenors.size + columns, return_index=True)
     rates.flat[cells] = values[places][firsts]
-    for place in places[rates[rows, columns] != values[places]]:
-        raise error(place, "differs from another rate for the same curve and tenor. Keep one.")
+    if (clashes := places[rates[rows, columns] != values[places]]).size:
+        raise error(clashes[0], "differs from another rate for the same curve and tenor. Keep one.")
     if kind == HALF_YEARLY:
         return Yields(all_keys, all_tenors, (1 + rates / 2) ** 2 - 1, "zero")
     return Yields(all_keys, all_tenors, rates, kind)

@@ -86,7 +86,8 @@ def _months_of(file: Path, format: TableFormat) -> Array:
     if len(columns) < 2:
         raise InputError(f"{file} needs a column for each month from 0, and a row a scenario.")
     values = rate_units.rates(columns)
-    for position, month in np.argwhere(np.abs(values) >= 1).tolist():
+    if (too_large := np.abs(values) >= 1).any():
+        position, month = np.argwhere(too_large)[0].tolist()
         raise columns[month].error(position, "is too large a rate. Check it, and --rate-unit.")
     return values
 

@@ -59,9 +59,8 @@ def holds_curves(table: Table) -> bool:
 def curves_of_table(table: Table, today: dt.date | None) -> dict[str, Any]:
     """The arguments of ``Scenarios``, from a row for each scenario and time."""
     scenario, time = table.need("scenario", _SCENARIO), _time_column(table)
-    for position, cell in enumerate(scenario.cells):
-        if not cell:
-            raise scenario.error(position, "names no scenario. Fill it in on every row.")
+    unnamed = [not cell for cell in scenario.cells]
+    scenario.refuse(unnamed, "names no scenario. Fill it in on every row.")
     labels = {name: number for number, name in enumerate(dict.fromkeys(scenario.cells))}
     path_of = np.array([labels[name] for name in scenario.cells])
     times, time_of = np.unique(layouts.times_of(time, today), return_inverse=True)
@@ -83,7 +82,8 @@ def curves_of_table(table: Table, today: dt.date | None) -> dict[str, Any]:
     if read.keys.size < len(labels) * times.size:
         absent = np.setdiff1d(np.arange(read.keys.size + 1), read.keys)[0]
         raise InputError(f"{place(absent)} has no curve. Give every scenario the same times.")
-    for key, column in np.argwhere(np.isnan(read.rates)):
+    if (gaps := np.isnan(read.rates)).any():
+        key, column = np.argwhere(gaps)[0]
         raise InputError(f"{place(key)} has no {read.tenors[column]:.4g}-year rate. Fill the gap.")
     rates = read.rates.reshape(len(labels), times.size, -1)
     curves = as_continuous(table.source, read.kind, read.tenors, rates)
@@ -108,8 +108,9 @@ def probabilities(weights: Column) -> Array:
 def _of_each_path(weights: Column, path_of: Array) -> Array:
     values = probabilities(weights)
     firsts = values[np.unique(path_of, return_index=True)[1]]
-    for position in np.flatnonzero(values != firsts[path_of]).tolist():
-        raise weights.error(position, "differs from the scenario's first row. Repeat that one.")
+    weights.refuse(
+        values != firsts[path_of], "differs from the scenario's first row. Repeat that one."
+    )
     return firsts
 
 
@@ -123,7 +124,8 @@ def as_continuous(source: object, kind: str, tenors: Array, rates: Array) -> Arr
         rows = slice(start, start + _CURVES_AT_ONCE)
         zeros[rows] = continuous_rates(kind, tenors, flat[rows])
     zeros = zeros.reshape(rates.shape)
-    for path, step, column in np.argwhere(np.isnan(zeros)):
+    if (unfitted := np.isnan(zeros)).any():
+        path, step, column = np.argwhere(unfitted)[0]
         problem = no_curve_fits(tenors[column], rates[path, step, column])
         raise InputError(f"{source}, scenario number {path + 1}, curve {step + 1}: {problem}")
     return zeros

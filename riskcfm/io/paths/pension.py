@@ -92,6 +92,7 @@ def _by_path_and_year(path: Column, year: Column) -> tuple[np.ndarray, np.ndarra
         if order[labels[label], int(when)] >= 0:
             raise year.error(position, f"is repeated for path {label}. Keep one row.")
         order[labels[label], int(when)] = position
-    for number, when in np.argwhere(order < 0):
+    if (absent := order < 0).any():
+        number, when = np.argwhere(absent)[0]
         raise InputError(f"{path.source}: path {list(labels)[number]} lacks year {span[when]:g}.")
     return order, years > span[0]

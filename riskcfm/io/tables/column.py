@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Generic
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskcfm import checks
 from riskcfm.checks import Array, Mask
@@ -49,6 +50,11 @@ class Column(Generic[Format]):
                 "and save it again."
             )
         return InputError(f"{where}: {quoted(cell) if cell else 'an empty cell'} {problem}")
+
+    def refuse(self, faulty: ArrayLike, problem: str) -> None:
+        """Raise the error of the first row that is ``faulty``, if any is."""
+        if np.any(faulty):
+            raise self.error(int(np.argmax(faulty)), problem)
 
     def at(self, positions: Sequence[int]) -> "Column[Format]":
         """The column of just these rows."""

@@ -55,7 +55,7 @@ class Table(Generic[Format]):
         """
         matches = [self.matching(pattern) for pattern in patterns]
         chosen = [found for found in matches if found and found[0] in self.meanings]
-        for found in filter(None, chosen or matches):
+        if found := next(filter(None, chosen or matches), None):
             return self.only(found, flag or self._flag(patterns))
         for pattern in patterns:
             if column := self._joined(pattern, flag or self._flag(patterns)):
