@@ -27,14 +27,18 @@ _MONTH = r"((calendar|payment|due|projection) )?(months?|mth)( (no|number|name))
 _QUARTER = r"quarter|qtr"
 _PERIOD = r"period|year month|month year|yyyy ?mm"
 _WHEN = "|".join([_DATE, _TIME, _YEAR, _MONTH, _QUARTER, _PERIOD])
-_AMOUNT = r".*\b(amounts?|amt|cash ?flows?|liabilit\w+|payments?|benefits?|out(flows?|go)|payouts?|expenses?|value|betrag)\b.*"  # fmt: skip  # noqa: E501
+_AMOUNT = (
+    r".*\b(amounts?|amt|cash ?flows?|liabilit\w+|payments?|benefits?|out(flows?|go)|payouts?"
+    r"|expenses?|value|betrag)\b.*"
+)
 _NO_AMOUNT = r"\b(no|number|id|count|type|date|cumulative|present|pv|discounted)\b|^day$"
 
 
 def _score(cells: list[str]) -> int:
     """A title may speak of a period or a quarter too, so those names count for less."""
     dated = named_columns(_WHEN, "|".join([_DATE, _TIME, _YEAR, _MONTH]), least=1)(cells)
-    return dated * (1 + 2 * named_columns(_AMOUNT, least=1)(cells))
+    has_amounts = named_columns(_AMOUNT, least=1)(cells)
+    return 3 * dated if has_amounts else dated
 
 
 _LAYOUT = Layout("liabilities", "date (or time, in years) and amount", _score, name="liabilities")

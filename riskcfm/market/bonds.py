@@ -182,7 +182,7 @@ def full_price(bond: Bond, today: dt.date | None) -> float:
         years = coupons_of(bond).accrued(bond._settlement(today), is_ex)
     else:
         elapsed = max(1 - _coupon_times(bond.maturity, bond.frequency)[0] * bond.frequency, 0.0)
-        years = (elapsed - is_ex) / bond.frequency
+        years = (elapsed - 1 if is_ex else elapsed) / bond.frequency
     return float(bond.price + bond.coupon * years)
 
 

@@ -40,7 +40,8 @@ class BondFlows(NamedTuple):
         coupons, is_ex = coupons_of(bond), is_ex_dividend(bond, today)
         dates, years = coupons.remaining(today)
         amounts = bond.coupon * np.array(years)
-        amounts[0] *= not is_ex
+        if is_ex:
+            amounts[0] = 0
         amounts[-1] += 100
         if bond.day_count in ("ACT/360", "ACT/365"):
             coupons = coupons._replace(day_count="ACT/ACT")

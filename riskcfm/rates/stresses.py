@@ -102,7 +102,7 @@ def stress_scenarios(name: str, curve: Curve, times: ArrayLike) -> Scenarios:
         raise InputError(f"There is no stress set {name!r}. Use {' or '.join(STRESS_SETS)}.")
     checked_curve(curve)
     stresses, moments = STRESS_SETS[name], times_and_steps(times)[0]
-    starts = moments[:, None] * stresses.on_forwards
+    starts = moments[:, None] if stresses.on_forwards else np.zeros((moments.size, 1))
     base = (curve.discount(starts) / curve.discount(starts + _TENORS)) ** (1 / _TENORS) - 1
     shifts = np.array([shift.at(moments) for shift in stresses.shifts.values()])
     if stresses.stops_at_half:

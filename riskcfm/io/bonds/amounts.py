@@ -53,19 +53,18 @@ def accrued_sources(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list
     """The readings of the table's accrued interest, the plainest first."""
     clean, ratios = quotes.clean, np.array([bond.index_ratio or 1 for bond in bonds])
     dirty = Figures.rounded(quotes.dirty)
-    implied = Figures((real_dirty(dirty.values, clean, ratios) - clean).round(9), dirty.errors)
+    implied = Figures((_real_dirty(dirty.values, clean, ratios) - clean).round(9), dirty.errors)
     stated, lots = Figures.rounded(stated_accrued(table)), _lots(table)
     sources = []
     if np.nan_to_num(stated.values).any():
         filled = Figures(*np.where(np.isnan(stated.values), implied, stated))
-        scales = {
-            f"the money due on a row's quantity, at {unit:,} face each": 100 / (lots * unit)
-            for unit in (UNITS if not np.isnan(lots).all() else ())
-        } | {"per 1,000 face": np.array(0.1)}
         sources.append(Source(filled))
-        for words, scale in scales.items():
-            sources.append(Source(stated.times(scale), f"accrued interest is {words}.", False))
-        sources.append(Source(stated.times(100), "accrued interest is per 1 face.", False, True))
+        if not np.isnan(lots).all():
+            for unit in UNITS:
+                words = f"the money due on a row's quantity, at {unit:,} face each"
+                sources.append(_rescaled(stated, 100 / (lots * unit), words))
+        sources.append(_rescaled(stated, 0.1, "per 1,000 face"))
+        sources.append(_rescaled(stated, 100, "per 1 face")._replace(is_a_guess=True))
         if (ratios != 1).any():  # It may come indexed, as it is paid.
             indexed = [s._replace(figures=s.figures.times(1 / ratios)) for s in sources]
             sources += [source._replace(is_quoted=False) for source in indexed]
@@ -83,7 +82,11 @@ def accrued_sources(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list
     return sources
 
 
-def real_dirty(dirty: Array, clean: Array, ratios: Array) -> Array:
+def _rescaled(stated: Figures, scale: Array | float, words: str) -> Source:
+    return Source(stated.times(scale), f"accrued interest is {words}.", is_quoted=False)
+
+
+def _real_dirty(dirty: Array, clean: Array, ratios: Array) -> Array:
     """An indexed bond's dirty price mostly includes its ratio, though its clean price does not."""
     with np.errstate(invalid="ignore"):
         is_real = (np.abs(dirty - clean) < np.abs(dirty / ratios - clean))[ratios > 1.1]
@@ -121,7 +124,7 @@ def check_sums(
                 "which is what is paid here. Check --date, and choose with --price-column."
             )
 
-    given = real_dirty(dirty.values, clean, ratios)
+    given = _real_dirty(dirty.values, clean, ratios)
     rounding = dirty.errors + Figures.rounded(clean).errors
     rounding += np.nan_to_num(Figures.rounded(table.figures(table.find(ACCRUED))).errors)
     record("dirty price", given, np.abs(given - paid) - rounding)

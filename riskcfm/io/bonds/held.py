@@ -113,8 +113,10 @@ def _of_table(table: BondTable, case: Case, indexing: Indexing | None) -> Liabil
         faces.numbers()  # Every row is meant to count, so none may lack its face.
     bonds = _bonds(table, case, indexing)
     table.say_what_is_left_out("holdings")
+    if not bonds:
+        return None
     times, payments = [], []
-    for bond, face in zip(bonds, _faces(table, bonds) if bonds else (), strict=True):
+    for bond, face in zip(bonds, _faces(table, bonds), strict=True):
         if not bond.has_matured(case.date):
             # Its holder gets the next coupon even if a buyer would not.
             owned = replace(bond, accrued=None, ex_dividend=False)
@@ -162,7 +164,8 @@ def _bonds(table: BondTable, case: Case, indexing: Indexing | None) -> list[Bond
                 raise InputError(
                     f"{name!r} is not among the bonds on offer. Add its coupon and maturity."
                 )
-        bonds += [bond] if bond else []
+        if bond:
+            bonds.append(bond)
         reasons.append(None if bond else _UNKNOWN)
     table.leave_out(reasons)
     return bonds
@@ -200,15 +203,16 @@ def _own_bond(name: str, described: dict[str, Any], case: Case) -> Bond:
     bond = Bond(name, 100, **described)
     if case.real and bond.index_ratio is None and not bond.has_matured(case.date):
         raise InputError(f"{name!r} is not on offer, and has no index ratio. {HOW_TO_GIVE}")
-    return (case.date and with_a_long_first_coupon(bond, case.date)) or bond
+    if case.date is None:
+        return bond
+    return with_a_long_first_coupon(bond, case.date) or bond
 
 
 def _faces(table: BondTable, bonds: list[Bond]) -> Array:
     column = table.need("face", *_FACES)
     faces = column.numbers()
-    for position, row in enumerate(column.rows):
-        if (row.number, column.index) in table.merged:
-            raise column.error(position, "is merged with another row's face. Give each its own.")
+    merged = [(row.number, column.index) in table.merged for row in column.rows]
+    column.refuse(merged, "is merged with another row's face. Give each its own.")
     column.refuse(faces < 0, "is negative. Put what is owed with the liabilities.")
     if column.index not in table.matching(amounts.QUANTITY):
         return faces

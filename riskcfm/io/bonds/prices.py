@@ -96,7 +96,8 @@ def from_32nds(text: str) -> float | None:
     if not quote or int(quote[2]) > 31:
         return None
     whole, parts, plus, eighths, decimals, above, below = quote.groups("0")
-    part = (plus == "+") / 2 + int(eighths) / 8 + float(decimals) + int(above) / (int(below) or 1)
+    half = 0.5 if plus == "+" else 0
+    part = half + int(eighths) / 8 + float(decimals) + int(above) / (int(below) or 1)
     return int(whole) + (int(parts) + part) / 32
 
 

@@ -47,7 +47,7 @@ _ABSURD = 10_000
 def maturity_column(table: BondTable) -> Column | None:
     """Of a column of dates and one of years, the dates."""
     found = table.matching(MATURITY)
-    dated = [index for index in found if table.column(index).is_dated()] if found[1:] else []
+    dated = [index for index in found if table.column(index).is_dated()] if len(found) > 1 else []
     return table.column(dated[0]) if len(dated) == 1 else table.find(MATURITY, TERM)
 
 
@@ -114,7 +114,7 @@ def _coupons(table: BondTable, bills: bool) -> Array:
     if unit is None and 0 < coupons[bare].max(initial=0) <= _COULD_BE_A_FRACTION:
         if not table.is_fedinvest:
             raise column.error(
-                int(np.argmax(coupons * bare)),
+                int(np.argmax(np.where(bare, coupons, 0))),
                 "is the largest coupon, so coupons may be fractions rather than percentages. "
                 "Give --coupon-unit fraction or --coupon-unit percent.",
             )

@@ -44,6 +44,7 @@ def read_band(
     times = times_of(table.need("time", _FROM), None if date is None else checks.day("date", date))
     low, high = table.need("r_min", _LOW), table.need("r_max", _HIGH)
     unbounded = np.array([cell.lower() in ("inf", "infinity", "\u221e") for cell in high.cells])
+    # r_min stands in for infinity, which is no number to read and says nothing of the unit.
     finite = [
         a if barred else b for a, b, barred in zip(low.cells, high.cells, unbounded, strict=True)
     ]

@@ -26,7 +26,11 @@ def _years(years: str | None, months: str | None = None) -> float:
     return float((years or "0").replace(",", ".")) + float((months or "0").replace(",", ".")) / 12
 
 
-_KIND_OF_CODE = {"Y": "continuous", "SR": "continuous", "ZC": "continuous", "ZST": "zero"} | {
+_KIND_OF_CODE = {
+    "Y": "continuous",
+    "SR": "continuous",
+    "ZC": "continuous",
+    "ZST": "zero",
     "PY": "par",
     "ZAR": "par",
 }

@@ -47,7 +47,8 @@ def _score(cells: list[str]) -> int:
     is_dated = any(re.fullmatch(_DATE, name) for name in keys)
     if labels and not has_dates and (label(names[0]) or not is_value(names[0])):
         if is_dated or len(labels) >= max(2, len(names) / 2):
-            return 2 + 2 * is_dated + 2 * any(each.is_code for each in labels)
+            has_codes = any(each.is_code for each in labels)
+            return 2 + (2 if is_dated else 0) + (2 if has_codes else 0)
     elif re.fullmatch(_CORNER, keys[0]) and len(bare) == len(names) - 1:
         return 4 if bare else 0
     if named_columns(f"{MATURITY}|{SERIES}|date", f"{RATE}|{VALUE}|{_BILLS}", least=2)(cells):
@@ -56,7 +57,7 @@ def _score(cells: list[str]) -> int:
         return 1
     is_side = re.fullmatch(_SIDE, keys[0]) or "euro" in keys
     is_named = not any(is_value(name) and not dates.readings(name) for name in names)
-    return int(bool(is_side) and is_named and len(names) > 1)
+    return 1 if is_side and is_named and len(names) > 1 else 0
 
 
 @dataclass(frozen=True)

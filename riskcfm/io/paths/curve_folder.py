@@ -100,11 +100,8 @@ def _plain_fractions(data: bytes) -> Array | None:
     except (ValueError, Warning):
         return None
     sizes = np.abs(values)
-    return (
-        values
-        if values.shape[1] > 1 and sizes.max() < 1 and np.median(sizes[:, 0]) < 0.25
-        else None
-    )
+    are_fractions = sizes.max() < 1 and np.median(sizes[:, 0]) < 0.25
+    return values if values.shape[1] > 1 and are_fractions else None
 
 
 def _counts_months(cells: list[str]) -> int:

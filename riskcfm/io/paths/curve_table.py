@@ -22,6 +22,7 @@ PROBABILITY = "prob(ability)?|weight"
 _SCENARIO = r"(scenario|scen|scn|path|trial|sim|simulation|run)( (id|no|num|number))?"
 _TIMES = (r"(time|t)( (in )?(years?|months?))?", r"(projection )?(month|year)s?", "date")
 _STEP = r"(time ?)?step|period"
+_WHEN = "|".join([*_TIMES, _STEP])
 _TENOR = r"(maturity|tenor|term)( (in )?(years?|months?))?"
 _RATE = f"{layouts.RATE}|{layouts.VALUE}"
 _CURVES_AT_ONCE = 20_000
@@ -30,7 +31,7 @@ _CURVES_AT_ONCE = 20_000
 def heads_curves(cells: list[str]) -> bool:
     """Whether a row names a scenario, a time, and tenors or a column of them."""
     names = [cell for cell in cells if not numbers.digits(cell)]
-    if not named_columns(_SCENARIO, "|".join([*_TIMES, _STEP]), least=2)(names):
+    if not named_columns(_SCENARIO, _WHEN, least=2)(names):
         return False
     has_tenors = any(map(label, names)) or layouts.rising_numbers(cells)
     return bool(has_tenors or named_columns(_TENOR, _RATE, least=2)(names))
@@ -42,7 +43,7 @@ def holds_curves(table: Table) -> bool:
     def first(pattern: str) -> list[str]:
         return next((table.column(index).cells for index in table.matching(pattern)), [])
 
-    scenarios, times = first(_SCENARIO), first("|".join([*_TIMES, _STEP]))
+    scenarios, times = first(_SCENARIO), first(_WHEN)
     if not scenarios:
         repeats = set(Counter(times).values())
         return len(set(times)) > 1 and len(repeats) == 1 and repeats != {1}
@@ -66,7 +67,8 @@ def curves_of_table(table: Table, today: dt.date | None) -> dict[str, Any]:
     times, time_of = np.unique(layouts.times_of(time, today), return_inverse=True)
     keys, used = path_of * times.size + time_of, {scenario.index, time.index}
     weights = table.find(PROBABILITY)
-    used |= {weights.index} if weights else set()
+    if weights:
+        used.add(weights.index)
 
     if table.matching(_RATE) and (tenor := table.find(_TENOR)):
         series = layouts.long(table, tenor, keys, used, None)
@@ -88,7 +90,9 @@ def curves_of_table(table: Table, today: dt.date | None) -> dict[str, Any]:
     rates = read.rates.reshape(len(labels), times.size, -1)
     curves = as_continuous(table.source, read.kind, read.tenors, rates)
     given = {"times": times, "tenors": read.tenors, "curves": curves}
-    return given | ({"probabilities": _of_each_path(weights, path_of)} if weights else {})
+    if weights:
+        given["probabilities"] = _of_each_path(weights, path_of)
+    return given
 
 
 def _time_column(table: Table) -> Column:

@@ -107,7 +107,7 @@ class Column(Generic[Format]):
         if len(possible) > 1:
             for position, option in enumerate(options):
                 one, other = option.values()
-                if one != other and one == one:
+                if one != other and one == one:  # a blank is NaN either way
                     return ask(position)
         return min(possible)
 

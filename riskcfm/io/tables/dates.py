@@ -58,8 +58,10 @@ def _date(year: str, month: str, day: str, past: bool) -> dt.date | None:
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     try:
-        century = 0 if len(year) == 4 else 1900 if past and int(year) > 60 else 2000
-        return dt.date(century + int(year), month_number(month) or 0, int(day))
+        number = int(year)
+        if len(year) == 2:
+            number += 1900 if past and number > 60 else 2000
+        return dt.date(number, month_number(month) or 0, int(day))
     except ValueError:
         return None
 

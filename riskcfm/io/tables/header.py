@@ -117,9 +117,10 @@ def is_setting(row: Row) -> bool:
 
 
 def _one_sheet(path: PathLike, found: list[Found], layout: Layout, format: Dialect) -> Found:
-    wanted = str(format.sheet).strip().lower()
-    for fits in (str.__eq__, str.__contains__) if format.sheet else ():
-        named = [each for each in found if fits(str(each.sheet.name).lower(), wanted)]
+    if format.sheet:
+        wanted = str(format.sheet).strip().lower()
+        exact = [each for each in found if str(each.sheet.name).lower() == wanted]
+        named = exact or [each for each in found if wanted in str(each.sheet.name).lower()]
         if len(named) == 1:
             return named[0]
     taken, *others = [each for each in found if not each.sheet.hidden] or found

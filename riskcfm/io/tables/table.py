@@ -72,13 +72,7 @@ class Table(Generic[Format]):
 
     def only(self, indices: list[int], flag: str | None) -> Column[Format]:
         if len(indices) > 1:
-            remedy = (
-                f"Choose with {_using(flag, indices[0] + 1)}, say." if flag else "Keep just one."
-            )
-            raise InputError(
-                f"{self.source}: more than one column could be meant: {self.names(indices)}. "
-                + remedy
-            )
+            raise self._ambiguity(indices, flag)
         return self.column(indices[0])
 
     def chosen(self, choice: str | int, flag: str) -> Column[Format]:
@@ -99,6 +93,12 @@ class Table(Generic[Format]):
         shown = indices or [index for index, name in enumerate(names) if name]
         return some_of([f"{index + 1} {quoted(names[index], 90)}" for index in shown], 12)
 
+    def _ambiguity(self, indices: list[int], flag: str | None) -> InputError:
+        remedy = f"Choose with {_using(flag, indices[0] + 1)}, say." if flag else "Keep just one."
+        return InputError(
+            f"{self.source}: more than one column could be meant: {self.names(indices)}. {remedy}"
+        )
+
     def _flag(self, patterns: tuple[str, ...]) -> str | None:
         """The start of the ``--column`` that would choose a column for these patterns."""
         for meaning in self.format._meanings_for(self.name):
@@ -116,7 +116,7 @@ class Table(Generic[Format]):
             notify(f"{self.source}: {problem}, so it is taken as meant for another file.")
             return
         if len(found) > 1:
-            self.only(found, flag)
+            raise self._ambiguity(found, flag)
         (index,) = found
         if index in self.meanings:
             raise InputError(
@@ -150,7 +150,8 @@ class Table(Generic[Format]):
         first, last = has_values.index(True), len(body) - has_values[::-1].index(True) - 1
         if first == 1 and all(map(cells.UNIT.fullmatch, body[0].cells)):
             for index, unit in enumerate(body[0].cells[: len(self.keys)]):
-                self.header.cells[index] += " (%)" if unit.strip("()[]") in ("%", "percent") else ""
+                if unit.strip("()[]") in ("%", "percent"):
+                    self.header.cells[index] += " (%)"
 
         # Titles pass without a word, but not what may be data that was sorted above the header.
         rows: list[Row] = []
@@ -159,7 +160,10 @@ class Table(Generic[Format]):
             is_heading = sum(map(bool, row.cells)) == 1 or row.cells == self.header.cells
             inside = first < position < last and not is_heading and not cells.is_remark(row)
             is_data = (has_values[position] or inside) and row.cells != self.header.cells
-            (rows if is_data else skipped).append(row)
+            if is_data:
+                rows.append(row)
+            else:
+                skipped.append(row)
         self._require_aligned(rows)
         if skipped:
             notify(f"{self.source}: skipped as totals or notes: {listed(skipped)}.")

@@ -54,7 +54,8 @@ def pension(
     require_progress(progress)
     if checks.count("bundles", bundles) > len(paths):
         raise InputError(f"{len(paths)} paths cannot fill {bundles} bundles. Ask for fewer.")
-    solves = 1 + (bundles > 1) * (1 + checks.count("regroup", regroup, 0))
+    regroupings = checks.count("regroup", regroup, 0)
+    solves = 2 + regroupings if bundles > 1 else 1
     require_room_to_solve(*paths.returns.shape)
 
     policies: list[Policy] = []

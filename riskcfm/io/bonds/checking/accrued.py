@@ -155,7 +155,7 @@ def _conventions(table: BondTable, claims: dict[int, Claim], day: dt.date) -> di
             read = {row: each.of(claims[row].bond) for row in fitted[each]}
             keeps = sum(bond.frequency == claims[row].bond.frequency for row, bond in read.items())
             confirmed = sum(yields.fits_closely(b, quoted, row, day) for row, b in read.items())
-            return each == STATED, keeps * is_told, confirmed
+            return each == STATED, keeps if is_told else 0, confirmed
 
         most = max(map(len, fitted.values()))
         return max((each for each in fitted if len(fitted[each]) == most), key=merit)

@@ -87,12 +87,12 @@ def _without(table: BondTable, bonds: list[Bond], problems: list[str | None]) ->
         if problem
     ]
     if named:
-        more = f"; and {len(named) - 10:,} more" * (len(named) > 10)
+        more = f"; and {len(named) - 10:,} more" if len(named) > 10 else ""
         notify(
             f"{table.source}: no reading fits these bonds, so they are left out: "
             f"{'; '.join(named[:10])}{more}. Check --date, and correct the row or blank the figure."
         )
-    table.leave_out([problem and "whose figures disagree" for problem in problems])
+    table.leave_out(["whose figures disagree" if problem else None for problem in problems])
     return kept(bonds, problems)
 
 

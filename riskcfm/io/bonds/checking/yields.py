@@ -21,6 +21,7 @@ _YIELDS = (
     r"yield|yld|rendite|rendement",
     rf"({prices.ASK} )?(yield to worst|ytw ?1?)",
 )
+_REAL_YIELD = r"real (yield|ytm)"
 # A price may miss its yield by this much per 100, or by this much yield: quotes are not all of
 # one moment, and conventions differ.
 _PRICE_SLACK, _YIELD_SLACK = 0.06, 0.0003
@@ -29,11 +30,11 @@ _DAYS_SEARCHED = 370
 
 def quoted(table: BondTable, *, real: bool = False) -> Figures:
     """The table's yields as fractions."""
-    column = table.first(*[r"real (yield|ytm)"] * real, *_YIELDS)
+    column = table.first(_REAL_YIELD, *_YIELDS) if real else table.first(*_YIELDS)
     figures = Figures.rounded(table.figures(column))
     if column is None:
         return figures
-    bare = np.nan_to_num(np.abs(figures.values)) * ~column.in_percent
+    bare = np.where(column.in_percent, 0, np.nan_to_num(np.abs(figures.values)))
     is_fraction = table.format.rate_unit != "percent" and 0 < bare.max() < 0.2
     values, errors = figures.times(1 if is_fraction else 0.01)
     # A yield of exactly 0 is a filler.
