@@ -4,6 +4,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
@@ -48,6 +49,12 @@ def checked_curve(curve: object) -> Curve:
     if not isinstance(curve, Curve):
         raise InputError("curve must be a Curve, such as Curve.flat(0.04).")
     return curve
+
+
+def checked_seed(seed: Seed) -> Seed:
+    if isinstance(seed, np.random.SeedSequence):
+        return seed
+    return checks.count("seed", seed, at_least=0)
 
 
 def checked_model(model: object) -> RateModel:

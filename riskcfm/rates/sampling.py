@@ -6,13 +6,11 @@ from numpy.typing import ArrayLike
 from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
-from riskcfm.rates.model import Seed
+from riskcfm.rates.model import Seed, checked_seed
 
 
 def generator(seed: Seed) -> np.random.Generator:
-    if not isinstance(seed, np.random.SeedSequence):
-        seed = checks.count("seed", seed, at_least=0)
-    return np.random.default_rng(seed)
+    return np.random.default_rng(checked_seed(seed))
 
 
 def times_and_steps(times: ArrayLike) -> tuple[Array, Array]:

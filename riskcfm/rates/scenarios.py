@@ -10,7 +10,7 @@ from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
-from riskcfm.rates.model import RateModel, Seed
+from riskcfm.rates.model import RateModel, Seed, checked_seed
 
 # The arrays that run over paths and times, and how many dimensions each has.
 _BY_PATH = {"short_rates": 2, "states": 3, "curves": 3, "prices": 3, "liabilities": 2}
@@ -158,8 +158,7 @@ def draw_scenarios(
     model: RateModel, times: Array, count: int, seed: Seed, *, importance: bool = False
 ) -> Scenarios:
     """Scenarios from any model. ``importance`` has no effect on one that does not offer it."""
-    if not isinstance(seed, np.random.SeedSequence):
-        seed = checks.count("seed", seed, at_least=0)
+    seed = checked_seed(seed)
     if importance and hasattr(model, "simulate_low_rates"):
         drawn, chances = model.simulate_low_rates(times, count, seed)
     else:

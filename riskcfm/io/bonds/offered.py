@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import compress
 from typing import Any
 
@@ -89,15 +89,15 @@ def read_bonds(
 
     linked = indexing.known_to_be_linked(table) if indexing else None
     _leave_out(table, kinds.reasons_to_leave_out(table, linked))
-    _leave_out(table, ["marked as bids" if is_bid else None for is_bid in kinds.is_bid(table)])
+    _leave_out(table, _where(kinds.is_bid(table), "marked as bids"))
     quotes = Quotes.of(table)
     unpriced = np.isnan(quotes.either)
-    _leave_out(table, ["with no offer" if each else None for each in unpriced])
+    _leave_out(table, _where(unpriced, "with no offer"))
     quotes = quotes.at(~unpriced)
     described = terms.terms(table, bills=bool((quotes.either < prices.BILL_RATE).all()))
     if indexing:
         old = indexing.have_old_lag(table, described, quotes.either)
-        _leave_out(table, ["gilts with an eight-month lag" if each else None for each in old])
+        _leave_out(table, _where(old, "gilts with an eight-month lag"))
         quotes, described = quotes.at(~old), list(compress(described, ~old))
         for each, ratio in zip(described, _ratios(table, described, quotes, indexing), strict=True):
             each["index_ratio"] = ratio
@@ -118,6 +118,10 @@ def read_bonds(
     _require_a_bond(table)
     table.say_what_is_left_out("securities")
     return bonds
+
+
+def _where(marked: Iterable[bool], reason: str) -> list[str | None]:
+    return [reason if each else None for each in marked]
 
 
 def _leave_out(table: BondTable, reasons: Sequence[str | None]) -> None:

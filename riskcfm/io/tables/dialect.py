@@ -7,6 +7,7 @@ from typing import ClassVar, TypeVar
 
 from riskcfm.errors import InputError
 from riskcfm.io.tables.cells import key
+from riskcfm.io.tables.dates import ORDERS
 from riskcfm.io.tables.meanings import Choice
 
 
@@ -21,7 +22,7 @@ class Dialect:
     columns: Mapping[str, str | int] | None = field(default=None, hash=False)
 
     _CHOICES: ClassVar[dict[str, tuple[str, ...]]] = {
-        "date_order": ("dmy", "mdy"),
+        "date_order": ORDERS,
         "decimal": ("point", "comma"),
     }
     # For each kind of table, what --column may call its columns. The most needed come first.
