@@ -85,14 +85,14 @@ class Bond:
     def __post_init__(self) -> None:
         of = f"of bond {self.id}"
         checked = _checked_terms(self.id, self.coupon, self.frequency)
-        checked["price"] = checks.number(f"The price {of}", self.price, above=0)
+        checked["price"] = price = checks.number(f"The price {of}", self.price, above=0)
         if isinstance(self.maturity, Real):
             checked["maturity"] = _checked_years(f"The maturity {of}", self.maturity)
         else:
             checked["maturity"] = checks.day(f"The maturity {of}", self.maturity)
         if self.accrued is not None:
             checked["accrued"] = checks.number(
-                f"The accrued interest {of}", self.accrued, above=-self.price
+                f"The accrued interest {of}", self.accrued, above=-price
             )
         if not isinstance(self.ex_dividend, bool) and self.ex_dividend != "gilt":
             checked["ex_dividend"] = checks.day(f"The ex-dividend date {of}", self.ex_dividend)

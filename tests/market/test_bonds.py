@@ -116,3 +116,7 @@ def test_the_treasury_menu_has_bills_and_coupons_just_under_par():
     }
     assert list(menu) == ["1M", "3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "20Y", "30Y"]
     assert (menu["1Y"].coupon, menu["10Y"].coupon) == (0, 4.125)
+
+
+def test_a_price_given_as_text_is_a_number_beside_accrued_interest_too():
+    assert rc.Bond("A", "99.5", 4, 2, accrued=1) == rc.Bond("A", 99.5, 4, 2, accrued=1)
