@@ -69,6 +69,12 @@ def add_return_type(app, kind, name, function, options, signature, annotation):
     return (signature, made.__name__) if inspect.isclass(made) else None
 
 
+def give_no_type(app, kind, name, value, options, lines):
+    """Napoleon reads these docstrings as "type: meaning", so an empty type goes before each."""
+    if kind in ("attribute", "data", "property") and lines and lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def add_front_page(app, error):
     if error is None:
         shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
@@ -79,4 +85,5 @@ def setup(app):
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_contents)
     app.connect("autodoc-process-signature", add_return_type)
+    app.connect("autodoc-process-docstring", give_no_type, priority=400)  # before napoleon
     app.connect("build-finished", add_front_page)
