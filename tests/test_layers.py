@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -42,6 +43,20 @@ def test_a_layer_imports_only_from_those_before_it():
         for name in imports(path):
             if name.startswith("riskcfm.") and name != "riskcfm.__version__":
                 assert RANK[name.split(".")[1]] <= RANK[layer_of(path)], (path, name)
+
+
+def test_no_files_import_each_other():
+    """Not even by way of others, or for type checking alone."""
+    names = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path for path in MODULES
+    }
+    graph = {
+        name: {each for full in imports(path) for each in (full, full.rpartition(".")[0])}
+        & set(names)
+        for name, path in names.items()
+    }
+    assert "riskcfm.ledger.loss" in graph["riskcfm.ledger.ledger"]
+    graphlib.TopologicalSorter(graph).prepare()  # Its CycleError names the circle.
 
 
 @pytest.mark.parametrize(
