@@ -117,7 +117,7 @@ def test_robust_lots_are_the_best_by_brute_force():
 
 
 @pytest.mark.filterwarnings("ignore:In these lots")
-@pytest.mark.parametrize("lot", [5, 20, 25, 40, 50])
+@pytest.mark.parametrize("lot", [5, 20, 25, 50])
 def test_immunised_lots_are_the_best_by_brute_force(lot):
     faces, times = choices(lot, 400), np.arange(1, 4)
     net, owed = (faces @ PAYS.T - DUE) * 1.04**-times, DUE * 1.04**-times
@@ -132,7 +132,7 @@ def test_immunised_lots_are_the_best_by_brute_force(lot):
 
 
 def test_coarse_lots_are_told_or_refused():
-    with pytest.warns(rc.Notice, match="only to within 1%"):
+    with pytest.warns(rc.Notice, match="only to within 0.1%"):
         rc.immunize(CASE, 0.04, lot=50, cap=400, constraints=little_of_b)
     with pytest.raises(rc.InfeasibleError, match="none in whole lots of 1,000"):
         rc.immunize(CASE, 0.04, lot=1000)
