@@ -134,8 +134,9 @@ def test_a_loss_that_is_not_scenario_by_scenario_is_solved_but_not_streamed(case
         rc.validate(plan, loss=loss)
     with pytest.raises(rc.InputError, match="that scenario alone"):
         rc.hedge(case, 30, loss=loss, fresh=case.simulate(30, seed=1))
-    with pytest.warns(rc.Notice, match="all of these scenarios at once"):
+    with pytest.warns(rc.Notice) as told:  # of so few scenarios, too
         assert rc.validate(plan, case.simulate(30), loss=loss).cvar == pytest.approx(0, abs=1e-6)
+    assert "all of these scenarios at once" in str(told[0].message)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ The user's form has every variable, constraint and the objective in units of its
 that mean "none". Plain CVXPY solves the well-scaled twin, with CVaR written out by hand.
 """
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 
@@ -208,7 +210,9 @@ def compare(seed, parts):
 
 def _status_of(problem, solver):
     try:
-        problem.solve(solver=solver, ignore_dpp=True)
+        with warnings.catch_warnings():  # The status says the same, and is dealt with below.
+            warnings.filterwarnings("ignore", r"\s*The problem is either infeasible or unbounded")
+            problem.solve(solver=solver, ignore_dpp=True)
         if problem.status in (cp.UNBOUNDED, "infeasible_or_unbounded"):
             feasible = cp.Problem(cp.Minimize(0), problem.constraints)
             return {cp.OPTIMAL: cp.UNBOUNDED, cp.INFEASIBLE: cp.INFEASIBLE}.get(

@@ -231,6 +231,7 @@ def _with_attributes(w):
 
 
 @pytest.mark.parametrize("extra", [_perspective, _partial_optimum, _support, _with_attributes])
+@pytest.mark.filterwarnings("ignore:The problem has an expression with dimension greater than 2")
 def test_whatever_cvxpy_solves_is_solved(extra):
     w = cp.Variable(5)
     objective = cp.Minimize(rc.cvar(-RETURNS @ w, 0.9) + 0.1 * extra(w))
