@@ -18,7 +18,8 @@ from riskcfm.solver.engines.relaxation import TYPICAL
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.scaling.cones import Balance, balance
 from riskcfm.solver.scaling.units import Units, choose_units
-from riskcfm.solver.verifying.optimum import Findings, is_a_ray, stopped_by, verify
+from riskcfm.solver.verifying.optimum import Findings, verify
+from riskcfm.solver.verifying.unbounded import is_a_ray, stopped_by
 from riskcfm.solver.watch import Watch
 from riskcfm.solver.working_set.master import Master
 from riskcfm.solver.working_set.row_generation import generate_rows

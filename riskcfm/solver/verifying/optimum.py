@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskcfm.checks import Array, Mask
+from riskcfm.checks import Array
 from riskcfm.solver.engines.relaxation import TYPICAL
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.scaling.units import Units
@@ -19,7 +19,7 @@ ACCURACY = 5e-8
 GAP = 1e-6
 # Terms that should all be 0 have no size, so rounding is allowed: this share of the values that
 # are connected to them. Beside a small constant, it is cut to a share of that constant.
-_ROUNDING, _OF_A_CONSTANT, _LEAST_ROUNDING = 2e-9, 1e-6, 1e-14
+ROUNDING, _OF_A_CONSTANT, _LEAST_ROUNDING = 2e-9, 1e-6, 1e-14
 # The duals must offset each cost, and each part's objective, to within this share of itself.
 _OFFSET = 1e-2
 # An objective counts as at least this share of what a variable of the expected size would add.
@@ -61,30 +61,13 @@ def verify(program: Program, units: Units, answer: Answer) -> Findings:
     return Findings(rows, measures, gap, size)
 
 
-def is_a_ray(program: Program, units: Units, ray: Array) -> bool:
-    """Whether the objective falls along a direction that the engine's linear rows allow."""
-    noise = _ROUNDING * np.abs(ray / units.columns).max() * units.columns
-    values = program.rows @ ray
-    errors = np.where(program.is_inequality, -values, np.abs(values))
-    errors[program.cone_rows] = errors[units.set_aside] = 0
-    allowed = abs(program.rows)[:, :-1] @ (GAP * np.abs(ray) + 10 * noise)[:-1]
-    fall = -program.cost @ ray
-    return bool(fall > ACCURACY * np.abs(program.cost) @ np.abs(ray) and (errors <= allowed).all())
-
-
-def stopped_by(program: Program, units: Units, ray: Array) -> Mask:
-    """The limits, among those set aside, that a ray runs into."""
-    scaled = program.rows @ ray / units.rows[: units.set_aside.size]
-    return units.set_aside & (scaled < -1e-7 * np.abs(ray / units.columns).max())
-
-
 def _row_errors(program: Program, answer: Answer, around: Array) -> Array:
     values, sizes = program.rows @ answer.x, abs(program.rows)
     if answer.in_cones.size:
         values[program.cone_rows] -= answer.in_cones
     errors = np.where(program.is_inequality, np.maximum(-values, 0), np.abs(values))
     nearby, constants = sizes @ around, np.abs(program.constants) * answer.x[-1]
-    rounding = _ROUNDING * nearby
+    rounding = ROUNDING * nearby
     is_real = constants > _LEAST_ROUNDING * nearby
     cut = np.maximum(_OF_A_CONSTANT * constants, _LEAST_ROUNDING * nearby)
     allowed = ACCURACY * (sizes @ np.abs(answer.x))
@@ -104,7 +87,7 @@ def _measure_errors(program: Program, units: Units, x: Array, around: Array) -> 
         term.above_cutoffs(term.overshoots(inputs), term.weights) - term.room(x)
         for term in program.terms
     ]
-    allowed = units.typical.multiply(ACCURACY * np.abs(x) + _ROUNDING * around).max(axis=1)
+    allowed = units.typical.multiply(ACCURACY * np.abs(x) + ROUNDING * around).max(axis=1)
     return float(_ratio(np.maximum(np.concatenate(above), 0), allowed.toarray().ravel()).max())
 
 
