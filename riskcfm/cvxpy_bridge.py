@@ -4,7 +4,7 @@ CVXPY has no public way to add an atom, or to hand back a solution found outside
 does both, and its assumptions are tested in ``tests/test_cvxpy_bridge.py`` and ``tests/risk``.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
@@ -23,9 +23,10 @@ from cvxpy.atoms.affine.sum import Sum
 from cvxpy.atoms.affine.transpose import transpose
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.vstack import Vstack
+from cvxpy.atoms.atom import Atom
 from cvxpy.lin_ops import lin_utils
 from cvxpy.problems.problem import SolverStats
-from cvxpy.reductions.solution import failure_solution
+from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers import clarabel_conif
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.transforms import indicator
@@ -234,14 +235,24 @@ class Compiled:
     _inverse: Any
 
     def publish(
-        self, problem: cp.Problem, status: str, x: Array, duals: Array | None, stats: dict[str, Any]
+        self,
+        problem: cp.Problem,
+        status: str,
+        x: Array,
+        duals: Array | None,
+        stats: dict[str, Any],
+        others: Sequence[cp.Constraint] = (),
     ) -> None:
-        """Give ``problem``, which shares its variables with the one compiled, this solution."""
+        """Give ``problem``, which shares its variables with the one compiled, this solution.
+
+        ``others`` are constraints that want their dual values too, if the problem lacks them.
+        """
         all_duals = np.zeros(self._kept.size)
         if duals is not None:
             all_duals[self._kept] = duals
         split = self.equalities + np.count_nonzero(~self._kept)
-        result = {"status": status, "value": 0.0, "primal": x}
+        curved = 0 if self.quadratic is None else x @ self.quadratic @ x / 2
+        result = {"status": status, "value": self.linear @ x + curved, "primal": x}
         result |= {"eq_dual": all_duals[:split], "ineq_dual": all_duals[split:]}
         solution = self._chain.invert(result, self._inverse)
         if duals is None:
@@ -250,7 +261,13 @@ class Compiled:
         unused = {each.id: np.zeros(each.shape) for each in problem.variables()}
         solution.primal_vars = unused | solution.primal_vars
         forget_solution(problem)
-        problem.unpack(solution)
+        with np.errstate(all="ignore"):
+            problem.unpack(solution)
+        if not np.isfinite(problem.value):  # A logarithm's argument may be a rounding below 0.
+            problem._value = solution.opt_val
+        for each in others:
+            if each.id in solution.dual_vars:
+                each.save_dual_value(solution.dual_vars[each.id])
         solution.opt_val = problem.value
         problem._solver_stats = SolverStats(stats["solver"], extra_stats=stats)
 
@@ -301,8 +318,50 @@ def compile_problem(
     )
 
 
+def adopt_solution(problem: cp.Problem, solved: cp.Problem) -> None:
+    """Give ``problem`` the solution of one that was solved in its place."""
+    values = {each.id: each.value for each in solved.variables()}
+    unused = {each.id: np.zeros(each.shape) for each in problem.variables()}
+    problem.unpack(Solution(solved.status, None, unused | values, {}, {}))
+    problem.solution.opt_val, problem._solver_stats = problem.value, solved.solver_stats
+
+
 def set_dual(constraint: cp.Constraint, value: Array) -> None:
     constraint.save_dual_value(value)
+
+
+def with_dual_times(constraint: cp.Constraint, factor: Callable[[], float]) -> cp.Constraint:
+    """Whoever solves it, its dual value is multiplied by a factor that the solution gives."""
+    vars(constraint)["save_dual_value"] = partial(_save_times, constraint.dual_variables[0], factor)
+    return constraint
+
+
+def _save_times(dual: cp.Variable, factor: Callable[[], float], value: Any) -> None:
+    dual.save_value(None if value is None else value * factor())
+
+
+def prefer_vertex(variable: cp.Variable) -> None:
+    """Among equally good solutions, ask ``solve`` for one in which few entries are not 0."""
+    vars(variable)["prefers_vertex"] = True
+
+
+def prefers_vertex(parts: Iterable[Any]) -> bool:
+    return any(hasattr(each, "prefers_vertex") for part in parts for each in part.variables())
+
+
+def has_an_id(thing: object) -> bool:
+    return isinstance(thing, cp.Variable | cp.Parameter | cp.Constraint | Atom)
+
+
+def renumber(things: Iterable[Any]) -> None:
+    """Give fresh ids to parts of problems from another process, whose ids this one uses too."""
+    for each in things:
+        each.id = lin_utils.get_id()
+
+
+def forget_duals(constraints: Sequence[cp.Constraint]) -> None:
+    for dual in (dual for each in constraints for dual in each.dual_variables):
+        dual.save_value(None)
 
 
 def forget_solution(problem: cp.Problem, status: str | None = None) -> None:

@@ -1,8 +1,10 @@
 import multiprocessing
 import pickle
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 
+import cvxpy as cp
 import pytest
 
 import riskcfm as rc
@@ -80,3 +82,26 @@ def test_a_long_solve_tells_its_progress(small_case, monkeypatch):
         tasks = []
         run(progress=lambda task, done, total, tasks=tasks: tasks.append(task))
         assert any("round" in task for task in tasks)
+
+
+def test_a_worker_mistakes_no_variable_and_loses_no_notice(small_case):
+    """A new process counts its ids from 1, so these are sure to be those of the ledger's."""
+    outside = [cp.Variable(3, var_id=number) for number in range(1, 40)]
+
+    def turnover(ledger):
+        warnings.warn("Told in a worker.", rc.Notice, stacklevel=1)
+        moved = sum(outside)
+        return [cp.abs(ledger.holdings - 150) <= moved, cp.sum(moved) <= 200]
+
+    def costs(executor):
+        given = {"values": [0, 5], "constraints": turnover, "executor": executor}
+        with pytest.warns(rc.Notice, match="Told in a worker"):
+            return rc.frontier(small_case(), "threshold", 30, carry=0, **given).table["cost"]
+
+    def failing(ledger):
+        return turnover(ledger)[0]
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        assert costs(executor).tolist() == pytest.approx(costs(None).tolist())
+        with pytest.warns(rc.Notice), pytest.raises(rc.InputError, match="must return a list"):
+            rc.replicate(small_case(), 5, [0], constraints=failing, executor=executor)

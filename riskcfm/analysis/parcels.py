@@ -1,0 +1,113 @@
+"""Work sent to another process, so that it does there just what it would do here."""
+
+import io
+import os
+import pickle
+import threading
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import cloudpickle
+
+from riskcfm.cvxpy_bridge import has_an_id, renumber
+from riskcfm.errors import InputError, Notice, RiskcfmError
+
+_IMPORT = uuid.uuid4()  # With the process's number, which a fork changes, it names this process.
+
+
+class Parcel:
+    """A task or its result, which any executor can send between processes.
+
+    The standard library's pickle cannot send a lambda, a closure or a class from a notebook.
+    """
+
+    def __init__(self, content: Any, origin: tuple[uuid.UUID, int] | None = None) -> None:
+        self._content, self._origin = content, origin or _here()
+
+    def __call__(self) -> "Parcel":
+        """Run the task. In another process, its warnings go back with its result or its error."""
+        if self._origin == _here():
+            return Parcel(([], self._content(), None))
+        with _WARNINGS.kept() as kept:
+            try:
+                return Parcel((kept, self._content(), None))
+            except RiskcfmError as error:
+                return Parcel((kept, None, error))
+
+    def result(self) -> Any:
+        kept, result, error = self._content
+        for message, category in kept:
+            warnings.warn(message, category, stacklevel=4)
+        if error is not None:
+            raise error
+        return result
+
+    def __reduce__(self) -> tuple[Callable[..., "Parcel"], tuple[Any, ...]]:
+        data = io.BytesIO()
+        packer = _Packer(data)
+        try:
+            packer.dump(self._content)
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(
+                f"The work cannot be sent to another process: {error}. Keep such objects out of "
+                "your loss, constraints and rate model, or use threads."
+            ) from None
+        packer.dump(list(packer.numbered))  # as references to those just written
+        return _opened, (data.getvalue(), self._origin)
+
+
+class _Packer(cloudpickle.Pickler):
+    """Notes CVXPY's variables, parameters and constraints, which are told apart by a count."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.numbered: list[Any] = []
+
+    def reducer_override(self, thing: Any) -> Any:
+        if has_an_id(thing):
+            self.numbered.append(thing)
+        return super().reducer_override(thing)
+
+
+def _opened(data: bytes, origin: tuple[uuid.UUID, int]) -> Parcel:
+    unpacker = pickle.Unpickler(io.BytesIO(data))
+    content = unpacker.load()
+    renumber(unpacker.load())
+    return Parcel(content, origin)
+
+
+def _here() -> tuple[uuid.UUID, int]:
+    return _IMPORT, os.getpid()
+
+
+class _Warnings:
+    """Each task's warnings. Python has one hook for them, and a worker may run several threads."""
+
+    def __init__(self) -> None:
+        self._lock, self._hook = threading.Lock(), ExitStack()
+        self._by_thread: dict[int, list[tuple[str, type[Warning]]]] = {}
+
+    @contextmanager
+    def kept(self) -> Iterator[list[tuple[str, type[Warning]]]]:
+        kept: list[tuple[str, type[Warning]]] = []
+        with self._lock:
+            if not self._by_thread:
+                self._hook.enter_context(warnings.catch_warnings(action="always", category=Notice))
+                warnings.showwarning = self._keep
+            self._by_thread[threading.get_ident()] = kept
+        try:
+            yield kept
+        finally:
+            with self._lock:
+                del self._by_thread[threading.get_ident()]
+                if not self._by_thread:
+                    self._hook.close()
+
+    def _keep(self, message: Warning | str, category: type[Warning], *where: Any, **_: Any) -> None:
+        self._by_thread.get(threading.get_ident(), []).append((str(message), category))
+
+
+_WARNINGS = _Warnings()
