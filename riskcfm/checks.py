@@ -67,6 +67,14 @@ def level(name: str, value: Any) -> float:
     return result
 
 
+def share(name: str, value: Any) -> float:
+    """Like a level, but it may be 0 or 1."""
+    result = number(name, value)
+    if not 0 <= result <= 1:
+        raise InputError(f"{name} must lie between 0 and 1, not {result:g}. For 90%, write 0.9.")
+    return result
+
+
 def rate(name: str, value: Any) -> float:
     """An annual effective rate, as a fraction."""
     return number(name, value, above=-1)
@@ -96,6 +104,8 @@ def distribution(probabilities: ArrayLike | None, size: int) -> Array:
         raise InputError(f"There are {given.size} probabilities for {size} scenarios.")
     if given.min() < 0:
         raise InputError(f"probabilities[{given.argmin()}] is negative: {given.min():g}.")
-    if abs(given.sum() - 1) > 1e-8:
+    # Numbers that were normalised in single precision miss 1 by the rounding of their sum.
+    is_single = np.array_equal(given, given.astype(np.float32))
+    if abs(given.sum() - 1) > (min(1.2e-7 * size, 1e-4) if is_single else 1e-8):
         raise InputError(f"probabilities sum to {given.sum():.10g}, not 1. Divide by their sum.")
     return given / given.sum()

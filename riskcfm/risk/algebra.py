@@ -4,6 +4,7 @@
 then summed goes back into a combination as an ``Excess``, so the two nest to any depth.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -145,6 +146,32 @@ class Picked(LossTable):
         return self._table.magnitudes(link)
 
 
+class Joined(LossTable):
+    """The scenarios of several tables with the same pieces, one table's after another's."""
+
+    def __init__(self, tables: Sequence[LossTable], counts: Sequence[int]) -> None:
+        """A table that is the same in every scenario stands for as many as its count."""
+        ends = np.cumsum(counts).tolist()
+        self._parts = list(zip(tables, [0, *ends], ends, strict=False))
+        self.shape = (ends[-1], tables[0].shape[1])
+
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        wanted, values = range(self.shape[0])[scenarios], []
+        for table, start, end in self._parts:
+            if own := wanted[bisect_left(wanted, start) : bisect_left(wanted, end)]:
+                found = table.evaluate(inputs, slice(own[0] - start, own[-1] - start + 1, own.step))
+                values.append(np.broadcast_to(found, (self.shape[1], len(own))))
+        return np.hstack(values)
+
+    def sources(self, sums: Sums) -> Sources:
+        for table, start, end in self._parts:
+            yield from table.sources(sums.within(start, end))
+
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        each = [table.magnitudes(link) for table, _, _ in self._parts]
+        return reduce(sp.csr_array.maximum, each)
+
+
 class Excess(LossTable):
     """The larger of 0 and each run of ``options`` pieces of a table.
 
@@ -217,7 +244,19 @@ class Loss:
 
 
 def stack(losses: Sequence[Loss]) -> Loss:
-    """The entries of each in turn. One with fewer options repeats its last."""
+    """The entries of each in turn."""
+    tables, options = _with_equal_options(losses)
+    return Loss(_one_after_another(tables), options)
+
+
+def joined(losses: Sequence[Loss], counts: Sequence[int]) -> Loss:
+    """The scenarios of each in turn, so many of each."""
+    tables, options = _with_equal_options(losses)
+    return Loss(Combination.of(Joined(tables, counts)), options)
+
+
+def _with_equal_options(losses: Sequence[Loss]) -> tuple[list[Combination], int]:
+    """A loss with fewer options repeats its last."""
     options = max(loss.options for loss in losses)
     tables = []
     for loss in losses:
@@ -225,7 +264,7 @@ def stack(losses: Sequence[Loss]) -> Loss:
         padded = np.pad(pieces, [(0, 0), (0, options - loss.options)], mode="edge").ravel()
         same = loss.options == options
         tables.append(loss.table if same else loss.table.mixed(selection(padded, pieces.size)))
-    return Loss(_one_after_another(tables), options)
+    return tables, options
 
 
 def maximum(losses: Sequence[Loss]) -> Loss:

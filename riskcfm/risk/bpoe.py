@@ -1,6 +1,7 @@
 """Buffered probability of exceedance, and the plain probability of exceedance."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -9,15 +10,16 @@ from numpy.typing import ArrayLike
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.cvxpy_bridge import NotConvex
+from riskcfm.cvxpy_bridge import NotConvex, with_dual_times
 from riskcfm.errors import InputError
-from riskcfm.risk.cvar import cvar
+from riskcfm.risk.cvar import cvar, cvar_value, var_value
 from riskcfm.risk.sample import as_vector, current, is_fixed, require_parameter, worst_first
-from riskcfm.risk.tail import largest, tail_shares
+from riskcfm.risk.tail import tail_shares
 
 ALLOWED_USES = (
     "bpoe is not convex, and can be used in two ways: as a constraint `bpoe(loss, z) <= p`, "
-    "or as the whole objective, `cp.Minimize(bpoe(loss, z))`, solved by riskcfm.solve"
+    "or as the whole objective, `cp.Minimize(bpoe(loss, z))`, solved by riskcfm.solve, which also "
+    "takes it times a number and plus a number"
 )
 
 
@@ -32,7 +34,8 @@ def bpoe(
 
     ``bpoe(loss, z) <= p`` is the convex constraint ``cvar(loss, 1 - p) <= z``, which plain CVXPY
     solves. The two differ only when the largest loss is exactly z: the constraint then holds, as
-    it does for lower bPOE. ``cp.Minimize(bpoe(loss, z))`` needs ``riskcfm.solve``.
+    it does for lower bPOE. Its dual value is the slope in p. ``cp.Minimize(bpoe(loss, z))`` needs
+    ``riskcfm.solve``, as does a multiple such as ``100 * bpoe(loss, z)`` or ``1 - bpoe(loss, z)``.
 
     Parameters
     ----------
@@ -79,17 +82,29 @@ class Bpoe:
         return (share / gap if gap > 0 else 0) * (shares @ self.loss)
 
     def at_most(self, limit: Any) -> cp.Constraint:
+        """The limit as one on CVaR, with a dual value that is still the slope in ``limit``."""
         if isinstance(limit, cp.Expression) and not is_fixed(limit):
             require_parameter("The limit on bpoe", limit)
-            return cvar(self.loss, 1 - limit, self.probabilities) <= self.threshold
-        share = checks.number("The limit on bpoe", current(limit))
-        if not 0 <= share <= 1:
-            raise InputError(f"The limit on bpoe is a probability, from 0 to 1, not {share:g}.")
-        if share == 1:
-            return cp.Constant(0) <= 1
-        if share == 0:
-            return largest(self.loss, self.probabilities > 0) <= self.threshold
-        return cvar(self.loss, 1 - share, self.probabilities) <= self.threshold
+            # At 1 there is no limit at all, where CVaR would still have its mean limited.
+            is_a_limit = cp.ceil(1 - limit)
+            over = cvar(self.loss, 1 - limit, self.probabilities) - self.threshold
+            constraint = cp.pos(is_a_limit) * over <= 0
+        else:
+            limit = checks.number("The limit on bpoe", current(limit))
+            if not 0 <= limit <= 1:
+                raise InputError(f"The limit on bpoe is a probability, from 0 to 1, not {limit:g}.")
+            if limit == 1:
+                return cp.Constant(0) <= 1
+            constraint = cvar(self.loss, 1 - limit, self.probabilities) <= self.threshold
+        return with_dual_times(constraint, partial(self._fall_in_cvar, limit))
+
+    def _fall_in_cvar(self, limit: Any) -> float:
+        """How fast CVaR falls as its tail's probability grows: (CVaR - VaR) / probability."""
+        share, losses = float(current(limit)), current(self.loss)
+        if losses is None or not 0 < share < 1:
+            return 0.0
+        tail = cvar_value(losses, 1 - share, self.probabilities)
+        return (tail - var_value(losses, 1 - share, self.probabilities)) / share
 
     def __str__(self) -> str:
         # CVXPY's own error for a problem that is not convex quotes this name.

@@ -1,17 +1,22 @@
 """Conditional value-at-risk, and value-at-risk."""
 
+from collections.abc import Callable
+from typing import Any
+
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks
+from riskcfm.checks import Array
+from riskcfm.errors import InputError
 from riskcfm.risk.sample import by_scenario, require_parameter, worst_first
-from riskcfm.risk.tail import Tail, tail_value
+from riskcfm.risk.tail import Tail, largest, tail_value, tail_weights
 
 
 def cvar(
     loss: cp.Expression | ArrayLike,
-    alpha: float | cp.Expression,
+    alpha: cp.Expression | ArrayLike,
     probabilities: ArrayLike | None = None,
     *,
     axis: int | None = None,
@@ -27,8 +32,9 @@ def cvar(
     loss : (K,) expression or array
         The loss in each scenario, convex in the variables. Larger is worse. With ``axis``, a
         matrix.
-    alpha : float or cp.Parameter
-        The confidence level, in (0, 1): 0.9 means the worst tenth.
+    alpha : float, (L,) array or cp.Parameter
+        The confidence level: 0.9 means the worst tenth, 0 the mean and 1 the largest loss. Several
+        levels give a CVaR for each, so that ``weights @ cvar(loss, levels)`` is a spectral measure.
     probabilities : (K,) array, optional
         Equal unless given.
     axis : int, optional
@@ -38,36 +44,72 @@ def cvar(
     Returns
     -------
     cp.Expression
-        A scalar, or a vector with ``axis``, in the loss's units. Its ``value`` is the exact CVaR
-        at the current values, also under a slack limit.
+        In the loss's units, with an axis for the levels if there are several, and then one for a
+        matrix's columns. Its ``value`` is the exact CVaR at the current values, also under a slack
+        limit.
     """
     losses = by_scenario("loss", loss, axis)
     chances = checks.distribution(probabilities, losses.shape[0])
+    levels: Any = alpha if isinstance(alpha, cp.Expression) else _checked_levels(alpha)
+    if levels.ndim == 0:
+        return _at_one_level(losses, levels, chances)
+    if levels.ndim > 1:
+        raise InputError(f"alpha must be one level or a vector, but its shape is {levels.shape}.")
+    each = [_at_one_level(losses, levels[place], chances) for place in range(levels.size)]
+    return cp.hstack(each) if losses.ndim == 1 else cp.vstack(each)
+
+
+def _at_one_level(losses: cp.Expression, alpha: Any, chances: Array) -> cp.Expression:
     if isinstance(alpha, cp.Expression):
         require_parameter("alpha", alpha)
-        per_tail = cp.inv_pos(1 - alpha)
-    else:
-        alpha = checks.level("alpha", alpha)
-        per_tail = 1 / (1 - alpha)
-    return Tail("cvar", losses, chances, alpha).expression(per_tail)
+        # A tail that is thinner than every scenario is the largest loss, however thin it is.
+        thinnest = max(chances[chances > 0].min(), np.finfo(float).eps)
+        return Tail("cvar", losses, chances, alpha).expression(
+            cp.inv_pos(cp.maximum(1 - alpha, thinnest))
+        )
+    if alpha == 0:
+        return chances @ losses
+    if alpha == 1:
+        return largest(losses, chances > 0)
+    return Tail("cvar", losses, chances, float(alpha)).expression(1 / (1 - float(alpha)))
 
 
-def cvar_value(losses: ArrayLike, alpha: float, probabilities: ArrayLike | None = None) -> float:
+def _checked_levels(alpha: Any) -> Array:
+    if np.ndim(alpha) == 0:
+        return np.array(checks.share("alpha", alpha))
+    levels = checks.finite_array("alpha", alpha, 1)
+    if not levels.size:
+        raise InputError("alpha is empty. Give at least one level.")
+    return np.array([checks.share("Each level in alpha", each) for each in levels])
+
+
+def cvar_value(losses: ArrayLike, alpha: ArrayLike, probabilities: ArrayLike | None = None) -> Any:
     """The mean of the worst ``1 - alpha`` share of the losses, in their unit.
 
-    ``losses`` is shaped (K,), as are ``probabilities``, which are equal unless given.
+    ``losses`` is shaped (K,), as are ``probabilities``, which are equal unless given. One level
+    gives a float, and a vector of them an array.
     """
     values, chances = worst_first(losses, probabilities)
-    return tail_value(values, chances / (1 - checks.level("alpha", alpha)))
+    return _at_each(alpha, lambda level: tail_value(values, tail_weights(chances, level)))
 
 
-def var_value(losses: ArrayLike, alpha: float, probabilities: ArrayLike | None = None) -> float:
+def var_value(losses: ArrayLike, alpha: ArrayLike, probabilities: ArrayLike | None = None) -> Any:
     """The smallest loss that is not exceeded with a probability of at least ``alpha``.
 
-    ``losses`` is shaped (K,), as are ``probabilities``, which are equal unless given.
+    ``losses`` is shaped (K,), as are ``probabilities``, which are equal unless given. One level
+    gives a float, and a vector of them an array.
     """
     values, chances = worst_first(losses, probabilities)
-    # The slack keeps ten scenarios of 0.1 from missing a level through rounding.
-    tail = (1 - checks.level("alpha", alpha)) * (1 + 1e-9)
-    beyond = np.searchsorted(np.cumsum(chances), tail, side="right")
-    return float(values[min(int(beyond), values.size - 1)])
+    reached = np.cumsum(chances)
+
+    def at(level: float) -> float:
+        # The slack keeps ten scenarios of 0.1 from missing a level through rounding.
+        beyond = np.searchsorted(reached, (1 - level) * (1 + 1e-9), side="right")
+        return float(values[min(int(beyond), values.size - 1)])
+
+    return _at_each(alpha, at)
+
+
+def _at_each(alpha: ArrayLike, measure: Callable[[float], float]) -> Any:
+    levels = _checked_levels(alpha)
+    return np.array([measure(each) for each in levels]) if levels.ndim else measure(float(levels))

@@ -18,7 +18,7 @@ import scipy.sparse as sp
 from riskcfm.checks import Array, Indices
 from riskcfm.cvxpy_bridge import Labelled, Tabulated, nodes, operation
 from riskcfm.errors import InputError
-from riskcfm.risk.algebra import Combination, Loss, maximum, selection, stack
+from riskcfm.risk.algebra import Combination, Loss, joined, maximum, selection, stack
 from riskcfm.risk.sample import WorstPiece
 from riskcfm.risk.sources import Given, Placed
 from riskcfm.risk.table import DenseTable, LossTable
@@ -209,7 +209,19 @@ class Reader:
                 chosen = scenario[0].astype(np.intp)
                 losses = [self.read(arg, inner, sign).picked(chosen) for arg in args]
             return stack(losses).mixed(selection(entry[:, 0].astype(np.intp), starts[-1]))
+        # CVXPY writes out any other affine stack well enough.
+        if len(args) > 1 and (holds_table(node) or not node.is_affine()):
+            return self._joined(node, args, traced, axis, sign)
         raise Unreadable(node)
+
+    def _joined(
+        self, node: Any, args: Sequence[Any], traced: Callable[[list], Array], axis: int, sign: int
+    ) -> Loss:
+        """A stack along the scenarios, as in a mixture of regimes."""
+        which = traced(list(np.arange(len(args))))
+        if any(arg.ndim != node.ndim for arg in args) or not (which == which[:1]).all():
+            raise Unreadable(node)
+        return joined([self.read(arg, axis, sign) for arg in args], [a.shape[axis] for a in args])
 
 
 _MINUS = -np.ones((1, 1))

@@ -50,6 +50,11 @@ class Cells:
         """The same sums in the table from which these scenarios were picked."""
         return replace(self, scenario=scenarios[self.scenario])
 
+    def within(self, start: int, end: int) -> "Cells":
+        """The part of the sums in this run of scenarios, counted from its start."""
+        part = self.only((self.scenario >= start) & (self.scenario < end))
+        return replace(part, scenario=part.scenario - start)
+
     def summed(self, weights: Array) -> "Cells":
         """One row: the sum of these rows, with these weights."""
         used = self.only(weights[self.row] != 0)
@@ -103,6 +108,10 @@ class Totals:
 
     def among(self, scenarios: Indices) -> "Totals":
         return replace(self, scenarios=scenarios[self.scenarios])
+
+    def within(self, start: int, end: int) -> "Totals":
+        kept = (self.scenarios >= start) & (self.scenarios < end)
+        return Totals(self.mix, self.scenarios[kept] - start, self.weights[kept])
 
     def summed(self, weights: Array) -> "Totals":
         return replace(self, mix=sp.csr_array(weights[None, :] @ self.mix))

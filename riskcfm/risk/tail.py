@@ -24,6 +24,11 @@ def tail_shares(losses: Array, weights: Array) -> Array:
     return shares / shares.sum()
 
 
+def tail_weights(chances: Array, alpha: float) -> Array:
+    """A tail thinner than every scenario is the largest loss, as it is at a level of 1."""
+    return chances / (1 - alpha) if alpha < 1 else np.sign(chances)
+
+
 def tail_value(losses: Array, weights: Array) -> float:
     """The least g + sum w (loss - g)+."""
     return float(tail_shares(losses, weights) @ losses)
@@ -47,7 +52,7 @@ class Tail:
         if self.alpha is None:
             return self.chances
         level = current(self.alpha)
-        return None if level is None else self.chances / (1 - checks.level("alpha", level))
+        return None if level is None else tail_weights(self.chances, checks.share("alpha", level))
 
     def value(self) -> Any:
         losses, weights = current(self.loss), self.weights()

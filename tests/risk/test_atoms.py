@@ -77,7 +77,7 @@ def test_other_uses_of_bpoe_are_told_what_is_allowed():
         _ = risk <= 10
 
 
-@pytest.mark.parametrize("alpha", [0, 1, 90, np.nan, cp.Variable()])
+@pytest.mark.parametrize("alpha", [-0.1, 90, np.nan, cp.Variable(), [], [0.5, 2], [[0.5]]])
 def test_a_bad_level_is_refused(alpha):
     with pytest.raises(rc.InputError, match="alpha"):
         rc.cvar(cp.Variable(3), alpha)
@@ -159,3 +159,31 @@ def test_the_cutoff_of_a_least_cvar_is_the_value_at_risk(solve):
     problem = cp.Problem(cp.Minimize(rc.cvar(x, 0.6)), [x == LOSSES])
     solve(problem)
     assert problem.var_dict["value_at_risk"].value == pytest.approx(3)
+
+
+@pytest.mark.parametrize("solve", [rc.solve, lambda problem: problem.solve(ignore_dpp=True)])
+@pytest.mark.parametrize("given", [np.array, lambda levels: cp.Parameter(3, value=levels)])
+def test_levels_from_the_mean_to_the_largest(solve, given):
+    """The 99 cannot happen, so it is not the largest."""
+    losses, chances = np.array([1, 2, 3, 10, 99]), [0.25, 0.25, 0.25, 0.25, 0]
+    levels, expected, x = [0, 0.6, 1], [4, 7.375, 10], cp.Variable(5)
+    assert rc.measures.cvar(losses, levels, chances) == pytest.approx(expected)
+    assert rc.measures.var(losses, levels, chances).tolist() == [1, 3, 10]
+    each = rc.cvar(x, given(levels), chances)
+    spectral = cp.Problem(cp.Minimize([0.2, 0.3, 0.5] @ each), [x >= losses])
+    assert solve(spectral) == pytest.approx(np.dot([0.2, 0.3, 0.5], expected), abs=1e-6)
+    assert each.value == pytest.approx(expected, abs=1e-6)
+
+
+def test_levels_come_before_a_matrix_s_columns():
+    each = rc.cvar([[1, 0], [2, 0], [3, 0], [10, 4]], [0, 0.5, 1], axis=0)
+    assert each.value.tolist() == [[4, 1], [6.5, 2], [10, 4]]
+
+
+def test_probabilities_may_sum_to_1_in_single_precision_only():
+    weights = np.random.default_rng(0).random(999).astype(np.float32)
+    chances = weights / weights.cumsum()[-1]
+    assert abs(chances.sum(dtype=float) - 1) > 1e-8
+    assert rc.cvar(np.ones(999), 0.9, chances).value == pytest.approx(1)
+    with pytest.raises(rc.InputError, match="sum to"):
+        rc.cvar(np.ones(999), 0.9, 1.001 * chances)
