@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Indices
+from riskcfm.cvxpy_bridge import prefer_vertex
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.flows import Flows
@@ -21,6 +22,7 @@ class Variables:
     def __init__(self, flows: Flows, buy_every: int | None) -> None:
         schedule = flows.schedule
         self.holdings = cp.Variable(schedule.prices.size, nonneg=True, name="holdings")
+        prefer_vertex(self.holdings)  # a short buy list
         self.cash: cp.Expression = cp.Constant(0)
         if flows.carry is not None:
             self.cash = cp.Variable(nonneg=True, name="cash")

@@ -1,8 +1,6 @@
-"""One objective under a problem's constraints: compiled, solved, verified and handed back."""
+"""One formulation of a problem: scaled, solved by each engine in turn, verified and handed back."""
 
-import logging
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +10,14 @@ import numpy as np
 from riskcfm.checks import Array, Mask
 from riskcfm.cvxpy_bridge import forget_solution, set_dual
 from riskcfm.errors import InfeasibleError, SolverError
-from riskcfm.solver.compiling.building import build
-from riskcfm.solver.engines.choice import Method, methods_for
+from riskcfm.solver.compiling.building import Built
+from riskcfm.solver.engines.choice import Method
 from riskcfm.solver.engines.relaxation import TYPICAL
 from riskcfm.solver.program import Answer, Program
+from riskcfm.solver.scaling.collinear import Straightening
 from riskcfm.solver.scaling.cones import Balance, balance
 from riskcfm.solver.scaling.units import Units, choose_units
-from riskcfm.solver.verifying.optimum import Findings, verify
+from riskcfm.solver.verifying.optimum import Findings, survives_rounding, verify
 from riskcfm.solver.verifying.unbounded import is_a_ray, stopped_by
 from riskcfm.solver.watch import Watch
 from riskcfm.solver.working_set.master import Master
@@ -35,11 +34,14 @@ _MOST_RETRIES = 2
 _MOST_RUNS = 16
 # A part that need not move, and has moved less than this share of its size, is at 0.
 _STILL = 1e-8
-_log = logging.getLogger(__name__)
 
 
 def _as_it_is(program: Program, units: Units) -> Program:
     return program
+
+
+class Unverified(Exception):
+    """No engine's answer to one formulation passed the checks."""
 
 
 class Attempt:
@@ -49,47 +51,44 @@ class Attempt:
 
     def __init__(
         self,
-        objective: Any,
-        constraints: Sequence[Any],
+        built: Built,
+        methods: list[Method],
         memory: Memory,
         watch: Watch,
-        marked: cp.Variable | None = None,
+        straightening: Straightening | None = None,
     ) -> None:
-        self._built = build(objective, constraints, marked)
-        self.program, self.marked = self._built.program, self._built.marked
-        self._memory, self._watch = memory, watch
+        self._built, self._methods, self._straightening = built, methods, straightening
+        self.program = built.program if straightening is None else straightening.of(built.program)
+        self.marked, self._memory, self._watch = built.marked, memory, watch
         self._rebalance(balance(self.program))
 
     def run(self, variant: Variant = _as_it_is) -> Answer:
         """A verified answer, in the user's units."""
-        first = self._balance, self._balanced, self.units
-        for method in methods_for(self.program):
-            if (answer := self._run_by(method, variant)) is not None:
+        first, found_nothing = (self._balance, self._balanced, self.units), False
+        for method in self._methods:
+            answer = self._run_by(method, variant)
+            # That a search found no whole numbers counts once one in other units agrees.
+            if answer is not None and (answer.is_proved or found_nothing):
                 return answer
-            if time.monotonic() >= self._watch.deadline:
+            found_nothing |= answer is not None
+            if self._watch.seconds_left <= 0:
                 raise SolverError(
                     "The time limit passed before a solution was found. Allow more time."
                 )
             self._balance, self._balanced, self.units = first
-        raise SolverError(
-            "No solver reached an optimum that could be verified. The problem may be badly "
-            "conditioned: look for amounts of very different sizes, a big M beside an integer "
-            "variable, or nearly equal columns."
-        )
+        raise Unverified
 
     def publish(self, problem: cp.Problem, answer: Answer, *, with_duals: bool = True) -> None:
-        if answer.status == cp.INFEASIBLE:
-            forget_solution(problem, cp.INFEASIBLE)
-            raise InfeasibleError("No values of the variables meet all the constraints.")
-        if answer.status == cp.UNBOUNDED:
-            forget_solution(problem, cp.UNBOUNDED)
-            raise SolverError("The problem is unbounded. Add a constraint, such as a budget.")
+        refuse_without_optimum(problem, answer.status)
         compiled, duals = self._built.compiled, None
         if with_duals and answer.duals is not None:
             duals = self._balance.duals(answer.duals)[answer.duals.size - compiled.rows.shape[0] :]
         # Dividing by the last column undoes the bPOE change of variables.
-        values = answer.x[: compiled.linear.size] / answer.x[-1]
-        compiled.publish(problem, answer.status, values, duals, answer.stats)
+        x = answer.x if self._straightening is None else self._straightening.back @ answer.x
+        values = x[: compiled.linear.size] / x[-1]
+        compiled.publish(
+            problem, answer.status, values, duals, answer.stats, self._built.constraints
+        )
         self._publish_cutoffs(answer.x / answer.x[-1])
         if duals is not None:
             self._publish_limits(answer)
@@ -119,9 +118,9 @@ class Attempt:
             if (answer := self._generate(program, method)) is None:
                 return None
             if answer.status == cp.INFEASIBLE:
-                return None if is_feasible else answer
+                return None if is_feasible else self._if_within_sight(answer, method)
             if answer.status == cp.UNBOUNDED:
-                if not is_a_ray(program, units, answer.x):
+                if not is_a_ray(program, units, answer):
                     return None
                 if not (limits := stopped_by(program, units, answer.x)).any():
                     return self._if_feasible(answer, variant)
@@ -129,24 +128,44 @@ class Attempt:
                 continue
 
             answer.x = _tidied(answer.x, program, units)
-            findings = verify(program, units, answer)
+            is_plain = self._built.is_written_out
+            is_last = is_plain and method is self._methods[-1]
+            findings = verify(program, units, answer, is_written_out=is_plain, is_last=is_last)
             if findings.is_sound and answer.status != cp.OPTIMAL_INACCURATE:
-                return answer
-            _log.debug("Unsound: %s", findings)
+                self._watch.say("  Verified.")
+                return answer if self._survives(answer, findings) else None
+            self._watch.say(f"  Not verified: {findings}.")
+            if method.unit is not None:
+                return None
             is_feasible |= (
                 findings.is_feasible and answer.status == cp.OPTIMAL and program.ceiling == np.inf
             )
             if (limits := units.set_aside & (findings.rows > 1)).any():
                 self.units, retries = units.reaching(limits, program), 0
-            elif retries < _MOST_RETRIES:
+            elif method.retries and retries < _MOST_RETRIES:
                 self._learn_from(answer.x / answer.x[-1], findings, program)
                 retries += 1
             else:
                 break
         return None
 
+    def _if_within_sight(self, infeasible: Answer, method: Method) -> Answer | None:
+        """A proof in the user's own numbers says nothing of values far larger than an engine's."""
+        if method.unit is None or self.units.expected[:-1].max() <= 10 * TYPICAL * method.unit:
+            return infeasible
+        return replace(infeasible, is_proved=False) if self.program.integer.any() else None
+
+    def _survives(self, answer: Answer, findings: Findings) -> bool:
+        """Whether an answer in changed variables is still good in the user's own."""
+        if self._straightening is None:
+            return True
+        own = replace(answer, x=self._straightening.back @ answer.x)
+        program = self._balance.of(self._built.program)
+        return survives_rounding(program, own, findings.objective_size)
+
     def _generate(self, program: Program, method: Method) -> Answer | None:
-        scaled = self.units.scale(program)
+        units = self.units if method.unit is None else self.units.all_of(method.unit)
+        scaled = units.scale(program)
         layout = tuple(
             (each.shape, each.options) for term in program.terms for each in term.excesses
         )
@@ -157,7 +176,7 @@ class Attempt:
             return None
         if not method.every_row and answer.status != cp.OPTIMAL_INACCURATE:
             self._memory[layout] = master
-        return self.units.unscale(answer)
+        return units.unscale(answer)
 
     def _if_feasible(self, unbounded: Answer, variant: Variant) -> Answer:
         """A ray proves nothing unless there is a solution to start from."""
@@ -195,6 +214,15 @@ class Attempt:
     def _rebalance(self, cones: Balance) -> None:
         self._balance, self._balanced = cones, cones.of(self.program)
         self.units = choose_units(self._balanced)
+
+
+def refuse_without_optimum(problem: cp.Problem, status: str) -> None:
+    if status == cp.INFEASIBLE:
+        forget_solution(problem, cp.INFEASIBLE)
+        raise InfeasibleError("No values of the variables meet all the constraints.")
+    if status == cp.UNBOUNDED:
+        forget_solution(problem, cp.UNBOUNDED)
+        raise SolverError("The problem is unbounded. Add a constraint, such as a budget.")
 
 
 def _may_shrink(program: Program) -> Mask:

@@ -20,6 +20,7 @@ from riskcfm.risk.bpoe import Bpoe
 from riskcfm.risk.tail import expected_excess
 from riskcfm.solver.attempt import Attempt, Memory
 from riskcfm.solver.engines.relaxation import TYPICAL
+from riskcfm.solver.formulations import try_each
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.scaling.units import Units
 from riskcfm.solver.watch import Watch
@@ -39,11 +40,14 @@ def minimize_bpoe(
 ) -> None:
     one = cp.Variable()
     excess = expected_excess(bpoe.loss, bpoe.threshold - one, bpoe.probabilities)
-    attempt = Attempt(cp.Minimize(excess), constraints, memory, watch, marked=one)
+    try_each(partial(_minimize, problem), cp.Minimize(excess), constraints, memory, watch, one)
+
+
+def _minimize(problem: cp.Problem, attempt: Attempt) -> None:
     if attempt.program.integer.any():
         raise InputError(
-            "bpoe cannot be minimised over integer variables. Search over the limit p in "
-            "`bpoe(loss, z) <= p` instead."
+            "bpoe cannot be minimised over integer variables in one solve. Name a solver, as in "
+            'solve(problem, solver="HIGHS"), to have it found by several.'
         )
 
     least, answer = _least(attempt, _ONE)

@@ -131,6 +131,8 @@ class Answer:
     """By how much rounding in the duals may make that untrue."""
     cell_duals: list[Cells] = field(default_factory=list)
     """For each term that needs them, the duals of its table's cells."""
+    is_proved: bool = True
+    """False if the only ground for calling it infeasible is that a search found nothing."""
 
 
 def in_chunks(table: LossTable, stride: int = 1) -> list[slice]:
@@ -138,6 +140,20 @@ def in_chunks(table: LossTable, stride: int = 1) -> list[slice]:
     scenarios, pieces = table.shape
     span = stride * max(_CELLS_AT_ONCE // pieces, 1)
     return [slice(start, start + span, stride) for start in range(0, scenarios, span)]
+
+
+def sample_rows(program: Program, excess: Excess, most: int) -> sp.csr_array:
+    """The coefficients of so many cells from all over a table, without the maxima inside it."""
+    scenarios, pieces = excess.table.shape
+    count = min(most, scenarios * pieces)
+    # A fixed draw, since an even stride could fall in step with a pattern in the data.
+    chosen = np.random.default_rng(0).choice(scenarios * pieces, count, replace=False)
+    cells, wanted = Cells.each(*np.divmod(chosen, pieces)), np.ones(program.link.shape[0], bool)
+    rows = sp.csr_array((count, wanted.size))
+    for source, sums in excess.table.sources(cells):
+        if isinstance(source, Source):
+            rows += source.coefficients(sums, wanted)
+    return rows @ program.link
 
 
 def _sources(table: LossTable) -> list[LossTable]:

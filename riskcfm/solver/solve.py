@@ -7,20 +7,29 @@ from weakref import WeakKeyDictionary
 import cvxpy as cp
 
 from riskcfm import checks
-from riskcfm.cvxpy_bridge import forget_solution, substitute
+from riskcfm.cvxpy_bridge import forget_solution, set_dual, substitute
 from riskcfm.errors import InputError
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.bpoe import ALLOWED_USES, BpoeExpression
 from riskcfm.risk.sample import require_nonzero_divisors
-from riskcfm.solver.attempt import Attempt, Memory
+from riskcfm.solver.attempt import Memory
+from riskcfm.solver.compiling.bpoe_uses import as_limit, rising_multiple
+from riskcfm.solver.formulations import try_each
 from riskcfm.solver.least_bpoe import minimize_bpoe
+from riskcfm.solver.named import NamedSolver
 from riskcfm.solver.watch import Watch
 
 _memories: WeakKeyDictionary[cp.Problem, Memory] = WeakKeyDictionary()
 
 
 def solve(
-    problem: cp.Problem, *, time_limit: float | None = None, progress: Progress = silent
+    problem: cp.Problem,
+    *,
+    solver: str | None = None,
+    verbose: bool = False,
+    time_limit: float | None = None,
+    progress: Progress = silent,
+    **options: Any,
 ) -> float:
     """Solve a CVXPY problem that holds riskcfm's atoms, exactly and fast.
 
@@ -31,13 +40,20 @@ def solve(
     Parameters
     ----------
     problem : cp.Problem
-        Convex, or with ``cp.Minimize(bpoe(...))`` as its objective.
+        Convex, or with a bPOE to be minimised as its objective.
+    solver : str, optional
+        One of CVXPY's, such as "SCIP". It gets the plain formulation, with a row for every
+        scenario, and its answer is taken at its own tolerances.
+    verbose : bool
+        Print each round and check, or a named solver's own log.
     time_limit : float, optional
         Seconds. An integer problem that runs out of time keeps its best solution, with the
         status "user_limit" and the gap in ``problem.solver_stats.extra_stats``.
     progress : function, optional
         ``progress(task, done, total)``. Once a solve has lasted two seconds, it is told the
         round, and how far the solve has come out of 100.
+    **options
+        For a named solver, as ``problem.solve`` takes them.
 
     Raises
     ------
@@ -47,7 +63,10 @@ def solve(
     if not isinstance(problem, cp.Problem):
         raise InputError(f"solve takes a cp.Problem, not {type(problem).__name__}.")
     seconds = math.inf if time_limit is None else checks.number("time_limit", time_limit, above=0)
-    watch = Watch(seconds, progress)
+    watch = Watch(seconds, progress, verbose=bool(verbose))
+    if solver is None and options:
+        raise InputError(f"{next(iter(options))} is an option for a solver, so name one: solver=.")
+    named = None if solver is None else NamedSolver(solver, options, watch)
     forget_solution(problem)
     for parameter in problem.parameters():
         if parameter.value is None:
@@ -59,26 +78,36 @@ def solve(
 
     # A constraint that is listed twice has one dual value, so it must have one row.
     distinct = {constraint.id: constraint for constraint in problem.constraints}.values()
-    constraints = [_with_bpoe_as_cvar(constraint) for constraint in distinct]
-    goal, memory = problem.objective.expr, _memories.setdefault(problem, {})
-    if isinstance(goal, BpoeExpression) and isinstance(problem.objective, cp.Minimize):
-        _require_convex([cp.Minimize(cp.sum(goal.meaning.loss)), *constraints])
-        minimize_bpoe(problem, goal.meaning, constraints, memory, watch)
-    else:
-        _require_convex([problem.objective, *constraints])
-        attempt = Attempt(problem.objective, constraints, memory, watch)
-        attempt.publish(problem, attempt.run())
+    limits = {each: found for each in distinct if (found := as_limit(each)) is not None}
+    constraints = [limits[each][0] if each in limits else each for each in distinct]
+    _solve(problem, constraints, named, watch)
+    for written, (limit, slope) in limits.items():
+        if limit.dual_value is not None:
+            set_dual(written, limit.dual_value / slope)
     watch.finish()
     return float(problem.value)
 
 
-def _with_bpoe_as_cvar(constraint: cp.Constraint) -> cp.Constraint:
-    """``p >= bpoe(...)`` with a parameter p never reaches the atom's own comparison."""
-    if isinstance(constraint, cp.constraints.Inequality):
-        smaller, larger = constraint.args
-        if isinstance(smaller, BpoeExpression):
-            return smaller <= larger
-    return constraint
+def _solve(
+    problem: cp.Problem, constraints: list[cp.Constraint], named: NamedSolver | None, watch: Watch
+) -> None:
+    objective, memory = problem.objective, _memories.setdefault(problem, {})
+    goal = objective.expr if isinstance(objective, cp.Minimize) else -objective.expr
+    multiple = rising_multiple(goal)
+    if multiple is not None:
+        _require_convex([cp.Minimize(cp.sum(multiple.bpoe.loss)), *constraints])
+        if named is None:
+            minimize_bpoe(problem, multiple.bpoe, constraints, memory, watch)
+        else:
+            named.minimize_bpoe(problem, multiple.bpoe, constraints)
+        return
+    _require_convex([objective, *constraints])
+    if named is None:
+        try_each(
+            lambda each: each.publish(problem, each.run()), objective, constraints, memory, watch
+        )
+    else:
+        named.solve(problem, objective, constraints)
 
 
 def _require_convex(parts: list[Any]) -> None:

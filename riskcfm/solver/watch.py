@@ -13,11 +13,20 @@ _DIGITS = 9
 class Watch:
     """Progress is told in percent: the share of those digits that are right so far."""
 
-    def __init__(self, seconds: float, progress: Progress) -> None:
+    def __init__(self, seconds: float, progress: Progress, *, verbose: bool = False) -> None:
         require_progress(progress)
+        self.verbose = verbose
         self._started, self._progress = time.monotonic(), progress
         self.deadline = self._started + seconds
         self._round, self._percent, self._has_told = 1, 0, False
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def say(self, line: str) -> None:
+        if self.verbose:
+            print(f"{time.monotonic() - self._started:7.2f} s  {line}", flush=True)
 
     def within_round(self, error: float) -> None:
         self._tell(_share(error))

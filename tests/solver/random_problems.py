@@ -12,11 +12,15 @@ import numpy as np
 import riskcfm as rc
 
 SIZE, SCENARIOS = 4, 30
+EVEN = np.full(SCENARIOS, 1 / SCENARIOS)
 LINEAR_PARTS = ["bounds", "fixed", "repeated", "equality", "rows", "slack limits", "small row"]
 LINEAR_PARTS += ["cvar limit", "cvar by column", "bpoe limit", "excess", "worst case", "apart"]
 LINEAR_PARTS += ["penalty", "residue"]
 CONIC_PARTS = ["norm", "quadratic", "squares", "square limit", "entropy", "log", "geo_mean", "psd"]
 PARTS = [*LINEAR_PARTS, *CONIC_PARTS, "integers", "no box", "far away"]
+# Tiny probabilities, a variable for each scenario, and cones that are hard to solve to every digit.
+HARD_CONES = ["three norm", "huber", "squared losses", "growth"]
+HARD_PARTS = ["tiny chances", "recourse", "named", "running peak", *HARD_CONES]
 
 
 class Written:
@@ -28,7 +32,7 @@ class Written:
         self._spread = self._units.choice([0, 3, 6]) * as_a_user
         self.money = 10.0 ** (self._units.choice([-6, -3, 0, 0, 6, 12]) * as_a_user)
         if "integers" in parts:
-            parts = [part for part in parts if part not in CONIC_PARTS]
+            parts = [part for part in parts if part not in CONIC_PARTS + HARD_CONES]
         units = self.money * self.unit(SIZE)
         self.x = cp.Variable(SIZE)
         self.z = cp.multiply(1 / units, self.x)
@@ -58,12 +62,54 @@ class Written:
             return cp.vstack([loss, *(self.losses() for _ in range(columns - 1))]).T
         return cp.maximum(loss, self.z @ matrix[::-1]) if self.rng.random() < 0.3 else loss
 
-    def cvar(self, loss, alpha):
+    def cvar(self, loss, alpha, chances=EVEN):
         if self.as_a_user:
             unit = self.money * self.unit()
-            return rc.cvar(unit * loss, alpha) / unit
+            return rc.cvar(unit * loss, alpha, chances) / unit
         cutoff = cp.Variable()
-        return cutoff + cp.sum(cp.pos(loss - cutoff)) / (SCENARIOS * (1 - alpha))
+        return cutoff + chances @ cp.pos(loss - cutoff) / (1 - alpha)
+
+    def affine_losses(self):
+        return self.rng.normal(size=(SCENARIOS, SIZE)) @ self.z - self.rng.uniform(0, 1, SCENARIOS)
+
+    def decaying(self):
+        chances = self.rng.choice([0.7, 0.3, 0.01]) ** np.arange(SCENARIOS)
+        return chances / chances.sum()
+
+    def by_scenario(self, **attributes):
+        return cp.Variable(SCENARIOS, **attributes) / (self.money * self.unit())
+
+    def tiny_chances(self):
+        self.cost += self.cvar(self.losses(), 0.8, self.decaying())
+        self.at_most(self.cvar(self.losses(), 0.9, self.decaying()), 1 + self.level)
+
+    def recourse(self):
+        later = self.by_scenario(nonneg=True)
+        self.at_most(self.affine_losses(), later)
+        self.cost += self.cvar(2 * later, 0.7)
+
+    def named(self):
+        named = self.by_scenario()
+        self.constraints.append(named == self.affine_losses())
+        self.at_most(self.cvar(named, 0.8), self.level)
+
+    def running_peak(self):
+        peak, value = self.by_scenario(), cp.cumsum(self.affine_losses())
+        self.at_most(value, peak)
+        self.at_most(peak[:-1], peak[1:])
+        self.cost += 0.1 * self.cvar(peak - value, 0.8)
+
+    def three_norm(self):
+        self.cost += self.rng.choice([0.1, 5]) * cp.norm(self.amounts, 3) / self.money
+
+    def huber(self):
+        self.cost += cp.mean(cp.huber(self.affine_losses()))
+
+    def squared_losses(self):
+        self.cost += self.cvar(cp.square(self.affine_losses()), 0.8, self.decaying())
+
+    def growth(self):
+        self.cost -= self.decaying() @ cp.log(1 - 0.1 * self.affine_losses())
 
     def no_box(self):
         pass
@@ -182,8 +228,11 @@ class Written:
         self.cost += cp.lambda_max(cp.diag(self.z[:2]) + np.array([[0, 0.3], [0.3, 0]]))
 
 
-def compare(seed, parts):
-    """Solve both forms, twice over. Return what the twin was, or None if CVXPY could not say."""
+def compare(seed, parts, *, may_refuse=False):
+    """Solve both forms, twice over. Return what the twin was, or None if CVXPY could not say.
+
+    With ``may_refuse``, riskcfm may refuse the user's form if plain CVXPY gets that wrong.
+    """
     ours, twin = (Written(seed, parts, as_a_user=each) for each in (True, False))
     solver = cp.HIGHS if twin.problem.is_lp() else cp.CLARABEL
     for level in (0.5, 0.1):
@@ -195,6 +244,8 @@ def compare(seed, parts):
             found = rc.solve(ours.problem) / ours.worth
         except (rc.InfeasibleError, rc.SolverError):
             if ours.problem.status is None:
+                if may_refuse and not _plain_cvxpy_is_right(ours, twin, status):
+                    return "refused"
                 raise
         assert ours.problem.status == status
         if status == cp.OPTIMAL:
@@ -208,10 +259,18 @@ def compare(seed, parts):
     return status
 
 
+def _plain_cvxpy_is_right(ours, twin, status):
+    if _status_of(ours.problem, cp.HIGHS if ours.problem.is_lp() else cp.CLARABEL) != status:
+        return False
+    return status != cp.OPTIMAL or np.isclose(
+        ours.problem.value / ours.worth, twin.problem.value, rtol=1e-6, atol=1e-9
+    )
+
+
 def _status_of(problem, solver):
     try:
         with warnings.catch_warnings():  # The status says the same, and is dealt with below.
-            warnings.filterwarnings("ignore", r"\s*The problem is either infeasible or unbounded")
+            warnings.filterwarnings("ignore", r"\s*The problem is either|Solution may be inacc")
             problem.solve(solver=solver, ignore_dpp=True)
         if problem.status in (cp.UNBOUNDED, "infeasible_or_unbounded"):
             feasible = cp.Problem(cp.Minimize(0), problem.constraints)

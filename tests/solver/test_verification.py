@@ -36,6 +36,15 @@ def test_problems_built_from_parts_agree_with_a_well_scaled_twin(seed, parts):
     random_problems.compare(seed, parts)
 
 
+@given(
+    st.integers(0, 10**6),
+    st.lists(st.sampled_from(random_problems.HARD_PARTS), min_size=1, max_size=2, unique=True),
+    st.lists(st.sampled_from(random_problems.PARTS), max_size=3, unique=True),
+)
+def test_nothing_that_plain_cvxpy_solves_is_refused(seed, hard_parts, parts):
+    random_problems.compare(seed, hard_parts + parts, may_refuse=True)
+
+
 def test_a_fixed_variable_keeps_its_cross_terms():
     x = cp.Variable(2)
     objective = cp.Minimize(cp.quad_form(x, np.array([[2, 1], [1, 2]])))
@@ -148,7 +157,10 @@ def test_a_wrong_answer_is_caught_and_the_next_engine_tried(monkeypatch, change)
         return change(relaxation, found) if found.status == cp.OPTIMAL else found
 
     engines = [(highs, "highs_simplex"), (highs, "highs_interior")]
-    for module, name in [*engines, (conic, "clarabel_tight"), (conic, "clarabel_default")]:
+    engines += [(conic, "clarabel_tight"), (conic, "clarabel_default")]
+    # These get the problem as plain CVXPY writes it.
+    engines += [(conic, "clarabel_linear"), (highs, "highs_presolved"), (conic, "clarabel_close")]
+    for module, name in engines:
         assert rc.solve(problem) == pytest.approx(expected, abs=1e-7)
         assert problem.solver_stats.solver_name == name
         monkeypatch.setattr(module, name, liar)
@@ -271,9 +283,16 @@ def test_a_threshold_that_means_none_changes_nothing(big):
     ("seed", "parts"),
     [
         (751, ["residue", "excess"]),
+        (1439, ["no box", "growth", "three norm"]),
+        (1476, ["growth", "three norm", "square limit", "named", "geo_mean"]),
         (202, ["square limit", "slack limits", "penalty", "apart", "worst case"]),
     ],
-    ids=["an optimum at 0", "a penalty that is never paid"],
+    ids=[
+        "an optimum at 0",
+        "a logarithm at its edge",
+        "a cone's tip",
+        "a penalty that is never paid",
+    ],
 )
 def test_what_must_not_set_the_units(seed, parts):
     assert random_problems.compare(seed, parts) == cp.OPTIMAL

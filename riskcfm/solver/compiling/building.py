@@ -32,10 +32,20 @@ class Built:
     """Those in each term."""
     marked: int
     """The column of the variable that was marked."""
+    constraints: Sequence[Any]
+    """As they were given."""
+    is_written_out: bool
 
 
-def build(objective: Any, constraints: Sequence[Any], marked: cp.Variable | None = None) -> Built:
-    finder = Finder()
+def build(
+    objective: Any,
+    constraints: Sequence[Any],
+    marked: cp.Variable | None = None,
+    *,
+    written_out: bool = False,
+) -> Built:
+    """With ``written_out``, CVXPY compiles the measures too, as it would for any solver."""
+    finder = Finder(takes_nothing=written_out)
     reader, parts = finder.reader, [finder.rewrite(part) for part in [objective, *constraints]]
     inputs: list[cp.Expression] = []
     # Reading a loss can bring up more of the problem, with measures of its own.
@@ -44,7 +54,8 @@ def build(objective: Any, constraints: Sequence[Any], marked: cp.Variable | None
             parts.append(finder.rewrite(reader.requirements.pop()))
         else:
             inputs.append(finder.rewrite(reader.inputs[len(inputs)]))
-    finder.warn_of_what_is_left([*parts, *inputs])
+    if not written_out:
+        finder.warn_of_what_is_left([*parts, *inputs])
     parts = _with_short_rows(parts)
 
     groups = _grouped(finder.measures)
@@ -60,7 +71,7 @@ def build(objective: Any, constraints: Sequence[Any], marked: cp.Variable | None
     columns = compiled.probes[0].indices
     is_shared = ~np.repeat(np.array(reader.by_scenario, bool), [each.size for each in inputs])
     program = _program(compiled, is_shared, groups, columns[1:])
-    return Built(program, compiled, groups, int(columns[0]))
+    return Built(program, compiled, groups, int(columns[0]), constraints, written_out)
 
 
 def _flat(expression: cp.Expression) -> cp.Expression:

@@ -43,8 +43,8 @@ class Measure:
 class Finder:
     """Rewrites the parts of one problem. What it takes out is in ``measures``."""
 
-    def __init__(self) -> None:
-        self.reader = Reader()
+    def __init__(self, *, takes_nothing: bool = False) -> None:
+        self.reader, self._takes_nothing = Reader(), takes_nothing
         self.measures: list[Measure] = []
         self._replaced: dict[int, tuple[Any, Any]] = {}
         self._unreadable: list[cp.Expression] = []
@@ -52,6 +52,8 @@ class Finder:
 
     def rewrite(self, part: Any) -> Any:
         """An objective, constraint or expression without its measures."""
+        if self._takes_nothing:
+            return part
         rewritten = substitute(part, self._replacement)
         if isinstance(part, cp.constraints.Inequality) and _many_scenarios(rewritten):
             for axis in range(part.ndim):
@@ -78,7 +80,7 @@ class Finder:
             f"{coefficients:,.0f} coefficients, because of this part: {_named(part)}."
         )
         remedy = "Use fewer scenarios, or write the loss with sums, slices, factors and maxima."
-        limits.require_memory(_BYTES_A_COEFFICIENT * coefficients, f"{job} That", remedy)
+        require_room(coefficients, f"{job} That", remedy)
         notify(f"{job} The answer is exact, but may be slow. {remedy}")
 
     def _replacement(self, node: Any) -> Any:
@@ -144,6 +146,16 @@ class Finder:
             ):
                 self._unreadable.append(error.part)
             return None
+
+
+def tables_written_out(parts: list[Any]) -> float:
+    """About how many coefficients the loss tables in these parts of a problem stand for."""
+    tables = {id(n.table): n for part in parts for n in nodes(part) if isinstance(n, Tabulated)}
+    return sum(map(_coefficients, tables.values()))
+
+
+def require_room(coefficients: float, job: str, remedy: str) -> None:
+    limits.require_memory(_BYTES_A_COEFFICIENT * coefficients, job, remedy)
 
 
 def _summed(node: Any, inner: Any, axis: int, weights: Array) -> cp.Expression:

@@ -1,19 +1,27 @@
 """Which engines suit a program, in the order in which they are tried."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from riskcfm.errors import InputError
 from riskcfm.solver.engines import conic, highs
 from riskcfm.solver.engines.dense import interior
-from riskcfm.solver.engines.relaxation import Engine
-from riskcfm.solver.program import Program
+from riskcfm.solver.engines.relaxation import TYPICAL, Engine
+from riskcfm.solver.program import Program, sample_rows
 
-# The dense interior-point method solves a system with a row for each column and equality.
-_LARGEST_DENSE_SYSTEM = 3000
 # Measured: below this many scenarios times columns, the simplex method is as quick.
 _SMALLEST_DENSE_TABLES = 50_000
+# Measured: a sparse engine spends as long on one coefficient as the dense one does on this much of
+# the cube of its system's size.
+_CUBE_A_COEFFICIENT = 16_000
+# With this share of all pairs of columns in some row, a sparse factor fills in whole.
+_FILLS_IN = 0.05
+# Generating rows pays only if the losses have this many times the coefficients of all else.
+_WORTH_GENERATING = 3
+# With no losses and up to this many rows, the simplex method takes a moment at most.
+_MOST_QUICK_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -23,17 +31,18 @@ class Method:
     """Whether the engine is given the whole program at once."""
     has_basis: bool = False
     """Whether it starts from its last answer, which makes many small rounds cheap."""
+    unit: float | None = None
+    """The one unit in which the engine sees the user's own numbers, if it is not to be scaled."""
+    retries: bool = True
+    """Whether, if it is scaled, it tries again in the units that a failed answer suggests."""
 
 
 def methods_for(program: Program) -> list[Method]:
+    """For a program whose losses are tables, or that has none."""
     simplex = Method(highs.highs_simplex, has_basis=True)
     if program.integer.any():
-        if not program.is_linear:
-            raise InputError(
-                "riskcfm.solve takes integer variables in linear problems only. "
-                "Use problem.solve() with a mixed-integer conic solver."
-            )
-        return [simplex, Method(highs.highs_strict, has_basis=True)]
+        _require_linear(program)
+        return [simplex, replace(simplex, unit=1.0), Method(highs.highs_strict, has_basis=True)]
     dense = [Method(interior.dense_interior, every_row=True)] if _is_dense(program) else []
     clarabel = [Method(conic.clarabel_tight), Method(conic.clarabel_default)]
     if not program.is_linear:
@@ -43,14 +52,64 @@ def methods_for(program: Program) -> list[Method]:
     return [*dense, simplex, Method(highs.highs_interior), *clarabel]
 
 
+def methods_written_out(program: Program) -> list[Method]:
+    """For a program as plain CVXPY writes it. The last is just what plain CVXPY would run."""
+    simplex = [Method(highs.highs_presolved), Method(highs.highs_presolved, unit=1.0)]
+    if program.integer.any():
+        _require_linear(program)
+        return simplex
+    unscaled = 1 / TYPICAL  # which the engine undoes
+    close, tight = Method(conic.clarabel_close, unit=unscaled), Method(conic.clarabel_tight)
+    plain = Method(conic.clarabel_default, unit=unscaled)
+    if program.cones:
+        return [close, tight, replace(tight, unit=unscaled), plain]
+    # Measured: the simplex method is at best twice as fast on these, and can be far slower.
+    quick = Method(conic.clarabel_linear, retries=False)
+    return [quick, *simplex, close, plain] if program.is_linear else [quick, tight, close, plain]
+
+
+def is_quicker_written_out(program: Program) -> bool:
+    """Whether so much of a program is outside its losses that each round would solve most of it."""
+    sources = [source for term in program.terms for source in term.sources]
+    rows = np.diff(program.rows.indptr)
+    if not sources:
+        return bool(np.count_nonzero(rows > 1) > _MOST_QUICK_ROWS)
+    if not all(source.is_held_whole for source in sources) or _is_dense(program):
+        return False
+    return bool(_in_losses(program) < _WORTH_GENERATING * rows[rows > 1].sum())
+
+
+def _require_linear(program: Program) -> None:
+    if not program.is_linear:
+        raise InputError(
+            "riskcfm's own engines take integer variables in linear problems only. Name a "
+            'mixed-integer conic solver, as in solve(problem, solver="SCIP").'
+        )
+
+
 def _is_dense(program: Program) -> bool:
     """Whether few columns meet many scenarios, in tables that are in memory already."""
     terms, columns = program.terms, program.cost.size
     scenarios = sum(int(np.count_nonzero(term.weights)) for term in terms)
-    return (
-        not program.cones
-        and all(len(term.excesses) == 1 for term in terms)
-        and all(source.is_held_whole for term in terms for source in term.sources)
-        and columns + program.equalities <= _LARGEST_DENSE_SYSTEM
-        and scenarios * columns >= _SMALLEST_DENSE_TABLES
-    )
+    if (
+        program.cones
+        or scenarios * columns < _SMALLEST_DENSE_TABLES
+        or any(len(term.excesses) > 1 for term in terms)
+        or not all(source.is_held_whole for term in terms for source in term.sources)
+    ):
+        return False
+    system = columns + program.equalities
+    if system**3 <= _CUBE_A_COEFFICIENT * _in_losses(program):
+        return True
+    # Short rows that pair columns at random leave a sparse engine with a dense system too.
+    rows = sp.vstack([sample_rows(program, term.excess, 10 * system) for term in terms]) != 0
+    rows = rows[:, rows.sum(axis=0) > 2]  # A column of one scenario's own is eliminated first.
+    return bool((rows.T @ rows).nnz > _FILLS_IN * system**2)
+
+
+def _in_losses(program: Program) -> float:
+    """About how many coefficients the losses would have, written out."""
+    total = 0.0
+    for excess in (each for term in program.terms for each in term.excesses):
+        total += sample_rows(program, excess, 200).nnz * max(np.prod(excess.table.shape) / 200, 1)
+    return total

@@ -1,6 +1,7 @@
 """Clarabel, for quadratic objectives and cones."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import clarabel
 import cvxpy as cp
@@ -12,17 +13,34 @@ from riskcfm.solver.engines.relaxation import ROUGH, TYPICAL, Outcome, Relaxatio
 # faer works on dense blocks. It beat qdldl only on a quadratic with rows of many hundred entries.
 _WIDE_QUADRATIC = 400
 _VAST = 1e6 * TYPICAL
+_USUAL = 1e-8
+
+
+class _Aim(NamedTuple):
+    feasibility: float
+    gap: float
+    refines: bool = True
 
 
 def clarabel_tight(problem: Relaxation) -> Outcome:
-    return _clarabel(problem, 1e-10)
+    return _clarabel(problem, _Aim(1e-10, 1e-10))
 
 
 def clarabel_default(problem: Relaxation) -> Outcome:
-    return _clarabel(problem, 1e-8)
+    return _clarabel(problem, _Aim(_USUAL, _USUAL))
 
 
-def _clarabel(problem: Relaxation, tolerance: float) -> Outcome:
+def clarabel_close(problem: Relaxation) -> Outcome:
+    """With cones, the last digits of feasibility are often lost in seeking them."""
+    return _clarabel(problem, _Aim(_USUAL, 1e-9))
+
+
+def clarabel_linear(problem: Relaxation) -> Outcome:
+    """Without cones, a scaled problem's steps are good enough unrefined, and a third cheaper."""
+    return _clarabel(problem, _Aim(1e-11, 1e-11, refines=False))
+
+
+def _clarabel(problem: Relaxation, aim: _Aim) -> Outcome:
     # Clarabel wants values near 1, and bounds as rows.
     lower, upper = problem.lower, problem.upper
     identity = sp.eye_array(lower.size, format="csr")
@@ -45,26 +63,29 @@ def _clarabel(problem: Relaxation, tolerance: float) -> Outcome:
     settings.verbose, settings.time_limit = False, problem.seconds
     settings.direct_solve_method = _factoriser(problem)
     settings.max_threads = 1
-    settings.iterative_refinement_enable = not problem.rough
-    wanted = ROUGH if problem.rough else tolerance
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = wanted
+    settings.iterative_refinement_enable = aim.refines and not problem.rough
+    settings.tol_feas = ROUGH if problem.rough else aim.feasibility
+    settings.tol_gap_abs = settings.tol_gap_rel = ROUGH if problem.rough else aim.gap
+    # An answer that falls short of a tighter aim still counts if it meets Clarabel's usual one.
+    settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _USUAL
+    settings.reduced_tol_ktratio = settings.tol_ktratio
     solution = clarabel.DefaultSolver(
         quadratic, problem.cost, sp.csc_array(-matrix), offset / TYPICAL, cones, settings
     ).solve()
 
     status = str(solution.status)
     if problem.rough and status not in ("Solved", "MaxTime"):
-        return _clarabel(replace(problem, rough=False), tolerance)
-    if status == "PrimalInfeasible":
-        return Outcome(cp.INFEASIBLE)
+        return _clarabel(replace(problem, rough=False), aim)
     x = TYPICAL * np.array(solution.x)
-    if status == "DualInfeasible":
-        return Outcome(cp.UNBOUNDED, x)
-    if status != "Solved":
+    if status not in ("Solved", "AlmostSolved", "PrimalInfeasible", "DualInfeasible"):
         is_a_hint = status != "MaxTime" and np.isfinite(x).all()
         return Outcome(cp.OPTIMAL_INACCURATE, x) if is_a_hint else Outcome(cp.SOLVER_ERROR)
     duals = np.array(solution.z)[: problem.offset.size]
     in_cones = TYPICAL * np.array(solution.s)[problem.cone_rows]
+    if status == "PrimalInfeasible":
+        return Outcome(cp.INFEASIBLE, duals=duals)
+    if status == "DualInfeasible":
+        return Outcome(cp.UNBOUNDED, x, in_cones=in_cones)
     return Outcome(cp.OPTIMAL, x, duals, in_cones=in_cones, rough=problem.rough)
 
 

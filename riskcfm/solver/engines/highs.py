@@ -17,6 +17,9 @@ INTEGER_GAP = 1e-6
 # With more rows than this and no basis, it is quicker to reach the first from the interior.
 _MOST_COLD_ROWS = 2500
 
+# Rounding blurs whole numbers that are much larger than this, within HiGHS's tolerances.
+_LARGE_COUNT = 1e6
+
 _STATUS = highspy.HighsModelStatus
 _BASIS_STATUS = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic])
 
@@ -60,9 +63,18 @@ def highs_strict(problem: Relaxation) -> Outcome:
     return _branch_and_bound(problem, 1e-10) if problem.integer.any() else highs_simplex(problem)
 
 
+def highs_presolved(problem: Relaxation) -> Outcome:
+    """The simplex method as plain CVXPY runs it, for a problem that is solved whole."""
+    if problem.integer.any():
+        return _branch_and_bound(problem, 1e-6)
+    outcome = _run(_loaded(problem, dual_feasibility_tolerance=1e-9), needs_basis=False)
+    # Presolving leaves no ray to prove that there is no optimum.
+    return outcome if outcome.status == cp.OPTIMAL else _simplex(problem, scaled=True)
+
+
 def highs_interior(problem: Relaxation) -> Outcome:
     """An interior point, with no move to a vertex: a nearly singular problem has no sound one."""
-    return replace(_run(_loaded(problem, solver="ipm", run_crossover="off")), basis=None)
+    return _run(_loaded(problem, solver="ipm", run_crossover="off"), needs_basis=False)
 
 
 def _loaded(problem: Relaxation, **options: Any) -> highspy.Highs:
@@ -92,7 +104,7 @@ def _loaded(problem: Relaxation, **options: Any) -> highspy.Highs:
     return highs
 
 
-def _run(highs: highspy.Highs) -> Outcome:
+def _run(highs: highspy.Highs, *, needs_basis: bool = True) -> Outcome:
     highs.run()
     status = highs.getModelStatus()
     if status == _STATUS.kObjectiveBound:
@@ -108,7 +120,7 @@ def _run(highs: highspy.Highs) -> Outcome:
         return Outcome(cp.SOLVER_ERROR)
     solution = highs.getSolution()
     x, duals = np.array(solution.col_value), np.array(solution.row_dual)
-    return Outcome(cp.OPTIMAL, x, duals, _read_basis(highs))
+    return Outcome(cp.OPTIMAL, x, duals, _read_basis(highs) if needs_basis else None)
 
 
 def _read_basis(highs: highspy.Highs) -> tuple[Mask, Mask] | None:
@@ -126,6 +138,22 @@ def _read_basis(highs: highspy.Highs) -> tuple[Mask, Mask] | None:
 
 
 def _branch_and_bound(problem: Relaxation, wholeness: float) -> Outcome:
+    """Large whole numbers are counted from the continuous solution, so that they stay small."""
+    origin = np.zeros(problem.cost.size)
+    if problem.start is not None:
+        origin[: problem.start.size] = np.rint(problem.start)
+    origin[~problem.integer | (np.abs(origin) < _LARGE_COUNT)] = 0
+    moved = replace(
+        problem,
+        offset=problem.offset + problem.matrix @ origin,
+        lower=problem.lower - origin,
+        upper=problem.upper - origin,
+    )
+    found = _search(moved, wholeness, float(problem.cost @ origin))
+    return found if found.x is None else replace(found, x=found.x + origin)
+
+
+def _search(problem: Relaxation, wholeness: float, constant: float) -> Outcome:
     highs = _loaded(
         problem,
         dual_feasibility_tolerance=1e-9,
@@ -133,6 +161,7 @@ def _branch_and_bound(problem: Relaxation, wholeness: float) -> Outcome:
         mip_abs_gap=0.0,
         mip_feasibility_tolerance=wholeness,
     )
+    highs.changeObjectiveOffset(constant)
     # A search can run for minutes, so it runs on a thread and Ctrl-C can still end it. The thread
     # is our own, since the locks behind HiGHS's startSolve allow one search in a whole process.
     highs.HandleUserInterrupt, ended = True, threading.Event()

@@ -55,6 +55,8 @@ class Relaxation:
     dense: list[DenseRows] = field(default_factory=list)
     has_free_constants: bool = False
     """Whether the constants are a column too, as they are when bPOE is minimised."""
+    start: Array | None = None
+    """For a search of whole numbers, the shared columns of the continuous solution."""
     rough: bool = False
     """Whether a rough answer will do, as it does while rows are still being found."""
     tell: Callable[[float], None] = lambda error: None

@@ -51,6 +51,12 @@ class Units:
         rows = self.rows * factors[self.row_parts]
         return replace(self, columns=columns, rows=rows, objective=objective or 1.0)
 
+    def all_of(self, unit: float) -> "Units":
+        """One unit for everything, which leaves the program's coefficients as they are."""
+        columns, rows = np.full(self.columns.size, unit), np.full(self.rows.size, unit)
+        none = np.zeros(self.set_aside.size, dtype=bool)
+        return replace(self, columns=columns, rows=rows, set_aside=none, objective=unit)
+
     def extents(self, x: Array) -> Array:
         """For each part, how far its largest value is from 0, as a multiple of its size."""
         return _by_part(np.maximum, 0, self.column_parts, np.abs(x) / self.columns, self) / TYPICAL

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcfm.checks import Array
+from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.engines.relaxation import TYPICAL
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.scaling.units import Units
+from riskcfm.solver.verifying.cones import cone_errors, shared_by_cones
 
 # A constraint may be off by this share of the sum of its terms' sizes.
 ACCURACY = 5e-8
@@ -24,6 +26,8 @@ ROUNDING, _OF_A_CONSTANT, _LEAST_ROUNDING = 2e-9, 1e-6, 1e-14
 _OFFSET = 1e-2
 # An objective counts as at least this share of what a variable of the expected size would add.
 _OF_ITS_REACH = 1e-2
+# The share of the usual reach within which the very last answer must be proved the best.
+_LAST_REACH = 0.1
 # An integer search sees an objective that is at least this large in scaled units.
 _SEEN = 0.1
 
@@ -45,15 +49,26 @@ class Findings:
     def is_sound(self) -> bool:
         return self.is_feasible and self.gap <= 1
 
+    def __str__(self) -> str:
+        worst = max(self.rows.max(initial=0), self.measures)
+        return f"a constraint is off by {worst:.2g} allowances, and the gap is {self.gap:.2g}"
 
-def verify(program: Program, units: Units, answer: Answer) -> Findings:
+
+def verify(
+    program: Program, units: Units, answer: Answer, *, is_written_out: bool, is_last: bool
+) -> Findings:
+    """Where no exact engine is left to try, a cost too small to be seen need only lead nowhere by
+    itself. The very last answer, plain CVXPY's own, has fewer digits, so is proved less far off.
+    """
     x, expected = answer.x, units.expected
     # One idle variable can make an answer look large, so the answer can only lower an allowance.
     reached = TYPICAL * units.columns * units.extents(x)[units.column_parts]
     around = np.minimum(reached, expected * x[-1]) * ~program.integer
     around[-1] = 0
     # Where the answer is all 0, only the units say how far a better one might lie.
-    gap, size = _gap(program, units, answer, np.where(around > 0, around, expected))
+    reach = np.where(around > 0, around, expected)
+    downhill = _room_downhill(program, x, reach, by_itself=is_written_out or not program.is_linear)
+    gap, size = _gap(program, units, answer, reach, downhill, _LAST_REACH if is_last else 1)
     rows, measures = (
         _row_errors(program, answer, around),
         _measure_errors(program, units, x, around),
@@ -61,10 +76,18 @@ def verify(program: Program, units: Units, answer: Answer) -> Findings:
     return Findings(rows, measures, gap, size)
 
 
+def survives_rounding(program: Program, answer: Answer, objective_size: float) -> bool:
+    """Whether terms that nearly cancel leave the objective enough digits to mean anything."""
+    sizes = np.abs(program.cost)
+    if answer.duals is not None:
+        sizes = sizes + np.abs(answer.duals) @ abs(program.rows)
+    return bool(np.finfo(float).eps / 2 * sizes @ np.abs(answer.x) <= GAP * objective_size)
+
+
 def _row_errors(program: Program, answer: Answer, around: Array) -> Array:
     values, sizes = program.rows @ answer.x, abs(program.rows)
     if answer.in_cones.size:
-        values[program.cone_rows] -= answer.in_cones
+        values[program.cone_rows] = cone_errors(program, values[program.cone_rows], answer.in_cones)
     errors = np.where(program.is_inequality, np.maximum(-values, 0), np.abs(values))
     nearby, constants = sizes @ around, np.abs(program.constants) * answer.x[-1]
     rounding = ROUNDING * nearby
@@ -72,11 +95,7 @@ def _row_errors(program: Program, answer: Answer, around: Array) -> Array:
     cut = np.maximum(_OF_A_CONSTANT * constants, _LEAST_ROUNDING * nearby)
     allowed = ACCURACY * (sizes @ np.abs(answer.x))
     allowed += np.where(is_real, np.minimum(rounding, cut), rounding)
-    # A row of a cone may be empty, so it shares the allowance of the cone's largest.
-    if program.cones:
-        in_cones, starts = allowed[program.cone_rows], np.cumsum([0, *program.cone_sizes[:-1]])
-        in_cones[:] = np.repeat(np.maximum.reduceat(in_cones, starts), program.cone_sizes)
-    return _ratio(errors, allowed)
+    return _ratio(errors, shared_by_cones(program, allowed))
 
 
 def _measure_errors(program: Program, units: Units, x: Array, around: Array) -> float:
@@ -91,7 +110,9 @@ def _measure_errors(program: Program, units: Units, x: Array, around: Array) -> 
     return float(_ratio(np.maximum(np.concatenate(above), 0), allowed.toarray().ravel()).max())
 
 
-def _gap(program: Program, units: Units, answer: Answer, reach: Array) -> tuple[float, float]:
+def _gap(
+    program: Program, units: Units, answer: Answer, reach: Array, downhill: Array, share: float
+) -> tuple[float, float]:
     """How much better another solution could be, by weak duality, and the objective's size."""
     x, duals, costs = answer.x, answer.duals, np.abs(program.cost)
     terms, least = costs * np.abs(x), costs * reach
@@ -108,7 +129,7 @@ def _gap(program: Program, units: Units, answer: Answer, reach: Array) -> tuple[
 
     reduced = program.slope(x) - duals @ program.rows - answer.cut
     room = np.where(reduced > 0, x - program.lower, program.upper - x)
-    by_column = np.abs(reduced) * np.minimum(room, np.maximum(np.abs(x), reach))
+    by_column = np.abs(reduced) * np.minimum(room, np.maximum(np.abs(x), share * reach))
     by_row = duals * (program.rows @ x)
     by_row[: program.cone_rows.start] = np.abs(by_row[: program.cone_rows.start])
     count = units.is_known.size
@@ -122,10 +143,26 @@ def _gap(program: Program, units: Units, answer: Answer, reach: Array) -> tuple[
     np.minimum.at(own, units.column_parts[least > 0], _OF_ITS_REACH * least[least > 0])
     own += np.bincount(units.column_parts, terms, count)
     unseen_parts = (by_part > _OFFSET * own) & (own > _LEAST_ROUNDING * size)
-    unseen_costs = (np.abs(reduced) > _OFFSET * costs) & (room > reach)
-    if unseen_parts.any() or (unseen_costs & (costs * reach > _LEAST_ROUNDING * size)).any():
+    travel = np.where(costs * reach > _LEAST_ROUNDING * size, np.minimum(room, downhill), 0)
+    leads_far = (travel > reach) & (costs * travel > GAP * size)
+    if unseen_parts.any() or (leads_far & (np.abs(reduced) > _OFFSET * costs)).any():
         gap = max(gap, 1 / _OFFSET)
     return float(gap), size
+
+
+def _room_downhill(program: Program, x: Array, reach: Array, *, by_itself: bool) -> Array:
+    """How far each variable can move the way that its cost leads: to a bound, or to any row."""
+    bounds = Bounds(program)
+    room = np.where(program.cost > 0, x - bounds.lower, bounds.upper - x)
+    if by_itself:
+        entries, slacks = program.rows.tocoo(), program.rows @ x
+        used = entries.data * np.sign(program.cost)[entries.col]
+        meets = program.is_inequality[entries.row] & (used > 0)
+        np.minimum.at(room, entries.col[meets], slacks[entries.row[meets]] / used[meets])
+        # An equation or a cone ties it to others, or stops it within about its own size.
+        tied = entries.col[~program.is_inequality[entries.row]]
+        room[tied] = np.minimum(room, np.maximum(np.abs(x), reach))[tied]
+    return room
 
 
 def _ratio(errors: Array, allowed: Array) -> Array:

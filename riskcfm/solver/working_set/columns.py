@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
+from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.program import Program
-from riskcfm.solver.working_set.bounds import Bounds
 
 # With fewer columns that could wait, it is quicker to take them all.
 _FEWEST, _FEWEST_IN_LONG_ROWS = 3000, 200

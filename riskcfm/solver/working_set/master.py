@@ -8,10 +8,10 @@ import scipy.sparse as sp
 from riskcfm.checks import Array, Mask
 from riskcfm.risk.sums import Cells
 from riskcfm.risk.table import DenseTable
+from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Outcome, Relaxation
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.working_set.block import Block
-from riskcfm.solver.working_set.bounds import Bounds
 from riskcfm.solver.working_set.columns import Columns
 from riskcfm.solver.working_set.term_model import Solution, TermModel, tail_size
 

@@ -1,15 +1,16 @@
 """Solve a relaxation, add the rows and columns that its solution calls for, and repeat."""
 
-import logging
 import time
 from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 
+from riskcfm.checks import Array
 from riskcfm.solver.engines.choice import Method
 from riskcfm.solver.engines.relaxation import TYPICAL, Engine, Outcome, Relaxation
 from riskcfm.solver.program import Answer, Program
+from riskcfm.solver.verifying.infeasible import proves_infeasible
 from riskcfm.solver.watch import Watch
 from riskcfm.solver.working_set.master import Master
 
@@ -20,7 +21,6 @@ _NEARLY, _MOST_ROUGH_ROUNDS = 1e-2 * TYPICAL, 10
 # Rows and columns are dropped only while the objective moves by this share a round, and only so
 # often. So the loop must end, and near the optimum it does not drop what it needs again.
 _WORTH_PRUNING, _MOST_PRUNINGS = 2e-4, 60
-_log = logging.getLogger(__name__)
 
 
 def generate_rows(program: Program, master: Master, method: Method, watch: Watch) -> Answer | None:
@@ -29,21 +29,25 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
     master.start(program, every_column=not method.has_basis or bool(program.integer.any()))
     # Rows come cheaply from the continuous relaxation, so whole numbers wait until it is solved.
     integer, last, rounds, prunings = False, np.inf, 0, 0
+    start: Array | None = None
     rough = bool(program.terms) and not method.every_row
     while time.monotonic() < watch.deadline:
         relaxation = master.relaxation(integer=integer, deadline=watch.deadline)
-        outcome = engine(replace(relaxation, rough=rough, tell=watch.within_round))
+        outcome = engine(replace(relaxation, start=start, rough=rough, tell=watch.within_round))
         rounds += 1
         stats = {"solver": engine.__name__, "rounds": rounds, "rows": relaxation.offset.size}
         stats |= {"columns": relaxation.cost.size, "gap": outcome.gap}
-        _log.debug("%s: %s", outcome.status, stats)
+        watch.say(
+            f"  {engine.__name__}, round {rounds}: {stats['rows']:,} rows, "
+            f"{stats['columns']:,} columns, {outcome.status}"
+        )
 
         if outcome.status == cp.INFEASIBLE:
             if master.stride > 1 and master.columns.are_all_in:
                 master.take_more_scenarios(None)
             elif not (master.price(outcome, prune=False) or master.columns.bring_more()):
-                is_sure = outcome.is_past_ceiling or _is_surely_infeasible(relaxation, engine)
-                return Answer(cp.INFEASIBLE, stats) if is_sure else None
+                is_sure = _is_surely_infeasible(relaxation, outcome, engine)
+                return Answer(cp.INFEASIBLE, stats, is_proved=not integer) if is_sure else None
             continue
         if outcome.x is None:
             # Too few columns can leave a relaxation on the edge of infeasible.
@@ -53,7 +57,8 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
         if outcome.status == cp.OPTIMAL_INACCURATE:
             return master.answer(outcome, stats)
         if outcome.status == cp.UNBOUNDED:
-            ray = Outcome(cp.UNBOUNDED, outcome.x * TYPICAL / np.abs(outcome.x).max())
+            length = np.abs(outcome.x).max() / TYPICAL
+            ray = Outcome(cp.UNBOUNDED, outcome.x / length, in_cones=outcome.in_cones / length)
             if master.refine(ray, prune=False, is_ray=True)[1]:
                 continue
             if master.stride == 1:
@@ -69,7 +74,6 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
         # The duals of a relaxation that is still far off would bring in the wrong columns.
         is_near = violation < _NEARLY or not rows
         columns = master.price(outcome, prune=prune and rows > 0) if is_near else 0
-        _log.debug("Violation %.3g. Added %d rows and %d columns.", violation, rows, columns)
         watch.after_round(violation / TYPICAL, master.stride)
         if outcome.basis is None and violation < _INTERIOR_ACCURACY:
             rows = 0
@@ -81,14 +85,19 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
         elif rows or columns or outcome.rough:
             continue
         elif program.integer.any() and not integer:
-            integer = True
+            integer, start = True, outcome.x[: outcome.x.size - relaxation.corrections]
         else:
             return master.answer(outcome, stats)
     return None
 
 
-def _is_surely_infeasible(relaxation: Relaxation, engine: Engine) -> bool:
-    """A verdict reached from an old basis is checked from a cold start."""
-    if relaxation.basis is None or relaxation.integer.any():
+def _is_surely_infeasible(relaxation: Relaxation, outcome: Outcome, engine: Engine) -> bool:
+    """A search of whole numbers leaves no proof, so ``Attempt`` has a second search confirm it."""
+    if outcome.is_past_ceiling or relaxation.integer.any():
         return True
-    return engine(replace(relaxation, basis=None)).status == cp.INFEASIBLE
+    if proves_infeasible(relaxation, outcome.duals):
+        return True
+    if relaxation.basis is None:
+        return False
+    again = engine(replace(relaxation, basis=None))
+    return again.status == cp.INFEASIBLE and proves_infeasible(relaxation, again.duals)

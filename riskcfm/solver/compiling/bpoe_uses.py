@@ -1,0 +1,44 @@
+"""bPOE times a number and plus a number, in a constraint or as the objective."""
+
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from riskcfm.cvxpy_bridge import nodes, substitute
+from riskcfm.risk.bpoe import Bpoe, BpoeExpression
+
+
+class Multiple(NamedTuple):
+    """``slope`` times a bPOE, plus ``offset``."""
+
+    bpoe: Bpoe
+    slope: float
+    offset: float
+
+
+def rising_multiple(expression: cp.Expression) -> Multiple | None:
+    """The expression as such, at the parameters' values, if it is one and rises with the bPOE."""
+    found = [node for node in nodes(expression) if isinstance(node, BpoeExpression)]
+    if len(found) != 1 or expression.size != 1:
+        return None
+    stand_in = cp.Variable()
+    outer: Any = substitute(expression, lambda node: stand_in if node is found[0] else None)
+    if not outer.is_affine() or len(outer.variables()) > 1:
+        return None
+    ends = []
+    for stand_in.value in (0.0, 1.0):
+        ends.append(np.asarray(outer.value).item())
+    return Multiple(found[0].meaning, ends[1] - ends[0], ends[0]) if ends[1] > ends[0] else None
+
+
+def as_limit(constraint: cp.Constraint) -> tuple[cp.Constraint, float] | None:
+    """A limit on bPOE that never reached the atom's own comparison, as ``p >= bpoe(...)`` does not.
+
+    Returns the limit that ``bpoe(...) <= p`` would be, and what its dual value is divided by.
+    """
+    if not isinstance(constraint, cp.constraints.Inequality):
+        return None
+    if (found := rising_multiple(constraint.expr)) is None:
+        return None
+    return found.bpoe.at_most(-found.offset / found.slope + 0.0), found.slope

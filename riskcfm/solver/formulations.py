@@ -1,0 +1,93 @@
+"""The ways to write a problem for the engines, in the order in which they are tried."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from typing import Any
+
+import cvxpy as cp
+
+from riskcfm.cvxpy_bridge import prefers_vertex
+from riskcfm.errors import InputError, SolverError
+from riskcfm.solver.attempt import Attempt, Memory, Unverified
+from riskcfm.solver.compiling.building import build
+from riskcfm.solver.compiling.finder import require_room, tables_written_out
+from riskcfm.solver.engines.choice import is_quicker_written_out, methods_for, methods_written_out
+from riskcfm.solver.scaling.collinear import straightening
+from riskcfm.solver.watch import Watch
+
+# Past this many coefficients, a ledger that is written out would take hours.
+_MOST_WRITTEN_OUT = 2e7
+_COLLINEAR = (
+    "Some variables have nearly collinear coefficients, as powers of a calendar year do, so no "
+    "optimum can be vouched for. Centre and scale the data first, as in (year - 2020) / 10, or "
+    "use orthogonal polynomials."
+)
+_UNVERIFIED = (
+    "No solver reached an answer that could be verified. The problem may be badly conditioned: "
+    "look for amounts of very different sizes, a big M beside an integer variable, or nearly "
+    "equal columns."
+)
+
+
+def try_each(
+    work: Callable[[Attempt], None],
+    objective: Any,
+    constraints: Sequence[Any],
+    memory: Memory,
+    watch: Watch,
+    marked: cp.Variable | None = None,
+) -> None:
+    """Do the ``work`` on the first formulation whose answers can be verified."""
+    for attempt in _attempts(objective, constraints, memory, watch, marked):
+        try:
+            return work(attempt)
+        except Unverified:
+            continue
+    raise SolverError(_UNVERIFIED)
+
+
+def _attempts(
+    objective: Any,
+    constraints: Sequence[Any],
+    memory: Memory,
+    watch: Watch,
+    marked: cp.Variable | None,
+) -> Iterator[Attempt]:
+    tables = build(objective, constraints, marked)
+    written = cache(partial(build, objective, constraints, marked, written_out=True))
+    can_be_written = cache(partial(_fits_written_out, [objective, *constraints]))
+
+    if (found := straightening(tables.program)) is not None:
+        straight = straightening(written().program) if found.is_whole and can_be_written() else None
+        if straight is not None and straight.is_whole:
+            watch.say("Some columns are nearly collinear, so the variables are changed.")
+            program = written().program
+            methods = [*methods_for(program), *methods_written_out(program)]
+            yield Attempt(written(), methods, {}, watch, straight)
+        if found.is_free:
+            raise SolverError(_COLLINEAR)
+
+    def with_tables() -> Iterator[Attempt]:
+        watch.say(f"Solving with {len(tables.program.terms)} loss table(s).")
+        yield Attempt(tables, methods_for(tables.program), memory, watch)
+
+    def written_out() -> Iterator[Attempt]:
+        if can_be_written():
+            watch.say("Solving the problem as plain CVXPY writes it.")
+            yield Attempt(written(), methods_written_out(written().program), {}, watch)
+
+    if is_quicker_written_out(tables.program) and not prefers_vertex([objective, *constraints]):
+        yield from written_out()
+        yield from with_tables()
+    else:
+        yield from with_tables()
+        yield from written_out()
+
+
+def _fits_written_out(parts: list[Any]) -> bool:
+    coefficients = tables_written_out(parts)
+    try:
+        require_room(coefficients, "", "")
+    except InputError:
+        return False
+    return coefficients <= _MOST_WRITTEN_OUT
