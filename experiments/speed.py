@@ -1,11 +1,12 @@
 """Time riskcfm against hand-written CVXPY: python -m experiments.speed [--large] [SECTION ...].
 
-Each job runs alone in a new process, so that its peak memory is its own. Imports and the drawing
-of scenarios are outside the clock, except where drawing is the job.
+Each job but the everyday ones runs alone in a new process, so that its peak memory is its own.
+Imports and the drawing of scenarios are outside the clock, except where drawing is the job.
 """
 
 import argparse
 import importlib.util
+import math
 import multiprocessing
 import os
 import resource
@@ -20,6 +21,7 @@ from typing import Any, NamedTuple
 
 from experiments import portfolios
 from experiments import speed_jobs as jobs
+from experiments.everyday import MODELS
 from experiments.losses import LIMITS
 from experiments.output import markdown
 
@@ -163,6 +165,22 @@ def portfolio() -> Iterator[Line]:
         yield compared(job, ours, theirs, 1, 600)
 
 
+def everyday() -> Iterator[Line]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pool.submit(jobs.everyday, 0, 50).result()  # The first call loads the solvers.
+        for number, model in enumerate(MODELS):
+            for count in model.sizes:
+                ours, theirs = pool.submit(jobs.everyday, number, count).result()
+                job, timing = f"{model.name}, {count:,}", Timing(ours.seconds, math.nan, None)
+                if theirs is None:
+                    yield Line(job, timing, "plain CVXPY fails")
+                    continue
+                if abs(ours.answer - theirs.answer) > _AGREEMENT * abs(theirs.answer):
+                    raise SystemExit(f"{job}: {ours.answer} differs from {theirs.answer}.")
+                most, found = 2 * theirs.seconds + 0.3, f"{theirs.solver} {theirs.seconds:.2f} s"
+                yield Line(job, timing, found, f"{most:.2f} s", ours.seconds <= most)
+
+
 def scale() -> Iterator[Line]:
     yield within("Least cost, 10,000 scenarios", measure(jobs.least_cost, 10_000), 0.25)
     yield within("Least cost, 100,000 scenarios", measure(jobs.least_cost, 100_000), 3, 2000)
@@ -208,7 +226,7 @@ def size() -> Iterator[Line]:
 
 
 def main() -> None:
-    listed = (hedging, losses, scale, real, portfolio, pension, band, size, largest)
+    listed = (hedging, losses, scale, real, portfolio, everyday, pension, band, size, largest)
     sections = {each.__name__: each for each in listed}
     parser = argparse.ArgumentParser(prog="python -m experiments.speed", description=__doc__)
     parser.add_argument(
@@ -225,7 +243,7 @@ def main() -> None:
     for line in (line for name in names for line in sections[name]()):
         met = "" if line.met is None else "yes" if line.met else "NO"
         missed += met == "NO"
-        measured = f"{line.timing.seconds:.2f} | {line.timing.megabytes:,.0f}"
+        measured = f"{line.timing.seconds:.2f} | {line.timing.megabytes:,.0f}".removesuffix("nan")
         print(f"| {line.job} | {measured} | {line.ratio} | {line.target} | {met} |", flush=True)
     if missed:
         raise SystemExit(f"{missed} target(s) missed.")

@@ -1,11 +1,12 @@
 """The benchmark's jobs. Each function prepares its inputs, and returns the part to be timed."""
 
 import datetime as dt
+import time
 import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -13,10 +14,19 @@ import pandas as pd
 
 import riskcfm as rc
 from experiments import baselines, losses, portfolios
+from experiments.everyday import MODELS
+from experiments.everyday.on_ledgers import MODELS as ON_LEDGERS
+from experiments.everyday.parts import by_hand
 from riskcfm import Ledger, certify, hedge, robust, solve, validate
 
 Job = Callable[[], Any]
 _R_MIN, _R_MAX = 0.02, 0.08
+
+
+class Attempt(NamedTuple):
+    solver: str
+    seconds: float
+    answer: float
 
 
 def _hedging_data() -> baselines.HedgingData:
@@ -106,6 +116,36 @@ def backtest(data: Path, model: str) -> Job:
 
 def portfolio(method: Callable[[portfolios.Market], Any], *market: Any) -> Job:
     return partial(method, portfolios.Market.drawn(*market))
+
+
+def everyday(number: int, count: int) -> tuple[Attempt, Attempt | None]:
+    """riskcfm on an everyday model, and the faster of plain Clarabel and HiGHS that solves it.
+
+    These are many and short, so they share a process.
+    """
+    make = MODELS[number].make
+
+    def plain(solver: str, **options: Any) -> Attempt | None:
+        problem = make(by_hand, count)
+        try:
+            found = _timed(solver, lambda: problem.solve(solver, **options))
+        except cp.SolverError:
+            return None
+        return found if problem.status == cp.OPTIMAL else None
+
+    with warnings.catch_warnings(action="ignore"):
+        # The second need only be given as long as the first took.
+        first, second = (cp.CLARABEL, cp.HIGHS)[:: -1 if MODELS[number] in ON_LEDGERS else 1]
+        best = plain(first)
+        other = plain(second, time_limit=60 if best is None else best.seconds)
+        ours = _timed("riskcfm", partial(solve, make(rc.cvar, count)))
+    return ours, min(filter(None, [best, other]), key=lambda each: each.seconds, default=None)
+
+
+def _timed(solver: str, job: Job) -> Attempt:
+    start = time.perf_counter()
+    answer = job()
+    return Attempt(solver, time.perf_counter() - start, float(answer))
 
 
 def _monthly_case(periods: int) -> rc.Case:
