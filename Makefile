@@ -1,11 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+COMMAND_TESTS := tests/cli/test_commands.py tests/cli/test_help.py tests/io/test_table.py
 
-.PHONY: test lint docs reproduce speed
+.PHONY: test oldest lint docs reproduce speed
 
 test: $(VENV)/ready
 	$(BIN)/python -m pytest -q -n 2
+
+# Every command, its help and its files, on the lowest versions that pyproject.toml allows.
+oldest: build/oldest/ready
+	build/oldest/bin/python -m pytest -q -n 2 -W ignore $(COMMAND_TESTS)
 
 lint: $(VENV)/ready
 	$(BIN)/ruff check .
@@ -27,4 +32,11 @@ speed: $(VENV)/ready
 $(VENV)/ready: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[test,lint,docs]"
+	touch $@
+
+build/oldest/ready: pyproject.toml
+	$(PYTHON) -m venv --clear build/oldest
+	$(PYTHON) .ci/oldest.py > build/oldest/versions.txt
+	build/oldest/bin/python -m pip install --quiet -r build/oldest/versions.txt \
+		--editable . hypothesis pytest pytest-xdist
 	touch $@
