@@ -161,7 +161,9 @@ class Attempt:
             return True
         own = replace(answer, x=self._straightening.back @ answer.x)
         program = self._balance.of(self._built.program)
-        return survives_rounding(program, own, findings.objective_size)
+        # A bound on one variable is now a row of large terms, whose allowance is too wide for it.
+        found = verify(program, choose_units(program), own, is_written_out=True, is_last=False)
+        return found.is_feasible and survives_rounding(program, own, findings.objective_size)
 
     def _generate(self, program: Program, method: Method) -> Answer | None:
         units = self.units if method.unit is None else self.units.all_of(method.unit)

@@ -57,7 +57,9 @@ def _attempts(
     written = cache(partial(build, objective, constraints, marked, written_out=True))
     can_be_written = cache(partial(_fits_written_out, [objective, *constraints]))
 
-    if (found := straightening(tables.program)) is not None:
+    # A ledger's bonds are often nearly collinear, but cannot be sold short to cancel each other.
+    is_a_ledger = prefers_vertex([objective, *constraints])
+    if not is_a_ledger and (found := straightening(tables.program)) is not None:
         straight = straightening(written().program) if found.is_whole and can_be_written() else None
         if straight is not None and straight.is_whole:
             watch.say("Some columns are nearly collinear, so the variables are changed.")
@@ -76,7 +78,7 @@ def _attempts(
             watch.say("Solving the problem as plain CVXPY writes it.")
             yield Attempt(written(), methods_written_out(written().program), {}, watch)
 
-    if is_quicker_written_out(tables.program) and not prefers_vertex([objective, *constraints]):
+    if not is_a_ledger and is_quicker_written_out(tables.program):
         yield from written_out()
         yield from with_tables()
     else:

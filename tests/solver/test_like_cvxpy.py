@@ -1,5 +1,7 @@
 """``solve`` is never worse than plain CVXPY, and takes what CVXPY's users expect."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import riskcfm as rc
 from experiments.everyday import MODELS
 from experiments.everyday.parts import by_hand, returns
+from riskcfm.solver import formulations
 from riskcfm.solver.engines import conic, highs
 from riskcfm.solver.engines.relaxation import Outcome
 
@@ -113,6 +116,18 @@ def test_nearly_collinear_returns_under_a_limit_on_positions(held, bonds):
             solve(cp.Problem(cp.Minimize(cvar(-gains @ w, 0.9)), [cp.sum(w) == 1, *limits]))
         )
     assert found[0] == pytest.approx(found[1], abs=1e-7)
+
+
+def test_a_change_of_variables_breaks_no_bound(small_case, monkeypatch):
+    """Bonds under nearly calm rates, with the solver not told that they are a ledger's."""
+    monkeypatch.setattr(formulations, "prefers_vertex", lambda parts: False)
+    case = replace(small_case(), model=replace(small_case().model, volatility=0.0002))
+    ledger = rc.Ledger(case, case.simulate(30), carry="short")
+    stressed = ledger.under(rc.stress_scenarios("new-york-7", case.model.curve, ledger.times))
+    limits = [rc.cvar(ledger.max_shortfall, 0.9) <= 0.1, stressed.shortfall <= 0.1]
+    problem = cp.Problem(cp.Minimize(ledger.cost), limits)
+    expected = problem.solve(cp.HIGHS)
+    assert rc.solve(problem) == pytest.approx(expected)
 
 
 def test_columns_that_are_exactly_alike_are_no_trouble():

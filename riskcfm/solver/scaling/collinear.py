@@ -117,12 +117,11 @@ def _gram_schmidt(matrix: Array) -> tuple[Array, Array]:
 
 
 def _sampled(program: Program) -> sp.csr_array:
-    """Some of the rows with several variables, and of the losses that are not a ledger's."""
+    """Some of the rows with several variables, and of the losses."""
     long = np.flatnonzero(np.diff(program.rows[:, :-1].indptr) > 1)
     if long.size > _MOST_ROWS:
         long = np.random.default_rng(0).choice(long, _MOST_ROWS, replace=False)
-    held = [term for term in program.terms if all(each.is_held_whole for each in term.sources)]
-    excesses = [each for term in held for each in term.excesses]
+    excesses = [each for term in program.terms for each in term.excesses]
     most = min(_MOST_ROWS, 200 + 3 * program.cost.size) // max(len(excesses), 1) + 1
     losses = [sample_rows(program, each, most) for each in excesses]
     return sp.vstack([program.rows[long], *losses], format="csr")
