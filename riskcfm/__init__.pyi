@@ -29,9 +29,9 @@ from .io.saved import save_plan as save_plan
 from .ledger.case import Case as Case
 from .ledger.ledger import Ledger as Ledger
 from .ledger.mandate import Mandate as Mandate
+from .ledger.measured import Risk as Risk
+from .ledger.measured import Validation as Validation
 from .ledger.plan import Plan as Plan
-from .ledger.plan import Risk as Risk
-from .ledger.plan import Validation as Validation
 from .market.bonds import Bond as Bond
 from .market.bonds import MenuBond as MenuBond
 from .market.bonds import treasury_menu as treasury_menu

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import bdtrik, betaincinv, ndtri
 
 from riskcfm.checks import Array
-from riskcfm.ledger.plan import Risk
+from riskcfm.ledger.measured import Risk
 from riskcfm.risk.bpoe import bpoe_value
 from riskcfm.risk.cvar import var_value
 

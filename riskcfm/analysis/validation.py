@@ -15,7 +15,8 @@ from riskcfm.ledger import loss as own
 from riskcfm.ledger.decisions import Decisions, shortfalls
 from riskcfm.ledger.functions import Loss, name_of, require_function
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.plan import Plan, Risk, Validation
+from riskcfm.ledger.measured import Risk, Validation
+from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import Terms
 from riskcfm.progress import Progress, silent
 from riskcfm.rates.catalog import model_name

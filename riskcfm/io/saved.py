@@ -16,7 +16,8 @@ from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike, read_bytes, require_path, write_files
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.mandate import from_record
-from riskcfm.ledger.plan import Plan, Risk, Validation
+from riskcfm.ledger.measured import Risk, Validation
+from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import Certificate, Immunization, Lots, Terms, WorstCase
 from riskcfm.ledger.views import View
 from riskcfm.market.bonds import Bond, MenuBond

@@ -12,7 +12,8 @@ from riskcfm.ledger import statements
 from riskcfm.ledger.expressions import Expressions
 from riskcfm.ledger.functions import Loss, name_of
 from riskcfm.ledger.loss import fingerprint, loss_on, tolerance_of, values_at
-from riskcfm.ledger.plan import Plan, Risk
+from riskcfm.ledger.measured import Risk
+from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import Terms, source_of
 
 

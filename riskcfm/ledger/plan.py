@@ -1,24 +1,14 @@
 """What a model decides, and what that risks."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from riskcfm import notebook
-from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.flows import Carry
-from riskcfm.ledger.mandate import Mandate
-from riskcfm.ledger.terms import Certificate, Immunization, Lots, Terms, WorstCase
-from riskcfm.ledger.views import View, reconciled
+from riskcfm.ledger.record import Record
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.risk.bpoe import bpoe_value, poe_value
-from riskcfm.risk.cvar import cvar_value, var_value
 from riskcfm.wording import money
 
 # A shortfall within this share of the largest liability of the threshold counts as meeting it.
@@ -26,85 +16,8 @@ TIE = 1e-6
 _REFUTED = "The limit does not hold on fresh scenarios: see riskcfm.certify."
 
 
-@dataclass(frozen=True)
-class Risk:
-    """Measures of a plan's loss, which is its largest shortfall unless the user gave another.
-
-    Attributes
-    ----------
-    alpha : float
-        The level of ``cvar`` and ``var``, which are in the loss's unit.
-    threshold : float
-        The threshold of ``bpoe`` and ``poe``, which are probabilities.
-    tolerance : float
-        A loss within this of the threshold meets it, so a perfect match has a bPOE of 0.
-    scenarios : int
-        How many were measured.
-    loss : str or None
-        The name of the user's loss.
-    """
-
-    alpha: float
-    threshold: float
-    tolerance: float
-    scenarios: int
-    cvar: float
-    var: float
-    bpoe: float
-    poe: float
-    loss: str | None = field(default=None, kw_only=True)
-
-    @classmethod
-    def of(
-        cls,
-        losses: Array,
-        chances: Array | None,
-        alpha: float,
-        threshold: float,
-        tolerance: float,
-        loss: str | None = None,
-    ) -> "Risk":
-        """Measure (K,) ``losses``, whose ``chances`` are (K,) probabilities, or None if equal."""
-        poe = poe_value(losses, threshold + tolerance, chances)
-        cvar, var = cvar_value(losses, alpha, chances), var_value(losses, alpha, chances)
-        bpoe = max(bpoe_value(losses, threshold, chances), poe) if poe else 0.0
-        return cls(alpha, threshold, tolerance, losses.size, cvar, var, bpoe, poe, loss=loss)
-
-
-@dataclass(frozen=True, eq=False)
-class Validation(Risk):
-    """The same measures on scenarios that played no part in choosing the plan.
-
-    Attributes
-    ----------
-    cvar_upper : float
-        A one-sided upper bound on the true CVaR, at ``confidence``.
-    intervals : mapping
-        Two-sided intervals at ``confidence`` for "cvar", "var", "bpoe" and "poe".
-    shortfall_dates : DataFrame
-        For each date, the probability of a shortfall past the threshold, and the share of the
-        scenarios that fall short whose worst date it is. Under a loss of the user's, whose
-        threshold says nothing of cash, any shortfall counts.
-    distribution : DataFrame
-        Quantiles of the loss.
-    seed : int
-        The seed that drew the scenarios.
-    confidence : float
-        A probability, such as 0.95.
-    """
-
-    seed: int
-    confidence: float
-    cvar_upper: float
-    intervals: Mapping[str, tuple[float, float]]
-    shortfall_dates: pd.DataFrame = field(repr=False)
-    distribution: pd.DataFrame = field(repr=False)
-
-    __eq__, __hash__ = object.__eq__, object.__hash__
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Record):
     """What to buy, what it costs and what it risks.
 
     Attributes
@@ -159,36 +72,6 @@ class Plan:
     worst_case : WorstCase or None
         From ``robust``: the band, its worst path and the final balance there.
     """
-
-    model: str
-    case: Case
-    cost: float
-    cash: float
-    holdings: pd.DataFrame
-    purchases: pd.DataFrame
-    cash_flows: pd.DataFrame
-    risk: Risk | None = None
-    validation: Validation | None = None
-    shadow_prices: pd.DataFrame | None = None
-    options: Mapping[str, Any] = field(default_factory=View)
-    details: Mapping[str, Any] = field(default_factory=View)
-    _: KW_ONLY
-    terms: Terms | None = None
-    certificate: Certificate | None = None
-    lots: Lots | None = None
-    present_value: float | None = None
-    held_value: float | None = None
-    riskless_cost: float | None = None
-    stresses: pd.DataFrame | None = None
-    balances: pd.DataFrame | None = None
-    unprotected: pd.DataFrame | None = None
-    mandate: Mandate | None = None
-    carry: Carry = None
-    immunization: Immunization | None = None
-    worst_case: WorstCase | None = None
-
-    def __post_init__(self) -> None:
-        vars(self).update(reconciled(vars(self)))
 
     @property
     def limit_holds(self) -> bool | None:

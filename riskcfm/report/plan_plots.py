@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from riskcfm.ledger.plan import Plan, Validation
+from riskcfm.ledger.measured import Validation
+from riskcfm.ledger.plan import Plan
 from riskcfm.report.style import COLOURS, MONEY, in_words
 from riskcfm.wording import printable
 

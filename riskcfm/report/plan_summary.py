@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from riskcfm.ledger.plan import Plan, Risk
+from riskcfm.ledger.measured import Risk
+from riskcfm.ledger.plan import Plan
 from riskcfm.rates.stresses import CAVEAT, STRESS_SETS
 from riskcfm.report import assumptions
 from riskcfm.report.outline import Summary

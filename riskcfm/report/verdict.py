@@ -3,7 +3,8 @@
 from functools import cache
 
 from riskcfm import examples
-from riskcfm.ledger.plan import Plan, Risk
+from riskcfm.ledger.measured import Risk
+from riskcfm.ledger.plan import Plan
 from riskcfm.market.bonds import MenuBond
 from riskcfm.rates.catalog import is_default_model
 from riskcfm.report.text import rounded, rounded_apart
