@@ -15,6 +15,7 @@ from .errors import InputError as InputError
 from .errors import Notice as Notice
 from .errors import RiskcfmError as RiskcfmError
 from .errors import SolverError as SolverError
+from .io.bonds.held import read_fund as read_fund
 from .io.bonds.held import read_held as read_held
 from .io.bonds.offered import read_bonds as read_bonds
 from .io.curves.band import read_band as read_band
@@ -37,6 +38,7 @@ from .market.bonds import MenuBond as MenuBond
 from .market.bonds import treasury_menu as treasury_menu
 from .market.cash_flows import CashFlows as CashFlows
 from .market.curve import Curve as Curve
+from .market.fund import Fund as Fund
 from .market.history import History as History
 from .market.liabilities import Liabilities as Liabilities
 from .models.immunization import immunize as immunize

@@ -19,6 +19,7 @@ def blocks(page, language):
 WITH_CODE = [page for page in PAGES if blocks(page, "python") and page.stem != "tutorial"]
 
 
+@pytest.mark.filterwarnings("ignore:The plan now has")
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda p: p.name)
 def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

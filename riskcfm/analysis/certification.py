@@ -21,6 +21,7 @@ from riskcfm.ledger.terms import Certificate
 from riskcfm.ledger.unprotected import with_unprotected_cash
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedging import Brief, Hedger, require_affordable, with_terms
+from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.progress import Progress, silent
 from riskcfm.wording import money
 
@@ -119,6 +120,7 @@ def certify(
             found = Certificate(confidence, attempt, margin, plain.cost, plan.cost - plain.cost)
             plan = replace(with_terms(plan, budget=budget), validation=test, certificate=found)
             plan = with_benchmarks(plan)
+            name_the_unfillable(plan)
             return plan if carry is None else with_unprotected_cash(plan)
     raise InfeasibleError(
         f"No plan could be certified in {len(_SHARES)} tries: the last one's bound on CVaR is "

@@ -3,7 +3,7 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,9 +69,9 @@ def draw(
 
 
 def ledger_on(case: Case, terms: Terms, scenarios: Scenarios) -> Ledger:
-    return Ledger(
-        case, scenarios, carry=terms.carry, rebalance=terms.rebalance, buy_every=terms.buy_every
-    )
+    trading: dict[str, Any] = {"buy_every": terms.buy_every, "rebalance": terms.rebalance}
+    trading |= {"sell": terms.sell, "spread": terms.spread if terms.sell else None}
+    return Ledger(case, scenarios, carry=terms.carry, **trading)
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.views import mandate_options
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedging import Brief, Hedger
+from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.models.robust import robust
 from riskcfm.progress import Progress, silent
 from riskcfm.rates.scenarios import Scenarios
@@ -218,7 +219,9 @@ def _natural_range(
 ) -> tuple[float, float]:
     if kind == "level":
         return 0.5, 0.98
-    hedger = Hedger(replace(brief, mandate=replace(brief.mandate, lot=None)), progress)
+    hedger = Hedger(
+        replace(brief, mandate=replace(brief.mandate, lot=None, dealer_sizes=False)), progress
+    )
     reach = 0.01 * hedger.typical_loss()
     if kind == "threshold":
         return threshold - reach, threshold + reach
@@ -248,6 +251,7 @@ def _hedge_run(
         else:
             points.append(plan := with_benchmarks(replace(plan, riskless_cost=ladder)))
             ladder = plan.riskless_cost
+            name_the_unfillable(plan)
     return points
 
 

@@ -18,6 +18,7 @@ from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.unprotected import with_unprotected_cash
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedging import Brief, Hedger, with_terms
+from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.progress import Progress, silent
 from riskcfm.rates.scenarios import Scenarios
 
@@ -61,7 +62,7 @@ def hedge(
     threshold : float
         In the loss's unit, which is money unless your own loss has another.
     budget : float, optional
-        The most that the plan may cost, with what is due today.
+        The most that the plan may cost, with what is due today. For a fund, the most new money.
     max_bpoe : float, optional
         For the least cost: limit bPOE at ``threshold`` instead of CVaR. It sets ``alpha``.
     carry, rebalance, buy_every
@@ -106,6 +107,7 @@ def hedge(
     plan = hedger.solve(minimize, alpha, threshold, budget)
     del hedger  # Its arrays make room for the validation's.
     plan = with_benchmarks(with_terms(plan, max_bpoe=max_bpoe))
+    name_the_unfillable(plan)
     if fresh:
         plan = validated(plan, fresh, seed, loss, executor, progress)
     return plan if carry is None else with_unprotected_cash(plan)

@@ -11,16 +11,22 @@ from riskcfm.errors import InputError
 
 def match(
     given: file_flags.Inputs,
+    curve: file_flags.CurveFile,
     format: file_flags.Format,
     rules: mandate_flags.RulesForToday,
     carry: Annotated[
         str, flag("The rate that cash earns; none loses it.", "RATE|none", Group.CASH)
     ] = "0",
+    budget: Annotated[
+        float | None,
+        flag("Fund the largest multiple of the liabilities that this can.", "AMOUNT", Group.CASE),
+    ] = None,
 ) -> "rc.Plan":
     """Buy the cheapest bonds that cover every liability as it falls due."""
     rate = flags.carry(carry)
     case = inputs.plain_case(given, format)
-    return rc.match(case, carry=rate, mandate=rules.mandate())
+    today = inputs.curve(curve, given, format)
+    return rc.match(case, carry=rate, mandate=rules.mandate(), budget=budget, curve=today)
 
 
 def immunize(
@@ -89,6 +95,7 @@ def robust(
             "--curve FILE or --history FILE for a band from a rate model."
         )
     if modelled:
+        from riskcfm.ledger.valuation import valued
         from riskcfm.rates.catalog import model_record
 
         rates = model_inputs.rate_model(model, given, format)
@@ -102,6 +109,7 @@ def robust(
             band=rc.Band.from_model(rates, case.grid.times, probability, seed),
             mandate=rules.mandate(),
         )
+        plan = valued(plan, rates.curve, rules.mandate().spread)
         used = {"probability": probability, "seed": seed, **used}
         return replace(plan, options={**plan.options, **used})
 

@@ -27,7 +27,10 @@ class Inputs:
     ] = "us"
     held: Annotated[
         str | None,
-        flag("Bonds already held: a plan.json, or columns id and face.", "FILE", Group.CASE),
+        flag("What the fund holds: a plan.json, or columns id and face.", "FILE", Group.CASE),
+    ] = None
+    cash: Annotated[
+        float | None, flag("Cash on hand. It overrules a --held plan's.", "AMOUNT", Group.CASE)
     ] = None
     elapsed: Annotated[
         float | None,
@@ -107,6 +110,9 @@ class Format(NumberFormat):
     frequency: Annotated[
         int | None,
         flag("Coupons a year, where a row gives none. 2 unless given.", "N", Group.FILES),
+    ] = None
+    quantity_unit: Annotated[
+        str | None, flag("face, 100 or 1000: what one of a quantity is.", "UNIT", Group.FILES)
     ] = None
     day_count: Annotated[
         str | None,

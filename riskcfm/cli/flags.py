@@ -4,6 +4,7 @@ Nothing heavy is imported here, so that ``--help`` is instant.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Annotated, Any
@@ -55,6 +56,16 @@ def rate(name: str, text: str, *, may_be_infinite: bool = False) -> float:
             f"write {value:g}% or {value / 100:g}."
         )
     return value
+
+
+def share(name: str, text: str | None) -> float | None:
+    """A fraction or a percentage, from 0 to 1."""
+    if text is None:
+        return None
+    with suppress(InputError):
+        if 0 <= (value := 1.0 if text in ("1", "1.0") else rate(name, text)) <= 1:
+            return value
+    raise InputError(f"{name} {text} is not a share. Write it like 10% or 0.1.")
 
 
 def carry(text: str, *words: str) -> Any:

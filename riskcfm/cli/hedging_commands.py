@@ -50,7 +50,7 @@ def hedge(
         str, flag("What to minimise. The last two need a --budget.", "cost|cvar|bpoe", Group.RISK)
     ] = "cost",
     budget: Annotated[
-        float | None, flag("The most to spend, with what is due today.", "B", Group.RISK)
+        float | None, flag("The most new money, with what is due today.", "B", Group.RISK)
     ] = None,
     max_bpoe: Annotated[float | None, flag("Limit bPOE instead of CVaR.", "P", Group.RISK)] = None,
     stress: flags.Stress = None,

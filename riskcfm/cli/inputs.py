@@ -38,7 +38,7 @@ def plain_case(inputs: file_flags.Inputs, format: file_flags.Format, **more: Any
     case = rc.Case(
         liabilities, bonds, date, step_months=inputs.step, calendar=inputs.calendar, **more
     )
-    return with_held(case, inputs, format)
+    return with_fund(case, inputs, format)
 
 
 def curve(
@@ -51,11 +51,11 @@ def curve(
     return rc.read_curve(given.curve, date=date, format=table_format(format), real=inputs.real)
 
 
-def with_held(case: "rc.Case", inputs: file_flags.Inputs, format: file_flags.Format) -> "rc.Case":
+def with_fund(case: "rc.Case", inputs: file_flags.Inputs, format: file_flags.Format) -> "rc.Case":
     if inputs.held is None:
-        return case
-    reading = {"format": table_format(format), **_indexing(inputs)}
-    return replace(case, held=rc.read_held(inputs.held, case, elapsed=inputs.elapsed, **reading))
+        return case if inputs.cash is None else replace(case, fund=rc.Fund(cash=inputs.cash))
+    reading = {"format": table_format(format), "elapsed": inputs.elapsed, **_indexing(inputs)}
+    return replace(case, fund=rc.read_fund(inputs.held, case, cash=inputs.cash, **reading))
 
 
 def _indexing(inputs: file_flags.Inputs) -> dict[str, Any]:

@@ -1,10 +1,10 @@
 """The flags of the mandate. Each is named as its field, and every bond command has them all."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 import riskcfm as rc
-from riskcfm.cli.flags import Group, flag, refuse
+from riskcfm.cli.flags import Group, flag, refuse, share
 
 _TimeLimit = Annotated[
     float | None,
@@ -18,14 +18,35 @@ class Rules:
         float | None, flag("The most face of any one bond bought today.", "FACE", Group.MANDATE)
     ] = None
     lot: Annotated[
-        float | None, flag("Buy whole multiples of this face today.", "FACE", Group.MANDATE)
+        float | None, flag("Trade whole multiples of this face today.", "FACE", Group.MANDATE)
     ] = None
+    dealer_sizes: Annotated[
+        bool,
+        flag("Obey each quote's least piece and size.", None, Group.MANDATE, "--dealer-sizes"),
+    ] = False
     time_limit: _TimeLimit = None
+    sell: Annotated[
+        bool, flag("Held bonds may be sold, at the bid.", None, Group.MANDATE, "--sell")
+    ] = False
+    spread: Annotated[
+        str | None, flag("With no bid, sell at this share below the price.", "SHARE", Group.MANDATE)
+    ] = None
+    max_turnover: Annotated[
+        str | None, flag("Sell at most this share of the held bonds.", "SHARE", Group.MANDATE)
+    ] = None
 
     def mandate(self) -> "rc.Mandate":
-        if self.lot is None:
-            refuse("without --lot", time_limit=self.time_limit)
-        return rc.Mandate(**vars(self))
+        if not self._needs_a_search:
+            refuse("without --lot or --dealer-sizes", time_limit=self.time_limit)
+        if not self.sell:
+            refuse("without --sell", spread=self.spread, max_turnover=self.max_turnover)
+        shares: dict[str, Any] = {"spread": share("--spread", self.spread)}
+        shares["max_turnover"] = share("--max-turnover", self.max_turnover)
+        return rc.Mandate(**vars(self) | shares)
+
+    @property
+    def _needs_a_search(self) -> bool:
+        return self.lot is not None or self.dealer_sizes
 
 
 @dataclass
@@ -35,5 +56,4 @@ class RulesForToday(Rules):
     time_limit: _TimeLimit = 30
 
     def mandate(self) -> "rc.Mandate":
-        seconds = None if self.lot is None else self.time_limit
-        return Rules(**vars(self) | {"time_limit": seconds}).mandate()
+        return Rules.mandate(self if self._needs_a_search else replace(self, time_limit=None))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import riskcfm as rc
 from riskcfm.cli import file_flags, flags, model_flags
-from riskcfm.cli.inputs import curve, plain_case, table_format, with_held
+from riskcfm.cli.inputs import curve, plain_case, table_format, with_fund
 from riskcfm.errors import InputError, located, notify
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def _example_case(
         case = case.after(inputs.elapsed)
     else:
         case = case.after(inputs.elapsed, math.log1p(flags.rate("--short-rate", given.short_rate)))
-    return with_held(case, inputs, format)
+    return with_fund(case, inputs, format)
 
 
 def hedging_terms(

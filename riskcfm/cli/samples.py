@@ -11,7 +11,7 @@ import riskcfm as rc
 from riskcfm.errors import InputError
 from riskcfm.wording import printable
 
-_TODAY = dt.date(2026, 1, 15)
+_TODAY, _A_YEAR_LATER = dt.date(2026, 1, 15), dt.date(2027, 1, 15)
 _ZERO_RATES = {0.5: 0.036, 1: 0.0365, 2: 0.037, 5: 0.039, 10: 0.042, 20: 0.045, 30: 0.046}
 _CASE = f"--liabilities liabilities.csv --bonds bonds.csv --date {_TODAY}"
 _LONG = f"--liabilities long_liabilities.csv --bonds bonds.csv --curve curve.csv --date {_TODAY}"
@@ -58,8 +58,10 @@ def _files() -> dict[str, list[str]]:
         "liabilities.csv": ["date,amount", *payments[:10]],
         "long_liabilities.csv": ["date,amount", *payments],
         "bonds.csv": ["id,price,coupon,maturity", *_bonds(curve)],
-        "securityprice.csv": _fedinvest(curve),
+        "securityprice.csv": _fedinvest(curve, _TODAY),
+        "securityprice_2027.csv": _fedinvest(rc.Curve.flat(0.05), _A_YEAR_LATER),
         "curve.csv": ["maturity,rate", *(f"{t},{rate:.2%}" for t, rate in _ZERO_RATES.items())],
+        "curve_2027.csv": ["maturity,rate", "1,5.00%", "30,5.00%"],
         "linked_bonds.csv": ["id,price,coupon,maturity,index ratio", *_linked_bonds()],
         "history.csv": _history(curve),
         "band.csv": ["time,r_min,r_max", "0,3%,5%", "2,2%,6%", "5,1%,8%"],
@@ -91,13 +93,13 @@ def _linked_bonds() -> list[str]:
     return rows
 
 
-def _fedinvest(curve: "rc.Curve") -> list[str]:
+def _fedinvest(curve: "rc.Curve", today: dt.date) -> list[str]:
     """Notes of up to ten years and one TIPS, laid out as the US Treasury's download is."""
     rows = []
-    for years in range(1, 11):
-        maturity = dt.date(_TODAY.year + years - 1, 11, 15)
-        bond = rc.Bond(f"NOTE{maturity.year}", 100, 3 + years % 4 / 2, maturity)
-        ask = _clean_price(bond, curve)
+    for year in range(today.year, today.year + 10):
+        maturity = dt.date(year, 11, 15)
+        bond = rc.Bond(f"NOTE{year}", 100, 3 + (year - _TODAY.year + 1) % 4 / 2, maturity)
+        ask = _clean_price(bond, curve, today)
         terms = f"{bond.id},MARKET BASED NOTE,{bond.coupon / 100:g},{maturity:%m/%d/%Y}"
         rows.append(f"{terms},,{ask:.6f},{ask - 1 / 32:.6f},{ask - 1 / 64:.6f}")
     return [*rows, "TIPS2030,TIPS,0.01,10/15/2030,,96.406250,96.375000,96.390625"]
@@ -107,8 +109,8 @@ def _quote(bond: "rc.Bond", curve: "rc.Curve") -> str:
     return f"{bond.id},{_clean_price(bond, curve):.4f},{bond.coupon:g},{bond.maturity}"
 
 
-def _clean_price(bond: "rc.Bond", curve: "rc.Curve") -> float:
-    paid, (times, amounts) = bond.settle(_TODAY)
+def _clean_price(bond: "rc.Bond", curve: "rc.Curve", today: dt.date = _TODAY) -> float:
+    paid, (times, amounts) = bond.settle(today)
     return float(100 * curve.discount(times) @ amounts - (paid - bond.price))
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from riskcfm.report.summary import Summary
 
 _QUIET_SECONDS = 2
-# The buy list is printed whole. Other tables are cut to this, as --out and --json hold them all.
+# Today's orders are printed whole. Other tables are cut to this, as --out and --json hold them all.
 _MOST_ROWS = 30
 
 
@@ -59,7 +59,9 @@ def show(summary: "Summary") -> None:
     for title, table in summary.tables.items():
         if len(table):
             console.print(f"\n{printable(title)}", style="bold")
-            _print_table(console, table, len(table) if title == "Buy today" else _MOST_ROWS)
+            _print_table(
+                console, table, len(table) if title in ("Buy today", "Trades") else _MOST_ROWS
+            )
             if title in summary.notes:
                 console.print(summary.notes[title], soft_wrap=True)
     if summary.mandate:

@@ -12,7 +12,8 @@ from riskcfm.io.tables.dialect import Dialect
 _TERMS = "coupon maturity frequency day-count issue-date first-coupon-date index-ratio"
 _MEANINGS = {
     "liabilities": "date amount time year month quarter day",
-    "bonds": f"id price {_TERMS} dirty-price accrued yield ex-dividend call-date quantity total",
+    "bonds": f"id price {_TERMS} dirty-price accrued yield ex-dividend call-date quantity total"
+    " bid size least",
     "held": f"id face {_TERMS}",
     "linked-terms": "id base-cpi dated-date",
     "cpi": "date index year month",
@@ -61,6 +62,8 @@ class TableFormat(Dialect):
         Coupons a year, for bonds whose rows give none.
     day_count : str
         How interest accrues, such as "30/360", for bonds whose rows do not say.
+    quantity_unit : "face", "100" or "1000"
+        What one of a quantity is, in sizes on offer and in holdings: a unit of face, or a bond.
     """
 
     amount_column: str | int | None = None
@@ -74,11 +77,13 @@ class TableFormat(Dialect):
     curve_name: str | None = None
     frequency: int | None = None
     day_count: str | None = None
+    quantity_unit: str | None = None
 
     _CHOICES: ClassVar = Dialect._CHOICES | {
         "price_format": ("decimal", "32nds"),
         "coupon_unit": ("percent", "fraction"),
         "rate_unit": ("percent", "fraction"),
+        "quantity_unit": ("face", "100", "1000"),
         "curve_kind": ("par", "zero", "continuous"),
     }
     _MEANINGS: ClassVar = {table: tuple(names.split()) for table, names in _MEANINGS.items()}
@@ -91,6 +96,10 @@ class TableFormat(Dialect):
             raise InputError(f"--year-end is MM-DD, such as 03-31, not {self.year_end}.") from None
         if self.month_day is not None and checks.count("--month-day", self.month_day) > 31:
             raise InputError(f"--month-day is a day from 1 to 31, not {self.month_day}.")
+
+    @property
+    def _face_of_one(self) -> int | None:
+        return {"face": 1, "100": 100, "1000": 1000}.get(str(self.quantity_unit))
 
     def _has(self, table: str, meaning: str) -> bool:
         return super()._has(table, meaning) or (table in _BY_TENOR and bool(term(meaning)))

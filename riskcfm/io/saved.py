@@ -18,9 +18,11 @@ from riskcfm.ledger.case import Case
 from riskcfm.ledger.mandate import from_record
 from riskcfm.ledger.measured import Risk, Validation
 from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.positions import faces_sold
 from riskcfm.ledger.terms import Certificate, Immunization, Lots, Terms, WorstCase
 from riskcfm.ledger.views import View
 from riskcfm.market.bonds import Bond, MenuBond
+from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.models.pension.policy import Performance, Policy
 from riskcfm.models.pension.rules import PensionRules
@@ -30,8 +32,8 @@ from riskcfm.rates.catalog import model_as_data, model_from_data
 # older files in load_plan. tests/io/saved keeps a file of each version.
 FORMAT_VERSION = 3
 _HOLDINGS = ["id", "face", "price", "cost", "coupon", "maturity", "frequency"]
-_AMOUNTS = ("present_value", "held_value", "riskless_cost")
-_TABLES = ("stresses", "balances", "unprotected")
+_AMOUNTS = ("present_value", "held_value", "riskless_cost", "market_value", "scale")
+_TABLES = ("stresses", "balances", "unprotected", "sales", "positions")
 _TEXT_COLUMNS = ("id", "measure", "shock", "set", "scenario")
 
 
@@ -118,8 +120,10 @@ def _from_version_1(saved: dict[str, Any]) -> dict[str, Any]:
 def _from_version_2(saved: dict[str, Any]) -> dict[str, Any]:
     """Version 2 has fewer typed fields, and fewer terms. Its options and details say the rest."""
     asked = {name: saved["options"].get(name) for name in ("budget", "max_bpoe", "stress")}
-    typed = ["mandate", "carry", "immunization", "worst_case"]
-    return saved | dict.fromkeys(typed) | {"terms": saved["terms"] and saved["terms"] | asked}
+    typed = ["mandate", "carry", "immunization", "worst_case", "market_value", "scale"]
+    terms = saved["terms"] and saved["terms"] | asked
+    case = saved["case"] | {"fund": None, "not_offered": []}
+    return saved | dict.fromkeys(typed) | {"terms": terms, "case": case}
 
 
 def _plan(saved: dict[str, Any]) -> Plan:
@@ -150,6 +154,7 @@ def _plan(saved: dict[str, Any]) -> Plan:
     for bought, bonds in ((plan.holdings, plan.case.bonds), (plan.purchases, plan.case.menu)):
         if not set(bought["id"]) <= {bond.id for bond in bonds} or bought["face"].isna().any():
             raise ValueError("it buys a bond that its case does not list, or no face of one")
+    faces_sold(plan)  # It refuses a sale of what the fund does not hold.
     return plan
 
 
@@ -168,6 +173,7 @@ def _terms(saved: dict[str, Any]) -> Terms:
 
 
 def _case(saved: dict[str, Any]) -> Case:
+    fund = saved["fund"] and Fund(map(_position, saved["fund"]["positions"]), saved["fund"]["cash"])
     return Case(
         Liabilities(**saved["liabilities"]),
         [Bond(**bond) for bond in saved["bonds"]],
@@ -175,9 +181,20 @@ def _case(saved: dict[str, Any]) -> Case:
         model=saved["model"] and model_from_data(saved["model"]),
         menu=[MenuBond(**bond) for bond in saved["menu"]],
         step_months=saved["step_months"],
-        held=saved["held"] and Liabilities(**saved["held"]),
+        held=None if fund and fund.positions else _stream(saved["held"]),
         calendar=saved["calendar"],
+        fund=fund,
+        not_offered=[Bond(**bond) for bond in saved["not_offered"]],
     )
+
+
+def _position(saved: dict[str, Any]) -> Position:
+    bond, face = saved["bond"] and Bond(**saved["bond"]), float(saved["face"])
+    return Position(saved["id"], face, bond, _stream(saved["payments"]))
+
+
+def _stream(saved: dict[str, Any] | None) -> Liabilities | None:
+    return None if saved is None else Liabilities(**saved)
 
 
 def _validation(saved: dict[str, Any]) -> Validation:
@@ -212,7 +229,7 @@ def _table(rows: list[dict[str, Any]], columns: list[str] | None = None) -> pd.D
         if name in _TEXT_COLUMNS or not isinstance(value, str | None):
             return value
         if name in ("date", "maturity"):
-            return dt.date.fromisoformat(str(value))
+            return value and dt.date.fromisoformat(value)
         return math.nan if value is None else float(value)
 
     if not rows:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,12 @@ from numpy.typing import ArrayLike
 from riskcfm import checks, limits
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.grid import Grid
-from riskcfm.market.bonds import Bond, MenuBond, Payments, treasury_menu
+from riskcfm.market.bonds import Bond, MenuBond, Offered, Payments, treasury_menu
 from riskcfm.market.calendars import require_calendar
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve
+from riskcfm.market.fund import Fund, Position
+from riskcfm.market.holdings import Clock, FromPositions, beside_quotes, paid_by, quote_of, rolled
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.rates.catalog import is_us_treasury
 from riskcfm.rates.model import RateModel, checked_curve, checked_model, moved_on
@@ -47,9 +50,15 @@ class Case:
     step_months : int, optional
         The grid's step. Without one, the grid is today and the liability dates.
     held : Liabilities, optional
-        What bonds already held will pay. The liabilities are funded net of it.
+        What bonds already held will pay. The liabilities are funded net of it. It is worked out
+        from a ``fund``, or may be given instead of one.
     calendar : {"us", "uk", "target", "none"}
         Whose closed days delay a dated payment: the Federal Reserve's by default.
+    fund : Fund, optional
+        The bonds and cash on hand. A plan's cost is then the new money that it needs.
+    not_offered : sequence of Bond, optional
+        Bonds that are quoted but cannot be bought, of which only a ``bid`` counts. A fund may hold
+        and sell them. They come with the bonds that ``read_bonds`` gives.
     """
 
     liabilities: Liabilities
@@ -61,6 +70,8 @@ class Case:
     step_months: int | None = None
     held: Liabilities | None = None
     calendar: str = "us"
+    fund: Fund | None = None
+    not_offered: Sequence[Bond] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.liabilities, Liabilities):
@@ -68,13 +79,20 @@ class Case:
         if self.model is not None:
             checked_model(self.model)
         if not isinstance(self.held, Liabilities | None):
-            raise InputError("held must be a Liabilities(when, amounts) of what the bonds pay.")
+            raise InputError(
+                "held must be a Liabilities(when, amounts) of what the bonds pay. A Fund is fund=."
+            )
+        if not isinstance(self.fund, Fund | None):
+            raise InputError(f"fund must be a Fund(positions, cash), not {self.fund!r}.")
         require_calendar(self.calendar)
         if self.step_months is not None:
             checks.count("The step in months", self.step_months)
         today = None if self.date is None else checks.day("date", self.date)
         menu = self.menu or (treasury_menu(self.model.curve) if self.model else ())
+        others = self.bonds.not_offered if isinstance(self.bonds, Offered) else self.not_offered
+        others = _distinct(others or self.not_offered, Bond, "not_offered")
         vars(self).update(
+            not_offered=tuple(bond for bond in others if not bond.has_matured(today)),
             date=today,
             liabilities=_still_due(self.liabilities, today),
             bonds=_not_matured(_distinct(self.bonds, Bond, "bonds"), today),
@@ -93,6 +111,34 @@ class Case:
             )
         if self.real and self.model is not None:
             _doubt_a_nominal_curve(self.model.curve, self.settlements)
+        vars(self).update(self._fund_and_held())
+
+    def _fund_and_held(self) -> dict[str, Fund | Liabilities | None]:
+        fund, held = self.fund, None if isinstance(self.held, FromPositions) else self.held
+        if fund is None or not fund.positions:
+            return {"held": held}
+        if held is not None:
+            notify("held takes the place of the fund's positions. Only its cash is kept.")
+            return {"fund": Fund(cash=fund.cash)}
+        fund = beside_quotes(fund, self._quotes, self._clock, real=self.real)
+        if not fund.positions:
+            return {"fund": fund, "held": None}
+        stream = self._clock.stream(*paid_by(fund.positions, self.date))
+        return {"fund": fund, "held": FromPositions(stream.when, stream.amounts)}
+
+    @property
+    def _clock(self) -> Clock:
+        return Clock(self.date, self.liabilities.dated, self.calendar)
+
+    @cached_property
+    def _quotes(self) -> dict[str, Bond]:
+        return {bond.id: bond for bond in (*self.not_offered, *self.bonds)}
+
+    @cached_property
+    def _positions(self) -> list[tuple[Position, Bond | None]]:
+        """The fund's positions, each with today's quote of its bond if there is one."""
+        positions = () if self.fund is None else self.fund.positions
+        return [(each, quote_of(each, self._quotes)) for each in positions]
 
     @property
     def real(self) -> bool:
@@ -140,6 +186,8 @@ class Case:
     ) -> "Case":
         """The case as its model sees it some years on, with the menu as that day's bonds.
 
+        A fund has kept its bonds and paid the liabilities, and its cash has earned nothing.
+
         Parameters
         ----------
         years : float
@@ -165,10 +213,13 @@ class Case:
         if liabilities is None:
             raise InputError(f"No liability is left after {years:g} years. Choose an earlier time.")
         date = self.date and checks.day("The new date", days_at(self.date, years).item())
-        held = self.held and self.remaining(self.held, years)
-        return replace(
-            self, liabilities=liabilities, bonds=bonds, date=date, model=model, held=held
-        )
+        held, fund = self.held and self.remaining(self.held, years), self.fund
+        if fund is not None:
+            due = Payments(self.liabilities.times(self.date), np.array(self.liabilities.amounts))
+            fund = rolled(fund, self.date, years, due, lambda cash, start, end: cash).fund
+            held = None if isinstance(self.held, FromPositions) else held
+        moved: dict[str, Any] = {"date": date, "model": model, "held": held, "fund": fund}
+        return replace(self, liabilities=liabilities, bonds=bonds, not_offered=(), **moved)
 
     def remaining(self, stream: Liabilities, when: float | dt.date) -> Liabilities | None:
         """The part of ``stream`` from ``when`` on, timed from then: a date, or a time in years."""

@@ -10,6 +10,7 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger.flows import Flows
 from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.positions import faces_sold
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import Bond, MenuBond
 from riskcfm.rates.scenarios import Scenarios
@@ -22,6 +23,8 @@ class Decisions(NamedTuple):
     later: Array
     """The face of each later purchase, by date and then by bond."""
     cash: float
+    sales: Array
+    """The face sold of each of the fund's positions."""
 
     @classmethod
     def of(cls, plan: Plan) -> "Decisions":
@@ -34,10 +37,10 @@ class Decisions(NamedTuple):
         today, menu = _places(plan.holdings, case.bonds), _places(plan.purchases, case.menu)
         np.add.at(holdings, today, plan.holdings["face"].to_numpy(dtype=float))
         np.add.at(later, (dates, menu), plan.purchases["face"].to_numpy(dtype=float))
-        return cls(holdings, later.ravel(), plan.cash)
+        return cls(holdings, later.ravel(), plan.cash, faces_sold(plan))
 
     def times(self, factor: float) -> "Decisions":
-        return Decisions(factor * self.holdings, factor * self.later, factor * self.cash)
+        return Decisions(*(factor * each for each in self))  # type: ignore[arg-type]
 
 
 def shortfalls(plan: Plan, scenarios: Scenarios) -> Array:

@@ -3,7 +3,7 @@
 import copy
 import math
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import cvxpy as cp
 import numpy as np
@@ -16,7 +16,9 @@ from riskcfm.errors import InputError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.flows import Carry, Flows
 from riskcfm.ledger.grid import Grid
+from riskcfm.ledger.mandate import checked_spread
 from riskcfm.ledger.plan import TIE
+from riskcfm.ledger.sales import bids
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.variables import Variables
 from riskcfm.rates.scenarios import Scenarios
@@ -38,6 +40,8 @@ class Expressions:
         rebalance: bool = False,
         every_payment: bool = False,
         buy_every: int | None = None,
+        sell: bool = False,
+        spread: float | None = None,
     ) -> None:
         if not isinstance(case, Case) or not isinstance(scenarios, Scenarios | None):
             raise InputError("Ledger takes a Case, and Scenarios such as case.simulate(1000).")
@@ -49,8 +53,14 @@ class Expressions:
         flows = Flows(schedule, scenarios, carry, bool(rebalance))
         self.case, self.grid, self.times = case, schedule.grid, _read_only(schedule.grid.times)
         self.held, self.prices_today = _read_only(schedule.held), _read_only(schedule.prices)
-        self._buy_every, self._variables = buy_every, Variables(flows, buy_every)
-        self.holdings, self.cash = self._variables.holdings, self._variables.cash
+        self._buy_every, self._spread = buy_every, checked_spread(spread, sell=sell)
+        prices = bids(case, self._spread)
+        self.bids = _read_only(np.nan_to_num(prices))
+        self.held_faces = _read_only(np.array([each.face for each, _ in case._positions]))
+        sellable = np.where(np.isnan(prices) | (not sell), 0, self.held_faces)
+        may_wait = 0.0 if every_payment else schedule.cash_on_hand
+        self._variables = variables = Variables(flows, buy_every, sellable, may_wait)
+        self.holdings, self.cash, self.sales = variables.holdings, variables.cash, variables.sales
         self._meet(flows)
 
     def _meet(self, flows: Flows) -> None:
@@ -59,9 +69,18 @@ class Expressions:
         largest = float(np.abs(flows.liabilities).max())
         self.tolerance, self._dust = TIE * largest, _DUST * largest
         self.liabilities, self.due_today = _read_only(flows.liabilities), flows.due_today
-        self.cost = flows.cost(self.holdings, self.cash)
-        self._inputs = flows.inputs(self.holdings, self._variables.later, self.cash)
+        self.cost = self._cost_of(self.holdings, self.cash, self.sales)
+        self._inputs = flows.inputs(self.holdings, self._variables.later, self.cash, self.sales)
         self.net_flows = -self._inputs[0]
+
+    def _cost_of(self, holdings: Any, cash: Any, sales: Any) -> Any:
+        spent = self.prices_today @ holdings + cash + self._unchosen
+        return spent - self.bids @ sales if sales.size else spent
+
+    @property
+    def _unchosen(self) -> float:
+        """The part of the cost that no decision changes."""
+        return self.due_today - self._flows.schedule.cash_on_hand
 
     def under(self, scenarios: Scenarios) -> Self:
         """A ledger with the same variables in other ``scenarios``, such as a set of stresses."""

@@ -65,29 +65,27 @@ class Flows:
         mean = self.liabilities[None, 1:]
         return mean if self._extra is None else mean + self._extra.T
 
-    def cost(self, holdings: Any, cash: Any) -> Any:
-        return self.schedule.prices @ holdings + cash + self.due_today
-
-    def income(self, holdings: Any, later: Any) -> Any:
+    def income(self, holdings: Any, later: Any, sales: Any) -> Any:
         """Coupons and redemptions on each date after today."""
         income = self.receipts[1:] @ holdings + self.schedule.held[1:]
+        if sales.size:
+            income = income - self.schedule.forgone[1:] @ sales
         return income + self.later_receipts[1:] @ later if self.buys_later else income
 
-    def owed(self, holdings: Any, later: Any, cash: Any) -> Any:
-        """Liabilities less income on each date after today. Cash arrives on the first."""
-        owed = self.liabilities[1:] - self.income(holdings, later)
-        if self.growth is None:
-            return owed
-        return owed - cash * np.eye(1, self.times.size - 1)[0] * self.growth[0, 0]
+    def inputs(self, holdings: Any, later: Any, cash: Any, sales: Any) -> list[Any]:
+        """The shortfall table's inputs, but for its final 1.
 
-    def inputs(self, holdings: Any, later: Any, cash: Any) -> list[Any]:
-        """The shortfall table's inputs, but for its final 1."""
-        owed = self.owed(holdings, later, cash)
+        The first is liabilities less income on each date after today. Cash arrives on the first.
+        """
+        owed = self.liabilities[1:] - self.income(holdings, later, sales)
+        grown = 1.0 if self.growth is None else self.growth[0, 0]
+        owed = owed - cash * np.eye(1, self.times.size - 1)[0] * grown
         return [owed] + [later] * self.buys_later + [holdings] * self.rebalance
 
-    def shortfalls(self, holdings: Array, later: Array, cash: float) -> Array:
+    def shortfalls(self, holdings: Array, later: Array, cash: float, sales: Array) -> Array:
         """Shaped (dates after today, scenarios)."""
-        return self.table.evaluate(np.concatenate([*self.inputs(holdings, later, cash), [1]]))
+        inputs = self.inputs(holdings, later, cash, sales)
+        return self.table.evaluate(np.concatenate([*inputs, [1]]))
 
     def _before_resale(self, receipts: sp.csr_array, bought: Any) -> sp.csr_array:
         """A bond that is sold on the next date pays its holder until then only."""

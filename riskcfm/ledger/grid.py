@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from riskcfm import limits
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
-from riskcfm.market.clock import SAME_TIME, add_months, days_at, years_from
+from riskcfm.market.clock import SAME_TIME, add_months, days_at, moments, years_from
 from riskcfm.market.liabilities import Liabilities
 
 
@@ -70,7 +70,7 @@ class Grid:
 
     def moments(self, times: Array) -> list[Any]:
         """The times as dates, if the grid's own stand for dates."""
-        return (times if self.today is None else days_at(self.today, times)).tolist()
+        return moments(self.today, times)
 
     def table(self, indices: Indices, **columns: Any) -> pd.DataFrame:
         """A table of these grid dates: their times, their dates if they have any, and more."""

@@ -15,6 +15,7 @@ from riskcfm.ledger.loss import fingerprint, loss_on, tolerance_of, values_at
 from riskcfm.ledger.measured import Risk
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import Terms, source_of
+from riskcfm.ledger.valuation import valued
 
 
 class Ledger(Expressions):
@@ -37,6 +38,10 @@ class Ledger(Expressions):
     buy_every : int, optional
         Months between later purchases: the menu is for sale only on the last grid date on or
         before each multiple of them. By default it is for sale on every date but the last.
+    sell : bool
+        The case's fund may sell its positions today, at their bids.
+    spread : float, optional
+        For a bond with no bid: the share of its clean price that a sale gets less.
 
     Attributes
     ----------
@@ -51,9 +56,14 @@ class Ledger(Expressions):
     holdings : (bonds,) variable
         Bought today.
     cash : scalar expression
-        Held from today: a variable if cash carries, and otherwise 0.
+        Held from today. Without carry it is 0, or some of the fund's own, for the first date.
+    held_faces, bids : (positions,) arrays
+        In the order of ``case.fund.positions``: the face held, and what a unit of it sells for,
+        with accrued interest. That is 0 if it cannot be sold.
+    sales : (positions,) variable
+        The face sold today. Zeros unless something can be sold.
     cost : scalar expression
-        Today's purchases and cash, and what is due today.
+        Today's purchases and cash and what is due today, less sales and the cash on hand.
     net_flows : (N,) expression
         Receipts less liabilities on each date after today, before any trades at scenario prices.
     tolerance : float
@@ -85,19 +95,22 @@ class Ledger(Expressions):
             values = values_at(self, losses, decisions)
             tolerance = tolerance_of(self, losses, decisions)
             risk = Risk.of(values, chances, alpha, threshold, tolerance, name_of(loss))
-        columns = statements.mean_cash_flows(flows, decisions, shortfalls)
+        columns = statements.mean_cash_flows(flows, decisions, shortfalls, self.bids)
         plan = Plan(
             model="custom",
             case=self.case,
-            cost=float(flows.cost(decisions.holdings, decisions.cash)),
+            cost=float(self._cost_of(decisions.holdings, decisions.cash, decisions.sales)),
             cash=decisions.cash,
             holdings=statements.holdings_table(flows.schedule, decisions.holdings),
             purchases=statements.purchases_table(flows.schedule, decisions.later),
             cash_flows=self._dated(0, columns),
             risk=risk,
             carry=flows.carry,
+            sales=statements.sales_table(self.case, decisions.sales, self.bids),
         )
-        return plan if self.scenarios is None else self._on_scenarios(plan, shortfalls, loss)
+        if self.scenarios is not None:
+            plan = self._on_scenarios(plan, shortfalls, loss)
+        return valued(plan, self.case.model.curve if self.case.model else None, self._spread)
 
     def _on_scenarios(self, plan: Plan, shortfalls: Array, loss: Loss | None) -> Plan:
         given, model = self.scenarios, self.case.model
@@ -106,6 +119,8 @@ class Ledger(Expressions):
             carry=self._flows.carry,
             rebalance=self._flows.rebalance,
             buy_every=self._buy_every,
+            sell=bool(self._variables.sellable.any()),
+            spread=self._spread,
             seed=given.seed,
             source=source_of(given, model),
             scenario_liabilities=given.liabilities is not None,

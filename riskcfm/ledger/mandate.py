@@ -17,27 +17,63 @@ class Mandate:
     cap : float, optional
         The most face of any one bond bought today.
     lot : float, optional
-        Buy whole multiples of this face today. ``plan.lots`` says what that costs.
+        Trade whole multiples of this face today, or sell a whole position. ``plan.lots`` says what
+        that costs.
     time_limit : float, optional
         Seconds to search for whole lots: 30 unless given, or 10 in a hedge.
     constraints : function, optional
         Takes a ``Ledger`` and gives a list of further CVXPY constraints.
+    sell : bool
+        The case's fund may sell its bonds today, at their bids.
+    spread : float, optional
+        A bond with no bid may be sold at its clean price less this share of it.
+    max_turnover : float, optional
+        The most that is sold, as a share of the held bonds' value. Both are at the bid.
+    dealer_sizes : bool
+        Order no less than a quote's least piece, and no more than its size. ``plan.lots`` says
+        what that costs.
     """
 
     cap: float | None = None
     lot: float | None = None
     time_limit: float | None = None
     constraints: Constraints | None = None
+    sell: bool = False
+    spread: float | None = None
+    max_turnover: float | None = None
+    dealer_sizes: bool = False
 
     def __post_init__(self) -> None:
         for name in ("cap", "lot", "time_limit"):
             if (value := getattr(self, name)) is not None:
                 vars(self)[name] = checks.number(name, value, above=0)
         require_function("constraints", self.constraints)
+        _require_flag("dealer_sizes", self.dealer_sizes)
+        vars(self)["spread"] = checked_spread(self.spread, sell=self.sell)
+        if self.max_turnover is not None:
+            if not self.sell:
+                raise InputError("max_turnover limits sales, so it needs sell (--sell).")
+            vars(self)["max_turnover"] = checks.share("max_turnover", self.max_turnover)
 
     def __repr__(self) -> str:
         rules = ", ".join(f"{name}={value!r}" for name, value in rules_of(self).items())
         return f"Mandate({rules})"
+
+
+def _require_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+
+
+def checked_spread(spread: Any, *, sell: bool) -> float | None:
+    _require_flag("sell", sell)
+    if spread is None:
+        return None
+    if not sell:
+        raise InputError("spread prices sales, so it needs sell (--sell).")
+    if not 0 <= (share := checks.number("spread", spread)) < 1:
+        raise InputError(f"spread is a share of the price, such as 0.001 for 0.1%, not {share:g}.")
+    return share
 
 
 class Default(float):

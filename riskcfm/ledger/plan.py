@@ -4,10 +4,15 @@ import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from riskcfm import notebook
-from riskcfm.errors import InputError
+from riskcfm.errors import notify
+from riskcfm.ledger.positions import bought, kept
 from riskcfm.ledger.record import Record
+from riskcfm.ledger.roll import roll, told, years_on
+from riskcfm.market.fund import Fund
+from riskcfm.market.holdings import paid_by
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.wording import money
 
@@ -27,7 +32,8 @@ class Plan(Record):
     case : Case
         What it funds, and from what.
     cost : float
-        Today's purchases and cash, and what is due today.
+        Today's purchases and cash, and what is due today. For a fund it is the new money needed:
+        all that, less sales and the cash on hand. A negative cost is a surplus.
     cash : float
         Held from today.
     holdings : DataFrame
@@ -71,6 +77,16 @@ class Plan(Record):
         From ``immunize``: its conditions, its moments and its surplus after moves in rates.
     worst_case : WorstCase or None
         From ``robust``: the band, its worst path and the final balance there.
+    sales : DataFrame or None
+        Sold today: id, face, price (the bid per 100, with accrued interest), amount.
+    positions : DataFrame or None
+        A fund's bonds after today's trades: id, face, price, value, coupon, maturity.
+    market_value : float or None
+        A fund's bonds and cash before them. A bond counts at its bid, or else its offer, or else
+        on today's curve. None if one has none of these.
+    scale : float or None
+        From ``match`` with a budget: the multiple of the liabilities that it funds. The plan's
+        case holds them so multiplied.
     """
 
     @property
@@ -92,54 +108,64 @@ class Plan(Record):
     def ladder_is_cheaper(self) -> bool:
         """Whether the riskless ladder costs less than this plan, by more than rounding."""
         ladder = self.riskless_cost
-        return ladder is not None and ladder < self.cost - TIE * abs(self.cost)
+        size = max(abs(self.cost), self.market_value or 0)
+        return ladder is not None and ladder < self.cost - TIE * size
+
+    @property
+    def trades(self) -> pd.DataFrame:
+        """Today's orders, sales first: id, face, price, amount. A sale's are negative."""
+        bought = self.holdings[["id", "face", "price", "cost"]].rename(columns={"cost": "amount"})
+        if self.sales is None:
+            return bought
+        sold = self.sales.assign(face=-self.sales["face"], amount=-self.sales["amount"])
+        return pd.concat([sold, bought], ignore_index=True) if len(bought) else sold
+
+    @property
+    def funded_ratio(self) -> float | None:
+        """A fund's market value over the liabilities' present value, if both are known."""
+        if self.market_value is None or self.present_value is None or self.present_value <= 0:
+            return None
+        return self.market_value / self.present_value
+
+    def fund_at(self, when: float | dt.date | str) -> Fund:
+        """The bonds and cash that the plan has on a later day, for that day's ``Case``.
+
+        ``when`` is a date, or years from the plan's own today. The plan is taken as followed, and a
+        ``Notice`` says what its cash is and what was assumed. A real plan's amounts stay in the
+        money of its own day, but for bonds that the new case quotes: ``read_fund`` raises them all.
+        """
+        years = years_on(self, when)
+        account = roll(self, years)
+        notify(told(self, years, account))
+        return account.fund
 
     def held_at(self, when: float | dt.date | str) -> Liabilities | None:
-        """What the bonds bought before ``when`` pay from then on: the ``held`` of an update.
+        """What the bonds held or bought before ``when`` pay from then on, without the cash.
 
-        ``when`` is a date, or years from the plan's own today. The plan is taken as followed.
+        ``when`` is a date, or years from the plan's own today. ``fund_at`` gives the whole fund.
         """
-        case, years = self.case, self.case.years_until(when)
-        if years < 0:
-            raise InputError("The update comes before the plan's own date. Give a later one.")
-        grid = case.grid
-        settled = {
-            bond.id: paid for bond, (_, paid) in zip(case.bonds, case.settlements, strict=True)
-        }
-        menu = {bond.id: bond.payments for bond in case.menu}
-        # Each purchase as the grid date of buying, and the times and amounts that it pays.
-        bought = [
-            (0, settled[id].times, face * settled[id].amounts)
-            for id, face in zip(self.holdings["id"], self.holdings["face"], strict=True)
-        ]
-        now = int(grid.of_receipts(years))
-        for time, id, face in self.purchases[["time", "id", "face"]].itertuples(index=False):
-            if (date := int(grid.of_liabilities(time))) < now:
-                bought.append((date, grid.later_by(menu[id].times)[date], face * menu[id].amounts))
-        unsold_from = now - 1 if self.terms is not None and self.terms.rebalance else 0
-        streams = [(times, amounts) for date, times, amounts in bought if date >= unsold_from]
-        if case.held is not None:
-            streams.append((case.held.times(case.date), np.array(case.held.amounts)))
-        if not streams:
-            return None
-        times, amounts = map(np.concatenate, zip(*streams, strict=True))
-        return case.remaining(Liabilities(grid.moments(times), amounts), years)
+        case, years = self.case, years_on(self, when)
+        times, amounts = paid_by([*bought(self, years), *kept(self)], case.date)
+        return case.remaining(case._clock.stream(times, amounts), years) if times.size else None
 
     def __repr__(self) -> str:
-        lines = [f"{self._title}: cost {money(self.cost)}, cash {money(self.cash)}"]
+        name, amount = decision(self)
+        lines = [f"{self._title}: {name.lower()} {money(amount)}, cash {money(self.cash)}"]
         lines += [f"{name}: {text}" for name, text in self._facts().items()]
         if self.limit_holds is False:
             lines.append(_REFUTED)
-        if len(self.holdings):
-            columns = self.holdings[["id", "face", "cost"]]
+        if len(self.trades):
+            columns = self.trades[["id", "face", "amount"]].rename(columns={"amount": "cost"})
             lines.append(columns.to_string(index=False, max_rows=20, float_format=money))
         if len(self.purchases):
             lines.append(f"and {len(self.purchases)} later purchases")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        facts = {"Cost": money(self.cost), "Held as cash": money(self.cash)} | self._facts()
-        tables = {"Buy today": self.holdings, "Buy later": self.purchases}
+        name, amount = decision(self)
+        facts = {name: money(amount), "Held as cash": money(self.cash)} | self._facts()
+        tables = {"Sell today": pd.DataFrame(self.sales), "Buy today": self.holdings}
+        tables["Buy later"] = self.purchases
         note = _REFUTED if self.limit_holds is False else ""
         return notebook.as_html(self._title, facts, tables, note)
 
@@ -149,6 +175,12 @@ class Plan(Record):
 
     def _facts(self) -> dict[str, str]:
         facts = {}
+        if self.scale is not None:
+            facts["Share of the liabilities funded"] = f"{self.scale:.2%}"
+        if self.market_value is not None:
+            facts["Fund's market value"] = money(self.market_value)
+        if self.funded_ratio is not None:
+            facts["Funded ratio"] = f"{self.funded_ratio:.1%}"
         if self.present_value is not None:
             facts["Liabilities' present value"] = money(self.present_value)
         if self.held_value is not None:
@@ -165,3 +197,13 @@ class Plan(Record):
                     f"bPOE at {money(risk.threshold)} is {risk.bpoe:.2%}"
                 )
         return facts
+
+
+def decision(plan: Plan, cost: float | None = None) -> tuple[str, float]:
+    """What the plan's cost, or another for its case, means to its reader; and its size."""
+    cost = plan.cost if cost is None else cost
+    if plan.case.fund is None and plan.case.held is None:
+        return "Cost", cost
+    if abs(cost) <= 1e-3 * TIE * np.abs(plan.case.liabilities.amounts).sum():
+        cost = 0.0
+    return ("Surplus", -cost) if cost < 0 else ("New money needed", cost)

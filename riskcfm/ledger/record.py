@@ -44,6 +44,10 @@ class Record:
     carry: Carry = None
     immunization: Immunization | None = None
     worst_case: WorstCase | None = None
+    sales: pd.DataFrame | None = None
+    positions: pd.DataFrame | None = None
+    market_value: float | None = None
+    scale: float | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(reconciled(vars(self)))

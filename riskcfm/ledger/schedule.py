@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from riskcfm.checks import Array
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.grid import Grid
+from riskcfm.ledger.sales import paid_to_a_buyer
 from riskcfm.market.bonds import Payments, side_by_side
 
 
@@ -28,15 +29,18 @@ class Schedule:
             times = case.held.times(case.date)
             to_come = np.where(self.grid.of_liabilities(times) < 0, 0, case.held.amounts)
             self.held = self.grid.total(self.grid.of_receipts(times), to_come)
+        self.cash_on_hand = 0.0 if case.fund is None else case.fund.cash
         self.later_shape = (self.grid.times.size - 2, len(case.menu))
 
     @cached_property
     def receipts(self) -> sp.csr_array:
         """What each of today's bonds pays, shaped (dates, bonds)."""
-        payments = [payments for _, payments in self.case.settlements]
-        bonds = np.repeat(np.arange(len(payments)), [each.times.size for each in payments])
-        times, amounts = map(np.concatenate, zip(*payments, strict=True))
-        return self._matrix(times, amounts, bonds, len(payments))
+        return self._by_bond([payments for _, payments in self.case.settlements])
+
+    @cached_property
+    def forgone(self) -> sp.csr_array:
+        """What a sale of each of the fund's positions gives up, shaped (dates, positions)."""
+        return self._by_bond(paid_to_a_buyer(self.case))
 
     @cached_property
     def menu_payments(self) -> tuple[Array, Array]:
@@ -61,6 +65,11 @@ class Schedule:
             purchases.ravel(),
             dates * bonds,
         )
+
+    def _by_bond(self, payments: list[Payments]) -> sp.csr_array:
+        bonds = np.repeat(np.arange(len(payments)), [each.times.size for each in payments])
+        times, amounts = map(np.concatenate, zip(*payments, strict=True))
+        return self._matrix(times, amounts, bonds, len(payments))
 
     def _matrix(self, times: Array, amounts: Array, columns: Array, width: int) -> sp.csr_array:
         rows, height = self.grid.of_receipts(times), self.grid.times.size

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm.checks import Array
+from riskcfm.ledger.case import Case
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.flows import Flows
 from riskcfm.ledger.schedule import Schedule
@@ -33,6 +34,14 @@ def holdings_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
     return table
 
 
+def sales_table(case: Case, faces: Array, bids: Array) -> pd.DataFrame | None:
+    if not (sold := np.flatnonzero(faces)).size:
+        return None
+    ids = [case._positions[place][0].id for place in sold]
+    columns = {"face": faces[sold], "price": 100 * bids[sold], "amount": (bids * faces)[sold]}
+    return pd.DataFrame({"id": ids, **columns})
+
+
 def purchases_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
     bought, menu = np.flatnonzero(faces), schedule.case.menu
     dates, bonds = np.divmod(bought, max(len(menu), 1))
@@ -40,16 +49,18 @@ def purchases_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
     return schedule.grid.table(1 + dates, id=ids, face=faces.ravel()[bought])
 
 
-def mean_cash_flows(flows: Flows, decisions: Decisions, shortfalls: Array) -> dict[str, Array]:
+def mean_cash_flows(
+    flows: Flows, decisions: Decisions, shortfalls: Array, bids: Array
+) -> dict[str, Array]:
     """Columns over the grid's dates. ``shortfalls`` is shaped (dates after today, scenarios)."""
-    holdings, later, cash = decisions
+    holdings, later, cash, sales = decisions
     chances = np.ones(1) if flows.scenarios is None else flows.scenarios.probabilities
     inputs = np.concatenate([*flows.inputs(*decisions), [1]])
     # Without what is owed, and the constants, what remains of each date's shortfall is its trades.
     inputs[: len(shortfalls)] = inputs[-1] = 0
     traded = flows.each_date.evaluate(inputs) @ chances
-    receipts = np.r_[flows.schedule.held[0], flows.income(holdings, later)]
-    purchases = np.r_[flows.schedule.prices @ holdings, traded]
+    receipts = np.r_[flows.schedule.held[0], flows.income(holdings, later, sales)]
+    purchases = np.r_[flows.schedule.prices @ holdings - bids @ sales, traded]
     columns = {"liabilities": flows.liabilities, "receipts": receipts, "purchases": purchases}
     columns["net"] = receipts - flows.liabilities - purchases
     if flows.carry is not None:

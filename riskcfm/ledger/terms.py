@@ -20,7 +20,7 @@ class Terms:
 
     Attributes
     ----------
-    carry, rebalance, buy_every
+    carry, rebalance, buy_every, sell, spread
         As for ``Ledger``.
     minimize : {"cost", "cvar", "bpoe"}
         Only a plan of least cost promises to keep CVaR within its threshold.
@@ -48,6 +48,8 @@ class Terms:
     budget: float | None = None
     max_bpoe: float | None = None
     stress: str | None = None
+    sell: bool = False
+    spread: float | None = None
 
 
 def source_of(scenarios: Scenarios, model: RateModel | None) -> Source:
@@ -86,7 +88,7 @@ class Certificate:
 
 @dataclass(frozen=True)
 class Lots:
-    """What buying in whole lots gives up.
+    """What trading in whole lots, and in the sizes that dealers quote, gives up.
 
     Attributes
     ----------
@@ -99,12 +101,15 @@ class Lots:
         Whether these lots were proved the best, to one part in a million.
     risk_without_lots : float or None
         When risk was minimised: the least CVaR or bPOE in any amounts.
+    scale_without_lots : float or None
+        When a budget was matched: the multiple of the liabilities that it funds in any amounts.
     """
 
     cost_without_lots: float | None = None
     gap: float | None = None
     optimal: bool = False
     risk_without_lots: float | None = None
+    scale_without_lots: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

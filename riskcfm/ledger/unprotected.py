@@ -9,7 +9,9 @@ import pandas as pd
 from riskcfm.checks import Array
 from riskcfm.errors import notify
 from riskcfm.ledger.plan import TIE, Plan
+from riskcfm.ledger.positions import bought, kept
 from riskcfm.market.clock import SAME_TIME, days_at
+from riskcfm.market.holdings import paid_by
 from riskcfm.wording import money, some_of
 
 
@@ -34,7 +36,8 @@ def _gaps(plan: Plan) -> pd.DataFrame:
     """Each run of dates over a year from the last maturity, and the most cash that it draws on."""
     case, flows = plan.case, plan.cash_flows
     times, net = flows["time"].to_numpy(), flows["net"].to_numpy() - _kept_over_a_year(plan)
-    maturities = np.sort([0, *map(case.years_until, plan.holdings["maturity"])])
+    held = [each.bond.maturity for each in kept(plan) if each.bond is not None]
+    maturities = np.sort([0, *map(case.years_until, [*plan.holdings["maturity"], *held])])
     last = np.searchsorted(maturities, times + SAME_TIME) - 1
     in_a_gap, rows = times - maturities[last] > 1 - SAME_TIME, []
     for gap in np.unique(last[in_a_gap]):
@@ -48,12 +51,10 @@ def _gaps(plan: Plan) -> pd.DataFrame:
 def _kept_over_a_year(plan: Plan) -> Array:
     """By date, the receipts that came a year or more earlier, and waited for it as cash."""
     case, times = plan.case, plan.cash_flows["time"].to_numpy()
-    faces, kept = plan.holdings.set_index("id")["face"], np.zeros(times.size + 1)
-    for bond, (_, paid) in zip(case.bonds, case.settlements, strict=True):
-        dates = np.searchsorted(times, paid.times - SAME_TIME)
-        waited = np.r_[times, 0][dates] - paid.times > 1 - SAME_TIME
-        np.add.at(kept, dates, faces.get(bond.id, 0) * paid.amounts * waited)
-    return kept[:-1]
+    paid = paid_by([each for each in (*kept(plan), *bought(plan)) if each.bond], case.date)
+    dates = np.searchsorted(times, paid.times - SAME_TIME)
+    waited = np.r_[times, 0][dates] - paid.times > 1 - SAME_TIME
+    return np.bincount(dates, paid.amounts * waited, times.size + 1)[:-1]
 
 
 def _years(times: Array, today: dt.date | None) -> Array:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.checks import Indices
+from riskcfm.checks import Array, Indices
 from riskcfm.cvxpy_bridge import prefer_vertex
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
@@ -19,13 +20,32 @@ from riskcfm.ledger.grid import Grid
 class Variables:
     """``later`` has an entry for every date and menu bond. Only those for sale are variables."""
 
-    def __init__(self, flows: Flows, buy_every: int | None) -> None:
+    def __init__(
+        self, flows: Flows, buy_every: int | None, sellable: Array, may_wait: float
+    ) -> None:
+        """``sellable`` is the face of each position that may be sold. Without carry, ``may_wait``
+        is the cash on hand that may be kept for the first date.
+        """
         schedule = flows.schedule
         self.holdings = cp.Variable(schedule.prices.size, nonneg=True, name="holdings")
         prefer_vertex(self.holdings)  # a short buy list
         self.cash: cp.Expression = cp.Constant(0)
         if flows.carry is not None:
             self.cash = cp.Variable(nonneg=True, name="cash")
+        elif may_wait > 0:
+            self.cash = cp.Variable(bounds=[0, may_wait], name="cash")
+        self.sales: Any = np.zeros(sellable.size)
+        if sellable.any():
+            self.sales = cp.Variable(sellable.size, bounds=[0 * sellable, sellable], name="sales")
+        places = {bond.id: place for place, bond in enumerate(schedule.case.bonds)}
+        pairs = [
+            (places[quote.id], position)
+            for position, (_, quote) in enumerate(schedule.case._positions)
+            if sellable[position] and quote is not None and quote.id in places
+        ]
+        # The places, among the bonds and among the positions, of those that can go either way.
+        self.either_way = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+        self.sellable = sellable
 
         size = math.prod(schedule.later_shape) * flows.buys_later
         self._for_sale = np.arange(size)
@@ -38,25 +58,34 @@ class Variables:
             self.later = self._bought = cp.Variable(count, nonneg=True, name="later")
         if 0 < count < size:
             self.later = sp.eye_array(size, format="csc")[:, self._for_sale] @ self._bought
-        every = (self.holdings, self._bought, self.cash)
+        every = (self.holdings, self._bought, self.cash, self.sales)
         self.all = [each for each in every if isinstance(each, cp.Variable)]
 
     def read(self, dust: float = 0.0) -> Decisions:
-        """The current values, with those up to ``dust`` as 0."""
+        """The current values, with those up to ``dust`` as 0. No bond is both bought and sold."""
         holdings, later, cash = (
             np.zeros(each.shape) if each.value is None else each.value * (each.value > dust)
             for each in (self.holdings, self.later, self.cash)
         )
-        return Decisions(holdings, later, float(cash))
+        sales = np.zeros(self.sellable.size)
+        if (sold := getattr(self.sales, "value", None)) is not None:
+            sales = np.where(sold >= self.sellable - dust, self.sellable, sold * (sold > dust))
+        bonds, positions = self.either_way
+        both = np.minimum(holdings[bonds], sales[positions])
+        for faces, places in ((holdings, bonds), (sales, positions)):
+            left = faces[places] - both
+            faces[places] = left * (left > dust)
+        return Decisions(holdings, later, float(cash), sales)
 
     def write(self, decisions: Decisions) -> None:
         later = np.ravel(decisions.later)
         if np.delete(later, self._for_sale).any():
             raise InputError("The plan buys on a date that its buy_every does not allow.")
-        values = (decisions.holdings, later[self._for_sale], decisions.cash)
-        for each, value in zip((self.holdings, self._bought, self.cash), values, strict=True):
-            if isinstance(each, cp.Variable):
-                each.value = value
+        values = decisions._replace(later=later[self._for_sale])
+        variables = (self.holdings, self._bought, self.cash, self.sales)
+        for each, value in zip(variables, values, strict=True):
+            if isinstance(each, cp.Variable):  # A probe may pass a variable's bounds.
+                each.save_value(np.asarray(value, dtype=float))
 
     @contextmanager
     def set_to(self, decisions: Decisions | None = None) -> Iterator[None]:
@@ -75,7 +104,7 @@ class Variables:
         with self.set_to():
             for each in self.all:
                 uneven = 1 + np.sin(np.arange(each.size)).reshape(each.shape)
-                each.value = total / each.size * uneven
+                each.save_value(total / each.size * uneven)
             return self.read()
 
 

@@ -51,7 +51,9 @@ _PARTS = {
     ),
     "mandate": _Part(from_record, "cap", _same("cap lot constraints"), {}),
     "certificate": _Part(Certificate, "certified", {}, _same(_CERTIFICATE)),
-    "lots": _Part(Lots, "gap", {}, _same("cost_without_lots gap optimal risk_without_lots")),
+    "lots": _Part(
+        Lots, "gap", {}, _same("cost_without_lots gap optimal risk_without_lots scale_without_lots")
+    ),
 }
 _ALSO_IN_DETAILS = ("present_value", "held_value", "riskless_cost", "stresses", "unprotected")
 

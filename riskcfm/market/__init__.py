@@ -1,1 +1,1 @@
-"""What is quoted today: bonds, curves and liabilities."""
+"""What is quoted and held today: bonds, curves, liabilities and the fund."""

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Literal, NamedTuple
 
@@ -67,6 +67,12 @@ class Bond:
     index_ratio : float, optional
         Makes the bond inflation-linked: today's principal for each unit of face. The price,
         coupon and accrued interest are then real, as quoted, and payments are in today's money.
+    bid : float, optional
+        The clean price at which a holder can sell, at most ``price``.
+    size, least : float, optional
+        The most face on offer, and the least in one order.
+    bid_size, bid_least : float, optional
+        The same for a sale. Its least is ``least`` unless given.
     """
 
     id: str
@@ -81,6 +87,12 @@ class Bond:
     first_coupon: dt.date | None = None
     day_count: str = "ACT/ACT"
     index_ratio: float | None = None
+    # How a bond is dealt in does not make it another bond.
+    bid: float | None = field(default=None, compare=False)
+    size: float | None = field(default=None, compare=False)
+    least: float | None = field(default=None, compare=False)
+    bid_size: float | None = field(default=None, compare=False)
+    bid_least: float | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         of = f"of bond {self.id}"
@@ -105,7 +117,12 @@ class Bond:
             checked["index_ratio"] = checks.number(
                 f"The index ratio {of}", self.index_ratio, above=0
             )
+        for name in ("bid", "size", "least", "bid_size", "bid_least"):
+            if (value := getattr(self, name)) is not None:
+                checked[name] = checks.number(f"The {name} {of}", value, above=0)
         vars(self).update(checked)
+        if self.bid is not None and self.bid > self.price:
+            raise InputError(f"The bid {of}, {self.bid:g}, is above its price of {self.price:g}.")
         if self.issue_date or self.first_coupon or self.ex_dividend == "gilt":
             self._require_dates_in_order()
 
@@ -163,6 +180,12 @@ class Bond:
                 "Give it with --date YYYY-MM-DD (date= in Python)."
             )
         return today
+
+
+class Offered(list[Bond]):
+    """The bonds that a table offers. A ``Case`` also takes from it those that are only quoted."""
+
+    not_offered: Sequence[Bond] = ()
 
 
 def coupons_of(bond: Bond) -> Coupons:

@@ -5,6 +5,7 @@ of that month's days. A bond given as "5 years" and a liability dated five years
 """
 
 import datetime as dt
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -41,6 +42,11 @@ def years_from(today: dt.date, days: dt.date | list[dt.date] | Days) -> Array:
     months = months - (add_months(today, months) > ends)
     before, after = add_months(today, months), add_months(today, months + 1)
     return (months + (ends - before) / (after - before)) / 12
+
+
+def moments(today: dt.date | None, times: Array) -> list[Any]:
+    """The times as dates if there is a ``today``, and otherwise as they are."""
+    return (times if today is None else days_at(today, times)).tolist()
 
 
 def days_at(today: dt.date, times: ArrayLike) -> Days:

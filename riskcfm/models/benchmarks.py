@@ -24,7 +24,7 @@ def with_benchmarks(plan: Plan) -> Plan:
     if plan.terms is None:
         return plan
     if plan.riskless_cost is None and not plan.terms.scenario_liabilities:
-        plan = replace(plan, riskless_cost=riskless_cost(plan.case))
+        plan = replace(plan, riskless_cost=riskless_cost(plan.case, plan.mandate))
     if plan.stresses is None and plan.case.model is not None:
         plan = replace(plan, stresses=_stress_table(plan))
     return plan

@@ -11,13 +11,12 @@ from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.case import Case, require_case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.functions import Loss, require_function
-from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.loss import loss_on, tolerance_of
 from riskcfm.ledger.mandate import Mandate
 from riskcfm.ledger.plan import TIE, Plan
 from riskcfm.models.benchmarks import stresses_for
 from riskcfm.models.mandate.blame import is_feasible, names_of
-from riskcfm.models.mandate.enforcer import Enforcer
+from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.short_dates import short_dates
 from riskcfm.progress import Progress, silent
 from riskcfm.rates.scenarios import Scenarios
@@ -64,7 +63,8 @@ class Hedger:
         if not isinstance(scenarios, Scenarios):
             scenarios = brief.case.simulate(scenarios, brief.seed)
         self._brief, self._chances = brief, scenarios.probabilities
-        self.ledger = ledger = Ledger(
+        self.ledger = ledger = ledger_under(
+            brief.mandate,
             brief.case,
             scenarios,
             carry=brief.carry,
@@ -107,7 +107,7 @@ class Hedger:
         self._aim.value = threshold - margin
         if budget is not None:
             self._budget.value = budget = checks.number("budget", budget)
-            if budget < ledger.due_today:
+            if budget < ledger.due_today and self._brief.case.fund is None:
                 raise InfeasibleError(
                     f"The budget of {money(budget)} is less than the {money(ledger.due_today)} "
                     "due today, which it must include. Raise --budget."
@@ -177,7 +177,7 @@ def with_terms(plan: Plan, **terms: Any) -> Plan:
 
 
 def require_affordable(plan: Plan, budget: float | None) -> None:
-    if budget is not None and plan.cost > budget + 1e-9 * abs(budget):
+    if budget is not None and plan.cost > budget + 1e-9 * max(abs(budget), plan.market_value or 0):
         raise InfeasibleError(
             f"The risk limit costs {money(plan.cost)}, above the budget of {money(budget)}. "
             "Raise --budget, or find the least risk that it buys with --minimize cvar."

@@ -17,10 +17,12 @@ from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.mandate import Mandate, with_shorthand
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import Immunization, Lots
+from riskcfm.ledger.valuation import valued
 from riskcfm.market.curve import Curve
 from riskcfm.models.mandate.blame import is_feasible
-from riskcfm.models.mandate.enforcer import Enforcer
+from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.mandate.lots import SECONDS
+from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money
 
@@ -105,7 +107,7 @@ def immunize(
     if (keys <= 0).any():
         raise InputError("key_rates are maturities in years, so each must be above 0.")
 
-    ledger = Ledger(case, every_payment=True)
+    ledger = ledger_under(mandate, case, every_payment=True)
     times = ledger.times[1:]
     discounts = curve.discount(times)
     owed = discounts * ledger.liabilities[1:]
@@ -113,13 +115,17 @@ def immunize(
         raise InputError("The liabilities after today have no positive value to immunise.")
     values = cp.multiply(discounts, ledger.net_flows)
     conditions = _conditions(times, owed, moments, keys, margin)
-    seconds = (mandate.time_limit or SECONDS) / len(_LEEWAYS)
+    seconds = mandate.lot and (mandate.time_limit or SECONDS) / len(_LEEWAYS)
     rules = Enforcer(mandate, ledger, seconds=seconds)
     problem = rules.problem(ledger.cost, [each.on(values) for each in conditions])
     rules.solve(problem, lambda: _first_unmet(conditions, values, owed, rules.constraints))
-    lots = _in_lots(rules, problem, conditions, values, owed) if rules.has_lots else None
+    if mandate.lot is None:
+        lots = rules.in_lots(problem)
+    else:
+        lots = _in_lots(rules, problem, conditions, values, owed)
 
     plan = rules.signed(ledger.plan(), "immunize", lots)
+    name_the_unfillable(plan)
     flows = plan.cash_flows
     assets = discounts * flows["receipts"].to_numpy()[1:]
     reported = _moment_conditions(times, max(moments or 0, 2)) + _key_conditions(times, keys)
@@ -132,13 +138,14 @@ def immunize(
         shocks=_stress_table(ledger, assets - owed),
     )
     has_cash_flow = flows[["liabilities", "receipts", "net"]].any(axis=1)
-    return replace(
+    plan = replace(
         plan,
         cash_flows=flows[has_cash_flow].reset_index(drop=True),
         risk=None,
         immunization=found,
         present_value=float(owed.sum() + ledger.liabilities[0]),
     )
+    return valued(plan, curve, mandate.spread)
 
 
 def _in_lots(

@@ -6,15 +6,23 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from riskcfm import checks
 from riskcfm.checks import Array
+from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.case import Case, require_case
 from riskcfm.ledger.functions import Constraints
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.mandate import Default, Mandate, with_shorthand
 from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.terms import Lots
 from riskcfm.ledger.unprotected import with_unprotected_cash
-from riskcfm.models.mandate.enforcer import Enforcer
+from riskcfm.ledger.valuation import valued
+from riskcfm.market.curve import Curve
+from riskcfm.market.holdings import scaled
+from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
+from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.models.short_dates import short_dates
+from riskcfm.rates.model import checked_curve
 from riskcfm.solver.solve import solve
 
 _REMEDY = (
@@ -31,6 +39,8 @@ def match(
     time_limit: float = Default(30),
     constraints: Constraints | None = None,
     mandate: Mandate | None = None,
+    budget: float | None = None,
+    curve: Curve | None = None,
 ) -> Plan:
     """The cheapest of today's bonds that leave no shortfall on any date.
 
@@ -43,25 +53,83 @@ def match(
         Shorthand for the mandate's fields of these names.
     mandate : Mandate, optional
         The rules that the plan must obey.
+    budget : float, optional
+        Instead, fund the largest multiple of the liabilities that this much new money can. That
+        multiple is ``plan.scale``.
+    curve : Curve, optional
+        Today's, for the liabilities' present value and a fund's funded ratio. It changes no trade.
     """
     require_case(case)
     mandate = with_shorthand(
         mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )
-    ledger = Ledger(case, carry=carry)
-    rules, covered = Enforcer(mandate, ledger), ledger.shortfall <= 0
+    curve = None if curve is None else checked_curve(curve)
+    ledger = ledger_under(mandate, case, carry=carry)
+    rules = Enforcer(mandate, ledger)
+    if budget is None:
+        plan = _cheapest(ledger, rules, carry)
+    else:
+        plan = _largest(ledger, rules, mandate, carry, checks.number("budget", budget))
+    if curve is not None:
+        plan = replace(plan, present_value=plan.case.present_value(curve))
+        plan = valued(plan, curve, mandate.spread)
+    name_the_unfillable(plan)
+    return with_unprotected_cash(plan)
+
+
+def _cheapest(ledger: Ledger, rules: Enforcer, carry: float | None) -> Plan:
+    covered = ledger.shortfall <= 0
     problem = rules.problem(ledger.cost, [covered])
     rules.solve(problem, lambda: f"{short_dates(ledger, rules.constraints)} {_REMEDY}")
     shadow_prices = _shadow_prices(ledger, covered.dual_value, carry)
     lots = rules.in_lots(problem)
-    plan = rules.signed(ledger.plan(), "match", lots)
-    return with_unprotected_cash(replace(plan, shadow_prices=shadow_prices))
+    return replace(rules.signed(ledger.plan(), "match", lots), shadow_prices=shadow_prices)
 
 
-def riskless_cost(case: Case) -> float:
-    """The cost of the riskless ladder: today's bonds alone, and cash that earns nothing."""
-    ledger = Ledger(case, carry=0.0)
-    return solve(cp.Problem(cp.Minimize(ledger.cost), [ledger.shortfall <= 0]))
+def _largest(
+    ledger: Ledger, rules: Enforcer, mandate: Mandate, carry: float | None, budget: float
+) -> Plan:
+    """The ledger holds the liabilities once, so the rest of their multiple is added to it."""
+    case, due, scale = ledger.case, ledger.liabilities, cp.Variable(nonneg=True)
+    if due.sum() <= 0:
+        raise InputError(
+            "The liabilities add up to nothing or less, so no multiple is the largest."
+        )
+    growth = 1.0 if carry is None else (1 + carry) ** ledger.times[1:]
+    owed = due[1:] if carry is None else growth * np.cumsum(due[1:] / growth)
+    covered = ledger.shortfall + (scale - 1) * owed <= 0
+    affordable = ledger.cost + (scale - 1) * due[0] <= budget
+    problem = rules.problem(-scale, [covered, affordable])
+    if -rules.solve(problem, lambda: "The budget funds nothing. Raise --budget.") <= 1e-12:
+        reason = f"{short_dates(ledger, rules.constraints)} {_REMEDY}" if budget > 0 else ""
+        raise InfeasibleError(f"The budget funds no part of the liabilities. {reason}".strip())
+    duals = covered.dual_value / affordable.dual_value if affordable.dual_value else None
+    shadow_prices = _shadow_prices(ledger, duals, carry)
+    lots = rules.in_lots(problem, budget=budget)
+    decisions = ledger._variables.read(ledger._dust)
+    if lots is not None:
+        # The search leaves its best orders in the ledger, but the multiple is not among them.
+        orders = [each == each.value for each in ledger._variables.all if each is not ledger.cash]
+        solve(cp.Problem(problem.objective, [covered, affordable, *orders]))
+        decisions = decisions._replace(cash=ledger._variables.read().cash)
+        lots = Lots(budget, scale_without_lots=-(lots.risk_without_lots or 0))
+    multiple = float(np.array(scale.value))
+    funded = replace(case, liabilities=scaled(case.liabilities, multiple))
+    read = Ledger(funded, carry=carry, sell=mandate.sell, spread=mandate.spread)
+    read._variables.write(decisions)
+    plan = rules.signed(read.plan(), "match", lots)
+    return replace(plan, scale=multiple, shadow_prices=shadow_prices)
+
+
+def riskless_cost(case: Case, mandate: Mandate | None = None) -> float:
+    """The cost of the riskless ladder: today's bonds alone, and cash that earns nothing.
+
+    Of a mandate, it keeps only to the terms on which the fund may sell.
+    """
+    given = mandate or Mandate()
+    selling = Mandate(sell=given.sell, spread=given.spread, max_turnover=given.max_turnover)
+    ledger = Ledger(case, carry=0.0, sell=selling.sell, spread=selling.spread)
+    return solve(Enforcer(selling, ledger).problem(ledger.cost, [ledger.shortfall <= 0]))
 
 
 def _shadow_prices(ledger: Ledger, duals: Array | None, carry: float | None) -> pd.DataFrame | None:

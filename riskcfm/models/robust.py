@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.case import Case, require_case
 from riskcfm.ledger.functions import Constraints
-from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.mandate import Mandate, with_shorthand
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import WorstCase
 from riskcfm.ledger.unprotected import with_unprotected_cash
-from riskcfm.models.mandate.enforcer import Enforcer
+from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
+from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.rates.band import Band
 from riskcfm.risk.worst_case import worst_case_balance, worst_case_path
 from riskcfm.solver.solve import solve
@@ -62,7 +62,7 @@ def robust(
     years = np.diff(times)
     low, high = (((1 + annual) ** years - 1)[1:] for annual in (annual_low, annual_high))
 
-    ledger = Ledger(case, carry=annual_low[0])
+    ledger = ledger_under(mandate, case, carry=annual_low[0])
     balance = worst_case_balance(ledger.net_flows, low, high)
     rules = Enforcer(mandate, ledger)
     problem = rules.problem(ledger.cost, [balance >= 0])
@@ -70,6 +70,7 @@ def robust(
     lots = rules.in_lots(problem)
 
     plan = rules.signed(ledger.plan(), "robust", lots)
+    name_the_unfillable(plan)
     rates, balances = worst_case_path(ledger.net_flows, low, high)
     balances = ledger.tidy(balances)
     worst = np.where(np.r_[False, rates != low], annual_high, annual_low)

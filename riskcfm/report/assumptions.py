@@ -9,6 +9,7 @@ from riskcfm.ledger.terms import Terms
 from riskcfm.rates.catalog import model_facts
 
 _RATES = ("carry", "rate", "discount_rate", "min_rate", "max_rate", "max_rate_change")
+_SHARES = ("spread", "max_turnover")
 _NAMES = {
     "buy_every": "months between purchases",
     "source": "scenarios from",
@@ -59,7 +60,7 @@ def of_options(options: Mapping[str, Any]) -> dict[str, str]:
             items = value.items() if isinstance(value, dict) else [("", each) for each in value]
             value = ", ".join(f"{key} {item}".strip() for key, item in items) or None
         if isinstance(value, float):
-            value = f"{100 * value:.6g}%" if name in _RATES else f"{value:,.12g}"
+            value = f"{100 * value:.6g}%" if name in _RATES + _SHARES else f"{value:,.12g}"
         if value is not None and value is not False:
             facts[_NAMES.get(name, name.replace("_", " "))] = "yes" if value is True else str(value)
     return facts

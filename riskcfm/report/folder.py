@@ -58,8 +58,10 @@ def write_report(
     if isinstance(result, Plan):
         sheets["Buy today"] = result.holdings
         files |= {"plan.json": to_json(result), "plan.xlsx": as_xlsx(sheets)}
-        for name in ("holdings", "purchases", "cash_flows"):
+        for name in ("trades", "holdings", "purchases", "cash_flows"):
             files[f"{name}.csv"] = as_csv(getattr(result, name))
+        if result.positions is not None:
+            files["positions.csv"] = as_csv(result.positions)
     elif isinstance(result, Policy):
         files |= {"policy.json": to_json(result), "policy.xlsx": as_xlsx(sheets)}
         files["policy.csv"] = as_csv(sheets["Policy"])

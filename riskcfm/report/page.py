@@ -8,7 +8,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from riskcfm import __version__
-from riskcfm.report.plan_plots import BALANCE, CASH_FLOWS, LATER
+from riskcfm.report.plan_plots import BALANCE, BEFORE, CASH_FLOWS, LATER
 from riskcfm.report.plots import as_image, panels_of
 from riskcfm.report.style import plot_style
 from riskcfm.report.summary import Result, Summary
@@ -25,7 +25,7 @@ def as_html(result: Result, summary: Summary, notices: Sequence[str]) -> bytes:
     folded = {name: table for name, table in filled.items() if name not in shown}
     folded |= {name: as_text(table) for name, table in summary.long_tables.items() if len(table)}
     figures = _figures(result)
-    first = [name for name in (CASH_FLOWS, BALANCE, LATER) if name in figures] or figures
+    first = [name for name in (BEFORE, CASH_FLOWS, BALANCE, LATER) if name in figures] or figures
     opening = {name: figures[name] for name in first}
     template = (resources.files("riskcfm.report") / "page.html").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True, finalize=_printable_text).render(

@@ -14,6 +14,7 @@ from riskcfm.report.style import COLOURS, MONEY, in_words
 from riskcfm.wording import printable
 
 CASH_FLOWS, BALANCE = "Receipts against liabilities", "The cash balance over time"
+BEFORE = "Receipts against liabilities, before trading"
 LATER = "What is bought later, and when"
 _MOST_BARS = 20
 
@@ -22,6 +23,8 @@ def panels_of(plan: Plan) -> dict[str, Callable[[Axes], None]]:
     panels: dict[str, Callable[[Axes], None]] = {}
     if len(plan.holdings):
         panels["The cost of each bond bought today"] = partial(_holdings, plan)
+    if plan.case.held is not None:
+        panels[BEFORE] = partial(_before, plan)
     panels[CASH_FLOWS] = partial(_cash_flows, plan)
     if plan.validation is not None:
         panels["The loss's distribution"] = partial(_tail, plan.validation)
@@ -48,8 +51,37 @@ def _stem_width(stems: int) -> float:
     return float(np.clip(280 / max(stems, 1), 0.8, 14))
 
 
+def _before(plan: Plan, axes: Axes) -> None:
+    _flows(_as_it_stands(plan), axes, BEFORE, _tallest(plan))
+
+
 def _cash_flows(plan: Plan, axes: Axes) -> None:
-    flows = plan.cash_flows[plan.cash_flows["time"] > 0]
+    title = CASH_FLOWS if plan.case.held is None else f"{CASH_FLOWS}, after trading"
+    _flows(plan.cash_flows, axes, title, _tallest(plan))
+
+
+def _as_it_stands(plan: Plan) -> pd.DataFrame:
+    """The plan's cash flows without its trades. Immunisation counts each payment on its own day."""
+    case, flows = plan.case, plan.cash_flows
+    assert case.held is not None
+    paid = pd.DataFrame({"time": case.held.times(case.date), "receipts": case.held.amounts})
+    if plan.immunization is None:
+        dates = case.grid.of_receipts(paid["time"])
+        paid = paid.assign(time=np.r_[case.grid.times, np.nan][dates])
+    both = pd.concat([flows[["time", "liabilities"]], paid]).round({"time": 6})
+    return both.groupby("time", as_index=False).sum().assign(purchases=0)
+
+
+def _tallest(plan: Plan) -> float | None:
+    """The two charts of a fund share a scale."""
+    if plan.case.held is None:
+        return None
+    tables = pd.concat([plan.cash_flows, _as_it_stands(plan)]).query("time > 0")
+    return float(tables[["receipts", "liabilities", "purchases"]].max(axis=None))
+
+
+def _flows(table: pd.DataFrame, axes: Axes, title: str, tallest: float | None) -> None:
+    flows = table[table["time"] > 0]
     thickness = _stem_width(len(flows))
     axes.vlines(flows["time"], 0, flows["receipts"], COLOURS[5], lw=thickness, label="Receipts")
     due, size = flows[flows["liabilities"] != 0], 4.5 if len(flows) < 200 else 1.5
@@ -58,10 +90,12 @@ def _cash_flows(plan: Plan, axes: Axes) -> None:
     if len(bought):
         label = "Later purchases, on average"
         axes.plot(bought["time"], bought["purchases"], "x", color=COLOURS[1], ms=size, label=label)
-    axes.set(title="Receipts against liabilities", xlabel="Years from today")
+    axes.set(title=title, xlabel="Years from today")
+    if tallest:
+        axes.set_ylim(min(axes.get_ylim()[0], 0), 1.05 * tallest)
     axes.set(ylabel=f"Amount ({MONEY})", xlim=(0, None))
     _legend_above(axes)
-    in_words(axes.yaxis, flows[["receipts", "liabilities"]].max(axis=None))
+    in_words(axes.yaxis, tallest or flows[["receipts", "liabilities"]].max(axis=None))
 
 
 def _fan(plan: Plan, fan: pd.DataFrame, axes: Axes) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm.ledger.measured import Risk
-from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.plan import Plan, decision
 from riskcfm.rates.stresses import CAVEAT, STRESS_SETS
 from riskcfm.report import assumptions
 from riskcfm.report.outline import Summary
@@ -12,6 +12,7 @@ from riskcfm.report.text import amount, rounded, rounded_apart
 from riskcfm.report.verdict import advice, loss_name, verdict
 
 VALUE, LADDER = "Liabilities' present value", "Riskless ladder"
+MARKET_VALUE, SCALE = "Fund's market value", "Share of the liabilities funded"
 STRESSES = "Largest shortfall under stress"
 STRESS_NOTE = f"A negative shortfall is a surplus on every date. {CAVEAT}"
 _TITLES = {
@@ -41,6 +42,8 @@ _DETAIL_TABLES = {
 
 def summary_of(plan: Plan) -> Summary:
     tables = {"Buy today": plan.holdings.drop(columns="frequency")}
+    if plan.positions is not None:
+        tables = {"Trades": plan.trades, "Positions after them": plan.positions}
     long_tables = {"Later purchases": plan.purchases, "Cash flows": plan.cash_flows}
     if len(plan.purchases):
         tables["Buy later"] = _later_by_bond(plan)
@@ -68,18 +71,50 @@ def summary_of(plan: Plan) -> Summary:
         long_tables,
         verdict(plan),
         advice(plan),
-        headline=(_only_today(plan) if plan.terms is None else _between(plan)) | _exposed(plan),
+        headline=_headline(plan),
         holds=plan.limit_holds,
         notes={STRESSES: STRESS_NOTE},
         mandate=assumptions.of_mandate(plan.mandate),
     )
 
 
-def _only_today(plan: Plan) -> dict[str, tuple[str, str]]:
-    headline = {"Cost": (rounded(plan.cost), "")}
-    if plan.risk is not None:
-        headline["Largest shortfall"] = (amount(max(plan.risk.cvar, 0), plan.cost), "")
+def _headline(plan: Plan) -> dict[str, tuple[str, str]]:
+    headline = {}
+    if plan.scale is not None:
+        headline[SCALE] = (
+            f"{plan.scale:.2%}",
+            f"{rounded(sum(plan.case.liabilities.amounts))} in all",
+        )
+    if decision(plan)[0] != "Cost":
+        headline |= _of_a_fund(plan)
+    else:
+        headline |= {"Cost": (rounded(plan.cost), "")} if plan.terms is None else _between(plan)
+    if plan.terms is None and plan.risk is not None:
+        headline["Largest shortfall"] = (amount(max(plan.risk.cvar, 0), _size(plan)), "")
+    return headline | _exposed(plan)
+
+
+def _of_a_fund(plan: Plan) -> dict[str, tuple[str, str]]:
+    name, size = decision(plan)
+    headline = {name: (rounded(size, _size(plan)), "")}
+    if plan.market_value is not None:
+        headline[MARKET_VALUE] = (rounded(plan.market_value), "bonds and cash, before trading")
+    if plan.funded_ratio is not None:
+        headline["Funded ratio"] = (f"{plan.funded_ratio:.1%}", "of the present value")
+    if plan.riskless_cost is not None:
+        name, size = _of_the_ladder(plan)
+        headline[name] = (rounded(size, _size(plan)), "")
     return headline
+
+
+def _of_the_ladder(plan: Plan) -> tuple[str, float]:
+    name, size = decision(plan, plan.riskless_cost)
+    return f"{name} with the riskless ladder", size
+
+
+def _size(plan: Plan) -> float:
+    """An amount of the plan's own size, for the digits to show. A fund's cost may be 0."""
+    return plan.cost if decision(plan)[0] == "Cost" else sum(plan.case.liabilities.amounts)
 
 
 def _exposed(plan: Plan) -> dict[str, tuple[str, str]]:
@@ -90,14 +125,12 @@ def _exposed(plan: Plan) -> dict[str, tuple[str, str]]:
 
 def _between(plan: Plan) -> dict[str, tuple[str, str]]:
     """The cost, between the least that it could fairly be and the most that it need be."""
-    value, label = plan.present_value, VALUE
-    if value is not None and plan.held_value is not None:
-        value, label = value - plan.held_value, f"{VALUE}, less bonds held"
-    found = {label: value, "Cost": plan.cost, LADDER: plan.riskless_cost}
+    value = plan.present_value
+    found = {VALUE: value, "Cost": plan.cost, LADDER: plan.riskless_cost}
     amounts = {name: each for name, each in found.items() if each is not None}
 
     def remark(name: str) -> str:
-        if name == label:
+        if name == VALUE:
             return "on today's curve"
         if value is None or value <= 0:
             return ""
@@ -109,16 +142,29 @@ def _between(plan: Plan) -> dict[str, tuple[str, str]]:
 
 
 def _facts(plan: Plan) -> dict[str, str]:
-    facts = {"Cost": amount(plan.cost)}
-    due_today = plan.cost - plan.cash - plan.holdings["cost"].sum()
-    if abs(due_today) > 1e-9 * abs(plan.cost):
-        facts["Due today, within the cost"] = amount(due_today, plan.cost)
-    if plan.cash:
-        facts["Held as cash, within the cost"] = amount(plan.cash, plan.cost)
-    facts |= {_DETAILS[k]: amount(v, plan.cost) for k, v in plan.details.items() if k in _DETAILS}
+    (name, cost), size, fund = decision(plan), _size(plan), plan.case.fund
+    facts = {} if plan.scale is None else {SCALE: f"{plan.scale:.6%}"}
+    facts[name] = amount(cost, size)
+    on_hand = 0.0 if fund is None else fund.cash
+    sold = 0.0 if plan.sales is None else plan.sales["amount"].sum()
+    bought = plan.holdings["cost"].sum()
+    due_today = plan.cost - plan.cash - bought + sold + on_hand
+    parts = {"Due today, within the cost": due_today, "Held as cash, within the cost": plan.cash}
+    if name != "Cost":
+        parts = {"Cash on hand": on_hand, "Sales": sold, "Purchases": bought}
+        parts |= {"Due today, less today's receipts": due_today, "Cash kept": plan.cash}
+    facts |= {k: amount(v, size) for k, v in parts.items() if abs(v) > 1e-9 * abs(size)}
+    if fund is not None:
+        unknown = "not known: a bond has no quote, and there is no curve"
+        facts[MARKET_VALUE] = unknown if plan.market_value is None else amount(plan.market_value)
+    facts |= {_DETAILS[k]: amount(v, size) for k, v in plan.details.items() if k in _DETAILS}
+    if plan.riskless_cost is not None and name != "Cost":
+        facts.pop(LADDER, None)
+        name, ladder = _of_the_ladder(plan)
+        facts[name] = amount(ladder, size)
     if plan.certificate is not None and plan.certificate.margin is not None:
-        size = None if plan.risk is None else 1e6 * plan.risk.tolerance
-        facts["Margin below the threshold"] = amount(plan.certificate.margin, size)
+        like = None if plan.risk is None else 1e6 * plan.risk.tolerance
+        facts["Margin below the threshold"] = amount(plan.certificate.margin, like)
     return facts | _of_lots(plan)
 
 
@@ -126,13 +172,19 @@ def _of_lots(plan: Plan) -> dict[str, str]:
     lots, facts = plan.lots, {}
     if lots is None:
         return {}
+    rules = "whole lots"
+    if plan.mandate is not None and plan.mandate.dealer_sizes:
+        rules = "dealers' sizes" if plan.mandate.lot is None else "whole lots and dealers' sizes"
+    if lots.scale_without_lots is not None:
+        return {f"Share funded without {rules}": f"{lots.scale_without_lots:.6%}"}
     if lots.risk_without_lots is not None and plan.terms is not None:
         if plan.terms.minimize == "bpoe":
-            return {"bPOE without whole lots": f"{lots.risk_without_lots:.2%}"}
-        return {"CVaR without whole lots": amount(lots.risk_without_lots)}
+            return {f"bPOE without {rules}": f"{lots.risk_without_lots:.2%}"}
+        return {f"CVaR without {rules}": amount(lots.risk_without_lots)}
     if lots.cost_without_lots is not None:
-        facts["Cost without whole lots"] = amount(lots.cost_without_lots, plan.cost)
-        facts["What whole lots cost"] = amount(plan.cost - lots.cost_without_lots, plan.cost)
+        name, without = decision(plan, lots.cost_without_lots)
+        facts[f"{name} without {rules}"] = amount(without, _size(plan))
+        facts[f"What {rules} cost"] = amount(plan.cost - lots.cost_without_lots, _size(plan))
     if lots.gap is not None:
         facts["Gap to the best possible"] = f"{lots.gap:.4%}"
     return facts

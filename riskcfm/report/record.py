@@ -32,7 +32,10 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         "cost": plan.cost,
         "cash": plan.cash,
         "holdings": plan.holdings,
+        "trades": plan.trades,
         "purchases": plan.purchases,
+        "scale": plan.scale,
+        **_of_fund(plan),
         "shadow_prices": [] if plan.shadow_prices is None else plan.shadow_prices,
         "risk": plan.risk,
         "validation": validation,
@@ -41,6 +44,13 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         "mandate": plan.mandate,
         "options": _without_files(plan.options),
     }
+
+
+def _of_fund(plan: Plan) -> dict[str, Any]:
+    if plan.case.fund is None:
+        return {}
+    shown = {name: getattr(plan, name) for name in ("market_value", "funded_ratio", "positions")}
+    return {"cash_on_hand": plan.case.fund.cash, **shown}
 
 
 def _without_files(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -69,7 +79,7 @@ def _of_policy(policy: Policy) -> dict[str, Any]:
 
 
 def _of_frontier(frontier: Frontier) -> dict[str, Any]:
-    of_each = ("cash", "holdings", "purchases", "stresses", "lots")
+    of_each = ("cash", "holdings", "trades", "purchases", "stresses", "lots")
     points = [
         row | {name: plan and getattr(plan, name) for name in of_each}
         for row, plan in zip(plain(frontier.table), frontier.plans, strict=True)

@@ -60,7 +60,10 @@ def _column(name: str, values: "pd.Series[Any]") -> list[str]:
     if values.dtype == bool:
         return ["yes" if value else "no" for value in values]
     if values.dtype != float:
-        return [f"{value:g}" if isinstance(value, float) else printable(value) for value in values]
+        return [
+            f"{value:g}" if isinstance(value, float) else printable(value)
+            for value in values.fillna("")
+        ]
     largest = values[np.isfinite(values)].abs().max()
     largest = largest and max(largest, 0.1)  # a column of zeros needs no more than two decimals
 

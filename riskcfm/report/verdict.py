@@ -4,7 +4,7 @@ from functools import cache
 
 from riskcfm import examples
 from riskcfm.ledger.measured import Risk
-from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.plan import Plan, decision
 from riskcfm.market.bonds import MenuBond
 from riskcfm.rates.catalog import is_default_model
 from riskcfm.report.text import rounded, rounded_apart
@@ -65,9 +65,11 @@ def advice(plan: Plan) -> list[str]:
     if not plan.ladder_is_cheaper or plan.riskless_cost is None:
         return pointers(plan)
     ladder, cost = rounded_apart(plan.riskless_cost, plan.cost)
+    how = f": {ladder} against {cost}"
+    if decision(plan)[0] != "Cost":
+        how = f" by {rounded(plan.cost - plan.riskless_cost)}"
     cheaper = (
-        f"The riskless ladder is cheaper: {ladder} against {cost}, with no shortfall whatever "
-        f"rates do. {LADDER_IS}"
+        f"The riskless ladder is cheaper{how}, with no shortfall whatever rates do. {LADDER_IS}"
     )
     return [cheaper, *pointers(plan)]
 

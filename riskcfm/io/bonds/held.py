@@ -19,7 +19,11 @@ from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.roll import roll, told, years_on
 from riskcfm.market.bonds import Bond
+from riskcfm.market.clock import as_date, days_at
+from riskcfm.market.fund import Fund, Position
+from riskcfm.market.holdings import indexed, scaled, undated
 from riskcfm.market.liabilities import Liabilities
 
 _FACES = (amounts.FACE, amounts.QUANTITY, "amount|holding|position", "notional( amount| value)?")
@@ -34,6 +38,7 @@ _LAYOUT = Layout(
     name="held",
 )
 _DATE_IN_NAME = re.compile(r"\b\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{2,4}\b")
+_CASH = re.compile(r"\b(cash(?! (management|mgmt))|money (market|mkt)|sweep|core position)\b", re.I)
 _UNKNOWN = "not among the bonds on offer, and with no coupon and maturity"
 
 
@@ -48,6 +53,8 @@ def read_held(
 ) -> Liabilities | None:
     """What bonds already held will pay, for ``dataclasses.replace(case, held=...)``.
 
+    It has no cash, and its bonds cannot be sold: ``read_fund`` gives the whole fund.
+
     Parameters
     ----------
     path : path
@@ -60,17 +67,72 @@ def read_held(
     linked_terms, cpi : path, optional
         As for ``read_bonds``: in a real case, they give the index ratios of bonds not on offer.
     """
-    if read_bytes(path).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
-        held = _of_plan(path, case, elapsed)
+    if _is_a_plan(path):
+        plan, when = _plan_and_day(path, case, elapsed)
+        with located(path):
+            held = plan.held_at(when)
+            held = held and scaled(held, _inflation_since(plan.case, case))
     else:
-        indexing = Indexing(case.date, linked_terms, cpi, format) if case.real else None
-        held = _of_table(BondTable(path, _LAYOUT, format), case, indexing)
+        positions = _of_table(path, case, format, linked_terms, cpi, has_cash=False)
+        held = replace(case, held=None, fund=Fund(positions)).held
+        held = held and Liabilities(held.when, held.amounts)
     if held is None:
         notify(f"{path}: none of its bonds has a payment still to come.")
     return held
 
 
-def _of_plan(path: PathLike, case: Case, elapsed: float | None) -> Liabilities | None:
+def read_fund(
+    path: PathLike,
+    case: Case,
+    *,
+    cash: float | None = None,
+    elapsed: float | None = None,
+    format: TableFormat | None = None,
+    linked_terms: PathLike | None = None,
+    cpi: PathLike | None = None,
+) -> Fund:
+    """The bonds and cash that a fund has on the case's day, for ``replace(case, fund=...)``.
+
+    Parameters
+    ----------
+    path : path
+        A saved plan, which is rolled forward as by ``Plan.fund_at``. Or a table of each bond's id
+        and face, and its coupon and maturity unless the case quotes it.
+    case : Case
+    cash : float, optional
+        On hand. It overrules what a plan would have. For a table it is 0 unless given.
+    elapsed, format, linked_terms, cpi
+        As for ``read_held``.
+    """
+    if _is_a_plan(path):
+        fund = _rolled(path, case, elapsed, has_cash=cash is not None)
+    else:
+        fund = Fund(_of_table(path, case, format, linked_terms, cpi, has_cash=cash is not None))
+    fund = Fund(fund.positions, fund.cash if cash is None else cash)
+    if not fund.positions:
+        notify(f"{path}: none of its bonds has a payment still to come.")
+    return fund
+
+
+def _is_a_plan(path: PathLike) -> bool:
+    return read_bytes(path).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+
+
+def _rolled(path: PathLike, case: Case, elapsed: float | None, *, has_cash: bool) -> Fund:
+    plan, when = _plan_and_day(path, case, elapsed)
+    with located(path):
+        years, rise = years_on(plan, when), _inflation_since(plan.case, case)
+        account = roll(plan, years)
+    remedy = "--cash is used instead." if has_cash else "If it has other cash, give --cash."
+    notify(f"{path}: {told(plan, years, account, rise)} {remedy}")
+    fund = indexed(account.fund, rise) if case.real else account.fund
+    if case.date is None and plan.case.date is not None:
+        return undated(fund, as_date(days_at(plan.case.date, years)))
+    return fund
+
+
+def _plan_and_day(path: PathLike, case: Case, elapsed: float | None) -> tuple[Plan, Any]:
+    """A saved plan, and the case's day as that plan counts time."""
     plan = load_plan(path)
     if not isinstance(plan, Plan):
         raise InputError(f"{path} is not a plan of bonds. Give the plan.json of a bond model.")
@@ -84,19 +146,17 @@ def _of_plan(path: PathLike, case: Case, elapsed: float | None) -> Liabilities |
         raise InputError(f"{path} is dated {plan.case.date}, so leave out --elapsed.")
     if not both_dated and elapsed is None:
         notify(f"{path} is taken as made today. --elapsed YEARS says otherwise.")
-    with located(path):
-        held = plan.held_at(case.date if both_dated and case.date else elapsed or 0.0)
-        if held is None or not case.real:
-            return held
-        return Liabilities(held.when, _inflation_since(plan.case, case) * np.array(held.amounts))
+    return plan, case.date if both_dated else elapsed or 0.0
 
 
 def _inflation_since(then: Case, now: Case) -> float:
     """What a unit of money has become, by the index ratios of the bonds on offer both times."""
-    before = {bond.id: bond.index_ratio for bond in then.bonds}
+    if not now.real:
+        return 1.0
+    before = {id: bond.index_ratio for id, bond in then._quotes.items()}
     rises = [
         bond.index_ratio / old
-        for bond in now.bonds
+        for bond in now._quotes.values()
         if (old := before.get(bond.id)) and bond.index_ratio
     ]
     if not rises:
@@ -107,25 +167,53 @@ def _inflation_since(then: Case, now: Case) -> float:
     return float(np.median(rises))
 
 
-def _of_table(table: BondTable, case: Case, indexing: Indexing | None) -> Liabilities | None:
+def _of_table(
+    path: PathLike,
+    case: Case,
+    format: TableFormat | None,
+    linked_terms: PathLike | None,
+    cpi: PathLike | None,
+    *,
+    has_cash: bool,
+) -> list[Position]:
+    indexing = Indexing(case.date, linked_terms, cpi, format) if case.real else None
+    table = BondTable(path, _LAYOUT, format)
     faces = table.need("face", *_FACES)
     if not _is_an_export(table):
         faces.numbers()  # Every row is meant to count, so none may lack its face.
-    bonds = _bonds(table, case, indexing)
+    cash = _cash_rows(table, case)
+    bonds = _bonds(table, case, indexing) if table.rows else []
     table.say_what_is_left_out("holdings")
+    if cash is not None:
+        remedy = "--cash is used instead." if has_cash else f"To count it, give --cash {cash:.2f}."
+        notify(f"{table.source}: its cash rows total {cash:,.2f}. {remedy}")
     if not bonds:
+        return []
+    held = zip(bonds, _faces(table, bonds).tolist(), strict=True)
+    return [Position(bond.id, face, bond) for bond, face in held if not bond.has_matured(case.date)]
+
+
+def _cash_rows(table: BondTable, case: Case) -> float | None:
+    """Leave out the rows of cash, and total them. An account's type says nothing of a row."""
+    headings = "|".join([*names.IDS, *names.NAMES, names.DESCRIPTION, "asset (class|type)"])
+    columns = table.matching(f"{headings}|(security|instrument|product) type")
+    maturity = terms.maturity_column(table)
+    is_cash = np.array(
+        [
+            any(_CASH.search(row.cell(index)) for index in columns)
+            and not any(row.cell(index) in case._quotes for index in columns)
+            and not _DATE_IN_NAME.search(" ".join(row.cell(index) for index in columns))
+            and (maturity is None or numbers.is_missing(row.cell(maturity.index)))
+            for row in table.rows
+        ],
+        dtype=bool,
+    )
+    if not is_cash.any():
         return None
-    times, payments = [], []
-    for bond, face in zip(bonds, _faces(table, bonds), strict=True):
-        if not bond.has_matured(case.date):
-            # Its holder gets the next coupon even if a buyer would not.
-            owned = replace(bond, accrued=None, ex_dividend=False)
-            _, paid = owned.settle(case.date, case.calendar)
-            times.append(paid.times)
-            payments.append(face * paid.amounts)
-    if not times:
-        return None
-    return Liabilities(case.grid.moments(np.concatenate(times)), np.concatenate(payments))
+    rows = table.only_rows(is_cash.tolist())
+    values, faces = (rows.figures(rows.first(*each)) for each in ([amounts.VALUE], _FACES))
+    table.leave_out(["of cash" if each else None for each in is_cash])
+    return float(np.nansum(np.where(np.isnan(values), faces, values)))
 
 
 def _is_an_export(table: BondTable) -> bool:
@@ -134,9 +222,9 @@ def _is_an_export(table: BondTable) -> bool:
 
 
 def _bonds(table: BondTable, case: Case, indexing: Indexing | None) -> list[Bond]:
-    """Each row's bond: the one on offer, or one of the row's own terms. Other rows are left out."""
-    offered = {form: bond for bond in case.bonds for form in names.forms(bond.id)}
-    offered |= {bond.id: bond for bond in case.bonds}
+    """Each row's bond: the one quoted, or one of the row's own terms. Other rows are left out."""
+    offered = {form: bond for id, bond in case._quotes.items() for form in names.forms(id)}
+    offered |= case._quotes
     quoted = [
         next((offered[f] for alias in aliases for f in names.forms(alias) if f in offered), None)
         for aliases in names.aliases(table)
@@ -216,6 +304,8 @@ def _faces(table: BondTable, bonds: list[Bond]) -> Array:
     column.refuse(faces < 0, "is negative. Put what is owed with the liabilities.")
     if column.index not in table.matching(amounts.QUANTITY):
         return faces
+    if table.format._face_of_one is not None:
+        return table.format._face_of_one * faces
     # Some brokers count bonds of 1,000, which a holding's value shows.
     worth = faces * [bond.price / 100 * (bond.index_ratio or 1) for bond in bonds]
     values = table.figures(table.first(amounts.VALUE))

@@ -11,7 +11,7 @@ import numpy as np
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io.bonds import amounts, kinds, names, prices, terms
+from riskcfm.io.bonds import amounts, dealing, kinds, names, prices, terms
 from riskcfm.io.bonds.checking.check import checked
 from riskcfm.io.bonds.ex_dividend import with_ex_dividend
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
@@ -22,7 +22,7 @@ from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.cells import is_value
 from riskcfm.io.tables.header import Layout, named_columns
-from riskcfm.market.bonds import Bond
+from riskcfm.market.bonds import Bond, Offered
 from riskcfm.market.calendars import require_calendar
 from riskcfm.wording import some_of
 
@@ -63,6 +63,8 @@ def read_bonds(
 ) -> list[Bond]:
     """Read the fixed-coupon bonds on offer. The rest are left out, with a ``Notice``.
 
+    A ``Case`` that is given the list also knows the bonds that are quoted with no offer.
+
     Parameters
     ----------
     path : path
@@ -89,9 +91,12 @@ def read_bonds(
 
     linked = indexing.known_to_be_linked(table) if indexing else None
     _leave_out(table, kinds.reasons_to_leave_out(table, linked))
-    _leave_out(table, _where(kinds.is_bid(table), "marked as bids"))
+    is_bid = np.array(kinds.is_bid(table))
+    bid_rows = dealing.set_aside(table, is_bid, indexing, today, calendar, are_bids=True)
+    _leave_out(table, _where(is_bid, "marked as bids"))
     quotes = Quotes.of(table)
     unpriced = np.isnan(quotes.either)
+    unoffered = dealing.set_aside(table, unpriced, indexing, today, calendar, are_bids=False)
     _leave_out(table, _where(unpriced, "with no offer"))
     quotes = quotes.at(~unpriced)
     described = terms.terms(table, bills=bool((quotes.either < prices.BILL_RATE).all()))
@@ -116,8 +121,12 @@ def read_bonds(
     _warn_of_other_units(table, bonds)
     bonds = checked(table, with_ex_dividend(table, bonds, calendar), quotes, today, calendar)
     _require_a_bond(table)
+    offered = Offered(dealing.with_bids_and_sizes(table, bonds, bid_rows, today, calendar))
+    others = {bond.id: bond for bond in (*unoffered, *bid_rows)}
+    ids = {bond.id for bond in offered}
+    offered.not_offered = [bond for id, bond in others.items() if id not in ids]
     table.say_what_is_left_out("securities")
-    return bonds
+    return offered
 
 
 def _where(marked: Iterable[bool], reason: str) -> list[str | None]:

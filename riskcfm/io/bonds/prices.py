@@ -17,10 +17,11 @@ from riskcfm.wording import some_of
 ASK = r"(?:ask|asked|offer|offered|buy)"
 _CLEAN = r"clean( price| px)?|price clean"
 PRICES = (
-    rf"(clean )?({ASK}( price| px)?( quantity| qty| size)?|(price|px) {ASK})",
+    rf"(clean )?({ASK}(( price| px)( quantity| qty| size)?)?|(price|px) {ASK})",
     _CLEAN,
     r"price( per 100)?|px|kurs|cours",
     r"(last|close|closing|market|mid)( price)?|px (last|mid)",
+    rf"{ASK} (quantity|qty|size)",  # Beside any other price, this is the size alone.
 )
 DIRTY = r"(dirty|full|invoice)( price| px)?|(price|px) dirty( ask)?|kurs plus stückzinsen"
 _BID = r"bid( price| px)?( quantity| qty| size)?|(price|px) bid|sell( price)?"
@@ -83,8 +84,26 @@ def _prices(column: Column) -> Array:
     return prices
 
 
+def bid_column(table: BondTable) -> Column | None:
+    """A column of the bid's size may have a name that would do for a price with its size."""
+    return table.first(r"bid( price| px)?|(price|px) bid|sell( price)?", _BID)
+
+
+def leniently(column: Column) -> Array:
+    """A column's prices, with NaN for whatever is none."""
+
+    def readable(cell: str) -> str:
+        return cell if numbers.digits(_as_decimal(cell)) else ""
+
+    return _prices(column.mapped(readable))
+
+
+def has_a_size(cell: str) -> bool:
+    return bool(_SIZE.search(cell)) and not re.fullmatch(r"[\d'*:-]+ \d+/\d+", cell)
+
+
 def _as_decimal(cell: str) -> str:
-    if not re.fullmatch(r"[\d'*:-]+ \d+/\d+", cell):
+    if has_a_size(cell):
         cell = _SIZE.sub("", cell)
     price = from_32nds(cell)
     return cell if price is None else Exact(price)

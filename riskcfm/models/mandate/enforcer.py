@@ -2,19 +2,34 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from riskcfm.errors import InfeasibleError
+from riskcfm.ledger.case import Case
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.mandate import Mandate, without_code
 from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.sales import require_bids
 from riskcfm.ledger.terms import Lots
 from riskcfm.models.mandate.blame import constraints_of, why_no_plan
 from riskcfm.models.mandate.lots import WholeLots
-from riskcfm.models.mandate.rules import OWN, rules_on
+from riskcfm.models.mandate.orders import Orders
+from riskcfm.models.mandate.rules import OWN, SIZES, rules_on
 from riskcfm.progress import Progress, silent
+from riskcfm.rates.scenarios import Scenarios
 from riskcfm.solver.solve import solve
+
+
+def ledger_under(
+    mandate: Mandate, case: Case, scenarios: Scenarios | None = None, **terms: Any
+) -> Ledger:
+    """A ledger with the variables that the mandate allows."""
+    if mandate.sell:
+        require_bids(case, mandate.spread)
+    return Ledger(case, scenarios, sell=mandate.sell, spread=mandate.spread, **terms)
 
 
 class Enforcer:
@@ -38,11 +53,13 @@ class Enforcer:
         self.constraints = constraints_of(self.rules)
         # Those of riskcfm's own rules, which bound amounts and say nothing of risk.
         self.built_in = constraints_of([rule for rule in self.rules if rule.name != OWN])
-        self._lots = None
-        if mandate.lot is not None:
-            self._lots = WholeLots(ledger, mandate.lot, seconds or mandate.time_limit, progress)
-            self.constraints.append(self._lots.constraint)
-        self.has_lots = self._lots is not None
+        self._ledger, self._lots, orders = ledger, None, Orders(ledger, mandate)
+        if orders.need_a_search:
+            self._lots = WholeLots(ledger, orders, seconds or mandate.time_limit, progress)
+            self.constraints += self._lots.constraints
+        if isinstance(ledger.sales, cp.Variable):
+            self._is_kept = cp.Parameter(ledger.sales.size, value=np.zeros(ledger.sales.size))
+            self.constraints.append(cp.multiply(self._is_kept, ledger.sales) <= 0)
 
     def problem(self, goal: cp.Expression, required: Sequence[cp.Constraint]) -> cp.Problem:
         """The least ``goal`` that meets what the model requires, and the mandate."""
@@ -51,11 +68,28 @@ class Enforcer:
     def solve(self, problem: cp.Problem, account: Callable[[], str]) -> float:
         """Solve it in any amounts. If no plan exists, ``account`` says how near one can come."""
         try:
-            return solve(problem, progress=self._progress)
+            return self._one_way(problem)
         except InfeasibleError:
             own = {each.id for each in self.constraints}
             required = [each for each in problem.constraints if each.id not in own]
             raise why_no_plan(self.rules, required, account) from None
+
+    def _one_way(self, problem: cp.Problem) -> float:
+        """No bond is both bought and sold. Netting the two costs nothing, but may break a user's
+        constraint on purchases, and those bonds are then kept.
+        """
+        ledger, variables = self._ledger, self._ledger._variables
+        if not isinstance(ledger.sales, cp.Variable):
+            return solve(problem, progress=self._progress)
+        self._is_kept.value = is_kept = np.zeros(ledger.sales.size)
+        while True:
+            value, sold = solve(problem, progress=self._progress), np.array(ledger.sales.value)
+            variables.write(netted := variables.read())
+            went_both_ways = ledger.tidy(sold - netted.sales) > 0
+            own = constraints_of([rule for rule in self.rules if rule.name == OWN])
+            if not went_both_ways.any() or all(each.value(ledger._dust) for each in own):
+                return value
+            self._is_kept.value = is_kept = np.maximum(is_kept, went_both_ways)
 
     def in_lots(
         self,
@@ -65,10 +99,29 @@ class Enforcer:
         budget: float | None = None,
         stand_in: cp.Minimize | None = None,
     ) -> Lots | None:
-        """Leave whole lots in the ledger, if there must be any. See ``WholeLots.choose``."""
-        if self._lots is None:
+        """Leave orders in the ledger that a dealer can fill. See ``WholeLots.choose``."""
+        if self._lots is not None:
+            found = self._lots.choose(
+                solved, [*constraints_of(self.rules), *firm], budget, stand_in
+            )
+        elif not self._mandate.dealer_sizes:
             return None
-        return self._lots.choose(solved, [*constraints_of(self.rules), *firm], budget, stand_in)
+        elif budget is None:
+            found = Lots(float(solved.value), 0.0, optimal=True)
+        else:
+            found = Lots(float(np.array(self._ledger.cost.value)), risk_without_lots=solved.value)
+        return self._with_cost_of_sizes(found, solved)
+
+    def _with_cost_of_sizes(self, found: Lots, solved: cp.Problem) -> Lots:
+        """What a plan in any amounts would be, were there no end to what is on offer."""
+        sizes = {each.id for rule in self.rules if rule.name == SIZES for each in rule.constraints}
+        if not sizes:
+            return found
+        others = [each for each in solved.constraints if each.id not in sizes]
+        with self._ledger._variables.set_to():
+            best = solve(cp.Problem(solved.objective, others), progress=self._progress)
+            found = replace(found, cost_without_lots=float(np.array(self._ledger.cost.value)))
+        return found if found.risk_without_lots is None else replace(found, risk_without_lots=best)
 
     def signed(self, plan: Plan, model: str, lots: Lots | None) -> Plan:
         """The plan, with what made it and under which rules."""

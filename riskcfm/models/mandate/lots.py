@@ -1,4 +1,4 @@
-"""Today's purchases in whole lots.
+"""The search for today's orders in whole lots, and in no less than their least pieces.
 
 With scenarios, a search of the whole problem is hopeless at a real fund's size. So cheaper ways
 come first, and the first that is close to the best in any amounts ends it. Each way only proposes
@@ -19,6 +19,7 @@ from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.plan import TIE
 from riskcfm.ledger.terms import Lots
+from riskcfm.models.mandate.orders import Orders
 from riskcfm.progress import Progress
 from riskcfm.solver.solve import solve
 
@@ -36,21 +37,28 @@ class Choice(NamedTuple):
 
 
 class WholeLots:
-    """A problem must hold ``constraint``, which asks nothing until lots are tried.
+    """A problem must hold ``constraints``, which ask nothing until lots are tried.
 
     Solving for the rest of the plan then starts from the rows already found.
     """
 
     def __init__(
-        self, ledger: Ledger, lot: float, time_limit: float | None, progress: Progress
+        self, ledger: Ledger, orders: Orders, time_limit: float | None, progress: Progress
     ) -> None:
-        self._ledger, self._lot, self._progress = ledger, lot, progress
+        self._ledger, self._orders, self._progress = ledger, orders, progress
         self._is_a_hedge = ledger.scenarios is not None
         self._time_limit = time_limit or (SECONDS_IN_A_HEDGE if self._is_a_hedge else SECONDS)
-        shape = ledger.holdings.shape
-        self._fixed, self._faces = (cp.Parameter(shape, value=np.zeros(shape)) for _ in range(2))
-        self.constraint = cp.multiply(self._fixed, ledger.holdings) == self._faces
+        zeros = np.zeros(orders.faces.size)
+        self._least, self._is_limited, self._most = (
+            cp.Parameter(zeros.size, value=zeros) for _ in range(3)
+        )
+        self.constraints = [orders.faces >= self._least]
+        self.constraints.append(cp.multiply(self._is_limited, orders.faces) <= self._most)
         self._best, self._bound, self._last_excess = Choice(math.inf, None), -math.inf, 0.0
+        self._near, self._may_spend = zeros, True
+        self._words = "the dealers' least pieces", "Leave out --dealer-sizes"
+        if orders.lot is not None:
+            self._words = f"whole lots of {orders.lot:,.12g}", "Use a smaller --lot"
 
     def choose(
         self,
@@ -70,14 +78,14 @@ class WholeLots:
         # After a small change to the problem, lots that do as well as before need no new search.
         close = _CLOSE_ENOUGH * abs(least) if self._is_a_hedge else 0
         enough = least + close + self._last_excess
-        for lots in self._proposals(solved, firm, budget, stand_in):
-            self._best = min(self._best, self._around(solved, lots), key=lambda each: each.value)
+        for faces in self._proposals(solved, firm, budget, stand_in):
+            self._best = min(self._best, self._around(solved, faces), key=lambda each: each.value)
             if self._best.value <= enough:
                 break
         if self._best.decisions is None:
             raise SolverError(
-                f"No plan in whole lots was found in {self._time_limit:g} seconds. Allow a longer "
-                "--time-limit, or a smaller --lot."
+                f"No plan in {self._words[0]} was found in {self._time_limit:g} seconds. "
+                f"{self._words[1]}, or allow a longer --time-limit."
             )
         self._last_excess = self._best.value - least
         self._ledger._variables.write(self._best.decisions)
@@ -87,13 +95,17 @@ class WholeLots:
 
     def _of_least_cost(self, cost_without: float) -> Lots:
         cost = float(np.array(self._ledger.cost.value))
-        gap = max(cost - self._bound, 0) / abs(cost) if cost else 0.0
+        ledger = self._ledger
+        # A fund's cost may be near 0, so its gap is a share of all that it spends.
+        proceeds = ledger.bids @ ledger._variables.read().sales
+        spent = abs(cost + proceeds + ledger._flows.schedule.cash_on_hand)
+        gap = max(cost - self._bound, 0) / spent if spent else 0.0
         # Receipts due today lower the cost, but not the part of it that a search can prove.
-        is_optimal = cost - self._bound <= TIE * max(abs(cost), cost - self._ledger.due_today)
+        is_optimal = bool(cost - self._bound <= TIE * max(spent, abs(cost - ledger._unchosen)))
         if not is_optimal and not self._is_a_hedge:  # A hedge's lots seldom are, by design.
             notify(
-                "The search for whole lots stopped before it proved this plan the best. None is "
-                f"more than {gap:.4%} cheaper. A longer --time-limit may narrow that."
+                f"The search in {self._words[0]} stopped before it proved this plan the best. "
+                f"None is more than {gap:.4%} cheaper. A longer --time-limit may narrow that."
             )
         return Lots(cost_without, gap, is_optimal)
 
@@ -106,18 +118,20 @@ class WholeLots:
     ) -> Iterator[Array]:
         ledger = self._ledger
         relaxed = ledger._variables.read()
-        lots = ledger.tidy(relaxed.holdings) / self._lot
-        up, down = np.ceil(lots - 1e-9), np.floor(lots + 1e-9)
-        yield up if budget is None else down
+        self._near = faces = ledger.tidy(self._orders.of(relaxed))
+        self._may_spend = budget is None
+        yield self._orders.rounded(faces, spending=self._may_spend)
         try:
             if self._is_a_hedge:
                 with suppress(InfeasibleError, SolverError):
-                    yield self._search(*self._paying_as_much(relaxed, firm, budget))[0]
-            is_small = lots.size <= _MOST_BONDS and len(ledger.due) <= _MOST_SCENARIOS
+                    for found, _ in self._search(*self._paying_as_much(relaxed, firm, budget)):
+                        yield found
+            is_small = faces.size <= _MOST_BONDS and len(ledger.due) <= _MOST_SCENARIOS
             if is_small or not self._is_a_hedge or self._best.decisions is None:
                 yield from self._by_whole_search(solved, stand_in)
         except InputError:  # The problem is not linear, so there is only rounding.
-            yield from (np.rint(lots), down if budget is None else up)
+            for spending in (None, budget is not None):
+                yield self._orders.rounded(faces, spending=spending)
             if self._best.decisions is None:
                 raise InputError(
                     "Whole lots can be searched for only in a linear problem, and no rounding "
@@ -127,17 +141,16 @@ class WholeLots:
 
     def _by_whole_search(self, solved: cp.Problem, stand_in: cp.Minimize | None) -> Iterator[Array]:
         try:
-            found, bound = self._search(stand_in or solved.objective, solved.constraints)
+            for found, bound in self._search(stand_in or solved.objective, solved.constraints):
+                if stand_in is None:
+                    self._bound = max(self._bound, bound)
+                yield found
         except InfeasibleError:
             raise InfeasibleError(
-                f"A plan exists in any amounts, but none in whole lots of {self._lot:,.12g}. "
-                "Use a smaller --lot."
+                "A plan exists in any amounts, but none in {}. {}.".format(*self._words)
             ) from None
         except SolverError:
             return
-        if stand_in is None:
-            self._bound = max(self._bound, bound)
-        yield found
 
     def _paying_as_much(
         self, relaxed: Decisions, firm: list[cp.Constraint], budget: float | None
@@ -156,26 +169,37 @@ class WholeLots:
 
     def _search(
         self, objective: cp.Minimize | cp.Maximize, constraints: list[cp.Constraint]
-    ) -> tuple[Array, float]:
-        """The best lots found in time, and a bound on the objective. A hedge may search twice."""
-        holdings = self._ledger.holdings
-        lots = cp.Variable(holdings.size, integer=True)
-        search = cp.Problem(objective, [*constraints, holdings == self._lot * lots])
-        seconds = self._time_limit / 2 if self._is_a_hedge else self._time_limit
-        value = solve(search, time_limit=seconds, progress=self._progress)
-        # The search's gap is a share of what is chosen, without what is due today.
-        gap = (search.solver_stats.extra_stats or {})["gap"]
-        return np.array(lots.value), value - gap * abs(value - self._ledger.due_today)
+    ) -> Iterator[tuple[Array, float]]:
+        """The best orders found in time, and a bound on the objective. A hedge may search twice.
 
-    def _around(self, problem: cp.Problem, lots: Array) -> Choice:
-        faces = self._lot * np.maximum(lots, 0)
-        self._fixed.value, self._faces.value = np.ones(lots.size), faces
+        Least pieces alone are far easier to search, and their best is near the best in lots.
+        """
+        orders = self._orders
+        stages = [False, True] if orders.have_lots_and_pieces else [True]
+        seconds = self._time_limit / len(stages) / (2 if self._is_a_hedge else 1)
+        for in_lots in stages:
+            fillable = orders.fillable(self._near, in_lots=in_lots)
+            search = cp.Problem(objective, [*constraints, *fillable])
+            value = solve(search, time_limit=seconds, progress=self._progress)
+            # The search's gap is a share of what is chosen, without what is due today.
+            gap = (search.solver_stats.extra_stats or {})["gap"]
+            faces = self._ledger.tidy(orders.of(self._ledger._variables.read()))
+            rounded = orders.rounded(faces, spending=None if in_lots else self._may_spend)
+            yield rounded, float(value - gap * abs(value - self._ledger._unchosen))
+
+    def _around(self, problem: cp.Problem, faces: Array) -> Choice:
+        """The best plan with these fillable orders, or with others as near as are fillable too."""
+        least, most = self._orders.around(faces)
+        self._least.value, self._is_limited.value = least, np.isfinite(most) * 1.0
+        self._most.value = np.where(np.isfinite(most), most, 0)
         # Once there is a plan, a better one is not worth waiting for without end.
         seconds = self._time_limit if self._is_a_hedge and self._best.decisions else None
         try:
             value = solve(problem, time_limit=seconds, progress=self._progress)
-            return Choice(value, self._ledger._variables.read()._replace(holdings=faces))
+            found = self._ledger._variables.read()
+            exact = np.clip(self._orders.of(found), least, most)
+            return Choice(value, self._orders.put_in(found, exact))
         except (InfeasibleError, SolverError):
             return Choice(math.inf, None)
         finally:
-            self._fixed.value = self._faces.value = np.zeros(lots.size)
+            self._least.value = self._is_limited.value = self._most.value = np.zeros(faces.size)

@@ -9,8 +9,9 @@ import numpy as np
 from riskcfm.ledger.functions import constraints_on
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.mandate import Mandate
+from riskcfm.models.mandate.orders import Orders
 
-OWN = "your constraints"
+OWN, SIZES = "your constraints", "the sizes on offer (--dealer-sizes)"
 
 
 class Rule(NamedTuple):
@@ -32,12 +33,28 @@ def cap(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
     yield Rule(name, "Raise the cap.", [ledger.holdings <= most])
 
 
+def turnover(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
+    if mandate.max_turnover is not None and isinstance(ledger.sales, cp.Variable):
+        most = mandate.max_turnover * ledger.bids @ ledger.held_faces
+        name = f"the turnover of at most {100 * mandate.max_turnover:g}% (--max-turnover)"
+        yield Rule(name, "Allow more turnover.", [ledger.bids @ ledger.sales <= most])
+
+
+def sizes_on_offer(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
+    """The least pieces need a search, as lots do."""
+    if mandate.dealer_sizes:
+        orders = Orders(ledger, mandate)
+        if (limited := np.flatnonzero(np.isfinite(orders.sizes))).size:
+            within = orders.faces[limited] <= orders.sizes[limited]
+            yield Rule(SIZES, "Add quotes from other dealers.", [within])
+
+
 def own_constraints(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
     if found := constraints_on(ledger, mandate.constraints):
         yield Rule(OWN, "Loosen your constraints.", found)
 
 
-RULES = [cap, own_constraints]
+RULES = [cap, turnover, sizes_on_offer, own_constraints]
 
 
 def rules_on(ledger: Ledger, mandate: Mandate) -> list[Rule]:

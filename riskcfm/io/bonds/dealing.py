@@ -1,0 +1,164 @@
+"""A table's bids and sizes, and the bonds that it quotes but does not offer."""
+
+import datetime as dt
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from riskcfm.checks import Array, Mask
+from riskcfm.errors import InputError, Notice, notify
+from riskcfm.io.bonds import names, prices, terms
+from riskcfm.io.bonds.ex_dividend import with_ex_dividend
+from riskcfm.io.bonds.linked import Indexing
+from riskcfm.io.bonds.table import BondTable
+from riskcfm.io.tables.column import Column
+from riskcfm.market.bonds import Bond
+
+_AMOUNT = "( (qty|quantity|size|amount|amt|face|nominal|order))?"
+_LEAST = rf"({prices.ASK} )?(min|minimum|least)( (piece|denom\w*|investment|purchase))?{_AMOUNT}"
+_SIZE = (
+    rf"{prices.ASK} (size|qty|quantity|amount)( min)?|(size|qty|quantity) {prices.ASK}( min)?"
+    rf"|size( on offer)?|max(imum)?{_AMOUNT}|(\w+ )?available( \w+)?"
+)
+_BID_SIZE = r"bid (size|qty|quantity|amount)( min)?|(size|qty|quantity) bid( min)?"
+# As in 500(10), alone in its cell or after a price and a slash.
+_SIZE_AND_LEAST = re.compile(r"(?:^|.*/)\s*([\d,]+|--)\s*(?:\(\s*([\d,]+)\s*\))?$")
+_IN_FACE = re.compile("piece|denom|face|nominal|amount|amt|invest", re.I)
+# A bid that is further below the price than this share of it is something else, such as a yield.
+_WIDEST_SPREAD = 0.5
+
+
+def with_bids_and_sizes(
+    table: BondTable, bonds: list[Bond], bid_rows: list[Bond], today: dt.date | None, calendar: str
+) -> list[Bond]:
+    """``bid_rows`` are the bonds of the rows that hold a bid alone."""
+    described = [{"coupon": bond.coupon, "maturity": bond.maturity} for bond in bonds]
+    columns = {"bid": _bids(table, described, today, calendar)} | _sizes(table, tell=True)
+    by_id, found = {bond.id: bond for bond in bid_rows}, []
+    for place, bond in enumerate(bonds):
+        given = {name: each[place] for name, each in columns.items() if each[place] > 0}
+        if (row := by_id.get(bond.id)) is not None and row.bid is not None:
+            given |= {"bid": row.bid, "bid_size": row.bid_size, "bid_least": row.bid_least}
+        if not (1 - _WIDEST_SPREAD) * bond.price < given.get("bid", 0) <= bond.price:
+            given.pop("bid", None)
+        found.append(replace(bond, **given) if given else bond)
+    return found
+
+
+def set_aside(
+    table: BondTable,
+    rows: Mask,
+    indexing: Indexing | None,
+    today: dt.date | None,
+    calendar: str,
+    *,
+    are_bids: bool,
+) -> list[Bond]:
+    """The bonds of rows that offer nothing. A fault in them must not stop the rest being read."""
+    if not rows.any():
+        return []
+    with _in_silence():
+        part, described = table.only_rows(rows.tolist()), _terms_of(table, rows)
+        if indexing:
+            for each, ratio in zip(described, indexing.ratios(part, described), strict=True):
+                each["index_ratio"] = ratio
+        bids, sizes = _bids(part, described, today, calendar, are_bids), _sizes(part, tell=False)
+        if are_bids:
+            sizes = {"bid_size": sizes["size"], "bid_least": sizes["least"]}
+        bonds = []
+        for place, (id, each) in enumerate(zip(names.ids(part, described), described, strict=True)):
+            given = {k: v[place] for k, v in ({"bid": bids} | sizes).items() if v[place] > 0}
+            bond = None
+            with suppress(InputError):
+                bond = Bond(id, given.get("bid", 100), **each, **given)
+            bonds.append(bond)
+        is_read = [bond is not None for bond in bonds]
+        return with_ex_dividend(part.only_rows(is_read), list(filter(None, bonds)), calendar)
+    return []
+
+
+@contextmanager
+def _in_silence() -> Iterator[None]:
+    with suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
+        yield
+
+
+def _terms_of(table: BondTable, rows: Mask) -> list[dict[str, Any]]:
+    """The whole table shows the units best, unless one of its other rows is at fault."""
+    with suppress(InputError):
+        return list(compress(terms.terms(table), rows))
+    return terms.terms(table.only_rows(rows.tolist()))
+
+
+def _bids(
+    table: BondTable,
+    described: list[dict[str, Any]],
+    today: dt.date | None,
+    calendar: str,
+    in_the_price_column: bool = False,
+) -> Array:
+    with _in_silence():
+        column = prices.columns(table)[0] if in_the_price_column else prices.bid_column(table)
+        if column is not None:
+            quoted = prices.leniently(column)
+            return prices.with_bills_priced(table, quoted, described, today, calendar)
+    return np.full(len(table.rows), np.nan)
+
+
+def _sizes(table: BondTable, *, tell: bool) -> dict[str, Array]:
+    """Each side's size and least piece, in face. They follow a price, or have their own columns."""
+    offer = prices.columns(table)[0] or prices.columns(table)[1]
+    sides = {
+        "": (offer, table.first(_SIZE)),
+        "bid_": (prices.bid_column(table), table.first(_BID_SIZE)),
+    }
+    found, used, follows_a_price = {}, [], False
+    for side, (price, own) in sides.items():
+        pairs = _pairs(table, price and table.column(price.index), after_a_price=True)
+        if is_joined := not np.isnan(pairs).all():
+            used.append(price)
+        elif own is not None and (price is None or own.index != price.index):
+            pairs = _pairs(table, own, after_a_price=False)
+            used.append(own)
+        follows_a_price |= is_joined
+        found[f"{side}size"], found[f"{side}least"] = pairs
+    if (least := table.first(_LEAST)) is not None:
+        found["least"] = np.fmax(found["least"], table.figures(least))
+        used.append(least)
+    figures = np.concatenate(list(found.values()))
+    if not (figures > 0).any():
+        return found
+    headings = [column.name for column in used if column is not None]
+    unit = table.format._face_of_one
+    if unit is None:
+        is_small = figures[figures > 0].min() < 100 and not any(map(_IN_FACE.search, headings))
+        unit = 1000 if follows_a_price or is_small else 1
+        if tell and not (follows_a_price and is_small):  # Then both signs agree.
+            meaning = "face amounts" if unit == 1 else "bonds of 1,000 face"
+            notify(
+                f"{table.source}: sizes and least pieces are read as {meaning}. If not, give "
+                "--quantity-unit."
+            )
+    return {name: unit * each for name, each in found.items()}
+
+
+def _pairs(table: BondTable, column: Column | None, *, after_a_price: bool) -> Array:
+    """The sizes and the least pieces in a column, shaped (2, rows)."""
+    pairs = np.full((2, len(table.rows)), np.nan)
+    if column is None:
+        return pairs
+    for place, cell in enumerate(column.cells):
+        has_a_size = prices.has_a_size(cell) if after_a_price else "(" in cell
+        if has_a_size and (found := _SIZE_AND_LEAST.match(cell)):
+            digits = [re.sub(r"\D", "", each or "") for each in found.groups()]
+            pairs[:, place] = [float(each or "nan") for each in digits]
+    if not after_a_price:
+        plain = table.figures(column.mapped(lambda cell: "" if "(" in cell else cell))
+        pairs[0] = np.fmax(pairs[0], plain)
+    return pairs

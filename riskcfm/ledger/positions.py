@@ -1,0 +1,88 @@
+"""What a plan holds once it has traded."""
+
+import datetime as dt
+from dataclasses import replace
+
+import numpy as np
+
+from riskcfm.checks import Array
+from riskcfm.errors import InputError
+from riskcfm.ledger.record import Record
+from riskcfm.ledger.sales import paid_to_a_buyer
+from riskcfm.market.bonds import Bond, Payments
+from riskcfm.market.clock import SAME_TIME, as_date, days_at
+from riskcfm.market.fund import NO_ID, Position
+from riskcfm.market.holdings import FromPositions, per_face
+
+
+def faces_sold(plan: Record) -> Array:
+    """For each of the fund's positions."""
+    positions = plan.case._positions
+    places = {quote.id: place for place, (_, quote) in enumerate(positions) if quote is not None}
+    faces = np.zeros(len(positions))
+    if plan.sales is not None:
+        for id, face in zip(plan.sales["id"], plan.sales["face"], strict=True):
+            if id not in places or face > positions[places[id]][0].face * (1 + 1e-9):
+                raise InputError(f"The plan sells more of {id} than its fund holds and can sell.")
+            faces[places[id]] = face
+    return faces
+
+
+def kept(plan: Record) -> list[Position]:
+    """What is left of the bonds that were held before."""
+    case, sold = plan.case, faces_sold(plan)
+    if case.held is not None and not isinstance(case.held, FromPositions):
+        return [Position(NO_ID, 1.0, None, case.held)]
+    left = [
+        replace(position, face=position.face - face)
+        for (position, _), face in zip(case._positions, sold, strict=True)
+        if face < position.face
+    ]
+    for place, gone in enumerate(paid_to_a_buyer(case) if sold.any() else ()):
+        times, amounts = per_face(case._positions[place][0], case.date)
+        amounts[-gone.amounts.size :] -= gone.amounts
+        if sold[place] and (stays := amounts > 1e-9).any():  # the coupon of an ex-dividend bond
+            stream = case._clock.stream(times[stays], sold[place] * amounts[stays])
+            left.append(Position(NO_ID, 1.0, None, stream))
+    return left
+
+
+def bought(plan: Record, years: float = 0.0) -> list[Position]:
+    """What is bought today, and from the menu before ``years`` have passed.
+
+    With rebalancing, a bond that was sold again by then has paid only until that day.
+    """
+    case, grid = plan.case, plan.case.grid
+    today = {
+        bond.id: (bond, paid) for bond, (_, paid) in zip(case.bonds, case.settlements, strict=True)
+    }
+    purchases = [
+        (0, id, face, *today[id])
+        for id, face in zip(plan.holdings["id"], plan.holdings["face"], strict=True)
+    ]
+    now = int(grid.of_receipts(years))
+    for time, id, face in plan.purchases[["time", "id", "face"]].itertuples(index=False):
+        if (date := int(grid.of_liabilities(time))) < now:
+            bond, paid = _from_the_menu(plan, id, date)
+            purchases.append((date, bond.id, face, bond, paid))
+    positions, is_resold = [], plan.terms is not None and plan.terms.rebalance
+    for date, id, face, bond, (times, amounts) in purchases:
+        end = grid.times[date + 1] if is_resold and date + 1 < min(now, grid.times.size) else np.inf
+        if (paid_out := times <= end + SAME_TIME).any():
+            stream = case._clock.stream(times[paid_out], amounts[paid_out])
+            positions.append(Position(id, face, bond, stream))
+    return positions
+
+
+def _from_the_menu(plan: Record, id: str, date: int) -> tuple[Bond, Payments]:
+    case, grid = plan.case, plan.case.grid
+    offer = next(bond for bond in case.menu if bond.id == id)
+    times = grid.later_by(offer.payments.times)[date]
+    ends: float | dt.date = (
+        times[-1] if grid.today is None else as_date(days_at(grid.today, times[-1]))
+    )
+    ratio = 1.0 if case.real else None
+    bond = Bond(
+        f"{id} of {grid.name(date)}", 100, offer.coupon, ends, offer.frequency, index_ratio=ratio
+    )
+    return bond, Payments(times, offer.payments.amounts)

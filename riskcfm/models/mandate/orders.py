@@ -1,0 +1,133 @@
+"""The amounts in which today's orders can be filled: whole lots, least pieces and sizes."""
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm.checks import Array, Mask
+from riskcfm.errors import notify
+from riskcfm.ledger.decisions import Decisions
+from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.mandate import Mandate
+from riskcfm.ledger.plan import Plan
+from riskcfm.market.bonds import Bond
+from riskcfm.wording import some_of
+
+# No order is worth more than this many times the liabilities and the best plan in any amounts.
+_AMPLE = 3
+
+
+class Orders:
+    """Each array has an entry for each bond that can be bought, and then for each position."""
+
+    def __init__(self, ledger: Ledger, mandate: Mandate) -> None:
+        self._ledger, self.lot, case = ledger, mandate.lot, ledger.case
+        self._sells = isinstance(ledger.sales, cp.Variable)
+        self.faces = cp.hstack([ledger.holdings, ledger.sales]) if self._sells else ledger.holdings
+        limits = [_limits(bond, is_a_sale=False) for bond in case.bonds]
+        self._whole = np.full(len(limits), np.inf)
+        if self._sells:
+            limits += [_limits(quote, is_a_sale=True) for _, quote in case._positions]
+            self._whole = np.r_[self._whole, ledger.held_faces]
+        self._is_a_sale = np.isfinite(self._whole)
+        least, sizes = np.transpose(limits if mandate.dealer_sizes else [(0, np.inf)] * len(limits))
+        # A whole position can always be sold, whatever its size.
+        self._least = np.minimum(self._in_lots(least, np.ceil), self._whole)
+        self.sizes = np.where(sizes >= self._whole, np.inf, self._in_lots(sizes, np.floor))
+
+    @property
+    def need_a_search(self) -> bool:
+        return self.lot is not None or bool(self._least.any())
+
+    @property
+    def have_lots_and_pieces(self) -> bool:
+        return self.lot is not None and bool((self._least > self.lot).any())
+
+    def of(self, decisions: Decisions) -> Array:
+        return np.r_[decisions.holdings, decisions.sales] if self._sells else decisions.holdings
+
+    def put_in(self, decisions: Decisions, faces: Array) -> Decisions:
+        holdings, sales = np.split(faces, [decisions.holdings.size])
+        return decisions._replace(
+            holdings=holdings, sales=sales if self._sells else decisions.sales
+        )
+
+    def rounded(self, faces: Array, *, spending: bool | None) -> Array:
+        """With ``spending``, to buy more and sell less; without, the reverse; if None, nearest."""
+        is_whole = faces >= self._whole * (1 - 1e-9)
+        up = np.minimum(np.maximum(self._in_lots(faces, np.ceil), self._least), self._whole)
+        up, down = np.where(faces > 0, up, 0), self._in_lots(faces, np.floor)
+        down = np.where(is_whole, self._whole, np.where(down < self._least * (1 - 1e-9), 0, down))
+        is_up = up - faces < faces - down if spending is None else self._is_a_sale != spending
+        return np.where(is_up & (up <= self.sizes), up, down)
+
+    def around(self, faces: Array) -> tuple[Array, Array]:
+        """The least and the most of each order that these fillable faces leave open."""
+        if self.lot is not None:
+            return faces, faces
+        is_open = (faces > 0) | (self._least == 0)
+        bonds, positions = self._either_way
+        is_open[bonds] &= faces[positions] == 0
+        is_open[positions] &= ~is_open[bonds]
+        return np.where(faces > 0, self._least, 0), np.where(is_open, np.inf, 0)
+
+    def fillable(self, near: Array, *, in_lots: bool) -> list[cp.Constraint]:
+        """Constraints with integer variables. ``near`` are the best faces in any amounts."""
+        found, size = [], self.faces.size
+        ample = _AMPLE * (np.abs(self._ledger.liabilities).sum() + near.sum()) + (self.lot or 0)
+        most = np.minimum(np.minimum(self.sizes, self._whole), ample + self._least)
+        if self.lot is not None and in_lots:
+            lots = self.lot * cp.Variable(size, integer=True)
+            odd = np.flatnonzero(self._is_a_sale & (self._in_lots(most, np.floor) < most))
+            if odd.size:
+                whole = cp.multiply(self._whole[odd], cp.Variable(odd.size, boolean=True))
+                found.append(lots[odd] >= 0)
+                lots = lots + sp.eye_array(size, format="csc")[:, odd] @ whole
+            found.append(self.faces == lots)
+        bonds, positions = self._either_way
+        is_switched: Mask = self._least > ((self.lot or 0) if in_lots else 0)
+        is_switched[bonds] = is_switched[positions] = True
+        if (switched := np.flatnonzero(is_switched)).size:
+            is_on, place = cp.Variable(switched.size, boolean=True), np.cumsum(is_switched) - 1
+            found.append(self.faces[switched] <= cp.multiply(most[switched], is_on))
+            found.append(self.faces[switched] >= cp.multiply(self._least[switched], is_on))
+            if bonds.size:  # Buying and selling one bond would get round the lots.
+                found.append(is_on[place[bonds]] + is_on[place[positions]] <= 1)
+        return found
+
+    @property
+    def _either_way(self) -> tuple[Array, Array]:
+        bonds, positions = self._ledger._variables.either_way
+        return bonds, self._ledger.holdings.size + positions
+
+    def _in_lots(self, faces: Array, rounding: np.ufunc) -> Array:
+        if self.lot is None:
+            return faces
+        nudge = -1e-9 if rounding is np.ceil else 1e-9
+        return self.lot * rounding(faces / self.lot + nudge) + 0.0
+
+
+def _limits(quote: Bond | None, *, is_a_sale: bool) -> tuple[float, float]:
+    if quote is None:
+        return 0.0, np.inf
+    if is_a_sale:
+        return quote.bid_least or quote.least or 0.0, quote.bid_size or np.inf
+    return quote.least or 0.0, quote.size or np.inf
+
+
+def name_the_unfillable(plan: Plan) -> None:
+    """A notice of today's orders that are below their quote's least piece, or above its size."""
+    held = {quote.id: each.face for each, quote in plan.case._positions if quote is not None}
+    small, large, trades = [], [], plan.trades
+    for id, face in zip(trades["id"], trades["face"], strict=True):
+        least, size = _limits(plan.case._quotes[id], is_a_sale=face < 0)
+        if abs(face) < min(least, held[id] if face < 0 else least) * (1 - 1e-9):
+            small.append(f"{id} ({abs(face):,.0f} against {least:,.0f})")
+        elif abs(face) > size * (1 + 1e-9):
+            large.append(f"{id} ({abs(face):,.0f} against {size:,.0f})")
+    kinds = (("below the least piece", small), ("above the size quoted", large))
+    if said := [f"{len(ids)} {how}: {some_of(ids, 20)}" for how, ids in kinds if ids]:
+        notify(
+            f"A dealer could not fill all {len(trades)} orders. {'; and '.join(said)}. "
+            "--dealer-sizes obeys both."
+        )
