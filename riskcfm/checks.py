@@ -14,6 +14,10 @@ Array = NDArray[Any]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+# The years that QuantLib's calendars cover. A history needs no calendar, so it may start earlier.
+FIRST_YEAR, LAST_YEAR = 1902, 2198
+FIRST_YEAR_OF_HISTORY = 1600
+
 
 def finite_array(name: str, values: ArrayLike, ndim: int | None = None) -> Array:
     """Return a read-only view, so that no caller's array is ever changed."""
@@ -80,7 +84,7 @@ def rate(name: str, value: Any) -> float:
     return number(name, value, above=-1)
 
 
-def day(name: str, value: Any) -> dt.date:
+def day(name: str, value: Any, first_year: int = FIRST_YEAR) -> dt.date:
     if isinstance(value, np.datetime64):
         value = value.astype("M8[D]").item()
     if isinstance(value, dt.date) and value == value:  # NaT is a date unequal to itself
@@ -90,9 +94,15 @@ def day(name: str, value: Any) -> dt.date:
             result = dt.date.fromisoformat(value)
         except (TypeError, ValueError):
             raise InputError(f"{name} must be a date such as 2023-01-03, not {value!r}.") from None
-    if not 1902 <= result.year <= 2198:
-        raise InputError(f"{name} is {result}, but dates must lie in the years 1902 to 2198.")
+    if not first_year <= result.year <= LAST_YEAR:
+        raise InputError(
+            f"{name} is {result}, but dates must lie in the years {first_year} to {LAST_YEAR}."
+        )
     return result
+
+
+def past_day(name: str, value: Any) -> dt.date:
+    return day(name, value, FIRST_YEAR_OF_HISTORY)
 
 
 def distribution(probabilities: ArrayLike | None, size: int) -> Array:

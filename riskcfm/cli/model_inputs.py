@@ -39,11 +39,11 @@ def rate_model(
     if today is not None and not make.reads_history:
         flags.refuse(f"with --model {make.name}, which is fitted to none", history=given.history)
 
-    from riskcfm.checks import day
+    from riskcfm.checks import past_day
 
     history = rc.read_history(given.history, format=table_format(format))
     name, text = ("--curve-date", given.curve_date) if given.curve_date else ("--date", inputs.date)
-    until = day(name, text) if text else history.dates[-1].item()
+    until = past_day(name, text) if text else history.dates[-1].item()
     with located(given.history):
         history = history.until(until)
         if today is None:

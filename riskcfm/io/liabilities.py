@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskcfm.checks import Array, Mask
+from riskcfm.checks import FIRST_YEAR, LAST_YEAR, Array, Mask
 from riskcfm.errors import located, notify
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
@@ -138,7 +138,7 @@ def _moments(when: Column) -> list:
 
 
 def _is_calendar_year(times: Array) -> Mask:
-    return (times >= 1902) & (times <= 2198) & (times % 1 == 0)
+    return (times >= FIRST_YEAR) & (times <= LAST_YEAR) & (times % 1 == 0)
 
 
 def _by_year_and_part(table: Table, year: Column, part: Column) -> list[dt.date]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks, limits
-from riskcfm.checks import Array, Mask
+from riskcfm.checks import Array, Indices, Mask
 from riskcfm.errors import InputError, located
 from riskcfm.market.clock import Days
 from riskcfm.market.curve import Curve
@@ -67,7 +67,7 @@ class History:
 
     def until(self, date: dt.date | str) -> "History":
         """What was known on ``date``: the rows up to and including that day."""
-        day = np.datetime64(checks.day("date", date))
+        day = np.datetime64(checks.past_day("date", date))
         if day < self.dates[0]:
             raise InputError(f"The history starts on {self.dates[0]}, after {day}.")
         return self._of_rows(self.dates <= day)
@@ -81,7 +81,7 @@ class History:
         """The curve of ``date``, or the latest one in the 31 days before it."""
         known = self.until(date)
         day, quotes = known.dates[-1], known.rates[-1]
-        if np.datetime64(checks.day("date", date)) - day > _STALE_AFTER:
+        if np.datetime64(checks.past_day("date", date)) - day > _STALE_AFTER:
             raise InputError(f"The history has no curve near {date}. The one before is of {day}.")
         quoted = ~np.isnan(quotes)
         with located(day):
@@ -127,14 +127,22 @@ class History:
         )
 
 
+def months_covered(monthly: History) -> Indices:
+    """How many months each row stands for: 1 among monthly rows, and 12 among yearly ones."""
+    gaps = np.diff(monthly.dates.astype("M8[M]").astype(int))
+    if not gaps.size:
+        return np.ones(1, np.intp)
+    return np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]]).clip(max=12)
+
+
 def _days(dates: Iterable[dt.date | str] | Days) -> Days:
     if isinstance(dates, np.ndarray) and dates.dtype.kind == "M" and dates.ndim == 1 and dates.size:
         for day in (dates.min(), dates.max()):
-            checks.day("A date of the history", day)
+            checks.past_day("A date of the history", day)
         return dates.astype("M8[D]")
     if not np.iterable(dates):
         raise InputError(f"The history's dates must be a list of dates, not {dates!r}.")
-    return np.array([checks.day("A date of the history", day) for day in dates], dtype="M8[D]")
+    return np.array([checks.past_day("A date of the history", day) for day in dates], dtype="M8[D]")
 
 
 def _tenors(tenors: ArrayLike) -> Array:

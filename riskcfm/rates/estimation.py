@@ -11,7 +11,7 @@ from scipy.special import exprel
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
-from riskcfm.market.history import History
+from riskcfm.market.history import History, months_covered
 from riskcfm.rates.nelson_siegel import FACTORS, PAIRS, TENORS, loadings
 
 FEWEST_MONTHS = 120
@@ -28,16 +28,16 @@ _MOST_LEVERAGE = 10
 def estimate(history: History, rates_today: Array) -> dict[str, Any]:
     """``FittedModel``'s arguments but for its curve, whose zero rates the floor must lie below."""
     monthly = history.month_ends()
-    months = monthly.dates.astype("M8[M]")
-    if months.size < FEWEST_MONTHS:
+    months, covered = monthly.dates.astype("M8[M]"), months_covered(monthly)
+    if covered.sum() < FEWEST_MONTHS:
         raise InputError(
-            f"The history has {months.size} months up to {monthly.dates[-1]}, and a fit needs "
+            f"The history has {covered.sum()} months up to {monthly.dates[-1]}, and a fit needs "
             f"{FEWEST_MONTHS}. Give a longer one, or use --model us-treasury."
         )
     zeros = np.where(np.isnan(monthly.rates), np.nan, monthly.zero_rates())
     floor = min(0, np.nanmin(zeros), rates_today.min()) - _ROOM_BELOW
     ceiling = max(_LOWEST_CEILING, 2 * np.nanmax(zeros), 2 * rates_today.max())
-    before, after = _factors_a_year_apart(months, monthly.tenors, np.log(zeros - floor))
+    before, after = _factors_a_year_apart(months, covered, monthly.tenors, np.log(zeros - floor))
 
     means = np.vstack([before, after]).mean(axis=0)
     before, after = before - means, after - means
@@ -48,6 +48,7 @@ def estimate(history: History, rates_today: Array) -> dict[str, Any]:
     surprises, speeds = after - persistence * before, -np.log(persistence)
     yearly = surprises.T @ surprises / len(surprises)
     volatilities, correlation = _split(yearly / exprel(-np.add.outer(speeds, speeds)))
+    length = f"{months.size} years" if covered.min() == 12 else f"{covered.sum()} months"
     return {
         "volatilities": volatilities,
         "correlations": correlation[PAIRS],
@@ -55,16 +56,20 @@ def estimate(history: History, rates_today: Array) -> dict[str, Any]:
         "long_run_means": means[1:],
         "floor": floor,
         "ceiling": ceiling,
-        "source": f"{months.size} months of history, {months[0]} to {months[-1]}",
+        "source": f"{length} of history, {months[0]} to {months[-1]}",
     }
 
 
-def _factors_a_year_apart(months: Array, tenors: Array, logs: Array) -> tuple[Array, Array]:
+def _factors_a_year_apart(
+    months: Array, covered: Array, tenors: Array, logs: Array
+) -> tuple[Array, Array]:
     """The factors of each month and of the month a year on, both shaped (pairs, factors).
 
     Both are fitted to the tenors that the two share, so that one's coming or going is no shock.
+    A pair counts once for each month that it stands for.
     """
     _, first, second = np.intersect1d(months + np.timedelta64(12, "M"), months, return_indices=True)
+    first, second = first.repeat(covered[first]), second.repeat(covered[first])
     shared = ~np.isnan(logs[first] + logs[second])
     # Where there are others, tenors outside those that set today's factors are left out.
     usual = shared & (tenors >= TENORS[0]) & (tenors <= TENORS[-1])

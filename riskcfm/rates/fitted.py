@@ -115,7 +115,7 @@ class FittedModel:
         """
         if not isinstance(history, History):
             raise InputError("history must be a History, such as read_history(path) returns.")
-        day = history.dates[-1].item() if until is None else checks.day("until", until)
+        day = history.dates[-1].item() if until is None else checks.past_day("until", until)
         today = history.curve(day) if curve is None else checked_curve(curve)
         return cls(today, **estimate(history.until(day), _zero_rates(today, _KNOTS)))
 

@@ -1,14 +1,19 @@
 """Files of past yield curves."""
 
-from riskcfm.errors import InputError, located
+from riskcfm.errors import InputError, located, notify
 from riskcfm.io.curves.published import UNDATED, published
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.market.history import History
 
+_PERIODS = {12: "year", 3: "quarter", 1: "month"}
+_FEWEST_TO_TELL = 6
+
 
 def read_history(path: PathLike, *, format: TableFormat | None = None) -> History:
-    """Read daily or monthly curves: a row a date and a column a tenor, or a row for each rate.
+    """Read past curves: a row a date and a column a tenor, or a row for each rate.
+
+    A year or a month stands for its last day. So do dates that all fall on the 1st.
 
     Parameters
     ----------
@@ -28,4 +33,19 @@ def read_history(path: PathLike, *, format: TableFormat | None = None) -> Histor
     if not quotes.keys.size:
         raise InputError(f"{file.table.source} has dates, but no yields on any of them.")
     with located(file.table.source):
-        return History(*quotes)
+        history = History(*quotes)
+    return _known_at_each_end(history, file.table.source)
+
+
+def _known_at_each_end(history: History, source: str) -> History:
+    """Publishers date an average by its period's first day, but it is not known until the last."""
+    months = history.dates.astype("M8[M]")
+    if len(history) < _FEWEST_TO_TELL or (history.dates != months).any():
+        return history
+    length = next(length for length in _PERIODS if not (months.astype(int) % length).any())
+    notify(
+        f"{source}: every date is the 1st, so each row is taken as its {_PERIODS[length]}'s "
+        f"average, and as known only on that {_PERIODS[length]}'s last day."
+    )
+    ends = (months + length).astype("M8[D]") - 1
+    return History(ends, history.tenors, history.rates, history.kind)

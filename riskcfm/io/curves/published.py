@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskcfm.checks import Array
+from riskcfm.checks import FIRST_YEAR_OF_HISTORY, Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.curves import layouts
 from riskcfm.io.curves.labels import Label, label
@@ -36,6 +36,7 @@ _TREASURY_HEADERS = (
     (_NOMINAL, _NOMINAL | {"1 Mo", "1.5 Month", "2 Mo", "4 Mo", "20 Yr", "30 Yr"}),
     (_REAL, _REAL | {"20 YR", "30 YR"}),
 )
+_YEAR = re.compile(r"(1[6-9]|20)\d\d(\.0*)?")
 UNDATED = np.datetime64("0001-01-01")
 
 
@@ -174,17 +175,22 @@ def _drop_preamble(table: Table, index: int) -> None:
 
 
 def _days(table: Table, column: Column) -> Array:
-    """A month stands for its last day, when all of it is known."""
-    if months := column.months(past=True):
+    """A year or a month stands for its last day, when all of it is known."""
+    first_year = FIRST_YEAR_OF_HISTORY
+    if any(map(_YEAR.fullmatch, column.cells)):
+        is_year = np.array([bool(_YEAR.fullmatch(cell)) for cell in column.cells])
+        column.refuse(~is_year, "is not a year, as other rows are. Write it like 1950.")
+        return np.array([f"{cell[:4]}-12-31" for cell in column.cells], dtype="M8[D]")
+    if months := column.months(past=True, first_year=first_year):
         return np.array([dates.in_month(month) for month in months], dtype="M8[D]")
     # One curve of the Treasury's may be read beside files that need --date-order dmy.
     is_treasury = any(re.fullmatch(_TREASURY_TENOR, name) for name in table.header.cells)
     usual = "mdy" if is_treasury and table.name == "curve" else None
     try:
-        days = column.dates(usual_order=usual, past=True)
+        days = column.dates(usual_order=usual, past=True, first_year=first_year)
     except InputError:
         if table.name != "curve":
             raise
-        days = column.dates(usual_order="mdy", past=True)
+        days = column.dates(usual_order="mdy", past=True, first_year=first_year)
         notify(f"{table.source}: its dates are read month first. --date-order says otherwise.")
     return np.array(days, dtype="M8[D]")

@@ -10,8 +10,7 @@ from typing import Generic
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcfm import checks
-from riskcfm.checks import Array, Mask
+from riskcfm.checks import FIRST_YEAR, LAST_YEAR, Array, Mask
 from riskcfm.errors import InputError, notify
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.dialect import Format
@@ -117,7 +116,9 @@ class Column(Generic[Format]):
         headed = bool(re.search(r"%|percent|\bpct\b|_pct", self.name, re.I))
         return np.array([headed or "%" in numbers.plain(cell) for cell in self.cells], dtype=bool)
 
-    def dates(self, *, usual_order: str | None = None, past: bool = False) -> list[dt.date]:
+    def dates(
+        self, *, usual_order: str | None = None, past: bool = False, first_year: int = FIRST_YEAR
+    ) -> list[dt.date]:
         readings = {cell: self._date_readings(cell, past) for cell in set(self.cells)}
         options = [readings[cell] for cell in self.cells]
         if not all(options):
@@ -133,7 +134,7 @@ class Column(Generic[Format]):
             )
 
         order = self._settled(options, ask, "order of day and month")
-        return self.within_range([option[order] for option in options])
+        return self.within_range([option[order] for option in options], first_year)
 
     def _date_readings(self, cell: str, past: bool) -> dict[str, dt.date]:
         if _DAY_NUMBER.fullmatch(cell):
@@ -141,7 +142,7 @@ class Column(Generic[Format]):
             return dict.fromkeys(dates.ORDERS, day) if day else {}
         return dates.readings(cell, past=past)
 
-    def months(self, *, past: bool = False) -> list[dt.date] | None:
+    def months(self, *, past: bool = False, first_year: int = FIRST_YEAR) -> list[dt.date] | None:
         """The first day of each row's month, or None unless the column is one of months."""
         months = [dates.month(_COMPACT_MONTH.sub(r"\1-\2", c), past=past) for c in self.cells]
         if not any(months) or any(map(dates.readings, self.cells)):
@@ -150,14 +151,11 @@ class Column(Generic[Format]):
             raise self.error(
                 months.index(None), "is not a month, as other rows are. Write it like 2030-12."
             )
-        return self.within_range([month for month in months if month])
+        return self.within_range([month for month in months if month], first_year)
 
-    def within_range(self, days: list[dt.date]) -> list[dt.date]:
-        for position, day in enumerate(days):
-            try:
-                checks.day("date", day)
-            except InputError:
-                raise self.error(position, "is outside the years 1902 to 2198.") from None
+    def within_range(self, days: list[dt.date], first_year: int = FIRST_YEAR) -> list[dt.date]:
+        outside = [not first_year <= day.year <= LAST_YEAR for day in days]
+        self.refuse(outside, f"is outside the years {first_year} to {LAST_YEAR}.")
         return days
 
     def is_dated(self) -> bool:

@@ -13,7 +13,7 @@ _YEARS_IN = {"y": 1, "m": 1 / 12, "w": 7 / 365.25}
 # Japan counts years from the start of a reign: R8.1.15 is 15 January 2026.
 _ERA = re.compile(r"([SHR])(\d\d?)(\.\d\d?\.\d\d?)")
 _BEFORE_ERA = {"S": 1925, "H": 1988, "R": 2018}
-_YEAR, _NAME = r"(?P<year>(?:19|20|21)\d\d)", r"(?P<month>[a-z]{3,9}|q[1-4])"
+_YEAR, _NAME = r"(?P<year>(?:1[6-9]|2[01])\d\d)", r"(?P<month>[a-z]{3,9}|q[1-4])"
 _MONTH_FORMS = [
     re.compile(form)
     for form in (
@@ -34,7 +34,7 @@ def readings(text: str, *, past: bool = False) -> dict[str, dt.date]:
     text = _CLOCK.sub("", plain(text))
     if era := _ERA.fullmatch(text):
         text = f"{_BEFORE_ERA[era[1]] + int(era[2])}{era[3]}"
-    if re.fullmatch(r"(19|20|21)\d{6}", text):
+    if re.fullmatch(r"(1[6-9]|2[01])\d{6}" if past else r"(19|20|21)\d{6}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     parts = re.split(r"[-/., ]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
     if len(parts) != 3 or max(map(len, parts)) > 9:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskcfm.checks import FIRST_YEAR, LAST_YEAR
 from riskcfm.errors import notify
 from riskcfm.io.bonds import amounts, terms
 from riskcfm.io.bonds.checking import yields
@@ -131,11 +132,15 @@ def _likely_dates(claims: Sequence[Claim], today: dt.date) -> list[dt.date]:
     """The days on which several rows would have accrued what they have, the nearest first."""
     votes: Counter[dt.date] = Counter()
     for claim in claims:
-        starts = coupons_of(claim.bond).regular_dates(max(today - 730 * _DAY, dt.date(1902, 1, 1)))
+        starts = coupons_of(claim.bond).regular_dates(
+            max(today - 730 * _DAY, dt.date(FIRST_YEAR, 1, 1))
+        )
         days = (start + claim.days_accrued() for start in starts if start.year <= today.year + 1)
         votes.update({day + shift * _DAY for day in days for shift in (-2, -1, 0, 1, 2)})
     most = max(2, 0.6 * max(votes.values(), default=0))
-    likely = [day for day, count in votes.items() if count >= most and 1902 < day.year < 2198]
+    likely = [
+        day for day, count in votes.items() if count >= most and FIRST_YEAR < day.year < LAST_YEAR
+    ]
     return sorted(likely, key=lambda day: (abs(day - today), day))[:20]
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskcfm.checks import FIRST_YEAR
 from riskcfm.market.bonds import Bond, coupons_of
 from riskcfm.market.calendars import DAY_COUNTS
 from riskcfm.market.clock import add_months, as_date
@@ -69,7 +70,7 @@ class Claim(NamedTuple):
         """The bond with the start of interest that explains the figure, if it can be that new."""
         bond, regular = self.bond, coupons_of(self.bond)._replace(issue_date=None)
         previous = regular.regular_dates(day)[0]
-        earliest = regular.regular_dates(max(previous, dt.date(1902, 1, 2)) - _DAY)[0]
+        earliest = regular.regular_dates(max(previous, dt.date(FIRST_YEAR, 1, 2)) - _DAY)[0]
         if (bond.issue_date or day) <= earliest or (bond.first_coupon or dt.date.max) <= day:
             return None
         guess = day - self.days_accrued()

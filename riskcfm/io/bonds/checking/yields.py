@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskcfm.checks import Array
+from riskcfm.checks import FIRST_YEAR, LAST_YEAR, Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.bonds import prices
 from riskcfm.io.bonds.table import BondTable, Figures, sample
@@ -154,7 +154,7 @@ class YieldCheck:
 
         def miss(days: int) -> float:
             day = today + dt.timedelta(days)
-            if not 1902 <= day.year <= 2198:
+            if not FIRST_YEAR <= day.year <= LAST_YEAR:
                 return np.inf
             misses = np.abs(self._misfits(sample(self.known), bonds, day))
             return float(np.quantile(np.minimum(misses, 100), 0.75))
