@@ -62,6 +62,12 @@ def count(name: str, value: Any, at_least: int = 1) -> int:
     return int(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def level(name: str, value: Any) -> float:
     result = number(name, value)
     if not 0 < result < 1:

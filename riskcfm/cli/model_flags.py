@@ -21,6 +21,10 @@ class Choice:
         str | None,
         flag("Past curves to fit to: a date, and a column a tenor.", "FILE", Group.MODEL),
     ] = None
+    parameter_risk: Annotated[
+        bool,
+        flag("Each path draws a fitted model's parameters.", None, Group.MODEL, "--parameter-risk"),
+    ] = False
     mean_reversion: Annotated[
         float | None,
         flag("Hull-White's speed of reversion, a year. 0.1 unless given.", "A", Group.MODEL),

@@ -21,7 +21,9 @@ def named_model(given: model_flags.Choice) -> "NamedModel":
         parameters["mean_reversion"] = given.mean_reversion
     if given.volatility is not None:
         parameters["volatility"] = flags.rate("--volatility", given.volatility)
-    return NamedModel.chosen(given.model, given.history is not None, **parameters)
+    return NamedModel.chosen(
+        given.model, given.history is not None, given.parameter_risk, **parameters
+    )
 
 
 def rate_model(

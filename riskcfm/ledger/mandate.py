@@ -48,7 +48,7 @@ class Mandate:
             if (value := getattr(self, name)) is not None:
                 vars(self)[name] = checks.number(name, value, above=0)
         require_function("constraints", self.constraints)
-        _require_flag("dealer_sizes", self.dealer_sizes)
+        checks.flag("dealer_sizes", self.dealer_sizes)
         vars(self)["spread"] = checked_spread(self.spread, sell=self.sell)
         if self.max_turnover is not None:
             if not self.sell:
@@ -60,13 +60,8 @@ class Mandate:
         return f"Mandate({rules})"
 
 
-def _require_flag(name: str, value: object) -> None:
-    if not isinstance(value, bool):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
-
-
 def checked_spread(spread: Any, *, sell: bool) -> float | None:
-    _require_flag("sell", sell)
+    checks.flag("sell", sell)
     if spread is None:
         return None
     if not sell:

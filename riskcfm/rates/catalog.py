@@ -27,6 +27,7 @@ class NamedModel:
     name: str
     hull_white: dict[str, Any] = field(default_factory=dict)
     """Parameters that replace the defaults."""
+    parameter_risk: bool = False
 
     def __post_init__(self) -> None:
         if self.name not in _NAMES:
@@ -37,12 +38,19 @@ class NamedModel:
                 f"{flag} is Hull-White's, and cannot be used with the {self.name} model. "
                 "Leave it out, or give --model hull-white."
             )
+        if self.parameter_risk and self.name == "hull-white":
+            raise InputError(
+                "--parameter-risk is the doubt in a fit, and Hull-White's parameters are not "
+                "fitted. Give --history FILE, or --model us-treasury."
+            )
 
     @classmethod
-    def chosen(cls, name: str | None, has_history: bool, **hull_white: float) -> "NamedModel":
+    def chosen(
+        cls, name: str | None, has_history: bool, parameter_risk: bool, **hull_white: float
+    ) -> "NamedModel":
         """Without a name, it is the fitted model if there is a history, and else Hull-White."""
         default = "fitted" if has_history else "hull-white"
-        return cls(default if name is None else name.lower(), hull_white)
+        return cls(default if name is None else name.lower(), hull_white, parameter_risk)
 
     @property
     def reads_history(self) -> bool:
@@ -52,12 +60,12 @@ class NamedModel:
         if self.name == "hull-white":
             return HullWhite(curve, **self.hull_white)
         if self.name == "us-treasury":
-            return FittedModel.us_treasury(curve)
+            return FittedModel.us_treasury(curve, parameter_risk=self.parameter_risk)
         if history is None:
             raise InputError(
                 "--model fitted needs --history FILE. If you have none, use --model us-treasury."
             )
-        return FittedModel.fit(history, curve)
+        return FittedModel.fit(history, curve, parameter_risk=self.parameter_risk)
 
 
 @dataclass(frozen=True)
@@ -139,7 +147,7 @@ def model_facts(model: RateModel) -> dict[str, str]:
         return ", ".join(f"{n} {v:z.3f}" for n, v in zip(names, values, strict=True))
 
     pairs = ("level-slope", "level-curvature", "slope-curvature")
-    return {
+    facts = {
         "rate model": f"fitted to {model.source}" if model.source else "fitted",
         "its factors": f"of log(zero rate {-model.floor:+.2%}), level at most {model.ceiling:.0%}",
         "volatilities a year": listed(FACTORS, model.volatilities),
@@ -147,11 +155,15 @@ def model_facts(model: RateModel) -> dict[str, str]:
         "mean reversions a year": listed(FACTORS[1:], model.mean_reversions),
         "long-run means": listed(FACTORS[1:], model.long_run_means),
     }
+    if model.years_of_history is not None:
+        facts["parameter risk"] = "each path draws its own volatilities and drifts"
+    return facts
 
 
 def _parameters(model: Any) -> dict[str, Any]:
     if type(model) not in _KINDS:
         return {"kind": _USERS, "name": model_name(model)}
-    names = [each.name for each in fields(model) if each.name != "curve"]
+    names = [each.name for each in fields(model) if getattr(model, each.name) is not None]
+    names.remove("curve")
     values = {name: np.asarray(getattr(model, name)).tolist() for name in names}
     return {"kind": _KINDS[type(model)]} | values

@@ -60,6 +60,28 @@ def estimate(history: History, rates_today: Array) -> dict[str, Any]:
     }
 
 
+def with_parameter_risk(parameters: dict[str, Any], years: float) -> dict[str, Any]:
+    """A fit to this many years, with its doubt, and with mean reversion that is not overstated.
+
+    On n steps, least squares finds a persistence p too low by about (1 + 3p) / n (Kendall, 1954).
+    A year's shocks keep the size that was seen.
+    """
+    steps, seen = years - 1, np.r_[0, parameters["mean_reversions"]]
+    persistence = (steps * np.exp(-seen[1:]) + 1) / (steps - 3)
+    speeds = -np.log(np.r_[1, np.clip(persistence, *_PERSISTENCE)])
+    correlation = np.eye(len(FACTORS))
+    correlation[PAIRS] = correlation.T[PAIRS] = parameters["correlations"]
+    shocks = correlation * np.outer(parameters["volatilities"], parameters["volatilities"])
+    yearly = shocks * exprel(-np.add.outer(seen, seen))
+    volatilities, correlation = _split(yearly / exprel(-np.add.outer(speeds, speeds)))
+    return parameters | {
+        "volatilities": volatilities,
+        "correlations": correlation[PAIRS],
+        "mean_reversions": speeds[1:],
+        "years_of_history": years,
+    }
+
+
 def _factors_a_year_apart(
     months: Array, covered: Array, tenors: Array, logs: Array
 ) -> tuple[Array, Array]:

@@ -13,8 +13,8 @@ from riskcfm import checks, limits
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
-from riskcfm.market.history import History
-from riskcfm.rates.estimation import estimate
+from riskcfm.market.history import History, months_covered
+from riskcfm.rates.estimation import estimate, with_parameter_risk
 from riskcfm.rates.model import Seed, checked_curve
 from riskcfm.rates.nelson_siegel import FACTORS, PAIRS, TENORS, loadings
 from riskcfm.rates.sampling import generator, mostly_low, pool_size, times_and_steps
@@ -35,6 +35,7 @@ US_TREASURY: dict[str, Any] = {
     "ceiling": 0.3258,
     "source": "US Treasury yields, 1962-01 to 2026-06",
 }
+_US_TREASURY_YEARS = 64.5
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,9 @@ class FittedModel:
         The level has no more effect once it has taken the longest rates this high.
     source : str
         What the parameters were fitted to, for reports.
+    years_of_history : float, optional
+        Adds parameter risk: each path draws its own scale for the volatilities and its own drift
+        for each factor, as uncertain as a fit to this many years leaves them.
     """
 
     curve: Curve
@@ -77,6 +81,7 @@ class FittedModel:
     floor: float = -0.02
     ceiling: float = 0.3
     source: str = ""
+    years_of_history: float | None = None
 
     def __post_init__(self) -> None:
         checked_curve(self.curve)
@@ -93,6 +98,9 @@ class FittedModel:
         floor = checks.number("floor", self.floor)
         ceiling = checks.number("ceiling", self.ceiling, above=floor)
         vars(self).update(floor=floor, ceiling=ceiling, source=str(self.source))
+        if self.years_of_history is not None:
+            years = checks.number("years_of_history", self.years_of_history, at_least=5)
+            vars(self)["years_of_history"] = years
         if (lowest := _zero_rates(self.curve, _KNOTS).min()) <= floor:
             raise InputError(
                 f"Today's curve falls to {lowest:.2%}, and this model's rates stay above "
@@ -101,9 +109,14 @@ class FittedModel:
 
     @classmethod
     def fit(
-        cls, history: History, curve: Curve | None = None, *, until: dt.date | str | None = None
+        cls,
+        history: History,
+        curve: Curve | None = None,
+        *,
+        until: dt.date | str | None = None,
+        parameter_risk: bool = False,
     ) -> "FittedModel":
-        """Estimate the parameters from at least 120 months of a history.
+        """Estimate the parameters from at least ten years of a history.
 
         Parameters
         ----------
@@ -112,16 +125,27 @@ class FittedModel:
             Today's. By default it is the history's own, at ``until`` or else at its end.
         until : date or str, optional
             Nothing after this day is used.
+        parameter_risk : bool
+            Each path draws its own parameters, and mean reversion is corrected for its bias.
         """
         if not isinstance(history, History):
             raise InputError("history must be a History, such as read_history(path) returns.")
         day = history.dates[-1].item() if until is None else checks.past_day("until", until)
         today = history.curve(day) if curve is None else checked_curve(curve)
-        return cls(today, **estimate(history.until(day), _zero_rates(today, _KNOTS)))
+        past = history.until(day).month_ends()
+        found = estimate(past, _zero_rates(today, _KNOTS))
+        if checks.flag("parameter_risk", parameter_risk):
+            found = with_parameter_risk(found, months_covered(past).sum() / 12)
+        return cls(today, **found)
 
     @classmethod
-    def us_treasury(cls, curve: Curve) -> "FittedModel":
-        """Start from today's ``curve``, with parameters fitted to US Treasuries since 1962."""
+    def us_treasury(cls, curve: Curve, *, parameter_risk: bool = False) -> "FittedModel":
+        """Start from today's ``curve``, with parameters fitted to US Treasuries since 1962.
+
+        ``parameter_risk`` is as for ``fit``.
+        """
+        if checks.flag("parameter_risk", parameter_risk):
+            return cls(curve, **with_parameter_risk(US_TREASURY, _US_TREASURY_YEARS))
         return cls(curve, **US_TREASURY)
 
     def mean(self, times: ArrayLike) -> Array:
@@ -132,23 +156,32 @@ class FittedModel:
     def _covariance(self, times: ArrayLike) -> Array:
         """The factors' covariance this long after they were known: (times, factors, factors)."""
         years = np.asarray(times, dtype=float)[..., None, None]
-        shocks = self._correlation * np.outer(self.volatilities, self.volatilities)
-        return shocks * years * exprel(-np.add.outer(self._speeds, self._speeds) * years)
+        return self._shocks * years * exprel(-np.add.outer(self._speeds, self._speeds) * years)
 
     def simulate(self, times: ArrayLike, paths: int, seed: Seed = 0) -> Array:
         """Factors shaped (paths, times, 3), at ``times`` in years, drawn exactly from ``seed``."""
         moments, steps = times_and_steps(times)
-        sizes, axes = np.linalg.eigh(self._covariance(steps))
-        # The symmetric root is the same on every machine, as the axes' signs are not.
-        roots = (axes * np.sqrt(np.maximum(sizes, 0))[:, None, :]) @ axes.swapaxes(1, 2)
+        roots = _root(self._covariance(steps))
         draws, means = generator(seed), self.mean(moments)
         factors = np.empty((steps.size, len(FACTORS), checks.count("paths", paths)))
         surprise = np.zeros(factors.shape[1:])
+        scale, drift = self._own_parameters(draws, paths)
         for index, step in enumerate(steps):
             surprise *= np.exp(-self._speeds * step)[:, None]
             surprise += roots[index] @ draws.standard_normal(surprise.shape)
-            np.add(surprise, means[index, :, None], out=factors[index])
+            if drift is not None:
+                surprise += drift * (step * exprel(-self._speeds * step))[:, None]
+            np.add(scale * surprise, means[index, :, None], out=factors[index])
         return factors.transpose(2, 0, 1)
+
+    def _own_parameters(
+        self, draws: np.random.Generator, paths: int
+    ) -> tuple[Array | float, Array | None]:
+        """Each path's scale for all that is random, and its factors' drifts before that scale."""
+        if (years := self.years_of_history) is None:
+            return 1.0, None
+        scale = np.sqrt(years / draws.chisquare(years, paths))
+        return scale, _root(self._shocks / years) @ draws.standard_normal((len(FACTORS), paths))
 
     def simulate_low_rates(self, times: Array, paths: int, seed: Seed = 0) -> tuple[Array, Array]:
         """Factors whose ten-year rate often dips low, and probabilities that make up for it.
@@ -199,6 +232,8 @@ class FittedModel:
         shapes = loadings(terms)
         misfit = self._logs_today(terms) - shapes @ self._today
         logs = np.column_stack([shapes, misfit / 2 ** (time / _MISFIT_HALF_LIFE)]) @ factors
+        if self.years_of_history is not None:  # A wild scale could take any factor past all bounds.
+            np.minimum(logs, highest + 1, out=logs)
         return np.exp(logs, out=logs)
 
     def _likeliest_factors(self, time: float, short_rate: float) -> Array:
@@ -222,10 +257,20 @@ class FittedModel:
         return np.r_[0, self.mean_reversions]
 
     @cached_property
+    def _shocks(self) -> Array:
+        return self._correlation * np.outer(self.volatilities, self.volatilities)
+
+    @cached_property
     def _correlation(self) -> Array:
         matrix = np.eye(len(FACTORS))
         matrix[PAIRS] = matrix.T[PAIRS] = self.correlations
         return matrix
+
+
+def _root(covariance: Array) -> Array:
+    """The symmetric root is the same on every machine, as the axes' signs are not."""
+    sizes, axes = np.linalg.eigh(covariance)
+    return (axes * np.sqrt(np.maximum(sizes, 0))[..., None, :]) @ axes.swapaxes(-2, -1)
 
 
 def _zero_rates(curve: Curve, terms: Array) -> Array:
