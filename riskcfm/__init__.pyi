@@ -1,8 +1,8 @@
 # The public API. Type checkers read this file, and __init__.py imports from it on demand.
 from . import examples as examples
 from . import measures as measures
-from .analysis.backtest import Backtest as Backtest
-from .analysis.backtest import backtest as backtest
+from .analysis.backtest.result import Backtest as Backtest
+from .analysis.backtest.run import backtest as backtest
 from .analysis.certification import certify as certify
 from .analysis.frontier import Frontier as Frontier
 from .analysis.frontier import band_frontier as band_frontier

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from riskcfm.analysis.backtest import Backtest
+from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.rates.catalog import model_facts, model_record
 from riskcfm.report.outline import Summary
 from riskcfm.report.style import COLOURS, MONEY, in_words

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from riskcfm.analysis.backtest import Backtest
+from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike, require_path, write_files
 from riskcfm.io.saved import to_json

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from riskcfm.analysis.backtest import Backtest
+from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.frontier import AXES, Frontier, first_plan
 from riskcfm.ledger.plan import Plan
 from riskcfm.models.pension.policy import Policy

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from riskcfm.analysis.backtest import Backtest
+from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.frontier import Frontier, first_plan
 from riskcfm.io.saved import plain
 from riskcfm.ledger.case import Case

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from riskcfm.analysis.backtest import Backtest
+from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.frontier import AXES, Frontier, first_plan
 from riskcfm.errors import InputError
 from riskcfm.ledger.plan import Plan

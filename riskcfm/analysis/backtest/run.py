@@ -2,17 +2,17 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskcfm import checks, limits, notebook
+from riskcfm import checks, limits
+from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.tasks import in_order, require_helpers
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError, RiskcfmError, notify
@@ -35,58 +35,6 @@ from riskcfm.rates.model import RateModel, checked_model
 from riskcfm.rates.scenarios import Scenarios
 
 _YEARS, _YEARLY_AMOUNT = 25, 100
-
-
-@dataclass(frozen=True, eq=False)
-class Backtest:
-    """A plan for each starting December, and what came of it.
-
-    Attributes
-    ----------
-    starts : DataFrame
-        In date order: ``date``; the plan's ``cost``; the liabilities' ``present_value``; the
-        ``riskless_cost`` of matching them, with cash at 0%; and the largest ``shortfall`` on the
-        curves that came, which is 0 if there was none.
-    plans : sequence of Plan
-        One for each start. Its case holds the model as it was fitted then.
-    options : mapping
-        How the backtest was run.
-    """
-
-    starts: pd.DataFrame
-    plans: Sequence[Plan]
-    options: Mapping[str, Any]
-
-    @property
-    def short(self) -> int:
-        """How many starts fell short."""
-        return int((self.starts["shortfall"] > 0).sum())
-
-    @property
-    def premium(self) -> float:
-        """The mean share by which the cost is above the liabilities' present value."""
-        return float((self.starts["cost"] / self.starts["present_value"]).mean() - 1)
-
-    @property
-    def independent_trials(self) -> float:
-        """The years that the starts cover between them, over the years that one covers."""
-        horizon = self.plans[0].case.grid.times[-1]
-        apart = np.diff([date.year for date in self.starts["date"]])
-        return float(1 + np.minimum(apart / horizon, 1).sum())
-
-    def _headline(self) -> dict[str, str]:
-        return {
-            "Starts that fell short": f"{self.short} of {len(self.starts)}",
-            "Independent trials": f"about {self.independent_trials:.1f}",
-            "Mean cost above present value": f"{self.premium:.1%}",
-        }
-
-    def __repr__(self) -> str:
-        facts = "; ".join(f"{name.lower()}: {fact}" for name, fact in self._headline().items())
-        return f"<Backtest, {facts}>"
-
-    def _repr_html_(self) -> str:
-        return notebook.as_html("Backtest", self._headline(), {"Starts": self.starts})
 
 
 def backtest(
