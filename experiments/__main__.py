@@ -6,7 +6,17 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from experiments import bender, bogentoft, dert, history, iyengar_ma, overfitting, sampling, shang
+from experiments import (
+    bender,
+    bogentoft,
+    dert,
+    history,
+    iyengar_ma,
+    overfitting,
+    race,
+    sampling,
+    shang,
+)
 from experiments.output import FIGURES
 
 
@@ -25,6 +35,7 @@ def main() -> None:
         "overfitting": lambda folder: overfitting.run(folder, full=given.full),
         "sampling": sampling.run,
         "history": history.run,
+        "race": race.run,
     }
     for name in set(given.names) - set(experiments):
         parser.error(f"{name} is none of {', '.join(experiments)}")

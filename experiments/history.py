@@ -3,18 +3,25 @@
 import os
 import sys
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 import riskcfm as rc
-from experiments.output import figure, markdown, progress, write_page
+from experiments.output import figure, markdown, write_page
 
 # The longest bond, and the years of payments.
 CASES = ((10, 25), (30, 40))
-MODELS = {"hull-white": "Hull-White", "fitted": "Fitted"}
+MODELS: dict[str, dict[str, Any]] = {
+    "Hull-White": {"model": "hull-white"},
+    "Fitted": {},
+    "Fitted, with parameter risk": {"parameter_risk": True},
+    "Fitted, revised yearly": {"revise_every": 12, "spread": 0.001},
+}
 
 
 def run(folder: Path) -> None:
@@ -25,11 +32,12 @@ def run(folder: Path) -> None:
     with (
         figure(folder / "history.png", 2, 2, sharex="col") as panels,
         warnings.catch_warnings(record=True) as notices,
+        ProcessPoolExecutor() as pool,
     ):
         for (longest, years), (top, bottom) in zip(CASES, panels.T, strict=True):
             results = {
-                label: rc.backtest(history, name, years=years, longest=longest, progress=progress)
-                for name, label in MODELS.items()
+                label: rc.backtest(history, years=years, longest=longest, executor=pool, **options)
+                for label, options in MODELS.items()
             }
             case = f"{longest}-year bonds, {years} years of payments"
             _draw(results, case, top, bottom)
@@ -40,8 +48,9 @@ def run(folder: Path) -> None:
         "# Plans followed on US history",
         "Each is `riskcfm backtest` with its defaults, on Treasury par yields at month ends from "
         "1962 to June 2026: 100 due a year, cash at 0%, and CVaR at 0.9 within 0 on 1,000 "
-        "scenarios. [The manual](../docs/backtest.md) explains the method and the result.",
-        "![Each start's shortfall and cost under both models](history.png)",
+        "scenarios. A revised fund pays a spread of 0.1%. "
+        "[The manual](../docs/backtest.md) explains the method and the result.",
+        "![Each start's shortfall and cost under each model](history.png)",
         markdown(
             ["Case", "Plan", "Starts short", "Worst shortfall", "Mean cost above present value"],
             rows,
@@ -64,10 +73,11 @@ def _rows(case: str, results: dict[str, rc.Backtest]) -> list[list[str]]:
 
 
 def _draw(results: dict[str, rc.Backtest], title: str, top: Axes, bottom: Axes) -> None:
-    for side, (label, result) in zip((-0.2, 0.2), results.items(), strict=True):
+    # A revised fund starts with the same money, so it would add no line.
+    for side, (label, result) in zip((-0.28, 0, 0.28), results.items(), strict=False):
         years = np.array([date.year for date in result.starts["date"]])
         count = f"{label}: {result.short} of {years.size} short"
-        top.bar(years + side, result.starts["shortfall"], 0.4, label=count)
+        top.bar(years + side, result.starts["shortfall"], 0.28, label=count)
         bottom.plot(years, _above_value(result, "cost"), "o-", label=label)
     ladder = _above_value(result, "riskless_cost")
     bottom.plot(years, ladder, "--", color="black", label="Riskless ladder")

@@ -128,6 +128,8 @@ def real() -> Iterator[Line]:
         yield within(
             f"Backtest of 30 starts, {model}", measure(jobs.backtest, Path(folder), model), 10
         )
+    revised = measure(jobs.revised_backtest, Path(folder))
+    yield within("The same, revised yearly on 500 scenarios", revised, 3)
 
 
 def portfolio() -> Iterator[Line]:

@@ -114,6 +114,12 @@ def backtest(data: Path, model: str) -> Job:
     return lambda: run(history, model, years=25).short
 
 
+def revised_backtest(data: Path) -> Job:
+    with warnings.catch_warnings(action="ignore", category=rc.Notice):
+        history, run = rc.read_history(data / "history" / "us_par_month_end.csv"), rc.backtest
+    return lambda: run(history, revise_every=12, spread=0.001, scenarios=500).short
+
+
 def portfolio(method: Callable[[portfolios.Market], Any], *market: Any) -> Job:
     return partial(method, portfolios.Market.drawn(*market))
 

@@ -1,5 +1,6 @@
 """The command that tries plans on history."""
 
+from dataclasses import dataclass
 from typing import Annotated
 
 import riskcfm as rc
@@ -10,11 +11,35 @@ from riskcfm.errors import InputError
 from riskcfm.progress import Progress
 
 
+@dataclass
+class Running:
+    strategy: Annotated[str, flag("hedge, immunize, robust or match.", "NAME", Group.STRATEGY)] = (
+        "hedge"
+    )
+    funding: Annotated[
+        str | None,
+        flag(
+            "Start with this share of present value, not the plan's cost.", "SHARE", Group.STRATEGY
+        ),
+    ] = None
+    revise_every: Annotated[
+        int | None, flag("Plan again this often, with no new money.", "MONTHS", Group.STRATEGY)
+    ] = None
+    spread: Annotated[
+        str | None, flag("A sale gets this much less; 0 unless given.", "SHARE", Group.STRATEGY)
+    ] = None
+    no_lock_in: Annotated[
+        bool, flag("Never switch to the riskless ladder.", None, Group.STRATEGY, "--no-lock-in")
+    ] = False
+    start_every: Annotated[int, flag("Years between starts.", "YEARS", Group.STRATEGY)] = 1
+
+
 def backtest(
     choice: model_flags.Choice,
     format: file_flags.Format,
     workers: flags.Workers,
     progress: Progress,
+    running: Running,
     liabilities: Annotated[
         str | None, flag("Columns time and amount, due from each start.", "FILE", Group.CASE)
     ] = None,
@@ -33,6 +58,8 @@ def backtest(
             "Give --history FILE: a date and a column of rates for each tenor. "
             "`riskcfm example DIR` writes a sample."
         )
+    if running.revise_every is None:
+        flags.refuse("without --revise-every", no_lock_in=running.no_lock_in)
     model = model_inputs.named_model(choice)
     reading, rolled = inputs.table_format(format), flags.carry(carry, "short")
     history = rc.read_history(choice.history, format=reading)
@@ -50,4 +77,17 @@ def backtest(
             seed=seed,
             executor=executor,
             progress=progress,
+            strategy=running.strategy.lower(),
+            revise_every=running.revise_every,
+            spread=flags.share("--spread", running.spread) or 0.0,
+            lock_in=not running.no_lock_in,
+            funding=None if running.funding is None else _funding(running.funding),
+            start_every=running.start_every,
         )
+
+
+def _funding(text: str) -> float:
+    try:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise InputError(f"--funding {text} is not a share. Write it like 105% or 1.05.") from None

@@ -19,6 +19,7 @@ class Group(StrEnum):
 
     ARGUMENT = "Argument"
     CASE = "What to fund, and with what"
+    STRATEGY = "The strategy"
     FRONTIER = "The frontier"
     MATCHED = "What is matched"
     BAND = "The band of rates"

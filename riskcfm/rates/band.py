@@ -88,10 +88,8 @@ class Band:
         grid = checks.finite_array("times", times, 1)
         if grid.size < 2 or grid[0] < 0 or (np.diff(grid) <= 0).any():
             raise InputError("times must hold at least two, and rise from 0 or later.")
-        seeds = np.random.SeedSequence(checks.count("seed", seed, 0))
-        if isinstance(model, HullWhite):
-            return cls(grid[:-1], *_normal_bounds(model, grid, probability, seeds))
-        return cls(grid[:-1], *_ranked_bounds(checked_model(model), grid, probability, seeds))
+        seed = checks.count("seed", seed, 0)
+        return band_of(checked_model(model), grid, probability, seed, _BAND_PATHS)
 
     def between(self, times: Array) -> tuple[Array, Array]:
         """The annual bounds, each shaped (n,), for the periods between n + 1 ``times`` in years.
@@ -111,8 +109,15 @@ class Band:
         return low, high
 
 
+def band_of(model: RateModel, grid: Array, probability: float, seed: int, paths: int) -> Band:
+    seeds, batches = np.random.SeedSequence(seed), paths // _BATCH
+    if isinstance(model, HullWhite):
+        return Band(grid[:-1], *_normal_bounds(model, grid, probability, seeds, batches))
+    return Band(grid[:-1], *_ranked_bounds(model, grid, probability, seeds, batches))
+
+
 def _normal_bounds(
-    model: HullWhite, grid: Array, probability: float, seeds: np.random.SeedSequence
+    model: HullWhite, grid: Array, probability: float, seeds: np.random.SeedSequence, batches: int
 ) -> list[Array]:
     """Hull-White's rates are normal, so a quantile is a number of standard deviations."""
     starts, ends = grid[:-1], grid[1:]
@@ -120,7 +125,7 @@ def _normal_bounds(
     per_deviation = 1 / np.where(spread > 0, spread, np.inf)
     deviations = [
         (np.abs(model.simulate(starts, _BATCH, each) - mean) * per_deviation).max(axis=1)
-        for each in seeds.spawn(_BAND_PATHS // _BATCH)
+        for each in seeds.spawn(batches)
     ]
     width = spread * np.quantile(deviations, probability, method="higher")
     return [
@@ -130,7 +135,7 @@ def _normal_bounds(
 
 
 def _ranked_bounds(
-    model: RateModel, grid: Array, probability: float, seeds: np.random.SeedSequence
+    model: RateModel, grid: Array, probability: float, seeds: np.random.SeedSequence, batches: int
 ) -> list[Array]:
     """One sample gives each period's quantiles, and a second says how far out paths stray."""
 
@@ -138,11 +143,11 @@ def _ranked_bounds(
         scenarios = draw_scenarios(model, grid[:-1], count, seed)
         return Pricing(scenarios, model, "A band").zero_rates(grid[:-1], np.diff(grid))
 
-    batches = int(np.clip(_MOST_RATES_HELD // grid.size, _BATCH, _BAND_PATHS)) // _BATCH
-    ranked = np.hstack([period_rates(_BATCH, each) for each in seeds.spawn(batches)])
+    held = int(np.clip(_MOST_RATES_HELD // grid.size // _BATCH, 1, batches))
+    ranked = np.hstack([period_rates(_BATCH, each) for each in seeds.spawn(held)])
     ranked.sort(axis=1)
     count, depths = ranked.shape[1], []
-    for each in seeds.spawn(_BAND_PATHS // _BATCH):
+    for each in seeds.spawn(batches):
         # A path's depth is the fewest ranked rates that lie at or beyond its own, in any period.
         depth = np.full(_BATCH, count)
         for known, rates in zip(ranked, period_rates(_BATCH, each), strict=True):

@@ -67,6 +67,8 @@ def write_report(
         files["policy.csv"] = as_csv(sheets["Policy"])
     elif isinstance(result, Backtest):
         files |= _files_of("backtest", result, result.starts, sheets)
+        files["funded_ratios.csv"] = as_csv(result.funded_ratios)
+        files["trades.csv"] = as_csv(result.trades)
     else:
         files |= _files_of("frontier", result, result.table, sheets)
         for number, plan in enumerate(result.plans, start=1):

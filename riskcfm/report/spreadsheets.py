@@ -1,5 +1,6 @@
 """Tables as CSV and xlsx, in which text stays text."""
 
+import datetime as dt
 import io
 import math
 import re
@@ -34,6 +35,8 @@ def as_xlsx(tables: dict[str, pd.DataFrame]) -> bytes:
             for column, value in enumerate(values, start=1):
                 if isinstance(value, float) and not math.isfinite(value):
                     value = None if math.isnan(value) else str(value)
+                if isinstance(value, dt.date) and value.year < 1900:  # before spreadsheets' dates
+                    value = value.isoformat()
                 is_text = isinstance(value, str)
                 cell = sheet.cell(row, column, printable(value) if is_text else value)
                 if is_text:

@@ -8,13 +8,14 @@ import pandas as pd
 
 from riskcfm.wording import printable
 
-_PERCENT = re.compile(r".*rate|r_m(in|ax)|b?poe|probability|share.*|width")
+_PERCENT = re.compile(r".*rate|r_m(in|ax)|b?poe|probability|share.*|width|turnover|funded_ratio")
 _HEADINGS = {
     "cvar": "CVaR",
     "var": "VaR",
     "bpoe": "bPOE",
     "poe": "POE",
     "time": "years",
+    "locked_in": "locked in, years",
     "coupon": "coupon %",
     "r_min": "r_min",
     "r_max": "r_max",
@@ -72,7 +73,7 @@ def _column(name: str, values: "pd.Series[Any]") -> list[str]:
             return "" if np.isnan(value) else str(value)
         if _PERCENT.fullmatch(name):
             return f"{value:z.2%}"
-        if name in ("time", "coupon", "maturity", "alpha", "first_year", "last_year"):
+        if name in ("time", "coupon", "maturity", "alpha", "first_year", "last_year", "locked_in"):
             return f"{round(value, 4):g}"
         return f"{value:.5f}" if name == "index_ratio" else amount(value, largest)
 

@@ -41,17 +41,21 @@ def test_a_backtest_prints_its_starts_and_writes_its_files(cli, tmp_path):
     assert [start["date"] for start in found["starts"]] == [
         f"{y}-12-31" for y in (1995, 1996, 1997)
     ]
-    assert set(found["starts"][0]) == {
-        "date",
-        "cost",
-        "present_value",
-        "riskless_cost",
-        "shortfall",
-    }
+    keys = "date cost present_value riskless_cost shortfall surplus turnover locked_in"
+    assert list(found["starts"][0]) == [*keys.split(), "failed_revisions"]
     assert found["short"] == sum(start["shortfall"] > 0 for start in found["starts"])
     assert found["rate_models"][0]["volatility"] == 0.001
     assert "only about 1.1 independent trials" in (tmp_path / "o" / "report.html").read_text()
     assert (tmp_path / "o" / "backtest.png").stat().st_size > 10_000
+
+
+def test_a_backtest_takes_a_strategy_its_money_and_its_revisions(cli):
+    flags = "--strategy immunize --funding 105% --revise-every 60 --spread 0.1% --start-every 2"
+    found = cli(BACKTEST, flags, "--parameter-risk --no-lock-in --json").json
+    assert [start["date"][:4] for start in found["starts"]] == ["1995", "1997"]
+    assert found["premium"] == pytest.approx(0.05)
+    assert all(start["turnover"] > 0 and start["locked_in"] is None for start in found["starts"])
+    assert found["rate_models"][0]["years_of_history"] == 10
 
 
 @pytest.mark.parametrize(
@@ -69,6 +73,9 @@ def test_a_backtest_prints_its_starts_and_writes_its_files(cli, tmp_path):
             "history.csv: The history has 60",
         ),
         (f"robust {CASE} --band band.csv --model fitted", "--model cannot be used without"),
+        (f"{HEDGE} --curve curve.csv --parameter-risk", "Hull-White's parameters are not"),
+        (f"{BACKTEST} --no-lock-in", "without --revise-every"),
+        (f"{BACKTEST} --funding lots", "like 105%"),
         ("backtest", "Give --history"),
         (f"{BACKTEST} --liabilities liabilities.csv", "not both"),
         (f"{BACKTEST} --longest 0", "longest must be"),

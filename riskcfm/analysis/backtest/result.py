@@ -1,7 +1,7 @@
 """What a backtest found."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,18 +18,27 @@ class Backtest:
     Attributes
     ----------
     starts : DataFrame
-        In date order: ``date``; the plan's ``cost``; the liabilities' ``present_value``; the
-        ``riskless_cost`` of matching them, with cash at 0%; and the largest ``shortfall`` on the
-        curves that came, which is 0 if there was none.
+        In date order: ``date``; the ``cost``, which is the money at the start; the liabilities'
+        ``present_value``; the ``riskless_cost`` of matching them, with cash at 0%; the largest
+        ``shortfall`` on the curves that came, or 0; the ``surplus`` left at the end, or 0; the
+        ``turnover``, which is all sales over the cost; the years until it ``locked_in``, or NaN;
+        and the count of ``failed_revisions``.
     plans : sequence of Plan
-        One for each start. Its case holds the model as it was fitted then.
+        Each start's first. Its case holds the model as it was fitted then.
     options : mapping
         How the backtest was run.
+    funded_ratios : DataFrame
+        Each year and at each revision, before that day's payment: start, time, funded_ratio.
+    trades : DataFrame
+        The orders of each plan's own day: start, time, id, face, price, amount. A sale's face and
+        amount are negative.
     """
 
     starts: pd.DataFrame
     plans: Sequence[Plan]
     options: Mapping[str, Any]
+    funded_ratios: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trades: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def short(self) -> int:

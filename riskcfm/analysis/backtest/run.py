@@ -1,40 +1,33 @@
 """What plans made in the past would have delivered, on the curves that came."""
 
 import datetime as dt
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from riskcfm import checks, limits
+from riskcfm.analysis.backtest.following import Rules, follow
 from riskcfm.analysis.backtest.result import Backtest
+from riskcfm.analysis.backtest.starts import starts_in
+from riskcfm.analysis.backtest.strategies import METHODS, Settings, Strategy
 from riskcfm.analysis.tasks import in_order, require_helpers
-from riskcfm.checks import Array, Indices
-from riskcfm.errors import InputError, RiskcfmError, notify
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.decisions import shortfalls
+from riskcfm.errors import InputError, notify
 from riskcfm.ledger.flows import Carry, checked_carry
+from riskcfm.ledger.functions import name_of
 from riskcfm.ledger.grid import Grid
-from riskcfm.ledger.plan import Plan
-from riskcfm.market.bonds import TREASURY_TENORS, Bond, treasury_menu
-from riskcfm.market.clock import SAME_TIME
+from riskcfm.ledger.mandate import checked_spread
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.models.hedging import Brief, Hedger
-from riskcfm.models.matching import match
 from riskcfm.progress import Progress, silent
 from riskcfm.rates.catalog import NamedModel, is_us_treasury, model_name
-from riskcfm.rates.estimation import FEWEST_MONTHS
-from riskcfm.rates.model import RateModel, checked_model
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.rates.model import RateModel
 
 _YEARS, _YEARLY_AMOUNT = 25, 100
+_MOST_FUNDING = 10
 
 
 def backtest(
@@ -50,17 +43,24 @@ def backtest(
     seed: int = 0,
     executor: Executor | None = None,
     progress: Progress = silent,
+    strategy: str | Strategy = "hedge",
+    revise_every: int | None = None,
+    spread: float = 0.0,
+    lock_in: bool = True,
+    funding: float | None = None,
+    start_every: int = 1,
+    parameter_risk: bool = False,
 ) -> Backtest:
     """Plan each past December on what was known then, and follow the plan on the curves that came.
 
-    A start needs 120 months of history behind it and the whole horizon ahead. Its plan is the
-    cheapest whose largest shortfall has a CVaR of at most 0.
+    A start needs ten years of history behind it and the whole horizon ahead. By default its plan
+    is the cheapest whose largest shortfall has a CVaR of at most 0, and is never revised.
 
     Parameters
     ----------
     history : History
     model : {"fitted", "hull-white", "us-treasury"} or function
-        The function is given the month ends up to a start and that day's curve, and returns a
+        The function is given the month ends up to a plan and that day's curve, and returns a
         ``RateModel``.
     liabilities : Liabilities, optional
         Due at times in years from each start. Dates count from the 31 December before the first.
@@ -75,6 +75,21 @@ def backtest(
         Runs the starts. The result does not depend on it.
     progress : function, optional
         Told (task, done, total) as the work goes on.
+    strategy : {"hedge", "immunize", "robust", "match"} or function
+        The function is given a ``Case``, which holds the fund if there is one yet, and returns a
+        ``Plan``. If it returns None or finds no plan, the last plan stays in force.
+    revise_every : int, optional
+        Months between new plans. They may sell, and get no new money.
+    spread : float
+        A sale gets the curve's price less this share of it.
+    lock_in : bool
+        A fund that is revised buys the riskless ladder once it can afford it.
+    funding : float, optional
+        Start with this share of the liabilities' present value, not with the first plan's cost.
+    start_every : int
+        Years between starts.
+    parameter_risk : bool
+        As for ``FittedModel.fit``.
     """
     if not isinstance(history, History):
         raise InputError("history must be a History, such as read_history(path) returns.")
@@ -88,69 +103,76 @@ def backtest(
         "scenarios": checks.count("scenarios", scenarios),
         "seed": checks.count("seed", seed, 0),
     }
-    make_model = model if callable(model) else NamedModel(model)
+    running = _checked_running(terms["carry"], revise_every, spread, lock_in, funding)
+    make_model = _model_maker(model, checks.flag("parameter_risk", parameter_risk))
+    wait = None if revise_every is None else revise_every / 12
+    planner = _planner(strategy, Settings(**terms, wait=wait or 0.0))
+    rules = Rules(planner, due, longest, terms["carry"], wait, **running)
 
-    monthly, times = history.month_ends(), Grid.for_liabilities(due, None, None).times
-    paths = _rows_from_each_start(monthly, times)
-    _note_missing_tenors(monthly, paths, longest)
-    curves, tasks = monthly.zero_rates(), []
-    for rows in paths:
-        date = monthly.dates[rows[0]].item()
-        past, today = monthly.until(date), monthly.curve(date)
-        with _naming_the_start(date):
-            case = _case(due, today, checked_model(make_model(past, today)), longest)
-        came = Scenarios(times, curves=curves[None, rows], tenors=monthly.tenors)
-        tasks.append(partial(_plan_and_follow, date, case, today, came, **terms))
-    plans, results = [], []
-    for plan, result in in_order(tasks, executor):
-        plans.append(plan)
-        results.append(result)
-        progress("Starts", len(plans), len(tasks))
-    first = plans[0].case.require_model("A backtest")
+    times = Grid.for_liabilities(due, None, None).times
+    start_every = checks.count("start_every (--start-every), in years,", start_every)
+    starts = starts_in(history, make_model, times, revise_every, start_every, longest)
+    lives = []
+    for life in in_order([partial(follow, start, rules) for start in starts], executor):
+        lives.append(life)
+        progress("Starts", len(lives), len(starts))
+    first = starts[0].days[0].model
+    assert first is not None
     if is_us_treasury(first):
         notify("The us-treasury model was fitted to years after the starts, which flatters it.")
     name = make_model.name if isinstance(make_model, NamedModel) else model_name(first)
-    options = {"model": name, "years": float(times[-1]), "longest": longest, **terms}
-    return Backtest(pd.DataFrame(results), plans, options)
-
-
-@contextmanager
-def _naming_the_start(date: dt.date) -> Iterator[None]:
-    try:
-        yield
-    except RiskcfmError as error:
-        raise type(error)(f"The start of {date}: {error}") from None
-
-
-def _case(due: Liabilities, today: Curve, model: RateModel, longest: int) -> Case:
-    menu = treasury_menu(today, [tenor for tenor in TREASURY_TENORS if tenor <= longest])
-    return Case(due, _par_bonds(today, longest), model=model, menu=menu)
-
-
-def _plan_and_follow(
-    date: dt.date,
-    case: Case,
-    today: Curve,
-    came: Scenarios,
-    *,
-    alpha: float,
-    carry: Carry,
-    scenarios: int,
-    seed: int,
-) -> tuple[Plan, dict[str, Any]]:
-    """The plan is made from the case alone, and only then meets the curves that ``came``."""
-    with _naming_the_start(date):
-        plan = Hedger(Brief(case, scenarios, seed, carry)).solve("cost", alpha, 0.0)
-        riskless_cost = match(case, carry=0.0).cost
-    assert plan.risk is not None
-    largest = float(shortfalls(plan, came).max())
-    return plan, {
-        "date": date,
-        "cost": plan.cost,
-        "present_value": case.present_value(today),
-        "riskless_cost": riskless_cost,
-        "shortfall": largest if largest > plan.risk.tolerance else 0.0,
+    options = {"model": name, "years": float(times[-1]), "longest": longest, **terms, **running}
+    options |= {
+        "strategy": strategy if isinstance(strategy, str) else name_of(strategy),
+        "revise_every": revise_every,
+        "start_every": start_every,
+        "parameter_risk": parameter_risk or getattr(make_model, "parameter_risk", False),
+        "total_due": float(sum(due.amounts)),
     }
+    ratios = [row for life in lives for row in life.funded_ratios]
+    trades = [row for life in lives for row in life.trades]
+    return Backtest(
+        pd.DataFrame([life.outcome for life in lives]),
+        [life.plan for life in lives],
+        options,
+        pd.DataFrame(ratios, columns=["start", "time", "funded_ratio"]),
+        pd.DataFrame(trades, columns=["start", "time", "id", "face", "price", "amount"]),
+    )
+
+
+def _checked_running(
+    carry: Carry, revise_every: Any, spread: Any, lock_in: Any, funding: Any
+) -> dict[str, Any]:
+    if revise_every is not None:
+        checks.count("revise_every (--revise-every), in months,", revise_every)
+        if carry is None:
+            raise InputError("A fund that is revised keeps its cash, so give --carry a rate: 0.")
+    if funding is not None and checks.number("funding", funding, above=0) > _MOST_FUNDING:
+        raise InputError(f"funding is a share of present value: 1.05 for 105%, not {funding}.")
+    return {
+        "spread": checked_spread(spread, sell=True) or 0.0,
+        "lock_in": checks.flag("lock_in", lock_in),
+        "funding": funding and float(funding),
+    }
+
+
+def _model_maker(model: Any, parameter_risk: bool) -> Callable[[History, Curve], RateModel]:
+    if not callable(model):
+        return NamedModel(model, parameter_risk=parameter_risk)
+    if parameter_risk:
+        raise InputError(
+            "parameter_risk cannot be added to your own model. Have your function return "
+            "FittedModel.fit(past, curve, parameter_risk=True)."
+        )
+    return model
+
+
+def _planner(strategy: Any, settings: Settings) -> Strategy:
+    if callable(strategy):
+        return strategy
+    if not isinstance(strategy, str) or strategy not in METHODS:
+        raise InputError(f"There is no strategy {strategy!r}. Use {', '.join(METHODS)}.")
+    return partial(METHODS[strategy], settings=settings)
 
 
 def _liabilities(given: Liabilities | None, years: int | None) -> Liabilities:
@@ -168,48 +190,3 @@ def _liabilities(given: Liabilities | None, years: int | None) -> Liabilities:
     today = dt.date(min(given.when).year - 1, 12, 31)
     notify(f"The liabilities' dates count from {today}, which stands for each start.")
     return Liabilities(given.times(today), given.amounts)
-
-
-def _par_bonds(curve: Curve, longest: int) -> list[Bond]:
-    """Their coupons are yearly, like the usual liabilities, so that none waits as idle cash.
-
-    Where the par yield is negative, the bond has no coupon and costs more than par.
-    """
-    bonds = []
-    for years in range(1, longest + 1):
-        discounts = curve.discount(np.arange(1, years + 1))
-        coupon = max(100 * (1 - discounts[-1]) / discounts.sum(), 0)
-        price = coupon * discounts.sum() + 100 * discounts[-1]
-        bonds.append(Bond(f"{years}Y", price, coupon, years, frequency=1))
-    return bonds
-
-
-def _rows_from_each_start(monthly: History, times: Array) -> Indices:
-    """The history's row for each time after each start, shaped (starts, times)."""
-    months = monthly.dates.astype("M8[M]").astype(int)
-    has_past = np.arange(1, months.size + 1) >= FEWEST_MONTHS
-    has_future = months + math.ceil(12 * (times[-1] - SAME_TIME)) <= months[-1]
-    starts = months[(months % 12 == 11) & has_past & has_future]
-    if not starts.size:
-        raise InputError(
-            f"The history runs from {monthly.dates[0]} to {monthly.dates[-1]}, so no December has "
-            f"{FEWEST_MONTHS} months behind it and {times[-1]:.4g} years ahead. Give a longer "
-            "history, or shorter liabilities (--years)."
-        )
-    wanted = starts[:, None] + np.rint(12 * times).astype(int)
-    rows = np.searchsorted((months[1:] + months[:-1]) / 2, wanted)
-    if (missing := np.unique(wanted[months[rows] != wanted])).size:
-        notify(
-            f"The history lacks {missing.size} month(s) on which plans trade, the first "
-            f"{missing[0].astype('M8[M]')}. The nearest month's curve stands for each."
-        )
-    return rows
-
-
-def _note_missing_tenors(monthly: History, rows: Indices, longest: int) -> None:
-    quoted = np.where(np.isnan(monthly.rates), 0, monthly.tenors).max(axis=1)[np.unique(rows)]
-    if (quoted < longest).any():
-        notify(
-            f"On {(quoted < longest).sum()} of the {quoted.size} dates used, the history's longest "
-            f"tenor is under {longest} years. Its last forward rate prices longer bonds there."
-        )

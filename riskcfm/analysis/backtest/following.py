@@ -1,0 +1,213 @@
+"""One fund, from its start to its last payment."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from riskcfm.analysis.backtest.course import Course
+from riskcfm.analysis.backtest.market import Day
+from riskcfm.analysis.backtest.starts import Start, naming_the_start
+from riskcfm.analysis.backtest.strategies import Strategy
+from riskcfm.errors import InfeasibleError, InputError, SolverError
+from riskcfm.ledger.case import Case
+from riskcfm.ledger.flows import Carry
+from riskcfm.ledger.grid import Grid
+from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.mandate import Mandate
+from riskcfm.ledger.plan import TIE, Plan
+from riskcfm.market.clock import SAME_TIME
+from riskcfm.market.fund import Fund, Position
+from riskcfm.market.liabilities import Liabilities
+from riskcfm.models.matching import match, riskless_cost
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How every start's fund is run, as ``backtest`` describes it. ``wait`` is in years."""
+
+    strategy: Strategy
+    due: Liabilities
+    longest: int
+    carry: Carry
+    wait: float | None
+    spread: float
+    funding: float | None
+    lock_in: bool
+
+
+@dataclass
+class Life:
+    """What came of one start: its first plan, and its rows of the result's tables."""
+
+    plan: Plan
+    outcome: dict[str, Any]
+    funded_ratios: list[tuple]
+    trades: list[tuple]
+
+
+def follow(start: Start, rules: Rules) -> Life:
+    with naming_the_start(start.days[0].date):
+        return _Manager(start, rules).run()
+
+
+class _Manager:
+    """A strategy sees only a case. Its plan meets the later curves after it is made."""
+
+    def __init__(self, start: Start, rules: Rules) -> None:
+        self._start, self._rules = start, rules
+        grid = Grid(start.times, None)
+        self._due = grid.total(grid.of_liabilities(rules.due.times(None)), rules.due.amounts)
+        self._dust = TIE * np.abs(self._due).max()
+        self._shortfall, self._sold, self._failures, self._locked_in = 0.0, 0.0, 0, np.nan
+        self._ratios: list[tuple] = []
+        self._trades: list[tuple] = []
+        self._course: Course
+        self._since = 0  # the step on which the plan in force was made
+
+    def run(self) -> Life:
+        start, rules = self._start, self._rules
+        today, last = start.days[0], start.times.size - 1
+        case = today.case(rules.due, rules.longest, 0.0, None, rules.spread)
+        value = case.present_value(today.curve)
+        plan, cost = self._open(case, value)
+        self._ratios.append((today.date, 0.0, cost / value))
+        years = np.ceil(start.times - SAME_TIME)
+        for step in np.flatnonzero(start.is_planned | (np.diff(years, append=np.inf) > 0))[1:]:
+            fund = self._fund_on(step)
+            if step < last and start.is_planned[step] and np.isnan(self._locked_in):
+                self._revise(step, fund)
+        left = start.days[last].value_of(fund, rules.spread) - self._due[last]
+        # A fund that is revised can sell what it still holds to make its last payment.
+        self._count_overdrafts(last + (rules.wait is None))
+        shortfall = self._shortfall if rules.wait is None else max(self._shortfall, -left)
+        outcome = {
+            "date": today.date,
+            "cost": cost,
+            "present_value": value,
+            "riskless_cost": riskless_cost(case),
+            "shortfall": shortfall if shortfall > self._dust else 0.0,
+            "surplus": left if left > self._dust else 0.0,
+            "turnover": self._sold / cost if self._sold else 0.0,
+            "locked_in": self._locked_in,
+            "failed_revisions": self._failures,
+        }
+        return Life(plan, outcome, self._ratios, self._trades)
+
+    def _open(self, case: Case, value: float) -> tuple[Plan, float]:
+        """The first plan, and the money that the fund starts with."""
+        rules = self._rules
+        if rules.funding is not None:
+            return self._revise(0, Fund(cash=rules.funding * value)), rules.funding * value
+        if (plan := self._ask(case)) is None:
+            raise InfeasibleError("The strategy gave no first plan. Give the fund money: funding.")
+        self._put_in_force(0, plan, case)
+        cost = self._course.record.cost
+        if (ladder := self._ladder(0, self._case(0, Fund(cash=cost)))) is not None:
+            self._trades.clear()
+            self._put_in_force(0, plan := ladder, ladder.case)
+        return plan, cost
+
+    def _fund_on(self, step: int) -> Fund:
+        times, day = self._start.times, self._start.days[step]
+        fund = self._course.fund_at(times[step] - times[self._since])
+        if (owed := day.curve.discount(times[step:] - times[step]) @ self._due[step:]) > 0:
+            ratio = day.value_of(fund, self._rules.spread) / owed
+            self._ratios.append((self._start.days[0].date, float(times[step]), ratio))
+        return Fund([_named(each, times[self._since]) for each in fund.positions], fund.cash)
+
+    def _case(self, step: int, fund: Fund) -> Case:
+        """That day's liability is paid first, so the fund's cash may be negative."""
+        times, rules, later = self._start.times, self._rules, np.flatnonzero(self._due)
+        later = later[later > step]
+        due = Liabilities(times[later] - times[step], self._due[later])
+        fund = Fund(fund.positions, fund.cash - self._due[step])
+        return self._start.days[step].case(due, rules.longest, times[step], fund, rules.spread)
+
+    def _revise(self, step: int, fund: Fund) -> Plan:
+        case = self._case(step, fund)
+        plan = _sold_out(case) if self._is_spent(step, case) else self._ladder(step, case)
+        if plan is None:
+            with suppress(InfeasibleError, SolverError):
+                plan = self._ask(case)
+        if plan is None:
+            self._failures += 1
+            plan = _sold_out(case)
+            if step:  # The plan in force stays so.
+                return plan
+        self._put_in_force(step, plan, case)
+        return plan
+
+    def _ask(self, case: Case) -> Plan | None:
+        if not isinstance(plan := self._rules.strategy(case), Plan | None):
+            raise InputError(f"strategy must return a Plan or None, not {type(plan).__name__}.")
+        return plan
+
+    def _is_spent(self, step: int, case: Case) -> bool:
+        """Whether all that the fund has will not last until the next revision."""
+        assert case.fund is not None
+        soon = case.liabilities.times(None) < (self._rules.wait or 0) - SAME_TIME
+        owed = np.cumsum(np.array(case.liabilities.amounts)[soon]).max(initial=0)
+        value = self._start.days[step].value_of(case.fund, self._rules.spread)
+        return bool(value < owed) or value <= self._dust
+
+    def _ladder(self, step: int, case: Case) -> Plan | None:
+        """The riskless ladder, if the fund is to buy it and can."""
+        rules = self._rules
+        if rules.wait is None or not rules.lock_in:
+            return None
+        if not _may_afford_a_ladder(case, self._start.days[step], rules.longest):
+            return None
+        carry = min(rules.carry, 0.0) if isinstance(rules.carry, float) else 0.0
+        plan = match(case, carry=carry, mandate=Mandate(sell=bool(case._positions)))
+        if plan.cost > 1e-3 * self._dust:
+            return None
+        self._locked_in = float(self._start.times[step])
+        return plan
+
+    def _put_in_force(self, step: int, plan: Plan, case: Case) -> None:
+        start = self._start
+        if step:
+            self._count_overdrafts(step)
+        self._since = step
+        self._course = Course(plan, case, start.came(step, case.grid.times), self._rules.carry)
+        record, when = self._course.record, (start.days[0].date, float(start.times[step]))
+        if record.sales is not None:
+            self._sold += record.sales["amount"].sum()
+            sold = record.sales.itertuples(index=False)
+            self._trades += [(*when, id, -face, price, -amount) for id, face, price, amount in sold]
+        bought = record.holdings[["id", "face", "price", "cost"]].itertuples(index=False)
+        self._trades += [(*when, _name(id, when[1]), *rest) for id, *rest in bought]
+
+    def _count_overdrafts(self, step: int) -> None:
+        """Those of the plan in force, before this step."""
+        times = np.r_[self._start.times, np.inf]
+        is_past = self._course.record.case.grid.times < times[step] - times[self._since] - SAME_TIME
+        self._shortfall = float(self._course.overdrafts[is_past].max(initial=self._shortfall))
+
+
+def _name(id: str, time: float) -> str:
+    """A bond that is bought is named for its plan's time, since new issues take over its id."""
+    return id if id.endswith(")") else f"{id} (year {round(time, 3):g})"
+
+
+def _named(position: Position, time: float) -> Position:
+    id = _name(position.id, time)
+    return replace(position, id=id, bond=position.bond and replace(position.bond, id=id))
+
+
+def _sold_out(case: Case) -> Plan:
+    """The plan that turns everything into cash."""
+    ledger = Ledger(case, carry=0.0, sell=bool(case._positions))
+    nothing = ledger._variables.read()
+    ledger._variables.write(nothing._replace(sales=ledger.held_faces))
+    return ledger.plan()
+
+
+def _may_afford_a_ladder(case: Case, day: Day, longest: int) -> bool:
+    """A ladder's money earns at best the curve's rates, and nothing once its bonds have ended."""
+    assert case.fund is not None
+    times, amounts = case.liabilities.times(None), np.array(case.liabilities.amounts)
+    best = np.minimum.accumulate(day.curve.discount(np.minimum(times, longest)).clip(max=1))
+    return day.value_of(case.fund, 0.0) >= 0.999 * best @ amounts
