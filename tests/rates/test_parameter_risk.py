@@ -50,7 +50,7 @@ def test_it_is_seen_by_validation_and_lasts_through_certifying_and_saving(tmp_pa
     bonds = [rc.Bond(f"{n}Y", 100, 4, n, 1) for n in (1, 3)]
     case = rc.Case(rc.Liabilities(range(1, 9), [100] * 8), bonds, model=KNOWN)
     doubtful = replace(case, model=replace(KNOWN, years_of_history=10))
-    plan = rc.certify(doubtful, scenarios=300, carry=0.0)
+    plan = rc.certify(doubtful, carry=0.0)
     assert plan.limit_holds
     assert rc.validate(replace(rc.hedge(case, 300, carry=0.0), case=doubtful), 4000).cvar > 5
     rc.save(plan, tmp_path / "plan.json")
