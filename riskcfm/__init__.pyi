@@ -50,12 +50,6 @@ from .models.pension.policy import Policy as Policy
 from .models.pension.policy import Projection as Projection
 from .models.pension.rules import PensionRules as PensionRules
 from .models.robust import robust as robust
-from .rates.band import Band as Band
-from .rates.fitted import FittedModel as FittedModel
-from .rates.hull_white import HullWhite as HullWhite
-from .rates.model import RateModel as RateModel
-from .rates.scenarios import Scenarios as Scenarios
-from .rates.stresses import stress_scenarios as stress_scenarios
 from .report.folder import write_report as write_report
 from .report.plots import plot as plot
 from .report.style import plot_style as plot_style
@@ -65,5 +59,11 @@ from .risk.tail import expected_excess as expected_excess
 from .risk.worst_case import worst_case_balance as worst_case_balance
 from .risk.worst_case import worst_case_path as worst_case_path
 from .solver.solve import solve as solve
+from .uncertainty.band import Band as Band
+from .uncertainty.fitted import FittedModel as FittedModel
+from .uncertainty.hull_white import HullWhite as HullWhite
+from .uncertainty.model import RateModel as RateModel
+from .uncertainty.scenarios import Scenarios as Scenarios
+from .uncertainty.stresses import stress_scenarios as stress_scenarios
 
 __version__: str

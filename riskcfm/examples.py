@@ -8,7 +8,7 @@ from riskcfm.ledger.case import Case
 from riskcfm.market.bonds import Bond, MenuBond
 from riskcfm.market.curve import Curve
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.rates.hull_white import HullWhite
+from riskcfm.uncertainty.hull_white import HullWhite
 
 __all__ = ["iyengar_ma"]
 

@@ -12,7 +12,7 @@ PACKAGE = Path(rc.__file__).parent
 LAYERS = [
     {"errors", "wording", "checks", "limits", "progress", "cvxpy_bridge", "notebook", "__init__"},
     {"market"},
-    {"rates"},
+    {"uncertainty"},
     {"risk", "measures"},
     {"ledger", "examples"},
     {"solver"},
@@ -73,8 +73,8 @@ def test_a_library_s_details_stay_in_one_module(prefixes, home):
     assert users == {home}
 
 
-def test_the_market_and_the_rates_need_no_cvxpy():
-    market = [path for path in MODULES if layer_of(path) in ("market", "rates")]
+def test_the_market_and_its_uncertainty_need_no_cvxpy():
+    market = [path for path in MODULES if layer_of(path) in ("market", "uncertainty")]
     assert not [name for path in market for name in imports(path) if "cvxpy" in name]
 
 

@@ -20,7 +20,7 @@ from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.terms import Terms
 from riskcfm.progress import Progress
-from riskcfm.rates.scenarios import Scenarios, draw_scenarios
+from riskcfm.uncertainty.scenarios import Scenarios, draw_scenarios
 
 # A chunk holds this many scenarios times dates: 20 MB an array.
 _CHUNK_FLOATS = 2_500_000

@@ -25,7 +25,7 @@ from riskcfm.models.hedging import Brief, Hedger
 from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.models.robust import robust
 from riskcfm.progress import Progress, silent
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.wording import money
 
 # For each kind: what is varied, and what is minimised.

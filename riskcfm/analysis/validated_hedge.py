@@ -20,7 +20,7 @@ from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedging import Brief, Hedger, with_terms
 from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.progress import Progress, silent
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.uncertainty.scenarios import Scenarios
 
 
 def hedge(

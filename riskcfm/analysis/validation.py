@@ -19,8 +19,8 @@ from riskcfm.ledger.measured import Risk, Validation
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import Terms
 from riskcfm.progress import Progress, silent
-from riskcfm.rates.catalog import model_name
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.uncertainty.catalog import model_name
+from riskcfm.uncertainty.scenarios import Scenarios
 
 _OWN_SET = "Validate it on a second set of Scenarios of your own (--fresh-paths or --hold-back)."
 _QUANTILES = np.r_[0, 0.001, np.arange(1, 200) / 200, 0.999, 0.9999, 1]

@@ -96,7 +96,7 @@ def robust(
         )
     if modelled:
         from riskcfm.ledger.valuation import valued
-        from riskcfm.rates.catalog import model_record
+        from riskcfm.uncertainty.catalog import model_record
 
         rates = model_inputs.rate_model(model, given, format)
         assert rates is not None

@@ -10,11 +10,11 @@ from riskcfm.cli.inputs import curve, plain_case, table_format, with_fund
 from riskcfm.errors import InputError, located, notify
 
 if TYPE_CHECKING:
-    from riskcfm.rates.catalog import NamedModel
+    from riskcfm.uncertainty.catalog import NamedModel
 
 
 def named_model(given: model_flags.Choice) -> "NamedModel":
-    from riskcfm.rates.catalog import NamedModel
+    from riskcfm.uncertainty.catalog import NamedModel
 
     parameters = {}
     if given.mean_reversion is not None:

@@ -26,7 +26,7 @@ from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.models.pension.policy import Performance, Policy
 from riskcfm.models.pension.rules import PensionRules
-from riskcfm.rates.catalog import model_as_data, model_from_data
+from riskcfm.uncertainty.catalog import model_as_data, model_from_data
 
 # Raise this when a saved field is renamed, removed or given another meaning, and convert the
 # older files in load_plan. tests/io/saved keeps a file of each version.

@@ -20,9 +20,9 @@ from riskcfm.market.curve import Curve
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.holdings import Clock, FromPositions, beside_quotes, paid_by, quote_of, rolled
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.rates.catalog import is_us_treasury
-from riskcfm.rates.model import RateModel, checked_curve, checked_model, moved_on
-from riskcfm.rates.scenarios import Scenarios, draw_scenarios
+from riskcfm.uncertainty.catalog import is_us_treasury
+from riskcfm.uncertainty.model import RateModel, checked_curve, checked_model, moved_on
+from riskcfm.uncertainty.scenarios import Scenarios, draw_scenarios
 from riskcfm.wording import money, some_of
 
 # Measured: the arrays of scenarios by dates that a hedge holds at its peak.

@@ -13,7 +13,7 @@ from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.positions import faces_sold
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import Bond, MenuBond
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.wording import some_of
 
 

@@ -21,8 +21,8 @@ from riskcfm.ledger.plan import TIE
 from riskcfm.ledger.sales import bids
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.variables import Variables
-from riskcfm.rates.scenarios import Scenarios
 from riskcfm.risk.sample import WorstPiece
+from riskcfm.uncertainty.scenarios import Scenarios
 
 # An amount below this share of the largest liability is a solver's rounding.
 _DUST = 1e-9

@@ -13,9 +13,9 @@ from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.shortfall import LedgerTable, Overdraft, Shortfall, Trades
 from riskcfm.market.bonds import side_by_side
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.rates.price_storage import Prices
-from riskcfm.rates.pricing import NEAR, Pricing, given_prices
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.uncertainty.price_storage import Prices
+from riskcfm.uncertainty.pricing import NEAR, Pricing, given_prices
+from riskcfm.uncertainty.scenarios import Scenarios
 
 Carry = float | Literal["short"] | None
 

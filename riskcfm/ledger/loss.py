@@ -10,7 +10,7 @@ from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.expressions import Expressions
 from riskcfm.ledger.functions import Loss, called
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.wording import some_of
 
 _MOST_PROBES = 500

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
-from riskcfm.rates.price_storage import Prices
 from riskcfm.risk.sums import Cells, Totals
 from riskcfm.risk.table import EVERY, ModelTable, mixing, placed
+from riskcfm.uncertainty.price_storage import Prices
 
 _CELLS_AT_ONCE = 400_000
 

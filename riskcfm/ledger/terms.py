@@ -7,9 +7,9 @@ from typing import Literal
 import pandas as pd
 
 from riskcfm.ledger.flows import Carry
-from riskcfm.rates.catalog import model_as_data
-from riskcfm.rates.model import RateModel
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.uncertainty.catalog import model_as_data
+from riskcfm.uncertainty.model import RateModel
+from riskcfm.uncertainty.scenarios import Scenarios
 
 Source = Literal["model", "rates", "prices", "unknown"]
 

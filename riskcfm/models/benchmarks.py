@@ -12,8 +12,8 @@ from riskcfm.ledger.flows import Flows
 from riskcfm.ledger.plan import TIE, Plan
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.models.matching import riskless_cost
-from riskcfm.rates.scenarios import Scenarios
-from riskcfm.rates.stresses import STRESS_SETS, stress_scenarios
+from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.uncertainty.stresses import STRESS_SETS, stress_scenarios
 
 
 def with_benchmarks(plan: Plan) -> Plan:

@@ -19,11 +19,11 @@ from riskcfm.models.mandate.blame import is_feasible, names_of
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.short_dates import short_dates
 from riskcfm.progress import Progress, silent
-from riskcfm.rates.scenarios import Scenarios
-from riskcfm.rates.stresses import STRESS_SETS
 from riskcfm.risk.bpoe import bpoe
 from riskcfm.risk.cvar import cvar
 from riskcfm.solver.solve import solve
+from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.uncertainty.stresses import STRESS_SETS
 from riskcfm.wording import money
 
 _REMEDY = (

@@ -22,8 +22,8 @@ from riskcfm.market.holdings import scaled
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.models.short_dates import short_dates
-from riskcfm.rates.model import checked_curve
 from riskcfm.solver.solve import solve
+from riskcfm.uncertainty.model import checked_curve
 
 _REMEDY = (
     "Let surplus cash carry forward (--carry 0), or plan later purchases of bonds with `hedge`."

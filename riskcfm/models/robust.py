@@ -15,9 +15,9 @@ from riskcfm.ledger.terms import WorstCase
 from riskcfm.ledger.unprotected import with_unprotected_cash
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.mandate.orders import name_the_unfillable
-from riskcfm.rates.band import Band
 from riskcfm.risk.worst_case import worst_case_balance, worst_case_path
 from riskcfm.solver.solve import solve
+from riskcfm.uncertainty.band import Band
 from riskcfm.wording import money
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.mandate import Mandate, rules_of
 from riskcfm.ledger.terms import Terms
-from riskcfm.rates.catalog import model_facts
+from riskcfm.uncertainty.catalog import model_facts
 
 _RATES = ("carry", "rate", "discount_rate", "min_rate", "max_rate", "max_rate_change")
 _SHARES = ("spread", "max_turnover")

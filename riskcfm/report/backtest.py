@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from riskcfm.analysis.backtest.result import Backtest
-from riskcfm.rates.catalog import model_facts, model_record
 from riskcfm.report.outline import Summary
 from riskcfm.report.style import COLOURS, MONEY, in_words
 from riskcfm.report.text import amount
+from riskcfm.uncertainty.catalog import model_facts, model_record
 
 
 def summary_of(result: Backtest) -> Summary:

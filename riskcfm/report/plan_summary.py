@@ -5,11 +5,11 @@ import pandas as pd
 
 from riskcfm.ledger.measured import Risk
 from riskcfm.ledger.plan import Plan, decision
-from riskcfm.rates.stresses import CAVEAT, STRESS_SETS
 from riskcfm.report import assumptions
 from riskcfm.report.outline import Summary
 from riskcfm.report.text import amount, rounded, rounded_apart
 from riskcfm.report.verdict import advice, loss_name, verdict
+from riskcfm.uncertainty.stresses import CAVEAT, STRESS_SETS
 
 VALUE, LADDER = "Liabilities' present value", "Riskless ladder"
 MARKET_VALUE, SCALE = "Fund's market value", "Share of the liabilities funded"

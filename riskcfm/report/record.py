@@ -9,9 +9,9 @@ from riskcfm.io.saved import plain
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan
 from riskcfm.models.pension.policy import Policy
-from riskcfm.rates.catalog import model_record
 from riskcfm.report import backtest
 from riskcfm.report.summary import Result
+from riskcfm.uncertainty.catalog import model_record
 
 
 def as_record(result: Result) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from riskcfm import examples
 from riskcfm.ledger.measured import Risk
 from riskcfm.ledger.plan import Plan, decision
 from riskcfm.market.bonds import MenuBond
-from riskcfm.rates.catalog import is_default_model
 from riskcfm.report.text import rounded, rounded_apart
+from riskcfm.uncertainty.catalog import is_default_model
 
 LADDER_IS = "It holds today's bonds, in any amounts, and cash at 0%. `match` gives its buy list."
 

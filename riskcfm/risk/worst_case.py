@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled, requiring
 from riskcfm.errors import InputError
-from riskcfm.rates.band import checked_bounds
 from riskcfm.risk.sample import as_vector, current, is_fixed
+from riskcfm.uncertainty.band import checked_bounds
 
 # Where borrowing is barred, a debt below this share of the largest flow is a solver's rounding.
 _ROUNDING = 1e-7

@@ -8,7 +8,7 @@ import pytest
 import riskcfm as rc
 from riskcfm.ledger.flows import Flows
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.rates.price_storage import PriceArray, PriceSeries, model_prices
+from riskcfm.uncertainty.price_storage import PriceArray, PriceSeries, model_prices
 
 
 def bought_at_random(ledger):

@@ -16,7 +16,7 @@ from riskcfm.ledger.sales import bids
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.uncertainty.scenarios import Scenarios
 
 
 class Course:

@@ -12,7 +12,7 @@ from riskcfm.market.curve import Curve
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.holdings import paid_by, per_face
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.rates.model import RateModel
+from riskcfm.uncertainty.model import RateModel
 
 
 @dataclass(frozen=True)

@@ -23,8 +23,8 @@ from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.progress import Progress, silent
-from riskcfm.rates.catalog import NamedModel, is_us_treasury, model_name
-from riskcfm.rates.model import RateModel
+from riskcfm.uncertainty.catalog import NamedModel, is_us_treasury, model_name
+from riskcfm.uncertainty.model import RateModel
 
 _YEARS, _YEARLY_AMOUNT = 25, 100
 _MOST_FUNDING = 10

@@ -15,9 +15,9 @@ from riskcfm.errors import InputError, RiskcfmError, notify
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History, months_covered
-from riskcfm.rates.estimation import FEWEST_MONTHS
-from riskcfm.rates.model import RateModel, checked_model
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.uncertainty.estimation import FEWEST_MONTHS
+from riskcfm.uncertainty.model import RateModel, checked_model
+from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.wording import some_of
 
 _DECEMBER = 11

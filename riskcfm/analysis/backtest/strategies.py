@@ -24,8 +24,8 @@ from riskcfm.market.curve import Curve
 from riskcfm.models.hedging import Brief, Hedger
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.matching import match
-from riskcfm.rates.band import band_of
 from riskcfm.risk.worst_case import worst_case_balance
+from riskcfm.uncertainty.band import band_of
 
 Strategy = Callable[[Case], Plan | None]
 

@@ -13,7 +13,7 @@ from riskcfm.io.format import TableFormat
 from riskcfm.io.rate_units import rates
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import Table
-from riskcfm.rates.band import Band
+from riskcfm.uncertainty.band import Band
 
 _LOW = r"r ?min|(min|minimum|lower|low)( rate| bound)?|floor|lending( rate)?"
 _HIGH = r"r ?max|(max|maximum|upper|high)( rate| bound)?|cap|borrowing( rate)?"

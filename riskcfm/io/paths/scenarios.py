@@ -24,7 +24,7 @@ from riskcfm.io.tables.dialect import require_dialect
 from riskcfm.io.tables.header import Layout
 from riskcfm.io.tables.table import Table
 from riskcfm.market.clock import years_from
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.uncertainty.scenarios import Scenarios
 
 
 def _paths_score(cells: list[str]) -> int:

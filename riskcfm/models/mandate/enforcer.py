@@ -19,8 +19,8 @@ from riskcfm.models.mandate.lots import WholeLots
 from riskcfm.models.mandate.orders import Orders
 from riskcfm.models.mandate.rules import OWN, SIZES, rules_on
 from riskcfm.progress import Progress, silent
-from riskcfm.rates.scenarios import Scenarios
 from riskcfm.solver.solve import solve
+from riskcfm.uncertainty.scenarios import Scenarios
 
 
 def ledger_under(

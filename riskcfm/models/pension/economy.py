@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from riskcfm import checks, limits
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.rates.model import Seed
-from riskcfm.rates.sampling import generator
+from riskcfm.uncertainty.model import Seed
+from riskcfm.uncertainty.sampling import generator
 
 # A generous estimate of a solve's peak memory, for each path, asset and pair of years.
 _BYTES_A_COEFFICIENT = 60

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
-from riskcfm.rates.model import checked_curve
-from riskcfm.rates.sampling import times_and_steps
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.uncertainty.model import checked_curve
+from riskcfm.uncertainty.sampling import times_and_steps
+from riskcfm.uncertainty.scenarios import Scenarios
 
 CAVEAT = "The stresses follow the published shifts in rates, and are no regulatory filing."
 # Every term at which the usual menu pays is a tenor, so its prices need no interpolation.

@@ -10,7 +10,7 @@ from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
-from riskcfm.rates.model import RateModel, Seed, checked_seed
+from riskcfm.uncertainty.model import RateModel, Seed, checked_seed
 
 # The arrays that run over paths and times, and how many dimensions each has.
 _BY_PATH = {"short_rates": 2, "states": 3, "curves": 3, "prices": 3, "liabilities": 2}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import riskcfm as rc
-from riskcfm.rates.fitted import US_TREASURY
+from riskcfm.uncertainty.fitted import US_TREASURY
 
 CURVE = rc.Curve.from_par_yields([0.25, 1, 2, 5, 10, 30], [0.045, 0.047, 0.044, 0.039, 0.038, 0.04])
 KNOWN = rc.FittedModel(

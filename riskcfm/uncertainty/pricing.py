@@ -5,10 +5,10 @@ import numpy as np
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError, notify
 from riskcfm.market.zero_rates import integrals_at
-from riskcfm.rates.hull_white import HullWhite
-from riskcfm.rates.model import RateModel, discounts
-from riskcfm.rates.price_storage import DiscountedPrices, PriceArray, Prices, model_prices
-from riskcfm.rates.scenarios import Scenarios
+from riskcfm.uncertainty.hull_white import HullWhite
+from riskcfm.uncertainty.model import RateModel, discounts
+from riskcfm.uncertainty.price_storage import DiscountedPrices, PriceArray, Prices, model_prices
+from riskcfm.uncertainty.scenarios import Scenarios
 
 # A scenario's time stands for a grid date within half a day, so rounded headers do.
 NEAR = 0.5 / 365

@@ -10,8 +10,8 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
-from riskcfm.rates.model import Seed, checked_curve
-from riskcfm.rates.sampling import generator, mostly_low, pool_size, times_and_steps
+from riskcfm.uncertainty.model import Seed, checked_curve
+from riskcfm.uncertainty.sampling import generator, mostly_low, pool_size, times_and_steps
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History, months_covered
-from riskcfm.rates.estimation import estimate, with_parameter_risk
-from riskcfm.rates.model import Seed, checked_curve
-from riskcfm.rates.nelson_siegel import FACTORS, PAIRS, TENORS, loadings
-from riskcfm.rates.sampling import generator, mostly_low, pool_size, times_and_steps
+from riskcfm.uncertainty.estimation import estimate, with_parameter_risk
+from riskcfm.uncertainty.model import Seed, checked_curve
+from riskcfm.uncertainty.nelson_siegel import FACTORS, PAIRS, TENORS, loadings
+from riskcfm.uncertainty.sampling import generator, mostly_low, pool_size, times_and_steps
 
 # The years in which the part of today's curve that the factors miss falls by half.
 _MISFIT_HALF_LIFE = 2

@@ -8,7 +8,7 @@ from scipy.special import factorial
 
 from riskcfm import limits
 from riskcfm.checks import Array, Indices, Mask
-from riskcfm.rates.hull_white import HullWhite
+from riskcfm.uncertainty.hull_white import HullWhite
 
 # Past this size of exponent, the series would lose more than three digits to cancellation.
 _WIDEST_SERIES = 4.0

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
-from riskcfm.rates.model import Seed, checked_seed
+from riskcfm.uncertainty.model import Seed, checked_seed
 
 
 def generator(seed: Seed) -> np.random.Generator:

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import riskcfm as rc
-from riskcfm.rates.pricing import Pricing
-from riskcfm.rates.stresses import STRESS_SETS
+from riskcfm.uncertainty.pricing import Pricing
+from riskcfm.uncertainty.stresses import STRESS_SETS
 
 TENORS = np.array([0.5, 2, 10])
 CURVES = np.random.default_rng(0).uniform(-0.01, 0.08, (6, 3, 3))

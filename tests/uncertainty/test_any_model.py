@@ -11,7 +11,7 @@ import pytest
 import QuantLib as ql
 
 import riskcfm as rc
-from riskcfm.rates.price_storage import DiscountedPrices, PriceArray
+from riskcfm.uncertainty.price_storage import DiscountedPrices, PriceArray
 
 PAGE = (Path(__file__).parents[2] / "docs" / "rates.md").read_text(encoding="utf-8")
 (SOURCE,) = [code for code in re.findall(r"```python\n(.*?)```", PAGE, re.S) if "class CIR" in code]

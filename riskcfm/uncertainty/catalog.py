@@ -8,10 +8,10 @@ import numpy as np
 from riskcfm.errors import InputError, notify
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
-from riskcfm.rates.fitted import US_TREASURY, FittedModel
-from riskcfm.rates.hull_white import HullWhite
-from riskcfm.rates.model import RateModel
-from riskcfm.rates.nelson_siegel import FACTORS
+from riskcfm.uncertainty.fitted import US_TREASURY, FittedModel
+from riskcfm.uncertainty.hull_white import HullWhite
+from riskcfm.uncertainty.model import RateModel
+from riskcfm.uncertainty.nelson_siegel import FACTORS
 
 _CLASSES: dict[str, Any] = {"hull-white": HullWhite, "fitted": FittedModel}
 # A subclass may behave in any way, so only these very classes are saved as themselves.

@@ -12,7 +12,7 @@ from scipy.special import exprel
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.market.history import History, months_covered
-from riskcfm.rates.nelson_siegel import FACTORS, PAIRS, TENORS, loadings
+from riskcfm.uncertainty.nelson_siegel import FACTORS, PAIRS, TENORS, loadings
 
 FEWEST_MONTHS = 120
 _FEWEST_CHANGES = 60

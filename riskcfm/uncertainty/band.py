@@ -9,10 +9,10 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.rates.hull_white import HullWhite
-from riskcfm.rates.model import RateModel, checked_model
-from riskcfm.rates.pricing import Pricing
-from riskcfm.rates.scenarios import draw_scenarios
+from riskcfm.uncertainty.hull_white import HullWhite
+from riskcfm.uncertainty.model import RateModel, checked_model
+from riskcfm.uncertainty.pricing import Pricing
+from riskcfm.uncertainty.scenarios import draw_scenarios
 
 _BAND_PATHS = 100_000
 _BATCH = 5_000

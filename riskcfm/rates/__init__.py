@@ -1,1 +1,0 @@
-"""What may come: rate models, their scenarios, and bands."""
