@@ -85,5 +85,6 @@ def _draw(results: dict[str, rc.Backtest], title: str, top: Axes, bottom: Axes) 
     bottom.set(xlabel="Start, in December", ylabel="Cost above present value")
     bottom.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     bottom.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    top.legend()
-    bottom.legend()
+    for axes, room in ((top, 1.3), (bottom, 1.4)):
+        axes.set_ylim(top=room * axes.get_ylim()[1])
+        axes.legend(loc="upper left")
