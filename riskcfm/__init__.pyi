@@ -21,6 +21,7 @@ from .io.bonds.offered import read_bonds as read_bonds
 from .io.curves.band import read_band as read_band
 from .io.curves.curve import read_curve as read_curve
 from .io.curves.history import read_history as read_history
+from .io.defaults import read_defaults as read_defaults
 from .io.format import TableFormat as TableFormat
 from .io.liabilities import read_liabilities as read_liabilities
 from .io.paths.pension import read_pension_paths as read_pension_paths
@@ -60,6 +61,7 @@ from .risk.worst_case import worst_case_balance as worst_case_balance
 from .risk.worst_case import worst_case_path as worst_case_path
 from .solver.solve import solve as solve
 from .uncertainty.band import Band as Band
+from .uncertainty.defaults import Defaults as Defaults
 from .uncertainty.fitted import FittedModel as FittedModel
 from .uncertainty.hull_white import HullWhite as HullWhite
 from .uncertainty.model import RateModel as RateModel

@@ -87,7 +87,7 @@ def certify(
     threshold = checks.number("threshold", threshold)
     require_case(case)
     require_helpers(executor, progress)
-    case.require_model("Certifying")
+    case._require_drawable("Certifying")
     mandate = with_shorthand(
         mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )

@@ -20,7 +20,7 @@ from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.terms import Terms
 from riskcfm.progress import Progress
-from riskcfm.uncertainty.scenarios import Scenarios, draw_scenarios
+from riskcfm.uncertainty.scenarios import Scenarios
 
 # A chunk holds this many scenarios times dates: 20 MB an array.
 _CHUNK_FLOATS = 2_500_000
@@ -34,6 +34,8 @@ class Sample(NamedTuple):
     """By date, the scenarios that fall short."""
     worst: Array
     """By date, the scenarios that fall short and have it as their worst."""
+    tail_losses: Array | None = None
+    """With defaults, what each bond's default adds to the CVaR."""
 
 
 def require_room(scenarios: int) -> None:
@@ -64,8 +66,10 @@ def draw(
     for chunk in in_order(tasks, executor):
         chunks.append(chunk)
         progress("Fresh scenarios", min(len(chunks) * size, scenarios), scenarios)
-    losses, short, worst = zip(*chunks, strict=True)
-    return Sample(np.concatenate(losses), np.sum(short, axis=0), np.sum(worst, axis=0))
+    losses, short, worst, lost = zip(*chunks, strict=True)
+    # Each chunk is large enough to stand for the whole tail.
+    mean = None if lost[0] is None else np.average(lost, 0, list(map(len, losses)))
+    return Sample(np.concatenate(losses), np.sum(short, axis=0), np.sum(worst, axis=0), mean)
 
 
 def ledger_on(case: Case, terms: Terms, scenarios: Scenarios) -> Ledger:
@@ -82,6 +86,7 @@ class Follower:
     terms: Terms
     decisions: Decisions
     short_above: float
+    alpha: float
     loss: Loss | None
 
     @classmethod
@@ -89,23 +94,32 @@ class Follower:
         assert plan.risk is not None
         assert plan.terms is not None
         short_above = plan.risk.threshold + plan.risk.tolerance
-        return cls(Schedule(plan.case), plan.terms, Decisions.of(plan), short_above, loss)
+        return cls(
+            Schedule(plan.case), plan.terms, Decisions.of(plan), short_above, plan.risk.alpha, loss
+        )
 
     def meet_drawn(self, count: int, seed: int, key: tuple[int, int]) -> Sample:
-        model, times = self.schedule.case.require_model("Validation"), self.schedule.grid.times
-        stream = np.random.SeedSequence(seed, spawn_key=key)
-        return self.meet(draw_scenarios(model, times, count, stream))
+        return self.meet(
+            self.schedule.case._draw(count, np.random.SeedSequence(seed, spawn_key=key))
+        )
 
     def meet(self, scenarios: Scenarios) -> Sample:
         if self.loss is None:
             flows = Flows(self.schedule, scenarios, self.terms.carry, self.terms.rebalance)
             shortfalls = flows.shortfalls(*self.decisions)
-            return Sample(shortfalls.max(axis=0), *_by_date(shortfalls, self.short_above))
-        ledger = ledger_on(self.schedule.case, self.terms, scenarios)
-        losses = values_at(ledger, loss_on(ledger, self.loss), self.decisions)
-        # The threshold is in the loss's unit, and says nothing of cash.
-        shortfalls = ledger._flows.shortfalls(*self.decisions)
-        return Sample(losses, *_by_date(shortfalls, ledger.tolerance))
+            losses, short_above = shortfalls.max(axis=0), self.short_above
+        else:
+            ledger = ledger_on(self.schedule.case, self.terms, scenarios)
+            losses, flows = (
+                values_at(ledger, loss_on(ledger, self.loss), self.decisions),
+                ledger._flows,
+            )
+            # The threshold is in the loss's unit, and says nothing of cash.
+            shortfalls, short_above = flows.shortfalls(*self.decisions), ledger.tolerance
+        lost = None
+        if flows.defaults is not None:
+            lost = flows.tail_losses(self.decisions, shortfalls, losses, self.alpha)
+        return Sample(losses, *_by_date(shortfalls, short_above), lost)
 
 
 def _by_date(shortfalls: Array, short_above: float) -> tuple[Array, Array]:

@@ -13,14 +13,20 @@ from riskcfm.analysis.tasks import require_helpers
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger import loss as own
 from riskcfm.ledger.decisions import Decisions, shortfalls
+from riskcfm.ledger.exposures import tail_table
+from riskcfm.ledger.flows import Flows
 from riskcfm.ledger.functions import Loss, name_of, require_function
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.measured import Risk, Validation
-from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.plan import TIE, Plan
+from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.terms import Terms
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.catalog import model_name
+from riskcfm.uncertainty.defaults import Defaults
+from riskcfm.uncertainty.sampling import stream
 from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.wording import money
 
 _OWN_SET = "Validate it on a second set of Scenarios of your own (--fresh-paths or --hold-back)."
 _QUANTILES = np.r_[0, 0.001, np.arange(1, 200) / 200, 0.999, 0.9999, 1]
@@ -35,13 +41,15 @@ def validate(
     loss: Loss | None = None,
     executor: Executor | None = None,
     progress: Progress = silent,
+    defaults: Defaults | None = None,
+    rating: str | None = None,
 ) -> Validation:
-    """Measure a hedging plan's risk on fresh scenarios, with confidence intervals.
+    """Measure a plan's risk on fresh scenarios, with confidence intervals.
 
     Parameters
     ----------
     plan : Plan
-        From ``hedge``, or from a ledger with scenarios.
+        From ``hedge``, or from a ledger with scenarios. Under defaults, any plan.
     scenarios : int or Scenarios
         How many to draw from the case's model, in chunks; or equally likely ones of your own.
     seed : int
@@ -54,15 +62,24 @@ def validate(
         Runs the chunks. The result does not depend on it.
     progress : function, optional
         Told (task, done, total) as the work goes on.
+    defaults, rating : optional
+        As for ``Case``, in place of the plan's own. They show what a plan risks that was made
+        with default left out.
     """
     confidence = checks.level("confidence", confidence)
     require_helpers(executor, progress)
     require_function("loss", loss)
     if not isinstance(plan, Plan):
         raise InputError(f"validate takes a Plan, such as hedge gives, not {type(plan).__name__}.")
+    if defaults is not None or rating is not None:
+        credit = {"defaults": defaults or plan.case.defaults, "rating": rating or plan.case.rating}
+        plan = replace(plan, case=replace(plan.case, **credit))  # type: ignore[arg-type]
+    if plan.terms is None and plan.case.defaults is not None:
+        plan = _as_a_hedge(plan)
     if (terms := plan.terms) is None or plan.risk is None:
         raise InputError(
-            "Only a hedging plan can be validated: other plans depend on no scenario of rates."
+            "Only a hedging plan can be validated: other plans depend on no scenario of rates. "
+            "To try this one under defaults, give --defaults FILE."
         )
     if loss is None and plan.risk.loss is not None:
         raise InputError(
@@ -78,7 +95,27 @@ def validate(
         elif how := own.not_by_scenario(ledger, loss, sample):
             notify(f"This loss {how}. It is measured on all of these scenarios at once.")
         plan = _measured_by(plan, loss, ledger)
-    return _measure(plan, scenarios, seed, confidence, loss, executor, progress)
+    found = _measure(plan, scenarios, seed, confidence, loss, executor, progress)
+    return replace(found, defaults=defaults, rating=rating and plan.case.rating)
+
+
+def _as_a_hedge(plan: Plan) -> Plan:
+    """A plan of today's bonds alone, with the terms on which to follow it."""
+    carry = plan.carry
+    if plan.immunization is not None:
+        carry = plan.immunization.rate or 0.0
+    case = replace(plan.case, model=None, menu=())
+    flows = Flows(Schedule(replace(case, defaults=None)), None, carry, rebalance=False)
+    largest = flows.shortfalls(*Decisions.of(plan)).max(axis=0)
+    risk = Risk.of(largest, None, 0.9, 0.0, TIE * np.abs(flows.liabilities).max())
+    if risk.poe:
+        notify(
+            f"Even with no default this plan's cash is short by up to {money(risk.cvar)}, since it "
+            "counts on selling, borrowing or reinvesting. The shortfalls below include that."
+        )
+    terms = Terms(carry=carry, source="model", sell=plan.sales is not None)
+    terms = replace(terms, spread=plan.mandate.spread if plan.mandate else None)
+    return replace(plan, case=case, terms=terms, risk=plan.risk or risk)
 
 
 def validated(
@@ -122,7 +159,8 @@ def _measure(
     progress: Progress,
 ) -> Validation:
     if isinstance(scenarios, Scenarios):
-        sample = Follower.of(plan, loss).meet(scenarios)
+        whole = plan.case._completed(scenarios, stream(seed, "fresh scenarios"))
+        sample = Follower.of(plan, loss).meet(whole)
     else:
         sample = draw(plan, scenarios, (checks.count("seed", seed, 0), 0), executor, progress, loss)
     return summarize(plan, sample, seed, confidence)
@@ -163,7 +201,10 @@ def _require_drawable(plan: Plan, terms: Terms) -> None:
             "This plan was fitted on your own prices or curves, which the rate model cannot draw. "
             + _OWN_SET
         )
-    model = model_name(plan.case.require_model("Drawing fresh scenarios"))
+    plan.case._require_drawable("Drawing fresh scenarios")
+    if plan.case.model is None:
+        return
+    model = model_name(plan.case.model)
     if terms.source == "rates":
         notify(f"The fresh scenarios are the {model} model's, which your paths may not follow.")
     elif terms.source == "unknown" and not _is_reproduced(plan, terms):
@@ -229,6 +270,9 @@ def summarize(plan: Plan, sample: Sample, seed: int, confidence: float) -> Valid
             probability=sample.short / losses.size,
             share_of_worst=sample.worst / max(sample.worst.sum(), 1),
         ),
+        tail_losses=None
+        if sample.tail_losses is None
+        else tail_table(plan.case, sample.tail_losses),
         distribution=pd.DataFrame(
             {"probability": _QUANTILES, "shortfall": np.quantile(losses, _QUANTILES)}
         ),

@@ -3,18 +3,21 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from riskcfm.cli.credit_flags import Credit
 from riskcfm.cli.flags import Group, flag
 
 
 @dataclass
-class Inputs:
+class Inputs(Credit):
     liabilities: Annotated[
         str | None, flag("What is owed: columns date (or time) and amount.", "FILE", Group.CASE)
     ] = None
     bonds: Annotated[
-        str | None,
+        list[str] | None,
         flag(
-            "Quotes: columns price, coupon and maturity; or FedInvest prices.", "FILE", Group.CASE
+            "Quotes: columns price, coupon and maturity; or FedInvest's. Repeatable.",
+            "FILE",
+            Group.CASE,
         ),
     ] = None
     date: Annotated[str | None, flag("The settlement date.", "YYYY-MM-DD", Group.CASE)] = None

@@ -30,6 +30,7 @@ class Group(StrEnum):
     CASH = "Counting cash"
     MODEL = "Rate model and scenarios"
     MANDATE = "The mandate"
+    CREDIT = "Default"
     BUYING = "Buying later"
     VALIDATION = "Validation"
     REAL = "Real terms"

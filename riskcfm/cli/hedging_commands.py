@@ -9,7 +9,15 @@ from typing import Annotated, Any
 import typer
 
 import riskcfm as rc
-from riskcfm.cli import file_flags, flags, inputs, mandate_flags, model_flags, model_inputs
+from riskcfm.cli import (
+    credit_flags,
+    file_flags,
+    flags,
+    inputs,
+    mandate_flags,
+    model_flags,
+    model_inputs,
+)
 from riskcfm.cli.executors import executor_for
 from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError, notify
@@ -207,15 +215,18 @@ def _values(start: float | None, end: float | None, points: int, listed: str | N
 
 
 def validate(
-    plan: Annotated[str, typer.Argument(help="A plan.json that hedge wrote.", metavar="PLAN")],
+    plan: Annotated[
+        str, typer.Argument(help="A plan.json: a hedge's, or with --defaults any.", metavar="PLAN")
+    ],
     second: FreshPaths,
+    credit: credit_flags.Credit,
     format: file_flags.Format,
     workers: flags.Workers,
     progress: Progress,
     scenarios: Annotated[int, flag("How many fresh scenarios.", "K", Group.VALIDATION)] = _FRESH,
     seed: flags.Seed = 0,
 ) -> "rc.Plan":
-    """Measure a saved hedging plan's risk on fresh scenarios."""
+    """Measure a saved plan's risk on fresh scenarios, or under defaults."""
     from riskcfm.models.benchmarks import with_benchmarks
 
     loaded = rc.load_plan(plan)
@@ -225,8 +236,9 @@ def validate(
     own = second.read(file_flags.Inputs(date=date), format)
     if own is not None:
         flags.refuse("with --fresh-paths, which are the scenarios", scenarios=scenarios != _FRESH)
+    tried_under = credit.credit(inputs.table_format(format))
     with executor_for(workers) as executor:
         fresh = rc.validate(
-            loaded, own or scenarios, seed=seed, executor=executor, progress=progress
+            loaded, own or scenarios, seed=seed, executor=executor, progress=progress, **tried_under
         )
     return with_benchmarks(replace(loaded, validation=fresh))

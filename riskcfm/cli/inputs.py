@@ -23,7 +23,7 @@ def table_format(given: file_flags.NumberFormat) -> "rc.TableFormat":
 
 
 def plain_case(inputs: file_flags.Inputs, format: file_flags.Format, **more: Any) -> "rc.Case":
-    if inputs.liabilities is None or inputs.bonds is None:
+    if inputs.liabilities is None or not inputs.bonds:
         raise InputError(
             "Give --liabilities FILE and --bonds FILE. `riskcfm example DIR` writes samples."
         )
@@ -35,6 +35,7 @@ def plain_case(inputs: file_flags.Inputs, format: file_flags.Format, **more: Any
     liabilities = rc.read_liabilities(inputs.liabilities, format=reading)
     market = {"calendar": inputs.calendar, "real": inputs.real, **_indexing(inputs)}
     bonds = rc.read_bonds(inputs.bonds, date=date, format=reading, **market)
+    more |= inputs.credit(reading)
     case = rc.Case(
         liabilities, bonds, date, step_months=inputs.step, calendar=inputs.calendar, **more
     )

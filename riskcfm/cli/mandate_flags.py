@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import riskcfm as rc
 from riskcfm.cli.flags import Group, flag, refuse, share
+from riskcfm.errors import InputError
 
 _TimeLimit = Annotated[
     float | None,
@@ -34,6 +35,15 @@ class Rules:
     max_turnover: Annotated[
         str | None, flag("Sell at most this share of the held bonds.", "SHARE", Group.MANDATE)
     ] = None
+    limits: Annotated[
+        list[str] | None,
+        flag(
+            "The most in each issuer=2% or sector=20%, or in one: rating:BBB=30%. Repeatable.",
+            "GROUP=SHARE",
+            Group.MANDATE,
+            "--limit",
+        ),
+    ] = None
 
     def mandate(self) -> "rc.Mandate":
         if not self._needs_a_search:
@@ -42,7 +52,17 @@ class Rules:
             refuse("without --sell", spread=self.spread, max_turnover=self.max_turnover)
         shares: dict[str, Any] = {"spread": share("--spread", self.spread)}
         shares["max_turnover"] = share("--max-turnover", self.max_turnover)
+        shares["limits"] = self._limits()
         return rc.Mandate(**vars(self) | shares)
+
+    def _limits(self) -> dict[str, float | None]:
+        limits = {}
+        for text in self.limits or []:
+            group, equals, most = text.rpartition("=")
+            if not equals or group in limits:
+                raise InputError(f"--limit {text}: give each group once, as in --limit issuer=2%.")
+            limits[group] = share(f"--limit {group}:", most.strip())
+        return limits
 
     @property
     def _needs_a_search(self) -> bool:

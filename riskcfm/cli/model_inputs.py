@@ -65,10 +65,14 @@ def hedging_case(
         flags.refuse("without --curve", curve_date=given.curve_date)
         today = read_paths(given.paths, None, inputs, format).curve
     model = rate_model(given, inputs, format, today)
-    if model is None:
+    if model is None and inputs.defaults is None:
         raise InputError(
             "Give --liabilities FILE, --bonds FILE and --curve FILE, or --example iyengar-ma."
         )
+    if model is None:
+        choice = {name: getattr(given, name) for name in (*vars(model_flags.Choice()), "menu")}
+        flags.refuse("without --curve: the plan then buys today only", **choice)
+        return plain_case(inputs, format)
     return plain_case(inputs, format, model=model, menu=_menu(given, model.curve))
 
 
@@ -77,7 +81,7 @@ def _example_case(
 ) -> "rc.Case":
     if given.example != "iyengar-ma":
         raise InputError(f"There is no example {given.example!r}. Use --example iyengar-ma.")
-    files = {"liabilities": inputs.liabilities, "bonds": inputs.bonds, "curve": given.curve}
+    files = {"liabilities": inputs.liabilities, "bonds": inputs.bonds or None, "curve": given.curve}
     flags.refuse("with --example", date=inputs.date, curve_date=given.curve_date, **files)
     flags.refuse(
         "with --example", real=inputs.real, linked_terms=inputs.linked_terms, cpi=inputs.cpi
@@ -91,7 +95,9 @@ def _example_case(
         model = rate_model(given, inputs, format, model.curve) or model
     menu = _menu(given, model.curve) or case.menu
     step = case.step_months if inputs.step is None else inputs.step
-    case = replace(case, model=model, menu=menu, step_months=step)
+    case = replace(
+        case, model=model, menu=menu, step_months=step, **inputs.credit(table_format(format))
+    )
     if inputs.elapsed is None:
         flags.refuse("without --elapsed", short_rate=given.short_rate)
     elif given.short_rate is None:

@@ -13,7 +13,7 @@ from riskcfm.cli.terminal import Progress, show, tell
 from riskcfm.errors import Notice
 
 _INPUT_FILES = (
-    "liabilities bonds linked_terms cpi curve history band held plan "
+    "liabilities bonds linked_terms cpi curve history band held plan defaults "
     "paths liability_paths fresh_paths fresh_liability_paths"
 )
 
@@ -38,7 +38,7 @@ def command(function: Callable[..., Any]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def run(**given: Any) -> None:
-        files = {name: given[name] for name in _INPUT_FILES.split() if given.get(name)}
+        files = _files_among(given)
         output = _take(flags.Output, given)
         arguments = {name: _take(group, given) for name, group in groups.items()} | given
         _run(function, arguments, output, files, wants_progress="progress" in wanted)
@@ -47,6 +47,16 @@ def command(function: Callable[..., Any]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+def _files_among(given: dict[str, Any]) -> dict[str, str]:
+    """A flag that is repeated gives bonds, bonds_2 and so on."""
+    files = {}
+    for name in _INPUT_FILES.split():
+        paths = given[name] if isinstance(given.get(name), list) else [given.get(name)]
+        for number, path in enumerate(filter(None, paths), start=1):
+            files[name if number == 1 else f"{name}_{number}"] = path
+    return files
 
 
 def _take(group: Any, given: dict[str, Any]) -> Any:

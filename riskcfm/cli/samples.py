@@ -1,6 +1,7 @@
 """The sample files that ``riskcfm example`` writes. All of them are synthetic."""
 
 import datetime as dt
+import math
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -15,6 +16,9 @@ _TODAY, _A_YEAR_LATER = dt.date(2026, 1, 15), dt.date(2027, 1, 15)
 _ZERO_RATES = {0.5: 0.036, 1: 0.0365, 2: 0.037, 5: 0.039, 10: 0.042, 20: 0.045, 30: 0.046}
 _CASE = f"--liabilities liabilities.csv --bonds bonds.csv --date {_TODAY}"
 _LONG = f"--liabilities long_liabilities.csv --bonds bonds.csv --curve curve.csv --date {_TODAY}"
+_HEADER = "id,price,coupon,maturity,issuer,sector,rating"
+# Each rating's spread, and its yearly hazard of default today, which grows as ratings drift.
+_CREDIT = {"AA": (0.005, 0.0003), "A": (0.008, 0.0008), "BBB": (0.014, 0.002), "BB": (0.028, 0.008)}
 # Each command's first line is also the example in its --help.
 COMMANDS = (
     f"riskcfm match {_CASE}",
@@ -25,6 +29,8 @@ COMMANDS = (
     f"riskcfm hedge {_LONG} --model us-treasury --carry 0 --out plan",
     f"riskcfm hedge {_LONG} --paths short_rates.csv",
     f"riskcfm hedge {_LONG} --history history.csv --carry 0",
+    f"riskcfm match {_CASE} --bonds corporate_bonds.csv --limit issuer=5% --limit rating:BB=10%",
+    f"riskcfm hedge {_CASE} --bonds corporate_bonds.csv --defaults defaults.csv --carry 0",
     "riskcfm validate plan/plan.json --seed 1",
     f"riskcfm frontier {_LONG} --kind bpoe --scenarios 200 --points 9",
     "riskcfm backtest --history history.csv --years 20 --longest 7 --scenarios 200",
@@ -57,7 +63,9 @@ def _files() -> dict[str, list[str]]:
         "commands.txt": ["# Every file here is synthetic. Run these in this folder.", *COMMANDS],
         "liabilities.csv": ["date,amount", *payments[:10]],
         "long_liabilities.csv": ["date,amount", *payments],
-        "bonds.csv": ["id,price,coupon,maturity", *_bonds(curve)],
+        "bonds.csv": [_HEADER, *(f"{row},Treasury,Treasury,riskless" for row in _bonds(curve))],
+        "corporate_bonds.csv": [_HEADER, *_corporate_bonds()],
+        "defaults.csv": _default_rates(),
         "securityprice.csv": _fedinvest(curve, _TODAY),
         "securityprice_2027.csv": _fedinvest(rc.Curve.flat(0.05), _A_YEAR_LATER),
         "curve.csv": ["maturity,rate", *(f"{t},{rate:.2%}" for t, rate in _ZERO_RATES.items())],
@@ -81,6 +89,32 @@ def _bonds(curve: "rc.Curve") -> list[str]:
         bond = rc.Bond(f"N{maturity.year}", 100, 3 + years % 4 / 2, maturity)
         rows.append(_quote(bond, curve))
     return rows
+
+
+def _corporate_bonds() -> list[str]:
+    """Forty companies, with three bonds each."""
+    rows, sectors = [], ("Banking", "Energy", "Health", "Technology", "Utilities")
+    for number in range(40):
+        rating = list(_CREDIT)[number % 4]
+        spread = _CREDIT[rating][0] * (0.85 + number * 7 % 10 / 30)
+        for years in range(1 + number % 3, 10, 3):
+            maturity = dt.date(_TODAY.year + years, 1 + number % 12, 10)
+            bond = rc.Bond(f"C{number + 1:02}-{maturity.year}", 100, 4 + number % 5 / 2, maturity)
+            risky = rc.Curve.from_zero_rates(
+                list(_ZERO_RATES), [r + spread for r in _ZERO_RATES.values()]
+            )
+            rows.append(
+                f"{_quote(bond, risky)},Company {number + 1:02},{sectors[number % 5]},{rating}"
+            )
+    return rows
+
+
+def _default_rates() -> list[str]:
+    years = (1, 2, 3, 5, 7, 10, 15, 20)
+    rows = [["rating", *map(str, years)]]
+    for rating, (_, hazard) in _CREDIT.items():
+        rows.append([rating, *(f"{-math.expm1(-hazard * t**1.3):.2%}" for t in years)])
+    return list(map(",".join, rows))
 
 
 def _linked_bonds() -> list[str]:

@@ -101,7 +101,7 @@ def _print_table(console: Console, table: "pd.DataFrame", most_rows: int) -> Non
     for number, name in enumerate(text.columns):
         # A number is never cut or folded to fit: the table runs past the edge instead.
         width = max(map(len, [*text[name], *name.split()]), default=1)
-        is_prose = name == "reason"
+        is_prose = name in ("reason", "groups")
         drawn.add_column(
             Text(name),
             justify="right" if number and not is_prose else "left",

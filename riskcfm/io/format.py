@@ -10,6 +10,7 @@ from riskcfm.io.tables.dates import term
 from riskcfm.io.tables.dialect import Dialect
 
 _TERMS = "coupon maturity frequency day-count issue-date first-coupon-date index-ratio"
+_TERMS += " issuer sector rating"
 _MEANINGS = {
     "liabilities": "date amount time year month quarter day",
     "bonds": f"id price {_TERMS} dirty-price accrued yield ex-dividend call-date quantity total"

@@ -27,14 +27,15 @@ from riskcfm.market.liabilities import Liabilities
 from riskcfm.models.pension.policy import Performance, Policy
 from riskcfm.models.pension.rules import PensionRules
 from riskcfm.uncertainty.catalog import model_as_data, model_from_data
+from riskcfm.uncertainty.defaults import Defaults
 
 # Raise this when a saved field is renamed, removed or given another meaning, and convert the
 # older files in load_plan. tests/io/saved keeps a file of each version.
 FORMAT_VERSION = 3
 _HOLDINGS = ["id", "face", "price", "cost", "coupon", "maturity", "frequency"]
 _AMOUNTS = ("present_value", "held_value", "riskless_cost", "market_value", "scale")
-_TABLES = ("stresses", "balances", "unprotected", "sales", "positions")
-_TEXT_COLUMNS = ("id", "measure", "shock", "set", "scenario")
+_TABLES = ("stresses", "balances", "unprotected", "sales", "positions", "limits", "tail_losses")
+_TEXT_COLUMNS = ("id", "measure", "shock", "set", "scenario", "issuer", "limit", "groups")
 
 
 def plain(value: Any) -> Any:
@@ -185,7 +186,13 @@ def _case(saved: dict[str, Any]) -> Case:
         calendar=saved["calendar"],
         fund=fund,
         not_offered=[Bond(**bond) for bond in saved["not_offered"]],
+        **_credit(saved),
     )
+
+
+def _credit(saved: dict[str, Any]) -> dict[str, Any]:
+    defaults = saved.get("defaults")
+    return {"defaults": defaults and Defaults(**defaults), "rating": saved.get("rating")}
 
 
 def _position(saved: dict[str, Any]) -> Position:
@@ -202,7 +209,9 @@ def _validation(saved: dict[str, Any]) -> Validation:
         name: _table(saved[name]) for name in ("shortfall_dates", "distribution")
     }
     tables["intervals"] = {name: tuple(ends) for name, ends in saved["intervals"].items()}
-    return Validation(**saved | tables)
+    if saved.get("tail_losses") is not None:
+        tables["tail_losses"] = _table(saved["tail_losses"], ["issuer", "loss", "share"])
+    return Validation(**saved | tables | _credit(saved))
 
 
 def _policy(saved: dict[str, Any]) -> Policy:

@@ -19,10 +19,13 @@ from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.holdings import Clock, FromPositions, beside_quotes, paid_by, quote_of, rolled
+from riskcfm.market.issuers import Obligor, obligors
 from riskcfm.market.liabilities import Liabilities
+from riskcfm.market.ratings import RISKLESS, checked_rating
 from riskcfm.uncertainty.catalog import is_us_treasury
-from riskcfm.uncertainty.model import RateModel, checked_curve, checked_model, moved_on
-from riskcfm.uncertainty.scenarios import Scenarios, draw_scenarios
+from riskcfm.uncertainty.defaults import Defaults, Draws, require_ratings
+from riskcfm.uncertainty.model import RateModel, Seed, checked_curve, checked_model, moved_on
+from riskcfm.uncertainty.scenarios import Scenarios, draw_scenarios, with_parts
 from riskcfm.wording import money, some_of
 
 # Measured: the arrays of scenarios by dates that a hedge holds at its peak.
@@ -59,6 +62,10 @@ class Case:
     not_offered : sequence of Bond, optional
         Bonds that are quoted but cannot be bought, of which only a ``bid`` counts. A fund may hold
         and sell them. They come with the bonds that ``read_bonds`` gives.
+    defaults : Defaults, optional
+        Issuers may default. Scenarios then draw that; without them, payments are as expected.
+    rating : str, optional
+        For bonds that have none.
     """
 
     liabilities: Liabilities
@@ -72,6 +79,8 @@ class Case:
     calendar: str = "us"
     fund: Fund | None = None
     not_offered: Sequence[Bond] = ()
+    defaults: Defaults | None = None
+    rating: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.liabilities, Liabilities):
@@ -84,6 +93,8 @@ class Case:
             )
         if not isinstance(self.fund, Fund | None):
             raise InputError(f"fund must be a Fund(positions, cash), not {self.fund!r}.")
+        if not isinstance(self.defaults, Defaults | None):
+            raise InputError("defaults must be Defaults, such as read_defaults(path) gives.")
         require_calendar(self.calendar)
         if self.step_months is not None:
             checks.count("The step in months", self.step_months)
@@ -112,6 +123,9 @@ class Case:
         if self.real and self.model is not None:
             _doubt_a_nominal_curve(self.model.curve, self.settlements)
         vars(self).update(self._fund_and_held())
+        vars(self)["rating"] = checked_rating("rating (--rating)", self.rating)
+        if self.defaults is not None:
+            require_ratings(self.defaults, self._obligors, self._risk_bearers)
 
     def _fund_and_held(self) -> dict[str, Fund | Liabilities | None]:
         fund, held = self.fund, None if isinstance(self.held, FromPositions) else self.held
@@ -141,6 +155,15 @@ class Case:
         return [(each, quote_of(each, self._quotes)) for each in positions]
 
     @property
+    def _risk_bearers(self) -> list[Bond | None]:
+        """Today's bonds, and then those of the fund's positions."""
+        return [*self.bonds, *(position.bond for position, _ in self._positions)]
+
+    @cached_property
+    def _obligors(self) -> list[Obligor]:
+        return obligors(self._risk_bearers, self.rating)
+
+    @property
     def real(self) -> bool:
         """Whether the bonds are inflation-linked: amounts are then in today's money, rates real."""
         return self.bonds[0].index_ratio is not None
@@ -156,7 +179,7 @@ class Case:
         return [bond.settle(self.date, self.calendar) for bond in self.bonds]
 
     def simulate(self, scenarios: int, seed: int = 0, *, importance: bool = False) -> Scenarios:
-        """Draw paths of rates on the grid from the case's model.
+        """Draw paths on the grid: of rates from the case's model, and of defaults if it has them.
 
         Parameters
         ----------
@@ -168,13 +191,37 @@ class Case:
             probabilities to make up for it. A plan fitted on them overfits less. A model that has
             no ``simulate_low_rates`` draws as usual.
         """
-        model, times = self.require_model("Drawing scenarios"), self.grid.times
+        times = self.grid.times
         limits.require_memory(
             8 * _ARRAYS_IN_A_SOLVE * checks.count("scenarios", scenarios) * times.size,
             f"Solving {scenarios:,} scenarios on {times.size:,} dates",
             "Ask for fewer scenarios, or a longer step.",
         )
-        return draw_scenarios(model, times, scenarios, seed, importance=importance)
+        return self._draw(scenarios, seed, importance=importance)
+
+    def _require_drawable(self, purpose: str) -> None:
+        if self.defaults is None:
+            self.require_model(purpose)
+
+    def _draw(self, count: int, seed: Seed, *, importance: bool = False) -> Scenarios:
+        self._require_drawable("Drawing scenarios")
+        if self.model is not None:
+            drawn = draw_scenarios(self.model, self.grid.times, count, seed, importance=importance)
+        else:
+            recorded = seed if isinstance(seed, int) else None
+            drawn = Scenarios(self.grid.times, defaults=self._draws(count, seed), seed=recorded)
+        return self._completed(drawn, seed)
+
+    def _completed(self, scenarios: Scenarios, seed: Seed) -> Scenarios:
+        """With draws for whatever is uncertain in this case, and is not in them."""
+        if self.defaults is not None and scenarios.defaults is None:
+            return with_parts(scenarios, defaults=self._draws(len(scenarios), seed))
+        return scenarios
+
+    def _draws(self, count: int, seed: Seed) -> Draws:
+        assert self.defaults is not None
+        issuers = [each.issuer for each in self._obligors if not each.is_riskless]
+        return Draws(issuers, self.defaults.correlation, count, seed)
 
     def present_value(self, curve: Curve | None = None) -> float:
         """The liabilities' value in money, discounted on ``curve``: the model's by default."""
@@ -208,7 +255,9 @@ class Case:
         for bond in self.menu:
             price = 100 * float(model.curve.discount(bond.payments.times) @ bond.payments.amounts)
             terms = bond.coupon, bond.tenor, bond.frequency
-            bonds.append(Bond(bond.id, price, *terms, accrued=0, index_ratio=ratio))
+            bonds.append(
+                Bond(bond.id, price, *terms, accrued=0, index_ratio=ratio, rating=RISKLESS)
+            )
         liabilities = self.remaining(self.liabilities, years)
         if liabilities is None:
             raise InputError(f"No liability is left after {years:g} years. Choose an earlier time.")

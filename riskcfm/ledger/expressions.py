@@ -50,9 +50,11 @@ class Expressions:
             if rebalance:
                 raise InputError("Rebalancing trades on every date, so leave out --buy-every.")
         schedule = Schedule(case, _payment_grid(case) if every_payment else None)
+        if scenarios is not None:
+            scenarios = case._completed(scenarios, scenarios.seed or 0)
         flows = Flows(schedule, scenarios, carry, bool(rebalance))
         self.case, self.grid, self.times = case, schedule.grid, _read_only(schedule.grid.times)
-        self.held, self.prices_today = _read_only(schedule.held), _read_only(schedule.prices)
+        self.held, self.prices_today = _read_only(flows.paying.held), _read_only(schedule.prices)
         self._buy_every, self._spread = buy_every, checked_spread(spread, sell=sell)
         prices = bids(case, self._spread)
         self.bids = _read_only(np.nan_to_num(prices))

@@ -9,10 +9,13 @@ import scipy.sparse as sp
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
+from riskcfm.ledger.default_losses import DefaultLosses
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.ledger.shortfall import LedgerTable, Overdraft, Shortfall, Trades
+from riskcfm.ledger.shortfall import LedgerTable, Overdraft, Part, Shortfall, Trades
 from riskcfm.market.bonds import side_by_side
 from riskcfm.market.clock import SAME_TIME
+from riskcfm.risk.sums import Cells
+from riskcfm.risk.tail import tail_shares, tail_weights
 from riskcfm.uncertainty.price_storage import Prices
 from riskcfm.uncertainty.pricing import NEAR, Pricing, given_prices
 from riskcfm.uncertainty.scenarios import Scenarios
@@ -34,12 +37,20 @@ class Flows:
         self.carry, self.rebalance = checked_carry(carry), rebalance
         self.times = schedule.grid.times
         self.buys_later = scenarios is not None and min(schedule.later_shape) > 0
+        draws = scenarios.defaults if scenarios is not None and schedule.case.defaults else None
+        # Scenarios that draw defaults take them from what is promised. Others get what is expected.
+        self.paying = schedule.expected if draws is None else schedule
+        if rebalance and schedule.case.defaults is not None:
+            raise InputError(
+                "Rebalancing (--rebalance) cannot go with defaults, since no model prices a "
+                "company's bonds on a later date. Leave one of them out."
+            )
         if rebalance:
             self._pricing("Rebalancing")
         self.growth = self._growth()
         self.liabilities, self._extra = self._liabilities()
         self.due_today = float(self.liabilities[0] - schedule.held[0])
-        self.receipts = self._before_resale(schedule.receipts, np.zeros(schedule.prices.size))
+        self.receipts = self._before_resale(self.paying.receipts, np.zeros(schedule.prices.size))
         if self.buys_later:
             dates, bonds = schedule.later_shape
             bought = 1 + np.arange(dates).repeat(bonds)
@@ -47,12 +58,18 @@ class Flows:
 
         dates = self.times.size - 1
         inputs = dates + self.buys_later * int(np.prod(schedule.later_shape))
+        parts: list[Part] = [*self._trades(inputs)]
+        self.defaults = None if draws is None else DefaultLosses(schedule, draws, inputs)
+        if self.defaults is not None:
+            parts.append(self.defaults)
+            inputs += len(schedule.promised)
         self.each_date = Shortfall(
             (1 if scenarios is None else len(scenarios), dates),
             inputs + rebalance * schedule.prices.size + 1,
-            self._trades(inputs),
+            parts,
             self._extra,
         )
+        self.each_date.has_long_rows = self.defaults is not None
         self.table: LedgerTable = self.each_date
         if self.growth is not None:
             self.table = Overdraft(self.each_date, self.growth)
@@ -67,9 +84,9 @@ class Flows:
 
     def income(self, holdings: Any, later: Any, sales: Any) -> Any:
         """Coupons and redemptions on each date after today."""
-        income = self.receipts[1:] @ holdings + self.schedule.held[1:]
+        income = self.receipts[1:] @ holdings + self.paying.held[1:]
         if sales.size:
-            income = income - self.schedule.forgone[1:] @ sales
+            income = income - self.paying.forgone[1:] @ sales
         return income + self.later_receipts[1:] @ later if self.buys_later else income
 
     def inputs(self, holdings: Any, later: Any, cash: Any, sales: Any) -> list[Any]:
@@ -80,12 +97,27 @@ class Flows:
         owed = self.liabilities[1:] - self.income(holdings, later, sales)
         grown = 1.0 if self.growth is None else self.growth[0, 0]
         owed = owed - cash * np.eye(1, self.times.size - 1)[0] * grown
-        return [owed] + [later] * self.buys_later + [holdings] * self.rebalance
+        found = [owed] + [later] * self.buys_later
+        if self.defaults is not None and sales.size:
+            faces = np.array([position.face for position, _ in self.schedule.case._positions])
+            return [*found, holdings, faces - sales]
+        return found + [holdings] * (self.rebalance or self.defaults is not None)
 
     def shortfalls(self, holdings: Array, later: Array, cash: float, sales: Array) -> Array:
         """Shaped (dates after today, scenarios)."""
         inputs = self.inputs(holdings, later, cash, sales)
         return self.table.evaluate(np.concatenate([*inputs, [1]]))
+
+    def tail_losses(self, decisions: Any, shortfalls: Array, losses: Array, alpha: float) -> Array:
+        """What each bond's default adds to the worst date, on average in the losses' tail."""
+        assert self.scenarios is not None
+        assert self.defaults is not None
+        inputs = np.concatenate([*self.inputs(*decisions), [1]])
+        shares = tail_shares(losses, tail_weights(self.scenarios.probabilities, alpha))
+        tail, wanted = np.flatnonzero(shares), np.zeros(inputs.size, bool)
+        self.defaults.of(wanted)[:] = self.defaults.of(inputs) != 0
+        cells = Cells(0 * tail, tail, shortfalls[:, tail].argmax(axis=0), shares[tail], 1)
+        return self.defaults.of(self.table.rows(cells, wanted).toarray()[0] * inputs)
 
     def _before_resale(self, receipts: sp.csr_array, bought: Any) -> sp.csr_array:
         """A bond that is sold on the next date pays its holder until then only."""

@@ -9,6 +9,7 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger import statements
+from riskcfm.ledger.exposures import tail_table
 from riskcfm.ledger.expressions import Expressions
 from riskcfm.ledger.functions import Loss, name_of
 from riskcfm.ledger.loss import fingerprint, loss_on, tolerance_of, values_at
@@ -65,7 +66,8 @@ class Ledger(Expressions):
     cost : scalar expression
         Today's purchases and cash and what is due today, less sales and the cash on hand.
     net_flows : (N,) expression
-        Receipts less liabilities on each date after today, before any trades at scenario prices.
+        Receipts less liabilities on each date after today, before any trades at scenario
+        prices or defaults that scenarios draw.
     tolerance : float
         A shortfall this small is rounding.
     """
@@ -89,7 +91,8 @@ class Ledger(Expressions):
         chances = None if self.scenarios is None else self.scenarios.probabilities
         shortfalls = flows.shortfalls(*decisions)
         if loss is None:
-            risk = Risk.of(shortfalls.max(axis=0), chances, alpha, threshold, self.tolerance)
+            values = shortfalls.max(axis=0)
+            risk = Risk.of(values, chances, alpha, threshold, self.tolerance)
         else:
             losses = loss_on(self, loss)
             values = values_at(self, losses, decisions)
@@ -108,6 +111,9 @@ class Ledger(Expressions):
             carry=flows.carry,
             sales=statements.sales_table(self.case, decisions.sales, self.bids),
         )
+        if flows.defaults is not None:
+            lost = flows.tail_losses(decisions, shortfalls, values, alpha)
+            plan = replace(plan, tail_losses=tail_table(self.case, lost))
         if self.scenarios is not None:
             plan = self._on_scenarios(plan, shortfalls, loss)
         return valued(plan, self.case.model.curve if self.case.model else None, self._spread)

@@ -1,11 +1,14 @@
 """What a plan may do. Plans keep this record, and ``models/mandate`` enforces it."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from riskcfm import checks
 from riskcfm.errors import InputError
 from riskcfm.ledger.functions import Constraints, NameOnly, name_of, require_function
+from riskcfm.market.bonds import LABELS
+from riskcfm.market.ratings import checked_rating
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +35,10 @@ class Mandate:
     dealer_sizes : bool
         Order no less than a quote's least piece, and no more than its size. ``plan.lots`` says
         what that costs.
+    limits : mapping, optional
+        The largest share of the fund's bonds and cash after trading, in every "issuer", "sector"
+        or "rating", or in one of them: ``{"issuer": 0.02, "rating:BBB": 0.3}``. ``plan.limits``
+        says which bind.
     """
 
     cap: float | None = None
@@ -42,6 +49,7 @@ class Mandate:
     spread: float | None = None
     max_turnover: float | None = None
     dealer_sizes: bool = False
+    limits: Mapping[str, float] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         for name in ("cap", "lot", "time_limit"):
@@ -50,6 +58,7 @@ class Mandate:
         require_function("constraints", self.constraints)
         checks.flag("dealer_sizes", self.dealer_sizes)
         vars(self)["spread"] = checked_spread(self.spread, sell=self.sell)
+        vars(self)["limits"] = _checked_limits(self.limits)
         if self.max_turnover is not None:
             if not self.sell:
                 raise InputError("max_turnover limits sales, so it needs sell (--sell).")
@@ -58,6 +67,24 @@ class Mandate:
     def __repr__(self) -> str:
         rules = ", ".join(f"{name}={value!r}" for name, value in rules_of(self).items())
         return f"Mandate({rules})"
+
+
+def _checked_limits(limits: Any) -> dict[str, float] | None:
+    if not isinstance(limits, Mapping | None):
+        raise InputError(f'limits must be a mapping, such as {{"issuer": 0.02}}, not {limits!r}.')
+    found = {}
+    for key, share in (limits or {}).items():
+        kind, colon, name = (part.strip() for part in str(key).partition(":"))
+        if (kind := kind.lower()) not in LABELS or bool(colon) != bool(name):
+            raise InputError(
+                f"A limit is on issuer, sector or rating, or on one, as in rating:BBB. Not {key!r}."
+            )
+        if kind == "rating" and name:
+            name = checked_rating(f"The limit on {key}", name) or "NR"
+        if (plain := kind + colon + name) in found:
+            raise InputError(f"There are two limits on {plain}. Keep one.")
+        found[plain] = checks.share(f"The limit on {key}", share)
+    return found or None
 
 
 def checked_spread(spread: Any, *, sell: bool) -> float | None:

@@ -8,6 +8,7 @@ import pandas as pd
 from riskcfm.checks import Array
 from riskcfm.risk.bpoe import bpoe_value, poe_value
 from riskcfm.risk.cvar import cvar_value, var_value
+from riskcfm.uncertainty.defaults import Defaults
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,12 @@ class Validation(Risk):
         The seed that drew the scenarios.
     confidence : float
         A probability, such as 0.95.
+    tail_losses : DataFrame or None
+        With defaults: as for a ``Plan``, on these scenarios.
+    defaults : Defaults or None
+        Those that ``validate`` was given, in place of the plan's own.
+    rating : str or None
+        Likewise, for bonds with none.
     """
 
     seed: int
@@ -83,5 +90,8 @@ class Validation(Risk):
     intervals: Mapping[str, tuple[float, float]]
     shortfall_dates: pd.DataFrame = field(repr=False)
     distribution: pd.DataFrame = field(repr=False)
+    tail_losses: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
+    defaults: Defaults | None = field(default=None, repr=False, kw_only=True)
+    rating: str | None = field(default=None, repr=False, kw_only=True)
 
     __eq__, __hash__ = object.__eq__, object.__hash__

@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskcfm import notebook
 from riskcfm.errors import notify
+from riskcfm.ledger.exposures import corporate_share, exposures
 from riskcfm.ledger.positions import bought, kept
 from riskcfm.ledger.record import Record
 from riskcfm.ledger.roll import roll, told, years_on
@@ -87,6 +88,12 @@ class Plan(Record):
     scale : float or None
         From ``match`` with a budget: the multiple of the liabilities that it funds. The plan's
         case holds them so multiplied.
+    limits : DataFrame or None
+        Each of the mandate's limits: limit, share, largest_share, binds, groups (those at it), and
+        the saving if it were one point higher. That is the fall in whatever was minimised.
+    tail_losses : DataFrame or None
+        With defaults, on the scenarios solved: issuer, loss (what its default adds to the CVaR),
+        and share (of all those losses).
     """
 
     @property
@@ -126,6 +133,14 @@ class Plan(Record):
         if self.market_value is None or self.present_value is None or self.present_value <= 0:
             return None
         return self.market_value / self.present_value
+
+    @property
+    def exposures(self) -> pd.DataFrame | None:
+        """After trading, largest first: issuer, sector, rating, value, and share of bonds and cash.
+
+        None unless the case has several issuers, or defaults.
+        """
+        return exposures(self)
 
     def fund_at(self, when: float | dt.date | str) -> Fund:
         """The bonds and cash that the plan has on a later day, for that day's ``Case``.
@@ -185,6 +200,9 @@ class Plan(Record):
             facts["Liabilities' present value"] = money(self.present_value)
         if self.held_value is not None:
             facts["Value of bonds already held"] = money(self.held_value)
+        if share := corporate_share(self):
+            left_out = ", with default left out" * (self.case.defaults is None)
+            facts["In corporate bonds"] = f"{share:.1%}{left_out}"
         if self.riskless_cost is not None:
             cheaper = ", which is cheaper" if self.ladder_is_cheaper else ""
             facts["Riskless ladder"] = money(self.riskless_cost) + cheaper

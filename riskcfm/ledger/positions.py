@@ -7,12 +7,18 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
+from riskcfm.ledger.case import Case
 from riskcfm.ledger.record import Record
-from riskcfm.ledger.sales import paid_to_a_buyer
+from riskcfm.ledger.sales import bids, paid_to_a_buyer, with_interest
 from riskcfm.market.bonds import Bond, Payments
 from riskcfm.market.clock import SAME_TIME, as_date, days_at
+from riskcfm.market.curve import Curve
 from riskcfm.market.fund import NO_ID, Position
 from riskcfm.market.holdings import FromPositions, per_face
+from riskcfm.market.ratings import RISKLESS
+
+# With no curve, payments that all come within this many years count at their amounts.
+_SOON = 0.1
 
 
 def faces_sold(plan: Record) -> Array:
@@ -82,7 +88,23 @@ def _from_the_menu(plan: Record, id: str, date: int) -> tuple[Bond, Payments]:
         times[-1] if grid.today is None else as_date(days_at(grid.today, times[-1]))
     )
     ratio = 1.0 if case.real else None
-    bond = Bond(
-        f"{id} of {grid.name(date)}", 100, offer.coupon, ends, offer.frequency, index_ratio=ratio
-    )
+    terms = offer.coupon, ends, offer.frequency
+    bond = Bond(f"{id} of {grid.name(date)}", 100, *terms, index_ratio=ratio, rating=RISKLESS)
     return bond, Payments(times, offer.payments.amounts)
+
+
+def prices_of(case: Case, curve: Curve | None, spread: float | None) -> Array:
+    """Per unit of face: the bid; or else the offer; or else the value on the curve; or NaN."""
+    prices, offered = bids(case, spread), {bond.id for bond in case.bonds}
+    for place, gone in enumerate(paid_to_a_buyer(case)):
+        position, quote = case._positions[place]
+        times, amounts = per_face(position, case.date)
+        if np.isnan(prices[place]) and quote is not None and quote.id in offered:
+            prices[place] = with_interest(case, quote, quote.price)
+        if not np.isnan(prices[place]):
+            prices[place] += amounts.sum() - gone.amounts.sum()  # a coupon that a seller keeps
+        elif curve is not None:
+            prices[place] = curve.discount(times[times >= 0]) @ amounts[times >= 0]
+        elif times.max() <= _SOON:
+            prices[place] = amounts.sum()
+    return prices

@@ -48,6 +48,8 @@ class Record:
     positions: pd.DataFrame | None = None
     market_value: float | None = None
     scale: float | None = None
+    limits: pd.DataFrame | None = None
+    tail_losses: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(reconciled(vars(self)))

@@ -83,6 +83,8 @@ def told(plan: Record, years: float, account: Account, rise: float = 1.0) -> str
         said.append("That is in today's money, as if the cash had kept up with inflation.")
     if plan.terms is not None and (count := (plan.purchases["time"] < years - SAME_TIME).sum()):
         said.append(f"Its {count} later purchase(s) are taken at the mean prices that it expected.")
+    if plan.case.defaults is not None:
+        said.append("No issuer is taken to have defaulted.")
     if plan.cost < -1e-6 * plan.cash_flows["liabilities"].abs().max():
         said.append(f"Its surplus of {money(-plan.cost)} is taken as paid out.")
     return " ".join(said)

@@ -1,5 +1,6 @@
 """A case's cash flows placed on a grid: the part of a ledger that no scenario changes."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from riskcfm.ledger.case import Case
 from riskcfm.ledger.grid import Grid
 from riskcfm.ledger.sales import paid_to_a_buyer
 from riskcfm.market.bonds import Payments, side_by_side
+from riskcfm.market.holdings import per_face
 
 
 class Schedule:
@@ -31,6 +33,40 @@ class Schedule:
             self.held = self.grid.total(self.grid.of_receipts(times), to_come)
         self.cash_on_hand = 0.0 if case.fund is None else case.fund.cash
         self.later_shape = (self.grid.times.size - 2, len(case.menu))
+
+    @cached_property
+    def promised(self) -> list[Payments]:
+        """The payments of each of today's bonds, and then of each of the fund's positions."""
+        held = [per_face(position, self.case.date) for position, _ in self.case._positions]
+        return [*(payments for _, payments in self.case.settlements), *held]
+
+    @cached_property
+    def expected(self) -> "Schedule":
+        """The same, with each payment less what default is expected to take from it."""
+        case, bonds, other = self.case, len(self.case.bonds), copy.copy(self)
+        if case.defaults is None:
+            return self
+        paid = self._as_expected(self.promised, 0)
+        other.receipts = self._by_bond(paid[:bonds])
+        if case._positions:
+            faces = np.array([position.face for position, _ in case._positions])
+            lost = self._by_bond(self.promised[bonds:]) - self._by_bond(paid[bonds:])
+            other.held = self.held - lost @ faces
+            other.forgone = self._by_bond(self._as_expected(paid_to_a_buyer(case), bonds))
+        return other
+
+    def _as_expected(self, streams: list[Payments], first: int) -> list[Payments]:
+        """``first`` is the place of the first stream's bond among the case's."""
+        assert self.case.defaults is not None
+        sizes = [each.times.size for each in streams]
+        times, amounts = map(np.concatenate, zip(*streams, strict=True))
+        ratings = [str(each.rating) for each in self.case._obligors[first:][: len(streams)]]
+        names, which = np.unique(ratings, return_inverse=True)
+        for number, rating in enumerate(names):
+            own = which.repeat(sizes) == number
+            amounts[own] *= self.case.defaults._paid(str(rating), times[own])
+        ends = np.cumsum(sizes)[:-1]
+        return list(map(Payments, np.split(times, ends), np.split(amounts, ends)))
 
     @cached_property
     def receipts(self) -> sp.csr_array:

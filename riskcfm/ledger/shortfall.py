@@ -3,6 +3,7 @@
 import copy
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Protocol
 
 import cvxpy as cp
 import numpy as np
@@ -14,6 +15,19 @@ from riskcfm.risk.table import EVERY, ModelTable, mixing, placed
 from riskcfm.uncertainty.price_storage import Prices
 
 _CELLS_AT_ONCE = 400_000
+
+
+class Part(Protocol):
+    """Money that differs by scenario, and is linear in some of a table's inputs."""
+
+    @property
+    def dates(self) -> slice: ...
+    def is_traded(self, wanted: Mask) -> Mask:
+        """On which of its dates the wanted inputs matter."""
+
+    def cash_out(self, inputs: Array, scenarios: slice) -> Array | float: ...
+    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array: ...
+    def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array: ...
 
 
 @dataclass(frozen=True)
@@ -35,12 +49,15 @@ class Trades:
         """The part of something with an entry for each input that belongs to these faces."""
         return inputs[self.first_input :][: self.shape[0] * self.shape[1]].reshape(self.shape)
 
+    def is_traded(self, wanted: Mask) -> Mask:
+        return np.any(self.of(wanted), axis=1)
+
     def cash_out(self, inputs: Array, scenarios: slice) -> Array:
         return self.prices.value_of(self.sign * self.of(inputs), scenarios)
 
     def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
         is_traded = np.zeros(max(self.dates.stop, cells.piece.max(initial=0) + 1), bool)
-        is_traded[self.dates] = self.of(wanted).any(axis=1)
+        is_traded[self.dates] = self.is_traded(wanted)
         cells = cells.only(is_traded[cells.piece])
         dates = cells.piece - self.first_date
         prices = self.prices.at(dates, cells.scenario)
@@ -78,10 +95,10 @@ class LedgerTable(ModelTable):
 
 
 class Shortfall(LedgerTable):
-    """What is owed on each date after today, plus that date's trades."""
+    """What is owed on each date after today, plus that date's trades and losses to default."""
 
     def __init__(
-        self, shape: tuple[int, int], inputs: int, trades: list[Trades], extra: Array | None
+        self, shape: tuple[int, int], inputs: int, trades: list[Part], extra: Array | None
     ) -> None:
         self.shape, self.trades, self.inputs = shape, trades, inputs
         self._extra = extra  # (dates, scenarios): each scenario's liabilities less their mean
@@ -110,7 +127,7 @@ class Shortfall(LedgerTable):
         """The dates on which that part is not 0."""
         is_uncertain = np.full(self.shape[1], self._extra is not None)
         for trades in self.trades:
-            is_uncertain[trades.dates] |= trades.of(wanted).any(axis=1)
+            is_uncertain[trades.dates] |= trades.is_traded(wanted)
         return np.flatnonzero(is_uncertain)
 
     def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:

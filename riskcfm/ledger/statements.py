@@ -60,6 +60,10 @@ def mean_cash_flows(
     inputs[: len(shortfalls)] = inputs[-1] = 0
     traded = flows.each_date.evaluate(inputs) @ chances
     receipts = np.r_[flows.schedule.held[0], flows.income(holdings, later, sales)]
+    if flows.defaults is not None:
+        lost = np.broadcast_to(flows.defaults.cash_out(inputs, slice(None)), shortfalls.shape)
+        receipts[1:] -= lost @ chances
+        traded -= lost @ chances
     purchases = np.r_[flows.schedule.prices @ holdings - bids @ sales, traded]
     columns = {"liabilities": flows.liabilities, "receipts": receipts, "purchases": purchases}
     columns["net"] = receipts - flows.liabilities - purchases

@@ -55,6 +55,8 @@ class Terms:
 def source_of(scenarios: Scenarios, model: RateModel | None) -> Source:
     if scenarios.has_own_prices:
         return "prices"
+    if scenarios.short_rates is None and scenarios.states is None:
+        return "model"  # Rates play no part.
     if model is None or scenarios.model is None:
         return "rates"
     # A user's class is saved by its name alone, so only the very same object is surely the same.

@@ -16,8 +16,10 @@ from riskcfm.market.calendars import checked_day_count, gilt_ex_dividend_date, n
 from riskcfm.market.clock import SAME_TIME, as_days, years_from
 from riskcfm.market.coupons import Coupons
 from riskcfm.market.curve import Curve
+from riskcfm.market.ratings import checked_rating
 
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
+LABELS = ("issuer", "sector", "rating")
 TREASURY_TENORS = (1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30)
 
 
@@ -73,6 +75,10 @@ class Bond:
         The most face on offer, and the least in one order.
     bid_size, bid_least : float, optional
         The same for a sale. Its least is ``least`` unless given.
+    issuer, sector : str, optional
+    rating : str, optional
+        On any of the three agencies' scales, and kept on S&P's. Of several, as in "A2/A-/A", the
+        second best counts. A bond that is "riskless" never defaults.
     """
 
     id: str
@@ -87,12 +93,15 @@ class Bond:
     first_coupon: dt.date | None = None
     day_count: str = "ACT/ACT"
     index_ratio: float | None = None
-    # How a bond is dealt in does not make it another bond.
+    # How a bond is dealt in, or is labelled, does not make it another bond.
     bid: float | None = field(default=None, compare=False)
     size: float | None = field(default=None, compare=False)
     least: float | None = field(default=None, compare=False)
     bid_size: float | None = field(default=None, compare=False)
     bid_least: float | None = field(default=None, compare=False)
+    issuer: str | None = field(default=None, compare=False)
+    sector: str | None = field(default=None, compare=False)
+    rating: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         of = f"of bond {self.id}"
@@ -120,6 +129,11 @@ class Bond:
         for name in ("bid", "size", "least", "bid_size", "bid_least"):
             if (value := getattr(self, name)) is not None:
                 checked[name] = checks.number(f"The {name} {of}", value, above=0)
+        for name in ("issuer", "sector"):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise InputError(f"The {name} {of} must be text, not {value!r}.")
+            checked[name] = (value or "").strip() or None
+        checked["rating"] = checked_rating(f"The rating {of}", self.rating)
         vars(self).update(checked)
         if self.bid is not None and self.bid > self.price:
             raise InputError(f"The bid {of}, {self.bid:g}, is above its price of {self.price:g}.")

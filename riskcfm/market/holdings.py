@@ -10,7 +10,7 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.market.bonds import Bond, Payments
+from riskcfm.market.bonds import LABELS, Bond, Payments
 from riskcfm.market.clock import SAME_TIME, moments, years_from
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities
@@ -63,6 +63,9 @@ def _filled_in(
     position: Position, quotes: Mapping[str, Bond], clock: Clock, real: bool
 ) -> Position | None:
     bond, payments = quote_of(position, quotes) or position.bond, position.payments
+    if bond is not None and position.bond is not None and bond is not position.bond:
+        labels = {name: getattr(bond, name) or getattr(position.bond, name) for name in LABELS}
+        bond = replace(bond, **labels)
     if bond is not None and (bond.index_ratio is not None) != real:
         kind = "nominal" if real else "inflation-linked"
         raise InputError(f"The fund holds {bond.id}, which is {kind}, unlike the case's bonds.")
@@ -165,8 +168,7 @@ def undated(fund: Fund, today: dt.date) -> Fund:
         bond = each.bond
         if bond is not None and isinstance(bond.maturity, dt.date):
             years = float(years_from(today, bond.maturity))
-            bond = Bond(
-                bond.id, 100, bond.coupon, years, bond.frequency, index_ratio=bond.index_ratio
-            )
+            kept = {name: getattr(bond, name) for name in ("index_ratio", *LABELS)}
+            bond = Bond(bond.id, 100, bond.coupon, years, bond.frequency, **kept)
         positions.append(replace(each, bond=bond, payments=Liabilities(*per_face(each, today))))
     return Fund(positions, fund.cash)

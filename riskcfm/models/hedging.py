@@ -62,6 +62,7 @@ class Hedger:
         scenarios = brief.scenarios
         if not isinstance(scenarios, Scenarios):
             scenarios = brief.case.simulate(scenarios, brief.seed)
+        scenarios = brief.case._completed(scenarios, brief.seed)
         self._brief, self._chances = brief, scenarios.probabilities
         self.ledger = ledger = ledger_under(
             brief.mandate,

@@ -122,14 +122,23 @@ def _largest(
 
 
 def riskless_cost(case: Case, mandate: Mandate | None = None) -> float:
-    """The cost of the riskless ladder: today's bonds alone, and cash that earns nothing.
+    """The cost of the riskless ladder: today's riskless bonds alone, and cash that earns nothing.
 
     Of a mandate, it keeps only to the terms on which the fund may sell.
     """
     given = mandate or Mandate()
     selling = Mandate(sell=given.sell, spread=given.spread, max_turnover=given.max_turnover)
     ledger = Ledger(case, carry=0.0, sell=selling.sell, spread=selling.spread)
-    return solve(Enforcer(selling, ledger).problem(ledger.cost, [ledger.shortfall <= 0]))
+    # With no default rates, a bond of which nothing is known is taken at its word.
+    is_risky = [not o.is_riskless if case.defaults else o.is_corporate for o in case._obligors]
+    offered, held = np.split(np.array(is_risky), [len(case.bonds)])
+    shortfall, required = ledger.shortfall, []
+    if offered.any():
+        required.append(ledger.holdings[np.flatnonzero(offered)] <= 0)
+    if held.any():  # What is not sold of them counts for nothing.
+        paid = np.cumsum(ledger._flows.paying.forgone[1:].toarray() * held, axis=0)
+        shortfall += paid @ (ledger.held_faces - ledger.sales)
+    return solve(Enforcer(selling, ledger).problem(ledger.cost, [shortfall <= 0, *required]))
 
 
 def _shadow_prices(ledger: Ledger, duals: Array | None, carry: float | None) -> pd.DataFrame | None:

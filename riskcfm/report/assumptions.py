@@ -6,6 +6,7 @@ from typing import Any
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.mandate import Mandate, rules_of
 from riskcfm.ledger.terms import Terms
+from riskcfm.report import credit
 from riskcfm.uncertainty.catalog import model_facts
 
 _RATES = ("carry", "rate", "discount_rate", "min_rate", "max_rate", "max_rate_change")
@@ -18,7 +19,7 @@ _NAMES = {
     "constraints": "your constraints",
     "time_limit": "seconds to search for lots",
 }
-_SOURCES = {"model": "the rate model", "rates": "your paths", "prices": "your prices or curves"}
+_SOURCES = {"model": "the model", "rates": "your paths", "prices": "your prices or curves"}
 
 
 def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
@@ -36,7 +37,7 @@ def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
         facts |= model_facts(case.model)
     if terms is not None and case.menu:
         facts["menu for later purchase"] = ", ".join(bond.id for bond in case.menu)
-    return facts
+    return facts | credit.facts(case.defaults, case.rating)
 
 
 def of_mandate(mandate: Mandate | None) -> dict[str, str]:
@@ -56,6 +57,8 @@ def of_options(options: Mapping[str, Any]) -> dict[str, str]:
             value = "none"
         if name == "source":
             value = _SOURCES.get(value)
+        if name == "limits":
+            value = [f"{group}={100 * share:g}%" for group, share in value.items()]
         if isinstance(value, dict | list):
             items = value.items() if isinstance(value, dict) else [("", each) for each in value]
             value = ", ".join(f"{key} {item}".strip() for key, item in items) or None

@@ -5,7 +5,7 @@ import pandas as pd
 
 from riskcfm.ledger.measured import Risk
 from riskcfm.ledger.plan import Plan, decision
-from riskcfm.report import assumptions
+from riskcfm.report import assumptions, credit
 from riskcfm.report.outline import Summary
 from riskcfm.report.text import amount, rounded, rounded_apart
 from riskcfm.report.verdict import advice, loss_name, verdict
@@ -44,11 +44,14 @@ def summary_of(plan: Plan) -> Summary:
     tables = {"Buy today": plan.holdings.drop(columns="frequency")}
     if plan.positions is not None:
         tables = {"Trades": plan.trades, "Positions after them": plan.positions}
+    tables = {name: credit.with_issuers(plan, table) for name, table in tables.items()}
     long_tables = {"Later purchases": plan.purchases, "Cash flows": plan.cash_flows}
     if len(plan.purchases):
         tables["Buy later"] = _later_by_bond(plan)
-    if plan.risk is not None and plan.terms is not None:
-        tables[f"Risk of {loss_name(plan.risk)}"] = _risk_table(plan, plan.risk)
+    of_issuers, long = credit.tables(plan)
+    tables, long_tables = tables | of_issuers, long_tables | long
+    if (risk := (plan.terms and plan.risk) or plan.validation) is not None:
+        tables[f"Risk of {loss_name(risk)}"] = _risk_table(plan, risk)
     if plan.validation is not None:
         dates = plan.validation.shortfall_dates
         likeliest = dates[dates["probability"] > 0].nlargest(5, "share_of_worst")
@@ -63,9 +66,10 @@ def summary_of(plan: Plan) -> Summary:
         tables["Shadow prices"] = plan.shadow_prices
     tables |= {_DETAIL_TABLES[k]: v for k, v in plan.details.items() if k in _DETAIL_TABLES}
     return Summary(
-        _TITLES.get(plan.model, "Plan") + " in real terms" * plan.case.real,
+        _title(plan) + " in real terms" * plan.case.real,
         _facts(plan),
         assumptions.of_case(plan.case, plan.terms)
+        | (credit.facts(fresh.defaults, fresh.rating) if (fresh := plan.validation) else {})
         | assumptions.beside_mandate(plan.options, plan.mandate),
         tables,
         long_tables,
@@ -73,9 +77,19 @@ def summary_of(plan: Plan) -> Summary:
         advice(plan),
         headline=_headline(plan),
         holds=plan.limit_holds,
-        notes={STRESSES: STRESS_NOTE},
+        notes={STRESSES: stress_note(plan)} | credit.notes(plan),
         mandate=assumptions.of_mandate(plan.mandate),
     )
+
+
+def _title(plan: Plan) -> str:
+    if plan.model == "hedge" and not plan.case.menu:
+        return "Hedging with today's bonds"
+    return _TITLES.get(plan.model, "Plan")
+
+
+def stress_note(plan: Plan) -> str:
+    return STRESS_NOTE + " Bonds make their expected payments." * bool(plan.case.defaults)
 
 
 def _headline(plan: Plan) -> dict[str, tuple[str, str]]:
@@ -90,7 +104,14 @@ def _headline(plan: Plan) -> dict[str, tuple[str, str]]:
     else:
         headline |= {"Cost": (rounded(plan.cost), "")} if plan.terms is None else _between(plan)
     if plan.terms is None and plan.risk is not None:
-        headline["Largest shortfall"] = (amount(max(plan.risk.cvar, 0), _size(plan)), "")
+        headline["Largest shortfall"] = (
+            amount(max(plan.risk.cvar, 0), _size(plan)),
+            credit.caveat(plan),
+        )
+    elif caveat := credit.caveat(plan):
+        headline["Default"] = ("left out" if plan.case.defaults is None else "expected", caveat)
+    if plan.terms is None and (fresh := plan.validation) is not None:
+        headline["Chance of a shortfall"] = (f"{fresh.poe:.1%}", "with defaults")
     return headline | _exposed(plan)
 
 
@@ -218,7 +239,9 @@ def _risk_table(plan: Plan, risk: Risk) -> pd.DataFrame:
     names = {"cvar": f"CVaR {level}", "var": f"VaR {level}"}
     names |= {"bpoe": f"bPOE {limit}", "poe": f"POE {limit}"}
     table = {"measure": list(names.values())}
-    table[f"promised ({risk.scenarios:,} solved)"] = [written(n, getattr(risk, n)) for n in names]
+    if risk is not fresh:
+        promised = [written(name, getattr(risk, name)) for name in names]
+        table[f"promised ({risk.scenarios:,} solved)"] = promised
     if fresh is not None:
         what = "validated" if fresh.loss == risk.loss else loss_name(fresh)
         table[f"{what} ({fresh.scenarios:,} fresh)"] = [

@@ -9,7 +9,7 @@ from riskcfm.io.saved import plain
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan
 from riskcfm.models.pension.policy import Policy
-from riskcfm.report import backtest
+from riskcfm.report import backtest, credit
 from riskcfm.report.summary import Result
 from riskcfm.uncertainty.catalog import model_record
 
@@ -36,6 +36,8 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         "purchases": plan.purchases,
         "scale": plan.scale,
         **_of_fund(plan),
+        "exposures": credit.exposures_with_tail(plan),
+        "limits": plan.limits,
         "shadow_prices": [] if plan.shadow_prices is None else plan.shadow_prices,
         "risk": plan.risk,
         "validation": validation,
@@ -59,7 +61,8 @@ def _without_files(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _of_case(case: Case) -> dict[str, Any]:
-    facts = {"date": case.date, "bonds": len(case.bonds), "real": case.real}
+    facts: dict[str, Any] = {"date": case.date, "bonds": len(case.bonds), "real": case.real}
+    facts |= {"defaults": case.defaults, "rating": case.rating}
     return facts | model_record(case.model)
 
 
@@ -79,7 +82,7 @@ def _of_policy(policy: Policy) -> dict[str, Any]:
 
 
 def _of_frontier(frontier: Frontier) -> dict[str, Any]:
-    of_each = ("cash", "holdings", "trades", "purchases", "stresses", "lots")
+    of_each = ("cash", "holdings", "trades", "purchases", "stresses", "lots", "exposures", "limits")
     points = [
         row | {name: plan and getattr(plan, name) for name in of_each}
         for row, plan in zip(plain(frontier.table), frontier.plans, strict=True)

@@ -7,7 +7,7 @@ from riskcfm.analysis.frontier import AXES, Frontier, first_plan
 from riskcfm.errors import InputError
 from riskcfm.ledger.plan import Plan
 from riskcfm.models.pension.policy import Policy
-from riskcfm.report import assumptions, backtest, plan_summary
+from riskcfm.report import assumptions, backtest, credit, plan_summary
 from riskcfm.report.outline import Summary
 from riskcfm.report.text import amount, rounded
 from riskcfm.report.verdict import LADDER_IS, loss_name, pointers
@@ -93,6 +93,12 @@ def _of_frontier(frontier: Frontier) -> Summary:
             "they are likely higher."
         )
         _add_benchmarks(summary, frontier, plan)
+    each_point = zip(table[varied], frontier.plans, strict=True)
+    largest = [
+        {varied: at} | row for at, each in each_point if each and (row := credit.largest(each))
+    ]
+    if largest:
+        summary.tables["Largest exposure at each point"] = pd.DataFrame(largest)
     return summary
 
 
@@ -113,4 +119,4 @@ def _add_benchmarks(summary: Summary, frontier: Frontier, first: Plan) -> None:
             worst = plan_summary.worst_stresses(plan.stresses)
             rows.append({varied: value} | dict(zip(worst["set"], worst["shortfall"], strict=True)))
     summary.tables[plan_summary.STRESSES] = pd.DataFrame(rows)
-    summary.notes[plan_summary.STRESSES] = plan_summary.STRESS_NOTE
+    summary.notes[plan_summary.STRESSES] = plan_summary.stress_note(first)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from riskcfm.wording import printable
 
-_PERCENT = re.compile(r".*rate|r_m(in|ax)|b?poe|probability|share.*|width|turnover|funded_ratio")
+_PERCENT = re.compile(r".*rate|r_m(in|ax)|b?poe|probability|.*share.*|width|turnover|funded_ratio")
 _HEADINGS = {
     "cvar": "CVaR",
     "var": "VaR",
@@ -16,6 +16,7 @@ _HEADINGS = {
     "poe": "POE",
     "time": "years",
     "locked_in": "locked in, years",
+    "share_of_cvar": "share of CVaR",
     "coupon": "coupon %",
     "r_min": "r_min",
     "r_max": "r_max",

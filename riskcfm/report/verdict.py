@@ -6,10 +6,13 @@ from riskcfm import examples
 from riskcfm.ledger.measured import Risk
 from riskcfm.ledger.plan import Plan, decision
 from riskcfm.market.bonds import MenuBond
+from riskcfm.report import credit
 from riskcfm.report.text import rounded, rounded_apart
 from riskcfm.uncertainty.catalog import is_default_model
 
-LADDER_IS = "It holds today's bonds, in any amounts, and cash at 0%. `match` gives its buy list."
+LADDER_IS = (
+    "It holds today's riskless bonds, in any amounts, and cash at 0%. `match` gives its buy list."
+)
 
 
 def loss_name(risk: Risk) -> str:
@@ -19,6 +22,11 @@ def loss_name(risk: Risk) -> str:
 def verdict(plan: Plan) -> str | None:
     """Whether a hedging plan keeps its promise on scenarios that it never saw."""
     risk, fresh, terms = plan.risk, plan.validation, plan.terms
+    if fresh is not None and terms is None:
+        return (
+            f"With defaults, this plan falls short in {fresh.poe:.1%} of scenarios, and the CVaR "
+            f"of its largest shortfall is {rounded(fresh.cvar, 1e5 * fresh.tolerance)}."
+        )
     if risk is None or terms is None:
         return None
     if fresh is None:
@@ -45,7 +53,7 @@ def verdict(plan: Plan) -> str | None:
     if plan.limit_holds and certificate and fresh.confidence >= certificate.confidence:
         return (
             f"Certified: with {100 * certificate.confidence:g}% confidence {bound}, within "
-            f"the limit of {limit}. This holds under the rate model, and not beyond it."
+            f"the limit of {limit}. This holds under {_models(plan)}."
         )
     if plan.limit_holds:
         return f"The limit of {limit} holds on fresh scenarios: {bound}."
@@ -53,12 +61,21 @@ def verdict(plan: Plan) -> str | None:
     remedy = "For a plan that keeps it, use --certify."
     if terms.source in ("rates", "prices") or terms.scenario_liabilities:
         remedy = "Solve on more scenarios, or with a lower --threshold."
+    elif fresh.defaults is not None:
+        remedy = "For a plan that allows for these defaults, give hedge --defaults."
     elif certificate is not None:
         remedy = "Its certificate came from another sample, under the rate model."
     return (
         f"The limit {outcome} on fresh scenarios: {found} against a limit of {limit}, and "
         f"bPOE is {fresh.bpoe:.2%} against {1 - risk.alpha:.2%}. {remedy}"
     )
+
+
+def _models(plan: Plan) -> str:
+    if plan.case.defaults is None:
+        return "the rate model, and not beyond it"
+    both = "the rate model and " * (plan.case.model is not None)
+    return f"{both}these default rates, and not beyond them"
 
 
 def advice(plan: Plan) -> list[str]:
@@ -76,9 +93,9 @@ def advice(plan: Plan) -> list[str]:
 
 def pointers(plan: Plan) -> list[str]:
     """The defaults are the papers', and suit their example better than a real fund."""
-    terms, said = plan.terms, []
+    terms, said = plan.terms, credit.advice(plan)
     if terms is None or plan.case.menu == _menu_of_the_papers():
-        return []
+        return said
     if terms.carry is None:
         said.append(
             "This plan loses each date's spare cash, as the papers do. --carry 0 keeps it, and "

@@ -62,14 +62,14 @@ class Cells:
 
     def through(self, mix: sp.csr_array) -> "Cells":
         """The same sums in the table whose pieces ``mix`` combines into these."""
-        group, first = self._groups()
+        group, first = self.groups()
         weights = sp.csr_array((self.weight, (group, self.piece)), (first.size, mix.shape[0]))
         found = (weights @ mix).tocoo()
         return self._regrouped(first[found.row], found.col, found.data)
 
     def through_running_sums(self, pieces: Indices) -> "Cells":
         """The same sums in the table whose running sums these are, on its chosen pieces."""
-        group, first = self._groups()
+        group, first = self.groups()
         last_counted = np.searchsorted(pieces, self.piece, side="right")
         shape = first.size, pieces.size + 1
         weights = np.bincount(group * shape[1] + last_counted, self.weight, shape[0] * shape[1])
@@ -77,7 +77,7 @@ class Cells:
         group, column = np.nonzero(weights)
         return self._regrouped(first[group], pieces[column], weights[group, column])
 
-    def _groups(self) -> tuple[Indices, Indices]:
+    def groups(self) -> tuple[Indices, Indices]:
         """Cells of one row and scenario form a group. Each cell's group, and each group's first."""
         keys = self.row * (self.scenario.max(initial=0) + 1) + self.scenario
         _, first, group = np.unique(keys, return_index=True, return_inverse=True)

@@ -1,5 +1,7 @@
 """What the built-in models share in drawing paths."""
 
+import hashlib
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,6 +13,15 @@ from riskcfm.uncertainty.model import Seed, checked_seed
 
 def generator(seed: Seed) -> np.random.Generator:
     return np.random.default_rng(checked_seed(seed))
+
+
+def stream(seed: Seed, name: str) -> np.random.SeedSequence:
+    """A stream for one source of risk, independent of the seed's own and of any other name's."""
+    seed = checked_seed(seed)
+    parent = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
+    digest = hashlib.sha256(name.encode(errors="replace")).digest()[:16]
+    key = (*parent.spawn_key, *np.frombuffer(digest, "<u4").tolist())
+    return np.random.SeedSequence(parent.entropy, spawn_key=key)
 
 
 def times_and_steps(times: ArrayLike) -> tuple[Array, Array]:

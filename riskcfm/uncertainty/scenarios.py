@@ -1,5 +1,7 @@
 """What the future may hold, path by path: given, or drawn from a model."""
 
+import copy
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +12,7 @@ from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
+from riskcfm.uncertainty.defaults import Draws
 from riskcfm.uncertainty.model import RateModel, Seed, checked_seed
 
 # The arrays that run over paths and times, and how many dimensions each has.
@@ -38,6 +41,9 @@ class Scenarios:
         Prices per 100 face of the menu's M bonds, used instead of the model's.
     liabilities : (K, n) array, optional
         Amounts due on each path, used instead of the case's.
+    defaults : mapping, optional
+        For each issuer, (K,) draws between 0 and 1. It has defaulted once its rating's cumulative
+        rate passes its draw. A case that has defaults draws them for scenarios that lack them.
     probabilities : (K,) array, optional
         Equal unless given.
     seed : int, optional
@@ -53,6 +59,7 @@ class Scenarios:
     tenors: Array | None
     prices: Array | None
     liabilities: Array | None
+    defaults: Mapping[str, Array] | None
     probabilities: Array
     seed: int | None
     model: RateModel | None
@@ -70,12 +77,13 @@ class Scenarios:
         probabilities: ArrayLike | None = None,
         seed: int | None = None,
         model: RateModel | None = None,
+        defaults: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         moments = checks.finite_array("The scenarios' times", times, 1)
         if not moments.size or moments[0] < 0 or (np.diff(moments) <= 0).any():
             raise InputError("The scenarios' times must rise, from 0 or later.")
         given = {"short_rates": short_rates, "states": states, "curves": curves, "prices": prices}
-        if all(values is None for values in given.values()):
+        if defaults is None and liabilities is None and all(v is None for v in given.values()):
             raise InputError("Scenarios need short_rates or prices, or curves or states.")
         if states is not None and curves is not None:
             raise InputError("Give states or curves, not both: each fixes the price of every bond.")
@@ -85,7 +93,11 @@ class Scenarios:
             for name, values in given.items()
             if values is not None
         }
-        paths = checks.count("The number of scenarios", len(next(iter(arrays.values()))))
+        draws, counts = _checked_draws(defaults)
+        counts = [*map(len, arrays.values()), *counts]
+        paths = checks.count("The number of scenarios", counts[0] if counts else 0)
+        if draws is not None and set(counts[len(arrays) :]) - {paths}:
+            raise InputError(f"defaults must hold {paths} draws for each issuer: one a scenario.")
         for name, array in arrays.items():
             if array.shape[:2] != (paths, moments.size):
                 raise InputError(
@@ -97,6 +109,7 @@ class Scenarios:
         vars(self).update(
             dict.fromkeys(given) | arrays,
             times=moments,
+            defaults=draws,
             tenors=_checked_tenors(tenors, arrays.get("curves")),
             probabilities=checks.distribution(probabilities, paths),
             seed=seed,
@@ -131,6 +144,10 @@ class Scenarios:
             name: array[paths] for name in _BY_PATH if (array := getattr(self, name)) is not None
         }
         arrays["probabilities"] = chances / chances.sum()
+        if isinstance(self.defaults, Draws):
+            arrays["defaults"] = self.defaults.take(paths)
+        elif self.defaults is not None:
+            arrays["defaults"] = {issuer: each[paths] for issuer, each in self.defaults.items()}
         return Scenarios(self.times, tenors=self.tenors, model=self.model, **arrays)
 
     def split(self, share: float, seed: int = 0) -> tuple["Scenarios", "Scenarios"]:
@@ -174,6 +191,25 @@ def draw_scenarios(
     return Scenarios(
         times, short_rates, states=states, probabilities=chances, seed=recorded, model=model
     )
+
+
+def with_parts(scenarios: Scenarios, **parts: Any) -> Scenarios:
+    """The same paths with more that is uncertain. Their arrays are shared, not checked again."""
+    whole = copy.copy(scenarios)
+    vars(whole).update(parts)
+    return whole
+
+
+def _checked_draws(defaults: Any) -> tuple[Mapping[str, Array] | None, list[int]]:
+    """The draws, and how many each issuer has."""
+    if defaults is None or isinstance(defaults, Draws):
+        return defaults, [] if defaults is None else [defaults.paths]
+    if not isinstance(defaults, Mapping):
+        raise InputError("defaults must map each issuer to its draws, one for each scenario.")
+    draws = {str(k): checks.finite_array(f"defaults[{k!r}]", v, 1) for k, v in defaults.items()}
+    if any(((each < 0) | (each > 1)).any() for each in draws.values()):
+        raise InputError("defaults holds draws, which lie between 0 and 1.")
+    return draws, [each.size for each in draws.values()]
 
 
 def _checked_tenors(tenors: ArrayLike | None, curves: Array | None) -> Array | None:

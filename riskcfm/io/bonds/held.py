@@ -10,6 +10,7 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import amounts, kinds, names, terms
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
+from riskcfm.io.bonds.credit import credit
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
 from riskcfm.io.bonds.table import BondTable, kept
 from riskcfm.io.files import PathLike, read_bytes
@@ -241,9 +242,8 @@ def _bonds(table: BondTable, case: Case, indexing: Indexing | None) -> list[Bond
     if indexing:
         _add_index_ratios(table, described, indexing)
     bonds, reasons = [], []
-    for row, aliases, bond, own in zip(
-        table.rows, names.aliases(table), quoted, described, strict=True
-    ):
+    rows = zip(table.rows, names.aliases(table), quoted, described, credit(table), strict=True)
+    for row, aliases, bond, own, labels in rows:
         name = aliases[0] if aliases else f"in row {row.number}"
         with located(f"{table.source}, row {row.number}"):
             if own and not (bond and own["maturity"] == bond.maturity):
@@ -253,7 +253,7 @@ def _bonds(table: BondTable, case: Case, indexing: Indexing | None) -> list[Bond
                     f"{name!r} is not among the bonds on offer. Add its coupon and maturity."
                 )
         if bond:
-            bonds.append(bond)
+            bonds.append(replace(bond, **{k: getattr(bond, k) or v for k, v in labels.items()}))
         reasons.append(None if bond else _UNKNOWN)
     table.leave_out(reasons)
     return bonds
@@ -267,13 +267,15 @@ def _described(table: BondTable, quoted: list[Bond | None]) -> list[dict[str, An
         found = iter(terms.terms(table.only_rows(given)) if any(given) else ())
         return [next(found) if is_given else {} for is_given in given]
     described: list[dict[str, Any]] = []
-    for text, bond in zip(table.texts(), quoted, strict=True):
+    for text, bond, labels in zip(table.texts(), quoted, credit(table), strict=True):
         coupon, written = terms.coupon_in(text), _DATE_IN_NAME.findall(text)
         readings = dates.readings(written[0]) if len(written) == 1 else {}
         days = {day for order, day in readings.items() if table.date_order in (None, order)}
         is_known = bond is None and coupon is not None and len(days) == 1
         described.append(
-            {"coupon": coupon, "maturity": days.pop(), **terms.defaults(table)} if is_known else {}
+            {"coupon": coupon, "maturity": days.pop(), **terms.defaults(table), **labels}
+            if is_known
+            else {}
         )
     return described
 

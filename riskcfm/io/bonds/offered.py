@@ -52,7 +52,7 @@ _LAYOUT = Layout(
 
 
 def read_bonds(
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     *,
     date: dt.date | str | None = None,
     format: TableFormat | None = None,
@@ -67,8 +67,8 @@ def read_bonds(
 
     Parameters
     ----------
-    path : path
-        A table with each bond's price, coupon and maturity.
+    path : path, or list of paths
+        A table with each bond's price, coupon and maturity. Several are read into one list.
     date : date or str, optional
         The settlement date. With it, the table's accrued interest, dirty prices, yields and totals
         are worked out again to check how it was read, and implausible yields are named.
@@ -87,8 +87,31 @@ def read_bonds(
     if not real and (linked_terms or cpi):
         raise InputError("linked_terms and cpi are for inflation-linked bonds. Add real=True.")
     indexing = Indexing(today, linked_terms, cpi, format) if real else None
-    table = BondTable(path, _LAYOUT, format)
+    paths: Any = path if isinstance(path, list | tuple) and path else [path]
+    tables = (BondTable(each, _LAYOUT, format) for each in paths)
+    return _together(
+        [(table.source, _offered(table, indexing, today, calendar)) for table in tables]
+    )
 
+
+def _together(lists: list[tuple[str, Offered]]) -> Offered:
+    sources: dict[str, str] = {}
+    for source, bonds in lists:
+        if twice := [bond.id for bond in bonds if bond.id in sources]:
+            raise InputError(
+                f"{source} and {sources[twice[0]]} both offer {some_of(twice)}. Keep one quote of "
+                "each bond, or give each its own id."
+            )
+        sources |= {bond.id: source for bond in bonds}
+    offered = Offered(bond for _, bonds in lists for bond in bonds)
+    others = {bond.id: bond for _, bonds in lists for bond in bonds.not_offered}
+    offered.not_offered = [bond for id, bond in others.items() if id not in sources]
+    return offered
+
+
+def _offered(
+    table: BondTable, indexing: Indexing | None, today: dt.date | None, calendar: str
+) -> Offered:
     linked = indexing.known_to_be_linked(table) if indexing else None
     _leave_out(table, kinds.reasons_to_leave_out(table, linked))
     is_bid = np.array(kinds.is_bid(table))
@@ -122,9 +145,7 @@ def read_bonds(
     bonds = checked(table, with_ex_dividend(table, bonds, calendar), quotes, today, calendar)
     _require_a_bond(table)
     offered = Offered(dealing.with_bids_and_sizes(table, bonds, bid_rows, today, calendar))
-    others = {bond.id: bond for bond in (*unoffered, *bid_rows)}
-    ids = {bond.id for bond in offered}
-    offered.not_offered = [bond for id, bond in others.items() if id not in ids]
+    offered.not_offered = [*unoffered, *bid_rows]
     table.say_what_is_left_out("securities")
     return offered
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
+from riskcfm.io.bonds.credit import credit
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
@@ -66,7 +67,8 @@ def terms(table: BondTable, *, bills: bool = False) -> list[dict[str, Any]]:
         columns["first_coupon"] = table.days(table.find(_FIRST_COUPON), past=True)
     else:
         columns["maturity"] = maturity.years().tolist()
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    rows = zip(credit(table), *columns.values(), strict=True)
+    return [dict(zip(columns, row, strict=True)) | labels for labels, *row in rows]
 
 
 def defaults(table: BondTable) -> dict[str, Any]:

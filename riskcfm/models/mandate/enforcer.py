@@ -15,6 +15,7 @@ from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.sales import require_bids
 from riskcfm.ledger.terms import Lots
 from riskcfm.models.mandate.blame import constraints_of, why_no_plan
+from riskcfm.models.mandate.concentration import limit_table
 from riskcfm.models.mandate.lots import WholeLots
 from riskcfm.models.mandate.orders import Orders
 from riskcfm.models.mandate.rules import OWN, SIZES, rules_on
@@ -68,15 +69,16 @@ class Enforcer:
     def solve(self, problem: cp.Problem, account: Callable[[], str]) -> float:
         """Solve it in any amounts. If no plan exists, ``account`` says how near one can come."""
         try:
-            return self._one_way(problem)
+            self._solved = problem, self._one_way(problem)
         except InfeasibleError:
             own = {each.id for each in self.constraints}
             required = [each for each in problem.constraints if each.id not in own]
             raise why_no_plan(self.rules, required, account) from None
+        return self._solved[1]
 
     def _one_way(self, problem: cp.Problem) -> float:
-        """No bond is both bought and sold. Netting the two costs nothing, but may break a user's
-        constraint on purchases, and those bonds are then kept.
+        """No bond is both bought and sold. Netting the two costs nothing, but may break a limit
+        or a user's constraint, and those bonds are then kept.
         """
         ledger, variables = self._ledger, self._ledger._variables
         if not isinstance(ledger.sales, cp.Variable):
@@ -86,7 +88,7 @@ class Enforcer:
             value, sold = solve(problem, progress=self._progress), np.array(ledger.sales.value)
             variables.write(netted := variables.read())
             went_both_ways = ledger.tidy(sold - netted.sales) > 0
-            own = constraints_of([rule for rule in self.rules if rule.name == OWN])
+            own = constraints_of([rule for rule in self.rules if rule.name == OWN or rule.limit])
             if not went_both_ways.any() or all(each.value(ledger._dust) for each in own):
                 return value
             self._is_kept.value = is_kept = np.maximum(is_kept, went_both_ways)
@@ -125,4 +127,11 @@ class Enforcer:
 
     def signed(self, plan: Plan, model: str, lots: Lots | None) -> Plan:
         """The plan, with what made it and under which rules."""
-        return replace(plan, model=model, mandate=without_code(self._mandate), lots=lots)
+        plan = replace(plan, model=model, mandate=without_code(self._mandate), lots=lots)
+        if not (limits := [rule.limit for rule in self.rules if rule.limit]):
+            return plan
+        return replace(plan, limits=limit_table(limits, self._solved[1], self._solve_aside))
+
+    def _solve_aside(self) -> float:
+        with self._ledger._variables.set_to():
+            return self._one_way(self._solved[0])

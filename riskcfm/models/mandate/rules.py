@@ -9,6 +9,7 @@ import numpy as np
 from riskcfm.ledger.functions import constraints_on
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.mandate import Mandate
+from riskcfm.models.mandate.concentration import Limit, limits_on
 from riskcfm.models.mandate.orders import Orders
 
 OWN, SIZES = "your constraints", "the sizes on offer (--dealer-sizes)"
@@ -20,6 +21,7 @@ class Rule(NamedTuple):
     remedy: str
     """A sentence on how to loosen it."""
     constraints: list[cp.Constraint]
+    limit: Limit | None = None
 
 
 def cap(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
@@ -49,12 +51,18 @@ def sizes_on_offer(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
             yield Rule(SIZES, "Add quotes from other dealers.", [within])
 
 
+def concentration(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
+    for limit in limits_on(ledger, mandate.limits, mandate.spread) if mandate.limits else ():
+        name = f"the limit {limit.key}={100 * float(np.array(limit.share.value)):g}% (--limit)"
+        yield Rule(name, "Raise a limit, or add other bonds.", limit.constraints, limit)
+
+
 def own_constraints(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
     if found := constraints_on(ledger, mandate.constraints):
         yield Rule(OWN, "Loosen your constraints.", found)
 
 
-RULES = [cap, turnover, sizes_on_offer, own_constraints]
+RULES = [cap, turnover, sizes_on_offer, concentration, own_constraints]
 
 
 def rules_on(ledger: Ledger, mandate: Mandate) -> list[Rule]:

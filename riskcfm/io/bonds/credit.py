@@ -1,0 +1,81 @@
+"""The columns that say who owes a bond: its issuer, its sector and its ratings."""
+
+import re
+from itertools import chain
+from typing import Any
+
+from riskcfm.errors import InputError, notify
+from riskcfm.io.bonds import names
+from riskcfm.io.bonds.table import BondTable
+from riskcfm.io.tables import numbers
+from riskcfm.io.tables.column import Column
+from riskcfm.market.issuers import has_a_legal_form, one_name_each
+from riskcfm.market.ratings import RISKLESS, ratings_in, second_best
+from riskcfm.wording import some_of
+
+_ISSUER = (
+    "issuer( name)?|name of issuer|emittent",
+    "(ultimate )?parent( company| name)?|(company|obligor|borrower)( name)?",
+)
+_SECTOR = ("sector", "(industry|market|gics|bics) sector|sector (name|level 1)|industry|branche")
+_AGENCY = r"(s (and )?p|sp|standard (and )?poors?( s)?|moodys?( s)?|mdy|fitch|composite|bbg|index)"
+_RATING = (
+    rf"((credit|bond|issuer?|average) )?(ratings?|rtg)( {_AGENCY})*|credit quality"
+    rf"|({_AGENCY} )+(credit |issue |lt )?(ratings?|rtg)|(?!index$){_AGENCY}( {_AGENCY})*"
+)
+# In a bond's name, the issuer ends where the coupon or the maturity begins.
+_TERMS = re.compile(r"\s+(\d+([.,]\d+| \d/\d+)? ?%|\d+[.,]\d|\d+ \d/\d|\d\d?/\d\d?/\d\d|CALL\b).*")
+
+
+def credit(table: BondTable) -> list[dict[str, Any]]:
+    """Each row's issuer, sector and rating, as arguments for ``Bond``."""
+    if table.is_fedinvest:
+        return [{"issuer": "US Treasury", "sector": "Treasury", "rating": RISKLESS}] * len(
+            table.rows
+        )
+    sectors, ratings = _texts(table, table.first(*_SECTOR)), _ratings(table)
+    issuers = _issuers(table, is_of_companies=any(sectors) or any(ratings))
+    rows = zip(issuers, sectors, ratings, strict=True)
+    return [dict(zip(("issuer", "sector", "rating"), row, strict=True)) for row in rows]
+
+
+def _texts(table: BondTable, column: Column | None) -> list[str | None]:
+    cells = column.cells if column else [""] * len(table.rows)
+    return [None if numbers.is_missing(cell) else str(cell) for cell in cells]
+
+
+def _issuers(table: BondTable, *, is_of_companies: bool) -> list[str | None]:
+    """With no column of its own, the issuer begins each name, if the names are companies'."""
+    found = _texts(table, table.first(*_ISSUER))
+    if not any(found):
+        column = table.first(names.NAMES[-1], names.DESCRIPTION, *names.NAMES[:-1])
+        found = [name and _TERMS.sub("", name) for name in _texts(table, column)]
+        if not is_of_companies and 3 * sum(has_a_legal_form(n or "") for n in found) < len(found):
+            return [None] * len(found)
+    spelt = one_name_each(filter(None, found))
+    return [name and spelt[name] for name in found]
+
+
+def _ratings(table: BondTable) -> list[str | None]:
+    columns = [table.column(index) for index in table.matching(_RATING)]
+    by_column = [_ratings_in(column, table) for column in columns]
+    by_row = [list(chain(*row)) for row in zip(*by_column, strict=True)] or [[]] * len(table.rows)
+    if split := sum(len(set(row)) > 1 for row in by_row):
+        notify(
+            f"{table.source}: {split:,} bond(s) have ratings that differ. The second best counts."
+        )
+    return list(map(second_best, by_row))
+
+
+def _ratings_in(column: Column, table: BondTable) -> list[list[str]]:
+    """A cell that is no rating leaves its bond unrated, which matters only where one is needed."""
+    known, unread = {}, []
+    for cell in dict.fromkeys(column.cells):
+        try:
+            known[cell] = ratings_in(cell)
+        except InputError:
+            known[cell] = []
+            unread.append(repr(cell))
+    if unread:
+        notify(f"{table.source}: in {column.name!r}, taken as no rating: {some_of(unread)}.")
+    return [known[cell] for cell in column.cells]

@@ -1,0 +1,147 @@
+"""What defaults take from each date's receipts: the part of a shortfall table that they add.
+
+Nothing is held by scenario, date and bond. For each issuer and scenario there is one small number:
+the first of that issuer's payments that is cut.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from riskcfm.checks import Array, Indices, Mask
+from riskcfm.errors import InputError
+from riskcfm.ledger.schedule import Schedule
+from riskcfm.market.bonds import side_by_side
+from riskcfm.risk.sums import Cells, Totals
+
+
+class _Debtor(NamedTuple):
+    """An issuer's bonds of one rating. Its *payments* are the times at which any of them pays."""
+
+    bonds: Indices
+    date: Indices
+    """Of each payment, counted from the first after today."""
+    by_date: Array
+    """What is lost on each date if all its payments are cut, shaped (dates, bonds)."""
+    rest_of_date: Array
+    """What is lost on a payment's own date if it is the first cut, shaped (payments, bonds)."""
+    first_cut: Array
+    """In each scenario. It is past the last payment if none is cut."""
+
+    def losses(self, faces: Array) -> Array:
+        """For each payment that may be the first cut: what is then lost, by date."""
+        lost = (np.arange(len(self.by_date)) > self.date[:, None]) * (self.by_date @ faces)
+        lost[np.arange(self.date.size), self.date] = self.rest_of_date @ faces
+        return lost
+
+
+class DefaultLosses:
+    """Its inputs are the faces of today's bonds, and then those kept of the fund's positions."""
+
+    def __init__(self, schedule: Schedule, draws: Mapping[str, Array], first_input: int) -> None:
+        self._schedule, self._draws, self._first_input = schedule, draws, first_input
+        self._count, self.dates = schedule.grid.times.size - 1, slice(None)
+        grouped, obligors = defaultdict(list), schedule.case._obligors
+        for place, obligor in enumerate(obligors):
+            if not obligor.is_riskless:
+                grouped[obligor.issuer, obligor.rating].append(place)
+        self._groups = list(grouped.items())
+        self._group_of = np.full(len(obligors), -1)
+        for number, (_, places) in enumerate(self._groups):
+            self._group_of[places] = number
+        self._debtors: dict[int, _Debtor] = {}
+
+    def of(self, inputs: Array) -> Array:
+        """The part of something with an entry for each input that belongs to these faces."""
+        return inputs[self._first_input :][: self._group_of.size]
+
+    def is_traded(self, wanted: Mask) -> Mask:
+        return np.full(self._count, (self._group_of[self.of(wanted)] >= 0).any())
+
+    def cash_out(self, inputs: Array, scenarios: slice) -> Array | float:
+        faces, total = self.of(inputs), None
+        for debtor in self._owing(faces != 0):
+            first = debtor.first_cut[scenarios]
+            if total is None:
+                total = np.zeros((first.size, self._count))
+            hit = np.flatnonzero(first < debtor.date.size)
+            total[hit] += debtor.losses(faces[debtor.bonds]).take(first[hit], axis=0)
+        return 0.0 if total is None else total.T
+
+    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
+        group, leader = cells.groups()
+        size, is_after = leader.size * self._count, 1 - np.tri(self._count)
+        weights: Array = np.bincount(group * self._count + cells.piece, cells.weight, size)
+        weights = weights.reshape(-1, self._count)
+        row, scenario, found = cells.row[leader], cells.scenario[leader], []
+        for debtor in self._owing(self.of(wanted) & bool(size)):
+            first = debtor.first_cut[scenario]
+            hit, used = np.flatnonzero(first < debtor.date.size), self.of(wanted)[debtor.bonds]
+            first, own = first[hit], weights.take(hit, axis=0)
+            date = debtor.date[first]
+            values = weights[hit, date, None] * debtor.rest_of_date[:, used].take(first, axis=0)
+            own *= is_after.take(date, axis=0)
+            values += own @ debtor.by_date[:, used]
+            rows = row[hit]
+            if cells.height == 1:
+                rows, values = rows[:1], values.sum(axis=0, keepdims=True)[: hit.size]
+            found.append((rows, debtor.bonds[used], values))
+        return self._matrix(found, cells.height, wanted.size)
+
+    def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
+        dates, found = np.arange(self._count), []
+        for debtor in self._owing(self.of(wanted)):
+            payments, used = debtor.date.size, self.of(wanted)[debtor.bonds]
+            first = np.bincount(debtor.first_cut[totals.scenarios], totals.weights, payments + 1)
+            on_date = np.bincount(debtor.date, first[:-1], self._count)
+            values = (np.cumsum(on_date) - on_date)[:, None] * debtor.by_date[:, used]
+            values += ((dates[:, None] == debtor.date) * first[:-1]) @ debtor.rest_of_date[:, used]
+            found.append((dates, debtor.bonds[used], values))
+        return totals.mix @ self._matrix(found, self._count, wanted.size)
+
+    def _matrix(
+        self, found: list[tuple[Indices, Indices, Array]], height: int, width: int
+    ) -> sp.csr_array:
+        """Each block is some rows by some bonds."""
+        if not found:
+            return sp.csr_array((height, width))
+        rows = np.concatenate([rows.repeat(bonds.size) for rows, bonds, _ in found])
+        columns = np.concatenate([np.tile(bonds, rows.size) for rows, bonds, _ in found])
+        values = np.concatenate([values.ravel() for _, _, values in found])
+        kept = values != 0
+        places = rows[kept], self._first_input + columns[kept]
+        return sp.csr_array((values[kept], places), (height, width))
+
+    def _owing(self, wanted: Mask) -> Iterator[_Debtor]:
+        for number in np.unique(self._group_of[wanted]).tolist():
+            if number >= 0:
+                if number not in self._debtors:
+                    self._debtors[number] = self._debtor(number)
+                yield self._debtors[number]
+
+    def _debtor(self, number: int) -> _Debtor:
+        ((issuer, rating), places), schedule = self._groups[number], self._schedule
+        model = schedule.case.defaults
+        assert model is not None
+        assert rating is not None
+        if issuer not in self._draws:
+            raise InputError(f"The scenarios' defaults have no draws for {issuer!r}. Add them.")
+        times, amounts = side_by_side([schedule.promised[place] for place in places])
+        date = schedule.grid.of_receipts(times) - 1
+        counted = (date >= 0) & (date < self._count)
+        times, date, lost = times[counted], date[counted], (1 - model.recovery) * amounts[counted]
+        by_date = np.zeros((self._count, len(places)))
+        np.add.at(by_date, date, lost)
+        to_come = np.vstack([np.cumsum(lost[::-1], axis=0)[::-1], np.zeros(len(places))])
+        rest_of_date = to_come[:-1] - to_come[np.searchsorted(date, date, side="right")]
+        first = np.searchsorted(model.cumulative(rating, times), self._draws[issuer], side="right")
+        return _Debtor(
+            np.array(places),
+            date,
+            by_date,
+            rest_of_date,
+            first.astype(np.min_scalar_type(date.size)),
+        )

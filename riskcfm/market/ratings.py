@@ -1,0 +1,67 @@
+"""Credit ratings, on the scale of S&P and Fitch. Moody's are put on it."""
+
+import re
+from collections.abc import Iterable
+
+from riskcfm.errors import InputError
+
+RISKLESS = "riskless"
+_NOTCHED = [grade + notch for grade in ("AA", "A", "BBB", "BB", "B", "CCC") for notch in "+ -"]
+SCALE = [RISKLESS, "AAA", *map(str.strip, _NOTCHED), "CC", "C", "D"]
+"""From the best to the worst."""
+
+_MOODYS = {"AAA": "AAA", "AA": "AA", "A": "A", "BAA": "BBB", "BA": "BB", "B": "B", "CAA": "CCC"}
+_SPELLINGS = {rating.upper(): rating for rating in SCALE}
+_SPELLINGS |= {
+    theirs + number: ours + notch
+    for theirs, ours in _MOODYS.items()
+    for number, notch in (("", ""), ("1", "+"), ("2", ""), ("3", "-"))
+    if ours + notch in SCALE
+}
+_SPELLINGS |= {"CA": "CC", "SD": "D", "RD": "D", "DD": "D", "DDD": "D"}
+_UNRATED = {"", "NR", "WR", "WD", "NA", "NULL", "NONE", "UNRATED", "-", "--", "---"}
+# Outlooks, watches, and the marks of a rating that is provisional, unsolicited or structured.
+_REMARK = re.compile(
+    r"\(.*?\)|/?\s*\*[+-]?|\bN[./][AR]\b\.?|^#N/A.*|\bNOT RATED\b|\bWITHDRAWN\b|\bS&P\b"
+    r"|\b(MOODY'?S|FITCH|OUTLOOK|(CREDIT ?)?WATCH|ON|STA(BLE)?|POS(ITIVE)?|NEG(ATIVE)?"
+    r"|DEV(ELOPING)?|EVOLVING|RUR|R?W[NPE]|CW[NP]|PRELIM)\b"
+)
+_ONE = re.compile(r"(.*?)(?:U|E|SF|PI)?")
+
+
+def ratings_in(text: str) -> list[str]:
+    """Every rating in a text such as "Baa1/BBB+ (neg)". An unrated bond has none."""
+    plain = _REMARK.sub(" ", text.upper().replace("\u2212", "-").replace("\u2013", "-"))
+    found = []
+    for word in re.split(r"[\s/,;|:]+", re.sub(r"(?<=[ABC]) ([+-])(?![\w-])", r"\1", plain)):
+        if word in _UNRATED:
+            continue
+        bare = _ONE.fullmatch(word)
+        if bare is None or bare[1] not in _SPELLINGS:
+            raise InputError(f"{text!r} is no rating. Write it like BBB+, Baa1, NR or {RISKLESS}.")
+        found.append(_SPELLINGS[bare[1]])
+    return found
+
+
+def second_best(ratings: Iterable[str]) -> str | None:
+    """The rule of banks and insurers: the worse of two, and the middle of three."""
+    best_two = sorted(ratings, key=SCALE.index)[:2]
+    return best_two[-1] if best_two else None
+
+
+def checked_rating(name: str, text: object) -> str | None:
+    if text is None:
+        return None
+    if not isinstance(text, str):
+        raise InputError(f"{name} must be text such as BBB+, not {text!r}.")
+    if text in SCALE:
+        return text
+    try:
+        return second_best(ratings_in(text))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def grade(rating: str) -> str:
+    """The rating without its notch."""
+    return rating.rstrip("+-")

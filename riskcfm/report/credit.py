@@ -1,0 +1,99 @@
+"""What is said of a plan's issuers: its exposures, its limits, and what default may cost."""
+
+import pandas as pd
+
+from riskcfm.ledger.exposures import corporate_share
+from riskcfm.ledger.plan import Plan
+from riskcfm.uncertainty.defaults import Defaults
+
+EXPOSURES, LIMITS = "Largest exposures", "Limits"
+_SHOWN = 10
+
+
+def caveat(plan: Plan) -> str:
+    """What a plan's shortfall takes for granted, in a few words; or nothing."""
+    if plan.case.defaults is not None:
+        return "on expected payments, which are no guarantee" if plan.terms is None else ""
+    share = corporate_share(plan)
+    return f"if no issuer defaults: {share:.0%} is in corporate bonds" if share else ""
+
+
+def advice(plan: Plan) -> list[str]:
+    fresh = plan.validation
+    if fresh is not None and (fresh.defaults or plan.case.defaults) is not None:
+        return []
+    if plan.case.defaults is not None and plan.terms is None:
+        return [
+            "This plan counts on each bond's expected payments, which are no guarantee: one large "
+            "default can leave it far short. `validate` measures that, and `hedge` limits it."
+        ]
+    if plan.case.defaults is None and (share := corporate_share(plan)):
+        return [
+            f"Default is left out, and {share:.0%} of this plan is in corporate bonds. Every "
+            "figure here assumes that they all pay. `validate --defaults FILE` shows what it "
+            "risks, and --limit or `hedge --defaults FILE` lowers that."
+        ]
+    return []
+
+
+def tables(plan: Plan) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
+    """Those for the terminal, and the long ones."""
+    shown = {} if plan.limits is None else {LIMITS: plan.limits}
+    if (every := exposures_with_tail(plan)) is None:
+        return shown, {}
+    long = {"Every issuer": every} if len(every) > _SHOWN else {}
+    return {EXPOSURES: every.head(_SHOWN).dropna(axis=1, how="all")} | shown, long
+
+
+def with_issuers(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
+    """A table of bonds with each one's issuer, if there are several."""
+    case = plan.case
+    named = zip(case._risk_bearers, case._obligors, strict=True)
+    issuers = {bond.id: each.issuer for bond, each in named if bond and each.is_named}
+    if len(set(issuers.values())) < 2:
+        return table
+    return table.assign(issuer=[issuers.get(id, "") for id in table["id"]])
+
+
+def exposures_with_tail(plan: Plan) -> pd.DataFrame | None:
+    fresh, table = plan.validation, plan.exposures
+    tail = plan.tail_losses if fresh is None or fresh.tail_losses is None else fresh.tail_losses
+    if table is None or tail is None:
+        return table
+    tail = tail.rename(columns={"loss": "tail_loss", "share": "share_of_cvar"})
+    table = table.merge(tail.astype({"tail_loss": float, "share_of_cvar": float}), "left", "issuer")
+    return table.fillna({"tail_loss": 0.0, "share_of_cvar": 0.0})
+
+
+def notes(plan: Plan) -> dict[str, str]:
+    minimized = "cost" if plan.terms is None else plan.terms.minimize
+    gain = {"cost": "fall in cost", "cvar": "fall in CVaR", "bpoe": "fall in bPOE"}[minimized]
+    if plan.scale is not None:
+        gain = "rise in the multiple funded"
+    found = {LIMITS: f"The saving is the {gain} if that limit alone were one point higher."}
+    if plan.tail_losses is not None or (
+        plan.validation and plan.validation.tail_losses is not None
+    ):
+        found[EXPOSURES] = (
+            "An issuer's tail loss is what its default adds to the CVaR. Its share of the CVaR is "
+            "its share of those losses."
+        )
+    return found
+
+
+def facts(defaults: Defaults | None, rating: str | None) -> dict[str, str]:
+    found = {} if rating is None else {"bonds with no rating": f"taken as {rating}"}
+    if defaults is None:
+        return found
+    return found | {
+        "recovery after default": f"{100 * defaults.recovery:g}% of each payment",
+        "correlation of issuers": f"{100 * defaults.correlation:g}%",
+    }
+
+
+def largest(plan: Plan) -> dict[str, object]:
+    """The issuer that can default and has the largest share, as columns of a frontier's table."""
+    table = plan.exposures
+    if table is None or (risky := table[table["rating"] != "riskless"]).empty:
+        return {}
+    return {"issuer": risky["issuer"].iloc[0], "share": risky["share"].iloc[0]}

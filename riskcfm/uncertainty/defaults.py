@@ -1,0 +1,162 @@
+"""Default by issuer: cumulative rates by rating, and one factor that all issuers share."""
+
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from riskcfm import checks
+from riskcfm.checks import Array, Indices
+from riskcfm.errors import InputError, notify
+from riskcfm.market.bonds import Bond
+from riskcfm.market.issuers import Obligor, issuer_key
+from riskcfm.market.ratings import RISKLESS, checked_rating, grade
+from riskcfm.market.zero_rates import integrals_at
+from riskcfm.uncertainty.model import Seed
+from riskcfm.uncertainty.sampling import stream
+from riskcfm.wording import some_of
+
+
+@dataclass(frozen=True, eq=False)
+class Defaults:
+    """How likely issuers are to default, and what is then lost, for ``Case(..., defaults=...)``.
+
+    Parameters
+    ----------
+    years : (n,) array
+        Rising. Between them the hazard is constant, and the last one goes on.
+    rates : mapping
+        For each rating, the (n,) fractions of issuers that have defaulted by those years. A row
+        that falls is held level, with a ``Notice``. A notch with no row takes its grade's.
+    recovery : float
+        After a default, a bond pays this share of each promised payment, on the promised date.
+    correlation : float
+        Of any two issuers' normal variables.
+    """
+
+    years: Sequence[float]
+    rates: Mapping[str, Sequence[float]]
+    _: KW_ONLY
+    recovery: float = 0.4
+    correlation: float = 0.2
+
+    def __post_init__(self) -> None:
+        years = checks.finite_array("The years of the default rates", self.years, 1)
+        if not years.size or (np.diff(years, prepend=0) <= 0).any():
+            raise InputError("The years of the default rates must be above 0, and rise.")
+        if not isinstance(self.rates, Mapping) or not self.rates:
+            raise InputError('rates must give a row for each rating, as in {"BBB": [0.002, 0.02]}.')
+        rows = dict(_checked_row(name, row, years.size) for name, row in self.rates.items())
+        if len(rows) < len(self.rates):
+            raise InputError("The default rates have two rows for one rating. Keep one.")
+        if falling := [name for name, row in rows.items() if (np.diff(row) < 0).any()]:
+            notify(
+                f"The cumulative default rates of {some_of(falling)} fall, which they cannot do. "
+                "Each is held level there."
+            )
+        vars(self).update(
+            years=tuple(years.tolist()),
+            rates={name: tuple(np.maximum.accumulate(row).tolist()) for name, row in rows.items()},
+            recovery=checks.share("recovery (--recovery)", self.recovery),
+            correlation=checks.share("correlation (--default-correlation)", self.correlation),
+        )
+
+    def cumulative(self, rating: str, times: ArrayLike) -> Array:
+        """The chance that an issuer of this ``rating`` has defaulted by ``times``, in years."""
+        moments = np.maximum(checks.finite_array("times", times), 0)
+        rating = checked_rating("rating", rating) or "NR"
+        if rating in (RISKLESS, "D"):
+            return np.full(moments.shape, float(rating == "D"))
+        # Agencies give one row for CCC and all below it.
+        names = [rating, grade(rating), *["CC", "CCC"] * (rating in ("CC", "C"))]
+        if (row := next((self.rates[name] for name in names if name in self.rates), None)) is None:
+            raise InputError(
+                f"The default rates have no row for {rating}, only for "
+                f"{some_of(list(self.rates), 20)}. Add one, or leave out such bonds."
+            )
+        hazards = -np.log(np.maximum(1 - np.array([row]), 1e-300))
+        integrals = integrals_at(moments.ravel(), np.array(self.years), hazards)
+        return -np.expm1(-integrals).reshape(moments.shape)
+
+    def _paid(self, rating: str, times: Array) -> Array:
+        """The expected share of a payment that is promised at each time."""
+        return 1 - (1 - self.recovery) * self.cumulative(rating, times)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Defaults: {some_of(list(self.rates), 8)}; recovery {self.recovery:.0%}, "
+            f"correlation {self.correlation:.0%}>"
+        )
+
+
+def _checked_row(name: str, row: ArrayLike, size: int) -> tuple[str, Array]:
+    rating = checked_rating("A row of the default rates", name)
+    values = checks.finite_array(f"The default rates of {name}", row, 1)
+    if rating is None or values.size != size or values.min() < 0 or values.max() > 1:
+        raise InputError(
+            f"The default rates of {name} must be a rating's {size} fractions, from 0 to 1. "
+            "Write 4% as 0.04."
+        )
+    return rating, values
+
+
+def require_ratings(
+    defaults: Defaults, obligors: Sequence[Obligor], bonds: Sequence[Bond | None]
+) -> None:
+    ids = [bond.id if bond else "" for bond in bonds]
+    if unrated := [id for id, each in zip(ids, obligors, strict=True) if each.rating is None]:
+        raise InputError(
+            f"{len(unrated):,} bond(s) have no rating, which default rates need: "
+            f"{some_of(unrated, 3)}. Give --rating R (rating= in Python) for them, or a column "
+            f"`rating`. A bond that cannot default is rated {RISKLESS}."
+        )
+    for rating in dict.fromkeys(each.rating for each in obligors):
+        defaults.cumulative(str(rating), 0)
+    if nameless := sum(not (each.is_named or each.is_riskless) for each in obligors):
+        notify(
+            f"{nameless:,} bond(s) name no issuer, so each defaults by itself. If some share one, "
+            "that understates the risk: add a column `issuer`."
+        )
+
+
+class Draws(Mapping[str, Array]):
+    """Each issuer's uniform draws, made when they are asked for. A plan holds few issuers.
+
+    Each has a stream of its own, so its draws do not depend on which others are listed.
+    """
+
+    def __init__(self, issuers: Sequence[str], correlation: float, paths: int, seed: Seed) -> None:
+        self._issuers, self._correlation, self._seed = dict.fromkeys(issuers), correlation, seed
+        self._shared = self._normals("the economy", paths)
+        self._kept: Indices = np.arange(paths)
+
+    def __getitem__(self, issuer: str) -> Array:
+        if issuer not in self._issuers:
+            raise KeyError(issuer)
+        own = self._normals(f"issuer {issuer_key(issuer)}", self._shared.size)
+        mixed = np.sqrt(self._correlation) * self._shared + np.sqrt(1 - self._correlation) * own
+        return ndtr(mixed[self._kept])
+
+    def _normals(self, name: str, paths: int) -> Array:
+        return np.random.default_rng(stream(self._seed, name)).standard_normal(paths)
+
+    def __contains__(self, issuer: object) -> bool:
+        return issuer in self._issuers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._issuers)
+
+    def __len__(self) -> int:
+        return len(self._issuers)
+
+    @property
+    def paths(self) -> int:
+        return self._kept.size
+
+    def take(self, paths: Indices | slice) -> "Draws":
+        part = copy.copy(self)
+        part._kept = self._kept[paths]
+        return part
