@@ -9,6 +9,7 @@ from pathlib import Path
 from experiments import (
     bender,
     bogentoft,
+    default,
     dert,
     history,
     iyengar_ma,
@@ -35,6 +36,7 @@ def main() -> None:
         "overfitting": lambda folder: overfitting.run(folder, full=given.full),
         "sampling": sampling.run,
         "history": history.run,
+        "default": default.run,
         "race": race.run,
     }
     for name in set(given.names) - set(experiments):

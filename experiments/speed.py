@@ -132,6 +132,15 @@ def real() -> Iterator[Line]:
     yield within("The same, revised yearly on 500 scenarios", revised, 3)
 
 
+def default() -> Iterator[Line]:
+    if not (folder := os.environ.get("RISKCFM_TEST_DATA")):
+        return
+    solved = measure(jobs.with_defaults, Path(folder), 5000)
+    yield within("2,802 bonds that can default, 5,000 scenarios", solved, 0.3)
+    certified = measure(jobs.with_defaults, Path(folder), None)
+    yield within("The same, certified", certified, 6, 2000)
+
+
 def portfolio() -> Iterator[Line]:
     for shape in ((10_000, 100), (100_000, 100), (10_000, 1000)):
         size = "{:,} by {:,}".format(*shape)
@@ -228,7 +237,19 @@ def size() -> Iterator[Line]:
 
 
 def main() -> None:
-    listed = (hedging, losses, scale, real, portfolio, everyday, pension, band, size, largest)
+    listed = (
+        hedging,
+        losses,
+        scale,
+        real,
+        default,
+        portfolio,
+        everyday,
+        pension,
+        band,
+        size,
+        largest,
+    )
     sections = {each.__name__: each for each in listed}
     parser = argparse.ArgumentParser(prog="python -m experiments.speed", description=__doc__)
     parser.add_argument(

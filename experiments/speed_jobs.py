@@ -120,6 +120,26 @@ def revised_backtest(data: Path) -> Job:
     return lambda: run(history, revise_every=12, spread=0.001, scenarios=500).short
 
 
+def with_defaults(data: Path, scenarios: int | None) -> Job:
+    """With no count of scenarios, the plan is certified."""
+    folder, today = data / "credit", dt.date(2025, 12, 18)
+    with warnings.catch_warnings(action="ignore", category=rc.Notice):
+        lists = [folder / "LQD_holdings.csv", folder / "treasuries_synthetic.csv"]
+        bonds, owed = (
+            rc.read_bonds(lists, date=today),
+            rc.read_liabilities(folder / "closed_fund_30y.csv"),
+        )
+        defaults = rc.read_defaults(folder / "cumulative_defaults.csv")
+    case, hedge, certify = (
+        rc.Case(owed, bonds, today, defaults=defaults, rating="BBB"),
+        rc.hedge,
+        rc.certify,
+    )
+    if scenarios is None:
+        return lambda: certify(case, carry=0.0).cost
+    return lambda: hedge(case, scenarios, carry=0.0, fresh=0).cost
+
+
 def portfolio(method: Callable[[portfolios.Market], Any], *market: Any) -> Job:
     return partial(method, portfolios.Market.drawn(*market))
 
