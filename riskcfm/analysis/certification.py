@@ -8,13 +8,13 @@ import numpy as np
 
 from riskcfm import checks
 from riskcfm.analysis.fresh import draw
-from riskcfm.analysis.intervals import FEWEST_IN_TAIL, cvar_bound
 from riskcfm.analysis.tasks import require_helpers
 from riskcfm.analysis.validation import require_by_scenario, summarize
 from riskcfm.errors import InfeasibleError
 from riskcfm.ledger.case import Case, require_case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.functions import Constraints, Loss
+from riskcfm.ledger.intervals import FEWEST_IN_TAIL, cvar_bound
 from riskcfm.ledger.mandate import Default, Mandate, with_shorthand
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import Certificate

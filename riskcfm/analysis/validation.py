@@ -8,7 +8,6 @@ import pandas as pd
 
 from riskcfm import checks
 from riskcfm.analysis.fresh import Follower, Sample, draw, ledger_on
-from riskcfm.analysis.intervals import FEWEST_IN_TAIL, cvar_bound, intervals
 from riskcfm.analysis.tasks import require_helpers
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger import loss as own
@@ -16,6 +15,7 @@ from riskcfm.ledger.decisions import Decisions, shortfalls
 from riskcfm.ledger.exposures import tail_table
 from riskcfm.ledger.flows import Flows
 from riskcfm.ledger.functions import Loss, name_of, require_function
+from riskcfm.ledger.intervals import FEWEST_IN_TAIL, cvar_bound, intervals
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.measured import Risk, Validation
 from riskcfm.ledger.plan import TIE, Plan
