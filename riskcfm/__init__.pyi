@@ -44,9 +44,9 @@ from .market.history import History as History
 from .market.liabilities import Liabilities as Liabilities
 from .models.immunization import immunize as immunize
 from .models.matching import match as match
-from .models.pension.economy import PensionPaths as PensionPaths
 from .models.pension.economy import synthetic_economy as synthetic_economy
 from .models.pension.model import pension as pension
+from .models.pension.paths import PensionPaths as PensionPaths
 from .models.pension.policy import Policy as Policy
 from .models.pension.policy import Projection as Projection
 from .models.pension.rules import PensionRules as PensionRules

@@ -16,7 +16,7 @@ from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import Table
-from riskcfm.models.pension.economy import PensionPaths
+from riskcfm.models.pension.paths import PensionPaths
 
 _SERIES = {
     "wages": "wages?|payroll",

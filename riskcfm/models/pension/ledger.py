@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices
 from riskcfm.cvxpy_bridge import Tabulated
-from riskcfm.models.pension.economy import PensionPaths
+from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.risk.table import MatrixTable
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InfeasibleError, InputError, notify
-from riskcfm.models.pension.economy import PensionPaths, require_room_to_solve
 from riskcfm.models.pension.ledger import PensionLedger
+from riskcfm.models.pension.paths import PensionPaths, require_room_to_solve
 from riskcfm.models.pension.policy import Policy, assign_bundles, bundle_tops, start_of
 from riskcfm.models.pension.rules import PensionRules
 from riskcfm.progress import Progress, require_progress, silent

@@ -10,7 +10,7 @@ import pandas as pd
 from riskcfm import notebook
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
-from riskcfm.models.pension.economy import PensionPaths
+from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.rules import PensionRules
 from riskcfm.risk.cvar import cvar_value, var_value
 from riskcfm.wording import money
