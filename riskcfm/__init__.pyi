@@ -7,6 +7,9 @@ from .analysis.certification import certify as certify
 from .analysis.frontier import Frontier as Frontier
 from .analysis.frontier import band_frontier as band_frontier
 from .analysis.frontier import frontier as frontier
+from .analysis.pension_certification import certify_pension as certify_pension
+from .analysis.pension_frontier import PensionFrontier as PensionFrontier
+from .analysis.pension_frontier import pension_frontier as pension_frontier
 from .analysis.validated_hedge import hedge as hedge
 from .analysis.validated_hedge import replicate as replicate
 from .analysis.validation import validate as validate
@@ -25,10 +28,12 @@ from .io.defaults import read_defaults as read_defaults
 from .io.format import TableFormat as TableFormat
 from .io.liabilities import read_liabilities as read_liabilities
 from .io.paths.pension import read_pension_paths as read_pension_paths
+from .io.paths.returns import read_returns as read_returns
 from .io.paths.scenarios import read_scenarios as read_scenarios
 from .io.saved import load_plan as load_plan
 from .io.saved import save_plan as save_plan
 from .ledger.case import Case as Case
+from .ledger.intervals import estimate_risk as estimate_risk
 from .ledger.ledger import Ledger as Ledger
 from .ledger.mandate import Mandate as Mandate
 from .ledger.measured import Risk as Risk
@@ -44,8 +49,11 @@ from .market.history import History as History
 from .market.liabilities import Liabilities as Liabilities
 from .models.immunization import immunize as immunize
 from .models.matching import match as match
+from .models.pension.bootstrap import ReturnHistory as ReturnHistory
 from .models.pension.economy import synthetic_economy as synthetic_economy
+from .models.pension.ledger import PensionLedger as PensionLedger
 from .models.pension.model import pension as pension
+from .models.pension.paths import PensionFund as PensionFund
 from .models.pension.paths import PensionPaths as PensionPaths
 from .models.pension.policy import Policy as Policy
 from .models.pension.policy import Projection as Projection
@@ -64,6 +72,7 @@ from .uncertainty.band import Band as Band
 from .uncertainty.defaults import Defaults as Defaults
 from .uncertainty.fitted import FittedModel as FittedModel
 from .uncertainty.hull_white import HullWhite as HullWhite
+from .uncertainty.liability_models import LiabilityWalk as LiabilityWalk
 from .uncertainty.model import RateModel as RateModel
 from .uncertainty.scenarios import Scenarios as Scenarios
 from .uncertainty.stresses import stress_scenarios as stress_scenarios

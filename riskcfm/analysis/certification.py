@@ -1,20 +1,22 @@
 """A plan whose limit on CVaR holds under the rate model, not only on its own scenarios."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import replace
-
-import numpy as np
+from dataclasses import dataclass, replace
+from functools import partial
 
 from riskcfm import checks
-from riskcfm.analysis.fresh import draw
+from riskcfm.analysis.fresh import Sample, draw
+from riskcfm.analysis.scheme import fit_pilot_test
 from riskcfm.analysis.tasks import require_helpers
 from riskcfm.analysis.validation import require_by_scenario, summarize
+from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError
 from riskcfm.ledger.case import Case, require_case
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.functions import Constraints, Loss
-from riskcfm.ledger.intervals import FEWEST_IN_TAIL, cvar_bound
+from riskcfm.ledger.intervals import FEWEST_IN_TAIL
 from riskcfm.ledger.mandate import Default, Mandate, with_shorthand
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import Certificate
@@ -23,17 +25,13 @@ from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedging import Brief, Hedger, require_affordable, with_terms
 from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.progress import Progress, silent
-from riskcfm.wording import money
 
-# Each try's share of the chance of a false certificate. They sum to 1, so tries cannot wear
-# the confidence down, and the first, which nearly always passes, is hardly stricter for it.
-_SHARES = (0.8, 0.1, 0.05, 0.05)
 # Scenarios wanted in the tail, and the most scenarios times dates that are worth their time.
 _FIT_TAIL, _FIT_FLOATS = 2_000, 6e6
 _TEST_TAIL, _TEST_FLOATS = 100_000, 2.5e8
 # Rebalancing makes rows nearly alike, and slow to solve, so its fits are smaller.
 _SLOW_FIT = 0.1
-_MOST_REFITS, _MOST_HALVINGS = 4, 3
+_REMEDY = "Raise --threshold, lower --alpha, or let cash carry (--carry 0)."
 
 
 def certify(
@@ -97,36 +95,51 @@ def certify(
     brief = Brief(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
     hedger = Hedger(brief, progress)
     require_by_scenario(hedger.ledger, loss)
-    plan = plain = hedger.solve("cost", alpha, threshold, budget)
+    plain = hedger.solve("cost", alpha, threshold, budget)
     assert plain.risk is not None
-    margin = 0.0
-    for attempt, share in enumerate(_SHARES, start=1):
-        strictness = 1 - (1 - confidence) * share
-        for _ in range(_MOST_REFITS):
-            pilot = draw(plan, tested // 4, (seed, 2 * attempt), executor, progress, loss).losses
-            # A quarter of the sample has twice the error. Its own bound leaves room for the
-            # test's, and for the luck of both samples.
-            bound = cvar_bound(pilot, alpha, max(strictness, 0.99))
-            if bound <= threshold:
-                break
-            room = bound - cvar_bound(pilot, alpha, 0.5)
-            step = bound - threshold + 0.1 * room + 1e-3 * plain.risk.tolerance
-            plan, margin = _refitted(hedger, alpha, threshold, margin, step)
-
-        sample = draw(plan, tested, (seed, 2 * attempt + 1), executor, progress, loss)
-        test = summarize(plan, sample, seed, strictness)
-        if test.cvar_upper <= threshold:
-            require_affordable(plan, budget)
-            found = Certificate(confidence, attempt, margin, plain.cost, plan.cost - plain.cost)
-            plan = replace(with_terms(plan, budget=budget), validation=test, certificate=found)
-            plan = with_benchmarks(plan)
-            name_the_unfillable(plan)
-            return plan if carry is None else with_unprotected_cash(plan)
-    raise InfeasibleError(
-        f"No plan could be certified in {len(_SHARES)} tries: the last one's bound on CVaR is "
-        f"{money(test.cvar_upper)}, above the threshold of {money(threshold)}. "
-        "Raise --threshold, lower --alpha, or let cash carry (--carry 0)."
+    follow = partial(_follow, tested, seed, executor, progress, loss)
+    trial = _Trial(hedger, follow, alpha, threshold, plain.risk.tolerance)
+    passed = fit_pilot_test(trial, plain, confidence, _REMEDY)
+    plan, margin = passed.decision, float(passed.margins[0])
+    require_affordable(plan, budget)
+    plan = replace(
+        with_terms(plan, budget=budget),
+        validation=summarize(plan, passed.sample, seed, passed.strictness),
+        certificate=Certificate(
+            confidence, passed.tries, margin, plain.cost, plan.cost - plain.cost
+        ),
     )
+    plan = with_benchmarks(plan)
+    name_the_unfillable(plan)
+    return plan if carry is None else with_unprotected_cash(plan)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    hedger: Hedger
+    follow: Callable[[Plan, int], Sample]
+    alpha: float
+    threshold: float
+    tolerance: float
+
+    def refit(self, margins: Array) -> Plan:
+        return self.hedger.solve("cost", self.alpha, self.threshold, margin=float(margins[0]))
+
+    def losses(self, sample: Sample) -> list[Array]:
+        return [sample.losses]
+
+
+def _follow(
+    tested: int,
+    seed: int,
+    executor: Executor | None,
+    progress: Progress,
+    loss: Loss | None,
+    plan: Plan,
+    purpose: int,
+) -> Sample:
+    count = tested if purpose % 2 else tested // 4
+    return draw(plan, count, (seed, purpose), executor, progress, loss)
 
 
 def _sample_sizes(case: Case, alpha: float, *, is_slow: bool) -> tuple[int, int]:
@@ -139,18 +152,3 @@ def _sample_sizes(case: Case, alpha: float, *, is_slow: bool) -> tuple[int, int]
             "lie in the tail to bound its mean. Lower --alpha, or use a longer --step."
         )
     return max(round(min(fitted, 2e5)), 100), math.ceil(round(tested, 3))
-
-
-def _refitted(
-    hedger: Hedger, alpha: float, threshold: float, margin: float, step: float
-) -> tuple[Plan, float]:
-    """A plan with a wider margin, and that margin. A loss may have a floor within the step."""
-    for wider in margin + step / 2.0 ** np.arange(_MOST_HALVINGS + 1):
-        try:
-            return hedger.solve("cost", alpha, threshold, margin=wider), float(wider)
-        except InfeasibleError as error:
-            reason = error
-    raise InfeasibleError(
-        f"No plan can be certified. That needs a margin of about {money(margin + step)} below the "
-        f"threshold, which cannot be had. {reason}"
-    )

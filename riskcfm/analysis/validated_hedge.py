@@ -123,7 +123,7 @@ def _to_validate_on(fresh: int | Scenarios, solved: int | Scenarios) -> int | Sc
     if checks.count("fresh, unless it is Scenarios,", fresh, 0):
         require_room(fresh)
     # A model that did not set the prices or the liabilities cannot speak for them.
-    if isinstance(solved, Scenarios) and (solved.has_own_prices or solved.liabilities is not None):
+    if isinstance(solved, Scenarios) and (solved.has_own_prices or solved._has_own_liabilities):
         return 0
     return fresh
 

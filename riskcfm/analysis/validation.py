@@ -15,7 +15,7 @@ from riskcfm.ledger.decisions import Decisions, shortfalls
 from riskcfm.ledger.exposures import tail_table
 from riskcfm.ledger.flows import Flows
 from riskcfm.ledger.functions import Loss, name_of, require_function
-from riskcfm.ledger.intervals import FEWEST_IN_TAIL, cvar_bound, intervals
+from riskcfm.ledger.intervals import cvar_bound, intervals, warn_of_a_thin_tail
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.measured import Risk, Validation
 from riskcfm.ledger.plan import TIE, Plan
@@ -183,7 +183,7 @@ def _require_alike(terms: Terms, scenarios: Scenarios) -> None:
             "This plan was fitted on your own prices or curves, but these scenarios have none, so "
             "the rate model would price them. Give scenarios that have prices or curves."
         )
-    if terms.scenario_liabilities and scenarios.liabilities is None:
+    if terms._has_own_liabilities and scenarios.liabilities is None:
         raise InputError(
             "This plan's liabilities differ by scenario, but these scenarios have none. Add them."
         )
@@ -191,7 +191,7 @@ def _require_alike(terms: Terms, scenarios: Scenarios) -> None:
 
 def _require_drawable(plan: Plan, terms: Terms) -> None:
     """The case's model must not speak for scenarios that were not its own."""
-    if terms.scenario_liabilities:
+    if terms._has_own_liabilities:
         raise InputError(
             "This plan's liabilities differ by scenario, and the rate model cannot draw them. "
             + _OWN_SET
@@ -251,11 +251,7 @@ def _measured_by(plan: Plan, loss: Loss, ledger: Ledger) -> Plan:
 def summarize(plan: Plan, sample: Sample, seed: int, confidence: float) -> Validation:
     promised, losses = plan.risk, sample.losses
     assert promised is not None
-    if losses.size * (1 - promised.alpha) < FEWEST_IN_TAIL - 1e-6:
-        notify(
-            f"Only {losses.size * (1 - promised.alpha):.3g} fresh scenarios lie in the tail, "
-            f"too few for the confidence intervals to be trusted. Use {FEWEST_IN_TAIL} or more."
-        )
+    warn_of_a_thin_tail(losses.size, promised.alpha)
     risk = Risk.of(
         losses, None, promised.alpha, promised.threshold, promised.tolerance, promised.loss
     )

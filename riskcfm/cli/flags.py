@@ -24,6 +24,7 @@ class Group(StrEnum):
     MATCHED = "What is matched"
     BAND = "The band of rates"
     PATHS = "Paths"
+    FUND = "The fund today"
     BUNDLES = "Bundles"
     RULES = "The fund's rules"
     RISK = "The limit on risk"

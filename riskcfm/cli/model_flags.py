@@ -62,6 +62,10 @@ class Hedging(Model):
     liability_paths: Annotated[
         str | None, flag("The amounts due on each of those paths.", "FILE", Group.MODEL)
     ] = None
+    liability_volatility: Annotated[
+        str | None,
+        flag("Liabilities follow a random walk, this much a year.", "SHARE", Group.MODEL),
+    ] = None
     short_rate: Annotated[
         str | None, flag("The --example's short rate after --elapsed years.", "RATE", Group.MODEL)
     ] = None

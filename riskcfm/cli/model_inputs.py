@@ -57,6 +57,16 @@ def rate_model(
 def hedging_case(
     given: model_flags.Hedging, inputs: file_flags.Inputs, format: file_flags.Format
 ) -> "rc.Case":
+    case = _with_known_liabilities(given, inputs, format)
+    if (volatility := flags.share("--liability-volatility", given.liability_volatility)) is None:
+        return case
+    flags.refuse("with --liability-volatility", liability_paths=given.liability_paths)
+    return replace(case, liability_model=rc.LiabilityWalk(volatility))
+
+
+def _with_known_liabilities(
+    given: model_flags.Hedging, inputs: file_flags.Inputs, format: file_flags.Format
+) -> "rc.Case":
     if given.example is not None:
         return _example_case(given, inputs, format)
     flags.refuse("without --example: the curve gives it", short_rate=given.short_rate)
@@ -65,7 +75,7 @@ def hedging_case(
         flags.refuse("without --curve", curve_date=given.curve_date)
         today = read_paths(given.paths, None, inputs, format).curve
     model = rate_model(given, inputs, format, today)
-    if model is None and inputs.defaults is None:
+    if model is None and inputs.defaults is None and given.liability_volatility is None:
         raise InputError(
             "Give --liabilities FILE, --bonds FILE and --curve FILE, or --example iyengar-ma."
         )

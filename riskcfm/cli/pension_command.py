@@ -5,31 +5,30 @@ from typing import Annotated, Any
 
 import riskcfm as rc
 from riskcfm.cli import file_flags, flags, inputs
+from riskcfm.cli.executors import executor_for
 from riskcfm.cli.flags import Group, flag
-from riskcfm.errors import InputError, notify
+from riskcfm.cli.pension_flags import Paths
+from riskcfm.errors import InputError
 from riskcfm.progress import Progress
 
-_FRESH_FOR_EACH = 10
+_PATHS, _FRESH_FOR_EACH = 2000, 10
 _EQUITY_CAP = 0.2
 
 
 def pension(
     format: file_flags.NumberFormat,
     progress: Progress,
-    paths: Annotated[
-        str | None, flag("Your own paths, as a table or .npz; else synthetic.", "FILE", Group.PATHS)
+    source: Paths,
+    workers: flags.Workers,
+    certify: Annotated[
+        bool,
+        flag(
+            "Find a policy whose limit holds on fresh paths.", None, Group.VALIDATION, "--certify"
+        ),
+    ] = False,
+    frontier: Annotated[
+        str | None, flag("Solve for each of these funding targets.", "RATIO,...", Group.FRONTIER)
     ] = None,
-    fresh_paths: Annotated[
-        str | None, flag("Others, to try the policy on.", "FILE", Group.PATHS)
-    ] = None,
-    scenarios: Annotated[
-        int | None, flag("Synthetic paths: 2,000 unless given.", "I", Group.PATHS)
-    ] = None,
-    years: Annotated[int | None, flag("Their length: 10 unless given.", "T", Group.PATHS)] = None,
-    assets: Annotated[
-        int | None, flag("Their assets, to 12: 4 unless given.", "N", Group.PATHS)
-    ] = None,
-    seed: Annotated[int, flag("Seeds them.", "S", Group.PATHS)] = 0,
     bundles: Annotated[int, flag("Groups of paths that share a decision.", "N", Group.BUNDLES)] = 8,
     regroup: Annotated[int, flag("Times to bundle again and solve again.", "N", Group.BUNDLES)] = 0,
     fixed_value: Annotated[
@@ -67,23 +66,14 @@ def pension(
     cash_floor: Annotated[
         float | None, flag("The least cash on any path; 0 bars borrowing.", "X", Group.RULES)
     ] = None,
-) -> "rc.Policy":
+) -> "rc.Policy | rc.PensionFrontier":
     """Set a pension fund's contribution rate and allocation under limits on CVaR."""
+    if certify:
+        flags.refuse("with --certify", frontier=frontier)
+    paths, fresh = source.given(inputs.table_format(format))
     caps = {}
-    if paths is None:
-        flags.refuse("without --paths", fresh_paths=fresh_paths)
-        given = {"paths": scenarios, "years": years, "assets": assets}
-        size: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-        solved = rc.synthetic_economy(**size, seed=seed)
-        size["paths"] = _FRESH_FOR_EACH * max(len(solved), 2000)
-        fresh: rc.PensionPaths | None = rc.synthetic_economy(**size, seed=seed + 1)
-        caps = {name: _EQUITY_CAP for name in solved.assets if name.endswith("equity")}
-        notify("The paths are synthetic, and describe no real fund. Give yours with --paths.")
-    else:
-        flags.refuse("with --paths", scenarios=scenarios, years=years, assets=assets)
-        reading = inputs.table_format(format)
-        solved = rc.read_pension_paths(paths, format=reading)
-        fresh = None if fresh_paths is None else rc.read_pension_paths(fresh_paths, format=reading)
+    if source.is_synthetic and callable(paths):
+        caps = {name: _EQUITY_CAP for name in paths(1, 0).assets if name.endswith("equity")}
 
     rates = {"discount_rate": discount_rate, "min_rate": min_rate, "max_rate": max_rate}
     if max_rate_change is not None:
@@ -103,11 +93,20 @@ def pension(
         fixed_value=fixed_value,
         **parsed,
     )
-    policy = rc.pension(
-        solved, rules, bundles=bundles, regroup=regroup, fresh=fresh, progress=progress
-    )
-    origin = {"synthetic": True, "seed": seed} if paths is None else {}
-    return replace(policy, options={**policy.options, **origin})
+    options: dict[str, Any] = {"bundles": bundles, "regroup": regroup, "progress": progress}
+    with executor_for(workers) as executor:
+        if certify:
+            options |= {"scenarios": source.scenarios, "seed": source.seed, "executor": executor}
+            return source.signed(rc.certify_pension(paths, rules, fresh=fresh, **options))
+        if callable(paths):
+            count = _PATHS if source.scenarios is None else source.scenarios
+            fresh = paths(_FRESH_FOR_EACH * max(count, _PATHS), source.seed + 1)
+            paths = paths(count, source.seed)
+        if frontier is None:
+            return source.signed(rc.pension(paths, rules, fresh=fresh, **options))
+        options |= {"values": flags.numbers("--frontier", frontier), "executor": executor}
+        traced = rc.pension_frontier(paths, rules, fresh=fresh, **options)
+    return replace(traced, policies=tuple(each and source.signed(each) for each in traced.policies))
 
 
 def _cap(text: str) -> tuple[str, float]:

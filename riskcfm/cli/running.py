@@ -54,7 +54,7 @@ def _files_among(given: dict[str, Any]) -> dict[str, str]:
     files = {}
     for name in _INPUT_FILES.split():
         paths = given[name] if isinstance(given.get(name), list) else [given.get(name)]
-        for number, path in enumerate(filter(None, paths), start=1):
+        for number, path in enumerate((each for each in paths if isinstance(each, str)), start=1):
             files[name if number == 1 else f"{name}_{number}"] = path
     return files
 
@@ -94,7 +94,7 @@ def _deliver(result: Any, output: flags.Output, files: dict[str, str], notices: 
     from riskcfm.report.record import as_record
     from riskcfm.report.summary import summarize
 
-    if files and not isinstance(result, rc.Frontier):
+    if files and not isinstance(result, rc.Frontier | rc.PensionFrontier):
         named = result.options.get("files", {}) | files
         result = dataclasses.replace(result, options={**result.options, "files": named})
     if output.out is not None:

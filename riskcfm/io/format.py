@@ -22,6 +22,7 @@ _MEANINGS = {
     "history": "date rate maturity name",
     "band": "time r_min r_max",
     "paths": "scenario time month date probability maturity rate",
+    "returns": "year cash inflation wage-growth",
     "pension": "path year assets wages benefits liabilities cash",
 }
 # A column of these tables may also be given a tenor as its meaning, as in 10Y=3.

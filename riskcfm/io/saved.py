@@ -24,10 +24,12 @@ from riskcfm.ledger.views import View
 from riskcfm.market.bonds import Bond, MenuBond
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.models.pension.policy import Performance, Policy
+from riskcfm.models.pension.outcomes import Performance
+from riskcfm.models.pension.policy import Policy
 from riskcfm.models.pension.rules import PensionRules
 from riskcfm.uncertainty.catalog import model_as_data, model_from_data
 from riskcfm.uncertainty.defaults import Defaults
+from riskcfm.uncertainty.liability_models import liability_model_as_data, liability_model_from_data
 
 # Raise this when a saved field is renamed, removed or given another meaning, and convert the
 # older files in load_plan. tests/io/saved keeps a file of each version.
@@ -42,6 +44,7 @@ def plain(value: Any) -> Any:
     """A value in JSON's own types. A table is a list of rows; NaN is null; infinity is "inf"."""
     if isinstance(value, Case):
         parts = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
+        parts["liability_model"] = liability_model_as_data(value.liability_model)
         return plain(parts | {"model": None if value.model is None else model_as_data(value.model)})
     if isinstance(value, pd.DataFrame):
         return plain(value.to_dict("records"))
@@ -186,6 +189,7 @@ def _case(saved: dict[str, Any]) -> Case:
         calendar=saved["calendar"],
         fund=fund,
         not_offered=[Bond(**bond) for bond in saved["not_offered"]],
+        liability_model=liability_model_from_data(saved.get("liability_model")),
         **_credit(saved),
     )
 
@@ -230,6 +234,7 @@ def _policy(saved: dict[str, Any]) -> Policy:
         fresh=performance(saved["fresh"]),
         regroupings=saved["regroupings"] and _table(saved["regroupings"]),
         options=dict(saved["options"]),
+        certificate=saved.get("certificate") and Certificate(**saved["certificate"]),
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks, limits
+from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.grid import Grid
 from riskcfm.market.bonds import Bond, MenuBond, Offered, Payments, treasury_menu
@@ -24,8 +25,9 @@ from riskcfm.market.liabilities import Liabilities
 from riskcfm.market.ratings import RISKLESS, checked_rating
 from riskcfm.uncertainty.catalog import is_us_treasury
 from riskcfm.uncertainty.defaults import Defaults, Draws, require_ratings
+from riskcfm.uncertainty.liability_models import LiabilityModel, with_liabilities
 from riskcfm.uncertainty.model import RateModel, Seed, checked_curve, checked_model, moved_on
-from riskcfm.uncertainty.scenarios import Scenarios, draw_scenarios, with_parts
+from riskcfm.uncertainty.scenarios import Scenarios, draw_scenarios, with_parts, without_rates
 from riskcfm.wording import money, some_of
 
 # Measured: the arrays of scenarios by dates that a hedge holds at its peak.
@@ -66,6 +68,9 @@ class Case:
         Issuers may default. Scenarios then draw that; without them, payments are as expected.
     rating : str, optional
         For bonds that have none.
+    liability_model : function, optional
+        ``f(scenarios, seed)`` gives multiples of the amounts due, shaped (scenarios, times). It
+        sees the rates, so that lapses or indexation can depend on them. See ``LiabilityWalk``.
     """
 
     liabilities: Liabilities
@@ -81,6 +86,7 @@ class Case:
     not_offered: Sequence[Bond] = ()
     defaults: Defaults | None = None
     rating: str | None = None
+    liability_model: LiabilityModel | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.liabilities, Liabilities):
@@ -95,6 +101,8 @@ class Case:
             raise InputError(f"fund must be a Fund(positions, cash), not {self.fund!r}.")
         if not isinstance(self.defaults, Defaults | None):
             raise InputError("defaults must be Defaults, such as read_defaults(path) gives.")
+        if self.liability_model is not None and not callable(self.liability_model):
+            raise InputError("liability_model must be a function, such as LiabilityWalk(0.02).")
         require_calendar(self.calendar)
         if self.step_months is not None:
             checks.count("The step in months", self.step_months)
@@ -179,7 +187,7 @@ class Case:
         return [bond.settle(self.date, self.calendar) for bond in self.bonds]
 
     def simulate(self, scenarios: int, seed: int = 0, *, importance: bool = False) -> Scenarios:
-        """Draw paths on the grid: of rates from the case's model, and of defaults if it has them.
+        """Draw paths on the grid: of rates, defaults and liabilities, from the case's models.
 
         Parameters
         ----------
@@ -200,28 +208,35 @@ class Case:
         return self._draw(scenarios, seed, importance=importance)
 
     def _require_drawable(self, purpose: str) -> None:
-        if self.defaults is None:
+        if self.defaults is None and self.liability_model is None:
             self.require_model(purpose)
 
     def _draw(self, count: int, seed: Seed, *, importance: bool = False) -> Scenarios:
         self._require_drawable("Drawing scenarios")
-        if self.model is not None:
-            drawn = draw_scenarios(self.model, self.grid.times, count, seed, importance=importance)
-        else:
-            recorded = seed if isinstance(seed, int) else None
-            drawn = Scenarios(self.grid.times, defaults=self._draws(count, seed), seed=recorded)
-        return self._completed(drawn, seed)
+        times = self.grid.times
+        if self.model is None:
+            return self._completed(without_rates(times, count, seed), seed)
+        return self._completed(
+            draw_scenarios(self.model, times, count, seed, importance=importance), seed
+        )
 
     def _completed(self, scenarios: Scenarios, seed: Seed) -> Scenarios:
         """With draws for whatever is uncertain in this case, and is not in them."""
         if self.defaults is not None and scenarios.defaults is None:
-            return with_parts(scenarios, defaults=self._draws(len(scenarios), seed))
+            issuers = [each.issuer for each in self._obligors if not each.is_riskless]
+            draws = Draws(issuers, self.defaults.correlation, len(scenarios), seed)
+            scenarios = with_parts(scenarios, defaults=draws)
+        if self.liability_model is not None and scenarios.liabilities is None:
+            return with_liabilities(
+                scenarios, self.liability_model, self.grid.times, self._due, seed
+            )
         return scenarios
 
-    def _draws(self, count: int, seed: Seed) -> Draws:
-        assert self.defaults is not None
-        issuers = [each.issuer for each in self._obligors if not each.is_riskless]
-        return Draws(issuers, self.defaults.correlation, count, seed)
+    @cached_property
+    def _due(self) -> Array:
+        """On each date of the grid."""
+        dates = self.grid.of_liabilities(self.liabilities.times(self.date))
+        return self.grid.total(dates, self.liabilities.amounts)
 
     def present_value(self, curve: Curve | None = None) -> float:
         """The liabilities' value in money, discounted on ``curve``: the model's by default."""
@@ -301,6 +316,15 @@ class Case:
 def require_case(case: object) -> None:
     if not isinstance(case, Case):
         raise InputError(f"case must be a Case(liabilities, bonds), not {type(case).__name__}.")
+
+
+def require_known_liabilities(case: Case, model: str) -> None:
+    require_case(case)
+    if case.liability_model is not None:
+        raise InputError(
+            f"{model} takes the liabilities as known, so it cannot use a liability_model. Use "
+            "hedge, or dataclasses.replace(case, liability_model=None)."
+        )
 
 
 def _distinct(bonds: Sequence, kind: type, name: str) -> tuple:

@@ -13,6 +13,7 @@ Constraints = Callable[[Any], Sequence[cp.Constraint]]
 
 _EXAMPLES = {
     "loss": "lambda ledger: ledger.max_shortfall / 100",
+    "objective": "lambda ledger: ledger.cost",
     "constraints": "lambda ledger: [ledger.holdings <= 500]",
 }
 
@@ -66,8 +67,8 @@ def called(name: str, function: Any, ledger: Any) -> Any:
     except (RiskcfmError, MemoryError):
         raise
     except Exception as error:
-        axes = "by date" if ledger.scenarios is None else "scenarios by dates"
-        raise InputError(
-            f"{name} failed on a ledger of shape {ledger.due.shape}, {axes}: "
-            f"{type(error).__name__}: {error}"
-        ) from error
+        where = "the pension fund's ledger"
+        if hasattr(ledger, "due"):
+            axes = "by date" if ledger.scenarios is None else "scenarios by dates"
+            where = f"a ledger of shape {ledger.due.shape}, {axes}"
+        raise InputError(f"{name} failed on {where}: {type(error).__name__}: {error}") from error

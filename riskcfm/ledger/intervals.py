@@ -1,15 +1,55 @@
 """Confidence intervals for risk measures, from independent and equally likely losses."""
 
+from dataclasses import asdict
+
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import bdtrik, betaincinv, ndtri
 
+from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.ledger.measured import Risk
+from riskcfm.errors import notify
+from riskcfm.ledger.measured import Estimate, Risk
 from riskcfm.risk.bpoe import bpoe_value
 from riskcfm.risk.cvar import var_value
 
 # Fewer scenarios than this in the tail are too few for the central limit theorem.
 FEWEST_IN_TAIL = 50
+
+
+def estimate_risk(
+    losses: ArrayLike, alpha: float = 0.9, threshold: float = 0.0, *, confidence: float = 0.95
+) -> Estimate:
+    """CVaR, VaR, bPOE and POE with their confidence intervals, from any fresh losses.
+
+    Parameters
+    ----------
+    losses : (K,) array
+        Independent, equally likely, and no part of choosing whatever they are the losses of.
+    alpha : float
+        The level of CVaR and VaR.
+    threshold : float
+        Of bPOE and POE.
+    confidence : float
+        Of the intervals, and of the one-sided bound on CVaR.
+    """
+    values = checks.finite_array("losses", losses, 1)
+    checks.count("The number of losses", values.size, 2)
+    alpha, confidence = checks.level("alpha", alpha), checks.level("confidence", confidence)
+    warn_of_a_thin_tail(values.size, alpha)
+    risk = Risk.of(values, None, alpha, checks.number("threshold", threshold), 0.0)
+    bounds = cvar_bound(values, alpha, confidence), intervals(values, risk, confidence)
+    return Estimate(
+        **asdict(risk), confidence=confidence, cvar_upper=bounds[0], intervals=bounds[1]
+    )
+
+
+def warn_of_a_thin_tail(scenarios: int, alpha: float) -> None:
+    if scenarios * (1 - alpha) < FEWEST_IN_TAIL - 1e-6:
+        notify(
+            f"Only {scenarios * (1 - alpha):.3g} fresh scenarios lie in the tail, too few for "
+            f"the confidence intervals to be trusted. Use {FEWEST_IN_TAIL} or more."
+        )
 
 
 def cvar_bound(losses: Array, alpha: float, confidence: float) -> float:

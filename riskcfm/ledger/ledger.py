@@ -130,6 +130,7 @@ class Ledger(Expressions):
             seed=given.seed,
             source=source_of(given, model),
             scenario_liabilities=given.liabilities is not None,
+            drawn_liabilities=given.liability_model is not None,
             loss_check=None if loss is None else fingerprint(self, loss),
         )
         fan = statements.balance_percentiles(shortfalls, given.probabilities)

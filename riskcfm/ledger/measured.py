@@ -56,6 +56,21 @@ class Risk:
         return cls(alpha, threshold, tolerance, losses.size, cvar, var, bpoe, poe, loss=loss)
 
 
+@dataclass(frozen=True)
+class Estimate(Risk):
+    """The same measures with their uncertainty, from ``estimate_risk``.
+
+    Attributes
+    ----------
+    confidence, cvar_upper, intervals
+        As for ``Validation``.
+    """
+
+    confidence: float
+    cvar_upper: float
+    intervals: Mapping[str, tuple[float, float]] = field(hash=False)
+
+
 @dataclass(frozen=True, eq=False)
 class Validation(Risk):
     """The same measures on scenarios that played no part in choosing the plan.

@@ -31,6 +31,8 @@ class Terms:
         that model; or held the user's own prices or curves. Format version 1 does not say.
     scenario_liabilities : bool
         Whether the liabilities differed by scenario.
+    drawn_liabilities : bool
+        Whether the case's ``liability_model`` drew those.
     loss_check : tuple of float, or None
         Figures from the user's loss on made-up scenarios, by which it is known again.
     budget, max_bpoe, stress
@@ -50,6 +52,11 @@ class Terms:
     stress: str | None = None
     sell: bool = False
     spread: float | None = None
+    drawn_liabilities: bool = False
+
+    @property
+    def _has_own_liabilities(self) -> bool:
+        return self.scenario_liabilities and not self.drawn_liabilities
 
 
 def source_of(scenarios: Scenarios, model: RateModel | None) -> Source:

@@ -9,7 +9,7 @@ import pandas as pd
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.case import Case, require_case
+from riskcfm.ledger.case import Case, require_known_liabilities
 from riskcfm.ledger.functions import Constraints
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.mandate import Default, Mandate, with_shorthand
@@ -59,7 +59,7 @@ def match(
     curve : Curve, optional
         Today's, for the liabilities' present value and a fund's funded ratio. It changes no trade.
     """
-    require_case(case)
+    require_known_liabilities(case, "match")
     mandate = with_shorthand(
         mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )

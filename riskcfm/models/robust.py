@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.case import Case, require_case
+from riskcfm.ledger.case import Case, require_known_liabilities
 from riskcfm.ledger.functions import Constraints
 from riskcfm.ledger.mandate import Mandate, with_shorthand
 from riskcfm.ledger.plan import Plan
@@ -49,7 +49,7 @@ def robust(
     mandate : Mandate, optional
         The rules that the plan must obey.
     """
-    require_case(case)
+    require_known_liabilities(case, "robust")
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     if not isinstance(band, Band | None):
         raise InputError(f"band must be a Band(times, r_min, r_max), not {type(band).__name__}.")

@@ -8,6 +8,7 @@ from riskcfm.ledger.mandate import Mandate, rules_of
 from riskcfm.ledger.terms import Terms
 from riskcfm.report import credit
 from riskcfm.uncertainty.catalog import model_facts
+from riskcfm.uncertainty.liability_models import liability_model_as_data
 
 _RATES = ("carry", "rate", "discount_rate", "min_rate", "max_rate", "max_rate_change")
 _SHARES = ("spread", "max_turnover")
@@ -37,6 +38,9 @@ def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
         facts |= model_facts(case.model)
     if terms is not None and case.menu:
         facts["menu for later purchase"] = ", ".join(bond.id for bond in case.menu)
+    if drawn := liability_model_as_data(case.liability_model):
+        walk = f"a random walk, of volatility {100 * drawn.get('volatility', 0):g}% a year"
+        facts["liabilities vary by"] = f"your model, {drawn['name']}" if "name" in drawn else walk
     return facts | credit.facts(case.defaults, case.rating)
 
 

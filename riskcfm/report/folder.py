@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from riskcfm.analysis.backtest.result import Backtest
+from riskcfm.analysis.frontier import Frontier
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike, require_path, write_files
 from riskcfm.io.saved import to_json
@@ -71,9 +72,11 @@ def write_report(
         files["trades.csv"] = as_csv(result.trades)
     else:
         files |= _files_of("frontier", result, result.table, sheets)
-        for number, plan in enumerate(result.plans, start=1):
-            if plan is not None:
-                files[f"plan-{number}.json"] = to_json(plan)
+        points = result.plans if isinstance(result, Frontier) else result.policies
+        for number, point in enumerate(points, start=1):
+            if point is not None:
+                kind = "plan" if isinstance(point, Plan) else "policy"
+                files[f"{kind}-{number}.json"] = to_json(point)
 
     paths = [Path(folder) / name for name in files]
     if inputs := {each.resolve() for each in paths} & {Path(each).resolve() for each in protect}:

@@ -8,14 +8,13 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.frontier import AXES, Frontier, first_plan
 from riskcfm.ledger.plan import Plan
-from riskcfm.models.pension.policy import Policy
-from riskcfm.report import backtest, plan_plots
-from riskcfm.report.style import COLOURS, MONEY, in_words, plot_style
+from riskcfm.report import backtest, pension, plan_plots
+from riskcfm.report.style import MONEY, in_words, plot_style
 from riskcfm.report.summary import Result, require_result
 
 _LABELS = {
@@ -66,10 +65,7 @@ def panels_of(result: Result) -> dict[str, Callable[[Axes], None]]:
         return backtest.panels_of(result)
     if isinstance(result, Frontier):
         return {"The frontier": partial(_frontier, result)}
-    return {
-        "Contribution rates by year": partial(_contribution_rates, result),
-        "Funding ratios by year": partial(_funding_ratios, result),
-    }
+    return pension.panels_of(result)
 
 
 def _frontier(frontier: Frontier, axes: Axes) -> None:
@@ -95,30 +91,3 @@ def _frontier(frontier: Frontier, axes: Axes) -> None:
         in_words(axis, table[name].abs().max())
         if name in ("bpoe", "width"):
             axis.set_major_formatter(PercentFormatter(1))
-
-
-def _contribution_rates(policy: Policy, axes: Axes) -> None:
-    assert policy.solved is not None
-    decisions, years = policy.decisions, policy.solved.by_year
-    axes.plot(years["year"] - 1, years["contribution_rate"], "o-", label="Mean")
-    axes.plot(decisions["year"], decisions["contribution_rate"], "_", ms=12, label="Each bundle")
-    axes.set(title="Contribution rate", xlabel="Year", ylabel="Share of wages")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderpad=0)
-
-
-def _funding_ratios(policy: Policy, axes: Axes) -> None:
-    results = (("solved", policy.solved, "o"), ("fresh", policy.fresh, "s"))
-    for colour, (where, result, marker) in zip(COLOURS, results, strict=False):
-        if result is not None:
-            for column, name, line in (
-                ("funding_ratio", "Mean", "-"),
-                ("funding_ratio_5", "5%", ":"),
-            ):
-                years, label = result.by_year, f"{name}, {where} paths"
-                axes.plot(years["year"], years[column], marker + line, color=colour, label=label)
-    axes.axhline(policy.rules.funding_ratio, color="black", lw=1, label="Target")
-    axes.set(title="Funding ratio", xlabel="Year", ylabel="Assets over liabilities")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend()

@@ -8,10 +8,10 @@ from riskcfm.analysis.frontier import Frontier, first_plan
 from riskcfm.io.saved import plain
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan
-from riskcfm.models.pension.policy import Policy
-from riskcfm.report import backtest, credit
+from riskcfm.report import backtest, credit, pension
 from riskcfm.report.summary import Result
 from riskcfm.uncertainty.catalog import model_record
+from riskcfm.uncertainty.liability_models import liability_model_as_data
 
 
 def as_record(result: Result) -> dict[str, Any]:
@@ -19,7 +19,9 @@ def as_record(result: Result) -> dict[str, Any]:
         return plain(_of_plan(result) | _of_case(result.case))
     if isinstance(result, Backtest):
         return plain(backtest.record_of(result))
-    return plain(_of_policy(result) if isinstance(result, Policy) else _of_frontier(result))
+    return plain(
+        _of_frontier(result) if isinstance(result, Frontier) else pension.record_of(result)
+    )
 
 
 def _of_plan(plan: Plan) -> dict[str, Any]:
@@ -63,22 +65,8 @@ def _without_files(options: Mapping[str, Any]) -> dict[str, Any]:
 def _of_case(case: Case) -> dict[str, Any]:
     facts: dict[str, Any] = {"date": case.date, "bonds": len(case.bonds), "real": case.real}
     facts |= {"defaults": case.defaults, "rating": case.rating}
+    facts["liability_model"] = liability_model_as_data(case.liability_model)
     return facts | model_record(case.model)
-
-
-def _of_policy(policy: Policy) -> dict[str, Any]:
-    decisions = zip(plain(policy.decisions), plain(policy.positions), strict=True)
-    return {
-        "model": "pension",
-        "cost": policy.cost,
-        "contribution_rate": policy.contribution_rate,
-        "allocation": policy.allocation.to_dict(),
-        "policy": [decision | {"positions": positions} for decision, positions in decisions],
-        "solved": policy.solved,
-        "fresh": policy.fresh,
-        "regroupings": policy.regroupings,
-        "options": _without_files({**policy.options, **vars(policy.rules)}),
-    }
 
 
 def _of_frontier(frontier: Frontier) -> dict[str, Any]:

@@ -6,13 +6,12 @@ from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.frontier import AXES, Frontier, first_plan
 from riskcfm.errors import InputError
 from riskcfm.ledger.plan import Plan
-from riskcfm.models.pension.policy import Policy
-from riskcfm.report import assumptions, backtest, credit, plan_summary
+from riskcfm.report import assumptions, backtest, credit, pension, plan_summary
 from riskcfm.report.outline import Summary
 from riskcfm.report.text import amount, rounded
 from riskcfm.report.verdict import LADDER_IS, loss_name, pointers
 
-Result = Plan | Policy | Frontier | Backtest
+Result = Plan | Frontier | Backtest | pension.PensionResult
 
 
 def require_result(result: object) -> None:
@@ -28,49 +27,7 @@ def summarize(result: Result) -> Summary:
         return plan_summary.summary_of(result)
     if isinstance(result, Backtest):
         return backtest.summary_of(result)
-    return _of_policy(result) if isinstance(result, Policy) else _of_frontier(result)
-
-
-def _of_policy(policy: Policy) -> Summary:
-    facts = {"Contribution rate today": f"{policy.contribution_rate:.2%}"}
-    tables = {"Allocation today": policy.allocation.rename_axis("asset").reset_index()}
-    by_year = policy.decisions.pivot(index="year", columns="bundle", values="contribution_rate")
-    rates = by_year.map(lambda rate: f"{rate:z.1%}", na_action="ignore").fillna("")
-    tables["Contribution rate by year and bundle (0 is the least funded)"] = rates.rename(
-        columns=str
-    ).reset_index()
-    for where, result in (("solved", policy.solved), ("fresh", policy.fresh)):
-        if result is not None:
-            facts[f"Cost on {result.paths:,} paths ({where})"] = amount(result.cost)
-            facts[f"with the charges at the horizon ({where})"] = amount(result.objective)
-            tables[f"Funding ratio and gap, {where} paths"] = result.by_year.drop(columns="var")
-    if policy.regroupings is not None and len(policy.regroupings) > 2:
-        tables["Regrouping"] = policy.regroupings
-    positions = policy.positions.add_prefix(
-        "value of " if policy.rules.fixed_value else "units of "
-    )
-    return Summary(
-        "Pension fund policy",
-        facts,
-        assumptions.of_options({**policy.options, **vars(policy.rules)}),
-        tables,
-        {"Policy": pd.concat([policy.decisions, positions], axis=1)},
-        policy_verdict(policy),
-    )
-
-
-def policy_verdict(policy: Policy) -> str:
-    if policy.fresh is None:
-        return "Not validated: on paths that the policy never saw, its risk is likely higher."
-    years, limit = policy.fresh.by_year, policy.rules.threshold
-    worst = years["worst_bundle_cvar"]
-    if not (above := int((worst > limit + 1e-7 * policy.today["liabilities"]).sum())):
-        return "The limit holds on the fresh paths, in every bundle and year."
-    return (
-        f"The limit does not hold on fresh paths: in {above} of {len(years)} years a bundle's CVaR "
-        f"is above {limit:g}, and in year {years['year'][worst.idxmax()]} it reaches "
-        f"{amount(worst.max())}. More paths or fewer bundles narrow the difference."
-    )
+    return _of_frontier(result) if isinstance(result, Frontier) else pension.summary_of(result)
 
 
 def _of_frontier(frontier: Frontier) -> Summary:

@@ -17,6 +17,8 @@ _HEADINGS = {
     "time": "years",
     "locked_in": "locked in, years",
     "share_of_cvar": "share of CVaR",
+    "cvar_upper": "its upper bound",
+    "fresh_cvar": "worst bundle's CVaR, fresh",
     "coupon": "coupon %",
     "r_min": "r_min",
     "r_max": "r_max",

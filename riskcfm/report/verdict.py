@@ -31,7 +31,7 @@ def verdict(plan: Plan) -> str | None:
         return None
     if fresh is None:
         untried = "Not validated: on scenarios that the plan never saw, its risk is likely higher."
-        if terms.source == "prices" or terms.scenario_liabilities:
+        if terms.source == "prices" or terms._has_own_liabilities:
             return f"{untried} Hold some back (--hold-back), or give a second set (--fresh-paths)."
         return untried
 
@@ -59,7 +59,7 @@ def verdict(plan: Plan) -> str | None:
         return f"The limit of {limit} holds on fresh scenarios: {bound}."
     outcome = "does not hold" if plan.limit_holds is False else "is not confirmed"
     remedy = "For a plan that keeps it, use --certify."
-    if terms.source in ("rates", "prices") or terms.scenario_liabilities:
+    if terms.source in ("rates", "prices") or terms._has_own_liabilities:
         remedy = "Solve on more scenarios, or with a lower --threshold."
     elif fresh.defaults is not None:
         remedy = "For a plan that allows for these defaults, give hedge --defaults."
@@ -72,10 +72,14 @@ def verdict(plan: Plan) -> str | None:
 
 
 def _models(plan: Plan) -> str:
-    if plan.case.defaults is None:
-        return "the rate model, and not beyond it"
-    both = "the rate model and " * (plan.case.model is not None)
-    return f"{both}these default rates, and not beyond them"
+    case = plan.case
+    models: dict[str, object] = {
+        "the rate model": case.model,
+        "the model of default": case.defaults,
+    }
+    models["the model of the liabilities"] = case.liability_model
+    used = [name for name, model in models.items() if model is not None]
+    return f"{' and '.join(used)}, and not beyond {'it' if len(used) == 1 else 'them'}"
 
 
 def advice(plan: Plan) -> list[str]:

@@ -87,15 +87,20 @@ def _nearest(have: Array, wanted: Array) -> tuple[Indices, Array]:
 
 def _on_dates(scenarios: Scenarios, values: Array, times: Array) -> Array:
     """The columns of (scenarios, times, ...) values at these times, with the times first."""
+    columns = nearest_columns(scenarios, times)
+    if columns.size and (np.diff(columns) == 1).all():
+        return values.swapaxes(0, 1)[columns[0] : columns[-1] + 1]  # a view saves a copy
+    return values.swapaxes(0, 1)[columns]
+
+
+def nearest_columns(scenarios: Scenarios, times: Array) -> Indices:
     columns, missing = _nearest(scenarios.times, times)
     if missing.size:
         raise InputError(
             f"The scenarios have no column for {missing.size} of the ledger's dates, the first "
             f"at time {missing[0]:.4f}. Add them, or choose a step (--step) that they cover."
         )
-    if columns.size and (np.diff(columns) == 1).all():
-        return values.swapaxes(0, 1)[columns[0] : columns[-1] + 1]  # a view saves a copy
-    return values.swapaxes(0, 1)[columns]
+    return columns
 
 
 def _between_dates(have: Array, curves: Array, times: Array) -> Array:

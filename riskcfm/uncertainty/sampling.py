@@ -24,6 +24,11 @@ def stream(seed: Seed, name: str) -> np.random.SeedSequence:
     return np.random.SeedSequence(parent.entropy, spawn_key=key)
 
 
+def whole_seed(seed: Seed, name: str) -> int:
+    """The same as a number, which a user's function can give to any generator of NumPy's."""
+    return int(stream(seed, name).generate_state(1)[0])
+
+
 def times_and_steps(times: ArrayLike) -> tuple[Array, Array]:
     """The times, and the years that lead up to each."""
     moments = checks.finite_array("times", times, 1)

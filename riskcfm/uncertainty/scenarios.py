@@ -50,6 +50,11 @@ class Scenarios:
         The seed that drew the paths, which a plan records.
     model : RateModel, optional
         The model that drew them, if one did.
+
+    Attributes
+    ----------
+    liability_model : function or None
+        The case's, if it drew the liabilities.
     """
 
     times: Array
@@ -63,6 +68,7 @@ class Scenarios:
     probabilities: Array
     seed: int | None
     model: RateModel | None
+    liability_model: Any
 
     def __init__(
         self,
@@ -114,12 +120,18 @@ class Scenarios:
             probabilities=checks.distribution(probabilities, paths),
             seed=seed,
             model=model,
+            liability_model=None,
         )
 
     @property
     def has_own_prices(self) -> bool:
         """Whether curves or prices are given, so that no rate model prices the menu."""
         return self.curves is not None or self.prices is not None
+
+    @property
+    def _has_own_liabilities(self) -> bool:
+        """Whether they came from the user, so that no model can draw more like them."""
+        return self.liabilities is not None and self.liability_model is None
 
     @property
     def curve(self) -> Curve | None:
@@ -148,7 +160,8 @@ class Scenarios:
             arrays["defaults"] = self.defaults.take(paths)
         elif self.defaults is not None:
             arrays["defaults"] = {issuer: each[paths] for issuer, each in self.defaults.items()}
-        return Scenarios(self.times, tenors=self.tenors, model=self.model, **arrays)
+        part = Scenarios(self.times, tenors=self.tenors, model=self.model, **arrays)
+        return with_parts(part, liability_model=self.liability_model)
 
     def split(self, share: float, seed: int = 0) -> tuple["Scenarios", "Scenarios"]:
         """Two sets: the scenarios to solve on, and a ``share`` (0 to 1) held back to validate on.
@@ -191,6 +204,13 @@ def draw_scenarios(
     return Scenarios(
         times, short_rates, states=states, probabilities=chances, seed=recorded, model=model
     )
+
+
+def without_rates(times: Array, count: int, seed: Seed) -> Scenarios:
+    """Paths on which nothing is uncertain yet, for a case with no rate model to complete."""
+    recorded = seed if isinstance(checked_seed(seed), int) else None
+    blank = Scenarios(times, liabilities=np.broadcast_to(0.0, (count, times.size)))
+    return with_parts(blank, liabilities=None, seed=recorded)
 
 
 def with_parts(scenarios: Scenarios, **parts: Any) -> Scenarios:

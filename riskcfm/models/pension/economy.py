@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcfm import checks, limits
-from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.models.pension.paths import PensionPaths
+from riskcfm.models.pension.paths import PensionFund, PensionPaths, paths_of
 from riskcfm.uncertainty.model import Seed
 from riskcfm.uncertainty.sampling import generator
 
@@ -20,6 +19,8 @@ class _Asset(NamedTuple):
     """The correlation of its log return with the shock to the rate on cash."""
     with_world: float
     """And with a shock common to the world's equities."""
+    is_over_cash: bool = False
+    """Whether it earns the rate on cash, and its mean and volatility are those of what it adds."""
 
 
 # Bonds and developed equity have the US means and volatilities of 1950 to 2020 (Jordà,
@@ -37,23 +38,41 @@ _RISKY = (
     _Asset("small_equity", 0.135, 0.24, -0.1, 0.8),
     _Asset("private_equity", 0.145, 0.3, -0.1, 0.75),
 )
+# The classes that Bogentoft, Romeijn and Uryasev list. docs/pension.md gives the sources of the
+# first three, and US equity is as above. The other figures are assumptions.
+_PAPERS = (
+    _Asset("commercial_paper", 0.001, 0.001, 0, 0, is_over_cash=True),
+    _Asset("european_equity", 0.132, 0.164, -0.1, 0.9),
+    _Asset("emerging_equity", 0.141, 0.221, -0.1, 0.7),
+    *(_Asset(f"{c}_commercial_paper", 0.001, 0.1, 0, 0.1, True) for c in ("us", "japanese", "uk")),
+    _Asset("emerging_bonds", 0.085, 0.15, -0.25, 0.5),
+    _Asset("us_equity", 0.124, 0.162, -0.1, 0.9),
+    _Asset("japanese_equity", 0.11, 0.24, -0.05, 0.6),
+    _Asset("uk_equity", 0.115, 0.2, -0.1, 0.8),
+    _Asset("private_equity", 0.145, 0.3, -0.1, 0.75),
+)
+_CLASSES = {"default": _RISKY, "paper": _PAPERS}
 # The rate on cash, inflation, and the growth of wages.
 _MEAN = np.array([0.046, 0.033, 0.044])
 _SPREAD = np.array([0.035, 0.026, 0.022])
 _PERSISTENCE = np.array([0.90, 0.75, 0.77])
 _CORRELATION = np.array([[1, 0.74, 0.74 * 0.78], [0.74, 1, 0.78], [0.74 * 0.78, 0.78, 1]])
-# Today's amounts for assets of 1, and the yearly growth of a maturing fund beyond its indexation.
-_WAGES, _BENEFITS, _LIABILITIES, _MATURING = 0.25, 0.035, 1 / 1.3, 0.01
 
 
 def synthetic_economy(
-    paths: int = 2000, years: int = 10, *, assets: int = 4, seed: Seed = 0
+    paths: int = 2000,
+    years: int = 10,
+    *,
+    assets: int = 4,
+    seed: Seed = 0,
+    economy: str = "default",
+    fund: PensionFund | None = None,
 ) -> PensionPaths:
     """Draw synthetic paths. They describe no real fund or market.
 
     The rate on cash, inflation and wage growth are correlated autoregressions that start at their
     means; other returns are lognormal. Benefits follow inflation, and liabilities follow wages and
-    inflation equally. Money is in units of the fund's assets today.
+    inflation equally. Money is in units of the fund's assets today, unless a ``fund`` is given.
 
     Parameters
     ----------
@@ -62,7 +81,14 @@ def synthetic_economy(
     assets : int
         At most 12. The first four are cash, bonds, developed equity and emerging equity.
     seed : int
+    economy : {"default", "paper"}
+        With "paper", the assets are the classes that the paper lists. The first four are cash,
+        commercial paper, European equity and emerging equity.
+    fund : PensionFund, optional
     """
+    if not isinstance(economy, str) or economy not in _CLASSES:
+        raise InputError(f"economy is {economy!r}, but must be {' or '.join(_CLASSES)}.")
+    risky = _CLASSES[economy]
     paths, years = checks.count("paths", paths), checks.count("years", years)
     if checks.count("assets", assets, 2) > 1 + len(_RISKY):
         raise InputError(f"The synthetic economy has at most {1 + len(_RISKY)} assets.")
@@ -78,19 +104,11 @@ def synthetic_economy(
     cash, inflation, wage_growth = _MEAN[:, None, None] + deviations
 
     returns = [cash]
-    for asset, own in zip(_RISKY, draws[4:], strict=False):
+    for asset, own in zip(risky, draws[4:], strict=False):
         rest = np.sqrt(1 - asset.with_rates**2 - asset.with_world**2)
         shock = asset.with_rates * draws[0] + asset.with_world * draws[3] + rest * own
         variance = np.log1p((asset.volatility / (1 + asset.mean)) ** 2)
-        returns.append((1 + asset.mean) * np.exp(np.sqrt(variance) * shock - variance / 2) - 1)
-
-    def grown(today: float, rates: Array) -> Array:
-        return today * np.cumprod(np.c_[np.ones(paths), 1 + rates], axis=1)
-
-    return PensionPaths(
-        ["cash", *(asset.name for asset in _RISKY[: assets - 1])],
-        np.stack(returns, axis=2),
-        grown(_WAGES, wage_growth),
-        grown(_BENEFITS, inflation + _MATURING),
-        grown(_LIABILITIES, (wage_growth + inflation) / 2 + _MATURING),
-    )
+        gain = (1 + asset.mean) * np.exp(np.sqrt(variance) * shock - variance / 2) - 1
+        returns.append(gain + cash if asset.is_over_cash else gain)
+    names = ["cash", *(asset.name for asset in risky[: assets - 1])]
+    return paths_of(fund, names, np.stack(returns, axis=2), inflation, wage_growth)

@@ -4,24 +4,73 @@ The balance equations (A-2) and (A-3) fix each path's cash, so it needs no varia
 What is left is a few hundred decisions, and losses that are linear in them.
 """
 
+from dataclasses import replace
+from functools import cached_property
+
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
+from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.cvxpy_bridge import Tabulated
+from riskcfm.errors import InputError
 from riskcfm.models.pension.paths import PensionPaths
+from riskcfm.models.pension.policy import Policy, assign_bundles, bundle_tops, start_of
+from riskcfm.models.pension.rules import PensionRules, checked_rules
+from riskcfm.risk.cvar import cvar
 from riskcfm.risk.table import MatrixTable
+from riskcfm.risk.tail import expected_excess, largest
 
 
 class PensionLedger:
-    """A node is a bundle in a year. Each has a contribution rate and a position in each asset.
+    """A pension fund's decisions and what follows from them, as CVXPY expressions.
 
-    The private matrices have a row for each path, and columns for the decisions and then 1.
+    A *node* is a bundle in a year. Each has a contribution rate and a position in each asset.
+
+    Parameters
+    ----------
+    paths : PensionPaths
+    rules : PensionRules, optional
+    bundles : int
+        In each year after today.
+    reference : Policy, optional
+        Needed for more than one bundle: the paths are sorted by their funding ratios under it.
+
+    Attributes
+    ----------
+    year : (nodes,) array
+        Each node's, from today's 0. A year's bundles run from the least funded.
+    members : list of arrays
+        Each node's paths.
+    rates : (nodes,) expression
+        The contribution rates.
+    positions : (nodes, assets) expression
+        Quantities, priced at 1 today; or values, if ``rules.fixed_value``.
     """
 
-    def __init__(self, paths: PensionPaths, bundles: Indices, fixed_value: bool) -> None:
-        self.paths, prices = paths, paths.prices
+    def __init__(
+        self,
+        paths: PensionPaths,
+        rules: PensionRules | None = None,
+        *,
+        bundles: int = 1,
+        reference: Policy | None = None,
+    ) -> None:
+        if not isinstance(paths, PensionPaths) or not isinstance(reference, Policy | None):
+            raise InputError("PensionLedger takes PensionPaths, and a Policy as its reference.")
+        if checks.count("bundles", bundles) > 1 and reference is None:
+            raise InputError("Bundles need a reference, such as pension(paths, rules, bundles=1).")
+        self.paths, self.rules, self._reference = paths, checked_rules(rules), reference
+        # With nothing to tell them apart, the paths form one bundle.
+        ratios = reference._funding_ratios(paths) if reference else np.ones(paths.wages.shape)
+        self._tops = bundle_tops(ratios, bundles)
+        self._lay_out(assign_bundles(ratios, self._tops))
+
+    def _lay_out(self, bundles: Indices) -> None:
+        """The matrices have a row for each path, and columns for the decisions and then 1."""
+        paths, prices, fixed_value = self.paths, self.paths.prices, self.rules.fixed_value
         sizes = bundles.max(axis=0) + 1
         self.year = np.repeat(np.arange(paths.years), sizes)
         self._node = bundles + np.cumsum(sizes) - sizes
@@ -48,13 +97,83 @@ class PensionLedger:
         # A year's bundles share one matrix. It is large, so only the latest is kept.
         self._gaps: dict[tuple[int, float], sp.csr_array] = {}
 
-    def contributions(self, discounts: Array) -> cp.Expression:
-        """Their expected present value."""
-        paid = self.paths.wages[:, :-1] * discounts[:-1] / len(self.paths)
+    @cached_property
+    def cost(self) -> cp.Expression:
+        """The contributions' expected present value."""
+        paid = self.paths.wages[:, :-1] * self._discounts[:-1] / len(self.paths)
         return np.bincount(self._node.ravel(), paid.ravel()) @ self.rates
 
+    @cached_property
+    def objective(self) -> cp.Expression:
+        """The cost, with the charges on debt and underfunding at the horizon: (A-1)."""
+        rules = self.rules
+        loans = expected_excess(self.final_debt())  # (A-6), (A-15)
+        short = expected_excess(
+            self.funding_gap(self.paths.years, rules.final_funding_ratio)
+        )  # (A-7)
+        charges = rules.loan_penalty * loans + rules.shortfall_penalty * short
+        return self.cost + self._discounts[-1] * charges
+
+    @cached_property
+    def risks(self) -> cp.Expression:
+        """Each node's CVaR of the funding gap a year later, shaped (nodes,): (A-4) and (A-5)."""
+        nodes = zip(self.year.tolist(), self.members, strict=True)
+        gaps = (
+            self.funding_gap(year + 1, self.rules.funding_ratio, among) for year, among in nodes
+        )
+        return cp.hstack([cvar(gap, self.rules.alpha) for gap in gaps])
+
+    @cached_property
+    def limits(self) -> list[cp.Constraint]:
+        """All that the rules ask, but for the limit on ``risks``."""
+        rules, nodes = self.rules, self.year.size
+        caps, low, high = rules.by_asset(self.paths.assets)
+        limits = [
+            self.mean_cash() >= 0,  # (A-8), and today (A-13)
+            self.positions >= np.tile(low, (nodes, 1)),  # (A-11)
+            self.positions <= np.tile(high, (nodes, 1)),
+        ]
+        if (caps < 1).any():
+            above = self._above_caps(caps, is_long_only=bool((low >= 0).all()))
+            limits.append(largest(above) <= 0)  # (A-9), (A-10)
+        if nodes == 1:
+            return limits
+        limits += [self.rates[1:] >= rules.min_rate, self.rates[1:] <= rules.max_rate]  # (A-18)
+        if rules.cash_floor is not None:
+            limits.append(largest(self._cash_units_owed()) <= -rules.cash_floor)  # (A-14)
+        if rules.max_rate_change is not None:
+            # An unseen path may pass between any two bundles, so every pair is limited.
+            before, after = np.nonzero(self.year[:, None] + 1 == self.year)
+            change = self.rates[after] - self.rates[before]
+            limits += [change <= rules.max_rate_change, change >= -rules.max_rate_change]
+        return limits
+
+    def policy(self) -> Policy:
+        """Read the policy off the solved variables, and measure it by following it on the paths."""
+        if self._decisions.value is None:
+            raise InputError("The ledger has no solution yet. Solve a problem that uses it first.")
+        decisions = {
+            "year": self.year,
+            "bundle": np.concatenate([np.arange(top.size) for top in self._tops]),
+            "up_to": np.concatenate(self._tops),
+            "contribution_rate": np.array(self.rates.value) + 0.0,
+        }
+        positions = pd.DataFrame(
+            np.array(self.positions.value) + 0.0, columns=list(self.paths.assets)
+        )
+        found = Policy(
+            self.rules, pd.DataFrame(decisions), positions, start_of(self.paths), self._reference
+        )
+        return replace(found, solved=found.apply(self.paths).performance)
+
+    @property
+    def _discounts(self) -> Array:
+        return (1 + self.rules.discount_rate) ** -np.arange(self.paths.years + 1.0)
+
     def funding_gap(self, year: int, ratio: float, among: Indices | None = None) -> cp.Expression:
-        """``ratio`` times the liabilities, less the assets, on these paths in this year."""
+        """``ratio`` times the liabilities less the assets in ``year``, on the paths ``among``."""
+        if checks.count("year", year) > self.paths.years:
+            raise InputError(f"year is {year}, past the paths' {self.paths.years}.")
         if (year, ratio) not in self._gaps:
             target = self._constant(ratio * self.paths.liabilities[:, year])
             self._gaps = {(year, ratio): target - self._assets[year]}
@@ -72,7 +191,7 @@ class PensionLedger:
         means = np.array([self._cash[year][among].mean(axis=0) for year, among in nodes])
         return means[:, :-1] @ self._decisions + means[:, -1]
 
-    def cash_units_owed(self) -> cp.Expression:
+    def _cash_units_owed(self) -> cp.Expression:
         """Minus the path-dependent cash after today, in units of the cash asset, at its worst."""
         owed = [
             sp.diags_array(-1 / self._cash_price[:, year]) @ cash
@@ -82,7 +201,7 @@ class PensionLedger:
             [owed[year][self._padded(node)] for node, year in enumerate(self.year)][1:]
         )
 
-    def above_caps(self, caps: Array, *, is_long_only: bool) -> cp.Expression:
+    def _above_caps(self, caps: Array, *, is_long_only: bool) -> cp.Expression:
         """A capped asset's value less its cap's share of all the positions, at its worst.
 
         Without short positions, a cap can bind only on the paths where the asset is dearest

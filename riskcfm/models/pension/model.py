@@ -1,21 +1,29 @@
-"""The model (A-1) to (A-19), and the bundling around it."""
+"""The pension model solved: its ledger states (A-1) to (A-19), and this bundles the paths."""
 
 from dataclasses import replace
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.checks import Array, Indices
+from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, notify
+from riskcfm.ledger.functions import (
+    Constraints,
+    Loss,
+    called,
+    constraints_on,
+    name_of,
+    require_function,
+)
 from riskcfm.models.pension.ledger import PensionLedger
+from riskcfm.models.pension.outcomes import TIE
 from riskcfm.models.pension.paths import PensionPaths, require_room_to_solve
-from riskcfm.models.pension.policy import Policy, assign_bundles, bundle_tops, start_of
-from riskcfm.models.pension.rules import PensionRules
+from riskcfm.models.pension.policy import Policy
+from riskcfm.models.pension.rules import PensionRules, checked_rules
 from riskcfm.progress import Progress, require_progress, silent
-from riskcfm.risk.cvar import cvar
-from riskcfm.risk.tail import expected_excess, largest
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money, some_of
 
@@ -28,6 +36,8 @@ def pension(
     regroup: int = 0,
     fresh: PensionPaths | None = None,
     progress: Progress = silent,
+    objective: Loss | None = None,
+    constraints: Constraints | None = None,
 ) -> Policy:
     """The cheapest contribution rates and positions that keep the fund's CVaR within its limit.
 
@@ -45,116 +55,117 @@ def pension(
         Other paths on which to report the policy.
     progress : function, optional
         Told (task, done, total) as the work goes on.
+    objective : function, optional
+        Takes a ``PensionLedger`` and gives a convex expression, to minimise instead of its own.
+    constraints : function, optional
+        Takes a ``PensionLedger`` and gives a list of further CVXPY constraints.
     """
-    rules = rules or PensionRules()
-    if not isinstance(paths, PensionPaths) or not isinstance(rules, PensionRules):
-        raise InputError("pension takes PensionPaths, and optionally PensionRules.")
     if not isinstance(fresh, PensionPaths | None):
         raise InputError(f"fresh must be PensionPaths, not {type(fresh).__name__}.")
-    require_progress(progress)
-    if checks.count("bundles", bundles) > len(paths):
-        raise InputError(f"{len(paths)} paths cannot fill {bundles} bundles. Ask for fewer.")
-    regroupings = checks.count("regroup", regroup, 0)
-    solves = 2 + regroupings if bundles > 1 else 1
-    require_room_to_solve(*paths.returns.shape)
-
-    policies: list[Policy] = []
-    # With nothing to tell them apart, the paths form one bundle.
-    ratios = np.ones(paths.liabilities.shape)
-    for _ in range(solves):
-        tops = bundle_tops(ratios, bundles)
-        policy = _solved(paths, rules, assign_bundles(ratios, tops), tops, progress)
-        policy = replace(policy, reference=policies[-1] if policies else None)
-        projection = policy.apply(paths)
-        policies.append(replace(policy, solved=projection.performance))
-        ratios = projection.funding_ratios
-        progress("Solves", len(policies), solves)
-
-    objectives = [policy.solved.objective for policy in policies if policy.solved]
-    best = policies[1 + int(np.argmin(objectives[1:]))] if solves > 1 else policies[0]
-    _warn_of_small_bundles(best.apply(paths).bundles, rules.alpha)
-    history = {"solve": range(solves), "bundles": [1] + [bundles] * (solves - 1)}
-    return replace(
-        best,
-        fresh=None if fresh is None else best.apply(fresh).performance,
-        regroupings=pd.DataFrame(history | {"objective": objectives}),
-        options={"paths": len(paths), "years": paths.years, "bundles": bundles, "regroup": regroup},
+    policy = Planner(paths, checked_rules(rules), objective, constraints, progress).best(
+        bundles, regroup
     )
+    if fresh is None:
+        return policy
+    return replace(policy, fresh=policy._outcomes(fresh).performance(policy.rules, 0.95))
 
 
-def _solved(
-    paths: PensionPaths,
-    rules: PensionRules,
-    bundles: Indices,
-    tops: list[Array],
-    progress: Progress,
-) -> Policy:
-    ledger = PensionLedger(paths, bundles, rules.fixed_value)
-    discounts = (1 + rules.discount_rate) ** -np.arange(paths.years + 1.0)
-    loans = expected_excess(ledger.final_debt())  # (A-6), (A-15)
-    short = expected_excess(ledger.funding_gap(paths.years, rules.final_funding_ratio))  # (A-7)
-    charges = rules.loan_penalty * loans + rules.shortfall_penalty * short
-    objective = ledger.contributions(discounts) + discounts[-1] * charges  # (A-1)
-    risks = cp.hstack(  # (A-4), (A-5)
-        [
-            cvar(ledger.funding_gap(year + 1, rules.funding_ratio, among), rules.alpha)
-            for year, among in zip(ledger.year.tolist(), ledger.members, strict=True)
-        ]
-    )
-    limits = _limits(ledger, rules)
-    try:
-        solve(
-            cp.Problem(cp.Minimize(objective), [risks <= rules.threshold, *limits]),
-            progress=progress,
+class Planner:
+    """``ledger`` and ``value`` are those of the policy that it gave last."""
+
+    def __init__(
+        self,
+        paths: PensionPaths,
+        rules: PensionRules,
+        objective: Loss | None,
+        constraints: Constraints | None,
+        progress: Progress,
+    ) -> None:
+        if not isinstance(paths, PensionPaths):
+            raise InputError("pension takes PensionPaths, and optionally PensionRules.")
+        require_progress(progress)
+        self._own: dict[str, Any] = {"objective": objective, "constraints": constraints}
+        for name, function in self._own.items():
+            require_function(name, function)
+        self._paths, self._rules, self._progress = paths, rules, progress
+        self.tolerance = TIE * float(paths.liabilities[0, 0])
+        self.ledger: PensionLedger
+        self.value: float
+
+    def best(self, bundles: int, regroup: int) -> Policy:
+        """Solve with one bundle, and then bundle by each solve's funding ratios in turn."""
+        paths = self._paths
+        if checks.count("bundles", bundles) > len(paths):
+            raise InputError(f"{len(paths)} paths cannot fill {bundles} bundles. Ask for fewer.")
+        counts = [1] + [bundles] * (1 + checks.count("regroup", regroup, 0)) * (bundles > 1)
+        require_room_to_solve(*paths.returns.shape)
+        policies: list[Policy] = []
+        values = []
+        for count in counts:
+            self._bundle(count, policies[-1] if policies else None)
+            policies.append(self.with_margins(0.0))
+            values.append(self.value)
+            self._progress("Solves", len(policies), len(counts))
+        place = 1 + int(np.argmin(values[1:])) if bundles > 1 else 0
+        best, self.value = policies[place], values[place]
+        if best is not policies[-1]:
+            self._bundle(bundles, best.reference)
+        _warn_of_small_bundles(min(map(len, self.ledger.members)), self._rules.alpha)
+        options = {
+            "paths": len(paths),
+            "years": paths.years,
+            "bundles": bundles,
+            "regroup": regroup,
+        }
+        history = {"solve": range(len(counts)), "bundles": counts, "objective": values}
+        return replace(
+            best,
+            regroupings=pd.DataFrame(history),
+            options=options | {name: name_of(each) for name, each in self._own.items() if each},
         )
-    except InfeasibleError:
-        raise _unfundable(ledger, risks - rules.threshold, limits) from None
 
-    decisions = {
-        "year": ledger.year,
-        "bundle": np.concatenate([np.arange(top.size) for top in tops]),
-        "up_to": np.concatenate(tops),
-        "contribution_rate": np.array(ledger.rates.value) + 0.0,
-    }
-    positions = pd.DataFrame(np.array(ledger.positions.value) + 0.0, columns=list(paths.assets))
-    return Policy(rules, pd.DataFrame(decisions), positions, start_of(paths))
+    def with_margins(self, margins: Array | float) -> Policy:
+        """The best policy on the present bundles whose CVaRs are so far below the threshold."""
+        ledger = self.ledger
+        above = ledger.risks - (self._rules.threshold - margins)
+        problem = cp.Problem(cp.Minimize(self._goal), [above <= 0, *ledger.limits, *self._required])
+        try:
+            value = solve(problem, progress=self._progress)
+        except InfeasibleError:
+            raise _unfundable(ledger, above, self._required) from None
+        policy = ledger.policy()
+        assert policy.solved is not None
+        self.value = policy.solved.objective if self._own["objective"] is None else value
+        return policy
 
-
-def _limits(ledger: PensionLedger, rules: PensionRules) -> list[cp.Constraint]:
-    caps, low, high = rules.by_asset(ledger.paths.assets)
-    nodes = ledger.year.size
-    limits = [
-        ledger.mean_cash() >= 0,  # (A-8), and today (A-13)
-        ledger.positions >= np.tile(low, (nodes, 1)),  # (A-11)
-        ledger.positions <= np.tile(high, (nodes, 1)),
-    ]
-    if (caps < 1).any():
-        above = ledger.above_caps(caps, is_long_only=bool((low >= 0).all()))
-        limits.append(largest(above) <= 0)  # (A-9), (A-10)
-    if nodes == 1:
-        return limits
-    limits += [ledger.rates[1:] >= rules.min_rate, ledger.rates[1:] <= rules.max_rate]  # (A-18)
-    if rules.cash_floor is not None:
-        limits.append(largest(ledger.cash_units_owed()) <= -rules.cash_floor)  # (A-14)
-    if rules.max_rate_change is not None:
-        # An unseen path may pass between any two bundles, so every pair is limited.
-        before, after = np.nonzero(ledger.year[:, None] + 1 == ledger.year)
-        change = ledger.rates[after] - ledger.rates[before]
-        limits += [change <= rules.max_rate_change, change >= -rules.max_rate_change]
-    return limits
+    def _bundle(self, bundles: int, reference: Policy | None) -> None:
+        vars(self).pop("ledger", None)  # Its matrices make room for the next one's.
+        self._goal: Any = None
+        self.ledger = ledger = PensionLedger(
+            self._paths, self._rules, bundles=bundles, reference=reference
+        )
+        objective = self._own["objective"]
+        self._goal = (
+            ledger.objective if objective is None else called("objective", objective, ledger)
+        )
+        if not (isinstance(self._goal, cp.Expression) and self._goal.is_scalar()):
+            raise InputError("objective must return one CVXPY expression, such as ledger.cost.")
+        self._required = constraints_on(ledger, self._own["constraints"])
 
 
 def _unfundable(
-    ledger: PensionLedger, above_limit: cp.Expression, limits: list[cp.Constraint]
+    ledger: PensionLedger, above_limit: cp.Expression, own: list[cp.Constraint]
 ) -> InfeasibleError:
     missing = cp.Variable(ledger.paths.years, nonneg=True)
+    loosen = " Or loosen your constraints." * bool(own)
     try:
         within = above_limit <= missing[ledger.year]
-        solve(cp.Problem(cp.Minimize(cp.sum(missing)), [within, *limits]))
+        solve(cp.Problem(cp.Minimize(cp.sum(missing)), [within, *ledger.limits, *own]))
     except InfeasibleError:
         return InfeasibleError(
             "The contributions allowed cannot pay the benefits and keep the positions and cash "
             "within their bounds. Raise --max-rate or --max-rate-change, or loosen those bounds."
+            + loosen
         )
     gaps = [
         f"year {year} is short by {money(amount)}"
@@ -163,12 +174,11 @@ def _unfundable(
     ]
     return InfeasibleError(
         f"No policy keeps the funding gap's CVaR within its limit: {some_of(gaps)}. "
-        "Raise --max-rate or --max-rate-change, or lower --funding-ratio."
+        f"Raise --max-rate or --max-rate-change, or lower --funding-ratio.{loosen}"
     )
 
 
-def _warn_of_small_bundles(bundles: Indices, alpha: float) -> None:
-    smallest = min(np.bincount(year).min() for year in bundles.T)
+def _warn_of_small_bundles(smallest: int, alpha: float) -> None:
     needed = int(np.ceil(1 / (1 - alpha) - 1e-9))
     if smallest < needed:
         notify(

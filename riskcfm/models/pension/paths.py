@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks, limits
-from riskcfm.checks import Array
+from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 
 # A generous estimate of a solve's peak memory, for each path, asset and pair of years.
@@ -81,11 +81,69 @@ class PensionPaths:
         """Each asset's price, shaped (I, T + 1, assets). It is 1 today."""
         return np.cumprod(np.pad(1 + self.returns, [(0, 0), (1, 0), (0, 0)], constant_values=1), 1)
 
+    def take(self, paths: Indices | slice) -> "PensionPaths":
+        """Those at the indices ``paths``."""
+        series = (
+            each[paths] for each in (self.returns, self.wages, self.benefits, self.liabilities)
+        )
+        returns, wages, benefits, liabilities = series
+        return PensionPaths(self.assets, returns, wages, benefits, liabilities, self.initial_assets)
+
     def __len__(self) -> int:
         return self.returns.shape[0]
 
     def __repr__(self) -> str:
         return f"<PensionPaths: {len(self):,} over {self.years} years; {', '.join(self.assets)}>"
+
+
+@dataclass(frozen=True, kw_only=True)
+class PensionFund:
+    """A fund today, for the paths that riskcfm draws. The defaults are the synthetic fund's.
+
+    Benefits follow inflation, and the liabilities the mean of inflation and wage growth.
+
+    Attributes
+    ----------
+    assets, liabilities : float
+        Their values, in any one unit of money.
+    wages, benefits : float
+        A year's.
+    growth : float
+        What benefits and liabilities gain a year beyond that, as the fund matures.
+    """
+
+    assets: float = 1.0
+    liabilities: float = 1 / 1.3
+    wages: float = 0.25
+    benefits: float = 0.035
+    growth: float = 0.01
+
+    def __post_init__(self) -> None:
+        for name in ("assets", "benefits"):
+            vars(self)[name] = checks.number(f"The fund's {name}", getattr(self, name), at_least=0)
+        for name in ("liabilities", "wages"):
+            vars(self)[name] = checks.number(f"The fund's {name}", getattr(self, name), above=0)
+        vars(self)["growth"] = checks.rate("growth", self.growth)
+
+
+def paths_of(
+    fund: PensionFund | None, assets: Sequence[str], returns: Array, inflation: Array, wages: Array
+) -> PensionPaths:
+    """``inflation`` and ``wages`` are yearly rates of growth, shaped (paths, years)."""
+    if not isinstance(fund := fund or PensionFund(), PensionFund):
+        raise InputError(f"fund must be a PensionFund, not {type(fund).__name__}.")
+
+    def grown(today: float, rates: Array) -> Array:
+        return today * np.cumprod(np.c_[np.ones(len(rates)), 1 + rates], axis=1)
+
+    return PensionPaths(
+        assets,
+        returns,
+        grown(fund.wages, wages),
+        grown(fund.benefits, inflation + fund.growth),
+        grown(fund.liabilities, (wages + inflation) / 2 + fund.growth),
+        fund.assets,
+    )
 
 
 def require_room_to_solve(paths: int, years: int, assets: int) -> None:

@@ -10,33 +10,11 @@ import pandas as pd
 from riskcfm import notebook
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
+from riskcfm.ledger.terms import Certificate
+from riskcfm.models.pension.outcomes import TIE, Outcomes, Performance
 from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.rules import PensionRules
-from riskcfm.risk.cvar import cvar_value, var_value
 from riskcfm.wording import money
-
-
-@dataclass(frozen=True, eq=False)
-class Performance:
-    """A policy's results on one set of paths.
-
-    Attributes
-    ----------
-    cost : float
-        The contributions' expected present value.
-    objective : float
-        The cost with the charges at the horizon: (A-1).
-    by_year : DataFrame
-        The mean contribution rate at the year's start. At its end: the funding ratio's mean and
-        5% quantile; and of the funding gap its POE, VaR, CVaR and largest CVaR in any bundle.
-    paths : int
-        How many there were.
-    """
-
-    paths: int
-    cost: float
-    objective: float
-    by_year: pd.DataFrame = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +67,9 @@ class Policy:
         Those that it was solved under.
     reference : Policy or None
         The earlier solve that sorts paths into bundles. None if there is only one bundle.
+    certificate : Certificate or None
+        From ``certify_pension``. Its costs are objectives, and its margin is the widest of those in
+        ``decisions``.
     """
 
     rules: PensionRules
@@ -100,12 +81,26 @@ class Policy:
     fresh: Performance | None = None
     regroupings: pd.DataFrame | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    certificate: Certificate | None = None
 
     @property
     def cost(self) -> float:
         """The contributions' expected present value on the paths solved."""
         assert self.solved is not None
         return self.solved.cost
+
+    @property
+    def limit_holds(self) -> bool | None:
+        """Whether fresh paths confirm the limit in every year and bundle, or refute it in one.
+
+        None if they do neither, or if there are none.
+        """
+        if self.fresh is None or "cvar_upper" not in (years := self.fresh.by_year):
+            return None
+        limit = self.rules.threshold + TIE * self.today["liabilities"]
+        if years["cvar_upper"].max() <= limit:
+            return True
+        return False if years["cvar_lower"].max() > limit else None
 
     @property
     def contribution_rate(self) -> float:
@@ -122,13 +117,19 @@ class Policy:
 
     def apply(self, paths: PensionPaths) -> Projection:
         """Follow the policy on ``paths``, which must start from the same today."""
+        bundles, rates, cash, values, assets = course = self._follow(paths)
+        performance = self._outcomes(paths, course).performance(self.rules)
+        return Projection(bundles, rates, cash, values, assets / paths.liabilities, performance)
+
+    def _follow(self, paths: PensionPaths) -> tuple[Array, ...]:
+        """The bundles, rates, cash and values of a ``Projection``, and then the assets."""
         self._require_same_start(paths)
-        bundles, prices = self._bundles(paths), paths.prices
+        bundles = self._bundles(paths)
         nodes = np.searchsorted(self.decisions["year"], np.arange(paths.years)) + bundles
         rates = self.decisions["contribution_rate"].to_numpy()[nodes]
         values = self.positions.to_numpy()[nodes]
         if not self.rules.fixed_value:
-            values = values * prices[:, :-1]
+            values[:, 1:] *= np.cumprod(1 + paths.returns[:, :-1], axis=1)
 
         cash = np.empty(rates.shape)
         assets = np.full(paths.liabilities.shape, paths.initial_assets)
@@ -138,13 +139,31 @@ class Policy:
             growth = 1 + paths.returns[:, year]
             assets[:, year + 1] = (values[:, year] * growth).sum(axis=1)
             assets[:, year + 1] += cash[:, year] * growth[:, 0]
-        performance = _performance(self.rules, paths, bundles, rates, cash, assets)
-        return Projection(bundles, rates, cash, values, assets / paths.liabilities, performance)
+        return bundles, rates, cash, values, assets
+
+    def _outcomes(self, paths: PensionPaths, course: tuple[Array, ...] | None = None) -> Outcomes:
+        (bundles, rates, cash, _, assets), rules = course or self._follow(paths), self.rules
+        discounts = (1 + rules.discount_rate) ** -np.arange(paths.years + 1.0)
+        loans = np.maximum(-cash[:, -1] * (1 + paths.returns[:, -1, 0]), 0)
+        short = np.maximum(rules.final_funding_ratio * paths.liabilities[:, -1] - assets[:, -1], 0)
+        gaps = (rules.funding_ratio * paths.liabilities - assets)[:, 1:]
+        return Outcomes(
+            bundles.astype(np.min_scalar_type(bundles.max())),
+            rates,
+            (assets / paths.liabilities)[:, 1:],
+            gaps,
+            gaps > rules.threshold + TIE * paths.liabilities[0, 0],
+            (paths.wages[:, :-1] * rates) @ discounts[:-1],
+            discounts[-1] * (rules.loan_penalty * loans + rules.shortfall_penalty * short),
+        )
+
+    def _funding_ratios(self, paths: PensionPaths) -> Array:
+        return self._follow(paths)[-1] / paths.liabilities
 
     def _bundles(self, paths: PensionPaths) -> Indices:
         if self.reference is None:
             return np.zeros((len(paths), paths.years), dtype=np.intp)
-        ratios = self.reference.apply(paths).funding_ratios
+        ratios = self.reference._funding_ratios(paths)
         tops = [rows["up_to"].to_numpy() for _, rows in self.decisions.groupby("year")]
         return assign_bundles(ratios, tops)
 
@@ -204,36 +223,3 @@ def bundle_tops(funding_ratios: Array, bundles: int) -> list[Array]:
 
 def assign_bundles(funding_ratios: Array, tops: list[Array]) -> Indices:
     return np.column_stack([np.searchsorted(t, funding_ratios[:, y]) for y, t in enumerate(tops)])
-
-
-def _performance(
-    rules: PensionRules,
-    paths: PensionPaths,
-    bundles: Indices,
-    rates: Array,
-    cash: Array,
-    assets: Array,
-) -> Performance:
-    discounts = (1 + rules.discount_rate) ** -np.arange(paths.years + 1.0)
-    cost = float((paths.wages[:, :-1] * rates).mean(axis=0) @ discounts[:-1])
-    loans = np.maximum(-cash[:, -1] * (1 + paths.returns[:, -1, 0]), 0)
-    short = np.maximum(rules.final_funding_ratio * paths.liabilities[:, -1] - assets[:, -1], 0)
-    charges = rules.loan_penalty * loans.mean() + rules.shortfall_penalty * short.mean()
-
-    ratios = (assets / paths.liabilities)[:, 1:]
-    gaps = (rules.funding_ratio * paths.liabilities - assets)[:, 1:].T
-    by_year = {
-        "year": np.arange(1, paths.years + 1),
-        "contribution_rate": rates.mean(axis=0),
-        "funding_ratio": ratios.mean(axis=0),
-        "funding_ratio_5": np.quantile(ratios, 0.05, axis=0),
-        "poe": (gaps > rules.threshold + 1e-7 * paths.liabilities[0, 0]).mean(axis=1),
-        "var": [var_value(gap, rules.alpha) for gap in gaps],
-        "cvar": [cvar_value(gap, rules.alpha) for gap in gaps],
-        "worst_bundle_cvar": [
-            max(cvar_value(gap[among == bundle], rules.alpha) for bundle in np.unique(among))
-            for gap, among in zip(gaps, bundles.T, strict=True)
-        ],
-    }
-    objective = cost + float(discounts[-1] * charges)
-    return Performance(len(paths), cost, objective, pd.DataFrame(by_year))

@@ -56,19 +56,23 @@ class PensionRules:
     fixed_value: bool = False
 
     def __post_init__(self) -> None:
-        checks.level("alpha", self.alpha)
-        checks.number("threshold", self.threshold)
-        checks.rate("discount_rate", self.discount_rate)
+        found = {
+            "alpha": checks.level("alpha", self.alpha),
+            "threshold": checks.number("threshold", self.threshold),
+            "discount_rate": checks.rate("discount_rate", self.discount_rate),
+            "min_rate": checks.number("min_rate", self.min_rate),
+        }
+        found["max_rate"] = checks.number("max_rate", self.max_rate, at_least=found["min_rate"])
         for name in ("funding_ratio", "final_funding_ratio", "loan_penalty", "shortfall_penalty"):
-            checks.number(name, getattr(self, name), at_least=0)
-        checks.number("max_rate", self.max_rate, at_least=checks.number("min_rate", self.min_rate))
-        if self.max_rate_change is not None:
-            checks.number("max_rate_change", self.max_rate_change, at_least=0)
-        if self.cash_floor is not None:
-            checks.number("cash_floor", self.cash_floor)
+            found[name] = checks.number(name, getattr(self, name), at_least=0)
+        for name, least in (("max_rate_change", 0), ("cash_floor", None)):
+            if (value := getattr(self, name)) is not None:
+                found[name] = checks.number(name, value, at_least=least)
+        vars(self).update(found)
         for name in ("caps", "min_positions", "max_positions"):
-            given = getattr(self, name).items()
-            vars(self)[name] = {k: checks.number(f"{name}[{k!r}]", v) for k, v in given}
+            if not isinstance(given := getattr(self, name), Mapping):
+                raise InputError(f'{name} must be a mapping by asset, such as {{"bonds": 0.6}}.')
+            vars(self)[name] = {k: checks.number(f"{name}[{k!r}]", v) for k, v in given.items()}
         for asset, cap in self.caps.items():
             if not 0 <= cap <= 1:
                 raise InputError(f"The cap on {asset} is {cap:g}, but a share lies from 0 to 1.")
@@ -90,3 +94,9 @@ class PensionRules:
         if (low > high).any():
             raise InputError(f"The least position in {assets[np.argmax(low > high)]} is too high.")
         return caps, low, high
+
+
+def checked_rules(rules: PensionRules | None) -> PensionRules:
+    if not isinstance(rules, PensionRules | None):
+        raise InputError("pension takes PensionPaths, and optionally PensionRules.")
+    return rules or PensionRules()

@@ -1,0 +1,214 @@
+"""A pension policy whose limit holds in every year and bundle, on paths that it never saw."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from riskcfm import checks
+from riskcfm.analysis.scheme import SHARES, fit_pilot_test
+from riskcfm.analysis.tasks import in_order, require_helpers
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
+from riskcfm.ledger.functions import Constraints, Loss
+from riskcfm.ledger.intervals import FEWEST_IN_TAIL
+from riskcfm.ledger.terms import Certificate
+from riskcfm.models.pension.model import Planner
+from riskcfm.models.pension.outcomes import Outcomes
+from riskcfm.models.pension.paths import PensionPaths
+from riskcfm.models.pension.policy import Policy
+from riskcfm.models.pension.rules import PensionRules, checked_rules
+from riskcfm.progress import Progress, silent
+from riskcfm.uncertainty.sampling import whole_seed
+
+Draw = Callable[[int, int], PensionPaths]
+
+# The paths wanted in each bundle's tail, to fit and to test; and the most that are worth it.
+_FIT_TAIL, _MOST_FITTED = 50, 20_000
+_TEST_TAIL, _MOST_TESTED = 6_250, 1_000_000
+_CHUNK = 25_000
+# Of paths that are all there is: the share to fit on, and of the rest the share for the pilot.
+_FITTED_SHARE, _PILOT_SHARE = 0.4, 1 / 3
+_REMEDY = "Use more paths or fewer bundles, or raise --max-rate."
+
+
+def certify_pension(
+    paths: Draw | PensionPaths,
+    rules: PensionRules | None = None,
+    *,
+    bundles: int = 8,
+    regroup: int = 0,
+    confidence: float = 0.95,
+    scenarios: int | None = None,
+    fresh: int | PensionPaths | None = None,
+    objective: Loss | None = None,
+    constraints: Constraints | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> Policy:
+    """A cheap policy whose CVaR is within the threshold in every year and bundle, with confidence.
+
+    It follows ``certify``'s scheme, with a margin for each year and bundle. The certificate holds
+    for paths that are drawn as these are, and says nothing of others.
+
+    Parameters
+    ----------
+    paths : function or PensionPaths
+        ``paths(count, seed)`` draws independent ``PensionPaths``. Of fixed ones, 60% are held back.
+    rules, bundles, regroup, objective, constraints, progress
+        As for ``pension``. Caps and constraints hold on the paths solved, and are not certified.
+    confidence : float
+        With which every limit holds at once.
+    scenarios : int, optional
+        How many to draw to fit on: by default, enough to put 50 in each bundle's tail.
+    fresh : int or PensionPaths, optional
+        How many to draw for a test, by default up to a million. Beside fixed ``paths``, a second
+        set for the pilot and the test, so that none is held back.
+    seed : int
+    executor : concurrent.futures.Executor, optional
+        Draws and follows the fresh paths. The result does not depend on it.
+
+    Raises
+    ------
+    InfeasibleError
+        If no policy can be certified.
+    """
+    rules, confidence = checked_rules(rules), checks.level("confidence", confidence)
+    require_helpers(executor, progress)
+    seed = checks.count("seed", seed, 0)
+    each_in_a_tail = checks.count("bundles", bundles) / (1 - rules.alpha)
+    fewest = math.ceil(round(FEWEST_IN_TAIL * each_in_a_tail, 3))
+    source: _Fixed | _Drawn
+    if isinstance(paths, PensionPaths):
+        if scenarios is not None or not isinstance(fresh, PensionPaths | None):
+            raise InputError("With fixed paths, leave out scenarios, and give fresh only as paths.")
+        solved, source = _held_back(paths, fresh, fewest, seed)
+    elif callable(paths):
+        tested = round(min(_TEST_TAIL * each_in_a_tail, _MOST_TESTED)) if fresh is None else fresh
+        if checks.count("fresh", tested) < fewest:
+            raise InputError(f"A test needs {fewest:,} paths. {_HOW_TO_NEED_FEWER}")
+        if scenarios is None:
+            scenarios = round(min(_FIT_TAIL * each_in_a_tail, _MOST_FITTED))
+        solved = _drawn(paths, checks.count("scenarios", scenarios), seed)
+        source = _Drawn(paths, checks.count("fresh", tested), seed, executor, progress)
+        source.require_independent()
+    else:
+        raise InputError("paths must be PensionPaths, or a function of a count and a seed.")
+
+    planner = Planner(solved, rules, objective, constraints, progress)
+    plain, least = planner.best(bundles, regroup), planner.value
+    trial = _Trial(planner, source.follow, rules.alpha, rules.threshold, planner.tolerance)
+    shares = SHARES if isinstance(source, _Drawn) else [1.0]
+    passed = fit_pilot_test(trial, plain, confidence, _REMEDY, shares)
+    margin = float(passed.margins.max())
+    return replace(
+        plain,
+        decisions=passed.decision.decisions.assign(margin=passed.margins),
+        positions=passed.decision.positions,
+        solved=passed.decision.solved,
+        fresh=passed.sample.performance(rules, passed.strictness),
+        certificate=Certificate(confidence, passed.tries, margin, least, planner.value - least),
+    )
+
+
+_HOW_TO_NEED_FEWER = "Give more, or use fewer bundles (--bundles) or a lower level (--alpha)."
+
+
+@dataclass(frozen=True)
+class _Trial:
+    planner: Planner
+    follow: Callable[[Policy, int], Outcomes]
+    alpha: float
+    threshold: float
+    tolerance: float
+
+    def refit(self, margins: Array) -> Policy:
+        return self.planner.with_margins(margins)
+
+    def losses(self, sample: Outcomes) -> list[Array]:
+        by_node = sample.gaps_by_node(self.planner.ledger.year)
+        if (fewest := min(map(len, by_node))) * (1 - self.alpha) < FEWEST_IN_TAIL / 10:
+            raise InputError(
+                f"Only {fewest:,} fresh paths fall in one of the bundles, too few to bound its "
+                f"CVaR. {_HOW_TO_NEED_FEWER}"
+            )
+        return by_node
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    draw: Draw
+    tested: int
+    seed: int
+    executor: Executor | None
+    progress: Progress
+
+    def follow(self, policy: Policy, purpose: int) -> Outcomes:
+        count = self.tested if purpose % 2 else self.tested // 4
+        tasks = [
+            partial(
+                _followed, policy, self.draw, min(_CHUNK, count - start), self._seed(purpose, start)
+            )
+            for start in range(0, count, _CHUNK)
+        ]
+        chunks = []
+        for chunk in in_order(tasks, self.executor):
+            chunks.append(chunk)
+            self.progress("Fresh paths", min(len(chunks) * _CHUNK, count), count)
+        return Outcomes(*map(np.concatenate, zip(*chunks, strict=True)))
+
+    def require_independent(self) -> None:
+        one, other = (_drawn(self.draw, 20, self._seed(0, number)) for number in (0, 1))
+        if np.array_equal(one.returns, other.returns) and np.ptp(one.returns, axis=0).any():
+            raise InputError("paths gives the same paths for every seed, so none would be fresh.")
+
+    def _seed(self, purpose: int, start: int) -> int:
+        return whole_seed(self.seed, f"pension paths {purpose} {start}")
+
+
+def _followed(policy: Policy, draw: Draw, count: int, seed: int) -> Outcomes:
+    return policy._outcomes(_drawn(draw, count, seed))
+
+
+def _drawn(draw: Draw, count: int, seed: int) -> PensionPaths:
+    if not isinstance(found := draw(count, seed), PensionPaths) or len(found) != count:
+        raise InputError(
+            f"paths({count}, seed) must return that many PensionPaths, not {found!r:.80}."
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class _Fixed:
+    pilot: PensionPaths
+    test: PensionPaths
+
+    def follow(self, policy: Policy, purpose: int) -> Outcomes:
+        return policy._outcomes(self.test if purpose % 2 else self.pilot)
+
+
+def _held_back(
+    paths: PensionPaths, fresh: PensionPaths | None, fewest: int, seed: int
+) -> tuple[PensionPaths, _Fixed]:
+    """The paths are split at random, since a file may list them from best to worst."""
+    unseen, fitted_share = (paths, _FITTED_SHARE) if fresh is None else (fresh, 0.0)
+    if fresh is not None and np.array_equal(fresh.returns[0], paths.returns[0]):
+        raise InputError("The fresh paths begin as those solved do. Give others, or none.")
+    needed = math.ceil(round(fewest / (1 - fitted_share) / (1 - _PILOT_SHARE), 3))
+    if len(unseen) < needed:
+        raise InputError(
+            f"{len(unseen):,} paths are too few to certify on. It takes {needed:,}, to leave "
+            f"{FEWEST_IN_TAIL} in each bundle's tail in the test. {_HOW_TO_NEED_FEWER}"
+        )
+    order = np.random.default_rng(seed).permutation(len(unseen))
+    fitted = round(fitted_share * order.size)
+    parts = np.split(order, [fitted, fitted + round(_PILOT_SHARE * (order.size - fitted))])
+    source = _Fixed(unseen.take(parts[1]), unseen.take(parts[2]))
+    if fresh is None:
+        sizes = [f"{part.size:,}" for part in parts]
+        notify("Of the paths, {} are solved, {} set the margins, and {} test them.".format(*sizes))
+    return (paths.take(parts[0]) if fresh is None else paths), source

@@ -1,0 +1,93 @@
+"""What each funding target costs a pension fund."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from riskcfm import checks, limits
+from riskcfm.analysis.tasks import in_order, require_helpers
+from riskcfm.errors import InfeasibleError, InputError
+from riskcfm.models.pension.model import pension
+from riskcfm.models.pension.paths import PensionPaths
+from riskcfm.models.pension.policy import Policy
+from riskcfm.models.pension.rules import PensionRules, checked_rules
+from riskcfm.progress import Progress, silent
+
+
+@dataclass(frozen=True, eq=False)
+class PensionFrontier:
+    """Cost against the funding target.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each target: funding_ratio, cost, objective, today's contribution_rate, the
+        fresh_cvar of the worst bundle, whether it is feasible, and the reason if not.
+    policies : tuple
+        Each target's ``Policy``, or None where there is none.
+    """
+
+    table: pd.DataFrame
+    policies: tuple[Policy | None, ...]
+
+    def __repr__(self) -> str:
+        return f"Cost against the funding target\n{self.table.drop(columns='reason').to_string()}"
+
+
+def pension_frontier(
+    paths: PensionPaths,
+    rules: PensionRules | None = None,
+    *,
+    values: ArrayLike = (1.0, 1.1, 1.2, 1.3, 1.4),
+    executor: Executor | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> PensionFrontier:
+    """``pension`` once for each target. The target at the horizon stays as the rules have it.
+
+    Parameters
+    ----------
+    paths, rules
+        As for ``pension``.
+    values : array
+        The funding ratios.
+    executor : concurrent.futures.Executor, optional
+        Runs the points.
+    progress : function, optional
+        Told (task, done, total) as the work goes on.
+    **options
+        Further arguments of ``pension``.
+    """
+    require_helpers(executor, progress)
+    targets = checks.finite_array("values", values, 1).tolist()
+    if not 0 < len(targets) <= limits.FRONTIER_POINTS:
+        raise InputError(f"values must hold 1 to {limits.FRONTIER_POINTS:,} funding ratios.")
+    each = [replace(checked_rules(rules), funding_ratio=target) for target in targets]
+    points: list[Policy | str] = []
+    for point in in_order([partial(_point, paths, own, options) for own in each], executor):
+        points.append(point)
+        progress("Frontier points", len(points), len(targets))
+    rows = [(target, *_row(point)) for target, point in zip(targets, points, strict=True)]
+    columns = "funding_ratio cost objective contribution_rate fresh_cvar feasible reason"
+    policies = tuple(None if isinstance(point, str) else point for point in points)
+    return PensionFrontier(pd.DataFrame(rows, columns=columns.split()), policies)
+
+
+def _point(paths: PensionPaths, rules: PensionRules, options: dict[str, Any]) -> Policy | str:
+    try:
+        return pension(paths, rules, **options)
+    except InfeasibleError as error:
+        return str(error)
+
+
+def _row(point: Policy | str) -> tuple:
+    if isinstance(point, str):
+        return (*[np.nan] * 4, False, point)
+    assert point.solved is not None
+    worst = np.nan if point.fresh is None else point.fresh.by_year["worst_bundle_cvar"].max()
+    return point.cost, point.solved.objective, point.contribution_rate, worst, True, ""

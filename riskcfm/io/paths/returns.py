@@ -1,0 +1,73 @@
+"""Tables of past yearly returns, inflation and wage growth."""
+
+import re
+
+import numpy as np
+
+from riskcfm.errors import InputError, located, notify
+from riskcfm.io.files import PathLike
+from riskcfm.io.format import TableFormat
+from riskcfm.io.tables import numbers
+from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.io.tables.table import Table
+from riskcfm.models.pension.bootstrap import ReturnHistory
+
+_COLUMNS = {
+    "year": "year|date",
+    "cash": "(cash|(t |treasury )?bills?|bill rate)( returns?)?",
+    "inflation": "(cpi |price )?inflation( rate)?",
+    "wage growth": "(wages?|salary|earnings) (growth|inflation)",
+}
+_LAYOUT = Layout(
+    "yearly returns",
+    "year, cash, one for each other asset, inflation and wage growth",
+    named_columns(*_COLUMNS.values(), least=2),
+    name="returns",
+)
+# No asset's usual yearly return is this large as a fraction, and no table's this small in percent.
+_LARGEST_USUAL = 0.5
+
+
+def read_returns(path: PathLike, *, format: TableFormat | None = None) -> ReturnHistory:
+    """Read a row for each past year, for ``ReturnHistory.draw`` to make a pension fund's paths.
+
+    Parameters
+    ----------
+    path : path
+        Columns year, cash, inflation and wage growth. Every other one is an asset's return.
+    format : TableFormat, optional
+        ``rate_unit`` says whether bare numbers are percentages.
+    """
+    table = Table(path, _LAYOUT, format or TableFormat())
+    year, cash, *series = (table.need(name, pattern) for name, pattern in _COLUMNS.items())
+    years = np.array(
+        [day.year for day in year.dates(past=True)] if year.is_dated() else year.numbers()
+    )
+    year.refuse(
+        [(years[:n] == each).any() for n, each in enumerate(years)],
+        "is repeated. Give a row a year.",
+    )
+    if gaps := np.count_nonzero(np.diff(np.sort(years)) != 1):
+        notify(f"{table.source} has {gaps} gap(s). The years on either side are taken to adjoin.")
+    used = {column.index for column in (year, cash, *series)}
+    others = [table.column(n) for n, name in enumerate(table.keys) if name and n not in used]
+    others = [column for column in others if any(map(numbers.digits, column.cells))]
+    names = ["cash", *(re.sub(r" returns?$", "", each.key).replace(" ", "_") for each in others)]
+    notify(f"{table.source}: the assets are {', '.join(names)}.")
+
+    columns = [cash, *others, *series]
+    values = np.column_stack([column.numbers() for column in columns])
+    is_marked = np.column_stack([column.in_percent for column in columns])
+    usual = np.median(np.abs(values), axis=0)[~is_marked.all(axis=0)]
+    if (unit := table.format.rate_unit) is None and usual.size:
+        unit = "percent" if usual.max() > _LARGEST_USUAL else "fraction"
+        if unit == "percent" and usual.min() < _LARGEST_USUAL / 2:
+            raise InputError(
+                f"{table.source}: some columns look like percentages, and some like fractions. "
+                "Write them in one unit, remove any that is no return, or give --rate-unit."
+            )
+        if unit == "percent":
+            notify(f"{table.source}: the returns are read as percentages.")
+    values = np.where(is_marked | (unit == "percent"), values / 100, values)[np.argsort(years)]
+    with located(table.source):
+        return ReturnHistory(names, values[:, :-2], values[:, -2], values[:, -1])

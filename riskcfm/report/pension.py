@@ -1,0 +1,170 @@
+"""A pension policy, or a frontier of them: as a summary, as JSON and as a figure."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from riskcfm.analysis.pension_frontier import PensionFrontier
+from riskcfm.io.saved import plain
+from riskcfm.models.pension.outcomes import TIE
+from riskcfm.models.pension.policy import Policy
+from riskcfm.report import assumptions
+from riskcfm.report.outline import Summary
+from riskcfm.report.style import COLOURS, MONEY, in_words
+from riskcfm.report.text import amount
+
+PensionResult = Policy | PensionFrontier
+
+
+def summary_of(result: PensionResult) -> Summary:
+    return _of_policy(result) if isinstance(result, Policy) else _of_frontier(result)
+
+
+def record_of(result: PensionResult) -> dict[str, Any]:
+    if isinstance(result, Policy):
+        return _record(result)
+    policies = [each and _record(each) for each in result.policies]
+    points = [row | {"policy": p} for row, p in zip(plain(result.table), policies, strict=True)]
+    return {"model": "pension frontier", "points": points}
+
+
+def panels_of(result: PensionResult) -> dict[str, Callable[[Axes], None]]:
+    if isinstance(result, PensionFrontier):
+        return {"Cost against the funding target": partial(_frontier, result)}
+    return {
+        "Contribution rates by year": partial(_contribution_rates, result),
+        "Funding ratios by year": partial(_funding_ratios, result),
+    }
+
+
+def _of_policy(policy: Policy) -> Summary:
+    facts = {"Contribution rate today": f"{policy.contribution_rate:.2%}"}
+    tables = {"Allocation today": policy.allocation.rename_axis("asset").reset_index()}
+    by_year = policy.decisions.pivot(index="year", columns="bundle", values="contribution_rate")
+    rates = by_year.map(lambda rate: f"{rate:z.1%}", na_action="ignore").fillna("")
+    tables["Contribution rate by year and bundle (0 is the least funded)"] = rates.rename(
+        columns=str
+    ).reset_index()
+    for where, result in (("solved", policy.solved), ("fresh", policy.fresh)):
+        if result is not None:
+            facts[f"Cost on {result.paths:,} paths ({where})"] = amount(result.cost)
+            facts[f"with the charges at the horizon ({where})"] = amount(result.objective)
+            tables[f"Funding ratio and gap, {where} paths"] = result.by_year.drop(
+                columns=["var", "cvar_lower"], errors="ignore"
+            )
+    if policy.certificate is not None:
+        facts["Cost of certainty"] = amount(policy.certificate.cost_of_certainty or 0)
+        facts["Widest margin below the threshold"] = amount(policy.certificate.margin or 0)
+    if policy.regroupings is not None and len(policy.regroupings) > 2:
+        tables["Regrouping"] = policy.regroupings
+    positions = policy.positions.add_prefix(
+        "value of " if policy.rules.fixed_value else "units of "
+    )
+    return Summary(
+        "Pension fund policy",
+        facts,
+        assumptions.of_options({**policy.options, **vars(policy.rules)}),
+        tables,
+        {"Policy": pd.concat([policy.decisions, positions], axis=1)},
+        _verdict(policy),
+        holds=policy.limit_holds,
+    )
+
+
+def _verdict(policy: Policy) -> str:
+    if policy.fresh is None:
+        return "Not validated: on paths that the policy never saw, its risk is likely higher."
+    years, limit = policy.fresh.by_year, policy.rules.threshold
+    worst, certificate = years["worst_bundle_cvar"], policy.certificate
+    if policy.limit_holds:
+        bound = f"CVaR is at most {amount(years['cvar_upper'].max())} in every year and bundle"
+        if certificate is None:
+            return f"The limit of {limit:g} holds on fresh paths: {bound}."
+        return (
+            f"Certified: with {100 * certificate.confidence:g}% confidence {bound}, within the "
+            f"limit of {limit:g}. This holds for paths drawn as these were, and not beyond them."
+        )
+    above = int((worst > limit + TIE * policy.today["liabilities"]).sum())
+    return (
+        f"The limit {'does not hold' if policy.limit_holds is False else 'is not confirmed'} on "
+        f"fresh paths: in {above} of {len(years)} years a bundle's CVaR is above {limit:g}, and in "
+        f"year {years['year'][worst.idxmax()]} it reaches {amount(worst.max())}. For a policy "
+        "that keeps it, use --certify."
+    )
+
+
+def _of_frontier(frontier: PensionFrontier) -> Summary:
+    table, first = frontier.table, next(filter(None, frontier.policies), None)
+    feasible = table["feasible"]
+    options = {} if first is None else {**first.options, **vars(first.rules), "funding_ratio": None}
+    points = table.drop(columns=["reason"] + ["feasible"] * bool(feasible.all()))
+    return Summary(
+        "Frontier: a pension fund's cost by funding target",
+        {"Points": f"{len(table)}, of which {feasible.sum()} feasible"},
+        assumptions.of_options(options),
+        {
+            "Frontier": points.dropna(axis=1, how="all"),
+            "Infeasible points": table.loc[~feasible, ["funding_ratio", "reason"]],
+        },
+        verdict="Each limit is kept on the paths solved. On fresh ones the risk is likely higher.",
+    )
+
+
+def _record(policy: Policy) -> dict[str, Any]:
+    decisions = zip(plain(policy.decisions), plain(policy.positions), strict=True)
+    options = {**policy.options, **vars(policy.rules)}
+    return {
+        "model": "pension",
+        "cost": policy.cost,
+        "contribution_rate": policy.contribution_rate,
+        "allocation": policy.allocation.to_dict(),
+        "policy": [decision | {"positions": positions} for decision, positions in decisions],
+        "solved": policy.solved,
+        "fresh": policy.fresh,
+        "regroupings": policy.regroupings,
+        "limit_holds": policy.limit_holds,
+        "certified": policy.certificate is not None,
+        "certificate": policy.certificate,
+        "options": {name: value for name, value in options.items() if name != "files"},
+    }
+
+
+def _frontier(frontier: PensionFrontier, axes: Axes) -> None:
+    table = frontier.table.sort_values("funding_ratio")
+    axes.plot(table["funding_ratio"], table["cost"], "o-", label="Contributions")
+    axes.plot(table["funding_ratio"], table["objective"], "s--", label="With the final charges")
+    axes.set(title="Cost against the funding target", xlabel="Assets over liabilities")
+    axes.set_ylabel(f"Present value ({MONEY})")
+    in_words(axes.yaxis, table["objective"].abs().max())
+    axes.legend()
+
+
+def _contribution_rates(policy: Policy, axes: Axes) -> None:
+    assert policy.solved is not None
+    decisions, years = policy.decisions, policy.solved.by_year
+    axes.plot(years["year"] - 1, years["contribution_rate"], "o-", label="Mean")
+    axes.plot(decisions["year"], decisions["contribution_rate"], "_", ms=12, label="Each bundle")
+    axes.set(title="Contribution rate", xlabel="Year", ylabel="Share of wages")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderpad=0)
+
+
+def _funding_ratios(policy: Policy, axes: Axes) -> None:
+    results = (("solved", policy.solved, "o"), ("fresh", policy.fresh, "s"))
+    for colour, (where, result, marker) in zip(COLOURS, results, strict=False):
+        if result is not None:
+            for column, name, line in (
+                ("funding_ratio", "Mean", "-"),
+                ("funding_ratio_5", "5%", ":"),
+            ):
+                years, label = result.by_year, f"{name}, {where} paths"
+                axes.plot(years["year"], years[column], marker + line, color=colour, label=label)
+    axes.axhline(policy.rules.funding_ratio, color="black", lw=1, label="Target")
+    axes.set(title="Funding ratio", xlabel="Year", ylabel="Assets over liabilities")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend()
