@@ -223,6 +223,8 @@ def pension() -> Iterator[Line]:
         yield Line(f"Pension by hand, 2,000 paths, {assets} assets", by_hand)
         ours = ours._replace(answer=ours.answer.solved.objective)
         yield faster(f"Pension, 2,000 paths, {assets} assets", ours, by_hand, 4, 2000)
+    certified = measure(jobs.certified_pension)
+    yield within(f"Pension, certified: objective {certified.answer:.4f}", certified, 8, 3000)
 
 
 def largest() -> Iterator[Line]:

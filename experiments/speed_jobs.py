@@ -120,6 +120,18 @@ def revised_backtest(data: Path) -> Job:
     return lambda: run(history, revise_every=12, spread=0.001, scenarios=500).short
 
 
+def certified_pension() -> Job:
+    rules = rc.PensionRules(caps={"developed_equity": 0.2, "emerging_equity": 0.2})
+    certify, draw = rc.certify_pension, rc.synthetic_economy
+
+    def objective() -> float:
+        fresh = certify(lambda count, seed: draw(count, seed=seed), rules).fresh
+        assert fresh is not None
+        return fresh.objective
+
+    return objective
+
+
 def with_defaults(data: Path, scenarios: int | None) -> Job:
     """With no count of scenarios, the plan is certified."""
     folder, today = data / "credit", dt.date(2025, 12, 18)
