@@ -11,6 +11,7 @@ from riskcfm.analysis.fresh import Follower, Sample, draw, ledger_on
 from riskcfm.analysis.tasks import require_helpers
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger import loss as own
+from riskcfm.ledger.case import require_one_kind
 from riskcfm.ledger.decisions import Decisions, shortfalls
 from riskcfm.ledger.exposures import tail_table
 from riskcfm.ledger.flows import Flows
@@ -101,6 +102,7 @@ def validate(
 
 def _as_a_hedge(plan: Plan) -> Plan:
     """A plan of today's bonds alone, with the terms on which to follow it."""
+    require_one_kind(plan.case, "validate")
     carry = plan.carry
     if plan.immunization is not None:
         carry = plan.immunization.rate or 0.0

@@ -29,11 +29,11 @@ def plain_case(inputs: file_flags.Inputs, format: file_flags.Format, **more: Any
         )
     if inputs.held is None:
         flags.refuse("without --held", elapsed=inputs.elapsed)
-    if not inputs.real:
-        flags.refuse("without --real", **_indexing(inputs))
     reading, date = table_format(format), _date("--date", inputs.date)
     liabilities = rc.read_liabilities(inputs.liabilities, format=reading)
-    market = {"calendar": inputs.calendar, "real": inputs.real, **_indexing(inputs)}
+    if not (real := "both" if liabilities.mixed else inputs.real):
+        flags.refuse("without --real", **_indexing(inputs))
+    market = {"calendar": inputs.calendar, "real": real, **_indexing(inputs)}
     bonds = rc.read_bonds(inputs.bonds, date=date, format=reading, **market)
     more |= inputs.credit(reading)
     case = rc.Case(

@@ -24,6 +24,24 @@ def command(function: Callable[..., Any]) -> Callable[..., None]:
     A parameter that is a dataclass of flags becomes those flags, and ``progress`` is supplied.
     The command gains --json and --out.
     """
+    wants_progress = "progress" in inspect.signature(function).parameters
+
+    def run(given: dict[str, Any], arguments: dict[str, Any]) -> None:
+        output = arguments.pop("output")
+        _run(function, arguments, output, _files_among(given), wants_progress=wants_progress)
+
+    return _with_flags(function, run, output=flags.Output)
+
+
+def plain_command(function: Callable[..., None]) -> Callable[..., None]:
+    """The same for a function that shows its own result."""
+    return _with_flags(function, lambda given, arguments: function(**arguments))
+
+
+def _with_flags(
+    function: Callable[..., Any], call: Callable[[dict, dict], None], **more: Any
+) -> Callable[..., None]:
+    """``call`` gets every flag by name, and then the function's arguments."""
     wanted = inspect.signature(function).parameters
     groups: dict[str, Any] = {
         n: p.annotation for n, p in wanted.items() if dataclasses.is_dataclass(p.annotation)
@@ -34,14 +52,13 @@ def command(function: Callable[..., Any]) -> Callable[..., None]:
             parameters += inspect.signature(groups[name]).parameters.values()
         elif name != "progress":
             parameters.append(parameter)
-    parameters += inspect.signature(flags.Output).parameters.values()
+    for group in more.values():
+        parameters += inspect.signature(group).parameters.values()
 
     @functools.wraps(function)
     def run(**given: Any) -> None:
-        files = _files_among(given)
-        output = _take(flags.Output, given)
-        arguments = {name: _take(group, given) for name, group in groups.items()} | given
-        _run(function, arguments, output, files, wants_progress="progress" in wanted)
+        rest = dict(given)
+        call(given, {name: _take(group, rest) for name, group in (groups | more).items()} | rest)
 
     keywords = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in parameters]
     run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]

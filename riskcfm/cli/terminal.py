@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from riskcfm.report.summary import Summary
 
 _QUIET_SECONDS = 2
-# Today's orders are printed whole. Other tables are cut to this, as --out and --json hold them all.
+# Most tables are cut to this, as --out and --json hold them all.
 _MOST_ROWS = 30
+_WHOLE = ("Buy today", "Trades", "Columns", "Rows left out")
 
 
 def tell(message: object) -> None:
@@ -59,16 +60,15 @@ def show(summary: "Summary") -> None:
     for title, table in summary.tables.items():
         if len(table):
             console.print(f"\n{printable(title)}", style="bold")
-            _print_table(
-                console, table, len(table) if title in ("Buy today", "Trades") else _MOST_ROWS
-            )
+            _print_table(console, table, len(table) if title in _WHOLE else _MOST_ROWS)
             if title in summary.notes:
                 console.print(summary.notes[title], soft_wrap=True)
     if summary.mandate:
         console.print("\nMandate", style="bold")
         _print_pairs(console, summary.mandate)
-    console.print("\nAssumptions", style="bold")
-    _print_pairs(console, {k: v for k, v in summary.assumptions.items() if k != "files"})
+    if summary.assumptions:
+        console.print("\nAssumptions", style="bold")
+        _print_pairs(console, {k: v for k, v in summary.assumptions.items() if k != "files"})
     for sentence in summary.advice:
         console.print(f"\n{printable(sentence)}", soft_wrap=True)
     if summary.verdict:
@@ -101,7 +101,7 @@ def _print_table(console: Console, table: "pd.DataFrame", most_rows: int) -> Non
     for number, name in enumerate(text.columns):
         # A number is never cut or folded to fit: the table runs past the edge instead.
         width = max(map(len, [*text[name], *name.split()]), default=1)
-        is_prose = name in ("reason", "groups")
+        is_prose = name in ("reason", "groups", "name", "meaning")
         drawn.add_column(
             Text(name),
             justify="right" if number and not is_prose else "left",

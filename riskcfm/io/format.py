@@ -12,7 +12,7 @@ from riskcfm.io.tables.dialect import Dialect
 _TERMS = "coupon maturity frequency day-count issue-date first-coupon-date index-ratio"
 _TERMS += " issuer sector rating"
 _MEANINGS = {
-    "liabilities": "date amount time year month quarter day",
+    "liabilities": "date amount time year month quarter day indexation fixed indexed",
     "bonds": f"id price {_TERMS} dirty-price accrued yield ex-dividend call-date quantity total"
     " bid size least",
     "held": f"id face {_TERMS}",
@@ -56,8 +56,9 @@ class TableFormat(Dialect):
         The month and day, as MM-DD, on which a liability keyed by a bare year falls.
     month_day : int
         The day on which a liability keyed by a month falls. The last unless given.
-    curve_kind : "par", "zero" or "continuous"
-        What a file's yields are: par yields, or zero rates compounded yearly or continuously.
+    curve_kind : "par", "par-annual", "zero", "continuous" or "discount"
+        What a file's curve holds: par yields with half-yearly or yearly coupons, zero rates
+        compounded yearly or continuously, or discount factors.
     curve_name : str
         Which of a file's curves to read: its name, or a part of that.
     frequency : int

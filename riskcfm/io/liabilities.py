@@ -8,6 +8,7 @@ import numpy as np
 
 from riskcfm.checks import FIRST_YEAR, LAST_YEAR, Array, Mask
 from riskcfm.errors import located, notify
+from riskcfm.io import indexation
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
@@ -15,23 +16,17 @@ from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.sheets import UNSAVED
 from riskcfm.io.tables.table import Table
+from riskcfm.io.words import words
 from riskcfm.market.liabilities import Liabilities
 
-_DATE = (
-    r"((payment|pay|due|cash ?flow|liability|value|end) )?dates?( due)?|datum|due|when"
-    r"|(year|period|month|quarter) (to|end|ending|ended)( .*)?"
+_DATE = f"{words('liabilities.date')}|(?:{words('liabilities.ending')})( .*)?"
+_YEAR, _TIME, _MONTH, _QUARTER, _PERIOD = (
+    words(f"liabilities.{name}") for name in ("year", "time", "month", "quarter", "period")
 )
-_YEAR = r"((calendar|fiscal|plan|scheme|payment|projection) )?years?|yr"
-_TIME = r"(time|t|term|tenor)( in)?( years?)?"
-_MONTH = r"((calendar|payment|due|projection) )?(months?|mth)( (no|number|name))?"
-_QUARTER = r"quarter|qtr"
-_PERIOD = r"period|year month|month year|yyyy ?mm"
 _WHEN = "|".join([_DATE, _TIME, _YEAR, _MONTH, _QUARTER, _PERIOD])
-_AMOUNT = (
-    r".*\b(amounts?|amt|cash ?flows?|liabilit\w+|payments?|benefits?|out(flows?|go)|payouts?"
-    r"|expenses?|value|betrag)\b.*"
-)
-_NO_AMOUNT = r"\b(no|number|id|count|type|date|cumulative|present|pv|discounted)\b|^day$"
+_AMOUNT = rf".*\b({words('liabilities.amount')})\b.*"
+_NOT_WHEN = ("amount", "fixed", "indexed", "indexation")
+_NO_AMOUNT = rf"\b({words('liabilities.no amount')})\b|^day$"
 
 
 def _score(cells: list[str]) -> int:
@@ -47,6 +42,8 @@ _LAYOUT = Layout("liabilities", "date (or time, in years) and amount", _score, n
 def read_liabilities(path: PathLike, *, format: TableFormat | None = None) -> Liabilities:
     """Read amounts by date, by calendar month or year, or by time in years.
 
+    A column ``indexation``, or a column of amounts of each kind, says which are indexed.
+
     Parameters
     ----------
     path : str or path
@@ -56,28 +53,37 @@ def read_liabilities(path: PathLike, *, format: TableFormat | None = None) -> Li
     """
     table = Table(path, _LAYOUT, format or TableFormat())
     when, part = _when_columns(table)
-    amounts = _amount_column(table, when)
-    for position, (row, cell) in enumerate(zip(amounts.rows, amounts.cells, strict=True)):
-        if "%" in cell:
-            raise amounts.error(position, "is a percentage. Give an amount of money.")
-        if (row.number, amounts.index) in table.merged:
-            raise amounts.error(position, "is merged with another cell. Give each row its amount.")
-    # Accountants write a dash for nothing.
-    values = amounts.mapped(
-        lambda cell: "0" if cell in ("-", "\u2013", "\u2014") else cell
-    ).numbers()
+    columns, said = _amount_columns(table, when)
+    values = np.array([_amounts(table, each, may_be_blank=len(columns) > 1) for each in columns])
     is_undated = not any(column.cells[-1] for column in (when, part) if column)
-    if is_undated and values.size > 1 and np.isclose(values[-1], values[:-1].sum()):
+    if is_undated and len(table.rows) > 1 and np.allclose(values[:, -1], values[:, :-1].sum(1)):
         notify(f"{table.source}: skipped row {table.rows.pop().number}, which is the total.")
-        (when, part), values = _when_columns(table), values[:-1]
+        (when, part), values = _when_columns(table), values[:, :-1]
     moments = _by_year_and_part(table, when, part) if part else _moments(when)
+    if said is not None:
+        kinds: list | None = indexation.kinds_in(table.column(said.index))
+    else:
+        named = [indexation.kind_named(table, column) for column in columns]
+        kinds = None if None in named else [kind for kind in named for _ in moments]
+    table.say_what_is_unused()
     with located(table.source):
-        return Liabilities(moments, values)
+        return Liabilities(moments * len(columns), values.ravel(), kinds)
+
+
+def _amounts(table: Table, column: Column, *, may_be_blank: bool) -> Array:
+    for position, (row, cell) in enumerate(zip(column.rows, column.cells, strict=True)):
+        if "%" in cell:
+            raise column.error(position, "is a percentage. Give an amount of money.")
+        if (row.number, column.index) in table.merged:
+            raise column.error(position, "is merged with another cell. Give each row its amount.")
+    # Accountants write a dash for nothing.
+    nothing = ("-", "\u2013", "\u2014", *[""] * may_be_blank)
+    return column.mapped(lambda cell: "0" if cell in nothing else cell).numbers()
 
 
 def _when_columns(table: Table) -> tuple[Column, Column | None]:
     """The column that says when; or that of the year, and that of its month or quarter."""
-    named = [table.keys[index] for index in table.meanings if table.keys[index] != "amount"]
+    named = [table.keys[index] for index in table.meanings if table.keys[index] not in _NOT_WHEN]
     if any(re.fullmatch(f"{_DATE}|{_TIME}", name) for name in named or table.keys):
         return table.need("date", _DATE, _TIME), None
     part = table.find(_MONTH, _QUARTER, _PERIOD)
@@ -94,21 +100,40 @@ def _when_columns(table: Table) -> tuple[Column, Column | None]:
     return when, None
 
 
-def _amount_column(table: Table, when: Column) -> Column:
+def _amount_columns(table: Table, when: Column) -> tuple[list[Column], Column | None]:
+    """One, or a fixed and an indexed one; and any column that says which rows are indexed."""
+    said = table.find(indexation.COLUMN)
+    if said is not None and said.key != "indexation" and _holds_amounts(said):
+        said = None
+    usable = _usable(table, {when.index, said.index if said else -1})
+    is_chosen = table.format.amount_column is not None or "amount" in table.meanings.values()
+    if said is None and not is_chosen and (both := indexation.one_of_each(table, usable)):
+        return list(both), None
+    return [_amount_column(table, usable)], said
+
+
+def _holds_amounts(column: Column) -> bool:
+    return any(numbers.digits(c) and "%" not in c and c not in ("0", "1") for c in column.cells)
+
+
+def _usable(table: Table, others: set[int]) -> list[int]:
+    numeric = [
+        index
+        for index, name in enumerate(table.keys)
+        if index not in others
+        and table.header.cells[index]
+        and not re.fullmatch(_WHEN, name)
+        and any(numbers.digits(cell) or cell == UNSAVED for cell in table.column(index).cells)
+    ]
+    return [index for index in numeric if not re.search(_NO_AMOUNT, table.keys[index])]
+
+
+def _amount_column(table: Table, usable: list[int]) -> Column:
     flag = "--amount-column"
     if table.format.amount_column is not None:
         return table.chosen(table.format.amount_column, flag)
     if any(table.keys[index] == "amount" for index in table.meanings):
         return table.need("amount", "amount")
-    numeric = [
-        index
-        for index, name in enumerate(table.keys)
-        if index != when.index
-        and table.header.cells[index]
-        and not re.fullmatch(_WHEN, name)
-        and any(numbers.digits(cell) or cell == UNSAVED for cell in table.column(index).cells)
-    ]
-    usable = [index for index in numeric if not re.search(_NO_AMOUNT, table.keys[index])]
     named = [index for index in usable if re.fullmatch(_AMOUNT, table.keys[index])]
     if named:
         return table.only(named, flag)

@@ -132,6 +132,7 @@ def _from_version_2(saved: dict[str, Any]) -> dict[str, Any]:
 
 def _plan(saved: dict[str, Any]) -> Plan:
     found: dict[str, Any] = {name: saved[name] and float(saved[name]) for name in _AMOUNTS}
+    found["indexed_cash"] = saved.get("indexed_cash")
     found |= {name: _table(saved[name]) for name in _TABLES if saved.get(name)}
     plan = Plan(
         model=saved["model"],

@@ -16,7 +16,7 @@ def words(*names: str) -> str:
 
 @cache
 def _lists() -> dict[str, list[str]]:
-    found = defaultdict(list)
+    found: dict[str, list[str]] = defaultdict(list)
     for file in sorted(files("riskcfm.io").iterdir(), key=str):
         if file.name.startswith("words") and file.name.endswith(".csv"):
             lines = file.read_text(encoding="utf-8").splitlines()

@@ -1,8 +1,7 @@
 """Everything that is known today about a funding problem."""
 
 import datetime as dt
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +12,13 @@ from numpy.typing import ArrayLike
 from riskcfm import checks, limits
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
+from riskcfm.ledger.case_checks import (
+    distinct,
+    doubt_a_nominal_curve,
+    not_matured,
+    require_bonds_of_its_kinds,
+    still_due,
+)
 from riskcfm.ledger.grid import Grid
 from riskcfm.market.bonds import Bond, MenuBond, Offered, Payments, treasury_menu
 from riskcfm.market.calendars import require_calendar
@@ -28,11 +34,9 @@ from riskcfm.uncertainty.defaults import Defaults, Draws, require_ratings
 from riskcfm.uncertainty.liability_models import LiabilityModel, with_liabilities
 from riskcfm.uncertainty.model import RateModel, Seed, checked_curve, checked_model, moved_on
 from riskcfm.uncertainty.scenarios import Scenarios, draw_scenarios, with_parts, without_rates
-from riskcfm.wording import money, some_of
 
 # Measured: the arrays of scenarios by dates that a hedge holds at its peak.
 _ARRAYS_IN_A_SOLVE = 3
-_ABOVE_REAL_YIELDS = 0.0075
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,27 +113,22 @@ class Case:
         today = None if self.date is None else checks.day("date", self.date)
         menu = self.menu or (treasury_menu(self.model.curve) if self.model else ())
         others = self.bonds.not_offered if isinstance(self.bonds, Offered) else self.not_offered
-        others = _distinct(others or self.not_offered, Bond, "not_offered")
+        others = distinct(others or self.not_offered, Bond, "not_offered")
         vars(self).update(
             not_offered=tuple(bond for bond in others if not bond.has_matured(today)),
             date=today,
-            liabilities=_still_due(self.liabilities, today),
-            bonds=_not_matured(_distinct(self.bonds, Bond, "bonds"), today),
-            menu=_distinct(menu, MenuBond, "menu"),
+            liabilities=still_due(self.liabilities, today),
+            bonds=not_matured(distinct(self.bonds, Bond, "bonds"), today),
+            menu=distinct(menu, MenuBond, "menu"),
         )
-        linked = [bond.id for bond in self.bonds if bond.index_ratio is not None]
-        if 0 < len(linked) < len(self.bonds):
-            raise InputError(
-                f"Nominal bonds cannot be mixed with inflation-linked ones: {some_of(linked)}. "
-                "Give every bond an index_ratio, to work in real terms, or none."
-            )
+        require_bonds_of_its_kinds(self.liabilities, self.bonds, self.held)
         if self.real and is_us_treasury(self.model):
             raise InputError(
                 "The us-treasury model is fitted to nominal yields, so it cannot go with --real. "
                 "Use --model hull-white, or give a --history of real yields."
             )
         if self.real and self.model is not None:
-            _doubt_a_nominal_curve(self.model.curve, self.settlements)
+            doubt_a_nominal_curve(self.model.curve, self.settlements)
         vars(self).update(self._fund_and_held())
         vars(self)["rating"] = checked_rating("rating (--rating)", self.rating)
         if self.defaults is not None:
@@ -142,7 +141,7 @@ class Case:
         if held is not None:
             notify("held takes the place of the fund's positions. Only its cash is kept.")
             return {"fund": Fund(cash=fund.cash)}
-        fund = beside_quotes(fund, self._quotes, self._clock, real=self.real)
+        fund = beside_quotes(fund, self._quotes, self._clock, real=self._kind)
         if not fund.positions:
             return {"fund": fund, "held": None}
         stream = self._clock.stream(*paid_by(fund.positions, self.date))
@@ -174,7 +173,12 @@ class Case:
     @property
     def real(self) -> bool:
         """Whether the bonds are inflation-linked: amounts are then in today's money, rates real."""
-        return self.bonds[0].index_ratio is not None
+        return bool(self._kind)
+
+    @property
+    def _kind(self) -> bool | None:
+        """Whether it is in real terms; None if it is part fixed and part indexed."""
+        return None if self.liabilities.mixed else self.bonds[0].index_ratio is not None
 
     @cached_property
     def grid(self) -> Grid:
@@ -240,6 +244,7 @@ class Case:
 
     def present_value(self, curve: Curve | None = None) -> float:
         """The liabilities' value in money, discounted on ``curve``: the model's by default."""
+        require_one_kind(self, "A present value on one curve")
         curve = checked_curve(curve or self.require_model("A present value without a curve").curve)
         return float(curve.discount(self.liabilities.times(self.date)) @ self.liabilities.amounts)
 
@@ -291,7 +296,10 @@ class Case:
         times = stream.times(self.date) - years
         kept = np.flatnonzero(times > -SAME_TIME)
         moments = [stream.when[i] for i in kept] if stream.dated else np.maximum(times[kept], 0)
-        return Liabilities(moments, np.array(stream.amounts)[kept]) if kept.size else None
+        if not kept.size:
+            return None
+        left = stream._only(kept)
+        return Liabilities(moments, left.amounts, left.indexed)
 
     def years_until(self, when: float | dt.date | str) -> float:
         """The years from today to ``when``, which is a date or is already in years."""
@@ -327,54 +335,9 @@ def require_known_liabilities(case: Case, model: str) -> None:
         )
 
 
-def _distinct(bonds: Sequence, kind: type, name: str) -> tuple:
-    listed = tuple(bonds) if isinstance(bonds, Iterable) else (None,)
-    if not all(isinstance(bond, kind) for bond in listed):
-        raise InputError(f"{name} must be a list of {kind.__name__} objects.")
-    if len(listed) > limits.BONDS:
-        raise InputError(f"There are {len(listed):,} bonds, past the limit of {limits.BONDS:,}.")
-    repeated = [id for id, times in Counter(bond.id for bond in listed).items() if times > 1]
-    if repeated:
-        raise InputError(f"Each bond needs its own id, but {name} repeats {some_of(repeated)}.")
-    return listed
-
-
-def _not_matured(bonds: tuple[Bond, ...], today: dt.date | None) -> tuple[Bond, ...]:
-    live = tuple(bond for bond in bonds if not bond.has_matured(today))
-    if not live:
-        hint = f"All {len(bonds)} have matured: check the date." if bonds else "Give at least one."
-        raise InputError(f"There is no bond to buy. {hint}")
-    if len(live) < len(bonds):
-        matured = [bond.id for bond in bonds if bond.has_matured(today)]
-        notify(f"Left out {len(matured)} matured bond(s): {some_of(matured)}.")
-    return live
-
-
-def _doubt_a_nominal_curve(curve: Curve, settlements: list[tuple[float, Payments]]) -> None:
-    """A real curve prices the linked bonds. A nominal one lies above them by expected inflation."""
-    above = np.median(
-        [
-            np.log(price / (100 * curve.discount(paid.times) @ paid.amounts)) / paid.times[-1]
-            for price, paid in settlements
-        ]
-    )
-    if above > _ABOVE_REAL_YIELDS:
-        notify(
-            f"The curve lies about {100 * above:.1f} points above the linked bonds' yields, as a "
-            "nominal curve would. In real terms, give a curve of real yields."
+def require_one_kind(case: Case, purpose: str) -> None:
+    if case.liabilities.mixed:
+        raise InputError(
+            f"{purpose} cannot take liabilities that are part fixed and part indexed, since that "
+            "needs a rate of inflation. Use match, or run each part alone: the indexed with --real."
         )
-
-
-def _still_due(liabilities: Liabilities, today: dt.date | None) -> Liabilities:
-    past = liabilities.times(today) < -SAME_TIME
-    if not past.any():
-        return liabilities
-    when, amounts = np.array(liabilities.when), np.array(liabilities.amounts)
-    before = today if liabilities.dated else "today"
-    if past.all():
-        raise InputError(f"Every liability falls before {before}. Check the settlement date.")
-    notify(
-        f"Left out {past.sum()} amount(s) due before {before}, {money(amounts[past].sum())} "
-        f"in all: {some_of([str(moment) for moment in sorted(when[past])], 12)}."
-    )
-    return Liabilities(when[~past], amounts[~past])

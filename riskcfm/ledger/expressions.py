@@ -13,7 +13,7 @@ from riskcfm import checks, limits
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled, Tabulated
 from riskcfm.errors import InputError
-from riskcfm.ledger.case import Case
+from riskcfm.ledger.case import Case, require_one_kind
 from riskcfm.ledger.flows import Carry, Flows
 from riskcfm.ledger.grid import Grid
 from riskcfm.ledger.mandate import checked_spread
@@ -31,6 +31,8 @@ _DUST = 1e-9
 class Expressions:
     """All of a ``Ledger`` that a loss or a constraint may use. Its arguments are given there."""
 
+    _takes_a_mix = False
+
     def __init__(
         self,
         case: Case,
@@ -45,6 +47,8 @@ class Expressions:
     ) -> None:
         if not isinstance(case, Case) or not isinstance(scenarios, Scenarios | None):
             raise InputError("Ledger takes a Case, and Scenarios such as case.simulate(1000).")
+        if not self._takes_a_mix:
+            require_one_kind(case, "This model")
         if buy_every is not None:
             buy_every = checks.count("buy_every (--buy-every), in months,", buy_every)
             if rebalance:

@@ -91,6 +91,8 @@ class Plan(Record):
     limits : DataFrame or None
         Each of the mandate's limits: limit, share, largest_share, binds, groups (those at it), and
         the saving if it were one point higher. That is the fall in whatever was minimised.
+    indexed_cash : float or None
+        For liabilities that are part fixed and part indexed: the indexed part's share of ``cash``.
     tail_losses : DataFrame or None
         With defaults, on the scenarios solved: issuer, loss (what its default adds to the CVaR),
         and share (of all those losses).

@@ -49,6 +49,7 @@ class Record:
     market_value: float | None = None
     scale: float | None = None
     limits: pd.DataFrame | None = None
+    indexed_cash: float | None = None
     tail_losses: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:

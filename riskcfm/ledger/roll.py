@@ -11,8 +11,8 @@ from riskcfm.ledger.record import Record
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.market.fund import Fund
-from riskcfm.market.holdings import Account, Grow, rolled
+from riskcfm.market.fund import Fund, Position
+from riskcfm.market.holdings import Account, Grow, indexed, paid_by, rolled
 from riskcfm.wording import money
 
 
@@ -46,6 +46,32 @@ def roll(
     return rolled(fund, case.date, years, due, grow or _expected_growth(plan))
 
 
+def roll_in_money_of_the_day(plan: Record, years: float, rise: float) -> Account:
+    """With what is indexed raised by ``rise``, the inflation since."""
+    whole = roll(plan, years)
+    if plan.case._kind is False:
+        return whole
+    part = whole if plan.case.real else _indexed_account(plan, years)
+    raised = indexed(part.fund, rise)
+    nominal = [each for each in whole.fund.positions if not (plan.case.real or _is_linked(each))]
+    fund = Fund([*nominal, *raised.positions], whole.fund.cash - part.fund.cash + raised.cash)
+    return Account(fund, *(a + (rise - 1) * b for a, b in zip(whole[1:], part[1:], strict=True)))
+
+
+def _indexed_account(plan: Record, years: float) -> Account:
+    case, owed = plan.case, plan.case.liabilities
+    due = Payments(owed.times(case.date), np.multiply(owed.amounts, np.array(owed.indexed)))
+    linked = [each for each in (*kept(plan), *bought(plan)) if _is_linked(each)]
+    times, amounts = paid_by(linked, case.date)
+    start = (plan.indexed_cash or 0) + plan.cash_flows["indexed_liabilities"].iloc[0]
+    fund = Fund(linked, start - amounts[np.abs(times) < SAME_TIME].sum())
+    return rolled(fund, case.date, years, due, _expected_growth(plan))
+
+
+def _is_linked(position: Position) -> bool:
+    return bool(position.bond and position.bond.index_ratio)
+
+
 def _expected_growth(plan: Record) -> Grow:
     if plan.worst_case is not None and plan.worst_case.band is not None:
         band = plan.worst_case.band
@@ -69,18 +95,20 @@ def at_rates(starts: Array, lent: Array, borrowed: Array) -> Grow:
     return grow
 
 
-def told(plan: Record, years: float, account: Account, rise: float = 1.0) -> str:
-    """What a rolled plan's cash is, and what was assumed. ``rise`` is the inflation since."""
+def told(plan: Record, years: float, account: Account) -> str:
+    """What a rolled plan's cash is, and what was assumed."""
     parts = [
-        f"{money(rise * account.start)} at the start",
-        f"{money(rise * account.received)} received",
+        f"{money(account.start)} at the start",
+        f"{money(account.received)} received",
     ]
-    parts.append(f"{money(rise * account.paid)} paid out")
+    parts.append(f"{money(account.paid)} paid out")
     if abs(account.interest) > 1e-9 * (abs(account.start) + account.received):
-        parts.append(f"{money(rise * account.interest)} of interest {_rate_words(plan)}")
-    said = [f"The plan now has {money(rise * account.fund.cash)} in cash: {', '.join(parts)}."]
-    if plan.case.real:
-        said.append("That is in today's money, as if the cash had kept up with inflation.")
+        parts.append(f"{money(account.interest)} of interest {_rate_words(plan)}")
+    said = [f"The plan now has {money(account.fund.cash)} in cash: {', '.join(parts)}."]
+    if plan.case._kind is not False:
+        said.append(
+            "What is indexed is in today's money, as if its cash had kept up with inflation."
+        )
     if plan.terms is not None and (count := (plan.purchases["time"] < years - SAME_TIME).sum()):
         said.append(f"Its {count} later purchase(s) are taken at the mean prices that it expected.")
     if plan.case.defaults is not None:

@@ -50,7 +50,8 @@ class Schedule:
         other.receipts = self._by_bond(paid[:bonds])
         if case._positions:
             faces = np.array([position.face for position, _ in case._positions])
-            lost = self._by_bond(self.promised[bonds:]) - self._by_bond(paid[bonds:])
+            other.held_by_position = self._by_bond(paid[bonds:])
+            lost = self.held_by_position - other.held_by_position
             other.held = self.held - lost @ faces
             other.forgone = self._by_bond(self._as_expected(paid_to_a_buyer(case), bonds))
         return other
@@ -72,6 +73,10 @@ class Schedule:
     def receipts(self) -> sp.csr_array:
         """What each of today's bonds pays, shaped (dates, bonds)."""
         return self._by_bond([payments for _, payments in self.case.settlements])
+
+    @cached_property
+    def held_by_position(self) -> sp.csr_array:
+        return self._by_bond(self.promised[len(self.case.bonds) :])
 
     @cached_property
     def forgone(self) -> sp.csr_array:

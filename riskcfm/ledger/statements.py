@@ -29,8 +29,8 @@ def holdings_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
             "frequency": [bond.frequency for bond in bonds],
         }
     )
-    if schedule.case.real:
-        table.insert(2, "index_ratio", [bond.index_ratio for bond in bonds])
+    if schedule.case._kind is not False:
+        table.insert(2, "index_ratio", [bond.index_ratio or np.nan for bond in bonds])
     return table
 
 

@@ -35,7 +35,7 @@ def valued(plan: Plan, curve: Curve | None, spread: float | None) -> Plan:
 def _holding(case: Case, positions: list[Position]) -> Case:
     """The case with these positions. It is not made anew, which would settle every bond again."""
     other = copy.copy(case)
-    fund = beside_quotes(Fund(positions), case._quotes, case._clock, real=case.real)
+    fund = beside_quotes(Fund(positions), case._quotes, case._clock, real=case._kind)
     for stale in ("_positions", "_obligors"):
         vars(other).pop(stale, None)
     vars(other)["fund"] = fund

@@ -50,8 +50,13 @@ def quote_of(position: Position, quotes: Mapping[str, Bond]) -> Bond | None:
     return quote if is_as_long and abs(quote.coupon - held.coupon) < 1e-6 else None
 
 
-def beside_quotes(fund: Fund, quotes: Mapping[str, Bond], clock: Clock, *, real: bool) -> Fund:
-    """The fund with each bond once, with its terms and payments, and without those that ended."""
+def beside_quotes(
+    fund: Fund, quotes: Mapping[str, Bond], clock: Clock, *, real: bool | None
+) -> Fund:
+    """The fund with each bond once, with its terms and payments, and without those that ended.
+
+    With ``real`` None, it may hold bonds of both kinds.
+    """
     groups: dict[Any, list[Position]] = defaultdict(list)
     for position in fund.positions:
         if (full := _filled_in(position, quotes, clock, real)) is not None:
@@ -60,13 +65,13 @@ def beside_quotes(fund: Fund, quotes: Mapping[str, Bond], clock: Clock, *, real:
 
 
 def _filled_in(
-    position: Position, quotes: Mapping[str, Bond], clock: Clock, real: bool
+    position: Position, quotes: Mapping[str, Bond], clock: Clock, real: bool | None
 ) -> Position | None:
     bond, payments = quote_of(position, quotes) or position.bond, position.payments
     if bond is not None and position.bond is not None and bond is not position.bond:
         labels = {name: getattr(bond, name) or getattr(position.bond, name) for name in LABELS}
         bond = replace(bond, **labels)
-    if bond is not None and (bond.index_ratio is not None) != real:
+    if bond is not None and real not in (None, bond.index_ratio is not None):
         kind = "nominal" if real else "inflation-linked"
         raise InputError(f"The fund holds {bond.id}, which is {kind}, unlike the case's bonds.")
     if payments is not None:
@@ -107,7 +112,9 @@ def paid_by(positions: Sequence[Position], today: dt.date | None) -> Payments:
 
 
 def scaled(stream: Liabilities, factor: float) -> Liabilities:
-    return stream if factor == 1 else Liabilities(stream.when, factor * np.array(stream.amounts))
+    if factor == 1:
+        return stream
+    return Liabilities(stream.when, factor * np.array(stream.amounts), stream.indexed)
 
 
 class Account(NamedTuple):

@@ -22,10 +22,10 @@ _OF_THE_ISSUE = re.compile(
 # Exports cut a name at about this length, often in the middle of its legal form.
 _CUT_AT = 30
 _OF_A_STATE = re.compile(
-    r"((the|us|u\.s\.|usa|united states|of america|uk|united kingdom|hm) )*"
-    r"(treas|tsy|govern|govt|sovereign|gilt)|united (states( of america)?|kingdom)$",
-    re.I,
+    r"\b(treas\w*|tsy|governments?|govt|sovereigns?|gilts?|republic|kingdom|united states)\b", re.I
 )
+# With nothing but one of these ratings to go by, a bond may well be a state's.
+_OF_SAFE_STATES = (None, "AAA", "AA+", "AA", "AA-")
 
 
 class Obligor(NamedTuple):
@@ -84,8 +84,9 @@ def obligors(bonds: Sequence[Bond | None], unrated: str | None) -> list[Obligor]
             found.append(Obligor("", None, RISKLESS, is_named=False, is_corporate=False))
             continue
         rating = bond.rating or unrated
-        is_a_state = any(_OF_A_STATE.match(text or "") for text in (bond.sector, bond.issuer))
-        is_corporate = bool(bond.issuer or bond.sector or rating) and not is_a_state
+        labels = [text for text in (bond.sector, bond.issuer) if text]
+        is_a_state = any(_OF_A_STATE.search(t) and not has_a_legal_form(t) for t in labels)
+        is_corporate = not is_a_state if labels else rating not in _OF_SAFE_STATES
         issuer, is_named = names.get(bond.issuer or "", bond.id), bond.issuer is not None
         found.append(
             Obligor(issuer, bond.sector, rating, is_named, is_corporate and rating != RISKLESS)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -25,12 +25,21 @@ class Liabilities:
         All dates, which may be written "YYYY-MM-DD"; or all years from today.
     amounts : (n,) array
         Money, in any one unit. A negative amount is income.
+    indexed : (n,) booleans, optional
+        Which amounts follow prices, and are given in today's money. With some of each kind,
+        ``match`` funds the fixed ones with nominal bonds, and the others with linked ones.
     """
 
     when: tuple[Any, ...]
     amounts: tuple[float, ...]
+    indexed: tuple[bool, ...] | None = field(default=None, compare=False)
 
-    def __init__(self, when: Iterable[float] | Iterable[dt.date | str], amounts: ArrayLike) -> None:
+    def __init__(
+        self,
+        when: Iterable[float] | Iterable[dt.date | str],
+        amounts: ArrayLike,
+        indexed: ArrayLike | None = None,
+    ) -> None:
         try:
             moments: list[Any] = list(when)
         except TypeError:
@@ -51,6 +60,28 @@ class Liabilities:
         else:
             moments = [checks.day("A liability's date", moment) for moment in moments]
         vars(self).update(when=tuple(moments), amounts=tuple(sums.tolist()))
+        if indexed is not None:
+            kinds = checks.finite_array("indexed", indexed, 1)
+            if kinds.size != sums.size or not np.isin(kinds, (0, 1)).all():
+                raise InputError("indexed must be True or False for each amount.")
+            vars(self)["indexed"] = tuple(kinds.astype(bool).tolist())
+
+    @property
+    def mixed(self) -> bool:
+        """Whether some of what is owed is fixed, and some indexed."""
+        return len(self._kinds) > 1
+
+    @property
+    def _kinds(self) -> set[bool]:
+        """Whether each amount is indexed, as far as that is said."""
+        return {
+            kind for kind, amount in zip(self.indexed or (), self.amounts, strict=False) if amount
+        }
+
+    def _only(self, kept: Array) -> "Liabilities":
+        """Those at these indices."""
+        kinds = None if self.indexed is None else np.array(self.indexed)[kept]
+        return Liabilities([self.when[each] for each in kept], np.array(self.amounts)[kept], kinds)
 
     @property
     def dated(self) -> bool:

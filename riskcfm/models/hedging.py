@@ -8,7 +8,7 @@ import numpy as np
 
 from riskcfm import checks
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.case import Case, require_case
+from riskcfm.ledger.case import Case, require_case, require_one_kind
 from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.functions import Loss, require_function
 from riskcfm.ledger.loss import loss_on, tolerance_of
@@ -48,6 +48,7 @@ class Brief:
 
     def __post_init__(self) -> None:
         require_case(self.case)
+        require_one_kind(self.case, "hedge")
         if not isinstance(self.scenarios, Scenarios):
             checks.count("scenarios, unless it is Scenarios,", self.scenarios)
         require_function("loss", self.loss)

@@ -11,7 +11,7 @@ from numpy.polynomial import Chebyshev
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
-from riskcfm.ledger.case import Case, require_known_liabilities
+from riskcfm.ledger.case import Case, require_known_liabilities, require_one_kind
 from riskcfm.ledger.functions import Constraints
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.mandate import Mandate, with_shorthand
@@ -96,6 +96,7 @@ def immunize(
         The rules that the plan must obey.
     """
     require_known_liabilities(case, "immunize")
+    require_one_kind(case, "immunize")
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     if not isinstance(curve, Curve | None):
         raise InputError("curve must be a Curve, such as Curve.flat(0.04).")

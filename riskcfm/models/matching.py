@@ -1,6 +1,8 @@
 """Cash flow matching with today's bonds: model (1) of Iyengar and Ma, (I) of Dert."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +15,7 @@ from riskcfm.ledger.case import Case, require_known_liabilities
 from riskcfm.ledger.functions import Constraints
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.mandate import Default, Mandate, with_shorthand
+from riskcfm.ledger.mixed import MixedLedger
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.terms import Lots
 from riskcfm.ledger.unprotected import with_unprotected_cash
@@ -77,11 +80,39 @@ def match(
     return with_unprotected_cash(plan)
 
 
+class _Cover(NamedTuple):
+    """No shortfall in any account: there is one, or a fixed and an indexed one."""
+
+    by_account: list[cp.Constraint]
+    shared: list[cp.Constraint]
+    account: Callable[[], str]
+    """Says which dates cannot be funded."""
+
+
+def _cover(ledger: Ledger, rules: Enforcer, scale: cp.Variable | None = None) -> _Cover:
+    """The ledger holds the liabilities once, so the rest of their multiple is added to it."""
+    shortfalls, due = [ledger.shortfall], [ledger.liabilities]
+    shared: list[cp.Constraint] = []
+    if isinstance(ledger, MixedLedger):
+        fixed, indexed, shared = ledger.accounts()
+        shortfalls, due = [fixed, indexed], [due[0] - ledger.indexed_due, ledger.indexed_due]
+    worst = shortfalls[0] if len(shortfalls) == 1 else cp.maximum(*shortfalls)
+    if scale is not None:
+        growth = None if ledger._flows.growth is None else ledger._flows.growth[:, 0]
+        owed = [d[1:] if growth is None else growth * np.cumsum(d[1:] / growth) for d in due]
+        shortfalls = [each + (scale - 1) * o for each, o in zip(shortfalls, owed, strict=True)]
+    return _Cover(
+        [each <= 0 for each in shortfalls],
+        shared,
+        lambda: f"{short_dates(ledger, [*rules.constraints, *shared], shortfall=worst)} {_REMEDY}",
+    )
+
+
 def _cheapest(ledger: Ledger, rules: Enforcer, carry: float | None) -> Plan:
-    covered = ledger.shortfall <= 0
-    problem = rules.problem(ledger.cost, [covered])
-    rules.solve(problem, lambda: f"{short_dates(ledger, rules.constraints)} {_REMEDY}")
-    shadow_prices = _shadow_prices(ledger, covered.dual_value, carry)
+    cover = _cover(ledger, rules)
+    problem = rules.problem(ledger.cost, [*cover.by_account, *cover.shared])
+    rules.solve(problem, cover.account)
+    shadow_prices = _shadow_prices(ledger, cover, 1.0, carry)
     lots = rules.in_lots(problem)
     return replace(rules.signed(ledger.plan(), "match", lots), shadow_prices=shadow_prices)
 
@@ -89,33 +120,29 @@ def _cheapest(ledger: Ledger, rules: Enforcer, carry: float | None) -> Plan:
 def _largest(
     ledger: Ledger, rules: Enforcer, mandate: Mandate, carry: float | None, budget: float
 ) -> Plan:
-    """The ledger holds the liabilities once, so the rest of their multiple is added to it."""
     case, due, scale = ledger.case, ledger.liabilities, cp.Variable(nonneg=True)
     if due.sum() <= 0:
         raise InputError(
             "The liabilities add up to nothing or less, so no multiple is the largest."
         )
-    growth = 1.0 if carry is None else (1 + carry) ** ledger.times[1:]
-    owed = due[1:] if carry is None else growth * np.cumsum(due[1:] / growth)
-    covered = ledger.shortfall + (scale - 1) * owed <= 0
-    affordable = ledger.cost + (scale - 1) * due[0] <= budget
-    problem = rules.problem(-scale, [covered, affordable])
+    cover, affordable = _cover(ledger, rules, scale), ledger.cost + (scale - 1) * due[0] <= budget
+    required = [*cover.by_account, *cover.shared, affordable]
+    problem = rules.problem(-scale, required)
     if -rules.solve(problem, lambda: "The budget funds nothing. Raise --budget.") <= 1e-12:
-        reason = f"{short_dates(ledger, rules.constraints)} {_REMEDY}" if budget > 0 else ""
+        reason = cover.account() if budget > 0 else ""
         raise InfeasibleError(f"The budget funds no part of the liabilities. {reason}".strip())
-    duals = covered.dual_value / affordable.dual_value if affordable.dual_value else None
-    shadow_prices = _shadow_prices(ledger, duals, carry)
+    shadow_prices = _shadow_prices(ledger, cover, affordable.dual_value, carry)
     lots = rules.in_lots(problem, budget=budget)
     decisions = ledger._variables.read(ledger._dust)
     if lots is not None:
         # The search leaves its best orders in the ledger, but the multiple is not among them.
         orders = [each == each.value for each in ledger._variables.all if each is not ledger.cash]
-        solve(cp.Problem(problem.objective, [covered, affordable, *orders]))
+        solve(cp.Problem(problem.objective, [*required, *orders]))
         decisions = decisions._replace(cash=ledger._variables.read().cash)
         lots = Lots(budget, scale_without_lots=-(lots.risk_without_lots or 0))
     multiple = float(np.array(scale.value))
     funded = replace(case, liabilities=scaled(case.liabilities, multiple))
-    read = Ledger(funded, carry=carry, sell=mandate.sell, spread=mandate.spread)
+    read = type(ledger)(funded, carry=carry, sell=mandate.sell, spread=mandate.spread)
     read._variables.write(decisions)
     plan = rules.signed(read.plan(), "match", lots)
     return replace(plan, scale=multiple, shadow_prices=shadow_prices)
@@ -141,13 +168,19 @@ def riskless_cost(case: Case, mandate: Mandate | None = None) -> float:
     return solve(Enforcer(selling, ledger).problem(ledger.cost, [shortfall <= 0, *required]))
 
 
-def _shadow_prices(ledger: Ledger, duals: Array | None, carry: float | None) -> pd.DataFrame | None:
-    if duals is None:  # A user's constraints have integer variables.
+def _shadow_prices(
+    ledger: Ledger, cover: _Cover, unit: float | None, carry: float | None
+) -> pd.DataFrame | None:
+    """``unit`` is the dual value of money today."""
+    if not unit or cover.by_account[0].dual_value is None:  # as with integer variables
         return None
-    times, values = ledger.times[1:], np.maximum(duals, 0)
-    if carry is not None:
-        # One more unit due lowers every later balance too, with interest.
-        growth = (1 + carry) ** times
-        values = np.cumsum((values * growth)[::-1])[::-1] / growth
-    zero_rates = np.where(values > 1e-12, values, np.nan) ** (-1 / times) - 1
-    return ledger.grid.table(1 + np.arange(times.size), value=values, zero_rate=zero_rates)
+    times, columns = ledger.times[1:], dict[str, Array]()
+    for prefix, covered in zip(("", "indexed_"), cover.by_account, strict=False):
+        values = np.maximum(covered.dual_value / unit, 0)
+        if carry is not None:
+            # One more unit due lowers every later balance too, with interest.
+            growth = (1 + carry) ** times
+            values = np.cumsum((values * growth)[::-1])[::-1] / growth
+        zero_rates = np.where(values > 1e-12, values, np.nan) ** (-1 / times) - 1
+        columns |= {f"{prefix}value": values, f"{prefix}zero_rate": zero_rates}
+    return ledger.grid.table(1 + np.arange(times.size), **columns)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.case import Case, require_known_liabilities
+from riskcfm.ledger.case import Case, require_known_liabilities, require_one_kind
 from riskcfm.ledger.functions import Constraints
 from riskcfm.ledger.mandate import Mandate, with_shorthand
 from riskcfm.ledger.plan import Plan
@@ -50,6 +50,7 @@ def robust(
         The rules that the plan must obey.
     """
     require_known_liabilities(case, "robust")
+    require_one_kind(case, "robust")
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     if not isinstance(band, Band | None):
         raise InputError(f"band must be a Band(times, r_min, r_max), not {type(band).__name__}.")

@@ -26,8 +26,10 @@ _SOURCES = {"model": "the model", "rates": "your paths", "prices": "your prices 
 def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
     """``terms`` are those of a plan made on scenarios, which alone can buy from the menu."""
     facts = {"settlement date": f"{case.date}, calendar {case.calendar}"} if case.date else {}
-    if case.real:
+    if case._kind is not False:
         facts["terms"] = "real: amounts are in today's money, and rates are above inflation"
+        if not case.real:
+            facts["terms"] = "indexed amounts are in today's money; neither part pays for the other"
         facts["ignored"] = "the floor at par, and the lag in indexation"
     facts["bonds on offer"] = f"{len(case.bonds):,}"
     step = f", every {case.step_months} months" if case.step_months else ""

@@ -83,6 +83,8 @@ def summary_of(plan: Plan) -> Summary:
 
 
 def _title(plan: Plan) -> str:
+    if plan.case.liabilities.mixed:
+        return "Cash flow matching of fixed and indexed payments"
     if plan.model == "hedge" and not plan.case.menu:
         return "Hedging with today's bonds"
     return _TITLES.get(plan.model, "Plan")
@@ -175,6 +177,11 @@ def _facts(plan: Plan) -> dict[str, str]:
         parts = {"Cash on hand": on_hand, "Sales": sold, "Purchases": bought}
         parts |= {"Due today, less today's receipts": due_today, "Cash kept": plan.cash}
     facts |= {k: amount(v, size) for k, v in parts.items() if abs(v) > 1e-9 * abs(size)}
+    if plan.indexed_cash is not None:
+        linked = plan.holdings["cost"][plan.holdings["index_ratio"].notna()].sum() if bought else 0
+        facts["Nominal bonds bought"] = amount(bought - linked, size)
+        facts["Linked bonds bought"] = amount(linked, size)
+        facts["Cash for the indexed part"] = amount(plan.indexed_cash, size)
     if fund is not None:
         unknown = "not known: a bond has no quote, and there is no curve"
         facts[MARKET_VALUE] = unknown if plan.market_value is None else amount(plan.market_value)

@@ -37,6 +37,7 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         "trades": plan.trades,
         "purchases": plan.purchases,
         "scale": plan.scale,
+        "indexed_cash": plan.indexed_cash,
         **_of_fund(plan),
         "exposures": credit.exposures_with_tail(plan),
         "limits": plan.limits,

@@ -175,7 +175,7 @@ def test_the_uss_files(data):
 )
 def test_arguments_of_the_wrong_type(write, reader):
     read = getattr(rc, f"read_{reader}")
-    for path in (None, 0, ["a.csv"], "a\0b"):
+    for path in (None, 0, [0], "a\0b"):
         with pytest.raises(rc.InputError, match="text or a Path"):
             read(path)
     with pytest.raises(rc.InputError, match="must be a TableFormat"):

@@ -185,6 +185,8 @@ def _liabilities(given: Liabilities | None, years: int | None) -> Liabilities:
         raise InputError("Give liabilities (--liabilities) or years (--years), not both.")
     if not isinstance(given, Liabilities):
         raise InputError("liabilities must be a Liabilities(when, amounts).")
+    if True in given._kinds:
+        raise InputError("A backtest has no history of prices, so its liabilities must be fixed.")
     if not given.dated:
         return given
     today = dt.date(min(given.when).year - 1, 12, 31)

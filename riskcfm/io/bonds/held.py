@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,13 @@ from riskcfm.io.format import TableFormat
 from riskcfm.io.saved import load_plan
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.header import Layout, named_columns
-from riskcfm.ledger.case import Case
+from riskcfm.ledger.case import Case, require_one_kind
 from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.roll import roll, told, years_on
+from riskcfm.ledger.roll import roll_in_money_of_the_day, told, years_on
 from riskcfm.market.bonds import Bond
 from riskcfm.market.clock import as_date, days_at
 from riskcfm.market.fund import Fund, Position
-from riskcfm.market.holdings import indexed, scaled, undated
+from riskcfm.market.holdings import scaled, undated
 from riskcfm.market.liabilities import Liabilities
 
 _FACES = (amounts.FACE, amounts.QUANTITY, "amount|holding|position", "notional( amount| value)?")
@@ -68,6 +69,7 @@ def read_held(
     linked_terms, cpi : path, optional
         As for ``read_bonds``: in a real case, they give the index ratios of bonds not on offer.
     """
+    require_one_kind(case, "read_held, unlike read_fund,")
     if _is_a_plan(path):
         plan, when = _plan_and_day(path, case, elapsed)
         with located(path):
@@ -122,14 +124,13 @@ def _is_a_plan(path: PathLike) -> bool:
 def _rolled(path: PathLike, case: Case, elapsed: float | None, *, has_cash: bool) -> Fund:
     plan, when = _plan_and_day(path, case, elapsed)
     with located(path):
-        years, rise = years_on(plan, when), _inflation_since(plan.case, case)
-        account = roll(plan, years)
+        years = years_on(plan, when)
+        account = roll_in_money_of_the_day(plan, years, _inflation_since(plan.case, case))
     remedy = "--cash is used instead." if has_cash else "If it has other cash, give --cash."
-    notify(f"{path}: {told(plan, years, account, rise)} {remedy}")
-    fund = indexed(account.fund, rise) if case.real else account.fund
+    notify(f"{path}: {told(plan, years, account)} {remedy}")
     if case.date is None and plan.case.date is not None:
-        return undated(fund, as_date(days_at(plan.case.date, years)))
-    return fund
+        return undated(account.fund, as_date(days_at(plan.case.date, years)))
+    return account.fund
 
 
 def _plan_and_day(path: PathLike, case: Case, elapsed: float | None) -> tuple[Plan, Any]:
@@ -137,7 +138,9 @@ def _plan_and_day(path: PathLike, case: Case, elapsed: float | None) -> tuple[Pl
     plan = load_plan(path)
     if not isinstance(plan, Plan):
         raise InputError(f"{path} is not a plan of bonds. Give the plan.json of a bond model.")
-    if plan.case.real != case.real:
+    if plan.case._kind is None and case._kind is not None:
+        raise InputError(f"{path} is part fixed and part indexed, so the liabilities must be too.")
+    if case._kind not in (None, plan.case._kind):
         kind, remedy = ("real", "Give") if plan.case.real else ("nominal", "Leave out")
         raise InputError(
             f"{path} is in {kind} terms, and the two cannot be mixed. {remedy} --real."
@@ -152,7 +155,7 @@ def _plan_and_day(path: PathLike, case: Case, elapsed: float | None) -> tuple[Pl
 
 def _inflation_since(then: Case, now: Case) -> float:
     """What a unit of money has become, by the index ratios of the bonds on offer both times."""
-    if not now.real:
+    if then._kind is False:
         return 1.0
     before = {id: bond.index_ratio for id, bond in then._quotes.items()}
     rises = [
@@ -177,7 +180,7 @@ def _of_table(
     *,
     has_cash: bool,
 ) -> list[Position]:
-    indexing = Indexing(case.date, linked_terms, cpi, format) if case.real else None
+    indexing = Indexing(case.date, linked_terms, cpi, format) if case._kind is not False else None
     table = BondTable(path, _LAYOUT, format)
     faces = table.need("face", *_FACES)
     if not _is_an_export(table):
@@ -232,22 +235,34 @@ def _bonds(table: BondTable, case: Case, indexing: Indexing | None) -> list[Bond
     ]
     linked = indexing.known_to_be_linked(table) if indexing else None
     reasons = kinds.reasons_to_leave_out(table, linked)
+    is_nominal = [case._kind is None and reason == kinds.NOMINAL for reason in reasons]
+    if any(is_nominal):
+        others = kinds.reasons_to_leave_out(table, None)
+        reasons = [
+            b if is_it else a for a, b, is_it in zip(reasons, others, is_nominal, strict=True)
+        ]
     reasons = [None if bond else reason for bond, reason in zip(quoted, reasons, strict=True)]
     table.leave_out(reasons)
-    quoted = kept(quoted, reasons)
+    quoted, is_nominal = kept(quoted, reasons), kept(is_nominal, reasons)
     if not table.rows:
         return []
 
     described = _described(table, quoted)
     if indexing:
-        _add_index_ratios(table, described, indexing)
+        is_linked = [not each for each in is_nominal]
+        if any(is_linked):
+            linked_terms = list(compress(described, is_linked))
+            _add_index_ratios(table.only_rows(is_linked), linked_terms, indexing)
+    linked_rows = {
+        row.number for row, no in zip(table.rows, is_nominal, strict=True) if indexing and not no
+    }
     bonds, reasons = [], []
     rows = zip(table.rows, names.aliases(table), quoted, described, credit(table), strict=True)
     for row, aliases, bond, own, labels in rows:
         name = aliases[0] if aliases else f"in row {row.number}"
         with located(f"{table.source}, row {row.number}"):
             if own and not (bond and own["maturity"] == bond.maturity):
-                bond = _own_bond(name, own, case)
+                bond = _own_bond(name, own, case, is_linked=row.number in linked_rows)
             elif bond is None and not _is_an_export(table):
                 raise InputError(
                     f"{name!r} is not among the bonds on offer. Add its coupon and maturity."
@@ -288,10 +303,10 @@ def _add_index_ratios(
             own["index_ratio"] = ratio
 
 
-def _own_bond(name: str, described: dict[str, Any], case: Case) -> Bond:
+def _own_bond(name: str, described: dict[str, Any], case: Case, *, is_linked: bool) -> Bond:
     """Its price is of no account."""
     bond = Bond(name, 100, **described)
-    if case.real and bond.index_ratio is None and not bond.has_matured(case.date):
+    if is_linked and bond.index_ratio is None and not bond.has_matured(case.date):
         raise InputError(f"{name!r} is not on offer, and has no index ratio. {HOW_TO_GIVE}")
     if case.date is None:
         return bond

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Iterable, Sequence
 from itertools import compress
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def read_bonds(
     date: dt.date | str | None = None,
     format: TableFormat | None = None,
     calendar: str = "us",
-    real: bool = False,
+    real: bool | Literal["both"] = False,
     linked_terms: PathLike | None = None,
     cpi: PathLike | None = None,
 ) -> list[Bond]:
@@ -76,8 +76,8 @@ def read_bonds(
     calendar : {"us", "uk", "target", "none"}
         The market. In "uk", bonds go ex-dividend as gilts do. There and in "target", a bill's rate
         is a simple yield; elsewhere it is a discount rate.
-    real : bool
-        Read the inflation-linked bonds instead, for a case in real terms.
+    real : bool or "both"
+        Read the inflation-linked bonds instead, for a case in real terms; or both kinds.
     linked_terms, cpi : path, optional
         Tables of those bonds' base CPI and of the monthly index, which give the index ratios that
         the quotes lack.
@@ -89,9 +89,33 @@ def read_bonds(
     indexing = Indexing(today, linked_terms, cpi, format) if real else None
     paths: Any = path if isinstance(path, list | tuple) and path else [path]
     tables = (BondTable(each, _LAYOUT, format) for each in paths)
-    return _together(
-        [(table.source, _offered(table, indexing, today, calendar)) for table in tables]
-    )
+    read = _of_both_kinds if real == "both" else _offered
+    lists = []
+    for table in tables:
+        lists.append((table.source, read(table, indexing, today, calendar)))
+        table.say_what_is_left_out("securities")
+        table.say_what_is_unused()
+    return _together(lists)
+
+
+def _of_both_kinds(
+    table: BondTable, indexing: Indexing | None, today: dt.date | None, calendar: str
+) -> Offered:
+    """Each kind is read by itself, since their prices and yields follow different conventions."""
+    assert indexing is not None
+    reasons = kinds.reasons_to_leave_out(table, indexing.known_to_be_linked(table))
+    is_nominal = [reason == kinds.NOMINAL for reason in reasons]
+    parts = table.only_rows(is_nominal), table.only_rows([not each for each in is_nominal])
+    lists = []
+    for part, own in zip(parts, (None, indexing), strict=True):
+        try:
+            lists += [(table.source, _offered(part, own, today, calendar))] if part.rows else []
+        except InputError:
+            if part.rows:  # Otherwise this kind has no bond to buy, and the other may.
+                raise
+    table.rows = [row for part in parts for row in part.rows]
+    _require_a_bond(table)
+    return _together(lists)
 
 
 def _together(lists: list[tuple[str, Offered]]) -> Offered:
@@ -146,7 +170,6 @@ def _offered(
     _require_a_bond(table)
     offered = Offered(dealing.with_bids_and_sizes(table, bonds, bid_rows, today, calendar))
     offered.not_offered = [*unoffered, *bid_rows]
-    table.say_what_is_left_out("securities")
     return offered
 
 

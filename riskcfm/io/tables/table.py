@@ -1,6 +1,9 @@
 """The one table reader behind every input: a header, and the rows of data below it."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import pairwise
 from typing import Generic
 
@@ -14,6 +17,19 @@ from riskcfm.io.tables.header import Layout, is_setting, locate
 from riskcfm.io.tables.meanings import Choice, columns_called, columns_chosen
 from riskcfm.io.tables.sheets import Row
 from riskcfm.wording import some_of
+
+_OPENED: ContextVar["list[Table] | None"] = ContextVar("opened", default=None)
+
+
+@contextmanager
+def tables_opened() -> Iterator["list[Table]"]:
+    """Those that readers open within the block, to show afterwards how they were read."""
+    opened: list[Table] = []
+    token = _OPENED.set(opened)
+    try:
+        yield opened
+    finally:
+        _OPENED.reset(token)
 
 
 class Table(Generic[Format]):
@@ -31,8 +47,13 @@ class Table(Generic[Format]):
             notify(f"{self.source}: {note}")
         self.keys = [key(name) for name in self.header.cells]
         self.meanings: dict[int, str] = {}
+        self.used: dict[int, str] = {}
+        """For each column that a reader asked for, the pattern that found it."""
+        if (opened := _OPENED.get()) is not None:
+            opened.append(self)
         for choice in self.format._choices_for(self.name):
             self._map(choice)
+        self.skipped: list[Row] = []
         self.rows = self._data_rows(body)
         if not self.rows:
             raise InputError(f"{self.source} has a header, but no rows of data below it.")
@@ -45,17 +66,35 @@ class Table(Generic[Format]):
 
     def matching(self, pattern: str) -> list[int]:
         """The columns whose keys match; only those that the user chose, if any of them do."""
+        found = self._matching(pattern)
+        for index in found:
+            self.used.setdefault(index, pattern)
+        return found
+
+    def _matching(self, pattern: str) -> list[int]:
         found = [index for index, name in enumerate(self.keys) if re.fullmatch(pattern, name)]
         return [index for index in found if index in self.meanings] or found
+
+    @property
+    def unused(self) -> list[int]:
+        """The named columns that hold something, and that no reader asked for."""
+        others = [n for n, name in enumerate(self.header.cells) if name and n not in self.used]
+        return [index for index in others if any(row.cell(index) for row in self.rows)]
+
+    def say_what_is_unused(self) -> None:
+        if self.header.number and (unused := self.unused):
+            names = some_of([quoted(self.header.cells[index], 30) for index in unused], 4)
+            notify(f"{self.source}: columns not used: {names}. `riskcfm inspect` shows them all.")
 
     def find(self, *patterns: str, flag: str | None = None) -> Column[Format] | None:
         """The column that the earliest pattern matches. A pattern may match only one.
 
         The user's choices come first, and the halves of names such as ``Code|State`` last.
         """
-        matches = [self.matching(pattern) for pattern in patterns]
+        matches = [self._matching(pattern) for pattern in patterns]
         chosen = [found for found in matches if found and found[0] in self.meanings]
         if found := next(filter(None, chosen or matches), None):
+            self.used[found[0]] = "|".join(patterns)
             return self.only(found, flag or self._flag(patterns))
         for pattern in patterns:
             if column := self._joined(pattern, flag or self._flag(patterns)):
@@ -73,6 +112,7 @@ class Table(Generic[Format]):
     def only(self, indices: list[int], flag: str | None) -> Column[Format]:
         if len(indices) > 1:
             raise self._ambiguity(indices, flag)
+        self.used.setdefault(indices[0], "")
         return self.column(indices[0])
 
     def chosen(self, choice: str | int, flag: str) -> Column[Format]:
@@ -165,6 +205,7 @@ class Table(Generic[Format]):
             else:
                 skipped.append(row)
         self._require_aligned(rows)
+        self.skipped = skipped
         if skipped:
             notify(f"{self.source}: skipped as totals or notes: {listed(skipped)}.")
         return rows

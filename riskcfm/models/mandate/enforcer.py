@@ -11,6 +11,7 @@ from riskcfm.errors import InfeasibleError
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.mandate import Mandate, without_code
+from riskcfm.ledger.mixed import MixedLedger
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.sales import require_bids
 from riskcfm.ledger.terms import Lots
@@ -30,7 +31,8 @@ def ledger_under(
     """A ledger with the variables that the mandate allows."""
     if mandate.sell:
         require_bids(case, mandate.spread)
-    return Ledger(case, scenarios, sell=mandate.sell, spread=mandate.spread, **terms)
+    kind = MixedLedger if case.liabilities.mixed else Ledger
+    return kind(case, scenarios, sell=mandate.sell, spread=mandate.spread, **terms)
 
 
 class Enforcer:

@@ -1,0 +1,98 @@
+"""What a ``Case`` checks of its parts as it is made."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from riskcfm import limits
+from riskcfm.errors import InputError, notify
+from riskcfm.market.bonds import Bond, Payments
+from riskcfm.market.clock import SAME_TIME
+from riskcfm.market.curve import Curve
+from riskcfm.market.holdings import FromPositions
+from riskcfm.market.liabilities import Liabilities
+from riskcfm.wording import money, some_of
+
+_ABOVE_REAL_YIELDS = 0.0075
+
+
+def require_bonds_of_its_kinds(
+    liabilities: Liabilities, bonds: Sequence[Bond], held: Liabilities | None
+) -> None:
+    linked = [bond.id for bond in bonds if bond.index_ratio is not None]
+    has_both = 0 < len(linked) < len(bonds)
+    if liabilities.mixed:
+        if not has_both:
+            raise InputError(
+                "The liabilities are part fixed and part indexed, so they need both nominal bonds "
+                'and linked ones, which have index ratios: read_bonds(..., real="both").'
+            )
+        if held is not None and not isinstance(held, FromPositions):
+            raise InputError("held does not say which payments are indexed. Give fund= instead.")
+    elif has_both:
+        raise InputError(
+            f"Nominal bonds cannot be mixed with inflation-linked ones: {some_of(linked)}. "
+            "Give every bond an index_ratio, to work in real terms, or none."
+        )
+    elif liabilities._kinds == {True} and not linked:
+        notify(
+            "The liabilities say that they are indexed, but are funded here as fixed amounts, "
+            "which costs too little. Give --real, to buy inflation-linked bonds."
+        )
+    elif liabilities._kinds == {False} and linked:
+        notify("The liabilities say that they are fixed, but --real takes them as indexed.")
+
+
+def distinct(bonds: Sequence, kind: type, name: str) -> tuple:
+    listed = tuple(bonds) if isinstance(bonds, Iterable) else (None,)
+    if not all(isinstance(bond, kind) for bond in listed):
+        raise InputError(f"{name} must be a list of {kind.__name__} objects.")
+    if len(listed) > limits.BONDS:
+        raise InputError(f"There are {len(listed):,} bonds, past the limit of {limits.BONDS:,}.")
+    repeated = [id for id, times in Counter(bond.id for bond in listed).items() if times > 1]
+    if repeated:
+        raise InputError(f"Each bond needs its own id, but {name} repeats {some_of(repeated)}.")
+    return listed
+
+
+def not_matured(bonds: tuple[Bond, ...], today: dt.date | None) -> tuple[Bond, ...]:
+    live = tuple(bond for bond in bonds if not bond.has_matured(today))
+    if not live:
+        hint = f"All {len(bonds)} have matured: check the date." if bonds else "Give at least one."
+        raise InputError(f"There is no bond to buy. {hint}")
+    if len(live) < len(bonds):
+        matured = [bond.id for bond in bonds if bond.has_matured(today)]
+        notify(f"Left out {len(matured)} matured bond(s): {some_of(matured)}.")
+    return live
+
+
+def doubt_a_nominal_curve(curve: Curve, settlements: list[tuple[float, Payments]]) -> None:
+    """A real curve prices the linked bonds. A nominal one lies above them by expected inflation."""
+    above = np.median(
+        [
+            np.log(price / (100 * curve.discount(paid.times) @ paid.amounts)) / paid.times[-1]
+            for price, paid in settlements
+        ]
+    )
+    if above > _ABOVE_REAL_YIELDS:
+        notify(
+            f"The curve lies about {100 * above:.1f} points above the linked bonds' yields, as a "
+            "nominal curve would. In real terms, give a curve of real yields."
+        )
+
+
+def still_due(liabilities: Liabilities, today: dt.date | None) -> Liabilities:
+    past = liabilities.times(today) < -SAME_TIME
+    if not past.any():
+        return liabilities
+    when, amounts = np.array(liabilities.when), np.array(liabilities.amounts)
+    before = today if liabilities.dated else "today"
+    if past.all():
+        raise InputError(f"Every liability falls before {before}. Check the settlement date.")
+    notify(
+        f"Left out {past.sum()} amount(s) due before {before}, {money(amounts[past].sum())} "
+        f"in all: {some_of([str(moment) for moment in sorted(when[past])], 12)}."
+    )
+    return liabilities._only(np.flatnonzero(~past))

@@ -1,0 +1,104 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import riskcfm as rc
+
+pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
+NOMINAL = [rc.Bond(f"N{t}", 99, 4, t) for t in (1, 3, 4)]
+LINKED = [rc.Bond(f"L{t}", 98, 1, t, index_ratio=1.2) for t in (2, 3)]
+FIXED, INDEXED = (
+    rc.Liabilities(range(5), [5, 40, 0, 40, 40]),
+    rc.Liabilities(range(5), [7, 60, 60, 0, 60]),
+)
+BOTH = rc.Liabilities(FIXED.when + INDEXED.when, FIXED.amounts + INDEXED.amounts, [0] * 5 + [1] * 5)
+CASE, PARTS = rc.Case(BOTH, NOMINAL + LINKED), (rc.Case(FIXED, NOMINAL), rc.Case(INDEXED, LINKED))
+
+
+@pytest.mark.parametrize("options", [{}, {"carry": 0.01}, {"lot": 10}, {"cap": 45}])
+def test_the_whole_costs_what_its_parts_do(options):
+    plan, (fixed, indexed) = (
+        rc.match(CASE, **options),
+        (rc.match(part, **options) for part in PARTS),
+    )
+    assert plan.cost == pytest.approx(fixed.cost + indexed.cost)
+    assert plan.indexed_cash == pytest.approx(indexed.cash, abs=1e-6)
+    assert plan.risk.cvar <= 1e-6
+    assert plan.unprotected.to_numpy() == pytest.approx(indexed.unprotected.to_numpy())
+
+
+def test_a_budget_and_cash_are_shared_but_receipts_are_not():
+    cost = rc.match(CASE).cost
+    assert rc.match(
+        replace(CASE, fund=rc.Fund(cash=cost / 4)), budget=cost / 4
+    ).scale == pytest.approx(0.5)
+    rich = replace(CASE, fund=rc.Fund({"N1": 1000}))
+    assert rc.match(rich).cost == pytest.approx(5 + rc.match(PARTS[1]).cost)
+    assert rc.match(rich, mandate=rc.Mandate(sell=True, spread=0)).cost == pytest.approx(cost - 990)
+
+
+def test_a_saved_plan_rolls_forward_with_only_its_indexed_part_raised(tmp_path):
+    rc.write_report(rc.match(CASE), tmp_path)
+    later = [replace(bond, maturity=bond.maturity - 1.5) for bond in (*NOMINAL[1:], *LINKED)]
+    later = [replace(bond, index_ratio=bond.index_ratio and 1.32) for bond in later]
+    case = rc.Case(rc.Liabilities([1.5, 2.5, 0.5, 2.5], [40, 40, 66, 66], [0, 0, 1, 1]), later)
+    fund = rc.read_fund(tmp_path / "plan.json", case, elapsed=1.5)
+    fixed, indexed = (rc.match(part).fund_at(1.5).cash for part in PARTS)
+    assert fund.cash == pytest.approx(fixed + 1.1 * indexed)
+    assert rc.match(replace(case, fund=fund)).cost == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("model", [rc.immunize, rc.robust, rc.hedge, rc.Ledger])
+def test_other_models_refuse_a_mix(model):
+    with pytest.raises(rc.InputError, match="run each part alone"):
+        model(CASE)
+
+
+def read(tmp_path, *rows):
+    (tmp_path / "owed.csv").write_text("\n".join(rows))
+    return rc.read_liabilities(tmp_path / "owed.csv")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["time,amount,indexation", "1,4,fixed", "1,6,CPI"],
+        ["time,amount,Indexed?", "1,4,No", "1,6,Yes"],
+        ["time,amount,indexed", "1,4,0", "1,6,1"],
+        ["time,fixed,indexed", "1,4,6"],
+        ["time,Level benefits,RPI-linked benefits,Total benefits", "1,4,6,10"],
+    ],
+)
+def test_a_file_says_which_are_indexed(tmp_path, rows):
+    owed = read(tmp_path, *rows)
+    assert (owed.amounts, owed.indexed) == ((4, 6), (False, True))
+
+
+@pytest.mark.parametrize("kind", ["LPI", "CPI capped", "CPI max 5%", "3%"])
+def test_other_indexation_is_refused(tmp_path, kind):
+    with pytest.raises(rc.InputError, match=r"row 3, column 'indexation'"):
+        read(tmp_path, "time,amount,indexation", "1,4,fixed", f"1,6,{kind}")
+
+
+def test_one_stream_in_two_bases_is_not_added_up(tmp_path):
+    with pytest.raises(rc.InputError, match="--amount-column"):
+        read(tmp_path, "time,Nominal cash flow,Real cash flow", "1,4,3.9")
+
+
+def test_indexed_liabilities_with_nominal_bonds_get_a_notice(tmp_path):
+    with pytest.warns(rc.Notice, match="say that they are indexed"):
+        rc.Case(read(tmp_path, "time,Cash flows [CPI basis]", "1,4"), NOMINAL)
+
+
+def test_the_mixed_ladder_on_real_quotes(data):
+    level, today = rc.read_liabilities(data / "liabilities" / "level_25y.csv"), "2023-01-03"
+    owed = rc.Liabilities(level.when * 2, np.repeat([4e5, 6e5], 25), np.repeat([False, True], 25))
+    indexing = {
+        "linked_terms": data / "inflation" / "tips_terms.csv",
+        "cpi": data / "inflation" / "cpi_u_monthly.csv",
+    }
+    bonds = rc.read_bonds(
+        data / "treasury" / f"securityprice-{today}.csv", date=today, real="both", **indexing
+    )
+    assert rc.match(rc.Case(owed, bonds, today)).cost == pytest.approx(18_845_083.53, abs=0.01)
