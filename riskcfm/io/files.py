@@ -3,7 +3,9 @@
 import io
 import os
 import secrets
+import shutil
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 from riskcfm import limits
@@ -63,23 +65,62 @@ def require_writable(folder: PathLike) -> None:
 
 
 def write_files(folder: PathLike, contents: dict[str, bytes]) -> None:
-    """No file is replaced until every one has been written whole beside it."""
+    """Write every file, or leave them all as they were."""
     require_writable(folder)
-    target, staged = Path(folder), {}
+    target = Path(folder)
+    staged: dict[Path, Path] = {}
+    copies: dict[Path, Path] = {}
+    replaced: list[Path] = []
+    path = target
     try:
         target.mkdir(parents=True, exist_ok=True)
         for name, data in contents.items():
-            if (target / name).is_dir():
-                raise InputError(f"Cannot write {target / name}: a folder has that name.")
-            staged[name] = target / f".{name}.{secrets.token_hex(4)}.part"
-            with open(staged[name], "xb") as file:
+            path = target / name
+            if path.is_dir():
+                raise InputError(f"Cannot write {path}: a folder has that name.")
+            staged[path] = _beside(path, "part")
+            with open(staged[path], "xb") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-        for name, part in staged.items():
-            os.replace(part, target / name)
+        # Nothing can fail after the last file, so it needs no copy.
+        for path in filter(os.path.lexists, list(staged)[:-1]):
+            copies[path] = _beside(path, "old")
+            shutil.copyfile(path, copies[path], follow_symlinks=False)
+            with suppress(OSError):  # Some drives keep no modes.
+                shutil.copystat(path, copies[path], follow_symlinks=False)
+        for path, part in staged.items():
+            os.replace(part, path)
+            replaced.append(path)
     except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+        hint = " Close any program that has it open." if isinstance(error, PermissionError) else ""
+        outcome = _put_back(replaced, copies)
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}.{hint} {outcome}"
+        ) from None
+    except KeyboardInterrupt:
+        _put_back(replaced, copies)
+        raise
     finally:
-        for part in staged.values():
-            part.unlink(missing_ok=True)
+        for spare in (*staged.values(), *copies.values()):
+            with suppress(OSError):
+                spare.unlink()
+
+
+def _beside(path: Path, ending: str) -> Path:
+    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.{ending}")
+
+
+def _put_back(replaced: list[Path], copies: dict[Path, Path]) -> str:
+    """Undo the writing, and say how that went. A copy that cannot go back is kept."""
+    stuck = []
+    for path in replaced:
+        copy = copies.pop(path, None)
+        try:
+            if copy:
+                os.replace(copy, path)
+            else:
+                path.unlink()
+        except OSError:
+            stuck.append(f"{path.name} is new" + (f"; the old one is {copy}." if copy else "."))
+    return " ".join(stuck) or "No file was changed."
