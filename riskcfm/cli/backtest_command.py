@@ -62,7 +62,7 @@ def backtest(
         flags.refuse("without --revise-every", no_lock_in=running.no_lock_in)
     model = model_inputs.named_model(choice)
     reading, rolled = inputs.table_format(format), flags.carry(carry, "short")
-    history = rc.read_history(choice.history, format=reading)
+    history = rc.read_history(choice.history, format=model_inputs.history_format(choice, format))
     due = None if liabilities is None else rc.read_liabilities(liabilities, format=reading)
     with executor_for(workers) as executor:
         return rc.backtest(

@@ -93,7 +93,7 @@ class Format(NumberFormat):
     ] = None
     curve_kind: Annotated[
         str | None,
-        flag("par, zero (annual) or continuous, for yields in files.", "KIND", Group.FILES),
+        flag("par, par-annual, zero (annual), continuous or discount.", "KIND", Group.FILES),
     ] = None
     curve_name: Annotated[
         str | None, flag("Which of a file's curves, such as Euro.", "NAME", Group.FILES)

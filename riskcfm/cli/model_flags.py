@@ -21,6 +21,12 @@ class Choice:
         str | None,
         flag("Past curves to fit to: a date, and a column a tenor.", "FILE", Group.MODEL),
     ] = None
+    history_kind: Annotated[
+        str | None, flag("As --curve-kind, for the --history alone.", "KIND", Group.FILES)
+    ] = None
+    history_unit: Annotated[
+        str | None, flag("As --rate-unit, for the --history alone.", "UNIT", Group.FILES)
+    ] = None
     parameter_risk: Annotated[
         bool,
         flag("Each path draws a fitted model's parameters.", None, Group.MODEL, "--parameter-risk"),

@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 def named_model(given: model_flags.Choice) -> "NamedModel":
     from riskcfm.uncertainty.catalog import NamedModel
 
+    if given.history is None:
+        flags.refuse(
+            "without --history", history_kind=given.history_kind, history_unit=given.history_unit
+        )
     parameters = {}
     if given.mean_reversion is not None:
         parameters["mean_reversion"] = given.mean_reversion
@@ -24,6 +28,18 @@ def named_model(given: model_flags.Choice) -> "NamedModel":
     return NamedModel.chosen(
         given.model, given.history is not None, given.parameter_risk, **parameters
     )
+
+
+def history_format(given: model_flags.Choice, format: file_flags.Format) -> "rc.TableFormat":
+    """How to read --history, whose own flags overrule those for all files."""
+    reading = table_format(format)
+    if given.history_kind is not None:
+        with located("--history-kind"):
+            reading = replace(reading, curve_kind=given.history_kind)
+    if given.history_unit is not None:
+        with located("--history-unit"):
+            reading = replace(reading, rate_unit=given.history_unit)
+    return reading
 
 
 def rate_model(
@@ -43,7 +59,7 @@ def rate_model(
 
     from riskcfm.checks import past_day
 
-    history = rc.read_history(given.history, format=table_format(format))
+    history = rc.read_history(given.history, format=history_format(given, format))
     name, text = ("--curve-date", given.curve_date) if given.curve_date else ("--date", inputs.date)
     until = past_day(name, text) if text else history.dates[-1].item()
     with located(given.history):

@@ -86,7 +86,7 @@ class TableFormat(Dialect):
         "coupon_unit": ("percent", "fraction"),
         "rate_unit": ("percent", "fraction"),
         "quantity_unit": ("face", "100", "1000"),
-        "curve_kind": ("par", "zero", "continuous"),
+        "curve_kind": ("par", "par-annual", "zero", "continuous", "discount"),
     }
     _MEANINGS: ClassVar = {table: tuple(names.split()) for table, names in _MEANINGS.items()}
 

@@ -70,10 +70,13 @@ class Curve:
     def of_kind(cls, kind: str, maturities: ArrayLike, rates: ArrayLike) -> "Curve":
         """From n ``rates``, as fractions, at n ``maturities`` in years.
 
-        ``kind`` says what they are: "par" yields, annual "zero" rates or "continuous" zero rates.
+        ``kind`` says what they are: "par" yields with half-yearly coupons, "par-annual" yields
+        with yearly ones, annual "zero" rates or "continuous" zero rates.
         """
         if kind not in KINDS:
-            raise InputError(f"A curve's kind is par, zero or continuous, not {kind!r}.")
+            raise InputError(
+                f"A curve's kind is par-annual, par, zero or continuous, not {kind!r}."
+            )
         times, quotes = _sorted_quotes(maturities, rates)
         (zeros,) = continuous_rates(kind, times, quotes[None])
         if (unfitted := np.isnan(zeros)).any():

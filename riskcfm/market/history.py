@@ -29,8 +29,8 @@ class History:
         In years, in any order. They are kept rising.
     rates : (n, m) array
         Fractions, with NaN where there is no quote. A date or a tenor with none is dropped.
-    kind : "par", "zero" or "continuous"
-        Par yields of bonds with half-yearly coupons, annual effective zero rates, or
+    kind : "par", "par-annual", "zero" or "continuous"
+        Par yields of bonds with half-yearly or yearly coupons, annual effective zero rates, or
         continuously compounded zero rates.
     """
 
@@ -47,7 +47,9 @@ class History:
         kind: str = "par",
     ) -> None:
         if kind not in KINDS:
-            raise InputError(f"A history's kind is par, zero or continuous, not {kind!r}.")
+            raise InputError(
+                f"A history's kind is par-annual, par, zero or continuous, not {kind!r}."
+            )
         days, terms = _days(dates), _tenors(tenors)
         quotes = _quotes(rates, days, terms)
         if np.unique(terms).size < terms.size:

@@ -11,7 +11,8 @@ import numpy as np
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 
-KINDS = ("par", "zero", "continuous")
+KINDS = ("par", "par-annual", "zero", "continuous")
+COUPONS_A_YEAR = {"par": 2, "par-annual": 1}
 _NEWTON_STEPS = 100
 # The error left by a step of this size is about its square.
 _LAST_STEP = 1e-8
@@ -19,8 +20,8 @@ _LAST_STEP = 1e-8
 
 def continuous_rates(kind: str, tenors: Array, quotes: Array) -> Array:
     """Continuous zero rates from quotes shaped (curves, rising tenors); NaN where none fits."""
-    if kind == "par":
-        return _bootstrap(tenors, quotes) / tenors
+    if kind in COUPONS_A_YEAR:
+        return _bootstrap(tenors, quotes, COUPONS_A_YEAR[kind]) / tenors
     return np.log1p(quotes) if kind == "zero" else quotes
 
 
@@ -39,11 +40,11 @@ def no_curve_fits(tenor: float, par: float) -> InputError:
     )
 
 
-def _bootstrap(tenors: Array, pars: Array) -> Array:
-    """The integrals that price a bond of each tenor at par, with half-yearly coupons."""
+def _bootstrap(tenors: Array, pars: Array, frequency: int) -> Array:
+    """The integrals that price a bond of each tenor at par, with so many coupons a year."""
     integrals = np.zeros(pars.shape)
     for index, (start, end) in enumerate(zip(np.r_[0, tenors], tenors, strict=False)):
-        paid = end - np.arange(max(1, math.ceil(2 * end - 1e-9)))[::-1] / 2
+        paid = end - np.arange(max(1, math.ceil(frequency * end - 1e-9)))[::-1] / frequency
         amounts = pars[:, index, None] * np.diff(np.r_[0, paid])
         amounts[:, -1] += 1
         is_known = paid <= start

@@ -15,6 +15,8 @@ from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.io.words import words
+from riskcfm.market.clock import add_months, as_date
 from riskcfm.market.inflation import index_ratio
 from riskcfm.wording import some_of
 
@@ -22,25 +24,35 @@ HOW_TO_GIVE = (
     "Add a column `index ratio`, or give --linked-terms FILE and --cpi FILE "
     "(linked_terms= and cpi= in Python)."
 )
-_BASE = r"base ?(cpi|rpi|index)( \d+)?|(cpi|rpi|index) base|ref(erence)? cpi( on)?( dated date)?"
-_DATED = (r"dated ?(date)?", r"((first|original) )?issue date")
+_BASE = rf"({words('linked-terms.base')})( \d+)?"
+_DATED = (words("linked-terms.dated"), words("linked-terms.issued"))
 _LAYOUT = Layout(
     "inflation-linked bonds' terms",
     "id, and base CPI or dated date",
     named_columns("|".join([*names.IDS, terms.MATURITY]), "|".join([_BASE, *_DATED]), least=2),
     name="linked-terms",
 )
-_EIGHT_MONTHS = re.compile(r"\b(8|eight)\W?(m|mths?|months?)\b|linked treasury (stock|stk)", re.I)
+_EIGHT_MONTHS = re.compile(r"(?<![\d.,])\b(8|eight)\W?(m|mths?|months?)\b", re.I)
+_ABOUT_LAG, _OLD_GILT, _GILT = (
+    re.compile(rf"\b({words(f'linked-terms.{name}')})\b", re.I)
+    for name in ("about_lag", "old_gilt", "gilt")
+)
+_BRITISH_ISIN = re.compile(r"\bGB00\w{8}\b")
 # The last gilts with the old lag. They pay 2% or more, and were priced with their inflation.
 _OLD_GILTS = {(2.5, "2024-07-17"), (4.125, "2030-07-22"), (2, "2035-01-26")}
 _OLD_COUPON, _OLD_PRICE = 2, 190
 _LEAST, _MOST = 0.5, 20
+# Deflation has not taken a ratio this low. Rebasing the index does.
+_LEAST_UNCHECKED = 0.95
 
 
 class _Terms(NamedTuple):
     base: float
     dated: dt.date | None
     has_old_lag: bool
+    is_issue_date: bool
+    """Whether ``dated`` is only the day of issue, which may come after the dated date."""
+    is_gilt: bool
 
 
 class Indexing:
@@ -73,26 +85,46 @@ class Indexing:
         self, table: BondTable, described: list[dict[str, Any]], prices: Array
     ) -> Mask:
         """The gilts that are indexed with a lag of eight months, and so priced another way."""
-        lags = table.figures(table.first(r"(index(ation)? )?lag( months)?"))
-        rows = zip(table.texts(), names.aliases(table), described, prices, lags, strict=True)
+        lags = table.figures(table.first(words("linked-terms.lag")))
+        rows = zip(_say_old_lag(table), names.aliases(table), described, prices, lags, strict=True)
         return np.array(
             [
                 lag == 8
-                or bool(_EIGHT_MONTHS.search(text))
+                or said
                 or (each["coupon"], str(each["maturity"])) in _OLD_GILTS
                 or (each["coupon"] >= _OLD_COUPON and price > _OLD_PRICE)
                 or bool((listed := self._find(aliases, each)) and listed.has_old_lag)
-                for text, aliases, each, price, lag in rows
+                for said, aliases, each, price, lag in rows
             ]
         )
 
     def ratios(self, table: BondTable, described: list[dict[str, Any]]) -> Array:
         """Each row's own ratio, or else the one that its terms give; NaN if there is neither."""
         stated, worked = _stated_ratios(table), np.full(len(table.rows), np.nan)
-        for position, aliases in enumerate(names.aliases(table)):
-            if listed := self._find(aliases, described[position]):
-                with located(self._source):
-                    worked[position] = self._ratio(listed)
+        from_issue, with_base = [], {}
+        for position, (aliases, text) in enumerate(
+            zip(names.aliases(table), table.texts(), strict=True)
+        ):
+            if not (listed := self._find(aliases, described[position])):
+                continue
+            is_needed = np.isnan(stated[position]) and bool(described[position])
+            if listed.dated and listed.is_issue_date and np.isnan(listed.base):
+                # A gilt is indexed from its first issue; others from the coupon date before.
+                if not (listed.is_gilt or _is_gilt(text)):
+                    listed = listed._replace(dated=_coupon_date(listed.dated, described[position]))
+                if is_needed:
+                    from_issue.append(f"{table.rows[position].number} ({listed.dated})")
+            elif is_needed and listed.base > 0:
+                with_base[position] = listed
+            with located(self._source):
+                worked[position] = self._ratio(listed)
+        if from_issue:
+            notify(
+                f"{table.source}: the terms give only issue dates, so indexing is taken to start "
+                f"on the coupon date before, or for a gilt on that day: row "
+                f"{some_of(from_issue, 3)}. A column `dated date` or `base CPI` settles it."
+            )
+        self._check_bases(table, with_base, worked)
         if stale := np.flatnonzero(np.abs(stated / worked - 1) > 0.002).tolist():
             rows = [f"{table.rows[p].number} ({stated[p]:g}, not {worked[p]:g})" for p in stale]
             notify(
@@ -100,6 +132,27 @@ class Indexing:
                 f"{self._today}, in row {some_of(rows, 3)}."
             )
         return np.where(np.isnan(stated), worked, stated)
+
+    def _check_bases(self, table: BondTable, listed: dict[int, _Terms], ratios: Array) -> None:
+        """An index is rebased now and then. Only its level on a dated date shows that it wasn't."""
+        unchecked = [
+            position
+            for position, each in listed.items()
+            if not (each.dated and self._cpi.covers(each.dated))
+        ]
+        if low := [position for position in unchecked if ratios[position] < _LEAST_UNCHECKED]:
+            raise InputError(
+                f"{table.source}, row {table.rows[low[0]].number}: its base of "
+                f"{listed[low[0]].base:g} gives an index ratio of {ratios[low[0]]:g}, so the index "
+                f"in {self._source} seems to have been rebased. Give both on one base, or add a "
+                "column `index ratio`."
+            )
+        if unchecked and len(unchecked) == len(listed):
+            notify(
+                f"{self._source} is taken to be on the same base as the bonds' terms. If it was "
+                "rebased, the index ratios are wrong. To have that checked, give the terms a "
+                "`dated date`, and an index that goes back to it."
+            )
 
     def _find(self, aliases: list[str], described: dict[str, Any]) -> _Terms | None:
         keys: list[object] = [form for alias in aliases for form in names.forms(alias)]
@@ -117,9 +170,36 @@ class Indexing:
             raise InputError(
                 f"its index for {dated} is {self._cpi.reference(dated):g}, but a bond of that date "
                 f"has a base of {base:g}. Give the index that the bonds follow: CPI-U, not "
-                "seasonally adjusted, for TIPS."
+                "seasonally adjusted, for TIPS. If it was rebased, give both on one base."
             )
         return index_ratio(self._cpi.reference(self._today), base)
+
+
+def _say_old_lag(table: BondTable) -> list[bool]:
+    """Eight months may as well be the time left, and 8M a size."""
+    return [
+        any(
+            _OLD_GILT.search(cell)
+            or (_EIGHT_MONTHS.search(cell) and _ABOUT_LAG.search(f"{name} {cell}"))
+            for name, cell in zip(table.keys, row.cells, strict=False)
+        )
+        for row in table.rows
+    ]
+
+
+def _is_gilt(text: str) -> bool:
+    return bool(_GILT.search(text) or _BRITISH_ISIN.search(text))
+
+
+def _coupon_date(issued: dt.date, described: dict[str, Any]) -> dt.date:
+    """The last one that is not after the day of issue."""
+    maturity = described.get("maturity")
+    if not isinstance(maturity, dt.date) or maturity <= issued:
+        return issued
+    apart = 12 // int(described.get("frequency") or 2)
+    months = np.arange(0, 12 * (maturity.year - issued.year + 2), apart)
+    days = add_months(maturity, -months)
+    return as_date(days[days <= np.datetime64(issued)][0])
 
 
 def _stated_ratios(table: BondTable) -> Array:
@@ -141,8 +221,10 @@ def _read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Ter
     bases = column.numbers(optional=True) if column else np.full(len(table.rows), np.nan)
     if column:
         column.refuse(bases <= 0, "is no index. Correct it, or leave it blank.")
+    is_issue_date = not table.matching(_DATED[0])
     rows = zip(
         names.aliases(table),
+        _say_old_lag(table),
         table.texts(),
         bases.tolist(),
         table.days(table.first(*_DATED), past=True),
@@ -151,9 +233,9 @@ def _read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Ter
         strict=True,
     )
     found: dict[object, _Terms] = {}
-    for aliases, text, base, dated, matures, coupon in rows:
+    for aliases, has_old_lag, text, base, dated, matures, coupon in rows:
         if base > 0 or (dated and not column):
-            listed = _Terms(base, dated, bool(_EIGHT_MONTHS.search(text)))
+            listed = _Terms(base, dated, has_old_lag, is_issue_date, _is_gilt(text))
             keys = [form for alias in aliases for form in names.forms(alias)]
             for key in (*keys, (matures, coupon)):
                 # A reopening is listed again, with a later issue date.

@@ -13,11 +13,10 @@ from riskcfm.io.format import TableFormat
 from riskcfm.io.rate_units import rates
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import Table
+from riskcfm.io.words import words
 from riskcfm.uncertainty.band import Band
 
-_LOW = r"r ?min|(min|minimum|lower|low)( rate| bound)?|floor|lending( rate)?"
-_HIGH = r"r ?max|(max|maximum|upper|high)( rate| bound)?|cap|borrowing( rate)?"
-_FROM = r"(start |from )?(time|date|year)|t|from|start"
+_FROM, _LOW, _HIGH = words("band.time"), words("band.r_min"), words("band.r_max")
 _LAYOUT = Layout(
     "a band",
     "time (or date), r_min and r_max",

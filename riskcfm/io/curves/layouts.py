@@ -10,25 +10,21 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
-from riskcfm.io.curves.labels import Label, kind_in, label
+from riskcfm.io.curves.labels import DISCOUNT, Label, kind_in, label
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.table import Table
+from riskcfm.io.words import words
 from riskcfm.market.clock import years_from
 from riskcfm.wording import some_of
 
-MATURITY = r"(maturity|tenor|term|time)( date| (in )?(years?|months?))?|years?|months|t|ttm"
-SERIES = r"(series )?(key|id|code)|series( name)?|data type fm|bbk id|d0"
-_COMPOUNDING = r"(annual|continuous)(ly compounded)?"
-RATE = (
-    rf"({_COMPOUNDING} )?(((zero|spot|zero coupon|par) )?(rate|yield)|zero|spot|zero spot|par)"
-    rf"( {_COMPOUNDING}| pct| percent)?"
-)
-VALUE = r"(obs )?value"
-_NO_RATE = re.compile(
-    r"\b(amount|price|coupon|discount|df|factor|spread|flags?|prob\w*|weight|id)\b|^(beta|tau)\d"
-)
+MATURITY, DURATION = words("curve.maturity"), words("curve.duration")
+SERIES, VALUE, FACTOR = words("curve.series"), words("curve.value"), words("curve.factor")
+_COMPOUNDING, _PERCENT = words("curve.compounding"), words("curve.percent")
+RATE = rf"(({_COMPOUNDING}) )?({words('curve.rate')})( ({_COMPOUNDING}|{_PERCENT}))?"
+_PARAMETER = rf"({words('curve.parameter')})\d"
+_NO_RATE = re.compile(rf"\b({words('curve.no_rate')})\b|^{_PARAMETER}")
 
 
 class Strip(NamedTuple):
@@ -95,7 +91,7 @@ def wide(table: Table, labels: dict[int, Label], keys: Array, used: set[int]) ->
         index
         for index, name in enumerate(table.keys)
         if index not in used | labels.keys()
-        and not re.match(r"(beta|tau)\d", name)
+        and not re.match(_PARAMETER, name)
         and any(map(numbers.digits, table.column(index).cells))
     ]
     if left_out:
@@ -112,9 +108,10 @@ def long(
     """A row for each tenor. Curves may stand side by side, or be told apart by other columns."""
     labels = _row_labels(table, maturity, today)
     tenors = np.array([each.tenor if each else np.nan for each in labels])
-    columns = _rate_columns(table, used | {maturity.index})
+    factors = [index for index in table.matching(FACTOR) if index not in used]
+    columns = _rate_columns(table, used | {maturity.index}, or_none=bool(factors))
     groups = defaultdict(list)
-    spent = used | {maturity.index, *(column.index for column in columns)}
+    spent = used | {maturity.index, *factors, *(column.index for column in columns)}
     for position, name in enumerate(_curve_names(table, labels, keys, spent)):
         if found := labels[position]:
             groups[name, found.kind].append(position)
@@ -125,20 +122,31 @@ def long(
             said = kind or kind_in(f"{column.name} {name}")
             strip = Strip(column, tenors, keys).at(positions)
             series.append(Series(f"{heading} {name}".strip(), said, [strip]))
+    for column in map(table.column, factors):
+        for (name, _), positions in groups.items():
+            strip = Strip(column, tenors, keys).at(positions)
+            series.append(Series(f"{column.name} {name}".strip(), DISCOUNT, [strip]))
     return series
 
 
-def _rate_columns(table: Table, used: set[int]) -> list[Column]:
+def _rate_columns(table: Table, used: set[int], *, or_none: bool) -> list[Column]:
     for pattern in (RATE, VALUE):
         if found := [index for index in table.matching(pattern) if index not in used]:
             return [table.column(index) for index in found]
+    if or_none:
+        # Counts of days and the like stand beside discount factors.
+        used = used | {i for i, name in enumerate(table.keys) if not _names_rates(name)}
     columns = [
         table.column(index)
         for index, name in enumerate(table.keys)
         if index not in used and name and not _NO_RATE.search(name)
     ]
     found_columns = [column for column in columns if any(map(numbers.digits, column.cells))]
-    return found_columns or [table.need("rate", RATE)]
+    return found_columns if found_columns or or_none else [table.need("rate", RATE)]
+
+
+def _names_rates(name: str) -> bool:
+    return bool(re.search(rf"\b({RATE})s?\b", name)) and not re.fullmatch(FACTOR, name)
 
 
 def _row_labels(table: Table, column: Column, today: dt.date | None) -> list[Label | None]:
@@ -147,7 +155,7 @@ def _row_labels(table: Table, column: Column, today: dt.date | None) -> list[Lab
     labels = [None if dates.readings(cell) else label(cell) for cell in column.cells]
     if is_series:
         others = {c for c, found in zip(column.cells, labels, strict=True) if not found}
-        if others := {cell for cell in others if not re.search(r"(BETA|TAU)\d$", cell)}:
+        if others := {cell for cell in others if not re.search(f"{_PARAMETER}$", cell, re.I)}:
             named = some_of([quoted(cell, 60) for cell in sorted(others)])
             notify(f"{table.source}: left out the series that name no tenor: {named}.")
         return labels

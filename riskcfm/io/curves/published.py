@@ -2,17 +2,20 @@
 
 import datetime as dt
 import re
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from riskcfm.checks import FIRST_YEAR_OF_HISTORY, Array
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError, Notice, notify
 from riskcfm.io.curves import layouts
-from riskcfm.io.curves.labels import Label, label
-from riskcfm.io.curves.layouts import MATURITY, RATE, SERIES, VALUE, Series
-from riskcfm.io.curves.series import Yields, choose, kind_of, read_quotes
-from riskcfm.io.files import PathLike
+from riskcfm.io.curves.compounding import compounding
+from riskcfm.io.curves.labels import DISCOUNT, Label, kind_in, label
+from riskcfm.io.curves.layouts import DURATION, FACTOR, MATURITY, RATE, SERIES, VALUE, Series
+from riskcfm.io.curves.series import IN_WORDS, Yields, choose, kind_of, kind_said, read_quotes
+from riskcfm.io.files import PathLike, read_bytes
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import FAULT, is_value, key
@@ -20,14 +23,18 @@ from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.sheets import Row
 from riskcfm.io.tables.table import Table, listed
+from riskcfm.io.tables.workbook import workbook_sheets
+from riskcfm.io.words import words
 
-_DATES = (r"((observation|obs|as of|curve|valuation|reference) )?date|datum|基準日", "time period")
+_DATES = (words("curve.date"), words("curve.period"))
 _DATE = "|".join(_DATES)
+_KEYS, _QUOTES = f"{MATURITY}|{DURATION}|{SERIES}", f"{RATE}|{VALUE}|{FACTOR}"
 # What may stand before tenors that are bare numbers.
-_CORNER = rf"{_DATE}|{MATURITY}|maturities|month|date (maturity|tenor|term)"
+_CORNER = f"{_DATE}|{MATURITY}|{DURATION}|{words('curve.corner')}"
 # What stands over the maturities when the curves are named by country.
-_SIDE = r"country|currency|main menu|(maturity|tenor|term)( (in )?(years?|months?))?"
-_BILLS = r".*(bank discount|coupon equivalent)"
+_SIDE = words("curve.country", "curve.side", "curve.tenor", "curve.duration")
+_FIRST_COUNTRY = re.compile(words("curve.first_country"))
+_BILLS = f".*({words('curve.bill_rate')})"
 _TREASURY_TENOR = r"[\d.]+ (Mo|Month|Yr|YR)"
 _NOMINAL = {"3 Mo", "6 Mo", "1 Yr", "2 Yr", "3 Yr", "5 Yr", "7 Yr", "10 Yr"}
 _REAL = {"5 YR", "7 YR", "10 YR"}
@@ -52,11 +59,11 @@ def _score(cells: list[str]) -> int:
             return 2 + (2 if is_dated else 0) + (2 if has_codes else 0)
     elif re.fullmatch(_CORNER, keys[0]) and len(bare) == len(names) - 1:
         return 4 if bare else 0
-    if named_columns(f"{MATURITY}|{SERIES}|date", f"{RATE}|{VALUE}|{_BILLS}", least=2)(cells):
+    if named_columns(f"{_KEYS}|date", f"{_QUOTES}|{_BILLS}", least=2)(cells):
         return 3
     if not cells[0] and len(bare) == len(names) > 2:
         return 1
-    is_side = re.fullmatch(_SIDE, keys[0]) or "euro" in keys
+    is_side = re.fullmatch(_SIDE, keys[0]) or any(map(_FIRST_COUNTRY.fullmatch, keys))
     is_named = not any(is_value(name) and not dates.readings(name) for name in names)
     return 1 if is_side and is_named and len(names) > 1 else 0
 
@@ -68,17 +75,55 @@ class Published:
     table: Table
     series: Series
     is_wide: bool
+    path: PathLike | None = None
+    others: tuple[Series, ...] = ()
+    """The table's other curves."""
 
     @property
     def days(self) -> Array:
         return np.unique(np.concatenate([strip.keys for strip in self.series.strips]))
 
+    @property
+    def _is_short(self) -> bool:
+        return bool(not self.is_wide and self.days[0] == UNDATED)
+
     def read(self, day: np.datetime64 | None = None) -> Yields:
-        is_short = not self.is_wide and self.days[0] == UNDATED
-        usual = "par" if self.is_wide else "zero"
-        is_plain = is_short or _is_the_treasurys(self.table)
-        kind = kind_of(self.table, self.series, usual, silently=is_plain)
-        return read_quotes(self.table, self.series, kind, only=day, is_short=is_short)
+        if kind := self._kind_by_factors(day):
+            notify(f"{self.table.source}: the discount factors show it to hold {IN_WORDS[kind]}.")
+        else:
+            usual = "par" if self.is_wide else "zero"
+            is_plain = self._is_short or _is_the_treasurys(self.table)
+            kind = kind_of(self.table, self.series, usual, silently=is_plain)
+        return self._read_as(kind, day)
+
+    def _read_as(self, kind: str, day: np.datetime64 | None) -> Yields:
+        return read_quotes(self.table, self.series, kind, only=day, is_short=self._is_short)
+
+    def _kind_by_factors(self, day: np.datetime64 | None) -> str | None:
+        """Where nothing says how rates are compounded, the file's discount factors may show it."""
+        if self.table.format.curve_kind or kind_said(self.table, self.series) not in (None, "zero"):
+            return None
+        # The factors only inform, so that their faults and notices are of no account.
+        with warnings.catch_warnings(action="ignore", category=Notice), suppress(InputError):
+            for factors in self._factors():
+                if kind := compounding(self._read_as("zero", day), factors._read_as(DISCOUNT, day)):
+                    return kind
+        return None
+
+    def _factors(self) -> "list[Published]":
+        if beside := [replace(self, series=each) for each in self.others if each.kind == DISCOUNT]:
+            return beside
+        if self.path is None or self.table.sheet.name is None:
+            return []
+
+        def holds_factors(name: str) -> bool:
+            return name != self.table.sheet.name and kind_in(name) == DISCOUNT
+
+        sheet = next(iter(workbook_sheets(self.path, read_bytes(self.path), holds_factors)))
+        if not holds_factors(sheet.name or ""):
+            return []
+        format = replace(self.table.format, sheet=sheet.name)
+        return [published(self.path, self.table.name, format, None)]
 
 
 def _is_the_treasurys(table: Table) -> bool:
@@ -97,7 +142,7 @@ def published(
 ) -> Published:
     """``name`` is curve or history. ``today`` dates maturities that are given as dates."""
     expected = "maturity and rate, or Date, 1 Mo, ... 30 Yr"
-    usual_sheet = r".*spot curve|RFR_spot_no_VA"
+    usual_sheet = f".*({words('curve.usual_sheet')})"
     layout = Layout(f"a {name}", expected, _score, name=name, usual_sheet=usual_sheet)
     table = Table(path, layout, format or TableFormat())
     if table.matching(_BILLS):
@@ -105,10 +150,16 @@ def published(
             f"{table.source} holds Treasury bill rates, which are the wrong kind of file for a "
             "curve. Download the Daily Treasury Par Yield Curve Rates instead."
         )
-    is_long = table.matching(f"{MATURITY}|{SERIES}") and table.matching(f"{RATE}|{VALUE}")
+    # Beside columns of tenors, "discount" is a central bank's rate and "duration" no term.
+    if sum(bool(label(cell)) for cell in table.header.cells) > 1:
+        is_long = table.matching(f"{MATURITY}|{SERIES}") and table.matching(f"{RATE}|{VALUE}")
+    else:
+        is_long = table.matching(_KEYS) and table.matching(_QUOTES)
     labels = {} if is_long else layouts.tenor_labels(table)
     series = _wide(table, labels) if labels else _long(table, today)
-    return Published(table, choose(table, series), bool(labels))
+    chosen = choose(table, series)
+    others = tuple(each for each in series if each is not chosen)
+    return Published(table, chosen, bool(labels), path, others)
 
 
 def _wide(table: Table, labels: dict[int, Label]) -> list[Series]:
@@ -150,7 +201,12 @@ def _maturity_index(table: Table) -> int:
     for index in table.matching(SERIES):
         if any(map(label, table.column(index).cells)):
             return index
-    if named := table.find("date", "country|main menu"):
+    named = table.find("date", words("curve.country"))
+    # Dates that differ on every row are the maturities, and a duration beside them is not.
+    are_maturities = named and len(set(named.cells)) == len(table.rows) > 1
+    if not are_maturities and (duration := table.find(DURATION)):
+        return duration.index
+    if named:
         return named.index
     first = next(i for i in range(len(table.keys)) if any(table.column(i).cells))
     if re.fullmatch(f"({_SIDE})?", table.keys[first]):

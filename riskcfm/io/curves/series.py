@@ -9,21 +9,27 @@ from riskcfm import limits
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io import rate_units
-from riskcfm.io.curves.labels import FORWARD, HALF_YEARLY, kind_in
+from riskcfm.io.curves.labels import ANNUAL, DISCOUNT, FORWARD, HALF_YEARLY, kind_in
 from riskcfm.io.curves.layouts import Series
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.table import Table
+from riskcfm.io.words import words
+from riskcfm.market.zero_rates import COUPONS_A_YEAR
 from riskcfm.wording import some_of
 
 IN_WORDS = {
     "par": "par yields",
+    "par-annual": "par yields with yearly coupons",
     "zero": "annual zero rates",
+    ANNUAL: "annual zero rates",
+    DISCOUNT: "discount factors",
     "continuous": "continuous zero rates",
     HALF_YEARLY: "half-yearly zero rates",
     FORWARD: "forward rates",
 }
-_GAPS = ("nd", "nc", ".", "..", "...", ":", "nan", "n.d.")
+_GAP = re.compile(words("curve.gap"), re.I)
+_KINDS = "par, par-annual, zero, continuous or discount"
 _SAYS_PERCENT = re.compile(
     r"\(%( p\.?a\.?)?\)|\bin (%|per ?cent)|(unit|単位).*(%|per ?cent)|^(%$|per ?cent)", re.I
 )
@@ -43,7 +49,7 @@ def choose(table: Table, series: list[Series]) -> Series:
     if not series:
         raise InputError(f"{table.source} has no rates by tenor among {table.names()}.")
     everything, wanted = _names(series), table.format.curve_name
-    several = len(series) > 1
+    several = len([each for each in series if each.kind != DISCOUNT] or series) > 1
     if wanted is not None:
         text = str(wanted).strip().lower()
         named = [each for each in series if each.name.lower() == text] or [
@@ -56,12 +62,15 @@ def choose(table: Table, series: list[Series]) -> Series:
         series = named or series
     series = [each for each in series if each.kind != FORWARD] or series
     asked = table.format.curve_kind
-    series = [each for each in series if asked and each.kind == asked] or series
+    series = [each for each in series if asked and _as_flag(each.kind) == asked] or series
+    # Published factors are rounded more coarsely than the rates beside them.
+    series = [each for each in series if each.kind != DISCOUNT] or series
     series = [each for each in series if not each.name] or series
+    wants_par = asked in COUPONS_A_YEAR
     if all(each.kind for each in series):
-        series = [each for each in series if (each.kind == "par") == (asked == "par")] or series
-    elif asked != "par":
-        series = [each for each in series if each.kind != "par"]
+        series = [each for each in series if (each.kind in COUPONS_A_YEAR) == wants_par] or series
+    elif not wants_par:
+        series = [each for each in series if each.kind not in COUPONS_A_YEAR]
     if len(series) > 1:
         raise InputError(
             f"{table.source} holds several curves: {_names(series)}. "
@@ -79,38 +88,58 @@ def _names(series: list[Series]) -> str:
     return some_of([quoted(each.name, 90) if each.name else "the unnamed" for each in series], 12)
 
 
-def kind_of(table: Table, series: Series, usual: str, *, silently: bool = False) -> str:
-    """What the flag says; else the curve's name, the title and the sheet's name; else the usual."""
-    said = series.kind
+def _as_flag(kind: str | None) -> str | None:
+    return "zero" if kind == ANNUAL else kind
+
+
+def kind_said(table: Table, series: Series) -> str | None:
+    """What the curve's name says; else the title and the sheet's name."""
+    said, titles = series.kind, _titles(table)
     if said in (None, "zero"):
-        said = kind_in(" ".join([said or "", *_titles(table)])) or said
+        titled = kind_in(" ".join([said or "", *titles]))
+        if DISCOUNT in map(kind_in, titles) and _fall_from_one(series):
+            return DISCOUNT
+        said = said if titled == DISCOUNT else titled or said
+    elif said == "par" and kind_in(" ".join([said, *titles])) == "par-annual":
+        return "par-annual"
     # The Bank of England's sheets, known by this corner, say only "spot".
     if said == "zero" and {"years:", "months:"} & set(map(str.lower, table.header.cells)):
-        said = "continuous"
+        return "continuous"
+    return said
+
+
+def _fall_from_one(series: Series) -> bool:
+    """A title may speak of discount factors above a table of rates."""
+    values = np.concatenate([_numbers(strip.column)[0] for strip in series.strips])
+    tenors = np.concatenate([strip.tenors for strip in series.strips])[np.isfinite(values)]
+    values = values[np.isfinite(values)]
+    return bool(values.size and values[tenors.argmin()] > 0.7 and np.abs(values).max() < 1.2)
+
+
+def kind_of(table: Table, series: Series, usual: str, *, silently: bool = False) -> str:
+    """What the flag says; else what the file says; else the usual."""
+    said = kind_said(table, series)
+    flag = "--history-kind" if table.name == "history" else "--curve-kind"
     if asked := table.format.curve_kind:
-        if said not in (None, asked) and (said, asked) != ("zero", "continuous"):
+        if said and _as_flag(said) != asked and (said, asked) != ("zero", "continuous"):
             notify(
                 f"{table.source} seems to hold {IN_WORDS[said]}, but is read as "
-                f"{IN_WORDS[asked]}, as --curve-kind says."
+                f"{IN_WORDS[asked]}, as was asked. {flag} sets that."
             )
         return asked
     if said == FORWARD:
         raise InputError(
             f"{table.source} holds forward rates. Give spot rates or par yields, or, if these are "
-            "such, --curve-kind par, zero or continuous."
+            f"such, {flag} {_KINDS}."
         )
     if said is None and not silently:
         notify(
             f"{table.source} does not say what its yields are, so they are read as "
-            f"{IN_WORDS[usual]}. --curve-kind par, zero or continuous says which."
+            f"{IN_WORDS[usual]}. {flag} {_KINDS} says which."
         )
-    elif (
-        said == "zero"
-        and not series.kind
-        and not re.search("annual", " ".join(_titles(table)), re.I)
-    ):
-        notify(f"{table.source}: its zero rates are read as annual. --curve-kind says otherwise.")
-    return said or usual
+    elif said == "zero":
+        notify(f"{table.source}: its zero rates are read as annual. {flag} says otherwise.")
+    return _as_flag(said) or usual
 
 
 def _titles(table: Table) -> list[str]:
@@ -143,8 +172,13 @@ def read_quotes(
         raise error(faults[0], "is not a number. Correct it, or remove the row.")
     is_bare = np.isfinite(values) & ~marked
     is_bills = len(strips) > 1 and tenors[is_bare].max(initial=0) <= 5
-    unit = _unit(table, values[is_bare], is_short=is_short, is_bills=is_bills)
-    values = np.where(marked | (unit == "percent"), values / 100, values)
+    if kind == DISCOUNT:
+        values = _rates_of_factors(table, values, marked, tenors)
+        if (faults := np.flatnonzero(is_wanted & (np.abs(values) >= 1))).size:
+            raise error(faults[0], "is no discount factor for its term. Write it like 0.9608.")
+    else:
+        unit = _unit(table, values[is_bare], is_short=is_short, is_bills=is_bills)
+        values = np.where(marked | (unit == "percent"), values / 100, values)
 
     row_of = np.array([row.number for strip in strips for row in strip.column.rows])
     if empty := np.setdiff1d(row_of[is_wanted], row_of[~np.isnan(values)]).tolist():
@@ -169,7 +203,18 @@ def read_quotes(
         raise error(clashes[0], "differs from another rate for the same curve and tenor. Keep one.")
     if kind == HALF_YEARLY:
         return Yields(all_keys, all_tenors, (1 + rates / 2) ** 2 - 1, "zero")
-    return Yields(all_keys, all_tenors, rates, kind)
+    return Yields(all_keys, all_tenors, rates, "continuous" if kind == DISCOUNT else kind)
+
+
+def _rates_of_factors(table: Table, values: Array, marked: Array, tenors: Array) -> Array:
+    """Continuous zero rates, which are infinite where a value is no discount factor."""
+    bare = values[np.isfinite(values) & ~marked]
+    if per_100 := bool(bare.size and np.median(bare) > 2 and 50 < bare.max() < 150):
+        notify(f"{table.source}: its discount factors are read as prices per 100.")
+    factors = np.where(marked | per_100, values / 100, values)
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.maximum(factors, 0))
+    return -logs / np.where(tenors == 0, 1, tenors)
 
 
 def _unit(table: Table, bare: Array, *, is_short: bool, is_bills: bool) -> str:
@@ -190,7 +235,7 @@ def _numbers(column: Column) -> tuple[Array, Array]:
 
 
 def _number(cell: str) -> float:
-    if numbers.is_missing(cell) or cell.lower() in _GAPS:
+    if numbers.is_missing(cell) or _GAP.fullmatch(cell):
         return np.nan
     # No rate is in thousands, so a point or a comma is its decimal mark.
     digits = None if numbers.currencies([cell]) else numbers.digits(cell)

@@ -15,7 +15,7 @@ from riskcfm.io import rate_units
 from riskcfm.io.curves.series import IN_WORDS
 from riskcfm.io.files import PathLike, read_bytes
 from riskcfm.io.format import TableFormat
-from riskcfm.io.paths.curve_table import as_continuous
+from riskcfm.io.paths.curve_table import as_continuous, require_yields
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.header import Layout
 from riskcfm.io.tables.table import Table
@@ -26,6 +26,7 @@ _TENOR_FILE = re.compile(r"(?:UST_)?(\d{1,3}(?:\.\d+)?)(m|y|)\.(?:csv|tsv|txt|xl
 
 def curves_of_folder(folder: PathLike, format: TableFormat) -> dict[str, Any]:
     """The American Academy of Actuaries' files: a row a scenario, and a column a month."""
+    require_yields(folder, format.curve_kind)
     files = _tenor_files(Path(folder))
     tenors, (first, *others) = np.array(list(files)), files.values()
     shortest = _months_of(first, format)

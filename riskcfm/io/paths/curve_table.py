@@ -10,21 +10,21 @@ from riskcfm import limits
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.curves import layouts
-from riskcfm.io.curves.labels import label
+from riskcfm.io.curves.labels import DISCOUNT, label
 from riskcfm.io.curves.series import choose, kind_of, read_quotes
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import named_columns
 from riskcfm.io.tables.table import Table
+from riskcfm.io.words import words
 from riskcfm.market.zero_rates import continuous_rates, no_curve_fits
 
-PROBABILITY = "prob(ability)?|weight"
-_SCENARIO = r"(scenario|scen|scn|path|trial|sim|simulation|run)( (id|no|num|number))?"
-_TIMES = (r"(time|t)( (in )?(years?|months?))?", r"(projection )?(month|year)s?", "date")
-_STEP = r"(time ?)?step|period"
+PROBABILITY, _SCENARIO = words("paths.probability"), words("paths.scenario")
+_TIMES = (words("paths.time"), words("paths.period"), "date")
+_STEP = words("paths.step")
 _WHEN = "|".join([*_TIMES, _STEP])
-_TENOR = r"(maturity|tenor|term)( (in )?(years?|months?))?"
-_RATE = f"{layouts.RATE}|{layouts.VALUE}"
+_TENOR = words("curve.tenor")
+_RATE = f"{layouts.RATE}|{layouts.VALUE}|{layouts.FACTOR}"
 _CURVES_AT_ONCE = 20_000
 
 
@@ -116,6 +116,14 @@ def _of_each_path(weights: Column, path_of: Array) -> Array:
         values != firsts[path_of], "differs from the scenario's first row. Repeat that one."
     )
     return firsts
+
+
+def require_yields(source: object, kind: str | None) -> None:
+    if kind == DISCOUNT:
+        raise InputError(
+            f"{source} is read as yields. Scenarios of discount factors go in one table, with the "
+            "columns scenario, time and one for each tenor."
+        )
 
 
 def as_continuous(source: object, kind: str, tenors: Array, rates: Array) -> Array:

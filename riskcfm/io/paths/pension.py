@@ -16,14 +16,13 @@ from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import Table
+from riskcfm.io.words import words
 from riskcfm.models.pension.paths import PensionPaths
 
-_SERIES = {
-    "wages": "wages?|payroll",
-    "benefits": "benefits?|payments?",
-    "liabilities": "liabilit.*",
-}
-_PATH, _YEAR, _INITIAL = "(path|scenario)( id)?", "year|time|t", "(initial )?assets"
+_SERIES = {name: words(f"pension.{name}") for name in ("wages", "benefits")}
+_SERIES["liabilities"] = f"({words('pension.liabilities')}).*"
+_PATH, _YEAR, _INITIAL = words("pension.path"), words("pension.year"), words("pension.assets")
+_CASH = words("pension.cash")
 _LAYOUT = Layout(
     "pension paths",
     "path, year, assets, wages, benefits, liabilities, cash and one for each other asset",
@@ -51,7 +50,7 @@ def read_pension_paths(path: PathLike, *, format: TableFormat | None = None) -> 
 
 
 def _pension_table(table: Table) -> dict[str, Any]:
-    named = {"path": _PATH, "year": _YEAR, "assets": _INITIAL, "cash": "cash( returns?)?"} | _SERIES
+    named = {"path": _PATH, "year": _YEAR, "assets": _INITIAL, "cash": _CASH} | _SERIES
     columns = {name: table.need(name, pattern) for name, pattern in named.items()}
     order, later = _by_path_and_year(columns["path"], columns["year"])
     given: dict[str, Any] = {name: columns[name].numbers()[order] for name in _SERIES}

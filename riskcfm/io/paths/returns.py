@@ -10,13 +10,12 @@ from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import Table
+from riskcfm.io.words import words
 from riskcfm.models.pension.bootstrap import ReturnHistory
 
 _COLUMNS = {
-    "year": "year|date",
-    "cash": "(cash|(t |treasury )?bills?|bill rate)( returns?)?",
-    "inflation": "(cpi |price )?inflation( rate)?",
-    "wage growth": "(wages?|salary|earnings) (growth|inflation)",
+    name: words(f"returns.{name.replace(' ', '_')}")
+    for name in ("year", "cash", "inflation", "wage growth")
 }
 _LAYOUT = Layout(
     "yearly returns",

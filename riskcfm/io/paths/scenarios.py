@@ -98,6 +98,7 @@ def _of_archive(
         given["times"] = times
         if "curves" not in given or format.curve_kind in (None, "continuous"):
             return given
+        curve_table.require_yields("An archive", format.curve_kind)
         checked: Any = Scenarios(**given)
     kind = str(format.curve_kind)
     notify(f"{path}: its curves are read as {IN_WORDS[kind]}, as --curve-kind says.")
