@@ -46,7 +46,7 @@ def test_a_saved_plan_rolls_forward_with_only_its_indexed_part_raised(tmp_path):
     fund = rc.read_fund(tmp_path / "plan.json", case, elapsed=1.5)
     fixed, indexed = (rc.match(part).fund_at(1.5).cash for part in PARTS)
     assert fund.cash == pytest.approx(fixed + 1.1 * indexed)
-    assert rc.match(replace(case, fund=fund)).cost == pytest.approx(0, abs=1e-6)
+    assert -1 < rc.match(replace(case, fund=fund)).cost <= 0  # Its idle cash can now buy bonds.
 
 
 @pytest.mark.parametrize("model", [rc.immunize, rc.robust, rc.hedge, rc.Ledger])
