@@ -20,7 +20,7 @@ from riskcfm.ledger.functions import Constraints, Loss, name_of
 from riskcfm.ledger.mandate import Mandate, with_shorthand, without_code
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.views import mandate_options
-from riskcfm.models.benchmarks import with_benchmarks
+from riskcfm.models.benchmarks import Benchmarks
 from riskcfm.models.hedging import Brief, Hedger
 from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.models.robust import robust
@@ -161,7 +161,11 @@ def frontier(
         options |= {"scenarios": scenarios, "seed": seed}
     # A worker cannot reach the caller's progress, so it tells only of whole runs.
     run = partial(_hedge_run, brief, kind, fixed, progress if executor is None else silent)
-    return _traced(kind, case, mandate, options, wanted, run, executor, progress)
+    traced = _traced(kind, case, mandate, options, wanted, run, executor, progress)
+    if (first := first_plan(traced)) is None:
+        return traced
+    shared = Benchmarks(first)
+    return replace(traced, plans=tuple(plan and shared.beside(plan) for plan in traced.plans))
 
 
 def band_frontier(
@@ -242,15 +246,13 @@ def _hedge_run(
 ) -> list[_Point]:
     hedger, (varied, minimized) = Hedger(brief, progress), AXES[kind]
     points: list[_Point] = []
-    ladder = None  # It is the same for every point.
     for value in values:
         try:
             plan = hedger.solve(minimized, **fixed | {varied: float(value)})
         except InfeasibleError as error:
             points.append(str(error))
         else:
-            points.append(plan := with_benchmarks(replace(plan, riskless_cost=ladder)))
-            ladder = plan.riskless_cost
+            points.append(plan)
             name_the_unfillable(plan)
     return points
 

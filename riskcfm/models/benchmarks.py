@@ -1,6 +1,7 @@
 """What a hedging plan is set beside: the riskless ladder, and the published stresses."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,17 +18,49 @@ from riskcfm.uncertainty.stresses import STRESS_SETS, stress_scenarios
 
 
 def with_benchmarks(plan: Plan) -> Plan:
-    """Add those that a plan made on scenarios lacks, and can have.
+    """Add those that a plan made on scenarios lacks, and can have."""
+    return plan if plan.terms is None else Benchmarks(plan).beside(plan)
+
+
+class Benchmarks:
+    """Those of one plan's case and terms, built once for all the plans that share them.
 
     Stresses need today's curve. No ladder is riskless when the liabilities differ by scenario.
     """
-    if plan.terms is None:
+
+    def __init__(self, plan: Plan) -> None:
+        assert plan.terms is not None
+        self._plan, self._terms = plan, plan.terms
+
+    def beside(self, plan: Plan) -> Plan:
+        if plan.riskless_cost is None and not self._terms.scenario_liabilities:
+            plan = replace(plan, riskless_cost=self._riskless_cost)
+        if plan.stresses is None and plan.case.model is not None:
+            plan = replace(plan, stresses=self._stress_table(plan))
         return plan
-    if plan.riskless_cost is None and not plan.terms.scenario_liabilities:
-        plan = replace(plan, riskless_cost=riskless_cost(plan.case, plan.mandate))
-    if plan.stresses is None and plan.case.model is not None:
-        plan = replace(plan, stresses=_stress_table(plan))
-    return plan
+
+    @cached_property
+    def _riskless_cost(self) -> float:
+        return riskless_cost(self._plan.case, self._plan.mandate)
+
+    @cached_property
+    def _stressed(self) -> dict[str, Flows]:
+        case, terms, due = self._plan.case, self._terms, None
+        if terms.scenario_liabilities:
+            due = self._plan.cash_flows["liabilities"].to_numpy()
+        schedule = Schedule(case)
+        return {
+            name: Flows(schedule, stresses_for(name, case, due), terms.carry, terms.rebalance)
+            for name in STRESS_SETS
+        }
+
+    def _stress_table(self, plan: Plan) -> pd.DataFrame:
+        decisions, rows = Decisions.of(plan), []
+        for name, flows in self._stressed.items():
+            worst = flows.shortfalls(*decisions).max(axis=0)
+            worst[np.abs(worst) <= TIE * np.abs(flows.liabilities).max()] = 0
+            rows += [(name, *each) for each in zip(STRESS_SETS[name].names, worst, strict=True)]
+        return pd.DataFrame(rows, columns=["set", "scenario", "shortfall"])
 
 
 def stresses_for(name: str, case: Case, liabilities: Array | None) -> Scenarios:
@@ -38,16 +71,3 @@ def stresses_for(name: str, case: Case, liabilities: Array | None) -> Scenarios:
         return made
     due = np.tile(liabilities, (len(made), 1))
     return Scenarios(made.times, curves=made.curves, tenors=made.tenors, liabilities=due)
-
-
-def _stress_table(plan: Plan) -> pd.DataFrame:
-    terms, due = plan.terms, plan.cash_flows["liabilities"].to_numpy()
-    assert terms is not None
-    schedule, decisions, tables = Schedule(plan.case), Decisions.of(plan), []
-    for name, stresses in STRESS_SETS.items():
-        scenarios = stresses_for(name, plan.case, due if terms.scenario_liabilities else None)
-        flows = Flows(schedule, scenarios, terms.carry, terms.rebalance)
-        worst = flows.shortfalls(*decisions).max(axis=0)
-        worst[np.abs(worst) <= TIE * np.abs(due).max()] = 0
-        tables.append(pd.DataFrame({"set": name, "scenario": stresses.names, "shortfall": worst}))
-    return pd.concat(tables, ignore_index=True)
