@@ -3,12 +3,13 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from types import NoneType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from riskcfm import checks, limits
-from riskcfm.analysis.tasks import in_order
+from riskcfm.analysis.tasks import in_order, on_all_cores
 from riskcfm.checks import Array
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.decisions import Decisions
@@ -20,6 +21,8 @@ from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.terms import Terms
 from riskcfm.progress import Progress
+from riskcfm.uncertainty.catalog import is_built_in
+from riskcfm.uncertainty.liability_models import LiabilityWalk
 from riskcfm.uncertainty.scenarios import Scenarios
 
 # A chunk holds this many scenarios times dates: 20 MB an array.
@@ -63,13 +66,20 @@ def draw(
         for number, start in enumerate(range(0, scenarios, size))
     ]
     chunks = []
-    for chunk in in_order(tasks, executor):
+    # A user's functions need not be safe on threads, so they run there only if the user asks.
+    is_ours = executor is None and loss is None and _has_only_our_models(plan.case)
+    for chunk in on_all_cores(tasks) if is_ours else in_order(tasks, executor):
         chunks.append(chunk)
         progress("Fresh scenarios", min(len(chunks) * size, scenarios), scenarios)
     losses, short, worst, lost = zip(*chunks, strict=True)
     # Each chunk is large enough to stand for the whole tail.
     mean = None if lost[0] is None else np.average(lost, 0, list(map(len, losses)))
     return Sample(np.concatenate(losses), np.sum(short, axis=0), np.sum(worst, axis=0), mean)
+
+
+def _has_only_our_models(case: Case) -> bool:
+    of_rates = case.model is None or is_built_in(case.model)
+    return of_rates and type(case.liability_model) in (NoneType, LiabilityWalk)
 
 
 def ledger_on(case: Case, terms: Terms, scenarios: Scenarios) -> Ledger:
@@ -118,7 +128,7 @@ class Follower:
             shortfalls, short_above = flows.shortfalls(*self.decisions), ledger.tolerance
         lost = None
         if flows.defaults is not None:
-            lost = flows.tail_losses(self.decisions, shortfalls, losses, self.alpha)
+            lost = flows.tail_losses(self.decisions, shortfalls.argmax(axis=0), losses, self.alpha)
         return Sample(losses, *_by_date(shortfalls, short_above), lost)
 
 

@@ -15,6 +15,7 @@ from riskcfm.ledger.shortfall import LedgerTable, Overdraft, Part, Shortfall, Tr
 from riskcfm.market.bonds import side_by_side
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.risk.sums import Cells
+from riskcfm.risk.table import EVERY, in_chunks
 from riskcfm.risk.tail import tail_shares, tail_weights
 from riskcfm.uncertainty.price_storage import Prices
 from riskcfm.uncertainty.pricing import NEAR, Pricing, given_prices
@@ -103,20 +104,38 @@ class Flows:
             return [*found, holdings, faces - sales]
         return found + [holdings] * (self.rebalance or self.defaults is not None)
 
-    def shortfalls(self, holdings: Array, later: Array, cash: float, sales: Array) -> Array:
+    def shortfalls(
+        self, holdings: Array, later: Array, cash: float, sales: Array, among: slice = EVERY
+    ) -> Array:
         """Shaped (dates after today, scenarios)."""
         inputs = self.inputs(holdings, later, cash, sales)
-        return self.table.evaluate(np.concatenate([*inputs, [1]]))
+        return self.table.evaluate(np.concatenate([*inputs, [1]]), among)
 
-    def tail_losses(self, decisions: Any, shortfalls: Array, losses: Array, alpha: float) -> Array:
+    def summed_up(self, decisions: Any) -> tuple[Array, Array, Array]:
+        """Each scenario's largest shortfall and its date, and each date's mean shortfall.
+
+        It works in chunks, since the shortfalls of a million scenarios would fill a gigabyte.
+        """
+        largest, dates, mean = [], [], np.zeros(self.times.size - 1)
+        for chunk in in_chunks(self.table):
+            missing = self.shortfalls(*decisions, among=chunk)  # type: ignore[misc]
+            largest.append(missing.max(axis=0))
+            dates.append(missing.argmax(axis=0))
+            mean += missing @ self.chances[chunk]
+        return np.concatenate(largest), np.concatenate(dates), mean
+
+    @property
+    def chances(self) -> Array:
+        return np.ones(1) if self.scenarios is None else self.scenarios.probabilities
+
+    def tail_losses(self, decisions: Any, worst_dates: Array, losses: Array, alpha: float) -> Array:
         """What each bond's default adds to the worst date, on average in the losses' tail."""
-        assert self.scenarios is not None
         assert self.defaults is not None
         inputs = np.concatenate([*self.inputs(*decisions), [1]])
-        shares = tail_shares(losses, tail_weights(self.scenarios.probabilities, alpha))
+        shares = tail_shares(losses, tail_weights(self.chances, alpha))
         tail, wanted = np.flatnonzero(shares), np.zeros(inputs.size, bool)
         self.defaults.of(wanted)[:] = self.defaults.of(inputs) != 0
-        cells = Cells(0 * tail, tail, shortfalls[:, tail].argmax(axis=0), shares[tail], 1)
+        cells = Cells(0 * tail, tail, worst_dates[tail], shares[tail], 1)
         return self.defaults.of(self.table.rows(cells, wanted).toarray()[0] * inputs)
 
     def _before_resale(self, receipts: sp.csr_array, bought: Any) -> sp.csr_array:

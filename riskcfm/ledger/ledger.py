@@ -9,6 +9,7 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger import statements
+from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.exposures import tail_table
 from riskcfm.ledger.expressions import Expressions
 from riskcfm.ledger.functions import Loss, name_of
@@ -89,16 +90,15 @@ class Ledger(Expressions):
             raise InputError("The ledger has no solution yet. Solve a problem that uses it first.")
         flows, decisions = self._flows, self._variables.read(self._dust)
         chances = None if self.scenarios is None else self.scenarios.probabilities
-        shortfalls = flows.shortfalls(*decisions)
+        values, worst_dates, mean = flows.summed_up(decisions)
         if loss is None:
-            values = shortfalls.max(axis=0)
             risk = Risk.of(values, chances, alpha, threshold, self.tolerance)
         else:
             losses = loss_on(self, loss)
             values = values_at(self, losses, decisions)
             tolerance = tolerance_of(self, losses, decisions)
             risk = Risk.of(values, chances, alpha, threshold, tolerance, name_of(loss))
-        columns = statements.mean_cash_flows(flows, decisions, shortfalls, self.bids)
+        columns = statements.mean_cash_flows(flows, decisions, mean, self.bids)
         plan = Plan(
             model="custom",
             case=self.case,
@@ -112,13 +112,13 @@ class Ledger(Expressions):
             sales=statements.sales_table(self.case, decisions.sales, self.bids),
         )
         if flows.defaults is not None:
-            lost = flows.tail_losses(decisions, shortfalls, values, alpha)
+            lost = flows.tail_losses(decisions, worst_dates, values, alpha)
             plan = replace(plan, tail_losses=tail_table(self.case, lost))
         if self.scenarios is not None:
-            plan = self._on_scenarios(plan, shortfalls, loss)
+            plan = self._on_scenarios(plan, decisions, loss)
         return valued(plan, self.case.model.curve if self.case.model else None, self._spread)
 
-    def _on_scenarios(self, plan: Plan, shortfalls: Array, loss: Loss | None) -> Plan:
+    def _on_scenarios(self, plan: Plan, decisions: Decisions, loss: Loss | None) -> Plan:
         given, model = self.scenarios, self.case.model
         assert given is not None
         terms = Terms(
@@ -133,7 +133,7 @@ class Ledger(Expressions):
             drawn_liabilities=given.liability_model is not None,
             loss_check=None if loss is None else fingerprint(self, loss),
         )
-        fan = statements.balance_percentiles(shortfalls, given.probabilities)
+        fan = statements.balance_percentiles(self._flows, decisions)
         plan = replace(plan, terms=terms, balances=self._dated(1, fan))
         if model is None:
             return plan

@@ -8,6 +8,7 @@ from riskcfm.ledger.case import Case
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.flows import Flows
 from riskcfm.ledger.schedule import Schedule
+from riskcfm.risk.table import in_chunks
 
 FAN = (5, 25, 50, 75, 95)
 """The percentiles of the balance that a plan keeps."""
@@ -50,33 +51,35 @@ def purchases_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
 
 
 def mean_cash_flows(
-    flows: Flows, decisions: Decisions, shortfalls: Array, bids: Array
+    flows: Flows, decisions: Decisions, mean_shortfall: Array, bids: Array
 ) -> dict[str, Array]:
-    """Columns over the grid's dates. ``shortfalls`` is shaped (dates after today, scenarios)."""
+    """Columns over the grid's dates."""
     holdings, later, cash, sales = decisions
-    chances = np.ones(1) if flows.scenarios is None else flows.scenarios.probabilities
     inputs = np.concatenate([*flows.inputs(*decisions), [1]])
-    # Without what is owed, and the constants, what remains of each date's shortfall is its trades.
-    inputs[: len(shortfalls)] = inputs[-1] = 0
-    traded = flows.each_date.evaluate(inputs) @ chances
     receipts = np.r_[flows.schedule.held[0], flows.income(holdings, later, sales)]
-    if flows.defaults is not None:
-        lost = np.broadcast_to(flows.defaults.cash_out(inputs, slice(None)), shortfalls.shape)
-        receipts[1:] -= lost @ chances
-        traded -= lost @ chances
-    purchases = np.r_[flows.schedule.prices @ holdings - bids @ sales, traded]
+    purchases = np.zeros_like(receipts)
+    purchases[0] = flows.schedule.prices @ holdings - bids @ sales
+    for part in flows.each_date.trades:
+        total, sign = (receipts, -1) if part is flows.defaults else (purchases, 1)
+        for chunk in in_chunks(flows.table):
+            if np.ndim(paid := part.cash_out(inputs, chunk)):
+                total[1:][part.dates] += sign * (paid @ flows.chances[chunk])
     columns = {"liabilities": flows.liabilities, "receipts": receipts, "purchases": purchases}
     columns["net"] = receipts - flows.liabilities - purchases
     if flows.carry is not None:
-        columns["balance"] = np.r_[cash, -shortfalls @ chances]
+        columns["balance"] = np.r_[cash, -mean_shortfall]
     return columns
 
 
-def balance_percentiles(shortfalls: Array, chances: Array) -> dict[str, Array]:
+def balance_percentiles(flows: Flows, decisions: Decisions) -> dict[str, Array]:
     """Columns over the dates after today."""
+    chances = flows.chances
     some = slice(None, None, -(-chances.size // _MOST_FOR_A_FAN))
     if not chances[some].any():
         some = slice(None)
-    weights = chances[some] if np.ptp(chances) else None
-    found = np.percentile(-shortfalls[:, some], FAN, 1, weights=weights, method="inverted_cdf")
+    weights, balances = (
+        chances[some] if np.ptp(chances) else None,
+        -flows.shortfalls(*decisions, some),
+    )
+    found = np.percentile(balances, FAN, 1, weights=weights, method="inverted_cdf")
     return {f"p{percent}": row for percent, row in zip(FAN, found, strict=True)}

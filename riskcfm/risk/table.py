@@ -15,7 +15,7 @@ from riskcfm.risk.sums import Cells, Sums, Totals
 
 EVERY = slice(None)
 _SAMPLED_CELLS = 1000
-_FLOATS_AT_ONCE = 500_000
+_FLOATS_AT_ONCE, _CELLS_AT_ONCE = 500_000, 1_000_000
 
 
 class LossTable(ABC):
@@ -128,6 +128,13 @@ class DenseTable(Source):
             totals += np.abs(part).sum(axis=0)
             counts += np.count_nonzero(part, axis=0)
         return sp.csr_array(totals[None, :] / np.maximum(counts, 1)) @ abs(link[self.inputs])
+
+
+def in_chunks(table: LossTable, stride: int = 1) -> list[slice]:
+    """Every ``stride``-th scenario, in runs whose losses take little memory."""
+    scenarios, pieces = table.shape
+    span = stride * max(_CELLS_AT_ONCE // pieces, 1)
+    return [slice(start, start + span, stride) for start in range(0, scenarios, span)]
 
 
 def mixing(cells: Cells, columns: Indices, width: int) -> sp.csr_array:

@@ -10,10 +10,8 @@ import scipy.sparse as sp
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.risk.algebra import Excess
 from riskcfm.risk.sums import Cells
-from riskcfm.risk.table import LossTable, Source
+from riskcfm.risk.table import LossTable, Source, in_chunks
 from riskcfm.risk.tail import tail_value
-
-_CELLS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,13 +131,6 @@ class Answer:
     """For each term that needs them, the duals of its table's cells."""
     is_proved: bool = True
     """False if the only ground for calling it infeasible is that a search found nothing."""
-
-
-def in_chunks(table: LossTable, stride: int = 1) -> list[slice]:
-    """Every ``stride``-th scenario, in runs whose losses take little memory."""
-    scenarios, pieces = table.shape
-    span = stride * max(_CELLS_AT_ONCE // pieces, 1)
-    return [slice(start, start + span, stride) for start in range(0, scenarios, span)]
 
 
 def sample_rows(program: Program, excess: Excess, most: int) -> sp.csr_array:

@@ -96,6 +96,10 @@ def model_name(model: RateModel) -> str:
     return {HullWhite: "Hull-White", FittedModel: "fitted"}.get(type(model), type(model).__name__)
 
 
+def is_built_in(model: RateModel) -> bool:
+    return type(model) in _KINDS
+
+
 def is_default_model(model: RateModel | None) -> bool:
     return type(model) is HullWhite
 

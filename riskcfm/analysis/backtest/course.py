@@ -35,7 +35,7 @@ class Course:
             orders = _within(orders, money, schedule)
         missing = flows.shortfalls(*orders)
         self.overdrafts = np.r_[-orders.cash, missing[:, 0]]
-        columns = statements.mean_cash_flows(flows, orders, missing, prices)
+        columns = statements.mean_cash_flows(flows, orders, missing[:, 0], prices)
         self.record = Record(
             plan.model,
             case,

@@ -17,7 +17,7 @@ import numpy as np
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.risk.algebra import Excess
 from riskcfm.risk.sums import Cells
-from riskcfm.solver.program import in_chunks
+from riskcfm.risk.table import in_chunks
 
 VIOLATED = 1e-7
 

@@ -7,8 +7,9 @@ import numpy as np
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.risk.algebra import Excess
 from riskcfm.risk.sums import Cells
+from riskcfm.risk.table import in_chunks
 from riskcfm.risk.tail import tail_shares
-from riskcfm.solver.program import Term, in_chunks
+from riskcfm.solver.program import Term
 from riskcfm.solver.working_set.block import Block
 from riskcfm.solver.working_set.outcomes import VIOLATED, Survey, WorkingSet
 from riskcfm.solver.working_set.shells import Shells
