@@ -125,6 +125,15 @@ class Format(NumberFormat):
             Group.FILES,
         ),
     ] = None
+    keep_doubtful: Annotated[
+        bool,
+        flag(
+            "Keep bonds whose rows suggest a call or other terms.",
+            None,
+            Group.FILES,
+            "--keep-doubtful",
+        ),
+    ] = False
 
 
 @dataclass

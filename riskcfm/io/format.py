@@ -66,6 +66,8 @@ class TableFormat(Dialect):
         How interest accrues, such as "30/360", for bonds whose rows do not say.
     quantity_unit : "face", "100" or "1000"
         What one of a quantity is, in sizes on offer and in holdings: a unit of face, or a bond.
+    keep_doubtful : bool
+        Take bonds as plain though their rows suggest a call, or payments that can change.
     """
 
     amount_column: str | int | None = None
@@ -80,6 +82,7 @@ class TableFormat(Dialect):
     frequency: int | None = None
     day_count: str | None = None
     quantity_unit: str | None = None
+    keep_doubtful: bool = False
 
     _CHOICES: ClassVar = Dialect._CHOICES | {
         "price_format": ("decimal", "32nds"),

@@ -10,16 +10,12 @@ from riskcfm.checks import Array
 from riskcfm.errors import notify
 from riskcfm.io.bonds.prices import Quotes
 from riskcfm.io.bonds.table import BondTable, Figures
+from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond, full_price
 
-ACCRUED = (
-    r"accrued( int\w*| coupon| amount)?( per 100)?|acc(rd?)? int(erest)?|int acc|ai"
-    r"|stückzinsen|coupon couru"
-)
-FACE = r"(current )?(face|par|nominal)( amount| value| amt| held)?"
-QUANTITY = r"quantity|qty|units( held)?|shares"
-VALUE = r"((market|current|mkt) )?val(ue)?"
-_TOTAL = r"(estimated |est )?total( cost| amount| price)?|(net|settlement) (amount|money)"
+ACCRUED = words("bonds.accrued")
+FACE, QUANTITY = words("bonds.face"), words("bonds.quantity")
+VALUE, _TOTAL = words("bonds.value"), words("bonds.total")
 # What one of a quantity may be: a unit of face, or a bond of 1,000 or of 100.
 UNITS = (1, 1000, 100)
 # What a broker may add to a total, per 100 face.

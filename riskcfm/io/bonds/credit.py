@@ -9,19 +9,18 @@ from riskcfm.io.bonds import names
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
+from riskcfm.io.words import words
 from riskcfm.market.issuers import has_a_legal_form, one_name_each
 from riskcfm.market.ratings import RISKLESS, ratings_in, second_best
 from riskcfm.wording import some_of
 
-_ISSUER = (
-    "issuer( name)?|name of issuer|emittent",
-    "(ultimate )?parent( company| name)?|(company|obligor|borrower)( name)?",
-)
-_SECTOR = ("sector", "(industry|market|gics|bics) sector|sector (name|level 1)|industry|branche")
-_AGENCY = r"(s (and )?p|sp|standard (and )?poors?( s)?|moodys?( s)?|mdy|fitch|composite|bbg|index)"
+_ISSUER = (words("bonds.issuer"), words("bonds.company"))
+_SECTOR = (words("bonds.sector"), words("bonds.industry"))
+_AGENCY = f"(?:{words('bonds.agency')})"
+# A rating and its agencies, in either order; or the agencies alone.
 _RATING = (
-    rf"((credit|bond|issuer?|average) )?(ratings?|rtg)( {_AGENCY})*|credit quality"
-    rf"|({_AGENCY} )+(credit |issue |lt )?(ratings?|rtg)|(?!index$){_AGENCY}( {_AGENCY})*"
+    rf"(?:{words('bonds.rating')})( {_AGENCY})*|{words('bonds.quality')}"
+    rf"|({_AGENCY} )+(?:{words('bonds.rating-of-agency')})|(?!index$){_AGENCY}( {_AGENCY})*"
 )
 # In a bond's name, the issuer ends where the coupon or the maturity begins.
 _TERMS = re.compile(r"\s+(\d+([.,]\d+| \d/\d+)? ?%|\d+[.,]\d|\d+ \d/\d|\d\d?/\d\d?/\d\d|CALL\b).*")
@@ -77,5 +76,5 @@ def _ratings_in(column: Column, table: BondTable) -> list[list[str]]:
             known[cell] = []
             unread.append(repr(cell))
     if unread:
-        notify(f"{table.source}: in {column.name!r}, taken as no rating: {some_of(unread)}.")
+        notify(f"{table.source}: in {column.name!r}, taken as no rating: {some_of(unread, 2)}.")
     return [known[cell] for cell in column.cells]

@@ -18,18 +18,13 @@ from riskcfm.io.bonds.ex_dividend import with_ex_dividend
 from riskcfm.io.bonds.linked import Indexing
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables.column import Column
+from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond
 
-_AMOUNT = "( (qty|quantity|size|amount|amt|face|nominal|order))?"
-_LEAST = rf"({prices.ASK} )?(min|minimum|least)( (piece|denom\w*|investment|purchase))?{_AMOUNT}"
-_SIZE = (
-    rf"{prices.ASK} (size|qty|quantity|amount)( min)?|(size|qty|quantity) {prices.ASK}( min)?"
-    rf"|size( on offer)?|max(imum)?{_AMOUNT}|(\w+ )?available( \w+)?"
-)
-_BID_SIZE = r"bid (size|qty|quantity|amount)( min)?|(size|qty|quantity) bid( min)?"
+_LEAST, _SIZE, _BID_SIZE = words("bonds.least"), words("bonds.size"), words("bonds.bid-size")
 # As in 500(10), alone in its cell or after a price and a slash.
 _SIZE_AND_LEAST = re.compile(r"(?:^|.*/)\s*([\d,]+|--)\s*(?:\(\s*([\d,]+)\s*\))?$")
-_IN_FACE = re.compile("piece|denom|face|nominal|amount|amt|invest", re.I)
+_IN_FACE = re.compile(words("bonds.in-face"), re.I)
 # A bid that is further below the price than this share of it is something else, such as a yield.
 _WIDEST_SPREAD = 0.5
 
@@ -136,6 +131,8 @@ def _sizes(table: BondTable, *, tell: bool) -> dict[str, Array]:
         return found
     headings = [column.name for column in used if column is not None]
     unit = table.format._face_of_one
+    if unit is None and {"size", "least"} <= set(headings):  # riskcfm's own names, for face.
+        unit = 1
     if unit is None:
         is_small = figures[figures > 0].min() < 100 and not any(map(_IN_FACE.search, headings))
         unit = 1000 if follows_a_price or is_small else 1

@@ -1,43 +1,45 @@
 """Whether each bond's next coupon goes to the seller."""
 
 import datetime as dt
-import re
 from dataclasses import replace
 
 from riskcfm.errors import notify
-from riskcfm.io.bonds.kinds import NO, YES
+from riskcfm.io.bonds import phrases
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
+from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend
 from riskcfm.market.calendars import gilt_ex_dividend_date
 from riskcfm.wording import some_of
 
-_COLUMN = r"(current |next )*(ex ?(div\w*|coupon)|xd)( date| dt)?"
-_GILT = re.compile(r"\b(gilts?|ukt|ukti|ukgi|uk (treasury|govt?)|treasury (stock|stk))\b", re.I)
+_COLUMN = words("bonds.ex-dividend")
 
 
 def gilts(table: BondTable, calendar: str) -> list[bool]:
     """The rows that are called gilts; or all, if the table or the calendar is London's."""
-    is_london = calendar == "uk" or bool(table.matching(r"gilt( name)?|epic|tidm"))
-    return [is_london or bool(_GILT.search(text)) for text in table.texts()]
+    is_london = calendar == "uk" or bool(table.matching(words("bonds.of-london")))
+    return [is_london or phrases.says(text, "cells.gilt") for text in table.texts()]
 
 
 def with_ex_dividend(table: BondTable, bonds: list[Bond], calendar: str) -> list[Bond]:
     """By the table's column; where that is silent, a gilt follows the gilts' rule."""
     column = table.find(_COLUMN)
     cells = [cell.lower() for cell in column.cells] if column else [""] * len(bonds)
-    days = table.days(column, is_blank=lambda c: numbers.is_missing(c) or c.lower() in YES + NO)
+    days = table.days(
+        column,
+        is_blank=lambda c: numbers.is_missing(c) or phrases.is_just(c, "cells.yes", "cells.no"),
+    )
     marked = []
     for bond, cell, day, is_gilt in zip(bonds, cells, days, gilts(table, calendar), strict=True):
         is_dated = isinstance(bond.maturity, dt.date)
-        if cell in YES:
+        if phrases.is_just(cell, "cells.yes"):
             bond = replace(bond, ex_dividend=True)
         elif day and is_dated and (is_gilt or _is_by_the_gilts_rule(bond, day)):
             # A gilt that settles on its ex-dividend date still comes with the coupon.
             bond = replace(bond, ex_dividend=day + dt.timedelta(1))
         elif day:
             bond = replace(bond, ex_dividend=day)
-        elif is_gilt and is_dated and bond.coupon and cell not in NO:
+        elif is_gilt and is_dated and bond.coupon and not phrases.is_just(cell, "cells.no"):
             bond = replace(bond, ex_dividend="gilt")
         marked.append(bond)
     return marked
@@ -59,7 +61,7 @@ def name_those_by_rule(table: BondTable, bonds: list[Bond], today: dt.date) -> N
     ]
     if named:
         notify(
-            f"{table.source}: by the gilts' rule, the next coupon of {some_of(named)} is within "
+            f"{table.source}: by the gilts' rule, the next coupon of {some_of(named, 2)} is within "
             "seven business days, and goes to the seller. A column `ex-dividend` of yes and no "
             "overrules this."
         )

@@ -1,6 +1,6 @@
 """Files of bonds already held: a saved plan, a plain table, or an account's or fund's export."""
 
-import re
+import datetime as dt
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io.bonds import amounts, kinds, names, terms
+from riskcfm.io.bonds import amounts, kinds, named_coupons, names, phrases, terms
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
 from riskcfm.io.bonds.credit import credit
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
@@ -18,6 +18,7 @@ from riskcfm.io.format import TableFormat
 from riskcfm.io.saved import load_plan
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.io.words import words
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.roll import roll, told, years_on
@@ -27,7 +28,12 @@ from riskcfm.market.fund import Fund, Position
 from riskcfm.market.holdings import indexed, scaled, undated
 from riskcfm.market.liabilities import Liabilities
 
-_FACES = (amounts.FACE, amounts.QUANTITY, "amount|holding|position", "notional( amount| value)?")
+_FACES = (
+    amounts.FACE,
+    amounts.QUANTITY,
+    words("bonds.amount", "bonds.position"),
+    words("bonds.notional"),
+)
 _LAYOUT = Layout(
     "holdings",
     "id and face",
@@ -38,8 +44,6 @@ _LAYOUT = Layout(
     ),
     name="held",
 )
-_DATE_IN_NAME = re.compile(r"\b\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{2,4}\b")
-_CASH = re.compile(r"\b(cash(?! (management|mgmt))|money (market|mkt)|sweep|core position)\b", re.I)
 _UNKNOWN = "not among the bonds on offer, and with no coupon and maturity"
 
 
@@ -196,14 +200,14 @@ def _of_table(
 
 def _cash_rows(table: BondTable, case: Case) -> float | None:
     """Leave out the rows of cash, and total them. An account's type says nothing of a row."""
-    headings = "|".join([*names.IDS, *names.NAMES, names.DESCRIPTION, "asset (class|type)"])
-    columns = table.matching(f"{headings}|(security|instrument|product) type")
+    headings = [*names.IDS, *names.NAMES, names.DESCRIPTION, words("bonds.asset-class")]
+    columns = table.matching("|".join(headings))
     maturity = terms.maturity_column(table)
     is_cash = np.array(
         [
-            any(_CASH.search(row.cell(index)) for index in columns)
+            any(_is_cash(row.cell(index)) for index in columns)
             and not any(row.cell(index) in case._quotes for index in columns)
-            and not _DATE_IN_NAME.search(" ".join(row.cell(index) for index in columns))
+            and not terms.DATE_IN_TEXT.search(" ".join(row.cell(index) for index in columns))
             and (maturity is None or numbers.is_missing(row.cell(maturity.index)))
             for row in table.rows
         ],
@@ -215,6 +219,10 @@ def _cash_rows(table: BondTable, case: Case) -> float | None:
     values, faces = (rows.figures(rows.first(*each)) for each in ([amounts.VALUE], _FACES))
     table.leave_out(["of cash" if each else None for each in is_cash])
     return float(np.nansum(np.where(np.isnan(values), faces, values)))
+
+
+def _is_cash(cell: str) -> bool:
+    return phrases.says(cell, "cells.cash") and not phrases.says(cell, "cells.not-cash")
 
 
 def _is_an_export(table: BondTable) -> bool:
@@ -268,7 +276,7 @@ def _described(table: BondTable, quoted: list[Bond | None]) -> list[dict[str, An
         return [next(found) if is_given else {} for is_given in given]
     described: list[dict[str, Any]] = []
     for text, bond, labels in zip(table.texts(), quoted, credit(table), strict=True):
-        coupon, written = terms.coupon_in(text), _DATE_IN_NAME.findall(text)
+        coupon, written = named_coupons.coupon_in(text), terms.DATE_IN_TEXT.findall(text)
         readings = dates.readings(written[0]) if len(written) == 1 else {}
         days = {day for order, day in readings.items() if table.date_order in (None, order)}
         is_known = bond is None and coupon is not None and len(days) == 1
@@ -304,7 +312,7 @@ def _faces(table: BondTable, bonds: list[Bond]) -> Array:
     merged = [(row.number, column.index) in table.merged for row in column.rows]
     column.refuse(merged, "is merged with another row's face. Give each its own.")
     column.refuse(faces < 0, "is negative. Put what is owed with the liabilities.")
-    if column.index not in table.matching(amounts.QUANTITY):
+    if column.index not in table.matching(words("bonds.quantity", "bonds.position")):
         return faces
     if table.format._face_of_one is not None:
         return table.format._face_of_one * faces
@@ -315,6 +323,18 @@ def _faces(table: BondTable, bonds: list[Bond]) -> Array:
     if known.any():
         ratio = np.median(values[known] / worth[known])
         unit = min(amounts.UNITS, key=lambda each: abs(np.log(ratio / each)))
+    elif _may_count_bonds(faces, bonds):
+        raise InputError(
+            f"{table.source}: {column.name!r} is at most {faces.max():g}, so it may count bonds "
+            "and not face. Give --quantity-unit 1000, 100 or face."
+        )
     meaning = "the face held" if unit == 1 else f"bonds of {unit:,} face, as the values show"
-    notify(f"{table.source}: {column.name!r} is read as {meaning}.")
+    remedy = "" if known.any() else " If it counts bonds, give --quantity-unit."
+    notify(f"{table.source}: {column.name!r} is read as {meaning}.{remedy}")
     return unit * faces
+
+
+def _may_count_bonds(quantities: Array, bonds: list[Bond]) -> bool:
+    """Small whole numbers, not all in the hundreds by which real bonds are sold."""
+    is_small = quantities.max() < 10_000 and not (quantities % 1).any()
+    return bool(is_small and (quantities % 100).any() and isinstance(bonds[0].maturity, dt.date))

@@ -1,58 +1,24 @@
-"""What each row of a table is: a plain bond, an inflation-linked one, or something else."""
+"""What each row of a table is. A bond is plain only if nothing in its row says otherwise."""
 
 import re
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from riskcfm.checks import Mask
-from riskcfm.io.bonds import terms
+from riskcfm.io.bonds import calls, phrases, terms
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
+from riskcfm.io.tables.column import quoted
+from riskcfm.io.words import words
 
 LINKED, NOMINAL = "inflation-linked (TIPS)", "not inflation-linked"
-INDEX_RATIO = (
-    r"((current|daily) )?(index(ation)?|idx|inflation|cpi|tips) (ratio|factor|coefficient)"
-    r"|accrued principal|index ?verhältniszahl|coefficient d indexation"
-)
-YES, NO = ("y", "yes", "true", "x", "xd", "1"), ("n", "no", "false", "0", "nc")
-
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<!non-)(?<!non )(?<!not )(?<!no )\b(?:{pattern})(?!\w)", re.I)
-
-
-# Bonds whose payments are not fixed: the words for them in a row, and the names of columns that
-# hold a yes, a date or a ratio for them alone.
-_NOT_FIXED = {
-    LINKED: (
-        _words(
-            r"tip(?![ -]?top)s?|tii|infl(t?n|ation\w*|at)?|(index|idx|indx?)\W?(linked|li?nkd?|lkd)"
-            r"|indexed|linkers?|i/l|i-l|ilb|ukti|ukgi|dbri|oat ?[€e]?i|btp ?[€e]?i|btp italia"
-            r"|bund ?/ ?[€e]i|real (return|rtn)|rrb|cpi|rpi|hicp|index[ée]e|indicizzat\w"
-            # IL is also Illinois.
-            r"|(?<=\| )il(?= \||$)|(?<=% )il|(tsy|treasury|gilt|ukt|stk)\b[^|]*\bil"
-            r"|il\b[^|]*\b(tsy|treasury|gilt|stk)"
-        ),
-        rf"{INDEX_RATIO}|(is )?(tips|linker|il|index linked|inflation( \w+)?)( indicator| flag)?",
-    ),
-    "floating-rate": (
-        _words(r"frns?|float(ing|er)?|fltg?|flt rt|variable|var (rate|rt)|vrdn|cct ?eu"),
-        r"(is )?(frn|floating( rate)?|floater)( indicator| flag)?",
-    ),
-    "callable": (
-        _words(r"callable|call ?/ ?(put|sink|ext)|make.?whole|called|continuously call\w*|kündbar"),
-        r"((next|nxt|first|par|earliest) )?call (date|dt|price|px)|(next|nxt|first) call"
-        r"|(is )?callable( indicator| flag)?|call|call (feature|option|type)",
-    ),
-    "with payments that can change": (
-        _words(r"sinkable|step.?(up|down|cpn|coupon)|convertible|pass.?through|defaulted"),
-        r"(is )?(sinkable|convertible|defaulted)",
-    ),
-}
-_NO_BOND = re.compile(
-    r"equit(y|ies)|(mutual )?funds?|etfs?|futures?|fx|forwards?|swaps?|options?|other derivatives",
-    re.I,
-)
+INDEX_RATIO = words("bonds.index-ratio")
+_GOVERNMENT = words("cells.government")
+# IL is also Illinois, so it counts only alone, after a coupon, or beside a government.
+_IL = re.compile(rf"^il$|% il\b|\b(?:{_GOVERNMENT})\b.*\bil\b|\bil\b.*\b(?:{_GOVERNMENT})\b")
+_NOT_OF_KIND = words("bonds.not-of-kind", "bonds.issuer", "bonds.company", "bonds.industry")
 
 
 def reasons_to_leave_out(table: BondTable, linked: list[bool] | None) -> list[str | None]:
@@ -60,59 +26,116 @@ def reasons_to_leave_out(table: BondTable, linked: list[bool] | None) -> list[st
 
     In real terms, ``linked`` marks the rows that are known from elsewhere to be indexed.
     """
-    texts = table.texts()
-    marked = {reason: _marked(table, texts, *signs) for reason, signs in _NOT_FIXED.items()}
-    protection = table.first("call protect(ed|ion)")
-    if protection is not None:
-        marked["callable"] |= np.array([cell.lower() in NO for cell in protection.cells])
-    if frequency := table.first(terms.FREQUENCY):
-        at_the_end = np.array(["maturity" in cell.lower() for cell in frequency.cells])
-        if at_the_end.any():
-            pays = table.figures(table.first(terms.COUPON, terms.RATE)) > 0
-            marked["with all interest paid at maturity"] = at_the_end & pays
-    if linked is not None:
-        marked = {NOMINAL: ~(marked.pop(LINKED) | linked)} | marked
-    marked = {"cash, funds or undated": _is_no_bond(table)} | marked
-    return [
-        next((reason for reason, rows in marked.items() if rows[position]), None)
-        for position in range(len(table.rows))
+    is_linked = _marked(table, "linked") | _in_columns(table, INDEX_RATIO, _is_set)
+    certain = {
+        "cash, funds or undated": _is_no_bond(table),
+        **({LINKED: is_linked} if linked is None else {NOMINAL: ~(is_linked | linked)}),
+        "floating-rate": _marked(table, "floating"),
+        "with all interest paid at maturity": _pays_at_the_end(table),
+    }
+    unprotected = _in_columns(table, words("bonds.call-protected"), _is_no)
+    doubtful = {
+        "callable": _marked(table, "callable") | unprotected,
+        "with payments that can change": _marked(table, "changing"),
+    }
+    reasons = _first_of(certain)
+    doubts = zip(
+        _first_of(doubtful),
+        _unknown_types(table),
+        calls.second_dates(table),
+        # Of a linked bond's yields, one may be real and the other nominal.
+        calls.lower_yields(table) if linked is None else [None] * len(reasons),
+        strict=True,
+    )
+    found = [
+        None if reason else next(filter(None, each), None)
+        for reason, each in zip(reasons, doubts, strict=True)
     ]
+    return [reason or doubt for reason, doubt in zip(reasons, table.doubted(found), strict=True)]
 
 
 def is_bid(table: BondTable) -> list[bool]:
     """Some brokers give a bond's bid a row of its own."""
-    actions = table.matching("action")
+    sold = _in_columns(table, words("bonds.action"), lambda c: phrases.is_just(c, "cells.sell"))
+    bid = phrases.anywhere("cells.bid")
     return [
-        any(cell.lower() in ("bid", "bids", "bid side") for cell in row.cells)
-        or any(row.cell(index).lower() == "sell" for index in actions)
-        for row in table.rows
+        bool(is_sold) or any(bid.fullmatch(cell.lower()) for cell in row.cells)
+        for row, is_sold in zip(table.rows, sold, strict=True)
     ]
 
 
-def _marked(table: BondTable, texts: list[str], words: re.Pattern[str], heading: str) -> Mask:
+def _first_of(marked: dict[str, Mask]) -> list[str | None]:
+    rows = zip(*marked.values(), strict=True)
+    return [next((r for r, is_so in zip(marked, row, strict=True) if is_so), None) for row in rows]
+
+
+def _in_columns(table: BondTable, heading: str, test: Callable[[str], bool]) -> Mask:
     headed = table.matching(heading)
-    return np.array(
-        [
-            bool(words.search(text)) or any(_is_set(row.cell(index)) for index in headed)
-            for row, text in zip(table.rows, texts, strict=True)
-        ]
-    )
+    return np.array([any(test(row.cell(index)) for index in headed) for row in table.rows], bool)
+
+
+def _marked(table: BondTable, kind: str) -> Mask:
+    """The rows with a word for this kind, or with a yes in a column that is named for it."""
+    of_others = {i for i, key in enumerate(table.keys) if re.fullmatch(_NOT_OF_KIND, key)}
+    says = cache(lambda cell, if_sure: _says(cell, kind, if_sure=if_sure))
+    worded = [
+        any(says(cell, index in of_others) for index, cell in enumerate(row.cells))
+        for row in table.rows
+    ]
+    return _in_columns(table, words(f"bonds.is-{kind}"), _is_set) | np.array(worded, bool)
+
+
+def _says(cell: str, kind: str, *, if_sure: bool = False) -> bool:
+    if cell.lower() == cell.upper() and cell.isascii():  # It has no letters.
+        return False
+    text = phrases.anywhere("kinds.harmless").sub("", phrases.plain(cell))
+    if phrases.anywhere(f"kinds.{kind}-sure").search(text):
+        return True
+    if if_sure:
+        return False
+    is_il = kind == "linked" and _IL.search(text)
+    return bool(is_il or phrases.anywhere(f"kinds.{kind}").search(text))
+
+
+def _is_no(cell: str) -> bool:
+    return phrases.is_just(cell, "cells.no")
 
 
 def _is_set(cell: str) -> bool:
     """A yes, a date, or an index ratio other than 1."""
-    is_no = cell.lower() in NO or re.match(r"no[nt]\W?(call|appl)|bullet", cell, re.I)
+    is_no = _is_no(cell) or phrases.begins(cell, "cells.no-call")
     return not (numbers.is_missing(cell) or is_no or re.fullmatch(r"[01][.,]0*", cell))
 
 
+def _unknown_types(table: BondTable) -> list[str | None]:
+    """Each row's first type of bond, coupon or redemption that is not known to be plain."""
+    lists = ["bonds.type"] if table.name == "held" else ["bonds.type", "bonds.bare-type"]
+    columns, is_plain = table.matching(words(*lists)), cache(_is_plain)
+    odd = (next((c for c in map(r.cell, columns) if not is_plain(c)), None) for r in table.rows)
+    return [cell and f"of type {quoted(cell, 24)}" for cell in odd]
+
+
+def _is_plain(cell: str) -> bool:
+    # Whether a linked bond is wanted is settled before this.
+    if numbers.is_missing(cell) or _says(cell, "linked"):
+        return True
+    rest = re.sub(rf"\b(?:{words('kinds.plain')})\b", "", phrases.plain(cell))
+    return not any(word[0].isalpha() for word in rest.split())
+
+
+def _pays_at_the_end(table: BondTable) -> Mask:
+    at_the_end = _in_columns(table, terms.FREQUENCY, lambda cell: "maturity" in cell.lower())
+    if not at_the_end.any():
+        return at_the_end
+    return at_the_end & (table.figures(table.first(terms.COUPON, terms.RATE)) > 0)
+
+
 def _is_no_bond(table: BondTable) -> Mask:
-    found = np.zeros(len(table.rows), bool)
+    classes = words("bonds.asset-class")
+    found = _in_columns(table, classes, lambda cell: phrases.is_just(cell, "cells.no-bond"))
     if maturity := terms.maturity_column(table):
-        found |= [
-            numbers.is_missing(cell) or bool(re.match("perp|undated|open", cell, re.I))
-            for cell in maturity.cells
+        undated = [
+            numbers.is_missing(c) or phrases.begins(c, "cells.undated") for c in maturity.cells
         ]
-    for index in table.matching(r"asset (class|type)|(security|instrument|product) type"):
-        cells = table.column(index).cells
-        found |= [bool(_NO_BOND.fullmatch(cell)) for cell in cells]
+        found |= np.array(undated, bool)
     return found

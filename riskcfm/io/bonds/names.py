@@ -4,34 +4,41 @@ import re
 from collections import Counter, defaultdict
 from typing import Any
 
-from riskcfm.errors import InputError
+from riskcfm.errors import InputError, notify
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
+from riskcfm.io.tables.column import Column
+from riskcfm.io.words import words
 from riskcfm.wording import some_of
 
-IDS = (
-    "(bond |security )?id|identifier",
-    "(id )?cusip( number| no)?",
-    "(id |code )?isin( code)?",
-    "sedol",
-    "epic|tidm|wkn",
-)
-NAMES = (
-    "ticker|symbol|code|ric",
-    "bond|security|issue",
-    "((gilt|bond|security|instrument) )?name|bezeichnung",
-)
+_CUSIP, _ISIN, _SEDOL = words("bonds.cusip"), words("bonds.isin"), words("bonds.sedol")
+IDS = (words("bonds.id"), _CUSIP, _ISIN, _SEDOL, words("bonds.local-code"))
+NAMES = (words("bonds.ticker"), words("bonds.security"), words("bonds.name"))
+# A spreadsheet takes a code such as 999000E69 for a number.
+_ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d+", re.I)
 _CODE = re.compile(r"\b(?:[A-Z]{2}[0-9A-Z]{9}\d|\d{3}[0-9A-Z]{5}\d)\b")
-DESCRIPTION = "((security|bond) )?description"
+DESCRIPTION = words("bonds.description")
 
 
-def ids(table: BondTable, terms: list[dict[str, Any]]) -> list[str]:
+def ids(table: BondTable, terms: list[dict[str, Any]], *, tell: bool = False) -> list[str]:
     """An id for each row: its own, a code in its description, or one made of its terms."""
     column = table.find(*IDS) or table.find(*NAMES)
     if column is None:
         codes = _codes_in_descriptions(table)
         return _numbered(codes if all(codes) else list(map(made_up, terms)))
-    names = [str(cell) for cell in column.cells]
+    names = _mended(table, column)
+    if lost := [position for position, name in enumerate(names) if _ROUNDED.fullmatch(name)]:
+        exact = [[each for each in row if _CODE.fullmatch(each)] for row in aliases(table)]
+        others = _numbered([exact[p][0] if exact[p] else made_up(terms[p]) for p in lost])
+        for position, other in zip(lost, others, strict=True):
+            names[position] = other
+    changed = [
+        f"{old} is {new}" for old, new in zip(column.cells, names, strict=True) if old != new
+    ]
+    if changed and tell:
+        notify(
+            f"{table.source}: ids that a spreadsheet damaged are replaced: {some_of(changed, 2)}."
+        )
     if any(map(numbers.is_missing, names)):
         for position, others in enumerate(aliases(table)):
             if numbers.is_missing(names[position]) and others:
@@ -46,7 +53,9 @@ def ids(table: BondTable, terms: list[dict[str, Any]]) -> list[str]:
 def aliases(table: BondTable) -> list[list[str]]:
     """All that each row is called, the most exact first."""
     columns = [table.first(name) or table.find(name) for name in (*IDS, *NAMES)]
-    cells = [column.cells for column in columns if column] + [_codes_in_descriptions(table)]
+    cells = [_mended(table, column) for column in columns if column] + [
+        _codes_in_descriptions(table)
+    ]
     rows = zip(*cells, strict=True)
     return [[str(cell) for cell in row if not numbers.is_missing(cell)] for row in rows]
 
@@ -60,6 +69,32 @@ def forms(name: str) -> list[str]:
 
 def made_up(terms: dict[str, Any]) -> str:
     return f"{terms['coupon']:g}% {terms['maturity']}"
+
+
+def _mended(table: BondTable, column: Column) -> list[str]:
+    """CUSIPs and SEDOLs as they were before a spreadsheet took them for numbers or dates."""
+    cells = [str(cell) for cell in column.cells]
+    length = 9 if re.fullmatch(_CUSIP, column.key) else 7 if re.fullmatch(_SEDOL, column.key) else 0
+    if not length:
+        return cells
+    isins = table.first(_ISIN)
+    for position, cell in enumerate(cells):
+        if numbers.is_missing(cell) or re.fullmatch(rf"[0-9A-Z*@#]{{{length},}}", cell):
+            continue
+        inner = forms(isins.cells[position])[2:] if isins else []
+        if inner and len(inner[0]) == length:
+            cells[position] = inner[0]
+        elif length == 9 and _has_lost_zeros(cell):
+            cells[position] = cell.zfill(9)
+    return cells
+
+
+def _has_lost_zeros(cell: str) -> bool:
+    """Whether the digits pass a CUSIP's check."""
+    if not re.fullmatch(r"[0-9]{6,8}", cell):
+        return False
+    weighted = (int(digit) * (1 + place % 2) for place, digit in enumerate(cell.zfill(9)))
+    return sum(sum(divmod(each, 10)) for each in weighted) % 10 == 0
 
 
 def _codes_in_descriptions(table: BondTable) -> list[str]:

@@ -11,17 +11,18 @@ import numpy as np
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io.bonds import amounts, dealing, kinds, names, prices, terms
+from riskcfm.io.bonds import amounts, dealing, kinds, named_coupons, names, prices, terms
 from riskcfm.io.bonds.checking.check import checked
 from riskcfm.io.bonds.ex_dividend import with_ex_dividend
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
 from riskcfm.io.bonds.prices import Quotes
-from riskcfm.io.bonds.table import BondTable, is_fedinvest
+from riskcfm.io.bonds.table import BondTable, is_fedinvest, kept
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
-from riskcfm.io.tables import numbers
+from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value
 from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond, Offered
 from riskcfm.market.calendars import require_calendar
 from riskcfm.wording import some_of
@@ -37,15 +38,17 @@ def _is_fedinvest_row(cells: list[str]) -> bool:
     return not is_value(cells[1]) and is_value(cells[3]) and not numbers.digits(cells[4])
 
 
+_NAMED = named_columns(
+    f"{terms.MATURITY}|{terms.TERM}",
+    f"{terms.COUPON}|{terms.RATE}",
+    "|".join([*prices.PRICES, prices.DIRTY]),
+    least=2,
+)
 _LAYOUT = Layout(
     "bonds",
     "id, price, coupon and maturity",
-    named_columns(
-        f"{terms.MATURITY}|{terms.TERM}",
-        f"{terms.COUPON}|{terms.RATE}",
-        "|".join([*prices.PRICES, prices.DIRTY]),
-        least=2,
-    ),
+    # Days may head the columns of prices.
+    lambda cells: _NAMED([cell for cell in cells if not dates.readings(cell)]),
     lambda cells: list(_FEDINVEST) if _is_fedinvest_row(cells) else None,
     name="bonds",
 )
@@ -112,6 +115,7 @@ def _together(lists: list[tuple[str, Offered]]) -> Offered:
 def _offered(
     table: BondTable, indexing: Indexing | None, today: dt.date | None, calendar: str
 ) -> Offered:
+    prices.choose_by_date(table, today)
     linked = indexing.known_to_be_linked(table) if indexing else None
     _leave_out(table, kinds.reasons_to_leave_out(table, linked))
     is_bid = np.array(kinds.is_bid(table))
@@ -123,6 +127,9 @@ def _offered(
     _leave_out(table, _where(unpriced, "with no offer"))
     quotes = quotes.at(~unpriced)
     described = terms.terms(table, bills=bool((quotes.either < prices.BILL_RATE).all()))
+    doubts = table.doubted(named_coupons.doubts(table, [each["coupon"] for each in described]))
+    _leave_out(table, doubts)
+    quotes, described = quotes.at(np.array([not d for d in doubts])), kept(described, doubts)
     if indexing:
         old = indexing.have_old_lag(table, described, quotes.either)
         _leave_out(table, _where(old, "gilts with an eight-month lag"))
@@ -134,7 +141,7 @@ def _offered(
     clean = np.where(np.isnan(clean), quotes.dirty - amounts.stated_accrued(table), clean)
     quotes = quotes._replace(clean=clean)
     bonds = []
-    rows = zip(table.rows, names.ids(table, described), *quotes, described, strict=True)
+    rows = zip(table.rows, names.ids(table, described, tell=True), *quotes, described, strict=True)
     for row, name, price, full, rest in rows:
         with located(f"{table.source}, row {row.number}"):
             if np.isnan(price):
@@ -167,7 +174,9 @@ def _require_a_bond(table: BondTable) -> None:
         remedy = " For liabilities in today's money, give --real."
     elif kinds.NOMINAL in table.left_out:
         remedy = f" If they are linked, they need index ratios. {HOW_TO_GIVE}"
-    raise InputError(f"{table.source} has no bond to buy: {table.account()}.{remedy}")
+    raise InputError(
+        f"{table.source} has no bond to buy: {table.account()}.{table.how_to_keep()}{remedy}"
+    )
 
 
 def _ratios(
@@ -199,7 +208,7 @@ def _warn_of_other_units(table: BondTable, bonds: list[Bond]) -> None:
             f"{table.source}: prices are read per 100 face, but run from {min(quotes):g} to "
             f"{max(quotes):g}. Check their unit."
         )
-    column = table.first("(market|local) currency", "currency|ccy|crncy")
+    column = table.first(words("bonds.market-currency"), words("bonds.currency"))
     used = sorted({c for c in (column.cells if column else ()) if not numbers.is_missing(c)})
     if len(used) > 1:
         notify(

@@ -9,22 +9,26 @@ import numpy as np
 from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError, notify
 from riskcfm.io.bonds.table import BondTable
-from riskcfm.io.tables import numbers
+from riskcfm.io.bonds.terms import DATE_IN_TEXT
+from riskcfm.io.tables import dates, numbers
+from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.sheets import Exact
+from riskcfm.io.words import words
 from riskcfm.wording import some_of
 
-ASK = r"(?:ask|asked|offer|offered|buy)"
-_CLEAN = r"clean( price| px)?|price clean"
+_CLEAN = words("bonds.clean-price")
 PRICES = (
-    rf"(clean )?({ASK}(( price| px)( quantity| qty| size)?)?|(price|px) {ASK})",
+    words("bonds.ask"),
     _CLEAN,
-    r"price( per 100)?|px|kurs|cours",
-    r"(last|close|closing|market|mid)( price)?|px (last|mid)",
-    rf"{ASK} (quantity|qty|size)",  # Beside any other price, this is the size alone.
+    words("bonds.price"),
+    words("bonds.last-price"),
+    words("bonds.ask-with-size"),  # Beside any other price, this is the size alone.
 )
-DIRTY = r"(dirty|full|invoice)( price| px)?|(price|px) dirty( ask)?|kurs plus stückzinsen"
-_BID = r"bid( price| px)?( quantity| qty| size)?|(price|px) bid|sell( price)?"
+DIRTY = words("bonds.dirty-price")
+_BID = words("bonds.bid", "bonds.bid-with-size")
+# Prices may be this much older than their settlement.
+_SETTLES_WITHIN = dt.timedelta(7)
 # A broker's price may be followed by the size on offer and the least order: 99.96/50000(1000).
 _SIZE = re.compile(r"(?:(?<=--)|(?<=\d))\s*/\s*(?:--|[\d,]+)\s*(?:\(.*\))?$")
 _THIRTY_SECONDS = re.compile(
@@ -68,6 +72,43 @@ def columns(table: BondTable) -> tuple[Column | None, Column | None]:
     return table.find(_CLEAN, *PRICES, flag=_FLAG), dirty
 
 
+def choose_by_date(table: BondTable, today: dt.date | None) -> None:
+    """Where days head the columns of prices, make the one for ``today`` the price."""
+    headed = {i: days for i, name in enumerate(table.header.cells) if (days := _day_of(name))}
+    headed = {index: days for index, days in headed.items() if index not in table.meanings}
+    if not headed or table.format.price_column is not None:
+        return
+    if table.find(DIRTY, flag=_FLAG) or table.find(*PRICES, flag=_FLAG):
+        return
+    orders = {order for order in dates.ORDERS if all(order in days for days in headed.values())}
+    found = set()
+    for order in orders & {table.date_order} or orders:
+        day, index = max(
+            ((days[order], i) for i, days in headed.items() if today and days[order] <= today),
+            default=(None, 0),
+        )
+        if today and day and today - day <= _SETTLES_WITHIN:
+            found.add(index)
+    if today is None and len(headed) == 1:
+        found = set(headed)
+    if len(found) != 1:
+        raise InputError(
+            f"{table.source}: days head the columns {table.names(list(headed))}, but --date picks "
+            f"no one of them. Give one of those days as --date, or choose with {_FLAG}."
+        )
+    (index,) = found
+    table.keys[index] = "price"
+    notify(f"{table.source}: the prices are those of column {table.names([index])}.")
+
+
+def _day_of(name: str) -> dict[str, dt.date]:
+    """The readings of a heading that is a day, alone or with a word for a price."""
+    written = DATE_IN_TEXT.search(name)
+    if written and re.fullmatch("|".join(PRICES), key(name.replace(written[0], " "))):
+        return dates.readings(written[0])
+    return dates.readings(name)
+
+
 def _prices(column: Column) -> Array:
     prices = column.mapped(_as_decimal).numbers(optional=True)
     column.refuse(prices < 0, "is a negative price. Correct it, or remove the row.")
@@ -86,7 +127,7 @@ def _prices(column: Column) -> Array:
 
 def bid_column(table: BondTable) -> Column | None:
     """A column of the bid's size may have a name that would do for a price with its size."""
-    return table.first(r"bid( price| px)?|(price|px) bid|sell( price)?", _BID)
+    return table.first(words("bonds.bid"), _BID)
 
 
 def leniently(column: Column) -> Array:
@@ -164,5 +205,5 @@ def with_bills_priced(
             changed.append(f"row {row.number} ({rate:g}% is {prices[position]:.4f})")
     if changed:
         kind = "simple yields" if basis else "discount rates"
-        notify(f"{table.source}: bills' quotes are read as {kind}, in {some_of(changed, 3)}.")
+        notify(f"{table.source}: bills' quotes are read as {kind}, in {some_of(changed, 2)}.")
     return prices

@@ -22,6 +22,7 @@ from riskcfm.io.tables.table import Table
 from riskcfm.wording import some_of
 
 Item = TypeVar("Item")
+SEE_INSPECT = "`riskcfm inspect FILE` lists them."
 _ROWS_OF_EVIDENCE = 2000
 _SAMPLE = 40
 _LETTER = re.compile(r"[^\W\d]")
@@ -54,6 +55,11 @@ class BondTable(Table[TableFormat]):
                 f"{self.source} has {self.total:,} bonds, past the limit of {limits.BONDS:,}."
             )
         self.left_out: dict[str, list[str]] = defaultdict(list)
+        self.details: dict[int, str] = {}
+        """By row number, what there is to add to a reason or a notice."""
+        self.doubts: set[str] = set()
+        """The reasons that ``keep_doubtful`` would overrule."""
+        self.has_coupons_per_period = False
         self.is_fedinvest = any(is_fedinvest(row.cells) for row in self.rows)
         self.date_order = "mdy" if self.is_fedinvest else self._date_order()
 
@@ -68,17 +74,34 @@ class BondTable(Table[TableFormat]):
         part.rows = list(compress(self.rows, wanted))
         return part
 
+    def doubted(self, reasons: list[str | None]) -> list[str | None]:
+        """These reasons to leave rows out; or none, for a user who knows better."""
+        if not self.format.keep_doubtful:
+            self.doubts.update(filter(None, reasons))
+            return reasons
+        rows = [f"{row.number} ({why})" for row, why in zip(self.rows, reasons, strict=True) if why]
+        if rows:
+            notify(f"{self.source}: taken as plain, by --keep-doubtful: row {some_of(rows, 2)}.")
+        return [None] * len(reasons)
+
     def account(self) -> str:
         """How many rows were left out for each reason, and the first few."""
-        return ", ".join(
-            f"{len(rows)} {reason} (row {some_of(rows, 3)})"
+        parts = [
+            f"{len(rows):,} {reason} (row {some_of(rows, 3)})"
             for reason, rows in self.left_out.items()
-        )
+        ]
+        return ", ".join(parts[:5]) + ", and others" * (len(parts) > 5)
+
+    def how_to_keep(self) -> str:
+        count = sum(len(rows) for reason, rows in self.left_out.items() if reason in self.doubts)
+        return f" --keep-doubtful takes {count:,} as plain." if count else ""
 
     def say_what_is_left_out(self, noun: str) -> None:
         if self.left_out:
-            count = self.total - len(self.rows)
-            notify(f"{self.source}: left out {count} of {self.total} {noun}: {self.account()}.")
+            notify(
+                f"{self.source}: left out {self.total - len(self.rows)} of {self.total} {noun}: "
+                f"{self.account()}.{self.how_to_keep()} {SEE_INSPECT}"
+            )
 
     def first(self, *patterns: str) -> Column | None:
         """As ``find``, for a column that only informs: of several, the first will do."""

@@ -8,38 +8,24 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
+from riskcfm.io.bonds import named_coupons, phrases
 from riskcfm.io.bonds.credit import credit
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
+from riskcfm.io.words import words
 from riskcfm.market.bonds import FREQUENCIES
 from riskcfm.market.calendars import DAY_COUNTS, checked_day_count, day_count_named
 from riskcfm.wording import some_of
 
-MATURITY = (
-    r"(final )?(maturity|mat|redemption|redeem)( date| dt| years?| in years)?|matures"
-    r"|years to maturity|(end)?fälligkeit|(date d )?[ée]ch[ée]ance"
-)
-COUPON = r"(coupon|cpn)( rate| pct| percent)?|kupon|zinssatz"
-TERM, RATE = "tenor|term", "(interest )?rate|taux( nominal)?"
-FREQUENCY = r"((coupon|cpn|payment|pay|interest) )?freq(uency)?|(coupons|payments) (per|a) year"
-_DAY_COUNT = r"day ?(count|cnt)( convention| basis| des| method)?|dcc|(accrual|interest) basis"
+MATURITY, TERM = words("bonds.maturity"), words("bonds.term")
+COUPON, RATE = words("bonds.coupon"), words("bonds.rate")
+FREQUENCY = words("bonds.frequency")
+DATE_IN_TEXT = re.compile(r"\b\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{2,4}\b")
+_DAY_COUNT = words("bonds.day-count")
 # Interest runs from the dated date. The issue date is only the next best thing.
-_ISSUE = (
-    r"dated( date)?|(first |interest )?accrual( start)? date|int acc dt",
-    r"(first|original) issue date",
-    r"issue (date|dt)|issued|date of issue",
-)
-_FIRST_COUPON = r"(first|1st) (coupon|cpn|interest( payment)?|payment|pay|dividend)( date| dt)?"
-
-_FREQUENCY_WORDS = {
-    r"semi|half|bi.?annual|twice|s/?a?$|6 ?m": "2",
-    r"quarter|qtr|q$|3 ?m": "4",
-    r"month|m$|1 ?m": "12",
-    r"annual|year|once|a$|ann$|1 ?y|12 ?m": "1",
-}
-_NO_COUPON = re.compile(r"\b(bills?|strips?|zeros?|bubill|btf)\b", re.I)
-_COUPON_IN_NAME = re.compile(r"(?<![\d./])((?:\d+ )?\d/\d+|\d+(?:[.,]\d+)?) ?%")
+_ISSUE = (words("bonds.dated-date"), words("bonds.first-issue-date"), words("bonds.issue-date"))
+_FIRST_COUPON = words("bonds.first-coupon-date")
 # No coupon is quoted this high as a fraction, and hardly any whole table is this low in percent.
 _COULD_BE_A_FRACTION = 0.2
 _ABSURD = 10_000
@@ -58,8 +44,14 @@ def terms(table: BondTable, *, bills: bool = False) -> list[dict[str, Any]]:
     A table of ``bills`` needs no column of coupons.
     """
     maturity = maturity_column(table) or table.need("maturity", MATURITY)
-    coupons = _coupons(table, bills).tolist()
-    columns: dict[str, Any] = {"coupon": coupons, "frequency": _frequencies(table, coupons)}
+    yearly = named_coupons.by_the_year(table, _coupons(table, bills).tolist())
+    coupons = [coupon for coupon, _ in yearly]
+    frequencies = _frequencies(table, coupons)
+    if not (table.format.frequency or table.find(FREQUENCY)):
+        frequencies = [
+            shown or usual for (_, shown), usual in zip(yearly, frequencies, strict=True)
+        ]
+    columns: dict[str, Any] = {"coupon": coupons, "frequency": frequencies}
     if maturity.is_dated():
         columns["maturity"] = maturity.dates(usual_order=table.date_order)
         columns["day_count"] = _day_counts(table, coupons)
@@ -82,20 +74,13 @@ def defaults(table: BondTable) -> dict[str, Any]:
 
 
 def tells_frequency(table: BondTable) -> bool:
-    return bool(table.format.frequency or table.find(FREQUENCY))
-
-
-def coupon_in(text: str) -> float | None:
-    """The coupon in a name such as 4¼% Treasury Gilt 2027, or 0 for a bill or a strip."""
-    if found := _COUPON_IN_NAME.search(numbers.plain(text)):
-        return float(numbers.digits(found[1].replace(",", ".")) or "nan")
-    return 0.0 if _NO_COUPON.search(text) else None
+    return bool(table.format.frequency or table.has_coupons_per_period or table.find(FREQUENCY))
 
 
 def _coupons(table: BondTable, bills: bool) -> Array:
     column = table.find(COUPON, RATE)
     if column is None:
-        named = [0.0 if bills else coupon_in(text) for text in table.texts()]
+        named = [0.0 if bills else named_coupons.coupon_in(text) for text in table.texts()]
         if None not in named:
             return np.array(named)
         column = table.need("coupon", COUPON)
@@ -104,7 +89,7 @@ def _coupons(table: BondTable, bills: bool) -> Array:
     unexplained = []
     for position in np.flatnonzero(np.isnan(coupons)).tolist():
         row = column.rows[position]
-        if not any(map(_NO_COUPON.search, row.cells)):
+        if not any(phrases.says(cell, "cells.no-coupon") for cell in row.cells):
             if column.cells[position].strip("-"):
                 raise column.error(position, "is not a coupon. Write 0 for a zero.")
             unexplained.append(str(row.number))
@@ -131,10 +116,8 @@ def _frequencies(table: BondTable, coupons: list[float]) -> list[float]:
         return [usual] * len(coupons)
 
     def as_number(cell: str) -> str:
-        if re.search("maturity|zero", cell, re.I):
-            return "0"
-        words = (n for word, n in _FREQUENCY_WORDS.items() if re.match(word, cell, re.I))
-        return str(usual) if numbers.is_missing(cell) else next(words, cell)
+        counts = (str(n) for n in (0, 2, 4, 12, 1) if phrases.begins(cell, f"cells.frequency-{n}"))
+        return str(usual) if numbers.is_missing(cell) else next(counts, cell)
 
     values = column.mapped(as_number).numbers().tolist()
     return [v if coupon or v else usual for v, coupon in zip(values, coupons, strict=True)]

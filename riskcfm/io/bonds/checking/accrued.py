@@ -82,7 +82,7 @@ def check_accrued(table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt
         if source.is_quoted and not bonds[position].coupon:
             problems[position] = "accrued interest, but no coupon"
     for change, names in changed.items():
-        notify(f"{table.source}: the accrued interest of {some_of(names)} shows {change}")
+        notify(f"{table.source}: the accrued interest of {some_of(names, 2)} shows {change}")
     return Checked(checked, problems, day, True)
 
 

@@ -12,7 +12,7 @@ from riskcfm.io.bonds.checking import yields
 from riskcfm.io.bonds.checking.accrued import check_accrued
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
 from riskcfm.io.bonds.prices import Quotes
-from riskcfm.io.bonds.table import BondTable, Figures, kept
+from riskcfm.io.bonds.table import SEE_INSPECT, BondTable, Figures, kept
 from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend
 from riskcfm.market.yield_to_maturity import BondFlows
 from riskcfm.wording import some_of
@@ -86,11 +86,11 @@ def _without(table: BondTable, bonds: list[Bond], problems: list[str | None]) ->
         for bond, row, problem in zip(bonds, table.rows, problems, strict=True)
         if problem
     ]
+    table.details |= {row.number: p for row, p in zip(table.rows, problems, strict=True) if p}
     if named:
-        more = f"; and {len(named) - 10:,} more" if len(named) > 10 else ""
         notify(
-            f"{table.source}: no reading fits these bonds, so they are left out: "
-            f"{'; '.join(named[:10])}{more}. Check --date, and correct the row or blank the figure."
+            f"{table.source}: no reading fits {len(named):,} bond(s): {named[0]}. Check --date. "
+            f"{SEE_INSPECT}"
         )
     table.leave_out(["whose figures disagree" if problem else None for problem in problems])
     return kept(bonds, problems)
@@ -128,10 +128,13 @@ def _with_first_coupons(table: BondTable, bonds: list[Bond], today: dt.date) -> 
             settled[position] = long
             skipped = coupons_of(bond).period(today)[1]
             named.append(f"{bond.id} (on {long.first_coupon}, not {skipped})")
+            table.details[table.rows[position].number] = (
+                f"its first coupon is counted on {long.first_coupon}, not {skipped}"
+            )
     if named:
         notify(
             f"{table.source}: a first coupon may be short or long, so it is counted on the later "
-            f"date for {some_of(named)}. A column `first coupon date` settles it."
+            f"date for {some_of(named, 1)}. A column `first coupon date` settles it."
         )
     return settled
 
@@ -146,6 +149,6 @@ def _doubt_the_frequency(table: BondTable, bonds: list[Bond], calendar: str) -> 
     ]
     if doubted:
         notify(
-            f"{table.source}: two coupons a year are assumed for {some_of(doubted, 3)}, but most "
+            f"{table.source}: two coupons a year are assumed for {some_of(doubted, 2)}, but most "
             "European bonds pay one. Give --frequency 1 or 2, or a column `frequency`."
         )

@@ -10,18 +10,18 @@ from riskcfm.checks import FIRST_YEAR, LAST_YEAR, Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.bonds import prices
 from riskcfm.io.bonds.table import BondTable, Figures, sample
+from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond
 from riskcfm.market.yield_to_maturity import BondFlows, implausible
 from riskcfm.wording import some_of
 
-_YIELD = r"(yield|yld|ytm)( to maturity| to mat| ytm)?"
 _YIELDS = (
-    rf"{prices.ASK} {_YIELD}|{_YIELD} {prices.ASK}",
-    rf"(gross )?redemption yield|gry|ytm|yield to mat(urity)?|{_YIELD} mid|mid {_YIELD}",
-    r"yield|yld|rendite|rendement",
-    rf"({prices.ASK} )?(yield to worst|ytw ?1?)",
+    words("bonds.ask-yield"),
+    words("bonds.yield-to-maturity"),
+    words("bonds.yield"),
+    words("bonds.yield-to-worst"),
 )
-_REAL_YIELD = r"real (yield|ytm)"
+_REAL_YIELD = words("bonds.real-yield")
 # A price may miss its yield by this much per 100, or by this much yield: quotes are not all of
 # one moment, and conventions differ.
 _PRICE_SLACK, _YIELD_SLACK = 0.06, 0.0003
@@ -207,11 +207,13 @@ def name_the_implausible(table: BondTable, bonds: list[Bond], today: dt.date | N
         + ("" if usual is None else f" beside {_percent(usual)}")
         for index, rate, usual in found
     ]
+    numbers = {bond.id: row.number for bond, row in zip(bonds, table.rows, strict=True)}
+    for (index, _, _), text in zip(found, named, strict=True):
+        table.details[numbers[live[index].id]] = f"implausible: {text}"
     if named:
         notify(
-            f"{table.source}: some yields are implausible, or far from those of bonds of like "
-            f"maturity: {some_of(named, 10)}. A plan favours whatever looks cheap, so check the "
-            "price and terms, or remove the row."
+            f"{table.source}: some yields are implausible: {some_of(named, 2)}. A plan favours "
+            "whatever looks cheap, so check those rows."
         )
 
 
