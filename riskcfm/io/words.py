@@ -17,11 +17,9 @@ def words(*names: str) -> str:
 @cache
 def _lists() -> dict[str, list[str]]:
     found: dict[str, list[str]] = defaultdict(list)
-    for file in sorted(files("riskcfm.io").iterdir(), key=str):
-        if file.name.startswith("words") and file.name.endswith(".csv"):
-            lines = file.read_text(encoding="utf-8").splitlines()
-            for name, phrases in csv.reader(line for line in lines if line and line[0] != "#"):
-                found[name] += [phrase.strip() for phrase in phrases.split(";")]
+    lines = files("riskcfm.io").joinpath("words.csv").read_text(encoding="utf-8").splitlines()
+    for name, phrases in csv.reader(line for line in lines if line and line[0] != "#"):
+        found[name] += [phrase.strip() for phrase in phrases.split(";")]
     return dict(found)
 
 

@@ -12,21 +12,18 @@ from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import amounts, kinds, named_coupons, names, phrases, terms
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
 from riskcfm.io.bonds.credit import credit
+from riskcfm.io.bonds.held_plans import inflation_since, is_a_plan, plan_and_day, rolled
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
 from riskcfm.io.bonds.table import BondTable, kept
-from riskcfm.io.files import PathLike, read_bytes
+from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
-from riskcfm.io.saved import load_plan
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.words import words
 from riskcfm.ledger.case import Case, require_one_kind
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.roll import roll_in_money_of_the_day, told, years_on
 from riskcfm.market.bonds import Bond
-from riskcfm.market.clock import as_date, days_at
 from riskcfm.market.fund import Fund, Position
-from riskcfm.market.holdings import scaled, undated
+from riskcfm.market.holdings import scaled
 from riskcfm.market.liabilities import Liabilities
 
 _FACES = (
@@ -74,11 +71,11 @@ def read_held(
         As for ``read_bonds``: in a real case, they give the index ratios of bonds not on offer.
     """
     require_one_kind(case, "read_held, unlike read_fund,")
-    if _is_a_plan(path):
-        plan, when = _plan_and_day(path, case, elapsed)
+    if is_a_plan(path):
+        plan, when = plan_and_day(path, case, elapsed)
         with located(path):
             held = plan.held_at(when)
-            held = held and scaled(held, _inflation_since(plan.case, case))
+            held = held and scaled(held, inflation_since(plan.case, case))
     else:
         positions = _of_table(path, case, format, linked_terms, cpi, has_cash=False)
         held = replace(case, held=None, fund=Fund(positions)).held
@@ -111,68 +108,14 @@ def read_fund(
     elapsed, format, linked_terms, cpi
         As for ``read_held``.
     """
-    if _is_a_plan(path):
-        fund = _rolled(path, case, elapsed, has_cash=cash is not None)
+    if is_a_plan(path):
+        fund = rolled(path, case, elapsed, has_cash=cash is not None)
     else:
         fund = Fund(_of_table(path, case, format, linked_terms, cpi, has_cash=cash is not None))
     fund = Fund(fund.positions, fund.cash if cash is None else cash)
     if not fund.positions:
         notify(f"{path}: none of its bonds has a payment still to come.")
     return fund
-
-
-def _is_a_plan(path: PathLike) -> bool:
-    return read_bytes(path).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
-
-
-def _rolled(path: PathLike, case: Case, elapsed: float | None, *, has_cash: bool) -> Fund:
-    plan, when = _plan_and_day(path, case, elapsed)
-    with located(path):
-        years = years_on(plan, when)
-        account = roll_in_money_of_the_day(plan, years, _inflation_since(plan.case, case))
-    remedy = "--cash is used instead." if has_cash else "If it has other cash, give --cash."
-    notify(f"{path}: {told(plan, years, account)} {remedy}")
-    if case.date is None and plan.case.date is not None:
-        return undated(account.fund, as_date(days_at(plan.case.date, years)))
-    return account.fund
-
-
-def _plan_and_day(path: PathLike, case: Case, elapsed: float | None) -> tuple[Plan, Any]:
-    """A saved plan, and the case's day as that plan counts time."""
-    plan = load_plan(path)
-    if not isinstance(plan, Plan):
-        raise InputError(f"{path} is not a plan of bonds. Give the plan.json of a bond model.")
-    if plan.case._kind is None and case._kind is not None:
-        raise InputError(f"{path} is part fixed and part indexed, so the liabilities must be too.")
-    if case._kind not in (None, plan.case._kind):
-        kind, remedy = ("real", "Give") if plan.case.real else ("nominal", "Leave out")
-        raise InputError(
-            f"{path} is in {kind} terms, and the two cannot be mixed. {remedy} --real."
-        )
-    both_dated = plan.case.date is not None and case.date is not None
-    if both_dated and elapsed is not None:
-        raise InputError(f"{path} is dated {plan.case.date}, so leave out --elapsed.")
-    if not both_dated and elapsed is None:
-        notify(f"{path} is taken as made today. --elapsed YEARS says otherwise.")
-    return plan, case.date if both_dated else elapsed or 0.0
-
-
-def _inflation_since(then: Case, now: Case) -> float:
-    """What a unit of money has become, by the index ratios of the bonds on offer both times."""
-    if then._kind is False:
-        return 1.0
-    before = {id: bond.index_ratio for id, bond in then._quotes.items()}
-    rises = [
-        bond.index_ratio / old
-        for bond in now._quotes.values()
-        if (old := before.get(bond.id)) and bond.index_ratio
-    ]
-    if not rises:
-        raise InputError(
-            "none of its bonds is on offer now, so the inflation since is unknown. "
-            "Give the holdings as a table of id, face, coupon, maturity and index ratio."
-        )
-    return float(np.median(rises))
 
 
 def _of_table(
