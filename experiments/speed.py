@@ -128,8 +128,13 @@ def real() -> Iterator[Line]:
         yield within(
             f"Backtest of 30 starts, {model}", measure(jobs.backtest, Path(folder), model), 10
         )
-    revised = measure(jobs.revised_backtest, Path(folder))
-    yield within("The same, revised yearly on 500 scenarios", revised, 3)
+
+
+def revised() -> Iterator[Line]:
+    if not (folder := os.environ.get("RISKCFM_TEST_DATA")):
+        return
+    timing = measure(jobs.revised_backtest, Path(folder))
+    yield within("Backtest of 30 starts, revised yearly on 500 scenarios", timing, 3)
 
 
 def default() -> Iterator[Line]:
@@ -244,6 +249,7 @@ def main() -> None:
         losses,
         scale,
         real,
+        revised,
         default,
         portfolio,
         everyday,

@@ -11,8 +11,9 @@ from riskcfm.cli.backtest_command import backtest
 from riskcfm.cli.bond_commands import immunize, match, robust
 from riskcfm.cli.hedging_commands import frontier, hedge, validate
 from riskcfm.cli.help import SETTINGS, Command
+from riskcfm.cli.inspect_command import inspect
 from riskcfm.cli.pension_command import pension
-from riskcfm.cli.running import command
+from riskcfm.cli.running import command, plain_command
 from riskcfm.cli.samples import example
 from riskcfm.cli.terminal import tell
 from riskcfm.errors import InfeasibleError, InputError, RiskcfmError
@@ -28,6 +29,7 @@ app = typer.Typer(
 )
 for function in (match, immunize, robust, hedge, frontier, validate, backtest, pension):
     app.command(cls=Command, short_help=function.__doc__)(command(function))
+app.command(cls=Command, short_help=inspect.__doc__)(plain_command(inspect))
 app.command(cls=Command, short_help=example.__doc__)(example)
 
 

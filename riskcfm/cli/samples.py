@@ -35,6 +35,7 @@ COMMANDS = (
     f"riskcfm frontier {_LONG} --kind bpoe --scenarios 200 --points 9",
     "riskcfm backtest --history history.csv --years 20 --longest 7 --scenarios 200",
     "riskcfm pension --paths pension_paths.csv --bundles 2",
+    f"riskcfm inspect securityprice.csv --date {_TODAY} --out clean.csv",
 )
 
 

@@ -76,6 +76,7 @@ class Flows:
             self.table = Overdraft(self.each_date, self.growth)
         # Bonds that are all resold on the next date differ only through one short rate.
         self.table.is_nearly_singular = rebalance
+        self.table.has_rare_events = self.defaults is not None
 
     @property
     def due(self) -> Array:

@@ -42,6 +42,8 @@ class Source(LossTable):
     """Whether its columns are so alike that the simplex method should not be the first tried."""
     has_long_rows = False
     """Whether a row holds most of the inputs, so that few should be in play at once."""
+    has_rare_events = False
+    """Whether each scenario hits a few inputs of its own, as defaults do."""
     is_held_whole = True
     """Whether all its coefficients are in memory anyway."""
 

@@ -6,8 +6,9 @@ from scipy.optimize import brentq
 from scipy.stats import binom, norm
 
 import riskcfm as rc
-from riskcfm.analysis import certification, validation
+from riskcfm.analysis import certification, scheme
 from riskcfm.analysis import fresh as drawing
+from riskcfm.ledger.intervals import cvar_bound
 from riskcfm.report.verdict import verdict
 
 # 100 is due in year 2, and only one-year zeros exist. What falls short in year 1 is the lognormal
@@ -128,12 +129,13 @@ def test_tries_use_new_scenarios_and_share_one_chance_of_error(small_samples, mo
         streams.append((count, stream))
         return drawing.draw(plan, count, stream, *rest)
 
-    def failing_test(plan, sample, seed, confidence):
-        errors.append(1 - confidence)
-        return replace(validation.summarize(plan, sample, seed, confidence), cvar_upper=1)
+    def failing_test(losses, alpha, confidence):
+        if losses.size == 4000:
+            errors.append(1 - confidence)
+        return 1 if losses.size == 4000 else cvar_bound(losses, alpha, confidence)
 
     monkeypatch.setattr(certification, "draw", spying_draw)
-    monkeypatch.setattr(certification, "summarize", failing_test)
+    monkeypatch.setattr(scheme, "cvar_bound", failing_test)
     with pytest.raises(rc.InfeasibleError, match="No plan could be certified in 4 tries"):
         rc.certify(CASE)
     tests = [stream for count, stream in streams if count == 4000]

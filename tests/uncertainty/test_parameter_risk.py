@@ -53,6 +53,6 @@ def test_it_is_seen_by_validation_and_lasts_through_certifying_and_saving(tmp_pa
     plan = rc.certify(doubtful, carry=0.0)
     assert plan.limit_holds
     assert rc.validate(replace(rc.hedge(case, 300, carry=0.0), case=doubtful), 4000).cvar > 5
-    rc.save(plan, tmp_path / "plan.json")
-    assert rc.load(tmp_path / "plan.json").case.model.years_of_history == 10
+    rc.save_plan(plan, tmp_path / "plan.json")
+    assert rc.load_plan(tmp_path / "plan.json").case.model.years_of_history == 10
     assert rc.FittedModel.us_treasury(CURVE, parameter_risk=True).years_of_history == 64.5

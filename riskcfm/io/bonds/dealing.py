@@ -126,6 +126,8 @@ def _sizes(table: BondTable, *, tell: bool) -> dict[str, Array]:
     if (least := table.first(_LEAST)) is not None:
         found["least"] = np.fmax(found["least"], table.figures(least))
         used.append(least)
+    if (least := table.first(words("bonds.bid-least"))) is not None:
+        found["bid_least"] = np.fmax(found["bid_least"], table.figures(least))
     figures = np.concatenate(list(found.values()))
     if not (figures > 0).any():
         return found

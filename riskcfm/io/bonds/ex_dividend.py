@@ -27,25 +27,32 @@ def with_ex_dividend(table: BondTable, bonds: list[Bond], calendar: str) -> list
     cells = [cell.lower() for cell in column.cells] if column else [""] * len(bonds)
     days = table.days(
         column,
-        is_blank=lambda c: numbers.is_missing(c) or phrases.is_just(c, "cells.yes", "cells.no"),
+        is_blank=lambda c: (
+            numbers.is_missing(c) or phrases.is_just(c, "cells.yes", "cells.no", "cells.gilt")
+        ),
     )
     marked = []
     for bond, cell, day, is_gilt in zip(bonds, cells, days, gilts(table, calendar), strict=True):
-        is_dated = isinstance(bond.maturity, dt.date)
+        is_dated, by_rule = isinstance(bond.maturity, dt.date), phrases.is_just(cell, "cells.gilt")
         if phrases.is_just(cell, "cells.yes"):
             bond = replace(bond, ex_dividend=True)
-        elif day and is_dated and (is_gilt or _is_by_the_gilts_rule(bond, day)):
+        elif day and is_dated and (is_gilt or is_by_the_gilts_rule(bond, day)):
             # A gilt that settles on its ex-dividend date still comes with the coupon.
             bond = replace(bond, ex_dividend=day + dt.timedelta(1))
         elif day:
             bond = replace(bond, ex_dividend=day)
-        elif is_gilt and is_dated and bond.coupon and not phrases.is_just(cell, "cells.no"):
+        elif (
+            (is_gilt or by_rule)
+            and is_dated
+            and bond.coupon
+            and not phrases.is_just(cell, "cells.no")
+        ):
             bond = replace(bond, ex_dividend="gilt")
         marked.append(bond)
     return marked
 
 
-def _is_by_the_gilts_rule(bond: Bond, day: dt.date) -> bool:
+def is_by_the_gilts_rule(bond: Bond, day: dt.date) -> bool:
     if bond.has_matured(day):
         return False
     return day == gilt_ex_dividend_date(coupons_of(bond).period(day)[1])

@@ -1,13 +1,15 @@
 """Files of bonds already held: a saved plan, a plain table, or an account's or fund's export."""
 
 import datetime as dt
+from collections.abc import Container
 from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from riskcfm.checks import Array
+from riskcfm.checks import LAST_YEAR, Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import amounts, kinds, named_coupons, names, phrases, terms
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
@@ -132,7 +134,7 @@ def _of_table(
     faces = table.need("face", *_FACES)
     if not _is_an_export(table):
         faces.numbers()  # Every row is meant to count, so none may lack its face.
-    cash = _cash_rows(table, case)
+    cash = _cash_rows(table, case._quotes)
     bonds = _bonds(table, case, indexing) if table.rows else []
     table.say_what_is_left_out("holdings")
     if cash is not None:
@@ -141,10 +143,31 @@ def _of_table(
     if not bonds:
         return []
     held = zip(bonds, _faces(table, bonds).tolist(), strict=True)
+    table.say_what_is_unused()
     return [Position(bond.id, face, bond) for bond, face in held if not bond.has_matured(case.date)]
 
 
-def _cash_rows(table: BondTable, case: Case) -> float | None:
+def read_holdings_alone(path: PathLike, format: TableFormat | None) -> pd.DataFrame:
+    """Each row's id, its face, and what it says of its terms, with no quotes to look them up in."""
+    table = BondTable(path, _LAYOUT, format)
+    table.need("face", *_FACES)
+    _cash_rows(table, ())
+    reasons = kinds.reasons_to_leave_out(table, None) if table.rows else []
+    table.leave_out([None if reason == kinds.LINKED else reason for reason in reasons])
+    if not table.rows:
+        raise InputError(f"{table.source} holds no bond: {table.account()}.")
+    described = _described(table, [None] * len(table.rows))
+    ids = [aliases[0] if aliases else "" for aliases in names.aliases(table)]
+    unknown = {"coupon": 0, "maturity": dt.date(LAST_YEAR, 1, 1)}
+    faces = _faces(
+        table, [Bond(id, 100, **own or unknown) for id, own in zip(ids, described, strict=True)]
+    )
+    ratios = table.figures(table.first(kinds.INDEX_RATIO))
+    rows = pd.DataFrame(described).assign(index_ratio=ratios).dropna(axis=1, how="all")
+    return pd.concat([pd.DataFrame({"id": ids, "face": faces}), rows], axis=1)
+
+
+def _cash_rows(table: BondTable, quoted: Container[str]) -> float | None:
     """Leave out the rows of cash, and total them. An account's type says nothing of a row."""
     headings = [*names.IDS, *names.NAMES, names.DESCRIPTION, words("bonds.asset-class")]
     columns = table.matching("|".join(headings))
@@ -152,7 +175,7 @@ def _cash_rows(table: BondTable, case: Case) -> float | None:
     is_cash = np.array(
         [
             any(_is_cash(row.cell(index)) for index in columns)
-            and not any(row.cell(index) in case._quotes for index in columns)
+            and not any(row.cell(index) in quoted for index in columns)
             and not terms.DATE_IN_TEXT.search(" ".join(row.cell(index) for index in columns))
             and (maturity is None or numbers.is_missing(row.cell(maturity.index)))
             for row in table.rows

@@ -72,7 +72,7 @@ class Indexing:
             if today is None:
                 raise InputError("An index ratio needs the settlement date. Give --date.")
             self._today, self._source = today, cpi
-            self._terms, self._cpi = _read_terms(linked_terms, format), read_cpi(cpi, format)
+            self._terms, self._cpi = read_terms(linked_terms, format), read_cpi(cpi, format)
 
     def known_to_be_linked(self, table: BondTable) -> list[bool]:
         """The rows that the terms list. A ratio of 1 marks a row only if no row has another."""
@@ -214,7 +214,7 @@ def _stated_ratios(table: BondTable) -> Array:
     return ratios
 
 
-def _read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Terms]:
+def read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Terms]:
     """Each bond's terms under every name that it has, and under its maturity and coupon."""
     table = BondTable(path, _LAYOUT, format)
     column, maturity = table.first(_BASE), terms.maturity_column(table)

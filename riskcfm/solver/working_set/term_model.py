@@ -18,8 +18,8 @@ from riskcfm.solver.working_set.shells import Shells
 # in each round, and around a new centre; and the slack rows that are kept.
 _FIRST_ROWS_AN_OPTION, _NEW_ROWS_AN_OPTION, _NEW_ROWS, _NEAR_ROWS = 0.4, 0.4, 25, 8
 _SLACK_ROWS, _ROUGH_SLACK_ROWS = 100, 25
-# Long rows are dear to keep, and among few dates they are soon found again.
-_LONG_SLACK_ROWS = 7
+# Where a scenario is bad for reasons of its own, its slack rows are seldom needed again.
+_RARE_SLACK_ROWS = 7
 # With carry, neighbouring dates' rows are long and much alike. They count as this many stretches.
 _STRETCHES = 60
 # Inner maxima are refined in this many tails' worth of the worst scenarios.
@@ -163,8 +163,8 @@ class TermModel:
             several, tail = np.sqrt(working_set.entries), self._tail
             if prune:
                 spare = _ROUGH_SLACK_ROWS if rough else _SLACK_ROWS
-                if term.has_long_rows and outer.zero < _STRETCHES:
-                    spare = _LONG_SLACK_ROWS
+                if len(self.sets) == 1 and any(each.has_rare_events for each in term.sources):
+                    spare = _RARE_SLACK_ROWS
                 working_set.prune(slacks, int(several * min(self._budget(spare), 12 * tail + 50)))
             overall = int(several * min(self._budget(_NEW_ROWS), 3 * tail + 5))
             return working_set.add_worst(found, allowed, overall, each_option)

@@ -1,0 +1,116 @@
+"""What a reader found, as the plainest table that reads back the same."""
+
+import datetime as dt
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskcfm.io.bonds.ex_dividend import is_by_the_gilts_rule
+from riskcfm.market.bonds import Bond, Offered, coupons_of
+from riskcfm.market.curve import Curve
+from riskcfm.market.history import History
+from riskcfm.market.liabilities import Liabilities
+from riskcfm.models.pension.bootstrap import ReturnHistory
+from riskcfm.uncertainty.band import Band
+from riskcfm.uncertainty.defaults import Defaults
+
+_HEADINGS = {"first_coupon": "first coupon date", "coupon": "coupon %"}
+_RATES = {"par": "par yield", "zero": "zero rate annually compounded"}
+_RATES["continuous"] = "zero rate continuously compounded"
+
+
+def content(found: Any) -> str:
+    if isinstance(found, Offered):
+        return f"{len(found):,} bond(s) on offer, and {len(found.not_offered):,} only quoted"
+    if isinstance(found, list | dict | pd.DataFrame):
+        return f"{len(found):,} entries"
+    return repr(found).splitlines()[0].strip("<>")[:200]
+
+
+def table(kind: str, found: Any) -> pd.DataFrame | None:
+    return _TABLES[kind](found) if kind in _TABLES else None
+
+
+def _percent(rates: Any) -> list[str]:
+    return [f"{100 * rate:.15g}%" if np.isfinite(rate) else str(rate) for rate in rates]
+
+
+def _bond_row(bond: Bond) -> dict[str, Any]:
+    row = {_HEADINGS.get(name, name.replace("_", " ")): each for name, each in vars(bond).items()}
+    if not isinstance(bond.maturity, dt.date):
+        row["day count"] = None
+    elif bond.issue_date and not bond.first_coupon:  # Left blank, it would be guessed afresh.
+        row["first coupon date"] = coupons_of(bond).period(bond.issue_date)[1]
+    when = bond.ex_dividend
+    is_dated = isinstance(bond.maturity, dt.date)
+    if (
+        is_dated
+        and isinstance(when, dt.date)
+        and is_by_the_gilts_rule(bond, when - dt.timedelta(1))
+    ):
+        when = "gilt"
+    row["ex dividend"] = ("yes" if when else "no") if isinstance(when, bool) else when
+    return row
+
+
+def _bonds(bonds: Offered) -> pd.DataFrame:
+    quoted = [_bond_row(bond) | {"price": None} for bond in bonds.not_offered]
+    rows = pd.DataFrame([*map(_bond_row, bonds), *quoted])
+    # Together, these two names say that sizes are in face.
+    has_sizes = rows[["size", "least", "bid size", "bid least"]].notna().any(axis=None)
+    return rows[
+        [n for n in rows if rows[n].notna().any() or (has_sizes and n in ("size", "least"))]
+    ]
+
+
+def _liabilities(owed: Liabilities) -> pd.DataFrame:
+    columns: dict[str, Any] = {"date" if owed.dated else "time": owed.when, "amount": owed.amounts}
+    if owed.indexed is not None:
+        columns["indexation"] = ["indexed" if kind else "fixed" for kind in owed.indexed]
+    return pd.DataFrame(columns)
+
+
+def _curve(curve: Curve) -> pd.DataFrame:
+    years = curve.knots[1:]
+    rates = _percent(-np.log(curve.discount(years)) / years)
+    return pd.DataFrame({"maturity in years": years, _RATES["continuous"]: rates})
+
+
+def _history(history: History) -> pd.DataFrame:
+    rows, tenors = np.nonzero(~np.isnan(history.rates))
+    name, rates = _RATES.get(history.kind), history.rates
+    if name is None:
+        name, rates = _RATES["continuous"], history.zero_rates()
+    columns = {"date": history.dates[rows].tolist(), "maturity in years": history.tenors[tenors]}
+    return pd.DataFrame(columns | {name: _percent(rates[rows, tenors])})
+
+
+def _band(band: Band) -> pd.DataFrame:
+    bounds = {"r_min": _percent(band.r_min), "r_max": _percent(band.r_max)}
+    return pd.DataFrame({"time": band.times, **bounds})
+
+
+def _defaults(defaults: Defaults) -> pd.DataFrame:
+    rows = [[rating, *_percent(rates)] for rating, rates in defaults.rates.items()]
+    return pd.DataFrame(rows, columns=["rating", *(f"{years:g}" for years in defaults.years)])
+
+
+def _returns(past: ReturnHistory) -> pd.DataFrame:
+    series = dict(zip(past.assets, past.returns.T, strict=True))
+    series |= {"inflation": past.inflation, "wage growth": past.wage_growth}
+    columns: dict[str, Any] = {name: _percent(values) for name, values in series.items()}
+    return pd.DataFrame({"year": 1 + np.arange(len(past))} | columns)
+
+
+_TABLES: dict[str, Callable[[Any], pd.DataFrame]] = {
+    "bonds": _bonds,
+    "held": lambda rows: rows.rename(columns=_HEADINGS),
+    "liabilities": _liabilities,
+    "curve": _curve,
+    "history": _history,
+    "band": _band,
+    "defaults": _defaults,
+    "returns": _returns,
+}
