@@ -234,6 +234,7 @@ def pension() -> Iterator[Line]:
 
 def largest() -> Iterator[Line]:
     yield within("Least cost, 1,000,000 scenarios", measure(jobs.least_cost, 1_000_000), 10, 3000)
+    yield within("All of hedge, 1,000,000 scenarios", measure(jobs.whole_hedge, 1_000_000), 3, 2000)
     timing = measure(jobs.pension, 5000, 12)
     yield Line("Pension, 5,000 paths, 12 assets", timing, "", "2000 MB", timing.megabytes < 2000)
 

@@ -72,6 +72,10 @@ def frontier(kind: Any) -> Job:
     return partial(rc.frontier, case, kind, case.simulate(1000))
 
 
+def whole_hedge(count: int) -> Job:
+    return partial(hedge, rc.examples.iyengar_ma(), count)
+
+
 def validation() -> Job:
     return partial(validate, hedge(rc.examples.iyengar_ma(), fresh=0), 1_000_000)
 

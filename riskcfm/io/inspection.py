@@ -30,12 +30,13 @@ from riskcfm.io.paths.scenarios import read_scenarios
 from riskcfm.io.saved import load_plan
 from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.table import Table, tables_opened
+from riskcfm.io.words import words
 
 UNUSED = "not used"
 # In the order in which they are tried: the more that a kind asks of a header, the earlier.
 KINDS = (
     *("plan", "pension", "returns", "bonds", "held", "linked-terms", "band", "defaults"),
-    *("history", "curve", "liabilities", "cpi", "paths"),
+    *("history", "curve", "cpi", "liabilities", "paths"),
 )
 # Their readers take every column of numbers, and say themselves what they pass over.
 _BY_POSITION = {"history": "a tenor", "curve": "a tenor", "paths": "a time or a tenor"}
@@ -90,6 +91,8 @@ def inspect(
                     raise InputError(f"Read as {each}: {error}") from None
                 faults += [f"Read as {each}: {error}"] * bool(opened)
                 continue
+        if kind is None and each == "cpi" and not _names_an_index(opened[0]):
+            continue
         own = [table for table in opened if table.source.startswith(str(path))]
         notices = [str(notice.message) for notice in said if notice.category is Notice]
         notices += [f"It fails as another kind. {fault}" for fault in faults if "as bonds" in fault]
@@ -102,6 +105,12 @@ def _is_sure(kind: str, opened: list[Table]) -> bool:
     """A table of quotes that is at fault must not pass for a table of liabilities."""
     meanings = {_meaning(opened[0], index) for index in opened[0].used}
     return kind == "bonds" and {"price", "maturity"} <= meanings
+
+
+def _names_an_index(table: Table) -> bool:
+    """A date and a `value` are more likely liabilities."""
+    named = rf"({words('cpi.name')})\w*( u| nsa)?|index|jan(uary)?|{words('cpi.reference')}"
+    return any(re.fullmatch(named, name) for name in table.keys)
 
 
 def _told(path: str, kind: str, found: Any, table: Table | None, notices: list[str]) -> Inspection:

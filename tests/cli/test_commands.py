@@ -34,7 +34,7 @@ def test_the_sample_commands_run(cli):
     for command in COMMANDS:
         run = cli(command.removeprefix("riskcfm"))
         assert run.code == 0, (command, run.err)
-        assert "Assumptions" in run.out
+        assert ("Columns" if "inspect" in command else "Assumptions") in run.out
 
 
 @pytest.mark.parametrize(

@@ -312,4 +312,5 @@ def test_a_steep_curve_and_a_wide_scatter_raise_no_alarm(write):
 def test_real_treasuries_raise_no_alarm(data, day):
     with pytest.warns(rc.Notice) as said:
         rc.read_bonds(data / "treasury" / f"securityprice-{day}.csv", date=day)
-    assert ["left out" in str(each.message) for each in said] == [True]
+    alarms = [str(each.message) for each in said if "columns not used" not in str(each.message)]
+    assert ["left out" in each for each in alarms] == [True]

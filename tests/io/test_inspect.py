@@ -32,6 +32,9 @@ def samples(cli, tmp_path, monkeypatch):
 
 def test_each_sample_is_known_for_what_it_is(cli, samples):
     assert {name: cli(f"inspect {name}.csv --json").json["kind"] for name in KINDS} == KINDS
+    for name, kind in (("CPI", "cpi"), ("value", "liabilities")):
+        Path("two.csv").write_text(f"date,{name}\n2026-01-01,300\n2026-02-01,301")
+        assert cli("inspect two.csv --json").json["kind"] == kind
     assert cli("inspect commands.txt").code == 2
 
 

@@ -294,6 +294,6 @@ def test_nominal_and_linked_are_never_mixed(write, cli, real):
     assert [bond.id for bond in bonds] == ["N26", "L26", "L27", "L30"]
     with pytest.raises(rc.InputError, match="cannot be mixed"):
         rc.Case(rc.read_liabilities(write(DUE)), bonds, TODAY)
-    assert "without --real" in cli("match --bonds b --liabilities l --cpi c").err
+    assert "without --real" in cli("match --bonds b --cpi c --liabilities", write(DUE)).err
     curve = write("maturity,rate\n1,1%\n10,2%", "curve.csv")
     assert "nominal yields" in real("hedge --model us-treasury", "--curve", curve).err

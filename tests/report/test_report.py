@@ -93,6 +93,7 @@ def test_the_page_in_a_browser(report, tmp_path):
     assert parsed.count("<img ") == 6
 
 
+@pytest.mark.filterwarnings("ignore:.*columns not used")
 def test_text_stays_text_in_spreadsheets(report):
     plan, folder = report
     sheet = openpyxl.load_workbook(folder / "plan.xlsx")["Buy today"]

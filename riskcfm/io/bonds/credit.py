@@ -51,6 +51,7 @@ def _issuers(table: BondTable, *, is_of_companies: bool) -> list[str | None]:
         found = [name and _TERMS.sub("", name) for name in _texts(table, column)]
         if not is_of_companies and 3 * sum(has_a_legal_form(n or "") for n in found) < len(found):
             return [None] * len(found)
+        table.used |= {column.index: "issuer"} if column else {}
     spelt = one_name_each(filter(None, found))
     return [name and spelt[name] for name in found]
 

@@ -136,5 +136,7 @@ def _day_counts(table: BondTable, coupons: list[float]) -> list[str]:
 
 
 def _issue_dates(table: BondTable) -> list[dt.date | None]:
-    columns = [table.days(table.first(pattern), past=True) for pattern in _ISSUE]
+    found = [table.first(pattern) for pattern in _ISSUE]
+    table.used |= {column.index: "issue date" for column in found if column}
+    columns = [table.days(column, past=True) for column in found]
     return [next(filter(None, days), None) for days in zip(*columns, strict=True)]

@@ -55,6 +55,7 @@ def read_band(
             f"{table.source}: each row applies from its time on. The first starts at year "
             f"{times.min():g}, so it is used from today too."
         )
+    table.say_what_is_unused()
     order = np.argsort(times)
     with located(table.source):
         return Band(times[order], r_min[order], r_max[order])
