@@ -63,7 +63,8 @@ def cvar_bound(losses: Array, alpha: float, confidence: float) -> float:
     mean, spread = terms.mean(), terms.std()
     if spread == 0:
         return float(mean)
-    skewness = np.mean(((terms - mean) / spread) ** 3)
+    scores = (terms - mean) / spread
+    skewness = np.mean(scores * scores * scores)
     quantile, root = ndtri(confidence), np.sqrt(losses.size)
     quantile += skewness * (2 * quantile**2 + 1) / (6 * root)
     return float(mean + quantile * spread / root)

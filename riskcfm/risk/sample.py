@@ -87,6 +87,8 @@ def worst_first(losses: ArrayLike, probabilities: ArrayLike | None) -> tuple[Arr
     """The losses that can happen, largest first, and their probabilities."""
     values = _flat("losses", checks.finite_array("losses", losses))
     weights = checks.distribution(probabilities, values.size)
+    if probabilities is None:  # Sorting the values alone is several times as fast.
+        return -np.sort(-values), weights
     order = np.argsort(-values)
     order = order[weights[order] > 0]
     return values[order], weights[order]

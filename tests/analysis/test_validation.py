@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from scipy.stats import binom, norm
 
 import riskcfm as rc
-from riskcfm.analysis import certification, scheme
+from riskcfm.analysis import certification, scheme, tasks
 from riskcfm.analysis import fresh as drawing
 from riskcfm.ledger.intervals import cvar_bound
 from riskcfm.report.verdict import verdict
@@ -153,3 +153,13 @@ def test_the_example_is_certified_cheaply_and_confirmed(example):
     plan = rc.certify(example)
     assert plan.cost <= 1288.5
     assert rc.validate(plan, 1_000_000, seed=1).cvar <= 0
+
+
+def test_fresh_scenarios_give_the_same_numbers_on_one_core_as_on_all(monkeypatch):
+    monkeypatch.setattr(drawing, "_CHUNK_FLOATS", 2000)
+    plan = rc.hedge(CASE, 50, fresh=0)
+    on_all = rc.validate(plan, 3000)
+    monkeypatch.setattr(tasks, "_MOST_THREADS", 1)
+    on_one = rc.validate(plan, 3000)
+    assert on_one.intervals == on_all.intervals
+    assert on_one.shortfall_dates.equals(on_all.shortfall_dates)
