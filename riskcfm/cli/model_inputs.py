@@ -91,7 +91,8 @@ def _with_known_liabilities(
         flags.refuse("without --curve", curve_date=given.curve_date)
         today = read_paths(given.paths, None, inputs, format).curve
     model = rate_model(given, inputs, format, today)
-    if model is None and inputs.defaults is None and given.liability_volatility is None:
+    has_other_risks = inputs.defaults is not None or given.liability_volatility is not None
+    if model is None and (given.paths is not None or not has_other_risks):
         raise InputError(
             "Give --liabilities FILE, --bonds FILE and --curve FILE, or --example iyengar-ma."
         )

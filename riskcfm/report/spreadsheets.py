@@ -30,6 +30,8 @@ def as_xlsx(tables: dict[str, pd.DataFrame]) -> bytes:
     book = Workbook()
     book.remove(book.worksheets[0])
     for title, table in tables.items():
+        if table.columns.empty:
+            continue
         sheet = book.create_sheet(re.sub(r" \(.*", "", title)[:31].strip())
         for row, values in enumerate([table.columns, *table.itertuples(index=False)], start=1):
             for column, value in enumerate(values, start=1):

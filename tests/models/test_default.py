@@ -137,10 +137,11 @@ def test_a_certified_plan_keeps_its_limit_in_a_simulation_of_our_own(tmp_path):
     assert loaded.validation.tail_losses.equals(plan.validation.tail_losses)
 
 
-def test_bpoe_frontiers_and_a_users_loss_carry_the_defaults():
+def test_bpoe_frontiers_and_a_users_loss_carry_the_defaults(tmp_path):
     cheapest = rc.hedge(CASE, 300, carry=0.0, threshold=10, fresh=0)
     traced = rc.frontier(CASE, "bpoe", 300, values=[cheapest.cost], carry=0.0, threshold=10)
     assert traced.table["bpoe"][0] == pytest.approx(0.1)
+    assert tmp_path / "frontier.xlsx" in rc.write_report(traced, tmp_path)
     own = rc.hedge(
         CASE, 300, carry=0.0, threshold=20, loss=lambda g: 2 * g.max_shortfall, fresh=500
     )
