@@ -155,6 +155,7 @@ class Screen:
 
     def _build(self) -> None:
         problem = self._problem
+        vars(self).pop("newton", None)  # Its matrices make room for the next one's.
         is_row = np.ones(problem.offset.size, dtype=bool)
         is_row[self._rows] = self.kept.rows
         rows = np.flatnonzero(is_row)
