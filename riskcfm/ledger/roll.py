@@ -23,13 +23,10 @@ def years_on(plan: Record, when: float | dt.date | str) -> float:
     return years
 
 
-def roll(
-    plan: Record, years: float, spent: Array | None = None, grow: Grow | None = None
-) -> Account:
+def roll(plan: Record, years: float, grow: Grow | None = None) -> Account:
     """The plan is taken as followed: its cost was paid in, or its surplus paid out.
 
-    ``spent`` is what its later trades cost on each date after today, and ``grow`` what its cash
-    earned. Unless they are known, they are what the plan expected.
+    Its later trades cost what it expected, and so its cash earns, unless ``grow`` says otherwise.
     """
     case, flows = plan.case, plan.cash_flows
     due = Payments(case.liabilities.times(case.date), np.array(case.liabilities.amounts))
@@ -40,7 +37,7 @@ def roll(
     first = flows["time"] < SAME_TIME
     start = plan.cash + flows["liabilities"][first].sum() - schedule.held[0]
     if plan.terms is not None:
-        spent = flows["purchases"].to_numpy(float)[1:] if spent is None else spent
+        spent = flows["purchases"].to_numpy(float)[1:]
         due = Payments(np.r_[due.times, case.grid.times[1:]], np.r_[due.amounts, spent])
     fund = Fund([*kept(plan), *bought(plan, years)], float(start))
     return rolled(fund, case.date, years, due, grow or _expected_growth(plan))
