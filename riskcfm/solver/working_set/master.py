@@ -17,7 +17,7 @@ from riskcfm.solver.working_set.term_model import Solution, TermModel, tail_size
 
 # A long tail is first solved on a sample with a tail of about this size, and the sample then
 # grows by this factor at a time.
-_LONG_TAIL, _FIRST_TAIL, _GROWTH = 1500, 700, 4
+_LONG_TAIL, _FIRST_TAIL, _GROWTH = 1500, 200, 4
 
 
 class Master:

@@ -21,6 +21,8 @@ _NEARLY, _MOST_ROUGH_ROUNDS = 1e-2 * TYPICAL, 10
 # Rows and columns are dropped only while the objective moves by this share a round, and only so
 # often. So the loop must end, and near the optimum it does not drop what it needs again.
 _WORTH_PRUNING, _MOST_PRUNINGS = 2e-4, 60
+# A sample is left once its violation is down to this, since the next is modelled around its answer.
+_SETTLED = 5e-5 * TYPICAL
 
 
 def generate_rows(program: Program, master: Master, method: Method, watch: Watch) -> Answer | None:
@@ -79,7 +81,8 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
             rows = 0
         if outcome.rough:
             rough = rows > 0 and violation > _NEARLY and rounds < _MOST_ROUGH_ROUNDS
-        if master.stride > 1 and not (moved and (rows or columns)):
+        is_settled = not moved and violation <= _SETTLED
+        if master.stride > 1 and (is_settled or not (rows or columns)):
             master.take_more_scenarios(outcome)
             last = np.inf
         elif rows or columns or outcome.rough:
