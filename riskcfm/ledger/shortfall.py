@@ -1,12 +1,14 @@
 """The shortfall by scenario and date, as a loss table."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Protocol
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
@@ -59,26 +61,25 @@ class Trades:
         is_traded = np.zeros(max(self.dates.stop, cells.piece.max(initial=0) + 1), bool)
         is_traded[self.dates] = self.is_traded(wanted)
         cells = cells.only(is_traded[cells.piece])
-        dates = cells.piece - self.first_date
-        prices = self.prices.at(dates, cells.scenario)
-        # Summing over scenarios first keeps a row of many of them short.
-        sums, which = np.unique(cells.row * self.shape[0] + dates, return_inverse=True)
-        by_sum = sp.csr_array(
-            (self.sign * cells.weight, (which, np.arange(which.size))), (sums.size, which.size)
+        # With carry many rows share a cell, so each is priced once. Hashing beats sorting here.
+        which, distinct = pd.factorize(
+            cells.scenario * self.shape[0] + cells.piece - self.first_date
         )
-        return self._matrix(*np.divmod(sums, self.shape[0]), by_sum @ prices, cells.height, wanted)
+        scenarios, dates = np.divmod(distinct, self.shape[0])
+        each = self._matrix(dates, self.prices.at(dates, scenarios), wanted)
+        return mixing(cells, which, distinct.size) @ each
 
     def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
-        prices = self.sign * self.prices.total(totals.scenarios, totals.weights)
-        dates, height = np.arange(self.shape[0]), totals.mix.shape[1]
-        return totals.mix @ self._matrix(self.first_date + dates, dates, prices, height, wanted)
+        prices = self.prices.total(totals.scenarios, totals.weights)
+        return totals.mix[:, self.dates] @ self._matrix(np.arange(self.shape[0]), prices, wanted)
 
-    def _matrix(
-        self, rows: Indices, dates: Indices, prices: Array, height: int, wanted: Mask
-    ) -> sp.csr_array:
-        line, bond = np.nonzero(self.of(wanted)[dates])
-        columns = self.first_input + self.shape[1] * dates[line] + bond
-        return sp.csr_array((prices[line, bond], (rows[line], columns)), (height, wanted.size))
+    def _matrix(self, dates: Indices, prices: Array, wanted: Mask) -> sp.csr_array:
+        """A row for each of these dates, with the prices of its wanted bonds."""
+        is_wanted = self.of(wanted)[dates]
+        columns = self.of(np.arange(wanted.size))[dates]
+        ends = np.cumsum(np.r_[0, self.of(wanted).sum(axis=1)[dates]])
+        entries = self.sign * prices[is_wanted], columns[is_wanted], ends
+        return sp.csr_array(entries, (dates.size, wanted.size))
 
 
 class LedgerTable(ModelTable):
@@ -200,12 +201,9 @@ class Overdraft(LedgerTable):
     def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
         each_date, dates = self._each_date, self.shape[1]
         if self._rate_is_fixed:
-            growth = self._growth[:, 0]
-            mix = np.cumsum((totals.mix.toarray() * growth)[:, ::-1], axis=1)[:, ::-1] / growth
             if not self._owed_comes_rolled:
-                return each_date.totals(replace(totals, mix=sp.csr_array(mix)), wanted)
-            mix[:, np.setdiff1d(np.arange(dates), each_date.uncertain_dates(wanted))] = 0
-            uncertain = each_date.uncertain_totals(replace(totals, mix=sp.csr_array(mix)), wanted)
+                return each_date.totals(totals.through(self._rolling), wanted)
+            uncertain = each_date.uncertain_totals(totals.through(self._rolling), wanted)
             return _owed_totals(totals, self.inputs) + uncertain
         by_date = np.zeros((dates, wanted.size))
         size = max(_CELLS_AT_ONCE // (20 * dates), 1)
@@ -217,6 +215,12 @@ class Overdraft(LedgerTable):
             mix *= np.tri(dates)[:, :, None]
             by_date += mix.reshape(dates, -1) @ each_date.rows(cells, wanted)
         return sp.csr_array(totals.mix @ by_date)
+
+    @cached_property
+    def _rolling(self) -> sp.csr_array:
+        """At a fixed rate, what each date's shortfall has grown to on each later date."""
+        growth = self._growth[:, 0]
+        return sp.csr_array(np.tril(np.outer(growth, 1 / growth)))
 
 
 def _owed_totals(totals: Totals, inputs: int) -> sp.csr_array:
