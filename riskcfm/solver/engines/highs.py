@@ -10,12 +10,20 @@ import highspy
 import numpy as np
 
 from riskcfm.checks import Mask
+from riskcfm.solver.engines.differences import differenced
 from riskcfm.solver.engines.relaxation import Outcome, Relaxation
 
 # An integer solve counts as optimal once it is proved within this share of the best possible.
 INTEGER_GAP = 1e-6
 # With more rows than this and no basis, it is quicker to reach the first from the interior.
 _MOST_COLD_ROWS = 2500
+_FOR_DIFFERENCES = {
+    # With carry, many purchases are nearly as good as one another, and a larger perturbation of
+    # the costs has to be undone step by step.
+    "dual_simplex_cost_perturbation_multiplier": 0.01,
+    # Devex. The usual rule starts each round with a solve for every row, which is dear in a chain.
+    "simplex_dual_edge_weight_strategy": 1,
+}
 
 # Rounding blurs whole numbers that are much larger than this, within HiGHS's tolerances.
 _LARGE_COUNT = 1e6
@@ -33,13 +41,17 @@ def highs_simplex(problem: Relaxation) -> Outcome:
         problem = replace(problem, basis=outcome.basis)
     # The working sets' rows come scaled. Scaling them again makes for more and dearer steps,
     # unless the constants are a column: it is then far larger than the others.
-    outcome = _simplex(problem, scaled=not problem.corrections or problem.has_free_constants)
+    scaled = not problem.corrections or problem.has_free_constants
+    if (short := differenced(problem)) is None:
+        outcome = _simplex(problem, scaled=scaled)
+    else:
+        outcome = short.restored(_simplex(short.problem, scaled=scaled, **_FOR_DIFFERENCES))
     if outcome.status == cp.SOLVER_ERROR and problem.corrections:
         return _simplex(replace(problem, basis=None), scaled=True)
     return outcome
 
 
-def _simplex(problem: Relaxation, *, scaled: bool) -> Outcome:
+def _simplex(problem: Relaxation, *, scaled: bool, **options: Any) -> Outcome:
     highs = _loaded(
         problem,
         presolve="off",
@@ -48,12 +60,15 @@ def _simplex(problem: Relaxation, *, scaled: bool) -> Outcome:
         simplex_scale_strategy=2 * scaled,
         # A sound solve takes a fraction of this. One that stalls is handed to the next engine.
         simplex_iteration_limit=1000 + 10 * sum(problem.matrix.shape),
+        **options,
     )
     if problem.basis is not None:
         start = highspy.HighsBasis()
         start.col_status, start.row_status = (
             _BASIS_STATUS[is_basic.astype(int)].tolist() for is_basic in problem.basis
         )
+        # With the right number basic, HiGHS need not factorise it an extra time to mend it.
+        start.alien = sum(map(np.count_nonzero, problem.basis)) != problem.offset.size
         highs.setBasis(start)
     return _run(highs)
 
