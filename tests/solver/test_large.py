@@ -1,6 +1,7 @@
 """The methods that only large problems reach, against the plain full problem."""
 
 import tracemalloc
+from itertools import product
 
 import cvxpy as cp
 import numpy as np
@@ -9,7 +10,8 @@ import pytest
 import riskcfm as rc
 from experiments import portfolios
 from riskcfm.solver.compiling import building
-from riskcfm.solver.working_set import columns, master
+from riskcfm.solver.engines import differences, highs
+from riskcfm.solver.working_set import columns, master, term_model
 
 
 def stats(problem):
@@ -100,6 +102,50 @@ def test_growing_samples_and_generated_columns_reach_the_optimum(
     assert rc.solve(problem) == pytest.approx(expected, rel=1e-6)
     assert stats(problem)["solver"] == "highs_simplex"
     assert stats(problem)["rounds"] > 1
+
+
+@pytest.mark.parametrize(
+    ("name", "carry", "sampled"),
+    [*product(["largest", "excess"], [0.0, 0.02, "short"], [False]), ("largest", 0.0, True)],
+)
+def test_differenced_rows_and_the_poorest_scenarios_reach_the_optimum(
+    small_case, monkeypatch, name, sampled, carry
+):
+    for constant in ("_FEWEST_COEFFICIENTS", "_SHORT_ROW"):
+        monkeypatch.setattr(differences, constant, 1)
+    monkeypatch.setattr(term_model, "_MANY_DATES", 1)
+    if sampled:
+        monkeypatch.setattr(master, "_LONG_TAIL", 10)
+        monkeypatch.setattr(master, "_FIRST_TAIL", 60)
+    kept = []
+
+    def watching(problem):
+        if (found := differences.differenced(problem)) is not None:
+            kept.append(found.problem.matrix.nnz / problem.matrix.nnz)
+        return found
+
+    monkeypatch.setattr(highs, "differenced", watching)
+    case = small_case(years=18)
+    ledger = rc.Ledger(case, case.simulate(520 if sampled else 100), carry=carry)
+    limit = LOSSES[name](ledger)
+    problem = cp.Problem(cp.Minimize(ledger.cost), [limit])
+    expected, price = problem.solve(solver=cp.CLARABEL), limit.dual_value
+    assert rc.solve(problem) == pytest.approx(expected, rel=1e-6)
+    assert limit.dual_value == pytest.approx(price, rel=1e-3)
+    assert stats(problem)["solver"] == "highs_simplex"
+    assert kept or carry == "short"  # Each scenario then grows its balance at its own rate.
+
+
+def test_differenced_rows_still_prove_that_a_budget_is_too_small(small_case, monkeypatch):
+    for constant in ("_FEWEST_COEFFICIENTS", "_SHORT_ROW"):
+        monkeypatch.setattr(differences, constant, 1)
+    case = small_case(years=24)
+    ledger = rc.Ledger(case, case.simulate(100), carry=0)
+    goal, limit = cp.Minimize(ledger.cost), LOSSES["largest"](ledger)
+    least = cp.Problem(goal, [limit]).solve(solver=cp.HIGHS)
+    assert rc.solve(cp.Problem(goal, [limit, ledger.cost <= least + 0.01])) == pytest.approx(least)
+    with pytest.raises(rc.InfeasibleError):
+        rc.solve(cp.Problem(goal, [limit, ledger.cost <= least - 0.01]))
 
 
 def test_columns_that_wait_come_in_when_nothing_else_is_feasible(small_case, monkeypatch):

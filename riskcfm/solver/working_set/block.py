@@ -25,6 +25,9 @@ class Block:
     The average scenario stands for some of those that the working set takes to be 0. By Jensen's
     inequality, the mean of their maxima is at least the maximum of their means. Without it, the
     relaxation could leave a date far short, and pay for only the few scenarios listed there.
+
+    With carry over many dates, those scenarios are so rich that their mean would stop nothing. The
+    ``poorest`` are averaged instead. They are in the limit rows already, so they get a second set.
     """
 
     def __init__(
@@ -35,6 +38,8 @@ class Block:
         shells: Shells,
         averaged: Indices,
         width: int,
+        *,
+        poorest: bool,
     ) -> None:
         self._units, self.needs_duals = term.units, term.needs_duals
         measures, self.options = term.bounds.size, term.excess.options
@@ -51,8 +56,10 @@ class Block:
         less = -weights[measure, scenario] / outer.units[measure]
         self._pending[outer.excess].append(Cells(measure, scenario, measure, less, 0))
         self._shells(outer, shells, weights)
+        charged = each_measure + poorest * self.height
+        self.height += poorest * measures
         if averaged.size:
-            mix = -sp.diags_array(1 / outer.units, format="csr")
+            mix = sp.csr_array((-1 / outer.units, (charged, each_measure)))
             self._average(outer.excess, Totals(mix, averaged, weights[:, averaged].min(axis=0)))
         for each, first_row, first_column in zip(
             sets, self.row_ends, self.column_ends, strict=False
@@ -61,10 +68,13 @@ class Block:
 
         rows, columns, values = map(np.concatenate, zip(*self._own, strict=True))
         self.own = sp.csr_array((values, (rows, columns)), shape=(self.height, self._columns))
-        self.direct = selection(term.bounds, width)
+        room = selection(term.bounds, width)
         if term.cutoffs is not None:
-            self.direct -= selection(term.cutoffs, width)
-        self.direct.resize(self.height, width)
+            room -= selection(term.cutoffs, width)
+        limits = np.union1d(each_measure, charged)
+        self.direct = sp.csr_array(
+            selection(limits, self.height).T @ room[np.resize(each_measure, limits.size)]
+        )
         self.sums = [(source, self._padded(sums)) for source, sums in self._sums]
         self.limit_rows = each_measure
 

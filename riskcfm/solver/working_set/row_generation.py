@@ -18,6 +18,7 @@ from riskcfm.solver.working_set.master import Master
 _INTERIOR_ACCURACY = 1e-8 * TYPICAL
 # Rough solves end when the violation is down to this, or after this many rounds.
 _NEARLY, _MOST_ROUGH_ROUNDS = 1e-2 * TYPICAL, 10
+_NEAR_ENOUGH_TO_PRICE = 2.5e-2 * TYPICAL
 # Rows and columns are dropped only while the objective moves by this share a round, and only so
 # often. So the loop must end, and near the optimum it does not drop what it needs again.
 _WORTH_PRUNING, _MOST_PRUNINGS = 2e-4, 60
@@ -74,7 +75,7 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
         last, prunings = objective, prunings + prune
         violation, rows = master.refine(outcome, prune=prune)
         # The duals of a relaxation that is still far off would bring in the wrong columns.
-        is_near = violation < _NEARLY or not rows
+        is_near = violation < _NEAR_ENOUGH_TO_PRICE or not rows
         columns = master.price(outcome, prune=prune and rows > 0) if is_near else 0
         watch.after_round(violation / TYPICAL, master.stride)
         if outcome.basis is None and violation < _INTERIOR_ACCURACY:

@@ -22,6 +22,8 @@ _SLACK_ROWS, _ROUGH_SLACK_ROWS = 100, 25
 _RARE_SLACK_ROWS = 7
 # With carry, neighbouring dates' rows are long and much alike. They count as this many stretches.
 _STRETCHES = 60
+# With carry over more dates than this, the average scenario is that of the poorest.
+_MANY_DATES = 200
 # Inner maxima are refined in this many tails' worth of the worst scenarios.
 _WIDER_TAIL = 1.2
 # An expected excess has no set tail. Its rows are budgeted as if it were this share.
@@ -64,9 +66,13 @@ class TermModel:
             scale = term.weights.sum(axis=1, keepdims=True) / sampled
             self.weights[:, ::stride] = np.minimum(term.weights[:, ::stride] * scale, 1)
         self._tail = tail_size(term) / self._stride
+        self._averages_poorest = (
+            term.has_long_rows and term.cutoffs is not None and term.excess.options > _MANY_DATES
+        )
 
     def guess(self, inputs: Array) -> None:
         """Choose first rows: the scenarios that are worst at a point are a fair guess."""
+        self._find_poorest(inputs)
         outer, sampled = self.sets[0], slice(0, None, self._stride)
         values = outer.choices(inputs, sampled)
         values -= values.mean(axis=2, keepdims=True)
@@ -86,6 +92,7 @@ class TermModel:
 
     def recentre(self, inputs: Array) -> None:
         """Model the term afresh around a point."""
+        self._find_poorest(inputs)
         outer = self.sets[0]
         listed = int(np.ceil(self._budget(_NEAR_ROWS) / (outer.entries * outer.zero)))
         # The point's cutoffs were those of a smaller sample, and may not have been exact for that.
@@ -103,17 +110,17 @@ class TermModel:
         outer = self.sets[0]
         self._shells = self._shells.release(outer)
         shells = self._shells.with_floors(outer) if self.term.has_long_rows else self._shells
-        is_idle = ~outer.is_active.reshape(self.weights.shape) & (self.weights > 0)
-        is_idle.flat[self._shells.outcome] = False
-        most = max(_AVERAGED_TAILS * max(self._tail, self._last_tail), _FEWEST_AVERAGED)
-        # The same scenarios stay in the average while they can, so that its rows keep still.
-        in_all = np.all(is_idle, axis=0, keepdims=True)[0]
-        averaged = self._averaged[in_all[self._averaged]]
-        if averaged.size < 0.7 * most:
-            averaged = np.flatnonzero(in_all)
-            averaged = averaged[:: max(int(averaged.size / most), 1)]
-        self._averaged = averaged
-        self._block = Block(self.term, self.sets, self.weights, shells, averaged, width)
+        if not self._averages_poorest:
+            self._averaged = self._some_idle()
+        self._block = Block(
+            self.term,
+            self.sets,
+            self.weights,
+            shells,
+            self._averaged,
+            width,
+            poorest=self._averages_poorest,
+        )
         return self._block
 
     def basis(self) -> tuple[Mask, Mask]:
@@ -186,6 +193,28 @@ class TermModel:
             added += renew(inner, found, np.ones(inner.entries, dtype=bool), slacks)
             self._pass_down(inner, inputs, counted, importance)
         return violations.max(), added
+
+    def _some_idle(self) -> Indices:
+        """The scenarios to average, from those that have no part in the relaxation."""
+        outer = self.sets[0]
+        is_idle = ~outer.is_active.reshape(self.weights.shape) & (self.weights > 0)
+        is_idle.flat[self._shells.outcome] = False
+        most = max(_AVERAGED_TAILS * max(self._tail, self._last_tail), _FEWEST_AVERAGED)
+        # The same scenarios stay in the average while they can, so that its rows keep still.
+        in_all = np.all(is_idle, axis=0, keepdims=True)[0]
+        averaged = self._averaged[in_all[self._averaged]]
+        if averaged.size < 0.7 * most:
+            averaged = np.flatnonzero(in_all)
+            averaged = averaged[:: max(int(averaged.size / most), 1)]
+        return averaged
+
+    def _find_poorest(self, inputs: Array) -> None:
+        """Average a tail's worth of the scenarios whose mean losses are largest at a point."""
+        outer, weights = self.sets[0], self.weights[:, :: self._stride].min(axis=0)
+        if self._averages_poorest and weights.any():
+            chunks = in_chunks(outer.excess.table, self._stride)
+            means = np.hstack([outer.choices(inputs, each).mean(axis=(0, 1)) for each in chunks])
+            self._averaged = self._stride * np.flatnonzero(tail_shares(means, weights))
 
     def _pass_down(
         self,
