@@ -33,6 +33,9 @@ class Survey:
     gap: Array
     """By how much each of these options is above what the relaxation took its outcome to be."""
 
+    def only(self, kept: Mask) -> "Survey":
+        return Survey(self.largest, self.outcome[kept], self.option[kept], self.gap[kept])
+
 
 class WorkingSet:
     """Outcomes are numbered by entry, then scenario. The option 0 has the number ``zero``."""

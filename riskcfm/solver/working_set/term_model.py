@@ -24,8 +24,8 @@ _RARE_SLACK_ROWS = 7
 _STRETCHES = 60
 # With carry over more dates than this, the average scenario is that of the poorest.
 _MANY_DATES = 200
-# Inner maxima are refined in this many tails' worth of the worst scenarios.
-_WIDER_TAIL = 1.2
+# Inner maxima are first listed, and then refined, in this many tails' worth of the worst scenarios.
+_GUESSED_TAILS, _WIDER_TAIL, _FIRST_INNER_ROWS = 1.5, 1.2, 1.4
 # An expected excess has no set tail. Its rows are budgeted as if it were this share.
 _EXCESS_TAIL = 0.1
 # The average scenario stands for this many tails' worth of scenarios, and at least this many.
@@ -78,7 +78,10 @@ class TermModel:
         values -= values.mean(axis=2, keepdims=True)
         values[np.broadcast_to(self.weights[:, None, sampled] == 0, values.shape)] = -np.inf
         outcomes = np.arange(outer.assumed.size).reshape(outer.entries, -1)[:, sampled]
-        if outer.zero == 1 and self.term.cutoffs is not None:
+        inside = [each for each in self.sets[1:] if each.scenarios == outer.scenarios]
+        if inside and outer.zero == outer.entries == 1:
+            self._guess_inside(inside, inputs)
+        elif outer.zero == 1 and self.term.cutoffs is not None:
             self._guess_tails(values[:, 0], outcomes)
         else:
             outer.add_largest(values, outcomes, self._budget(_FIRST_ROWS_AN_OPTION))
@@ -176,13 +179,14 @@ class TermModel:
             overall = int(several * min(self._budget(_NEW_ROWS), 3 * tail + 5))
             return working_set.add_worst(found, allowed, overall, each_option)
 
-        added = renew(outer, survey, violations > VIOLATED, self._slacks[0])
         importance = {each.excess: np.zeros(each.assumed.size) for each in self.sets[1:]}
         counted = self.weights * (violations > VIOLATED)[:, None] / outer.units[:, None]
         if term.cutoffs is not None and importance:
-            # Inside a scenario beyond the true tail, it is not worth a row to be exact.
+            # In a scenario beyond the true tail, it is not worth a row to be exact.
             wider = zip(survey.largest, self.weights / _WIDER_TAIL, strict=True)
             counted *= np.array([tail_shares(*each) > 0 for each in wider])
+            survey = survey.only(counted.ravel()[survey.outcome] > 0)
+        added = renew(outer, survey, violations > VIOLATED, self._slacks[0])
         self._pass_down(outer, inputs, counted.ravel() * outer.is_active, importance)
         for inner, own, slacks in zip(
             self.sets[1:], corrections[1:], self._slacks[1:], strict=True
@@ -247,6 +251,23 @@ class TermModel:
         outer.assumed[ranked[edge < -reach]] = 0
         near = ranked[(np.abs(edge) <= reach) & (weights > 0)]
         outer.add(near, 0 * near)
+
+    def _guess_inside(self, inside: list[WorkingSet], inputs: Array) -> None:
+        """For a sum of maxima, list each where it is largest, among the likely worst scenarios.
+
+        The maxima may all be 0 at the point, so they are judged against their own means.
+        """
+        sampled = slice(0, None, self._stride)
+        values = [each.choices(inputs, sampled) for each in inside]
+        values = [each - each.mean(axis=2, keepdims=True) for each in values]
+        sums = np.sum([each.max(axis=1, initial=0).sum(axis=0) for each in values], axis=0)
+        order = np.argsort(-sums)
+        worst = order[self.weights[0, sampled][order] > 0][: int(_GUESSED_TAILS * self._tail) + 1]
+        scenarios = self._stride * worst
+        self.sets[0].add(scenarios, 0 * scenarios)
+        for inner, own in zip(inside, values, strict=True):
+            outcomes = inner.scenarios * np.arange(inner.entries)[:, None] + scenarios
+            inner.add_largest(own[:, :, worst], outcomes, self._budget(_FIRST_INNER_ROWS))
 
     def _budget(self, multiple: float) -> int:
         return int(np.ceil(multiple * np.sqrt(self._tail)))
