@@ -55,13 +55,12 @@ class Rows:
 
     def grouping(self, group: Indices, groups: int) -> Callable[[Array], Array]:
         """A function of weights that gives each group's weighted sum of its rows."""
-        found, width = self.sparse.tocoo(), self.sparse.shape[1]
-        places = group[found.row] * width + found.col
         members = [(np.unique(group[part.rows]), group[part.rows]) for part in self.dense]
+        used = np.flatnonzero(np.diff(self.sparse.indptr))
 
         def sums(weights: Array) -> Array:
-            flat = np.bincount(places, found.data * weights[found.row], groups * width)
-            by_group = flat.reshape(groups, width).astype(float)
+            mix = sp.csr_array((weights[used], (group[used], used)), (groups, group.size))
+            by_group = (mix @ self.sparse).toarray()
             for part, (present, own) in zip(self.dense, members, strict=True):
                 by_group[present] += part.summed((own == present[:, None]) * weights[part.rows])
             return by_group
@@ -73,7 +72,7 @@ class Gram:
     """A' diag(weights) A over chosen rows. Runs of rows that are dense enough go to BLAS."""
 
     def __init__(self, rows: Rows, chosen: Mask) -> None:
-        self._dense, self._blocks, width = rows.dense, [], rows.sparse.shape[1]
+        self._dense, self._blocks = rows.dense, []
         lengths = np.diff(rows.sparse.indptr)
         is_sparse, long = chosen.copy(), np.flatnonzero(chosen & (lengths > 8))
         for start in range(0, long.size, _ROWS_AT_ONCE):
@@ -81,8 +80,8 @@ class Gram:
             block = rows.sparse[run]
             columns = np.flatnonzero(np.bincount(block.indices))
             if _is_dense(block, columns.size):
-                places = (columns[:, None] * width + columns).ravel()
-                self._blocks.append((run, places, block[:, columns].toarray()))
+                # It is made dense only while it is used, since most of it may be zeros.
+                self._blocks.append((run, columns, block[:, columns]))
                 is_sparse[run] = False
         self._sparse = rows.sparse[is_sparse]
         self._sparse_columns, self._entries = sp.csr_array(self._sparse.T), self._sparse.data
@@ -97,8 +96,11 @@ class Gram:
     def __call__(self, weights: Array, precision: type) -> Array:
         self._sparse.data = self._entries * weights[self._entry_rows]
         gram = (self._sparse_columns @ self._sparse).toarray()
-        for run, places, block in self._blocks:
-            gram.ravel()[places] += _weighted_square(block, weights[run], precision).ravel()
+        for run, columns, block in self._blocks:
+            roots = np.sqrt(weights[run]).repeat(np.diff(block.indptr))
+            entries = np.multiply(block.data, roots, dtype=precision), block.indices, block.indptr
+            square = _square(sp.csr_array(entries, block.shape).toarray())
+            gram.ravel()[(columns[:, None] * len(gram) + columns).ravel()] += square.ravel()
         for part, (columns, beside) in zip(self._dense, self._beside, strict=True):
             own = weights[part.rows]
             square = _weighted_square(part.matrix, own * part.factors**2, precision)

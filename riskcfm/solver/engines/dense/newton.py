@@ -5,6 +5,7 @@ eliminated by a division. What is left is a small dense system in the shared col
 forms and LAPACK solves. A general sparse solver cannot use either fact.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -63,12 +64,16 @@ class Newton:
         self._measure, self._weight = np.zeros(own.shape[1], np.intp), np.zeros(own.shape[1])
         self._measure[in_limits.col], self._weight[in_limits.col] = in_limits.row, -in_limits.data
 
-        has_shared = rows.is_used & self._is_plain
+        self._has_shared = has_shared = rows.is_used & self._is_plain
         has_several = self._by_owner(has_shared) > 1
         self._is_alone = has_shared & self._of_owner(~has_several).astype(bool)
         self._several = np.flatnonzero(has_shared & self._of_owner(has_several).astype(bool))
-        self._gram = Gram(rows, has_shared)
         self._by_measure = rows.grouping(self._of_owner(self._measure), limit_rows.size)
+
+    @cached_property
+    def _gram(self) -> Gram:
+        """Made on first use, once the copies that this was built from are freed."""
+        return Gram(self._rows, self._has_shared)
 
     def start(self) -> Point:
         """Slacks of a typical size. A measure's rows share a dual somewhat above its own."""
