@@ -62,19 +62,19 @@ class Master:
 
     def relaxation(self, *, integer: bool, deadline: float) -> Relaxation:
         program, self.columns.is_sample = self.program, self.stride > 1
-        self._live, self._spread = live, spread = self.columns.live, self.columns.spread()
+        self._live = live = self.columns.live
+        self._spread = self.columns.spread()
         self._blocks = blocks = [model.block(program.cost.size) for model in self._models]
         self._row_ends = np.cumsum([self._rows.shape[0], *(block.height for block in blocks)])
         self._column_ends = np.cumsum([live.size, *(block.own.shape[1] for block in blocks)])
-        link, dense = sp.csr_array(program.link @ spread), []
-        shared = [self._rows @ spread]
-        for block, first in zip(blocks, self._row_ends, strict=False):
-            rows, kept = self._written(block, link)
-            shared.append(rows + block.direct @ spread)
-            dense += [replace(part, rows=first + part.rows) for part in kept]
-        stacked, height = sp.vstack(shared, format="csr"), self._rows.shape[0]
-        own = sp.block_diag([sp.csr_array((height, 0)), *(b.own for b in blocks)], format="csr")
-        added = own.shape[1]
+        height, width = self._rows.shape[0], int(self._column_ends[-1])
+        matrix, dense = self._shared_columns()
+        offset, added = matrix @ np.eye(1, live.size + 1, live.size)[0], width - live.size
+        matrix = matrix[:, :-1]
+        matrix.resize(offset.size, width)
+        matrix += sp.block_diag(
+            [sp.csr_array((height, live.size)), *(b.own for b in blocks)], "csr"
+        )
 
         quadratic = program.quadratic
         if quadratic is not None:
@@ -88,8 +88,8 @@ class Master:
         self._relaxation = Relaxation(
             cost=np.pad(program.slope(held)[live], (0, added)),
             quadratic=quadratic,
-            matrix=sp.hstack([stacked[:, :-1], own], format="csr"),
-            offset=stacked @ np.eye(1, live.size + 1, live.size)[0],
+            matrix=matrix,
+            offset=offset,
             lower=np.pad(self.columns.lower[live], (0, added)),
             upper=np.pad(self._bounds.upper[live], (0, added), constant_values=np.inf),
             equalities=program.equalities,
@@ -175,6 +175,16 @@ class Master:
             gains = np.maximum(own_duals @ block.own, 0)
             answer.doubt += float(gains @ np.maximum(corrections, TYPICAL / 100))
         return answer
+
+    def _shared_columns(self) -> tuple[sp.csr_array, list[DenseRows]]:
+        """Every row, over the live columns and then the constants."""
+        link, dense = sp.csr_array(self.program.link @ self._spread), []
+        parts = [self._rows @ self._spread]
+        for block, first in zip(self._blocks, self._row_ends, strict=False):
+            rows, kept = self._written(block, link)
+            parts.append(rows + block.direct @ self._spread)
+            dense += [replace(part, rows=first + part.rows) for part in kept]
+        return sp.vstack(parts, format="csr"), dense
 
     def _written(self, block: Block, link: sp.csr_array) -> tuple[sp.csr_array, list[DenseRows]]:
         """A block's sums of cells as rows. With every row listed, a dense table stays as it is."""
