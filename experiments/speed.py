@@ -16,6 +16,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ from experiments import speed_jobs as jobs
 from experiments.everyday import MODELS
 from experiments.losses import LIMITS
 from experiments.output import markdown
+from riskcfm import certify, hedge, match
 
 _AGREEMENT = 1e-6
 
@@ -55,7 +57,8 @@ def _measure_here(prepare: Callable[..., jobs.Job], *arguments: Any) -> Timing:
         start = time.perf_counter()
         answer = job()
         seconds.append(time.perf_counter() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    whose = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
+    peak = max(resource.getrusage(each).ru_maxrss for each in whose)
     return Timing(
         statistics.median(seconds), peak / (2**20 if sys.platform == "darwin" else 2**10), answer
     )
@@ -91,14 +94,16 @@ def within(job: str, ours: Timing, baselines: float, megabytes: int = 0) -> Line
 
 def hedging() -> Iterator[Line]:
     yield Line("B: least cost by hand, 1,000 scenarios", baseline())
+    yield within("The README's first command", measure(jobs.first_command), 1.5)
     yield faster(
         "Least cost, 1,000 scenarios", measure(jobs.least_cost, 1000), baseline(), 100, 400
     )
+    yield within("All of hedge, 1,000 scenarios", measure(jobs.whole_hedge, 1000), 0.1)
     budget, by_hand = baseline().answer, measure(jobs.baseline_bpoe, baseline().answer)
     yield Line("Least bPOE by hand, 1,000 scenarios", by_hand)
     yield faster("Least bPOE, 1,000 scenarios", measure(jobs.least_bpoe, budget), by_hand, 25)
-    for kind in ("threshold", "level", "cvar", "bpoe"):
-        yield within(f"Frontier of 17 points: {kind}", measure(jobs.frontier, kind), 0.5)
+    for kind, most in {"threshold": 0.5, "level": 0.5, "cvar": 0.12, "bpoe": 0.5}.items():
+        yield within(f"Frontier of 17 points: {kind}", measure(jobs.frontier, kind), most)
 
 
 def losses() -> Iterator[Line]:
@@ -115,19 +120,31 @@ def real() -> Iterator[Line]:
     if not (folder := os.environ.get("RISKCFM_TEST_DATA")):
         print("Real data is skipped: RISKCFM_TEST_DATA is not set.", file=sys.stderr)
         return
-    for how, options, most in (
-        ("carry 0", {"carry": 0.0}, 3),
-        ("carry 0, buying once a year", {"carry": 0.0, "buy_every": 12}, 0.5),
-        ("no carry", {}, 0.5),
+    for day, model in product((jobs.JANUARY, jobs.APRIL), ("hull-white", "us-treasury")):
+        timing = measure(jobs.monthly_fund, Path(folder), day, model, {"carry": 0.0})
+        yield within(f"720 monthly payments with carry, {day}, {model}", timing, 2, 1000)
+    for how, options in (
+        ("with carry, buying once a year", {"carry": 0.0, "buy_every": 12}),
+        ("without carry", {}),
     ):
-        timing = measure(jobs.monthly_fund, Path(folder), options)
-        yield within(f"720 monthly payments, {how}", timing, most, 1000)
+        timing = measure(
+            jobs.monthly_fund, Path(folder), jobs.JANUARY, "hull-white", options | {"fresh": 0}
+        )
+        yield within(f"720 monthly payments {how}", timing, 0.5, 1000)
     certified = measure(jobs.certified_fund, Path(folder))
     yield within("82 yearly payments, certified with carry under us-treasury", certified, 5, 2000)
     for model in ("hull-white", "fitted"):
         yield within(
             f"Backtest of 30 starts, {model}", measure(jobs.backtest, Path(folder), model), 10
         )
+
+
+def fund() -> Iterator[Line]:
+    if not (folder := os.environ.get("RISKCFM_TEST_DATA")):
+        return
+    for model, most in ((match, 0.1), (hedge, 0.25), (certify, 2)):
+        timing = measure(jobs.held_fund, Path(folder), model)
+        yield within(f"Held bonds, cash and sales: {model.__name__}", timing, most, 1000)
 
 
 def revised() -> Iterator[Line]:
@@ -236,7 +253,7 @@ def largest() -> Iterator[Line]:
     yield within("Least cost, 1,000,000 scenarios", measure(jobs.least_cost, 1_000_000), 10, 3000)
     yield within("All of hedge, 1,000,000 scenarios", measure(jobs.whole_hedge, 1_000_000), 3, 2000)
     timing = measure(jobs.pension, 5000, 12)
-    yield Line("Pension, 5,000 paths, 12 assets", timing, "", "2000 MB", timing.megabytes < 2000)
+    yield Line("Pension, 5,000 paths, 12 assets", timing, "", "1000 MB", timing.megabytes < 1000)
 
 
 def size() -> Iterator[Line]:
@@ -250,6 +267,7 @@ def main() -> None:
         losses,
         scale,
         real,
+        fund,
         revised,
         default,
         portfolio,

@@ -1,9 +1,12 @@
 """The benchmark's jobs. Each function prepares its inputs, and returns the part to be timed."""
 
 import datetime as dt
+import subprocess
+import sys
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +24,8 @@ from riskcfm import Ledger, certify, hedge, robust, solve, validate
 
 Job = Callable[[], Any]
 _R_MIN, _R_MAX = 0.02, 0.08
+FIRST_COMMAND = "riskcfm hedge --example iyengar-ma --model us-treasury --carry 0 --certify"
+JANUARY, APRIL = dt.date(2023, 1, 3), dt.date(2023, 4, 11)
 
 
 class Attempt(NamedTuple):
@@ -72,6 +77,12 @@ def frontier(kind: Any) -> Job:
     return partial(rc.frontier, case, kind, case.simulate(1000))
 
 
+def first_command() -> Job:
+    """The README's, as a shell runs it: starting Python and the imports count."""
+    words = [sys.executable, "-m", *FIRST_COMMAND.split()]
+    return partial(subprocess.run, words, check=True, capture_output=True)
+
+
 def whole_hedge(count: int) -> Job:
     return partial(hedge, rc.examples.iyengar_ma(), count)
 
@@ -88,28 +99,40 @@ def confirmation(plan: rc.Plan) -> Job:
     return lambda: validate(plan, 1_000_000, seed=1).cvar
 
 
-def _real_case(data: Path, model: Callable[[rc.Curve], rc.RateModel], *, monthly: bool) -> rc.Case:
-    """A pension fund and a day's real Treasuries. By the month, its first sixty years."""
-    today, treasury = dt.date(2023, 1, 3), data / "treasury"
+def _real_case(data: Path, today: dt.date, model: str, owed: str = "pension_82y") -> rc.Case:
+    """A fund's payments, and a day's real Treasuries and curve."""
+    treasury = data / "treasury"
     with warnings.catch_warnings(action="ignore", category=rc.Notice):
-        due = rc.read_liabilities(data / "liabilities" / "pension_82y.csv")
-        bonds = rc.read_bonds(treasury / "securityprice-2023-01-03.csv", date=today)
+        due = rc.read_liabilities(data / "liabilities" / f"{owed}.csv")
+        bonds = rc.read_bonds(treasury / f"securityprice-{today}.csv", date=today)
         curve = rc.read_curve(treasury / "daily-treasury-rates-2023.csv", date=today)
-    if monthly:
-        month_ends = pd.date_range(today, periods=720, freq="ME")
-        due = rc.Liabilities(month_ends, np.repeat(due.amounts[:60], 12) / 12)
-    return rc.Case(due, bonds, today, model=model(curve))
+    rates = rc.HullWhite(curve) if model == "hull-white" else rc.FittedModel.us_treasury(curve)
+    return rc.Case(due, bonds, today, model=rates)
 
 
-def monthly_fund(data: Path, options: dict[str, Any]) -> Job:
-    case = _real_case(data, rc.HullWhite, monthly=True)
-    scenarios = case.simulate(1000)
-    return lambda: hedge(case, scenarios, fresh=0, **options).cost
+def monthly_fund(data: Path, today: dt.date, model: str, options: dict[str, Any]) -> Job:
+    """The pension fund's first sixty years, by the month."""
+    case, month_ends = _real_case(data, today, model), pd.date_range(today, periods=720, freq="ME")
+    due = rc.Liabilities(month_ends, np.repeat(case.liabilities.amounts[:60], 12) / 12)
+    return partial(_cost, hedge, replace(case, liabilities=due), 1000, **options)
 
 
 def certified_fund(data: Path) -> Job:
-    case = _real_case(data, rc.FittedModel.us_treasury, monthly=False)
-    return lambda: certify(case, carry=0.0).cost
+    return partial(_cost, certify, _real_case(data, JANUARY, "us-treasury"), carry=0.0)
+
+
+def held_fund(data: Path, model: Callable[..., rc.Plan]) -> Job:
+    """Eleven held Treasuries and cash, of which a tenth may be sold."""
+    case = _real_case(data, APRIL, "us-treasury", "level_25y")
+    with warnings.catch_warnings(action="ignore", category=rc.Notice):
+        fund = rc.read_fund(data / "fund" / "held.csv", case, cash=250_000)
+    mandate = rc.Mandate(sell=True, max_turnover=0.1)
+    return partial(_cost, model, replace(case, fund=fund), carry=0.0, mandate=mandate)
+
+
+def _cost(model: Callable[..., rc.Plan], *arguments: Any, **options: Any) -> float:
+    with warnings.catch_warnings(action="ignore", category=rc.Notice):
+        return model(*arguments, **options).cost
 
 
 def backtest(data: Path, model: str) -> Job:
