@@ -89,5 +89,10 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+def test_a_summary_does_not_wait_for_matplotlib():
+    code = "import sys, riskcfm.report.record; print('matplotlib' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
 def test_every_public_name_loads_and_is_documented():
     assert all(getattr(rc, name).__doc__ for name in rc.__all__)

@@ -1,12 +1,8 @@
-"""A pension policy, or a frontier of them: as a summary, as JSON and as a figure."""
+"""A pension policy, or a frontier of them: as a summary and as JSON."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from riskcfm.analysis.pension_frontier import PensionFrontier
 from riskcfm.io.saved import plain
@@ -14,7 +10,6 @@ from riskcfm.models.pension.outcomes import TIE
 from riskcfm.models.pension.policy import Policy
 from riskcfm.report import assumptions
 from riskcfm.report.outline import Summary
-from riskcfm.report.style import COLOURS, MONEY, in_words
 from riskcfm.report.text import amount
 
 PensionResult = Policy | PensionFrontier
@@ -30,15 +25,6 @@ def record_of(result: PensionResult) -> dict[str, Any]:
     policies = [each and _record(each) for each in result.policies]
     points = [row | {"policy": p} for row, p in zip(plain(result.table), policies, strict=True)]
     return {"model": "pension frontier", "points": points}
-
-
-def panels_of(result: PensionResult) -> dict[str, Callable[[Axes], None]]:
-    if isinstance(result, PensionFrontier):
-        return {"Cost against the funding target": partial(_frontier, result)}
-    return {
-        "Contribution rates by year": partial(_contribution_rates, result),
-        "Funding ratios by year": partial(_funding_ratios, result),
-    }
 
 
 def _of_policy(policy: Policy) -> Summary:
@@ -131,40 +117,3 @@ def _record(policy: Policy) -> dict[str, Any]:
         "certificate": policy.certificate,
         "options": {name: value for name, value in options.items() if name != "files"},
     }
-
-
-def _frontier(frontier: PensionFrontier, axes: Axes) -> None:
-    table = frontier.table.sort_values("funding_ratio")
-    axes.plot(table["funding_ratio"], table["cost"], "o-", label="Contributions")
-    axes.plot(table["funding_ratio"], table["objective"], "s--", label="With the final charges")
-    axes.set(title="Cost against the funding target", xlabel="Assets over liabilities")
-    axes.set_ylabel(f"Present value ({MONEY})")
-    in_words(axes.yaxis, table["objective"].abs().max())
-    axes.legend()
-
-
-def _contribution_rates(policy: Policy, axes: Axes) -> None:
-    assert policy.solved is not None
-    decisions, years = policy.decisions, policy.solved.by_year
-    axes.plot(years["year"] - 1, years["contribution_rate"], "o-", label="Mean")
-    axes.plot(decisions["year"], decisions["contribution_rate"], "_", ms=12, label="Each bundle")
-    axes.set(title="Contribution rate", xlabel="Year", ylabel="Share of wages")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderpad=0)
-
-
-def _funding_ratios(policy: Policy, axes: Axes) -> None:
-    results = (("solved", policy.solved, "o"), ("fresh", policy.fresh, "s"))
-    for colour, (where, result, marker) in zip(COLOURS, results, strict=False):
-        if result is not None:
-            for column, name, line in (
-                ("funding_ratio", "Mean", "-"),
-                ("funding_ratio_5", "5%", ":"),
-            ):
-                years, label = result.by_year, f"{name}, {where} paths"
-                axes.plot(years["year"], years[column], marker + line, color=colour, label=label)
-    axes.axhline(policy.rules.funding_ratio, color="black", lw=1, label="Target")
-    axes.set(title="Funding ratio", xlabel="Year", ylabel="Assets over liabilities")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend()

@@ -13,7 +13,7 @@ from matplotlib.ticker import PercentFormatter
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.frontier import AXES, Frontier, first_plan
 from riskcfm.ledger.plan import Plan
-from riskcfm.report import backtest, pension, plan_plots
+from riskcfm.report import backtest_plots, pension_plots, plan_plots
 from riskcfm.report.style import MONEY, in_words, plot_style
 from riskcfm.report.summary import Result, require_result
 
@@ -62,10 +62,10 @@ def panels_of(result: Result) -> dict[str, Callable[[Axes], None]]:
     if isinstance(result, Plan):
         return plan_plots.panels_of(result)
     if isinstance(result, Backtest):
-        return backtest.panels_of(result)
+        return backtest_plots.panels_of(result)
     if isinstance(result, Frontier):
         return {"The frontier": partial(_frontier, result)}
-    return pension.panels_of(result)
+    return pension_plots.panels_of(result)
 
 
 def _frontier(frontier: Frontier, axes: Axes) -> None:
