@@ -17,13 +17,12 @@ from riskcfm.solver.engines.relaxation import Outcome, Relaxation
 INTEGER_GAP = 1e-6
 # With more rows than this and no basis, it is quicker to reach the first from the interior.
 _MOST_COLD_ROWS = 2500
-_FOR_DIFFERENCES = {
-    # With carry, many purchases are nearly as good as one another, and a larger perturbation of
-    # the costs has to be undone step by step.
-    "dual_simplex_cost_perturbation_multiplier": 0.01,
-    # Devex. The usual rule starts each round with a solve for every row, which is dear in a chain.
-    "simplex_dual_edge_weight_strategy": 1,
-}
+# The usual choice of a row starts each round with a solve for every row. That is dear with more
+# rows than this, or with a chain of differences.
+_DEVEX, _MANY_ROWS = {"simplex_dual_edge_weight_strategy": 1}, 2500
+# With carry, many purchases are nearly as good as one another, and a larger perturbation of the
+# costs has to be undone step by step.
+_FOR_DIFFERENCES = _DEVEX | {"dual_simplex_cost_perturbation_multiplier": 0.01}
 
 # Rounding blurs whole numbers that are much larger than this, within HiGHS's tolerances.
 _LARGE_COUNT = 1e6
@@ -43,7 +42,8 @@ def highs_simplex(problem: Relaxation) -> Outcome:
     # unless the constants are a column: it is then far larger than the others.
     scaled = not problem.corrections or problem.has_free_constants
     if (short := differenced(problem)) is None:
-        outcome = _simplex(problem, scaled=scaled)
+        is_large = problem.corrections and problem.offset.size > _MANY_ROWS
+        outcome = _simplex(problem, scaled=scaled, **(_DEVEX if is_large else {}))
     else:
         outcome = short.restored(_simplex(short.problem, scaled=scaled, **_FOR_DIFFERENCES))
     if outcome.status == cp.SOLVER_ERROR and problem.corrections:
