@@ -88,6 +88,10 @@ class Combination(LossTable):
             total = np.add(values, total, out=values if values.size >= total.size else total)
         return total
 
+    def deviations(self, inputs: Array, scenarios: slice) -> Array:
+        parts = (mix @ table.deviations(inputs, scenarios) for table, mix in self.parts.items())
+        return sum(parts, np.zeros((self.shape[1], 1)))
+
     def sources(self, sums: Sums) -> Sources:
         if self.common.matrix.nnz:
             yield self.common, sums
@@ -116,6 +120,12 @@ class Scaled(LossTable):
 
     def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
         return self._table.evaluate(inputs, scenarios) * self._factor[:, scenarios]
+
+    def deviations(self, inputs: Array, scenarios: slice) -> Array:
+        """The level is taken out before the factor, which would turn it into a difference."""
+        if self._table.shape[0] == 1:
+            return super().deviations(inputs, scenarios)
+        return self._table.deviations(inputs, scenarios) * self._factor[:, scenarios]
 
     def sources(self, sums: Sums) -> Sources:
         return self._table.sources(sums.scaled(self._factor))

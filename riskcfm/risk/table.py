@@ -30,6 +30,11 @@ class LossTable(ABC):
     def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
         """Each piece's usual coefficients, without sign, when the inputs are ``link @ x``."""
 
+    def deviations(self, inputs: Array, scenarios: slice) -> Array:
+        """How the scenarios differ at a point, whatever the level of the losses there."""
+        values = self.evaluate(inputs, scenarios)
+        return values - values.mean(axis=1, keepdims=True)
+
     def sources(self, sums: Sums) -> Iterator[tuple["LossTable", Sums]]:
         """The same sums, in the tables that this one is made from."""
         yield self, sums

@@ -5,11 +5,14 @@ import warnings
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import riskcfm as rc
 from riskcfm import cvxpy_bridge, limits
+from riskcfm.risk.algebra import Combination
+from riskcfm.risk.table import DenseTable
 
 CARRIES = st.sampled_from([None, 0.0, 0.03, "short"])
 
@@ -182,3 +185,11 @@ def test_one_that_would_not_fit_is_refused_before_it_is_written(ledger, monkeypa
     risk = rc.cvar(cp.square(cp.pos(ledger.max_shortfall)), 0.9)
     with pytest.raises(rc.InputError, match="in full.* GB of memory.* fewer scenarios"):
         rc.solve(cp.Problem(cp.Minimize(ledger.cost), [risk <= 1]))
+
+
+def test_a_factor_does_not_turn_the_level_into_a_difference_between_scenarios():
+    returns, factor = np.array([[1.0], [2.0], [6.0]]), np.array([[3.0, 2.0, 1.0]])
+    level = Combination({}, sp.csr_array([[0.0, 1000.0]]))
+    loss = (Combination.of(DenseTable(returns, np.array([0]))) + level).scaled(factor)
+    assert loss.deviations(np.ones(2), slice(None)).tolist() == [[-6, -2, 3]]
+    assert level.scaled(factor).deviations(np.ones(2), slice(None)).tolist() == [[1000, 0, -1000]]

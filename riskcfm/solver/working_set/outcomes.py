@@ -81,6 +81,11 @@ class WorkingSet:
         values /= self.units[:, None, None]
         return values
 
+    def deviations(self, inputs: Array, chunk: slice) -> Array:
+        """The same, less their usual level in these scenarios."""
+        values = self.excess.table.deviations(inputs, chunk)
+        return values.reshape(self.entries, self.excess.options, -1) / self.units[:, None, None]
+
     def survey(
         self, inputs: Array, corrections: Array, importance: Array, stride: int, most: int
     ) -> Survey:

@@ -74,8 +74,7 @@ class TermModel:
         """Choose first rows: the scenarios that are worst at a point are a fair guess."""
         self._find_poorest(inputs)
         outer, sampled = self.sets[0], slice(0, None, self._stride)
-        values = outer.choices(inputs, sampled)
-        values -= values.mean(axis=2, keepdims=True)
+        values = outer.deviations(inputs, sampled)
         values[np.broadcast_to(self.weights[:, None, sampled] == 0, values.shape)] = -np.inf
         outcomes = np.arange(outer.assumed.size).reshape(outer.entries, -1)[:, sampled]
         inside = [each for each in self.sets[1:] if each.scenarios == outer.scenarios]
@@ -258,8 +257,7 @@ class TermModel:
         The maxima may all be 0 at the point, so they are judged against their own means.
         """
         sampled = slice(0, None, self._stride)
-        values = [each.choices(inputs, sampled) for each in inside]
-        values = [each - each.mean(axis=2, keepdims=True) for each in values]
+        values = [each.deviations(inputs, sampled) for each in inside]
         sums = np.sum([each.max(axis=1, initial=0).sum(axis=0) for each in values], axis=0)
         order = np.argsort(-sums)
         worst = order[self.weights[0, sampled][order] > 0][: int(_GUESSED_TAILS * self._tail) + 1]
