@@ -149,6 +149,14 @@ def mixing(cells: Cells, columns: Indices, width: int) -> sp.csr_array:
     return sp.csr_array((cells.weight, (cells.row, columns)), shape=(cells.height, width))
 
 
+def compact(matrix: sp.csr_array) -> sp.csr_array:
+    """The same with 32-bit indices where they fit, in three quarters of the memory."""
+    if max(matrix.nnz, *matrix.shape) > np.iinfo(np.int32).max:
+        return matrix
+    places = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return sp.csr_array((matrix.data, *places), matrix.shape)
+
+
 def placed(matrix: sp.csr_array, columns: Indices, width: int) -> sp.csr_array:
     """A matrix with its columns moved to these places in a wider one."""
     entries = matrix.data, columns[matrix.indices], matrix.indptr

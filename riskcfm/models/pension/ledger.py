@@ -20,7 +20,7 @@ from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.policy import Policy, assign_bundles, bundle_tops, start_of
 from riskcfm.models.pension.rules import PensionRules, checked_rules
 from riskcfm.risk.cvar import cvar
-from riskcfm.risk.table import MatrixTable
+from riskcfm.risk.table import MatrixTable, compact
 from riskcfm.risk.tail import expected_excess, largest
 
 
@@ -242,7 +242,7 @@ class PensionLedger:
     def _rows(self, values: Array, columns: Indices) -> sp.csr_array:
         starts = np.arange(len(values) + 1) * values.shape[1]
         shape = (len(values), self._decisions.size + 1)
-        return sp.csr_array((values.ravel(), columns.ravel(), starts), shape=shape)
+        return compact(sp.csr_array((values.ravel(), columns.ravel(), starts), shape=shape))
 
 
 def _undominated(points: Array) -> Indices:

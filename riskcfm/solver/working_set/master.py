@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from riskcfm.checks import Array, Mask
 from riskcfm.risk.sums import Cells
-from riskcfm.risk.table import DenseTable
+from riskcfm.risk.table import DenseTable, compact
 from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Outcome, Relaxation
 from riskcfm.solver.program import Answer, Program
@@ -88,7 +88,7 @@ class Master:
         self._relaxation = Relaxation(
             cost=np.pad(program.slope(held)[live], (0, added)),
             quadratic=quadratic,
-            matrix=matrix,
+            matrix=compact(matrix),
             offset=offset,
             lower=np.pad(self.columns.lower[live], (0, added)),
             upper=np.pad(self._bounds.upper[live], (0, added), constant_values=np.inf),
