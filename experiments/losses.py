@@ -40,12 +40,16 @@ def _date_by_date(ledger: rc.Ledger) -> list[cp.Constraint]:
     return [rc.cvar(ledger.shortfall[:, date], 0.9) <= 0 for date in range(ledger.times.size - 1)]
 
 
+def _summed(limit: float) -> Limits:
+    return lambda ledger: _within(cp.sum(cp.pos(ledger.shortfall), axis=1), limit)
+
+
 def usual(ledger: rc.Ledger) -> list[cp.Constraint]:
     return _within(ledger.max_shortfall)
 
 
-# Each with how many times as long as the usual one it may take.
-LIMITS: dict[str, tuple[Limits, float]] = {
+# Each with how many times as long as the usual one it may take, if it has an aim.
+LIMITS: dict[str, tuple[Limits, float | None]] = {
     "Scaled": (lambda ledger: _within(ledger.max_shortfall / 100), 3),
     "Shifted": (lambda ledger: _within(cp.max(ledger.shortfall - 0.01 * ledger.due, axis=1)), 3),
     "Discounted": (_discounted, 3),
@@ -58,8 +62,9 @@ LIMITS: dict[str, tuple[Limits, float]] = {
         20,
     ),
     "A limit on each date, as a list": (_date_by_date, 20),
-    "Summed positive shortfalls": (
-        lambda ledger: _within(cp.sum(cp.pos(ledger.shortfall), axis=1), 5),
-        20,
-    ),
+    "Summed positive shortfalls, at most 0.5": (_summed(0.5), 8),
+    "Summed positive shortfalls, at most 2": (_summed(2), 8),
+    # A looser limit leaves thousands of cells short, and each takes a step of the simplex method.
+    "Summed positive shortfalls, at most 5": (_summed(5), 20),
+    "Summed positive shortfalls, at most 50": (_summed(50), None),
 }

@@ -53,7 +53,7 @@ def _measure_here(prepare: Callable[..., jobs.Job], *arguments: Any) -> Timing:
     job = prepare(*arguments)
     seconds: list[float] = []
     # A short job is noisy, so it counts by the median of three runs, each from nothing.
-    while len(seconds) < 3 and sum(seconds[:1]) < 2:
+    while len(seconds) < 3 and sum(seconds[:1]) < 5:
         start = time.perf_counter()
         answer = job()
         seconds.append(time.perf_counter() - start)
@@ -112,8 +112,11 @@ def losses() -> Iterator[Line]:
     for name, (_, most) in LIMITS.items():
         timing = measure(jobs.own_loss, name)
         ratio = timing.seconds / usual.seconds
-        met = ratio <= most and timing.megabytes < 600
-        yield Line(name, timing, f"{ratio:.1f} times as long", f"{most:g} times, 600 MB", met)
+        line = Line(name, timing, f"{ratio:.1f} times as long")
+        if most is not None:
+            met = ratio <= most and timing.megabytes < 600
+            line = line._replace(target=f"{most:g} times, 600 MB", met=met)
+        yield line
 
 
 def real() -> Iterator[Line]:
