@@ -22,6 +22,8 @@ _NEAR_ENOUGH_TO_PRICE = 2.5e-2 * TYPICAL
 # Rows and columns are dropped only while the objective moves by this share a round, and only so
 # often. So the loop must end, and near the optimum it does not drop what it needs again.
 _WORTH_PRUNING, _MOST_PRUNINGS = 2e-4, 60
+# Each larger sample starts nearer to its optimum, so a move counts if it is this many times less.
+_NEARER = 4
 # A sample is left once its violation is down to this, since the next is modelled around its answer.
 _SETTLED = 5e-5 * TYPICAL
 
@@ -33,6 +35,7 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
     # Rows come cheaply from the continuous relaxation, so whole numbers wait until it is solved.
     integer, last, rounds, prunings = False, np.inf, 0, 0
     start: Array | None = None
+    least_move = _WORTH_PRUNING
     rough = bool(program.terms) and not method.every_row
     while time.monotonic() < watch.deadline:
         relaxation = master.relaxation(integer=integer, deadline=watch.deadline)
@@ -70,7 +73,7 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
             continue
 
         objective = float(relaxation.cost @ outcome.x)
-        moved = abs(objective - last) > _WORTH_PRUNING * abs(objective) + 1e-9
+        moved = abs(objective - last) > least_move * abs(objective) + 1e-9
         prune = outcome.rough or (moved and outcome.basis is not None and prunings < _MOST_PRUNINGS)
         last, prunings = objective, prunings + prune
         violation, rows = master.refine(outcome, prune=prune)
@@ -85,7 +88,7 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
         is_settled = not moved and violation <= _SETTLED
         if master.stride > 1 and (is_settled or not (rows or columns)):
             master.take_more_scenarios(outcome)
-            last = np.inf
+            last, least_move = np.inf, least_move / _NEARER
         elif rows or columns or outcome.rough:
             continue
         elif program.integer.any() and not integer:
