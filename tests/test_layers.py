@@ -10,7 +10,8 @@ import riskcfm as rc
 
 PACKAGE = Path(rc.__file__).parent
 LAYERS = [
-    {"errors", "wording", "checks", "limits", "progress", "cvxpy_bridge", "notebook", "__init__"},
+    {"errors", "wording", "checks", "limits", "progress", "cores", "__init__"},
+    {"cvxpy_bridge", "notebook"},
     {"market"},
     {"uncertainty"},
     {"risk", "measures"},

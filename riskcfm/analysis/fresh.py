@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskcfm import checks, limits
-from riskcfm.analysis.tasks import in_order, on_all_cores
+from riskcfm.analysis.tasks import in_order
 from riskcfm.checks import Array
+from riskcfm.cores import on_all_cores
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.flows import Flows

@@ -1,18 +1,14 @@
 """Independent pieces of work, run here or on an executor, with the same results either way."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 from riskcfm.analysis.parcels import Parcel
 from riskcfm.errors import InputError
 from riskcfm.progress import require_progress
-from riskcfm.solver.engines.dense.threads import one_blas_thread
 
 T = TypeVar("T")
-# Each holds a chunk of scenarios, and more would only wait for memory.
-_MOST_THREADS = 8
 
 
 def in_order(tasks: Sequence[Callable[[], T]], executor: Executor | None) -> Iterator[T]:
@@ -27,16 +23,6 @@ def in_order(tasks: Sequence[Callable[[], T]], executor: Executor | None) -> Ite
     finally:
         for future in futures:
             future.cancel()
-
-
-def on_all_cores(tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
-    """The same on threads, for tasks that run only riskcfm's own NumPy code."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if (threads := min(cores or 1, len(tasks), _MOST_THREADS)) < 2:
-        yield from in_order(tasks, None)
-        return
-    with one_blas_thread(), ThreadPoolExecutor(threads) as executor:
-        yield from in_order(tasks, executor)
 
 
 def require_helpers(executor: Any, progress: Any) -> None:

@@ -11,9 +11,9 @@ import cvxpy as cp
 import numpy as np
 
 from riskcfm.checks import Array
+from riskcfm.cores import one_blas_thread
 from riskcfm.solver.engines.dense.newton import Newton, Point
 from riskcfm.solver.engines.dense.screening import Screen
-from riskcfm.solver.engines.dense.threads import one_blas_thread
 from riskcfm.solver.engines.relaxation import TYPICAL, Outcome, Relaxation
 
 _TOLERANCE = 1e-10
