@@ -1,6 +1,7 @@
 """Three ways to hold prices by date, scenario and bond: whole, as series, or as needed."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -8,12 +9,15 @@ from scipy.special import factorial
 
 from riskcfm import limits
 from riskcfm.checks import Array, Indices, Mask
+from riskcfm.cores import on_all_cores
 from riskcfm.uncertainty.hull_white import HullWhite
 
 # Past this size of exponent, the series would lose more than three digits to cancellation.
 _WIDEST_SERIES = 4.0
 _CACHE_FLOATS = 40_000
 _DISCOUNTS_AT_ONCE = 120_000
+# With fewer discounts than this on a date, threads would mostly wait for one another.
+_WORTH_A_THREAD = 50_000
 _ALL = slice(None)
 
 
@@ -106,6 +110,8 @@ class DiscountedPrices:
         Of a date's number, terms and a slice of the scenarios. It returns (scenarios, terms).
     terms, amounts
         As for ``model_prices``.
+    is_thread_safe : bool
+        Whether ``discount`` is, so that a solver's call for every price can use all the cores.
     """
 
     def __init__(
@@ -114,6 +120,8 @@ class DiscountedPrices:
         scenarios: int,
         terms: Array,
         amounts: Array,
+        *,
+        is_thread_safe: bool = False,
     ) -> None:
         dates, bonds = len(terms), amounts.shape[-1]
         limits.require_memory(
@@ -125,6 +133,7 @@ class DiscountedPrices:
         self._amounts = np.broadcast_to(amounts, (*terms.shape, bonds))
         self._prices = np.empty((dates, bonds, scenarios))
         self._known = np.zeros((dates, bonds), dtype=bool)
+        self._may_use_cores = is_thread_safe and scenarios * terms.shape[1] > _WORTH_A_THREAD
 
     def value_of(self, faces: Array, scenarios: slice = _ALL) -> Array:
         self._work_out(faces != 0)
@@ -148,19 +157,26 @@ class DiscountedPrices:
 
     def _work_out(self, wanted: Mask) -> None:
         missing = wanted & ~self._known
-        for date in np.flatnonzero(missing.any(axis=1)).tolist():
-            bonds = np.flatnonzero(missing[date])
-            amounts = self._amounts[date][:, bonds]
-            at_once = self._terms[date] <= 0
-            later = amounts.any(axis=1) & ~at_once
-            self._prices[date, bonds] = amounts[at_once].sum(axis=0)[:, None]
-            if later.any():
-                terms, paid = self._terms[date, later], amounts[later].T
-                size = max(_DISCOUNTS_AT_ONCE // terms.size, 1)
-                for start in range(0, self._prices.shape[2], size):
-                    some = slice(start, start + size)
-                    self._prices[date, bonds, some] += paid @ self._discount(date, terms, some).T
+        dates = np.flatnonzero(missing.any(axis=1)).tolist()
+        tasks = [partial(self._price, date, np.flatnonzero(missing[date])) for date in dates]
+        if self._may_use_cores and missing.all():
+            list(on_all_cores(tasks))
+        else:
+            for task in tasks:
+                task()
         self._known |= missing
+
+    def _price(self, date: int, bonds: Indices) -> None:
+        amounts = self._amounts[date][:, bonds]
+        at_once = self._terms[date] <= 0
+        later = amounts.any(axis=1) & ~at_once
+        self._prices[date, bonds] = amounts[at_once].sum(axis=0)[:, None]
+        if later.any():
+            terms, paid = self._terms[date, later], amounts[later].T
+            size = max(_DISCOUNTS_AT_ONCE // terms.size, 1)
+            for start in range(0, self._prices.shape[2], size):
+                some = slice(start, start + size)
+                self._prices[date, bonds, some] += paid @ self._discount(date, terms, some).T
 
 
 def model_prices(

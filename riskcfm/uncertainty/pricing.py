@@ -5,6 +5,7 @@ import numpy as np
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError, notify
 from riskcfm.market.zero_rates import integrals_at
+from riskcfm.uncertainty.catalog import is_built_in
 from riskcfm.uncertainty.hull_white import HullWhite
 from riskcfm.uncertainty.model import RateModel, discounts
 from riskcfm.uncertainty.price_storage import DiscountedPrices, PriceArray, Prices, model_prices
@@ -51,7 +52,10 @@ class Pricing:
         def discount(date: int, wanted: Array, scenarios: slice) -> Array:
             return self._discount(times[date], wanted, states[date, scenarios])
 
-        return DiscountedPrices(discount, len(self._scenarios), terms, amounts)
+        is_ours = self._model is None or is_built_in(self._model)
+        return DiscountedPrices(
+            discount, len(self._scenarios), terms, amounts, is_thread_safe=is_ours
+        )
 
     def _discount(self, time: float, terms: Array, states: Array) -> Array:
         if (tenors := self._scenarios.tenors) is not None:

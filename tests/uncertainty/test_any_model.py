@@ -1,7 +1,9 @@
 """Every feature, under the manual's CIR model and under the fitted one."""
 
+import os
 import re
 import sys
+import threading
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -167,6 +169,25 @@ def test_a_model_refuses_another_s_states(small_case):
         rc.hedge(fitted, hull_white.simulate(20))
     with pytest.raises(rc.InputError, match="the model that drew them"):
         rc.hedge(hull_white, fitted.simulate(20))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_only_our_own_models_price_on_threads_and_to_the_same_prices(name, small_case, monkeypatch):
+    case = replace(small_case(), model=MODELS[name])
+    scenarios, threads, found = case.simulate(60_000), set(), []
+    discount = type(case.model).discount
+
+    def watched(*arguments):
+        threads.add(threading.current_thread())
+        return discount(*arguments)
+
+    monkeypatch.setattr(type(case.model), "discount", watched)
+    for cores in ({0}, {0, 1, 2}):
+        monkeypatch.setattr(os, "sched_getaffinity", lambda _, cores=cores: cores, raising=False)
+        prices = rc.Ledger(case, scenarios)._flows.menu_prices
+        found.append(prices.at(np.arange(60) % 2, 1000 * np.arange(60)))
+    assert found[0] == pytest.approx(found[1], rel=1e-14)
+    assert (len(threads) > 1) == (name == "fitted")
 
 
 def test_only_what_is_bought_is_priced():
