@@ -144,7 +144,8 @@ class DiscountedPrices:
         return values
 
     def at(self, dates: Indices, scenarios: Indices) -> Array:
-        self._work_out(~self._known)
+        if dates.size:
+            self._work_out(~self._known)
         return self._prices[dates, :, scenarios]
 
     def total(self, scenarios: Indices, weights: Array) -> Array:

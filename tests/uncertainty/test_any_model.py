@@ -203,6 +203,7 @@ def test_only_what_is_bought_is_priced():
     faces = np.array([[0, 0], [0, 5], [0, 0]])
     for _ in range(2):
         assert prices.value_of(faces) == pytest.approx(whole.value_of(faces))
+    assert prices.at(np.zeros(0, int), np.zeros(0, int)).shape == (0, 2)
     assert asked == [(1, [2])]
     for some in (np.array([7, 7, 3]), np.arange(60) // 2):
         assert prices.at(some % 3, some) == pytest.approx(whole.at(some % 3, some))
