@@ -59,8 +59,17 @@ class PriceSeries:
         self._coefficients = coefficients  # (powers, dates, bonds)
         self._rates = rates  # (dates, scenarios)
         self._centres = centres  # (dates, 1): the series are in the rate less this
+        self._last: tuple[object, Array] = None, np.zeros(0)
 
     def value_of(self, faces: Array, scenarios: slice = _ALL) -> Array:
+        """An answer is valued to check it, and again for each of its plan's tables."""
+        asked, last = (faces.tobytes(), range(self._rates.shape[1])[scenarios]), self._last
+        if last[0] != asked:
+            self._last = last = asked, self._valued(faces, scenarios)
+            last[1].flags.writeable = False
+        return last[1]
+
+    def _valued(self, faces: Array, scenarios: slice) -> Array:
         series = (self._coefficients * faces).sum(axis=2)
         rates = self._rates[:, scenarios]
         values: Array = np.zeros(rates.shape)

@@ -208,3 +208,15 @@ def test_only_what_is_bought_is_priced():
     for some in (np.array([7, 7, 3]), np.arange(60) // 2):
         assert prices.at(some % 3, some) == pytest.approx(whole.at(some % 3, some))
         assert prices.total(some, some / 9) == pytest.approx(whole.total(some, some / 9))
+
+
+def test_a_value_is_remembered_only_for_the_same_faces_and_scenarios(small_case):
+    case = small_case()
+    flows = rc.Ledger(case, case.simulate(6))._flows
+    prices, (dates, bonds) = flows.menu_prices, flows.schedule.later_shape
+    each = prices.at(np.arange(dates).repeat(6), np.tile(np.arange(6), dates))
+    whole, faces = PriceArray(each.reshape(dates, 6, bonds)), np.ones((dates, bonds))
+    for some in (slice(0, 3), slice(3, 6), slice(3, 6), slice(None)):
+        assert prices.value_of(faces, some) == pytest.approx(whole.value_of(faces, some))
+    faces[0, 0] = 5
+    assert prices.value_of(faces) == pytest.approx(whole.value_of(faces))
