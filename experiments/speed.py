@@ -28,6 +28,7 @@ from experiments.output import markdown
 from riskcfm import certify, hedge, match
 
 _AGREEMENT = 1e-6
+_SECONDS_A_JOB, _MOST_RUNS = 8, 9
 
 
 class Timing(NamedTuple):
@@ -52,8 +53,8 @@ def measure(prepare: Callable[..., jobs.Job], *arguments: Any) -> Timing:
 def _measure_here(prepare: Callable[..., jobs.Job], *arguments: Any) -> Timing:
     job = prepare(*arguments)
     seconds: list[float] = []
-    # A short job is noisy, so it counts by the median of three runs, each from nothing.
-    while len(seconds) < 3 and sum(seconds[:1]) < 5:
+    # A short job is noisy, so it counts by the median of several runs, each from nothing.
+    while sum(seconds) < _SECONDS_A_JOB and len(seconds) < _MOST_RUNS:
         start = time.perf_counter()
         answer = job()
         seconds.append(time.perf_counter() - start)
@@ -264,6 +265,12 @@ def size() -> Iterator[Line]:
         yield Line(f"Matching, {bonds:,} bonds, {dates:,} dates", measure(jobs.match, bonds, dates))
 
 
+def _afresh(section: Callable[[], Iterator[Line]]) -> Iterator[Line]:
+    """A machine's speed drifts within a run, so each section times B for itself."""
+    baseline.cache_clear()
+    return section()
+
+
 def main() -> None:
     listed = (
         hedging,
@@ -293,7 +300,7 @@ def main() -> None:
 
     print(markdown(["Job", "Seconds", "Peak MB", "Result", "Target", "Met"], []))
     missed = 0
-    for line in (line for name in names for line in sections[name]()):
+    for line in (line for name in names for line in _afresh(sections[name])):
         met = "" if line.met is None else "yes" if line.met else "NO"
         missed += met == "NO"
         measured = f"{line.timing.seconds:.2f} | {line.timing.megabytes:,.0f}".removesuffix("nan")
