@@ -61,7 +61,11 @@ class Source(LossTable):
         return self.rows(totals.cells(), wanted)
 
     def coefficients(self, sums: Sums, wanted: Mask) -> sp.csr_array:
-        return self.rows(sums, wanted) if isinstance(sums, Cells) else self.totals(sums, wanted)
+        if isinstance(sums, Cells):
+            return self.rows(sums, wanted)
+        if sums.mix.nnz:
+            return self.totals(sums, wanted)
+        return sp.csr_array((sums.mix.shape[0], wanted.size))
 
     def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
         count, pieces = self.shape
