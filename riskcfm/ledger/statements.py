@@ -1,5 +1,7 @@
 """The tables of a plan: what is bought today, what is bought later, and the cash on each date."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -77,9 +79,12 @@ def balance_percentiles(flows: Flows, decisions: Decisions) -> dict[str, Array]:
     some = slice(None, None, -(-chances.size // _MOST_FOR_A_FAN))
     if not chances[some].any():
         some = slice(None)
-    weights, balances = (
-        chances[some] if np.ptp(chances) else None,
+    balances, percentiles = (
         -flows.shortfalls(*decisions, some),
+        partial(np.percentile, q=FAN, method="inverted_cdf"),
     )
-    found = np.percentile(balances, FAN, 1, weights=weights, method="inverted_cdf")
+    if np.ptp(chances):
+        found = percentiles(balances, axis=1, weights=chances[some])
+    else:  # Sorting is five times as fast as NumPy's selection of several ranks.
+        found = np.sort(balances).T[percentiles(np.arange(balances.shape[1]))]
     return {f"p{percent}": row for percent, row in zip(FAN, found, strict=True)}
