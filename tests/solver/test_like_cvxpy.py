@@ -38,6 +38,12 @@ def test_everyday_models_agree_with_plain_cvxpy(name):
     assert rc.solve(make(rc.cvar, count)) == pytest.approx(expected, rel=1e-6, abs=5e-8)
 
 
+def test_a_cone_that_stalls_short_of_extra_digits_is_solved_to_the_usual_ones():
+    problem, written = (BY_NAME["age_weights"].make(each, 3000) for each in (rc.cvar, by_hand))
+    assert rc.solve(problem) == pytest.approx(plainly(written), rel=1e-6)
+    assert problem.solver_stats.extra_stats["solver"] == "clarabel_close"
+
+
 @pytest.mark.parametrize("count", [500, 1000, 1500])
 @pytest.mark.parametrize("name", ["buying_later", "named_returns", "drawdown_limit"])
 def test_a_variable_for_each_scenario_is_solved_whole_and_sparse(name, count):

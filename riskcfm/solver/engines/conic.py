@@ -31,8 +31,12 @@ def clarabel_default(problem: Relaxation) -> Outcome:
 
 
 def clarabel_close(problem: Relaxation) -> Outcome:
-    """With cones, the last digits of feasibility are often lost in seeking them."""
-    return _clarabel(problem, _Aim(_USUAL, 1e-9))
+    """With cones, the last digits of feasibility are often lost in seeking them.
+
+    So may be those of the gap, after a point that was good enough by the usual standard.
+    """
+    outcome = _clarabel(problem, _Aim(_USUAL, 1e-9))
+    return clarabel_default(problem) if outcome.status == cp.OPTIMAL_INACCURATE else outcome
 
 
 def clarabel_linear(problem: Relaxation) -> Outcome:
