@@ -22,7 +22,8 @@ _NEAR_ENOUGH_TO_PRICE = 2.5e-2 * TYPICAL
 # Rows and columns are dropped only while the objective moves by this share a round, and only so
 # often. So the loop must end, and near the optimum it does not drop what it needs again.
 _WORTH_PRUNING, _MOST_PRUNINGS = 2e-4, 60
-# Each larger sample starts nearer to its optimum, so a move counts if it is this many times less.
+# Each larger sample starts nearer to its optimum. Long rows are dear to keep, so with them a move
+# then counts if it is this many times less.
 _NEARER = 4
 # A sample is left once its violation is down to this, since the next is modelled around its answer.
 _SETTLED = 5e-5 * TYPICAL
@@ -88,7 +89,9 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
         is_settled = not moved and violation <= _SETTLED
         if master.stride > 1 and (is_settled or not (rows or columns)):
             master.take_more_scenarios(outcome)
-            last, least_move = np.inf, least_move / _NEARER
+            last = np.inf
+            if any(term.has_long_rows for term in program.terms):
+                least_move /= _NEARER
         elif rows or columns or outcome.rough:
             continue
         elif program.integer.any() and not integer:
