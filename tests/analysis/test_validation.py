@@ -6,7 +6,8 @@ from scipy.optimize import brentq
 from scipy.stats import binom, norm
 
 import riskcfm as rc
-from riskcfm.analysis import certification, scheme, tasks
+from riskcfm import cores
+from riskcfm.analysis import certification, scheme
 from riskcfm.analysis import fresh as drawing
 from riskcfm.ledger.intervals import cvar_bound
 from riskcfm.report.verdict import verdict
@@ -159,7 +160,7 @@ def test_fresh_scenarios_give_the_same_numbers_on_one_core_as_on_all(monkeypatch
     monkeypatch.setattr(drawing, "_CHUNK_FLOATS", 2000)
     plan = rc.hedge(CASE, 50, fresh=0)
     on_all = rc.validate(plan, 3000)
-    monkeypatch.setattr(tasks, "_MOST_THREADS", 1)
+    monkeypatch.setattr(cores, "_MOST_THREADS", 1)
     on_one = rc.validate(plan, 3000)
     assert on_one.intervals == on_all.intervals
     assert on_one.shortfall_dates.equals(on_all.shortfall_dates)
