@@ -79,10 +79,8 @@ def balance_percentiles(flows: Flows, decisions: Decisions) -> dict[str, Array]:
     some = slice(None, None, -(-chances.size // _MOST_FOR_A_FAN))
     if not chances[some].any():
         some = slice(None)
-    balances, percentiles = (
-        -flows.shortfalls(*decisions, some),
-        partial(np.percentile, q=FAN, method="inverted_cdf"),
-    )
+    balances = -flows.shortfalls(*decisions, some)
+    percentiles = partial(np.percentile, q=FAN, method="inverted_cdf")
     if np.ptp(chances):
         found = percentiles(balances, axis=1, weights=chances[some])
     else:  # Sorting is five times as fast as NumPy's selection of several ranks.
