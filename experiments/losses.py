@@ -53,8 +53,7 @@ LIMITS: dict[str, tuple[Limits, float | None]] = {
     "Scaled": (lambda ledger: _within(ledger.max_shortfall / 100), 3),
     "Shifted": (lambda ledger: _within(cp.max(ledger.shortfall - 0.01 * ledger.due, axis=1)), 3),
     "Discounted": (_discounted, 3),
-    # It reorders the scenarios, so it takes five rounds where the usual one takes two.
-    "Discounted by each scenario's rates": (_discounted_by_scenario, 4),
+    "Discounted by each scenario's rates": (_discounted_by_scenario, 3),
     "The first 20 years": (lambda ledger: _within(cp.max(ledger.shortfall[:, :40], axis=1)), 3),
     "With a fee": (_with_a_fee, 3),
     "Two limits on two spans": (_two_spans, 6),

@@ -92,6 +92,8 @@ class DefaultLosses:
         return self._matrix(found, cells.height, wanted.size)
 
     def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
+        if totals.differ_by_piece:
+            return self.rows(totals.cells(), wanted)
         dates, found = np.arange(self._count), []
         for debtor in self._owing(self.of(wanted)):
             payments, used = debtor.date.size, self.of(wanted)[debtor.bonds]

@@ -1,7 +1,7 @@
 """The shortfall by scenario and date, as a loss table."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Protocol
@@ -70,7 +70,8 @@ class Trades:
         return mixing(cells, which, distinct.size) @ each
 
     def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
-        prices = self.prices.total(totals.scenarios, totals.weights)
+        weights = totals.weights[self.dates] if totals.differ_by_piece else totals.weights
+        prices = self.prices.total(totals.scenarios, weights)
         return totals.mix[:, self.dates] @ self._matrix(np.arange(self.shape[0]), prices, wanted)
 
     def _matrix(self, dates: Indices, prices: Array, wanted: Mask) -> sp.csr_array:
@@ -137,7 +138,7 @@ class Shortfall(LedgerTable):
     def uncertain_totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
         rows = sp.csr_array((totals.mix.shape[0], self.inputs))
         if self._extra is not None:
-            constants = totals.mix @ (self._extra[:, totals.scenarios] @ totals.weights)
+            constants = totals.mix @ (self._extra[:, totals.scenarios] * totals.weights).sum(axis=1)
             rows = placed(
                 sp.csr_array(constants[:, None]), np.array([self.inputs - 1]), self.inputs
             )
@@ -199,12 +200,14 @@ class Overdraft(LedgerTable):
         return self._each_date.magnitudes(link)
 
     def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
+        if totals.differ_by_piece:
+            return self.rows(totals.cells(), wanted)
         each_date, dates = self._each_date, self.shape[1]
         if self._rate_is_fixed:
+            rolled = replace(totals, mix=totals.mix @ self._rolling)
             if not self._owed_comes_rolled:
-                return each_date.totals(totals.through(self._rolling), wanted)
-            uncertain = each_date.uncertain_totals(totals.through(self._rolling), wanted)
-            return _owed_totals(totals, self.inputs) + uncertain
+                return each_date.totals(rolled, wanted)
+            return _owed_totals(totals, self.inputs) + each_date.uncertain_totals(rolled, wanted)
         by_date = np.zeros((dates, wanted.size))
         size = max(_CELLS_AT_ONCE // (20 * dates), 1)
         for start in range(0, totals.scenarios.size, size):
@@ -224,4 +227,4 @@ class Overdraft(LedgerTable):
 
 
 def _owed_totals(totals: Totals, inputs: int) -> sp.csr_array:
-    return placed(totals.weights.sum() * totals.mix, np.arange(inputs), inputs)
+    return placed(totals.common_mix, np.arange(inputs), inputs)

@@ -33,7 +33,7 @@ class Common(Source):
         return mixing(cells, cells.piece, self.shape[1]) @ _widened(self.matrix, wanted.size)
 
     def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
-        return totals.weights.sum() * totals.mix @ _widened(self.matrix, wanted.size)
+        return totals.common_mix @ _widened(self.matrix, wanted.size)
 
     def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
         return abs(_widened(self.matrix, link.shape[0])) @ abs(link)
@@ -200,6 +200,8 @@ class Excess(LossTable):
         return self.choices(inputs, scenarios).max(axis=1, initial=0)
 
     def sources(self, sums: Sums) -> Sources:
+        if isinstance(sums, Totals) and sums.differ_by_piece:
+            sums = sums.cells()
         # If it is the same in every scenario, it has only the one.
         yield self, sums if self.shape[0] > 1 else sums.among(_ALL_THE_FIRST)
 

@@ -91,7 +91,7 @@ class Cells:
 
 @dataclass(frozen=True)
 class Totals:
-    """Weighted sums in which every piece is summed over the same scenarios, with the same weights.
+    """Weighted sums in which every piece is summed over the same scenarios.
 
     ``mix`` then combines the pieces into rows. A ledger finds these far faster than cell by cell.
     Its methods do what those of ``Cells`` do.
@@ -100,29 +100,41 @@ class Totals:
     mix: sp.csr_array
     scenarios: Indices
     weights: Array
+    """One for each of those scenarios. If they differ by piece, a row of such for each."""
 
-    def scaled(self, factor: Array) -> "Sums":
-        if len(factor) > 1:
-            return self.cells().scaled(factor)
-        return replace(self, weights=self.weights * factor[0, self.scenarios])
+    @property
+    def differ_by_piece(self) -> bool:
+        return self.weights.ndim > 1
+
+    @property
+    def common_mix(self) -> sp.csr_array:
+        """Gives the sums of pieces that are the same in every scenario."""
+        return sp.csr_array(self.mix * self.weights.sum(axis=-1))
+
+    def scaled(self, factor: Array) -> "Totals":
+        chosen = factor[:, self.scenarios]
+        return replace(self, weights=self.weights * (chosen if len(chosen) > 1 else chosen[0]))
 
     def among(self, scenarios: Indices) -> "Totals":
         return replace(self, scenarios=scenarios[self.scenarios])
 
     def within(self, start: int, end: int) -> "Totals":
         kept = (self.scenarios >= start) & (self.scenarios < end)
-        return Totals(self.mix, self.scenarios[kept] - start, self.weights[kept])
+        return Totals(self.mix, self.scenarios[kept] - start, self.weights[..., kept])
 
     def summed(self, weights: Array) -> "Totals":
         return replace(self, mix=sp.csr_array(weights[None, :] @ self.mix))
 
-    def through(self, mix: sp.csr_array) -> "Totals":
+    def through(self, mix: sp.csr_array) -> "Sums":
+        if self.differ_by_piece:
+            return self.cells().through(mix)
         return replace(self, mix=self.mix @ mix)
 
     def cells(self) -> Cells:
         mix, count = self.mix.tocoo(), self.scenarios.size
         row, piece = (each.astype(np.intp).repeat(count) for each in mix.coords)
-        weight = np.outer(mix.data, self.weights).ravel()
+        weights = self.weights[mix.col] if self.differ_by_piece else self.weights
+        weight = (mix.data[:, None] * weights).ravel()
         return Cells(row, np.tile(self.scenarios, mix.nnz), piece, weight, mix.shape[0])
 
 

@@ -29,7 +29,7 @@ class Prices(Protocol):
         """The prices at each pair of a date and a scenario, shaped (pairs, bonds)."""
 
     def total(self, scenarios: Indices, weights: Array) -> Array:
-        """The weighted sum over these scenarios, shaped (dates, bonds)."""
+        """The sum over these scenarios, shaped (dates, bonds). Weights may have a row a date."""
 
 
 class PriceArray:
@@ -45,7 +45,10 @@ class PriceArray:
         return self._prices[dates, scenarios]
 
     def total(self, scenarios: Indices, weights: Array) -> Array:
-        return np.array([weights @ prices[scenarios] for prices in self._prices])
+        by_date = np.broadcast_to(weights, (len(self._prices), scenarios.size))
+        return np.array(
+            [w @ each[scenarios] for w, each in zip(by_date, self._prices, strict=True)]
+        )
 
 
 class PriceSeries:
@@ -97,11 +100,12 @@ class PriceSeries:
 
     def total(self, scenarios: Indices, weights: Array) -> Array:
         moments: Array = np.empty(self._coefficients.shape[:2])
+        by_date = np.broadcast_to(weights, (len(self._rates), scenarios.size))
         height = max(_CACHE_FLOATS // scenarios.size, 1)
         for first in range(0, moments.shape[1], height):
             offset = self._rates[first : first + height].take(scenarios, axis=1)
             offset -= self._centres[first : first + height]
-            power = np.tile(weights, (len(offset), 1))
+            power = by_date[first : first + height].copy()
             for moment in moments[:, first : first + height]:
                 power.sum(axis=1, out=moment)
                 power *= offset
@@ -159,6 +163,8 @@ class DiscountedPrices:
 
     def total(self, scenarios: Indices, weights: Array) -> Array:
         self._work_out(~self._known)
+        if weights.ndim > 1:
+            return np.einsum("dbs,ds->db", self._prices[:, :, scenarios], weights)
         count = self._prices.shape[2]
         # Picking scenarios out is quicker than a pass over them all only if they are few.
         if 20 * scenarios.size < count:

@@ -73,6 +73,10 @@ def test_a_table_s_three_answers_agree(small_case, carry):
     assert table.total(some, weights) @ inputs == pytest.approx(
         table.evaluate(inputs)[:, some] @ weights
     )
+    by_date = rng.random((6, 3))
+    assert table.total(some, by_date) @ inputs == pytest.approx(
+        (table.evaluate(inputs)[:, some] * by_date).sum(axis=1)
+    )
 
 
 @pytest.mark.parametrize(("a", "kind"), [(0.24, PriceSeries), (0.09, PriceSeries), (0, PriceArray)])

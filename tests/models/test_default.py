@@ -92,6 +92,14 @@ def test_a_small_case_agrees_with_the_full_lp(carry, fund):
     assert not plan.cash_flows["purchases"][1:].any()
 
 
+def test_the_mean_shortfall_with_a_factor_for_each_scenario_and_date():
+    ledger = rc.Ledger(CASE, CASE.simulate(150, 2))
+    factor = np.random.default_rng(0).uniform(0.5, 1.5, ledger.shortfall.shape)
+    means = cp.mean(cp.multiply(factor, ledger.shortfall), axis=0)
+    problem = cp.Problem(cp.Minimize(ledger.cost), [means <= 0])
+    assert rc.solve(problem) == pytest.approx(problem.solve(cp.HIGHS))
+
+
 @pytest.mark.parametrize("carry", [0.0, "short"])
 def test_with_rates_too_the_fast_path_is_the_plain_one(carry):
     curve = rc.Curve.flat(0.04)

@@ -159,6 +159,22 @@ def test_other_measures_over_the_scenarios(ledger, written):
     assert solved_fast(problem) == pytest.approx(plainly(problem))
 
 
+@pytest.mark.parametrize(
+    "inside",
+    [
+        lambda s: s,
+        lambda s: s - np.arange(6),
+        lambda s: s[::-1, ::-1] / 2,
+        lambda s: cp.vstack([s[40:], s[:40] + 1]),
+    ],
+)
+def test_the_mean_of_a_loss_with_a_factor_for_each_cell(ledger, inside):
+    factor = factors(np.random.default_rng(0), 60, 6)
+    means = cp.mean(cp.multiply(factor, inside(ledger.shortfall)), axis=0)
+    problem = cp.Problem(cp.Minimize(ledger.cost), [means <= -1])
+    assert solved_fast(problem) == pytest.approx(plainly(problem))
+
+
 @pytest.mark.parametrize("part", [lambda s: s, lambda s: s.T, lambda s: cp.max(s, axis=1)])
 def test_a_limit_in_every_scenario_has_the_duals_of_one(ledger, part):
     loss = part(ledger.shortfall)

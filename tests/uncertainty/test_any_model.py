@@ -208,6 +208,10 @@ def test_only_what_is_bought_is_priced():
     for some in (np.array([7, 7, 3]), np.arange(60) // 2):
         assert prices.at(some % 3, some) == pytest.approx(whole.at(some % 3, some))
         assert prices.total(some, some / 9) == pytest.approx(whole.total(some, some / 9))
+        by_date = np.outer([1, 2, 3], some / 9)
+        expected = whole.total(some, some / 9) * [[1], [2], [3]]
+        assert prices.total(some, by_date) == pytest.approx(expected)
+        assert whole.total(some, by_date) == pytest.approx(expected)
 
 
 def test_a_value_is_remembered_only_for_the_same_faces_and_scenarios(small_case):
