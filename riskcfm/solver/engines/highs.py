@@ -18,7 +18,8 @@ INTEGER_GAP = 1e-6
 # With more rows than this and no basis, it is quicker to reach the first from the interior.
 _MOST_COLD_ROWS = 2500
 # The usual choice of a row starts each round with a solve for every row. That is dear with more
-# rows than this, or with a chain of differences.
+# rows than this, or with a chain of differences. With still more columns than rows, as in a sum of
+# maxima, it pays for itself by halving the steps.
 _DEVEX, _MANY_ROWS = {"simplex_dual_edge_weight_strategy": 1}, 2500
 # With carry, many purchases are nearly as good as one another, and a larger perturbation of the
 # costs has to be undone step by step.
@@ -42,7 +43,7 @@ def highs_simplex(problem: Relaxation) -> Outcome:
     # unless the constants are a column: it is then far larger than the others.
     scaled = not problem.corrections or problem.has_free_constants
     if (short := differenced(problem)) is None:
-        is_large = problem.corrections and problem.offset.size > _MANY_ROWS
+        is_large = problem.corrections and problem.offset.size > max(_MANY_ROWS, problem.cost.size)
         outcome = _simplex(problem, scaled=scaled, **(_DEVEX if is_large else {}))
     else:
         outcome = short.restored(_simplex(short.problem, scaled=scaled, **_FOR_DIFFERENCES))
