@@ -105,6 +105,27 @@ def test_growing_samples_and_generated_columns_reach_the_optimum(
 
 
 @pytest.mark.parametrize(
+    ("seed", "scenarios", "level", "limit", "carry"),
+    [(1, 2400, 0.9, 2, None), (2, 2400, 0.9, 2, None), (1, 700, 0.6, 0.2, 0.02)],
+)
+def test_a_scenario_that_leaves_the_tail_cannot_hide_the_losses_of_others(
+    small_case, monkeypatch, capsys, seed, scenarios, level, limit, carry
+):
+    """Left as assumed, it counts as less than 0, and only the full LP gives a sound answer."""
+    for constant, value in (("_LONG_TAIL", 10), ("_FIRST_TAIL", 60)):
+        monkeypatch.setattr(master, constant, value)
+    case = small_case(seed, years=8)
+    ledger = rc.Ledger(case, case.simulate(scenarios), carry=carry)
+    risk = rc.cvar(cp.sum(cp.pos(ledger.shortfall), axis=1), level)
+    problem = cp.Problem(cp.Minimize(ledger.cost), [risk <= limit])
+    expected = problem.solve(solver=cp.CLARABEL)
+    assert rc.solve(problem, verbose=True) == pytest.approx(expected, rel=1e-6)
+    said = "".join(capsys.readouterr())
+    assert "Verified" in said
+    assert "Not verified" not in said
+
+
+@pytest.mark.parametrize(
     ("name", "carry", "sampled"),
     [*product(["largest", "excess"], [0.0, 0.02, "short"], [False]), ("largest", 0.0, True)],
 )

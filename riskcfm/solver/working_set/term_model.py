@@ -181,9 +181,11 @@ class TermModel:
         importance = {each.excess: np.zeros(each.assumed.size) for each in self.sets[1:]}
         counted = self.weights * (violations > VIOLATED)[:, None] / outer.units[:, None]
         if term.cutoffs is not None and importance:
-            # In a scenario beyond the true tail, it is not worth a row to be exact.
+            # In a scenario beyond the true tail, it is not worth a row to be exact, unless it was
+            # assumed to be in the tail: it could then count as less than 0, and hide other losses.
             wider = zip(survey.largest, self.weights / _WIDER_TAIL, strict=True)
-            counted *= np.array([tail_shares(*each) > 0 for each in wider])
+            is_assumed = outer.assumed.reshape(counted.shape) != outer.zero
+            counted *= np.array([tail_shares(*each) > 0 for each in wider]) | is_assumed
             survey = survey.only(counted.ravel()[survey.outcome] > 0)
         added = renew(outer, survey, violations > VIOLATED, self._slacks[0])
         self._pass_down(outer, inputs, counted.ravel() * outer.is_active, importance)
@@ -226,15 +228,23 @@ class TermModel:
         counted: Array,
         importance: dict[Excess, Array],
     ) -> None:
-        """An inner maximum matters as much as it counts in the true options of those above it."""
+        """An inner maximum matters as much as it counts in those above it.
+
+        It counts in their true options, and in their assumed ones: a survey takes those to be
+        exact, so one that the relaxation understates would hide a violation.
+        """
         if working_set is self.sets[-1]:
             return
         numbers = np.arange(counted.size).reshape(working_set.entries, -1)
         for chunk in in_chunks(working_set.excess.table):
             values, outcomes = working_set.choices(inputs, chunk), numbers[:, chunk]
-            entry, column = np.nonzero((counted[outcomes] > 0) & (values.max(axis=1) > 0))
-            outcome, best = outcomes[entry, column], values[entry, :, column].argmax(axis=1)
-            cells = working_set.cells(0 * outcome, outcome, best, counted[outcome])
+            entry, column = np.nonzero(counted[outcomes] > 0)
+            outcome, values = outcomes[entry, column], values[entry, :, column]
+            best = np.where(values.max(axis=1) > 0, values.argmax(axis=1), working_set.zero)
+            is_other = working_set.assumed[outcome] != best
+            option = np.r_[best, working_set.assumed[outcome[is_other]]]
+            outcome = np.r_[outcome, outcome[is_other]]
+            cells = working_set.cells(0 * outcome, outcome, option, counted[outcome])
             for source, inner in working_set.excess.table.sources(cells):
                 if isinstance(source, Excess) and isinstance(inner, Cells):
                     places = inner.piece * source.shape[0] + inner.scenario
