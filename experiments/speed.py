@@ -265,17 +265,10 @@ def size() -> Iterator[Line]:
         yield Line(f"Matching, {bonds:,} bonds, {dates:,} dates", measure(jobs.match, bonds, dates))
 
 
-def missed_in(section: Callable[[], Iterator[Line]]) -> set[str]:
-    """Print a section's rows, and return the jobs that missed their aims."""
-    baseline.cache_clear()  # A machine's speed drifts, so each section times B for itself.
-    missed = set()
-    for line in section():
-        met = "" if line.met is None else "yes" if line.met else "NO"
-        if met == "NO":
-            missed.add(line.job)
-        measured = f"{line.timing.seconds:.2f} | {line.timing.megabytes:,.0f}".removesuffix("nan")
-        print(f"| {line.job} | {measured} | {line.ratio} | {line.target} | {met} |", flush=True)
-    return missed
+def _afresh(section: Callable[[], Iterator[Line]]) -> Iterator[Line]:
+    """A machine's speed drifts within a run, so each section times B for itself."""
+    baseline.cache_clear()
+    return section()
 
 
 def main() -> None:
@@ -306,14 +299,14 @@ def main() -> None:
         parser.error(f"{name} is none of {', '.join(sections)}")
 
     print(markdown(["Job", "Seconds", "Peak MB", "Result", "Target", "Met"], []))
-    missed: list[str] = []
-    for name in names:
-        # A shared machine slows by half for a while now and then, so a miss must come twice.
-        if first := missed_in(sections[name]):
-            print(f"An aim was missed, so {name} is timed again.", file=sys.stderr)
-            missed += sorted(first & missed_in(sections[name]))
+    missed = 0
+    for line in (line for name in names for line in _afresh(sections[name])):
+        met = "" if line.met is None else "yes" if line.met else "NO"
+        missed += met == "NO"
+        measured = f"{line.timing.seconds:.2f} | {line.timing.megabytes:,.0f}".removesuffix("nan")
+        print(f"| {line.job} | {measured} | {line.ratio} | {line.target} | {met} |", flush=True)
     if missed:
-        raise SystemExit(f"Missed twice: {'; '.join(missed)}.")
+        raise SystemExit(f"{missed} target(s) missed.")
 
 
 if __name__ == "__main__":
