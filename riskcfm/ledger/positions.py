@@ -53,6 +53,15 @@ def kept(plan: Record) -> list[Position]:
     return left
 
 
+def is_linked(position: Position) -> bool:
+    return bool(position.bond and position.bond.index_ratio)
+
+
+def linked(plan: Record) -> list[Position]:
+    """The inflation-linked bonds that are kept or bought today."""
+    return [each for each in (*kept(plan), *bought(plan)) if is_linked(each)]
+
+
 def bought(plan: Record, years: float = 0.0) -> list[Position]:
     """What is bought today, and from the menu before ``years`` have passed.
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.ledger.positions import bought, kept
+from riskcfm.ledger.positions import bought, is_linked, kept, linked
 from riskcfm.ledger.record import Record
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.market.fund import Fund, Position
+from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import Account, Grow, indexed, paid_by, rolled
 from riskcfm.wording import money
 
@@ -50,7 +50,7 @@ def roll_in_money_of_the_day(plan: Record, years: float, rise: float) -> Account
         return whole
     part = whole if plan.case.real else _indexed_account(plan, years)
     raised = indexed(part.fund, rise)
-    nominal = [each for each in whole.fund.positions if not (plan.case.real or _is_linked(each))]
+    nominal = [each for each in whole.fund.positions if not (plan.case.real or is_linked(each))]
     fund = Fund([*nominal, *raised.positions], whole.fund.cash - part.fund.cash + raised.cash)
     return Account(fund, *(a + (rise - 1) * b for a, b in zip(whole[1:], part[1:], strict=True)))
 
@@ -58,15 +58,11 @@ def roll_in_money_of_the_day(plan: Record, years: float, rise: float) -> Account
 def _indexed_account(plan: Record, years: float) -> Account:
     case, owed = plan.case, plan.case.liabilities
     due = Payments(owed.times(case.date), np.multiply(owed.amounts, np.array(owed.indexed)))
-    linked = [each for each in (*kept(plan), *bought(plan)) if _is_linked(each)]
-    times, amounts = paid_by(linked, case.date)
+    bonds = linked(plan)
+    times, amounts = paid_by(bonds, case.date)
     start = (plan.indexed_cash or 0) + plan.cash_flows["indexed_liabilities"].iloc[0]
-    fund = Fund(linked, start - amounts[np.abs(times) < SAME_TIME].sum())
+    fund = Fund(bonds, start - amounts[np.abs(times) < SAME_TIME].sum())
     return rolled(fund, case.date, years, due, _expected_growth(plan))
-
-
-def _is_linked(position: Position) -> bool:
-    return bool(position.bond and position.bond.index_ratio)
 
 
 def _expected_growth(plan: Record) -> Grow:

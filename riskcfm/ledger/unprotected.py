@@ -9,9 +9,8 @@ import pandas as pd
 from riskcfm.checks import Array
 from riskcfm.errors import notify
 from riskcfm.ledger.plan import TIE, Plan
-from riskcfm.ledger.positions import bought, kept
+from riskcfm.ledger.positions import linked
 from riskcfm.market.clock import SAME_TIME, days_at
-from riskcfm.market.fund import Position
 from riskcfm.market.holdings import paid_by
 from riskcfm.wording import money, some_of
 
@@ -38,7 +37,7 @@ def _gaps(plan: Plan) -> pd.DataFrame:
     case, flows = plan.case, plan.cash_flows
     net = flows["net"] if case.real else flows["indexed_receipts"] - flows["indexed_liabilities"]
     times, net = flows["time"].to_numpy(), net.to_numpy() - _kept_over_a_year(plan)
-    ends = [case.years_until(each.bond.maturity) for each in _linked(plan) if each.bond]
+    ends = [case.years_until(each.bond.maturity) for each in linked(plan) if each.bond]
     maturities = np.sort([0, *ends])
     last = np.searchsorted(maturities, times + SAME_TIME) - 1
     in_a_gap, rows = times - maturities[last] > 1 - SAME_TIME, []
@@ -50,14 +49,10 @@ def _gaps(plan: Plan) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["first_year", "last_year", "amount"])
 
 
-def _linked(plan: Plan) -> list[Position]:
-    return [each for each in (*kept(plan), *bought(plan)) if each.bond and each.bond.index_ratio]
-
-
 def _kept_over_a_year(plan: Plan) -> Array:
     """By date, the receipts that came a year or more earlier, and waited for it as cash."""
     case, times = plan.case, plan.cash_flows["time"].to_numpy()
-    paid = paid_by(_linked(plan), case.date)
+    paid = paid_by(linked(plan), case.date)
     dates = np.searchsorted(times, paid.times - SAME_TIME)
     waited = np.r_[times, 0][dates] - paid.times > 1 - SAME_TIME
     return np.bincount(dates, paid.amounts * waited, times.size + 1)[:-1]
