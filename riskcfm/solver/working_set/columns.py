@@ -11,10 +11,10 @@ from riskcfm.solver.program import Program
 _FEWEST, _FEWEST_IN_LONG_ROWS = 3000, 200
 # A column comes in when its reduced cost is below minus this, the engines' own tolerance.
 _GAIN = 1e-9
-# Columns that come in each round, and idle ones that stay, as multiples of the square root of
-# the number that could wait.
 _A_LITTLE = 1e-3
-_NEW, _SPARE = 2, 2
+# Columns that come in each round, and idle ones that stay, as multiples of the square root of
+# the number that could wait. Against rare events a plan spreads over many, so more come in.
+_NEW, _NEW_IF_RARE, _SPARE = 2, 6, 2
 
 
 class Columns:
@@ -32,6 +32,8 @@ class Columns:
         if every_column or not program.terms or may_wait.sum() < fewest:
             may_wait[:] = False
         self._may_wait, self._root = may_wait, np.sqrt(may_wait.sum())
+        is_rare = any(each.has_rare_events for term in program.terms for each in term.sources)
+        self._most_new = int((_NEW_IF_RARE if is_rare else _NEW) * self._root)
         if self._waits.size != may_wait.size:
             self._waits = np.zeros(may_wait.size, dtype=bool)
             if has_long_rows:
@@ -73,9 +75,8 @@ class Columns:
     def bring_best(self, reduced_costs: Array) -> int:
         """Neighbouring columns are much alike, so take the best from each run of them."""
         gaining = np.flatnonzero(self._waits & (reduced_costs < -_GAIN))
-        most = int(_NEW * self._root)
-        if gaining.size > most:
-            runs = np.array_split(gaining, most)
+        if gaining.size > self._most_new:
+            runs = np.array_split(gaining, self._most_new)
             gaining = np.array([run[reduced_costs[run].argmin()] for run in runs])
         self._waits[gaining] = False
         return gaining.size
