@@ -24,6 +24,7 @@ _DEVEX, _MANY_ROWS = {"simplex_dual_edge_weight_strategy": 1}, 2500
 # With carry, many purchases are nearly as good as one another, and a larger perturbation of the
 # costs has to be undone step by step.
 _FOR_DIFFERENCES = _DEVEX | {"dual_simplex_cost_perturbation_multiplier": 0.01}
+_UNSCALED, _EQUILIBRATED, _BY_LARGEST = 0, 2, 4
 
 # Rounding blurs whole numbers that are much larger than this, within HiGHS's tolerances.
 _LARGE_COUNT = 1e6
@@ -41,24 +42,26 @@ def highs_simplex(problem: Relaxation) -> Outcome:
         problem = replace(problem, basis=outcome.basis)
     # The working sets' rows come scaled. Scaling them again makes for more and dearer steps,
     # unless the constants are a column: it is then far larger than the others.
-    scaled = not problem.corrections or problem.has_free_constants
+    scaling = _UNSCALED if problem.corrections and not problem.has_free_constants else _EQUILIBRATED
     if (short := differenced(problem)) is None:
         is_large = problem.corrections and problem.offset.size > max(_MANY_ROWS, problem.cost.size)
-        outcome = _simplex(problem, scaled=scaled, **(_DEVEX if is_large else {}))
+        if scaling == _UNSCALED and problem.basis is None:
+            scaling = _BY_LARGEST  # which takes a quarter off a start from nothing
+        outcome = _simplex(problem, scaling, **(_DEVEX if is_large else {}))
     else:
-        outcome = short.restored(_simplex(short.problem, scaled=scaled, **_FOR_DIFFERENCES))
+        outcome = short.restored(_simplex(short.problem, scaling, **_FOR_DIFFERENCES))
     if outcome.status == cp.SOLVER_ERROR and problem.corrections:
-        return _simplex(replace(problem, basis=None), scaled=True)
+        return _simplex(replace(problem, basis=None), _EQUILIBRATED)
     return outcome
 
 
-def _simplex(problem: Relaxation, *, scaled: bool, **options: Any) -> Outcome:
+def _simplex(problem: Relaxation, scaling: int, **options: Any) -> Outcome:
     highs = _loaded(
         problem,
         presolve="off",
         dual_feasibility_tolerance=1e-9,
         objective_bound=problem.ceiling,
-        simplex_scale_strategy=2 * scaled,
+        simplex_scale_strategy=scaling,
         # A sound solve takes a fraction of this. One that stalls is handed to the next engine.
         simplex_iteration_limit=1000 + 10 * sum(problem.matrix.shape),
         **options,
@@ -85,7 +88,7 @@ def highs_presolved(problem: Relaxation) -> Outcome:
         return _branch_and_bound(problem, 1e-6)
     outcome = _run(_loaded(problem, dual_feasibility_tolerance=1e-9), needs_basis=False)
     # Presolving leaves no ray to prove that there is no optimum.
-    return outcome if outcome.status == cp.OPTIMAL else _simplex(problem, scaled=True)
+    return outcome if outcome.status == cp.OPTIMAL else _simplex(problem, _EQUILIBRATED)
 
 
 def highs_interior(problem: Relaxation) -> Outcome:
