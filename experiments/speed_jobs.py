@@ -204,7 +204,12 @@ def everyday(number: int, count: int) -> tuple[Attempt, Attempt | None]:
         best = plain(first)
         other = plain(second, time_limit=60 if best is None else best.seconds)
         ours = _timed("riskcfm", partial(solve, make(rc.cvar, count)))
-    return ours, min(filter(None, [best, other]), key=lambda each: each.seconds, default=None)
+        faster = min(filter(None, [best, other]), key=lambda each: each.seconds, default=None)
+        # Clarabel's usual tolerance can leave it off in the fifth digit, so HiGHS settles a doubt.
+        is_in_doubt = faster and not np.isclose(ours.answer, faster.answer, rtol=1e-6, atol=0)
+        if faster and is_in_doubt and (exact := plain(cp.HIGHS)):
+            faster = faster._replace(answer=exact.answer)
+    return ours, faster
 
 
 def _timed(solver: str, job: Job) -> Attempt:
