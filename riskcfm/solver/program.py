@@ -48,6 +48,10 @@ class Term:
     def has_long_rows(self) -> bool:
         return any(source.has_long_rows for source in self.sources)
 
+    @property
+    def has_rare_events(self) -> bool:
+        return any(source.has_rare_events for source in self.sources)
+
     def overshoots(self, inputs: Array, stride: int = 1) -> Array:
         """Each loss less its cutoff, shaped (measures, scenarios)."""
         chunks = in_chunks(self.excess.table, stride)

@@ -32,7 +32,7 @@ class Columns:
         if every_column or not program.terms or may_wait.sum() < fewest:
             may_wait[:] = False
         self._may_wait, self._root = may_wait, np.sqrt(may_wait.sum())
-        is_rare = any(each.has_rare_events for term in program.terms for each in term.sources)
+        is_rare = any(term.has_rare_events for term in program.terms)
         self._most_new = int((_NEW_IF_RARE if is_rare else _NEW) * self._root)
         if self._waits.size != may_wait.size:
             self._waits = np.zeros(may_wait.size, dtype=bool)

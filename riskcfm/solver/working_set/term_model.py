@@ -172,7 +172,7 @@ class TermModel:
             several, tail = np.sqrt(working_set.entries), self._tail
             if prune:
                 spare = _ROUGH_SLACK_ROWS if rough else _SLACK_ROWS
-                if len(self.sets) == 1 and any(each.has_rare_events for each in term.sources):
+                if len(self.sets) == 1 and term.has_rare_events:
                     spare = _RARE_SLACK_ROWS
                 working_set.prune(slacks, int(several * min(self._budget(spare), 12 * tail + 50)))
             overall = int(several * min(self._budget(_NEW_ROWS), 3 * tail + 5))
