@@ -27,7 +27,6 @@ from experiments.losses import LIMITS
 from experiments.output import markdown
 from riskcfm import certify, hedge, match
 
-_AGREEMENT = 1e-6
 _SECONDS_A_JOB, _MOST_RUNS = 8, 9
 
 
@@ -71,7 +70,7 @@ def baseline() -> Timing:
 
 
 def faster(job: str, ours: Timing, theirs: Timing, times: float | None, megabytes: int = 0) -> Line:
-    if abs(ours.answer - theirs.answer) > _AGREEMENT * abs(theirs.answer):
+    if jobs.differs(ours.answer, theirs.answer):
         raise SystemExit(f"{job}: {ours.answer} differs from the baseline's {theirs.answer}.")
     return compared(job, ours, theirs, times, megabytes)
 
@@ -195,7 +194,7 @@ def portfolio() -> Iterator[Line]:
         # cvqp's weights miss the constraints by its tolerance, so the objectives need not agree.
         loosely = partial(portfolios.mean_variance_as_loosely, weights=theirs.answer)
         least, reached = measure(jobs.portfolio, loosely, *market).answer
-        if least > reached + _AGREEMENT * abs(reached):
+        if least > reached + jobs.AGREEMENT * abs(reached):
             raise SystemExit(f"{job}: cvqp reaches {reached}, below the optimum of {least}.")
         off = f"objective off by {abs(reached / ours.answer - 1):.3%}"
         yield Line(f"Mean-variance by cvqp, {size}", theirs, off)
@@ -212,7 +211,7 @@ def everyday() -> Iterator[Line]:
                 if theirs is None:
                     yield Line(job, timing, "plain CVXPY fails")
                     continue
-                if abs(ours.answer - theirs.answer) > _AGREEMENT * abs(theirs.answer):
+                if jobs.differs(ours.answer, theirs.answer):
                     raise SystemExit(f"{job}: {ours.answer} differs from {theirs.answer}.")
                 most, found = 2 * theirs.seconds + 0.3, f"{theirs.solver} {theirs.seconds:.2f} s"
                 yield Line(job, timing, found, f"{most:.2f} s", ours.seconds <= most)

@@ -22,6 +22,7 @@ from experiments.everyday.on_ledgers import MODELS as ON_LEDGERS
 from experiments.everyday.parts import by_hand
 from riskcfm import Ledger, certify, hedge, robust, solve, validate
 
+AGREEMENT = 1e-6
 Job = Callable[[], Any]
 _R_MIN, _R_MAX = 0.02, 0.08
 FIRST_COMMAND = "riskcfm hedge --example iyengar-ma --model us-treasury --carry 0 --certify"
@@ -183,6 +184,10 @@ def portfolio(method: Callable[[portfolios.Market], Any], *market: Any) -> Job:
     return partial(method, portfolios.Market.drawn(*market))
 
 
+def differs(ours: float, theirs: float) -> bool:
+    return abs(ours - theirs) > AGREEMENT * abs(theirs)
+
+
 def everyday(number: int, count: int) -> tuple[Attempt, Attempt | None]:
     """riskcfm on an everyday model, and the faster of plain Clarabel and HiGHS that solves it.
 
@@ -206,8 +211,7 @@ def everyday(number: int, count: int) -> tuple[Attempt, Attempt | None]:
         ours = _timed("riskcfm", partial(solve, make(rc.cvar, count)))
         faster = min(filter(None, [best, other]), key=lambda each: each.seconds, default=None)
         # Clarabel's usual tolerance can leave it off in the fifth digit, so HiGHS settles a doubt.
-        is_in_doubt = faster and not np.isclose(ours.answer, faster.answer, rtol=1e-6, atol=0)
-        if faster and is_in_doubt and (exact := plain(cp.HIGHS)):
+        if faster and differs(ours.answer, faster.answer) and (exact := plain(cp.HIGHS)):
             faster = faster._replace(answer=exact.answer)
     return ours, faster
 
