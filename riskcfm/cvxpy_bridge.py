@@ -32,7 +32,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.transforms import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
-from riskcfm.checks import Array, Mask
+from riskcfm.checks import Array, Indices, Mask
 
 _REARRANGING = (index, special_index, transpose, cp.reshape, Promote, cp.broadcast_to)
 _OPERATIONS: dict[Any, str] = {
@@ -230,6 +230,8 @@ class Compiled:
     boolean: Mask
     probes: list[sp.csr_array]
     """For each probed expression, the matrix that gives its entries, by column, from [x, 1]."""
+    inequality_rows: dict[int, Indices]
+    """By the id of the constraint that they come from."""
     _kept: Mask
     _chain: Any
     _inverse: Any
@@ -284,12 +286,13 @@ def compile_problem(
     rows.eliminate_zeros()
 
     spans, start = {}, 0
-    for equality in inverse[-1][ConicSolver.EQ_CONSTR]:
-        spans[equality.id] = slice(start, start + equality.size)
-        start += equality.size
+    for each in [*inverse[-1][ConicSolver.EQ_CONSTR], *inverse[-1][ConicSolver.NEQ_CONSTR]]:
+        spans[each.id] = np.arange(start, start + each.size)
+        start += each.size
     kept = np.ones(rows.shape[0], dtype=bool)
     for probe in probes:
         kept[spans[probe.id]] = False
+    taken = int(np.count_nonzero(~kept))
 
     dims, variable = data["dims"], data["param_prob"].x
     boolean, integer = np.zeros((2, data["c"].size), dtype=bool)
@@ -304,7 +307,7 @@ def compile_problem(
         linear=data["c"],
         quadratic=sp.csr_array(data["P"]) if "P" in data and data["P"].nnz else None,
         rows=rows[kept],
-        equalities=dims.zero - int(np.count_nonzero(~kept)),
+        equalities=dims.zero - taken,
         inequalities=dims.nonneg,
         cones=cones[len(cones) - len(sizes) :],
         cone_sizes=sizes,
@@ -312,6 +315,11 @@ def compile_problem(
         integer=integer | boolean,
         boolean=boolean,
         probes=[-rows[spans[probe.id]] for probe in probes],
+        inequality_rows={
+            each.id: spans[each.id] - taken
+            for each in inverse[-1][ConicSolver.NEQ_CONSTR]
+            if isinstance(each, cp.NonNeg)
+        },
         _kept=kept,
         _chain=chain,
         _inverse=inverse,

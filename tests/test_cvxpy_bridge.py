@@ -56,3 +56,12 @@ def test_probes_give_expressions_by_column_and_leave_no_rows():
 
     forget_solution(problem)
     assert (x.value, problem.status, problem.value) == (None, None, None)
+
+
+def test_an_inequalitys_rows_are_found_by_its_id():
+    x = cp.Variable(3, nonneg=True)
+    first, second = x[:2] <= [4, 5], cp.abs(x[2]) <= 6
+    compiled = compile_problem(cp.Minimize(x[0]), [first, x[0] == 1, second], [2 * x])
+    constants = compiled.rows.toarray()[:, -1]
+    assert constants[compiled.inequality_rows[first.id]].tolist() == [4, 5]
+    assert constants[compiled.inequality_rows[second.id]].tolist() == [6]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -13,18 +12,17 @@ from riskcfm.errors import InfeasibleError, SolverError
 from riskcfm.solver.compiling.building import Built
 from riskcfm.solver.engines.choice import Method
 from riskcfm.solver.engines.relaxation import TYPICAL
+from riskcfm.solver.memory import Memory
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.scaling.collinear import Straightening
 from riskcfm.solver.scaling.cones import Balance, balance
-from riskcfm.solver.scaling.units import Units, choose_units
+from riskcfm.solver.scaling.units import Units, choose_units, sized
 from riskcfm.solver.verifying.optimum import Findings, survives_rounding, verify
 from riskcfm.solver.verifying.unbounded import is_a_ray, stopped_by
 from riskcfm.solver.watch import Watch
 from riskcfm.solver.working_set.master import Master
 from riskcfm.solver.working_set.row_generation import generate_rows
 
-# The rows found for a problem, kept for its next solve, by the shapes of its terms.
-Memory = dict[Any, Master]
 # Changes a program's bounds or objective, knowing its units.
 Variant = Callable[[Program, Units], Program]
 
@@ -172,12 +170,12 @@ class Attempt:
             (each.shape, each.options) for term in program.terms for each in term.excesses
         )
         # Taken out while in use, so that a failed or interrupted solve leaves nothing behind.
-        master = None if method.every_row else self._memory.pop(layout, None)
+        master = None if method.every_row else self._memory.masters.pop(layout, None)
         master = master or Master(scaled, every_row=method.every_row)
         if (answer := generate_rows(scaled, master, method, self._watch)) is None:
             return None
         if not method.every_row and answer.status != cp.OPTIMAL_INACCURATE:
-            self._memory[layout] = master
+            self._memory.masters[layout] = master
         return units.unscale(answer)
 
     def _if_feasible(self, unbounded: Answer, variant: Variant) -> Answer:
@@ -215,7 +213,10 @@ class Attempt:
 
     def _rebalance(self, cones: Balance) -> None:
         self._balance, self._balanced = cones, cones.of(self.program)
-        self.units = choose_units(self._balanced)
+        if self._balanced is self._built.program:
+            self.units = sized(self._memory.fitted_units(self._balanced), self._balanced)
+        else:
+            self.units = choose_units(self._balanced)
 
 
 def refuse_without_optimum(problem: cp.Problem, status: str) -> None:

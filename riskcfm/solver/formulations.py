@@ -8,10 +8,11 @@ import cvxpy as cp
 
 from riskcfm.cvxpy_bridge import prefers_vertex
 from riskcfm.errors import InputError, SolverError
-from riskcfm.solver.attempt import Attempt, Memory, Unverified
-from riskcfm.solver.compiling.building import build
+from riskcfm.solver.attempt import Attempt, Unverified
+from riskcfm.solver.compiling.building import Draft
 from riskcfm.solver.compiling.finder import require_room, tables_written_out
 from riskcfm.solver.engines.choice import is_quicker_written_out, methods_for, methods_written_out
+from riskcfm.solver.memory import Memory
 from riskcfm.solver.scaling.collinear import straightening
 from riskcfm.solver.watch import Watch
 
@@ -53,8 +54,8 @@ def _attempts(
     watch: Watch,
     marked: cp.Variable | None,
 ) -> Iterator[Attempt]:
-    tables = build(objective, constraints, marked)
-    written = cache(partial(build, objective, constraints, marked, written_out=True))
+    tables = memory.build(objective, constraints, marked)
+    written = cache(lambda: Draft(objective, constraints, marked, written_out=True).build())
     can_be_written = cache(partial(_fits_written_out, [objective, *constraints]))
 
     # A ledger's bonds are often nearly collinear, but cannot be sold short to cancel each other.
@@ -65,7 +66,7 @@ def _attempts(
             watch.say("Some columns are nearly collinear, so the variables are changed.")
             program = written().program
             methods = [*methods_for(program), *methods_written_out(program)]
-            yield Attempt(written(), methods, {}, watch, straight)
+            yield Attempt(written(), methods, Memory(), watch, straight)
         if found.is_free:
             raise SolverError(_COLLINEAR)
 
@@ -76,7 +77,7 @@ def _attempts(
     def written_out() -> Iterator[Attempt]:
         if can_be_written():
             watch.say("Solving the problem as plain CVXPY writes it.")
-            yield Attempt(written(), methods_written_out(written().program), {}, watch)
+            yield Attempt(written(), methods_written_out(written().program), Memory(), watch)
 
     if not is_a_ledger and is_quicker_written_out(tables.program):
         yield from written_out()

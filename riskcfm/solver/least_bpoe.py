@@ -18,9 +18,10 @@ from riskcfm.cvxpy_bridge import forget_solution
 from riskcfm.errors import InputError, SolverError
 from riskcfm.risk.bpoe import Bpoe
 from riskcfm.risk.tail import expected_excess
-from riskcfm.solver.attempt import Attempt, Memory
+from riskcfm.solver.attempt import Attempt
 from riskcfm.solver.engines.relaxation import TYPICAL
 from riskcfm.solver.formulations import try_each
+from riskcfm.solver.memory import Memory
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.scaling.units import Units
 from riskcfm.solver.watch import Watch

@@ -12,10 +12,10 @@ from riskcfm.errors import InputError
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.bpoe import ALLOWED_USES, BpoeExpression
 from riskcfm.risk.sample import require_nonzero_divisors
-from riskcfm.solver.attempt import Memory
 from riskcfm.solver.compiling.bpoe_uses import as_limit, rising_multiple
 from riskcfm.solver.formulations import try_each
 from riskcfm.solver.least_bpoe import minimize_bpoe
+from riskcfm.solver.memory import Memory
 from riskcfm.solver.named import NamedSolver
 from riskcfm.solver.watch import Watch
 
@@ -91,7 +91,7 @@ def solve(
 def _solve(
     problem: cp.Problem, constraints: list[cp.Constraint], named: NamedSolver | None, watch: Watch
 ) -> None:
-    objective, memory = problem.objective, _memories.setdefault(problem, {})
+    objective, memory = problem.objective, _memories.setdefault(problem, Memory())
     goal = objective.expr if isinstance(objective, cp.Minimize) else -objective.expr
     multiple = rising_multiple(goal)
     if multiple is not None:

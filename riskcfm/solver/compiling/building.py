@@ -14,6 +14,7 @@ from riskcfm.errors import InputError
 from riskcfm.risk.algebra import Combination, Excess, Loss, selection, stack
 from riskcfm.risk.table import placed
 from riskcfm.solver.compiling.finder import Finder, Measure
+from riskcfm.solver.compiling.open_limits import OpenLimits
 from riskcfm.solver.program import Program, Term
 
 _NOT_FINITE = "holds NaN or infinity, perhaps from a division by 0. Give finite numbers."
@@ -37,41 +38,65 @@ class Built:
     is_written_out: bool
 
 
-def build(
-    objective: Any,
-    constraints: Sequence[Any],
-    marked: cp.Variable | None = None,
-    *,
-    written_out: bool = False,
-) -> Built:
-    """With ``written_out``, CVXPY compiles the measures too, as it would for any solver."""
-    finder = Finder(takes_nothing=written_out)
-    reader, parts = finder.reader, [finder.rewrite(part) for part in [objective, *constraints]]
-    inputs: list[cp.Expression] = []
-    # Reading a loss can bring up more of the problem, with measures of its own.
-    while reader.requirements or len(inputs) < len(reader.inputs):
-        if reader.requirements:
-            parts.append(finder.rewrite(reader.requirements.pop()))
-        else:
-            inputs.append(finder.rewrite(reader.inputs[len(inputs)]))
-    if not written_out:
-        finder.warn_of_what_is_left([*parts, *inputs])
-    parts = _with_short_rows(parts)
+class Draft:
+    """A problem that is compiled but for its open limits, and so serves for any values of them.
 
-    groups = _grouped(finder.measures)
-    # CVXPY and the engines need a column and a row to work on, whatever else there is.
-    parts.append(cp.Variable() == 0)
-    named = [cp.Variable() if marked is None else marked]
-    named += [measure.bound for group in groups for measure in group]
-    probed = [cp.hstack([_flat(each) for each in listed]) for listed in (named, inputs) if listed]
-    try:
-        compiled = compile_problem(parts[0], parts[1:], probed)
-    except ValueError as error:
-        raise InputError(f"CVXPY cannot compile the problem: {error}") from error
-    columns = compiled.probes[0].indices
-    is_shared = ~np.repeat(np.array(reader.by_scenario, bool), [each.size for each in inputs])
-    program = _program(compiled, is_shared, groups, columns[1:])
-    return Built(program, compiled, groups, int(columns[0]), constraints, written_out)
+    With ``written_out``, CVXPY compiles the measures too, as it would for any solver.
+    """
+
+    def __init__(
+        self,
+        objective: Any,
+        constraints: Sequence[Any],
+        marked: cp.Variable | None = None,
+        *,
+        written_out: bool = False,
+    ) -> None:
+        self._given, self._is_written_out = [objective, *constraints], written_out
+        finder = Finder(takes_nothing=written_out)
+        reader, parts = finder.reader, [finder.rewrite(part) for part in self._given]
+        self._limits = OpenLimits(self._given, parts)
+        parts = self._limits.at_zero
+        inputs: list[cp.Expression] = []
+        # Reading a loss can bring up more of the problem, with measures of its own.
+        while reader.requirements or len(inputs) < len(reader.inputs):
+            if reader.requirements:
+                parts.append(finder.rewrite(reader.requirements.pop()))
+            else:
+                inputs.append(finder.rewrite(reader.inputs[len(inputs)]))
+        if not written_out:
+            finder.warn_of_what_is_left([*parts, *inputs])
+        parts = _with_short_rows(parts)
+
+        self._groups = _grouped(finder.measures)
+        # CVXPY and the engines need a column and a row to work on, whatever else there is.
+        parts.append(cp.Variable() == 0)
+        named = [cp.Variable() if marked is None else marked]
+        named += [measure.bound for group in self._groups for measure in group]
+        probed = [cp.hstack([*map(_flat, listed)]) for listed in (named, inputs) if listed]
+        try:
+            self._compiled = compile_problem(parts[0], parts[1:], probed)
+        except ValueError as error:
+            raise InputError(f"CVXPY cannot compile the problem: {error}") from error
+        sizes = [each.size for each in inputs]
+        self._is_shared = ~np.repeat(np.array(reader.by_scenario, bool), sizes)
+
+    @property
+    def has_open_limits(self) -> bool:
+        return bool(self._limits)
+
+    def serves(self, objective: Any, constraints: Sequence[Any]) -> bool:
+        """Whether this is the same problem, in which nothing but open limits has changed."""
+        is_same = [*map(id, self._given)] == [*map(id, [objective, *constraints])]
+        return is_same and self._limits.are_all_that_changed()
+
+    def build(self) -> Built:
+        compiled, groups = self._limits.added_to(self._compiled), self._groups
+        columns = compiled.probes[0].indices
+        program = _program(compiled, self._is_shared, groups, columns[1:])
+        return Built(
+            program, compiled, groups, int(columns[0]), self._given[1:], self._is_written_out
+        )
 
 
 def _flat(expression: cp.Expression) -> cp.Expression:

@@ -120,14 +120,18 @@ class Units:
 
 def choose_units(program: Program, groups: Indices | None = None) -> Units:
     """Rows with the same number in ``groups`` share a unit. Those of one cone do by default."""
+    return sized(fitted_units(program, groups), program)
+
+
+def fitted_units(program: Program, groups: Indices | None = None) -> Units:
+    """Units that fit the coefficients. Each part's size is still open."""
     if groups is None:
         sizes = [1] * program.cone_rows.start + program.cone_sizes
         groups = np.repeat(np.arange(len(sizes)), sizes)
     typical = _typical_rows(program)
     matrix = sp.vstack([program.rows, typical], format="coo")
     groups = np.r_[groups, groups.size + np.arange(typical.shape[0])]
-    last = program.cost.size - 1
-    is_amount = ~program.integer[matrix.col] & (matrix.col < last)
+    is_amount = _is_amount(program)[matrix.col]
     amounts = matrix.data[is_amount], (groups[matrix.row[is_amount]], matrix.col[is_amount])
     columns, rows, column_parts, row_parts = fit_units(sp.coo_array(amounts, matrix.shape))
     rows, row_parts = rows[groups], row_parts[groups]
@@ -137,14 +141,19 @@ def choose_units(program: Program, groups: Indices | None = None) -> Units:
         columns[term.bounds] = own
         if term.cutoffs is not None:
             columns[term.cutoffs] = own
-    columns[program.integer], columns[last] = 1, 1 / TYPICAL
+    columns[program.integer], columns[-1] = 1, 1 / TYPICAL
     count = matrix.shape[0] + matrix.shape[1]
     nothing = np.zeros(count, dtype=bool)
-    units = Units(
+    return Units(
         columns, rows, column_parts, row_parts, nothing, nothing, nothing[:0], typical, columns
     )
 
-    # Constants, and the coefficients of whole numbers, say how large a part is.
+
+def sized(units: Units, program: Program) -> Units:
+    """Constants, and the coefficients of whole numbers, say how large each part is."""
+    typical, rows, row_parts = units.typical, units.rows, units.row_parts
+    matrix, last = sp.vstack([program.rows, typical], format="coo"), program.cost.size - 1
+    is_amount = _is_amount(program)[matrix.col]
     row, value = matrix.row[~is_amount], matrix.data[~is_amount]
     is_limit = np.pad(program.is_inequality, (0, typical.shape[0]))[row]
     is_limit &= (value > 0) | (matrix.col[~is_amount] < last)
@@ -201,9 +210,13 @@ def _typical_rows(program: Program) -> sp.csr_array:
 
 def _counts_only(program: Program) -> Mask:
     """The rows whose variables are all whole numbers."""
-    is_amount = np.r_[~program.integer[:-1], False]
     used = program.rows != 0
-    return (used @ program.integer) & ~(used @ is_amount)
+    return (used @ program.integer) & ~(used @ _is_amount(program))
+
+
+def _is_amount(program: Program) -> Mask:
+    """The columns that are neither whole numbers nor the constants."""
+    return np.r_[~program.integer[:-1], False]
 
 
 def _by_part(combine: np.ufunc, start: float, parts: Indices, values: Array, units: Units) -> Array:
