@@ -153,6 +153,11 @@ def mixing(cells: Cells, columns: Indices, width: int) -> sp.csr_array:
     return sp.csr_array((cells.weight, (cells.row, columns)), shape=(cells.height, width))
 
 
+def distinct(numbers: Indices) -> Indices:
+    """In order. Unless it is asked for counts, NumPy hashes them, which is far slower."""
+    return np.unique(numbers, return_counts=True)[0]
+
+
 def compact(matrix: sp.csr_array) -> sp.csr_array:
     """The same with 32-bit indices where they fit, in three quarters of the memory."""
     if max(matrix.nnz, *matrix.shape) > np.iinfo(np.int32).max:

@@ -107,6 +107,14 @@ class Program:
         number = np.arange(self.rows.shape[0]) - self.equalities
         return (number >= 0) & (number < self.inequalities)
 
+    @cached_property
+    def coefficients_in_losses(self) -> float:
+        """About how many the losses would have, written out."""
+        total = 0.0
+        for excess in (each for term in self.terms for each in term.excesses):
+            total += sample_rows(self, excess, 200).nnz * max(np.prod(excess.table.shape) / 200, 1)
+        return total
+
     @property
     def cone_rows(self) -> slice:
         return slice(self.equalities + self.inequalities, self.rows.shape[0])

@@ -76,7 +76,7 @@ def is_quicker_written_out(program: Program) -> bool:
         return bool(np.count_nonzero(rows > 1) > _MOST_QUICK_ROWS)
     if not all(source.is_held_whole for source in sources) or _is_dense(program):
         return False
-    return bool(_in_losses(program) < _WORTH_GENERATING * rows[rows > 1].sum())
+    return bool(program.coefficients_in_losses < _WORTH_GENERATING * rows[rows > 1].sum())
 
 
 def _require_linear(program: Program) -> None:
@@ -99,17 +99,9 @@ def _is_dense(program: Program) -> bool:
     ):
         return False
     system = columns + program.equalities
-    if system**3 <= _CUBE_A_COEFFICIENT * _in_losses(program):
+    if system**3 <= _CUBE_A_COEFFICIENT * program.coefficients_in_losses:
         return True
     # Short rows that pair columns at random leave a sparse engine with a dense system too.
     rows = sp.vstack([sample_rows(program, term.excess, 10 * system) for term in terms]) != 0
     rows = rows[:, rows.sum(axis=0) > 2]  # A column of one scenario's own is eliminated first.
     return bool((rows.T @ rows).nnz > _FILLS_IN * system**2)
-
-
-def _in_losses(program: Program) -> float:
-    """About how many coefficients the losses would have, written out."""
-    total = 0.0
-    for excess in (each for term in program.terms for each in term.excesses):
-        total += sample_rows(program, excess, 200).nnz * max(np.prod(excess.table.shape) / 200, 1)
-    return total

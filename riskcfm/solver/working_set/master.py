@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from riskcfm.checks import Array, Mask
 from riskcfm.risk.sums import Cells
-from riskcfm.risk.table import DenseTable, compact
+from riskcfm.risk.table import DenseTable, compact, distinct
 from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Outcome, Relaxation
 from riskcfm.solver.program import Answer, Program
@@ -241,5 +241,5 @@ def _is_a_row_each(source: object, sums: object) -> bool:
         and isinstance(sums, Cells)
         and source.shape[0] == sums.row.size
         and np.array_equal(sums.scenario, np.arange(sums.row.size))
-        and np.unique(sums.row).size == sums.row.size
+        and distinct(sums.row).size == sums.row.size
     )

@@ -17,7 +17,7 @@ import numpy as np
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.risk.algebra import Excess
 from riskcfm.risk.sums import Cells
-from riskcfm.risk.table import in_chunks
+from riskcfm.risk.table import distinct, in_chunks
 
 VIOLATED = 1e-7
 
@@ -60,7 +60,7 @@ class WorkingSet:
     @property
     def corrected(self) -> Indices:
         """The outcomes that have a correction, in the order of their columns."""
-        return np.unique(self.outcome)
+        return distinct(self.outcome)
 
     @property
     def is_active(self) -> Mask:
@@ -129,7 +129,7 @@ class WorkingSet:
     def add(self, outcome: Indices, option: Indices) -> int:
         """Make alternatives of those that are new, and count them."""
         is_new = ~self._is_known(outcome, option)
-        keys = np.unique(outcome[is_new] * (self.zero + 1) + option[is_new])
+        keys = distinct(outcome[is_new] * (self.zero + 1) + option[is_new])
         outcome, option = np.divmod(keys, self.zero + 1)
         self.outcome, self.option = np.r_[self.outcome, outcome], np.r_[self.option, option]
         self.row_is_basic = np.r_[self.row_is_basic, np.ones(keys.size, dtype=bool)]

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
+from riskcfm.risk.table import compact, distinct
 from riskcfm.solver.engines.relaxation import DenseRows
 
 _ROWS_AT_ONCE = 1500
@@ -55,11 +56,12 @@ class Rows:
 
     def grouping(self, group: Indices, groups: int) -> Callable[[Array], Array]:
         """A function of weights that gives each group's weighted sum of its rows."""
-        members = [(np.unique(group[part.rows]), group[part.rows]) for part in self.dense]
+        members = [(distinct(group[part.rows]), group[part.rows]) for part in self.dense]
         used = np.flatnonzero(np.diff(self.sparse.indptr))
+        mix = compact(sp.csr_array((np.ones(used.size), (group[used], used)), (groups, group.size)))
 
         def sums(weights: Array) -> Array:
-            mix = sp.csr_array((weights[used], (group[used], used)), (groups, group.size))
+            mix.data = weights[mix.indices]
             by_group = (mix @ self.sparse).toarray()
             for part, (present, own) in zip(self.dense, members, strict=True):
                 by_group[present] += part.summed((own == present[:, None]) * weights[part.rows])
@@ -90,7 +92,7 @@ class Gram:
         self._beside = []
         for part in rows.dense:
             block = rows.sparse[part.rows]
-            columns = np.unique(block.indices)
+            columns = distinct(block.indices)
             self._beside.append((columns, block[:, columns].T.toarray()))
 
     def __call__(self, weights: Array, precision: type) -> Array:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskcfm.checks import Array, Indices, Mask
+from riskcfm.risk.table import distinct
 from riskcfm.solver.engines.dense.gram import Rows
 from riskcfm.solver.engines.dense.newton import Newton, Point
 from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Relaxation
@@ -146,7 +147,10 @@ class Screen:
         wanted = _A_TAIL_SCENARIO * np.bincount(measure, np.maximum(in_tail, margins < 0))
         wanted = wanted + _A_COLUMN * (self._shared - columns_out) * sizes / measure.size + _MORE
 
-        order = np.lexsort((margins, measure))
+        order = np.argsort(margins)  # Two sorts take a quarter of the time of one lexsort.
+        order = order[
+            np.argsort(measure[order].astype(np.min_scalar_type(sizes.size)), stable=True)
+        ]
         measure, is_worst = measure[order], np.empty(order.size, dtype=bool)
         rank = np.arange(order.size) - (np.cumsum(sizes) - sizes)[measure]
         share = np.cumsum(own[order] / totals[measure]) - (np.cumsum(totals > 0) - 1)[measure]
@@ -160,7 +164,7 @@ class Screen:
         is_row[self._rows] = self.kept.rows
         rows = np.flatnonzero(is_row)
         shared = np.delete(np.arange(self._shared), self._optional[~self.kept.columns])
-        corrections = self._shared + np.union1d(self._owner[self.kept.rows], self._staying)
+        corrections = self._shared + distinct(np.r_[self._owner[self.kept.rows], self._staying])
         self._columns = columns = np.concatenate([shared, corrections])
         lower, upper = problem.lower[columns], problem.upper[columns]
         # Where each of Newton's inequalities is among the rows, lower bounds and upper bounds.
