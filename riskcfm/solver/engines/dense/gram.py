@@ -1,7 +1,7 @@
 """Products with the shared columns of a relaxation's rows, above all  A' diag(weights) A."""
 
 from collections.abc import Callable, Iterator
-from functools import reduce
+from functools import partial, reduce
 from operator import iadd
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
+from riskcfm.cores import on_all_cores
 from riskcfm.risk.table import compact, distinct
 from riskcfm.solver.engines.relaxation import DenseRows
 
@@ -98,10 +99,8 @@ class Gram:
     def __call__(self, weights: Array, precision: type) -> Array:
         self._sparse.data = self._entries * weights[self._entry_rows]
         gram = (self._sparse_columns @ self._sparse).toarray()
-        for run, columns, block in self._blocks:
-            roots = np.sqrt(weights[run]).repeat(np.diff(block.indptr))
-            entries = np.multiply(block.data, roots, dtype=precision), block.indices, block.indptr
-            square = _square(sp.csr_array(entries, block.shape).toarray())
+        tasks = [partial(_sparse_square, b, weights[run], precision) for run, _, b in self._blocks]
+        for (_, columns, _), square in zip(self._blocks, on_all_cores(tasks), strict=True):
             gram.ravel()[(columns[:, None] * len(gram) + columns).ravel()] += square.ravel()
         for part, (columns, beside) in zip(self._dense, self._beside, strict=True):
             own = weights[part.rows]
@@ -123,6 +122,12 @@ def square_of(matrix: sp.csr_array) -> Array:
 def _is_dense(block: sp.csr_array, columns: int) -> bool:
     lengths = np.diff(block.indptr).astype(float)
     return _SPARSE_COST * (lengths @ lengths) > (block.shape[0] + _SPARSE_COST) * columns**2
+
+
+def _sparse_square(block: sp.csr_array, weights: Array, precision: type) -> Array:
+    roots = np.sqrt(weights).repeat(np.diff(block.indptr))
+    entries = np.multiply(block.data, roots, dtype=precision), block.indices, block.indptr
+    return _square(sp.csr_array(entries, block.shape).toarray())
 
 
 def _weighted_square(matrix: Array, weights: Array, precision: type) -> Array:
