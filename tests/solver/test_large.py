@@ -6,6 +6,7 @@ from itertools import product
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import riskcfm as rc
 from experiments import portfolios
@@ -167,6 +168,50 @@ def test_differenced_rows_still_prove_that_a_budget_is_too_small(small_case, mon
     assert rc.solve(cp.Problem(goal, [limit, ledger.cost <= least + 0.01])) == pytest.approx(least)
     with pytest.raises(rc.InfeasibleError):
         rc.solve(cp.Problem(goal, [limit, ledger.cost <= least - 0.01]))
+
+
+@pytest.mark.parametrize("period", [1, 6])
+def test_receipts_less_those_a_coupon_before_are_short(period):
+    dates, rng = 60 * period, np.random.default_rng(0)
+    age = np.subtract.outer(np.arange(dates), np.arange(dates))
+    bonds = [
+        (age >= 0) * (age <= term) * (age % period == 0) * coupon + (age == term)
+        for term, coupon in ((20 * period, 0.02), (30 * period, 0.03))
+    ]
+    in_units = rng.uniform(1, 2, (dates, 1)) * np.hstack(bonds) * rng.uniform(1, 9, 2 * dates)
+    rows = sp.csr_array(np.vstack([in_units, in_units[-1]]))
+    mix, shorter = differences.shorter_equations(rows, dates)
+    assert shorter.toarray() == pytest.approx((mix @ rows).toarray(), abs=1e-12)
+    assert np.diff(shorter.indptr)[20 * period : dates].max() <= 6
+    assert (shorter[[-1]] != rows[[-1]]).nnz == 0  # An inequality cannot be mixed.
+
+
+def test_equations_with_nothing_in_common_stay_as_they_are():
+    rows = sp.csr_array(np.random.default_rng(0).normal(size=(50, 30)))
+    mix, same = differences.shorter_equations(rows, 50)
+    assert same is rows
+    assert (mix.toarray() == np.eye(50)).all()
+
+
+def test_shortened_equations_keep_the_optimum_its_prices_and_its_proofs(example, monkeypatch):
+    kept = []
+
+    def watching(rows, equations):
+        found = differences.shorter_equations(rows, equations)
+        kept.append(found[1].nnz / rows.nnz)
+        return found
+
+    monkeypatch.setattr(master, "shorter_equations", watching)
+    ledger = rc.Ledger(example, example.simulate(30))
+    goal, limit = cp.Minimize(ledger.cost), LOSSES["largest"](ledger)
+    problem = cp.Problem(goal, [limit])
+    least, price = problem.solve(solver=cp.HIGHS), limit.dual_value
+    assert rc.solve(problem) == pytest.approx(least, rel=1e-9)
+    assert limit.dual_value == pytest.approx(price, rel=1e-6)
+    with pytest.raises(rc.InfeasibleError):
+        rc.solve(cp.Problem(goal, [limit, ledger.cost <= least - 0.01]))
+    assert len(kept) == 2  # so the first engine settled each
+    assert max(kept) < 0.25
 
 
 def test_columns_that_wait_come_in_when_nothing_else_is_feasible(small_case, monkeypatch):

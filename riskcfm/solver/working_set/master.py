@@ -9,6 +9,7 @@ from riskcfm.checks import Array, Mask
 from riskcfm.risk.sums import Cells
 from riskcfm.risk.table import DenseTable, compact, distinct
 from riskcfm.solver.bounds import Bounds
+from riskcfm.solver.engines.differences import shorter_equations
 from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Outcome, Relaxation
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.working_set.block import Block
@@ -38,7 +39,10 @@ class Master:
         self._is_row = ~self._bounds.is_bound
         if program.set_aside is not None:
             self._is_row &= ~program.set_aside
-        self._rows = program.rows[self._is_row]
+        # Only the simplex method holds equations exactly, and long rows would hide its gain.
+        is_worth_it = not every_column and any(not each.has_long_rows for each in program.terms)
+        equations = program.equalities if is_worth_it else 0
+        self._mix, self._rows = shorter_equations(program.rows[self._is_row], equations)
         self.columns.start(program, self._bounds, every_column=every_column)
         if self._basis is not None and tuple(map(len, self._basis)) != program.rows.shape[::-1]:
             self._basis = None
@@ -162,7 +166,7 @@ class Master:
         ):
             duals[signed] = np.maximum(duals[signed], 0)
         answer.duals, answer.cut = np.zeros(self._is_row.size), self._cut(duals)
-        answer.duals[self._is_row] = duals[: self._row_ends[0]]
+        answer.duals[self._is_row] = duals[: self._row_ends[0]] @ self._mix
         reduced = self.program.slope(answer.x) - answer.duals @ self.program.rows - answer.cut
         answer.duals[self._bounds.is_bound] = self._bounds.duals(answer.x, reduced)
         by_block = (
