@@ -21,9 +21,9 @@ _MOST_COLD_ROWS = 2500
 # rows than this, or with a chain of differences. With still more columns than rows, as in a sum of
 # maxima, it pays for itself by halving the steps.
 _DEVEX, _MANY_ROWS = {"simplex_dual_edge_weight_strategy": 1}, 2500
-# With carry, many purchases are nearly as good as one another, and a larger perturbation of the
-# costs has to be undone step by step.
-_FOR_DIFFERENCES = _DEVEX | {"dual_simplex_cost_perturbation_multiplier": 0.01}
+# Many purchases are nearly as good as one another, so the usual perturbation of the costs takes
+# a start far from a good basis, and has to be undone step by step.
+_GENTLE = {"dual_simplex_cost_perturbation_multiplier": 0.01}
 _UNSCALED, _EQUILIBRATED, _BY_LARGEST = 0, 2, 4
 
 # Rounding blurs whole numbers that are much larger than this, within HiGHS's tolerances.
@@ -47,9 +47,11 @@ def highs_simplex(problem: Relaxation) -> Outcome:
         is_large = problem.corrections and problem.offset.size > max(_MANY_ROWS, problem.cost.size)
         if scaling == _UNSCALED and problem.basis is None:
             scaling = _BY_LARGEST  # which takes a quarter off a start from nothing
-        outcome = _simplex(problem, scaling, **(_DEVEX if is_large else {}))
+        is_warm = problem.corrections and problem.basis is not None
+        options = (_DEVEX if is_large else {}) | (_GENTLE if is_warm else {})
+        outcome = _simplex(problem, scaling, **options)
     else:
-        outcome = short.restored(_simplex(short.problem, scaling, **_FOR_DIFFERENCES))
+        outcome = short.restored(_simplex(short.problem, scaling, **_DEVEX, **_GENTLE))
     if outcome.status == cp.SOLVER_ERROR and problem.corrections:
         return _simplex(replace(problem, basis=None), _EQUILIBRATED)
     return outcome
