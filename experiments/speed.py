@@ -134,6 +134,8 @@ def real() -> Iterator[Line]:
             jobs.monthly_fund, Path(folder), jobs.JANUARY, "hull-white", options | {"fresh": 0}
         )
         yield within(f"720 monthly payments {how}", timing, 0.5, 1000)
+    timing = measure(jobs.monthly_fund, Path(folder), jobs.APRIL, "us-treasury", {"fresh": 0})
+    yield within("720 monthly payments without carry, 2023-04-11, us-treasury", timing, 3, 1000)
     certified = measure(jobs.certified_fund, Path(folder))
     yield within("82 yearly payments, certified with carry under us-treasury", certified, 5, 2000)
     for model in ("hull-white", "fitted"):

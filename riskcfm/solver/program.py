@@ -13,6 +13,8 @@ from riskcfm.risk.sums import Cells
 from riskcfm.risk.table import LossTable, Source, in_chunks
 from riskcfm.risk.tail import tail_value
 
+_MANY_PIECES = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Term:
@@ -47,6 +49,11 @@ class Term:
     @property
     def has_long_rows(self) -> bool:
         return any(source.has_long_rows for source in self.sources)
+
+    @property
+    def has_many_pieces(self) -> bool:
+        """As a ledger has by the month."""
+        return self.excess.options > _MANY_PIECES
 
     @property
     def has_rare_events(self) -> bool:

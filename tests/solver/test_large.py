@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 import riskcfm as rc
 from experiments import portfolios
+from riskcfm.solver import program
 from riskcfm.solver.compiling import building
 from riskcfm.solver.engines import differences, highs
 from riskcfm.solver.working_set import columns, master, term_model
@@ -94,7 +95,7 @@ def test_growing_samples_and_generated_columns_reach_the_optimum(
 ):
     for constant, value in (("_LONG_TAIL", 10), ("_FIRST_TAIL", 60)):
         monkeypatch.setattr(master, constant, value)
-    for constant in ("_FEWEST", "_FEWEST_IN_LONG_ROWS"):
+    for constant in ("_FEWEST", "_FEWEST_A_PIECE", "_FEWEST_IN_LONG_ROWS"):
         monkeypatch.setattr(columns, constant, 1)
     case = small_case(years=8)
     ledger = rc.Ledger(case, case.simulate(700), carry=carry)
@@ -135,7 +136,7 @@ def test_differenced_rows_and_the_poorest_scenarios_reach_the_optimum(
 ):
     for constant in ("_FEWEST_COEFFICIENTS", "_SHORT_ROW"):
         monkeypatch.setattr(differences, constant, 1)
-    monkeypatch.setattr(term_model, "_MANY_DATES", 1)
+    monkeypatch.setattr(program, "_MANY_PIECES", 1)
     if sampled:
         monkeypatch.setattr(master, "_LONG_TAIL", 10)
         monkeypatch.setattr(master, "_FIRST_TAIL", 60)
@@ -212,6 +213,27 @@ def test_shortened_equations_keep_the_optimum_its_prices_and_its_proofs(example,
         rc.solve(cp.Problem(goal, [limit, ledger.cost <= least - 0.01]))
     assert len(kept) == 2  # so the first engine settled each
     assert max(kept) < 0.25
+
+
+def test_many_dates_without_carry_start_afresh_and_keep_rows_for_each(small_case, monkeypatch):
+    monkeypatch.setattr(program, "_MANY_PIECES", 1)
+    monkeypatch.setattr(master, "_MOST_WARM_ROWS", 10)
+    for constant, value in (("_SLACK_ROWS", 0), ("_FIRST_ROWS_AN_OPTION", 0.1)):
+        monkeypatch.setattr(term_model, constant, value)
+    starts, simplex = [], highs._simplex
+
+    def watching(problem, *given, **options):
+        starts.append((problem.basis is None, problem.offset.size))
+        return simplex(problem, *given, **options)
+
+    monkeypatch.setattr(highs, "_simplex", watching)
+    case = small_case(years=40)
+    ledger = rc.Ledger(case, case.simulate(150))
+    problem = cp.Problem(cp.Minimize(ledger.cost), [LOSSES["largest"](ledger)])
+    assert rc.solve(problem) == pytest.approx(problem.solve(solver=cp.HIGHS), rel=1e-8)
+    is_cold, rows = zip(*starts, strict=True)
+    assert is_cold[1]
+    assert min(rows[2:]) > 8 * 40
 
 
 def test_columns_that_wait_come_in_when_nothing_else_is_feasible(small_case, monkeypatch):

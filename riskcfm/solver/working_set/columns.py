@@ -7,8 +7,9 @@ from riskcfm.checks import Array, Indices, Mask
 from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.program import Program
 
-# With fewer columns that could wait, it is quicker to take them all.
-_FEWEST, _FEWEST_IN_LONG_ROWS = 3000, 200
+# With fewer columns that could wait, it is quicker to take them all. Without carry, nearly every
+# date has purchases of its own, so the number grows with the dates.
+_FEWEST, _FEWEST_A_PIECE, _FEWEST_IN_LONG_ROWS = 3000, 25, 200
 # A column comes in when its reduced cost is below minus this, the engines' own tolerance.
 _GAIN = 1e-9
 _A_LITTLE = 1e-3
@@ -28,7 +29,8 @@ class Columns:
         may_wait[-1] = False
         self._may_lift = may_wait & (bounds.upper > 1)
         has_long_rows = any(term.has_long_rows for term in program.terms)
-        fewest = _FEWEST_IN_LONG_ROWS if has_long_rows else _FEWEST
+        pieces = max((term.excess.options for term in program.terms), default=0)
+        fewest = _FEWEST_IN_LONG_ROWS if has_long_rows else max(_FEWEST, _FEWEST_A_PIECE * pieces)
         if every_column or not program.terms or may_wait.sum() < fewest:
             may_wait[:] = False
         self._may_wait, self._root = may_wait, np.sqrt(may_wait.sum())

@@ -19,6 +19,8 @@ from riskcfm.solver.working_set.term_model import Solution, TermModel, tail_size
 # A long tail is first solved on a sample with a tail of about this size, and the sample then
 # grows by this factor at a time.
 _LONG_TAIL, _FIRST_TAIL, _GROWTH = 1500, 200, 4
+# Over many dates, a simplex step is dear. After more new rows than this, a fresh start is quicker.
+_MOST_WARM_ROWS = 1500
 
 
 class Master:
@@ -137,6 +139,8 @@ class Master:
                 model.remember(solution)
             violation, more = model.refine(solution, prune=prune, rough=outcome.basis is None)
             worst, added = max(worst, violation), added + more
+            if model.is_wide and more > _MOST_WARM_ROWS:
+                self._basis = None
         return worst, added
 
     def price(self, outcome: Outcome, *, prune: bool) -> int:

@@ -22,8 +22,8 @@ _SLACK_ROWS, _ROUGH_SLACK_ROWS = 100, 25
 _RARE_SLACK_ROWS = 7
 # With carry, neighbouring dates' rows are long and much alike. They count as this many stretches.
 _STRETCHES = 60
-# With carry over more dates than this, the average scenario is that of the poorest.
-_MANY_DATES = 200
+# Without carry each date needs rows of its own, so over many dates this many stay for each.
+_SLACK_ROWS_AN_OPTION = 8
 # Inner maxima are first listed, and then refined, in this many tails' worth of the worst scenarios.
 _GUESSED_TAILS, _WIDER_TAIL, _FIRST_INNER_ROWS = 1.5, 1.2, 1.4
 # An expected excess has no set tail. Its rows are budgeted as if it were this share.
@@ -67,8 +67,9 @@ class TermModel:
             self.weights[:, ::stride] = np.minimum(term.weights[:, ::stride] * scale, 1)
         self._tail = tail_size(term) / self._stride
         self._averages_poorest = (
-            term.has_long_rows and term.cutoffs is not None and term.excess.options > _MANY_DATES
+            term.has_long_rows and term.has_many_pieces and term.cutoffs is not None
         )
+        self.is_wide = term.has_many_pieces and not term.has_long_rows
 
     def guess(self, inputs: Array) -> None:
         """Choose first rows: the scenarios that are worst at a point are a fair guess."""
@@ -174,7 +175,10 @@ class TermModel:
                 spare = _ROUGH_SLACK_ROWS if rough else _SLACK_ROWS
                 if len(self.sets) == 1 and term.has_rare_events:
                     spare = _RARE_SLACK_ROWS
-                working_set.prune(slacks, int(several * min(self._budget(spare), 12 * tail + 50)))
+                kept = int(several * min(self._budget(spare), 12 * tail + 50))
+                if self.is_wide and not rough:
+                    kept = max(kept, _SLACK_ROWS_AN_OPTION * working_set.zero)
+                working_set.prune(slacks, kept)
             overall = int(several * min(self._budget(_NEW_ROWS), 3 * tail + 5))
             return working_set.add_worst(found, allowed, overall, each_option)
 
