@@ -27,7 +27,7 @@ from experiments.losses import LIMITS
 from experiments.output import markdown
 from riskcfm import certify, hedge, match
 
-_SECONDS_A_JOB, _MOST_RUNS = 8, 9
+_SECONDS_A_JOB, _MOST_RUNS = 8, 60
 
 
 class Timing(NamedTuple):
@@ -52,7 +52,8 @@ def measure(prepare: Callable[..., jobs.Job], *arguments: Any) -> Timing:
 def _measure_here(prepare: Callable[..., jobs.Job], *arguments: Any) -> Timing:
     job = prepare(*arguments)
     seconds: list[float] = []
-    # A short job is noisy, so it counts by the median of several runs, each from nothing.
+    # A shared machine slows for seconds at a time, so a short job is repeated from nothing until
+    # it has outlasted such a spell, and counts by the median.
     while sum(seconds) < _SECONDS_A_JOB and len(seconds) < _MOST_RUNS:
         start = time.perf_counter()
         answer = job()
