@@ -88,8 +88,10 @@ class Combination(LossTable):
             total = np.add(values, total, out=values if values.size >= total.size else total)
         return total
 
-    def deviations(self, inputs: Array, scenarios: slice) -> Array:
-        parts = (mix @ table.deviations(inputs, scenarios) for table, mix in self.parts.items())
+    def deviations(self, inputs: Array, scenarios: slice, margin: float = 0) -> Array:
+        parts = (
+            mix @ table.deviations(inputs, scenarios, margin) for table, mix in self.parts.items()
+        )
         return sum(parts, np.zeros((self.shape[1], 1)))
 
     def sources(self, sums: Sums) -> Sources:
@@ -121,11 +123,11 @@ class Scaled(LossTable):
     def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
         return self._table.evaluate(inputs, scenarios) * self._factor[:, scenarios]
 
-    def deviations(self, inputs: Array, scenarios: slice) -> Array:
-        """The level is taken out before the factor, which would turn it into a difference."""
+    def deviations(self, inputs: Array, scenarios: slice, margin: float = 0) -> Array:
+        """The level is set before the factor, which turns it into a difference."""
         if self._table.shape[0] == 1:
-            return super().deviations(inputs, scenarios)
-        return self._table.deviations(inputs, scenarios) * self._factor[:, scenarios]
+            return super().deviations(inputs, scenarios, margin)
+        return self._table.deviations(inputs, scenarios, margin) * self._factor[:, scenarios]
 
     def sources(self, sums: Sums) -> Sources:
         return self._table.sources(sums.scaled(self._factor))

@@ -30,10 +30,10 @@ class LossTable(ABC):
     def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
         """Each piece's usual coefficients, without sign, when the inputs are ``link @ x``."""
 
-    def deviations(self, inputs: Array, scenarios: slice) -> Array:
-        """How the scenarios differ at a point, whatever the level of the losses there."""
+    def deviations(self, inputs: Array, scenarios: slice, margin: float = 0) -> Array:
+        """The losses at a point, with each piece's mean moved ``margin`` deviations below 0."""
         values = self.evaluate(inputs, scenarios)
-        return values - values.mean(axis=1, keepdims=True)
+        return values - (values.mean(axis=1) + margin * values.std(axis=1))[:, None]
 
     def sources(self, sums: Sums) -> Iterator[tuple["LossTable", Sums]]:
         """The same sums, in the tables that this one is made from."""

@@ -208,4 +208,6 @@ def test_a_factor_does_not_turn_the_level_into_a_difference_between_scenarios():
     level = Combination({}, sp.csr_array([[0.0, 1000.0]]))
     loss = (Combination.of(DenseTable(returns, np.array([0]))) + level).scaled(factor)
     assert loss.deviations(np.ones(2), slice(None)).tolist() == [[-6, -2, 3]]
+    below = np.array([[-6, -2, 3]]) - 2 * returns.std() * factor
+    assert loss.deviations(np.ones(2), slice(None), 2) == pytest.approx(below)
     assert level.scaled(factor).deviations(np.ones(2), slice(None)).tolist() == [[1000, 0, -1000]]

@@ -81,9 +81,9 @@ class WorkingSet:
         values /= self.units[:, None, None]
         return values
 
-    def deviations(self, inputs: Array, chunk: slice) -> Array:
+    def deviations(self, inputs: Array, chunk: slice, margin: float = 0) -> Array:
         """The same, less their usual level in these scenarios."""
-        values = self.excess.table.deviations(inputs, chunk)
+        values = self.excess.table.deviations(inputs, chunk, margin)
         return values.reshape(self.entries, self.excess.options, -1) / self.units[:, None, None]
 
     def survey(

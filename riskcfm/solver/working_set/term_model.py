@@ -18,6 +18,8 @@ from riskcfm.solver.working_set.shells import Shells
 # in each round, and around a new centre; and the slack rows that are kept.
 _FIRST_ROWS_AN_OPTION, _NEW_ROWS_AN_OPTION, _NEW_ROWS, _NEAR_ROWS = 0.4, 0.4, 25, 8
 _SLACK_ROWS, _ROUGH_SLACK_ROWS = 100, 25
+# At an optimum, a date's mean loss lies about this many standard deviations below the cutoff.
+_USUAL_MARGIN = 3
 # Where a scenario is bad for reasons of its own, its slack rows are seldom needed again.
 _RARE_SLACK_ROWS = 7
 # With carry, neighbouring dates' rows are long and much alike. They count as this many stretches.
@@ -75,7 +77,7 @@ class TermModel:
         """Choose first rows: the scenarios that are worst at a point are a fair guess."""
         self._find_poorest(inputs)
         outer, sampled = self.sets[0], slice(0, None, self._stride)
-        values = outer.deviations(inputs, sampled)
+        values = outer.deviations(inputs, sampled, _USUAL_MARGIN)
         values[np.broadcast_to(self.weights[:, None, sampled] == 0, values.shape)] = -np.inf
         outcomes = np.arange(outer.assumed.size).reshape(outer.entries, -1)[:, sampled]
         inside = [each for each in self.sets[1:] if each.scenarios == outer.scenarios]
