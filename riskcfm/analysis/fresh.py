@@ -129,11 +129,12 @@ class Follower:
             shortfalls, short_above = flows.shortfalls(*self.decisions), ledger.tolerance
         lost = None
         if flows.defaults is not None:
-            lost = flows.tail_losses(self.decisions, shortfalls.argmax(axis=0), losses, self.alpha)
-        return Sample(losses, *_by_date(shortfalls, short_above), lost)
+            worst = flows.worst_dates(shortfalls)
+            lost = flows.tail_losses(self.decisions, worst, losses, self.alpha)
+        return Sample(losses, *_by_date(flows, shortfalls, short_above), lost)
 
 
-def _by_date(shortfalls: Array, short_above: float) -> tuple[Array, Array]:
+def _by_date(flows: Flows, shortfalls: Array, short_above: float) -> tuple[Array, Array]:
     is_short = shortfalls > short_above
-    worst_dates = shortfalls[:, is_short.any(axis=0)].argmax(axis=0)
+    worst_dates = flows.worst_dates(shortfalls[:, is_short.any(axis=0)])
     return is_short.sum(axis=1), np.bincount(worst_dates, minlength=len(shortfalls))

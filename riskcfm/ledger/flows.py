@@ -22,6 +22,8 @@ from riskcfm.uncertainty.pricing import NEAR, Pricing, given_prices
 from riskcfm.uncertainty.scenarios import Scenarios
 
 Carry = float | Literal["short"] | None
+# As a share of the largest liability.
+_ROUNDING = 1e-9
 
 
 def checked_carry(carry: Any) -> Carry:
@@ -121,9 +123,14 @@ class Flows:
         for chunk in in_chunks(self.table):
             missing = self.shortfalls(*decisions, among=chunk)  # type: ignore[misc]
             largest.append(missing.max(axis=0))
-            dates.append(missing.argmax(axis=0))
+            dates.append(self.worst_dates(missing))
             mean += missing @ self.chances[chunk]
         return np.concatenate(largest), np.concatenate(dates), mean
+
+    def worst_dates(self, shortfalls: Array) -> Array:
+        """With carry a shortfall can last for several dates. The first counts, not rounding."""
+        rounding = _ROUNDING * np.abs(self.liabilities).max()
+        return (shortfalls >= shortfalls.max(axis=0) - rounding).argmax(axis=0)
 
     @property
     def chances(self) -> Array:

@@ -164,3 +164,17 @@ def test_fresh_scenarios_give_the_same_numbers_on_one_core_as_on_all(monkeypatch
     on_one = rc.validate(plan, 3000)
     assert on_one.intervals == on_all.intervals
     assert on_one.shortfall_dates.equals(on_all.shortfall_dates)
+
+
+def test_a_shortfall_that_lasts_is_charged_to_its_first_date():
+    """Years 2 and 3 pay what they receive, but for rounding, so year 1's balance stays."""
+    zeros = [rc.Bond(f"z{years}", 100 * 0.96**years, 0, years) for years in (1, 2, 3)]
+    case = replace(CASE, liabilities=rc.Liabilities([1, 2, 3], [100, 0.3, 50]), bonds=zeros)
+    ledger = rc.Ledger(case, case.simulate(50), carry=0)
+    ledger.holdings.value = np.array([99, 0.3 - 1e-12, 50 - 1e-12])
+    rest = {each for each in ledger.max_shortfall.variables() if each is not ledger.holdings}
+    for variable in rest:
+        variable.value = np.zeros(variable.shape)
+    dates = rc.validate(ledger.plan(), 1000).shortfall_dates
+    assert dates["probability"].tolist() == [1, 1, 1]
+    assert dates["share_of_worst"].tolist() == [1, 0, 0]
