@@ -92,6 +92,15 @@ def test_another_parameter_may_change_even_in_place():
     assert optimum(problem) < free - 1e-4
 
 
+def test_a_limit_on_a_constant_is_still_obeyed():
+    limit = cp.Parameter(value=2)
+    problem = most_return(lambda w, loss: [limit >= 1, w <= limit])
+    optimum(problem)
+    limit.value = 0.5
+    with pytest.raises(rc.InfeasibleError):
+        rc.solve(problem)
+
+
 def test_units_follow_the_limit():
     limit, amounts = cp.Parameter(), cp.Variable(5, nonneg=True)
     gain, risk = RETURNS.mean(axis=0) @ amounts, rc.cvar(-RETURNS @ amounts, 0.9)

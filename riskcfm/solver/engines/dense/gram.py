@@ -124,6 +124,7 @@ def _is_dense(block: sp.csr_array, columns: int) -> bool:
     return _SPARSE_COST * (lengths @ lengths) > (block.shape[0] + _SPARSE_COST) * columns**2
 
 
+@np.errstate(all="ignore")  # as in the engine, whose setting a thread does not inherit
 def _sparse_square(block: sp.csr_array, weights: Array, precision: type) -> Array:
     roots = np.sqrt(weights).repeat(np.diff(block.indptr))
     entries = np.multiply(block.data, roots, dtype=precision), block.indices, block.indptr

@@ -147,10 +147,9 @@ class Screen:
         wanted = _A_TAIL_SCENARIO * np.bincount(measure, np.maximum(in_tail, margins < 0))
         wanted = wanted + _A_COLUMN * (self._shared - columns_out) * sizes / measure.size + _MORE
 
-        order = np.argsort(margins)  # Two sorts take a quarter of the time of one lexsort.
-        order = order[
-            np.argsort(measure[order].astype(np.min_scalar_type(sizes.size)), stable=True)
-        ]
+        # With the measures as short integers, two sorts take a quarter of the time of a lexsort.
+        order, short = np.argsort(margins), measure.astype(np.min_scalar_type(sizes.size))
+        order = order[np.argsort(short[order], stable=True)]
         measure, is_worst = measure[order], np.empty(order.size, dtype=bool)
         rank = np.arange(order.size) - (np.cumsum(sizes) - sizes)[measure]
         share = np.cumsum(own[order] / totals[measure]) - (np.cumsum(totals > 0) - 1)[measure]
