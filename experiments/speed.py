@@ -13,7 +13,7 @@ import resource
 import statistics
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from itertools import product
@@ -209,7 +209,9 @@ def everyday() -> Iterator[Line]:
         pool.submit(jobs.everyday, 0, 50).result()  # The first call loads the solvers.
         for number, model in enumerate(MODELS):
             for count in model.sizes:
-                ours, theirs = pool.submit(jobs.everyday, number, count).result()
+                races = pool.map(jobs.everyday, [number] * 3, [count] * 3)
+                ours, theirs = map(_middle, zip(*races, strict=True))
+                assert ours is not None
                 job, timing = f"{model.name}, {count:,}", Timing(ours.seconds, math.nan, None)
                 if theirs is None:
                     yield Line(job, timing, "plain CVXPY fails")
@@ -218,6 +220,11 @@ def everyday() -> Iterator[Line]:
                     raise SystemExit(f"{job}: {ours.answer} differs from {theirs.answer}.")
                 most, found = 2 * theirs.seconds + 0.3, f"{theirs.solver} {theirs.seconds:.2f} s"
                 yield Line(job, timing, found, f"{most:.2f} s", ours.seconds <= most)
+
+
+def _middle(attempts: Iterable[jobs.Attempt | None]) -> jobs.Attempt | None:
+    by_time = sorted(filter(None, attempts), key=lambda each: each.seconds)
+    return by_time[(len(by_time) - 1) // 2] if by_time else None
 
 
 def scale() -> Iterator[Line]:
