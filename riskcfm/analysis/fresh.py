@@ -110,9 +110,17 @@ class Follower:
         )
 
     def meet_drawn(self, count: int, seed: int, key: tuple[int, int]) -> Sample:
-        return self.meet(
-            self.schedule.case._draw(count, np.random.SeedSequence(seed, spawn_key=key))
-        )
+        stream = np.random.SeedSequence(seed, spawn_key=key)
+        return self.meet(self.schedule.case._draw(count, stream, until=self._last_use_of_rates()))
+
+    def _last_use_of_rates(self) -> float:
+        """The time of the last purchase, if nothing else can depend on rates."""
+        case, terms = self.schedule.case, self.terms
+        is_plain = self.loss is None and terms.carry != "short" and not terms.rebalance
+        if not (is_plain and _has_only_our_models(case) and self.decisions.later.size):
+            return np.inf
+        buys = self.decisions.later.reshape(self.schedule.later_shape).any(axis=1)
+        return float(case.grid.times[1:-1][buys].max(initial=0))
 
     def meet(self, scenarios: Scenarios) -> Sample:
         if self.loss is None:

@@ -215,13 +215,15 @@ class Case:
         if self.defaults is None and self.liability_model is None:
             self.require_model(purpose)
 
-    def _draw(self, count: int, seed: Seed, *, importance: bool = False) -> Scenarios:
+    def _draw(
+        self, count: int, seed: Seed, *, importance: bool = False, until: float = np.inf
+    ) -> Scenarios:
         self._require_drawable("Drawing scenarios")
         times = self.grid.times
         if self.model is None:
             return self._completed(without_rates(times, count, seed), seed)
         return self._completed(
-            draw_scenarios(self.model, times, count, seed, importance=importance), seed
+            draw_scenarios(self.model, times, count, seed, importance=importance, until=until), seed
         )
 
     def _completed(self, scenarios: Scenarios, seed: Seed) -> Scenarios:

@@ -167,11 +167,13 @@ class FittedModel:
         surprise = np.zeros(factors.shape[1:])
         scale, drift = self._own_parameters(draws, paths)
         for index, step in enumerate(steps):
-            surprise *= np.exp(-self._speeds * step)[:, None]
-            surprise += roots[index] @ draws.standard_normal(surprise.shape)
+            if step or moments[index] < moments[-1]:  # Repeats of the last time need no draws.
+                surprise *= np.exp(-self._speeds * step)[:, None]
+                surprise += roots[index] @ draws.standard_normal(surprise.shape)
             if drift is not None:
                 surprise += drift * (step * exprel(-self._speeds * step))[:, None]
-            np.add(scale * surprise, means[index, :, None], out=factors[index])
+            scaled = surprise if drift is None else scale * surprise
+            np.add(scaled, means[index, :, None], out=factors[index])
         return factors.transpose(2, 0, 1)
 
     def _own_parameters(

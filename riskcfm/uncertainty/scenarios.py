@@ -185,14 +185,23 @@ class Scenarios:
 
 
 def draw_scenarios(
-    model: RateModel, times: Array, count: int, seed: Seed, *, importance: bool = False
+    model: RateModel,
+    times: Array,
+    count: int,
+    seed: Seed,
+    *,
+    importance: bool = False,
+    until: float = np.inf,
 ) -> Scenarios:
-    """Scenarios from any model. ``importance`` has no effect on one that does not offer it."""
-    seed = checked_seed(seed)
+    """Scenarios from any model. ``importance`` has no effect on one that does not offer it.
+
+    Rates stand still after the time ``until``.
+    """
+    seed, moving = checked_seed(seed), np.minimum(times, until)
     if importance and hasattr(model, "simulate_low_rates"):
-        drawn, chances = model.simulate_low_rates(times, count, seed)
+        drawn, chances = model.simulate_low_rates(moving, count, seed)
     else:
-        drawn, chances = model.simulate(times, count, seed), None
+        drawn, chances = model.simulate(moving, count, seed), None
     shape = np.shape(drawn)
     if shape[:2] != (count, times.size) or len(shape) > 3:
         raise InputError(

@@ -178,3 +178,20 @@ def test_a_shortfall_that_lasts_is_charged_to_its_first_date():
     dates = rc.validate(ledger.plan(), 1000).shortfall_dates
     assert dates["probability"].tolist() == [1, 1, 1]
     assert dates["share_of_worst"].tolist() == [1, 0, 0]
+
+
+@pytest.mark.parametrize("carry", [0.0, "short"])
+def test_rates_after_the_last_purchase_are_not_drawn_unless_they_matter(small_case, carry):
+    case = small_case(years=9)
+    case = replace(case, model=rc.FittedModel.us_treasury(case.model.curve))
+    plan = rc.hedge(
+        case,
+        100,
+        carry=carry,
+        fresh=0,
+        constraints=lambda ledger: [ledger.later_purchases[6:] == 0],
+    )
+    follower = drawing.Follower.of(plan, None)
+    assert follower._last_use_of_rates() == (np.inf if carry else 6)
+    in_full = follower.meet(case._draw(500, np.random.SeedSequence(3, spawn_key=(1, 2))))
+    assert follower.meet_drawn(500, 3, (1, 2)).losses.tolist() == in_full.losses.tolist()
