@@ -18,6 +18,8 @@ from riskcfm.solver.working_set.shells import Shells
 # in each round, and around a new centre; and the slack rows that are kept.
 _FIRST_ROWS_AN_OPTION, _NEW_ROWS_AN_OPTION, _NEW_ROWS, _NEAR_ROWS = 0.4, 0.4, 25, 8
 _SLACK_ROWS, _ROUGH_SLACK_ROWS = 100, 25
+# With carry, rows are dear to keep and a few stand for many, unless there are very many dates.
+_NEW_LONG_ROWS, _SLACK_LONG_ROWS = 6, 50
 # At an optimum, a date's mean loss lies about this many standard deviations below the cutoff.
 _USUAL_MARGIN = 3
 # Where a scenario is bad for reasons of its own, its slack rows are seldom needed again.
@@ -173,15 +175,13 @@ class TermModel:
 
         def renew(working_set: WorkingSet, found: Survey, allowed: Mask, slacks: Array) -> int:
             several, tail = np.sqrt(working_set.entries), self._tail
+            new, spare = self._row_budgets(rough=rough)
             if prune:
-                spare = _ROUGH_SLACK_ROWS if rough else _SLACK_ROWS
-                if len(self.sets) == 1 and term.has_rare_events:
-                    spare = _RARE_SLACK_ROWS
                 kept = int(several * min(self._budget(spare), 12 * tail + 50))
                 if self.is_wide and not rough:
                     kept = max(kept, _SLACK_ROWS_AN_OPTION * working_set.zero)
                 working_set.prune(slacks, kept)
-            overall = int(several * min(self._budget(_NEW_ROWS), 3 * tail + 5))
+            overall = int(several * min(self._budget(new), 3 * tail + 5))
             return working_set.add_worst(found, allowed, overall, each_option)
 
         importance = {each.excess: np.zeros(each.assumed.size) for each in self.sets[1:]}
@@ -282,6 +282,17 @@ class TermModel:
         for inner, own in zip(inside, values, strict=True):
             outcomes = inner.scenarios * np.arange(inner.entries)[:, None] + scenarios
             inner.add_largest(own[:, :, worst], outcomes, self._budget(_FIRST_INNER_ROWS))
+
+    def _row_budgets(self, *, rough: bool) -> tuple[float, float]:
+        """The multiples for a round's new rows, and for the slack ones that stay."""
+        term, is_nested = self.term, len(self.sets) > 1
+        if term.has_rare_events and not is_nested:
+            return _NEW_ROWS, _RARE_SLACK_ROWS
+        if rough:
+            return _NEW_ROWS, _ROUGH_SLACK_ROWS
+        if term.has_long_rows and not (term.has_many_pieces or is_nested):
+            return _NEW_LONG_ROWS, _SLACK_LONG_ROWS
+        return _NEW_ROWS, _SLACK_ROWS
 
     def _budget(self, multiple: float) -> int:
         return int(np.ceil(multiple * np.sqrt(self._tail)))
