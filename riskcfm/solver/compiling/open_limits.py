@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.cvxpy_bridge import Compiled
+from riskcfm.risk.table import placed
 
 
 class OpenLimits:
@@ -49,8 +50,7 @@ class OpenLimits:
         constants = np.zeros(height)
         for constraint, sign, limit in self._limits:
             constants[compiled.inequality_rows[constraint]] = sign * limit.value
-        rows = np.flatnonzero(constants)
-        added = sp.csr_array((constants[rows], (rows, 0 * rows + width - 1)), (height, width))
+        added = placed(sp.csr_array(constants[:, None]), np.array([width - 1]), width)
         return replace(compiled, rows=compiled.rows + added)
 
 
