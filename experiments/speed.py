@@ -230,6 +230,8 @@ def _middle(attempts: Iterable[jobs.Attempt | None]) -> jobs.Attempt | None:
 def scale() -> Iterator[Line]:
     yield within("Least cost, 10,000 scenarios", measure(jobs.least_cost, 10_000), 0.25)
     yield within("Least cost, 100,000 scenarios", measure(jobs.least_cost, 100_000), 3, 2000)
+    others = [measure(jobs.least_cost, 100_000, seed) for seed in range(1, 6)]
+    yield within("The same, the slowest of five other seeds", max(others), 1, 2000)
     yield within("Validation, 1,000,000 scenarios", measure(jobs.validation), 3, 600)
     certified = measure(jobs.certification)
     line = within(f"Certified at a cost of {certified.answer.cost:.2f}", certified, 10)

@@ -48,17 +48,17 @@ def baseline_bpoe(budget: float) -> Job:
     return partial(baselines.least_bpoe, _hedging_data(), budget)
 
 
-def _on_a_ledger(count: int, problem_of: Callable[[Ledger], cp.Problem]) -> Job:
+def _on_a_ledger(count: int, problem_of: Callable[[Ledger], cp.Problem], seed: int = 0) -> Job:
     case = rc.examples.iyengar_ma()
-    scenarios = case.simulate(count)
+    scenarios = case.simulate(count, seed)
     return lambda: solve(problem_of(Ledger(case, scenarios)))
 
 
-def least_cost(count: int) -> Job:
+def least_cost(count: int, seed: int = 0) -> Job:
     def problem(ledger: Ledger) -> cp.Problem:
         return cp.Problem(cp.Minimize(ledger.cost), losses.usual(ledger))
 
-    return _on_a_ledger(count, problem)
+    return _on_a_ledger(count, problem, seed)
 
 
 def own_loss(name: str) -> Job:

@@ -59,9 +59,9 @@ class Term:
     def has_rare_events(self) -> bool:
         return any(source.has_rare_events for source in self.sources)
 
-    def overshoots(self, inputs: Array, stride: int = 1) -> Array:
+    def overshoots(self, inputs: Array) -> Array:
         """Each loss less its cutoff, shaped (measures, scenarios)."""
-        chunks = in_chunks(self.excess.table, stride)
+        chunks = in_chunks(self.excess.table)
         return np.hstack([self.excess.choices(inputs, chunk).max(axis=1) for chunk in chunks])
 
     def above_cutoffs(self, overshoots: Array, weights: Array) -> Array:

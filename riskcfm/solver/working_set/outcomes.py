@@ -135,12 +135,10 @@ class WorkingSet:
         self.row_is_basic = np.r_[self.row_is_basic, np.ones(keys.size, dtype=bool)]
         return keys.size
 
-    def recentre(
-        self, inputs: Array, stride: int, zero_at: Array
-    ) -> tuple[Indices, Indices, Array]:
+    def recentre(self, inputs: Array, stride: int, levels: Array) -> tuple[Indices, Indices, Array]:
         """Assume what is true at a point, and drop every alternative.
 
-        Each entry's option 0 counts as ``zero_at``.
+        Options count from their ``levels``, shaped (entries, options).
         Returns the outcomes, the option that is nearest to overtaking each, and how near.
         """
         numbers = np.arange(self.assumed.size).reshape(self.entries, self.scenarios)
@@ -150,7 +148,7 @@ class WorkingSet:
         for chunk in in_chunks(self.excess.table, stride):
             pieces, outcomes = self.choices(inputs, chunk), numbers[:, chunk]
             values = np.zeros((*outcomes.shape, self.zero + 1), dtype=np.float32)
-            pieces -= zero_at[:, None, None] + 10 * VIOLATED
+            pieces -= levels[:, :, None] + 10 * VIOLATED
             values[:, :, :-1] = pieces.swapaxes(1, 2)
             best = values.argmax(axis=2)[:, :, None]
             self.assumed[outcomes] = best[:, :, 0]

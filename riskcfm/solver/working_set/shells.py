@@ -17,6 +17,8 @@ from riskcfm.solver.working_set.outcomes import WorkingSet, ranks_in
 # Outcomes taken to be 0 join shells up to this multiple of those that assume their rival.
 _REACH = 4
 _MOST_FLOORS = 60
+# A tail is overfull with this multiple of its share, which allows for the noise of a sample.
+_OVERFULL = 1.1
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,10 @@ class Shells:
         weights: Array,
         stride: int,
         listed: int,
-        zero_at: Array,
+        levels: Array,
     ) -> "Shells":
         """Recentre a working set, list each option's nearest changes, and sort the rest."""
-        outcome, rival, distance = working_set.recentre(inputs, stride, zero_at)
+        outcome, rival, distance = working_set.recentre(inputs, stride, levels)
         order = np.flatnonzero(weights.ravel()[outcome])
         order = order[np.argsort(distance[order])]
         outcome, rival, zero = outcome[order], rival[order], working_set.zero
@@ -91,3 +93,19 @@ class Shells:
             np.r_[self.shell, self.count + shell],
             self.count + working_set.entries * floors,
         )
+
+
+def tail_levels(values: Array, weights: Array, tail: float) -> Array:
+    """Levels, at least 0, that (options, scenarios) values pass in about a ``tail`` of scenarios.
+
+    A smaller sample's solution overfills the tail of a larger one, so the options that put most
+    scenarios there are raised. One level for all would not do. A date on which little is bought
+    hardly varies, so a trifle would put it too far from the tail to get any shells.
+    """
+    weights = weights + 1e-300
+    shares = np.minimum(tail, 1) * np.geomspace(1, 1 / 256, 17)
+    tried = np.quantile(values, 1 - shares, axis=1, weights=weights, method="inverted_cdf")
+    for levels in np.maximum(tried, 0):
+        if np.average((values > levels[:, None]).any(axis=0), weights=weights) <= _OVERFULL * tail:
+            break
+    return levels

@@ -12,7 +12,7 @@ from riskcfm.risk.tail import tail_shares
 from riskcfm.solver.program import Term
 from riskcfm.solver.working_set.block import Block
 from riskcfm.solver.working_set.outcomes import VIOLATED, Survey, WorkingSet
-from riskcfm.solver.working_set.shells import Shells
+from riskcfm.solver.working_set.shells import Shells, tail_levels
 
 # Row budgets, as multiples of the square root of the number of scenarios in the tail: at first,
 # in each round, and around a new centre; and the slack rows that are kept.
@@ -102,16 +102,16 @@ class TermModel:
         self._find_poorest(inputs)
         outer = self.sets[0]
         listed = int(np.ceil(self._budget(_NEAR_ROWS) / (outer.entries * outer.zero)))
-        # The point's cutoffs were those of a smaller sample, and may not have been exact for that.
-        cutoffs, sampled = np.zeros(outer.entries), self.weights[:, :: self._stride]
+        levels = np.zeros((outer.entries, outer.zero))
         if self.term.cutoffs is not None:
-            largest = self.term.overshoots(inputs, self._stride) / outer.units[:, None]
-            for measure, (values, weights) in enumerate(zip(largest, sampled, strict=True)):
-                cutoffs[measure] = values[tail_shares(values, weights) > 0].min()
-        self._shells = Shells.around(outer, inputs, self.weights, self._stride, listed, cutoffs)
+            some = slice(0, None, self._stride * len(in_chunks(outer.excess.table, self._stride)))
+            for measure, values in enumerate(outer.choices(inputs, some)):
+                weights = self.weights[measure]
+                levels[measure] = tail_levels(values, weights[some], 1 / weights.sum())
+        self._shells = Shells.around(outer, inputs, self.weights, self._stride, listed, levels)
         self._other_basis = self._other_basis[0][:0], self._other_basis[1][: outer.entries]
         for inner in self.sets[1:]:
-            inner.recentre(inputs, 1, np.zeros(inner.entries))
+            inner.recentre(inputs, 1, np.zeros((inner.entries, inner.zero)))
 
     def block(self, width: int) -> Block:
         outer = self.sets[0]
