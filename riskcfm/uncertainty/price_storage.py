@@ -5,6 +5,7 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
+from numpy.polynomial.chebyshev import cheb2poly
 from scipy.special import factorial
 
 from riskcfm import limits
@@ -14,6 +15,7 @@ from riskcfm.uncertainty.hull_white import HullWhite
 
 # Past this size of exponent, the series would lose more than three digits to cancellation.
 _WIDEST_SERIES = 4.0
+_ROUNDING = 1e-16
 _CACHE_FLOATS = 40_000
 _DISCOUNTS_AT_ONCE = 120_000
 # With fewer discounts than this on a date, threads would mostly wait for one another.
@@ -85,15 +87,16 @@ class PriceSeries:
             for start in range(0, values.shape[1], _CACHE_FLOATS):
                 block = dates, slice(start, start + _CACHE_FLOATS)
                 value, offset = values[block], rates[block] - self._centres[dates]
-                for coefficient in series[::-1, dates, None]:
+                value[:] = series[-1, dates, None]
+                for coefficient in series[-2::-1, dates, None]:
                     value *= offset
                     value += coefficient
         return values
 
     def at(self, dates: Indices, scenarios: Indices) -> Array:
         offset = self._rates[dates, scenarios][:, None] - self._centres[dates]
-        prices = np.zeros((dates.size, self._coefficients.shape[2]))
-        for coefficient in self._coefficients[::-1]:
+        prices = self._coefficients[-1].take(dates, axis=0)
+        for coefficient in self._coefficients[-2::-1]:
             prices *= offset
             prices += coefficient.take(dates, axis=0)
         return prices
@@ -224,7 +227,20 @@ def model_prices(
         by_date = zip(rates - centre, slopes, values, strict=True)
         return PriceArray(np.array([np.exp(-np.outer(z, b)) @ value for z, b, value in by_date]))
     powers = np.arange(40)
-    powers = powers[: 1 + np.argmax(widest**powers / factorial(powers) < 1e-16)]
+    powers = powers[: 1 + np.argmax(widest**powers / factorial(powers) < _ROUNDING)]
     # The sign is kept apart, since powers of negative numbers take ten times as long.
     taylor = slopes[:, None, :] ** powers[:, None] / ((-1) ** powers * factorial(powers))[:, None]
-    return PriceSeries(np.ascontiguousarray((taylor @ values).swapaxes(0, 1)), rates, centre)
+    series = _shortened((taylor @ values).swapaxes(0, 1), (high - low) / 2, widest)
+    return PriceSeries(np.ascontiguousarray(series), rates, centre)
+
+
+def _shortened(series: Array, radii: Array, widest: float) -> Array:
+    """Chebyshev's economisation, which saves a quarter of a (powers, dates, bonds) series.
+
+    Within a radius r, a power n differs from a sum of lower ones by at most 2 (r / 2)^n.
+    """
+    while (top := len(series) - 1) and 2 * (widest / 2) ** top / factorial(top) < _ROUNDING:
+        lower = cheb2poly(np.eye(top + 1)[top])[:-1] / 2 ** (top - 1)
+        by_date = lower[:, None] * radii ** np.arange(top, 0, -1)[:, None]
+        series = series[:-1] - by_date[:, :, None] * series[-1]
+    return series
