@@ -1,13 +1,13 @@
 """A schedule met with scenarios: all the arithmetic of a ledger, without its variables."""
 
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from riskcfm import checks
-from riskcfm.checks import Array
+from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.default_losses import DefaultLosses
 from riskcfm.ledger.schedule import Schedule
@@ -28,6 +28,17 @@ _ROUNDING = 1e-9
 
 def checked_carry(carry: Any) -> Carry:
     return carry if carry is None or carry == "short" else checks.rate("carry", carry)
+
+
+class Summary(NamedTuple):
+    """Each scenario's largest shortfall and its date, and then means for each date after today."""
+
+    largest: Array
+    worst_dates: Indices
+    shortfall: Array
+    traded: Array
+    """Purchases less sales."""
+    defaulted: Array
 
 
 class Flows:
@@ -114,18 +125,21 @@ class Flows:
         inputs = self.inputs(holdings, later, cash, sales)
         return self.table.evaluate(np.concatenate([*inputs, [1]]), among)
 
-    def summed_up(self, decisions: Any) -> tuple[Array, Array, Array]:
-        """Each scenario's largest shortfall and its date, and each date's mean shortfall.
-
-        It works in chunks, since the shortfalls of a million scenarios would fill a gigabyte.
-        """
-        largest, dates, mean = [], [], np.zeros(self.times.size - 1)
+    def summed_up(self, decisions: Any) -> Summary:
+        """It works in chunks, since the shortfalls of a million scenarios would fill a gigabyte."""
+        inputs, chances = np.concatenate([*self.inputs(*decisions), [1]]), self.chances
+        largest, dates = [], []
+        shortfall, traded, defaulted = np.zeros((3, self.times.size - 1))
         for chunk in in_chunks(self.table):
-            missing = self.shortfalls(*decisions, among=chunk)  # type: ignore[misc]
+            missing = self.table.evaluate(inputs, chunk)
             largest.append(missing.max(axis=0))
             dates.append(self.worst_dates(missing))
-            mean += missing @ self.chances[chunk]
-        return np.concatenate(largest), np.concatenate(dates), mean
+            shortfall += missing @ chances[chunk]
+            for part in self.each_date.trades:
+                if np.ndim(paid := part.cash_out(inputs, chunk)):
+                    mean = defaulted if part is self.defaults else traded
+                    mean[part.dates] += paid @ chances[chunk]
+        return Summary(np.concatenate(largest), np.concatenate(dates), shortfall, traded, defaulted)
 
     def worst_dates(self, shortfalls: Array) -> Array:
         """With carry a shortfall can last for several dates. The first counts, not rounding."""
@@ -136,7 +150,9 @@ class Flows:
     def chances(self) -> Array:
         return np.ones(1) if self.scenarios is None else self.scenarios.probabilities
 
-    def tail_losses(self, decisions: Any, worst_dates: Array, losses: Array, alpha: float) -> Array:
+    def tail_losses(
+        self, decisions: Any, worst_dates: Indices, losses: Array, alpha: float
+    ) -> Array:
         """What each bond's default adds to the worst date, on average in the losses' tail."""
         assert self.defaults is not None
         inputs = np.concatenate([*self.inputs(*decisions), [1]])

@@ -90,15 +90,16 @@ class Ledger(Expressions):
             raise InputError("The ledger has no solution yet. Solve a problem that uses it first.")
         flows, decisions = self._flows, self._variables.read(self._dust)
         chances = None if self.scenarios is None else self.scenarios.probabilities
-        values, worst_dates, mean = flows.summed_up(decisions)
+        summary = flows.summed_up(decisions)
         if loss is None:
+            values = summary.largest
             risk = Risk.of(values, chances, alpha, threshold, self.tolerance)
         else:
             losses = loss_on(self, loss)
             values = values_at(self, losses, decisions)
             tolerance = tolerance_of(self, losses, decisions)
             risk = Risk.of(values, chances, alpha, threshold, tolerance, name_of(loss))
-        columns = statements.mean_cash_flows(flows, decisions, mean, self.bids)
+        columns = statements.mean_cash_flows(flows, decisions, summary, self.bids)
         plan = Plan(
             model="custom",
             case=self.case,
@@ -112,7 +113,7 @@ class Ledger(Expressions):
             sales=statements.sales_table(self.case, decisions.sales, self.bids),
         )
         if flows.defaults is not None:
-            lost = flows.tail_losses(decisions, worst_dates, values, alpha)
+            lost = flows.tail_losses(decisions, summary.worst_dates, values, alpha)
             plan = replace(plan, tail_losses=tail_table(self.case, lost))
         if self.scenarios is not None:
             plan = self._on_scenarios(plan, decisions, loss)

@@ -8,9 +8,8 @@ import pandas as pd
 from riskcfm.checks import Array
 from riskcfm.ledger.case import Case
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.flows import Flows
+from riskcfm.ledger.flows import Flows, Summary
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.risk.table import in_chunks
 
 FAN = (5, 25, 50, 75, 95)
 """The percentiles of the balance that a plan keeps."""
@@ -53,23 +52,17 @@ def purchases_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
 
 
 def mean_cash_flows(
-    flows: Flows, decisions: Decisions, mean_shortfall: Array, bids: Array
+    flows: Flows, decisions: Decisions, summary: Summary, bids: Array
 ) -> dict[str, Array]:
     """Columns over the grid's dates."""
     holdings, later, cash, sales = decisions
-    inputs = np.concatenate([*flows.inputs(*decisions), [1]])
-    receipts = np.r_[flows.schedule.held[0], flows.income(holdings, later, sales)]
-    purchases = np.zeros_like(receipts)
-    purchases[0] = flows.schedule.prices @ holdings - bids @ sales
-    for part in flows.each_date.trades:
-        total, sign = (receipts, -1) if part is flows.defaults else (purchases, 1)
-        for chunk in in_chunks(flows.table):
-            if np.ndim(paid := part.cash_out(inputs, chunk)):
-                total[1:][part.dates] += sign * (paid @ flows.chances[chunk])
+    received = flows.income(holdings, later, sales) - summary.defaulted
+    receipts = np.r_[flows.schedule.held[0], received]
+    purchases = np.r_[flows.schedule.prices @ holdings - bids @ sales, summary.traded]
     columns = {"liabilities": flows.liabilities, "receipts": receipts, "purchases": purchases}
     columns["net"] = receipts - flows.liabilities - purchases
     if flows.carry is not None:
-        columns["balance"] = np.r_[cash, -mean_shortfall]
+        columns["balance"] = np.r_[cash, -summary.shortfall]
     return columns
 
 

@@ -33,9 +33,9 @@ class Course:
         if case.fund is not None:
             money = case.fund.cash - flows.due_today + prices @ orders.sales
             orders = _within(orders, money, schedule)
-        missing = flows.shortfalls(*orders)
-        self.overdrafts = np.r_[-orders.cash, missing[:, 0]]
-        columns = statements.mean_cash_flows(flows, orders, missing[:, 0], prices)
+        summary = flows.summed_up(orders)
+        self.overdrafts = np.r_[-orders.cash, summary.shortfall]
+        columns = statements.mean_cash_flows(flows, orders, summary, prices)
         self.record = Record(
             plan.model,
             case,
