@@ -32,7 +32,7 @@ def test_a_calm_option_past_the_cutoff_is_raised_alone(spread):
 def test_a_lone_option_counts_from_its_weighted_quantile():
     values = np.arange(1.0, 11)[None, :]
     assert tail_levels(values, np.r_[np.full(5, 3.0), np.ones(5)], 0.22).tolist() == [6]
-    assert tail_levels(values, np.zeros(10), 0.25).tolist() == [8]
+    assert tail_levels(values - 20, np.zeros(10), 0.25).tolist() == [-12]
 
 
 def test_the_first_relaxation_of_each_sample_stays_near_the_optimum(monkeypatch):

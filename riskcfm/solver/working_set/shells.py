@@ -96,7 +96,7 @@ class Shells:
 
 
 def tail_levels(values: Array, weights: Array, tail: float) -> Array:
-    """Levels, at least 0, that (options, scenarios) values pass in about a ``tail`` of scenarios.
+    """Levels that (options, scenarios) values pass in about a ``tail`` of scenarios.
 
     A smaller sample's solution overfills the tail of a larger one, so the options that put most
     scenarios there are raised. One level for all would not do. A date on which little is bought
@@ -105,7 +105,7 @@ def tail_levels(values: Array, weights: Array, tail: float) -> Array:
     weights = weights + 1e-300
     shares = np.minimum(tail, 1) * np.geomspace(1, 1 / 256, 17)
     tried = np.quantile(values, 1 - shares, axis=1, weights=weights, method="inverted_cdf")
-    for levels in np.maximum(tried, 0):
+    for levels in np.maximum(tried, 0) if len(values) > 1 else tried:
         if np.average((values > levels[:, None]).any(axis=0), weights=weights) <= _OVERFULL * tail:
             break
     return levels

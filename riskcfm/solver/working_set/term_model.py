@@ -104,7 +104,9 @@ class TermModel:
         listed = int(np.ceil(self._budget(_NEAR_ROWS) / (outer.entries * outer.zero)))
         levels = np.zeros((outer.entries, outer.zero))
         if self.term.cutoffs is not None:
-            some = slice(0, None, self._stride * len(in_chunks(outer.excess.table, self._stride)))
+            # As many losses as a chunk holds, or as there are outcomes if those are more.
+            chunks = len(in_chunks(outer.excess.table, self._stride))
+            some = slice(0, None, self._stride * min(chunks, outer.zero))
             for measure, values in enumerate(outer.choices(inputs, some)):
                 weights = self.weights[measure]
                 levels[measure] = tail_levels(values, weights[some], 1 / weights.sum())
