@@ -16,7 +16,7 @@ from riskcfm.solver.engines.relaxation import Outcome, Relaxation
 # An integer solve counts as optimal once it is proved within this share of the best possible.
 INTEGER_GAP = 1e-6
 # With more rows than this and no basis, it is quicker to reach the first from the interior.
-_MOST_COLD_ROWS = 2500
+_MOST_COLD_ROWS, _ON_THE_DUAL = 2500, {"ipx_dualize_strategy": 1}
 # The usual choice of a row starts each round with a solve for every row. That is dear with more
 # rows than this, or with a chain of differences. With still more columns than rows, as in a sum of
 # maxima, it pays for itself by halving the steps.
@@ -38,14 +38,16 @@ def highs_simplex(problem: Relaxation) -> Outcome:
     if problem.integer.any():
         return _branch_and_bound(problem, 1e-6)
     if problem.basis is None and problem.corrections and problem.offset.size > _MOST_COLD_ROWS:
-        outcome = _run(_loaded(problem, solver="ipm", presolve="off"))
+        outcome = _run(_loaded(problem, solver="ipm", presolve="off", **_ON_THE_DUAL))
         problem = replace(problem, basis=outcome.basis)
     # The working sets' rows come scaled. Scaling them again makes for more and dearer steps,
     # unless the constants are a column: it is then far larger than the others.
     scaling = _UNSCALED if problem.corrections and not problem.has_free_constants else _EQUILIBRATED
     if (short := differenced(problem)) is None:
         is_large = problem.corrections and problem.offset.size > max(_MANY_ROWS, problem.cost.size)
-        if scaling == _UNSCALED and problem.basis is None:
+        if is_large:
+            scaling = _EQUILIBRATED  # which the Devex rule needs, to compare rows fairly
+        elif scaling == _UNSCALED and problem.basis is None:
             scaling = _BY_LARGEST  # which takes a quarter off a start from nothing
         is_warm = problem.corrections and problem.basis is not None
         options = (_DEVEX if is_large else {}) | (_GENTLE if is_warm else {})
