@@ -95,7 +95,7 @@ def test_growing_samples_and_generated_columns_reach_the_optimum(
 ):
     for constant, value in (("_LONG_TAIL", 10), ("_FIRST_TAIL", 60)):
         monkeypatch.setattr(master, constant, value)
-    for constant in ("_FEWEST", "_FEWEST_A_PIECE", "_FEWEST_IN_LONG_ROWS"):
+    for constant in ("_FEWEST", "_FEWEST_A_PIECE", "_FEWEST_IF_DEAR"):
         monkeypatch.setattr(columns, constant, 1)
     case = small_case(years=8)
     ledger = rc.Ledger(case, case.simulate(700), carry=carry)
@@ -237,7 +237,7 @@ def test_many_dates_without_carry_start_afresh_and_keep_rows_for_each(small_case
 
 
 def test_columns_that_wait_come_in_when_nothing_else_is_feasible(small_case, monkeypatch):
-    monkeypatch.setattr(columns, "_FEWEST_IN_LONG_ROWS", 1)
+    monkeypatch.setattr(columns, "_FEWEST_IF_DEAR", 1)
     case = small_case(years=12)
     ledger = rc.Ledger(case, case.simulate(50), carry=0)
     limits = [rc.cvar(ledger.max_shortfall, 0.9) <= 0, ledger.cash == 0, ledger.holdings[0] <= 150]

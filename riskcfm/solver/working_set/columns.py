@@ -8,18 +8,22 @@ from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.program import Program
 
 # With fewer columns that could wait, it is quicker to take them all. Without carry, nearly every
-# date has purchases of its own, so the number grows with the dates.
-_FEWEST, _FEWEST_A_PIECE, _FEWEST_IN_LONG_ROWS = 3000, 25, 200
+# date has purchases of its own, so the number grows with the dates. It is far less where columns
+# are dear: in long rows, or in the very many rows of a long tail.
+_FEWEST, _FEWEST_A_PIECE, _FEWEST_IF_DEAR = 3000, 25, 200
 # A column comes in when its reduced cost is below minus this, the engines' own tolerance.
 _GAIN = 1e-9
 _A_LITTLE = 1e-3
 # Columns that come in each round, and idle ones that stay, as multiples of the square root of
 # the number that could wait. Against rare events a plan spreads over many, so more come in.
 _NEW, _NEW_IF_RARE, _SPARE = 2, 6, 2
+# Without carry, at least this many idle ones stay for each date.
+_SPARE_A_PIECE = 4
 
 
 class Columns:
-    def __init__(self) -> None:
+    def __init__(self, *, has_long_tail: bool) -> None:
+        self._has_long_tail = has_long_tail
         self._waits: Mask = np.zeros(0, dtype=bool)
 
     def start(self, program: Program, bounds: Bounds, *, every_column: bool) -> None:
@@ -30,10 +34,12 @@ class Columns:
         self._may_lift = may_wait & (bounds.upper > 1)
         has_long_rows = any(term.has_long_rows for term in program.terms)
         pieces = max((term.excess.options for term in program.terms), default=0)
-        fewest = _FEWEST_IN_LONG_ROWS if has_long_rows else max(_FEWEST, _FEWEST_A_PIECE * pieces)
+        are_dear = has_long_rows or self._has_long_tail
+        fewest = _FEWEST_IF_DEAR if are_dear else max(_FEWEST, _FEWEST_A_PIECE * pieces)
         if every_column or not program.terms or may_wait.sum() < fewest:
             may_wait[:] = False
         self._may_wait, self._root = may_wait, np.sqrt(may_wait.sum())
+        self._spare = max(int(_SPARE * self._root), 0 if has_long_rows else _SPARE_A_PIECE * pieces)
         is_rare = any(term.has_rare_events for term in program.terms)
         self._most_new = int((_NEW_IF_RARE if is_rare else _NEW) * self._root)
         if self._waits.size != may_wait.size:
@@ -93,4 +99,4 @@ class Columns:
 
     def drop_dearest(self, reduced_costs: Array, is_basic: Mask) -> None:
         idle = np.flatnonzero(self._may_wait & ~self._waits & ~is_basic & (reduced_costs > _GAIN))
-        self._waits[idle[np.argsort(reduced_costs[idle])[int(_SPARE * self._root) :]]] = True
+        self._waits[idle[np.argsort(reduced_costs[idle])[self._spare :]]] = True

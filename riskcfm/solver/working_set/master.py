@@ -30,11 +30,11 @@ class Master:
         self._models = [TermModel(term) for term in program.terms]
         self._every_row, self._is_new = every_row, True
         self._basis: tuple[Mask, Mask] | None = None
-        self.columns = Columns()
         longest = max(map(tail_size, program.terms), default=0)
         self.stride = 1
         while not every_row and longest > max(_LONG_TAIL, _FIRST_TAIL * self.stride):
             self.stride *= _GROWTH
+        self.columns = Columns(has_long_tail=self.stride > 1)
 
     def start(self, program: Program, *, every_column: bool) -> None:
         self.program, self._bounds = program, Bounds(program)
