@@ -85,7 +85,19 @@ LOSSES = {
     "each date": lambda ledger: rc.cvar(ledger.shortfall, 0.6, axis=0) <= 0,
     "summed": lambda ledger: rc.cvar(cp.sum(cp.pos(ledger.shortfall), axis=1), 0.6) <= 2,
     "excess": lambda ledger: rc.expected_excess(ledger.max_shortfall) <= 0.1,
+    "mean of positives": lambda ledger: cp.mean(cp.pos(ledger.max_shortfall)) <= 0.1,
 }
+
+
+def test_a_mean_of_positive_parts_needs_no_more_rows_than_the_expected_excess(small_case):
+    case = small_case(years=8)
+    ledger = rc.Ledger(case, case.simulate(700))
+    atom, by_hand = (
+        cp.Problem(cp.Minimize(ledger.cost), [LOSSES[name](ledger)])
+        for name in ("excess", "mean of positives")
+    )
+    assert rc.solve(by_hand) == pytest.approx(rc.solve(atom), rel=1e-7)
+    assert stats(by_hand)["rows"] < 1.2 * stats(atom)["rows"]
 
 
 @pytest.mark.parametrize("carry", [None, 0.02, "short"])

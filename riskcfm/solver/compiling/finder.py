@@ -128,7 +128,9 @@ class Finder:
                 return self._bound(node, whole, each)
             if node.size < loss.entries:
                 loss = loss.mixed(sp.csr_array(np.ones((1, loss.entries))))
-            return each.sum() * self._bound(node, loss, each / each.sum())
+            # A mean of what is never negative is an expected excess, which needs no rows at 0.
+            mean = self._bound(node, loss, each / each.sum(), is_excess=inner.is_nonneg())
+            return each.sum() * mean
         return None
 
     def _bound(self, node: Any, loss: Loss, weights: Array, **more: Any) -> Any:
