@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -95,6 +96,22 @@ def test_the_optimum_is_that_of_the_literal_appendix(rules, bundles):
     policy = rc.pension(paths, rules, bundles=bundles)
     expected = literal_appendix(paths, rules, policy.apply(paths).bundles)
     assert policy.solved.objective == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("count", [7, 43])
+def test_bundles_of_unequal_sizes_each_get_their_own_risk(count):
+    paths = rc.synthetic_economy(count, 3, assets=3)
+    ledger = rc.PensionLedger(
+        paths, RULES, bundles=5, reference=rc.pension(paths, RULES, bundles=1)
+    )
+    assert len({among.size for among in ledger.members[1:]}) > 1
+    margins = np.linspace(0, 0.05, ledger.year.size)
+    problem = cp.Problem(cp.Minimize(ledger.objective), [ledger.risks <= -margins, *ledger.limits])
+    rc.solve(problem)
+    gaps = [ledger.funding_gap(year + 1, RULES.funding_ratio).value for year in ledger.year]
+    each = [rc.cvar(gap[among], 0.8).value for gap, among in zip(gaps, ledger.members, strict=True)]
+    assert ledger.risks.value == pytest.approx(np.array(each), abs=1e-12)
+    assert problem.value == pytest.approx(problem.solve(cp.HIGHS), abs=1e-8)
 
 
 @pytest.fixture(scope="module")

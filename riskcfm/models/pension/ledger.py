@@ -94,8 +94,6 @@ class PensionLedger:
             self._assets.append(
                 sp.diags_array(growth[:, 0]) @ cash + self._linear(year, 0, unit * growth)
             )
-        # A year's bundles share one matrix. It is large, so only the latest is kept.
-        self._gaps: dict[tuple[int, float], sp.csr_array] = {}
 
     @cached_property
     def cost(self) -> cp.Expression:
@@ -117,11 +115,16 @@ class PensionLedger:
     @cached_property
     def risks(self) -> cp.Expression:
         """Each node's CVaR of the funding gap a year later, shaped (nodes,): (A-4) and (A-5)."""
-        nodes = zip(self.year.tolist(), self.members, strict=True)
-        gaps = (
-            self.funding_gap(year + 1, self.rules.funding_ratio, among) for year, among in nodes
-        )
-        return cp.hstack([cvar(gap, self.rules.alpha) for gap in gaps])
+        sizes, nodes, risks = np.array([among.size for among in self.members]), [], []
+        for year in range(self.paths.years):
+            gaps = self._gaps(year + 1, self.rules.funding_ratio)
+            # Bundles of one size make one table, since the solver has a fixed cost for each.
+            for size in np.unique(sizes[self.year == year]):
+                alike = np.flatnonzero((self.year == year) & (sizes == size))
+                rows = gaps[np.ravel([self.members[node] for node in alike])]
+                risks.append(cvar(self._expression(rows, alike.size), self.rules.alpha, axis=0))
+                nodes.append(alike)
+        return cp.hstack(risks)[np.argsort(np.concatenate(nodes))]
 
     @cached_property
     def limits(self) -> list[cp.Constraint]:
@@ -174,10 +177,7 @@ class PensionLedger:
         """``ratio`` times the liabilities less the assets in ``year``, on the paths ``among``."""
         if checks.count("year", year) > self.paths.years:
             raise InputError(f"year is {year}, past the paths' {self.paths.years}.")
-        if (year, ratio) not in self._gaps:
-            target = self._constant(ratio * self.paths.liabilities[:, year])
-            self._gaps = {(year, ratio): target - self._assets[year]}
-        gaps = self._gaps[year, ratio]
+        gaps = self._gaps(year, ratio)
         return self._expression(gaps if among is None else gaps[among])
 
     def final_debt(self) -> cp.Expression:
@@ -190,6 +190,9 @@ class PensionLedger:
         nodes = zip(self.year, self.members, strict=True)
         means = np.array([self._cash[year][among].mean(axis=0) for year, among in nodes])
         return means[:, :-1] @ self._decisions + means[:, -1]
+
+    def _gaps(self, year: int, ratio: float) -> sp.csr_array:
+        return self._constant(ratio * self.paths.liabilities[:, year]) - self._assets[year]
 
     def _cash_units_owed(self) -> cp.Expression:
         """Minus the path-dependent cash after today, in units of the cash asset, at its worst."""
