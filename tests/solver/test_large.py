@@ -13,6 +13,7 @@ from experiments import portfolios
 from riskcfm.solver import program
 from riskcfm.solver.compiling import building
 from riskcfm.solver.engines import differences, highs
+from riskcfm.solver.engines.dense import interior
 from riskcfm.solver.working_set import columns, master, term_model
 
 
@@ -53,6 +54,21 @@ def test_dense_losses_go_to_the_interior_point_method(name):
     assert found == pytest.approx(problem.solve(solver=cp.CLARABEL), abs=1e-7)
     for dual, constraint in zip(duals, problem.constraints, strict=True):
         assert dual == pytest.approx(constraint.dual_value, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", [6, 7])
+def test_rows_that_come_back_late_do_not_jam_the_interior_point_method(monkeypatch, seed):
+    """Without the step back, the bundled solve takes 96 and 141 steps on these paths."""
+    step, widths = interior._next, []
+
+    def counting(newton, *rest):
+        widths.append(newton.width)
+        return step(newton, *rest)
+
+    monkeypatch.setattr(interior, "_next", counting)
+    caps = {"developed_equity": 0.2, "emerging_equity": 0.2}
+    rc.pension(rc.synthetic_economy(1000, seed=seed), rc.PensionRules(caps=caps))
+    assert 0 < widths.count(max(widths)) < 60
 
 
 def test_an_impossible_dense_problem_is_left_to_an_engine_that_can_prove_it():

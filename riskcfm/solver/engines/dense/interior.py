@@ -20,9 +20,12 @@ _TOLERANCE = 1e-10
 # When rounding stops the progress, the best point so far will do if it is this good.
 _ACCEPTABLE = 2e-8
 _MOST_STEPS, _PATIENCE = 150, 25
-# Choosing the rows afresh costs as much as a few steps. It is done no more often than this, and
-# unless a row is broken, only if it leaves this share of the work.
-_STEPS_A_SCREENING, _WORTH_SCREENING = 3, 0.4
+# Choosing the rows afresh costs about a step. It is done no more often than this, and unless a row
+# is broken, only if it leaves this share of the work.
+_STEPS_A_SCREENING, _WORTH_SCREENING = 2, 0.7
+# Below this gap, a row that comes in broken jams the method against the bounds. So every step is
+# checked, and one that broke a row is taken again with it.
+_NEAR = 3e-2
 # With many columns the system is dear to form, so it pays to solve it more than twice.
 _COLUMNS_A_CORRECTOR, _MOST_CORRECTORS = 120, 6
 _AIM = 0.1
@@ -45,16 +48,18 @@ def dense_interior(problem: Relaxation) -> Outcome:
 
 def _solve(problem: Relaxation, *, is_hasty: bool) -> tuple[Array, Array] | None:
     screen = Screen(problem)
-    point, best = screen.newton.start(), None
-    least_error, last_gain, last_screening = np.inf, 0, 0
+    point = before = screen.newton.start()
+    best, gap, least_error, last_gain, last_screening = None, np.inf, np.inf, 0, 0
     for count in range(_MOST_STEPS):
         is_due, is_broken = count - last_screening >= _STEPS_A_SCREENING and is_hasty, False
-        if is_due or (least_error < _FAR and not screen.keeps_all):
+        if is_due or (gap < _NEAR and not screen.keeps_all):
             look = screen.look(point)
             is_broken = screen.is_broken(look)
         if is_due or is_broken:
             choice, last_screening = screen.best(point, look), count
-            if screen.work(choice) < _WORTH_SCREENING * screen.work(screen.kept):
+            if is_broken and gap < _NEAR:
+                point = screen.keep(choice | screen.kept, before, screen.look(before))
+            elif screen.work(choice) < _WORTH_SCREENING * screen.work(screen.kept):
                 point = screen.keep(choice, point, look)
             elif is_broken:
                 point = screen.keep(choice | screen.kept, point, look)
@@ -74,9 +79,8 @@ def _solve(problem: Relaxation, *, is_hasty: bool) -> tuple[Array, Array] | None
         if is_done or has_stalled or not np.isfinite(error) or time.monotonic() > problem.deadline:
             break
         problem.tell(error)
-        point = _next(
-            screen.newton, point, residuals, np.float32 if is_hasty and gap > _FAR else np.float64
-        )
+        precision = np.float32 if is_hasty and gap > _FAR else np.float64
+        before, point = point, _next(screen.newton, point, residuals, precision)
     return best
 
 
