@@ -118,16 +118,18 @@ class Flows:
             return [*found, holdings, faces - sales]
         return found + [holdings] * (self.rebalance or self.defaults is not None)
 
+    def _table_inputs(self, *decisions: Any) -> Array:
+        return np.concatenate([*self.inputs(*decisions), [1]])
+
     def shortfalls(
         self, holdings: Array, later: Array, cash: float, sales: Array, among: slice = EVERY
     ) -> Array:
         """Shaped (dates after today, scenarios)."""
-        inputs = self.inputs(holdings, later, cash, sales)
-        return self.table.evaluate(np.concatenate([*inputs, [1]]), among)
+        return self.table.evaluate(self._table_inputs(holdings, later, cash, sales), among)
 
     def summed_up(self, decisions: Any) -> Summary:
         """It works in chunks, since the shortfalls of a million scenarios would fill a gigabyte."""
-        inputs, chances = np.concatenate([*self.inputs(*decisions), [1]]), self.chances
+        inputs, chances = self._table_inputs(*decisions), self.chances
         largest, dates = [], []
         shortfall, traded, defaulted = np.zeros((3, self.times.size - 1))
         for chunk in in_chunks(self.table):
@@ -155,7 +157,7 @@ class Flows:
     ) -> Array:
         """What each bond's default adds to the worst date, on average in the losses' tail."""
         assert self.defaults is not None
-        inputs = np.concatenate([*self.inputs(*decisions), [1]])
+        inputs = self._table_inputs(*decisions)
         shares = tail_shares(losses, tail_weights(self.chances, alpha))
         tail, wanted = np.flatnonzero(shares), np.zeros(inputs.size, bool)
         self.defaults.of(wanted)[:] = self.defaults.of(inputs) != 0
