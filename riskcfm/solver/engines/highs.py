@@ -40,23 +40,25 @@ def highs_simplex(problem: Relaxation) -> Outcome:
     if problem.basis is None and problem.corrections and problem.offset.size > _MOST_COLD_ROWS:
         outcome = _run(_loaded(problem, solver="ipm", presolve="off", **_ON_THE_DUAL))
         problem = replace(problem, basis=outcome.basis)
-    # The working sets' rows come scaled. Scaling them again makes for more and dearer steps,
-    # unless the constants are a column: it is then far larger than the others.
-    scaling = _UNSCALED if problem.corrections and not problem.has_free_constants else _EQUILIBRATED
     if (short := differenced(problem)) is None:
         is_large = problem.corrections and problem.offset.size > max(_MANY_ROWS, problem.cost.size)
-        if is_large:
-            scaling = _EQUILIBRATED  # which the Devex rule needs, to compare rows fairly
-        elif scaling == _UNSCALED and problem.basis is None:
-            scaling = _BY_LARGEST  # which takes a quarter off a start from nothing
         is_warm = problem.corrections and problem.basis is not None
         options = (_DEVEX if is_large else {}) | (_GENTLE if is_warm else {})
+        scaling = _scaling(problem, is_large=bool(is_large), is_cold=not is_warm)
         outcome = _simplex(problem, scaling, **options)
     else:
-        outcome = short.restored(_simplex(short.problem, scaling, **_DEVEX, **_GENTLE))
+        outcome = short.restored(_simplex(short.problem, _scaling(problem), **_DEVEX, **_GENTLE))
     if outcome.status == cp.SOLVER_ERROR and problem.corrections:
         return _simplex(replace(problem, basis=None), _EQUILIBRATED)
     return outcome
+
+
+def _scaling(problem: Relaxation, *, is_large: bool = False, is_cold: bool = False) -> int:
+    """A working set's rows come scaled, and scaling them again mostly makes for more steps."""
+    # A column of constants is far larger than the others, and the Devex rule compares rows.
+    if not problem.corrections or problem.has_free_constants or is_large:
+        return _EQUILIBRATED
+    return _BY_LARGEST if is_cold else _UNSCALED  # It takes a quarter off a start from nothing.
 
 
 def _simplex(problem: Relaxation, scaling: int, **options: Any) -> Outcome:
