@@ -274,3 +274,37 @@ def test_columns_that_wait_come_in_when_nothing_else_is_feasible(small_case, mon
     assert rc.solve(cp.Problem(cp.Minimize(ledger.cost), within)) == pytest.approx(least)
     with pytest.raises(rc.InfeasibleError):
         rc.solve(cp.Problem(cp.Minimize(ledger.cost), [*limits, ledger.cost <= least - 0.01]))
+
+
+def nearly_matched(within):
+    case = rc.examples.iyengar_ma()
+    ledger = rc.Ledger(case, case.simulate(60))
+    limits = [
+        cp.mean(cp.abs(ledger.shortfall[:, 30])) <= within,
+        rc.cvar(ledger.max_shortfall, 0.9) <= 0,
+    ]
+    return cp.Problem(cp.Minimize(ledger.cost), limits)
+
+
+def test_limits_that_stall_the_simplex_method_are_still_proved_impossible_by_it(capsys):
+    with pytest.raises(rc.InfeasibleError):
+        rc.solve(nearly_matched(0.5), verbose=True)
+    said = "".join(capsys.readouterr())
+    assert "highs_simplex" in said
+    assert "solver_error" not in said
+    assert nearly_matched(0.5).solve(cp.HIGHS) == np.inf
+
+
+def test_a_stall_is_not_taken_for_a_proof(monkeypatch):
+    expected, simplex = rc.solve(nearly_matched(100)), highs._simplex
+
+    def stalling_when_warm(problem, *rest, **options):
+        if problem.basis is not None:
+            return highs.Outcome(cp.SOLVER_ERROR)
+        return simplex(problem, *rest, **options)
+
+    monkeypatch.setattr(highs, "_simplex", stalling_when_warm)
+    problem = nearly_matched(100)
+    assert rc.solve(problem) == pytest.approx(expected, rel=1e-8)
+    assert stats(problem)["solver"] == "highs_simplex"
+    assert stats(problem)["rounds"] > 1

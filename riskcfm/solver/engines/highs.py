@@ -8,6 +8,7 @@ from typing import Any
 import cvxpy as cp
 import highspy
 import numpy as np
+import scipy.sparse as sp
 
 from riskcfm.checks import Mask
 from riskcfm.solver.engines.differences import differenced
@@ -25,6 +26,8 @@ _DEVEX, _MANY_ROWS = {"simplex_dual_edge_weight_strategy": 1}, 2500
 # a start far from a good basis, and has to be undone step by step.
 _GENTLE = {"dual_simplex_cost_perturbation_multiplier": 0.01}
 _UNSCALED, _EQUILIBRATED, _BY_LARGEST = 0, 2, 4
+# Ten times HiGHS's tolerance on a row.
+_CLEARLY_MISSED = 1e-6
 
 # Rounding blurs whole numbers that are much larger than this, within HiGHS's tolerances.
 _LARGE_COUNT = 1e6
@@ -49,8 +52,30 @@ def highs_simplex(problem: Relaxation) -> Outcome:
     else:
         outcome = short.restored(_simplex(short.problem, _scaling(problem), **_DEVEX, **_GENTLE))
     if outcome.status == cp.SOLVER_ERROR and problem.corrections:
-        return _simplex(replace(problem, basis=None), _EQUILIBRATED)
+        afresh = replace(problem, basis=None)
+        return _shown_infeasible(afresh) or _simplex(afresh, _EQUILIBRATED)
     return outcome
+
+
+def _shown_infeasible(problem: Relaxation) -> Outcome | None:
+    """Rows that can nearly be met at a vast cost stall the method, and leave it without a proof.
+
+    The least amount by which all must be eased is easy to find, and its duals are that proof.
+    """
+    eased = np.arange(problem.offset.size) >= problem.equalities
+    least_easing = replace(
+        problem,
+        cost=np.append(0 * problem.cost, 1),
+        matrix=sp.hstack([problem.matrix, sp.csr_array(eased[:, None])], format="csr"),
+        lower=np.append(problem.lower, 0),
+        upper=np.append(problem.upper, np.inf),
+        integer=np.append(problem.integer, False),
+        ceiling=np.inf,
+    )
+    found = _simplex(least_easing, _EQUILIBRATED)
+    if found.x is None or found.x[-1] < _CLEARLY_MISSED:
+        return None
+    return Outcome(cp.INFEASIBLE, duals=found.duals)
 
 
 def _scaling(problem: Relaxation, *, is_large: bool = False, is_cold: bool = False) -> int:
