@@ -108,8 +108,10 @@ def test_bundles_of_unequal_sizes_each_get_their_own_risk(count):
     margins = np.linspace(0, 0.05, ledger.year.size)
     problem = cp.Problem(cp.Minimize(ledger.objective), [ledger.risks <= -margins, *ledger.limits])
     rc.solve(problem)
-    gaps = [ledger.funding_gap(year + 1, RULES.funding_ratio).value for year in ledger.year]
-    each = [rc.cvar(gap[among], 0.8).value for gap, among in zip(gaps, ledger.members, strict=True)]
+    each = [
+        rc.cvar(ledger.funding_gap(year + 1, RULES.funding_ratio, among), 0.8).value
+        for year, among in zip(ledger.year, ledger.members, strict=True)
+    ]
     assert ledger.risks.value == pytest.approx(np.array(each), abs=1e-12)
     assert problem.value == pytest.approx(problem.solve(cp.HIGHS), abs=1e-8)
 
