@@ -76,3 +76,18 @@ def test_version_2_gains_its_mandate_and_the_other_typed_fields():
     assert loaded("immunize").immunization.rate == 0.04
     assert len(loaded("immunize").immunization.shocks) == 9
     assert loaded("robust").worst_case.band["r_max"].tolist() == pytest.approx([0.06] * 3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "cvar", "cash"),
+    [
+        ("fund", 0, 2.5471698113204426),
+        ("defaults", 40.77591241656883, -37.06761207623923),
+        ("certified", 0.04500549427681266, 0.8215763194821761),
+    ],
+)
+def test_a_plan_of_version_3_gives_the_figures_that_its_release_gave(kind, cvar, cash):
+    plan = rc.load_plan(SAVED / f"plan-3-{kind}.json")
+    assert rc.validate(plan, 2000).cvar == pytest.approx(cvar, abs=1e-9)
+    with pytest.warns(rc.Notice, match="The plan now has"):
+        assert plan.fund_at("2027-01-15").cash == pytest.approx(cash)

@@ -7,6 +7,7 @@ To record a release, run this file with that release installed:
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 import io
 import json
@@ -22,6 +23,8 @@ from riskcfm.cli.main import app, main
 SHORT = "--liabilities liabilities.csv --bonds bonds.csv --date 2026-01-15"
 HEDGE = f"hedge {SHORT} --curve curve.csv --menu 1,5"
 SMALL = "--scenarios 50 --fresh 1000"
+FUND = "--held held.csv --cash 1000 --sell --spread 0.1%"
+CREDIT = "--bonds corporate_bonds.csv --defaults defaults.csv"
 # They run in this order, in the folder that `riskcfm example` writes.
 COMMANDS = [
     f"match {SHORT} --out matched",
@@ -40,6 +43,15 @@ COMMANDS = [
     f"{HEDGE} {SMALL} --model us-treasury --carry 0 --lot 1000 --cap 500000 --stress new-york-7",
     f"{HEDGE} {SMALL} --history history.csv --buy-every 24 --minimize cvar --budget 8e5 --lot 1000",
     "backtest --history history.csv --years 28 --longest 3 --scenarios 20 --out backtested",
+    f"match {SHORT} {FUND} --curve curve.csv --max-turnover 50% --out traded",
+    f"match {SHORT} {CREDIT} --limit issuer=5% --budget 500000",
+    f"hedge {SHORT} {CREDIT} {SMALL} --carry 0 --liability-volatility 1%",
+    "validate traded/plan.json --scenarios 1000 --defaults defaults.csv",
+    f"frontier {SHORT} {FUND} --curve curve.csv --menu 1,5 --carry 0 --scenarios 20 --points 2",
+    "backtest --history history.csv --years 5 --longest 3 --scenarios 20 --start-every 20 "
+    "--strategy immunize --revise-every 12 --funding 105%",
+    "pension --scenarios 80 --years 2 --bundles 2 --frontier 1.1,1.2",
+    "inspect securityprice.csv --date 2026-01-15",
 ]
 
 
@@ -109,14 +121,15 @@ def printed(command):
     return output.getvalue()
 
 
+@functools.cache
 def outputs():
     """The keys that each command prints, and the files and saved keys that --out writes."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         printed("example .")
         found = {line: keys_of(json.loads(printed(f"{line} --json"))) for line in COMMANDS}
-        for out in ("matched", "hedged", "backtested"):
+        for out in ("matched", "hedged", "backtested", "traded"):
             found[f"files in {out}"] = {path.name for path in Path(out).iterdir()}
-        for out in ("matched", "hedged"):
+        for out in ("matched", "hedged", "traded"):
             found[f"{out}/plan.json"] = keys_of(json.loads(Path(out, "plan.json").read_text()))
     return {name: sorted(keys) for name, keys in found.items()}
 
