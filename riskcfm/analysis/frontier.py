@@ -19,6 +19,7 @@ from riskcfm.ledger.flows import Carry
 from riskcfm.ledger.functions import Constraints, Loss, name_of
 from riskcfm.ledger.mandate import Mandate, with_shorthand, without_code
 from riskcfm.ledger.plan import Plan
+from riskcfm.ledger.unprotected import with_unprotected_cash
 from riskcfm.ledger.views import mandate_options
 from riskcfm.models.benchmarks import Benchmarks
 from riskcfm.models.hedging import Brief, Hedger
@@ -252,7 +253,7 @@ def _hedge_run(
         except InfeasibleError as error:
             points.append(str(error))
         else:
-            points.append(plan)
+            points.append(plan if brief.carry is None else with_unprotected_cash(plan))
             name_the_unfillable(plan)
     return points
 

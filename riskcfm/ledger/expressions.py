@@ -88,10 +88,16 @@ class Expressions:
         """The part of the cost that no decision changes."""
         return self.due_today - self._flows.schedule.cash_on_hand
 
-    def under(self, scenarios: Scenarios) -> Self:
-        """A ledger with the same variables in other ``scenarios``, such as a set of stresses."""
+    def under(self, scenarios: Scenarios, *, expected: bool = False) -> Self:
+        """A ledger with the same variables in other ``scenarios``, such as a set of stresses.
+
+        The case's defaults and random liabilities are drawn for scenarios that lack them. With
+        ``expected`` they are not: bonds pay what is expected, and the case's amounts are due.
+        """
         if self.scenarios is None or not isinstance(scenarios, Scenarios):
             raise InputError("under takes Scenarios, and needs a ledger that has scenarios too.")
+        if not checks.flag("expected", expected):
+            scenarios = self.case._completed(scenarios, scenarios.seed or 0)
         other, flows = copy.copy(self), self._flows
         for name, member in vars(Expressions).items():
             if isinstance(member, cached_property):

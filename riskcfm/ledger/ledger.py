@@ -140,7 +140,10 @@ class Ledger(Expressions):
             return plan
         values = model.curve.discount(self.times)
         held = None if self.case.held is None else float(values @ self.held)
-        return replace(plan, present_value=float(values @ self.liabilities), held_value=held)
+        owed = (
+            values @ self.liabilities if terms.scenario_liabilities else self.case.present_value()
+        )
+        return replace(plan, present_value=float(owed), held_value=held)
 
     def _dated(self, first: int, columns: dict[str, Array]) -> pd.DataFrame:
         tidy = {name: self.tidy(amounts) for name, amounts in columns.items()}

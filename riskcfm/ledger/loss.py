@@ -69,7 +69,9 @@ def not_by_scenario(ledger: Expressions, loss: Loss, scenarios: Scenarios) -> st
     few = scenarios.take(np.flatnonzero(scenarios.probabilities)[:FEW])
     some = np.arange(len(few))[::-1][: len(few) // 2 + 1]
     try:
-        whole, part = (_probed(ledger.under(each), loss) for each in (few, few.take(some)))
+        whole, part = (
+            _probed(ledger.under(each, expected=True), loss) for each in (few, few.take(some))
+        )
     except InputError as error:
         return f"works only on some scenarios ({error})"
     if is_alike(whole[:, some], part):
@@ -91,7 +93,7 @@ def fingerprint(ledger: Expressions, loss: Loss) -> tuple[float, ...] | None:
     rates[:, 0] = 0.04
     probes = Scenarios(times, rates, curves=rates[:, :, None], tenors=[1], liabilities=bills)
     try:
-        values = _probed(ledger.under(probes), loss)
+        values = _probed(ledger.under(probes, expected=True), loss)
     except InputError:
         return None
     return tuple((values @ (2 + np.sin(dates)) / dates.size).tolist())

@@ -81,7 +81,8 @@ class Hedger:
         self._rules, self._stresses = Enforcer(brief.mandate, ledger, progress), []
         if brief.stress is not None:
             means = None if scenarios.liabilities is None else ledger.liabilities
-            self._stressed = ledger.under(stresses_for(brief.stress, brief.case, means)).shortfall
+            stresses = stresses_for(brief.stress, brief.case, means)
+            self._stressed = ledger.under(stresses, expected=True).shortfall
             self._stresses.append(self._stressed <= self._threshold)
 
         self._cvar = cvar(self._losses, self._alpha, self._chances)
