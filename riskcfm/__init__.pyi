@@ -10,9 +10,8 @@ from .analysis.frontier import frontier as frontier
 from .analysis.pension_certification import certify_pension as certify_pension
 from .analysis.pension_frontier import PensionFrontier as PensionFrontier
 from .analysis.pension_frontier import pension_frontier as pension_frontier
-from .analysis.validated_hedge import hedge as hedge
-from .analysis.validated_hedge import replicate as replicate
-from .analysis.validation import validate as validate
+from .case.case import Case as Case
+from .case.mandate import Mandate as Mandate
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import Notice as Notice
@@ -32,13 +31,7 @@ from .io.paths.returns import read_returns as read_returns
 from .io.paths.scenarios import read_scenarios as read_scenarios
 from .io.saved import load_plan as load_plan
 from .io.saved import save_plan as save_plan
-from .ledger.case import Case as Case
-from .ledger.intervals import estimate_risk as estimate_risk
 from .ledger.ledger import Ledger as Ledger
-from .ledger.mandate import Mandate as Mandate
-from .ledger.measured import Risk as Risk
-from .ledger.measured import Validation as Validation
-from .ledger.plan import Plan as Plan
 from .market.bonds import Bond as Bond
 from .market.bonds import MenuBond as MenuBond
 from .market.bonds import treasury_menu as treasury_menu
@@ -47,8 +40,10 @@ from .market.curve import Curve as Curve
 from .market.fund import Fund as Fund
 from .market.history import History as History
 from .market.liabilities import Liabilities as Liabilities
-from .models.immunization import immunize as immunize
-from .models.matching import match as match
+from .models.hedge import hedge as hedge
+from .models.hedge import replicate as replicate
+from .models.immunize import immunize as immunize
+from .models.match import match as match
 from .models.pension.bootstrap import ReturnHistory as ReturnHistory
 from .models.pension.economy import synthetic_economy as synthetic_economy
 from .models.pension.ledger import PensionLedger as PensionLedger
@@ -59,11 +54,15 @@ from .models.pension.policy import Policy as Policy
 from .models.pension.policy import Projection as Projection
 from .models.pension.rules import PensionRules as PensionRules
 from .models.robust import robust as robust
+from .plan.plan import Plan as Plan
 from .report.folder import write_report as write_report
 from .report.plots import plot as plot
 from .report.style import plot_style as plot_style
 from .risk.bpoe import bpoe as bpoe
 from .risk.cvar import cvar as cvar
+from .risk.intervals import estimate_risk as estimate_risk
+from .risk.measured import Risk as Risk
+from .risk.measured import Validation as Validation
 from .risk.tail import expected_excess as expected_excess
 from .risk.worst_case import worst_case_balance as worst_case_balance
 from .risk.worst_case import worst_case_path as worst_case_path
@@ -76,5 +75,6 @@ from .uncertainty.liability_models import LiabilityWalk as LiabilityWalk
 from .uncertainty.model import RateModel as RateModel
 from .uncertainty.scenarios import Scenarios as Scenarios
 from .uncertainty.stresses import stress_scenarios as stress_scenarios
+from .validation.validate import validate as validate
 
 __version__: str

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from riskcfm.ledger.case import Case
+from riskcfm.case.case import Case
 from riskcfm.market.bonds import Bond, MenuBond
 from riskcfm.market.curve import Curve
 from riskcfm.market.liabilities import Liabilities

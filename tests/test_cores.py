@@ -1,7 +1,7 @@
 import scipy.linalg  # noqa: F401  (its pool must be loaded to be counted)
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from riskcfm.cores import one_blas_thread
+from riskcfm.workers.cores import one_blas_thread
 
 
 def _threads():

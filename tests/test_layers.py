@@ -10,12 +10,15 @@ import riskcfm as rc
 
 PACKAGE = Path(rc.__file__).parent
 LAYERS = [
-    {"errors", "wording", "checks", "limits", "progress", "cores", "__init__"},
+    {"errors", "wording", "checks", "capacity", "progress", "__init__"},
     {"cvxpy_bridge", "notebook"},
+    {"workers"},
     {"market"},
     {"uncertainty"},
     {"risk", "measures"},
-    {"ledger", "examples"},
+    {"case", "examples"},
+    {"plan", "ledger"},
+    {"validation"},
     {"solver"},
     {"models"},
     {"analysis"},

@@ -1,1 +1,1 @@
-"""Frontiers, validation on fresh scenarios, and certification."""
+"""Many solves put together: frontiers, certification and the backtest."""

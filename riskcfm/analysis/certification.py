@@ -7,24 +7,24 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from riskcfm import checks
-from riskcfm.analysis.fresh import Sample, draw
-from riskcfm.analysis.scheme import fit_pilot_test
-from riskcfm.analysis.tasks import require_helpers
-from riskcfm.analysis.validation import require_by_scenario, summarize
+from riskcfm.case.case import Case, require_case
+from riskcfm.case.functions import Constraints, Loss
+from riskcfm.case.mandate import Default, Mandate, with_shorthand
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError
-from riskcfm.ledger.case import Case, require_case
-from riskcfm.ledger.flows import Carry
-from riskcfm.ledger.functions import Constraints, Loss
-from riskcfm.ledger.intervals import FEWEST_IN_TAIL
-from riskcfm.ledger.mandate import Default, Mandate, with_shorthand
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.terms import Certificate
-from riskcfm.ledger.unprotected import with_unprotected_cash
+from riskcfm.ledger.account import Carry
 from riskcfm.models.benchmarks import with_benchmarks
-from riskcfm.models.hedging import Brief, Hedger, require_affordable, with_terms
+from riskcfm.models.hedger import Brief, Hedger, require_affordable, with_terms
 from riskcfm.models.mandate.orders import name_the_unfillable
+from riskcfm.plan.parts import Certificate
+from riskcfm.plan.plan import Plan
+from riskcfm.plan.unprotected import with_unprotected_cash
 from riskcfm.progress import Progress, silent
+from riskcfm.risk.intervals import FEWEST_IN_TAIL
+from riskcfm.validation.fit_pilot_test import fit_pilot_test
+from riskcfm.validation.fresh import Sample, draw
+from riskcfm.validation.validate import require_by_scenario, summarize
+from riskcfm.workers.tasks import require_helpers
 
 # Scenarios wanted in the tail, and the most scenarios times dates that are worth their time.
 _FIT_TAIL, _FIT_FLOATS = 2_000, 6e6

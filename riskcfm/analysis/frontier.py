@@ -10,24 +10,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskcfm import checks, limits, notebook
-from riskcfm.analysis.tasks import in_order, require_helpers
+from riskcfm import capacity, checks, notebook
+from riskcfm.case.case import Case, require_case
+from riskcfm.case.functions import Constraints, Loss, name_of
+from riskcfm.case.mandate import Mandate, with_shorthand, without_code
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.case import Case, require_case
-from riskcfm.ledger.flows import Carry
-from riskcfm.ledger.functions import Constraints, Loss, name_of
-from riskcfm.ledger.mandate import Mandate, with_shorthand, without_code
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.unprotected import with_unprotected_cash
-from riskcfm.ledger.views import mandate_options
+from riskcfm.ledger.account import Carry
 from riskcfm.models.benchmarks import Benchmarks
-from riskcfm.models.hedging import Brief, Hedger
+from riskcfm.models.hedger import Brief, Hedger
 from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.models.robust import robust
+from riskcfm.plan.plan import Plan
+from riskcfm.plan.unprotected import with_unprotected_cash
+from riskcfm.plan.views import mandate_options
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.wording import money
+from riskcfm.workers.tasks import in_order, require_helpers
 
 # For each kind: what is varied, and what is minimised.
 AXES = {
@@ -214,8 +214,8 @@ def _checked_values(values: ArrayLike) -> Array:
 
 
 def _checked_count(points: int, at_least: int) -> int:
-    if checks.count("The number of points", points, at_least) > limits.FRONTIER_POINTS:
-        raise InputError(f"{points:,} points are past the limit of {limits.FRONTIER_POINTS:,}.")
+    if checks.count("The number of points", points, at_least) > capacity.FRONTIER_POINTS:
+        raise InputError(f"{points:,} points are past the limit of {capacity.FRONTIER_POINTS:,}.")
     return points
 
 

@@ -9,20 +9,20 @@ from functools import partial
 import numpy as np
 
 from riskcfm import checks
-from riskcfm.analysis.scheme import SHARES, fit_pilot_test
-from riskcfm.analysis.tasks import in_order, require_helpers
+from riskcfm.case.functions import Constraints, Loss
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
-from riskcfm.ledger.functions import Constraints, Loss
-from riskcfm.ledger.intervals import FEWEST_IN_TAIL
-from riskcfm.ledger.terms import Certificate
 from riskcfm.models.pension.model import Planner
 from riskcfm.models.pension.outcomes import Outcomes
 from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.policy import Policy
 from riskcfm.models.pension.rules import PensionRules, checked_rules
+from riskcfm.plan.parts import Certificate
 from riskcfm.progress import Progress, silent
+from riskcfm.risk.intervals import FEWEST_IN_TAIL
 from riskcfm.uncertainty.sampling import whole_seed
+from riskcfm.validation.fit_pilot_test import SHARES, fit_pilot_test
+from riskcfm.workers.tasks import in_order, require_helpers
 
 Draw = Callable[[int, int], PensionPaths]
 

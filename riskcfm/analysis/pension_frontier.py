@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskcfm import checks, limits
-from riskcfm.analysis.tasks import in_order, require_helpers
+from riskcfm import capacity, checks
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.models.pension.model import pension
 from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.policy import Policy
 from riskcfm.models.pension.rules import PensionRules, checked_rules
 from riskcfm.progress import Progress, silent
+from riskcfm.workers.tasks import in_order, require_helpers
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +65,8 @@ def pension_frontier(
     """
     require_helpers(executor, progress)
     targets = checks.finite_array("values", values, 1).tolist()
-    if not 0 < len(targets) <= limits.FRONTIER_POINTS:
-        raise InputError(f"values must hold 1 to {limits.FRONTIER_POINTS:,} funding ratios.")
+    if not 0 < len(targets) <= capacity.FRONTIER_POINTS:
+        raise InputError(f"values must hold 1 to {capacity.FRONTIER_POINTS:,} funding ratios.")
     each = [replace(checked_rules(rules), funding_ratio=target) for target in targets]
     points: list[Policy | str] = []
     for point in in_order([partial(_point, paths, own, options) for own in each], executor):

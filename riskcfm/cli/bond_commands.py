@@ -95,7 +95,7 @@ def robust(
             "--curve FILE or --history FILE for a band from a rate model."
         )
     if modelled:
-        from riskcfm.ledger.valuation import valued
+        from riskcfm.plan.valuation import valued
         from riskcfm.uncertainty.catalog import model_record
 
         rates = model_inputs.rate_model(model, given, format)

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import riskcfm as rc
+from riskcfm.capacity import FRONTIER_POINTS
 from riskcfm.cli import (
     credit_flags,
     file_flags,
@@ -21,7 +22,6 @@ from riskcfm.cli import (
 from riskcfm.cli.executors import executor_for
 from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError, notify
-from riskcfm.limits import FRONTIER_POINTS
 from riskcfm.progress import Progress
 
 _FRESH = 100_000

@@ -8,12 +8,12 @@ import zipfile
 from contextlib import suppress
 from pathlib import Path
 
-from riskcfm import limits
+from riskcfm import capacity
 from riskcfm.errors import InputError
 
 PathLike = str | os.PathLike[str]
 # Spreadsheets and NumPy archives are zip files, which unpack to several times their size.
-_UNPACKED_BYTES = 5 * limits.FILE_BYTES
+_UNPACKED_BYTES = 5 * capacity.FILE_BYTES
 
 
 def require_path(path: object) -> None:
@@ -27,15 +27,15 @@ def read_bytes(path: PathLike) -> bytes:
     require_path(path)
     try:
         with open(path, "rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > limits.FILE_BYTES
-            data = b"" if too_large else file.read(limits.FILE_BYTES + 1)
+            too_large = os.fstat(file.fileno()).st_size > capacity.FILE_BYTES
+            data = b"" if too_large else file.read(capacity.FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the name and folder.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    if too_large or len(data) > limits.FILE_BYTES:
+    if too_large or len(data) > capacity.FILE_BYTES:
         raise InputError(
-            f"{path} is past the limit of {limits.FILE_BYTES >> 20} MB. Keep only what is needed."
+            f"{path} is past the limit of {capacity.FILE_BYTES >> 20} MB. Keep only what is needed."
         )
     if not data or data.isspace():
         raise InputError(f"{path} is empty. Export it again.")

@@ -12,21 +12,21 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import __version__
+from riskcfm.case.case import Case
+from riskcfm.case.mandate import from_record
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike, read_bytes, require_path, write_files
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.mandate import from_record
-from riskcfm.ledger.measured import Risk, Validation
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.positions import faces_sold
-from riskcfm.ledger.terms import Certificate, Immunization, Lots, Terms, WorstCase
-from riskcfm.ledger.views import View
 from riskcfm.market.bonds import Bond, MenuBond
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.models.pension.outcomes import Performance
 from riskcfm.models.pension.policy import Policy
 from riskcfm.models.pension.rules import PensionRules
+from riskcfm.plan.parts import Certificate, Immunization, Lots, Terms, WorstCase
+from riskcfm.plan.plan import Plan
+from riskcfm.plan.portfolio import faces_sold
+from riskcfm.plan.views import View
+from riskcfm.risk.measured import Risk, Validation
 from riskcfm.uncertainty.catalog import model_as_data, model_from_data
 from riskcfm.uncertainty.defaults import Defaults
 from riskcfm.uncertainty.liability_models import liability_model_as_data, liability_model_from_data

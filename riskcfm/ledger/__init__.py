@@ -1,1 +1,1 @@
-"""The time grid, the cash flows on it, and the plan read from them."""
+"""The arithmetic: accounts made of legs, their variables, and the plan that is read off them."""

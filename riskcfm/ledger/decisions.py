@@ -8,11 +8,11 @@ import pandas as pd
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.ledger.flows import Flows
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.positions import faces_sold
+from riskcfm.ledger.account import Flows
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import Bond, MenuBond
+from riskcfm.plan.plan import Plan
+from riskcfm.plan.portfolio import faces_sold
 from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.wording import some_of
 

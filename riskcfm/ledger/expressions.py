@@ -9,18 +9,18 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm import checks, limits
+from riskcfm import capacity, checks
+from riskcfm.case.book import bids
+from riskcfm.case.case import Case, require_one_kind
+from riskcfm.case.grid import Grid
+from riskcfm.case.mandate import checked_spread
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled, Tabulated
 from riskcfm.errors import InputError
-from riskcfm.ledger.case import Case, require_one_kind
-from riskcfm.ledger.flows import Carry, Flows
-from riskcfm.ledger.grid import Grid
-from riskcfm.ledger.mandate import checked_spread
-from riskcfm.ledger.plan import TIE
-from riskcfm.ledger.sales import bids
+from riskcfm.ledger.account import Carry, Flows
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.variables import Variables
+from riskcfm.plan.plan import TIE
 from riskcfm.risk.sample import WorstPiece
 from riskcfm.uncertainty.scenarios import Scenarios
 
@@ -116,7 +116,7 @@ class Expressions:
     def prices(self) -> Array:
         """The menu's prices per unit of face, shaped (K, N, M). They are 0 on the last date."""
         shape = (*self._require_scenarios("prices").shape, len(self.case.menu))
-        limits.require_memory(
+        capacity.require_memory(
             8 * math.prod(shape), f"Prices of shape {shape}", "Use fewer scenarios."
         )
         prices, everyone = np.zeros(shape), np.arange(shape[0])
@@ -133,7 +133,7 @@ class Expressions:
     def later_payments(self) -> Array:
         """What a unit of face from the menu pays: (N dates of payment, N of purchase, M)."""
         dates, bonds = self._require_scenarios("later_payments").shape[1], len(self.case.menu)
-        limits.require_memory(16 * dates**2 * bonds, "later_payments", "Use a longer step.")
+        capacity.require_memory(16 * dates**2 * bonds, "later_payments", "Use a longer step.")
         paid = np.zeros((dates, dates, bonds))
         if self._flows.buys_later:
             paid[:, :-1] = self._flows.later_receipts[1:].toarray().reshape(dates, -1, bonds)

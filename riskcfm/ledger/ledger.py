@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
+from riskcfm.case.functions import Loss, name_of
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger import statements
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.exposures import tail_table
 from riskcfm.ledger.expressions import Expressions
-from riskcfm.ledger.functions import Loss, name_of
 from riskcfm.ledger.loss import fingerprint, loss_on, tolerance_of, values_at
-from riskcfm.ledger.measured import Risk
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.terms import Terms, source_of
-from riskcfm.ledger.valuation import valued
+from riskcfm.plan.exposures import tail_table
+from riskcfm.plan.parts import Terms, source_of
+from riskcfm.plan.plan import Plan
+from riskcfm.plan.valuation import valued
+from riskcfm.risk.measured import Risk
 
 
 class Ledger(Expressions):

@@ -5,11 +5,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from riskcfm.case.functions import Loss, called
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.expressions import Expressions
-from riskcfm.ledger.functions import Loss, called
 from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.wording import some_of
 

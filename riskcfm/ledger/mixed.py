@@ -10,11 +10,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from riskcfm.case.functions import Loss
 from riskcfm.checks import Array
-from riskcfm.ledger.functions import Loss
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.measured import Risk
-from riskcfm.ledger.plan import Plan
+from riskcfm.plan.plan import Plan
+from riskcfm.risk.measured import Risk
 
 
 class MixedLedger(Ledger):

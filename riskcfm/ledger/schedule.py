@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from riskcfm.case.book import paid_to_a_buyer
+from riskcfm.case.case import Case
+from riskcfm.case.grid import Grid
 from riskcfm.checks import Array
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.grid import Grid
-from riskcfm.ledger.sales import paid_to_a_buyer
 from riskcfm.market.bonds import Payments, side_by_side
 from riskcfm.market.holdings import per_face
 

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from riskcfm.case.case import Case
 from riskcfm.checks import Array
-from riskcfm.ledger.case import Case
+from riskcfm.ledger.account import Flows, Summary
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.flows import Flows, Summary
 from riskcfm.ledger.schedule import Schedule
 
 FAN = (5, 25, 50, 75, 95)

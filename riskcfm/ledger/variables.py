@@ -9,12 +9,12 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from riskcfm.case.grid import Grid
 from riskcfm.checks import Array, Indices
 from riskcfm.cvxpy_bridge import prefer_vertex
 from riskcfm.errors import InputError
+from riskcfm.ledger.account import Flows
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.flows import Flows
-from riskcfm.ledger.grid import Grid
 
 
 class Variables:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from riskcfm import checks, limits
+from riskcfm import capacity, checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.calendars import checked_day_count, gilt_ex_dividend_date, next_business_days
@@ -317,9 +317,9 @@ def _checked_terms(id: str, coupon: float, frequency: int) -> dict[str, object]:
 
 def _checked_years(name: str, value: object) -> float:
     years = checks.number(name, value)
-    if years > limits.YEARS:
+    if years > capacity.YEARS:
         raise InputError(
-            f"{name} is {years:g} years from today, past the limit of {limits.YEARS}. "
+            f"{name} is {years:g} years from today, past the limit of {capacity.YEARS}. "
             "For a calendar year, give the whole date."
         )
     return years

@@ -7,12 +7,12 @@ from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from riskcfm import checks, limits
+from riskcfm import capacity, checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.zero_rates import KINDS, continuous_rates, no_curve_fits
 
-_FIT_MESH = (0, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 75, 100, 150, 2 * limits.YEARS)
+_FIT_MESH = (0, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 75, 100, 150, 2 * capacity.YEARS)
 _FIT_DEGREE = 8
 _FIT_ERROR = 1e-12
 _MOST_PIECES = 20_000
@@ -123,9 +123,9 @@ def _sorted_quotes(maturities: ArrayLike, rates: ArrayLike) -> tuple[Array, Arra
     quotes = checks.finite_array("rates", rates, 1)
     if times.size != quotes.size or not times.size:
         raise InputError(f"The curve has {times.size} maturities and {quotes.size} rates.")
-    if times.min() <= 0 or times.max() > limits.YEARS or np.unique(times).size < times.size:
+    if times.min() <= 0 or times.max() > capacity.YEARS or np.unique(times).size < times.size:
         raise InputError(
-            f"The curve's maturities must differ, and lie above 0 and within {limits.YEARS} years."
+            f"The curve's maturities must differ, and lie in the next {capacity.YEARS} years."
         )
     if np.abs(quotes).max() >= 1:
         raise InputError(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcfm import checks, limits
+from riskcfm import capacity, checks
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.errors import InputError, located
 from riskcfm.market.clock import Days
@@ -149,8 +149,8 @@ def _days(dates: Iterable[dt.date | str] | Days) -> Days:
 
 def _tenors(tenors: ArrayLike) -> Array:
     terms = checks.finite_array("tenors", tenors, 1)
-    if not terms.size or terms.min() <= 0 or terms.max() > limits.YEARS:
-        raise InputError(f"Give tenors in years, above 0 and within {limits.YEARS}.")
+    if not terms.size or terms.min() <= 0 or terms.max() > capacity.YEARS:
+        raise InputError(f"Give tenors in years, above 0 and within {capacity.YEARS}.")
     return terms
 
 

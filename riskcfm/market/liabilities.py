@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcfm import checks, limits
+from riskcfm import capacity, checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.clock import years_from
@@ -52,10 +52,10 @@ class Liabilities:
             )
         if all(isinstance(moment, Real) for moment in moments):
             moments = checks.finite_array("The liabilities' times", moments).tolist()
-            if max(moments) > limits.YEARS:
+            if max(moments) > capacity.YEARS:
                 raise InputError(
                     f"A liability is due {max(moments):g} years from today, past the limit of "
-                    f"{limits.YEARS}. For calendar years, give whole dates."
+                    f"{capacity.YEARS}. For calendar years, give whole dates."
                 )
         else:
             moments = [checks.day("A liability's date", moment) for moment in moments]

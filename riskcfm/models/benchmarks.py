@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from riskcfm.case.case import Case
 from riskcfm.checks import Array
-from riskcfm.ledger.case import Case
+from riskcfm.ledger.account import Flows
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.flows import Flows
-from riskcfm.ledger.plan import TIE, Plan
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.models.matching import riskless_cost
+from riskcfm.models.match import riskless_cost
+from riskcfm.plan.plan import TIE, Plan
 from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.uncertainty.stresses import STRESS_SETS, stress_scenarios
 

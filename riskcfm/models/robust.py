@@ -6,15 +6,15 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcfm.case.case import Case, require_known_liabilities, require_one_kind
+from riskcfm.case.functions import Constraints
+from riskcfm.case.mandate import Mandate, with_shorthand
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.case import Case, require_known_liabilities, require_one_kind
-from riskcfm.ledger.functions import Constraints
-from riskcfm.ledger.mandate import Mandate, with_shorthand
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.terms import WorstCase
-from riskcfm.ledger.unprotected import with_unprotected_cash
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.mandate.orders import name_the_unfillable
+from riskcfm.plan.parts import WorstCase
+from riskcfm.plan.plan import Plan
+from riskcfm.plan.unprotected import with_unprotected_cash
 from riskcfm.risk.worst_case import worst_case_balance, worst_case_path
 from riskcfm.solver.solve import solve
 from riskcfm.uncertainty.band import Band

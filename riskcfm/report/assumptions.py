@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.mandate import Mandate, rules_of
-from riskcfm.ledger.terms import Terms
+from riskcfm.case.case import Case
+from riskcfm.case.mandate import Mandate, rules_of
+from riskcfm.plan.parts import Terms
 from riskcfm.report import credit
 from riskcfm.uncertainty.catalog import model_facts
 from riskcfm.uncertainty.liability_models import liability_model_as_data

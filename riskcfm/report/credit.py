@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from riskcfm.ledger.exposures import corporate_share
-from riskcfm.ledger.plan import Plan
+from riskcfm.plan.exposures import corporate_share
+from riskcfm.plan.plan import Plan
 from riskcfm.uncertainty.defaults import Defaults
 
 EXPOSURES, LIMITS = "Largest exposures", "Limits"

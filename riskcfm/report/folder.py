@@ -12,9 +12,9 @@ from riskcfm.analysis.frontier import Frontier
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike, require_path, write_files
 from riskcfm.io.saved import to_json
-from riskcfm.ledger.plan import Plan
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.pension.policy import Policy
+from riskcfm.plan.plan import Plan
 from riskcfm.report.page import as_html
 from riskcfm.report.plots import as_image, plot
 from riskcfm.report.record import as_record

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from riskcfm.ledger.measured import Validation
-from riskcfm.ledger.plan import Plan
+from riskcfm.plan.plan import Plan
 from riskcfm.report.style import COLOURS, MONEY, in_words
+from riskcfm.risk.measured import Validation
 from riskcfm.wording import printable
 
 CASH_FLOWS, BALANCE = "Receipts against liabilities", "The cash balance over time"

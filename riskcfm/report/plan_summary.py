@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from riskcfm.ledger.measured import Risk
-from riskcfm.ledger.plan import Plan, decision
+from riskcfm.plan.plan import Plan, decision
 from riskcfm.report import assumptions, credit
 from riskcfm.report.outline import Summary
 from riskcfm.report.text import amount, rounded, rounded_apart
 from riskcfm.report.verdict import advice, loss_name, verdict
+from riskcfm.risk.measured import Risk
 from riskcfm.uncertainty.stresses import CAVEAT, STRESS_SETS
 
 VALUE, LADDER = "Liabilities' present value", "Riskless ladder"

@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.frontier import AXES, Frontier, first_plan
-from riskcfm.ledger.plan import Plan
+from riskcfm.plan.plan import Plan
 from riskcfm.report import backtest_plots, pension_plots, plan_plots
 from riskcfm.report.style import MONEY, in_words, plot_style
 from riskcfm.report.summary import Result, require_result

@@ -5,9 +5,9 @@ from typing import Any
 
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.frontier import Frontier, first_plan
+from riskcfm.case.case import Case
 from riskcfm.io.saved import plain
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.plan import Plan
+from riskcfm.plan.plan import Plan
 from riskcfm.report import backtest, credit, pension
 from riskcfm.report.summary import Result
 from riskcfm.uncertainty.catalog import model_record

@@ -5,7 +5,7 @@ import pandas as pd
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.frontier import AXES, Frontier, first_plan
 from riskcfm.errors import InputError
-from riskcfm.ledger.plan import Plan
+from riskcfm.plan.plan import Plan
 from riskcfm.report import assumptions, backtest, credit, pension, plan_summary
 from riskcfm.report.outline import Summary
 from riskcfm.report.text import amount, rounded

@@ -3,11 +3,11 @@
 from functools import cache
 
 from riskcfm import examples
-from riskcfm.ledger.measured import Risk
-from riskcfm.ledger.plan import Plan, decision
 from riskcfm.market.bonds import MenuBond
+from riskcfm.plan.plan import Plan, decision
 from riskcfm.report import credit
 from riskcfm.report.text import rounded, rounded_apart
+from riskcfm.risk.measured import Risk
 from riskcfm.uncertainty.catalog import is_default_model
 
 LADDER_IS = (

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from riskcfm import checks, limits
+from riskcfm import capacity, checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
@@ -23,7 +23,7 @@ from riskcfm.uncertainty.sampling import generator, mostly_low, pool_size, times
 _MISFIT_HALF_LIFE = 2
 # The terms at which a later curve is written down: a day, months, half years, then decades.
 _KNOTS = np.r_[
-    1 / 365, np.arange(1, 12) / 12, np.arange(2, 100) / 2, np.arange(50, limits.YEARS + 1, 10)
+    1 / 365, np.arange(1, 12) / 12, np.arange(2, 100) / 2, np.arange(50, capacity.YEARS + 1, 10)
 ]
 # What ``fit`` finds in the par yields of the Federal Reserve's H.15 and of the Treasury.
 US_TREASURY: dict[str, Any] = {

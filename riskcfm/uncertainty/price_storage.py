@@ -8,10 +8,10 @@ import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly
 from scipy.special import factorial
 
-from riskcfm import limits
+from riskcfm import capacity
 from riskcfm.checks import Array, Indices, Mask
-from riskcfm.cores import on_all_cores
 from riskcfm.uncertainty.hull_white import HullWhite
+from riskcfm.workers.cores import on_all_cores
 
 # Past this size of exponent, the series would lose more than three digits to cancellation.
 _WIDEST_SERIES = 4.0
@@ -140,7 +140,7 @@ class DiscountedPrices:
         is_thread_safe: bool = False,
     ) -> None:
         dates, bonds = len(terms), amounts.shape[-1]
-        limits.require_memory(
+        capacity.require_memory(
             8 * dates * bonds * scenarios,
             f"Pricing {bonds:,} bonds on {dates:,} dates in {scenarios:,} scenarios",
             "Ask for fewer scenarios, a longer step or a shorter menu.",
@@ -219,7 +219,7 @@ def model_prices(
 
     widest = float((slopes.max(axis=1) * (high - low) / 2).max())
     if widest > _WIDEST_SERIES:
-        limits.require_memory(
+        capacity.require_memory(
             16 * rates.size * amounts.shape[-1],
             f"Pricing {rates.shape[1]:,} scenarios whose rates range this widely",
             "Ask for fewer scenarios.",

@@ -6,11 +6,12 @@ from scipy.optimize import brentq
 from scipy.stats import binom, norm
 
 import riskcfm as rc
-from riskcfm import cores
-from riskcfm.analysis import certification, scheme
-from riskcfm.analysis import fresh as drawing
-from riskcfm.ledger.intervals import cvar_bound
+from riskcfm.analysis import certification
 from riskcfm.report.verdict import verdict
+from riskcfm.risk.intervals import cvar_bound
+from riskcfm.validation import fit_pilot_test
+from riskcfm.validation import fresh as drawing
+from riskcfm.workers import cores
 
 # 100 is due in year 2, and only one-year zeros exist. What falls short in year 1 is the lognormal
 # price of the second zero less what the first pays, so its true risk has a closed form.
@@ -136,7 +137,7 @@ def test_tries_use_new_scenarios_and_share_one_chance_of_error(small_samples, mo
         return 1 if losses.size == 4000 else cvar_bound(losses, alpha, confidence)
 
     monkeypatch.setattr(certification, "draw", spying_draw)
-    monkeypatch.setattr(scheme, "cvar_bound", failing_test)
+    monkeypatch.setattr(fit_pilot_test, "cvar_bound", failing_test)
     with pytest.raises(rc.InfeasibleError, match="No plan could be certified in 4 tries"):
         rc.certify(CASE)
     tests = [stream for count, stream in streams if count == 4000]

@@ -4,8 +4,8 @@ import time
 import pytest
 
 import riskcfm as rc
-from riskcfm.analysis.tasks import in_order
 from riskcfm.cli import cluster as module
+from riskcfm.workers.tasks import in_order
 
 distributed = pytest.importorskip("distributed")
 

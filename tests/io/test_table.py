@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import riskcfm as rc
-from riskcfm import limits
+from riskcfm import capacity
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 CLEAN = "date,amount\n2030-01-31,1234.5\n2031-02-01,-20\n"
@@ -141,9 +141,9 @@ def test_a_workbook(tmp_path):
 
 def test_files_past_the_limits_are_refused(write, tmp_path):
     with pytest.raises(rc.InputError, match="500,000 rows"):
-        read(write(CLEAN + "1,1\n" * limits.TABLE_ROWS))
+        read(write(CLEAN + "1,1\n" * capacity.TABLE_ROWS))
     with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(limits.FILE_BYTES + 1)
+        file.truncate(capacity.FILE_BYTES + 1)
     with pytest.raises(rc.InputError, match="100 MB"):
         read(tmp_path / "huge.csv")
     with (

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import riskcfm as rc
-from riskcfm.ledger.flows import Flows
+from riskcfm.ledger.account import Flows
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.uncertainty.price_storage import PriceArray, PriceSeries, model_prices
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import riskcfm as rc
-from riskcfm import cvxpy_bridge, limits
+from riskcfm import capacity, cvxpy_bridge
 from riskcfm.risk.algebra import Combination
 from riskcfm.risk.table import DenseTable
 
@@ -196,7 +196,7 @@ def test_a_loss_that_must_be_written_out_says_which_part_and_how_large(ledger):
 
 
 def test_one_that_would_not_fit_is_refused_before_it_is_written(ledger, monkeypatch):
-    monkeypatch.setattr(limits, "_available_bytes", lambda: 1e5)
+    monkeypatch.setattr(capacity, "_available_bytes", lambda: 1e5)
     monkeypatch.delattr(cvxpy_bridge.Tabulated, "graph_implementation")
     risk = rc.cvar(cp.square(cp.pos(ledger.max_shortfall)), 0.9)
     with pytest.raises(rc.InputError, match="in full.* GB of memory.* fewer scenarios"):

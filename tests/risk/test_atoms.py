@@ -56,7 +56,7 @@ def test_a_limit_on_bpoe_is_a_convex_constraint(solve, limit, expected):
 def test_the_limit_on_bpoe_may_be_a_parameter_on_either_side():
     shift, limit = cp.Variable(), cp.Parameter(value=0.4)
     risk = rc.bpoe(LOSSES - shift, 0)
-    for constraint in (risk <= limit, limit >= risk, 0.4 >= risk):
+    for constraint in (risk <= limit, limit >= risk, risk <= 0.4):
         assert rc.solve(cp.Problem(cp.Minimize(shift), [constraint])) == pytest.approx(7.375)
 
 

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from riskcfm.analysis.backtest.course import Course
+from riskcfm.analysis.backtest.in_force import Course
 from riskcfm.analysis.backtest.market import Day
 from riskcfm.analysis.backtest.starts import Start, naming_the_start
 from riskcfm.analysis.backtest.strategies import Strategy
+from riskcfm.case.case import Case
+from riskcfm.case.grid import Grid
+from riskcfm.case.mandate import Mandate
 from riskcfm.errors import InfeasibleError, InputError, SolverError
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.flows import Carry
-from riskcfm.ledger.grid import Grid
+from riskcfm.ledger.account import Carry
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.mandate import Mandate
-from riskcfm.ledger.plan import TIE, Plan
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.models.matching import match, riskless_cost
+from riskcfm.models.match import match, riskless_cost
+from riskcfm.plan.plan import TIE, Plan
 
 
 @dataclass(frozen=True)

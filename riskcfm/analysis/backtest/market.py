@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskcfm.ledger.case import Case
+from riskcfm.case.case import Case
 from riskcfm.market.bonds import TREASURY_TENORS, Bond, treasury_menu
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import notebook
-from riskcfm.ledger.plan import Plan
+from riskcfm.plan.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,23 +8,23 @@ from typing import Any
 
 import pandas as pd
 
-from riskcfm import checks, limits
+from riskcfm import capacity, checks
 from riskcfm.analysis.backtest.following import Rules, follow
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.backtest.starts import starts_in
 from riskcfm.analysis.backtest.strategies import METHODS, Settings, Strategy
-from riskcfm.analysis.tasks import in_order, require_helpers
+from riskcfm.case.functions import name_of
+from riskcfm.case.grid import Grid
+from riskcfm.case.mandate import checked_spread
 from riskcfm.errors import InputError, notify
-from riskcfm.ledger.flows import Carry, checked_carry
-from riskcfm.ledger.functions import name_of
-from riskcfm.ledger.grid import Grid
-from riskcfm.ledger.mandate import checked_spread
+from riskcfm.ledger.account import Carry, checked_carry
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.catalog import NamedModel, is_us_treasury, model_name
 from riskcfm.uncertainty.model import RateModel
+from riskcfm.workers.tasks import in_order, require_helpers
 
 _YEARS, _YEARLY_AMOUNT = 25, 100
 _MOST_FUNDING = 10
@@ -93,8 +93,8 @@ def backtest(
     """
     if not isinstance(history, History):
         raise InputError("history must be a History, such as read_history(path) returns.")
-    if checks.count("longest", longest) > limits.YEARS:
-        raise InputError(f"longest is {longest} years, past the limit of {limits.YEARS}.")
+    if checks.count("longest", longest) > capacity.YEARS:
+        raise InputError(f"longest is {longest} years, past the limit of {capacity.YEARS}.")
     require_helpers(executor, progress)
     due = _liabilities(liabilities, years)
     terms: dict[str, Any] = {
@@ -178,8 +178,8 @@ def _planner(strategy: Any, settings: Settings) -> Strategy:
 def _liabilities(given: Liabilities | None, years: int | None) -> Liabilities:
     if given is None:
         count = checks.count("years", _YEARS if years is None else years)
-        if count > limits.YEARS:
-            raise InputError(f"years is {count}, past the limit of {limits.YEARS}.")
+        if count > capacity.YEARS:
+            raise InputError(f"years is {count}, past the limit of {capacity.YEARS}.")
         return Liabilities(range(1, count + 1), [_YEARLY_AMOUNT] * count)
     if years is not None:
         raise InputError("Give liabilities (--liabilities) or years (--years), not both.")

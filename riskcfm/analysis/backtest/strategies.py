@@ -11,19 +11,19 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
+from riskcfm.case.book import paid_to_a_buyer
+from riskcfm.case.case import Case
+from riskcfm.case.mandate import Mandate
 from riskcfm.checks import Array
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.flows import Carry
+from riskcfm.ledger.account import Carry
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.mandate import Mandate
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.sales import paid_to_a_buyer
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
-from riskcfm.models.hedging import Brief, Hedger
+from riskcfm.models.hedger import Brief, Hedger
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
-from riskcfm.models.matching import match
+from riskcfm.models.match import match
+from riskcfm.plan.plan import Plan
 from riskcfm.risk.worst_case import worst_case_balance
 from riskcfm.uncertainty.band import band_of
 

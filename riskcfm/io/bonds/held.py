@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskcfm.case.case import Case, require_one_kind
 from riskcfm.checks import LAST_YEAR, Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import amounts, kinds, named_coupons, names, phrases, terms
@@ -22,7 +23,6 @@ from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.words import words
-from riskcfm.ledger.case import Case, require_one_kind
 from riskcfm.market.bonds import Bond
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.holdings import scaled

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from riskcfm.case.case import Case
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.files import PathLike, read_bytes
 from riskcfm.io.saved import load_plan
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.roll import roll_in_money_of_the_day, told, years_on
 from riskcfm.market.clock import as_date, days_at
 from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import undated
+from riskcfm.plan.plan import Plan
+from riskcfm.plan.roll import roll_in_money_of_the_day, told, years_on
 
 
 def is_a_plan(path: PathLike) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskcfm import limits
+from riskcfm import capacity
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io import rate_units
@@ -189,13 +189,15 @@ def read_quotes(
     if (too_large := places[np.abs(values[places]) >= 1]).size:
         place = too_large[0]
         raise error(place, f"would be a rate of {values[place]:.0%}. Check it, and --rate-unit.")
-    if (outside := places[(tenors[places] < 0) | (tenors[places] > limits.YEARS)]).size:
+    if (outside := places[(tenors[places] < 0) | (tenors[places] > capacity.YEARS)]).size:
         place = outside[0]
-        problem = f"is for {tenors[place]:g} years. Maturities lie between 0 and {limits.YEARS}."
+        problem = f"is for {tenors[place]:g} years. Maturities lie between 0 and {capacity.YEARS}."
         raise error(place, problem)
     all_keys, rows = np.unique(keys[places], return_inverse=True)
     all_tenors, columns = np.unique(tenors[places], return_inverse=True)
-    limits.require_memory(8.0 * all_keys.size * all_tenors.size, table.source, "Use fewer tenors.")
+    capacity.require_memory(
+        8.0 * all_keys.size * all_tenors.size, table.source, "Use fewer tenors."
+    )
     rates = np.full((all_keys.size, all_tenors.size), np.nan)
     cells, firsts = np.unique(rows * all_tenors.size + columns, return_index=True)
     rates.flat[cells] = values[places][firsts]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from riskcfm import limits
+from riskcfm import capacity
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io import rate_units
@@ -31,7 +31,7 @@ def curves_of_folder(folder: PathLike, format: TableFormat) -> dict[str, Any]:
     tenors, (first, *others) = np.array(list(files)), files.values()
     shortest = _months_of(first, format)
     needed = 2.0 * shortest.nbytes * tenors.size
-    limits.require_memory(needed, f"The scenarios in {folder}", "Generate fewer.")
+    capacity.require_memory(needed, f"The scenarios in {folder}", "Generate fewer.")
     rates = np.empty((*shortest.shape, tenors.size))
     rates[..., 0] = shortest
     for index, file in enumerate(others, start=1):

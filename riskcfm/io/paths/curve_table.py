@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from riskcfm import limits
+from riskcfm import capacity
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.curves import layouts
@@ -128,8 +128,8 @@ def require_yields(source: object, kind: str | None) -> None:
 
 def as_continuous(source: object, kind: str, tenors: Array, rates: Array) -> Array:
     """Yields of a kind, shaped (scenarios, times, tenors), as continuous zero rates."""
-    if tenors.max() > limits.YEARS:
-        raise InputError(f"{source}: a tenor of {tenors.max():g} years is past {limits.YEARS}.")
+    if tenors.max() > capacity.YEARS:
+        raise InputError(f"{source}: a tenor of {tenors.max():g} years is past {capacity.YEARS}.")
     flat = rates.reshape(-1, tenors.size)
     zeros: Array = np.empty(flat.shape)
     for start in range(0, len(flat), _CURVES_AT_ONCE):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from riskcfm import limits
+from riskcfm import capacity
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike
 
@@ -46,7 +46,7 @@ class Sheet:
 def tidy(path: PathLike, rows: Iterable[tuple[int, list[str]]]) -> list[Row]:
     kept = []
     for number, cells in rows:
-        if number > limits.TABLE_ROWS and any(cells):
+        if number > capacity.TABLE_ROWS and any(cells):
             raise too_long(path)
         if len(cells) > _WIDEST:
             raise InputError(f"{path}, row {number}: past the limit of {_WIDEST:,} columns.")
@@ -64,4 +64,4 @@ def _unwrapped(cell: str) -> str:
 
 
 def too_long(path: PathLike) -> InputError:
-    return InputError(f"{path} is past the limit of {limits.TABLE_ROWS:,} rows. Aggregate it.")
+    return InputError(f"{path} is past the limit of {capacity.TABLE_ROWS:,} rows. Aggregate it.")

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from riskcfm import limits
+from riskcfm import capacity
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike
 from riskcfm.io.tables.cells import is_value
@@ -29,7 +29,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\x1a"))
 def text_sheets(path: PathLike, data: bytes, format: Dialect) -> Iterator[Sheet]:
     """The text split by each possible separator, the likeliest first."""
     text = _decoded(path, data, format.encoding).translate(_INVISIBLE)
-    if text.count("\n") > limits.TABLE_ROWS:
+    if text.count("\n") > capacity.TABLE_ROWS:
         raise too_long(path)
     for separator in _likely_separators(text):
         splitter = _Splitter(text, separator)

@@ -11,10 +11,10 @@ import pandas as pd
 import scipy.sparse as sp
 
 from riskcfm.errors import InputError, notify
-from riskcfm.ledger.exposures import held_prices
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.market.issuers import Obligor, issuer_key
 from riskcfm.market.ratings import grade
+from riskcfm.plan.exposures import held_prices
 from riskcfm.wording import some_of
 
 NO_SECTOR, UNRATED = "(no sector)", "NR"

@@ -7,19 +7,19 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from riskcfm.case.book import require_bids
+from riskcfm.case.case import Case
+from riskcfm.case.mandate import Mandate, without_code
 from riskcfm.errors import InfeasibleError
-from riskcfm.ledger.case import Case
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.mandate import Mandate, without_code
 from riskcfm.ledger.mixed import MixedLedger
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.sales import require_bids
-from riskcfm.ledger.terms import Lots
 from riskcfm.models.mandate.blame import constraints_of, why_no_plan
 from riskcfm.models.mandate.concentration import limit_table
 from riskcfm.models.mandate.lots import WholeLots
 from riskcfm.models.mandate.orders import Orders
 from riskcfm.models.mandate.rules import OWN, SIZES, rules_on
+from riskcfm.plan.parts import Lots
+from riskcfm.plan.plan import Plan
 from riskcfm.progress import Progress, silent
 from riskcfm.solver.solve import solve
 from riskcfm.uncertainty.scenarios import Scenarios

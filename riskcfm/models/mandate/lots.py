@@ -17,9 +17,9 @@ from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.plan import TIE
-from riskcfm.ledger.terms import Lots
 from riskcfm.models.mandate.orders import Orders
+from riskcfm.plan.parts import Lots
+from riskcfm.plan.plan import TIE
 from riskcfm.progress import Progress
 from riskcfm.solver.solve import solve
 

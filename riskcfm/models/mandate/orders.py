@@ -4,13 +4,13 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from riskcfm.case.mandate import Mandate
 from riskcfm.checks import Array, Mask
 from riskcfm.errors import notify
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.mandate import Mandate
-from riskcfm.ledger.plan import Plan
 from riskcfm.market.bonds import Bond
+from riskcfm.plan.plan import Plan
 from riskcfm.wording import some_of
 
 # No order is worth more than this many times the liabilities and the best plan in any amounts.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from riskcfm.ledger.functions import constraints_on
+from riskcfm.case.functions import constraints_on
+from riskcfm.case.mandate import Mandate
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.mandate import Mandate
 from riskcfm.models.mandate.concentration import Limit, limits_on
 from riskcfm.models.mandate.orders import Orders
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcfm import checks, limits
+from riskcfm import capacity, checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.models.pension.paths import PensionFund, PensionPaths, paths_of
@@ -78,7 +78,7 @@ class ReturnHistory:
         if checks.count("block (--block)", block) > len(self):
             raise InputError(f"A block of {block} years is longer than the history's {len(self)}.")
         size = 32 * paths * years * (len(self.assets) + 3)
-        limits.require_memory(size, f"Drawing {paths:,} paths", "Ask for fewer.")
+        capacity.require_memory(size, f"Drawing {paths:,} paths", "Ask for fewer.")
         starts = generator(seed).integers(len(self), size=(paths, -(-years // block), 1))
         rows = (starts + np.arange(block)).reshape(paths, -1)[:, :years] % len(self)
         past = self.returns[rows], self.inflation[rows], self.wage_growth[rows]

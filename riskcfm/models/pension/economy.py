@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskcfm import checks, limits
+from riskcfm import capacity, checks
 from riskcfm.errors import InputError
 from riskcfm.models.pension.paths import PensionFund, PensionPaths, paths_of
 from riskcfm.uncertainty.model import Seed
@@ -92,7 +92,7 @@ def synthetic_economy(
     paths, years = checks.count("paths", paths), checks.count("years", years)
     if checks.count("assets", assets, 2) > 1 + len(_RISKY):
         raise InputError(f"The synthetic economy has at most {1 + len(_RISKY)} assets.")
-    limits.require_memory(400 * paths * years, f"Drawing {paths:,} paths", "Ask for fewer.")
+    capacity.require_memory(400 * paths * years, f"Drawing {paths:,} paths", "Ask for fewer.")
     draws = generator(seed).standard_normal((4 + assets - 1, paths, years))
 
     # These innovations give the stated spreads and correlations in the long run.

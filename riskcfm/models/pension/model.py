@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.checks import Array
-from riskcfm.errors import InfeasibleError, InputError, notify
-from riskcfm.ledger.functions import (
+from riskcfm.case.functions import (
     Constraints,
     Loss,
     called,
@@ -18,6 +16,8 @@ from riskcfm.ledger.functions import (
     name_of,
     require_function,
 )
+from riskcfm.checks import Array
+from riskcfm.errors import InfeasibleError, InputError, notify
 from riskcfm.models.pension.ledger import PensionLedger
 from riskcfm.models.pension.outcomes import TIE
 from riskcfm.models.pension.paths import PensionPaths, require_room_to_solve

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from riskcfm.checks import Array
-from riskcfm.ledger.intervals import cvar_bound
 from riskcfm.models.pension.rules import PensionRules
 from riskcfm.risk.cvar import cvar_value, var_value
+from riskcfm.risk.intervals import cvar_bound
 
 # A gap within this share of today's liabilities of the threshold meets it.
 TIE = 1e-7

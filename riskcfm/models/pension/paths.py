@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcfm import checks, limits
+from riskcfm import capacity, checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 
@@ -147,7 +147,7 @@ def paths_of(
 
 
 def require_room_to_solve(paths: int, years: int, assets: int) -> None:
-    limits.require_memory(
+    capacity.require_memory(
         _BYTES_A_COEFFICIENT * paths * years * (years + assets) * (assets + 1),
         f"Solving {paths:,} paths of {years} years",
         "Ask for fewer paths.",

@@ -10,10 +10,10 @@ import pandas as pd
 from riskcfm import notebook
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
-from riskcfm.ledger.terms import Certificate
 from riskcfm.models.pension.outcomes import TIE, Outcomes, Performance
 from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.rules import PensionRules
+from riskcfm.plan.parts import Certificate
 from riskcfm.wording import money
 
 

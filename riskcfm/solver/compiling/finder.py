@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm import limits
+from riskcfm import capacity
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled, Tabulated, nodes, operation, substitute
 from riskcfm.errors import notify
@@ -157,7 +157,7 @@ def tables_written_out(parts: list[Any]) -> float:
 
 
 def require_room(coefficients: float, job: str, remedy: str) -> None:
-    limits.require_memory(_BYTES_A_COEFFICIENT * coefficients, job, remedy)
+    capacity.require_memory(_BYTES_A_COEFFICIENT * coefficients, job, remedy)
 
 
 def _summed(node: Any, inner: Any, axis: int, weights: Array) -> cp.Expression:

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
-from riskcfm.cores import on_all_cores
 from riskcfm.risk.table import compact, distinct
 from riskcfm.solver.engines.relaxation import DenseRows
+from riskcfm.workers.cores import on_all_cores
 
 _ROWS_AT_ONCE = 1500
 _FLOATS_AT_ONCE = 3_000_000

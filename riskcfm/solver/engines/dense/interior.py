@@ -11,10 +11,10 @@ import cvxpy as cp
 import numpy as np
 
 from riskcfm.checks import Array
-from riskcfm.cores import one_blas_thread
 from riskcfm.solver.engines.dense.newton import Newton, Point
 from riskcfm.solver.engines.dense.screening import Screen
 from riskcfm.solver.engines.relaxation import TYPICAL, Outcome, Relaxation
+from riskcfm.workers.cores import one_blas_thread
 
 _TOLERANCE = 1e-10
 # When rounding stops the progress, the best point so far will do if it is this good.

@@ -6,7 +6,7 @@ from typing import Literal
 
 import pandas as pd
 
-from riskcfm.ledger.flows import Carry
+from riskcfm.ledger.account import Carry
 from riskcfm.uncertainty.catalog import model_as_data
 from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.scenarios import Scenarios

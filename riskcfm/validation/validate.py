@@ -7,27 +7,27 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.analysis.fresh import Follower, Sample, draw, ledger_on
-from riskcfm.analysis.tasks import require_helpers
+from riskcfm.case.case import require_one_kind
+from riskcfm.case.functions import Loss, name_of, require_function
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger import loss as own
-from riskcfm.ledger.case import require_one_kind
+from riskcfm.ledger.account import Flows
 from riskcfm.ledger.decisions import Decisions, shortfalls
-from riskcfm.ledger.exposures import tail_table
-from riskcfm.ledger.flows import Flows
-from riskcfm.ledger.functions import Loss, name_of, require_function
-from riskcfm.ledger.intervals import cvar_bound, intervals, warn_of_a_thin_tail
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.measured import Risk, Validation
-from riskcfm.ledger.plan import TIE, Plan
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.ledger.terms import Terms
+from riskcfm.plan.exposures import tail_table
+from riskcfm.plan.parts import Terms
+from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress, silent
+from riskcfm.risk.intervals import cvar_bound, intervals, warn_of_a_thin_tail
+from riskcfm.risk.measured import Risk, Validation
 from riskcfm.uncertainty.catalog import model_name
 from riskcfm.uncertainty.defaults import Defaults
 from riskcfm.uncertainty.sampling import stream
 from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.validation.fresh import Follower, Sample, draw, ledger_on
 from riskcfm.wording import money
+from riskcfm.workers.tasks import require_helpers
 
 _OWN_SET = "Validate it on a second set of Scenarios of your own (--fresh-paths or --hold-back)."
 _QUANTILES = np.r_[0, 0.001, np.arange(1, 200) / 200, 0.999, 0.9999, 1]

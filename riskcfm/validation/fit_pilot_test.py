@@ -11,7 +11,7 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError
-from riskcfm.ledger.intervals import cvar_bound
+from riskcfm.risk.intervals import cvar_bound
 from riskcfm.wording import money
 
 Decision = TypeVar("Decision")

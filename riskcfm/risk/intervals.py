@@ -9,9 +9,9 @@ from scipy.special import bdtrik, betaincinv, ndtri
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import notify
-from riskcfm.ledger.measured import Estimate, Risk
 from riskcfm.risk.bpoe import bpoe_value
 from riskcfm.risk.cvar import var_value
+from riskcfm.risk.measured import Estimate, Risk
 
 # Fewer scenarios than this in the tail are too few for the central limit theorem.
 FEWEST_IN_TAIL = 50

@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from riskcfm.case.mandate import Mandate, from_record
 from riskcfm.errors import InputError
-from riskcfm.ledger.mandate import Mandate, from_record
-from riskcfm.ledger.terms import Certificate, Immunization, Lots, Terms, WorstCase
+from riskcfm.plan.parts import Certificate, Immunization, Lots, Terms, WorstCase
 
 
 class View(dict[str, Any]):

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from riskcfm.case.case import Case
 from riskcfm.checks import Array
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.positions import bought, kept, prices_of
 from riskcfm.market.curve import Curve
 from riskcfm.market.fund import NO_ID, Fund, Position
 from riskcfm.market.holdings import beside_quotes
+from riskcfm.plan.plan import Plan
+from riskcfm.plan.portfolio import bought, kept, prices_of
 
 
 def valued(plan: Plan, curve: Curve | None, spread: float | None) -> Plan:

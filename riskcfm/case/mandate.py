@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from riskcfm import checks
+from riskcfm.case.functions import Constraints, NameOnly, name_of, require_function
 from riskcfm.errors import InputError
-from riskcfm.ledger.functions import Constraints, NameOnly, name_of, require_function
 from riskcfm.market.bonds import LABELS
 from riskcfm.market.ratings import checked_rating
 

@@ -7,17 +7,17 @@ import cvxpy as cp
 import numpy as np
 
 from riskcfm import checks
+from riskcfm.case.case import Case, require_case, require_one_kind
+from riskcfm.case.functions import Loss, require_function
+from riskcfm.case.mandate import Mandate
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.case import Case, require_case, require_one_kind
-from riskcfm.ledger.flows import Carry
-from riskcfm.ledger.functions import Loss, require_function
+from riskcfm.ledger.account import Carry
 from riskcfm.ledger.loss import loss_on, tolerance_of
-from riskcfm.ledger.mandate import Mandate
-from riskcfm.ledger.plan import TIE, Plan
 from riskcfm.models.benchmarks import stresses_for
 from riskcfm.models.mandate.blame import is_feasible, names_of
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.short_dates import short_dates
+from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.bpoe import bpoe
 from riskcfm.risk.cvar import cvar

@@ -8,10 +8,10 @@ import pandas as pd
 
 from riskcfm.checks import Array
 from riskcfm.errors import notify
-from riskcfm.ledger.plan import TIE, Plan
-from riskcfm.ledger.positions import linked
 from riskcfm.market.clock import SAME_TIME, days_at
 from riskcfm.market.holdings import paid_by
+from riskcfm.plan.plan import TIE, Plan
+from riskcfm.plan.portfolio import linked
 from riskcfm.wording import money, some_of
 
 

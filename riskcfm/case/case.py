@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcfm import checks, limits
-from riskcfm.checks import Array
-from riskcfm.errors import InputError, notify
-from riskcfm.ledger.case_checks import (
+from riskcfm import capacity, checks
+from riskcfm.case.checking import (
     distinct,
     doubt_a_nominal_curve,
     not_matured,
     require_bonds_of_its_kinds,
     still_due,
 )
-from riskcfm.ledger.grid import Grid
+from riskcfm.case.grid import Grid
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
 from riskcfm.market.bonds import Bond, MenuBond, Offered, Payments, treasury_menu
 from riskcfm.market.calendars import require_calendar
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
@@ -204,7 +204,7 @@ class Case:
             no ``simulate_low_rates`` draws as usual.
         """
         times = self.grid.times
-        limits.require_memory(
+        capacity.require_memory(
             8 * _ARRAYS_IN_A_SOLVE * checks.count("scenarios", scenarios) * times.size,
             f"Solving {scenarios:,} scenarios on {times.size:,} dates",
             "Ask for fewer scenarios, or a longer step.",

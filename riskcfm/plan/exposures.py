@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from riskcfm.case.case import Case
+from riskcfm.case.mandate import Mandate
 from riskcfm.checks import Array
 from riskcfm.errors import notify
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.mandate import Mandate
-from riskcfm.ledger.positions import faces_sold, prices_of
-from riskcfm.ledger.record import Record
 from riskcfm.market.issuers import Obligor
 from riskcfm.market.ratings import SCALE
+from riskcfm.plan.portfolio import faces_sold, prices_of
+from riskcfm.plan.record import Record
 
 
 def held_prices(case: Case, spread: float | None, *, tell: bool = False) -> Array:

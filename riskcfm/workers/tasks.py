@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypeVar
 
-from riskcfm.analysis.parcels import Parcel
 from riskcfm.errors import InputError
 from riskcfm.progress import require_progress
+from riskcfm.workers.parcels import Parcel
 
 T = TypeVar("T")
 

@@ -8,13 +8,13 @@ import pandas as pd
 
 from riskcfm import notebook
 from riskcfm.errors import notify
-from riskcfm.ledger.exposures import corporate_share, exposures
-from riskcfm.ledger.positions import bought, kept
-from riskcfm.ledger.record import Record
-from riskcfm.ledger.roll import roll, told, years_on
 from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import paid_by
 from riskcfm.market.liabilities import Liabilities
+from riskcfm.plan.exposures import corporate_share, exposures
+from riskcfm.plan.portfolio import bought, kept
+from riskcfm.plan.record import Record
+from riskcfm.plan.roll import roll, told, years_on
 from riskcfm.wording import money
 
 # A shortfall within this share of the largest liability of the threshold counts as meeting it.

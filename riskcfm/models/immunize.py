@@ -9,20 +9,20 @@ import pandas as pd
 from numpy.polynomial import Chebyshev
 
 from riskcfm import checks
+from riskcfm.case.case import Case, require_known_liabilities, require_one_kind
+from riskcfm.case.functions import Constraints
+from riskcfm.case.mandate import Mandate, with_shorthand
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
-from riskcfm.ledger.case import Case, require_known_liabilities, require_one_kind
-from riskcfm.ledger.functions import Constraints
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.mandate import Mandate, with_shorthand
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.terms import Immunization, Lots
-from riskcfm.ledger.valuation import valued
 from riskcfm.market.curve import Curve
 from riskcfm.models.mandate.blame import is_feasible
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.mandate.lots import SECONDS
 from riskcfm.models.mandate.orders import name_the_unfillable
+from riskcfm.plan.parts import Immunization, Lots
+from riskcfm.plan.plan import Plan
+from riskcfm.plan.valuation import valued
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money
 

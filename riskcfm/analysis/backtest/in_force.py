@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from riskcfm.case.book import bids
+from riskcfm.case.case import Case
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger import statements
-from riskcfm.ledger.case import Case
+from riskcfm.ledger.account import Carry, Flows
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.flows import Carry, Flows
-from riskcfm.ledger.plan import TIE, Plan
-from riskcfm.ledger.record import Record
-from riskcfm.ledger.roll import at_rates, roll
-from riskcfm.ledger.sales import bids
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund
+from riskcfm.plan.plan import TIE, Plan
+from riskcfm.plan.record import Record
+from riskcfm.plan.roll import at_rates, roll
 from riskcfm.uncertainty.scenarios import Scenarios
 
 

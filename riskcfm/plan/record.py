@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.flows import Carry
-from riskcfm.ledger.mandate import Mandate
-from riskcfm.ledger.measured import Risk, Validation
-from riskcfm.ledger.terms import Certificate, Immunization, Lots, Terms, WorstCase
-from riskcfm.ledger.views import View, reconciled
+from riskcfm.case.case import Case
+from riskcfm.case.mandate import Mandate
+from riskcfm.ledger.account import Carry
+from riskcfm.plan.parts import Certificate, Immunization, Lots, Terms, WorstCase
+from riskcfm.plan.views import View, reconciled
+from riskcfm.risk.measured import Risk, Validation
 
 
 @dataclass(frozen=True, eq=False)

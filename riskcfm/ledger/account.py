@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError, notify
-from riskcfm.ledger.default_losses import DefaultLosses
+from riskcfm.ledger.legs.defaults import DefaultLosses
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.ledger.shortfall import LedgerTable, Overdraft, Part, Shortfall, Trades
+from riskcfm.ledger.tables import LedgerTable, Overdraft, Part, Shortfall, Trades
 from riskcfm.market.bonds import side_by_side
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.risk.sums import Cells

@@ -6,13 +6,13 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.ledger.positions import bought, is_linked, kept, linked
-from riskcfm.ledger.record import Record
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import Account, Grow, indexed, paid_by, rolled
+from riskcfm.plan.portfolio import bought, is_linked, kept, linked
+from riskcfm.plan.record import Record
 from riskcfm.wording import money
 
 

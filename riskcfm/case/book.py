@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from riskcfm.case.case import Case
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
-from riskcfm.ledger.case import Case
 from riskcfm.market.bonds import Bond, Payments, full_price
 from riskcfm.market.holdings import per_face
 from riskcfm.wording import some_of

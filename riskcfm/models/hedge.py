@@ -6,21 +6,21 @@ from functools import partial
 from typing import Any, Literal
 
 from riskcfm import checks
-from riskcfm.analysis.fresh import require_room
-from riskcfm.analysis.tasks import in_order, require_helpers
-from riskcfm.analysis.validation import require_by_scenario, validated
+from riskcfm.case.case import Case, require_case
+from riskcfm.case.functions import Constraints, Loss
+from riskcfm.case.mandate import Default, Mandate, with_shorthand
 from riskcfm.errors import InputError
-from riskcfm.ledger.case import Case, require_case
-from riskcfm.ledger.flows import Carry
-from riskcfm.ledger.functions import Constraints, Loss
-from riskcfm.ledger.mandate import Default, Mandate, with_shorthand
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.unprotected import with_unprotected_cash
+from riskcfm.ledger.account import Carry
 from riskcfm.models.benchmarks import with_benchmarks
-from riskcfm.models.hedging import Brief, Hedger, with_terms
+from riskcfm.models.hedger import Brief, Hedger, with_terms
 from riskcfm.models.mandate.orders import name_the_unfillable
+from riskcfm.plan.plan import Plan
+from riskcfm.plan.unprotected import with_unprotected_cash
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.validation.fresh import require_room
+from riskcfm.validation.validate import require_by_scenario, validated
+from riskcfm.workers.tasks import in_order, require_helpers
 
 
 def hedge(

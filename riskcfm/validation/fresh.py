@@ -8,23 +8,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskcfm import checks, limits
-from riskcfm.analysis.tasks import in_order
+from riskcfm import capacity, checks
+from riskcfm.case.case import Case
+from riskcfm.case.functions import Loss
 from riskcfm.checks import Array
-from riskcfm.cores import on_all_cores
-from riskcfm.ledger.case import Case
+from riskcfm.ledger.account import Flows
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.flows import Flows
-from riskcfm.ledger.functions import Loss
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.loss import loss_on, values_at
-from riskcfm.ledger.plan import Plan
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.ledger.terms import Terms
+from riskcfm.plan.parts import Terms
+from riskcfm.plan.plan import Plan
 from riskcfm.progress import Progress
 from riskcfm.uncertainty.catalog import is_built_in
 from riskcfm.uncertainty.liability_models import LiabilityWalk
 from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.workers.cores import on_all_cores
+from riskcfm.workers.tasks import in_order
 
 # A chunk holds this many scenarios times dates: 20 MB an array.
 _CHUNK_FLOATS = 2_500_000
@@ -43,7 +43,7 @@ class Sample(NamedTuple):
 
 
 def require_room(scenarios: int) -> None:
-    limits.require_memory(
+    capacity.require_memory(
         _BYTES_A_SCENARIO * checks.count("The scenarios to validate on", scenarios, 2),
         f"Validating on {scenarios:,} scenarios",
         "Ask for fewer.",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskcfm import limits
+from riskcfm import capacity
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.market.clock import SAME_TIME, add_months, days_at, moments, years_from
@@ -41,10 +41,10 @@ class Grid:
                 raise InputError(f"The step of {step_months} months passes the last liability.")
             times = np.arange((times.max() + SAME_TIME) // step + 1) * step_months / 12
         grid = cls.through(times, today if liabilities.dated else None)
-        if grid.times.size > limits.GRID_DATES:
+        if grid.times.size > capacity.GRID_DATES:
             raise InputError(
                 f"The liabilities fall on {grid.times.size:,} dates, past the limit of "
-                f"{limits.GRID_DATES:,}. Group them with --step 1 (step_months=1)."
+                f"{capacity.GRID_DATES:,}. Group them with --step 1 (step_months=1)."
             )
         return grid
 

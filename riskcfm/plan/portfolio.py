@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from riskcfm.case.book import bids, paid_to_a_buyer, with_interest
+from riskcfm.case.case import Case
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.ledger.case import Case
-from riskcfm.ledger.record import Record
-from riskcfm.ledger.sales import bids, paid_to_a_buyer, with_interest
 from riskcfm.market.bonds import Bond, Payments
 from riskcfm.market.clock import SAME_TIME, as_date, days_at
 from riskcfm.market.curve import Curve
 from riskcfm.market.fund import NO_ID, Position
 from riskcfm.market.holdings import FromPositions, per_face
 from riskcfm.market.ratings import RISKLESS
+from riskcfm.plan.record import Record
 
 # With no curve, payments that all come within this many years count at their amounts.
 _SOON = 0.1

@@ -9,22 +9,22 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
+from riskcfm.case.case import Case, require_known_liabilities
+from riskcfm.case.functions import Constraints
+from riskcfm.case.mandate import Default, Mandate, with_shorthand
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.case import Case, require_known_liabilities
-from riskcfm.ledger.functions import Constraints
 from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.mandate import Default, Mandate, with_shorthand
 from riskcfm.ledger.mixed import MixedLedger
-from riskcfm.ledger.plan import Plan
-from riskcfm.ledger.terms import Lots
-from riskcfm.ledger.unprotected import with_unprotected_cash
-from riskcfm.ledger.valuation import valued
 from riskcfm.market.curve import Curve
 from riskcfm.market.holdings import scaled
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.models.short_dates import short_dates
+from riskcfm.plan.parts import Lots
+from riskcfm.plan.plan import Plan
+from riskcfm.plan.unprotected import with_unprotected_cash
+from riskcfm.plan.valuation import valued
 from riskcfm.solver.solve import solve
 from riskcfm.uncertainty.model import checked_curve
 

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import riskcfm as rc
-from riskcfm import limits
+from riskcfm import capacity
 
 MB = 10**6
 V1_STAT = f"inactive_file 1\ntotal_inactive_file {20 * MB}\ntotal_active_file {10 * MB}\n"
@@ -44,11 +44,11 @@ def test_a_control_group_s_limit_less_its_use(tmp_path, monkeypatch, membership,
     for name, content in {"self": membership, **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(str(content))
-    monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "self")
-    monkeypatch.setattr(limits, "_GROUPS", tmp_path)
-    limits.require_memory(left * MB, "This", "")
+    monkeypatch.setattr(capacity, "_MEMBERSHIP", tmp_path / "self")
+    monkeypatch.setattr(capacity, "_GROUPS", tmp_path)
+    capacity.require_memory(left * MB, "This", "")
     with pytest.raises(rc.InputError, match="GB of memory"):
-        limits.require_memory(left * MB + 1, "This", "")
+        capacity.require_memory(left * MB + 1, "This", "")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these")
@@ -57,6 +57,6 @@ def test_a_process_s_limit_less_its_use(kind):
     code = (
         f"import resource; resource.setrlimit(resource.{kind}, (3 * 10**8,) * 2)\n"
         "taken = bytearray(10**8)\n"
-        "from riskcfm import limits; print(limits._available_bytes())"
+        "from riskcfm import capacity; print(capacity._available_bytes())"
     )
     assert 100 * MB < float(subprocess.check_output([sys.executable, "-c", code])) < 200 * MB

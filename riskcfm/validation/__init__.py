@@ -1,0 +1,1 @@
+"""Plans followed on scenarios that they never saw, and the tests that certify them."""
