@@ -8,13 +8,13 @@ from functools import partial
 
 from riskcfm import checks
 from riskcfm.case.case import Case, require_case
-from riskcfm.case.functions import Constraints, Loss
-from riskcfm.case.mandate import Default, Mandate, with_shorthand
+from riskcfm.case.functions import Constraints, LossFunction
+from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError
 from riskcfm.ledger.account import Carry
 from riskcfm.models.benchmarks import with_benchmarks
-from riskcfm.models.hedger import Brief, Hedger, require_affordable, with_terms
+from riskcfm.models.hedger import HedgeProblem, Hedger, require_affordable, with_terms
 from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.plan.parts import Certificate
 from riskcfm.plan.plan import Plan
@@ -45,10 +45,10 @@ def certify(
     rebalance: bool = False,
     cap: float | None = None,
     lot: float | None = None,
-    time_limit: float = Default(10),
+    time_limit: float = Unspecified(10),
     buy_every: int | None = None,
     stress: str | None = None,
-    loss: Loss | None = None,
+    loss: LossFunction | None = None,
     constraints: Constraints | None = None,
     mandate: Mandate | None = None,
     seed: int = 0,
@@ -92,8 +92,8 @@ def certify(
     fitted, tested = _sample_sizes(case, alpha, is_slow=bool(rebalance))
     # A risk atom in the user's constraints may take the scenarios as equally likely.
     scenarios = case.simulate(fitted, seed, importance=mandate.constraints is None)
-    brief = Brief(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
-    hedger = Hedger(brief, progress)
+    posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
+    hedger = Hedger(posed, progress)
     require_by_scenario(hedger.ledger, loss)
     plain = hedger.solve("cost", alpha, threshold, budget)
     assert plain.risk is not None
@@ -134,7 +134,7 @@ def _follow(
     seed: int,
     executor: Executor | None,
     progress: Progress,
-    loss: Loss | None,
+    loss: LossFunction | None,
     plan: Plan,
     purpose: int,
 ) -> Sample:

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 
 from riskcfm import capacity, checks, notebook
 from riskcfm.case.case import Case, require_case
-from riskcfm.case.functions import Constraints, Loss, name_of
+from riskcfm.case.functions import Constraints, LossFunction, name_of
 from riskcfm.case.mandate import Mandate, with_shorthand, without_code
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.account import Carry
 from riskcfm.models.benchmarks import Benchmarks
-from riskcfm.models.hedger import Brief, Hedger
+from riskcfm.models.hedger import HedgeProblem, Hedger
 from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.models.robust import robust
 from riskcfm.plan.plan import Plan
@@ -110,7 +110,7 @@ def frontier(
     cap: float | None = None,
     buy_every: int | None = None,
     stress: str | None = None,
-    loss: Loss | None = None,
+    loss: LossFunction | None = None,
     constraints: Constraints | None = None,
     lot: float | None = None,
     mandate: Mandate | None = None,
@@ -143,12 +143,12 @@ def frontier(
         raise InputError(f"kind is {kind!r}, but must be threshold, level, cvar or bpoe.")
     require_helpers(executor, progress)
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
-    brief = Brief(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
+    posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
     threshold = checks.number("threshold", threshold)
     fixed = {"alpha": checks.level("alpha", alpha), "threshold": threshold}
     if values is None:
         _checked_count(points, 2)
-        values = np.linspace(*_natural_range(brief, kind, alpha, threshold, progress), points)
+        values = np.linspace(*_natural_range(posed, kind, alpha, threshold, progress), points)
     wanted = _checked_values(values)
     if kind == "level":
         for value in wanted:
@@ -161,7 +161,7 @@ def frontier(
     else:
         options |= {"scenarios": scenarios, "seed": seed}
     # A worker cannot reach the caller's progress, so it tells only of whole runs.
-    run = partial(_hedge_run, brief, kind, fixed, progress if executor is None else silent)
+    run = partial(_hedge_run, posed, kind, fixed, progress if executor is None else silent)
     traced = _traced(kind, case, mandate, options, wanted, run, executor, progress)
     if (first := first_plan(traced)) is None:
         return traced
@@ -220,12 +220,12 @@ def _checked_count(points: int, at_least: int) -> int:
 
 
 def _natural_range(
-    brief: Brief, kind: str, alpha: float, threshold: float, progress: Progress
+    posed: HedgeProblem, kind: str, alpha: float, threshold: float, progress: Progress
 ) -> tuple[float, float]:
     if kind == "level":
         return 0.5, 0.98
     hedger = Hedger(
-        replace(brief, mandate=replace(brief.mandate, lot=None, dealer_sizes=False)), progress
+        replace(posed, mandate=replace(posed.mandate, lot=None, dealer_sizes=False)), progress
     )
     reach = 0.01 * hedger.typical_loss()
     if kind == "threshold":
@@ -243,9 +243,9 @@ def _natural_range(
 
 
 def _hedge_run(
-    brief: Brief, kind: str, fixed: dict[str, float], progress: Progress, values: Array
+    posed: HedgeProblem, kind: str, fixed: dict[str, float], progress: Progress, values: Array
 ) -> list[_Point]:
-    hedger, (varied, minimized) = Hedger(brief, progress), AXES[kind]
+    hedger, (varied, minimized) = Hedger(posed, progress), AXES[kind]
     points: list[_Point] = []
     for value in values:
         try:
@@ -253,7 +253,7 @@ def _hedge_run(
         except InfeasibleError as error:
             points.append(str(error))
         else:
-            points.append(plan if brief.carry is None else with_unprotected_cash(plan))
+            points.append(plan if posed.carry is None else with_unprotected_cash(plan))
             name_the_unfillable(plan)
     return points
 

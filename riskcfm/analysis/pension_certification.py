@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from riskcfm import checks
-from riskcfm.case.functions import Constraints, Loss
+from riskcfm.case.functions import Constraints, LossFunction
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.models.pension.model import Planner
@@ -44,7 +44,7 @@ def certify_pension(
     confidence: float = 0.95,
     scenarios: int | None = None,
     fresh: int | PensionPaths | None = None,
-    objective: Loss | None = None,
+    objective: LossFunction | None = None,
     constraints: Constraints | None = None,
     seed: int = 0,
     executor: Executor | None = None,
@@ -52,7 +52,7 @@ def certify_pension(
 ) -> Policy:
     """A cheap policy whose CVaR is within the threshold in every year and bundle, with confidence.
 
-    It follows ``certify``'s scheme, with a margin for each year and bundle. The certificate holds
+    It follows ``certify``'s method, with a margin for each year and bundle. The certificate holds
     for paths that are drawn as these are, and says nothing of others.
 
     Parameters

@@ -8,7 +8,7 @@ import cvxpy as cp
 from riskcfm.errors import InputError, RiskcfmError
 
 # Each is given a ``Ledger``.
-Loss = Callable[[Any], cp.Expression]
+LossFunction = Callable[[Any], cp.Expression]
 Constraints = Callable[[Any], Sequence[cp.Constraint]]
 
 _EXAMPLES = {

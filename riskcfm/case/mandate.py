@@ -98,7 +98,7 @@ def checked_spread(spread: Any, *, sell: bool) -> float | None:
     return share
 
 
-class Default(float):
+class Unspecified(float):
     """An argument's default, which can be told from the same number given by the caller."""
 
 
@@ -118,7 +118,7 @@ def with_shorthand(mandate: Mandate | None, **shorthand: Any) -> Mandate:
     given = {
         name: value
         for name, value in shorthand.items()
-        if value is not None and not isinstance(value, Default)
+        if value is not None and not isinstance(value, Unspecified)
     }
     if twice := [name for name in given if name in rules_of(mandate)]:
         raise InputError(

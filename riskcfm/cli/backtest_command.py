@@ -35,7 +35,7 @@ class Running:
 
 
 def backtest(
-    choice: model_flags.Choice,
+    choice: model_flags.ModelChoice,
     format: file_flags.Format,
     workers: flags.Workers,
     progress: Progress,

@@ -8,7 +8,7 @@ from riskcfm.cli.flags import Group, HedgingCarry, flag
 
 
 @dataclass
-class Choice:
+class ModelChoice:
     model: Annotated[
         str | None,
         flag(
@@ -42,7 +42,7 @@ class Choice:
 
 
 @dataclass
-class Model(Choice, CurveFile):
+class Model(ModelChoice, CurveFile):
     """The choice, and the curve that it starts from."""
 
 

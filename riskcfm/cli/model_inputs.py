@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from riskcfm.uncertainty.catalog import NamedModel
 
 
-def named_model(given: model_flags.Choice) -> "NamedModel":
+def named_model(given: model_flags.ModelChoice) -> "NamedModel":
     from riskcfm.uncertainty.catalog import NamedModel
 
     if given.history is None:
@@ -30,7 +30,7 @@ def named_model(given: model_flags.Choice) -> "NamedModel":
     )
 
 
-def history_format(given: model_flags.Choice, format: file_flags.Format) -> "rc.TableFormat":
+def history_format(given: model_flags.ModelChoice, format: file_flags.Format) -> "rc.TableFormat":
     """How to read --history, whose own flags overrule those for all files."""
     reading = table_format(format)
     if given.history_kind is not None:
@@ -97,7 +97,7 @@ def _with_known_liabilities(
             "Give --liabilities FILE, --bonds FILE and --curve FILE, or --example iyengar-ma."
         )
     if model is None:
-        choice = {name: getattr(given, name) for name in (*vars(model_flags.Choice()), "menu")}
+        choice = {name: getattr(given, name) for name in (*vars(model_flags.ModelChoice()), "menu")}
         flags.refuse("without --curve: the plan then buys today only", **choice)
         return plain_case(inputs, format)
     return plain_case(inputs, format, model=model, menu=_menu(given, model.curve))
@@ -145,7 +145,7 @@ def hedging_terms(
         flags.refuse("with --paths, which are the scenarios", scenarios=given.scenarios)
         scenarios = read_paths(given.paths, given.liability_paths, inputs, format)
         if scenarios.has_own_prices:
-            choice = {name: getattr(given, name) for name in vars(model_flags.Choice())}
+            choice = {name: getattr(given, name) for name in vars(model_flags.ModelChoice())}
             flags.refuse("with --paths that price the bonds themselves", **choice)
     carry = flags.carry(given.carry, "short")
     return {"scenarios": scenarios, "carry": carry, "rebalance": given.rebalance}

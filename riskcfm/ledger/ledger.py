@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.case.functions import Loss, name_of
+from riskcfm.case.functions import LossFunction, name_of
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger import statements
@@ -73,7 +73,9 @@ class Ledger(Expressions):
         A shortfall this small is rounding.
     """
 
-    def plan(self, alpha: float = 0.9, threshold: float = 0.0, *, loss: Loss | None = None) -> Plan:
+    def plan(
+        self, alpha: float = 0.9, threshold: float = 0.0, *, loss: LossFunction | None = None
+    ) -> Plan:
         """Read the plan off the solved variables, and measure its risk from its own losses.
 
         Parameters
@@ -119,7 +121,7 @@ class Ledger(Expressions):
             plan = self._on_scenarios(plan, decisions, loss)
         return valued(plan, self.case.model.curve if self.case.model else None, self._spread)
 
-    def _on_scenarios(self, plan: Plan, decisions: Decisions, loss: Loss | None) -> Plan:
+    def _on_scenarios(self, plan: Plan, decisions: Decisions, loss: LossFunction | None) -> Plan:
         given, model = self.scenarios, self.case.model
         assert given is not None
         terms = Terms(

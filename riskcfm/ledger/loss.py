@@ -5,7 +5,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from riskcfm.case.functions import Loss, called
+from riskcfm.case.functions import LossFunction, called
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
@@ -18,7 +18,7 @@ FEW = 13
 """Enough scenarios to see what a loss does with them."""
 
 
-def loss_on(ledger: Expressions, loss: Loss | None) -> cp.Expression:
+def loss_on(ledger: Expressions, loss: LossFunction | None) -> cp.Expression:
     """The loss by scenario, shaped (K,). It depends on nothing that a plan does not hold."""
     if loss is None:
         return ledger.max_shortfall
@@ -64,7 +64,7 @@ def tolerance_of(ledger: Expressions, losses: cp.Expression, decisions: Decision
     )
 
 
-def not_by_scenario(ledger: Expressions, loss: Loss, scenarios: Scenarios) -> str | None:
+def not_by_scenario(ledger: Expressions, loss: LossFunction, scenarios: Scenarios) -> str | None:
     """How a scenario's loss depends on more than that scenario, if the first few show that."""
     few = scenarios.take(np.flatnonzero(scenarios.probabilities)[:FEW])
     some = np.arange(len(few))[::-1][: len(few) // 2 + 1]
@@ -79,7 +79,7 @@ def not_by_scenario(ledger: Expressions, loss: Loss, scenarios: Scenarios) -> st
     return "changes with the number or the order of the scenarios"
 
 
-def fingerprint(ledger: Expressions, loss: Loss) -> tuple[float, ...] | None:
+def fingerprint(ledger: Expressions, loss: LossFunction) -> tuple[float, ...] | None:
     """A few numbers by which a loss is known again, or None if it needs data of its own.
 
     They come from made-up scenarios, each short on another date, and need no rate model.
@@ -103,7 +103,7 @@ def is_alike(first: Any, second: Any) -> bool:
     return bool(np.abs(np.subtract(first, second)).max() <= 1e-9 * np.abs(first).max())
 
 
-def _probed(ledger: Expressions, loss: Loss) -> Array:
+def _probed(ledger: Expressions, loss: LossFunction) -> Array:
     """The loss when far too little is bought, and far too much. Shaped (2, scenarios)."""
     losses = loss_on(ledger, loss)
     samples = (ledger._variables.sample(share * _size(ledger)) for share in (0.1, 3))

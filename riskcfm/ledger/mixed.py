@@ -10,7 +10,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from riskcfm.case.functions import Loss
+from riskcfm.case.functions import LossFunction
 from riskcfm.checks import Array
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.plan.plan import Plan
@@ -38,7 +38,9 @@ class MixedLedger(Ledger):
         indexed = self._rolled(self.indexed_due[1:] - receipts - self._indexed_cash * self._first)
         return self.shortfall - indexed, indexed, [self._indexed_cash <= self.cash]
 
-    def plan(self, alpha: float = 0.9, threshold: float = 0.0, *, loss: Loss | None = None) -> Plan:
+    def plan(
+        self, alpha: float = 0.9, threshold: float = 0.0, *, loss: LossFunction | None = None
+    ) -> Plan:
         plan, decisions = (
             super().plan(alpha, threshold, loss=loss),
             self._variables.read(self._dust),

@@ -117,7 +117,7 @@ def scaled(stream: Liabilities, factor: float) -> Liabilities:
     return Liabilities(stream.when, factor * np.array(stream.amounts), stream.indexed)
 
 
-class Account(NamedTuple):
+class RolledFund(NamedTuple):
     """A fund at a later time, and how its cash came to be."""
 
     fund: Fund
@@ -129,7 +129,7 @@ class Account(NamedTuple):
 
 def rolled(
     fund: Fund, today: dt.date | None, years: float, outgoings: Payments, grow: Grow
-) -> Account:
+) -> RolledFund:
     """The fund ``years`` on. It has that day's receipts, but has yet to pay its outgoings."""
     receipts = paid_by(fund.positions, today)
     is_in = (receipts.times > -SAME_TIME) & (receipts.times <= years + SAME_TIME)
@@ -143,7 +143,7 @@ def rolled(
     left = [later for each in fund.positions if (later := _later(each, today, years))]
     received, paid = receipts.amounts[is_in].sum(), outgoings.amounts[is_out].sum()
     interest = cash - fund.cash - received + paid
-    return Account(Fund(left, cash), fund.cash, float(received), float(paid), float(interest))
+    return RolledFund(Fund(left, cash), fund.cash, float(received), float(paid), float(interest))
 
 
 def _later(position: Position, today: dt.date | None, years: float) -> Position | None:

@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 from riskcfm import checks
 from riskcfm.case.case import Case, require_case
-from riskcfm.case.functions import Constraints, Loss
-from riskcfm.case.mandate import Default, Mandate, with_shorthand
+from riskcfm.case.functions import Constraints, LossFunction
+from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
 from riskcfm.errors import InputError
 from riskcfm.ledger.account import Carry
 from riskcfm.models.benchmarks import with_benchmarks
-from riskcfm.models.hedger import Brief, Hedger, with_terms
+from riskcfm.models.hedger import HedgeProblem, Hedger, with_terms
 from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.plan.plan import Plan
 from riskcfm.plan.unprotected import with_unprotected_cash
@@ -36,10 +36,10 @@ def hedge(
     rebalance: bool = False,
     cap: float | None = None,
     lot: float | None = None,
-    time_limit: float = Default(10),
+    time_limit: float = Unspecified(10),
     buy_every: int | None = None,
     stress: str | None = None,
-    loss: Loss | None = None,
+    loss: LossFunction | None = None,
     constraints: Constraints | None = None,
     mandate: Mandate | None = None,
     seed: int = 0,
@@ -98,10 +98,10 @@ def hedge(
     mandate = with_shorthand(
         mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )
-    brief = Brief(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
+    posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
     fresh = _to_validate_on(fresh, scenarios)
 
-    hedger = Hedger(brief, progress)
+    hedger = Hedger(posed, progress)
     if fresh:
         require_by_scenario(hedger.ledger, loss)
     plan = hedger.solve(minimize, alpha, threshold, budget)

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskcfm import checks
 from riskcfm.case.case import Case, require_case, require_one_kind
-from riskcfm.case.functions import Loss, require_function
+from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.case.mandate import Mandate
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.account import Carry
@@ -33,7 +33,7 @@ _REMEDY = (
 
 
 @dataclass(frozen=True)
-class Brief:
+class HedgeProblem:
     """A hedging problem but for its risk limit. With a count of scenarios, it is small to send."""
 
     case: Case
@@ -43,7 +43,7 @@ class Brief:
     rebalance: bool = False
     buy_every: int | None = None
     stress: str | None = None
-    loss: Loss | None = None
+    loss: LossFunction | None = None
     mandate: Mandate = field(default_factory=Mandate)
 
     def __post_init__(self) -> None:
@@ -59,29 +59,29 @@ class Brief:
 class Hedger:
     """One ledger and its problems. Each solve starts from the rows of the last."""
 
-    def __init__(self, brief: Brief, progress: Progress = silent) -> None:
-        scenarios = brief.scenarios
+    def __init__(self, posed: HedgeProblem, progress: Progress = silent) -> None:
+        scenarios = posed.scenarios
         if not isinstance(scenarios, Scenarios):
-            scenarios = brief.case.simulate(scenarios, brief.seed)
-        scenarios = brief.case._completed(scenarios, brief.seed)
-        self._brief, self._chances = brief, scenarios.probabilities
+            scenarios = posed.case.simulate(scenarios, posed.seed)
+        scenarios = posed.case._completed(scenarios, posed.seed)
+        self._posed, self._chances = posed, scenarios.probabilities
         self.ledger = ledger = ledger_under(
-            brief.mandate,
-            brief.case,
+            posed.mandate,
+            posed.case,
             scenarios,
-            carry=brief.carry,
-            rebalance=brief.rebalance,
-            buy_every=brief.buy_every,
+            carry=posed.carry,
+            rebalance=posed.rebalance,
+            buy_every=posed.buy_every,
         )
-        self._losses = loss_on(ledger, brief.loss)
+        self._losses = loss_on(ledger, posed.loss)
         if not self._losses.is_convex():
             raise InputError("loss is not convex by CVXPY's rules, so its risk cannot be limited.")
         self._alpha, self._threshold, self._aim, self._budget = (cp.Parameter() for _ in range(4))
 
-        self._rules, self._stresses = Enforcer(brief.mandate, ledger, progress), []
-        if brief.stress is not None:
+        self._rules, self._stresses = Enforcer(posed.mandate, ledger, progress), []
+        if posed.stress is not None:
             means = None if scenarios.liabilities is None else ledger.liabilities
-            stresses = stresses_for(brief.stress, brief.case, means)
+            stresses = stresses_for(posed.stress, posed.case, means)
             self._stressed = ledger.under(stresses, expected=True).shortfall
             self._stresses.append(self._stressed <= self._threshold)
 
@@ -110,7 +110,7 @@ class Hedger:
         self._aim.value = threshold - margin
         if budget is not None:
             self._budget.value = budget = checks.number("budget", budget)
-            if budget < ledger.due_today and self._brief.case.fund is None:
+            if budget < ledger.due_today and self._posed.case.fund is None:
                 raise InfeasibleError(
                     f"The budget of {money(budget)} is less than the {money(ledger.due_today)} "
                     "due today, which it must include. Raise --budget."
@@ -122,33 +122,33 @@ class Hedger:
             stand_in = cp.Minimize(cvar(self._losses, level, self._chances))
         within = None if minimize == "cost" else budget
         lots = self._rules.in_lots(problem, firm=self._stresses, budget=within, stand_in=stand_in)
-        plan = ledger.plan(alpha, threshold, loss=self._brief.loss)
+        plan = ledger.plan(alpha, threshold, loss=self._posed.loss)
         if minimize == "cost":
             require_affordable(plan, budget)
-        plan = with_terms(plan, minimize=minimize, budget=budget, stress=self._brief.stress)
+        plan = with_terms(plan, minimize=minimize, budget=budget, stress=self._posed.stress)
         return self._rules.signed(plan, "hedge", lots)
 
     def typical_loss(self) -> float:
         """About how far the loss moves when the cash moves by the largest liability."""
         ledger = self.ledger
-        if self._brief.loss is None:
+        if self._posed.loss is None:
             return float(np.abs(ledger.liabilities).max())
         scant = ledger._variables.sample(ledger.tolerance / TIE)
         return tolerance_of(ledger, self._losses, scant) / TIE
 
     def _nearest(self, minimize: str, aim: float) -> str:
         """Name the first thing that cannot be had, and say how near a plan can come."""
-        brief, ledger, allowed = self._brief, self.ledger, self._rules.constraints
-        is_usual = minimize == "cost" and brief.loss is None
+        posed, ledger, allowed = self._posed, self.ledger, self._rules.constraints
+        is_usual = minimize == "cost" and posed.loss is None
         # Dates are blamed if they are short whatever else is asked.
-        is_plain = brief.mandate.constraints is None and brief.stress is None
+        is_plain = posed.mandate.constraints is None and posed.stress is None
         if is_usual and (is_plain or not is_feasible([self._cvar <= aim, *self._rules.built_in])):
             return f"{short_dates(ledger, self._rules.built_in, aim)} {_REMEDY}"
 
         asked = [names_of(self._rules.rules)] if self._rules.rules else []
         firm = [*allowed, *self._stresses]
-        if brief.stress is not None:
-            title = STRESS_SETS[brief.stress].title
+        if posed.stress is not None:
+            title = STRESS_SETS[posed.stress].title
             if not is_feasible(firm):
                 least = solve(cp.Problem(cp.Minimize(cp.max(self._stressed)), allowed))
                 return (
@@ -163,7 +163,7 @@ class Hedger:
                 "Raise --budget."
             )
         least = round(solve(cp.Problem(cp.Minimize(self._cvar), firm)), 12)
-        loss = "the largest shortfall" if brief.loss is None else "your loss"
+        loss = "the largest shortfall" if posed.loss is None else "your loss"
         return (
             f"No plan{_under(asked)} keeps the CVaR of {loss} within {money(aim)}: the least is "
             f"{money(least)}. Raise the threshold{', or ask for less' if asked else ''}."

@@ -11,7 +11,7 @@ import pandas as pd
 from riskcfm import checks
 from riskcfm.case.case import Case, require_known_liabilities
 from riskcfm.case.functions import Constraints
-from riskcfm.case.mandate import Default, Mandate, with_shorthand
+from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.ledger import Ledger
@@ -39,7 +39,7 @@ def match(
     carry: float | None = 0.0,
     lot: float | None = None,
     cap: float | None = None,
-    time_limit: float = Default(30),
+    time_limit: float = Unspecified(30),
     constraints: Constraints | None = None,
     mandate: Mandate | None = None,
     budget: float | None = None,

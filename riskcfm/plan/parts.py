@@ -11,7 +11,7 @@ from riskcfm.uncertainty.catalog import model_as_data
 from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.scenarios import Scenarios
 
-Source = Literal["model", "rates", "prices", "unknown"]
+Origin = Literal["model", "rates", "prices", "unknown"]
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Terms:
     buy_every: int | None = None
     minimize: str = "cost"
     seed: int | None = None
-    source: Source = "unknown"
+    source: Origin = "unknown"
     scenario_liabilities: bool = False
     loss_check: tuple[float, ...] | None = None
     budget: float | None = None
@@ -59,7 +59,7 @@ class Terms:
         return self.scenario_liabilities and not self.drawn_liabilities
 
 
-def source_of(scenarios: Scenarios, model: RateModel | None) -> Source:
+def source_of(scenarios: Scenarios, model: RateModel | None) -> Origin:
     if scenarios.has_own_prices:
         return "prices"
     if scenarios.short_rates is None and scenarios.states is None:

@@ -10,7 +10,7 @@ from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund
-from riskcfm.market.holdings import Account, Grow, indexed, paid_by, rolled
+from riskcfm.market.holdings import Grow, RolledFund, indexed, paid_by, rolled
 from riskcfm.plan.portfolio import bought, is_linked, kept, linked
 from riskcfm.plan.record import Record
 from riskcfm.wording import money
@@ -23,7 +23,7 @@ def years_on(plan: Record, when: float | dt.date | str) -> float:
     return years
 
 
-def roll(plan: Record, years: float, grow: Grow | None = None) -> Account:
+def roll(plan: Record, years: float, grow: Grow | None = None) -> RolledFund:
     """The plan is taken as followed: its cost was paid in, or its surplus paid out.
 
     Its later trades cost what it expected, and so its cash earns, unless ``grow`` says otherwise.
@@ -43,7 +43,7 @@ def roll(plan: Record, years: float, grow: Grow | None = None) -> Account:
     return rolled(fund, case.date, years, due, grow or _expected_growth(plan))
 
 
-def roll_in_money_of_the_day(plan: Record, years: float, rise: float) -> Account:
+def roll_in_money_of_the_day(plan: Record, years: float, rise: float) -> RolledFund:
     """With what is indexed raised by ``rise``, the inflation since."""
     whole = roll(plan, years)
     if plan.case._kind is False:
@@ -52,10 +52,10 @@ def roll_in_money_of_the_day(plan: Record, years: float, rise: float) -> Account
     raised = indexed(part.fund, rise)
     nominal = [each for each in whole.fund.positions if not (plan.case.real or is_linked(each))]
     fund = Fund([*nominal, *raised.positions], whole.fund.cash - part.fund.cash + raised.cash)
-    return Account(fund, *(a + (rise - 1) * b for a, b in zip(whole[1:], part[1:], strict=True)))
+    return RolledFund(fund, *(a + (rise - 1) * b for a, b in zip(whole[1:], part[1:], strict=True)))
 
 
-def _indexed_account(plan: Record, years: float) -> Account:
+def _indexed_account(plan: Record, years: float) -> RolledFund:
     case, owed = plan.case, plan.case.liabilities
     due = Payments(owed.times(case.date), np.multiply(owed.amounts, np.array(owed.indexed)))
     bonds = linked(plan)
@@ -88,7 +88,7 @@ def at_rates(starts: Array, lent: Array, borrowed: Array) -> Grow:
     return grow
 
 
-def told(plan: Record, years: float, account: Account) -> str:
+def told(plan: Record, years: float, account: RolledFund) -> str:
     """What a rolled plan's cash is, and what was assumed."""
     parts = [
         f"{money(account.start)} at the start",

@@ -1,6 +1,6 @@
 """The algebra of loss tables: sums, mixes of pieces, factors by scenario, and maxima.
 
-``Combination`` is closed under everything linear. ``Loss`` adds the maximum. A maximum that is
+``Combination`` is closed under everything linear. ``Maximum`` adds the maximum. A maximum that is
 then summed goes back into a combination as an ``Excess``, so the two nest to any depth.
 """
 
@@ -14,13 +14,13 @@ import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.risk.sums import Cells, Sums, Totals
-from riskcfm.risk.table import EVERY, LossTable, Source, mixing, usual_sizes
+from riskcfm.risk.table import EVERY, LossTable, SourceTable, mixing, usual_sizes
 
 Sources = Iterator[tuple[LossTable, Sums]]
 _ALL_THE_FIRST = np.broadcast_to(np.intp(0), 2**31 - 1)
 
 
-class Common(Source):
+class CommonTable(SourceTable):
     """Pieces that are the same in every scenario: a matrix times the first inputs."""
 
     def __init__(self, matrix: sp.csr_array) -> None:
@@ -47,7 +47,7 @@ class Combination(LossTable):
 
     def __init__(self, parts: dict[LossTable, sp.csr_array], common: sp.csr_array) -> None:
         self.parts = {table: mix for table, mix in parts.items() if mix.count_nonzero()}
-        self.common = Common(common)
+        self.common = CommonTable(common)
         self.shape = (max((table.shape[0] for table in self.parts), default=1), common.shape[0])
 
     @classmethod
@@ -185,18 +185,18 @@ class Joined(LossTable):
 
 
 class Excess(LossTable):
-    """The larger of 0 and each run of ``options`` pieces of a table.
+    """The larger of 0 and each run of ``branches`` pieces of a table.
 
     It is convex, not linear, so it has no rows of its own: the solver's working set models it.
     """
 
-    def __init__(self, table: Combination, options: int) -> None:
-        self.table, self.options = table, options
-        self.shape = (table.shape[0], table.shape[1] // options)
+    def __init__(self, table: Combination, branches: int) -> None:
+        self.table, self.branches = table, branches
+        self.shape = (table.shape[0], table.shape[1] // branches)
 
     def choices(self, inputs: Array, scenarios: slice = EVERY) -> Array:
-        """The table's values, shaped (entries, options, scenarios)."""
-        return self.table.evaluate(inputs, scenarios).reshape(self.shape[1], self.options, -1)
+        """The table's values, shaped (entries, branches, scenarios)."""
+        return self.table.evaluate(inputs, scenarios).reshape(self.shape[1], self.branches, -1)
 
     def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
         return self.choices(inputs, scenarios).max(axis=1, initial=0)
@@ -212,83 +212,83 @@ class Excess(LossTable):
 
 
 @dataclass(frozen=True)
-class Loss:
-    """A convex loss by scenario and entry: the largest in each run of ``options`` pieces."""
+class Maximum:
+    """A convex loss by scenario and entry: the largest in each run of ``branches`` pieces."""
 
     table: Combination
-    options: int = 1
+    branches: int = 1
 
     @property
     def entries(self) -> int:
-        return self.table.shape[1] // self.options
+        return self.table.shape[1] // self.branches
 
-    def __add__(self, other: "Loss") -> "Loss":
-        wide, narrow = (self, other) if self.options >= other.options else (other, self)
-        each_option = selection(np.arange(self.entries).repeat(wide.options), self.entries)
-        return Loss(wide.table + narrow.as_table().mixed(each_option), wide.options)
+    def __add__(self, other: "Maximum") -> "Maximum":
+        wide, narrow = (self, other) if self.branches >= other.branches else (other, self)
+        each_branch = selection(np.arange(self.entries).repeat(wide.branches), self.entries)
+        return Maximum(wide.table + narrow.as_table().mixed(each_branch), wide.branches)
 
-    def mixed(self, mix: sp.csr_array) -> "Loss":
+    def mixed(self, mix: sp.csr_array) -> "Maximum":
         """New entries, each a row of ``mix`` times the old. Only a linear loss takes signs."""
-        if self.options > 1 and np.diff(mix.indptr).max() <= 1:
-            each_option = sp.kron(mix, sp.eye_array(self.options), format="csr")
-            return Loss(self.table.mixed(each_option), self.options)
-        return Loss(self.as_table().mixed(mix))
+        if self.branches > 1 and np.diff(mix.indptr).max() <= 1:
+            each_branch = sp.kron(mix, sp.eye_array(self.branches), format="csr")
+            return Maximum(self.table.mixed(each_branch), self.branches)
+        return Maximum(self.as_table().mixed(mix))
 
-    def scaled(self, factor: Array) -> "Loss":
+    def scaled(self, factor: Array) -> "Maximum":
         """Times a factor of shape (entries or 1, scenarios or 1), signed only if it is linear."""
-        by_piece = factor if len(factor) == 1 else factor.repeat(self.options, axis=0)
-        return Loss(self.table.scaled(by_piece), self.options)
+        by_piece = factor if len(factor) == 1 else factor.repeat(self.branches, axis=0)
+        return Maximum(self.table.scaled(by_piece), self.branches)
 
-    def picked(self, scenarios: Indices) -> "Loss":
-        return Loss(self.table.picked(scenarios), self.options)
+    def picked(self, scenarios: Indices) -> "Maximum":
+        return Maximum(self.table.picked(scenarios), self.branches)
 
-    def largest_entry(self) -> "Loss":
-        return Loss(self.table, self.table.shape[1])
+    def largest_entry(self) -> "Maximum":
+        return Maximum(self.table, self.table.shape[1])
 
     def as_table(self) -> Combination:
-        """A maximum is its last option, plus the excess of the others over it."""
-        if self.options == 1:
+        """A maximum is its last branch, plus the excess of the others over it."""
+        if self.branches == 1:
             return self.table
-        pieces = np.arange(self.table.shape[1]).reshape(self.entries, self.options)
+        pieces = np.arange(self.table.shape[1]).reshape(self.entries, self.branches)
         others, last = pieces[:, :-1].ravel(), pieces[:, -1]
         over = selection(others, pieces.size)
-        over -= selection(last.repeat(self.options - 1), pieces.size)
-        excess = Excess(self.table.mixed(over), self.options - 1)
+        over -= selection(last.repeat(self.branches - 1), pieces.size)
+        excess = Excess(self.table.mixed(over), self.branches - 1)
         return self.table.mixed(selection(last, pieces.size)) + Combination.of(excess)
 
 
-def stack(losses: Sequence[Loss]) -> Loss:
+def stack(losses: Sequence[Maximum]) -> Maximum:
     """The entries of each in turn."""
-    tables, options = _with_equal_options(losses)
-    return Loss(_one_after_another(tables), options)
+    tables, branches = _with_equal_branches(losses)
+    return Maximum(_one_after_another(tables), branches)
 
 
-def joined(losses: Sequence[Loss], counts: Sequence[int]) -> Loss:
+def joined(losses: Sequence[Maximum], counts: Sequence[int]) -> Maximum:
     """The scenarios of each in turn, so many of each."""
-    tables, options = _with_equal_options(losses)
-    return Loss(Combination.of(Joined(tables, counts)), options)
+    tables, branches = _with_equal_branches(losses)
+    return Maximum(Combination.of(Joined(tables, counts)), branches)
 
 
-def _with_equal_options(losses: Sequence[Loss]) -> tuple[list[Combination], int]:
-    """A loss with fewer options repeats its last."""
-    options = max(loss.options for loss in losses)
+def _with_equal_branches(losses: Sequence[Maximum]) -> tuple[list[Combination], int]:
+    """A loss with fewer branches repeats its last."""
+    branches = max(loss.branches for loss in losses)
     tables = []
     for loss in losses:
-        pieces = np.arange(loss.table.shape[1]).reshape(loss.entries, loss.options)
-        padded = np.pad(pieces, [(0, 0), (0, options - loss.options)], mode="edge").ravel()
-        same = loss.options == options
+        pieces = np.arange(loss.table.shape[1]).reshape(loss.entries, loss.branches)
+        padded = np.pad(pieces, [(0, 0), (0, branches - loss.branches)], mode="edge").ravel()
+        same = loss.branches == branches
         tables.append(loss.table if same else loss.table.mixed(selection(padded, pieces.size)))
-    return tables, options
+    return tables, branches
 
 
-def maximum(losses: Sequence[Loss]) -> Loss:
+def maximum(losses: Sequence[Maximum]) -> Maximum:
     """Entry by entry. Those common to all scenarios come last, where ``as_table`` wants them."""
     ordered = sorted(losses, key=lambda loss: not loss.table.parts)
     table = _one_after_another([loss.table for loss in ordered])
     ends = np.cumsum([loss.table.shape[1] for loss in ordered])
     runs = np.split(np.arange(ends[-1]), ends[:-1])
     by_entry = np.hstack([run.reshape(ordered[0].entries, -1) for run in runs])
-    return Loss(table.mixed(selection(by_entry.ravel(), by_entry.size)), by_entry.shape[1])
+    return Maximum(table.mixed(selection(by_entry.ravel(), by_entry.size)), by_entry.shape[1])
 
 
 def selection(chosen: Indices, width: int) -> sp.csr_array:

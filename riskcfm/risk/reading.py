@@ -18,9 +18,9 @@ import scipy.sparse as sp
 from riskcfm.checks import Array, Indices
 from riskcfm.cvxpy_bridge import Labelled, Tabulated, nodes, operation
 from riskcfm.errors import InputError
-from riskcfm.risk.algebra import Combination, Loss, joined, maximum, selection, stack
+from riskcfm.risk.algebra import Combination, Maximum, joined, maximum, selection, stack
 from riskcfm.risk.sample import WorstPiece
-from riskcfm.risk.sources import Given, Placed
+from riskcfm.risk.sources import InputTable, PlacedTable
 from riskcfm.risk.table import DenseTable, LossTable
 
 Axis = int | None
@@ -51,9 +51,9 @@ class Reader:
         self.by_scenario: list[bool] = []
         self.requirements: list[cp.Constraint] = []
         self._width = 1
-        self._tables: dict[int, tuple[Any, Loss]] = {}
+        self._tables: dict[int, tuple[Any, Maximum]] = {}
 
-    def read(self, node: Any, axis: Axis, sign: int = 1) -> Loss:
+    def read(self, node: Any, axis: Axis, sign: int = 1) -> Maximum:
         """``sign`` times an expression, which must then be convex."""
         if node.is_constant():
             return _constant(sign * _by_entry(node, node.shape, axis), _entries(node, axis))
@@ -65,7 +65,7 @@ class Reader:
             if node.ndim > 2 or not node.is_affine() or holds_table(node):
                 raise
         flat = cp.vec(node, order="F" if axis == 0 else "C")
-        given = Given(self.input(flat, by_scenario=True), node.shape[axis])
+        given = InputTable(self.input(flat, by_scenario=True), node.shape[axis])
         return _signed(given, sign)
 
     @contextmanager
@@ -85,15 +85,15 @@ class Reader:
         self._width += vector.size
         return np.arange(self._width - vector.size, self._width)
 
-    def _common(self, node: cp.Expression, sign: int) -> Loss:
+    def _common(self, node: cp.Expression, sign: int) -> Maximum:
         vector = cp.vec(node, order="C") if node.ndim > 1 else node
         if not node.is_affine():
             above = cp.Variable(vector.shape)
             self.requirements.append(above >= sign * vector)
             vector, sign = above, 1
-        return Loss(Combination({}, sign * selection(self.input(vector), self._width)))
+        return Maximum(Combination({}, sign * selection(self.input(vector), self._width)))
 
-    def _by_operation(self, node: Any, axis: int, sign: int) -> Loss:
+    def _by_operation(self, node: Any, axis: int, sign: int) -> Maximum:
         if isinstance(node, Labelled) and isinstance(node.meaning, WorstPiece):
             return self.read(node.meaning.pieces, 0, sign).largest_entry()
         if isinstance(node, Tabulated) and axis == 0:
@@ -122,15 +122,15 @@ class Reader:
                 return self._reduced(node, axis, sign)
         raise Unreadable(node)
 
-    def _tabulated(self, node: Tabulated, sign: int) -> Loss:
+    def _tabulated(self, node: Tabulated, sign: int) -> Maximum:
         if id(node) not in self._tables:
             table, arguments = node.table.for_solver(node.args)
             inputs = np.concatenate([*map(self.input, arguments), [0]])
-            self._tables[id(node)] = node, Loss(Combination.of(Placed(table, inputs)))
+            self._tables[id(node)] = node, Maximum(Combination.of(PlacedTable(table, inputs)))
         loss = self._tables[id(node)][1]
         return loss if sign > 0 else loss.scaled(_MINUS)
 
-    def _operand(self, arg: Any, node: Any, axis: int, sign: int) -> Loss:
+    def _operand(self, arg: Any, node: Any, axis: int, sign: int) -> Maximum:
         """An argument of an elementwise operation, broadcast to its shape."""
         if arg.is_constant():
             return _constant(sign * _by_entry(arg, node.shape, axis), _entries(node, axis))
@@ -140,14 +140,14 @@ class Reader:
             node, [arg], lambda values: np.broadcast_to(values[0], node.shape), axis, sign
         )
 
-    def _product(self, node: Any, axis: int, sign: int) -> Loss:
+    def _product(self, node: Any, axis: int, sign: int) -> Maximum:
         fixed, varying = node.args if node.args[0].is_constant() else node.args[::-1]
         factor = _by_entry(fixed, node.shape, axis)
         factor = 1 / factor if operation(node) == "divide" else factor
         turn = _turn(varying)
         return self._operand(varying, node, axis, turn).scaled(turn * sign * factor)
 
-    def _matrix_product(self, node: Any, axis: int, sign: int) -> Loss:
+    def _matrix_product(self, node: Any, axis: int, sign: int) -> Maximum:
         on_left = node.args[0].is_constant()
         fixed, varying = node.args if on_left else node.args[::-1]
         matrix = fixed.value if on_left else fixed.value.T
@@ -168,7 +168,7 @@ class Reader:
         inputs = self.input(cp.vec(varying, order="C") if varying.ndim > 1 else varying)
         return _signed(DenseTable(_finite(matrix, node), inputs), sign)
 
-    def _reduced(self, node: Any, axis: int, sign: int) -> Loss:
+    def _reduced(self, node: Any, axis: int, sign: int) -> Maximum:
         """A sum, maximum or norm over each scenario's entries."""
         (arg,), kind = node.args, operation(node)
         over = node.axis[0] if isinstance(node.axis, tuple) and len(node.axis) == 1 else node.axis
@@ -184,7 +184,7 @@ class Reader:
 
     def _rearranged(
         self, node: Any, args: Sequence[Any], apply: Callable[[list], Array], axis: int, sign: int
-    ) -> Loss:
+    ) -> Maximum:
         """Slices, transposes, stacks and the like, found by applying them to the cells' numbers."""
 
         def traced(numbers: list[Array]) -> Array:
@@ -199,7 +199,7 @@ class Reader:
             entry = traced([starts[i] + _entry_numbers(arg, inner) for i, arg in enumerate(args)])
             if not (entry == entry[:, :1]).all():
                 continue
-            losses: list[Loss]
+            losses: list[Maximum]
             if inner is None:
                 losses = [self.read(arg, None, sign) for arg in args]
             else:
@@ -216,7 +216,7 @@ class Reader:
 
     def _joined(
         self, node: Any, args: Sequence[Any], traced: Callable[[list], Array], axis: int, sign: int
-    ) -> Loss:
+    ) -> Maximum:
         """A stack along the scenarios, as in a mixture of regimes."""
         which = traced(list(np.arange(len(args))))
         if any(arg.ndim != node.ndim for arg in args) or not (which == which[:1]).all():
@@ -231,12 +231,12 @@ def holds_table(expression: Any) -> bool:
     return any(isinstance(node, Tabulated) for node in nodes(expression))
 
 
-def _signed(table: LossTable, sign: int) -> Loss:
-    loss = Loss(Combination.of(table))
+def _signed(table: LossTable, sign: int) -> Maximum:
+    loss = Maximum(Combination.of(table))
     return loss if sign > 0 else loss.scaled(_MINUS)
 
 
-def _absolute(loss: Loss) -> Loss:
+def _absolute(loss: Maximum) -> Maximum:
     return maximum([loss, loss.scaled(_MINUS)])
 
 
@@ -245,8 +245,8 @@ def _turn(factor: cp.Expression) -> int:
     return 1 if factor.is_convex() else -1
 
 
-def _constant(values: Array, entries: int) -> Loss:
-    return Loss(Combination({}, selection(np.zeros(entries, np.intp), 1))).scaled(values)
+def _constant(values: Array, entries: int) -> Maximum:
+    return Maximum(Combination({}, selection(np.zeros(entries, np.intp), 1))).scaled(values)
 
 
 def _entries(node: Any, axis: Axis) -> int:

@@ -5,10 +5,10 @@ import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.risk.sums import Cells, Totals
-from riskcfm.risk.table import EVERY, ModelTable, Source, mixing, placed, usual_sizes
+from riskcfm.risk.table import EVERY, ModelTable, SourceTable, mixing, placed, usual_sizes
 
 
-class Placed(Source):
+class PlacedTable(SourceTable):
     """A model's table, with its own inputs found at these places."""
 
     def __init__(self, table: ModelTable, inputs: Indices) -> None:
@@ -29,7 +29,7 @@ class Placed(Source):
         return self._table.magnitudes(link[self._inputs])
 
 
-class Given(Source):
+class InputTable(SourceTable):
     """Each cell is an input, so that CVXPY works out the coefficients of any affine loss."""
 
     def __init__(self, inputs: Indices, scenarios: int) -> None:

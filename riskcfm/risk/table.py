@@ -40,7 +40,7 @@ class LossTable(ABC):
         yield self, sums
 
 
-class Source(LossTable):
+class SourceTable(LossTable):
     """A table that holds its own coefficients."""
 
     is_nearly_singular = False
@@ -74,7 +74,7 @@ class Source(LossTable):
         return usual_sizes(self.rows(cells, np.ones(link.shape[0], bool)), pieces) @ abs(link)
 
 
-class ModelTable(Source):
+class ModelTable(SourceTable):
     """A model's own table, which ``Tabulated`` shows to CVXPY.
 
     Its inputs are the entries of that expression's arguments, and then one that multiplies the
@@ -115,7 +115,7 @@ class MatrixTable(ModelTable):
         return usual_sizes(self.matrix, self.shape[1]) @ abs(link)
 
 
-class DenseTable(Source):
+class DenseTable(SourceTable):
     """One piece: a dense matrix, which is never copied, times some of the inputs."""
 
     def __init__(self, matrix: Array, inputs: Indices) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from riskcfm.checks import Array, Mask
 from riskcfm.cvxpy_bridge import forget_solution, set_dual
 from riskcfm.errors import InfeasibleError, SolverError
-from riskcfm.solver.compiling.building import Built
+from riskcfm.solver.compiling.building import BuiltProgram
 from riskcfm.solver.engines.choice import Method
 from riskcfm.solver.engines.relaxation import TYPICAL
 from riskcfm.solver.memory import Memory
@@ -49,7 +49,7 @@ class Attempt:
 
     def __init__(
         self,
-        built: Built,
+        built: BuiltProgram,
         methods: list[Method],
         memory: Memory,
         watch: Watch,
@@ -102,7 +102,7 @@ class Attempt:
     def _publish_limits(self, answer: Answer) -> None:
         """The duals of the constraints on every scenario, which became measures."""
         measures = [each for group in self._built.measures for each in group]
-        limits = [(*each.limit, each.loss.options) for each in measures if each.limit]
+        limits = [(*each.limit, each.loss.branches) for each in measures if each.limit]
         for (constraint, axis, pieces), cells in zip(limits, answer.cell_duals, strict=True):
             scenarios = constraint.shape[axis]
             duals = np.zeros((scenarios, constraint.size // scenarios))
@@ -167,7 +167,7 @@ class Attempt:
         units = self.units if method.unit is None else self.units.all_of(method.unit)
         scaled = units.scale(program)
         layout = tuple(
-            (each.shape, each.options) for term in program.terms for each in term.excesses
+            (each.shape, each.branches) for term in program.terms for each in term.excesses
         )
         # Taken out while in use, so that a failed or interrupted solve leaves nothing behind.
         master = None if method.every_row else self._memory.masters.pop(layout, None)

@@ -5,7 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 
-from riskcfm.solver.compiling.building import Built, Draft
+from riskcfm.solver.compiling.building import BuiltProgram, Draft
 from riskcfm.solver.program import Program
 from riskcfm.solver.scaling.units import Units, fitted_units
 from riskcfm.solver.working_set.master import Master
@@ -20,7 +20,7 @@ class Memory:
 
     def build(
         self, objective: Any, constraints: Sequence[Any], marked: cp.Variable | None
-    ) -> Built:
+    ) -> BuiltProgram:
         """Compile the problem, unless only its open limits have changed."""
         draft = self._draft
         if draft is None or not draft.serves(objective, constraints):

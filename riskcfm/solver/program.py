@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.risk.algebra import Excess
 from riskcfm.risk.sums import Cells
-from riskcfm.risk.table import LossTable, Source, in_chunks
+from riskcfm.risk.table import LossTable, SourceTable, in_chunks
 from riskcfm.risk.tail import tail_value
 
 _MANY_PIECES = 200
@@ -42,9 +42,9 @@ class Term:
         return list(dict.fromkeys(found[::-1]))[::-1]
 
     @cached_property
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[SourceTable]:
         tables = [table for each in self.excesses for table in _sources(each.table)]
-        return [table for table in tables if isinstance(table, Source)]
+        return [table for table in tables if isinstance(table, SourceTable)]
 
     @property
     def has_long_rows(self) -> bool:
@@ -53,7 +53,7 @@ class Term:
     @property
     def has_many_pieces(self) -> bool:
         """As a ledger has by the month."""
-        return self.excess.options > _MANY_PIECES
+        return self.excess.branches > _MANY_PIECES
 
     @property
     def has_rare_events(self) -> bool:
@@ -161,7 +161,7 @@ def sample_rows(program: Program, excess: Excess, most: int) -> sp.csr_array:
     cells, wanted = Cells.each(*np.divmod(chosen, pieces)), np.ones(program.link.shape[0], bool)
     rows = sp.csr_array((count, wanted.size))
     for source, sums in excess.table.sources(cells):
-        if isinstance(source, Source):
+        if isinstance(source, SourceTable):
             rows += source.coefficients(sums, wanted)
     return rows @ program.link
 

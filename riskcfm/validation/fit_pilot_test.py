@@ -27,7 +27,7 @@ _OVERSHOOT, _OVERSHOOT_OF_MANY = 0.1, 0.4
 
 
 class Trial(Protocol[Decision, Sample]):
-    """A model's side of the scheme."""
+    """A model's side of the method."""
 
     @property
     def alpha(self) -> float: ...

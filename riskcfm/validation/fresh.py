@@ -10,7 +10,7 @@ import numpy as np
 
 from riskcfm import capacity, checks
 from riskcfm.case.case import Case
-from riskcfm.case.functions import Loss
+from riskcfm.case.functions import LossFunction
 from riskcfm.checks import Array
 from riskcfm.ledger.account import Flows
 from riskcfm.ledger.decisions import Decisions
@@ -56,7 +56,7 @@ def draw(
     stream: tuple[int, int],
     executor: Executor | None,
     progress: Progress,
-    loss: Loss | None,
+    loss: LossFunction | None,
 ) -> Sample:
     """``stream`` is a seed and a purpose. Different purposes give independent scenarios."""
     require_room(scenarios)
@@ -98,10 +98,10 @@ class Follower:
     decisions: Decisions
     short_above: float
     alpha: float
-    loss: Loss | None
+    loss: LossFunction | None
 
     @classmethod
-    def of(cls, plan: Plan, loss: Loss | None) -> "Follower":
+    def of(cls, plan: Plan, loss: LossFunction | None) -> "Follower":
         assert plan.risk is not None
         assert plan.terms is not None
         short_above = plan.risk.threshold + plan.risk.tolerance

@@ -8,7 +8,7 @@ import pandas as pd
 
 from riskcfm import checks
 from riskcfm.case.case import require_one_kind
-from riskcfm.case.functions import Loss, name_of, require_function
+from riskcfm.case.functions import LossFunction, name_of, require_function
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger import loss as own
 from riskcfm.ledger.account import Flows
@@ -39,7 +39,7 @@ def validate(
     *,
     seed: int = 0,
     confidence: float = 0.95,
-    loss: Loss | None = None,
+    loss: LossFunction | None = None,
     executor: Executor | None = None,
     progress: Progress = silent,
     defaults: Defaults | None = None,
@@ -124,7 +124,7 @@ def validated(
     plan: Plan,
     scenarios: int | Scenarios,
     seed: int,
-    loss: Loss | None,
+    loss: LossFunction | None,
     executor: Executor | None,
     progress: Progress,
 ) -> Plan:
@@ -135,7 +135,7 @@ def validated(
     return replace(plan, validation=fresh)
 
 
-def require_by_scenario(ledger: Ledger, loss: Loss | None) -> None:
+def require_by_scenario(ledger: Ledger, loss: LossFunction | None) -> None:
     """A loss means the same on other scenarios, and in chunks, only if it takes each alone."""
     assert ledger.scenarios is not None
     if loss is None:
@@ -156,7 +156,7 @@ def _measure(
     scenarios: int | Scenarios,
     seed: int,
     confidence: float,
-    loss: Loss | None,
+    loss: LossFunction | None,
     executor: Executor | None,
     progress: Progress,
 ) -> Validation:
@@ -229,7 +229,7 @@ def _is_reproduced(plan: Plan, terms: Terms) -> bool:
     return max(abs(again.cvar - risk.cvar), abs(again.var - risk.var)) <= risk.tolerance
 
 
-def _measured_by(plan: Plan, loss: Loss, ledger: Ledger) -> Plan:
+def _measured_by(plan: Plan, loss: LossFunction, ledger: Ledger) -> Plan:
     """The plan with this loss's name and tolerance, unless it is the plan's own loss."""
     assert plan.risk is not None
     assert plan.terms is not None

@@ -246,7 +246,7 @@ def test_shortened_equations_keep_the_optimum_its_prices_and_its_proofs(example,
 def test_many_dates_without_carry_start_afresh_and_keep_rows_for_each(small_case, monkeypatch):
     monkeypatch.setattr(program, "_MANY_PIECES", 1)
     monkeypatch.setattr(master, "_MOST_WARM_ROWS", 10)
-    for constant, value in (("_SLACK_ROWS", 0), ("_FIRST_ROWS_AN_OPTION", 0.1)):
+    for constant, value in (("_SLACK_ROWS", 0), ("_FIRST_ROWS_A_BRANCH", 0.1)):
         monkeypatch.setattr(term_model, constant, value)
     starts, simplex = [], highs._simplex
 
@@ -300,7 +300,7 @@ def test_a_stall_is_not_taken_for_a_proof(monkeypatch):
 
     def stalling_when_warm(problem, *rest, **options):
         if problem.basis is not None:
-            return highs.Outcome(cp.SOLVER_ERROR)
+            return highs.EngineResult(cp.SOLVER_ERROR)
         return simplex(problem, *rest, **options)
 
     monkeypatch.setattr(highs, "_simplex", stalling_when_warm)

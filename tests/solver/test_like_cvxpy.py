@@ -11,7 +11,7 @@ from experiments.everyday import MODELS
 from experiments.everyday.parts import by_hand, returns
 from riskcfm.solver import formulations
 from riskcfm.solver.engines import conic, highs
-from riskcfm.solver.engines.relaxation import Outcome
+from riskcfm.solver.engines.relaxation import EngineResult
 
 TABLE = returns(400, 6)
 BY_NAME = {each.make.__name__: each for each in MODELS}
@@ -240,9 +240,9 @@ def test_large_whole_numbers_are_not_called_infeasible(total, weights):
 @pytest.mark.parametrize(
     "claim",
     [
-        lambda problem: Outcome(cp.INFEASIBLE),
-        lambda problem: Outcome(cp.INFEASIBLE, duals=np.ones(problem.offset.size)),
-        lambda problem: Outcome(
+        lambda problem: EngineResult(cp.INFEASIBLE),
+        lambda problem: EngineResult(cp.INFEASIBLE, duals=np.ones(problem.offset.size)),
+        lambda problem: EngineResult(
             cp.UNBOUNDED, -problem.cost, in_cones=np.zeros(problem.offset[problem.cone_rows].size)
         ),
     ],
@@ -257,7 +257,7 @@ def test_a_false_claim_that_there_is_no_optimum_is_caught(monkeypatch, claim):
 
 
 def test_one_search_s_word_is_not_enough(monkeypatch):
-    honest, lies = highs._search, [Outcome(cp.INFEASIBLE)]
+    honest, lies = highs._search, [EngineResult(cp.INFEASIBLE)]
     monkeypatch.setattr(highs, "_search", lambda *given: lies.pop() if lies else honest(*given))
     whole = cp.Variable(integer=True)
     assert rc.solve(cp.Problem(cp.Minimize(whole), [whole >= 0.5])) == 1

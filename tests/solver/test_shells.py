@@ -17,7 +17,7 @@ def losses(means, spreads):
     return np.array(means)[:, None] + np.array(spreads)[:, None] * noise
 
 
-def test_options_that_fit_in_the_tail_count_from_the_cutoff():
+def test_branches_that_fit_in_the_tail_count_from_the_cutoff():
     assert not tail_levels(losses([-2, -3, -0.002], [1, 1, 0.001]), EQUAL, 0.1).any()
 
 

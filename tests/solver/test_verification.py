@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import riskcfm as rc
 from riskcfm.solver import watch
 from riskcfm.solver.engines import conic, highs
-from riskcfm.solver.engines.relaxation import Outcome
+from riskcfm.solver.engines.relaxation import EngineResult
 from tests.solver import random_problems
 
 RETURNS = np.random.default_rng(0).normal(0.03, 0.1, (300, 5))
@@ -172,7 +172,7 @@ def test_a_wrong_answer_is_caught_and_the_next_engine_tried(monkeypatch, change)
 def test_an_inaccurate_answer_is_never_accepted_however_good(monkeypatch):
     honest = conic._clarabel
     monkeypatch.setattr(
-        conic, "_clarabel", lambda *args: Outcome(cp.OPTIMAL_INACCURATE, honest(*args).x)
+        conic, "_clarabel", lambda *args: EngineResult(cp.OPTIMAL_INACCURATE, honest(*args).x)
     )
     x = cp.Variable()
     with pytest.raises(rc.SolverError, match="verified"):

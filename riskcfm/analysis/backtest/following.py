@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from riskcfm.analysis.backtest.in_force import Course
+from riskcfm.analysis.backtest.in_force import PlanInForce
 from riskcfm.analysis.backtest.market import Day
 from riskcfm.analysis.backtest.starts import Start, naming_the_start
 from riskcfm.analysis.backtest.strategies import Strategy
@@ -24,7 +24,7 @@ from riskcfm.plan.plan import TIE, Plan
 
 
 @dataclass(frozen=True)
-class Rules:
+class Management:
     """How every start's fund is run, as ``backtest`` describes it. ``wait`` is in years."""
 
     strategy: Strategy
@@ -38,7 +38,7 @@ class Rules:
 
 
 @dataclass
-class Life:
+class StartResult:
     """What came of one start: its first plan, and its rows of the result's tables."""
 
     plan: Plan
@@ -47,7 +47,7 @@ class Life:
     trades: list[tuple]
 
 
-def follow(start: Start, rules: Rules) -> Life:
+def follow(start: Start, rules: Management) -> StartResult:
     with naming_the_start(start.days[0].date):
         return _Manager(start, rules).run()
 
@@ -55,7 +55,7 @@ def follow(start: Start, rules: Rules) -> Life:
 class _Manager:
     """A strategy sees only a case. Its plan meets the later curves after it is made."""
 
-    def __init__(self, start: Start, rules: Rules) -> None:
+    def __init__(self, start: Start, rules: Management) -> None:
         self._start, self._rules = start, rules
         grid = Grid(start.times, None)
         self._due = grid.total(grid.of_liabilities(rules.due.times(None)), rules.due.amounts)
@@ -63,10 +63,10 @@ class _Manager:
         self._shortfall, self._sold, self._failures, self._locked_in = 0.0, 0.0, 0, np.nan
         self._ratios: list[tuple] = []
         self._trades: list[tuple] = []
-        self._course: Course
+        self._in_force: PlanInForce
         self._since = 0  # the step on which the plan in force was made
 
-    def run(self) -> Life:
+    def run(self) -> StartResult:
         start, rules = self._start, self._rules
         today, last = start.days[0], start.times.size - 1
         case = today.case(rules.due, rules.longest, 0.0, None, rules.spread)
@@ -93,7 +93,7 @@ class _Manager:
             "locked_in": self._locked_in,
             "failed_revisions": self._failures,
         }
-        return Life(plan, outcome, self._ratios, self._trades)
+        return StartResult(plan, outcome, self._ratios, self._trades)
 
     def _open(self, case: Case, value: float) -> tuple[Plan, float]:
         """The first plan, and the money that the fund starts with."""
@@ -103,7 +103,7 @@ class _Manager:
         if (plan := self._ask(case)) is None:
             raise InfeasibleError("The strategy gave no first plan. Give the fund money: funding.")
         self._put_in_force(0, plan, case)
-        cost = self._course.record.cost
+        cost = self._in_force.record.cost
         if (ladder := self._ladder(0, self._case(0, Fund(cash=cost)))) is not None:
             self._trades.clear()
             self._put_in_force(0, plan := ladder, ladder.case)
@@ -111,7 +111,7 @@ class _Manager:
 
     def _fund_on(self, step: int) -> Fund:
         times, day = self._start.times, self._start.days[step]
-        fund = self._course.fund_at(times[step] - times[self._since])
+        fund = self._in_force.fund_at(times[step] - times[self._since])
         if (owed := day.curve.discount(times[step:] - times[step]) @ self._due[step:]) > 0:
             ratio = day.value_of(fund, self._rules.spread) / owed
             self._ratios.append((self._start.days[0].date, float(times[step]), ratio))
@@ -171,8 +171,10 @@ class _Manager:
         if step:
             self._count_overdrafts(step)
         self._since = step
-        self._course = Course(plan, case, start.came(step, case.grid.times), self._rules.carry)
-        record, when = self._course.record, (start.days[0].date, float(start.times[step]))
+        self._in_force = PlanInForce(
+            plan, case, start.realised(step, case.grid.times), self._rules.carry
+        )
+        record, when = self._in_force.record, (start.days[0].date, float(start.times[step]))
         if record.sales is not None:
             self._sold += record.sales["amount"].sum()
             sold = record.sales.itertuples(index=False)
@@ -183,8 +185,10 @@ class _Manager:
     def _count_overdrafts(self, step: int) -> None:
         """Those of the plan in force, before this step."""
         times = np.r_[self._start.times, np.inf]
-        is_past = self._course.record.case.grid.times < times[step] - times[self._since] - SAME_TIME
-        self._shortfall = float(self._course.overdrafts[is_past].max(initial=self._shortfall))
+        is_past = (
+            self._in_force.record.case.grid.times < times[step] - times[self._since] - SAME_TIME
+        )
+        self._shortfall = float(self._in_force.overdrafts[is_past].max(initial=self._shortfall))
 
 
 def _name(id: str, time: float) -> str:

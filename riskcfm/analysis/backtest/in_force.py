@@ -19,16 +19,16 @@ from riskcfm.plan.roll import at_rates, roll
 from riskcfm.uncertainty.scenarios import Scenarios
 
 
-class Course:
+class PlanInForce:
     """A plan's orders are filled in the true case, whatever case the strategy solved.
 
     ``record`` holds them as filled. ``overdrafts`` has one for each date of the case's grid.
     """
 
-    def __init__(self, plan: Plan, case: Case, came: Scenarios, carry: Carry) -> None:
+    def __init__(self, plan: Plan, case: Case, realised: Scenarios, carry: Carry) -> None:
         schedule, prices = Schedule(case), np.nan_to_num(bids(case, None))
         is_resold = plan.terms is not None and plan.terms.rebalance
-        self._flows = flows = Flows(schedule, came, carry, is_resold)
+        self._flows = flows = Flows(schedule, realised, carry, is_resold)
         orders = Decisions.of(replace(plan, case=case))
         if case.fund is not None:
             money = case.fund.cash - flows.due_today + prices @ orders.sales

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from riskcfm import capacity, checks
-from riskcfm.analysis.backtest.following import Rules, follow
+from riskcfm.analysis.backtest.following import Management, follow
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.backtest.starts import starts_in
 from riskcfm.analysis.backtest.strategies import METHODS, Settings, Strategy
@@ -107,15 +107,15 @@ def backtest(
     make_model = _model_maker(model, checks.flag("parameter_risk", parameter_risk))
     wait = None if revise_every is None else revise_every / 12
     planner = _planner(strategy, Settings(**terms, wait=wait or 0.0))
-    rules = Rules(planner, due, longest, terms["carry"], wait, **running)
+    rules = Management(planner, due, longest, terms["carry"], wait, **running)
 
     times = Grid.for_liabilities(due, None, None).times
     start_every = checks.count("start_every (--start-every), in years,", start_every)
     starts = starts_in(history, make_model, times, revise_every, start_every, longest)
-    lives = []
-    for life in in_order([partial(follow, start, rules) for start in starts], executor):
-        lives.append(life)
-        progress("Starts", len(lives), len(starts))
+    results = []
+    for result in in_order([partial(follow, start, rules) for start in starts], executor):
+        results.append(result)
+        progress("Starts", len(results), len(starts))
     first = starts[0].days[0].model
     assert first is not None
     if is_us_treasury(first):
@@ -129,11 +129,11 @@ def backtest(
         "parameter_risk": parameter_risk or getattr(make_model, "parameter_risk", False),
         "total_due": float(sum(due.amounts)),
     }
-    ratios = [row for life in lives for row in life.funded_ratios]
-    trades = [row for life in lives for row in life.trades]
+    ratios = [row for result in results for row in result.funded_ratios]
+    trades = [row for result in results for row in result.trades]
     return Backtest(
-        pd.DataFrame([life.outcome for life in lives]),
-        [life.plan for life in lives],
+        pd.DataFrame([result.outcome for result in results]),
+        [result.plan for result in results],
         options,
         pd.DataFrame(ratios, columns=["start", "time", "funded_ratio"]),
         pd.DataFrame(trades, columns=["start", "time", "id", "face", "price", "amount"]),

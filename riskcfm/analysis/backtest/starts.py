@@ -35,7 +35,7 @@ class Start:
     zero_rates: Array
     tenors: Array
 
-    def came(self, first: int, times: Array) -> Scenarios:
+    def realised(self, first: int, times: Array) -> Scenarios:
         """The one scenario that came, at these times after the start's ``first``."""
         rows = np.searchsorted(self.times, self.times[first] + times - SAME_TIME)
         return Scenarios(times, curves=self.zero_rates[None, rows], tenors=self.tenors)

@@ -20,7 +20,7 @@ from riskcfm.ledger.ledger import Ledger
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
-from riskcfm.models.hedger import Brief, Hedger
+from riskcfm.models.hedger import HedgeProblem, Hedger
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.match import match
 from riskcfm.plan.plan import Plan
@@ -47,11 +47,11 @@ class Settings:
 
 
 def _hedge(case: Case, settings: Settings) -> Plan:
-    brief = Brief(case, settings.scenarios, settings.seed, settings.carry)
+    posed = HedgeProblem(case, settings.scenarios, settings.seed, settings.carry)
     if case.fund is None:
-        return Hedger(brief).solve("cost", settings.alpha, 0.0)
-    brief = replace(brief, mandate=_mandate(case, settings))
-    return Hedger(brief).solve("cvar", settings.alpha, 0.0, budget=0.0)
+        return Hedger(posed).solve("cost", settings.alpha, 0.0)
+    posed = replace(posed, mandate=_mandate(case, settings))
+    return Hedger(posed).solve("cvar", settings.alpha, 0.0, budget=0.0)
 
 
 def _match(case: Case, settings: Settings) -> Plan:

@@ -22,7 +22,7 @@ UNITS = (1, 1000, 100)
 _FEES = 0.3
 
 
-class Source(NamedTuple):
+class AccruedSource(NamedTuple):
     """One way to get each row's accrued interest per 100 face."""
 
     figures: Figures
@@ -34,10 +34,10 @@ class Source(NamedTuple):
 
     def applied(self, bond: Bond, accrued: float) -> Bond:
         """The figure's sign settles whether the bond is ex-dividend."""
-        told = False if bond.ex_dividend == "gilt" else bond.ex_dividend
+        stated = False if bond.ex_dividend == "gilt" else bond.ex_dividend
         if self.is_quoted:
-            return replace(bond, accrued=accrued, ex_dividend=told)
-        return replace(bond, accrued=None, ex_dividend=accrued < 0 or told)
+            return replace(bond, accrued=accrued, ex_dividend=stated)
+        return replace(bond, accrued=None, ex_dividend=accrued < 0 or stated)
 
 
 def stated_accrued(table: BondTable) -> Array:
@@ -45,7 +45,7 @@ def stated_accrued(table: BondTable) -> Array:
     return column.numbers(optional=True) if column else np.full(len(table.rows), np.nan)
 
 
-def accrued_sources(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Source]:
+def accrued_sources(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[AccruedSource]:
     """The readings of the table's accrued interest, the plainest first."""
     clean, ratios = quotes.clean, np.array([bond.index_ratio or 1 for bond in bonds])
     dirty = Figures.rounded(quotes.dirty)
@@ -54,7 +54,7 @@ def accrued_sources(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list
     sources = []
     if np.nan_to_num(stated.values).any():
         filled = Figures(*np.where(np.isnan(stated.values), implied, stated))
-        sources.append(Source(filled))
+        sources.append(AccruedSource(filled))
         if not np.isnan(lots).all():
             for unit in UNITS:
                 words = f"the money due on a row's quantity, at {unit:,} face each"
@@ -65,21 +65,21 @@ def accrued_sources(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list
             indexed = [s._replace(figures=s.figures.times(1 / ratios)) for s in sources]
             sources += [source._replace(is_quoted=False) for source in indexed]
     elif np.nan_to_num(implied.values).any():
-        sources.append(Source(implied))
+        sources.append(AccruedSource(implied))
         sources.append(
-            Source(implied._replace(errors=dirty.errors + Figures.rounded(clean).errors))
+            AccruedSource(implied._replace(errors=dirty.errors + Figures.rounded(clean).errors))
         )
     else:
         totals = Figures.rounded(table.figures(table.first(_TOTAL)))
         for unit in UNITS:
             full = totals.times(100 / (lots * unit * ratios))
             figures = Figures(full.values - clean, full.errors + 1e-6)
-            sources.append(Source(figures, is_quoted=False, is_a_guess=True))
+            sources.append(AccruedSource(figures, is_quoted=False, is_a_guess=True))
     return sources
 
 
-def _rescaled(stated: Figures, scale: Array | float, words: str) -> Source:
-    return Source(stated.times(scale), f"accrued interest is {words}.", is_quoted=False)
+def _rescaled(stated: Figures, scale: Array | float, words: str) -> AccruedSource:
+    return AccruedSource(stated.times(scale), f"accrued interest is {words}.", is_quoted=False)
 
 
 def _real_dirty(dirty: Array, clean: Array, ratios: Array) -> Array:

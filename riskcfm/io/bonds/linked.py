@@ -46,7 +46,7 @@ _LEAST, _MOST = 0.5, 20
 _LEAST_UNCHECKED = 0.95
 
 
-class _Terms(NamedTuple):
+class _Linkage(NamedTuple):
     base: float
     dated: dt.date | None
     has_old_lag: bool
@@ -67,7 +67,7 @@ class Indexing:
     ) -> None:
         if (linked_terms is None) != (cpi is None):
             raise InputError("Give --linked-terms and --cpi together: an index ratio needs both.")
-        self._terms: dict[object, _Terms] = {}
+        self._terms: dict[object, _Linkage] = {}
         if linked_terms is not None and cpi is not None:
             if today is None:
                 raise InputError("An index ratio needs the settlement date. Give --date.")
@@ -133,7 +133,7 @@ class Indexing:
             )
         return np.where(np.isnan(stated), worked, stated)
 
-    def _check_bases(self, table: BondTable, listed: dict[int, _Terms], ratios: Array) -> None:
+    def _check_bases(self, table: BondTable, listed: dict[int, _Linkage], ratios: Array) -> None:
         """An index is rebased now and then. Only its level on a dated date shows that it wasn't."""
         unchecked = [
             position
@@ -154,13 +154,13 @@ class Indexing:
                 "`dated date`, and an index that goes back to it."
             )
 
-    def _find(self, aliases: list[str], described: dict[str, Any]) -> _Terms | None:
+    def _find(self, aliases: list[str], described: dict[str, Any]) -> _Linkage | None:
         keys: list[object] = [form for alias in aliases for form in names.forms(alias)]
         if described:  # The terms' coupons may be fractions.
             keys += [(described["maturity"], round(described["coupon"] / u, 7)) for u in (1, 100)]
         return next((self._terms[key] for key in keys if key in self._terms), None)
 
-    def _ratio(self, listed: _Terms) -> float:
+    def _ratio(self, listed: _Linkage) -> float:
         base, dated = listed.base, listed.dated
         if dated and np.isnan(base):
             base = self._cpi.reference(dated)
@@ -214,7 +214,7 @@ def _stated_ratios(table: BondTable) -> Array:
     return ratios
 
 
-def read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Terms]:
+def read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Linkage]:
     """Each bond's terms under every name that it has, and under its maturity and coupon."""
     table = BondTable(path, _LAYOUT, format)
     column, maturity = table.first(_BASE), terms.maturity_column(table)
@@ -232,10 +232,10 @@ def read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Term
         table.figures(table.first(terms.COUPON, terms.RATE)).round(7).tolist(),
         strict=True,
     )
-    found: dict[object, _Terms] = {}
+    found: dict[object, _Linkage] = {}
     for aliases, has_old_lag, text, base, dated, matures, coupon in rows:
         if base > 0 or (dated and not column):
-            listed = _Terms(base, dated, has_old_lag, is_issue_date, _is_gilt(text))
+            listed = _Linkage(base, dated, has_old_lag, is_issue_date, _is_gilt(text))
             keys = [form for alias in aliases for form in names.forms(alias)]
             for key in (*keys, (matures, coupon)):
                 # A reopening is listed again, with a later issue date.

@@ -8,7 +8,7 @@ from typing import ClassVar, TypeVar
 from riskcfm.errors import InputError
 from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.dates import ORDERS
-from riskcfm.io.tables.meanings import Choice
+from riskcfm.io.tables.meanings import ColumnChoice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,14 +47,14 @@ class Dialect:
         """What ``columns`` may call the columns of this kind of table."""
         return self._MEANINGS.get(table, ())
 
-    def _choices_for(self, table: str) -> list[Choice]:
+    def _choices_for(self, table: str) -> list[ColumnChoice]:
         """The entries of ``columns`` that bear on this kind of table."""
-        found: dict[str, Choice] = {}
+        found: dict[str, ColumnChoice] = {}
         for name, column in (self.columns or {}).items():
             scope, meaning = self._parted(name)
             is_overruled = not scope and key(meaning) in found
             if scope in ("", table) and self._has(table, meaning) and not is_overruled:
-                found[key(meaning)] = Choice(meaning, str(column).strip(), bool(scope))
+                found[key(meaning)] = ColumnChoice(meaning, str(column).strip(), bool(scope))
         return list(found.values())
 
     def _has(self, table: str, meaning: str) -> bool:

@@ -11,7 +11,7 @@ from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value, key, parts_of_name
 from riskcfm.io.tables.column import quoted
 from riskcfm.io.tables.dialect import Dialect
-from riskcfm.io.tables.meanings import Choice, renamed
+from riskcfm.io.tables.meanings import ColumnChoice, renamed
 from riskcfm.io.tables.sheets import Row, Sheet
 from riskcfm.io.tables.text import text_sheets
 from riskcfm.io.tables.workbook import workbook_sheets
@@ -37,7 +37,7 @@ class Layout:
     """A pattern for the name of the sheet to take, when several would do."""
 
 
-class Found(NamedTuple):
+class Header(NamedTuple):
     """A header that the file lacks has the row number 0."""
 
     sheet: Sheet
@@ -46,7 +46,7 @@ class Found(NamedTuple):
     body: list[Row]
 
 
-def locate(path: PathLike, layout: Layout, format: Dialect) -> Found:
+def locate(path: PathLike, layout: Layout, format: Dialect) -> Header:
     choices = format._choices_for(layout.name)
     found, seen = [], []
 
@@ -80,20 +80,20 @@ def _read_sheets(path: PathLike, format: Dialect, first: Callable[[str], bool]) 
     return text_sheets(path, data, format) if is_text else workbook_sheets(path, data, first)
 
 
-def _by_names(sheet: Sheet, layout: Layout, choices: list[Choice]) -> Found | None:
+def _by_names(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Header | None:
     rows, best, position = sheet.rows, 0, 0
     named = [choice for choice in choices if choice.number is None]
     for index, row in enumerate(rows[:_HEADER_WITHIN]):
         if not best and (names := layout.implied(row.cells)):
-            return Found(sheet, rows[:index], Row(0, names), rows[index:])
+            return Header(sheet, rows[:index], Row(0, names), rows[index:])
         if best and sum(map(is_value, row.cells)) > 1 and not is_setting(row):
             break
         if (score := layout.score(renamed(row.cells, named))) > best:
             best, position = score, index
-    return Found(sheet, rows[:position], rows[position], rows[position + 1 :]) if best else None
+    return Header(sheet, rows[:position], rows[position], rows[position + 1 :]) if best else None
 
 
-def _by_numbers(sheet: Sheet, layout: Layout, choices: list[Choice]) -> Found | None:
+def _by_numbers(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Header | None:
     """A table whose columns the user has numbered. Its header, if any, is just above the values."""
     rows = sheet.rows
     for index, row in enumerate(rows[:_HEADER_WITHIN]):
@@ -103,10 +103,10 @@ def _by_numbers(sheet: Sheet, layout: Layout, choices: list[Choice]) -> Found | 
         above = rows[index - 1] if index else Row(0, [])
         if all(above.cell(each.number - 1) for each in values if each.number):
             notes = [*sheet.notes, f"row {above.number} is taken as the header."]
-            found = Found(replace(sheet, notes=notes), rows[: index - 1], above, rows[index:])
+            found = Header(replace(sheet, notes=notes), rows[: index - 1], above, rows[index:])
         else:
             width = max(len(each.cells) for each in rows[index : index + _HEADER_WITHIN])
-            found = Found(sheet, [], Row(0, [f"column {n + 1}" for n in range(width)]), rows)
+            found = Header(sheet, [], Row(0, [f"column {n + 1}" for n in range(width)]), rows)
         return found if layout.score(renamed(found.header.cells, choices)) else None
     return None
 
@@ -116,7 +116,7 @@ def is_setting(row: Row) -> bool:
     return next(filter(None, row.cells)).endswith(":")
 
 
-def _one_sheet(path: PathLike, found: list[Found], layout: Layout, format: Dialect) -> Found:
+def _one_sheet(path: PathLike, found: list[Header], layout: Layout, format: Dialect) -> Header:
     if format.sheet:
         wanted = str(format.sheet).strip().lower()
         exact = [each for each in found if str(each.sheet.name).lower() == wanted]

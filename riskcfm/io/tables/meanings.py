@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Choice(NamedTuple):
+class ColumnChoice(NamedTuple):
     """One ``--column``. If it names no table, it may be meant for another file."""
 
     meaning: str
@@ -25,14 +25,14 @@ def columns_called(names: list[str], column: str) -> list[int]:
     return [index for index, name in enumerate(lowered) if name.startswith(wanted)]
 
 
-def columns_chosen(names: list[str], choice: Choice) -> list[int]:
+def columns_chosen(names: list[str], choice: ColumnChoice) -> list[int]:
     """A number counts the columns, even in a header that holds numbers itself."""
     if choice.number is None:
         return columns_called(names, choice.column)
     return [choice.number - 1] if 0 < choice.number <= len(names) else []
 
 
-def renamed(names: list[str], choices: list[Choice]) -> list[str]:
+def renamed(names: list[str], choices: list[ColumnChoice]) -> list[str]:
     """A header as it would be if it gave each chosen column's meaning."""
     meanings = {i: choice.meaning for choice in choices for i in columns_chosen(names, choice)}
     return [meanings.get(index, name) for index, name in enumerate(names)]

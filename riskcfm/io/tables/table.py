@@ -14,7 +14,7 @@ from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.dialect import Format, require_dialect
 from riskcfm.io.tables.header import Layout, is_setting, locate
-from riskcfm.io.tables.meanings import Choice, columns_called, columns_chosen
+from riskcfm.io.tables.meanings import ColumnChoice, columns_called, columns_chosen
 from riskcfm.io.tables.sheets import Row
 from riskcfm.wording import some_of
 
@@ -146,7 +146,7 @@ class Table(Generic[Format]):
                 return f"--column {self.name}.{meaning}="
         return None
 
-    def _map(self, choice: Choice) -> None:
+    def _map(self, choice: ColumnChoice) -> None:
         meaning, flag = key(choice.meaning), f"--column {self.name}.{choice.meaning}="
         found = columns_chosen(self.header.cells, choice)
         if not found:

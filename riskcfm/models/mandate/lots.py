@@ -31,7 +31,7 @@ _CLOSE_ENOUGH = 1e-4
 _MOST_BONDS, _MOST_SCENARIOS = 40, 5_000
 
 
-class Choice(NamedTuple):
+class _Candidate(NamedTuple):
     value: float
     decisions: Decisions | None
 
@@ -54,7 +54,7 @@ class WholeLots:
         )
         self.constraints = [orders.faces >= self._least]
         self.constraints.append(cp.multiply(self._is_limited, orders.faces) <= self._most)
-        self._best, self._bound, self._last_excess = Choice(math.inf, None), -math.inf, 0.0
+        self._best, self._bound, self._last_excess = _Candidate(math.inf, None), -math.inf, 0.0
         self._near, self._may_spend = zeros, True
         self._words = "the dealers' least pieces", "Leave out --dealer-sizes"
         if orders.lot is not None:
@@ -74,7 +74,7 @@ class WholeLots:
         problem whose own cannot take integers.
         """
         least, cost_without = float(solved.value), float(np.array(self._ledger.cost.value))
-        self._best, self._bound = Choice(math.inf, None), least
+        self._best, self._bound = _Candidate(math.inf, None), least
         # After a small change to the problem, lots that do as well as before need no new search.
         close = _CLOSE_ENOUGH * abs(least) if self._is_a_hedge else 0
         enough = least + close + self._last_excess
@@ -187,7 +187,7 @@ class WholeLots:
             rounded = orders.rounded(faces, spending=None if in_lots else self._may_spend)
             yield rounded, float(value - gap * abs(value - self._ledger._unchosen))
 
-    def _around(self, problem: cp.Problem, faces: Array) -> Choice:
+    def _around(self, problem: cp.Problem, faces: Array) -> _Candidate:
         """The best plan with these fillable orders, or with others as near as are fillable too."""
         least, most = self._orders.around(faces)
         self._least.value, self._is_limited.value = least, np.isfinite(most) * 1.0
@@ -198,8 +198,8 @@ class WholeLots:
             value = solve(problem, time_limit=seconds, progress=self._progress)
             found = self._ledger._variables.read()
             exact = np.clip(self._orders.of(found), least, most)
-            return Choice(value, self._orders.put_in(found, exact))
+            return _Candidate(value, self._orders.put_in(found, exact))
         except (InfeasibleError, SolverError):
-            return Choice(math.inf, None)
+            return _Candidate(math.inf, None)
         finally:
             self._least.value = self._is_limited.value = self._most.value = np.zeros(faces.size)

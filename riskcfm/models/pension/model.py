@@ -10,7 +10,7 @@ import pandas as pd
 from riskcfm import checks
 from riskcfm.case.functions import (
     Constraints,
-    Loss,
+    LossFunction,
     called,
     constraints_on,
     name_of,
@@ -36,7 +36,7 @@ def pension(
     regroup: int = 0,
     fresh: PensionPaths | None = None,
     progress: Progress = silent,
-    objective: Loss | None = None,
+    objective: LossFunction | None = None,
     constraints: Constraints | None = None,
 ) -> Policy:
     """The cheapest contribution rates and positions that keep the fund's CVaR within its limit.
@@ -77,7 +77,7 @@ class Planner:
         self,
         paths: PensionPaths,
         rules: PensionRules,
-        objective: Loss | None,
+        objective: LossFunction | None,
         constraints: Constraints | None,
         progress: Progress,
     ) -> None:

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from riskcfm.checks import Array, Indices
 from riskcfm.cvxpy_bridge import Compiled, Tabulated, compile_problem, substitute
 from riskcfm.errors import InputError
-from riskcfm.risk.algebra import Combination, Excess, Loss, selection, stack
+from riskcfm.risk.algebra import Combination, Excess, Maximum, selection, stack
 from riskcfm.risk.table import placed
 from riskcfm.solver.compiling.finder import Finder, Measure
 from riskcfm.solver.compiling.open_limits import OpenLimits
@@ -21,7 +21,7 @@ _NOT_FINITE = "holds NaN or infinity, perhaps from a division by 0. Give finite 
 
 
 @dataclass
-class Built:
+class BuiltProgram:
     """A program, and the way back from it.
 
     Its columns are CVXPY's, its own, and the constants'. Its rows are its own, then CVXPY's.
@@ -90,11 +90,11 @@ class Draft:
         is_same = [*map(id, self._given)] == [*map(id, [objective, *constraints])]
         return is_same and self._limits.are_all_that_changed()
 
-    def build(self) -> Built:
+    def build(self) -> BuiltProgram:
         compiled, groups = self._limits.added_to(self._compiled), self._groups
         columns = compiled.probes[0].indices
         program = _program(compiled, self._is_shared, groups, columns[1:])
-        return Built(
+        return BuiltProgram(
             program, compiled, groups, int(columns[0]), self._given[1:], self._is_written_out
         )
 
@@ -125,8 +125,8 @@ def _grouped(measures: list[Measure]) -> list[list[Measure]]:
     groups: dict[Any, list[Measure]] = {}
     for each in measures:
         table = each.loss.table
-        alike = (frozenset(table.parts), each.weights.size, each.loss.options, each.is_excess)
-        is_narrow = each.loss.options <= 2 and each.limit is None
+        alike = (frozenset(table.parts), each.weights.size, each.loss.branches, each.is_excess)
+        is_narrow = each.loss.branches <= 2 and each.limit is None
         groups.setdefault(alike if is_narrow else each, []).append(each)
     return list(groups.values())
 
@@ -164,10 +164,10 @@ def _program(
             numbers, taken = taken + np.arange(loss.entries), taken + loss.entries
             columns = given + long.size + numbers
             less = -selection(1 + order.size + numbers, link.shape[0])
-            loss += Loss(Combination({}, less))
+            loss += Maximum(Combination({}, less))
         terms.append(
             Term(
-                Excess(loss.table, loss.options),
+                Excess(loss.table, loss.branches),
                 _weights(group, loss),
                 own_bounds,
                 columns,
@@ -197,7 +197,7 @@ def _program(
     )
 
 
-def _weights(group: list[Measure], loss: Loss) -> Array:
+def _weights(group: list[Measure], loss: Maximum) -> Array:
     weights = np.vstack([np.tile(each.weights, (each.loss.entries, 1)) for each in group])
     if loss.table.shape[0] == 1:
         weights = weights.sum(axis=1, keepdims=True)

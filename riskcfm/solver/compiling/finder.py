@@ -12,10 +12,10 @@ from riskcfm import capacity
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled, Tabulated, nodes, operation, substitute
 from riskcfm.errors import notify
-from riskcfm.risk.algebra import Loss
+from riskcfm.risk.algebra import Maximum
 from riskcfm.risk.reading import Reader, Unreadable
 from riskcfm.risk.sums import Cells, Totals
-from riskcfm.risk.table import Source
+from riskcfm.risk.table import SourceTable
 from riskcfm.risk.tail import Tail
 
 # A table of no more scenarios than this is quickest written out, and not worth a notice.
@@ -30,7 +30,7 @@ _BYTES_A_COEFFICIENT = 400
 class Measure:
     """``bound`` is at least a tail measure of each of a loss's entries."""
 
-    loss: Loss
+    loss: Maximum
     weights: Array
     bound: cp.Variable
     is_excess: bool = False
@@ -133,12 +133,12 @@ class Finder:
             return each.sum() * mean
         return None
 
-    def _bound(self, node: Any, loss: Loss, weights: Array, **more: Any) -> Any:
+    def _bound(self, node: Any, loss: Maximum, weights: Array, **more: Any) -> Any:
         bound = cp.Variable(node.shape, nonneg=node.is_nonneg())
         self.measures.append(Measure(loss, weights, bound, **more))
         return bound
 
-    def _read(self, expression: Any, axis: int, *, is_a_loss: bool = False) -> Loss | None:
+    def _read(self, expression: Any, axis: int, *, is_a_loss: bool = False) -> Maximum | None:
         try:
             with self.reader.all_or_nothing():
                 return self.reader.read(expression, axis)
@@ -169,7 +169,7 @@ def _summed(node: Any, inner: Any, axis: int, weights: Array) -> cp.Expression:
     mix = sp.eye_array(pieces, format="csr") if node.size == pieces else np.ones((1, pieces))
     matrix = sp.csr_array((node.size, inputs.size))
     for source, sums in table.sources(Totals(sp.csr_array(mix), np.arange(weights.size), weights)):
-        assert isinstance(source, Source)
+        assert isinstance(source, SourceTable)
         matrix += source.coefficients(sums, wanted)
     return cp.reshape(matrix @ inputs, node.shape, order="C")
 

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.solver.engines.relaxation import ROUGH, TYPICAL, Outcome, Relaxation
+from riskcfm.solver.engines.relaxation import ROUGH, TYPICAL, EngineResult, Relaxation
 
 # faer works on dense blocks. It beat qdldl only on a quadratic with rows of many hundred entries.
 _WIDE_QUADRATIC = 400
@@ -22,15 +22,15 @@ class _Aim(NamedTuple):
     refines: bool = True
 
 
-def clarabel_tight(problem: Relaxation) -> Outcome:
+def clarabel_tight(problem: Relaxation) -> EngineResult:
     return _clarabel(problem, _Aim(1e-10, 1e-10))
 
 
-def clarabel_default(problem: Relaxation) -> Outcome:
+def clarabel_default(problem: Relaxation) -> EngineResult:
     return _clarabel(problem, _Aim(_USUAL, _USUAL))
 
 
-def clarabel_close(problem: Relaxation) -> Outcome:
+def clarabel_close(problem: Relaxation) -> EngineResult:
     """With cones, the last digits of feasibility are often lost in seeking them.
 
     So may be those of the gap, after a point that was good enough by the usual standard.
@@ -39,12 +39,12 @@ def clarabel_close(problem: Relaxation) -> Outcome:
     return clarabel_default(problem) if outcome.status == cp.OPTIMAL_INACCURATE else outcome
 
 
-def clarabel_linear(problem: Relaxation) -> Outcome:
+def clarabel_linear(problem: Relaxation) -> EngineResult:
     """Without cones, a scaled problem's steps are good enough unrefined, and a third cheaper."""
     return _clarabel(problem, _Aim(1e-11, 1e-11, refines=False))
 
 
-def _clarabel(problem: Relaxation, aim: _Aim) -> Outcome:
+def _clarabel(problem: Relaxation, aim: _Aim) -> EngineResult:
     # Clarabel wants values near 1, and bounds as rows.
     lower, upper = problem.lower, problem.upper
     identity = sp.eye_array(lower.size, format="csr")
@@ -83,14 +83,16 @@ def _clarabel(problem: Relaxation, aim: _Aim) -> Outcome:
     x = TYPICAL * np.array(solution.x)
     if status not in ("Solved", "AlmostSolved", "PrimalInfeasible", "DualInfeasible"):
         is_a_hint = status != "MaxTime" and np.isfinite(x).all()
-        return Outcome(cp.OPTIMAL_INACCURATE, x) if is_a_hint else Outcome(cp.SOLVER_ERROR)
+        return (
+            EngineResult(cp.OPTIMAL_INACCURATE, x) if is_a_hint else EngineResult(cp.SOLVER_ERROR)
+        )
     duals = np.array(solution.z)[: problem.offset.size]
     in_cones = TYPICAL * np.array(solution.s)[problem.cone_rows]
     if status == "PrimalInfeasible":
-        return Outcome(cp.INFEASIBLE, duals=duals)
+        return EngineResult(cp.INFEASIBLE, duals=duals)
     if status == "DualInfeasible":
-        return Outcome(cp.UNBOUNDED, x, in_cones=in_cones)
-    return Outcome(cp.OPTIMAL, x, duals, in_cones=in_cones, rough=problem.rough)
+        return EngineResult(cp.UNBOUNDED, x, in_cones=in_cones)
+    return EngineResult(cp.OPTIMAL, x, duals, in_cones=in_cones, rough=problem.rough)
 
 
 def _factoriser(problem: Relaxation) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices
-from riskcfm.solver.engines.relaxation import Outcome, Relaxation
+from riskcfm.solver.engines.relaxation import EngineResult, Relaxation
 
 # Rows are worth shortening once those that can be hold this many coefficients.
 _FEWEST_COEFFICIENTS = 50_000
@@ -36,7 +36,7 @@ class Differenced:
     _slacks: Indices
     """The old rows whose slacks are the last columns."""
 
-    def restored(self, outcome: Outcome) -> Outcome:
+    def restored(self, outcome: EngineResult) -> EngineResult:
         """An outcome of the new problem, as one of the old."""
         width, basis = self.problem.cost.size - self._slacks.size, outcome.basis
         if basis is not None:

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from riskcfm.checks import Mask
 from riskcfm.solver.engines.differences import differenced
-from riskcfm.solver.engines.relaxation import Outcome, Relaxation
+from riskcfm.solver.engines.relaxation import EngineResult, Relaxation
 
 # An integer solve counts as optimal once it is proved within this share of the best possible.
 INTEGER_GAP = 1e-6
@@ -36,7 +36,7 @@ _STATUS = highspy.HighsModelStatus
 _BASIS_STATUS = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic])
 
 
-def highs_simplex(problem: Relaxation) -> Outcome:
+def highs_simplex(problem: Relaxation) -> EngineResult:
     """The dual simplex method from the last basis, or branch and bound."""
     if problem.integer.any():
         return _branch_and_bound(problem, 1e-6)
@@ -57,7 +57,7 @@ def highs_simplex(problem: Relaxation) -> Outcome:
     return outcome
 
 
-def _shown_infeasible(problem: Relaxation) -> Outcome | None:
+def _shown_infeasible(problem: Relaxation) -> EngineResult | None:
     """Rows that can nearly be met at a vast cost stall the method, and leave it without a proof.
 
     The least amount by which all must be eased is easy to find, and its duals are that proof.
@@ -75,7 +75,7 @@ def _shown_infeasible(problem: Relaxation) -> Outcome | None:
     found = _simplex(least_easing, _EQUILIBRATED)
     if found.x is None or found.x[-1] < _CLEARLY_MISSED:
         return None
-    return Outcome(cp.INFEASIBLE, duals=found.duals)
+    return EngineResult(cp.INFEASIBLE, duals=found.duals)
 
 
 def _scaling(problem: Relaxation, *, is_large: bool = False, is_cold: bool = False) -> int:
@@ -86,7 +86,7 @@ def _scaling(problem: Relaxation, *, is_large: bool = False, is_cold: bool = Fal
     return _BY_LARGEST if is_cold else _UNSCALED  # It takes a quarter off a start from nothing.
 
 
-def _simplex(problem: Relaxation, scaling: int, **options: Any) -> Outcome:
+def _simplex(problem: Relaxation, scaling: int, **options: Any) -> EngineResult:
     highs = _loaded(
         problem,
         presolve="off",
@@ -108,12 +108,12 @@ def _simplex(problem: Relaxation, scaling: int, **options: Any) -> Outcome:
     return _run(highs)
 
 
-def highs_strict(problem: Relaxation) -> Outcome:
+def highs_strict(problem: Relaxation) -> EngineResult:
     """Branch and bound for which a whole number must be very nearly whole, as after a big M."""
     return _branch_and_bound(problem, 1e-10) if problem.integer.any() else highs_simplex(problem)
 
 
-def highs_presolved(problem: Relaxation) -> Outcome:
+def highs_presolved(problem: Relaxation) -> EngineResult:
     """The simplex method as plain CVXPY runs it, for a problem that is solved whole."""
     if problem.integer.any():
         return _branch_and_bound(problem, 1e-6)
@@ -122,7 +122,7 @@ def highs_presolved(problem: Relaxation) -> Outcome:
     return outcome if outcome.status == cp.OPTIMAL else _simplex(problem, _EQUILIBRATED)
 
 
-def highs_interior(problem: Relaxation) -> Outcome:
+def highs_interior(problem: Relaxation) -> EngineResult:
     """An interior point, with no move to a vertex: a nearly singular problem has no sound one."""
     return _run(_loaded(problem, solver="ipm", run_crossover="off"), needs_basis=False)
 
@@ -154,23 +154,23 @@ def _loaded(problem: Relaxation, **options: Any) -> highspy.Highs:
     return highs
 
 
-def _run(highs: highspy.Highs, *, needs_basis: bool = True) -> Outcome:
+def _run(highs: highspy.Highs, *, needs_basis: bool = True) -> EngineResult:
     highs.run()
     status = highs.getModelStatus()
     if status == _STATUS.kObjectiveBound:
-        return Outcome(cp.INFEASIBLE, is_past_ceiling=True)
+        return EngineResult(cp.INFEASIBLE, is_past_ceiling=True)
     if status == _STATUS.kInfeasible:
         has_ray = highs.getDualRayExist()[1]  # type: ignore[attr-defined]
         ray = np.array(highs.getDualRay()[2]) if has_ray else None  # type: ignore[attr-defined]
-        return Outcome(cp.INFEASIBLE, duals=ray)
+        return EngineResult(cp.INFEASIBLE, duals=ray)
     if status == _STATUS.kUnbounded:
         _, found, ray = highs.getPrimalRay()  # type: ignore[attr-defined]
-        return Outcome(cp.UNBOUNDED, np.array(ray)) if found else Outcome(cp.SOLVER_ERROR)
+        return EngineResult(cp.UNBOUNDED, np.array(ray)) if found else EngineResult(cp.SOLVER_ERROR)
     if status != _STATUS.kOptimal:
-        return Outcome(cp.SOLVER_ERROR)
+        return EngineResult(cp.SOLVER_ERROR)
     solution = highs.getSolution()
     x, duals = np.array(solution.col_value), np.array(solution.row_dual)
-    return Outcome(cp.OPTIMAL, x, duals, _read_basis(highs) if needs_basis else None)
+    return EngineResult(cp.OPTIMAL, x, duals, _read_basis(highs) if needs_basis else None)
 
 
 def _read_basis(highs: highspy.Highs) -> tuple[Mask, Mask] | None:
@@ -187,7 +187,7 @@ def _read_basis(highs: highspy.Highs) -> tuple[Mask, Mask] | None:
     return columns, rows
 
 
-def _branch_and_bound(problem: Relaxation, wholeness: float) -> Outcome:
+def _branch_and_bound(problem: Relaxation, wholeness: float) -> EngineResult:
     """Large whole numbers are counted from the continuous solution, so that they stay small."""
     origin = np.zeros(problem.cost.size)
     if problem.start is not None:
@@ -203,7 +203,7 @@ def _branch_and_bound(problem: Relaxation, wholeness: float) -> Outcome:
     return found if found.x is None else replace(found, x=found.x + origin)
 
 
-def _search(problem: Relaxation, wholeness: float, constant: float) -> Outcome:
+def _search(problem: Relaxation, wholeness: float, constant: float) -> EngineResult:
     highs = _loaded(
         problem,
         dual_feasibility_tolerance=1e-9,
@@ -233,15 +233,15 @@ def _search(problem: Relaxation, wholeness: float, constant: float) -> Outcome:
     status, solution = highs.getModelStatus(), highs.getSolution()
     # Its relaxation was solved first and is bounded, so "unbounded or infeasible" is the latter.
     if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
-        return Outcome(cp.INFEASIBLE)
+        return EngineResult(cp.INFEASIBLE)
     if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit) or not solution.value_valid:
-        return Outcome(cp.SOLVER_ERROR)
+        return EngineResult(cp.SOLVER_ERROR)
     proved = cp.OPTIMAL if status == _STATUS.kOptimal else cp.USER_LIMIT
-    found = Outcome(proved, np.array(solution.col_value), gap=highs.getInfo().mip_gap)
+    found = EngineResult(proved, np.array(solution.col_value), gap=highs.getInfo().mip_gap)
     return _made_whole(problem, found)
 
 
-def _made_whole(problem: Relaxation, found: Outcome) -> Outcome:
+def _made_whole(problem: Relaxation, found: EngineResult) -> EngineResult:
     """A search leaves its integers only nearly whole, so round them and solve for the rest."""
     assert found.x is not None
     whole = np.rint(found.x)

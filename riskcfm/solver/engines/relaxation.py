@@ -68,7 +68,7 @@ class Relaxation:
 
 
 @dataclass
-class Outcome:
+class EngineResult:
     """A CVXPY status, and what goes with it.
 
     If the problem is unbounded, ``x`` is a ray along which it improves. If it is infeasible,
@@ -85,4 +85,4 @@ class Outcome:
     rough: bool = False
 
 
-Engine = Callable[[Relaxation], Outcome]
+Engine = Callable[[Relaxation], EngineResult]

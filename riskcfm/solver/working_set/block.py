@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from riskcfm.checks import Array, Indices
 from riskcfm.risk.algebra import Excess, selection
 from riskcfm.risk.sums import Cells, Sums, Totals
-from riskcfm.risk.table import Source
+from riskcfm.risk.table import SourceTable
 from riskcfm.solver.program import Term
 from riskcfm.solver.working_set.outcomes import WorkingSet
 from riskcfm.solver.working_set.shells import Shells
@@ -42,13 +42,13 @@ class Block:
         poorest: bool,
     ) -> None:
         self._units, self.needs_duals = term.units, term.needs_duals
-        measures, self.options = term.bounds.size, term.excess.options
+        measures, self.branches = term.bounds.size, term.excess.branches
         self.row_ends = np.cumsum([measures, *(each.outcome.size for each in sets)])
         self.column_ends = np.cumsum([0, *(each.corrected.size for each in sets)])
         self.height, self._columns = int(self.row_ends[-1]), int(self.column_ends[-1])
         self._own: list[tuple[Indices, Indices, Array]] = []
         self._pending: dict[Excess, list[Cells]] = defaultdict(list)
-        self._sums: list[tuple[Source, Sums]] = []
+        self._sums: list[tuple[SourceTable, Sums]] = []
         self._outer: list[Sums] = []
 
         outer, each_measure = sets[0], np.arange(measures)
@@ -84,7 +84,7 @@ class Block:
         return Cells.joined([each if isinstance(each, Cells) else each.cells() for each in summed])
 
     def _stand_in(self, working_set: WorkingSet, first_row: int, first_column: int) -> None:
-        """Write the alternatives, and put an assumed option and a correction for each outcome."""
+        """Write the alternatives, and put an assumed branch and a correction for each outcome."""
         outcome, corrected = working_set.outcome, working_set.corrected
         rows, (entry, scenario) = (
             first_row + np.arange(outcome.size),
@@ -101,7 +101,7 @@ class Block:
         columns = first_column + np.searchsorted(corrected, outcomes[has_one])
         self._own.append((used.row[has_one], columns, in_units))
         assumed = working_set.cells(used.row, outcomes, working_set.assumed[outcomes], used.weight)
-        listed = working_set.cells(rows, outcome, working_set.option, -per_unit)
+        listed = working_set.cells(rows, outcome, working_set.branch, -per_unit)
         self._pass_on(working_set.excess, Cells.joined([assumed, listed]))
 
     def _shells(self, outer: WorkingSet, shells: Shells, weights: Array) -> None:
@@ -125,14 +125,14 @@ class Block:
         )
 
     def _average(self, excess: Excess, totals: Totals) -> None:
-        """Put the average scenario's maxima, with every option listed, for these totals."""
+        """Put the average scenario's maxima, with every branch listed, for these totals."""
         weight, units = totals.weights.sum(), self._units[excess]
         if weight <= 0:
             return
         used, first = totals.mix.tocoo(), self._columns
         self._own.append((used.row, first + used.col, weight * used.data * units[used.col]))
-        pieces = np.arange(units.size * excess.options)
-        rows, entry = self.height + pieces, pieces // excess.options
+        pieces = np.arange(units.size * excess.branches)
+        rows, entry = self.height + pieces, pieces // excess.branches
         self.height, self._columns = self.height + pieces.size, first + units.size
         self._own.append((rows, first + entry, np.ones(pieces.size)))
         less = sp.csr_array((-1 / units[entry], (rows, pieces)), (self.height, pieces.size))
@@ -142,7 +142,7 @@ class Block:
         if excess is next(iter(self._units)):
             self._outer.append(sums)
         for source, inner in excess.table.sources(self._padded(sums)):
-            if isinstance(source, Source):
+            if isinstance(source, SourceTable):
                 self._sums.append((source, inner))
             elif isinstance(source, Excess) and isinstance(inner, Totals):
                 self._average(source, inner)

@@ -33,7 +33,7 @@ class Columns:
         may_wait[-1] = False
         self._may_lift = may_wait & (bounds.upper > 1)
         has_long_rows = any(term.has_long_rows for term in program.terms)
-        pieces = max((term.excess.options for term in program.terms), default=0)
+        pieces = max((term.excess.branches for term in program.terms), default=0)
         are_dear = has_long_rows or self._has_long_tail
         fewest = _FEWEST_IF_DEAR if are_dear else max(_FEWEST, _FEWEST_A_PIECE * pieces)
         if every_column or not program.terms or may_wait.sum() < fewest:

@@ -10,7 +10,7 @@ from riskcfm.risk.sums import Cells
 from riskcfm.risk.table import DenseTable, compact, distinct
 from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.engines.differences import shorter_equations
-from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Outcome, Relaxation
+from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, EngineResult, Relaxation
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.working_set.block import Block
 from riskcfm.solver.working_set.columns import Columns
@@ -56,7 +56,7 @@ class Master:
                 model.guess(program.link @ np.full(program.cost.size, TYPICAL))
         self._is_new = False
 
-    def take_more_scenarios(self, outcome: Outcome | None) -> None:
+    def take_more_scenarios(self, outcome: EngineResult | None) -> None:
         """The next larger sample, around a solution of this one; or without one, all of them."""
         self.stride = 1 if outcome is None else self.stride // _GROWTH
         for model in self._models:
@@ -112,7 +112,9 @@ class Master:
         )
         return self._relaxation
 
-    def refine(self, outcome: Outcome, *, prune: bool, is_ray: bool = False) -> tuple[float, int]:
+    def refine(
+        self, outcome: EngineResult, *, prune: bool, is_ray: bool = False
+    ) -> tuple[float, int]:
         """Return the largest violation of a tail measure, and how many rows were added."""
         assert outcome.x is not None
         if self._every_row:
@@ -143,7 +145,7 @@ class Master:
                 self._basis = None
         return worst, added
 
-    def price(self, outcome: Outcome, *, prune: bool) -> int:
+    def price(self, outcome: EngineResult, *, prune: bool) -> int:
         """Bring in columns that would lower the cost or mend an infeasibility, and count them."""
         if not self.columns.may_change(prune):
             return 0
@@ -158,7 +160,7 @@ class Master:
             self.columns.drop_dearest(reduced, self._basis[0])
         return self.columns.bring_best(reduced)
 
-    def answer(self, outcome: Outcome, stats: dict, *, is_ray: bool = False) -> Answer:
+    def answer(self, outcome: EngineResult, stats: dict, *, is_ray: bool = False) -> Answer:
         answer = Answer(outcome.status, stats, self._x(outcome, is_ray), outcome.in_cones)
         if outcome.duals is None:
             return answer
@@ -202,7 +204,7 @@ class Master:
         for source, sums in block.sums:
             if (
                 self._every_row
-                and block.options == 1
+                and block.branches == 1
                 and not dense
                 and _is_a_row_each(source, sums)
             ):
@@ -231,7 +233,7 @@ class Master:
         columns, rows = zip(own, *(model.basis() for model in self._models), strict=True)
         return np.concatenate(columns), np.concatenate(rows)
 
-    def _x(self, outcome: Outcome, is_ray: bool = False) -> Array:
+    def _x(self, outcome: EngineResult, is_ray: bool = False) -> Array:
         """The program's columns, from the relaxation's."""
         assert outcome.x is not None
         x = self._spread @ np.r_[outcome.x[: self._live.size], not is_ray]

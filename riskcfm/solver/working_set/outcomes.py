@@ -1,11 +1,11 @@
 """The few rows that stand in for very many maxima. docs/architecture.md has a worked example.
 
-An *outcome* is one maximum: one entry of an ``Excess``, in one scenario. Its *options* are the
+An *outcome* is one maximum: one entry of an ``Excess``, in one scenario. Its *branches* are the
 pieces that it is the largest of, and 0. The relaxation takes each outcome to be
 
-    its assumed option + a correction,    with the correction at least 0.
+    its assumed branch + a correction,    with the correction at least 0.
 
-An *alternative* is a row which says that this is at least some other option. An outcome without
+An *alternative* is a row which says that this is at least some other branch. An outcome without
 alternatives needs no correction, so it has no row and no column. However they are chosen, the
 relaxation can make an outcome as small as its true value, and so it loses no solution.
 """
@@ -29,22 +29,22 @@ class Survey:
     largest: Array
     """Each outcome's largest piece, shaped (entries, scenarios)."""
     outcome: Indices
-    option: Indices
+    branch: Indices
     gap: Array
-    """By how much each of these options is above what the relaxation took its outcome to be."""
+    """By how much each of these branches is above what the relaxation took its outcome to be."""
 
     def only(self, kept: Mask) -> "Survey":
-        return Survey(self.largest, self.outcome[kept], self.option[kept], self.gap[kept])
+        return Survey(self.largest, self.outcome[kept], self.branch[kept], self.gap[kept])
 
 
 class WorkingSet:
-    """Outcomes are numbered by entry, then scenario. The option 0 has the number ``zero``."""
+    """Outcomes are numbered by entry, then scenario. The branch 0 has the number ``zero``."""
 
     def __init__(self, excess: Excess) -> None:
-        (self.scenarios, self.entries), self.zero = excess.shape, excess.options
+        (self.scenarios, self.entries), self.zero = excess.shape, excess.branches
         self.assumed = np.full(self.entries * self.scenarios, self.zero, dtype=np.int32)
         self.outcome: Indices = np.zeros(0, dtype=np.intp)
-        self.option: Indices = np.zeros(0, dtype=np.intp)
+        self.branch: Indices = np.zeros(0, dtype=np.intp)
         # What was basic in the last solve, kept so that it survives changes to the rows.
         self.row_is_basic: Mask = np.zeros(0, dtype=bool)
         self.correction_is_basic = np.zeros(self.assumed.size, dtype=bool)
@@ -53,7 +53,7 @@ class WorkingSet:
     def start(self, excess: Excess, units: Array, stretch: int) -> None:
         """Take up an excess whose numbers may have changed since these rows were chosen.
 
-        Each ``stretch`` neighbouring options are so alike that only their worst is added at once.
+        Each ``stretch`` neighbouring branches are so alike that only their worst is added at once.
         """
         self.excess, self.units, self._stretch = excess, units, stretch
 
@@ -69,14 +69,14 @@ class WorkingSet:
         is_active[self.outcome] = True
         return is_active
 
-    def cells(self, row: Indices, outcome: Indices, option: Array, weight: Array) -> Cells:
-        """The table's cells for these options. The option 0 has none."""
+    def cells(self, row: Indices, outcome: Indices, branch: Array, weight: Array) -> Cells:
+        """The table's cells for these branches. The branch 0 has none."""
         entry, scenario = np.divmod(outcome, self.scenarios)
-        cells = Cells(row, scenario, entry * self.zero + option, weight, 0)
-        return cells.only(option != self.zero)
+        cells = Cells(row, scenario, entry * self.zero + branch, weight, 0)
+        return cells.only(branch != self.zero)
 
     def choices(self, inputs: Array, chunk: slice) -> Array:
-        """The pieces in scaled units, shaped (entries, options, scenarios)."""
+        """The pieces in scaled units, shaped (entries, branches, scenarios)."""
         values = self.excess.choices(inputs, chunk)
         values /= self.units[:, None, None]
         return values
@@ -84,12 +84,12 @@ class WorkingSet:
     def deviations(self, inputs: Array, chunk: slice, margin: float = 0) -> Array:
         """The same, less their usual level in these scenarios."""
         values = self.excess.table.deviations(inputs, chunk, margin)
-        return values.reshape(self.entries, self.excess.options, -1) / self.units[:, None, None]
+        return values.reshape(self.entries, self.excess.branches, -1) / self.units[:, None, None]
 
     def survey(
         self, inputs: Array, corrections: Array, importance: Array, stride: int, most: int
     ) -> Survey:
-        """Find each outcome's worst option, and each option's ``most`` worst outcomes.
+        """Find each outcome's worst branch, and each branch's ``most`` worst outcomes.
 
         Gaps are multiplied by their outcomes' ``importance``.
         """
@@ -108,38 +108,38 @@ class WorkingSet:
             )
             entry, column = np.nonzero(is_under)
             gaps = np.pad(values[entry, :, column], [(0, 0), (0, 1)]) - taken[entry, column, None]
-            line, option = _worst(gaps, entry, self._stretch, most)
+            line, branch = _worst(gaps, entry, self._stretch, most)
             outcome = outcomes[entry[line], column[line]]
-            found.append((outcome, option, gaps[line, option] * importance[outcome]))
+            found.append((outcome, branch, gaps[line, branch] * importance[outcome]))
             if not chunk.start:
                 self._spread = np.pad(values[:, :, :500].std(axis=2), [(0, 0), (0, 1)])
-        outcome, option, gap = map(np.concatenate, zip(*found, strict=True))
-        return Survey(largest, outcome, option, gap)
+        outcome, branch, gap = map(np.concatenate, zip(*found, strict=True))
+        return Survey(largest, outcome, branch, gap)
 
-    def add_worst(self, survey: Survey, allowed: Mask, overall: int, each_option: int) -> int:
-        """Add the worst option of the worst outcomes, and the worst outcomes of each option."""
+    def add_worst(self, survey: Survey, allowed: Mask, overall: int, each_branch: int) -> int:
+        """Add the worst branch of the worst outcomes, and the worst outcomes of each branch."""
         entry = survey.outcome // self.scenarios
-        order = np.flatnonzero(allowed[entry] & ~self._is_known(survey.outcome, survey.option))
+        order = np.flatnonzero(allowed[entry] & ~self._is_known(survey.outcome, survey.branch))
         order = order[np.argsort(-survey.gap[order], kind="stable")]
-        outcome, option = survey.outcome[order], survey.option[order]
-        is_chosen = ranks_in(entry[order] * (self.zero + 1) + option // self._stretch) < each_option
+        outcome, branch = survey.outcome[order], survey.branch[order]
+        is_chosen = ranks_in(entry[order] * (self.zero + 1) + branch // self._stretch) < each_branch
         is_chosen[np.flatnonzero(ranks_in(outcome) == 0)[:overall]] = True
-        return self.add(outcome[is_chosen], option[is_chosen])
+        return self.add(outcome[is_chosen], branch[is_chosen])
 
-    def add(self, outcome: Indices, option: Indices) -> int:
+    def add(self, outcome: Indices, branch: Indices) -> int:
         """Make alternatives of those that are new, and count them."""
-        is_new = ~self._is_known(outcome, option)
-        keys = distinct(outcome[is_new] * (self.zero + 1) + option[is_new])
-        outcome, option = np.divmod(keys, self.zero + 1)
-        self.outcome, self.option = np.r_[self.outcome, outcome], np.r_[self.option, option]
+        is_new = ~self._is_known(outcome, branch)
+        keys = distinct(outcome[is_new] * (self.zero + 1) + branch[is_new])
+        outcome, branch = np.divmod(keys, self.zero + 1)
+        self.outcome, self.branch = np.r_[self.outcome, outcome], np.r_[self.branch, branch]
         self.row_is_basic = np.r_[self.row_is_basic, np.ones(keys.size, dtype=bool)]
         return keys.size
 
     def recentre(self, inputs: Array, stride: int, levels: Array) -> tuple[Indices, Indices, Array]:
         """Assume what is true at a point, and drop every alternative.
 
-        Options count from their ``levels``, shaped (entries, options).
-        Returns the outcomes, the option that is nearest to overtaking each, and how near.
+        Branches count from their ``levels``, shaped (entries, branches).
+        Returns the outcomes, the branch that is nearest to overtaking each, and how near.
         """
         numbers = np.arange(self.assumed.size).reshape(self.entries, self.scenarios)
         self._keep(self.outcome[:0])
@@ -152,7 +152,7 @@ class WorkingSet:
             values[:, :, :-1] = pieces.swapaxes(1, 2)
             best = values.argmax(axis=2)[:, :, None]
             self.assumed[outcomes] = best[:, :, 0]
-            # Distance counts in units of the two options' spread. Two without any never swap.
+            # Distance counts in units of the two branches' spread. Two without any never swap.
             spreads = spread + np.take_along_axis(spread, best, axis=2)
             values = np.take_along_axis(values, best, axis=2) - values + np.float32(100 * VIOLATED)
             values /= spreads + np.float32(VIOLATED / 100)
@@ -165,12 +165,12 @@ class WorkingSet:
         return outcome, rival, distance
 
     def add_largest(self, values: Array, outcomes: Indices, most: int) -> None:
-        """Add each option where ``values`` of it, shaped like ``choices``, are largest."""
+        """Add each branch where ``values`` of it, shaped like ``choices``, are largest."""
         most = min(most, values.shape[2])
         values = values[:, self._stretch - 1 :: self._stretch]
         columns = np.argpartition(values, -most, axis=2)[:, :, -most:]
-        entry, option, rank = np.nonzero(np.take_along_axis(values, columns, axis=2) > -np.inf)
-        self.add(outcomes[entry, columns[entry, option, rank]], (option + 1) * self._stretch - 1)
+        entry, branch, rank = np.nonzero(np.take_along_axis(values, columns, axis=2) > -np.inf)
+        self.add(outcomes[entry, columns[entry, branch, rank]], (branch + 1) * self._stretch - 1)
 
     def prune(self, slacks: Array, spare: int) -> None:
         """Assume each outcome's binding alternative, and keep only ``spare`` slack ones."""
@@ -179,12 +179,12 @@ class WorkingSet:
         rows = binding[first]
         # The two swap places, and the correction becomes the row's slack.
         slacks[rows] = self._corrections[np.searchsorted(self.corrected, moved)]
-        self.assumed[moved], self.option[rows] = self.option[rows], self.assumed[moved]
+        self.assumed[moved], self.branch[rows] = self.branch[rows], self.assumed[moved]
         self.row_is_basic[rows], self.correction_is_basic[moved] = True, False
 
-        # Slack counts in units of the two options' spread: a small one can matter at a calm date.
+        # Slack counts in units of the two branches' spread: a small one can matter at a calm date.
         entry = self.outcome // self.scenarios
-        spreads = self._spread[entry, self.option], self._spread[entry, self.assumed[self.outcome]]
+        spreads = self._spread[entry, self.branch], self._spread[entry, self.assumed[self.outcome]]
         slacks = np.where(self.row_is_basic, slacks / (np.hypot(*spreads) + VIOLATED), -np.inf)
         self._keep(
             np.argsort(slacks, kind="stable")[: np.count_nonzero(~self.row_is_basic) + spare]
@@ -204,29 +204,29 @@ class WorkingSet:
         self.row_is_basic = is_above | ~is_tightest
         self.correction_is_basic[self.outcome[~self.row_is_basic]] = True
 
-    def _is_known(self, outcome: Indices, option: Indices) -> Mask:
+    def _is_known(self, outcome: Indices, branch: Indices) -> Mask:
         width = self.zero + 1
-        listed = np.isin(outcome * width + option, self.outcome * width + self.option, kind="sort")
-        return listed | (self.assumed[outcome] == option)
+        listed = np.isin(outcome * width + branch, self.outcome * width + self.branch, kind="sort")
+        return listed | (self.assumed[outcome] == branch)
 
     def _keep(self, rows: Indices) -> None:
-        self.outcome, self.option = self.outcome[rows], self.option[rows]
+        self.outcome, self.branch = self.outcome[rows], self.branch[rows]
         self.row_is_basic = self.row_is_basic[rows]
 
 
 def _worst(gaps: Array, entry: Indices, stretch: int, most: int) -> tuple[Indices, Indices]:
-    """In (outcomes, options) gaps: each line's largest, and the largest in each stretch."""
+    """In (outcomes, branches) gaps: each line's largest, and the largest in each stretch."""
     spare = -gaps.shape[1] % stretch
     by_stretch = np.pad(gaps, [(0, 0), (0, spare)]).reshape(
         len(gaps), (gaps.shape[1] + spare) // stretch, stretch
     )
     line, group = np.nonzero(by_stretch.max(axis=2) > VIOLATED)
-    option = group * stretch + by_stretch[line, group].argmax(axis=1)
-    order = np.argsort(-gaps[line, option])
-    line, group, option = line[order], group[order], option[order]
-    is_worst = gaps.argmax(axis=1)[line] == option
+    branch = group * stretch + by_stretch[line, group].argmax(axis=1)
+    order = np.argsort(-gaps[line, branch])
+    line, group, branch = line[order], group[order], branch[order]
+    is_worst = gaps.argmax(axis=1)[line] == branch
     kept = is_worst | (ranks_in(entry[line] * gaps.shape[1] + group) < most)
-    return line[kept], option[kept]
+    return line[kept], branch[kept]
 
 
 def ranks_in(groups: Indices) -> Indices:

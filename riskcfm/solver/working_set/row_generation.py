@@ -8,7 +8,7 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.solver.engines.choice import Method
-from riskcfm.solver.engines.relaxation import TYPICAL, Engine, Outcome, Relaxation
+from riskcfm.solver.engines.relaxation import TYPICAL, Engine, EngineResult, Relaxation
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.verifying.infeasible import proves_infeasible
 from riskcfm.solver.watch import Watch
@@ -65,7 +65,7 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
             return master.answer(outcome, stats)
         if outcome.status == cp.UNBOUNDED:
             length = np.abs(outcome.x).max() / TYPICAL
-            ray = Outcome(cp.UNBOUNDED, outcome.x / length, in_cones=outcome.in_cones / length)
+            ray = EngineResult(cp.UNBOUNDED, outcome.x / length, in_cones=outcome.in_cones / length)
             if master.refine(ray, prune=False, is_ray=True)[1]:
                 continue
             if master.stride == 1:
@@ -101,7 +101,7 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
     return None
 
 
-def _is_surely_infeasible(relaxation: Relaxation, outcome: Outcome, engine: Engine) -> bool:
+def _is_surely_infeasible(relaxation: Relaxation, outcome: EngineResult, engine: Engine) -> bool:
     """A search of whole numbers leaves no proof, so ``Attempt`` has a second search confirm it."""
     if outcome.is_past_ceiling or relaxation.integer.any():
         return True

@@ -1,6 +1,6 @@
-"""Outcomes that are far from a change of option, modelled many at a time.
+"""Outcomes that are far from a change of branch, modelled many at a time.
 
-Near a good point, the working set lists the outcomes that are about to change option. Were the
+Near a good point, the working set lists the outcomes that are about to change branch. Were the
 rest simply assumed, the relaxation could gain without end by moving far from that point. So they
 are sorted by their distance from a change, into *shells* that each hold twice as many as the
 last. A shell has one correction, with alternatives for the mean of its members. That is valid
@@ -25,7 +25,7 @@ _OVERFULL = 1.1
 class Shells:
     outcome: Indices
     rival: Indices
-    """The option that is nearest to overtaking each."""
+    """The branch that is nearest to overtaking each."""
     shell: Indices
     count: int
 
@@ -44,22 +44,22 @@ class Shells:
         listed: int,
         levels: Array,
     ) -> "Shells":
-        """Recentre a working set, list each option's nearest changes, and sort the rest."""
+        """Recentre a working set, list each branch's nearest changes, and sort the rest."""
         outcome, rival, distance = working_set.recentre(inputs, stride, levels)
         order = np.flatnonzero(weights.ravel()[outcome])
         order = order[np.argsort(distance[order])]
         outcome, rival, zero = outcome[order], rival[order], working_set.zero
-        # Each option is approached from two sides: by outcomes that assume it, and by idle ones.
+        # Each branch is approached from two sides: by outcomes that assume it, and by idle ones.
         assumed = working_set.assumed[outcome]
         is_idle = assumed == zero
-        option = outcome // working_set.scenarios * (zero + 1) + np.where(is_idle, rival, assumed)
-        side = 3 * option + is_idle + 2 * (rival == zero)
+        branch = outcome // working_set.scenarios * (zero + 1) + np.where(is_idle, rival, assumed)
+        side = 3 * branch + is_idle + 2 * (rival == zero)
         rank = ranks_in(side)
         working_set.add(outcome[rank < listed], rival[rank < listed])
         in_tail = outcome[(rank < listed) & ~is_idle]
         working_set.add(in_tail, np.full(in_tail.size, zero))
 
-        assuming = np.bincount(option, ~is_idle)[option]
+        assuming = np.bincount(branch, ~is_idle)[branch]
         kept = (rank >= listed) & (rank < _REACH * (assuming + listed))
         # The farther half of the idle outcomes are left for the average scenario.
         kept &= ~is_idle | (2 * np.cumsum(is_idle) <= is_idle.sum())
@@ -68,7 +68,7 @@ class Shells:
         return cls(outcome[kept], rival[kept], shell, shells.size)
 
     def release(self, working_set: WorkingSet) -> "Shells":
-        """An outcome that has been listed leaves its shell, and takes the shell's options along."""
+        """An outcome that is listed leaves its shell, and takes the shell's branches along."""
         leaves = np.isin(self.outcome, working_set.outcome)
         listed, zero = self.outcome[leaves], working_set.zero
         working_set.add(
@@ -96,9 +96,9 @@ class Shells:
 
 
 def tail_levels(values: Array, weights: Array, tail: float) -> Array:
-    """Levels that (options, scenarios) values pass in about a ``tail`` of scenarios.
+    """Levels that (branches, scenarios) values pass in about a ``tail`` of scenarios.
 
-    A smaller sample's solution overfills the tail of a larger one, so the options that put most
+    A smaller sample's solution overfills the tail of a larger one, so the branches that put most
     scenarios there are raised. One level for all would not do. A date on which little is bought
     hardly varies, so a trifle would put it too far from the tail to get any shells.
     """

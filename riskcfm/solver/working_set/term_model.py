@@ -16,7 +16,7 @@ from riskcfm.solver.working_set.shells import Shells, tail_levels
 
 # Row budgets, as multiples of the square root of the number of scenarios in the tail: at first,
 # in each round, and around a new centre; and the slack rows that are kept.
-_FIRST_ROWS_AN_OPTION, _NEW_ROWS_AN_OPTION, _NEW_ROWS, _NEAR_ROWS = 0.4, 0.4, 25, 8
+_FIRST_ROWS_A_BRANCH, _NEW_ROWS_A_BRANCH, _NEW_ROWS, _NEAR_ROWS = 0.4, 0.4, 25, 8
 _SLACK_ROWS, _ROUGH_SLACK_ROWS = 100, 25
 # With carry, rows are dear to keep and a few stand for many, unless there are very many dates.
 _NEW_LONG_ROWS, _SLACK_LONG_ROWS = 6, 50
@@ -27,7 +27,7 @@ _RARE_SLACK_ROWS = 7
 # With carry, neighbouring dates' rows are long and much alike. They count as this many stretches.
 _STRETCHES = 60
 # Without carry each date needs rows of its own, so over many dates this many stay for each.
-_SLACK_ROWS_AN_OPTION = 8
+_SLACK_ROWS_A_BRANCH = 8
 # Inner maxima are first listed, and then refined, in this many tails' worth of the worst scenarios.
 _GUESSED_TAILS, _WIDER_TAIL, _FIRST_INNER_ROWS = 1.5, 1.2, 1.4
 # An expected excess has no set tail. Its rows are budgeted as if it were this share.
@@ -61,7 +61,7 @@ class TermModel:
         """Take up a term, on every ``stride``-th of its scenarios."""
         self.term = term
         for working_set, excess in zip(self.sets, term.excesses, strict=True):
-            stretch = max(excess.options // _STRETCHES, 1) if term.has_long_rows else 1
+            stretch = max(excess.branches // _STRETCHES, 1) if term.has_long_rows else 1
             working_set.start(excess, term.units[excess], stretch)
         self.weights, self._stride = term.weights, 1
         sampled = term.weights[:, ::stride].sum(axis=1, keepdims=True)
@@ -88,14 +88,14 @@ class TermModel:
         elif outer.zero == 1 and self.term.cutoffs is not None:
             self._guess_tails(values[:, 0], outcomes)
         else:
-            outer.add_largest(values, outcomes, self._budget(_FIRST_ROWS_AN_OPTION))
+            outer.add_largest(values, outcomes, self._budget(_FIRST_ROWS_A_BRANCH))
 
     def list_everything(self) -> None:
         outer = self.sets[0]
         possible = np.flatnonzero(self.weights)
         outer.outcome = np.tile(possible, outer.zero)
-        outer.option = np.arange(outer.zero).repeat(possible.size)
-        outer.row_is_basic = np.ones(outer.option.size, dtype=bool)
+        outer.branch = np.arange(outer.zero).repeat(possible.size)
+        outer.row_is_basic = np.ones(outer.branch.size, dtype=bool)
 
     def recentre(self, inputs: Array) -> None:
         """Model the term afresh around a point."""
@@ -163,10 +163,10 @@ class TermModel:
     def refine(self, solution: Solution, *, prune: bool, rough: bool) -> tuple[float, int]:
         """Add rows that a solution violates. Return the largest violation, and their number."""
         term, outer, inputs = self.term, self.sets[0], solution.inputs
-        each_option = self._budget(_NEW_ROWS_AN_OPTION)
+        each_branch = self._budget(_NEW_ROWS_A_BRANCH)
         corrections = self._columns_by_set(solution.corrections)
         possible = np.sign(self.weights).ravel()
-        survey = outer.survey(inputs, corrections[0], possible, self._stride, each_option)
+        survey = outer.survey(inputs, corrections[0], possible, self._stride, each_branch)
         sampled = slice(0, None, self._stride)
         above = term.above_cutoffs(survey.largest[:, sampled], self.weights[:, sampled])
         violations = above - term.room(solution.x)
@@ -181,10 +181,10 @@ class TermModel:
             if prune:
                 kept = int(several * min(self._budget(spare), 12 * tail + 50))
                 if self.is_wide and not rough:
-                    kept = max(kept, _SLACK_ROWS_AN_OPTION * working_set.zero)
+                    kept = max(kept, _SLACK_ROWS_A_BRANCH * working_set.zero)
                 working_set.prune(slacks, kept)
             overall = int(several * min(self._budget(new), 3 * tail + 5))
-            return working_set.add_worst(found, allowed, overall, each_option)
+            return working_set.add_worst(found, allowed, overall, each_branch)
 
         importance = {each.excess: np.zeros(each.assumed.size) for each in self.sets[1:]}
         counted = self.weights * (violations > VIOLATED)[:, None] / outer.units[:, None]
@@ -202,7 +202,7 @@ class TermModel:
         ):
             counted = importance[inner.excess]
             in_units = counted * inner.units.repeat(inner.scenarios)
-            found = inner.survey(inputs, own, in_units, 1, each_option)
+            found = inner.survey(inputs, own, in_units, 1, each_branch)
             added += renew(inner, found, np.ones(inner.entries, dtype=bool), slacks)
             self._pass_down(inner, inputs, counted, importance)
         return violations.max(), added
@@ -238,7 +238,7 @@ class TermModel:
     ) -> None:
         """An inner maximum matters as much as it counts in those above it.
 
-        It counts in their true options, and in their assumed ones: a survey takes those to be
+        It counts in their true branches, and in their assumed ones: a survey takes those to be
         exact, so one that the relaxation understates would hide a violation.
         """
         if working_set is self.sets[-1]:
@@ -250,9 +250,9 @@ class TermModel:
             outcome, values = outcomes[entry, column], values[entry, :, column]
             best = np.where(values.max(axis=1) > 0, values.argmax(axis=1), working_set.zero)
             is_other = working_set.assumed[outcome] != best
-            option = np.r_[best, working_set.assumed[outcome[is_other]]]
+            branch = np.r_[best, working_set.assumed[outcome[is_other]]]
             outcome = np.r_[outcome, outcome[is_other]]
-            cells = working_set.cells(0 * outcome, outcome, option, counted[outcome])
+            cells = working_set.cells(0 * outcome, outcome, branch, counted[outcome])
             for source, inner in working_set.excess.table.sources(cells):
                 if isinstance(source, Excess) and isinstance(inner, Cells):
                     places = inner.piece * source.shape[0] + inner.scenario

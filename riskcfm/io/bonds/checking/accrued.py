@@ -14,8 +14,8 @@ from riskcfm.io.bonds.checking import yields
 from riskcfm.io.bonds.checking.conventions import (
     CONVENTIONS,
     STATED,
-    Claim,
     Convention,
+    QuotedAccrued,
     latest_paying,
     with_a_long_first_coupon,
 )
@@ -30,7 +30,7 @@ _A_YEAR = {1: "one coupon", 2: "two coupons", 3: "three coupons", 4: "four coupo
 _COMMON = 0.1
 
 
-class Checked(NamedTuple):
+class AccruedCheck(NamedTuple):
     bonds: list[Bond]
     """With the terms that fit."""
     problems: list[str | None]
@@ -40,7 +40,9 @@ class Checked(NamedTuple):
     has_figures: bool
 
 
-def check_accrued(table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt.date) -> Checked:
+def check_accrued(
+    table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt.date
+) -> AccruedCheck:
     """Take the reading of each row that gives its accrued interest, and say what changed."""
     problems: list[str | None] = [None] * len(bonds)
     source, day = _best_source(amounts.accrued_sources(table, bonds, quotes), bonds, today)
@@ -54,7 +56,7 @@ def check_accrued(table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt
                 f"{table.source}: the accrued interest is 0 throughout, so it is worked out "
                 "instead. If the prices include it, name their column `dirty price`."
             )
-        return Checked(bonds, problems, today, False)
+        return AccruedCheck(bonds, problems, today, False)
     if source.note:
         notify(f"{table.source}: {source.note}")
 
@@ -83,21 +85,23 @@ def check_accrued(table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt
             problems[position] = "accrued interest, but no coupon"
     for change, names in changed.items():
         notify(f"{table.source}: the accrued interest of {some_of(names, 2)} shows {change}")
-    return Checked(checked, problems, day, True)
+    return AccruedCheck(checked, problems, day, True)
 
 
-def _claims(source: amounts.Source, bonds: list[Bond], day: dt.date) -> dict[int, Claim]:
+def _claims(
+    source: amounts.AccruedSource, bonds: list[Bond], day: dt.date
+) -> dict[int, QuotedAccrued]:
     values, errors = (each.tolist() for each in source.figures)
     return {
-        position: Claim(bond, values[position], errors[position])
+        position: QuotedAccrued(bond, values[position], errors[position])
         for position, bond in enumerate(bonds)
         if bond.coupon and not np.isnan(values[position]) and not bond.has_matured(day)
     }
 
 
 def _best_source(
-    sources: list[amounts.Source], bonds: list[Bond], today: dt.date
-) -> tuple[amounts.Source | None, dt.date]:
+    sources: list[amounts.AccruedSource], bonds: list[Bond], today: dt.date
+) -> tuple[amounts.AccruedSource | None, dt.date]:
     """The figures and the date on which one convention fits most rows."""
     tried = [(each, sample([*_claims(each, bonds, today).values()])) for each in sources]
     tried = [(source, claims) for source, claims in tried if _are_of_a_likely_size(claims)]
@@ -118,17 +122,17 @@ def _best_source(
     return next((source for source in sources if not source.is_a_guess), None), today
 
 
-def _are_of_a_likely_size(claims: Sequence[Claim]) -> bool:
+def _are_of_a_likely_size(claims: Sequence[QuotedAccrued]) -> bool:
     return 2 * sum(abs(claim.accrued) < 2 * claim.bond.coupon for claim in claims) > len(claims)
 
 
-def _most_fitted(claims: Sequence[Claim], day: dt.date) -> int:
+def _most_fitted(claims: Sequence[QuotedAccrued], day: dt.date) -> int:
     if all(claim.fits(day) for claim in claims):
         return len(claims)
     return max(sum(claim.fits(day, each) for claim in claims) for each in (STATED, *CONVENTIONS))
 
 
-def _likely_dates(claims: Sequence[Claim], today: dt.date) -> list[dt.date]:
+def _likely_dates(claims: Sequence[QuotedAccrued], today: dt.date) -> list[dt.date]:
     """The days on which several rows would have accrued what they have, the nearest first."""
     votes: Counter[dt.date] = Counter()
     for claim in claims:
@@ -144,7 +148,9 @@ def _likely_dates(claims: Sequence[Claim], today: dt.date) -> list[dt.date]:
     return sorted(likely, key=lambda day: (abs(day - today), day))[:20]
 
 
-def _conventions(table: BondTable, claims: dict[int, Claim], day: dt.date) -> dict[int, Convention]:
+def _conventions(
+    table: BondTable, claims: dict[int, QuotedAccrued], day: dt.date
+) -> dict[int, Convention]:
     """Explain as many rows as can be by one convention, then the rest by another, and so on."""
     is_told, quoted = terms.tells_frequency(table), yields.quoted(table)
 
@@ -182,7 +188,7 @@ def _conventions(table: BondTable, claims: dict[int, Claim], day: dt.date) -> di
     return chosen
 
 
-def _on_its_own(claim: Claim, day: dt.date) -> Bond | None:
+def _on_its_own(claim: QuotedAccrued, day: dt.date) -> Bond | None:
     """Of the readings that fit a row that is unlike the others, the one that pays latest."""
     bond = claim.bond
     if claim.fits(day):

@@ -67,7 +67,7 @@ def _with_accrued_as_stated(table: BondTable, bonds: list[Bond], quotes: Quotes)
     """With no dates to work it out from, accrued interest can only be checked for its size."""
     source = amounts.accrued_sources(table, bonds, quotes)[0]
     if source.is_a_guess:
-        source = amounts.Source(Figures.rounded(amounts.stated_accrued(table)))
+        source = amounts.AccruedSource(Figures.rounded(amounts.stated_accrued(table)))
     stated = []
     for row, bond, accrued in zip(table.rows, bonds, source.figures.values.tolist(), strict=True):
         if abs(accrued) > min(2 * bond.coupon + 0.01, bond.price):

@@ -35,7 +35,7 @@ STATED = Convention()
 CONVENTIONS = [Convention(frequency, name) for frequency in (1, 2, 4, 12) for name in DAY_COUNTS]
 
 
-class Claim(NamedTuple):
+class QuotedAccrued(NamedTuple):
     """A bond, and the accrued interest that its row gives."""
 
     bond: Bond
@@ -58,7 +58,7 @@ class Claim(NamedTuple):
             return False
         return abs(self.bond.coupon * coupons.accrued(day, is_ex) - self.accrued) <= self.error
 
-    def reopened(self) -> "Claim":
+    def reopened(self) -> "QuotedAccrued":
         """A bond that is issued again accrues from before the issue date that it is listed with."""
         return self._replace(bond=replace(self.bond, issue_date=None))
 

@@ -91,7 +91,7 @@ class YieldCheck:
 
     def try_32nds(self) -> None:
         """Some tables write 32nds like decimals. Their yields then fit the other reading better."""
-        table, told = self.table, self.table.format.price_format
+        table, given_format = self.table, self.table.format.price_format
         clean, dirty = prices.columns(table)
         if clean is None or dirty is not None:
             return
@@ -101,13 +101,13 @@ class YieldCheck:
         if np.isnan(as_32nds[is_price]).any() or (as_32nds == written)[is_price].all():
             return
         if not self.known:
-            if told is None and np.count_nonzero(written[is_price] % 1) >= 8:
+            if given_format is None and np.count_nonzero(written[is_price] % 1) >= 8:
                 notify(
                     f"{table.source}: no price has decimals above .31, as if they were 32nds. "
                     "They are read as decimals; if that is wrong, give --price-format 32nds."
                 )
             return
-        better, others = ("decimal", written) if told == "32nds" else ("32nds", as_32nds)
+        better, others = ("decimal", written) if given_format == "32nds" else ("32nds", as_32nds)
         changed = zip(self.bonds, others, is_price, strict=True)
         other = self._typical_miss([replace(b, price=p) if use else b for b, p, use in changed])
         if (read := self._typical_miss()) > 0.03 and other < read / 3:
@@ -116,7 +116,7 @@ class YieldCheck:
                 f"by {read:.3f} as they are read, and by {other:.3f} as {better}. "
                 f"Give --price-format {better}"
             )
-            if told is None:
+            if given_format is None:
                 raise InputError(f"{message}, or --price-format decimal to keep this reading.")
             notify(f"{message}.")
             self.known = []

@@ -13,7 +13,7 @@ import numpy as np
 from riskcfm.checks import Array
 from riskcfm.solver.engines.dense.newton import Newton, Point
 from riskcfm.solver.engines.dense.screening import Screen
-from riskcfm.solver.engines.relaxation import TYPICAL, Outcome, Relaxation
+from riskcfm.solver.engines.relaxation import TYPICAL, EngineResult, Relaxation
 from riskcfm.workers.cores import one_blas_thread
 
 _TOLERANCE = 1e-10
@@ -33,17 +33,17 @@ _AIM = 0.1
 _FAR = 1e-3
 
 
-def dense_interior(problem: Relaxation) -> Outcome:
+def dense_interior(problem: Relaxation) -> EngineResult:
     with np.errstate(all="ignore"), one_blas_thread():
         # Screening and single precision can stall a method that would end well without them.
         found = _solve(problem, is_hasty=True) or _solve(problem, is_hasty=False)
     if found is None:
-        return Outcome(cp.SOLVER_ERROR)
+        return EngineResult(cp.SOLVER_ERROR)
     x, duals = found
     # A value within rounding of a bound is put on it, as the simplex method would have it.
     for bound in (problem.lower, problem.upper):
         x = np.where(np.abs(x - bound) < _TOLERANCE * TYPICAL, bound, x)
-    return Outcome(cp.OPTIMAL, x, duals)
+    return EngineResult(cp.OPTIMAL, x, duals)
 
 
 def _solve(problem: Relaxation, *, is_hasty: bool) -> tuple[Array, Array] | None:

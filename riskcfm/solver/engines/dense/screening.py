@@ -24,18 +24,18 @@ _DROPPED_VALUES, _FEWEST_COLUMNS = 0.05, 100
 
 
 @dataclass(frozen=True)
-class Choice:
+class Selection:
     """Some of the rows, and some of the columns, that may be left out."""
 
     rows: Mask
     columns: Mask
 
-    def __or__(self, other: "Choice") -> "Choice":
-        return Choice(self.rows | other.rows, self.columns | other.columns)
+    def __or__(self, other: "Selection") -> "Selection":
+        return Selection(self.rows | other.rows, self.columns | other.columns)
 
 
 @dataclass(frozen=True)
-class Look:
+class Distances:
     """At a point: how far from 0 those rows' slacks and those columns' reduced costs are."""
 
     margins: Array
@@ -63,19 +63,19 @@ class Screen:
         in_dense = [np.zeros(0, np.intp), *(part.link.indices for part in problem.dense)]
         at_zero = np.flatnonzero(problem.lower[: self._shared] == 0)
         self._optional = np.intersect1d(at_zero, np.concatenate(in_dense))
-        self.kept = Choice(np.ones(self._rows.size, bool), np.ones(self._optional.size, bool))
+        self.kept = Selection(np.ones(self._rows.size, bool), np.ones(self._optional.size, bool))
         self._build()
 
     @property
     def keeps_all(self) -> bool:
         return bool(self.kept.rows.all() and self.kept.columns.all())
 
-    def work(self, choice: Choice) -> float:
+    def work(self, choice: Selection) -> float:
         """What a step costs with this choice, but for a factor."""
         columns = self._shared - np.count_nonzero(~choice.columns)
         return float(np.count_nonzero(choice.rows) * columns**2)
 
-    def look(self, point: Point) -> Look:
+    def look(self, point: Point) -> Distances:
         problem, x = self._problem, self.x(point)
         reduced = np.zeros(self._shared)
         if not self.kept.columns.all():
@@ -84,14 +84,14 @@ class Screen:
                 slope = slope + TYPICAL * (problem.quadratic @ x)
             reduced = slope[: self._shared] - self._all.transposed(self.duals(point))
         margins = self._all.times(x[: self._shared]) + self._offset
-        return Look(margins[self._rows], reduced[self._optional])
+        return Distances(margins[self._rows], reduced[self._optional])
 
-    def is_broken(self, look: Look) -> bool:
+    def is_broken(self, look: Distances) -> bool:
         """Whether anything that is left out is needed."""
         left_out = look.margins[~self.kept.rows], look.reduced_costs[~self.kept.columns]
         return any((each < 0).any() for each in left_out)
 
-    def best(self, point: Point, look: Look) -> Choice:
+    def best(self, point: Point, look: Distances) -> Selection:
         """What is worth keeping at this point."""
         values = self.x(point)[self._optional]
         order, columns = np.argsort(-values), np.zeros(values.size, dtype=bool)
@@ -103,9 +103,9 @@ class Screen:
         columns[out] = False
         needed = np.count_nonzero(look.reduced_costs[out] < 0)
         columns[out[np.argsort(look.reduced_costs[out])[: 2 * needed + 10 * bool(needed)]]] = True
-        return Choice(self._worst_rows(point, look.margins, int((~columns).sum())), columns)
+        return Selection(self._worst_rows(point, look.margins, int((~columns).sum())), columns)
 
-    def keep(self, choice: Choice, point: Point, look: Look) -> Point:
+    def keep(self, choice: Selection, point: Point, look: Distances) -> Point:
         """The same point with another choice. What comes in starts on the central path."""
         problem, shared, height = self._problem, self._shared, self._problem.offset.size
         centre = point.slacks @ point.duals / point.slacks.size
