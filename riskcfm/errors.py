@@ -1,8 +1,11 @@
 """What riskcfm raises, and the warning it uses for things a user should know."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
 class RiskcfmError(Exception):
@@ -32,6 +35,14 @@ def located(where: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+def or_reason(solve: Callable[..., T], *arguments: Any, **options: Any) -> T | str:
+    """What ``solve`` gives, or why that is infeasible: a point of a frontier."""
+    try:
+        return solve(*arguments, **options)
+    except InfeasibleError as error:
+        return str(error)
 
 
 def notify(message: str) -> None:

@@ -1,28 +1,25 @@
 """A plan whose limit on CVaR holds under the rate model, not only on its own scenarios."""
 
 import math
-from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 
 from riskcfm import checks
-from riskcfm.case.case import Case, require_case
+from riskcfm.case.carry import Carry
+from riskcfm.case.case import Case, require_case, require_drawable
 from riskcfm.case.functions import Constraints, LossFunction
 from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError
-from riskcfm.ledger.account import Carry
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedger import HedgeProblem, Hedger, require_affordable, with_terms
-from riskcfm.models.mandate.orders import name_the_unfillable
+from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Certificate
 from riskcfm.plan.plan import Plan
-from riskcfm.plan.unprotected import with_unprotected_cash
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.intervals import FEWEST_IN_TAIL
-from riskcfm.validation.fit_pilot_test import fit_pilot_test
-from riskcfm.validation.fresh import Sample, draw
+from riskcfm.validation.fit_pilot_test import Trial, fit_pilot_test
+from riskcfm.validation.fresh import Sample, on_fresh_scenarios
 from riskcfm.validation.validate import require_by_scenario, summarize
 from riskcfm.workers.tasks import require_helpers
 
@@ -85,7 +82,7 @@ def certify(
     threshold = checks.number("threshold", threshold)
     require_case(case)
     require_helpers(executor, progress)
-    case._require_drawable("Certifying")
+    require_drawable(case, "Certifying")
     mandate = with_shorthand(
         mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )
@@ -97,8 +94,17 @@ def certify(
     require_by_scenario(hedger.ledger, loss)
     plain = hedger.solve("cost", alpha, threshold, budget)
     assert plain.risk is not None
-    follow = partial(_follow, tested, seed, executor, progress, loss)
-    trial = _Trial(hedger, follow, alpha, threshold, plain.risk.tolerance)
+
+    def refit(margins: Array) -> Plan:
+        return hedger.solve("cost", alpha, threshold, margin=float(margins[0]))
+
+    def follow(plan: Plan, purpose: int) -> Sample:
+        count = tested if purpose % 2 else tested // 4
+        return on_fresh_scenarios(plan, count, (seed, purpose), executor, progress, loss)
+
+    trial = Trial(
+        refit, follow, lambda found: [found.losses], alpha, threshold, plain.risk.tolerance
+    )
     passed = fit_pilot_test(trial, plain, confidence, _REMEDY)
     plan, margin = passed.decision, float(passed.margins[0])
     require_affordable(plan, budget)
@@ -109,37 +115,7 @@ def certify(
             confidence, passed.tries, margin, plain.cost, plan.cost - plain.cost
         ),
     )
-    plan = with_benchmarks(plan)
-    name_the_unfillable(plan)
-    return plan if carry is None else with_unprotected_cash(plan)
-
-
-@dataclass(frozen=True)
-class _Trial:
-    hedger: Hedger
-    follow: Callable[[Plan, int], Sample]
-    alpha: float
-    threshold: float
-    tolerance: float
-
-    def refit(self, margins: Array) -> Plan:
-        return self.hedger.solve("cost", self.alpha, self.threshold, margin=float(margins[0]))
-
-    def losses(self, sample: Sample) -> list[Array]:
-        return [sample.losses]
-
-
-def _follow(
-    tested: int,
-    seed: int,
-    executor: Executor | None,
-    progress: Progress,
-    loss: LossFunction | None,
-    plan: Plan,
-    purpose: int,
-) -> Sample:
-    count = tested if purpose % 2 else tested // 4
-    return draw(plan, count, (seed, purpose), executor, progress, loss)
+    return finish(with_benchmarks(plan)[0])
 
 
 def _sample_sizes(case: Case, alpha: float, *, is_slow: bool) -> tuple[int, int]:

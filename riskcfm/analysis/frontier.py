@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
@@ -11,23 +12,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskcfm import capacity, checks, notebook
+from riskcfm.case.carry import Carry
 from riskcfm.case.case import Case, require_case
 from riskcfm.case.functions import Constraints, LossFunction, name_of
 from riskcfm.case.mandate import Mandate, with_shorthand, without_code
 from riskcfm.checks import Array
-from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.account import Carry
-from riskcfm.models.benchmarks import Benchmarks
+from riskcfm.errors import InputError, or_reason
+from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedger import HedgeProblem, Hedger
-from riskcfm.models.mandate.orders import name_the_unfillable
 from riskcfm.models.robust import robust
+from riskcfm.plan.finish import finish
 from riskcfm.plan.plan import Plan
-from riskcfm.plan.unprotected import with_unprotected_cash
 from riskcfm.plan.views import mandate_options
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.wording import money
-from riskcfm.workers.tasks import in_order, require_helpers
+from riskcfm.workers.tasks import counted, in_order, require_helpers
 
 # For each kind: what is varied, and what is minimised.
 AXES = {
@@ -163,10 +163,8 @@ def frontier(
     # A worker cannot reach the caller's progress, so it tells only of whole runs.
     run = partial(_hedge_run, posed, kind, fixed, progress if executor is None else silent)
     traced = _traced(kind, case, mandate, options, wanted, run, executor, progress)
-    if (first := first_plan(traced)) is None:
-        return traced
-    shared = Benchmarks(first)
-    return replace(traced, plans=tuple(plan and shared.beside(plan) for plan in traced.plans))
+    finished = map(finish, with_benchmarks(*filter(None, traced.plans)))
+    return replace(traced, plans=tuple(plan and next(finished) for plan in traced.plans))
 
 
 def band_frontier(
@@ -246,26 +244,11 @@ def _hedge_run(
     posed: HedgeProblem, kind: str, fixed: dict[str, float], progress: Progress, values: Array
 ) -> list[_Point]:
     hedger, (varied, minimized) = Hedger(posed, progress), AXES[kind]
-    points: list[_Point] = []
-    for value in values:
-        try:
-            plan = hedger.solve(minimized, **fixed | {varied: float(value)})
-        except InfeasibleError as error:
-            points.append(str(error))
-        else:
-            points.append(plan if posed.carry is None else with_unprotected_cash(plan))
-            name_the_unfillable(plan)
-    return points
+    return [or_reason(hedger.solve, minimized, **fixed | {varied: float(each)}) for each in values]
 
 
 def _band_run(case: Case, rate: float, mandate: Mandate, widths: Array) -> list[_Point]:
-    points: list[_Point] = []
-    for width in widths:
-        try:
-            points.append(robust(case, rate - width / 2, rate + width / 2, mandate=mandate))
-        except InfeasibleError as error:
-            points.append(str(error))
-    return points
+    return [or_reason(robust, case, rate - w / 2, rate + w / 2, mandate=mandate) for w in widths]
 
 
 def _traced(
@@ -281,11 +264,9 @@ def _traced(
     # Each value is solved once, in order, so that a point starts from the rows of its neighbour.
     ordered, position = np.unique(values, return_inverse=True)
     ordered, position = ordered[::-1], ordered.size - 1 - position
-    tasks = [partial(run, ordered[start : start + _RUN]) for start in range(0, ordered.size, _RUN)]
-    solved: list[_Point] = []
-    for points in in_order(tasks, executor):
-        solved += points
-        progress("Frontier points", len(solved), ordered.size)
+    runs = [ordered[start : start + _RUN] for start in range(0, ordered.size, _RUN)]
+    results = in_order([partial(run, each) for each in runs], executor)
+    solved = list(chain(*counted(results, list(map(len, runs)), progress, "Frontier points")))
     points = [solved[index] for index in position]
     plans = tuple(point if isinstance(point, Plan) else None for point in points)
 

@@ -15,14 +15,14 @@ from riskcfm.errors import InputError, notify
 from riskcfm.models.pension.model import Planner
 from riskcfm.models.pension.outcomes import Outcomes
 from riskcfm.models.pension.paths import PensionPaths
-from riskcfm.models.pension.policy import Policy
+from riskcfm.models.pension.policy import Policy, outcomes_of
 from riskcfm.models.pension.rules import PensionRules, checked_rules
 from riskcfm.plan.parts import Certificate
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.intervals import FEWEST_IN_TAIL
 from riskcfm.uncertainty.sampling import whole_seed
-from riskcfm.validation.fit_pilot_test import SHARES, fit_pilot_test
-from riskcfm.workers.tasks import in_order, require_helpers
+from riskcfm.validation.fit_pilot_test import SHARES, Trial, fit_pilot_test
+from riskcfm.workers.tasks import chunk_sizes, counted, in_order, require_helpers
 
 Draw = Callable[[int, int], PensionPaths]
 
@@ -101,7 +101,9 @@ def certify_pension(
 
     planner = Planner(solved, rules, objective, constraints, progress)
     plain, least = planner.best(bundles, regroup), planner.value
-    trial = _Trial(planner, source.follow, rules.alpha, rules.threshold, planner.tolerance)
+    gaps = partial(_gaps_by_node, planner.ledger.year, rules.alpha)
+    limit = rules.alpha, rules.threshold, planner.tolerance
+    trial = Trial(planner.with_margins, source.follow, gaps, *limit)
     shares = SHARES if isinstance(source, _Drawn) else [1.0]
     passed = fit_pilot_test(trial, plain, confidence, _REMEDY, shares)
     margin = float(passed.margins.max())
@@ -118,25 +120,14 @@ def certify_pension(
 _HOW_TO_NEED_FEWER = "Give more, or use fewer bundles (--bundles) or a lower level (--alpha)."
 
 
-@dataclass(frozen=True)
-class _Trial:
-    planner: Planner
-    follow: Callable[[Policy, int], Outcomes]
-    alpha: float
-    threshold: float
-    tolerance: float
-
-    def refit(self, margins: Array) -> Policy:
-        return self.planner.with_margins(margins)
-
-    def losses(self, sample: Outcomes) -> list[Array]:
-        by_node = sample.gaps_by_node(self.planner.ledger.year)
-        if (fewest := min(map(len, by_node))) * (1 - self.alpha) < FEWEST_IN_TAIL / 10:
-            raise InputError(
-                f"Only {fewest:,} fresh paths fall in one of the bundles, too few to bound its "
-                f"CVaR. {_HOW_TO_NEED_FEWER}"
-            )
-        return by_node
+def _gaps_by_node(years: Array, alpha: float, sample: Outcomes) -> list[Array]:
+    by_node = sample.gaps_by_node(years)
+    if (fewest := min(map(len, by_node))) * (1 - alpha) < FEWEST_IN_TAIL / 10:
+        raise InputError(
+            f"Only {fewest:,} fresh paths fall in one of the bundles, too few to bound its "
+            f"CVaR. {_HOW_TO_NEED_FEWER}"
+        )
+    return by_node
 
 
 @dataclass(frozen=True)
@@ -149,16 +140,12 @@ class _Drawn:
 
     def follow(self, policy: Policy, purpose: int) -> Outcomes:
         count = self.tested if purpose % 2 else self.tested // 4
+        sizes = chunk_sizes(count, _CHUNK)
+        seeds = [self._seed(purpose, start) for start in range(0, count, _CHUNK)]
         tasks = [
-            partial(
-                _followed, policy, self.draw, min(_CHUNK, count - start), self._seed(purpose, start)
-            )
-            for start in range(0, count, _CHUNK)
+            partial(_followed, policy, self.draw, *each) for each in zip(sizes, seeds, strict=True)
         ]
-        chunks = []
-        for chunk in in_order(tasks, self.executor):
-            chunks.append(chunk)
-            self.progress("Fresh paths", min(len(chunks) * _CHUNK, count), count)
+        chunks = counted(in_order(tasks, self.executor), sizes, self.progress, "Fresh paths")
         return Outcomes(*map(np.concatenate, zip(*chunks, strict=True)))
 
     def require_independent(self) -> None:
@@ -171,7 +158,7 @@ class _Drawn:
 
 
 def _followed(policy: Policy, draw: Draw, count: int, seed: int) -> Outcomes:
-    return policy._outcomes(_drawn(draw, count, seed))
+    return outcomes_of(policy, _drawn(draw, count, seed))
 
 
 def _drawn(draw: Draw, count: int, seed: int) -> PensionPaths:
@@ -188,7 +175,7 @@ class _Fixed:
     test: PensionPaths
 
     def follow(self, policy: Policy, purpose: int) -> Outcomes:
-        return policy._outcomes(self.test if purpose % 2 else self.pilot)
+        return outcomes_of(policy, self.test if purpose % 2 else self.pilot)
 
 
 def _held_back(

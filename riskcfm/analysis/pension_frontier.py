@@ -10,13 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskcfm import capacity, checks
-from riskcfm.errors import InfeasibleError, InputError
+from riskcfm.errors import InputError, or_reason
 from riskcfm.models.pension.model import pension
 from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.policy import Policy
 from riskcfm.models.pension.rules import PensionRules, checked_rules
 from riskcfm.progress import Progress, silent
-from riskcfm.workers.tasks import in_order, require_helpers
+from riskcfm.workers.tasks import all_of, require_helpers
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,21 +68,12 @@ def pension_frontier(
     if not 0 < len(targets) <= capacity.FRONTIER_POINTS:
         raise InputError(f"values must hold 1 to {capacity.FRONTIER_POINTS:,} funding ratios.")
     each = [replace(checked_rules(rules), funding_ratio=target) for target in targets]
-    points: list[Policy | str] = []
-    for point in in_order([partial(_point, paths, own, options) for own in each], executor):
-        points.append(point)
-        progress("Frontier points", len(points), len(targets))
+    tasks = [partial(or_reason, pension, paths, own, **options) for own in each]
+    points = all_of(tasks, executor, progress, "Frontier points")
     rows = [(target, *_row(point)) for target, point in zip(targets, points, strict=True)]
     columns = "funding_ratio cost objective contribution_rate fresh_cvar feasible reason"
     policies = tuple(None if isinstance(point, str) else point for point in points)
     return PensionFrontier(pd.DataFrame(rows, columns=columns.split()), policies)
-
-
-def _point(paths: PensionPaths, rules: PensionRules, options: dict[str, Any]) -> Policy | str:
-    try:
-        return pension(paths, rules, **options)
-    except InfeasibleError as error:
-        return str(error)
 
 
 def _row(point: Policy | str) -> tuple:

@@ -1,60 +1,113 @@
-"""What a fund's positions can be sold for, and what a sale gives up."""
+"""Today's quotes with a fund's positions beside them: who owes each, and what it is worth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from riskcfm.case.case import Case
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, notify
 from riskcfm.market.bonds import Bond, Payments, full_price
-from riskcfm.market.holdings import per_face
-from riskcfm.wording import some_of
+from riskcfm.market.curve import Curve
+from riskcfm.market.fund import Fund, Position
+from riskcfm.market.holdings import Clock, beside_quotes, per_face, quote_of
+from riskcfm.market.issuers import Obligor, obligors
 
-_GIVE_A_SPREAD = "Give --spread SHARE, to sell at that share below the price."
-
-
-def bids(case: Case, spread: float | None) -> Array:
-    """For each position, per unit of face and with accrued interest. NaN if it has none."""
-    offered = {bond.id for bond in case.bonds}
-    found = np.full(len(case._positions), np.nan)
-    for place, (_, quote) in enumerate(case._positions):
-        if quote is not None and quote.bid is not None:
-            found[place] = with_interest(case, quote, quote.bid)
-        elif quote is not None and quote.id in offered and spread is not None:
-            found[place] = with_interest(case, quote, (1 - spread) * quote.price)
-    return found
+# With no curve, payments that all come within this many years count at their amounts.
+_SOON = 0.1
 
 
-def with_interest(case: Case, quote: Bond, clean: float) -> float:
-    """The money for one unit of face, at a clean price."""
-    accrued = full_price(quote, case.date) - quote.price
-    return (quote.index_ratio or 1) * (clean + accrued) / 100
+@dataclass(frozen=True, eq=False)
+class Book:
+    """Prices and payments are for a unit of face, and arrays have an entry for each position."""
+
+    offered: Sequence[Bond]
+    not_offered: Sequence[Bond]
+    clock: Clock
+    real: bool | None
+    """Whether its bonds are inflation-linked; None if it has both kinds."""
+    rating: str | None
+    positions: Sequence[Position] = ()
+
+    def holding(self, positions: Sequence[Position]) -> "Book":
+        """The same quotes beside these positions."""
+        fund = beside_quotes(Fund(positions), self.quotes, self.clock, real=self.real)
+        return replace(self, positions=fund.positions)
+
+    @cached_property
+    def quotes(self) -> dict[str, Bond]:
+        return {bond.id: bond for bond in (*self.not_offered, *self.offered)}
+
+    @cached_property
+    def held_quotes(self) -> list[Bond | None]:
+        """Today's quote of each position's bond, if there is one."""
+        return [quote_of(each, self.quotes) for each in self.positions]
+
+    @cached_property
+    def places_on_offer(self) -> Array:
+        """Where each position's bond stands among those offered, or -1."""
+        places = {bond.id: place for place, bond in enumerate(self.offered)}
+        return np.array([places.get(q.id, -1) if q else -1 for q in self.held_quotes], np.intp)
+
+    @property
+    def faces(self) -> Array:
+        return np.array([position.face for position in self.positions])
+
+    @property
+    def bonds(self) -> list[Bond | None]:
+        """Those offered, and then those of the positions."""
+        return [*self.offered, *(position.bond for position in self.positions)]
+
+    @cached_property
+    def obligors(self) -> list[Obligor]:
+        """Who owes each of ``bonds``."""
+        return obligors(self.bonds, self.rating)
+
+    @cached_property
+    def paid_to_the_holder(self) -> list[Payments]:
+        return [per_face(position, self.clock.today) for position in self.positions]
+
+    @cached_property
+    def paid_to_a_buyer(self) -> list[Payments]:
+        """A seller keeps a coupon that a buyer would not get."""
+        found, (today, _, calendar) = [], self.clock
+        for (times, amounts), quote in zip(self.paid_to_the_holder, self.held_quotes, strict=True):
+            bought = amounts if quote is None else quote.settle(today, calendar)[1].amounts
+            count = min(bought.size, times.size)
+            found.append(Payments(times[-count:], bought[-count:]))
+        return found
+
+    def bids(self, spread: float | None) -> Array:
+        """What a sale brings, with accrued interest. NaN for a position that cannot be sold."""
+        found = np.full(len(self.positions), np.nan)
+        for place, quote in enumerate(self.held_quotes):
+            if quote is not None and quote.bid is not None:
+                found[place] = self._with_interest(quote, quote.bid)
+            elif quote is not None and self.places_on_offer[place] >= 0 and spread is not None:
+                found[place] = self._with_interest(quote, (1 - spread) * quote.price)
+        return found
+
+    def prices(self, curve: Curve | None, spread: float | None) -> Array:
+        """The bid; or else the offer; or else the value on the curve; or NaN."""
+        prices = np.where(np.isnan(bids := self.bids(spread)), self.bids(0.0), bids)
+        for place, paid in enumerate(self.paid_to_the_holder):
+            if not np.isnan(prices[place]):  # with the coupon that a seller keeps
+                prices[place] += paid.amounts.sum() - self.paid_to_a_buyer[place].amounts.sum()
+            elif curve is not None:
+                prices[place] = paid.value_on(curve)
+            elif paid.times.max() <= _SOON:
+                prices[place] = paid.amounts.sum()
+        return prices
+
+    def _with_interest(self, quote: Bond, clean: float) -> float:
+        accrued = full_price(quote, self.clock.today) - quote.price
+        return (quote.index_ratio or 1) * (clean + accrued) / 100
 
 
-def paid_to_a_buyer(case: Case) -> list[Payments]:
-    """For each position, per unit of face. A seller keeps a coupon that a buyer would not get."""
-    found = []
-    for position, quote in case._positions:
-        times, amounts = per_face(position, case.date)
-        bought = amounts if quote is None else quote.settle(case.date, case.calendar)[1].amounts
-        count = min(bought.size, times.size)
-        found.append(Payments(times[-count:], bought[-count:]))
-    return found
-
-
-def require_bids(case: Case, spread: float | None) -> None:
-    """Refuse to sell what has no price, or say which positions must be kept for lack of one."""
-    if case.fund is None or (case.held is not None and not case.fund.positions):
-        raise InputError("Selling needs the bonds that the fund holds: give --held (fund=Fund).")
-    offered, prices = {bond.id for bond in case.bonds}, bids(case, spread)
-    kept = [each for each, bid in zip(case._positions, prices, strict=True) if np.isnan(bid)]
-    kept = [(position, quote) for position, quote in kept if position.bond is not None]
-    needs_a_spread = any(quote is not None and quote.id in offered for _, quote in kept)
-    if needs_a_spread and np.isnan(prices).all():
-        raise InputError(
-            f"The quotes have no bid for any bond held, and none is sold at its offer. "
-            f"{_GIVE_A_SPREAD}"
-        )
-    if kept:
-        names = some_of([position.id for position, _ in kept])
-        remedy = f" {_GIVE_A_SPREAD}" if needs_a_spread else ""
-        notify(f"{len(kept)} held bond(s) have no bid, so they are kept: {names}.{remedy}")
+def order_sizes(quote: Bond | None, *, is_a_sale: bool) -> tuple[float, float]:
+    """The least and the most face that a dealer takes in one order."""
+    if quote is None:
+        return 0.0, np.inf
+    if is_a_sale:
+        return quote.bid_least or quote.least or 0.0, quote.bid_size or np.inf
+    return quote.least or 0.0, quote.size or np.inf

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import capacity, checks
+from riskcfm.case.book import Book
+from riskcfm.case.carry import Carry, checked_carry, expected_growth
 from riskcfm.case.checking import (
     distinct,
     doubt_a_nominal_curve,
@@ -18,16 +20,14 @@ from riskcfm.case.checking import (
     still_due,
 )
 from riskcfm.case.grid import Grid
-from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.market.bonds import Bond, MenuBond, Offered, Payments, treasury_menu
 from riskcfm.market.calendars import require_calendar
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve
-from riskcfm.market.fund import Fund, Position
-from riskcfm.market.holdings import Clock, FromPositions, beside_quotes, paid_by, quote_of, rolled
-from riskcfm.market.issuers import Obligor, obligors
-from riskcfm.market.liabilities import Liabilities
+from riskcfm.market.fund import Fund
+from riskcfm.market.holdings import Clock, FromPositions, paid_by, rolled
+from riskcfm.market.liabilities import Liabilities, as_payments, picked
 from riskcfm.market.ratings import RISKLESS, checked_rating
 from riskcfm.uncertainty.catalog import is_us_treasury
 from riskcfm.uncertainty.defaults import Defaults, Draws, require_ratings
@@ -129,56 +129,33 @@ class Case:
             )
         if self.real and self.model is not None:
             doubt_a_nominal_curve(self.model.curve, self.settlements)
-        vars(self).update(self._fund_and_held())
         vars(self)["rating"] = checked_rating("rating (--rating)", self.rating)
+        self._open_the_book()
         if self.defaults is not None:
-            require_ratings(self.defaults, self._obligors, self._risk_bearers)
+            require_ratings(self.defaults, self._book.obligors, self._book.bonds)
 
-    def _fund_and_held(self) -> dict[str, Fund | Liabilities | None]:
+    def _open_the_book(self) -> None:
+        """Set the fund's positions beside the quotes, and work out ``held`` from them."""
+        clock = Clock(self.date, self.liabilities.dated, self.calendar)
+        real = None if self.liabilities.mixed else self.real
+        book = Book(self.bonds, self.not_offered, clock, real, self.rating)
         fund, held = self.fund, None if isinstance(self.held, FromPositions) else self.held
-        if fund is None or not fund.positions:
-            return {"held": held}
-        if held is not None:
-            notify("held takes the place of the fund's positions. Only its cash is kept.")
-            return {"fund": Fund(cash=fund.cash)}
-        fund = beside_quotes(fund, self._quotes, self._clock, real=self._kind)
-        if not fund.positions:
-            return {"fund": fund, "held": None}
-        stream = self._clock.stream(*paid_by(fund.positions, self.date))
-        return {"fund": fund, "held": FromPositions(stream.when, stream.amounts)}
-
-    @property
-    def _clock(self) -> Clock:
-        return Clock(self.date, self.liabilities.dated, self.calendar)
-
-    @cached_property
-    def _quotes(self) -> dict[str, Bond]:
-        return {bond.id: bond for bond in (*self.not_offered, *self.bonds)}
-
-    @cached_property
-    def _positions(self) -> list[tuple[Position, Bond | None]]:
-        """The fund's positions, each with today's quote of its bond if there is one."""
-        positions = () if self.fund is None else self.fund.positions
-        return [(each, quote_of(each, self._quotes)) for each in positions]
-
-    @property
-    def _risk_bearers(self) -> list[Bond | None]:
-        """Today's bonds, and then those of the fund's positions."""
-        return [*self.bonds, *(position.bond for position, _ in self._positions)]
-
-    @cached_property
-    def _obligors(self) -> list[Obligor]:
-        return obligors(self._risk_bearers, self.rating)
+        if fund is not None and fund.positions:
+            if held is None:
+                book = book.holding(fund.positions)
+            else:
+                notify("held takes the place of the fund's positions. Only its cash is kept.")
+            fund = Fund(book.positions, fund.cash)
+        if book.positions:
+            stream = clock.stream(*paid_by(book.positions, self.date))
+            held = FromPositions(stream.when, stream.amounts)
+        self._book: Book
+        vars(self).update(fund=fund, held=held, _book=book)
 
     @property
     def real(self) -> bool:
         """Whether the bonds are inflation-linked: amounts are then in today's money, rates real."""
-        return bool(self._kind)
-
-    @property
-    def _kind(self) -> bool | None:
-        """Whether it is in real terms; None if it is part fixed and part indexed."""
-        return None if self.liabilities.mixed else self.bonds[0].index_ratio is not None
+        return self.bonds[0].index_ratio is not None and not self.liabilities.mixed
 
     @cached_property
     def grid(self) -> Grid:
@@ -209,53 +186,25 @@ class Case:
             f"Solving {scenarios:,} scenarios on {times.size:,} dates",
             "Ask for fewer scenarios, or a longer step.",
         )
-        return self._draw(scenarios, seed, importance=importance)
-
-    def _require_drawable(self, purpose: str) -> None:
-        if self.defaults is None and self.liability_model is None:
-            self.require_model(purpose)
-
-    def _draw(
-        self, count: int, seed: Seed, *, importance: bool = False, until: float = np.inf
-    ) -> Scenarios:
-        self._require_drawable("Drawing scenarios")
-        times = self.grid.times
-        if self.model is None:
-            return self._completed(without_rates(times, count, seed), seed)
-        return self._completed(
-            draw_scenarios(self.model, times, count, seed, importance=importance, until=until), seed
-        )
-
-    def _completed(self, scenarios: Scenarios, seed: Seed) -> Scenarios:
-        """With draws for whatever is uncertain in this case, and is not in them."""
-        if self.defaults is not None and scenarios.defaults is None:
-            issuers = [each.issuer for each in self._obligors if not each.is_riskless]
-            draws = Draws(issuers, self.defaults.correlation, len(scenarios), seed)
-            scenarios = with_parts(scenarios, defaults=draws)
-        if self.liability_model is not None and scenarios.liabilities is None:
-            return with_liabilities(
-                scenarios, self.liability_model, self.grid.times, self._due, seed
-            )
-        return scenarios
-
-    @cached_property
-    def _due(self) -> Array:
-        """On each date of the grid."""
-        dates = self.grid.of_liabilities(self.liabilities.times(self.date))
-        return self.grid.total(dates, self.liabilities.amounts)
+        return draw(self, scenarios, seed, importance=importance)
 
     def present_value(self, curve: Curve | None = None) -> float:
         """The liabilities' value in money, discounted on ``curve``: the model's by default."""
         require_one_kind(self, "A present value on one curve")
         curve = checked_curve(curve or self.require_model("A present value without a curve").curve)
-        return float(curve.discount(self.liabilities.times(self.date)) @ self.liabilities.amounts)
+        return as_payments(self.liabilities, self.date).value_on(curve)
 
     def after(
-        self, years: float, short_rate: float | None = None, *, state: ArrayLike | None = None
+        self,
+        years: float,
+        short_rate: float | None = None,
+        *,
+        state: ArrayLike | None = None,
+        carry: Carry = 0.0,
     ) -> "Case":
         """The case as its model sees it some years on, with the menu as that day's bonds.
 
-        A fund has kept its bonds and paid the liabilities, and its cash has earned nothing.
+        A fund has kept its bonds and paid the liabilities.
 
         Parameters
         ----------
@@ -264,6 +213,8 @@ class Case:
             The rate then, as a continuously compounded fraction.
         state : (factors,) array, optional
             Instead, every factor of a model that has several. With neither, the mean is taken.
+        carry : float or "short"
+            What a fund's cash has earned, as a plan's does in ``Plan.fund_at``.
         """
         model = self.require_model("Moving a case forward")
         years = checks.number("The years elapsed", years, at_least=0)
@@ -272,10 +223,11 @@ class Case:
         known = None if state is None else checks.finite_array("state", state)
         if short_rate is not None:
             known = np.array(checks.number("short_rate", short_rate))
+        grow, _ = expected_growth(checked_carry(carry), model)
         model = moved_on(model, years, known)
         bonds, ratio = [], 1.0 if self.real else None
         for bond in self.menu:
-            price = 100 * float(model.curve.discount(bond.payments.times) @ bond.payments.amounts)
+            price = 100 * bond.payments.value_on(model.curve)
             terms = bond.coupon, bond.tenor, bond.frequency
             bonds.append(
                 Bond(bond.id, price, *terms, accrued=0, index_ratio=ratio, rating=RISKLESS)
@@ -286,8 +238,8 @@ class Case:
         date = self.date and checks.day("The new date", days_at(self.date, years).item())
         held, fund = self.held and self.remaining(self.held, years), self.fund
         if fund is not None:
-            due = Payments(self.liabilities.times(self.date), np.array(self.liabilities.amounts))
-            fund = rolled(fund, self.date, years, due, lambda cash, start, end: cash).fund
+            due = as_payments(self.liabilities, self.date)
+            fund = rolled(fund, self.date, years, due, grow).fund
             held = None if isinstance(self.held, FromPositions) else held
         moved: dict[str, Any] = {"date": date, "model": model, "held": held, "fund": fund}
         return replace(self, liabilities=liabilities, bonds=bonds, not_offered=(), **moved)
@@ -300,7 +252,7 @@ class Case:
         moments = [stream.when[i] for i in kept] if stream.dated else np.maximum(times[kept], 0)
         if not kept.size:
             return None
-        left = stream._only(kept)
+        left = picked(stream, kept)
         return Liabilities(moments, left.amounts, left.indexed)
 
     def years_until(self, when: float | dt.date | str) -> float:
@@ -321,6 +273,44 @@ class Case:
         settled = f", settled {self.date}" if self.date else ""
         settled += ", in real terms" * self.real
         return f"<Case: {len(self.liabilities.when)} liabilities, {len(self.bonds)} bonds{settled}>"
+
+
+def book_of(case: Case) -> Book:
+    return case._book
+
+
+def follows_prices(case: Case) -> bool:
+    """Whether some or all of what it owes is indexed."""
+    return case.real or case.liabilities.mixed
+
+
+def draw(
+    case: Case, count: int, seed: Seed, *, importance: bool = False, until: float = np.inf
+) -> Scenarios:
+    """Rates, defaults and liabilities each have a stream of the seed."""
+    require_drawable(case, "Drawing scenarios")
+    times = case.grid.times
+    if case.model is None:
+        return completed(case, without_rates(times, count, seed), seed)
+    rates = draw_scenarios(case.model, times, count, seed, importance=importance, until=until)
+    return completed(case, rates, seed)
+
+
+def completed(case: Case, scenarios: Scenarios, seed: Seed) -> Scenarios:
+    """With draws for whatever is uncertain in the case, and is not in them."""
+    if case.defaults is not None and scenarios.defaults is None:
+        issuers = [each.issuer for each in case._book.obligors if not each.is_riskless]
+        draws = Draws(issuers, case.defaults.correlation, len(scenarios), seed)
+        scenarios = with_parts(scenarios, defaults=draws)
+    if case.liability_model is not None and scenarios.liabilities is None:
+        due = case.grid.due(*as_payments(case.liabilities, case.date))
+        return with_liabilities(scenarios, case.liability_model, case.grid.times, due, seed)
+    return scenarios
+
+
+def require_drawable(case: Case, purpose: str) -> None:
+    if case.defaults is None and case.liability_model is None:
+        case.require_model(purpose)
 
 
 def require_case(case: object) -> None:

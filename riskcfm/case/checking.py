@@ -12,7 +12,7 @@ from riskcfm.market.bonds import Bond, Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
 from riskcfm.market.holdings import FromPositions
-from riskcfm.market.liabilities import Liabilities
+from riskcfm.market.liabilities import Liabilities, kinds_of, picked
 from riskcfm.wording import money, some_of
 
 _ABOVE_REAL_YIELDS = 0.0075
@@ -36,12 +36,12 @@ def require_bonds_of_its_kinds(
             f"Nominal bonds cannot be mixed with inflation-linked ones: {some_of(linked)}. "
             "Give every bond an index_ratio, to work in real terms, or none."
         )
-    elif liabilities._kinds == {True} and not linked:
+    elif kinds_of(liabilities) == {True} and not linked:
         notify(
             "The liabilities say that they are indexed, but are funded here as fixed amounts, "
             "which costs too little. Give --real, to buy inflation-linked bonds."
         )
-    elif liabilities._kinds == {False} and linked:
+    elif kinds_of(liabilities) == {False} and linked:
         notify("The liabilities say that they are fixed, but --real takes them as indexed.")
 
 
@@ -72,7 +72,7 @@ def doubt_a_nominal_curve(curve: Curve, settlements: list[tuple[float, Payments]
     """A real curve prices the linked bonds. A nominal one lies above them by expected inflation."""
     above = np.median(
         [
-            np.log(price / (100 * curve.discount(paid.times) @ paid.amounts)) / paid.times[-1]
+            np.log(price / (100 * paid.value_on(curve))) / paid.times[-1]
             for price, paid in settlements
         ]
     )
@@ -95,4 +95,4 @@ def still_due(liabilities: Liabilities, today: dt.date | None) -> Liabilities:
         f"Left out {past.sum()} amount(s) due before {before}, {money(amounts[past].sum())} "
         f"in all: {some_of([str(moment) for moment in sorted(when[past])], 12)}."
     )
-    return liabilities._only(np.flatnonzero(~past))
+    return picked(liabilities, np.flatnonzero(~past))

@@ -56,9 +56,16 @@ class Grid:
         """The last grid date on or before each time."""
         return np.searchsorted(self.times, np.add(times, SAME_TIME), side="right") - 1
 
-    def total(self, indices: Indices, amounts: ArrayLike) -> Array:
-        """Amounts summed by grid date. Those past the end count for nothing."""
-        return np.bincount(indices, amounts, self.times.size + 1)[:-1]
+    def due(self, times: Array, amounts: Array) -> Array:
+        """Liabilities summed by grid date. Each amount may be a row, with an entry a scenario."""
+        by_date = np.zeros((self.times.size, *amounts.shape[1:]))
+        np.add.at(by_date, self.of_liabilities(times), amounts)
+        return by_date
+
+    def received(self, times: Array, amounts: Array) -> Array:
+        """Receipts summed by grid date. Those before today or past the end count for nothing."""
+        to_come = amounts * (times >= -SAME_TIME)
+        return np.bincount(self.of_receipts(times), to_come, self.times.size + 1)[:-1]
 
     def later_by(self, terms: Array) -> Array:
         """Each grid time plus each term, shaped (times, terms). Dates step by calendar months."""

@@ -1,6 +1,7 @@
 """The commands that buy today's bonds only."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import riskcfm as rc
@@ -47,6 +48,9 @@ def immunize(
     convexity_margin: Annotated[
         float, flag("The least share by which convexity is exceeded.", "SHARE", Group.MATCHED)
     ] = 1e-6,
+    budget: Annotated[
+        float | None, flag("Spend this new money, and keep the funded ratio.", "AMOUNT", Group.CASE)
+    ] = None,
 ) -> "rc.Plan":
     """Buy the cheapest bonds whose value moves with the liabilities'."""
     flags.refuse("with immunize, which counts each payment on its own date", step=given.step)
@@ -59,6 +63,7 @@ def immunize(
         key_rates=flags.numbers("--key-rates", key_rates) if key_rates else (),
         convexity_margin=convexity_margin,
         mandate=rules.mandate(),
+        budget=budget,
     )
 
 
@@ -85,6 +90,9 @@ def robust(
         ),
     ] = None,
     seed: flags.Seed = 0,
+    budget: Annotated[
+        float | None, flag("End with the most that this new money can.", "AMOUNT", Group.CASE)
+    ] = None,
 ) -> "rc.Plan":
     """Buy the cheapest bonds that end without debt on every path of rates in a band."""
     constant = r_min is not None and r_max is not None
@@ -94,29 +102,24 @@ def robust(
             "Give the band in one way: --r-min RATE with --r-max RATE, or --band FILE, or "
             "--curve FILE or --history FILE for a band from a rate model."
         )
+    solve = partial(rc.robust, mandate=rules.mandate(), budget=budget)
     if modelled:
-        from riskcfm.plan.valuation import valued
         from riskcfm.uncertainty.catalog import model_record
 
         rates = model_inputs.rate_model(model, given, format)
         assert rates is not None
-        # The first release gave Hull-White's parameters among the options, not with the case.
+        # The first release gave Hull-White's parameters among the options.
         used = model_record(rates)["hull_white"] or {}
-        case = inputs.plain_case(given, format, model=None if used else rates)
+        case = inputs.plain_case(given, format, model=rates)
         probability = 0.95 if probability is None else probability
-        plan = rc.robust(
-            case,
-            band=rc.Band.from_model(rates, case.grid.times, probability, seed),
-            mandate=rules.mandate(),
-        )
-        plan = valued(plan, rates.curve, rules.mandate().spread)
+        plan = solve(case, band=rc.Band.from_model(rates, case.grid.times, probability, seed))
         used = {"probability": probability, "seed": seed, **used}
         return replace(plan, options={**plan.options, **used})
 
     flags.refuse("without --curve", probability=probability, **vars(model))
     if band is not None:
         read = rc.read_band(band, date=given.date, format=inputs.table_format(format))
-        return rc.robust(inputs.plain_case(given, format), band=read, mandate=rules.mandate())
+        return solve(inputs.plain_case(given, format), band=read)
     low = flags.rate("--r-min", str(r_min))
     high = flags.rate("--r-max", str(r_max), may_be_infinite=True)
-    return rc.robust(inputs.plain_case(given, format), low, high, mandate=rules.mandate())
+    return solve(inputs.plain_case(given, format), low, high)

@@ -241,4 +241,4 @@ def validate(
         fresh = rc.validate(
             loaded, own or scenarios, seed=seed, executor=executor, progress=progress, **tried_under
         )
-    return with_benchmarks(replace(loaded, validation=fresh))
+    return with_benchmarks(replace(loaded, validation=fresh))[0]

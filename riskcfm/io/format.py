@@ -103,13 +103,14 @@ class TableFormat(Dialect):
         if self.month_day is not None and checks.count("--month-day", self.month_day) > 31:
             raise InputError(f"--month-day is a day from 1 to 31, not {self.month_day}.")
 
-    @property
-    def _face_of_one(self) -> int | None:
-        return {"face": 1, "100": 100, "1000": 1000}.get(str(self.quantity_unit))
-
     def _has(self, table: str, meaning: str) -> bool:
         return super()._has(table, meaning) or (table in _BY_TENOR and bool(term(meaning)))
 
     def end_of(self, year: int) -> dt.date:
         """The date on which a liability keyed by the calendar ``year`` falls."""
         return dt.date.fromisoformat(f"{year}-{self.year_end or '12-31'}")
+
+
+def face_of_one(format: TableFormat) -> int | None:
+    """What one of a quantity is, if the user says."""
+    return {"face": 1, "100": 100, "1000": 1000}.get(str(format.quantity_unit))

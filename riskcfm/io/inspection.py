@@ -29,6 +29,7 @@ from riskcfm.io.paths.returns import read_returns
 from riskcfm.io.paths.scenarios import read_scenarios
 from riskcfm.io.saved import load_plan
 from riskcfm.io.tables.cells import key
+from riskcfm.io.tables.dialect import meanings_for
 from riskcfm.io.tables.table import Table, tables_opened
 from riskcfm.io.words import words
 
@@ -150,7 +151,7 @@ def _meaning(table: Table, index: int) -> str:
     """The first of this table's meanings that the pattern which found the column would match."""
     if index in table.meanings:
         return table.meanings[index]
-    known, pattern = table.format._meanings_for(table.name), table.used[index]
+    known, pattern = meanings_for(table.format, table.name), table.used[index]
     if not pattern:
         return "amount" if table.name == "liabilities" else "rate"
     return next((each for each in known if re.fullmatch(pattern, key(each))), "checked")

@@ -23,8 +23,7 @@ from riskcfm.models.pension.outcomes import Performance
 from riskcfm.models.pension.policy import Policy
 from riskcfm.models.pension.rules import PensionRules
 from riskcfm.plan.parts import Certificate, Immunization, Lots, Terms, WorstCase
-from riskcfm.plan.plan import Plan
-from riskcfm.plan.portfolio import faces_sold
+from riskcfm.plan.plan import Plan, portfolio_of
 from riskcfm.plan.views import View
 from riskcfm.risk.measured import Risk, Validation
 from riskcfm.uncertainty.catalog import model_as_data, model_from_data
@@ -159,7 +158,7 @@ def _plan(saved: dict[str, Any]) -> Plan:
     for bought, bonds in ((plan.holdings, plan.case.bonds), (plan.purchases, plan.case.menu)):
         if not set(bought["id"]) <= {bond.id for bond in bonds} or bought["face"].isna().any():
             raise ValueError("it buys a bond that its case does not list, or no face of one")
-    faces_sold(plan)  # It refuses a sale of what the fund does not hold.
+    _ = portfolio_of(plan).sold  # It refuses a sale of what the fund does not hold.
     return plan
 
 

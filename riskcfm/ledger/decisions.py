@@ -1,30 +1,28 @@
-"""A plan's purchases as arrays, to follow it on other scenarios."""
+"""What a plan decides: as arrays, to follow it on any scenarios, or as CVXPY expressions."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.ledger.account import Flows
-from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import Bond, MenuBond
-from riskcfm.plan.plan import Plan
-from riskcfm.plan.portfolio import faces_sold
-from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.plan.plan import Plan, portfolio_of
 from riskcfm.wording import some_of
 
 
 class Decisions(NamedTuple):
-    holdings: Array
+    holdings: Any
     """The face of each of today's bonds."""
-    later: Array
+    later: Any
     """The face of each later purchase, by date and then by bond."""
-    cash: float
-    sales: Array
+    cash: Any
+    sales: Any
     """The face sold of each of the fund's positions."""
+    indexed_cash: Any = 0.0
+    """Of a mix, the part of the cash that goes to the indexed account."""
 
     @classmethod
     def of(cls, plan: Plan) -> "Decisions":
@@ -37,17 +35,12 @@ class Decisions(NamedTuple):
         today, menu = _places(plan.holdings, case.bonds), _places(plan.purchases, case.menu)
         np.add.at(holdings, today, plan.holdings["face"].to_numpy(dtype=float))
         np.add.at(later, (dates, menu), plan.purchases["face"].to_numpy(dtype=float))
-        return cls(holdings, later.ravel(), plan.cash, faces_sold(plan))
+        return cls(
+            holdings, later.ravel(), plan.cash, portfolio_of(plan).sold, plan.indexed_cash or 0.0
+        )
 
     def times(self, factor: float) -> "Decisions":
-        return Decisions(*(factor * each for each in self))  # type: ignore[arg-type]
-
-
-def shortfalls(plan: Plan, scenarios: Scenarios) -> Array:
-    """What a hedging plan leaves missing, shaped (dates after today, scenarios)."""
-    assert plan.terms is not None
-    flows = Flows(Schedule(plan.case), scenarios, plan.terms.carry, plan.terms.rebalance)
-    return flows.shortfalls(*Decisions.of(plan))
+        return Decisions(*(factor * each for each in self))
 
 
 def _places(bought: pd.DataFrame, bonds: Sequence[Bond | MenuBond]) -> Array:

@@ -1,26 +1,36 @@
-"""The ledger: a case's cash flows as expressions, and the plan that is read off them."""
+"""Cash by date and scenario, as CVXPY expressions of what is bought."""
 
+import copy
+import math
 from dataclasses import replace
+from functools import cached_property
 
+import cvxpy as cp
 import numpy as np
-import pandas as pd
+import scipy.sparse as sp
 
-from riskcfm import checks
-from riskcfm.case.functions import LossFunction, name_of
+from riskcfm import capacity, checks
+from riskcfm.case.carry import Carry
+from riskcfm.case.case import Case, book_of, completed, require_one_kind
+from riskcfm.case.functions import LossFunction
+from riskcfm.case.grid import Grid
+from riskcfm.case.mandate import Mandate, checked_spread
 from riskcfm.checks import Array
+from riskcfm.cvxpy_bridge import Labelled, Tabulated
 from riskcfm.errors import InputError
-from riskcfm.ledger import statements
-from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.expressions import Expressions
-from riskcfm.ledger.loss import fingerprint, loss_on, tolerance_of, values_at
-from riskcfm.plan.exposures import tail_table
+from riskcfm.ledger.account import DUST, Account, shared_out
+from riskcfm.ledger.loss import UserLoss
+from riskcfm.ledger.schedule import schedules_of
+from riskcfm.ledger.statements import plan_of
+from riskcfm.ledger.variables import Variables
+from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Terms, source_of
-from riskcfm.plan.plan import Plan
-from riskcfm.plan.valuation import valued
-from riskcfm.risk.measured import Risk
+from riskcfm.plan.plan import TIE, Plan
+from riskcfm.risk.sample import WorstPiece
+from riskcfm.uncertainty.scenarios import Scenarios
 
 
-class Ledger(Expressions):
+class Ledger:
     """The cash flows that every bond model shares. Amounts bought are face amounts.
 
     Shapes count K scenarios, N dates after today and M bonds on the menu. Arrays are read-only.
@@ -28,6 +38,7 @@ class Ledger(Expressions):
     Parameters
     ----------
     case : Case
+        Liabilities that are part fixed and part indexed have an account each, and no scenarios.
     scenarios : Scenarios, optional
         With K scenarios, the menu can be bought later. Without, only today's bonds can.
     carry : float, "short" or None
@@ -73,6 +84,182 @@ class Ledger(Expressions):
         A shortfall this small is rounding.
     """
 
+    def __init__(
+        self,
+        case: Case,
+        scenarios: Scenarios | None = None,
+        *,
+        carry: Carry = None,
+        rebalance: bool = False,
+        every_payment: bool = False,
+        buy_every: int | None = None,
+        sell: bool = False,
+        spread: float | None = None,
+    ) -> None:
+        if not isinstance(case, Case) or not isinstance(scenarios, Scenarios | None):
+            raise InputError("Ledger takes a Case, and Scenarios such as case.simulate(1000).")
+        if scenarios is not None:
+            require_one_kind(case, "A ledger with scenarios")
+            scenarios = completed(case, scenarios, scenarios.seed or 0)
+        if buy_every is not None:
+            buy_every = checks.count("buy_every (--buy-every), in months,", buy_every)
+            if rebalance:
+                raise InputError("Rebalancing trades on every date, so leave out --buy-every.")
+        schedules = schedules_of(case, _payment_grid(case) if every_payment else None)
+        accounts = [Account(each, scenarios, carry, bool(rebalance)) for each in schedules]
+        self.case, self.grid, book = case, schedules[0].grid, book_of(case)
+        self.times, self.prices_today = map(_read_only, (self.grid.times, schedules[0].prices))
+        self._buy_every, self._spread = buy_every, checked_spread(spread, sell=sell)
+        bids = book.bids(self._spread)
+        self.bids, self.held_faces = map(_read_only, (np.nan_to_num(bids), book.faces))
+        sellable = np.where(np.isnan(bids) | (not sell), 0, self.held_faces)
+        may_wait = 0.0 if every_payment or case.fund is None else case.fund.cash
+        self._variables = Variables(accounts[0], buy_every, sellable, may_wait)
+        self.holdings, _, self.cash, self.sales, _ = self._variables.decisions
+        self._meet(accounts)
+
+    def _meet(self, accounts: list[Account]) -> None:
+        """Set everything that depends on the scenarios."""
+        self._accounts, self._account, decisions = accounts, accounts[0], self._variables.decisions
+        self.scenarios = self._account.scenarios
+        self.liabilities = _read_only(np.sum([each.due.mean for each in accounts], 0))
+        self.held = _read_only(np.sum([each.held.held for each in accounts], 0))
+        self.due_today = sum(each.due_today for each in accounts)
+        self.tolerance = TIE * float(np.abs(self.liabilities).max())
+        self.cost = self.prices_today @ self.holdings + self.cash + unchosen_cost(self)
+        if self.sales.size:
+            self.cost -= self.bids @ self.sales
+        self._inputs = self._account.inputs(decisions)
+        self.net_flows = sum(
+            (each.net_receipts(decisions) for each in accounts[1:]), -self._inputs[0]
+        )
+
+    def under(self, scenarios: Scenarios, *, expected: bool = False) -> "Ledger":
+        """A ledger with the same variables in other ``scenarios``, such as a set of stresses.
+
+        The case's defaults and random liabilities are drawn for scenarios that lack them. With
+        ``expected`` they are not: bonds pay what is expected, and the case's amounts are due.
+        """
+        if self.scenarios is None or not isinstance(scenarios, Scenarios):
+            raise InputError("under takes Scenarios, and needs a ledger that has scenarios too.")
+        if not checks.flag("expected", expected):
+            scenarios = completed(self.case, scenarios, scenarios.seed or 0)
+        other, own = copy.copy(self), self._account
+        for name, member in vars(Ledger).items():
+            if isinstance(member, cached_property):
+                vars(other).pop(name, None)
+        other._meet([Account(own.schedule, scenarios, own.carry, own.rebalance)])
+        return other
+
+    @cached_property
+    def due(self) -> Array:
+        """The liabilities after today, shaped like ``shortfall``: (K, N), or else (N,)."""
+        if self.scenarios is None:
+            return self.liabilities[1:]
+        return np.broadcast_to(
+            self._account.due.by_scenario, (len(self.scenarios), self.times.size - 1)
+        )
+
+    @cached_property
+    def prices(self) -> Array:
+        """The menu's prices per unit of face, shaped (K, N, M). They are 0 on the last date."""
+        shape = (*self._require_scenarios("prices").shape, len(self.case.menu))
+        capacity.require_memory(
+            8 * math.prod(shape), f"Prices of shape {shape}", "Use fewer scenarios."
+        )
+        prices, everyone = np.zeros(shape), np.arange(shape[0])
+        if (menu := self._account.menu) is not None:
+            for date in range(shape[1] - 1):
+                prices[:, date] = menu.prices.at(np.full(shape[0], date), everyone)
+        return _read_only(prices)
+
+    @cached_property
+    def payments(self) -> Array:
+        """What a unit of face of each of today's bonds pays on each date, shaped (N, bonds)."""
+        return _read_only(np.sum([each.bonds.payments.toarray() for each in self._accounts], 0))
+
+    @cached_property
+    def later_payments(self) -> Array:
+        """What a unit of face from the menu pays: (N dates of payment, N of purchase, M)."""
+        dates, bonds = self._require_scenarios("later_payments").shape[1], len(self.case.menu)
+        capacity.require_memory(16 * dates**2 * bonds, "later_payments", "Use a longer step.")
+        paid = np.zeros((dates, dates, bonds))
+        if self._account.menu is not None:
+            paid[:, :-1] = self._account.menu.payments.toarray().reshape(dates, -1, bonds)
+        return _read_only(paid)
+
+    @cached_property
+    def later_purchases(self) -> cp.Expression:
+        """The face bought from the menu on each date after today, shaped (N, M)."""
+        dates, bonds = self._require_scenarios("later_purchases").shape[1], len(self.case.menu)
+        if self._account.menu is None:
+            return cp.Constant(np.zeros((dates, bonds)))
+        faces = cp.hstack([self._variables.decisions.later, np.zeros(bonds)])
+        return cp.reshape(faces, (dates, bonds), order="C")
+
+    def _require_scenarios(self, name: str) -> Array:
+        if self.scenarios is None:
+            raise InputError(f"{name} needs a ledger with scenarios: without, there is no menu.")
+        return self.due
+
+    @cached_property
+    def ids(self) -> list[str]:
+        """The columns of ``purchases``: today's bonds, then those found only on the menu."""
+        menu = self.case.menu if self._account.menu is not None else ()
+        return list(
+            dict.fromkeys([each.id for each in self.case.bonds] + [each.id for each in menu])
+        )
+
+    @cached_property
+    def purchases(self) -> cp.Expression:
+        """The face bought on each date, shaped (N + 1, ids). Row 0 is ``holdings``."""
+        shape = (self.times.size, len(self.ids))
+        faces, cells = [self.holdings], [np.arange(self.holdings.size)]
+        if self._account.menu is not None:
+            columns = [self.ids.index(bond.id) for bond in self.case.menu]
+            faces.append(self._variables.decisions.later)
+            cells.append((np.arange(1, shape[0] - 1)[:, None] * shape[1] + columns).ravel())
+        placed = np.concatenate(cells)
+        entries = np.ones(placed.size), (placed, np.arange(placed.size))
+        spread = sp.csr_array(entries, shape=(shape[0] * shape[1], placed.size))
+        return cp.reshape(spread @ cp.hstack(faces), shape, order="C")
+
+    @cached_property
+    def shortfall(self) -> cp.Expression:
+        """What is missing on each date after today: (K, N), or (N,) without scenarios.
+
+        If cash carries, it is the overdraft: minus the running balance. Of a mix of fixed and
+        indexed payments, it is the worse account's.
+        """
+        if self.scenarios is not None:
+            return Tabulated(*self._inputs, self._account.table)
+        each = shortfalls_by_account(self)
+        return each[0] if len(each) == 1 else cp.maximum(*each)
+
+    @cached_property
+    def max_shortfall(self) -> cp.Expression:
+        """Each scenario's largest shortfall: (K,), or a scalar without scenarios."""
+        if self.scenarios is None:
+            return cp.max(self.shortfall)
+        # The maximum of one row makes plain CVXPY give each date's receipts a variable, rather
+        # than repeat all their terms in every scenario.
+        owed = cp.max(cp.reshape(self._inputs[0], (1, -1), order="C"), axis=0)
+        written = cp.max(Tabulated(owed, *self._inputs[1:], self._account.table), axis=1)
+        return Labelled(written, WorstPiece(self.shortfall))
+
+    @cached_property
+    def mean_shortfall(self) -> cp.Expression:
+        """Each date's shortfall averaged over the scenarios, shaped (N,)."""
+        if self.scenarios is None:
+            return self.shortfall
+        everyone = np.arange(len(self.scenarios))
+        means = self._account.table.total(everyone, self.scenarios.probabilities)
+        return means @ cp.hstack([*self._inputs, np.ones(1)])
+
+    def tidy(self, amounts: Array) -> Array:
+        """An array of money ``amounts``, with a solver's rounding around zero removed."""
+        return np.where(np.abs(amounts) > dust_of(self), amounts, 0.0)
+
     def plan(
         self, alpha: float = 0.9, threshold: float = 0.0, *, loss: LossFunction | None = None
     ) -> Plan:
@@ -90,63 +277,74 @@ class Ledger(Expressions):
         alpha, threshold = checks.level("alpha", alpha), checks.number("threshold", threshold)
         if self.holdings.value is None:
             raise InputError("The ledger has no solution yet. Solve a problem that uses it first.")
-        flows, decisions = self._flows, self._variables.read(self._dust)
-        chances = None if self.scenarios is None else self.scenarios.probabilities
-        summary = flows.summed_up(decisions)
-        if loss is None:
-            values = summary.largest
-            risk = Risk.of(values, chances, alpha, threshold, self.tolerance)
-        else:
-            losses = loss_on(self, loss)
-            values = values_at(self, losses, decisions)
-            tolerance = tolerance_of(self, losses, decisions)
-            risk = Risk.of(values, chances, alpha, threshold, tolerance, name_of(loss))
-        columns = statements.mean_cash_flows(flows, decisions, summary, self.bids)
-        plan = Plan(
-            model="custom",
-            case=self.case,
-            cost=float(self._cost_of(decisions.holdings, decisions.cash, decisions.sales)),
-            cash=decisions.cash,
-            holdings=statements.holdings_table(flows.schedule, decisions.holdings),
-            purchases=statements.purchases_table(flows.schedule, decisions.later),
-            cash_flows=self._dated(0, columns),
-            risk=risk,
-            carry=flows.carry,
-            sales=statements.sales_table(self.case, decisions.sales, self.bids),
-        )
-        if flows.defaults is not None:
-            lost = flows.tail_losses(decisions, summary.worst_dates, values, alpha)
-            plan = replace(plan, tail_losses=tail_table(self.case, lost))
-        if self.scenarios is not None:
-            plan = self._on_scenarios(plan, decisions, loss)
-        return valued(plan, self.case.model.curve if self.case.model else None, self._spread)
+        plan = read_plan(self, alpha, threshold, loss)
+        if isinstance(self.sales, cp.Variable):
+            plan = replace(plan, mandate=Mandate(sell=True, spread=self._spread))
+        return finish(plan)
 
-    def _on_scenarios(self, plan: Plan, decisions: Decisions, loss: LossFunction | None) -> Plan:
-        given, model = self.scenarios, self.case.model
-        assert given is not None
+
+# What the models need of a ledger, and its users do not.
+
+
+def variables_of(ledger: Ledger) -> Variables:
+    return ledger._variables
+
+
+def accounts_of(ledger: Ledger) -> list[Account]:
+    """One, or of a mix the fixed and the indexed."""
+    return ledger._accounts
+
+
+def shortfalls_by_account(ledger: Ledger) -> list[cp.Expression]:
+    """Of a ledger without scenarios."""
+    shares = shared_out(ledger._accounts, ledger._variables.decisions)
+    return [account.growth.roll(account.owed(own)) for account, own in shares]
+
+
+def unchosen_cost(ledger: Ledger) -> float:
+    """The part of the cost that no decision changes."""
+    return ledger.due_today - (ledger.case.fund.cash if ledger.case.fund else 0.0)
+
+
+def dust_of(ledger: Ledger) -> float:
+    """An amount up to this is a solver's rounding."""
+    return DUST / TIE * ledger.tolerance
+
+
+def user_loss(ledger: Ledger, function: LossFunction) -> UserLoss:
+    return UserLoss(function, ledger, ledger._variables)
+
+
+def read_plan(
+    ledger: Ledger, alpha: float = 0.9, threshold: float = 0.0, loss: LossFunction | None = None
+) -> Plan:
+    """The plan that the variables hold, which a model adds to before it is finished."""
+    own, terms = None if loss is None else user_loss(ledger, loss), None
+    if (given := ledger.scenarios) is not None:
         terms = Terms(
-            carry=self._flows.carry,
-            rebalance=self._flows.rebalance,
-            buy_every=self._buy_every,
-            sell=bool(self._variables.sellable.any()),
-            spread=self._spread,
+            carry=ledger._account.carry,
+            rebalance=ledger._account.rebalance,
+            buy_every=ledger._buy_every,
+            sell=isinstance(ledger.sales, cp.Variable),
+            spread=ledger._spread,
             seed=given.seed,
-            source=source_of(given, model),
+            source=source_of(given, ledger.case.model),
             scenario_liabilities=given.liabilities is not None,
             drawn_liabilities=given.liability_model is not None,
-            loss_check=None if loss is None else fingerprint(self, loss),
+            loss_check=None if own is None else own.fingerprint(),
         )
-        fan = statements.balance_percentiles(self._flows, decisions)
-        plan = replace(plan, terms=terms, balances=self._dated(1, fan))
-        if model is None:
-            return plan
-        values = model.curve.discount(self.times)
-        held = None if self.case.held is None else float(values @ self.held)
-        owed = (
-            values @ self.liabilities if terms.scenario_liabilities else self.case.present_value()
-        )
-        return replace(plan, present_value=float(owed), held_value=held)
+    decisions = ledger._variables.read(dust_of(ledger))
+    return plan_of(ledger._accounts, decisions, ledger.bids, terms, alpha, threshold, own)
 
-    def _dated(self, first: int, columns: dict[str, Array]) -> pd.DataFrame:
-        tidy = {name: self.tidy(amounts) for name, amounts in columns.items()}
-        return self.grid.table(np.arange(first, self.times.size), **tidy)
+
+def _read_only(values: Array) -> Array:
+    shown = values.view()
+    shown.flags.writeable = False
+    return shown
+
+
+def _payment_grid(case: Case) -> Grid:
+    streams = [case.liabilities] + ([case.held] if case.held else [])
+    times = [stream.times(case.date) for stream in streams]
+    times += [payments.times for _, payments in case.settlements]
+    return Grid.through(np.concatenate(times), case.grid.today)

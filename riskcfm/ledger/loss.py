@@ -1,15 +1,16 @@
 """A user's own loss: checked before it is trusted, measured, and known again."""
 
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from riskcfm.case.functions import LossFunction, called
+from riskcfm.case.functions import LossFunction, called, name_of
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.expressions import Expressions
+from riskcfm.ledger.variables import Variables
 from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.wording import some_of
 
@@ -18,98 +19,99 @@ FEW = 13
 """Enough scenarios to see what a loss does with them."""
 
 
-def loss_on(ledger: Expressions, loss: LossFunction | None) -> cp.Expression:
-    """The loss by scenario, shaped (K,). It depends on nothing that a plan does not hold."""
-    if loss is None:
-        return ledger.max_shortfall
-    if ledger.scenarios is None:
-        raise InputError("A loss by scenario needs a ledger with scenarios.")
-    found, count = called("loss", loss, ledger), len(ledger.scenarios)
-    if not isinstance(found, cp.Expression):
-        raise InputError(
-            f"loss must return a CVXPY expression of the ledger, not {type(found).__name__}."
+class UserLoss:
+    """A user's ``function`` of a ledger, whose ``variables`` these are."""
+
+    def __init__(self, function: LossFunction, ledger: Any, variables: Variables) -> None:
+        if ledger.scenarios is None:
+            raise InputError("A loss by scenario needs a ledger with scenarios.")
+        self.name, self._function = name_of(function), function
+        self._ledger, self._variables = ledger, variables
+        # An amount of money of the case's own size, whatever the scenarios.
+        self._size = float(np.abs(ledger.case.liabilities.amounts).sum()) or 1.0
+
+    @cached_property
+    def expression(self) -> cp.Expression:
+        """By scenario, shaped (K,). It depends on nothing that a plan does not hold."""
+        found, count = called("loss", self._function, self._ledger), len(self._ledger.scenarios)
+        if not isinstance(found, cp.Expression):
+            raise InputError(
+                f"loss must return a CVXPY expression of the ledger, not {type(found).__name__}."
+            )
+        if found.shape not in ((count,), (count, 1)):
+            raise InputError(
+                f"loss must give one value for each of the ledger's {count:,} scenarios, but its "
+                f"shape is {found.shape}. Combine the dates, as in cp.max(..., axis=1), and leave "
+                "the risk measure out."
+            )
+        held = {each.id for each in self._variables.all}
+        if foreign := [each.name() for each in found.variables() if each.id not in held]:
+            raise InputError(
+                f"loss depends on variables that a plan does not hold ({some_of(foreign)}), so it "
+                "could not be measured on other scenarios. Write it with the ledger it is given."
+            )
+        if unset := [each.name() for each in found.parameters() if each.value is None]:
+            raise InputError(
+                f"loss has a parameter with no value ({some_of(unset)}). Set its .value."
+            )
+        return found if found.ndim == 1 else found[:, 0]
+
+    def values_at(self, decisions: Decisions) -> Array:
+        if not np.isfinite(values := self._value(self.expression, decisions)).all():
+            raise InputError("loss is infinite or undefined in some scenario. It must be finite.")
+        return values
+
+    def tolerance_at(self, decisions: Decisions) -> float:
+        """The ledger's tolerance in the loss's unit: how far it moves when cash moves that far."""
+        none, own = (
+            self._value(self._ledger.shortfall, decisions.times(share)) for share in (0, 1)
         )
-    if found.shape not in ((count,), (count, 1)):
-        raise InputError(
-            f"loss must give one value for each of the ledger's {count:,} scenarios, but its shape "
-            f"is {found.shape}. Combine the dates, as in cp.max(..., axis=1), and leave the risk "
-            "measure out."
-        )
-    held = {each.id for each in ledger._variables.all}
-    if foreign := [each.name() for each in found.variables() if each.id not in held]:
-        raise InputError(
-            f"loss depends on variables that a plan does not hold ({some_of(foreign)}), so it "
-            "could not be measured on other scenarios. Write it with the ledger that it is given."
-        )
-    if unset := [each.name() for each in found.parameters() if each.value is None]:
-        raise InputError(f"loss has a parameter with no value ({some_of(unset)}). Set its .value.")
-    return found if found.ndim == 1 else found[:, 0]
+        moved = np.abs(none - own).max()
+        nearby = decisions.times(1 + self._ledger.tolerance / moved if moved else 1)
+        return float(np.abs(self.values_at(nearby) - self.values_at(decisions)).max())
 
+    def not_by_scenario(self, scenarios: Scenarios) -> str | None:
+        """How a scenario's loss depends on more than that scenario, if the first few show that."""
+        few = scenarios.take(np.flatnonzero(scenarios.probabilities)[:FEW])
+        some = np.arange(len(few))[::-1][: len(few) // 2 + 1]
+        try:
+            whole, part = (self._probed(each) for each in (few, few.take(some)))
+        except InputError as error:
+            return f"works only on some scenarios ({error})"
+        if is_alike(whole[:, some], part):
+            return None
+        return "changes with the number or the order of the scenarios"
 
-def values_at(ledger: Expressions, losses: cp.Expression, decisions: Decisions) -> Array:
-    with ledger._variables.set_to(decisions), np.errstate(all="ignore"):
-        values = np.asarray(losses.value, dtype=float)
-    if not np.isfinite(values).all():
-        raise InputError("loss is infinite or undefined in some scenario. It must be finite.")
-    return values
+    def fingerprint(self) -> tuple[float, ...] | None:
+        """A few numbers by which a loss is known again, or None if it needs data of its own.
 
+        They come from made-up scenarios, each short on another date, and need no rate model.
+        """
+        times = self._ledger.times
+        dates = np.unique(np.linspace(1, times.size - 1, _MOST_PROBES).round()).astype(int)
+        rates = 0.04 + 0.01 * np.sin(dates[:, None] + times)
+        # A bill that is refunded on the next date stands out even when cash carries.
+        spikes = np.diff(np.arange(times.size) == dates[:, None], prepend=0)
+        bills = self._size * (10 * spikes + 1 / times.size)
+        rates[:, 0] = 0.04
+        probes = Scenarios(times, rates, curves=rates[:, :, None], tenors=[1], liabilities=bills)
+        try:
+            values = self._probed(probes)
+        except InputError:
+            return None
+        return tuple((values @ (2 + np.sin(dates)) / dates.size).tolist())
 
-def tolerance_of(ledger: Expressions, losses: cp.Expression, decisions: Decisions) -> float:
-    """The ledger's tolerance in the loss's unit: how far it moves when the cash moves that far."""
-    nothing = decisions.times(0)
-    moved = np.abs(ledger._flows.shortfalls(*nothing) - ledger._flows.shortfalls(*decisions)).max()
-    nearby = decisions.times(1 + ledger.tolerance / moved if moved else 1)
-    return float(
-        np.abs(values_at(ledger, losses, nearby) - values_at(ledger, losses, decisions)).max()
-    )
+    def _value(self, expression: cp.Expression, decisions: Decisions) -> Array:
+        with self._variables.set_to(decisions), np.errstate(all="ignore"):
+            return np.asarray(expression.value, dtype=float)
 
-
-def not_by_scenario(ledger: Expressions, loss: LossFunction, scenarios: Scenarios) -> str | None:
-    """How a scenario's loss depends on more than that scenario, if the first few show that."""
-    few = scenarios.take(np.flatnonzero(scenarios.probabilities)[:FEW])
-    some = np.arange(len(few))[::-1][: len(few) // 2 + 1]
-    try:
-        whole, part = (
-            _probed(ledger.under(each, expected=True), loss) for each in (few, few.take(some))
-        )
-    except InputError as error:
-        return f"works only on some scenarios ({error})"
-    if is_alike(whole[:, some], part):
-        return None
-    return "changes with the number or the order of the scenarios"
-
-
-def fingerprint(ledger: Expressions, loss: LossFunction) -> tuple[float, ...] | None:
-    """A few numbers by which a loss is known again, or None if it needs data of its own.
-
-    They come from made-up scenarios, each short on another date, and need no rate model.
-    """
-    times = ledger.times
-    dates = np.unique(np.linspace(1, times.size - 1, _MOST_PROBES).round()).astype(int)
-    rates = 0.04 + 0.01 * np.sin(dates[:, None] + times)
-    # A bill that is refunded on the next date stands out even when cash carries.
-    spikes = np.diff(np.arange(times.size) == dates[:, None], prepend=0)
-    bills = _size(ledger) * (10 * spikes + 1 / times.size)
-    rates[:, 0] = 0.04
-    probes = Scenarios(times, rates, curves=rates[:, :, None], tenors=[1], liabilities=bills)
-    try:
-        values = _probed(ledger.under(probes, expected=True), loss)
-    except InputError:
-        return None
-    return tuple((values @ (2 + np.sin(dates)) / dates.size).tolist())
+    def _probed(self, scenarios: Scenarios) -> Array:
+        """The loss when far too little is bought, and far too much. Shaped (2, scenarios)."""
+        ledger = self._ledger.under(scenarios, expected=True)
+        there = UserLoss(self._function, ledger, self._variables)
+        samples = (self._variables.sample(share * self._size) for share in (0.1, 3))
+        return np.array([there.values_at(each) for each in samples])
 
 
 def is_alike(first: Any, second: Any) -> bool:
     return bool(np.abs(np.subtract(first, second)).max() <= 1e-9 * np.abs(first).max())
-
-
-def _probed(ledger: Expressions, loss: LossFunction) -> Array:
-    """The loss when far too little is bought, and far too much. Shaped (2, scenarios)."""
-    losses = loss_on(ledger, loss)
-    samples = (ledger._variables.sample(share * _size(ledger)) for share in (0.1, 3))
-    return np.array([values_at(ledger, losses, each) for each in samples])
-
-
-def _size(ledger: Expressions) -> float:
-    """An amount of money of the case's own size, whatever the scenarios."""
-    return float(np.abs(ledger.case.liabilities.amounts).sum()) or 1.0

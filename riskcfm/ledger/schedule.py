@@ -1,87 +1,56 @@
-"""A case's cash flows placed on a grid: the part of a ledger that no scenario changes."""
+"""A case's cash flows placed on a grid: the part of an account that no scenario changes."""
 
-import copy
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.case.book import paid_to_a_buyer
-from riskcfm.case.case import Case
+from riskcfm.case.case import Case, book_of
 from riskcfm.case.grid import Grid
 from riskcfm.checks import Array
-from riskcfm.market.bonds import Payments, side_by_side
-from riskcfm.market.holdings import per_face
+from riskcfm.market.bonds import Payments, is_linked, side_by_side
+from riskcfm.market.clock import SAME_TIME
+from riskcfm.market.liabilities import as_payments
+
+
+class Receipts(NamedTuple):
+    bought: sp.csr_array
+    """What each of today's bonds pays, shaped (dates, bonds)."""
+    held: Array
+    """What all the bonds that are held pay."""
+    forgone: sp.csr_array
+    """What a sale of each of the fund's positions gives up, shaped (dates, positions)."""
 
 
 class Schedule:
     """Arrays run over the grid's dates, today first, and are per unit of face.
 
-    The menu is for sale on every date but the first and the last. Purchases from it are numbered
-    by date, then by bond.
+    With ``indexed``, it holds only the liabilities and bonds of that kind. The menu is for sale on
+    every date but the first and the last. Purchases from it are numbered by date, then by bond.
     """
 
-    def __init__(self, case: Case, grid: Grid | None = None) -> None:
-        self.case, self.grid = case, grid or case.grid
+    def __init__(self, case: Case, grid: Grid | None = None, indexed: bool | None = None) -> None:
+        self.case, self.grid, self._book = case, grid or case.grid, book_of(case)
         self.prices = np.array([price for price, _ in case.settlements]) / 100
-        due = self.grid.of_liabilities(case.liabilities.times(case.date))
-        self.liabilities = self.grid.total(due, case.liabilities.amounts)
-        self.held = np.zeros_like(self.liabilities)
-        if case.held is not None:
-            times = case.held.times(case.date)
-            to_come = np.where(self.grid.of_liabilities(times) < 0, 0, case.held.amounts)
-            self.held = self.grid.total(self.grid.of_receipts(times), to_come)
-        self.cash_on_hand = 0.0 if case.fund is None else case.fund.cash
+        self.owed = as_payments(case.liabilities, case.date, indexed)
+        self.liabilities = self.grid.due(*self.owed)
         self.later_shape = (self.grid.times.size - 2, len(case.menu))
+        self._counts = np.array([indexed in (None, is_linked(each)) for each in self._book.bonds])
 
     @cached_property
-    def promised(self) -> list[Payments]:
-        """The payments of each of today's bonds, and then of each of the fund's positions."""
-        held = [per_face(position, self.case.date) for position, _ in self.case._positions]
-        return [*(payments for _, payments in self.case.settlements), *held]
+    def payments(self) -> list[Payments]:
+        """Those promised by each of today's bonds, and then by each of the fund's positions."""
+        return [*(paid for _, paid in self.case.settlements), *self._book.paid_to_the_holder]
 
     @cached_property
-    def expected(self) -> "Schedule":
-        """The same, with each payment less what default is expected to take from it."""
-        case, bonds, other = self.case, len(self.case.bonds), copy.copy(self)
-        if case.defaults is None:
-            return self
-        paid = self._as_expected(self.promised, 0)
-        other.receipts = self._by_bond(paid[:bonds])
-        if case._positions:
-            faces = np.array([position.face for position, _ in case._positions])
-            other.held_by_position = self._by_bond(paid[bonds:])
-            lost = self.held_by_position - other.held_by_position
-            other.held = self.held - lost @ faces
-            other.forgone = self._by_bond(self._as_expected(paid_to_a_buyer(case), bonds))
-        return other
-
-    def _as_expected(self, streams: list[Payments], first: int) -> list[Payments]:
-        """``first`` is the place of the first stream's bond among the case's."""
-        assert self.case.defaults is not None
-        sizes = [each.times.size for each in streams]
-        times, amounts = map(np.concatenate, zip(*streams, strict=True))
-        ratings = [str(each.rating) for each in self.case._obligors[first:][: len(streams)]]
-        names, which = np.unique(ratings, return_inverse=True)
-        for number, rating in enumerate(names):
-            own = which.repeat(sizes) == number
-            amounts[own] *= self.case.defaults._paid(str(rating), times[own])
-        ends = np.cumsum(sizes)[:-1]
-        return list(map(Payments, np.split(times, ends), np.split(amounts, ends)))
+    def promised(self) -> Receipts:
+        return self._receipts(less_defaults=False)
 
     @cached_property
-    def receipts(self) -> sp.csr_array:
-        """What each of today's bonds pays, shaped (dates, bonds)."""
-        return self._by_bond([payments for _, payments in self.case.settlements])
-
-    @cached_property
-    def held_by_position(self) -> sp.csr_array:
-        return self._by_bond(self.promised[len(self.case.bonds) :])
-
-    @cached_property
-    def forgone(self) -> sp.csr_array:
-        """What a sale of each of the fund's positions gives up, shaped (dates, positions)."""
-        return self._by_bond(paid_to_a_buyer(self.case))
+    def expected(self) -> Receipts:
+        """With each payment less what default is expected to take from it."""
+        return self.promised if self.case.defaults is None else self._receipts(less_defaults=True)
 
     @cached_property
     def menu_payments(self) -> tuple[Array, Array]:
@@ -107,11 +76,36 @@ class Schedule:
             dates * bonds,
         )
 
-    def _by_bond(self, payments: list[Payments]) -> sp.csr_array:
-        bonds = np.repeat(np.arange(len(payments)), [each.times.size for each in payments])
-        times, amounts = map(np.concatenate, zip(*payments, strict=True))
-        return self._matrix(times, amounts, bonds, len(payments))
+    def _receipts(self, *, less_defaults: bool) -> Receipts:
+        case, book, bonds = self.case, self._book, len(self.case.bonds)
+        each = self._by_bond(self.payments, 0, less_defaults)
+        held = each[:, bonds:] @ book.faces
+        if case.held is not None and not book.positions:
+            held = self.grid.received(*as_payments(case.held, case.date))
+        forgone = self._by_bond(book.paid_to_a_buyer, bonds, less_defaults)
+        return Receipts(each[:, :bonds], held, forgone)
+
+    def _by_bond(self, streams: list[Payments], first: int, less_defaults: bool) -> sp.csr_array:
+        """``first`` is the place of the first stream's bond in the book."""
+        if not streams:
+            return sp.csr_array((self.grid.times.size, 0))
+        columns = np.repeat(np.arange(len(streams)), [each.times.size for each in streams])
+        times, amounts = map(np.concatenate, zip(*streams, strict=True))
+        amounts *= self._counts[first + columns] & (times >= -SAME_TIME)
+        if less_defaults and (model := self.case.defaults) is not None:
+            ratings = [str(each.rating) for each in self._book.obligors]
+            names, which = np.unique(ratings, return_inverse=True)
+            for number, rating in enumerate(names.tolist()):
+                own = which[first + columns] == number
+                amounts[own] *= 1 - (1 - model.recovery) * model.cumulative(rating, times[own])
+        return self._matrix(times, amounts, columns, len(streams))
 
     def _matrix(self, times: Array, amounts: Array, columns: Array, width: int) -> sp.csr_array:
         rows, height = self.grid.of_receipts(times), self.grid.times.size
         return sp.csr_array((amounts, (rows, columns)), shape=(height + 1, width))[:-1]
+
+
+def schedules_of(case: Case, grid: Grid | None = None) -> list[Schedule]:
+    """One for each account. Of a mix, the fixed account's comes first."""
+    kinds = (False, True) if case.liabilities.mixed else (None,)
+    return [Schedule(case, grid, indexed) for indexed in kinds]

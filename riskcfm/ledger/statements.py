@@ -1,15 +1,21 @@
-"""The tables of a plan: what is bought today, what is bought later, and the cash on each date."""
+"""A plan read off accounts: what is traded, the cash on each date, and what that risks."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case
+from riskcfm.case.case import Case, book_of, follows_prices
 from riskcfm.checks import Array
-from riskcfm.ledger.account import Flows, Summary
+from riskcfm.ledger.account import DUST, Account, Tally, shared_out
 from riskcfm.ledger.decisions import Decisions
+from riskcfm.ledger.loss import UserLoss
 from riskcfm.ledger.schedule import Schedule
+from riskcfm.plan.exposures import tail_table
+from riskcfm.plan.parts import Terms
+from riskcfm.plan.plan import TIE, Plan
+from riskcfm.risk.measured import Risk
 
 FAN = (5, 25, 50, 75, 95)
 """The percentiles of the balance that a plan keeps."""
@@ -17,7 +23,63 @@ FAN = (5, 25, 50, 75, 95)
 _MOST_FOR_A_FAN = 20_000
 
 
-def holdings_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
+def plan_of(
+    accounts: list[Account],
+    decisions: Decisions,
+    bids: Array,
+    terms: Terms | None = None,
+    alpha: float = 0.9,
+    threshold: float = 0.0,
+    loss: UserLoss | None = None,
+) -> Plan:
+    """A plan that has yet to be finished. One that was made on scenarios has ``terms``."""
+    account, schedule, is_a_mix = accounts[0], accounts[0].schedule, len(accounts) > 1
+    case, grid = schedule.case, schedule.grid
+    if is_a_mix:
+        decisions = _with_least_indexed_cash(accounts, decisions)
+    shares = shared_out(accounts, decisions)
+    tallies = [each.tally(own) for each, own in shares]
+    each = [_mean_cash_flows(*share, tally) for share, tally in zip(shares, tallies, strict=True)]
+    flows = {name: np.sum([columns[name] for columns in each], axis=0) for name in each[0]}
+    flows["purchases"][0] = schedule.prices @ decisions.holdings - bids @ decisions.sales
+    flows["net"][0] -= flows["purchases"][0]
+    if is_a_mix:
+        flows |= {f"indexed_{name}": each[1][name] for name in ("liabilities", "receipts")}
+    size = np.abs(flows["liabilities"]).max()
+
+    def dated(first: int, columns: dict[str, Array]) -> pd.DataFrame:
+        tidy = {name: np.where(abs(v) > DUST * size, v, 0.0) for name, v in columns.items()}
+        return grid.table(np.arange(first, grid.times.size), **tidy)
+
+    losses, tolerance = np.max([tally.largest for tally in tallies], axis=0), TIE * size
+    if loss is not None:
+        losses, tolerance = loss.values_at(decisions), loss.tolerance_at(decisions)
+    plan = Plan(
+        model="custom",
+        case=case,
+        cost=float(decisions.cash - flows["net"][0] - (case.fund.cash if case.fund else 0)),
+        cash=decisions.cash,
+        holdings=_holdings_table(schedule, decisions.holdings),
+        purchases=_purchases_table(schedule, decisions.later),
+        cash_flows=dated(0, flows),
+        risk=Risk.of(
+            losses, account.chances, alpha, threshold, tolerance, loss.name if loss else None
+        ),
+        terms=terms,
+        balances=None if terms is None else dated(1, _balance_percentiles(account, decisions)),
+        carry=account.carry,
+        sales=_sales_table(case, decisions.sales, bids),
+        indexed_cash=decisions.indexed_cash if is_a_mix else None,
+    )
+    if account.defaults is not None:
+        lost = account.tail_losses(decisions, tallies[0].worst_dates, losses, alpha)
+        plan = replace(plan, tail_losses=tail_table(case, lost))
+    if account.due.parts and case.model is not None:
+        plan = replace(plan, present_value=account.due.expected.value_on(case.model.curve))
+    return plan
+
+
+def _holdings_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
     prices, bought = schedule.prices, np.flatnonzero(faces)
     bonds = [schedule.case.bonds[index] for index in bought.tolist()]
     table = pd.DataFrame(
@@ -31,48 +93,57 @@ def holdings_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
             "frequency": [bond.frequency for bond in bonds],
         }
     )
-    if schedule.case._kind is not False:
+    if follows_prices(schedule.case):
         table.insert(2, "index_ratio", [bond.index_ratio or np.nan for bond in bonds])
     return table
 
 
-def sales_table(case: Case, faces: Array, bids: Array) -> pd.DataFrame | None:
+def _sales_table(case: Case, faces: Array, bids: Array) -> pd.DataFrame | None:
     if not (sold := np.flatnonzero(faces)).size:
         return None
-    ids = [case._positions[place][0].id for place in sold]
+    ids = [book_of(case).positions[place].id for place in sold.tolist()]
     columns = {"face": faces[sold], "price": 100 * bids[sold], "amount": (bids * faces)[sold]}
     return pd.DataFrame({"id": ids, **columns})
 
 
-def purchases_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
+def _purchases_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
     bought, menu = np.flatnonzero(faces), schedule.case.menu
     dates, bonds = np.divmod(bought, max(len(menu), 1))
     ids = [menu[bond].id for bond in bonds]
     return schedule.grid.table(1 + dates, id=ids, face=faces.ravel()[bought])
 
 
-def mean_cash_flows(
-    flows: Flows, decisions: Decisions, summary: Summary, bids: Array
-) -> dict[str, Array]:
-    """Columns over the grid's dates."""
-    holdings, later, cash, sales = decisions
-    received = flows.income(holdings, later, sales) - summary.defaulted
-    receipts = np.r_[flows.schedule.held[0], received]
-    purchases = np.r_[flows.schedule.prices @ holdings - bids @ sales, summary.traded]
-    columns = {"liabilities": flows.liabilities, "receipts": receipts, "purchases": purchases}
-    columns["net"] = receipts - flows.liabilities - purchases
-    if flows.carry is not None:
-        columns["balance"] = np.r_[cash, -summary.shortfall]
+def _mean_cash_flows(account: Account, decisions: Decisions, tally: Tally) -> dict[str, Array]:
+    """Over the grid's dates, but for today's trades."""
+    due, traded = account.due.mean, np.r_[0, tally.paid_out["purchases"]]
+    received = account.net_receipts(decisions) + due[1:] - tally.paid_out["receipts"]
+    receipts = np.r_[account.received_today, received]
+    columns = {"liabilities": due, "receipts": receipts, "purchases": traded}
+    columns["net"] = receipts - due - traded
+    if account.carry is not None:
+        columns["balance"] = np.r_[decisions.cash, -tally.shortfall]
     return columns
 
 
-def balance_percentiles(flows: Flows, decisions: Decisions) -> dict[str, Array]:
+def _with_least_indexed_cash(accounts: list[Account], decisions: Decisions) -> Decisions:
+    """The indexed account gets no more cash than it needs to be no worse than the fixed one."""
+    decisions = decisions._replace(indexed_cash=min(decisions.indexed_cash, decisions.cash))
+    worst = max(each.shortfalls(own).max() for each, own in shared_out(accounts, decisions))
+    indexed = accounts[1]
+    each_unit = indexed.growth.roll(indexed.growth.of_todays_cash)
+    missing = indexed.shortfalls(decisions._replace(cash=0.0))[:, 0] - worst
+    needed = (missing[each_unit > 0] / each_unit[each_unit > 0]).max()
+    needed *= needed > DUST * np.abs(indexed.due.mean).max()
+    return decisions._replace(indexed_cash=float(np.clip(needed, 0, decisions.cash)))
+
+
+def _balance_percentiles(account: Account, decisions: Decisions) -> dict[str, Array]:
     """Columns over the dates after today."""
-    chances = flows.chances
+    chances = account.chances
     some = slice(None, None, -(-chances.size // _MOST_FOR_A_FAN))
     if not chances[some].any():
         some = slice(None)
-    balances = -flows.shortfalls(*decisions, some)
+    balances = -account.shortfalls(decisions, some)
     percentiles = partial(np.percentile, q=FAN, method="inverted_cdf")
     if np.ptp(chances):
         found = percentiles(balances, axis=1, weights=chances[some])

@@ -1,90 +1,25 @@
 """The shortfall by scenario and date, as a loss table."""
 
 import copy
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
-from typing import Protocol
+from itertools import accumulate
 
-import cvxpy as cp
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 
+from riskcfm.case.carry import Growth
 from riskcfm.checks import Array, Indices, Mask
+from riskcfm.ledger.legs.leg import Leg
 from riskcfm.risk.sums import Cells, Totals
 from riskcfm.risk.table import EVERY, ModelTable, mixing, placed
-from riskcfm.uncertainty.price_storage import Prices
 
 _CELLS_AT_ONCE = 400_000
 
 
-class Part(Protocol):
-    """Money that differs by scenario, and is linear in some of a table's inputs."""
-
-    @property
-    def dates(self) -> slice: ...
-    def is_traded(self, wanted: Mask) -> Mask:
-        """On which of its dates the wanted inputs matter."""
-
-    def cash_out(self, inputs: Array, scenarios: slice) -> Array | float: ...
-    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array: ...
-    def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array: ...
-
-
-@dataclass(frozen=True)
-class Trades:
-    """Bonds bought (sign 1) or sold (sign -1) at scenario prices on consecutive dates."""
-
-    prices: Prices
-    sign: int
-    first_date: int
-    first_input: int
-    shape: tuple[int, int]
-    """(dates, bonds), whose faces are consecutive inputs."""
-
-    @property
-    def dates(self) -> slice:
-        return slice(self.first_date, self.first_date + self.shape[0])
-
-    def of(self, inputs: Array) -> Array:
-        """The part of something with an entry for each input that belongs to these faces."""
-        return inputs[self.first_input :][: self.shape[0] * self.shape[1]].reshape(self.shape)
-
-    def is_traded(self, wanted: Mask) -> Mask:
-        return np.any(self.of(wanted), axis=1)
-
-    def cash_out(self, inputs: Array, scenarios: slice) -> Array:
-        return self.prices.value_of(self.sign * self.of(inputs), scenarios)
-
-    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
-        is_traded = np.zeros(max(self.dates.stop, cells.piece.max(initial=0) + 1), bool)
-        is_traded[self.dates] = self.is_traded(wanted)
-        cells = cells.only(is_traded[cells.piece])
-        # With carry many rows share a cell, so each is priced once. Hashing beats sorting here.
-        which, distinct = pd.factorize(
-            cells.scenario * self.shape[0] + cells.piece - self.first_date
-        )
-        scenarios, dates = np.divmod(distinct, self.shape[0])
-        each = self._matrix(dates, self.prices.at(dates, scenarios), wanted)
-        return mixing(cells, which, distinct.size) @ each
-
-    def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
-        weights = totals.weights[self.dates] if totals.differ_by_piece else totals.weights
-        prices = self.prices.total(totals.scenarios, weights)
-        return totals.mix[:, self.dates] @ self._matrix(np.arange(self.shape[0]), prices, wanted)
-
-    def _matrix(self, dates: Indices, prices: Array, wanted: Mask) -> sp.csr_array:
-        """A row for each of these dates, with the prices of its wanted bonds."""
-        is_wanted = self.of(wanted)[dates]
-        columns = self.of(np.arange(wanted.size))[dates]
-        ends = np.cumsum(np.r_[0, self.of(wanted).sum(axis=1)[dates]])
-        entries = self.sign * prices[is_wanted], columns[is_wanted], ends
-        return sp.csr_array(entries, (dates.size, wanted.size))
-
-
 class LedgerTable(ModelTable):
-    """The inputs are what is owed net of receipts on each date, then the faces traded, then 1."""
+    """The inputs are what is owed net of receipts on each date, then each leg's own, then 1."""
 
     inputs: int
     rising_inputs = (0,)
@@ -97,21 +32,22 @@ class LedgerTable(ModelTable):
 
 
 class Shortfall(LedgerTable):
-    """What is owed on each date after today, plus that date's trades and losses to default."""
+    """What is owed on each date after today, plus what the legs pay out in each scenario."""
 
-    def __init__(
-        self, shape: tuple[int, int], inputs: int, trades: list[Part], extra: Array | None
-    ) -> None:
-        self.shape, self.trades, self.inputs = shape, trades, inputs
-        self._extra = extra  # (dates, scenarios): each scenario's liabilities less their mean
+    def __init__(self, shape: tuple[int, int], legs: Sequence[Leg]) -> None:
+        self.shape = shape
+        ends = list(accumulate((leg.width for leg in legs), initial=shape[1]))
+        self.inputs, self.places = (
+            ends[-1] + 1,
+            dict(zip(legs, map(slice, ends, ends[1:]), strict=True)),
+        )
+        self._parts = [(part, self.places[leg]) for leg in legs for part in leg.parts]
 
     def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
         count, dates = self.shape
         losses = np.repeat(inputs[:dates, None], len(range(count)[scenarios]), axis=1)
-        for trades in self.trades:
-            losses[trades.dates] += trades.cash_out(inputs, scenarios)
-        if self._extra is not None:
-            losses += inputs[-1] * self._extra[:, scenarios]
+        for part, own in self._parts:
+            losses[part.dates] += part.cash_out(inputs[own], scenarios)
         return losses
 
     def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
@@ -119,30 +55,26 @@ class Shortfall(LedgerTable):
 
     def uncertain_rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
         """The part of the rows that differs by scenario."""
-        rows = sp.csr_array((cells.height, self.inputs))
-        if self._extra is not None:
-            constants = cells.times(self._extra[cells.piece, cells.scenario])
-            rows = mixing(constants, np.full(cells.row.size, self.inputs - 1), self.inputs)
-        return sum((trades.rows(cells, wanted) for trades in self.trades), rows)
+        each = (self._widened(part.rows(cells, wanted[own]), own) for part, own in self._parts)
+        return sum(each, sp.csr_array((cells.height, self.inputs)))
 
     def uncertain_dates(self, wanted: Mask) -> Indices:
         """The dates on which that part is not 0."""
-        is_uncertain = np.full(self.shape[1], self._extra is not None)
-        for trades in self.trades:
-            is_uncertain[trades.dates] |= trades.is_traded(wanted)
+        is_uncertain = np.zeros(self.shape[1], bool)
+        for part, own in self._parts:
+            is_uncertain[part.dates] |= part.is_traded(wanted[own])
         return np.flatnonzero(is_uncertain)
 
     def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
         return _owed_totals(totals, self.inputs) + self.uncertain_totals(totals, wanted)
 
     def uncertain_totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
-        rows = sp.csr_array((totals.mix.shape[0], self.inputs))
-        if self._extra is not None:
-            constants = totals.mix @ (self._extra[:, totals.scenarios] * totals.weights).sum(axis=1)
-            rows = placed(
-                sp.csr_array(constants[:, None]), np.array([self.inputs - 1]), self.inputs
-            )
-        return sum((trades.totals(totals, wanted) for trades in self.trades), rows)
+        each = (self._widened(part.totals(totals, wanted[own]), own) for part, own in self._parts)
+        return sum(each, sp.csr_array((totals.mix.shape[0], self.inputs)))
+
+    def _widened(self, rows: sp.csr_array, own: slice) -> sp.csr_array:
+        entries = rows.data, rows.indices + own.start, rows.indptr
+        return sp.csr_array(entries, (rows.shape[0], self.inputs))
 
 
 class Overdraft(LedgerTable):
@@ -150,11 +82,11 @@ class Overdraft(LedgerTable):
 
     has_long_rows = True
 
-    def __init__(self, each_date: Shortfall, growth: Array) -> None:
+    def __init__(self, each_date: Shortfall, growth: Growth) -> None:
+        assert growth.factors is not None
         self.shape, self.inputs, self._each_date = each_date.shape, each_date.inputs, each_date
-        # What 1 held from today has grown to, shaped (dates, scenarios).
-        self._growth = np.broadcast_to(growth, self.shape[::-1])
-        self._rate_is_fixed = growth.shape[1] == 1
+        self._roll, self._growth = growth.roll, np.broadcast_to(growth.factors, self.shape[::-1])
+        self._rate_is_fixed = growth.factors.shape[1] == 1
         self._owed_comes_rolled = False
 
     def for_solver(self, arguments: list) -> tuple[ModelTable, list]:
@@ -165,20 +97,15 @@ class Overdraft(LedgerTable):
         """
         if not self._rate_is_fixed:
             return self, arguments
-        table, growth = copy.copy(self), self._growth[:, 0]
+        table = copy.copy(self)
         table._owed_comes_rolled = True
-        return table, [cp.multiply(growth, cp.cumsum(arguments[0] / growth)), *arguments[1:]]
+        return table, [self._roll(arguments[0]), *arguments[1:]]
 
     def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
         if self._owed_comes_rolled:
             growth, dates = self._growth[:, 0], self.shape[1]
             inputs = np.r_[growth * np.diff(inputs[:dates] / growth, prepend=0), inputs[dates:]]
-        losses = self._each_date.evaluate(inputs, scenarios)
-        losses /= self._growth[:, scenarios]
-        for before, now in pairwise(losses):  # faster than np.cumsum
-            now += before
-        losses *= self._growth[:, scenarios]
-        return losses
+        return self._roll(self._each_date.evaluate(inputs, scenarios), scenarios)
 
     def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
         each_date, shape = self._each_date, (cells.height, self.inputs)
@@ -222,8 +149,7 @@ class Overdraft(LedgerTable):
     @cached_property
     def _rolling(self) -> sp.csr_array:
         """At a fixed rate, what each date's shortfall has grown to on each later date."""
-        growth = self._growth[:, 0]
-        return sp.csr_array(np.tril(np.outer(growth, 1 / growth)))
+        return sp.csr_array(self._roll(np.eye(self.shape[1])))
 
 
 def _owed_totals(totals: Totals, inputs: int) -> sp.csr_array:

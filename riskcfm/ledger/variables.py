@@ -9,11 +9,12 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from riskcfm.case.case import book_of
 from riskcfm.case.grid import Grid
 from riskcfm.checks import Array, Indices
 from riskcfm.cvxpy_bridge import prefer_vertex
 from riskcfm.errors import InputError
-from riskcfm.ledger.account import Flows
+from riskcfm.ledger.account import Account
 from riskcfm.ledger.decisions import Decisions
 
 
@@ -21,69 +22,66 @@ class Variables:
     """``later`` has an entry for every date and menu bond. Only those for sale are variables."""
 
     def __init__(
-        self, flows: Flows, buy_every: int | None, sellable: Array, may_wait: float
+        self, account: Account, buy_every: int | None, sellable: Array, may_wait: float
     ) -> None:
         """``sellable`` is the face of each position that may be sold. Without carry, ``may_wait``
         is the cash on hand that may be kept for the first date.
         """
-        schedule = flows.schedule
-        self.holdings = cp.Variable(schedule.prices.size, nonneg=True, name="holdings")
-        prefer_vertex(self.holdings)  # a short buy list
-        self.cash: cp.Expression = cp.Constant(0)
-        if flows.carry is not None:
-            self.cash = cp.Variable(nonneg=True, name="cash")
+        schedule, self.sellable = account.schedule, sellable
+        holdings = cp.Variable(schedule.prices.size, nonneg=True, name="holdings")
+        prefer_vertex(holdings)  # a short buy list
+        cash: cp.Expression = cp.Constant(0)
+        if account.carry is not None:
+            cash = cp.Variable(nonneg=True, name="cash")
         elif may_wait > 0:
-            self.cash = cp.Variable(bounds=[0, may_wait], name="cash")
-        self.sales: Any = np.zeros(sellable.size)
+            cash = cp.Variable(bounds=[0, may_wait], name="cash")
+        indexed_cash: cp.Expression = cp.Constant(0)
+        if schedule.case.liabilities.mixed and isinstance(cash, cp.Variable):
+            indexed_cash = cp.Variable(nonneg=True, name="indexed_cash")
+        sales: Any = np.zeros(sellable.size)
         if sellable.any():
-            self.sales = cp.Variable(sellable.size, bounds=[0 * sellable, sellable], name="sales")
-        places = {bond.id: place for place, bond in enumerate(schedule.case.bonds)}
-        pairs = [
-            (places[quote.id], position)
-            for position, (_, quote) in enumerate(schedule.case._positions)
-            if sellable[position] and quote is not None and quote.id in places
-        ]
+            sales = cp.Variable(sellable.size, bounds=[0 * sellable, sellable], name="sales")
+        places = book_of(schedule.case).places_on_offer
+        both = np.flatnonzero((places >= 0) & (sellable > 0))
         # The places, among the bonds and among the positions, of those that can go either way.
-        self.either_way = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
-        self.sellable = sellable
+        self.either_way = places[both], both
 
-        size = math.prod(schedule.later_shape) * flows.buys_later
+        size = math.prod(schedule.later_shape) * (account.menu is not None)
         self._for_sale = np.arange(size)
         if buy_every is not None and size:
             dates = _buying_dates(schedule.grid, buy_every)
             self._for_sale = self._for_sale.reshape(schedule.later_shape)[dates - 1].ravel()
-        self.later: cp.Expression = cp.Constant(np.zeros(size) if size else 0)
-        self._bought: cp.Expression = self.later
+        later: cp.Expression = cp.Constant(np.zeros(size) if size else 0)
+        bought = later
         if count := self._for_sale.size:
-            self.later = self._bought = cp.Variable(count, nonneg=True, name="later")
+            later = bought = cp.Variable(count, nonneg=True, name="later")
         if 0 < count < size:
-            self.later = sp.eye_array(size, format="csc")[:, self._for_sale] @ self._bought
-        every = (self.holdings, self._bought, self.cash, self.sales)
-        self.all = [each for each in every if isinstance(each, cp.Variable)]
+            later = sp.eye_array(size, format="csc")[:, self._for_sale] @ bought
+        self.decisions = Decisions(holdings, later, cash, sales, indexed_cash)
+        self._leaves = self.decisions._replace(later=bought)
+        self.all = [each for each in self._leaves if isinstance(each, cp.Variable)]
 
     def read(self, dust: float = 0.0) -> Decisions:
         """The current values, with those up to ``dust`` as 0. No bond is both bought and sold."""
-        holdings, later, cash = (
-            np.zeros(each.shape) if each.value is None else each.value * (each.value > dust)
-            for each in (self.holdings, self.later, self.cash)
+        values = (getattr(each, "value", None) for each in self.decisions)
+        holdings, later, cash, sales, indexed_cash = (
+            np.zeros(each.shape) if value is None else value * (value > dust)
+            for each, value in zip(self.decisions, values, strict=True)
         )
-        sales = np.zeros(self.sellable.size)
-        if (sold := getattr(self.sales, "value", None)) is not None:
-            sales = np.where(sold >= self.sellable - dust, self.sellable, sold * (sold > dust))
+        sales = np.where((sales > 0) & (sales >= self.sellable - dust), self.sellable, sales)
         bonds, positions = self.either_way
         both = np.minimum(holdings[bonds], sales[positions])
         for faces, places in ((holdings, bonds), (sales, positions)):
             left = faces[places] - both
             faces[places] = left * (left > dust)
-        return Decisions(holdings, later, float(cash), sales)
+        return Decisions(holdings, later, float(cash), sales, float(indexed_cash))
 
     def write(self, decisions: Decisions) -> None:
         later = np.ravel(decisions.later)
         if np.delete(later, self._for_sale).any():
             raise InputError("The plan buys on a date that its buy_every does not allow.")
         values = decisions._replace(later=later[self._for_sale])
-        variables = (self.holdings, self._bought, self.cash, self.sales)
-        for each, value in zip(variables, values, strict=True):
+        for each, value in zip(self._leaves, values, strict=True):
             if isinstance(each, cp.Variable):  # A probe may pass a variable's bounds.
                 each.save_value(np.asarray(value, dtype=float))
 

@@ -29,6 +29,11 @@ class Payments(NamedTuple):
     times: Array
     amounts: Array
 
+    def value_on(self, curve: Curve) -> float:
+        """The present value of those that are not past."""
+        to_come = self.times > -SAME_TIME
+        return float(curve.discount(self.times[to_come]) @ self.amounts[to_come])
+
 
 def side_by_side(payments: Sequence[Payments]) -> tuple[Array, Array]:
     """The times at which any of several bonds pays, and the amounts, shaped (times, bonds)."""
@@ -200,6 +205,10 @@ class Offered(list[Bond]):
     """The bonds that a table offers. A ``Case`` also takes from it those that are only quoted."""
 
     not_offered: Sequence[Bond] = ()
+
+
+def is_linked(bond: Bond | None) -> bool:
+    return bond is not None and bond.index_ratio is not None
 
 
 def coupons_of(bond: Bond) -> Coupons:

@@ -13,7 +13,7 @@ from riskcfm.errors import InputError
 from riskcfm.market.bonds import LABELS, Bond, Payments
 from riskcfm.market.clock import SAME_TIME, moments, years_from
 from riskcfm.market.fund import Fund, Position
-from riskcfm.market.liabilities import Liabilities
+from riskcfm.market.liabilities import Liabilities, as_payments
 
 # A maturity in years that was rolled forward may be off by this much, and still be the same.
 _SAME_MATURITY = 0.01
@@ -101,7 +101,7 @@ def _merged(group: list[Position], clock: Clock) -> Position:
 
 def per_face(position: Position, today: dt.date | None) -> Payments:
     assert position.payments is not None
-    return Payments(position.payments.times(today), np.array(position.payments.amounts))
+    return as_payments(position.payments, today)
 
 
 def paid_by(positions: Sequence[Position], today: dt.date | None) -> Payments:

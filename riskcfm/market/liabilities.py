@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from riskcfm import capacity, checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
+from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import years_from
 
 
@@ -69,19 +70,7 @@ class Liabilities:
     @property
     def mixed(self) -> bool:
         """Whether some of what is owed is fixed, and some indexed."""
-        return len(self._kinds) > 1
-
-    @property
-    def _kinds(self) -> set[bool]:
-        """Whether each amount is indexed, as far as that is said."""
-        return {
-            kind for kind, amount in zip(self.indexed or (), self.amounts, strict=False) if amount
-        }
-
-    def _only(self, kept: Array) -> "Liabilities":
-        """Those at these indices."""
-        kinds = None if self.indexed is None else np.array(self.indexed)[kept]
-        return Liabilities([self.when[each] for each in kept], np.array(self.amounts)[kept], kinds)
+        return len(kinds_of(self)) > 1
 
     @property
     def dated(self) -> bool:
@@ -104,3 +93,23 @@ class Liabilities:
             f"<Liabilities: {len(self.when)} amounts from {min(self.when)} to {max(self.when)}, "
             f"{sum(self.amounts):,.2f} in all>"
         )
+
+
+def kinds_of(stream: Liabilities) -> set[bool]:
+    """Whether each amount is indexed, as far as that is said."""
+    pairs = zip(stream.indexed or (), stream.amounts, strict=False)
+    return {kind for kind, amount in pairs if amount}
+
+
+def picked(stream: Liabilities, indices: Array) -> Liabilities:
+    kinds = None if stream.indexed is None else np.array(stream.indexed)[indices]
+    when = [stream.when[each] for each in indices]
+    return Liabilities(when, np.array(stream.amounts)[indices], kinds)
+
+
+def as_payments(
+    stream: Liabilities, today: dt.date | None, indexed: bool | None = None
+) -> Payments:
+    """Timed from ``today``. With ``indexed``, the amounts of the other kind are 0."""
+    is_counted = True if indexed is None else np.array(stream.indexed) == indexed
+    return Payments(stream.times(today), np.multiply(stream.amounts, is_counted))

@@ -2,25 +2,25 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
 from riskcfm import checks
+from riskcfm.case.carry import Carry
 from riskcfm.case.case import Case, require_case
 from riskcfm.case.functions import Constraints, LossFunction
 from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
 from riskcfm.errors import InputError
-from riskcfm.ledger.account import Carry
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedger import HedgeProblem, Hedger, with_terms
-from riskcfm.models.mandate.orders import name_the_unfillable
+from riskcfm.plan.finish import finish
 from riskcfm.plan.plan import Plan
-from riskcfm.plan.unprotected import with_unprotected_cash
 from riskcfm.progress import Progress, silent
-from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.uncertainty.scenarios import Scenarios, has_own_liabilities
 from riskcfm.validation.fresh import require_room
-from riskcfm.validation.validate import require_by_scenario, validated
-from riskcfm.workers.tasks import in_order, require_helpers
+from riskcfm.validation.validate import on_unseen, require_by_scenario, require_fit_for
+from riskcfm.workers.tasks import all_of, require_helpers
 
 
 def hedge(
@@ -106,11 +106,11 @@ def hedge(
         require_by_scenario(hedger.ledger, loss)
     plan = hedger.solve(minimize, alpha, threshold, budget)
     del hedger  # Its arrays make room for the validation's.
-    plan = with_benchmarks(with_terms(plan, max_bpoe=max_bpoe))
-    name_the_unfillable(plan)
-    if fresh:
-        plan = validated(plan, fresh, seed, loss, executor, progress)
-    return plan if carry is None else with_unprotected_cash(plan)
+    plan = finish(with_benchmarks(with_terms(plan, max_bpoe=max_bpoe))[0])
+    if not fresh:
+        return plan
+    require_fit_for(plan, fresh)
+    return replace(plan, validation=on_unseen(plan, fresh, seed, 0.95, loss, executor, progress))
 
 
 def _to_validate_on(fresh: int | Scenarios, solved: int | Scenarios) -> int | Scenarios:
@@ -123,7 +123,7 @@ def _to_validate_on(fresh: int | Scenarios, solved: int | Scenarios) -> int | Sc
     if checks.count("fresh, unless it is Scenarios,", fresh, 0):
         require_room(fresh)
     # A model that did not set the prices or the liabilities cannot speak for them.
-    if isinstance(solved, Scenarios) and (solved.has_own_prices or solved._has_own_liabilities):
+    if isinstance(solved, Scenarios) and (solved.has_own_prices or has_own_liabilities(solved)):
         return 0
     return fresh
 
@@ -158,8 +158,4 @@ def replicate(
     if not isinstance(seeds, Iterable):
         raise InputError(f"seeds must be several seeds, such as range(10), not {seeds!r}.")
     tasks = [partial(hedge, case, scenarios, seed=seed, **options) for seed in seeds]
-    plans = []
-    for plan in in_order(tasks, executor):
-        plans.append(plan)
-        progress("Replications", len(plans), len(tasks))
-    return plans
+    return all_of(tasks, executor, progress, "Replications")

@@ -7,12 +7,12 @@ import cvxpy as cp
 import numpy as np
 
 from riskcfm import checks
-from riskcfm.case.case import Case, require_case, require_one_kind
+from riskcfm.case.carry import Carry
+from riskcfm.case.case import Case, completed, require_case, require_one_kind
 from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.case.mandate import Mandate
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.account import Carry
-from riskcfm.ledger.loss import loss_on, tolerance_of
+from riskcfm.ledger.ledger import read_plan, user_loss, variables_of
 from riskcfm.models.benchmarks import stresses_for
 from riskcfm.models.mandate.blame import is_feasible, names_of
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
@@ -63,7 +63,7 @@ class Hedger:
         scenarios = posed.scenarios
         if not isinstance(scenarios, Scenarios):
             scenarios = posed.case.simulate(scenarios, posed.seed)
-        scenarios = posed.case._completed(scenarios, posed.seed)
+        scenarios = completed(posed.case, scenarios, posed.seed)
         self._posed, self._chances = posed, scenarios.probabilities
         self.ledger = ledger = ledger_under(
             posed.mandate,
@@ -73,7 +73,8 @@ class Hedger:
             rebalance=posed.rebalance,
             buy_every=posed.buy_every,
         )
-        self._losses = loss_on(ledger, posed.loss)
+        self._own = None if posed.loss is None else user_loss(ledger, posed.loss)
+        self._losses = ledger.max_shortfall if self._own is None else self._own.expression
         if not self._losses.is_convex():
             raise InputError("loss is not convex by CVXPY's rules, so its risk cannot be limited.")
         self._alpha, self._threshold, self._aim, self._budget = (cp.Parameter() for _ in range(4))
@@ -103,7 +104,10 @@ class Hedger:
         budget: float | None = None,
         margin: float = 0.0,
     ) -> Plan:
-        """The least cost keeps CVaR ``margin`` below the threshold, but is measured against it."""
+        """A plan that has yet to be finished.
+
+        The least cost keeps CVaR ``margin`` below the threshold, but is measured against it.
+        """
         ledger, problem = self.ledger, self._problems[minimize]
         self._alpha.value = alpha = checks.level("alpha", alpha)
         self._threshold.value = threshold = checks.number("threshold", threshold)
@@ -122,19 +126,19 @@ class Hedger:
             stand_in = cp.Minimize(cvar(self._losses, level, self._chances))
         within = None if minimize == "cost" else budget
         lots = self._rules.in_lots(problem, firm=self._stresses, budget=within, stand_in=stand_in)
-        plan = ledger.plan(alpha, threshold, loss=self._posed.loss)
+        plan = read_plan(ledger, alpha, threshold, self._posed.loss)
         if minimize == "cost":
             require_affordable(plan, budget)
         plan = with_terms(plan, minimize=minimize, budget=budget, stress=self._posed.stress)
-        return self._rules.signed(plan, "hedge", lots)
+        return self._rules.with_mandate(plan, "hedge", lots)
 
     def typical_loss(self) -> float:
         """About how far the loss moves when the cash moves by the largest liability."""
         ledger = self.ledger
-        if self._posed.loss is None:
+        if self._own is None:
             return float(np.abs(ledger.liabilities).max())
-        scant = ledger._variables.sample(ledger.tolerance / TIE)
-        return tolerance_of(ledger, self._losses, scant) / TIE
+        scant = variables_of(ledger).sample(ledger.tolerance / TIE)
+        return self._own.tolerance_at(scant) / TIE
 
     def _nearest(self, minimize: str, aim: float) -> str:
         """Name the first thing that cannot be had, and say how near a plan can come."""
@@ -180,7 +184,8 @@ def with_terms(plan: Plan, **terms: Any) -> Plan:
 
 
 def require_affordable(plan: Plan, budget: float | None) -> None:
-    if budget is not None and plan.cost > budget + 1e-9 * max(abs(budget), plan.market_value or 0):
+    turned_over = plan.cash + plan.trades["amount"].abs().sum()
+    if budget is not None and plan.cost > budget + 1e-9 * max(abs(budget), turned_over):
         raise InfeasibleError(
             f"The risk limit costs {money(plan.cost)}, above the budget of {money(budget)}. "
             "Raise --budget, or find the least risk that it buys with --minimize cvar."

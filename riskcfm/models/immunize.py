@@ -1,6 +1,6 @@
 """Matching the liabilities' value and its sensitivities: Dert's model (II), and Bender."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import cvxpy as cp
@@ -14,19 +14,19 @@ from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
-from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.ledger import Ledger, read_plan, unchosen_cost
 from riskcfm.market.curve import Curve
 from riskcfm.models.mandate.blame import is_feasible
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.mandate.lots import SECONDS
-from riskcfm.models.mandate.orders import name_the_unfillable
+from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Immunization, Lots
 from riskcfm.plan.plan import Plan
-from riskcfm.plan.valuation import valued
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money
 
 _MOST_MOMENTS = 20
+_CANNOT = "The bonds cannot match the liabilities'"
 # Whole lots can seldom meet an equation. They may miss by the first of these shares that is enough.
 _LEEWAYS = (1e-4, 1e-3, 1e-2)
 
@@ -50,12 +50,17 @@ class _Condition:
         if not self.exact:
             return [self.on(values)]
         weights = self.weights if self.leeway_of is None else self.leeway_of
-        miss = self.weights / (weights @ np.abs(owed)) @ values
+        miss = (self.weights @ values - self.margin) / (weights @ np.abs(owed))
         return [miss >= -leeway, miss <= leeway]
 
     def on(self, values: cp.Expression) -> cp.Constraint:
         total = (self.weights if self.solved_as is None else self.solved_as) @ values
         return total == self.margin if self.exact else total >= self.margin
+
+    def eased_to(self, total: float, owed: Array) -> "_Condition":
+        """The condition to come as near as this total, but for rounding."""
+        side, rounding = np.sign(self.margin - total), 1e-9 * self.weights @ np.abs(owed)
+        return _Condition(self.name, side * self.weights, "", False, side * total - rounding)
 
 
 def immunize(
@@ -70,6 +75,7 @@ def immunize(
     lot: float | None = None,
     constraints: Constraints | None = None,
     mandate: Mandate | None = None,
+    budget: float | None = None,
 ) -> Plan:
     """The cheapest of today's bonds whose value moves with the liabilities'.
 
@@ -94,6 +100,9 @@ def immunize(
         Shorthand for the mandate's fields of these names.
     mandate : Mandate, optional
         The rules that the plan must obey.
+    budget : float, optional
+        Instead, spend just this much new money, so that the funded ratio does not move with rates.
+        Each condition in turn is met as nearly as it can be, and cash may be held at 0%.
     """
     require_known_liabilities(case, "immunize")
     require_one_kind(case, "immunize")
@@ -108,63 +117,75 @@ def immunize(
     if (keys <= 0).any():
         raise InputError("key_rates are maturities in years, so each must be above 0.")
 
-    ledger = ledger_under(mandate, case, every_payment=True)
+    ledger = ledger_under(mandate, case, every_payment=True, carry=None if budget is None else 0.0)
     times = ledger.times[1:]
     discounts = curve.discount(times)
     owed = discounts * ledger.liabilities[1:]
     if owed.sum() <= 0:
         raise InputError("The liabilities after today have no positive value to immunise.")
-    values = cp.multiply(discounts, ledger.net_flows)
-    conditions = _conditions(times, owed, moments, keys, margin)
+    values, funded = cp.multiply(discounts, ledger.net_flows), 1.0
     seconds = mandate.lot and (mandate.time_limit or SECONDS) / len(_LEEWAYS)
     rules = Enforcer(mandate, ledger, seconds=seconds)
-    problem = rules.problem(ledger.cost, [each.on(values) for each in conditions])
-    rules.solve(problem, lambda: _first_unmet(conditions, values, owed, rules.constraints))
-    if mandate.lot is None:
-        lots = rules.in_lots(problem)
+    if budget is None:
+        conditions = _conditions(times, owed, moments, keys, margin)
+        problem = rules.problem(ledger.cost, [each.on(values) for each in conditions])
+        rules.solve(problem, lambda: _first_unmet(conditions, values, owed, rules.constraints))
+        # The leeway of lots may not leave the value short, or undercut the exact plan.
+        firm = [cp.sum(values) >= 0, ledger.cost >= problem.value]
     else:
-        lots = _in_lots(rules, problem, conditions, values, owed)
+        budget = checks.number("budget", budget)
+        funded = (budget - unchosen_cost(ledger) + discounts @ ledger.held[1:]) / owed.sum()
+        if funded <= 0:
+            raise InfeasibleError(
+                "The budget leaves nothing after today's payments. Raise --budget."
+            )
+        surplus, firm = cp.sum(values), [ledger.cost == budget]
+        values += (1 - funded) * owed
+        conditions = _conditions(times, funded * owed, moments, keys, margin)[1:]
+        conditions = _within_reach(conditions, values, owed, [*firm, *rules.constraints])
+        required = [*firm, *(each.on(values) for each in conditions)]
+        problem = rules.problem(-surplus, required)
+        most = -rules.solve(problem, lambda: "The budget cannot be spent so. Change --budget.")
+        if (
+            mandate.lot is None
+        ):  # Of plans that keep as much, the least convex risks least in a twist.
+            as_rich = surplus >= most - 1e-10 * owed.sum()
+            rules.optimum(rules.problem(times**2 @ values, [*required, as_rich]))
+    if mandate.lot is None:
+        lots = rules.in_lots(problem, budget=budget)
+    else:
+        nearly = [
+            [c for each in conditions for c in each.nearly_on(values, owed, leeway)]
+            for leeway in _LEEWAYS
+        ]
+        lots = _in_lots(
+            rules,
+            [rules.problem(problem.objective.expr, [*each, *firm]) for each in nearly],
+            budget,
+        )
 
-    plan = rules.signed(ledger.plan(), "immunize", lots)
-    name_the_unfillable(plan)
+    plan = rules.with_mandate(read_plan(ledger), "immunize", lots)
     flows = plan.cash_flows
     assets = discounts * flows["receipts"].to_numpy()[1:]
+    assets[0] += discounts[0] * plan.cash
     reported = _moment_conditions(times, max(moments or 0, 2)) + _key_conditions(times, keys)
     found = Immunization(
         rate,
         moments,
         keys.tolist(),
         margin,
-        sensitivities=_moment_table(reported, assets, owed),
+        sensitivities=_moment_table(reported, assets, owed, funded),
         shocks=_stress_table(ledger, assets - owed),
     )
-    has_cash_flow = flows[["liabilities", "receipts", "net"]].any(axis=1)
-    plan = replace(
-        plan,
-        cash_flows=flows[has_cash_flow].reset_index(drop=True),
-        risk=None,
-        immunization=found,
-        present_value=float(owed.sum() + ledger.liabilities[0]),
-    )
-    return valued(plan, curve, mandate.spread)
+    flows = flows[flows[["liabilities", "receipts", "net"]].any(axis=1)].reset_index(drop=True)
+    return finish(replace(plan, cash_flows=flows, risk=None, immunization=found), curve)
 
 
-def _in_lots(
-    rules: Enforcer,
-    exact: cp.Problem,
-    conditions: list[_Condition],
-    values: cp.Expression,
-    owed: Array,
-) -> Lots | None:
-    """The leeway is for rounding: it may not leave the value short, or undercut the exact plan."""
-    cost = exact.objective.expr
-    floors = [cp.sum(values) >= 0, cost >= exact.value]
-    for leeway in _LEEWAYS:
-        nearly = [part for each in conditions for part in each.nearly_on(values, owed, leeway)]
-        problem = rules.problem(cost, [*nearly, *floors])
+def _in_lots(rules: Enforcer, by_leeway: list[cp.Problem], budget: float | None) -> Lots | None:
+    for leeway, problem in zip(_LEEWAYS, by_leeway, strict=True):
         solve(problem)
         try:
-            lots = rules.in_lots(problem)
+            lots = rules.in_lots(problem, budget=budget)
         except (InfeasibleError, SolverError):
             if leeway == _LEEWAYS[-1]:
                 raise
@@ -228,31 +249,55 @@ def _key_conditions(times: Array, keys: Array) -> list[_Condition]:
     ]
 
 
+def _misses(
+    conditions: list[_Condition], values: cp.Expression, owed: Array, required: list[cp.Constraint]
+) -> Iterator[tuple[_Condition, float | None]]:
+    """Each condition, and its nearest total if it cannot be met as well as those before it."""
+    met = list(required)
+    for condition in conditions:
+        nearest = None
+        if not is_feasible([*met, condition.on(values)]):
+            total = condition.weights @ values
+            solve(cp.Problem(cp.Minimize(cp.abs(total - condition.margin)), met))
+            nearest = np.array(total.value).item()
+        yield condition, nearest
+        met.append((condition if nearest is None else condition.eased_to(nearest, owed)).on(values))
+
+
+def _within_reach(
+    conditions: list[_Condition], values: cp.Expression, owed: Array, required: list[cp.Constraint]
+) -> list[_Condition]:
+    if not is_feasible(required):
+        return []
+    found, plain = [], [replace(each, solved_as=None) for each in conditions]
+    for condition, nearest in _misses(plain, values, owed, required):
+        if nearest is not None:
+            notify(f"{_CANNOT} {condition.name}. They come as near as they can.")
+        found.append(condition if nearest is None else condition.eased_to(nearest, owed))
+    return found
+
+
 def _first_unmet(
     conditions: list[_Condition], values: cp.Expression, owed: Array, limits: list[cp.Constraint]
 ) -> str:
-    met = list(limits)
-    for condition in conditions:
-        if not is_feasible([*met, condition.on(values)]):
-            break
-        met.append(condition.on(values))
-    miss = condition.weights @ values
-    solve(cp.Problem(cp.Minimize(cp.abs(miss - condition.margin)), met))
-    unit = 1 if condition is conditions[0] else owed.sum()
-    target = float(condition.weights @ owed)
-    nearest = target + np.array(miss.value).item()
-    return (
-        f"The bonds cannot match the liabilities' {condition.name}: it is {money(target / unit)}, "
-        f"and the nearest they come is {money(nearest / unit)}. {condition.remedy}"
-    ).strip()
+    for condition, nearest in _misses(conditions, values, owed, limits):
+        if nearest is not None:
+            unit, target = 1 if condition is conditions[0] else owed.sum(), condition.weights @ owed
+            return (
+                f"{_CANNOT} {condition.name}: it is "
+                f"{money(target / unit)}, and the nearest they come is "
+                f"{money((target + nearest) / unit)}. {condition.remedy}"
+            ).strip()
+    return "The bonds cannot match the liabilities."
 
 
-def _moment_table(conditions: list[_Condition], assets: Array, owed: Array) -> pd.DataFrame:
-    """Both sides are per unit of the liabilities' value, so that equal numbers mean a match."""
+def _moment_table(
+    conditions: list[_Condition], assets: Array, owed: Array, funded: float
+) -> pd.DataFrame:
+    """Both sides are per unit of the value that is funded, so that equal numbers mean a match."""
     rows: list[tuple] = [("present value", assets.sum(), owed.sum())]
-    rows += [
-        (c.name, *(c.weights @ side / owed.sum() for side in (assets, owed))) for c in conditions
-    ]
+    sides = assets / funded, owed
+    rows += [(c.name, *(c.weights @ side / owed.sum() for side in sides)) for c in conditions]
     return pd.DataFrame(rows, columns=["measure", "assets", "liabilities"])
 
 

@@ -6,19 +6,25 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcfm import checks
 from riskcfm.case.case import Case, require_known_liabilities, require_one_kind
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand
 from riskcfm.errors import InfeasibleError, InputError
+from riskcfm.ledger.ledger import read_plan
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
-from riskcfm.models.mandate.orders import name_the_unfillable
+from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import WorstCase
 from riskcfm.plan.plan import Plan
-from riskcfm.plan.unprotected import with_unprotected_cash
 from riskcfm.risk.worst_case import worst_case_balance, worst_case_path
 from riskcfm.solver.solve import solve
 from riskcfm.uncertainty.band import Band
 from riskcfm.wording import money
+
+_TOO_LITTLE = (
+    "The budget does not pay what is due today, or what the band bars borrowing for. "
+    "Raise --budget."
+)
 
 
 def robust(
@@ -31,6 +37,7 @@ def robust(
     lot: float | None = None,
     constraints: Constraints | None = None,
     mandate: Mandate | None = None,
+    budget: float | None = None,
 ) -> Plan:
     """The cheapest of today's bonds and cash that end without debt on every path in the band.
 
@@ -48,6 +55,8 @@ def robust(
         Shorthand for the mandate's fields of these names.
     mandate : Mandate, optional
         The rules that the plan must obey.
+    budget : float, optional
+        Instead, end with the most on the band's worst path, for this much new money.
     """
     require_known_liabilities(case, "robust")
     require_one_kind(case, "robust")
@@ -66,12 +75,15 @@ def robust(
     ledger = ledger_under(mandate, case, carry=annual_low[0])
     balance = worst_case_balance(ledger.net_flows, low, high)
     rules = Enforcer(mandate, ledger)
-    problem = rules.problem(ledger.cost, [balance >= 0])
-    rules.solve(problem, lambda: _least_debt(balance, rules.constraints))
-    lots = rules.in_lots(problem)
+    if budget is None:
+        problem = rules.problem(ledger.cost, [balance >= 0])
+        rules.solve(problem, lambda: _least_debt(balance, rules.constraints))
+    else:
+        problem = rules.problem(-balance, [ledger.cost <= checks.number("budget", budget)])
+        rules.solve(problem, lambda: _TOO_LITTLE)
+    lots = rules.in_lots(problem, budget=budget)
 
-    plan = rules.signed(ledger.plan(), "robust", lots)
-    name_the_unfillable(plan)
+    plan = rules.with_mandate(read_plan(ledger), "robust", lots)
     rates, balances = worst_case_path(ledger.net_flows, low, high)
     balances = ledger.tidy(balances)
     worst = np.where(np.r_[False, rates != low], annual_high, annual_low)
@@ -84,7 +96,7 @@ def robust(
         risk=None,
         worst_case=WorstCase(float(balances[-1]), path),
     )
-    return with_unprotected_cash(plan)
+    return finish(plan)
 
 
 def _least_debt(balance: cp.Expression, constraints: list[cp.Constraint]) -> str:

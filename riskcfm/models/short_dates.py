@@ -8,18 +8,13 @@ from riskcfm.solver.solve import solve
 from riskcfm.wording import money, some_of
 
 
-def short_dates(
-    ledger: Ledger,
-    constraints: list[cp.Constraint],
-    allowed: float = 0.0,
-    shortfall: cp.Expression | None = None,
-) -> str:
+def short_dates(ledger: Ledger, constraints: list[cp.Constraint], allowed: float = 0.0) -> str:
     """A sentence on the dates that no plan can bring within the allowed shortfall."""
     missing = cp.Variable(ledger.times.size - 1, nonneg=True)
     # Money added early could be invested to cover a later gap. Charging it more than any bond
     # earns leaves each gap on the date where it is.
     charge = np.maximum(np.exp(-0.15 * ledger.times[1:]), 1e-6)
-    within = (ledger.mean_shortfall if shortfall is None else shortfall) <= allowed + missing
+    within = ledger.mean_shortfall <= allowed + missing
     solve(cp.Problem(cp.Minimize(charge @ missing), [within, *constraints]))
     gaps = [
         f"{ledger.grid.name(date)} is short by {money(amount)}"

@@ -6,7 +6,7 @@ from typing import Literal
 
 import pandas as pd
 
-from riskcfm.ledger.account import Carry
+from riskcfm.case.carry import Carry
 from riskcfm.uncertainty.catalog import model_as_data
 from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.scenarios import Scenarios
@@ -55,7 +55,8 @@ class Terms:
     drawn_liabilities: bool = False
 
     @property
-    def _has_own_liabilities(self) -> bool:
+    def has_own_liabilities(self) -> bool:
+        """Whether the user gave them by scenario, so that no model can draw more."""
         return self.scenario_liabilities and not self.drawn_liabilities
 
 
@@ -109,7 +110,8 @@ class Lots:
     optimal : bool
         Whether these lots were proved the best, to one part in a million.
     risk_without_lots : float or None
-        When risk was minimised: the least CVaR or bPOE in any amounts.
+        When risk was minimised: the least CVaR or bPOE in any amounts. From ``immunize`` or
+        ``robust`` with a budget, it is the least deficit.
     scale_without_lots : float or None
         When a budget was matched: the multiple of the liabilities that it funds in any amounts.
     """

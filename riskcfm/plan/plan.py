@@ -1,20 +1,28 @@
 """What a model decides, and what that risks."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from riskcfm import notebook
+from riskcfm.case.carry import Carry, expected_growth
+from riskcfm.case.case import Case, book_of, follows_prices
+from riskcfm.case.mandate import Mandate
 from riskcfm.errors import notify
+from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund
-from riskcfm.market.holdings import paid_by
+from riskcfm.market.holdings import RolledFund, paid_by
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.plan.exposures import corporate_share, exposures
-from riskcfm.plan.portfolio import bought, kept
-from riskcfm.plan.record import Record
-from riskcfm.plan.roll import roll, told, years_on
+from riskcfm.plan.parts import Certificate, Immunization, Lots, Terms, WorstCase
+from riskcfm.plan.portfolio import Portfolio
+from riskcfm.plan.roll import in_money_of_the_day, roll, worst_growth, years_on
+from riskcfm.plan.views import View, reconciled
+from riskcfm.risk.measured import Risk, Validation
 from riskcfm.wording import money
 
 # A shortfall within this share of the largest liability of the threshold counts as meeting it.
@@ -23,7 +31,7 @@ _REFUTED = "The limit does not hold on fresh scenarios: see riskcfm.certify."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan(Record):
+class Plan:
     """What to buy, what it costs and what it risks.
 
     Attributes
@@ -59,7 +67,7 @@ class Plan(Record):
     lots : Lots or None
         For a plan in whole lots: what they cost.
     present_value, held_value : float or None
-        The liabilities, and the bonds already held, discounted on today's curve.
+        Of the liabilities and of the bonds already held, at their true dates on today's curve.
     riskless_cost : float or None
         The cost of the riskless ladder: ``match`` with cash at 0%.
     stresses : DataFrame or None
@@ -97,6 +105,43 @@ class Plan(Record):
         With defaults, on the scenarios solved: issuer, loss (what its default adds to the CVaR),
         and share (of all those losses).
     """
+
+    model: str
+    case: Case
+    cost: float
+    cash: float
+    holdings: pd.DataFrame
+    purchases: pd.DataFrame
+    cash_flows: pd.DataFrame
+    risk: Risk | None = None
+    validation: Validation | None = None
+    shadow_prices: pd.DataFrame | None = None
+    options: Mapping[str, Any] = field(default_factory=View)
+    details: Mapping[str, Any] = field(default_factory=View)
+    _: KW_ONLY
+    terms: Terms | None = None
+    certificate: Certificate | None = None
+    lots: Lots | None = None
+    present_value: float | None = None
+    held_value: float | None = None
+    riskless_cost: float | None = None
+    stresses: pd.DataFrame | None = None
+    balances: pd.DataFrame | None = None
+    unprotected: pd.DataFrame | None = None
+    mandate: Mandate | None = None
+    carry: Carry = None
+    immunization: Immunization | None = None
+    worst_case: WorstCase | None = None
+    sales: pd.DataFrame | None = None
+    positions: pd.DataFrame | None = None
+    market_value: float | None = None
+    scale: float | None = None
+    limits: pd.DataFrame | None = None
+    indexed_cash: float | None = None
+    tail_losses: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(reconciled(vars(self)))
 
     @property
     def limit_holds(self) -> bool | None:
@@ -142,7 +187,7 @@ class Plan(Record):
 
         None unless the case has several issuers, or defaults.
         """
-        return exposures(self)
+        return exposures(portfolio_of(self))
 
     def fund_at(self, when: float | dt.date | str) -> Fund:
         """The bonds and cash that the plan has on a later day, for that day's ``Case``.
@@ -151,19 +196,19 @@ class Plan(Record):
         ``Notice`` says what its cash is and what was assumed. A real plan's amounts stay in the
         money of its own day, but for bonds that the new case quotes: ``read_fund`` raises them all.
         """
-        years = years_on(self, when)
-        account = roll(self, years)
-        notify(told(self, years, account))
-        return account.fund
+        fund, assumed = rolled_forward(self, when)
+        notify(assumed)
+        return fund
 
     def held_at(self, when: float | dt.date | str) -> Liabilities | None:
         """What the bonds held or bought before ``when`` pay from then on, without the cash.
 
         ``when`` is a date, or years from the plan's own today. ``fund_at`` gives the whole fund.
         """
-        case, years = self.case, years_on(self, when)
-        times, amounts = paid_by([*bought(self, years), *kept(self)], case.date)
-        return case.remaining(case._clock.stream(times, amounts), years) if times.size else None
+        case, years = self.case, years_on(self.case, when)
+        times, amounts = paid_by(portfolio_of(self).positions(years), case.date)
+        clock = book_of(case).clock
+        return case.remaining(clock.stream(times, amounts), years) if times.size else None
 
     def __repr__(self) -> str:
         name, amount = decision(self)
@@ -202,7 +247,7 @@ class Plan(Record):
             facts["Liabilities' present value"] = money(self.present_value)
         if self.held_value is not None:
             facts["Value of bonds already held"] = money(self.held_value)
-        if share := corporate_share(self):
+        if share := corporate_share(portfolio_of(self)):
             left_out = ", with default left out" * (self.case.defaults is None)
             facts["In corporate bonds"] = f"{share:.1%}{left_out}"
         if self.riskless_cost is not None:
@@ -217,6 +262,45 @@ class Plan(Record):
                     f"bPOE at {money(risk.threshold)} is {risk.bpoe:.2%}"
                 )
         return facts
+
+
+def portfolio_of(plan: Plan) -> Portfolio:
+    rules, cash = plan.mandate or plan.terms, (plan.cash, plan.indexed_cash or 0.0)
+    trades = plan.holdings, plan.sales, plan.purchases
+    is_rebalanced = plan.terms is not None and plan.terms.rebalance
+    return Portfolio(plan.case, *cash, *trades, rules.spread if rules else None, is_rebalanced)
+
+
+def rolled_forward(plan: Plan, when: float | dt.date | str, rise: float = 1.0) -> tuple[Fund, str]:
+    """The fund on a later day, when prices are ``rise`` times as high; and what was assumed."""
+    years, portfolio = years_on(plan.case, when), portfolio_of(plan)
+    grow, rate = expected_growth(plan.carry, plan.case.model)
+    if plan.worst_case is not None and plan.worst_case.band is not None:
+        grow, rate = worst_growth(plan.worst_case.band)
+    is_known = plan.terms is None or not plan.terms.scenario_liabilities
+    rolled = roll(portfolio, plan.cash_flows, years, grow, is_due_as_in_case=is_known)
+    if rise != 1:
+        rolled = in_money_of_the_day(rolled, portfolio, years, grow, rise)
+    return rolled.fund, _what_was_assumed(plan, years, rolled, rate)
+
+
+def _what_was_assumed(plan: Plan, years: float, rolled: RolledFund, rate: str) -> str:
+    parts = [f"{money(rolled.start)} at the start", f"{money(rolled.received)} received"]
+    parts.append(f"{money(rolled.paid)} paid out")
+    if abs(rolled.interest) > 1e-9 * (abs(rolled.start) + rolled.received):
+        parts.append(f"{money(rolled.interest)} of interest {rate}")
+    said = [f"The plan now has {money(rolled.fund.cash)} in cash: {', '.join(parts)}."]
+    if follows_prices(plan.case):
+        said.append(
+            "What is indexed is in today's money, as if its cash had kept up with inflation."
+        )
+    if count := (plan.purchases["time"] < years - SAME_TIME).sum():
+        said.append(f"Its {count} later purchase(s) are taken at the mean prices that it expected.")
+    if plan.case.defaults is not None:
+        said.append("No issuer is taken to have defaulted.")
+    if plan.cost < -1e-6 * plan.cash_flows["liabilities"].abs().max():
+        said.append(f"Its surplus of {money(-plan.cost)} is taken as paid out.")
+    return " ".join(said)
 
 
 def decision(plan: Plan, cost: float | None = None) -> tuple[str, float]:

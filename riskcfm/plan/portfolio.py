@@ -1,97 +1,117 @@
 """What a plan holds once it has traded."""
 
 import datetime as dt
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from riskcfm.case.book import bids, paid_to_a_buyer, with_interest
-from riskcfm.case.case import Case
+from riskcfm.case.case import Case, book_of
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.market.bonds import Bond, Payments
+from riskcfm.market.bonds import Bond, Payments, is_linked
 from riskcfm.market.clock import SAME_TIME, as_date, days_at
-from riskcfm.market.curve import Curve
 from riskcfm.market.fund import NO_ID, Position
-from riskcfm.market.holdings import FromPositions, per_face
+from riskcfm.market.holdings import FromPositions
 from riskcfm.market.ratings import RISKLESS
-from riskcfm.plan.record import Record
-
-# With no curve, payments that all come within this many years count at their amounts.
-_SOON = 0.1
 
 
-def faces_sold(plan: Record) -> Array:
-    """For each of the fund's positions."""
-    positions = plan.case._positions
-    places = {quote.id: place for place, (_, quote) in enumerate(positions) if quote is not None}
-    faces = np.zeros(len(positions))
-    if plan.sales is not None:
-        for id, face in zip(plan.sales["id"], plan.sales["face"], strict=True):
-            if id not in places or face > positions[places[id]][0].face * (1 + 1e-9):
-                raise InputError(f"The plan sells more of {id} than its fund holds and can sell.")
-            faces[places[id]] = face
-    return faces
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """A plan's tables of trades, read as positions. The fields are those of a ``Plan``."""
+
+    case: Case
+    cash: float
+    indexed_cash: float
+    holdings: pd.DataFrame
+    sales: pd.DataFrame | None
+    purchases: pd.DataFrame
+    spread: float | None
+    is_rebalanced: bool
+
+    @cached_property
+    def sold(self) -> Array:
+        """The face sold of each of the fund's positions."""
+        book = book_of(self.case)
+        places = {quote.id: place for place, quote in enumerate(book.held_quotes) if quote}
+        faces, held = np.zeros(len(book.positions)), book.faces
+        if self.sales is not None:
+            for id, face in zip(self.sales["id"], self.sales["face"], strict=True):
+                if id not in places or face > held[places[id]] * (1 + 1e-9):
+                    raise InputError(
+                        f"The plan sells more of {id} than its fund holds and can sell."
+                    )
+                faces[places[id]] = face
+        return faces
+
+    @cached_property
+    def kept(self) -> list[Position]:
+        """What is left of the bonds that were held before."""
+        held, book = self.case.held, book_of(self.case)
+        if held is not None and not isinstance(held, FromPositions):
+            return [Position(NO_ID, 1.0, None, held)]
+        left = [
+            replace(position, face=position.face - face)
+            for position, face in zip(book.positions, self.sold, strict=True)
+            if face < position.face
+        ]
+        for place in np.flatnonzero(self.sold):
+            (times, amounts), gone = book.paid_to_the_holder[place], book.paid_to_a_buyer[place]
+            amounts = amounts - np.pad(gone.amounts, (times.size - gone.times.size, 0))
+            if (stays := amounts > 1e-9).any():  # the coupon of an ex-dividend bond
+                stream = book.clock.stream(times[stays], self.sold[place] * amounts[stays])
+                left.append(Position(NO_ID, 1.0, None, stream))
+        return left
+
+    def positions(self, years: float = 0.0) -> list[Position]:
+        """What is kept or bought today, and bought from the menu before ``years`` have passed.
+
+        With rebalancing, a bond that was sold again by then has paid only until that day.
+        """
+        case, grid = self.case, self.case.grid
+        places = {bond.id: place for place, bond in enumerate(case.bonds)}
+        purchases = [
+            (0, face, case.bonds[places[id]], case.settlements[places[id]][1])
+            for id, face in zip(self.holdings["id"], self.holdings["face"], strict=True)
+        ]
+        now = int(grid.of_receipts(years))
+        for time, id, face in self.purchases[["time", "id", "face"]].itertuples(index=False):
+            if (date := int(grid.of_liabilities(time))) < now:
+                purchases.append((date, face, *_from_the_menu(case, id, date)))
+        positions, clock = list(self.kept), book_of(case).clock
+        for date, face, bond, (times, amounts) in purchases:
+            is_resold = self.is_rebalanced and date + 1 < min(now, grid.times.size)
+            end = grid.times[date + 1] if is_resold else np.inf
+            if (paid_out := times <= end + SAME_TIME).any():
+                stream = clock.stream(times[paid_out], amounts[paid_out])
+                positions.append(Position(bond.id, face, bond, stream))
+        return positions
+
+    @cached_property
+    def linked(self) -> list[Position]:
+        """The inflation-linked bonds that are kept or bought today."""
+        return [each for each in self.positions() if is_linked(each.bond)]
+
+    @cached_property
+    def values(self) -> Array:
+        """After trading: of each of today's bonds, and then of what is kept of each position."""
+        costs = self.holdings.groupby("id")["cost"].sum().to_dict() if len(self.holdings) else {}
+        bought = [costs.get(bond.id, 0.0) for bond in self.case.bonds]
+        faces = book_of(self.case).faces - self.sold
+        return np.r_[bought, faces * held_prices(self.case, self.spread)[0]]
 
 
-def kept(plan: Record) -> list[Position]:
-    """What is left of the bonds that were held before."""
-    case, sold = plan.case, faces_sold(plan)
-    if case.held is not None and not isinstance(case.held, FromPositions):
-        return [Position(NO_ID, 1.0, None, case.held)]
-    left = [
-        replace(position, face=position.face - face)
-        for (position, _), face in zip(case._positions, sold, strict=True)
-        if face < position.face
-    ]
-    for place, gone in enumerate(paid_to_a_buyer(case) if sold.any() else ()):
-        times, amounts = per_face(case._positions[place][0], case.date)
-        amounts[-gone.amounts.size :] -= gone.amounts
-        if sold[place] and (stays := amounts > 1e-9).any():  # the coupon of an ex-dividend bond
-            stream = case._clock.stream(times[stays], sold[place] * amounts[stays])
-            left.append(Position(NO_ID, 1.0, None, stream))
-    return left
+def held_prices(case: Case, spread: float | None) -> tuple[Array, int]:
+    """What each position counts for in the fund's shares, and how many have no price but par."""
+    book = book_of(case)
+    prices = book.prices(case.model.curve if case.model else None, spread)
+    is_a_bond = np.array([position.bond is not None for position in book.positions], bool)
+    return np.where(np.isnan(prices), is_a_bond, prices), int((np.isnan(prices) & is_a_bond).sum())
 
 
-def is_linked(position: Position) -> bool:
-    return bool(position.bond and position.bond.index_ratio)
-
-
-def linked(plan: Record) -> list[Position]:
-    """The inflation-linked bonds that are kept or bought today."""
-    return [each for each in (*kept(plan), *bought(plan)) if is_linked(each)]
-
-
-def bought(plan: Record, years: float = 0.0) -> list[Position]:
-    """What is bought today, and from the menu before ``years`` have passed.
-
-    With rebalancing, a bond that was sold again by then has paid only until that day.
-    """
-    case, grid = plan.case, plan.case.grid
-    today = {
-        bond.id: (bond, paid) for bond, (_, paid) in zip(case.bonds, case.settlements, strict=True)
-    }
-    purchases = [
-        (0, id, face, *today[id])
-        for id, face in zip(plan.holdings["id"], plan.holdings["face"], strict=True)
-    ]
-    now = int(grid.of_receipts(years))
-    for time, id, face in plan.purchases[["time", "id", "face"]].itertuples(index=False):
-        if (date := int(grid.of_liabilities(time))) < now:
-            bond, paid = _from_the_menu(plan, id, date)
-            purchases.append((date, bond.id, face, bond, paid))
-    positions, is_resold = [], plan.terms is not None and plan.terms.rebalance
-    for date, id, face, bond, (times, amounts) in purchases:
-        end = grid.times[date + 1] if is_resold and date + 1 < min(now, grid.times.size) else np.inf
-        if (paid_out := times <= end + SAME_TIME).any():
-            stream = case._clock.stream(times[paid_out], amounts[paid_out])
-            positions.append(Position(id, face, bond, stream))
-    return positions
-
-
-def _from_the_menu(plan: Record, id: str, date: int) -> tuple[Bond, Payments]:
-    case, grid = plan.case, plan.case.grid
-    offer = next(bond for bond in case.menu if bond.id == id)
+def _from_the_menu(case: Case, id: str, date: int) -> tuple[Bond, Payments]:
+    offer, grid = next(bond for bond in case.menu if bond.id == id), case.grid
     times = grid.later_by(offer.payments.times)[date]
     ends: float | dt.date = (
         times[-1] if grid.today is None else as_date(days_at(grid.today, times[-1]))
@@ -100,20 +120,3 @@ def _from_the_menu(plan: Record, id: str, date: int) -> tuple[Bond, Payments]:
     terms = offer.coupon, ends, offer.frequency
     bond = Bond(f"{id} of {grid.name(date)}", 100, *terms, index_ratio=ratio, rating=RISKLESS)
     return bond, Payments(times, offer.payments.amounts)
-
-
-def prices_of(case: Case, curve: Curve | None, spread: float | None) -> Array:
-    """Per unit of face: the bid; or else the offer; or else the value on the curve; or NaN."""
-    prices, offered = bids(case, spread), {bond.id for bond in case.bonds}
-    for place, gone in enumerate(paid_to_a_buyer(case)):
-        position, quote = case._positions[place]
-        times, amounts = per_face(position, case.date)
-        if np.isnan(prices[place]) and quote is not None and quote.id in offered:
-            prices[place] = with_interest(case, quote, quote.price)
-        if not np.isnan(prices[place]):
-            prices[place] += amounts.sum() - gone.amounts.sum()  # a coupon that a seller keeps
-        elif curve is not None:
-            prices[place] = curve.discount(times[times >= 0]) @ amounts[times >= 0]
-        elif times.max() <= _SOON:
-            prices[place] = amounts.sum()
-    return prices

@@ -6,18 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from riskcfm.case.case import follows_prices
 from riskcfm.checks import Array
 from riskcfm.errors import notify
+from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME, days_at
 from riskcfm.market.holdings import paid_by
-from riskcfm.plan.plan import TIE, Plan
-from riskcfm.plan.portfolio import linked
+from riskcfm.plan.plan import TIE, Plan, portfolio_of
 from riskcfm.wording import money, some_of
 
 
 def with_unprotected_cash(plan: Plan) -> Plan:
     """Name a real plan's gaps in a notice, and in its ``unprotected``."""
-    if plan.case._kind is False or (gaps := _gaps(plan)).empty:
+    # An immunised fund sells bonds to pay, and carries no cash across a gap.
+    if not follows_prices(plan.case) or plan.immunization or (gaps := _gaps(plan)).empty:
         return plan
     prefix = "" if plan.case.date else "year "
     named = [
@@ -36,8 +38,11 @@ def _gaps(plan: Plan) -> pd.DataFrame:
     """Each run of dates over a year from the last maturity, and the most cash that it draws on."""
     case, flows = plan.case, plan.cash_flows
     net = flows["net"] if case.real else flows["indexed_receipts"] - flows["indexed_liabilities"]
-    times, net = flows["time"].to_numpy(), net.to_numpy() - _kept_over_a_year(plan)
-    ends = [case.years_until(each.bond.maturity) for each in linked(plan) if each.bond]
+    if plan.carry is None:  # A date that is short draws on no cash.
+        net = net.clip(lower=0)
+    times, linked = flows["time"].to_numpy(), portfolio_of(plan).linked
+    net = net.to_numpy() - _kept_over_a_year(paid_by(linked, case.date), times)
+    ends = [case.years_until(each.bond.maturity) for each in linked if each.bond]
     maturities = np.sort([0, *ends])
     last = np.searchsorted(maturities, times + SAME_TIME) - 1
     in_a_gap, rows = times - maturities[last] > 1 - SAME_TIME, []
@@ -49,10 +54,8 @@ def _gaps(plan: Plan) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["first_year", "last_year", "amount"])
 
 
-def _kept_over_a_year(plan: Plan) -> Array:
+def _kept_over_a_year(paid: Payments, times: Array) -> Array:
     """By date, the receipts that came a year or more earlier, and waited for it as cash."""
-    case, times = plan.case, plan.cash_flows["time"].to_numpy()
-    paid = paid_by(linked(plan), case.date)
     dates = np.searchsorted(times, paid.times - SAME_TIME)
     waited = np.r_[times, 0][dates] - paid.times > 1 - SAME_TIME
     return np.bincount(dates, paid.amounts * waited, times.size + 1)[:-1]

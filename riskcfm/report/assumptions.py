@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from riskcfm.case.case import Case
+from riskcfm.case.case import Case, follows_prices
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.plan.parts import Terms
 from riskcfm.report import credit
@@ -26,7 +26,7 @@ _SOURCES = {"model": "the model", "rates": "your paths", "prices": "your prices 
 def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
     """``terms`` are those of a plan made on scenarios, which alone can buy from the menu."""
     facts = {"settlement date": f"{case.date}, calendar {case.calendar}"} if case.date else {}
-    if case._kind is not False:
+    if follows_prices(case):
         facts["terms"] = "real: amounts are in today's money, and rates are above inflation"
         if not case.real:
             facts["terms"] = "indexed amounts are in today's money; neither part pays for the other"
@@ -51,8 +51,8 @@ def of_mandate(mandate: Mandate | None) -> dict[str, str]:
 
 
 def beside_mandate(options: Mapping[str, Any], mandate: Mandate | None) -> dict[str, str]:
-    """The options, but for those that the mandate shows."""
-    shown = of_mandate(mandate)
+    """The options, but for those that the mandate or the rate model shows."""
+    shown = {*of_mandate(mandate), "mean reversion", "volatility"}
     return {name: text for name, text in of_options(options).items() if name not in shown}
 
 

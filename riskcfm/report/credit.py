@@ -2,8 +2,9 @@
 
 import pandas as pd
 
+from riskcfm.case.case import book_of
 from riskcfm.plan.exposures import corporate_share
-from riskcfm.plan.plan import Plan
+from riskcfm.plan.plan import Plan, portfolio_of
 from riskcfm.uncertainty.defaults import Defaults
 
 EXPOSURES, LIMITS = "Largest exposures", "Limits"
@@ -14,7 +15,7 @@ def caveat(plan: Plan) -> str:
     """What a plan's shortfall takes for granted, in a few words; or nothing."""
     if plan.case.defaults is not None:
         return "on expected payments, which are no guarantee" if plan.terms is None else ""
-    share = corporate_share(plan)
+    share = corporate_share(portfolio_of(plan))
     return f"if no issuer defaults: {share:.0%} is in corporate bonds" if share else ""
 
 
@@ -27,7 +28,7 @@ def advice(plan: Plan) -> list[str]:
             "This plan counts on each bond's expected payments, which are no guarantee: one large "
             "default can leave it far short. `validate` measures that, and `hedge` limits it."
         ]
-    if plan.case.defaults is None and (share := corporate_share(plan)):
+    if plan.case.defaults is None and (share := corporate_share(portfolio_of(plan))):
         return [
             f"Default is left out, and {share:.0%} of this plan is in corporate bonds. Every "
             "figure here assumes that they all pay. `validate --defaults FILE` shows what it "
@@ -47,8 +48,8 @@ def tables(plan: Plan) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]
 
 def with_issuers(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
     """A table of bonds with each one's issuer, if there are several."""
-    case = plan.case
-    named = zip(case._risk_bearers, case._obligors, strict=True)
+    book = book_of(plan.case)
+    named = zip(book.bonds, book.obligors, strict=True)
     issuers = {bond.id: each.issuer for bond, each in named if bond and each.is_named}
     if len(set(issuers.values())) < 2:
         return table

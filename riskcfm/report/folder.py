@@ -48,7 +48,7 @@ def write_report(
     if isinstance(result, Plan):
         # A plan of one's own, or an old one, has none yet. One put together by hand may get none.
         with suppress(InputError):
-            result = with_benchmarks(result)
+            (result,) = with_benchmarks(result)
     summary = summarize(result)
     files = {"report.html": as_html(result, summary, notices)}
     overview = pd.DataFrame(

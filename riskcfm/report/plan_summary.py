@@ -209,6 +209,9 @@ def _of_lots(plan: Plan) -> dict[str, str]:
         if plan.terms.minimize == "bpoe":
             return {f"bPOE without {rules}": f"{lots.risk_without_lots:.2%}"}
         return {f"CVaR without {rules}": amount(lots.risk_without_lots)}
+    if lots.risk_without_lots is not None:
+        kept = "Surplus on the curve" if plan.worst_case is None else "Worst final balance"
+        return {f"{kept} without {rules}": amount(-lots.risk_without_lots, _size(plan))}
     if lots.cost_without_lots is not None:
         name, without = decision(plan, lots.cost_without_lots)
         facts[f"{name} without {rules}"] = amount(without, _size(plan))

@@ -31,7 +31,7 @@ def verdict(plan: Plan) -> str | None:
         return None
     if fresh is None:
         untried = "Not validated: on scenarios that the plan never saw, its risk is likely higher."
-        if terms.source == "prices" or terms._has_own_liabilities:
+        if terms.source == "prices" or terms.has_own_liabilities:
             return f"{untried} Hold some back (--hold-back), or give a second set (--fresh-paths)."
         return untried
 
@@ -59,7 +59,7 @@ def verdict(plan: Plan) -> str | None:
         return f"The limit of {limit} holds on fresh scenarios: {bound}."
     outcome = "does not hold" if plan.limit_holds is False else "is not confirmed"
     remedy = "For a plan that keeps it, use --certify."
-    if terms.source in ("rates", "prices") or terms._has_own_liabilities:
+    if terms.source in ("rates", "prices") or terms.has_own_liabilities:
         remedy = "Solve on more scenarios, or with a lower --threshold."
     elif fresh.defaults is not None:
         remedy = "For a plan that allows for these defaults, give hedge --defaults."

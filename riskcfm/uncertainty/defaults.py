@@ -81,10 +81,6 @@ class Defaults:
         integrals = integrals_at(moments.ravel(), np.array(self.years), hazards)
         return -np.expm1(-integrals).reshape(moments.shape)
 
-    def _paid(self, rating: str, times: Array) -> Array:
-        """The expected share of a payment that is promised at each time."""
-        return 1 - (1 - self.recovery) * self.cumulative(rating, times)
-
     def __repr__(self) -> str:
         return (
             f"<Defaults: {some_of(list(self.rates), 8)}; recovery {self.recovery:.0%}, "

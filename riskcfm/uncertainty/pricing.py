@@ -45,7 +45,7 @@ class Pricing:
 
     def prices(self, times: Array, terms: Array, amounts: Array) -> Prices:
         """Price bonds at these times. The other arguments are those of ``model_prices``."""
-        states = self._states_at(times)
+        states, terms = self._states_at(times), np.maximum(terms, 0)
         if isinstance(self._model, HullWhite) and states.ndim == 2:
             return model_prices(self._model, times, states, terms, amounts)
 

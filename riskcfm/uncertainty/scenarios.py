@@ -129,11 +129,6 @@ class Scenarios:
         return self.curves is not None or self.prices is not None
 
     @property
-    def _has_own_liabilities(self) -> bool:
-        """Whether they came from the user, so that no model can draw more like them."""
-        return self.liabilities is not None and self.liability_model is None
-
-    @property
     def curve(self) -> Curve | None:
         """Today's curve, if the scenarios are of whole curves that all start from one at time 0."""
         if self.curves is None or self.tenors is None or self.times[0] > 0:
@@ -182,6 +177,11 @@ class Scenarios:
 
     def __repr__(self) -> str:
         return f"<Scenarios: {len(self):,} paths to year {self.times[-1]:g}>"
+
+
+def has_own_liabilities(scenarios: Scenarios) -> bool:
+    """Whether they came from the user, so that no model can draw more like them."""
+    return scenarios.liabilities is not None and scenarios.liability_model is None
 
 
 def draw_scenarios(

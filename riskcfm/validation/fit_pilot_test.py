@@ -5,7 +5,7 @@ A claim that every limit holds needs no correction for their number, since each 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -26,25 +26,19 @@ _MOST_REFITS, _MOST_HALVINGS = 4, 3
 _OVERSHOOT, _OVERSHOOT_OF_MANY = 0.1, 0.4
 
 
-class Trial(Protocol[Decision, Sample]):
+@dataclass(frozen=True)
+class Trial(Generic[Decision, Sample]):
     """A model's side of the method."""
 
-    @property
-    def alpha(self) -> float: ...
-    @property
-    def threshold(self) -> float: ...
-    @property
-    def tolerance(self) -> float: ...
-
-    def refit(self, margins: Array) -> Decision:
-        """The decision whose CVaRs are so far below the threshold, on the scenarios solved."""
-
-    @property
-    def follow(self) -> Callable[[Decision, int], Sample]:
-        """For a purpose. Even ones are pilots, and odd ones tests. No two share scenarios."""
-
-    def losses(self, sample: Sample) -> Sequence[Array]:
-        """For each limit."""
+    refit: Callable[[Array], Decision]
+    """The decision whose CVaRs are so far below the threshold, on the scenarios solved."""
+    follow: Callable[[Decision, int], Sample]
+    """For a purpose. Even ones are pilots, and odd ones tests. No two share scenarios."""
+    losses: Callable[[Sample], Sequence[Array]]
+    """For each limit."""
+    alpha: float
+    threshold: float
+    tolerance: float
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskcfm import capacity, checks
-from riskcfm.case.case import Case
+from riskcfm.case.case import Case, draw
 from riskcfm.case.functions import LossFunction
 from riskcfm.checks import Array
-from riskcfm.ledger.account import Flows
+from riskcfm.ledger.account import Account
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.loss import loss_on, values_at
+from riskcfm.ledger.ledger import Ledger, accounts_of, user_loss
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.plan.parts import Terms
 from riskcfm.plan.plan import Plan
@@ -24,7 +23,7 @@ from riskcfm.uncertainty.catalog import is_built_in
 from riskcfm.uncertainty.liability_models import LiabilityWalk
 from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.workers.cores import on_all_cores
-from riskcfm.workers.tasks import in_order
+from riskcfm.workers.tasks import chunk_sizes, counted, in_order
 
 # A chunk holds this many scenarios times dates: 20 MB an array.
 _CHUNK_FLOATS = 2_500_000
@@ -50,7 +49,7 @@ def require_room(scenarios: int) -> None:
     )
 
 
-def draw(
+def on_fresh_scenarios(
     plan: Plan,
     scenarios: int,
     stream: tuple[int, int],
@@ -61,20 +60,16 @@ def draw(
     """``stream`` is a seed and a purpose. Different purposes give independent scenarios."""
     require_room(scenarios)
     follower, (seed, purpose) = Follower.of(plan, loss), stream
-    size = max(_CHUNK_FLOATS // plan.case.grid.times.size, 1)
-    tasks = [
-        partial(follower.meet_drawn, min(size, scenarios - start), seed, (purpose, number))
-        for number, start in enumerate(range(0, scenarios, size))
-    ]
-    chunks = []
+    sizes = chunk_sizes(scenarios, max(_CHUNK_FLOATS // plan.case.grid.times.size, 1))
+    tasks = [partial(follower.meet_drawn, size, seed, (purpose, n)) for n, size in enumerate(sizes)]
     # A user's functions need not be safe on threads, so they run there only if the user asks.
     is_ours = executor is None and loss is None and _has_only_our_models(plan.case)
-    for chunk in on_all_cores(tasks) if is_ours else in_order(tasks, executor):
-        chunks.append(chunk)
-        progress("Fresh scenarios", min(len(chunks) * size, scenarios), scenarios)
-    losses, short, worst, lost = zip(*chunks, strict=True)
+    chunks = on_all_cores(tasks) if is_ours else in_order(tasks, executor)
+    losses, short, worst, lost = zip(
+        *counted(chunks, sizes, progress, "Fresh scenarios"), strict=True
+    )
     # Each chunk is large enough to stand for the whole tail.
-    mean = None if lost[0] is None else np.average(lost, 0, list(map(len, losses)))
+    mean = None if lost[0] is None else np.average(lost, 0, sizes)
     return Sample(np.concatenate(losses), np.sum(short, axis=0), np.sum(worst, axis=0), mean)
 
 
@@ -111,7 +106,7 @@ class Follower:
 
     def meet_drawn(self, count: int, seed: int, key: tuple[int, int]) -> Sample:
         stream = np.random.SeedSequence(seed, spawn_key=key)
-        return self.meet(self.schedule.case._draw(count, stream, until=self._last_use_of_rates()))
+        return self.meet(draw(self.schedule.case, count, stream, until=self._last_use_of_rates()))
 
     def _last_use_of_rates(self) -> float:
         """The time of the last purchase, if nothing else can depend on rates."""
@@ -124,25 +119,23 @@ class Follower:
 
     def meet(self, scenarios: Scenarios) -> Sample:
         if self.loss is None:
-            flows = Flows(self.schedule, scenarios, self.terms.carry, self.terms.rebalance)
-            shortfalls = flows.shortfalls(*self.decisions)
+            account = Account(self.schedule, scenarios, self.terms.carry, self.terms.rebalance)
+            shortfalls = account.shortfalls(self.decisions)
             losses, short_above = shortfalls.max(axis=0), self.short_above
         else:
             ledger = ledger_on(self.schedule.case, self.terms, scenarios)
-            losses, flows = (
-                values_at(ledger, loss_on(ledger, self.loss), self.decisions),
-                ledger._flows,
-            )
+            (account,) = accounts_of(ledger)
+            losses = user_loss(ledger, self.loss).values_at(self.decisions)
             # The threshold is in the loss's unit, and says nothing of cash.
-            shortfalls, short_above = flows.shortfalls(*self.decisions), ledger.tolerance
+            shortfalls, short_above = account.shortfalls(self.decisions), ledger.tolerance
         lost = None
-        if flows.defaults is not None:
-            worst = flows.worst_dates(shortfalls)
-            lost = flows.tail_losses(self.decisions, worst, losses, self.alpha)
-        return Sample(losses, *_by_date(flows, shortfalls, short_above), lost)
+        if account.defaults is not None:
+            worst = account.worst_dates(shortfalls)
+            lost = account.tail_losses(self.decisions, worst, losses, self.alpha)
+        return Sample(losses, *_by_date(account, shortfalls, short_above), lost)
 
 
-def _by_date(flows: Flows, shortfalls: Array, short_above: float) -> tuple[Array, Array]:
+def _by_date(account: Account, shortfalls: Array, short_above: float) -> tuple[Array, Array]:
     is_short = shortfalls > short_above
-    worst_dates = flows.worst_dates(shortfalls[:, is_short.any(axis=0)])
+    worst_dates = account.worst_dates(shortfalls[:, is_short.any(axis=0)])
     return is_short.sum(axis=1), np.bincount(worst_dates, minlength=len(shortfalls))

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.case.case import require_one_kind
-from riskcfm.case.functions import LossFunction, name_of, require_function
+from riskcfm.case.case import completed, require_drawable, require_one_kind
+from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.errors import InputError, notify
-from riskcfm.ledger import loss as own
-from riskcfm.ledger.account import Flows
-from riskcfm.ledger.decisions import Decisions, shortfalls
-from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.account import Account
+from riskcfm.ledger.decisions import Decisions
+from riskcfm.ledger.ledger import Ledger, user_loss
+from riskcfm.ledger.loss import FEW, UserLoss, is_alike
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.plan.exposures import tail_table
 from riskcfm.plan.parts import Terms
@@ -25,7 +25,7 @@ from riskcfm.uncertainty.catalog import model_name
 from riskcfm.uncertainty.defaults import Defaults
 from riskcfm.uncertainty.sampling import stream
 from riskcfm.uncertainty.scenarios import Scenarios
-from riskcfm.validation.fresh import Follower, Sample, draw, ledger_on
+from riskcfm.validation.fresh import Follower, Sample, ledger_on, on_fresh_scenarios
 from riskcfm.wording import money
 from riskcfm.workers.tasks import require_helpers
 
@@ -87,16 +87,16 @@ def validate(
             f"This plan was fitted to a loss of your own ({plan.risk.loss}), whose code it does "
             "not hold. Validate it in Python, and give that again: validate(plan, loss=...)."
         )
-    _require_fit_for(plan, terms, scenarios)
+    require_fit_for(plan, scenarios)
     if loss is not None:
-        sample = scenarios if isinstance(scenarios, Scenarios) else plan.case.simulate(own.FEW)
+        sample = scenarios if isinstance(scenarios, Scenarios) else plan.case.simulate(FEW)
         ledger = ledger_on(plan.case, terms, sample)
         if sample is not scenarios:
             require_by_scenario(ledger, loss)
-        elif how := own.not_by_scenario(ledger, loss, sample):
+        elif how := user_loss(ledger, loss).not_by_scenario(sample):
             notify(f"This loss {how}. It is measured on all of these scenarios at once.")
-        plan = _measured_by(plan, loss, ledger)
-    found = _measure(plan, scenarios, seed, confidence, loss, executor, progress)
+        plan = _measured_by(plan, user_loss(ledger, loss))
+    found = on_unseen(plan, scenarios, seed, confidence, loss, executor, progress)
     return replace(found, defaults=defaults, rating=rating and plan.case.rating)
 
 
@@ -107,9 +107,9 @@ def _as_a_hedge(plan: Plan) -> Plan:
     if plan.immunization is not None:
         carry = plan.immunization.rate or 0.0
     case = replace(plan.case, model=None, menu=())
-    flows = Flows(Schedule(replace(case, defaults=None)), None, carry, rebalance=False)
-    largest = flows.shortfalls(*Decisions.of(plan)).max(axis=0)
-    risk = Risk.of(largest, None, 0.9, 0.0, TIE * np.abs(flows.liabilities).max())
+    account = Account(Schedule(replace(case, defaults=None)), None, carry)
+    largest = account.shortfalls(Decisions.of(plan)).max(axis=0)
+    risk = Risk.of(largest, None, 0.9, 0.0, TIE * np.abs(account.due.mean).max())
     if risk.poe:
         notify(
             f"Even with no default this plan's cash is short by up to {money(risk.cvar)}, since it "
@@ -120,21 +120,6 @@ def _as_a_hedge(plan: Plan) -> Plan:
     return replace(plan, case=case, terms=terms, risk=plan.risk or risk)
 
 
-def validated(
-    plan: Plan,
-    scenarios: int | Scenarios,
-    seed: int,
-    loss: LossFunction | None,
-    executor: Executor | None,
-    progress: Progress,
-) -> Plan:
-    """A new plan with its validation. Its loss is already checked, and known to be its own."""
-    assert plan.terms is not None
-    _require_fit_for(plan, plan.terms, scenarios)
-    fresh = _measure(plan, scenarios, seed, 0.95, loss, executor, progress)
-    return replace(plan, validation=fresh)
-
-
 def require_by_scenario(ledger: Ledger, loss: LossFunction | None) -> None:
     """A loss means the same on other scenarios, and in chunks, only if it takes each alone."""
     assert ledger.scenarios is not None
@@ -142,8 +127,8 @@ def require_by_scenario(ledger: Ledger, loss: LossFunction | None) -> None:
         return
     given = ledger.scenarios
     if given.model is not None and given.model is ledger.case.model:
-        given = ledger.case.simulate(own.FEW)  # There may be too few of its own to tell.
-    if how := own.not_by_scenario(ledger, loss, given):
+        given = ledger.case.simulate(FEW)  # There may be too few of its own to tell.
+    if how := user_loss(ledger, loss).not_by_scenario(given):
         raise InputError(
             f"loss {how}, so it cannot be measured on fresh scenarios. A scenario's loss must "
             "depend on that scenario alone: take its data from the ledger (scenarios, prices, "
@@ -151,7 +136,7 @@ def require_by_scenario(ledger: Ledger, loss: LossFunction | None) -> None:
         )
 
 
-def _measure(
+def on_unseen(
     plan: Plan,
     scenarios: int | Scenarios,
     seed: int,
@@ -160,19 +145,23 @@ def _measure(
     executor: Executor | None,
     progress: Progress,
 ) -> Validation:
+    """The ``loss`` is already checked, and the scenarios known to be fit."""
     if isinstance(scenarios, Scenarios):
-        whole = plan.case._completed(scenarios, stream(seed, "fresh scenarios"))
+        whole = completed(plan.case, scenarios, stream(seed, "fresh scenarios"))
         sample = Follower.of(plan, loss).meet(whole)
     else:
-        sample = draw(plan, scenarios, (checks.count("seed", seed, 0), 0), executor, progress, loss)
+        sample = on_fresh_scenarios(
+            plan, scenarios, (checks.count("seed", seed, 0), 0), executor, progress, loss
+        )
     return summarize(plan, sample, seed, confidence)
 
 
-def _require_fit_for(plan: Plan, terms: Terms, scenarios: int | Scenarios) -> None:
+def require_fit_for(plan: Plan, scenarios: int | Scenarios) -> None:
+    assert plan.terms is not None
     if isinstance(scenarios, Scenarios):
-        _require_alike(terms, scenarios)
+        _require_alike(plan.terms, scenarios)
     else:
-        _require_drawable(plan, terms)
+        _require_its_own_model(plan, plan.terms)
 
 
 def _require_alike(terms: Terms, scenarios: Scenarios) -> None:
@@ -185,15 +174,15 @@ def _require_alike(terms: Terms, scenarios: Scenarios) -> None:
             "This plan was fitted on your own prices or curves, but these scenarios have none, so "
             "the rate model would price them. Give scenarios that have prices or curves."
         )
-    if terms._has_own_liabilities and scenarios.liabilities is None:
+    if terms.has_own_liabilities and scenarios.liabilities is None:
         raise InputError(
             "This plan's liabilities differ by scenario, but these scenarios have none. Add them."
         )
 
 
-def _require_drawable(plan: Plan, terms: Terms) -> None:
+def _require_its_own_model(plan: Plan, terms: Terms) -> None:
     """The case's model must not speak for scenarios that were not its own."""
-    if terms._has_own_liabilities:
+    if terms.has_own_liabilities:
         raise InputError(
             "This plan's liabilities differ by scenario, and the rate model cannot draw them. "
             + _OWN_SET
@@ -203,7 +192,7 @@ def _require_drawable(plan: Plan, terms: Terms) -> None:
             "This plan was fitted on your own prices or curves, which the rate model cannot draw. "
             + _OWN_SET
         )
-    plan.case._require_drawable("Drawing fresh scenarios")
+    require_drawable(plan.case, "Drawing fresh scenarios")
     if plan.case.model is None:
         return
     model = model_name(plan.case.model)
@@ -222,31 +211,30 @@ def _is_reproduced(plan: Plan, terms: Terms) -> bool:
     if terms.seed is None or risk is None:
         return False
     try:
-        losses = shortfalls(plan, plan.case.simulate(risk.scenarios, terms.seed)).max(axis=0)
+        losses = Follower.of(plan, None).meet(plan.case.simulate(risk.scenarios, terms.seed)).losses
     except InputError:  # They need not fit in this machine's memory.
         return False
     again = Risk.of(losses, None, risk.alpha, risk.threshold, risk.tolerance)
     return max(abs(again.cvar - risk.cvar), abs(again.var - risk.var)) <= risk.tolerance
 
 
-def _measured_by(plan: Plan, loss: LossFunction, ledger: Ledger) -> Plan:
+def _measured_by(plan: Plan, loss: UserLoss) -> Plan:
     """The plan with this loss's name and tolerance, unless it is the plan's own loss."""
     assert plan.risk is not None
     assert plan.terms is not None
-    name, fitted_to, losses = name_of(loss), plan.risk.loss, own.loss_on(ledger, loss)
+    name, fitted_to, tolerance = loss.name, plan.risk.loss, loss.tolerance_at(Decisions.of(plan))
     if fitted_to is not None:
-        then, now = plan.terms.loss_check, own.fingerprint(ledger, loss)
+        then, now = plan.terms.loss_check, loss.fingerprint()
         if then is None and now is None:
             notify(f"This loss is taken as the plan's own ({fitted_to}), which cannot be checked.")
             return plan
-        if then is not None and now is not None and own.is_alike(then, now):
+        if then is not None and now is not None and is_alike(then, now):
             return plan
         notify(
             f"This loss ({name}) differs from the one that the plan was fitted to ({fitted_to}), "
             "so the result says nothing of the plan's limit."
         )
         name += ", not the plan's own"
-    tolerance = own.tolerance_of(ledger, losses, Decisions.of(plan))
     return replace(plan, risk=replace(plan.risk, loss=name, tolerance=tolerance))
 
 

@@ -1,11 +1,12 @@
 """Independent pieces of work, run here or on an executor, with the same results either way."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
+from itertools import accumulate
 from typing import Any, TypeVar
 
 from riskcfm.errors import InputError
-from riskcfm.progress import require_progress
+from riskcfm.progress import Progress, require_progress
 from riskcfm.workers.parcels import Parcel
 
 T = TypeVar("T")
@@ -23,6 +24,26 @@ def in_order(tasks: Sequence[Callable[[], T]], executor: Executor | None) -> Ite
     finally:
         for future in futures:
             future.cancel()
+
+
+def all_of(
+    tasks: Sequence[Callable[[], T]], executor: Executor | None, progress: Progress, name: str
+) -> list[T]:
+    """The tasks' results, with ``progress`` told of each under this name."""
+    return counted(in_order(tasks, executor), [1] * len(tasks), progress, name)
+
+
+def counted(results: Iterable[T], sizes: list[int], progress: Progress, name: str) -> list[T]:
+    """The results, with ``progress`` told of each, as so many steps."""
+    found = []
+    for result, done in zip(results, accumulate(sizes), strict=True):
+        found.append(result)
+        progress(name, done, sum(sizes))
+    return found
+
+
+def chunk_sizes(count: int, most: int) -> list[int]:
+    return [min(most, count - start) for start in range(0, count, most)]
 
 
 def require_helpers(executor: Any, progress: Any) -> None:

@@ -7,6 +7,7 @@ from scipy.stats import binom, norm
 
 import riskcfm as rc
 from riskcfm.analysis import certification
+from riskcfm.case.case import draw
 from riskcfm.report.verdict import verdict
 from riskcfm.risk.intervals import cvar_bound
 from riskcfm.validation import fit_pilot_test
@@ -129,14 +130,14 @@ def test_tries_use_new_scenarios_and_share_one_chance_of_error(small_samples, mo
 
     def spying_draw(plan, count, stream, *rest):
         streams.append((count, stream))
-        return drawing.draw(plan, count, stream, *rest)
+        return drawing.on_fresh_scenarios(plan, count, stream, *rest)
 
     def failing_test(losses, alpha, confidence):
         if losses.size == 4000:
             errors.append(1 - confidence)
         return 1 if losses.size == 4000 else cvar_bound(losses, alpha, confidence)
 
-    monkeypatch.setattr(certification, "draw", spying_draw)
+    monkeypatch.setattr(certification, "on_fresh_scenarios", spying_draw)
     monkeypatch.setattr(fit_pilot_test, "cvar_bound", failing_test)
     with pytest.raises(rc.InfeasibleError, match="No plan could be certified in 4 tries"):
         rc.certify(CASE)
@@ -194,5 +195,5 @@ def test_rates_after_the_last_purchase_are_not_drawn_unless_they_matter(small_ca
     )
     follower = drawing.Follower.of(plan, None)
     assert follower._last_use_of_rates() == (np.inf if carry else 6)
-    in_full = follower.meet(case._draw(500, np.random.SeedSequence(3, spawn_key=(1, 2))))
+    in_full = follower.meet(draw(case, 500, np.random.SeedSequence(3, spawn_key=(1, 2))))
     assert follower.meet_drawn(500, 3, (1, 2)).losses.tolist() == in_full.losses.tolist()

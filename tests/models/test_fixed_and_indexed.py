@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -28,6 +29,32 @@ def test_the_whole_costs_what_its_parts_do(options):
     assert plan.unprotected.to_numpy() == pytest.approx(indexed.unprotected.to_numpy())
 
 
+@pytest.mark.parametrize("carry", [0.0, 0.01])
+def test_match_can_be_written_by_hand(carry):
+    ledger = rc.Ledger(CASE, carry=carry)
+    problem = cp.Problem(cp.Minimize(ledger.cost), [ledger.shortfall <= 0])
+    fixed, indexed = (rc.match(part, carry=carry) for part in PARTS)
+    assert problem.solve(cp.HIGHS) == pytest.approx(fixed.cost + indexed.cost)
+    assert rc.solve(problem) == pytest.approx(fixed.cost + indexed.cost)
+    assert ledger.plan().indexed_cash == pytest.approx(indexed.cash)
+    balances = [plan.cash_flows["balance"][1:] for plan in (fixed, indexed)]
+    assert ledger.shortfall.value == pytest.approx(-np.minimum(*balances), abs=1e-6)
+
+
+def test_without_carry_the_accounts_share_only_the_cash_on_hand():
+    """The fixed account's first receipts are ample, and cannot stand in for cash."""
+    due = rc.Liabilities([1, 1], [10, 50], [0, 1])
+    case = rc.Case(due, NOMINAL + LINKED, fund=rc.Fund({"N1": 1000}, cash=30))
+    plan = rc.match(case, carry=None)
+    assert (plan.cash, plan.indexed_cash) == pytest.approx((30, 30))
+    assert plan.cost == pytest.approx(20 / 0.01 * 0.98)
+
+
+def test_a_ledger_with_scenarios_refuses_a_mix():
+    with pytest.raises(rc.InputError, match="with scenarios cannot take"):
+        rc.Ledger(CASE, rc.Scenarios(range(5), np.zeros((2, 5))))
+
+
 def test_a_budget_and_cash_are_shared_but_receipts_are_not():
     cost = rc.match(CASE).cost
     assert rc.match(
@@ -49,7 +76,7 @@ def test_a_saved_plan_rolls_forward_with_only_its_indexed_part_raised(tmp_path):
     assert -1 < rc.match(replace(case, fund=fund)).cost <= 0  # Its idle cash can now buy bonds.
 
 
-@pytest.mark.parametrize("model", [rc.immunize, rc.robust, rc.hedge, rc.Ledger])
+@pytest.mark.parametrize("model", [rc.immunize, rc.robust, rc.hedge])
 def test_other_models_refuse_a_mix(model):
     with pytest.raises(rc.InputError, match="run each part alone"):
         model(CASE)

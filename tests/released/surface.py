@@ -80,7 +80,9 @@ def python_names():
         if inspect.ismodule(value):
             pending += [(f"{name}.{each}", getattr(value, each)) for each in value.__all__]
         elif inspect.isclass(value):
-            names |= {f"{name} is a {base.__name__}": {} for base in value.__mro__[1:]}
+            # A program cannot name these two bases, which release dfdff0c alone had.
+            bases = {base.__name__ for base in value.__mro__[1:]} - {"Record", "Expressions"}
+            names |= {f"{name} is a {base}": {} for base in bases}
             fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
             for member in {*dir(value), *(field.name for field in fields)}:
                 if not member.startswith("_") and not issubclass(value, BaseException):

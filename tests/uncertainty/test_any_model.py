@@ -13,6 +13,8 @@ import pytest
 import QuantLib as ql
 
 import riskcfm as rc
+from riskcfm.ledger.account import Account
+from riskcfm.ledger.schedule import Schedule
 from riskcfm.uncertainty.price_storage import DiscountedPrices, PriceArray
 
 PAGE = (Path(__file__).parents[2] / "docs" / "rates.md").read_text(encoding="utf-8")
@@ -184,7 +186,7 @@ def test_only_our_own_models_price_on_threads_and_to_the_same_prices(name, small
     monkeypatch.setattr(type(case.model), "discount", watched)
     for cores in ({0}, {0, 1, 2}):
         monkeypatch.setattr(os, "sched_getaffinity", lambda _, cores=cores: cores, raising=False)
-        prices = rc.Ledger(case, scenarios)._flows.menu_prices
+        prices = Account(Schedule(case), scenarios, None).menu.prices
         found.append(prices.at(np.arange(60) % 2, 1000 * np.arange(60)))
     assert found[0] == pytest.approx(found[1], rel=1e-14)
     assert (len(threads) > 1) == (name == "fitted")
@@ -216,8 +218,8 @@ def test_only_what_is_bought_is_priced():
 
 def test_a_value_is_remembered_only_for_the_same_faces_and_scenarios(small_case):
     case = small_case()
-    flows = rc.Ledger(case, case.simulate(6))._flows
-    prices, (dates, bonds) = flows.menu_prices, flows.schedule.later_shape
+    account = Account(Schedule(case), case.simulate(6), None)
+    prices, (dates, bonds) = account.menu.prices, account.schedule.later_shape
     each = prices.at(np.arange(dates).repeat(6), np.tile(np.arange(6), dates))
     whole, faces = PriceArray(each.reshape(dates, 6, bonds)), np.ones((dates, bonds))
     for some in (slice(0, 3), slice(3, 6), slice(3, 6), slice(None)):

@@ -10,16 +10,18 @@ from riskcfm.analysis.backtest.in_force import PlanInForce
 from riskcfm.analysis.backtest.market import Day
 from riskcfm.analysis.backtest.starts import Start, naming_the_start
 from riskcfm.analysis.backtest.strategies import Strategy
-from riskcfm.case.case import Case
+from riskcfm.case.carry import Carry
+from riskcfm.case.case import Case, book_of
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import Mandate
 from riskcfm.errors import InfeasibleError, InputError, SolverError
-from riskcfm.ledger.account import Carry
-from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.ledger import Ledger, variables_of
+from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund, Position
-from riskcfm.market.liabilities import Liabilities
-from riskcfm.models.match import match, riskless_cost
+from riskcfm.market.liabilities import Liabilities, as_payments
+from riskcfm.models.benchmarks import riskless_cost
+from riskcfm.models.match import match
 from riskcfm.plan.plan import TIE, Plan
 
 
@@ -57,8 +59,7 @@ class _Manager:
 
     def __init__(self, start: Start, rules: Management) -> None:
         self._start, self._rules = start, rules
-        grid = Grid(start.times, None)
-        self._due = grid.total(grid.of_liabilities(rules.due.times(None)), rules.due.amounts)
+        self._due = Grid(start.times, None).due(*as_payments(rules.due, None))
         self._dust = TIE * np.abs(self._due).max()
         self._shortfall, self._sold, self._failures, self._locked_in = 0.0, 0.0, 0, np.nan
         self._ratios: list[tuple] = []
@@ -103,7 +104,7 @@ class _Manager:
         if (plan := self._ask(case)) is None:
             raise InfeasibleError("The strategy gave no first plan. Give the fund money: funding.")
         self._put_in_force(0, plan, case)
-        cost = self._in_force.record.cost
+        cost = self._in_force.filled.cost
         if (ladder := self._ladder(0, self._case(0, Fund(cash=cost)))) is not None:
             self._trades.clear()
             self._put_in_force(0, plan := ladder, ladder.case)
@@ -112,7 +113,7 @@ class _Manager:
     def _fund_on(self, step: int) -> Fund:
         times, day = self._start.times, self._start.days[step]
         fund = self._in_force.fund_at(times[step] - times[self._since])
-        if (owed := day.curve.discount(times[step:] - times[step]) @ self._due[step:]) > 0:
+        if (owed := Payments(times - times[step], self._due).value_on(day.curve)) > 0:
             ratio = day.value_of(fund, self._rules.spread) / owed
             self._ratios.append((self._start.days[0].date, float(times[step]), ratio))
         return Fund([_named(each, times[self._since]) for each in fund.positions], fund.cash)
@@ -160,7 +161,7 @@ class _Manager:
         if not _may_afford_a_ladder(case, self._start.days[step], rules.longest):
             return None
         carry = min(rules.carry, 0.0) if isinstance(rules.carry, float) else 0.0
-        plan = match(case, carry=carry, mandate=Mandate(sell=bool(case._positions)))
+        plan = match(case, carry=carry, mandate=Mandate(sell=bool(book_of(case).positions)))
         if plan.cost > 1e-3 * self._dust:
             return None
         self._locked_in = float(self._start.times[step])
@@ -174,19 +175,19 @@ class _Manager:
         self._in_force = PlanInForce(
             plan, case, start.realised(step, case.grid.times), self._rules.carry
         )
-        record, when = self._in_force.record, (start.days[0].date, float(start.times[step]))
-        if record.sales is not None:
-            self._sold += record.sales["amount"].sum()
-            sold = record.sales.itertuples(index=False)
+        filled, when = self._in_force.filled, (start.days[0].date, float(start.times[step]))
+        if filled.sales is not None:
+            self._sold += filled.sales["amount"].sum()
+            sold = filled.sales.itertuples(index=False)
             self._trades += [(*when, id, -face, price, -amount) for id, face, price, amount in sold]
-        bought = record.holdings[["id", "face", "price", "cost"]].itertuples(index=False)
+        bought = filled.holdings[["id", "face", "price", "cost"]].itertuples(index=False)
         self._trades += [(*when, _name(id, when[1]), *rest) for id, *rest in bought]
 
     def _count_overdrafts(self, step: int) -> None:
         """Those of the plan in force, before this step."""
         times = np.r_[self._start.times, np.inf]
         is_past = (
-            self._in_force.record.case.grid.times < times[step] - times[self._since] - SAME_TIME
+            self._in_force.filled.case.grid.times < times[step] - times[self._since] - SAME_TIME
         )
         self._shortfall = float(self._in_force.overdrafts[is_past].max(initial=self._shortfall))
 
@@ -203,15 +204,15 @@ def _named(position: Position, time: float) -> Position:
 
 def _sold_out(case: Case) -> Plan:
     """The plan that turns everything into cash."""
-    ledger = Ledger(case, carry=0.0, sell=bool(case._positions))
-    nothing = ledger._variables.read()
-    ledger._variables.write(nothing._replace(sales=ledger.held_faces))
+    ledger = Ledger(case, carry=0.0, sell=bool(book_of(case).positions))
+    variables = variables_of(ledger)
+    variables.write(variables.read()._replace(sales=ledger.held_faces))
     return ledger.plan()
 
 
 def _may_afford_a_ladder(case: Case, day: Day, longest: int) -> bool:
     """A ladder's money earns at best the curve's rates, and nothing once its bonds have ended."""
     assert case.fund is not None
-    times, amounts = case.liabilities.times(None), np.array(case.liabilities.amounts)
+    times, amounts = as_payments(case.liabilities, None)
     best = np.minimum.accumulate(day.curve.discount(np.minimum(times, longest)).clip(max=1))
-    return day.value_of(case.fund, 0.0) >= 0.999 * best @ amounts
+    return bool(day.value_of(case.fund, 0.0) >= 0.999 * best @ amounts)

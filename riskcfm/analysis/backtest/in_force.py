@@ -4,61 +4,39 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskcfm.case.book import bids
-from riskcfm.case.case import Case
+from riskcfm.case.carry import Carry
+from riskcfm.case.case import Case, book_of
 from riskcfm.errors import InputError, notify
-from riskcfm.ledger import statements
-from riskcfm.ledger.account import Carry, Flows
+from riskcfm.ledger.account import Account
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.market.clock import SAME_TIME
+from riskcfm.ledger.statements import plan_of
 from riskcfm.market.fund import Fund
-from riskcfm.plan.plan import TIE, Plan
-from riskcfm.plan.record import Record
-from riskcfm.plan.roll import at_rates, roll
+from riskcfm.plan.plan import TIE, Plan, portfolio_of
+from riskcfm.plan.roll import roll
 from riskcfm.uncertainty.scenarios import Scenarios
 
 
 class PlanInForce:
     """A plan's orders are filled in the true case, whatever case the strategy solved.
 
-    ``record`` holds them as filled. ``overdrafts`` has one for each date of the case's grid.
+    ``filled`` holds them as filled. ``overdrafts`` has one for each date of the case's grid.
     """
 
     def __init__(self, plan: Plan, case: Case, realised: Scenarios, carry: Carry) -> None:
-        schedule, prices = Schedule(case), np.nan_to_num(bids(case, None))
-        is_resold = plan.terms is not None and plan.terms.rebalance
-        self._flows = flows = Flows(schedule, realised, carry, is_resold)
+        schedule, bids = Schedule(case), np.nan_to_num(book_of(case).bids(None))
+        account = Account(schedule, realised, carry, portfolio_of(plan).is_rebalanced)
         orders = Decisions.of(replace(plan, case=case))
         if case.fund is not None:
-            money = case.fund.cash - flows.due_today + prices @ orders.sales
+            money = case.fund.cash - account.due_today + bids @ orders.sales
             orders = _within(orders, money, schedule)
-        summary = flows.summed_up(orders)
-        self.overdrafts = np.r_[-orders.cash, summary.shortfall]
-        columns = statements.mean_cash_flows(flows, orders, summary, prices)
-        self.record = Record(
-            plan.model,
-            case,
-            cost=float(columns["purchases"][0] + orders.cash + flows.due_today),
-            cash=orders.cash,
-            holdings=statements.holdings_table(schedule, orders.holdings),
-            purchases=statements.purchases_table(schedule, orders.later),
-            cash_flows=case.grid.table(np.arange(flows.times.size), **columns),
-            terms=plan.terms and replace(plan.terms, scenario_liabilities=False),
-            sales=statements.sales_table(case, orders.sales, prices),
-        )
+        self.filled, self._growth = plan_of([account], orders, bids, plan.terms), account.growth
+        self.overdrafts = np.r_[-orders.cash, account.shortfalls(orders)[:, 0]]
 
     def fund_at(self, years: float) -> Fund:
         """It has that day's receipts, and has yet to pay that day's liability."""
-        times, growth = self._flows.times, self._flows.growth
-        if growth is None:
-            return roll(self.record, years, grow=self._lost_on_each_date).fund
-        rates = np.diff(np.log(np.r_[1, growth[:, 0]])) / np.diff(times)
-        return roll(self.record, years, grow=at_rates(times[:-1], rates, rates)).fund
-
-    def _lost_on_each_date(self, cash: float, start: float, end: float) -> float:
-        dates = self._flows.times[1:] + SAME_TIME
-        return 0.0 if ((start <= dates) & (dates < end)).any() else cash
+        portfolio, flows = portfolio_of(self.filled), self.filled.cash_flows
+        return roll(portfolio, flows, years, self._growth.grow, is_due_as_in_case=True).fund
 
 
 def _within(orders: Decisions, money: float, schedule: Schedule) -> Decisions:

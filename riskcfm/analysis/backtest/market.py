@@ -25,8 +25,7 @@ class Day:
 
     def value_of(self, fund: Fund, spread: float) -> float:
         """Its cash, and its bonds at the curve's price less the spread."""
-        times, amounts = paid_by(fund.positions, None)
-        return fund.cash + (1 - spread) * float(self.curve.discount(times) @ amounts)
+        return fund.cash + (1 - spread) * paid_by(fund.positions, None).value_on(self.curve)
 
     def case(
         self, due: Liabilities, longest: int, elapsed: float, fund: Fund | None, spread: float
@@ -41,8 +40,7 @@ class Day:
 
     def _quoted(self, position: Position, spread: float) -> Position:
         assert position.bond is not None
-        times, amounts = per_face(position, None)
-        price = 100 * float(self.curve.discount(times) @ amounts)
+        price = 100 * per_face(position, None).value_on(self.curve)
         bond = replace(position.bond, price=price, accrued=0.0, bid=(1 - spread) * price)
         return replace(position, bond=bond)
 

@@ -13,18 +13,18 @@ from riskcfm.analysis.backtest.following import Management, follow
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.backtest.starts import starts_in
 from riskcfm.analysis.backtest.strategies import METHODS, Settings, Strategy
+from riskcfm.case.carry import Carry, checked_carry
 from riskcfm.case.functions import name_of
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import checked_spread
 from riskcfm.errors import InputError, notify
-from riskcfm.ledger.account import Carry, checked_carry
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
-from riskcfm.market.liabilities import Liabilities
+from riskcfm.market.liabilities import Liabilities, kinds_of
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.catalog import NamedModel, is_us_treasury, model_name
 from riskcfm.uncertainty.model import RateModel
-from riskcfm.workers.tasks import in_order, require_helpers
+from riskcfm.workers.tasks import all_of, require_helpers
 
 _YEARS, _YEARLY_AMOUNT = 25, 100
 _MOST_FUNDING = 10
@@ -112,10 +112,9 @@ def backtest(
     times = Grid.for_liabilities(due, None, None).times
     start_every = checks.count("start_every (--start-every), in years,", start_every)
     starts = starts_in(history, make_model, times, revise_every, start_every, longest)
-    results = []
-    for result in in_order([partial(follow, start, rules) for start in starts], executor):
-        results.append(result)
-        progress("Starts", len(results), len(starts))
+    results = all_of(
+        [partial(follow, each, rules) for each in starts], executor, progress, "Starts"
+    )
     first = starts[0].days[0].model
     assert first is not None
     if is_us_treasury(first):
@@ -185,7 +184,7 @@ def _liabilities(given: Liabilities | None, years: int | None) -> Liabilities:
         raise InputError("Give liabilities (--liabilities) or years (--years), not both.")
     if not isinstance(given, Liabilities):
         raise InputError("liabilities must be a Liabilities(when, amounts).")
-    if True in given._kinds:
+    if True in kinds_of(given):
         raise InputError("A backtest has no history of prices, so its liabilities must be fixed.")
     if not given.dated:
         return given

@@ -17,6 +17,7 @@ from riskcfm.io.bonds import names, prices, terms
 from riskcfm.io.bonds.ex_dividend import with_ex_dividend
 from riskcfm.io.bonds.linked import Indexing
 from riskcfm.io.bonds.table import BondTable
+from riskcfm.io.format import face_of_one
 from riskcfm.io.tables.column import Column
 from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond
@@ -132,7 +133,7 @@ def _sizes(table: BondTable, *, tell: bool) -> dict[str, Array]:
     if not (figures > 0).any():
         return found
     headings = [column.name for column in used if column is not None]
-    unit = table.format._face_of_one
+    unit = face_of_one(table.format)
     if unit is None and {"size", "least"} <= set(headings):  # riskcfm's own names, for face.
         unit = 1
     if unit is None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case, require_one_kind
+from riskcfm.case.case import Case, book_of, follows_prices, require_one_kind
 from riskcfm.checks import LAST_YEAR, Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import amounts, kinds, named_coupons, names, phrases, terms
@@ -19,7 +19,7 @@ from riskcfm.io.bonds.held_plans import inflation_since, is_a_plan, plan_and_day
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
 from riskcfm.io.bonds.table import BondTable, kept
 from riskcfm.io.files import PathLike
-from riskcfm.io.format import TableFormat
+from riskcfm.io.format import TableFormat, face_of_one
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.words import words
@@ -129,12 +129,12 @@ def _of_table(
     *,
     has_cash: bool,
 ) -> list[Position]:
-    indexing = Indexing(case.date, linked_terms, cpi, format) if case._kind is not False else None
+    indexing = Indexing(case.date, linked_terms, cpi, format) if follows_prices(case) else None
     table = BondTable(path, _LAYOUT, format)
     faces = table.need("face", *_FACES)
     if not _is_an_export(table):
         faces.numbers()  # Every row is meant to count, so none may lack its face.
-    cash = _cash_rows(table, case._quotes)
+    cash = _cash_rows(table, book_of(case).quotes)
     bonds = _bonds(table, case, indexing) if table.rows else []
     table.say_what_is_left_out("holdings")
     if cash is not None:
@@ -201,15 +201,15 @@ def _is_an_export(table: BondTable) -> bool:
 
 def _bonds(table: BondTable, case: Case, indexing: Indexing | None) -> list[Bond]:
     """Each row's bond: the one quoted, or one of the row's own terms. Other rows are left out."""
-    offered = {form: bond for id, bond in case._quotes.items() for form in names.forms(id)}
-    offered |= case._quotes
+    offered = {form: bond for id, bond in book_of(case).quotes.items() for form in names.forms(id)}
+    offered |= book_of(case).quotes
     quoted = [
         next((offered[f] for alias in aliases for f in names.forms(alias) if f in offered), None)
         for aliases in names.aliases(table)
     ]
     linked = indexing.known_to_be_linked(table) if indexing else None
     reasons = kinds.reasons_to_leave_out(table, linked)
-    is_nominal = [case._kind is None and reason == kinds.NOMINAL for reason in reasons]
+    is_nominal = [case.liabilities.mixed and reason == kinds.NOMINAL for reason in reasons]
     if any(is_nominal):
         others = kinds.reasons_to_leave_out(table, None)
         reasons = [
@@ -295,8 +295,8 @@ def _faces(table: BondTable, bonds: list[Bond]) -> Array:
     column.refuse(faces < 0, "is negative. Put what is owed with the liabilities.")
     if column.index not in table.matching(words("bonds.quantity", "bonds.position")):
         return faces
-    if table.format._face_of_one is not None:
-        return table.format._face_of_one * faces
+    if face_of_one(table.format) is not None:
+        return face_of_one(table.format) * faces
     # Some brokers count bonds of 1,000, which a holding's value shows.
     worth = faces * [bond.price / 100 * (bond.index_ratio or 1) for bond in bonds]
     values = table.figures(table.first(amounts.VALUE))

@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from riskcfm.case.case import Case
+from riskcfm.case.case import Case, book_of, follows_prices
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.files import PathLike, read_bytes
 from riskcfm.io.saved import load_plan
 from riskcfm.market.clock import as_date, days_at
 from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import undated
-from riskcfm.plan.plan import Plan
-from riskcfm.plan.roll import roll_in_money_of_the_day, told, years_on
+from riskcfm.plan.plan import Plan, rolled_forward
 
 
 def is_a_plan(path: PathLike) -> bool:
@@ -22,13 +21,12 @@ def is_a_plan(path: PathLike) -> bool:
 def rolled(path: PathLike, case: Case, elapsed: float | None, *, has_cash: bool) -> Fund:
     plan, when = plan_and_day(path, case, elapsed)
     with located(path):
-        years = years_on(plan, when)
-        account = roll_in_money_of_the_day(plan, years, inflation_since(plan.case, case))
+        fund, assumed = rolled_forward(plan, when, inflation_since(plan.case, case))
     remedy = "--cash is used instead." if has_cash else "If it has other cash, give --cash."
-    notify(f"{path}: {told(plan, years, account)} {remedy}")
+    notify(f"{path}: {assumed} {remedy}")
     if case.date is None and plan.case.date is not None:
-        return undated(account.fund, as_date(days_at(plan.case.date, years)))
-    return account.fund
+        return undated(fund, as_date(days_at(plan.case.date, when)))
+    return fund
 
 
 def plan_and_day(path: PathLike, case: Case, elapsed: float | None) -> tuple[Plan, Any]:
@@ -36,9 +34,9 @@ def plan_and_day(path: PathLike, case: Case, elapsed: float | None) -> tuple[Pla
     plan = load_plan(path)
     if not isinstance(plan, Plan):
         raise InputError(f"{path} is not a plan of bonds. Give the plan.json of a bond model.")
-    if plan.case._kind is None and case._kind is not None:
+    if plan.case.liabilities.mixed and not case.liabilities.mixed:
         raise InputError(f"{path} is part fixed and part indexed, so the liabilities must be too.")
-    if case._kind not in (None, plan.case._kind):
+    if case.real != plan.case.real and not case.liabilities.mixed:
         kind, remedy = ("real", "Give") if plan.case.real else ("nominal", "Leave out")
         raise InputError(
             f"{path} is in {kind} terms, and the two cannot be mixed. {remedy} --real."
@@ -53,12 +51,12 @@ def plan_and_day(path: PathLike, case: Case, elapsed: float | None) -> tuple[Pla
 
 def inflation_since(then: Case, now: Case) -> float:
     """What a unit of money has become, by the index ratios of the bonds on offer both times."""
-    if then._kind is False:
+    if not follows_prices(then):
         return 1.0
-    before = {id: bond.index_ratio for id, bond in then._quotes.items()}
+    before = {id: bond.index_ratio for id, bond in book_of(then).quotes.items()}
     rises = [
         bond.index_ratio / old
-        for bond in now._quotes.values()
+        for bond in book_of(now).quotes.values()
         if (old := before.get(bond.id)) and bond.index_ratio
     ]
     if not rises:

@@ -43,22 +43,8 @@ class Dialect:
         for name, column in (self.columns or {}).items():
             self._require_known(name, column)
 
-    def _meanings_for(self, table: str) -> tuple[str, ...]:
-        """What ``columns`` may call the columns of this kind of table."""
-        return self._MEANINGS.get(table, ())
-
-    def _choices_for(self, table: str) -> list[ColumnChoice]:
-        """The entries of ``columns`` that bear on this kind of table."""
-        found: dict[str, ColumnChoice] = {}
-        for name, column in (self.columns or {}).items():
-            scope, meaning = self._parted(name)
-            is_overruled = not scope and key(meaning) in found
-            if scope in ("", table) and self._has(table, meaning) and not is_overruled:
-                found[key(meaning)] = ColumnChoice(meaning, str(column).strip(), bool(scope))
-        return list(found.values())
-
     def _has(self, table: str, meaning: str) -> bool:
-        return key(meaning) in map(key, self._meanings_for(table))
+        return key(meaning) in map(key, meanings_for(self, table))
 
     def _parted(self, name: str) -> tuple[str, str]:
         """``table.meaning`` as the two, or a bare meaning with no table."""
@@ -70,11 +56,27 @@ class Dialect:
         tables = [scope] if scope else list(self._MEANINGS)
         if not any(self._has(table, meaning) for table in tables):
             known = "; ".join(
-                f"{table}: {', '.join(self._meanings_for(table))}" for table in tables
+                f"{table}: {', '.join(meanings_for(self, table))}" for table in tables
             )
             raise InputError(f"--column knows no meaning {name!r}. It knows, for {known}.")
         if not str(column).strip():
             raise InputError(f"--column {name}= needs a column's name or number.")
+
+
+def meanings_for(dialect: Dialect, table: str) -> tuple[str, ...]:
+    """What ``columns`` may call the columns of this kind of table."""
+    return dialect._MEANINGS.get(table, ())
+
+
+def choices_for(dialect: Dialect, table: str) -> list[ColumnChoice]:
+    """The entries of ``columns`` that bear on this kind of table."""
+    found: dict[str, ColumnChoice] = {}
+    for name, column in (dialect.columns or {}).items():
+        scope, meaning = dialect._parted(name)
+        is_overruled = not scope and key(meaning) in found
+        if scope in ("", table) and dialect._has(table, meaning) and not is_overruled:
+            found[key(meaning)] = ColumnChoice(meaning, str(column).strip(), bool(scope))
+    return list(found.values())
 
 
 def require_dialect(format: object) -> None:

@@ -10,7 +10,7 @@ from riskcfm.io.files import PathLike, read_bytes, zip_members
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value, key, parts_of_name
 from riskcfm.io.tables.column import quoted
-from riskcfm.io.tables.dialect import Dialect
+from riskcfm.io.tables.dialect import Dialect, choices_for, meanings_for
 from riskcfm.io.tables.meanings import ColumnChoice, renamed
 from riskcfm.io.tables.sheets import Row, Sheet
 from riskcfm.io.tables.text import text_sheets
@@ -47,7 +47,7 @@ class Header(NamedTuple):
 
 
 def locate(path: PathLike, layout: Layout, format: Dialect) -> Header:
-    choices = format._choices_for(layout.name)
+    choices = choices_for(format, layout.name)
     found, seen = [], []
 
     def is_wanted(name: str) -> bool:
@@ -139,7 +139,7 @@ def _one_sheet(path: PathLike, found: list[Header], layout: Layout, format: Dial
 def _no_header(path: PathLike, layout: Layout, format: Dialect, seen: list[Sheet]) -> InputError:
     first = next((sheet.rows[0] for sheet in seen if sheet.rows), None)
     begins = f"It begins {quoted(', '.join(first.cells), 80)}" if first else "It has no values"
-    meanings = enumerate(format._meanings_for(layout.name)[:2], start=1)
+    meanings = enumerate(meanings_for(format, layout.name)[:2], start=1)
     example = " ".join(f"--column {layout.name}.{meaning}={n}" for n, meaning in meanings)
     return InputError(
         f"{path} has no header for {layout.kind}. {begins}. "

@@ -12,7 +12,7 @@ from riskcfm.io.files import PathLike
 from riskcfm.io.tables import cells, numbers
 from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column, quoted
-from riskcfm.io.tables.dialect import Format, require_dialect
+from riskcfm.io.tables.dialect import Format, choices_for, meanings_for, require_dialect
 from riskcfm.io.tables.header import Layout, is_setting, locate
 from riskcfm.io.tables.meanings import ColumnChoice, columns_called, columns_chosen
 from riskcfm.io.tables.sheets import Row
@@ -51,7 +51,7 @@ class Table(Generic[Format]):
         """For each column that a reader asked for, the pattern that found it."""
         if (opened := _OPENED.get()) is not None:
             opened.append(self)
-        for choice in self.format._choices_for(self.name):
+        for choice in choices_for(self.format, self.name):
             self._map(choice)
         self.skipped: list[Row] = []
         self.rows = self._data_rows(body)
@@ -141,7 +141,7 @@ class Table(Generic[Format]):
 
     def _flag(self, patterns: tuple[str, ...]) -> str | None:
         """The start of the ``--column`` that would choose a column for these patterns."""
-        for meaning in self.format._meanings_for(self.name):
+        for meaning in meanings_for(self.format, self.name):
             if any(re.fullmatch(pattern, key(meaning)) for pattern in patterns):
                 return f"--column {self.name}.{meaning}="
         return None

@@ -1,18 +1,21 @@
-"""What defaults take from each date's receipts: the part of a shortfall table that they add.
+"""What defaults take from each date's receipts.
 
 Nothing is held by scenario, date and bond. For each issuer and scenario there is one small number:
 the first of that issuer's payments that is cut.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from riskcfm.case.case import book_of
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.errors import InputError
+from riskcfm.ledger.decisions import Decisions
+from riskcfm.ledger.legs.leg import Leg, Part
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import side_by_side
 from riskcfm.risk.sums import Cells, Totals
@@ -38,13 +41,15 @@ class _Debtor(NamedTuple):
         return lost
 
 
-class DefaultLosses:
+class DefaultLosses(Leg):
     """Its inputs are the faces of today's bonds, and then those kept of the fund's positions."""
 
-    def __init__(self, schedule: Schedule, draws: Mapping[str, Array], first_input: int) -> None:
-        self._schedule, self._draws, self._first_input = schedule, draws, first_input
-        self._count, self.dates = schedule.grid.times.size - 1, slice(None)
-        grouped, obligors = defaultdict(list), schedule.case._obligors
+    dates, column = slice(None), "receipts"
+
+    def __init__(self, schedule: Schedule, draws: Mapping[str, Array]) -> None:
+        self._schedule, self._draws, self._book = schedule, draws, book_of(schedule.case)
+        grouped, obligors = defaultdict(list), self._book.obligors
+        self._count, self.width = schedule.grid.times.size - 1, len(obligors)
         for place, obligor in enumerate(obligors):
             if not obligor.is_riskless:
                 grouped[obligor.issuer, obligor.rating].append(place)
@@ -54,15 +59,19 @@ class DefaultLosses:
             self._group_of[places] = number
         self._debtors: dict[int, _Debtor] = {}
 
-    def of(self, inputs: Array) -> Array:
-        """The part of something with an entry for each input that belongs to these faces."""
-        return inputs[self._first_input :][: self._group_of.size]
+    @property
+    def parts(self) -> Sequence[Part]:  # type: ignore[override]
+        return [self]
+
+    def inputs(self, decisions: Decisions) -> list[Any]:
+        kept = [self._book.faces - decisions.sales] if decisions.sales.size else []
+        return [decisions.holdings, *kept]
 
     def is_traded(self, wanted: Mask) -> Mask:
-        return np.full(self._count, (self._group_of[self.of(wanted)] >= 0).any())
+        return np.full(self._count, (self._group_of[wanted] >= 0).any())
 
     def cash_out(self, inputs: Array, scenarios: slice) -> Array | float:
-        faces, total = self.of(inputs), None
+        faces, total = inputs, None
         for debtor in self._owing(faces != 0):
             first = debtor.first_cut[scenarios]
             if total is None:
@@ -77,9 +86,9 @@ class DefaultLosses:
         weights: Array = np.bincount(group * self._count + cells.piece, cells.weight, size)
         weights = weights.reshape(-1, self._count)
         row, scenario, found = cells.row[leader], cells.scenario[leader], []
-        for debtor in self._owing(self.of(wanted) & bool(size)):
+        for debtor in self._owing(wanted & bool(size)):
             first = debtor.first_cut[scenario]
-            hit, used = np.flatnonzero(first < debtor.date.size), self.of(wanted)[debtor.bonds]
+            hit, used = np.flatnonzero(first < debtor.date.size), wanted[debtor.bonds]
             first, own = first[hit], weights.take(hit, axis=0)
             date = debtor.date[first]
             values = weights[hit, date, None] * debtor.rest_of_date[:, used].take(first, axis=0)
@@ -95,8 +104,8 @@ class DefaultLosses:
         if totals.differ_by_piece:
             return self.rows(totals.cells(), wanted)
         dates, found = np.arange(self._count), []
-        for debtor in self._owing(self.of(wanted)):
-            payments, used = debtor.date.size, self.of(wanted)[debtor.bonds]
+        for debtor in self._owing(wanted):
+            payments, used = debtor.date.size, wanted[debtor.bonds]
             first = np.bincount(debtor.first_cut[totals.scenarios], totals.weights, payments + 1)
             on_date = np.bincount(debtor.date, first[:-1], self._count)
             values = (np.cumsum(on_date) - on_date)[:, None] * debtor.by_date[:, used]
@@ -114,7 +123,7 @@ class DefaultLosses:
         columns = np.concatenate([np.tile(bonds, rows.size) for rows, bonds, _ in found])
         values = np.concatenate([values.ravel() for _, _, values in found])
         kept = values != 0
-        places = rows[kept], self._first_input + columns[kept]
+        places = rows[kept], columns[kept]
         return sp.csr_array((values[kept], places), (height, width))
 
     def _owing(self, wanted: Mask) -> Iterator[_Debtor]:
@@ -131,7 +140,7 @@ class DefaultLosses:
         assert rating is not None
         if issuer not in self._draws:
             raise InputError(f"The scenarios' defaults have no draws for {issuer!r}. Add them.")
-        times, amounts = side_by_side([schedule.promised[place] for place in places])
+        times, amounts = side_by_side([schedule.payments[place] for place in places])
         date = schedule.grid.of_receipts(times) - 1
         counted = (date >= 0) & (date < self._count)
         times, date, lost = times[counted], date[counted], (1 - model.recovery) * amounts[counted]

@@ -10,11 +10,11 @@ from riskcfm.solver.solve import solve
 
 
 def why_no_plan(
-    rules: Sequence[Rule], required: list[cp.Constraint], account: Callable[[], str]
+    rules: Sequence[Rule], required: list[cp.Constraint], explain: Callable[[], str]
 ) -> InfeasibleError:
-    """``account`` is the model's own: how near a plan under the rules comes to the ``required``."""
+    """``explain`` is the model's own: how near a plan under the rules comes to the ``required``."""
     if not rules:
-        return InfeasibleError(account())
+        return InfeasibleError(explain())
     if not is_feasible(constraints_of(rules)):
         clashing = _at_fault(rules, [])
         together = " together" if len(clashing) > 1 else ""
@@ -25,10 +25,10 @@ def why_no_plan(
     if at_fault := _at_fault(rules, required):
         together = " together" if len(at_fault) > 1 else ""
         return InfeasibleError(
-            f"{account()} What rules out every plan is {names_of(at_fault)}{together}. "
+            f"{explain()} What rules out every plan is {names_of(at_fault)}{together}. "
             + _remedies(at_fault)
         )
-    return InfeasibleError(f"{account()} Nor is there a plan without {names_of(rules)}.")
+    return InfeasibleError(f"{explain()} Nor is there a plan without {names_of(rules)}.")
 
 
 def is_feasible(constraints: list[cp.Constraint]) -> bool:

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
+from riskcfm.case.case import book_of
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.market.issuers import Obligor, issuer_key
 from riskcfm.market.ratings import grade
-from riskcfm.plan.exposures import held_prices
+from riskcfm.plan.portfolio import held_prices
 from riskcfm.wording import some_of
 
 NO_SECTOR, UNRATED = "(no sector)", "NR"
@@ -33,7 +34,9 @@ class Limit(NamedTuple):
 
 def limits_on(ledger: Ledger, limits: Mapping[str, float], spread: float | None) -> list[Limit]:
     """A limit on one named group takes the place of the limit on every such group."""
-    obligors, kept = ledger.case._obligors, held_prices(ledger.case, spread, tell=True)
+    obligors, (kept, at_par) = book_of(ledger.case).obligors, held_prices(ledger.case, spread)
+    if at_par:
+        notify(f"{at_par} held bond(s) have no quote, so in the limits they count at par.")
     prices = np.r_[ledger.prices_today, kept]
     faces: cp.Expression = ledger.holdings
     if kept.size:

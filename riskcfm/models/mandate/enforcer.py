@@ -7,17 +7,15 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from riskcfm.case.book import require_bids
 from riskcfm.case.case import Case
 from riskcfm.case.mandate import Mandate, without_code
 from riskcfm.errors import InfeasibleError
-from riskcfm.ledger.ledger import Ledger
-from riskcfm.ledger.mixed import MixedLedger
+from riskcfm.ledger.ledger import Ledger, dust_of, variables_of
 from riskcfm.models.mandate.blame import constraints_of, why_no_plan
 from riskcfm.models.mandate.concentration import limit_table
 from riskcfm.models.mandate.lots import WholeLots
 from riskcfm.models.mandate.orders import Orders
-from riskcfm.models.mandate.rules import OWN, SIZES, rules_on
+from riskcfm.models.mandate.rules import OWN, SIZES, require_bids, rules_on
 from riskcfm.plan.parts import Lots
 from riskcfm.plan.plan import Plan
 from riskcfm.progress import Progress, silent
@@ -31,15 +29,14 @@ def ledger_under(
     """A ledger with the variables that the mandate allows."""
     if mandate.sell:
         require_bids(case, mandate.spread)
-    kind = MixedLedger if case.liabilities.mixed else Ledger
-    return kind(case, scenarios, sell=mandate.sell, spread=mandate.spread, **terms)
+    return Ledger(case, scenarios, sell=mandate.sell, spread=mandate.spread, **terms)
 
 
 class Enforcer:
     """A mandate on one ledger.
 
-    A model states its ``problem``, has it solved in any amounts and then ``in_lots``, and has the
-    plan that it reads from the ledger ``signed``.
+    A model states its ``problem``, and has it solved in any amounts and then ``in_lots``. It reads
+    the plan from the ledger, and has it labelled ``with_mandate``.
     """
 
     def __init__(
@@ -68,21 +65,21 @@ class Enforcer:
         """The least ``goal`` that meets what the model requires, and the mandate."""
         return cp.Problem(cp.Minimize(goal), [*required, *self.constraints])
 
-    def solve(self, problem: cp.Problem, account: Callable[[], str]) -> float:
-        """Solve it in any amounts. If no plan exists, ``account`` says how near one can come."""
+    def solve(self, problem: cp.Problem, explain: Callable[[], str]) -> float:
+        """Solve it in any amounts. If no plan exists, ``explain`` says how near one comes."""
         try:
-            self._solved = problem, self._one_way(problem)
+            self._solved = problem, self.optimum(problem)
         except InfeasibleError:
             own = {each.id for each in self.constraints}
             required = [each for each in problem.constraints if each.id not in own]
-            raise why_no_plan(self.rules, required, account) from None
+            raise why_no_plan(self.rules, required, explain) from None
         return self._solved[1]
 
-    def _one_way(self, problem: cp.Problem) -> float:
+    def optimum(self, problem: cp.Problem) -> float:
         """No bond is both bought and sold. Netting the two costs nothing, but may break a limit
         or a user's constraint, and those bonds are then kept.
         """
-        ledger, variables = self._ledger, self._ledger._variables
+        ledger, variables = self._ledger, variables_of(self._ledger)
         if not isinstance(ledger.sales, cp.Variable):
             return solve(problem, progress=self._progress)
         self._is_kept.value = is_kept = np.zeros(ledger.sales.size)
@@ -91,7 +88,7 @@ class Enforcer:
             variables.write(netted := variables.read())
             went_both_ways = ledger.tidy(sold - netted.sales) > 0
             own = constraints_of([rule for rule in self.rules if rule.name == OWN or rule.limit])
-            if not went_both_ways.any() or all(each.value(ledger._dust) for each in own):
+            if not went_both_ways.any() or all(each.value(dust_of(ledger)) for each in own):
                 return value
             self._is_kept.value = is_kept = np.maximum(is_kept, went_both_ways)
 
@@ -122,12 +119,12 @@ class Enforcer:
         if not sizes:
             return found
         others = [each for each in solved.constraints if each.id not in sizes]
-        with self._ledger._variables.set_to():
+        with variables_of(self._ledger).set_to():
             best = solve(cp.Problem(solved.objective, others), progress=self._progress)
             found = replace(found, cost_without_lots=float(np.array(self._ledger.cost.value)))
         return found if found.risk_without_lots is None else replace(found, risk_without_lots=best)
 
-    def signed(self, plan: Plan, model: str, lots: Lots | None) -> Plan:
+    def with_mandate(self, plan: Plan, model: str, lots: Lots | None) -> Plan:
         """The plan, with what made it and under which rules."""
         plan = replace(plan, model=model, mandate=without_code(self._mandate), lots=lots)
         if not (limits := [rule.limit for rule in self.rules if rule.limit]):
@@ -135,5 +132,5 @@ class Enforcer:
         return replace(plan, limits=limit_table(limits, self._solved[1], self._solve_aside))
 
     def _solve_aside(self) -> float:
-        with self._ledger._variables.set_to():
-            return self._one_way(self._solved[0])
+        with variables_of(self._ledger).set_to():
+            return self.optimum(self._solved[0])

@@ -16,7 +16,7 @@ import numpy as np
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.ledger import Ledger, accounts_of, unchosen_cost, variables_of
 from riskcfm.models.mandate.orders import Orders
 from riskcfm.plan.parts import Lots
 from riskcfm.plan.plan import TIE
@@ -46,6 +46,7 @@ class WholeLots:
         self, ledger: Ledger, orders: Orders, time_limit: float | None, progress: Progress
     ) -> None:
         self._ledger, self._orders, self._progress = ledger, orders, progress
+        self._variables = variables_of(ledger)
         self._is_a_hedge = ledger.scenarios is not None
         self._time_limit = time_limit or (SECONDS_IN_A_HEDGE if self._is_a_hedge else SECONDS)
         zeros = np.zeros(orders.faces.size)
@@ -88,7 +89,7 @@ class WholeLots:
                 f"{self._words[1]}, or allow a longer --time-limit."
             )
         self._last_excess = self._best.value - least
-        self._ledger._variables.write(self._best.decisions)
+        self._variables.write(self._best.decisions)
         if budget is not None:
             return Lots(cost_without, risk_without_lots=least)
         return self._of_least_cost(cost_without)
@@ -97,11 +98,11 @@ class WholeLots:
         cost = float(np.array(self._ledger.cost.value))
         ledger = self._ledger
         # A fund's cost may be near 0, so its gap is a share of all that it spends.
-        proceeds = ledger.bids @ ledger._variables.read().sales
-        spent = abs(cost + proceeds + ledger._flows.schedule.cash_on_hand)
+        proceeds = ledger.bids @ self._variables.read().sales
+        spent = abs(cost + proceeds + ledger.due_today - unchosen_cost(ledger))
         gap = max(cost - self._bound, 0) / spent if spent else 0.0
         # Receipts due today lower the cost, but not the part of it that a search can prove.
-        is_optimal = bool(cost - self._bound <= TIE * max(spent, abs(cost - ledger._unchosen)))
+        is_optimal = bool(cost - self._bound <= TIE * max(spent, abs(cost - unchosen_cost(ledger))))
         if not is_optimal and not self._is_a_hedge:  # A hedge's lots seldom are, by design.
             notify(
                 f"The search in {self._words[0]} stopped before it proved this plan the best. "
@@ -117,7 +118,7 @@ class WholeLots:
         stand_in: cp.Minimize | None,
     ) -> Iterator[Array]:
         ledger = self._ledger
-        relaxed = ledger._variables.read()
+        relaxed = self._variables.read()
         self._near = faces = ledger.tidy(self._orders.of(relaxed))
         self._may_spend = budget is None
         yield self._orders.rounded(faces, spending=self._may_spend)
@@ -158,11 +159,11 @@ class WholeLots:
         """With the same later purchases, leave no date shorter: a problem without scenarios."""
         ledger = self._ledger
         assert ledger.scenarios is not None
-        short = ledger._flows.shortfalls(*relaxed)
+        short = accounts_of(ledger)[0].shortfalls(relaxed)
         # A date has room until it would be some scenario's worst.
         room = (short.max(axis=0) - short).min(axis=1)
         beyond = ledger.mean_shortfall - (short @ ledger.scenarios.probabilities + room)
-        same = [ledger._variables.later == relaxed.later, *firm]
+        same = [self._variables.decisions.later == relaxed.later, *firm]
         if budget is None:
             return cp.Minimize(ledger.cost), [beyond <= 0, *same]
         return cp.Minimize(cp.max(beyond)), [ledger.cost <= budget, *same]
@@ -183,9 +184,9 @@ class WholeLots:
             value = solve(search, time_limit=seconds, progress=self._progress)
             # The search's gap is a share of what is chosen, without what is due today.
             gap = (search.solver_stats.extra_stats or {})["gap"]
-            faces = self._ledger.tidy(orders.of(self._ledger._variables.read()))
+            faces = self._ledger.tidy(orders.of(self._variables.read()))
             rounded = orders.rounded(faces, spending=None if in_lots else self._may_spend)
-            yield rounded, float(value - gap * abs(value - self._ledger._unchosen))
+            yield rounded, float(value - gap * abs(value - unchosen_cost(self._ledger)))
 
     def _around(self, problem: cp.Problem, faces: Array) -> _Candidate:
         """The best plan with these fillable orders, or with others as near as are fillable too."""
@@ -196,7 +197,7 @@ class WholeLots:
         seconds = self._time_limit if self._is_a_hedge and self._best.decisions else None
         try:
             value = solve(problem, time_limit=seconds, progress=self._progress)
-            found = self._ledger._variables.read()
+            found = self._variables.read()
             exact = np.clip(self._orders.of(found), least, most)
             return _Candidate(value, self._orders.put_in(found, exact))
         except (InfeasibleError, SolverError):

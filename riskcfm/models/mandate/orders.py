@@ -4,14 +4,12 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from riskcfm.case.book import order_sizes
+from riskcfm.case.case import book_of
 from riskcfm.case.mandate import Mandate
 from riskcfm.checks import Array, Mask
-from riskcfm.errors import notify
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.ledger import Ledger
-from riskcfm.market.bonds import Bond
-from riskcfm.plan.plan import Plan
-from riskcfm.wording import some_of
+from riskcfm.ledger.ledger import Ledger, variables_of
 
 # No order is worth more than this many times the liabilities and the best plan in any amounts.
 _AMPLE = 3
@@ -24,10 +22,10 @@ class Orders:
         self._ledger, self.lot, case = ledger, mandate.lot, ledger.case
         self._sells = isinstance(ledger.sales, cp.Variable)
         self.faces = cp.hstack([ledger.holdings, ledger.sales]) if self._sells else ledger.holdings
-        limits = [_limits(bond, is_a_sale=False) for bond in case.bonds]
+        limits = [order_sizes(bond, is_a_sale=False) for bond in case.bonds]
         self._whole = np.full(len(limits), np.inf)
         if self._sells:
-            limits += [_limits(quote, is_a_sale=True) for _, quote in case._positions]
+            limits += [order_sizes(quote, is_a_sale=True) for quote in book_of(case).held_quotes]
             self._whole = np.r_[self._whole, ledger.held_faces]
         self._is_a_sale = np.isfinite(self._whole)
         least, sizes = np.transpose(limits if mandate.dealer_sizes else [(0, np.inf)] * len(limits))
@@ -97,7 +95,7 @@ class Orders:
 
     @property
     def _either_way(self) -> tuple[Array, Array]:
-        bonds, positions = self._ledger._variables.either_way
+        bonds, positions = variables_of(self._ledger).either_way
         return bonds, self._ledger.holdings.size + positions
 
     def _in_lots(self, faces: Array, rounding: np.ufunc) -> Array:
@@ -105,29 +103,3 @@ class Orders:
             return faces
         nudge = -1e-9 if rounding is np.ceil else 1e-9
         return self.lot * rounding(faces / self.lot + nudge) + 0.0
-
-
-def _limits(quote: Bond | None, *, is_a_sale: bool) -> tuple[float, float]:
-    if quote is None:
-        return 0.0, np.inf
-    if is_a_sale:
-        return quote.bid_least or quote.least or 0.0, quote.bid_size or np.inf
-    return quote.least or 0.0, quote.size or np.inf
-
-
-def name_the_unfillable(plan: Plan) -> None:
-    """A notice of today's orders that are below their quote's least piece, or above its size."""
-    held = {quote.id: each.face for each, quote in plan.case._positions if quote is not None}
-    small, large, trades = [], [], plan.trades
-    for id, face in zip(trades["id"], trades["face"], strict=True):
-        least, size = _limits(plan.case._quotes[id], is_a_sale=face < 0)
-        if abs(face) < min(least, held[id] if face < 0 else least) * (1 - 1e-9):
-            small.append(f"{id} ({abs(face):,.0f} against {least:,.0f})")
-        elif abs(face) > size * (1 + 1e-9):
-            large.append(f"{id} ({abs(face):,.0f} against {size:,.0f})")
-    kinds = (("below the least piece", small), ("above the size quoted", large))
-    if said := [f"{len(ids)} {how}: {some_of(ids, 20)}" for how, ids in kinds if ids]:
-        notify(
-            f"A dealer could not fill all {len(trades)} orders. {'; and '.join(said)}. "
-            "--dealer-sizes obeys both."
-        )

@@ -1,18 +1,23 @@
 """Each of a mandate's rules as constraints. A new rule is a function here, listed in ``RULES``."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
+from riskcfm.case.case import Case, book_of
 from riskcfm.case.functions import constraints_on
 from riskcfm.case.mandate import Mandate
+from riskcfm.errors import InputError, notify
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.models.mandate.concentration import Limit, limits_on
 from riskcfm.models.mandate.orders import Orders
+from riskcfm.wording import some_of
 
 OWN, SIZES = "your constraints", "the sizes on offer (--dealer-sizes)"
+_GIVE_A_SPREAD = "Give --spread SHARE, to sell at that share below the price."
 
 
 class Rule(NamedTuple):
@@ -72,3 +77,20 @@ RULES = [cap, turnover, sizes_on_offer, concentration, own_constraints]
 
 def rules_on(ledger: Ledger, mandate: Mandate) -> list[Rule]:
     return [rule for make in RULES for rule in make(mandate, ledger)]
+
+
+def require_bids(case: Case, spread: float | None) -> None:
+    """Refuse to sell what has no price, or say which positions must be kept for lack of one."""
+    if case.fund is None or (case.held is not None and not case.fund.positions):
+        raise InputError("Selling needs the bonds that the fund holds: give --held (fund=Fund).")
+    book = book_of(case)
+    has_no_bid = np.isnan(book.bids(spread))
+    needs_a_spread = (has_no_bid & (book.places_on_offer >= 0)).any()
+    if needs_a_spread and has_no_bid.all():
+        raise InputError(
+            f"The quotes have no bid for any bond held, and none is sold at its offer. "
+            f"{_GIVE_A_SPREAD}"
+        )
+    if kept := [each.id for each in compress(book.positions, has_no_bid) if each.bond]:
+        remedy = f" {_GIVE_A_SPREAD}" if needs_a_spread else ""
+        notify(f"{len(kept)} held bond(s) have no bid, so they are kept: {some_of(kept)}.{remedy}")

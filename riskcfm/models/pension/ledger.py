@@ -17,7 +17,13 @@ from riskcfm.checks import Array, Indices
 from riskcfm.cvxpy_bridge import Tabulated
 from riskcfm.errors import InputError
 from riskcfm.models.pension.paths import PensionPaths
-from riskcfm.models.pension.policy import Policy, assign_bundles, bundle_tops, start_of
+from riskcfm.models.pension.policy import (
+    Policy,
+    assign_bundles,
+    bundle_tops,
+    funding_ratios_of,
+    start_of,
+)
 from riskcfm.models.pension.rules import PensionRules, checked_rules
 from riskcfm.risk.cvar import cvar
 from riskcfm.risk.table import MatrixTable, compact
@@ -64,7 +70,7 @@ class PensionLedger:
             raise InputError("Bundles need a reference, such as pension(paths, rules, bundles=1).")
         self.paths, self.rules, self._reference = paths, checked_rules(rules), reference
         # With nothing to tell them apart, the paths form one bundle.
-        ratios = reference._funding_ratios(paths) if reference else np.ones(paths.wages.shape)
+        ratios = funding_ratios_of(reference, paths) if reference else np.ones(paths.wages.shape)
         self._tops = bundle_tops(ratios, bundles)
         self._lay_out(assign_bundles(ratios, self._tops))
 

@@ -21,7 +21,7 @@ from riskcfm.errors import InfeasibleError, InputError, notify
 from riskcfm.models.pension.ledger import PensionLedger
 from riskcfm.models.pension.outcomes import TIE
 from riskcfm.models.pension.paths import PensionPaths, require_room_to_solve
-from riskcfm.models.pension.policy import Policy
+from riskcfm.models.pension.policy import Policy, outcomes_of
 from riskcfm.models.pension.rules import PensionRules, checked_rules
 from riskcfm.progress import Progress, require_progress, silent
 from riskcfm.solver.solve import solve
@@ -67,7 +67,7 @@ def pension(
     )
     if fresh is None:
         return policy
-    return replace(policy, fresh=policy._outcomes(fresh).performance(policy.rules, 0.95))
+    return replace(policy, fresh=outcomes_of(policy, fresh).performance(policy.rules, 0.95))
 
 
 class Planner:

@@ -117,8 +117,8 @@ class Policy:
 
     def apply(self, paths: PensionPaths) -> Projection:
         """Follow the policy on ``paths``, which must start from the same today."""
-        bundles, rates, cash, values, assets = course = self._follow(paths)
-        performance = self._outcomes(paths, course).performance(self.rules)
+        bundles, rates, cash, values, assets = followed = self._follow(paths)
+        performance = outcomes_of(self, paths, followed).performance(self.rules)
         return Projection(bundles, rates, cash, values, assets / paths.liabilities, performance)
 
     def _follow(self, paths: PensionPaths) -> tuple[Array, ...]:
@@ -141,29 +141,10 @@ class Policy:
             assets[:, year + 1] += cash[:, year] * growth[:, 0]
         return bundles, rates, cash, values, assets
 
-    def _outcomes(self, paths: PensionPaths, course: tuple[Array, ...] | None = None) -> Outcomes:
-        (bundles, rates, cash, _, assets), rules = course or self._follow(paths), self.rules
-        discounts = (1 + rules.discount_rate) ** -np.arange(paths.years + 1.0)
-        loans = np.maximum(-cash[:, -1] * (1 + paths.returns[:, -1, 0]), 0)
-        short = np.maximum(rules.final_funding_ratio * paths.liabilities[:, -1] - assets[:, -1], 0)
-        gaps = (rules.funding_ratio * paths.liabilities - assets)[:, 1:]
-        return Outcomes(
-            bundles.astype(np.min_scalar_type(bundles.max())),
-            rates,
-            (assets / paths.liabilities)[:, 1:],
-            gaps,
-            gaps > rules.threshold + TIE * paths.liabilities[0, 0],
-            (paths.wages[:, :-1] * rates) @ discounts[:-1],
-            discounts[-1] * (rules.loan_penalty * loans + rules.shortfall_penalty * short),
-        )
-
-    def _funding_ratios(self, paths: PensionPaths) -> Array:
-        return self._follow(paths)[-1] / paths.liabilities
-
     def _bundles(self, paths: PensionPaths) -> Indices:
         if self.reference is None:
             return np.zeros((len(paths), paths.years), dtype=np.intp)
-        ratios = self.reference._funding_ratios(paths)
+        ratios = funding_ratios_of(self.reference, paths)
         tops = [rows["up_to"].to_numpy() for _, rows in self.decisions.groupby("year")]
         return assign_bundles(ratios, tops)
 
@@ -199,6 +180,29 @@ class Policy:
             for where, result in (("solved", self.solved), ("fresh", self.fresh))
             if result is not None
         }
+
+
+def outcomes_of(
+    policy: Policy, paths: PensionPaths, followed: tuple[Array, ...] | None = None
+) -> Outcomes:
+    (bundles, rates, cash, _, assets), rules = followed or policy._follow(paths), policy.rules
+    discounts = (1 + rules.discount_rate) ** -np.arange(paths.years + 1.0)
+    loans = np.maximum(-cash[:, -1] * (1 + paths.returns[:, -1, 0]), 0)
+    short = np.maximum(rules.final_funding_ratio * paths.liabilities[:, -1] - assets[:, -1], 0)
+    gaps = (rules.funding_ratio * paths.liabilities - assets)[:, 1:]
+    return Outcomes(
+        bundles.astype(np.min_scalar_type(bundles.max())),
+        rates,
+        (assets / paths.liabilities)[:, 1:],
+        gaps,
+        gaps > rules.threshold + TIE * paths.liabilities[0, 0],
+        (paths.wages[:, :-1] * rates) @ discounts[:-1],
+        discounts[-1] * (rules.loan_penalty * loans + rules.shortfall_penalty * short),
+    )
+
+
+def funding_ratios_of(policy: Policy, paths: PensionPaths) -> Array:
+    return policy._follow(paths)[-1] / paths.liabilities
 
 
 def start_of(paths: PensionPaths) -> dict[str, float]:

@@ -1,0 +1,72 @@
+"""The last step of every plan: it is valued, and its reader is told what it leaves open."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from riskcfm.case.book import order_sizes
+from riskcfm.case.case import Case, book_of
+from riskcfm.errors import notify
+from riskcfm.market.curve import Curve
+from riskcfm.market.fund import NO_ID
+from riskcfm.market.liabilities import as_payments
+from riskcfm.plan.plan import Plan, portfolio_of
+from riskcfm.plan.portfolio import Portfolio
+from riskcfm.plan.unprotected import with_unprotected_cash
+from riskcfm.wording import some_of
+
+
+def finish(plan: Plan, curve: Curve | None = None) -> Plan:
+    """``curve`` is today's, if it is not that of the case's model."""
+    case = plan.case
+    if curve is None and case.model is not None and not case.liabilities.mixed:
+        curve = case.model.curve
+    if curve is not None:
+        # Liabilities that differ by scenario were valued where those scenarios were known.
+        owed = case.present_value(curve) if plan.present_value is None else plan.present_value
+        held = None if case.held is None else as_payments(case.held, case.date).value_on(curve)
+        plan = replace(plan, present_value=owed, held_value=held)
+    if case.fund is not None:
+        plan = _with_the_fund_valued(plan, case.fund.cash, curve)
+    _name_the_unfillable(plan.trades, case)
+    return with_unprotected_cash(plan)
+
+
+def _with_the_fund_valued(plan: Plan, cash: float, curve: Curve | None) -> Plan:
+    book, portfolio = book_of(plan.case), portfolio_of(plan)
+    before = book if book.positions else book.holding(portfolio.kept)
+    value = cash + before.faces @ before.prices(curve, portfolio.spread)
+    known = None if np.isnan(value) else float(value)
+    return replace(plan, market_value=known, positions=_positions(portfolio, curve))
+
+
+def _positions(portfolio: Portfolio, curve: Curve | None) -> pd.DataFrame:
+    case, rows = portfolio.case, list[tuple]()
+    book = book_of(case).holding(portfolio.positions())
+    for each, price in zip(book.positions, book.prices(curve, portfolio.spread), strict=True):
+        if each.bond is None:
+            rows.append((NO_ID, np.nan, np.nan, price * each.face, np.nan, None))
+        else:
+            terms = each.bond.coupon, each.bond.maturity
+            rows.append((each.id, each.face, 100 * price, price * each.face, *terms))
+    rows.sort(key=lambda row: np.inf if row[-1] is None else case.years_until(row[-1]))
+    return pd.DataFrame(rows, columns=["id", "face", "price", "value", "coupon", "maturity"])
+
+
+def _name_the_unfillable(trades: pd.DataFrame, case: Case) -> None:
+    """A notice of today's orders that are below their quote's least piece, or above its size."""
+    book, small, large = book_of(case), [], []
+    held = {q.id: face for q, face in zip(book.held_quotes, book.faces, strict=True) if q}
+    for id, face in zip(trades["id"], trades["face"], strict=True):
+        least, size = order_sizes(book.quotes[id], is_a_sale=face < 0)
+        if abs(face) < min(least, held[id] if face < 0 else least) * (1 - 1e-9):
+            small.append(f"{id} ({abs(face):,.0f} against {least:,.0f})")
+        elif abs(face) > size * (1 + 1e-9):
+            large.append(f"{id} ({abs(face):,.0f} against {size:,.0f})")
+    kinds = (("below the least piece", small), ("above the size quoted", large))
+    if said := [f"{len(ids)} {how}: {some_of(ids, 20)}" for how, ids in kinds if ids]:
+        notify(
+            f"A dealer could not fill all {len(trades)} orders. {'; and '.join(said)}. "
+            "--dealer-sizes obeys both."
+        )
