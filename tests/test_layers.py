@@ -1,5 +1,6 @@
 import ast
 import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -62,6 +63,18 @@ def test_no_files_import_each_other():
     }
     assert "riskcfm.ledger.loss" in graph["riskcfm.ledger.ledger"]
     graphlib.TopologicalSorter(graph).prepare()  # Its CycleError names the circle.
+
+
+def test_no_file_reads_another_s_private_attributes():
+    """Other objects than ``self`` may be asked only for what this very file defines."""
+    for path in set(MODULES) - {PACKAGE / "cvxpy_bridge.py"}:
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        used = [n for n in nodes if isinstance(n, ast.Attribute) and re.match("_[a-zA-Z]", n.attr)]
+        own = {n.attr for n in used if isinstance(n.ctx, ast.Store)} | {"_replace", "_asdict"}
+        own |= {getattr(n, "name", None) for n in nodes if not isinstance(n, ast.alias)}
+        own |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+        others = {n.attr for n in used if not re.match("self$|cls$|super", ast.unparse(n.value))}
+        assert others <= own, path
 
 
 @pytest.mark.parametrize(

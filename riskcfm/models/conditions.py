@@ -1,0 +1,142 @@
+"""What immunisation asks of the net flows' present values, and how near the bonds can come."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import cvxpy as cp
+import numpy as np
+from numpy.polynomial import Chebyshev
+
+from riskcfm import checks
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
+from riskcfm.models.mandate.blame import is_feasible
+from riskcfm.solver.solve import solve
+from riskcfm.wording import money
+
+_MOST_MOMENTS = 20
+_CANNOT = "The bonds cannot match the liabilities'"
+
+
+@dataclass(frozen=True)
+class Condition:
+    """The net flows' present values, weighted by date, must total ``margin``, or at least it."""
+
+    name: str
+    weights: Array
+    remedy: str
+    exact: bool = True
+    margin: float = 0.0
+    solved_as: Array | None = None
+    """Weights that ask the same, given the conditions before, and are better conditioned."""
+
+    leeway_of: Array | None = None
+    """Weights that size a leeway, where the liabilities may have none of this one's own."""
+
+    def nearly_on(self, values: cp.Expression, owed: Array, leeway: float) -> list[cp.Constraint]:
+        if not self.exact:
+            return [self.on(values)]
+        weights = self.weights if self.leeway_of is None else self.leeway_of
+        miss = (self.weights @ values - self.margin) / (weights @ np.abs(owed))
+        return [miss >= -leeway, miss <= leeway]
+
+    def on(self, values: cp.Expression) -> cp.Constraint:
+        total = (self.weights if self.solved_as is None else self.solved_as) @ values
+        return total == self.margin if self.exact else total >= self.margin
+
+    def eased_to(self, total: float, owed: Array) -> "Condition":
+        """The condition to come as near as this total, but for rounding."""
+        side, rounding = np.sign(self.margin - total), 1e-9 * self.weights @ np.abs(owed)
+        return Condition(self.name, side * self.weights, "", False, side * total - rounding)
+
+
+def conditions_for(
+    times: Array, owed: Array, moments: int | None, keys: Array, margin: float
+) -> list[Condition]:
+    value = Condition("present value", np.ones(times.size), "", exact=False)
+    if moments is not None:
+        if checks.count("moments", moments) > _MOST_MOMENTS:
+            raise InputError(f"moments is {moments}, past the limit of {_MOST_MOMENTS}.")
+        matched = moment_conditions(times, moments) + key_conditions(times, keys)
+        return [replace(value, exact=True), *matched]
+    if keys.size:
+        return [value, *key_conditions(times, keys)]
+    duration, second = moment_conditions(times, 2)
+    convexity = Condition(
+        "convexity (DD2), which must be exceeded",
+        second.weights,
+        "Add bonds both shorter and longer than the liabilities, or ask for less: "
+        "--convexity-margin 0, or --moments 1.",
+        exact=False,
+        margin=margin * abs(float(second.weights @ owed)),
+    )
+    return [value, replace(duration, solved_as=None), convexity]
+
+
+def moment_conditions(times: Array, moments: int) -> list[Condition]:
+    return [
+        Condition(
+            "duration (DD1)" if order == 1 else f"moment DD{order}",
+            times**order,
+            "Add bonds both shorter and longer than the liabilities."
+            if order == 1
+            else f"Add bonds of other maturities, or use --moments {order - 1}.",
+            solved_as=Chebyshev.basis(order, [0, times[-1]])(times),
+        )
+        for order in range(1, moments + 1)
+    ]
+
+
+def key_conditions(times: Array, keys: Array) -> list[Condition]:
+    """A key rate's shift falls off in a straight line to the keys on either side."""
+    return [
+        Condition(
+            f"duration at the {key:g}-year key rate",
+            times * np.interp(times, keys, keys == key),
+            "Add bonds that mature near it, or use fewer key rates (--key-rates).",
+            leeway_of=times,
+        )
+        for key in keys
+    ]
+
+
+def _misses(
+    conditions: list[Condition], values: cp.Expression, owed: Array, required: list[cp.Constraint]
+) -> Iterator[tuple[Condition, float | None]]:
+    """Each condition, and its nearest total if it cannot be met as well as those before it."""
+    met = list(required)
+    for condition in conditions:
+        nearest = None
+        if not is_feasible([*met, condition.on(values)]):
+            total = condition.weights @ values
+            solve(cp.Problem(cp.Minimize(cp.abs(total - condition.margin)), met))
+            nearest = np.array(total.value).item()
+        yield condition, nearest
+        met.append((condition if nearest is None else condition.eased_to(nearest, owed)).on(values))
+
+
+def within_reach(
+    conditions: list[Condition], values: cp.Expression, owed: Array, required: list[cp.Constraint]
+) -> list[Condition]:
+    if not is_feasible(required):
+        return []
+    found, plain = [], [replace(each, solved_as=None) for each in conditions]
+    for condition, nearest in _misses(plain, values, owed, required):
+        if nearest is not None:
+            notify(f"{_CANNOT} {condition.name}. They come as near as they can.")
+        found.append(condition if nearest is None else condition.eased_to(nearest, owed))
+    return found
+
+
+def first_unmet(
+    conditions: list[Condition], values: cp.Expression, owed: Array, limits: list[cp.Constraint]
+) -> str:
+    for condition, nearest in _misses(conditions, values, owed, limits):
+        if nearest is not None:
+            unit, target = 1 if condition is conditions[0] else owed.sum(), condition.weights @ owed
+            return (
+                f"{_CANNOT} {condition.name}: it is "
+                f"{money(target / unit)}, and the nearest they come is "
+                f"{money((target + nearest) / unit)}. {condition.remedy}"
+            ).strip()
+    return "The bonds cannot match the liabilities."
