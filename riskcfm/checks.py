@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections.abc import Collection
 from numbers import Integral
 from typing import Any
 
@@ -38,6 +39,15 @@ def finite_array(name: str, values: ArrayLike, ndim: int | None = None) -> Array
     return array
 
 
+def rising_years(name: str, values: ArrayLike, *, from_zero: bool = False) -> Array:
+    """At least one, with none repeated. Only with ``from_zero`` may the first be 0."""
+    years = finite_array(name, values, 1)
+    starts_well = years.size and (years[0] >= 0 if from_zero else years[0] > 0)
+    if not starts_well or (np.diff(years) <= 0).any():
+        raise InputError(f"{name} must rise, from {'0 or later' if from_zero else 'above 0'}.")
+    return years
+
+
 def number(
     name: str, value: Any, *, above: float | None = None, at_least: float | None = None
 ) -> float:
@@ -66,6 +76,12 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+    return value
 
 
 def level(name: str, value: Any) -> float:

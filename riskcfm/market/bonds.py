@@ -13,9 +13,9 @@ from riskcfm import capacity, checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.calendars import checked_day_count, gilt_ex_dividend_date, next_business_days
-from riskcfm.market.clock import SAME_TIME, as_days, years_from
+from riskcfm.market.clock import SAME_TIME, as_days, settlement_date, years_from
 from riskcfm.market.coupons import Coupons
-from riskcfm.market.curve import Curve
+from riskcfm.market.curve import Curve, checked_curve
 from riskcfm.market.ratings import checked_rating
 
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
@@ -113,7 +113,7 @@ class Bond:
         checked = _checked_terms(self.id, self.coupon, self.frequency)
         checked["price"] = price = checks.number(f"The price {of}", self.price, above=0)
         if isinstance(self.maturity, Real):
-            checked["maturity"] = _checked_years(f"The maturity {of}", self.maturity)
+            checked["maturity"] = checked_years(f"The maturity {of}", self.maturity)
         else:
             checked["maturity"] = checks.day(f"The maturity {of}", self.maturity)
         if self.accrued is not None:
@@ -127,13 +127,9 @@ class Bond:
         if self.first_coupon is not None:
             checked["first_coupon"] = checks.day(f"The first coupon date {of}", self.first_coupon)
         checked["day_count"] = checked_day_count(f"The day count {of}", self.day_count)
-        if self.index_ratio is not None:
-            checked["index_ratio"] = checks.number(
-                f"The index ratio {of}", self.index_ratio, above=0
-            )
-        for name in ("bid", "size", "least", "bid_size", "bid_least"):
+        for name in ("index_ratio", "bid", "size", "least", "bid_size", "bid_least"):
             if (value := getattr(self, name)) is not None:
-                checked[name] = checks.number(f"The {name} {of}", value, above=0)
+                checked[name] = checks.number(f"The {name.replace('_', ' ')} {of}", value, above=0)
         for name in ("issuer", "sector"):
             if not isinstance(value := getattr(self, name), str | None):
                 raise InputError(f"The {name} {of} must be text, not {value!r}.")
@@ -158,7 +154,7 @@ class Bond:
     def has_matured(self, today: dt.date | None) -> bool:
         """Whether nothing is left to pay to a buyer who settles on the date ``today``."""
         if isinstance(self.maturity, dt.date):
-            return self.maturity <= self._settlement(today)
+            return self.maturity <= _settlement(self, today)
         return self.maturity <= SAME_TIME
 
     def settle(self, today: dt.date | None = None, calendar: str = "us") -> tuple[float, Payments]:
@@ -181,7 +177,7 @@ class Bond:
         if self.has_matured(today):
             raise InputError(f"Bond {self.id} has matured. Leave it out, or settle earlier.")
         if isinstance(self.maturity, dt.date):
-            today = self._settlement(today)
+            today = _settlement(self, today)
             days, years = coupons_of(self).remaining(today)
             times = years_from(today, next_business_days(as_days(days), calendar))
             percents: Array | float = self.coupon * np.array(years)
@@ -191,14 +187,6 @@ class Bond:
         times, amounts = _payments(times, percents, is_ex_dividend(self, today))
         ratio = self.index_ratio or 1.0
         return ratio * full_price(self, today), Payments(times, ratio * amounts)
-
-    def _settlement(self, today: dt.date | None) -> dt.date:
-        if today is None:
-            raise InputError(
-                f"Bond {self.id} matures on a date, so the settlement date is needed. "
-                "Give it with --date YYYY-MM-DD (date= in Python)."
-            )
-        return today
 
 
 class Offered(list[Bond]):
@@ -225,7 +213,7 @@ def full_price(bond: Bond, today: dt.date | None) -> float:
         return bond.price + bond.accrued
     is_ex = is_ex_dividend(bond, today)
     if isinstance(bond.maturity, dt.date):
-        years = coupons_of(bond).accrued(bond._settlement(today), is_ex)
+        years = coupons_of(bond).accrued(_settlement(bond, today), is_ex)
     else:
         elapsed = max(1 - _coupon_times(bond.maturity, bond.frequency)[0] * bond.frequency, 0.0)
         years = (elapsed - 1 if is_ex else elapsed) / bond.frequency
@@ -266,8 +254,7 @@ class MenuBond:
 
     def __post_init__(self) -> None:
         checked = _checked_terms(self.id, self.coupon, self.frequency)
-        name = f"The tenor of bond {self.id}"
-        checked["tenor"] = _checked_years(name, checks.number(name, self.tenor, above=SAME_TIME))
+        checked["tenor"] = checked_years(f"The tenor of bond {self.id}", self.tenor, SAME_TIME)
         vars(self).update(checked)
 
     @property
@@ -286,11 +273,10 @@ def treasury_menu(curve: Curve, tenors: Sequence[float] = TREASURY_TENORS) -> li
     tenors : sequence of float
         In years.
     """
-    if not isinstance(curve, Curve):
-        raise InputError(f"curve must be a Curve, such as Curve.flat(0.04), not {curve!r}.")
+    checked_curve(curve)
     menu = []
     for tenor in checks.finite_array("tenors", tenors, 1).tolist():
-        tenor = _checked_years("A menu tenor", checks.number("A menu tenor", tenor, above=0))
+        tenor = checked_years("A menu tenor", tenor, above=0)
         coupon = 0.0
         if tenor > 1:
             discounts = curve.discount(_coupon_times(tenor, 2))
@@ -299,6 +285,10 @@ def treasury_menu(curve: Curve, tenors: Sequence[float] = TREASURY_TENORS) -> li
         name = f"{12 * tenor:.3g}M" if tenor < 1 else f"{tenor:g}Y"
         menu.append(MenuBond(name, coupon, tenor))
     return menu
+
+
+def _settlement(bond: Bond, today: dt.date | None) -> dt.date:
+    return settlement_date(today, f"Bond {bond.id} matures on a date")
 
 
 def _coupon_times(maturity: float, frequency: int) -> Array:
@@ -324,8 +314,8 @@ def _checked_terms(id: str, coupon: float, frequency: int) -> dict[str, object]:
     return {"id": str(id), "coupon": coupon, "frequency": int(frequency)}
 
 
-def _checked_years(name: str, value: object) -> float:
-    years = checks.number(name, value)
+def checked_years(name: str, value: object, above: float | None = None) -> float:
+    years = checks.number(name, value, above=above)
     if years > capacity.YEARS:
         raise InputError(
             f"{name} is {years:g} years from today, past the limit of {capacity.YEARS}. "

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from riskcfm import checks
 from riskcfm.errors import InputError
 from riskcfm.market.clock import Days, as_date
 
@@ -30,8 +31,7 @@ def day_count_named(text: object) -> str | None:
 
 
 def require_calendar(name: object) -> None:
-    if not isinstance(name, str) or name not in CALENDARS:
-        raise InputError(f"The calendar {name!r} is none of {', '.join(CALENDARS)}.")
+    checks.one_of("The calendar", name, CALENDARS)
 
 
 def checked_day_count(name: str, value: object) -> str:

@@ -11,11 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from riskcfm.checks import Array
+from riskcfm.errors import InputError
 
 Days = NDArray[np.datetime64]
 
 # Times closer than this, about half a minute, are the same moment.
 SAME_TIME = 1e-6
+
+
+def settlement_date(today: dt.date | None, needed_because: str) -> dt.date:
+    if today is None:
+        raise InputError(
+            f"{needed_because}, so the settlement date is needed. "
+            "Give it with --date YYYY-MM-DD (date= in Python)."
+        )
+    return today
 
 
 def as_days(dates: list[dt.date]) -> Days:

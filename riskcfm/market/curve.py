@@ -73,10 +73,7 @@ class Curve:
         ``kind`` says what they are: "par" yields with half-yearly coupons, "par-annual" yields
         with yearly ones, annual "zero" rates or "continuous" zero rates.
         """
-        if kind not in KINDS:
-            raise InputError(
-                f"A curve's kind is par-annual, par, zero or continuous, not {kind!r}."
-            )
+        checks.one_of("A curve's kind", kind, KINDS)
         times, quotes = _sorted_quotes(maturities, rates)
         (zeros,) = continuous_rates(kind, times, quotes[None])
         if (unfitted := np.isnan(zeros)).any():
@@ -118,15 +115,26 @@ class Curve:
         return f"<Curve: zero rates {', '.join(rates)}>"
 
 
+def checked_curve(curve: object) -> Curve:
+    if not isinstance(curve, Curve):
+        raise InputError("curve must be a Curve, such as Curve.flat(0.04).")
+    return curve
+
+
+def checked_tenors(name: str, tenors: ArrayLike) -> Array:
+    years = checks.finite_array(name, tenors, 1)
+    if not years.size or years.min() <= 0 or years.max() > capacity.YEARS:
+        raise InputError(f"Give {name} in years, above 0 and within {capacity.YEARS}.")
+    return years
+
+
 def _sorted_quotes(maturities: ArrayLike, rates: ArrayLike) -> tuple[Array, Array]:
-    times = checks.finite_array("maturities", maturities, 1)
+    times = checked_tenors("maturities", maturities)
     quotes = checks.finite_array("rates", rates, 1)
-    if times.size != quotes.size or not times.size:
+    if times.size != quotes.size:
         raise InputError(f"The curve has {times.size} maturities and {quotes.size} rates.")
-    if times.min() <= 0 or times.max() > capacity.YEARS or np.unique(times).size < times.size:
-        raise InputError(
-            f"The curve's maturities must differ, and lie in the next {capacity.YEARS} years."
-        )
+    if np.unique(times).size < times.size:
+        raise InputError("The curve's maturities must differ.")
     if np.abs(quotes).max() >= 1:
         raise InputError(
             f"The curve holds a rate of {np.abs(quotes).max():g}. Rates are fractions: 0.04 is 4%."

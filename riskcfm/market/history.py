@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcfm import capacity, checks
+from riskcfm import checks
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.errors import InputError, located
 from riskcfm.market.clock import Days
-from riskcfm.market.curve import Curve
+from riskcfm.market.curve import Curve, checked_tenors
 from riskcfm.market.zero_rates import KINDS, continuous_rates, integrals_at, no_curve_fits
 
 _STALE_AFTER = np.timedelta64(31, "D")
@@ -46,11 +46,8 @@ class History:
         rates: ArrayLike,
         kind: str = "par",
     ) -> None:
-        if kind not in KINDS:
-            raise InputError(
-                f"A history's kind is par-annual, par, zero or continuous, not {kind!r}."
-            )
-        days, terms = _days(dates), _tenors(tenors)
+        checks.one_of("A history's kind", kind, KINDS)
+        days, terms = _days(dates), checked_tenors("tenors", tenors)
         quotes = _quotes(rates, days, terms)
         if np.unique(terms).size < terms.size:
             raise InputError("The history's tenors must differ.")
@@ -100,7 +97,7 @@ class History:
             Whether to go below a date's shortest quote and past its longest, as its ``curve``
             does. If not, those rates are NaN.
         """
-        wanted = self.tenors if tenors is None else _tenors(tenors)
+        wanted = self.tenors if tenors is None else checked_tenors("tenors", tenors)
         zeros = np.empty((len(self), wanted.size))
         patterns, pattern_of = np.unique(~np.isnan(self.rates), axis=0, return_inverse=True)
         for number, quoted in enumerate(patterns):
@@ -145,13 +142,6 @@ def _days(dates: Iterable[dt.date | str] | Days) -> Days:
     if not np.iterable(dates):
         raise InputError(f"The history's dates must be a list of dates, not {dates!r}.")
     return np.array([checks.past_day("A date of the history", day) for day in dates], dtype="M8[D]")
-
-
-def _tenors(tenors: ArrayLike) -> Array:
-    terms = checks.finite_array("tenors", tenors, 1)
-    if not terms.size or terms.min() <= 0 or terms.max() > capacity.YEARS:
-        raise InputError(f"Give tenors in years, above 0 and within {capacity.YEARS}.")
-    return terms
 
 
 def _quotes(rates: ArrayLike, days: Days, terms: Array) -> Array:

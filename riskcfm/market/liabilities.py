@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcfm import capacity, checks
+from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.market.bonds import Payments
-from riskcfm.market.clock import years_from
+from riskcfm.market.bonds import Payments, checked_years
+from riskcfm.market.clock import settlement_date, years_from
 
 
 @dataclass(frozen=True, init=False)
@@ -53,11 +53,7 @@ class Liabilities:
             )
         if all(isinstance(moment, Real) for moment in moments):
             moments = checks.finite_array("The liabilities' times", moments).tolist()
-            if max(moments) > capacity.YEARS:
-                raise InputError(
-                    f"A liability is due {max(moments):g} years from today, past the limit of "
-                    f"{capacity.YEARS}. For calendar years, give whole dates."
-                )
+            checked_years("A liability's time", max(moments))
         else:
             moments = [checks.day("A liability's date", moment) for moment in moments]
         vars(self).update(when=tuple(moments), amounts=tuple(sums.tolist()))
@@ -81,11 +77,7 @@ class Liabilities:
         """When each amount is due, in years from ``today``, a date that dated amounts need."""
         if not self.dated:
             return np.array(self.when)
-        if today is None:
-            raise InputError(
-                "The liabilities are due on dates, so the settlement date is needed. "
-                "Give it with --date YYYY-MM-DD (date= in Python)."
-            )
+        today = settlement_date(today, "The liabilities are due on dates")
         return years_from(today, list(self.when))
 
     def __repr__(self) -> str:

@@ -44,9 +44,7 @@ class Defaults:
     correlation: float = 0.2
 
     def __post_init__(self) -> None:
-        years = checks.finite_array("The years of the default rates", self.years, 1)
-        if not years.size or (np.diff(years, prepend=0) <= 0).any():
-            raise InputError("The years of the default rates must be above 0, and rise.")
+        years = checks.rising_years("The years of the default rates", self.years)
         if not isinstance(self.rates, Mapping) or not self.rates:
             raise InputError('rates must give a row for each rating, as in {"BBB": [0.002, 0.02]}.')
         rows = dict(_checked_row(name, row, years.size) for name, row in self.rates.items())

@@ -12,10 +12,10 @@ from scipy.special import exprel
 from riskcfm import capacity, checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.market.curve import Curve
+from riskcfm.market.curve import Curve, checked_curve
 from riskcfm.market.history import History, months_covered
 from riskcfm.uncertainty.estimation import estimate, with_parameter_risk
-from riskcfm.uncertainty.model import Seed, checked_curve
+from riskcfm.uncertainty.model import Seed
 from riskcfm.uncertainty.nelson_siegel import FACTORS, PAIRS, TENORS, loadings
 from riskcfm.uncertainty.sampling import generator, mostly_low, pool_size, times_and_steps
 

@@ -9,8 +9,8 @@ from scipy.special import exprel
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.market.curve import Curve
-from riskcfm.uncertainty.model import Seed, checked_curve
+from riskcfm.market.curve import Curve, checked_curve
+from riskcfm.uncertainty.model import Seed
 from riskcfm.uncertainty.sampling import generator, mostly_low, pool_size, times_and_steps
 
 

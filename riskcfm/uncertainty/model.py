@@ -8,6 +8,7 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
+from riskcfm.market.curve import checked_curve as checked_curve
 
 Seed = int | np.random.SeedSequence
 _PATHS_FOR_A_MEAN = 100_000
@@ -43,12 +44,6 @@ class RateModel(Protocol):
 
         ``states`` are those of one date, shaped (paths,) or (paths, factors). Terms are above 0.
         """
-
-
-def checked_curve(curve: object) -> Curve:
-    if not isinstance(curve, Curve):
-        raise InputError("curve must be a Curve, such as Curve.flat(0.04).")
-    return curve
 
 
 def checked_seed(seed: Seed) -> Seed:

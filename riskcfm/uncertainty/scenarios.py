@@ -85,9 +85,7 @@ class Scenarios:
         model: RateModel | None = None,
         defaults: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        moments = checks.finite_array("The scenarios' times", times, 1)
-        if not moments.size or moments[0] < 0 or (np.diff(moments) <= 0).any():
-            raise InputError("The scenarios' times must rise, from 0 or later.")
+        moments = checks.rising_years("The scenarios' times", times, from_zero=True)
         given = {"short_rates": short_rates, "states": states, "curves": curves, "prices": prices}
         if defaults is None and liabilities is None and all(v is None for v in given.values()):
             raise InputError("Scenarios need short_rates or prices, or curves or states.")
@@ -246,9 +244,7 @@ def _checked_tenors(tenors: ArrayLike | None, curves: Array | None) -> Array | N
         return None
     if tenors is None or curves is None:
         raise InputError("curves and tenors go together: give both.")
-    years = checks.finite_array("tenors", tenors, 1)
-    if not years.size or (np.diff(years, prepend=0) <= 0).any():
-        raise InputError("tenors must be years above 0, and rise.")
+    years = checks.rising_years("tenors", tenors)
     if curves.shape[2] != years.size:
         raise InputError(f"curves has {curves.shape[2]} rates a date, for {years.size} tenors.")
     # A generator's wildest paths may pass 100%, but its typical ones do not.

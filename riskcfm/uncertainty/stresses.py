@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.errors import InputError
-from riskcfm.market.curve import Curve
-from riskcfm.uncertainty.model import checked_curve
+from riskcfm.market.curve import Curve, checked_curve
 from riskcfm.uncertainty.sampling import times_and_steps
 from riskcfm.uncertainty.scenarios import Scenarios
 
@@ -98,8 +97,7 @@ def stress_scenarios(name: str, curve: Curve, times: ArrayLike) -> Scenarios:
     times : (n,) array
         Years from today, such as ``case.grid.times``.
     """
-    if not isinstance(name, str) or name not in STRESS_SETS:
-        raise InputError(f"There is no stress set {name!r}. Use {' or '.join(STRESS_SETS)}.")
+    checks.one_of("The stress set", name, STRESS_SETS)
     checked_curve(curve)
     stresses, moments = STRESS_SETS[name], times_and_steps(times)[0]
     starts = moments[:, None] if stresses.on_forwards else np.zeros((moments.size, 1))

@@ -86,9 +86,7 @@ def synthetic_economy(
         commercial paper, European equity and emerging equity.
     fund : PensionFund, optional
     """
-    if not isinstance(economy, str) or economy not in _CLASSES:
-        raise InputError(f"economy is {economy!r}, but must be {' or '.join(_CLASSES)}.")
-    risky = _CLASSES[economy]
+    risky = _CLASSES[checks.one_of("economy", economy, _CLASSES)]
     paths, years = checks.count("paths", paths), checks.count("years", years)
     if checks.count("assets", assets, 2) > 1 + len(_RISKY):
         raise InputError(f"The synthetic economy has at most {1 + len(_RISKY)} assets.")
