@@ -12,7 +12,7 @@ from scipy.special import exprel
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.market.history import History, months_covered
-from riskcfm.uncertainty.nelson_siegel import FACTORS, PAIRS, TENORS, loadings
+from riskcfm.uncertainty.nelson_siegel import FACTORS, PAIRS, TENORS, correlation_matrix, loadings
 
 FEWEST_MONTHS = 120
 _FEWEST_CHANGES = 60
@@ -47,12 +47,8 @@ def estimate(history: History, rates_today: Array) -> dict[str, Any]:
     # The level's changes keep their mean: a trend counts as risk, and is not carried forward.
     surprises, speeds = after - persistence * before, -np.log(persistence)
     yearly = surprises.T @ surprises / len(surprises)
-    volatilities, correlation = _split(yearly / exprel(-np.add.outer(speeds, speeds)))
     length = f"{months.size} years" if covered.min() == 12 else f"{covered.sum()} months"
-    return {
-        "volatilities": volatilities,
-        "correlations": correlation[PAIRS],
-        "mean_reversions": speeds[1:],
+    return _dynamics(yearly, speeds) | {
         "long_run_means": means[1:],
         "floor": floor,
         "ceiling": ceiling,
@@ -69,17 +65,10 @@ def with_parameter_risk(parameters: dict[str, Any], years: float) -> dict[str, A
     steps, seen = years - 1, np.r_[0, parameters["mean_reversions"]]
     persistence = (steps * np.exp(-seen[1:]) + 1) / (steps - 3)
     speeds = -np.log(np.r_[1, np.clip(persistence, *_PERSISTENCE)])
-    correlation = np.eye(len(FACTORS))
-    correlation[PAIRS] = correlation.T[PAIRS] = parameters["correlations"]
+    correlation = correlation_matrix(parameters["correlations"])
     shocks = correlation * np.outer(parameters["volatilities"], parameters["volatilities"])
     yearly = shocks * exprel(-np.add.outer(seen, seen))
-    volatilities, correlation = _split(yearly / exprel(-np.add.outer(speeds, speeds)))
-    return parameters | {
-        "volatilities": volatilities,
-        "correlations": correlation[PAIRS],
-        "mean_reversions": speeds[1:],
-        "years_of_history": years,
-    }
+    return parameters | _dynamics(yearly, speeds) | {"years_of_history": years}
 
 
 def _factors_a_year_apart(
@@ -127,10 +116,11 @@ def _least_squares(tenors: Array, count: int) -> Array | None:
     return np.pad(fit, ((0, len(FACTORS) - count), (0, 0)))
 
 
-def _split(covariance: Array) -> tuple[Array, Array]:
-    """Volatilities and correlations, of the nearest matrix that is a covariance."""
-    sizes, axes = np.linalg.eigh(covariance)
+def _dynamics(yearly: Array, speeds: Array) -> dict[str, Array]:
+    """The parameters that give a year's shocks this covariance, or the nearest that is one."""
+    sizes, axes = np.linalg.eigh(yearly / exprel(-np.add.outer(speeds, speeds)))
     nearest = (axes * np.maximum(sizes, 0)) @ axes.T
     volatilities = np.sqrt(np.diag(nearest))
     scale = np.where(volatilities > 1e-9, volatilities, np.inf)
-    return volatilities, nearest / np.outer(scale, scale)
+    pairs = (nearest / np.outer(scale, scale))[PAIRS]
+    return {"volatilities": volatilities, "correlations": pairs, "mean_reversions": speeds[1:]}

@@ -16,7 +16,7 @@ from riskcfm.market.curve import Curve, checked_curve
 from riskcfm.market.history import History, months_covered
 from riskcfm.uncertainty.estimation import estimate, with_parameter_risk
 from riskcfm.uncertainty.model import Seed
-from riskcfm.uncertainty.nelson_siegel import FACTORS, PAIRS, TENORS, loadings
+from riskcfm.uncertainty.nelson_siegel import FACTORS, TENORS, correlation_matrix, loadings
 from riskcfm.uncertainty.sampling import generator, mostly_low, pool_size, times_and_steps
 
 # The years in which the part of today's curve that the factors miss falls by half.
@@ -93,7 +93,7 @@ class FittedModel:
             vars(self)[name] = tuple(values.tolist())
         if min(self.volatilities + self.mean_reversions) < 0:
             raise InputError("volatilities and mean_reversions must be at least 0.")
-        if np.linalg.eigvalsh(self._correlation)[0] < -1e-9:
+        if np.linalg.eigvalsh(correlation_matrix(self.correlations))[0] < -1e-9:
             raise InputError(f"No three shocks have the correlations {self.correlations}.")
         floor = checks.number("floor", self.floor)
         ceiling = checks.number("ceiling", self.ceiling, above=floor)
@@ -260,13 +260,9 @@ class FittedModel:
 
     @cached_property
     def _shocks(self) -> Array:
-        return self._correlation * np.outer(self.volatilities, self.volatilities)
-
-    @cached_property
-    def _correlation(self) -> Array:
-        matrix = np.eye(len(FACTORS))
-        matrix[PAIRS] = matrix.T[PAIRS] = self.correlations
-        return matrix
+        return correlation_matrix(self.correlations) * np.outer(
+            self.volatilities, self.volatilities
+        )
 
 
 def _root(covariance: Array) -> Array:

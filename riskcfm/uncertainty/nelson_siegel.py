@@ -1,6 +1,7 @@
 """The three shapes of which the fitted model builds a curve."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from riskcfm.checks import Array
@@ -18,3 +19,9 @@ def loadings(terms: Array) -> Array:
     """How much each factor moves the curve at each term, shaped (terms, factors)."""
     slope = exprel(-DECAY * terms)
     return np.stack([np.ones_like(slope), slope, slope - np.exp(-DECAY * terms)], axis=-1)
+
+
+def correlation_matrix(correlations: ArrayLike) -> Array:
+    matrix = np.eye(len(FACTORS))
+    matrix[PAIRS] = matrix.T[PAIRS] = correlations
+    return matrix

@@ -24,7 +24,7 @@ from riskcfm.models.pension.policy import (
     funding_ratios_of,
     start_of,
 )
-from riskcfm.models.pension.rules import PensionRules, checked_rules
+from riskcfm.models.pension.rules import PensionRules, checked_rules, discount_factors
 from riskcfm.risk.cvar import cvar
 from riskcfm.risk.table import MatrixTable, compact
 from riskcfm.risk.tail import expected_excess, largest
@@ -69,6 +69,7 @@ class PensionLedger:
         if checks.count("bundles", bundles) > 1 and reference is None:
             raise InputError("Bundles need a reference, such as pension(paths, rules, bundles=1).")
         self.paths, self.rules, self._reference = paths, checked_rules(rules), reference
+        self._discounts = discount_factors(self.rules, paths.years)
         # With nothing to tell them apart, the paths form one bundle.
         ratios = funding_ratios_of(reference, paths) if reference else np.ones(paths.wages.shape)
         self._tops = bundle_tops(ratios, bundles)
@@ -174,10 +175,6 @@ class PensionLedger:
             self.rules, pd.DataFrame(decisions), positions, start_of(self.paths), self._reference
         )
         return replace(found, solved=found.apply(self.paths).performance)
-
-    @property
-    def _discounts(self) -> Array:
-        return (1 + self.rules.discount_rate) ** -np.arange(self.paths.years + 1.0)
 
     def funding_gap(self, year: int, ratio: float, among: Indices | None = None) -> cp.Expression:
         """``ratio`` times the liabilities less the assets in ``year``, on the paths ``among``."""

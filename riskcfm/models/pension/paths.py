@@ -83,11 +83,8 @@ class PensionPaths:
 
     def take(self, paths: Indices | slice) -> "PensionPaths":
         """Those at the indices ``paths``."""
-        series = (
-            each[paths] for each in (self.returns, self.wages, self.benefits, self.liabilities)
-        )
-        returns, wages, benefits, liabilities = series
-        return PensionPaths(self.assets, returns, wages, benefits, liabilities, self.initial_assets)
+        series = self.wages[paths], self.benefits[paths], self.liabilities[paths]
+        return PensionPaths(self.assets, self.returns[paths], *series, self.initial_assets)
 
     def __len__(self) -> int:
         return self.returns.shape[0]

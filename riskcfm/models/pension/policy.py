@@ -12,7 +12,7 @@ from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.models.pension.outcomes import TIE, Outcomes, Performance
 from riskcfm.models.pension.paths import PensionPaths
-from riskcfm.models.pension.rules import PensionRules
+from riskcfm.models.pension.rules import PensionRules, discount_factors
 from riskcfm.plan.parts import Certificate
 from riskcfm.wording import money
 
@@ -177,8 +177,7 @@ class Policy:
         return {
             f"On {result.paths:,} paths ({where})": f"cost {money(result.cost)}, largest CVaR "
             f"of any bundle {result.by_year['worst_bundle_cvar'].max():z.4f}"
-            for where, result in (("solved", self.solved), ("fresh", self.fresh))
-            if result is not None
+            for where, result in performances_of(self).items()
         }
 
 
@@ -186,7 +185,7 @@ def outcomes_of(
     policy: Policy, paths: PensionPaths, followed: tuple[Array, ...] | None = None
 ) -> Outcomes:
     (bundles, rates, cash, _, assets), rules = followed or policy._follow(paths), policy.rules
-    discounts = (1 + rules.discount_rate) ** -np.arange(paths.years + 1.0)
+    discounts = discount_factors(rules, paths.years)
     loans = np.maximum(-cash[:, -1] * (1 + paths.returns[:, -1, 0]), 0)
     short = np.maximum(rules.final_funding_ratio * paths.liabilities[:, -1] - assets[:, -1], 0)
     gaps = (rules.funding_ratio * paths.liabilities - assets)[:, 1:]
@@ -199,6 +198,12 @@ def outcomes_of(
         (paths.wages[:, :-1] * rates) @ discounts[:-1],
         discounts[-1] * (rules.loan_penalty * loans + rules.shortfall_penalty * short),
     )
+
+
+def performances_of(policy: Policy) -> dict[str, Performance]:
+    """On the paths "solved" and on "fresh" ones, as far as the policy has them."""
+    both = {"solved": policy.solved, "fresh": policy.fresh}
+    return {where: each for where, each in both.items() if each is not None}
 
 
 def funding_ratios_of(policy: Policy, paths: PensionPaths) -> Array:

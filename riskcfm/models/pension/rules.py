@@ -100,3 +100,8 @@ def checked_rules(rules: PensionRules | None) -> PensionRules:
     if not isinstance(rules, PensionRules | None):
         raise InputError("pension takes PensionPaths, and optionally PensionRules.")
     return rules or PensionRules()
+
+
+def discount_factors(rules: PensionRules, years: int) -> Array:
+    """Today's value of 1, paid today and at the end of each year."""
+    return (1 + rules.discount_rate) ** -np.arange(years + 1.0)
