@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from riskcfm.analysis.backtest.result import Backtest
-from riskcfm.report.outline import Summary
+from riskcfm.report.outline import Summary, without_files
 from riskcfm.report.text import amount
 from riskcfm.uncertainty.catalog import model_facts, model_record
 
@@ -107,7 +107,7 @@ def record_of(result: Backtest) -> dict[str, Any]:
         "starts": result.starts,
         "funded_ratios": result.funded_ratios,
         "rate_models": [model_record(plan.case.model)["rate_model"] for plan in result.plans],
-        "options": {name: value for name, value in result.options.items() if name != "files"},
+        "options": without_files(result.options),
     }
 
 

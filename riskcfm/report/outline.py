@@ -1,6 +1,8 @@
 """The form in which every result is told, on the terminal and on the page alike."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -24,3 +26,18 @@ class Summary:
     """A sentence to go under the table of that name."""
     mandate: dict[str, str] = field(default_factory=dict)
     """The rules that were set, by name."""
+
+
+def frontier_summary(title: str, table: pd.DataFrame, varied: str) -> Summary:
+    """What is said of any frontier: its points, and why some are infeasible."""
+    feasible = table["feasible"]
+    points = table.drop(columns=["reason"] + ["feasible"] * bool(feasible.all()))
+    tables = {"Frontier": points, "Infeasible points": table.loc[~feasible, [varied, "reason"]]}
+    return Summary(
+        title, {"Points": f"{len(table)}, of which {feasible.sum()} feasible"}, {}, tables
+    )
+
+
+def without_files(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The same content under another name is the same result."""
+    return {name: value for name, value in options.items() if name != "files"}

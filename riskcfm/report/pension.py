@@ -7,9 +7,9 @@ import pandas as pd
 from riskcfm.analysis.pension_frontier import PensionFrontier
 from riskcfm.io.saved import plain
 from riskcfm.models.pension.outcomes import TIE
-from riskcfm.models.pension.policy import Policy
+from riskcfm.models.pension.policy import Policy, performances_of
 from riskcfm.report import assumptions
-from riskcfm.report.outline import Summary
+from riskcfm.report.outline import Summary, frontier_summary, without_files
 from riskcfm.report.text import amount
 
 PensionResult = Policy | PensionFrontier
@@ -35,13 +35,11 @@ def _of_policy(policy: Policy) -> Summary:
     tables["Contribution rate by year and bundle (0 is the least funded)"] = rates.rename(
         columns=str
     ).reset_index()
-    for where, result in (("solved", policy.solved), ("fresh", policy.fresh)):
-        if result is not None:
-            facts[f"Cost on {result.paths:,} paths ({where})"] = amount(result.cost)
-            facts[f"with the charges at the horizon ({where})"] = amount(result.objective)
-            tables[f"Funding ratio and gap, {where} paths"] = result.by_year.drop(
-                columns=["var", "cvar_lower"], errors="ignore"
-            )
+    for where, result in performances_of(policy).items():
+        facts[f"Cost on {result.paths:,} paths ({where})"] = amount(result.cost)
+        facts[f"with the charges at the horizon ({where})"] = amount(result.objective)
+        by_year = result.by_year.drop(columns=["var", "cvar_lower"], errors="ignore")
+        tables[f"Funding ratio and gap, {where} paths"] = by_year
     if policy.certificate is not None:
         facts["Cost of certainty"] = amount(policy.certificate.cost_of_certainty or 0)
         facts["Widest margin below the threshold"] = amount(policy.certificate.margin or 0)
@@ -53,7 +51,7 @@ def _of_policy(policy: Policy) -> Summary:
     return Summary(
         "Pension fund policy",
         facts,
-        assumptions.of_options({**policy.options, **vars(policy.rules)}),
+        assumptions.of_options(_options(policy)),
         tables,
         {"Policy": pd.concat([policy.decisions, positions], axis=1)},
         _verdict(policy),
@@ -84,25 +82,23 @@ def _verdict(policy: Policy) -> str:
 
 
 def _of_frontier(frontier: PensionFrontier) -> Summary:
-    table, first = frontier.table, next(filter(None, frontier.policies), None)
-    feasible = table["feasible"]
-    options = {} if first is None else {**first.options, **vars(first.rules), "funding_ratio": None}
-    points = table.drop(columns=["reason"] + ["feasible"] * bool(feasible.all()))
-    return Summary(
-        "Frontier: a pension fund's cost by funding target",
-        {"Points": f"{len(table)}, of which {feasible.sum()} feasible"},
-        assumptions.of_options(options),
-        {
-            "Frontier": points.dropna(axis=1, how="all"),
-            "Infeasible points": table.loc[~feasible, ["funding_ratio", "reason"]],
-        },
-        verdict="Each limit is kept on the paths solved. On fresh ones the risk is likely higher.",
+    title = "Frontier: a pension fund's cost by funding target"
+    summary = frontier_summary(title, frontier.table, "funding_ratio")
+    summary.tables["Frontier"] = summary.tables["Frontier"].dropna(axis=1, how="all")
+    if first := next(filter(None, frontier.policies), None):
+        summary.assumptions = assumptions.of_options(_options(first) | {"funding_ratio": None})
+    summary.verdict = (
+        "Each limit is kept on the paths solved. On fresh ones the risk is likely higher."
     )
+    return summary
+
+
+def _options(policy: Policy) -> dict[str, Any]:
+    return {**policy.options, **vars(policy.rules)}
 
 
 def _record(policy: Policy) -> dict[str, Any]:
     decisions = zip(plain(policy.decisions), plain(policy.positions), strict=True)
-    options = {**policy.options, **vars(policy.rules)}
     return {
         "model": "pension",
         "cost": policy.cost,
@@ -115,5 +111,5 @@ def _record(policy: Policy) -> dict[str, Any]:
         "limit_holds": policy.limit_holds,
         "certified": policy.certificate is not None,
         "certificate": policy.certificate,
-        "options": {name: value for name, value in options.items() if name != "files"},
+        "options": without_files(_options(policy)),
     }

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from riskcfm.analysis.pension_frontier import PensionFrontier
-from riskcfm.models.pension.policy import Policy
+from riskcfm.models.pension.policy import Policy, performances_of
 from riskcfm.report.pension import PensionResult
 from riskcfm.report.style import COLOURS, MONEY, in_words
 
@@ -43,15 +43,11 @@ def _contribution_rates(policy: Policy, axes: Axes) -> None:
 
 
 def _funding_ratios(policy: Policy, axes: Axes) -> None:
-    results = (("solved", policy.solved, "o"), ("fresh", policy.fresh, "s"))
-    for colour, (where, result, marker) in zip(COLOURS, results, strict=False):
-        if result is not None:
-            for column, name, line in (
-                ("funding_ratio", "Mean", "-"),
-                ("funding_ratio_5", "5%", ":"),
-            ):
-                years, label = result.by_year, f"{name}, {where} paths"
-                axes.plot(years["year"], years[column], marker + line, color=colour, label=label)
+    for where, result in performances_of(policy).items():
+        colour, marker = (COLOURS[0], "o") if where == "solved" else (COLOURS[1], "s")
+        for column, name, line in (("funding_ratio", "Mean", "-"), ("funding_ratio_5", "5%", ":")):
+            years, label = result.by_year, f"{name}, {where} paths"
+            axes.plot(years["year"], years[column], marker + line, color=colour, label=label)
     axes.axhline(policy.rules.funding_ratio, color="black", lw=1, label="Target")
     axes.set(title="Funding ratio", xlabel="Year", ylabel="Assets over liabilities")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

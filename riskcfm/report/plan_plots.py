@@ -24,8 +24,15 @@ def panels_of(plan: Plan) -> dict[str, Callable[[Axes], None]]:
     if len(plan.holdings):
         panels["The cost of each bond bought today"] = partial(_holdings, plan)
     if plan.case.held is not None:
-        panels[BEFORE] = partial(_before, plan)
-    panels[CASH_FLOWS] = partial(_cash_flows, plan)
+        before = _as_it_stands(plan)
+        # The two charts of a fund share a scale.
+        both = pd.concat([plan.cash_flows, before]).query("time > 0")
+        tallest = float(both[["receipts", "liabilities", "purchases"]].max(axis=None))
+        panels[BEFORE] = partial(_flows, before, BEFORE, tallest)
+        after = f"{CASH_FLOWS}, after trading"
+        panels[CASH_FLOWS] = partial(_flows, plan.cash_flows, after, tallest)
+    else:
+        panels[CASH_FLOWS] = partial(_flows, plan.cash_flows, CASH_FLOWS, None)
     if plan.validation is not None:
         panels["The loss's distribution"] = partial(_tail, plan.validation)
         panels["Shortfalls by date"] = partial(_shortfall_dates, plan.validation)
@@ -51,15 +58,6 @@ def _stem_width(stems: int) -> float:
     return float(np.clip(280 / max(stems, 1), 0.8, 14))
 
 
-def _before(plan: Plan, axes: Axes) -> None:
-    _flows(_as_it_stands(plan), axes, BEFORE, _tallest(plan))
-
-
-def _cash_flows(plan: Plan, axes: Axes) -> None:
-    title = CASH_FLOWS if plan.case.held is None else f"{CASH_FLOWS}, after trading"
-    _flows(plan.cash_flows, axes, title, _tallest(plan))
-
-
 def _as_it_stands(plan: Plan) -> pd.DataFrame:
     """The plan's cash flows without its trades. Immunisation counts each payment on its own day."""
     case, flows = plan.case, plan.cash_flows
@@ -72,15 +70,7 @@ def _as_it_stands(plan: Plan) -> pd.DataFrame:
     return both.groupby("time", as_index=False).sum().assign(purchases=0)
 
 
-def _tallest(plan: Plan) -> float | None:
-    """The two charts of a fund share a scale."""
-    if plan.case.held is None:
-        return None
-    tables = pd.concat([plan.cash_flows, _as_it_stands(plan)]).query("time > 0")
-    return float(tables[["receipts", "liabilities", "purchases"]].max(axis=None))
-
-
-def _flows(table: pd.DataFrame, axes: Axes, title: str, tallest: float | None) -> None:
+def _flows(table: pd.DataFrame, title: str, tallest: float | None, axes: Axes) -> None:
     flows = table[table["time"] > 0]
     thickness = _stem_width(len(flows))
     axes.vlines(flows["time"], 0, flows["receipts"], COLOURS[5], lw=thickness, label="Receipts")

@@ -1,6 +1,5 @@
 """A result as the one JSON object that ``--json`` prints."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from riskcfm.analysis.backtest.result import Backtest
@@ -9,6 +8,7 @@ from riskcfm.case.case import Case
 from riskcfm.io.saved import plain
 from riskcfm.plan.plan import Plan
 from riskcfm.report import backtest, credit, pension
+from riskcfm.report.outline import without_files
 from riskcfm.report.summary import Result
 from riskcfm.uncertainty.catalog import model_record
 from riskcfm.uncertainty.liability_models import liability_model_as_data
@@ -47,7 +47,7 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         **plan.details,
         **({} if plan.riskless_cost is None else {"ladder_is_cheaper": plan.ladder_is_cheaper}),
         "mandate": plan.mandate,
-        "options": _without_files(plan.options),
+        "options": without_files(plan.options),
     }
 
 
@@ -56,11 +56,6 @@ def _of_fund(plan: Plan) -> dict[str, Any]:
         return {}
     shown = {name: getattr(plan, name) for name in ("market_value", "funded_ratio", "positions")}
     return {"cash_on_hand": plan.case.fund.cash, **shown}
-
-
-def _without_files(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The same content under another name is the same result."""
-    return {name: value for name, value in options.items() if name != "files"}
 
 
 def _of_case(case: Case) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from riskcfm.analysis.frontier import AXES, Frontier, first_plan
 from riskcfm.errors import InputError
 from riskcfm.plan.plan import Plan
 from riskcfm.report import assumptions, backtest, credit, pension, plan_summary
-from riskcfm.report.outline import Summary
+from riskcfm.report.outline import Summary, frontier_summary
 from riskcfm.report.text import amount, rounded
 from riskcfm.report.verdict import LADDER_IS, loss_name, pointers
 
@@ -32,18 +32,12 @@ def summarize(result: Result) -> Summary:
 
 def _of_frontier(frontier: Frontier) -> Summary:
     table, (varied, minimized) = frontier.table, AXES[frontier.kind]
-    feasible = table["feasible"]
-    points = table.drop(columns=["reason"] + ["feasible"] * bool(feasible.all()))
-    infeasible = table.loc[~feasible, [varied, "reason"]]
     plan, measure = first_plan(frontier), minimized.replace("cvar", "CVaR").replace("poe", "POE")
-    summary = Summary(
-        f"Frontier: least {measure} by {varied}" + " in real terms" * frontier.case.real,
-        {"Points": f"{len(table)}, of which {feasible.sum()} feasible"},
-        assumptions.of_case(frontier.case, None if plan is None else plan.terms)
-        | assumptions.beside_mandate(frontier.options, frontier.mandate),
-        {"Frontier": points, "Infeasible points": infeasible},
-        mandate=assumptions.of_mandate(frontier.mandate),
-    )
+    title = f"Frontier: least {measure} by {varied}" + " in real terms" * frontier.case.real
+    summary = frontier_summary(title, table, varied)
+    summary.assumptions = assumptions.of_case(frontier.case, None if plan is None else plan.terms)
+    summary.assumptions |= assumptions.beside_mandate(frontier.options, frontier.mandate)
+    summary.mandate = assumptions.of_mandate(frontier.mandate)
     if plan is not None and plan.risk is not None:
         summary.verdict = (
             f"Risks are those of {loss_name(plan.risk)} on the scenarios solved; on fresh ones "
