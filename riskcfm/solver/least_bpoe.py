@@ -9,7 +9,7 @@ must not vary with it, so it is a variable of its own, fixed by its bounds.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import cvxpy as cp
 import numpy as np
@@ -58,16 +58,20 @@ def _minimize(problem: cp.Problem, attempt: Attempt) -> None:
         if again < min(least, 1) - _SAME_PROBABILITY:
             least, answer = again, wider
             if not _is_interior(wider):
-                forget_solution(problem)
-                raise SolverError(
-                    f"bPOE nears {least:.4g} only as the variables grow without limit. "
-                    "Add a constraint, such as a budget."
-                )
+                refuse_unattained(problem, least)
     if least >= 1 - _SAME_PROBABILITY:
         # Every plan has a bPOE of 1. Before the change of variables, the program minimises the
         # expected excess over z, so take that.
         answer = attempt.run(partial(_with_bounds, attempt.marked, 0, (1, 1)))
     attempt.publish(problem, answer, with_duals=False)
+
+
+def refuse_unattained(problem: cp.Problem, least: float) -> NoReturn:
+    forget_solution(problem)
+    raise SolverError(
+        f"bPOE nears {least:.4g} only as the variables grow without limit. "
+        "Add a constraint, such as a budget."
+    )
 
 
 def _least(attempt: Attempt, one: float) -> tuple[float, Answer]:

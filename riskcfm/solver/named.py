@@ -13,6 +13,7 @@ from riskcfm.risk.bpoe import Bpoe
 from riskcfm.risk.cvar import cvar
 from riskcfm.risk.sample import current
 from riskcfm.solver.attempt import refuse_without_optimum
+from riskcfm.solver.least_bpoe import refuse_unattained
 from riskcfm.solver.watch import Watch
 
 _TIME_LIMITS = {
@@ -76,11 +77,7 @@ class NamedSolver:
             if least == 0 or least > before - _SAME_PROBABILITY or problem.status != cp.OPTIMAL:
                 forget_duals(constraints)  # They are the last step's, not the objective's.
                 return
-        forget_solution(problem)
-        raise SolverError(
-            f"bPOE nears {least:.4g} only as the variables grow without limit. "
-            "Add a constraint, such as a budget."
-        )
+        refuse_unattained(problem, least)
 
 
 def _is_feasible(problem: cp.Problem) -> bool:

@@ -46,15 +46,12 @@ def clarabel_linear(problem: Relaxation) -> EngineResult:
 
 def _clarabel(problem: Relaxation, aim: _Aim) -> EngineResult:
     # Clarabel wants values near 1, and bounds as rows.
-    lower, upper = problem.lower, problem.upper
-    identity = sp.eye_array(lower.size, format="csr")
-    has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
-    matrix = sp.vstack([problem.matrix, identity[has_lower], -identity[has_upper]])
-    offset = np.r_[problem.offset, -lower[has_lower], upper[has_upper]]
+    bounds, limits = problem.bounds_as_rows()
+    matrix, offset = sp.vstack([problem.matrix, *bounds]), np.r_[problem.offset, limits]
     # A scenario's row that is slack by a vast amount would swamp the rest. Clarabel drops it.
     scenario_rows = offset[problem.cone_rows.stop : problem.offset.size]
     scenario_rows[scenario_rows > _VAST] = np.inf
-    quadratic = sp.csc_array(identity.shape)
+    quadratic = sp.csc_array((problem.cost.size, problem.cost.size))
     if problem.quadratic is not None:
         quadratic = sp.triu(problem.quadratic * TYPICAL, format="csc")
     cones = [

@@ -62,6 +62,23 @@ class Relaxation:
     tell: Callable[[float], None] = lambda error: None
     """An engine that takes many steps may report its relative error after each."""
 
+    def bounds_as_rows(self) -> tuple[list[sp.csr_array], Array]:
+        """The finite lower and then upper bounds, as blocks of rows and their offsets."""
+        identity = sp.eye_array(self.cost.size, format="csr")
+        has_lower, has_upper = np.isfinite(self.lower), np.isfinite(self.upper)
+        offset = np.r_[-self.lower[has_lower], self.upper[has_upper]]
+        return [identity[has_lower], -identity[has_upper]], offset
+
+    def signed(self, duals: Array) -> Array:
+        """A copy in which no inequality's dual is negative."""
+        duals = duals.copy()
+        for rows in (
+            slice(self.equalities, self.cone_rows.start),
+            slice(self.cone_rows.stop, None),
+        ):
+            duals[rows] = np.maximum(duals[rows], 0)
+        return duals
+
     @property
     def seconds(self) -> float:
         return max(self.deadline - time.monotonic(), 1e-9)

@@ -22,12 +22,7 @@ def proves_infeasible(problem: Relaxation, weights: Array | None) -> bool:
         return True
     if weights is None:
         return False
-    weights = weights.copy()
-    for signed in (
-        slice(problem.equalities, problem.cone_rows.start),
-        slice(problem.cone_rows.stop, None),
-    ):
-        weights[signed] = weights[signed].clip(0)
+    weights = problem.signed(weights)
     gains, used = weights @ problem.matrix, weights != 0
     best = np.where(gains > 0, problem.upper, problem.lower)
     is_bounded = np.isfinite(best)

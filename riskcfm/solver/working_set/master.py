@@ -165,12 +165,7 @@ class Master:
         if outcome.duals is None:
             return answer
         assert outcome.x is not None
-        relaxation, duals = self._relaxation, outcome.duals.copy()
-        for signed in (
-            slice(relaxation.equalities, relaxation.cone_rows.start),
-            slice(self._row_ends[0], None),
-        ):
-            duals[signed] = np.maximum(duals[signed], 0)
+        duals = self._relaxation.signed(outcome.duals)
         answer.duals, answer.cut = np.zeros(self._is_row.size), self._cut(duals)
         answer.duals[self._is_row] = duals[: self._row_ends[0]] @ self._mix
         reduced = self.program.slope(answer.x) - answer.duals @ self.program.rows - answer.cut
@@ -202,12 +197,8 @@ class Master:
         dense: list[DenseRows] = []
         rows = sp.csr_array((block.height, wanted.size))
         for source, sums in block.sums:
-            if (
-                self._every_row
-                and block.branches == 1
-                and not dense
-                and _is_a_row_each(source, sums)
-            ):
+            may_stay = self._every_row and block.branches == 1 and not dense
+            if may_stay and _is_a_row_each(source, sums):
                 assert isinstance(source, DenseTable)
                 assert isinstance(sums, Cells)
                 dense.append(DenseRows(sums.row, sums.weight, source.matrix, link[source.inputs]))

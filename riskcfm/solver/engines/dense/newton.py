@@ -38,13 +38,10 @@ class Newton:
     def __init__(self, problem: Relaxation) -> None:
         width, equalities = problem.cost.size, problem.equalities
         self.width = self._shared = shared = width - problem.corrections
-        identity = sp.eye_array(width, format="csr")
-        has_lower, has_upper = np.isfinite(problem.lower), np.isfinite(problem.upper)
-        bounds = [identity[has_lower], -identity[has_upper]]
+        bounds, limits = problem.bounds_as_rows()
         matrix = sp.vstack([problem.matrix[equalities:], *bounds], format="csr")
         self._rows = rows = Rows(matrix[:, :shared], problem.dense, equalities)
-        limits = -problem.lower[has_lower], problem.upper[has_upper]
-        self._offset = (np.r_[problem.offset[equalities:], *limits] + rows.constants) / TYPICAL
+        self._offset = (np.r_[problem.offset[equalities:], limits] + rows.constants) / TYPICAL
         self._equalities = problem.matrix[:equalities, :shared].toarray()
         self._levels = problem.offset[:equalities] / TYPICAL
         self._cost, self.is_linear = problem.cost, problem.quadratic is None
