@@ -39,12 +39,11 @@ def _percent(rates: Any) -> list[str]:
 
 def _bond_row(bond: Bond) -> dict[str, Any]:
     row = {_HEADINGS.get(name, name.replace("_", " ")): each for name, each in vars(bond).items()}
-    if not isinstance(bond.maturity, dt.date):
+    is_dated, when = isinstance(bond.maturity, dt.date), bond.ex_dividend
+    if not is_dated:
         row["day count"] = None
     elif bond.issue_date and not bond.first_coupon:  # Left blank, it would be guessed afresh.
         row["first coupon date"] = coupons_of(bond).period(bond.issue_date)[1]
-    when = bond.ex_dividend
-    is_dated = isinstance(bond.maturity, dt.date)
     if (
         is_dated
         and isinstance(when, dt.date)

@@ -28,13 +28,10 @@ def kind_named(table: Table, column: Column) -> bool | None:
         return name == "indexed"
     if _has("fixed", column.name):
         return False
-    if _has("capped", column.name) and _has("indexed", column.name + " cpi" * _is_lpi(column.name)):
+    is_lpi = "lpi" in column.name.lower()
+    if _has("capped", column.name) and _has("indexed", column.name + " cpi" * is_lpi):
         raise InputError(f"{table.source}, column {column.name!r}: {_CAPPED}")
     return True if _has("indexed", column.name) else None
-
-
-def _is_lpi(text: str) -> bool:
-    return "lpi" in text.lower()
 
 
 def one_of_each(table: Table, candidates: list[int]) -> tuple[Column, Column] | None:

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from riskcfm import checks
 from riskcfm.errors import InputError, Notice
 from riskcfm.io import clean
 from riskcfm.io.bonds.cpi import read_cpi
@@ -75,11 +76,11 @@ def inspect(
         "cpi": lambda: read_cpi(path, format),
         "paths": lambda: read_scenarios(path, date=date, format=format),
     }
-    if kind is not None and kind not in KINDS:
-        raise InputError(f"--kind is one of {', '.join(KINDS)}, not {kind}.")
-    if kind is None and Path(path).is_dir():
+    if kind is not None:
+        checks.one_of("--kind", kind, KINDS)
+    elif Path(path).is_dir():
         kind = "paths"
-    elif kind is None and read_bytes(path).lstrip().startswith(b"{"):
+    elif read_bytes(path).lstrip().startswith(b"{"):
         kind = "plan"
     faults = []
     for each in KINDS[1:] if kind is None else [kind]:

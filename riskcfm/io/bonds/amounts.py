@@ -41,8 +41,7 @@ class AccruedSource(NamedTuple):
 
 
 def stated_accrued(table: BondTable) -> Array:
-    column = table.find(ACCRUED)
-    return column.numbers(optional=True) if column else np.full(len(table.rows), np.nan)
+    return table.numbers_in(table.find(ACCRUED))
 
 
 def accrued_sources(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[AccruedSource]:

@@ -106,9 +106,8 @@ def _columns(table: Table) -> list[tuple[Column, list[dt.date | None]]]:
     if year and (period := table.find("month|period")):
         # The US Bureau of Labor Statistics writes M01, and M13 or S01 for averages.
         cells = period.mapped(lambda cell: re.sub(r"^M(?=\d)", "", cell)).cells
-        for position, cell in enumerate(cells):
-            if not (dates.month_number(cell) or re.fullmatch(r"13|S0\d", cell)):
-                raise period.error(position, "is not a month. Write it like 7 or July.")
+        is_odd = [not (dates.month_number(c) or re.fullmatch(r"13|S0\d", c)) for c in cells]
+        period.refuse(is_odd, "is not a month. Write it like 7 or July.")
         months = _months(year, [dates.month_number(cell) for cell in cells])
         if (day := table.find("day")) and all(cell.isdecimal() and int(cell) for cell in day.cells):
             pairs = zip(months, day.cells, strict=True)
@@ -128,9 +127,8 @@ def _first_of_month_order(column: Column) -> str | None:
 
 
 def _months(year: Column, months: list[int | None]) -> list[dt.date | None]:
-    for position, cell in enumerate(year.cells):
-        if not re.fullmatch(r"(19|20|21)\d\d(\.0*)?", cell):
-            raise year.error(position, "is not a year. Write it like 2026.")
+    is_odd = [not re.fullmatch(r"(19|20|21)\d\d(\.0*)?", cell) for cell in year.cells]
+    year.refuse(is_odd, "is not a year. Write it like 2026.")
     pairs = zip(year.cells, months, strict=True)
     return [dt.date(int(cell[:4]), month, 1) if month else None for cell, month in pairs]
 

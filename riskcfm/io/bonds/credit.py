@@ -39,8 +39,7 @@ def credit(table: BondTable) -> list[dict[str, Any]]:
 
 
 def _texts(table: BondTable, column: Column | None) -> list[str | None]:
-    cells = column.cells if column else [""] * len(table.rows)
-    return [None if numbers.is_missing(cell) else str(cell) for cell in cells]
+    return [None if numbers.is_missing(cell) else str(cell) for cell in table.cells_in(column)]
 
 
 def _issuers(table: BondTable, *, is_of_companies: bool) -> list[str | None]:

@@ -2,9 +2,7 @@
 
 import datetime as dt
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -12,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from riskcfm.checks import Array, Mask
-from riskcfm.errors import InputError, Notice, notify
+from riskcfm.errors import InputError, notify
 from riskcfm.io.bonds import names, prices, terms
 from riskcfm.io.bonds.ex_dividend import with_ex_dividend
 from riskcfm.io.bonds.linked import Indexing
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.format import face_of_one
 from riskcfm.io.tables.column import Column
+from riskcfm.io.tables.table import in_silence
 from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond
 
@@ -59,7 +58,7 @@ def set_aside(
     """The bonds of rows that offer nothing. A fault in them must not stop the rest being read."""
     if not rows.any():
         return []
-    with _in_silence():
+    with in_silence():
         part, described = table.only_rows(rows.tolist()), _terms_of(table, rows)
         if indexing:
             for each, ratio in zip(described, indexing.ratios(part, described), strict=True):
@@ -79,12 +78,6 @@ def set_aside(
     return []
 
 
-@contextmanager
-def _in_silence() -> Iterator[None]:
-    with suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
-        yield
-
-
 def _terms_of(table: BondTable, rows: Mask) -> list[dict[str, Any]]:
     """The whole table shows the units best, unless one of its other rows is at fault."""
     with suppress(InputError):
@@ -99,7 +92,7 @@ def _bids(
     calendar: str,
     in_the_price_column: bool = False,
 ) -> Array:
-    with _in_silence():
+    with in_silence():
         column = prices.columns(table)[0] if in_the_price_column else prices.bid_column(table)
         if column is not None:
             quoted = prices.leniently(column)

@@ -24,7 +24,7 @@ def gilts(table: BondTable, calendar: str) -> list[bool]:
 def with_ex_dividend(table: BondTable, bonds: list[Bond], calendar: str) -> list[Bond]:
     """By the table's column; where that is silent, a gilt follows the gilts' rule."""
     column = table.find(_COLUMN)
-    cells = [cell.lower() for cell in column.cells] if column else [""] * len(bonds)
+    cells = [cell.lower() for cell in table.cells_in(column)]
     days = table.days(
         column,
         is_blank=lambda c: (

@@ -204,7 +204,7 @@ def _bonds(table: BondTable, case: Case, indexing: Indexing | None) -> list[Bond
     offered = {form: bond for id, bond in book_of(case).quotes.items() for form in names.forms(id)}
     offered |= book_of(case).quotes
     quoted = [
-        next((offered[f] for alias in aliases for f in names.forms(alias) if f in offered), None)
+        next((offered[f] for f in names.forms(*aliases) if f in offered), None)
         for aliases in names.aliases(table)
     ]
     linked = indexing.known_to_be_linked(table) if indexing else None
@@ -222,21 +222,20 @@ def _bonds(table: BondTable, case: Case, indexing: Indexing | None) -> list[Bond
         return []
 
     described = _described(table, quoted)
-    if indexing:
-        is_linked = [not each for each in is_nominal]
-        if any(is_linked):
-            linked_terms = list(compress(described, is_linked))
-            _add_index_ratios(table.only_rows(is_linked), linked_terms, indexing)
-    linked_rows = {
-        row.number for row, no in zip(table.rows, is_nominal, strict=True) if indexing and not no
-    }
+    is_linked = [indexing is not None and not each for each in is_nominal]
+    if indexing and any(is_linked):
+        linked_terms = list(compress(described, is_linked))
+        ratios = indexing.ratios(table.only_rows(is_linked), linked_terms).tolist()
+        for own, ratio in zip(linked_terms, ratios, strict=True):
+            if own and not np.isnan(ratio):
+                own["index_ratio"] = ratio
     bonds, reasons = [], []
     rows = zip(table.rows, names.aliases(table), quoted, described, credit(table), strict=True)
-    for row, aliases, bond, own, labels in rows:
+    for position, (row, aliases, bond, own, labels) in enumerate(rows):
         name = aliases[0] if aliases else f"in row {row.number}"
         with located(f"{table.source}, row {row.number}"):
             if own and not (bond and own["maturity"] == bond.maturity):
-                bond = _own_bond(name, own, case, is_linked=row.number in linked_rows)
+                bond = _own_bond(name, own, case, is_linked=is_linked[position])
             elif bond is None and not _is_an_export(table):
                 raise InputError(
                     f"{name!r} is not among the bonds on offer. Add its coupon and maturity."
@@ -267,14 +266,6 @@ def _described(table: BondTable, quoted: list[Bond | None]) -> list[dict[str, An
             else {}
         )
     return described
-
-
-def _add_index_ratios(
-    table: BondTable, described: list[dict[str, Any]], indexing: Indexing
-) -> None:
-    for own, ratio in zip(described, indexing.ratios(table, described).tolist(), strict=True):
-        if own and not np.isnan(ratio):
-            own["index_ratio"] = ratio
 
 
 def _own_bond(name: str, described: dict[str, Any], case: Case, *, is_linked: bool) -> Bond:

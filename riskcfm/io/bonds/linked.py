@@ -155,7 +155,7 @@ class Indexing:
             )
 
     def _find(self, aliases: list[str], described: dict[str, Any]) -> _Linkage | None:
-        keys: list[object] = [form for alias in aliases for form in names.forms(alias)]
+        keys: list[object] = [*names.forms(*aliases)]
         if described:  # The terms' coupons may be fractions.
             keys += [(described["maturity"], round(described["coupon"] / u, 7)) for u in (1, 100)]
         return next((self._terms[key] for key in keys if key in self._terms), None)
@@ -218,7 +218,7 @@ def read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Link
     """Each bond's terms under every name that it has, and under its maturity and coupon."""
     table = BondTable(path, _LAYOUT, format)
     column, maturity = table.first(_BASE), terms.maturity_column(table)
-    bases = column.numbers(optional=True) if column else np.full(len(table.rows), np.nan)
+    bases = table.numbers_in(column)
     if column:
         column.refuse(bases <= 0, "is no index. Correct it, or leave it blank.")
     is_issue_date = not table.matching(_DATED[0])
@@ -236,8 +236,7 @@ def read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Link
     for aliases, has_old_lag, text, base, dated, matures, coupon in rows:
         if base > 0 or (dated and not column):
             listed = _Linkage(base, dated, has_old_lag, is_issue_date, _is_gilt(text))
-            keys = [form for alias in aliases for form in names.forms(alias)]
-            for key in (*keys, (matures, coupon)):
+            for key in (*names.forms(*aliases), (matures, coupon)):
                 # A reopening is listed again, with a later issue date.
                 if key not in found or (dated or dt.date.max) < (found[key].dated or dt.date.max):
                     found[key] = listed

@@ -60,11 +60,14 @@ def aliases(table: BondTable) -> list[list[str]]:
     return [[str(cell) for cell in row if not numbers.is_missing(cell)] for row in rows]
 
 
-def forms(name: str) -> list[str]:
-    """A code as it may be written elsewhere: an ISIN holds the CUSIP or the SEDOL."""
-    code = name.upper()
-    inner = re.fullmatch(r"(?:US|CA|GB00)(\w{7}|\w{9})\d", code) if len(code) == 12 else None
-    return [name, code, *(inner.groups() if inner else ())]
+def forms(*names: str) -> list[str]:
+    """Each code as it may be written elsewhere: an ISIN holds the CUSIP or the SEDOL."""
+    found = []
+    for name in names:
+        code = name.upper()
+        inner = re.fullmatch(r"(?:US|CA|GB00)(\w{7}|\w{9})\d", code) if len(code) == 12 else None
+        found += [name, code, *(inner.groups() if inner else ())]
+    return found
 
 
 def made_up(terms: dict[str, Any]) -> str:
@@ -98,8 +101,7 @@ def _has_lost_zeros(cell: str) -> bool:
 
 
 def _codes_in_descriptions(table: BondTable) -> list[str]:
-    column = table.first(DESCRIPTION)
-    found = map(_CODE.search, column.cells if column else [""] * len(table.rows))
+    found = map(_CODE.search, table.cells_in(table.first(DESCRIPTION)))
     return [code[0] if code else "" for code in found]
 
 

@@ -232,7 +232,7 @@ def _warn_of_other_units(table: BondTable, bonds: list[Bond]) -> None:
             f"{max(quotes):g}. Check their unit."
         )
     column = table.first(words("bonds.market-currency"), words("bonds.currency"))
-    used = sorted({c for c in (column.cells if column else ()) if not numbers.is_missing(c)})
+    used = sorted({c for c in table.cells_in(column) if not numbers.is_missing(c)})
     if len(used) > 1:
         notify(
             f"{table.source}: its bonds are in {some_of(used)}, but all are taken to pay in the "

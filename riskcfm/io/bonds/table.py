@@ -109,16 +109,23 @@ class BondTable(Table[TableFormat]):
         chosen = [index for index in found if index in self.meanings]
         return self.column((chosen or found)[0]) if found else None
 
+    def cells_in(self, column: Column | None) -> list[str]:
+        """A column's cells, or blanks if the table has no such column."""
+        return column.cells if column else [""] * len(self.rows)
+
+    def numbers_in(self, column: Column | None) -> Array:
+        """A column of numbers, any or all of which may be missing."""
+        return column.numbers(optional=True) if column else np.full(len(self.rows), np.nan)
+
     def figures(self, column: Column | None) -> Array:
         """A column that only checks others, so that what is no number in it is passed over."""
-        if column is not None:
-            try:
-                return column.mapped(lambda c: c if numbers.digits(c) else "").numbers(
-                    optional=True
-                )
-            except InputError as error:
-                notify(f"{error} The column is not used.")
-        return np.full(len(self.rows), np.nan)
+        try:
+            return self.numbers_in(
+                column and column.mapped(lambda c: c if numbers.digits(c) else "")
+            )
+        except InputError as error:
+            notify(f"{error} The column is not used.")
+            return self.numbers_in(None)
 
     def days(
         self,

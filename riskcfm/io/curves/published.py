@@ -2,14 +2,12 @@
 
 import datetime as dt
 import re
-import warnings
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from riskcfm.checks import FIRST_YEAR_OF_HISTORY, Array
-from riskcfm.errors import InputError, Notice, notify
+from riskcfm.errors import InputError, notify
 from riskcfm.io.curves import layouts
 from riskcfm.io.curves.compounding import compounding
 from riskcfm.io.curves.labels import DISCOUNT, Label, kind_in, label
@@ -22,7 +20,7 @@ from riskcfm.io.tables.cells import FAULT, is_value, key
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.sheets import Row
-from riskcfm.io.tables.table import Table, listed
+from riskcfm.io.tables.table import Table, in_silence, listed
 from riskcfm.io.tables.workbook import workbook_sheets
 from riskcfm.io.words import words
 
@@ -75,8 +73,8 @@ class Published:
     table: Table
     series: Series
     is_wide: bool
-    path: PathLike | None = None
-    others: tuple[Series, ...] = ()
+    path: PathLike
+    others: tuple[Series, ...]
     """The table's other curves."""
 
     @property
@@ -103,8 +101,7 @@ class Published:
         """Where nothing says how rates are compounded, the file's discount factors may show it."""
         if self.table.format.curve_kind or kind_said(self.table, self.series) not in (None, "zero"):
             return None
-        # The factors only inform, so that their faults and notices are of no account.
-        with warnings.catch_warnings(action="ignore", category=Notice), suppress(InputError):
+        with in_silence():
             for factors in self._factors():
                 if kind := compounding(self._read_as("zero", day), factors._read_as(DISCOUNT, day)):
                     return kind
@@ -113,7 +110,7 @@ class Published:
     def _factors(self) -> "list[Published]":
         if beside := [replace(self, series=each) for each in self.others if each.kind == DISCOUNT]:
             return beside
-        if self.path is None or self.table.sheet.name is None:
+        if self.table.sheet.name is None:
             return []
 
         def holds_factors(name: str) -> bool:

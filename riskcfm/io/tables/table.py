@@ -1,13 +1,14 @@
 """The one table reader behind every input: a header, and the rows of data below it."""
 
 import re
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import pairwise
 from typing import Generic
 
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError, Notice, notify
 from riskcfm.io.files import PathLike
 from riskcfm.io.tables import cells, numbers
 from riskcfm.io.tables.cells import is_value, key
@@ -30,6 +31,13 @@ def tables_opened() -> Iterator["list[Table]"]:
         yield opened
     finally:
         _OPENED.reset(token)
+
+
+@contextmanager
+def in_silence() -> Iterator[None]:
+    """For reading what only informs: its notices are dropped, and a fault just ends the block."""
+    with suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
+        yield
 
 
 class Table(Generic[Format]):

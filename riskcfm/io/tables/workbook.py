@@ -7,7 +7,6 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
 from defusedxml import ElementTree
@@ -20,15 +19,6 @@ from riskcfm.io.tables.sheets import UNSAVED, Exact, Sheet, tidy
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 
 
-@dataclass
-class _Markup:
-    """What openpyxl's quick, read-only mode does not tell. Rows count from 1, columns from 0."""
-
-    hidden_rows: set[int] = field(default_factory=set)
-    merged: list[tuple[int, int, int, int]] = field(default_factory=list)
-    unsaved: set[tuple[int, int]] = field(default_factory=set)
-
-
 def workbook_sheets(path: PathLike, data: bytes, first: Callable[[str], bool]) -> Iterator[Sheet]:
     """Sheets are slow to read, so they come one at a time, those named ``first`` first."""
     import openpyxl
@@ -39,17 +29,12 @@ def workbook_sheets(path: PathLike, data: bytes, first: Callable[[str], bool]) -
         members, is_uncalculated = _contents(archive)
     for sheet in sorted(book.worksheets, key=lambda each: not first(each.title)):
         with _reading(path):
-            markup = _markup(archive.open(members[sheet.title]), is_uncalculated)
+            found = Sheet([], name=sheet.title, hidden=sheet.sheet_state != "visible")
+            found.counts_from_1904 = book.epoch.year == 1904
+            unsaved = _read_markup(archive.open(members[sheet.title]), found, is_uncalculated)
             sheet.reset_dimensions()
-            rows = tidy(path, _texts(sheet, markup))
-        yield Sheet(
-            rows,
-            name=sheet.title,
-            hidden=sheet.sheet_state != "visible",
-            hidden_rows=markup.hidden_rows,
-            merged=markup.merged,
-            counts_from_1904=book.epoch.year == 1904,
-        )
+            found.rows = tidy(path, _texts(sheet, unsaved))
+        yield found
 
 
 @contextmanager
@@ -81,18 +66,22 @@ def _contents(archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
     return members, any(_is_on(each.get("fullCalcOnLoad")) for each in root.iterfind("{*}calcPr"))
 
 
-def _markup(source: Any, is_uncalculated: bool) -> _Markup:
+def _read_markup(source: Any, sheet: Sheet, is_uncalculated: bool) -> set[tuple[int, int]]:
+    """What openpyxl's quick, read-only mode does not tell. Rows count from 1, columns from 0.
+
+    Hidden rows and merged ranges are noted in the sheet. Returns the formulas with no saved value.
+    """
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-    markup, formulas, number = _Markup(), {}, 0
+    formulas, number = {}, 0
     for _, element in ElementTree.iterparse(source):
         if element.tag.endswith("}mergeCell"):
             left, top, right, bottom = range_boundaries(element.get("ref"))
-            markup.merged.append((int(top), left - 1, int(bottom), right - 1))
+            sheet.merged.append((int(top), left - 1, int(bottom), right - 1))
         elif element.tag.endswith("}row"):
             number, column = int(float(element.get("r", number + 1))), 0
             if _is_on(element.get("hidden")):
-                markup.hidden_rows.add(number)
+                sheet.hidden_rows.add(number)
             for cell in element:
                 column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
                 if cell.find("{*}f") is not None:
@@ -104,20 +93,16 @@ def _markup(source: Any, is_uncalculated: bool) -> _Markup:
             element.clear()
     # Programs that write formulas and cannot calculate them save nothing, or 0 for every one.
     all_unsaved = is_uncalculated and set(formulas.values()) <= {False, "0"}
-    markup.unsaved = {place for place, saved in formulas.items() if all_unsaved or not saved}
-    return markup
+    return {place for place, saved in formulas.items() if all_unsaved or not saved}
 
 
 def _is_on(attribute: str | None) -> bool:
     return attribute in ("1", "true")
 
 
-def _texts(sheet: Any, markup: _Markup) -> Iterator[tuple[int, list[str]]]:
+def _texts(sheet: Any, unsaved: set[tuple[int, int]]) -> Iterator[tuple[int, list[str]]]:
     for number, row in enumerate(sheet.iter_rows(), start=1):
-        yield (
-            number,
-            [UNSAVED if (number, i) in markup.unsaved else _text(c) for i, c in enumerate(row)],
-        )
+        yield number, [UNSAVED if (number, i) in unsaved else _text(c) for i, c in enumerate(row)]
 
 
 def _text(cell: Any) -> str:
