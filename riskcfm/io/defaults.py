@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, located, notify
+from riskcfm.errors import InputError, located
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates
@@ -76,7 +76,7 @@ def read_defaults(
     if not rows or not columns:
         raise InputError(f"{table.source} needs ratings down its side and years along its top.")
     if unused:
-        notify(f"{table.source}: not used, being no rating or year: {some_of(unused)}.")
+        table.notify(f"not used, being no rating or year: {some_of(unused)}.")
     rates = _fractions(table, columns)
     labels = [of_row(down[place]) for place in rows], [of_column(each.name) for each in columns]
     ratings, years = labels if is_by_rating else labels[::-1]
@@ -98,5 +98,5 @@ def _fractions(table: Table, columns: list[Column]) -> Array:
     if unit is None and bare.any():
         titles = " ".join(cell for row in (*table.above, table.header) for cell in row.cells)
         unit = "percent" if bare.max() > 1 or re.search("%|percent", titles, re.I) else "fraction"
-        notify(f"{table.source}: each rate is read as a {unit}. --rate-unit says otherwise.")
+        table.notify(f"each rate is read as a {unit}. --rate-unit says otherwise.")
     return np.where(is_marked | (unit == "percent"), values / 100, values)

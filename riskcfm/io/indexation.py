@@ -46,8 +46,8 @@ def one_of_each(table: Table, candidates: list[int]) -> tuple[Column, Column] | 
     if fixed[0].index not in table.meanings:
         if _has("restated", f"{fixed[0].name} {indexed[0].name}"):
             return None
-        notify(
-            f"{table.source}: both {fixed[0].name!r} and {indexed[0].name!r} are owed, the second "
+        table.notify(
+            f"both {fixed[0].name!r} and {indexed[0].name!r} are owed, the second "
             "in today's money. To fund one alone, give --amount-column."
         )
     return table.only([fixed[0].index], None), table.only([indexed[0].index], None)

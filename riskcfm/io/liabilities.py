@@ -57,7 +57,7 @@ def read_liabilities(path: PathLike, *, format: TableFormat | None = None) -> Li
     values = np.array([_amounts(table, each, may_be_blank=len(columns) > 1) for each in columns])
     is_undated = not any(column.cells[-1] for column in (when, part) if column)
     if is_undated and len(table.rows) > 1 and np.allclose(values[:, -1], values[:, :-1].sum(1)):
-        notify(f"{table.source}: skipped row {table.rows.pop().number}, which is the total.")
+        table.notify(f"skipped row {table.rows.pop().number}, which is the total.")
         (when, part), values = _when_columns(table), values[:, :-1]
     moments = _by_year_and_part(table, when, part) if part else _moments(when)
     if said is not None:
@@ -140,7 +140,7 @@ def _amount_column(table: Table, usable: list[int]) -> Column:
     if not usable or table.find("amount"):
         return table.need("amount", "amount", flag=flag)
     column = table.only(usable, flag)
-    notify(f"{table.source}: the amounts are read from column {column.name!r}.")
+    table.notify(f"the amounts are read from column {column.name!r}.")
     return column
 
 
@@ -173,7 +173,7 @@ def _by_year_and_part(table: Table, year: Column, part: Column) -> list[dt.date]
     years = year.numbers()
     year.refuse(~_is_calendar_year(years), f"is not a calendar year. {alone}")
     if not re.fullmatch(r"(calendar |payment )?(years?|yr)", table.keys[year.index]):
-        notify(f"{table.source}: {year.name!r} is read as the calendar year.")
+        table.notify(f"{year.name!r} is read as the calendar year.")
     is_quarter = re.fullmatch(_QUARTER, table.keys[part.index])
     months = []
     for position, (number, cell) in enumerate(zip(years, part.cells, strict=True)):

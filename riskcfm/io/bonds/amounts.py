@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcfm.checks import Array
-from riskcfm.errors import notify
 from riskcfm.io.bonds.prices import Quotes
 from riskcfm.io.bonds.table import BondTable, Figures
 from riskcfm.io.words import words
@@ -114,8 +113,8 @@ def check_sums(
                     f"a {name} of {given[position]:.7g} per 100, not {paid[position]:.7g}"
                 )
         elif not is_doubtful:
-            notify(
-                f"{table.source}: in most rows the {name} is not the price plus accrued interest, "
+            table.notify(
+                f"in most rows the {name} is not the price plus accrued interest, "
                 "which is what is paid here. Check --date, and choose with --price-column."
             )
 

@@ -6,7 +6,6 @@ import re
 import numpy as np
 
 from riskcfm.checks import Array
-from riskcfm.errors import notify
 from riskcfm.io.bonds import phrases, terms
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import dates
@@ -65,8 +64,8 @@ def lower_yields(table: BondTable) -> list[str | None]:
         return reasons
     allowed = _WIDEST_GAP if np.median(gaps[gaps > 0]) <= _SMALL_GAP else _SMALL_GAP
     if ((gaps > _SMALL_GAP) & (gaps <= allowed)).any():
-        notify(
-            f"{table.source}: a yield to worst up to {allowed:g} points below the yield is put "
+        table.notify(
+            f"a yield to worst up to {allowed:g} points below the yield is put "
             "down to a call at par near maturity, and its bond is kept."
         )
     for position in np.flatnonzero(gaps > allowed).tolist():

@@ -74,8 +74,8 @@ def read_cpi(path: PathLike, format: TableFormat | None) -> PriceIndex:
     for month, level in levels.items():
         before = levels.get((month.replace(day=1) - dt.timedelta(1)).replace(day=1), level)
         if min(level, before) <= 0 or abs(level / before - 1) > _MOST_MONTHLY_CHANGE:
-            raise InputError(
-                f"{table.source}: the index goes from {before:g} to {level:g} in {month:%Y-%m}. "
+            raise table.error(
+                f"the index goes from {before:g} to {level:g} in {month:%Y-%m}. "
                 "Give its levels, all on one base, and not rates of inflation."
             )
     if is_daily:

@@ -4,7 +4,7 @@ import re
 from itertools import chain
 from typing import Any
 
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError
 from riskcfm.io.bonds import names
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
@@ -60,9 +60,7 @@ def _ratings(table: BondTable) -> list[str | None]:
     by_column = [_ratings_in(column, table) for column in columns]
     by_row = [list(chain(*row)) for row in zip(*by_column, strict=True)] or [[]] * len(table.rows)
     if split := sum(len(set(row)) > 1 for row in by_row):
-        notify(
-            f"{table.source}: {split:,} bond(s) have ratings that differ. The second best counts."
-        )
+        table.notify(f"{split:,} bond(s) have ratings that differ. The second best counts.")
     return list(map(second_best, by_row))
 
 
@@ -76,5 +74,5 @@ def _ratings_in(column: Column, table: BondTable) -> list[list[str]]:
             known[cell] = []
             unread.append(repr(cell))
     if unread:
-        notify(f"{table.source}: in {column.name!r}, taken as no rating: {some_of(unread, 2)}.")
+        table.notify(f"in {column.name!r}, taken as no rating: {some_of(unread, 2)}.")
     return [known[cell] for cell in column.cells]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from riskcfm.checks import Array, Mask
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError
 from riskcfm.io.bonds import names, prices, terms
 from riskcfm.io.bonds.ex_dividend import with_ex_dividend
 from riskcfm.io.bonds.linked import Indexing
@@ -134,9 +134,8 @@ def _sizes(table: BondTable, *, tell: bool) -> dict[str, Array]:
         unit = 1000 if follows_a_price or is_small else 1
         if tell and not (follows_a_price and is_small):  # Then both signs agree.
             meaning = "face amounts" if unit == 1 else "bonds of 1,000 face"
-            notify(
-                f"{table.source}: sizes and least pieces are read as {meaning}. If not, give "
-                "--quantity-unit."
+            table.notify(
+                f"sizes and least pieces are read as {meaning}. If not, give --quantity-unit."
             )
     return {name: unit * each for name, each in found.items()}
 

@@ -3,7 +3,6 @@
 import datetime as dt
 from dataclasses import replace
 
-from riskcfm.errors import notify
 from riskcfm.io.bonds import phrases
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
@@ -67,8 +66,7 @@ def name_those_by_rule(table: BondTable, bonds: list[Bond], today: dt.date) -> N
         and is_ex_dividend(bond, today)
     ]
     if named:
-        notify(
-            f"{table.source}: by the gilts' rule, the next coupon of {some_of(named, 2)} is within "
-            "seven business days, and goes to the seller. A column `ex-dividend` of yes and no "
-            "overrules this."
+        table.notify(
+            f"by the gilts' rule, the next coupon of {some_of(named, 2)} is within seven business "
+            "days, and goes to the seller. A column `ex-dividend` of yes and no overrules this."
         )

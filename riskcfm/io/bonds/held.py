@@ -139,7 +139,7 @@ def _of_table(
     table.say_what_is_left_out("holdings")
     if cash is not None:
         remedy = "--cash is used instead." if has_cash else f"To count it, give --cash {cash:.2f}."
-        notify(f"{table.source}: its cash rows total {cash:,.2f}. {remedy}")
+        table.notify(f"its cash rows total {cash:,.2f}. {remedy}")
     if not bonds:
         return []
     held = zip(bonds, _faces(table, bonds).tolist(), strict=True)
@@ -296,13 +296,13 @@ def _faces(table: BondTable, bonds: list[Bond]) -> Array:
         ratio = np.median(values[known] / worth[known])
         unit = min(amounts.UNITS, key=lambda each: abs(np.log(ratio / each)))
     elif _may_count_bonds(faces, bonds):
-        raise InputError(
-            f"{table.source}: {column.name!r} is at most {faces.max():g}, so it may count bonds "
+        raise table.error(
+            f"{column.name!r} is at most {faces.max():g}, so it may count bonds "
             "and not face. Give --quantity-unit 1000, 100 or face."
         )
     meaning = "the face held" if unit == 1 else f"bonds of {unit:,} face, as the values show"
     remedy = "" if known.any() else " If it counts bonds, give --quantity-unit."
-    notify(f"{table.source}: {column.name!r} is read as {meaning}.{remedy}")
+    table.notify(f"{column.name!r} is read as {meaning}.{remedy}")
     return unit * faces
 
 

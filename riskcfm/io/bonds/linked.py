@@ -119,16 +119,16 @@ class Indexing:
             with located(self._source):
                 worked[position] = self._ratio(listed)
         if from_issue:
-            notify(
-                f"{table.source}: the terms give only issue dates, so indexing is taken to start "
-                f"on the coupon date before, or for a gilt on that day: row "
+            table.notify(
+                "the terms give only issue dates, so indexing is taken to start "
+                "on the coupon date before, or for a gilt on that day: row "
                 f"{some_of(from_issue, 3)}. A column `dated date` or `base CPI` settles it."
             )
         self._check_bases(table, with_base, worked)
         if stale := np.flatnonzero(np.abs(stated / worked - 1) > 0.002).tolist():
             rows = [f"{table.rows[p].number} ({stated[p]:g}, not {worked[p]:g})" for p in stale]
-            notify(
-                f"{table.source}: its own index ratios are used, but differ from the CPI's on "
+            table.notify(
+                "its own index ratios are used, but differ from the CPI's on "
                 f"{self._today}, in row {some_of(rows, 3)}."
             )
         return np.where(np.isnan(stated), worked, stated)

@@ -2,7 +2,6 @@
 
 import re
 
-from riskcfm.errors import notify
 from riskcfm.io.bonds import names, phrases
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
@@ -32,9 +31,8 @@ def by_the_year(table: BondTable, coupons: list[float]) -> list[tuple[float, int
     table.has_coupons_per_period = 4 * sum(count > 1 for count in counts) > len(counts)
     if not table.has_coupons_per_period:
         return [(coupon, None) for coupon in coupons]
-    notify(
-        f"{table.source}: the names show that the coupons are per period, so the yearly rates "
-        "are taken from them."
+    table.notify(
+        "the names show that the coupons are per period, so the yearly rates are taken from them."
     )
     return [each or (coupon, None) for each, coupon in zip(shown, coupons, strict=True)]
 

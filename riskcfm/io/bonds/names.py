@@ -4,7 +4,6 @@ import re
 from collections import Counter, defaultdict
 from typing import Any
 
-from riskcfm.errors import InputError, notify
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
@@ -36,9 +35,7 @@ def ids(table: BondTable, terms: list[dict[str, Any]], *, tell: bool = False) ->
         f"{old} is {new}" for old, new in zip(column.cells, names, strict=True) if old != new
     ]
     if changed and tell:
-        notify(
-            f"{table.source}: ids that a spreadsheet damaged are replaced: {some_of(changed, 2)}."
-        )
+        table.notify(f"ids that a spreadsheet damaged are replaced: {some_of(changed, 2)}.")
     if any(map(numbers.is_missing, names)):
         for position, others in enumerate(aliases(table)):
             if numbers.is_missing(names[position]) and others:
@@ -120,8 +117,7 @@ def _distinct(table: BondTable, names: list[str]) -> list[str]:
         rows[name].append(str(row.number))
     for name, numbered in rows.items():
         if len(numbered) > 1:
-            raise InputError(
-                f"{table.source}: rows {some_of(numbered)} share the id {name!r}. "
-                "Keep one, or give each its own."
+            raise table.error(
+                f"rows {some_of(numbered)} share the id {name!r}. Keep one, or give each its own."
             )
     return names

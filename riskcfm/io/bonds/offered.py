@@ -10,7 +10,7 @@ import numpy as np
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, located, notify
+from riskcfm.errors import InputError, located
 from riskcfm.io.bonds import amounts, dealing, kinds, named_coupons, names, prices, terms
 from riskcfm.io.bonds.checking.check import checked
 from riskcfm.io.bonds.ex_dividend import with_ex_dividend
@@ -216,25 +216,25 @@ def _ratios(
     # Gilts are listed with a real clean price, and indexed accrued interest and dirty price.
     implied = ((dirty - amounts.stated_accrued(table)) / clean).round(5)
     if np.isnan(ratios).all() and (np.abs(implied - 1) > 0.01).any():
-        notify(f"{table.source}: each index ratio is worked out from the dirty and clean prices.")
+        table.notify("each index ratio is worked out from the dirty and clean prices.")
         ratios = implied
     ids = names.ids(table, described)
     if missing := [ids[position] for position in np.flatnonzero(np.isnan(ratios))]:
-        raise InputError(f"{table.source}: no index ratio for {some_of(missing)}. {HOW_TO_GIVE}")
+        raise table.error(f"no index ratio for {some_of(missing)}. {HOW_TO_GIVE}")
     return ratios
 
 
 def _warn_of_other_units(table: BondTable, bonds: list[Bond]) -> None:
     quotes = [bond.price for bond in bonds]
     if max(quotes) < 5 or min(quotes) > 300:
-        notify(
-            f"{table.source}: prices are read per 100 face, but run from {min(quotes):g} to "
+        table.notify(
+            f"prices are read per 100 face, but run from {min(quotes):g} to "
             f"{max(quotes):g}. Check their unit."
         )
     column = table.first(words("bonds.market-currency"), words("bonds.currency"))
     used = sorted({c for c in table.cells_in(column) if not numbers.is_missing(c)})
     if len(used) > 1:
-        notify(
-            f"{table.source}: its bonds are in {some_of(used)}, but all are taken to pay in the "
+        table.notify(
+            f"its bonds are in {some_of(used)}, but all are taken to pay in the "
             "liabilities' currency. Remove the others."
         )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskcfm.checks import Array, Mask
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.bonds.terms import DATE_IN_TEXT
 from riskcfm.io.tables import dates, numbers
@@ -92,13 +92,13 @@ def choose_by_date(table: BondTable, today: dt.date | None) -> None:
     if today is None and len(headed) == 1:
         found = set(headed)
     if len(found) != 1:
-        raise InputError(
-            f"{table.source}: days head the columns {table.names(list(headed))}, but --date picks "
+        raise table.error(
+            f"days head the columns {table.names(list(headed))}, but --date picks "
             f"no one of them. Give one of those days as --date, or choose with {_FLAG}."
         )
     (index,) = found
     table.keys[index] = "price"
-    notify(f"{table.source}: the prices are those of column {table.names([index])}.")
+    table.notify(f"the prices are those of column {table.names([index])}.")
 
 
 def _day_of(name: str) -> dict[str, dt.date]:
@@ -205,5 +205,5 @@ def with_bills_priced(
             changed.append(f"row {row.number} ({rate:g}% is {prices[position]:.4f})")
     if changed:
         kind = "simple yields" if basis else "discount rates"
-        notify(f"{table.source}: bills' quotes are read as {kind}, in {some_of(changed, 2)}.")
+        table.notify(f"bills' quotes are read as {kind}, in {some_of(changed, 2)}.")
     return prices

@@ -81,7 +81,7 @@ class BondTable(Table[TableFormat]):
             return reasons
         rows = [f"{row.number} ({why})" for row, why in zip(self.rows, reasons, strict=True) if why]
         if rows:
-            notify(f"{self.source}: taken as plain, by --keep-doubtful: row {some_of(rows, 2)}.")
+            self.notify(f"taken as plain, by --keep-doubtful: row {some_of(rows, 2)}.")
         return [None] * len(reasons)
 
     def account(self) -> str:
@@ -98,8 +98,8 @@ class BondTable(Table[TableFormat]):
 
     def say_what_is_left_out(self, noun: str) -> None:
         if self.left_out:
-            notify(
-                f"{self.source}: left out {self.total - len(self.rows)} of {self.total} {noun}: "
+            self.notify(
+                f"left out {self.total - len(self.rows)} of {self.total} {noun}: "
                 f"{self.account()}.{self.how_to_keep()} {SEE_INSPECT}"
             )
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskcfm import checks
-from riskcfm.errors import located, notify
+from riskcfm.errors import located
 from riskcfm.io.curves.layouts import times_of
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
@@ -51,8 +51,8 @@ def read_band(
     r_max[unbounded] = np.inf
     low.refuse(r_min > r_max, "is above r_max. Swap them.")
     if times.min() > 0:
-        notify(
-            f"{table.source}: each row applies from its time on. The first starts at year "
+        table.notify(
+            "each row applies from its time on. The first starts at year "
             f"{times.min():g}, so it is used from today too."
         )
     table.say_what_is_unused()

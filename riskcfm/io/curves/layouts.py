@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError
 from riskcfm.io.curves.labels import DISCOUNT, Label, kind_in, label
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value, key
@@ -75,9 +75,9 @@ def _per_year(table: Table, tenors: list[float]) -> int:
         return 12 if "months" in unit[0] else 1
     are_months = max(tenors) >= 60 and all(each % (3 if each > 24 else 1) == 0 for each in tenors)
     are_months = are_months or (max(tenors) > 150 and not any(each % 1 for each in tenors))
-    notify(
-        f"{table.source}: the header's numbers are read as tenors in "
-        f"{'months' if are_months else 'years'}. If they are not, write them like 6M and 10Y."
+    table.notify(
+        f"the header's numbers are read as tenors in {'months' if are_months else 'years'}. If "
+        "they are not, write them like 6M and 10Y."
     )
     return 12 if are_months else 1
 
@@ -95,8 +95,8 @@ def wide(table: Table, labels: dict[int, Label], keys: Array, used: set[int]) ->
         and any(map(numbers.digits, table.column(index).cells))
     ]
     if left_out:
-        notify(
-            f"{table.source}: left out the columns that name no tenor: {table.names(left_out)}. "
+        table.notify(
+            f"left out the columns that name no tenor: {table.names(left_out)}. "
             f"To read one, give --column {table.name}.10Y={left_out[0] + 1}, say."
         )
     return [Series(curve, kind, each) for (curve, kind), each in strips.items()]
@@ -157,7 +157,7 @@ def _row_labels(table: Table, column: Column, today: dt.date | None) -> list[Lab
         others = {c for c, found in zip(column.cells, labels, strict=True) if not found}
         if others := {cell for cell in others if not re.search(f"{_PARAMETER}$", cell, re.I)}:
             named = some_of([quoted(cell, 60) for cell in sorted(others)])
-            notify(f"{table.source}: left out the series that name no tenor: {named}.")
+            table.notify(f"left out the series that name no tenor: {named}.")
         return labels
     bare = [position for position, found in enumerate(labels) if not found]
     times = iter(times_of(column.at(bare), today).tolist() if bare else [])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskcfm.checks import FIRST_YEAR_OF_HISTORY, Array
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError
 from riskcfm.io.curves import layouts
 from riskcfm.io.curves.compounding import compounding
 from riskcfm.io.curves.labels import DISCOUNT, Label, kind_in, label
@@ -87,7 +87,7 @@ class Published:
 
     def read(self, day: np.datetime64 | None = None) -> Yields:
         if kind := self._kind_by_factors(day):
-            notify(f"{self.table.source}: the discount factors show it to hold {IN_WORDS[kind]}.")
+            self.table.notify(f"the discount factors show it to hold {IN_WORDS[kind]}.")
         else:
             usual = "par" if self.is_wide else "zero"
             is_plain = self._is_short or _is_the_treasurys(self.table)
@@ -223,7 +223,7 @@ def _drop_preamble(table: Table, index: int) -> None:
 
     count = next((number for number, row in enumerate(table.rows) if not describes(row)), 0)
     if count:
-        notify(f"{table.source}: skipped above the rates: {listed(table.rows[:count])}.")
+        table.notify(f"skipped above the rates: {listed(table.rows[:count])}.")
         table.rows = table.rows[count:]
 
 
@@ -245,5 +245,5 @@ def _days(table: Table, column: Column) -> Array:
         if table.name != "curve":
             raise
         days = column.dates(usual_order="mdy", past=True, first_year=first_year)
-        notify(f"{table.source}: its dates are read month first. --date-order says otherwise.")
+        table.notify("its dates are read month first. --date-order says otherwise.")
     return np.array(days, dtype="M8[D]")

@@ -56,7 +56,7 @@ def choose(table: Table, series: list[Series]) -> Series:
             each for each in series if text in each.name.lower()
         ]
         if not named and several:
-            raise InputError(f"{table.source}: --curve-name {wanted} is none of {everything}.")
+            raise table.error(f"--curve-name {wanted} is none of {everything}.")
         if not named and series[0].name:
             notify(f"{table.source} has no curve {wanted}: its only one, {everything}, is read.")
         series = named or series
@@ -77,9 +77,9 @@ def choose(table: Table, series: list[Series]) -> Series:
             "Choose with --curve-name NAME; a part of the name will do."
         )
     if several and wanted is None:
-        notify(
-            f"{table.source}: of {everything}, it is {_names(series)} that is read. "
-            "--curve-name NAME chooses another."
+        table.notify(
+            f"of {everything}, it is {_names(series)} that is read. --curve-name NAME chooses "
+            "another."
         )
     return series[0]
 
@@ -138,7 +138,7 @@ def kind_of(table: Table, series: Series, usual: str, *, silently: bool = False)
             f"{IN_WORDS[usual]}. {flag} {_KINDS} says which."
         )
     elif said == "zero":
-        notify(f"{table.source}: its zero rates are read as annual. {flag} says otherwise.")
+        table.notify(f"its zero rates are read as annual. {flag} says otherwise.")
     return _as_flag(said) or usual
 
 
@@ -182,7 +182,7 @@ def read_quotes(
 
     row_of = np.array([row.number for strip in strips for row in strip.column.rows])
     if empty := np.setdiff1d(row_of[is_wanted], row_of[~np.isnan(values)]).tolist():
-        notify(f"{table.source}: there is no rate in row {some_of(list(map(str, empty)))}.")
+        table.notify(f"there is no rate in row {some_of(list(map(str, empty)))}.")
 
     # A rate for maturity 0 discounts nothing.
     places = np.flatnonzero(is_wanted & ~np.isnan(values) & (tenors != 0))
@@ -212,7 +212,7 @@ def _rates_of_factors(table: Table, values: Array, marked: Array, tenors: Array)
     """Continuous zero rates, which are infinite where a value is no discount factor."""
     bare = values[np.isfinite(values) & ~marked]
     if per_100 := bool(bare.size and np.median(bare) > 2 and 50 < bare.max() < 150):
-        notify(f"{table.source}: its discount factors are read as prices per 100.")
+        table.notify("its discount factors are read as prices per 100.")
     factors = np.where(marked | per_100, values / 100, values)
     with np.errstate(divide="ignore"):
         logs = np.log(np.maximum(factors, 0))

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskcfm import capacity
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError
 from riskcfm.io.curves import layouts
 from riskcfm.io.curves.labels import DISCOUNT, label
 from riskcfm.io.curves.series import choose, kind_of, read_quotes
@@ -50,8 +50,8 @@ def holds_curves(table: Table) -> bool:
     if len(set(scenarios)) == len(scenarios):
         return False
     if not times:
-        notify(
-            f"{table.source}: a scenario has several rows, yet each is read as a path of short "
+        table.notify(
+            "a scenario has several rows, yet each is read as a path of short "
             "rates. If they are whole curves, give --column paths.time=N."
         )
     return len(set(times)) > 1

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from riskcfm.errors import InputError, located, notify
+from riskcfm.errors import InputError, located
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.paths.archives import read_archive, real_numbers
@@ -57,7 +57,7 @@ def _pension_table(table: Table) -> dict[str, Any]:
 
     today = columns["assets"].numbers(optional=True)[order[:, 0]]
     if np.isnan(today).all() or np.nanmin(today) != np.nanmax(today):
-        raise InputError(f"{table.source}: give `assets` in year 0, the same on every path.")
+        raise table.error("give `assets` in year 0, the same on every path.")
     used = {column.index for column in columns.values()}
     others = sorted(
         (re.sub(r" returns?$", "", key(name)).replace(" ", "_"), index)
@@ -66,7 +66,7 @@ def _pension_table(table: Table) -> dict[str, Any]:
     )
     names = ["cash", *(name for name, _ in others)]
     assets = [columns["cash"], *(table.column(index) for _, index in others)]
-    notify(f"{table.source}: the assets are {', '.join(names)}.")
+    table.notify(f"the assets are {', '.join(names)}.")
     past = [
         replace(
             asset, cells=[cell if ok else "0%" for cell, ok in zip(asset.cells, later, strict=True)]

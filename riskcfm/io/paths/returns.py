@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from riskcfm.errors import InputError, located, notify
+from riskcfm.errors import located, notify
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import numbers
@@ -52,7 +52,7 @@ def read_returns(path: PathLike, *, format: TableFormat | None = None) -> Return
     others = [table.column(n) for n, name in enumerate(table.keys) if name and n not in used]
     others = [column for column in others if any(map(numbers.digits, column.cells))]
     names = ["cash", *(re.sub(r" returns?$", "", each.key).replace(" ", "_") for each in others)]
-    notify(f"{table.source}: the assets are {', '.join(names)}.")
+    table.notify(f"the assets are {', '.join(names)}.")
 
     columns = [cash, *others, *series]
     values = np.column_stack([column.numbers() for column in columns])
@@ -61,12 +61,12 @@ def read_returns(path: PathLike, *, format: TableFormat | None = None) -> Return
     if (unit := table.format.rate_unit) is None and usual.size:
         unit = "percent" if usual.max() > _LARGEST_USUAL else "fraction"
         if unit == "percent" and usual.min() < _LARGEST_USUAL / 2:
-            raise InputError(
-                f"{table.source}: some columns look like percentages, and some like fractions. "
+            raise table.error(
+                "some columns look like percentages, and some like fractions. "
                 "Write them in one unit, remove any that is no return, or give --rate-unit."
             )
         if unit == "percent":
-            notify(f"{table.source}: the returns are read as percentages.")
+            table.notify("the returns are read as percentages.")
     values = np.where(is_marked | (unit == "percent"), values / 100, values)[np.argsort(years)]
     with located(table.source):
         return ReturnHistory(names, values[:, :-2], values[:, -2], values[:, -1])

@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from itertools import pairwise
 from typing import Generic
 
-from riskcfm.errors import InputError, Notice, notify
+from riskcfm.errors import InputError, Notice
 from riskcfm.io.files import PathLike
 from riskcfm.io.tables import cells, numbers
 from riskcfm.io.tables.cells import is_value, key
@@ -52,7 +52,7 @@ class Table(Generic[Format]):
         if self.sheet.fault:
             raise InputError(f"{self.source}, {self.sheet.fault}")
         for note in self.sheet.notes:
-            notify(f"{self.source}: {note}")
+            self.notify(f"{note}")
         self.keys = [key(name) for name in self.header.cells]
         self.meanings: dict[int, str] = {}
         self.used: dict[int, str] = {}
@@ -67,10 +67,17 @@ class Table(Generic[Format]):
             raise InputError(f"{self.source} has a header, but no rows of data below it.")
         self.merged = self._fill_merged()
         if hidden := [str(row.number) for row in self.rows if row.number in self.sheet.hidden_rows]:
-            notify(
-                f"{self.source}: hidden rows are read like the others: row {some_of(hidden)}. "
+            self.notify(
+                f"hidden rows are read like the others: row {some_of(hidden)}. "
                 "Delete them to leave them out."
             )
+
+    def notify(self, message: str) -> None:
+        """Give a notice about this table. It is placed in the code as ``errors.notify``'s are."""
+        warnings.warn(f"{self.source}: {message}", Notice, stacklevel=3)
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.source}: {problem}")
 
     def matching(self, pattern: str) -> list[int]:
         """The columns whose keys match; only those that the user chose, if any of them do."""
@@ -92,7 +99,7 @@ class Table(Generic[Format]):
     def say_what_is_unused(self) -> None:
         if self.header.number and (unused := self.unused):
             names = some_of([quoted(self.header.cells[index], 30) for index in unused], 4)
-            notify(f"{self.source}: columns not used: {names}. `riskcfm inspect` shows them all.")
+            self.notify(f"columns not used: {names}. `riskcfm inspect` shows them all.")
 
     def find(self, *patterns: str, flag: str | None = None) -> Column[Format] | None:
         """The column that the earliest pattern matches. A pattern may match only one.
@@ -127,7 +134,7 @@ class Table(Generic[Format]):
         """The column that the user names, or numbers from 1."""
         found = columns_called(self.header.cells, str(choice))
         if not found:
-            raise InputError(f"{self.source}: {flag} {choice} is none of {self.names()}.")
+            raise self.error(f"{flag} {choice} is none of {self.names()}.")
         return self.only(found, flag)
 
     def column(self, index: int) -> Column[Format]:
@@ -143,9 +150,7 @@ class Table(Generic[Format]):
 
     def _ambiguity(self, indices: list[int], flag: str | None) -> InputError:
         remedy = f"Choose with {_using(flag, indices[0] + 1)}, say." if flag else "Keep just one."
-        return InputError(
-            f"{self.source}: more than one column could be meant: {self.names(indices)}. {remedy}"
-        )
+        return self.error(f"more than one column could be meant: {self.names(indices)}. {remedy}")
 
     def _flag(self, patterns: tuple[str, ...]) -> str | None:
         """The start of the ``--column`` that would choose a column for these patterns."""
@@ -160,20 +165,20 @@ class Table(Generic[Format]):
         if not found:
             problem = f"--column {choice.meaning}={choice.column} is none of {self.names()}"
             if choice.names_table:
-                raise InputError(f"{self.source}: {problem}.")
-            notify(f"{self.source}: {problem}, so it is taken as meant for another file.")
+                raise self.error(f"{problem}.")
+            self.notify(f"{problem}, so it is taken as meant for another file.")
             return
         if len(found) > 1:
             raise self._ambiguity(found, flag)
         (index,) = found
         if index in self.meanings:
-            raise InputError(
-                f"{self.source}: --column makes {self.names(found)} both {self.meanings[index]} "
+            raise self.error(
+                f"--column makes {self.names(found)} both {self.meanings[index]} "
                 f"and {choice.meaning}. If one is for another file, name its table: {flag}N."
             )
         if not choice.names_table and meaning in self.keys and self.keys[index] != meaning:
-            notify(
-                f"{self.source}: column {self.names(found)} is read as {choice.meaning}, though "
+            self.notify(
+                f"column {self.names(found)} is read as {choice.meaning}, though "
                 "another has that name. --column TABLE.MEANING=COLUMN applies to one file only."
             )
         self.keys[index], self.meanings[index] = meaning, choice.meaning
@@ -215,7 +220,7 @@ class Table(Generic[Format]):
         self._require_aligned(rows)
         self.skipped = skipped
         if skipped:
-            notify(f"{self.source}: skipped as totals or notes: {listed(skipped)}.")
+            self.notify(f"skipped as totals or notes: {listed(skipped)}.")
         return rows
 
     def _require_aligned(self, rows: list[Row]) -> None:
@@ -255,7 +260,7 @@ class Table(Generic[Format]):
                             filled.add((number, index))
         if filled:
             where = some_of([str(number) for number in sorted({number for number, _ in filled})])
-            notify(f"{self.source}: merged cells lend their values to row {where}.")
+            self.notify(f"merged cells lend their values to row {where}.")
         return filled
 
 

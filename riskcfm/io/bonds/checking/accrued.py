@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcfm.checks import FIRST_YEAR, LAST_YEAR
-from riskcfm.errors import notify
 from riskcfm.io.bonds import amounts, terms
 from riskcfm.io.bonds.checking import yields
 from riskcfm.io.bonds.checking.conventions import (
@@ -52,13 +51,13 @@ def check_accrued(
             b for b, zero in zip(bonds, zeros, strict=True) if zero and not b.has_matured(today)
         ]
         if any(full_price(bond, today) != bond.price for bond in live):
-            notify(
-                f"{table.source}: the accrued interest is 0 throughout, so it is worked out "
+            table.notify(
+                "the accrued interest is 0 throughout, so it is worked out "
                 "instead. If the prices include it, name their column `dirty price`."
             )
         return AccruedCheck(bonds, problems, today, False)
     if source.note:
-        notify(f"{table.source}: {source.note}")
+        table.notify(f"{source.note}")
 
     claims = _claims(source, bonds, day)
     conventions = _conventions(table, claims, day)
@@ -84,7 +83,7 @@ def check_accrued(
         if source.is_quoted and not bonds[position].coupon:
             problems[position] = "accrued interest, but no coupon"
     for change, names in changed.items():
-        notify(f"{table.source}: the accrued interest of {some_of(names, 2)} shows {change}")
+        table.notify(f"the accrued interest of {some_of(names, 2)} shows {change}")
     return AccruedCheck(checked, problems, day, True)
 
 

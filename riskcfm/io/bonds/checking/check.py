@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError
 from riskcfm.io.bonds import amounts, ex_dividend, terms
 from riskcfm.io.bonds.checking import yields
 from riskcfm.io.bonds.checking.accrued import check_accrued
@@ -88,9 +88,8 @@ def _without(table: BondTable, bonds: list[Bond], problems: list[str | None]) ->
     ]
     table.details |= {row.number: p for row, p in zip(table.rows, problems, strict=True) if p}
     if named:
-        notify(
-            f"{table.source}: no reading fits {len(named):,} bond(s): {named[0]}. Check --date. "
-            f"{SEE_INSPECT}"
+        table.notify(
+            f"no reading fits {len(named):,} bond(s): {named[0]}. Check --date. {SEE_INSPECT}"
         )
     table.leave_out(["whose figures disagree" if problem else None for problem in problems])
     return kept(bonds, problems)
@@ -98,8 +97,8 @@ def _without(table: BondTable, bonds: list[Bond], problems: list[str | None]) ->
 
 def _moved(table: BondTable, bonds: list[Bond], priced_on: dt.date, today: dt.date) -> list[Bond]:
     """The same clean prices, with interest accrued until today."""
-    notify(
-        f"{table.source}: its figures are for settlement on {priced_on}, not {today}. The clean "
+    table.notify(
+        f"its figures are for settlement on {priced_on}, not {today}. The clean "
         f"prices are used, with interest accrued to {today}. Did you mean --date {priced_on}?"
     )
     moved = []
@@ -132,8 +131,8 @@ def _with_first_coupons(table: BondTable, bonds: list[Bond], today: dt.date) -> 
                 f"its first coupon is counted on {long.first_coupon}, not {skipped}"
             )
     if named:
-        notify(
-            f"{table.source}: a first coupon may be short or long, so it is counted on the later "
+        table.notify(
+            "a first coupon may be short or long, so it is counted on the later "
             f"date for {some_of(named, 1)}. A column `first coupon date` settles it."
         )
     return settled
@@ -148,7 +147,7 @@ def _doubt_the_frequency(table: BondTable, bonds: list[Bond], calendar: str) -> 
         and (_ANNUAL_ISIN.fullmatch(bond.id) or calendar == "target")
     ]
     if doubted:
-        notify(
-            f"{table.source}: two coupons a year are assumed for {some_of(doubted, 2)}, but most "
+        table.notify(
+            f"two coupons a year are assumed for {some_of(doubted, 2)}, but most "
             "European bonds pay one. Give --frequency 1 or 2, or a column `frequency`."
         )

@@ -102,8 +102,8 @@ class YieldCheck:
             return
         if not self.known:
             if given_format is None and np.count_nonzero(written[is_price] % 1) >= 8:
-                notify(
-                    f"{table.source}: no price has decimals above .31, as if they were 32nds. "
+                table.notify(
+                    "no price has decimals above .31, as if they were 32nds. "
                     "They are read as decimals; if that is wrong, give --price-format 32nds."
                 )
             return
@@ -128,9 +128,9 @@ class YieldCheck:
         after = sum(fits_closely(bond, self.yields, p, self.day) for p, bond in annual.items())
         if after > before and after >= 0.75 * len(annual):
             self.bonds = [replace(bond, frequency=1) for bond in self.bonds]
-            notify(
-                f"{self.table.source}: the yields show one coupon a year, so that is taken. "
-                "If it is wrong, give --frequency."
+            self.table.notify(
+                "the yields show one coupon a year, so that is taken. If it is wrong, give "
+                "--frequency."
             )
 
     def try_dirty_prices(self) -> None:
@@ -138,9 +138,8 @@ class YieldCheck:
             dirty = [replace(bond, accrued=0) for bond in self.bonds]
             if self._typical_miss(dirty) < read / 10:
                 self.bonds = dirty
-                notify(
-                    f"{self.table.source}: the yields show that the prices include accrued "
-                    "interest, so none is added."
+                self.table.notify(
+                    "the yields show that the prices include accrued interest, so none is added."
                 )
 
     def try_other_dates(self) -> None:
@@ -182,10 +181,9 @@ class YieldCheck:
         beyond = np.maximum(np.abs(misses) - self.spreads[self.known] - errors * slopes, 0)
         if np.quantile(beyond, 0.5, method="lower") > 0.25:
             names = some_of([self.bonds[self.known[i]].id for i in np.argsort(-beyond)], 3)
-            notify(
-                f"{self.table.source}: the prices miss their yields by about "
-                f"{np.median(beyond):.2f} per 100, those of {names} most. Check --date, and that "
-                "the prices are clean."
+            self.table.notify(
+                f"the prices miss their yields by about {np.median(beyond):.2f} per 100, those of "
+                f"{names} most. Check --date, and that the prices are clean."
             )
             return problems
         usual = np.quantile(beyond / slopes, 0.5, method="lower")
@@ -211,8 +209,8 @@ def name_the_implausible(table: BondTable, bonds: list[Bond], today: dt.date | N
     for (index, _, _), text in zip(found, named, strict=True):
         table.details[numbers[live[index].id]] = f"implausible: {text}"
     if named:
-        notify(
-            f"{table.source}: some yields are implausible: {some_of(named, 2)}. A plan favours "
+        table.notify(
+            f"some yields are implausible: {some_of(named, 2)}. A plan favours "
             "whatever looks cheap, so check those rows."
         )
 
