@@ -42,7 +42,7 @@ class LiabilityWalk:
 
 
 @dataclass(frozen=True)
-class _Absent:
+class _AbsentModel:
     """What a saved plan keeps of a user's own model."""
 
     name: str
@@ -82,11 +82,13 @@ def liability_model_as_data(model: Any) -> dict[str, Any] | None:
     if type(model) is LiabilityWalk:
         return {"kind": "walk", "volatility": model.volatility}
     named = getattr(model, "func", model)  # of a partial
-    name = named.name if isinstance(named, _Absent) else getattr(named, "__name__", None)
+    name = named.name if isinstance(named, _AbsentModel) else getattr(named, "__name__", None)
     return model and {"kind": "user", "name": (name or type(named).__name__).strip("<>")}
 
 
 def liability_model_from_data(data: dict[str, Any] | None) -> LiabilityModel | None:
     if data is None:
         return None
-    return LiabilityWalk(data["volatility"]) if data["kind"] == "walk" else _Absent(data["name"])
+    return (
+        LiabilityWalk(data["volatility"]) if data["kind"] == "walk" else _AbsentModel(data["name"])
+    )

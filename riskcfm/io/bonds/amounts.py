@@ -48,15 +48,15 @@ def accrued_sources(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list
     clean, ratios = quotes.clean, np.array([bond.index_ratio or 1 for bond in bonds])
     dirty = Figures.rounded(quotes.dirty)
     implied = Figures((_real_dirty(dirty.values, clean, ratios) - clean).round(9), dirty.errors)
-    stated, lots = Figures.rounded(stated_accrued(table)), _lots(table)
+    stated, quantities = Figures.rounded(stated_accrued(table)), _quantities(table)
     sources = []
     if np.nan_to_num(stated.values).any():
         filled = Figures(*np.where(np.isnan(stated.values), implied, stated))
         sources.append(AccruedSource(filled))
-        if not np.isnan(lots).all():
+        if not np.isnan(quantities).all():
             for unit in UNITS:
                 words = f"the money due on a row's quantity, at {unit:,} face each"
-                sources.append(_rescaled(stated, 100 / (lots * unit), words))
+                sources.append(_rescaled(stated, 100 / (quantities * unit), words))
         sources.append(_rescaled(stated, 0.1, "per 1,000 face"))
         sources.append(_rescaled(stated, 100, "per 1 face")._replace(is_a_guess=True))
         if (ratios != 1).any():  # It may come indexed, as it is paid.
@@ -70,7 +70,7 @@ def accrued_sources(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list
     else:
         totals = Figures.rounded(table.figures(table.first(_TOTAL)))
         for unit in UNITS:
-            full = totals.times(100 / (lots * unit * ratios))
+            full = totals.times(100 / (quantities * unit * ratios))
             figures = Figures(full.values - clean, full.errors + 1e-6)
             sources.append(AccruedSource(figures, is_quoted=False, is_a_guess=True))
     return sources
@@ -87,9 +87,9 @@ def _real_dirty(dirty: Array, clean: Array, ratios: Array) -> Array:
     return dirty if is_real.size and is_real.mean() > 0.5 else dirty / ratios
 
 
-def _lots(table: BondTable) -> Array:
-    lots = table.figures(table.first(FACE, QUANTITY))
-    return np.where(lots > 0, lots, np.nan)
+def _quantities(table: BondTable) -> Array:
+    quantities = table.figures(table.first(FACE, QUANTITY))
+    return np.where(quantities > 0, quantities, np.nan)
 
 
 def check_sums(
@@ -98,8 +98,8 @@ def check_sums(
     """What is wrong with each row whose dirty price or total does not add up."""
     problems: list[str | None] = [None] * len(bonds)
     clean, ratios = quotes.clean, np.array([bond.index_ratio or 1 for bond in bonds])
-    dirty, lots = Figures.rounded(quotes.dirty), _lots(table)
-    total = table.first(_TOTAL, VALUE) if not np.isnan(lots).all() else None
+    dirty, quantities = Figures.rounded(quotes.dirty), _quantities(table)
+    total = table.first(_TOTAL, VALUE) if not np.isnan(quantities).all() else None
     if total is None and np.isnan(dirty.values + clean).all():
         return problems
     paid = np.array([np.nan if b.has_matured(day) else full_price(b, day) for b in bonds])
@@ -124,14 +124,14 @@ def check_sums(
     record("dirty price", given, np.abs(given - paid) - rounding)
     if total is not None:
         totals = Figures.rounded(table.figures(total))
-        options = [
-            totals.times(100 / (lots * unit * each)) for unit in UNITS for each in (ratios, 1)
+        readings = [
+            totals.times(100 / (quantities * unit * each)) for unit in UNITS for each in (ratios, 1)
         ]
         misses = [
             np.fmin(np.abs(each.values - paid), np.abs(each.values - clean)) - each.errors - _FEES
-            for each in options
+            for each in readings
         ]
         best = int(np.argmax([np.count_nonzero(each <= 0) for each in misses]))
         # A market value may be in another currency, or in thousands.
-        record("total", options[best].values, misses[best], total.index in table.matching(VALUE))
+        record("total", readings[best].values, misses[best], total.index in table.matching(VALUE))
     return problems

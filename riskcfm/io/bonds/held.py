@@ -231,11 +231,11 @@ def _bonds(table: BondTable, case: Case, indexing: Indexing | None) -> list[Bond
                 own["index_ratio"] = ratio
     bonds, reasons = [], []
     rows = zip(table.rows, names.aliases(table), quoted, described, credit(table), strict=True)
-    for position, (row, aliases, bond, own, labels) in enumerate(rows):
+    for place, (row, aliases, bond, own, labels) in enumerate(rows):
         name = aliases[0] if aliases else f"in row {row.number}"
         with located(f"{table.source}, row {row.number}"):
             if own and not (bond and own["maturity"] == bond.maturity):
-                bond = _own_bond(name, own, case, is_linked=is_linked[position])
+                bond = _own_bond(name, own, case, is_linked=is_linked[place])
             elif bond is None and not _is_an_export(table):
                 raise InputError(
                     f"{name!r} is not among the bonds on offer. Add its coupon and maturity."
@@ -261,7 +261,7 @@ def _described(table: BondTable, quoted: list[Bond | None]) -> list[dict[str, An
         days = {day for order, day in readings.items() if table.date_order in (None, order)}
         is_known = bond is None and coupon is not None and len(days) == 1
         described.append(
-            {"coupon": coupon, "maturity": days.pop(), **terms.defaults(table), **labels}
+            {"coupon": coupon, "maturity": days.pop(), **terms.usual_terms(table), **labels}
             if is_known
             else {}
         )

@@ -63,7 +63,7 @@ def terms(table: BondTable, *, bills: bool = False) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) | labels for labels, *row in rows]
 
 
-def defaults(table: BondTable) -> dict[str, Any]:
+def usual_terms(table: BondTable) -> dict[str, Any]:
     """The frequency and day count of a row that gives none."""
     frequency = 2 if table.format.frequency is None else table.format.frequency
     if frequency not in FREQUENCIES:
@@ -110,7 +110,7 @@ def _coupons(table: BondTable, bills: bool) -> Array:
 
 
 def _frequencies(table: BondTable, coupons: list[float]) -> list[float]:
-    usual = defaults(table)["frequency"]
+    usual = usual_terms(table)["frequency"]
     column = table.find(FREQUENCY)
     if column is None:
         return [usual] * len(coupons)
@@ -124,7 +124,7 @@ def _frequencies(table: BondTable, coupons: list[float]) -> list[float]:
 
 
 def _day_counts(table: BondTable, coupons: list[float]) -> list[str]:
-    usual = defaults(table)["day_count"]
+    usual = usual_terms(table)["day_count"]
     column = table.find(_DAY_COUNT)
     if column is None:
         return [usual] * len(coupons)

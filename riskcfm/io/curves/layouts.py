@@ -27,15 +27,15 @@ _PARAMETER = rf"({words('curve.parameter')})\d"
 _NO_RATE = re.compile(rf"\b({words('curve.no_rate')})\b|^{_PARAMETER}")
 
 
-class Strip(NamedTuple):
+class SeriesPart(NamedTuple):
     """A column of rates, with each row's tenor and its key: the day, say, that it is for."""
 
     column: Column
     tenors: Array
     keys: Array
 
-    def at(self, positions: list[int]) -> "Strip":
-        return Strip(self.column.at(positions), self.tenors[positions], self.keys[positions])
+    def at(self, positions: list[int]) -> "SeriesPart":
+        return SeriesPart(self.column.at(positions), self.tenors[positions], self.keys[positions])
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Series:
 
     name: str
     kind: str | None
-    strips: list[Strip]
+    parts: list[SeriesPart]
 
 
 def rising_numbers(cells: list[str]) -> dict[int, float]:
@@ -84,9 +84,9 @@ def _per_year(table: Table, tenors: list[float]) -> int:
 
 def wide(table: Table, labels: dict[int, Label], keys: Array, used: set[int]) -> list[Series]:
     """``used`` are the columns that gave the keys."""
-    strips = defaultdict(list)
+    parts = defaultdict(list)
     for index, (tenor, curve, kind, _) in labels.items():
-        strips[curve, kind].append(Strip(table.column(index), np.full(keys.size, tenor), keys))
+        parts[curve, kind].append(SeriesPart(table.column(index), np.full(keys.size, tenor), keys))
     left_out = [
         index
         for index, name in enumerate(table.keys)
@@ -99,7 +99,7 @@ def wide(table: Table, labels: dict[int, Label], keys: Array, used: set[int]) ->
             f"left out the columns that name no tenor: {table.names(left_out)}. "
             f"To read one, give --column {table.name}.10Y={left_out[0] + 1}, say."
         )
-    return [Series(curve, kind, each) for (curve, kind), each in strips.items()]
+    return [Series(curve, kind, each) for (curve, kind), each in parts.items()]
 
 
 def long(
@@ -120,12 +120,12 @@ def long(
         heading = column.name if len(columns) > 1 or not table.matching(f"{RATE}|{VALUE}") else ""
         for (name, kind), positions in groups.items():
             said = kind or kind_in(f"{column.name} {name}")
-            strip = Strip(column, tenors, keys).at(positions)
-            series.append(Series(f"{heading} {name}".strip(), said, [strip]))
+            part = SeriesPart(column, tenors, keys).at(positions)
+            series.append(Series(f"{heading} {name}".strip(), said, [part]))
     for column in map(table.column, factors):
         for (name, _), positions in groups.items():
-            strip = Strip(column, tenors, keys).at(positions)
-            series.append(Series(f"{column.name} {name}".strip(), DISCOUNT, [strip]))
+            part = SeriesPart(column, tenors, keys).at(positions)
+            series.append(Series(f"{column.name} {name}".strip(), DISCOUNT, [part]))
     return series
 
 
@@ -204,8 +204,8 @@ def _curve_names(
 
 def by_column_of_days(series: list[Series], days: list[dt.date]) -> list[Series]:
     """Curves side by side under their dates, as one series."""
-    strips = [
-        each.strips[0]._replace(keys=np.full(each.strips[0].keys.size, day, dtype="M8[D]"))
+    parts = [
+        each.parts[0]._replace(keys=np.full(each.parts[0].keys.size, day, dtype="M8[D]"))
         for each, day in zip(series, days, strict=True)
     ]
-    return [replace(series[0], name="", strips=strips)]
+    return [replace(series[0], name="", parts=parts)]

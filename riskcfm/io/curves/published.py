@@ -79,7 +79,7 @@ class Published:
 
     @property
     def days(self) -> Array:
-        return np.unique(np.concatenate([strip.keys for strip in self.series.strips]))
+        return np.unique(np.concatenate([part.keys for part in self.series.parts]))
 
     @property
     def _is_short(self) -> bool:

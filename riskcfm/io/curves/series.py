@@ -110,8 +110,8 @@ def kind_said(table: Table, series: Series) -> str | None:
 
 def _fall_from_one(series: Series) -> bool:
     """A title may speak of discount factors above a table of rates."""
-    values = np.concatenate([_numbers(strip.column)[0] for strip in series.strips])
-    tenors = np.concatenate([strip.tenors for strip in series.strips])[np.isfinite(values)]
+    values = np.concatenate([_numbers(part.column)[0] for part in series.parts])
+    tenors = np.concatenate([part.tenors for part in series.parts])[np.isfinite(values)]
     values = values[np.isfinite(values)]
     return bool(values.size and values[tenors.argmin()] > 0.7 and np.abs(values).max() < 1.2)
 
@@ -153,17 +153,17 @@ def read_quotes(
 
     A table that ``is_short``, of one undated curve, has too few rates to judge as a history's are.
     """
-    strips = series.strips
-    parsed = [_numbers(strip.column) for strip in strips]
+    parts = series.parts
+    parsed = [_numbers(part.column) for part in parts]
     values, marked = (np.concatenate(each) for each in zip(*parsed, strict=True))
-    keys = np.concatenate([strip.keys for strip in strips])
-    tenors = np.concatenate([strip.tenors for strip in strips])
+    keys = np.concatenate([part.keys for part in parts])
+    tenors = np.concatenate([part.tenors for part in parts])
 
     def error(place: np.intp, problem: str) -> InputError:
-        ends = np.cumsum([strip.keys.size for strip in strips])
+        ends = np.cumsum([part.keys.size for part in parts])
         number = int(np.searchsorted(ends, place, side="right"))
-        return strips[number].column.error(
-            int(place - ends[number] + strips[number].keys.size), problem
+        return parts[number].column.error(
+            int(place - ends[number] + parts[number].keys.size), problem
         )
 
     is_wanted = np.full(keys.size, True) if only is None else keys == only
@@ -171,7 +171,7 @@ def read_quotes(
     if (faults := np.flatnonzero(is_wanted & is_fault)).size:
         raise error(faults[0], "is not a number. Correct it, or remove the row.")
     is_bare = np.isfinite(values) & ~marked
-    is_bills = len(strips) > 1 and tenors[is_bare].max(initial=0) <= 5
+    is_bills = len(parts) > 1 and tenors[is_bare].max(initial=0) <= 5
     if kind == DISCOUNT:
         values = _rates_of_factors(table, values, marked, tenors)
         if (faults := np.flatnonzero(is_wanted & (np.abs(values) >= 1))).size:
@@ -180,7 +180,7 @@ def read_quotes(
         unit = _unit(table, values[is_bare], is_short=is_short, is_bills=is_bills)
         values = np.where(marked | (unit == "percent"), values / 100, values)
 
-    row_of = np.array([row.number for strip in strips for row in strip.column.rows])
+    row_of = np.array([row.number for part in parts for row in part.column.rows])
     if empty := np.setdiff1d(row_of[is_wanted], row_of[~np.isnan(values)]).tolist():
         table.notify(f"there is no rate in row {some_of(list(map(str, empty)))}.")
 

@@ -35,8 +35,8 @@ def clarabel_close(problem: Relaxation) -> EngineResult:
 
     So may be those of the gap, after a point that was good enough by the usual standard.
     """
-    outcome = _clarabel(problem, _Aim(_USUAL, 1e-9))
-    return clarabel_default(problem) if outcome.status == cp.OPTIMAL_INACCURATE else outcome
+    result = _clarabel(problem, _Aim(_USUAL, 1e-9))
+    return clarabel_default(problem) if result.status == cp.OPTIMAL_INACCURATE else result
 
 
 def clarabel_linear(problem: Relaxation) -> EngineResult:

@@ -36,16 +36,16 @@ class Differenced:
     _slacks: Indices
     """The old rows whose slacks are the last columns."""
 
-    def restored(self, outcome: EngineResult) -> EngineResult:
-        """An outcome of the new problem, as one of the old."""
-        width, basis = self.problem.cost.size - self._slacks.size, outcome.basis
+    def restored(self, result: EngineResult) -> EngineResult:
+        """A result of the new problem, as one of the old."""
+        width, basis = self.problem.cost.size - self._slacks.size, result.basis
         if basis is not None:
             rows = basis[1][np.argsort(self._order)]
             rows[self._slacks] |= basis[0][width:]
             basis = basis[0][:width], rows
-        x = None if outcome.x is None else outcome.x[:width]
-        duals = None if outcome.duals is None else outcome.duals @ self._mix
-        return replace(outcome, x=x, duals=duals, basis=basis)
+        x = None if result.x is None else result.x[:width]
+        duals = None if result.duals is None else result.duals @ self._mix
+        return replace(result, x=x, duals=duals, basis=basis)
 
 
 def differenced(problem: Relaxation) -> Differenced | None:

@@ -41,20 +41,20 @@ def highs_simplex(problem: Relaxation) -> EngineResult:
     if problem.integer.any():
         return _branch_and_bound(problem, 1e-6)
     if problem.basis is None and problem.corrections and problem.offset.size > _MOST_COLD_ROWS:
-        outcome = _run(_loaded(problem, solver="ipm", presolve="off", **_ON_THE_DUAL))
-        problem = replace(problem, basis=outcome.basis)
+        result = _run(_loaded(problem, solver="ipm", presolve="off", **_ON_THE_DUAL))
+        problem = replace(problem, basis=result.basis)
     if (short := differenced(problem)) is None:
         is_large = problem.corrections and problem.offset.size > max(_MANY_ROWS, problem.cost.size)
         is_warm = problem.corrections and problem.basis is not None
         options = (_DEVEX if is_large else {}) | (_GENTLE if is_warm else {})
         scaling = _scaling(problem, is_large=bool(is_large), is_cold=not is_warm)
-        outcome = _simplex(problem, scaling, **options)
+        result = _simplex(problem, scaling, **options)
     else:
-        outcome = short.restored(_simplex(short.problem, _scaling(problem), **_DEVEX, **_GENTLE))
-    if outcome.status == cp.SOLVER_ERROR and problem.corrections:
+        result = short.restored(_simplex(short.problem, _scaling(problem), **_DEVEX, **_GENTLE))
+    if result.status == cp.SOLVER_ERROR and problem.corrections:
         afresh = replace(problem, basis=None)
         return _shown_infeasible(afresh) or _simplex(afresh, _EQUILIBRATED)
-    return outcome
+    return result
 
 
 def _shown_infeasible(problem: Relaxation) -> EngineResult | None:
@@ -117,9 +117,9 @@ def highs_presolved(problem: Relaxation) -> EngineResult:
     """The simplex method as plain CVXPY runs it, for a problem that is solved whole."""
     if problem.integer.any():
         return _branch_and_bound(problem, 1e-6)
-    outcome = _run(_loaded(problem, dual_feasibility_tolerance=1e-9), needs_basis=False)
+    result = _run(_loaded(problem, dual_feasibility_tolerance=1e-9), needs_basis=False)
     # Presolving leaves no ray to prove that there is no optimum.
-    return outcome if outcome.status == cp.OPTIMAL else _simplex(problem, _EQUILIBRATED)
+    return result if result.status == cp.OPTIMAL else _simplex(problem, _EQUILIBRATED)
 
 
 def highs_interior(problem: Relaxation) -> EngineResult:

@@ -73,7 +73,7 @@ class Columns:
     def may_change(self, prune: bool) -> bool:
         return bool((self._may_wait if prune else self._waits).any())
 
-    def spread(self) -> sp.csr_array:
+    def expansion(self) -> sp.csr_array:
         """Gives all the columns from the live ones and a final 1."""
         live, held = self.live, np.flatnonzero(self.held)
         places = np.r_[live, held], np.r_[np.arange(live.size), np.full(held.size, live.size)]

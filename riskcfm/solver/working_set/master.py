@@ -56,20 +56,20 @@ class Master:
                 model.guess(program.link @ np.full(program.cost.size, TYPICAL))
         self._is_new = False
 
-    def take_more_scenarios(self, outcome: EngineResult | None) -> None:
+    def take_more_scenarios(self, result: EngineResult | None) -> None:
         """The next larger sample, around a solution of this one; or without one, all of them."""
-        self.stride = 1 if outcome is None else self.stride // _GROWTH
+        self.stride = 1 if result is None else self.stride // _GROWTH
         for model in self._models:
             before = model.weights
             model.start(model.term, self.stride)
-            if outcome is not None and model.weights is not before:
-                model.recentre(self.program.link @ self._x(outcome))
+            if result is not None and model.weights is not before:
+                model.recentre(self.program.link @ self._x(result))
                 self._basis = None
 
     def relaxation(self, *, integer: bool, deadline: float) -> Relaxation:
         program, self.columns.is_sample = self.program, self.stride > 1
         self._live = live = self.columns.live
-        self._spread = self.columns.spread()
+        self._expansion = self.columns.expansion()
         self._blocks = blocks = [model.block(program.cost.size) for model in self._models]
         self._row_ends = np.cumsum([self._rows.shape[0], *(block.height for block in blocks)])
         self._column_ends = np.cumsum([live.size, *(block.own.shape[1] for block in blocks)])
@@ -113,19 +113,19 @@ class Master:
         return self._relaxation
 
     def refine(
-        self, outcome: EngineResult, *, prune: bool, is_ray: bool = False
+        self, result: EngineResult, *, prune: bool, is_ray: bool = False
     ) -> tuple[float, int]:
         """Return the largest violation of a tail measure, and how many rows were added."""
-        assert outcome.x is not None
+        assert result.x is not None
         if self._every_row:
             return 0.0, 0
-        x, relaxation = self._x(outcome, is_ray), self._relaxation
+        x, relaxation = self._x(result, is_ray), self._relaxation
         inputs = self.program.link @ x
-        slacks = self._by_block(relaxation.matrix @ outcome.x + relaxation.offset, self._row_ends)
-        corrections = self._by_block(outcome.x, self._column_ends)
+        slacks = self._by_block(relaxation.matrix @ result.x + relaxation.offset, self._row_ends)
+        corrections = self._by_block(result.x, self._column_ends)
         bases: list = [None] * len(slacks)
-        if outcome.basis is not None:
-            columns, rows = outcome.basis
+        if result.basis is not None:
+            columns, rows = result.basis
             self._basis = np.zeros(x.size, dtype=bool), np.ones(self._is_row.size, dtype=bool)
             self._basis[0][self._live] = columns[: self._live.size]
             self._basis[1][self._is_row] = rows[: self._rows.shape[0]]
@@ -139,40 +139,40 @@ class Master:
             solution = Solution(x, inputs, corrections[number], slacks[number], bases[number])
             if not is_ray:
                 model.remember(solution)
-            violation, more = model.refine(solution, prune=prune, rough=outcome.basis is None)
+            violation, more = model.refine(solution, prune=prune, rough=result.basis is None)
             worst, added = max(worst, violation), added + more
             if model.is_wide and more > _MOST_WARM_ROWS:
                 self._basis = None
         return worst, added
 
-    def price(self, outcome: EngineResult, *, prune: bool) -> int:
+    def price(self, result: EngineResult, *, prune: bool) -> int:
         """Bring in columns that would lower the cost or mend an infeasibility, and count them."""
         if not self.columns.may_change(prune):
             return 0
-        if outcome.duals is None:
+        if result.duals is None:
             return self.columns.bring_more()
-        duals = np.split(outcome.duals, self._row_ends[:1])[0]
-        gains = duals @ self._rows + self._cut(outcome.duals)
-        if outcome.x is None:
-            return self.columns.bring_best(-gains / np.abs(outcome.duals).max())
-        reduced = self.program.slope(self._x(outcome)) - gains
+        duals = np.split(result.duals, self._row_ends[:1])[0]
+        gains = duals @ self._rows + self._cut(result.duals)
+        if result.x is None:
+            return self.columns.bring_best(-gains / np.abs(result.duals).max())
+        reduced = self.program.slope(self._x(result)) - gains
         if prune and self._basis is not None:
             self.columns.drop_dearest(reduced, self._basis[0])
         return self.columns.bring_best(reduced)
 
-    def answer(self, outcome: EngineResult, stats: dict, *, is_ray: bool = False) -> Answer:
-        answer = Answer(outcome.status, stats, self._x(outcome, is_ray), outcome.in_cones)
-        if outcome.duals is None:
+    def answer(self, result: EngineResult, stats: dict, *, is_ray: bool = False) -> Answer:
+        answer = Answer(result.status, stats, self._x(result, is_ray), result.in_cones)
+        if result.duals is None:
             return answer
-        assert outcome.x is not None
-        duals = self._relaxation.signed(outcome.duals)
+        assert result.x is not None
+        duals = self._relaxation.signed(result.duals)
         answer.duals, answer.cut = np.zeros(self._is_row.size), self._cut(duals)
         answer.duals[self._is_row] = duals[: self._row_ends[0]] @ self._mix
         reduced = self.program.slope(answer.x) - answer.duals @ self.program.rows - answer.cut
         answer.duals[self._bounds.is_bound] = self._bounds.duals(answer.x, reduced)
         by_block = (
             self._by_block(duals, self._row_ends),
-            self._by_block(outcome.x, self._column_ends),
+            self._by_block(result.x, self._column_ends),
         )
         for block, own_duals, corrections in zip(self._blocks, *by_block, strict=True):
             if block.needs_duals:
@@ -183,11 +183,11 @@ class Master:
 
     def _shared_columns(self) -> tuple[sp.csr_array, list[DenseRows]]:
         """Every row, over the live columns and then the constants."""
-        link, dense = sp.csr_array(self.program.link @ self._spread), []
-        parts = [self._rows @ self._spread]
+        link, dense = sp.csr_array(self.program.link @ self._expansion), []
+        parts = [self._rows @ self._expansion]
         for block, first in zip(self._blocks, self._row_ends, strict=False):
             rows, kept = self._written(block, link)
-            parts.append(rows + block.direct @ self._spread)
+            parts.append(rows + block.direct @ self._expansion)
             dense += [replace(part, rows=first + part.rows) for part in kept]
         return sp.vstack(parts, format="csr"), dense
 
@@ -224,10 +224,10 @@ class Master:
         columns, rows = zip(own, *(model.basis() for model in self._models), strict=True)
         return np.concatenate(columns), np.concatenate(rows)
 
-    def _x(self, outcome: EngineResult, is_ray: bool = False) -> Array:
+    def _x(self, result: EngineResult, is_ray: bool = False) -> Array:
         """The program's columns, from the relaxation's."""
-        assert outcome.x is not None
-        x = self._spread @ np.r_[outcome.x[: self._live.size], not is_ray]
+        assert result.x is not None
+        x = self._expansion @ np.r_[result.x[: self._live.size], not is_ray]
         bounds = np.array([self._bounds.lower, self._bounds.upper])
         return np.clip(x, *(np.where(np.isfinite(bounds), 0, bounds) if is_ray else bounds))
 

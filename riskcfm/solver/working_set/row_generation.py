@@ -40,32 +40,32 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
     rough = bool(program.terms) and not method.every_row
     while time.monotonic() < watch.deadline:
         relaxation = master.relaxation(integer=integer, deadline=watch.deadline)
-        outcome = engine(replace(relaxation, start=start, rough=rough, tell=watch.within_round))
+        result = engine(replace(relaxation, start=start, rough=rough, tell=watch.within_round))
         rounds += 1
         stats = {"solver": engine.__name__, "rounds": rounds, "rows": relaxation.offset.size}
-        stats |= {"columns": relaxation.cost.size, "gap": outcome.gap}
+        stats |= {"columns": relaxation.cost.size, "gap": result.gap}
         watch.say(
             f"  {engine.__name__}, round {rounds}: {stats['rows']:,} rows, "
-            f"{stats['columns']:,} columns, {outcome.status}"
+            f"{stats['columns']:,} columns, {result.status}"
         )
 
-        if outcome.status == cp.INFEASIBLE:
+        if result.status == cp.INFEASIBLE:
             if master.stride > 1 and master.columns.are_all_in:
                 master.take_more_scenarios(None)
-            elif not (master.price(outcome, prune=False) or master.columns.bring_more()):
-                is_sure = _is_surely_infeasible(relaxation, outcome, engine)
+            elif not (master.price(result, prune=False) or master.columns.bring_more()):
+                is_sure = _is_surely_infeasible(relaxation, result, engine)
                 return Answer(cp.INFEASIBLE, stats, is_proved=not integer) if is_sure else None
             continue
-        if outcome.x is None:
+        if result.x is None:
             # Too few columns can leave a relaxation on the edge of infeasible.
             if master.columns.bring_more():
                 continue
             return None
-        if outcome.status == cp.OPTIMAL_INACCURATE:
-            return master.answer(outcome, stats)
-        if outcome.status == cp.UNBOUNDED:
-            length = np.abs(outcome.x).max() / TYPICAL
-            ray = EngineResult(cp.UNBOUNDED, outcome.x / length, in_cones=outcome.in_cones / length)
+        if result.status == cp.OPTIMAL_INACCURATE:
+            return master.answer(result, stats)
+        if result.status == cp.UNBOUNDED:
+            length = np.abs(result.x).max() / TYPICAL
+            ray = EngineResult(cp.UNBOUNDED, result.x / length, in_cones=result.in_cones / length)
             if master.refine(ray, prune=False, is_ray=True)[1]:
                 continue
             if master.stride == 1:
@@ -73,39 +73,39 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
             master.take_more_scenarios(None)
             continue
 
-        objective = float(relaxation.cost @ outcome.x)
+        objective = float(relaxation.cost @ result.x)
         moved = abs(objective - last) > least_move * abs(objective) + 1e-9
-        prune = outcome.rough or (moved and outcome.basis is not None and prunings < _MOST_PRUNINGS)
+        prune = result.rough or (moved and result.basis is not None and prunings < _MOST_PRUNINGS)
         last, prunings = objective, prunings + prune
-        violation, rows = master.refine(outcome, prune=prune)
+        violation, rows = master.refine(result, prune=prune)
         # The duals of a relaxation that is still far off would bring in the wrong columns.
         is_near = violation < _NEAR_ENOUGH_TO_PRICE or not rows
-        columns = master.price(outcome, prune=prune and rows > 0) if is_near else 0
+        columns = master.price(result, prune=prune and rows > 0) if is_near else 0
         watch.after_round(violation / TYPICAL, master.stride)
-        if outcome.basis is None and violation < _INTERIOR_ACCURACY:
+        if result.basis is None and violation < _INTERIOR_ACCURACY:
             rows = 0
-        if outcome.rough:
+        if result.rough:
             rough = rows > 0 and violation > _NEARLY and rounds < _MOST_ROUGH_ROUNDS
         is_settled = not moved and violation <= _SETTLED
         if master.stride > 1 and (is_settled or not (rows or columns)):
-            master.take_more_scenarios(outcome)
+            master.take_more_scenarios(result)
             last = np.inf
             if any(term.has_long_rows for term in program.terms):
                 least_move /= _NEARER
-        elif rows or columns or outcome.rough:
+        elif rows or columns or result.rough:
             continue
         elif program.integer.any() and not integer:
-            integer, start = True, outcome.x[: outcome.x.size - relaxation.corrections]
+            integer, start = True, result.x[: result.x.size - relaxation.corrections]
         else:
-            return master.answer(outcome, stats)
+            return master.answer(result, stats)
     return None
 
 
-def _is_surely_infeasible(relaxation: Relaxation, outcome: EngineResult, engine: Engine) -> bool:
+def _is_surely_infeasible(relaxation: Relaxation, result: EngineResult, engine: Engine) -> bool:
     """A search of whole numbers leaves no proof, so ``Attempt`` has a second search confirm it."""
-    if outcome.is_past_ceiling or relaxation.integer.any():
+    if result.is_past_ceiling or relaxation.integer.any():
         return True
-    if proves_infeasible(relaxation, outcome.duals):
+    if proves_infeasible(relaxation, result.duals):
         return True
     if relaxation.basis is None:
         return False

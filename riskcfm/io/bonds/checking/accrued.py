@@ -59,26 +59,28 @@ def check_accrued(
     if source.note:
         table.notify(f"{source.note}")
 
-    claims = _claims(source, bonds, day)
-    conventions = _conventions(table, claims, day)
+    accruals = _accruals(source, bonds, day)
+    conventions = _conventions(table, accruals, day)
     usual = Counter(conventions.values()).most_common(1)[0][0] if conventions else STATED
     checked, changed = list(bonds), defaultdict(list)
-    for position, claim in claims.items():
+    for position, accrual in accruals.items():
         if position in conventions:
-            bond: Bond | None = conventions[position].of(claim.bond)
+            bond: Bond | None = conventions[position].of(accrual.bond)
         else:
-            bond = _on_its_own(claim._replace(bond=usual.of(claim.bond)), day)
+            bond = _on_its_own(accrual._replace(bond=usual.of(accrual.bond)), day)
         if bond is None:
-            expected = claim.bond.coupon * coupons_of(claim.bond).accrued(day, claim.accrued < 0)
-            problems[position] = f"accrued interest of {claim.accrued:.6g}, not {expected:.6g}"
+            expected = accrual.bond.coupon * coupons_of(accrual.bond).accrued(
+                day, accrual.accrued < 0
+            )
+            problems[position] = f"accrued interest of {accrual.accrued:.6g}, not {expected:.6g}"
             continue
-        for change in _changes(claim.bond, bond):
+        for change in _changes(accrual.bond, bond):
             changed[change].append(bond.id)
         # An odd coupon's dates give the figure without rounding, and 0 would mark a dirty price.
         is_paid = (
-            source.is_quoted and claim.accrued != 0 and bond.issue_date == claim.bond.issue_date
+            source.is_quoted and accrual.accrued != 0 and bond.issue_date == accrual.bond.issue_date
         )
-        checked[position] = source._replace(is_quoted=is_paid).applied(bond, claim.accrued)
+        checked[position] = source._replace(is_quoted=is_paid).applied(bond, accrual.accrued)
     for position in np.flatnonzero(np.abs(source.figures.values) > source.figures.errors).tolist():
         if source.is_quoted and not bonds[position].coupon:
             problems[position] = "accrued interest, but no coupon"
@@ -87,7 +89,7 @@ def check_accrued(
     return AccruedCheck(checked, problems, day, True)
 
 
-def _claims(
+def _accruals(
     source: amounts.AccruedSource, bonds: list[Bond], day: dt.date
 ) -> dict[int, QuotedAccrued]:
     values, errors = (each.tolist() for each in source.figures)
@@ -102,43 +104,47 @@ def _best_source(
     sources: list[amounts.AccruedSource], bonds: list[Bond], today: dt.date
 ) -> tuple[amounts.AccruedSource | None, dt.date]:
     """The figures and the date on which one convention fits most rows."""
-    tried = [(each, sample([*_claims(each, bonds, today).values()])) for each in sources]
-    tried = [(source, claims) for source, claims in tried if _are_of_a_likely_size(claims)]
-    for source, claims in tried:
-        fitted = _most_fitted(claims, today)
-        if fitted < 0.9 * len(claims):
-            fitted = max(fitted, _most_fitted([each.reopened() for each in claims], today))
-            counts = {day: _most_fitted(claims, day) for day in _likely_dates(claims, today)}
+    tried = [(each, sample([*_accruals(each, bonds, today).values()])) for each in sources]
+    tried = [(source, accruals) for source, accruals in tried if _are_of_a_likely_size(accruals)]
+    for source, accruals in tried:
+        fitted = _most_fitted(accruals, today)
+        if fitted < 0.9 * len(accruals):
+            fitted = max(fitted, _most_fitted([each.reopened() for each in accruals], today))
+            counts = {day: _most_fitted(accruals, day) for day in _likely_dates(accruals, today)}
             day = max(counts, key=counts.__getitem__, default=today)
-            if counts.get(day, 0) > max(fitted, len(claims) / 2, 1):
+            if counts.get(day, 0) > max(fitted, len(accruals) / 2, 1):
                 return source, day
-        if fitted > len(claims) / 2:
+        if fitted > len(accruals) / 2:
             return source, today
     # No reading suits most rows, so each must be explained on its own.
-    stated = [(source, claims) for source, claims in tried if not source.is_a_guess]
+    stated = [(source, accruals) for source, accruals in tried if not source.is_a_guess]
     if stated:
         return max(stated, key=lambda each: _most_fitted(each[1], today))[0], today
     return next((source for source in sources if not source.is_a_guess), None), today
 
 
-def _are_of_a_likely_size(claims: Sequence[QuotedAccrued]) -> bool:
-    return 2 * sum(abs(claim.accrued) < 2 * claim.bond.coupon for claim in claims) > len(claims)
+def _are_of_a_likely_size(accruals: Sequence[QuotedAccrued]) -> bool:
+    return 2 * sum(abs(accrual.accrued) < 2 * accrual.bond.coupon for accrual in accruals) > len(
+        accruals
+    )
 
 
-def _most_fitted(claims: Sequence[QuotedAccrued], day: dt.date) -> int:
-    if all(claim.fits(day) for claim in claims):
-        return len(claims)
-    return max(sum(claim.fits(day, each) for claim in claims) for each in (STATED, *CONVENTIONS))
+def _most_fitted(accruals: Sequence[QuotedAccrued], day: dt.date) -> int:
+    if all(accrual.fits(day) for accrual in accruals):
+        return len(accruals)
+    return max(
+        sum(accrual.fits(day, each) for accrual in accruals) for each in (STATED, *CONVENTIONS)
+    )
 
 
-def _likely_dates(claims: Sequence[QuotedAccrued], today: dt.date) -> list[dt.date]:
+def _likely_dates(accruals: Sequence[QuotedAccrued], today: dt.date) -> list[dt.date]:
     """The days on which several rows would have accrued what they have, the nearest first."""
     votes: Counter[dt.date] = Counter()
-    for claim in claims:
-        starts = coupons_of(claim.bond).regular_dates(
+    for accrual in accruals:
+        starts = coupons_of(accrual.bond).regular_dates(
             max(today - 730 * _DAY, dt.date(FIRST_YEAR, 1, 1))
         )
-        days = (start + claim.days_accrued() for start in starts if start.year <= today.year + 1)
+        days = (start + accrual.days_accrued() for start in starts if start.year <= today.year + 1)
         votes.update({day + shift * _DAY for day in days for shift in (-2, -1, 0, 1, 2)})
     most = max(2, 0.6 * max(votes.values(), default=0))
     likely = [
@@ -148,22 +154,24 @@ def _likely_dates(claims: Sequence[QuotedAccrued], today: dt.date) -> list[dt.da
 
 
 def _conventions(
-    table: BondTable, claims: dict[int, QuotedAccrued], day: dt.date
+    table: BondTable, accruals: dict[int, QuotedAccrued], day: dt.date
 ) -> dict[int, Convention]:
     """Explain as many rows as can be by one convention, then the rest by another, and so on."""
     is_told, quoted = terms.tells_frequency(table), yields.quoted(table)
 
     def best_for(rows: Sequence[int]) -> Convention:
-        if all(claims[row].fits(day) for row in rows):
+        if all(accruals[row].fits(day) for row in rows):
             return STATED
         fitted = {
-            each: [row for row in rows if claims[row].fits(day, each)]
+            each: [row for row in rows if accruals[row].fits(day, each)]
             for each in (STATED, *CONVENTIONS)
         }
 
         def merit(each: Convention) -> tuple[bool, int, int]:
-            read = {row: each.of(claims[row].bond) for row in fitted[each]}
-            keeps = sum(bond.frequency == claims[row].bond.frequency for row, bond in read.items())
+            read = {row: each.of(accruals[row].bond) for row in fitted[each]}
+            keeps = sum(
+                bond.frequency == accruals[row].bond.frequency for row, bond in read.items()
+            )
             confirmed = sum(yields.fits_closely(b, quoted, row, day) for row, b in read.items())
             return each == STATED, keeps if is_told else 0, confirmed
 
@@ -171,31 +179,31 @@ def _conventions(
         return max((each for each in fitted if len(fitted[each]) == most), key=merit)
 
     chosen: dict[int, Convention] = {}
-    while left := [row for row in claims if row not in chosen]:
+    while left := [row for row in accruals if row not in chosen]:
         best = best_for(sample(left))
-        rows = [row for row in left if claims[row].fits(day, best)]
+        rows = [row for row in left if accruals[row].fits(day, best)]
         if len(rows) < (1 if best == STATED else 2):
             break
-        if len(rows) >= _COMMON * len(claims) and not is_told:
+        if len(rows) >= _COMMON * len(accruals) and not is_told:
             # A row that fits two common conventions takes the one that pays later.
             for row, so_far in chosen.items():
-                own = claims[row].bond.frequency
+                own = accruals[row].bond.frequency
                 is_later = (best.frequency or own) < (so_far.frequency or own)
-                if is_later and claims[row].fits(day, best):
+                if is_later and accruals[row].fits(day, best):
                     rows.append(row)
         chosen |= dict.fromkeys(rows, best)
     return chosen
 
 
-def _on_its_own(claim: QuotedAccrued, day: dt.date) -> Bond | None:
+def _on_its_own(accrual: QuotedAccrued, day: dt.date) -> Bond | None:
     """Of the readings that fit a row that is unlike the others, the one that pays latest."""
-    bond = claim.bond
-    if claim.fits(day):
+    bond = accrual.bond
+    if accrual.fits(day):
         return bond
-    if claim.reopened().fits(day):
-        return claim.reopened().bond
-    readings = [each.of(bond) for each in CONVENTIONS if claim.fits(day, each)]
-    odd = claim.odd_first_period(day)
+    if accrual.reopened().fits(day):
+        return accrual.reopened().bond
+    readings = [each.of(bond) for each in CONVENTIONS if accrual.fits(day, each)]
+    odd = accrual.odd_first_period(day)
     if odd is None:
         return latest_paying(readings, day) if readings else None
     if odd.issue_date == bond.issue_date:
