@@ -80,7 +80,8 @@ def flag(name: str, value: Any) -> bool:
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+        *others, last = choices
+        raise InputError(f"{name} must be {', '.join(others)} or {last}, not {value!r}.")
     return value
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 
-KINDS = ("par", "par-annual", "zero", "continuous")
+KINDS = ("par-annual", "par", "zero", "continuous")
 COUPONS_A_YEAR = {"par": 2, "par-annual": 1}
 _NEWTON_STEPS = 100
 # The error left by a step of this size is about its square.
