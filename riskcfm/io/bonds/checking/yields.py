@@ -1,7 +1,6 @@
 """The check of a table's prices against its yields, and against each other."""
 
 import datetime as dt
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -73,21 +72,17 @@ class YieldCheck:
         fits = (np.abs(running - self.yields.values) <= self.yields.errors)[self.known]
         return 2 * fits.sum() > fits.size and self._typical_miss() > _PRICE_SLACK / 2
 
-    def _misfits(
-        self, positions: Sequence[int], bonds: list[Bond] | None = None, day: dt.date | None = None
-    ) -> Array:
-        bonds, day = bonds or self.bonds, day or self.day
-        return np.array(
-            [
-                np.inf
-                if bonds[p].has_matured(day)
-                else BondFlows.of(bonds[p], day).misfit(self.yields.values[p])
-                for p in positions
-            ]
-        )
+    def _misses(self, bonds: list[Bond], day: dt.date | None) -> Array:
+        """How far the prices of a sample of these bonds are from their yields."""
+        rates = self.yields.values
+        misfits = [
+            np.inf if bonds[p].has_matured(day) else BondFlows.of(bonds[p], day).misfit(rates[p])
+            for p in sample(self.known)
+        ]
+        return np.abs(misfits)
 
-    def _typical_miss(self, bonds: list[Bond] | None = None, day: dt.date | None = None) -> float:
-        return float(np.median(np.abs(self._misfits(sample(self.known), bonds, day))))
+    def _typical_miss(self, bonds: list[Bond] | None = None) -> float:
+        return float(np.median(self._misses(bonds or self.bonds, self.day)))
 
     def try_32nds(self) -> None:
         """Some tables write 32nds like decimals. Their yields then fit the other reading better."""
@@ -155,8 +150,7 @@ class YieldCheck:
             day = today + dt.timedelta(days)
             if not FIRST_YEAR <= day.year <= LAST_YEAR:
                 return np.inf
-            misses = np.abs(self._misfits(sample(self.known), bonds, day))
-            return float(np.quantile(np.minimum(misses, 100), 0.75))
+            return float(np.quantile(np.minimum(self._misses(bonds, day), 100), 0.75))
 
         if (read := miss(0)) > _PRICE_SLACK / 2:
             best = 0
