@@ -5,7 +5,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from riskcfm import checks
 from riskcfm.errors import InputError, notify
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
@@ -31,7 +30,8 @@ class NamedModel:
     parameter_risk: bool = False
 
     def __post_init__(self) -> None:
-        checks.one_of("The rate model", self.name, _NAMES)
+        if self.name not in _NAMES:
+            raise InputError(f"There is no rate model {self.name!r}. Use {', '.join(_NAMES)}.")
         if self.hull_white and self.name != "hull-white":
             flag = "--" + next(iter(self.hull_white)).replace("_", "-")
             raise InputError(
