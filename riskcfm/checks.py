@@ -66,10 +66,17 @@ def number(
     return result
 
 
-def count(name: str, value: Any, at_least: int = 1) -> int:
+def count(name: str, value: Any, at_least: int = 1, at_most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
         raise InputError(f"{name} must be a whole number of at least {at_least}, not {value!r}.")
+    if int(value) > at_most:
+        raise InputError(f"{name} is {value:,}, past the limit of {at_most:,}.")
     return int(value)
+
+
+def instance(name: str, value: Any, kind: Any, described: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {described}, not {type(value).__name__}.")
 
 
 def flag(name: str, value: Any) -> bool:

@@ -102,9 +102,8 @@ def certify(
         count = tested if purpose % 2 else tested // 4
         return on_fresh_scenarios(plan, count, (seed, purpose), executor, progress, loss)
 
-    trial = Trial(
-        refit, follow, lambda found: [found.losses], alpha, threshold, plain.risk.tolerance
-    )
+    limit = alpha, threshold, plain.risk.tolerance
+    trial = Trial(refit, follow, lambda sample: [sample.losses], *limit)
     passed = fit_pilot_test(trial, plain, confidence, _REMEDY)
     plan, margin = passed.decision, float(passed.margins[0])
     require_affordable(plan, budget)

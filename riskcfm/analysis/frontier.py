@@ -17,7 +17,7 @@ from riskcfm.case.case import Case, require_case
 from riskcfm.case.functions import Constraints, LossFunction, name_of
 from riskcfm.case.mandate import Mandate, with_shorthand, without_code
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, or_reason
+from riskcfm.errors import or_reason
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedger import HedgeProblem, Hedger
 from riskcfm.models.robust import robust
@@ -139,17 +139,16 @@ def frontier(
     progress : function, optional
         Told (task, done, total) as the work goes on.
     """
-    if kind not in ("threshold", "level", "cvar", "bpoe"):
-        raise InputError(f"kind is {kind!r}, but must be threshold, level, cvar or bpoe.")
+    checks.one_of("kind", kind, ("threshold", "level", "cvar", "bpoe"))
     require_helpers(executor, progress)
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
     threshold = checks.number("threshold", threshold)
     fixed = {"alpha": checks.level("alpha", alpha), "threshold": threshold}
     if values is None:
-        _checked_count(points, 2)
+        checks.count("points", points, 2, capacity.FRONTIER_POINTS)
         values = np.linspace(*_natural_range(posed, kind, alpha, threshold, progress), points)
-    wanted = _checked_values(values)
+    wanted = checked_values(values)
     if kind == "level":
         for value in wanted:
             checks.level("Each level", value)
@@ -198,23 +197,18 @@ def band_frontier(
     require_helpers(executor, progress)
     rate = checks.rate("rate", rate)
     if values is None:
-        values = np.linspace(0, max(2 * rate, 0.04), _checked_count(points, 2))
-    widths = _checked_values(values)
+        checks.count("points", points, 2, capacity.FRONTIER_POINTS)
+        values = np.linspace(0, max(2 * rate, 0.04), points)
+    widths = checked_values(values)
     checks.number("Each width", widths.min(), at_least=0)
     run = partial(_band_run, case, rate, mandate)
     return _traced("band", case, mandate, {"rate": rate}, widths, run, executor, progress)
 
 
-def _checked_values(values: ArrayLike) -> Array:
+def checked_values(values: ArrayLike) -> Array:
     wanted = checks.finite_array("values", values, 1)
-    _checked_count(wanted.size, 1)
+    checks.count("The number of points", wanted.size, 1, capacity.FRONTIER_POINTS)
     return wanted
-
-
-def _checked_count(points: int, at_least: int) -> int:
-    if checks.count("The number of points", points, at_least) > capacity.FRONTIER_POINTS:
-        raise InputError(f"{points:,} points are past the limit of {capacity.FRONTIER_POINTS:,}.")
-    return points
 
 
 def _natural_range(

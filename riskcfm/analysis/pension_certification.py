@@ -142,9 +142,7 @@ class _Drawn:
         count = self.tested if purpose % 2 else self.tested // 4
         sizes = chunk_sizes(count, _CHUNK)
         seeds = [self._seed(purpose, start) for start in range(0, count, _CHUNK)]
-        tasks = [
-            partial(_followed, policy, self.draw, *each) for each in zip(sizes, seeds, strict=True)
-        ]
+        tasks = [partial(_followed, policy, self.draw, n, seeds[i]) for i, n in enumerate(sizes)]
         chunks = counted(in_order(tasks, self.executor), sizes, self.progress, "Fresh paths")
         return Outcomes(*map(np.concatenate, zip(*chunks, strict=True)))
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskcfm import capacity, checks
-from riskcfm.errors import InputError, or_reason
+from riskcfm.analysis.frontier import checked_values
+from riskcfm.errors import or_reason
 from riskcfm.models.pension.model import pension
 from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.policy import Policy
@@ -64,9 +64,7 @@ def pension_frontier(
         Further arguments of ``pension``.
     """
     require_helpers(executor, progress)
-    targets = checks.finite_array("values", values, 1).tolist()
-    if not 0 < len(targets) <= capacity.FRONTIER_POINTS:
-        raise InputError(f"values must hold 1 to {capacity.FRONTIER_POINTS:,} funding ratios.")
+    targets = checked_values(values).tolist()
     each = [replace(checked_rules(rules), funding_ratio=target) for target in targets]
     tasks = [partial(or_reason, pension, paths, own, **options) for own in each]
     points = all_of(tasks, executor, progress, "Frontier points")

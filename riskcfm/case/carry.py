@@ -88,10 +88,7 @@ class Growth:
 def expected_growth(carry: Carry, model: RateModel | None) -> tuple[Grow, str]:
     """What cash is taken to earn once time has passed, and that in words."""
     if carry == "short" and model is not None:
-        discount = model.curve.discount
-        return (
-            lambda cash, start, end: cash * float(discount(start) / discount(end)),
-            "at its curve's forward rates",
-        )
+        discount, words = model.curve.discount, "at its curve's forward rates"
+        return lambda cash, start, end: cash * float(discount(start) / discount(end)), words
     rate = 0.0 if carry is None or carry == "short" else carry
     return lambda cash, start, end: cash * (1 + rate) ** (end - start), f"at {100 * rate:g}%"

@@ -10,21 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import capacity, checks
+from riskcfm.case import checking
 from riskcfm.case.book import Book
 from riskcfm.case.carry import Carry, checked_carry, expected_growth
-from riskcfm.case.checking import (
-    distinct,
-    doubt_a_nominal_curve,
-    not_matured,
-    require_bonds_of_its_kinds,
-    still_due,
-)
 from riskcfm.case.grid import Grid
 from riskcfm.errors import InputError, notify
 from riskcfm.market.bonds import Bond, MenuBond, Offered, Payments, treasury_menu
 from riskcfm.market.calendars import require_calendar
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
-from riskcfm.market.curve import Curve
+from riskcfm.market.curve import Curve, checked_curve
 from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import Clock, FromPositions, paid_by, rolled
 from riskcfm.market.liabilities import Liabilities, as_payments, picked
@@ -32,7 +26,7 @@ from riskcfm.market.ratings import RISKLESS, checked_rating
 from riskcfm.uncertainty.catalog import is_us_treasury
 from riskcfm.uncertainty.defaults import Defaults, Draws, require_ratings
 from riskcfm.uncertainty.liability_models import LiabilityModel, with_liabilities
-from riskcfm.uncertainty.model import RateModel, Seed, checked_curve, checked_model, moved_on
+from riskcfm.uncertainty.model import RateModel, Seed, checked_model, moved_on
 from riskcfm.uncertainty.scenarios import Scenarios, draw_scenarios, with_parts, without_rates
 
 # Measured: the arrays of scenarios by dates that a hedge holds at its peak.
@@ -93,18 +87,12 @@ class Case:
     liability_model: LiabilityModel | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.liabilities, Liabilities):
-            raise InputError("liabilities must be a Liabilities(when, amounts).")
+        checks.instance("liabilities", self.liabilities, Liabilities, "Liabilities(when, amounts)")
         if self.model is not None:
             checked_model(self.model)
-        if not isinstance(self.held, Liabilities | None):
-            raise InputError(
-                "held must be a Liabilities(when, amounts) of what the bonds pay. A Fund is fund=."
-            )
-        if not isinstance(self.fund, Fund | None):
-            raise InputError(f"fund must be a Fund(positions, cash), not {self.fund!r}.")
-        if not isinstance(self.defaults, Defaults | None):
-            raise InputError("defaults must be Defaults, such as read_defaults(path) gives.")
+        checks.instance("held", self.held, Liabilities | None, "Liabilities (a Fund is fund=)")
+        checks.instance("fund", self.fund, Fund | None, "a Fund(positions, cash)")
+        checks.instance("defaults", self.defaults, Defaults | None, "Defaults(years, rates)")
         if self.liability_model is not None and not callable(self.liability_model):
             raise InputError("liability_model must be a function, such as LiabilityWalk(0.02).")
         require_calendar(self.calendar)
@@ -113,22 +101,22 @@ class Case:
         today = None if self.date is None else checks.day("date", self.date)
         menu = self.menu or (treasury_menu(self.model.curve) if self.model else ())
         others = self.bonds.not_offered if isinstance(self.bonds, Offered) else self.not_offered
-        others = distinct(others or self.not_offered, Bond, "not_offered")
+        others = checking.distinct(others or self.not_offered, Bond, "not_offered")
         vars(self).update(
             not_offered=tuple(bond for bond in others if not bond.has_matured(today)),
             date=today,
-            liabilities=still_due(self.liabilities, today),
-            bonds=not_matured(distinct(self.bonds, Bond, "bonds"), today),
-            menu=distinct(menu, MenuBond, "menu"),
+            liabilities=checking.still_due(self.liabilities, today),
+            bonds=checking.not_matured(checking.distinct(self.bonds, Bond, "bonds"), today),
+            menu=checking.distinct(menu, MenuBond, "menu"),
         )
-        require_bonds_of_its_kinds(self.liabilities, self.bonds, self.held)
+        checking.require_bonds_of_its_kinds(self.liabilities, self.bonds, self.held)
         if self.real and is_us_treasury(self.model):
             raise InputError(
                 "The us-treasury model is fitted to nominal yields, so it cannot go with --real. "
                 "Use --model hull-white, or give a --history of real yields."
             )
         if self.real and self.model is not None:
-            doubt_a_nominal_curve(self.model.curve, self.settlements)
+            checking.doubt_a_nominal_curve(self.model.curve, self.settlements)
         vars(self)["rating"] = checked_rating("rating (--rating)", self.rating)
         self._open_the_book()
         if self.defaults is not None:
@@ -314,8 +302,7 @@ def require_drawable(case: Case, purpose: str) -> None:
 
 
 def require_case(case: object) -> None:
-    if not isinstance(case, Case):
-        raise InputError(f"case must be a Case(liabilities, bonds), not {type(case).__name__}.")
+    checks.instance("case", case, Case, "a Case(liabilities, bonds)")
 
 
 def require_known_liabilities(case: Case, model: str) -> None:

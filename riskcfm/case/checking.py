@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from riskcfm import capacity
+from riskcfm import capacity, checks
 from riskcfm.errors import InputError, notify
 from riskcfm.market.bonds import Bond, Payments
 from riskcfm.market.clock import SAME_TIME
@@ -49,8 +49,7 @@ def distinct(bonds: Sequence, kind: type, name: str) -> tuple:
     listed = tuple(bonds) if isinstance(bonds, Iterable) else (None,)
     if not all(isinstance(bond, kind) for bond in listed):
         raise InputError(f"{name} must be a list of {kind.__name__} objects.")
-    if len(listed) > capacity.BONDS:
-        raise InputError(f"There are {len(listed):,} bonds, past the limit of {capacity.BONDS:,}.")
+    checks.count("The number of bonds", len(listed), 0, capacity.BONDS)
     repeated = [id for id, times in Counter(bond.id for bond in listed).items() if times > 1]
     if repeated:
         raise InputError(f"Each bond needs its own id, but {name} repeats {some_of(repeated)}.")

@@ -70,8 +70,7 @@ class Mandate:
 
 
 def _checked_limits(limits: Any) -> dict[str, float] | None:
-    if not isinstance(limits, Mapping | None):
-        raise InputError(f'limits must be a mapping, such as {{"issuer": 0.02}}, not {limits!r}.')
+    checks.instance("limits", limits, Mapping | None, 'a mapping, such as {"issuer": 0.02}')
     found = {}
     for key, share in (limits or {}).items():
         kind, colon, name = (part.strip() for part in str(key).partition(":"))
@@ -110,10 +109,7 @@ def rules_of(mandate: Mandate) -> dict[str, Any]:
 
 def with_shorthand(mandate: Mandate | None, **shorthand: Any) -> Mandate:
     """The mandate, with the rules that a model was given as arguments of their own."""
-    if not isinstance(mandate, Mandate | None):
-        raise InputError(
-            f"mandate must be a Mandate, such as Mandate(lot=1000), not {type(mandate).__name__}."
-        )
+    checks.instance("mandate", mandate, Mandate | None, "a Mandate, such as Mandate(lot=1000)")
     mandate = mandate or Mandate()
     given = {
         name: value

@@ -15,6 +15,7 @@ from riskcfm.errors import InputError, Notice
 from riskcfm.io import clean
 from riskcfm.io.bonds.cpi import read_cpi
 from riskcfm.io.bonds.held import read_holdings_alone
+from riskcfm.io.bonds.held_plans import is_a_plan
 from riskcfm.io.bonds.linked import read_terms
 from riskcfm.io.bonds.offered import read_bonds
 from riskcfm.io.bonds.table import BondTable
@@ -22,7 +23,7 @@ from riskcfm.io.curves.band import read_band
 from riskcfm.io.curves.curve import read_curve
 from riskcfm.io.curves.history import read_history
 from riskcfm.io.defaults import read_defaults
-from riskcfm.io.files import PathLike, read_bytes
+from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.liabilities import read_liabilities
 from riskcfm.io.paths.pension import read_pension_paths
@@ -80,7 +81,7 @@ def inspect(
         checks.one_of("--kind", kind, KINDS)
     elif Path(path).is_dir():
         kind = "paths"
-    elif read_bytes(path).lstrip().startswith(b"{"):
+    elif is_a_plan(path):
         kind = "plan"
     faults = []
     for each in KINDS[1:] if kind is None else [kind]:

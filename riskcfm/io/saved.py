@@ -132,7 +132,9 @@ def _from_version_2(saved: dict[str, Any]) -> dict[str, Any]:
 def _plan(saved: dict[str, Any]) -> Plan:
     found: dict[str, Any] = {name: saved[name] and float(saved[name]) for name in _AMOUNTS}
     found["indexed_cash"] = saved.get("indexed_cash")
-    found |= {name: _table(saved[name]) for name in _TABLES if saved.get(name)}
+    found |= {name: _table(saved[name]) for name in (*_TABLES, "shadow_prices") if saved.get(name)}
+    parts: Any = {"risk": Risk, "certificate": Certificate, "lots": Lots, "mandate": from_record}
+    found |= {name: saved[name] and make(**saved[name]) for name, make in parts.items()}
     plan = Plan(
         model=saved["model"],
         case=_case(saved["case"]),
@@ -141,15 +143,10 @@ def _plan(saved: dict[str, Any]) -> Plan:
         holdings=_table(saved["holdings"], _HOLDINGS),
         purchases=_table(saved["purchases"], ["time", "id", "face"]),
         cash_flows=_table(saved["cash_flows"]),
-        risk=saved["risk"] and Risk(**saved["risk"]),
         validation=saved["validation"] and _validation(saved["validation"]),
-        shadow_prices=saved["shadow_prices"] and _table(saved["shadow_prices"]),
         options=View(saved["options"]),
         details=View({name: _detail(value) for name, value in saved["details"].items()}),
         terms=saved["terms"] and _terms(saved["terms"]),
-        certificate=saved["certificate"] and Certificate(**saved["certificate"]),
-        lots=saved["lots"] and Lots(**saved["lots"]),
-        mandate=saved["mandate"] and from_record(**saved["mandate"]),
         carry=saved["carry"],
         immunization=_with_tables(Immunization, saved["immunization"], "sensitivities", "shocks"),
         worst_case=_with_tables(WorstCase, saved["worst_case"], "band"),

@@ -35,9 +35,8 @@ class Decisions(NamedTuple):
         today, menu = _places(plan.holdings, case.bonds), _places(plan.purchases, case.menu)
         np.add.at(holdings, today, plan.holdings["face"].to_numpy(dtype=float))
         np.add.at(later, (dates, menu), plan.purchases["face"].to_numpy(dtype=float))
-        return cls(
-            holdings, later.ravel(), plan.cash, portfolio_of(plan).sold, plan.indexed_cash or 0.0
-        )
+        held = portfolio_of(plan)
+        return cls(holdings, later.ravel(), held.cash, held.sold, held.indexed_cash)
 
     def times(self, factor: float) -> "Decisions":
         return Decisions(*(factor * each for each in self))

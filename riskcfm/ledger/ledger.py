@@ -130,9 +130,8 @@ class Ledger:
         if self.sales.size:
             self.cost -= self.bids @ self.sales
         self._inputs = self._account.inputs(decisions)
-        self.net_flows = sum(
-            (each.net_receipts(decisions) for each in accounts[1:]), -self._inputs[0]
-        )
+        others = (each.net_receipts(decisions) for each in accounts[1:])
+        self.net_flows = sum(others, -self._inputs[0])
 
     def under(self, scenarios: Scenarios, *, expected: bool = False) -> "Ledger":
         """A ledger with the same variables in other ``scenarios``, such as a set of stresses.
@@ -156,9 +155,8 @@ class Ledger:
         """The liabilities after today, shaped like ``shortfall``: (K, N), or else (N,)."""
         if self.scenarios is None:
             return self.liabilities[1:]
-        return np.broadcast_to(
-            self._account.due.by_scenario, (len(self.scenarios), self.times.size - 1)
-        )
+        due = self.liabilities[1:] + self._account.due.surprises.T
+        return np.broadcast_to(due, self._account.table.shape)
 
     @cached_property
     def prices(self) -> Array:
@@ -206,9 +204,8 @@ class Ledger:
     def ids(self) -> list[str]:
         """The columns of ``purchases``: today's bonds, then those found only on the menu."""
         menu = self.case.menu if self._account.menu is not None else ()
-        return list(
-            dict.fromkeys([each.id for each in self.case.bonds] + [each.id for each in menu])
-        )
+        today = [each.id for each in self.case.bonds]
+        return list(dict.fromkeys(today + [each.id for each in menu]))
 
     @cached_property
     def purchases(self) -> cp.Expression:

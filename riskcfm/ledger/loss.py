@@ -1,6 +1,6 @@
 """A user's own loss: checked before it is trusted, measured, and known again."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import cvxpy as cp
@@ -63,10 +63,8 @@ class UserLoss:
 
     def tolerance_at(self, decisions: Decisions) -> float:
         """The ledger's tolerance in the loss's unit: how far it moves when cash moves that far."""
-        none, own = (
-            self._value(self._ledger.shortfall, decisions.times(share)) for share in (0, 1)
-        )
-        moved = np.abs(none - own).max()
+        at = partial(self._value, self._ledger.shortfall)
+        moved = np.abs(at(decisions.times(0)) - at(decisions)).max()
         nearby = decisions.times(1 + self._ledger.tolerance / moved if moved else 1)
         return float(np.abs(self.values_at(nearby) - self.values_at(decisions)).max())
 

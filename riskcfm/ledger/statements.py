@@ -51,9 +51,9 @@ def plan_of(
         tidy = {name: np.where(abs(v) > DUST * size, v, 0.0) for name, v in columns.items()}
         return grid.table(np.arange(first, grid.times.size), **tidy)
 
-    losses, tolerance = np.max([tally.largest for tally in tallies], axis=0), TIE * size
+    losses, tolerance, name = np.max([each.largest for each in tallies], axis=0), TIE * size, None
     if loss is not None:
-        losses, tolerance = loss.values_at(decisions), loss.tolerance_at(decisions)
+        losses, tolerance, name = loss.values_at(decisions), loss.tolerance_at(decisions), loss.name
     plan = Plan(
         model="custom",
         case=case,
@@ -62,9 +62,7 @@ def plan_of(
         holdings=_holdings_table(schedule, decisions.holdings),
         purchases=_purchases_table(schedule, decisions.later),
         cash_flows=dated(0, flows),
-        risk=Risk.of(
-            losses, account.chances, alpha, threshold, tolerance, loss.name if loss else None
-        ),
+        risk=Risk.of(losses, account.chances, alpha, threshold, tolerance, name),
         terms=terms,
         balances=None if terms is None else dated(1, _balance_percentiles(account, decisions)),
         carry=account.carry,

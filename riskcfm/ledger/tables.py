@@ -37,10 +37,8 @@ class Shortfall(LedgerTable):
     def __init__(self, shape: tuple[int, int], legs: Sequence[Leg]) -> None:
         self.shape = shape
         ends = list(accumulate((leg.width for leg in legs), initial=shape[1]))
-        self.inputs, self.places = (
-            ends[-1] + 1,
-            dict(zip(legs, map(slice, ends, ends[1:]), strict=True)),
-        )
+        self.inputs = ends[-1] + 1
+        self.places = dict(zip(legs, map(slice, ends, ends[1:]), strict=True))
         self._parts = [(part, self.places[leg]) for leg in legs for part in leg.parts]
 
     def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:

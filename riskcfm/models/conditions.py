@@ -9,7 +9,7 @@ from numpy.polynomial import Chebyshev
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import notify
 from riskcfm.models.mandate.blame import is_feasible
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money
@@ -55,13 +55,11 @@ def conditions_for(
 ) -> list[Condition]:
     value = Condition("present value", np.ones(times.size), "", exact=False)
     if moments is not None:
-        if checks.count("moments", moments) > _MOST_MOMENTS:
-            raise InputError(f"moments is {moments}, past the limit of {_MOST_MOMENTS}.")
-        matched = moment_conditions(times, moments) + key_conditions(times, keys)
-        return [replace(value, exact=True), *matched]
+        checks.count("moments", moments, at_most=_MOST_MOMENTS)
+        return [replace(value, exact=True), *measures(times, moments, keys)]
     if keys.size:
-        return [value, *key_conditions(times, keys)]
-    duration, second = moment_conditions(times, 2)
+        return [value, *measures(times, 0, keys)]
+    duration, second = measures(times, 2, keys)
     convexity = Condition(
         "convexity (DD2), which must be exceeded",
         second.weights,
@@ -73,8 +71,9 @@ def conditions_for(
     return [value, replace(duration, solved_as=None), convexity]
 
 
-def moment_conditions(times: Array, moments: int) -> list[Condition]:
-    return [
+def measures(times: Array, moments: int, keys: Array) -> list[Condition]:
+    """A key rate's shift falls off in a straight line to the keys on either side."""
+    of_moments = [
         Condition(
             "duration (DD1)" if order == 1 else f"moment DD{order}",
             times**order,
@@ -85,11 +84,7 @@ def moment_conditions(times: Array, moments: int) -> list[Condition]:
         )
         for order in range(1, moments + 1)
     ]
-
-
-def key_conditions(times: Array, keys: Array) -> list[Condition]:
-    """A key rate's shift falls off in a straight line to the keys on either side."""
-    return [
+    return of_moments + [
         Condition(
             f"duration at the {key:g}-year key rate",
             times * np.interp(times, keys, keys == key),

@@ -85,8 +85,7 @@ def hedge(
     progress : function, optional
         Told (task, done, total) as the work goes on.
     """
-    if minimize not in ("cost", "cvar", "bpoe"):
-        raise InputError(f"minimize is {minimize!r}, but must be cost, cvar or bpoe.")
+    checks.one_of("minimize", minimize, ("cost", "cvar", "bpoe"))
     if minimize != "cost" and budget is None:
         raise InputError(f"Minimising {minimize} needs a budget (--budget).")
     if max_bpoe is not None:
@@ -155,7 +154,6 @@ def replicate(
     require_case(case)
     require_helpers(executor, progress)
     checks.count("scenarios", scenarios)
-    if not isinstance(seeds, Iterable):
-        raise InputError(f"seeds must be several seeds, such as range(10), not {seeds!r}.")
+    checks.instance("seeds", seeds, Iterable, "several seeds, such as range(10)")
     tasks = [partial(hedge, case, scenarios, seed=seed, **options) for seed in seeds]
     return all_of(tasks, executor, progress, "Replications")

@@ -14,9 +14,8 @@ from riskcfm.case.mandate import Mandate
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.ledger import read_plan, user_loss, variables_of
 from riskcfm.models.benchmarks import stresses_for
-from riskcfm.models.mandate.blame import is_feasible, names_of
+from riskcfm.models.mandate.blame import is_feasible, names_of, short_dates
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
-from riskcfm.models.short_dates import short_dates
 from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.bpoe import bpoe
@@ -52,8 +51,8 @@ class HedgeProblem:
         if not isinstance(self.scenarios, Scenarios):
             checks.count("scenarios, unless it is Scenarios,", self.scenarios)
         require_function("loss", self.loss)
-        if self.stress not in (None, *STRESS_SETS):
-            raise InputError(f"stress is {self.stress!r}, but must be {' or '.join(STRESS_SETS)}.")
+        if self.stress is not None:
+            checks.one_of("stress", self.stress, STRESS_SETS)
 
 
 class Hedger:

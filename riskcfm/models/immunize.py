@@ -14,22 +14,14 @@ from riskcfm.case.mandate import Mandate, with_shorthand
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
 from riskcfm.ledger.ledger import Ledger, read_plan, unchosen_cost
-from riskcfm.market.curve import Curve
-from riskcfm.models.conditions import (
-    Condition,
-    conditions_for,
-    first_unmet,
-    key_conditions,
-    moment_conditions,
-    within_reach,
-)
+from riskcfm.market.curve import Curve, checked_curve
+from riskcfm.models.conditions import Condition, conditions_for, first_unmet, measures, within_reach
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.mandate.lots import SECONDS
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Immunization, Lots
 from riskcfm.plan.plan import Plan
 from riskcfm.solver.solve import solve
-from riskcfm.uncertainty.model import checked_curve
 
 # Whole lots can seldom meet an equation. They may miss by the first of these shares that is enough.
 _LEEWAYS = (1e-4, 1e-3, 1e-2)
@@ -128,7 +120,7 @@ def immunize(
     flows = plan.cash_flows
     assets = discounts * flows["receipts"].to_numpy()[1:]
     assets[0] += discounts[0] * plan.cash
-    reported = moment_conditions(times, max(moments or 0, 2)) + key_conditions(times, keys)
+    reported = measures(times, max(moments or 0, 2), keys)
     found = Immunization(
         rate,
         moments,

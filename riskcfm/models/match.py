@@ -23,15 +23,14 @@ from riskcfm.ledger.ledger import (
 )
 from riskcfm.ledger.schedule import schedules_of
 from riskcfm.ledger.statements import plan_of
-from riskcfm.market.curve import Curve
+from riskcfm.market.curve import Curve, checked_curve
 from riskcfm.market.holdings import scaled
+from riskcfm.models.mandate.blame import short_dates
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
-from riskcfm.models.short_dates import short_dates
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Lots
 from riskcfm.plan.plan import Plan
 from riskcfm.solver.solve import solve
-from riskcfm.uncertainty.model import checked_curve
 
 _REMEDY = (
     "Let surplus cash carry forward (--carry 0), or plan later purchases of bonds with `hedge`."

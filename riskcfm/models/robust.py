@@ -61,8 +61,7 @@ def robust(
     require_known_liabilities(case, "robust")
     require_one_kind(case, "robust")
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
-    if not isinstance(band, Band | None):
-        raise InputError(f"band must be a Band(times, r_min, r_max), not {type(band).__name__}.")
+    checks.instance("band", band, Band | None, "a Band(times, r_min, r_max)")
     times = case.grid.times
     if band is None and r_min is not None and r_max is not None:
         band = Band(times[:-1], r_min, r_max)

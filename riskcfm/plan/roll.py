@@ -44,21 +44,16 @@ def in_money_of_the_day(
     whole: RolledFund, portfolio: Portfolio, years: float, grow: Grow, rise: float
 ) -> RolledFund:
     """A rolled fund, with what is indexed raised by ``rise``, the inflation since."""
-    part, nominal = whole, []
-    if not portfolio.case.real:
-        part = _indexed_account(portfolio, years, grow)
+    case, part, nominal = portfolio.case, whole, []
+    if case.liabilities.mixed:
+        due, bonds = as_payments(case.liabilities, case.date, indexed=True), portfolio.linked
+        due_today = case.grid.due(*due)[0] - case.grid.received(*paid_by(bonds, case.date))[0]
+        part = rolled(Fund(bonds, portfolio.indexed_cash + due_today), case.date, years, due, grow)
         nominal = [each for each in whole.fund.positions if not is_linked(each.bond)]
     raised = indexed(part.fund, rise)
     fund = Fund([*nominal, *raised.positions], whole.fund.cash - part.fund.cash + raised.cash)
     sums = (a + (rise - 1) * b for a, b in zip(whole[1:], part[1:], strict=True))
     return RolledFund(fund, *sums)
-
-
-def _indexed_account(portfolio: Portfolio, years: float, grow: Grow) -> RolledFund:
-    case, bonds = portfolio.case, portfolio.linked
-    due = as_payments(case.liabilities, case.date, indexed=True)
-    due_today = case.grid.due(*due)[0] - case.grid.received(*paid_by(bonds, case.date))[0]
-    return rolled(Fund(bonds, portfolio.indexed_cash + due_today), case.date, years, due, grow)
 
 
 def worst_growth(band: pd.DataFrame) -> tuple[Grow, str]:

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from riskcfm import checks
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.frontier import AXES, Frontier, first_plan
-from riskcfm.errors import InputError
 from riskcfm.plan.plan import Plan
 from riskcfm.report import assumptions, backtest, credit, pension, plan_summary
 from riskcfm.report.outline import Summary, frontier_summary
@@ -15,10 +15,7 @@ Result = Plan | Frontier | Backtest | pension.PensionResult
 
 
 def require_result(result: object) -> None:
-    if not isinstance(result, Result):
-        raise InputError(
-            f"Give a Plan, a Policy, a Frontier or a Backtest, not {type(result).__name__}."
-        )
+    checks.instance("result", result, Result, "a Plan, a Policy, a Frontier or a Backtest")
 
 
 def summarize(result: Result) -> Summary:

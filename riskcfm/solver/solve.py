@@ -60,8 +60,7 @@ def solve(
     InfeasibleError, SolverError, InputError
         The variables then have no values.
     """
-    if not isinstance(problem, cp.Problem):
-        raise InputError(f"solve takes a cp.Problem, not {type(problem).__name__}.")
+    checks.instance("problem", problem, cp.Problem, "a cp.Problem")
     seconds = math.inf if time_limit is None else checks.number("time_limit", time_limit, above=0)
     watch = Watch(seconds, progress, verbose=bool(verbose))
     if solver is None and options:

@@ -128,8 +128,7 @@ class FittedModel:
         parameter_risk : bool
             Each path draws its own parameters, and mean reversion is corrected for its bias.
         """
-        if not isinstance(history, History):
-            raise InputError("history must be a History, such as read_history(path) returns.")
+        checks.instance("history", history, History, "a History, such as read_history gives")
         day = history.dates[-1].item() if until is None else checks.past_day("until", until)
         today = history.curve(day) if curve is None else checked_curve(curve)
         past = history.until(day).month_ends()

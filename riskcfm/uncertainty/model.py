@@ -8,7 +8,6 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
-from riskcfm.market.curve import checked_curve as checked_curve
 
 Seed = int | np.random.SeedSequence
 _PATHS_FOR_A_MEAN = 100_000

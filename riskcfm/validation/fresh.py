@@ -65,9 +65,8 @@ def on_fresh_scenarios(
     # A user's functions need not be safe on threads, so they run there only if the user asks.
     is_ours = executor is None and loss is None and _has_only_our_models(plan.case)
     chunks = on_all_cores(tasks) if is_ours else in_order(tasks, executor)
-    losses, short, worst, lost = zip(
-        *counted(chunks, sizes, progress, "Fresh scenarios"), strict=True
-    )
+    samples = counted(chunks, sizes, progress, "Fresh scenarios")
+    losses, short, worst, lost = zip(*samples, strict=True)
     # Each chunk is large enough to stand for the whole tail.
     mean = None if lost[0] is None else np.average(lost, 0, sizes)
     return Sample(np.concatenate(losses), np.sum(short, axis=0), np.sum(worst, axis=0), mean)

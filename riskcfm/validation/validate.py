@@ -70,8 +70,7 @@ def validate(
     confidence = checks.level("confidence", confidence)
     require_helpers(executor, progress)
     require_function("loss", loss)
-    if not isinstance(plan, Plan):
-        raise InputError(f"validate takes a Plan, such as hedge gives, not {type(plan).__name__}.")
+    checks.instance("plan", plan, Plan, "a Plan, such as hedge gives")
     if defaults is not None or rating is not None:
         credit = {"defaults": defaults or plan.case.defaults, "rating": rating or plan.case.rating}
         plan = replace(plan, case=replace(plan.case, **credit))  # type: ignore[arg-type]
@@ -157,15 +156,12 @@ def on_unseen(
 
 
 def require_fit_for(plan: Plan, scenarios: int | Scenarios) -> None:
-    assert plan.terms is not None
-    if isinstance(scenarios, Scenarios):
-        _require_alike(plan.terms, scenarios)
-    else:
-        _require_its_own_model(plan, plan.terms)
-
-
-def _require_alike(terms: Terms, scenarios: Scenarios) -> None:
-    """The second set must hold whatever the first had that the case does not."""
+    """A second set must hold whatever the first had that the case does not."""
+    terms = plan.terms
+    assert terms is not None
+    if not isinstance(scenarios, Scenarios):
+        _require_its_own_model(plan, terms)
+        return
     if np.ptp(scenarios.probabilities) > 0:
         raise InputError("Confidence intervals need equally likely scenarios.")
     checks.count("The scenarios to validate on", len(scenarios), 2)

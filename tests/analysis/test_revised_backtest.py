@@ -167,7 +167,7 @@ def test_a_yearly_history_with_a_gap_skips_the_starts_that_meet_it(month, tmp_pa
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"strategy": "ladder"}, "no strategy 'ladder'"),
+        ({"strategy": "ladder"}, "strategy must be hedge, .* not 'ladder'"),
         ({"strategy": lambda case: 3}, "must return a Plan"),
         ({"revise_every": 0}, "revise_every"),
         ({"revise_every": 12, "carry": None}, "keeps its cash"),

@@ -172,9 +172,8 @@ class _Manager:
         if step:
             self._count_overdrafts(step)
         self._since = step
-        self._in_force = PlanInForce(
-            plan, case, start.realised(step, case.grid.times), self._rules.carry
-        )
+        realised = start.realised(step, case.grid.times)
+        self._in_force = PlanInForce(plan, case, realised, self._rules.carry)
         filled, when = self._in_force.filled, (start.days[0].date, float(start.times[step]))
         if filled.sales is not None:
             self._sold += filled.sales["amount"].sum()
@@ -185,10 +184,8 @@ class _Manager:
 
     def _count_overdrafts(self, step: int) -> None:
         """Those of the plan in force, before this step."""
-        times = np.r_[self._start.times, np.inf]
-        is_past = (
-            self._in_force.filled.case.grid.times < times[step] - times[self._since] - SAME_TIME
-        )
+        times, grid = np.r_[self._start.times, np.inf], self._in_force.filled.case.grid
+        is_past = grid.times < times[step] - times[self._since] - SAME_TIME
         self._shortfall = float(self._in_force.overdrafts[is_past].max(initial=self._shortfall))
 
 

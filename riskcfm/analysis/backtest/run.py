@@ -91,10 +91,8 @@ def backtest(
     parameter_risk : bool
         As for ``FittedModel.fit``.
     """
-    if not isinstance(history, History):
-        raise InputError("history must be a History, such as read_history(path) returns.")
-    if checks.count("longest", longest) > capacity.YEARS:
-        raise InputError(f"longest is {longest} years, past the limit of {capacity.YEARS}.")
+    checks.instance("history", history, History, "a History, such as read_history gives")
+    checks.count("longest, in years,", longest, at_most=capacity.YEARS)
     require_helpers(executor, progress)
     due = _liabilities(liabilities, years)
     terms: dict[str, Any] = {
@@ -106,15 +104,17 @@ def backtest(
     running = _checked_running(terms["carry"], revise_every, spread, lock_in, funding)
     make_model = _model_maker(model, checks.flag("parameter_risk", parameter_risk))
     wait = None if revise_every is None else revise_every / 12
-    planner = _planner(strategy, Settings(**terms, wait=wait or 0.0))
+    planner: Any = strategy
+    if not callable(strategy):
+        method = METHODS[checks.one_of("strategy", strategy, METHODS)]
+        planner = partial(method, settings=Settings(**terms, wait=wait or 0.0))
     rules = Management(planner, due, longest, terms["carry"], wait, **running)
 
     times = Grid.for_liabilities(due, None, None).times
     start_every = checks.count("start_every (--start-every), in years,", start_every)
     starts = starts_in(history, make_model, times, revise_every, start_every, longest)
-    results = all_of(
-        [partial(follow, each, rules) for each in starts], executor, progress, "Starts"
-    )
+    tasks = [partial(follow, start, rules) for start in starts]
+    results = all_of(tasks, executor, progress, "Starts")
     first = starts[0].days[0].model
     assert first is not None
     if is_us_treasury(first):
@@ -166,24 +166,13 @@ def _model_maker(model: Any, parameter_risk: bool) -> Callable[[History, Curve],
     return model
 
 
-def _planner(strategy: Any, settings: Settings) -> Strategy:
-    if callable(strategy):
-        return strategy
-    if not isinstance(strategy, str) or strategy not in METHODS:
-        raise InputError(f"There is no strategy {strategy!r}. Use {', '.join(METHODS)}.")
-    return partial(METHODS[strategy], settings=settings)
-
-
 def _liabilities(given: Liabilities | None, years: int | None) -> Liabilities:
     if given is None:
-        count = checks.count("years", _YEARS if years is None else years)
-        if count > capacity.YEARS:
-            raise InputError(f"years is {count}, past the limit of {capacity.YEARS}.")
+        count = checks.count("years", _YEARS if years is None else years, at_most=capacity.YEARS)
         return Liabilities(range(1, count + 1), [_YEARLY_AMOUNT] * count)
     if years is not None:
         raise InputError("Give liabilities (--liabilities) or years (--years), not both.")
-    if not isinstance(given, Liabilities):
-        raise InputError("liabilities must be a Liabilities(when, amounts).")
+    checks.instance("liabilities", given, Liabilities, "a Liabilities(when, amounts)")
     if True in kinds_of(given):
         raise InputError("A backtest has no history of prices, so its liabilities must be fixed.")
     if not given.dated:

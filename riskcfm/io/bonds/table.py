@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from riskcfm import capacity
+from riskcfm import capacity, checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike
@@ -50,10 +50,7 @@ class BondTable(Table[TableFormat]):
     def __init__(self, path: PathLike, layout: Layout, format: TableFormat | None) -> None:
         super().__init__(path, layout, format or TableFormat())
         self.total = len(self.rows)
-        if self.total > capacity.BONDS:
-            raise InputError(
-                f"{self.source} has {self.total:,} bonds, past the limit of {capacity.BONDS:,}."
-            )
+        checks.count(f"The number of bonds in {self.source}", self.total, 0, capacity.BONDS)
         self.left_out: dict[str, list[str]] = defaultdict(list)
         self.details: dict[int, str] = {}
         """By row number, what there is to add to a reason or a notice."""

@@ -113,9 +113,8 @@ class PensionLedger:
         """The cost, with the charges on debt and underfunding at the horizon: (A-1)."""
         rules = self.rules
         loans = expected_excess(self.final_debt())  # (A-6), (A-15)
-        short = expected_excess(
-            self.funding_gap(self.paths.years, rules.final_funding_ratio)
-        )  # (A-7)
+        final_gap = self.funding_gap(self.paths.years, rules.final_funding_ratio)
+        short = expected_excess(final_gap)  # (A-7)
         charges = rules.loan_penalty * loans + rules.shortfall_penalty * short
         return self.cost + self._discounts[-1] * charges
 

@@ -60,8 +60,7 @@ def pension(
     constraints : function, optional
         Takes a ``PensionLedger`` and gives a list of further CVXPY constraints.
     """
-    if not isinstance(fresh, PensionPaths | None):
-        raise InputError(f"fresh must be PensionPaths, not {type(fresh).__name__}.")
+    checks.instance("fresh", fresh, PensionPaths | None, "PensionPaths")
     policy = Planner(paths, checked_rules(rules), objective, constraints, progress).best(
         bundles, regroup
     )
@@ -81,8 +80,7 @@ class Planner:
         constraints: Constraints | None,
         progress: Progress,
     ) -> None:
-        if not isinstance(paths, PensionPaths):
-            raise InputError("pension takes PensionPaths, and optionally PensionRules.")
+        checks.instance("paths", paths, PensionPaths, "PensionPaths")
         require_progress(progress)
         self._own: dict[str, Any] = {"objective": objective, "constraints": constraints}
         for name, function in self._own.items():

@@ -97,8 +97,7 @@ class PensionRules:
 
 
 def checked_rules(rules: PensionRules | None) -> PensionRules:
-    if not isinstance(rules, PensionRules | None):
-        raise InputError("pension takes PensionPaths, and optionally PensionRules.")
+    checks.instance("rules", rules, PensionRules | None, "PensionRules")
     return rules or PensionRules()
 
 

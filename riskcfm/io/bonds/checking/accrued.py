@@ -124,17 +124,13 @@ def _best_source(
 
 
 def _are_of_a_likely_size(accruals: Sequence[QuotedAccrued]) -> bool:
-    return 2 * sum(abs(accrual.accrued) < 2 * accrual.bond.coupon for accrual in accruals) > len(
-        accruals
-    )
+    return 2 * sum(abs(each.accrued) < 2 * each.bond.coupon for each in accruals) > len(accruals)
 
 
 def _most_fitted(accruals: Sequence[QuotedAccrued], day: dt.date) -> int:
     if all(accrual.fits(day) for accrual in accruals):
         return len(accruals)
-    return max(
-        sum(accrual.fits(day, each) for accrual in accruals) for each in (STATED, *CONVENTIONS)
-    )
+    return max(sum(each.fits(day, way) for each in accruals) for way in (STATED, *CONVENTIONS))
 
 
 def _likely_dates(accruals: Sequence[QuotedAccrued], today: dt.date) -> list[dt.date]:
