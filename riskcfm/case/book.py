@@ -10,7 +10,7 @@ from riskcfm.checks import Array
 from riskcfm.market.bonds import Bond, Payments, full_price
 from riskcfm.market.curve import Curve
 from riskcfm.market.fund import Fund, Position
-from riskcfm.market.holdings import Clock, beside_quotes, per_face, quote_of
+from riskcfm.market.holdings import Clock, beside_quotes, labelled, per_face, quote_of
 from riskcfm.market.issuers import Obligor, obligors
 
 # With no curve, payments that all come within this many years count at their amounts.
@@ -53,10 +53,14 @@ class Book:
     def faces(self) -> Array:
         return np.array([position.face for position in self.positions])
 
-    @property
+    @cached_property
     def bonds(self) -> list[Bond | None]:
-        """Those offered, and then those of the positions."""
-        return [*self.offered, *(position.bond for position in self.positions)]
+        """Those offered, and then those of the positions. One that is both has the same labels."""
+        offered = list(self.offered)
+        for position, place in zip(self.positions, self.places_on_offer.tolist(), strict=True):
+            if place >= 0 and position.bond is not None:
+                offered[place] = labelled(offered[place], position.bond)
+        return [*offered, *(position.bond for position in self.positions)]
 
     @cached_property
     def obligors(self) -> list[Obligor]:

@@ -69,8 +69,7 @@ def _filled_in(
 ) -> Position | None:
     bond, payments = quote_of(position, quotes) or position.bond, position.payments
     if bond is not None and position.bond is not None and bond is not position.bond:
-        labels = {name: getattr(bond, name) or getattr(position.bond, name) for name in LABELS}
-        bond = replace(bond, **labels)
+        bond = labelled(bond, position.bond)
     if bond is not None and real not in (None, bond.index_ratio is not None):
         kind = "nominal" if real else "inflation-linked"
         raise InputError(f"The fund holds {bond.id}, which is {kind}, unlike the case's bonds.")
@@ -96,7 +95,16 @@ def _merged(group: list[Position], clock: Clock) -> Position:
     distinct, which = np.unique(times.round(9), return_inverse=True)
     face = sum(each.face for each in group) if group[0].bond else 1.0
     payments = clock.stream(distinct, np.bincount(which, amounts) / face)
-    return replace(group[0], face=face, payments=payments)
+    bond = group[0].bond and labelled(*(each.bond for each in group if each.bond))
+    return Position(group[0].id, face, bond, payments)
+
+
+def labelled(bond: Bond, *same: Bond) -> Bond:
+    """With the issuer, sector and rating that it lacks, from other records of the same bond."""
+    labels: dict[str, Any] = {}
+    for each in (bond, *same):
+        labels |= {name: labels.get(name) or getattr(each, name) for name in LABELS}
+    return replace(bond, **labels)
 
 
 def per_face(position: Position, today: dt.date | None) -> Payments:

@@ -70,21 +70,22 @@ class Portfolio:
         With rebalancing, a bond that was sold again by then has paid only until that day.
         """
         case, grid = self.case, self.case.grid
-        places = {bond.id: place for place, bond in enumerate(case.bonds)}
+        places, book = {bond.id: place for place, bond in enumerate(case.bonds)}, book_of(case)
         purchases = [
-            (0, face, case.bonds[places[id]], case.settlements[places[id]][1])
+            (0, face, book.bonds[places[id]], case.settlements[places[id]][1])
             for id, face in zip(self.holdings["id"], self.holdings["face"], strict=True)
         ]
         now = int(grid.of_receipts(years))
         for time, id, face in self.purchases[["time", "id", "face"]].itertuples(index=False):
             if (date := int(grid.of_liabilities(time))) < now:
                 purchases.append((date, face, *_from_the_menu(case, id, date)))
-        positions, clock = list(self.kept), book_of(case).clock
+        positions = list(self.kept)
         for date, face, bond, (times, amounts) in purchases:
+            assert bond is not None
             is_resold = self.is_rebalanced and date + 1 < min(now, grid.times.size)
             end = grid.times[date + 1] if is_resold else np.inf
             if (paid_out := times <= end + SAME_TIME).any():
-                stream = clock.stream(times[paid_out], amounts[paid_out])
+                stream = book.clock.stream(times[paid_out], amounts[paid_out])
                 positions.append(Position(bond.id, face, bond, stream))
         return positions
 
