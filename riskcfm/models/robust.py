@@ -95,7 +95,7 @@ def robust(
         risk=None,
         worst_case=WorstCase(float(balances[-1]), path),
     )
-    return finish(plan)
+    return finish(plan, budget=budget)
 
 
 def _least_debt(balance: cp.Expression, constraints: list[cp.Constraint]) -> str:

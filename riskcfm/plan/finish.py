@@ -1,4 +1,4 @@
-"""The last step of every plan: it is valued, and its reader is told what it leaves open."""
+"""The last step of every plan: it is audited and valued, and its notices are given."""
 
 from dataclasses import replace
 
@@ -11,17 +11,19 @@ from riskcfm.errors import notify
 from riskcfm.market.curve import Curve
 from riskcfm.market.fund import NO_ID
 from riskcfm.market.liabilities import as_payments
+from riskcfm.plan.audit import audit
 from riskcfm.plan.plan import Plan, portfolio_of
 from riskcfm.plan.portfolio import Portfolio
 from riskcfm.plan.unprotected import with_unprotected_cash
 from riskcfm.wording import some_of
 
 
-def finish(plan: Plan, curve: Curve | None = None) -> Plan:
-    """``curve`` is today's, if it is not that of the case's model."""
+def finish(plan: Plan, curve: Curve | None = None, budget: float | None = None) -> Plan:
+    """``curve`` is today's, if not that of the case's model. A hedge knows its ``budget``."""
     case = plan.case
     if curve is None and case.model is not None and not case.liabilities.mixed:
         curve = case.model.curve
+    audit(plan, curve, budget if plan.terms is None else plan.terms.budget)
     if curve is not None:
         # Liabilities that differ by scenario were valued where those scenarios were known.
         owed = case.present_value(curve) if plan.present_value is None else plan.present_value

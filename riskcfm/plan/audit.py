@@ -1,0 +1,164 @@
+"""A plan checked from its own tables before it is returned.
+
+Nothing here is shared with the code that built the problem, which this layer cannot import. From
+the case it takes only facts: each bond's price and payments, its bid, and who owes it.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from riskcfm.case.case import book_of
+from riskcfm.case.mandate import Mandate
+from riskcfm.checks import Array
+from riskcfm.errors import SolverError
+from riskcfm.market.clock import SAME_TIME
+from riskcfm.market.curve import Curve
+from riskcfm.market.issuers import Obligor, issuer_key
+from riskcfm.market.ratings import grade
+from riskcfm.plan.plan import TIE, Plan, portfolio_of
+from riskcfm.plan.recount import Recount
+from riskcfm.wording import money
+
+# The most by which whole lots may miss one of immunisation's equations, as a share.
+_WIDEST_LEEWAY = 1e-2
+
+
+def audit(plan: Plan, curve: Curve | None, budget: float | None) -> None:
+    count = Recount(plan)
+    checks = [count.faults(), _of_mandate(plan, count)]
+    if budget is not None and not plan.cost <= budget + count.tolerance:
+        raise failed_audit(f"it costs {money(plan.cost)}, above the budget of {money(budget)}")
+    if plan.model == "match":
+        checks.append(_of_matching(plan, count))
+    elif plan.model == "hedge":
+        checks.append(_of_hedging(plan, count))
+    elif plan.model == "robust":
+        checks.append(_of_the_band(plan, count, must_end_solvent=budget is None))
+    elif plan.model == "immunize" and curve is not None and budget is None:
+        checks.append(_of_immunization(plan, count, curve))
+    for faults in checks:
+        for fault in faults:
+            raise failed_audit(fault)
+
+
+def failed_audit(fault: str) -> SolverError:
+    return SolverError(
+        f"The plan that was found fails its audit, and is withheld: {fault}. This is a fault in "
+        "riskcfm, not in your input: please report it."
+    )
+
+
+def _of_mandate(plan: Plan, count: Recount) -> Iterator[str]:
+    rules, book, room = plan.mandate or Mandate(), book_of(plan.case), count.tolerance
+    if count.sold.any() and not rules.sell:
+        yield "it sells, which the mandate does not allow"
+    if rules.cap is not None and count.bought.max() > rules.cap + room:
+        yield f"it buys {money(count.bought.max())} of one bond, above the cap"
+    most = (1 if rules.max_turnover is None else rules.max_turnover) * count.bids @ book.faces
+    if count.bids @ count.sold > most + room:
+        yield f"it sells {money(count.bids @ count.sold)}, above the turnover allowed"
+    for place in np.flatnonzero(faces := np.r_[count.bought, count.sold]).tolist():
+        held, face = place - count.bought.size, faces[place]
+        quote = plan.case.bonds[place] if held < 0 else book.held_quotes[held]
+        assert quote is not None
+        is_whole = held >= 0 and face >= book.faces[held] * (1 - 1e-9)
+        least = (quote.least if held < 0 else quote.bid_least or quote.least) or 0
+        size = (quote.size if held < 0 else quote.bid_size) or np.inf
+        if rules.lot and not is_whole and abs(face / rules.lot - round(face / rules.lot)) > TIE:
+            yield f"it trades {money(face)} of {quote.id}, which is no whole number of lots"
+        if rules.dealer_sizes and (face > size + room or (face < least - room and not is_whole)):
+            yield f"it trades {money(face)} of {quote.id}, which a dealer cannot fill"
+    if rules.limits:
+        values, totals = portfolio_of(plan).values, defaultdict[tuple[str, str], float](float)
+        for place in np.flatnonzero(values).tolist():
+            for group in _groups(book.obligors[place], list(rules.limits)):
+                totals[group] += values[place]
+        whole = values.sum() + plan.cash
+        for (key, name), value in totals.items():
+            if value > rules.limits[key] * whole + room:
+                yield f"{name} has {value / whole:.4%} of the fund, above the limit on {key}"
+
+
+def _groups(obligor: Obligor, limits: list[str]) -> Iterator[tuple[str, str]]:
+    """Each limit that counts this bond, and the group in which it does."""
+    rating = obligor.rating or "NR"
+    names = {"issuer": [obligor.issuer], "sector": [obligor.sector or "(no sector)"]}
+    names["rating"] = [grade(rating), rating]
+    for kind, own in names.items():
+        plain = issuer_key if kind == "issuer" else str.casefold
+        named = {plain(key.partition(":")[2]): key for key in limits if key.startswith(f"{kind}:")}
+        yield from {(named[plain(name)], name) for name in own if plain(name) in named}
+        if kind in limits and not obligor.is_riskless and plain(own[0]) not in named:
+            yield kind, own[0].casefold() if kind == "sector" else own[0]
+
+
+def _of_matching(plan: Plan, count: Recount) -> Iterator[str]:
+    for balances in count.balances_by_account():
+        if not (worst := -balances.min()) <= count.tolerance:
+            yield f"it is short by {money(worst)} in year {count.times[1:][balances.argmin()]:g}"
+
+
+def _of_hedging(plan: Plan, count: Recount) -> Iterator[str]:
+    """Its risk was measured from its own losses, in the scenarios solved."""
+    risk, terms = plan.risk, plan.terms
+    assert risk is not None
+    assert terms is not None
+    in_its_unit = risk.tolerance / (TIE * np.abs(count.due).max() or 1) * count.tolerance
+    if terms.minimize == "cost" and not risk.cvar <= risk.threshold + in_its_unit:
+        yield f"its CVaR is {money(risk.cvar)}, above the threshold"
+    if terms.stress is not None and plan.stresses is not None:
+        worst = plan.stresses["shortfall"][plan.stresses["set"] == terms.stress].max()
+        if not worst <= risk.threshold + count.tolerance:
+            yield f"it is short by {money(worst)} in a stress of {terms.stress}"
+    if terms.buy_every is not None:
+        months = np.arange(terms.buy_every, 12 * count.times[-1], terms.buy_every)
+        due = plan.case.grid.later_by(months / 12)[0]
+        allowed = count.times[np.searchsorted(count.times, due + SAME_TIME) - 1]
+        if not np.isin(plan.purchases["time"], allowed).all():
+            yield "it buys later on a date that buy_every does not allow"
+
+
+def _of_the_band(plan: Plan, count: Recount, *, must_end_solvent: bool) -> Iterator[str]:
+    worst = plan.worst_case
+    assert worst is not None
+    assert worst.band is not None
+    balance, room = plan.cash, count.tolerance
+    rates = worst.band["r_min"], worst.band["r_max"]
+    for low, high, years, net in zip(*rates, np.diff(count.times), count.net[1:], strict=True):
+        if np.isinf(high) and balance < -room:
+            yield f"it borrows {money(-balance)} where the band bars that"
+        growth = (1 + (low if balance >= 0 or np.isinf(high) else high)) ** years
+        balance, room = balance * growth + net, room * max(growth, 1)
+    if must_end_solvent and not balance >= -room:
+        yield f"it ends {money(-balance)} in debt on the band's worst path"
+    if not abs(balance - (worst.final_balance or 0)) <= room:
+        yield f"its worst final balance is {money(balance)}, which is not what it reports"
+
+
+def _of_immunization(plan: Plan, count: Recount, curve: Curve) -> Iterator[str]:
+    asked, times = plan.immunization, count.times[1:]
+    assert asked is not None
+    net, owed = (curve.discount(times) * each[1:] for each in (count.net, np.abs(count.due)))
+    longest = max(times[-1], *(paid.times[-1] for _, paid in plan.case.settlements))
+    leeway = _WIDEST_LEEWAY if plan.mandate and plan.mandate.lot else 0.0
+
+    def is_off(weights: Array, order: int) -> bool:
+        return (
+            not abs(weights @ net)
+            <= count.tolerance * longest**order + leeway * times**order @ owed
+        )
+
+    if not net.sum() >= -count.tolerance:
+        yield f"its bonds are worth {money(-net.sum())} less than the liabilities"
+    is_usual = asked.moments is None and not asked.key_rates
+    for order in [1] if is_usual else range(asked.moments + 1) if asked.moments else []:
+        if is_off(times**order, order):
+            yield f"it does not match the liabilities' moment of order {order}"
+    for key in asked.key_rates:
+        if is_off(times * np.interp(times, asked.key_rates, np.equal(asked.key_rates, key)), 1):
+            yield f"it does not match the liabilities' duration at the {key:g}-year key rate"
+    least = (asked.convexity_margin or 0) * abs(times**2 @ (curve.discount(times) * count.due[1:]))
+    if is_usual and not times**2 @ net >= least - count.tolerance * longest**2:
+        yield "its bonds are less convex than was asked"
