@@ -219,7 +219,7 @@ def _natural_range(
     hedger = Hedger(
         replace(posed, mandate=replace(posed.mandate, lot=None, dealer_sizes=False)), progress
     )
-    reach = 0.01 * hedger.typical_loss()
+    reach = 0.01 * hedger.typical_loss
     if kind == "threshold":
         return threshold - reach, threshold + reach
     if kind == "cvar":

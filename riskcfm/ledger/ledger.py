@@ -17,7 +17,7 @@ from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import Mandate, checked_spread
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled, Tabulated
-from riskcfm.errors import InputError
+from riskcfm.errors import InputError, notify
 from riskcfm.ledger.account import DUST, Account, shared_out
 from riskcfm.ledger.loss import UserLoss
 from riskcfm.ledger.schedule import schedules_of
@@ -25,7 +25,7 @@ from riskcfm.ledger.statements import plan_of
 from riskcfm.ledger.variables import Variables
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Terms, source_of
-from riskcfm.plan.plan import TIE, Plan
+from riskcfm.plan.plan import TIE, Plan, portfolio_of
 from riskcfm.risk.sample import WorstPiece
 from riskcfm.uncertainty.scenarios import Scenarios
 
@@ -277,6 +277,14 @@ class Ledger:
         plan = read_plan(self, alpha, threshold, loss)
         if isinstance(self.sales, cp.Variable):
             plan = replace(plan, mandate=Mandate(sell=True, spread=self._spread))
+            if (
+                self.sales.value is not None
+                and self.tidy(self.sales.value - portfolio_of(plan).sold).any()
+            ):
+                notify(
+                    "The solution both buys and sells a bond. The plan nets the two, which your "
+                    "constraints may not allow."
+                )
         return finish(plan)
 
 

@@ -86,24 +86,37 @@ class Variables:
                 each.save_value(np.asarray(value, dtype=float))
 
     @contextmanager
-    def set_to(self, decisions: Decisions | None = None) -> Iterator[None]:
-        """Hold these values for a while, and then put back those that were there."""
-        before = [each.value for each in self.all]
-        try:
-            if decisions is not None:
-                self.write(decisions)
+    def set_to(self, decisions: Decisions) -> Iterator[None]:
+        with restored(self.all):
+            self.write(decisions)
             yield
-        finally:
-            for each, value in zip(self.all, before, strict=True):
-                each.save_value(value)
 
     def sample(self, total: float) -> Decisions:
         """Uneven amounts of everything, always the same, and about ``total`` of each kind."""
-        with self.set_to():
+        with restored(self.all):
             for each in self.all:
                 uneven = 1 + np.sin(np.arange(each.size)).reshape(each.shape)
                 each.save_value(total / each.size * uneven)
             return self.read()
+
+
+@contextmanager
+def restored(variables: list[cp.Variable]) -> Iterator[None]:
+    """Afterwards, put back the values that they have now."""
+    before = values_of(variables)
+    try:
+        yield
+    finally:
+        put_back(before)
+
+
+def values_of(variables: list[cp.Variable]) -> list[tuple[cp.Variable, Any]]:
+    return [(each, each.value) for each in variables]
+
+
+def put_back(values: list[tuple[cp.Variable, Any]]) -> None:
+    for variable, value in values:
+        variable.save_value(value)
 
 
 def _buying_dates(grid: Grid, months: int) -> Indices:

@@ -1,6 +1,7 @@
 """Funding with later purchases at uncertain prices: problems (5) to (8) of Shang et al."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -118,7 +119,10 @@ class Hedger:
                     f"The budget of {money(budget)} is less than the {money(ledger.due_today)} "
                     "due today, which it must include. Raise --budget."
                 )
-        least = self._rules.solve(problem, lambda: self._nearest(minimize, threshold - margin))
+        unit = self.typical_loss if minimize == "cvar" else 1.0 if minimize == "bpoe" else None
+        least = self._rules.solve(
+            problem, lambda: self._nearest(minimize, threshold - margin), unit
+        )
         stand_in = None
         if minimize == "bpoe":  # The least bPOE is also the least CVaR, at the level it inverts.
             level = float(np.clip(1 - least, 0.01, 0.999))
@@ -131,6 +135,7 @@ class Hedger:
         plan = with_terms(plan, minimize=minimize, budget=budget, stress=self._posed.stress)
         return self._rules.with_mandate(plan, "hedge", lots)
 
+    @cached_property
     def typical_loss(self) -> float:
         """About how far the loss moves when the cash moves by the largest liability."""
         ledger = self.ledger

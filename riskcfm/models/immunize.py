@@ -17,11 +17,9 @@ from riskcfm.ledger.ledger import Ledger, read_plan, unchosen_cost
 from riskcfm.market.curve import Curve, checked_curve
 from riskcfm.models.conditions import Condition, conditions_for, first_unmet, measures, within_reach
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
-from riskcfm.models.mandate.lots import SECONDS
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Immunization, Lots
 from riskcfm.plan.plan import Plan
-from riskcfm.solver.solve import solve
 
 # Whole lots can seldom meet an equation. They may miss by the first of these shares that is enough.
 _LEEWAYS = (1e-4, 1e-3, 1e-2)
@@ -86,8 +84,7 @@ def immunize(
     owed = discounts * ledger.liabilities[1:]
     if owed.sum() <= 0:
         raise InputError("The liabilities after today have no positive value to immunise.")
-    seconds = mandate.lot and (mandate.time_limit or SECONDS) / len(_LEEWAYS)
-    rules = Enforcer(mandate, ledger, seconds=seconds)
+    rules = Enforcer(mandate, ledger, searches=len(_LEEWAYS) if mandate.lot else 1)
     values = cp.multiply(discounts, ledger.net_flows)
     if budget is None:
         funded, conditions = 1.0, conditions_for(times, owed, moments, keys, margin)
@@ -109,7 +106,7 @@ def immunize(
         most = -rules.solve(problem, lambda: "The budget cannot be spent. Change --budget.")
         # Of the plans that are worth as much, the least convex risks least in a twist.
         as_rich = surplus >= most - 1e-10 * owed.sum()
-        rules.optimum(rules.problem(times**2 @ values, [*required, as_rich]))
+        rules.optimum(rules.problem((times / times[-1]) ** 2 @ values, [*required, as_rich]))
 
     def within(leeway: float) -> cp.Problem:
         nearly = [part for each in conditions for part in each.nearly_on(values, owed, leeway)]
@@ -130,14 +127,14 @@ def immunize(
         shocks=_stress_table(ledger, assets - owed),
     )
     flows = flows[flows[["liabilities", "receipts", "net"]].any(axis=1)].reset_index(drop=True)
-    return finish(replace(plan, cash_flows=flows, risk=None, immunization=found), curve)
+    return finish(replace(plan, cash_flows=flows, risk=None, immunization=found), curve, budget)
 
 
 def _in_lots(
     rules: Enforcer, within: Callable[[float], cp.Problem], budget: float | None
 ) -> Lots | None:
     for leeway in _LEEWAYS:
-        solve(problem := within(leeway))
+        rules.optimum(problem := within(leeway))
         try:
             lots = rules.in_lots(problem, budget=budget)
         except (InfeasibleError, SolverError):

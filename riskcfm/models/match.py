@@ -30,8 +30,8 @@ from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Lots
 from riskcfm.plan.plan import Plan
-from riskcfm.solver.solve import solve
 
+_NOTHING = 1e-12
 _REMEDY = (
     "Let surplus cash carry forward (--carry 0), or plan later purchases of bonds with `hedge`."
 )
@@ -75,7 +75,8 @@ def match(
     rules = Enforcer(mandate, ledger)
     if budget is None:
         return finish(_cheapest(ledger, rules), curve)
-    return finish(_largest(ledger, rules, checks.number("budget", budget)), curve)
+    budget = checks.number("budget", budget)
+    return finish(_largest(ledger, rules, budget), curve, budget)
 
 
 def _cheapest(ledger: Ledger, rules: Enforcer) -> Plan:
@@ -96,27 +97,25 @@ def _largest(ledger: Ledger, rules: Enforcer, budget: float) -> Plan:
             "The liabilities add up to nothing or less, so no multiple is the largest."
         )
     # The ledger holds the liabilities once, so the rest of their multiple is added to it.
-    accounts, variables = accounts_of(ledger), variables_of(ledger)
+    accounts = accounts_of(ledger)
     covered = [
         shortfall + (scale - 1) * account.growth.roll(account.due.mean[1:]) <= 0
         for shortfall, account in zip(shortfalls_by_account(ledger), accounts, strict=True)
     ]
     affordable = ledger.cost + (scale - 1) * due[0] <= budget
     problem = rules.problem(-scale, [*covered, affordable])
-    if -rules.solve(problem, lambda: "The budget funds nothing. Raise --budget.") <= 1e-12:
+    if -rules.solve(problem, lambda: "The budget funds nothing. Raise --budget.", 0) <= _NOTHING:
         reason = _why_short(ledger, rules) if budget > 0 else ""
         raise InfeasibleError(f"The budget funds no part of the liabilities. {reason}".strip())
     shadow_prices = _shadow_prices(ledger, covered, affordable.dual_value)
-    lots = rules.in_lots(problem, budget=budget)
-    decisions = variables.read(dust_of(ledger))
-    if lots is not None:
-        # The search leaves its best orders in the ledger, but the multiple is not among them.
-        traded = [each for each in (ledger.holdings, ledger.sales) if isinstance(each, cp.Variable)]
-        orders = [each == each.value for each in traded]
-        solve(cp.Problem(problem.objective, [*covered, affordable, *orders]))
-        decisions = variables.read()._replace(holdings=decisions.holdings, sales=decisions.sales)
-        lots = Lots(budget, scale_without_lots=-(lots.risk_without_lots or 0))
-    multiple = float(np.array(scale.value))
+    if (lots := rules.in_lots(problem, budget=budget)) and lots.risk_without_lots is not None:
+        lots = Lots(budget, scale_without_lots=-lots.risk_without_lots)
+    if (multiple := float(np.array(scale.value))) <= _NOTHING:
+        raise InfeasibleError(
+            "In orders that can be filled, the budget funds no part of the liabilities. Raise "
+            "--budget, or trade in smaller amounts."
+        )
+    decisions = variables_of(ledger).read(dust_of(ledger) * multiple)
     funded = schedules_of(replace(case, liabilities=scaled(case.liabilities, multiple)))
     accounts = [Account(schedule, None, accounts[0].carry) for schedule in funded]
     plan = rules.with_mandate(plan_of(accounts, decisions, ledger.bids), "match", lots)

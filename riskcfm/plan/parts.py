@@ -100,6 +100,8 @@ class Certificate:
 class Lots:
     """What trading in whole lots, and in the sizes that dealers quote, gives up.
 
+    It also gives the gap of a search for sales that ran out of time.
+
     Attributes
     ----------
     cost_without_lots : float

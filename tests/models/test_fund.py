@@ -239,3 +239,18 @@ def test_a_fund_is_checked():
         replace(case_of(), fund=rc.Fund({rc.Bond("t", 99, 1, 2, index_ratio=1.1): 5}))
     with pytest.warns(rc.Notice, match="takes the place"):
         assert replace(case_of(), held=rc.Liabilities([1], [5])).held.amounts == (5,)
+
+
+def test_a_budget_in_lots_keeps_your_constraints():
+    bonds = [rc.Bond(f"{years}y", 100, 4, years, 1) for years in (1, 2, 3)]
+    case = rc.Case(rc.Liabilities([1, 2, 3], [1000] * 3), bonds)
+    plan = rc.match(case, budget=2000, lot=300, constraints=lambda ledger: [ledger.cash <= 0])
+    faces = 300 * np.array(
+        [each for each in itertools.product(range(7), repeat=3) if sum(each) < 7]
+    )
+    paid = np.cumsum(faces @ (np.eye(3) + 0.04 * np.tri(3)), axis=1)
+    assert (plan.cash, plan.scale) == pytest.approx(
+        (0, (paid / [1000, 2000, 3000]).min(axis=1).max())
+    )
+    with pytest.raises(rc.InfeasibleError, match="In orders that can be filled"):
+        rc.match(case, budget=200, lot=300, constraints=lambda ledger: [ledger.cash <= 0])

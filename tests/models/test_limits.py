@@ -94,3 +94,51 @@ def test_limits_that_leave_no_plan_are_named():
 def test_a_limit_that_cannot_be_applied_is_refused(limits, bonds, message):
     with pytest.raises(rc.InputError, match=message):
         rc.match(replace(CASE, bonds=bonds), mandate=rc.Mandate(limits=limits))
+
+
+@pytest.mark.parametrize("budget", [None, 250])
+def test_what_binds_does_not_depend_on_the_unit_of_money(budget):
+    def table(unit):
+        case = replace(CASE, liabilities=rc.Liabilities([1, 2, 3], [100 * unit] * 3))
+        mandate = rc.Mandate(limits={"issuer": 0.25, "sector": 0.9})
+        return rc.match(case, budget=budget and budget * unit, mandate=mandate).limits
+
+    for unit in (1e-4, 1e9):
+        assert table(unit)["binds"].tolist() == [True, False]
+        savings = table(unit)["saving"] / (1 if budget else unit)
+        assert savings.tolist() == pytest.approx(table(1)["saving"].tolist(), rel=1e-4)
+
+
+def test_in_lots_the_groups_named_have_no_room_for_another():
+    plan = rc.match(CASE, lot=5, mandate=rc.Mandate(limits={"issuer": 0.3}))
+    risky = plan.exposures.query("rating != 'riskless'")
+    room = 0.3 * plan.cost - risky["value"]
+    assert set(plan.limits["groups"][0].split(", ")) == set(risky["issuer"][room < 3.5])
+    assert (room > 1e-3).all()
+
+
+def test_a_budget_in_lots_keeps_the_limits():
+    bonds = [rc.Bond(id, 100, 5, t, 1, issuer=id, rating="A") for id, t in (("oak", 1), ("elm", 9))]
+    case = rc.Case(rc.Liabilities([0.5, 1], [0, 100]), bonds, fund=rc.Fund(cash=1000))
+    plan = rc.match(case, budget=0, carry=None, mandate=rc.Mandate(lot=100, limits={"issuer": 0.2}))
+    assert plan.exposures["share"].max() == pytest.approx(0.2)
+    assert plan.scale == pytest.approx((200 * 1.05 + 200 * 0.05) / 100)
+
+
+def test_a_bond_has_one_issuer_whichever_file_names_it():
+    bonds = [rc.Bond("X", 90, 5, 5, rating="BBB"), rc.Bond("T", 100, 4, 5, rating="riskless")]
+    fund = rc.Fund([(bonds[0], 500), (replace(bonds[0], issuer="Oak", sector="Banks"), 1000)])
+    case = rc.Case(rc.Liabilities([5], [10_000]), bonds, fund=fund)
+    for limit in ("issuer:Oak", "sector:Banks"):
+        plan = rc.match(case, mandate=rc.Mandate(limits={limit: 0.2}))
+        value = plan.positions.set_index("id")["value"]
+        assert value["X"] / value.sum() == pytest.approx(0.2)
+    assert {each.bond.issuer for each in plan.fund_at(1).positions if each.id == "X"} == {"Oak"}
+
+    risky = replace(case, defaults=rc.Defaults([5], {"BBB": [0.3]}, correlation=0))
+    ledger = rc.Ledger(risky, risky.simulate(200))
+    ledger.holdings.value = np.array([1500.0, 0])
+    both = 10_000 - ledger.shortfall.value
+    ledger.holdings.value = np.zeros(2)
+    assert both == pytest.approx(2 * (10_000 - ledger.shortfall.value))
+    assert np.ptp(both) > 1000

@@ -3,6 +3,7 @@
 import difflib
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from itertools import compress
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -11,6 +12,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from riskcfm.case.case import book_of
+from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.market.issuers import Obligor, issuer_key
@@ -28,6 +30,8 @@ class Limit(NamedTuple):
     groups: list[str]
     values: cp.Expression
     """Each group's, after trading."""
+    least_prices: Array
+    """Of each group's cheapest bond."""
     total: cp.Expression
     constraints: list[cp.Constraint]
 
@@ -55,26 +59,30 @@ def limits_on(ledger: Ledger, limits: Mapping[str, float], spread: float | None)
         total, most = cp.Variable(name="total"), cp.Parameter(value=share)
         whole = prices @ faces + ledger.cash
         within = [values <= most * total, total <= whole]
-        found.append(Limit(key, most, list(members), values, whole, within))
+        cheapest = np.array([prices[each].min() for each in members.values()])
+        found.append(Limit(key, most, list(members), values, cheapest, whole, within))
     return found
 
 
 def limit_table(
-    limits: list[Limit], optimum: float, solve_again: Callable[[], float]
+    limits: list[Limit], lot: float | None, saving: Callable[[], float]
 ) -> pd.DataFrame:
     """The ledger holds the plan. What a point more would save is found by solving for it."""
     rows = []
     for limit in limits:
-        share, total = float(np.array(limit.share.value)), float(np.array(limit.total.value))
-        shares = np.array(limit.values.value) / (total or 1)
-        full = [limit.groups[place] for place in np.flatnonzero(shares >= share - _AT_THE_LIMIT)]
+        share, total = float(np.array(limit.share.value)), float(np.array(limit.total.value)) or 1
         limit.share.value = min(share + 0.01, 1)
         try:
-            saving = max(optimum - solve_again(), 0)
+            saved = saving()
         finally:
             limit.share.value = share
-        saving *= saving > 1e-9 * max(abs(optimum), total * (abs(optimum) > 1))
-        rows.append((limit.key, share, shares.max(), bool(saving), some_of(full, 3), saving))
+        values = np.array(limit.values.value)
+        # In whole lots, a group is at its limit when one more lot would take it past.
+        is_full = (values + (lot or 0) * limit.least_prices) / total >= share - _AT_THE_LIMIT
+        if (is_full & (values > 0)).any() or not saved:
+            is_full &= values > 0
+        full = some_of(list(compress(limit.groups, is_full)), 3)
+        rows.append((limit.key, share, values.max() / total, bool(saved), full, saved))
     return pd.DataFrame(
         rows, columns=["limit", "share", "largest_share", "binds", "groups", "saving"]
     )

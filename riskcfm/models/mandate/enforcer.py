@@ -9,18 +9,24 @@ import numpy as np
 
 from riskcfm.case.case import Case
 from riskcfm.case.mandate import Mandate, without_code
-from riskcfm.errors import InfeasibleError
-from riskcfm.ledger.ledger import Ledger, dust_of, variables_of
-from riskcfm.models.mandate.blame import constraints_of, why_no_plan
+from riskcfm.errors import InfeasibleError, notify
+from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.variables import restored
+from riskcfm.models.mandate.blame import constraints_of, names_of, why_no_plan
 from riskcfm.models.mandate.concentration import limit_table
-from riskcfm.models.mandate.lots import WholeLots
+from riskcfm.models.mandate.lots import WholeLots, gap_in_cost
+from riskcfm.models.mandate.one_way import SAME_VALUE, NeedsBothWays, OneWay
 from riskcfm.models.mandate.orders import Orders
 from riskcfm.models.mandate.rules import OWN, SIZES, require_bids, rules_on
+from riskcfm.plan.audit import failed_audit
 from riskcfm.plan.parts import Lots
-from riskcfm.plan.plan import Plan
+from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress, silent
-from riskcfm.solver.solve import solve
 from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.wording import money
+
+# Seconds to search, unless the mandate says. A hedge may be solved many times over.
+SECONDS, SECONDS_IN_A_HEDGE = 30.0, 10.0
 
 
 def ledger_under(
@@ -45,52 +51,52 @@ class Enforcer:
         ledger: Ledger,
         progress: Progress = silent,
         *,
-        seconds: float | None = None,
+        searches: int = 1,
     ) -> None:
-        """``seconds`` is each search's time, if a model shares the mandate's among several."""
+        """A model may share the mandate's time among several ``searches`` for lots."""
         self._mandate, self._progress = mandate, progress
         self.rules = rules_on(ledger, mandate)
         self.constraints = constraints_of(self.rules)
         # Those of riskcfm's own rules, which bound amounts and say nothing of risk.
         self.built_in = constraints_of([rule for rule in self.rules if rule.name != OWN])
         self._ledger, self._lots, orders = ledger, None, Orders(ledger, mandate)
+        usual = SECONDS if ledger.scenarios is None else SECONDS_IN_A_HEDGE
+        seconds = (mandate.time_limit or usual) / searches
         if orders.need_a_search:
-            self._lots = WholeLots(ledger, orders, seconds or mandate.time_limit, progress)
+            self._lots = WholeLots(ledger, orders, seconds, progress)
             self.constraints += self._lots.constraints
-        if isinstance(ledger.sales, cp.Variable):
-            self._is_kept = cp.Parameter(ledger.sales.size, value=np.zeros(ledger.sales.size))
-            self.constraints.append(cp.multiply(self._is_kept, ledger.sales) <= 0)
+        self._one_way = OneWay(ledger, seconds, progress)
+        self.constraints += self._one_way.constraints
+        self._money = float(np.abs(ledger.liabilities).sum())
 
     def problem(self, goal: cp.Expression, required: Sequence[cp.Constraint]) -> cp.Problem:
         """The least ``goal`` that meets what the model requires, and the mandate."""
         return cp.Problem(cp.Minimize(goal), [*required, *self.constraints])
 
-    def solve(self, problem: cp.Problem, explain: Callable[[], str]) -> float:
-        """Solve it in any amounts. If no plan exists, ``explain`` says how near one comes."""
+    def solve(
+        self, problem: cp.Problem, explain: Callable[[], str], unit: float | None = None
+    ) -> float:
+        """Solve it in any amounts. If no plan exists, ``explain`` says how near one comes.
+
+        ``unit`` is the objective's usual size, if it is not money.
+        """
+        self._problem, self._unit = problem, self._money if unit is None else unit
         try:
-            self._solved = problem, self.optimum(problem)
+            self._optimum = self._one_way.optimum(problem, self._unit)
+        except NeedsBothWays:
+            raise InfeasibleError(
+                f"Every plan under {names_of(self.rules)} would both buy and sell some bond. "
+                "Loosen the mandate, or add other bonds."
+            ) from None
         except InfeasibleError:
             own = {each.id for each in self.constraints}
             required = [each for each in problem.constraints if each.id not in own]
             raise why_no_plan(self.rules, required, explain) from None
-        return self._solved[1]
+        return self._optimum.value
 
     def optimum(self, problem: cp.Problem) -> float:
-        """No bond is both bought and sold. Netting the two costs nothing, but may break a limit
-        or a user's constraint, and those bonds are then kept.
-        """
-        ledger, variables = self._ledger, variables_of(self._ledger)
-        if not isinstance(ledger.sales, cp.Variable):
-            return solve(problem, progress=self._progress)
-        self._is_kept.value = is_kept = np.zeros(ledger.sales.size)
-        while True:
-            value, sold = solve(problem, progress=self._progress), np.array(ledger.sales.value)
-            variables.write(netted := variables.read())
-            went_both_ways = ledger.tidy(sold - netted.sales) > 0
-            own = constraints_of([rule for rule in self.rules if rule.name == OWN or rule.limit])
-            if not went_both_ways.any() or all(each.value(dust_of(ledger)) for each in own):
-                return value
-            self._is_kept.value = is_kept = np.maximum(is_kept, went_both_ways)
+        """The same for a problem beside the model's own, with an objective of the same unit."""
+        return self._one_way.optimum(problem, self._unit).value
 
     def in_lots(
         self,
@@ -101,16 +107,24 @@ class Enforcer:
         stand_in: cp.Minimize | None = None,
     ) -> Lots | None:
         """Leave orders in the ledger that a dealer can fill. See ``WholeLots.choose``."""
+        value, bound = self._optimum
         if self._lots is not None:
             found = self._lots.choose(
-                solved, [*constraints_of(self.rules), *firm], budget, stand_in
+                solved, bound, [*constraints_of(self.rules), *firm], budget, stand_in
             )
+        elif bound < value:
+            notify(
+                "The search for a plan that trades each bond one way stopped before it proved this "
+                f"one the best. None betters its objective by more than {money(value - bound)}. A "
+                "longer --time-limit may narrow that."
+            )
+            return Lots(gap=None if budget is not None else gap_in_cost(self._ledger, bound))
         elif not self._mandate.dealer_sizes:
             return None
         elif budget is None:
-            found = Lots(float(solved.value), 0.0, optimal=True)
+            found = Lots(value, 0.0, optimal=True)
         else:
-            found = Lots(float(np.array(self._ledger.cost.value)), risk_without_lots=solved.value)
+            found = Lots(float(np.array(self._ledger.cost.value)), risk_without_lots=value)
         return self._with_cost_of_sizes(found, solved)
 
     def _with_cost_of_sizes(self, found: Lots, solved: cp.Problem) -> Lots:
@@ -119,18 +133,28 @@ class Enforcer:
         if not sizes:
             return found
         others = [each for each in solved.constraints if each.id not in sizes]
-        with variables_of(self._ledger).set_to():
-            best = solve(cp.Problem(solved.objective, others), progress=self._progress)
+        with restored(solved.variables()):
+            best = self.optimum(cp.Problem(solved.objective, others))
             found = replace(found, cost_without_lots=float(np.array(self._ledger.cost.value)))
         return found if found.risk_without_lots is None else replace(found, risk_without_lots=best)
 
     def with_mandate(self, plan: Plan, model: str, lots: Lots | None) -> Plan:
         """The plan, with what made it and under which rules."""
+        self._require_own_constraints()
         plan = replace(plan, model=model, mandate=without_code(self._mandate), lots=lots)
         if not (limits := [rule.limit for rule in self.rules if rule.limit]):
             return plan
-        return replace(plan, limits=limit_table(limits, self._solved[1], self._solve_aside))
+        return replace(plan, limits=limit_table(limits, self._mandate.lot, self._saving))
 
-    def _solve_aside(self) -> float:
-        with variables_of(self._ledger).set_to():
-            return self.optimum(self._solved[0])
+    def _require_own_constraints(self) -> None:
+        """The audit cannot check a user's constraints, since a plan does not hold their code."""
+        for number, each in enumerate(constraints_of([r for r in self.rules if r.name == OWN])):
+            size = max(self._money, *(np.abs(side.value).max() for side in each.args))
+            if not (broken := np.max(each.violation())) <= TIE * size:
+                raise failed_audit(f"it breaks item {number} of {OWN} by {money(broken)}")
+
+    def _saving(self) -> float:
+        """How far the objective falls, in any amounts, under the limits as they now stand."""
+        with restored(self._problem.variables()):
+            saving = self._optimum.value - self.optimum(self._problem)
+        return saving * (saving > SAME_VALUE * max(abs(self._optimum.value), self._unit)) + 0.0

@@ -8,7 +8,7 @@ lots. The cash and the later purchases are then solved exactly around them.
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -17,14 +17,13 @@ from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.ledger import Ledger, accounts_of, unchosen_cost, variables_of
+from riskcfm.ledger.variables import put_back, values_of
 from riskcfm.models.mandate.orders import Orders
 from riskcfm.plan.parts import Lots
 from riskcfm.plan.plan import TIE
 from riskcfm.progress import Progress
 from riskcfm.solver.solve import solve
 
-# Seconds to search, unless the mandate says. A hedge may be solved many times over.
-SECONDS, SECONDS_IN_A_HEDGE = 30.0, 10.0
 # In a hedge, lots within this share of the best in any amounts are not worth a search.
 _CLOSE_ENOUGH = 1e-4
 # Past these bonds or scenarios, a search of a whole hedge gets nowhere in seconds.
@@ -33,7 +32,18 @@ _MOST_BONDS, _MOST_SCENARIOS = 40, 5_000
 
 class _Candidate(NamedTuple):
     value: float
-    decisions: Decisions | None
+    solution: list[tuple[cp.Variable, Any]] | None
+    """The value of each of the problem's variables."""
+
+
+def gap_in_cost(ledger: Ledger, bound: float) -> float:
+    """A fund's cost may be near 0, so its gap is a share of all that it spends."""
+    cost, proceeds = (
+        float(np.array(ledger.cost.value)),
+        ledger.bids @ variables_of(ledger).read().sales,
+    )
+    spent = abs(cost + proceeds + ledger.due_today - unchosen_cost(ledger))
+    return float(max(cost - bound, 0) / spent) if spent else 0.0
 
 
 class WholeLots:
@@ -43,12 +53,12 @@ class WholeLots:
     """
 
     def __init__(
-        self, ledger: Ledger, orders: Orders, time_limit: float | None, progress: Progress
+        self, ledger: Ledger, orders: Orders, time_limit: float, progress: Progress
     ) -> None:
         self._ledger, self._orders, self._progress = ledger, orders, progress
         self._variables = variables_of(ledger)
         self._is_a_hedge = ledger.scenarios is not None
-        self._time_limit = time_limit or (SECONDS_IN_A_HEDGE if self._is_a_hedge else SECONDS)
+        self._time_limit = time_limit
         zeros = np.zeros(orders.faces.size)
         self._least, self._is_limited, self._most = (
             cp.Parameter(zeros.size, value=zeros) for _ in range(3)
@@ -64,18 +74,19 @@ class WholeLots:
     def choose(
         self,
         solved: cp.Problem,
+        bound: float,
         firm: list[cp.Constraint],
         budget: float | None,
         stand_in: cp.Minimize | None,
     ) -> Lots:
         """Leave the best plan found in the ledger, and say how good it is.
 
-        ``firm`` are the problem's constraints other than its limit on risk and its budget. A
-        ``budget`` means that risk is minimised. ``stand_in`` is an objective to search with, for a
-        problem whose own cannot take integers.
+        No plan does better than ``bound``. ``firm`` are the problem's constraints other than its
+        limit on risk and its budget. A ``budget`` means that risk is minimised. ``stand_in`` is an
+        objective to search with, for a problem whose own cannot take integers.
         """
         least, cost_without = float(solved.value), float(np.array(self._ledger.cost.value))
-        self._best, self._bound = _Candidate(math.inf, None), least
+        self._best, self._bound = _Candidate(math.inf, None), bound
         # After a small change to the problem, lots that do as well as before need no new search.
         close = _CLOSE_ENOUGH * abs(least) if self._is_a_hedge else 0
         enough = least + close + self._last_excess
@@ -83,26 +94,22 @@ class WholeLots:
             self._best = min(self._best, self._around(solved, faces), key=lambda each: each.value)
             if self._best.value <= enough:
                 break
-        if self._best.decisions is None:
+        if self._best.solution is None:
             raise SolverError(
                 f"No plan in {self._words[0]} was found in {self._time_limit:g} seconds. "
                 f"{self._words[1]}, or allow a longer --time-limit."
             )
         self._last_excess = self._best.value - least
-        self._variables.write(self._best.decisions)
+        put_back(self._best.solution)
         if budget is not None:
             return Lots(cost_without, risk_without_lots=least)
         return self._of_least_cost(cost_without)
 
     def _of_least_cost(self, cost_without: float) -> Lots:
-        cost = float(np.array(self._ledger.cost.value))
-        ledger = self._ledger
-        # A fund's cost may be near 0, so its gap is a share of all that it spends.
-        proceeds = ledger.bids @ self._variables.read().sales
-        spent = abs(cost + proceeds + ledger.due_today - unchosen_cost(ledger))
-        gap = max(cost - self._bound, 0) / spent if spent else 0.0
+        cost, gap = float(np.array(self._ledger.cost.value)), gap_in_cost(self._ledger, self._bound)
         # Receipts due today lower the cost, but not the part of it that a search can prove.
-        is_optimal = bool(cost - self._bound <= TIE * max(spent, abs(cost - unchosen_cost(ledger))))
+        chosen = abs(cost - unchosen_cost(self._ledger))
+        is_optimal = bool(gap <= TIE or cost - self._bound <= TIE * chosen)
         if not is_optimal and not self._is_a_hedge:  # A hedge's lots seldom are, by design.
             notify(
                 f"The search in {self._words[0]} stopped before it proved this plan the best. "
@@ -128,12 +135,12 @@ class WholeLots:
                     for found, _ in self._search(*self._paying_as_much(relaxed, firm, budget)):
                         yield found
             is_small = faces.size <= _MOST_BONDS and len(ledger.due) <= _MOST_SCENARIOS
-            if is_small or not self._is_a_hedge or self._best.decisions is None:
+            if is_small or not self._is_a_hedge or self._best.solution is None:
                 yield from self._by_whole_search(solved, stand_in)
         except InputError:  # The problem is not linear, so there is only rounding.
             for spending in (None, budget is not None):
                 yield self._orders.rounded(faces, spending=spending)
-            if self._best.decisions is None:
+            if self._best.solution is None:
                 raise InputError(
                     "Whole lots can be searched for only in a linear problem, and no rounding "
                     "meets your constraints. Write them with sums, abs and max, or leave out lot."
@@ -194,12 +201,13 @@ class WholeLots:
         self._least.value, self._is_limited.value = least, np.isfinite(most) * 1.0
         self._most.value = np.where(np.isfinite(most), most, 0)
         # Once there is a plan, a better one is not worth waiting for without end.
-        seconds = self._time_limit if self._is_a_hedge and self._best.decisions else None
+        seconds = self._time_limit if self._is_a_hedge and self._best.solution else None
         try:
             value = solve(problem, time_limit=seconds, progress=self._progress)
             found = self._variables.read()
             exact = np.clip(self._orders.of(found), least, most)
-            return _Candidate(value, self._orders.put_in(found, exact))
+            self._variables.write(self._orders.put_in(found, exact))
+            return _Candidate(value, values_of(problem.variables()))
         except (InfeasibleError, SolverError):
             return _Candidate(math.inf, None)
         finally:
