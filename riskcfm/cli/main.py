@@ -1,7 +1,11 @@
 """The ``riskcfm`` program, and its exit codes."""
 
 import io
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -48,11 +52,36 @@ def riskcfm(
     """Fund liabilities with bonds at least cost under a limit on risk."""
 
 
+@contextmanager
+def _ended_as_by_ctrl_c() -> Iterator[None]:
+    """Left to their default, these signals would end this process and leave its workers."""
+    endings = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
+    is_main = threading.current_thread() is threading.main_thread()
+    ours = [each for each in endings if is_main and signal.getsignal(each) == signal.SIG_DFL]
+    received: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        if not received:  # A second must not cut short the clearing up.
+            received.append(number)
+            raise KeyboardInterrupt
+
+    for each in ours:
+        signal.signal(each, interrupt)
+    try:
+        yield
+    finally:
+        for each in ours:
+            signal.signal(each, signal.SIG_DFL)
+        if received:
+            sys.exit(128 + received[0])
+
+
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="riskcfm")
+        with _ended_as_by_ctrl_c():
+            app(arguments, prog_name="riskcfm")
     except RiskcfmError as error:
         tell(f"Error: {error}")
         sys.exit(

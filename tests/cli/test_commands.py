@@ -202,3 +202,21 @@ def test_ctrl_c_ends_a_long_run_cleanly(tmp_path, workers):
     assert (process.returncode, out) == (130, "")
     assert "Traceback" not in err
     assert not (tmp_path / "samples" / "out").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
+@pytest.mark.parametrize("send", ["kill", "killpg"])
+def test_sigterm_stops_the_workers_too(tmp_path, send):
+    line = f"-m riskcfm {EXAMPLE} --fresh 9000000 --workers 2 --out out"
+    piped = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, *line.split()], start_new_session=True, **piped) as run:
+        assert "Fresh scenarios" in run.stderr.readline()
+        getattr(os, send)(run.pid, signal.SIGTERM)
+        try:
+            out, err = run.communicate(timeout=30)  # A worker that lives keeps the pipes open.
+        except subprocess.TimeoutExpired:
+            os.killpg(run.pid, signal.SIGKILL)
+            raise
+    assert (run.returncode, out) == (143, "")
+    assert "Traceback" not in err
+    assert not (tmp_path / "samples" / "out").exists()
