@@ -114,7 +114,7 @@ def certify(
             confidence, passed.tries, margin, plain.cost, plan.cost - plain.cost
         ),
     )
-    return finish(with_benchmarks(plan)[0])
+    return finish(with_benchmarks(plan, solved=scenarios, seed=seed)[0])
 
 
 def _sample_sizes(case: Case, alpha: float, *, is_slow: bool) -> tuple[int, int]:

@@ -162,7 +162,9 @@ def frontier(
     # A worker cannot reach the caller's progress, so it tells only of whole runs.
     run = partial(_hedge_run, posed, kind, fixed, progress if executor is None else silent)
     traced = _traced(kind, case, mandate, options, wanted, run, executor, progress)
-    finished = map(finish, with_benchmarks(*filter(None, traced.plans)))
+    finished = map(
+        finish, with_benchmarks(*filter(None, traced.plans), solved=scenarios, seed=seed)
+    )
     return replace(traced, plans=tuple(plan and next(finished) for plan in traced.plans))
 
 

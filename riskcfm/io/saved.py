@@ -134,7 +134,8 @@ def _plan(saved: dict[str, Any]) -> Plan:
     found["indexed_cash"] = saved.get("indexed_cash")
     found |= {name: _table(saved[name]) for name in (*_TABLES, "shadow_prices") if saved.get(name)}
     parts: Any = {"risk": Risk, "certificate": Certificate, "lots": Lots, "mandate": from_record}
-    found |= {name: saved[name] and make(**saved[name]) for name, make in parts.items()}
+    parts |= {"ladder_risk": Risk}
+    found |= {name: saved.get(name) and make(**saved[name]) for name, make in parts.items()}
     plan = Plan(
         model=saved["model"],
         case=_case(saved["case"]),

@@ -5,37 +5,54 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case, book_of
+from riskcfm.case.case import Case, book_of, completed
 from riskcfm.case.mandate import Mandate
 from riskcfm.checks import Array
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.ledger import Ledger, accounts_of
+from riskcfm.ledger.ledger import Ledger, accounts_of, variables_of
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.models.mandate.enforcer import Enforcer
-from riskcfm.plan.plan import TIE, Plan
+from riskcfm.plan.plan import SELLING, TIE, Plan, ladder_costs_less
+from riskcfm.risk.measured import Risk
 from riskcfm.solver.solve import solve
 from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.uncertainty.stresses import STRESS_SETS, stress_scenarios
 
 
-def with_benchmarks(*plans: Plan) -> list[Plan]:
+def with_benchmarks(
+    *plans: Plan, solved: int | Scenarios | None = None, seed: int = 0
+) -> list[Plan]:
     """Add those that plans made on scenarios lack. They share a case and terms, and so the work.
 
     Stresses need today's curve. No ladder is riskless when the liabilities differ by scenario.
+    ``solved`` and ``seed`` give the plans' scenarios, on which a ladder that costs less is tried.
     """
     if not plans or (terms := (first := plans[0]).terms) is None:
         return list(plans)
-    case, ladder, stressed = first.case, first.riskless_cost, {}
-    if ladder is None and not terms.scenario_liabilities:
-        ladder = riskless_cost(case, first.mandate)
+    case, stressed, found = first.case, {}, list(plans)
+    if first.riskless_cost is None and not terms.scenario_liabilities:
+        cost, ladder = _riskless_ladder(case, first.mandate)
+        found = [replace(each, riskless_cost=cost) for each in plans]
+        if solved is not None and any(map(ladder_costs_less, found)):
+            drawn = solved if isinstance(solved, Scenarios) else case.simulate(solved, seed)
+            account = Account(Schedule(case), completed(case, drawn, seed), terms.carry)
+            losses = account.tally(ladder).largest
+            found = [_with_ladder_risk(each, losses, account) for each in found]
     if first.stresses is None and case.model is not None:
         due = first.cash_flows["liabilities"].to_numpy() if terms.scenario_liabilities else None
         schedule = Schedule(case)
         for name in STRESS_SETS:
             stresses = stresses_for(name, case, due)
             stressed[name] = Account(schedule, stresses, terms.carry, terms.rebalance)
-    return [replace(each, riskless_cost=ladder, stresses=_under(stressed, each)) for each in plans]
+    return [replace(each, stresses=_under(stressed, each)) for each in found]
+
+
+def _with_ladder_risk(plan: Plan, losses: Array, account: Account) -> Plan:
+    if (own := plan.risk) is None or own.loss is not None or not ladder_costs_less(plan):
+        return plan
+    risk = Risk.of(losses, account.chances, own.alpha, own.threshold, own.tolerance, None)
+    return replace(plan, ladder_risk=risk)
 
 
 def _under(stressed: dict[str, Account], plan: Plan) -> pd.DataFrame | None:
@@ -47,13 +64,16 @@ def _under(stressed: dict[str, Account], plan: Plan) -> pd.DataFrame | None:
     return pd.DataFrame(rows, columns=["set", "scenario", "shortfall"]) if rows else plan.stresses
 
 
-def riskless_cost(case: Case, mandate: Mandate | None = None) -> float:
-    """The cost of the riskless ladder: today's riskless bonds alone, and cash that earns nothing.
+def riskless_cost(case: Case) -> float:
+    return _riskless_ladder(case, None)[0]
+
+
+def _riskless_ladder(case: Case, mandate: Mandate | None) -> tuple[float, Decisions]:
+    """Its cost and its trades: today's riskless bonds alone, and cash that earns nothing.
 
     Of a mandate, it keeps only to the terms on which the fund may sell.
     """
-    given = mandate or Mandate()
-    selling = Mandate(sell=given.sell, spread=given.spread, max_turnover=given.max_turnover)
+    selling = Mandate(**{name: getattr(mandate or Mandate(), name) for name in SELLING})
     ledger = Ledger(case, carry=0.0, sell=selling.sell, spread=selling.spread)
     # With no default rates, a bond of which nothing is known is taken at its word.
     obligors = book_of(case).obligors
@@ -66,7 +86,9 @@ def riskless_cost(case: Case, mandate: Mandate | None = None) -> float:
         (account,) = accounts_of(ledger)
         paid = account.growth.roll(account.held.forgone.toarray() * held)
         shortfall += paid @ (ledger.held_faces - ledger.sales)
-    return solve(Enforcer(selling, ledger).problem(ledger.cost, [shortfall <= 0, *required]))
+    cost = solve(Enforcer(selling, ledger).problem(ledger.cost, [shortfall <= 0, *required]))
+    none_later = np.zeros((ledger.times.size - 2) * len(case.menu))
+    return cost, variables_of(ledger).read()._replace(later=none_later)
 
 
 def stresses_for(name: str, case: Case, liabilities: Array | None) -> Scenarios:

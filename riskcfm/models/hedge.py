@@ -105,7 +105,9 @@ def hedge(
         require_by_scenario(hedger.ledger, loss)
     plan = hedger.solve(minimize, alpha, threshold, budget)
     del hedger  # Its arrays make room for the validation's.
-    plan = finish(with_benchmarks(with_terms(plan, max_bpoe=max_bpoe))[0])
+    plan = finish(
+        with_benchmarks(with_terms(plan, max_bpoe=max_bpoe), solved=scenarios, seed=seed)[0]
+    )
     if not fresh:
         return plan
     require_fit_for(plan, fresh)

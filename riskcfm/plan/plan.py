@@ -11,7 +11,7 @@ import pandas as pd
 from riskcfm import notebook
 from riskcfm.case.carry import Carry, expected_growth
 from riskcfm.case.case import Case, book_of, follows_prices
-from riskcfm.case.mandate import Mandate
+from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.errors import notify
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund
@@ -27,6 +27,9 @@ from riskcfm.wording import money
 
 # A shortfall within this share of the largest liability of the threshold counts as meeting it.
 TIE = 1e-6
+# The fields of a mandate that the riskless ladder keeps to.
+SELLING = ("sell", "spread", "max_turnover")
+_ALIKE = "with this plan's carry and scenarios"
 _REFUTED = "The limit does not hold on fresh scenarios: see riskcfm.certify."
 
 
@@ -104,6 +107,9 @@ class Plan:
     tail_losses : DataFrame or None
         With defaults, on the scenarios solved: issuer, loss (what its default adds to the CVaR),
         and share (of all those losses).
+    ladder_risk : Risk or None
+        If the riskless ladder costs less: its largest shortfall on the scenarios solved, with this
+        plan's carry.
     """
 
     model: str
@@ -139,6 +145,7 @@ class Plan:
     limits: pd.DataFrame | None = None
     indexed_cash: float | None = None
     tail_losses: pd.DataFrame | None = None
+    ladder_risk: Risk | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(reconciled(vars(self)))
@@ -160,10 +167,8 @@ class Plan:
 
     @property
     def ladder_is_cheaper(self) -> bool:
-        """Whether the riskless ladder costs less than this plan, by more than rounding."""
-        ladder = self.riskless_cost
-        size = max(abs(self.cost), self.market_value or 0)
-        return ladder is not None and ladder < self.cost - TIE * size
+        """Whether the riskless ladder costs less, and is known to meet this plan's own terms."""
+        return ladder_costs_less(self) and not ladder_caveats(self)
 
     @property
     def trades(self) -> pd.DataFrame:
@@ -252,6 +257,8 @@ class Plan:
             facts["In corporate bonds"] = f"{share:.1%}{left_out}"
         if self.riskless_cost is not None:
             cheaper = ", which is cheaper" if self.ladder_is_cheaper else ""
+            if ladder_costs_less(self) and not cheaper:
+                cheaper = f", but {'; and '.join(ladder_caveats(self))}"
             facts["Riskless ladder"] = money(self.riskless_cost) + cheaper
         for where, risk in (("solved", self.risk), ("fresh", self.validation)):
             if risk is not None and risk.scenarios > 1:
@@ -262,6 +269,38 @@ class Plan:
                     f"bPOE at {money(risk.threshold)} is {risk.bpoe:.2%}"
                 )
         return facts
+
+
+def ladder_costs_less(plan: Plan) -> bool:
+    """By more than rounding."""
+    size = max(abs(plan.cost), plan.market_value or 0)
+    return plan.riskless_cost is not None and plan.riskless_cost < plan.cost - TIE * size
+
+
+def ladder_caveats(plan: Plan) -> list[str]:
+    """Why the riskless ladder may not stand in for a hedge, as clauses."""
+    risk, terms, ladder, found = plan.risk, plan.terms, plan.ladder_risk, []
+    if risk is None or terms is None:
+        return []
+    allowed = risk.cvar if terms.minimize == "cvar" else risk.threshold
+    # It is never short while cash earns at least 0%, and that much needs no trial.
+    is_sure = isinstance(terms.carry, float | int) and terms.carry >= 0
+    if risk.loss is not None:
+        found.append(f"it was not tried on your loss ({risk.loss})")
+    elif ladder is None:
+        if not is_sure or allowed < -risk.tolerance:
+            found.append("it was not tried with this plan's carry and limit on risk")
+    elif terms.minimize == "bpoe":
+        if ladder.bpoe > risk.bpoe + TIE:
+            found.append(f"{_ALIKE} its bPOE is {ladder.bpoe:.2%}, against {risk.bpoe:.2%}")
+    elif ladder.cvar > allowed + risk.tolerance:
+        worse, own = (money(x * (abs(x) > risk.tolerance) + 0.0) for x in (ladder.cvar, allowed))
+        found.append(f"{_ALIKE} its CVaR is {worse}, against {own}")
+    if terms.stress is not None and not (is_sure and risk.threshold >= 0):
+        found.append("it need not pass this plan's stresses")
+    if rules_of(plan.mandate or Mandate()).keys() - {*SELLING, "time_limit"}:
+        found.append("it need not obey this plan's mandate")
+    return found
 
 
 def portfolio_of(plan: Plan) -> Portfolio:

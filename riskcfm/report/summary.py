@@ -5,7 +5,7 @@ import pandas as pd
 from riskcfm import checks
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.frontier import AXES, Frontier, first_plan
-from riskcfm.plan.plan import Plan
+from riskcfm.plan.plan import Plan, ladder_costs_less
 from riskcfm.report import assumptions, backtest, credit, pension, plan_summary
 from riskcfm.report.outline import Summary, frontier_summary
 from riskcfm.report.text import amount, rounded
@@ -53,11 +53,12 @@ def _of_frontier(frontier: Frontier) -> Summary:
 def _add_benchmarks(summary: Summary, frontier: Frontier, first: Plan) -> None:
     amounts = {plan_summary.VALUE: first.present_value, plan_summary.LADDER: first.riskless_cost}
     summary.facts |= {name: amount(each) for name, each in amounts.items() if each is not None}
-    dearer = sum(plan.ladder_is_cheaper for plan in frontier.plans if plan is not None)
+    dearer = [plan for plan in frontier.plans if plan is not None and ladder_costs_less(plan)]
     if dearer and first.riskless_cost is not None:
         summary.advice.append(
-            f"The riskless ladder, at {rounded(first.riskless_cost)}, is cheaper than {dearer} of "
-            f"these plans. {LADDER_IS}"
+            f"The riskless ladder, at {rounded(first.riskless_cost)}, costs less than {len(dearer)} "
+            f"of these plans, and is known to meet the terms of "
+            f"{sum(plan.ladder_is_cheaper for plan in dearer) or 'none'} of them. {LADDER_IS}"
         )
     summary.advice += pointers(first)
 

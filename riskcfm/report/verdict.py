@@ -4,14 +4,15 @@ from functools import cache
 
 from riskcfm import examples
 from riskcfm.market.bonds import MenuBond
-from riskcfm.plan.plan import Plan, decision
+from riskcfm.plan.plan import Plan, decision, ladder_caveats, ladder_costs_less
 from riskcfm.report import credit
 from riskcfm.report.text import rounded, rounded_apart
 from riskcfm.risk.measured import Risk
 from riskcfm.uncertainty.catalog import is_default_model
 
 LADDER_IS = (
-    "It holds today's riskless bonds, in any amounts, and cash at 0%. `match` gives its buy list."
+    "It holds today's riskless bonds in any amounts, and is never short if spare cash is kept and "
+    "earns at least 0%. `match` on those bonds gives its buy list."
 )
 
 
@@ -83,16 +84,16 @@ def _models(plan: Plan) -> str:
 
 
 def advice(plan: Plan) -> list[str]:
-    if not plan.ladder_is_cheaper or plan.riskless_cost is None:
+    if not ladder_costs_less(plan) or plan.riskless_cost is None:
         return pointers(plan)
     ladder, cost = rounded_apart(plan.riskless_cost, plan.cost)
     how = f": {ladder} against {cost}"
     if decision(plan)[0] != "Cost":
         how = f" by {rounded(plan.cost - plan.riskless_cost)}"
-    cheaper = (
-        f"The riskless ladder is cheaper{how}, with no shortfall whatever rates do. {LADDER_IS}"
-    )
-    return [cheaper, *pointers(plan)]
+    said = f"is cheaper{how}"
+    if caveats := ladder_caveats(plan):
+        said = f"costs less{how}. But {'; and '.join(caveats)}"
+    return [f"The riskless ladder {said}. {LADDER_IS}", *pointers(plan)]
 
 
 def pointers(plan: Plan) -> list[str]:

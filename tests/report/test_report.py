@@ -59,12 +59,12 @@ def test_headlines_are_rounded_but_kept_apart():
     assert rounded_apart(15_853_907, 15_852_155) == ["15.854 M", "15.852 M"]
 
 
-def test_a_cheaper_ladder_is_pointed_out(report):
+def test_a_ladder_that_costs_less_is_pointed_out(report):
     plan = report[0]
     assert plan.riskless_cost == pytest.approx(rc.match(plan.case).cost)
     for ladder, is_said in ((plan.cost - 1, True), (plan.cost, False)):
         advice = summarize(replace(plan, riskless_cost=ladder)).advice
-        assert any("ladder is cheaper" in sentence for sentence in advice) == is_said
+        assert any("ladder costs less" in sentence for sentence in advice) == is_said
 
 
 def test_a_report_speaks_of_the_user_s_loss(report):
