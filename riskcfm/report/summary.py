@@ -56,8 +56,8 @@ def _add_benchmarks(summary: Summary, frontier: Frontier, first: Plan) -> None:
     dearer = [plan for plan in frontier.plans if plan is not None and ladder_costs_less(plan)]
     if dearer and first.riskless_cost is not None:
         summary.advice.append(
-            f"The riskless ladder, at {rounded(first.riskless_cost)}, costs less than {len(dearer)} "
-            f"of these plans, and is known to meet the terms of "
+            f"The riskless ladder, at {rounded(first.riskless_cost)}, costs less than "
+            f"{len(dearer)} of these plans, and is known to meet the terms of "
             f"{sum(plan.ladder_is_cheaper for plan in dearer) or 'none'} of them. {LADDER_IS}"
         )
     summary.advice += pointers(first)

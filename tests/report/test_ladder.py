@@ -25,12 +25,14 @@ def test_a_short_rate_below_zero_leaves_the_ladder_short(tmp_path):
     scenarios = case.simulate(100, 3)
     plan = rc.hedge(case, 100, seed=3, carry="short", fresh=0)
     short = 100 - 100 * np.exp(scenarios.short_rates[:, 1])
-    assert plan.riskless_cost == pytest.approx(198) and plan.cost > 199
+    assert plan.riskless_cost == pytest.approx(198)
+    assert plan.cost > 199
     assert plan.ladder_risk.cvar == pytest.approx(np.sort(short)[-10:].mean())
     assert plan.ladder_risk.poe == pytest.approx((short > 0).mean())
     assert not plan.ladder_is_cheaper
     for text in (said(plan), repr(plan)):
-        assert "cheaper" not in text and "carry and scenarios its CVaR is" in text
+        assert "cheaper" not in text
+        assert "carry and scenarios its CVaR is" in text
     rc.save_plan(plan, tmp_path / "plan.json")
     assert said(rc.load_plan(tmp_path / "plan.json")) == said(plan)
     assert not replace(plan, ladder_risk=None).ladder_is_cheaper  # as an older file has it
@@ -52,9 +54,11 @@ def test_a_short_rate_below_zero_leaves_the_ladder_short(tmp_path):
 )
 def test_a_ladder_on_easier_terms_is_not_called_cheaper(terms, caveat):
     plan = rc.hedge(case_at(-0.01), 50, fresh=0, **terms)
-    assert plan.riskless_cost == pytest.approx(198) and plan.cost > 198.1
+    assert plan.riskless_cost == pytest.approx(198)
+    assert plan.cost > 198.1
     assert not plan.ladder_is_cheaper
-    assert caveat in said(plan) and "cheaper" not in said(plan)
+    assert caveat in said(plan)
+    assert "cheaper" not in said(plan)
 
 
 def test_a_ladder_that_needs_no_cash_is_cheaper_than_rebalancing():
@@ -63,7 +67,8 @@ def test_a_ladder_that_needs_no_cash_is_cheaper_than_rebalancing():
         case, bonds=[*case.bonds, rc.Bond("2y", 98, 0, 2)], menu=[rc.MenuBond("9y", 0, 9)]
     )
     plan = rc.hedge(case, 50, rebalance=True, fresh=0)
-    assert plan.ladder_is_cheaper and "ladder is cheaper: 197.00 against" in said(plan)
+    assert plan.ladder_is_cheaper
+    assert "ladder is cheaper: 197.000 against" in said(plan)
 
 
 def test_a_frontier_counts_only_the_points_whose_terms_the_ladder_meets():
