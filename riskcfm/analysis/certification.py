@@ -3,6 +3,7 @@
 import math
 from concurrent.futures import Executor
 from dataclasses import replace
+from typing import Any
 
 from riskcfm import checks
 from riskcfm.case.carry import Carry
@@ -13,6 +14,7 @@ from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedger import HedgeProblem, Hedger, require_affordable, with_terms
+from riskcfm.models.remedies import keeping_cash, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Certificate
 from riskcfm.plan.plan import Plan
@@ -25,10 +27,10 @@ from riskcfm.workers.tasks import require_helpers
 
 # Scenarios wanted in the tail, and the most scenarios times dates that are worth their time.
 _FIT_TAIL, _FIT_FLOATS = 2_000, 6e6
-_TEST_TAIL, _TEST_FLOATS = 100_000, 2.5e8
+_TEST_TAIL, _TEST_FLOATS, _MOST_TESTED = 100_000, 2.5e8, 5e6
 # Rebalancing makes rows nearly alike, and slow to solve, so its fits are smaller.
 _SLOW_FIT = 0.1
-_REMEDY = "Raise --threshold, lower --alpha, or let cash carry (--carry 0)."
+_REMEDY = "Raise --threshold, or lower --alpha."
 
 
 def certify(
@@ -90,9 +92,13 @@ def certify(
     # A risk atom in the user's constraints may take the scenarios as equally likely.
     scenarios = case.simulate(fitted, seed, importance=mandate.constraints is None)
     posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
-    hedger = Hedger(posed, progress)
-    require_by_scenario(hedger.ledger, loss)
-    plain = hedger.solve("cost", alpha, threshold, budget)
+
+    def first_fit(**changes: Any) -> tuple[Hedger, Plan]:
+        hedger = Hedger(replace(posed, **changes), progress)
+        require_by_scenario(hedger.ledger, loss)
+        return hedger, hedger.solve("cost", alpha, threshold, budget)
+
+    hedger, plain = or_remedies(first_fit, case, mandate, [keeping_cash(carry)])
     assert plain.risk is not None
 
     def refit(margins: Array) -> Plan:
@@ -120,10 +126,11 @@ def certify(
 def _sample_sizes(case: Case, alpha: float, *, is_slow: bool) -> tuple[int, int]:
     dates = case.grid.times.size
     fitted = min(_FIT_TAIL / (1 - alpha), _FIT_FLOATS / dates) * (_SLOW_FIT if is_slow else 1)
-    tested = min(_TEST_TAIL / (1 - alpha), _TEST_FLOATS / dates, 5e6)
+    tested = min(_TEST_TAIL / (1 - alpha), _TEST_FLOATS / dates, _MOST_TESTED)
     if tested * (1 - alpha) < 4 * FEWEST_IN_TAIL:
+        or_step = ", or use a longer --step" * (_MOST_TESTED * (1 - alpha) >= 4 * FEWEST_IN_TAIL)
         raise InfeasibleError(
             f"A level of {alpha} cannot be certified: of {tested:,.0f} scenarios, too few would "
-            "lie in the tail to bound its mean. Lower --alpha, or use a longer --step."
+            f"lie in the tail to bound its mean. Lower --alpha{or_step}."
         )
     return max(round(min(fitted, 2e5)), 100), math.ceil(round(tested, 3))

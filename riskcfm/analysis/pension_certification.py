@@ -32,7 +32,6 @@ _TEST_TAIL, _MOST_TESTED = 6_250, 1_000_000
 _CHUNK = 25_000
 # Of paths that are all there is: the share to fit on, and of the rest the share for the pilot.
 _FITTED_SHARE, _PILOT_SHARE = 0.4, 1 / 3
-_REMEDY = "Use more paths or fewer bundles, or raise --max-rate."
 
 
 def certify_pension(
@@ -105,7 +104,8 @@ def certify_pension(
     limit = rules.alpha, rules.threshold, planner.tolerance
     trial = Trial(planner.with_margins, source.follow, gaps, *limit)
     shares = SHARES if isinstance(source, _Drawn) else [1.0]
-    passed = fit_pilot_test(trial, plain, confidence, _REMEDY, shares)
+    remedy = f"Use more paths{' or fewer bundles' * (bundles > 1)}."
+    passed = fit_pilot_test(trial, plain, confidence, remedy, shares)
     margin = float(passed.margins.max())
     return replace(
         plain,

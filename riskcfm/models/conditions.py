@@ -10,12 +10,16 @@ from numpy.polynomial import Chebyshev
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import notify
-from riskcfm.models.mandate.blame import is_feasible
+from riskcfm.models.mandate.blame import constraints_of, is_feasible
+from riskcfm.models.mandate.enforcer import Enforcer
+from riskcfm.models.mandate.rules import OWN
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money
 
 _MOST_MOMENTS = 20
 _CANNOT = "The bonds cannot match the liabilities'"
+_AROUND = "Add bonds both shorter and longer than the liabilities."
+_TOO_MUCH_HELD = "Other bonds would not help, since those held already pay too much."
 
 
 @dataclass(frozen=True)
@@ -63,8 +67,7 @@ def conditions_for(
     convexity = Condition(
         "convexity (DD2), which must be exceeded",
         second.weights,
-        "Add bonds both shorter and longer than the liabilities, or ask for less: "
-        "--convexity-margin 0, or --moments 1.",
+        _AROUND,
         exact=False,
         margin=margin * abs(float(second.weights @ owed)),
     )
@@ -77,9 +80,7 @@ def measures(times: Array, moments: int, keys: Array) -> list[Condition]:
         Condition(
             "duration (DD1)" if order == 1 else f"moment DD{order}",
             times**order,
-            "Add bonds both shorter and longer than the liabilities."
-            if order == 1
-            else f"Add bonds of other maturities, or use --moments {order - 1}.",
+            _AROUND if order == 1 else "Add bonds of other maturities.",
             solved_as=Chebyshev.basis(order, [0, times[-1]])(times),
         )
         for order in range(1, moments + 1)
@@ -88,7 +89,7 @@ def measures(times: Array, moments: int, keys: Array) -> list[Condition]:
         Condition(
             f"duration at the {key:g}-year key rate",
             times * np.interp(times, keys, keys == key),
-            "Add bonds that mature near it, or use fewer key rates (--key-rates).",
+            "Add bonds that mature near it.",
             leeway_of=times,
         )
         for key in keys
@@ -124,14 +125,19 @@ def within_reach(
 
 
 def first_unmet(
-    conditions: list[Condition], values: cp.Expression, owed: Array, limits: list[cp.Constraint]
+    conditions: list[Condition], values: cp.Expression, owed: Array, rules: Enforcer
 ) -> str:
-    for condition, nearest in _misses(conditions, values, owed, limits):
+    # Other bonds only add to each total. They might ease a rule that forces a purchase, though.
+    bounds = constraints_of([each for each in rules.rules if each.name != OWN and not each.limit])
+    not_past = [each.weights @ values <= each.margin for each in conditions if each.exact]
+    others_help = is_feasible([*bounds, *not_past])
+    for condition, nearest in _misses(conditions, values, owed, rules.constraints):
         if nearest is not None:
             unit, target = 1 if condition is conditions[0] else owed.sum(), condition.weights @ owed
+            remedy = condition.remedy if others_help else _TOO_MUCH_HELD
             return (
                 f"{_CANNOT} {condition.name}: it is "
                 f"{money(target / unit)}, and the nearest they come is "
-                f"{money((target + nearest) / unit)}. {condition.remedy}"
+                f"{money((target + nearest) / unit)}. {remedy}"
             ).strip()
     return "The bonds cannot match the liabilities."

@@ -14,6 +14,7 @@ from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
 from riskcfm.errors import InputError
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedger import HedgeProblem, Hedger, with_terms
+from riskcfm.models.remedies import keeping_cash, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.plan import Plan
 from riskcfm.progress import Progress, silent
@@ -100,11 +101,16 @@ def hedge(
     posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
     fresh = _to_validate_on(fresh, scenarios)
 
-    hedger = Hedger(posed, progress)
-    if fresh:
-        require_by_scenario(hedger.ledger, loss)
-    plan = hedger.solve(minimize, alpha, threshold, budget)
-    del hedger  # Its arrays make room for the validation's.
+    def solved(minimize: str = minimize, **changes: Any) -> Plan:
+        hedger = Hedger(replace(posed, **changes), progress)
+        if fresh:
+            require_by_scenario(hedger.ledger, loss)
+        return hedger.solve(minimize, alpha, threshold, budget)
+
+    remedies = [keeping_cash(carry)]
+    if minimize == "cost" and budget is not None and max_bpoe is None:
+        remedies.append({"seek the least risk instead (--minimize cvar)": {"minimize": "cvar"}})
+    plan = or_remedies(solved, case, mandate, remedies)
     plan = finish(
         with_benchmarks(with_terms(plan, max_bpoe=max_bpoe), solved=scenarios, seed=seed)[0]
     )

@@ -26,10 +26,8 @@ from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.uncertainty.stresses import STRESS_SETS
 from riskcfm.wording import money
 
-_REMEDY = (
-    "Let cash carry forward (--carry 0), add a bond that pays by then, or allow a shortfall "
-    "(--threshold)."
-)
+# A frontier's points give these errors too, and it has no flag for what it varies.
+_REMEDY = "A higher threshold allows a shortfall."
 
 
 @dataclass(frozen=True)
@@ -117,7 +115,7 @@ class Hedger:
             if budget < ledger.due_today and self._posed.case.fund is None:
                 raise InfeasibleError(
                     f"The budget of {money(budget)} is less than the {money(ledger.due_today)} "
-                    "due today, which it must include. Raise --budget."
+                    "due today, which it must include. Raise the budget."
                 )
         unit = self.typical_loss if minimize == "cvar" else 1.0 if minimize == "bpoe" else None
         least = self._rules.solve(
@@ -168,7 +166,7 @@ class Hedger:
             least = solve(cp.Problem(cp.Minimize(ledger.cost), firm))
             return (
                 f"The cheapest plan{_under(asked)} costs {money(least)}, above the budget. "
-                "Raise --budget."
+                "Raise the budget."
             )
         least = round(solve(cp.Problem(cp.Minimize(self._cvar), firm)), 12)
         loss = "the largest shortfall" if posed.loss is None else "your loss"
@@ -192,5 +190,5 @@ def require_affordable(plan: Plan, budget: float | None) -> None:
     if budget is not None and plan.cost > budget + 1e-9 * max(abs(budget), turned_over):
         raise InfeasibleError(
             f"The risk limit costs {money(plan.cost)}, above the budget of {money(budget)}. "
-            "Raise --budget, or find the least risk that it buys with --minimize cvar."
+            "Raise the budget."
         )

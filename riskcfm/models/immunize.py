@@ -1,7 +1,9 @@
 """Matching the liabilities' value and its sensitivities: Dert's model (II), and Bender."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -17,6 +19,7 @@ from riskcfm.ledger.ledger import Ledger, read_plan, unchosen_cost
 from riskcfm.market.curve import Curve, checked_curve
 from riskcfm.models.conditions import Condition, conditions_for, first_unmet, measures, within_reach
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
+from riskcfm.models.remedies import Remedy, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Immunization, Lots
 from riskcfm.plan.plan import Plan
@@ -77,7 +80,31 @@ def immunize(
     keys = np.unique(checks.finite_array("key_rates", key_rates, 1))
     if (keys <= 0).any():
         raise InputError("key_rates are maturities in years, so each must be above 0.")
+    asked: dict[str, Any] = {"moments": moments, "keys": keys, "margin": margin}
+    solved = partial(_solved, case, curve, rate, budget, **asked)
+    return finish(or_remedies(solved, case, mandate, _asking_less(**asked)), curve, budget)
 
+
+def _asking_less(moments: int | None, keys: Array, margin: float) -> Iterator[Remedy]:
+    if keys.size:
+        yield {"leave out --key-rates": {"keys": keys[:0]}}
+    elif moments is None and margin:
+        yield {"ask for no more convexity (--convexity-margin 0)": {"margin": 0.0}}
+    fewer = range((moments or (1 if keys.size else 2)) - 1, 0, -1)
+    yield {f"match fewer moments (--moments {count})": {"moments": count} for count in fewer}
+
+
+def _solved(
+    case: Case,
+    curve: Curve,
+    rate: float | None,
+    budget: float | None,
+    *,
+    mandate: Mandate,
+    moments: int | None,
+    keys: Array,
+    margin: float,
+) -> Plan:
     ledger = ledger_under(mandate, case, every_payment=True, carry=None if budget is None else 0.0)
     times = ledger.times[1:]
     discounts = curve.discount(times)
@@ -89,7 +116,7 @@ def immunize(
     if budget is None:
         funded, conditions = 1.0, conditions_for(times, owed, moments, keys, margin)
         problem = rules.problem(ledger.cost, [each.on(values) for each in conditions])
-        rules.solve(problem, lambda: first_unmet(conditions, values, owed, rules.constraints))
+        rules.solve(problem, lambda: first_unmet(conditions, values, owed, rules))
         # The leeway of lots may not leave the value short, or undercut the exact plan.
         firm = [cp.sum(values) >= 0, ledger.cost >= problem.value]
     else:
@@ -127,7 +154,7 @@ def immunize(
         shocks=_stress_table(ledger, assets - owed),
     )
     flows = flows[flows[["liabilities", "receipts", "net"]].any(axis=1)].reset_index(drop=True)
-    return finish(replace(plan, cash_flows=flows, risk=None, immunization=found), curve, budget)
+    return replace(plan, cash_flows=flows, risk=None, immunization=found)
 
 
 def _in_lots(

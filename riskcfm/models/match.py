@@ -27,14 +27,12 @@ from riskcfm.market.curve import Curve, checked_curve
 from riskcfm.market.holdings import scaled
 from riskcfm.models.mandate.blame import short_dates
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
+from riskcfm.models.remedies import keeping_cash, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Lots
 from riskcfm.plan.plan import Plan
 
 _NOTHING = 1e-12
-_REMEDY = (
-    "Let surplus cash carry forward (--carry 0), or plan later purchases of bonds with `hedge`."
-)
 
 
 def match(
@@ -71,12 +69,15 @@ def match(
         mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )
     curve = None if curve is None else checked_curve(curve)
-    ledger = ledger_under(mandate, case, carry=carry)
-    rules = Enforcer(mandate, ledger)
-    if budget is None:
-        return finish(_cheapest(ledger, rules), curve)
-    budget = checks.number("budget", budget)
-    return finish(_largest(ledger, rules, budget), curve, budget)
+
+    def solved(mandate: Mandate, carry: float | None = carry) -> Plan:
+        ledger = ledger_under(mandate, case, carry=carry)
+        rules = Enforcer(mandate, ledger)
+        if budget is None:
+            return _cheapest(ledger, rules)
+        return _largest(ledger, rules, checks.number("budget", budget))
+
+    return finish(or_remedies(solved, case, mandate, [keeping_cash(carry)]), curve, budget)
 
 
 def _cheapest(ledger: Ledger, rules: Enforcer) -> Plan:
@@ -123,7 +124,7 @@ def _largest(ledger: Ledger, rules: Enforcer, budget: float) -> Plan:
 
 
 def _why_short(ledger: Ledger, rules: Enforcer) -> str:
-    return f"{short_dates(ledger, rules.constraints)} {_REMEDY}"
+    return short_dates(ledger, rules.constraints)
 
 
 def _shadow_prices(

@@ -1,6 +1,7 @@
 """Funding that holds for every path of rates in a band: model (IV) of Dert and Rinnooy Kan."""
 
 from dataclasses import replace
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +14,7 @@ from riskcfm.case.mandate import Mandate, with_shorthand
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.ledger import read_plan
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
+from riskcfm.models.remedies import or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import WorstCase
 from riskcfm.plan.plan import Plan
@@ -67,8 +69,12 @@ def robust(
         band = Band(times[:-1], r_min, r_max)
     elif band is None or r_min is not None or r_max is not None:
         raise InputError("Give both r_min and r_max, or else a band.")
-    annual_low, annual_high = band.between(times)
-    years = np.diff(times)
+    return finish(or_remedies(partial(_solved, case, band, budget), case, mandate), budget=budget)
+
+
+def _solved(case: Case, band: Band, budget: float | None, mandate: Mandate) -> Plan:
+    annual_low, annual_high = band.between(case.grid.times)
+    years = np.diff(case.grid.times)
     low, high = (((1 + annual) ** years - 1)[1:] for annual in (annual_low, annual_high))
 
     ledger = ledger_under(mandate, case, carry=annual_low[0])
@@ -89,13 +95,12 @@ def robust(
     path = ledger.grid.table(
         np.arange(years.size), r_min=annual_low, r_max=annual_high, worst_rate=worst
     )
-    plan = replace(
+    return replace(
         plan,
         cash_flows=plan.cash_flows.assign(balance=np.r_[plan.cash, balances]),
         risk=None,
         worst_case=WorstCase(float(balances[-1]), path),
     )
-    return finish(plan, budget=budget)
 
 
 def _least_debt(balance: cp.Expression, constraints: list[cp.Constraint]) -> str:

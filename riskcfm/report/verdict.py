@@ -107,9 +107,12 @@ def pointers(plan: Plan) -> list[str]:
             "usually costs less."
         )
     if terms.source == "model" and is_default_model(plan.case.model):
+        how = "--model us-treasury or --history FILE"
+        if plan.case.real:  # The Treasury's model is of nominal yields.
+            how = "--history FILE, with real yields"
         said.append(
             "At its usual parameters, Hull-White's long rates move much less than real ones have. "
-            "For a model fitted to history, use --model us-treasury or --history FILE."
+            f"For a model fitted to history, use {how}."
         )
     return said
 

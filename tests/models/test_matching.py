@@ -72,9 +72,7 @@ def test_a_cap_binds():
 
 def test_infeasibility_names_the_date_and_the_amount():
     case = rc.Case(rc.Liabilities([1, 2], [100, 100]), [rc.Bond("z", 95, 0, 1)])
-    with pytest.raises(
-        rc.InfeasibleError, match=r"funded: year 2 is short by 100\..*--carry.*hedge"
-    ):
+    with pytest.raises(rc.InfeasibleError, match=r"funded: year 2 is short by 100\..*--carry 0"):
         rc.match(case, carry=None)
     with pytest.raises(rc.InfeasibleError, match=r"year 1 is short by 40, year 2 .*--cap"):
         rc.match(case, carry=None, cap=60)

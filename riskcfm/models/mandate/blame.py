@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from riskcfm.errors import InfeasibleError
-from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.ledger import Ledger, accounts_of
 from riskcfm.models.mandate.rules import Rule
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money, some_of
@@ -48,7 +48,12 @@ def short_dates(ledger: Ledger, constraints: list[cp.Constraint], allowed: float
         if amount > ledger.tolerance
     ]
     reason = some_of(gaps) if gaps else "each date can be met on average, but not in the tail"
-    return f"The liabilities cannot be funded: {reason}."
+    # Cash that is kept reaches any date, so then it is a rule that is at fault.
+    lacks_a_bond = bool(gaps) and accounts_of(ledger)[0].carry is None
+    return (
+        f"The liabilities cannot be funded: {reason}."
+        + " Add a bond that pays then." * lacks_a_bond
+    )
 
 
 def is_feasible(constraints: list[cp.Constraint]) -> bool:

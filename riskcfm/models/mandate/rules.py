@@ -59,12 +59,7 @@ def sizes_on_offer(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
 def concentration(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
     for limit in limits_on(ledger, mandate.limits, mandate.spread) if mandate.limits else ():
         name = f"the limit {limit.key}={100 * float(np.array(limit.share.value)):g}% (--limit)"
-        yield Rule(
-            name,
-            "Raise a limit, add other bonds, or allow sales (--sell).",
-            limit.constraints,
-            limit,
-        )
+        yield Rule(name, "Raise a limit, or add other bonds.", limit.constraints, limit)
 
 
 def own_constraints(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:

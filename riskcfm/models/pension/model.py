@@ -130,7 +130,7 @@ class Planner:
         try:
             value = solve(problem, progress=self._progress)
         except InfeasibleError:
-            raise _unfundable(ledger, above, self._required) from None
+            raise _unfundable(ledger, above, self._required, self._rules) from None
         policy = ledger.policy()
         assert policy.solved is not None
         self.value = policy.solved.objective if self._own["objective"] is None else value
@@ -152,9 +152,11 @@ class Planner:
 
 
 def _unfundable(
-    ledger: PensionLedger, above_limit: cp.Expression, own: list[cp.Constraint]
+    ledger: PensionLedger, above_limit: cp.Expression, own: list[cp.Constraint], rules: PensionRules
 ) -> InfeasibleError:
     missing = cp.Variable(ledger.paths.years, nonneg=True)
+    # Today's rate is free, so the bound on later ones stops nothing unless they are tied to it.
+    rates = " Or raise --max-rate or --max-rate-change." * (rules.max_rate_change is not None)
     loosen = " Or loosen your constraints." * bool(own)
     try:
         within = above_limit <= missing[ledger.year]
@@ -162,8 +164,7 @@ def _unfundable(
     except InfeasibleError:
         return InfeasibleError(
             "The contributions allowed cannot pay the benefits and keep the positions and cash "
-            "within their bounds. Raise --max-rate or --max-rate-change, or loosen those bounds."
-            + loosen
+            f"within their bounds. Loosen those bounds.{rates}{loosen}"
         )
     gaps = [
         f"year {year} is short by {money(amount)}"
@@ -172,7 +173,7 @@ def _unfundable(
     ]
     return InfeasibleError(
         f"No policy keeps the funding gap's CVaR within its limit: {some_of(gaps)}. "
-        f"Raise --max-rate or --max-rate-change, or lower --funding-ratio.{loosen}"
+        f"Lower the funding ratio.{rates}{loosen}"
     )
 
 

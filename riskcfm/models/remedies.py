@@ -1,0 +1,62 @@
+"""Remedies for a problem with no plan. Each is tried, and offered only if it gives one."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from riskcfm.case.carry import Carry
+from riskcfm.case.case import Case, book_of
+from riskcfm.case.mandate import Mandate
+from riskcfm.errors import InfeasibleError, Notice, RiskcfmError
+
+T = TypeVar("T")
+Remedy = dict[str, dict[str, Any]]
+"""Ways to do one thing, mildest first: the words for each, and the arguments that it changes."""
+
+_SPREAD = 0.001
+_SECONDS_FOR_LOTS = 2
+
+
+def or_remedies(
+    solve: Callable[..., T], case: Case, mandate: Mandate, remedies: Iterable[Remedy] = ()
+) -> T:
+    """``solve(mandate=mandate)``. If it has no plan, sales and the ``remedies`` are tried."""
+    try:
+        return solve(mandate=mandate)
+    except InfeasibleError as error:
+        reason = str(error)
+    brief = replace(mandate, time_limit=_SECONDS_FOR_LOTS)
+    each = (_working(solve, brief, remedy) for remedy in (_selling(case, brief), *remedies))
+    if found := [words for ways in each if (words := next(ways, None))]:
+        reason += f" There is a plan if you {', or '.join(found)}."
+    raise InfeasibleError(reason)
+
+
+def keeping_cash(carry: Carry) -> Remedy:
+    return {"keep spare cash (--carry 0)": {"carry": 0.0}} if carry is None else {}
+
+
+def _selling(case: Case, mandate: Mandate) -> Remedy:
+    book, ways = book_of(case), Remedy()
+    unsold = np.isnan(book.bids(mandate.spread))
+    if not mandate.sell and not unsold.all():
+        ways["allow sales (--sell)"] = {"mandate": replace(mandate, sell=True)}
+    if (unsold & ~np.isnan(book.bids(_SPREAD))).any():
+        flags = "--sell " * (not mandate.sell) + f"--spread {_SPREAD:.1%}"
+        selling = replace(mandate, sell=True, spread=_SPREAD)
+        ways[f"allow sales of bonds that have no bid ({flags})"] = {"mandate": selling}
+    return ways
+
+
+def _working(solve: Callable[..., Any], mandate: Mandate, remedy: Remedy) -> Iterator[str]:
+    for words, changes in remedy.items():
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", Notice)  # They are of a plan that nobody sees.
+                solve(**{"mandate": mandate} | changes)
+        except RiskcfmError:
+            continue
+        yield words
