@@ -1,7 +1,7 @@
 """The command that tries plans on history."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import riskcfm as rc
 from riskcfm.cli import file_flags, flags, inputs, model_flags, model_inputs
@@ -9,6 +9,8 @@ from riskcfm.cli.executors import executor_for
 from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError
 from riskcfm.progress import Progress
+
+_SCENARIOS = 1000
 
 
 @dataclass
@@ -49,7 +51,9 @@ def backtest(
     longest: Annotated[int, flag("The longest bond on sale.", "YEARS", Group.CASE)] = 10,
     alpha: flags.Alpha = None,
     carry: flags.HedgingCarry = "0",
-    scenarios: Annotated[int, flag("How many to draw at each start.", "K", Group.MODEL)] = 1000,
+    scenarios: Annotated[
+        int, flag("How many to draw at each start.", "K", Group.MODEL)
+    ] = _SCENARIOS,
     seed: flags.Seed = 0,
 ) -> "rc.Backtest":
     """Plan each past December on what was known then, and follow the plan on what came."""
@@ -60,6 +64,12 @@ def backtest(
         )
     if running.revise_every is None:
         flags.refuse("without --revise-every", no_lock_in=running.no_lock_in)
+    strategy = running.strategy.lower()
+    unused: dict[str, Any] = {} if strategy == "hedge" else {"scenarios": scenarios != _SCENARIOS}
+    if strategy in ("match", "immunize"):  # They use today's curve alone.
+        unused |= {"alpha": alpha, "seed": seed != 0, "parameter_risk": choice.parameter_risk}
+        unused |= {"mean_reversion": choice.mean_reversion, "volatility": choice.volatility}
+    flags.pass_over(f"with --strategy {strategy}", **unused)
     model = model_inputs.named_model(choice)
     reading, rolled = inputs.table_format(format), flags.carry(carry, "short")
     history = rc.read_history(choice.history, format=model_inputs.history_format(choice, format))
@@ -77,7 +87,7 @@ def backtest(
             seed=seed,
             executor=executor,
             progress=progress,
-            strategy=running.strategy.lower(),
+            strategy=strategy,
             revise_every=running.revise_every,
             spread=flags.share("--spread", running.spread) or 0.0,
             lock_in=not running.no_lock_in,

@@ -9,6 +9,8 @@ from riskcfm.cli import file_flags, flags, inputs, mandate_flags, model_flags, m
 from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError
 
+_MARGIN = 1e-6
+
 
 def match(
     given: file_flags.Inputs,
@@ -47,13 +49,17 @@ def immunize(
     ] = None,
     convexity_margin: Annotated[
         float, flag("The least share by which convexity is exceeded.", "SHARE", Group.MATCHED)
-    ] = 1e-6,
+    ] = _MARGIN,
     budget: Annotated[
         float | None, flag("Spend this new money, and keep the funded ratio.", "AMOUNT", Group.CASE)
     ] = None,
 ) -> "rc.Plan":
     """Buy the cheapest bonds whose value moves with the liabilities'."""
     flags.refuse("with immunize, which counts each payment on its own date", step=given.step)
+    if moments is not None or key_rates:
+        flags.pass_over(
+            "with --moments or --key-rates", convexity_margin=convexity_margin != _MARGIN
+        )
     flat = None if rate is None else flags.rate("--rate", rate)
     return rc.immunize(
         inputs.plain_case(given, format),
@@ -117,6 +123,7 @@ def robust(
         return replace(plan, options={**plan.options, **used})
 
     flags.refuse("without --curve", probability=probability, **vars(model))
+    flags.pass_over("without a rate model", seed=seed != 0)
     if band is not None:
         read = rc.read_band(band, date=given.date, format=inputs.table_format(format))
         return solve(inputs.plain_case(given, format), band=read)

@@ -1,10 +1,19 @@
 """The flags that name input files, and say how to read them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated
 
 from riskcfm.cli.credit_flags import Credit
-from riskcfm.cli.flags import Group, flag
+from riskcfm.cli.flags import Group, flag, pass_over
+
+# The flags of reading that concern only some files: what those hold, and their own flags.
+_CONCERNS = {
+    "amount_column year_end month_day": ("liabilities", "liabilities"),
+    "price_column price_format": ("quotes", "bonds"),
+    "coupon_unit frequency day_count quantity_unit keep_doubtful": ("bonds", "bonds held"),
+    "curve_kind curve_name": ("curves", "curve history paths fresh_paths"),
+}
 
 
 @dataclass
@@ -75,6 +84,16 @@ class NumberFormat:
     rate_unit: Annotated[
         str | None, flag("percent or fraction, for rates in files.", "UNIT", Group.FILES)
     ] = None
+
+    def pass_over_unread(self, files: Collection[str]) -> None:
+        """Say which flags concern none of these files, each of which is named as its flag is."""
+        if not set(files) - {"plan"}:
+            return pass_over("since no table is read", **vars(self))
+        for names, (content, kinds) in _CONCERNS.items():
+            if set(kinds.split()).isdisjoint(files):
+                unread = {name: getattr(self, name, None) for name in names.split()}
+                pass_over(f"since no file of {content} is read", **unread)
+        return None
 
 
 @dataclass

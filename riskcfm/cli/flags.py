@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from riskcfm.errors import InputError
+from riskcfm.errors import InputError, notify
 
 
 class Group(StrEnum):
@@ -93,6 +93,13 @@ def refuse(reason: str, **flags: Any) -> None:
             raise InputError(f"--{name.replace('_', '-')} cannot be used {reason}.")
 
 
+def pass_over(reason: str, **given: Any) -> None:
+    """The same as a notice, for a flag that does no harm and that programs may already give."""
+    for name, value in given.items():
+        if value is not None and value is not False:
+            notify(f"--{name.replace('_', '-')} had no effect {reason}.")
+
+
 Seed = Annotated[int, flag("Seeds every random draw.", "S", Group.MODEL)]
 HedgingCarry = Annotated[
     str,
@@ -131,3 +138,6 @@ class Workers:
     scheduler: Annotated[
         str | None, flag("A Dask cluster to work on.", "ADDRESS", Group.OUTPUT)
     ] = None
+
+    def pass_over(self, reason: str) -> None:
+        pass_over(reason, workers=self.workers > 1, scheduler=self.scheduler)

@@ -24,7 +24,8 @@ from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError, notify
 from riskcfm.progress import Progress
 
-_FRESH = 100_000
+_FRESH, _POINTS = 100_000, 17
+_NO_DRAWS = "since nothing is drawn"
 
 
 @dataclass
@@ -109,6 +110,8 @@ def hedge(
     terms = model_inputs.hedging_terms(hedging, given, format)
     terms |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold, "budget": budget}
     terms |= {"stress": stress, "buy_every": buy_every, "mandate": rules.mandate()}
+    if case.model is None:
+        flags.pass_over("without --curve: the plan buys today only", buy_every=buy_every)
     unseen = second.read(given, format) or (_FRESH if fresh is None else fresh)
     if hold_back is not None:
         terms["scenarios"], unseen = terms["scenarios"].split(_share(hold_back), seed)
@@ -122,6 +125,10 @@ def hedge(
         if fresh and plan.validation is None:
             notify("--fresh had no effect: the rate model cannot draw scenarios like yours.")
         if replications is None:
+            if plan.validation is None or not isinstance(unseen, int):
+                workers.pass_over("since no fresh scenarios are drawn")
+                is_idle = model_inputs.draws_nothing(hedging, case) and hold_back is None
+                flags.pass_over(_NO_DRAWS, seed=is_idle and seed != 0)
             return plan
         seeds = range(seed, seed + replications)
         return _with_spread(plan, rc.replicate(case, seeds=seeds, fresh=0, **terms, **running))
@@ -165,7 +172,7 @@ def frontier(
         float | None, flag("The range's start; found unless given.", "X", Group.FRONTIER, "--from")
     ] = None,
     end: Annotated[float | None, flag("The range's end.", "X", Group.FRONTIER, "--to")] = None,
-    points: Annotated[int, flag("How many, evenly spaced.", "N", Group.FRONTIER)] = 17,
+    points: Annotated[int, flag("How many, evenly spaced.", "N", Group.FRONTIER)] = _POINTS,
     values: Annotated[str | None, flag("The points themselves.", "X,...", Group.FRONTIER)] = None,
     rate: Annotated[
         str | None,
@@ -188,6 +195,7 @@ def frontier(
         unused = vars(hedging) | {"carry": hedging.carry != "none", "alpha": alpha}
         unused |= {"stress": stress, "buy_every": buy_every}
         flags.refuse("with --kind band", threshold=threshold != 0, **unused)
+        flags.pass_over(_NO_DRAWS, seed=seed != 0)
         centre, case = flags.rate("--rate", rate), inputs.plain_case(given, format)
         with executor_for(workers) as executor:
             return rc.band_frontier(case, centre, executor=executor, **common)
@@ -195,7 +203,12 @@ def frontier(
     flags.refuse("unless --kind is band", rate=rate)
     if kind == "level":
         flags.refuse("with --kind level, which varies it", alpha=alpha)
+    if kind == "threshold" and common["values"] is not None:
+        flags.pass_over("with --kind threshold and a range of its own", threshold=threshold != 0)
     case = model_inputs.hedging_case(hedging, given, format)
+    flags.pass_over(_NO_DRAWS, seed=seed != 0 and model_inputs.draws_nothing(hedging, case))
+    if case.model is None:
+        flags.pass_over("without --curve: the plans buy today only", buy_every=buy_every)
     common |= model_inputs.hedging_terms(hedging, given, format)
     common |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold, "kind": kind}
     common |= {"stress": stress, "buy_every": buy_every}
@@ -206,6 +219,7 @@ def frontier(
 def _values(start: float | None, end: float | None, points: int, listed: str | None) -> Any:
     if listed is not None:
         flags.refuse("with --values", **{"from": start, "to": end})
+        flags.pass_over("with --values", points=points != _POINTS)
         return flags.numbers("--values", listed)
     if start is None and end is None:
         return None
@@ -236,6 +250,9 @@ def validate(
     own = second.read(file_flags.Inputs(date=date), format)
     if own is not None:
         flags.refuse("with --fresh-paths, which are the scenarios", scenarios=scenarios != _FRESH)
+        workers.pass_over("with --fresh-paths")
+        if not (credit.defaults or loaded.case.defaults or loaded.case.liability_model):
+            flags.pass_over(_NO_DRAWS, seed=seed != 0)
     tried_under = credit.credit(inputs.table_format(format))
     with executor_for(workers) as executor:
         fresh = rc.validate(

@@ -2,12 +2,13 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from riskcfm.cli import file_flags, inputs
-from riskcfm.cli.flags import Group, flag
+from riskcfm.cli.flags import Group, flag, pass_over
+from riskcfm.cli.running import notices_told
 from riskcfm.cli.terminal import show, tell
 from riskcfm.errors import InputError
 from riskcfm.wording import printable
@@ -39,9 +40,20 @@ def inspect(
     from riskcfm.io.saved import plain
     from riskcfm.report.outline import Summary
 
-    market = {"calendar": calendar, "real": real, "linked_terms": linked_terms, "cpi": cpi}
+    market: dict[str, Any] = {
+        "calendar": calendar,
+        "real": real,
+        "linked_terms": linked_terms,
+        "cpi": cpi,
+    }
     today = None if date is None else day("--date", date)
     found = inspection.inspect(file, kind, inputs.table_format(format), today, **market)
+    with notices_told():
+        format.pass_over_unread([found.kind])
+        if found.kind != "bonds":
+            unused = market | {"calendar": calendar != "us", "real": real and found.kind != "curve"}
+            unused["date"] = date and found.kind not in ("band", "curve", "paths")
+            pass_over(f"on a file of kind {found.kind}", **unused)
     if out is not None:
         _write(found, Path(out), Path(file))
     if as_json:

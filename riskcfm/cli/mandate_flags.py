@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import riskcfm as rc
-from riskcfm.cli.flags import Group, flag, refuse, share
+from riskcfm.cli.flags import Group, flag, pass_over, refuse, share
 from riskcfm.errors import InputError
 
+_NO_SEARCH, _SECONDS = "without --lot, --dealer-sizes, or --sell with --limit", 30
 _TimeLimit = Annotated[
     float | None,
-    flag("For the search for whole lots. In a hedge, 10 unless given.", "SECONDS", Group.MANDATE),
+    flag("For a search, as for whole lots. In a hedge, 10 unless given.", "SECONDS", Group.MANDATE),
 ]
 
 
@@ -47,7 +48,7 @@ class Rules:
 
     def mandate(self) -> "rc.Mandate":
         if not self._needs_a_search:
-            refuse("without --lot or --dealer-sizes", time_limit=self.time_limit)
+            refuse(_NO_SEARCH, time_limit=self.time_limit)
         if not self.sell:
             refuse("without --sell", spread=self.spread, max_turnover=self.max_turnover)
         shares: dict[str, Any] = {"spread": share("--spread", self.spread)}
@@ -66,14 +67,18 @@ class Rules:
 
     @property
     def _needs_a_search(self) -> bool:
-        return self.lot is not None or self.dealer_sizes
+        return self.lot is not None or self.dealer_sizes or (self.sell and bool(self.limits))
 
 
 @dataclass
 class RulesForToday(Rules):
     """``match`` was released with a time limit that has a default, and needs no --lot."""
 
-    time_limit: _TimeLimit = 30
+    time_limit: _TimeLimit = _SECONDS
 
     def mandate(self) -> "rc.Mandate":
-        return Rules.mandate(self if self._needs_a_search else replace(self, time_limit=None))
+        if self._needs_a_search:
+            return super().mandate()
+        rc.Mandate(time_limit=self.time_limit)  # It refuses one that is wrong.
+        pass_over(_NO_SEARCH, time_limit=self.time_limit != _SECONDS)
+        return Rules.mandate(replace(self, time_limit=None))

@@ -106,6 +106,8 @@ def _with_known_liabilities(
 def _example_case(
     given: model_flags.Hedging, inputs: file_flags.Inputs, format: file_flags.Format
 ) -> "rc.Case":
+    from riskcfm.io.bonds.held_plans import is_a_plan
+
     if given.example != "iyengar-ma":
         raise InputError(f"There is no example {given.example!r}. Use --example iyengar-ma.")
     files = {"liabilities": inputs.liabilities, "bonds": inputs.bonds or None, "curve": given.curve}
@@ -113,6 +115,7 @@ def _example_case(
     flags.refuse(
         "with --example", real=inputs.real, linked_terms=inputs.linked_terms, cpi=inputs.cpi
     )
+    flags.pass_over("with --example, which has no dates", calendar=inputs.calendar != "us")
     case = rc.examples.iyengar_ma()
     model, chosen = case.require_model("The example"), named_model(given)
     if given.history is None and chosen.name == "hull-white":
@@ -131,6 +134,10 @@ def _example_case(
         case = case.after(inputs.elapsed)
     else:
         case = case.after(inputs.elapsed, math.log1p(flags.rate("--short-rate", given.short_rate)))
+    if inputs.held is not None and not is_a_plan(inputs.held):
+        inputs = replace(
+            inputs, elapsed=None
+        )  # A table is of the day that the example has reached.
     return with_fund(case, inputs, format)
 
 
@@ -149,6 +156,11 @@ def hedging_terms(
             flags.refuse("with --paths that price the bonds themselves", **choice)
     carry = flags.carry(given.carry, "short")
     return {"scenarios": scenarios, "carry": carry, "rebalance": given.rebalance}
+
+
+def draws_nothing(given: model_flags.Hedging, case: "rc.Case") -> bool:
+    """Whether every scenario solved is the user's own."""
+    return given.paths is not None and case.defaults is None and case.liability_model is None
 
 
 def read_paths(

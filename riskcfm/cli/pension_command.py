@@ -12,7 +12,7 @@ from riskcfm.errors import InputError
 from riskcfm.progress import Progress
 
 _PATHS, _FRESH_FOR_EACH = 2000, 10
-_EQUITY_CAP = 0.2
+_EQUITY_CAP, _TARGET = 0.2, 1.2
 
 
 def pension(
@@ -38,7 +38,7 @@ def pension(
     alpha: Annotated[float, flag("The confidence level.", "A", Group.RULES)] = 0.95,
     funding_ratio: Annotated[
         float, flag("Assets over liabilities: the target in each year.", "RATIO", Group.RULES)
-    ] = 1.2,
+    ] = _TARGET,
     threshold: Annotated[float, flag("The limit on the funding gap's CVaR.", "Z", Group.RULES)] = 0,
     final_funding_ratio: Annotated[
         float, flag("The target at the end.", "RATIO", Group.RULES)
@@ -70,6 +70,12 @@ def pension(
     """Set a pension fund's contribution rate and allocation under limits on CVaR."""
     if certify:
         flags.refuse("with --certify", frontier=frontier)
+    elif frontier is None:
+        workers.pass_over("without --certify or --frontier")
+    else:
+        flags.pass_over("with --frontier, which varies it", funding_ratio=funding_ratio != _TARGET)
+    if source.paths is not None and not certify:
+        flags.pass_over("with --paths", seed=source.seed != 0)
     paths, fresh = source.given(inputs.table_format(format))
     caps = {}
     if source.is_synthetic and callable(paths):

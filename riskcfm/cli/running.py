@@ -5,7 +5,8 @@ import functools
 import inspect
 import json
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from riskcfm.cli import flags
@@ -92,6 +93,15 @@ def _run(
 
     if output.out is not None:
         require_writable(output.out)
+    with notices_told() as notices, Progress() as progress:
+        arguments["format"].pass_over_unread(files)
+        result = function(**arguments | ({"progress": progress} if wants_progress else {}))
+    _deliver(result, output, files, notices)
+
+
+@contextmanager
+def notices_told() -> Iterator[list[str]]:
+    """Tell each notice once, and list them."""
     notices: list[str] = []
 
     def tell_notice(message: Warning | str, *details: Any, **more: Any) -> None:
@@ -99,11 +109,10 @@ def _run(
             notices.append(str(message))
             tell(f"Notice: {message}")
 
-    with warnings.catch_warnings(), Progress() as progress:
+    with warnings.catch_warnings():
         warnings.simplefilter("always", Notice)
         warnings.showwarning = tell_notice
-        result = function(**arguments | ({"progress": progress} if wants_progress else {}))
-    _deliver(result, output, files, notices)
+        yield notices
 
 
 def _deliver(result: Any, output: flags.Output, files: dict[str, str], notices: list[str]) -> None:

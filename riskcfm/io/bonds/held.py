@@ -79,6 +79,7 @@ def read_held(
             held = plan.held_at(when)
             held = held and scaled(held, inflation_since(plan.case, case))
     else:
+        _refuse_elapsed(path, elapsed)
         positions = _of_table(path, case, format, linked_terms, cpi, has_cash=False)
         held = replace(case, held=None, fund=Fund(positions)).held
         held = held and Liabilities(held.when, held.amounts)
@@ -113,11 +114,20 @@ def read_fund(
     if is_a_plan(path):
         fund = rolled(path, case, elapsed, has_cash=cash is not None)
     else:
+        _refuse_elapsed(path, elapsed)
         fund = Fund(_of_table(path, case, format, linked_terms, cpi, has_cash=cash is not None))
     fund = Fund(fund.positions, fund.cash if cash is None else cash)
     if not fund.positions:
         notify(f"{path}: none of its bonds has a payment still to come.")
     return fund
+
+
+def _refuse_elapsed(path: PathLike, elapsed: float | None) -> None:
+    if elapsed:
+        raise InputError(
+            f"{path} is a table of what is held today, and elapsed (--elapsed) moves only a saved "
+            "plan. Leave it out, and give the holdings as they now are."
+        )
 
 
 def _of_table(
