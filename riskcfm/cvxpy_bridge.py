@@ -357,6 +357,11 @@ def prefers_vertex(parts: Iterable[Any]) -> bool:
     return any(hasattr(each, "prefers_vertex") for part in parts for each in part.variables())
 
 
+def weighted_counts(variable: cp.Variable) -> set[int]:
+    """The sizes of the weighted sets of scenarios that a variable has met. A ledger adds to it."""
+    return vars(variable).setdefault("weighted_counts", set())
+
+
 def has_an_id(thing: object) -> bool:
     return isinstance(thing, cp.Variable | cp.Parameter | cp.Constraint | Atom)
 

@@ -16,7 +16,7 @@ from riskcfm.case.functions import LossFunction
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import Mandate, checked_spread
 from riskcfm.checks import Array
-from riskcfm.cvxpy_bridge import Labelled, Tabulated
+from riskcfm.cvxpy_bridge import Labelled, Tabulated, weighted_counts
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.account import DUST, Account, shared_out
 from riskcfm.ledger.loss import UserLoss
@@ -132,6 +132,9 @@ class Ledger:
         self._inputs = self._account.inputs(decisions)
         others = (each.net_receipts(decisions) for each in accounts[1:])
         self.net_flows = sum(others, -self._inputs[0])
+        if self._account.table.is_weighted:
+            for variable in self.net_flows.variables():
+                weighted_counts(variable).add(self._account.chances.size)
 
     def under(self, scenarios: Scenarios, *, expected: bool = False) -> "Ledger":
         """A ledger with the same variables in other ``scenarios``, such as a set of stresses.

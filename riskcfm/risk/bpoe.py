@@ -13,7 +13,14 @@ from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import NotConvex, with_dual_times
 from riskcfm.errors import InputError
 from riskcfm.risk.cvar import cvar, cvar_value, var_value
-from riskcfm.risk.sample import as_vector, current, is_fixed, require_parameter, worst_first
+from riskcfm.risk.sample import (
+    as_vector,
+    chances_of,
+    current,
+    is_fixed,
+    require_parameter,
+    worst_first,
+)
 from riskcfm.risk.tail import tail_shares
 
 ALLOWED_USES = (
@@ -49,7 +56,7 @@ def bpoe(
         Its ``value`` is the exact upper bPOE at the current values.
     """
     losses = as_vector("loss", loss)
-    chances = checks.distribution(probabilities, losses.size)
+    chances = chances_of(losses, probabilities)
     if isinstance(threshold, cp.Expression):
         require_parameter("threshold", threshold)
     else:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.risk.sample import by_scenario, require_parameter, worst_first
+from riskcfm.risk.sample import by_scenario, chances_of, require_parameter, worst_first
 from riskcfm.risk.tail import Tail, largest, tail_value, tail_weights
 
 
@@ -49,7 +49,7 @@ def cvar(
         limit.
     """
     losses = by_scenario("loss", loss, axis)
-    chances = checks.distribution(probabilities, losses.shape[0])
+    chances = chances_of(losses, probabilities)
     levels: Any = alpha if isinstance(alpha, cp.Expression) else _checked_levels(alpha)
     if levels.ndim == 0:
         return _at_one_level(losses, levels, chances)

@@ -1,5 +1,6 @@
 """Losses by scenario, as the atoms and their evaluators take them."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.cvxpy_bridge import nodes, operation
-from riskcfm.errors import InputError
+from riskcfm.cvxpy_bridge import Tabulated, nodes, operation, weighted_counts
+from riskcfm.errors import InputError, Notice
 
 
 def as_vector(name: str, values: Any) -> cp.Expression:
@@ -30,6 +31,29 @@ def by_scenario(name: str, values: Any, axis: int | None) -> cp.Expression:
             "and the axis along which its scenarios run: 0 for a ledger's shortfall."
         )
     return losses.T if axis % losses.ndim else losses
+
+
+def chances_of(losses: cp.Expression, probabilities: ArrayLike | None) -> Array:
+    """Every atom's probabilities, with a notice if equal ones would ignore a ledger's weights."""
+    if probabilities is None and _is_weighted(losses):
+        warnings.warn(
+            "This loss comes from a ledger whose scenarios are weighted, but the measure takes "
+            "them as equally likely. Give it probabilities=ledger.scenarios.probabilities.",
+            Notice,
+            stacklevel=3,
+        )
+    return checks.distribution(probabilities, losses.shape[0])
+
+
+def _is_weighted(losses: cp.Expression) -> bool:
+    count = losses.shape[0]
+    tables = [node.table for node in nodes(losses) if isinstance(node, Tabulated)]
+    if not tables:  # A loss made from a ledger's arrays, such as its prices, has only variables.
+        return any(count in weighted_counts(each) for each in losses.variables())
+    # A measure across the dates has no use for the scenarios' weights.
+    return any(
+        each.is_weighted and (count == each.shape[0] or count != each.shape[1]) for each in tables
+    )
 
 
 def _as_expression(name: str, values: Any) -> cp.Expression:

@@ -83,6 +83,8 @@ class ModelTable(SourceTable):
 
     is_vector = False
     """Whether the table's expression is a vector, with one piece for each scenario."""
+    is_weighted = False
+    """Whether its scenarios differ in probability."""
     rising_inputs: tuple[int, ...] = ()
     """The arguments in which no loss falls."""
 

@@ -14,7 +14,7 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled
 from riskcfm.errors import InputError
-from riskcfm.risk.sample import by_scenario, current, is_fixed
+from riskcfm.risk.sample import by_scenario, chances_of, current, is_fixed
 
 
 def tail_shares(losses: Array, weights: Array) -> Array:
@@ -119,7 +119,7 @@ def expected_excess(
         A scalar, or a vector with ``axis``. Its ``value`` is exact at the current values.
     """
     losses = by_scenario("loss", loss, axis)
-    chances = checks.distribution(probabilities, losses.shape[0])
+    chances = chances_of(losses, probabilities)
     if not isinstance(threshold, cp.Expression):
         threshold = checks.number("threshold", threshold)
     elif not threshold.is_scalar():
