@@ -88,7 +88,7 @@ def certify(
     mandate = with_shorthand(
         mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )
-    fitted, tested = _sample_sizes(case, alpha, is_slow=bool(rebalance))
+    fitted, tested, most = _sample_sizes(case, alpha, is_slow=bool(rebalance))
     # A risk atom in the user's constraints may take the scenarios as equally likely.
     scenarios = case.simulate(fitted, seed, importance=mandate.constraints is None)
     posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
@@ -105,11 +105,17 @@ def certify(
         return hedger.solve("cost", alpha, threshold, margin=float(margins[0]))
 
     def follow(plan: Plan, purpose: int) -> Sample:
+        nonlocal tested
         count = tested if purpose % 2 else tested // 4
-        return on_fresh_scenarios(plan, count, (seed, purpose), executor, progress, loss)
+        found = on_fresh_scenarios(plan, count, (seed, purpose), executor, progress, loss)
+        # Only a pilot may ask for more scenarios: a test that chose its own size would be biased.
+        if purpose % 2 or tested >= most or found.with_unseen(alpha).can_bound(alpha):
+            return found
+        tested = min(4 * tested, most)
+        return follow(plan, purpose)
 
     limit = alpha, threshold, plain.risk.tolerance
-    trial = Trial(refit, follow, lambda sample: [sample.losses], *limit)
+    trial = Trial(refit, follow, lambda sample: [sample.with_unseen(alpha)], *limit)
     passed = fit_pilot_test(trial, plain, confidence, _REMEDY)
     plan, margin = passed.decision, float(passed.margins[0])
     require_affordable(plan, budget)
@@ -123,14 +129,16 @@ def certify(
     return finish(with_benchmarks(plan, solved=scenarios, seed=seed)[0])
 
 
-def _sample_sizes(case: Case, alpha: float, *, is_slow: bool) -> tuple[int, int]:
+def _sample_sizes(case: Case, alpha: float, *, is_slow: bool) -> tuple[int, int, int]:
+    """To fit on, to test on, and the most to test on if few carry the tail."""
     dates = case.grid.times.size
     fitted = min(_FIT_TAIL / (1 - alpha), _FIT_FLOATS / dates) * (_SLOW_FIT if is_slow else 1)
-    tested = min(_TEST_TAIL / (1 - alpha), _TEST_FLOATS / dates, _MOST_TESTED)
+    most = min(_TEST_FLOATS / dates, _MOST_TESTED)
+    tested = min(_TEST_TAIL / (1 - alpha), most)
     if tested * (1 - alpha) < 4 * FEWEST_IN_TAIL:
         or_step = ", or use a longer --step" * (_MOST_TESTED * (1 - alpha) >= 4 * FEWEST_IN_TAIL)
         raise InfeasibleError(
             f"A level of {alpha} cannot be certified: of {tested:,.0f} scenarios, too few would "
             f"lie in the tail to bound its mean. Lower --alpha{or_step}."
         )
-    return max(round(min(fitted, 2e5)), 100), math.ceil(round(tested, 3))
+    return max(round(min(fitted, 2e5)), 100), math.ceil(round(tested, 3)), int(most)

@@ -13,13 +13,13 @@ from riskcfm.case.functions import Constraints, LossFunction
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.models.pension.model import Planner
-from riskcfm.models.pension.outcomes import Outcomes
+from riskcfm.models.pension.outcomes import Outcomes, as_losses
 from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.policy import Policy, outcomes_of
 from riskcfm.models.pension.rules import PensionRules, checked_rules
 from riskcfm.plan.parts import Certificate
 from riskcfm.progress import Progress, silent
-from riskcfm.risk.intervals import FEWEST_IN_TAIL
+from riskcfm.risk.intervals import FEWEST_IN_TAIL, Losses
 from riskcfm.uncertainty.sampling import whole_seed
 from riskcfm.validation.fit_pilot_test import SHARES, Trial, fit_pilot_test
 from riskcfm.workers.tasks import chunk_sizes, counted, in_order, require_helpers
@@ -120,14 +120,14 @@ def certify_pension(
 _HOW_TO_NEED_FEWER = "Give more, or use fewer bundles (--bundles) or a lower level (--alpha)."
 
 
-def _gaps_by_node(years: Array, alpha: float, sample: Outcomes) -> list[Array]:
+def _gaps_by_node(years: Array, alpha: float, sample: Outcomes) -> list[Losses]:
     by_node = sample.gaps_by_node(years)
     if (fewest := min(map(len, by_node))) * (1 - alpha) < FEWEST_IN_TAIL / 10:
         raise InputError(
             f"Only {fewest:,} fresh paths fall in one of the bundles, too few to bound its "
             f"CVaR. {_HOW_TO_NEED_FEWER}"
         )
-    return by_node
+    return [as_losses(gaps, alpha) for gaps in by_node]
 
 
 @dataclass(frozen=True)

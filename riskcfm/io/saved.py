@@ -220,7 +220,8 @@ def _policy(saved: dict[str, Any]) -> Policy:
     def performance(of: dict[str, Any] | None) -> Performance | None:
         if of is None:
             return None
-        return Performance(of["paths"], of["cost"], of["objective"], _table(of["by_year"]))
+        measured = of["paths"], of["cost"], of["objective"], _table(of["by_year"])
+        return Performance(*measured, is_reliable=of.get("is_reliable", True))
 
     return Policy(
         rules=PensionRules(**saved["rules"]),

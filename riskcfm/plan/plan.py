@@ -161,7 +161,7 @@ class Plan:
             return None
         if self.risk is not None and fresh.loss != self.risk.loss:
             return None
-        if fresh.cvar_upper <= fresh.threshold + fresh.tolerance:
+        if fresh.is_reliable and fresh.cvar_upper <= fresh.threshold + fresh.tolerance:
             return True
         return False if fresh.intervals["cvar"][0] > fresh.threshold + fresh.tolerance else None
 

@@ -72,6 +72,11 @@ def _verdict(policy: Policy) -> str:
             f"Certified: with {100 * certificate.confidence:g}% confidence {bound}, within the "
             f"limit of {limit:g}. This holds for paths drawn as these were, and not beyond them."
         )
+    if policy.limit_holds is None and not policy.fresh.is_reliable:
+        return (
+            "The limit is not confirmed on fresh paths: too few of them carry some bundle's tail "
+            "to bound it. Use more fresh paths, or fewer bundles."
+        )
     above = int((worst > limit + TIE * policy.today["liabilities"]).sum())
     return (
         f"The limit {'does not hold' if policy.limit_holds is False else 'is not confirmed'} on "

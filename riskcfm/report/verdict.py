@@ -58,10 +58,20 @@ def verdict(plan: Plan) -> str | None:
         )
     if plan.limit_holds:
         return f"The limit of {limit} holds on fresh scenarios: {bound}."
+    if plan.limit_holds is None and not fresh.is_reliable:
+        return (
+            f"The limit is not confirmed on fresh scenarios: {found} against a limit of {limit}, "
+            "but too few of them carry the tail to bound it. Validate on more (--fresh)."
+        )
     outcome = "does not hold" if plan.limit_holds is False else "is not confirmed"
     remedy = "For a plan that keeps it, use --certify."
     if terms.source in ("rates", "prices") or terms.has_own_liabilities:
         remedy = "Solve on more scenarios, or with a lower --threshold."
+    elif plan.limit_holds is None and fresh.cvar <= risk.threshold + fresh.tolerance:
+        remedy = (
+            f"Allowing for a loss too rare to be drawn, {bound}. Validate on more scenarios "
+            "(--fresh), or use --certify."
+        )
     elif fresh.defaults is not None:
         remedy = "For a plan that allows for these defaults, give hedge --defaults."
     elif certificate is not None:

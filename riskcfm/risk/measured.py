@@ -62,13 +62,14 @@ class Estimate(Risk):
 
     Attributes
     ----------
-    confidence, cvar_upper, intervals
+    confidence, cvar_upper, intervals, is_reliable
         As for ``Validation``.
     """
 
     confidence: float
     cvar_upper: float
     intervals: Mapping[str, tuple[float, float]] = field(hash=False)
+    is_reliable: bool = field(default=True, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,8 @@ class Validation(Risk):
         A one-sided upper bound on the true CVaR, at ``confidence``.
     intervals : mapping
         Two-sided intervals at ``confidence`` for "cvar", "var", "bpoe" and "poe".
+    is_reliable : bool
+        False if too few scenarios carry the tail for the upper bounds to confirm a limit.
     shortfall_dates : DataFrame
         For each date, the probability of a shortfall past the threshold, and the share of the
         scenarios that fall short whose worst date it is. Under a loss of the user's, whose
@@ -108,5 +111,6 @@ class Validation(Risk):
     tail_losses: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
     defaults: Defaults | None = field(default=None, repr=False, kw_only=True)
     rating: str | None = field(default=None, repr=False, kw_only=True)
+    is_reliable: bool = field(default=True, kw_only=True)
 
     __eq__, __hash__ = object.__eq__, object.__hash__

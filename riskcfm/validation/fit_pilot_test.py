@@ -11,7 +11,7 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError
-from riskcfm.risk.intervals import cvar_bound
+from riskcfm.risk.intervals import FEWEST_CARRYING, Losses, cvar_bound
 from riskcfm.wording import money
 
 Decision = TypeVar("Decision")
@@ -34,7 +34,7 @@ class Trial(Generic[Decision, Sample]):
     """The decision whose CVaRs are so far below the threshold, on the scenarios solved."""
     follow: Callable[[Decision, int], Sample]
     """For a purpose. Even ones are pilots, and odd ones tests. No two share scenarios."""
-    losses: Callable[[Sample], Sequence[Array]]
+    losses: Callable[[Sample], Sequence[Losses]]
     """For each limit."""
     alpha: float
     threshold: float
@@ -60,7 +60,7 @@ def fit_pilot_test(
 ) -> Passed[Decision, Sample]:
     """Widen the margins until a pilot says that a decision should pass, and then test it."""
 
-    def bounds(losses: Sequence[Array], confidence: float) -> Array:
+    def bounds(losses: Sequence[Losses], confidence: float) -> Array:
         return np.array([cvar_bound(each, trial.alpha, confidence) for each in losses])
 
     margins: Array = np.zeros(1)
@@ -80,9 +80,16 @@ def fit_pilot_test(
             decision, margins = _refitted(trial.refit, margins, step)
 
         sample = trial.follow(decision, 2 * attempt + 1)
-        if (worst := bounds(trial.losses(sample), strictness).max()) <= trial.threshold:
+        tested = trial.losses(sample)
+        worst = bounds(tested, strictness).max()
+        if worst <= trial.threshold and all(each.can_bound(trial.alpha) for each in tested):
             return Passed(decision, sample, margins, attempt, strictness)
     tries = "its one try" if len(shares) == 1 else f"{len(shares)} tries"
+    if worst <= trial.threshold:
+        raise InfeasibleError(
+            f"No plan could be certified in {tries}: fewer than {FEWEST_CARRYING} of the test's "
+            "scenarios carry a tail, too few to bound its mean."
+        )
     raise InfeasibleError(
         f"No plan could be certified in {tries}: the last one's bound on CVaR is {money(worst)}, "
         f"above the threshold of {money(trial.threshold)}. {remedy}"

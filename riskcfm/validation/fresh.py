@@ -12,6 +12,7 @@ from riskcfm import capacity, checks
 from riskcfm.case.case import Case, draw
 from riskcfm.case.functions import LossFunction
 from riskcfm.checks import Array
+from riskcfm.errors import InputError
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.ledger import Ledger, accounts_of, user_loss
@@ -19,15 +20,27 @@ from riskcfm.ledger.schedule import Schedule
 from riskcfm.plan.parts import Terms
 from riskcfm.plan.plan import Plan
 from riskcfm.progress import Progress
+from riskcfm.risk.intervals import FEWEST_CARRYING, FEWEST_IN_TAIL, Losses
 from riskcfm.uncertainty.catalog import is_built_in
 from riskcfm.uncertainty.liability_models import LiabilityWalk
-from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.uncertainty.scenarios import Scenarios, with_parts
 from riskcfm.workers.cores import on_all_cores
 from riskcfm.workers.tasks import chunk_sizes, counted, in_order
 
 # A chunk holds this many scenarios times dates: 20 MB an array.
 _CHUNK_FLOATS = 2_500_000
 _BYTES_A_SCENARIO = 100
+
+
+class Reach(NamedTuple):
+    """How large a loss could be that no scenario shows. What does not apply is minus infinity."""
+
+    one_default: float
+    all_defaults: float
+    far_move: float
+    """If rates or liabilities move a date's shortfall twice as far as in any scenario."""
+    is_known: bool
+    """Not if the loss is a user's, and might depend on more than these say."""
 
 
 class Sample(NamedTuple):
@@ -39,6 +52,22 @@ class Sample(NamedTuple):
     """By date, the scenarios that fall short and have it as their worst."""
     tail_losses: Array | None = None
     """With defaults, what each bond's default adds to the CVaR."""
+    defaulted: int = 0
+    """In how many scenarios a bond of the plan's defaults."""
+    reach: Reach | None = None
+
+    def with_unseen(self, alpha: float) -> Losses:
+        assert self.reach is not None
+        one, every, far_move, is_known = self.reach
+        seen = Losses(self.losses)
+        var, carrying = seen.var(alpha), seen.carrying(alpha)
+        # The more defaults are seen in the tail, the better they show how many come together.
+        together = var + (every - var) / (1 + min(carrying, self.defaulted))
+        # A far move is a guess, which stands in only for a tail that is large and nearly all tied.
+        if far_move > -np.inf:
+            is_known = is_known and seen.size * (1 - alpha) >= FEWEST_IN_TAIL - 1e-6
+        possible = max(one, together, far_move if carrying < FEWEST_CARRYING else -np.inf)
+        return Losses(self.losses, possible, is_known=is_known)
 
 
 def require_room(scenarios: int) -> None:
@@ -66,10 +95,11 @@ def on_fresh_scenarios(
     is_ours = executor is None and loss is None and _has_only_our_models(plan.case)
     chunks = on_all_cores(tasks) if is_ours else in_order(tasks, executor)
     samples = counted(chunks, sizes, progress, "Fresh scenarios")
-    losses, short, worst, lost = zip(*samples, strict=True)
+    losses, short, worst, lost, defaulted, reach = zip(*samples, strict=True)
     # Each chunk is large enough to stand for the whole tail.
     mean = None if lost[0] is None else np.average(lost, 0, sizes)
-    return Sample(np.concatenate(losses), np.sum(short, axis=0), np.sum(worst, axis=0), mean)
+    by_date = np.sum(short, axis=0), np.sum(worst, axis=0)
+    return Sample(np.concatenate(losses), *by_date, mean, sum(defaulted), reach[0])
 
 
 def _has_only_our_models(case: Case) -> bool:
@@ -91,6 +121,7 @@ class Follower:
     terms: Terms
     decisions: Decisions
     short_above: float
+    tolerance: float
     alpha: float
     loss: LossFunction | None
 
@@ -99,13 +130,13 @@ class Follower:
         assert plan.risk is not None
         assert plan.terms is not None
         short_above = plan.risk.threshold + plan.risk.tolerance
-        return cls(
-            Schedule(plan.case), plan.terms, Decisions.of(plan), short_above, plan.risk.alpha, loss
-        )
+        limit = short_above, plan.risk.tolerance, plan.risk.alpha
+        return cls(Schedule(plan.case), plan.terms, Decisions.of(plan), *limit, loss)
 
     def meet_drawn(self, count: int, seed: int, key: tuple[int, int]) -> Sample:
         stream = np.random.SeedSequence(seed, spawn_key=key)
-        return self.meet(draw(self.schedule.case, count, stream, until=self._last_use_of_rates()))
+        drawn = draw(self.schedule.case, count, stream, until=self._last_use_of_rates())
+        return self.meet(drawn, probe=key[1] == 0)
 
     def _last_use_of_rates(self) -> float:
         """The time of the last purchase, if nothing else can depend on rates."""
@@ -116,7 +147,8 @@ class Follower:
         buys = self.decisions.later.reshape(self.schedule.later_shape).any(axis=1)
         return float(case.grid.times[1:-1][buys].max(initial=0))
 
-    def meet(self, scenarios: Scenarios) -> Sample:
+    def meet(self, scenarios: Scenarios, *, probe: bool = False) -> Sample:
+        """With ``probe``, also find the ``Reach``. One chunk is enough for that."""
         if self.loss is None:
             account = Account(self.schedule, scenarios, self.terms.carry, self.terms.rebalance)
             shortfalls = account.shortfalls(self.decisions)
@@ -127,11 +159,49 @@ class Follower:
             losses = user_loss(ledger, self.loss).values_at(self.decisions)
             # The threshold is in the loss's unit, and says nothing of cash.
             shortfalls, short_above = account.shortfalls(self.decisions), ledger.tolerance
-        lost = None
+        lost, struck = None, np.zeros(losses.size, bool)
+        issuers: list[str] = []
         if account.defaults is not None:
             worst = account.worst_dates(shortfalls)
             lost = account.tail_losses(self.decisions, worst, losses, self.alpha)
-        return Sample(losses, *_by_date(account, shortfalls, short_above), lost)
+            issuers, struck = account.defaults.exposure(self.decisions, losses.size)
+        reach = None
+        if probe:
+            rounding = self.tolerance if self.loss is None else short_above
+            far_move = _far_move(shortfalls[:, ~struck] if issuers else shortfalls, rounding)
+            # Of a user's loss nothing is known but what it is in a scenario.
+            is_known = self.loss is None or far_move == -np.inf
+            try:
+                in_default = self._in_default(scenarios, int(losses.argmax()), issuers)
+            except InputError:  # A loss with data of its own works only on all the scenarios.
+                if self.loss is None:
+                    raise
+                in_default, is_known = (-np.inf, -np.inf), False
+            reach = Reach(*in_default, far_move if self.loss is None else -np.inf, is_known)
+        by_date = _by_date(account, shortfalls, short_above)
+        return Sample(losses, *by_date, lost, int(struck.sum()), reach)
+
+    def _in_default(
+        self, scenarios: Scenarios, worst: int, issuers: list[str]
+    ) -> tuple[float, float]:
+        """In the worst scenario, the most lost if one issuer defaults at once, and if all do."""
+        if not issuers:
+            return -np.inf, -np.inf
+        # A draw of 0 defaults as early as the rating allows, and one of 1 never does.
+        count = len(issuers) + 1
+        draws = dict.fromkeys(scenarios.defaults or (), np.ones(count))
+        draws |= dict(zip(issuers, np.c_[1 - np.eye(count - 1), np.zeros(count - 1)], strict=True))
+        alike = scenarios.take(np.full(count, worst))
+        losses = self.meet(with_parts(alike, defaults=draws)).losses
+        return float(losses[:-1].max()), float(losses[-1])
+
+
+def _far_move(shortfalls: Array, rounding: float) -> float:
+    if not shortfalls.size:
+        return -np.inf
+    largest = shortfalls.max(axis=1)
+    moves = largest - shortfalls.mean(axis=1)
+    return float((largest + moves)[moves > rounding].max(initial=-np.inf))
 
 
 def _by_date(account: Account, shortfalls: Array, short_above: float) -> tuple[Array, Array]:

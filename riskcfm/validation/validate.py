@@ -19,7 +19,7 @@ from riskcfm.plan.exposures import tail_table
 from riskcfm.plan.parts import Terms
 from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress, silent
-from riskcfm.risk.intervals import cvar_bound, intervals, warn_of_a_thin_tail
+from riskcfm.risk.intervals import uncertainty
 from riskcfm.risk.measured import Risk, Validation
 from riskcfm.uncertainty.catalog import model_name
 from riskcfm.uncertainty.defaults import Defaults
@@ -147,7 +147,7 @@ def on_unseen(
     """The ``loss`` is already checked, and the scenarios known to be fit."""
     if isinstance(scenarios, Scenarios):
         whole = completed(plan.case, scenarios, stream(seed, "fresh scenarios"))
-        sample = Follower.of(plan, loss).meet(whole)
+        sample = Follower.of(plan, loss).meet(whole, probe=True)
     else:
         sample = on_fresh_scenarios(
             plan, scenarios, (checks.count("seed", seed, 0), 0), executor, progress, loss
@@ -237,16 +237,13 @@ def _measured_by(plan: Plan, loss: UserLoss) -> Plan:
 def summarize(plan: Plan, sample: Sample, seed: int, confidence: float) -> Validation:
     promised, losses = plan.risk, sample.losses
     assert promised is not None
-    warn_of_a_thin_tail(losses.size, promised.alpha)
     risk = Risk.of(
         losses, None, promised.alpha, promised.threshold, promised.tolerance, promised.loss
     )
     return Validation(
         **asdict(risk),
         seed=seed,
-        confidence=confidence,
-        cvar_upper=cvar_bound(losses, risk.alpha, confidence),
-        intervals=intervals(losses, risk, confidence),
+        **uncertainty(sample.with_unseen(risk.alpha), risk, confidence),
         shortfall_dates=plan.case.grid.table(
             1 + np.arange(sample.short.size),
             probability=sample.short / losses.size,

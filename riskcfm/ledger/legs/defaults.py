@@ -67,6 +67,16 @@ class DefaultLosses(Leg):
         kept = [self._book.faces - decisions.sales] if decisions.sales.size else []
         return [decisions.holdings, *kept]
 
+    def exposure(self, decisions: Decisions, scenarios: int) -> tuple[list[str], Mask]:
+        """The issuers held that can default, and the scenarios in which one does."""
+        held = np.concatenate(self.inputs(decisions)) != 0
+        groups = np.unique(self._group_of[held])
+        issuers = dict.fromkeys(self._groups[number][0][0] for number in groups[groups >= 0])
+        struck = np.zeros(scenarios, bool)
+        for debtor in self._owing(held):
+            struck |= debtor.first_cut < debtor.date.size
+        return list(issuers), struck
+
     def is_traded(self, wanted: Mask) -> Mask:
         return np.full(self._count, (self._group_of[wanted] >= 0).any())
 

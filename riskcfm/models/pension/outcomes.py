@@ -10,7 +10,7 @@ import pandas as pd
 from riskcfm.checks import Array
 from riskcfm.models.pension.rules import PensionRules
 from riskcfm.risk.cvar import cvar_value, var_value
-from riskcfm.risk.intervals import cvar_bound
+from riskcfm.risk.intervals import FEWEST_CARRYING, Losses, cvar_bound
 
 # A gap within this share of today's liabilities of the threshold meets it.
 TIE = 1e-7
@@ -32,12 +32,21 @@ class Performance:
         On fresh paths also ``cvar_upper`` and ``cvar_lower``, which bound that largest CVaR.
     paths : int
         How many there were.
+    is_reliable : bool
+        False if a bundle's tail has too few fresh paths for ``cvar_upper`` to confirm a limit.
     """
 
     paths: int
     cost: float
     objective: float
     by_year: pd.DataFrame = field(repr=False)
+    is_reliable: bool = field(default=True, kw_only=True)
+
+
+def as_losses(gaps: Array, alpha: float) -> Losses:
+    """Gaps have no floor, so a tail that is all one tie is the worst of a few possible years."""
+    is_tied = np.count_nonzero(gaps == gaps.max()) >= max(gaps.size * (1 - alpha), FEWEST_CARRYING)
+    return Losses(gaps, is_known=bool(is_tied))
 
 
 class Outcomes(NamedTuple):
@@ -78,11 +87,14 @@ class Outcomes(NamedTuple):
             "cvar": [cvar_value(gap, alpha) for gap in self.gaps.T],
             "worst_bundle_cvar": worst(lambda gaps: cvar_value(gaps, alpha)),
         }
+        is_reliable = True
         if confidence is not None:
-            by_year["cvar_upper"] = worst(lambda gaps: cvar_bound(gaps, alpha, confidence))
+            is_reliable = all(as_losses(gaps, alpha).can_bound(alpha) for _, gaps in nodes)
+            by_year["cvar_upper"] = worst(lambda gaps: cvar_bound(Losses(gaps), alpha, confidence))
             # Of many limits, one may look broken by chance, so this bound allows for their number.
             doubt = (1 - confidence) / 2 / len(nodes)
-            by_year["cvar_lower"] = worst(lambda gaps: cvar_bound(gaps, alpha, doubt))
+            by_year["cvar_lower"] = worst(lambda gaps: cvar_bound(Losses(gaps), alpha, doubt))
         cost = float(self.costs.mean())
         objective = cost + float(self.charges.mean())
-        return Performance(self.costs.size, cost, objective, pd.DataFrame(by_year))
+        table = pd.DataFrame(by_year)
+        return Performance(self.costs.size, cost, objective, table, is_reliable=is_reliable)

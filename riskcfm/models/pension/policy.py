@@ -98,7 +98,7 @@ class Policy:
         if self.fresh is None or "cvar_upper" not in (years := self.fresh.by_year):
             return None
         limit = self.rules.threshold + TIE * self.today["liabilities"]
-        if years["cvar_upper"].max() <= limit:
+        if self.fresh.is_reliable and years["cvar_upper"].max() <= limit:
             return True
         return False if years["cvar_lower"].max() > limit else None
 
