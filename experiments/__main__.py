@@ -9,6 +9,7 @@ from pathlib import Path
 from experiments import (
     bender,
     bogentoft,
+    coverage,
     default,
     dert,
     history,
@@ -35,6 +36,7 @@ def main() -> None:
         "bogentoft": bogentoft.run,
         "overfitting": lambda folder: overfitting.run(folder, full=given.full),
         "sampling": sampling.run,
+        "coverage": coverage.run,
         "history": history.run,
         "default": default.run,
         "race": race.run,
