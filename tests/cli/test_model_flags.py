@@ -78,7 +78,7 @@ def test_a_backtest_takes_a_strategy_its_money_and_its_revisions(cli):
         (f"{BACKTEST} --funding lots", "like 105%"),
         ("backtest", "Give --history"),
         (f"{BACKTEST} --liabilities liabilities.csv", "not both"),
-        (f"{BACKTEST} --longest 0", "longest must be"),
+        (f"{BACKTEST} --longest 0", "longest, in years, must be"),
     ],
 )
 def test_bad_flags_name_the_remedy(cli, line, message):

@@ -11,7 +11,12 @@ def test_the_fan_holds_the_percentiles_of_the_plans_own_balances(small_case, cou
     case = small_case()
     scenarios = case.simulate(count, importance=importance)
     ledger = rc.Ledger(case, scenarios, carry=0.0)
-    rc.solve(cp.Problem(cp.Minimize(ledger.cost), [rc.cvar(ledger.max_shortfall, 0.5) <= 0]))
+    rc.solve(
+        cp.Problem(
+            cp.Minimize(ledger.cost),
+            [rc.cvar(ledger.max_shortfall, 0.5, ledger.scenarios.probabilities) <= 0],
+        )
+    )
     balances, fan = -ledger.shortfall.value, ledger.plan().balances
     assert np.ptp(balances, axis=0).max() > 0.01
     for percent in (5, 25, 50, 75, 95):
