@@ -73,6 +73,7 @@ from .uncertainty.fitted import FittedModel as FittedModel
 from .uncertainty.hull_white import HullWhite as HullWhite
 from .uncertainty.liability_models import LiabilityWalk as LiabilityWalk
 from .uncertainty.model import RateModel as RateModel
+from .uncertainty.rolled_bond import RolledBond as RolledBond
 from .uncertainty.scenarios import Scenarios as Scenarios
 from .uncertainty.stresses import stress_scenarios as stress_scenarios
 from .validation.validate import validate as validate

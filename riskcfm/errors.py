@@ -37,6 +37,17 @@ def located(where: object) -> Iterator[None]:
         raise InputError(f"{where}: {error}") from None
 
 
+@contextmanager
+def running_users_code(failure: str) -> Iterator[None]:
+    """Any other error from this block becomes an InputError that starts with these words."""
+    try:
+        yield
+    except (RiskcfmError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{failure}: {type(error).__name__}: {error}") from error
+
+
 def or_reason(solve: Callable[..., T], *arguments: Any, **options: Any) -> T | str:
     """What ``solve`` gives, or why that is infeasible: a point of a frontier."""
     try:

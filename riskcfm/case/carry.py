@@ -1,26 +1,43 @@
 """What spare money earns: by scenario on a grid, and as a plan expects it from day to day."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskcfm import checks
+from riskcfm.case.functions import name_of
 from riskcfm.checks import Array
-from riskcfm.errors import InputError
+from riskcfm.errors import InputError, running_users_code
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.holdings import Grow
 from riskcfm.uncertainty.model import RateModel
-from riskcfm.uncertainty.pricing import Pricing
-from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.uncertainty.pricing import Pricing, nearest_columns
+from riskcfm.uncertainty.rolled_bond import RolledBond, rolled_growth
+from riskcfm.uncertainty.scenarios import Scenarios, with_parts
 
-Carry = float | Literal["short"] | None
+Carry = float | Literal["short"] | RolledBond | Callable[[Scenarios], ArrayLike] | None
+# How many scenarios a user's strategy is tried on.
+_PROBED = 20
 
 
 def checked_carry(carry: Any) -> Carry:
-    return carry if carry is None or carry == "short" else checks.rate("carry", carry)
+    if carry is None or callable(carry) or (isinstance(carry, str) and carry == "short"):
+        return carry
+    return checks.rate("carry", carry)
+
+
+def is_invested(carry: Carry) -> bool:
+    """Whether the balance is in a rolled bond or a user's strategy, and so is at risk itself.
+
+    A shortfall is then in today's money. In that of its own date, its tail would be so heavy that
+    no sample could bound it.
+    """
+    return callable(carry)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +48,25 @@ class Growth:
     factors: Array | None
     """What 1 kept from today has grown to, shaped (dates, scenarios) or (dates, 1). With None, a
     date's surplus is lost."""
+    in_todays_money: bool = False
 
     @classmethod
     def of(
         cls, carry: Carry, times: Array, scenarios: Scenarios | None, model: RateModel | None
     ) -> "Growth":
-        if carry != "short":
-            return cls(times, None if carry is None else (1 + carry) ** times[1:, None])
+        if callable(carry) and scenarios is None:
+            raise InputError(
+                f"{_name(carry)} needs scenarios of rates, which only hedge has. Give carry a rate."
+            )
+        if isinstance(carry, RolledBond):
+            return cls(times, rolled_growth(carry, times, scenarios, model), in_todays_money=True)
+        if callable(carry) and scenarios is not None:
+            given = with_parts(scenarios, model=model or scenarios.model)
+            return cls(times, _users_growth(carry, times, given), in_todays_money=True)
+        if isinstance(carry, float):
+            return cls(times, (1 + carry) ** times[1:, None])
+        if carry is None:
+            return cls(times, None)
         rates = Pricing(scenarios, model, "Carry at the short rate").short_rates(times[:-1])
         if np.ptp(rates[0]) > 1e-9:
             raise InputError("Today's short rate must be the same in every scenario.")
@@ -45,12 +74,12 @@ class Growth:
 
     @property
     def of_todays_cash(self) -> Array:
-        """What 1 held from today brings on each date. It all arrives on the first."""
+        """What 1 held from today brings on each date, if that is sure. It arrives on the first."""
         grown = 1.0 if self.factors is None else self.factors[0, 0]
-        return grown * np.eye(1, self.times.size - 1)[0]
+        return grown * np.eye(1, self.times.size - 1)[0] * (not self.in_todays_money)
 
     def roll(self, amounts: Any, scenarios: slice = slice(None)) -> Any:
-        """The running balance of amounts on each date, with interest.
+        """The running balance of amounts on each date, with interest or else in today's money.
 
         They are an array or a CVXPY expression with an entry a date, if the growth is alike in all
         scenarios. Or they are an array with a column for each of ``scenarios``, rolled in place.
@@ -66,8 +95,15 @@ class Growth:
         amounts /= factors
         for before, now in pairwise(amounts):  # faster than np.cumsum
             now += before
-        amounts *= factors
+        if not self.in_todays_money:
+            amounts *= factors
         return amounts
+
+    def on_their_dates(self, balances: Array, scenarios: slice) -> Array:
+        """What ``roll`` gave for these scenarios, in the money of each date."""
+        if self.in_todays_money and self.factors is not None:
+            return balances * self.factors[:, scenarios]
+        return balances
 
     def prices_of_payments(self, prices_of_balances: Array) -> Array:
         """One more unit due on a date lowers every later balance too, with interest."""
@@ -85,10 +121,96 @@ class Growth:
         return cash * float(np.exp(logs[1] - logs[0]))
 
 
+def _name(carry: Carry) -> str:
+    if isinstance(carry, RolledBond):
+        return "A rolled bond (--carry bond)"
+    return f"Your carry ({name_of(carry)})"
+
+
+def _users_growth(function: Any, times: Array, scenarios: Scenarios) -> Array:
+    shape = len(scenarios), scenarios.times.size
+    with running_users_code(f"{_name(function)} failed"):
+        found = function(scenarios)
+    growth = checks.finite_array(f"What {_name(function).lower()} returns", found)
+    if growth.shape != shape or growth.min() <= 0:
+        raise InputError(
+            f"{_name(function)} must return what 1 has grown to, above 0 and shaped (scenarios, "
+            f"times): here {shape}. Its shape is {growth.shape}, and its least {growth.min():g}."
+        )
+    if scenarios.times[0] == 0 and np.abs(growth[:, 0] - 1).max() > 1e-9:
+        raise InputError(f"{_name(function)} must start at 1 today. Give growth, not returns.")
+    return np.ascontiguousarray(growth.T[nearest_columns(scenarios, times[1:])])
+
+
+def require_no_foresight(carry: Carry, scenarios: Scenarios, model: RateModel | None) -> None:
+    """Refuse a user's strategy whose growth up to a date changes when only later rates do."""
+    if not callable(carry) or isinstance(carry, RolledBond):
+        return
+    some = scenarios.take(np.arange(min(len(scenarios), _PROBED)))
+    some, times = with_parts(some, model=model or some.model), np.union1d(0, some.times)
+    held = {name: getattr(some, name) for name in ("short_rates", "states", "curves")}
+    try:
+        growth = _users_growth(carry, times, some)
+    except InputError:  # It has data of its own for each scenario, and cannot be tried on a few.
+        return
+    if not np.allclose(growth, _users_growth(carry, times, some)):  # It draws random numbers.
+        return
+    for known in {some.times.size // 3 + 1, 2 * some.times.size // 3 + 1}:
+        exchanged = {
+            name: np.concatenate([each[:, :known], np.roll(each[:, known:], 1, axis=0)], axis=1)
+            for name, each in held.items()
+            if each is not None
+        }
+        so_far = times[1:] <= (until := some.times[known - 1])
+        other = _users_growth(carry, times, with_parts(some, **exchanged))
+        if not np.allclose(growth[so_far], other[so_far], rtol=1e-9):
+            raise InputError(
+                f"{_name(carry)} looks ahead: its growth up to year {until:g} depends on later "
+                "rates, so no fund could follow it. Decide each period from the rates at its start."
+            )
+
+
 def expected_growth(carry: Carry, model: RateModel | None) -> tuple[Grow, str]:
     """What cash is taken to earn once time has passed, and that in words."""
-    if carry == "short" and model is not None:
+    if not isinstance(carry, float | None) and model is not None:
         discount, words = model.curve.discount, "at its curve's forward rates"
         return lambda cash, start, end: cash * float(discount(start) / discount(end)), words
-    rate = 0.0 if carry is None or carry == "short" else carry
+    rate = carry if isinstance(carry, float) else 0.0
     return lambda cash, start, end: cash * (1 + rate) ** (end - start), f"at {100 * rate:g}%"
+
+
+@dataclass(frozen=True)
+class _AbsentCarry:
+    """What a saved plan keeps of a user's function."""
+
+    __name__: str
+
+    def __call__(self, scenarios: Scenarios) -> NoReturn:
+        raise InputError(
+            f"This plan was made with your own carry, {self.__name__}, whose code is not saved. To "
+            "follow it on scenarios, put that back in Python: dataclasses.replace(plan, "
+            "terms=dataclasses.replace(plan.terms, carry=...))."
+        )
+
+
+def carry_as_data(carry: Carry) -> Any:
+    """In JSON's own types."""
+    if isinstance(carry, RolledBond):
+        return {"kind": "bond", "years": carry.years, "cost": carry.cost}
+    return {"kind": "user", "name": name_of(carry)} if callable(carry) else carry
+
+
+def carry_from_data(data: Any) -> Carry:
+    if not isinstance(data, dict):
+        return checked_carry(data)
+    if data["kind"] == "bond":
+        return RolledBond(data["years"], data["cost"])
+    return _AbsentCarry(data["name"])
+
+
+def carry_in_words(carry: Carry) -> str:
+    if isinstance(carry, RolledBond):
+        return f"a {carry.years:g}-year bond, rolled at a cost of {100 * carry.cost:g}% a year"
+    if callable(carry):
+        return f"your own, {name_of(carry)}"
+    return "none" if carry is None else carry if isinstance(carry, str) else f"{100 * carry:.6g}%"

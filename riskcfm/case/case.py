@@ -272,6 +272,12 @@ def follows_prices(case: Case) -> bool:
     return case.real or case.liabilities.mixed
 
 
+def is_risky(case: Case) -> list[bool]:
+    """For each bond in the book. With no default rates, one with no sign of risk is trusted."""
+    obligors = case._book.obligors
+    return [not each.is_riskless if case.defaults else each.is_corporate for each in obligors]
+
+
 def draw(
     case: Case, count: int, seed: Seed, *, importance: bool = False, until: float = np.inf
 ) -> Scenarios:

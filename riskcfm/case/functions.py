@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import cvxpy as cp
 
-from riskcfm.errors import InputError, RiskcfmError
+from riskcfm.errors import InputError, running_users_code
 
 # Each is given a ``Ledger``.
 LossFunction = Callable[[Any], cp.Expression]
@@ -62,13 +62,9 @@ def constraints_on(ledger: Any, constraints: Constraints | None) -> list[cp.Cons
 
 def called(name: str, function: Any, ledger: Any) -> Any:
     require_function(name, function)
-    try:
+    where = "the pension fund's ledger"
+    if hasattr(ledger, "due"):
+        axes = "by date" if ledger.scenarios is None else "scenarios by dates"
+        where = f"a ledger of shape {ledger.due.shape}, {axes}"
+    with running_users_code(f"{name} failed on {where}"):
         return function(ledger)
-    except (RiskcfmError, MemoryError):
-        raise
-    except Exception as error:
-        where = "the pension fund's ledger"
-        if hasattr(ledger, "due"):
-            axes = "by date" if ledger.scenarios is None else "scenarios by dates"
-            where = f"a ledger of shape {ledger.due.shape}, {axes}"
-        raise InputError(f"{name} failed on {where}: {type(error).__name__}: {error}") from error

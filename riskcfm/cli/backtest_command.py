@@ -51,12 +51,15 @@ def backtest(
     longest: Annotated[int, flag("The longest bond on sale.", "YEARS", Group.CASE)] = 10,
     alpha: flags.Alpha = None,
     carry: flags.HedgingCarry = "0",
+    carry_cost: flags.CarryCost = None,
     scenarios: Annotated[
         int, flag("How many to draw at each start.", "K", Group.MODEL)
     ] = _SCENARIOS,
     seed: flags.Seed = 0,
 ) -> "rc.Backtest":
     """Plan each past December on what was known then, and follow the plan on what came."""
+    from riskcfm.market.bonds import TREASURY_TENORS
+
     if choice.history is None:
         raise InputError(
             "Give --history FILE: a date and a column of rates for each tenor. "
@@ -71,7 +74,11 @@ def backtest(
         unused |= {"mean_reversion": choice.mean_reversion, "volatility": choice.volatility}
     flags.pass_over(f"with --strategy {strategy}", **unused)
     model = model_inputs.named_model(choice)
-    reading, rolled = inputs.table_format(format), flags.carry(carry, "short")
+    on_the_menu = max((tenor for tenor in TREASURY_TENORS if tenor <= longest), default=1)
+    reading, rolled = (
+        inputs.table_format(format),
+        flags.hedging_carry(carry, carry_cost, on_the_menu),
+    )
     history = rc.read_history(choice.history, format=model_inputs.history_format(choice, format))
     due = None if liabilities is None else rc.read_liabilities(liabilities, format=reading)
     with executor_for(workers) as executor:

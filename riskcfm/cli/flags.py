@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+import riskcfm as rc
 from riskcfm.errors import InputError, notify
 
 
@@ -71,10 +72,29 @@ def share(name: str, text: str | None) -> float | None:
     raise InputError(f"{name} {text} is not a share. Write it like 10% or 0.1.")
 
 
-def carry(text: str, *words: str) -> Any:
-    if text.lower() in ("none", *words):
-        return None if text.lower() == "none" else text.lower()
-    return rate("--carry", text)
+def carry(text: str) -> Any:
+    """Of a model with no scenarios."""
+    if text.lower().partition(":")[0] in ("short", "bond"):
+        raise InputError(
+            f"--carry {text} needs scenarios of rates, which only hedge has. Give a rate, or none."
+        )
+    return None if text.lower() == "none" else rate("--carry", text)
+
+
+def hedging_carry(text: str, cost: str | None, longest: float | None) -> Any:
+    """``longest`` is the term of a rolled bond for which none is given."""
+    kind, colon, years = text.lower().partition(":")
+    if kind != "bond":
+        refuse("without --carry bond", carry_cost=cost)
+        return "short" if text.lower() == "short" else carry(text)
+    try:
+        term = float(years) if colon else longest
+    except ValueError:
+        raise InputError(f"--carry {text}: give the bond's years, as in bond:10.") from None
+    if term is None:
+        raise InputError("--carry bond needs a model of rates: give --curve FILE.")
+    yearly = share("--carry-cost", cost)
+    return rc.RolledBond(term) if yearly is None else rc.RolledBond(term, yearly)
 
 
 def numbers(name: str, text: str) -> list[float]:
@@ -104,10 +124,14 @@ Seed = Annotated[int, flag("Seeds every random draw.", "S", Group.MODEL)]
 HedgingCarry = Annotated[
     str,
     flag(
-        "Keep spare cash at this rate, or at the short rate; none loses it.",
-        "RATE|short|none",
+        "Keep spare money in a rolled bond, the menu's longest unless given; or as cash at this "
+        "rate, or at the short rate; none loses it.",
+        "bond[:YEARS]|RATE|short|none",
         Group.CASH,
     ),
+]
+CarryCost = Annotated[
+    str | None, flag("What rolling the bond costs a year: 0.1% unless given.", "SHARE", Group.CASH)
 ]
 Alpha = Annotated[
     float | None,

@@ -107,7 +107,7 @@ def hedge(
             raise InputError("--fresh-paths must differ from --paths. To split them: --hold-back.")
 
     case = model_inputs.hedging_case(hedging, given, format)
-    terms = model_inputs.hedging_terms(hedging, given, format)
+    terms = model_inputs.hedging_terms(case, hedging, given, format)
     terms |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold, "budget": budget}
     terms |= {"stress": stress, "buy_every": buy_every, "mandate": rules.mandate()}
     if case.model is None:
@@ -209,7 +209,7 @@ def frontier(
     flags.pass_over(_NO_DRAWS, seed=seed != 0 and model_inputs.draws_nothing(hedging, case))
     if case.model is None:
         flags.pass_over("without --curve: the plans buy today only", buy_every=buy_every)
-    common |= model_inputs.hedging_terms(hedging, given, format)
+    common |= model_inputs.hedging_terms(case, hedging, given, format)
     common |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold, "kind": kind}
     common |= {"stress": stress, "buy_every": buy_every}
     with executor_for(workers) as executor:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from riskcfm.cli.file_flags import CurveFile
-from riskcfm.cli.flags import Group, HedgingCarry, flag
+from riskcfm.cli.flags import CarryCost, Group, HedgingCarry, flag
 
 
 @dataclass
@@ -50,6 +50,7 @@ class Model(ModelChoice, CurveFile):
 class Hedging(Model):
     example: Annotated[str | None, flag("A built-in case: iyengar-ma.", "NAME", Group.CASE)] = None
     carry: HedgingCarry = "none"
+    carry_cost: CarryCost = None
     rebalance: Annotated[
         bool,
         flag("Sell every bond on the date after it is bought.", None, Group.BUYING, "--rebalance"),

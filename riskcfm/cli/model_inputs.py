@@ -142,7 +142,10 @@ def _example_case(
 
 
 def hedging_terms(
-    given: model_flags.Hedging, inputs: file_flags.Inputs, format: file_flags.Format
+    case: "rc.Case",
+    given: model_flags.Hedging,
+    inputs: file_flags.Inputs,
+    format: file_flags.Format,
 ) -> dict[str, Any]:
     """The arguments that hedge and frontier share."""
     scenarios: Any = 1000 if given.scenarios is None else given.scenarios
@@ -154,7 +157,8 @@ def hedging_terms(
         if scenarios.has_own_prices:
             choice = {name: getattr(given, name) for name in vars(model_flags.ModelChoice())}
             flags.refuse("with --paths that price the bonds themselves", **choice)
-    carry = flags.carry(given.carry, "short")
+    longest = max((bond.tenor for bond in case.menu), default=None)
+    carry = flags.hedging_carry(given.carry, given.carry_cost, longest)
     return {"scenarios": scenarios, "carry": carry, "rebalance": given.rebalance}
 
 

@@ -26,7 +26,7 @@ COMMANDS = (
     f"riskcfm match --real --liabilities liabilities.csv --bonds linked_bonds.csv --date {_TODAY}",
     f"riskcfm immunize {_CASE} --curve curve.csv --key-rates 2,5,10",
     f"riskcfm robust {_CASE} --band band.csv",
-    f"riskcfm hedge {_LONG} --model us-treasury --carry 0 --out plan",
+    f"riskcfm hedge {_LONG} --model us-treasury --carry bond --out plan",
     f"riskcfm hedge {_LONG} --paths short_rates.csv",
     f"riskcfm hedge {_LONG} --history history.csv --carry 0",
     f"riskcfm match {_CASE} --bonds corporate_bonds.csv --limit issuer=5% --limit rating:BB=10%",

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import __version__
+from riskcfm.case.carry import carry_as_data, carry_from_data
 from riskcfm.case.case import Case
 from riskcfm.case.mandate import from_record
 from riskcfm.errors import InputError
@@ -22,7 +23,7 @@ from riskcfm.market.liabilities import Liabilities
 from riskcfm.models.pension.outcomes import Performance
 from riskcfm.models.pension.policy import Policy
 from riskcfm.models.pension.rules import PensionRules
-from riskcfm.plan.parts import Certificate, Immunization, Lots, Terms, WorstCase
+from riskcfm.plan.parts import Certificate, Immunization, Lots, RolledOrder, Terms, WorstCase
 from riskcfm.plan.plan import Plan, portfolio_of
 from riskcfm.plan.views import View
 from riskcfm.risk.measured import Risk, Validation
@@ -32,10 +33,19 @@ from riskcfm.uncertainty.liability_models import liability_model_as_data, liabil
 
 # Raise this when a saved field is renamed, removed or given another meaning, and convert the
 # older files in load_plan. tests/io/saved keeps a file of each version.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _HOLDINGS = ["id", "face", "price", "cost", "coupon", "maturity", "frequency"]
 _AMOUNTS = ("present_value", "held_value", "riskless_cost", "market_value", "scale")
-_TABLES = ("stresses", "balances", "unprotected", "sales", "positions", "limits", "tail_losses")
+_TABLES = (
+    "stresses",
+    "balances",
+    "unprotected",
+    "sales",
+    "positions",
+    "limits",
+    "tail_losses",
+    "money_needed",
+)
 _TEXT_COLUMNS = ("id", "measure", "shock", "set", "scenario", "issuer", "limit", "groups")
 
 
@@ -48,9 +58,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         return plain(value.to_dict("records"))
     if dataclasses.is_dataclass(value):
-        return {each.name: plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
+        value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
     if isinstance(value, Mapping):
-        return {str(name): plain(item) for name, item in value.items()}
+        return {str(k): plain(carry_as_data(v) if k == "carry" else v) for k, v in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, list | tuple):
@@ -102,6 +112,7 @@ def load_plan(path: PathLike) -> Plan | Policy:
     try:
         if saved["kind"] != "plan":
             return _policy(saved)
+        # Version 4 only adds carries that earlier releases cannot read.
         for upgrade in (_from_version_1, _from_version_2)[int(saved["format_version"]) - 1 :]:
             saved = upgrade(saved)
         return _plan(saved)
@@ -148,7 +159,8 @@ def _plan(saved: dict[str, Any]) -> Plan:
         options=View(saved["options"]),
         details=View({name: _detail(value) for name, value in saved["details"].items()}),
         terms=saved["terms"] and _terms(saved["terms"]),
-        carry=saved["carry"],
+        carry=carry_from_data(saved["carry"]),
+        rolled=saved.get("rolled") and RolledOrder(**saved["rolled"]),
         immunization=_with_tables(Immunization, saved["immunization"], "sensitivities", "shocks"),
         worst_case=_with_tables(WorstCase, saved["worst_case"], "band"),
         **found,
@@ -170,8 +182,9 @@ def _with_tables(kind: type, saved: dict[str, Any] | None, *tables: str) -> Any:
 
 
 def _terms(saved: dict[str, Any]) -> Terms:
-    terms = Terms(**saved)
-    return dataclasses.replace(terms, loss_check=terms.loss_check and tuple(terms.loss_check))
+    terms, carry = Terms(**saved), carry_from_data(saved["carry"])
+    check = terms.loss_check and tuple(terms.loss_check)
+    return dataclasses.replace(terms, carry=carry, loss_check=check)
 
 
 def _case(saved: dict[str, Any]) -> Case:
@@ -211,6 +224,8 @@ def _validation(saved: dict[str, Any]) -> Validation:
         name: _table(saved[name]) for name in ("shortfall_dates", "distribution")
     }
     tables["intervals"] = {name: tuple(ends) for name, ends in saved["intervals"].items()}
+    if saved.get("money_needed") is not None:
+        tables["money_needed"] = _table(saved["money_needed"], ["confidence", "enough", "cte"])
     if saved.get("tail_losses") is not None:
         tables["tail_losses"] = _table(saved["tail_losses"], ["issuer", "loss", "share"])
     return Validation(**saved | tables | _credit(saved))

@@ -14,6 +14,7 @@ from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.legs.bonds import BoughtToday, HeldLessSales
 from riskcfm.ledger.legs.defaults import DefaultLosses
+from riskcfm.ledger.legs.invested import InvestedCash
 from riskcfm.ledger.legs.liabilities import Owed
 from riskcfm.ledger.legs.menu import BoughtLater
 from riskcfm.ledger.schedule import Schedule
@@ -34,6 +35,7 @@ class Tally(NamedTuple):
     largest: Array
     worst_dates: Indices
     shortfall: Array
+    """In the money of each date."""
     paid_out: dict[str, Array]
     """What differs by scenario, under each leg's column."""
 
@@ -63,7 +65,10 @@ class Account:
         if scenarios is not None and min(schedule.later_shape) > 0:
             self.menu = BoughtLater(schedule, scenarios, resale)
         self.defaults = None if draws is None else DefaultLosses(schedule, draws)
-        legs = self.menu, self.bonds, self.held, self.defaults, self.due
+        cash, factors = None, self.growth.factors
+        if self.growth.in_todays_money and factors is not None:
+            cash = InvestedCash(factors[0])
+        legs = self.menu, self.bonds, self.held, self.defaults, self.due, cash
         self._legs = [leg for leg in legs if leg is not None]
 
         shape = 1 if scenarios is None else len(scenarios), times.size - 1
@@ -115,7 +120,7 @@ class Account:
             missing = self.table.evaluate(inputs, chunk)
             largest.append(missing.max(axis=0))
             dates.append(self.worst_dates(missing))
-            shortfall += missing @ chances[chunk]
+            shortfall += self.growth.on_their_dates(missing, chunk) @ chances[chunk]
             for leg, own in self._each_date.places.items():
                 for part in leg.parts:
                     if np.ndim(paid := part.cash_out(inputs[own], chunk)):

@@ -36,7 +36,7 @@ class Decisions(NamedTuple):
         np.add.at(holdings, today, plan.holdings["face"].to_numpy(dtype=float))
         np.add.at(later, (dates, menu), plan.purchases["face"].to_numpy(dtype=float))
         held = portfolio_of(plan)
-        return cls(holdings, later.ravel(), held.cash, held.sold, held.indexed_cash)
+        return cls(holdings, later.ravel(), plan.cash, held.sold + held.moved, held.indexed_cash)
 
     def times(self, factor: float) -> "Decisions":
         return Decisions(*(factor * each for each in self))

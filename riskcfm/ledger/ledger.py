@@ -19,13 +19,14 @@ from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled, Tabulated, weighted_counts
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.account import DUST, Account, shared_out
+from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.loss import UserLoss
 from riskcfm.ledger.schedule import schedules_of
 from riskcfm.ledger.statements import plan_of
 from riskcfm.ledger.variables import Variables
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Terms, source_of
-from riskcfm.plan.plan import TIE, Plan, portfolio_of
+from riskcfm.plan.plan import TIE, Plan
 from riskcfm.risk.sample import WorstPiece
 from riskcfm.uncertainty.scenarios import Scenarios
 
@@ -41,9 +42,11 @@ class Ledger:
         Liabilities that are part fixed and part indexed have an account each, and no scenarios.
     scenarios : Scenarios, optional
         With K scenarios, the menu can be bought later. Without, only today's bonds can.
-    carry : float, "short" or None
-        The annual effective rate at which cash rolls forward, or each scenario's short rate.
-        With None, as in the papers, a date's surplus is lost.
+    carry : float, "short", RolledBond, function or None
+        The annual effective rate at which cash rolls forward; or each scenario's short rate; or a
+        bond that is rolled; or ``f(scenarios)``, which gives what 1 has grown to, shaped
+        (scenarios, times). With the last two, shortfalls are in today's money. With None, as in
+        the papers, a date's surplus is lost.
     rebalance : bool
         Sell every bond on the date after it is bought.
     every_payment : bool
@@ -69,7 +72,8 @@ class Ledger:
     holdings : (bonds,) variable
         Bought today.
     cash : scalar expression
-        Held from today. Without carry it is 0, or some of the fund's own, for the first date.
+        Held from today, or put in the rolled bond. Without carry it is 0, or some of the fund's
+        own, for the first date.
     held_faces, bids : (positions,) arrays
         In the order of ``case.fund.positions``: the face held, and what a unit of it sells for,
         with accrued interest. That is 0 if it cannot be sold.
@@ -129,6 +133,8 @@ class Ledger:
         self.cost = self.prices_today @ self.holdings + self.cash + unchosen_cost(self)
         if self.sales.size:
             self.cost -= self.bids @ self.sales
+        if (moved := self._variables.moved) is not None and (bond := self._variables.stand_in):
+            self.cost -= (bond.price - bond.is_held @ self.bids) * moved
         self._inputs = self._account.inputs(decisions)
         others = (each.net_receipts(decisions) for each in accounts[1:])
         self.net_flows = sum(others, -self._inputs[0])
@@ -160,6 +166,19 @@ class Ledger:
             return self.liabilities[1:]
         due = self.liabilities[1:] + self._account.due.surprises.T
         return np.broadcast_to(due, self._account.table.shape)
+
+    @cached_property
+    def growth(self) -> Array | None:
+        """What 1 kept from today has grown to at ``times``: (K, N + 1), or else (N + 1,).
+
+        It is None without a carry.
+        """
+        if (factors := self._account.growth.factors) is None:
+            return None
+        grown = np.vstack([np.ones(factors.shape[1]), factors]).T
+        if self.scenarios is None:
+            return _read_only(grown[0])
+        return np.broadcast_to(grown, (len(self.scenarios), self.times.size))
 
     @cached_property
     def prices(self) -> Array:
@@ -228,8 +247,9 @@ class Ledger:
     def shortfall(self) -> cp.Expression:
         """What is missing on each date after today: (K, N), or (N,) without scenarios.
 
-        If cash carries, it is the overdraft: minus the running balance. Of a mix of fixed and
-        indexed payments, it is the worse account's.
+        If cash carries, it is the overdraft: minus the running balance. Under a rolled bond or a
+        function, that is divided by ``growth``. Of a mix of fixed and indexed payments, it is the
+        worse account's.
         """
         if self.scenarios is not None:
             return Tabulated(*self._inputs, self._account.table)
@@ -282,7 +302,7 @@ class Ledger:
             plan = replace(plan, mandate=Mandate(sell=True, spread=self._spread))
             if (
                 self.sales.value is not None
-                and self.tidy(self.sales.value - portfolio_of(plan).sold).any()
+                and self.tidy(self.sales.value - Decisions.of(plan).sales).any()
             ):
                 notify(
                     "The solution both buys and sells a bond. The plan nets the two, which your "
@@ -341,8 +361,8 @@ def read_plan(
             drawn_liabilities=given.liability_model is not None,
             loss_check=None if own is None else own.fingerprint(),
         )
-    decisions = ledger._variables.read(dust_of(ledger))
-    return plan_of(ledger._accounts, decisions, ledger.bids, terms, alpha, threshold, own)
+    decisions, stand_in = ledger._variables.read(dust_of(ledger)), ledger._variables.stand_in
+    return plan_of(ledger._accounts, decisions, ledger.bids, terms, alpha, threshold, own, stand_in)
 
 
 def _read_only(values: Array) -> Array:

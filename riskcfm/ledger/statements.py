@@ -12,8 +12,10 @@ from riskcfm.ledger.account import DUST, Account, Tally, shared_out
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.loss import UserLoss
 from riskcfm.ledger.schedule import Schedule
+from riskcfm.ledger.stand_in import StandIn
 from riskcfm.plan.exposures import tail_table
-from riskcfm.plan.parts import Terms
+from riskcfm.plan.money_needed import money_needed
+from riskcfm.plan.parts import RolledOrder, Terms
 from riskcfm.plan.plan import TIE, Plan
 from riskcfm.risk.measured import Risk
 
@@ -31,6 +33,7 @@ def plan_of(
     alpha: float = 0.9,
     threshold: float = 0.0,
     loss: UserLoss | None = None,
+    stand_in: StandIn | None = None,
 ) -> Plan:
     """A plan that has yet to be finished. One that was made on scenarios has ``terms``."""
     account, schedule, is_a_mix = accounts[0], accounts[0].schedule, len(accounts) > 1
@@ -54,6 +57,7 @@ def plan_of(
     losses, tolerance, name = np.max([each.largest for each in tallies], axis=0), TIE * size, None
     if loss is not None:
         losses, tolerance, name = loss.values_at(decisions), loss.tolerance_at(decisions), loss.name
+    risk = Risk.of(losses, account.chances, alpha, threshold, tolerance, name)
     plan = Plan(
         model="custom",
         case=case,
@@ -62,19 +66,42 @@ def plan_of(
         holdings=_holdings_table(schedule, decisions.holdings),
         purchases=_purchases_table(schedule, decisions.later),
         cash_flows=dated(0, flows),
-        risk=Risk.of(losses, account.chances, alpha, threshold, tolerance, name),
+        risk=risk,
         terms=terms,
         balances=None if terms is None else dated(1, _balance_percentiles(account, decisions)),
         carry=account.carry,
         sales=_sales_table(case, decisions.sales, bids),
         indexed_cash=decisions.indexed_cash if is_a_mix else None,
     )
+    if stand_in is not None and decisions.cash:
+        plan = _with_rolled_order(plan, stand_in, decisions, bids)
+    if account.growth.in_todays_money and loss is None and terms is not None:
+        plan = replace(plan, risk=replace(risk, in_todays_money=True))
+        plan = replace(plan, money_needed=money_needed(plan, losses, account.chances))
     if account.defaults is not None:
         lost = account.tail_losses(decisions, tallies[0].worst_dates, losses, alpha)
         plan = replace(plan, tail_losses=tail_table(case, lost))
     if account.due.parts and case.model is not None:
         plan = replace(plan, present_value=account.due.expected.value_on(case.model.curve))
     return plan
+
+
+def _with_rolled_order(plan: Plan, bond: StandIn, decisions: Decisions, bids: Array) -> Plan:
+    """The plan with its cash as an order. What the fund holds of that bond is not traded."""
+    moved = float(bond.moved(decisions))
+    face, saved = decisions.cash / bond.price - moved, (bond.price - bond.is_held @ bids) * moved
+    flows = plan.cash_flows.copy()
+    flows.loc[0, "purchases"] -= saved
+    flows.loc[0, "net"] += saved
+    return replace(
+        plan,
+        cost=float(plan.cost - saved),
+        cash_flows=flows,
+        sales=_sales_table(plan.case, decisions.sales - moved * bond.is_held, bids),
+        rolled=RolledOrder(
+            plan.case.bonds[bond.place].id, face, 100 * bond.price, face * bond.price, moved
+        ),
+    )
 
 
 def _holdings_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
@@ -141,7 +168,7 @@ def _balance_percentiles(account: Account, decisions: Decisions) -> dict[str, Ar
     some = slice(None, None, -(-chances.size // _MOST_FOR_A_FAN))
     if not chances[some].any():
         some = slice(None)
-    balances = -account.shortfalls(decisions, some)
+    balances = -account.growth.on_their_dates(account.shortfalls(decisions, some), some)
     percentiles = partial(np.percentile, q=FAN, method="inverted_cdf")
     if np.ptp(chances):
         found = percentiles(balances, axis=1, weights=chances[some])

@@ -84,7 +84,8 @@ class Overdraft(LedgerTable):
         assert growth.factors is not None
         self.shape, self.inputs, self._each_date = each_date.shape, each_date.inputs, each_date
         self._roll, self._growth = growth.roll, np.broadcast_to(growth.factors, self.shape[::-1])
-        self._rate_is_fixed = growth.factors.shape[1] == 1
+        self._in_todays_money = growth.in_todays_money
+        self._rate_is_fixed = growth.factors.shape[1] == 1 and not growth.in_todays_money
         self._owed_comes_rolled = False
 
     def for_solver(self, arguments: list) -> tuple[ModelTable, list]:
@@ -117,7 +118,9 @@ class Overdraft(LedgerTable):
         ends = np.unique(np.searchsorted(cells.scenario[order], cells.scenario[order[ends]]))
         for part in np.split(order, ends):
             some = cells.only(part)
-            some = some.times(self._growth[some.piece, some.scenario]).through_running_sums(dates)
+            if not self._in_todays_money:
+                some = some.times(self._growth[some.piece, some.scenario])
+            some = some.through_running_sums(dates)
             rows += rows_of(some.times(1 / self._growth[some.piece, some.scenario]), wanted)
         return rows
 
@@ -133,6 +136,10 @@ class Overdraft(LedgerTable):
             if not self._owed_comes_rolled:
                 return each_date.totals(rolled, wanted)
             return _owed_totals(totals, self.inputs) + each_date.uncertain_totals(rolled, wanted)
+        if self._in_todays_money:
+            weights = totals.weights / self._growth[:, totals.scenarios]
+            each = Totals(sp.eye_array(dates, format="csr"), totals.scenarios, weights)
+            return sp.csr_array(totals.mix @ np.tri(dates)) @ each_date.totals(each, wanted)
         by_date = np.zeros((dates, wanted.size))
         size = max(_CELLS_AT_ONCE // (20 * dates), 1)
         for start in range(0, totals.scenarios.size, size):

@@ -16,6 +16,7 @@ from riskcfm.cvxpy_bridge import prefer_vertex
 from riskcfm.errors import InputError
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.decisions import Decisions
+from riskcfm.ledger.stand_in import stand_in_for
 
 
 class Variables:
@@ -60,6 +61,13 @@ class Variables:
         self.decisions = Decisions(holdings, later, cash, sales, indexed_cash)
         self._leaves = self.decisions._replace(later=bought)
         self.all = [each for each in self._leaves if isinstance(each, cp.Variable)]
+
+        # What is ordered of each bond, and of that what is taken from the fund's own holding.
+        self.stand_in = stand_in = stand_in_for(schedule.case, account.carry)
+        self.ordered = stand_in.with_the_order(self.decisions) if stand_in else holdings
+        self.moved: cp.Expression | None = None
+        if stand_in is not None and stand_in.is_held @ sellable > 0:
+            self.moved = stand_in.moved(self.decisions)
 
     def read(self, dust: float = 0.0) -> Decisions:
         """The current values, with those up to ``dust`` as 0. No bond is both bought and sold."""

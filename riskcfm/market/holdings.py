@@ -136,13 +136,23 @@ class RolledFund(NamedTuple):
 
 
 def rolled(
-    fund: Fund, today: dt.date | None, years: float, outgoings: Payments, grow: Grow
+    fund: Fund,
+    today: dt.date | None,
+    years: float,
+    outgoings: Payments,
+    grow: Grow,
+    dates: Array | None = None,
 ) -> RolledFund:
-    """The fund ``years`` on. It has that day's receipts, but has yet to pay its outgoings."""
+    """The fund ``years`` on. It has that day's receipts, but has yet to pay its outgoings.
+
+    With ``dates``, which end with ``years``, a receipt earns nothing until the next of them.
+    """
     receipts = paid_by(fund.positions, today)
     is_in = (receipts.times > -SAME_TIME) & (receipts.times <= years + SAME_TIME)
     is_out = outgoings.times < years - SAME_TIME
     times = np.r_[receipts.times[is_in], outgoings.times[is_out]].clip(0, years)
+    if dates is not None:
+        times = dates[np.searchsorted(dates, times - SAME_TIME)]
     amounts = np.r_[receipts.amounts[is_in], -outgoings.amounts[is_out]]
     cash, last = fund.cash, 0.0
     for event in np.argsort(times, kind="stable"):

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case, book_of, completed
+from riskcfm.case.case import Case, completed, is_risky
 from riskcfm.case.mandate import Mandate
 from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.ledger import Ledger, accounts_of, variables_of
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.models.mandate.enforcer import Enforcer
+from riskcfm.plan.parts import Terms
 from riskcfm.plan.plan import SELLING, TIE, Plan, ladder_costs_less
 from riskcfm.risk.measured import Risk
 from riskcfm.solver.solve import solve
@@ -41,18 +43,26 @@ def with_benchmarks(
             found = [_with_ladder_risk(each, losses, account) for each in found]
     if first.stresses is None and case.model is not None:
         due = first.cash_flows["liabilities"].to_numpy() if terms.scenario_liabilities else None
-        schedule = Schedule(case)
-        for name in STRESS_SETS:
-            stresses = stresses_for(name, case, due)
-            stressed[name] = Account(schedule, stresses, terms.carry, terms.rebalance)
+        stressed = _stressed_accounts(case, terms, due)
     return [replace(each, stresses=_under(stressed, each)) for each in found]
+
+
+def _stressed_accounts(case: Case, terms: Terms, due: Array | None) -> dict[str, Account]:
+    schedule, sets = Schedule(case), {name: stresses_for(name, case, due) for name in STRESS_SETS}
+    try:
+        return {k: Account(schedule, v, terms.carry, terms.rebalance) for k, v in sets.items()}
+    except InputError as error:
+        if not callable(terms.carry):
+            raise
+        notify(f"The plan is not tried under stresses, which are whole curves. {error}")
+        return {}
 
 
 def _with_ladder_risk(plan: Plan, losses: Array, account: Account) -> Plan:
     if (own := plan.risk) is None or own.loss is not None or not ladder_costs_less(plan):
         return plan
     risk = Risk.of(losses, account.chances, own.alpha, own.threshold, own.tolerance, None)
-    return replace(plan, ladder_risk=risk)
+    return replace(plan, ladder_risk=replace(risk, in_todays_money=own.in_todays_money))
 
 
 def _under(stressed: dict[str, Account], plan: Plan) -> pd.DataFrame | None:
@@ -75,10 +85,7 @@ def _riskless_ladder(case: Case, mandate: Mandate | None) -> tuple[float, Decisi
     """
     selling = Mandate(**{name: getattr(mandate or Mandate(), name) for name in SELLING})
     ledger = Ledger(case, carry=0.0, sell=selling.sell, spread=selling.spread)
-    # With no default rates, a bond of which nothing is known is taken at its word.
-    obligors = book_of(case).obligors
-    is_risky = [not each.is_riskless if case.defaults else each.is_corporate for each in obligors]
-    offered, held = np.split(np.array(is_risky), [len(case.bonds)])
+    offered, held = np.split(np.array(is_risky(case)), [len(case.bonds)])
     shortfall, required = ledger.shortfall, []
     if offered.any():
         required.append(ledger.holdings[np.flatnonzero(offered)] <= 0)

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from riskcfm import checks
-from riskcfm.case.carry import Carry
+from riskcfm.case.carry import Carry, require_no_foresight
 from riskcfm.case.case import Case, completed, require_case, require_one_kind
 from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.case.mandate import Mandate
@@ -71,6 +71,7 @@ class Hedger:
             rebalance=posed.rebalance,
             buy_every=posed.buy_every,
         )
+        require_no_foresight(posed.carry, scenarios, posed.case.model)
         self._own = None if posed.loss is None else user_loss(ledger, posed.loss)
         self._losses = ledger.max_shortfall if self._own is None else self._own.expression
         if not self._losses.is_convex():

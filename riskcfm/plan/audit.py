@@ -75,7 +75,7 @@ def _of_mandate(plan: Plan, count: Recount) -> Iterator[str]:
         for place in np.flatnonzero(values).tolist():
             for group in _groups(book.obligors[place], list(rules.limits)):
                 totals[group] += values[place]
-        whole = values.sum() + plan.cash
+        whole = values.sum() + count.cash
         for (key, name), value in totals.items():
             if value > rules.limits[key] * whole + room:
                 yield f"{name} has {value / whole:.4%} of the fund, above the limit on {key}"

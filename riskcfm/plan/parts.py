@@ -74,6 +74,26 @@ def source_of(scenarios: Scenarios, model: RateModel | None) -> Origin:
 
 
 @dataclass(frozen=True)
+class RolledOrder:
+    """Today's order for the quoted bond that stands in for a rolled one.
+
+    Attributes
+    ----------
+    id : str
+    face, price, cost : float
+        What is bought, its price per 100 with accrued interest, and the money.
+    already_held : float
+        The face of that bond which the fund holds, and which is rolled from now on too.
+    """
+
+    id: str
+    face: float
+    price: float
+    cost: float
+    already_held: float = 0.0
+
+
+@dataclass(frozen=True)
 class Certificate:
     """What ``certify`` did to make a plan's limit hold.
 

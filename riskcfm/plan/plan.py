@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import notebook
-from riskcfm.case.carry import Carry, expected_growth
+from riskcfm.case.carry import Carry, expected_growth, is_invested
 from riskcfm.case.case import Case, book_of, follows_prices
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.errors import notify
@@ -18,7 +18,7 @@ from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import RolledFund, paid_by
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.plan.exposures import corporate_share, exposures
-from riskcfm.plan.parts import Certificate, Immunization, Lots, Terms, WorstCase
+from riskcfm.plan.parts import Certificate, Immunization, Lots, RolledOrder, Terms, WorstCase
 from riskcfm.plan.portfolio import Portfolio
 from riskcfm.plan.roll import in_money_of_the_day, roll, worst_growth, years_on
 from riskcfm.plan.views import View, reconciled
@@ -47,7 +47,9 @@ class Plan:
         Today's purchases and cash, and what is due today. For a fund it is the new money needed:
         all that, less sales and the cash on hand. A negative cost is a surplus.
     cash : float
-        Held from today.
+        Held from today, or put in the rolled bond.
+    rolled : RolledOrder or None
+        With a ``RolledBond``: today's order for it, which is not among the ``holdings``.
     holdings : DataFrame
         Bought today: id, face, price (per 100, with accrued interest), cost, and the terms.
     purchases : DataFrame
@@ -83,7 +85,7 @@ class Plan:
         amount.
     mandate : Mandate or None
         The rules that it obeys. Of a user's constraints it keeps only the name.
-    carry : float, "short" or None
+    carry : float, "short", RolledBond, function or None
         What its cash earns, as for ``Ledger``. From ``robust``, the band's first ``r_min``.
     immunization : Immunization or None
         From ``immunize``: its conditions, its moments and its surplus after moves in rates.
@@ -107,6 +109,9 @@ class Plan:
     tail_losses : DataFrame or None
         With defaults, on the scenarios solved: issuer, loss (what its default adds to the CVaR),
         and share (of all those losses).
+    money_needed : DataFrame or None
+        If losses are in today's money, on the scenarios solved: for each confidence, the money
+        that is enough in that share of them, and cte, the mean that the others need.
     ladder_risk : Risk or None
         If the riskless ladder costs less: its largest shortfall on the scenarios solved, with this
         plan's carry.
@@ -142,10 +147,12 @@ class Plan:
     positions: pd.DataFrame | None = None
     market_value: float | None = None
     scale: float | None = None
+    rolled: RolledOrder | None = None
     limits: pd.DataFrame | None = None
     indexed_cash: float | None = None
     tail_losses: pd.DataFrame | None = None
     ladder_risk: Risk | None = None
+    money_needed: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(reconciled(vars(self)))
@@ -173,7 +180,10 @@ class Plan:
     @property
     def trades(self) -> pd.DataFrame:
         """Today's orders, sales first: id, face, price, amount. A sale's are negative."""
-        bought = self.holdings[["id", "face", "price", "cost"]].rename(columns={"cost": "amount"})
+        bought = buy_list(self)[["id", "face", "price", "cost"]].rename(columns={"cost": "amount"})
+        if self.rolled is not None:  # One order serves both purposes.
+            sums = {"face": "sum", "price": "first", "amount": "sum"}
+            bought = bought.groupby("id", as_index=False, sort=False).agg(sums)
         if self.sales is None:
             return bought
         sold = self.sales.assign(face=-self.sales["face"], amount=-self.sales["amount"])
@@ -217,7 +227,8 @@ class Plan:
 
     def __repr__(self) -> str:
         name, amount = decision(self)
-        lines = [f"{self._title}: {name.lower()} {money(amount)}, cash {money(self.cash)}"]
+        kept = "rolled" if is_invested(self.carry) else "cash"
+        lines = [f"{self._title}: {name.lower()} {money(amount)}, {kept} {money(self.cash)}"]
         lines += [f"{name}: {text}" for name, text in self._facts().items()]
         if self.limit_holds is False:
             lines.append(_REFUTED)
@@ -230,8 +241,8 @@ class Plan:
 
     def _repr_html_(self) -> str:
         name, amount = decision(self)
-        facts = {name: money(amount), "Held as cash": money(self.cash)} | self._facts()
-        tables = {"Sell today": pd.DataFrame(self.sales), "Buy today": self.holdings}
+        facts = {name: money(amount), name_of_cash(self): money(self.cash)} | self._facts()
+        tables = {"Sell today": pd.DataFrame(self.sales), "Buy today": buy_list(self)}
         tables["Buy later"] = self.purchases
         note = _REFUTED if self.limit_holds is False else ""
         return notebook.as_html(self._title, facts, tables, note)
@@ -264,11 +275,29 @@ class Plan:
             if risk is not None and risk.scenarios > 1:
                 cvar = 0 if abs(risk.cvar) <= risk.tolerance else risk.cvar
                 of = "" if risk.loss is None else f" of your loss ({risk.loss})"
+                of += " in today's money" * risk.in_todays_money
                 facts[f"On {risk.scenarios:,} scenarios ({where})"] = (
                     f"CVaR{of} at {risk.alpha:g} is {money(cvar)}, "
                     f"bPOE at {money(risk.threshold)} is {risk.bpoe:.2%}"
                 )
         return facts
+
+
+def name_of_cash(plan: Plan) -> str:
+    if plan.rolled is not None:
+        return f"Rolled, in {plan.rolled.id}"
+    return "Put in your strategy" if is_invested(plan.carry) and plan.cash else "Held as cash"
+
+
+def buy_list(plan: Plan) -> pd.DataFrame:
+    """The holdings, and then any order for a rolled bond, each with its purpose."""
+    if (order := plan.rolled) is None or not order.face:
+        return plan.holdings
+    bond = book_of(plan.case).quotes[order.id]
+    row = {name: getattr(bond, name, None) for name in plan.holdings} | vars(order)
+    rows = [*plan.holdings.to_dict("records"), row]
+    table = pd.DataFrame(rows, columns=plan.holdings.columns)
+    return table.assign(purpose=["hold"] * len(plan.holdings) + ["roll"])
 
 
 def ladder_costs_less(plan: Plan) -> bool:
@@ -304,10 +333,11 @@ def ladder_caveats(plan: Plan) -> list[str]:
 
 
 def portfolio_of(plan: Plan) -> Portfolio:
-    rules, cash = plan.mandate or plan.terms, (plan.cash, plan.indexed_cash or 0.0)
-    trades = plan.holdings, plan.sales, plan.purchases
+    cash = 0.0 if plan.rolled else plan.cash, plan.indexed_cash or 0.0
+    rules, trades = plan.mandate or plan.terms, (plan.holdings, plan.sales, plan.purchases)
     is_rebalanced = plan.terms is not None and plan.terms.rebalance
-    return Portfolio(plan.case, *cash, *trades, rules.spread if rules else None, is_rebalanced)
+    spread = rules.spread if rules else None
+    return Portfolio(plan.case, *cash, *trades, spread, is_rebalanced, plan.rolled)
 
 
 def rolled_forward(plan: Plan, when: float | dt.date | str, rise: float = 1.0) -> tuple[Fund, str]:
@@ -335,6 +365,11 @@ def _what_was_assumed(plan: Plan, years: float, rolled: RolledFund, rate: str) -
         )
     if count := (plan.purchases["time"] < years - SAME_TIME).sum():
         said.append(f"Its {count} later purchase(s) are taken at the mean prices that it expected.")
+    if plan.rolled is not None:
+        said.append(
+            f"Its rolled bond, {plan.rolled.id}, is taken as neither sold nor added to, so cash is "
+            "negative if payments needed some of it. Give --sell to roll it."
+        )
     if plan.case.defaults is not None:
         said.append("No issuer is taken to have defaulted.")
     if plan.cost < -1e-6 * plan.cash_flows["liabilities"].abs().max():

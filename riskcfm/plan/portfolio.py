@@ -15,6 +15,7 @@ from riskcfm.market.clock import SAME_TIME, as_date, days_at
 from riskcfm.market.fund import NO_ID, Position
 from riskcfm.market.holdings import FromPositions
 from riskcfm.market.ratings import RISKLESS
+from riskcfm.plan.parts import RolledOrder
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,27 @@ class Portfolio:
     purchases: pd.DataFrame
     spread: float | None
     is_rebalanced: bool
+    rolled: RolledOrder | None
+    """With such an order, the plan's cash is in that bond, and ``cash`` here is 0."""
+
+    @cached_property
+    def bought(self) -> Array:
+        """The face bought of each of today's bonds, the rolled one's included."""
+        places = {bond.id: place for place, bond in enumerate(self.case.bonds)}
+        faces = np.zeros(len(places))
+        for id, face in zip(self.holdings["id"], self.holdings["face"], strict=True):
+            faces[places[id]] += face
+        if self.rolled is not None:
+            faces[places[self.rolled.id]] += self.rolled.face
+        return faces
+
+    @cached_property
+    def moved(self) -> Array:
+        """The face of each of the fund's positions that is kept, and is rolled from now on."""
+        quotes, order = book_of(self.case).held_quotes, self.rolled
+        return np.array(
+            [order.already_held if order and q and q.id == order.id else 0 for q in quotes]
+        )
 
     @cached_property
     def sold(self) -> Array:
@@ -69,11 +91,10 @@ class Portfolio:
 
         With rebalancing, a bond that was sold again by then has paid only until that day.
         """
-        case, grid = self.case, self.case.grid
-        places, book = {bond.id: place for place, bond in enumerate(case.bonds)}, book_of(case)
+        case, grid, book = self.case, self.case.grid, book_of(self.case)
         purchases = [
-            (0, face, book.bonds[places[id]], case.settlements[places[id]][1])
-            for id, face in zip(self.holdings["id"], self.holdings["face"], strict=True)
+            (0, float(self.bought[place]), book.bonds[place], case.settlements[place][1])
+            for place in np.flatnonzero(self.bought).tolist()
         ]
         now = int(grid.of_receipts(years))
         for time, id, face in self.purchases[["time", "id", "face"]].itertuples(index=False):
@@ -97,10 +118,10 @@ class Portfolio:
     @cached_property
     def values(self) -> Array:
         """After trading: of each of today's bonds, and then of what is kept of each position."""
-        costs = self.holdings.groupby("id")["cost"].sum().to_dict() if len(self.holdings) else {}
-        bought = [costs.get(bond.id, 0.0) for bond in self.case.bonds]
-        faces = book_of(self.case).faces - self.sold
-        return np.r_[bought, faces * held_prices(self.case, self.spread)[0]]
+        book, prices = book_of(self.case), np.array([each for each, _ in self.case.settlements])
+        rolled = np.bincount(book.places_on_offer.clip(0), self.moved, prices.size)
+        kept = (book.faces - self.sold - self.moved) * held_prices(self.case, self.spread)[0]
+        return np.r_[(self.bought + rolled) * prices / 100, kept]
 
 
 def held_prices(case: Case, spread: float | None) -> tuple[Array, int]:

@@ -25,8 +25,8 @@ class Recount:
         self.times = np.union1d(0, flows["time"])
         self._rows = np.searchsorted(self.times, flows["time"])
         places = {bond.id: place for place, bond in enumerate(case.bonds)}
-        self._ordered = np.array([places[id] for id in plan.holdings["id"]], np.intp)
-        self.bought = np.bincount(self._ordered, plan.holdings["face"].to_numpy(float), len(places))
+        self._to_the_end = [places[id] for id in plan.holdings["id"]]
+        self.bought, self._moved, self.cash = portfolio.bought, portfolio.moved, portfolio.cash
         self.sold, self.bids = portfolio.sold, np.nan_to_num(self._book.bids(portfolio.spread))
         self._prices = np.array([price for price, _ in case.settlements]) / 100
 
@@ -53,9 +53,16 @@ class Recount:
         if plan.carry is None and plan.cash > max(on_hand, 0) + room:
             yield "it keeps new money as cash, though cash does not carry"
         spent = self._prices @ self.bought - self.bids @ self.sold
-        cost = spent + plan.cash - self.net[0] - on_hand
+        cost = spent + self.cash - self.net[0] - on_hand
         if not max(abs(cost - plan.cost), abs(spent - plan.trades["amount"].sum())) <= room:
             yield f"at the quoted prices its trades and cash cost {money(cost)}, not as it reports"
+        if (order := plan.rolled) is not None:
+            rolled = (order.face + order.already_held) * order.price / 100
+            if (
+                abs(rolled - plan.cash) > room
+                or (self.sold + self._moved > self._book.faces + room).any()
+            ):
+                yield "its order for the rolled bond is not the money that it rolls"
         counted = {"liabilities": self.due}
         if plan.terms is None or not (plan.terms.rebalance or plan.case.defaults):
             counted["receipts"] = self._received.sum(axis=0)
@@ -85,11 +92,12 @@ class Recount:
 
     def _receive_all(self) -> None:
         case, book, later = self._plan.case, self._book, self._plan.purchases
-        for place in np.unique(self._ordered).tolist():
-            self._receive(case.settlements[place][1], self.bought[place], place)
+        for place, face in zip(self._to_the_end, self._plan.holdings["face"], strict=True):
+            self._receive(case.settlements[place][1], face, place)
         for held, face in enumerate(book.faces):
             self._receive(book.paid_to_the_holder[held], face, self.bought.size + held)
-            self._receive(book.paid_to_a_buyer[held], -self.sold[held], self.bought.size + held)
+            gone = self.sold[held] + self._moved[held]
+            self._receive(book.paid_to_a_buyer[held], -gone, self.bought.size + held)
         if case.held is not None and not book.positions:
             self._receive(as_payments(case.held, case.date), 1.0)
         for bond in case.menu if len(later) else ():

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm.case.case import Case
+from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.bonds import Payments, is_linked
 from riskcfm.market.clock import SAME_TIME
@@ -22,11 +23,17 @@ def years_on(case: Case, when: float | dt.date | str) -> float:
 
 
 def roll(
-    portfolio: Portfolio, flows: pd.DataFrame, years: float, grow: Grow, *, is_due_as_in_case: bool
+    portfolio: Portfolio,
+    flows: pd.DataFrame,
+    years: float,
+    grow: Grow,
+    *,
+    is_due_as_in_case: bool = True,
+    dates: Array | None = None,
 ) -> RolledFund:
     """The plan is taken as followed: its cost was paid in, or its surplus paid out.
 
-    Its later trades cost what its cash ``flows`` expected.
+    Its later trades cost what its cash ``flows`` expected. ``dates`` are as for ``rolled``.
     """
     case, times = portfolio.case, flows["time"].to_numpy(float)
     due = as_payments(case.liabilities, case.date)
@@ -37,7 +44,8 @@ def roll(
     start = portfolio.cash + (flows["liabilities"] - flows["receipts"])[is_today].sum()
     spent = flows["purchases"].to_numpy(float) * ~is_today
     outgoings = Payments(np.r_[due.times, times], np.r_[due.amounts, spent])
-    return rolled(Fund(portfolio.positions(years), float(start)), case.date, years, outgoings, grow)
+    fund = Fund(portfolio.positions(years), float(start))
+    return rolled(fund, case.date, years, outgoings, grow, dates)
 
 
 def in_money_of_the_day(

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from riskcfm.case.carry import is_invested
 from riskcfm.case.case import follows_prices
 from riskcfm.checks import Array
 from riskcfm.errors import notify
@@ -18,8 +19,9 @@ from riskcfm.wording import money, some_of
 
 def with_unprotected_cash(plan: Plan) -> Plan:
     """Name a real plan's gaps in a notice, and in its ``unprotected``."""
-    # An immunised fund sells bonds to pay, and carries no cash across a gap.
-    if not follows_prices(plan.case) or plan.immunization or (gaps := _gaps(plan)).empty:
+    # An immunised fund sells bonds to pay, and a rolled bond is itself linked.
+    holds_no_cash = plan.immunization is not None or is_invested(plan.carry)
+    if not follows_prices(plan.case) or holds_no_cash or (gaps := _gaps(plan)).empty:
         return plan
     prefix = "" if plan.case.date else "year "
     named = [

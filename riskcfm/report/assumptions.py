@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from riskcfm.case.carry import carry_in_words
 from riskcfm.case.case import Case, follows_prices
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.plan.parts import Terms
@@ -10,7 +11,7 @@ from riskcfm.report import credit
 from riskcfm.uncertainty.catalog import model_facts
 from riskcfm.uncertainty.liability_models import liability_model_as_data
 
-_RATES = ("carry", "rate", "discount_rate", "min_rate", "max_rate", "max_rate_change")
+_RATES = ("rate", "discount_rate", "min_rate", "max_rate", "max_rate_change")
 _SHARES = ("spread", "max_turnover")
 _NAMES = {
     "buy_every": "months between purchases",
@@ -59,8 +60,8 @@ def beside_mandate(options: Mapping[str, Any], mandate: Mandate | None) -> dict[
 def of_options(options: Mapping[str, Any]) -> dict[str, str]:
     facts = {}
     for name, value in options.items():
-        if name == "carry" and value is None:
-            value = "none"
+        if name == "carry":
+            value = carry_in_words(value)
         if name == "source":
             value = _SOURCES.get(value)
         if name == "limits":

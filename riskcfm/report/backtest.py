@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from riskcfm.analysis.backtest.result import Backtest
+from riskcfm.case.carry import carry_in_words
 from riskcfm.report.outline import Summary, without_files
 from riskcfm.report.text import amount
 from riskcfm.uncertainty.catalog import model_facts, model_record
@@ -18,11 +19,10 @@ def summary_of(result: Backtest) -> Summary:
     assumptions = _strategy_facts(options) | {"rate model": "fitted afresh for each plan"}
     assumptions |= {name: models[name].iloc[0] for name in alike}
     due = options.get("total_due") or sum(result.plans[0].case.liabilities.amounts)
-    carry = options["carry"]
     assumptions |= {
         "liabilities": f"{amount(due)} in all, over {options['years']:.4g} years",
         "bonds": f"par bonds of up to {options['longest']} years, and later the Treasury's tenors",
-        "carry": f"{100 * carry:.6g}%" if isinstance(carry, float) else carry or "none",
+        "carry": carry_in_words(options["carry"]),
     }
     if options.get("strategy", "hedge") == "hedge":
         assumptions["scenarios"] = f"{options['scenarios']:,} a plan, with seed {options['seed']}"

@@ -14,7 +14,7 @@ from riskcfm.io.files import PathLike, require_path, write_files
 from riskcfm.io.saved import to_json
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.pension.policy import Policy
-from riskcfm.plan.plan import Plan
+from riskcfm.plan.plan import Plan, buy_list
 from riskcfm.report.page import as_html
 from riskcfm.report.plots import as_image, plot
 from riskcfm.report.record import as_record
@@ -57,7 +57,7 @@ def write_report(
     sheets = {"Summary": overview.set_axis(["item", "value"], axis=1)}
     sheets |= summary.tables | summary.long_tables
     if isinstance(result, Plan):
-        sheets["Buy today"] = result.holdings
+        sheets["Buy today"] = buy_list(result)
         files |= {"plan.json": to_json(result), "plan.xlsx": as_xlsx(sheets)}
         for name in ("trades", "holdings", "purchases", "cash_flows"):
             files[f"{name}.csv"] = as_csv(getattr(result, name))

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from riskcfm.plan.plan import Plan
+from riskcfm.case.carry import is_invested
+from riskcfm.plan.plan import Plan, buy_list
 from riskcfm.report.style import COLOURS, MONEY, in_words
 from riskcfm.risk.measured import Validation
 from riskcfm.wording import printable
@@ -21,7 +22,7 @@ _MOST_BARS = 20
 
 def panels_of(plan: Plan) -> dict[str, Callable[[Axes], None]]:
     panels: dict[str, Callable[[Axes], None]] = {}
-    if len(plan.holdings):
+    if len(buy_list(plan)):
         panels["The cost of each bond bought today"] = partial(_holdings, plan)
     if plan.case.held is not None:
         before = _as_it_stands(plan)
@@ -44,12 +45,15 @@ def panels_of(plan: Plan) -> dict[str, Callable[[Axes], None]]:
 
 
 def _holdings(plan: Plan, axes: Axes) -> None:
-    shown = plan.holdings.nlargest(_MOST_BARS, "cost").sort_index()
+    bought = buy_list(plan)
+    shown = bought.nlargest(_MOST_BARS, "cost").sort_index()
     axes.barh(range(len(shown)), shown["cost"])
     names = [printable(id)[:24] for id in shown["id"]]
+    if "purpose" in shown and shown["purpose"].iloc[-1] == "roll":
+        names[-1] += ", rolled"
     axes.set_yticks(range(len(shown)), names, fontsize=8 if len(shown) > 12 else None)
     axes.invert_yaxis()
-    which = "" if len(shown) == len(plan.holdings) else f": the {len(shown)} largest"
+    which = "" if len(shown) == len(bought) else f": the {len(shown)} largest"
     axes.set(title=f"Bought today{which}", xlabel=f"Cost ({MONEY})", ylabel="Bond")
     in_words(axes.xaxis, shown["cost"].max())
 
@@ -96,6 +100,8 @@ def _fan(plan: Plan, fan: pd.DataFrame, axes: Axes) -> None:
     axes.axhline(0, color="black", lw=1)
     is_kept = plan.terms is not None and plan.terms.carry is not None
     title = "Cash balance" if is_kept else "Each date's spare cash, which is not kept"
+    if is_invested(plan.carry):
+        title = "The money rolled"
     axes.set(title=f"{title}, over the scenarios solved", xlabel="Years from today")
     axes.set(ylabel=f"Amount ({MONEY})", xlim=(0, None))
     _legend_above(axes)
@@ -128,7 +134,10 @@ def _tail(fresh: Validation, axes: Axes) -> None:
     axes.semilogy(quantiles["shortfall"], 1 - quantiles["probability"], label="Fresh scenarios")
     axes.axvline(fresh.threshold, color="black", lw=1, label="Threshold")
     axes.axvline(fresh.cvar, color=COLOURS[1], ls="--", label=f"CVaR at {fresh.alpha:g}")
-    if fresh.loss is None:
+    if fresh.in_todays_money:
+        title = "The extra money needed today"
+        axes.set(title=title, xlabel=f"Largest shortfall in today's money ({MONEY})")
+    elif fresh.loss is None:
         axes.set(title="The largest shortfall", xlabel=f"Shortfall ({MONEY})")
     else:
         axes.set(title=f"Your loss ({printable(fresh.loss)})", xlabel="Loss")

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from riskcfm.plan.plan import Plan, decision
+from riskcfm.case.carry import is_invested
+from riskcfm.plan.plan import Plan, buy_list, decision, name_of_cash
 from riskcfm.report import assumptions, credit
 from riskcfm.report.outline import Summary
 from riskcfm.report.text import amount, rounded, rounded_apart
@@ -13,6 +14,7 @@ from riskcfm.uncertainty.stresses import CAVEAT, STRESS_SETS
 
 VALUE, LADDER = "Liabilities' present value", "Riskless ladder"
 MARKET_VALUE, SCALE = "Fund's market value", "Share of the liabilities funded"
+ENOUGH = "How much money is enough"
 STRESSES = "Largest shortfall under stress"
 STRESS_NOTE = f"A negative shortfall is a surplus on every date. {CAVEAT}"
 _TITLES = {
@@ -41,7 +43,7 @@ _DETAIL_TABLES = {
 
 
 def summary_of(plan: Plan) -> Summary:
-    tables = {"Buy today": plan.holdings.drop(columns="frequency")}
+    tables = {"Buy today": buy_list(plan).drop(columns="frequency")}
     if plan.positions is not None:
         tables = {"Trades": plan.trades, "Positions after them": plan.positions}
     tables = {name: credit.with_issuers(plan, table) for name, table in tables.items()}
@@ -52,6 +54,8 @@ def summary_of(plan: Plan) -> Summary:
     tables, long_tables = tables | of_issuers, long_tables | long
     if (risk := (plan.terms and plan.risk) or plan.validation) is not None:
         tables[f"Risk of {loss_name(risk)}"] = _risk_table(plan, risk)
+    if (needed := (plan.validation or plan).money_needed) is not None:
+        tables[ENOUGH] = needed
     if plan.validation is not None:
         dates = plan.validation.shortfall_dates
         likeliest = dates[dates["probability"] > 0].nlargest(5, "share_of_worst")
@@ -77,7 +81,7 @@ def summary_of(plan: Plan) -> Summary:
         advice(plan),
         headline=_headline(plan),
         holds=plan.limit_holds,
-        notes={STRESSES: stress_note(plan)} | credit.notes(plan),
+        notes={STRESSES: stress_note(plan), ENOUGH: _enough_note(plan)} | credit.notes(plan),
         mandate=assumptions.of_mandate(plan.mandate),
     )
 
@@ -91,7 +95,17 @@ def _title(plan: Plan) -> str:
 
 
 def stress_note(plan: Plan) -> str:
-    return STRESS_NOTE + " Bonds make their expected payments." * bool(plan.case.defaults)
+    note = STRESS_NOTE + " Bonds make their expected payments." * bool(plan.case.defaults)
+    return note + " Shortfalls are in today's money." * is_invested(plan.carry)
+
+
+def _enough_note(plan: Plan) -> str:
+    which = "the scenarios solved" if plan.validation is None else "fresh scenarios"
+    return (
+        "A shortfall in today's money is the extra that a scenario needed at the start. Each "
+        f"amount is enough in that share of {which}, if its difference from the cost is rolled. "
+        "CTE is the mean amount that the remaining scenarios need."
+    ) + " The amounts are new money, and a negative one is a surplus." * bool(plan.case.fund)
 
 
 def _headline(plan: Plan) -> dict[str, tuple[str, str]]:
@@ -171,11 +185,16 @@ def _facts(plan: Plan) -> dict[str, str]:
     on_hand = 0.0 if fund is None else fund.cash
     sold = 0.0 if plan.sales is None else plan.sales["amount"].sum()
     bought = plan.holdings["cost"].sum()
-    due_today = plan.cost - plan.cash - bought + sold + on_hand
-    parts = {"Due today, within the cost": due_today, "Held as cash, within the cost": plan.cash}
+    kept, spent_on_cash = name_of_cash(plan), plan.rolled.cost if plan.rolled else plan.cash
+    due_today = plan.cost - spent_on_cash - bought + sold + on_hand
+    parts = {"Due today, within the cost": due_today, f"{kept}, within the cost": plan.cash}
     if name != "Cost":
         parts = {"Cash on hand": on_hand, "Sales": sold, "Purchases": bought}
         parts |= {"Due today, less today's receipts": due_today, "Cash kept": plan.cash}
+        if is_invested(plan.carry):
+            parts |= {"Cash kept": 0, kept: spent_on_cash}
+        if plan.rolled is not None:
+            parts["Rolled, of that bond as already held"] = plan.cash - spent_on_cash
     facts |= {k: amount(v, size) for k, v in parts.items() if abs(v) > 1e-9 * abs(size)}
     if plan.indexed_cash is not None:
         linked = plan.holdings["cost"][plan.holdings["index_ratio"].notna()].sum() if bought else 0

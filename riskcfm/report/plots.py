@@ -86,6 +86,10 @@ def _frontier(frontier: Frontier, axes: Axes) -> None:
     labels = _LABELS
     if (plan := first_plan(frontier)) and plan.risk and plan.risk.loss is not None:
         labels = labels | {"threshold": "Threshold on your loss", "cvar": "Least CVaR of your loss"}
+    elif plan and plan.risk and plan.risk.in_todays_money:
+        labels = labels | {
+            k: labels[k].replace(" (", " in today's money (") for k in ("threshold", "cvar")
+        }
     axes.set(title="Efficient frontier", xlabel=labels[varied], ylabel=labels[minimized])
     for axis, name in ((axes.xaxis, varied), (axes.yaxis, minimized)):
         in_words(axis, table[name].abs().max())

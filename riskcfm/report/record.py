@@ -33,6 +33,7 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         "model": plan.model,
         "cost": plan.cost,
         "cash": plan.cash,
+        "rolled": plan.rolled,
         "holdings": plan.holdings,
         "trades": plan.trades,
         "purchases": plan.purchases,
@@ -42,6 +43,7 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         "exposures": credit.exposures_with_tail(plan),
         "limits": plan.limits,
         "shadow_prices": [] if plan.shadow_prices is None else plan.shadow_prices,
+        "money_needed": (plan.validation or plan).money_needed,
         "risk": plan.risk,
         "validation": validation,
         **plan.details,
@@ -66,7 +68,17 @@ def _of_case(case: Case) -> dict[str, Any]:
 
 
 def _of_frontier(frontier: Frontier) -> dict[str, Any]:
-    of_each = ("cash", "holdings", "trades", "purchases", "stresses", "lots", "exposures", "limits")
+    of_each = (
+        "cash",
+        "rolled",
+        "holdings",
+        "trades",
+        "purchases",
+        "stresses",
+        "lots",
+        "exposures",
+        "limits",
+    )
     points = [
         row | {name: plan and getattr(plan, name) for name in of_each}
         for row, plan in zip(plain(frontier.table), frontier.plans, strict=True)

@@ -8,10 +8,13 @@ import pandas as pd
 
 from riskcfm.wording import printable
 
-_PERCENT = re.compile(r".*rate|r_m(in|ax)|b?poe|probability|.*share.*|width|turnover|funded_ratio")
+_PERCENT = re.compile(
+    r".*rate|r_m(in|ax)|b?poe|probability|.*share.*|confidence|width|turnover|funded_ratio"
+)
 _HEADINGS = {
     "cvar": "CVaR",
     "var": "VaR",
+    "cte": "CTE",
     "bpoe": "bPOE",
     "poe": "POE",
     "time": "years",

@@ -9,6 +9,7 @@ from riskcfm.report import credit
 from riskcfm.report.text import rounded, rounded_apart
 from riskcfm.risk.measured import Risk
 from riskcfm.uncertainty.catalog import is_default_model
+from riskcfm.uncertainty.rolled_bond import RolledBond
 
 LADDER_IS = (
     "It holds today's riskless bonds in any amounts, and is never short if spare cash is kept and "
@@ -17,7 +18,9 @@ LADDER_IS = (
 
 
 def loss_name(risk: Risk) -> str:
-    return "the largest shortfall" if risk.loss is None else f"your loss ({risk.loss})"
+    if risk.loss is not None:
+        return f"your loss ({risk.loss})"
+    return "the largest shortfall" + " in today's money" * risk.in_todays_money
 
 
 def verdict(plan: Plan) -> str | None:
@@ -40,6 +43,7 @@ def verdict(plan: Plan) -> str | None:
         return rounded(value, 1e5 * fresh.tolerance)
 
     measure = "CVaR" if fresh.loss is None else f"the CVaR of {loss_name(fresh)}"
+    measure += " in today's money" * fresh.in_todays_money
     found = f"{measure} is {written(fresh.cvar)}"
     if fresh.loss != risk.loss:
         return f"On fresh scenarios {found}. The plan's limit is on another loss, and is untried."
@@ -106,15 +110,26 @@ def advice(plan: Plan) -> list[str]:
     return [f"The riskless ladder {said}. {LADDER_IS}", *pointers(plan)]
 
 
+def _rule_for_later(plan: Plan) -> list[str]:
+    if not isinstance(carry := plan.carry, RolledBond):
+        return []
+    kind = "inflation-linked government" if plan.case.real else "government"
+    return [
+        "On each later date of the cash flows, sell the rolled bond, add the receipts, make that "
+        f"day's payment and planned purchases, and put all that is left in the {kind} bond near "
+        f"par whose term is nearest to {carry.years:g} years."
+    ]
+
+
 def pointers(plan: Plan) -> list[str]:
     """The defaults are the papers', and suit their example better than a real fund."""
-    terms, said = plan.terms, credit.advice(plan)
+    terms, said = plan.terms, [*_rule_for_later(plan), *credit.advice(plan)]
     if terms is None or plan.case.menu == _menu_of_the_papers():
         return said
     if terms.carry is None:
         said.append(
             "This plan loses each date's spare cash, as the papers do. --carry 0 keeps it, and "
-            "usually costs less."
+            "--carry bond reinvests it. Each usually costs less."
         )
     if terms.source == "model" and is_default_model(plan.case.model):
         how = "--model us-treasury or --history FILE"

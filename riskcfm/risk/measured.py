@@ -27,6 +27,8 @@ class Risk:
         How many were measured.
     loss : str or None
         The name of the user's loss.
+    in_todays_money : bool
+        Whether the loss is the extra money that a scenario needed today, as under a rolled bond.
     """
 
     alpha: float
@@ -38,6 +40,7 @@ class Risk:
     bpoe: float
     poe: float
     loss: str | None = field(default=None, kw_only=True)
+    in_todays_money: bool = field(default=False, kw_only=True)
 
     @classmethod
     def of(
@@ -96,6 +99,8 @@ class Validation(Risk):
         A probability, such as 0.95.
     tail_losses : DataFrame or None
         With defaults: as for a ``Plan``, on these scenarios.
+    money_needed : DataFrame or None
+        As for a ``Plan``, on these scenarios.
     defaults : Defaults or None
         Those that ``validate`` was given, in place of the plan's own.
     rating : str or None
@@ -109,6 +114,7 @@ class Validation(Risk):
     shortfall_dates: pd.DataFrame = field(repr=False)
     distribution: pd.DataFrame = field(repr=False)
     tail_losses: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
+    money_needed: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
     defaults: Defaults | None = field(default=None, repr=False, kw_only=True)
     rating: str | None = field(default=None, repr=False, kw_only=True)
     is_reliable: bool = field(default=True, kw_only=True)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, RiskcfmError
+from riskcfm.errors import InputError, running_users_code
 from riskcfm.uncertainty.model import Seed
 from riskcfm.uncertainty.pricing import nearest_columns
 from riskcfm.uncertainty.sampling import generator, whole_seed
@@ -60,12 +60,8 @@ def with_liabilities(
 ) -> Scenarios:
     """``due`` is what is expected at each of the ``times``, of which the first is today."""
     shape = len(scenarios), scenarios.times.size
-    try:
+    with running_users_code("liability_model failed"):
         found = model(scenarios, whole_seed(seed, "liabilities"))
-    except (RiskcfmError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(f"liability_model failed: {type(error).__name__}: {error}") from error
     multiples = checks.finite_array("What liability_model returns", found)
     if multiples.shape != shape or multiples.min() < 0:
         raise InputError(

@@ -33,6 +33,9 @@ class Prices(Protocol):
     def total(self, scenarios: Indices, weights: Array) -> Array:
         """The sum over these scenarios, shaped (dates, bonds). Weights may have a row a date."""
 
+    def whole(self) -> Array:
+        """Every price, shaped (dates, bonds, scenarios)."""
+
 
 class PriceArray:
     """Prices that are all held, shaped (dates, scenarios, bonds)."""
@@ -51,6 +54,9 @@ class PriceArray:
         return np.array(
             [w @ each[scenarios] for w, each in zip(by_date, self._prices, strict=True)]
         )
+
+    def whole(self) -> Array:
+        return self._prices.swapaxes(1, 2)
 
 
 class PriceSeries:
@@ -114,6 +120,11 @@ class PriceSeries:
                 power *= offset
         return np.einsum("pd,pdb->db", moments, self._coefficients)
 
+    def whole(self) -> Array:
+        _, dates, bonds = self._coefficients.shape
+        each = [self._valued(np.tile(one, (dates, 1)), _ALL) for one in np.eye(bonds)]
+        return np.stack(each, axis=1)
+
 
 class DiscountedPrices:
     """Prices under any curves, each worked out when it is first needed, and then kept.
@@ -173,6 +184,10 @@ class DiscountedPrices:
         if 20 * scenarios.size < count:
             return self._prices[:, :, scenarios] @ weights
         return self._prices @ np.bincount(scenarios, weights, count)
+
+    def whole(self) -> Array:
+        self._work_out(~self._known)
+        return self._prices
 
     def _work_out(self, wanted: Mask) -> None:
         missing = wanted & ~self._known

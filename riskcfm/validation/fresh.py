@@ -23,6 +23,7 @@ from riskcfm.progress import Progress
 from riskcfm.risk.intervals import FEWEST_CARRYING, FEWEST_IN_TAIL, Losses
 from riskcfm.uncertainty.catalog import is_built_in
 from riskcfm.uncertainty.liability_models import LiabilityWalk
+from riskcfm.uncertainty.rolled_bond import RolledBond
 from riskcfm.uncertainty.scenarios import Scenarios, with_parts
 from riskcfm.workers.cores import on_all_cores
 from riskcfm.workers.tasks import chunk_sizes, counted, in_order
@@ -93,6 +94,7 @@ def on_fresh_scenarios(
     tasks = [partial(follower.meet_drawn, size, seed, (purpose, n)) for n, size in enumerate(sizes)]
     # A user's functions need not be safe on threads, so they run there only if the user asks.
     is_ours = executor is None and loss is None and _has_only_our_models(plan.case)
+    is_ours &= isinstance(plan.carry, RolledBond) or not callable(plan.carry)
     chunks = on_all_cores(tasks) if is_ours else in_order(tasks, executor)
     samples = counted(chunks, sizes, progress, "Fresh scenarios")
     losses, short, worst, lost, defaulted, reach = zip(*samples, strict=True)
@@ -141,7 +143,9 @@ class Follower:
     def _last_use_of_rates(self) -> float:
         """The time of the last purchase, if nothing else can depend on rates."""
         case, terms = self.schedule.case, self.terms
-        is_plain = self.loss is None and terms.carry != "short" and not terms.rebalance
+        is_plain = (
+            self.loss is None and isinstance(terms.carry, float | None) and not terms.rebalance
+        )
         if not (is_plain and _has_only_our_models(case) and self.decisions.later.size):
             return np.inf
         buys = self.decisions.later.reshape(self.schedule.later_shape).any(axis=1)

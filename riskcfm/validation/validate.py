@@ -16,6 +16,7 @@ from riskcfm.ledger.ledger import Ledger, user_loss
 from riskcfm.ledger.loss import FEW, UserLoss, is_alike
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.plan.exposures import tail_table
+from riskcfm.plan.money_needed import money_needed
 from riskcfm.plan.parts import Terms
 from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress, silent
@@ -231,7 +232,9 @@ def _measured_by(plan: Plan, loss: UserLoss) -> Plan:
             "so the result says nothing of the plan's limit."
         )
         name += ", not the plan's own"
-    return replace(plan, risk=replace(plan.risk, loss=name, tolerance=tolerance))
+    return replace(
+        plan, risk=replace(plan.risk, loss=name, tolerance=tolerance, in_todays_money=False)
+    )
 
 
 def summarize(plan: Plan, sample: Sample, seed: int, confidence: float) -> Validation:
@@ -240,8 +243,10 @@ def summarize(plan: Plan, sample: Sample, seed: int, confidence: float) -> Valid
     risk = Risk.of(
         losses, None, promised.alpha, promised.threshold, promised.tolerance, promised.loss
     )
+    risk = replace(risk, in_todays_money=promised.in_todays_money)
     return Validation(
         **asdict(risk),
+        money_needed=money_needed(plan, losses),
         seed=seed,
         **uncertainty(sample.with_unseen(risk.alpha), risk, confidence),
         shortfall_dates=plan.case.grid.table(

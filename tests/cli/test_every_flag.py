@@ -89,6 +89,7 @@ CASES = {
     **dict.fromkeys(("--initial-assets", "--wages", "--benefits"), f"3 | {FUND} --benefits 1"),
     "--defaults": "rates | --rating BBB",
     "--rating": "BBB",
+    "--carry-cost": "1% | --carry bond:2",
     "--liabilities": "yearly",
     "--bonds": "more",
     "--date": "2026-01-16",

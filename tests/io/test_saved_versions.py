@@ -51,6 +51,14 @@ def test_a_plan_of_version_2_knows_its_model_and_its_loss_again():
     assert fresh.cvar == pytest.approx(plan.validation.cvar, abs=1e-3)
 
 
+def test_a_plan_of_version_4_keeps_its_rolled_bond():
+    plan = rc.load_plan(SAVED / "plan-4.json")
+    assert (plan.carry, plan.rolled.id) == (rc.RolledBond(3, cost=0.002), "N3")
+    again = rc.validate(plan, plan.validation.scenarios, seed=plan.validation.seed)
+    assert again.in_todays_money
+    assert again.cvar == pytest.approx(plan.validation.cvar)
+
+
 def test_version_1_gains_typed_fields():
     def loaded(kind):
         return rc.load_plan(SAVED / f"plan-1-{kind}.json")

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from riskcfm.analysis.backtest.in_force import PlanInForce
 from riskcfm.analysis.backtest.market import Day
 from riskcfm.analysis.backtest.starts import Start, naming_the_start
 from riskcfm.analysis.backtest.strategies import Strategy
-from riskcfm.case.carry import Carry
+from riskcfm.case.carry import Carry, is_invested
 from riskcfm.case.case import Case, book_of
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import Mandate
@@ -128,7 +129,8 @@ class _Manager:
 
     def _revise(self, step: int, fund: Fund) -> Plan:
         case = self._case(step, fund)
-        plan = _sold_out(case) if self._is_spent(step, case) else self._ladder(step, case)
+        is_spent = self._is_spent(step, case)
+        plan = _sold_out(case) if is_spent else self._ladder(step, case)
         if plan is None:
             with suppress(InfeasibleError, SolverError):
                 plan = self._ask(case)
@@ -137,7 +139,7 @@ class _Manager:
             plan = _sold_out(case)
             if step:  # The plan in force stays so.
                 return plan
-        self._put_in_force(step, plan, case)
+        self._put_in_force(step, plan, case, is_spent=is_spent)
         return plan
 
     def _ask(self, case: Case) -> Plan | None:
@@ -167,13 +169,15 @@ class _Manager:
         self._locked_in = float(self._start.times[step])
         return plan
 
-    def _put_in_force(self, step: int, plan: Plan, case: Case) -> None:
+    def _put_in_force(self, step: int, plan: Plan, case: Case, *, is_spent: bool = False) -> None:
         start = self._start
         if step:
             self._count_overdrafts(step)
         self._since = step
-        realised = start.realised(step, case.grid.times)
-        self._in_force = PlanInForce(plan, case, realised, self._rules.carry)
+        carry = self._rules.carry
+        if is_invested(carry) and (is_spent or not np.isnan(self._locked_in)):
+            carry = 0.0  # A ladder is riskless only with plain cash, and a debt is no bond.
+        self._in_force = PlanInForce(plan, case, partial(start.realised, step), carry)
         filled, when = self._in_force.filled, (start.days[0].date, float(start.times[step]))
         if filled.sales is not None:
             self._sold += filled.sales["amount"].sum()

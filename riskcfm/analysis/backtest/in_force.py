@@ -1,16 +1,19 @@
 """A plan in force: what its orders did on the curves that came."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from riskcfm.case.carry import Carry
+from riskcfm.case.carry import Carry, Growth
 from riskcfm.case.case import Case, book_of
+from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.statements import plan_of
+from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund
 from riskcfm.plan.plan import TIE, Plan, portfolio_of
 from riskcfm.plan.roll import roll
@@ -23,20 +26,31 @@ class PlanInForce:
     ``filled`` holds them as filled. ``overdrafts`` has one for each date of the case's grid.
     """
 
-    def __init__(self, plan: Plan, case: Case, realised: Scenarios, carry: Carry) -> None:
+    def __init__(
+        self, plan: Plan, case: Case, realised: Callable[[Array], Scenarios], carry: Carry
+    ) -> None:
+        """``realised`` gives the one scenario that came, at any times from the plan's today."""
         schedule, bids = Schedule(case), np.nan_to_num(book_of(case).bids(None))
-        account = Account(schedule, realised, carry, portfolio_of(plan).is_rebalanced)
+        is_rebalanced = portfolio_of(plan).is_rebalanced
+        account = Account(schedule, realised(case.grid.times), carry, is_rebalanced)
         orders = Decisions.of(replace(plan, case=case))
         if case.fund is not None:
             money = case.fund.cash - account.due_today + bids @ orders.sales
             orders = _within(orders, money, schedule)
         self.filled, self._growth = plan_of([account], orders, bids, plan.terms), account.growth
-        self.overdrafts = np.r_[-orders.cash, account.shortfalls(orders)[:, 0]]
+        short = account.growth.on_their_dates(account.shortfalls(orders), slice(None))
+        self.overdrafts, self._realised = np.r_[-orders.cash, short[:, 0]], realised
 
     def fund_at(self, years: float) -> Fund:
-        """It has that day's receipts, and has yet to pay that day's liability."""
-        portfolio, flows = portfolio_of(self.filled), self.filled.cash_flows
-        return roll(portfolio, flows, years, self._growth.grow, is_due_as_in_case=True).fund
+        """It has that day's receipts, and has yet to pay that day's liability.
+
+        A rolled bond counts as cash, at its worth on that day.
+        """
+        plan, growth, dates = self.filled, self._growth, None
+        if growth.in_todays_money:  # Between two dates, the later one's curve is not yet known.
+            dates = np.r_[growth.times[growth.times < years - SAME_TIME], years]
+            growth = Growth.of(plan.carry, dates, self._realised(dates), plan.case.model)
+        return roll(portfolio_of(plan), plan.cash_flows, years, growth.grow, dates=dates).fund
 
 
 def _within(orders: Decisions, money: float, schedule: Schedule) -> Decisions:

@@ -24,6 +24,7 @@ from riskcfm.market.liabilities import Liabilities, kinds_of
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.catalog import NamedModel, is_us_treasury, model_name
 from riskcfm.uncertainty.model import RateModel
+from riskcfm.uncertainty.rolled_bond import RolledBond
 from riskcfm.workers.tasks import all_of, require_helpers
 
 _YEARS, _YEARLY_AMOUNT = 25, 100
@@ -101,6 +102,11 @@ def backtest(
         "scenarios": checks.count("scenarios", scenarios),
         "seed": checks.count("seed", seed, 0),
     }
+    if isinstance(carry, RolledBond) and carry.years > longest:
+        raise InputError(
+            f"A {carry.years:g}-year bond cannot be rolled when the longest on sale has {longest}. "
+            "Give --carry bond, or raise --longest."
+        )
     running = _checked_running(terms["carry"], revise_every, spread, lock_in, funding)
     make_model = _model_maker(model, checks.flag("parameter_risk", parameter_risk))
     wait = None if revise_every is None else revise_every / 12

@@ -50,7 +50,7 @@ def _hedge(case: Case, settings: Settings) -> Plan:
 
 
 def _match(case: Case, settings: Settings) -> Plan:
-    carry = 0.0 if settings.carry == "short" else settings.carry
+    carry = settings.carry if isinstance(settings.carry, float | None) else 0.0
     return match(case, carry=carry, budget=_budget(case), mandate=_mandate(case, settings))
 
 

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from riskcfm.case.case import book_of
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
-from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.ledger import Ledger, variables_of
 from riskcfm.market.issuers import Obligor, issuer_key
 from riskcfm.market.ratings import grade
 from riskcfm.plan.portfolio import held_prices
@@ -42,7 +42,8 @@ def limits_on(ledger: Ledger, limits: Mapping[str, float], spread: float | None)
     if at_par:
         notify(f"{at_par} held bond(s) have no quote, so in the limits they count at par.")
     prices = np.r_[ledger.prices_today, kept]
-    faces: cp.Expression = ledger.holdings
+    faces: cp.Expression = variables_of(ledger).ordered
+    cash = ledger.cash if variables_of(ledger).stand_in is None else 0
     if kept.size:
         faces = cp.hstack([faces, ledger.held_faces - ledger.sales])
     found = []
@@ -57,7 +58,7 @@ def limits_on(ledger: Ledger, limits: Mapping[str, float], spread: float | None)
         )
         # With a variable for the total, each group's row holds only its own bonds.
         total, most = cp.Variable(name="total"), cp.Parameter(value=share)
-        whole = prices @ faces + ledger.cash
+        whole = prices @ faces + cash
         within = [values <= most * total, total <= whole]
         cheapest = np.array([prices[each].min() for each in members.values()])
         found.append(Limit(key, most, list(members), values, cheapest, whole, within))

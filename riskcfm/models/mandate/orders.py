@@ -21,7 +21,8 @@ class Orders:
     def __init__(self, ledger: Ledger, mandate: Mandate) -> None:
         self._ledger, self.lot, case = ledger, mandate.lot, ledger.case
         self._sells = isinstance(ledger.sales, cp.Variable)
-        self.faces = cp.hstack([ledger.holdings, ledger.sales]) if self._sells else ledger.holdings
+        self._stand_in, ordered = variables_of(ledger).stand_in, variables_of(ledger).ordered
+        self.faces = cp.hstack([ordered, ledger.sales]) if self._sells else ordered
         limits = [order_sizes(bond, is_a_sale=False) for bond in case.bonds]
         self._whole = np.full(len(limits), np.inf)
         if self._sells:
@@ -42,16 +43,23 @@ class Orders:
         return self.lot is not None and bool((self._least > self.lot).any())
 
     def of(self, decisions: Decisions) -> Array:
-        return np.r_[decisions.holdings, decisions.sales] if self._sells else decisions.holdings
+        bought = self._stand_in.with_the_order(decisions) if self._stand_in else decisions.holdings
+        return np.r_[bought, decisions.sales] if self._sells else bought
 
     def put_in(self, decisions: Decisions, faces: Array) -> Decisions:
         holdings, sales = np.split(faces, [decisions.holdings.size])
+        if (bond := self._stand_in) is not None:
+            rolled = min(decisions.cash / bond.price, holdings[bond.place])
+            holdings = holdings - rolled * np.eye(1, holdings.size, bond.place)[0]
+            decisions = decisions._replace(cash=rolled * bond.price)
         return decisions._replace(
             holdings=holdings, sales=sales if self._sells else decisions.sales
         )
 
     def rounded(self, faces: Array, *, spending: bool | None) -> Array:
         """With ``spending``, to buy more and sell less; without, the reverse; if None, nearest."""
+        faces, (bonds, positions) = faces.copy(), self._either_way
+        faces[np.r_[bonds, positions]] -= np.tile(np.minimum(faces[bonds], faces[positions]), 2)
         is_whole = faces >= self._whole * (1 - 1e-9)
         up = np.minimum(np.maximum(self._in_lots(faces, np.ceil), self._least), self._whole)
         up, down = np.where(faces > 0, up, 0), self._in_lots(faces, np.floor)
@@ -95,8 +103,20 @@ class Orders:
 
     @property
     def _either_way(self) -> tuple[Array, Array]:
-        bonds, positions = variables_of(self._ledger).either_way
-        return bonds, self._ledger.holdings.size + positions
+        """The bonds whose purchase and sale exclude each other.
+
+        A held stand-in is rolled by selling and ordering it. It is not among them if the
+        difference of the two can always be filled.
+        """
+        bonds, held = variables_of(self._ledger).either_way
+        positions = self._ledger.holdings.size + held
+        if self._stand_in is None:
+            return bonds, positions
+        whole = self._whole[positions]
+        is_awkward = self._in_lots(whole, np.floor) < whole * (1 - 1e-9)
+        is_awkward |= np.maximum(self._least[bonds], self._least[positions]) > (self.lot or 0)
+        kept = is_awkward | (bonds != self._stand_in.place)
+        return bonds[kept], positions[kept]
 
     def _in_lots(self, faces: Array, rounding: np.ufunc) -> Array:
         if self.lot is None:

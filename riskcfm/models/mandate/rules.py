@@ -11,7 +11,7 @@ from riskcfm.case.case import Case, book_of
 from riskcfm.case.functions import constraints_on
 from riskcfm.case.mandate import Mandate
 from riskcfm.errors import InputError, notify
-from riskcfm.ledger.ledger import Ledger
+from riskcfm.ledger.ledger import Ledger, variables_of
 from riskcfm.models.mandate.concentration import Limit, limits_on
 from riskcfm.models.mandate.orders import Orders
 from riskcfm.wording import some_of
@@ -37,14 +37,21 @@ def cap(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
         most = mandate.lot * np.floor(most / mandate.lot + 1e-9)
     rounded = f", or {most:,.12g} in whole lots" if most < mandate.cap else ""
     name = f"the cap of {mandate.cap:,.12g} (--cap{rounded})"
-    yield Rule(name, "Raise the cap.", [ledger.holdings <= most])
+    variables = variables_of(ledger)
+    bought = variables.ordered
+    if variables.moved is not None and variables.stand_in is not None:
+        bought -= variables.moved * np.eye(1, bought.size, variables.stand_in.place)[0]
+    yield Rule(name, "Raise the cap.", [bought <= most])
 
 
 def turnover(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
     if mandate.max_turnover is not None and isinstance(ledger.sales, cp.Variable):
         most = mandate.max_turnover * ledger.bids @ ledger.held_faces
         name = f"the turnover of at most {100 * mandate.max_turnover:g}% (--max-turnover)"
-        yield Rule(name, "Allow more turnover.", [ledger.bids @ ledger.sales <= most])
+        variables, sold = variables_of(ledger), ledger.bids @ ledger.sales
+        if variables.moved is not None and variables.stand_in is not None:
+            sold -= variables.moved * (variables.stand_in.is_held @ ledger.bids)
+        yield Rule(name, "Allow more turnover.", [sold <= most])
 
 
 def sizes_on_offer(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
