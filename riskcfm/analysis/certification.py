@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from riskcfm import checks
-from riskcfm.case.carry import Carry
+from riskcfm.case.carry import Carry, is_invested
 from riskcfm.case.case import Case, require_case, require_drawable
 from riskcfm.case.functions import Constraints, LossFunction
 from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
@@ -30,6 +30,9 @@ _FIT_TAIL, _FIT_FLOATS = 2_000, 6e6
 _TEST_TAIL, _TEST_FLOATS, _MOST_TESTED = 100_000, 2.5e8, 5e6
 # Rebalancing makes rows nearly alike, and slow to solve, so its fits are smaller.
 _SLOW_FIT = 0.1
+# An invested balance prices a long bond on every date of every scenario, and its plans overfit
+# little. So its fits and tests get these shares of the floats, though at least these in the tail.
+_INVESTED_FIT, _INVESTED_TEST = (0.06, 100), (0.02, 2_000)
 _REMEDY = "Raise --threshold, or lower --alpha."
 
 
@@ -88,7 +91,7 @@ def certify(
     mandate = with_shorthand(
         mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )
-    fitted, tested, most = _sample_sizes(case, alpha, is_slow=bool(rebalance))
+    fitted, tested, most = _sample_sizes(case, alpha, carry, is_slow=bool(rebalance))
     # A risk atom in the user's constraints may take the scenarios as equally likely.
     scenarios = case.simulate(fitted, seed, importance=mandate.constraints is None)
     posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
@@ -129,12 +132,16 @@ def certify(
     return finish(with_benchmarks(plan, solved=scenarios, seed=seed)[0])
 
 
-def _sample_sizes(case: Case, alpha: float, *, is_slow: bool) -> tuple[int, int, int]:
+def _sample_sizes(case: Case, alpha: float, carry: Carry, *, is_slow: bool) -> tuple[int, int, int]:
     """To fit on, to test on, and the most to test on if few carry the tail."""
     dates = case.grid.times.size
     fitted = min(_FIT_TAIL / (1 - alpha), _FIT_FLOATS / dates) * (_SLOW_FIT if is_slow else 1)
     most = min(_TEST_FLOATS / dates, _MOST_TESTED)
     tested = min(_TEST_TAIL / (1 - alpha), most)
+    if is_invested(carry):
+        (fit_share, fit_tail), (test_share, test_tail) = _INVESTED_FIT, _INVESTED_TEST
+        fitted = min(fitted, max(fit_share * _FIT_FLOATS / dates, fit_tail / (1 - alpha)))
+        tested = min(tested, max(test_share * _TEST_FLOATS / dates, test_tail / (1 - alpha)))
     if tested * (1 - alpha) < 4 * FEWEST_IN_TAIL:
         or_step = ", or use a longer --step" * (_MOST_TESTED * (1 - alpha) >= 4 * FEWEST_IN_TAIL)
         raise InfeasibleError(
