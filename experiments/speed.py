@@ -95,7 +95,8 @@ def within(job: str, ours: Timing, baselines: float, megabytes: int = 0) -> Line
 
 def hedging() -> Iterator[Line]:
     yield Line("B: least cost by hand, 1,000 scenarios", baseline())
-    yield within("The README's first command", measure(jobs.first_command), 1.5)
+    in_cash = measure(jobs.command, f"{jobs.CERTIFY_WITH_CARRY} 0")
+    yield within(f"The command, certified with cash at 0%: {in_cash.answer:.2f}", in_cash, 1.5)
     yield faster(
         "Least cost, 1,000 scenarios", measure(jobs.least_cost, 1000), baseline(), 100, 400
     )
@@ -105,6 +106,21 @@ def hedging() -> Iterator[Line]:
     yield faster("Least bPOE, 1,000 scenarios", measure(jobs.least_bpoe, budget), by_hand, 25)
     for kind, most in {"threshold": 0.5, "level": 0.5, "cvar": 0.12, "bpoe": 0.5}.items():
         yield within(f"Frontier of 17 points: {kind}", measure(jobs.frontier, kind), most)
+
+
+def rolled() -> Iterator[Line]:
+    first = measure(jobs.command, jobs.FIRST_COMMAND)
+    yield _costing("The README's first command", first, 1240)
+    certified = measure(jobs.rolled, "hull-white", certify, {})
+    yield _costing("Certified under Hull-White", certified, 1226)
+    for model in ("hull-white", "us-treasury"):
+        timing = measure(jobs.rolled, model, hedge, {"scenarios": 1000, "fresh": 0})
+        yield within(f"A rolled bond, 1,000 scenarios, {model}", timing, 0.15)
+
+
+def _costing(job: str, timing: Timing, most: float) -> Line:
+    line = within(f"{job}, at a cost of {timing.answer:.2f}", timing, 1, 1000)
+    return line._replace(target=f"{line.target}, {most:g}", met=line.met and timing.answer <= most)
 
 
 def losses() -> Iterator[Line]:
@@ -285,6 +301,7 @@ def _afresh(section: Callable[[], Iterator[Line]]) -> Iterator[Line]:
 def main() -> None:
     listed = (
         hedging,
+        rolled,
         losses,
         scale,
         real,

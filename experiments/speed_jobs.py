@@ -1,6 +1,7 @@
 """The benchmark's jobs. Each function prepares its inputs, and returns the part to be timed."""
 
 import datetime as dt
+import json
 import subprocess
 import sys
 import time
@@ -25,7 +26,8 @@ from riskcfm import Ledger, certify, hedge, robust, solve, validate
 AGREEMENT = 1e-6
 Job = Callable[[], Any]
 _R_MIN, _R_MAX = 0.02, 0.08
-FIRST_COMMAND = "riskcfm hedge --example iyengar-ma --model us-treasury --carry 0 --certify"
+CERTIFY_WITH_CARRY = "riskcfm hedge --example iyengar-ma --model us-treasury --certify --carry"
+FIRST_COMMAND = f"{CERTIFY_WITH_CARRY} bond"
 JANUARY, APRIL = dt.date(2023, 1, 3), dt.date(2023, 4, 11)
 
 
@@ -78,10 +80,17 @@ def frontier(kind: Any) -> Job:
     return partial(rc.frontier, case, kind, case.simulate(1000))
 
 
-def first_command() -> Job:
-    """The README's, as a shell runs it: starting Python and the imports count."""
-    words = [sys.executable, "-m", *FIRST_COMMAND.split()]
-    return partial(subprocess.run, words, check=True, capture_output=True)
+def command(line: str) -> Job:
+    """As a shell runs it: starting Python and the imports count. It gives the plan's cost."""
+    words = [sys.executable, "-m", *line.split(), "--json"]
+    return lambda: json.loads(subprocess.run(words, check=True, capture_output=True).stdout)["cost"]
+
+
+def rolled(model: str, method: Callable[..., rc.Plan], options: dict[str, Any]) -> Job:
+    case = rc.examples.iyengar_ma()
+    if model == "us-treasury":
+        case = replace(case, model=rc.FittedModel.us_treasury(case.require_model("A job").curve))
+    return partial(_cost, method, case, carry=rc.RolledBond(30), **options)
 
 
 def whole_hedge(count: int) -> Job:

@@ -79,6 +79,8 @@ class Account:
         # Bonds that are all resold on the next date differ only through one short rate.
         self.table.is_nearly_singular = rebalance
         self.table.has_rare_events = self._each_date.has_long_rows = draws is not None
+        # An invested balance earns about what any later purchase does.
+        self.table.has_close_choices = self.growth.in_todays_money and draws is None
         self.table.is_weighted = bool(np.ptp(self.chances) > 1e-9 * self.chances.max())
 
     @property

@@ -40,15 +40,16 @@ class Reader:
     ----------
     inputs : list of vector expressions
         After the first input, which multiplies the constants, come the entries of these.
-    by_scenario : list of bool
-        For each, whether it holds a loss for every scenario, rather than a few shared amounts.
+    inline : list of bool
+        For each, whether rows should hold its terms rather than a column that stands for it. So
+        they should if it has a loss for every scenario, and not a few shared amounts.
     requirements : list of constraints
         What the problem needs as well, for inputs that stand for convex expressions.
     """
 
     def __init__(self) -> None:
         self.inputs: list[cp.Expression] = []
-        self.by_scenario: list[bool] = []
+        self.inline: list[bool] = []
         self.requirements: list[cp.Constraint] = []
         self._width = 1
         self._tables: dict[int, tuple[Any, Maximum]] = {}
@@ -65,7 +66,7 @@ class Reader:
             if node.ndim > 2 or not node.is_affine() or holds_table(node):
                 raise
         flat = cp.vec(node, order="F" if axis == 0 else "C")
-        given = InputTable(self.input(flat, by_scenario=True), node.shape[axis])
+        given = InputTable(self.input(flat, inline=True), node.shape[axis])
         return _signed(given, sign)
 
     @contextmanager
@@ -78,10 +79,10 @@ class Reader:
             vars(self).update(before)
             raise
 
-    def input(self, vector: cp.Expression, *, by_scenario: bool = False) -> Indices:
+    def input(self, vector: cp.Expression, *, inline: bool = False) -> Indices:
         """Make inputs of an affine vector's entries, and return their numbers."""
         self.inputs.append(vector)
-        self.by_scenario.append(by_scenario)
+        self.inline.append(inline)
         self._width += vector.size
         return np.arange(self._width - vector.size, self._width)
 
@@ -125,7 +126,9 @@ class Reader:
     def _tabulated(self, node: Tabulated, sign: int) -> Maximum:
         if id(node) not in self._tables:
             table, arguments = node.table.for_solver(node.args)
-            inputs = np.concatenate([*map(self.input, arguments), [0]])
+            # Where most rows hold most inputs anyway, columns for them would only add to each row.
+            each = [self.input(vector, inline=table.has_close_choices) for vector in arguments]
+            inputs = np.concatenate([*each, [0]])
             self._tables[id(node)] = node, Maximum(Combination.of(PlacedTable(table, inputs)))
         loss = self._tables[id(node)][1]
         return loss if sign > 0 else loss.scaled(_MINUS)

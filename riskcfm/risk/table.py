@@ -49,6 +49,8 @@ class SourceTable(LossTable):
     """Whether a row holds most of the inputs, so that few should be in play at once."""
     has_rare_events = False
     """Whether each scenario hits a few inputs of its own, as defaults do."""
+    has_close_choices = False
+    """Whether very many inputs are nearly as good as one another, so that many will be used."""
     is_held_whole = True
     """Whether all its coefficients are in memory anyway."""
 
@@ -172,6 +174,13 @@ def placed(matrix: sp.csr_array, columns: Indices, width: int) -> sp.csr_array:
     """A matrix with its columns moved to these places in a wider one."""
     entries = matrix.data, columns[matrix.indices], matrix.indptr
     return sp.csr_array(entries, shape=(matrix.shape[0], width))
+
+
+def sparse(dense: Array) -> sp.csr_array:
+    """SciPy's own way goes through pairs of indices, and takes three times as long."""
+    is_used = dense != 0
+    columns = np.broadcast_to(np.arange(dense.shape[1], dtype=np.int32), dense.shape)[is_used]
+    return sp.csr_array((dense[is_used], columns, np.r_[0, is_used.sum(1).cumsum()]), dense.shape)
 
 
 def usual_sizes(matrix: sp.csr_array, groups: int) -> sp.csr_array:

@@ -59,6 +59,10 @@ class Term:
     def has_rare_events(self) -> bool:
         return any(source.has_rare_events for source in self.sources)
 
+    @property
+    def has_close_choices(self) -> bool:
+        return any(source.has_close_choices for source in self.sources)
+
     def overshoots(self, inputs: Array) -> Array:
         """Each loss less its cutoff, shaped (measures, scenarios)."""
         chunks = in_chunks(self.excess.table)

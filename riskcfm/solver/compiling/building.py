@@ -79,7 +79,7 @@ class Draft:
         except ValueError as error:
             raise InputError(f"CVXPY cannot compile the problem: {error}") from error
         sizes = [each.size for each in inputs]
-        self._is_shared = ~np.repeat(np.array(reader.by_scenario, bool), sizes)
+        self._is_shared = ~np.repeat(np.array(reader.inline, bool), sizes)
 
     @property
     def has_open_limits(self) -> bool:

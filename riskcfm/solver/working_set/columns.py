@@ -17,6 +17,8 @@ _A_LITTLE = 1e-3
 # Columns that come in each round, and idle ones that stay, as multiples of the square root of
 # the number that could wait. Against rare events a plan spreads over many, so more come in.
 _NEW, _NEW_IF_RARE, _SPARE = 2, 6, 2
+# Among close choices, this many times as many do both.
+_MORE_IF_CLOSE = 2
 # Without carry, at least this many idle ones stay for each date.
 _SPARE_A_PIECE = 4
 
@@ -38,7 +40,8 @@ class Columns:
         fewest = _FEWEST_IF_DEAR if are_dear else max(_FEWEST, _FEWEST_A_PIECE * pieces)
         if every_column or not program.terms or may_wait.sum() < fewest:
             may_wait[:] = False
-        self._may_wait, self._root = may_wait, np.sqrt(may_wait.sum())
+        more = _MORE_IF_CLOSE if any(term.has_close_choices for term in program.terms) else 1
+        self._may_wait, self._root = may_wait, more * np.sqrt(may_wait.sum())
         self._spare = max(int(_SPARE * self._root), 0 if has_long_rows else _SPARE_A_PIECE * pieces)
         is_rare = any(term.has_rare_events for term in program.terms)
         self._most_new = int((_NEW_IF_RARE if is_rare else _NEW) * self._root)

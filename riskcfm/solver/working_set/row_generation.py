@@ -23,7 +23,7 @@ _NEAR_ENOUGH_TO_PRICE = 2.5e-2 * TYPICAL
 # often. So the loop must end, and near the optimum it does not drop what it needs again.
 _WORTH_PRUNING, _MOST_PRUNINGS = 2e-4, 60
 # Each larger sample starts nearer to its optimum. Long rows are dear to keep, so with them a move
-# then counts if it is this many times less.
+# then counts if it is this many times less. So it does among close choices, whose moves are small.
 _NEARER = 4
 # A sample is left once its violation is down to this, since the next is modelled around its answer.
 _SETTLED = 5e-5 * TYPICAL
@@ -36,7 +36,8 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
     # Rows come cheaply from the continuous relaxation, so whole numbers wait until it is solved.
     integer, last, rounds, prunings = False, np.inf, 0, 0
     start: Array | None = None
-    least_move = _WORTH_PRUNING
+    are_close = any(term.has_close_choices for term in program.terms)
+    least_move = _WORTH_PRUNING / (_NEARER if are_close else 1)
     rough = bool(program.terms) and not method.every_row
     while time.monotonic() < watch.deadline:
         relaxation = master.relaxation(integer=integer, deadline=watch.deadline)
@@ -79,7 +80,8 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
         last, prunings = objective, prunings + prune
         violation, rows = master.refine(result, prune=prune)
         # The duals of a relaxation that is still far off would bring in the wrong columns.
-        is_near = violation < _NEAR_ENOUGH_TO_PRICE or not rows
+        # Among close choices there are few wrong ones.
+        is_near = violation < _NEAR_ENOUGH_TO_PRICE or not rows or are_close
         columns = master.price(result, prune=prune and rows > 0) if is_near else 0
         watch.after_round(violation / TYPICAL, master.stride)
         if result.basis is None and violation < _INTERIOR_ACCURACY:

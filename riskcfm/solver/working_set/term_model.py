@@ -26,6 +26,8 @@ _USUAL_MARGIN = 3
 _RARE_SLACK_ROWS = 7
 # With carry, neighbouring dates' rows are long and much alike. They count as this many stretches.
 _STRETCHES = 60
+# Among close choices a solution moves far each round, so few of its rows are of use in the next.
+_FEW_STRETCHES, _NEW_ROWS_IF_CLOSE, _SLACK_ROWS_IF_CLOSE = 12, 12, 20
 # Without carry each date needs rows of its own, so over many dates this many stay for each.
 _SLACK_ROWS_A_BRANCH = 8
 # Inner maxima are first listed, and then refined, in this many tails' worth of the worst scenarios.
@@ -60,8 +62,9 @@ class TermModel:
     def start(self, term: Term, stride: int) -> None:
         """Take up a term, on every ``stride``-th of its scenarios."""
         self.term = term
+        stretches = _FEW_STRETCHES if term.has_close_choices else _STRETCHES
         for working_set, excess in zip(self.sets, term.excesses, strict=True):
-            stretch = max(excess.branches // _STRETCHES, 1) if term.has_long_rows else 1
+            stretch = max(excess.branches // stretches, 1) if term.has_long_rows else 1
             working_set.start(excess, term.units[excess], stretch)
         self.weights, self._stride = term.weights, 1
         sampled = term.weights[:, ::stride].sum(axis=1, keepdims=True)
@@ -292,6 +295,8 @@ class TermModel:
             return _NEW_ROWS, _RARE_SLACK_ROWS
         if rough:
             return _NEW_ROWS, _ROUGH_SLACK_ROWS
+        if term.has_close_choices and not is_nested:
+            return _NEW_ROWS_IF_CLOSE, _SLACK_ROWS_IF_CLOSE
         if term.has_long_rows and not (term.has_many_pieces or is_nested):
             return _NEW_LONG_ROWS, _SLACK_LONG_ROWS
         return _NEW_ROWS, _SLACK_ROWS
