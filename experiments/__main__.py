@@ -16,6 +16,8 @@ from experiments import (
     iyengar_ma,
     overfitting,
     race,
+    rolled,
+    rolled_history,
     sampling,
     shang,
 )
@@ -37,7 +39,9 @@ def main() -> None:
         "overfitting": lambda folder: overfitting.run(folder, full=given.full),
         "sampling": sampling.run,
         "coverage": coverage.run,
+        "rolled": rolled.run,
         "history": history.run,
+        "rolled_history": rolled_history.run,
         "default": default.run,
         "race": race.run,
     }

@@ -5,6 +5,7 @@ import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,8 @@ from experiments.output import figure, markdown, progress, write_page
 
 # The longest bond and the years of payments; and the shares of present value to start with.
 CASES = {(10, 25): (1.0, 1.05, 1.1, 1.15), (30, 40): (1.0, 1.025, 1.05, 1.075)}
-METHODS = ("hedge", "immunize", "robust", "match")
+ROLLED = "hedge, rolled bond"
+METHODS = ("hedge", "immunize", "robust", "match", ROLLED)
 WAYS: dict[str, dict[str, Any]] = {
     "revised yearly": {"revise_every": 12, "spread": 0.001},
     "never revised": {},
@@ -46,12 +48,14 @@ def _race(history: rc.History, folder: Path) -> None:
                 rc.backtest, history, years=years, longest=longest, scenarios=500, executor=pool
             )
             results: Results = {}
-            for way, options in WAYS.items():
-                for method in METHODS:
-                    results[method, way] = [
-                        backtest(strategy=method, funding=level, **options) for level in levels
-                    ]
-                    progress("Methods", len(results), len(WAYS) * len(METHODS))
+            for way, method in (
+                runs := [each for each in product(WAYS, METHODS) if _is_run(*each)]
+            ):
+                options: dict[str, Any] = WAYS[way] | {"strategy": method}
+                if method == ROLLED:
+                    options |= {"strategy": "hedge", "carry": rc.RolledBond(longest)}
+                results[method, way] = [backtest(funding=level, **options) for level in levels]
+                progress("Methods", len(results), len(runs))
             title = f"{longest}-year bonds, {years} years of payments"
             _draw(results, levels, title, top, bottom)
             blocks += [f"## {title}", _size(results[METHODS[0], "never revised"][0])]
@@ -63,13 +67,17 @@ def _race(history: rc.History, folder: Path) -> None:
         "# The papers' methods, raced on US history",
         "Each point is `riskcfm backtest --strategy ... --funding ... --scenarios 500` on Treasury "
         "par yields at month ends from 1962 to June 2026, with 100 due a year and cash at 0%. A "
-        "revised fund has `--revise-every 12 --spread 0.1%`. "
+        "revised fund has `--revise-every 12 --spread 0.1%`, and a rolled bond is `--carry bond`. "
         "[The manual](../docs/backtest.md#the-race) explains the methods and the result.",
         "![The share of starts short, and the mean shortfall, against funding](race.png)",
         "Each cell gives the starts that fell short, and in brackets the mean shortfall over all "
         "starts.",
         *blocks,
     )
+
+
+def _is_run(way: str, method: str) -> bool:
+    return method != ROLLED or "carry" not in WAYS[way]
 
 
 def _size(result: rc.Backtest) -> str:
@@ -83,7 +91,7 @@ def _size(result: rc.Backtest) -> str:
 
 def _table(results: Results, levels: tuple[float, ...]) -> str:
     rows = [
-        [f"`{method}`", way, *(f"{r.short} ({r.starts['shortfall'].mean():.0f})" for r in by_level)]
+        [method, way, *(f"{r.short} ({r.starts['shortfall'].mean():.0f})" for r in by_level)]
         for (method, way), by_level in results.items()
     ]
     return markdown(["Method", "Run", *(f"With {100 * level:g}%" for level in levels)], rows)
@@ -112,4 +120,4 @@ def _legend(axes: Axes) -> None:
         Line2D([], [], color="black", marker=style[0], ls=style[1], label=way)
         for way, style in _DRAWN.items()
     ]
-    axes.figure.legend(handles=lines, loc="outside upper center", ncols=len(lines))
+    axes.figure.legend(handles=lines, loc="outside upper center", ncols=4)
