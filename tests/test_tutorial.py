@@ -5,8 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from riskcfm.analysis import certification
-
 ROOT = Path(__file__).parents[1]
 NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?")
 # Optimal costs are the same on any solver's path. But several plans may tie for that cost, and a
@@ -67,12 +65,9 @@ def test_the_tutorial(cli, tmp_path, monkeypatch, capsys):
         assert any(agree(line, each) for each in printed), line
 
 
-def test_the_first_command_ends_in_a_plan_to_trust(cli, monkeypatch):
-    # A tenth of the scenarios, to be quick. The tutorial certifies at full size.
-    monkeypatch.setattr(certification, "_FIT_TAIL", certification._FIT_TAIL / 10)
-    monkeypatch.setattr(certification, "_TEST_TAIL", certification._TEST_TAIL / 10)
+def test_the_first_command_ends_in_a_plan_to_trust(cli):
     _, command = blocks("README.md", "sh")[0].splitlines()
     run = cli(command.removeprefix("riskcfm"), "--json")
     assert run.err.splitlines()[-1].startswith("Certified")
-    assert run.json["cost"] < run.json["riskless_cost"]
+    assert run.json["present_value"] < run.json["cost"] <= 1240
     assert max(each["shortfall"] for each in run.json["stresses"]) <= 0
