@@ -10,6 +10,8 @@ from .analysis.frontier import frontier as frontier
 from .analysis.pension_certification import certify_pension as certify_pension
 from .analysis.pension_frontier import PensionFrontier as PensionFrontier
 from .analysis.pension_frontier import pension_frontier as pension_frontier
+from .analysis.sweep import Sweep as Sweep
+from .analysis.sweep import sweep as sweep
 from .case.case import Case as Case
 from .case.mandate import Mandate as Mandate
 from .errors import InfeasibleError as InfeasibleError

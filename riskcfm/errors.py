@@ -1,11 +1,8 @@
 """What riskcfm raises, and the warning it uses for things a user should know."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
-
-T = TypeVar("T")
 
 
 class RiskcfmError(Exception):
@@ -46,14 +43,6 @@ def running_users_code(failure: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"{failure}: {type(error).__name__}: {error}") from error
-
-
-def or_reason(solve: Callable[..., T], *arguments: Any, **options: Any) -> T | str:
-    """What ``solve`` gives, or why that is infeasible: a point of a frontier."""
-    try:
-        return solve(*arguments, **options)
-    except InfeasibleError as error:
-        return str(error)
 
 
 def notify(message: str) -> None:

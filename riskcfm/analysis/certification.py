@@ -110,7 +110,7 @@ def certify(
     def follow(plan: Plan, purpose: int) -> Sample:
         nonlocal tested
         count = tested if purpose % 2 else tested // 4
-        found = on_fresh_scenarios(plan, count, (seed, purpose), executor, progress, loss)
+        (found,) = on_fresh_scenarios([plan], count, (seed, purpose), executor, progress, loss)
         # Only a pilot may ask for more scenarios: a test that chose its own size would be biased.
         if purpose % 2 or tested >= most or found.with_unseen(alpha).can_bound(alpha):
             return found

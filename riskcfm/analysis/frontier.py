@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
@@ -12,12 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskcfm import capacity, checks, notebook
+from riskcfm.analysis.sweep import checked_values, table_of, trace
 from riskcfm.case.carry import Carry
 from riskcfm.case.case import Case, require_case
 from riskcfm.case.functions import Constraints, LossFunction, name_of
 from riskcfm.case.mandate import Mandate, with_shorthand, without_code
 from riskcfm.checks import Array
-from riskcfm.errors import or_reason
+from riskcfm.errors import InputError, notify
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedger import HedgeProblem, Hedger
 from riskcfm.models.robust import robust
@@ -26,8 +26,9 @@ from riskcfm.plan.plan import Plan
 from riskcfm.plan.views import mandate_options
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.validation.validate import on_unseen, require_fit_for, to_validate_on
 from riskcfm.wording import money
-from riskcfm.workers.tasks import counted, in_order, require_helpers
+from riskcfm.workers.tasks import require_helpers
 
 # For each kind: what is varied, and what is minimised.
 AXES = {
@@ -37,10 +38,7 @@ AXES = {
     "bpoe": ("budget", "bpoe"),
     "band": ("width", "cost"),
 }
-# Points are solved in runs of neighbours, each from the last one's rows. The runs do not depend
-# on the number of workers, so neither do the answers.
-_RUN = 6
-_Point = Plan | str
+_RISKS, _FRESH_RISKS = ("cvar", "var", "bpoe", "poe"), ("cvar", "bpoe", "poe")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +51,9 @@ class Frontier:
         As given to ``frontier``, or "band".
     table : DataFrame
         A row for each point: what was varied, the cost, the risks, and whether it is feasible.
+        A hedge's also has fresh_cvar, fresh_bpoe and fresh_poe, which are NaN if not measured.
     plans : tuple
-        Each point's ``Plan``, or None where there is none.
+        Each point's ``Plan``, or None where there is none. Its ``validation`` has the intervals.
     case : Case
     options : mapping
         How it was traced.
@@ -77,7 +76,7 @@ class Frontier:
 
     def __repr__(self) -> str:
         varied, minimized = AXES[self.kind]
-        points = self.table.drop(columns="reason").to_string(index=False)
+        points = shown_points(self).drop(columns="reason").to_string(index=False)
         return f"Frontier of {minimized} against {varied}\n{points}"
 
     def _repr_html_(self) -> str:
@@ -86,9 +85,16 @@ class Frontier:
         facts = {"Points": f"{len(feasible)}, of which {feasible.sum()} feasible"}
         if self.riskless_cost is not None:
             facts["Riskless ladder"] = money(self.riskless_cost)
-        points = self.table.drop(columns=["feasible"] + ["reason"] * bool(feasible.all()))
+        points = shown_points(self).drop(columns=["feasible"] + ["reason"] * bool(feasible.all()))
         title = f"Frontier of {minimized} against {varied}"
         return notebook.as_html(title, facts, {"Points": points})
+
+
+def shown_points(traced: Frontier) -> pd.DataFrame:
+    """The table with any fresh risks beside the others."""
+    fresh = traced.table.filter(like="fresh_").dropna(axis=1, how="all")
+    others = traced.table.drop(columns=traced.table.filter(like="fresh_").columns)
+    return pd.concat([others.iloc[:, :-2], fresh, others.iloc[:, -2:]], axis=1)
 
 
 def first_plan(traced: Frontier) -> Plan | None:
@@ -115,10 +121,11 @@ def frontier(
     lot: float | None = None,
     mandate: Mandate | None = None,
     seed: int = 0,
+    fresh: int | Scenarios = 20_000,
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Frontier:
-    """A hedging frontier, with risk measured on the scenarios solved.
+    """A hedging frontier, with risk measured on the scenarios solved and on fresh ones.
 
     Parameters
     ----------
@@ -134,8 +141,11 @@ def frontier(
         As for ``hedge``.
     cap, lot, constraints, mandate
         As for ``hedge``. Each point has its own search for lots.
+    fresh : int or Scenarios
+        How many fresh scenarios all the points are measured on, if the case's model can draw them;
+        or a second set of your own. 0 skips that.
     executor : concurrent.futures.Executor, optional
-        Runs the points, six at a time.
+        Runs the points, six at a time, and the fresh scenarios.
     progress : function, optional
         Told (task, done, total) as the work goes on.
     """
@@ -144,6 +154,7 @@ def frontier(
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
     threshold = checks.number("threshold", threshold)
+    fresh = to_validate_on(fresh, scenarios)
     fixed = {"alpha": checks.level("alpha", alpha), "threshold": threshold}
     if values is None:
         checks.count("points", points, 2, capacity.FRONTIER_POINTS)
@@ -159,13 +170,18 @@ def frontier(
         options |= {"scenarios": len(scenarios), "seed": scenarios.seed}
     else:
         options |= {"scenarios": scenarios, "seed": seed}
-    # A worker cannot reach the caller's progress, so it tells only of whole runs.
-    run = partial(_hedge_run, posed, kind, fixed, progress if executor is None else silent)
-    traced = _traced(kind, case, mandate, options, wanted, run, executor, progress)
-    finished = map(
-        finish, with_benchmarks(*filter(None, traced.plans), solved=scenarios, seed=seed)
-    )
-    return replace(traced, plans=tuple(plan and next(finished) for plan in traced.plans))
+    # A worker cannot reach the caller's progress.
+    start = partial(_hedging, posed, kind, fixed, progress if executor is None else silent)
+    traced = trace(start, wanted, executor, progress)
+    solved = [each for each in traced if isinstance(each, Plan)]
+    plans = list(map(finish, with_benchmarks(*solved, solved=scenarios, seed=seed)))
+    if plans and fresh and _can_measure(posed, plans[0], fresh):
+        measured = on_unseen(plans, fresh, seed, 0.95, loss, executor, progress)
+        plans = [replace(plan, validation=own) for plan, own in zip(plans, measured, strict=True)]
+        options["fresh"] = measured[0].scenarios
+    finished = iter(plans)
+    found = [each if isinstance(each, str) else next(finished) for each in traced]
+    return _frontier(kind, case, mandate, options, wanted, found)
 
 
 def band_frontier(
@@ -203,14 +219,12 @@ def band_frontier(
         values = np.linspace(0, max(2 * rate, 0.04), points)
     widths = checked_values(values)
     checks.number("Each width", widths.min(), at_least=0)
-    run = partial(_band_run, case, rate, mandate)
-    return _traced("band", case, mandate, {"rate": rate}, widths, run, executor, progress)
 
+    def solve_at(width: float) -> Plan:
+        return robust(case, rate - width / 2, rate + width / 2, mandate=mandate)
 
-def checked_values(values: ArrayLike) -> Array:
-    wanted = checks.finite_array("values", values, 1)
-    checks.count("The number of points", wanted.size, 1, capacity.FRONTIER_POINTS)
-    return wanted
+    traced = trace(lambda: solve_at, widths, executor, progress)
+    return _frontier("band", case, mandate, {"rate": rate}, widths, traced)
 
 
 def _natural_range(
@@ -236,42 +250,41 @@ def _natural_range(
     return min(start, safest - spare), safest + spare
 
 
-def _hedge_run(
-    posed: HedgeProblem, kind: str, fixed: dict[str, float], progress: Progress, values: Array
-) -> list[_Point]:
+def _hedging(
+    posed: HedgeProblem, kind: str, fixed: dict[str, float], progress: Progress
+) -> Callable[[float], Plan]:
     hedger, (varied, minimized) = Hedger(posed, progress), AXES[kind]
-    return [or_reason(hedger.solve, minimized, **fixed | {varied: float(each)}) for each in values]
+    return lambda value: hedger.solve(minimized, **fixed | {varied: value})
 
 
-def _band_run(case: Case, rate: float, mandate: Mandate, widths: Array) -> list[_Point]:
-    return [or_reason(robust, case, rate - w / 2, rate + w / 2, mandate=mandate) for w in widths]
+def _can_measure(posed: HedgeProblem, plan: Plan, fresh: int | Scenarios) -> bool:
+    """A frontier that the model cannot measure is still worth having, so that is only a notice."""
+    try:
+        require_fit_for(plan, fresh, posed.loss)
+    except InputError as error:
+        if isinstance(fresh, Scenarios):
+            raise
+        notify(f"The frontier is in sample only. {error}")
+        return False
+    return True
 
 
-def _traced(
+def _frontier(
     kind: str,
     case: Case,
     mandate: Mandate,
     options: dict[str, Any],
     values: Array,
-    run: Callable[[Array], list[_Point]],
-    executor: Executor | None,
-    progress: Progress,
+    points: list[Plan | str],
 ) -> Frontier:
-    # Each value is solved once, in order, so that a point starts from the rows of its neighbour.
-    ordered, position = np.unique(values, return_inverse=True)
-    ordered, position = ordered[::-1], ordered.size - 1 - position
-    runs = [ordered[start : start + _RUN] for start in range(0, ordered.size, _RUN)]
-    results = in_order([partial(run, each) for each in runs], executor)
-    solved = list(chain(*counted(results, list(map(len, runs)), progress, "Frontier points")))
-    points = [solved[index] for index in position]
-    plans = tuple(point if isinstance(point, Plan) else None for point in points)
+    risks, fresh = ((), ()) if kind == "band" else (_RISKS, _FRESH_RISKS)
 
-    columns: dict[str, Any] = {AXES[kind][0]: values}
-    columns["cost"] = [plan.cost if plan else np.nan for plan in plans]
-    if kind != "band":
-        for name in ("cvar", "var", "bpoe", "poe"):
-            columns[name] = [getattr(plan.risk, name) if plan else np.nan for plan in plans]
-    columns["feasible"] = [plan is not None for plan in plans]
-    columns["reason"] = [point if isinstance(point, str) else "" for point in points]
+    def row_of(plan: Plan) -> dict[str, float]:
+        return {"cost": plan.cost} | {name: getattr(plan.risk, name) for name in risks}
+
+    table = table_of(AXES[kind][0], values, points, row_of, dict.fromkeys(("cost", *risks), np.nan))
+    plans = tuple(point if isinstance(point, Plan) else None for point in points)
+    for name in fresh:
+        table[f"fresh_{name}"] = [getattr(each and each.validation, name, np.nan) for each in plans]
     kept = without_code(mandate)
-    return Frontier(kind, pd.DataFrame(columns), plans, case, options | mandate_options(kept), kept)
+    return Frontier(kind, table, plans, case, options | mandate_options(kept), kept)

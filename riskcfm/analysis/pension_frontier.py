@@ -2,21 +2,19 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskcfm.analysis.frontier import checked_values
-from riskcfm.errors import or_reason
+from riskcfm.analysis.sweep import checked_values, table_of, trace
 from riskcfm.models.pension.model import pension
 from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.policy import Policy
 from riskcfm.models.pension.rules import PensionRules, checked_rules
 from riskcfm.progress import Progress, silent
-from riskcfm.workers.tasks import all_of, require_helpers
+from riskcfm.workers.tasks import require_helpers
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,19 +62,22 @@ def pension_frontier(
         Further arguments of ``pension``.
     """
     require_helpers(executor, progress)
-    targets = checked_values(values).tolist()
-    each = [replace(checked_rules(rules), funding_ratio=target) for target in targets]
-    tasks = [partial(or_reason, pension, paths, own, **options) for own in each]
-    points = all_of(tasks, executor, progress, "Frontier points")
-    rows = [(target, *_row(point)) for target, point in zip(targets, points, strict=True)]
-    columns = "funding_ratio cost objective contribution_rate fresh_cvar feasible reason"
+    targets, given = checked_values(values), checked_rules(rules)
+
+    def solve_at(target: float) -> Policy:
+        return pension(paths, replace(given, funding_ratio=target), **options)
+
+    # Each target has bundles of its own, so a neighbour's solve is of no use to it.
+    points = trace(lambda: solve_at, targets, executor, progress, run=1)
+    blank = dict.fromkeys(("cost", "objective", "contribution_rate", "fresh_cvar"), np.nan)
     policies = tuple(None if isinstance(point, str) else point for point in points)
-    return PensionFrontier(pd.DataFrame(rows, columns=columns.split()), policies)
+    return PensionFrontier(table_of("funding_ratio", targets, points, _row, blank), policies)
 
 
-def _row(point: Policy | str) -> tuple:
-    if isinstance(point, str):
-        return (*[np.nan] * 4, False, point)
-    assert point.solved is not None
-    worst = np.nan if point.fresh is None else point.fresh.by_year["worst_bundle_cvar"].max()
-    return point.cost, point.solved.objective, point.contribution_rate, worst, True, ""
+def _row(policy: Policy) -> dict[str, float]:
+    assert policy.solved is not None
+    row = {"cost": policy.cost, "objective": policy.solved.objective}
+    row["contribution_rate"] = policy.contribution_rate
+    if policy.fresh is not None:
+        row["fresh_cvar"] = policy.fresh.by_year["worst_bundle_cvar"].max()
+    return row

@@ -24,8 +24,9 @@ from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError, notify
 from riskcfm.progress import Progress
 
-_FRESH, _POINTS = 100_000, 17
+_FRESH, _FRESH_FOR_A_FRONTIER, _POINTS = 100_000, 20_000, 17
 _NO_DRAWS = "since nothing is drawn"
+_NOT_DRAWN = "--fresh had no effect: the rate model cannot draw scenarios like yours."
 
 
 @dataclass
@@ -45,12 +46,46 @@ class FreshPaths:
         return model_inputs.read_paths(self.fresh_paths, self.fresh_liability_paths, given, format)
 
 
+@dataclass
+class Unseen(FreshPaths):
+    hold_back: Annotated[
+        str | None,
+        flag("Validate on this share of --paths, such as 25%.", "SHARE", Group.VALIDATION),
+    ] = None
+
+    def require_agreement(self, hedging: model_flags.Hedging, fresh: int | None) -> None:
+        if hedging.paths is None:
+            flags.refuse("without --paths", hold_back=self.hold_back)
+        if self.hold_back is not None:
+            flags.refuse("with --hold-back", fresh=fresh, fresh_paths=self.fresh_paths)
+        if self.fresh_paths is not None:
+            flags.refuse("with --fresh-paths, which are the fresh scenarios", fresh=fresh)
+            if hedging.paths and Path(hedging.paths).resolve() == Path(self.fresh_paths).resolve():
+                raise InputError(
+                    "--fresh-paths must differ from --paths. To split them: --hold-back."
+                )
+
+    def samples(
+        self,
+        solved: Any,
+        fresh: int,
+        seed: int,
+        given: file_flags.Inputs,
+        format: file_flags.Format,
+    ) -> dict[str, Any]:
+        """The arguments ``scenarios`` and ``fresh``."""
+        unseen = self.read(given, format) or fresh
+        if self.hold_back is not None:
+            solved, unseen = solved.split(_share(self.hold_back), seed)
+        return {"scenarios": solved, "fresh": unseen}
+
+
 def hedge(
     given: file_flags.Inputs,
     hedging: model_flags.Hedging,
     rules: mandate_flags.Rules,
     format: file_flags.Format,
-    second: FreshPaths,
+    second: Unseen,
     workers: flags.Workers,
     progress: Progress,
     alpha: flags.Alpha = None,
@@ -74,10 +109,6 @@ def hedge(
         int | None,
         flag("Scenarios to validate on: 100,000 unless given; 0 skips it.", "K", Group.VALIDATION),
     ] = None,
-    hold_back: Annotated[
-        str | None,
-        flag("Validate on this share of --paths, such as 25%.", "SHARE", Group.VALIDATION),
-    ] = None,
     replications: Annotated[
         int | None,
         flag("Also solve with this many seeds, for the cost's spread.", "N", Group.VALIDATION),
@@ -90,21 +121,14 @@ def hedge(
     if certify:
         unused = {"scenarios": hedging.scenarios, "paths": hedging.paths, "fresh": fresh}
         unused |= {"replications": replications, "minimize": minimize != "cost"}
-        unused |= {"hold_back": hold_back, **vars(second)}
+        unused |= vars(second)
         flags.refuse("with --certify, which picks its own samples for a least-cost plan", **unused)
         flags.refuse("with --certify: give --alpha as 1 - P", max_bpoe=max_bpoe)
     if replications is not None:
         flags.refuse("with --replications, which draws its own", paths=hedging.paths)
         if replications < 2:
             raise InputError(f"--replications must be at least 2, not {replications}.")
-    if hedging.paths is None:
-        flags.refuse("without --paths", hold_back=hold_back)
-    if hold_back is not None:
-        flags.refuse("with --hold-back", fresh=fresh, fresh_paths=second.fresh_paths)
-    if second.fresh_paths is not None:
-        flags.refuse("with --fresh-paths, which are the fresh scenarios", fresh=fresh)
-        if hedging.paths and Path(hedging.paths).resolve() == Path(second.fresh_paths).resolve():
-            raise InputError("--fresh-paths must differ from --paths. To split them: --hold-back.")
+    second.require_agreement(hedging, fresh)
 
     case = model_inputs.hedging_case(hedging, given, format)
     terms = model_inputs.hedging_terms(case, hedging, given, format)
@@ -112,9 +136,10 @@ def hedge(
     terms |= {"stress": stress, "buy_every": buy_every, "mandate": rules.mandate()}
     if case.model is None:
         flags.pass_over("without --curve: the plan buys today only", buy_every=buy_every)
-    unseen = second.read(given, format) or (_FRESH if fresh is None else fresh)
-    if hold_back is not None:
-        terms["scenarios"], unseen = terms["scenarios"].split(_share(hold_back), seed)
+    terms |= second.samples(
+        terms["scenarios"], _FRESH if fresh is None else fresh, seed, given, format
+    )
+    unseen = terms.pop("fresh")
     with executor_for(workers) as executor:
         running: dict[str, Any] = {"executor": executor, "progress": progress}
         if certify:
@@ -123,11 +148,11 @@ def hedge(
         terms |= {"minimize": minimize, "max_bpoe": max_bpoe}
         plan = rc.hedge(case, seed=seed, fresh=unseen, **terms, **running)
         if fresh and plan.validation is None:
-            notify("--fresh had no effect: the rate model cannot draw scenarios like yours.")
+            notify(_NOT_DRAWN)
         if replications is None:
             if plan.validation is None or not isinstance(unseen, int):
                 workers.pass_over("since no fresh scenarios are drawn")
-                is_idle = model_inputs.draws_nothing(hedging, case) and hold_back is None
+                is_idle = model_inputs.draws_nothing(hedging, case) and second.hold_back is None
                 flags.pass_over(_NO_DRAWS, seed=is_idle and seed != 0)
             return plan
         seeds = range(seed, seed + replications)
@@ -157,6 +182,7 @@ def frontier(
     hedging: model_flags.Hedging,
     rules: mandate_flags.Rules,
     format: file_flags.Format,
+    second: Unseen,
     workers: flags.Workers,
     progress: Progress,
     kind: Annotated[
@@ -182,6 +208,10 @@ def frontier(
     threshold: flags.Threshold = 0,
     stress: flags.Stress = None,
     buy_every: flags.BuyEvery = None,
+    fresh: Annotated[
+        int | None,
+        flag("Scenarios to measure on: 20,000 unless given; 0 skips it.", "K", Group.VALIDATION),
+    ] = None,
     seed: flags.Seed = 0,
 ) -> "rc.Frontier":
     """Trace what each step down in risk costs."""
@@ -193,7 +223,7 @@ def frontier(
         if rate is None:
             raise InputError("--kind band needs the centre of the band: --rate RATE.")
         unused = vars(hedging) | {"carry": hedging.carry != "none", "alpha": alpha}
-        unused |= {"stress": stress, "buy_every": buy_every}
+        unused |= {"stress": stress, "buy_every": buy_every, "fresh": fresh, **vars(second)}
         flags.refuse("with --kind band", threshold=threshold != 0, **unused)
         flags.pass_over(_NO_DRAWS, seed=seed != 0)
         centre, case = flags.rate("--rate", rate), inputs.plain_case(given, format)
@@ -201,19 +231,27 @@ def frontier(
             return rc.band_frontier(case, centre, executor=executor, **common)
 
     flags.refuse("unless --kind is band", rate=rate)
+    second.require_agreement(hedging, fresh)
     if kind == "level":
         flags.refuse("with --kind level, which varies it", alpha=alpha)
     if kind == "threshold" and common["values"] is not None:
         flags.pass_over("with --kind threshold and a range of its own", threshold=threshold != 0)
     case = model_inputs.hedging_case(hedging, given, format)
-    flags.pass_over(_NO_DRAWS, seed=seed != 0 and model_inputs.draws_nothing(hedging, case))
     if case.model is None:
         flags.pass_over("without --curve: the plans buy today only", buy_every=buy_every)
     common |= model_inputs.hedging_terms(case, hedging, given, format)
     common |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold, "kind": kind}
     common |= {"stress": stress, "buy_every": buy_every}
+    count = _FRESH_FOR_A_FRONTIER if fresh is None else fresh
+    common |= second.samples(common["scenarios"], count, seed, given, format)
     with executor_for(workers) as executor:
-        return rc.frontier(case, seed=seed, executor=executor, **common)
+        traced = rc.frontier(case, seed=seed, executor=executor, **common)
+    if "fresh" not in traced.options or not isinstance(common["fresh"], int):
+        is_idle = model_inputs.draws_nothing(hedging, case) and second.hold_back is None
+        flags.pass_over(_NO_DRAWS, seed=is_idle and seed != 0)
+        if fresh and traced.table["feasible"].any():
+            notify(_NOT_DRAWN)
+    return traced
 
 
 def _values(start: float | None, end: float | None, points: int, listed: str | None) -> Any:

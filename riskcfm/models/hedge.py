@@ -18,9 +18,13 @@ from riskcfm.models.remedies import keeping_cash, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.plan import Plan
 from riskcfm.progress import Progress, silent
-from riskcfm.uncertainty.scenarios import Scenarios, has_own_liabilities
-from riskcfm.validation.fresh import require_room
-from riskcfm.validation.validate import on_unseen, require_by_scenario, require_fit_for
+from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.validation.validate import (
+    on_unseen,
+    require_by_scenario,
+    require_fit_for,
+    to_validate_on,
+)
 from riskcfm.workers.tasks import all_of, require_helpers
 
 
@@ -99,7 +103,7 @@ def hedge(
         mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )
     posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
-    fresh = _to_validate_on(fresh, scenarios)
+    fresh = to_validate_on(fresh, scenarios)
 
     def solved(minimize: str = minimize, **changes: Any) -> Plan:
         hedger = Hedger(replace(posed, **changes), progress)
@@ -117,22 +121,8 @@ def hedge(
     if not fresh:
         return plan
     require_fit_for(plan, fresh)
-    return replace(plan, validation=on_unseen(plan, fresh, seed, 0.95, loss, executor, progress))
-
-
-def _to_validate_on(fresh: int | Scenarios, solved: int | Scenarios) -> int | Scenarios:
-    if isinstance(fresh, Scenarios):
-        if fresh is solved:
-            raise InputError(
-                "fresh must be other scenarios than those solved: see Scenarios.split."
-            )
-        return fresh
-    if checks.count("fresh, unless it is Scenarios,", fresh, 0):
-        require_room(fresh)
-    # A model that did not set the prices or the liabilities cannot speak for them.
-    if isinstance(solved, Scenarios) and (solved.has_own_prices or has_own_liabilities(solved)):
-        return 0
-    return fresh
+    (measured,) = on_unseen([plan], fresh, seed, 0.95, loss, executor, progress)
+    return replace(plan, validation=measured)
 
 
 def replicate(

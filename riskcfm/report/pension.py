@@ -92,8 +92,10 @@ def _of_frontier(frontier: PensionFrontier) -> Summary:
     summary.tables["Frontier"] = summary.tables["Frontier"].dropna(axis=1, how="all")
     if first := next(filter(None, frontier.policies), None):
         summary.assumptions = assumptions.of_options(_options(first) | {"funding_ratio": None})
-    summary.verdict = (
-        "Each limit is kept on the paths solved. On fresh ones the risk is likely higher."
+    summary.verdict = "Each limit is kept on the paths solved. " + (
+        "On fresh ones the risk is likely higher."
+        if frontier.table["fresh_cvar"].isna().all()
+        else "On fresh ones, the largest CVaR of any year and bundle is the fresh CVaR shown."
     )
     return summary
 

@@ -80,7 +80,9 @@ def _of_frontier(frontier: Frontier) -> dict[str, Any]:
         "limits",
     )
     points = [
-        row | {name: plan and getattr(plan, name) for name in of_each}
+        row
+        | {name: plan and getattr(plan, name) for name in of_each}
+        | {"fresh_intervals": plan and plan.validation and plan.validation.intervals}
         for row, plan in zip(plain(frontier.table), frontier.plans, strict=True)
     ]
     first = first_plan(frontier)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from riskcfm import checks
 from riskcfm.analysis.backtest.result import Backtest
-from riskcfm.analysis.frontier import AXES, Frontier, first_plan
+from riskcfm.analysis.frontier import AXES, Frontier, first_plan, shown_points
 from riskcfm.plan.plan import Plan, ladder_costs_less
 from riskcfm.report import assumptions, backtest, credit, pension, plan_summary
 from riskcfm.report.outline import Summary, frontier_summary
@@ -31,15 +31,12 @@ def _of_frontier(frontier: Frontier) -> Summary:
     table, (varied, minimized) = frontier.table, AXES[frontier.kind]
     plan, measure = first_plan(frontier), minimized.replace("cvar", "CVaR").replace("poe", "POE")
     title = f"Frontier: least {measure} by {varied}" + " in real terms" * frontier.case.real
-    summary = frontier_summary(title, table, varied)
+    summary = frontier_summary(title, shown_points(frontier), varied)
     summary.assumptions = assumptions.of_case(frontier.case, None if plan is None else plan.terms)
     summary.assumptions |= assumptions.beside_mandate(frontier.options, frontier.mandate)
     summary.mandate = assumptions.of_mandate(frontier.mandate)
     if plan is not None and plan.risk is not None:
-        summary.verdict = (
-            f"Risks are those of {loss_name(plan.risk)} on the scenarios solved; on fresh ones "
-            "they are likely higher."
-        )
+        summary.verdict = f"Risks are those of {loss_name(plan.risk)}. {_fresh_risks(frontier)}"
         _add_benchmarks(summary, frontier, plan)
     each_point = zip(table[varied], frontier.plans, strict=True)
     largest = [
@@ -48,6 +45,21 @@ def _of_frontier(frontier: Frontier) -> Summary:
     if largest:
         summary.tables["Largest exposure at each point"] = pd.DataFrame(largest)
     return summary
+
+
+def _fresh_risks(frontier: Frontier) -> str:
+    measured = [(each.risk, each.validation) for each in frontier.plans if each and each.validation]
+    if not measured:
+        return "They are in sample: on fresh scenarios they are likely higher."
+    above = sum(
+        bool(solved and fresh.intervals["cvar"][0] > solved.cvar + fresh.tolerance)
+        for solved, fresh in measured
+    )
+    return (
+        f"Go by the fresh columns, which are measured on {measured[0][1].scenarios:,} scenarios "
+        f"that no plan saw. At {above} of {len(measured)} points, CVaR there is clearly above that "
+        "on the scenarios solved."
+    )
 
 
 def _add_benchmarks(summary: Summary, frontier: Frontier, first: Plan) -> None:

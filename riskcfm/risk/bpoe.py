@@ -122,7 +122,15 @@ class BpoeExpression(NotConvex):
     meaning: Bpoe
 
     def __le__(self, other: Any) -> Any:
-        return self.meaning.at_most(other)
+        constraint = self.meaning.at_most(other)
+        vars(constraint)["as_written"] = self, other
+        return constraint
+
+
+def limited_bpoe(constraint: cp.Constraint, limit: cp.Expression) -> cp.Expression | None:
+    """The bPOE, if the constraint was written as ``bpoe(...) <= limit``."""
+    limited, written = vars(constraint).get("as_written", (None, None))
+    return limited if written is limit else None
 
 
 def bpoe_value(

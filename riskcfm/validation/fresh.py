@@ -1,5 +1,6 @@
 """A plan followed on scenarios that it never saw, a chunk at a time."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -16,9 +17,10 @@ from riskcfm.errors import InputError
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.ledger import Ledger, accounts_of, user_loss
+from riskcfm.ledger.loss import UserLoss
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.plan.parts import Terms
-from riskcfm.plan.plan import Plan
+from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress
 from riskcfm.risk.intervals import FEWEST_CARRYING, FEWEST_IN_TAIL, Losses
 from riskcfm.uncertainty.catalog import is_built_in
@@ -80,28 +82,62 @@ def require_room(scenarios: int) -> None:
 
 
 def on_fresh_scenarios(
-    plan: Plan,
+    plans: Sequence[Plan],
     scenarios: int,
     stream: tuple[int, int],
     executor: Executor | None,
     progress: Progress,
     loss: LossFunction | None,
-) -> Sample:
-    """``stream`` is a seed and a purpose. Different purposes give independent scenarios."""
+) -> list[Sample]:
+    """Plans with one case and the same terms meet the same scenarios, which are priced once.
+
+    ``stream`` is a seed and a purpose. Different purposes give independent scenarios.
+    """
     require_room(scenarios)
-    follower, (seed, purpose) = Follower.of(plan, loss), stream
-    sizes = chunk_sizes(scenarios, max(_CHUNK_FLOATS // plan.case.grid.times.size, 1))
-    tasks = [partial(follower.meet_drawn, size, seed, (purpose, n)) for n, size in enumerate(sizes)]
+    followers, (seed, purpose), first = followers_of(plans, loss), stream, plans[0]
+    sizes = chunk_sizes(scenarios, max(_CHUNK_FLOATS // first.case.grid.times.size, 1))
+    tasks = [
+        partial(meet_drawn, followers, size, seed, (purpose, n)) for n, size in enumerate(sizes)
+    ]
     # A user's functions need not be safe on threads, so they run there only if the user asks.
-    is_ours = executor is None and loss is None and _has_only_our_models(plan.case)
-    is_ours &= isinstance(plan.carry, RolledBond) or not callable(plan.carry)
+    is_ours = executor is None and loss is None and _has_only_our_models(first.case)
+    is_ours &= isinstance(first.carry, RolledBond) or not callable(first.carry)
     chunks = on_all_cores(tasks) if is_ours else in_order(tasks, executor)
     samples = counted(chunks, sizes, progress, "Fresh scenarios")
-    losses, short, worst, lost, defaulted, reach = zip(*samples, strict=True)
+    return [_joined(each, sizes) for each in zip(*samples, strict=True)]
+
+
+def _joined(chunks: Sequence[Sample], sizes: list[int]) -> Sample:
+    losses, short, worst, lost, defaulted, reach = zip(*chunks, strict=True)
     # Each chunk is large enough to stand for the whole tail.
     mean = None if lost[0] is None else np.average(lost, 0, sizes)
     by_date = np.sum(short, axis=0), np.sum(worst, axis=0)
     return Sample(np.concatenate(losses), *by_date, mean, sum(defaulted), reach[0])
+
+
+def followers_of(plans: Sequence[Plan], loss: LossFunction | None) -> list["Follower"]:
+    schedule, followers = Schedule(plans[0].case), []
+    for plan in plans:
+        assert plan.risk is not None
+        assert plan.terms is not None
+        limit = plan.risk.threshold + plan.risk.tolerance, plan.risk.tolerance, plan.risk.alpha
+        followers.append(Follower(schedule, plan.terms, Decisions.of(plan), *limit, loss))
+    return followers
+
+
+def meet_drawn(
+    followers: list["Follower"], count: int, seed: int, key: tuple[int, int]
+) -> list[Sample]:
+    stream = np.random.SeedSequence(seed, spawn_key=key)
+    until = max(each.last_use_of_rates() for each in followers)
+    drawn = draw(followers[0].schedule.case, count, stream, until=until)
+    return meet_all(followers, drawn, probe=key[1] == 0)
+
+
+def meet_all(followers: list["Follower"], scenarios: Scenarios, *, probe: bool) -> list[Sample]:
+    """With ``probe``, also find each plan's ``Reach``. One chunk is enough for that."""
+    priced = followers[0].priced(scenarios)
+    return [each.meet(scenarios, priced, probe=probe) for each in followers]
 
 
 def _has_only_our_models(case: Case) -> bool:
@@ -127,20 +163,7 @@ class Follower:
     alpha: float
     loss: LossFunction | None
 
-    @classmethod
-    def of(cls, plan: Plan, loss: LossFunction | None) -> "Follower":
-        assert plan.risk is not None
-        assert plan.terms is not None
-        short_above = plan.risk.threshold + plan.risk.tolerance
-        limit = short_above, plan.risk.tolerance, plan.risk.alpha
-        return cls(Schedule(plan.case), plan.terms, Decisions.of(plan), *limit, loss)
-
-    def meet_drawn(self, count: int, seed: int, key: tuple[int, int]) -> Sample:
-        stream = np.random.SeedSequence(seed, spawn_key=key)
-        drawn = draw(self.schedule.case, count, stream, until=self._last_use_of_rates())
-        return self.meet(drawn, probe=key[1] == 0)
-
-    def _last_use_of_rates(self) -> float:
+    def last_use_of_rates(self) -> float:
         """The time of the last purchase, if nothing else can depend on rates."""
         case, terms = self.schedule.case, self.terms
         is_plain = (
@@ -151,18 +174,27 @@ class Follower:
         buys = self.decisions.later.reshape(self.schedule.later_shape).any(axis=1)
         return float(case.grid.times[1:-1][buys].max(initial=0))
 
-    def meet(self, scenarios: Scenarios, *, probe: bool = False) -> Sample:
-        """With ``probe``, also find the ``Reach``. One chunk is enough for that."""
+    def priced(self, scenarios: Scenarios) -> tuple[Account, UserLoss | None]:
+        """The part of meeting these scenarios that does not depend on the decisions."""
         if self.loss is None:
-            account = Account(self.schedule, scenarios, self.terms.carry, self.terms.rebalance)
-            shortfalls = account.shortfalls(self.decisions)
+            return Account(self.schedule, scenarios, self.terms.carry, self.terms.rebalance), None
+        ledger = ledger_on(self.schedule.case, self.terms, scenarios)
+        return accounts_of(ledger)[0], user_loss(ledger, self.loss)
+
+    def meet(
+        self,
+        scenarios: Scenarios,
+        priced: tuple[Account, UserLoss | None] | None = None,
+        *,
+        probe: bool = False,
+    ) -> Sample:
+        account, own = priced or self.priced(scenarios)
+        shortfalls = account.shortfalls(self.decisions)
+        if own is None:
             losses, short_above = shortfalls.max(axis=0), self.short_above
-        else:
-            ledger = ledger_on(self.schedule.case, self.terms, scenarios)
-            (account,) = accounts_of(ledger)
-            losses = user_loss(ledger, self.loss).values_at(self.decisions)
-            # The threshold is in the loss's unit, and says nothing of cash.
-            shortfalls, short_above = account.shortfalls(self.decisions), ledger.tolerance
+        else:  # The threshold is in the loss's unit, and says nothing of cash.
+            losses = own.values_at(self.decisions)
+            short_above = TIE * float(np.abs(account.due.mean).max())
         lost, struck = None, np.zeros(losses.size, bool)
         issuers: list[str] = []
         if account.defaults is not None:

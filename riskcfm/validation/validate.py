@@ -1,5 +1,6 @@
 """What a plan risks on scenarios that it never saw."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, replace
 
@@ -25,8 +26,15 @@ from riskcfm.risk.measured import Risk, Validation
 from riskcfm.uncertainty.catalog import model_name
 from riskcfm.uncertainty.defaults import Defaults
 from riskcfm.uncertainty.sampling import stream
-from riskcfm.uncertainty.scenarios import Scenarios
-from riskcfm.validation.fresh import Follower, Sample, ledger_on, on_fresh_scenarios
+from riskcfm.uncertainty.scenarios import Scenarios, has_own_liabilities
+from riskcfm.validation.fresh import (
+    Sample,
+    followers_of,
+    ledger_on,
+    meet_all,
+    on_fresh_scenarios,
+    require_room,
+)
 from riskcfm.wording import money
 from riskcfm.workers.tasks import require_helpers
 
@@ -87,16 +95,14 @@ def validate(
             f"This plan was fitted to a loss of your own ({plan.risk.loss}), whose code it does "
             "not hold. Validate it in Python, and give that again: validate(plan, loss=...)."
         )
-    require_fit_for(plan, scenarios)
+    require_fit_for(plan, scenarios, loss)
     if loss is not None:
         sample = scenarios if isinstance(scenarios, Scenarios) else plan.case.simulate(FEW)
         ledger = ledger_on(plan.case, terms, sample)
-        if sample is not scenarios:
-            require_by_scenario(ledger, loss)
-        elif how := user_loss(ledger, loss).not_by_scenario(sample):
+        if sample is scenarios and (how := user_loss(ledger, loss).not_by_scenario(sample)):
             notify(f"This loss {how}. It is measured on all of these scenarios at once.")
         plan = _measured_by(plan, user_loss(ledger, loss))
-    found = on_unseen(plan, scenarios, seed, confidence, loss, executor, progress)
+    (found,) = on_unseen([plan], scenarios, seed, confidence, loss, executor, progress)
     return replace(found, defaults=defaults, rating=rating and plan.case.rating)
 
 
@@ -136,32 +142,50 @@ def require_by_scenario(ledger: Ledger, loss: LossFunction | None) -> None:
         )
 
 
+def to_validate_on(fresh: int | Scenarios, solved: int | Scenarios) -> int | Scenarios:
+    if isinstance(fresh, Scenarios):
+        if fresh is solved:
+            raise InputError(
+                "fresh must be other scenarios than those solved: see Scenarios.split."
+            )
+        return fresh
+    if checks.count("fresh, unless it is Scenarios,", fresh, 0):
+        require_room(fresh)
+    # A model that did not set the prices or the liabilities cannot speak for them.
+    if isinstance(solved, Scenarios) and (solved.has_own_prices or has_own_liabilities(solved)):
+        return 0
+    return fresh
+
+
 def on_unseen(
-    plan: Plan,
+    plans: Sequence[Plan],
     scenarios: int | Scenarios,
     seed: int,
     confidence: float,
     loss: LossFunction | None,
     executor: Executor | None,
     progress: Progress,
-) -> Validation:
-    """The ``loss`` is already checked, and the scenarios known to be fit."""
+) -> list[Validation]:
+    """Of plans with one case and the same terms, for which the scenarios are known to be fit."""
     if isinstance(scenarios, Scenarios):
-        whole = completed(plan.case, scenarios, stream(seed, "fresh scenarios"))
-        sample = Follower.of(plan, loss).meet(whole, probe=True)
+        whole = completed(plans[0].case, scenarios, stream(seed, "fresh scenarios"))
+        samples = meet_all(followers_of(plans, loss), whole, probe=True)
     else:
-        sample = on_fresh_scenarios(
-            plan, scenarios, (checks.count("seed", seed, 0), 0), executor, progress, loss
-        )
-    return summarize(plan, sample, seed, confidence)
+        own = checks.count("seed", seed, 0), 0
+        samples = on_fresh_scenarios(plans, scenarios, own, executor, progress, loss)
+    return [summarize(*each, seed, confidence) for each in zip(plans, samples, strict=True)]
 
 
-def require_fit_for(plan: Plan, scenarios: int | Scenarios) -> None:
+def require_fit_for(
+    plan: Plan, scenarios: int | Scenarios, loss: LossFunction | None = None
+) -> None:
     """A second set must hold whatever the first had that the case does not."""
     terms = plan.terms
     assert terms is not None
     if not isinstance(scenarios, Scenarios):
         _require_its_own_model(plan, terms)
+        if loss is not None:
+            require_by_scenario(ledger_on(plan.case, terms, plan.case.simulate(FEW)), loss)
         return
     if np.ptp(scenarios.probabilities) > 0:
         raise InputError("Confidence intervals need equally likely scenarios.")
@@ -208,7 +232,8 @@ def _is_reproduced(plan: Plan, terms: Terms) -> bool:
     if terms.seed is None or risk is None:
         return False
     try:
-        losses = Follower.of(plan, None).meet(plan.case.simulate(risk.scenarios, terms.seed)).losses
+        solved = plan.case.simulate(risk.scenarios, terms.seed)
+        losses = followers_of([plan], None)[0].meet(solved).losses
     except InputError:  # They need not fit in this machine's memory.
         return False
     again = Risk.of(losses, None, risk.alpha, risk.threshold, risk.tolerance)

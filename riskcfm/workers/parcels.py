@@ -59,6 +59,11 @@ class Parcel:
         return _opened, (data.getvalue(), self._origin)
 
 
+def copied(content: Any) -> Any:
+    """A copy that shares no CVXPY variable with the original, as another process would get."""
+    return pickle.loads(pickle.dumps(Parcel(content)))._content
+
+
 class _Packer(cloudpickle.Pickler):
     """Notes CVXPY's variables, parameters and constraints, which are told apart by a count."""
 
