@@ -1,4 +1,4 @@
-"""What is drawn of a pension policy, or of a frontier of them."""
+"""What is drawn of a pension policy."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,29 +6,15 @@ from functools import partial
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from riskcfm.analysis.pension_frontier import PensionFrontier
 from riskcfm.models.pension.policy import Policy, performances_of
-from riskcfm.report.pension import PensionResult
-from riskcfm.report.style import COLOURS, MONEY, in_words
+from riskcfm.report.style import COLOURS
 
 
-def panels_of(result: PensionResult) -> dict[str, Callable[[Axes], None]]:
-    if isinstance(result, PensionFrontier):
-        return {"Cost against the funding target": partial(_frontier, result)}
+def panels_of(result: Policy) -> dict[str, Callable[[Axes], None]]:
     return {
         "Contribution rates by year": partial(_contribution_rates, result),
         "Funding ratios by year": partial(_funding_ratios, result),
     }
-
-
-def _frontier(frontier: PensionFrontier, axes: Axes) -> None:
-    table = frontier.table.sort_values("funding_ratio")
-    axes.plot(table["funding_ratio"], table["cost"], "o-", label="Contributions")
-    axes.plot(table["funding_ratio"], table["objective"], "s--", label="With the final charges")
-    axes.set(title="Cost against the funding target", xlabel="Assets over liabilities")
-    axes.set_ylabel(f"Present value ({MONEY})")
-    in_words(axes.yaxis, table["objective"].abs().max())
-    axes.legend()
 
 
 def _contribution_rates(policy: Policy, axes: Axes) -> None:

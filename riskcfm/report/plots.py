@@ -2,49 +2,89 @@
 
 import io
 import warnings
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
+from riskcfm import checks
 from riskcfm.analysis.backtest.result import Backtest
-from riskcfm.analysis.frontier import AXES, Frontier, first_plan
+from riskcfm.errors import InputError
+from riskcfm.models.pension.policy import Policy
 from riskcfm.plan.plan import Plan
-from riskcfm.report import backtest_plots, pension_plots, plan_plots
-from riskcfm.report.style import MONEY, in_words, plot_style
+from riskcfm.report import backtest_plots, frontier_plots, pension_plots, plan_plots
+from riskcfm.report.frontier_plots import Panels, Traced
+from riskcfm.report.style import plot_style
 from riskcfm.report.summary import Result, require_result
 
-_LABELS = {
-    "threshold": f"Threshold ({MONEY})",
-    "alpha": "Confidence level",
-    "budget": f"Budget ({MONEY})",
-    "width": "Width of the band (a year)",
-    "cost": f"Least cost ({MONEY})",
-    "cvar": f"Least CVaR ({MONEY})",
-    "bpoe": "Least bPOE",
-}
+
+class _Figure(Figure):
+    """A notebook shows a plain one only after pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return as_image(self, "png")
 
 
-def plot(result: Result) -> Figure:
+def plot(
+    result: Result | Traced | Sequence[Traced] | Mapping[str, Traced],
+    *,
+    ax: Axes | Sequence[Axes] | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    labels: Sequence[str] | None = None,
+    entries: Sequence[str] | None = None,
+) -> Figure:
     """Draw a result as a Matplotlib figure of panels, one above another.
 
     Call ``savefig`` on the figure to keep it.
 
     Parameters
     ----------
-    result : Plan, Policy, Frontier or Backtest
+    result : Plan, Policy, Backtest, Frontier or Sweep
+        Or several frontiers or sweeps to overlay, in a list or in a mapping by name.
+    ax : Axes or several, optional
+        Draw on these, as many of the panels as there are axes. Their figure is returned.
+    x, y : str, optional
+        Columns of a frontier's table, to draw instead of the usual ones. If ``y`` is "holdings",
+        or a vector that a sweep shows, its entries are stacked.
+    labels : sequence of str, optional
+        The names of the frontiers in a list.
+    entries : sequence of str, optional
+        The names of a vector's entries, such as the assets of its weights.
     """
-    panels = list(panels_of(result).values())
+    if isinstance(result, Traced | list | tuple | Mapping):
+        panels = frontier_plots.panels_of(_by_name(result, labels), x, y, entries)
+    elif any(each is not None for each in (x, y, labels, entries)):
+        raise InputError("x, y, labels and entries are for frontiers and sweeps. Leave them out.")
+    else:
+        panels = panels_of(result)  # type: ignore[arg-type]
     with plot_style():
-        figure = Figure(figsize=(7.5, 3.4 * len(panels) + 0.6))
-        for draw, axes in zip(
-            panels, figure.subplots(len(panels), squeeze=False)[:, 0], strict=True
-        ):
+        if ax is None:
+            figure = _Figure(figsize=(7.5, 3.4 * len(panels) + 0.6))
+            ax = list(figure.subplots(len(panels), squeeze=False)[:, 0])
+        given: list[Any] = list(np.ravel(ax)) or [None]  # type: ignore[arg-type]
+        for each in given:
+            checks.instance("ax", each, Axes, "Matplotlib's Axes, or several")
+        for draw, axes in zip(panels.values(), given, strict=False):
             draw(axes)
-    return figure
+    return given[0].figure.figure  # A subfigure's is the whole, and the whole's is itself.
+
+
+def _by_name(given: Any, labels: Sequence[str] | None) -> dict[str, Traced]:
+    if isinstance(given, Mapping):
+        given, labels = list(given.values()), list(given) if labels is None else labels
+    listed = [given] if isinstance(given, Traced) else given
+    if not listed or not all(isinstance(each, Traced) for each in listed):
+        raise InputError("Only frontiers and sweeps can be overlaid. Plot others one at a time.")
+    if labels is None:
+        labels = [f"Frontier {n + 1}" for n in range(len(listed))] if listed[1:] else [""]
+    is_a_list = isinstance(labels, Iterable) and not isinstance(labels, str)
+    names = [str(each) for each in labels] if is_a_list else []
+    if len(names) != len(listed) or len(set(names)) != len(names):
+        raise InputError(f"labels must be a list of {len(listed)} different names.")
+    return dict(zip(names, listed, strict=True))
 
 
 def as_image(figure: Figure, format: str) -> bytes:
@@ -56,42 +96,13 @@ def as_image(figure: Figure, format: str) -> bytes:
     return image.getvalue()
 
 
-def panels_of(result: Result) -> dict[str, Callable[[Axes], None]]:
+def panels_of(result: Result) -> Panels:
     """What can be drawn of a result, each under a description."""
     require_result(result)
     if isinstance(result, Plan):
         return plan_plots.panels_of(result)
     if isinstance(result, Backtest):
         return backtest_plots.panels_of(result)
-    if isinstance(result, Frontier):
-        return {"The frontier": partial(_frontier, result)}
-    return pension_plots.panels_of(result)
-
-
-def _frontier(frontier: Frontier, axes: Axes) -> None:
-    varied, minimized = AXES[frontier.kind]
-    table = frontier.table.sort_values(varied)
-    axes.plot(table[varied], table[minimized], "o-")
-    if (ladder := frontier.riskless_cost) is not None:
-        line, costs = (axes.axhline, "cost") if minimized == "cost" else (axes.axvline, "budget")
-        # A ladder far off would squeeze the frontier into a corner.
-        if abs(ladder - table[costs].mean()) <= 2 * (table[costs].max() - table[costs].min()):
-            line(ladder, color="black", ls="--", lw=1, label="Riskless ladder")
-            axes.legend()
-    infeasible = table.loc[~table["feasible"], varied]
-    if len(infeasible):
-        low = np.full(len(infeasible), 0.03)
-        axes.plot(infeasible, low, "x", transform=axes.get_xaxis_transform(), label="Infeasible")
-        axes.legend()
-    labels = _LABELS
-    if (plan := first_plan(frontier)) and plan.risk and plan.risk.loss is not None:
-        labels = labels | {"threshold": "Threshold on your loss", "cvar": "Least CVaR of your loss"}
-    elif plan and plan.risk and plan.risk.in_todays_money:
-        labels = labels | {
-            k: labels[k].replace(" (", " in today's money (") for k in ("threshold", "cvar")
-        }
-    axes.set(title="Efficient frontier", xlabel=labels[varied], ylabel=labels[minimized])
-    for axis, name in ((axes.xaxis, varied), (axes.yaxis, minimized)):
-        in_words(axis, table[name].abs().max())
-        if name in ("bpoe", "width"):
-            axis.set_major_formatter(PercentFormatter(1))
+    if isinstance(result, Policy):
+        return pension_plots.panels_of(result)
+    return frontier_plots.panels_of({"": result})
