@@ -357,6 +357,15 @@ def prefers_vertex(parts: Iterable[Any]) -> bool:
     return any(hasattr(each, "prefers_vertex") for part in parts for each in part.variables())
 
 
+def pin_at_zero(variable: cp.Variable) -> cp.Constraint:
+    """A constraint that ``solve`` adds to every problem with this variable, for its dual value."""
+    return vars(variable).setdefault("pin", variable == 0)
+
+
+def pins_in(problem: cp.Problem) -> list[cp.Constraint]:
+    return [vars(each)["pin"] for each in problem.variables() if "pin" in vars(each)]
+
+
 def weighted_counts(variable: cp.Variable) -> set[int]:
     """The sizes of the weighted sets of scenarios that a variable has met. A ledger adds to it."""
     return vars(variable).setdefault("weighted_counts", set())

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from riskcfm import checks
+from riskcfm.analysis.gap import lower_bound, on_decisions_alone
 from riskcfm.case.carry import Carry, is_invested
 from riskcfm.case.case import Case, require_case, require_drawable
 from riskcfm.case.functions import Constraints, LossFunction
@@ -42,7 +43,9 @@ def certify(
     alpha: float = 0.9,
     threshold: float = 0.0,
     confidence: float = 0.95,
+    gap: bool = False,
     budget: float | None = None,
+    max_bpoe: float | None = None,
     carry: Carry = None,
     rebalance: bool = False,
     cap: float | None = None,
@@ -68,7 +71,10 @@ def certify(
     case : Case
     confidence : float
         With which the true CVaR is within the threshold.
-    alpha, threshold, budget, carry, rebalance, cap, lot, time_limit, buy_every, stress
+    gap : bool
+        Also bound from below what any plan of this form must cost to keep the limit. That takes
+        ten more fits, which the ``executor`` shares.
+    alpha, threshold, budget, max_bpoe, carry, rebalance, cap, lot, time_limit, buy_every, stress
         As for ``hedge``.
     loss, constraints, mandate, seed, executor, progress
         As for ``hedge``. Constraints hold on the scenarios solved, and are not certified.
@@ -76,13 +82,17 @@ def certify(
     Returns
     -------
     Plan
-        Its ``certificate`` gives the margin, and its cost above the plan fitted with none.
+        Its ``certificate`` gives the margin, its cost above the plan fitted with none, and with
+        ``gap`` the ``lower_bound``.
 
     Raises
     ------
     InfeasibleError
         If no plan can be certified.
     """
+    if max_bpoe is not None:
+        alpha = 1 - checks.level("max_bpoe", max_bpoe)
+    gap = checks.flag("gap", gap)
     alpha, confidence = checks.level("alpha", alpha), checks.level("confidence", confidence)
     threshold = checks.number("threshold", threshold)
     require_case(case)
@@ -103,6 +113,7 @@ def certify(
 
     hedger, plain = or_remedies(first_fit, case, mandate, [keeping_cash(carry)])
     assert plain.risk is not None
+    price = hedger.price_of_risk
 
     def refit(margins: Array) -> Plan:
         return hedger.solve("cost", alpha, threshold, margin=float(margins[0]))
@@ -122,12 +133,19 @@ def certify(
     passed = fit_pilot_test(trial, plain, confidence, _REMEDY)
     plan, margin = passed.decision, float(passed.margins[0])
     require_affordable(plan, budget)
+    certainty, least = plan.cost - plain.cost, None
+    if gap:
+        if price is None:  # A user's integer variables leave no dual value.
+            price = max(certainty, 0) / margin if margin else 0.0
+        kept = replace(mandate, constraints=on_decisions_alone(hedger.ledger, mandate.constraints))
+        samples = replace(posed, scenarios=fitted, mandate=kept)
+        least = lower_bound(
+            samples, (alpha, threshold), price, plan.cost, confidence, executor, progress
+        )
     plan = replace(
-        with_terms(plan, budget=budget),
+        with_terms(plan, budget=budget, max_bpoe=max_bpoe),
         validation=summarize(plan, passed.sample, seed, passed.strictness),
-        certificate=Certificate(
-            confidence, passed.tries, margin, plain.cost, plan.cost - plain.cost
-        ),
+        certificate=Certificate(confidence, passed.tries, margin, plain.cost, certainty, least),
     )
     return finish(with_benchmarks(plan, solved=scenarios, seed=seed)[0])
 

@@ -105,6 +105,10 @@ def hedge(
             "Find a plan whose limit holds on fresh scenarios.", None, Group.VALIDATION, "--certify"
         ),
     ] = False,
+    gap: Annotated[
+        bool,
+        flag("With --certify, bound what a safe plan could save.", None, Group.VALIDATION, "--gap"),
+    ] = False,
     fresh: Annotated[
         int | None,
         flag("Scenarios to validate on: 100,000 unless given; 0 skips it.", "K", Group.VALIDATION),
@@ -123,7 +127,8 @@ def hedge(
         unused |= {"replications": replications, "minimize": minimize != "cost"}
         unused |= vars(second)
         flags.refuse("with --certify, which picks its own samples for a least-cost plan", **unused)
-        flags.refuse("with --certify: give --alpha as 1 - P", max_bpoe=max_bpoe)
+    else:
+        flags.refuse("without --certify", gap=gap)
     if replications is not None:
         flags.refuse("with --replications, which draws its own", paths=hedging.paths)
         if replications < 2:
@@ -144,7 +149,7 @@ def hedge(
         running: dict[str, Any] = {"executor": executor, "progress": progress}
         if certify:
             del terms["scenarios"]
-            return rc.certify(case, seed=seed, **terms, **running)
+            return rc.certify(case, seed=seed, gap=gap, max_bpoe=max_bpoe, **terms, **running)
         terms |= {"minimize": minimize, "max_bpoe": max_bpoe}
         plan = rc.hedge(case, seed=seed, fresh=unseen, **terms, **running)
         if fresh and plan.validation is None:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 from riskcfm import capacity, checks
@@ -16,7 +17,7 @@ from riskcfm.case.functions import LossFunction
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import Mandate, checked_spread
 from riskcfm.checks import Array
-from riskcfm.cvxpy_bridge import Labelled, Tabulated, weighted_counts
+from riskcfm.cvxpy_bridge import Labelled, Tabulated, pin_at_zero, weighted_counts
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.account import DUST, Account, shared_out
 from riskcfm.ledger.decisions import Decisions
@@ -120,6 +121,7 @@ class Ledger:
         may_wait = 0.0 if every_payment or case.fund is None else case.fund.cash
         self._variables = Variables(accounts[0], buy_every, sellable, may_wait)
         self.holdings, _, self.cash, self.sales, _ = self._variables.decisions
+        self._has_extra_due = False
         self._meet(accounts)
 
     def _meet(self, accounts: list[Account]) -> None:
@@ -136,6 +138,8 @@ class Ledger:
         if (moved := self._variables.moved) is not None and (bond := self._variables.stand_in):
             self.cost -= (bond.price - bond.is_held @ self.bids) * moved
         self._inputs = self._account.inputs(decisions)
+        if self._has_extra_due:
+            self._inputs[0] += self._variables.extra_due
         others = (each.net_receipts(decisions) for each in accounts[1:])
         self.net_flows = sum(others, -self._inputs[0])
         if self._account.table.is_weighted:
@@ -316,6 +320,22 @@ class Ledger:
 
 def variables_of(ledger: Ledger) -> Variables:
     return ledger._variables
+
+
+def add_extra_due(ledger: Ledger) -> cp.Constraint:
+    """Let a new ledger owe more on each date, and give the constraint that it owes no more."""
+    ledger._has_extra_due = True
+    ledger._meet(ledger._accounts)
+    return pin_at_zero(ledger._variables.extra_due)
+
+
+def shadow_price_table(ledger: Ledger, values: dict[str, Array]) -> pd.DataFrame:
+    """``values`` has those of each account, under the prefix of its columns."""
+    times, columns = ledger.times[1:], dict[str, Array]()
+    for prefix, each in values.items():
+        zero_rates = np.where(each > 1e-12, each, np.nan) ** (-1 / times) - 1
+        columns |= {f"{prefix}value": each, f"{prefix}zero_rate": zero_rates}
+    return ledger.grid.table(1 + np.arange(times.size), **columns)
 
 
 def accounts_of(ledger: Ledger) -> list[Account]:

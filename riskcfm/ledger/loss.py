@@ -44,7 +44,7 @@ class UserLoss:
                 f"shape is {found.shape}. Combine the dates, as in cp.max(..., axis=1), and leave "
                 "the risk measure out."
             )
-        held = {each.id for each in self._variables.all}
+        held = {each.id for each in (*self._variables.all, self._variables.extra_due)}
         if foreign := [each.name() for each in found.variables() if each.id not in held]:
             raise InputError(
                 f"loss depends on variables that a plan does not hold ({some_of(foreign)}), so it "

@@ -61,6 +61,8 @@ class Variables:
         self.decisions = Decisions(holdings, later, cash, sales, indexed_cash)
         self._leaves = self.decisions._replace(later=bought)
         self.all = [each for each in self._leaves if isinstance(each, cp.Variable)]
+        # Held at 0, so that its dual value gives the shadow prices. Only a hedge's ledger uses it.
+        self.extra_due = cp.Variable(schedule.grid.times.size - 1, name="extra_due")
 
         # What is ordered of each bond, and of that what is taken from the fund's own holding.
         self.stand_in = stand_in = stand_in_for(schedule.case, account.carry)
@@ -89,6 +91,7 @@ class Variables:
         if np.delete(later, self._for_sale).any():
             raise InputError("The plan buys on a date that its buy_every does not allow.")
         values = decisions._replace(later=later[self._for_sale])
+        self.extra_due.save_value(np.zeros(self.extra_due.shape))
         for each, value in zip(self._leaves, values, strict=True):
             if isinstance(each, cp.Variable):  # A probe may pass a variable's bounds.
                 each.save_value(np.asarray(value, dtype=float))

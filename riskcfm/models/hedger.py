@@ -6,6 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 
 from riskcfm import checks
 from riskcfm.case.carry import Carry, require_no_foresight
@@ -13,7 +14,13 @@ from riskcfm.case.case import Case, completed, require_case, require_one_kind
 from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.case.mandate import Mandate
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.ledger import read_plan, user_loss, variables_of
+from riskcfm.ledger.ledger import (
+    add_extra_due,
+    read_plan,
+    shadow_price_table,
+    user_loss,
+    variables_of,
+)
 from riskcfm.models.benchmarks import stresses_for
 from riskcfm.models.mandate.blame import is_feasible, names_of, short_dates
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
@@ -71,6 +78,7 @@ class Hedger:
             rebalance=posed.rebalance,
             buy_every=posed.buy_every,
         )
+        self._nothing_extra = add_extra_due(ledger)
         require_no_foresight(posed.carry, scenarios, posed.case.model)
         self._own = None if posed.loss is None else user_loss(ledger, posed.loss)
         self._losses = ledger.max_shortfall if self._own is None else self._own.expression
@@ -87,8 +95,10 @@ class Hedger:
 
         self._cvar = cvar(self._losses, self._alpha, self._chances)
         tail_chance = bpoe(self._losses, self._threshold, self._chances)
-        safe = [self._cvar <= self._aim, *self._stresses]
-        affordable = [ledger.cost <= self._budget, *self._stresses]
+        self._is_safe, self._is_affordable = self._cvar <= self._aim, ledger.cost <= self._budget
+        safe, affordable = [self._is_safe, *self._stresses], [self._is_affordable, *self._stresses]
+        self.price_of_risk: float | None = None
+        """In the last plan of least cost: what one unit less of CVaR would add to the cost."""
         self._problems = {
             "cost": self._rules.problem(ledger.cost, safe),
             "cvar": self._rules.problem(self._cvar, affordable),
@@ -122,17 +132,40 @@ class Hedger:
         least = self._rules.solve(
             problem, lambda: self._nearest(minimize, threshold - margin), unit
         )
-        stand_in = None
+        # A search for lots leaves no dual values, so these are of the plan in any amounts.
+        shadow_prices, stand_in = self._shadow_prices(minimize), None
+        if minimize == "cost" and self._is_safe.dual_value is not None:
+            self.price_of_risk = max(float(self._is_safe.dual_value), 0)
         if minimize == "bpoe":  # The least bPOE is also the least CVaR, at the level it inverts.
             level = float(np.clip(1 - least, 0.01, 0.999))
             stand_in = cp.Minimize(cvar(self._losses, level, self._chances))
         within = None if minimize == "cost" else budget
         lots = self._rules.in_lots(problem, firm=self._stresses, budget=within, stand_in=stand_in)
         plan = read_plan(ledger, alpha, threshold, self._posed.loss)
+        plan = replace(plan, shadow_prices=shadow_prices)
         if minimize == "cost":
             require_affordable(plan, budget)
         plan = with_terms(plan, minimize=minimize, budget=budget, stress=self._posed.stress)
         return self._rules.with_mandate(plan, "hedge", lots)
+
+    def least_with_risk_at(
+        self, price: float, alpha: float, threshold: float, ceiling: float
+    ) -> float:
+        """The least of the cost, up to a ceiling, plus a price for CVaR above the threshold."""
+        self._alpha.value, self._threshold.value, self._budget.value = alpha, threshold, ceiling
+        goal = self.ledger.cost + price * (self._cvar - threshold)
+        try:
+            return solve(self._rules.problem(goal, [self._is_affordable, *self._stresses]))
+        except InfeasibleError:  # The stresses are of this sample's mean liabilities.
+            return ceiling
+
+    def _shadow_prices(self, minimize: str) -> pd.DataFrame | None:
+        """Within a budget, they are the further budget that would keep the risk as it is."""
+        unit = {"cost": 1.0, "cvar": self._is_affordable.dual_value, "bpoe": None}[minimize]
+        if unit is None or unit < 1e-12 or (duals := self._nothing_extra.dual_value) is None:
+            return None
+        values = -np.array(duals) / unit
+        return shadow_price_table(self.ledger, {"": np.where(np.abs(values) > 1e-12, values, 0)})
 
     @cached_property
     def typical_loss(self) -> float:

@@ -10,7 +10,6 @@ from riskcfm import checks
 from riskcfm.case.case import Case, require_known_liabilities
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
-from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.ledger import (
@@ -18,6 +17,7 @@ from riskcfm.ledger.ledger import (
     accounts_of,
     dust_of,
     read_plan,
+    shadow_price_table,
     shortfalls_by_account,
     variables_of,
 )
@@ -133,9 +133,6 @@ def _shadow_prices(
     """``covered`` has each account's requirement. ``unit`` is the dual value of money today."""
     if not unit or covered[0].dual_value is None:  # as with integer variables
         return None
-    times, growth, columns = ledger.times[1:], accounts_of(ledger)[0].growth, dict[str, Array]()
-    for prefix, each in zip(("", "indexed_"), covered, strict=False):
-        values = growth.prices_of_payments(np.maximum(each.dual_value / unit, 0))
-        zero_rates = np.where(values > 1e-12, values, np.nan) ** (-1 / times) - 1
-        columns |= {f"{prefix}value": values, f"{prefix}zero_rate": zero_rates}
-    return ledger.grid.table(1 + np.arange(times.size), **columns)
+    growth = accounts_of(ledger)[0].growth
+    values = (growth.prices_of_payments(np.maximum(each.dual_value / unit, 0)) for each in covered)
+    return shadow_price_table(ledger, dict(zip(("", "indexed_"), values, strict=False)))

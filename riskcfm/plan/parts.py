@@ -107,6 +107,9 @@ class Certificate:
         How far below the threshold the plan was fitted, in the loss's unit.
     uncertified_cost, cost_of_certainty : float
         The cost with no margin, and what the margin adds to it.
+    lower_bound : float or None
+        If the gap was asked for: with the same confidence, no plan of this form that truly keeps
+        the limit costs less.
     """
 
     confidence: float = 0.95
@@ -114,6 +117,7 @@ class Certificate:
     margin: float | None = None
     uncertified_cost: float | None = None
     cost_of_certainty: float | None = None
+    lower_bound: float | None = None
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def _same(names: str) -> dict[str, str]:
 _TERMS = (
     "carry rebalance buy_every minimize seed source scenario_liabilities budget max_bpoe stress"
 )
-_CERTIFICATE = "confidence tries margin uncertified_cost cost_of_certainty"
+_CERTIFICATE = "confidence tries margin uncertified_cost cost_of_certainty lower_bound"
 _PARTS = {
     "terms": _Part(Terms, "alpha", _same(_TERMS), {}),
     "immunization": _Part(

@@ -30,6 +30,7 @@ _DETAILS = {
     "worst_final_balance": "Worst final balance",
     "uncertified_cost": "Cost without a margin",
     "cost_of_certainty": "Cost of certainty",
+    "lower_bound": "Lower bound on the least cost",
     "replicated_mean": "Mean cost over seeds",
     "replicated_deviation": "Its standard deviation",
 }
@@ -67,7 +68,7 @@ def summary_of(plan: Plan) -> Summary:
     if plan.balances is not None:
         long_tables["Percentiles of the balance"] = plan.balances
     if plan.shadow_prices is not None:
-        tables["Shadow prices"] = plan.shadow_prices
+        (tables if plan.terms is None else long_tables)["Shadow prices"] = plan.shadow_prices
     tables |= {_DETAIL_TABLES[k]: v for k, v in plan.details.items() if k in _DETAIL_TABLES}
     return Summary(
         _title(plan) + " in real terms" * plan.case.real,

@@ -56,9 +56,10 @@ def verdict(plan: Plan) -> str | None:
     # A later validation replaces the certificate's bound, and may be less confident than it.
     certificate = plan.certificate
     if plan.limit_holds and certificate and fresh.confidence >= certificate.confidence:
+        also = "" if terms.max_bpoe is None else f", so bPOE is at most {100 * terms.max_bpoe:g}%"
         return (
             f"Certified: with {100 * certificate.confidence:g}% confidence {bound}, within "
-            f"the limit of {limit}. This holds under {_models(plan)}."
+            f"the limit of {limit}{also}. This holds under {_models(plan)}."
         )
     if plan.limit_holds:
         return f"The limit of {limit} holds on fresh scenarios: {bound}."
@@ -99,7 +100,7 @@ def _models(plan: Plan) -> str:
 
 def advice(plan: Plan) -> list[str]:
     if not ladder_costs_less(plan) or plan.riskless_cost is None:
-        return pointers(plan)
+        return [*_gap(plan), *pointers(plan)]
     ladder, cost = rounded_apart(plan.riskless_cost, plan.cost)
     how = f": {ladder} against {cost}"
     if decision(plan)[0] != "Cost":
@@ -107,7 +108,22 @@ def advice(plan: Plan) -> list[str]:
     said = f"is cheaper{how}"
     if caveats := ladder_caveats(plan):
         said = f"costs less{how}. But {'; and '.join(caveats)}"
-    return [f"The riskless ladder {said}. {LADDER_IS}", *pointers(plan)]
+    return [f"The riskless ladder {said}. {LADDER_IS}", *_gap(plan), *pointers(plan)]
+
+
+def _gap(plan: Plan) -> list[str]:
+    if (certificate := plan.certificate) is None or (least := certificate.lower_bound) is None:
+        return []
+    low, high = rounded_apart(least, plan.cost)
+    is_new_money = decision(plan)[0] != "Cost"
+    saving = rounded(plan.cost - least)
+    if not is_new_money and plan.cost > 0:
+        saving += f" ({1 - least / plan.cost:.2%})"
+    return [
+        f"The least {'new money for' if is_new_money else 'cost of'} a plan of this form that "
+        f"truly keeps the limit lies between {low} and this plan's {high}, so none saves more "
+        f"than {saving}. Each end holds with {100 * certificate.confidence:g}% confidence."
+    ]
 
 
 def _rule_for_later(plan: Plan) -> list[str]:

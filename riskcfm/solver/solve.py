@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import cvxpy as cp
 
 from riskcfm import checks
-from riskcfm.cvxpy_bridge import forget_solution, set_dual, substitute
+from riskcfm.cvxpy_bridge import forget_solution, pins_in, set_dual, substitute
 from riskcfm.errors import InputError
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.bpoe import ALLOWED_USES, BpoeExpression
@@ -76,7 +76,9 @@ def solve(
         require_nonzero_divisors(f"Constraint {number}", constraint)
 
     # A constraint that is listed twice has one dual value, so it must have one row.
-    distinct = {constraint.id: constraint for constraint in problem.constraints}.values()
+    distinct = {
+        constraint.id: constraint for constraint in [*problem.constraints, *pins_in(problem)]
+    }.values()
     limits = {each: found for each in distinct if (found := as_limit(each)) is not None}
     constraints = [limits[each][0] if each in limits else each for each in distinct]
     _solve(problem, constraints, named, watch)
