@@ -12,6 +12,7 @@ from riskcfm import checks
 from riskcfm.case.functions import Constraints, LossFunction
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
+from riskcfm.models.pension.grouping import Bundles, GroupBy
 from riskcfm.models.pension.model import Planner
 from riskcfm.models.pension.outcomes import Outcomes, as_losses
 from riskcfm.models.pension.paths import PensionPaths
@@ -38,8 +39,9 @@ def certify_pension(
     paths: Draw | PensionPaths,
     rules: PensionRules | None = None,
     *,
-    bundles: int = 8,
+    bundles: Bundles = 8,
     regroup: int = 0,
+    group_by: GroupBy | None = None,
     confidence: float = 0.95,
     scenarios: int | None = None,
     fresh: int | PensionPaths | None = None,
@@ -58,7 +60,7 @@ def certify_pension(
     ----------
     paths : function or PensionPaths
         ``paths(count, seed)`` draws independent ``PensionPaths``. Of fixed ones, 60% are held back.
-    rules, bundles, regroup, objective, constraints, progress
+    rules, bundles, regroup, group_by, objective, constraints, progress
         As for ``pension``. Caps and constraints hold on the paths solved, and are not certified.
     confidence : float
         With which every limit holds at once.
@@ -79,7 +81,8 @@ def certify_pension(
     rules, confidence = checked_rules(rules), checks.level("confidence", confidence)
     require_helpers(executor, progress)
     seed = checks.count("seed", seed, 0)
-    each_in_a_tail = checks.count("bundles", bundles) / (1 - rules.alpha)
+    most = max((checks.count("bundles", each) for each in np.ravel(bundles).tolist()), default=1)
+    each_in_a_tail = most / (1 - rules.alpha)
     fewest = math.ceil(round(FEWEST_IN_TAIL * each_in_a_tail, 3))
     source: _Fixed | _Drawn
     if isinstance(paths, PensionPaths):
@@ -99,12 +102,12 @@ def certify_pension(
         raise InputError("paths must be PensionPaths, or a function of a count and a seed.")
 
     planner = Planner(solved, rules, objective, constraints, progress)
-    plain, least = planner.best(bundles, regroup), planner.value
+    plain, least = planner.best(bundles, regroup, group_by), planner.value
     gaps = partial(_gaps_by_node, planner.ledger.year, rules.alpha)
-    limit = rules.alpha, rules.threshold, planner.tolerance
+    limit = rules.alpha, planner.thresholds[planner.ledger.year], planner.tolerance
     trial = Trial(planner.with_margins, source.follow, gaps, *limit)
     shares = SHARES if isinstance(source, _Drawn) else [1.0]
-    remedy = f"Use more paths{' or fewer bundles' * (bundles > 1)}."
+    remedy = f"Use more paths{' or fewer bundles' * (most > 1)}."
     passed = fit_pilot_test(trial, plain, confidence, remedy, shares)
     margin = float(passed.margins.max())
     return replace(

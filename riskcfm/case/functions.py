@@ -12,6 +12,7 @@ LossFunction = Callable[[Any], cp.Expression]
 Constraints = Callable[[Any], Sequence[cp.Constraint]]
 
 _EXAMPLES = {
+    "group_by": "lambda paths, first: first.funding_ratios[:, :-1]",
     "loss": "lambda ledger: ledger.max_shortfall / 100",
     "objective": "lambda ledger: ledger.cost",
     "constraints": "lambda ledger: [ledger.holdings <= 500]",
@@ -30,8 +31,9 @@ class NameOnly(str):
 
 def require_function(name: str, function: Any) -> None:
     if function is not None and not callable(function):
+        given = "paths and a projection" if name == "group_by" else "a ledger"
         raise InputError(
-            f"{name} must be a function of a ledger, not {type(function).__name__}. "
+            f"{name} must be a function of {given}, not {type(function).__name__}. "
             f"For example: {name}={_EXAMPLES[name]}."
         )
 

@@ -1,5 +1,6 @@
 """The pension fund command."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -29,7 +30,9 @@ def pension(
     frontier: Annotated[
         str | None, flag("Solve for each of these funding targets.", "RATIO,...", Group.FRONTIER)
     ] = None,
-    bundles: Annotated[int, flag("Groups of paths that share a decision.", "N", Group.BUNDLES)] = 8,
+    bundles: Annotated[
+        str, flag("Groups of paths that share a decision; or a list by year.", "N", Group.BUNDLES)
+    ] = 8,  # type: ignore[assignment]
     regroup: Annotated[int, flag("Times to bundle again and solve again.", "N", Group.BUNDLES)] = 0,
     fixed_value: Annotated[
         bool,
@@ -39,7 +42,9 @@ def pension(
     funding_ratio: Annotated[
         float, flag("Assets over liabilities: the target in each year.", "RATIO", Group.RULES)
     ] = _TARGET,
-    threshold: Annotated[float, flag("The limit on the funding gap's CVaR.", "Z", Group.RULES)] = 0,
+    threshold: Annotated[
+        str, flag("The limit on the funding gap's CVaR; or a list by year.", "Z", Group.RULES)
+    ] = 0,  # type: ignore[assignment]
     final_funding_ratio: Annotated[
         float, flag("The target at the end.", "RATIO", Group.RULES)
     ] = 1.3,
@@ -90,7 +95,7 @@ def pension(
     rules = rc.PensionRules(
         alpha=alpha,
         funding_ratio=funding_ratio,
-        threshold=threshold,
+        threshold=_by_year("--threshold", threshold),
         final_funding_ratio=final_funding_ratio,
         loan_penalty=loan_penalty,
         shortfall_penalty=shortfall_penalty,
@@ -99,7 +104,8 @@ def pension(
         fixed_value=fixed_value,
         **parsed,
     )
-    options: dict[str, Any] = {"bundles": bundles, "regroup": regroup, "progress": progress}
+    options: dict[str, Any] = {"regroup": regroup, "progress": progress}
+    options["bundles"] = _by_year("--bundles", bundles, lambda n: int(n) if n.is_integer() else n)
     with executor_for(workers) as executor:
         if certify:
             options |= {"scenarios": source.scenarios, "seed": source.seed, "executor": executor}
@@ -113,6 +119,11 @@ def pension(
         options |= {"values": flags.numbers("--frontier", frontier), "executor": executor}
         traced = rc.pension_frontier(paths, rules, fresh=fresh, **options)
     return replace(traced, policies=tuple(each and source.signed(each) for each in traced.policies))
+
+
+def _by_year(name: str, text: str, convert: Callable[[float], float] = float) -> Any:
+    found = [convert(each) for each in flags.numbers(name, text)]
+    return found if found[1:] else found[0]
 
 
 def _cap(text: str) -> tuple[str, float]:

@@ -14,12 +14,14 @@ import pandas as pd
 from riskcfm import __version__
 from riskcfm.case.carry import carry_as_data, carry_from_data
 from riskcfm.case.case import Case
+from riskcfm.case.functions import name_of
 from riskcfm.case.mandate import from_record
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike, read_bytes, require_path, write_files
 from riskcfm.market.bonds import Bond, MenuBond
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities
+from riskcfm.models.pension.grouping import AbsentGroupBy
 from riskcfm.models.pension.outcomes import Performance
 from riskcfm.models.pension.policy import Policy
 from riskcfm.models.pension.rules import PensionRules
@@ -55,6 +57,8 @@ def plain(value: Any) -> Any:
         parts = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
         parts["liability_model"] = liability_model_as_data(value.liability_model)
         return plain(parts | {"model": None if value.model is None else model_as_data(value.model)})
+    if isinstance(value, Policy) and callable(value.group_by):
+        return plain(vars(value) | {"group_by": name_of(value.group_by)})
     if isinstance(value, pd.DataFrame):
         return plain(value.to_dict("records"))
     if dataclasses.is_dataclass(value):
@@ -249,6 +253,7 @@ def _policy(saved: dict[str, Any]) -> Policy:
         regroupings=saved["regroupings"] and _table(saved["regroupings"]),
         options=dict(saved["options"]),
         certificate=saved.get("certificate") and Certificate(**saved["certificate"]),
+        group_by=saved.get("group_by") and AbsentGroupBy(saved["group_by"]),
     )
 
 

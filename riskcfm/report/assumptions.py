@@ -66,7 +66,7 @@ def of_options(options: Mapping[str, Any]) -> dict[str, str]:
             value = _SOURCES.get(value)
         if name == "limits":
             value = [f"{group}={100 * share:g}%" for group, share in value.items()]
-        if isinstance(value, dict | list):
+        if isinstance(value, dict | list | tuple):
             items = value.items() if isinstance(value, dict) else [("", each) for each in value]
             value = ", ".join(f"{key} {item}".strip() for key, item in items) or None
         if isinstance(value, float):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from riskcfm.analysis.pension_frontier import PensionFrontier
@@ -32,7 +33,8 @@ def _of_policy(policy: Policy) -> Summary:
     tables = {"Allocation today": policy.allocation.rename_axis("asset").reset_index()}
     by_year = policy.decisions.pivot(index="year", columns="bundle", values="contribution_rate")
     rates = by_year.map(lambda rate: f"{rate:z.1%}", na_action="ignore").fillna("")
-    tables["Contribution rate by year and bundle (0 is the least funded)"] = rates.rename(
+    lowest = "is the least funded" if policy.group_by is None else "has the lowest score"
+    tables[f"Contribution rate by year and bundle (0 {lowest})"] = rates.rename(
         columns=str
     ).reset_index()
     for where, result in performances_of(policy).items():
@@ -64,24 +66,29 @@ def _verdict(policy: Policy) -> str:
         return "Not validated: on paths that the policy never saw, its risk is likely higher."
     years, limit = policy.fresh.by_year, policy.rules.threshold
     worst, certificate = years["worst_bundle_cvar"], policy.certificate
+    named = "its year's limit" if np.ndim(limit) else f"{limit:g}"
     if policy.limit_holds:
         bound = f"CVaR is at most {amount(years['cvar_upper'].max())} in every year and bundle"
+        within = f", within the limit of {named}"
+        if np.ndim(limit):
+            bound, within = f"every bundle's CVaR is within {named}", ""
         if certificate is None:
-            return f"The limit of {limit:g} holds on fresh paths: {bound}."
+            return f"The limit{f' of {named}' * bool(within)} holds on fresh paths: {bound}."
         return (
-            f"Certified: with {100 * certificate.confidence:g}% confidence {bound}, within the "
-            f"limit of {limit:g}. This holds for paths drawn as these were, and not beyond them."
+            f"Certified: with {100 * certificate.confidence:g}% confidence {bound}{within}. "
+            "This holds for paths drawn as these were, and not beyond them."
         )
     if policy.limit_holds is None and not policy.fresh.is_reliable:
         return (
             "The limit is not confirmed on fresh paths: too few of them carry some bundle's tail "
             "to bound it. Use more fresh paths, or fewer bundles."
         )
-    above = int((worst > limit + TIE * policy.today["liabilities"]).sum())
+    excess = worst - np.asarray(limit)
+    above, furthest = int((excess > TIE * policy.today["liabilities"]).sum()), excess.idxmax()
     return (
         f"The limit {'does not hold' if policy.limit_holds is False else 'is not confirmed'} on "
-        f"fresh paths: in {above} of {len(years)} years a bundle's CVaR is above {limit:g}, and in "
-        f"year {years['year'][worst.idxmax()]} it reaches {amount(worst.max())}. For a policy "
+        f"fresh paths: in {above} of {len(years)} years a bundle's CVaR is above {named}, and in "
+        f"year {years['year'][furthest]} it reaches {amount(worst[furthest])}. For a policy "
         "that keeps it, use --certify."
     )
 

@@ -37,7 +37,8 @@ class Trial(Generic[Decision, Sample]):
     losses: Callable[[Sample], Sequence[Losses]]
     """For each limit."""
     alpha: float
-    threshold: float
+    threshold: Array | float
+    """For each limit, or for all."""
     tolerance: float
 
 
@@ -72,7 +73,7 @@ def fit_pilot_test(
             # the luck of both samples, in every limit.
             bound = bounds(pilot, max(strictness, 1 - 0.01 / np.sqrt(len(pilot))))
             margins = np.broadcast_to(margins, bound.shape)
-            if bound.max() <= trial.threshold:
+            if (bound <= trial.threshold).all():
                 break
             overshoot = _OVERSHOOT if len(pilot) == 1 else _OVERSHOOT_OF_MANY
             step = bound - trial.threshold + overshoot * (bound - bounds(pilot, 0.5))
@@ -81,18 +82,19 @@ def fit_pilot_test(
 
         sample = trial.follow(decision, 2 * attempt + 1)
         tested = trial.losses(sample)
-        worst = bounds(tested, strictness).max()
-        if worst <= trial.threshold and all(each.can_bound(trial.alpha) for each in tested):
+        found, thresholds = np.broadcast_arrays(bounds(tested, strictness), trial.threshold)
+        worst, threshold = (each[np.argmax(found - thresholds)] for each in (found, thresholds))
+        if worst <= threshold and all(each.can_bound(trial.alpha) for each in tested):
             return Passed(decision, sample, margins, attempt, strictness)
     tries = "its one try" if len(shares) == 1 else f"{len(shares)} tries"
-    if worst <= trial.threshold:
+    if worst <= threshold:
         raise InfeasibleError(
             f"No plan could be certified in {tries}: fewer than {FEWEST_CARRYING} of the test's "
             "scenarios carry a tail, too few to bound its mean."
         )
     raise InfeasibleError(
         f"No plan could be certified in {tries}: the last one's bound on CVaR is {money(worst)}, "
-        f"above the threshold of {money(trial.threshold)}. {remedy}"
+        f"above the threshold of {money(threshold)}. {remedy}"
     )
 
 

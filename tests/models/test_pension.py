@@ -12,6 +12,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:A bundle has only")
 RULES = rc.PensionRules(alpha=0.8, caps={"developed_equity": 0.2})
 
 
+def in_year(value, year):
+    return value[year] if isinstance(value, tuple) else value
+
+
 def literal_appendix(paths, rules, k):
     """(A-1) to (A-19) a row at a time, with the variables under the paper's own names."""
     count, T, assets = paths.returns.shape
@@ -48,8 +52,8 @@ def literal_appendix(paths, rules, k):
                 xi, row = ("xi", n, t, k[i, t]), held(i, t, t, -rules.caps.get(name, 1))
                 at_most.append((row | {xi: row[xi] + held(i, t, t)[xi]}, 0))  # A-9, A-10
                 bounds[xi] = (
-                    rules.min_positions.get(name, 0),
-                    rules.max_positions.get(name),
+                    in_year(rules.min_positions.get(name, 0), t),
+                    in_year(rules.max_positions.get(name), t),
                 )  # A-11
         at_most.append(({tau(i, T - 1): -rho[i, T], ("q", i): -1}, 0))  # A-6
         at_most.append((wealth | {("B", i): -1}, -rules.final_funding_ratio * L[i, T]))  # A-7
@@ -59,7 +63,7 @@ def literal_appendix(paths, rules, k):
         for node in set(k[:, t]):
             V = np.flatnonzero(k[:, t] == node)
             tail = {("z", i, t): 1 / (1 - rules.alpha) / len(V) for i in V}
-            at_most.append((tail | {("zeta", t, node): 1}, rules.threshold))  # A-5
+            at_most.append((tail | {("zeta", t, node): 1}, in_year(rules.threshold, t)))  # A-5
             at_most.append(({tau(i, t): -rho[i, t] for i in V}, 0))  # A-8
 
     names = list(dict.fromkeys(name for row, _ in at_most + equal for name in row))
@@ -75,11 +79,17 @@ def literal_appendix(paths, rules, k):
     return linprog([cost.get(name, 0) for name in names], *matrices, limits).fun
 
 
-@pytest.mark.parametrize("bundles", [1, 3])
+@pytest.mark.parametrize("bundles", [1, 3, [2, 4]])
 @pytest.mark.parametrize(
     "rules",
     [
         RULES,
+        replace(
+            RULES,
+            threshold=[-0.05, 0.02, -0.1],
+            min_positions={"bonds": [0.5, 0, 0.2], "cash": 0.01},
+            max_positions={"developed_equity": np.array([0.05, 1, 0.1])},
+        ),
         replace(RULES, fixed_value=True),
         replace(RULES, cash_floor=0, threshold=0.01, discount_rate=0.03, shortfall_penalty=2),
         replace(
@@ -96,6 +106,16 @@ def test_the_optimum_is_that_of_the_literal_appendix(rules, bundles):
     policy = rc.pension(paths, rules, bundles=bundles)
     expected = literal_appendix(paths, rules, policy.apply(paths).bundles)
     assert policy.solved.objective == pytest.approx(expected, abs=1e-8)
+
+
+def test_paths_grouped_by_a_score_give_the_literal_optimum():
+    paths = rc.synthetic_economy(30, 3, assets=3, seed=2)
+    policy = rc.pension(paths, RULES, bundles=[1, 2, 3], group_by=lambda own, _: own.wages[:, :-1])
+    bundles = paths.wages[:, :-1].argsort(axis=0).argsort(axis=0) * [1, 2, 3] // 30
+    assert policy.apply(paths).bundles.tolist() == bundles.tolist()
+    assert policy.solved.objective == pytest.approx(
+        literal_appendix(paths, RULES, bundles), abs=1e-8
+    )
 
 
 @pytest.mark.parametrize("count", [7, 43])

@@ -5,7 +5,7 @@ What is left is a few hundred decisions, and losses that are linear in them.
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import cvxpy as cp
 import numpy as np
@@ -13,18 +13,21 @@ import pandas as pd
 import scipy.sparse as sp
 
 from riskcfm import checks
+from riskcfm.case.functions import require_function
 from riskcfm.checks import Array, Indices
 from riskcfm.cvxpy_bridge import Tabulated
 from riskcfm.errors import InputError
-from riskcfm.models.pension.paths import PensionPaths
-from riskcfm.models.pension.policy import (
-    Policy,
+from riskcfm.models.pension.grouping import (
+    Bundles,
+    GroupBy,
     assign_bundles,
     bundle_tops,
-    funding_ratios_of,
-    start_of,
+    bundles_by_year,
+    require_known_in_time,
 )
-from riskcfm.models.pension.rules import PensionRules, checked_rules, discount_factors
+from riskcfm.models.pension.paths import PensionPaths
+from riskcfm.models.pension.policy import Policy, scores_of, start_of
+from riskcfm.models.pension.rules import PensionRules, by_year, checked_rules, discount_factors
 from riskcfm.risk.cvar import cvar
 from riskcfm.risk.table import MatrixTable, compact
 from riskcfm.risk.tail import expected_excess, largest
@@ -39,15 +42,17 @@ class PensionLedger:
     ----------
     paths : PensionPaths
     rules : PensionRules, optional
-    bundles : int
-        In each year after today.
+    bundles : int or sequence
+        In every year after today, or in each.
     reference : Policy, optional
         Needed for more than one bundle: the paths are sorted by their funding ratios under it.
+    group_by : function, optional
+        As for ``pension``, with the reference as the first policy.
 
     Attributes
     ----------
     year : (nodes,) array
-        Each node's, from today's 0. A year's bundles run from the least funded.
+        Each node's, from today's 0. A year's bundles run from the lowest funding ratio or score.
     members : list of arrays
         Each node's paths.
     rates : (nodes,) expression
@@ -61,19 +66,25 @@ class PensionLedger:
         paths: PensionPaths,
         rules: PensionRules | None = None,
         *,
-        bundles: int = 1,
+        bundles: Bundles = 1,
         reference: Policy | None = None,
+        group_by: GroupBy | None = None,
     ) -> None:
         if not isinstance(paths, PensionPaths) or not isinstance(reference, Policy | None):
             raise InputError("PensionLedger takes PensionPaths, and a Policy as its reference.")
-        if checks.count("bundles", bundles) > 1 and reference is None:
+        counts = bundles_by_year(bundles, paths.years)
+        if max(counts) > 1 and reference is None:
             raise InputError("Bundles need a reference, such as pension(paths, rules, bundles=1).")
+        require_function("group_by", group_by)
         self.paths, self.rules, self._reference = paths, checked_rules(rules), reference
-        self._discounts = discount_factors(self.rules, paths.years)
-        # With nothing to tell them apart, the paths form one bundle.
-        ratios = funding_ratios_of(reference, paths) if reference else np.ones(paths.wages.shape)
-        self._tops = bundle_tops(ratios, bundles)
-        self._lay_out(assign_bundles(ratios, self._tops))
+        self._discounts, self._group_by = discount_factors(self.rules, paths.years), group_by
+        scores = np.ones((len(paths), paths.years))  # The paths then form one bundle.
+        if reference is not None:
+            if group_by is not None:
+                require_known_in_time(partial(scores_of, reference, group_by), paths)
+            scores = scores_of(reference, group_by, paths)
+        self._tops = bundle_tops(scores, counts)
+        self._lay_out(assign_bundles(scores, self._tops))
 
     def _lay_out(self, bundles: Indices) -> None:
         """The matrices have a row for each path, and columns for the decisions and then 1."""
@@ -137,10 +148,12 @@ class PensionLedger:
         """All that the rules ask, but for the limit on ``risks``."""
         rules, nodes = self.rules, self.year.size
         caps, low, high = rules.by_asset(self.paths.assets)
+        years = self.paths.years
+        low, high = (by_year("A bound on positions", b, years, dimensions=1) for b in (low, high))
         limits = [
             self.mean_cash() >= 0,  # (A-8), and today (A-13)
-            self.positions >= np.tile(low, (nodes, 1)),  # (A-11)
-            self.positions <= np.tile(high, (nodes, 1)),
+            self.positions >= low[self.year],  # (A-11)
+            self.positions <= high[self.year],
         ]
         if (caps < 1).any():
             above = self._above_caps(caps, is_long_only=bool((low >= 0).all()))
@@ -173,6 +186,7 @@ class PensionLedger:
         found = Policy(
             self.rules, pd.DataFrame(decisions), positions, start_of(self.paths), self._reference
         )
+        found = replace(found, group_by=self._group_by)
         return replace(found, solved=found.apply(self.paths).performance)
 
     def funding_gap(self, year: int, ratio: float, among: Indices | None = None) -> cp.Expression:

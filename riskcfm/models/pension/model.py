@@ -18,11 +18,12 @@ from riskcfm.case.functions import (
 )
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, notify
+from riskcfm.models.pension.grouping import Bundles, GroupBy, bundles_by_year
 from riskcfm.models.pension.ledger import PensionLedger
 from riskcfm.models.pension.outcomes import TIE
 from riskcfm.models.pension.paths import PensionPaths, require_room_to_solve
 from riskcfm.models.pension.policy import Policy, outcomes_of
-from riskcfm.models.pension.rules import PensionRules, checked_rules
+from riskcfm.models.pension.rules import PensionRules, by_year, checked_rules
 from riskcfm.progress import Progress, require_progress, silent
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money, some_of
@@ -32,8 +33,9 @@ def pension(
     paths: PensionPaths,
     rules: PensionRules | None = None,
     *,
-    bundles: int = 8,
+    bundles: Bundles = 8,
     regroup: int = 0,
+    group_by: GroupBy | None = None,
     fresh: PensionPaths | None = None,
     progress: Progress = silent,
     objective: LossFunction | None = None,
@@ -45,9 +47,13 @@ def pension(
     ----------
     paths : PensionPaths
     rules : PensionRules, optional
-    bundles : int
-        The groups of paths that share a decision in each year. They are formed by funding ratio
-        from a first solve with one bundle.
+    bundles : int or sequence
+        The groups of paths that share a decision: in every year after today, or in each. They are
+        formed by funding ratio from a first solve with one bundle.
+    group_by : function, optional
+        ``group_by(paths, first)`` gives the score to form them by instead, shaped (paths, years).
+        ``first`` is the ``Projection`` of that first solve. Column t may use only what is known at
+        the start of year t, on that path.
     regroup : int
         How many more times to bundle by the last solve's funding ratios and solve again. The
         objective need not fall each time, so the best solve is returned.
@@ -62,7 +68,7 @@ def pension(
     """
     checks.instance("fresh", fresh, PensionPaths | None, "PensionPaths")
     policy = Planner(paths, checked_rules(rules), objective, constraints, progress).best(
-        bundles, regroup
+        bundles, regroup, group_by
     )
     if fresh is None:
         return policy
@@ -87,34 +93,45 @@ class Planner:
             require_function(name, function)
         self._paths, self._rules, self._progress = paths, rules, progress
         self.tolerance = TIE * float(paths.liabilities[0, 0])
+        self.thresholds = by_year("threshold", rules.threshold, paths.years)
         self.ledger: PensionLedger
         self.value: float
 
-    def best(self, bundles: int, regroup: int) -> Policy:
+    def best(self, bundles: Bundles, regroup: int, group_by: GroupBy | None) -> Policy:
         """Solve with one bundle, and then bundle by each solve's funding ratios in turn."""
         paths = self._paths
-        if checks.count("bundles", bundles) > len(paths):
-            raise InputError(f"{len(paths)} paths cannot fill {bundles} bundles. Ask for fewer.")
-        counts = [1] + [bundles] * (1 + checks.count("regroup", regroup, 0)) * (bundles > 1)
+        each_year = bundles_by_year(bundles, paths.years)
+        if (most := max(each_year) if np.ndim(bundles) else checks.count("bundles", bundles)) > len(
+            paths
+        ):
+            raise InputError(f"{len(paths)} paths cannot fill {most} bundles. Ask for fewer.")
+        counts = [1] + [most] * (1 + checks.count("regroup", regroup, 0)) * (most > 1)
+        require_function("group_by", group_by)
+        if group_by is not None and regroup:
+            raise InputError(
+                "group_by sorts the paths once, by the first solve. Leave out regroup."
+            )
+        if group_by is not None and most == 1:
+            notify("group_by had no effect, since there is one bundle.")
         require_room_to_solve(*paths.returns.shape)
         policies: list[Policy] = []
         values = []
-        for count in counts:
-            self._bundle(count, policies[-1] if policies else None)
+        for _ in counts:
+            self._bundle(each_year if policies else 1, policies[-1] if policies else None, group_by)
             policies.append(self.with_margins(0.0))
             values.append(self.value)
             self._progress("Solves", len(policies), len(counts))
-        place = 1 + int(np.argmin(values[1:])) if bundles > 1 else 0
+        place = 1 + int(np.argmin(values[1:])) if most > 1 else 0
         best, self.value = policies[place], values[place]
         if best is not policies[-1]:
-            self._bundle(bundles, best.reference)
+            self._bundle(each_year, best.reference, group_by)
         _warn_of_small_bundles(min(map(len, self.ledger.members)), self._rules.alpha)
-        options = {
+        options: dict[str, Any] = {
             "paths": len(paths),
             "years": paths.years,
-            "bundles": bundles,
+            "bundles": most if np.ndim(bundles) == 0 else each_year,
             "regroup": regroup,
-        }
+        } | ({"group_by": name_of(group_by)} if group_by else {})
         history = {"solve": range(len(counts)), "bundles": counts, "objective": values}
         return replace(
             best,
@@ -125,7 +142,7 @@ class Planner:
     def with_margins(self, margins: Array | float) -> Policy:
         """The best policy on the present bundles whose CVaRs are so far below the threshold."""
         ledger = self.ledger
-        above = ledger.risks - (self._rules.threshold - margins)
+        above = ledger.risks - (self.thresholds[ledger.year] - margins)
         problem = cp.Problem(cp.Minimize(self._goal), [above <= 0, *ledger.limits, *self._required])
         try:
             value = solve(problem, progress=self._progress)
@@ -136,11 +153,15 @@ class Planner:
         self.value = policy.solved.objective if self._own["objective"] is None else value
         return policy
 
-    def _bundle(self, bundles: int, reference: Policy | None) -> None:
+    def _bundle(self, bundles: Bundles, reference: Policy | None, group_by: GroupBy | None) -> None:
         vars(self).pop("ledger", None)  # Its matrices make room for the next one's.
         self._goal: Any = None
         self.ledger = ledger = PensionLedger(
-            self._paths, self._rules, bundles=bundles, reference=reference
+            self._paths,
+            self._rules,
+            bundles=bundles,
+            reference=reference,
+            group_by=group_by if reference else None,
         )
         objective = self._own["objective"]
         self._goal = (

@@ -10,9 +10,10 @@ import pandas as pd
 from riskcfm import notebook
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
+from riskcfm.models.pension.grouping import GroupBy, assign_bundles, users_scores
 from riskcfm.models.pension.outcomes import TIE, Outcomes, Performance
 from riskcfm.models.pension.paths import PensionPaths
-from riskcfm.models.pension.rules import PensionRules, discount_factors
+from riskcfm.models.pension.rules import PensionRules, by_year, discount_factors
 from riskcfm.plan.parts import Certificate
 from riskcfm.wording import money
 
@@ -46,12 +47,13 @@ class Policy:
     """A contribution rate and positions for each year and bundle.
 
     A path's bundle in a year is set by the funding ratio that it would have had under the
-    ``reference`` policy, which needs only the path so far. So the policy applies to any path.
+    ``reference`` policy, or by the score of ``group_by``. Either needs only the path so far, so the
+    policy applies to any path.
 
     Attributes
     ----------
     decisions : DataFrame
-        year, bundle, up_to (the highest such funding ratio in the bundle), contribution_rate.
+        year, bundle, up_to (the highest such ratio or score in the bundle), contribution_rate.
     positions : DataFrame
         For the same rows, each asset's quantity (priced at 1 today), or its value if
         ``rules.fixed_value``.
@@ -70,6 +72,8 @@ class Policy:
     certificate : Certificate or None
         From ``certify_pension``. Its costs are objectives, and its margin is the widest of those in
         ``decisions``.
+    group_by : function or None
+        As given to ``pension``. A saved policy keeps only its name.
     """
 
     rules: PensionRules
@@ -82,6 +86,7 @@ class Policy:
     regroupings: pd.DataFrame | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     certificate: Certificate | None = None
+    group_by: GroupBy | None = None
 
     @property
     def cost(self) -> float:
@@ -97,10 +102,10 @@ class Policy:
         """
         if self.fresh is None or "cvar_upper" not in (years := self.fresh.by_year):
             return None
-        limit = self.rules.threshold + TIE * self.today["liabilities"]
-        if self.fresh.is_reliable and years["cvar_upper"].max() <= limit:
+        limits = np.add(self.rules.threshold, TIE * self.today["liabilities"])
+        if self.fresh.is_reliable and (years["cvar_upper"] <= limits).all():
             return True
-        return False if years["cvar_lower"].max() > limit else None
+        return False if (years["cvar_lower"] > limits).any() else None
 
     @property
     def contribution_rate(self) -> float:
@@ -144,9 +149,8 @@ class Policy:
     def _bundles(self, paths: PensionPaths) -> Indices:
         if self.reference is None:
             return np.zeros((len(paths), paths.years), dtype=np.intp)
-        ratios = funding_ratios_of(self.reference, paths)
         tops = [rows["up_to"].to_numpy() for _, rows in self.decisions.groupby("year")]
-        return assign_bundles(ratios, tops)
+        return assign_bundles(scores_of(self.reference, self.group_by, paths), tops)
 
     def _require_same_start(self, paths: PensionPaths) -> None:
         years, assets = self.decisions["year"].max() + 1, tuple(self.positions.columns)
@@ -194,7 +198,7 @@ def outcomes_of(
         rates,
         (assets / paths.liabilities)[:, 1:],
         gaps,
-        gaps > rules.threshold + TIE * paths.liabilities[0, 0],
+        gaps > by_year("threshold", rules.threshold, paths.years) + TIE * paths.liabilities[0, 0],
         (paths.wages[:, :-1] * rates) @ discounts[:-1],
         discounts[-1] * (rules.loan_penalty * loans + rules.shortfall_penalty * short),
     )
@@ -206,29 +210,13 @@ def performances_of(policy: Policy) -> dict[str, Performance]:
     return {where: each for where, each in both.items() if each is not None}
 
 
-def funding_ratios_of(policy: Policy, paths: PensionPaths) -> Array:
-    return policy._follow(paths)[-1] / paths.liabilities
+def scores_of(reference: Policy, group_by: GroupBy | None, paths: PensionPaths) -> Array:
+    """What sorts the paths at each year's start: their funding ratios, or a user's score."""
+    if group_by is not None:
+        return users_scores(group_by, paths, reference.apply(paths))
+    return (reference._follow(paths)[-1] / paths.liabilities)[:, :-1]
 
 
 def start_of(paths: PensionPaths) -> dict[str, float]:
     series = {name: getattr(paths, name) for name in ("wages", "benefits", "liabilities")}
     return {"assets": paths.initial_assets} | {k: float(v[0, 0]) for k, v in series.items()}
-
-
-def bundle_tops(funding_ratios: Array, bundles: int) -> list[Array]:
-    """For each year, the cuts that part the paths into bundles of equal size, then infinity.
-
-    Paths that tie stay together, so a year may have fewer bundles. Today has one.
-    """
-    tops = []
-    for ratios in np.sort(funding_ratios[:, :-1].T):
-        # A cut can fall only where the sorted ratios step up; take the first at or past each split.
-        steps = np.flatnonzero(np.diff(ratios) > 1e-9) + 1
-        nearest = np.searchsorted(steps, np.arange(1, bundles) * ratios.size // bundles)
-        cuts = steps[np.unique(nearest[nearest < steps.size])]
-        tops.append(np.r_[(ratios[cuts - 1] + ratios[cuts]) / 2, np.inf])
-    return tops
-
-
-def assign_bundles(funding_ratios: Array, tops: list[Array]) -> Indices:
-    return np.column_stack([np.searchsorted(t, funding_ratios[:, y]) for y, t in enumerate(tops)])
