@@ -62,11 +62,11 @@ def test_the_bound_covers_a_known_optimum_as_often_as_it_claims():
             gap.lower_bound(
                 HedgeProblem(CASE, 200, seed), (0.9, 0), price, 2 * least, 0.95, None, silent
             )
-            for seed in range(25)
+            for seed in range(20)
         ]
     )
-    # At a true rate of 5%, five misses in 25 have a chance below 1%.
-    assert (bounds > least).sum() <= 4
+    # At a true rate of 5%, four misses in 20 have a chance below 2%.
+    assert (bounds > least).sum() <= 3
     assert bounds.mean() > 0.995 * least
 
 

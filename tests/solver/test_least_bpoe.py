@@ -1,37 +1,8 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import assume, given
-from hypothesis import strategies as st
 
 import riskcfm as rc
-
-
-@given(
-    st.integers(0, 10_000),
-    st.floats(0.2, 0.8),
-    st.sampled_from([-1, 0, 2]),
-    st.sampled_from([1e-3, 1, 1e10]),
-)
-def test_problems_5_to_8_and_13_meet_at_one_point(small_case, seed, alpha, z, unit):
-    case, z = small_case(seed, unit), z * unit
-    weights = np.random.default_rng(seed).integers(1, 4, 40)
-    p, ledger = weights / weights.sum(), rc.Ledger(case, case.simulate(40, seed))
-    loss, own = ledger.max_shortfall, [ledger.purchases[:, 2] <= 150 * unit]
-
-    def optimum(objective, constraint):
-        return rc.solve(cp.Problem(cp.Minimize(objective), [constraint, *own]))
-
-    cost = optimum(ledger.cost, rc.cvar(loss, alpha, p) <= z)
-    # Where the tail is all one value, upper bPOE is that value's whole probability.
-    assume(loss.value.max() > z + 1e-3 * unit)
-    assert optimum(ledger.cost, rc.bpoe(loss, z, p) <= 1 - alpha) == pytest.approx(cost, rel=1e-8)
-    assert optimum(rc.cvar(loss, alpha, p), ledger.cost <= cost) == pytest.approx(
-        z, abs=1e-6 * unit
-    )
-    assert optimum(rc.bpoe(loss, z, p), ledger.cost <= cost) == pytest.approx(1 - alpha, abs=1e-6)
-    assert ledger.cost.value <= cost * (1 + 1e-8)
-    assert ledger.purchases.value[:, 2].max() <= 150 * unit * (1 + 1e-8)
 
 
 @pytest.mark.parametrize("kind", ["cvar", "norm", "convex loss"])

@@ -3,6 +3,7 @@
 import contextlib
 import threading
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -28,21 +29,33 @@ def least_cvar(*more):
     return cp.Problem(cp.Minimize(rc.cvar(-RETURNS @ weights, 0.9)), limits)
 
 
-@settings(max_examples=60)
-@given(
-    st.integers(0, 10**6), st.lists(st.sampled_from(random_problems.PARTS), max_size=5, unique=True)
-)
-def test_problems_built_from_parts_agree_with_a_well_scaled_twin(seed, parts):
-    random_problems.compare(seed, parts)
+def some_of(parts, least, most):
+    return st.lists(st.sampled_from(parts), min_size=least, max_size=most, unique=True)
 
 
-@given(
-    st.integers(0, 10**6),
-    st.lists(st.sampled_from(random_problems.HARD_PARTS), min_size=1, max_size=2, unique=True),
-    st.lists(st.sampled_from(random_problems.PARTS), max_size=3, unique=True),
-)
-def test_nothing_that_plain_cvxpy_solves_is_refused(seed, hard_parts, parts):
-    random_problems.compare(seed, hard_parts + parts, may_refuse=True)
+def test_problems_built_from_parts_agree_with_a_well_scaled_twin():
+    outcomes = Counter()
+
+    @settings(max_examples=60)
+    @given(st.integers(0, 10**6), some_of(random_problems.PARTS, 0, 5))
+    def compare(seed, parts):
+        outcomes[random_problems.compare(seed, parts)] += 1
+
+    compare()
+    # With None the twin itself could not be solved, so nothing was compared.
+    assert outcomes[None] <= 0.05 * outcomes.total(), outcomes
+
+
+def test_nothing_that_plain_cvxpy_solves_is_refused():
+    outcomes, hard = Counter(), some_of(random_problems.HARD_PARTS, 1, 2)
+
+    @given(st.integers(0, 10**6), hard, some_of(random_problems.PARTS, 0, 3))
+    def compare(seed, hard_parts, parts):
+        outcomes[random_problems.compare(seed, hard_parts + parts, may_refuse=True)] += 1
+
+    compare()
+    print(outcomes)
+    assert outcomes[None] + outcomes["refused"] <= 0.1 * outcomes.total(), outcomes
 
 
 def test_a_fixed_variable_keeps_its_cross_terms():
