@@ -44,8 +44,8 @@ def run(folder: Path) -> None:
     }
     fresh = {name: rc.validate(plan, defaults=DEFAULTS) for name, plan in plans.items()}
     budgets = np.linspace(plans["Promised payments"].cost, plans["Treasuries alone"].cost, 12)
-    traced = rc.frontier(case, "cvar", SCENARIOS, values=budgets, carry=0.0)
-    risks = [rc.validate(plan).cvar for plan in traced.plans if plan]
+    traced = rc.frontier(case, "cvar", SCENARIOS, values=budgets, carry=0.0, fresh=100_000)
+    risks = traced.table["fresh_cvar"]
     with figure(folder / "default.png") as axes:
         axes.plot(budgets, risks, ".-", color="grey", label="Least CVaR for each budget")
         for name, plan in plans.items():

@@ -32,7 +32,7 @@ def run(folder: Path) -> None:
     case = rc.examples.iyengar_ma()
     by_seed = []
     for seed in range(SEEDS):
-        plans = rc.frontier(case, "level", values=LEVELS, seed=seed).plans
+        plans = rc.frontier(case, "level", values=LEVELS, seed=seed, fresh=0).plans
         by_seed.append([[*_bonds_held(plan), plan.cost] for plan in plans if plan])
         progress("Seeds", seed + 1, SEEDS)
     results = np.array(by_seed).transpose(2, 1, 0)  # (bonds and cost, levels, seeds)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import riskcfm as rc
+from experiments.iyengar_ma import PUBLISHED_COSTS
 from experiments.output import figure, markdown, progress, write_page
 
 SIZES = (200, 500, 1000, 2000, 5000, 10_000, 20_000)
@@ -23,7 +24,8 @@ def run(folder: Path, *, full: bool = False) -> None:
         measured.append([_measures(plan, plan.validation) for plan in plans])
         progress(f"Seeds at {size:,} scenarios", SEEDS, SEEDS)
     results = np.array(measured)  # (sizes, seeds, measures)
-    certified = rc.certify(case)
+    certified = rc.certify(case, gap=True)
+    least = certified.details["lower_bound"]
     confirmed = _measures(certified, rc.validate(certified, 1_000_000, seed=CONFIRMING_SEED))
 
     with figure(folder / "overfitting.png", columns=2) as (risk, cost):
@@ -32,6 +34,7 @@ def run(folder: Path, *, full: bool = False) -> None:
         risk.axhline(0, color="black", lw=1, label="Promised")
         risk.set(title="Risk", ylabel="CVaR at 0.9 (currency units)")
         _panel(cost, sizes, results[:, :, 0], "Fitted plan", fitted, confirmed[0])
+        cost.axhspan(least, certified.cost, color="C2", alpha=0.25, lw=0, label="True least cost")
         cost.set(title="Cost", ylabel="Cost (currency units)")
         risk.legend()
         cost.legend(loc="lower right")
@@ -53,6 +56,12 @@ def run(folder: Path, *, full: bool = False) -> None:
         f"The certified plan's bound on CVaR is {certified.validation.cvar_upper:.4f}, and its "
         f"margin cost {certified.details['cost_of_certainty']:.2f}. Its row is measured on a "
         "million further scenarios.",
+        f"The true cost of the paper's limit lies between **{least:.2f}**, "
+        f"[the lower bound](../docs/validation.md#the-gap), and the certified "
+        f"**{certified.cost:.2f}**. They are {1 - least / certified.cost:.2%} apart, and each "
+        "holds with 95% confidence. The "
+        f"paper's own figure of {PUBLISHED_COSTS[0]:.2f}, from 1,000 scenarios, is "
+        f"{least - PUBLISHED_COSTS[0]:.2f} less than the lower.",
     )
 
 

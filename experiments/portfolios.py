@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 import riskcfm as rc
 
-ALPHA = 0.95
+ALPHA, POINTS = 0.95, 20
 
 
 @dataclass
@@ -114,3 +114,20 @@ def _most(gains: np.ndarray, rows: np.ndarray, bounds: object, **equalities: obj
     if not result.success:
         raise RuntimeError(f"The baseline failed: {result.message}")
     return float(-result.fun)
+
+
+def frontier(market: Market, means: np.ndarray | None = None) -> np.ndarray:
+    """The mean return and the least CVaR at each point. Unless given, the means are found."""
+    weights, target = cp.Variable(market.returns.shape[1], nonneg=True), cp.Parameter()
+    risk, mean = rc.cvar(-market.returns @ weights, ALPHA), market.returns.mean(axis=0) @ weights
+    problem = cp.Problem(cp.Minimize(risk), [cp.sum(weights) == 1, mean >= target])
+    table = rc.sweep(problem, target, means, points=POINTS, show={"weights": weights}).table
+    return table[["parameter", "objective"]].to_numpy().T
+
+
+def frontier_by_skfolio(market: Market) -> np.ndarray:
+    from skfolio import RiskMeasure
+    from skfolio.optimization import MeanRisk
+
+    model = MeanRisk(risk_measure=RiskMeasure.CVAR, cvar_beta=ALPHA, efficient_frontier_size=POINTS)
+    return np.transpose([(each.mean, each.cvar) for each in model.fit_predict(market.returns)])

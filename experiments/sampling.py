@@ -17,7 +17,7 @@ Sampler = Callable[[rc.Case, int], rc.Scenarios]
 
 def run(folder: Path) -> None:
     case = rc.examples.iyengar_ma()
-    ends = rc.frontier(case, "threshold", SIZE, values=[-0.1, 0]).table["cost"]
+    ends = rc.frontier(case, "threshold", SIZE, values=[-0.1, 0], fresh=0).table["cost"]
     slope = (ends[0] - ends[1]) / 0.1
     samplers: dict[str, Sampler] = {
         "Plain": lambda case, seed: case.simulate(SIZE, seed),

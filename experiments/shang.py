@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 import riskcfm as rc
 from experiments.output import figure, markdown, progress, write_page
 
-SCENARIOS, SEEDS = 200, 10
+SCENARIOS, SEEDS, FRESH = 200, 10, 20_000
 # The paper's costs and budgets leave out what is due today.
 DUE_TODAY = 100
 PUBLISHED_COST = 1172.368
@@ -44,17 +44,24 @@ def run(folder: Path) -> None:
     costs, frontiers = [], []
     for seed in range(SEEDS):
         costs.append(rc.hedge(case, SCENARIOS, seed=seed, fresh=0).cost)
-        traced = rc.frontier(case, "bpoe", SCENARIOS, values=costs[-1] + distances, seed=seed)
-        frontiers.append(traced.table["bpoe"].to_numpy())
+        budgets, fresh = costs[-1] + distances, FRESH * (seed == 0)
+        frontiers.append(
+            rc.frontier(case, "bpoe", SCENARIOS, values=budgets, seed=seed, fresh=fresh)
+        )
         progress("Seeds", seed + 1, SEEDS)
-    ours = np.array(frontiers)
+    ours = np.array([each.table["bpoe"] for each in frontiers])
 
-    _figure_1(distances, ours, folder / "shang_figure_1.png")
+    _figure_1(distances, ours, frontiers[0], folder / "shang_figure_1.png")
     apart = _four_frontiers(case, folder / "shang_frontiers.png")
     table_3 = [
         [f"{d:.7g}", f"{d - PUBLISHED_COST:+.3f}", *(f"{p:.4f}" for p in (paper, *row))]
         for (d, paper), *row in zip(
-            PUBLISHED_FRONTIER, ours[0], ours.min(0), ours.max(0), strict=True
+            PUBLISHED_FRONTIER,
+            ours[0],
+            ours.min(0),
+            ours.max(0),
+            frontiers[0].table["fresh_bpoe"],
+            strict=True,
         )
     ]
     write_page(
@@ -70,8 +77,12 @@ def run(folder: Path) -> None:
         "solve.",
         _table_2(case, costs[0]),
         "## Table 3 and Figure 1: the least bPOE for a budget",
-        "Budgets are compared by their distance from each sample's own cost at level 0.9.",
-        markdown(["Paper's budget", "Distance", "Paper", "Seed 0", "Lowest", "Highest"], table_3),
+        "Budgets are compared by their distance from each sample's own cost at level 0.9. The "
+        f"last column is the bPOE of seed 0's plans on {FRESH:,} fresh scenarios. The others are "
+        "in sample, as the paper's is.",
+        markdown(
+            ["Paper's budget", "Distance", "Paper", "Seed 0", "Lowest", "Highest", "Fresh"], table_3
+        ),
         "![The least bPOE against the budget](shang_figure_1.png)",
         "## The frontiers of (5) to (8) coincide",
         f"Seed 0. The largest difference between two problems' points is below {apart:.0e}.",
@@ -101,25 +112,37 @@ def _table_2(case: rc.Case, cost: float) -> str:
     return markdown(["Problem", "Paper", "Ours"], rows)
 
 
-def _figure_1(distances: np.ndarray, ours: np.ndarray, path: Path) -> None:
+def _figure_1(distances: np.ndarray, ours: np.ndarray, first: rc.Frontier, path: Path) -> None:
     with figure(path) as axes:
         label = f"Ours, range over {SEEDS} seeds"
         axes.fill_between(distances, ours.min(0), ours.max(0), alpha=0.2, lw=0, label=label)
         axes.plot(distances, ours[0], label="Ours, seed 0")
         axes.plot(distances, PUBLISHED_FRONTIER[:, 1], "s", label="Paper")
+        fresh, low, high = _fresh(first, "bpoe")
+        axes.plot(distances, fresh, "C3", label="Seed 0 on fresh scenarios, with a 95% interval")
+        axes.fill_between(distances, low, high, color="C3", alpha=0.2, lw=0)
         axes.set(title="Least bPOE for a budget", ylabel="bPOE at threshold 0")
         axes.set_xlabel("Budget less the cost at level 0.9 (currency units)")
         axes.legend()
+
+
+def _fresh(traced: rc.Frontier, measure: str) -> np.ndarray:
+    """Each point's risk on fresh scenarios, and the ends of its interval."""
+    measured = [each.validation for each in traced.plans if each and each.validation]
+    return np.transpose([(getattr(each, measure), *each.intervals[measure]) for each in measured])
 
 
 def _four_frontiers(case: rc.Case, path: Path) -> float:
     """Draw them, and return a power of ten above their largest difference."""
     hedge = partial(rc.hedge, case, SCENARIOS, fresh=0)
     thresholds, tails = np.linspace(-1, 1, 9), np.linspace(0.1, 0.7, 9)
-    by_threshold = rc.frontier(case, "threshold", SCENARIOS, values=thresholds).table["cost"]
-    by_level = rc.frontier(case, "level", SCENARIOS, values=1 - tails).table["cost"]
-    least_cvar = rc.frontier(case, "cvar", SCENARIOS, values=by_threshold).table["cvar"]
-    least_bpoe = rc.frontier(case, "bpoe", SCENARIOS, values=by_level).table["bpoe"]
+    traced = {
+        "cvar": rc.frontier(case, "threshold", SCENARIOS, values=thresholds, fresh=FRESH),
+        "bpoe": rc.frontier(case, "level", SCENARIOS, values=1 - tails, fresh=FRESH),
+    }
+    by_threshold, by_level = (each.table["cost"] for each in traced.values())
+    least_cvar = rc.frontier(case, "cvar", SCENARIOS, values=by_threshold, fresh=0).table["cvar"]
+    least_bpoe = rc.frontier(case, "bpoe", SCENARIOS, values=by_level, fresh=0).table["bpoe"]
     limited = [hedge(max_bpoe=0.1, threshold=z).cost for z in thresholds]
     at_level = {"(5)": (by_threshold, thresholds), "(6)": (limited, thresholds)}
     at_level["(7)"] = (by_threshold, least_cvar)
@@ -128,10 +151,14 @@ def _four_frontiers(case: rc.Case, path: Path) -> float:
 
     panels = (("Level 0.9", "CVaR (currency units)", at_level), ("Threshold 0", "bPOE", at_zero))
     with figure(path, columns=2) as both:
-        for axes, (title, risk, problems) in zip(both, panels, strict=True):
+        for axes, (title, risk, problems), measure in zip(both, panels, traced, strict=True):
             for (name, (costs, risks)), mark in zip(problems.items(), ("-", "o", "x"), strict=True):
                 spent = np.array(costs) - DUE_TODAY
                 axes.plot(spent, risks, mark, ms=9, mfc="none", label=f"Problem {name}")
+            spent = traced[measure].table["cost"].to_numpy() - DUE_TODAY
+            fresh, low, high = _fresh(traced[measure], measure)
+            axes.plot(spent, fresh, "C3", label="The same plans on fresh scenarios")
+            axes.fill_between(spent, low, high, color="C3", alpha=0.2, lw=0)
             axes.set(title=title, xlabel="Cost (currency units)", ylabel=risk)
             axes.legend()
     apart = max(np.ptp(np.array(list(each.values())), axis=0).max() for each in (at_level, at_zero))

@@ -20,6 +20,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from experiments import portfolios
 from experiments import speed_jobs as jobs
 from experiments.everyday import MODELS
@@ -106,6 +108,8 @@ def hedging() -> Iterator[Line]:
     yield faster("Least bPOE, 1,000 scenarios", measure(jobs.least_bpoe, budget), by_hand, 25)
     for kind, most in {"threshold": 0.5, "level": 0.5, "cvar": 0.12, "bpoe": 0.5}.items():
         yield within(f"Frontier of 17 points: {kind}", measure(jobs.frontier, kind), most)
+    measured = measure(jobs.frontier, "cvar", 20_000)
+    yield within("The frontier of least CVaR, with 20,000 fresh scenarios", measured, 0.3)
 
 
 def rolled() -> Iterator[Line]:
@@ -220,6 +224,27 @@ def portfolio() -> Iterator[Line]:
         yield compared(job, ours, theirs, 1, 600)
 
 
+def frontiers() -> Iterator[Line]:
+    certified = measure(jobs.gap)
+    least, cost = certified.answer.certificate.lower_bound, certified.answer.cost
+    line = within(f"Certified with its gap: {least:.2f} to {cost:.2f}", certified, 5)
+    yield line._replace(target="5 B, 0.2%", met=line.met and least >= 0.998 * cost)
+
+    market, job = (5000, 100, 0.0), "A portfolio's frontier of 20 points"
+    ours = measure(jobs.portfolio, portfolios.frontier, *market)
+    if importlib.util.find_spec("skfolio") is None:
+        yield Line(job, ours, "skfolio is not installed")
+        return
+    theirs = measure(jobs.portfolio, portfolios.frontier_by_skfolio, *market)
+    means, risks = theirs.answer
+    # Its means are only within its solver's tolerance of being attainable.
+    least = portfolios.frontier(portfolios.Market.drawn(*market), means * (1 - 1e-8))[1]
+    if not (off := np.abs(risks / least - 1).max()) < 1e-4:
+        raise SystemExit(f"{job}: skfolio's CVaRs differ from ours by {off:.2%}.")
+    yield Line(f"{job} by skfolio", theirs, f"CVaRs off by {off:.0e}")
+    yield compared(job, ours, theirs, 10, 600)
+
+
 def everyday() -> Iterator[Line]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         pool.submit(jobs.everyday, 0, 50).result()  # The first call loads the solvers.
@@ -309,6 +334,7 @@ def main() -> None:
         revised,
         default,
         portfolio,
+        frontiers,
         everyday,
         pension,
         band,

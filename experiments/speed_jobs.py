@@ -75,9 +75,9 @@ def least_bpoe(budget: float) -> Job:
     return _on_a_ledger(1000, problem)
 
 
-def frontier(kind: Any) -> Job:
+def frontier(kind: Any, fresh: int = 0) -> Job:
     case = rc.examples.iyengar_ma()
-    return partial(rc.frontier, case, kind, case.simulate(1000))
+    return partial(rc.frontier, case, kind, case.simulate(1000), fresh=fresh)
 
 
 def command(line: str) -> Job:
@@ -103,6 +103,10 @@ def validation() -> Job:
 
 def certification() -> Job:
     return partial(certify, rc.examples.iyengar_ma())
+
+
+def gap() -> Job:
+    return partial(certify, rc.examples.iyengar_ma(), gap=True)
 
 
 def confirmation(plan: rc.Plan) -> Job:
