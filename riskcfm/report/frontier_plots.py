@@ -43,13 +43,14 @@ def panels_of(
     if len({_usual_axes(each)[1:] for each in named.values()}) > 1 and not (x and y):
         raise InputError("These frontiers have different axes. Name columns of all: x= and y=.")
     is_usual, held = x is None and y is None, {k: _held_in(v) for k, v in named.items()}
+    is_held = any(y in each for each in held.values())
     stacks = {
         f"{what} {name}": partial(_stack, named[name], name, x, what, entries)
         for name, each in held.items()
         for what in each
-        if what == y or (y is None and isinstance(first, Sweep))
+        if what == y or (isinstance(first, Sweep) and not is_held)
     }
-    if y is not None and stacks:
+    if is_held:
         return dict(stacks)
     panels: Panels = {"The frontier": partial(_curves, named, x, y)}
     if is_usual and any(
@@ -98,7 +99,7 @@ def _curves(named: Mapping[str, Traced], x: str | None, y: str | None, axes: Axe
         across, up = x or varied, y or minimized
         table = _points(traced, across, up)
         has_both = is_usual and isinstance(traced, Frontier) and _is_fresh(traced)
-        is_fresh |= has_both or any("fresh" in each for each in (across, up))
+        is_fresh |= has_both or any("fresh" in each.lower() for each in (across, up))
         label = _label(name, "in sample") if has_both else _label(name, "")
         if is_usual and isinstance(traced, PensionFrontier):
             label = _label(name, "contributions")
@@ -118,8 +119,7 @@ def _curves(named: Mapping[str, Traced], x: str | None, y: str | None, axes: Axe
             )
     if is_usual and isinstance(traced, Frontier) and len(named) == 1:
         _ladder(traced, axes)
-    # A band has no scenarios, and what a user chose to show of a sweep may be of any.
-    is_exact = _usual_axes(traced)[2] == "band" or (isinstance(traced, Sweep) and y is not None)
+    is_exact = _usual_axes(traced)[2] == "band"  # It has no scenarios.
     axes.set_title("Efficient frontier" + ", in sample" * (not is_fresh and not is_exact))
     for axis, column in ((axes.xaxis, across), (axes.yaxis, up)):
         axis.set_label_text(_axis_label(traced, column))
