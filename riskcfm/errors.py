@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NoReturn
 
 
 class RiskcfmError(Exception):
@@ -43,6 +45,26 @@ def running_users_code(failure: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"{failure}: {type(error).__name__}: {error}") from error
+
+
+@dataclass(frozen=True)
+class AbsentFunction:
+    """What a saved plan or policy keeps of a user's function."""
+
+    name: str
+    role: str
+    remedy: str
+    """The Python that puts it back."""
+
+    @property
+    def __name__(self) -> str:
+        return self.name
+
+    def __call__(self, *arguments: object) -> NoReturn:
+        raise InputError(
+            f"This was made with your own {self.role}, {self.name}, whose code is not saved. "
+            f"To follow it on other scenarios, put that back in Python: {self.remedy}."
+        )
 
 
 def notify(message: str) -> None:

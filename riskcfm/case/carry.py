@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Literal, NoReturn
+from typing import Any, Literal
 
 import cvxpy as cp
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from riskcfm import checks
 from riskcfm.case.functions import name_of
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, running_users_code
+from riskcfm.errors import AbsentFunction, InputError, running_users_code
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.holdings import Grow
 from riskcfm.uncertainty.model import RateModel
@@ -179,20 +179,6 @@ def expected_growth(carry: Carry, model: RateModel | None) -> tuple[Grow, str]:
     return lambda cash, start, end: cash * (1 + rate) ** (end - start), f"at {100 * rate:g}%"
 
 
-@dataclass(frozen=True)
-class _AbsentCarry:
-    """What a saved plan keeps of a user's function."""
-
-    __name__: str
-
-    def __call__(self, scenarios: Scenarios) -> NoReturn:
-        raise InputError(
-            f"This plan was made with your own carry, {self.__name__}, whose code is not saved. To "
-            "follow it on scenarios, put that back in Python: dataclasses.replace(plan, "
-            "terms=dataclasses.replace(plan.terms, carry=...))."
-        )
-
-
 def carry_as_data(carry: Carry) -> Any:
     """In JSON's own types."""
     if isinstance(carry, RolledBond):
@@ -205,7 +191,8 @@ def carry_from_data(data: Any) -> Carry:
         return checked_carry(data)
     if data["kind"] == "bond":
         return RolledBond(data["years"], data["cost"])
-    return _AbsentCarry(data["name"])
+    remedy = "dataclasses.replace(plan, terms=dataclasses.replace(plan.terms, carry=...))"
+    return AbsentFunction(data["name"], "carry", remedy)
 
 
 def carry_in_words(carry: Carry) -> str:

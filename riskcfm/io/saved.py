@@ -16,12 +16,11 @@ from riskcfm.case.carry import carry_as_data, carry_from_data
 from riskcfm.case.case import Case
 from riskcfm.case.functions import name_of
 from riskcfm.case.mandate import from_record
-from riskcfm.errors import InputError
+from riskcfm.errors import AbsentFunction, InputError
 from riskcfm.io.files import PathLike, read_bytes, require_path, write_files
 from riskcfm.market.bonds import Bond, MenuBond
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.models.pension.grouping import AbsentGroupBy
 from riskcfm.models.pension.outcomes import Performance
 from riskcfm.models.pension.policy import Policy
 from riskcfm.models.pension.rules import PensionRules
@@ -253,7 +252,10 @@ def _policy(saved: dict[str, Any]) -> Policy:
         regroupings=saved["regroupings"] and _table(saved["regroupings"]),
         options=dict(saved["options"]),
         certificate=saved.get("certificate") and Certificate(**saved["certificate"]),
-        group_by=saved.get("group_by") and AbsentGroupBy(saved["group_by"]),
+        group_by=saved.get("group_by")
+        and AbsentFunction(
+            saved["group_by"], "group_by", "dataclasses.replace(policy, group_by=...)"
+        ),
     )
 
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, running_users_code
+from riskcfm.errors import AbsentFunction, InputError, running_users_code
 from riskcfm.uncertainty.model import Seed
 from riskcfm.uncertainty.pricing import nearest_columns
 from riskcfm.uncertainty.sampling import generator, whole_seed
@@ -41,20 +41,6 @@ class LiabilityWalk:
         return np.exp(np.cumsum(spreads * steps - spreads**2 / 2, axis=0)).T
 
 
-@dataclass(frozen=True)
-class _AbsentModel:
-    """What a saved plan keeps of a user's own model."""
-
-    name: str
-
-    def __call__(self, scenarios: Scenarios, seed: int) -> NoReturn:
-        raise InputError(
-            f"This plan was made with your own liability model, {self.name}, whose code is not "
-            "saved. To draw scenarios, put it back in Python: dataclasses.replace(plan, "
-            "case=dataclasses.replace(plan.case, liability_model=...))."
-        )
-
-
 def with_liabilities(
     scenarios: Scenarios, model: LiabilityModel, times: Array, due: Array, seed: Seed
 ) -> Scenarios:
@@ -78,13 +64,14 @@ def liability_model_as_data(model: Any) -> dict[str, Any] | None:
     if type(model) is LiabilityWalk:
         return {"kind": "walk", "volatility": model.volatility}
     named = getattr(model, "func", model)  # of a partial
-    name = named.name if isinstance(named, _AbsentModel) else getattr(named, "__name__", None)
+    name = getattr(named, "__name__", None)
     return model and {"kind": "user", "name": (name or type(named).__name__).strip("<>")}
 
 
 def liability_model_from_data(data: dict[str, Any] | None) -> LiabilityModel | None:
     if data is None:
         return None
-    return (
-        LiabilityWalk(data["volatility"]) if data["kind"] == "walk" else _AbsentModel(data["name"])
-    )
+    if data["kind"] == "walk":
+        return LiabilityWalk(data["volatility"])
+    remedy = "dataclasses.replace(plan, case=dataclasses.replace(plan.case, liability_model=...))"
+    return AbsentFunction(data["name"], "liability model", remedy)

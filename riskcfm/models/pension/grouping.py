@@ -1,8 +1,7 @@
 """How paths are sorted into bundles: by a score that needs only the path so far."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -98,16 +97,3 @@ def _with_other_futures(paths: PensionPaths, year: int) -> PensionPaths:
     )
     returns = spliced(paths.returns, year)
     return PensionPaths(paths.assets, returns, wages, benefits, liabilities, paths.initial_assets)
-
-
-@dataclass(frozen=True)
-class AbsentGroupBy:
-    """What a saved policy keeps of a user's function."""
-
-    __name__: str
-
-    def __call__(self, paths: PensionPaths, first: Any) -> NoReturn:
-        raise InputError(
-            f"This policy's bundles come from your own group_by, {self.__name__}, whose code is "
-            "not saved. To follow it, put that back: dataclasses.replace(policy, group_by=...)."
-        )
