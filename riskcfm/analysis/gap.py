@@ -53,7 +53,9 @@ def _optimum(
     posed: HedgeProblem, limit: tuple[float, float], price: float, ceiling: float
 ) -> float:
     assert isinstance(posed.scenarios, int)
-    scenarios = posed.case.simulate(posed.scenarios, posed.seed, importance=True)
+    # A risk atom in the user's constraints may take the scenarios as equally likely.
+    is_weighted = posed.mandate.constraints is None
+    scenarios = posed.case.simulate(posed.scenarios, posed.seed, importance=is_weighted)
     return Hedger(replace(posed, scenarios=scenarios)).least_with_risk_at(price, *limit, ceiling)
 
 

@@ -101,9 +101,8 @@ class Planner:
         """Solve with one bundle, and then bundle by each solve's funding ratios in turn."""
         paths = self._paths
         each_year = bundles_by_year(bundles, paths.years)
-        if (most := max(each_year) if np.ndim(bundles) else checks.count("bundles", bundles)) > len(
-            paths
-        ):
+        most = max(each_year) if np.ndim(bundles) else checks.count("bundles", bundles)
+        if most > len(paths):
             raise InputError(f"{len(paths)} paths cannot fill {most} bundles. Ask for fewer.")
         counts = [1] + [most] * (1 + checks.count("regroup", regroup, 0)) * (most > 1)
         require_function("group_by", group_by)
