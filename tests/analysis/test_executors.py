@@ -59,7 +59,7 @@ def test_workers_get_seeds_not_scenarios(example):
     with Measuring(1) as executor:
         rc.hedge(example, 100, fresh=50_000, executor=executor)
         rc.frontier(example, "level", 500, values=[0.9], executor=executor)
-    assert len(sizes) == 4
+    assert len(sizes) == 5
     assert max(sizes) < 50_000
 
 

@@ -16,7 +16,9 @@ KINDS = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_point_is_what_a_solve_of_its_own_gives(small_case, kind):
     case, (varied, least, direction), told = small_case(), KINDS[kind], []
-    traced = rc.frontier(case, kind, 200, points=8, progress=lambda *step: told.append(step))
+    traced = rc.frontier(
+        case, kind, 200, points=8, fresh=0, progress=lambda *step: told.append(step)
+    )
     table = traced.table
     for value, optimum, plan in zip(table[varied], table[least], traced.plans, strict=True):
         alone = rc.hedge(case, 200, minimize=least, fresh=0, **{varied: value})

@@ -144,6 +144,7 @@ CASES = {
     "--minimize": "cvar | --budget 500",
     "--stress": "new-york-7",
     "--certify": "",
+    "--gap": "",
     "--hold-back": "50%",
     "--kind": "level",
     "--from": "1 | --from 0 --to 2",
@@ -286,7 +287,7 @@ BACKTEST = f"backtest {LINES['backtest']} --scenarios 1000"
         (EXAMPLE, "--decimal comma"),
         (f"{TRACE} --paths paths --values 0", "--points 3"),
         (f"{TRACE} --paths paths --values 0", "--threshold 3"),
-        (f"{TRACE} --paths paths --values 0", "--seed 1"),
+        (f"{TRACE} --paths paths --values 0 --fresh 0", "--seed 1"),
         (f"frontier {CASE} --kind band --rate 4% --values 0", "--seed 1"),
         ("validate hedged.json --fresh-paths others", "--seed 1"),
         (f"{BACKTEST} --strategy robust", "--scenarios 5"),
@@ -298,7 +299,8 @@ BACKTEST = f"backtest {LINES['backtest']} --scenarios 1000"
 )
 def test_a_flag_that_the_library_would_pass_over_gets_a_notice(line, idle):
     notice = f"Notice: {idle.split()[0]} had no effect"
-    in_full = line.startswith((f"{HEDGE} --paths", "inspect"))  # These know only afterwards.
+    # These know only afterwards.
+    in_full = line.startswith((f"{HEDGE} --paths", "inspect")) or "--values 0 --fresh" in line
     assert notice in run(f"{line} {idle}", in_full=in_full).err
     without = run(line, in_full=in_full)
     assert not without.refusal

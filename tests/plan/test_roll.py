@@ -111,8 +111,9 @@ def test_a_plan_of_any_version_serves_as_held(path):
         again = rc.match(replace(case, fund=fund), carry=plan.carry)
         assert -0.01 * sum(case.liabilities.amounts) < again.cost < 1e-4  # It is no longer in lots.
     due, later = np.array(case.liabilities.amounts), plan.fund_at(0.4)
+    kept = 0 if plan.rolled else plan.cash  # Money that is rolled is held as a bond.
     assert fund.cash == pytest.approx(
-        plan.cash + plan.cash_flows["liabilities"].iloc[0] * (plan.cash_flows["time"].iloc[0] == 0)
+        kept + plan.cash_flows["liabilities"].iloc[0] * (plan.cash_flows["time"].iloc[0] == 0)
     )
     assert abs(later.cash) < due.sum()
 

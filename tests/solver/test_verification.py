@@ -54,7 +54,6 @@ def test_nothing_that_plain_cvxpy_solves_is_refused():
         outcomes[random_problems.compare(seed, hard_parts + parts, may_refuse=True)] += 1
 
     compare()
-    print(outcomes)
     assert outcomes[None] + outcomes["refused"] <= 0.1 * outcomes.total(), outcomes
 
 
