@@ -15,7 +15,9 @@ _MEANINGS = {
     "liabilities": "date amount time year month quarter day indexation fixed indexed",
     "bonds": f"id price {_TERMS} dirty-price accrued yield ex-dividend call-date quantity total"
     " bid size least",
-    "held": f"id face {_TERMS}",
+    "held": f"id face {_TERMS} price value",
+    "parents": "issuer parent",
+    "defaults": "",
     "linked-terms": "id base-cpi dated-date",
     "cpi": "date index year month",
     "curve": "maturity rate date name",
@@ -46,6 +48,13 @@ class TableFormat(Dialect):
     columns : dict
         The column for each meaning, such as ``{"date": 1, "bonds.price": "Kurs"}``. The flag is
         ``--column``, once for each. A table with numbered columns needs no header.
+    cells : str, or list of str
+        The block of a sheet that holds the table, such as "A20:D40", or "20:40" for whole rows.
+    drop : str, or list of str
+        A column to ignore, by its name or its number.
+    where : str, or list of str
+        The rows to keep, such as "series_id=CUUR0000SA0". Each of these three applies to one kind
+        of table if it starts with that table's name, as in "curve.A20:D40".
     amount_column, price_column : str or int
         A column's name, the start of its name, or its number from 1.
     price_format : "decimal" or "32nds"
@@ -56,9 +65,9 @@ class TableFormat(Dialect):
         The month and day, as MM-DD, on which a liability keyed by a bare year falls.
     month_day : int
         The day on which a liability keyed by a month falls. The last unless given.
-    curve_kind : "par", "par-annual", "zero", "continuous" or "discount"
-        What a file's curve holds: par yields with half-yearly or yearly coupons, zero rates
-        compounded yearly or continuously, or discount factors.
+    curve_kind : "par", "par-annual", "par-continuous", "zero", "continuous" or "discount"
+        What a file's curve holds: par yields with half-yearly, yearly or continuous coupons; zero
+        rates compounded yearly or continuously; or discount factors.
     curve_name : str
         Which of a file's curves to read: its name, or a part of that.
     frequency : int
@@ -90,7 +99,7 @@ class TableFormat(Dialect):
         "coupon_unit": ("percent", "fraction"),
         "rate_unit": ("percent", "fraction"),
         "quantity_unit": ("face", "100", "1000"),
-        "curve_kind": ("par", "par-annual", "zero", "continuous", "discount"),
+        "curve_kind": ("par", "par-annual", "par-continuous", "zero", "continuous", "discount"),
     }
     _MEANINGS: ClassVar = {table: tuple(names.split()) for table, names in _MEANINGS.items()}
 

@@ -1,7 +1,7 @@
 """What the reader of any table may have to be told."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, TypeVar
 
@@ -9,6 +9,7 @@ from riskcfm.errors import InputError
 from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.dates import ORDERS
 from riskcfm.io.tables.meanings import ColumnChoice
+from riskcfm.io.tables.selection import Block, block
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,9 @@ class Dialect:
     encoding: str | None = None
     sheet: str | None = None
     columns: Mapping[str, str | int] | None = field(default=None, hash=False)
+    cells: str | Sequence[str] | None = None
+    drop: str | Sequence[str] | None = None
+    where: str | Sequence[str] | None = None
 
     _CHOICES: ClassVar[dict[str, tuple[str, ...]]] = {
         "date_order": ORDERS,
@@ -42,6 +46,15 @@ class Dialect:
             raise InputError('columns must map meanings to columns, like {"date": 1}.')
         for name, column in (self.columns or {}).items():
             self._require_known(name, column)
+        for name in ("cells", "drop", "where"):
+            if (given := getattr(self, name)) is not None:
+                texts = given if isinstance(given, list | tuple) else [given]
+                vars(self)[name] = tuple(map(str, texts))
+        for text in self.cells or ():
+            block(self._parted(text)[1])
+        for text in self.where or ():
+            if not all(self._parted(text)[1].partition("=")):
+                raise InputError(f"--where takes COLUMN=TEXT, such as currency=USD, not {text}.")
 
     def _has(self, table: str, meaning: str) -> bool:
         return key(meaning) in map(key, meanings_for(self, table))
@@ -77,6 +90,16 @@ def choices_for(dialect: Dialect, table: str) -> list[ColumnChoice]:
         if scope in ("", table) and dialect._has(table, meaning) and not is_overruled:
             found[key(meaning)] = ColumnChoice(meaning, str(column).strip(), bool(scope))
     return list(found.values())
+
+
+def selections_for(dialect: Dialect, name: str, table: str) -> list[tuple[str, bool]]:
+    """The entries of ``cells``, ``drop`` or ``where`` for this table, and whether each names it."""
+    parted = map(dialect._parted, getattr(dialect, name) or ())
+    return [(text, bool(scope)) for scope, text in parted if scope in ("", table)]
+
+
+def blocks_for(dialect: Dialect, table: str) -> list[Block]:
+    return [block(text) for text, _ in selections_for(dialect, "cells", table)]
 
 
 def require_dialect(format: object) -> None:

@@ -10,14 +10,15 @@ from riskcfm.io.files import PathLike, read_bytes, zip_members
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value, key, parts_of_name
 from riskcfm.io.tables.column import quoted
-from riskcfm.io.tables.dialect import Dialect, choices_for, meanings_for
+from riskcfm.io.tables.dialect import Dialect, blocks_for, choices_for, meanings_for
 from riskcfm.io.tables.meanings import ColumnChoice, renamed
+from riskcfm.io.tables.selection import cut_to
 from riskcfm.io.tables.sheets import Row, Sheet
 from riskcfm.io.tables.text import text_sheets
 from riskcfm.io.tables.workbook import workbook_sheets
 from riskcfm.wording import some_of
 
-_HEADER_WITHIN = 100
+_HEADER_WITHIN, _ROWS_BELOW = 100, 8
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Layout:
     """What ``--column NAME.MEANING=COLUMN`` calls the table."""
     usual_sheet: str | None = None
     """A pattern for the name of the sheet to take, when several would do."""
+    heads: Callable[[list[str], list[Row]], bool] = lambda cells, below: True
+    """Whether the next few rows can be a header's data, where the header alone cannot tell."""
+    has_values: bool = True
+    """Whether its data hold numbers or dates, so that a row of words alone is a note."""
 
 
 class Header(NamedTuple):
@@ -48,7 +53,19 @@ class Header(NamedTuple):
 
 def locate(path: PathLike, layout: Layout, format: Dialect) -> Header:
     choices = choices_for(format, layout.name)
-    found, seen = [], []
+    found = _in_the_top_rows(path, layout, format, choices)
+    if found.sheet.read_whole is None:
+        return found
+    whole = found.sheet.whole()
+    if again := _by_names(whole, layout, choices) or _by_numbers(whole, layout, choices):
+        return again
+    raise _no_header(path, layout, format, [whole])
+
+
+def _in_the_top_rows(
+    path: PathLike, layout: Layout, format: Dialect, choices: list[ColumnChoice]
+) -> Header:
+    found, seen, blocks = [], [], blocks_for(format, layout.name)
 
     def is_wanted(name: str) -> bool:
         if format.sheet:
@@ -56,11 +73,9 @@ def locate(path: PathLike, layout: Layout, format: Dialect) -> Header:
         return bool(layout.usual_sheet and re.fullmatch(layout.usual_sheet, name, re.I))
 
     for sheet in _read_sheets(path, format, is_wanted):
+        sheet = cut_to(sheet.whole(), blocks) if blocks else sheet
         seen.append(sheet)
         if table := _by_names(sheet, layout, choices):
-            # Where headers may hold numbers, a first row of data can pass for one.
-            if any(numbers.digits(table.header.cell(c.number - 1)) for c in choices if c.number):
-                table = _by_numbers(sheet, layout, choices) or table
             if sheet.name is None or (is_wanted(sheet.name) and format.sheet):
                 return table
             if is_wanted(sheet.name) and not sheet.hidden:
@@ -88,9 +103,16 @@ def _by_names(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Head
             return Header(sheet, rows[:index], Row(0, names), rows[index:])
         if best and sum(map(is_value, row.cells)) > 1 and not is_setting(row):
             break
-        if (score := layout.score(renamed(row.cells, named))) > best:
+        score = layout.score(cells := renamed(row.cells, named))
+        if score > best and layout.heads(cells, rows[index + 1 : index + _ROWS_BELOW]):
             best, position = score, index
-    return Header(sheet, rows[:position], rows[position], rows[position + 1 :]) if best else None
+    if not best:
+        return None
+    found = Header(sheet, rows[:position], rows[position], rows[position + 1 :])
+    # Where headers may hold numbers, a first row of data can pass for one.
+    if any(numbers.digits(found.header.cell(each.number - 1)) for each in choices if each.number):
+        return _by_numbers(sheet, layout, choices) or found
+    return found
 
 
 def _by_numbers(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Header | None:
@@ -145,6 +167,7 @@ def _no_header(path: PathLike, layout: Layout, format: Dialect, seen: list[Sheet
         f"{path} has no header for {layout.kind}. {begins}. "
         f"It needs a row that names the columns {layout.expected}."
         + (f" Or say which is which, like {example}." if example else "")
+        + f" If it is one block of a sheet, give its cells, like --cells {layout.name}.A20:D40."
     )
 
 

@@ -1,6 +1,6 @@
 """Rows of tidy text, whatever kind of file they came from."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from riskcfm.io.files import PathLike
 _WIDEST = 25_000
 # Stands for a formula that a workbook holds without its value.
 UNSAVED = "#FORMULA!"
+# The rows that are read to look for a header. The rest are read only once it is found.
+TOP_ROWS = 200
 
 
 class Exact(str):
@@ -41,11 +43,20 @@ class Sheet:
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     """Each merged range's top row, left column, bottom row and right column."""
     counts_from_1904: bool = False
+    read_whole: "Callable[[], Sheet] | None" = None
+    """Set if only the top of the sheet has been read."""
+
+    def whole(self) -> "Sheet":
+        return self if self.read_whole is None else self.read_whole()
 
 
-def tidy(path: PathLike, rows: Iterable[tuple[int, list[str]]]) -> list[Row]:
-    kept = []
+def tidy(
+    path: PathLike, rows: Iterable[tuple[int, list[str]]], most: int | None = None
+) -> list[Row]:
+    kept: list[Row] = []
     for number, cells in rows:
+        if len(kept) == most:
+            break
         if number > capacity.TABLE_ROWS and any(cells):
             raise too_long(path)
         if len(cells) > _WIDEST:

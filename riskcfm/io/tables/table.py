@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Generic
 
 from riskcfm.errors import InputError, Notice
@@ -13,7 +13,13 @@ from riskcfm.io.files import PathLike
 from riskcfm.io.tables import cells, numbers
 from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column, quoted
-from riskcfm.io.tables.dialect import Format, choices_for, meanings_for, require_dialect
+from riskcfm.io.tables.dialect import (
+    Format,
+    choices_for,
+    meanings_for,
+    require_dialect,
+    selections_for,
+)
 from riskcfm.io.tables.header import Layout, is_setting, locate
 from riskcfm.io.tables.meanings import ColumnChoice, columns_called, columns_chosen
 from riskcfm.io.tables.sheets import Row
@@ -53,7 +59,9 @@ class Table(Generic[Format]):
             raise InputError(f"{self.source}, {self.sheet.fault}")
         for note in self.sheet.notes:
             self.notify(f"{note}")
+        body = self._selected(_of_its_section(self.header, body))
         self.keys = [key(name) for name in self.header.cells]
+        self.rows: list[Row] = []
         self.meanings: dict[int, str] = {}
         self.used: dict[int, str] = {}
         """For each column that a reader asked for, the pattern that found it."""
@@ -62,7 +70,7 @@ class Table(Generic[Format]):
         for choice in choices_for(self.format, self.name):
             self._map(choice)
         self.skipped: list[Row] = []
-        self.rows = self._data_rows(body)
+        self.rows = self._data_rows(body) if layout.has_values else body
         if not self.rows:
             raise InputError(f"{self.source} has a header, but no rows of data below it.")
         self.merged = self._fill_merged()
@@ -159,14 +167,43 @@ class Table(Generic[Format]):
                 return f"--column {self.name}.{meaning}="
         return None
 
+    def _selected(self, body: list[Row]) -> list[Row]:
+        """By --where and --drop. A dropped column is only emptied, so that no number changes."""
+        for text, names_table in selections_for(self.format, "where", self.name):
+            name, _, wanted = text.partition("=")
+            if (index := self._selected_column(f"--where {text}", name, names_table)) is not None:
+                cells = [row.cell(index).casefold() for row in body]
+                wanted = wanted.strip().casefold()
+                is_kept = [cell == wanted for cell in cells]
+                is_kept = is_kept if any(is_kept) else [wanted in cell for cell in cells]
+                if not any(is_kept):
+                    known = [quoted(c) for c in dict.fromkeys(row.cell(index) for row in body) if c]
+                    raise self.error(f"--where {text} keeps no row. It has {some_of(known, 12)}.")
+                body = list(compress(body, is_kept))
+        for name, names_table in selections_for(self.format, "drop", self.name):
+            if (index := self._selected_column(f"--drop {name}", name, names_table)) is not None:
+                for row in (self.header, *body):
+                    row.cells[index : index + 1] = [""] * (index < len(row.cells))
+        return [row for row in body if any(row.cells)]
+
+    def _selected_column(self, flag: str, name: str, names_table: bool) -> int | None:
+        found = columns_called(self.header.cells, name.strip())
+        if len(found) > 1:
+            raise self.error(f"{flag} could mean {self.names(found)}. Give the column's number.")
+        if not found:
+            self._lacks(flag, names_table)
+        return found[0] if found else None
+
+    def _lacks(self, flag: str, names_table: bool) -> None:
+        if names_table:
+            raise self.error(f"{flag} is none of {self.names()}.")
+        self.notify(f"{flag} is none of {self.names()}, so it is taken as meant for another file.")
+
     def _map(self, choice: ColumnChoice) -> None:
         meaning, flag = key(choice.meaning), f"--column {self.name}.{choice.meaning}="
         found = columns_chosen(self.header.cells, choice)
         if not found:
-            problem = f"--column {choice.meaning}={choice.column} is none of {self.names()}"
-            if choice.names_table:
-                raise self.error(f"{problem}.")
-            self.notify(f"{problem}, so it is taken as meant for another file.")
+            self._lacks(f"--column {choice.meaning}={choice.column}", choice.names_table)
             return
         if len(found) > 1:
             raise self._ambiguity(found, flag)
@@ -262,6 +299,14 @@ class Table(Generic[Format]):
             where = some_of([str(number) for number in sorted({number for number, _ in filled})])
             self.notify(f"merged cells lend their values to row {where}.")
         return filled
+
+
+def _of_its_section(header: Row, body: list[Row]) -> list[Row]:
+    """A statement of many tables begins each row with its table's name, the header's too."""
+    name = header.cell(0)
+    if not (body and name and body[0].cell(0) == name and body[0].cells != header.cells):
+        return body
+    return body if is_value(name) else [row for row in body if row.cell(0) == name]
 
 
 def listed(rows: list[Row]) -> str:

@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice
 
 from riskcfm import capacity
@@ -13,7 +14,7 @@ from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike
 from riskcfm.io.tables.cells import is_value
 from riskcfm.io.tables.dialect import Dialect
-from riskcfm.io.tables.sheets import Sheet, tidy, too_long
+from riskcfm.io.tables.sheets import TOP_ROWS, Sheet, tidy, too_long
 from riskcfm.wording import some_of
 
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -32,9 +33,16 @@ def text_sheets(path: PathLike, data: bytes, format: Dialect) -> Iterator[Sheet]
     if text.count("\n") > capacity.TABLE_ROWS:
         raise too_long(path)
     for separator in _likely_separators(text):
-        splitter = _Splitter(text, separator)
-        rows = tidy(path, splitter)
-        yield Sheet(rows, separator=separator, notes=splitter.notes(), fault=splitter.fault)
+        yield _sheet(path, text, separator, TOP_ROWS)
+
+
+def _sheet(path: PathLike, text: str, separator: str, most: int | None) -> Sheet:
+    splitter = _Splitter(text, separator)
+    rows = tidy(path, splitter, most)
+    sheet = Sheet(rows, separator=separator, notes=splitter.notes(), fault=splitter.fault)
+    if len(rows) == most:
+        sheet.read_whole = partial(_sheet, path, text, separator, None)
+    return sheet
 
 
 def _decoded(path: PathLike, data: bytes, encoding: str | None) -> str:

@@ -7,34 +7,74 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from defusedxml import ElementTree
 
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike
-from riskcfm.io.tables.sheets import UNSAVED, Exact, Sheet, tidy
+from riskcfm.io.tables.sheets import TOP_ROWS, UNSAVED, Exact, Row, Sheet, tidy
 
 # In a number format, these show a character or leave room for one, and do not scale the number.
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
+_OPEN: ContextVar["dict[bytes, _Workbook] | None"] = ContextVar("workbooks", default=None)
+
+
+@contextmanager
+def each_parsed_once() -> Iterator[None]:
+    """For a block in which several readers try the same workbook."""
+    token = _OPEN.set({})
+    try:
+        yield
+    finally:
+        _OPEN.reset(token)
 
 
 def workbook_sheets(path: PathLike, data: bytes, first: Callable[[str], bool]) -> Iterator[Sheet]:
-    """Sheets are slow to read, so they come one at a time, those named ``first`` first."""
-    import openpyxl
+    """The top of each sheet, those named ``first`` first."""
+    known = _OPEN.get()
+    known = {} if known is None else known
+    if data not in known:
+        known[data] = _Workbook(path, data)
+    for name in sorted(known[data].names, key=lambda each: not first(each)):
+        yield known[data].sheet(name, TOP_ROWS)
 
-    with _reading(path):
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        members, is_uncalculated = _contents(archive)
-    for sheet in sorted(book.worksheets, key=lambda each: not first(each.title)):
+
+class _Workbook:
+    def __init__(self, path: PathLike, data: bytes) -> None:
+        import openpyxl
+
+        self._path = path
         with _reading(path):
-            found = Sheet([], name=sheet.title, hidden=sheet.sheet_state != "visible")
-            found.counts_from_1904 = book.epoch.year == 1904
-            unsaved = _read_markup(archive.open(members[sheet.title]), found, is_uncalculated)
-            sheet.reset_dimensions()
-            found.rows = tidy(path, _texts(sheet, unsaved))
-        yield found
+            self._book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            self._archive = zipfile.ZipFile(io.BytesIO(data))
+            self._members, self._is_uncalculated = _contents(self._archive)
+        self.names = [each.title for each in self._book.worksheets]
+        self._parsed: dict[tuple[str, int | None], Sheet] = {}
+
+    def sheet(self, name: str, most: int | None) -> Sheet:
+        """A copy, since a reader may change its cells."""
+        if (name, most) not in self._parsed:
+            with _reading(self._path):
+                self._parsed[name, most] = self._parse(name, most)
+        found = self._parsed[name, most]
+        return replace(found, rows=[Row(number, list(cells)) for number, cells in found.rows])
+
+    def _parse(self, name: str, most: int | None) -> Sheet:
+        sheet, unsaved = self._book[name], set()
+        found = Sheet([], name=name, hidden=sheet.sheet_state != "visible")
+        found.counts_from_1904 = self._book.epoch.year == 1904
+        if most is None:
+            markup = self._archive.open(self._members[name])
+            unsaved = _read_markup(markup, found, self._is_uncalculated)
+        else:
+            found.read_whole = partial(self.sheet, name, None)
+        sheet.reset_dimensions()
+        found.rows = tidy(self._path, _texts(sheet, unsaved), most)
+        return found
 
 
 @contextmanager
