@@ -70,8 +70,8 @@ class Curve:
     def of_kind(cls, kind: str, maturities: ArrayLike, rates: ArrayLike) -> "Curve":
         """From n ``rates``, as fractions, at n ``maturities`` in years.
 
-        ``kind`` says what they are: "par" yields with half-yearly coupons, "par-annual" yields
-        with yearly ones, annual "zero" rates or "continuous" zero rates.
+        ``kind`` says what they are: "par" yields with half-yearly coupons, "par-annual" or
+        "par-continuous" yields with those coupons, annual "zero" rates or "continuous" zero rates.
         """
         checks.one_of("A curve's kind", kind, KINDS)
         times, quotes = _sorted_quotes(maturities, rates)

@@ -16,6 +16,7 @@ class PriceIndex:
     """A monthly index such as CPI-U, keyed by any day of each month."""
 
     def __init__(self, levels: Mapping[dt.date, float]) -> None:
+        self.levels = dict(sorted(levels.items()))
         self._levels = {_month(day): _exact(level) for day, level in levels.items()}
         self._stand_ins: dict[int, Fraction] = {}
 
@@ -32,6 +33,15 @@ class PriceIndex:
         """Whether the day's reference index needs no stand-in."""
         month = _month(day) - _LAG_MONTHS
         return month in self._levels and month + 1 in self._levels
+
+    def __repr__(self) -> str:
+        if not self.levels:
+            return "<A price index with no levels>"
+        (first, low), (last, high) = min(self.levels.items()), max(self.levels.items())
+        return (
+            f"<A price index: {len(self.levels):,} levels, from {low:g} in {first:%Y-%m} "
+            f"to {high:g} in {last:%Y-%m}>"
+        )
 
     def _level(self, month: int) -> Fraction:
         if month in self._levels:
@@ -55,6 +65,31 @@ class PriceIndex:
             f"from {_named(last)} and its rise over twelve months."
         )
         return _exact(level)
+
+
+class DailyIndex(PriceIndex):
+    """Reference indices as published, which have the lag in them already."""
+
+    def reference(self, day: dt.date) -> float:
+        if day in self.levels:
+            return self.levels[day]
+        if not self.covers(day):
+            raise InputError(
+                f"It has no reference index for {day}. Give a file that has that day, or the "
+                "index by month."
+            )
+        first, *_, last = self._on_the_line_of(day)
+        rise = self.levels[last] - self.levels[first]
+        return round(self.levels[first] + rise * ((day - first) / (last - first)), 5)
+
+    def covers(self, day: dt.date) -> bool:
+        return day in self.levels or len(self._on_the_line_of(day)) > 1
+
+    def _on_the_line_of(self, day: dt.date) -> list[dt.date]:
+        """The index moves in a straight line from the 1st of a month to the next 1st."""
+        start = day.replace(day=1)
+        end = (start + dt.timedelta(31)).replace(day=1)
+        return [each for each in self.levels if start <= each <= end]
 
 
 def index_ratio(reference: float, base: float) -> float:

@@ -11,8 +11,11 @@ import numpy as np
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 
-KINDS = ("par-annual", "par", "zero", "continuous")
-COUPONS_A_YEAR = {"par": 2, "par-annual": 1}
+_COUPONS_A_YEAR = {"par-annual": 1, "par": 2}
+PAR_KINDS = ("par-continuous", *_COUPONS_A_YEAR)
+KINDS = (*PAR_KINDS, "zero", "continuous")
+# Gauss's rule with so many points integrates a discount factor between tenors to rounding.
+_POINTS = 12
 _NEWTON_STEPS = 100
 # The error left by a step of this size is about its square.
 _LAST_STEP = 1e-8
@@ -20,8 +23,10 @@ _LAST_STEP = 1e-8
 
 def continuous_rates(kind: str, tenors: Array, quotes: Array) -> Array:
     """Continuous zero rates from quotes shaped (curves, rising tenors); NaN where none fits."""
-    if kind in COUPONS_A_YEAR:
-        return _bootstrap(tenors, quotes, COUPONS_A_YEAR[kind]) / tenors
+    if kind in _COUPONS_A_YEAR:
+        return _bootstrap(tenors, quotes, _COUPONS_A_YEAR[kind]) / tenors
+    if kind == "par-continuous":
+        return _bootstrap_continuous(tenors, quotes) / tenors
     return np.log1p(quotes) if kind == "zero" else quotes
 
 
@@ -53,6 +58,20 @@ def _bootstrap(tenors: Array, pars: Array, frequency: int) -> Array:
         later = amounts[:, ~is_known] * np.exp(-known[:, -1:])
         forward = _rate_at_price(rest, later, paid[~is_known] - start, pars[:, index])
         integrals[:, index] = known[:, -1] + forward * (end - start)
+    return integrals
+
+
+def _bootstrap_continuous(tenors: Array, pars: Array) -> Array:
+    """The same for coupons that are paid continuously, as the European Central Bank's are."""
+    nodes, weights = np.polynomial.legendre.leggauss(_POINTS)
+    integrals, integral, annuity = np.zeros(pars.shape), np.zeros(len(pars)), np.zeros(len(pars))
+    for index, length in enumerate(np.diff(np.r_[0, tenors])):
+        waits, years = length * np.r_[(nodes + 1) / 2, 1], length * np.r_[weights / 2, 0]
+        par, factor = pars[:, index], np.exp(-integral)[:, None]
+        amounts = factor * (par[:, None] * years + (waits == length))
+        forward = _rate_at_price(1 - par * annuity, amounts, waits, par)
+        annuity = annuity + _row_sums(factor * years * np.exp(-forward[:, None] * waits))
+        integrals[:, index] = integral = integral + forward * length
     return integrals
 
 

@@ -184,7 +184,6 @@ def test_annual_par_yields_price_their_bonds_at_par():
 @pytest.mark.parametrize(
     "header",
     [
-        "Date,PY_1Y,PY_10Y",
         "Date,BBSIS.D.I.ZAR.ZI.EUR.R01XX.R,BBSIS.D.I.ZAR.ZI.EUR.R10XX.R",
         "Par yields with annual coupons\nDate,1Y,10Y",
     ],

@@ -7,60 +7,47 @@ from collections import Counter
 import numpy as np
 
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import notify
+from riskcfm.io.bonds import phrases
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
-from riskcfm.io.tables import dates
-from riskcfm.io.tables.cells import key
+from riskcfm.io.tables import dates, numbers
+from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import Table
 from riskcfm.io.words import words
-from riskcfm.market.inflation import PriceIndex
+from riskcfm.market.inflation import DailyIndex, PriceIndex
+from riskcfm.wording import some_of
 
 _DATE, _DAY = words("cpi.date"), words("cpi.day")
 _LEVEL = rf"({words('cpi.name')})[\w ]*|{words('cpi.index')}"
 _REFERENCE = words("cpi.reference")
+_YEAR = re.compile(r"(19|20|21)\d\d(\.0*)?")
+
+
+def _implied(cells: list[str]) -> list[str] | None:
+    """Britain's statistics office puts periods and levels below some notes, with no header."""
+    when, *rest = cells
+    is_a_period = _YEAR.fullmatch(when) or dates.month(when) or dates.readings(when)
+    is_alone = rest and numbers.digits(rest[0]) and not any(rest[1:])
+    return ["date", "value"] if is_a_period and is_alone else None
+
+
 _LAYOUT = Layout(
     "a price index",
     "date and index",
     named_columns(f"{_DATE}|{_DAY}|year", f"{_LEVEL}|{_REFERENCE}|jan(uary)?", least=2),
+    _implied,
     name="cpi",
 )
 # No index that bonds follow moves by this share in a month. Rates of inflation do.
 _MOST_MONTHLY_CHANGE = 0.15
 
 
-class _DailyIndex(PriceIndex):
-    """Reference indices as published, which have the lag in them already."""
-
-    def __init__(self, by_day: dict[dt.date, float]) -> None:
-        super().__init__({})
-        self._by_day = by_day
-
-    def reference(self, day: dt.date) -> float:
-        if day in self._by_day:
-            return self._by_day[day]
-        if not self.covers(day):
-            raise InputError(
-                f"It has no reference index for {day}. Give a file that has that day, or the "
-                "index by month."
-            )
-        first, *_, last = self._on_the_line_of(day)
-        rise = self._by_day[last] - self._by_day[first]
-        return round(self._by_day[first] + rise * ((day - first) / (last - first)), 5)
-
-    def covers(self, day: dt.date) -> bool:
-        return day in self._by_day or len(self._on_the_line_of(day)) > 1
-
-    def _on_the_line_of(self, day: dt.date) -> list[dt.date]:
-        """The index moves in a straight line from the 1st of a month to the next 1st."""
-        start, end = day.replace(day=1), dates.in_month(day.replace(day=1)) + dt.timedelta(1)
-        return sorted(each for each in self._by_day if start <= each <= end)
-
-
 def read_cpi(path: PathLike, format: TableFormat | None) -> PriceIndex:
     table = Table(path, _LAYOUT, format or TableFormat())
+    _keep_one_series(table)
     columns = _columns(table)
     is_daily = len(columns) == 1 and _is_daily(*columns[0])
     levels: dict[dt.date, float] = {}
@@ -80,7 +67,33 @@ def read_cpi(path: PathLike, format: TableFormat | None) -> PriceIndex:
             )
     if is_daily:
         notify(f"{table.source} is read as each day's reference index, so no lag is added.")
-    return _DailyIndex(levels) if is_daily else PriceIndex(levels)
+    return DailyIndex(levels) if is_daily else PriceIndex(levels)
+
+
+def _keep_one_series(table: Table) -> None:
+    """Linked bonds follow the index that is not seasonally adjusted."""
+    timing = table.matching(f"{_DATE}|{_DAY}|year")
+    for index, name in enumerate(table.keys):
+        cells = table.column(index).cells
+        series = list(dict.fromkeys(cells))
+        if index in timing or not name or len(series) < 2 or not all(map(_is_a_name, series)):
+            continue
+        times = {tuple(map(row.cell, timing)) for row in table.rows}
+        if len(times) == len(table.rows):
+            return
+        usual = (
+            [s for s in series if phrases.says(s, f"cpi.{n}")] for n in ("usual", "unadjusted")
+        )
+        flag = f'--where "cpi.{table.header.cells[index]}=NAME"'
+        if (chosen := next((each[0] for each in usual if len(each) == 1), None)) is None:
+            raise table.error(f"it has the series {some_of(series, 12)}. Choose with {flag}.")
+        table.notify(f"of {some_of(series)}, it is {chosen} that is read. {flag} chooses another.")
+        table.rows = [row for row in table.rows if row.cell(index) == chosen]
+        table.used[index] = "series"
+
+
+def _is_a_name(cell: str) -> bool:
+    return not (numbers.is_missing(cell) or is_value(cell))
 
 
 def _is_daily(column: Column, days: list[dt.date | None]) -> bool:
@@ -102,7 +115,6 @@ def _columns(table: Table) -> list[tuple[Column, list[dt.date | None]]]:
             for index, month in named.items()
             if month
         ]
-    level = table.need("index", _LEVEL, _REFERENCE)
     if year and (period := table.find("month|period")):
         # The US Bureau of Labor Statistics writes M01, and M13 or S01 for averages.
         cells = period.mapped(lambda cell: re.sub(r"^M(?=\d)", "", cell)).cells
@@ -112,10 +124,20 @@ def _columns(table: Table) -> list[tuple[Column, list[dt.date | None]]]:
         if (day := table.find("day")) and all(cell.isdecimal() and int(cell) for cell in day.cells):
             pairs = zip(months, day.cells, strict=True)
             months = [month and dates.in_month(month, int(cell)) for month, cell in pairs]
-        return [(level, months)]
-    when = table.need("date", _DATE, _DAY)
+        return [(table.need("index", _LEVEL, _REFERENCE), months)]
+    _keep_the_months(table)
+    level, when = table.need("index", _LEVEL, _REFERENCE), table.need("date", _DATE, _DAY)
     days = when.months(past=True) or when.dates(past=True, usual_order=_first_of_month_order(when))
     return [(level, list(days))]
+
+
+def _keep_the_months(table: Table) -> None:
+    """Years and quarters that are listed beside the months are only their averages."""
+    cells = table.need("date", _DATE, _DAY).cells
+    is_longer = [bool(_YEAR.fullmatch(cell) or re.search(r"Q[1-4]", cell)) for cell in cells]
+    if any(is_longer) and not all(is_longer):
+        table.notify(f"{sum(is_longer):,} rows of years and quarters are passed over.")
+        table.rows = [row for row, is_so in zip(table.rows, is_longer, strict=True) if not is_so]
 
 
 def _first_of_month_order(column: Column) -> str | None:
@@ -127,7 +149,7 @@ def _first_of_month_order(column: Column) -> str | None:
 
 
 def _months(year: Column, months: list[int | None]) -> list[dt.date | None]:
-    is_odd = [not re.fullmatch(r"(19|20|21)\d\d(\.0*)?", cell) for cell in year.cells]
+    is_odd = [not _YEAR.fullmatch(cell) for cell in year.cells]
     year.refuse(is_odd, "is not a year. Write it like 2026.")
     pairs = zip(year.cells, months, strict=True)
     return [dt.date(int(cell[:4]), month, 1) if month else None for cell, month in pairs]

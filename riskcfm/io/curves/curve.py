@@ -7,6 +7,7 @@ import numpy as np
 from riskcfm import checks
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.curves.published import UNDATED, Published, published
+from riskcfm.io.curves.series import speaks_of
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.market.curve import Curve
@@ -42,6 +43,8 @@ def read_curve(
         raise InputError(f"{source} has no yields{when}.")
     if file.is_wide and tenors[0] >= 5 and not real:
         notify(f"{source} starts at 5 years, like the real (TIPS) curve, which is for --real only.")
+    elif not real and speaks_of(file.table, file.series, "real"):
+        notify(f"{source} says that its yields are real, but they are used as nominal ones.")
     with located(source):
         return Curve.of_kind(kind, tenors, quotes[0])
 

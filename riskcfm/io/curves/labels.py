@@ -9,6 +9,7 @@ from typing import NamedTuple
 from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.numbers import plain
 from riskcfm.io.words import words
+from riskcfm.market.zero_rates import PAR_KINDS
 
 # Beside the kinds that make a curve: forward rates, which are not read, and what is converted.
 # "zero" leaves the compounding open, and ANNUAL does not.
@@ -54,7 +55,7 @@ _FORMS: dict[str, tuple[str, _Reading]] = {
 
 def _codes() -> Iterator[tuple[re.Pattern[str], _Reading, str]]:
     for form, (syntax, reading) in _FORMS.items():
-        for kind in ("par", "par-annual", ANNUAL, "continuous", DISCOUNT, FORWARD):
+        for kind in (*PAR_KINDS, ANNUAL, "continuous", DISCOUNT, FORWARD):
             with suppress(KeyError):  # Few forms have a list for every kind.
                 pattern = syntax.replace("@", words(f"code.{form}.{kind}"))
                 yield re.compile(pattern, re.I), reading, kind
@@ -106,7 +107,9 @@ def kind_in(text: str) -> str | None:
     if says("par", r"\b(?! an\b)"):  # "Par an" is French for "a year".
         if says("zero"):
             return None
-        return "par-annual" if says("annual_coupons") and not says("half_yearly") else "par"
+        if says("half_yearly") or not (says("annual_coupons") or says("continuous_coupons")):
+            return "par"
+        return "par-annual" if says("annual_coupons") else "par-continuous"
     is_forward = says("forward", " ?(rate|curve|yield|short end|$)") or "instantaneous" in spaced
     if is_forward and not says("zero"):
         return FORWARD

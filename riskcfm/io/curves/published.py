@@ -63,7 +63,20 @@ def _score(cells: list[str]) -> int:
         return 1
     is_side = re.fullmatch(_SIDE, keys[0]) or any(map(_FIRST_COUNTRY.fullmatch, keys))
     is_named = not any(is_value(name) and not dates.readings(name) for name in names)
-    return 1 if is_side and is_named and len(names) > 1 else 0
+    return 1 if (is_side and is_named and len(names) > 1) or _is_a_row_of_days(cells) else 0
+
+
+def _is_a_row_of_days(cells: list[str]) -> bool:
+    first, *days = filter(None, cells)
+    return bool(days and re.fullmatch(_DATE, key(first)) and all(map(dates.readings, days)))
+
+
+def _heads(cells: list[str], below: list[Row]) -> bool:
+    """Days may head any table. They head a curve if terms run down its side."""
+    if not _is_a_row_of_days(cells):
+        return True
+    side = [row.cell(0) for row in below if sum(map(bool, row.cells)) > 1][:2]
+    return bool(side) and all(numbers.digits(cell) or label(cell) for cell in side)
 
 
 @dataclass(frozen=True)
@@ -140,7 +153,7 @@ def published(
     """``name`` is curve or history. ``today`` dates maturities that are given as dates."""
     expected = "maturity and rate, or Date, 1 Mo, ... 30 Yr"
     usual_sheet = f".*({words('curve.usual_sheet')})"
-    layout = Layout(f"a {name}", expected, _score, name=name, usual_sheet=usual_sheet)
+    layout = Layout(f"a {name}", expected, _score, name=name, usual_sheet=usual_sheet, heads=_heads)
     table = Table(path, layout, format or TableFormat())
     if table.matching(_BILLS):
         raise InputError(

@@ -12,15 +12,17 @@ from riskcfm.io import rate_units
 from riskcfm.io.curves.labels import ANNUAL, DISCOUNT, FORWARD, HALF_YEARLY, kind_in
 from riskcfm.io.curves.layouts import Series
 from riskcfm.io.tables import numbers
+from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.table import Table
 from riskcfm.io.words import words
-from riskcfm.market.zero_rates import COUPONS_A_YEAR
+from riskcfm.market.zero_rates import PAR_KINDS
 from riskcfm.wording import some_of
 
 IN_WORDS = {
     "par": "par yields",
     "par-annual": "par yields with yearly coupons",
+    "par-continuous": "par yields with continuous coupons",
     "zero": "annual zero rates",
     ANNUAL: "annual zero rates",
     DISCOUNT: "discount factors",
@@ -29,7 +31,7 @@ IN_WORDS = {
     FORWARD: "forward rates",
 }
 _GAP = re.compile(words("curve.gap"), re.I)
-_KINDS = "par, par-annual, zero, continuous or discount"
+_KINDS = "par, par-annual, par-continuous, zero, continuous or discount"
 _SAYS_PERCENT = re.compile(
     r"\(%( p\.?a\.?)?\)|\bin (%|per ?cent)|(unit|単位).*(%|per ?cent)|^(%$|per ?cent)", re.I
 )
@@ -60,21 +62,27 @@ def choose(table: Table, series: list[Series]) -> Series:
         if not named and series[0].name:
             notify(f"{table.source} has no curve {wanted}: its only one, {everything}, is read.")
         series = named or series
+    series = [each for each in series if not _says(each.name, "inflation")] or series
     series = [each for each in series if each.kind != FORWARD] or series
     asked = table.format.curve_kind
     series = [each for each in series if asked and _as_flag(each.kind) == asked] or series
     # Published factors are rounded more coarsely than the rates beside them.
     series = [each for each in series if each.kind != DISCOUNT] or series
     series = [each for each in series if not each.name] or series
-    wants_par = asked in COUPONS_A_YEAR
+    wants_par = asked in PAR_KINDS
     if all(each.kind for each in series):
-        series = [each for each in series if (each.kind in COUPONS_A_YEAR) == wants_par] or series
+        series = [each for each in series if (each.kind in PAR_KINDS) == wants_par] or series
     elif not wants_par:
-        series = [each for each in series if each.kind not in COUPONS_A_YEAR]
+        series = [each for each in series if each.kind not in PAR_KINDS]
     if len(series) > 1:
         raise InputError(
             f"{table.source} holds several curves: {_names(series)}. "
             "Choose with --curve-name NAME; a part of the name will do."
+        )
+    if speaks_of(table, series[0], "inflation"):
+        raise InputError(
+            f"{table.source} holds implied inflation, which is no yield. Give the publisher's "
+            "nominal curve, or its real one for real terms."
         )
     if several and wanted is None:
         table.notify(
@@ -82,6 +90,19 @@ def choose(table: Table, series: list[Series]) -> Series:
             "another."
         )
     return series[0]
+
+
+def speaks_of(table: Table, series: Series, topic: str) -> bool:
+    """Whether the curve's name says just this of "inflation", "real" and "nominal".
+
+    The title speaks for a curve with no name.
+    """
+    text = series.name or " ".join([*_titles(table), series.parts[0].column.name])
+    return {each for each in ("inflation", "real", "nominal") if _says(text, each)} == {topic}
+
+
+def _says(text: str, topic: str) -> bool:
+    return bool(re.search(rf"\b({words(f'curve.says_{topic}')})\b", key(text.replace("(", " "))))
 
 
 def _names(series: list[Series]) -> str:
@@ -100,8 +121,8 @@ def kind_said(table: Table, series: Series) -> str | None:
         if DISCOUNT in map(kind_in, titles) and _fall_from_one(series):
             return DISCOUNT
         said = said if titled == DISCOUNT else titled or said
-    elif said == "par" and kind_in(" ".join([said, *titles])) == "par-annual":
-        return "par-annual"
+    elif said == "par" and (titled := kind_in(" ".join([said, *titles]))) in PAR_KINDS:
+        return titled
     # The Bank of England's sheets, known by this corner, say only "spot".
     if said == "zero" and {"years:", "months:"} & set(map(str.lower, table.header.cells)):
         return "continuous"

@@ -8,6 +8,7 @@ from riskcfm.errors import located, notify
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import numbers
+from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import Table
 from riskcfm.io.words import words
@@ -33,12 +34,17 @@ def read_returns(path: PathLike, *, format: TableFormat | None = None) -> Return
     Parameters
     ----------
     path : path
-        Columns year, cash, inflation and wage growth. Every other one is an asset's return.
+        Columns year, cash, inflation and, unless wages follow that, wage growth. Every other one
+        is an asset's nominal return.
     format : TableFormat, optional
         ``rate_unit`` says whether bare numbers are percentages.
     """
     table = Table(path, _LAYOUT, format or TableFormat())
-    year, cash, *series = (table.need(name, pattern) for name, pattern in _COLUMNS.items())
+    _pass_over_real_returns(table)
+    year, cash, prices = (table.need(name, _COLUMNS[name]) for name in list(_COLUMNS)[:3])
+    if (wages := table.find(_COLUMNS["wage growth"])) is None:
+        table.notify("it has no column `wage growth`, so wages are taken to follow inflation.")
+    series = [prices, wages or prices]
     years = np.array(
         [day.year for day in year.dates(past=True)] if year.is_dated() else year.numbers()
     )
@@ -52,7 +58,7 @@ def read_returns(path: PathLike, *, format: TableFormat | None = None) -> Return
     others = [table.column(n) for n, name in enumerate(table.keys) if name and n not in used]
     others = [column for column in others if any(map(numbers.digits, column.cells))]
     names = ["cash", *(re.sub(r" returns?$", "", each.key).replace(" ", "_") for each in others)]
-    table.notify(f"the assets are {', '.join(names)}.")
+    table.notify(f"the assets are {', '.join(names)}. --drop COLUMN leaves one out.")
 
     columns = [cash, *others, *series]
     values = np.column_stack([column.numbers() for column in columns])
@@ -63,10 +69,31 @@ def read_returns(path: PathLike, *, format: TableFormat | None = None) -> Return
         if unit == "percent" and usual.min() < _LARGEST_USUAL / 2:
             raise table.error(
                 "some columns look like percentages, and some like fractions. "
-                "Write them in one unit, remove any that is no return, or give --rate-unit."
+                "Write them in one unit, --drop any that is no return, or give --rate-unit."
             )
         if unit == "percent":
             table.notify("the returns are read as percentages.")
     values = np.where(is_marked | (unit == "percent"), values / 100, values)[np.argsort(years)]
     with located(table.source):
         return ReturnHistory(names, values[:, :-2], values[:, -2], values[:, -1])
+
+
+def _pass_over_real_returns(table: Table) -> None:
+    """The word counts at a name's end, or before another column's name: not in Real Estate."""
+    real, names = (
+        words("returns.real"),
+        [key(each.replace("(", " ")) for each in table.header.cells],
+    )
+    found = [
+        index
+        for index, name in enumerate(names)
+        if index not in table.meanings
+        and (
+            re.search(rf"\b({real})$", name)
+            or re.sub(rf"^({real}) ", "", name) in {*names} - {name}
+        )
+    ]
+    if found:
+        table.notify(f"real returns are no assets, and are passed over: {table.names(found)}.")
+    for index in found:
+        table.keys[index] = ""

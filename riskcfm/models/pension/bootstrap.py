@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from riskcfm import capacity, checks
 from riskcfm.checks import Array
-from riskcfm.errors import InputError
+from riskcfm.errors import InputError, notify
 from riskcfm.models.pension.paths import PensionFund, PensionPaths, paths_of
 from riskcfm.uncertainty.model import Seed
 from riskcfm.uncertainty.sampling import generator
 
-_FEWEST_YEARS = 10
+_FEWEST_YEARS, _FEW_YEARS = 5, 10
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -49,6 +49,8 @@ class ReturnHistory:
             raise InputError("returns needs a column for each asset, and all a row for each year.")
         if years < _FEWEST_YEARS:
             raise InputError(f"A history of returns needs {_FEWEST_YEARS} years, not {years}.")
+        if years < _FEW_YEARS:
+            notify(f"A history of {years} years shows little of what returns can do.")
         for name, values in arrays.items():
             if values.min() <= -1:
                 raise InputError(f"{name} holds {values.min():g}. Give fractions above -1.")
