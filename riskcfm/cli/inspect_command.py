@@ -24,6 +24,9 @@ def inspect(
         str | None,
         flag("The flag that it is for, such as held; else guessed.", "KIND", Group.CASE, "--kind"),
     ] = None,
+    bonds: Annotated[
+        list[str] | None, flag("Quotes, to read holdings against.", "FILE", Group.CASE)
+    ] = None,
     date: Annotated[str | None, flag("The settlement date.", "YYYY-MM-DD", Group.CASE)] = None,
     calendar: Annotated[str, flag("us, uk, target or none.", "NAME", Group.CASH)] = "us",
     real: Annotated[bool, flag("Read the linked bonds.", None, Group.REAL, "--real")] = False,
@@ -47,12 +50,14 @@ def inspect(
         "cpi": cpi,
     }
     today = None if date is None else day("--date", date)
-    found = inspection.inspect(file, kind, inputs.table_format(format), today, **market)
+    found = inspection.inspect(file, kind, inputs.table_format(format), today, bonds, **market)
     with notices_told():
-        format.pass_over_unread([found.kind])
-        if found.kind != "bonds":
+        format.pass_over_unread([found.kind, *["bonds"] * bool(bonds)])
+        if found.kind != "held":
+            pass_over(f"on a file of kind {found.kind}", bonds=bonds)
+        if found.kind not in ("bonds", "held"):
             unused = market | {"calendar": calendar != "us", "real": real and found.kind != "curve"}
-            unused["date"] = date and found.kind not in ("band", "curve", "paths")
+            unused["date"] = date and found.kind not in ("band", "curve", "history", "paths")
             pass_over(f"on a file of kind {found.kind}", **unused)
     if out is not None:
         _write(found, Path(out), Path(file))
@@ -61,6 +66,8 @@ def inspect(
         return
     facts = {"Kind": found.kind, "Holds": found.content}
     tables = {"Columns": found.columns, "Rows left out": found.left_out}
+    if found.holdings is not None:
+        tables["Rows taken"] = found.holdings
     show(Summary(printable(found.source), facts, {}, tables, advice=found.conventions))
 
 

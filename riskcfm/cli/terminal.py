@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _QUIET_SECONDS = 2
 # Most tables are cut to this, as --out and --json hold them all.
 _MOST_ROWS = 30
-_WHOLE = ("Buy today", "Trades", "Columns", "Rows left out")
+_WHOLE = ("Buy today", "Trades", "Columns", "Rows left out", "Rows taken")
 
 
 def tell(message: object) -> None:

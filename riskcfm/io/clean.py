@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from riskcfm.io.bonds.ex_dividend import is_by_the_gilts_rule
+from riskcfm.io.bonds.held import Reconciled
 from riskcfm.market.bonds import Bond, Offered, coupons_of
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
+from riskcfm.market.inflation import DailyIndex, PriceIndex
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.models.pension.bootstrap import ReturnHistory
 from riskcfm.uncertainty.band import Band
@@ -24,6 +26,8 @@ _RATES["continuous"] = "zero rate continuously compounded"
 def content(found: Any) -> str:
     if isinstance(found, Offered):
         return f"{len(found):,} bond(s) on offer, and {len(found.not_offered):,} only quoted"
+    if isinstance(found, Reconciled):
+        return found.account
     if isinstance(found, list | dict | pd.DataFrame):
         return f"{len(found):,} entries"
     return repr(found).splitlines()[0].strip("<>")[:200]
@@ -64,6 +68,27 @@ def _bonds(bonds: Offered) -> pd.DataFrame:
     ]
 
 
+def _held(found: Reconciled) -> pd.DataFrame:
+    rows = []
+    for each, face, price in zip(found.holdings, *found.figures[:2], strict=True):
+        own = (each.terms or {}) | {"type": "inflation-linked" if each.is_linked else None}
+        named = {_HEADINGS.get(name, name.replace("_", " ")): term for name, term in own.items()}
+        rows.append({"id": each.name, "face": face, **named, "price": price})
+    return pd.DataFrame(rows, columns=None if rows else ["id", "face"]).dropna(axis=1, how="all")
+
+
+def reconciliation(found: Reconciled) -> pd.DataFrame:
+    faces, prices, values, ours, faults = found.figures
+    named = [(each.row.number, each.name) for each in found.holdings]
+    table = pd.DataFrame(named, columns=["row", "id"])
+    table = table.assign(face=faces, price=prices, value=values, face_times_price=ours)
+    table["agrees"] = [
+        "no" if fault else None if is_unknown else "yes"
+        for fault, is_unknown in zip(faults, np.isnan(values + ours), strict=True)
+    ]
+    return table.dropna(axis=1, how="all")
+
+
 def _liabilities(owed: Liabilities) -> pd.DataFrame:
     columns: dict[str, Any] = {"date" if owed.dated else "time": owed.when, "amount": owed.amounts}
     if owed.indexed is not None:
@@ -96,6 +121,11 @@ def _defaults(defaults: Defaults) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["rating", *(f"{years:g}" for years in defaults.years)])
 
 
+def _price_index(index: PriceIndex) -> pd.DataFrame:
+    name = "reference index" if isinstance(index, DailyIndex) else "index"
+    return pd.DataFrame(sorted(index.levels.items()), columns=["date", name])
+
+
 def _returns(past: ReturnHistory) -> pd.DataFrame:
     series = dict(zip(past.assets, past.returns.T, strict=True))
     series |= {"inflation": past.inflation, "wage growth": past.wage_growth}
@@ -105,11 +135,13 @@ def _returns(past: ReturnHistory) -> pd.DataFrame:
 
 _TABLES: dict[str, Callable[[Any], pd.DataFrame]] = {
     "bonds": _bonds,
-    "held": lambda rows: rows.rename(columns=_HEADINGS),
+    "held": _held,
+    "parents": lambda found: pd.DataFrame(found.items(), columns=["issuer", "parent"]),
     "liabilities": _liabilities,
     "curve": _curve,
     "history": _history,
     "band": _band,
     "defaults": _defaults,
     "returns": _returns,
+    "cpi": _price_index,
 }

@@ -8,24 +8,28 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.errors import InputError, Notice
+from riskcfm.errors import InputError, Notice, notify
 from riskcfm.io import clean
+from riskcfm.io.bonds import held_values, names
 from riskcfm.io.bonds.cpi import read_cpi
-from riskcfm.io.bonds.held import read_holdings_alone
+from riskcfm.io.bonds.held import Reconciled, reconcile
 from riskcfm.io.bonds.held_plans import is_a_plan
-from riskcfm.io.bonds.linked import read_terms
+from riskcfm.io.bonds.held_rows import Market, is_an_export
+from riskcfm.io.bonds.linked import Indexing, read_terms
 from riskcfm.io.bonds.offered import read_bonds
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.curves.band import read_band
 from riskcfm.io.curves.curve import read_curve
 from riskcfm.io.curves.history import read_history
-from riskcfm.io.defaults import read_defaults
+from riskcfm.io.defaults import names_ratings, read_defaults
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.liabilities import read_liabilities
+from riskcfm.io.parents import read_parents
 from riskcfm.io.paths.pension import read_pension_paths
 from riskcfm.io.paths.returns import read_returns
 from riskcfm.io.paths.scenarios import read_scenarios
@@ -33,17 +37,22 @@ from riskcfm.io.saved import load_plan
 from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.dialect import meanings_for
 from riskcfm.io.tables.table import Table, tables_opened
+from riskcfm.io.tables.workbook import each_parsed_once
 from riskcfm.io.words import words
+from riskcfm.market.bonds import Offered
+from riskcfm.market.history import History
+from riskcfm.wording import some_of
 
 UNUSED = "not used"
 # In the order in which they are tried: the more that a kind asks of a header, the earlier.
 KINDS = (
     *("plan", "pension", "returns", "bonds", "held", "linked-terms", "band", "defaults"),
-    *("history", "curve", "cpi", "liabilities", "paths"),
+    *("history", "curve", "cpi", "liabilities", "paths", "parents"),
 )
 # Their readers take every column of numbers, and say themselves what they pass over.
 _BY_POSITION = {"history": "a tenor", "curve": "a tenor", "paths": "a time or a tenor"}
 _BY_POSITION |= {"pension": "an asset", "returns": "an asset", "defaults": "rating or year"}
+_OF_HOLDINGS = {"id": (*names.IDS, *names.NAMES), "price": held_values.PRICES}
 
 
 @dataclass(frozen=True)
@@ -56,18 +65,57 @@ class Inspection:
     left_out: pd.DataFrame
     clean: pd.DataFrame | None
     """A plain table that reads back the same, for the kinds that have one."""
+    holdings: pd.DataFrame | None = None
+    """Each holding that is taken, with the file's value beside its face times its price."""
 
 
 def inspect(
-    path: PathLike, kind: str | None, format: TableFormat, date: dt.date | None, **market: Any
+    path: PathLike,
+    kind: str | None,
+    format: TableFormat,
+    date: dt.date | None,
+    bonds: list[str] | None = None,
+    **market: Any,
 ) -> Inspection:
-    """``market`` holds further arguments of ``read_bonds``."""
+    """``bonds`` are the quotes for holdings. ``market`` has more arguments of ``read_bonds``."""
+    with each_parsed_once():
+        return _inspected(path, kind, format, date, bonds, market)
+
+
+def _holdings(
+    path: PathLike, format: TableFormat, date: dt.date | None, bonds: list[str] | None, market: dict
+) -> Reconciled:
+    quotes, left_out, real = None, None, market["real"]
+    if bonds:
+        with warnings.catch_warnings(action="ignore", category=Notice):
+            offered = read_bonds(bonds, date=date, format=format, **market)
+        assert isinstance(offered, Offered)
+        quotes = {bond.id: bond for bond in (*offered.not_offered, *offered)}
+        left_out = offered.left_out
+    indexing = Indexing(date, market["linked_terms"], market["cpi"], format) if real else None
+    found = reconcile(path, Market(quotes, left_out or {}, date, real, indexing), format)
+    if any(each.bond is None for each in found.holdings):
+        notify(
+            "rows with no terms count only if the quotes have them. To check, give --bonds FILE."
+        )
+    return found
+
+
+def _inspected(
+    path: PathLike,
+    kind: str | None,
+    format: TableFormat,
+    date: dt.date | None,
+    bonds: list[str] | None,
+    market: dict[str, Any],
+) -> Inspection:
     readers: dict[str, Callable[[], Any]] = {
         "plan": lambda: load_plan(path),
         "pension": lambda: read_pension_paths(path, format=format),
         "returns": lambda: read_returns(path, format=format),
         "bonds": lambda: read_bonds(path, date=date, format=format, **market),
-        "held": lambda: read_holdings_alone(path, format),
+        "held": lambda: _holdings(path, format, date, bonds, market),
+        "parents": lambda: read_parents(path, format=format),
         "linked-terms": lambda: read_terms(path, format),
         "band": lambda: read_band(path, date=date, format=format),
         "defaults": lambda: read_defaults(path, format=format),
@@ -83,6 +131,8 @@ def inspect(
         kind = "paths"
     elif is_a_plan(path):
         kind = "plan"
+    elif bonds:
+        kind = "held"
     faults = []
     for each in KINDS[1:] if kind is None else [kind]:
         with tables_opened() as opened, warnings.catch_warnings(record=True) as said:
@@ -90,30 +140,58 @@ def inspect(
             try:
                 found = readers[each]()
             except InputError as error:
-                if kind is not None or (opened and _is_sure(each, opened)):
+                if kind is not None or (opened and _is_sure(each, opened, str(error))):
                     raise InputError(f"Read as {each}: {error}") from None
                 faults += [f"Read as {each}: {error}"] * bool(opened)
                 continue
         if kind is None and each == "cpi" and not _names_an_index(opened[0]):
             continue
+        if kind is None and each == "held" and not found.holdings and not _lists_bonds(opened[0]):
+            continue
         own = [table for table in opened if table.source.startswith(str(path))]
         notices = [str(notice.message) for notice in said if notice.category is Notice]
         notices += [f"It fails as another kind. {fault}" for fault in faults if "as bonds" in fault]
+        if isinstance(found, History) and date is not None:
+            notices.append(_that_day(found, date))
         return _told(str(path), each, found, own[-1] if own else None, notices)
     first = faults[0] if faults else f"{path} is no kind of table that riskcfm reads."
     raise InputError(f"{first} --kind says what it is: {', '.join(KINDS)}.")
 
 
-def _is_sure(kind: str, opened: list[Table]) -> bool:
+def _that_day(history: History, date: dt.date) -> str:
+    rates = history.rates[history.dates == np.datetime64(date)].ravel()
+    if not rates.size:
+        return f"It has no curve for {date}."
+    known = [(t, rate) for t, rate in zip(history.tenors, rates, strict=True) if not np.isnan(rate)]
+    return f"On {date}: {some_of([f'{100 * r:.4g}% at {t:.3g} years' for t, r in known], 12)}."
+
+
+def _is_sure(kind: str, opened: list[Table], fault: str) -> bool:
     """A table of quotes that is at fault must not pass for a table of liabilities."""
     meanings = {_meaning(opened[0], index) for index in opened[0].used}
+    if kind == "cpi":
+        return "--where" in fault and _names_an_index(opened[0])
+    if kind == "defaults":
+        return names_ratings(opened[0])
     return kind == "bonds" and {"price", "maturity"} <= meanings
+
+
+def _lists_bonds(table: Table) -> bool:
+    """A name and an amount alone may be anything."""
+    return isinstance(table, BondTable) and is_an_export(table)
 
 
 def _names_an_index(table: Table) -> bool:
     """A date and a `value` are more likely liabilities."""
     named = rf"({words('cpi.name')})\w*( u| nsa)?|index|jan(uary)?|{words('cpi.reference')}"
-    return any(re.fullmatch(named, name) for name in table.keys)
+    series = [
+        c for n, k in enumerate(table.keys) if "series" in k for c in table.column(n).cells[:1]
+    ]
+    titles = [*series, *(cell for row in table.above for cell in row.cells)]
+    is_titled = any(re.search(rf"\b({words('cpi.name')})|price index", t, re.I) for t in titles)
+    return any(re.fullmatch(named, name) for name in table.keys) or (
+        is_titled and "value" in table.keys
+    )
 
 
 def _told(path: str, kind: str, found: Any, table: Table | None, notices: list[str]) -> Inspection:
@@ -122,7 +200,8 @@ def _told(path: str, kind: str, found: Any, table: Table | None, notices: list[s
         for index, name in enumerate(table.header.cells):
             if name or index in table.used:
                 meaning = _meaning(table, index) if index in table.used else None
-                columns.append((index + 1, name, meaning or _BY_POSITION.get(kind, UNUSED)))
+                by_position = _BY_POSITION.get(kind, UNUSED) if table.keys[index] else UNUSED
+                columns.append((index + 1, name, meaning or by_position))
         left_out = [(row.number, "a total or a note") for row in table.skipped]
     if isinstance(table, BondTable):
         for reason, rows in table.left_out.items():
@@ -136,7 +215,7 @@ def _told(path: str, kind: str, found: Any, table: Table | None, notices: list[s
     conventions = [
         each
         for each in dict.fromkeys(notices)
-        if not re.search(": (left out|columns not used)", each)
+        if not re.search(r": (left out|columns not used|its [\d,]+ row\(s\) are)", each)
     ]
     return Inspection(
         source,
@@ -146,6 +225,7 @@ def _told(path: str, kind: str, found: Any, table: Table | None, notices: list[s
         [each.removeprefix(source).lstrip(":, ") for each in conventions],
         pd.DataFrame(sorted(left_out), columns=["row", "reason"]),
         clean.table(kind, found),
+        clean.reconciliation(found) if isinstance(found, Reconciled) else None,
     )
 
 
@@ -156,4 +236,7 @@ def _meaning(table: Table, index: int) -> str:
     known, pattern = meanings_for(table.format, table.name), table.used[index]
     if not pattern:
         return "amount" if table.name == "liabilities" else "rate"
+    for meaning, patterns in _OF_HOLDINGS.items() if table.name == "held" else ():
+        if re.fullmatch("|".join(patterns), table.keys[index]):
+            return meaning
     return next((each for each in known if re.fullmatch(pattern, key(each))), "checked")

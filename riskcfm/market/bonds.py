@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Literal, NamedTuple
@@ -193,6 +193,8 @@ class Offered(list[Bond]):
     """The bonds that a table offers. A ``Case`` also takes from it those that are only quoted."""
 
     not_offered: Sequence[Bond] = ()
+    left_out: Mapping[str, str] | None = None
+    """Why each other row is no plain bond, by its ids."""
 
 
 def is_linked(bond: Bond | None) -> bool:

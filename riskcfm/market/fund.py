@@ -26,12 +26,16 @@ class Position:
         Its terms. Its price counts only if the case quotes the same bond.
     payments : Liabilities or None
         What each unit of face has still to pay its holder.
+    price : float or None
+        Today's clean price per 100 face, as the holder's statement has it. It values a bond that
+        the case does not quote, but nothing can be sold at it.
     """
 
     id: str
     face: float
     bond: Bond | None = None
     payments: Liabilities | None = None
+    price: float | None = None
 
 
 @dataclass(frozen=True, init=False)

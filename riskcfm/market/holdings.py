@@ -76,7 +76,7 @@ def _filled_in(
     if payments is not None:
         if bond and position.bond and bond.index_ratio and position.bond.index_ratio:
             payments = scaled(payments, bond.index_ratio / position.bond.index_ratio)
-        return Position(position.id, position.face, bond, payments)
+        return replace(position, bond=bond, payments=payments)
     if bond is None:
         raise InputError(
             f"The fund holds {position.id!r}, which the case does not quote. Give it as a Bond."
@@ -85,7 +85,7 @@ def _filled_in(
         return None
     # Its holder gets the next coupon even if a buyer would not.
     _, paid = replace(bond, accrued=None, ex_dividend=False).settle(clock.today, clock.calendar)
-    return Position(position.id, position.face, bond, clock.stream(*paid))
+    return replace(position, bond=bond, payments=clock.stream(*paid))
 
 
 def _merged(group: list[Position], clock: Clock) -> Position:
@@ -96,7 +96,8 @@ def _merged(group: list[Position], clock: Clock) -> Position:
     face = sum(each.face for each in group) if group[0].bond else 1.0
     payments = clock.stream(distinct, np.bincount(which, amounts) / face)
     bond = group[0].bond and labelled(*(each.bond for each in group if each.bond))
-    return Position(group[0].id, face, bond, payments)
+    price = next((each.price for each in group if each.price), None)
+    return Position(group[0].id, face, bond, payments, price)
 
 
 def labelled(bond: Bond, *same: Bond) -> Bond:
@@ -173,7 +174,8 @@ def _later(position: Position, today: dt.date | None, years: float) -> Position 
     when = [position.payments.when[each] for each in kept] if is_dated else times[kept] - years
     if bond is not None and not isinstance(bond.maturity, dt.date):
         bond = replace(bond, maturity=bond.maturity - years)
-    return replace(position, bond=bond, payments=Liabilities(when, amounts[kept]))
+    price = position.price if years <= SAME_TIME else None
+    return replace(position, bond=bond, payments=Liabilities(when, amounts[kept]), price=price)
 
 
 def indexed(fund: Fund, rise: float) -> Fund:

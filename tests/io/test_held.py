@@ -42,5 +42,5 @@ def test_holdings_take_the_flags_for_their_terms(write):
 
 def test_a_bond_that_cannot_be_counted_is_named(write):
     path = write("Symbol,Description,Quantity\n000000AB9,NOTE,100\n999999ZZ9,SOME BOND,500\n")
-    with pytest.warns(rc.Notice, match=r"1 not among the bonds on offer.*\(row 3\)"):
+    with pytest.warns(rc.Notice, match=r"1 not among the bonds on offer.*\(row 3\): 999999ZZ9"):
         assert rc.read_held(path, CASE).amounts == pytest.approx((102,))

@@ -1,11 +1,10 @@
 """The columns that say who owes a bond: its issuer, its sector and its ratings."""
 
 import re
-from itertools import chain
 from typing import Any
 
 from riskcfm.errors import InputError
-from riskcfm.io.bonds import names
+from riskcfm.io.bonds import names, phrases
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
@@ -16,11 +15,12 @@ from riskcfm.wording import some_of
 
 _ISSUER = (words("bonds.issuer"), words("bonds.company"))
 _SECTOR = (words("bonds.sector"), words("bonds.industry"))
-_AGENCY = f"(?:{words('bonds.agency')})"
+_AGENCY = f"(?:{words('bonds.agency', 'bonds.composite')})"
 # A rating and its agencies, in either order; or the agencies alone.
+_NOT_ALONE = "(?!index$|average$)"
 _RATING = (
     rf"(?:{words('bonds.rating')})( {_AGENCY})*|{words('bonds.quality')}"
-    rf"|({_AGENCY} )+(?:{words('bonds.rating-of-agency')})|(?!index$){_AGENCY}( {_AGENCY})*"
+    rf"|({_AGENCY} )+(?:{words('bonds.rating-of-agency')})|{_NOT_ALONE}{_AGENCY}( {_AGENCY})*"
 )
 # In a bond's name, the issuer ends where the coupon or the maturity begins.
 _TERMS = re.compile(r"\s+(\d+([.,]\d+| \d/\d+)? ?%|\d+[.,]\d|\d+ \d/\d|\d\d?/\d\d?/\d\d|CALL\b).*")
@@ -57,8 +57,17 @@ def _issuers(table: BondTable, *, is_of_companies: bool) -> list[str | None]:
 
 def _ratings(table: BondTable) -> list[str | None]:
     columns = [table.column(index) for index in table.matching(_RATING)]
-    by_column = [_ratings_in(column, table) for column in columns]
-    by_row = [list(chain(*row)) for row in zip(*by_column, strict=True)] or [[]] * len(table.rows)
+    votes: list[list[str]] = [[] for _ in table.rows]
+    composites: list[list[str]] = [[] for _ in table.rows]
+    for column in columns:
+        is_composite = phrases.says(column.key, "bonds.composite")
+        # One agency gives one long-term rating, so the B of its BB+/B is a short-term one.
+        most = 1 if len(phrases.anywhere("bonds.agency").findall(column.key)) == 1 else None
+        for row, found in zip(
+            composites if is_composite else votes, _ratings_in(column, table), strict=True
+        ):
+            row += found[:most]
+    by_row = [own or composite for own, composite in zip(votes, composites, strict=True)]
     if split := sum(len(set(row)) > 1 for row in by_row):
         table.notify(f"{split:,} bond(s) have ratings that differ. The second best counts.")
     return list(map(second_best, by_row))

@@ -27,6 +27,8 @@ _SIZE_AND_LEAST = re.compile(r"(?:^|.*/)\s*([\d,]+|--)\s*(?:\(\s*([\d,]+)\s*\))?
 _IN_FACE = re.compile(words("bonds.in-face"), re.I)
 # A bid that is further below the price than this share of it is something else, such as a yield.
 _WIDEST_SPREAD = 0.5
+# No bond is dealt in less face than the first. A list in face has sizes above the second.
+_LEAST_FACE, _MOST_BONDS = 100, 100_000
 
 
 def with_bids_and_sizes(
@@ -101,43 +103,56 @@ def _bids(
 
 
 def _sizes(table: BondTable, *, tell: bool) -> dict[str, Array]:
-    """Each side's size and least piece, in face. They follow a price, or have their own columns."""
+    """Each side's size and least piece, in face."""
+    found, _, _ = _written_sizes(table)
+    if not any((each > 0).any() for each in found.values()):
+        return found
+    unit = face_of_one(table.format) or _unit(table, tell=tell)
+    return {name: unit * each for name, each in found.items()}
+
+
+def _unit(table: BondTable, *, tell: bool) -> int:
+    """What one of a size is. All of a file's rows are judged together, so that it has one unit."""
+    found, headings, is_joined = _written_sizes(table)
+    with in_silence():
+        found, headings, is_joined = _written_sizes(table.with_all_rows())
+    if {"size", "least"} <= set(headings):  # riskcfm's own names, for face.
+        return 1
+    figures = np.concatenate(list(found.values()))
+    figures = figures[figures > 0]
+    is_small = figures.min() < _LEAST_FACE or (figures.min() < 1000 and figures.max() < _MOST_BONDS)
+    is_small &= not any(map(_IN_FACE.search, headings))
+    unit = 1000 if is_joined or is_small else 1
+    if tell and not (is_joined and figures.min() < _LEAST_FACE):  # Then both signs agree.
+        meaning = "face amounts" if unit == 1 else "bonds of 1,000 face"
+        table.notify(f"sizes and least pieces are read as {meaning}. If not, give --quantity-unit.")
+    return unit
+
+
+def _written_sizes(table: BondTable) -> tuple[dict[str, Array], list[str], bool]:
+    """The figures, their columns' names, and whether they are joined as brokers join them."""
     offer = prices.columns(table)[0] or prices.columns(table)[1]
     sides = {
         "": (offer, table.first(_SIZE)),
         "bid_": (prices.bid_column(table), table.first(_BID_SIZE)),
     }
-    found, used, follows_a_price = {}, [], False
+    found, used, is_joined = {}, [], False
     for side, (price, own) in sides.items():
         pairs = _pairs(table, price and table.column(price.index), after_a_price=True)
-        if is_joined := not np.isnan(pairs).all():
+        if not np.isnan(pairs).all():
             used.append(price)
+            is_joined = True
         elif own is not None and (price is None or own.index != price.index):
             pairs = _pairs(table, own, after_a_price=False)
             used.append(own)
-        follows_a_price |= is_joined
+            is_joined |= not (np.isnan(pairs[1]).all() or _IN_FACE.search(own.name))
         found[f"{side}size"], found[f"{side}least"] = pairs
     if (least := table.first(_LEAST)) is not None:
         found["least"] = np.fmax(found["least"], table.figures(least))
         used.append(least)
     if (least := table.first(words("bonds.bid-least"))) is not None:
         found["bid_least"] = np.fmax(found["bid_least"], table.figures(least))
-    figures = np.concatenate(list(found.values()))
-    if not (figures > 0).any():
-        return found
-    headings = [column.name for column in used if column is not None]
-    unit = face_of_one(table.format)
-    if unit is None and {"size", "least"} <= set(headings):  # riskcfm's own names, for face.
-        unit = 1
-    if unit is None:
-        is_small = figures[figures > 0].min() < 100 and not any(map(_IN_FACE.search, headings))
-        unit = 1000 if follows_a_price or is_small else 1
-        if tell and not (follows_a_price and is_small):  # Then both signs agree.
-            meaning = "face amounts" if unit == 1 else "bonds of 1,000 face"
-            table.notify(
-                f"sizes and least pieces are read as {meaning}. If not, give --quantity-unit."
-            )
-    return {name: unit * each for name, each in found.items()}
+    return found, [column.name for column in used if column is not None], is_joined
 
 
 def _pairs(table: BondTable, column: Column | None, *, after_a_price: bool) -> Array:

@@ -23,7 +23,9 @@ def rolled(path: PathLike, case: Case, elapsed: float | None, *, has_cash: bool)
     with located(path):
         fund, assumed = rolled_forward(plan, when, inflation_since(plan.case, case))
     remedy = "--cash is used instead." if has_cash else "If it has other cash, give --cash."
-    notify(f"{path}: {assumed} {remedy}")
+    faces = [each.face for each in fund.positions if each.bond]
+    bonds = f"all its {len(faces):,} bond(s) are taken, with a face of {sum(faces):,.2f}."
+    notify(f"{path}: {bonds} {assumed} {remedy}")
     if case.date is None and plan.case.date is not None:
         return undated(fund, as_date(days_at(plan.case.date, when)))
     return fund

@@ -14,6 +14,12 @@ from riskcfm.io.tables.column import quoted
 from riskcfm.io.words import words
 
 LINKED, NOMINAL = "inflation-linked (TIPS)", "not inflation-linked"
+NO_BOND, DERIVATIVE = "cash, funds or undated", "swaps or other derivatives"
+FLOATING, AT_THE_END = "floating-rate", "with all interest paid at maturity"
+OLD_LAG = "gilts with an eight-month lag"
+CERTAIN = (LINKED, NOMINAL, NO_BOND, DERIVATIVE, FLOATING, AT_THE_END, OLD_LAG)
+"""The reasons that ``keep_doubtful`` does not overrule."""
+_CDS = re.compile(r"\bCDS\b")
 INDEX_RATIO = words("bonds.index-ratio")
 _GOVERNMENT = words("cells.government")
 # IL is also Illinois, so it counts only alone, after a coupon, or beside a government.
@@ -21,17 +27,26 @@ _IL = re.compile(rf"^il$|% il\b|\b(?:{_GOVERNMENT})\b.*\bil\b|\bil\b.*\b(?:{_GOV
 _NOT_OF_KIND = words("bonds.not-of-kind", "bonds.issuer", "bonds.company", "bonds.industry")
 
 
-def reasons_to_leave_out(table: BondTable, linked: list[bool] | None) -> list[str | None]:
+def reasons_to_leave_out(
+    table: BondTable, linked: list[bool] | None, vouched: list[bool] | None = None
+) -> list[str | None]:
     """Why each row is no bond with known payments, or None if it is one.
 
     In real terms, ``linked`` marks the rows that are known from elsewhere to be indexed.
+    ``vouched`` marks those whose terms are known from elsewhere, so that a blank maturity or an
+    unknown word is nothing against them.
     """
-    is_linked = _marked(table, "linked") | _in_columns(table, INDEX_RATIO, _is_set)
+    is_known = np.array(vouched or [False] * len(table.rows), bool)
     certain = {
-        "cash, funds or undated": _is_no_bond(table),
-        **({LINKED: is_linked} if linked is None else {NOMINAL: ~(is_linked | linked)}),
-        "floating-rate": _marked(table, "floating"),
-        "with all interest paid at maturity": _pays_at_the_end(table),
+        NO_BOND: _is_no_bond(table) | (_is_undated(table) & ~is_known),
+        DERIVATIVE: _marked(table, "derivative") | _is_a_default_swap(table),
+        **(
+            {LINKED: say_linked(table)}
+            if linked is None
+            else {NOMINAL: ~(say_linked(table) | linked)}
+        ),
+        FLOATING: _marked(table, "floating"),
+        AT_THE_END: _pays_at_the_end(table),
     }
     unprotected = _in_columns(table, words("bonds.call-protected"), _is_no)
     doubtful = {
@@ -41,7 +56,10 @@ def reasons_to_leave_out(table: BondTable, linked: list[bool] | None) -> list[st
     reasons = _first_of(certain)
     doubts = zip(
         _first_of(doubtful),
-        _unknown_types(table),
+        [
+            None if known else odd
+            for known, odd in zip(is_known, _unknown_types(table), strict=True)
+        ],
         calls.second_dates(table),
         # Of a linked bond's yields, one may be real and the other nominal.
         calls.lower_yields(table) if linked is None else [None] * len(reasons),
@@ -52,6 +70,10 @@ def reasons_to_leave_out(table: BondTable, linked: list[bool] | None) -> list[st
         for reason, each in zip(reasons, doubts, strict=True)
     ]
     return [reason or doubt for reason, doubt in zip(reasons, table.doubted(found), strict=True)]
+
+
+def say_linked(table: BondTable) -> Mask:
+    return _marked(table, "linked") | _in_columns(table, INDEX_RATIO, _is_set)
 
 
 def is_bid(table: BondTable) -> list[bool]:
@@ -76,13 +98,18 @@ def _in_columns(table: BondTable, heading: str, test: Callable[[str], bool]) -> 
 
 def _marked(table: BondTable, kind: str) -> Mask:
     """The rows with a word for this kind, or with a yes in a column that is named for it."""
-    of_others = {i for i, key in enumerate(table.keys) if re.fullmatch(_NOT_OF_KIND, key)}
+    of_others = _of_others(table)
     says = cache(lambda cell, if_sure: _says(cell, kind, if_sure=if_sure))
     worded = [
         any(says(cell, index in of_others) for index, cell in enumerate(row.cells))
         for row in table.rows
     ]
     return _in_columns(table, words(f"bonds.is-{kind}"), _is_set) | np.array(worded, bool)
+
+
+def _of_others(table: BondTable) -> set[int]:
+    """The columns that name firms and places."""
+    return {index for index, key in enumerate(table.keys) if re.fullmatch(_NOT_OF_KIND, key)}
 
 
 def _says(cell: str, kind: str, *, if_sure: bool = False) -> bool:
@@ -131,11 +158,26 @@ def _pays_at_the_end(table: BondTable) -> Mask:
 
 
 def _is_no_bond(table: BondTable) -> Mask:
-    classes = words("bonds.asset-class")
-    found = _in_columns(table, classes, lambda cell: phrases.is_just(cell, "cells.no-bond"))
-    if maturity := terms.maturity_column(table):
-        undated = [
-            numbers.is_missing(c) or phrases.begins(c, "cells.undated") for c in maturity.cells
-        ]
-        found |= np.array(undated, bool)
-    return found
+    classes = words("bonds.asset-class", "bonds.bare-type")
+    return _in_columns(table, classes, lambda cell: phrases.is_just(cell, "cells.no-bond"))
+
+
+def _is_a_default_swap(table: BondTable) -> Mask:
+    """Only its capitals tell CDS from CDs, which are certificates of deposit."""
+    others = _of_others(table)
+    return np.array(
+        [
+            any(_CDS.search(cell) for index, cell in enumerate(row.cells) if index not in others)
+            and not any(phrases.says(cell, "cells.deposit") for cell in row.cells)
+            for row in table.rows
+        ],
+        bool,
+    )
+
+
+def _is_undated(table: BondTable) -> Mask:
+    maturity = terms.maturity_column(table)
+    cells = maturity.cells if maturity else ["known"] * len(table.rows)
+    return np.array(
+        [numbers.is_missing(c) or phrases.begins(c, "cells.undated") for c in cells], bool
+    )

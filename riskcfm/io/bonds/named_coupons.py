@@ -10,6 +10,10 @@ _RATE = r"(?:\d+[ -])?\d/\d+|\d+(?:[.,]\d+)?"
 _IN_PERCENT = re.compile(rf"(?<![\d./])({_RATE}) ?%")
 # As terminals write it: T 4 1/4 05/15/35.
 _AFTER_A_TICKER = re.compile(rf"^[A-Z]+ ({_RATE}) \d\d/\d\d(?:/\d+)?\b")
+# As statements write it: TREASURY NOTE 3.5 08/15/27.
+_BEFORE_A_DATE = re.compile(
+    rf"(?<= )((?<!\d )(?:{_RATE})) (?:DUE |MAT )?\d{{1,4}}[-/.](?:\d\d?|[A-Z]{{3}})[-/.]\d\d", re.I
+)
 # A higher percentage in a name is a price or a share.
 _HIGHEST = 30
 # Either figure may be rounded to one decimal.
@@ -20,7 +24,10 @@ def coupon_in(text: str) -> float | None:
     """The coupon in a name such as 4¼% Treasury Gilt 2027, or 0 for a bill or a strip."""
     if found := _IN_PERCENT.search(numbers.plain(text)):
         return _number(found[1])
-    return 0.0 if phrases.says(text, "cells.no-coupon") else None
+    if phrases.says(text, "cells.no-coupon"):
+        return 0.0
+    found = _BEFORE_A_DATE.search(numbers.plain(text))
+    return _number(found[1]) if found and _number(found[1]) <= _HIGHEST else None
 
 
 def by_the_year(table: BondTable, coupons: list[float]) -> list[tuple[float, int | None]]:

@@ -67,6 +67,11 @@ def forms(*names: str) -> list[str]:
     return found
 
 
+def is_a_code(name: str) -> bool:
+    """Whether it is a CUSIP or an ISIN."""
+    return bool(_CODE.fullmatch(name))
+
+
 def made_up(terms: dict[str, Any]) -> str:
     return f"{terms['coupon']:g}% {terms['maturity']}"
 

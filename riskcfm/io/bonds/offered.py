@@ -22,6 +22,7 @@ from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value
 from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.io.tables.table import in_silence
 from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond, Offered
 from riskcfm.market.calendars import require_calendar
@@ -95,10 +96,30 @@ def read_bonds(
     read = _of_both_kinds if real == "both" else _offered
     lists = []
     for table in tables:
-        lists.append((table.source, read(table, indexing, today, calendar)))
+        offered = read(table, indexing, today, calendar)
+        offered.left_out = _not_plain(table)
+        lists.append((table.source, offered))
         table.say_what_is_left_out("securities")
         table.say_what_is_unused()
     return _together(lists)
+
+
+def _not_plain(table: BondTable) -> dict[str, str]:
+    """Why rows were left out for their kind, by all that they are called. Holdings need that."""
+    reasons = {
+        int(number): reason
+        for reason, rows in table.left_out.items()
+        if reason in table.doubts or reason in kinds.CERTAIN
+        for number in rows
+    }
+    part = table.with_all_rows().only_rows([row.number in reasons for row in table.all_rows])
+    found: dict[str, str] = {}
+    with in_silence():
+        for row, aliases in zip(part.rows, names.aliases(part), strict=True):
+            # Its other names may be its issuer's, which plain bonds share.
+            codes = [name for name in aliases[1:] if names.is_a_code(name)]
+            found |= dict.fromkeys(aliases[:1] + codes, reasons[row.number])
+    return found
 
 
 def _of_both_kinds(
@@ -133,6 +154,10 @@ def _together(lists: list[tuple[str, Offered]]) -> Offered:
     offered = Offered(bond for _, bonds in lists for bond in bonds)
     others = {bond.id: bond for _, bonds in lists for bond in bonds.not_offered}
     offered.not_offered = [bond for id, bond in others.items() if id not in sources]
+    left_out = {id: why for _, bonds in lists for id, why in (bonds.left_out or {}).items()}
+    offered.left_out = {
+        id: why for id, why in left_out.items() if id not in others and id not in sources
+    }
     return offered
 
 
@@ -156,7 +181,7 @@ def _offered(
     quotes, described = quotes.at(np.array([not d for d in doubts])), kept(described, doubts)
     if indexing:
         old = indexing.have_old_lag(table, described, quotes.either)
-        _leave_out(table, _where(old, "gilts with an eight-month lag"))
+        _leave_out(table, _where(old, kinds.OLD_LAG))
         quotes, described = quotes.at(~old), list(compress(described, ~old))
         for each, ratio in zip(described, _ratios(table, described, quotes, indexing), strict=True):
             each["index_ratio"] = ratio

@@ -49,7 +49,7 @@ class Figures(NamedTuple):
 class BondTable(Table[TableFormat]):
     def __init__(self, path: PathLike, layout: Layout, format: TableFormat | None) -> None:
         super().__init__(path, layout, format or TableFormat())
-        self.total = len(self.rows)
+        self.all_rows, self.total = self.rows, len(self.rows)
         checks.count(f"The number of bonds in {self.source}", self.total, 0, capacity.BONDS)
         self.left_out: dict[str, list[str]] = defaultdict(list)
         self.details: dict[int, str] = {}
@@ -70,6 +70,12 @@ class BondTable(Table[TableFormat]):
         part = copy(self)
         part.rows = list(compress(self.rows, wanted))
         return part
+
+    def with_all_rows(self) -> "BondTable":
+        """Including those that were left out."""
+        whole = copy(self)
+        whole.rows = self.all_rows
+        return whole
 
     def doubted(self, reasons: list[str | None]) -> list[str | None]:
         """These reasons to leave rows out; or none, for a user who knows better."""

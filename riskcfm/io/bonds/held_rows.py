@@ -1,0 +1,274 @@
+"""The rows of a table of holdings: what each is, by all the evidence, and what it pays."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from riskcfm.errors import InputError, located
+from riskcfm.io.bonds import amounts, kinds, named_coupons, names, phrases, terms
+from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
+from riskcfm.io.bonds.credit import credit
+from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
+from riskcfm.io.bonds.table import BondTable, kept
+from riskcfm.io.tables import dates, numbers
+from riskcfm.io.tables.sheets import Row
+from riskcfm.io.words import words
+from riskcfm.market.bonds import Bond, is_linked
+from riskcfm.wording import some_of
+
+FACES = (
+    amounts.FACE,
+    amounts.QUANTITY,
+    words("bonds.amount", "bonds.position"),
+    words("bonds.notional"),
+)
+CASH = "of cash"
+_UNKNOWN = "not among the bonds on offer, and with no coupon and maturity"
+_EITHER_ORDER = "with a date that needs --date-order"
+
+
+class Market(NamedTuple):
+    """What holdings are read against."""
+
+    quotes: Mapping[str, Bond] | None
+    """None if they are not known yet, so that a row with only an id is kept."""
+    left_out: Mapping[str, str]
+    today: dt.date | None
+    real: bool | Literal["both"]
+    indexing: Indexing | None
+
+
+@dataclass
+class Holding:
+    """A row that is taken. It lacks a bond only while the quotes are not known."""
+
+    row: Row
+    name: str
+    quote: Bond | None
+    bond: Bond | None = None
+    terms: dict[str, Any] | None = None
+    """Those that the row itself gives."""
+    is_linked: bool = False
+
+
+def holdings_in(table: BondTable, market: Market) -> list[Holding]:
+    """One for each row that the table keeps. It leaves out the rest, each with its reason."""
+    found = _named(table, market)
+    if not is_an_export(table):
+        table.need("face", *FACES).numbers()  # Every row is meant to count.
+    for step in (_cash, _faceless, _lots, _not_plain, _unknown):
+        if found:
+            reasons = step(table, found, market)
+            table.leave_out(reasons)
+            found = kept(found, reasons)
+    return found
+
+
+def is_an_export(table: BondTable) -> bool:
+    """An account or a fund holds other things beside bonds."""
+    return bool(table.first(amounts.QUANTITY, amounts.VALUE, names.DESCRIPTION))
+
+
+def name_of_each(table: BondTable) -> list[str]:
+    described = table.cells_in(table.first(names.DESCRIPTION))
+    return [
+        next((name for name in (*aliases, description) if name.strip("0")), f"in row {row.number}")
+        for aliases, description, row in zip(
+            names.aliases(table), described, table.rows, strict=True
+        )
+    ]
+
+
+def _named(table: BondTable, market: Market) -> list[Holding]:
+    quotes = _by_alias(table, market.quotes or {})
+    return list(map(Holding, table.rows, name_of_each(table), quotes))
+
+
+def _by_alias(table: BondTable, known: Mapping[str, Any]) -> list[Any]:
+    """What is known of each row under any form of any of its names, or None."""
+    by_form = {form: each for id, each in known.items() for form in names.forms(id)} | dict(known)
+    return [
+        next((by_form[form] for form in names.forms(*aliases) if form in by_form), None)
+        for aliases in names.aliases(table)
+    ]
+
+
+def _cash(table: BondTable, found: list[Holding], market: Market) -> list[str | None]:
+    """An account's type says nothing of a row."""
+    headings = [*names.IDS, *names.NAMES, names.DESCRIPTION, words("bonds.asset-class")]
+    columns, maturity = table.matching("|".join(headings)), terms.maturity_column(table)
+
+    def is_cash(row: Row) -> bool:
+        cells = [row.cell(index) for index in columns]
+        return (
+            any(
+                phrases.says(c, "cells.cash") and not phrases.says(c, "cells.not-cash")
+                for c in cells
+            )
+            and not terms.DATE_IN_TEXT.search(" ".join(cells))
+            and (maturity is None or numbers.is_missing(row.cell(maturity.index)))
+        )
+
+    return [CASH if each.quote is None and is_cash(each.row) else None for each in found]
+
+
+def _faceless(table: BondTable, found: list[Holding], market: Market) -> list[str | None]:
+    """Such as pending activity. A bond must have its face, so its row stays, to be refused."""
+    cells = table.need("face", *FACES).cells
+    return [
+        None if each.quote or numbers.digits(cell) or _has_a_date(each.row) else "with no face"
+        for each, cell in zip(found, cells, strict=True)
+    ]
+
+
+def _has_a_date(row: Row) -> bool:
+    return any(terms.DATE_IN_TEXT.search(cell) or dates.readings(cell) for cell in row.cells)
+
+
+def _lots(table: BondTable, found: list[Holding], market: Market) -> list[str | None]:
+    """Some exports list a position, and then the lots that make it up."""
+    reasons: list[str | None] = [None] * len(found)
+    faces, by_name = table.figures(table.need("face", *FACES)), defaultdict(list)
+    for place, each in enumerate(found):
+        by_name[each.name].append(place)
+    for places in (each for each in by_name.values() if len(each) > 1):
+        lots = [
+            p for p in places if any(phrases.is_just(c, "cells.lot") for c in found[p].row.cells)
+        ]
+        first, *rest = places
+        is_their_sum = np.isclose(faces[first], faces[rest].sum())
+        if not lots and is_their_sum and _sums_up(found[first].row, [found[p].row for p in rest]):
+            lots = rest
+        for place in lots if len(lots) < len(places) else ():
+            reasons[place] = "lots of a position that has its own row"
+    return reasons
+
+
+def _sums_up(row: Row, others: list[Row]) -> bool:
+    """Whether it has no date in a column where they all have one, as of their purchase."""
+    return any(
+        (numbers.is_missing(row.cell(index)) or phrases.is_just(row.cell(index), "cells.several"))
+        and all(dates.readings(other.cell(index)) for other in others)
+        for index in range(len(others[0].cells))
+    )
+
+
+def _not_plain(table: BondTable, found: list[Holding], market: Market) -> list[str | None]:
+    """By the rule for quotes, applied to its own row and to the quotes' row for the same bond."""
+    theirs = _by_alias(table, market.left_out)
+    theirs = [None if each.quote else reason for each, reason in zip(found, theirs, strict=True)]
+    is_so = kinds.say_linked(table) | [is_linked(each.quote) for each in found]
+    if market.indexing is not None:
+        is_so |= market.indexing.known_to_be_linked(table)
+    is_named = terms.maturity_column(table) is not None
+    vouched = [
+        bool(each.quote or (is_named and _in_name(text, table)[0]))
+        or (market.quotes is None and is_named and not is_an_export(table))
+        for each, text in zip(found, table.texts(), strict=True)
+    ]
+    own = kinds.reasons_to_leave_out(
+        table, is_so.tolist() if market.real is True else None, vouched
+    )
+    if market.real == "both" and kinds.LINKED in own:
+        as_linked = kinds.reasons_to_leave_out(table, [True] * len(found), vouched)
+        own = [b if a == kinds.LINKED else a for a, b in zip(own, as_linked, strict=True)]
+    doubts = table.doubted([None if why in kinds.CERTAIN else why for why in theirs])
+    reasons = []
+    for each, mine, quoted, doubt, linked in zip(found, own, theirs, doubts, is_so, strict=True):
+        each.is_linked = bool(linked)
+        if each.quote and linked and not is_linked(each.quote):
+            mine = kinds.LINKED
+        if market.quotes is None and mine == kinds.NOMINAL and not _has_a_date(each.row):
+            mine = None  # Only the quotes can tell.
+        reasons.append(mine or (quoted if quoted in kinds.CERTAIN else doubt))
+        if reasons[-1] and not mine:
+            table.details[each.row.number] = "so say the quotes"
+    offered = [each.name for each, why in zip(found, reasons, strict=True) if each.quote and why]
+    if offered:
+        table.notify(
+            f"the quotes have {some_of(offered)} as plain, but the rows here say otherwise. "
+            "Correct the one that is wrong."
+        )
+    return reasons
+
+
+def _unknown(table: BondTable, found: list[Holding], market: Market) -> list[str | None]:
+    """Give each holding its bond: the one quoted, or one of the row's own terms."""
+    described, reasons = _described(table, found, market.today)
+    is_linked = [each.is_linked for each in found]
+    if market.indexing and any(is_linked):
+        linked = [own for own, is_so in zip(described, is_linked, strict=True) if is_so]
+        ratios = market.indexing.ratios(table.only_rows(is_linked), linked).tolist()
+        for own, ratio in zip(linked, ratios, strict=True):
+            if own and not np.isnan(ratio):
+                own["index_ratio"] = ratio
+    for place, (each, own, labels) in enumerate(zip(found, described, credit(table), strict=True)):
+        with located(f"{table.source}, row {each.row.number}"):
+            bond, each.terms = each.quote, own | labels
+            if own and not (bond and own["maturity"] == bond.maturity):
+                each.quote, bond = None, _own_bond(each, own, market)
+            elif bond is None and market.quotes is not None and not is_an_export(table):
+                raise InputError(
+                    f"{each.name!r} is not among the bonds on offer. Add its coupon and maturity."
+                )
+        if bond is None:
+            reasons[place] = reasons[place] or (None if market.quotes is None else _UNKNOWN)
+            continue
+        each.bond = replace(bond, **{k: getattr(bond, k) or v for k, v in labels.items()})
+        if (market.today or not isinstance(bond.maturity, dt.date)) and bond.has_matured(
+            market.today
+        ):
+            reasons[place] = "matured"
+    return reasons
+
+
+def _described(
+    table: BondTable, found: list[Holding], today: dt.date | None
+) -> tuple[list[dict[str, Any]], list[str | None]]:
+    """Each row's terms, from its columns or its name; and any reason that its name gives."""
+    cells = table.cells_in(terms.maturity_column(table))
+    given = [not numbers.is_missing(cell) for cell in cells]
+    in_columns = iter(terms.terms(table.only_rows(given)) if any(given) else ())
+    described, reasons, doubts = [], [], []
+    for each, text, is_given, labels in zip(
+        found, table.texts(), given, credit(table), strict=True
+    ):
+        coupon, days = (None, None) if is_given or each.quote else _in_name(text, table)[::-1]
+        own = next(in_columns) if is_given else {}
+        if days and coupon is not None:
+            own = {"coupon": coupon, "maturity": days[-1], **terms.usual_terms(table), **labels}
+        described.append(own)
+        is_ambiguous = days == [] and coupon is not None
+        reasons.append(_EITHER_ORDER if is_ambiguous else None)
+        may_end = today and own and days and any(today < day < days[-1] for day in days)
+        doubts.append("with an earlier date in its name" if may_end else None)
+    return described, [a or b for a, b in zip(reasons, table.doubted(doubts), strict=True)]
+
+
+def _in_name(text: str, table: BondTable) -> tuple[list[dt.date] | None, float | None]:
+    """The dates, in order, and the coupon in a name such as NOTE 4.000% 07/15/2026.
+
+    The dates are None if it has none, and empty if they may be day or month first.
+    """
+    written = terms.DATE_IN_TEXT.findall(text)
+    days, coupon = [], named_coupons.coupon_in(text)
+    # Beside the maturity, 11/15/98 is the day of issue.
+    for readings in filter(None, (dates.readings(each, past=len(written) > 1) for each in written)):
+        read = {day for order, day in readings.items() if table.date_order in (None, order)}
+        if len(read) != 1:
+            return [], coupon
+        days.append(read.pop())
+    return sorted(days) or None, coupon
+
+
+def _own_bond(holding: Holding, described: dict[str, Any], market: Market) -> Bond:
+    """Its price is of no account."""
+    bond, today = Bond(holding.name, 100, **described), market.today
+    needs_a_ratio = holding.is_linked and market.quotes is not None
+    if needs_a_ratio and bond.index_ratio is None and not bond.has_matured(today):
+        raise InputError(f"{holding.name!r} is not on offer, and has no index ratio. {HOW_TO_GIVE}")
+    return bond if today is None else with_a_long_first_coupon(bond, today) or bond

@@ -1,0 +1,204 @@
+"""Holdings' faces, checked against the values that their table gives, as a back office would."""
+
+import datetime as dt
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcfm.checks import Array, Mask
+from riskcfm.io.bonds import amounts, prices
+from riskcfm.io.bonds.held_rows import FACES, Holding
+from riskcfm.io.bonds.table import BondTable, Figures
+from riskcfm.io.format import face_of_one
+from riskcfm.io.tables.table import in_silence
+from riskcfm.io.words import words
+from riskcfm.market.bonds import Bond
+from riskcfm.wording import money, some_of
+
+MORE = "worth more than their face and price, as linked bonds are"
+LESS = "worth less than their face and price, as bonds that are part repaid are"
+PRICES = (*prices.PRICES[1:4], words("bonds.held-price"), words("bonds.bid"), prices.PRICES[0])
+# As shares of a value: what rounding is always allowed, and how far a price may have moved
+# between the day of the holdings and that of the quotes.
+_CLOSE, _MOVED = 5e-4, 0.1
+# With no price at all, a bond is worth at most its payments at a yield of this much below 0.
+_NEGATIVE_YIELD = 0.01
+# So many bonds that all miss by one factor show the values to be in another unit or currency.
+_ENOUGH = 3
+
+
+class Valued(NamedTuple):
+    """An entry for each holding, which is NaN where it is not known."""
+
+    faces: Array
+    prices: Array
+    """The table's own: clean, and per 100 face before any index ratio."""
+    values: Array
+    ours: Array
+    """The face times the price, which is the table's own or else the quote."""
+    faults: Array
+    """``MORE``, ``LESS`` or None."""
+
+    def without(self, reasons: list[str | None]) -> "Valued":
+        return Valued(*(each[[not reason for reason in reasons]] for each in self))
+
+
+def valued(table: BondTable, held: list[Holding], today: dt.date | None) -> Valued:
+    faces, values = (
+        _written_faces(table),
+        Figures.rounded(table.figures(table.first(amounts.VALUE))),
+    )
+    own = _own_prices(table)
+    quoted = np.array([np.nan if each.quote is None else each.quote.price for each in held])
+    ratios = np.array([(each.bond and each.bond.index_ratio) or 1 for each in held])
+    # A statement's price may have the index ratio in it, which the quote shows.
+    own = own.times(np.where(_nearer(own.values, quoted * ratios, quoted), 1 / ratios, 1))
+    has_own, price = ~np.isnan(own.values), np.where(np.isnan(own.values), quoted, own.values)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        paid = np.where((faces > 0) & (values.values > 0), 100 * values.values / faces, np.nan)
+    unit = _unit(table, held, faces, paid / (np.nan_to_num(price, nan=100) * ratios))
+    faces, paid = unit * faces, paid / unit
+    if _is_indexed(table, paid, price, ratios):
+        faces = faces / ratios
+    else:
+        paid = paid / ratios
+
+    # From here on, each figure is per 100 face and before its index ratio.
+    interest = np.array([_most_accrued(each.bond) for each in held])
+    rounding = _CLOSE * price + np.nan_to_num(own.errors + paid * values.errors / values.values)
+    scale = _scale(table, held, paid / price, (rounding + interest) / price, has_own)
+    paid = paid / scale
+    is_exact = (np.abs(paid - price) <= rounding)[has_own & (interest > 0) & ~np.isnan(paid)]
+    if 2 * is_exact.sum() > max(is_exact.size, 1):  # These values leave out accrued interest.
+        interest = np.zeros(len(held))
+    least = np.where(has_own, price - rounding - interest / 4, (1 - _MOVED) * price)
+    most = np.where(has_own, price + rounding, (1 + _MOVED) * price) + interest
+    most = np.where(np.isnan(most), [_dearest(each.bond, today) for each in held], most)
+    faults = [
+        MORE if p > b else LESS if p < a else None
+        for p, a, b in zip(paid, least, most, strict=True)
+    ]
+    implied = np.where(np.isnan(quoted) & (paid > 1) & (paid <= most), paid, np.nan)
+    marks = np.where(has_own, own.values, implied)
+    return Valued(
+        faces, marks, values.values, scale * faces * ratios * price / 100, np.array(faults)
+    )
+
+
+def name_the_faulty(table: BondTable, held: list[Holding], found: Valued) -> None:
+    named = []
+    for each, value, ours, fault in zip(held, found.values, found.ours, found.faults, strict=True):
+        if fault:
+            against = "more than all that it pays" if np.isnan(ours) else f"not {money(ours)}"
+            table.details[each.row.number] = detail = f"its value is {money(value)}, {against}"
+            named.append(f"{each.name} (row {each.row.number}: {detail})")
+    if named:
+        table.notify(
+            f"{len(named):,} value(s) do not agree with face and price: {some_of(named, 3)}."
+        )
+
+
+def _written_faces(table: BondTable) -> Array:
+    column = table.need("face", *FACES)
+    faces = column.numbers()
+    merged = [(row.number, column.index) in table.merged for row in column.rows]
+    column.refuse(merged, "is merged with another row's face. Give each its own.")
+    column.refuse(faces < 0, "is negative. Put what is owed with the liabilities.")
+    return faces
+
+
+def _own_prices(table: BondTable) -> Figures:
+    """Per 100 face, though a statement may give them per 1 or per 1,000."""
+    found = np.full(len(table.rows), np.nan)
+    with in_silence():
+        if (column := table.first(*PRICES)) is not None:
+            found = prices.leniently(column)
+    usual = 100 if np.isnan(found).all() else np.nanmedian(found)
+    return Figures.rounded(found).times(100 if usual < 2 else 0.1 if usual > 400 else 1)
+
+
+def _nearer(figures: Array, one: Array, other: Array) -> Mask:
+    return np.abs(np.log(figures / one)) < np.abs(np.log(figures / other))
+
+
+def _unit(table: BondTable, held: list[Holding], faces: Array, multiples: Array) -> int:
+    """What one of the table's faces is. Some brokers count bonds of 1,000, as the values show."""
+    column, known = table.need("face", *FACES), multiples[~np.isnan(multiples)]
+    counts = column.index in table.matching(words("bonds.quantity", "bonds.position"))
+    if counts and (given := face_of_one(table.format)):
+        return given
+    if known.size:
+        unit = min(amounts.UNITS, key=lambda each: abs(np.log(np.median(known) / each)))
+        # A value in yen may be a hundred times a face in dollars.
+        unit = unit if counts or unit == 1000 else 1
+        if unit > 1:
+            table.notify(f"{column.name!r} is read as bonds of {unit:,} face, as the values show.")
+        return unit
+    if counts and _may_count_bonds(faces, held[0].bond):
+        raise table.error(
+            f"{column.name!r} is at most {faces.max():g}, so it may count bonds "
+            "and not face. Give --quantity-unit 1000, 100 or face."
+        )
+    if counts:
+        table.notify(
+            f"{column.name!r} is read as the face held. If it counts bonds, give --quantity-unit."
+        )
+    return 1
+
+
+def _may_count_bonds(quantities: Array, bond: Bond | None) -> bool:
+    """Small whole numbers, not all in the hundreds by which real bonds are sold."""
+    is_small = quantities.max() < 10_000 and not (quantities % 1).any()
+    is_real = bond is None or isinstance(bond.maturity, dt.date)
+    return bool(is_small and (quantities % 100).any() and is_real)
+
+
+def _is_indexed(table: BondTable, paid: Array, price: Array, ratios: Array) -> bool:
+    """Whether the faces have the index ratio in them. A larger ratio has a larger vote."""
+    price = np.where(np.isnan(price) & (ratios > 1.5), 100, price)
+    votes = np.abs(np.log(paid / (price * ratios))) - np.abs(np.log(paid / price))
+    if is_so := bool(np.nansum(votes) > _CLOSE):
+        table.notify("the values show that the faces are already indexed, so they are not again.")
+    return is_so
+
+
+def _scale(
+    table: BondTable, held: list[Holding], multiples: Array, room: Array, has_own: Mask
+) -> float:
+    """The factor by which the table's values differ from its faces' money."""
+    known = ~np.isnan(multiples)
+    if not known.any():
+        return 1.0
+    usual = float(np.median(multiples[known]))
+    room = np.where(has_own, room, room + _MOVED)
+    if power := next((each for each in (1e-3, 1e-6) if 0.5 < usual / each < 2), None):
+        usual = power
+    else:
+        alike = {
+            h.name
+            for h, is_so in zip(held, np.abs(multiples / usual - 1) <= room, strict=True)
+            if is_so
+        }
+        # Linked bonds that pass for nominal ones have ratios of their own, and none below 1.
+        fit = np.count_nonzero(np.abs(multiples - 1) <= room)
+        if len(alike) < max(_ENOUGH, known.sum() / 2) or fit:
+            return 1.0
+    table.notify(
+        f"its values are {usual:.4g} times face and price, as in another unit or currency. "
+        "The faces are taken as written."
+    )
+    return usual
+
+
+def _most_accrued(bond: Bond | None) -> float:
+    """A year's coupon, since a statement seldom says how often it is paid."""
+    return np.inf if bond is None else bond.coupon
+
+
+def _dearest(bond: Bond | None, today: dt.date | None) -> float:
+    if bond is None or (isinstance(bond.maturity, dt.date) and today is None):
+        return np.inf
+    end = bond.maturity
+    years = (end - today).days / 365 if isinstance(end, dt.date) and today else end
+    assert isinstance(years, float)
+    return (100 + bond.coupon * (years + 1)) * (1 + _NEGATIVE_YIELD) ** (years + 1)
