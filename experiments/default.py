@@ -1,5 +1,6 @@
-"""What safety from default costs: five plans on a synthetic list, and the frontier through them."""
+"""What safety from default costs: plans on a synthetic list, by rating alone and by spread."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from experiments.output import figure, markdown, write_page
 ISSUERS, YEARS, SCENARIOS = 200, 30, 10_000
 FREE = 0.045
 DEFAULTS = rc.Defaults([1, 5, 10, 20], {"BBB": [0.002, 0.02, 0.045, 0.1]})
+BY_SPREAD = replace(DEFAULTS, spread_risk=True)
 
 
 def synthetic_case() -> rc.Case:
@@ -33,34 +35,44 @@ def synthetic_case() -> rc.Case:
 
 def run(folder: Path) -> None:
     promised = synthetic_case()
-    case = replace(promised, defaults=DEFAULTS)
+    truths = {"Hazards by rating": DEFAULTS, "Hazards by spread": BY_SPREAD}
+    case, wary = (replace(promised, defaults=each) for each in truths.values())
     treasuries = replace(case, bonds=[bond for bond in case.bonds if bond.rating == "riskless"])
-    plans = {
-        "Promised payments": rc.match(promised),
-        "Expected payments": rc.match(case),
-        "The same, 2% an issuer": rc.match(case, mandate=rc.Mandate(limits={"issuer": 0.02})),
-        "CVaR within 0": rc.hedge(case, SCENARIOS, carry=0.0, fresh=0),
-        "Treasuries alone": rc.match(treasuries),
+    with warnings.catch_warnings(action="ignore", category=rc.Notice):
+        plans = {
+            "Promised payments": rc.match(promised),
+            "Expected payments": rc.match(case),
+            "The same, 2% an issuer": rc.match(case, mandate=rc.Mandate(limits={"issuer": 0.02})),
+            "CVaR within 0": rc.hedge(case, SCENARIOS, carry=0.0, fresh=0),
+            "CVaR within 0, with spread risk": rc.hedge(wary, SCENARIOS, carry=0.0, fresh=0),
+            "Treasuries alone": rc.match(treasuries),
+        }
+        budgets = np.linspace(plans["Promised payments"].cost, plans["Treasuries alone"].cost, 9)
+        traced = [
+            rc.frontier(each, "cvar", SCENARIOS, values=budgets, carry=0.0, fresh=100_000)
+            for each in (case, wary)
+        ]
+    fresh = {
+        name: [rc.validate(plan, defaults=each) for each in truths.values()]
+        for name, plan in plans.items()
     }
-    fresh = {name: rc.validate(plan, defaults=DEFAULTS) for name, plan in plans.items()}
-    budgets = np.linspace(plans["Promised payments"].cost, plans["Treasuries alone"].cost, 12)
-    traced = rc.frontier(case, "cvar", SCENARIOS, values=budgets, carry=0.0, fresh=100_000)
-    risks = traced.table["fresh_cvar"]
-    with figure(folder / "default.png") as axes:
-        axes.plot(budgets, risks, ".-", color="grey", label="Least CVaR for each budget")
-        for name, plan in plans.items():
-            axes.plot(plan.cost, fresh[name].cvar, "o", ms=8, label=name)
-        axes.axhline(0, color="black", lw=0.8)
-        axes.set(title="Cost against the risk of default", xlabel="Cost (a year's payment is 100)")
-        axes.set(ylabel="CVaR at 0.9, on fresh scenarios")
-        axes.legend()
+    with figure(folder / "default.png", 1, 2, sharey=True) as panels:
+        for number, (axes, title) in enumerate(zip(np.ravel(panels), truths, strict=True)):
+            risks = traced[number].table["fresh_cvar"]
+            axes.plot(budgets, risks, ".-", color="grey", label="Least CVaR for each budget")
+            for name, plan in plans.items():
+                axes.plot(plan.cost, fresh[name][number].cvar, "o", ms=8, label=name)
+            axes.axhline(0, color="black", lw=0.8)
+            axes.set(title=title, xlabel="Cost (a year's payment is 100)")
+        np.ravel(panels)[0].set(ylabel="CVaR at 0.9, on fresh scenarios")
+        np.ravel(panels)[0].legend()
     rows = [
         [
             name,
             f"{plan.cost:,.1f}",
             _largest(plan),
-            f"{fresh[name].poe:.1%}",
-            f"{fresh[name].cvar:z.1f}",
+            "" if plan.spread_ratio is None else f"{plan.spread_ratio:.2f}",
+            *(f"{each.poe:.1%}; {each.cvar:z.1f}" for each in fresh[name]),
         ]
         for name, plan in plans.items()
     ]
@@ -70,10 +82,12 @@ def run(folder: Path) -> None:
         "# What safety from default costs",
         f"The list is synthetic: {ISSUERS} companies rated BBB with four bonds each, and a "
         f"Treasury of each year, against 100 a year for {YEARS} years with cash at 0%. "
-        f"Plans on scenarios are fitted on {SCENARIOS:,}, and every plan is measured on "
-        "100,000 fresh ones. [The manual](../docs/credit.md) explains the model.",
-        "![Five plans' cost against their fresh CVaR, with the frontier](default.png)",
-        markdown(["Plan", "Cost", "Largest company", "Chance of a shortfall", "CVaR at 0.9"], rows),
+        f"Plans on scenarios are fitted on {SCENARIOS:,}. Every plan is measured on 100,000 fresh "
+        "ones, twice: with one hazard for all the companies, and with each one's hazard in "
+        "proportion to its spread. [The manual](../docs/credit.md) explains the model.",
+        "![Six plans' cost against their fresh CVaR, with the frontier](default.png)",
+        "The last two columns give the chance of a shortfall, and then the CVaR at 0.9.",
+        markdown(["Plan", "Cost", "Largest company", "Spread ratio", *truths], rows),
     )
 
 

@@ -160,6 +160,7 @@ def _four_frontiers(case: rc.Case, path: Path) -> float:
             axes.plot(spent, fresh, "C3", label="The same plans on fresh scenarios")
             axes.fill_between(spent, low, high, color="C3", alpha=0.2, lw=0)
             axes.set(title=title, xlabel="Cost (currency units)", ylabel=risk)
+            axes.set_ymargin(0.3)  # Room for the legend.
             axes.legend()
     apart = max(np.ptp(np.array(list(each.values())), axis=0).max() for each in (at_level, at_zero))
     return float(10 ** np.ceil(np.log10(max(apart, 1e-6))))

@@ -1,6 +1,6 @@
 """Today's quotes with a fund's positions beside them: who owes each, and what it is worth."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,6 +27,7 @@ class Book:
     real: bool | None
     """Whether its bonds are inflation-linked; None if it has both kinds."""
     rating: str | None
+    parents: Mapping[str, str]
     positions: Sequence[Position] = ()
 
     def holding(self, positions: Sequence[Position]) -> "Book":
@@ -65,7 +66,11 @@ class Book:
     @cached_property
     def obligors(self) -> list[Obligor]:
         """Who owes each of ``bonds``."""
-        return obligors(self.bonds, self.rating)
+        return obligors(self.bonds, self.rating, self.parents)
+
+    def can_default(self, *, is_modelled: bool) -> list[bool]:
+        """For each of ``bonds``. With no default rates, one with no sign of risk is trusted."""
+        return [not o.is_riskless if is_modelled else o.is_corporate for o in self.obligors]
 
     @cached_property
     def paid_to_the_holder(self) -> list[Payments]:
@@ -92,11 +97,15 @@ class Book:
         return found
 
     def prices(self, curve: Curve | None, spread: float | None) -> Array:
-        """The bid; or else the offer; or else the value on the curve; or NaN."""
+        """The bid; or else the offer, the holder's own price or the value on the curve; or NaN."""
         prices = np.where(np.isnan(bids := self.bids(spread)), self.bids(0.0), bids)
-        for place, paid in enumerate(self.paid_to_the_holder):
+        for place, (held, paid) in enumerate(
+            zip(self.positions, self.paid_to_the_holder, strict=True)
+        ):
             if not np.isnan(prices[place]):  # with the coupon that a seller keeps
                 prices[place] += paid.amounts.sum() - self.paid_to_a_buyer[place].amounts.sum()
+            elif held.price is not None and held.bond is not None:
+                prices[place] = self._with_interest(held.bond, held.price)
             elif curve is not None:
                 prices[place] = paid.value_on(curve)
             elif paid.times.max() <= _SOON:

@@ -1,7 +1,7 @@
 """Everything that is known today about a funding problem."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,9 @@ from riskcfm import capacity, checks
 from riskcfm.case import checking
 from riskcfm.case.book import Book
 from riskcfm.case.carry import Carry, checked_carry, expected_growth
+from riskcfm.case.credit import spread_ratios
 from riskcfm.case.grid import Grid
+from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError, notify
 from riskcfm.market.bonds import Bond, MenuBond, Offered, Payments, treasury_menu
 from riskcfm.market.calendars import require_calendar
@@ -69,6 +71,14 @@ class Case:
     liability_model : function, optional
         ``f(scenarios, seed)`` gives multiples of the amounts due, shaped (scenarios, times). It
         sees the rates, so that lapses or indexation can depend on them. See ``LiabilityWalk``.
+    parents : mapping, optional
+        The parent of an issuer, which is given by its name or by its CUSIPs' first six characters.
+        A parent and its subsidiaries are one issuer, in limits and in default.
+    curve : Curve, optional
+        Today's, if it is not the model's. It values the liabilities, and gives bonds' spreads.
+    left_out : mapping, optional
+        Why other rows of the quotes are no plain bonds, by their ids, so that a fund does not
+        count on them either. It comes with the bonds that ``read_bonds`` gives.
     """
 
     liabilities: Liabilities
@@ -85,6 +95,9 @@ class Case:
     defaults: Defaults | None = None
     rating: str | None = None
     liability_model: LiabilityModel | None = None
+    parents: Mapping[str, str] | None = None
+    curve: Curve | None = None
+    left_out: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         checks.instance("liabilities", self.liabilities, Liabilities, "Liabilities(when, amounts)")
@@ -96,6 +109,8 @@ class Case:
         if self.liability_model is not None and not callable(self.liability_model):
             raise InputError("liability_model must be a function, such as LiabilityWalk(0.02).")
         require_calendar(self.calendar)
+        if self.curve is not None:
+            checked_curve(self.curve)
         if self.step_months is not None:
             checks.count("The step in months", self.step_months)
         today = None if self.date is None else checks.day("date", self.date)
@@ -104,6 +119,10 @@ class Case:
         others = checking.distinct(others or self.not_offered, Bond, "not_offered")
         vars(self).update(
             not_offered=tuple(bond for bond in others if not bond.has_matured(today)),
+            parents=checking.names_by_name("parents", self.parents),
+            left_out=checking.names_by_name(
+                "left_out", getattr(self.bonds, "left_out", None) or self.left_out
+            ),
             date=today,
             liabilities=checking.still_due(self.liabilities, today),
             bonds=checking.not_matured(checking.distinct(self.bonds, Bond, "bonds"), today),
@@ -126,7 +145,7 @@ class Case:
         """Set the fund's positions beside the quotes, and work out ``held`` from them."""
         clock = Clock(self.date, self.liabilities.dated, self.calendar)
         real = None if self.liabilities.mixed else self.real
-        book = Book(self.bonds, self.not_offered, clock, real, self.rating)
+        book = Book(self.bonds, self.not_offered, clock, real, self.rating, self.parents or {})
         fund, held = self.fund, None if isinstance(self.held, FromPositions) else self.held
         if fund is not None and fund.positions:
             if held is None:
@@ -155,6 +174,10 @@ class Case:
         """Each bond's price with accrued interest, per 100 face, and its payments."""
         return [bond.settle(self.date, self.calendar) for bond in self.bonds]
 
+    @cached_property
+    def _spread_ratios(self) -> Array:
+        return spread_ratios(self._book, self.settlements, curve_of(self), self.defaults)
+
     def simulate(self, scenarios: int, seed: int = 0, *, importance: bool = False) -> Scenarios:
         """Draw paths on the grid: of rates, defaults and liabilities, from the case's models.
 
@@ -177,9 +200,10 @@ class Case:
         return draw(self, scenarios, seed, importance=importance)
 
     def present_value(self, curve: Curve | None = None) -> float:
-        """The liabilities' value in money, discounted on ``curve``: the model's by default."""
+        """The liabilities' value in money, discounted on ``curve``: today's by default."""
         require_one_kind(self, "A present value on one curve")
-        curve = checked_curve(curve or self.require_model("A present value without a curve").curve)
+        curve = curve or self.curve or self.require_model("A present value without a curve").curve
+        checked_curve(curve)
         return as_payments(self.liabilities, self.date).value_on(curve)
 
     def after(
@@ -230,7 +254,8 @@ class Case:
             fund = rolled(fund, self.date, years, due, grow).fund
             held = None if isinstance(self.held, FromPositions) else held
         moved: dict[str, Any] = {"date": date, "model": model, "held": held, "fund": fund}
-        return replace(self, liabilities=liabilities, bonds=bonds, not_offered=(), **moved)
+        moved |= {"curve": None, "not_offered": ()}
+        return replace(self, liabilities=liabilities, bonds=bonds, **moved)
 
     def remaining(self, stream: Liabilities, when: float | dt.date) -> Liabilities | None:
         """The part of ``stream`` from ``when`` on, timed from then: a date, or a time in years."""
@@ -273,9 +298,35 @@ def follows_prices(case: Case) -> bool:
 
 
 def is_risky(case: Case) -> list[bool]:
-    """For each bond in the book. With no default rates, one with no sign of risk is trusted."""
-    obligors = case._book.obligors
-    return [not each.is_riskless if case.defaults else each.is_corporate for each in obligors]
+    return case._book.can_default(is_modelled=case.defaults is not None)
+
+
+def curve_of(case: Case) -> Curve | None:
+    """Today's, if it is known."""
+    return case.curve or (None if case.model is None else case.model.curve)
+
+
+def on_curve(case: Case, curve: Curve | None) -> Case:
+    return case if curve is None or curve is curve_of(case) else replace(case, curve=curve)
+
+
+def spread_ratios_of(case: Case) -> Array:
+    """For each bond in the book; NaN where there is none."""
+    return case._spread_ratios
+
+
+def default_chances(case: Case, places: Indices | int, times: Array) -> Array:
+    """The chance that the bond at each place in the book has defaulted by each time."""
+    model, obligors, chances = case.defaults, case._book.obligors, np.zeros(times.size)
+    assert model is not None
+    distinct, which = np.unique(np.broadcast_to(places, times.shape), return_inverse=True)
+    ratings = np.array([str(obligors[place].rating) for place in distinct])
+    for rating in set(ratings.tolist()):
+        own = (ratings == rating)[which]
+        chances[own] = model.cumulative(rating, times[own])
+    if not model.spread_risk:
+        return chances
+    return 1 - (1 - chances) ** np.nan_to_num(case._spread_ratios[places], nan=1)
 
 
 def draw(

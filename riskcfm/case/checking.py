@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -54,6 +54,16 @@ def distinct(bonds: Sequence, kind: type, name: str) -> tuple:
     if repeated:
         raise InputError(f"Each bond needs its own id, but {name} repeats {some_of(repeated)}.")
     return listed
+
+
+def names_by_name(name: str, given: object) -> dict[str, str] | None:
+    if given is None:
+        return None
+    texts = [*given, *given.values()] if isinstance(given, Mapping) else [None]
+    if not all(isinstance(text, str) and text.strip() for text in texts):
+        raise InputError(f'{name} must map text to text, as in {{"Oak Finance": "Oak Corp"}}.')
+    assert isinstance(given, Mapping)
+    return dict(given) or None
 
 
 def not_matured(bonds: tuple[Bond, ...], today: dt.date | None) -> tuple[Bond, ...]:

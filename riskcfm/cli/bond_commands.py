@@ -27,9 +27,8 @@ def match(
 ) -> "rc.Plan":
     """Buy the cheapest bonds that cover every liability as it falls due."""
     rate = flags.carry(carry)
-    case = inputs.plain_case(given, format)
-    today = inputs.curve(curve, given, format)
-    return rc.match(case, carry=rate, mandate=rules.mandate(), budget=budget, curve=today)
+    case = inputs.plain_case(given, format, curve=inputs.curve(curve, given, format))
+    return rc.match(case, carry=rate, mandate=rules.mandate(), budget=budget)
 
 
 def immunize(

@@ -10,7 +10,7 @@ from riskcfm.cli.flags import Group, flag, refuse, share
 @dataclass
 class Credit:
     defaults: Annotated[
-        str | None, flag("Cumulative default rates, by rating and years.", "FILE", Group.CREDIT)
+        str | None, flag("Cumulative default rates, or a transition matrix.", "FILE", Group.CREDIT)
     ] = None
     recovery: Annotated[
         str | None,
@@ -19,6 +19,10 @@ class Credit:
     default_correlation: Annotated[
         str | None, flag("Between issuers: 20% unless given.", "SHARE", Group.CREDIT)
     ] = None
+    spread_risk: Annotated[
+        bool,
+        flag("Scale each issuer's hazard by its spread.", None, Group.CREDIT, "--spread-risk"),
+    ] = False
     rating: Annotated[
         str | None, flag("The rating of bonds that have none.", "R", Group.CREDIT, "--rating")
     ] = None
@@ -27,11 +31,12 @@ class Credit:
         """The arguments that ``Case`` and ``validate`` take."""
         if self.defaults is None:
             unused = {"recovery": self.recovery, "default_correlation": self.default_correlation}
-            refuse("without --defaults", **unused)
+            refuse("without --defaults", spread_risk=self.spread_risk, **unused)
             return {"rating": self.rating}
         shares = {"recovery": share("--recovery", self.recovery)}
         shares["correlation"] = share("--default-correlation", self.default_correlation)
-        given = {name: value for name, value in shares.items() if value is not None}
+        given: dict[str, Any] = {name: each for name, each in shares.items() if each is not None}
+        given["spread_risk"] = self.spread_risk
         return {
             "defaults": rc.read_defaults(self.defaults, format=format, **given),
             "rating": self.rating,

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from riskcfm.cli.credit_flags import Credit
 from riskcfm.cli.flags import Group, flag, pass_over
+from riskcfm.errors import InputError
 
 # The flags of reading that concern only some files: what those hold, and their own flags.
 _CONCERNS = {
@@ -48,6 +49,9 @@ class Inputs(Credit):
         float | None,
         flag("Years since an undated --held plan. Moves --example on too.", "YEARS", Group.CASE),
     ] = None
+    parents: Annotated[
+        str | None, flag("Columns issuer and parent: count them as one.", "FILE", Group.CREDIT)
+    ] = None
     real: Annotated[
         bool,
         flag(
@@ -81,6 +85,22 @@ class NumberFormat:
             Group.FILES,
         ),
     ] = None
+    cells: Annotated[
+        list[str] | None,
+        flag("Read only this block, as in curve.A20:D40; repeatable.", "TABLE.RANGE", Group.FILES),
+    ] = None
+    drop: Annotated[
+        list[str] | None,
+        flag("Ignore this column, as in returns.Gold; repeatable.", "TABLE.COLUMN", Group.FILES),
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        flag(
+            "Keep only such rows, as in held.account=Main; repeatable.",
+            "TABLE.COLUMN=TEXT",
+            Group.FILES,
+        ),
+    ] = None
     rate_unit: Annotated[
         str | None, flag("percent or fraction, for rates in files.", "UNIT", Group.FILES)
     ] = None
@@ -89,6 +109,12 @@ class NumberFormat:
         """Say which flags concern none of these files, each of which is named as its flag is."""
         if not set(files) - {"plan"}:
             return pass_over("since no table is read", **vars(self))
+        # A range, or a column's number, would cut every file alike.
+        bare = [f"--cells {text}" for text in self.cells or () if "." not in text]
+        bare += [f"--drop {text}" for text in self.drop or () if text.isdecimal()]
+        if bare and len(files) > 1 + ("plan" in files):
+            name, text = bare[0].split(" ", 1)
+            raise InputError(f"{bare[0]}: say which file it is for, as in {name} bonds.{text}.")
         for names, (content, kinds) in _CONCERNS.items():
             if set(kinds.split()).isdisjoint(files):
                 unread = {name: getattr(self, name, None) for name in names.split()}
@@ -112,7 +138,11 @@ class Format(NumberFormat):
     ] = None
     curve_kind: Annotated[
         str | None,
-        flag("par, par-annual, zero (annual), continuous or discount.", "KIND", Group.FILES),
+        flag(
+            "par, par-annual, par-continuous, zero (annual), continuous or discount.",
+            "KIND",
+            Group.FILES,
+        ),
     ] = None
     curve_name: Annotated[
         str | None, flag("Which of a file's curves, such as Euro.", "NAME", Group.FILES)

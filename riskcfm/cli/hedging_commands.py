@@ -296,7 +296,12 @@ def validate(
         workers.pass_over("with --fresh-paths")
         if not (credit.defaults or loaded.case.defaults or loaded.case.liability_model):
             flags.pass_over(_NO_DRAWS, seed=seed != 0)
-    tried_under = credit.credit(inputs.table_format(format))
+    own_rates = loaded.case.defaults if credit.spread_risk and not credit.defaults else None
+    tried_under = replace(credit, spread_risk=credit.spread_risk and not own_rates).credit(
+        inputs.table_format(format)
+    )
+    if own_rates is not None:
+        tried_under["defaults"] = replace(own_rates, spread_risk=True)
     with executor_for(workers) as executor:
         fresh = rc.validate(
             loaded, own or scenarios, seed=seed, executor=executor, progress=progress, **tried_under

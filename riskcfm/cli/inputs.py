@@ -36,6 +36,8 @@ def plain_case(inputs: file_flags.Inputs, format: file_flags.Format, **more: Any
     market = {"calendar": inputs.calendar, "real": real, **_indexing(inputs)}
     bonds = rc.read_bonds(inputs.bonds, date=date, format=reading, **market)
     more |= inputs.credit(reading)
+    if inputs.parents is not None:
+        more["parents"] = rc.read_parents(inputs.parents, format=reading)
     case = rc.Case(
         liabilities, bonds, date, step_months=inputs.step, calendar=inputs.calendar, **more
     )

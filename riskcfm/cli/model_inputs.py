@@ -112,6 +112,7 @@ def _example_case(
         raise InputError(f"There is no example {given.example!r}. Use --example iyengar-ma.")
     files = {"liabilities": inputs.liabilities, "bonds": inputs.bonds or None, "curve": given.curve}
     flags.refuse("with --example", date=inputs.date, curve_date=given.curve_date, **files)
+    flags.refuse("with --example", parents=inputs.parents)
     flags.refuse(
         "with --example", real=inputs.real, linked_terms=inputs.linked_terms, cpi=inputs.cpi
     )

@@ -14,7 +14,7 @@ from riskcfm.cli.terminal import Progress, show, tell
 from riskcfm.errors import Notice
 
 _INPUT_FILES = (
-    "liabilities bonds linked_terms cpi curve history band held plan defaults "
+    "liabilities bonds linked_terms cpi curve history band held plan defaults parents "
     "paths liability_paths fresh_paths fresh_liability_paths"
 )
 

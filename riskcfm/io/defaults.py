@@ -1,4 +1,4 @@
-"""Tables of cumulative default rates, as the agencies publish them."""
+"""Tables of default rates as the agencies publish them: cumulative, or a transition matrix."""
 
 import re
 from contextlib import suppress
@@ -8,20 +8,31 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located
+from riskcfm.io.bonds import phrases
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
-from riskcfm.io.tables import dates
+from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout
+from riskcfm.io.tables.sheets import Row
 from riskcfm.io.tables.table import Table
-from riskcfm.market.ratings import ratings_in
-from riskcfm.uncertainty.defaults import Defaults
+from riskcfm.market.ratings import RISKLESS, grade, ratings_in
+from riskcfm.uncertainty.defaults import Defaults, from_transitions
 from riskcfm.wording import some_of
 
 _YEARS = re.compile(r"(?:y(?:ea)?r?s?)?[ _-]?(\d+(?:\.\d+)?)", re.I)
 _NUMBER_WORDS = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
+_SPAN = re.compile(rf"\b(\d\d?|{'|'.join(_NUMBER_WORDS)})[ -](year|month)", re.I)
 # The lowest ratings share a row, as in CCC/C, Caa-C or CCC to C.
 _DOWN_TO_C = re.compile(r"\s*(/|-|\u2013|to)\s*(C|Ca|CC)$", re.I)
+# The European Union's credit quality steps, from 0, and about how often each defaults in a year.
+_USUAL = {"AAA": 3e-4, "AA": 5e-4, "A": 1.2e-3, "BBB": 4e-3, "BB": 0.015, "B": 0.04, "CCC": 0.12}
+_STEP = re.compile(r"(?:cqs|(?:credit quality )?step)[ _-]?([0-6])", re.I)
+# Percentages that are taken for fractions are a hundred times the usual. This is halfway there.
+_TIMES_THE_USUAL = 10
+# How far rounding may take a transition matrix's row from 1.
+_ROUNDING = 0.02
+_DEFAULT, _WITHDRAWN = "D", "withdrawn"
 
 
 def _years(cell: str) -> float | None:
@@ -33,19 +44,40 @@ def _years(cell: str) -> float | None:
 
 
 def _rating(cell: str) -> str | None:
+    cell = cell.removesuffix("(%)").strip()
+    if step := _STEP.fullmatch(cell):
+        return list(_USUAL)[int(step[1])]
+    for name, rating in (("default", _DEFAULT), ("government", RISKLESS)):
+        if phrases.is_just(phrases.plain(cell), f"defaults.{name}"):
+            return rating
     with suppress(InputError):
         if len(found := ratings_in(_DOWN_TO_C.sub("", cell))) == 1:
             return found[0]
     return None
 
 
+def _state(cell: str) -> str | None:
+    """What heads a column of a transition matrix."""
+    return _WITHDRAWN if phrases.says(cell, "defaults.withdrawn") else _rating(cell)
+
+
+def _are_steps(cells: list[str]) -> bool:
+    return [cell for cell in cells if numbers.digits(cell)] == list("0123456")
+
+
 def _score(cells: list[str]) -> int:
-    if _rating(cells[0]) or _years(cells[0]):
-        return 0
-    return int(any(_years(cell) or _rating(cell) for cell in cells[1:]))
+    if _rating(cells[0]):  # Only a matrix needs no labels down its side.
+        return int(all(_state(cell) for cell in cells[1:] if cell) and any(cells[2:]))
+    return int(not _years(cells[0]) and any(_years(cell) or _rating(cell) for cell in cells[1:]))
 
 
-_LAYOUT = Layout("default rates", "rating, 1, 2, 5, 10", _score, name="defaults")
+def _heads(cells: list[str], below: list[Row]) -> bool:
+    """Ratings run along one side or the other."""
+    sides = [*cells, *(cell for row in below for cell in row.cells[:3])]
+    return _are_steps(cells) or any(map(_rating, sides))
+
+
+_LAYOUT = Layout("default rates", "rating, 1, 2, 5, 10", _score, name="defaults", heads=_heads)
 
 
 def read_defaults(
@@ -53,50 +85,163 @@ def read_defaults(
     *,
     recovery: float = 0.4,
     correlation: float = 0.2,
+    spread_risk: bool = False,
     format: TableFormat | None = None,
 ) -> Defaults:
-    """Read cumulative default rates: a row a rating and a column a year, or the other way about.
+    """Read cumulative default rates by rating and years, or a one-year transition matrix.
 
     Parameters
     ----------
     path : path
-    recovery, correlation : float
+    recovery, correlation, spread_risk
         As for ``Defaults``.
     format : TableFormat, optional
         ``rate_unit`` says whether bare numbers are percentages.
     """
     table = Table(path, _LAYOUT, format or TableFormat())
-    across, down = table.header.cells[1:], table.column(0).cells
-    is_by_rating = any(map(_rating, down))
+    heads = [_rating(cell) for cell in table.header.cells]
+    side = [_rating(cell) for cell in table.column(0).cells]
+    is_a_matrix = heads[0] or _DEFAULT in heads or (any(heads) and any(side))
+    model = _of_a_matrix(table) if is_a_matrix else _of_cumulative_rates(table)
+    return replace(model, recovery=recovery, correlation=correlation, spread_risk=spread_risk)
+
+
+def names_ratings(table: Table) -> bool:
+    """Whether the table is surely meant as one of default rates."""
+    sides = table.header.cells, table.column(0).cells
+    return any(len({_rating(cell) for cell in side} - {None}) > 1 for side in sides)
+
+
+def _of_cumulative_rates(table: Table) -> Defaults:
+    across = table.header.cells
+    first = next(
+        n
+        for n, cell in enumerate(across)
+        if n and (numbers.digits(cell) or _years(cell) or _rating(cell))
+    )
+    sides = [table.column(index).cells for index in range(first)]
+    down = next((cells for cells in sides if any(map(_rating, cells))), None)
+    is_by_rating, down = down is not None, down or sides[-1]
+    if not is_by_rating and _are_steps(across):
+        table.notify("the columns 0 to 6 are read as credit quality steps, from AAA to CCC.")
+        across = [f"step {cell}" if numbers.digits(cell) else cell for cell in across]
     of_column, of_row = (_years, _rating) if is_by_rating else (_rating, _years)
-    unused = [cell for cell in across if cell and not of_column(cell)]
-    unused += [cell for cell in down if cell and not of_row(cell)]
     rows = [place for place, cell in enumerate(down) if of_row(cell)]
-    columns = [table.column(1 + n).at(rows) for n, cell in enumerate(across) if of_column(cell)]
-    if not rows or not columns:
+    indices = [index for index in range(first, len(across)) if of_column(across[index])]
+    if not rows or not indices:
         raise InputError(f"{table.source} needs ratings down its side and years along its top.")
-    if unused:
+    unused = [cell for cell in across[first:] if cell and not of_column(cell)]
+    if unused := unused + [cell for cell in down if cell and not of_row(cell)]:
         table.notify(f"not used, being no rating or year: {some_of(unused)}.")
-    rates = _fractions(table, columns)
-    labels = [of_row(down[place]) for place in rows], [of_column(each.name) for each in columns]
+    labels = [of_row(down[place]) for place in rows], [of_column(across[n]) for n in indices]
     ratings, years = labels if is_by_rating else labels[::-1]
-    if repeated := sorted({str(each) for each in ratings if ratings.count(each) > 1}):
-        raise InputError(f"{table.source} gives {some_of(repeated)} twice. Keep one table in it.")
-    terms = np.array(years, dtype=float)
-    by_rating = (rates if is_by_rating else rates.T)[:, np.argsort(terms)]
+    names, terms = list(map(str, ratings)), np.array(years, dtype=float)
+    if terms.max() > 1800:
+        raise _not_cumulative(table, "they go by calendar year")
+    _require_once(table, names)
+    _require_once(table, [f"year {each:g}" for each in terms])
+
+    values, is_marked = _values([table.column(index).at(rows) for index in indices])
+    order = np.argsort(terms)
+    values, is_marked = (
+        (each if is_by_rating else each.T)[:, order] for each in (values, is_marked)
+    )
+    usual = np.outer([_USUAL.get(grade(name), _USUAL["CCC"]) for name in names], terms[order])
+    unit = table.format.rate_unit or _unit(table, values[~is_marked], usual[~is_marked])
+    rates = np.where(is_marked | (unit == "percent"), values / 100, values)
+    if (falls := np.diff(rates) < 0).sum() > max(3, falls.size / 3):
+        raise _not_cumulative(table, "they often fall from one year to the next")
     with located(table.source):
-        model = Defaults(sorted(terms), dict(zip(map(str, ratings), by_rating, strict=True)))
-    return replace(model, recovery=recovery, correlation=correlation)
+        return Defaults(terms[order].tolist(), dict(zip(names, rates, strict=True)))
 
 
-def _fractions(table: Table, columns: list[Column]) -> Array:
-    """Agencies write a dash for a rate of 0."""
+def _not_cumulative(table: Table, why: str) -> InputError:
+    return table.error(
+        f"these are no cumulative default rates, since {why}. Give the share that has defaulted "
+        "after 1, 2 or more years, or a one-year transition matrix."
+    )
+
+
+def _require_once(table: Table, labels: list[str]) -> None:
+    if repeated := sorted({each for each in labels if labels.count(each) > 1}):
+        raise InputError(
+            f"{table.source} gives {some_of(repeated)} twice. Keep one table in it, or give that "
+            "table's rows, like --cells defaults.3:12."
+        )
+
+
+def _values(columns: list[Column]) -> tuple[Array, Array]:
+    """The numbers, and which are marked as percentages. Agencies write a dash for 0."""
     filled = [each.mapped(lambda c: "0" if c in ("-", "--", "\u2013") else c) for each in columns]
-    values = np.column_stack([each.numbers() for each in filled])
     is_marked = np.column_stack([each.in_percent for each in columns])
-    bare, unit = values[~is_marked], table.format.rate_unit
-    if unit is None and bare.any():
-        titles = " ".join(cell for row in (*table.above, table.header) for cell in row.cells)
-        unit = "percent" if bare.max() > 1 or re.search("%|percent", titles, re.I) else "fraction"
-        table.notify(f"each rate is read as a {unit}. --rate-unit says otherwise.")
-    return np.where(is_marked | (unit == "percent"), values / 100, values)
+    return np.column_stack([each.numbers() for each in filled]), is_marked
+
+
+def _titles(table: Table) -> str:
+    return " ".join(cell for row in (*table.above, table.header) for cell in row.cells)
+
+
+def _unit(table: Table, bare: Array, usual: Array) -> str:
+    """``usual`` is about what each would be as a fraction."""
+    if not bare.any():
+        return "fraction"
+    unit = "percent" if bare.max() > 1 or re.search("%|percent", _titles(table), re.I) else None
+    if unit is None and bare.sum() > _TIMES_THE_USUAL * usual.sum():
+        raise table.error(
+            f"rates up to {bare.max():g} are too high for these ratings as fractions, and may be "
+            "percentages. Give --rate-unit percent or --rate-unit fraction."
+        )
+    table.notify(f"each rate is read as a {unit or 'fraction'}. --rate-unit says otherwise.")
+    return unit or "fraction"
+
+
+def _of_a_matrix(table: Table) -> Defaults:
+    _require_one_year(table)
+    heads = {n: state for n, cell in enumerate(table.header.cells) if (state := _state(cell))}
+    states = list(heads.values())
+    if _DEFAULT not in states:
+        raise table.error("a transition matrix needs a column of defaults. Head it `D`.")
+    rows, starts = _rows_of_a_matrix(table, min(heads), states)
+    _require_once(table, starts)
+    _require_once(table, [each for each in states if each not in (_DEFAULT, _WITHDRAWN)])
+    columns = [table.column(index).at(rows).mapped(lambda cell: cell or "0") for index in heads]
+    values, _ = _values(columns)
+    sums = values.sum(axis=1)
+    whole = 100 if np.median(sums) > 10 else 1
+    for place, total, row in zip(rows, sums, values, strict=True):
+        if (total and abs(total / whole - 1) > _ROUNDING) or row.min() < 0:
+            raise InputError(
+                f"{table.source}, row {table.rows[place].number}: its chances add up to {total:g}. "
+                "In a transition matrix, each row adds up to 1 or 100%, and none is negative."
+            )
+    moves = {
+        start: {end: row[np.equal(states, end)].sum() for end in states if end != _WITHDRAWN}
+        for start, row in zip(starts, values, strict=True)
+        if start not in (_DEFAULT, _WITHDRAWN)
+    }
+    spread = " Withdrawn ratings are spread over the rest." * (_WITHDRAWN in states)
+    table.notify(
+        f"it is read as a one-year transition matrix, whose powers give the rates.{spread}"
+    )
+    with located(table.source):
+        return from_transitions(moves)
+
+
+def _require_one_year(table: Table) -> None:
+    spans = {f"{n} {unit}".lower() for n, unit in _SPAN.findall(_titles(table))}
+    if spans and not spans & {"1 year", "one year", "12 month"}:
+        raise table.error(f"its title says {min(spans)}s. Give the one-year transition matrix.")
+
+
+def _rows_of_a_matrix(table: Table, first: int, states: list[str]) -> tuple[list[int], list[str]]:
+    """Their places and ratings. With no labels, they are in the order of the columns."""
+    for index in range(first):
+        if any(labels := [_state(cell) for cell in table.column(index).cells]):
+            return [n for n, each in enumerate(labels) if each], list(filter(None, labels))
+    count, least = len(table.rows), len(set(states) - {_DEFAULT, _WITHDRAWN})
+    if not least <= count <= len(states):
+        raise table.error(
+            f"it has {count} rows for {least} ratings. Put each row's rating in a first column."
+        )
+    ratings = [each for each in states if each not in (_DEFAULT, _WITHDRAWN)]
+    return list(range(count)), (ratings if count == least else states[:count])

@@ -19,6 +19,7 @@ from riskcfm.case.mandate import from_record
 from riskcfm.errors import AbsentFunction, InputError
 from riskcfm.io.files import PathLike, read_bytes, require_path, write_files
 from riskcfm.market.bonds import Bond, MenuBond
+from riskcfm.market.curve import Curve
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities
 from riskcfm.models.pension.outcomes import Performance
@@ -56,6 +57,8 @@ def plain(value: Any) -> Any:
         parts = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
         parts["liability_model"] = liability_model_as_data(value.liability_model)
         return plain(parts | {"model": None if value.model is None else model_as_data(value.model)})
+    if isinstance(value, Curve):
+        return plain({"knots": value.knots, "coefficients": value.coefficients})
     if isinstance(value, Policy) and callable(value.group_by):
         return plain(vars(value) | {"group_by": name_of(value.group_by)})
     if isinstance(value, pd.DataFrame):
@@ -204,6 +207,9 @@ def _case(saved: dict[str, Any]) -> Case:
         fund=fund,
         not_offered=[Bond(**bond) for bond in saved["not_offered"]],
         liability_model=liability_model_from_data(saved.get("liability_model")),
+        parents=saved.get("parents"),
+        curve=saved.get("curve") and Curve(**saved["curve"]),
+        left_out=saved.get("left_out"),
         **_credit(saved),
     )
 
@@ -215,7 +221,7 @@ def _credit(saved: dict[str, Any]) -> dict[str, Any]:
 
 def _position(saved: dict[str, Any]) -> Position:
     bond, face = saved["bond"] and Bond(**saved["bond"]), float(saved["face"])
-    return Position(saved["id"], face, bond, _stream(saved["payments"]))
+    return Position(saved["id"], face, bond, _stream(saved["payments"]), saved.get("price"))
 
 
 def _stream(saved: dict[str, Any] | None) -> Liabilities | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.case.case import Case, book_of
+from riskcfm.case.case import Case, book_of, default_chances
 from riskcfm.case.grid import Grid
 from riskcfm.checks import Array
 from riskcfm.market.bonds import Payments, is_linked, side_by_side
@@ -93,11 +93,8 @@ class Schedule:
         times, amounts = map(np.concatenate, zip(*streams, strict=True))
         amounts *= self._counts[first + columns] & (times >= -SAME_TIME)
         if less_defaults and (model := self.case.defaults) is not None:
-            ratings = [str(each.rating) for each in self._book.obligors]
-            names, which = np.unique(ratings, return_inverse=True)
-            for number, rating in enumerate(names.tolist()):
-                own = which[first + columns] == number
-                amounts[own] *= 1 - (1 - model.recovery) * model.cumulative(rating, times[own])
+            chances = default_chances(self.case, first + columns, times)
+            amounts *= 1 - (1 - model.recovery) * chances
         return self._matrix(times, amounts, columns, len(streams))
 
     def _matrix(self, times: Array, amounts: Array, columns: Array, width: int) -> sp.csr_array:

@@ -1,10 +1,12 @@
-"""Who owes a bond: one name for each company, however its bonds spell it."""
+"""Who owes a bond: one issuer for each company, by its names, its CUSIPs and its parent."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
+
+from scipy.cluster.hierarchy import DisjointSet
 
 from riskcfm.market.bonds import Bond
 from riskcfm.market.ratings import RISKLESS
@@ -19,6 +21,16 @@ _OF_THE_ISSUE = re.compile(
     r"\(.*?(\)|$)|\b([EG]?MTN|144 ?A|REG ?S|(FXD?|FIX)[- ](TO[- ])?(FRN|FLT|FXD))\b|/THE\b| / .*",
     re.I,
 )
+# These say the same at the end of a name, though elsewhere they may be a part of it.
+_AT_THE_END = re.compile(
+    r"([\s,]+(SER(IES)?\.? [\w-]+|NOTES?|NTS?|BONDS?|BDS?|DEB(S|ENTURES?)?|MTNS|BE|SR|SNR|SENIOR|JR"
+    r"|SUB(ORDINATED)?|(UN)?SEC(URED|D)?|GTD|GLBL|MED(IUM)?[- ]TERM|(1ST|FIRST) (MTG|MORTGAGE)"
+    r"|CPN|FIXED|DUE|CALL(ABLE)?|MAKE WHOLE|M/W)\.?)+$",
+    re.I,
+)
+# A CUSIP, alone or in an ISIN. Its first six characters are the issuer's, and a bond's next two
+# hold a letter. Those from 99000 on are free for anyone's own use, and 000000 is nobody's.
+_CUSIP = re.compile(r"(?:US|CA)?((?!99\d{3}|0{6})[0-9A-Z]\d\d[0-9A-Z]{3})(?!\d\d)[0-9A-Z]{2}\d\d?")
 # Exports cut a name at about this length, often in the middle of its legal form.
 _CUT_AT = 30
 _OF_A_STATE = re.compile(
@@ -36,6 +48,8 @@ class Obligor(NamedTuple):
     is_named: bool
     is_corporate: bool
     """Whether anything shows that a company owes it."""
+    names: tuple[str, ...] = ()
+    """Every name of this issuer, if different ones were merged."""
 
     @property
     def is_riskless(self) -> bool:
@@ -43,7 +57,7 @@ class Obligor(NamedTuple):
 
 
 def without_the_issue(name: str) -> str:
-    return " ".join(_OF_THE_ISSUE.sub(" ", name).split()) or name
+    return _AT_THE_END.sub("", " ".join(_OF_THE_ISSUE.sub(" ", name).split())) or name
 
 
 @lru_cache(maxsize=50_000)
@@ -75,20 +89,67 @@ def one_name_each(names: Iterable[str]) -> dict[str, str]:
     return {name: shortest[key] for key, found in spellings.items() for name in found}
 
 
-def obligors(bonds: Sequence[Bond | None], unrated: str | None) -> list[Obligor]:
+def obligors(
+    bonds: Sequence[Bond | None], unrated: str | None, parents: Mapping[str, str]
+) -> list[Obligor]:
     """``unrated`` is the rating of a bond with none. Payments of no known bond are riskless."""
-    names = one_name_each(bond.issuer for bond in bonds if bond and bond.issuer)
-    found = []
+    companies, found = iter(_companies([bond for bond in bonds if bond], parents)), []
     for bond in bonds:
         if bond is None:
             found.append(Obligor("", None, RISKLESS, is_named=False, is_corporate=False))
             continue
-        rating = bond.rating or unrated
-        labels = [text for text in (bond.sector, bond.issuer) if text]
+        rating, (issuer, names) = bond.rating or unrated, next(companies)
+        labels = [
+            text
+            for text in (bond.sector, issuer if names and not bond.issuer else bond.issuer)
+            if text
+        ]
         is_a_state = any(_OF_A_STATE.search(t) and not has_a_legal_form(t) for t in labels)
         is_corporate = not is_a_state if labels else rating not in _OF_SAFE_STATES
-        issuer, is_named = names.get(bond.issuer or "", bond.id), bond.issuer is not None
-        found.append(
-            Obligor(issuer, bond.sector, rating, is_named, is_corporate and rating != RISKLESS)
-        )
+        is_corporate &= rating != RISKLESS
+        merged = names if len(names) > 1 else ()
+        found.append(Obligor(issuer, bond.sector, rating, bool(names), is_corporate, merged))
     return found
+
+
+def goes_by(obligor: Obligor) -> set[str]:
+    """The keys of all the names by which a limit may call this issuer."""
+    return set(map(issuer_key, obligor.names or [obligor.issuer]))
+
+
+def _companies(bonds: list[Bond], parents: Mapping[str, str]) -> list[tuple[str, tuple[str, ...]]]:
+    """Each bond's issuer, and the distinct names that it has."""
+    spelt = one_name_each([*(bond.issuer for bond in bonds if bond.issuer), *parents.values()])
+    names = {issuer_key(name): name for name in spelt.values()}
+    marks = [_marks(bond) for bond in bonds]
+    groups = DisjointSet(mark for own in marks for mark in own)
+    for first, *others in marks:
+        for other in others:
+            groups.merge(first, other)
+    for child, parent in parents.items():
+        own = [("name", issuer_key(parent)), ("name", issuer_key(child)), ("CUSIP", child.upper())]
+        for mark in own:
+            groups.add(mark)
+            groups.merge(own[0], mark)
+
+    # A parent gives its name, and otherwise the one that most bonds have.
+    counts = Counter(name for own in marks for kind, name in own if kind == "name")
+    tops = set(map(issuer_key, parents.values())) - set(map(issuer_key, parents))
+    known: dict[tuple[str, str], tuple[str, tuple[str, ...]]] = {}
+    for group in groups.subsets():
+        keys = [key for kind, key in group if kind == "name" and key in names]
+        keys.sort(key=lambda key: (key not in tops, -counts[key], len(key), key))
+        ids = [id for kind, id in group if kind == "bond"]
+        nameless = ids[0] if len(ids) == 1 else " ".join(min(group))
+        listed = tuple(names[key] for key in keys)
+        known |= dict.fromkeys(group, (listed[0] if listed else nameless, listed))
+    return [known[own[0]] for own in marks]
+
+
+def _marks(bond: Bond) -> list[tuple[str, str]]:
+    """Bonds that share any of these share an issuer."""
+    marks = [("name", issuer_key(bond.issuer)) if bond.issuer else ("bond", bond.id)]
+    code = _CUSIP.fullmatch(bond.id.upper())
+    if code and len(bond.id) in (9, 12) and bond.rating != RISKLESS:
+        marks.append(("CUSIP", code[1]))
+    return marks

@@ -26,12 +26,18 @@ _REMARK = re.compile(
     r"|\b(MOODY'?S|FITCH|OUTLOOK|(CREDIT ?)?WATCH|ON|STA(BLE)?|POS(ITIVE)?|NEG(ATIVE)?"
     r"|DEV(ELOPING)?|EVOLVING|RUR|R?W[NPE]|CW[NP]|PRELIM)\b"
 )
+# Short-term ratings. Those that look like long-term ones are known by following the outlook.
+_SHORT_TERM = re.compile(
+    r"\b(A-[123]|P-?[123]|F-?[123]|R-[123]|NP)\b\+?|(?<=/)\s*(STABLE|POSITIVE|NEGATIVE|DEVELOPING"
+    r"|(CREDIT ?)?WATCH \w+)\s*/\s*[BCD]\s*$"
+)
 _ONE = re.compile(r"(.*?)(?:U|E|SF|PI)?")
 
 
 def ratings_in(text: str) -> list[str]:
-    """Every rating in a text such as "Baa1/BBB+ (neg)". An unrated bond has none."""
-    plain = _REMARK.sub(" ", text.upper().replace("\u2212", "-").replace("\u2013", "-"))
+    """Every long-term rating in a text such as "Baa1/BBB+ (neg)". An unrated bond has none."""
+    plain = text.upper().replace("\u2212", "-").replace("\u2013", "-")
+    plain = _REMARK.sub(" ", _SHORT_TERM.sub(" ", plain))
     found = []
     for word in re.split(r"[\s/,;|:]+", re.sub(r"(?<=[ABC]) ([+-])(?![\w-])", r"\1", plain)):
         if word in _UNRATED:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskcfm.checks import Array
-from riskcfm.market.bonds import Bond, coupons_of, full_price, is_ex_dividend
+from riskcfm.market.bonds import Bond, Payments, coupons_of, full_price, is_ex_dividend
 
 _NEIGHBOURS = 8
 # How far a yield may lie from that of a bond of the same term, and how much further for each
@@ -69,16 +70,18 @@ class BondFlows(NamedTuple):
         return float(self.amounts @ (self.times * np.exp(-rate * self.times)))
 
 
-def continuous_yields(bonds: Sequence[BondFlows]) -> Array:
+def continuous_yields(prices: ArrayLike, bonds: Sequence[BondFlows | Payments]) -> Array:
     """By Newton's method on the logarithm of the price, which is convex and nearly straight."""
+    if not bonds:
+        return np.zeros(0)
     owner = np.repeat(np.arange(len(bonds)), [each.times.size for each in bonds])
     times = np.concatenate([each.times for each in bonds])
     amounts = np.concatenate([each.amounts for each in bonds])
-    paid, rates = np.array([max(each.paid, 1e-9) for each in bonds]), np.zeros(len(bonds))
+    paid, rates = np.maximum(prices, 1e-9), np.zeros(len(bonds))
     for _ in range(12):
         values = amounts * np.exp(-rates[owner] * times)
         value, weighted = np.bincount(owner, values), np.bincount(owner, values * times)
-        rates = np.clip(rates + np.log(value / paid) * value / weighted, -2, 2)
+        rates = np.clip(rates + np.log(value / paid) * value / np.maximum(weighted, 1e-300), -2, 2)
     return rates
 
 
@@ -88,7 +91,8 @@ def implausible(bonds: Sequence[BondFlows]) -> list[tuple[int, float, float | No
     A bond stands out if it is far above most of those that mature nearest to it, or twice as far
     below them. The wider that the whole list scatters, the further it must be.
     """
-    rates, terms = continuous_yields(bonds), np.array([each.times[-1] for each in bonds])
+    rates = continuous_yields([each.paid for each in bonds], bonds)
+    terms = np.array([each.times[-1] for each in bonds])
     excess = np.maximum(rates - _HIGHEST, _LOWEST - rates)
     usual = None
     if len(bonds) > 1:

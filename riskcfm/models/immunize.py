@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.case.case import Case, require_known_liabilities, require_one_kind
+from riskcfm.case.case import Case, on_curve, require_known_liabilities, require_one_kind
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand
 from riskcfm.checks import Array
@@ -55,7 +55,8 @@ def immunize(
     rate : float
         One annual effective rate at which to discount.
     curve : Curve
-        Instead of a rate: Fisher-Weil immunisation against parallel shifts of this curve.
+        Instead of a rate: Fisher-Weil immunisation against parallel shifts of this curve. With
+        neither, it is the case's.
     moments : int, optional
         Instead of the default conditions, match the value and DD1 to DDn exactly.
     key_rates : sequence of float
@@ -73,16 +74,18 @@ def immunize(
     require_known_liabilities(case, "immunize")
     require_one_kind(case, "immunize")
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
+    curve = case.curve if rate is None and curve is None else curve
     if (rate is None) == (curve is None):
         raise InputError("Give either a rate (--rate) or a curve (--curve) to discount on.")
     curve = Curve.flat(checks.rate("rate", rate)) if curve is None else checked_curve(curve)
+    case = on_curve(case, curve)
     margin = checks.number("convexity_margin", convexity_margin, at_least=0)
     keys = np.unique(checks.finite_array("key_rates", key_rates, 1))
     if (keys <= 0).any():
         raise InputError("key_rates are maturities in years, so each must be above 0.")
     asked: dict[str, Any] = {"moments": moments, "keys": keys, "margin": margin}
     solved = partial(_solved, case, curve, rate, budget, **asked)
-    return finish(or_remedies(solved, case, mandate, _asking_less(**asked)), curve, budget)
+    return finish(or_remedies(solved, case, mandate, _asking_less(**asked)), budget)
 
 
 def _asking_less(moments: int | None, keys: Array, margin: float) -> Iterator[Remedy]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.case.case import Case, require_known_liabilities
+from riskcfm.case.case import Case, on_curve, require_known_liabilities
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
 from riskcfm.errors import InfeasibleError, InputError
@@ -23,7 +23,7 @@ from riskcfm.ledger.ledger import (
 )
 from riskcfm.ledger.schedule import schedules_of
 from riskcfm.ledger.statements import plan_of
-from riskcfm.market.curve import Curve, checked_curve
+from riskcfm.market.curve import Curve
 from riskcfm.market.holdings import scaled
 from riskcfm.models.mandate.blame import short_dates
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
@@ -62,13 +62,13 @@ def match(
         Instead, fund the largest multiple of the liabilities that this much new money can. That
         multiple is ``plan.scale``.
     curve : Curve, optional
-        Today's, for the liabilities' present value and a fund's funded ratio. It changes no trade.
+        Shorthand for the case's. It gives the liabilities' present value, and the funded ratio.
     """
     require_known_liabilities(case, "match")
     mandate = with_shorthand(
         mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )
-    curve = None if curve is None else checked_curve(curve)
+    case = on_curve(case, curve)
 
     def solved(mandate: Mandate, carry: float | None = carry) -> Plan:
         ledger = ledger_under(mandate, case, carry=carry)
@@ -77,7 +77,7 @@ def match(
             return _cheapest(ledger, rules)
         return _largest(ledger, rules, checks.number("budget", budget))
 
-    return finish(or_remedies(solved, case, mandate, [keeping_cash(carry)]), curve, budget)
+    return finish(or_remedies(solved, case, mandate, [keeping_cash(carry)]), budget)
 
 
 def _cheapest(ledger: Ledger, rules: Enforcer) -> Plan:

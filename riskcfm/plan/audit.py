@@ -84,13 +84,17 @@ def _of_mandate(plan: Plan, count: Recount) -> Iterator[str]:
 def _groups(obligor: Obligor, limits: list[str]) -> Iterator[tuple[str, str]]:
     """Each limit that counts this bond, and the group in which it does."""
     rating = obligor.rating or "NR"
-    names = {"issuer": [obligor.issuer], "sector": [obligor.sector or "(no sector)"]}
+    names = {
+        "issuer": list(obligor.names or [obligor.issuer]),
+        "sector": [obligor.sector or "(no sector)"],
+    }
     names["rating"] = [grade(rating), rating]
     for kind, own in names.items():
         plain = issuer_key if kind == "issuer" else str.casefold
         named = {plain(key.partition(":")[2]): key for key in limits if key.startswith(f"{kind}:")}
         yield from {(named[plain(name)], name) for name in own if plain(name) in named}
-        if kind in limits and not obligor.is_riskless and plain(own[0]) not in named:
+        is_named = any(plain(name) in named for name in own[: None if kind == "issuer" else 1])
+        if kind in limits and not obligor.is_riskless and not is_named:
             yield kind, own[0].casefold() if kind == "sector" else own[0]
 
 

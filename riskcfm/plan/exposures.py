@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case, book_of
+from riskcfm.case.case import Case, book_of, spread_ratios_of
 from riskcfm.checks import Array
 from riskcfm.market.issuers import Obligor
 from riskcfm.market.ratings import SCALE
@@ -17,15 +17,19 @@ def exposures(portfolio: Portfolio) -> pd.DataFrame | None:
         and portfolio.case.defaults is None
     ):
         return None
-    values, rows = portfolio.values, dict[str, list]()
-    for obligor, value in zip(obligors, values, strict=True):
-        if value > 0:
-            rows.setdefault(_name(obligor), []).append((obligor, value))
+    values, ratios = portfolio.values, spread_ratios_of(portfolio.case)
+    rows: dict[str, list[int]] = {}
+    for place in np.flatnonzero(values > 0).tolist():
+        rows.setdefault(_name(obligors[place]), []).append(place)
     table = pd.DataFrame(
-        [_row(name, held) for name, held in rows.items()],
+        [_row(name, [(obligors[p], values[p]) for p in own]) for name, own in rows.items()],
         columns=["issuer", "sector", "rating", "value"],
     )
     table["share"] = table["value"] / (values.sum() + portfolio.cash)
+    if not np.isnan(ratios).all():
+        table["spread_ratio"] = np.array(
+            [_mean(ratios[p], values[p]) for p in rows.values()], float
+        )
     return table.sort_values("value", ascending=False, kind="stable", ignore_index=True)
 
 
@@ -47,6 +51,16 @@ def corporate_share(portfolio: Portfolio) -> float:
         return 0.0
     values = portfolio.values
     return float(values @ is_corporate / (values.sum() + portfolio.cash or 1))
+
+
+def spread_ratio(portfolio: Portfolio) -> float | None:
+    ratios = spread_ratios_of(portfolio.case)
+    return None if np.isnan(ratios).all() else _mean(ratios, portfolio.values)
+
+
+def _mean(ratios: Array, values: Array) -> float | None:
+    known = ~np.isnan(ratios) & (values > 0)
+    return float(np.average(ratios[known], weights=values[known])) if known.any() else None
 
 
 def tail_table(case: Case, losses: Array) -> pd.DataFrame:

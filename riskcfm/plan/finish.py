@@ -12,18 +12,20 @@ from riskcfm.market.curve import Curve
 from riskcfm.market.fund import NO_ID
 from riskcfm.market.liabilities import as_payments
 from riskcfm.plan.audit import audit
-from riskcfm.plan.plan import Plan, portfolio_of
+from riskcfm.plan.plan import Plan, portfolio_of, valued_on
 from riskcfm.plan.portfolio import Portfolio
 from riskcfm.plan.unprotected import with_unprotected_cash
 from riskcfm.uncertainty.rolled_bond import RolledBond
 from riskcfm.wording import some_of
 
+# A plan is warned of its issuers if they pay this multiple of the usual spread.
+_HIGH_SPREAD = 1.25
 
-def finish(plan: Plan, curve: Curve | None = None, budget: float | None = None) -> Plan:
-    """``curve`` is today's, if not that of the case's model. A hedge knows its ``budget``."""
+
+def finish(plan: Plan, budget: float | None = None) -> Plan:
+    """A hedge knows its own ``budget``."""
     case = plan.case
-    if curve is None and case.model is not None and not case.liabilities.mixed:
-        curve = case.model.curve
+    curve = valued_on(plan)
     audit(plan, curve, budget if plan.terms is None else plan.terms.budget)
     if curve is not None:
         # Liabilities that differ by scenario were valued where those scenarios were known.
@@ -34,7 +36,22 @@ def finish(plan: Plan, curve: Curve | None = None, budget: float | None = None) 
         plan = _with_the_fund_valued(plan, case.fund.cash, curve)
     _name_the_unfillable(plan.trades, case)
     _doubt_the_stand_in(plan)
+    _speak_of_issuers(plan)
     return with_unprotected_cash(plan)
+
+
+def _speak_of_issuers(plan: Plan) -> None:
+    case = plan.case
+    if merged := sorted({each.names for each in book_of(case).obligors if each.names}):
+        told = some_of([" = ".join(names) for names in merged], 3)
+        notify(f"By their CUSIPs or their parents, these count as one issuer: {told}.")
+    is_counted = case.defaults is not None and case.defaults.spread_risk
+    if not is_counted and (ratio := plan.spread_ratio or 0) >= _HIGH_SPREAD:
+        flags = "--defaults FILE with " * (case.defaults is None) + "--spread-risk"
+        notify(
+            f"The plan's corporate issuers pay {ratio:.1f} times the usual spread for their "
+            f"rating, so the market trusts them less than their ratings do. {flags} counts that."
+        )
 
 
 def _doubt_the_stand_in(plan: Plan) -> None:

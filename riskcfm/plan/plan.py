@@ -10,14 +10,15 @@ import pandas as pd
 
 from riskcfm import notebook
 from riskcfm.case.carry import Carry, expected_growth, is_invested
-from riskcfm.case.case import Case, book_of, follows_prices
+from riskcfm.case.case import Case, book_of, curve_of, follows_prices
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.errors import notify
 from riskcfm.market.clock import SAME_TIME
+from riskcfm.market.curve import Curve
 from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import RolledFund, paid_by
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.plan.exposures import corporate_share, exposures
+from riskcfm.plan.exposures import corporate_share, exposures, spread_ratio
 from riskcfm.plan.parts import Certificate, Immunization, Lots, RolledOrder, Terms, WorstCase
 from riskcfm.plan.portfolio import Portfolio
 from riskcfm.plan.roll import in_money_of_the_day, roll, worst_growth, years_on
@@ -96,8 +97,8 @@ class Plan:
     positions : DataFrame or None
         A fund's bonds after today's trades: id, face, price, value, coupon, maturity.
     market_value : float or None
-        A fund's bonds and cash before them. A bond counts at its bid, or else its offer, or else
-        on today's curve. None if one has none of these.
+        A fund's bonds and cash before them. A bond counts at its bid, or else its offer, its
+        holder's own price or its value on today's curve. None if one has none of these.
     scale : float or None
         From ``match`` with a budget: the multiple of the liabilities that it funds. The plan's
         case holds them so multiplied.
@@ -200,9 +201,18 @@ class Plan:
     def exposures(self) -> pd.DataFrame | None:
         """After trading, largest first: issuer, sector, rating, value, and share of bonds and cash.
 
-        None unless the case has several issuers, or defaults.
+        It has each one's ``spread_ratio`` too, if any is known. It is None unless the case has
+        several issuers, or defaults.
         """
         return exposures(portfolio_of(self))
+
+    @property
+    def spread_ratio(self) -> float | None:
+        """Its corporate issuers' spreads over the usual for their ratings and terms.
+
+        It is their mean by value. It is None with no such bonds, or no riskless yields.
+        """
+        return spread_ratio(portfolio_of(self))
 
     def fund_at(self, when: float | dt.date | str) -> Fund:
         """The bonds and cash that the plan has on a later day, for that day's ``Case``.
@@ -266,6 +276,8 @@ class Plan:
         if share := corporate_share(portfolio_of(self)):
             left_out = ", with default left out" * (self.case.defaults is None)
             facts["In corporate bonds"] = f"{share:.1%}{left_out}"
+        if (ratio := self.spread_ratio) is not None:
+            facts["Their spread over the usual"] = f"{ratio:.2f} times"
         if self.riskless_cost is not None:
             cheaper = ", which is cheaper" if self.ladder_is_cheaper else ""
             if ladder_costs_less(self) and not cheaper:
@@ -330,6 +342,14 @@ def ladder_caveats(plan: Plan) -> list[str]:
     if rules_of(plan.mandate or Mandate()).keys() - {*SELLING, "time_limit"}:
         found.append("it need not obey this plan's mandate")
     return found
+
+
+def valued_on(plan: Plan) -> Curve | None:
+    """Today's curve. A plan that was made on a model's scenarios is valued on that model's."""
+    case = plan.case
+    if case.liabilities.mixed:
+        return case.curve
+    return curve_of(case) if plan.terms is None or case.model is None else case.model.curve
 
 
 def portfolio_of(plan: Plan) -> Portfolio:

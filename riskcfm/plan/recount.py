@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskcfm.case.case import book_of
+from riskcfm.case.case import book_of, default_chances
 from riskcfm.checks import Array
 from riskcfm.market.bonds import Payments, is_linked
 from riskcfm.market.clock import SAME_TIME
@@ -111,7 +111,7 @@ class Recount:
         case, times = self._plan.case, paid.times
         amounts = face * paid.amounts * (times >= -SAME_TIME)
         if place is not None and case.defaults is not None:
-            chance = case.defaults.cumulative(str(self._book.obligors[place].rating), times)
+            chance = default_chances(case, place, times)
             amounts = amounts * (1 - (1 - case.defaults.recovery) * chance * (times > SAME_TIME))
         row = place is not None and case.liabilities.mixed and is_linked(self._book.bonds[place])
         dates = np.searchsorted(self.times, times - SAME_TIME)

@@ -43,6 +43,9 @@ def tables(plan: Plan) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]
     if (every := exposures_with_tail(plan)) is None:
         return shown, {}
     long = {"Every issuer": every} if len(every) > _SHOWN else {}
+    if merged := sorted({each.names for each in book_of(plan.case).obligors if each.names}):
+        rows = [(names[0], name) for names in merged for name in names[1:]]
+        long["Issuers that count as one"] = pd.DataFrame(rows, columns=["issuer", "name"])
     return {EXPOSURES: every.head(_SHOWN).dropna(axis=1, how="all")} | shown, long
 
 
@@ -89,6 +92,7 @@ def facts(defaults: Defaults | None, rating: str | None) -> dict[str, str]:
     return found | {
         "recovery after default": f"{100 * defaults.recovery:g}% of each payment",
         "correlation of issuers": f"{100 * defaults.correlation:g}%",
+        "hazards": "by rating" + ", times the spread ratio" * defaults.spread_risk,
     }
 
 
@@ -97,4 +101,11 @@ def largest(plan: Plan) -> dict[str, object]:
     table = plan.exposures
     if table is None or (risky := table[table["rating"] != "riskless"]).empty:
         return {}
-    return {"issuer": risky["issuer"].iloc[0], "share": risky["share"].iloc[0]}
+    found = {"issuer": risky["issuer"].iloc[0], "share": risky["share"].iloc[0]}
+    return found | ({} if plan.spread_ratio is None else {"plan's_spread_ratio": plan.spread_ratio})
+
+
+def spread_fact(plan: Plan) -> dict[str, str]:
+    if (ratio := plan.spread_ratio) is None:
+        return {}
+    return {"Spread ratio": f"{ratio:.2f} times the usual spread for its issuers' ratings"}

@@ -213,7 +213,7 @@ def _facts(plan: Plan) -> dict[str, str]:
     if plan.certificate is not None and plan.certificate.margin is not None:
         like = None if plan.risk is None else 1e6 * plan.risk.tolerance
         facts["Margin below the threshold"] = amount(plan.certificate.margin, like)
-    return facts | _of_lots(plan)
+    return facts | credit.spread_fact(plan) | _of_lots(plan)
 
 
 def _of_lots(plan: Plan) -> dict[str, str]:

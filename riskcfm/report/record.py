@@ -41,6 +41,7 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         "indexed_cash": plan.indexed_cash,
         **_of_fund(plan),
         "exposures": credit.exposures_with_tail(plan),
+        "spread_ratio": plan.spread_ratio,
         "limits": plan.limits,
         "shadow_prices": [] if plan.shadow_prices is None else plan.shadow_prices,
         "money_needed": (plan.validation or plan).money_needed,
@@ -77,6 +78,7 @@ def _of_frontier(frontier: Frontier) -> dict[str, Any]:
         "stresses",
         "lots",
         "exposures",
+        "spread_ratio",
         "limits",
     )
     points = [

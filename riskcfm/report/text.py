@@ -81,6 +81,8 @@ def _column(name: str, values: "pd.Series[Any]") -> list[str]:
             return f"{value:z.2%}"
         if name in ("time", "coupon", "maturity", "alpha", "first_year", "last_year", "locked_in"):
             return f"{round(value, 4):g}"
+        if name.endswith("spread_ratio"):
+            return f"{value:.2f}"
         return f"{value:.5f}" if name == "index_ratio" else amount(value, largest)
 
     return [written(value) for value in values]

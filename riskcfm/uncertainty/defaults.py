@@ -19,6 +19,9 @@ from riskcfm.uncertainty.model import Seed
 from riskcfm.uncertainty.sampling import stream
 from riskcfm.wording import some_of
 
+# By then a transition matrix's hazards hardly change.
+_MATRIX_YEARS = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Defaults:
@@ -27,7 +30,7 @@ class Defaults:
     Parameters
     ----------
     years : (n,) array
-        Rising. Between them the hazard is constant, and the last one goes on.
+        Rising. Between them the hazard is constant, and the last one above 0 goes on.
     rates : mapping
         For each rating, the (n,) fractions of issuers that have defaulted by those years. A row
         that falls is held level, with a ``Notice``. A notch with no row takes its grade's.
@@ -35,6 +38,9 @@ class Defaults:
         After a default, a bond pays this share of each promised payment, on the promised date.
     correlation : float
         Of any two issuers' normal variables.
+    spread_risk : bool
+        Multiply each issuer's hazard by its spread over the usual for its rating and term. The
+        mean hazard of a rating's issuers stays as it is.
     """
 
     years: Sequence[float]
@@ -42,12 +48,14 @@ class Defaults:
     _: KW_ONLY
     recovery: float = 0.4
     correlation: float = 0.2
+    spread_risk: bool = False
 
     def __post_init__(self) -> None:
         years = checks.rising_years("The years of the default rates", self.years)
         if not isinstance(self.rates, Mapping) or not self.rates:
             raise InputError('rates must give a row for each rating, as in {"BBB": [0.002, 0.02]}.')
         rows = dict(_checked_row(name, row, years.size) for name, row in self.rates.items())
+        checks.instance("spread_risk", self.spread_risk, bool, "True or False")
         if len(rows) < len(self.rates):
             raise InputError("The default rates have two rows for one rating. Keep one.")
         if falling := [name for name, row in rows.items() if (np.diff(row) < 0).any()]:
@@ -68,22 +76,51 @@ class Defaults:
         rating = checked_rating("rating", rating) or "NR"
         if rating in (RISKLESS, "D"):
             return np.full(moments.shape, float(rating == "D"))
-        # Agencies give one row for CCC and all below it.
-        names = [rating, grade(rating), *["CC", "CCC"] * (rating in ("CC", "C"))]
-        if (row := next((self.rates[name] for name in names if name in self.rates), None)) is None:
-            raise InputError(
-                f"The default rates have no row for {rating}, only for "
-                f"{some_of(list(self.rates), 20)}. Add one, or leave out such bonds."
-            )
-        hazards = -np.log(np.maximum(1 - np.array([row]), 1e-300))
-        integrals = integrals_at(moments.ravel(), np.array(self.years), hazards)
-        return -np.expm1(-integrals).reshape(moments.shape)
+        row = np.array(self.rates[row_of(self, rating)])
+        years, hazards = np.array(self.years), -np.log(np.maximum(1 - row, 1e-300))
+        slopes = np.diff(np.r_[0, hazards]) / np.diff(np.r_[0, years])
+        # Few cohorts reach a table's last years. A row that is level there does not end default.
+        last = slopes[slopes > 0][-1:].sum()
+        years, hazards = np.r_[years, years[-1] + 1], np.r_[hazards, hazards[-1] + last]
+        return -np.expm1(-integrals_at(moments.ravel(), years, hazards[None])).reshape(
+            moments.shape
+        )
 
     def __repr__(self) -> str:
         return (
             f"<Defaults: {some_of(list(self.rates), 8)}; recovery {self.recovery:.0%}, "
-            f"correlation {self.correlation:.0%}>"
+            f"correlation {self.correlation:.0%}{', by spread' * self.spread_risk}>"
         )
+
+
+def row_of(defaults: Defaults, rating: str) -> str:
+    """The name of the row that a rating takes. Agencies give one for CCC and all below it."""
+    names = [rating, grade(rating), *["CC", "CCC"] * (rating in ("CC", "C"))]
+    if (row := next((name for name in names if name in defaults.rates), None)) is None:
+        raise InputError(
+            f"The default rates have no row for {rating}, only for "
+            f"{some_of(list(defaults.rates), 20)}. Add one, or leave out such bonds."
+        )
+    return row
+
+
+def from_transitions(moves: Mapping[str, Mapping[str, float]]) -> Defaults:
+    """From each rating's chances of each rating, or of "D", a year on. Each row is scaled to 1."""
+    states = [*moves, "D"]
+    reached = {end for row in moves.values() for end, chance in row.items() if chance}
+    if missing := sorted(reached - {*states, RISKLESS}):
+        raise InputError(f"The transition matrix has no row for {some_of(missing)}. Add one.")
+    matrix = np.array([[row.get(end, 0) for end in states] for row in moves.values()], float)
+    totals = np.array([sum(row.values()) for row in moves.values()])
+    if not totals.all():
+        raise InputError(f"The transition matrix's row for {states[totals.argmin()]} is empty.")
+    matrix = np.vstack([matrix / totals[:, None], np.equal(states, "D")])
+    by_year = [matrix[:, -1]]
+    while len(by_year) < _MATRIX_YEARS:
+        by_year.append(matrix @ by_year[-1])
+    rows = np.maximum.accumulate(np.clip(by_year, 0, 1)).T
+    rates = {name: row for name, row in zip(moves, rows, strict=False) if name != RISKLESS}
+    return Defaults(range(1, _MATRIX_YEARS + 1), rates)
 
 
 def _checked_row(name: str, row: ArrayLike, size: int) -> tuple[str, Array]:
@@ -111,8 +148,8 @@ def require_ratings(
         defaults.cumulative(str(rating), 0)
     if nameless := sum(not (each.is_named or each.is_riskless) for each in obligors):
         notify(
-            f"{nameless:,} bond(s) name no issuer, so each defaults by itself. If some share one, "
-            "that understates the risk: add a column `issuer`."
+            f"{nameless:,} bond(s) name no issuer, so each defaults by itself unless its CUSIP "
+            "shows one. If some share one, that understates the risk: add a column `issuer`."
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.case.case import completed, require_drawable, require_one_kind
+from riskcfm.case.case import completed, curve_of, require_drawable, require_one_kind
 from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.account import Account
@@ -112,7 +112,7 @@ def _as_a_hedge(plan: Plan) -> Plan:
     carry = plan.carry
     if plan.immunization is not None:
         carry = plan.immunization.rate or 0.0
-    case = replace(plan.case, model=None, menu=())
+    case = replace(plan.case, model=None, menu=(), curve=curve_of(plan.case))
     account = Account(Schedule(replace(case, defaults=None)), None, carry)
     largest = account.shortfalls(Decisions.of(plan)).max(axis=0)
     risk = Risk.of(largest, None, 0.9, 0.0, TIE * np.abs(account.due.mean).max())

@@ -1,8 +1,12 @@
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 import riskcfm as rc
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
+QUIRKS = Path(__file__).parent / "quirks"
 
 
 def write(tmp_path, *rows, name="table.csv"):
@@ -100,3 +104,66 @@ def test_default_rates_are_read_as_agencies_lay_them_out(tmp_path, rows):
 def test_a_bad_table_of_default_rates_is_named(tmp_path, rows, message):
     with pytest.raises(rc.InputError, match=message):
         rc.read_defaults(write(tmp_path, *rows))
+
+
+def test_short_term_and_composite_ratings_have_no_vote(tmp_path):
+    bonds = rc.read_bonds(QUIRKS / "rating_forms" / "bonds.csv")
+    assert [bond.rating for bond in bonds] == ["BB+", "BBB-", "BB+"]
+    rows = "id,price,coupon,maturity,S&P,Composite", "a,99,4,3,BB+/B,", "b,99,4,3,NR,A-"
+    assert [bond.rating for bond in rc.read_bonds(write(tmp_path, *rows))] == ["BB+", "A-"]
+
+
+MOVES = np.array([[0.9, 0.08, 0.02], [0.1, 0.8, 0.1], [0, 0, 1]])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["A,B,D", "0.9,0.08,0.02", "0.1,0.8,0.1", "0,0,1"],
+        ["A,B,Default", "90,8,2", "10,80,10"],
+        ["One-year transition rates (%)", "From/to,A,B,D,NR", "A,81,7.2,1.8,10", "B,5,40,5,50"],
+        [",A,B,WR,Def", "B,8%,64%,20%,8%", "A,45%,4%,50%,1%"],
+    ],
+)
+def test_a_transition_matrix_gives_the_rates_by_its_powers(tmp_path, rows):
+    table = rc.read_defaults(write(tmp_path, *rows))
+    for years in (1, 2, 10, 60):
+        found = [table.cumulative(rating, years) for rating in "AB"]
+        assert found == pytest.approx(np.linalg.matrix_power(MOVES, years)[:2, -1])
+
+
+def test_a_hedge_counts_a_matrix_s_defaults(cli, monkeypatch):
+    monkeypatch.chdir(QUIRKS / "transition_matrix")
+    files = "--liabilities liabilities.csv --bonds bonds.csv --defaults matrix.csv"
+    assert cli(f"hedge {files} --carry 0 --fresh 0 --json").json["cost"] == pytest.approx(960)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (["Year,BBB,BB", "2007,0,0.2", "2008,0.5,0.8"], "no cumulative.*calendar year"),
+        (["rating,2007,2008", "BBB,0%,0.5%"], "no cumulative.*calendar year"),
+        (["rating,1,2,3,4", "BB,3%,2%,1%,1%", "B,9%,7%,5%,4%"], "no cumulative.*often fall"),
+        (["rating,1,5", "AA,0.02,0.34", "A,0.06,0.57"], "--rate-unit percent"),
+        (["A,B,D", "0.9,0.08,0.02", "0.1,0.5,0.1"], "row 3: its chances add up to 0.7"),
+        ([",A,B", "A,0.9,0.1", "B,0.1,0.9"], "column of defaults"),
+        ([",A,B,D", "A,0.9,0.08,0.02"], "no row for B"),
+        (["Five-year transitions", ",A,D", "A,0.9,0.1"], "five years"),
+    ],
+)
+def test_what_is_no_table_of_default_rates_is_refused(tmp_path, rows, message):
+    with pytest.raises(rc.InputError, match=message):
+        rc.read_defaults(write(tmp_path, *rows))
+
+
+def test_inspect_refuses_yearly_rates_and_reads_quality_steps(cli):
+    assert "no cumulative" in cli("inspect", QUIRKS / "yearly_defaults" / "defaults.csv").err
+    table = rc.read_defaults(QUIRKS / "quality_steps" / "pd.csv")
+    assert list(table.rates) == ["AAA", "AA", "A", "BBB", "BB", "B", "CCC"]
+    assert table.rates["BBB"] == pytest.approx((0.002, 0.004, 0.007))
+
+
+def test_a_row_that_ends_level_goes_on_at_its_last_positive_hazard():
+    table = rc.Defaults([10, 15, 20], {"BB": [0.15, 0.22, 0.24], "B": [0.29, 0.37, 0.36]})
+    assert table.cumulative("B", [20, 25]) == pytest.approx([0.37, 1 - 0.63 * 0.63 / 0.71])
+    assert table.cumulative("B", 50) > table.cumulative("BB", 50)

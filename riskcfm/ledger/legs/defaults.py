@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.case.case import book_of
+from riskcfm.case.case import book_of, default_chances
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
@@ -144,10 +144,9 @@ class DefaultLosses(Leg):
                 yield self._debtors[number]
 
     def _debtor(self, number: int) -> _Debtor:
-        ((issuer, rating), places), schedule = self._groups[number], self._schedule
+        ((issuer, _), places), schedule = self._groups[number], self._schedule
         model = schedule.case.defaults
         assert model is not None
-        assert rating is not None
         if issuer not in self._draws:
             raise InputError(f"The scenarios' defaults have no draws for {issuer!r}. Add them.")
         times, amounts = side_by_side([schedule.payments[place] for place in places])
@@ -158,7 +157,8 @@ class DefaultLosses(Leg):
         np.add.at(by_date, date, lost)
         to_come = np.vstack([np.cumsum(lost[::-1], axis=0)[::-1], np.zeros(len(places))])
         rest_of_date = to_come[:-1] - to_come[np.searchsorted(date, date, side="right")]
-        first = np.searchsorted(model.cumulative(rating, times), self._draws[issuer], side="right")
+        chances = default_chances(schedule.case, places[0], times)
+        first = np.searchsorted(chances, self._draws[issuer], side="right")
         return _Debtor(
             np.array(places),
             date,

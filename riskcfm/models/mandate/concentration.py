@@ -15,7 +15,7 @@ from riskcfm.case.case import book_of
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.ledger import Ledger, variables_of
-from riskcfm.market.issuers import Obligor, issuer_key
+from riskcfm.market.issuers import Obligor, goes_by, issuer_key
 from riskcfm.market.ratings import grade
 from riskcfm.plan.portfolio import held_prices
 from riskcfm.wording import some_of
@@ -99,9 +99,10 @@ def _members(
     for place, obligor in enumerate(obligors):
         label = _label(kind, obligor)
         group = grade(label) if kind == "rating" else label
-        if name and _plain(kind, name) in (_plain(kind, label), _plain(kind, group)):
+        groups = goes_by(obligor) if kind == "issuer" else {_plain(kind, group)}
+        if name and _plain(kind, name) in {_plain(kind, label), *groups}:
             members[name].append(place)
-        elif not (name or obligor.is_riskless or _plain(kind, group) in named):
+        elif not (name or obligor.is_riskless or groups & named):
             members[group if kind != "sector" else _first_spelling(group, members)].append(place)
     if name and not members and kind != "rating":
         known = sorted({_label(kind, each) for each in obligors} - {""})
@@ -144,5 +145,5 @@ def _require_known(
             f"that has it: --column bonds.{kind}=N."
         )
     if unknown and not name:
-        how = "each counts as an issuer" if kind == "issuer" else "they count as one sector"
+        how = "only their CUSIPs can group them" if kind == "issuer" else "they count as one sector"
         notify(f"{unknown:,} bond(s) have no {kind}, so in the limits {how}.")
