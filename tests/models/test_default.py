@@ -39,7 +39,7 @@ def test_the_hazard_is_constant_between_years_and_the_last_goes_on():
 def test_a_row_that_falls_is_held_level():
     with pytest.warns(rc.Notice, match="CCC fall"):
         table = rc.Defaults([1, 2, 3], {"CCC": [0.2, 0.5, 0.4]})
-    assert table.cumulative("Ca", [3, 30]) == pytest.approx(0.5)
+    assert table.cumulative("Ca", [2, 3]) == pytest.approx(0.5)
 
 
 def test_the_draws_have_the_rates_and_the_correlation_asked_for():
