@@ -5,7 +5,6 @@ import pandas as pd
 from riskcfm.case.case import book_of
 from riskcfm.plan.exposures import corporate_share
 from riskcfm.plan.plan import Plan, portfolio_of
-from riskcfm.uncertainty.defaults import Defaults
 
 EXPOSURES, LIMITS = "Largest exposures", "Limits"
 _SHOWN = 10
@@ -83,17 +82,6 @@ def notes(plan: Plan) -> dict[str, str]:
             "its share of those losses."
         )
     return found
-
-
-def facts(defaults: Defaults | None, rating: str | None) -> dict[str, str]:
-    found = {} if rating is None else {"bonds with no rating": f"taken as {rating}"}
-    if defaults is None:
-        return found
-    return found | {
-        "recovery after default": f"{100 * defaults.recovery:g}% of each payment",
-        "correlation of issuers": f"{100 * defaults.correlation:g}%",
-        "hazards": "by rating" + ", times the spread ratio" * defaults.spread_risk,
-    }
 
 
 def largest(plan: Plan) -> dict[str, object]:

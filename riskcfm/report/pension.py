@@ -9,7 +9,7 @@ from riskcfm.analysis.pension_frontier import PensionFrontier
 from riskcfm.io.saved import plain
 from riskcfm.models.pension.outcomes import TIE
 from riskcfm.models.pension.policy import Policy, performances_of
-from riskcfm.report import assumptions
+from riskcfm.plan import assumptions
 from riskcfm.report.outline import Summary, frontier_summary, without_files
 from riskcfm.report.text import amount
 

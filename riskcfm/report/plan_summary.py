@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from riskcfm.case.carry import is_invested
+from riskcfm.plan import assumptions
 from riskcfm.plan.plan import Plan, buy_list, decision, name_of_cash
-from riskcfm.report import assumptions, credit
+from riskcfm.report import credit
 from riskcfm.report.outline import Summary
 from riskcfm.report.text import amount, rounded, rounded_apart
 from riskcfm.report.verdict import advice, loss_name, verdict
@@ -74,7 +75,11 @@ def summary_of(plan: Plan) -> Summary:
         _title(plan) + " in real terms" * plan.case.real,
         _facts(plan),
         assumptions.of_case(plan.case, plan.terms)
-        | (credit.facts(fresh.defaults, fresh.rating) if (fresh := plan.validation) else {})
+        | (
+            assumptions.of_credit(fresh.defaults, fresh.rating)
+            if (fresh := plan.validation)
+            else {}
+        )
         | assumptions.beside_mandate(plan.options, plan.mandate),
         tables,
         long_tables,

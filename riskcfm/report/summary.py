@@ -5,8 +5,9 @@ import pandas as pd
 from riskcfm import checks
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.frontier import AXES, Frontier, first_plan, shown_points
+from riskcfm.plan import assumptions
 from riskcfm.plan.plan import Plan, ladder_costs_less
-from riskcfm.report import assumptions, backtest, credit, pension, plan_summary
+from riskcfm.report import backtest, credit, pension, plan_summary
 from riskcfm.report.outline import Summary, frontier_summary
 from riskcfm.report.text import amount, rounded
 from riskcfm.report.verdict import LADDER_IS, loss_name, pointers

@@ -7,8 +7,8 @@ from riskcfm.case.carry import carry_in_words
 from riskcfm.case.case import Case, follows_prices
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.plan.parts import Terms
-from riskcfm.report import credit
 from riskcfm.uncertainty.catalog import model_facts
+from riskcfm.uncertainty.defaults import Defaults
 from riskcfm.uncertainty.liability_models import liability_model_as_data
 
 _RATES = ("rate", "discount_rate", "min_rate", "max_rate", "max_rate_change")
@@ -44,7 +44,18 @@ def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
     if drawn := liability_model_as_data(case.liability_model):
         walk = f"a random walk, of volatility {100 * drawn.get('volatility', 0):g}% a year"
         facts["liabilities vary by"] = f"your model, {drawn['name']}" if "name" in drawn else walk
-    return facts | credit.facts(case.defaults, case.rating)
+    return facts | of_credit(case.defaults, case.rating)
+
+
+def of_credit(defaults: Defaults | None, rating: str | None) -> dict[str, str]:
+    found = {} if rating is None else {"bonds with no rating": f"taken as {rating}"}
+    if defaults is None:
+        return found
+    return found | {
+        "recovery after default": f"{100 * defaults.recovery:g}% of each payment",
+        "correlation of issuers": f"{100 * defaults.correlation:g}%",
+        "hazards": "by rating" + ", times the spread ratio" * defaults.spread_risk,
+    }
 
 
 def of_mandate(mandate: Mandate | None) -> dict[str, str]:
