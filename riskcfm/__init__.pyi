@@ -3,7 +3,11 @@ from . import examples as examples
 from . import measures as measures
 from .analysis.backtest.result import Backtest as Backtest
 from .analysis.backtest.run import backtest as backtest
+from .analysis.balance_sheet import BalanceSheet as BalanceSheet
+from .analysis.balance_sheet import balance_sheet as balance_sheet
 from .analysis.certification import certify as certify
+from .analysis.comparison import Comparison as Comparison
+from .analysis.comparison import compare as compare
 from .analysis.frontier import Frontier as Frontier
 from .analysis.frontier import band_frontier as band_frontier
 from .analysis.frontier import frontier as frontier

@@ -23,7 +23,7 @@ from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve, checked_curve
 from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import Clock, FromPositions, paid_by, rolled
-from riskcfm.market.liabilities import Liabilities, as_payments, picked
+from riskcfm.market.liabilities import Liabilities, as_payments, kinds_of, picked
 from riskcfm.market.ratings import RISKLESS, checked_rating
 from riskcfm.uncertainty.catalog import is_us_treasury
 from riskcfm.uncertainty.defaults import Defaults, Draws, require_ratings
@@ -45,7 +45,8 @@ class Case:
     ----------
     liabilities : Liabilities
     bonds : sequence of Bond
-        What can be bought today. If they have index ratios, the case is in real terms.
+        What can be bought today. If they have index ratios, the case is in real terms. A case
+        with a ``fund`` may have none, if it is only to be valued.
     date : date or str, optional
         The settlement date, needed if any liability or maturity is a date.
     model : RateModel, optional
@@ -117,6 +118,7 @@ class Case:
         menu = self.menu or (treasury_menu(self.model.curve) if self.model else ())
         others = self.bonds.not_offered if isinstance(self.bonds, Offered) else self.not_offered
         others = checking.distinct(others or self.not_offered, Bond, "not_offered")
+        bonds = checking.distinct(self.bonds, Bond, "bonds")
         vars(self).update(
             not_offered=tuple(bond for bond in others if not bond.has_matured(today)),
             parents=checking.names_by_name("parents", self.parents),
@@ -125,16 +127,17 @@ class Case:
             ),
             date=today,
             liabilities=checking.still_due(self.liabilities, today),
-            bonds=checking.not_matured(checking.distinct(self.bonds, Bond, "bonds"), today),
+            bonds=checking.not_matured(bonds, today) if bonds or self.fund is None else (),
             menu=checking.distinct(menu, MenuBond, "menu"),
         )
-        checking.require_bonds_of_its_kinds(self.liabilities, self.bonds, self.held)
+        if self.bonds:
+            checking.require_bonds_of_its_kinds(self.liabilities, self.bonds, self.held)
         if self.real and is_us_treasury(self.model):
             raise InputError(
                 "The us-treasury model is fitted to nominal yields, so it cannot go with --real. "
                 "Use --model hull-white, or give a --history of real yields."
             )
-        if self.real and self.model is not None:
+        if self.real and self.model is not None and self.bonds:
             checking.doubt_a_nominal_curve(self.model.curve, self.settlements)
         vars(self)["rating"] = checked_rating("rating (--rating)", self.rating)
         self._open_the_book()
@@ -162,6 +165,8 @@ class Case:
     @property
     def real(self) -> bool:
         """Whether the bonds are inflation-linked: amounts are then in today's money, rates real."""
+        if not self.bonds:
+            return kinds_of(self.liabilities) == {True}
         return self.bonds[0].index_ratio is not None and not self.liabilities.mixed
 
     @cached_property
@@ -295,6 +300,16 @@ def book_of(case: Case) -> Book:
 def follows_prices(case: Case) -> bool:
     """Whether some or all of what it owes is indexed."""
     return case.real or case.liabilities.mixed
+
+
+def inflation_between(then: Case, now: Case) -> float | None:
+    """What a unit of money has become, by the index ratios of the bonds that both know."""
+    before, after = (
+        {bond.id: bond.index_ratio for bond in (*book.bonds, *book.quotes.values()) if bond}
+        for book in (then._book, now._book)
+    )
+    rises = [ratio / old for id, ratio in after.items() if ratio and (old := before.get(id))]
+    return float(np.median(rises)) if rises else None
 
 
 def is_risky(case: Case) -> list[bool]:

@@ -1,4 +1,4 @@
-"""Plans and policies as versioned JSON."""
+"""Plans, policies and balance sheets as versioned JSON."""
 
 import dataclasses
 import datetime as dt
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import __version__
+from riskcfm.analysis.balance_sheet import BalanceSheet
 from riskcfm.case.carry import carry_as_data, carry_from_data
 from riskcfm.case.case import Case
 from riskcfm.case.functions import name_of
@@ -28,7 +29,7 @@ from riskcfm.models.pension.rules import PensionRules
 from riskcfm.plan.parts import Certificate, Immunization, Lots, RolledOrder, Terms, WorstCase
 from riskcfm.plan.plan import Plan, portfolio_of
 from riskcfm.plan.views import View
-from riskcfm.risk.measured import Risk, Validation
+from riskcfm.risk.measured import Estimate, Risk, Validation
 from riskcfm.uncertainty.catalog import model_as_data, model_from_data
 from riskcfm.uncertainty.defaults import Defaults
 from riskcfm.uncertainty.liability_models import liability_model_as_data, liability_model_from_data
@@ -36,6 +37,8 @@ from riskcfm.uncertainty.liability_models import liability_model_as_data, liabil
 # Raise this when a saved field is renamed, removed or given another meaning, and convert the
 # older files in load_plan. tests/io/saved keeps a file of each version.
 FORMAT_VERSION = 4
+Saved = Plan | Policy | BalanceSheet
+_KINDS = {Plan: "plan", Policy: "policy", BalanceSheet: "balance sheet"}
 _HOLDINGS = ["id", "face", "price", "cost", "coupon", "maturity", "frequency"]
 _AMOUNTS = ("present_value", "held_value", "riskless_cost", "market_value", "scale")
 _TABLES = (
@@ -48,7 +51,18 @@ _TABLES = (
     "tail_losses",
     "money_needed",
 )
-_TEXT_COLUMNS = ("id", "measure", "shock", "set", "scenario", "issuer", "limit", "groups")
+_TEXT_COLUMNS = (
+    "id",
+    "measure",
+    "shock",
+    "set",
+    "scenario",
+    "issuer",
+    "limit",
+    "groups",
+    "by",
+    "group",
+)
 
 
 def plain(value: Any) -> Any:
@@ -78,22 +92,24 @@ def plain(value: Any) -> Any:
     return value
 
 
-def to_json(plan: Plan | Policy) -> bytes:
-    if not isinstance(plan, Plan | Policy):
-        raise InputError(f"Only a Plan or a Policy can be saved, not a {type(plan).__name__}.")
+def to_json(plan: Saved) -> bytes:
+    if not isinstance(plan, Saved):
+        raise InputError(
+            f"Only a Plan, a Policy or a BalanceSheet can be saved, not a {type(plan).__name__}."
+        )
     head = {"format": "riskcfm", "format_version": FORMAT_VERSION, "written_by": __version__}
-    head["kind"] = "plan" if isinstance(plan, Plan) else "policy"
+    head["kind"] = next(name for kind, name in _KINDS.items() if isinstance(plan, kind))
     if isinstance(plan, Plan):
         head["real"] = plan.case.real
     return (json.dumps(head | plain(plan), indent=1, allow_nan=False) + "\n").encode()
 
 
-def save_plan(plan: Plan | Policy, path: PathLike) -> None:
-    """Write a plan with its case, seed and options, or a pension policy, as JSON.
+def save_plan(plan: Saved, path: PathLike) -> None:
+    """Write a plan with its case, seed and options, a policy or a balance sheet, as JSON.
 
     Parameters
     ----------
-    plan : Plan or Policy
+    plan : Plan, Policy or BalanceSheet
     path : path
         Replaced only once the new file is whole.
     """
@@ -101,21 +117,26 @@ def save_plan(plan: Plan | Policy, path: PathLike) -> None:
     write_files(Path(path).parent, {Path(path).name: to_json(plan)})
 
 
-def load_plan(path: PathLike) -> Plan | Policy:
-    """Read the ``Plan`` or ``Policy`` at ``path``, saved by this release or any earlier one."""
+def load_plan(path: PathLike) -> Saved:
+    """Read the plan, policy or balance sheet at ``path``, saved by this or an earlier release."""
     data = read_bytes(path)
     try:
         saved = json.loads(data)
     except (ValueError, RecursionError):
         saved = None
     if not isinstance(saved, dict) or saved.get("format") != "riskcfm":
-        raise InputError(f"{path} is not a whole saved plan. Give the plan.json that --out wrote.")
+        raise InputError(
+            f"{path} is not a whole saved plan. Give the plan.json or the balance_sheet.json "
+            "that --out wrote."
+        )
     if saved.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path} has format version {saved.get('format_version')}, and this riskcfm reads up "
             f"to {FORMAT_VERSION}. Upgrade riskcfm."
         )
     try:
+        if saved["kind"] == _KINDS[BalanceSheet]:
+            return _balance_sheet(saved)
         if saved["kind"] != "plan":
             return _policy(saved)
         # Version 4 only adds carries that earlier releases cannot read.
@@ -238,6 +259,15 @@ def _validation(saved: dict[str, Any]) -> Validation:
     if saved.get("tail_losses") is not None:
         tables["tail_losses"] = _table(saved["tail_losses"], ["issuer", "loss", "share"])
     return Validation(**saved | tables | _credit(saved))
+
+
+def _balance_sheet(saved: dict[str, Any]) -> BalanceSheet:
+    found = {each.name: _detail(saved[each.name]) for each in dataclasses.fields(BalanceSheet)}
+    if risk := saved["risk"]:
+        ends = {name: tuple(each) for name, each in risk["intervals"].items()}
+        found["risk"] = Estimate(**risk | {"intervals": ends})
+    found["case"] = _case(saved["case"])
+    return BalanceSheet(**found)
 
 
 def _policy(saved: dict[str, Any]) -> Policy:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from riskcfm.case.case import Case, book_of, default_chances
 from riskcfm.case.grid import Grid
 from riskcfm.checks import Array
+from riskcfm.errors import InputError
 from riskcfm.market.bonds import Payments, is_linked, side_by_side
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.liabilities import as_payments
@@ -31,6 +32,8 @@ class Schedule:
     """
 
     def __init__(self, case: Case, grid: Grid | None = None, indexed: bool | None = None) -> None:
+        if not case.bonds:
+            raise InputError("There is no bond to buy. Give at least one.")
         self.case, self.grid, self._book = case, grid or case.grid, book_of(case)
         self.prices = np.array([price for price, _ in case.settlements]) / 100
         self.owed = as_payments(case.liabilities, case.date, indexed)

@@ -65,3 +65,10 @@ def days_at(today: dt.date, times: ArrayLike) -> Days:
     whole = months.astype(int)
     before, after = add_months(today, whole), add_months(today, whole + 1)
     return before + np.rint(part * (after - before).astype(int)).astype("m8[D]")
+
+
+def calendar_years(times: Array, today: dt.date | None) -> Array:
+    """The calendar years of these times or, with no date, the years counted from 1."""
+    if today is None:
+        return np.ceil(times - SAME_TIME).astype(int)
+    return days_at(today, times).astype("M8[Y]").astype(int) + 1970

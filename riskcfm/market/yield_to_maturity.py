@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 
 from riskcfm.checks import Array
 from riskcfm.market.bonds import Bond, Payments, coupons_of, full_price, is_ex_dividend
@@ -83,6 +84,16 @@ def continuous_yields(prices: ArrayLike, bonds: Sequence[BondFlows | Payments]) 
         value, weighted = np.bincount(owner, values), np.bincount(owner, values * times)
         rates = np.clip(rates + np.log(value / paid) * value / np.maximum(weighted, 1e-300), -2, 2)
     return rates
+
+
+def internal_rate(price: float, payments: Payments) -> float | None:
+    """The continuous rate at which payments of any sign are worth a price, if one is found."""
+    times, amounts = payments
+
+    def excess(rate: float) -> float:
+        return float(amounts @ np.exp(-rate * times)) - price
+
+    return brentq(excess, -0.5, 1, xtol=1e-14) if excess(-0.5) > 0 > excess(1) else None
 
 
 def implausible(bonds: Sequence[BondFlows]) -> list[tuple[int, float, float | None]]:

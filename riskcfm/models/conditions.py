@@ -10,6 +10,7 @@ from numpy.polynomial import Chebyshev
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import notify
+from riskcfm.market.sensitivities import key_rate_weights
 from riskcfm.models.mandate.blame import constraints_of, is_feasible
 from riskcfm.models.mandate.enforcer import Enforcer
 from riskcfm.models.mandate.rules import OWN
@@ -75,7 +76,6 @@ def conditions_for(
 
 
 def measures(times: Array, moments: int, keys: Array) -> list[Condition]:
-    """A key rate's shift falls off in a straight line to the keys on either side."""
     of_moments = [
         Condition(
             "duration (DD1)" if order == 1 else f"moment DD{order}",
@@ -88,11 +88,11 @@ def measures(times: Array, moments: int, keys: Array) -> list[Condition]:
     return of_moments + [
         Condition(
             f"duration at the {key:g}-year key rate",
-            times * np.interp(times, keys, keys == key),
+            weights,
             "Add bonds that mature near it.",
             leeway_of=times,
         )
-        for key in keys
+        for key, weights in zip(keys, key_rate_weights(times, keys), strict=True)
     ]
 
 

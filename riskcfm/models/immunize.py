@@ -17,6 +17,7 @@ from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
 from riskcfm.ledger.ledger import Ledger, read_plan, unchosen_cost
 from riskcfm.market.curve import Curve, checked_curve
+from riskcfm.market.sensitivities import checked_keys, surplus_after_shifts
 from riskcfm.models.conditions import Condition, conditions_for, first_unmet, measures, within_reach
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.remedies import Remedy, or_remedies
@@ -80,9 +81,7 @@ def immunize(
     curve = Curve.flat(checks.rate("rate", rate)) if curve is None else checked_curve(curve)
     case = on_curve(case, curve)
     margin = checks.number("convexity_margin", convexity_margin, at_least=0)
-    keys = np.unique(checks.finite_array("key_rates", key_rates, 1))
-    if (keys <= 0).any():
-        raise InputError("key_rates are maturities in years, so each must be above 0.")
+    keys = checked_keys(key_rates)
     asked: dict[str, Any] = {"moments": moments, "keys": keys, "margin": margin}
     solved = partial(_solved, case, curve, rate, budget, **asked)
     return finish(or_remedies(solved, case, mandate, _asking_less(**asked)), budget)
@@ -191,17 +190,6 @@ def _moment_table(
 
 
 def _stress_table(ledger: Ledger, net_values: Array) -> pd.DataFrame:
-    """The surplus just after the continuously compounded zero rates move."""
-    times = ledger.times[1:]
     horizon = ledger.times[np.flatnonzero(ledger.liabilities)[-1]]
-    tilt = np.interp(times, [0, horizon], [-1, 1])
-    bow = np.interp(times, [0, horizon / 2, horizon], [-1, 1, -1])
-    shocks: dict[str, Array | float] = {"none": 0.0}
-    shocks |= {f"parallel {move:+.0%}": move for move in (-0.02, -0.01, 0.01, 0.02)}
-    shocks |= {
-        "steeper: short -1%, long +1%": tilt / 100,
-        "flatter: short +1%, long -1%": -tilt / 100,
-    }
-    shocks |= {"middle +1%, ends -1%": bow / 100, "middle -1%, ends +1%": -bow / 100}
-    surplus = np.array([net_values @ np.exp(-move * times) for move in shocks.values()])
-    return pd.DataFrame({"shock": list(shocks), "surplus": ledger.tidy(surplus)})
+    table = surplus_after_shifts(ledger.times[1:], net_values, horizon)
+    return table.assign(surplus=ledger.tidy(table["surplus"].to_numpy()))

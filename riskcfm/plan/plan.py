@@ -13,11 +13,13 @@ from riskcfm.case.carry import Carry, expected_growth, is_invested
 from riskcfm.case.case import Case, book_of, curve_of, follows_prices
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.errors import notify
+from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
 from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import RolledFund, paid_by
-from riskcfm.market.liabilities import Liabilities
+from riskcfm.market.liabilities import Liabilities, as_payments
+from riskcfm.market.yield_to_maturity import internal_rate
 from riskcfm.plan.exposures import corporate_share, exposures, spread_ratio
 from riskcfm.plan.parts import Certificate, Immunization, Lots, RolledOrder, Terms, WorstCase
 from riskcfm.plan.portfolio import Portfolio
@@ -198,6 +200,22 @@ class Plan:
         return self.market_value / self.present_value
 
     @property
+    def internal_rate(self) -> float | None:
+        """The plan's yield: the annual effective rate at which the liabilities are worth its money.
+
+        That is its cost, and a fund's market value. It is None if it is not known.
+        """
+        case, flows = self.case, self.cash_flows
+        held = self.market_value if case.fund is not None else self.held_value if case.held else 0
+        if held is None or case.liabilities.mixed:
+            return None
+        due = as_payments(case.liabilities, case.date)
+        if self.terms is not None and self.terms.scenario_liabilities:
+            due = Payments(flows["time"].to_numpy(float), flows["liabilities"].to_numpy(float))
+        rate = internal_rate(self.cost + held, due)
+        return None if rate is None else float(np.expm1(rate))
+
+    @property
     def exposures(self) -> pd.DataFrame | None:
         """After trading, largest first: issuer, sector, rating, value, and share of bonds and cash.
 
@@ -264,7 +282,8 @@ class Plan:
     def _facts(self) -> dict[str, str]:
         facts = {}
         if self.scale is not None:
-            facts["Share of the liabilities funded"] = f"{self.scale:.2%}"
+            facts["Income it buys"] = f"{money(income(self)[0])} {income(self)[1]}"
+            facts["Multiple of the liabilities funded"] = money(self.scale)
         if self.market_value is not None:
             facts["Fund's market value"] = money(self.market_value)
         if self.funded_ratio is not None:
@@ -293,6 +312,16 @@ class Plan:
                     f"bPOE at {money(risk.threshold)} is {risk.bpoe:.2%}"
                 )
         return facts
+
+
+def income(plan: Plan) -> tuple[float, str]:
+    """What its liabilities pay in the twelve months from the first, and whether that is level."""
+    times, amounts = as_payments(plan.case.liabilities, plan.case.date)
+    # A payment day may drift by a few days from year to year.
+    years = np.floor(times - times[amounts != 0].min() + 0.02).clip(0).astype(int)
+    totals = np.bincount(years, amounts)
+    is_level = totals.size > 1 and np.allclose(totals, totals[0], rtol=1e-6)
+    return float(totals[0]), f"a year for {totals.size} years" if is_level else "in its first year"
 
 
 def name_of_cash(plan: Plan) -> str:
@@ -350,6 +379,12 @@ def valued_on(plan: Plan) -> Curve | None:
     if case.liabilities.mixed:
         return case.curve
     return curve_of(case) if plan.terms is None or case.model is None else case.model.curve
+
+
+def is_valued(plan: Plan) -> bool:
+    """Whether it has a balance sheet. A user's own liabilities by scenario are not in its case."""
+    has_its_own = plan.terms is not None and plan.terms.has_own_liabilities
+    return valued_on(plan) is not None and not has_its_own
 
 
 def portfolio_of(plan: Plan) -> Portfolio:

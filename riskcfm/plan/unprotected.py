@@ -1,6 +1,5 @@
 """What a plan in real terms leaves open to inflation: cash carried between maturities."""
 
-import datetime as dt
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from riskcfm.case.case import follows_prices
 from riskcfm.checks import Array
 from riskcfm.errors import notify
 from riskcfm.market.bonds import Payments
-from riskcfm.market.clock import SAME_TIME, days_at
+from riskcfm.market.clock import SAME_TIME, calendar_years
 from riskcfm.market.holdings import paid_by
 from riskcfm.plan.plan import TIE, Plan, portfolio_of
 from riskcfm.wording import money, some_of
@@ -51,7 +50,7 @@ def _gaps(plan: Plan) -> pd.DataFrame:
     for gap in np.unique(last[in_a_gap]):
         drawn = np.where(in_a_gap & (last == gap), -net, 0)
         if (needed := float(drawn.cumsum().max())) > TIE * flows["liabilities"].abs().max():
-            years = _years(times[drawn > 0], case.date)
+            years = calendar_years(times[drawn > 0], case.date)
             rows.append((int(years[0]), int(years[-1]), needed))
     return pd.DataFrame(rows, columns=["first_year", "last_year", "amount"])
 
@@ -61,10 +60,3 @@ def _kept_over_a_year(paid: Payments, times: Array) -> Array:
     dates = np.searchsorted(times, paid.times - SAME_TIME)
     waited = np.r_[times, 0][dates] - paid.times > 1 - SAME_TIME
     return np.bincount(dates, paid.amounts * waited, times.size + 1)[:-1]
-
-
-def _years(times: Array, today: dt.date | None) -> Array:
-    """The calendar years of these times or, with no date, the years counted from 1."""
-    if today is None:
-        return np.ceil(times - SAME_TIME).astype(int)
-    return days_at(today, times).astype("M8[Y]").astype(int) + 1970

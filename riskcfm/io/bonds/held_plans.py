@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
-from riskcfm.case.case import Case, book_of, follows_prices
+from riskcfm.case.case import Case, follows_prices, inflation_between
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.files import PathLike, read_bytes
 from riskcfm.io.saved import load_plan
@@ -55,15 +53,9 @@ def inflation_since(then: Case, now: Case) -> float:
     """What a unit of money has become, by the index ratios of the bonds on offer both times."""
     if not follows_prices(then):
         return 1.0
-    before = {id: bond.index_ratio for id, bond in book_of(then).quotes.items()}
-    rises = [
-        bond.index_ratio / old
-        for bond in book_of(now).quotes.values()
-        if (old := before.get(bond.id)) and bond.index_ratio
-    ]
-    if not rises:
+    if (rise := inflation_between(then, now)) is None:
         raise InputError(
             "none of its bonds is on offer now, so the inflation since is unknown. "
             "Give the holdings as a table of id, face, coupon, maturity and index ratio."
         )
-    return float(np.median(rises))
+    return rise

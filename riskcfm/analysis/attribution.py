@@ -1,0 +1,75 @@
+"""The change between two balance sheets, split by its causes. Each step changes one thing."""
+
+import numpy as np
+
+from riskcfm.analysis.balance_sheet import BalanceSheet
+from riskcfm.analysis.valuation import Flows, valuation_of
+from riskcfm.case.book import Book
+from riskcfm.case.carry import expected_growth
+from riskcfm.case.case import book_of, follows_prices, inflation_between
+from riskcfm.checks import Mask
+from riskcfm.market.bonds import is_linked
+from riskcfm.market.clock import SAME_TIME, days_at, years_from
+from riskcfm.market.curve import Curve
+
+Parts = dict[str, float]
+
+
+def attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Parts, Parts, Parts]:
+    """Of the present value, the market value and the surplus."""
+    then, now = (valuation_of(each.case, each.options.get("spread")) for each in (old, new))
+    grow, _ = expected_growth(old.options.get("carry", 0.0), None)
+
+    def later(flows: Flows, is_past: Mask) -> tuple[Flows, float]:
+        """What is still to come, timed from the new day; and what the rest has become by then."""
+        times = flows.times - years
+        if old.case.date and new.case.date and old.case.liabilities.dated:
+            times = years_from(new.case.date, days_at(old.case.date, flows.times))
+        paid = zip(flows.amounts[is_past], flows.times[is_past], strict=True)
+        moved = Flows(*(each[~is_past] for each in flows._replace(times=times.clip(0))))
+        return moved, sum(grow(amount, time, years) for amount, time in paid)
+
+    # On the new day a fund has that day's receipts, and has yet to pay its liabilities.
+    assets, received = later(then.assets, then.assets.times <= years + SAME_TIME)
+    owed, paid = later(then.liabilities, then.liabilities.times < years - SAME_TIME)
+    cash = grow(then.cash, 0, years) + received - paid
+    steps: dict[str, tuple[float, float]] = {}
+
+    def step(name: str, curve: Curve) -> None:
+        steps[name] = owed.worth(curve), cash + assets.worth(curve)
+
+    step("time", then.curve)
+    if follows_prices(old.case):
+        rise = inflation_between(old.case, new.case) or 1.0
+        linked = np.array([is_linked(each.bond) for each in book_of(old.case).positions] or [True])
+        assets = assets._replace(amounts=assets.amounts * np.where(linked[assets.owners], rise, 1))
+        owed = owed._replace(amounts=owed.amounts * rise)
+        step("inflation", then.curve)
+    step("curve", now.curve)
+    assets = _repriced(assets, book_of(old.case), now.assets, book_of(new.case))
+    step("spreads", now.curve)
+    steps["liabilities"] = new.present_value, steps["spreads"][1]
+    steps["trades"] = new.present_value, new.market_value
+
+    changes = np.diff([(old.present_value, old.market_value), *steps.values()], axis=0).tolist()
+    parts = dict(zip(steps, changes, strict=True))
+    return (
+        {name: part[0] for name, part in parts.items() if name not in ("spreads", "trades")},
+        {name: part[1] for name, part in parts.items() if name != "liabilities"},
+        {name: part[1] - part[0] for name, part in parts.items()},
+    )
+
+
+def _repriced(flows: Flows, old: Book, others: Flows, new: Book) -> Flows:
+    """With the spreads that the bonds now have. One that is no longer held keeps its old one."""
+    spreads, residuals = flows.spreads.copy(), flows.residuals.copy()
+    last, new_last = (
+        dict(zip(e.owners.tolist(), range(e.owners.size), strict=True)) for e in (flows, others)
+    )
+    still_held = {each.id: place for place, each in enumerate(new.positions) if each.bond}
+    for place, held in enumerate(old.positions):
+        if place in last and (other := still_held.get(held.id)) is not None:
+            spreads[flows.owners == place] = others.spreads[new_last[other]]
+            share = held.face / new.positions[other].face
+            residuals[last[place]] = share * others.residuals[new_last[other]]
+    return flows._replace(spreads=spreads, residuals=residuals)

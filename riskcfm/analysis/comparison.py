@@ -1,0 +1,168 @@
+"""Two plans or balance sheets: what differs between them, and why the surplus moved."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskcfm import checks, notebook
+from riskcfm.analysis.attribution import Parts, attribute
+from riskcfm.analysis.balance_sheet import BalanceSheet, balance_sheet
+from riskcfm.case.case import book_of, curve_of
+from riskcfm.errors import InputError, Notice, notify
+from riskcfm.market.clock import SAME_TIME, years_from
+from riskcfm.plan import assumptions
+from riskcfm.plan.plan import Plan, is_valued, portfolio_of, valued_on
+from riskcfm.wording import money
+
+Side = Plan | BalanceSheet
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What ``compare`` found.
+
+    Attributes
+    ----------
+    old, new : Plan or BalanceSheet
+    years : float
+        From one to the other.
+    figures : DataFrame
+        Side by side: figure, old, new, change.
+    bonds : DataFrame
+        The faces that differ: id, old, new, change.
+    assumptions : DataFrame
+        Those that differ, as text: assumption, old, new.
+    present_value, market_value, surplus : mappings or None
+        The change in each, by its causes in the order in which they are taken. The parts add up
+        exactly. They are None unless both sides have a curve.
+    options : mapping
+        How it was made.
+    """
+
+    old: Side
+    new: Side
+    years: float
+    figures: pd.DataFrame
+    bonds: pd.DataFrame
+    assumptions: pd.DataFrame
+    present_value: Parts | None
+    market_value: Parts | None
+    surplus: Parts | None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        lines = ["Comparison", self.figures.to_string(index=False, float_format=money)]
+        return "\n".join([*lines, *(f"{k}: {v}" for k, v in self._facts().items())])
+
+    def _repr_html_(self) -> str:
+        tables = {"Figures": self.figures, "Bonds": self.bonds, "Assumptions": self.assumptions}
+        return notebook.as_html("Comparison", self._facts(), tables)
+
+    def _facts(self) -> dict[str, str]:
+        parts = self.surplus or {}
+        return {f"Change in surplus from {name}": money(part) for name, part in parts.items()}
+
+
+def compare(old: Side, new: Side, *, elapsed: float | None = None) -> Comparison:
+    """Set two results side by side, and split the change in their surplus by its causes.
+
+    Parameters
+    ----------
+    old, new : Plan or BalanceSheet
+        A plan stands for its fund once that day's trades are made.
+    elapsed : float, optional
+        The years between them, if either has no date.
+    """
+    for name, side in (("old", old), ("new", new)):
+        checks.instance(name, side, Side, "a Plan or a BalanceSheet")
+    if old.case.real != new.case.real:
+        raise InputError("One is in real terms and the other is not, so they cannot be compared.")
+    years = _years_between(old, new, elapsed)
+    with warnings.catch_warnings(action="ignore", category=Notice):
+        before, after = _sheet_of(old), _sheet_of(new)
+    parts: tuple[Any, ...] = None, None, None
+    if before is not None and after is not None:
+        parts = attribute(before, after, years)
+    elif years > SAME_TIME:
+        notify("The change is not split by its causes, which needs both to be made with --curve.")
+    figures = _beside("figure", _figures(old, before), _figures(new, after), np.nan)
+    bonds = _beside("id", _faces(old), _faces(new), 0.0)
+    bonds = bonds[
+        ~np.isclose(bonds["old"].astype(float), bonds["new"].astype(float), rtol=1e-9, atol=1e-9)
+    ]
+    assumed = _beside("assumption", _assumptions(old), _assumptions(new), "")
+    assumed = assumed[assumed["old"] != assumed["new"]].reset_index(drop=True)
+    figures, bonds = (
+        each.assign(change=each["new"] - each["old"]).reset_index(drop=True)
+        for each in (figures, bonds)
+    )
+    return Comparison(old, new, years, figures, bonds, assumed, *parts)
+
+
+def _years_between(old: Side, new: Side, elapsed: float | None) -> float:
+    first, last = old.case.date, new.case.date
+    if first is None or last is None:
+        return checks.number("elapsed (--elapsed)", elapsed or 0, at_least=0)
+    if elapsed is not None:
+        raise InputError(f"They are dated {first} and {last}, so leave out --elapsed.")
+    if last < first:
+        raise InputError(f"The old one is dated {first}, after the new one's {last}. Swap them.")
+    return float(years_from(first, last))
+
+
+def _sheet_of(side: Side) -> BalanceSheet | None:
+    if isinstance(side, BalanceSheet):
+        return side
+    return balance_sheet(side, scenarios=0) if is_valued(side) else None
+
+
+def _beside(name: str, old: Mapping[str, Any], new: Mapping[str, Any], absent: Any) -> pd.DataFrame:
+    rows = [(key, old.get(key, absent), new.get(key, absent)) for key in {**old, **new}]
+    return pd.DataFrame(rows, columns=[name, "old", "new"])
+
+
+def _figures(side: Side, sheet: BalanceSheet | None) -> dict[str, float]:
+    found: dict[str, float | None] = {}
+    if isinstance(side, Plan):
+        found |= {"cost": side.cost, "cash": side.cash, "riskless ladder": side.riskless_cost}
+        found |= {"plan's yield": side.internal_rate, "spread ratio": side.spread_ratio}
+        for where, risk in (("in sample", side.risk), ("fresh", side.validation)):
+            if risk is not None and risk.scenarios > 1:
+                found |= {f"CVaR, {where}": risk.cvar, f"bPOE, {where}": risk.bpoe}
+                found[f"POE, {where}"] = risk.poe
+    if sheet is not None:
+        found |= {"market value": sheet.market_value, "present value": sheet.present_value}
+        found |= {"surplus": sheet.surplus, "funded ratio": sheet.funded_ratio}
+        found |= {f"{name}' PV01": each for name, each in sheet.pv01.items()}
+        found["hedge ratio"] = sheet.hedge_ratio
+        found["CVaR of a year's fall in surplus"] = sheet.risk.cvar if sheet.risk else None
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def _faces(side: Side) -> dict[str, float]:
+    held = (
+        portfolio_of(side).positions() if isinstance(side, Plan) else book_of(side.case).positions
+    )
+    faces: dict[str, float] = {}
+    for each in (each for each in held if each.bond is not None):
+        faces[each.id] = faces.get(each.id, 0) + each.face
+    return faces
+
+
+def _assumptions(side: Side) -> dict[str, str]:
+    case, due = side.case, side.case.liabilities
+    if isinstance(side, Plan):
+        found = {"model": side.model, **assumptions.of_case(case, side.terms)}
+        found |= assumptions.of_mandate(side.mandate)
+    else:
+        found = {"model": "balance sheet", **assumptions.of_case(case, None)}
+    found |= assumptions.of_options({k: v for k, v in side.options.items() if k != "files"})
+    found |= {f"{name} file": path for name, path in side.options.get("files", {}).items()}
+    found["liabilities"] = f"{len(due.amounts):,} amounts, {money(sum(due.amounts))} in all"
+    if (curve := valued_on(side) if isinstance(side, Plan) else curve_of(case)) is not None:
+        found["curve"] = repr(curve).strip("<>").removeprefix("Curve: ")
+    return found

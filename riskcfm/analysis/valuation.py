@@ -1,0 +1,92 @@
+"""A fund and its liabilities as payments, valued on a curve and at companies' spreads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcfm.case.case import Case, book_of, curve_of
+from riskcfm.checks import Array, Indices
+from riskcfm.errors import InputError
+from riskcfm.market.bonds import Payments
+from riskcfm.market.clock import SAME_TIME
+from riskcfm.market.curve import Curve
+from riskcfm.market.liabilities import as_payments
+from riskcfm.market.spreads import spreads_over
+
+# A bond of no known company is on the curve, as in immunize, unless its price is this far off it.
+_ON_THE_CURVE = 0.0025
+
+
+class Flows(NamedTuple):
+    """Payments in money, each with the spread over the curve at which it is discounted."""
+
+    times: Array
+    amounts: Array
+    spreads: Array
+    owners: Indices
+    """The place of the position that makes each."""
+    residuals: Array
+    """On a position's last payment: the part of its price that the curve does not explain."""
+
+    @classmethod
+    def of(cls, streams: list[Payments], faces: Array, spreads: Array, residuals: Array) -> "Flows":
+        owners = np.repeat(np.arange(len(streams)), [each.times.size for each in streams])
+        times, amounts = (np.concatenate([[], *(s[part] for s in streams)]) for part in (0, 1))
+        kept, owners = times > -SAME_TIME, owners.astype(int)
+        own = (faces * residuals)[owners] * (np.diff(owners, append=-1) != 0)
+        whole = cls(times.clip(0), amounts * faces[owners], spreads[owners], owners, own)
+        return cls(*(each[kept] for each in whole))
+
+    def worth(self, curve: Curve) -> float:
+        return float(self.values(curve).sum() + self.residuals.sum())
+
+    def values(self, curve: Curve) -> Array:
+        return self.amounts * curve.discount(self.times) * np.exp(-self.spreads * self.times)
+
+
+class Valuation(NamedTuple):
+    curve: Curve
+    cash: float
+    assets: Flows
+    liabilities: Flows
+    prices: Array
+    """Of each position, for a unit of face."""
+    spreads: Array
+    """Those that would explain the whole of each price."""
+
+    @property
+    def unmoved(self) -> float:
+        """The part of the market value that no rate moves."""
+        return self.cash + float(self.assets.residuals.sum())
+
+    @property
+    def market_value(self) -> float:
+        return self.cash + self.assets.worth(self.curve)
+
+    @property
+    def present_value(self) -> float:
+        return self.liabilities.worth(self.curve)
+
+
+def valuation_of(case: Case, spread: float | None = None) -> Valuation:
+    """``spread`` is what a sale loses of a bond that has no bid."""
+    if (curve := curve_of(case)) is None:
+        raise InputError(
+            "A balance sheet needs today's curve. Give --curve FILE (curve= in Python)."
+        )
+    book, cash = book_of(case), 0.0 if case.fund is None else case.fund.cash
+    streams, faces, prices = book.paid_to_the_holder, book.faces, book.prices(curve, spread)
+    if case.held is not None and not book.positions:
+        streams, faces = [as_payments(case.held, case.date)], np.ones(1)
+        prices = np.array([streams[0].value_on(curve)])
+    # Only a bond has a spread: other receipts are valued on the curve already.
+    own = [place for place, each in enumerate(book.positions) if each.bond is not None]
+    spreads = np.zeros(len(streams))
+    spreads[own] = spreads_over(curve, prices[own], [streams[place] for place in own])
+    is_off = np.abs(spreads) > _ON_THE_CURVE
+    if own:
+        is_off |= [each.is_corporate for each in book.obligors[len(book.offered) :]]
+    residuals = np.where(is_off, 0, prices - [each.value_on(curve) for each in streams])
+    assets = Flows.of(streams, faces, spreads * is_off, residuals)
+    owed = Flows.of([as_payments(case.liabilities, case.date)], np.ones(1), *np.zeros((2, 1)))
+    return Valuation(curve, cash, assets, owed, prices, spreads)
