@@ -8,6 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from riskcfm.analysis.backtest.result import Backtest
+from riskcfm.analysis.balance_sheet import BalanceSheet
+from riskcfm.analysis.comparison import Comparison
 from riskcfm.analysis.frontier import Frontier
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike, require_path, write_files
@@ -18,7 +20,7 @@ from riskcfm.plan.plan import Plan, buy_list
 from riskcfm.report.page import as_html
 from riskcfm.report.plots import as_image, plot
 from riskcfm.report.record import as_record
-from riskcfm.report.spreadsheets import as_csv, as_xlsx
+from riskcfm.report.spreadsheets import as_csv, as_numbers, as_xlsx
 from riskcfm.report.summary import Result, summarize
 
 
@@ -33,7 +35,7 @@ def write_report(
 
     Parameters
     ----------
-    result : Plan, Policy, Frontier or Backtest
+    result : Plan, Policy, Frontier, Backtest, BalanceSheet or Comparison
     folder : path
         Made if it is not there. Earlier files of the same names are replaced.
     notices : sequence of str
@@ -41,6 +43,17 @@ def write_report(
     protect : sequence of paths
         Files that must not be replaced.
     """
+    return write_result(result, folder, notices, protect, {})
+
+
+def write_result(
+    result: Result,
+    folder: PathLike,
+    notices: Sequence[str],
+    protect: Sequence[PathLike],
+    more: dict[str, bytes],
+) -> list[Path]:
+    """``more`` are other files to write with them, all or none."""
     require_path(folder)
     for name, listed in (("notices", notices), ("protect", protect)):
         if isinstance(listed, str) or not isinstance(listed, Iterable):
@@ -51,11 +64,13 @@ def write_report(
             (result,) = with_benchmarks(result)
     summary = summarize(result)
     files = {"report.html": as_html(result, summary, notices)}
-    overview = pd.DataFrame(
-        [*summary.facts.items(), *summary.mandate.items(), *summary.assumptions.items()]
-    )
-    sheets = {"Summary": overview.set_axis(["item", "value"], axis=1)}
-    sheets |= summary.tables | summary.long_tables
+    facts = [
+        row
+        for each in (summary.facts, summary.mandate, summary.assumptions)
+        for row in as_numbers(each)
+    ]
+    sheets = {"Summary": pd.DataFrame(facts, columns=["item", "value"], dtype=object)}
+    sheets |= summary.tables | summary.long_tables | summary.sheets
     if isinstance(result, Plan):
         sheets["Buy today"] = buy_list(result)
         files |= {"plan.json": to_json(result), "plan.xlsx": as_xlsx(sheets)}
@@ -66,6 +81,12 @@ def write_report(
     elif isinstance(result, Policy):
         files |= {"policy.json": to_json(result), "policy.xlsx": as_xlsx(sheets)}
         files["policy.csv"] = as_csv(sheets["Policy"])
+    elif isinstance(result, BalanceSheet):
+        files |= {"balance_sheet.json": to_json(result), "balance_sheet.xlsx": as_xlsx(sheets)}
+        for name in ("positions", "key_rates", "cash_flows"):
+            files[f"{name}.csv"] = as_csv(getattr(result, name))
+    elif isinstance(result, Comparison):
+        files |= _files_of("comparison", result, result.figures, sheets)
     elif isinstance(result, Backtest):
         files |= _files_of("backtest", result, result.starts, sheets)
         files["funded_ratios.csv"] = as_csv(result.funded_ratios)
@@ -78,6 +99,7 @@ def write_report(
                 kind = "plan" if isinstance(point, Plan) else "policy"
                 files[f"{kind}-{number}.json"] = to_json(point)
 
+    files |= more
     paths = [Path(folder) / name for name in files]
     if inputs := {each.resolve() for each in paths} & {Path(each).resolve() for each in protect}:
         name = min(inputs).name

@@ -26,6 +26,13 @@ class Summary:
     """A sentence to go under the table of that name."""
     mandate: dict[str, str] = field(default_factory=dict)
     """The rules that were set, by name."""
+    sheets: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """What the workbook holds in place of the tables of these names."""
+
+
+def of_figures(columns: Mapping[str, list[Any]]) -> pd.DataFrame:
+    """A table whose rows are in different units, so that each cell is written by itself."""
+    return pd.DataFrame({name: pd.Series(cells, dtype=object) for name, cells in columns.items()})
 
 
 def frontier_summary(title: str, table: pd.DataFrame, varied: str) -> Summary:

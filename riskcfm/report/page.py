@@ -1,10 +1,13 @@
 """The self-contained HTML report."""
 
 import base64
+import math
+import re
 from collections.abc import Sequence
 from importlib import resources
 
 import jinja2
+import pandas as pd
 from matplotlib.figure import Figure
 
 from riskcfm import __version__
@@ -17,6 +20,9 @@ from riskcfm.wording import printable
 
 # A longer table is folded away at the foot of the page.
 _SHOWN_ROWS = 100
+# In characters: a laptop's page or a sheet of A4, a cell's margins, and a column of wrapped words.
+_PAGE_WIDTH, _PADDING, _WORDS_WIDTH = 98, 2, 16
+_FIGURES = re.compile(r"[-+\d,.% ]*( to [-+\d,.%]+)?")
 
 
 def as_html(result: Result, summary: Summary, notices: Sequence[str]) -> bytes:
@@ -32,10 +38,29 @@ def as_html(result: Result, summary: Summary, notices: Sequence[str]) -> bytes:
         vars(summary) | {"tables": shown, "long_tables": folded},
         opening=opening,
         figures={name: image for name, image in figures.items() if name not in opening},
+        fitted=_fitted,
         notices=notices,
         version=__version__,
     )
     return page.encode()
+
+
+def _fitted(table: pd.DataFrame) -> list[tuple[pd.DataFrame, list[bool]]]:
+    """The table in parts that fit the page, each with the first column; and which may wrap."""
+    wraps, widths = [], []
+    for place, name in enumerate(table.columns):
+        cells = table.iloc[:, place].tolist()
+        longest = max(map(len, cells))
+        wraps.append(longest > _WORDS_WIDTH and not all(map(_FIGURES.fullmatch, cells)))
+        # A heading is bold, and wraps between its words.
+        heading = math.ceil(1.15 * max(map(len, name.split()), default=0))
+        widths.append(_PADDING + max(_WORDS_WIDTH if wraps[-1] else longest, heading))
+    parts = [[0]]
+    for place in range(1, len(widths)):
+        if parts[-1][1:] and sum(widths[n] for n in (*parts[-1], place)) > _PAGE_WIDTH:
+            parts.append([0])
+        parts[-1].append(place)
+    return [(table.iloc[:, part], [wraps[n] for n in part]) for part in parts]
 
 
 def _printable_text(value: object) -> object:

@@ -10,8 +10,8 @@ from riskcfm.io.saved import plain
 from riskcfm.models.pension.outcomes import TIE
 from riskcfm.models.pension.policy import Policy, performances_of
 from riskcfm.plan import assumptions
-from riskcfm.report.outline import Summary, frontier_summary, without_files
-from riskcfm.report.text import amount
+from riskcfm.report.outline import Summary, frontier_summary, of_figures, without_files
+from riskcfm.report.text import amount, percent
 
 PensionResult = Policy | PensionFrontier
 
@@ -29,14 +29,17 @@ def record_of(result: PensionResult) -> dict[str, Any]:
 
 
 def _of_policy(policy: Policy) -> Summary:
-    facts = {"Contribution rate today": f"{policy.contribution_rate:.2%}"}
+    facts = {"Contribution rate today": percent(policy.contribution_rate)}
     tables = {"Allocation today": policy.allocation.rename_axis("asset").reset_index()}
     by_year = policy.decisions.pivot(index="year", columns="bundle", values="contribution_rate")
-    rates = by_year.map(lambda rate: f"{rate:z.1%}", na_action="ignore").fillna("")
+    rates = {
+        str(bundle): ["" if np.isnan(rate) else percent(rate, 1) for rate in by_year[bundle]]
+        for bundle in by_year
+    }
     lowest = "is the least funded" if policy.group_by is None else "has the lowest score"
-    tables[f"Contribution rate by year and bundle (0 {lowest})"] = rates.rename(
-        columns=str
-    ).reset_index()
+    tables[f"Contribution rate by year and bundle (0 {lowest})"] = of_figures(
+        {"year": by_year.index.tolist(), **rates}
+    )
     for where, result in performances_of(policy).items():
         facts[f"Cost on {result.paths:,} paths ({where})"] = amount(result.cost)
         facts[f"with the charges at the horizon ({where})"] = amount(result.objective)

@@ -10,7 +10,9 @@ from matplotlib.ticker import PercentFormatter
 
 from riskcfm.case.carry import is_invested
 from riskcfm.plan.plan import Plan, buy_list
-from riskcfm.report.style import COLOURS, MONEY, in_words
+from riskcfm.report.balance_sheet import KEYS, sheets_of
+from riskcfm.report.fund_plots import key_rates
+from riskcfm.report.style import COLOURS, MONEY, in_words, legend_above
 from riskcfm.risk.measured import Validation
 from riskcfm.wording import printable
 
@@ -41,6 +43,8 @@ def panels_of(plan: Plan) -> dict[str, Callable[[Axes], None]]:
         panels[BALANCE] = partial(_fan, plan, plan.balances)
     if len(plan.purchases):
         panels[LATER] = partial(_later_purchases, plan)
+    if sheets := sheets_of(plan):
+        panels[KEYS] = partial(key_rates, {f"{when} trading": s for when, s in sheets.items()})
     return panels
 
 
@@ -88,7 +92,7 @@ def _flows(table: pd.DataFrame, title: str, tallest: float | None, axes: Axes) -
     if tallest:
         axes.set_ylim(min(axes.get_ylim()[0], 0), 1.05 * tallest)
     axes.set(ylabel=f"Amount ({MONEY})", xlim=(0, None))
-    _legend_above(axes)
+    legend_above(axes)
     in_words(axes.yaxis, tallest or flows[["receipts", "liabilities"]].max(axis=None))
 
 
@@ -104,7 +108,7 @@ def _fan(plan: Plan, fan: pd.DataFrame, axes: Axes) -> None:
         title = "The money rolled"
     axes.set(title=f"{title}, over the scenarios solved", xlabel="Years from today")
     axes.set(ylabel=f"Amount ({MONEY})", xlim=(0, None))
-    _legend_above(axes)
+    legend_above(axes)
     in_words(axes.yaxis, fan[["p5", "p95"]].abs().max(axis=None))
 
 
@@ -121,12 +125,8 @@ def _later_purchases(plan: Plan, axes: Axes) -> None:
         below = below + face
     axes.set(title="Bought later", xlabel="Years from today", ylabel=f"Face ({MONEY})")
     axes.set(xlim=(0, plan.case.grid.times[-1]), ylim=(0, None))
-    _legend_above(axes)
+    legend_above(axes)
     in_words(axes.yaxis, below.max())
-
-
-def _legend_above(axes: Axes) -> None:
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1.06), ncols=len(COLOURS), borderpad=0)
 
 
 def _tail(fresh: Validation, axes: Axes) -> None:

@@ -5,16 +5,17 @@ import pandas as pd
 
 from riskcfm.case.carry import is_invested
 from riskcfm.plan import assumptions
-from riskcfm.plan.plan import Plan, buy_list, decision, name_of_cash
-from riskcfm.report import credit
-from riskcfm.report.outline import Summary
-from riskcfm.report.text import amount, rounded, rounded_apart
+from riskcfm.plan.plan import Plan, buy_list, decision, income, name_of_cash
+from riskcfm.report import balance_sheet, credit
+from riskcfm.report.outline import Summary, of_figures
+from riskcfm.report.text import amount, percent, rounded, rounded_apart
 from riskcfm.report.verdict import advice, loss_name, verdict
 from riskcfm.risk.measured import Risk
 from riskcfm.uncertainty.stresses import CAVEAT, STRESS_SETS
 
 VALUE, LADDER = "Liabilities' present value", "Riskless ladder"
-MARKET_VALUE, SCALE = "Fund's market value", "Share of the liabilities funded"
+MARKET_VALUE, INCOME = "Fund's market value", "Income it buys"
+_LARGEST_SHARE = 10
 ENOUGH = "How much money is enough"
 STRESSES = "Largest shortfall under stress"
 STRESS_NOTE = f"A negative shortfall is a surplus on every date. {CAVEAT}"
@@ -54,8 +55,10 @@ def summary_of(plan: Plan) -> Summary:
         tables["Buy later"] = _later_by_bond(plan)
     of_issuers, long = credit.tables(plan)
     tables, long_tables = tables | of_issuers, long_tables | long
+    sheets = {}
     if (risk := (plan.terms and plan.risk) or plan.validation) is not None:
         tables[f"Risk of {loss_name(risk)}"] = _risk_table(plan, risk)
+        sheets = {f"Risk of {loss_name(risk)}": _risk_table(plan, risk, ends_apart=True)}
     if (needed := (plan.validation or plan).money_needed) is not None:
         tables[ENOUGH] = needed
     if plan.validation is not None:
@@ -71,6 +74,8 @@ def summary_of(plan: Plan) -> Summary:
     if plan.shadow_prices is not None:
         (tables if plan.terms is None else long_tables)["Shadow prices"] = plan.shadow_prices
     tables |= {_DETAIL_TABLES[k]: v for k, v in plan.details.items() if k in _DETAIL_TABLES}
+    of_the_fund, long = balance_sheet.tables_of_a_plan(plan)
+    tables, long_tables = tables | of_the_fund, long | long_tables
     return Summary(
         _title(plan) + " in real terms" * plan.case.real,
         _facts(plan),
@@ -87,8 +92,11 @@ def summary_of(plan: Plan) -> Summary:
         advice(plan),
         headline=_headline(plan),
         holds=plan.limit_holds,
-        notes={STRESSES: stress_note(plan), ENOUGH: _enough_note(plan)} | credit.notes(plan),
+        notes={STRESSES: stress_note(plan), ENOUGH: _enough_note(plan)}
+        | {balance_sheet.FIGURES: balance_sheet.AFTER_TRADING}
+        | credit.notes(plan),
         mandate=assumptions.of_mandate(plan.mandate),
+        sheets=sheets,
     )
 
 
@@ -117,10 +125,8 @@ def _enough_note(plan: Plan) -> str:
 def _headline(plan: Plan) -> dict[str, tuple[str, str]]:
     headline = {}
     if plan.scale is not None:
-        headline[SCALE] = (
-            f"{plan.scale:.2%}",
-            f"{rounded(sum(plan.case.liabilities.amounts))} in all",
-        )
+        (size, when), total = income(plan), rounded(sum(plan.case.liabilities.amounts))
+        headline[INCOME] = rounded(size), f"{when}, and {total} in all"
     if decision(plan)[0] != "Cost":
         headline |= _of_a_fund(plan)
     else:
@@ -186,8 +192,11 @@ def _between(plan: Plan) -> dict[str, tuple[str, str]]:
 
 def _facts(plan: Plan) -> dict[str, str]:
     (name, cost), size, fund = decision(plan), _size(plan), plan.case.fund
-    facts = {} if plan.scale is None else {SCALE: f"{plan.scale:.6%}"}
+    facts = {} if plan.scale is None else {INCOME: amount(income(plan)[0])}
+    facts |= {} if plan.scale is None else _funded(plan.scale, "of the liabilities funded")
     facts[name] = amount(cost, size)
+    if (rate := plan.internal_rate) is not None:
+        facts["Plan's yield"] = percent(rate)
     on_hand = 0.0 if fund is None else fund.cash
     sold = 0.0 if plan.sales is None else plan.sales["amount"].sum()
     bought = plan.holdings["cost"].sum()
@@ -221,6 +230,13 @@ def _facts(plan: Plan) -> dict[str, str]:
     return facts | credit.spread_fact(plan) | _of_lots(plan)
 
 
+def _funded(scale: float, what: str) -> dict[str, str]:
+    """Liabilities of 1 a year are only a pattern, and a share of them would say nothing."""
+    if scale < _LARGEST_SHARE:
+        return {f"Share {what}": percent(scale, 6)}
+    return {f"Multiple {what}": amount(scale)}
+
+
 def _of_lots(plan: Plan) -> dict[str, str]:
     lots, facts = plan.lots, {}
     if lots is None:
@@ -229,7 +245,7 @@ def _of_lots(plan: Plan) -> dict[str, str]:
     if plan.mandate is not None and plan.mandate.dealer_sizes:
         rules = "dealers' sizes" if plan.mandate.lot is None else "whole lots and dealers' sizes"
     if lots.scale_without_lots is not None:
-        return {f"Share funded without {rules}": f"{lots.scale_without_lots:.6%}"}
+        return _funded(lots.scale_without_lots, f"funded without {rules}")
     if lots.risk_without_lots is not None and plan.terms is not None:
         if plan.terms.minimize == "bpoe":
             return {f"bPOE without {rules}": f"{lots.risk_without_lots:.2%}"}
@@ -263,12 +279,12 @@ def worst_stresses(stresses: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["set", "worst_stress", "shortfall"])
 
 
-def _risk_table(plan: Plan, risk: Risk) -> pd.DataFrame:
+def _risk_table(plan: Plan, risk: Risk, *, ends_apart: bool = False) -> pd.DataFrame:
     fresh = plan.validation
     size = max(abs(risk.cvar), abs(risk.var), 1e6 * risk.tolerance)
 
     def written(name: str, value: float) -> str:
-        return f"{value:.2%}" if name.endswith("poe") else amount(value, size / 10)
+        return percent(value) if name.endswith("poe") else amount(value, size / 10)
 
     level, limit = f"at {risk.alpha:g}", f"at {risk.threshold:,.12g}"
     names = {"cvar": f"CVaR {level}", "var": f"VaR {level}"}
@@ -282,7 +298,10 @@ def _risk_table(plan: Plan, risk: Risk) -> pd.DataFrame:
         table[f"{what} ({fresh.scenarios:,} fresh)"] = [
             written(name, getattr(fresh, name)) for name in names
         ]
-        table[f"{100 * fresh.confidence:g}% interval"] = [
-            " to ".join(written(name, end) for end in fresh.intervals[name]) for name in names
-        ]
-    return pd.DataFrame(table)
+        interval = f"{100 * fresh.confidence:g}% interval"
+        ends = [[written(name, end) for end in fresh.intervals[name]] for name in names]
+        if ends_apart:
+            table[f"{interval} from"], table["to"] = map(list, zip(*ends, strict=True))
+        else:
+            table[interval] = [" to ".join(each) for each in ends]
+    return of_figures(table)

@@ -11,10 +11,12 @@ from matplotlib.figure import Figure
 
 from riskcfm import checks
 from riskcfm.analysis.backtest.result import Backtest
+from riskcfm.analysis.balance_sheet import BalanceSheet
+from riskcfm.analysis.comparison import Comparison
 from riskcfm.errors import InputError
 from riskcfm.models.pension.policy import Policy
 from riskcfm.plan.plan import Plan
-from riskcfm.report import backtest_plots, frontier_plots, pension_plots, plan_plots
+from riskcfm.report import backtest_plots, frontier_plots, fund_plots, pension_plots, plan_plots
 from riskcfm.report.frontier_plots import Panels, Traced
 from riskcfm.report.style import plot_style
 from riskcfm.report.summary import Result, require_result
@@ -42,7 +44,7 @@ def plot(
 
     Parameters
     ----------
-    result : Plan, Policy, Backtest, Frontier or Sweep
+    result : Plan, Policy, Backtest, BalanceSheet, Comparison, Frontier or Sweep
         Or several frontiers or sweeps to overlay, in a list or in a mapping by name.
     ax : Axes or several, optional
         Draw on these, as many of the panels as there are axes. Their figure is returned.
@@ -103,6 +105,8 @@ def panels_of(result: Result) -> Panels:
         return plan_plots.panels_of(result)
     if isinstance(result, Backtest):
         return backtest_plots.panels_of(result)
+    if isinstance(result, BalanceSheet | Comparison):
+        return fund_plots.panels_of(result)
     if isinstance(result, Policy):
         return pension_plots.panels_of(result)
     return frontier_plots.panels_of({"": result})

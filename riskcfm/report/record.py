@@ -3,11 +3,13 @@
 from typing import Any
 
 from riskcfm.analysis.backtest.result import Backtest
+from riskcfm.analysis.balance_sheet import BalanceSheet
+from riskcfm.analysis.comparison import Comparison
 from riskcfm.analysis.frontier import Frontier, first_plan
 from riskcfm.case.case import Case
 from riskcfm.io.saved import plain
 from riskcfm.plan.plan import Plan
-from riskcfm.report import backtest, credit, pension
+from riskcfm.report import backtest, balance_sheet, comparison, credit, pension
 from riskcfm.report.outline import without_files
 from riskcfm.report.summary import Result
 from riskcfm.uncertainty.catalog import model_record
@@ -17,6 +19,10 @@ from riskcfm.uncertainty.liability_models import liability_model_as_data
 def as_record(result: Result) -> dict[str, Any]:
     if isinstance(result, Plan):
         return plain(_of_plan(result) | _of_case(result.case))
+    if isinstance(result, BalanceSheet):
+        return plain(balance_sheet.whole_record_of(result) | _of_case(result.case))
+    if isinstance(result, Comparison):
+        return plain(comparison.record_of(result))
     if isinstance(result, Backtest):
         return plain(backtest.record_of(result))
     return plain(
@@ -38,6 +44,12 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         "trades": plan.trades,
         "purchases": plan.purchases,
         "scale": plan.scale,
+        "yield": plan.internal_rate,
+        "balance_sheet": {
+            when: balance_sheet.record_of(sheet)
+            for when, sheet in balance_sheet.sheets_of(plan).items()
+        }
+        or None,
         "indexed_cash": plan.indexed_cash,
         **_of_fund(plan),
         "exposures": credit.exposures_with_tail(plan),

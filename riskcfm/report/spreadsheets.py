@@ -4,6 +4,7 @@ import datetime as dt
 import io
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,10 @@ from openpyxl import Workbook
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
+from riskcfm.report.text import Number, as_text
 from riskcfm.wording import printable
+
+_FIGURE = re.compile(r"-?\d[\d,]{0,30}(?:\.(\d+))?(%?)")
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
@@ -32,22 +36,48 @@ def as_xlsx(tables: dict[str, pd.DataFrame]) -> bytes:
     for title, table in tables.items():
         if table.columns.empty:
             continue
-        sheet = book.create_sheet(re.sub(r" \(.*", "", title)[:31].strip())
-        for row, values in enumerate([table.columns, *table.itertuples(index=False)], start=1):
-            for column, value in enumerate(values, start=1):
-                if isinstance(value, float) and not math.isfinite(value):
-                    value = None if math.isnan(value) else str(value)
-                if isinstance(value, dt.date) and value.year < 1900:  # before spreadsheets' dates
-                    value = value.isoformat()
-                is_text = isinstance(value, str)
-                cell = sheet.cell(row, column, printable(value) if is_text else value)
-                if is_text:
-                    cell.data_type = "s"
-        for column, cell in enumerate(sheet[1], start=1):
-            cell.font = Font(bold=True)
-            longest = max(len(str(value)) for value in [cell.value, *table.iloc[:200, column - 1]])
-            sheet.column_dimensions[get_column_letter(column)].width = min(longest + 2, 60)
+        sheet = book.create_sheet(_sheet_name(title, book.sheetnames))
+        for column, name in enumerate(table.columns, start=1):
+            _write(sheet.cell(1, column), str(name), "").font = Font(bold=True)
+            shown = as_text(table[[name]]).iloc[:, 0].tolist()
+            for row, (value, text) in enumerate(zip(table[name], shown, strict=True), start=2):
+                _write(sheet.cell(row, column), value, text)
+            longest = max(map(len, [str(name), *shown]))
+            sheet.column_dimensions[get_column_letter(column)].width = min(longest + 3, 60)
         sheet.freeze_panes = "A2"
     data = io.BytesIO()
     book.save(data)
     return data.getvalue()
+
+
+def as_numbers(facts: Mapping[str, str]) -> list[tuple[str, str]]:
+    """Our own facts, with those that are only a number or a percentage marked as such."""
+
+    def marked(text: str) -> str:
+        if isinstance(text, Number) or not _FIGURE.fullmatch(text):
+            return text
+        return Number(text, float(re.sub("[,%]", "", text)) / (100 if text[-1] == "%" else 1))
+
+    return [(name, marked(text)) for name, text in facts.items()]
+
+
+def _sheet_name(title: str, taken: list[str]) -> str:
+    """It may have 31 characters, and openpyxl would number a second of one name past that."""
+    name = re.sub(r" \(.*|[\[\]:*?/\\]", "", title)[:31].strip()
+    return f"{name[:28]} {len(taken) + 1}" if name in taken else name
+
+
+def _write(cell: Any, value: Any, text: str) -> Any:
+    """A number is stored whole, with the format in which ``text`` shows it."""
+    value = value.value if isinstance(value, Number) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        value = None if math.isnan(value) else str(value)
+    if isinstance(value, dt.date) and value.year < 1900:  # before spreadsheets' dates
+        value = value.isoformat()
+    cell.value = printable(value) if isinstance(value, str) else value
+    if isinstance(value, str):
+        cell.data_type = "s"
+    elif isinstance(value, float) and (shown := _FIGURE.fullmatch(text)):
+        decimals = "." + "0" * len(shown[1]) if shown[1] else ""
+        cell.number_format = f"0{decimals}%" if shown[2] else f"#,##0{decimals}"
+    return cell

@@ -4,6 +4,7 @@ from contextlib import AbstractContextManager
 
 import matplotlib as mpl
 from cycler import cycler
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import EngFormatter
 
@@ -45,3 +46,7 @@ def in_words(axis: Axis, largest: float) -> None:
     if largest >= 1e6:
         formatter = EngFormatter(sep=" ")
         axis.set_major_formatter(lambda v, _: formatter(v).replace("G", "bn").replace("T", "tn"))
+
+
+def legend_above(axes: Axes) -> None:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1.06), ncols=len(COLOURS), borderpad=0)

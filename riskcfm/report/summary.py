@@ -4,25 +4,36 @@ import pandas as pd
 
 from riskcfm import checks
 from riskcfm.analysis.backtest.result import Backtest
+from riskcfm.analysis.balance_sheet import BalanceSheet
+from riskcfm.analysis.comparison import Comparison
 from riskcfm.analysis.frontier import AXES, Frontier, first_plan, shown_points
 from riskcfm.plan import assumptions
 from riskcfm.plan.plan import Plan, ladder_costs_less
-from riskcfm.report import backtest, credit, pension, plan_summary
+from riskcfm.report import backtest, balance_sheet, comparison, credit, pension, plan_summary
 from riskcfm.report.outline import Summary, frontier_summary
 from riskcfm.report.text import amount, rounded
 from riskcfm.report.verdict import LADDER_IS, loss_name, pointers
 
-Result = Plan | Frontier | Backtest | pension.PensionResult
+Result = Plan | Frontier | Backtest | BalanceSheet | Comparison | pension.PensionResult
 
 
 def require_result(result: object) -> None:
-    checks.instance("result", result, Result, "a Plan, a Policy, a Frontier or a Backtest")
+    checks.instance(
+        "result",
+        result,
+        Result,
+        "a Plan, a Policy, a Frontier, a Backtest, a BalanceSheet or a Comparison",
+    )
 
 
 def summarize(result: Result) -> Summary:
     require_result(result)
     if isinstance(result, Plan):
         return plan_summary.summary_of(result)
+    if isinstance(result, BalanceSheet):
+        return balance_sheet.summary_of(result)
+    if isinstance(result, Comparison):
+        return comparison.summary_of(result)
     if isinstance(result, Backtest):
         return backtest.summary_of(result)
     return _of_frontier(result) if isinstance(result, Frontier) else pension.summary_of(result)

@@ -10,6 +10,7 @@ from riskcfm.wording import printable
 
 _PERCENT = re.compile(
     r".*rate|r_m(in|ax)|b?poe|probability|.*share.*|confidence|width|turnover|funded_ratio"
+    r"|hedge_ratio.*|yield|spread"
 )
 _HEADINGS = {
     "cvar": "CVaR",
@@ -23,6 +24,7 @@ _HEADINGS = {
     "cvar_upper": "its upper bound",
     "fresh_cvar": "worst bundle's CVaR, fresh",
     "coupon": "coupon %",
+    "pv01": "PV01",
     "r_min": "r_min",
     "r_max": "r_max",
     "funding_ratio_5": "5% quantile",
@@ -30,11 +32,26 @@ _HEADINGS = {
 }
 
 
+class Number(str):
+    """A number as text, which a workbook stores as the number itself, shown in the same way."""
+
+    value: float
+
+    def __new__(cls, text: str, value: float = np.nan) -> "Number":
+        made = super().__new__(cls, text)
+        made.value = float(value)
+        return made
+
+
+def percent(value: float, decimals: int = 2) -> str:
+    return Number(f"{value:z.{decimals}%}", value)
+
+
 def amount(value: float, like: float | None = None) -> str:
     """An amount with about six digits, or as many decimals as ``like`` would get."""
     size = abs(value if like is None else like)
     decimals = 2 if size == 0 or not np.isfinite(size) else max(5 - int(np.log10(size) // 1), 2)
-    return f"{value:z,.{min(decimals, 10)}f}"
+    return Number(f"{value:z,.{min(decimals, 10)}f}", value)
 
 
 def rounded(value: float, like: float | None = None, digits: int = 4) -> str:
@@ -79,7 +96,16 @@ def _column(name: str, values: "pd.Series[Any]") -> list[str]:
             return "" if np.isnan(value) else str(value)
         if _PERCENT.fullmatch(name):
             return f"{value:z.2%}"
-        if name in ("time", "coupon", "maturity", "alpha", "first_year", "last_year", "locked_in"):
+        if name in (
+            "time",
+            "coupon",
+            "maturity",
+            "alpha",
+            "first_year",
+            "last_year",
+            "locked_in",
+            "years",
+        ):
             return f"{round(value, 4):g}"
         if name.endswith("spread_ratio"):
             return f"{value:.2f}"

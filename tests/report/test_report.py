@@ -2,6 +2,7 @@ import os
 import re
 import shutil
 import subprocess
+import warnings
 from dataclasses import replace
 
 import openpyxl
@@ -38,7 +39,7 @@ def test_the_page_is_whole_and_self_contained(report):
     ):
         assert text in page
     assert not re.search("<b>|<script|\x1b", page)
-    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 6
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 7
 
 
 def test_the_page_opens_with_the_decision(report):
@@ -76,21 +77,97 @@ def test_a_report_speaks_of_the_user_s_loss(report):
     assert "CVaR of your loss (in_hundreds)" in summary.verdict
 
 
-def test_the_page_in_a_browser(report, tmp_path):
+@pytest.fixture
+def browse(tmp_path):
     browser = shutil.which("chromium") or pytest.skip("Chromium is not installed")
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += [
-        "--disable-background-networking",
-        "--disable-component-update",
-        f"--user-data-dir={tmp_path}",
-    ]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    flags += [f"--user-data-dir={tmp_path / 'profile'}"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    page = (report[1] / "report.html").as_uri()
-    parsed = subprocess.run(
-        [browser, *flags, "--dump-dom", page], capture_output=True, text=True, timeout=120
-    ).stdout
+
+    def browse(page, *more):
+        command = [browser, *flags, *more, page.as_uri()]
+        return subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+
+    return browse
+
+
+def test_the_page_in_a_browser(report, browse):
+    parsed = browse(report[1] / "report.html", "--dump-dom")
     assert "<td>&lt;b&gt;bold&lt;/b&gt;</td>" in parsed
-    assert parsed.count("<img ") == 6
+    assert parsed.count("<img ") == 7
+
+
+@pytest.fixture(scope="module")
+def wide(tmp_path_factory):
+    """A large fund, whose issuers have long names: its tables are wider than any page."""
+    name = "The Consolidated and Amalgamated Holding Company of Somewhere, number {}"
+    bonds = [
+        rc.Bond(
+            f"US0000000AA{n}", 97, 5, n, issuer=name.format(n), sector="Consumer " * 4, rating="A"
+        )
+        for n in range(1, 6)
+    ]
+    due, defaults = rc.Liabilities(range(1, 6), [1.2345e12] * 5), rc.Defaults([1], {"A": [0.02]})
+    fund = rc.Fund({bonds[1].id: 2e12})
+    case = rc.Case(due, bonds, defaults=defaults, fund=fund, curve=rc.Curve.flat(0.04))
+    with warnings.catch_warnings(action="ignore", category=rc.Notice):
+        plan = rc.hedge(case, 200, carry=0.0, fresh=2000)
+    folder = tmp_path_factory.mktemp("wide")
+    rc.write_report(plan, folder)
+    return plan, folder
+
+
+def test_no_table_is_cut_off_on_a_laptop(wide, browse, tmp_path):
+    probe = """<script>document.querySelectorAll("details").forEach(each => each.open = true);
+    const all = [document.documentElement, ...document.querySelectorAll(".scroll")];
+    document.title = `cut ${all.filter(e => e.scrollWidth > e.clientWidth).length} of ${all.length}`
+    </script>"""
+    page = re.sub("<meta http-equiv.*", "", (wide[1] / "report.html").read_text(encoding="utf-8"))
+    (tmp_path / "probed.html").write_text(page.replace("</body>", probe), encoding="utf-8")
+    parsed = browse(tmp_path / "probed.html", "--dump-dom", "--window-size=1280,800")
+    assert re.search(r"<title>cut 0 of \d\d<", parsed)
+
+
+def test_every_number_is_whole_on_a4(wide, browse, tmp_path):
+    reader = shutil.which("pdftotext") or pytest.skip("Poppler is not installed")
+    browse(wide[1] / "report.html", f"--print-to-pdf={tmp_path / 'page.pdf'}")
+    printed = subprocess.check_output([reader, "-bbox", tmp_path / "page.pdf", "-"], text=True)
+    assert float(re.search(r'page width="([\d.]+)', printed)[1]) == pytest.approx(595, abs=2)
+    page = (wide[1] / "report.html").read_text(encoding="utf-8")
+    numbers = set(re.findall(r"<td>(-?[\d,]+\.\d+%?)<", page))
+    assert len(numbers) > 50
+    assert numbers <= set(re.findall(r">([^<]+)</word>", printed))
+
+
+def test_the_workbook_stores_numbers_with_their_formats(wide):
+    plan, folder = wide
+    book = openpyxl.load_workbook(folder / "plan.xlsx")
+    summary = {name.value: cell for name, cell in book["Summary"].iter_rows()}
+    assert summary["New money needed"].value == pytest.approx(plan.cost, rel=1e-14)
+    assert summary["New money needed"].number_format == "#,##0.00"
+    assert summary["Plan's yield"].value == pytest.approx(plan.internal_rate)
+    assert summary["Plan's yield"].number_format == "0.00%"
+    _, cvar, _, bpoe, _ = book["Risk of the largest shortfall"].iter_rows(
+        min_col=3, values_only=True
+    )
+    assert cvar == pytest.approx((plan.validation.cvar, *plan.validation.intervals["cvar"]))
+    assert bpoe[0] == pytest.approx(plan.validation.bpoe)
+    for sheet in book:
+        texts = [each for row in sheet.values for each in row if isinstance(each, str)]
+        assert not [text for text in texts if re.fullmatch(r"-?[\d,.]+%?", text)], sheet.title
+
+
+def test_a_budget_s_result_says_what_income_it_buys_and_its_yield():
+    bonds = [rc.Bond(f"{n}y", 100 / 1.04**n, 0, n) for n in (1, 2, 3)]
+    plan = rc.match(rc.Case(rc.Liabilities([1, 2, 3], [1, 1, 1]), bonds), budget=1e6)
+    income, summary = 1e6 * 0.04 / (1 - 1.04**-3), summarize(plan)
+    assert next(iter(summary.headline.items())) == (
+        "Income it buys",
+        (f"{income:,.0f}", "a year for 3 years, and 1.081 M in all"),
+    )
+    assert summary.facts["Plan's yield"] == "4.00%"
+    assert not re.search(r"\d{4}\.\d+%", f"{summary.facts} {plan}")
 
 
 @pytest.mark.filterwarnings("ignore:.*columns not used")

@@ -1,0 +1,160 @@
+"""What is said of a balance sheet: by itself, or before and after a plan's trades."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import pandas as pd
+
+from riskcfm.analysis.balance_sheet import KEY_RATES, BalanceSheet, as_valued, balance_sheet
+from riskcfm.errors import Notice
+from riskcfm.plan import assumptions
+from riskcfm.plan.plan import Plan, is_valued, portfolio_of
+from riskcfm.report.outline import Summary, of_figures, without_files
+from riskcfm.report.text import Number, amount, percent, rounded
+
+FIGURES, KEYS = "Balance sheet", "PV01 by key rate"
+SHOCKS, RISK = "Surplus after a shift of the curve", "Fall in the surplus over a year"
+BY_YEAR = "Receipts and liabilities by year"
+NOTES = {
+    KEYS: "A PV01 is the fall in value if continuous zero rates rise by a basis point.",
+    RISK: "Rates move as the model says. Spreads stay as they are, and no issuer defaults.",
+    BY_YEAR: "The balance is the cash after a day's payments, if nothing is traded or reinvested.",
+}
+AFTER_TRADING = (
+    "After trading, new money has been paid in, or a surplus paid out. The year in which cash runs "
+    "out takes no later sale or purchase into account."
+)
+# A plan's summary, its page and its JSON all ask for the same sheets.
+_OF_PLANS: WeakKeyDictionary[Plan, dict[str, BalanceSheet]] = WeakKeyDictionary()
+
+
+def sheets_of(plan: Plan) -> dict[str, BalanceSheet]:
+    """Its fund "before" its trades, if it has one, and "after" them. They need a curve."""
+    if plan not in _OF_PLANS and is_valued(plan):
+        keys = (plan.immunization and plan.immunization.key_rates) or KEY_RATES
+        asked: dict[str, Any] = {"key_rates": keys, "spread": portfolio_of(plan).spread}
+        asked["carry"] = plan.carry if isinstance(plan.carry, float) else 0.0
+        asked["alpha"] = plan.risk.alpha if plan.risk and plan.terms else 0.9
+        asked["seed"] = (plan.terms and plan.terms.seed) or 0
+        has_a_fund = plan.case.fund is not None or plan.case.held is not None
+        with warnings.catch_warnings(action="ignore", category=Notice):
+            _OF_PLANS[plan] = {
+                name: balance_sheet(as_valued(plan, after_trades=name == "after"), **asked)
+                for name in ["before"] * has_a_fund + ["after"]
+            }
+    return _OF_PLANS.get(plan, {})
+
+
+def tables_of_a_plan(plan: Plan) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
+    """Those for the terminal, and the long ones."""
+    sheets = {f"{name} trading": sheet for name, sheet in sheets_of(plan).items()}
+    if not sheets:
+        return {}, {}
+    figures = {name: _figures(sheet) | _risks(sheet) for name, sheet in sheets.items()}
+    names = list({name: None for each in reversed(figures.values()) for name in each})
+    columns = {when: [each.get(name, "") for name in names] for when, each in figures.items()}
+    after = sheets["after trading"]
+    keys, shocks = after.key_rates[["years", "liabilities"]], after.shocks[["shock"]]
+    for when, sheet in sheets_of(plan).items():
+        ratios = sheet.key_rates["hedge_ratio"]
+        keys = keys.assign(
+            **{f"assets_{when}": sheet.key_rates["assets"], f"hedge_ratio_{when}": ratios}
+        )
+        shocks = shocks.assign(**{f"{when}_trading": sheet.shocks["surplus"]})
+    long = {KEYS: keys, SHOCKS: shocks}
+    for when, sheet in sheets.items():
+        long |= {f"Shares {when}": sheet.shares, f"By year, {when}": sheet.cash_flows}
+    return {FIGURES: of_figures({"figure": names, **columns})}, long
+
+
+def summary_of(sheet: BalanceSheet) -> Summary:
+    facts, case = _figures(sheet), sheet.case
+    headline = {"Surplus": (rounded(sheet.surplus, sheet.present_value), "")}
+    headline["Market value"] = rounded(sheet.market_value, sheet.present_value), "bonds and cash"
+    headline["Liabilities' present value"] = rounded(sheet.present_value), ""
+    for name in ("Funded ratio", "Hedge ratio"):
+        headline |= {name: (facts[name], "")} if name in facts else {}
+    tables = {KEYS: sheet.key_rates, SHOCKS: sheet.shocks, RISK: _risk_table(sheet)}
+    tables |= {"Shares of the bonds' value": sheet.shares, BY_YEAR: sheet.cash_flows}
+    assumed = assumptions.of_case(case, None) | assumptions.of_options(sheet.options)
+    return Summary(
+        FIGURES + " in real terms" * case.real,
+        facts,
+        {name: text for name, text in assumed.items() if name not in ("dates", "bonds on offer")},
+        tables,
+        {"Positions": sheet.positions},
+        _verdict(sheet),
+        headline=headline,
+        notes=NOTES,
+    )
+
+
+def _figures(sheet: BalanceSheet) -> dict[str, str]:
+    size, fund = sheet.present_value, sheet.case.fund
+    facts = {"Market value": amount(sheet.market_value, size)}
+    facts["Of which cash"] = amount(fund.cash if fund else 0, size)
+    facts |= {"Liabilities' present value": amount(size), "Surplus": amount(sheet.surplus, size)}
+    facts |= _percentages({"Funded ratio": sheet.funded_ratio}, 1)
+    for side, pv01 in sheet.pv01.items():
+        facts[f"{side.title()}' PV01"] = amount(pv01, sheet.pv01["liabilities"])
+    facts |= _percentages({"Hedge ratio": sheet.hedge_ratio}, 1)
+    for side, years in sheet.duration.items():
+        if years is not None:
+            facts[f"{side.title()}' duration, years"] = Number(f"{years:z.2f}", years)
+    facts |= _percentages({"Bonds' yield": sheet.asset_yield, "Bonds' spread": sheet.spread}, 2)
+    year = sheet.cash_runs_out
+    return facts | {
+        "Year in which cash runs out": "none" if year is None else Number(str(year), year)
+    }
+
+
+def _percentages(shares: Mapping[str, float | None], decimals: int) -> dict[str, str]:
+    return {name: percent(each, decimals) for name, each in shares.items() if each is not None}
+
+
+def _risks(sheet: BalanceSheet) -> dict[str, str]:
+    rows = _risk_table(sheet).to_numpy()
+    return {f"{name} of a year's fall in surplus": estimate for name, estimate, *_ in rows}
+
+
+def _risk_table(sheet: BalanceSheet) -> pd.DataFrame:
+    if (risk := sheet.risk) is None:
+        return pd.DataFrame()
+    found = [(getattr(risk, name), *risk.intervals[name]) for name in ("var", "cvar")]
+    ends = [f"{100 * risk.confidence:g}% interval from", "to"]
+    columns = {
+        name: [amount(each[place], sheet.present_value) for each in found]
+        for place, name in enumerate(["estimate", *ends])
+    }
+    return of_figures({"measure": [f"{n} at {risk.alpha:g}" for n in ("VaR", "CVaR")], **columns})
+
+
+def _verdict(sheet: BalanceSheet) -> str:
+    after = dict(zip(sheet.shocks["shock"], sheet.shocks["surplus"], strict=True))
+    worst, direction = min((after["parallel -1%"], "fall"), (after["parallel +1%"], "rise"))
+    moved = worst - sheet.surplus
+    said = f"The fund has a {'deficit' if sheet.surplus < 0 else 'surplus'} of "
+    said += f"{rounded(abs(sheet.surplus), sheet.present_value)}."
+    if moved < -1e-9 * abs(sheet.present_value):
+        said += f" A {direction} of one point in rates would cost it {rounded(-moved)}."
+    if sheet.cash_runs_out is not None:
+        year = f"{'year ' * (sheet.case.date is None)}{sheet.cash_runs_out}"
+        said += f" Unless it sells or reinvests, its cash runs out in {year}."
+    return said
+
+
+def record_of(sheet: BalanceSheet) -> dict[str, Any]:
+    names = ["market_value", "present_value", "surplus", "funded_ratio", "hedge_ratio", "pv01"]
+    names += ["duration", "key_rates", "spread", "shares", "cash_flows", "cash_runs_out"]
+    record = {name: getattr(sheet, name) for name in (*names, "shocks", "risk")}
+    return record | {
+        "yield": sheet.asset_yield,
+        "cash": sheet.case.fund.cash if sheet.case.fund else 0.0,
+    }
+
+
+def whole_record_of(sheet: BalanceSheet) -> dict[str, Any]:
+    more = {"positions": sheet.positions, "options": without_files(sheet.options)}
+    return {"model": "balance sheet", **record_of(sheet), **more}

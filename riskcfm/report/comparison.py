@@ -1,0 +1,94 @@
+"""What is said of a comparison."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskcfm.analysis.comparison import Comparison
+from riskcfm.market.clock import SAME_TIME
+from riskcfm.report.outline import Summary, of_figures
+from riskcfm.report.text import Number, amount, percent, rounded
+
+CAUSES = {
+    "time": "Time and payments",
+    "inflation": "Inflation",
+    "curve": "The curve",
+    "spreads": "Spreads",
+    "liabilities": "Changed liabilities",
+    "trades": "Trades and new money",
+}
+CHANGES = "What changed, and why"
+_ORDER = (
+    "Each cause is taken after those above it. Time leaves each term's rate as it was, and makes "
+    "the payments that fell due. Trades are whatever the other causes do not explain."
+)
+_IN_PERCENT = re.compile("POE|yield|(funded|hedge) ratio")
+
+
+def ends_of_the_surplus(result: Comparison) -> tuple[float, float]:
+    row = result.figures.set_index("figure").loc["surplus"]
+    return float(row["old"]), float(row["new"])
+
+
+def summary_of(result: Comparison) -> Summary:
+    dates = [str(each.case.date or "undated") for each in (result.old, result.new)]
+    facts = {"Old": dates[0], "New": dates[1]}
+    tables = {"Side by side": _figures(result.figures), "Bonds that differ": result.bonds}
+    tables["Assumptions that differ"] = result.assumptions
+    summary = Summary("Comparison", facts, {}, tables, notes={CHANGES: _ORDER})
+    if result.surplus is None or not is_across_dates(result):
+        summary.verdict = (
+            f"They differ in {len(result.bonds):,} bond(s) and {len(result.assumptions)} "
+            "assumption(s)."
+        )
+        return summary
+    old, new = ends_of_the_surplus(result)
+    size = float(result.figures.set_index("figure").loc["present value", "new"])
+    summary.facts = {"Years between": Number(f"{result.years:.4g}", result.years)}
+    summary.tables = {CHANGES: _changes(result, size)} | tables
+    summary.headline = {
+        "Surplus before": (rounded(old, size), dates[0]),
+        "Surplus": (rounded(new, size), dates[1]),
+    }
+    cause, part = max(result.surplus.items(), key=lambda each: abs(each[1]))
+    summary.verdict = (
+        f"The surplus {'fell' if new < old else 'rose'} by {rounded(abs(new - old), size)}. "
+        f"The largest cause is {CAUSES[cause].lower()}, at {rounded(part, size)}."
+    )
+    return summary
+
+
+def is_across_dates(result: Comparison) -> bool:
+    """Or else, on one date, whether anything but trades set the two apart."""
+    parts = result.surplus or {}
+    others = sum(abs(part) for name, part in parts.items() if name != "trades")
+    scale = result.figures["new"].abs().max()
+    return result.years > SAME_TIME or others > 1e-3 * scale
+
+
+def _changes(result: Comparison, size: float) -> pd.DataFrame:
+    sides = {name: getattr(result, name) for name in ("market_value", "present_value", "surplus")}
+    columns = {"cause": [*(CAUSES[name] for name in sides["surplus"]), "In all"]}
+    for side, parts in sides.items():
+        cells = [amount(parts[name], size) if name in parts else "" for name in sides["surplus"]]
+        columns[side] = [*cells, amount(sum(parts.values()), size)]
+    return of_figures(columns)
+
+
+def _figures(table: pd.DataFrame) -> pd.DataFrame:
+    columns: dict[str, list[str]] = {name: [] for name in table}
+    for name, *values in table.itertuples(index=False):
+        columns["figure"].append(name)
+        like = float(np.nanmax(np.abs(values)))
+        for side, value in zip(("old", "new", "change"), values, strict=True):
+            text = percent(value) if _IN_PERCENT.search(name) else amount(value, max(like, 1))
+            columns[side].append("" if np.isnan(value) else text)
+    return of_figures(columns)
+
+
+def record_of(result: Comparison) -> dict[str, Any]:
+    names = "years", "present_value", "market_value", "surplus", "figures", "bonds", "assumptions"
+    dates = {"old_date": result.old.case.date, "new_date": result.new.case.date}
+    return {"model": "comparison", **dates, **{name: getattr(result, name) for name in names}}
