@@ -287,6 +287,8 @@ def validate(
     from riskcfm.models.benchmarks import with_benchmarks
 
     loaded = rc.load_plan(plan)
+    if isinstance(loaded, rc.BalanceSheet):
+        raise InputError(f"{plan} is a balance sheet, which promises nothing. Give a plan.json.")
     if not isinstance(loaded, rc.Plan):
         raise InputError(f"{plan} is a pension policy. Use `riskcfm pension --fresh-paths FILE`.")
     date = None if loaded.case.date is None else str(loaded.case.date)

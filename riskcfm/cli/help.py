@@ -11,6 +11,8 @@ from riskcfm.cli.samples import COMMANDS
 SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 _USUAL_HEADING = "Example, in the folder that `riskcfm example DIR` writes"
 _HEADINGS = {"example": "Example", "validate": "Example, after hedge's example"}
+_HEADINGS["run"] = "Example, after balance-sheet's example"
+_HEADINGS["compare"] = "Example, after those of balance-sheet and run"
 
 
 class Command(TyperCommand):

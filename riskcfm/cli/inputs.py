@@ -27,14 +27,35 @@ def plain_case(inputs: file_flags.Inputs, format: file_flags.Format, **more: Any
         raise InputError(
             "Give --liabilities FILE and --bonds FILE. `riskcfm example DIR` writes samples."
         )
+    return valued_case(inputs, format, None, **more)
+
+
+def valued_case(
+    inputs: file_flags.Inputs, format: file_flags.Format, earlier: "rc.Case | None", **more: Any
+) -> "rc.Case":
+    """It needs no quotes. A held plan's ``earlier`` case stands in for what is not given."""
     if inputs.held is None:
         flags.refuse("without --held", elapsed=inputs.elapsed)
     reading, date = table_format(format), _date("--date", inputs.date)
-    liabilities = rc.read_liabilities(inputs.liabilities, format=reading)
+    if inputs.liabilities is not None:
+        liabilities = rc.read_liabilities(inputs.liabilities, format=reading)
+    elif earlier is None:
+        raise InputError("Give --liabilities FILE. `riskcfm example DIR` writes samples.")
+    else:
+        liabilities = _still_owed(earlier, date, inputs.elapsed)
     if not (real := "both" if liabilities.mixed else inputs.real):
         flags.refuse("without --real", **_indexing(inputs))
     market = {"calendar": inputs.calendar, "real": real, **_indexing(inputs)}
-    bonds = rc.read_bonds(inputs.bonds, date=date, format=reading, **market)
+    bonds: Any = []
+    if inputs.bonds:
+        bonds = rc.read_bonds(inputs.bonds, date=date, format=reading, **market)
+    elif earlier is not None and earlier.date == date and not inputs.elapsed:
+        bonds, more["not_offered"] = earlier.bonds, earlier.not_offered
+    else:
+        more["fund"] = rc.Fund()
+        if real is True:  # With no bonds, only the liabilities can say so.
+            amounts = liabilities.amounts
+            liabilities = rc.Liabilities(liabilities.when, amounts, [True] * len(amounts))
     more |= inputs.credit(reading)
     if inputs.parents is not None:
         more["parents"] = rc.read_parents(inputs.parents, format=reading)
@@ -42,6 +63,17 @@ def plain_case(inputs: file_flags.Inputs, format: file_flags.Format, **more: Any
         liabilities, bonds, date, step_months=inputs.step, calendar=inputs.calendar, **more
     )
     return with_fund(case, inputs, format)
+
+
+def _still_owed(earlier: "rc.Case", date: Any, elapsed: float | None) -> "rc.Liabilities":
+    from riskcfm.case.case import follows_prices
+
+    years = earlier.years_until(date) if date and earlier.date else elapsed or 0.0
+    if years and follows_prices(earlier):
+        raise InputError("The plan's liabilities have risen with prices since. Give --liabilities.")
+    if (left := earlier.remaining(earlier.liabilities, years)) is None:
+        raise InputError("None of the plan's liabilities is still due. Check --date.")
+    return left
 
 
 def curve(

@@ -13,9 +13,11 @@ import typer
 from riskcfm import __version__
 from riskcfm.cli.backtest_command import backtest
 from riskcfm.cli.bond_commands import immunize, match, robust
+from riskcfm.cli.fund_commands import balance_sheet, compare
 from riskcfm.cli.hedging_commands import frontier, hedge, validate
 from riskcfm.cli.help import SETTINGS, Command
 from riskcfm.cli.inspect_command import inspect
+from riskcfm.cli.jobs import run
 from riskcfm.cli.pension_command import pension
 from riskcfm.cli.running import command, plain_command
 from riskcfm.cli.samples import example
@@ -31,8 +33,21 @@ app = typer.Typer(
     epilog="`riskcfm COMMAND --help` gives an example and the flags.\n\n"
     "Exit codes: 0 done, 1 solver failure, 2 bad input, 3 infeasible.",
 )
-for function in (match, immunize, robust, hedge, frontier, validate, backtest, pension):
+for function in (
+    match,
+    immunize,
+    robust,
+    hedge,
+    frontier,
+    validate,
+    backtest,
+    pension,
+    balance_sheet,
+    compare,
+):
     app.command(cls=Command, short_help=function.__doc__)(command(function))
+_ANY_FLAGS = {"allow_extra_args": True, "ignore_unknown_options": True}
+app.command(cls=Command, short_help=run.__doc__, context_settings=_ANY_FLAGS)(run)
 app.command(cls=Command, short_help=inspect.__doc__)(plain_command(inspect))
 app.command(cls=Command, short_help=example.__doc__)(example)
 

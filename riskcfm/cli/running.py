@@ -9,13 +9,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import typer
+
 from riskcfm.cli import flags
+from riskcfm.cli.jobs import job_of
 from riskcfm.cli.terminal import Progress, show, tell
 from riskcfm.errors import Notice
 
 _INPUT_FILES = (
     "liabilities bonds linked_terms cpi curve history band held plan defaults parents "
-    "paths liability_paths fresh_paths fresh_liability_paths"
+    "paths liability_paths fresh_paths fresh_liability_paths old new"
 )
 
 
@@ -28,8 +31,18 @@ def command(function: Callable[..., Any]) -> Callable[..., None]:
     wants_progress = "progress" in inspect.signature(function).parameters
 
     def run(given: dict[str, Any], arguments: dict[str, Any]) -> None:
-        output = arguments.pop("output")
-        _run(function, arguments, output, _files_among(given), wants_progress=wants_progress)
+        from riskcfm.io.files import require_writable
+
+        output, command, job = arguments.pop("output"), arguments.pop("context").command, {}
+        files = _files_among(given)
+        with notices_told() as notices, Progress() as progress:
+            if output.out is not None:
+                require_writable(output.out)
+                job = job_of(command, given, output.out)
+            if "format" in arguments:
+                arguments["format"].pass_over_unread(files)
+            result = function(**arguments | ({"progress": progress} if wants_progress else {}))
+        _deliver(result, output, files, notices, job)
 
     return _with_flags(function, run, output=flags.Output)
 
@@ -55,6 +68,9 @@ def _with_flags(
             parameters.append(parameter)
     for group in more.values():
         parameters += inspect.signature(group).parameters.values()
+    if more:  # A result's job is written from its command's own flags.
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        parameters.append(inspect.Parameter("context", keyword, annotation=typer.Context))
 
     @functools.wraps(function)
     def run(**given: Any) -> None:
@@ -81,24 +97,6 @@ def _take(group: Any, given: dict[str, Any]) -> Any:
     return group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
 
 
-def _run(
-    function: Callable[..., Any],
-    arguments: dict[str, Any],
-    output: flags.Output,
-    files: dict[str, str],
-    *,
-    wants_progress: bool,
-) -> None:
-    from riskcfm.io.files import require_writable
-
-    if output.out is not None:
-        require_writable(output.out)
-    with notices_told() as notices, Progress() as progress:
-        arguments["format"].pass_over_unread(files)
-        result = function(**arguments | ({"progress": progress} if wants_progress else {}))
-    _deliver(result, output, files, notices)
-
-
 @contextmanager
 def notices_told() -> Iterator[list[str]]:
     """Tell each notice once, and list them."""
@@ -115,7 +113,13 @@ def notices_told() -> Iterator[list[str]]:
         yield notices
 
 
-def _deliver(result: Any, output: flags.Output, files: dict[str, str], notices: list[str]) -> None:
+def _deliver(
+    result: Any,
+    output: flags.Output,
+    files: dict[str, str],
+    notices: list[str],
+    job: dict[str, bytes],
+) -> None:
     import riskcfm as rc
     from riskcfm.report.record import as_record
     from riskcfm.report.summary import summarize
@@ -124,7 +128,9 @@ def _deliver(result: Any, output: flags.Output, files: dict[str, str], notices: 
         named = result.options.get("files", {}) | files
         result = dataclasses.replace(result, options={**result.options, "files": named})
     if output.out is not None:
-        written = rc.write_report(result, output.out, notices=notices, protect=[*files.values()])
+        from riskcfm.report.folder import write_result
+
+        written = write_result(result, output.out, notices, [*files.values()], job)
         tell(f"Wrote {written[0]} and {len(written) - 1} more files.")
     summary = summarize(result)
     if not output.json:

@@ -13,6 +13,7 @@ from riskcfm.errors import InputError
 from riskcfm.wording import printable
 
 _TODAY, _A_YEAR_LATER = dt.date(2026, 1, 15), dt.date(2027, 1, 15)
+_IN_APRIL = dt.date(2026, 4, 15)
 _ZERO_RATES = {0.5: 0.036, 1: 0.0365, 2: 0.037, 5: 0.039, 10: 0.042, 20: 0.045, 30: 0.046}
 _CASE = f"--liabilities liabilities.csv --bonds bonds.csv --date {_TODAY}"
 _LONG = f"--liabilities long_liabilities.csv --bonds bonds.csv --curve curve.csv --date {_TODAY}"
@@ -35,8 +36,42 @@ COMMANDS = (
     f"riskcfm frontier {_LONG} --kind bpoe --scenarios 200 --points 9",
     "riskcfm backtest --history history.csv --years 20 --longest 7 --scenarios 200",
     "riskcfm pension --paths pension_paths.csv --bundles 2",
+    "riskcfm balance-sheet --liabilities long_liabilities.csv --held fund.csv --bonds "
+    f"securityprice.csv --curve curve.csv --date {_TODAY} --out january",
+    f"riskcfm run january/job.toml --date {_IN_APRIL} --bonds securityprice_april.csv --curve "
+    "curve_april.csv --out april",
+    "riskcfm compare january april",
     f"riskcfm inspect securityprice.csv --date {_TODAY} --out clean.csv",
 )
+_JOB = f"""\
+# A job for a real fund: `riskcfm run job.toml`. Each key is a flag of the command, and a flag
+# after the file overrules it. Paths count from this folder. The sample files are synthetic.
+command = "hedge"
+
+# What is owed.
+liabilities = "long_liabilities.csv"
+# The day on which trades settle, with that day's quotes and curve. These change each quarter.
+date = {_TODAY}
+bonds = ["securityprice.csv"]
+curve = "curve.csv"
+# What the fund has, if anything: its holdings or the last plan.json, its cash, and leave to sell.
+# held = "holdings.csv"
+# cash = 0
+# sell = true
+
+# Rates move as US rates have. For another market, give its past curves as `history` instead.
+model = "us-treasury"
+# The model doubts its own parameters, which long histories show that it should.
+parameter-risk = true
+# Spare money is kept in a ten-year bond that is rolled. Choose the longest that you can buy.
+carry = "bond:10"
+# The limit is on the worst fiftieth of scenarios. The papers' tenth has proved too few.
+alpha = 0.98
+# The plan is tested on scenarios that it never saw, and given a margin until it passes.
+certify = true
+# Where the report, the buy list and the plan are written.
+out = "plan"
+"""
 
 
 def example(folder: Annotated[str, typer.Argument(help="Where to write.", metavar="DIR")]) -> None:
@@ -51,10 +86,13 @@ def example(folder: Annotated[str, typer.Argument(help="Where to write.", metava
     write_files(folder, files)
     print(f"Wrote {len(files)} synthetic sample files. Try:\n")
     print(printable(f"cd {shlex.quote(folder)}"), *COMMANDS, sep="\n")
+    print("\njob.toml has the settings that we recommend for a real fund: `riskcfm run job.toml`.")
 
 
 def _files() -> dict[str, list[str]]:
     curve = rc.Curve.from_zero_rates(list(_ZERO_RATES), list(_ZERO_RATES.values()))
+    fallen = {years: rate - 0.003 for years, rate in _ZERO_RATES.items()}
+    lower = rc.Curve.from_zero_rates(list(fallen), list(fallen.values()))
     payments = [
         f"{_TODAY.replace(year=_TODAY.year + year)},{round(1000 * 0.97**year) * 100}"
         for year in range(1, 31)
@@ -62,6 +100,7 @@ def _files() -> dict[str, list[str]]:
     rates = rc.HullWhite(curve).simulate(range(31), 100, seed=0)
     return {
         "commands.txt": ["# Every file here is synthetic. Run these in this folder.", *COMMANDS],
+        "job.toml": _JOB.splitlines(),
         "liabilities.csv": ["date,amount", *payments[:10]],
         "long_liabilities.csv": ["date,amount", *payments],
         "bonds.csv": [_HEADER, *(f"{row},Treasury,Treasury,riskless" for row in _bonds(curve))],
@@ -70,6 +109,15 @@ def _files() -> dict[str, list[str]]:
         "securityprice.csv": _fedinvest(curve, _TODAY),
         "securityprice_2027.csv": _fedinvest(rc.Curve.flat(0.05), _A_YEAR_LATER),
         "curve.csv": ["maturity,rate", *(f"{t},{rate:.2%}" for t, rate in _ZERO_RATES.items())],
+        "securityprice_april.csv": _fedinvest(lower, _IN_APRIL),
+        "curve_april.csv": ["maturity,rate", *(f"{t},{rate:.2%}" for t, rate in fallen.items())],
+        "fund.csv": [
+            "id,face",
+            "NOTE2026,50000",
+            "NOTE2027,100000",
+            "NOTE2030,250000",
+            "NOTE2035,850000",
+        ],
         "curve_2027.csv": ["maturity,rate", "1,5.00%", "30,5.00%"],
         "linked_bonds.csv": ["id,price,coupon,maturity,index ratio", *_linked_bonds()],
         "history.csv": _history(curve),

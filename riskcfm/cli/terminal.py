@@ -1,5 +1,6 @@
 """What the terminal shows. Results go to stdout; progress and notices go to stderr."""
 
+import re
 import sys
 import time
 from typing import TYPE_CHECKING
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 _QUIET_SECONDS = 2
 # Most tables are cut to this, as --out and --json hold them all.
 _MOST_ROWS = 30
+# A cell with more characters holds words, which may be wrapped.
+_PROSE = 36
 _WHOLE = ("Buy today", "Trades", "Columns", "Rows left out", "Rows taken")
 
 
@@ -102,6 +105,7 @@ def _print_table(console: Console, table: "pd.DataFrame", most_rows: int) -> Non
         # A number is never cut or folded to fit: the table runs past the edge instead.
         width = max(map(len, [*text[name], *name.split()]), default=1)
         is_prose = name in ("reason", "groups", "name", "meaning")
+        is_prose |= width > _PROSE and bool(re.search("[a-z]{3}", " ".join(text[name])))
         drawn.add_column(
             Text(name),
             justify="right" if number and not is_prose else "left",

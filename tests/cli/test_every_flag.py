@@ -30,7 +30,7 @@ FLAGS = [
     if each.param_type_name == "option"
 ]
 MODELS = "match immunize robust hedge certify frontier band_frontier validate backtest pension"
-MODELS += " certify_pension pension_frontier"
+MODELS += " certify_pension pension_frontier balance_sheet compare"
 QUOTES = "id,price,coupon,maturity"
 FILES = {
     "due": "date,amount\n2027-01-15,100\n2028-01-15,100\n",
@@ -70,6 +70,8 @@ LINES = {
     "validate": "hedged.json --scenarios 300",
     "backtest": "--history short_history --liabilities due --longest 2 --scenarios 4",
     "pension": "--scenarios 20 --years 1 --bundles 1",
+    "balance-sheet": f"{CASE} --curve curve --held held",
+    "compare": "hedged.json hedged.json",
     "inspect": "--date 2026-01-15",
 }
 CREDIT, FUND = "--defaults rates --rating BBB", "--initial-assets 9 --liabilities 8 --wages 2"
@@ -167,6 +169,8 @@ CASES = {
     "pension --cap": "bonds=50%",
     "pension --history": "returns",
     "pension --liabilities": f"3 | {FUND} --benefits 1",
+    "balance-sheet --held": "counted",
+    "balance-sheet --key-rates": "1,2",
     "inspect --kind": "held",
 }
 
