@@ -78,6 +78,7 @@ from .uncertainty.band import Band as Band
 from .uncertainty.defaults import Defaults as Defaults
 from .uncertainty.fitted import FittedModel as FittedModel
 from .uncertainty.hull_white import HullWhite as HullWhite
+from .uncertainty.inflation import Inflation as Inflation
 from .uncertainty.liability_models import LiabilityWalk as LiabilityWalk
 from .uncertainty.model import RateModel as RateModel
 from .uncertainty.rolled_bond import RolledBond as RolledBond

@@ -1,16 +1,21 @@
 """The change between two balance sheets, split by its causes. Each step changes one thing."""
 
+from functools import partial
+from itertools import compress
+from typing import Any
+
 import numpy as np
 
 from riskcfm.analysis.balance_sheet import BalanceSheet
-from riskcfm.analysis.valuation import Flows, valuation_of
+from riskcfm.analysis.valuation import Flows, are_linked, valuation_of
 from riskcfm.case.book import Book
 from riskcfm.case.carry import expected_growth
 from riskcfm.case.case import book_of, follows_prices, inflation_between
-from riskcfm.checks import Mask
-from riskcfm.market.bonds import is_linked
+from riskcfm.checks import Array, Mask
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve
+from riskcfm.market.liabilities import FIXED, UNLIMITED, Collar, collars_of
+from riskcfm.uncertainty.inflation import expected_rises
 
 Parts = dict[str, float]
 
@@ -30,8 +35,12 @@ def attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Parts
         return moved, sum(grow(amount, time, years) for amount, time in paid)
 
     # On the new day a fund has that day's receipts, and has yet to pay its liabilities.
-    assets, received = later(then.assets, then.assets.times <= years + SAME_TIME)
-    owed, paid = later(then.liabilities, then.liabilities.times < years - SAME_TIME)
+    is_received = then.assets.times <= years + SAME_TIME
+    is_paid = then.liabilities.times < years - SAME_TIME
+    (assets, received), (owed, paid) = (
+        later(then.assets, is_received),
+        later(then.liabilities, is_paid),
+    )
     cash = grow(then.cash, 0, years) + received - paid
     steps: dict[str, tuple[float, float]] = {}
 
@@ -41,9 +50,15 @@ def attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Parts
     step("time", then.curve)
     if follows_prices(old.case):
         rise = inflation_between(old.case, new.case) or 1.0
-        linked = np.array([is_linked(each.bond) for each in book_of(old.case).positions] or [True])
-        assets = assets._replace(amounts=assets.amounts * np.where(linked[assets.owners], rise, 1))
-        owed = owed._replace(amounts=owed.amounts * rise)
+        kinds = [
+            UNLIMITED if each else FIXED for each in are_linked(then.assets, book_of(old.case))
+        ]
+        collars = collars_of(old.case.liabilities)
+        if old.case.real:
+            collars = [UNLIMITED] * len(collars)
+        reindexed = partial(_reindexed, old.case.inflation, new.case.inflation, years, rise)
+        assets = reindexed(then.assets.times, kinds, assets, is_received)
+        owed = reindexed(then.liabilities.times, collars, owed, is_paid)
         step("inflation", then.curve)
     step("curve", now.curve)
     assets = _repriced(assets, book_of(old.case), now.assets, book_of(new.case))
@@ -58,6 +73,31 @@ def attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Parts
         {name: part[1] for name, part in parts.items() if name != "liabilities"},
         {name: part[1] - part[0] for name, part in parts.items()},
     )
+
+
+def _reindexed(
+    old: Any,
+    new: Any,
+    years: float,
+    rise: float,
+    times: Array,
+    collars: list[Collar],
+    flows: Flows,
+    is_past: Mask,
+) -> Flows:
+    """With the inflation that came, and that which is now expected, in place of the old forecast.
+
+    ``times`` and ``collars`` are of the old day's payments, of which ``flows`` are still to come.
+    """
+    if not flows.times.size:
+        return flows
+    amounts, left = flows.amounts, list(compress(collars, ~is_past))
+    if old is not None:
+        amounts = amounts / expected_rises(old, times, collars)[~is_past]
+    if new is not None:
+        amounts = amounts * expected_rises(new, flows.times, left)
+    floors, caps = (1 + np.array(left).T) ** years
+    return flows._replace(amounts=amounts * np.clip(rise, floors, caps))
 
 
 def _repriced(flows: Flows, old: Book, others: Flows, new: Book) -> Flows:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from riskcfm import capacity, checks, notebook
 from riskcfm.analysis.surplus_risk import falls_in_a_year
-from riskcfm.analysis.valuation import Flows, Valuation, valuation_of
-from riskcfm.case.case import Case, book_of, on_curve, require_one_kind
+from riskcfm.analysis.valuation import Flows, Valuation, are_linked, streams_of, valuation_of
+from riskcfm.case.case import Case, book_of, due_in_money, on_curve, require_a_rate_of_inflation
 from riskcfm.checks import Array
 from riskcfm.errors import Notice, notify
 from riskcfm.market.bonds import Payments
@@ -64,6 +64,8 @@ class BalanceSheet:
         The surplus just after each shift of the curve: shock, surplus.
     risk : Estimate or None
         With a rate model: of the fall in the surplus over a year.
+    ie01 : mapping or None
+        With the market's inflation: what each side gains if that rises by a basis point a year.
     options : mapping
         How it was made.
     """
@@ -82,6 +84,7 @@ class BalanceSheet:
     cash_runs_out: int | None
     shocks: pd.DataFrame
     risk: Estimate | None
+    ie01: Mapping[str, float] | None
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -98,6 +101,11 @@ class BalanceSheet:
     def hedge_ratio(self) -> float | None:
         """The assets' PV01 over the liabilities'."""
         return _ratio(self.pv01["assets"], self.pv01["liabilities"])
+
+    @property
+    def inflation_hedge_ratio(self) -> float | None:
+        """The assets' ``ie01`` over the liabilities'."""
+        return None if self.ie01 is None else _ratio(self.ie01["assets"], self.ie01["liabilities"])
 
     def __repr__(self) -> str:
         return "\n".join(["Balance sheet", *(f"{k}: {v}" for k, v in self._facts().items())])
@@ -152,7 +160,7 @@ def balance_sheet(
         carry = fund.carry if carry is None and isinstance(fund.carry, float) else carry
     assert isinstance(case, Case)
     case, keys = on_curve(case, curve), checked_keys(key_rates)
-    require_one_kind(case, "A balance sheet")
+    require_a_rate_of_inflation(case, "A balance sheet")
     options: dict[str, Any] = {"carry": checks.rate("carry", carry or 0.0), "spread": spread}
     valued, risk = valuation_of(case, spread), None
     _doubt_the_prices(case)
@@ -179,6 +187,7 @@ def balance_sheet(
         *_by_year(case, valued, options["carry"]),
         surplus_after_shifts(times, net, float(owed.times.max())),
         risk,
+        _sensitivity_to_inflation(case, valued),
         options,
     )
 
@@ -211,6 +220,16 @@ def _doubt_the_prices(case: Case) -> None:
         )
 
 
+def _sensitivity_to_inflation(case: Case, valued: Valuation) -> dict[str, float] | None:
+    """Nominal rates stay as they are."""
+    if case.inflation is None:
+        return None
+    assets, curve = valued.assets, valued.curve
+    moments = assets.values(curve) * assets.times * are_linked(assets, book_of(case))
+    up, down = (due_in_money(case, sign * BASIS_POINT / 2).value_on(curve) for sign in (1, -1))
+    return {"assets": BASIS_POINT * float(moments.sum()), "liabilities": up - down}
+
+
 def _by_key_rate(valued: Valuation, keys: Array) -> pd.DataFrame:
     assets, owed = (
         BASIS_POINT * key_rate_weights(each.times, keys) @ each.values(valued.curve)
@@ -234,7 +253,9 @@ def _positions(case: Case, valued: Valuation) -> pd.DataFrame:
     places = [place for place, each in enumerate(book.positions) if each.bond is not None]
     bonds = [each.bond for each in book.positions if each.bond is not None]
     faces, prices = book.faces[places], valued.prices[places]
-    streams = [book.paid_to_the_holder[place] for place in places]
+    streams = [
+        paid for paid, each in zip(streams_of(book), book.positions, strict=True) if each.bond
+    ]
     moments = np.bincount(
         assets.owners, assets.values(valued.curve) * assets.times, valued.prices.size
     )

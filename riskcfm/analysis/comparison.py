@@ -79,7 +79,7 @@ def compare(old: Side, new: Side, *, elapsed: float | None = None) -> Comparison
     """
     for name, side in (("old", old), ("new", new)):
         checks.instance(name, side, Side, "a Plan or a BalanceSheet")
-    if old.case.real != new.case.real:
+    if len({each.case.real and each.case.inflation is None for each in (old, new)}) > 1:
         raise InputError("One is in real terms and the other is not, so they cannot be compared.")
     years = _years_between(old, new, elapsed)
     with warnings.catch_warnings(action="ignore", category=Notice):
@@ -138,7 +138,10 @@ def _figures(side: Side, sheet: BalanceSheet | None) -> dict[str, float]:
         found |= {"market value": sheet.market_value, "present value": sheet.present_value}
         found |= {"surplus": sheet.surplus, "funded ratio": sheet.funded_ratio}
         found |= {f"{name}' PV01": each for name, each in sheet.pv01.items()}
-        found["hedge ratio"] = sheet.hedge_ratio
+        found |= {
+            "hedge ratio": sheet.hedge_ratio,
+            "inflation hedge ratio": sheet.inflation_hedge_ratio,
+        }
         found["CVaR of a year's fall in surplus"] = sheet.risk.cvar if sheet.risk else None
     return {name: value for name, value in found.items() if value is not None}
 

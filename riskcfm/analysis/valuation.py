@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskcfm.case.case import Case, book_of, curve_of
-from riskcfm.checks import Array, Indices
+from riskcfm.case.book import Book
+from riskcfm.case.case import Case, book_of, curve_of, due_in_money
+from riskcfm.checks import Array, Indices, Mask
 from riskcfm.errors import InputError
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
@@ -68,6 +69,17 @@ class Valuation(NamedTuple):
         return self.liabilities.worth(self.curve)
 
 
+def streams_of(book: Book) -> list[Payments]:
+    """What each position pays on a unit of face, in money."""
+    pairs = zip(book.paid_to_the_holder, book.positions, strict=True)
+    return [book.in_money(paid, each.bond) for paid, each in pairs]
+
+
+def are_linked(flows: Flows, book: Book) -> Mask:
+    kinds = [book.follows_prices(each.bond) for each in book.positions] or [bool(book.real)]
+    return np.array(kinds)[flows.owners]
+
+
 def valuation_of(case: Case, spread: float | None = None) -> Valuation:
     """``spread`` is what a sale loses of a bond that has no bid."""
     if (curve := curve_of(case)) is None:
@@ -75,7 +87,7 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
             "A balance sheet needs today's curve. Give --curve FILE (curve= in Python)."
         )
     book, cash = book_of(case), 0.0 if case.fund is None else case.fund.cash
-    streams, faces, prices = book.paid_to_the_holder, book.faces, book.prices(curve, spread)
+    streams, faces, prices = streams_of(book), book.faces, book.prices(curve, spread)
     if case.held is not None and not book.positions:
         streams, faces = [as_payments(case.held, case.date)], np.ones(1)
         prices = np.array([streams[0].value_on(curve)])
@@ -88,5 +100,5 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
         is_off |= [each.is_corporate for each in book.obligors[len(book.offered) :]]
     residuals = np.where(is_off, 0, prices - [each.value_on(curve) for each in streams])
     assets = Flows.of(streams, faces, spreads * is_off, residuals)
-    owed = Flows.of([as_payments(case.liabilities, case.date)], np.ones(1), *np.zeros((2, 1)))
+    owed = Flows.of([due_in_money(case)], np.ones(1), *np.zeros((2, 1)))
     return Valuation(curve, cash, assets, owed, prices, spreads)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from riskcfm.checks import Array
-from riskcfm.market.bonds import Bond, Payments, full_price
+from riskcfm.market.bonds import Bond, Payments, full_price, is_linked
 from riskcfm.market.curve import Curve
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.holdings import Clock, beside_quotes, labelled, per_face, quote_of
@@ -28,6 +28,8 @@ class Book:
     """Whether its bonds are inflation-linked; None if it has both kinds."""
     rating: str | None
     parents: Mapping[str, str]
+    breakeven: Curve | None
+    """The market's inflation. With it, any curve that the book is given is nominal."""
     positions: Sequence[Position] = ()
 
     def holding(self, positions: Sequence[Position]) -> "Book":
@@ -107,10 +109,19 @@ class Book:
             elif held.price is not None and held.bond is not None:
                 prices[place] = self._with_interest(held.bond, held.price)
             elif curve is not None:
-                prices[place] = paid.value_on(curve)
+                prices[place] = self.in_money(paid, held.bond).value_on(curve)
             elif paid.times.max() <= _SOON:
                 prices[place] = paid.amounts.sum()
         return prices
+
+    def follows_prices(self, bond: Bond | None) -> bool:
+        return bool(self.real) or is_linked(bond)
+
+    def in_money(self, paid: Payments, bond: Bond | None) -> Payments:
+        """A bond's payments, with the inflation that the market expects if they follow it."""
+        if self.breakeven is None or not self.follows_prices(bond):
+            return paid
+        return Payments(paid.times, paid.amounts / self.breakeven.discount(paid.times))
 
     def _with_interest(self, quote: Bond, clean: float) -> float:
         accrued = full_price(quote, self.clock.today) - quote.price

@@ -15,6 +15,7 @@ from riskcfm.checks import Array
 from riskcfm.errors import AbsentFunction, InputError, running_users_code
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.holdings import Grow
+from riskcfm.uncertainty.inflation import IndexPaths
 from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.pricing import Pricing, nearest_columns
 from riskcfm.uncertainty.rolled_bond import RolledBond, rolled_growth
@@ -49,20 +50,33 @@ class Growth:
     """What 1 kept from today has grown to, shaped (dates, scenarios) or (dates, 1). With None, a
     date's surplus is lost."""
     in_todays_money: bool = False
+    first: Array | None = None
+    """What 1 held from today is worth on the first date in each scenario, if that is not sure."""
 
     @classmethod
     def of(
-        cls, carry: Carry, times: Array, scenarios: Scenarios | None, model: RateModel | None
+        cls,
+        carry: Carry,
+        times: Array,
+        scenarios: Scenarios | None,
+        model: RateModel | None,
+        index: IndexPaths | None = None,
     ) -> "Growth":
+        """With a price ``index`` the growth is real, though a numeric carry is nominal."""
         if callable(carry) and scenarios is None:
             raise InputError(
                 f"{_name(carry)} needs scenarios of rates, which only hedge has. Give carry a rate."
             )
         if isinstance(carry, RolledBond):
-            return cls(times, rolled_growth(carry, times, scenarios, model), in_todays_money=True)
+            factors = rolled_growth(carry, times, scenarios, model)
+            return cls(times, factors, in_todays_money=True, first=factors[0])
         if callable(carry) and scenarios is not None:
             given = with_parts(scenarios, model=model or scenarios.model)
-            return cls(times, _users_growth(carry, times, given), in_todays_money=True)
+            factors = _users_growth(carry, times, given)
+            return cls(times, factors, in_todays_money=True, first=factors[0])
+        if index is not None and isinstance(carry, float | None):
+            factors = (1 + (carry or 0)) ** times[1:, None] / index.at(times[1:])
+            return cls(times, None if carry is None else factors, first=factors[0])
         if isinstance(carry, float):
             return cls(times, (1 + carry) ** times[1:, None])
         if carry is None:
@@ -76,7 +90,7 @@ class Growth:
     def of_todays_cash(self) -> Array:
         """What 1 held from today brings on each date, if that is sure. It arrives on the first."""
         grown = 1.0 if self.factors is None else self.factors[0, 0]
-        return grown * np.eye(1, self.times.size - 1)[0] * (not self.in_todays_money)
+        return grown * np.eye(1, self.times.size - 1)[0] * (self.first is None)
 
     def roll(self, amounts: Any, scenarios: slice = slice(None)) -> Any:
         """The running balance of amounts on each date, with interest or else in today's money.

@@ -17,19 +17,28 @@ from riskcfm.case.credit import spread_ratios
 from riskcfm.case.grid import Grid
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError, notify
-from riskcfm.market.bonds import Bond, MenuBond, Offered, Payments, treasury_menu
+from riskcfm.market.bonds import Bond, MenuBond, Offered, Payments, is_linked, treasury_menu
 from riskcfm.market.calendars import require_calendar
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
-from riskcfm.market.curve import Curve, checked_curve
+from riskcfm.market.curve import Curve, checked_curve, combined
 from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import Clock, FromPositions, paid_by, rolled
-from riskcfm.market.liabilities import Liabilities, as_payments, kinds_of, picked
+from riskcfm.market.liabilities import Liabilities, as_payments, collars_of, kinds_of, picked
 from riskcfm.market.ratings import RISKLESS, checked_rating
 from riskcfm.uncertainty.catalog import is_us_treasury
 from riskcfm.uncertainty.defaults import Defaults, Draws, require_ratings
+from riskcfm.uncertainty.inflation import Inflation, draw_index, expected_rises, require_inflation
 from riskcfm.uncertainty.liability_models import LiabilityModel, with_liabilities
 from riskcfm.uncertainty.model import RateModel, Seed, checked_model, moved_on
-from riskcfm.uncertainty.scenarios import Scenarios, draw_scenarios, with_parts, without_rates
+from riskcfm.uncertainty.pricing import NEAR
+from riskcfm.uncertainty.scenarios import (
+    Scenarios,
+    draw_scenarios,
+    has_own_index,
+    has_rates,
+    with_parts,
+    without_rates,
+)
 
 # Measured: the arrays of scenarios by dates that a hedge holds at its peak.
 _ARRAYS_IN_A_SOLVE = 3
@@ -77,6 +86,9 @@ class Case:
         A parent and its subsidiaries are one issuer, in limits and in default.
     curve : Curve, optional
         Today's, if it is not the model's. It values the liabilities, and gives bonds' spreads.
+    inflation : Inflation, optional
+        It gives a mix of fixed and indexed payments a present value, and scenarios then draw the
+        price index. ``curve`` is then nominal, while the model moves real rates.
     left_out : mapping, optional
         Why other rows of the quotes are no plain bonds, by their ids, so that a fund does not
         count on them either. It comes with the bonds that ``read_bonds`` gives.
@@ -98,6 +110,7 @@ class Case:
     liability_model: LiabilityModel | None = None
     parents: Mapping[str, str] | None = None
     curve: Curve | None = None
+    inflation: Inflation | None = None
     left_out: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
@@ -130,25 +143,39 @@ class Case:
             bonds=checking.not_matured(bonds, today) if bonds or self.fund is None else (),
             menu=checking.distinct(menu, MenuBond, "menu"),
         )
-        if self.bonds:
-            checking.require_bonds_of_its_kinds(self.liabilities, self.bonds, self.held)
-        if self.real and is_us_treasury(self.model):
-            raise InputError(
-                "The us-treasury model is fitted to nominal yields, so it cannot go with --real. "
-                "Use --model hull-white, or give a --history of real yields."
-            )
-        if self.real and self.model is not None and self.bonds:
-            checking.doubt_a_nominal_curve(self.model.curve, self.settlements)
+        self._check_the_kinds()
         vars(self)["rating"] = checked_rating("rating (--rating)", self.rating)
         self._open_the_book()
         if self.defaults is not None:
             require_ratings(self.defaults, self._book.obligors, self._book.bonds)
 
+    def _check_the_kinds(self) -> None:
+        if self.inflation is not None:
+            require_inflation(self.inflation)
+            checking.require_inflation_to_fit(self.liabilities, self.bonds, self.held)
+        else:
+            checking.refuse_collars(self.liabilities)
+            if self.bonds:
+                checking.require_bonds_of_its_kinds(self.liabilities, self.bonds, self.held)
+        if self.model is None or not (self.real or self.inflation):
+            return
+        if is_us_treasury(self.model):
+            raise InputError(
+                "The us-treasury model is fitted to nominal yields, so it cannot go with --real or "
+                "with inflation. Use --model hull-white, or give a --history of real yields."
+            )
+        pairs = zip(self.bonds, self.settlements, strict=True)
+        if linked := [settled for bond, settled in pairs if is_linked(bond)]:
+            checking.doubt_a_nominal_curve(self.model.curve, linked)
+
     def _open_the_book(self) -> None:
         """Set the fund's positions beside the quotes, and work out ``held`` from them."""
         clock = Clock(self.date, self.liabilities.dated, self.calendar)
-        real = None if self.liabilities.mixed else self.real
-        book = Book(self.bonds, self.not_offered, clock, real, self.rating, self.parents or {})
+        real = None if has_two_kinds(self) else self.real
+        breakeven = None if self.inflation is None else self.inflation.curve
+        book = Book(
+            self.bonds, self.not_offered, clock, real, self.rating, self.parents or {}, breakeven
+        )
         fund, held = self.fund, None if isinstance(self.held, FromPositions) else self.held
         if fund is not None and fund.positions:
             if held is None:
@@ -165,9 +192,9 @@ class Case:
     @property
     def real(self) -> bool:
         """Whether the bonds are inflation-linked: amounts are then in today's money, rates real."""
-        if not self.bonds:
-            return kinds_of(self.liabilities) == {True}
-        return self.bonds[0].index_ratio is not None and not self.liabilities.mixed
+        if has_two_kinds(self):
+            return False
+        return is_linked(self.bonds[0]) if self.bonds else kinds_of(self.liabilities) == {True}
 
     @cached_property
     def grid(self) -> Grid:
@@ -181,7 +208,8 @@ class Case:
 
     @cached_property
     def _spread_ratios(self) -> Array:
-        return spread_ratios(self._book, self.settlements, curve_of(self), self.defaults)
+        curve = real_curve_of(self) if self.real else curve_of(self)
+        return spread_ratios(self._book, self.settlements, curve, self.defaults)
 
     def simulate(self, scenarios: int, seed: int = 0, *, importance: bool = False) -> Scenarios:
         """Draw paths on the grid: of rates, defaults and liabilities, from the case's models.
@@ -206,10 +234,10 @@ class Case:
 
     def present_value(self, curve: Curve | None = None) -> float:
         """The liabilities' value in money, discounted on ``curve``: today's by default."""
-        require_one_kind(self, "A present value on one curve")
-        curve = curve or self.curve or self.require_model("A present value without a curve").curve
-        checked_curve(curve)
-        return as_payments(self.liabilities, self.date).value_on(curve)
+        require_a_rate_of_inflation(self, "A present value")
+        if curve is None and self.curve is None:
+            self.require_model("A present value without a curve")
+        return due_in_money(self).value_on(checked_curve(curve or curve_of(self)))
 
     def after(
         self,
@@ -234,6 +262,8 @@ class Case:
             What a fund's cash has earned, as a plan's does in ``Plan.fund_at``.
         """
         model = self.require_model("Moving a case forward")
+        if self.inflation is not None:
+            raise InputError("after cannot move a case with inflation. Make that day's Case anew.")
         years = checks.number("The years elapsed", years, at_least=0)
         if short_rate is not None and state is not None:
             raise InputError("Give short_rate or state, not both.")
@@ -270,8 +300,7 @@ class Case:
         moments = [stream.when[i] for i in kept] if stream.dated else np.maximum(times[kept], 0)
         if not kept.size:
             return None
-        left = picked(stream, kept)
-        return Liabilities(moments, left.amounts, left.indexed)
+        return replace(picked(stream, kept), when=tuple(moments))
 
     def years_until(self, when: float | dt.date | str) -> float:
         """The years from today to ``when``, which is a date or is already in years."""
@@ -299,7 +328,24 @@ def book_of(case: Case) -> Book:
 
 def follows_prices(case: Case) -> bool:
     """Whether some or all of what it owes is indexed."""
-    return case.real or case.liabilities.mixed
+    return case.real or has_two_kinds(case)
+
+
+def has_two_kinds(case: Case) -> bool:
+    """Whether it has both fixed and indexed payments, whether due or on offer."""
+    if case.inflation is None:
+        return case.liabilities.mixed
+    is_all_indexed = case.liabilities.collars is None and False not in kinds_of(case.liabilities)
+    return not (is_all_indexed and all(map(is_linked, case.bonds)))
+
+
+def due_in_money(case: Case, shift: float = 0.0) -> Payments:
+    """The liabilities, with the inflation that the market expects, or ``shift`` more a year."""
+    times, amounts = as_payments(case.liabilities, case.date)
+    if case.inflation is None:
+        return Payments(times, amounts)
+    rises = expected_rises(case.inflation, times, collars_of(case.liabilities), shift)
+    return Payments(times, amounts * rises)
 
 
 def inflation_between(then: Case, now: Case) -> float | None:
@@ -317,8 +363,18 @@ def is_risky(case: Case) -> list[bool]:
 
 
 def curve_of(case: Case) -> Curve | None:
-    """Today's, if it is known."""
-    return case.curve or (None if case.model is None else case.model.curve)
+    """Today's, if it is known. With inflation it is nominal, though the model's is real."""
+    if case.curve is not None or case.model is None:
+        return case.curve
+    if case.inflation is None:
+        return case.model.curve
+    return combined(case.model.curve, case.inflation.curve, 1)
+
+
+def real_curve_of(case: Case) -> Curve | None:
+    """The curve for indexed payments."""
+    curve = curve_of(case)
+    return combined(curve, case.inflation.curve, -1) if curve and case.inflation else curve
 
 
 def on_curve(case: Case, curve: Curve | None) -> Case:
@@ -347,7 +403,7 @@ def default_chances(case: Case, places: Indices | int, times: Array) -> Array:
 def draw(
     case: Case, count: int, seed: Seed, *, importance: bool = False, until: float = np.inf
 ) -> Scenarios:
-    """Rates, defaults and liabilities each have a stream of the seed."""
+    """Rates, inflation, defaults and liabilities each have a stream of the seed."""
     require_drawable(case, "Drawing scenarios")
     times = case.grid.times
     if case.model is None:
@@ -358,6 +414,11 @@ def draw(
 
 def completed(case: Case, scenarios: Scenarios, seed: Seed) -> Scenarios:
     """With draws for whatever is uncertain in the case, and is not in them."""
+    if has_own_index(scenarios):
+        scenarios = _with_rates_for(case, scenarios, seed)
+    elif case.inflation is not None and scenarios.inflation is None:
+        index = draw_index(case.inflation, last_due(case), len(scenarios), seed)
+        scenarios = with_parts(scenarios, inflation=index)
     if case.defaults is not None and scenarios.defaults is None:
         issuers = [each.issuer for each in case._book.obligors if not each.is_riskless]
         draws = Draws(issuers, case.defaults.correlation, len(scenarios), seed)
@@ -368,8 +429,29 @@ def completed(case: Case, scenarios: Scenarios, seed: Seed) -> Scenarios:
     return scenarios
 
 
+def last_due(case: Case) -> float:
+    return float(case.liabilities.times(case.date).max())
+
+
+def _with_rates_for(case: Case, scenarios: Scenarios, seed: Seed) -> Scenarios:
+    """A user's paths of the index, with the model's rates if they have none."""
+    assert scenarios.inflation is not None
+    if case.inflation is None:
+        raise InputError("Paths of a price index need a case with inflation: --inflation RATE.")
+    if (end := scenarios.inflation.times[-1]) < last_due(case) - NEAR:
+        raise InputError(
+            f"The paths of the price index end in year {end:g}, before the last liability in year "
+            f"{last_due(case):.4g}. Give longer ones."
+        )
+    if has_rates(scenarios) or case.model is None:
+        return scenarios
+    rates = draw_scenarios(case.model, case.grid.times, len(scenarios), seed)
+    kept = {name: getattr(scenarios, name) for name in ("inflation", "defaults", "probabilities")}
+    return with_parts(rates, **kept)
+
+
 def require_drawable(case: Case, purpose: str) -> None:
-    if case.defaults is None and case.liability_model is None:
+    if case.defaults is None and case.liability_model is None and case.inflation is None:
         case.require_model(purpose)
 
 
@@ -387,8 +469,18 @@ def require_known_liabilities(case: Case, model: str) -> None:
 
 
 def require_one_kind(case: Case, purpose: str) -> None:
-    if case.liabilities.mixed:
+    if has_two_kinds(case):
+        checking.refuse_collars(case.liabilities)
         raise InputError(
-            f"{purpose} cannot take liabilities that are part fixed and part indexed, since that "
-            "needs a rate of inflation. Use match, or run each part alone: the indexed with --real."
+            f"{purpose} cannot take liabilities that are part fixed and part indexed. Use match, "
+            "immunize or hedge, or run each part alone: the indexed with --real."
+        )
+
+
+def require_a_rate_of_inflation(case: Case, purpose: str) -> None:
+    if case.liabilities.mixed and case.inflation is None:
+        raise InputError(
+            f"{purpose} needs a rate of inflation for liabilities that are part fixed and part "
+            "indexed. Give --inflation RATE or --real-curve FILE (inflation= in Python), or run "
+            "each part alone: the indexed with --real."
         )

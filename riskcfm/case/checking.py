@@ -45,6 +45,26 @@ def require_bonds_of_its_kinds(
         notify("The liabilities say that they are fixed, but --real takes them as indexed.")
 
 
+def require_inflation_to_fit(
+    liabilities: Liabilities, bonds: Sequence[Bond], held: Liabilities | None
+) -> None:
+    if liabilities.indexed is None and any(bond.index_ratio is None for bond in bonds):
+        raise InputError(
+            "With inflation, the liabilities must say which amounts are indexed. Add a column "
+            "`indexation` (indexed= in Python), or give --real if they all are."
+        )
+    if held is not None and not isinstance(held, FromPositions):
+        raise InputError("held does not say which payments are indexed. Give fund= instead.")
+
+
+def refuse_collars(liabilities: Liabilities) -> None:
+    if liabilities.collars is not None:
+        raise InputError(
+            "No bond matches a rise that is capped or floored. Use hedge, which draws inflation, "
+            "with --inflation RATE or --real-curve FILE (inflation= in Python)."
+        )
+
+
 def distinct(bonds: Sequence, kind: type, name: str) -> tuple:
     listed = tuple(bonds) if isinstance(bonds, Iterable) else (None,)
     if not all(isinstance(bond, kind) for bond in listed):

@@ -27,7 +27,7 @@ def match(
 ) -> "rc.Plan":
     """Buy the cheapest bonds that cover every liability as it falls due."""
     rate = flags.carry(carry)
-    case = inputs.plain_case(given, format, curve=inputs.curve(curve, given, format))
+    case = inputs.plain_case(given, format, **inputs.market(curve, given, format))
     return rc.match(case, carry=rate, mandate=rules.mandate(), budget=budget)
 
 
@@ -60,10 +60,11 @@ def immunize(
             "with --moments or --key-rates", convexity_margin=convexity_margin != _MARGIN
         )
     flat = None if rate is None else flags.rate("--rate", rate)
+    market = inputs.market(curve, given, format, flat)
     return rc.immunize(
-        inputs.plain_case(given, format),
+        inputs.plain_case(given, format, **market),
         flat,
-        curve=inputs.curve(curve, given, format),
+        curve=None if curve.curve is None else market["curve"],
         moments=moments,
         key_rates=flags.numbers("--key-rates", key_rates) if key_rates else (),
         convexity_margin=convexity_margin,

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from riskcfm.cli.credit_flags import Credit
 from riskcfm.cli.flags import Group, flag, pass_over
+from riskcfm.cli.inflation_flags import InflationFlags
 from riskcfm.errors import InputError
 
 # The flags of reading that concern only some files: what those hold, and their own flags.
@@ -13,12 +14,12 @@ _CONCERNS = {
     "amount_column year_end month_day": ("liabilities", "liabilities"),
     "price_column price_format": ("quotes", "bonds"),
     "coupon_unit frequency day_count quantity_unit keep_doubtful": ("bonds", "bonds held"),
-    "curve_kind curve_name": ("curves", "curve history paths fresh_paths"),
+    "curve_kind curve_name": ("curves", "curve real_curve history paths fresh_paths"),
 }
 
 
 @dataclass
-class Inputs(Credit):
+class Inputs(InflationFlags, Credit):
     liabilities: Annotated[
         str | None, flag("What is owed: columns date (or time) and amount.", "FILE", Group.CASE)
     ] = None
@@ -66,7 +67,8 @@ class Inputs(Credit):
         flag("Columns id and base CPI, for bonds with no index ratio.", "FILE", Group.REAL),
     ] = None
     cpi: Annotated[
-        str | None, flag("The price index by month, to go with --linked-terms.", "FILE", Group.REAL)
+        str | None,
+        flag("The price index: for --linked-terms, --base-date or inflation.", "FILE", Group.REAL),
     ] = None
 
 

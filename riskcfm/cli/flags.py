@@ -35,7 +35,7 @@ class Group(StrEnum):
     CREDIT = "Default"
     BUYING = "Buying later"
     VALIDATION = "Validation"
-    REAL = "Real terms"
+    REAL = "Real terms and inflation"
     OUTPUT = "Running and output"
     FILES = "Reading files, if an error or a notice asks"
 

@@ -75,13 +75,17 @@ def _fund(
     if isinstance(saved, rc.Plan) and given.liabilities is None:
         its_day = None if saved.case.date is None else str(saved.case.date)
         given = replace(given, date=given.date or its_day, real=given.real or saved.case.real)
-    today = inputs.curve(model, given, format) if rate is None else rc.Curve.flat(rate)
+    market = model_inputs.market_of(model, given, format, rate)
     has_a_model = any(getattr(model, name) for name in vars(model_flags.ModelChoice()))
-    rates = model_inputs.rate_model(model, given, format, today) if has_a_model else None
-    if today is None and rates is None:
+    rates = (
+        model_inputs.rate_model(model, given, format, model_inputs.for_the_model(market))
+        if has_a_model
+        else None
+    )
+    if market["curve"] is None and rates is None:
         raise InputError("A balance sheet needs today's curve. Give --curve FILE or --rate RATE.")
     earlier = saved.case if isinstance(saved, rc.Plan) else None
-    return inputs.valued_case(given, format, earlier, curve=today, model=rates)
+    return inputs.valued_case(given, format, earlier, model=rates, **market)
 
 
 def compare(

@@ -125,12 +125,16 @@ def hedge(
     if certify:
         unused = {"scenarios": hedging.scenarios, "paths": hedging.paths, "fresh": fresh}
         unused |= {"replications": replications, "minimize": minimize != "cost"}
-        unused |= vars(second)
+        unused |= vars(second) | {"inflation_paths": hedging.inflation_paths}
         flags.refuse("with --certify, which picks its own samples for a least-cost plan", **unused)
     else:
         flags.refuse("without --certify", gap=gap)
     if replications is not None:
-        flags.refuse("with --replications, which draws its own", paths=hedging.paths)
+        flags.refuse(
+            "with --replications, which draws its own",
+            paths=hedging.paths,
+            inflation_paths=hedging.inflation_paths,
+        )
         if replications < 2:
             raise InputError(f"--replications must be at least 2, not {replications}.")
     second.require_agreement(hedging, fresh)
@@ -296,7 +300,8 @@ def validate(
     if own is not None:
         flags.refuse("with --fresh-paths, which are the scenarios", scenarios=scenarios != _FRESH)
         workers.pass_over("with --fresh-paths")
-        if not (credit.defaults or loaded.case.defaults or loaded.case.liability_model):
+        drawn = loaded.case.defaults, loaded.case.liability_model, loaded.case.inflation
+        if not (credit.defaults or any(drawn)):
             flags.pass_over(_NO_DRAWS, seed=seed != 0)
     own_rates = loaded.case.defaults if credit.spread_risk and not credit.defaults else None
     tried_under = replace(credit, spread_risk=credit.spread_risk and not own_rates).credit(

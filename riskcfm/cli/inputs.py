@@ -36,15 +36,19 @@ def valued_case(
     """It needs no quotes. A held plan's ``earlier`` case stands in for what is not given."""
     if inputs.held is None:
         flags.refuse("without --held", elapsed=inputs.elapsed)
+    if "inflation" not in more:
+        inputs.refuse_inflation("with a band of rates, which is all nominal or all real")
     reading, date = table_format(format), _date("--date", inputs.date)
     if inputs.liabilities is not None:
-        liabilities = rc.read_liabilities(inputs.liabilities, format=reading)
+        raising = {"base_date": inputs.base_date, "date": date, "cpi": inputs.cpi}
+        raising = {} if inputs.base_date is None else raising
+        liabilities = rc.read_liabilities(inputs.liabilities, format=reading, **raising)
     elif earlier is None:
         raise InputError("Give --liabilities FILE. `riskcfm example DIR` writes samples.")
     else:
+        flags.refuse("without --liabilities", base_date=inputs.base_date)
         liabilities = _still_owed(earlier, date, inputs.elapsed)
-    if not (real := "both" if liabilities.mixed else inputs.real):
-        flags.refuse("without --real", **_indexing(inputs))
+    real = _kinds_to_read(liabilities, inputs)
     market = {"calendar": inputs.calendar, "real": real, **_indexing(inputs)}
     bonds: Any = []
     if inputs.bonds:
@@ -65,6 +69,31 @@ def valued_case(
     return with_fund(case, inputs, format)
 
 
+def _kinds_to_read(liabilities: "rc.Liabilities", inputs: file_flags.Inputs) -> Any:
+    """Which bonds to read, as ``read_bonds`` takes it."""
+    from riskcfm.case.checking import refuse_collars
+
+    if not inputs.has_inflation:
+        refuse_collars(liabilities)
+    is_indexed = any(liabilities.indexed or ())
+    if (
+        liabilities.mixed
+        or liabilities.collars
+        or (inputs.has_inflation and is_indexed and not inputs.real)
+    ):
+        return "both"
+    if not inputs.real:
+        reason = "without --real, or a column `indexation` that says which amounts are indexed"
+        flags.refuse(
+            reason,
+            base_date=inputs.base_date,
+            inflation=inputs.inflation,
+            real_curve=inputs.real_curve,
+        )
+        flags.refuse("without --real", linked_terms=inputs.linked_terms, cpi=inputs.cpi)
+    return inputs.real
+
+
 def _still_owed(earlier: "rc.Case", date: Any, elapsed: float | None) -> "rc.Liabilities":
     from riskcfm.case.case import follows_prices
 
@@ -83,7 +112,21 @@ def curve(
         flags.refuse("without --curve", curve_date=given.curve_date)
         return None
     date = _date("--curve-date", given.curve_date) or _date("--date", inputs.date)
-    return rc.read_curve(given.curve, date=date, format=table_format(format), real=inputs.real)
+    is_real = inputs.real and not inputs.has_inflation
+    return rc.read_curve(given.curve, date=date, format=table_format(format), real=is_real)
+
+
+def market(
+    given: file_flags.CurveFile,
+    inputs: file_flags.Inputs,
+    format: file_flags.Format,
+    flat: float | None = None,
+) -> dict[str, Any]:
+    """A case's ``curve`` and ``inflation``. A ``flat`` rate may stand for the curve."""
+    today = curve(given, inputs, format) or (None if flat is None else rc.Curve.flat(flat))
+    day = _date("--curve-date", given.curve_date) or _date("--date", inputs.date)
+    inflation = inputs.inflation_model(today, day, inputs.cpi, table_format(format))
+    return {"curve": today, "inflation": inflation}
 
 
 def with_fund(case: "rc.Case", inputs: file_flags.Inputs, format: file_flags.Format) -> "rc.Case":
@@ -94,7 +137,9 @@ def with_fund(case: "rc.Case", inputs: file_flags.Inputs, format: file_flags.For
 
 
 def _indexing(inputs: file_flags.Inputs) -> dict[str, Any]:
-    return {"linked_terms": inputs.linked_terms, "cpi": inputs.cpi}
+    """The price index may be there for the liabilities alone."""
+    has_other_uses = inputs.linked_terms is None and (inputs.base_date or inputs.has_inflation)
+    return {"linked_terms": inputs.linked_terms, "cpi": None if has_other_uses else inputs.cpi}
 
 
 def _date(name: str, text: str | None) -> Any:

@@ -69,6 +69,9 @@ class Hedging(Model):
     liability_paths: Annotated[
         str | None, flag("The amounts due on each of those paths.", "FILE", Group.MODEL)
     ] = None
+    inflation_paths: Annotated[
+        str | None, flag("Your own paths of the price index.", "FILE", Group.REAL)
+    ] = None
     liability_volatility: Annotated[
         str | None,
         flag("Liabilities follow a random walk, this much a year.", "SHARE", Group.MODEL),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import riskcfm as rc
 from riskcfm.cli import file_flags, flags, model_flags
-from riskcfm.cli.inputs import curve, plain_case, table_format, with_fund
+from riskcfm.cli.inputs import curve, market, plain_case, table_format, with_fund
 from riskcfm.errors import InputError, located, notify
 
 if TYPE_CHECKING:
@@ -86,12 +86,12 @@ def _with_known_liabilities(
     if given.example is not None:
         return _example_case(given, inputs, format)
     flags.refuse("without --example: the curve gives it", short_rate=given.short_rate)
-    today = None
+    found = market_of(given, inputs, format)
+    today, inflation = for_the_model(found), found["inflation"]
     if given.paths is not None and given.curve is None and given.history is None:
-        flags.refuse("without --curve", curve_date=given.curve_date)
         today = read_paths(given.paths, None, inputs, format).curve
     model = rate_model(given, inputs, format, today)
-    has_other_risks = inputs.defaults is not None or given.liability_volatility is not None
+    has_other_risks = inputs.defaults or given.liability_volatility or inflation
     if model is None and (given.paths is not None or not has_other_risks):
         raise InputError(
             "Give --liabilities FILE, --bonds FILE and --curve FILE, or --example iyengar-ma."
@@ -99,8 +99,30 @@ def _with_known_liabilities(
     if model is None:
         choice = {name: getattr(given, name) for name in (*vars(model_flags.ModelChoice()), "menu")}
         flags.refuse("without --curve: the plan then buys today only", **choice)
-        return plain_case(inputs, format)
-    return plain_case(inputs, format, model=model, menu=_menu(given, model.curve))
+        return plain_case(inputs, format, inflation=inflation)
+    menu = _menu(given, model.curve)
+    return plain_case(inputs, format, model=model, menu=menu, inflation=inflation)
+
+
+def market_of(
+    given: model_flags.Model,
+    inputs: file_flags.Inputs,
+    format: file_flags.Format,
+    flat: float | None = None,
+) -> dict[str, Any]:
+    """With a --history and no --curve, --curve-date picks that history's day."""
+    is_the_historys = given.curve is None and given.history is not None
+    return market(
+        replace(given, curve_date=None) if is_the_historys else given, inputs, format, flat
+    )
+
+
+def for_the_model(found: dict[str, Any]) -> "rc.Curve | None":
+    """With inflation, a rate model moves the real curve."""
+    from riskcfm.market.curve import combined
+
+    today, inflation = found["curve"], found["inflation"]
+    return combined(today, inflation.curve, -1) if today and inflation else today
 
 
 def _example_case(
@@ -112,7 +134,8 @@ def _example_case(
         raise InputError(f"There is no example {given.example!r}. Use --example iyengar-ma.")
     files = {"liabilities": inputs.liabilities, "bonds": inputs.bonds or None, "curve": given.curve}
     flags.refuse("with --example", date=inputs.date, curve_date=given.curve_date, **files)
-    flags.refuse("with --example", parents=inputs.parents)
+    inputs.refuse_inflation("with --example")
+    flags.refuse("with --example", parents=inputs.parents, base_date=inputs.base_date)
     flags.refuse(
         "with --example", real=inputs.real, linked_terms=inputs.linked_terms, cpi=inputs.cpi
     )
@@ -158,6 +181,12 @@ def hedging_terms(
         if scenarios.has_own_prices:
             choice = {name: getattr(given, name) for name in vars(model_flags.ModelChoice())}
             flags.refuse("with --paths that price the bonds themselves", **choice)
+    if given.inflation_paths is not None:
+        from riskcfm.io.paths.scenarios import with_index_paths
+
+        flags.refuse("with --inflation-paths, which are the scenarios", scenarios=given.scenarios)
+        own = None if given.paths is None else scenarios
+        scenarios = with_index_paths(own, given.inflation_paths, case.date, table_format(format))
     longest = max((bond.tenor for bond in case.menu), default=None)
     carry = flags.hedging_carry(given.carry, given.carry_cost, longest)
     return {"scenarios": scenarios, "carry": carry, "rebalance": given.rebalance}
@@ -165,7 +194,8 @@ def hedging_terms(
 
 def draws_nothing(given: model_flags.Hedging, case: "rc.Case") -> bool:
     """Whether every scenario solved is the user's own."""
-    return given.paths is not None and case.defaults is None and case.liability_model is None
+    is_indexed = case.inflation is None or given.inflation_paths is not None
+    return given.paths is not None and is_indexed and not (case.defaults or case.liability_model)
 
 
 def read_paths(

@@ -17,8 +17,8 @@ from riskcfm.cli.terminal import Progress, show, tell
 from riskcfm.errors import Notice
 
 _INPUT_FILES = (
-    "liabilities bonds linked_terms cpi curve history band held plan defaults parents "
-    "paths liability_paths fresh_paths fresh_liability_paths old new"
+    "liabilities bonds linked_terms cpi curve real_curve history band held plan defaults parents "
+    "paths inflation_paths liability_paths fresh_paths fresh_liability_paths old new"
 )
 
 

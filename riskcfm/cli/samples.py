@@ -32,6 +32,8 @@ COMMANDS = (
     f"riskcfm hedge {_LONG} --history history.csv --carry 0",
     f"riskcfm match {_CASE} --bonds corporate_bonds.csv --limit issuer=5% --limit rating:BB=10%",
     f"riskcfm hedge {_CASE} --bonds corporate_bonds.csv --defaults defaults.csv --carry 0",
+    f"riskcfm hedge --liabilities capped_liabilities.csv --bonds bonds.csv --date {_TODAY} --bonds "
+    "linked_bonds.csv --curve curve.csv --inflation 2.4% --carry bond:10",
     "riskcfm validate plan/plan.json --seed 1",
     f"riskcfm frontier {_LONG} --kind bpoe --scenarios 200 --points 9",
     "riskcfm backtest --history history.csv --years 20 --longest 7 --scenarios 200",
@@ -102,6 +104,10 @@ def _files() -> dict[str, list[str]]:
         "commands.txt": ["# Every file here is synthetic. Run these in this folder.", *COMMANDS],
         "job.toml": _JOB.splitlines(),
         "liabilities.csv": ["date,amount", *payments[:10]],
+        "capped_liabilities.csv": [
+            "date,amount,indexation",
+            *(f"{row},{kind}" for row in payments[:10] for kind in ("fixed", '"LPI(0,5)"')),
+        ],
         "long_liabilities.csv": ["date,amount", *payments],
         "bonds.csv": [_HEADER, *(f"{row},Treasury,Treasury,riskless" for row in _bonds(curve))],
         "corporate_bonds.csv": [_HEADER, *_corporate_bonds()],

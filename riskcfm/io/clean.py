@@ -13,7 +13,7 @@ from riskcfm.market.bonds import Bond, Offered, coupons_of
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
 from riskcfm.market.inflation import DailyIndex, PriceIndex
-from riskcfm.market.liabilities import Liabilities
+from riskcfm.market.liabilities import FIXED, UNLIMITED, Liabilities, collars_of
 from riskcfm.models.pension.bootstrap import ReturnHistory
 from riskcfm.uncertainty.band import Band
 from riskcfm.uncertainty.defaults import Defaults
@@ -92,7 +92,11 @@ def reconciliation(found: Reconciled) -> pd.DataFrame:
 def _liabilities(owed: Liabilities) -> pd.DataFrame:
     columns: dict[str, Any] = {"date" if owed.dated else "time": owed.when, "amount": owed.amounts}
     if owed.indexed is not None:
-        columns["indexation"] = ["indexed" if kind else "fixed" for kind in owed.indexed]
+        names = {FIXED: "fixed", UNLIMITED: "indexed"}
+        columns["indexation"] = [
+            names.get((floor, cap), f"LPI({100 * floor:g},{100 * cap:g})")
+            for floor, cap in collars_of(owed)
+        ]
     return pd.DataFrame(columns)
 
 

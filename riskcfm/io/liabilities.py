@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from riskcfm import checks
 from riskcfm.checks import FIRST_YEAR, LAST_YEAR, Array, Mask
-from riskcfm.errors import located, notify
+from riskcfm.errors import InputError, located, notify
 from riskcfm.io import indexation
+from riskcfm.io.bonds.cpi import read_cpi
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
@@ -17,7 +19,9 @@ from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.sheets import UNSAVED
 from riskcfm.io.tables.table import Table
 from riskcfm.io.words import words
+from riskcfm.market.inflation import raised_since
 from riskcfm.market.liabilities import Liabilities
+from riskcfm.wording import money
 
 _DATE = f"{words('liabilities.date')}|(?:{words('liabilities.ending')})( .*)?"
 _YEAR, _TIME, _MONTH, _QUARTER, _PERIOD = (
@@ -39,10 +43,18 @@ def _score(cells: list[str]) -> int:
 _LAYOUT = Layout("liabilities", "date (or time, in years) and amount", _score, name="liabilities")
 
 
-def read_liabilities(path: PathLike, *, format: TableFormat | None = None) -> Liabilities:
+def read_liabilities(
+    path: PathLike,
+    *,
+    format: TableFormat | None = None,
+    base_date: dt.date | str | None = None,
+    date: dt.date | str | None = None,
+    cpi: PathLike | None = None,
+) -> Liabilities:
     """Read amounts by date, by calendar month or year, or by time in years.
 
-    A column ``indexation``, or a column of amounts of each kind, says which are indexed.
+    A column ``indexation``, or a column of amounts of each kind, says which are indexed, and
+    gives any yearly floor and cap.
 
     Parameters
     ----------
@@ -50,7 +62,33 @@ def read_liabilities(path: PathLike, *, format: TableFormat | None = None) -> Li
         A CSV, TSV or xlsx file.
     format : TableFormat, optional
         Settles what the file leaves ambiguous, such as the day on which a month's amount is due.
+    base_date, date : date or str, optional
+        The indexed amounts are in the first day's money, and are raised to the second's. If
+        the file does not say which are indexed, all are.
+    cpi : path, optional
+        The price index that raises them.
     """
+    stream = _as_written(path, format)
+    if base_date is None:
+        if cpi is not None:
+            raise InputError("cpi raises the amounts from a base_date. Give that too.")
+        return stream
+    if date is None or cpi is None:
+        raise InputError("--base-date needs today's --date, and the price index: --cpi FILE.")
+    days = checks.day("base_date (--base-date)", base_date), checks.day("date", date)
+    if days[0] > days[1]:
+        raise InputError(f"--base-date {days[0]} is after --date {days[1]}. Give an earlier one.")
+    index = read_cpi(cpi, format)
+    with located(cpi):
+        raised = raised_since(stream, index, *days)
+    total, before = sum(raised.amounts), sum(stream.amounts)
+    notify(
+        f"{path}: prices since {days[0]} raise its total from {money(before)} to {money(total)}."
+    )
+    return raised
+
+
+def _as_written(path: PathLike, format: TableFormat | None) -> Liabilities:
     table = Table(path, _LAYOUT, format or TableFormat())
     when, part = _when_columns(table)
     columns, said = _amount_columns(table, when)
@@ -67,7 +105,8 @@ def read_liabilities(path: PathLike, *, format: TableFormat | None = None) -> Li
         kinds = None if None in named else [kind for kind in named for _ in moments]
     table.say_what_is_unused()
     with located(table.source):
-        return Liabilities(moments * len(columns), values.ravel(), kinds)
+        indexed, collars = zip(*kinds, strict=True) if kinds else (None, None)
+        return Liabilities(moments * len(columns), values.ravel(), indexed, collars=collars)
 
 
 def _amounts(table: Table, column: Column, *, may_be_blank: bool) -> Array:
@@ -101,14 +140,14 @@ def _when_columns(table: Table) -> tuple[Column, Column | None]:
 
 
 def _amount_columns(table: Table, when: Column) -> tuple[list[Column], Column | None]:
-    """One, or a fixed and an indexed one; and any column that says which rows are indexed."""
+    """One, or one of each kind; and any column that says which rows are indexed."""
     said = table.find(indexation.COLUMN)
     if said is not None and said.key != "indexation" and _holds_amounts(said):
         said = None
     usable = _usable(table, {when.index, said.index if said else -1})
     is_chosen = table.format.amount_column is not None or "amount" in table.meanings.values()
     if said is None and not is_chosen and (both := indexation.one_of_each(table, usable)):
-        return list(both), None
+        return both, None
     return [_amount_column(table, usable)], said
 
 

@@ -32,6 +32,7 @@ from riskcfm.plan.views import View
 from riskcfm.risk.measured import Estimate, Risk, Validation
 from riskcfm.uncertainty.catalog import model_as_data, model_from_data
 from riskcfm.uncertainty.defaults import Defaults
+from riskcfm.uncertainty.inflation import inflation_as_data, inflation_from_data
 from riskcfm.uncertainty.liability_models import liability_model_as_data, liability_model_from_data
 
 # Raise this when a saved field is renamed, removed or given another meaning, and convert the
@@ -70,6 +71,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, Case):
         parts = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
         parts["liability_model"] = liability_model_as_data(value.liability_model)
+        parts["inflation"] = inflation_as_data(value.inflation)
         return plain(parts | {"model": None if value.model is None else model_as_data(value.model)})
     if isinstance(value, Curve):
         return plain({"knots": value.knots, "coefficients": value.coefficients})
@@ -230,6 +232,7 @@ def _case(saved: dict[str, Any]) -> Case:
         liability_model=liability_model_from_data(saved.get("liability_model")),
         parents=saved.get("parents"),
         curve=saved.get("curve") and Curve(**saved["curve"]),
+        inflation=inflation_from_data(saved.get("inflation")),
         left_out=saved.get("left_out"),
         **_credit(saved),
     )

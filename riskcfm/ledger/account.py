@@ -9,11 +9,13 @@ import cvxpy as cp
 import numpy as np
 
 from riskcfm.case.carry import Carry, Growth, checked_carry
+from riskcfm.case.case import Case, last_due
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.legs.bonds import BoughtToday, HeldLessSales
 from riskcfm.ledger.legs.defaults import DefaultLosses
+from riskcfm.ledger.legs.inflation import InflationLosses
 from riskcfm.ledger.legs.invested import InvestedCash
 from riskcfm.ledger.legs.liabilities import Owed
 from riskcfm.ledger.legs.menu import BoughtLater
@@ -22,8 +24,9 @@ from riskcfm.ledger.tables import LedgerTable, Overdraft, Shortfall
 from riskcfm.risk.sums import Cells
 from riskcfm.risk.table import EVERY, in_chunks
 from riskcfm.risk.tail import tail_shares, tail_weights
+from riskcfm.uncertainty.inflation import IndexPaths, expected_index
 from riskcfm.uncertainty.pricing import Pricing
-from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.uncertainty.scenarios import Scenarios, has_own_liabilities
 
 # An amount below this share of the largest liability is rounding.
 DUST = 1e-9
@@ -55,20 +58,22 @@ class Account:
                 "company's bonds on a later date. Leave one of them out."
             )
         resale = Pricing(scenarios, case.model, "Rebalancing") if rebalance else None
-        self.growth = Growth.of(self.carry, times, scenarios, case.model)
+        index = _index_of(case, scenarios, rebalance)
+        self.growth = Growth.of(self.carry, times, scenarios, case.model, index)
 
         # Scenarios that draw defaults take them from what is promised. Others get what is expected.
         draws = scenarios.defaults if scenarios is not None and case.defaults else None
         paying = schedule.expected if draws is None else schedule.promised
-        self.due, self.held = Owed(schedule, scenarios), HeldLessSales(paying)
+        self.due, self.held = Owed(schedule, scenarios, index), HeldLessSales(paying)
         self.bonds, self.menu = BoughtToday(schedule, paying, resale), None
         if scenarios is not None and min(schedule.later_shape) > 0:
             self.menu = BoughtLater(schedule, scenarios, resale)
-        self.defaults = None if draws is None else DefaultLosses(schedule, draws)
-        cash, factors = None, self.growth.factors
-        if self.growth.in_todays_money and factors is not None:
-            cash = InvestedCash(factors[0])
-        legs = self.menu, self.bonds, self.held, self.defaults, self.due, cash
+        self.defaults = None if draws is None else DefaultLosses(schedule, draws, index)
+        cash = None if self.growth.first is None else InvestedCash(self.growth.first)
+        inflation = index and InflationLosses(
+            schedule, index, as_promised=draws is not None, buys_later=self.menu is not None
+        )
+        legs = self.menu, self.bonds, self.held, self.defaults, self.due, cash, inflation
         self._legs = [leg for leg in legs if leg is not None]
 
         shape = 1 if scenarios is None else len(scenarios), times.size - 1
@@ -148,6 +153,23 @@ class Account:
 
     def _input_vector(self, decisions: Decisions) -> Array:
         return np.concatenate([*self.inputs(decisions), [1]])
+
+
+def _index_of(case: Case, scenarios: Scenarios | None, rebalance: bool) -> IndexPaths | None:
+    """Scenarios that draw no inflation, such as stresses, get what the market expects."""
+    if case.inflation is None or scenarios is None:
+        return None
+    if rebalance:
+        raise InputError(
+            "Rebalancing (--rebalance) cannot go with inflation, since the rate model prices only "
+            "linked bonds on a later date. Leave one of them out."
+        )
+    if has_own_liabilities(scenarios):
+        raise InputError(
+            "Liabilities by scenario (--liability-paths) do not say how they are indexed, so they "
+            "cannot go with inflation. Use a liability_model, or --liability-volatility."
+        )
+    return scenarios.inflation or expected_index(case.inflation, last_due(case), len(scenarios))
 
 
 def shared_out(accounts: list[Account], decisions: Decisions) -> list[tuple[Account, Decisions]]:

@@ -12,7 +12,8 @@ import scipy.sparse as sp
 
 from riskcfm import capacity, checks
 from riskcfm.case.carry import Carry
-from riskcfm.case.case import Case, book_of, completed, require_one_kind
+from riskcfm.case.case import Case, book_of, completed, require_a_rate_of_inflation
+from riskcfm.case.checking import refuse_collars
 from riskcfm.case.functions import LossFunction
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import Mandate, checked_spread
@@ -22,7 +23,7 @@ from riskcfm.errors import InputError, notify
 from riskcfm.ledger.account import DUST, Account, shared_out
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.loss import UserLoss
-from riskcfm.ledger.schedule import schedules_of
+from riskcfm.ledger.schedule import Schedule, schedules_of
 from riskcfm.ledger.statements import plan_of
 from riskcfm.ledger.variables import Variables
 from riskcfm.plan.finish import finish
@@ -40,7 +41,8 @@ class Ledger:
     Parameters
     ----------
     case : Case
-        Liabilities that are part fixed and part indexed have an account each, and no scenarios.
+        Liabilities that are part fixed and part indexed have an account each. With scenarios they
+        share one, which is in today's money, and the case needs ``inflation``.
     scenarios : Scenarios, optional
         With K scenarios, the menu can be bought later. Without, only today's bonds can.
     carry : float, "short", RolledBond, function or None
@@ -103,14 +105,17 @@ class Ledger:
     ) -> None:
         if not isinstance(case, Case) or not isinstance(scenarios, Scenarios | None):
             raise InputError("Ledger takes a Case, and Scenarios such as case.simulate(1000).")
-        if scenarios is not None:
-            require_one_kind(case, "A ledger with scenarios")
+        if scenarios is None:
+            refuse_collars(case.liabilities)
+        else:
+            require_a_rate_of_inflation(case, "A ledger with scenarios")
             scenarios = completed(case, scenarios, scenarios.seed or 0)
         if buy_every is not None:
             buy_every = checks.count("buy_every (--buy-every), in months,", buy_every)
             if rebalance:
                 raise InputError("Rebalancing trades on every date, so leave out --buy-every.")
-        schedules = schedules_of(case, _payment_grid(case) if every_payment else None)
+        grid = _payment_grid(case) if every_payment else None
+        schedules = schedules_of(case, grid) if scenarios is None else [Schedule(case, grid)]
         accounts = [Account(each, scenarios, carry, bool(rebalance)) for each in schedules]
         self.case, self.grid, book = case, schedules[0].grid, book_of(case)
         self.times, self.prices_today = map(_read_only, (self.grid.times, schedules[0].prices))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.case.case import Case, book_of, default_chances
+from riskcfm.case.case import Case, book_of, default_chances, has_two_kinds
 from riskcfm.case.grid import Grid
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
@@ -31,7 +31,16 @@ class Schedule:
     every date but the first and the last. Purchases from it are numbered by date, then by bond.
     """
 
-    def __init__(self, case: Case, grid: Grid | None = None, indexed: bool | None = None) -> None:
+    def __init__(
+        self,
+        case: Case,
+        grid: Grid | None = None,
+        indexed: bool | None = None,
+        *,
+        by_wait: bool = False,
+    ) -> None:
+        """With ``by_wait``, a receipt counts by the share of its period that it waits as cash."""
+        self.indexed, self._by_wait = indexed, by_wait
         if not case.bonds:
             raise InputError("There is no bond to buy. Give at least one.")
         self.case, self.grid, self._book = case, grid or case.grid, book_of(case)
@@ -40,6 +49,15 @@ class Schedule:
         self.liabilities = self.grid.due(*self.owed)
         self.later_shape = (self.grid.times.size - 2, len(case.menu))
         self._counts = np.array([indexed in (None, is_linked(each)) for each in self._book.bonds])
+
+    @cached_property
+    def nominal(self) -> "Schedule":
+        return Schedule(self.case, self.grid, indexed=False)
+
+    @cached_property
+    def waiting(self) -> "Schedule":
+        """Of linked bonds, the part of each receipt that is cash for all of its period."""
+        return Schedule(self.case, self.grid, indexed=True, by_wait=True)
 
     @cached_property
     def payments(self) -> list[Payments]:
@@ -102,10 +120,13 @@ class Schedule:
 
     def _matrix(self, times: Array, amounts: Array, columns: Array, width: int) -> sp.csr_array:
         rows, height = self.grid.of_receipts(times), self.grid.times.size
+        if self._by_wait:
+            ends, date = self.grid.times, rows.clip(1, height - 1)
+            amounts = amounts * ((ends[date] - times) / np.diff(ends)[date - 1]).clip(0, 1).round(6)
         return sp.csr_array((amounts, (rows, columns)), shape=(height + 1, width))[:-1]
 
 
 def schedules_of(case: Case, grid: Grid | None = None) -> list[Schedule]:
     """One for each account. Of a mix, the fixed account's comes first."""
-    kinds = (False, True) if case.liabilities.mixed else (None,)
+    kinds = (False, True) if has_two_kinds(case) else (None,)
     return [Schedule(case, grid, indexed) for indexed in kinds]

@@ -10,6 +10,7 @@ from riskcfm.case.case import Case, book_of, is_risky
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
+from riskcfm.market.bonds import is_linked
 from riskcfm.uncertainty.rolled_bond import RolledBond
 
 # Maturities this many years further off than the nearest are as good. The price then decides.
@@ -41,10 +42,13 @@ def stand_in_for(case: Case, carry: Carry) -> StandIn | None:
     if not isinstance(carry, RolledBond):
         return None
     safe = np.flatnonzero(np.logical_not(is_risky(case)[: len(case.bonds)]))
+    if case.inflation is not None:
+        safe = safe[[is_linked(case.bonds[place]) for place in safe.tolist()]]
     if not safe.size:
+        kind = "inflation-linked " * (case.inflation is not None)
         raise InputError(
-            "A rolled bond (--carry bond) needs a riskless bond on offer for today's order. Add "
-            "government bonds to the quotes, rated riskless."
+            f"A rolled bond (--carry bond) needs a riskless {kind}bond on offer for today's order. "
+            f"Add {kind}government bonds to the quotes, rated riskless."
         )
     bonds = [case.bonds[place] for place in safe.tolist()]
     off = np.array([abs(case.years_until(bond.maturity) - carry.years) for bond in bonds])

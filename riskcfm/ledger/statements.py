@@ -13,11 +13,14 @@ from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.loss import UserLoss
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.stand_in import StandIn
+from riskcfm.market.bonds import Payments
+from riskcfm.market.liabilities import collars_of
 from riskcfm.plan.exposures import tail_table
 from riskcfm.plan.money_needed import money_needed
 from riskcfm.plan.parts import RolledOrder, Terms
-from riskcfm.plan.plan import TIE, Plan
+from riskcfm.plan.plan import TIE, Plan, valued_on
 from riskcfm.risk.measured import Risk
+from riskcfm.uncertainty.inflation import expected_rises
 
 FAN = (5, 25, 50, 75, 95)
 """The percentiles of the balance that a plan keeps."""
@@ -81,8 +84,11 @@ def plan_of(
     if account.defaults is not None:
         lost = account.tail_losses(decisions, tallies[0].worst_dates, losses, alpha)
         plan = replace(plan, tail_losses=tail_table(case, lost))
-    if account.due.parts and case.model is not None:
-        plan = replace(plan, present_value=account.due.expected.value_on(case.model.curve))
+    if terms is not None and terms.scenario_liabilities and (curve := valued_on(plan)):
+        times, amounts = account.due.expected
+        if case.inflation is not None:
+            amounts = amounts * expected_rises(case.inflation, times, collars_of(case.liabilities))
+        plan = replace(plan, present_value=Payments(times, amounts).value_on(curve))
     return plan
 
 

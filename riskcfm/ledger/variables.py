@@ -37,7 +37,7 @@ class Variables:
         elif may_wait > 0:
             cash = cp.Variable(bounds=[0, may_wait], name="cash")
         indexed_cash: cp.Expression = cp.Constant(0)
-        if schedule.case.liabilities.mixed and isinstance(cash, cp.Variable):
+        if schedule.indexed is not None and isinstance(cash, cp.Variable):
             indexed_cash = cp.Variable(nonneg=True, name="indexed_cash")
         sales: Any = np.zeros(sellable.size)
         if sellable.any():

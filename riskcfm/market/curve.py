@@ -1,5 +1,6 @@
 """Today's yield curve."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -113,6 +114,17 @@ class Curve:
     def __repr__(self) -> str:
         rates = (f"{t}y {self.discount(t) ** (-1 / t) - 1:.2%}" for t in (1, 10, 30))
         return f"<Curve: zero rates {', '.join(rates)}>"
+
+
+def combined(first: Curve, second: Curve, sign: int) -> Curve:
+    """The curve whose forward rate is the first's, plus or minus the second's."""
+    knots = np.union1d(first.knots, second.knots)
+    powers = range(max(len(first.coefficients), len(second.coefficients)))
+    terms = [
+        (first._forward(knots[:-1], n) + sign * second._forward(knots[:-1], n)) / math.factorial(n)
+        for n in powers
+    ]
+    return Curve(knots, terms[::-1])
 
 
 def checked_curve(curve: object) -> Curve:

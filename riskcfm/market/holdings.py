@@ -13,7 +13,7 @@ from riskcfm.errors import InputError
 from riskcfm.market.bonds import LABELS, Bond, Payments
 from riskcfm.market.clock import SAME_TIME, moments, years_from
 from riskcfm.market.fund import Fund, Position
-from riskcfm.market.liabilities import Liabilities, as_payments
+from riskcfm.market.liabilities import Liabilities, as_payments, times_as_much
 
 # A maturity in years that was rolled forward may be off by this much, and still be the same.
 _SAME_MATURITY = 0.01
@@ -75,7 +75,7 @@ def _filled_in(
         raise InputError(f"The fund holds {bond.id}, which is {kind}, unlike the case's bonds.")
     if payments is not None:
         if bond and position.bond and bond.index_ratio and position.bond.index_ratio:
-            payments = scaled(payments, bond.index_ratio / position.bond.index_ratio)
+            payments = times_as_much(payments, bond.index_ratio / position.bond.index_ratio)
         return replace(position, bond=bond, payments=payments)
     if bond is None:
         raise InputError(
@@ -118,12 +118,6 @@ def paid_by(positions: Sequence[Position], today: dt.date | None) -> Payments:
     each = [(per_face(position, today), position.face) for position in positions]
     times = np.concatenate([np.zeros(0), *(paid.times for paid, _ in each)])
     return Payments(times, np.concatenate([np.zeros(0), *(f * paid.amounts for paid, f in each)]))
-
-
-def scaled(stream: Liabilities, factor: float) -> Liabilities:
-    if factor == 1:
-        return stream
-    return Liabilities(stream.when, factor * np.array(stream.amounts), stream.indexed)
 
 
 class RolledFund(NamedTuple):
@@ -184,7 +178,7 @@ def indexed(fund: Fund, rise: float) -> Fund:
     for each in fund.positions:
         assert each.payments is not None
         bond = each.bond and replace(each.bond, index_ratio=rise * (each.bond.index_ratio or 1))
-        positions.append(replace(each, bond=bond, payments=scaled(each.payments, rise)))
+        positions.append(replace(each, bond=bond, payments=times_as_much(each.payments, rise)))
     return Fund(positions, rise * fund.cash)
 
 

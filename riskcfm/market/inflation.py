@@ -4,9 +4,14 @@ import calendar
 import datetime as dt
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
+
 from riskcfm.errors import InputError, notify
+from riskcfm.market.clock import SAME_TIME, as_date, days_at, years_from
+from riskcfm.market.liabilities import Liabilities, collars_of, times_as_much
 
 _LAG_MONTHS = 3
 _MOST_MONTHS_MISSING = 12
@@ -21,13 +26,17 @@ class PriceIndex:
         self._stand_ins: dict[int, Fraction] = {}
 
     def reference(self, day: dt.date) -> float:
+        """The level on a day, rounded as it is for bonds."""
+        return _to_five_places(self.level_on(day))
+
+    def level_on(self, day: dt.date) -> Fraction:
         """The index three months before the day's month, moving by day towards the next one."""
         month = _month(day) - _LAG_MONTHS
         level = self._level(month)
         if day.day > 1:
             share = Fraction(day.day - 1, calendar.monthrange(day.year, day.month)[1])
             level += share * (self._level(month + 1) - level)
-        return _to_five_places(level)
+        return level
 
     def covers(self, day: dt.date) -> bool:
         """Whether the day's reference index needs no stand-in."""
@@ -70,9 +79,9 @@ class PriceIndex:
 class DailyIndex(PriceIndex):
     """Reference indices as published, which have the lag in them already."""
 
-    def reference(self, day: dt.date) -> float:
+    def level_on(self, day: dt.date) -> Fraction:
         if day in self.levels:
-            return self.levels[day]
+            return _exact(self.levels[day])
         if not self.covers(day):
             raise InputError(
                 f"It has no reference index for {day}. Give a file that has that day, or the "
@@ -80,7 +89,7 @@ class DailyIndex(PriceIndex):
             )
         first, *_, last = self._on_the_line_of(day)
         rise = self.levels[last] - self.levels[first]
-        return round(self.levels[first] + rise * ((day - first) / (last - first)), 5)
+        return _exact(self.levels[first] + rise * ((day - first) / (last - first)))
 
     def covers(self, day: dt.date) -> bool:
         return day in self.levels or len(self._on_the_line_of(day)) > 1
@@ -90,6 +99,23 @@ class DailyIndex(PriceIndex):
         start = day.replace(day=1)
         end = (start + dt.timedelta(31)).replace(day=1)
         return [each for each in self.levels if start <= each <= end]
+
+
+def raised_since(
+    stream: Liabilities, index: PriceIndex, base: dt.date, today: dt.date
+) -> Liabilities:
+    """In today's money, from that of the base date. A collar binds in each year from that date."""
+    years = float(years_from(base, today))
+    ends = np.r_[np.arange(math.ceil(years - SAME_TIME)), years]
+    # Only a collar needs the index on the days between.
+    ends = ends if stream.collars else np.unique(ends[[0, -1]])
+    levels = [float(index.level_on(as_date(day))) for day in days_at(base, ends)]
+    rises, spans = np.divide(levels[1:], levels[:-1]), np.diff(ends)
+    collars = collars_of(stream)
+    factors = {each: rises.clip(*np.add(1, each)[:, None] ** spans).prod() for each in set(collars)}
+    return replace(
+        times_as_much(stream, np.array([factors[each] for each in collars])), base_date=base
+    )
 
 
 def index_ratio(reference: float, base: float) -> float:

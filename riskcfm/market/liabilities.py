@@ -2,7 +2,8 @@
 
 import datetime as dt
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -14,6 +15,10 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.bonds import Payments, checked_years
 from riskcfm.market.clock import settlement_date, years_from
+
+Collar = tuple[float, float]
+"""The least and the most that a pension rises in a year."""
+FIXED, UNLIMITED = (0.0, 0.0), (-1.0, np.inf)
 
 
 @dataclass(frozen=True, init=False)
@@ -29,17 +34,27 @@ class Liabilities:
     indexed : (n,) booleans, optional
         Which amounts follow prices, and are given in today's money. With some of each kind,
         ``match`` funds the fixed ones with nominal bonds, and the others with linked ones.
+    collars : n pairs, optional
+        For an indexed amount whose yearly rise is limited: its floor and its cap, as fractions.
+        LPI(0,5) is (0, 0.05). Either may be None, and so may the pair. They need ``hedge``.
+    base_date : date, optional
+        A record of the day from whose money the indexed amounts have been raised to today's.
     """
 
     when: tuple[Any, ...]
     amounts: tuple[float, ...]
     indexed: tuple[bool, ...] | None = field(default=None, compare=False)
+    collars: tuple[Collar | None, ...] | None = field(default=None, compare=False)
+    base_date: dt.date | None = field(default=None, compare=False)
 
     def __init__(
         self,
         when: Iterable[float] | Iterable[dt.date | str],
         amounts: ArrayLike,
         indexed: ArrayLike | None = None,
+        *,
+        collars: Iterable[Any] | None = None,
+        base_date: dt.date | str | None = None,
     ) -> None:
         try:
             moments: list[Any] = list(when)
@@ -57,11 +72,20 @@ class Liabilities:
         else:
             moments = [checks.day("A liability's date", moment) for moment in moments]
         vars(self).update(when=tuple(moments), amounts=tuple(sums.tolist()))
+        if base_date is not None:
+            vars(self)["base_date"] = checks.day("base_date (--base-date)", base_date)
+        if collars is not None and any(limits := _checked_collars(collars, sums.size)):
+            vars(self)["collars"] = limits
+            indexed = [bool(each) for each in limits] if indexed is None else indexed
         if indexed is not None:
             kinds = checks.finite_array("indexed", indexed, 1)
             if kinds.size != sums.size or not np.isin(kinds, (0, 1)).all():
                 raise InputError("indexed must be True or False for each amount.")
             vars(self)["indexed"] = tuple(kinds.astype(bool).tolist())
+            if any(
+                collar and not kind for collar, kind in zip(self.collars or (), kinds, strict=False)
+            ):
+                raise InputError("Only an indexed amount can have a collar. Give the others None.")
 
     @property
     def mixed(self) -> bool:
@@ -87,6 +111,33 @@ class Liabilities:
         )
 
 
+def _checked_collars(collars: Any, count: int) -> tuple[Collar | None, ...]:
+    def checked(pair: Any) -> Collar | None:
+        if pair is None:
+            return None
+        floor, cap = (
+            own if end is None else float(end) for end, own in zip(pair, UNLIMITED, strict=True)
+        )
+        if not (-1 <= floor <= cap and floor < 1 and (cap < 1 or cap == np.inf)):
+            raise ValueError
+        return None if (floor, cap) == UNLIMITED else (floor, cap)
+
+    with suppress(TypeError, ValueError):
+        if len(found := tuple(map(checked, collars))) == count:
+            return found
+    raise InputError(
+        "collars must give each amount None, or its yearly floor and cap as fractions, in that "
+        "order: (0, 0.05) for LPI(0,5)."
+    )
+
+
+def collars_of(stream: Liabilities) -> list[Collar]:
+    """How each amount rises. One that does not say is taken as indexed."""
+    count = len(stream.amounts)
+    pairs = zip(stream.indexed or [True] * count, stream.collars or [None] * count, strict=True)
+    return [collar or (UNLIMITED if is_indexed else FIXED) for is_indexed, collar in pairs]
+
+
 def kinds_of(stream: Liabilities) -> set[bool]:
     """Whether each amount is indexed, as far as that is said."""
     pairs = zip(stream.indexed or (), stream.amounts, strict=False)
@@ -95,8 +146,13 @@ def kinds_of(stream: Liabilities) -> set[bool]:
 
 def picked(stream: Liabilities, indices: Array) -> Liabilities:
     kinds = None if stream.indexed is None else np.array(stream.indexed)[indices]
-    when = [stream.when[each] for each in indices]
-    return Liabilities(when, np.array(stream.amounts)[indices], kinds)
+    when, amounts = [stream.when[each] for each in indices], np.array(stream.amounts)[indices]
+    collars = stream.collars and tuple(stream.collars[each] for each in indices)
+    return Liabilities(when, amounts, kinds, collars=collars, base_date=stream.base_date)
+
+
+def times_as_much(stream: Liabilities, factors: float | Array) -> Liabilities:
+    return replace(stream, amounts=tuple(factors * np.array(stream.amounts)))
 
 
 def as_payments(

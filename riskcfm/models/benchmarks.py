@@ -27,13 +27,13 @@ def with_benchmarks(
 ) -> list[Plan]:
     """Add those that plans made on scenarios lack. They share a case and terms, and so the work.
 
-    Stresses need today's curve. No ladder is riskless when the liabilities differ by scenario.
+    Stresses need today's curve. No ladder is riskless when liabilities or inflation are drawn.
     ``solved`` and ``seed`` give the plans' scenarios, on which a ladder that costs less is tried.
     """
     if not plans or (terms := (first := plans[0]).terms) is None:
         return list(plans)
     case, stressed, found = first.case, {}, list(plans)
-    if first.riskless_cost is None and not terms.scenario_liabilities:
+    if first.riskless_cost is None and not (terms.scenario_liabilities or case.inflation):
         cost, ladder = _riskless_ladder(case, first.mandate)
         found = [replace(each, riskless_cost=cost) for each in plans]
         if solved is not None and any(map(ladder_costs_less, found)):
@@ -102,7 +102,7 @@ def stresses_for(name: str, case: Case, liabilities: Array | None) -> Scenarios:
     """A set of stresses on the case's grid, with these liabilities if they are not the case's."""
     curve = case.require_model("A stress, which starts from today's curve,").curve
     made = stress_scenarios(name, curve, case.grid.times)
-    if liabilities is None:
+    if liabilities is None or case.inflation is not None:
         return made
     due = np.tile(liabilities, (len(made), 1))
     return Scenarios(made.times, curves=made.curves, tenors=made.tenors, liabilities=due)

@@ -1,7 +1,7 @@
 """What immunisation asks of the net flows' present values, and how near the bonds can come."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 
 import cvxpy as cp
 import numpy as np
@@ -38,6 +38,12 @@ class Condition:
     leeway_of: Array | None = None
     """Weights that size a leeway, where the liabilities may have none of this one's own."""
 
+    account: slice = field(default_factory=lambda: slice(None))
+    """Where its account's dates lie among all."""
+
+    def value_of(self, owed: Array) -> float:
+        return float(owed[self.account].sum())
+
     def nearly_on(self, values: cp.Expression, owed: Array, leeway: float) -> list[cp.Constraint]:
         if not self.exact:
             return [self.on(values)]
@@ -73,6 +79,27 @@ def conditions_for(
         margin=margin * abs(float(second.weights @ owed)),
     )
     return [value, replace(duration, solved_as=None), convexity]
+
+
+def of_each_account(
+    conditions: Callable[[Array], list[Condition]], owed: Array, dates: int
+) -> list[Condition]:
+    """The conditions on what each account owes, with their weights set among all the accounts'."""
+    if owed.size == dates:
+        return conditions(owed)
+    found = []
+    for number, kind in enumerate(("fixed", "indexed")):
+        own, ends = (
+            slice(number * dates, (number + 1) * dates),
+            (number * dates, (1 - number) * dates),
+        )
+        for each in conditions(owed[own]) if owed[own].any() else ():
+            arrays = {
+                name: value for name, value in vars(each).items() if isinstance(value, np.ndarray)
+            }
+            padded: dict = {name: np.pad(value, ends) for name, value in arrays.items()}
+            found.append(replace(each, name=f"{each.name}, {kind} part", account=own, **padded))
+    return found
 
 
 def measures(times: Array, moments: int, keys: Array) -> list[Condition]:
@@ -133,7 +160,8 @@ def first_unmet(
     others_help = is_feasible([*bounds, *not_past])
     for condition, nearest in _misses(conditions, values, owed, rules.constraints):
         if nearest is not None:
-            unit, target = 1 if condition is conditions[0] else owed.sum(), condition.weights @ owed
+            is_the_value = condition.name.startswith("present value")
+            unit, target = 1 if is_the_value else condition.value_of(owed), condition.weights @ owed
             remedy = condition.remedy if others_help else _TOO_MUCH_HELD
             return (
                 f"{_CANNOT} {condition.name}: it is "

@@ -10,7 +10,7 @@ import pandas as pd
 
 from riskcfm import checks
 from riskcfm.case.carry import Carry, require_no_foresight
-from riskcfm.case.case import Case, completed, require_case, require_one_kind
+from riskcfm.case.case import Case, completed, require_a_rate_of_inflation, require_case
 from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.case.mandate import Mandate
 from riskcfm.errors import InfeasibleError, InputError
@@ -53,7 +53,7 @@ class HedgeProblem:
 
     def __post_init__(self) -> None:
         require_case(self.case)
-        require_one_kind(self.case, "hedge")
+        require_a_rate_of_inflation(self.case, "hedge")
         if not isinstance(self.scenarios, Scenarios):
             checks.count("scenarios, unless it is Scenarios,", self.scenarios)
         require_function("loss", self.loss)

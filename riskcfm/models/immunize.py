@@ -10,15 +10,28 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.case.case import Case, on_curve, require_known_liabilities, require_one_kind
+from riskcfm.case.case import (
+    Case,
+    on_curve,
+    real_curve_of,
+    require_a_rate_of_inflation,
+    require_known_liabilities,
+)
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
-from riskcfm.ledger.ledger import Ledger, read_plan, unchosen_cost
+from riskcfm.ledger.ledger import Ledger, accounts_of, read_plan, unchosen_cost, variables_of
 from riskcfm.market.curve import Curve, checked_curve
 from riskcfm.market.sensitivities import checked_keys, surplus_after_shifts
-from riskcfm.models.conditions import Condition, conditions_for, first_unmet, measures, within_reach
+from riskcfm.models.conditions import (
+    Condition,
+    conditions_for,
+    first_unmet,
+    measures,
+    of_each_account,
+    within_reach,
+)
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.remedies import Remedy, or_remedies
 from riskcfm.plan.finish import finish
@@ -73,7 +86,7 @@ def immunize(
         Each condition in turn is met as nearly as it can be, and cash may be held at 0%.
     """
     require_known_liabilities(case, "immunize")
-    require_one_kind(case, "immunize")
+    require_a_rate_of_inflation(case, "immunize")
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     curve = case.curve if rate is None and curve is None else curve
     if (rate is None) == (curve is None):
@@ -108,27 +121,41 @@ def _solved(
     margin: float,
 ) -> Plan:
     ledger = ledger_under(mandate, case, every_payment=True, carry=None if budget is None else 0.0)
-    times = ledger.times[1:]
-    discounts = curve.discount(times)
-    owed = discounts * ledger.liabilities[1:]
+    dates, accounts, decisions = (
+        ledger.times[1:],
+        accounts_of(ledger),
+        variables_of(ledger).decisions,
+    )
+    # A mix has two accounts, each on its own curve. Their dates are laid end to end.
+    real = real_curve_of(case) or curve
+    curves = [real if case.real else curve, real][: len(accounts)]
+    times, discounts = (
+        np.tile(dates, len(accounts)),
+        np.concatenate([each.discount(dates) for each in curves]),
+    )
+    owed = discounts * np.concatenate([each.due.mean[1:] for each in accounts])
     if owed.sum() <= 0:
         raise InputError("The liabilities after today have no positive value to immunise.")
     rules = Enforcer(mandate, ledger, searches=len(_LEEWAYS) if mandate.lot else 1)
-    values = cp.multiply(discounts, ledger.net_flows)
+    flows = [-accounts[0].owed(decisions), *(each.net_receipts(decisions) for each in accounts[1:])]
+    values = cp.multiply(discounts, cp.hstack(flows))
+    asked = partial(conditions_for, dates, moments=moments, keys=keys, margin=margin)
     if budget is None:
-        funded, conditions = 1.0, conditions_for(times, owed, moments, keys, margin)
+        funded, conditions = 1.0, of_each_account(asked, owed, dates.size)
         problem = rules.problem(ledger.cost, [each.on(values) for each in conditions])
         rules.solve(problem, lambda: first_unmet(conditions, values, owed, rules))
         # The leeway of lots may not leave the value short, or undercut the exact plan.
-        firm = [cp.sum(values) >= 0, ledger.cost >= problem.value]
+        each_value = cp.sum(cp.reshape(values, (len(accounts), -1), order="C"), axis=1)
+        firm = [each_value >= 0, ledger.cost >= problem.value]
     else:
         budget = checks.number("budget", budget)
-        funded = (budget - unchosen_cost(ledger) + discounts @ ledger.held[1:]) / owed.sum()
+        held = np.concatenate([each.held.held[1:] for each in accounts])
+        funded = (budget - unchosen_cost(ledger) + discounts @ held) / owed.sum()
         if funded <= 0:
             raise InfeasibleError(_TOO_LITTLE)
         surplus, values = cp.sum(values), values + (1 - funded) * owed
         firm = [ledger.cost == budget]
-        conditions = conditions_for(times, funded * owed, moments, keys, margin)[1:]
+        conditions = of_each_account(asked, funded * owed, dates.size)[1:]
         conditions = within_reach(conditions, values, owed, [*firm, *rules.constraints])
         required = [*firm, *(each.on(values) for each in conditions)]
         problem = rules.problem(-surplus, required)
@@ -143,20 +170,23 @@ def _solved(
 
     lots = _in_lots(rules, within, budget) if mandate.lot else rules.in_lots(problem, budget=budget)
     plan = rules.with_mandate(read_plan(ledger), "immunize", lots)
-    flows = plan.cash_flows
-    assets = discounts * flows["receipts"].to_numpy()[1:]
+    table = plan.cash_flows
+    linked = [table["indexed_receipts"][1:]] if accounts[1:] else []
+    assets = discounts * np.concatenate([table["receipts"][1:] - sum(linked), *linked])
     assets[0] += discounts[0] * plan.cash
-    reported = measures(times, max(moments or 0, 2), keys)
+    reported = of_each_account(
+        lambda _: measures(dates, max(moments or 0, 2), keys), owed, dates.size
+    )
     found = Immunization(
         rate,
         moments,
         keys.tolist(),
         margin,
         sensitivities=_moment_table(reported, assets, owed, funded),
-        shocks=_stress_table(ledger, assets - owed),
+        shocks=_stress_table(ledger, times, assets - owed),
     )
-    flows = flows[flows[["liabilities", "receipts", "net"]].any(axis=1)].reset_index(drop=True)
-    return replace(plan, cash_flows=flows, risk=None, immunization=found)
+    table = table[table[["liabilities", "receipts", "net"]].any(axis=1)].reset_index(drop=True)
+    return replace(plan, cash_flows=table, risk=None, immunization=found)
 
 
 def _in_lots(
@@ -185,11 +215,11 @@ def _moment_table(
     """Both sides are per unit of the value that is funded, so that equal numbers mean a match."""
     rows: list[tuple] = [("present value", assets.sum(), owed.sum())]
     sides = assets / funded, owed
-    rows += [(c.name, *(c.weights @ side / owed.sum() for side in sides)) for c in conditions]
+    rows += [(c.name, *(c.weights @ side / c.value_of(owed) for side in sides)) for c in conditions]
     return pd.DataFrame(rows, columns=["measure", "assets", "liabilities"])
 
 
-def _stress_table(ledger: Ledger, net_values: Array) -> pd.DataFrame:
+def _stress_table(ledger: Ledger, times: Array, net_values: Array) -> pd.DataFrame:
     horizon = ledger.times[np.flatnonzero(ledger.liabilities)[-1]]
-    table = surplus_after_shifts(ledger.times[1:], net_values, horizon)
+    table = surplus_after_shifts(times, net_values, horizon)
     return table.assign(surplus=ledger.tidy(table["surplus"].to_numpy()))

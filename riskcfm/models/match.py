@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.case.case import Case, on_curve, require_known_liabilities
+from riskcfm.case.case import Case, on_curve, require_a_rate_of_inflation, require_known_liabilities
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
 from riskcfm.errors import InfeasibleError, InputError
@@ -24,7 +24,7 @@ from riskcfm.ledger.ledger import (
 from riskcfm.ledger.schedule import schedules_of
 from riskcfm.ledger.statements import plan_of
 from riskcfm.market.curve import Curve
-from riskcfm.market.holdings import scaled
+from riskcfm.market.liabilities import times_as_much
 from riskcfm.models.mandate.blame import short_dates
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.remedies import keeping_cash, or_remedies
@@ -69,6 +69,8 @@ def match(
         mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )
     case = on_curve(case, curve)
+    if case.curve is not None:
+        require_a_rate_of_inflation(case, "A curve (--curve)")
 
     def solved(mandate: Mandate, carry: float | None = carry) -> Plan:
         ledger = ledger_under(mandate, case, carry=carry)
@@ -117,7 +119,7 @@ def _largest(ledger: Ledger, rules: Enforcer, budget: float) -> Plan:
             "--budget, or trade in smaller amounts."
         )
     decisions = variables_of(ledger).read(dust_of(ledger) * multiple)
-    funded = schedules_of(replace(case, liabilities=scaled(case.liabilities, multiple)))
+    funded = schedules_of(replace(case, liabilities=times_as_much(case.liabilities, multiple)))
     accounts = [Account(schedule, None, accounts[0].carry) for schedule in funded]
     plan = rules.with_mandate(plan_of(accounts, decisions, ledger.bids), "match", lots)
     return replace(plan, scale=multiple, shadow_prices=shadow_prices)

@@ -9,6 +9,7 @@ from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.plan.parts import Terms
 from riskcfm.uncertainty.catalog import model_facts
 from riskcfm.uncertainty.defaults import Defaults
+from riskcfm.uncertainty.inflation import inflation_as_data
 from riskcfm.uncertainty.liability_models import liability_model_as_data
 
 _RATES = ("rate", "discount_rate", "min_rate", "max_rate", "max_rate_change")
@@ -31,6 +32,10 @@ def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
         facts["terms"] = "real: amounts are in today's money, and rates are above inflation"
         if not case.real:
             facts["terms"] = "indexed amounts are in today's money; neither part pays for the other"
+        if case.inflation is not None:
+            facts |= _of_inflation(case.inflation, is_drawn=terms is not None)
+        if case.liabilities.base_date is not None:
+            facts["indexed amounts raised from"] = str(case.liabilities.base_date)
         facts["ignored"] = "the floor at par, and the lag in indexation"
     facts["bonds on offer"] = f"{len(case.bonds):,}"
     step = f", every {case.step_months} months" if case.step_months else ""
@@ -45,6 +50,22 @@ def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
         walk = f"a random walk, of volatility {100 * drawn.get('volatility', 0):g}% a year"
         facts["liabilities vary by"] = f"your model, {drawn['name']}" if "name" in drawn else walk
     return facts | of_credit(case.defaults, case.rating)
+
+
+def _of_inflation(model: Any, *, is_drawn: bool) -> dict[str, str]:
+    rates = (
+        f"{years}y {model.curve.discount(years) ** (-1 / years) - 1:.2%}" for years in (1, 10, 30)
+    )
+    facts = {"terms": "indexed amounts are in today's money, and the curve is nominal"}
+    facts["the market's inflation"] = ", ".join(rates)
+    if not is_drawn:
+        return facts
+    facts["terms"] = "all is in today's money; the model's rates are real, and cash is nominal"
+    data = inflation_as_data(model) or {}
+    strays = "persistence {persistence:.3g}, volatility {volatility:.2%}"
+    return facts | {
+        "inflation drawn with": ("your model, {name}" if "name" in data else strays).format(**data)
+    }
 
 
 def of_credit(defaults: Defaults | None, rating: str | None) -> dict[str, str]:

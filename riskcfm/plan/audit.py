@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskcfm.case.case import book_of
+from riskcfm.case.case import book_of, real_curve_of
 from riskcfm.case.mandate import Mandate
 from riskcfm.checks import Array
 from riskcfm.errors import SolverError
@@ -37,7 +37,10 @@ def audit(plan: Plan, curve: Curve | None, budget: float | None) -> None:
     elif plan.model == "robust":
         checks.append(_of_the_band(plan, count, must_end_solvent=budget is None))
     elif plan.model == "immunize" and curve is not None and budget is None:
-        checks.append(_of_immunization(plan, count, curve))
+        real = real_curve_of(plan.case) or curve
+        curves = real if plan.case.real else curve, real
+        for own, (due, net) in zip(curves, count.accounts(), strict=True):
+            checks += [_of_immunization(plan, count, own, due, net)] * bool(due[1:].any())
     for faults in checks:
         for fault in faults:
             raise failed_audit(fault)
@@ -141,10 +144,12 @@ def _of_the_band(plan: Plan, count: Recount, *, must_end_solvent: bool) -> Itera
         yield f"its worst final balance is {money(balance)}, which is not what it reports"
 
 
-def _of_immunization(plan: Plan, count: Recount, curve: Curve) -> Iterator[str]:
+def _of_immunization(
+    plan: Plan, count: Recount, curve: Curve, due: Array, flows: Array
+) -> Iterator[str]:
     asked, times = plan.immunization, count.times[1:]
     assert asked is not None
-    net, owed = (curve.discount(times) * each[1:] for each in (count.net, np.abs(count.due)))
+    net, owed = (curve.discount(times) * each[1:] for each in (flows, np.abs(due)))
     longest = max(times[-1], *(paid.times[-1] for _, paid in plan.case.settlements))
     leeway = _WIDEST_LEEWAY if plan.mandate and plan.mandate.lot else 0.0
 
@@ -163,6 +168,6 @@ def _of_immunization(plan: Plan, count: Recount, curve: Curve) -> Iterator[str]:
     for key in asked.key_rates:
         if is_off(times * np.interp(times, asked.key_rates, np.equal(asked.key_rates, key)), 1):
             yield f"it does not match the liabilities' duration at the {key:g}-year key rate"
-    least = (asked.convexity_margin or 0) * abs(times**2 @ (curve.discount(times) * count.due[1:]))
+    least = (asked.convexity_margin or 0) * abs(times**2 @ (curve.discount(times) * due[1:]))
     if is_usual and not times**2 @ net >= least - count.tolerance * longest**2:
         yield "its bonds are less convex than was asked"

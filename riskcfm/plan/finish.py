@@ -30,14 +30,21 @@ def finish(plan: Plan, budget: float | None = None) -> Plan:
     if curve is not None:
         # Liabilities that differ by scenario were valued where those scenarios were known.
         owed = case.present_value(curve) if plan.present_value is None else plan.present_value
-        held = None if case.held is None else as_payments(case.held, case.date).value_on(curve)
-        plan = replace(plan, present_value=owed, held_value=held)
+        plan = replace(plan, present_value=owed, held_value=_held_value(case, curve))
     if case.fund is not None:
         plan = _with_the_fund_valued(plan, case.fund.cash, curve)
     _name_the_unfillable(plan.trades, case)
     _doubt_the_stand_in(plan)
     _speak_of_issuers(plan)
     return with_unprotected_cash(plan)
+
+
+def _held_value(case: Case, curve: Curve) -> float | None:
+    if case.held is None or case.inflation is None:
+        return None if case.held is None else as_payments(case.held, case.date).value_on(curve)
+    book = book_of(case)
+    pairs = zip(book.positions, book.paid_to_the_holder, strict=True)
+    return sum(each.face * book.in_money(paid, each.bond).value_on(curve) for each, paid in pairs)
 
 
 def _speak_of_issuers(plan: Plan) -> None:

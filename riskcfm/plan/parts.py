@@ -9,7 +9,7 @@ import pandas as pd
 from riskcfm.case.carry import Carry
 from riskcfm.uncertainty.catalog import model_as_data
 from riskcfm.uncertainty.model import RateModel
-from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.uncertainty.scenarios import Scenarios, has_own_index
 
 Origin = Literal["model", "rates", "prices", "unknown"]
 
@@ -63,6 +63,8 @@ class Terms:
 def source_of(scenarios: Scenarios, model: RateModel | None) -> Origin:
     if scenarios.has_own_prices:
         return "prices"
+    if has_own_index(scenarios):
+        return "rates"
     if scenarios.short_rates is None and scenarios.states is None:
         return "model"  # Rates play no part.
     if model is None or scenarios.model is None:

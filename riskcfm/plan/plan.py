@@ -10,7 +10,7 @@ import pandas as pd
 
 from riskcfm import notebook
 from riskcfm.case.carry import Carry, expected_growth, is_invested
-from riskcfm.case.case import Case, book_of, curve_of, follows_prices
+from riskcfm.case.case import Case, book_of, curve_of, due_in_money, follows_prices
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.errors import notify
 from riskcfm.market.bonds import Payments
@@ -26,6 +26,7 @@ from riskcfm.plan.portfolio import Portfolio
 from riskcfm.plan.roll import in_money_of_the_day, roll, worst_growth, years_on
 from riskcfm.plan.views import View, reconciled
 from riskcfm.risk.measured import Risk, Validation
+from riskcfm.uncertainty.inflation import AbsentInflation
 from riskcfm.wording import money
 
 # A shortfall within this share of the largest liability of the threshold counts as meeting it.
@@ -207,10 +208,14 @@ class Plan:
         """
         case, flows = self.case, self.cash_flows
         held = self.market_value if case.fund is not None else self.held_value if case.held else 0
-        if held is None or case.liabilities.mixed:
+        if (
+            held is None
+            or not _has_known_rises(case)
+            or (case.liabilities.mixed and not case.inflation)
+        ):
             return None
-        due = as_payments(case.liabilities, case.date)
-        if self.terms is not None and self.terms.scenario_liabilities:
+        due = due_in_money(case)
+        if self.terms is not None and self.terms.has_own_liabilities:
             due = Payments(flows["time"].to_numpy(float), flows["liabilities"].to_numpy(float))
         rate = internal_rate(self.cost + held, due)
         return None if rate is None else float(np.expm1(rate))
@@ -376,15 +381,24 @@ def ladder_caveats(plan: Plan) -> list[str]:
 def valued_on(plan: Plan) -> Curve | None:
     """Today's curve. A plan that was made on a model's scenarios is valued on that model's."""
     case = plan.case
-    if case.liabilities.mixed:
-        return case.curve
+    if case.liabilities.mixed or case.inflation is not None:
+        return case.curve if case.inflation is None else curve_of(case)
     return curve_of(case) if plan.terms is None or case.model is None else case.model.curve
+
+
+def draws_inflation(plan: Plan) -> bool:
+    return plan.terms is not None and plan.case.inflation is not None
 
 
 def is_valued(plan: Plan) -> bool:
     """Whether it has a balance sheet. A user's own liabilities by scenario are not in its case."""
     has_its_own = plan.terms is not None and plan.terms.has_own_liabilities
-    return valued_on(plan) is not None and not has_its_own
+    return valued_on(plan) is not None and not has_its_own and _has_known_rises(plan.case)
+
+
+def _has_known_rises(case: Case) -> bool:
+    """A capped pension is valued on paths, which a saved model of the user's cannot draw."""
+    return case.liabilities.collars is None or not isinstance(case.inflation, AbsentInflation)
 
 
 def portfolio_of(plan: Plan) -> Portfolio:

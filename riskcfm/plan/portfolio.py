@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case, book_of
+from riskcfm.case.case import Case, book_of, curve_of, follows_prices
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.bonds import Bond, Payments, is_linked
@@ -127,7 +127,7 @@ class Portfolio:
 def held_prices(case: Case, spread: float | None) -> tuple[Array, int]:
     """What each position counts for in the fund's shares, and how many have no price but par."""
     book = book_of(case)
-    prices = book.prices(case.model.curve if case.model else None, spread)
+    prices = book.prices(curve_of(case) if case.model else None, spread)
     is_a_bond = np.array([position.bond is not None for position in book.positions], bool)
     return np.where(np.isnan(prices), is_a_bond, prices), int((np.isnan(prices) & is_a_bond).sum())
 
@@ -138,7 +138,7 @@ def _from_the_menu(case: Case, id: str, date: int) -> tuple[Bond, Payments]:
     ends: float | dt.date = (
         times[-1] if grid.today is None else as_date(days_at(grid.today, times[-1]))
     )
-    ratio = 1.0 if case.real else None
+    ratio = 1.0 if follows_prices(case) else None
     terms = offer.coupon, ends, offer.frequency
     bond = Bond(f"{id} of {grid.name(date)}", 100, *terms, index_ratio=ratio, rating=RISKLESS)
     return bond, Payments(times, offer.payments.amounts)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskcfm.case.case import book_of, default_chances
+from riskcfm.case.case import book_of, default_chances, has_two_kinds
 from riskcfm.checks import Array
 from riskcfm.market.bonds import Payments, is_linked
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.liabilities import as_payments
-from riskcfm.plan.plan import TIE, Plan, portfolio_of
+from riskcfm.plan.plan import TIE, Plan, draws_inflation, portfolio_of
 from riskcfm.wording import money
 
 
@@ -32,10 +32,11 @@ class Recount:
 
         # Each has a row for what is fixed, and one for what is indexed in a mix.
         self._due, self._received = np.zeros((2, 2, self.times.size))
+        self._is_a_mix = has_two_kinds(case) and plan.terms is None
         owed, is_indexed = case.liabilities, np.array(case.liabilities.indexed or False)
         dates = np.searchsorted(self.times, owed.times(case.date) + SAME_TIME) - 1
-        np.add.at(self._due, ((is_indexed & owed.mixed).astype(int), dates), owed.amounts)
-        if plan.terms is not None and plan.terms.scenario_liabilities:
+        np.add.at(self._due, ((is_indexed & self._is_a_mix).astype(int), dates), owed.amounts)
+        if (plan.terms is not None and plan.terms.scenario_liabilities) or draws_inflation(plan):
             self._due[0] = self._column("liabilities")
         self._receive_all()
         self.due, self.net = self._due.sum(axis=0), (self._received - self._due).sum(axis=0)
@@ -64,15 +65,22 @@ class Recount:
             ):
                 yield "its order for the rolled bond is not the money that it rolls"
         counted = {"liabilities": self.due}
-        if plan.terms is None or not (plan.terms.rebalance or plan.case.defaults):
+        if plan.terms is None or not (
+            plan.terms.rebalance or plan.case.defaults or plan.case.inflation
+        ):
             counted["receipts"] = self._received.sum(axis=0)
         net = self._column("receipts") - self._column("liabilities") - self._column("purchases")
         counted["net"] = net
-        if isinstance(plan.carry, float) and plan.worst_case is None and plan.immunization is None:
+        is_as_carried = plan.worst_case is None and plan.immunization is None
+        if isinstance(plan.carry, float) and is_as_carried and not draws_inflation(plan):
             counted["balance"] = np.r_[plan.cash, self._balances(plan.cash, net)]
         for name, amounts in counted.items():
             if not np.allclose(self._column(name), amounts, rtol=TIE, atol=room):
                 yield f"the {name} in its cash flows do not follow from its case and its trades"
+
+    def accounts(self) -> list[tuple[Array, Array]]:
+        """What is due and the net flows, of what is fixed and then of what is indexed in a mix."""
+        return list(zip(self._due, self._received - self._due, strict=True))
 
     def balances_by_account(self) -> list[Array]:
         """After each date but today. Without carry, it is that date's own surplus."""
@@ -113,6 +121,6 @@ class Recount:
         if place is not None and case.defaults is not None:
             chance = default_chances(case, place, times)
             amounts = amounts * (1 - (1 - case.defaults.recovery) * chance * (times > SAME_TIME))
-        row = place is not None and case.liabilities.mixed and is_linked(self._book.bonds[place])
+        row = place is not None and self._is_a_mix and is_linked(self._book.bonds[place])
         dates = np.searchsorted(self.times, times - SAME_TIME)
         self._received[int(row)] += np.bincount(dates, amounts, self.times.size + 1)[:-1]

@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case
+from riskcfm.case.case import Case, has_two_kinds
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.bonds import Payments, is_linked
@@ -53,8 +53,9 @@ def in_money_of_the_day(
 ) -> RolledFund:
     """A rolled fund, with what is indexed raised by ``rise``, the inflation since."""
     case, part, nominal = portfolio.case, whole, []
-    if case.liabilities.mixed:
-        due, bonds = as_payments(case.liabilities, case.date, indexed=True), portfolio.linked
+    if has_two_kinds(case):
+        due = as_payments(case.liabilities, case.date, indexed=True)
+        bonds = [each for each in portfolio.positions(years) if is_linked(each.bond)]
         due_today = case.grid.due(*due)[0] - case.grid.received(*paid_by(bonds, case.date))[0]
         part = rolled(Fund(bonds, portfolio.indexed_cash + due_today), case.date, years, due, grow)
         nominal = [each for each in whole.fund.positions if not is_linked(each.bond)]

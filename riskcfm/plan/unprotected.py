@@ -12,15 +12,15 @@ from riskcfm.errors import notify
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME, calendar_years
 from riskcfm.market.holdings import paid_by
-from riskcfm.plan.plan import TIE, Plan, portfolio_of
+from riskcfm.plan.plan import TIE, Plan, draws_inflation, portfolio_of
 from riskcfm.wording import money, some_of
 
 
 def with_unprotected_cash(plan: Plan) -> Plan:
     """Name a real plan's gaps in a notice, and in its ``unprotected``."""
-    # An immunised fund sells bonds to pay, and a rolled bond is itself linked.
-    holds_no_cash = plan.immunization is not None or is_invested(plan.carry)
-    if not follows_prices(plan.case) or holds_no_cash or (gaps := _gaps(plan)).empty:
+    # An immunised fund sells bonds to pay, a rolled bond is linked, and a drawn risk is counted.
+    is_no_risk = plan.immunization is not None or is_invested(plan.carry) or draws_inflation(plan)
+    if not follows_prices(plan.case) or is_no_risk or (gaps := _gaps(plan)).empty:
         return plan
     prefix = "" if plan.case.date else "year "
     named = [

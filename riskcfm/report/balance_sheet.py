@@ -19,7 +19,7 @@ SHOCKS, RISK = "Surplus after a shift of the curve", "Fall in the surplus over a
 BY_YEAR = "Receipts and liabilities by year"
 NOTES = {
     KEYS: "A PV01 is the fall in value if continuous zero rates rise by a basis point.",
-    RISK: "Rates move as the model says. Spreads stay as they are, and no issuer defaults.",
+    RISK: "Rates move as the model says. Spreads and inflation do not, and no issuer defaults.",
     BY_YEAR: "The balance is the cash after a day's payments, if nothing is traded or reinvested.",
 }
 AFTER_TRADING = (
@@ -100,6 +100,9 @@ def _figures(sheet: BalanceSheet) -> dict[str, str]:
     for side, pv01 in sheet.pv01.items():
         facts[f"{side.title()}' PV01"] = amount(pv01, sheet.pv01["liabilities"])
     facts |= _percentages({"Hedge ratio": sheet.hedge_ratio}, 1)
+    for side, ie01 in (sheet.ie01 or {}).items():
+        facts[f"{side.title()}' IE01, for inflation"] = amount(ie01, sheet.pv01["liabilities"])
+    facts |= _percentages({"Inflation hedge ratio": sheet.inflation_hedge_ratio}, 1)
     for side, years in sheet.duration.items():
         if years is not None:
             facts[f"{side.title()}' duration, years"] = Number(f"{years:z.2f}", years)
@@ -148,6 +151,7 @@ def _verdict(sheet: BalanceSheet) -> str:
 def record_of(sheet: BalanceSheet) -> dict[str, Any]:
     names = ["market_value", "present_value", "surplus", "funded_ratio", "hedge_ratio", "pv01"]
     names += ["duration", "key_rates", "spread", "shares", "cash_flows", "cash_runs_out"]
+    names += ["ie01", "inflation_hedge_ratio"]
     record = {name: getattr(sheet, name) for name in (*names, "shocks", "risk")}
     return record | {
         "yield": sheet.asset_yield,

@@ -101,7 +101,7 @@ def summary_of(plan: Plan) -> Summary:
 
 
 def _title(plan: Plan) -> str:
-    if plan.case.liabilities.mixed:
+    if plan.model == "match" and plan.case.liabilities.mixed:
         return "Cash flow matching of fixed and indexed payments"
     if plan.model == "hedge" and not plan.case.menu:
         return "Hedging with today's bonds"
@@ -110,6 +110,7 @@ def _title(plan: Plan) -> str:
 
 def stress_note(plan: Plan) -> str:
     note = STRESS_NOTE + " Bonds make their expected payments." * bool(plan.case.defaults)
+    note += " Real rates move, and inflation is the market's." * bool(plan.case.inflation)
     return note + " Shortfalls are in today's money." * is_invested(plan.carry)
 
 
@@ -139,7 +140,7 @@ def _headline(plan: Plan) -> dict[str, tuple[str, str]]:
     elif caveat := credit.caveat(plan):
         headline["Default"] = ("left out" if plan.case.defaults is None else "expected", caveat)
     if plan.terms is None and (fresh := plan.validation) is not None:
-        headline["Chance of a shortfall"] = (f"{fresh.poe:.1%}", "with defaults")
+        headline["Chance of a shortfall"] = (f"{fresh.poe:.1%}", "on fresh scenarios")
     return headline | _exposed(plan)
 
 

@@ -13,6 +13,7 @@ from riskcfm.report import backtest, balance_sheet, comparison, credit, pension
 from riskcfm.report.outline import without_files
 from riskcfm.report.summary import Result
 from riskcfm.uncertainty.catalog import model_record
+from riskcfm.uncertainty.inflation import inflation_as_data
 from riskcfm.uncertainty.liability_models import liability_model_as_data
 
 
@@ -77,6 +78,10 @@ def _of_case(case: Case) -> dict[str, Any]:
     facts: dict[str, Any] = {"date": case.date, "bonds": len(case.bonds), "real": case.real}
     facts |= {"defaults": case.defaults, "rating": case.rating}
     facts["liability_model"] = liability_model_as_data(case.liability_model)
+    facts |= {
+        "inflation": inflation_as_data(case.inflation),
+        "base_date": case.liabilities.base_date,
+    }
     return facts | model_record(case.model)
 
 

@@ -3,6 +3,7 @@
 from functools import cache
 
 from riskcfm import examples
+from riskcfm.case.case import follows_prices
 from riskcfm.market.bonds import MenuBond
 from riskcfm.plan.plan import Plan, decision, ladder_caveats, ladder_costs_less
 from riskcfm.report import credit
@@ -27,8 +28,10 @@ def verdict(plan: Plan) -> str | None:
     """Whether a hedging plan keeps its promise on scenarios that it never saw."""
     risk, fresh, terms = plan.risk, plan.validation, plan.terms
     if fresh is not None and terms is None:
+        risks = {"defaults": fresh.defaults or plan.case.defaults, "inflation": plan.case.inflation}
+        drawn = " and ".join(name for name, model in risks.items() if model)
         return (
-            f"With defaults, this plan falls short in {fresh.poe:.1%} of scenarios, and the CVaR "
+            f"With {drawn}, this plan falls short in {fresh.poe:.1%} of scenarios, and the CVaR "
             f"of its largest shortfall is {rounded(fresh.cvar, 1e5 * fresh.tolerance)}."
         )
     if risk is None or terms is None:
@@ -94,6 +97,7 @@ def _models(plan: Plan) -> str:
         "the model of default": case.defaults,
     }
     models["the model of the liabilities"] = case.liability_model
+    models["the model of inflation"] = case.inflation
     used = [name for name, model in models.items() if model is not None]
     return f"{' and '.join(used)}, and not beyond {'it' if len(used) == 1 else 'them'}"
 
@@ -129,7 +133,7 @@ def _gap(plan: Plan) -> list[str]:
 def _rule_for_later(plan: Plan) -> list[str]:
     if not isinstance(carry := plan.carry, RolledBond):
         return []
-    kind = "inflation-linked government" if plan.case.real else "government"
+    kind = "inflation-linked government" if follows_prices(plan.case) else "government"
     return [
         "On each later date of the cash flows, sell the rolled bond, add the receipts, make that "
         f"day's payment and planned purchases, and put all that is left in the {kind} bond near "
@@ -149,7 +153,7 @@ def pointers(plan: Plan) -> list[str]:
         )
     if terms.source == "model" and is_default_model(plan.case.model):
         how = "--model us-treasury or --history FILE"
-        if plan.case.real:  # The Treasury's model is of nominal yields.
+        if follows_prices(plan.case):  # The Treasury's model is of nominal yields.
             how = "--history FILE, with real yields"
         said.append(
             "At its usual parameters, Hull-White's long rates move much less than real ones have. "

@@ -13,6 +13,7 @@ from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
 from riskcfm.uncertainty.defaults import Draws
+from riskcfm.uncertainty.inflation import IndexPaths, paths_of
 from riskcfm.uncertainty.model import RateModel, Seed, checked_seed
 
 # The arrays that run over paths and times, and how many dimensions each has.
@@ -44,6 +45,9 @@ class Scenarios:
     defaults : mapping, optional
         For each issuer, (K,) draws between 0 and 1. It has defaulted once its rating's cumulative
         rate passes its draw. A case that has defaults draws them for scenarios that lack them.
+    price_index : (K, n) array, optional
+        Its levels, for a case with ``inflation``, which otherwise draws them. With no rates beside
+        them, the case's model draws those.
     probabilities : (K,) array, optional
         Equal unless given.
     seed : int, optional
@@ -55,6 +59,8 @@ class Scenarios:
     ----------
     liability_model : function or None
         The case's, if it drew the liabilities.
+    inflation : paths or None
+        ``inflation.at(times)`` gives the price index, shaped (times, K). Today's is 1.
     """
 
     times: Array
@@ -69,6 +75,7 @@ class Scenarios:
     seed: int | None
     model: RateModel | None
     liability_model: Any
+    inflation: IndexPaths | None
 
     def __init__(
         self,
@@ -84,16 +91,17 @@ class Scenarios:
         seed: int | None = None,
         model: RateModel | None = None,
         defaults: Mapping[str, ArrayLike] | None = None,
+        price_index: ArrayLike | None = None,
     ) -> None:
         moments = checks.rising_years("The scenarios' times", times, from_zero=True)
         given = {"short_rates": short_rates, "states": states, "curves": curves, "prices": prices}
-        if defaults is None and liabilities is None and all(v is None for v in given.values()):
+        if all(each is None for each in (defaults, liabilities, price_index, *given.values())):
             raise InputError("Scenarios need short_rates or prices, or curves or states.")
         if states is not None and curves is not None:
             raise InputError("Give states or curves, not both: each fixes the price of every bond.")
-        given["liabilities"] = liabilities
+        given |= {"liabilities": liabilities, "price_index": price_index}
         arrays = {
-            name: checks.finite_array(name, values, _BY_PATH[name])
+            name: checks.finite_array(name, values, _BY_PATH.get(name, 2))
             for name, values in given.items()
             if values is not None
         }
@@ -110,8 +118,12 @@ class Scenarios:
                 )
         if "prices" in arrays and (arrays["prices"] <= 0).any():
             raise InputError("prices must be above 0: a price of 0 would be a free bond.")
+        levels = arrays.pop("price_index", None)
         vars(self).update(
-            dict.fromkeys(given) | arrays,
+            dict.fromkeys(_BY_PATH) | arrays,
+            inflation=None
+            if levels is None
+            else paths_of(moments, levels, "price_index", is_own=True),
             times=moments,
             defaults=draws,
             tenors=_checked_tenors(tenors, arrays.get("curves")),
@@ -153,8 +165,8 @@ class Scenarios:
             arrays["defaults"] = self.defaults.take(paths)
         elif self.defaults is not None:
             arrays["defaults"] = {issuer: each[paths] for issuer, each in self.defaults.items()}
-        part = Scenarios(self.times, tenors=self.tenors, model=self.model, **arrays)
-        return with_parts(part, liability_model=self.liability_model)
+        index = None if self.inflation is None else self.inflation.take(paths)
+        return with_parts(self, **arrays, inflation=index, seed=None)
 
     def split(self, share: float, seed: int = 0) -> tuple["Scenarios", "Scenarios"]:
         """Two sets: the scenarios to solve on, and a ``share`` (0 to 1) held back to validate on.
@@ -175,6 +187,15 @@ class Scenarios:
 
     def __repr__(self) -> str:
         return f"<Scenarios: {len(self):,} paths to year {self.times[-1]:g}>"
+
+
+def has_rates(scenarios: Scenarios) -> bool:
+    given = scenarios.short_rates, scenarios.states, scenarios.curves, scenarios.prices
+    return any(each is not None for each in given)
+
+
+def has_own_index(scenarios: Scenarios) -> bool:
+    return scenarios.inflation is not None and scenarios.inflation.is_own
 
 
 def has_own_liabilities(scenarios: Scenarios) -> bool:

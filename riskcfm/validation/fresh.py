@@ -24,6 +24,7 @@ from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress
 from riskcfm.risk.intervals import FEWEST_CARRYING, FEWEST_IN_TAIL, Losses
 from riskcfm.uncertainty.catalog import is_built_in
+from riskcfm.uncertainty.inflation import Inflation
 from riskcfm.uncertainty.liability_models import LiabilityWalk
 from riskcfm.uncertainty.rolled_bond import RolledBond
 from riskcfm.uncertainty.scenarios import Scenarios, with_parts
@@ -142,7 +143,8 @@ def meet_all(followers: list["Follower"], scenarios: Scenarios, *, probe: bool) 
 
 def _has_only_our_models(case: Case) -> bool:
     of_rates = case.model is None or is_built_in(case.model)
-    return of_rates and type(case.liability_model) in (NoneType, LiabilityWalk)
+    of_prices = type(case.inflation) in (NoneType, Inflation)
+    return of_rates and of_prices and type(case.liability_model) in (NoneType, LiabilityWalk)
 
 
 def ledger_on(case: Case, terms: Terms, scenarios: Scenarios) -> Ledger:

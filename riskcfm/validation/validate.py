@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.case.case import completed, curve_of, require_drawable, require_one_kind
+from riskcfm.case.case import completed, curve_of, require_a_rate_of_inflation, require_drawable
 from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.account import Account
@@ -59,7 +59,7 @@ def validate(
     Parameters
     ----------
     plan : Plan
-        From ``hedge``, or from a ledger with scenarios. Under defaults, any plan.
+        From ``hedge``, or from a ledger with scenarios. Under defaults or inflation, any plan.
     scenarios : int or Scenarios
         How many to draw from the case's model, in chunks; or equally likely ones of your own.
     seed : int
@@ -83,7 +83,7 @@ def validate(
     if defaults is not None or rating is not None:
         credit = {"defaults": defaults or plan.case.defaults, "rating": rating or plan.case.rating}
         plan = replace(plan, case=replace(plan.case, **credit))  # type: ignore[arg-type]
-    if plan.terms is None and plan.case.defaults is not None:
+    if plan.terms is None and (plan.case.defaults or plan.case.inflation):
         plan = _as_a_hedge(plan)
     if (terms := plan.terms) is None or plan.risk is None:
         raise InputError(
@@ -108,7 +108,7 @@ def validate(
 
 def _as_a_hedge(plan: Plan) -> Plan:
     """A plan of today's bonds alone, with the terms on which to follow it."""
-    require_one_kind(plan.case, "validate")
+    require_a_rate_of_inflation(plan.case, "validate")
     carry = plan.carry
     if plan.immunization is not None:
         carry = plan.immunization.rate or 0.0
@@ -116,7 +116,7 @@ def _as_a_hedge(plan: Plan) -> Plan:
     account = Account(Schedule(replace(case, defaults=None)), None, carry)
     largest = account.shortfalls(Decisions.of(plan)).max(axis=0)
     risk = Risk.of(largest, None, 0.9, 0.0, TIE * np.abs(account.due.mean).max())
-    if risk.poe:
+    if risk.poe and case.inflation is None:
         notify(
             f"Even with no default this plan's cash is short by up to {money(risk.cvar)}, since it "
             "counts on selling, borrowing or reinvesting. The shortfalls below include that."
@@ -214,7 +214,11 @@ def _require_its_own_model(plan: Plan, terms: Terms) -> None:
             + _OWN_SET
         )
     require_drawable(plan.case, "Drawing fresh scenarios")
-    if plan.case.model is None:
+    if plan.case.inflation is not None and terms.source == "rates":
+        notify(
+            "The fresh scenarios are those of the case's models, which your paths may not follow."
+        )
+    if plan.case.model is None or plan.case.inflation is not None:
         return
     model = model_name(plan.case.model)
     if terms.source == "rates":

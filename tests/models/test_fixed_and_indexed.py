@@ -51,7 +51,7 @@ def test_without_carry_the_accounts_share_only_the_cash_on_hand():
 
 
 def test_a_ledger_with_scenarios_refuses_a_mix():
-    with pytest.raises(rc.InputError, match="with scenarios cannot take"):
+    with pytest.raises(rc.InputError, match="with scenarios needs a rate of inflation"):
         rc.Ledger(CASE, rc.Scenarios(range(5), np.zeros((2, 5))))
 
 
@@ -102,7 +102,7 @@ def test_a_file_says_which_are_indexed(tmp_path, rows):
     assert (owed.amounts, owed.indexed) == ((4, 6), (False, True))
 
 
-@pytest.mark.parametrize("kind", ["LPI", "CPI capped", "CPI max 5%", "3%"])
+@pytest.mark.parametrize("kind", ["LPI", "CPI capped", "CPI + 1%", "3%"])
 def test_other_indexation_is_refused(tmp_path, kind):
     with pytest.raises(rc.InputError, match=r"row 3, column 'indexation'"):
         read(tmp_path, "time,amount,indexation", "1,4,fixed", f"1,6,{kind}")

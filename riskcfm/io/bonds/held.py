@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskcfm.case.case import Case, book_of, follows_prices, require_one_kind
+from riskcfm.case.case import Case, book_of, follows_prices, has_two_kinds, require_one_kind
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import amounts, names, terms
@@ -20,8 +20,7 @@ from riskcfm.io.tables import numbers
 from riskcfm.io.tables.cells import is_remark
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.market.fund import Fund, Position
-from riskcfm.market.holdings import scaled
-from riskcfm.market.liabilities import Liabilities
+from riskcfm.market.liabilities import Liabilities, times_as_much
 from riskcfm.wording import some_of
 
 _LAYOUT = Layout(
@@ -75,7 +74,7 @@ def read_held(
         plan, when = plan_and_day(path, case, elapsed)
         with located(path):
             held = plan.held_at(when)
-            held = held and scaled(held, inflation_since(plan.case, case))
+            held = held and times_as_much(held, inflation_since(plan.case, case))
     else:
         _refuse_elapsed(path, elapsed)
         positions = _of_table(path, case, format, linked_terms, cpi, has_cash=False)
@@ -138,7 +137,7 @@ def _of_table(
     has_cash: bool,
 ) -> list[Position]:
     indexing = Indexing(case.date, linked_terms, cpi, format) if follows_prices(case) else None
-    real: Any = "both" if case.liabilities.mixed else case.real
+    real: Any = "both" if has_two_kinds(case) else case.real
     market = Market(book_of(case).quotes, case.left_out or {}, case.date, real, indexing)
     holdings, figures, _ = reconcile(path, market, format, has_cash=has_cash)
     return [

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from riskcfm.case.case import Case, follows_prices, inflation_between
+import numpy as np
+
+from riskcfm.case.case import Case, follows_prices, has_two_kinds, inflation_between
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.files import PathLike, read_bytes
 from riskcfm.io.saved import load_plan
@@ -19,7 +21,8 @@ def is_a_plan(path: PathLike) -> bool:
 def rolled(path: PathLike, case: Case, elapsed: float | None, *, has_cash: bool) -> Fund:
     plan, when = plan_and_day(path, case, elapsed)
     with located(path):
-        fund, assumed = rolled_forward(plan, when, inflation_since(plan.case, case))
+        fund, assumed = rolled_forward(plan, when, rise := inflation_since(plan.case, case))
+    _doubt_unmoved_amounts(path, plan.case, when, case, rise)
     remedy = "--cash is used instead." if has_cash else "If it has other cash, give --cash."
     faces = [each.face for each in fund.positions if each.bond]
     bonds = f"all its {len(faces):,} bond(s) are taken, with a face of {sum(faces):,.2f}."
@@ -29,14 +32,33 @@ def rolled(path: PathLike, case: Case, elapsed: float | None, *, has_cash: bool)
     return fund
 
 
+def _doubt_unmoved_amounts(path: PathLike, then: Case, when: Any, now: Case, rise: float) -> None:
+    """Bonds that rose with prices, beside liabilities that did not, show a false surplus."""
+    left = then.remaining(then.liabilities, when)
+    if abs(rise - 1) < 1e-9 or left is None or now.liabilities.base_date is not None:
+        return
+    before, after = (
+        np.dot(each.amounts, each.indexed or np.ones(len(each.when)))
+        for each in (left, now.liabilities)
+    )
+    was_raised = left.base_date is not None
+    if np.isclose(after, before, rtol=1e-9) or (was_raised and after < before):
+        since = left.base_date or then.date
+        remedy = f"give --base-date {since} with --cpi FILE" if since and now.date else "raise them"
+        notify(
+            f"{path}: prices have moved by {rise - 1:+.2%} since this plan, and so have its linked "
+            f"bonds, but the indexed liabilities have not. If they are in old money, {remedy}."
+        )
+
+
 def plan_and_day(path: PathLike, case: Case, elapsed: float | None) -> tuple[Plan, Any]:
     """A saved plan, and the case's day as that plan counts time."""
     plan = load_plan(path)
     if not isinstance(plan, Plan):
         raise InputError(f"{path} is not a plan of bonds. Give the plan.json of a bond model.")
-    if plan.case.liabilities.mixed and not case.liabilities.mixed:
+    if has_two_kinds(plan.case) and not has_two_kinds(case):
         raise InputError(f"{path} is part fixed and part indexed, so the liabilities must be too.")
-    if case.real != plan.case.real and not case.liabilities.mixed:
+    if case.real != plan.case.real and not has_two_kinds(case):
         kind, remedy = ("real", "Give") if plan.case.real else ("nominal", "Leave out")
         raise InputError(
             f"{path} is in {kind} terms, and the two cannot be mixed. {remedy} --real."

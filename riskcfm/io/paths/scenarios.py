@@ -24,7 +24,7 @@ from riskcfm.io.tables.dialect import require_dialect
 from riskcfm.io.tables.header import Layout
 from riskcfm.io.tables.table import Table
 from riskcfm.market.clock import years_from
-from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.uncertainty.scenarios import Scenarios, with_parts
 
 
 def _paths_score(cells: list[str]) -> int:
@@ -41,6 +41,7 @@ _PATHS = Layout(
     name="paths",
 )
 _ARRAYS = {"short_rates", "states", "curves", "tenors", "prices", "liabilities", "probabilities"}
+_ARRAYS |= {"price_index"}
 
 
 def read_scenarios(
@@ -87,6 +88,18 @@ def read_scenarios(
         given["liabilities"] = np.column_stack([column.numbers() for column in columns])
     with located(path):
         return Scenarios(**given)
+
+
+def with_index_paths(
+    scenarios: Scenarios | None, path: PathLike, today: dt.date | None, format: TableFormat
+) -> Scenarios:
+    """A table of the price index, with a header of times and a path in each row."""
+    times, columns = _timed_columns(Table(path, _PATHS, replace(format, columns=None)), today)
+    with located(path):
+        own = Scenarios(times, price_index=np.column_stack([each.numbers() for each in columns]))
+    if scenarios is not None and len(scenarios) != len(own):
+        raise InputError(f"{path} has {len(own):,} paths, for {len(scenarios):,} paths of rates.")
+    return own if scenarios is None else with_parts(scenarios, inflation=own.inflation)
 
 
 def _of_archive(

@@ -24,6 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# As in LPI(0,5), whose comma is seldom quoted.
+_LIMITS = re.compile(r"PI ?\([-\d.% ]+,[^(),]+\)", re.I)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\x1a"))
 
 
@@ -105,6 +107,8 @@ class _Splitter:
         line = self.lines[start].rstrip("\r\n")
         if self.separator == " ":  # a table pasted from a page, with its columns aligned by spaces
             return re.split(r"\s{2,}" if "  " in line.strip() else r"\s", line.strip()), 1
+        if '"' not in line and self.separator == "," and _LIMITS.search(line):
+            return re.split(r",(?![^(),]*\))", line), 1
         if '"' not in line:
             return line.split(self.separator), 1
         try:

@@ -15,10 +15,12 @@ from riskcfm.case.case import book_of, default_chances
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
+from riskcfm.ledger.legs.inflation import Deflated
 from riskcfm.ledger.legs.leg import Leg, Part
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import side_by_side
 from riskcfm.risk.sums import Cells, Totals
+from riskcfm.uncertainty.inflation import IndexPaths
 
 
 class _Debtor(NamedTuple):
@@ -46,7 +48,9 @@ class DefaultLosses(Leg):
 
     dates, column = slice(None), "receipts"
 
-    def __init__(self, schedule: Schedule, draws: Mapping[str, Array]) -> None:
+    def __init__(
+        self, schedule: Schedule, draws: Mapping[str, Array], index: IndexPaths | None
+    ) -> None:
         self._schedule, self._draws, self._book = schedule, draws, book_of(schedule.case)
         grouped, obligors = defaultdict(list), self._book.obligors
         self._count, self.width = schedule.grid.times.size - 1, len(obligors)
@@ -58,10 +62,16 @@ class DefaultLosses(Leg):
         for number, (_, places) in enumerate(self._groups):
             self._group_of[places] = number
         self._debtors: dict[int, _Debtor] = {}
+        self._worth = None if index is None else 1 / index.at(schedule.grid.times[1:])
 
     @property
     def parts(self) -> Sequence[Part]:  # type: ignore[override]
-        return [self]
+        """A payment that inflation has shrunk is a smaller loss."""
+        if self._worth is None:
+            return [self]
+        linked = np.array(list(map(self._book.follows_prices, self._book.bonds)))
+        whole = np.broadcast_to(1.0, self._worth.shape)
+        return [Deflated(self, ~linked, self._worth), Deflated(self, linked, whole)]
 
     def inputs(self, decisions: Decisions) -> list[Any]:
         kept = [self._book.faces - decisions.sales] if decisions.sales.size else []
