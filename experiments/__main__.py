@@ -13,6 +13,7 @@ from experiments import (
     default,
     dert,
     history,
+    inflation,
     iyengar_ma,
     overfitting,
     race,
@@ -43,6 +44,7 @@ def main() -> None:
         "history": history.run,
         "rolled_history": rolled_history.run,
         "default": default.run,
+        "inflation": inflation.run,
         "race": race.run,
     }
     for name in set(given.names) - set(experiments):

@@ -159,6 +159,8 @@ def real() -> Iterator[Line]:
     yield within("720 monthly payments without carry, 2023-04-11, us-treasury", timing, 3, 1000)
     certified = measure(jobs.certified_fund, Path(folder))
     yield within("82 yearly payments, certified with carry under us-treasury", certified, 5, 2000)
+    capped = measure(jobs.capped_pension, Path(folder))
+    yield within("82 years of a capped pension, certified by the command", capped, 3, 2000)
     for model in ("hull-white", "fitted"):
         yield within(
             f"Backtest of 30 starts, {model}", measure(jobs.backtest, Path(folder), model), 10

@@ -6,10 +6,12 @@ import subprocess
 import sys
 import time
 import warnings
+import weakref
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -80,9 +82,10 @@ def frontier(kind: Any, fresh: int = 0) -> Job:
     return partial(rc.frontier, case, kind, case.simulate(1000), fresh=fresh)
 
 
-def command(line: str) -> Job:
+def command(line: str, **files: Path) -> Job:
     """As a shell runs it: starting Python and the imports count. It gives the plan's cost."""
     words = [sys.executable, "-m", *line.split(), "--json"]
+    words += [f"--{name.replace('_', '-')}={path}" for name, path in files.items()]
     return lambda: json.loads(subprocess.run(words, check=True, capture_output=True).stdout)["cost"]
 
 
@@ -133,6 +136,24 @@ def monthly_fund(data: Path, today: dt.date, model: str, options: dict[str, Any]
 
 def certified_fund(data: Path) -> Job:
     return partial(_cost, certify, _real_case(data, JANUARY, "us-treasury"), carry=0.0)
+
+
+def capped_pension(data: Path) -> Job:
+    """The command that certifies the fund's payments, three tenths fixed and the rest LPI(0,5)."""
+    folder = TemporaryDirectory()
+    due, path = pd.read_csv(data / "liabilities" / "pension_82y.csv"), Path(folder.name, "due.csv")
+    parts = {"date": due["date"], "fixed": 0.3 * due["amount"], "LPI(0,5)": 0.7 * due["amount"]}
+    pd.DataFrame(parts).to_csv(path, index=False)
+    run = command(
+        f"riskcfm hedge --date {JANUARY} --inflation 2.3% --carry bond --certify",
+        liabilities=path,
+        bonds=data / "treasury" / f"securityprice-{JANUARY}.csv",
+        curve=data / "treasury" / "daily-treasury-rates-2023.csv",
+        linked_terms=data / "inflation" / "tips_terms.csv",
+        cpi=data / "inflation" / "cpi_u_monthly.csv",
+    )
+    weakref.finalize(run, folder.cleanup)
+    return run
 
 
 def held_fund(data: Path, model: Callable[..., rc.Plan]) -> Job:
