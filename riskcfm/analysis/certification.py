@@ -8,9 +8,10 @@ from typing import Any
 from riskcfm import checks
 from riskcfm.analysis.gap import lower_bound, on_decisions_alone
 from riskcfm.case.carry import Carry, is_invested
-from riskcfm.case.case import Case, require_case, require_drawable
+from riskcfm.case.case import Case, require_drawable
 from riskcfm.case.functions import Constraints, LossFunction
 from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
+from riskcfm.case.requirements import require_case
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError
 from riskcfm.models.benchmarks import with_benchmarks

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from riskcfm import capacity, checks, notebook
 from riskcfm.analysis.sweep import checked_values, table_of, trace
 from riskcfm.case.carry import Carry
-from riskcfm.case.case import Case, require_case
+from riskcfm.case.case import Case
 from riskcfm.case.functions import Constraints, LossFunction, name_of
 from riskcfm.case.mandate import Mandate, with_shorthand, without_code
+from riskcfm.case.requirements import require_case
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.models.benchmarks import with_benchmarks

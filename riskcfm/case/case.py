@@ -15,7 +15,7 @@ from riskcfm.case.book import Book
 from riskcfm.case.carry import Carry, checked_carry, expected_growth
 from riskcfm.case.credit import spread_ratios
 from riskcfm.case.grid import Grid
-from riskcfm.checks import Array, Indices
+from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.market.bonds import Bond, MenuBond, Offered, Payments, is_linked, treasury_menu
 from riskcfm.market.calendars import require_calendar
@@ -358,10 +358,6 @@ def inflation_between(then: Case, now: Case) -> float | None:
     return float(np.median(rises)) if rises else None
 
 
-def is_risky(case: Case) -> list[bool]:
-    return case._book.can_default(is_modelled=case.defaults is not None)
-
-
 def curve_of(case: Case) -> Curve | None:
     """Today's, if it is known. With inflation it is nominal, though the model's is real."""
     if case.curve is not None or case.model is None:
@@ -384,20 +380,6 @@ def on_curve(case: Case, curve: Curve | None) -> Case:
 def spread_ratios_of(case: Case) -> Array:
     """For each bond in the book; NaN where there is none."""
     return case._spread_ratios
-
-
-def default_chances(case: Case, places: Indices | int, times: Array) -> Array:
-    """The chance that the bond at each place in the book has defaulted by each time."""
-    model, obligors, chances = case.defaults, case._book.obligors, np.zeros(times.size)
-    assert model is not None
-    distinct, which = np.unique(np.broadcast_to(places, times.shape), return_inverse=True)
-    ratings = np.array([str(obligors[place].rating) for place in distinct])
-    for rating in set(ratings.tolist()):
-        own = (ratings == rating)[which]
-        chances[own] = model.cumulative(rating, times[own])
-    if not model.spread_risk:
-        return chances
-    return 1 - (1 - chances) ** np.nan_to_num(case._spread_ratios[places], nan=1)
 
 
 def draw(
@@ -453,28 +435,6 @@ def _with_rates_for(case: Case, scenarios: Scenarios, seed: Seed) -> Scenarios:
 def require_drawable(case: Case, purpose: str) -> None:
     if case.defaults is None and case.liability_model is None and case.inflation is None:
         case.require_model(purpose)
-
-
-def require_case(case: object) -> None:
-    checks.instance("case", case, Case, "a Case(liabilities, bonds)")
-
-
-def require_known_liabilities(case: Case, model: str) -> None:
-    require_case(case)
-    if case.liability_model is not None:
-        raise InputError(
-            f"{model} takes the liabilities as known, so it cannot use a liability_model. Use "
-            "hedge, or dataclasses.replace(case, liability_model=None)."
-        )
-
-
-def require_one_kind(case: Case, purpose: str) -> None:
-    if has_two_kinds(case):
-        checking.refuse_collars(case.liabilities)
-        raise InputError(
-            f"{purpose} cannot take liabilities that are part fixed and part indexed. Use match, "
-            "immunize or hedge, or run each part alone: the indexed with --real."
-        )
 
 
 def require_a_rate_of_inflation(case: Case, purpose: str) -> None:

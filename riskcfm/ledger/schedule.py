@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.case.case import Case, book_of, default_chances, has_two_kinds
+from riskcfm.case.case import Case, book_of, has_two_kinds
+from riskcfm.case.default_chances import default_chances
 from riskcfm.case.grid import Grid
 from riskcfm.checks import Array
 from riskcfm.errors import InputError

@@ -6,7 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from riskcfm.case.carry import Carry
-from riskcfm.case.case import Case, book_of, is_risky
+from riskcfm.case.case import Case, book_of
+from riskcfm.case.default_chances import is_risky
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case, completed, is_risky
+from riskcfm.case.case import Case, completed
+from riskcfm.case.default_chances import is_risky
 from riskcfm.case.mandate import Mandate
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify

@@ -8,9 +8,10 @@ from typing import Any, Literal
 
 from riskcfm import checks
 from riskcfm.case.carry import Carry
-from riskcfm.case.case import Case, require_case
+from riskcfm.case.case import Case
 from riskcfm.case.functions import Constraints, LossFunction
 from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
+from riskcfm.case.requirements import require_case
 from riskcfm.errors import InputError
 from riskcfm.models.benchmarks import with_benchmarks
 from riskcfm.models.hedger import HedgeProblem, Hedger, with_terms

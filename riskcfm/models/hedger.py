@@ -10,9 +10,10 @@ import pandas as pd
 
 from riskcfm import checks
 from riskcfm.case.carry import Carry, require_no_foresight
-from riskcfm.case.case import Case, completed, require_a_rate_of_inflation, require_case
+from riskcfm.case.case import Case, completed, require_a_rate_of_inflation
 from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.case.mandate import Mandate
+from riskcfm.case.requirements import require_case
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.ledger import (
     add_extra_due,

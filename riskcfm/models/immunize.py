@@ -10,15 +10,10 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.case.case import (
-    Case,
-    on_curve,
-    real_curve_of,
-    require_a_rate_of_inflation,
-    require_known_liabilities,
-)
+from riskcfm.case.case import Case, on_curve, real_curve_of, require_a_rate_of_inflation
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand
+from riskcfm.case.requirements import require_known_liabilities
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
 from riskcfm.ledger.ledger import Ledger, accounts_of, read_plan, unchosen_cost, variables_of

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.case.case import Case, on_curve, require_a_rate_of_inflation, require_known_liabilities
+from riskcfm.case.case import Case, on_curve, require_a_rate_of_inflation
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
+from riskcfm.case.requirements import require_known_liabilities
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.ledger import (

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks
-from riskcfm.case.case import Case, require_known_liabilities, require_one_kind
+from riskcfm.case.case import Case
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand
+from riskcfm.case.requirements import require_known_liabilities, require_one_kind
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.ledger import read_plan
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under

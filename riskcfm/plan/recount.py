@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskcfm.case.case import book_of, default_chances, has_two_kinds
+from riskcfm.case.case import book_of, has_two_kinds
+from riskcfm.case.default_chances import default_chances
 from riskcfm.checks import Array
 from riskcfm.market.bonds import Payments, is_linked
 from riskcfm.market.clock import SAME_TIME

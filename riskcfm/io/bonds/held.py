@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskcfm.case.case import Case, book_of, follows_prices, has_two_kinds, require_one_kind
+from riskcfm.case.case import Case, book_of, follows_prices, has_two_kinds
+from riskcfm.case.requirements import require_one_kind
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import amounts, names, terms

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.case.case import book_of, default_chances
+from riskcfm.case.case import book_of
+from riskcfm.case.default_chances import default_chances
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
