@@ -13,8 +13,9 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from riskcfm.checks import Array
-from riskcfm.solver.engines.dense.gram import Gram, Rows, square_of
+from riskcfm.solver.engines.dense.gram import Gram, square_of
 from riskcfm.solver.engines.relaxation import TYPICAL, Relaxation
+from riskcfm.solver.engines.rows import Rows
 
 _REGULARIZATION = 1e-14
 
