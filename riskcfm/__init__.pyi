@@ -67,9 +67,13 @@ from .report.plots import plot as plot
 from .report.style import plot_style as plot_style
 from .risk.bpoe import bpoe as bpoe
 from .risk.cvar import cvar as cvar
+from .risk.evar import evar as evar
+from .risk.expectile import expectile as expectile
+from .risk.higher_moment import higher_moment_risk as higher_moment_risk
 from .risk.intervals import estimate_risk as estimate_risk
 from .risk.measured import Risk as Risk
 from .risk.measured import Validation as Validation
+from .risk.robust_cvar import robust_cvar as robust_cvar
 from .risk.tail import expected_excess as expected_excess
 from .risk.worst_case import worst_case_balance as worst_case_balance
 from .risk.worst_case import worst_case_path as worst_case_path

@@ -11,7 +11,7 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.risk.sample import by_scenario, chances_of, require_parameter, worst_first
-from riskcfm.risk.tail import Tail, largest, tail_value, tail_weights
+from riskcfm.risk.tail import Tail, largest, tail_probability, tail_value, tail_weights
 
 
 def cvar(
@@ -62,11 +62,8 @@ def cvar(
 def _at_one_level(losses: cp.Expression, alpha: Any, chances: Array) -> cp.Expression:
     if isinstance(alpha, cp.Expression):
         require_parameter("alpha", alpha)
-        # A tail that is thinner than every scenario is the largest loss, however thin it is.
-        thinnest = max(chances[chances > 0].min(), np.finfo(float).eps)
-        return Tail("cvar", losses, chances, alpha).expression(
-            cp.inv_pos(cp.maximum(1 - alpha, thinnest))
-        )
+        share = tail_probability(alpha, chances[chances > 0])
+        return Tail("cvar", losses, chances, alpha).expression(cp.inv_pos(share))
     if alpha == 0:
         return chances @ losses
     if alpha == 1:

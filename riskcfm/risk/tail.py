@@ -29,6 +29,13 @@ def tail_weights(chances: Array, alpha: float) -> Array:
     return chances / (1 - alpha) if alpha < 1 else np.sign(chances)
 
 
+def tail_probability(alpha: Any, chances: Array) -> Any:
+    """1 - alpha as a written form divides by it, which is no less than the least chance."""
+    thinnest = max(chances.min(), np.finfo(float).eps)
+    larger: Any = cp.maximum if isinstance(alpha, cp.Expression) else max
+    return larger(1 - alpha, thinnest)
+
+
 def tail_value(losses: Array, weights: Array) -> float:
     """The least g + sum w (loss - g)+."""
     return float(tail_shares(losses, weights) @ losses)

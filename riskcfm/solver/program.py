@@ -1,5 +1,6 @@
 """A problem as matrices, with its tail measures kept as loss tables."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ import scipy.sparse as sp
 
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.risk.algebra import Excess
+from riskcfm.risk.coherent import Weights
 from riskcfm.risk.sums import Cells
 from riskcfm.risk.table import LossTable, SourceTable, in_chunks
 from riskcfm.risk.tail import tail_value
@@ -30,6 +32,9 @@ class Term:
     """The cutoffs' columns. An expected excess has none."""
     needs_duals: bool = False
     """Whether it stands for a constraint on every scenario, whose dual values are wanted."""
+    worst: Callable[[Array], Weights] | None = None
+    """With this, it is one coherent measure instead:  bound >= worst(losses) @ losses. Its weights
+    are then the scenarios' chances, and its excess has no floor at 0."""
     units: dict[Excess, Array] = field(default_factory=dict)
     """After scaling, the unit of each entry of each of ``excesses``."""
 
@@ -45,6 +50,11 @@ class Term:
     def sources(self) -> list[SourceTable]:
         tables = [table for each in self.excesses for table in _sources(each.table)]
         return [table for table in tables if isinstance(table, SourceTable)]
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether its loss holds no maximum."""
+        return self.excess.branches == len(self.excesses) == 1
 
     @property
     def has_long_rows(self) -> bool:
@@ -70,6 +80,8 @@ class Term:
 
     def above_cutoffs(self, overshoots: Array, weights: Array) -> Array:
         """Each measure's exact value less its cutoff."""
+        if self.worst is not None:
+            return overshoots @ self.worst(overshoots[0]).probabilities
         if self.cutoffs is None:
             return (weights * np.maximum(overshoots, 0)).sum(axis=1)
         return np.array([tail_value(*each) for each in zip(overshoots, weights, strict=True)])

@@ -126,7 +126,7 @@ def _grouped(measures: list[Measure]) -> list[list[Measure]]:
     for each in measures:
         table = each.loss.table
         alike = (frozenset(table.parts), each.weights.size, each.loss.branches, each.is_excess)
-        is_narrow = each.loss.branches <= 2 and each.limit is None
+        is_narrow = each.loss.branches <= 2 and each.limit is None and each.worst is None
         groups.setdefault(alike if is_narrow else each, []).append(each)
     return list(groups.values())
 
@@ -141,7 +141,7 @@ def _program(
     # An input with a column of its own keeps every row that uses it short.
     long = np.flatnonzero(is_shared & (np.diff(link.indptr) > 2))
     sizes = [sum(measure.loss.entries for measure in group) for group in groups]
-    cutoffs = sum(size for size, group in zip(sizes, groups, strict=True) if not group[0].is_excess)
+    cutoffs = sum(size for size, group in zip(sizes, groups, strict=True) if group[0].has_cutoff)
     added = long.size + cutoffs
     width = given + added + 1
 
@@ -160,7 +160,7 @@ def _program(
     terms, taken = [], 0
     for group, own_bounds in zip(groups, np.split(bounds, np.cumsum(sizes)), strict=False):
         loss, columns = stack([measure.loss for measure in group]), None
-        if not group[0].is_excess:
+        if group[0].has_cutoff:
             numbers, taken = taken + np.arange(loss.entries), taken + loss.entries
             columns = given + long.size + numbers
             less = -selection(1 + order.size + numbers, link.shape[0])
@@ -172,6 +172,7 @@ def _program(
                 own_bounds,
                 columns,
                 group[0].limit is not None,
+                group[0].worst,
             )
         )
 

@@ -1,5 +1,6 @@
 """Finding the measures of risk in a problem, and putting a variable in the place of each."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled, Tabulated, nodes, operation, substitute
 from riskcfm.errors import notify
 from riskcfm.risk.algebra import Maximum
+from riskcfm.risk.coherent import Coherent, Weights
 from riskcfm.risk.reading import Reader, Unreadable
 from riskcfm.risk.sums import Cells, Totals
 from riskcfm.risk.table import SourceTable
@@ -28,7 +30,7 @@ _BYTES_A_COEFFICIENT = 400
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """``bound`` is at least a tail measure of each of a loss's entries."""
+    """``bound`` is at least a measure of each of a loss's entries."""
 
     loss: Maximum
     weights: Array
@@ -38,6 +40,12 @@ class Measure:
     """The variable that plain CVXPY would have for its cutoff."""
     limit: tuple[cp.Constraint, int] | None = None
     """The constraint on every scenario that it stands for, if any, and its scenarios' axis."""
+    worst: Callable[[Array], Weights] | None = None
+    """For a coherent measure, the worst probabilities for given losses. It has no cutoff."""
+
+    @property
+    def has_cutoff(self) -> bool:
+        return not self.is_excess and self.worst is None
 
 
 class Finder:
@@ -85,21 +93,28 @@ class Finder:
 
     def _replacement(self, node: Any) -> Any:
         if id(node) not in self._replaced:
-            if isinstance(node, Labelled) and isinstance(node.meaning, Tail):
-                self._replaced[id(node)] = node, self._tail(node, node.meaning)
+            if isinstance(node, Labelled) and isinstance(node.meaning, Tail | Coherent):
+                self._replaced[id(node)] = node, self._atom(node, node.meaning)
             elif operation(node) in ("max", "sum", "matmul") and _many_scenarios(node):
                 self._replaced[id(node)] = node, self._over_scenarios(node)
             else:
                 return None
         return self._replaced[id(node)][1]
 
-    def _tail(self, node: Labelled, tail: Tail) -> cp.Expression | None:
-        loss, weights = self._read(tail.loss, 0, is_a_loss=True), tail.weights()
-        if loss is None or weights is None:
-            if tail.loss.size >= _FEW_ENTRIES:
-                self._large_losses.append(tail.loss)
+    def _atom(self, node: Labelled, atom: Tail | Coherent) -> cp.Expression | None:
+        if (loss := self._read(atom.loss, 0, is_a_loss=True)) is None:
+            if atom.loss.size >= _FEW_ENTRIES:
+                self._large_losses.append(atom.loss)
             return None
-        return self._bound(node, loss, weights, is_excess=tail.is_excess, cutoff=tail.cutoff)
+        if isinstance(atom, Coherent):
+            # A loss that is the same in every scenario is its own measure, as it is its own mean.
+            worst = atom.worst_now()
+            return self._bound(
+                node, loss, atom.chances, worst=worst if loss.table.shape[0] > 1 else None
+            )
+        if (weights := atom.weights()) is None:
+            return None
+        return self._bound(node, loss, weights, is_excess=atom.is_excess, cutoff=atom.cutoff)
 
     def _over_scenarios(self, node: Any) -> cp.Expression | None:
         """A maximum, sum or mean over the scenarios is a tail measure too."""

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.errors import InputError
+from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.engines import conic, highs
 from riskcfm.solver.engines.dense import interior
 from riskcfm.solver.engines.relaxation import TYPICAL, Engine
@@ -20,6 +21,9 @@ _CUBE_A_COEFFICIENT = 16_000
 _FILLS_IN = 0.05
 # Generating rows pays only if the losses have this many times the coefficients of all else.
 _WORTH_GENERATING = 3
+# Measured: of n long-only assets, this multiple of the root of n are held. For each pair of those,
+# a coherent measure's cuts take as long as its cones do for this many coefficients.
+_HELD, _COEFFICIENTS_A_PAIR = 3.5, 400
 # With no losses and up to this many rows, the simplex method takes a moment at most.
 _MOST_QUICK_ROWS = 1000
 
@@ -76,7 +80,22 @@ def is_quicker_written_out(program: Program) -> bool:
         return bool(np.count_nonzero(rows > 1) > _MOST_QUICK_ROWS)
     if not all(source.is_held_whole for source in sources) or _is_dense(program):
         return False
+    if any(term.worst for term in program.terms):
+        if program.integer.any():  # Written out, it may have cones.
+            return False
+        if _are_cones_quicker(program):
+            return True
     return bool(program.coefficients_in_losses < _WORTH_GENERATING * rows[rows > 1].sum())
+
+
+def _are_cones_quicker(program: Program) -> bool:
+    """Cuts must pin down each variable that ends off its bounds, as few of a long-only set do."""
+    if any(term.worst and not term.is_linear for term in program.terms):
+        return True
+    bounds, used = Bounds(program), np.unique(program.link[:, :-1].indices)
+    free = np.count_nonzero(np.isinf(bounds.lower[used]) | (bounds.lower[used] < 0))
+    moving = free + _HELD * np.sqrt(used.size - free)
+    return bool(program.coefficients_in_losses < _COEFFICIENTS_A_PAIR * moving**2)
 
 
 def _require_linear(program: Program) -> None:
@@ -94,7 +113,7 @@ def _is_dense(program: Program) -> bool:
     if (
         program.cones
         or scenarios * columns < _SMALLEST_DENSE_TABLES
-        or any(len(term.excesses) > 1 for term in terms)
+        or any(len(term.excesses) > 1 or term.worst for term in terms)
         or not all(source.is_held_whole for term in terms for source in term.sources)
     ):
         return False

@@ -45,7 +45,7 @@ class Differenced:
             basis = basis[0][:width], rows
         x = None if result.x is None else result.x[:width]
         duals = None if result.duals is None else result.duals @ self._mix
-        return replace(result, x=x, duals=duals, basis=basis)
+        return replace(result, x=x, duals=duals, basis=basis, with_rows=None)
 
 
 def differenced(problem: Relaxation) -> Differenced | None:

@@ -3,6 +3,7 @@
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -10,7 +11,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.checks import Mask
+from riskcfm.checks import Array, Mask
 from riskcfm.solver.engines.differences import differenced
 from riskcfm.solver.engines.relaxation import EngineResult, Relaxation
 
@@ -105,7 +106,13 @@ def _simplex(problem: Relaxation, scaling: int, **options: Any) -> EngineResult:
         # With the right number basic, HiGHS need not factorise it an extra time to mend it.
         start.alien = sum(map(np.count_nonzero, problem.basis)) != problem.offset.size
         highs.setBasis(start)
-    return _run(highs)
+    return replace(_run(highs), with_rows=partial(_with_rows, highs))
+
+
+def _with_rows(highs: highspy.Highs, rows: sp.csr_array, offsets: Array) -> EngineResult:
+    upper = np.full(offsets.size, np.inf)
+    highs.addRows(offsets.size, -offsets, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
+    return replace(_run(highs), with_rows=partial(_with_rows, highs))
 
 
 def highs_strict(problem: Relaxation) -> EngineResult:

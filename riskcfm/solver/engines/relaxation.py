@@ -100,6 +100,8 @@ class EngineResult:
     gap: float = 0.0
     is_past_ceiling: bool = False
     rough: bool = False
+    with_rows: Callable[[sp.csr_array, Array], "EngineResult"] | None = None
+    """If the engine can, it goes on with more inequalities: their coefficients and offsets."""
 
 
 Engine = Callable[[Relaxation], EngineResult]

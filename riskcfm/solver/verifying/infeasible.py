@@ -8,6 +8,7 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.solver.engines.relaxation import TYPICAL, Relaxation
+from riskcfm.solver.engines.rows import Rows
 
 # The sum must be missed by more than this share of its constants, which rounding could explain.
 _ROUNDING = 1e-13
@@ -23,10 +24,11 @@ def proves_infeasible(problem: Relaxation, weights: Array | None) -> bool:
     if weights is None:
         return False
     weights = problem.signed(weights)
-    gains, used = weights @ problem.matrix, weights != 0
+    rows, used = Rows(problem.matrix, problem.dense, 0), weights != 0
+    gains, offset = rows.transposed(weights), problem.offset + rows.constants
     best = np.where(gains > 0, problem.upper, problem.lower)
     is_bounded = np.isfinite(best)
-    constants = np.r_[weights[used] * problem.offset[used], gains[is_bounded] * best[is_bounded]]
+    constants = np.r_[weights[used] * offset[used], gains[is_bounded] * best[is_bounded]]
     left = np.abs(gains[~is_bounded]).sum() * _REACH * TYPICAL
     return bool(-constants.sum() > _ROUNDING * np.abs(constants).sum() + left)
 

@@ -28,6 +28,8 @@ class Block:
 
     With carry over many dates, those scenarios are so rich that their mean would stop nothing. The
     ``poorest`` are averaged instead. They are in the limit rows already, so they get a second set.
+
+    A coherent measure has a limit row for each scenario instead, which its cuts mix.
     """
 
     def __init__(
@@ -43,7 +45,9 @@ class Block:
     ) -> None:
         self._units, self.needs_duals = term.units, term.needs_duals
         measures, self.branches = term.bounds.size, term.excess.branches
-        self.row_ends = np.cumsum([measures, *(each.outcome.size for each in sets)])
+        first = measures if term.worst is None else sets[0].scenarios
+        self.is_mixed = term.worst is not None and term.is_linear
+        self.row_ends = np.cumsum([first, *(each.outcome.size for each in sets)])
         self.column_ends = np.cumsum([0, *(each.corrected.size for each in sets)])
         self.height, self._columns = int(self.row_ends[-1]), int(self.column_ends[-1])
         self._own: list[tuple[Indices, Indices, Array]] = []
@@ -51,16 +55,10 @@ class Block:
         self._sums: list[tuple[SourceTable, Sums]] = []
         self._outer: list[Sums] = []
 
-        outer, each_measure = sets[0], np.arange(measures)
-        measure, scenario = np.divmod(np.flatnonzero(outer.is_active), outer.scenarios)
-        less = -weights[measure, scenario] / outer.units[measure]
-        self._pending[outer.excess].append(Cells(measure, scenario, measure, less, 0))
-        self._shells(outer, shells, weights)
-        charged = each_measure + poorest * self.height
-        self.height += poorest * measures
-        if averaged.size:
-            mix = sp.csr_array((-1 / outer.units, (charged, each_measure)))
-            self._average(outer.excess, Totals(mix, averaged, weights[:, averaged].min(axis=0)))
+        if term.worst is None:
+            limits = self._tail_limits(sets[0], weights, shells, averaged, poorest=poorest)
+        else:
+            limits = self._scenario_limits(sets[0], term.weights[0])
         for each, first_row, first_column in zip(
             sets, self.row_ends, self.column_ends, strict=False
         ):
@@ -71,17 +69,45 @@ class Block:
         room = selection(term.bounds, width)
         if term.cutoffs is not None:
             room -= selection(term.cutoffs, width)
-        limits = np.union1d(each_measure, charged)
         self.direct = sp.csr_array(
-            selection(limits, self.height).T @ room[np.resize(each_measure, limits.size)]
+            selection(limits, self.height).T @ room[np.arange(limits.size) % measures]
         )
         self.sums = [(source, self._padded(sums)) for source, sums in self._sums]
-        self.limit_rows = each_measure
+        self.limit_rows = np.arange(self.row_ends[0])
 
     def cell_duals(self, duals: Array) -> Cells:
         """What one more unit in each cell of the term's table would cost."""
         summed = [self._padded(sums).summed(-duals) for sums in self._outer]
         return Cells.joined([each if isinstance(each, Cells) else each.cells() for each in summed])
+
+    def _tail_limits(
+        self, outer: WorkingSet, weights: Array, shells: Shells, averaged: Indices, *, poorest: bool
+    ) -> Indices:
+        """Start the limit rows of tail measures, and return their numbers."""
+        each_measure = np.arange(outer.entries)
+        measure, scenario = np.divmod(np.flatnonzero(outer.is_active), outer.scenarios)
+        less = -weights[measure, scenario] / outer.units[measure]
+        self._pending[outer.excess].append(Cells(measure, scenario, measure, less, 0))
+        self._shells(outer, shells, weights)
+        charged = each_measure + poorest * self.height
+        self.height += poorest * outer.entries
+        if averaged.size:
+            mix = sp.csr_array((-1 / outer.units, (charged, each_measure)))
+            self._average(outer.excess, Totals(mix, averaged, weights[:, averaged].min(axis=0)))
+        return np.union1d(each_measure, charged)
+
+    def _scenario_limits(self, outer: WorkingSet, chances: Array) -> Indices:
+        """Likewise for a coherent measure, which is also at least each piece's mean."""
+        each, less = np.arange(outer.scenarios), -1 / outer.units[0]
+        self._pending[outer.excess].append(Cells(each, each, 0 * each, np.full(each.size, less), 0))
+        if outer.zero == 1:
+            return each
+        means = self.height + np.arange(outer.zero)
+        self.height += means.size
+        self._pass_on(
+            outer.excess, Totals(less * selection(means, self.height).T.tocsr(), each, chances)
+        )
+        return np.r_[each, means]
 
     def _stand_in(self, working_set: WorkingSet, first_row: int, first_column: int) -> None:
         """Write the alternatives, and put an assumed branch and a correction for each outcome."""

@@ -10,10 +10,12 @@ from riskcfm.risk.sums import Cells
 from riskcfm.risk.table import DenseTable, compact, distinct, sparse
 from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.engines.differences import shorter_equations
-from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, EngineResult, Relaxation
+from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Engine, EngineResult, Relaxation
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.working_set.block import Block
+from riskcfm.solver.working_set.coherent_model import CoherentModel
 from riskcfm.solver.working_set.columns import Columns
+from riskcfm.solver.working_set.cutting import solve_with_cuts
 from riskcfm.solver.working_set.term_model import Solution, TermModel, tail_size
 
 # A long tail is first solved on a sample with a tail of about this size, and the sample then
@@ -29,10 +31,12 @@ class Master:
     """It outlives a solve, so that the next one starts from its rows, columns and basis."""
 
     def __init__(self, program: Program, *, every_row: bool = False) -> None:
-        self._models = [TermModel(term) for term in program.terms]
+        self._models = [
+            (CoherentModel if term.worst else TermModel)(term) for term in program.terms
+        ]
         self._every_row, self._is_new = every_row, True
         self._basis: tuple[Mask, Mask] | None = None
-        longest = max(map(tail_size, program.terms), default=0)
+        longest = max((tail_size(term) for term in program.terms if not term.worst), default=0)
         self.stride = 1
         while not every_row and longest > max(_LONG_TAIL, _FIRST_TAIL * self.stride):
             self.stride *= _GROWTH
@@ -113,6 +117,12 @@ class Master:
             has_free_constants=bool(self._bounds.lower[-1] < self._bounds.upper[-1]),
         )
         return self._relaxation
+
+    def solve(self, engine: Engine, relaxation: Relaxation) -> EngineResult:
+        """By way of cuts, for each coherent measure's limit rows."""
+        firsts = zip(self._models, self._row_ends, strict=False)
+        measures = {each.cuts: first for each, first in firsts if isinstance(each, CoherentModel)}
+        return solve_with_cuts(measures, engine, relaxation)
 
     def refine(
         self, result: EngineResult, *, prune: bool, is_ray: bool = False
@@ -199,7 +209,7 @@ class Master:
         dense: list[DenseRows] = []
         rows = sp.csr_array((block.height, wanted.size))
         for source, sums in block.sums:
-            may_stay = self._every_row and block.branches == 1 and not dense
+            may_stay = (self._every_row or block.is_mixed) and block.branches == 1 and not dense
             if may_stay and _is_a_row_each(source, sums):
                 assert isinstance(source, DenseTable)
                 assert isinstance(sums, Cells)

@@ -49,6 +49,8 @@ class WorkingSet:
         self.row_is_basic: Mask = np.zeros(0, dtype=bool)
         self.correction_is_basic = np.zeros(self.assumed.size, dtype=bool)
         self._spread = np.ones((self.entries, self.zero + 1))
+        self.floor = 0.0
+        """The value of the branch 0. At minus infinity, there is no such branch."""
 
     def start(self, excess: Excess, units: Array, stretch: int) -> None:
         """Take up an excess whose numbers may have changed since these rows were chosen.
@@ -103,11 +105,12 @@ class WorkingSet:
             assumed = self.assumed[outcomes]
             taken = np.take_along_axis(values, assumed[:, None] % self.zero, axis=1)[:, 0]
             taken = taken * (assumed != self.zero) + correction[outcomes]
-            is_under = (np.maximum(largest[:, chunk], 0) - taken > VIOLATED) & (
+            is_under = (np.maximum(largest[:, chunk], self.floor) - taken > VIOLATED) & (
                 importance[outcomes] > 0
             )
             entry, column = np.nonzero(is_under)
-            gaps = np.pad(values[entry, :, column], [(0, 0), (0, 1)]) - taken[entry, column, None]
+            gaps = np.c_[values[entry, :, column], np.full(entry.size, self.floor)]
+            gaps -= taken[entry, column, None]
             line, branch = _worst(gaps, entry, self._stretch, most)
             outcome = outcomes[entry[line], column[line]]
             found.append((outcome, branch, gaps[line, branch] * importance[outcome]))

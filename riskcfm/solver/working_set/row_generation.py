@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -31,7 +32,7 @@ _SETTLED = 5e-5 * TYPICAL
 
 def generate_rows(program: Program, master: Master, method: Method, watch: Watch) -> Answer | None:
     """Solve a scaled program. None if the engine fails, or time runs out."""
-    engine = method.engine
+    engine, name = partial(master.solve, method.engine), method.engine.__name__
     master.start(program, every_column=not method.has_basis or bool(program.integer.any()))
     # Rows come cheaply from the continuous relaxation, so whole numbers wait until it is solved.
     integer, last, rounds, prunings = False, np.inf, 0, 0
@@ -43,10 +44,10 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
         relaxation = master.relaxation(integer=integer, deadline=watch.deadline)
         result = engine(replace(relaxation, start=start, rough=rough, tell=watch.within_round))
         rounds += 1
-        stats = {"solver": engine.__name__, "rounds": rounds, "rows": relaxation.offset.size}
+        stats = {"solver": name, "rounds": rounds, "rows": relaxation.offset.size}
         stats |= {"columns": relaxation.cost.size, "gap": result.gap}
         watch.say(
-            f"  {engine.__name__}, round {rounds}: {stats['rows']:,} rows, "
+            f"  {name}, round {rounds}: {stats['rows']:,} rows, "
             f"{stats['columns']:,} columns, {result.status}"
         )
 

@@ -21,7 +21,7 @@ _SLACK_ROWS, _ROUGH_SLACK_ROWS = 100, 25
 # With carry, rows are dear to keep and a few stand for many, unless there are very many dates.
 _NEW_LONG_ROWS, _SLACK_LONG_ROWS = 6, 50
 # At an optimum, a date's mean loss lies about this many standard deviations below the cutoff.
-_USUAL_MARGIN = 3
+USUAL_MARGIN = 3
 # Where a scenario is bad for reasons of its own, its slack rows are seldom needed again.
 _RARE_SLACK_ROWS = 7
 # With carry, neighbouring dates' rows are long and much alike. They count as this many stretches.
@@ -82,7 +82,7 @@ class TermModel:
         """Choose first rows: the scenarios that are worst at a point are a fair guess."""
         self._find_poorest(inputs)
         outer, sampled = self.sets[0], slice(0, None, self._stride)
-        values = outer.deviations(inputs, sampled, _USUAL_MARGIN)
+        values = outer.deviations(inputs, sampled, USUAL_MARGIN)
         values[np.broadcast_to(self.weights[:, None, sampled] == 0, values.shape)] = -np.inf
         outcomes = np.arange(outer.assumed.size).reshape(outer.entries, -1)[:, sampled]
         inside = [each for each in self.sets[1:] if each.scenarios == outer.scenarios]
@@ -136,7 +136,7 @@ class TermModel:
         return self._block
 
     def basis(self) -> tuple[Mask, Mask]:
-        block, measures = self._block, self.term.bounds.size
+        block, measures = self._block, self._block.row_ends[0]
         columns, rows = np.zeros(block.own.shape[1], dtype=bool), np.ones(block.height, dtype=bool)
         for each, first_row, first in zip(
             self.sets, block.row_ends, block.column_ends, strict=False
@@ -168,12 +168,12 @@ class TermModel:
         term, outer, inputs = self.term, self.sets[0], solution.inputs
         each_branch = self._budget(_NEW_ROWS_A_BRANCH)
         corrections = self._columns_by_set(solution.corrections)
-        possible = np.sign(self.weights).ravel()
+        possible = self._importance(inputs)
         survey = outer.survey(inputs, corrections[0], possible, self._stride, each_branch)
         sampled = slice(0, None, self._stride)
         above = term.above_cutoffs(survey.largest[:, sampled], self.weights[:, sampled])
         violations = above - term.room(solution.x)
-        if term.cutoffs is None:
+        if term.cutoffs is None and term.worst is None:
             self._last_tail = np.count_nonzero(survey.largest > 0) / len(above)
         if violations.max() <= VIOLATED:
             return violations.max(), 0
@@ -209,6 +209,10 @@ class TermModel:
             added += renew(inner, found, np.ones(inner.entries, dtype=bool), slacks)
             self._pass_down(inner, inputs, counted, importance)
         return violations.max(), added
+
+    def _importance(self, inputs: Array) -> Array:
+        """How much it matters that the relaxation has each of the term's own outcomes right."""
+        return np.sign(self.weights).ravel()
 
     def _some_idle(self) -> Indices:
         """The scenarios to average, from those that have no part in the relaxation."""
@@ -251,7 +255,9 @@ class TermModel:
             values, outcomes = working_set.choices(inputs, chunk), numbers[:, chunk]
             entry, column = np.nonzero(counted[outcomes] > 0)
             outcome, values = outcomes[entry, column], values[entry, :, column]
-            best = np.where(values.max(axis=1) > 0, values.argmax(axis=1), working_set.zero)
+            best = np.where(
+                values.max(axis=1) > working_set.floor, values.argmax(axis=1), working_set.zero
+            )
             is_other = working_set.assumed[outcome] != best
             branch = np.r_[best, working_set.assumed[outcome[is_other]]]
             outcome = np.r_[outcome, outcome[is_other]]

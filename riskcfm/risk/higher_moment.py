@@ -1,0 +1,81 @@
+"""The higher-moment coherent risk measure (Krokhmal, 2007)."""
+
+from functools import partial
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskcfm import checks
+from riskcfm.checks import Array
+from riskcfm.risk.coherent import Coherent, Weights, steepest, worst_mean
+from riskcfm.risk.sample import as_vector, chances_of
+from riskcfm.risk.tail import tail_probability, tail_shares, tail_weights
+
+
+def higher_moment_risk(
+    loss: cp.Expression | ArrayLike,
+    alpha: cp.Expression | float,
+    order: float = 2,
+    probabilities: ArrayLike | None = None,
+) -> cp.Expression:
+    r"""CVaR with a higher moment of the excess in place of its mean, as a convex expression.
+
+    .. math:: \min_g \; g + \frac{E[((\text{loss} - g)^+)^{\text{order}}]^{1 / \text{order}}}
+        {1 - \alpha}
+
+    Parameters
+    ----------
+    loss : (K,) expression or array
+        The loss in each scenario, convex in the variables. Larger is worse.
+    alpha : float or cp.Parameter
+        The confidence level: 0 gives the mean, and 1 the largest loss.
+    order : float
+        At least 1, which gives the CVaR.
+    probabilities : (K,) array, optional
+        Equal unless given.
+
+    Returns
+    -------
+    cp.Expression
+        In the loss's units. Its ``value`` is exact at the current values.
+    """
+    losses, order = as_vector("loss", loss), checks.number("order", order, at_least=1)
+    chances, worst = chances_of(losses, probabilities), partial(_worst, order=order)
+    meaning = Coherent("higher_moment_risk", losses, chances, worst, {"alpha": alpha})
+    return meaning.expression(partial(_written, order=order))
+
+
+def higher_moment_value(
+    losses: ArrayLike, alpha: float, order: float = 2, probabilities: ArrayLike | None = None
+) -> float:
+    """That measure of (K,) ``losses``, whose (K,) ``probabilities`` are equal unless given."""
+    worst = partial(_worst, order=checks.number("order", order, at_least=1))
+    return worst_mean(worst, losses, probabilities, checks.share("alpha", alpha))
+
+
+def _worst(losses: Array, chances: Array, alpha: float, *, order: float) -> Weights:
+    """The ratios of the probabilities to the given ones have a dual norm of 1 / (1 - alpha)."""
+    if order == 1:
+        found = tail_shares(losses, tail_weights(chances, alpha))
+        return Weights(found, balanced=(found - chances,))
+    dual = order / (order - 1)
+
+    def excess(found: Array) -> float:
+        ratios = found / chances
+        largest = ratios.max()  # It is taken out, since a high power would overflow.
+        return (1 - alpha) * largest * (chances @ (ratios / largest) ** dual) ** (1 / dual) - 1
+
+    found = steepest(
+        losses, lambda below: chances * np.maximum(1 + below, 0) ** (order - 1), excess
+    )
+    powers = chances * (((1 - alpha) * found / chances) ** dual - 1)
+    return Weights(found, balanced=(found - chances,), limited=(powers,))
+
+
+def _written(loss: cp.Expression, chances: Array, alpha: Any, *, order: float) -> cp.Expression:
+    cutoff = cp.Variable(name="cutoff")
+    excess = cp.multiply(chances ** (1 / order), cp.pos(loss - cutoff))
+    norm = cp.pnorm(excess, order, approx=order in (1, 2))  # type: ignore[arg-type]
+    return cutoff + norm / tail_probability(alpha, chances)
