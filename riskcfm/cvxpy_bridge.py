@@ -132,7 +132,7 @@ class Tabulated(AffAtom):
         return [self.table]
 
     def name(self) -> str:
-        return f"losses{self.shape}"
+        return self.table.name
 
     def shape_from_args(self) -> tuple[int, ...]:
         scenarios, pieces = self.table.shape
@@ -326,11 +326,12 @@ def compile_problem(
     )
 
 
-def adopt_solution(problem: cp.Problem, solved: cp.Problem) -> None:
-    """Give ``problem`` the solution of one that was solved in its place."""
-    values = {each.id: each.value for each in solved.variables()}
+def adopt_solution(
+    problem: cp.Problem, solved: cp.Problem, values: dict[int, Any], status: str
+) -> None:
+    """Give ``problem`` the values, by their variables' ids, of one solved in its place."""
     unused = {each.id: np.zeros(each.shape) for each in problem.variables()}
-    problem.unpack(Solution(solved.status, None, unused | values, {}, {}))
+    problem.unpack(Solution(status, None, unused | values, {}, {}))
     problem.solution.opt_val, problem._solver_stats = problem.value, solved.solver_stats
 
 

@@ -23,7 +23,8 @@ class Mandate:
         Trade whole multiples of this face today, or sell a whole position. ``plan.lots`` says what
         that costs.
     time_limit : float, optional
-        Seconds to search for whole lots: 30 unless given, or 10 in a hedge.
+        Seconds to search for whole lots: 30 unless given, or 10 in a hedge. If it is given, it
+        also limits a search over the integer variables in ``constraints``.
     constraints : function, optional
         Takes a ``Ledger`` and gives a list of further CVXPY constraints.
     sell : bool

@@ -22,6 +22,7 @@ _CELLS_AT_ONCE = 400_000
 class LedgerTable(ModelTable):
     """The inputs are what is owed net of receipts on each date, then each leg's own, then 1."""
 
+    name = "shortfall"
     inputs: int
     rising_inputs = (0,)
     is_held_whole = False

@@ -130,18 +130,13 @@ class Hedger:
                     "due today, which it must include. Raise the budget."
                 )
         unit = self.typical_loss if minimize == "cvar" else 1.0 if minimize == "bpoe" else None
-        least = self._rules.solve(
-            problem, lambda: self._nearest(minimize, threshold - margin), unit
-        )
+        self._rules.solve(problem, lambda: self._nearest(minimize, threshold - margin), unit)
         # A search for lots leaves no dual values, so these are of the plan in any amounts.
-        shadow_prices, stand_in = self._shadow_prices(minimize), None
+        shadow_prices = self._shadow_prices(minimize)
         if minimize == "cost" and self._is_safe.dual_value is not None:
             self.price_of_risk = max(float(self._is_safe.dual_value), 0)
-        if minimize == "bpoe":  # The least bPOE is also the least CVaR, at the level it inverts.
-            level = float(np.clip(1 - least, 0.01, 0.999))
-            stand_in = cp.Minimize(cvar(self._losses, level, self._chances))
         within = None if minimize == "cost" else budget
-        lots = self._rules.in_lots(problem, firm=self._stresses, budget=within, stand_in=stand_in)
+        lots = self._rules.in_lots(problem, firm=self._stresses, budget=within)
         plan = read_plan(ledger, alpha, threshold, self._posed.loss)
         plan = replace(plan, shadow_prices=shadow_prices)
         if minimize == "cost":

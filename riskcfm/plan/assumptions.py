@@ -20,7 +20,7 @@ _NAMES = {
     "stress": "stresses required",
     "loss": "your loss",
     "constraints": "your constraints",
-    "time_limit": "seconds to search for lots",
+    "time_limit": "seconds to search",
 }
 _SOURCES = {"model": "the model", "rates": "your paths", "prices": "your prices or curves"}
 

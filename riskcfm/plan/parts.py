@@ -126,7 +126,8 @@ class Certificate:
 class Lots:
     """What trading in whole lots, and in the sizes that dealers quote, gives up.
 
-    It also gives the gap of a search for sales that ran out of time.
+    It also gives the gap of a search for sales that ran out of time, and of one over the integer
+    variables in a mandate's ``constraints``. If risk was minimised, that last is a share of it.
 
     Attributes
     ----------

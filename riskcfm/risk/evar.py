@@ -10,7 +10,7 @@ from scipy.special import rel_entr
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.risk.coherent import Coherent, Weights, steepest, worst_mean
-from riskcfm.risk.sample import as_vector, chances_of
+from riskcfm.risk.sample import as_vector, chances_of, current, is_fixed
 from riskcfm.risk.tail import tail_probability
 
 
@@ -68,5 +68,7 @@ def within_entropy(loss: cp.Expression, chances: Array, radius: Any) -> cp.Expre
 
     With g for the maximum, each v is at least t exp((loss - g) / t).
     """
+    if is_fixed(radius) and current(radius) == 0:  # The least would need an endless t.
+        return chances @ loss
     t, v = cp.Variable(name="temperature"), cp.Variable(loss.shape, name="tilt")
     return cp.max(loss + cp.rel_entr(t, v)) + radius * t + chances @ v - t

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.risk.coherent import Coherent, Weights, steepest, worst_mean
-from riskcfm.risk.sample import as_vector, chances_of
+from riskcfm.risk.sample import as_vector, chances_of, current, is_fixed
 from riskcfm.risk.tail import tail_probability, tail_shares, tail_weights
 
 
@@ -75,6 +75,8 @@ def _worst(losses: Array, chances: Array, alpha: float, *, order: float) -> Weig
 
 
 def _written(loss: cp.Expression, chances: Array, alpha: Any, *, order: float) -> cp.Expression:
+    if is_fixed(alpha) and current(alpha) == 0:  # The least would need an endlessly low cutoff.
+        return chances @ loss
     cutoff = cp.Variable(name="cutoff")
     excess = cp.multiply(chances ** (1 / order), cp.pos(loss - cutoff))
     norm = cp.pnorm(excess, order, approx=order in (1, 2))  # type: ignore[arg-type]

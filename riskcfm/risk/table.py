@@ -83,6 +83,8 @@ class ModelTable(SourceTable):
     constants. That one is 1, except in the bPOE change of variables.
     """
 
+    name = "losses"
+    """What a user calls its expression."""
     is_vector = False
     """Whether the table's expression is a vector, with one piece for each scenario."""
     is_weighted = False

@@ -20,8 +20,9 @@ from riskcfm.solver.scaling.units import Units, choose_units, sized
 from riskcfm.solver.verifying.optimum import Findings, survives_rounding, verify
 from riskcfm.solver.verifying.unbounded import is_a_ray, stopped_by
 from riskcfm.solver.watch import Watch
+from riskcfm.solver.working_set.integers import search
 from riskcfm.solver.working_set.master import Master
-from riskcfm.solver.working_set.row_generation import generate_rows
+from riskcfm.solver.working_set.row_generation import Rounds, generate_rows
 
 # Changes a program's bounds or objective, knowing its units.
 Variant = Callable[[Program, Units], Program]
@@ -87,6 +88,9 @@ class Attempt:
         compiled.publish(
             problem, answer.status, values, duals, answer.stats, self._built.constraints
         )
+        if self.program.integer.any():
+            sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
+            answer.stats["bound"] = float(problem.value) - sign * answer.doubt
         self._publish_cutoffs(answer.x / answer.x[-1])
         if duals is not None:
             self._publish_limits(answer)
@@ -172,7 +176,8 @@ class Attempt:
         # Taken out while in use, so that a failed or interrupted solve leaves nothing behind.
         master = None if method.every_row else self._memory.masters.pop(layout, None)
         master = master or Master(scaled, every_row=method.every_row)
-        if (answer := generate_rows(scaled, master, method, self._watch)) is None:
+        rounds = Rounds(scaled, master, method, self._watch)
+        if (answer := search(rounds) if scaled.integer.any() else generate_rows(rounds)) is None:
             return None
         if not method.every_row and answer.status != cp.OPTIMAL_INACCURATE:
             self._memory.masters[layout] = master

@@ -30,6 +30,19 @@ _UNVERIFIED = (
 )
 
 
+def solve_convex(
+    problem: cp.Problem, constraints: Sequence[Any] | None = None, *, memory: Memory, watch: Watch
+) -> None:
+    """``constraints`` take the place of the problem's own."""
+    try_each(
+        lambda each: each.publish(problem, each.run()),
+        problem.objective,
+        problem.constraints if constraints is None else constraints,
+        memory,
+        watch,
+    )
+
+
 def try_each(
     work: Callable[[Attempt], None],
     objective: Any,

@@ -9,18 +9,17 @@ must not vary with it, so it is a variable of its own, fixed by its bounds.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from riskcfm.cvxpy_bridge import forget_solution
-from riskcfm.errors import InputError, SolverError
 from riskcfm.risk.bpoe import Bpoe
 from riskcfm.risk.tail import expected_excess
 from riskcfm.solver.attempt import Attempt
+from riskcfm.solver.bpoe_steps import minimize_in_steps, refuse_unattained
 from riskcfm.solver.engines.relaxation import TYPICAL
-from riskcfm.solver.formulations import try_each
+from riskcfm.solver.formulations import solve_convex, try_each
 from riskcfm.solver.memory import Memory
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.scaling.units import Units
@@ -41,16 +40,27 @@ def minimize_bpoe(
 ) -> None:
     one = cp.Variable()
     excess = expected_excess(bpoe.loss, bpoe.threshold - one, bpoe.probabilities)
-    try_each(partial(_minimize, problem), cp.Minimize(excess), constraints, memory, watch, one)
+    bounds: list[float] = []
+
+    def work(attempt: Attempt) -> None:
+        if attempt.program.integer.any():  # Whole numbers do not survive the change of variables.
+            bounds.append(_bound_in_any_amounts(attempt))
+        else:
+            _minimize(problem, attempt)
+
+    try_each(work, cp.Minimize(excess), constraints, memory, watch, one)
+    if bounds:
+        each_step = partial(solve_convex, memory=Memory(), watch=watch)
+        minimize_in_steps(problem, bpoe, constraints, each_step, watch, bounds[0])
+
+
+def _bound_in_any_amounts(attempt: Attempt) -> float:
+    """The least bPOE without whole numbers, or 0 if that is in doubt."""
+    least, answer = _least(attempt, _ONE)
+    return max(least - _SAME_PROBABILITY, 0) if _is_interior(answer) else 0.0
 
 
 def _minimize(problem: cp.Problem, attempt: Attempt) -> None:
-    if attempt.program.integer.any():
-        raise InputError(
-            "bpoe cannot be minimised over integer variables in one solve. Name a solver, as in "
-            'solve(problem, solver="HIGHS"), to have it found by several.'
-        )
-
     least, answer = _least(attempt, _ONE)
     if least > _SAME_PROBABILITY and not _is_interior(answer):
         # The bound on a may be what holds the answer back. A larger "1" moves it out of the way.
@@ -64,14 +74,6 @@ def _minimize(problem: cp.Problem, attempt: Attempt) -> None:
         # expected excess over z, so take that.
         answer = attempt.run(partial(_with_bounds, attempt.marked, 0, (1, 1)))
     attempt.publish(problem, answer, with_duals=False)
-
-
-def refuse_unattained(problem: cp.Problem, least: float) -> NoReturn:
-    forget_solution(problem)
-    raise SolverError(
-        f"bPOE nears {least:.4g} only as the variables grow without limit. "
-        "Add a constraint, such as a budget."
-    )
 
 
 def _least(attempt: Attempt, one: float) -> tuple[float, Answer]:
@@ -93,4 +95,11 @@ def _with_bounds(
     lower[-1], upper[-1] = factor
     # Once the optimum is known to be 1, there is no need to find it.
     ceiling = (1 - _SAME_PROBABILITY) * lower[column] if one else np.inf
-    return replace(program, lower=lower, upper=upper, ceiling=ceiling)
+    # A switch lies between 0 and the constants' column, whose bounds cannot say so.
+    lower[program.integer], upper[program.integer] = (
+        np.where(lower < 0, -np.inf, 0)[program.integer],
+        np.inf,
+    )
+    return replace(
+        program, lower=lower, upper=upper, integer=program.integer & False, ceiling=ceiling
+    )

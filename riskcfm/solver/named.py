@@ -7,13 +7,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from riskcfm.cvxpy_bridge import adopt_solution, forget_duals, forget_solution
+from riskcfm.cvxpy_bridge import adopt_solution, forget_solution
 from riskcfm.errors import InputError, SolverError
-from riskcfm.risk.bpoe import Bpoe
-from riskcfm.risk.cvar import cvar
-from riskcfm.risk.sample import current
 from riskcfm.solver.attempt import refuse_without_optimum
-from riskcfm.solver.least_bpoe import refuse_unattained
 from riskcfm.solver.watch import Watch
 
 _TIME_LIMITS = {
@@ -25,7 +21,6 @@ _TIME_LIMITS = {
     "SCIP": lambda seconds: {"scip_params": {"limits/time": seconds}},
     "SCS": lambda seconds: {"time_limit_secs": seconds},
 }
-_SAME_PROBABILITY, _MOST_STEPS = 1e-9, 50
 
 
 @dataclass(frozen=True)
@@ -43,9 +38,10 @@ class NamedSolver:
         if np.isfinite(self.watch.deadline) and self.name.upper() not in _TIME_LIMITS:
             raise InputError(f"Give {self.name} its time limit by an option of its own.")
 
-    def solve(self, problem: cp.Problem, objective: Any, constraints: Sequence[Any]) -> None:
-        """Give ``problem`` the solution for this objective and these constraints."""
-        plain, options = cp.Problem(objective, list(constraints)), {"ignore_dpp": True}
+    def solve(self, problem: cp.Problem, constraints: Sequence[Any] | None = None) -> None:
+        """``constraints`` take the place of the problem's own."""
+        plain = cp.Problem(problem.objective, list(constraints or problem.constraints))
+        options = {"ignore_dpp": True}
         if np.isfinite(self.watch.deadline):
             options |= _TIME_LIMITS[self.name.upper()](max(self.watch.seconds_left, 1e-3))
         forget_solution(plain)
@@ -64,20 +60,8 @@ class NamedSolver:
                 f"{self.name} ended as {status}, not optimal. Allow it more time or iterations, or "
                 "name another solver."
             )
-        adopt_solution(problem, plain)
-
-    def minimize_bpoe(self, problem: cp.Problem, bpoe: Bpoe, constraints: Sequence[Any]) -> None:
-        """The least CVaR at the level of the last plan's bPOE gives a lower bPOE, if any does."""
-        threshold, least = float(current(bpoe.threshold)), 1.0
-        floor = threshold - 1 - abs(threshold)  # so that no step is unbounded
-        for _ in range(_MOST_STEPS):
-            goal = cp.maximum(cvar(bpoe.loss, 1 - least, bpoe.probabilities), floor)
-            self.solve(problem, cp.Minimize(goal), constraints)
-            before, least = least, bpoe.value() or 0.0
-            if least == 0 or least > before - _SAME_PROBABILITY or problem.status != cp.OPTIMAL:
-                forget_duals(constraints)  # They are the last step's, not the objective's.
-                return
-        refuse_unattained(problem, least)
+        values = {each.id: each.value for each in plain.variables()}
+        adopt_solution(problem, plain, values, plain.status)
 
 
 def _is_feasible(problem: cp.Problem) -> bool:

@@ -161,7 +161,8 @@ class Answer:
     cut: Array | None = None
     """The terms' rows, summed by their duals: ``cut @ x >= 0`` holds wherever the terms do."""
     doubt: float = 0.0
-    """By how much rounding in the duals may make that untrue."""
+    """By how much rounding in the duals may make that untrue. With integer variables, by how much
+    another solution may be better."""
     cell_duals: list[Cells] = field(default_factory=list)
     """For each term that needs them, the duals of its table's cells."""
     is_proved: bool = True

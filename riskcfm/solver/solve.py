@@ -12,8 +12,9 @@ from riskcfm.errors import InputError
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.bpoe import ALLOWED_USES, BpoeExpression
 from riskcfm.risk.sample import require_nonzero_divisors
+from riskcfm.solver.bpoe_steps import minimize_in_steps
 from riskcfm.solver.compiling.bpoe_uses import as_limit, rising_multiple
-from riskcfm.solver.formulations import try_each
+from riskcfm.solver.formulations import solve_convex
 from riskcfm.solver.least_bpoe import minimize_bpoe
 from riskcfm.solver.memory import Memory
 from riskcfm.solver.named import NamedSolver
@@ -48,7 +49,8 @@ def solve(
         Print each round and check, or a named solver's own log.
     time_limit : float, optional
         Seconds. An integer problem that runs out of time keeps its best solution, with the
-        status "user_limit" and the gap in ``problem.solver_stats.extra_stats``.
+        status "user_limit". ``problem.solver_stats.extra_stats`` has the "bound" that no solution
+        betters, and the "gap" to it.
     progress : function, optional
         ``progress(task, done, total)``. Once a solve has lasted two seconds, it is told the
         round, and how far the solve has come out of 100.
@@ -100,15 +102,13 @@ def _solve(
         if named is None:
             minimize_bpoe(problem, multiple.bpoe, constraints, memory, watch)
         else:
-            named.minimize_bpoe(problem, multiple.bpoe, constraints)
+            minimize_in_steps(problem, multiple.bpoe, constraints, named.solve, watch)
         return
     _require_convex([objective, *constraints])
     if named is None:
-        try_each(
-            lambda each: each.publish(problem, each.run()), objective, constraints, memory, watch
-        )
+        solve_convex(problem, constraints, memory=memory, watch=watch)
     else:
-        named.solve(problem, objective, constraints)
+        named.solve(problem, constraints)
 
 
 def _require_convex(parts: list[Any]) -> None:

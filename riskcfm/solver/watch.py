@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from riskcfm.progress import Progress, require_progress
 
@@ -23,6 +25,15 @@ class Watch:
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
+
+    @contextmanager
+    def sharing(self, share: float) -> Iterator[None]:
+        """Allow only a share of the time that is left."""
+        deadline, self.deadline = self.deadline, time.monotonic() + share * self.seconds_left
+        try:
+            yield
+        finally:
+            self.deadline = deadline
 
     def say(self, line: str) -> None:
         if self.verbose:

@@ -13,6 +13,7 @@ import riskcfm as rc
 from riskcfm import capacity, cvxpy_bridge
 from riskcfm.risk.algebra import Combination
 from riskcfm.risk.table import DenseTable
+from riskcfm.solver.compiling.naming import as_written
 
 CARRIES = st.sampled_from([None, 0.0, 0.03, "short"])
 
@@ -189,7 +190,7 @@ def test_a_loss_that_must_be_written_out_says_which_part_and_how_large(ledger):
     loss = cp.norm(cp.pos(ledger.shortfall), 2, axis=1) / 2
     problem = cp.Problem(cp.Minimize(ledger.cost), [rc.cvar(loss, 0.9) <= 1])
     with pytest.warns(
-        rc.Notice, match=r"in full, as 360 rows .* this part: Pnorm\w*\(maximum\(losses"
+        rc.Notice, match=r"in full, as 360 rows .* part: norm\(pos\(shortfall\), 2, axis=1\)\. "
     ):
         found = rc.solve(problem)
     assert found == pytest.approx(problem.solve(solver=cp.CLARABEL), rel=1e-6)
@@ -211,3 +212,18 @@ def test_a_factor_does_not_turn_the_level_into_a_difference_between_scenarios():
     below = np.array([[-6, -2, 3]]) - 2 * returns.std() * factor
     assert loss.deviations(np.ones(2), slice(None), 2) == pytest.approx(below)
     assert level.scaled(factor).deviations(np.ones(2), slice(None)).tolist() == [[1000, 0, -1000]]
+
+
+@pytest.mark.parametrize(
+    ("loss", "text"),
+    [
+        (lambda each: cp.square(cp.pos(each.max_shortfall - 2)), "square(pos(max_shortfall - 2))"),
+        (lambda each: cp.exp(each.shortfall[:, 3] / 100), "exp(shortfall[...] / 100)"),
+        (
+            lambda each: cp.log_sum_exp(each.shortfall + cp.Variable(name="fee"), axis=1),
+            "log_sum_exp(shortfall + fee, axis=1)",
+        ),
+    ],
+)
+def test_the_part_is_named_as_it_was_written(ledger, loss, text):
+    assert as_written(loss(ledger)) == text

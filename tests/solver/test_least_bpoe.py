@@ -43,8 +43,9 @@ def test_what_has_no_answer_says_so():
         rc.solve(cp.Problem(cp.Minimize(rc.bpoe(np.array([1, 2]) - x, 0)), [x >= 2, x <= 1]))
     with pytest.raises(rc.SolverError, match="without limit"):
         rc.solve(cp.Problem(cp.Minimize(rc.bpoe(np.array([1, -3, -3]) * x + 1, 0)), [x >= 0]))
-    with pytest.raises(rc.InputError, match="integer"):
-        rc.solve(cp.Problem(cp.Minimize(rc.bpoe(np.array([1, 2]) - whole, 0)), [whole <= 1]))
+    between = [whole >= 0.2, whole <= 0.8]
+    with pytest.raises(rc.InfeasibleError):
+        rc.solve(cp.Problem(cp.Minimize(rc.bpoe(np.array([1, 2]) - whole, 0)), between))
 
 
 def test_a_budget_at_which_every_row_ties_does_not_stall(example):

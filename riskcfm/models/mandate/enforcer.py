@@ -65,7 +65,7 @@ class Enforcer:
         if orders.need_a_search:
             self._lots = WholeLots(ledger, orders, seconds, progress)
             self.constraints += self._lots.constraints
-        self._one_way = OneWay(ledger, seconds, progress)
+        self._one_way = OneWay(ledger, seconds, mandate.time_limit, progress)
         self.constraints += self._one_way.constraints
         self._money = float(np.abs(ledger.liabilities).sum())
 
@@ -104,14 +104,13 @@ class Enforcer:
         *,
         firm: Sequence[cp.Constraint] = (),
         budget: float | None = None,
-        stand_in: cp.Minimize | None = None,
     ) -> Lots | None:
         """Leave orders in the ledger that a dealer can fill. See ``WholeLots.choose``."""
         value, bound = self._optimum
         if self._lots is not None:
-            found = self._lots.choose(
-                solved, bound, [*constraints_of(self.rules), *firm], budget, stand_in
-            )
+            found = self._lots.choose(solved, bound, [*constraints_of(self.rules), *firm], budget)
+        elif solved.is_mixed_integer():
+            return self._of_own_integers(is_a_cost=budget is None)
         elif bound < value:
             notify(
                 "The search for a plan that trades each bond one way stopped before it proved this "
@@ -126,6 +125,18 @@ class Enforcer:
         else:
             found = Lots(float(np.array(self._ledger.cost.value)), risk_without_lots=value)
         return self._with_cost_of_sizes(found, solved)
+
+    def _of_own_integers(self, *, is_a_cost: bool) -> Lots:
+        """How near the best a search came, when the user's constraints have integer variables."""
+        value, bound = self._optimum
+        gap = gap_in_cost(self._ledger, bound) if is_a_cost else (value - bound) / (abs(value) or 1)
+        if bound < value:
+            notify(
+                "The search over your integer variables stopped before it proved this plan the "
+                f"best. Its objective is {value:,.6g}, and none is below {bound:,.6g}. A longer "
+                "time_limit may narrow that."
+            )
+        return Lots(gap=gap, optimal=bound == value)
 
     def _with_cost_of_sizes(self, found: Lots, solved: cp.Problem) -> Lots:
         """What a plan in any amounts would be, were there no end to what is on offer."""

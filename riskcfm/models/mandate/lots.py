@@ -72,25 +72,19 @@ class WholeLots:
             self._words = f"whole lots of {orders.lot:,.12g}", "Use a smaller --lot"
 
     def choose(
-        self,
-        solved: cp.Problem,
-        bound: float,
-        firm: list[cp.Constraint],
-        budget: float | None,
-        stand_in: cp.Minimize | None,
+        self, solved: cp.Problem, bound: float, firm: list[cp.Constraint], budget: float | None
     ) -> Lots:
         """Leave the best plan found in the ledger, and say how good it is.
 
         No plan does better than ``bound``. ``firm`` are the problem's constraints other than its
-        limit on risk and its budget. A ``budget`` means that risk is minimised. ``stand_in`` is an
-        objective to search with, for a problem whose own cannot take integers.
+        limit on risk and its budget. A ``budget`` means that risk is minimised.
         """
         least, cost_without = float(solved.value), float(np.array(self._ledger.cost.value))
         self._best, self._bound = _Candidate(math.inf, None), bound
         # After a small change to the problem, lots that do as well as before need no new search.
         close = _CLOSE_ENOUGH * abs(least) if self._is_a_hedge else 0
         enough = least + close + self._last_excess
-        for faces in self._proposals(solved, firm, budget, stand_in):
+        for faces in self._proposals(solved, firm, budget):
             self._best = min(self._best, self._around(solved, faces), key=lambda each: each.value)
             if self._best.value <= enough:
                 break
@@ -118,11 +112,7 @@ class WholeLots:
         return Lots(cost_without, gap, is_optimal)
 
     def _proposals(
-        self,
-        solved: cp.Problem,
-        firm: list[cp.Constraint],
-        budget: float | None,
-        stand_in: cp.Minimize | None,
+        self, solved: cp.Problem, firm: list[cp.Constraint], budget: float | None
     ) -> Iterator[Array]:
         ledger = self._ledger
         relaxed = self._variables.read()
@@ -136,7 +126,7 @@ class WholeLots:
                         yield found
             is_small = faces.size <= _MOST_BONDS and len(ledger.due) <= _MOST_SCENARIOS
             if is_small or not self._is_a_hedge or self._best.solution is None:
-                yield from self._by_whole_search(solved, stand_in)
+                yield from self._by_whole_search(solved)
         except InputError:  # The problem is not linear, so there is only rounding.
             for spending in (None, budget is not None):
                 yield self._orders.rounded(faces, spending=spending)
@@ -147,11 +137,10 @@ class WholeLots:
                 ) from None
             notify("Your constraints or loss are not linear, so the lots are only rounded.")
 
-    def _by_whole_search(self, solved: cp.Problem, stand_in: cp.Minimize | None) -> Iterator[Array]:
+    def _by_whole_search(self, solved: cp.Problem) -> Iterator[Array]:
         try:
-            for found, bound in self._search(stand_in or solved.objective, solved.constraints):
-                if stand_in is None:
-                    self._bound = max(self._bound, bound)
+            for found, bound in self._search(solved.objective, solved.constraints):
+                self._bound = max(self._bound, bound)
                 yield found
         except InfeasibleError:
             raise InfeasibleError(
@@ -189,11 +178,9 @@ class WholeLots:
             fillable = orders.fillable(self._near, in_lots=in_lots)
             search = cp.Problem(objective, [*constraints, *fillable])
             value = solve(search, time_limit=seconds, progress=self._progress)
-            # The search's gap is a share of what is chosen, without what is due today.
-            gap = (search.solver_stats.extra_stats or {})["gap"]
             faces = self._ledger.tidy(orders.of(self._variables.read()))
             rounded = orders.rounded(faces, spending=None if in_lots else self._may_spend)
-            yield rounded, float(value - gap * abs(value - unchosen_cost(self._ledger)))
+            yield rounded, (search.solver_stats.extra_stats or {}).get("bound", value)
 
     def _around(self, problem: cp.Problem, faces: Array) -> _Candidate:
         """The best plan with these fillable orders, or with others as near as are fillable too."""

@@ -35,7 +35,11 @@ class NeedsBothWays(InfeasibleError):
 class OneWay:
     """A problem must hold ``constraints``, which ask nothing but during a search."""
 
-    def __init__(self, ledger: Ledger, seconds: float, progress: Progress) -> None:
+    def __init__(
+        self, ledger: Ledger, seconds: float, time_limit: float | None, progress: Progress
+    ) -> None:
+        """``time_limit`` is for each solve, if the problem has integer variables of its own."""
+        self._time_limit = time_limit
         self._ledger, self._seconds, self._progress = ledger, seconds, progress
         bonds, positions = variables_of(ledger).either_way
         self._count, self.constraints = bonds.size, []
@@ -47,15 +51,17 @@ class OneWay:
     def optimum(self, problem: cp.Problem, unit: float) -> Optimum:
         """Branch and bound, depth first. ``unit`` is the objective's usual size."""
         if not self._count:
-            return Optimum(value := solve(problem, progress=self._progress), value)
+            return self._solve_once(problem)
         nothing = np.zeros(self._faces.shape)
         pending, deadline = [(-math.inf, nothing)], math.inf
         best, chosen, to_beat, last = math.inf, nothing, math.inf, nothing
+        unproved: list[float] = []
         while pending and time.monotonic() < deadline:
             bound, barred = pending.pop()
             if bound >= to_beat:
                 continue
-            value, last = self._solve(problem, barred), barred
+            (value, own_bound), last = self._solve(problem, barred), barred
+            unproved += [own_bound] * (own_bound < value)
             if value < to_beat and (faces := self._broken_by_netting(problem, unit)) is not None:
                 bond = int(faces.min(axis=0).argmax())
                 for side in np.argsort(-faces[:, bond]):  # The smaller side is barred first.
@@ -75,18 +81,25 @@ class OneWay:
         if chosen is not last:  # for its values and dual values
             self._solve(problem, chosen)
             self._net()
-        return Optimum(best, min((bound for bound, _ in pending if bound < to_beat), default=best))
+        bounds = [*unproved, *(bound for bound, _ in pending)]
+        return Optimum(best, min((each for each in bounds if each < to_beat), default=best))
 
-    def _solve(self, problem: cp.Problem, barred: Array) -> float:
+    def _solve(self, problem: cp.Problem, barred: Array) -> Optimum:
         self._is_barred.value = barred
         try:
-            return solve(problem, progress=self._progress)
+            return self._solve_once(problem)
         except InfeasibleError:
             if not barred.any():
                 raise
-            return math.inf
+            return Optimum(math.inf, math.inf)
         finally:
             self._is_barred.value = np.zeros(barred.shape)
+
+    def _solve_once(self, problem: cp.Problem) -> Optimum:
+        seconds = self._time_limit if self._time_limit and problem.is_mixed_integer() else None
+        value = solve(problem, time_limit=seconds, progress=self._progress)
+        stats = problem.solver_stats.extra_stats or {}
+        return Optimum(value, value if problem.status == cp.OPTIMAL else stats["bound"])
 
     def _net(self) -> None:
         variables = variables_of(self._ledger)

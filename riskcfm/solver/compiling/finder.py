@@ -19,6 +19,7 @@ from riskcfm.risk.reading import Reader, Unreadable
 from riskcfm.risk.sums import Cells, Totals
 from riskcfm.risk.table import SourceTable
 from riskcfm.risk.tail import Tail
+from riskcfm.solver.compiling.naming import as_written
 
 # A table of no more scenarios than this is quickest written out, and not worth a notice.
 _FEW_SCENARIOS = 20
@@ -85,7 +86,7 @@ class Finder:
         coefficients = sum(_coefficients(each) for each in written)
         job = (
             f"The loss must be written out in full, as {rows:,} rows with about "
-            f"{coefficients:,.0f} coefficients, because of this part: {_named(part)}."
+            f"{coefficients:,.0f} coefficients, because of this part: {as_written(part)}."
         )
         remedy = "Use fewer scenarios, or write the loss with sums, slices, factors and maxima."
         require_room(coefficients, f"{job} That", remedy)
@@ -204,8 +205,3 @@ def _coefficients(written: Any) -> float:
     first = Cells.each(np.zeros(pieces, np.intp), np.arange(pieces))
     wanted = np.ones(sum(arg.size for arg in written.args) + 1, bool)
     return scenarios * (written.table.rows(first, wanted).nnz + pieces)
-
-
-def _named(part: cp.Expression) -> str:
-    text = " ".join(str(part).split())
-    return text if len(text) <= 80 else f"{text[:77]}..."

@@ -32,6 +32,13 @@ _CLEARLY_MISSED = 1e-6
 
 # Rounding blurs whole numbers that are much larger than this, within HiGHS's tolerances.
 _LARGE_COUNT = 1e6
+# With a solution in hand, these take two thirds of the time on a working set's long rows.
+_NO_SUBSEARCHES = (
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_root_reduced_cost",
+    "mip_allow_restart",
+)
 
 _STATUS = highspy.HighsModelStatus
 _BASIS_STATUS = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic])
@@ -205,6 +212,7 @@ def _branch_and_bound(problem: Relaxation, wholeness: float) -> EngineResult:
         offset=problem.offset + problem.matrix @ origin,
         lower=problem.lower - origin,
         upper=problem.upper - origin,
+        best_whole=None if (best := problem.best_whole) is None else best - origin[problem.integer],
     )
     found = _search(moved, wholeness, float(problem.cost @ origin))
     return found if found.x is None else replace(found, x=found.x + origin)
@@ -219,6 +227,11 @@ def _search(problem: Relaxation, wholeness: float, constant: float) -> EngineRes
         mip_feasibility_tolerance=wholeness,
     )
     highs.changeObjectiveOffset(constant)
+    if problem.best_whole is not None:
+        places = np.flatnonzero(problem.integer).astype(np.int32)
+        highs.setSolution(places.size, places, problem.best_whole)
+        for option in _NO_SUBSEARCHES if problem.corrections else ():
+            highs.setOptionValue(option, False)
     # A search can run for minutes, so it runs on a thread and Ctrl-C can still end it. The thread
     # is our own, since the locks behind HiGHS's startSolve allow one search in a whole process.
     highs.HandleUserInterrupt, ended = True, threading.Event()
@@ -241,10 +254,13 @@ def _search(problem: Relaxation, wholeness: float, constant: float) -> EngineRes
     # Its relaxation was solved first and is bounded, so "unbounded or infeasible" is the latter.
     if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
         return EngineResult(cp.INFEASIBLE)
+    bound = highs.getInfo().mip_dual_bound
+    if status == _STATUS.kTimeLimit and not solution.value_valid:
+        return EngineResult(cp.USER_LIMIT, bound=bound)
     if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit) or not solution.value_valid:
         return EngineResult(cp.SOLVER_ERROR)
     proved = cp.OPTIMAL if status == _STATUS.kOptimal else cp.USER_LIMIT
-    found = EngineResult(proved, np.array(solution.col_value), gap=highs.getInfo().mip_gap)
+    found = EngineResult(proved, np.array(solution.col_value), bound=bound)
     return _made_whole(problem, found)
 
 

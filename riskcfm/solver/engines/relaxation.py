@@ -57,6 +57,8 @@ class Relaxation:
     """Whether the constants are a column too, as they are when bPOE is minimised."""
     start: Array | None = None
     """For a search of whole numbers, the shared columns of the continuous solution."""
+    best_whole: Array | None = None
+    """And the whole numbers of the best solution so far."""
     rough: bool = False
     """Whether a rough answer will do, as it does while rows are still being found."""
     tell: Callable[[float], None] = lambda error: None
@@ -97,7 +99,8 @@ class EngineResult:
     duals: Array | None = None
     basis: tuple[Mask, Mask] | None = None
     in_cones: Array = field(default_factory=lambda: np.zeros(0))
-    gap: float = 0.0
+    bound: float = -np.inf
+    """After a search of whole numbers: no solution's objective is lower."""
     is_past_ceiling: bool = False
     rough: bool = False
     with_rows: Callable[[sp.csr_array, Array], "EngineResult"] | None = None

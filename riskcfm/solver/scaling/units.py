@@ -93,13 +93,13 @@ class Units:
         rows = self.rows[: self.set_aside.size]
         in_cones = answer.in_cones * rows[rows.size - answer.in_cones.size :]
         answer = replace(answer, x=answer.x * self.columns, in_cones=in_cones)
+        answer.doubt *= self.objective
         if answer.duals is None or answer.cut is None:
             return answer
         return replace(
             answer,
             duals=answer.duals * self.objective / rows,
             cut=answer.cut * self.objective / self.columns,
-            doubt=answer.doubt * self.objective,
             cell_duals=[each.times(np.array(self.objective)) for each in answer.cell_duals],
         )
 

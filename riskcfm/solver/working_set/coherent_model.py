@@ -25,7 +25,9 @@ class CoherentModel(TermModel):
         if not hasattr(self, "cuts") or self.cuts.worst is not term.worst:
             # With maxima in it, a loss has very many corners, and a cut for all would find each in
             # turn. Without, its rows are dense, and a cut for each scenario would be dear.
-            self.cuts = Cuts(term.worst, term.weights[0], 1 if term.is_linear else term.weights.size)
+            self.cuts = Cuts(
+                term.worst, term.weights[0], 1 if term.is_linear else term.weights.size
+            )
         self.cuts.tolerance = _FIRST
 
     def guess(self, inputs: Array) -> None:

@@ -37,21 +37,23 @@ class Master:
         self._every_row, self._is_new = every_row, True
         self._basis: tuple[Mask, Mask] | None = None
         longest = max((tail_size(term) for term in program.terms if not term.worst), default=0)
+        self.best_whole: Array | None = None
+        """The integer variables' values in the last solve."""
         self.stride = 1
         while not every_row and longest > max(_LONG_TAIL, _FIRST_TAIL * self.stride):
             self.stride *= _GROWTH
         self.columns = Columns(has_long_tail=self.stride > 1)
 
     def start(self, program: Program, *, every_column: bool) -> None:
-        self.program, self._bounds = program, Bounds(program)
-        self._is_row = ~self._bounds.is_bound
+        self.program, self.bounds = program, Bounds(program)
+        self._is_row = ~self.bounds.is_bound
         if program.set_aside is not None:
             self._is_row &= ~program.set_aside
         # Only the simplex method holds equations exactly, and long rows would hide its gain.
         is_worth_it = not every_column and any(not each.has_long_rows for each in program.terms)
         equations = program.equalities if is_worth_it else 0
         self._mix, self._rows = shorter_equations(program.rows[self._is_row], equations)
-        self.columns.start(program, self._bounds, every_column=every_column)
+        self.columns.start(program, self.bounds, every_column=every_column)
         if self._basis is not None and tuple(map(len, self._basis)) != program.rows.shape[::-1]:
             self._basis = None
         for model, term in zip(self._models, program.terms, strict=True):
@@ -72,7 +74,7 @@ class Master:
                 model.recentre(self.program.link @ self._x(result))
                 self._basis = None
 
-    def relaxation(self, *, integer: bool, deadline: float) -> Relaxation:
+    def relaxation(self, deadline: float) -> Relaxation:
         program, self.columns.is_sample = self.program, self.stride > 1
         self._live = live = self.columns.live
         self._expansion = self.columns.expansion()
@@ -103,18 +105,18 @@ class Master:
             matrix=compact(matrix),
             offset=offset,
             lower=np.pad(self.columns.lower[live], (0, added)),
-            upper=np.pad(self._bounds.upper[live], (0, added), constant_values=np.inf),
+            upper=np.pad(self.bounds.upper[live], (0, added), constant_values=np.inf),
             equalities=program.equalities,
             cones=program.cones,
             cone_rows=slice(height - sum(program.cone_sizes), height),
-            integer=np.pad(program.integer[live] & integer, (0, added)),
+            integer=np.pad(program.integer[live], (0, added)),
             basis=self._last_basis(),
             deadline=deadline,
             ceiling=program.ceiling - program.cost @ held,
             corrections=added,
             limit_rows=np.concatenate([np.zeros(0, np.intp), *limit_rows]),
             dense=dense,
-            has_free_constants=bool(self._bounds.lower[-1] < self._bounds.upper[-1]),
+            has_free_constants=bool(self.bounds.lower[-1] < self.bounds.upper[-1]),
         )
         return self._relaxation
 
@@ -181,7 +183,7 @@ class Master:
         answer.duals, answer.cut = np.zeros(self._is_row.size), self._cut(duals)
         answer.duals[self._is_row] = duals[: self._row_ends[0]] @ self._mix
         reduced = self.program.slope(answer.x) - answer.duals @ self.program.rows - answer.cut
-        answer.duals[self._bounds.is_bound] = self._bounds.duals(answer.x, reduced)
+        answer.duals[self.bounds.is_bound] = self.bounds.duals(answer.x, reduced)
         by_block = (
             self._by_block(duals, self._row_ends),
             self._by_block(result.x, self._column_ends),
@@ -240,7 +242,7 @@ class Master:
         """The program's columns, from the relaxation's."""
         assert result.x is not None
         x = self._expansion @ np.r_[result.x[: self._live.size], not is_ray]
-        bounds = np.array([self._bounds.lower, self._bounds.upper])
+        bounds = np.array([self.bounds.lower, self.bounds.upper])
         return np.clip(x, *(np.where(np.isfinite(bounds), 0, bounds) if is_ray else bounds))
 
     @staticmethod

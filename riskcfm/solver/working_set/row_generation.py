@@ -2,14 +2,14 @@
 
 import time
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.solver.engines.choice import Method
-from riskcfm.solver.engines.relaxation import TYPICAL, Engine, EngineResult, Relaxation
+from riskcfm.solver.engines.relaxation import TYPICAL, EngineResult, Relaxation
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.verifying.infeasible import proves_infeasible
 from riskcfm.solver.watch import Watch
@@ -30,33 +30,65 @@ _NEARER = 4
 _SETTLED = 5e-5 * TYPICAL
 
 
-def generate_rows(program: Program, master: Master, method: Method, watch: Watch) -> Answer | None:
-    """Solve a scaled program. None if the engine fails, or time runs out."""
-    engine, name = partial(master.solve, method.engine), method.engine.__name__
-    master.start(program, every_column=not method.has_basis or bool(program.integer.any()))
-    # Rows come cheaply from the continuous relaxation, so whole numbers wait until it is solved.
-    integer, last, rounds, prunings = False, np.inf, 0, 0
-    start: Array | None = None
+class Rounds:
+    """The rounds of one engine on one scaled program."""
+
+    def __init__(self, program: Program, master: Master, method: Method, watch: Watch) -> None:
+        self.program, self.master, self.method, self.watch = program, master, method, watch
+        self.stats: dict[str, Any] = {"solver": method.engine.__name__, "rounds": 0, "gap": 0.0}
+        master.start(program, every_column=not method.has_basis or bool(program.integer.any()))
+
+    def solve(self, relaxation: Relaxation) -> EngineResult:
+        result = self._engine(replace(relaxation, tell=self.watch.within_round))
+        rounds, rows, columns = (
+            self.stats["rounds"] + 1,
+            relaxation.offset.size,
+            relaxation.cost.size,
+        )
+        self.stats |= {"rounds": rounds, "rows": rows, "columns": columns}
+        self.watch.say(
+            f"  {self.stats['solver']}, round {rounds}: {rows:,} rows, {columns:,} columns, "
+            f"{result.status}"
+        )
+        return result
+
+    def _engine(self, relaxation: Relaxation) -> EngineResult:
+        return self.master.solve(self.method.engine, relaxation)
+
+    def is_surely_infeasible(self, relaxation: Relaxation, result: EngineResult) -> bool:
+        if result.is_past_ceiling or proves_infeasible(relaxation, result.duals):
+            return True
+        if relaxation.basis is None:
+            return False
+        again = self._engine(replace(relaxation, basis=None))
+        return again.status == cp.INFEASIBLE and proves_infeasible(relaxation, again.duals)
+
+
+def generate_rows(
+    rounds: Rounds, whole: Array | None = None, *, prunes: bool = True
+) -> Answer | None:
+    """None if the engine fails, or time runs out.
+
+    Integer variables are held at the values in ``whole``, or else may take any value.
+    """
+    program, master, watch, stats = rounds.program, rounds.master, rounds.watch, rounds.stats
+    last, prunings = np.inf, 0 if prunes else _MOST_PRUNINGS
     are_close = any(term.has_close_choices for term in program.terms)
     least_move = _WORTH_PRUNING / (_NEARER if are_close else 1)
-    rough = bool(program.terms) and not method.every_row
+    rough = bool(program.terms) and not rounds.method.every_row
     while time.monotonic() < watch.deadline:
-        relaxation = master.relaxation(integer=integer, deadline=watch.deadline)
-        result = engine(replace(relaxation, start=start, rough=rough, tell=watch.within_round))
-        rounds += 1
-        stats = {"solver": name, "rounds": rounds, "rows": relaxation.offset.size}
-        stats |= {"columns": relaxation.cost.size, "gap": result.gap}
-        watch.say(
-            f"  {name}, round {rounds}: {stats['rows']:,} rows, "
-            f"{stats['columns']:,} columns, {result.status}"
-        )
+        relaxation = master.relaxation(watch.deadline)
+        if whole is not None:
+            relaxation.lower[relaxation.integer] = relaxation.upper[relaxation.integer] = whole
+        relaxation = replace(relaxation, integer=relaxation.integer & False, rough=rough)
+        result = rounds.solve(relaxation)
 
         if result.status == cp.INFEASIBLE:
             if master.stride > 1 and master.columns.are_all_in:
                 master.take_more_scenarios(None)
             elif not (master.price(result, prune=False) or master.columns.bring_more()):
-                is_sure = _is_surely_infeasible(relaxation, result, engine)
-                return Answer(cp.INFEASIBLE, stats, is_proved=not integer) if is_sure else None
+                is_sure = rounds.is_surely_infeasible(relaxation, result)
+                return Answer(cp.INFEASIBLE, stats) if is_sure else None
             continue
         if result.x is None:
             # Too few columns can leave a relaxation on the edge of infeasible.
@@ -88,29 +120,13 @@ def generate_rows(program: Program, master: Master, method: Method, watch: Watch
         if result.basis is None and violation < _INTERIOR_ACCURACY:
             rows = 0
         if result.rough:
-            rough = rows > 0 and violation > _NEARLY and rounds < _MOST_ROUGH_ROUNDS
+            rough = rows > 0 and violation > _NEARLY and stats["rounds"] < _MOST_ROUGH_ROUNDS
         is_settled = not moved and violation <= _SETTLED
         if master.stride > 1 and (is_settled or not (rows or columns)):
             master.take_more_scenarios(result)
             last = np.inf
             if any(term.has_long_rows for term in program.terms):
                 least_move /= _NEARER
-        elif rows or columns or result.rough:
-            continue
-        elif program.integer.any() and not integer:
-            integer, start = True, result.x[: result.x.size - relaxation.corrections]
-        else:
+        elif not (rows or columns or result.rough):
             return master.answer(result, stats)
     return None
-
-
-def _is_surely_infeasible(relaxation: Relaxation, result: EngineResult, engine: Engine) -> bool:
-    """A search of whole numbers leaves no proof, so ``Attempt`` has a second search confirm it."""
-    if result.is_past_ceiling or relaxation.integer.any():
-        return True
-    if proves_infeasible(relaxation, result.duals):
-        return True
-    if relaxation.basis is None:
-        return False
-    again = engine(replace(relaxation, basis=None))
-    return again.status == cp.INFEASIBLE and proves_infeasible(relaxation, again.duals)
