@@ -26,6 +26,7 @@ from experiments import portfolios
 from experiments import speed_jobs as jobs
 from experiments.everyday import MODELS
 from experiments.losses import LIMITS
+from experiments.measures import MEASURES
 from experiments.output import markdown
 from riskcfm import certify, hedge, match
 
@@ -138,6 +139,24 @@ def losses() -> Iterator[Line]:
             met = ratio <= most and timing.megabytes < 600
             line = line._replace(target=f"{most:g} times, 600 MB", met=met)
         yield line
+
+
+def measures() -> Iterator[Line]:
+    for name in list(MEASURES)[1:]:
+        yield within(f"{name}, 1,000 scenarios", measure(jobs.coherent, name), 1)
+    for name in list(MEASURES)[1:]:
+        job = f"{name}, a portfolio of 10,000 by 100"
+        ours, cones = (
+            measure(jobs.coherent_portfolio, name, 10_000, 100, each) for each in (None, "CLARABEL")
+        )
+        yield Line(f"{job}, by its cones", cones, "Clarabel fails" * (cones.answer is None))
+        yield (compared if cones.answer is None else faster)(job, ours, cones, 1, 600)
+    found = measure(jobs.chance_constraint)
+    result, met = f"cost {found.answer:.2f}", found.answer <= 1268.96
+    yield Line("A chance constraint, within 20 seconds", found, result, "1268.96", met)
+    found = measure(jobs.bpoe_with_few_bonds)
+    result, met = f"bPOE {found.answer.bpoe:.4f}", not jobs.differs(found.answer.bpoe, 0.2)
+    yield Line("Least bPOE with six bonds at most", found, result, "0.2", met)
 
 
 def real() -> Iterator[Line]:
@@ -330,6 +349,7 @@ def main() -> None:
         hedging,
         rolled,
         losses,
+        measures,
         scale,
         real,
         fund,

@@ -8,6 +8,7 @@ import time
 import warnings
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,8 @@ from experiments import baselines, losses, portfolios
 from experiments.everyday import MODELS
 from experiments.everyday.on_ledgers import MODELS as ON_LEDGERS
 from experiments.everyday.parts import by_hand
+from experiments.everyday.portfolios import with_age_weights
+from experiments.measures import MEASURES
 from riskcfm import Ledger, certify, hedge, robust, solve, validate
 
 AGREEMENT = 1e-6
@@ -75,6 +78,61 @@ def least_bpoe(budget: float) -> Job:
         return cp.Problem(cp.Minimize(rc.bpoe(ledger.max_shortfall, 0)), [ledger.cost <= budget])
 
     return _on_a_ledger(1000, problem)
+
+
+def coherent(name: str) -> Job:
+    def problem(ledger: Ledger) -> cp.Problem:
+        return cp.Problem(cp.Minimize(ledger.cost), [MEASURES[name](ledger.max_shortfall) <= 0])
+
+    return _on_a_ledger(1000, problem)
+
+
+def coherent_portfolio(name: str, scenarios: int, assets: int, solver: str | None) -> Job:
+    """With a solver, plain CVXPY gives it the cones. The answer is None if that fails."""
+    returns = portfolios.Market.drawn(scenarios, assets, 0).returns
+
+    def least() -> float | None:
+        weights = cp.Variable(assets, nonneg=True)
+        problem = cp.Problem(
+            cp.Minimize(MEASURES[name](-returns @ weights)), [cp.sum(weights) == 1]
+        )
+        if solver is None:
+            return solve(problem)
+        with suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
+            problem.solve(solver)
+        return float(problem.value) if problem.status == cp.OPTIMAL else None
+
+    return least
+
+
+def aged_weights(seed: int, solver: str | None) -> Job:
+    """Least CVaR of 900 scenarios with weights of 0.96 to the power of their age, and a cone."""
+
+    def least() -> float:
+        problem = with_age_weights(rc.cvar if solver is None else by_hand, 900, 0.96, seed)
+        return solve(problem) if solver is None else problem.solve(solver)
+
+    return least
+
+
+def chance_constraint() -> Job:
+    """The least cost found in 20 seconds, if three scenarios of 100 may fall short."""
+    case, excused = rc.examples.iyengar_ma(), cp.Variable(100, boolean=True)
+    ledger = Ledger(case, case.simulate(100))
+    rules = [ledger.max_shortfall <= 100 * excused, cp.sum(excused) <= 3]
+    return lambda: solve(cp.Problem(cp.Minimize(ledger.cost), rules), time_limit=20)
+
+
+def bpoe_with_few_bonds() -> Job:
+    """Six bonds at most, of 50 or more each, for what a CVaR of 0 at level 0.8 costs with them."""
+
+    def few(ledger: Ledger) -> list[cp.Constraint]:
+        used = cp.Variable(11, boolean=True)
+        return [ledger.holdings <= 1500 * used, ledger.holdings >= 50 * used, cp.sum(used) <= 6]
+
+    plan = partial(hedge, rc.examples.iyengar_ma(), 200, constraints=few, fresh=0)
+    budget = plan(alpha=0.8).cost
+    return lambda: plan(minimize="bpoe", budget=budget).risk
 
 
 def frontier(kind: Any, fresh: int = 0) -> Job:

@@ -72,8 +72,12 @@ def mean_variance(cvar: Cvar, count: int) -> cp.Problem:
 @model(500, 3000)
 def age_weights(cvar: Cvar, count: int) -> cp.Problem:
     """Weights that decay with age, and a cone."""
-    table, w = returns(count, 10), cp.Variable(10, nonneg=True)
-    chances = 0.94 ** np.arange(count, 0, -1.0)
+    return with_age_weights(cvar, count, 0.94, 0)
+
+
+def with_age_weights(cvar: Cvar, count: int, decay: float, seed: int) -> cp.Problem:
+    table, w = returns(count, 10, seed), cp.Variable(10, nonneg=True)
+    chances = decay ** np.arange(count, 0, -1.0)
     rules = [cp.sum(w) == 1, cp.norm(w - 0.1) <= 0.2, table @ w >= table.mean(axis=1).min()]
     return cp.Problem(cp.Minimize(cvar(-table @ w, 0.9, chances / chances.sum())), rules)
 
