@@ -16,6 +16,9 @@ from riskcfm.cvxpy_bridge import Labelled
 from riskcfm.errors import InputError
 from riskcfm.risk.sample import by_scenario, chances_of, current, is_fixed
 
+# A scenario is very unlikely if its chance is under this share of the largest.
+_UNLIKELY = 1e-3
+
 
 def tail_shares(losses: Array, weights: Array) -> Array:
     """Each loss's share of the tail: the largest take their weights until these sum to 1."""
@@ -82,10 +85,21 @@ class Tail:
         if is_fixed(self.loss, self.alpha):
             return cp.Constant(self.value())
         if self.is_excess:
-            return Labelled(self.chances @ cp.pos(self.loss), self)
+            return Labelled(self._mean_excess(self.loss), self)
         self.cutoff = cutoff = cp.Variable(self.loss.shape[1:], name="value_at_risk")
         in_every_row = cp.reshape(cutoff, (1, -1), order="C") if cutoff.ndim else cutoff
-        return Labelled(cutoff + per_tail * (self.chances @ cp.pos(self.loss - in_every_row)), self)
+        return Labelled(cutoff + per_tail * self._mean_excess(self.loss - in_every_row), self)
+
+    def _mean_excess(self, over: cp.Expression) -> cp.Expression:
+        """An excess that costs next to nothing would drift far off in an interior-point solver.
+
+        So the rows of very unlikely scenarios take their chances, and their variables do not.
+        """
+        costs = np.maximum(self.chances, _UNLIKELY * self.chances.max())
+        if (costs == self.chances).all():
+            return self.chances @ cp.pos(over)
+        shares = (self.chances / costs).reshape(-1, *[1] * (over.ndim - 1))
+        return costs @ cp.pos(cp.multiply(np.broadcast_to(shares, over.shape), over))
 
     def __str__(self) -> str:
         return f"{self.name}({self.loss})"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -132,7 +133,12 @@ class Attempt:
             answer.x = _tidied(answer.x, program, units)
             is_plain = self._built.is_written_out
             is_last = is_plain and method is self._methods[-1]
-            findings = verify(program, units, answer, is_written_out=is_plain, is_last=is_last)
+            check = partial(verify, program, units, is_written_out=is_plain, is_last=is_last)
+            findings = check(answer)
+            if is_plain and findings.gap <= 1 and not findings.is_feasible:
+                lifted = replace(answer, x=_lifted(answer.x, program, findings.rows > 1))
+                if (again := check(lifted)).is_sound:
+                    answer, findings = lifted, again
             if findings.is_sound and answer.status != cp.OPTIMAL_INACCURATE:
                 self._watch.say("  Verified.")
                 return answer if self._survives(answer, findings) else None
@@ -246,3 +252,18 @@ def _tidied(x: Array, program: Program, units: Units) -> Array:
     is_still = (units.extents(x) < _STILL * x[-1]) & ~units.is_forced
     x = np.where(is_still[units.column_parts] & ~program.integer, 0, x)
     return np.where(program.integer, np.rint(x), x)
+
+
+def _lifted(x: Array, program: Program, is_broken: Mask) -> Array:
+    """With the main variable of each broken inequality raised until it holds.
+
+    The excess of a very unlikely scenario is so small that an engine's rounding can break its row.
+    """
+    rows = program.rows[is_broken & program.is_inequality]
+    if not rows.nnz:
+        return x
+    movable = rows.multiply(_may_shrink(program)).tocsr()
+    columns, slopes = movable.argmax(axis=1), movable.max(axis=1).toarray().ravel()
+    rises = np.zeros(x.size)
+    np.maximum.at(rises, columns, -(rows @ x) / np.where(slopes > 0, slopes, np.inf))
+    return x + rises

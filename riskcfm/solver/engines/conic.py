@@ -23,7 +23,7 @@ class _Aim(NamedTuple):
 
 
 def clarabel_tight(problem: Relaxation) -> EngineResult:
-    return _clarabel(problem, _Aim(1e-10, 1e-10))
+    return _or_as_usual(problem, _Aim(1e-10, 1e-10))
 
 
 def clarabel_default(problem: Relaxation) -> EngineResult:
@@ -31,17 +31,19 @@ def clarabel_default(problem: Relaxation) -> EngineResult:
 
 
 def clarabel_close(problem: Relaxation) -> EngineResult:
-    """With cones, the last digits of feasibility are often lost in seeking them.
-
-    So may be those of the gap, after a point that was good enough by the usual standard.
-    """
-    result = _clarabel(problem, _Aim(_USUAL, 1e-9))
-    return clarabel_default(problem) if result.status == cp.OPTIMAL_INACCURATE else result
+    """With cones, the last digits of feasibility are often lost in seeking them."""
+    return _or_as_usual(problem, _Aim(_USUAL, 1e-9))
 
 
 def clarabel_linear(problem: Relaxation) -> EngineResult:
     """Without cones, a scaled problem's steps are good enough unrefined, and a third cheaper."""
     return _clarabel(problem, _Aim(1e-11, 1e-11, refines=False))
+
+
+def _or_as_usual(problem: Relaxation, aim: _Aim) -> EngineResult:
+    """In seeking more digits, it may lose a point that was good enough by the usual standard."""
+    result = _clarabel(problem, aim)
+    return clarabel_default(problem) if result.status == cp.OPTIMAL_INACCURATE else result
 
 
 def _clarabel(problem: Relaxation, aim: _Aim) -> EngineResult:
