@@ -1,7 +1,8 @@
 """Three ways to hold prices by date, scenario and bond: whole, as series, or as needed."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
+from itertools import pairwise, product
 from typing import Protocol
 
 import numpy as np
@@ -100,6 +101,9 @@ class PriceSeries:
         return values
 
     def at(self, dates: Indices, scenarios: Indices) -> Array:
+        # Long rows ask for a good part of all the prices, round after round.
+        if 10 * dates.size > self._rates.size:
+            return self._held[dates, scenarios]
         offset = self._rates[dates, scenarios][:, None] - self._centres[dates]
         prices = self._coefficients[-1].take(dates, axis=0)
         for coefficient in self._coefficients[-2::-1]:
@@ -121,9 +125,24 @@ class PriceSeries:
         return np.einsum("pd,pdb->db", moments, self._coefficients)
 
     def whole(self) -> Array:
-        _, dates, bonds = self._coefficients.shape
-        each = [self._valued(np.tile(one, (dates, 1)), _ALL) for one in np.eye(bonds)]
-        return np.stack(each, axis=1)
+        """The bonds share the rate's powers, so a date's prices are one product of matrices."""
+        (powers, dates, bonds), count = self._coefficients.shape, self._rates.shape[1]
+        prices, width = np.empty((dates, bonds, count)), max(_CACHE_FLOATS // powers, 1)
+        height = max(width // count, 1)
+        for first, start in product(range(0, dates, height), range(0, count, width)):
+            some, part = slice(first, first + height), slice(start, start + width)
+            offset = self._rates[some, part] - self._centres[some]
+            raised = np.empty((powers, *offset.shape))
+            raised[0] = 1
+            for lower, higher in pairwise(raised):
+                np.multiply(lower, offset, out=higher)
+            series = np.ascontiguousarray(self._coefficients[:, some].transpose(1, 2, 0))
+            prices[some, :, part] = series @ raised.swapaxes(0, 1)
+        return prices
+
+    @cached_property
+    def _held(self) -> Array:
+        return np.ascontiguousarray(self.whole().swapaxes(1, 2))
 
 
 class DiscountedPrices:
