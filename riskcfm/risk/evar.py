@@ -45,7 +45,7 @@ def evar(
 
 
 def evar_value(losses: ArrayLike, alpha: float, probabilities: ArrayLike | None = None) -> float:
-    """The EVaR of (K,) ``losses``, whose (K,) ``probabilities`` are equal unless given."""
+    """The EVaR of (K,) ``losses`` at ``alpha``. Their ``probabilities`` are equal unless given."""
     return worst_mean(_worst, losses, probabilities, checks.share("alpha", alpha))
 
 

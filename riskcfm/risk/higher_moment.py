@@ -50,7 +50,10 @@ def higher_moment_risk(
 def higher_moment_value(
     losses: ArrayLike, alpha: float, order: float = 2, probabilities: ArrayLike | None = None
 ) -> float:
-    """That measure of (K,) ``losses``, whose (K,) ``probabilities`` are equal unless given."""
+    """The higher-moment risk of (K,) ``losses`` at ``alpha``, of this ``order``.
+
+    The (K,) ``probabilities`` are equal unless given.
+    """
     worst = partial(_worst, order=checks.number("order", order, at_least=1))
     return worst_mean(worst, losses, probabilities, checks.share("alpha", alpha))
 

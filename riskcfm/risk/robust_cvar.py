@@ -49,7 +49,10 @@ def robust_cvar(
 def robust_cvar_value(
     losses: ArrayLike, alpha: float, radius: float, probabilities: ArrayLike | None = None
 ) -> float:
-    """The robust CVaR of (K,) ``losses``, whose (K,) ``probabilities`` are equal unless given."""
+    """The robust CVaR of (K,) ``losses`` at ``alpha``, within a relative entropy of ``radius``.
+
+    The (K,) ``probabilities`` are equal unless given.
+    """
     numbers = _checked("alpha", alpha), _checked("radius", radius)
     return worst_mean(_worst, losses, probabilities, *numbers)
 

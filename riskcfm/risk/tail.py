@@ -3,6 +3,7 @@
 CVaR has it. So has the largest loss, with weights of 1; and the expected excess, with g fixed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,22 +85,28 @@ class Tail:
         """The measure as plain CVXPY solves it."""
         if is_fixed(self.loss, self.alpha):
             return cp.Constant(self.value())
-        if self.is_excess:
-            return Labelled(self._mean_excess(self.loss), self)
-        self.cutoff = cutoff = cp.Variable(self.loss.shape[1:], name="value_at_risk")
-        in_every_row = cp.reshape(cutoff, (1, -1), order="C") if cutoff.ndim else cutoff
-        return Labelled(cutoff + per_tail * self._mean_excess(self.loss - in_every_row), self)
+        self._per_tail = per_tail
+        if not self.is_excess:
+            self.cutoff = cp.Variable(self.loss.shape[1:], name="value_at_risk")
+        return Labelled(self._written(lambda over: self.chances @ cp.pos(over)), self)
 
-    def _mean_excess(self, over: cp.Expression) -> cp.Expression:
-        """An excess that costs next to nothing would drift far off in an interior-point solver.
+    def for_an_interior_point(self) -> cp.Expression | None:
+        """Another written form, if some scenarios are very unlikely.
 
-        So the rows of very unlikely scenarios take their chances, and their variables do not.
+        An excess that costs next to nothing drifts far off, so the rows of those scenarios take
+        their chances instead. Plain CVXPY is not given this, since it infers wrong bounds from it.
         """
-        costs = np.maximum(self.chances, _UNLIKELY * self.chances.max())
-        if (costs == self.chances).all():
-            return self.chances @ cp.pos(over)
-        shares = (self.chances / costs).reshape(-1, *[1] * (over.ndim - 1))
-        return costs @ cp.pos(cp.multiply(np.broadcast_to(shares, over.shape), over))
+        costs = np.maximum(self.chances, _UNLIKELY * self.chances.max()) * (self.chances > 0)
+        if self.loss.ndim > 1 or (costs == self.chances).all():
+            return None
+        shares = np.divide(self.chances, costs, out=np.ones(costs.size), where=costs > 0)
+        return self._written(lambda over: costs @ cp.pos(cp.multiply(shares, over)))
+
+    def _written(self, mean_excess: Callable[[cp.Expression], cp.Expression]) -> cp.Expression:
+        if (cutoff := self.cutoff) is None:
+            return mean_excess(self.loss)
+        in_every_row = cp.reshape(cutoff, (1, -1), order="C") if cutoff.ndim else cutoff
+        return cutoff + self._per_tail * mean_excess(self.loss - in_every_row)
 
     def __str__(self) -> str:
         return f"{self.name}({self.loss})"

@@ -62,7 +62,7 @@ class Finder:
     def rewrite(self, part: Any) -> Any:
         """An objective, constraint or expression without its measures."""
         if self._takes_nothing:
-            return part
+            return substitute(part, self._for_an_interior_point)
         rewritten = substitute(part, self._replacement)
         if isinstance(part, cp.constraints.Inequality) and _many_scenarios(rewritten):
             for axis in range(part.ndim):
@@ -100,6 +100,13 @@ class Finder:
                 self._replaced[id(node)] = node, self._over_scenarios(node)
             else:
                 return None
+        return self._replaced[id(node)][1]
+
+    def _for_an_interior_point(self, node: Any) -> Any:
+        if not (isinstance(node, Labelled) and isinstance(node.meaning, Tail)):
+            return None
+        if id(node) not in self._replaced:
+            self._replaced[id(node)] = node, node.meaning.for_an_interior_point()
         return self._replaced[id(node)][1]
 
     def _atom(self, node: Labelled, atom: Tail | Coherent) -> cp.Expression | None:
