@@ -73,6 +73,12 @@ def own_loss(name: str) -> Job:
     return _on_a_ledger(1000, lambda ledger: cp.Problem(cp.Minimize(ledger.cost), limits(ledger)))
 
 
+def with_cash(count: int) -> Job:
+    case = rc.examples.iyengar_ma()
+    case = replace(case, model=rc.FittedModel.us_treasury(case.require_model("A job").curve))
+    return partial(_cost, hedge, case, case.simulate(count, importance=True), carry=0.0, fresh=0)
+
+
 def least_bpoe(budget: float) -> Job:
     def problem(ledger: Ledger) -> cp.Problem:
         return cp.Problem(cp.Minimize(rc.bpoe(ledger.max_shortfall, 0)), [ledger.cost <= budget])
@@ -105,14 +111,16 @@ def coherent_portfolio(name: str, scenarios: int, assets: int, solver: str | Non
     return least
 
 
-def aged_weights(seed: int, solver: str | None) -> Job:
-    """Least CVaR of 900 scenarios with weights of 0.96 to the power of their age, and a cone."""
+def aged_weights(seed: int) -> tuple[Attempt, Attempt]:
+    """riskcfm and plain Clarabel on 900 scenarios that weigh 0.96 to the power of their age."""
 
-    def least() -> float:
-        problem = with_age_weights(rc.cvar if solver is None else by_hand, 900, 0.96, seed)
-        return solve(problem) if solver is None else problem.solve(solver)
+    def race() -> tuple[Attempt, Attempt]:
+        ours, plain = (with_age_weights(each, 900, 0.96, seed) for each in (rc.cvar, by_hand))
+        return _timed("riskcfm", partial(solve, ours)), _timed(
+            "", partial(plain.solve, cp.CLARABEL)
+        )
 
-    return least
+    return sorted((race() for _ in range(3)), key=lambda each: each[0].seconds)[1]
 
 
 def chance_constraint() -> Job:
@@ -185,10 +193,15 @@ def _real_case(data: Path, today: dt.date, model: str, owed: str = "pension_82y"
     return rc.Case(due, bonds, today, model=rates)
 
 
-def monthly_fund(data: Path, today: dt.date, model: str, options: dict[str, Any]) -> Job:
-    """The pension fund's first sixty years, by the month."""
-    case, month_ends = _real_case(data, today, model), pd.date_range(today, periods=720, freq="ME")
-    due = rc.Liabilities(month_ends, np.repeat(case.liabilities.amounts[:60], 12) / 12)
+def monthly_fund(
+    data: Path, today: dt.date, model: str, options: dict[str, Any], years: int = 60
+) -> Job:
+    """The pension fund's first years, by the month."""
+    case, month_ends = (
+        _real_case(data, today, model),
+        pd.date_range(today, periods=12 * years, freq="ME"),
+    )
+    due = rc.Liabilities(month_ends, np.repeat(case.liabilities.amounts[:years], 12) / 12)
     return partial(_cost, hedge, replace(case, liabilities=due), 1000, **options)
 
 

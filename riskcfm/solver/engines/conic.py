@@ -1,6 +1,5 @@
 """Clarabel, for quadratic objectives and cones."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import clarabel
@@ -8,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.solver.engines.relaxation import ROUGH, TYPICAL, EngineResult, Relaxation
+from riskcfm.solver.engines.relaxation import TYPICAL, EngineResult, Relaxation
 
 # faer works on dense blocks. It beat qdldl only on a quadratic with rows of many hundred entries.
 _WIDE_QUADRATIC = 400
@@ -66,9 +65,9 @@ def _clarabel(problem: Relaxation, aim: _Aim) -> EngineResult:
     settings.verbose, settings.time_limit = False, problem.seconds
     settings.direct_solve_method = _factoriser(problem)
     settings.max_threads = 1
-    settings.iterative_refinement_enable = aim.refines and not problem.rough
-    settings.tol_feas = ROUGH if problem.rough else aim.feasibility
-    settings.tol_gap_abs = settings.tol_gap_rel = ROUGH if problem.rough else aim.gap
+    settings.iterative_refinement_enable = aim.refines
+    settings.tol_feas = aim.feasibility
+    settings.tol_gap_abs = settings.tol_gap_rel = aim.gap
     # An answer that falls short of a tighter aim still counts if it meets Clarabel's usual one.
     settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _USUAL
     settings.reduced_tol_ktratio = settings.tol_ktratio
@@ -77,8 +76,6 @@ def _clarabel(problem: Relaxation, aim: _Aim) -> EngineResult:
     ).solve()
 
     status = str(solution.status)
-    if problem.rough and status not in ("Solved", "MaxTime"):
-        return _clarabel(replace(problem, rough=False), aim)
     x = TYPICAL * np.array(solution.x)
     if status not in ("Solved", "AlmostSolved", "PrimalInfeasible", "DualInfeasible"):
         is_a_hint = status != "MaxTime" and np.isfinite(x).all()
@@ -91,7 +88,7 @@ def _clarabel(problem: Relaxation, aim: _Aim) -> EngineResult:
         return EngineResult(cp.INFEASIBLE, duals=duals)
     if status == "DualInfeasible":
         return EngineResult(cp.UNBOUNDED, x, in_cones=in_cones)
-    return EngineResult(cp.OPTIMAL, x, duals, in_cones=in_cones, rough=problem.rough)
+    return EngineResult(cp.OPTIMAL, x, duals, in_cones=in_cones)
 
 
 def _factoriser(problem: Relaxation) -> str:

@@ -48,7 +48,8 @@ def highs_simplex(problem: Relaxation) -> EngineResult:
     """The dual simplex method from the last basis, or branch and bound."""
     if problem.integer.any():
         return _branch_and_bound(problem, 1e-6)
-    if problem.basis is None and problem.corrections and problem.offset.size > _MOST_COLD_ROWS:
+    is_long, had_a_basis = problem.offset.size > _MOST_COLD_ROWS, problem.basis is not None
+    if is_long and problem.corrections and not had_a_basis:
         result = _run(_loaded(problem, solver="ipm", presolve="off", **_ON_THE_DUAL))
         problem = replace(problem, basis=result.basis)
     if (short := differenced(problem)) is None:
@@ -61,6 +62,8 @@ def highs_simplex(problem: Relaxation) -> EngineResult:
         result = short.restored(_simplex(short.problem, _scaling(problem), **_DEVEX, **_GENTLE))
     if result.status == cp.SOLVER_ERROR and problem.corrections:
         afresh = replace(problem, basis=None)
+        if is_long and had_a_basis:
+            return highs_simplex(afresh)
         return _shown_infeasible(afresh) or _simplex(afresh, _EQUILIBRATED)
     return result
 

@@ -12,8 +12,6 @@ from riskcfm.checks import Array, Indices, Mask
 
 # The size of a typical scaled value: engines' tolerances of 1e-7 are then 1e-10 of it.
 TYPICAL = 1e3
-# The tolerance of a rough answer.
-ROUGH = 1e-3
 
 
 @dataclass(frozen=True)
@@ -59,8 +57,6 @@ class Relaxation:
     """For a search of whole numbers, the shared columns of the continuous solution."""
     best_whole: Array | None = None
     """And the whole numbers of the best solution so far."""
-    rough: bool = False
-    """Whether a rough answer will do, as it does while rows are still being found."""
     tell: Callable[[float], None] = lambda error: None
     """An engine that takes many steps may report its relative error after each."""
 
@@ -102,7 +98,6 @@ class EngineResult:
     bound: float = -np.inf
     """After a search of whole numbers: no solution's objective is lower."""
     is_past_ceiling: bool = False
-    rough: bool = False
     with_rows: Callable[[sp.csr_array, Array], "EngineResult"] | None = None
     """If the engine can, it goes on with more inequalities: their coefficients and offsets."""
 

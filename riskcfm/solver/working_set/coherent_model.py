@@ -35,12 +35,12 @@ class CoherentModel(TermModel):
         outer.assumed[:] = outer.deviations(inputs, slice(None), USUAL_MARGIN)[0].argmax(axis=0)
         super().guess(inputs)
 
-    def refine(self, solution: Solution, *, prune: bool, rough: bool) -> tuple[float, int]:
+    def refine(self, solution: Solution, *, prune: bool) -> tuple[float, int]:
         """Cuts that are yet to be sought count as one more row."""
-        violation, added = super().refine(solution, prune=prune, rough=rough)
+        violation, added = super().refine(solution, prune=prune)
         if violation <= _FINEST:
             return violation, 0
-        if prune and not rough:
+        if prune:
             self.cuts.prune()
         self.cuts.tolerance = max(_TIGHTER * violation, _FINEST / 2)
         return violation, added + (not self.cuts.are_enough)

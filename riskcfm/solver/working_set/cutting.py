@@ -37,7 +37,7 @@ def solve_with_cuts(measures: dict[Cuts, int], engine: Engine, problem: Relaxati
     """``measures`` has the first row of each. A search of whole numbers is not repeated."""
     if not measures:
         return engine(problem)
-    mixed = _Mixed(replace(problem, rough=False), measures)
+    mixed = _Mixed(problem, measures)
     result = engine(mixed.relaxation(problem.basis))
     for _ in range(_MOST_STEPS):
         if result.x is None or result.status == cp.OPTIMAL_INACCURATE:

@@ -153,7 +153,7 @@ class Master:
             solution = Solution(x, inputs, corrections[number], slacks[number], bases[number])
             if not is_ray:
                 model.remember(solution)
-            violation, more = model.refine(solution, prune=prune, rough=result.basis is None)
+            violation, more = model.refine(solution, prune=prune)
             worst, added = max(worst, violation), added + more
             if model.is_wide and more > _MOST_WARM_ROWS:
                 self._basis = None

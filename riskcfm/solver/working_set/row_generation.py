@@ -17,8 +17,6 @@ from riskcfm.solver.working_set.master import Master
 
 # An interior point is only so exact, and more rows would chase its rounding.
 _INTERIOR_ACCURACY = 1e-8 * TYPICAL
-# Rough solves end when the violation is down to this, or after this many rounds.
-_NEARLY, _MOST_ROUGH_ROUNDS = 1e-2 * TYPICAL, 10
 _NEAR_ENOUGH_TO_PRICE = 2.5e-2 * TYPICAL
 # Rows and columns are dropped only while the objective moves by this share a round, and only so
 # often. So the loop must end, and near the optimum it does not drop what it needs again.
@@ -75,12 +73,11 @@ def generate_rows(
     last, prunings = np.inf, 0 if prunes else _MOST_PRUNINGS
     are_close = any(term.has_close_choices for term in program.terms)
     least_move = _WORTH_PRUNING / (_NEARER if are_close else 1)
-    rough = bool(program.terms) and not rounds.method.every_row
     while time.monotonic() < watch.deadline:
         relaxation = master.relaxation(watch.deadline)
         if whole is not None:
             relaxation.lower[relaxation.integer] = relaxation.upper[relaxation.integer] = whole
-        relaxation = replace(relaxation, integer=relaxation.integer & False, rough=rough)
+        relaxation = replace(relaxation, integer=relaxation.integer & False)
         result = rounds.solve(relaxation)
 
         if result.status == cp.INFEASIBLE:
@@ -109,7 +106,7 @@ def generate_rows(
 
         objective = float(relaxation.cost @ result.x)
         moved = abs(objective - last) > least_move * abs(objective) + 1e-9
-        prune = result.rough or (moved and result.basis is not None and prunings < _MOST_PRUNINGS)
+        prune = moved and result.basis is not None and prunings < _MOST_PRUNINGS
         last, prunings = objective, prunings + prune
         violation, rows = master.refine(result, prune=prune)
         # The duals of a relaxation that is still far off would bring in the wrong columns.
@@ -119,14 +116,12 @@ def generate_rows(
         watch.after_round(violation / TYPICAL, master.stride)
         if result.basis is None and violation < _INTERIOR_ACCURACY:
             rows = 0
-        if result.rough:
-            rough = rows > 0 and violation > _NEARLY and stats["rounds"] < _MOST_ROUGH_ROUNDS
         is_settled = not moved and violation <= _SETTLED
         if master.stride > 1 and (is_settled or not (rows or columns)):
             master.take_more_scenarios(result)
             last = np.inf
             if any(term.has_long_rows for term in program.terms):
                 least_move /= _NEARER
-        elif not (rows or columns or result.rough):
+        elif not (rows or columns):
             return master.answer(result, stats)
     return None

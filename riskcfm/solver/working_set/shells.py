@@ -16,7 +16,6 @@ from riskcfm.solver.working_set.outcomes import WorkingSet, ranks_in
 
 # Outcomes taken to be 0 join shells up to this multiple of those that assume their rival.
 _REACH = 4
-_MOST_FLOORS = 60
 # A tail is overfull with this multiple of its share, which allows for the noise of a sample.
 _OVERFULL = 1.1
 
@@ -75,24 +74,6 @@ class Shells:
             np.r_[listed, listed], np.r_[self.rival[leaves], np.full(listed.size, zero)]
         )
         return Shells(self.outcome[~leaves], self.rival[~leaves], self.shell[~leaves], self.count)
-
-    def with_floors(self, working_set: WorkingSet) -> "Shells":
-        """With more shells, which keep the other assumed outcomes at 0 or more on average.
-
-        A column that has just come in could otherwise gain by driving them far below 0.
-        """
-        is_alone = working_set.assumed != working_set.zero
-        is_alone[self.outcome] = is_alone[working_set.outcome] = False
-        outcome, zero = np.flatnonzero(is_alone), working_set.zero
-        floors = min(zero, _MOST_FLOORS)
-        shell = outcome // working_set.scenarios * floors
-        shell += working_set.assumed[outcome] * floors // zero
-        return Shells(
-            np.r_[self.outcome, outcome],
-            np.r_[self.rival, np.full(outcome.size, zero)],
-            np.r_[self.shell, self.count + shell],
-            self.count + working_set.entries * floors,
-        )
 
 
 def tail_levels(values: Array, weights: Array, tail: float) -> Array:

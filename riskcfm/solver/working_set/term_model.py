@@ -17,7 +17,7 @@ from riskcfm.solver.working_set.shells import Shells, tail_levels
 # Row budgets, as multiples of the square root of the number of scenarios in the tail: at first,
 # in each round, and around a new centre; and the slack rows that are kept.
 _FIRST_ROWS_A_BRANCH, _NEW_ROWS_A_BRANCH, _NEW_ROWS, _NEAR_ROWS = 0.4, 0.4, 25, 8
-_SLACK_ROWS, _ROUGH_SLACK_ROWS = 100, 25
+_SLACK_ROWS = 100
 # With carry, rows are dear to keep and a few stand for many, unless there are very many dates.
 _NEW_LONG_ROWS, _SLACK_LONG_ROWS = 6, 50
 # At an optimum, a date's mean loss lies about this many standard deviations below the cutoff.
@@ -121,14 +121,13 @@ class TermModel:
     def block(self, width: int) -> Block:
         outer = self.sets[0]
         self._shells = self._shells.release(outer)
-        shells = self._shells.with_floors(outer) if self.term.has_long_rows else self._shells
         if not self._averages_poorest:
             self._averaged = self._some_idle()
         self._block = Block(
             self.term,
             self.sets,
             self.weights,
-            shells,
+            self._shells,
             self._averaged,
             width,
             poorest=self._averages_poorest,
@@ -163,7 +162,7 @@ class TermModel:
         for number, working_set in enumerate(self.sets):
             working_set.remember(corrections[number], self._slacks[number], bases[number])
 
-    def refine(self, solution: Solution, *, prune: bool, rough: bool) -> tuple[float, int]:
+    def refine(self, solution: Solution, *, prune: bool) -> tuple[float, int]:
         """Add rows that a solution violates. Return the largest violation, and their number."""
         term, outer, inputs = self.term, self.sets[0], solution.inputs
         each_branch = self._budget(_NEW_ROWS_A_BRANCH)
@@ -180,10 +179,10 @@ class TermModel:
 
         def renew(working_set: WorkingSet, found: Survey, allowed: Mask, slacks: Array) -> int:
             several, tail = np.sqrt(working_set.entries), self._tail
-            new, spare = self._row_budgets(rough=rough)
+            new, spare = self._row_budgets()
             if prune:
                 kept = int(several * min(self._budget(spare), 12 * tail + 50))
-                if self.is_wide and not rough:
+                if self.is_wide:
                     kept = max(kept, _SLACK_ROWS_A_BRANCH * working_set.zero)
                 working_set.prune(slacks, kept)
             overall = int(several * min(self._budget(new), 3 * tail + 5))
@@ -294,13 +293,11 @@ class TermModel:
             outcomes = inner.scenarios * np.arange(inner.entries)[:, None] + scenarios
             inner.add_largest(own[:, :, worst], outcomes, self._budget(_FIRST_INNER_ROWS))
 
-    def _row_budgets(self, *, rough: bool) -> tuple[float, float]:
+    def _row_budgets(self) -> tuple[float, float]:
         """The multiples for a round's new rows, and for the slack ones that stay."""
         term, is_nested = self.term, len(self.sets) > 1
         if term.has_rare_events and not is_nested:
             return _NEW_ROWS, _RARE_SLACK_ROWS
-        if rough:
-            return _NEW_ROWS, _ROUGH_SLACK_ROWS
         if term.has_close_choices and not is_nested:
             return _NEW_ROWS_IF_CLOSE, _SLACK_ROWS_IF_CLOSE
         if term.has_long_rows and not (term.has_many_pieces or is_nested):
