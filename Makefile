@@ -1,9 +1,11 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.14
 VENV ?= .venv
 BIN := $(VENV)/bin
 COMMAND_TESTS := tests/cli/test_commands.py tests/cli/test_help.py tests/io/test_table.py
+DATE_TESTS := tests/market tests/io/test_published_curves.py tests/test_docs.py
 
-.PHONY: test oldest lint docs reproduce speed
+.PHONY: test oldest newest lint docs reproduce figures speed
 
 test: $(VENV)/ready
 	$(BIN)/python -m pytest -q -n 2
@@ -11,6 +13,11 @@ test: $(VENV)/ready
 # Every command, its help and its files, on the lowest versions that pyproject.toml allows.
 oldest: build/oldest/ready
 	build/oldest/bin/python -m pytest -q -n 2 -W ignore $(COMMAND_TESTS)
+
+# The same and the manual's code, on the newest Python and libraries. pyproject.toml makes an error
+# of any deprecation in the project's own code.
+newest: build/newest/ready
+	build/newest/bin/python -m pytest -q -n 2 $(COMMAND_TESTS) $(DATE_TESTS)
 
 lint: $(VENV)/ready
 	$(BIN)/ruff check .
@@ -23,6 +30,9 @@ docs: $(VENV)/ready
 	@echo "Open build/site/index.html"
 
 reproduce: $(VENV)/ready
+	$(BIN)/python -m experiments --papers
+
+figures: $(VENV)/ready
 	$(BIN)/python -m experiments
 
 speed: $(VENV)/ready
@@ -39,4 +49,9 @@ build/oldest/ready: pyproject.toml
 	$(PYTHON) .ci/oldest.py > build/oldest/versions.txt
 	build/oldest/bin/python -m pip install --quiet -r build/oldest/versions.txt \
 		--editable . hypothesis pytest pytest-xdist
+	touch $@
+
+build/newest/ready: pyproject.toml
+	$(NEWEST_PYTHON) -m venv --clear build/newest
+	build/newest/bin/python -m pip install --quiet --editable . hypothesis pytest pytest-xdist
 	touch $@

@@ -1,9 +1,11 @@
-"""Rebuild ``figures/``: python -m experiments [NAME ...] [--full]."""
+"""Rebuild ``figures/``: python -m experiments [NAME ...] [--papers] [--full]."""
 
 import argparse
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from experiments import (
@@ -25,10 +27,14 @@ from experiments import (
 )
 from experiments.output import FIGURES
 
+# The longest come first, since they run side by side.
+PAPERS = ("shang", "bogentoft", "iyengar_ma", "dert", "bender")
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments", description=__doc__)
     parser.add_argument("names", nargs="*", help="the experiments to run; all by default")
+    parser.add_argument("--papers", action="store_true", help="run the five papers' alone")
     parser.add_argument("--full", action="store_true", help="go on to 100,000 scenarios")
     parser.add_argument("--out", type=Path, default=FIGURES, help="the folder to write to")
     given = parser.parse_args()
@@ -38,7 +44,7 @@ def main() -> None:
         "dert": dert.run,
         "bender": bender.run,
         "bogentoft": bogentoft.run,
-        "overfitting": lambda folder: overfitting.run(folder, full=given.full),
+        "overfitting": partial(overfitting.run, full=given.full),
         "measures": measures.run,
         "sampling": sampling.run,
         "coverage": coverage.run,
@@ -53,12 +59,18 @@ def main() -> None:
         parser.error(f"{name} is none of {', '.join(experiments)}")
 
     given.out.mkdir(parents=True, exist_ok=True)
-    names = given.names or list(experiments)
-    for number, name in enumerate(names, start=1):
-        print(f"[{number}/{len(names)}] {name}", file=sys.stderr, flush=True)
-        start = time.perf_counter()
-        experiments[name](given.out)
-        print(f"  done in {time.perf_counter() - start:.0f} s", file=sys.stderr)
+    if given.papers:
+        with ProcessPoolExecutor(2) as pool:
+            list(pool.map(partial(_run, given.out), PAPERS, map(experiments.get, PAPERS)))
+    for name in given.names or ([] if given.papers else experiments):
+        _run(given.out, name, experiments[name])
+
+
+def _run(folder: Path, name: str, experiment: Callable[[Path], None]) -> None:
+    print(name, file=sys.stderr, flush=True)
+    start = time.perf_counter()
+    experiment(folder)
+    print(f"  {name} is done in {time.perf_counter() - start:.0f} s", file=sys.stderr)
 
 
 if __name__ == "__main__":

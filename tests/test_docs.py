@@ -24,7 +24,7 @@ WITH_CODE = [page for page in PAGES if blocks(page, "python") and page.stem != "
 def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(blocks(page, "python"))
-    exec(compile(code, page.name, "exec"), {})
+    exec(compile(code, page.name, "exec"), {"__name__": "manual"})
     printed = capsys.readouterr().out
     for promised in re.findall(r"# (.*) \.\.\.$", code, re.MULTILINE):
         assert promised in printed

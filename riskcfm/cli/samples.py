@@ -212,7 +212,8 @@ def _history(curve: "rc.Curve") -> list[str]:
 
     model, tenors = rc.FittedModel.us_treasury(curve), np.array([1, 2, 3, 5, 7, 10, 20, 30])
     months = np.arange(12 * 40)
-    ends = (np.datetime64(_TODAY, "M") - months).astype("M8[D]") - 1
+    firsts = np.datetime64(_TODAY, "M") - months.astype("m8[M]")
+    ends = firsts - np.timedelta64(1, "D")
     factors, rows = model.simulate(months / 12, 1, seed=0)[0], []
     factors[:, 0] += (np.log(0.09 - model.floor) - factors[-1, 0]) * months / months[-1]
     for month, state in enumerate(factors):

@@ -1,5 +1,7 @@
 """Files of past yield curves."""
 
+import numpy as np
+
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.curves.published import UNDATED, published
 from riskcfm.io.files import PathLike
@@ -47,5 +49,5 @@ def _known_at_each_end(history: History, source: str) -> History:
         f"{source}: every date is the 1st, so each row is taken as its {_PERIODS[length]}'s "
         f"average, and as known only on that {_PERIODS[length]}'s last day."
     )
-    ends = (months + length).astype("M8[D]") - 1
+    ends = months + np.timedelta64(length, "M") - np.timedelta64(1, "D")
     return History(ends, history.tenors, history.rates, history.kind)
