@@ -124,9 +124,10 @@ Seed = Annotated[int, flag("Seeds every random draw.", "S", Group.MODEL)]
 HedgingCarry = Annotated[
     str,
     flag(
-        "Keep spare money in a rolled bond, the menu's longest unless given; or as cash at this "
-        "rate, or at the short rate; none loses it.",
-        "bond[:YEARS]|RATE|short|none",
+        "What spare money earns. bond rolls it in the menu's longest bond, and bond:10 in a "
+        "ten-year one. A rate such as 0, or short for the short rate, keeps it as cash. With none "
+        "it is lost, as in the papers.",
+        "HOW",
         Group.CASH,
     ),
 ]

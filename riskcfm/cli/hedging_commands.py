@@ -101,9 +101,7 @@ def hedge(
     buy_every: flags.BuyEvery = None,
     certify: Annotated[
         bool,
-        flag(
-            "Find a plan whose limit holds on fresh scenarios.", None, Group.VALIDATION, "--certify"
-        ),
+        flag("Find a plan whose limit holds out of sample.", None, Group.VALIDATION, "--certify"),
     ] = False,
     gap: Annotated[
         bool,
@@ -111,7 +109,11 @@ def hedge(
     ] = False,
     fresh: Annotated[
         int | None,
-        flag("Scenarios to validate on: 100,000 unless given; 0 skips it.", "K", Group.VALIDATION),
+        flag(
+            "How many out-of-sample scenarios: 100,000 unless given; 0 skips them.",
+            "K",
+            Group.VALIDATION,
+        ),
     ] = None,
     replications: Annotated[
         int | None,
@@ -287,7 +289,7 @@ def validate(
     scenarios: Annotated[int, flag("How many fresh scenarios.", "K", Group.VALIDATION)] = _FRESH,
     seed: flags.Seed = 0,
 ) -> "rc.Plan":
-    """Measure a saved plan's risk on fresh scenarios, or under defaults."""
+    """Measure a saved plan's risk out of sample, or under defaults."""
     from riskcfm.models.benchmarks import with_benchmarks
 
     loaded = rc.load_plan(plan)

@@ -35,7 +35,8 @@ class Command(TyperCommand):
         for group, listed in rows.items():
             if listed:
                 with formatter.section(group):
-                    formatter.write_dl([(name.ljust(width), text) for name, text in listed])
+                    aligned = [(name.ljust(width), text) for name, text in listed]
+                    formatter.write_dl(aligned, col_max=width)
 
 
 def _continued(command: str) -> str:

@@ -79,7 +79,7 @@ def show(summary: "Summary") -> None:
 
 
 def _facts(summary: "Summary") -> dict[str, str]:
-    """The headline amounts come first, each rounded and then in full."""
+    """The answer comes first, and then whether it holds. A headline amount is also rounded."""
     facts = {}
     for name, (figure, remark) in summary.headline.items():
         whole = summary.facts.get(name, figure)
@@ -87,7 +87,11 @@ def _facts(summary: "Summary") -> dict[str, str]:
             figure = whole
         more = "; ".join(filter(None, [whole if whole != figure else "", remark]))
         facts[name] = f"{figure} ({more})" if more else figure
-    return facts | {name: text for name, text in summary.facts.items() if name not in facts}
+    facts |= {name: text for name, text in summary.facts.items() if name not in facts}
+    if not facts or summary.standing is None:
+        return facts
+    answer = "Cost" if "Cost" in facts else next(iter(facts))
+    return {answer: facts[answer], "Limit on risk": summary.standing} | facts
 
 
 def _print_pairs(console: Console, pairs: dict[str, str]) -> None:

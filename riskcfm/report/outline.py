@@ -28,6 +28,16 @@ class Summary:
     """The rules that were set, by name."""
     sheets: dict[str, pd.DataFrame] = field(default_factory=dict)
     """What the workbook holds in place of the tables of these names."""
+    is_certified: bool = False
+
+    @property
+    def standing(self) -> str | None:
+        """The verdict in a few words, if it is clear."""
+        if self.holds is None:
+            return None
+        if not self.holds:
+            return "does not hold out of sample"
+        return "certified" if self.is_certified else "holds out of sample"
 
 
 def of_figures(columns: Mapping[str, list[Any]]) -> pd.DataFrame:

@@ -61,6 +61,7 @@ def _of_policy(policy: Policy) -> Summary:
         {"Policy": pd.concat([policy.decisions, positions], axis=1)},
         _verdict(policy),
         holds=policy.limit_holds,
+        is_certified=policy.certificate is not None,
     )
 
 

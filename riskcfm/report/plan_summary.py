@@ -97,6 +97,7 @@ def summary_of(plan: Plan) -> Summary:
         | credit.notes(plan),
         mandate=assumptions.of_mandate(plan.mandate),
         sheets=sheets,
+        is_certified=plan.certificate is not None,
     )
 
 
