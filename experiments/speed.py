@@ -27,10 +27,10 @@ from experiments import speed_jobs as jobs
 from experiments.everyday import MODELS
 from experiments.losses import LIMITS
 from experiments.measures import MEASURES
-from experiments.output import markdown
-from riskcfm import certify, hedge, match
+from experiments.speed_page import record
+from riskcfm import RolledBond, certify, hedge, match
 
-_SECONDS_A_JOB, _MOST_RUNS = 8, 60
+_SECONDS_A_JOB, _MOST_RUNS = 4, 60
 
 
 class Timing(NamedTuple):
@@ -45,6 +45,11 @@ class Line(NamedTuple):
     ratio: str = ""
     target: str = ""
     met: bool | None = None
+
+    def cells(self) -> list[str]:
+        seconds, megabytes = f"{self.timing.seconds:.2f}", f"{self.timing.megabytes:,.0f}"
+        aim = self.target + ("" if self.met is None or self.met else ": **missed**")
+        return [self.job, seconds, megabytes.replace("nan", ""), self.ratio, aim]
 
 
 def measure(prepare: Callable[..., jobs.Job], *arguments: Any) -> Timing:
@@ -107,7 +112,7 @@ def hedging() -> Iterator[Line]:
     budget, by_hand = baseline().answer, measure(jobs.baseline_bpoe, baseline().answer)
     yield Line("Least bPOE by hand, 1,000 scenarios", by_hand)
     yield faster("Least bPOE, 1,000 scenarios", measure(jobs.least_bpoe, budget), by_hand, 25)
-    for kind, most in {"threshold": 0.5, "level": 0.5, "cvar": 0.12, "bpoe": 0.5}.items():
+    for kind, most in {"threshold": 0.5, "level": 0.5, "cvar": 0.1, "bpoe": 0.5}.items():
         yield within(f"Frontier of 17 points: {kind}", measure(jobs.frontier, kind), most)
     measured = measure(jobs.frontier, "cvar", 20_000)
     yield within("The frontier of least CVaR, with 20,000 fresh scenarios", measured, 0.3)
@@ -121,6 +126,13 @@ def rolled() -> Iterator[Line]:
     for model in ("hull-white", "us-treasury"):
         timing = measure(jobs.rolled, model, hedge, {"scenarios": 1000, "fresh": 0})
         yield within(f"A rolled bond, 1,000 scenarios, {model}", timing, 0.15)
+    if not (folder := os.environ.get("RISKCFM_TEST_DATA")):
+        return
+    options = {"carry": RolledBond(30), "buy_every": 12}
+    monthly = measure(jobs.monthly_fund, Path(folder), jobs.JANUARY, "hull-white", options)
+    yield within("720 monthly payments, buying once a year, with validation", monthly, 2, 1000)
+    capped = measure(jobs.capped_pension, Path(folder))
+    yield within("82 years of a capped pension, certified by the command", capped, 3, 2000)
 
 
 def _costing(job: str, timing: Timing, most: float) -> Line:
@@ -178,8 +190,6 @@ def real() -> Iterator[Line]:
     yield within("720 monthly payments without carry, 2023-04-11, us-treasury", timing, 3, 1000)
     certified = measure(jobs.certified_fund, Path(folder))
     yield within("82 yearly payments, certified with carry under us-treasury", certified, 5, 2000)
-    capped = measure(jobs.capped_pension, Path(folder))
-    yield within("82 years of a capped pension, certified by the command", capped, 3, 2000)
     for model in ("hull-white", "fitted"):
         yield within(
             f"Backtest of 30 starts, {model}", measure(jobs.backtest, Path(folder), model), 10
@@ -284,6 +294,17 @@ def everyday() -> Iterator[Line]:
                 yield Line(job, timing, found, f"{most:.2f} s", ours.seconds <= most)
 
 
+def weights() -> Iterator[Line]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        races = list(pool.map(jobs.aged_weights, range(30)))
+    if any(jobs.differs(ours.answer, theirs.answer) for ours, theirs in races):
+        raise SystemExit("With weights that decay, an answer differs from plain Clarabel's.")
+    ours, theirs = max(races, key=lambda race: race[0].seconds - 2 * race[1].seconds)
+    job, most = "Weights of 0.96^age and a cone, the worst of 30 seeds", 2 * theirs.seconds + 0.3
+    timing, found = Timing(ours.seconds, math.nan, None), f"Clarabel {theirs.seconds:.2f} s"
+    yield Line(job, timing, found, f"{most:.2f} s", ours.seconds <= most)
+
+
 def _middle(attempts: Iterable[jobs.Attempt | None]) -> jobs.Attempt | None:
     by_time = sorted(filter(None, attempts), key=lambda each: each.seconds)
     return by_time[(len(by_time) - 1) // 2] if by_time else None
@@ -338,12 +359,6 @@ def size() -> Iterator[Line]:
         yield Line(f"Matching, {bonds:,} bonds, {dates:,} dates", measure(jobs.match, bonds, dates))
 
 
-def _afresh(section: Callable[[], Iterator[Line]]) -> Iterator[Line]:
-    """A machine's speed drifts within a run, so each section times B for itself."""
-    baseline.cache_clear()
-    return section()
-
-
 def main() -> None:
     listed = (
         hedging,
@@ -358,6 +373,7 @@ def main() -> None:
         portfolio,
         frontiers,
         everyday,
+        weights,
         pension,
         band,
         size,
@@ -374,13 +390,17 @@ def main() -> None:
     for name in set(names) - set(sections):
         parser.error(f"{name} is none of {', '.join(sections)}")
 
-    print(markdown(["Job", "Seconds", "Peak MB", "Result", "Target", "Met"], []))
     missed = 0
-    for line in (line for name in names for line in _afresh(sections[name])):
-        met = "" if line.met is None else "yes" if line.met else "NO"
-        missed += met == "NO"
-        measured = f"{line.timing.seconds:.2f} | {line.timing.megabytes:,.0f}".removesuffix("nan")
-        print(f"| {line.job} | {measured} | {line.ratio} | {line.target} | {met} |", flush=True)
+    for name in names:
+        baseline.cache_clear()  # A machine's speed drifts, so each section times B for itself.
+        lines = []
+        for line in sections[name]():
+            lines.append(line)
+            print(" | ".join(line.cells()), flush=True)
+        missed += sum(line.met is not None and not line.met for line in lines)
+        unit = baseline().seconds if baseline.cache_info().currsize else None
+        if lines:
+            record(name, list(sections), [line.cells() for line in lines], unit)
     if missed:
         raise SystemExit(f"{missed} target(s) missed.")
 
