@@ -1,4 +1,8 @@
-"""Day counts and business days. The only module that uses QuantLib."""
+"""Day counts and business days. The only module that uses QuantLib.
+
+Curves are bootstrapped without it, since its evaluation date is global. Coupon dates are stepped
+without it, since its dates start in 1901.
+"""
 
 import datetime as dt
 import re

@@ -62,7 +62,11 @@ def _bootstrap(tenors: Array, pars: Array, frequency: int) -> Array:
 
 
 def _bootstrap_continuous(tenors: Array, pars: Array) -> Array:
-    """The same for coupons that are paid continuously, as the European Central Bank's are."""
+    """The same for coupons that are paid continuously, as the European Central Bank's are.
+
+    The bank's Svensson curve of 2 January 2019 gives its published par yields under this rule, and
+    misses them seventy times as far with yearly or half-yearly coupons.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(_POINTS)
     integrals, integral, annuity = np.zeros(pars.shape), np.zeros(len(pars)), np.zeros(len(pars))
     for index, length in enumerate(np.diff(np.r_[0, tenors])):

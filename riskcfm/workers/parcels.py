@@ -1,4 +1,8 @@
-"""Work sent to another process, so that it does there just what it would do here."""
+"""Work sent to another process, so that it does there just what it would do here.
+
+It goes by cloudpickle, so that a user's lambda can go with it. Its CVXPY variables get fresh ids on
+arrival, and its notices are brought back.
+"""
 
 import io
 import os

@@ -24,7 +24,8 @@ class _Asset(NamedTuple):
 
 
 # Bonds and developed equity have the US means and volatilities of 1950 to 2020 (Jordà,
-# Schularick and Taylor), as do the three series below. The other figures are assumptions.
+# Schularick and Taylor). So do the three series below, with their persistence and inflation's two
+# correlations. The other figures are assumptions.
 _RISKY = (
     _Asset("bonds", 0.061, 0.105, -0.5, 0.1),
     _Asset("developed_equity", 0.124, 0.162, -0.1, 0.9),
@@ -38,8 +39,13 @@ _RISKY = (
     _Asset("small_equity", 0.135, 0.24, -0.1, 0.8),
     _Asset("private_equity", 0.145, 0.3, -0.1, 0.75),
 )
-# The classes that Bogentoft, Romeijn and Uryasev list. docs/pension.md gives the sources of the
-# first three, and US equity is as above. The other figures are assumptions.
+# The classes that Bogentoft, Romeijn and Uryasev list. No Dutch series of their time was to hand,
+# so these stand in. They were fixed before any result was seen.
+# - Commercial paper: three-month paper less federal funds, 1997 to 2000 (FRED's CPFFM).
+# - European equity: the MSCI World index's yearly gross returns, 1970 to 2000.
+# - Emerging equity: the MSCI Emerging Markets index, 11.9% compounded from 1988 to 2013, with its
+#   volatility since 2001 (Morningstar).
+# US equity is as above, and the other figures are assumptions.
 _PAPERS = (
     _Asset("commercial_paper", 0.001, 0.001, 0, 0, is_over_cash=True),
     _Asset("european_equity", 0.132, 0.164, -0.1, 0.9),
