@@ -8,7 +8,7 @@ DATE_TESTS := tests/market tests/io/test_published_curves.py tests/test_docs.py
 .PHONY: test oldest newest lint docs reproduce figures speed
 
 test: $(VENV)/ready
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 # Every command, its help and its files, on the lowest versions that pyproject.toml allows.
 oldest: build/oldest/ready

@@ -220,3 +220,12 @@ def test_sigterm_stops_the_workers_too(tmp_path, send):
     assert (run.returncode, out) == (143, "")
     assert "Traceback" not in err
     assert not (tmp_path / "samples" / "out").exists()
+
+
+def test_a_hedge_leads_with_its_cost_and_whether_the_limit_holds(cli):
+    def leading(flags):
+        lines = cli(f"hedge {LONG} --scenarios 50", flags).out.splitlines()[1:3]
+        return lines[0].split()[0], " ".join(lines[1].split())
+
+    assert leading("--fresh 5000") == ("Cost", "Limit on risk does not hold out of sample")
+    assert not leading("--fresh 0")[1].startswith("Limit on risk")
