@@ -5,10 +5,13 @@ BIN := $(VENV)/bin
 COMMAND_TESTS := tests/cli/test_commands.py tests/cli/test_help.py tests/io/test_table.py
 DATE_TESTS := tests/market tests/io/test_published_curves.py tests/test_docs.py
 
-.PHONY: test oldest newest lint docs reproduce figures speed
+.PHONY: test slow oldest newest lint docs reproduce figures speed
 
 test: $(VENV)/ready
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not slow"
+
+slow: $(VENV)/ready
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m slow
 
 # Every command, its help and its files, on the lowest versions that pyproject.toml allows.
 oldest: build/oldest/ready

@@ -21,6 +21,7 @@ WITH_CODE = [page for page in PAGES if blocks(page, "python") and page.stem != "
 
 @pytest.mark.filterwarnings("ignore:The plan now has")
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda p: p.name)
+@pytest.mark.slow
 def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(blocks(page, "python"))
@@ -30,6 +31,7 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
         assert promised in printed
 
 
+@pytest.mark.slow
 def test_command_line_examples(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cli("example .")

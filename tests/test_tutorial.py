@@ -43,6 +43,7 @@ def test_a_wrong_figure_or_word_is_caught():
 
 
 @pytest.mark.filterwarnings("ignore::riskcfm.Notice")
+@pytest.mark.slow
 def test_the_tutorial(cli, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "100")
@@ -65,6 +66,7 @@ def test_the_tutorial(cli, tmp_path, monkeypatch, capsys):
         assert any(agree(line, each) for each in printed), line
 
 
+@pytest.mark.slow
 def test_the_first_command_ends_in_a_plan_to_trust(cli):
     _, command = blocks("README.md", "sh")[0].splitlines()
     run = cli(command.removeprefix("riskcfm"), "--json")

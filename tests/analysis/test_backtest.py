@@ -104,6 +104,7 @@ def test_an_argument_of_the_wrong_type_is_named(name):
         rc.backtest(history(), **{name: 1.5})
 
 
+@pytest.mark.slow
 def test_us_history_refutes_hull_white(data):
     us = rc.read_history(data / "history" / "us_par_month_end.csv")
     result = rc.backtest(us, "hull-white", scenarios=200)

@@ -27,6 +27,7 @@ def test_threads_give_the_same_results(small_case, expected):
         assert results(small_case(), executor) == expected
 
 
+@pytest.mark.slow
 def test_processes_give_the_same_results(small_case, expected):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
         assert results(small_case(), executor) == expected
@@ -63,6 +64,7 @@ def test_workers_get_seeds_not_scenarios(example):
     assert max(sizes) < 50_000
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_results(small_case, expected, cli):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -84,6 +86,7 @@ def test_a_long_solve_tells_its_progress(small_case, monkeypatch):
         assert any("round" in task for task in tasks)
 
 
+@pytest.mark.slow
 def test_a_worker_mistakes_no_variable_and_loses_no_notice(small_case):
     """A new process counts its ids from 1, so these are sure to be those of the ledger's."""
     outside = [cp.Variable(3, var_id=number) for number in range(1, 40)]

@@ -14,6 +14,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_each_point_is_what_a_solve_of_its_own_gives(small_case, kind):
     case, (varied, least, direction), told = small_case(), KINDS[kind], []
     traced = rc.frontier(

@@ -49,6 +49,7 @@ def small_samples(monkeypatch):
     monkeypatch.setattr(certification, "_TEST_TAIL", 2000)
 
 
+@pytest.mark.slow
 def test_the_bound_covers_a_known_optimum_as_often_as_it_claims():
     least = true_least_cost()
     assert rc.hedge(CASE, 50_000, fresh=0).cost == pytest.approx(
@@ -94,6 +95,7 @@ def test_the_true_cost_lies_between_the_two_ends(small_samples, tmp_path):
         {"constraints": lambda ledger: [ledger.holdings[0] >= 400]},
     ],
 )
+@pytest.mark.slow
 def test_the_gap_is_narrow_on_other_terms(small_case, small_samples, monkeypatch, terms):
     monkeypatch.setattr(gap, "SAMPLES", 5)
     plan = rc.certify(small_case(), gap=True, **terms)
@@ -120,6 +122,7 @@ def test_a_constraint_on_the_sample_is_left_out_of_the_bound(small_case, small_s
         {"constraints": lambda ledger: [ledger.shortfall[:, 3] <= -2]},
     ],
 )
+@pytest.mark.slow
 def test_a_shadow_price_is_the_cost_of_one_more_unit(small_case, terms):
     case = small_case()
     plan = rc.hedge(case, 60, fresh=0, **terms)

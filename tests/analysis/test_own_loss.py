@@ -100,6 +100,7 @@ def test_a_loss_with_a_floor_is_certified_with_what_margin_there_is(case, monkey
     assert rc.validate(plan, 100_000, seed=1, loss=total).cvar <= 0.5
 
 
+@pytest.mark.slow
 def test_closures_travel_to_the_standard_library_s_processes(case):
     unit, lock = cp.Parameter(nonneg=True, value=0.01), threading.Lock()
 

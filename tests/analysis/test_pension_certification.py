@@ -22,6 +22,7 @@ def worst_cvar(policy, paths):
     return max(np.sort(each)[-each.size // 5 :].mean() for each in nodes)
 
 
+@pytest.mark.slow
 def test_certificates_are_false_no_more_often_than_they_claim():
     truth, options = draw(200_000, 999), {"bundles": 2, "scenarios": 100, "fresh": 2000}
     plain = [rc.pension(draw(100, seed), RULES, bundles=2) for seed in range(4)]

@@ -76,6 +76,7 @@ def test_the_trades_account_for_every_unit_of_money(strategy):
 
 
 @pytest.mark.parametrize("strategy", METHODS)
+@pytest.mark.slow
 def test_changing_history_after_a_date_changes_no_decision_before_it(strategy):
     changed = np.where((np.datetime64("2001-06-30") < DATES)[:, None], RATES - 0.02, RATES)
     options = {"strategy": strategy, "revise_every": 6, "funding": 1.0, "lock_in": False}
@@ -141,6 +142,7 @@ def test_payments_between_revisions_are_met(strategy):
     assert (result.short, result.starts["failed_revisions"][0]) == (0, 0)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_revisions():
     options = ONE | {"start_every": 2, "revise_every": 12, "parameter_risk": True, "years": 4}
     with ProcessPoolExecutor(1) as executor:
@@ -151,6 +153,7 @@ def test_workers_give_the_same_revisions():
 
 
 @pytest.mark.parametrize("month", ["12-31", "06-30"])
+@pytest.mark.slow
 def test_a_yearly_history_with_a_gap_skips_the_starts_that_meet_it(month, tmp_path):
     years = np.delete(np.arange(1860, 1885), [16, 17])
     yearly = rc.History([f"{y}-{month}" for y in years], [0.25, 10], RATES[: years.size, :2])

@@ -32,6 +32,7 @@ def test_the_bond_is_rolled_on_the_curves_that_came(funding, revise_every):
 
 
 @pytest.mark.parametrize("strategy", ["hedge", "immunize", "robust", "match"])
+@pytest.mark.slow
 def test_a_revision_between_payments_sees_no_later_curve(strategy):
     changed = np.where((np.datetime64("2001-06-30") < DATES)[:, None], RATES - 0.02, RATES)
     options = {"strategy": strategy, "revise_every": 6, "funding": 1.02, "lock_in": False}

@@ -57,6 +57,7 @@ def plan():
     )
 
 
+@pytest.mark.slow
 def test_the_bounds_cover_the_true_risk_as_often_as_they_claim(plan):
     truth, runs = true_risk(plan), 1000
     results = [rc.validate(plan, 2000, seed=seed) for seed in range(runs)]
@@ -109,6 +110,7 @@ def small_samples(monkeypatch):
     monkeypatch.setattr(certification, "_TEST_TAIL", 400)
 
 
+@pytest.mark.slow
 def test_certified_plans_keep_their_limit_in_truth(small_samples):
     plans = [rc.certify(CASE, seed=seed) for seed in range(40)]
     assert all(plan.validation.cvar_upper <= 0 and plan.limit_holds for plan in plans)
@@ -152,6 +154,7 @@ def test_a_level_too_high_to_certify_fails_clearly():
         rc.certify(CASE, alpha=0.999999)
 
 
+@pytest.mark.slow
 def test_the_example_is_certified_cheaply_and_confirmed(example):
     plan = rc.certify(example)
     assert plan.cost <= 1288.5

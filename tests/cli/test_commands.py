@@ -30,6 +30,7 @@ def samples(originals, tmp_path, monkeypatch, capsys):
     capsys.readouterr()
 
 
+@pytest.mark.slow
 def test_the_sample_commands_run(cli):
     for command in COMMANDS:
         run = cli(command.removeprefix("riskcfm"))
@@ -60,6 +61,7 @@ def test_the_sample_commands_run(cli):
         ),
     ],
 )
+@pytest.mark.slow
 def test_every_command_gives_json_and_a_report(cli, tmp_path, command, written):
     assert cli(command, "--json --out", tmp_path / "out").json["model"] == command.split()[0]
     assert {written, "report.html"} <= {path.name for path in (tmp_path / "out").iterdir()}
@@ -156,6 +158,7 @@ def test_a_solver_failure_exits_with_1(cli, monkeypatch):
     assert cli("match", CASE).code == 1
 
 
+@pytest.mark.slow
 def test_a_saved_plan_is_updated_later(cli):
     cli("match", CASE, "--out plan")
     assert cli("match", CASE, "--held plan/plan.json --json").json["cost"] == pytest.approx(
@@ -179,6 +182,7 @@ def test_nothing_of_the_user_s_is_overwritten(cli, tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 @pytest.mark.parametrize("workers", ["1", "2"])
+@pytest.mark.slow
 def test_ctrl_c_ends_a_long_run_cleanly(tmp_path, workers):
     command = [
         sys.executable,
@@ -206,6 +210,7 @@ def test_ctrl_c_ends_a_long_run_cleanly(tmp_path, workers):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 @pytest.mark.parametrize("send", ["kill", "killpg"])
+@pytest.mark.slow
 def test_sigterm_stops_the_workers_too(tmp_path, send):
     line = f"-m riskcfm {EXAMPLE} --fresh 9000000 --workers 2 --out out"
     piped = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

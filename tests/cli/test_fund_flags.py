@@ -3,6 +3,7 @@ import pytest
 CASE = "--liabilities liabilities.csv --bonds securityprice.csv"
 
 
+@pytest.mark.slow
 def test_a_fund_s_result_leads_with_the_decision(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cli("example .")

@@ -61,6 +61,7 @@ def test_a_base_date_raises_each_kind_by_its_own_rule(write):
         rc.read_liabilities(path, base_date="2024-01-01", date="2026-01-01")
 
 
+@pytest.mark.slow
 def test_a_real_plan_a_quarter_later(cli, data, tmp_path):
     def match(day, *more):
         files = {"liabilities": "liabilities/level_25y.csv", "cpi": "inflation/cpi_u_monthly.csv"}

@@ -62,6 +62,7 @@ def test_a_faulty_job_is_named(cli, text, message):
         "pension --scenarios 20 --years 2 --bundles 1,2 --cap bonds=60%",
     ],
 )
+@pytest.mark.slow
 def test_the_job_that_out_writes_gives_the_same_result(cli, monkeypatch, line):
     first = cli(line, "--json --out deep/down").json
     monkeypatch.chdir("in")
@@ -81,6 +82,7 @@ def test_the_sample_job_has_the_recommended_settings_and_runs(cli):
     assert Path("in/plan/job.toml").exists()
 
 
+@pytest.mark.slow
 def test_a_plan_is_valued_on_its_day_and_a_quarter_later(cli):
     plan = cli(f"match {QUARTER} --date 2026-01-15 --out plan --json").json
     first = cli("balance-sheet plan/plan.json --out one --json").json

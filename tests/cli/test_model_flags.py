@@ -49,6 +49,7 @@ def test_a_backtest_prints_its_starts_and_writes_its_files(cli, tmp_path):
     assert (tmp_path / "o" / "backtest.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_a_backtest_takes_a_strategy_its_money_and_its_revisions(cli):
     flags = "--strategy immunize --funding 105% --revise-every 60 --spread 0.1% --start-every 2"
     found = cli(BACKTEST, flags, "--parameter-risk --no-lock-in --json").json

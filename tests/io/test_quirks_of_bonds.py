@@ -153,6 +153,7 @@ def test_the_clean_table(write):
     assert (bond.issuer, bond.sector, bond.rating) == ("Tips Inc", "Banks", "AA")
 
 
+@pytest.mark.slow
 def test_a_real_corporate_list_keeps_its_bonds_and_is_brief(data):
     path = data / "credit" / "LQD_holdings.csv"
     with pytest.warns(rc.Notice) as said:

@@ -176,6 +176,7 @@ def test_a_bond_with_no_quote_is_worth_what_its_row_says(write):
     assert rc.match(case).fund_at(1).positions[0].price is None
 
 
+@pytest.mark.slow
 def test_a_real_fund_s_list_reconciles(data):
     bonds = rc.read_bonds(data / "credit" / "treasuries_synthetic.csv", date="2025-12-18")
     case = rc.Case(rc.Liabilities(["2030-01-01"], [1]), bonds, "2025-12-18")

@@ -80,6 +80,7 @@ def test_a_table_s_three_answers_agree(small_case, carry):
 
 
 @pytest.mark.parametrize(("a", "kind"), [(0.24, PriceSeries), (0.09, PriceSeries), (0, PriceArray)])
+@pytest.mark.slow
 def test_prices_are_the_closed_form_to_rounding(a, kind):
     model, times, terms = (
         rc.HullWhite(rc.Curve.flat(0.04), a, 0.02),

@@ -35,7 +35,9 @@ def has_leeway(problem):
     return problem.model == "immunize" and "lot" in problem.rules
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 8)) for seed in SEEDS]
+)
 def test_the_optimum_is_that_of_brute_force_in_any_unit_and_no_stricter_mandate_betters_it(seed):
     problem = drawn(seed)
     plan, value = optimum(problem)

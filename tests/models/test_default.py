@@ -172,6 +172,7 @@ def test_what_default_cannot_do_is_refused_by_name():
         rc.hedge(replace(CASE, model=rc.HullWhite(rc.Curve.flat(0.03))), 10, rebalance=True)
 
 
+@pytest.mark.slow
 def test_the_plain_match_of_a_real_list_often_falls_short(data):
     folder = data / "credit"
     bonds = rc.read_bonds(folder / "LQD_holdings.csv", date="2025-12-18")

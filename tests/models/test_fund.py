@@ -75,6 +75,7 @@ def test_sales_agree_with_the_lp_by_hand(turnover):
     st.lists(st.integers(0, 700), min_size=3, max_size=3),
     st.sampled_from([0, 0.002, 0.1]),
 )
+@pytest.mark.slow
 def test_allowing_sales_never_costs_more(name, held, spread):
     case, model = case_of(held, bids=[None] * 3), MODELS[name]
     plan = model(case, mandate=replace(SELL, spread=spread))

@@ -74,6 +74,7 @@ def test_a_partial_search_claims_no_more_than_it_proved(case, monkeypatch):
 
 
 @pytest.mark.parametrize("minimize", ["cvar", "bpoe"])
+@pytest.mark.slow
 def test_lots_keep_within_a_budget(case, minimize):
     budget = rc.hedge(case, 500, alpha=0.7, carry=0, fresh=0).cost
     plan = rc.hedge(case, 500, minimize=minimize, budget=budget, carry=0, lot=5, fresh=0)

@@ -109,6 +109,7 @@ def test_a_small_case_equals_the_full_lp(carry, defaults):
     assert rc.hedge(case, drawn, carry=carry, fresh=0).cost == pytest.approx(full, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_certified_plan_keeps_its_limit_in_a_simulation_of_its_own(tmp_path):
     case = rc.Case(ALL_KINDS, zeros([1, 2, 3, 6]), inflation=MARKET)
     rc.write_report(rc.certify(case, carry=0.0), tmp_path)

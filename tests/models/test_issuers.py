@@ -152,6 +152,7 @@ def test_a_hedge_turns_from_the_issuer_that_the_market_distrusts(cli, tmp_path):
     assert risks[1]["validation"]["cvar"] > 1.3 * risks[0]["validation"]["cvar"]
 
 
+@pytest.mark.slow
 def test_the_real_list(data):
     files = [data / "credit" / name for name in ("LQD_holdings.csv", "treasuries_synthetic.csv")]
     due = rc.read_liabilities(data / "credit" / "closed_fund_30y.csv")

@@ -53,6 +53,7 @@ def little_of_b(ledger):
     return [ledger.holdings[1] <= 0.5 * ledger.holdings[2]]
 
 
+@pytest.mark.slow
 def test_every_model_obeys_it_either_way(model):
     given = {"cap": 330, "lot": 1, "constraints": little_of_b}
     plan = model(mandate=rc.Mandate(**given))
@@ -208,6 +209,7 @@ def test_it_is_frozen_and_checked():
         "frontier --curve curve.csv --carry 0 --scenarios 20 --points 2",
     ],
 )
+@pytest.mark.slow
 def test_the_flags_reach_the_report(command, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cli("example .")

@@ -10,6 +10,7 @@ SEEDS, RATES = st.integers(0, 10_000), st.floats(0, 0.06)
 
 
 @given(SEEDS, RATES, RATES)
+@pytest.mark.slow
 def test_it_is_model_iv_enumerated(small_case, seed, low, width):
     case = small_case(seed)
     plan = rc.robust(case, low, low + width)
@@ -18,6 +19,7 @@ def test_it_is_model_iv_enumerated(small_case, seed, low, width):
 
 
 @given(SEEDS, RATES, RATES, RATES, RATES)
+@pytest.mark.slow
 def test_a_wider_band_never_costs_less(small_case, seed, low, width, down, up):
     case = small_case(seed)
     assert (
@@ -27,6 +29,7 @@ def test_a_wider_band_never_costs_less(small_case, seed, low, width, down, up):
 
 
 @given(SEEDS, RATES)
+@pytest.mark.slow
 def test_without_borrowing_it_is_dedication(small_case, seed, low):
     case = small_case(seed)
     plan = rc.robust(case, low, np.inf)

@@ -151,6 +151,7 @@ def small_samples(monkeypatch):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_a_certified_plan_keeps_its_limit_in_an_independent_simulation(model, small_samples):
     case = case_of(model)
     plan = rc.certify(case, carry=ROLLED)
@@ -341,6 +342,7 @@ def test_a_loss_of_your_own_frontiers_and_workers():
     assert traced.table["cost"].tolist() == pytest.approx(plain.cost + np.array([1, 0, -1]))
 
 
+@pytest.mark.slow
 def test_the_command_says_what_to_buy_and_what_the_loss_is(cli, tmp_path):
     line = "hedge --example iyengar-ma --step 12 --scenarios 50 --fresh 2000 --carry"
     said = cli(line, "bond --carry-cost 0.2% --out", tmp_path).out

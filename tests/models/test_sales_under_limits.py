@@ -44,6 +44,7 @@ def test_a_bond_that_ties_is_still_sold():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_a_family_of_such_funds(seed):
     rng = np.random.default_rng(seed)
     faces = dict(zip(("oak", "elm", "tin"), rng.uniform(50, 400, 3), strict=True))

@@ -39,6 +39,7 @@ DAYS = st.lists(st.integers(0, 2099), min_size=1, max_size=3).map(sorted)
 
 
 @given(st.integers(0, 10**6), DAYS, st.booleans(), st.booleans())
+@pytest.mark.slow
 def test_money_is_conserved_and_a_matched_plan_needs_no_more(seed, days, sell, dated):
     plan = rc.match(market(seed, 0, dated=dated))
     for day in days:

@@ -97,6 +97,7 @@ def test_what_cannot_be_drawn_says_why(small_case):
             rc.plot(result, **options)
 
 
+@pytest.mark.slow
 def test_a_new_kernel_shows_one_picture(tmp_path):
     manager = KernelManager(transport="ipc", ip=str(tmp_path / "k"))
     manager.kernel_spec.argv[0] = sys.executable

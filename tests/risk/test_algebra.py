@@ -100,6 +100,7 @@ def composed(case, seed, carry, steps, end):
     st.lists(st.sampled_from(list(STEPS)), max_size=4),
     st.sampled_from(list(ENDS)),
 )
+@pytest.mark.slow
 def test_random_compositions_agree_with_plain_cvxpy(small_case, seed, carry, steps, end):
     ledger, loss = composed(small_case(seed), seed, carry, steps, end)
     budget = ledger.cost <= 0.99 * ledger.case.present_value()
@@ -121,6 +122,7 @@ def ledger(small_case):
 
 @given(st.integers(0, 1000), CARRIES, st.booleans())
 @settings(max_examples=12)
+@pytest.mark.slow
 def test_a_limit_on_each_date_by_axis_or_as_a_list(small_case, seed, carry, positive):
     case, limit = small_case(seed), np.linspace(0.1, 3, 6)
     ledger = rc.Ledger(case, case.simulate(60), carry=carry)

@@ -86,6 +86,7 @@ def compare(case, seed, count, alpha, threshold, carry, unit=1.0):
     return "agreed"
 
 
+@pytest.mark.slow
 def test_on_random_cases_with_carries_and_defaults(small_case):
     outcomes = Counter()
 
@@ -109,6 +110,7 @@ def test_on_random_cases_with_carries_and_defaults(small_case):
 
 
 @pytest.mark.parametrize(("seed", "carry"), list(enumerate(CARRIES)))
+@pytest.mark.slow
 def test_on_tails_so_long_that_the_solver_samples_them(small_case, monkeypatch, seed, carry):
     grown, grow = [], master.Master.take_more_scenarios
     monkeypatch.setattr(

@@ -138,6 +138,7 @@ def test_growing_samples_and_generated_columns_reach_the_optimum(
     ("seed", "scenarios", "level", "limit", "carry"),
     [(1, 2400, 0.9, 2, None), (2, 2400, 0.9, 2, None), (1, 700, 0.6, 0.2, 0.02)],
 )
+@pytest.mark.slow
 def test_a_scenario_that_leaves_the_tail_cannot_hide_the_losses_of_others(
     small_case, monkeypatch, capsys, seed, scenarios, level, limit, carry
 ):
@@ -286,6 +287,7 @@ def nearly_matched(within):
     return cp.Problem(cp.Minimize(ledger.cost), limits)
 
 
+@pytest.mark.slow
 def test_limits_that_stall_the_simplex_method_are_still_proved_impossible_by_it(capsys):
     with pytest.raises(rc.InfeasibleError):
         rc.solve(nearly_matched(0.5), verbose=True)

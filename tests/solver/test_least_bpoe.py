@@ -48,6 +48,7 @@ def test_what_has_no_answer_says_so():
         rc.solve(cp.Problem(cp.Minimize(rc.bpoe(np.array([1, 2]) - whole, 0)), between))
 
 
+@pytest.mark.slow
 def test_a_budget_at_which_every_row_ties_does_not_stall(example):
     cost = rc.hedge(example, 200, seed=7, fresh=0).cost
     table = rc.frontier(example, "bpoe", 200, values=cost - 6.368 - np.arange(5), seed=7).table

@@ -35,6 +35,7 @@ def test_a_lone_option_counts_from_its_weighted_quantile():
     assert tail_levels(values - 20, np.zeros(10), 0.25).tolist() == [-12]
 
 
+@pytest.mark.slow
 def test_the_first_relaxation_of_each_sample_stays_near_the_optimum(monkeypatch):
     """On these scenarios one level for all dates leaves many without shells, and it is 6% off."""
     costs, refine = {}, Master.refine

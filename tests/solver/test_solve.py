@@ -26,6 +26,7 @@ def agrees(problem, solver=cp.HIGHS, tolerance=1e-7):
 
 
 @given(SEEDS, st.integers(1, 150), st.floats(0.05, 0.99), st.sampled_from([None, 0.02, "short"]))
+@pytest.mark.slow
 def test_random_ledgers(small_case, seed, count, alpha, carry):
     case, weights = (
         small_case(seed),
@@ -37,6 +38,7 @@ def test_random_ledgers(small_case, seed, count, alpha, carry):
 
 
 @given(SEEDS, st.floats(0.05, 0.999), st.integers(1, 4), st.booleans())
+@pytest.mark.slow
 def test_random_maxima_of_affine_losses_with_ties(seed, alpha, pieces, transposed):
     rng, x = np.random.default_rng(seed), cp.Variable(4)
     rows = cp.vstack(
@@ -46,6 +48,7 @@ def test_random_maxima_of_affine_losses_with_ties(seed, alpha, pieces, transpose
     agrees(cp.Problem(cp.Minimize(rc.cvar(loss, alpha) + 0.01 * x[0]), [cp.abs(x) <= 5]))
 
 
+@pytest.mark.slow
 def test_the_example_against_the_hand_written_lp(example):
     scenarios = example.simulate(60)
     data = baselines.HedgingData.of(example, scenarios)

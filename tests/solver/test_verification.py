@@ -33,6 +33,7 @@ def some_of(parts, least, most):
     return st.lists(st.sampled_from(parts), min_size=least, max_size=most, unique=True)
 
 
+@pytest.mark.slow
 def test_problems_built_from_parts_agree_with_a_well_scaled_twin():
     outcomes = Counter()
 
@@ -46,6 +47,7 @@ def test_problems_built_from_parts_agree_with_a_well_scaled_twin():
     assert outcomes[None] <= 0.05 * outcomes.total(), outcomes
 
 
+@pytest.mark.slow
 def test_nothing_that_plain_cvxpy_solves_is_refused():
     outcomes, hard = Counter(), some_of(random_problems.HARD_PARTS, 1, 2)
 
@@ -160,6 +162,7 @@ def test_a_ray_is_no_proof_without_a_solution():
     ],
     ids=["infeasible", "feasible but not the best"],
 )
+@pytest.mark.slow
 def test_a_wrong_answer_is_caught_and_the_next_engine_tried(monkeypatch, change):
     problem, honest = least_cvar(lambda w: w <= 0.9), highs.highs_simplex
     expected = problem.solve(solver=cp.HIGHS)

@@ -46,6 +46,7 @@ def test_the_wildest_paths_still_have_prices():
     assert prices.min() > 0.9
 
 
+@pytest.mark.slow
 def test_it_is_seen_by_validation_and_lasts_through_certifying_and_saving(tmp_path):
     bonds = [rc.Bond(f"{n}Y", 100, 4, n, 1) for n in (1, 3)]
     case = rc.Case(rc.Liabilities(range(1, 9), [100] * 8), bonds, model=KNOWN)
