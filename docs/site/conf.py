@@ -8,6 +8,7 @@ from pathlib import Path
 from docutils import nodes
 from latex2mathml.converter import convert
 from pygments.lexers import TextLexer
+from sphinx.util import logging
 
 import riskcfm
 
@@ -56,10 +57,12 @@ def toctree(pages, option):
 
 def write_mathml(writer, node):
     """Browsers typeset MathML themselves, with no script or font to fetch."""
-    if isinstance(node, nodes.math_block):
-        writer.body.append(f'<div class="formula">{convert(node.astext(), display="block")}</div>')
-    else:
-        writer.body.append(convert(node.astext()))
+    is_block = isinstance(node, nodes.math_block)
+    latex = node.astext().replace("{aligned}", "{align*}")  # The converter knows only the latter.
+    mathml = convert(latex, display="block" if is_block else "inline")
+    if re.search(r"<mi>(&<|\\)", mathml):  # It passes on what it does not know as letters.
+        logging.getLogger(__name__).warning("A formula cannot be typeset.", location=node)
+    writer.body.append(f'<div class="formula">{mathml}</div>' if is_block else mathml)
     raise nodes.SkipNode
 
 
