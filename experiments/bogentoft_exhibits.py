@@ -72,7 +72,9 @@ def _rates(projections: dict[str, rc.Projection], axes: Axes, title: str) -> Non
 def _bars(axes: Axes, study: Study, heights: dict[str, list[float]]) -> None:
     width = 0.8 / len(heights)
     for number, (label, values) in enumerate(heights.items()):
-        bars = axes.bar(np.arange(3) + width * (number + 0.5) - 0.4, values, width, label=label)
+        places = np.arange(3) + width * (number + 0.5) - 0.4
+        # Rounded, so that the label of a bar a trifle below 0 does not go under the axis.
+        bars = axes.bar(places, np.round(values, 6) + 0.0, width, label=label)
         axes.bar_label(bars, [f"{value:z.1f}" for value in values], fontsize=8)
     axes.set_xticks(range(3), list(study.models))
     axes.set_xlabel("Model")

@@ -162,5 +162,6 @@ def _four_frontiers(case: rc.Case, path: Path) -> float:
             axes.set(title=title, xlabel="Cost (currency units)", ylabel=risk)
             axes.set_ymargin(0.3)  # Room for the legend.
             axes.legend()
+        both[1].set_yticks(np.linspace(0, 1, 6))
     apart = max(np.ptp(np.array(list(each.values())), axis=0).max() for each in (at_level, at_zero))
     return float(10 ** np.ceil(np.log10(max(apart, 1e-6))))
