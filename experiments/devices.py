@@ -54,6 +54,7 @@ JOBS: dict[str, Callable[[], jobs.Job]] = {
     "defaults": lambda: jobs.with_defaults(_data(), 5000),
     "10,000 by 100": lambda: jobs.portfolio(portfolios.least_cvar, 10_000, 100, 0.0),
     "10,000 by 1,000": lambda: jobs.portfolio(portfolios.least_cvar, 10_000, 1000, 0.0),
+    "a pension fund of 12 assets": lambda: jobs.pension(1000, 12),
 }
 
 
@@ -130,6 +131,9 @@ DEVICES = {
     ),
     "Screening": Device(("10,000 by 100",), {f"{_DENSE}._STEPS_A_SCREENING": math.inf}),
     "Single precision": Device(("10,000 by 1,000",), {f"{_DENSE}._FAR": math.inf}),
+    "Gondzio's correctors": Device(
+        ("a pension fund of 12 assets",), {f"{_DENSE}._MOST_CORRECTORS": 0}
+    ),
 }
 
 

@@ -62,7 +62,7 @@ def test_rows_that_come_back_late_do_not_jam_the_interior_point_method(monkeypat
     step, widths = interior._next, []
 
     def counting(newton, *rest):
-        widths.append(newton._shared)
+        widths.append(newton.width)
         return step(newton, *rest)
 
     monkeypatch.setattr(interior, "_next", counting)

@@ -26,6 +26,9 @@ _STEPS_A_SCREENING, _WORTH_SCREENING = 2, 0.7
 # Below this gap, a row that comes in broken jams the method against the bounds. So every step is
 # checked, and one that broke a row is taken again with it.
 _NEAR = 3e-2
+# With many columns the system is dear to form, so it pays to solve it more than twice.
+_COLUMNS_A_CORRECTOR, _MOST_CORRECTORS = 120, 6
+_AIM = 0.1
 # While the gap is above this, steps need few digits, and single precision is twice as fast.
 _FAR = 1e-3
 
@@ -94,6 +97,19 @@ def _next(
     wanted = (centre - guess.slacks * guess.duals) / point.slacks - point.duals
     step = newton.step(residuals, wanted)
     primal, dual = _lengths(point, step, newton.is_linear)
+    # Gondzio's correctors aim a little further, and mend the products that would stop the step.
+    for _ in range(min(newton.width // _COLUMNS_A_CORRECTOR, _MOST_CORRECTORS)):
+        if min(primal, dual) > 0.9:
+            break
+        slacks = point.slacks + min(1.5 * primal + _AIM, 1) * step.slacks
+        products = slacks * (point.duals + min(1.5 * dual + _AIM, 1) * step.duals)
+        change = np.maximum(np.clip(products, centre / 10, 10 * centre) - products, -10 * centre)
+        wanted = wanted + change / point.slacks
+        further = newton.step(residuals, wanted)
+        lengths = _lengths(point, further, newton.is_linear)
+        if sum(lengths) < 1.02 * (primal + dual):
+            break
+        step, (primal, dual) = further, lengths
     primal, dual = 0.995 * primal, 0.995 * dual
     return Point(
         point.x + primal * step.x,

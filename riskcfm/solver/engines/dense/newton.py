@@ -38,7 +38,7 @@ class Newton:
 
     def __init__(self, problem: Relaxation) -> None:
         width, equalities = problem.cost.size, problem.equalities
-        self._shared = shared = width - problem.corrections
+        self.width = self._shared = shared = width - problem.corrections
         bounds, limits = problem.bounds_as_rows()
         matrix = sp.vstack([problem.matrix[equalities:], *bounds], format="csr")
         self._rows = rows = Rows(matrix[:, :shared], problem.dense, equalities)
