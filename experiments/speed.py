@@ -284,14 +284,7 @@ def everyday() -> Iterator[Line]:
                 races = pool.map(jobs.everyday, [number] * 3, [count] * 3)
                 ours, theirs = map(_middle, zip(*races, strict=True))
                 assert ours is not None
-                job, timing = f"{model.name}, {count:,}", Timing(ours.seconds, math.nan, None)
-                if theirs is None:
-                    yield Line(job, timing, "plain CVXPY fails")
-                    continue
-                if jobs.differs(ours.answer, theirs.answer):
-                    raise SystemExit(f"{job}: {ours.answer} differs from {theirs.answer}.")
-                most, found = 2 * theirs.seconds + 0.3, f"{theirs.solver} {theirs.seconds:.2f} s"
-                yield Line(job, timing, found, f"{most:.2f} s", ours.seconds <= most)
+                yield _beside_plain_cvxpy(f"{model.name}, {count:,}", ours, theirs)
 
 
 def weights() -> Iterator[Line]:
@@ -300,9 +293,17 @@ def weights() -> Iterator[Line]:
     if any(jobs.differs(ours.answer, theirs.answer) for ours, theirs in races):
         raise SystemExit("With weights that decay, an answer differs from plain Clarabel's.")
     ours, theirs = max(races, key=lambda race: race[0].seconds - 2 * race[1].seconds)
-    job, most = "Weights of 0.96^age and a cone, the worst of 30 seeds", 2 * theirs.seconds + 0.3
-    timing, found = Timing(ours.seconds, math.nan, None), f"Clarabel {theirs.seconds:.2f} s"
-    yield Line(job, timing, found, f"{most:.2f} s", ours.seconds <= most)
+    yield _beside_plain_cvxpy("Weights of 0.96^age and a cone, the worst of 30 seeds", ours, theirs)
+
+
+def _beside_plain_cvxpy(job: str, ours: jobs.Attempt, theirs: jobs.Attempt | None) -> Line:
+    timing = Timing(ours.seconds, math.nan, None)
+    if theirs is None:
+        return Line(job, timing, "plain CVXPY fails")
+    if jobs.differs(ours.answer, theirs.answer):
+        raise SystemExit(f"{job}: {ours.answer} differs from {theirs.answer}.")
+    most, found = 2 * theirs.seconds + 0.3, f"{theirs.solver} {theirs.seconds:.2f} s"
+    return Line(job, timing, found, f"{most:.2f} s", ours.seconds <= most)
 
 
 def _middle(attempts: Iterable[jobs.Attempt | None]) -> jobs.Attempt | None:

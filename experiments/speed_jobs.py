@@ -73,9 +73,15 @@ def own_loss(name: str) -> Job:
     return _on_a_ledger(1000, lambda ledger: cp.Problem(cp.Minimize(ledger.cost), limits(ledger)))
 
 
-def with_cash(count: int) -> Job:
+def _example_under(model: str) -> rc.Case:
     case = rc.examples.iyengar_ma()
-    case = replace(case, model=rc.FittedModel.us_treasury(case.require_model("A job").curve))
+    if model == "us-treasury":
+        return replace(case, model=rc.FittedModel.us_treasury(case.require_model("A job").curve))
+    return case
+
+
+def with_cash(count: int) -> Job:
+    case = _example_under("us-treasury")
     return partial(_cost, hedge, case, case.simulate(count, importance=True), carry=0.0, fresh=0)
 
 
@@ -116,8 +122,9 @@ def aged_weights(seed: int) -> tuple[Attempt, Attempt]:
 
     def race() -> tuple[Attempt, Attempt]:
         ours, plain = (with_age_weights(each, 900, 0.96, seed) for each in (rc.cvar, by_hand))
-        return _timed("riskcfm", partial(solve, ours)), _timed(
-            "", partial(plain.solve, cp.CLARABEL)
+        return (
+            _timed("riskcfm", partial(solve, ours)),
+            _timed("Clarabel", partial(plain.solve, cp.CLARABEL)),
         )
 
     return sorted((race() for _ in range(3)), key=lambda each: each[0].seconds)[1]
@@ -156,10 +163,7 @@ def command(line: str, **files: Path) -> Job:
 
 
 def rolled(model: str, method: Callable[..., rc.Plan], options: dict[str, Any]) -> Job:
-    case = rc.examples.iyengar_ma()
-    if model == "us-treasury":
-        case = replace(case, model=rc.FittedModel.us_treasury(case.require_model("A job").curve))
-    return partial(_cost, method, case, carry=rc.RolledBond(30), **options)
+    return partial(_cost, method, _example_under(model), carry=rc.RolledBond(30), **options)
 
 
 def whole_hedge(count: int) -> Job:
