@@ -5,7 +5,6 @@ from .analysis.backtest.result import Backtest as Backtest
 from .analysis.backtest.run import backtest as backtest
 from .analysis.balance_sheet import BalanceSheet as BalanceSheet
 from .analysis.balance_sheet import balance_sheet as balance_sheet
-from .analysis.certification import certify as certify
 from .analysis.comparison import Comparison as Comparison
 from .analysis.comparison import compare as compare
 from .analysis.frontier import Frontier as Frontier
@@ -47,8 +46,9 @@ from .market.curve import Curve as Curve
 from .market.fund import Fund as Fund
 from .market.history import History as History
 from .market.liabilities import Liabilities as Liabilities
-from .models.hedge import hedge as hedge
-from .models.hedge import replicate as replicate
+from .models.hedging.certification import certify as certify
+from .models.hedging.hedge import hedge as hedge
+from .models.hedging.hedge import replicate as replicate
 from .models.immunize import immunize as immunize
 from .models.match import match as match
 from .models.pension.bootstrap import ReturnHistory as ReturnHistory

@@ -19,8 +19,8 @@ from riskcfm.case.mandate import Mandate, with_shorthand, without_code
 from riskcfm.case.requirements import require_case
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
-from riskcfm.models.benchmarks import with_benchmarks
-from riskcfm.models.hedger import HedgeProblem, Hedger
+from riskcfm.models.hedging.benchmarks import with_benchmarks
+from riskcfm.models.hedging.hedger import HedgeProblem, Hedger
 from riskcfm.models.robust import robust
 from riskcfm.plan.finish import finish
 from riskcfm.plan.plan import Plan

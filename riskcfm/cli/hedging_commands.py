@@ -290,7 +290,7 @@ def validate(
     seed: flags.Seed = 0,
 ) -> "rc.Plan":
     """Measure a saved plan's risk out of sample, or under defaults."""
-    from riskcfm.models.benchmarks import with_benchmarks
+    from riskcfm.models.hedging.benchmarks import with_benchmarks
 
     loaded = rc.load_plan(plan)
     if isinstance(loaded, rc.BalanceSheet):

@@ -14,7 +14,7 @@ from riskcfm.analysis.frontier import Frontier
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike, require_path, write_files
 from riskcfm.io.saved import to_json
-from riskcfm.models.benchmarks import with_benchmarks
+from riskcfm.models.hedging.benchmarks import with_benchmarks
 from riskcfm.models.pension.policy import Policy
 from riskcfm.plan.plan import Plan, buy_list
 from riskcfm.report.page import as_html

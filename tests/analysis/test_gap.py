@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import norm
 
 import riskcfm as rc
-from riskcfm.analysis import certification, gap
-from riskcfm.models.hedger import HedgeProblem
+from riskcfm.models.hedging import certification, gap
+from riskcfm.models.hedging.hedger import HedgeProblem
 from riskcfm.progress import silent
 from riskcfm.report.verdict import advice, verdict
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import riskcfm as rc
-from riskcfm.analysis import certification
+from riskcfm.models.hedging import certification
 from riskcfm.report.verdict import verdict
 
 DUE, FRESH = rc.Liabilities([1], [100]), 5000

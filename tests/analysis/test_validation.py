@@ -6,8 +6,8 @@ from scipy.optimize import brentq
 from scipy.stats import binom, norm
 
 import riskcfm as rc
-from riskcfm.analysis import certification
 from riskcfm.case.case import draw
+from riskcfm.models.hedging import certification
 from riskcfm.report.verdict import verdict
 from riskcfm.risk.intervals import cvar_bound
 from riskcfm.validation import fit_pilot_test

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import riskcfm as rc
-from riskcfm.analysis import certification
+from riskcfm.models.hedging import certification
 
 PAYS = np.array([[1.02, 0.05, 0.01], [0, 1.05, 0.01], [0, 0, 1.01]])
 DUE, OFFERS, BIDS = np.array([130, 270, 220]), np.array([97, 101, 92]), np.array([96, 100, 91.5])

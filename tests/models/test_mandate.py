@@ -11,8 +11,8 @@ import pytest
 import typer
 
 import riskcfm as rc
-from riskcfm.analysis import certification
 from riskcfm.cli.main import app
+from riskcfm.models.hedging import certification
 from riskcfm.models.mandate import rules
 
 CURVE = rc.Curve.flat(0.04)

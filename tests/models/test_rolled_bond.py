@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import riskcfm as rc
-from riskcfm.analysis import certification
+from riskcfm.models.hedging import certification
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 CURVE, ROLLED, YEARS = (

@@ -21,7 +21,7 @@ from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities, as_payments
-from riskcfm.models.benchmarks import riskless_cost
+from riskcfm.models.hedging.benchmarks import riskless_cost
 from riskcfm.models.match import match
 from riskcfm.plan.plan import TIE, Plan
 

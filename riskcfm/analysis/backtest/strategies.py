@@ -16,7 +16,7 @@ from riskcfm.case.case import Case, book_of
 from riskcfm.case.mandate import Mandate
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.models.hedger import HedgeProblem, Hedger
+from riskcfm.models.hedging.hedger import HedgeProblem, Hedger
 from riskcfm.models.immunize import immunize
 from riskcfm.models.match import match
 from riskcfm.models.robust import robust

@@ -22,7 +22,7 @@ from riskcfm.ledger.ledger import (
     user_loss,
     variables_of,
 )
-from riskcfm.models.benchmarks import stresses_for
+from riskcfm.models.hedging.benchmarks import stresses_for
 from riskcfm.models.mandate.blame import is_feasible, names_of, short_dates
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.plan.plan import TIE, Plan

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from riskcfm import checks
-from riskcfm.analysis.gap import lower_bound, on_decisions_alone
 from riskcfm.case.carry import Carry, is_invested
 from riskcfm.case.case import Case, require_drawable
 from riskcfm.case.functions import Constraints, LossFunction
@@ -14,8 +13,9 @@ from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
 from riskcfm.case.requirements import require_case
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError
-from riskcfm.models.benchmarks import with_benchmarks
-from riskcfm.models.hedger import HedgeProblem, Hedger, require_affordable, with_terms
+from riskcfm.models.hedging.benchmarks import with_benchmarks
+from riskcfm.models.hedging.gap import lower_bound, on_decisions_alone
+from riskcfm.models.hedging.hedger import HedgeProblem, Hedger, require_affordable, with_terms
 from riskcfm.models.remedies import keeping_cash, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Certificate

@@ -13,8 +13,8 @@ from riskcfm.case.functions import Constraints, LossFunction
 from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
 from riskcfm.case.requirements import require_case
 from riskcfm.errors import InputError
-from riskcfm.models.benchmarks import with_benchmarks
-from riskcfm.models.hedger import HedgeProblem, Hedger, with_terms
+from riskcfm.models.hedging.benchmarks import with_benchmarks
+from riskcfm.models.hedging.hedger import HedgeProblem, Hedger, with_terms
 from riskcfm.models.remedies import keeping_cash, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.plan import Plan

@@ -18,7 +18,7 @@ from riskcfm.case.functions import Constraints, constraints_on
 from riskcfm.errors import notify
 from riskcfm.ledger.ledger import Ledger, variables_of
 from riskcfm.ledger.loss import is_alike
-from riskcfm.models.hedger import HedgeProblem, Hedger
+from riskcfm.models.hedging.hedger import HedgeProblem, Hedger
 from riskcfm.progress import Progress
 from riskcfm.uncertainty.sampling import whole_seed
 from riskcfm.workers.tasks import all_of
