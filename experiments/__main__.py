@@ -21,7 +21,6 @@ from experiments import (
     overfitting,
     race,
     rolled,
-    rolled_history,
     sampling,
     shang,
 )
@@ -50,7 +49,6 @@ def main() -> None:
         "coverage": coverage.run,
         "rolled": rolled.run,
         "history": history.run,
-        "rolled_history": rolled_history.run,
         "default": default.run,
         "inflation": inflation.run,
         "race": race.run,

@@ -37,7 +37,7 @@ def run(folder: Path) -> None:
         plans = {
             "Called indexed": _matched(case, 0 * YEARS, 1 + 0 * YEARS),
             "Split by its delta": _matched(case, *_split(case)),
-            "CVaR within 0": rc.certify(case, carry=0.0),
+            "CVaR within 0": rc.certify(replace(case, curve=None)),  # It buys today only.
             "Called fixed at the cap": _matched(case, (1 + CAP) ** YEARS, 0 * YEARS),
         }
         fresh = {name: rc.validate(plan, seed=1) for name, plan in plans.items()}

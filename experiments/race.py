@@ -51,7 +51,7 @@ def _race(history: rc.History, folder: Path) -> None:
             for way, method in (
                 runs := [each for each in product(WAYS, METHODS) if _is_run(*each)]
             ):
-                options: dict[str, Any] = WAYS[way] | {"strategy": method}
+                options: dict[str, Any] = {"carry": 0.0} | WAYS[way] | {"strategy": method}
                 if method == ROLLED:
                     options |= {"strategy": "hedge", "carry": rc.RolledBond(longest)}
                 results[method, way] = [backtest(funding=level, **options) for level in levels]
@@ -66,8 +66,9 @@ def _race(history: rc.History, folder: Path) -> None:
         "race",
         "# The papers' methods, raced on US history",
         "Each point is `riskcfm backtest --strategy ... --funding ... --scenarios 500` on Treasury "
-        "par yields at month ends from 1962 to June 2026, with 100 due a year and cash at 0%. A "
+        "par yields at month ends from 1962 to June 2026, with 100 due a year and `--carry 0`. A "
         "revised fund has `--revise-every 12 --spread 0.1%`, and a rolled bond is `--carry bond`. "
+        "The model has parameter risk, whose floor under the level's volatility is hindsight here. "
         "[The manual](../docs/backtest.md#the-race) explains the methods and the result.",
         "![The share of starts short, and the mean shortfall, against funding](race.png)",
         "Each cell gives the starts that fell short, and in brackets the mean shortfall over all "

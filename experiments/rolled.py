@@ -23,7 +23,7 @@ TERMS, COSTS = (2, 5, 10, 20, 30), (0, 0.001, 0.0025, 0.005, 0.01)
 def run(folder: Path) -> None:
     paper = rc.examples.iyengar_ma()
     fitted = rc.FittedModel.us_treasury(paper.require_model("The experiment").curve)
-    cases = {"Hull-White": paper, "Fitted (us-treasury)": replace(paper, model=fitted)}
+    cases = {"Hull-White": paper, "us-treasury, the default": replace(paper, model=fitted)}
     with warnings.catch_warnings(action="ignore", category=rc.Notice):
         with figure(folder / "rolled.png", 1, 2, sharey=True) as panels:
             columns = [_compare(*each) for each in zip(cases, cases.values(), panels, strict=True)]

@@ -119,8 +119,8 @@ def hedging() -> Iterator[Line]:
 
 
 def rolled() -> Iterator[Line]:
-    first = measure(jobs.command, jobs.FIRST_COMMAND)
-    yield _costing("The README's first command", first, 1240)
+    first = measure(jobs.command, f"{jobs.CERTIFY_WITH_CARRY} bond")
+    yield _costing("The command, certified with a rolled bond", first, 1240)
     certified = measure(jobs.rolled, "hull-white", certify, {})
     yield _costing("Certified under Hull-White", certified, 1226)
     for model in ("hull-white", "us-treasury"):

@@ -31,8 +31,10 @@ from riskcfm import Ledger, certify, hedge, robust, solve, validate
 AGREEMENT = 1e-6
 Job = Callable[[], Any]
 _R_MIN, _R_MAX = 0.02, 0.08
-CERTIFY_WITH_CARRY = "riskcfm hedge --example iyengar-ma --model us-treasury --certify --carry"
-FIRST_COMMAND = f"{CERTIFY_WITH_CARRY} bond"
+CERTIFY_WITH_CARRY = (
+    "riskcfm hedge --example iyengar-ma --model us-treasury --no-parameter-risk --carry"
+)
+_WITH_CASH: dict[str, Any] = {"carry": 0.0, "parameter_risk": False}
 JANUARY, APRIL = dt.date(2023, 1, 3), dt.date(2023, 4, 11)
 
 
@@ -73,10 +75,14 @@ def own_loss(name: str) -> Job:
     return _on_a_ledger(1000, lambda ledger: cp.Problem(cp.Minimize(ledger.cost), limits(ledger)))
 
 
+def _us_treasury(curve: rc.Curve) -> rc.FittedModel:
+    return rc.FittedModel.us_treasury(curve, parameter_risk=False)
+
+
 def _example_under(model: str) -> rc.Case:
     case = rc.examples.iyengar_ma()
     if model == "us-treasury":
-        return replace(case, model=rc.FittedModel.us_treasury(case.require_model("A job").curve))
+        return replace(case, model=_us_treasury(case.require_model("A job").curve))
     return case
 
 
@@ -193,8 +199,8 @@ def _real_case(data: Path, today: dt.date, model: str, owed: str = "pension_82y"
         due = rc.read_liabilities(data / "liabilities" / f"{owed}.csv")
         bonds = rc.read_bonds(treasury / f"securityprice-{today}.csv", date=today)
         curve = rc.read_curve(treasury / "daily-treasury-rates-2023.csv", date=today)
-    rates = rc.HullWhite(curve) if model == "hull-white" else rc.FittedModel.us_treasury(curve)
-    return rc.Case(due, bonds, today, model=rates)
+    rates = rc.HullWhite(curve) if model == "hull-white" else _us_treasury(curve)
+    return rc.Case(due, bonds, today, model=rates, hedging={"carry": None, "buy_every": None})
 
 
 def monthly_fund(
@@ -220,7 +226,7 @@ def capped_pension(data: Path) -> Job:
     parts = {"date": due["date"], "fixed": 0.3 * due["amount"], "LPI(0,5)": 0.7 * due["amount"]}
     pd.DataFrame(parts).to_csv(path, index=False)
     run = command(
-        f"riskcfm hedge --date {JANUARY} --inflation 2.3% --carry bond --certify",
+        f"riskcfm hedge --date {JANUARY} --inflation 2.3% --model hull-white",
         liabilities=path,
         bonds=data / "treasury" / f"securityprice-{JANUARY}.csv",
         curve=data / "treasury" / "daily-treasury-rates-2023.csv",
@@ -248,13 +254,13 @@ def _cost(model: Callable[..., rc.Plan], *arguments: Any, **options: Any) -> flo
 def backtest(data: Path, model: str) -> Job:
     with warnings.catch_warnings(action="ignore", category=rc.Notice):
         history, run = rc.read_history(data / "history" / "us_par_month_end.csv"), rc.backtest
-    return lambda: run(history, model, years=25).short
+    return lambda: run(history, model, years=25, **_WITH_CASH).short
 
 
 def revised_backtest(data: Path) -> Job:
     with warnings.catch_warnings(action="ignore", category=rc.Notice):
         history, run = rc.read_history(data / "history" / "us_par_month_end.csv"), rc.backtest
-    return lambda: run(history, revise_every=12, spread=0.001, scenarios=500).short
+    return lambda: run(history, revise_every=12, spread=0.001, scenarios=500, **_WITH_CASH).short
 
 
 def certified_pension() -> Job:

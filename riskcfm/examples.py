@@ -31,6 +31,7 @@ _TABLE_1 = [
 def iyengar_ma() -> Case:
     """Sixty years of liabilities, and eleven bonds of up to thirty years on sale twice a year.
 
+    As in the paper, rates follow Hull-White, and a hedge of it keeps no spare money.
     Shang, Kuzmenko and Uryasev use the same case, but leave the 100 due today out of the cost.
     """
     years = np.arange(61)
@@ -46,4 +47,5 @@ def iyengar_ma() -> Case:
         model=HullWhite(curve, mean_reversion=0.24, volatility=0.02),
         menu=[MenuBond(b.id, b.coupon, row[0]) for b, row in zip(bonds, _TABLE_1, strict=True)],
         step_months=6,
+        hedging={"carry": None, "buy_every": None},
     )

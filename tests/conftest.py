@@ -43,7 +43,7 @@ def example():
 
 @pytest.fixture(scope="session")
 def small_case():
-    """Makes a random hedging case of a few years, whose bonds end before its liabilities do."""
+    """Makes a random case on the papers' terms, whose bonds end before its liabilities do."""
 
     def make(seed=0, unit=1.0, years=6):
         rng = np.random.default_rng(seed)
@@ -60,7 +60,8 @@ def small_case():
             for b in menu
         ]
         due = rc.Liabilities(range(years + 1), unit * rng.uniform(50, 150, years + 1))
-        return rc.Case(due, bonds, model=rc.HullWhite(curve, 0.2, 0.02), menu=menu)
+        model, papers = rc.HullWhite(curve, 0.2, 0.02), {"carry": None, "buy_every": None}
+        return rc.Case(due, bonds, model=model, menu=menu, hedging=papers)
 
     return make
 
@@ -81,8 +82,10 @@ class Run(NamedTuple):
 
     @property
     def json(self):
-        assert self.code == 0, self.err
-        return json.loads(self.out)
+        assert self.code in (0, 4), self.err
+        record = json.loads(self.out)
+        assert self.code == 0 or record["validation"]["limit_holds"] is False
+        return record
 
 
 @pytest.fixture

@@ -54,7 +54,7 @@ def test_the_tutorial(cli, tmp_path, monkeypatch, capsys):
             monkeypatch.chdir(command.removeprefix("cd "))
             continue
         run = cli(command.removeprefix("riskcfm"))
-        assert run.code == 0, run.err
+        assert run.code == (4 if "does not hold" in step else 0), run.err
         printed = iter((run.err + run.out).splitlines())  # an iterator, so that order counts
         for line in shown:
             assert line == "..." or any(agree(line, each) for each in printed), (line, run.out)
@@ -67,9 +67,11 @@ def test_the_tutorial(cli, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.slow
-def test_the_first_command_ends_in_a_plan_to_trust(cli):
-    _, command = blocks("README.md", "sh")[0].splitlines()
+def test_the_first_command_ends_in_a_plan_to_trust(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    _, samples, command = blocks("README.md", "sh")[0].splitlines()
+    cli(samples.removeprefix("riskcfm"))
     run = cli(command.removeprefix("riskcfm"), "--json")
     assert run.err.splitlines()[-1].startswith("Certified")
-    assert run.json["present_value"] < run.json["cost"] <= 1240
+    assert run.json["cost"] == pytest.approx(1.259e6, rel=1e-3)
     assert max(each["shortfall"] for each in run.json["stresses"]) <= 0

@@ -9,7 +9,7 @@ import numpy as np
 from riskcfm.analysis.balance_sheet import BalanceSheet
 from riskcfm.analysis.valuation import Flows, are_linked, valuation_of
 from riskcfm.case.book import Book
-from riskcfm.case.carry import expected_growth
+from riskcfm.case.carry import as_carry
 from riskcfm.case.case import book_of, follows_prices, inflation_between
 from riskcfm.checks import Array, Mask
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
@@ -23,7 +23,7 @@ Parts = dict[str, float]
 def attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Parts, Parts, Parts]:
     """Of the present value, the market value and the surplus."""
     then, now = (valuation_of(each.case, each.options.get("spread")) for each in (old, new))
-    grow, _ = expected_growth(old.options.get("carry", 0.0), None)
+    grow, _ = as_carry(old.options.get("carry", 0.0)).expected_growth(None)
 
     def later(flows: Flows, is_past: Mask) -> tuple[Flows, float]:
         """What is still to come, timed from the new day; and what the rest has become by then."""

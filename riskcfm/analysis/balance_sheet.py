@@ -11,6 +11,7 @@ import pandas as pd
 from riskcfm import capacity, checks, notebook
 from riskcfm.analysis.surplus_risk import falls_in_a_year
 from riskcfm.analysis.valuation import Flows, Valuation, are_linked, streams_of, valuation_of
+from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, book_of, due_in_money, on_curve, require_a_rate_of_inflation
 from riskcfm.checks import Array
 from riskcfm.errors import Notice, notify
@@ -157,7 +158,7 @@ def balance_sheet(
     if isinstance(fund, Plan):
         case = as_valued(fund, after_trades=True)
         spread = portfolio_of(fund).spread if spread is None else spread
-        carry = fund.carry if carry is None and isinstance(fund.carry, float) else carry
+        carry = as_carry(fund.carry).rate if carry is None else carry
     assert isinstance(case, Case)
     case, keys = on_curve(case, curve), checked_keys(key_rates)
     require_a_rate_of_inflation(case, "A balance sheet")

@@ -12,18 +12,19 @@ from numpy.typing import ArrayLike
 
 from riskcfm import capacity, checks, notebook
 from riskcfm.analysis.sweep import checked_values, table_of, trace
-from riskcfm.case.carry import Carry
 from riskcfm.case.case import Case
-from riskcfm.case.functions import Constraints, LossFunction, name_of
+from riskcfm.case.functions import Constraints, name_of
 from riskcfm.case.mandate import Mandate, with_shorthand, without_code
 from riskcfm.case.requirements import require_case
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.models.hedging.benchmarks import with_benchmarks
-from riskcfm.models.hedging.hedger import HedgeProblem, Hedger
+from riskcfm.models.hedging.hedger import Hedger
+from riskcfm.models.hedging.ladder import Ladder
+from riskcfm.models.hedging.problem import HedgeProblem, refuse_options, resolve
 from riskcfm.models.robust import robust
 from riskcfm.plan.finish import finish
-from riskcfm.plan.plan import Plan
+from riskcfm.plan.plan import Plan, is_the_ladder
 from riskcfm.plan.views import mandate_options
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.scenarios import Scenarios
@@ -106,25 +107,14 @@ def first_plan(traced: Frontier) -> Plan | None:
 def frontier(
     case: Case,
     kind: Literal["threshold", "level", "cvar", "bpoe"],
-    scenarios: int | Scenarios = 1000,
+    scenarios: int | Scenarios | None = None,
     *,
     values: ArrayLike | None = None,
     points: int = 17,
-    alpha: float = 0.9,
-    threshold: float = 0.0,
-    carry: Carry = None,
-    rebalance: bool = False,
-    cap: float | None = None,
-    buy_every: int | None = None,
-    stress: str | None = None,
-    loss: LossFunction | None = None,
-    constraints: Constraints | None = None,
-    lot: float | None = None,
-    mandate: Mandate | None = None,
-    seed: int = 0,
     fresh: int | Scenarios = 20_000,
     executor: Executor | None = None,
     progress: Progress = silent,
+    **options: Any,
 ) -> Frontier:
     """A hedging frontier, with risk measured on the scenarios solved and on fresh ones.
 
@@ -138,10 +128,8 @@ def frontier(
         The thresholds, levels or budgets, in any order. By default, ``points`` of them span the
         part of the frontier that matters.
     points : int
-    scenarios, alpha, threshold, carry, rebalance, buy_every, stress, loss, seed
-        As for ``hedge``.
-    cap, lot, constraints, mandate
-        As for ``hedge``. Each point has its own search for lots.
+    scenarios : int or Scenarios, optional
+        Those that every point is solved on: 1,000 from the case's model, unless given.
     fresh : int or Scenarios
         How many fresh scenarios all the points are measured on, if the case's model can draw them;
         or a second set of your own. 0 skips that.
@@ -149,40 +137,47 @@ def frontier(
         Runs the points, six at a time, and the fresh scenarios.
     progress : function, optional
         Told (task, done, total) as the work goes on.
+    **options
+        As for ``hedge``, with the same defaults. Each point has its own search for lots.
     """
     checks.one_of("kind", kind, ("threshold", "level", "cvar", "bpoe"))
     require_helpers(executor, progress)
-    mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
-    posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
-    threshold = checks.number("threshold", threshold)
-    fresh = to_validate_on(fresh, scenarios)
-    fixed = {"alpha": checks.level("alpha", alpha), "threshold": threshold}
+    refuse_options("frontier", options, "minimize", "budget", "max_bpoe")
+    posed = resolve(case, scenarios, **options)
+    fresh = to_validate_on(fresh, posed.scenarios)
     if values is None:
         checks.count("points", points, 2, capacity.FRONTIER_POINTS)
-        values = np.linspace(*_natural_range(posed, kind, alpha, threshold, progress), points)
+        values = np.linspace(*_natural_range(posed, kind, progress), points)
     wanted = checked_values(values)
     if kind == "level":
         for value in wanted:
             checks.level("Each level", value)
-    options: dict[str, Any] = dict(fixed, carry=carry, rebalance=rebalance, buy_every=buy_every)
-    options |= {"stress": stress, "loss": None if loss is None else name_of(loss)}
-    options.pop(AXES[kind][0], None)
-    if isinstance(scenarios, Scenarios):
-        options |= {"scenarios": len(scenarios), "seed": scenarios.seed}
-    else:
-        options |= {"scenarios": scenarios, "seed": seed}
     # A worker cannot reach the caller's progress.
-    start = partial(_hedging, posed, kind, fixed, progress if executor is None else silent)
-    traced = trace(start, wanted, executor, progress)
-    solved = [each for each in traced if isinstance(each, Plan)]
-    plans = list(map(finish, with_benchmarks(*solved, solved=scenarios, seed=seed)))
-    if plans and fresh and _can_measure(posed, plans[0], fresh):
-        measured = on_unseen(plans, fresh, seed, 0.95, loss, executor, progress)
-        plans = [replace(plan, validation=own) for plan, own in zip(plans, measured, strict=True)]
-        options["fresh"] = measured[0].scenarios
-    finished = iter(plans)
-    found = [each if isinstance(each, str) else next(finished) for each in traced]
-    return _frontier(kind, case, mandate, options, wanted, found)
+    start = partial(_hedging, posed, kind, progress if executor is None else silent)
+    traced, recorded = trace(start, wanted, executor, progress), _recorded(posed, kind)
+    for is_ladder in (False, True):  # Plans with the same terms share their scenarios' prices.
+        alike = {
+            place: each
+            for place, each in enumerate(traced)
+            if isinstance(each, Plan) and is_the_ladder(each) == is_ladder
+        }
+        plans = list(map(finish, with_benchmarks(*alike.values())))
+        if plans and fresh and _can_measure(posed, plans[0], fresh):
+            measured = on_unseen(plans, fresh, posed.seed, 0.95, posed.loss, executor, progress)
+            plans = [replace(p, validation=own) for p, own in zip(plans, measured, strict=True)]
+            recorded["fresh"] = measured[0].scenarios
+        for place, plan in zip(alike, plans, strict=True):
+            traced[place] = plan
+    return _frontier(kind, posed.case, posed.mandate, recorded, wanted, traced)
+
+
+def _recorded(posed: HedgeProblem, kind: str) -> dict[str, Any]:
+    names = "alpha", "threshold", "carry", "rebalance", "buy_every", "stress"
+    options = {name: getattr(posed, name) for name in names if name != AXES[kind][0]}
+    options["loss"] = None if posed.loss is None else name_of(posed.loss)
+    if isinstance(posed.scenarios, Scenarios):
+        return options | {"scenarios": len(posed.scenarios), "seed": posed.scenarios.seed}
+    return options | {"scenarios": posed.scenarios, "seed": posed.seed}
 
 
 def band_frontier(
@@ -228,34 +223,36 @@ def band_frontier(
     return _frontier("band", case, mandate, {"rate": rate}, widths, traced)
 
 
-def _natural_range(
-    posed: HedgeProblem, kind: str, alpha: float, threshold: float, progress: Progress
-) -> tuple[float, float]:
+def _natural_range(posed: HedgeProblem, kind: str, progress: Progress) -> tuple[float, float]:
     if kind == "level":
         return 0.5, 0.98
     hedger = Hedger(
         replace(posed, mandate=replace(posed.mandate, lot=None, dealer_sizes=False)), progress
     )
-    reach = 0.01 * hedger.typical_loss
+    threshold, reach = posed.threshold, 0.01 * hedger.typical_loss
     if kind == "threshold":
         return threshold - reach, threshold + reach
     if kind == "cvar":
-        middle, low = (hedger.solve("cost", alpha, threshold + up).cost for up in (0, reach))
+        middle, low = (hedger.solve(threshold=threshold + up).cost for up in (0, reach))
         return low, 2 * middle - low
     # From a bPOE near 1 to just past 0. Low levels are slow to solve, so the start is
     # extrapolated from a slope, over less than the whole way since the frontier bends.
     levels = (1 - 1e-9, 0.7, 0.68)
-    safest, high, low = (hedger.solve("cost", level, threshold).cost for level in levels)
+    safest, high, low = (hedger.solve(alpha=level).cost for level in levels)
     start = low - 0.45 * (high - low) / 0.02
     spare = max(0.02 * (safest - start), 1e-4 * abs(safest))
     return min(start, safest - spare), safest + spare
 
 
-def _hedging(
-    posed: HedgeProblem, kind: str, fixed: dict[str, float], progress: Progress
-) -> Callable[[float], Plan]:
-    hedger, (varied, minimized) = Hedger(posed, progress), AXES[kind]
-    return lambda value: hedger.solve(minimized, **fixed | {varied: value})
+def _hedging(posed: HedgeProblem, kind: str, progress: Progress) -> Callable[[float], Plan]:
+    hedger, ladder = Hedger(posed, progress), Ladder(posed, progress)
+    varied, minimized = AXES[kind]
+
+    def solve_at(value: float) -> Plan:
+        changes: dict[str, Any] = {"minimize": minimized, varied: value}
+        return ladder.or_hedge(partial(hedger.solve, **changes), **changes)
+
+    return solve_at
 
 
 def _can_measure(posed: HedgeProblem, plan: Plan, fresh: int | Scenarios) -> bool:

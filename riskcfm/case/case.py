@@ -12,12 +12,20 @@ from numpy.typing import ArrayLike
 from riskcfm import capacity, checks
 from riskcfm.case import checking
 from riskcfm.case.book import Book
-from riskcfm.case.carry import Carry, checked_carry, expected_growth
+from riskcfm.case.carry import GivenCarry, as_carry
 from riskcfm.case.credit import spread_ratios
 from riskcfm.case.grid import Grid
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
-from riskcfm.market.bonds import Bond, MenuBond, Offered, Payments, is_linked, treasury_menu
+from riskcfm.market.bonds import (
+    TREASURY_TENORS,
+    Bond,
+    MenuBond,
+    Offered,
+    Payments,
+    is_linked,
+    treasury_menu,
+)
 from riskcfm.market.calendars import require_calendar
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve, checked_curve, combined
@@ -42,6 +50,8 @@ from riskcfm.uncertainty.scenarios import (
 
 # Measured: the arrays of scenarios by dates that a hedge holds at its peak.
 _ARRAYS_IN_A_SOLVE = 3
+# The latest issue of a tenor has at least this share of it left to run.
+_LEFT_OF_A_NEW_ISSUE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +69,11 @@ class Case:
     date : date or str, optional
         The settlement date, needed if any liability or maturity is a date.
     model : RateModel, optional
-        Draws scenarios and prices later purchases: ``HullWhite``, ``FittedModel`` or your own.
+        Draws scenarios and prices later purchases: ``FittedModel``, ``HullWhite`` or your own.
+        Given only a ``curve``, a hedge takes ``FittedModel.us_treasury``.
     menu : sequence of MenuBond, optional
-        What can be bought later. With a model, it defaults to the usual Treasury tenors.
+        What can be bought later. With a model, it defaults to the Treasury's tenors, up to the
+        longest riskless bond on offer.
     step_months : int, optional
         The grid's step. Without one, the grid is today and the liability dates.
     held : Liabilities, optional
@@ -92,6 +104,9 @@ class Case:
     left_out : mapping, optional
         Why other rows of the quotes are no plain bonds, by their ids, so that a fund does not
         count on them either. It comes with the bonds that ``read_bonds`` gives.
+    hedging : mapping, optional
+        The ``carry`` and ``buy_every`` that a hedge of this case takes unless it is given others.
+        A paper's example states them.
     """
 
     liabilities: Liabilities
@@ -112,6 +127,7 @@ class Case:
     curve: Curve | None = None
     inflation: Inflation | None = None
     left_out: Mapping[str, str] | None = None
+    hedging: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         checks.instance("liabilities", self.liabilities, Liabilities, "Liabilities(when, amounts)")
@@ -128,7 +144,10 @@ class Case:
         if self.step_months is not None:
             checks.count("The step in months", self.step_months)
         today = None if self.date is None else checks.day("date", self.date)
-        menu = self.menu or (treasury_menu(self.model.curve) if self.model else ())
+        checks.instance("hedging", self.hedging, Mapping | None, 'a mapping, as {"carry": None}')
+        for option in self.hedging or ():
+            checks.one_of("An option in hedging", option, ("carry", "buy_every"))
+        as_carry((self.hedging or {}).get("carry"))
         others = self.bonds.not_offered if isinstance(self.bonds, Offered) else self.not_offered
         others = checking.distinct(others or self.not_offered, Bond, "not_offered")
         bonds = checking.distinct(self.bonds, Bond, "bonds")
@@ -141,13 +160,17 @@ class Case:
             date=today,
             liabilities=checking.still_due(self.liabilities, today),
             bonds=checking.not_matured(bonds, today) if bonds or self.fund is None else (),
-            menu=checking.distinct(menu, MenuBond, "menu"),
+            menu=checking.distinct(self.menu or (), MenuBond, "menu"),
         )
         self._check_the_kinds()
         vars(self)["rating"] = checked_rating("rating (--rating)", self.rating)
         self._open_the_book()
         if self.defaults is not None:
             require_ratings(self.defaults, self._book.obligors, self._book.bonds)
+        if self.model is not None and not self.menu:
+            longest = longest_tenor(self)
+            tenors = [tenor for tenor in TREASURY_TENORS if tenor <= longest]
+            vars(self)["menu"] = tuple(treasury_menu(self.model.curve, tenors))
 
     def _check_the_kinds(self) -> None:
         if self.inflation is not None:
@@ -161,8 +184,8 @@ class Case:
             return
         if is_us_treasury(self.model):
             raise InputError(
-                "The us-treasury model is fitted to nominal yields, so it cannot go with --real or "
-                "with inflation. Use --model hull-white, or give a --history of real yields."
+                "This us-treasury model is fitted to nominal yields, so it cannot go with linked "
+                "bonds or with inflation. Use FittedModel.us_treasury(curve, real=True)."
             )
         pairs = zip(self.bonds, self.settlements, strict=True)
         if linked := [settled for bond, settled in pairs if is_linked(bond)]:
@@ -245,7 +268,7 @@ class Case:
         short_rate: float | None = None,
         *,
         state: ArrayLike | None = None,
-        carry: Carry = 0.0,
+        carry: GivenCarry = 0.0,
     ) -> "Case":
         """The case as its model sees it some years on, with the menu as that day's bonds.
 
@@ -270,7 +293,7 @@ class Case:
         known = None if state is None else checks.finite_array("state", state)
         if short_rate is not None:
             known = np.array(checks.number("short_rate", short_rate))
-        grow, _ = expected_growth(checked_carry(carry), model)
+        grow, _ = as_carry(carry).expected_growth(model)
         model = moved_on(model, years, known)
         bonds, ratio = [], 1.0 if self.real else None
         for bond in self.menu:
@@ -313,7 +336,7 @@ class Case:
     def require_model(self, purpose: str) -> RateModel:
         """The case's model. If it has none, an ``InputError`` says that ``purpose`` needs one."""
         if self.model is None:
-            raise InputError(f"{purpose} needs a rate model: Case(..., model=HullWhite(curve)).")
+            raise InputError(f"{purpose} needs a rate model: Case(..., model=...).")
         return self.model
 
     def __repr__(self) -> str:
@@ -324,6 +347,22 @@ class Case:
 
 def book_of(case: Case) -> Book:
     return case._book
+
+
+def riskless_on_offer(case: Case) -> list[int]:
+    """The places of today's bonds that are like the menu's. With inflation, those are linked."""
+    can_default = case._book.can_default(is_modelled=case.defaults is not None)
+    return [
+        place
+        for place, bond in enumerate(case.bonds)
+        if not can_default[place] and (case.inflation is None or is_linked(bond))
+    ]
+
+
+def longest_tenor(case: Case) -> float:
+    """The longest new bond that today's riskless ones show to be on sale, in years; or 0."""
+    terms = (case.years_until(case.bonds[place].maturity) for place in riskless_on_offer(case))
+    return max(terms, default=0.0) / _LEFT_OF_A_NEW_ISSUE
 
 
 def follows_prices(case: Case) -> bool:

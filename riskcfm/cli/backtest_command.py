@@ -1,6 +1,6 @@
 """The command that tries plans on history."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import riskcfm as rc
@@ -9,8 +9,6 @@ from riskcfm.cli.executors import executor_for
 from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError
 from riskcfm.progress import Progress
-
-_SCENARIOS = 1000
 
 
 @dataclass
@@ -41,6 +39,7 @@ def backtest(
     format: file_flags.Format,
     workers: flags.Workers,
     progress: Progress,
+    chosen: flags.Chosen,
     running: Running,
     liabilities: Annotated[
         str | None, flag("Columns time and amount, due from each start.", "FILE", Group.CASE)
@@ -50,17 +49,18 @@ def backtest(
     ] = None,
     longest: Annotated[int, flag("The longest bond on sale.", "YEARS", Group.CASE)] = 10,
     alpha: flags.Alpha = None,
-    carry: flags.HedgingCarry = "0",
+    carry: flags.HedgingCarry = None,
     carry_cost: flags.CarryCost = None,
+    buy_every: flags.BuyEvery = None,
     scenarios: Annotated[
-        int, flag("How many to draw at each start.", "K", Group.MODEL)
-    ] = _SCENARIOS,
-    seed: flags.Seed = 0,
+        int | None, flag("How many to draw at each start: 1,000 unless given.", "K", Group.MODEL)
+    ] = None,
+    seed: flags.Seed = None,
 ) -> "rc.Backtest":
     """Plan each past December on what was known then, and follow the plan on what came."""
     from riskcfm.market.bonds import TREASURY_TENORS
 
-    if choice.history is None:
+    if (path := choice.history) is None:
         raise InputError(
             "Give --history FILE: a date and a column of rates for each tenor. "
             "`riskcfm example DIR` writes a sample."
@@ -68,18 +68,24 @@ def backtest(
     if running.revise_every is None:
         flags.refuse("without --revise-every", no_lock_in=running.no_lock_in)
     strategy = running.strategy.lower()
-    unused: dict[str, Any] = {} if strategy == "hedge" else {"scenarios": scenarios != _SCENARIOS}
-    if strategy in ("match", "immunize"):  # They use today's curve alone.
-        unused |= {"alpha": alpha, "seed": seed != 0, "parameter_risk": choice.parameter_risk}
+    unused: dict[str, Any] = {"scenarios": scenarios, "buy_every": buy_every}
+    if strategy == "hedge":
+        unused = {}
+    if is_modelless := strategy in ("match", "immunize"):  # They use today's curve alone.
+        unused |= {"alpha": alpha, "seed": seed, "parameter_risk": choice.parameter_risk}
         unused |= {"mean_reversion": choice.mean_reversion, "volatility": choice.volatility}
     flags.pass_over(f"with --strategy {strategy}", **unused)
+    if choice.model is None and (choice.mean_reversion, choice.volatility) != (None, None):
+        choice = replace(choice, model="hull-white")  # The history is there for any model.
     model = model_inputs.named_model(choice)
     on_the_menu = max((tenor for tenor in TREASURY_TENORS if tenor <= longest), default=1)
-    reading, rolled = (
+    reading, options = (
         inputs.table_format(format),
         flags.hedging_carry(carry, carry_cost, on_the_menu),
     )
-    history = rc.read_history(choice.history, format=model_inputs.history_format(choice, format))
+    options |= flags.given(alpha=alpha, buy_every=buy_every, scenarios=scenarios, seed=seed)
+    chosen |= {"carry": "auto"} | ({} if is_modelless else model_inputs.model_keys(choice))
+    history = rc.read_history(path, format=model_inputs.history_format(choice, format))
     due = None if liabilities is None else rc.read_liabilities(liabilities, format=reading)
     with executor_for(workers) as executor:
         return rc.backtest(
@@ -88,10 +94,6 @@ def backtest(
             liabilities=due,
             years=years,
             longest=longest,
-            alpha=0.9 if alpha is None else alpha,
-            carry=rolled,
-            scenarios=scenarios,
-            seed=seed,
             executor=executor,
             progress=progress,
             strategy=strategy,
@@ -100,6 +102,7 @@ def backtest(
             lock_in=not running.no_lock_in,
             funding=None if running.funding is None else _funding(running.funding),
             start_every=running.start_every,
+            **options,
         )
 
 

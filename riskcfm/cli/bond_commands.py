@@ -78,6 +78,7 @@ def robust(
     model: model_flags.Model,
     format: file_flags.Format,
     rules: mandate_flags.RulesForToday,
+    chosen: flags.Chosen,
     r_min: Annotated[
         str | None, flag("The lowest rate that cash earns.", "RATE", Group.BAND)
     ] = None,
@@ -95,7 +96,7 @@ def robust(
             Group.BAND,
         ),
     ] = None,
-    seed: flags.Seed = 0,
+    seed: flags.Seed = None,
     budget: Annotated[
         float | None, flag("End with the most that this new money can.", "AMOUNT", Group.CASE)
     ] = None,
@@ -114,6 +115,8 @@ def robust(
 
         rates = model_inputs.rate_model(model, given, format)
         assert rates is not None
+        chosen |= model_inputs.model_keys(model)
+        seed = seed or 0
         # The first release gave Hull-White's parameters among the options.
         used = model_record(rates)["hull_white"] or {}
         case = inputs.plain_case(given, format, model=rates)
@@ -123,7 +126,7 @@ def robust(
         return replace(plan, options={**plan.options, **used})
 
     flags.refuse("without --curve", probability=probability, **vars(model))
-    flags.pass_over("without a rate model", seed=seed != 0)
+    flags.pass_over("without a rate model", seed=seed)
     if band is not None:
         read = rc.read_band(band, date=given.date, format=inputs.table_format(format))
         return solve(inputs.plain_case(given, format), band=read)

@@ -81,20 +81,26 @@ def carry(text: str) -> Any:
     return None if text.lower() == "none" else rate("--carry", text)
 
 
-def hedging_carry(text: str, cost: str | None, longest: float | None) -> Any:
-    """``longest`` is the term of a rolled bond for which none is given."""
-    kind, colon, years = text.lower().partition(":")
+def hedging_carry(text: str | None, cost: str | None, longest: float | None) -> dict[str, Any]:
+    """The argument ``carry``, if it was given. ``longest`` is the term for a bare "bond"."""
+    kind, colon, years = (text or "").lower().partition(":")
     if kind != "bond":
         refuse("without --carry bond", carry_cost=cost)
-        return "short" if text.lower() == "short" else carry(text)
+        if text is None:
+            return {}
+        return {"carry": text.lower() if text.lower() in ("auto", "short") else carry(text)}
     try:
         term = float(years) if colon else longest
     except ValueError:
         raise InputError(f"--carry {text}: give the bond's years, as in bond:10.") from None
     if term is None:
-        raise InputError("--carry bond needs a model of rates: give --curve FILE.")
-    yearly = share("--carry-cost", cost)
-    return rc.RolledBond(term) if yearly is None else rc.RolledBond(term, yearly)
+        raise InputError("--carry bond needs a model of rates (--curve FILE), and riskless bonds.")
+    return {"carry": rc.RolledBond(term, **given(cost=share("--carry-cost", cost)))}
+
+
+def given(**arguments: Any) -> dict[str, Any]:
+    """Those of flags that were given. The library chooses the rest."""
+    return {name: value for name, value in arguments.items() if value is not None}
 
 
 def numbers(name: str, text: str) -> list[float]:
@@ -113,20 +119,20 @@ def refuse(reason: str, **flags: Any) -> None:
             raise InputError(f"--{name.replace('_', '-')} cannot be used {reason}.")
 
 
-def pass_over(reason: str, **given: Any) -> None:
+def pass_over(reason: str, **flags: Any) -> None:
     """The same as a notice, for a flag that does no harm and that programs may already give."""
-    for name, value in given.items():
+    for name, value in flags.items():
         if value is not None and value is not False:
             notify(f"--{name.replace('_', '-')} had no effect {reason}.")
 
 
-Seed = Annotated[int, flag("Seeds every random draw.", "S", Group.MODEL)]
+Seed = Annotated[int | None, flag("Seeds every random draw. 0 unless given.", "S", Group.MODEL)]
 HedgingCarry = Annotated[
-    str,
+    str | None,
     flag(
-        "What spare money earns. bond rolls it in the menu's longest bond, and bond:10 in a "
-        "ten-year one. A rate such as 0, or short for the short rate, keeps it as cash. With none "
-        "it is lost, as in the papers.",
+        "What spare money earns. auto, the default, rolls it in the longest bond that suits; bond "
+        "in the menu's longest; and bond:10 in a ten-year one. A rate such as 0, or short for the "
+        "short rate, keeps it as cash. With none it is lost, as in the papers.",
         "HOW",
         Group.CASH,
     ),
@@ -138,15 +144,21 @@ Alpha = Annotated[
     float | None,
     flag("The confidence level. 0.9, the default, is the worst tenth.", "A", Group.RISK),
 ]
-Threshold = Annotated[float, flag("The limit on CVaR, and the threshold of bPOE.", "Z", Group.RISK)]
+Threshold = Annotated[
+    float | None, flag("The limit on CVaR, and bPOE's threshold. 0 unless given.", "Z", Group.RISK)
+]
 BuyEvery = Annotated[
     int | None,
-    flag("Buy later only this often; on every date unless given.", "MONTHS", Group.BUYING),
+    flag("Buy later only this often: 12 unless given. 1 is every date.", "MONTHS", Group.BUYING),
 ]
 Stress = Annotated[
     str | None,
     flag("Stay within the threshold in all of new-york-7, or of bermuda-9.", "SET", Group.RISK),
 ]
+
+
+class Chosen(dict[str, Any]):
+    """A command puts here what was chosen for its flags, under their keys in a job."""
 
 
 @dataclass

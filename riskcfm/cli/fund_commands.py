@@ -19,6 +19,7 @@ def balance_sheet(
     given: file_flags.Inputs,
     model: model_flags.Model,
     format: file_flags.Format,
+    chosen: flags.Chosen,
     plan: Annotated[
         str | None, typer.Argument(help="A plan.json: the same as --held.", metavar="[PLAN]")
     ] = None,
@@ -35,7 +36,7 @@ def balance_sheet(
     scenarios: Annotated[
         int, flag("How many, for the surplus a year ahead.", "K", Group.MODEL)
     ] = _SCENARIOS,
-    seed: flags.Seed = 0,
+    seed: flags.Seed = None,
 ) -> "rc.BalanceSheet":
     """Value a fund as it stands: its surplus, PV01s and hedge ratios."""
     if plan is not None:
@@ -51,13 +52,19 @@ def balance_sheet(
     )
     if rate is not None:
         flags.refuse("with --rate", curve=model.curve)
-    asked: dict[str, Any] = {"key_rates": flags.numbers("--key-rates", key_rates), "seed": seed}
+    asked: dict[str, Any] = {"key_rates": flags.numbers("--key-rates", key_rates)}
     asked |= {"carry": carry and flags.rate("--carry", carry), "scenarios": scenarios}
     fund = _fund(given, model, format, None if rate is None else flags.rate("--rate", rate))
     if (fund.case if isinstance(fund, rc.Plan) else fund).model is None:
-        unused = {"alpha": alpha, "scenarios": scenarios != _SCENARIOS, "seed": seed != 0}
+        unused = {"alpha": alpha, "scenarios": scenarios != _SCENARIOS, "seed": seed}
         flags.pass_over("without a rate model, such as --model us-treasury", **unused)
-    return rc.balance_sheet(fund, alpha=0.9 if alpha is None else alpha, **asked)
+    if _has_a_model(model):
+        chosen |= model_inputs.model_keys(model)
+    return rc.balance_sheet(fund, **flags.given(alpha=alpha, seed=seed), **asked)
+
+
+def _has_a_model(given: model_flags.Model) -> bool:
+    return any(getattr(given, name) for name in vars(model_flags.ModelChoice()))
 
 
 def _fund(
@@ -76,10 +83,9 @@ def _fund(
         its_day = None if saved.case.date is None else str(saved.case.date)
         given = replace(given, date=given.date or its_day, real=given.real or saved.case.real)
     market = model_inputs.market_of(model, given, format, rate)
-    has_a_model = any(getattr(model, name) for name in vars(model_flags.ModelChoice()))
     rates = (
         model_inputs.rate_model(model, given, format, model_inputs.for_the_model(market))
-        if has_a_model
+        if _has_a_model(model)
         else None
     )
     if market["curve"] is None and rates is None:

@@ -24,7 +24,7 @@ from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError, notify
 from riskcfm.progress import Progress
 
-_FRESH, _FRESH_FOR_A_FRONTIER, _POINTS = 100_000, 20_000, 17
+_POINTS = 17
 _NO_DRAWS = "since nothing is drawn"
 _NOT_DRAWN = "--fresh had no effect: the rate model cannot draw scenarios like yours."
 
@@ -68,16 +68,16 @@ class Unseen(FreshPaths):
     def samples(
         self,
         solved: Any,
-        fresh: int,
-        seed: int,
+        fresh: int | None,
+        seed: int | None,
         given: file_flags.Inputs,
         format: file_flags.Format,
     ) -> dict[str, Any]:
-        """The arguments ``scenarios`` and ``fresh``."""
+        """The arguments ``scenarios`` and ``fresh``, as far as they were given."""
         unseen = self.read(given, format) or fresh
         if self.hold_back is not None:
-            solved, unseen = solved.split(_share(self.hold_back), seed)
-        return {"scenarios": solved, "fresh": unseen}
+            solved, unseen = solved.split(_share(self.hold_back), seed or 0)
+        return flags.given(scenarios=solved, fresh=unseen)
 
 
 def hedge(
@@ -88,49 +88,53 @@ def hedge(
     second: Unseen,
     workers: flags.Workers,
     progress: Progress,
-    alpha: flags.Alpha = None,
-    threshold: flags.Threshold = 0,
+    chosen: flags.Chosen,
     minimize: Annotated[
-        str, flag("What to minimise. The last two need a --budget.", "cost|cvar|bpoe", Group.RISK)
-    ] = "cost",
+        str | None,
+        flag("What to minimise: cost, or else within a --budget.", "cost|cvar|bpoe", Group.RISK),
+    ] = None,
     budget: Annotated[
         float | None, flag("The most new money, with what is due today.", "B", Group.RISK)
     ] = None,
     max_bpoe: Annotated[float | None, flag("Limit bPOE instead of CVaR.", "P", Group.RISK)] = None,
-    stress: flags.Stress = None,
-    buy_every: flags.BuyEvery = None,
     certify: Annotated[
-        bool,
-        flag("Find a plan whose limit holds out of sample.", None, Group.VALIDATION, "--certify"),
-    ] = False,
+        bool | None,
+        flag(
+            "Make the limit hold out of sample. It is done unless you choose the scenarios.",
+            None,
+            Group.VALIDATION,
+            "--certify/--no-certify",
+        ),
+    ] = None,
     gap: Annotated[
-        bool,
-        flag("With --certify, bound what a safe plan could save.", None, Group.VALIDATION, "--gap"),
+        bool, flag("Also bound what a safe plan could save.", None, Group.VALIDATION, "--gap")
     ] = False,
     fresh: Annotated[
         int | None,
-        flag(
-            "How many out-of-sample scenarios: 100,000 unless given; 0 skips them.",
-            "K",
-            Group.VALIDATION,
-        ),
+        flag("How many scenarios to test on. 0 skips that, and certifying.", "K", Group.VALIDATION),
     ] = None,
     replications: Annotated[
         int | None,
         flag("Also solve with this many seeds, for the cost's spread.", "N", Group.VALIDATION),
     ] = None,
-    seed: flags.Seed = 0,
 ) -> "rc.Plan":
     """Buy bonds today and later, at least cost under a limit on the risk of a shortfall."""
+    from riskcfm.models.hedging.problem import SCENARIOS
+
     if max_bpoe is not None:
-        flags.refuse("with --max-bpoe, which sets the level", alpha=alpha)
-    if certify:
-        unused = {"scenarios": hedging.scenarios, "paths": hedging.paths, "fresh": fresh}
-        unused |= {"replications": replications, "minimize": minimize != "cost"}
-        unused |= vars(second) | {"inflation_paths": hedging.inflation_paths}
-        flags.refuse("with --certify, which picks its own samples for a least-cost plan", **unused)
-    else:
-        flags.refuse("without --certify", gap=gap)
+        flags.refuse("with --max-bpoe, which sets the level", alpha=hedging.alpha)
+    of_a_sample = {
+        name: getattr(hedging, name) for name in ("scenarios", "paths", "inflation_paths")
+    }
+    of_a_sample |= {"fresh": fresh == 0, "minimize": minimize not in (None, "cost")}
+    of_a_sample |= {"replications": replications, **vars(second)}
+    if certify or gap:
+        name = "--certify" if certify else "--gap"
+        flags.refuse(
+            f"with {name}, which picks its own samples for a least-cost plan", **of_a_sample
+        )
+    if certify is False:
+        flags.refuse("with --no-certify", gap=gap)
     if replications is not None:
         flags.refuse(
             "with --replications, which draws its own",
@@ -142,32 +146,26 @@ def hedge(
     second.require_agreement(hedging, fresh)
 
     case = model_inputs.hedging_case(hedging, given, format)
-    terms = model_inputs.hedging_terms(case, hedging, given, format)
-    terms |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold, "budget": budget}
-    terms |= {"stress": stress, "buy_every": buy_every, "mandate": rules.mandate()}
-    if case.model is None:
-        flags.pass_over("without --curve: the plan buys today only", buy_every=buy_every)
-    terms |= second.samples(
-        terms["scenarios"], _FRESH if fresh is None else fresh, seed, given, format
-    )
-    unseen = terms.pop("fresh")
+    options = model_inputs.hedging_options(case, hedging, given, format, chosen)
+    options |= flags.given(minimize=minimize, budget=budget, max_bpoe=max_bpoe)
+    if certify is False or replications is not None:
+        options.setdefault("scenarios", SCENARIOS)
+    options |= second.samples(options.get("scenarios"), fresh, hedging.seed, given, format)
     with executor_for(workers) as executor:
-        running: dict[str, Any] = {"executor": executor, "progress": progress}
-        if certify:
-            del terms["scenarios"]
-            return rc.certify(case, seed=seed, gap=gap, max_bpoe=max_bpoe, **terms, **running)
-        terms |= {"minimize": minimize, "max_bpoe": max_bpoe}
-        plan = rc.hedge(case, seed=seed, fresh=unseen, **terms, **running)
+        options |= {"mandate": rules.mandate(), "executor": executor, "progress": progress}
+        plan = rc.certify(case, gap=True, **options) if gap else rc.hedge(case, **options)
+        chosen["certify"] = plan.certificate is not None
         if fresh and plan.validation is None:
             notify(_NOT_DRAWN)
         if replications is None:
-            if plan.validation is None or not isinstance(unseen, int):
+            if plan.validation is None or isinstance(options.get("fresh"), rc.Scenarios):
                 workers.pass_over("since no fresh scenarios are drawn")
                 is_idle = model_inputs.draws_nothing(hedging, case) and second.hold_back is None
-                flags.pass_over(_NO_DRAWS, seed=is_idle and seed != 0)
+                flags.pass_over(_NO_DRAWS, seed=is_idle and hedging.seed)
             return plan
-        seeds = range(seed, seed + replications)
-        return _with_spread(plan, rc.replicate(case, seeds=seeds, fresh=0, **terms, **running))
+        first = options.pop("seed", 0)
+        options |= {"seeds": range(first, first + replications), "fresh": 0}
+        return _with_spread(plan, rc.replicate(case, **options))
 
 
 def _share(text: str) -> float:
@@ -196,6 +194,7 @@ def frontier(
     second: Unseen,
     workers: flags.Workers,
     progress: Progress,
+    chosen: flags.Chosen,
     kind: Annotated[
         str,
         flag(
@@ -215,15 +214,10 @@ def frontier(
         str | None,
         flag("The centre of the band, for --kind band.", "RATE", Group.FRONTIER, "--rate"),
     ] = None,
-    alpha: flags.Alpha = None,
-    threshold: flags.Threshold = 0,
-    stress: flags.Stress = None,
-    buy_every: flags.BuyEvery = None,
     fresh: Annotated[
         int | None,
         flag("Scenarios to measure on: 20,000 unless given; 0 skips it.", "K", Group.VALIDATION),
     ] = None,
-    seed: flags.Seed = 0,
 ) -> "rc.Frontier":
     """Trace what each step down in risk costs."""
     if kind not in ("threshold", "level", "cvar", "bpoe", "band"):
@@ -233,10 +227,9 @@ def frontier(
     if kind == "band":
         if rate is None:
             raise InputError("--kind band needs the centre of the band: --rate RATE.")
-        unused = vars(hedging) | {"carry": hedging.carry != "none", "alpha": alpha}
-        unused |= {"stress": stress, "buy_every": buy_every, "fresh": fresh, **vars(second)}
-        flags.refuse("with --kind band", threshold=threshold != 0, **unused)
-        flags.pass_over(_NO_DRAWS, seed=seed != 0)
+        unused = vars(hedging) | vars(second) | {"fresh": fresh, "seed": None}
+        flags.refuse("with --kind band", **unused)
+        flags.pass_over(_NO_DRAWS, seed=hedging.seed)
         centre, case = flags.rate("--rate", rate), inputs.plain_case(given, format)
         with executor_for(workers) as executor:
             return rc.band_frontier(case, centre, executor=executor, **common)
@@ -244,22 +237,17 @@ def frontier(
     flags.refuse("unless --kind is band", rate=rate)
     second.require_agreement(hedging, fresh)
     if kind == "level":
-        flags.refuse("with --kind level, which varies it", alpha=alpha)
+        flags.refuse("with --kind level, which varies it", alpha=hedging.alpha)
     if kind == "threshold" and common["values"] is not None:
-        flags.pass_over("with --kind threshold and a range of its own", threshold=threshold != 0)
+        flags.pass_over("with --kind threshold and a range of its own", threshold=hedging.threshold)
     case = model_inputs.hedging_case(hedging, given, format)
-    if case.model is None:
-        flags.pass_over("without --curve: the plans buy today only", buy_every=buy_every)
-    common |= model_inputs.hedging_terms(case, hedging, given, format)
-    common |= {"alpha": 0.9 if alpha is None else alpha, "threshold": threshold, "kind": kind}
-    common |= {"stress": stress, "buy_every": buy_every}
-    count = _FRESH_FOR_A_FRONTIER if fresh is None else fresh
-    common |= second.samples(common["scenarios"], count, seed, given, format)
+    common |= model_inputs.hedging_options(case, hedging, given, format, chosen) | {"kind": kind}
+    common |= second.samples(common.get("scenarios"), fresh, hedging.seed, given, format)
     with executor_for(workers) as executor:
-        traced = rc.frontier(case, seed=seed, executor=executor, **common)
-    if "fresh" not in traced.options or not isinstance(common["fresh"], int):
+        traced = rc.frontier(case, executor=executor, **common)
+    if "fresh" not in traced.options or isinstance(common.get("fresh"), rc.Scenarios):
         is_idle = model_inputs.draws_nothing(hedging, case) and second.hold_back is None
-        flags.pass_over(_NO_DRAWS, seed=is_idle and seed != 0)
+        flags.pass_over(_NO_DRAWS, seed=is_idle and hedging.seed)
         if fresh and traced.table["feasible"].any():
             notify(_NOT_DRAWN)
     return traced
@@ -282,14 +270,17 @@ def validate(
         str, typer.Argument(help="A plan.json: a hedge's, or with --defaults any.", metavar="PLAN")
     ],
     second: FreshPaths,
+    choice: model_flags.ModelChoice,
     credit: credit_flags.Credit,
     format: file_flags.Format,
     workers: flags.Workers,
     progress: Progress,
-    scenarios: Annotated[int, flag("How many fresh scenarios.", "K", Group.VALIDATION)] = _FRESH,
-    seed: flags.Seed = 0,
+    scenarios: Annotated[
+        int | None, flag("How many fresh scenarios: 100,000 unless given.", "K", Group.VALIDATION)
+    ] = None,
+    seed: flags.Seed = None,
 ) -> "rc.Plan":
-    """Measure a saved plan's risk out of sample, or under defaults."""
+    """Measure a saved plan's risk out of sample, or under another model or defaults."""
     from riskcfm.models.hedging.benchmarks import with_benchmarks
 
     loaded = rc.load_plan(plan)
@@ -300,19 +291,19 @@ def validate(
     date = None if loaded.case.date is None else str(loaded.case.date)
     own = second.read(file_flags.Inputs(date=date), format)
     if own is not None:
-        flags.refuse("with --fresh-paths, which are the scenarios", scenarios=scenarios != _FRESH)
+        flags.refuse("with --fresh-paths, which are the scenarios", scenarios=scenarios)
         workers.pass_over("with --fresh-paths")
         drawn = loaded.case.defaults, loaded.case.liability_model, loaded.case.inflation
         if not (credit.defaults or any(drawn)):
-            flags.pass_over(_NO_DRAWS, seed=seed != 0)
+            flags.pass_over(_NO_DRAWS, seed=seed)
     own_rates = loaded.case.defaults if credit.spread_risk and not credit.defaults else None
     tried_under = replace(credit, spread_risk=credit.spread_risk and not own_rates).credit(
         inputs.table_format(format)
     )
     if own_rates is not None:
         tried_under["defaults"] = replace(own_rates, spread_risk=True)
+    model = model_inputs.model_for_a_plan(choice, loaded.case, format)
+    tried_under |= flags.given(model=model, scenarios=own or scenarios, seed=seed)
     with executor_for(workers) as executor:
-        fresh = rc.validate(
-            loaded, own or scenarios, seed=seed, executor=executor, progress=progress, **tried_under
-        )
+        fresh = rc.validate(loaded, executor=executor, progress=progress, **tried_under)
     return with_benchmarks(replace(loaded, validation=fresh))[0]

@@ -16,6 +16,7 @@ from riskcfm.wording import printable
 
 JOB = "job.toml"
 _HEADING = "# This job made the files beside it. `riskcfm run job.toml` runs it again.\n"
+_OF_OUTPUT = {"out", "json", "workers", "scheduler"}
 _PATHS = ("FILE", "DIR", "FILE|DIR", "PLAN", "[PLAN]", "OLD", "NEW")
 
 
@@ -34,6 +35,7 @@ def run(
             f'{job} needs a line such as command = "hedge": one of {", ".join(names)}.'
         )
     command = program.commands[name]
+    keys = _with_its_choices(job, name, keys, context.args)
     arguments = _arguments(job, name, _by_key(command), keys, context.args)
     try:
         own = command.make_context(name, arguments, parent=context.find_root())
@@ -57,6 +59,52 @@ def _read(job: str) -> dict[str, Any]:
         ) from None
 
 
+def _with_its_choices(
+    job: str, name: str, keys: dict[str, Any], typed: list[str]
+) -> dict[str, Any]:
+    """A job that --out wrote keeps what was chosen for it, until a flag makes it another job."""
+    is_another = not _flags_in(typed) <= _OF_OUTPUT
+    if (chosen := keys.pop("chosen", None)) is None:
+        return keys if is_another or not _is_ours(Path(job)) else _of_format_4(name, keys) | keys
+    if not isinstance(chosen, list):
+        raise InputError(f"{job}: chosen is a list that --out writes. Delete that line.")
+    return {k: v for k, v in keys.items() if not (is_another and _choice(k, v) in chosen)}
+
+
+def _of_format_4(name: str, keys: dict[str, Any]) -> dict[str, Any]:
+    """Such a job records no choices, so these are the defaults of the release that wrote it."""
+    if name not in ("hedge", "frontier", "robust", "backtest", "balance-sheet", "pension"):
+        return {}
+    defaults: dict[str, Any] = {"certify": False} if name in ("hedge", "pension") else {}
+    if name == "pension" or keys.get("kind") == "band":
+        return defaults
+    if keys.keys() & {"model", "history"}:
+        defaults["parameter-risk"] = False
+    elif "curve" in keys and "paths" not in keys and name != "balance-sheet":
+        defaults["model"] = "hull-white"
+    if name == "backtest":
+        return defaults | {"carry": 0} | ({} if "strategy" in keys else {"buy-every": 1})
+    if name in ("hedge", "frontier") and "example" not in keys:
+        defaults["carry"] = "none"
+        if keys.keys() & {"curve", "history", "paths"}:
+            defaults["menu"] = [1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30]
+            defaults |= {"buy-every": 1} if "carry" in keys and "rebalance" not in keys else {}
+    return defaults
+
+
+def _choice(key: str, value: Any) -> str:
+    """With its value, so that a key which the user has edited counts as the user's."""
+    return f"{key}={value}".lower()
+
+
+def _flags_in(typed: list[str]) -> set[str]:
+    return {word.partition("=")[0].removeprefix("--") for word in typed if word.startswith("--")}
+
+
+def _is_ours(path: Path) -> bool:
+    return path.is_file() and path.read_bytes().startswith(_HEADING.strip().encode())
+
+
 def _by_key(command: Any) -> dict[str, Any]:
     """A command's flags and arguments, under the keys that a job gives them."""
     return {each.opts[0].removeprefix("--"): each for each in command.params}
@@ -66,12 +114,13 @@ def _arguments(
     job: str, name: str, known: dict[str, Any], keys: dict[str, Any], typed: list[str]
 ) -> list[str]:
     """The job as a command line. A flag that is typed replaces its key, and --no-KEY drops it."""
-    said = {word.partition("=")[0].removeprefix("--") for word in typed if word.startswith("--")}
-    dropped = {key for key in known if f"no-{key}" in said - known.keys()}
+    said = _flags_in(typed)
+    negated = {key for key in known if f"no-{key}" in said - known.keys()}
+    dropped = {key for key in negated if not known[key].secondary_opts}
     typed = [
         word for word in typed if word.removeprefix("--no-") not in dropped or word[:2] != "--"
     ]
-    flags, places, seen = [], {}, set()
+    flags, places, seen = list[str](), {}, set()
     for written, value in keys.items():
         key = written.replace("_", "-").removeprefix("--")
         if key not in known:
@@ -81,12 +130,12 @@ def _arguments(
             raise InputError(f"{job} gives {key} twice. Keep one.")
         seen.add(key)
         each = known[key]
-        if key in said | dropped:
+        if key in said | negated:
             continue
         if getattr(each, "is_flag", False):
             if not isinstance(value, bool):
                 raise InputError(f"{job}: {written} must be true or false, with no quotes.")
-            flags += [f"--{key}"] * value
+            flags += [f"--{key}"] if value else each.secondary_opts
         elif each.param_type_name == "argument":
             places[key] = next(_texts(job, each, written, value))
         else:
@@ -110,10 +159,12 @@ def _texts(job: str, parameter: Any, key: str, value: Any) -> Iterator[str]:
         yield text
 
 
-def job_of(command: Any, given: Mapping[str, Any], folder: str) -> dict[str, bytes]:
+def job_of(
+    command: Any, given: Mapping[str, Any], chosen: Mapping[str, Any] | None, folder: str
+) -> dict[str, bytes]:
     """The file to write beside a result, unless a job of the user's own has its name."""
     path = Path(folder, JOB)
-    if path.is_file() and not path.read_bytes().startswith(_HEADING.encode()):
+    if path.is_file() and not _is_ours(path):
         notify(f"{path} is a job of your own, so it is kept, and this run's job is not written.")
         return {}
     keys: dict[str, Any] = {"command": command.name}
@@ -130,6 +181,9 @@ def job_of(command: Any, given: Mapping[str, Any], folder: str) -> dict[str, byt
             values = [_seen_from(folder, text) for text in values]
         values = [printable(v) if isinstance(v, str) else v for v in values]
         keys[key] = values if each.multiple else values[0]
+    if chosen is not None:
+        chosen = {k: v for k, v in chosen.items() if v is not None and k not in keys}
+        keys |= chosen | {"chosen": [_choice(*each) for each in chosen.items()]}
     return {JOB: (_HEADING + tomli_w.dumps(keys)).encode()}
 
 

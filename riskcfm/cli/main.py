@@ -31,7 +31,8 @@ app = typer.Typer(
     context_settings=SETTINGS,
     rich_markup_mode=None,
     epilog="`riskcfm COMMAND --help` gives an example and the flags.\n\n"
-    "Exit codes: 0 done, 1 solver failure, 2 bad input, 3 infeasible.",
+    "Exit codes: 0 done, 1 solver failure, 2 bad input, 3 infeasible, "
+    "4 validate finds that the limit does not hold.",
 )
 for function in (
     match,
@@ -45,7 +46,9 @@ for function in (
     balance_sheet,
     compare,
 ):
-    app.command(cls=Command, short_help=function.__doc__)(command(function))
+    app.command(cls=Command, short_help=function.__doc__)(
+        command(function, is_a_test=function is validate)
+    )
 _ANY_FLAGS = {"allow_extra_args": True, "ignore_unknown_options": True}
 app.command(cls=Command, short_help=run.__doc__, context_settings=_ANY_FLAGS)(run)
 app.command(cls=Command, short_help=inspect.__doc__)(plain_command(inspect))

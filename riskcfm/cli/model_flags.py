@@ -4,7 +4,17 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from riskcfm.cli.file_flags import CurveFile
-from riskcfm.cli.flags import CarryCost, Group, HedgingCarry, flag
+from riskcfm.cli.flags import (
+    Alpha,
+    BuyEvery,
+    CarryCost,
+    Group,
+    HedgingCarry,
+    Seed,
+    Stress,
+    Threshold,
+    flag,
+)
 
 
 @dataclass
@@ -12,7 +22,7 @@ class ModelChoice:
     model: Annotated[
         str | None,
         flag(
-            "hull-white, fitted or us-treasury. The first, unless there is a --history.",
+            "us-treasury, fitted or hull-white. The first, unless there is a --history.",
             "NAME",
             Group.MODEL,
         ),
@@ -28,9 +38,14 @@ class ModelChoice:
         str | None, flag("As --rate-unit, for the --history alone.", "UNIT", Group.FILES)
     ] = None
     parameter_risk: Annotated[
-        bool,
-        flag("Each path draws a fitted model's parameters.", None, Group.MODEL, "--parameter-risk"),
-    ] = False
+        bool | None,
+        flag(
+            "A fitted model doubts its own parameters, unless told not to.",
+            None,
+            Group.MODEL,
+            "--parameter-risk/--no-parameter-risk",
+        ),
+    ] = None
     mean_reversion: Annotated[
         float | None,
         flag("Hull-White's speed of reversion, a year. 0.1 unless given.", "A", Group.MODEL),
@@ -49,19 +64,29 @@ class Model(ModelChoice, CurveFile):
 @dataclass
 class Hedging(Model):
     example: Annotated[str | None, flag("A built-in case: iyengar-ma.", "NAME", Group.CASE)] = None
-    carry: HedgingCarry = "none"
+    alpha: Alpha = None
+    threshold: Threshold = None
+    stress: Stress = None
+    carry: HedgingCarry = None
     carry_cost: CarryCost = None
     rebalance: Annotated[
         bool,
         flag("Sell every bond on the date after it is bought.", None, Group.BUYING, "--rebalance"),
     ] = False
+    buy_every: BuyEvery = None
     menu: Annotated[
         str | None,
-        flag("Tenors on sale later; the Treasury's unless given.", "YEARS,...", Group.BUYING),
+        flag(
+            "Tenors on sale later; else the Treasury's, up to today's longest.",
+            "YEARS,...",
+            Group.BUYING,
+        ),
     ] = None
     scenarios: Annotated[
-        int | None, flag("How many scenarios to draw. 1,000 unless given.", "K", Group.MODEL)
+        int | None,
+        flag("Solve the papers' problem on this many, with no certificate.", "K", Group.MODEL),
     ] = None
+    seed: Seed = None
     paths: Annotated[
         str | None,
         flag("Your own scenarios: short rates, or whole curves.", "FILE|DIR", Group.MODEL),

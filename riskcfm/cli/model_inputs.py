@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from riskcfm.uncertainty.catalog import NamedModel
 
 
-def named_model(given: model_flags.ModelChoice) -> "NamedModel":
+def named_model(given: model_flags.ModelChoice, *, real: bool = False) -> "NamedModel":
     from riskcfm.uncertainty.catalog import NamedModel
 
     if given.history is None:
@@ -26,8 +26,19 @@ def named_model(given: model_flags.ModelChoice) -> "NamedModel":
     if given.volatility is not None:
         parameters["volatility"] = flags.rate("--volatility", given.volatility)
     return NamedModel.chosen(
-        given.model, given.history is not None, given.parameter_risk, **parameters
+        given.model,
+        has_history=given.history is not None,
+        has_paths=getattr(given, "paths", None) is not None,
+        hull_white=parameters,
+        parameter_risk=given.parameter_risk,
+        real=real,
     )
+
+
+def model_keys(given: model_flags.ModelChoice) -> dict[str, Any]:
+    """The model that these flags come to, as a job records it."""
+    model = named_model(given)
+    return {"model": model.name, "parameter-risk": model.has_parameter_risk}
 
 
 def history_format(given: model_flags.ModelChoice, format: file_flags.Format) -> "rc.TableFormat":
@@ -49,19 +60,52 @@ def rate_model(
     today: "rc.Curve | None" = None,
 ) -> "rc.RateModel | None":
     """The model on ``today``'s curve, or --curve's, or the history's. None if there is none."""
-    make = named_model(given)
+    make = named_model(given, real=inputs.real or inputs.has_inflation)
     if today is None and (given.curve is not None or given.history is None):
         today = curve(given, inputs, format)
     if given.history is None:
         return None if today is None else make(None, today)
-    if today is not None and not make.reads_history:
-        flags.refuse(f"with --model {make.name}, which is fitted to none", history=given.history)
 
     from riskcfm.checks import past_day
 
-    history = rc.read_history(given.history, format=history_format(given, format))
     name, text = ("--curve-date", given.curve_date) if given.curve_date else ("--date", inputs.date)
-    until = past_day(name, text) if text else history.dates[-1].item()
+    return _fitted(make, given, format, today, text and past_day(name, text))
+
+
+def model_for_a_plan(
+    given: model_flags.ModelChoice, case: "rc.Case", format: file_flags.Format
+) -> "rc.RateModel | None":
+    """Another model on the curve of the plan's day, if one is asked for."""
+    from riskcfm.case.case import follows_prices, real_curve_of
+
+    if given == model_flags.ModelChoice():
+        return None
+    if given == model_flags.ModelChoice(parameter_risk=given.parameter_risk):
+        raise InputError("Say which model's parameter risk: give --model NAME or --history FILE.")
+    make = named_model(given, real=follows_prices(case))
+    today = real_curve_of(case) if case.model is None else case.model.curve
+    if today is None:
+        raise InputError("This plan was made with no curve, so no rate model bears on it.")
+    return (
+        make(None, today)
+        if given.history is None
+        else _fitted(make, given, format, today, case.date)
+    )
+
+
+def _fitted(
+    make: "NamedModel",
+    given: model_flags.ModelChoice,
+    format: file_flags.Format,
+    today: "rc.Curve | None",
+    until: Any,
+) -> "rc.RateModel":
+    """Nothing in the history after the day ``until`` is used."""
+    assert given.history is not None
+    if today is not None and not make.reads_history:
+        flags.refuse(f"with --model {make.name}, which is fitted to none", history=given.history)
+    history = rc.read_history(given.history, format=history_format(given, format))
+    until = until or history.dates[-1].item()
     with located(given.history):
         history = history.until(until)
         if today is None:
@@ -141,6 +185,8 @@ def _example_case(
     )
     flags.pass_over("with --example, which has no dates", calendar=inputs.calendar != "us")
     case = rc.examples.iyengar_ma()
+    if given.model is None and given.history is None:
+        given = replace(given, model="hull-white")
     model, chosen = case.require_model("The example"), named_model(given)
     if given.history is None and chosen.name == "hull-white":
         assert isinstance(model, rc.HullWhite)
@@ -165,31 +211,60 @@ def _example_case(
     return with_fund(case, inputs, format)
 
 
-def hedging_terms(
+def hedging_options(
     case: "rc.Case",
     given: model_flags.Hedging,
     inputs: file_flags.Inputs,
     format: file_flags.Format,
+    chosen: flags.Chosen,
 ) -> dict[str, Any]:
-    """The arguments that hedge and frontier share."""
-    scenarios: Any = 1000 if given.scenarios is None else given.scenarios
+    """The arguments that hedge and frontier share, as far as they were given."""
+    from riskcfm.case.carry import as_carry
+    from riskcfm.models.hedging.problem import resolve
+
+    scenarios = _scenarios(case, given, inputs, format)
+    if not case.menu:
+        flags.pass_over("since nothing can be bought later", buy_every=given.buy_every)
+    names = "alpha", "threshold", "stress", "buy_every", "seed"
+    options = flags.given(scenarios=scenarios, **{name: getattr(given, name) for name in names})
+    options |= {"rebalance": True} if given.rebalance else {}
+    text = given.carry
+    if given.carry_cost is not None and text in (None, "auto"):
+        text = as_carry(resolve(case, scenarios, carry="auto").carry).as_flag
+    longest = max((bond.tenor for bond in case.menu), default=None)
+    options |= flags.hedging_carry(text, given.carry_cost, longest)
+
+    posed = resolve(case, **options)
+    chosen |= {"carry": as_carry(posed.carry).as_flag, "buy-every": posed.buy_every}
+    if case.model is not None and given.example is None:  # The example states its own.
+        tenors = (str(bond.tenor).removesuffix(".0") for bond in case.menu)
+        chosen["menu"] = ",".join(tenors) or None
+        if not getattr(scenarios, "has_own_prices", False):
+            chosen |= model_keys(given)
+    return options
+
+
+def _scenarios(
+    case: "rc.Case",
+    given: model_flags.Hedging,
+    inputs: file_flags.Inputs,
+    format: file_flags.Format,
+) -> "int | rc.Scenarios | None":
+    own = None
     if given.paths is None:
         flags.refuse("without --paths", liability_paths=given.liability_paths)
     else:
         flags.refuse("with --paths, which are the scenarios", scenarios=given.scenarios)
-        scenarios = read_paths(given.paths, given.liability_paths, inputs, format)
-        if scenarios.has_own_prices:
+        own = read_paths(given.paths, given.liability_paths, inputs, format)
+        if own.has_own_prices:
             choice = {name: getattr(given, name) for name in vars(model_flags.ModelChoice())}
             flags.refuse("with --paths that price the bonds themselves", **choice)
     if given.inflation_paths is not None:
         from riskcfm.io.paths.scenarios import with_index_paths
 
         flags.refuse("with --inflation-paths, which are the scenarios", scenarios=given.scenarios)
-        own = None if given.paths is None else scenarios
-        scenarios = with_index_paths(own, given.inflation_paths, case.date, table_format(format))
-    longest = max((bond.tenor for bond in case.menu), default=None)
-    carry = flags.hedging_carry(given.carry, given.carry_cost, longest)
-    return {"scenarios": scenarios, "carry": carry, "rebalance": given.rebalance}
+        own = with_index_paths(own, given.inflation_paths, case.date, table_format(format))
+    return given.scenarios if own is None else own
 
 
 def draws_nothing(given: model_flags.Hedging, case: "rc.Case") -> bool:

@@ -21,12 +21,16 @@ def pension(
     progress: Progress,
     source: Paths,
     workers: flags.Workers,
+    chosen: flags.Chosen,
     certify: Annotated[
-        bool,
+        bool | None,
         flag(
-            "Find a policy whose limit holds on fresh paths.", None, Group.VALIDATION, "--certify"
+            "Make the limit hold on fresh paths. It is done unless you choose the paths.",
+            None,
+            Group.VALIDATION,
+            "--certify/--no-certify",
         ),
-    ] = False,
+    ] = None,
     frontier: Annotated[
         str | None, flag("Solve for each of these funding targets.", "RATIO,...", Group.FRONTIER)
     ] = None,
@@ -73,10 +77,12 @@ def pension(
     ] = None,
 ) -> "rc.Policy | rc.PensionFrontier":
     """Set a pension fund's contribution rate and allocation under limits on CVaR."""
+    if certify is None:
+        certify = chosen["certify"] = (source.scenarios, source.paths, frontier) == (None,) * 3
     if certify:
         flags.refuse("with --certify", frontier=frontier)
     elif frontier is None:
-        workers.pass_over("without --certify or --frontier")
+        workers.pass_over("since nothing is certified, and there is no --frontier")
     else:
         flags.pass_over("with --frontier, which varies it", funding_ratio=funding_ratio != _TARGET)
     if source.paths is not None and not certify:

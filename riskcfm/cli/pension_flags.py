@@ -29,7 +29,7 @@ class Paths:
         str | None, flag("Synthetic assets: default, or the paper's.", "default|paper", Group.PATHS)
     ] = None
     scenarios: Annotated[
-        int | None, flag("Paths to draw: 2,000 unless given, or more to certify.", "I", Group.PATHS)
+        int | None, flag("Solve the paper's problem on this many paths.", "I", Group.PATHS)
     ] = None
     years: Annotated[int | None, flag("Their length: 10 unless given.", "T", Group.PATHS)] = None
     assets: Annotated[

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import json
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,19 +17,20 @@ from riskcfm.cli.jobs import job_of
 from riskcfm.cli.terminal import Progress, show, tell
 from riskcfm.errors import Notice
 
+LIMIT_BROKEN = 4
 _INPUT_FILES = (
     "liabilities bonds linked_terms cpi curve real_curve history band held plan defaults parents "
     "paths inflation_paths liability_paths fresh_paths fresh_liability_paths old new"
 )
 
 
-def command(function: Callable[..., Any]) -> Callable[..., None]:
+def command(function: Callable[..., Any], *, is_a_test: bool = False) -> Callable[..., None]:
     """Make a command of a function that returns a result.
 
-    A parameter that is a dataclass of flags becomes those flags, and ``progress`` is supplied.
-    The command gains --json and --out.
+    A parameter that is a dataclass of flags becomes those flags, and ``progress`` and ``chosen``
+    are supplied. The command gains --json and --out. A test fails if its plan's limit does.
     """
-    wants_progress = "progress" in inspect.signature(function).parameters
+    wanted = inspect.signature(function).parameters
 
     def run(given: dict[str, Any], arguments: dict[str, Any]) -> None:
         from riskcfm.io.files import require_writable
@@ -38,11 +40,16 @@ def command(function: Callable[..., Any]) -> Callable[..., None]:
         with notices_told() as notices, Progress() as progress:
             if output.out is not None:
                 require_writable(output.out)
-                job = job_of(command, given, output.out)
             if "format" in arguments:
                 arguments["format"].pass_over_unread(files)
-            result = function(**arguments | ({"progress": progress} if wants_progress else {}))
+            supplied = {"progress": progress, "chosen": flags.Chosen()}
+            arguments |= {name: each for name, each in supplied.items() if name in wanted}
+            result = function(**arguments)
+            if output.out is not None:
+                job = job_of(command, given, arguments.get("chosen"), output.out)
         _deliver(result, output, files, notices, job)
+        if is_a_test and result.limit_holds is False:
+            sys.exit(LIMIT_BROKEN)
 
     return _with_flags(function, run, output=flags.Output)
 
@@ -64,7 +71,7 @@ def _with_flags(
     for name, parameter in wanted.items():
         if name in groups:
             parameters += inspect.signature(groups[name]).parameters.values()
-        elif name != "progress":
+        elif name not in ("progress", "chosen"):
             parameters.append(parameter)
     for group in more.values():
         parameters += inspect.signature(group).parameters.values()

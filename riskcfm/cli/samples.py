@@ -27,13 +27,13 @@ COMMANDS = (
     f"riskcfm match --real --liabilities liabilities.csv --bonds linked_bonds.csv --date {_TODAY}",
     f"riskcfm immunize {_CASE} --curve curve.csv --key-rates 2,5,10",
     f"riskcfm robust {_CASE} --band band.csv",
-    f"riskcfm hedge {_LONG} --model us-treasury --carry bond --out plan",
+    f"riskcfm hedge {_LONG} --out plan",
     f"riskcfm hedge {_LONG} --paths short_rates.csv",
-    f"riskcfm hedge {_LONG} --history history.csv --carry 0",
+    f"riskcfm hedge {_LONG} --history history.csv",
     f"riskcfm match {_CASE} --bonds corporate_bonds.csv --limit issuer=5% --limit rating:BB=10%",
-    f"riskcfm hedge {_CASE} --bonds corporate_bonds.csv --defaults defaults.csv --carry 0",
+    f"riskcfm hedge {_CASE} --bonds corporate_bonds.csv --defaults defaults.csv",
     f"riskcfm hedge --liabilities capped_liabilities.csv --bonds bonds.csv --date {_TODAY} --bonds "
-    "linked_bonds.csv --curve curve.csv --inflation 2.4% --carry bond:10",
+    "linked_bonds.csv --curve curve.csv --inflation 2.4%",
     "riskcfm validate plan/plan.json --seed 1",
     f"riskcfm frontier {_LONG} --kind bpoe --scenarios 200 --points 9",
     "riskcfm backtest --history history.csv --years 20 --longest 7 --scenarios 200",
@@ -61,16 +61,8 @@ curve = "curve.csv"
 # cash = 0
 # sell = true
 
-# Rates move as US rates have. For another market, give its past curves as `history` instead.
-model = "us-treasury"
-# The model doubts its own parameters, which long histories show that it should.
-parameter-risk = true
-# Spare money is kept in a ten-year bond that is rolled. Choose the longest that you can buy.
-carry = "bond:10"
-# The limit is on the worst fiftieth of scenarios. The papers' tenth has proved too few.
-alpha = 0.98
-# The plan is tested on scenarios that it never saw, and given a margin until it passes.
-certify = true
+# Rates move as US rates have. For another market, give its past curves.
+# history = "history.csv"
 # Where the report, the buy list and the plan are written.
 out = "plan"
 """
@@ -88,7 +80,7 @@ def example(folder: Annotated[str, typer.Argument(help="Where to write.", metava
     write_files(folder, files)
     print(f"Wrote {len(files)} synthetic sample files. Try:\n")
     print(printable(f"cd {shlex.quote(folder)}"), *COMMANDS, sep="\n")
-    print("\njob.toml has the settings that we recommend for a real fund: `riskcfm run job.toml`.")
+    print("\njob.toml is a fund's hedge, to put your own files in: `riskcfm run job.toml`.")
 
 
 def _files() -> dict[str, list[str]]:
@@ -210,7 +202,10 @@ def _history(curve: "rc.Curve") -> list[str]:
     """
     import numpy as np
 
-    model, tenors = rc.FittedModel.us_treasury(curve), np.array([1, 2, 3, 5, 7, 10, 20, 30])
+    model, tenors = (
+        rc.FittedModel.us_treasury(curve, parameter_risk=False),
+        np.array([1, 2, 3, 5, 7, 10, 20, 30]),
+    )
     months = np.arange(12 * 40)
     firsts = np.datetime64(_TODAY, "M") - months.astype("m8[M]")
     ends = firsts - np.timedelta64(1, "D")

@@ -13,7 +13,7 @@ import pandas as pd
 
 from riskcfm import __version__
 from riskcfm.analysis.balance_sheet import BalanceSheet
-from riskcfm.case.carry import carry_as_data, carry_from_data
+from riskcfm.case.carry import as_carry, carry_from_data
 from riskcfm.case.case import Case
 from riskcfm.case.functions import name_of
 from riskcfm.case.mandate import from_record
@@ -37,7 +37,7 @@ from riskcfm.uncertainty.liability_models import liability_model_as_data, liabil
 
 # Raise this when a saved field is renamed, removed or given another meaning, and convert the
 # older files in load_plan. tests/io/saved keeps a file of each version.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 Saved = Plan | Policy | BalanceSheet
 _KINDS = {Plan: "plan", Policy: "policy", BalanceSheet: "balance sheet"}
 _HOLDINGS = ["id", "face", "price", "cost", "coupon", "maturity", "frequency"]
@@ -70,9 +70,12 @@ def plain(value: Any) -> Any:
     """A value in JSON's own types. A table is a list of rows; NaN is null; infinity is "inf"."""
     if isinstance(value, Case):
         parts = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
+        parts["model"] = value.model and model_as_data(value.model)
         parts["liability_model"] = liability_model_as_data(value.liability_model)
         parts["inflation"] = inflation_as_data(value.inflation)
-        return plain(parts | {"model": None if value.model is None else model_as_data(value.model)})
+        return plain(parts)
+    if isinstance(value, Validation) and value.model is not None:
+        return plain(vars(value) | {"model": model_as_data(value.model)})
     if isinstance(value, Curve):
         return plain({"knots": value.knots, "coefficients": value.coefficients})
     if isinstance(value, Policy) and callable(value.group_by):
@@ -82,7 +85,7 @@ def plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
     if isinstance(value, Mapping):
-        return {str(k): plain(carry_as_data(v) if k == "carry" else v) for k, v in value.items()}
+        return {str(k): plain(as_carry(v).as_data if k == "carry" else v) for k, v in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, list | tuple):
@@ -141,7 +144,7 @@ def load_plan(path: PathLike) -> Saved:
             return _balance_sheet(saved)
         if saved["kind"] != "plan":
             return _policy(saved)
-        # Version 4 only adds carries that earlier releases cannot read.
+        # Versions 4 and 5 only add what earlier releases cannot read.
         for upgrade in (_from_version_1, _from_version_2)[int(saved["format_version"]) - 1 :]:
             saved = upgrade(saved)
         return _plan(saved)
@@ -234,8 +237,13 @@ def _case(saved: dict[str, Any]) -> Case:
         curve=saved.get("curve") and Curve(**saved["curve"]),
         inflation=inflation_from_data(saved.get("inflation")),
         left_out=saved.get("left_out"),
+        hedging=_hedging(saved.get("hedging") or {}) or None,
         **_credit(saved),
     )
+
+
+def _hedging(saved: dict[str, Any]) -> dict[str, Any]:
+    return saved | {"carry": carry_from_data(saved["carry"])} if "carry" in saved else saved
 
 
 def _credit(saved: dict[str, Any]) -> dict[str, Any]:
@@ -261,6 +269,7 @@ def _validation(saved: dict[str, Any]) -> Validation:
         tables["money_needed"] = _table(saved["money_needed"], ["confidence", "enough", "cte"])
     if saved.get("tail_losses") is not None:
         tables["tail_losses"] = _table(saved["tail_losses"], ["issuer", "loss", "share"])
+    tables["model"] = saved.get("model") and model_from_data(saved["model"])
     return Validation(**saved | tables | _credit(saved))
 
 

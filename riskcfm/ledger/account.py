@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from riskcfm.case.carry import Carry, Growth, checked_carry
+from riskcfm.case.carry import Carry
 from riskcfm.case.case import Case, last_due
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
@@ -51,7 +51,7 @@ class Account:
     ) -> None:
         case, times = schedule.case, schedule.grid.times
         self.schedule, self.scenarios = schedule, scenarios
-        self.carry, self.rebalance = checked_carry(carry), rebalance
+        self.carry, self.rebalance = carry, rebalance
         if rebalance and case.defaults is not None:
             raise InputError(
                 "Rebalancing (--rebalance) cannot go with defaults, since no model prices a "
@@ -59,7 +59,7 @@ class Account:
             )
         resale = Pricing(scenarios, case.model, "Rebalancing") if rebalance else None
         index = _index_of(case, scenarios, rebalance)
-        self.growth = Growth.of(self.carry, times, scenarios, case.model, index)
+        self.growth = carry.growth(times, scenarios, case.model, index)
 
         # Scenarios that draw defaults take them from what is promised. Others get what is expected.
         draws = scenarios.defaults if scenarios is not None and case.defaults else None
@@ -79,7 +79,7 @@ class Account:
         shape = 1 if scenarios is None else len(scenarios), times.size - 1
         self._each_date = Shortfall(shape, [leg for leg in self._legs if leg.parts])
         self.table: LedgerTable = self._each_date
-        if self.carry is not None:
+        if carry.is_kept:
             self.table = Overdraft(self._each_date, self.growth)
         # Bonds that are all resold on the next date differ only through one short rate.
         self.table.is_nearly_singular = rebalance

@@ -11,12 +11,13 @@ import pandas as pd
 import scipy.sparse as sp
 
 from riskcfm import capacity, checks
-from riskcfm.case.carry import Carry
+from riskcfm.case.carry import Carry, GivenCarry, as_carry
 from riskcfm.case.case import Case, book_of, completed, require_a_rate_of_inflation
 from riskcfm.case.checking import refuse_collars
 from riskcfm.case.functions import LossFunction
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import Mandate, checked_spread
+from riskcfm.case.stand_in import with_stand_in
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled, Tabulated, pin_at_zero, weighted_counts
 from riskcfm.errors import InputError, notify
@@ -56,7 +57,8 @@ class Ledger:
         Give each payment a date of its own, so that none is moved or left past the grid's end.
     buy_every : int, optional
         Months between later purchases: the menu is for sale only on the last grid date on or
-        before each multiple of them. By default it is for sale on every date but the last.
+        before each multiple of them. By default, and with 1, it is for sale on every date but the
+        last.
     sell : bool
         The case's fund may sell its positions today, at their bids.
     spread : float, optional
@@ -96,7 +98,7 @@ class Ledger:
         case: Case,
         scenarios: Scenarios | None = None,
         *,
-        carry: Carry = None,
+        carry: GivenCarry | Carry = None,
         rebalance: bool = False,
         every_payment: bool = False,
         buy_every: int | None = None,
@@ -116,6 +118,8 @@ class Ledger:
                 raise InputError("Rebalancing trades on every date, so leave out --buy-every.")
         grid = _payment_grid(case) if every_payment else None
         schedules = schedules_of(case, grid) if scenarios is None else [Schedule(case, grid)]
+        if not isinstance(carry, Carry):
+            carry = as_carry(carry) if scenarios is None else with_stand_in(carry, case)
         accounts = [Account(each, scenarios, carry, bool(rebalance)) for each in schedules]
         self.case, self.grid, book = case, schedules[0].grid, book_of(case)
         self.times, self.prices_today = map(_read_only, (self.grid.times, schedules[0].prices))
@@ -374,8 +378,10 @@ def read_plan(
     """The plan that the variables hold, which a model adds to before it is finished."""
     own, terms = None if loss is None else user_loss(ledger, loss), None
     if (given := ledger.scenarios) is not None:
+        carry = ledger._account.carry
         terms = Terms(
-            carry=ledger._account.carry,
+            carry=carry.given,
+            stand_in=carry.stand_in.id if carry.stand_in else None,
             rebalance=ledger._account.rebalance,
             buy_every=ledger._buy_every,
             sell=isinstance(ledger.sales, cp.Variable),

@@ -72,7 +72,7 @@ def plan_of(
         risk=risk,
         terms=terms,
         balances=None if terms is None else dated(1, _balance_percentiles(account, decisions)),
-        carry=account.carry,
+        carry=account.carry.given,
         sales=_sales_table(case, decisions.sales, bids),
         indexed_cash=decisions.indexed_cash if is_a_mix else None,
     )
@@ -151,7 +151,7 @@ def _mean_cash_flows(account: Account, decisions: Decisions, tally: Tally) -> di
     receipts = np.r_[account.received_today, received]
     columns = {"liabilities": due, "receipts": receipts, "purchases": traded}
     columns["net"] = receipts - due - traded
-    if account.carry is not None:
+    if account.carry.is_kept:
         columns["balance"] = np.r_[decisions.cash, -tally.shortfall]
     return columns
 

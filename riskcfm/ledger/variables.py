@@ -32,7 +32,7 @@ class Variables:
         holdings = cp.Variable(schedule.prices.size, nonneg=True, name="holdings")
         prefer_vertex(holdings)  # a short buy list
         cash: cp.Expression = cp.Constant(0)
-        if account.carry is not None:
+        if account.carry.is_kept:
             cash = cp.Variable(nonneg=True, name="cash")
         elif may_wait > 0:
             cash = cp.Variable(bounds=[0, may_wait], name="cash")
@@ -49,7 +49,7 @@ class Variables:
 
         size = math.prod(schedule.later_shape) * (account.menu is not None)
         self._for_sale = np.arange(size)
-        if buy_every is not None and size:
+        if buy_every is not None and buy_every > 1 and size:
             dates = _buying_dates(schedule.grid, buy_every)
             self._for_sale = self._for_sale.reshape(schedule.later_shape)[dates - 1].ravel()
         later: cp.Expression = cp.Constant(np.zeros(size) if size else 0)

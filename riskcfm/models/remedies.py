@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from riskcfm.case.carry import Carry
+from riskcfm.case.carry import GivenCarry, as_carry
 from riskcfm.case.case import Case, book_of
 from riskcfm.case.mandate import Mandate
 from riskcfm.errors import InfeasibleError, Notice, RiskcfmError
@@ -35,8 +35,11 @@ def or_remedies(
     raise InfeasibleError(reason)
 
 
-def keeping_cash(carry: Carry) -> Remedy:
-    return {"keep spare cash (--carry 0)": {"carry": 0.0}} if carry is None else {}
+def keeping_cash(given: GivenCarry) -> Remedy:
+    """Unlike a rolled bond, cash is bound by none of the mandate's rules."""
+    carry = as_carry(given)
+    may_help = not carry.is_kept or carry.rolled is not None
+    return {"keep spare cash (--carry 0)": {"carry": 0.0}} if may_help else {}
 
 
 def _selling(case: Case, mandate: Mandate) -> Remedy:

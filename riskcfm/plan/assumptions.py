@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from riskcfm.case.carry import carry_in_words
+from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, follows_prices
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.plan.parts import Terms
@@ -93,7 +93,7 @@ def of_options(options: Mapping[str, Any]) -> dict[str, str]:
     facts = {}
     for name, value in options.items():
         if name == "carry":
-            value = carry_in_words(value)
+            value = as_carry(value).in_words
         if name == "source":
             value = _SOURCES.get(value)
         if name == "limits":

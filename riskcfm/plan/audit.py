@@ -115,11 +115,13 @@ def _of_hedging(plan: Plan, count: Recount) -> Iterator[str]:
     in_its_unit = risk.tolerance / (TIE * np.abs(count.due).max() or 1) * count.tolerance
     if terms.minimize == "cost" and not risk.cvar <= risk.threshold + in_its_unit:
         yield f"its CVaR is {money(risk.cvar)}, above the threshold"
+    if terms.is_ladder:
+        yield from _of_matching(plan, count)
     if terms.stress is not None and plan.stresses is not None:
         worst = plan.stresses["shortfall"][plan.stresses["set"] == terms.stress].max()
         if not worst <= risk.threshold + count.tolerance:
             yield f"it is short by {money(worst)} in a stress of {terms.stress}"
-    if terms.buy_every is not None:
+    if terms.buy_every is not None and terms.buy_every > 1:
         months = np.arange(terms.buy_every, 12 * count.times[-1], terms.buy_every)
         due = plan.case.grid.later_by(months / 12)[0]
         allowed = count.times[np.searchsorted(count.times, due + SAME_TIME) - 1]

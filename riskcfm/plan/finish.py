@@ -15,7 +15,6 @@ from riskcfm.plan.audit import audit
 from riskcfm.plan.plan import Plan, portfolio_of, valued_on
 from riskcfm.plan.portfolio import Portfolio
 from riskcfm.plan.unprotected import with_unprotected_cash
-from riskcfm.uncertainty.rolled_bond import RolledBond
 from riskcfm.wording import some_of
 
 # A plan is warned of its issuers if they pay this multiple of the usual spread.
@@ -34,7 +33,6 @@ def finish(plan: Plan, budget: float | None = None) -> Plan:
     if case.fund is not None:
         plan = _with_the_fund_valued(plan, case.fund.cash, curve)
     _name_the_unfillable(plan.trades, case)
-    _doubt_the_stand_in(plan)
     _speak_of_issuers(plan)
     return with_unprotected_cash(plan)
 
@@ -59,18 +57,6 @@ def _speak_of_issuers(plan: Plan) -> None:
             f"The plan's corporate issuers pay {ratio:.1f} times the usual spread for their "
             f"rating, so the market trusts them less than their ratings do. {flags} counts that."
         )
-
-
-def _doubt_the_stand_in(plan: Plan) -> None:
-    if plan.rolled is not None and isinstance(plan.carry, RolledBond):
-        wanted = plan.carry.years
-        years = plan.case.years_until(book_of(plan.case).quotes[plan.rolled.id].maturity)
-        if abs(years - wanted) > max(1, wanted / 10):
-            notify(
-                f"The plan counts on rolling a {wanted:g}-year bond from today, but the nearest "
-                f"riskless one on offer, {plan.rolled.id}, has {years:.3g} years to run. If no "
-                f"nearer one can be bought, give --carry bond:{years:.2g}."
-            )
 
 
 def _with_the_fund_valued(plan: Plan, cash: float, curve: Curve | None) -> Plan:

@@ -6,7 +6,9 @@ from typing import Literal
 
 import pandas as pd
 
-from riskcfm.case.carry import Carry
+from riskcfm.case.carry import Carry, GivenCarry, as_carry
+from riskcfm.case.case import Case
+from riskcfm.case.stand_in import with_stand_in
 from riskcfm.uncertainty.catalog import model_as_data
 from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.scenarios import Scenarios, has_own_index
@@ -37,9 +39,14 @@ class Terms:
         Figures from the user's loss on made-up scenarios, by which it is known again.
     budget, max_bpoe, stress
         As given to ``hedge``.
+    stand_in : str or None
+        The id of the quoted bond in which a rolled bond starts. With None it starts in a par bond,
+        as plans did that were saved in format 4.
+    is_ladder : bool
+        Whether the riskless ladder took the hedge's place.
     """
 
-    carry: Carry = None
+    carry: GivenCarry = None
     rebalance: bool = False
     buy_every: int | None = None
     minimize: str = "cost"
@@ -53,11 +60,19 @@ class Terms:
     sell: bool = False
     spread: float | None = None
     drawn_liabilities: bool = False
+    stand_in: str | None = None
+    is_ladder: bool = False
 
     @property
     def has_own_liabilities(self) -> bool:
         """Whether the user gave them by scenario, so that no model can draw more."""
         return self.scenario_liabilities and not self.drawn_liabilities
+
+
+def carry_under(terms: Terms, case: Case) -> Carry:
+    if terms.stand_in is None:
+        return as_carry(terms.carry)
+    return with_stand_in(terms.carry, case, terms.stand_in)
 
 
 def source_of(scenarios: Scenarios, model: RateModel | None) -> Origin:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import notebook
-from riskcfm.case.carry import Carry, expected_growth, is_invested
+from riskcfm.case.carry import GivenCarry, as_carry
 from riskcfm.case.case import Case, book_of, curve_of, due_in_money, follows_prices
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.errors import notify
@@ -33,8 +33,7 @@ from riskcfm.wording import money
 TIE = 1e-6
 # The fields of a mandate that the riskless ladder keeps to.
 SELLING = ("sell", "spread", "max_turnover")
-_ALIKE = "with this plan's carry and scenarios"
-_REFUTED = "The limit does not hold on fresh scenarios: see riskcfm.certify."
+_REFUTED = "The limit does not hold on fresh scenarios. Given no scenarios, hedge certifies it."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,8 +116,7 @@ class Plan:
         If losses are in today's money, on the scenarios solved: for each confidence, the money
         that is enough in that share of them, and cte, the mean that the others need.
     ladder_risk : Risk or None
-        If the riskless ladder costs less: its largest shortfall on the scenarios solved, with this
-        plan's carry.
+        Only of a plan that was saved in format 4: the ladder's risk with that plan's carry.
     """
 
     model: str
@@ -144,7 +142,7 @@ class Plan:
     balances: pd.DataFrame | None = None
     unprotected: pd.DataFrame | None = None
     mandate: Mandate | None = None
-    carry: Carry = None
+    carry: GivenCarry = None
     immunization: Immunization | None = None
     worst_case: WorstCase | None = None
     sales: pd.DataFrame | None = None
@@ -260,7 +258,7 @@ class Plan:
 
     def __repr__(self) -> str:
         name, amount = decision(self)
-        kept = "rolled" if is_invested(self.carry) else "cash"
+        kept = "rolled" if as_carry(self.carry).is_invested else "cash"
         lines = [f"{self._title}: {name.lower()} {money(amount)}, {kept} {money(self.cash)}"]
         lines += [f"{name}: {text}" for name, text in self._facts().items()]
         if self.limit_holds is False:
@@ -332,7 +330,9 @@ def income(plan: Plan) -> tuple[float, str]:
 def name_of_cash(plan: Plan) -> str:
     if plan.rolled is not None:
         return f"Rolled, in {plan.rolled.id}"
-    return "Put in your strategy" if is_invested(plan.carry) and plan.cash else "Held as cash"
+    return (
+        "Put in your strategy" if as_carry(plan.carry).is_invested and plan.cash else "Held as cash"
+    )
 
 
 def buy_list(plan: Plan) -> pd.DataFrame:
@@ -346,36 +346,36 @@ def buy_list(plan: Plan) -> pd.DataFrame:
     return table.assign(purpose=["hold"] * len(plan.holdings) + ["roll"])
 
 
+def is_the_ladder(plan: Plan) -> bool:
+    """Whether the riskless ladder took a hedge's place."""
+    return plan.terms is not None and plan.terms.is_ladder
+
+
 def ladder_costs_less(plan: Plan) -> bool:
     """By more than rounding."""
     size = max(abs(plan.cost), plan.market_value or 0)
-    return plan.riskless_cost is not None and plan.riskless_cost < plan.cost - TIE * size
+    if plan.riskless_cost is None or is_the_ladder(plan):
+        return False
+    return plan.riskless_cost < plan.cost - TIE * size
 
 
 def ladder_caveats(plan: Plan) -> list[str]:
     """Why the riskless ladder may not stand in for a hedge, as clauses."""
-    risk, terms, ladder, found = plan.risk, plan.terms, plan.ladder_risk, []
+    risk, terms, caveats = plan.risk, plan.terms, []
     if risk is None or terms is None:
         return []
     allowed = risk.cvar if terms.minimize == "cvar" else risk.threshold
-    # It is never short while cash earns at least 0%, and that much needs no trial.
-    is_sure = isinstance(terms.carry, float | int) and terms.carry >= 0
     if risk.loss is not None:
-        found.append(f"it was not tried on your loss ({risk.loss})")
-    elif ladder is None:
-        if not is_sure or allowed < -risk.tolerance:
-            found.append("it was not tried with this plan's carry and limit on risk")
-    elif terms.minimize == "bpoe":
-        if ladder.bpoe > risk.bpoe + TIE:
-            found.append(f"{_ALIKE} its bPOE is {ladder.bpoe:.2%}, against {risk.bpoe:.2%}")
-    elif ladder.cvar > allowed + risk.tolerance:
-        worse, own = (money(x * (abs(x) > risk.tolerance) + 0.0) for x in (ladder.cvar, allowed))
-        found.append(f"{_ALIKE} its CVaR is {worse}, against {own}")
-    if terms.stress is not None and not (is_sure and risk.threshold >= 0):
-        found.append("it need not pass this plan's stresses")
+        caveats.append(f"it was not tried on your loss ({risk.loss})")
+    elif allowed < -risk.tolerance:
+        caveats.append(f"its CVaR is 0, against {money(allowed)}")
+    if (rate := as_carry(terms.carry).rate or 0) < 0:
+        caveats.append(f"its cash earns 0%, against {100 * rate:g}%")
+    if follows_prices(plan.case):
+        caveats.append("its cash is not protected from inflation")
     if rules_of(plan.mandate or Mandate()).keys() - {*SELLING, "time_limit"}:
-        found.append("it need not obey this plan's mandate")
-    return found
+        caveats.append("it need not obey this plan's mandate")
+    return caveats
 
 
 def valued_on(plan: Plan) -> Curve | None:
@@ -412,7 +412,7 @@ def portfolio_of(plan: Plan) -> Portfolio:
 def rolled_forward(plan: Plan, when: float | dt.date | str, rise: float = 1.0) -> tuple[Fund, str]:
     """The fund on a later day, when prices are ``rise`` times as high; and what was assumed."""
     years, portfolio = years_on(plan.case, when), portfolio_of(plan)
-    grow, rate = expected_growth(plan.carry, plan.case.model)
+    grow, rate = as_carry(plan.carry).expected_growth(plan.case.model)
     if plan.worst_case is not None and plan.worst_case.band is not None:
         grow, rate = worst_growth(plan.worst_case.band)
     is_known = plan.terms is None or not plan.terms.scenario_liabilities

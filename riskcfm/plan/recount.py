@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from riskcfm.case.carry import as_carry
 from riskcfm.case.case import book_of, has_two_kinds
 from riskcfm.case.default_chances import default_chances
 from riskcfm.checks import Array
@@ -22,7 +23,7 @@ class Recount:
 
     def __init__(self, plan: Plan) -> None:
         case, portfolio, flows = plan.case, portfolio_of(plan), plan.cash_flows
-        self._plan, self._book = plan, book_of(case)
+        self._plan, self._book, self._carry = plan, book_of(case), as_carry(plan.carry)
         self.times = np.union1d(0, flows["time"])
         self._rows = np.searchsorted(self.times, flows["time"])
         places = {bond.id: place for place, bond in enumerate(case.bonds)}
@@ -52,7 +53,7 @@ class Recount:
             yield "it has a negative face, or negative cash"
         if ((self.sold > 0) & (places >= 0) & (self.bought[places] > 0)).any():
             yield "it both buys and sells one bond"
-        if plan.carry is None and plan.cash > max(on_hand, 0) + room:
+        if not self._carry.is_kept and plan.cash > max(on_hand, 0) + room:
             yield "it keeps new money as cash, though cash does not carry"
         spent = self._prices @ self.bought - self.bids @ self.sold
         cost = spent + self.cash - self.net[0] - on_hand
@@ -73,7 +74,7 @@ class Recount:
         net = self._column("receipts") - self._column("liabilities") - self._column("purchases")
         counted["net"] = net
         is_as_carried = plan.worst_case is None and plan.immunization is None
-        if isinstance(plan.carry, float) and is_as_carried and not draws_inflation(plan):
+        if self._carry.rate is not None and is_as_carried and not draws_inflation(plan):
             counted["balance"] = np.r_[plan.cash, self._balances(plan.cash, net)]
         for name, amounts in counted.items():
             if not np.allclose(self._column(name), amounts, rtol=TIE, atol=room):
@@ -90,10 +91,10 @@ class Recount:
         return list(map(self._balances, cash, self._received - self._due))
 
     def _balances(self, cash: float, net: Array) -> Array:
-        balances, carry = net[1:].copy(), self._plan.carry
+        balances, carry = net[1:].copy(), self._carry
         for date, years in enumerate(np.diff(self.times)):
-            balances[date] += cash * (1 + carry) ** years if isinstance(carry, float) else cash
-            cash = 0.0 if carry is None else balances[date]
+            balances[date] += cash * (1 + (carry.rate or 0)) ** years
+            cash = balances[date] if carry.is_kept else 0.0
         return balances
 
     def _column(self, name: str) -> Array:

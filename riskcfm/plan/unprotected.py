@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.carry import is_invested
+from riskcfm.case.carry import as_carry
 from riskcfm.case.case import follows_prices
 from riskcfm.checks import Array
 from riskcfm.errors import notify
@@ -19,8 +19,10 @@ from riskcfm.wording import money, some_of
 def with_unprotected_cash(plan: Plan) -> Plan:
     """Name a real plan's gaps in a notice, and in its ``unprotected``."""
     # An immunised fund sells bonds to pay, a rolled bond is linked, and a drawn risk is counted.
-    is_no_risk = plan.immunization is not None or is_invested(plan.carry) or draws_inflation(plan)
-    if not follows_prices(plan.case) or is_no_risk or (gaps := _gaps(plan)).empty:
+    is_no_risk = (
+        plan.immunization is not None or as_carry(plan.carry).is_invested or draws_inflation(plan)
+    )
+    if not follows_prices(plan.case) or is_no_risk or (gaps := unprotected_cash(plan)).empty:
         return plan
     prefix = "" if plan.case.date else "year "
     named = [
@@ -35,11 +37,11 @@ def with_unprotected_cash(plan: Plan) -> Plan:
     return replace(plan, unprotected=gaps)
 
 
-def _gaps(plan: Plan) -> pd.DataFrame:
+def unprotected_cash(plan: Plan) -> pd.DataFrame:
     """Each run of dates over a year from the last maturity, and the most cash that it draws on."""
     case, flows = plan.case, plan.cash_flows
     net = flows["net"] if case.real else flows["indexed_receipts"] - flows["indexed_liabilities"]
-    if plan.carry is None:  # A date that is short draws on no cash.
+    if not as_carry(plan.carry).is_kept:  # A date that is short draws on no cash.
         net = net.clip(lower=0)
     times, linked = flows["time"].to_numpy(), portfolio_of(plan).linked
     net = net.to_numpy() - _kept_over_a_year(paid_by(linked, case.date), times)

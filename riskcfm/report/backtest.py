@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from riskcfm.analysis.backtest.result import Backtest
-from riskcfm.case.carry import carry_in_words
+from riskcfm.case.carry import as_carry
 from riskcfm.report.outline import Summary, without_files
 from riskcfm.report.text import amount
 from riskcfm.uncertainty.catalog import model_facts, model_record
@@ -22,9 +22,11 @@ def summary_of(result: Backtest) -> Summary:
     assumptions |= {
         "liabilities": f"{amount(due)} in all, over {options['years']:.4g} years",
         "bonds": f"par bonds of up to {options['longest']} years, and later the Treasury's tenors",
-        "carry": carry_in_words(options["carry"]),
+        "carry": as_carry(options["carry"]).in_words,
     }
     if options.get("strategy", "hedge") == "hedge":
+        if months := options["buy_every"]:
+            assumptions["months between purchases"] = str(months)
         assumptions["scenarios"] = f"{options['scenarios']:,} a plan, with seed {options['seed']}"
     assumptions |= {f"{k} file": v for k, v in options.get("files", {}).items()}
     by_start = pd.concat([result.starts["date"], models.drop(columns=alike)], axis=1)

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import pandas as pd
 
 from riskcfm.analysis.balance_sheet import KEY_RATES, BalanceSheet, as_valued, balance_sheet
+from riskcfm.case.carry import as_carry
 from riskcfm.errors import Notice
 from riskcfm.plan import assumptions
 from riskcfm.plan.plan import Plan, is_valued, portfolio_of
@@ -35,7 +36,7 @@ def sheets_of(plan: Plan) -> dict[str, BalanceSheet]:
     if plan not in _OF_PLANS and is_valued(plan):
         keys = (plan.immunization and plan.immunization.key_rates) or KEY_RATES
         asked: dict[str, Any] = {"key_rates": keys, "spread": portfolio_of(plan).spread}
-        asked["carry"] = plan.carry if isinstance(plan.carry, float) else 0.0
+        asked["carry"] = as_carry(plan.carry).rate
         asked["alpha"] = plan.risk.alpha if plan.risk and plan.terms else 0.9
         asked["seed"] = (plan.terms and plan.terms.seed) or 0
         has_a_fund = plan.case.fund is not None or plan.case.held is not None

@@ -93,7 +93,7 @@ def _verdict(policy: Policy) -> str:
         f"The limit {'does not hold' if policy.limit_holds is False else 'is not confirmed'} on "
         f"fresh paths: in {above} of {len(years)} years a bundle's CVaR is above {named}, and in "
         f"year {years['year'][furthest]} it reaches {amount(worst[furthest])}. For a policy "
-        "that keeps it, use --certify."
+        "that keeps it, give --certify."
     )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from riskcfm.case.carry import is_invested
+from riskcfm.case.carry import as_carry
 from riskcfm.plan.plan import Plan, buy_list
 from riskcfm.report.balance_sheet import KEYS, sheets_of
 from riskcfm.report.fund_plots import key_rates
@@ -102,9 +102,9 @@ def _fan(plan: Plan, fan: pd.DataFrame, axes: Axes) -> None:
         axes.fill_between(fan["time"], *ends, color=COLOURS[0], alpha=shade, lw=0, label=label)
     axes.plot(fan["time"], fan["p50"], color=COLOURS[0], lw=1.2, label="Median")
     axes.axhline(0, color="black", lw=1)
-    is_kept = plan.terms is not None and plan.terms.carry is not None
+    is_kept = as_carry(plan.carry).is_kept
     title = "Cash balance" if is_kept else "Each date's spare cash, which is not kept"
-    if is_invested(plan.carry):
+    if as_carry(plan.carry).is_invested:
         title = "The money rolled"
     axes.set(title=f"{title}, over the scenarios solved", xlabel="Years from today")
     axes.set(ylabel=f"Amount ({MONEY})", xlim=(0, None))

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.carry import is_invested
+from riskcfm.case.carry import as_carry
 from riskcfm.plan import assumptions
-from riskcfm.plan.plan import Plan, buy_list, decision, income, name_of_cash
+from riskcfm.plan.plan import Plan, buy_list, decision, income, is_the_ladder, name_of_cash
 from riskcfm.report import balance_sheet, credit
 from riskcfm.report.outline import Summary, of_figures
 from riskcfm.report.text import amount, percent, rounded, rounded_apart
@@ -97,11 +97,13 @@ def summary_of(plan: Plan) -> Summary:
         | credit.notes(plan),
         mandate=assumptions.of_mandate(plan.mandate),
         sheets=sheets,
-        is_certified=plan.certificate is not None,
+        is_certified=plan.certificate is not None and not (fresh and fresh.model),
     )
 
 
 def _title(plan: Plan) -> str:
+    if is_the_ladder(plan):
+        return "The riskless ladder, in place of a hedge"
     if plan.model == "match" and plan.case.liabilities.mixed:
         return "Cash flow matching of fixed and indexed payments"
     if plan.model == "hedge" and not plan.case.menu:
@@ -112,7 +114,7 @@ def _title(plan: Plan) -> str:
 def stress_note(plan: Plan) -> str:
     note = STRESS_NOTE + " Bonds make their expected payments." * bool(plan.case.defaults)
     note += " Real rates move, and inflation is the market's." * bool(plan.case.inflation)
-    return note + " Shortfalls are in today's money." * is_invested(plan.carry)
+    return note + " Shortfalls are in today's money." * as_carry(plan.carry).is_invested
 
 
 def _enough_note(plan: Plan) -> str:
@@ -208,7 +210,7 @@ def _facts(plan: Plan) -> dict[str, str]:
     if name != "Cost":
         parts = {"Cash on hand": on_hand, "Sales": sold, "Purchases": bought}
         parts |= {"Due today, less today's receipts": due_today, "Cash kept": plan.cash}
-        if is_invested(plan.carry):
+        if as_carry(plan.carry).is_invested:
             parts |= {"Cash kept": 0, kept: spent_on_cash}
         if plan.rolled is not None:
             parts["Rolled, of that bond as already held"] = plan.cash - spent_on_cash

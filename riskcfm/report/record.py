@@ -8,7 +8,7 @@ from riskcfm.analysis.comparison import Comparison
 from riskcfm.analysis.frontier import Frontier, first_plan
 from riskcfm.case.case import Case
 from riskcfm.io.saved import plain
-from riskcfm.plan.plan import Plan
+from riskcfm.plan.plan import Plan, is_the_ladder
 from riskcfm.report import backtest, balance_sheet, comparison, credit, pension
 from riskcfm.report.outline import without_files
 from riskcfm.report.summary import Result
@@ -62,6 +62,7 @@ def _of_plan(plan: Plan) -> dict[str, Any]:
         "validation": validation,
         **plan.details,
         **({} if plan.riskless_cost is None else {"ladder_is_cheaper": plan.ladder_is_cheaper}),
+        **({"is_ladder": is_the_ladder(plan)} if plan.model == "hedge" else {}),
         "mandate": plan.mandate,
         "options": without_files(plan.options),
     }
@@ -76,6 +77,7 @@ def _of_fund(plan: Plan) -> dict[str, Any]:
 
 def _of_case(case: Case) -> dict[str, Any]:
     facts: dict[str, Any] = {"date": case.date, "bonds": len(case.bonds), "real": case.real}
+    facts["menu"] = [bond.tenor for bond in case.menu]
     facts |= {"defaults": case.defaults, "rating": case.rating}
     facts["liability_model"] = liability_model_as_data(case.liability_model)
     facts |= {

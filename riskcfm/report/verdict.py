@@ -1,16 +1,12 @@
 """In plain words: whether a plan keeps its promise, and what else its reader should know."""
 
-from functools import cache
-
-from riskcfm import examples
+from riskcfm.case.carry import as_carry
 from riskcfm.case.case import follows_prices
-from riskcfm.market.bonds import MenuBond
 from riskcfm.plan.plan import Plan, decision, ladder_caveats, ladder_costs_less
 from riskcfm.report import credit
 from riskcfm.report.text import rounded, rounded_apart
 from riskcfm.risk.measured import Risk
-from riskcfm.uncertainty.catalog import is_default_model
-from riskcfm.uncertainty.rolled_bond import RolledBond
+from riskcfm.uncertainty.catalog import model_facts
 
 LADDER_IS = (
     "It holds today's riskless bonds in any amounts, and is never short if spare cash is kept and "
@@ -36,8 +32,18 @@ def verdict(plan: Plan) -> str | None:
         )
     if risk is None or terms is None:
         return None
+    if terms.is_ladder and (fresh is None or fresh.defaults is None):
+        return (
+            f"{'Certified: t' if plan.certificate else 'T'}his is the riskless ladder, since no "
+            "better hedge was found. It cannot fall short, whatever rates do, if its spare money "
+            "is kept as cash that earns at least 0%."
+        )
     if fresh is None:
-        untried = "Not validated: on scenarios that the plan never saw, its risk is likely higher."
+        untried = (
+            f"Not validated: the limit is kept only on the {risk.scenarios:,} scenarios solved. "
+            if terms.minimize == "cost"
+            else f"Not validated: the risk is that of the {risk.scenarios:,} scenarios solved. "
+        ) + "On others, the risk is likely higher."
         if terms.source == "prices" or terms.has_own_liabilities:
             return f"{untried} Hold some back (--hold-back), or give a second set (--fresh-paths)."
         return untried
@@ -47,17 +53,20 @@ def verdict(plan: Plan) -> str | None:
 
     measure = "CVaR" if fresh.loss is None else f"the CVaR of {loss_name(fresh)}"
     measure += " in today's money" * fresh.in_todays_money
-    found = f"{measure} is {written(fresh.cvar)}"
+    measured = f"{measure} is {written(fresh.cvar)}"
+    unseen = "fresh scenarios"
+    if fresh.model is not None:
+        unseen += f" of another rate model ({model_facts(fresh.model)['rate model']})"
     if fresh.loss != risk.loss:
-        return f"On fresh scenarios {found}. The plan's limit is on another loss, and is untried."
+        return f"On {unseen} {measured}. The plan's limit is on another loss, and is untried."
     if terms.minimize != "cost":
         return (
-            f"On fresh scenarios {found} and bPOE is {fresh.bpoe:.2%}, against "
+            f"On {unseen} {measured} and bPOE is {fresh.bpoe:.2%}, against "
             f"{written(risk.cvar)} and {risk.bpoe:.2%} on those solved."
         )
     limit, bound = f"{risk.threshold:,.12g}", f"{measure} is at most {written(fresh.cvar_upper)}"
     # A later validation replaces the certificate's bound, and may be less confident than it.
-    certificate = plan.certificate
+    certificate = plan.certificate if fresh.model is None else None
     if plan.limit_holds and certificate and fresh.confidence >= certificate.confidence:
         also = "" if terms.max_bpoe is None else f", so bPOE is at most {100 * terms.max_bpoe:g}%"
         return (
@@ -65,27 +74,32 @@ def verdict(plan: Plan) -> str | None:
             f"the limit of {limit}{also}. This holds under {_models(plan)}."
         )
     if plan.limit_holds:
-        return f"The limit of {limit} holds on fresh scenarios: {bound}."
+        return f"The limit of {limit} holds on {unseen}: {bound}."
     if plan.limit_holds is None and not fresh.is_reliable:
         return (
-            f"The limit is not confirmed on fresh scenarios: {found} against a limit of {limit}, "
+            f"The limit is not confirmed on {unseen}: {measured} against a limit of {limit}, "
             "but too few of them carry the tail to bound it. Validate on more (--fresh)."
         )
     outcome = "does not hold" if plan.limit_holds is False else "is not confirmed"
-    remedy = "For a plan that keeps it, use --certify."
-    if terms.source in ("rates", "prices") or terms.has_own_liabilities:
+    remedy = (
+        f"The plan was fitted to the accidents of {risk.scenarios:,} scenarios. For a certified "
+        "one, give hedge no number of scenarios."
+    )
+    if fresh.model is not None:
+        remedy = "For a plan that keeps it there, give that model to hedge."
+    elif terms.source in ("rates", "prices") or terms.has_own_liabilities:
         remedy = "Solve on more scenarios, or with a lower --threshold."
     elif plan.limit_holds is None and fresh.cvar <= risk.threshold + fresh.tolerance:
         remedy = (
             f"Allowing for a loss too rare to be drawn, {bound}. Validate on more scenarios "
-            "(--fresh), or use --certify."
+            "(--fresh), or give hedge no number of them."
         )
     elif fresh.defaults is not None:
         remedy = "For a plan that allows for these defaults, give hedge --defaults."
     elif certificate is not None:
         remedy = "Its certificate came from another sample, under the rate model."
     return (
-        f"The limit {outcome} on fresh scenarios: {found} against a limit of {limit}, and "
+        f"The limit {outcome} on {unseen}: {measured} against a limit of {limit}, and "
         f"bPOE is {fresh.bpoe:.2%} against {1 - risk.alpha:.2%}. {remedy}"
     )
 
@@ -131,7 +145,7 @@ def _gap(plan: Plan) -> list[str]:
 
 
 def _rule_for_later(plan: Plan) -> list[str]:
-    if not isinstance(carry := plan.carry, RolledBond):
+    if (carry := as_carry(plan.carry).rolled) is None:
         return []
     kind = "inflation-linked government" if follows_prices(plan.case) else "government"
     return [
@@ -142,26 +156,4 @@ def _rule_for_later(plan: Plan) -> list[str]:
 
 
 def pointers(plan: Plan) -> list[str]:
-    """The defaults are the papers', and suit their example better than a real fund."""
-    terms, said = plan.terms, [*_rule_for_later(plan), *credit.advice(plan)]
-    if terms is None or plan.case.menu == _menu_of_the_papers():
-        return said
-    if terms.carry is None:
-        said.append(
-            "This plan loses each date's spare cash, as the papers do. --carry 0 keeps it, and "
-            "--carry bond reinvests it. Each usually costs less."
-        )
-    if terms.source == "model" and is_default_model(plan.case.model):
-        how = "--model us-treasury or --history FILE"
-        if follows_prices(plan.case):  # The Treasury's model is of nominal yields.
-            how = "--history FILE, with real yields"
-        said.append(
-            "At its usual parameters, Hull-White's long rates move much less than real ones have. "
-            f"For a model fitted to history, use {how}."
-        )
-    return said
-
-
-@cache
-def _menu_of_the_papers() -> tuple[MenuBond, ...]:
-    return tuple(examples.iyengar_ma().menu)
+    return [*_rule_for_later(plan), *credit.advice(plan)]

@@ -9,6 +9,7 @@ from riskcfm.checks import Array
 from riskcfm.risk.bpoe import bpoe_value, poe_value
 from riskcfm.risk.cvar import cvar_value, var_value
 from riskcfm.uncertainty.defaults import Defaults
+from riskcfm.uncertainty.model import RateModel
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,8 @@ class Validation(Risk):
         Those that ``validate`` was given, in place of the plan's own.
     rating : str or None
         Likewise, for bonds with none.
+    model : RateModel or None
+        Likewise, the rate model.
     """
 
     seed: int
@@ -117,6 +120,7 @@ class Validation(Risk):
     money_needed: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
     defaults: Defaults | None = field(default=None, repr=False, kw_only=True)
     rating: str | None = field(default=None, repr=False, kw_only=True)
+    model: RateModel | None = field(default=None, repr=False, kw_only=True)
     is_reliable: bool = field(default=True, kw_only=True)
 
     __eq__, __hash__ = object.__eq__, object.__hash__

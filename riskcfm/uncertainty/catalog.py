@@ -27,7 +27,9 @@ class NamedModel:
     name: str
     hull_white: dict[str, Any] = field(default_factory=dict)
     """Parameters that replace the defaults."""
-    parameter_risk: bool = False
+    parameter_risk: bool | None = None
+    """A fitted model has it unless this is False."""
+    real: bool = False
 
     def __post_init__(self) -> None:
         if self.name not in _NAMES:
@@ -46,11 +48,27 @@ class NamedModel:
 
     @classmethod
     def chosen(
-        cls, name: str | None, has_history: bool, parameter_risk: bool, **hull_white: float
+        cls,
+        name: str | None = None,
+        *,
+        has_history: bool = False,
+        has_paths: bool = False,
+        **options: Any,
     ) -> "NamedModel":
-        """Without a name, it is the fitted model if there is a history, and else Hull-White."""
-        default = "fitted" if has_history else "hull-white"
-        return cls(default if name is None else name.lower(), hull_white, parameter_risk)
+        """The model that is named, or else the one that the rest implies.
+
+        Only Hull-White can price bonds from a user's paths of the short rate.
+        """
+        if name is not None:
+            return cls(name.lower(), **options)
+        if has_history:
+            return cls("fitted", **options)
+        is_hull_white = has_paths or options.get("hull_white")
+        return cls("hull-white" if is_hull_white else "us-treasury", **options)
+
+    @property
+    def has_parameter_risk(self) -> bool:
+        return self.name != "hull-white" and self.parameter_risk is not False
 
     @property
     def reads_history(self) -> bool:
@@ -60,12 +78,14 @@ class NamedModel:
         if self.name == "hull-white":
             return HullWhite(curve, **self.hull_white)
         if self.name == "us-treasury":
-            return FittedModel.us_treasury(curve, parameter_risk=self.parameter_risk)
+            return FittedModel.us_treasury(
+                curve, parameter_risk=self.has_parameter_risk, real=self.real
+            )
         if history is None:
             raise InputError(
                 "--model fitted needs --history FILE. If you have none, use --model us-treasury."
             )
-        return FittedModel.fit(history, curve, parameter_risk=self.parameter_risk)
+        return FittedModel.fit(history, curve, parameter_risk=self.has_parameter_risk)
 
 
 @dataclass(frozen=True)
@@ -98,10 +118,6 @@ def model_name(model: RateModel) -> str:
 
 def is_built_in(model: RateModel) -> bool:
     return type(model) in _KINDS
-
-
-def is_default_model(model: RateModel | None) -> bool:
-    return type(model) is HullWhite
 
 
 def is_us_treasury(model: RateModel | None) -> bool:

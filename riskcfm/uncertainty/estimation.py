@@ -56,17 +56,21 @@ def estimate(history: History, rates_today: Array) -> dict[str, Any]:
     }
 
 
-def with_parameter_risk(parameters: dict[str, Any], years: float) -> dict[str, Any]:
+def with_parameter_risk(
+    parameters: dict[str, Any], years: float, least_volatility: float
+) -> dict[str, Any]:
     """A fit to this many years, with its doubt, and with mean reversion that is not overstated.
 
     On n steps, least squares finds a persistence p too low by about (1 + 3p) / n (Kendall, 1954).
-    A year's shocks keep the size that was seen.
+    A year's shocks keep the size that was seen, but the level's are at least ``least_volatility``:
+    a calm past is no promise of a calm future.
     """
     steps, seen = years - 1, np.r_[0, parameters["mean_reversions"]]
     persistence = (steps * np.exp(-seen[1:]) + 1) / (steps - 3)
     speeds = -np.log(np.r_[1, np.clip(persistence, *_PERSISTENCE)])
     correlation = correlation_matrix(parameters["correlations"])
-    shocks = correlation * np.outer(parameters["volatilities"], parameters["volatilities"])
+    volatilities = np.maximum(parameters["volatilities"], [least_volatility, 0, 0])
+    shocks = correlation * np.outer(volatilities, volatilities)
     yearly = shocks * exprel(-np.add.outer(seen, seen))
     return parameters | _dynamics(yearly, speeds) | {"years_of_history": years}
 

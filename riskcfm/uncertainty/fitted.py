@@ -35,7 +35,18 @@ US_TREASURY: dict[str, Any] = {
     "ceiling": 0.3258,
     "source": "US Treasury yields, 1962-01 to 2026-06",
 }
-_US_TREASURY_YEARS = 64.5
+# The same for the Treasury's real par yields, whose tenors are too long to show the curvature.
+US_TREASURY_REAL: dict[str, Any] = {
+    "volatilities": (0.1209, 0.6662, 0.0),
+    "correlations": (0.191, 0.0, 0.0),
+    "mean_reversions": (0.7065, 4.1589),
+    "long_run_means": (-0.724, 0.0),
+    "floor": -0.0388,
+    "ceiling": 0.3,
+    "source": "US Treasury real yields, 2003-01 to 2026-06",
+}
+_US_TREASURY_YEARS, _US_TREASURY_REAL_YEARS = 64.5, 23.5
+_LEAST_VOLATILITY = US_TREASURY["volatilities"][0]
 
 
 @dataclass(frozen=True)
@@ -114,7 +125,7 @@ class FittedModel:
         curve: Curve | None = None,
         *,
         until: dt.date | str | None = None,
-        parameter_risk: bool = False,
+        parameter_risk: bool = True,
     ) -> "FittedModel":
         """Estimate the parameters from at least ten years of a history.
 
@@ -126,26 +137,36 @@ class FittedModel:
         until : date or str, optional
             Nothing after this day is used.
         parameter_risk : bool
-            Each path draws its own parameters, and mean reversion is corrected for its bias.
+            Each path draws its own parameters, mean reversion is corrected for its bias, and the
+            level is at least as volatile as ``us_treasury``'s.
         """
         checks.instance("history", history, History, "a History, such as read_history gives")
         day = history.dates[-1].item() if until is None else checks.past_day("until", until)
         today = history.curve(day) if curve is None else checked_curve(curve)
         past = history.until(day).month_ends()
-        found = estimate(past, _zero_rates(today, _KNOTS))
-        if checks.flag("parameter_risk", parameter_risk):
-            found = with_parameter_risk(found, months_covered(past).sum() / 12)
-        return cls(today, **found)
+        parameters = estimate(past, _zero_rates(today, _KNOTS))
+        return cls._from_a_fit(today, parameters, months_covered(past).sum() / 12, parameter_risk)
 
     @classmethod
-    def us_treasury(cls, curve: Curve, *, parameter_risk: bool = False) -> "FittedModel":
+    def us_treasury(
+        cls, curve: Curve, *, parameter_risk: bool = True, real: bool = False
+    ) -> "FittedModel":
         """Start from today's ``curve``, with parameters fitted to US Treasuries since 1962.
 
-        ``parameter_risk`` is as for ``fit``.
+        ``parameter_risk`` is as for ``fit``. With ``real``, the curve is of real yields, and the
+        parameters are fitted to those of TIPS since 2003.
         """
+        if checks.flag("real", real):
+            return cls._from_a_fit(curve, US_TREASURY_REAL, _US_TREASURY_REAL_YEARS, parameter_risk)
+        return cls._from_a_fit(curve, US_TREASURY, _US_TREASURY_YEARS, parameter_risk)
+
+    @classmethod
+    def _from_a_fit(
+        cls, curve: Curve, parameters: dict[str, Any], years: float, parameter_risk: bool
+    ) -> "FittedModel":
         if checks.flag("parameter_risk", parameter_risk):
-            return cls(curve, **with_parameter_risk(US_TREASURY, _US_TREASURY_YEARS))
-        return cls(curve, **US_TREASURY)
+            parameters = with_parameter_risk(parameters, years, _LEAST_VOLATILITY)
+        return cls(curve, **parameters)
 
     def mean(self, times: ArrayLike) -> Array:
         """The factors' expectations at ``times`` in years, shaped (times, 3)."""

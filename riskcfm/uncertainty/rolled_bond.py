@@ -1,13 +1,14 @@
 """Spare money kept in a par bond of one term, which is sold and bought anew on each date."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.market.bonds import MenuBond
+from riskcfm.market.bonds import MenuBond, Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.pricing import NEAR, Pricing
@@ -23,7 +24,8 @@ class RolledBond:
 
     The bond has half-yearly coupons, or none if its par yield is negative. On the next date it is
     worth its coupons and its price on that scenario's curve, less the cost for the time passed. A
-    shortfall is then in today's money: the extra that the scenario needed at the start.
+    shortfall is then in today's money: the extra that the scenario needed at the start. Until its
+    first date, a plan holds the quoted bond that it orders, at that bond's own price.
 
     Called with ``scenarios``, it gives what 1 has grown to, shaped (scenarios, times), so that a
     carry of your own can be made of several.
@@ -53,12 +55,26 @@ class RolledBond:
         return np.vstack([np.ones(len(scenarios)), growth])[-scenarios.times.size :].T
 
 
+class QuotedBond(NamedTuple):
+    """A bond on offer today. Its price, with accrued interest, is for a unit of face."""
+
+    id: str
+    price: float
+    payments: Payments
+
+
 def rolled_growth(
-    bond: RolledBond, times: Array, scenarios: Scenarios | None, model: RateModel | None
+    bond: RolledBond,
+    times: Array,
+    scenarios: Scenarios,
+    model: RateModel | None,
+    stand_in: QuotedBond | None = None,
 ) -> Array:
-    """Shaped (times after today, scenarios). ``times`` start with today."""
+    """Shaped (times after today, scenarios). ``times`` start with today.
+
+    The ``stand_in`` is held until the first of the others, in place of the par bond.
+    """
     pricing = Pricing(scenarios, model, "A rolled bond (--carry bond)")
-    assert scenarios is not None
     terms, amounts = _new_and_old(bond.years, np.diff(times, prepend=0))
     growth = np.ones((times.size, len(scenarios)))
     first = int(scenarios.times[0] > NEAR and model is not None)
@@ -72,6 +88,10 @@ def rolled_growth(
             if date:
                 growth[date] = growth[date - 1] * (coupon * old_annuity + old_zero) / price
             coupon, price = _par_bond(annuity, zero)
+    if stand_in is not None:
+        paid_at, paid = stand_in.payments
+        worth = pricing.prices(times[1:2], paid_at[None] - times[1], paid[:, None]).whole()[0, 0]
+        growth *= worth / stand_in.price / growth[1]
     return growth[1:] * (1 - bond.cost) ** times[1:, None]
 
 

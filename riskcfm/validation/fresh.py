@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskcfm import capacity, checks
+from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, draw
 from riskcfm.case.functions import LossFunction
 from riskcfm.checks import Array
@@ -19,14 +20,13 @@ from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.ledger import Ledger, accounts_of, user_loss
 from riskcfm.ledger.loss import UserLoss
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.plan.parts import Terms
+from riskcfm.plan.parts import Terms, carry_under
 from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress
 from riskcfm.risk.intervals import FEWEST_CARRYING, FEWEST_IN_TAIL, Losses
 from riskcfm.uncertainty.catalog import is_built_in
 from riskcfm.uncertainty.inflation import Inflation
 from riskcfm.uncertainty.liability_models import LiabilityWalk
-from riskcfm.uncertainty.rolled_bond import RolledBond
 from riskcfm.uncertainty.scenarios import Scenarios, with_parts
 from riskcfm.workers.cores import on_all_cores
 from riskcfm.workers.tasks import chunk_sizes, counted, in_order
@@ -102,7 +102,7 @@ def on_fresh_scenarios(
     ]
     # A user's functions need not be safe on threads, so they run there only if the user asks.
     is_ours = executor is None and loss is None and _has_only_our_models(first.case)
-    is_ours &= isinstance(first.carry, RolledBond) or not callable(first.carry)
+    is_ours &= not as_carry(first.carry).runs_users_code
     chunks = on_all_cores(tasks) if is_ours else in_order(tasks, executor)
     samples = counted(chunks, sizes, progress, "Fresh scenarios")
     return [_joined(each, sizes) for each in zip(*samples, strict=True)]
@@ -150,7 +150,7 @@ def _has_only_our_models(case: Case) -> bool:
 def ledger_on(case: Case, terms: Terms, scenarios: Scenarios) -> Ledger:
     trading: dict[str, Any] = {"buy_every": terms.buy_every, "rebalance": terms.rebalance}
     trading |= {"sell": terms.sell, "spread": terms.spread if terms.sell else None}
-    return Ledger(case, scenarios, carry=terms.carry, **trading)
+    return Ledger(case, scenarios, carry=carry_under(terms, case), **trading)
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,7 @@ class Follower:
         """The time of the last purchase, if nothing else can depend on rates."""
         case, terms = self.schedule.case, self.terms
         is_plain = (
-            self.loss is None and isinstance(terms.carry, float | None) and not terms.rebalance
+            self.loss is None and not as_carry(terms.carry).follows_rates and not terms.rebalance
         )
         if not (is_plain and _has_only_our_models(case) and self.decisions.later.size):
             return np.inf
@@ -179,7 +179,8 @@ class Follower:
     def priced(self, scenarios: Scenarios) -> tuple[Account, UserLoss | None]:
         """The part of meeting these scenarios that does not depend on the decisions."""
         if self.loss is None:
-            return Account(self.schedule, scenarios, self.terms.carry, self.terms.rebalance), None
+            carry = carry_under(self.terms, self.schedule.case)
+            return Account(self.schedule, scenarios, carry, self.terms.rebalance), None
         ledger = ledger_on(self.schedule.case, self.terms, scenarios)
         return accounts_of(ledger)[0], user_loss(ledger, self.loss)
 

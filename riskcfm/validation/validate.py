@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import checks
+from riskcfm.case.carry import as_carry
 from riskcfm.case.case import completed, curve_of, require_a_rate_of_inflation, require_drawable
 from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.errors import InputError, notify
@@ -25,6 +26,7 @@ from riskcfm.risk.intervals import uncertainty
 from riskcfm.risk.measured import Risk, Validation
 from riskcfm.uncertainty.catalog import model_name
 from riskcfm.uncertainty.defaults import Defaults
+from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.sampling import stream
 from riskcfm.uncertainty.scenarios import Scenarios, has_own_liabilities
 from riskcfm.validation.fresh import (
@@ -38,13 +40,14 @@ from riskcfm.validation.fresh import (
 from riskcfm.wording import money
 from riskcfm.workers.tasks import require_helpers
 
+FRESH = 100_000
 _OWN_SET = "Validate it on a second set of Scenarios of your own (--fresh-paths or --hold-back)."
 _QUANTILES = np.r_[0, 0.001, np.arange(1, 200) / 200, 0.999, 0.9999, 1]
 
 
 def validate(
     plan: Plan,
-    scenarios: int | Scenarios = 100_000,
+    scenarios: int | Scenarios = FRESH,
     *,
     seed: int = 0,
     confidence: float = 0.95,
@@ -53,6 +56,7 @@ def validate(
     progress: Progress = silent,
     defaults: Defaults | None = None,
     rating: str | None = None,
+    model: RateModel | None = None,
 ) -> Validation:
     """Measure a plan's risk on fresh scenarios, with confidence intervals.
 
@@ -75,6 +79,9 @@ def validate(
     defaults, rating : optional
         As for ``Case``, in place of the plan's own. They show what a plan risks that was made
         with default left out.
+    model : RateModel, optional
+        In place of the plan's own, to show how much the plan owes to that. Start it from the curve
+        of the plan's day.
     """
     confidence = checks.level("confidence", confidence)
     require_helpers(executor, progress)
@@ -83,6 +90,8 @@ def validate(
     if defaults is not None or rating is not None:
         credit = {"defaults": defaults or plan.case.defaults, "rating": rating or plan.case.rating}
         plan = replace(plan, case=replace(plan.case, **credit))  # type: ignore[arg-type]
+    if model is not None:
+        plan = _under_another_model(plan, model)
     if plan.terms is None and (plan.case.defaults or plan.case.inflation):
         plan = _as_a_hedge(plan)
     if (terms := plan.terms) is None or plan.risk is None:
@@ -102,8 +111,16 @@ def validate(
         if sample is scenarios and (how := user_loss(ledger, loss).not_by_scenario(sample)):
             notify(f"This loss {how}. It is measured on all of these scenarios at once.")
         plan = _measured_by(plan, user_loss(ledger, loss))
-    (found,) = on_unseen([plan], scenarios, seed, confidence, loss, executor, progress)
-    return replace(found, defaults=defaults, rating=rating and plan.case.rating)
+    (measured,) = on_unseen([plan], scenarios, seed, confidence, loss, executor, progress)
+    return replace(measured, defaults=defaults, rating=rating and plan.case.rating, model=model)
+
+
+def _under_another_model(plan: Plan, model: RateModel) -> Plan:
+    if plan.terms is None:
+        raise InputError("This plan buys today only, so no rate model bears on it. Leave that out.")
+    stand_in = plan.rolled.id if plan.rolled else plan.terms.stand_in
+    terms = replace(plan.terms, source="model", stand_in=stand_in)
+    return replace(plan, case=replace(plan.case, model=model), terms=terms)
 
 
 def _as_a_hedge(plan: Plan) -> Plan:
@@ -113,7 +130,7 @@ def _as_a_hedge(plan: Plan) -> Plan:
     if plan.immunization is not None:
         carry = plan.immunization.rate or 0.0
     case = replace(plan.case, model=None, menu=(), curve=curve_of(plan.case))
-    account = Account(Schedule(replace(case, defaults=None)), None, carry)
+    account = Account(Schedule(replace(case, defaults=None)), None, as_carry(carry))
     largest = account.shortfalls(Decisions.of(plan)).max(axis=0)
     risk = Risk.of(largest, None, 0.9, 0.0, TIE * np.abs(account.due.mean).max())
     if risk.poe and case.inflation is None:

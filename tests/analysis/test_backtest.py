@@ -12,7 +12,7 @@ TENORS = np.array([1, 2, 5, 10])
 DATES = (np.datetime64("1990-02") + np.arange(12 * 18)).astype("M8[D]") - 1
 # Rates drift down from 6%, with noise at every tenor.
 RATES = 0.06 + np.random.default_rng(0).normal(-2e-4, 1e-3, (DATES.size, 4)).cumsum(axis=0)
-SMALL = {"years": 6, "longest": 2, "scenarios": 100}
+SMALL = {"years": 6, "longest": 2, "scenarios": 100, "carry": 0.0}
 
 
 def history(rates=RATES, kept=slice(None)):
@@ -50,7 +50,8 @@ def test_each_shortfall_is_that_of_following_the_plan_by_hand():
 
 
 def test_a_flat_and_still_history_costs_the_present_value():
-    still = rc.backtest(history(np.full_like(RATES, np.log(1.05))), **SMALL | {"longest": 1})
+    options = SMALL | {"longest": 1, "parameter_risk": False}
+    still = rc.backtest(history(np.full_like(RATES, np.log(1.05))), **options)
     value = 100 * (1 - 1.05**-6) / 0.05
     assert still.short == 0
     assert still.starts["present_value"].to_numpy() == pytest.approx(value)

@@ -9,16 +9,21 @@ from scipy.stats import norm
 
 import riskcfm as rc
 from riskcfm.models.hedging import certification, gap
-from riskcfm.models.hedging.hedger import HedgeProblem
+from riskcfm.models.hedging.problem import resolve
 from riskcfm.progress import silent
 from riskcfm.report.verdict import advice, verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
-MODEL = rc.HullWhite(rc.Curve.flat(0.04), 0.2, 0.03)
+# Rates are so high that the riskless ladder, which keeps cash at 0%, is dearer than a hedge.
+MODEL = rc.HullWhite(rc.Curve.flat(0.08), 0.2, 0.03)
 FIRST = rc.Bond("first", 96, 0, 1, 1)
 # The one way to pay in year two is to buy a one-year bond in year one, at a lognormal price.
 CASE = rc.Case(
-    rc.Liabilities([1, 2], [0, 100]), [FIRST], model=MODEL, menu=[rc.MenuBond("next", 0, 1, 1)]
+    rc.Liabilities([1, 2], [0, 100]),
+    [FIRST],
+    model=MODEL,
+    menu=[rc.MenuBond("next", 0, 1, 1)],
+    hedging={"carry": None},
 )
 
 
@@ -28,7 +33,7 @@ def true_least_cost():
     For each y, the least x is found from the price's quantiles, on a fine grid.
     """
     speed, volatility = 0.2, 0.03
-    mean = np.log(1.04) + (volatility * (1 - np.exp(-speed)) / speed) ** 2 / 2
+    mean = np.log(1.08) + (volatility * (1 - np.exp(-speed)) / speed) ** 2 / 2
     spread = volatility * np.sqrt((1 - np.exp(-2 * speed)) / (2 * speed))
     tail = mean + spread * norm.ppf((np.arange(20_000) + 0.5) / 200_000)
     prices = MODEL.discount(1, np.ones(1), tail)[:, 0]
@@ -60,9 +65,7 @@ def test_the_bound_covers_a_known_optimum_as_often_as_it_claims():
     ) / 0.1
     bounds = np.array(
         [
-            gap.lower_bound(
-                HedgeProblem(CASE, 200, seed), (0.9, 0), price, 2 * least, 0.95, None, silent
-            )
+            gap.lower_bound(resolve(CASE, 200, seed=seed), price, 2 * least, 0.95, None, silent)
             for seed in range(20)
         ]
     )

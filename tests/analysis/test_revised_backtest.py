@@ -12,6 +12,7 @@ from tests.analysis.test_backtest import DATES, RATES, history
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 METHODS = ["hedge", "immunize", "robust", "match"]
 ONE = {"years": 5, "longest": 2, "scenarios": 50, "start_every": 9}
+ONE |= {"carry": 0.0, "parameter_risk": False}
 STILL = history(np.full_like(RATES, np.log(1.05)))
 
 

@@ -27,6 +27,9 @@ def test_the_bond_is_rolled_on_the_curves_that_came(funding, revise_every):
         then, now = (history().curve(dt.date(each, 12, 31)) for each in (year, year + 1))
         coupon = (1 - then.discount(2)) / then.discount([0.5, 1, 1.5, 2]).sum()
         worth = coupon * (2 + now.discount([0.5, 1]).sum()) + now.discount(1)
+        if year == 1999 or revise_every:  # A plan orders that day's bond, which pays yearly.
+            coupon = (1 - then.discount(2)) / then.discount([1, 2]).sum()
+            worth = coupon + (1 + coupon) * now.discount(1)
         money = money * worth * 0.999 - 100
     assert start["surplus"] - start["shortfall"] == pytest.approx(money)
 

@@ -22,14 +22,18 @@ CASE = rc.Case(
     [rc.Bond("z", 96, 0, 1)],
     model=MODEL,
     menu=[rc.MenuBond("z", 0, 1)],
+    hedging={"carry": None},
 )
+# There the riskless ladder is the best certified plan. At higher rates a hedge is.
+HEDGED = replace(CASE, model=rc.HullWhite(rc.Curve.flat(0.08), 0.2, 0.03))
 
 
 def true_risk(plan, alpha=0.9):
+    model = plan.case.model
     first, second = plan.holdings["face"].item(), plan.purchases["face"].item()
     median, spread = (
-        second * MODEL.zero_price(1, 2, MODEL.mean(1)),
-        MODEL.sensitivity(1) * np.sqrt(MODEL.variance(1)),
+        second * model.zero_price(1, 2, model.mean(1)),
+        model.sensitivity(1) * np.sqrt(model.variance(1)),
     )
     floor = 100 - second
 
@@ -112,16 +116,16 @@ def small_samples(monkeypatch):
 
 @pytest.mark.slow
 def test_certified_plans_keep_their_limit_in_truth(small_samples):
-    plans = [rc.certify(CASE, seed=seed) for seed in range(40)]
+    plans = [rc.certify(HEDGED, seed=seed) for seed in range(40)]
     assert all(plan.validation.cvar_upper <= 0 and plan.limit_holds for plan in plans)
     assert sum(true_risk(plan)["cvar"] > 0 for plan in plans) <= 2
     for seed, plan in enumerate(plans[:3]):
-        plain = rc.hedge(CASE, CASE.simulate(200, seed, importance=True), fresh=0)
+        plain = rc.hedge(HEDGED, HEDGED.simulate(200, seed, importance=True), fresh=0)
         assert plan.details["cost_of_certainty"] == pytest.approx(plan.cost - plain.cost)
 
 
 def test_a_weaker_validation_does_not_borrow_the_certificates_confidence(small_samples):
-    plan = rc.certify(CASE, confidence=0.99)
+    plan = rc.certify(HEDGED, confidence=0.99)
     assert verdict(plan).startswith("Certified: with 99% confidence")
     again = replace(plan, validation=rc.validate(plan, 200_000, confidence=0.95))
     assert verdict(again).startswith("The limit of 0 holds on fresh scenarios")
@@ -142,7 +146,7 @@ def test_tries_use_new_scenarios_and_share_one_chance_of_error(small_samples, mo
     monkeypatch.setattr(certification, "on_fresh_scenarios", spying_draw)
     monkeypatch.setattr(fit_pilot_test, "cvar_bound", failing_test)
     with pytest.raises(rc.InfeasibleError, match="No plan could be certified in 4 tries"):
-        rc.certify(CASE)
+        rc.certify(HEDGED, budget=95.9)  # which the ladder is above
     tests = [stream for count, stream in streams if count == 4000]
     assert len(set(tests)) == 4
     assert not set(tests) & {stream for count, stream in streams if count != 4000}

@@ -140,16 +140,6 @@ def test_scenarios_are_held_back_or_given_for_validation(cli):
     assert "may not follow" in cli("validate plan/plan.json --scenarios 1000").err
 
 
-def test_real_input_is_pointed_to_carry_and_a_fitted_model(cli):
-    def pointed(*command):
-        shown = cli(*command, "--fresh 0").out
-        return "--carry 0" in shown, "--model us-treasury" in shown
-
-    assert pointed("hedge", LONG, "--scenarios 20") == (True, True)
-    assert pointed("hedge", LONG, "--scenarios 20 --carry 0 --model us-treasury") == (False, False)
-    assert pointed(EXAMPLE) == (False, False)
-
-
 def test_a_solver_failure_exits_with_1(cli, monkeypatch):
     def fail(*arguments, **options):
         raise rc.SolverError("No solver reached an optimum.")

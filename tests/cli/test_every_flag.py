@@ -7,6 +7,7 @@ what is handed over. If it does not, both lines are run in full.
 import contextlib
 import io
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import NamedTuple
@@ -24,7 +25,7 @@ from riskcfm.io.saved import plain
 
 PROGRAM = typer.main.get_command(app)
 FLAGS = [
-    (name, each.opts[0])
+    (name, (each.secondary_opts or each.opts)[0])
     for name, command in PROGRAM.commands.items()
     for each in command.params
     if each.param_type_name == "option"
@@ -141,11 +142,12 @@ CASES = {
     "--out": "out",
     "--rate": "3%",
     "--convexity-margin": "0.1",
-    "--model": "us-treasury",
+    "--model": "hull-white",
     "--history": "history.csv",
     "--history-kind": f"continuous | {PAST}",
     "--history-unit": f"fraction | {PAST}",
-    "--parameter-risk": f" | {PAST}",
+    "--no-parameter-risk": f" | {PAST}",
+    "backtest --no-parameter-risk": "",
     "--r-min": "1%",
     "--r-max": "9%",
     "--band": "band",
@@ -158,7 +160,7 @@ CASES = {
     "--scheduler": "stand-in",
     "--minimize": "cvar | --budget 500",
     "--stress": "new-york-7",
-    "--certify": "",
+    "--no-certify": "",
     "--gap": "",
     "--hold-back": "50%",
     "--kind": "level",
@@ -172,7 +174,6 @@ CASES = {
     "backtest --volatility": "2% | --model hull-white",
     "backtest --mean-reversion": "0.7 | --model hull-white",
     "backtest --history-kind": "continuous",
-    "backtest --parameter-risk": "",
     "pension --cap": "bonds=50%",
     "pension --history": "returns",
     "pension --liabilities": f"3 | {FUND} --benefits 1",
@@ -262,6 +263,8 @@ def lines_for(command, flag):
     ):
         needs = ""
     without = f"{command} {LINES[command]} {needs}".strip()
+    if flag == "--no-certify":
+        without = re.sub(r" --(scenarios|fresh) \d+", "", without)
     return without, f"{without} {flag} {value}"
 
 
@@ -287,7 +290,7 @@ def test_a_line_that_is_run_again_does_the_same(command):
 
 HEDGE, TRACE = (f"{name} {CASE} --curve curve" for name in ("hedge", "frontier"))
 EXAMPLE = "hedge --example iyengar-ma --step 120 --scenarios 4 --fresh 0"
-BACKTEST = f"backtest {LINES['backtest']} --scenarios 1000"
+BACKTEST = f"backtest {LINES['backtest']}".replace(" --scenarios 4", "")
 
 
 @pytest.mark.parametrize(

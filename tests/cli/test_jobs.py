@@ -1,5 +1,6 @@
 """Job files, and the commands of an analyst's quarter."""
 
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -16,6 +17,17 @@ limit = { issuer = "5%" }
 TYPED = "match --liabilities in/liabilities.csv --bonds in/bonds.csv --date 2026-01-15 --json"
 QUARTER = "--liabilities in/long_liabilities.csv --bonds in/securityprice.csv --curve in/curve.csv"
 APRIL = "--date 2026-04-15 --bonds in/securityprice_april.csv --curve in/curve_april.csv"
+# What each job gave in the release that wrote it.
+JOBS_OF_FORMAT_4 = {
+    "bare": ("cost", 1337615.596909888),
+    "cash": ("cost", 1313717.2827491492),
+    "paths": ("cost", 1334136.0125479186),
+    "frontier": ("cost", 1390978.1280215813),
+    "robust": ("cost", 1504188.4222540173),
+    "backtest": ("premium", 0.15255986857590975),
+    "pension": ("cost", 0.02651788950846942),
+}
+SAVED = Path(__file__).parents[1] / "io" / "saved"
 
 
 @pytest.fixture(autouse=True)
@@ -75,11 +87,38 @@ def test_a_job_of_the_user_s_own_is_never_replaced(cli):
     assert Path("in/job.toml").read_text() == before
 
 
-def test_the_sample_job_has_the_recommended_settings_and_runs(cli):
+def test_the_sample_job_needs_only_files_and_runs(cli):
     job = tomllib.loads(Path("in/job.toml").read_text())
-    assert (job["alpha"], job["parameter-risk"], job["certify"]) == (0.98, True, True)
+    assert set(job) == {"command", "liabilities", "date", "bonds", "curve", "out"}
     assert cli("run in/job.toml --no-certify --scenarios 50 --fresh 0 --json").json["rolled"]
     assert Path("in/plan/job.toml").exists()
+
+
+def test_a_job_records_what_was_chosen_until_a_flag_makes_it_another(cli):
+    first = cli(f"hedge {QUARTER} --date 2026-01-15 --fresh 4000 --out one --json").json
+    job = tomllib.loads(text := Path("one/job.toml").read_text())
+    chosen = {"model": "us-treasury", "parameter-risk": True, "carry": "bond:10", "buy-every": 12}
+    assert job.items() >= (chosen | {"certify": True}).items()
+    assert job["menu"].endswith(",5,7,10")
+    assert cli("run one/job.toml --json").json == first
+
+    other = "run one/job.toml --json --scenarios 20 --model hull-white --bonds in/bonds.csv"
+    assert cli(other).json["options"]["carry"]["years"] == 20
+    Path("one/job.toml").write_text(text.replace('carry = "bond:10"', 'carry = "bond:5"'))
+    assert cli(other).json["options"]["carry"]["years"] == 5
+
+
+def test_a_job_of_format_5_runs(cli):
+    shutil.copytree(SAVED, "in/saved")
+    assert cli("run in/saved/job-5.toml --json").json["cost"] == pytest.approx(1424082, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", JOBS_OF_FORMAT_4)
+def test_a_job_of_format_4_keeps_the_defaults_that_made_it(cli, name):
+    shutil.copytree(SAVED, "in/saved")
+    key, then = JOBS_OF_FORMAT_4[name]
+    record = cli(f"run in/saved/job-4-{name}.toml --json").json
+    assert record.get("points", [record])[0][key] == pytest.approx(then)
 
 
 @pytest.mark.slow

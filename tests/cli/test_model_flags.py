@@ -74,7 +74,10 @@ def test_a_backtest_takes_a_strategy_its_money_and_its_revisions(cli):
             "history.csv: The history has 60",
         ),
         (f"robust {CASE} --band band.csv --model fitted", "--model cannot be used without"),
-        (f"{HEDGE} --curve curve.csv --parameter-risk", "Hull-White's parameters are not"),
+        (
+            f"{HEDGE} --curve curve.csv --model hull-white --parameter-risk",
+            "Hull-White's parameters are not",
+        ),
         (f"{BACKTEST} --no-lock-in", "without --revise-every"),
         (f"{BACKTEST} --funding lots", "like 105%"),
         ("backtest", "Give --history"),

@@ -296,4 +296,8 @@ def test_nominal_and_linked_are_never_mixed(write, cli, real):
         rc.Case(rc.read_liabilities(write(DUE)), bonds, TODAY)
     assert "without --real" in cli("match --bonds b --cpi c --liabilities", write(DUE)).err
     curve = write("maturity,rate\n1,1%\n10,2%", "curve.csv")
-    assert "nominal yields" in real("hedge --model us-treasury", "--curve", curve).err
+    model = real("hedge --scenarios 20 --fresh 0 --json", "--curve", curve).json["rate_model"]
+    assert "real yields" in model["source"]
+    nominal = rc.FittedModel.us_treasury(rc.Curve.flat(0.01))
+    with pytest.raises(rc.InputError, match="nominal yields.*real=True"):
+        rc.Case(rc.read_liabilities(write(DUE)), bonds[1:], TODAY, model=nominal)

@@ -51,7 +51,8 @@ def test_a_plan_comes_back_whole(tmp_path, solve):
 
 def test_a_plan_of_format_1_opens_and_still_means_the_same():
     plan = rc.load_plan(SAVED / "plan-1.json")
-    again = rc.hedge(plan.case, plan.options["scenarios"], seed=plan.options["seed"], fresh=0)
+    options = {name: plan.options[name] for name in ("scenarios", "seed", "carry", "buy_every")}
+    again = rc.hedge(plan.case, fresh=0, **options)
     assert again.cost == pytest.approx(plan.cost)
     assert rc.validate(
         plan, plan.validation.scenarios, seed=plan.validation.seed

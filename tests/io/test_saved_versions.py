@@ -59,6 +59,14 @@ def test_a_plan_of_version_4_keeps_its_rolled_bond():
     assert again.cvar == pytest.approx(plan.validation.cvar)
 
 
+def test_a_plan_of_version_5_keeps_its_order_and_the_model_that_it_was_tried_under():
+    plan = rc.load_plan(SAVED / "plan-5.json")
+    assert plan.terms.stand_in == "NOTE2035"
+    again = rc.validate(plan, 2000, model=plan.validation.model)
+    assert again.cvar == pytest.approx(plan.validation.cvar)
+    assert rc.load_plan(SAVED / "plan-5-ladder.json").terms.is_ladder
+
+
 def test_version_1_gains_typed_fields():
     def loaded(kind):
         return rc.load_plan(SAVED / f"plan-1-{kind}.json")

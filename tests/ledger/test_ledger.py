@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import riskcfm as rc
+from riskcfm.case.carry import as_carry
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.uncertainty.price_storage import PriceArray, PriceSeries, model_prices
@@ -66,7 +67,7 @@ def test_a_table_s_three_answers_agree(small_case, carry):
     drawn = case.simulate(5)
     due = np.c_[np.ones(5), rng.uniform(50, 90, (5, 6))]
     scenarios = rc.Scenarios(drawn.times, drawn.short_rates, liabilities=due)
-    table = Account(Schedule(case), scenarios, carry, rebalance=True).table
+    table = Account(Schedule(case), scenarios, as_carry(carry), rebalance=True).table
     rows = table.written_out(table.inputs)
     inputs, some, weights = rng.normal(size=rows.shape[1]), np.array([0, 3, 4]), rng.random(3)
     assert table.evaluate(inputs).ravel() == pytest.approx(rows @ inputs)

@@ -36,7 +36,9 @@ MODELS = {
     "immunize": lambda case, **more: rc.immunize(case, 0.04, convexity_margin=0, **more),
     "robust": lambda case, **more: rc.robust(case, 0.01, 0.08, **more),
     "hedge": lambda case, **more: rc.hedge(case, 30, carry=0, fresh=0, **more),
-    "frontier": lambda case, **more: rc.frontier(case, "level", 30, values=[0.5], **more).plans[0],
+    "frontier": lambda case, **more: rc.frontier(
+        case, "level", 30, values=[0.5], carry=None, **more
+    ).plans[0],
 }
 SELL = rc.Mandate(sell=True)
 

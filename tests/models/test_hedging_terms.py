@@ -105,7 +105,7 @@ def test_a_stress_s_shortfall_by_hand():
     """100 is due in year 2, and is bought in year 1, after rates have fallen from 4% to 2%."""
     model = rc.HullWhite(rc.Curve.flat(0.04), volatility=0)
     due, menu = rc.Liabilities([1, 2], [0, 100]), [rc.MenuBond("z", 0, 1)]
-    case = rc.Case(due, [rc.Bond("z", 96, 0, 1)], model=model, menu=menu)
+    case = rc.Case(due, [rc.Bond("z", 96, 0, 1)], model=model, menu=menu, hedging={"carry": None})
     table = rc.hedge(case, 2, fresh=0).stresses.set_index("scenario")
     assert table.loc["down 3 at once", "shortfall"] == pytest.approx(100 / 1.02 - 100 / 1.04)
     assert rc.hedge(case, 2, stress="new-york-7", fresh=0).cost == pytest.approx(96 / 1.02)

@@ -198,7 +198,7 @@ def test_a_model_and_paths_of_the_user_s_own(tmp_path):
         rc.validate(rc.load_plan(tmp_path / "plan.json"))
     paths = rc.Scenarios([0, 6], price_index=[[250, 250], [250, 250 * 1.08**6]])
     assert rc.hedge(case, paths, fresh=0).cost == pytest.approx(worst)
-    with_rates = replace(case, model=rc.HullWhite(REAL))
+    with_rates = replace(case, model=rc.HullWhite(REAL), menu=rc.treasury_menu(REAL))
     assert rc.hedge(with_rates, paths, fresh=0).cost < worst
     with pytest.raises(rc.InputError, match="end in year 3"):
         rc.hedge(case, rc.Scenarios([0, 3], price_index=[[1, 1.1]]))

@@ -7,7 +7,6 @@ from functools import partial
 import pytest
 
 import riskcfm as rc
-from riskcfm.report.verdict import pointers
 
 FILES = {
     "due": "time,amount\n1,100\n2,100\n",
@@ -47,10 +46,10 @@ def files(write, tmp_path, monkeypatch):
         (f"immunize {TEN} --bonds mid", ["--convexity-margin 0", "--moments 1"]),
         (f"immunize {TEN} --bonds wide --moments 3", ["--moments 1"]),
         (f"immunize {TEN} --bonds short --convexity-margin 0", []),
-        (f"{HEDGE} {LATE}", ["--carry 0"]),
+        (f"{HEDGE} {LATE} --carry none", ["--carry 0"]),
         (f"{HEDGE} {GAP} --carry 0 --budget 150", ["--minimize cvar"]),
         (f"{HEDGE} {GAP} --carry 0 --budget 150 --max-bpoe 0.1", []),
-        (f"{HEDGE} {LATE} --stress new-york-7", ["--carry 0"]),
+        (f"{HEDGE} {LATE} --carry none --stress new-york-7", ["--carry 0"]),
         (f"{HEDGE} {DILUTED} --carry 0 --minimize cvar --budget 0", [SELL]),
         (f"hedge --curve curve {GAP} --carry 0 --budget 150 --certify --alpha 0.5", []),
     ],
@@ -85,7 +84,7 @@ def test_a_frontier_names_no_flag_that_it_lacks(cli):
 
 
 def test_a_longer_step_is_not_advised_where_no_grid_would_do(small_case):
-    with pytest.raises(rc.InfeasibleError, match=r"Lower --alpha\.$"):
+    with pytest.raises(rc.InfeasibleError, match=r"Lower --alpha\. Or give"):
         rc.certify(small_case(), alpha=1 - 1e-7)
 
 
@@ -100,11 +99,3 @@ def test_a_pension_fund_is_told_to_raise_its_rates_only_if_they_stop_it():
     with pytest.raises(rc.InfeasibleError, match="loosen your constraints") as error:
         solve(replace(rules, max_rate_change=None), constraints=lambda fund: [fund.rates[0] <= 0])
     assert "--max-rate" not in str(error.value)
-
-
-def test_a_real_plan_is_not_pointed_to_the_nominal_model():
-    bonds, model = [rc.Bond("L", 99, 0, 1, index_ratio=1.0)], rc.HullWhite(rc.Curve.flat(0.01))
-    plan = rc.hedge(rc.Case(rc.Liabilities([1], [100]), bonds, model=model), 20, carry=0.0, fresh=0)
-    (pointer,) = pointers(plan)
-    assert "--history" in pointer
-    assert "us-treasury" not in pointer

@@ -35,7 +35,8 @@ def states_of(scenarios):
     return scenarios.short_rates if scenarios.states is None else scenarios.states
 
 
-def growth_by_hand(model, scenarios, years, cost):
+def growth_by_hand(model, scenarios, years, cost, first=None):
+    """``first`` is a quoted bond that is held until the first date."""
     times, states = scenarios.times, states_of(scenarios)
     paid, grown = np.arange(0.5, years + 0.1, 0.5), [np.ones(len(scenarios))]
     for date, step in enumerate(np.diff(times)):
@@ -48,6 +49,11 @@ def growth_by_hand(model, scenarios, years, cost):
                 times[date + 1], paid[is_left] - step, states[:, date + 1]
             )
         gain = (amounts * now).sum(axis=1) / (amounts * then).sum(axis=1)
+        if first is not None and date == 0:
+            terms = np.arange(first.maturity, 0, -1 / first.frequency)
+            each = first.coupon / first.frequency + 100 * (terms == first.maturity)
+            now = model.discount(step, np.maximum(terms - step, 0), states[:, 1])
+            gain = now @ each / first.price
         grown.append(grown[-1] * gain * (1 - cost) ** step)
     return np.transpose(grown)
 
@@ -75,7 +81,7 @@ def losses_of(plan, scenarios):
     bought = [*plan.holdings.assign(time=0).to_dict("records"), *plan.purchases.to_dict("records")]
     for row in bought:
         faces[round(row["time"]), int(row["id"] == "3y")] = row["face"]
-    growth = growth_by_hand(plan.case.model, scenarios, 3, 0.001)
+    growth = growth_by_hand(plan.case.model, scenarios, 3, 0.001, plan.case.bonds[1])
     return np.max(losses_by_hand(plan.case, scenarios, growth, faces[0], faces[1:], plan.cash), 0)
 
 
@@ -84,10 +90,12 @@ def losses_of(plan, scenarios):
 def test_the_growth_on_uneven_dates(model, years):
     case = rc.Case(rc.Liabilities([0.25, 0.75, 1.1, 2.1, 5], [1] * 5), [fair(MENU[0])], model=model)
     scenarios = case.simulate(30)
-    expected = growth_by_hand(model, scenarios, years, 0.004)
     carry = rc.RolledBond(years, cost=0.004)
+    assert carry(scenarios) == pytest.approx(
+        growth_by_hand(model, scenarios, years, 0.004), rel=1e-12
+    )
+    expected = growth_by_hand(model, scenarios, years, 0.004, case.bonds[0])
     assert rc.Ledger(case, scenarios, carry=carry).growth == pytest.approx(expected, rel=1e-12)
-    assert carry(scenarios) == pytest.approx(expected, rel=1e-12)
     later = {"short_rates" if scenarios.states is None else "states": states_of(scenarios)[:, 1:]}
     without_today = rc.Scenarios(scenarios.times[1:], **later)
     assert rc.Ledger(case, without_today, carry=carry).growth == pytest.approx(expected, rel=1e-9)
@@ -99,7 +107,7 @@ def test_the_optimum_is_that_of_the_full_lp(model, count):
     case = case_of(model)
     scenarios = case.simulate(count)
     today, later, cash = cp.Variable(2), cp.Variable((7, 2)), cp.Variable()
-    growth = growth_by_hand(case.model, scenarios, 3, 0.001)
+    growth = growth_by_hand(case.model, scenarios, 3, 0.001, case.bonds[1])
     rows = [[later[year, 0], later[year, 1]] for year in range(7)]
     worst = cp.maximum(*losses_by_hand(case, scenarios, growth, [today[0], today[1]], rows, cash))
     cost = [bond.price / 100 for bond in case.bonds] @ today + cash + 100
@@ -166,7 +174,7 @@ def test_a_certified_plan_keeps_its_limit_in_an_independent_simulation(model, sm
 
 def test_a_function_that_gives_the_growth_is_a_carry(tmp_path):
     def the_same(scenarios):
-        return growth_by_hand(scenarios.model, scenarios, 3, 0.001)
+        return growth_by_hand(scenarios.model, scenarios, 3, 0.001, fair(MENU[1]))
 
     case = case_of()
     with pytest.warns(rc.Notice, match="not tried under stresses.*the_same"):
@@ -223,8 +231,49 @@ def test_today_s_order_is_for_the_nearest_riskless_bond():
     assert plan.trades["id"].is_unique
     assert plan.trades["amount"].sum() + 100 == pytest.approx(plan.cost)
     assert plan.holdings["cost"].sum() + plan.cash + 100 == pytest.approx(plan.cost)
-    with pytest.warns(rc.Notice, match="10-year bond from today.*3y, has 3 years.*bond:3"):
+
+
+def test_a_bond_longer_than_any_on_offer_is_rolled_only_if_the_menu_has_it():
+    with pytest.raises(rc.InputError, match="10-year bond cannot be rolled.*list 10 in --menu"):
         rc.hedge(case_of(), 20, carry=rc.RolledBond(10), fresh=0)
+    case = case_of(menu=[*MENU, rc.MenuBond("10y", 4, 10)])
+    assert rc.hedge(case, 20, carry=rc.RolledBond(10), fresh=0).rolled.id == "3y"
+
+
+def quoted(coupon, term, dearer=0.0):
+    price = 100 * rc.MenuBond("any", coupon, term).payments.value_on(CURVE) * (1 + dearer)
+    return rc.Bond(f"{coupon}% {term}", price, coupon, term)
+
+
+@pytest.mark.parametrize(
+    ("offered", "ordered"),
+    [
+        ([quoted(4.5, 29.5), quoted(0, 30)], "4.5% 29.5"),
+        ([quoted(4.5, 28), quoted(4.5, 30, 0.03)], "4.5% 28"),
+        ([quoted(4.5, 28), quoted(4.5, 30, -0.01)], "4.5% 30"),
+        ([quoted(0, 17), quoted(4.5, 30, 0.03)], "4.5% 30"),
+        ([quoted(0, 30)], "0% 30"),
+    ],
+)
+def test_the_order_is_a_sensible_bond_and_its_own_risk_is_measured(offered, ordered):
+    due = rc.Liabilities(range(1, 61), [100] * 60)
+    case = rc.Case(due, [quoted(4.5, 1), *offered], model=MODELS["hull-white"])
+    scenarios = case.simulate(30)
+    ledger = rc.Ledger(case, scenarios, carry=rc.RolledBond(30))
+    limits = [
+        rc.cvar(ledger.max_shortfall, 0.9) <= 0,
+        ledger.holdings == 0,
+        ledger.later_purchases == 0,
+    ]
+    rc.solve(cp.Problem(cp.Minimize(ledger.cost), limits))
+    plan = ledger.plan()
+    assert plan.rolled.id == ordered
+    bond = next(each for each in offered if each.id == ordered)
+    fresh = case.simulate(500, seed=1)
+    losses = (100 / growth_by_hand(case.model, fresh, 30, 0.001, bond)[:, 1:]).sum(
+        axis=1
+    ) - plan.cash
+    assert rc.validate(plan, fresh).cvar == pytest.approx(rc.measures.cvar(losses, 0.9))
 
 
 def labelled():
@@ -332,12 +381,14 @@ def test_a_loss_of_your_own_frontiers_and_workers():
     case = case_of()
     plain = rc.hedge(case, 40, carry=ROLLED, fresh=1000)
     with ProcessPoolExecutor(1) as executor:
-        options = {"carry": lambda scenarios: ROLLED(scenarios), "executor": executor}
-        own = rc.hedge(case, 40, loss=in_tens, fresh=1000, **options)
+        own = rc.hedge(case, 40, loss=in_tens, fresh=1000, carry=ROLLED, executor=executor)
+        options = {"carry": lambda scenarios: ROLLED(scenarios), "fresh": 1000}
+        there, here = (rc.hedge(case, 40, executor=e, **options) for e in (executor, None))
         traced = rc.frontier(
             case, "threshold", 40, values=[-1, 0, 1], carry=ROLLED, executor=executor
         )
     assert own.validation.cvar == pytest.approx(plain.validation.cvar / 10)
+    assert there.validation.cvar == here.validation.cvar
     assert (own.money_needed, own.validation.in_todays_money) == (None, False)
     assert traced.table["cost"].tolist() == pytest.approx(plain.cost + np.array([1, 0, -1]))
 

@@ -21,7 +21,7 @@ def report(tmp_path_factory):
     case = rc.Case(
         rc.Liabilities(range(1, 9), [100] * 8), bonds, model=rc.HullWhite(rc.Curve.flat(0.04))
     )
-    plan, folder = rc.hedge(case, 100, fresh=2000), tmp_path_factory.mktemp("report")
+    plan, folder = rc.hedge(case, 100, carry=None, fresh=2000), tmp_path_factory.mktemp("report")
     rc.write_report(plan, folder, notices=["<script>alert(1)</script>"])
     return plan, folder
 
@@ -65,7 +65,7 @@ def test_a_ladder_that_costs_less_is_pointed_out(report):
     assert plan.riskless_cost == pytest.approx(rc.match(plan.case).cost)
     for ladder, is_said in ((plan.cost - 1, True), (plan.cost, False)):
         advice = summarize(replace(plan, riskless_cost=ladder)).advice
-        assert any("ladder costs less" in sentence for sentence in advice) == is_said
+        assert any("ladder is cheaper" in sentence for sentence in advice) == is_said
 
 
 def test_a_report_speaks_of_the_user_s_loss(report):

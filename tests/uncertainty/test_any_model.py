@@ -13,6 +13,7 @@ import pytest
 import QuantLib as ql
 
 import riskcfm as rc
+from riskcfm.case.carry import as_carry
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.uncertainty.price_storage import DiscountedPrices, PriceArray
@@ -186,7 +187,7 @@ def test_only_our_own_models_price_on_threads_and_to_the_same_prices(name, small
     monkeypatch.setattr(type(case.model), "discount", watched)
     for cores in ({0}, {0, 1, 2}):
         monkeypatch.setattr(os, "sched_getaffinity", lambda _, cores=cores: cores, raising=False)
-        prices = Account(Schedule(case), scenarios, None).menu.prices
+        prices = Account(Schedule(case), scenarios, as_carry(None)).menu.prices
         found.append(prices.at(np.arange(60) % 2, 1000 * np.arange(60)))
     assert found[0] == pytest.approx(found[1], rel=1e-14)
     assert (len(threads) > 1) == (name == "fitted")
@@ -218,7 +219,7 @@ def test_only_what_is_bought_is_priced():
 
 def test_a_value_is_remembered_only_for_the_same_faces_and_scenarios(small_case):
     case = small_case()
-    account = Account(Schedule(case), case.simulate(6), None)
+    account = Account(Schedule(case), case.simulate(6), as_carry(None))
     prices, (dates, bonds) = account.menu.prices, account.schedule.later_shape
     each = prices.at(np.arange(dates).repeat(6), np.tile(np.arange(6), dates))
     whole, faces = PriceArray(each.reshape(dates, 6, bonds)), np.ones((dates, bonds))

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import riskcfm as rc
-from riskcfm.uncertainty.fitted import US_TREASURY
 
 CURVE = rc.Curve.from_par_yields([0.25, 1, 2, 5, 10, 30], [0.045, 0.047, 0.044, 0.039, 0.038, 0.04])
 KNOWN = rc.FittedModel(
@@ -30,7 +29,9 @@ def simulated(model, years, seed=0, first="1903-01"):
 
 
 def fit(dates, rates, tenors=TENORS, **more):
-    return rc.FittedModel.fit(rc.History(dates, tenors, rates, "continuous"), **more)
+    return rc.FittedModel.fit(
+        rc.History(dates, tenors, rates, "continuous"), parameter_risk=False, **more
+    )
 
 
 @pytest.fixture(scope="module")
@@ -175,9 +176,13 @@ def test_the_nominal_parameters_and_nominal_bonds_are_refused_in_real_terms():
 
 
 @pytest.mark.filterwarnings("ignore::riskcfm.Notice")
-def test_the_shipped_parameters_are_the_fit_to_us_history(data):
-    found = rc.FittedModel.fit(rc.read_history(data / "history" / "us_par_month_end.csv"))
-    assert found.source.endswith(US_TREASURY["source"].split(", ")[1])
+@pytest.mark.parametrize("name", ["history/us_par_month_end", "inflation/us_real_par_month_end"])
+def test_the_shipped_parameters_are_the_fit_to_us_history(data, name):
+    history, real = rc.read_history(data / f"{name}.csv"), "real" in name
+    found = rc.FittedModel.fit(history, parameter_risk=False)
+    shipped = rc.FittedModel.us_treasury(CURVE, parameter_risk=False, real=real)
+    assert found.source.endswith(shipped.source.split(", ")[1])
+    years = rc.FittedModel.us_treasury(CURVE, real=real).years_of_history
+    assert rc.FittedModel.fit(history).years_of_history == years
     for name in set(vars(found)) & set(rc.FittedModel.__dataclass_fields__) - {"curve", "source"}:
-        shipped = getattr(rc.FittedModel.us_treasury(CURVE), name)
-        assert getattr(found, name) == pytest.approx(shipped, abs=5.1e-5)
+        assert getattr(found, name) == pytest.approx(getattr(shipped, name), abs=5.1e-5)

@@ -8,7 +8,7 @@ import riskcfm as rc
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 CURVE = rc.Curve.flat(0.04)
-KNOWN = rc.FittedModel.us_treasury(CURVE)
+KNOWN = rc.FittedModel.us_treasury(CURVE, parameter_risk=False)
 
 
 def test_the_level_follows_students_predictive_distribution():
@@ -38,6 +38,16 @@ def test_mean_reversion_from_short_histories_is_no_longer_overstated():
     truth = KNOWN.mean_reversions[0]
     assert plain > 1.8 * truth
     assert abs(corrected - truth) < abs(plain - truth) / 3
+
+
+@pytest.mark.parametrize("yearly", [0, 0.002, 0.02])
+def test_the_level_is_at_least_as_volatile_as_in_the_us(yearly):
+    months = (np.datetime64("2000-02") + np.arange(240)).astype("M8[D]") - 1
+    moves = np.random.default_rng(0).normal(0, yearly / 0.06 / 12**0.5, (240, 1)).cumsum(axis=0)
+    history = rc.History(months, [1, 5, 30], (0.06 * np.exp(moves) - 0.02) * np.ones(3), "zero")
+    seen = rc.FittedModel.fit(history, parameter_risk=False).volatilities[0]
+    assert (seen > 0.1176) == (yearly == 0.02)
+    assert rc.FittedModel.fit(history).volatilities[0] == pytest.approx(max(seen, 0.1176))
 
 
 def test_the_wildest_paths_still_have_prices():

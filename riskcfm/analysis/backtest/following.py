@@ -11,7 +11,7 @@ from riskcfm.analysis.backtest.in_force import PlanInForce
 from riskcfm.analysis.backtest.market import Day
 from riskcfm.analysis.backtest.starts import Start, naming_the_start
 from riskcfm.analysis.backtest.strategies import Strategy
-from riskcfm.case.carry import Carry, is_invested
+from riskcfm.case.carry import Carry, as_carry
 from riskcfm.case.case import Case, book_of
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import Mandate
@@ -23,7 +23,7 @@ from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities, as_payments
 from riskcfm.models.hedging.benchmarks import riskless_cost
 from riskcfm.models.match import match
-from riskcfm.plan.plan import TIE, Plan
+from riskcfm.plan.plan import TIE, Plan, is_the_ladder
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,8 @@ class Management:
     strategy: Strategy
     due: Liabilities
     longest: int
-    carry: Carry
+    carry: Carry | None
+    """With None, a plan that invests its spare money does so, and any other keeps cash at 0%."""
     wait: float | None
     spread: float
     funding: float | None
@@ -162,7 +163,7 @@ class _Manager:
             return None
         if not _may_afford_a_ladder(case, self._start.days[step], rules.longest):
             return None
-        carry = min(rules.carry, 0.0) if isinstance(rules.carry, float) else 0.0
+        carry = min((rules.carry and rules.carry.rate) or 0.0, 0.0)
         plan = match(case, carry=carry, mandate=Mandate(sell=bool(book_of(case).positions)))
         if plan.cost > 1e-3 * self._dust:
             return None
@@ -174,9 +175,12 @@ class _Manager:
         if step:
             self._count_overdrafts(step)
         self._since = step
-        carry = self._rules.carry
-        if is_invested(carry) and (is_spent or not np.isnan(self._locked_in)):
-            carry = 0.0  # A ladder is riskless only with plain cash, and a debt is no bond.
+        own = as_carry(plan.carry)
+        carry = self._rules.carry or (own if own.is_invested else as_carry(0.0))
+        is_ladder = not np.isnan(self._locked_in) or is_the_ladder(plan)
+        if carry.is_invested and (is_spent or is_ladder):
+            # A ladder is riskless only with plain cash, and a debt is no bond.
+            carry = as_carry(0.0)
         self._in_force = PlanInForce(plan, case, partial(start.realised, step), carry)
         filled, when = self._in_force.filled, (start.days[0].date, float(start.times[step]))
         if filled.sales is not None:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskcfm.case.carry import Carry, Growth
+from riskcfm.case.carry import Carry
 from riskcfm.case.case import Case, book_of
+from riskcfm.case.stand_in import with_stand_in
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.account import Account
@@ -32,7 +33,8 @@ class PlanInForce:
         """``realised`` gives the one scenario that came, at any times from the plan's today."""
         schedule, bids = Schedule(case), np.nan_to_num(book_of(case).bids(None))
         is_rebalanced = portfolio_of(plan).is_rebalanced
-        account = Account(schedule, realised(case.grid.times), carry, is_rebalanced)
+        self._carry = with_stand_in(carry, case)
+        account = Account(schedule, realised(case.grid.times), self._carry, is_rebalanced)
         orders = Decisions.of(replace(plan, case=case))
         if case.fund is not None:
             money = case.fund.cash - account.due_today + bids @ orders.sales
@@ -49,7 +51,7 @@ class PlanInForce:
         plan, growth, dates = self.filled, self._growth, None
         if growth.in_todays_money:  # Between two dates, the later one's curve is not yet known.
             dates = np.r_[growth.times[growth.times < years - SAME_TIME], years]
-            growth = Growth.of(plan.carry, dates, self._realised(dates), plan.case.model)
+            growth = self._carry.growth(dates, self._realised(dates), plan.case.model)
         return roll(portfolio_of(plan), plan.cash_flows, years, growth.grow, dates=dates).fund
 
 

@@ -13,7 +13,7 @@ from riskcfm.analysis.backtest.following import Management, follow
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.backtest.starts import starts_in
 from riskcfm.analysis.backtest.strategies import METHODS, Settings, Strategy
-from riskcfm.case.carry import Carry, checked_carry
+from riskcfm.case.carry import Carry, GivenCarry, as_carry
 from riskcfm.case.functions import name_of
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import checked_spread
@@ -21,10 +21,10 @@ from riskcfm.errors import InputError, notify
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
 from riskcfm.market.liabilities import Liabilities, kinds_of
+from riskcfm.models.hedging.problem import AUTO, SCENARIOS, is_auto
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.catalog import NamedModel, is_us_treasury, model_name
 from riskcfm.uncertainty.model import RateModel
-from riskcfm.uncertainty.rolled_bond import RolledBond
 from riskcfm.workers.tasks import all_of, require_helpers
 
 _YEARS, _YEARLY_AMOUNT = 25, 100
@@ -39,8 +39,8 @@ def backtest(
     years: int | None = None,
     longest: int = 10,
     alpha: float = 0.9,
-    carry: Carry = 0.0,
-    scenarios: int = 1000,
+    carry: GivenCarry | str = AUTO,
+    scenarios: int = SCENARIOS,
     seed: int = 0,
     executor: Executor | None = None,
     progress: Progress = silent,
@@ -50,7 +50,8 @@ def backtest(
     lock_in: bool = True,
     funding: float | None = None,
     start_every: int = 1,
-    parameter_risk: bool = False,
+    parameter_risk: bool | None = None,
+    buy_every: int | str | None = AUTO,
 ) -> Backtest:
     """Plan each past December on what was known then, and follow the plan on the curves that came.
 
@@ -70,8 +71,8 @@ def backtest(
     longest : int
         Today's bonds are par bonds of each whole year up to this one, with yearly coupons. The
         menu is the Treasury's tenors within it.
-    alpha, carry, scenarios, seed
-        As for ``hedge``.
+    alpha, carry, buy_every, scenarios, seed
+        As for ``hedge``. Unless a ``carry`` is given, the other methods keep cash at 0%.
     executor : concurrent.futures.Executor, optional
         Runs the starts. The result does not depend on it.
     progress : function, optional
@@ -89,32 +90,36 @@ def backtest(
         Start with this share of the liabilities' present value, not with the first plan's cost.
     start_every : int
         Years between starts.
-    parameter_risk : bool
-        As for ``FittedModel.fit``.
+    parameter_risk : bool, optional
+        As for ``FittedModel.fit``. A fitted model has it unless this is False.
     """
     checks.instance("history", history, History, "a History, such as read_history gives")
     checks.count("longest, in years,", longest, at_most=capacity.YEARS)
     require_helpers(executor, progress)
     due = _liabilities(liabilities, years)
+    given = None if is_auto(carry) else as_carry(carry)  # type: ignore[arg-type]
     terms: dict[str, Any] = {
         "alpha": checks.level("alpha", alpha),
-        "carry": checked_carry(carry),
+        "carry": given,
+        "buy_every": buy_every,
         "scenarios": checks.count("scenarios", scenarios),
         "seed": checks.count("seed", seed, 0),
     }
-    if isinstance(carry, RolledBond) and carry.years > longest:
+    if (rolled := given and given.rolled) and rolled.years > longest:
         raise InputError(
-            f"A {carry.years:g}-year bond cannot be rolled when the longest on sale has {longest}. "
-            "Give --carry bond, or raise --longest."
+            f"A {rolled.years:g}-year bond cannot be rolled when the longest on sale has "
+            f"{longest}. Give --carry bond, or raise --longest."
         )
-    running = _checked_running(terms["carry"], revise_every, spread, lock_in, funding)
-    make_model = _model_maker(model, checks.flag("parameter_risk", parameter_risk))
+    running = _checked_running(given, revise_every, spread, lock_in, funding)
+    if parameter_risk is not None:
+        checks.flag("parameter_risk", parameter_risk)
+    make_model = _model_maker(model, parameter_risk)
     wait = None if revise_every is None else revise_every / 12
     planner: Any = strategy
     if not callable(strategy):
         method = METHODS[checks.one_of("strategy", strategy, METHODS)]
         planner = partial(method, settings=Settings(**terms, wait=wait or 0.0))
-    rules = Management(planner, due, longest, terms["carry"], wait, **running)
+    rules = Management(planner, due, longest, given, wait, **running)
 
     times = Grid.for_liabilities(due, None, None).times
     start_every = checks.count("start_every (--start-every), in years,", start_every)
@@ -126,19 +131,23 @@ def backtest(
     if is_us_treasury(first):
         notify("The us-treasury model was fitted to years after the starts, which flatters it.")
     name = make_model.name if isinstance(make_model, NamedModel) else model_name(first)
+    plans = [result.plan for result in results]
+    invested = (plan.carry for plan in plans if as_carry(plan.carry).is_invested)
     options = {"model": name, "years": float(times[-1]), "longest": longest, **terms, **running}
     options |= {
         "strategy": strategy if isinstance(strategy, str) else name_of(strategy),
         "revise_every": revise_every,
         "start_every": start_every,
-        "parameter_risk": parameter_risk or getattr(make_model, "parameter_risk", False),
+        "parameter_risk": getattr(first, "years_of_history", None) is not None,
+        "carry": given.given if given else next(invested, 0.0),
+        "buy_every": next((plan.terms.buy_every for plan in plans if plan.terms), None),
         "total_due": float(sum(due.amounts)),
     }
     ratios = [row for result in results for row in result.funded_ratios]
     trades = [row for result in results for row in result.trades]
     return Backtest(
         pd.DataFrame([result.outcome for result in results]),
-        [result.plan for result in results],
+        plans,
         options,
         pd.DataFrame(ratios, columns=["start", "time", "funded_ratio"]),
         pd.DataFrame(trades, columns=["start", "time", "id", "face", "price", "amount"]),
@@ -146,11 +155,11 @@ def backtest(
 
 
 def _checked_running(
-    carry: Carry, revise_every: Any, spread: Any, lock_in: Any, funding: Any
+    carry: Carry | None, revise_every: Any, spread: Any, lock_in: Any, funding: Any
 ) -> dict[str, Any]:
     if revise_every is not None:
         checks.count("revise_every (--revise-every), in months,", revise_every)
-        if carry is None:
+        if carry is not None and not carry.is_kept:
             raise InputError("A fund that is revised keeps its cash, so give --carry a rate: 0.")
     if funding is not None and checks.number("funding", funding, above=0) > _MOST_FUNDING:
         raise InputError(f"funding is a share of present value: 1.05 for 105%, not {funding}.")
@@ -161,13 +170,13 @@ def _checked_running(
     }
 
 
-def _model_maker(model: Any, parameter_risk: bool) -> Callable[[History, Curve], RateModel]:
+def _model_maker(model: Any, parameter_risk: bool | None) -> Callable[[History, Curve], RateModel]:
     if not callable(model):
         return NamedModel(model, parameter_risk=parameter_risk)
     if parameter_risk:
         raise InputError(
             "parameter_risk cannot be added to your own model. Have your function return "
-            "FittedModel.fit(past, curve, parameter_risk=True)."
+            "FittedModel.fit(past, curve), which has it."
         )
     return model
 

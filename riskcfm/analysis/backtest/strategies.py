@@ -5,18 +5,21 @@ and no more. ``wait`` is the years until the next revision: no payment before it
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from riskcfm.case.carry import Carry, expected_growth
+from riskcfm.case.carry import Carry, as_carry
 from riskcfm.case.case import Case, book_of
 from riskcfm.case.mandate import Mandate
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.models.hedging.hedger import HedgeProblem, Hedger
+from riskcfm.models.hedging.hedger import Hedger
+from riskcfm.models.hedging.ladder import Ladder
+from riskcfm.models.hedging.problem import AUTO, resolve
 from riskcfm.models.immunize import immunize
 from riskcfm.models.match import match
 from riskcfm.models.robust import robust
@@ -34,23 +37,32 @@ class Settings:
     """What the methods share, as ``backtest`` describes it."""
 
     alpha: float
-    carry: Carry
+    carry: Carry | None
+    """None leaves it to each method."""
     scenarios: int
     seed: int
     wait: float
+    buy_every: Any
+
+    @property
+    def cash(self) -> Carry:
+        """The carry of a method that cannot choose one."""
+        return self.carry or as_carry(0.0)
 
 
 def _hedge(case: Case, settings: Settings) -> Plan:
     """It is ``hedge`` without the benchmarks, which no backtest shows."""
-    posed = HedgeProblem(case, settings.scenarios, settings.seed, settings.carry)
-    if case.fund is None:
-        return finish(Hedger(posed).solve("cost", settings.alpha, 0.0))
-    posed = replace(posed, mandate=_mandate(case, settings))
-    return finish(Hedger(posed).solve("cvar", settings.alpha, 0.0, budget=0.0))
+    options = {"alpha": settings.alpha, "seed": settings.seed, "buy_every": settings.buy_every}
+    options["carry"] = AUTO if settings.carry is None else settings.carry.given
+    if case.fund is not None:  # Whether a fund switches to the ladder is its manager's choice.
+        options |= {"minimize": "cvar", "budget": 0.0, "mandate": _mandate(case, settings)}
+    posed = resolve(case, settings.scenarios, **options)
+    solve = Hedger(posed).solve
+    return finish(Ladder(posed).or_hedge(solve) if case.fund is None else solve())
 
 
 def _match(case: Case, settings: Settings) -> Plan:
-    carry = settings.carry if isinstance(settings.carry, float | None) else 0.0
+    carry = 0.0 if settings.cash.follows_rates else settings.cash.given
     return match(case, carry=carry, budget=_budget(case), mandate=_mandate(case, settings))
 
 
@@ -66,7 +78,7 @@ def _robust(case: Case, settings: Settings) -> Plan:
     model, times = case.require_model("A backtest"), case.grid.times
     band = band_of(model, times, settings.alpha, settings.seed, _BAND_PATHS)
     # Until the first payment, cash earns the backtest's carry.
-    first = expected_growth(settings.carry, model)[0](1.0, 0.0, times[1]) ** (1 / times[1]) - 1
+    first = settings.cash.expected_growth(model)[0](1.0, 0.0, times[1]) ** (1 / times[1]) - 1
     band = Band(band.times, np.r_[first, band.r_min[1:]], np.r_[first, band.r_max[1:]])
     return robust(case, band=band, budget=_budget(case), mandate=_mandate(case, settings))
 

@@ -3,28 +3,28 @@
 import math
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from riskcfm import checks
-from riskcfm.case.carry import Carry, is_invested
+from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, require_drawable
-from riskcfm.case.functions import Constraints, LossFunction
-from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
-from riskcfm.case.requirements import require_case
 from riskcfm.checks import Array
-from riskcfm.errors import InfeasibleError
+from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.models.hedging.benchmarks import with_benchmarks
 from riskcfm.models.hedging.gap import lower_bound, on_decisions_alone
-from riskcfm.models.hedging.hedger import HedgeProblem, Hedger, require_affordable, with_terms
+from riskcfm.models.hedging.hedger import Hedger, require_affordable, with_terms
+from riskcfm.models.hedging.ladder import Ladder
+from riskcfm.models.hedging.problem import HedgeProblem, refuse_options, resolve
 from riskcfm.models.remedies import keeping_cash, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Certificate
-from riskcfm.plan.plan import Plan
+from riskcfm.plan.plan import Plan, is_the_ladder
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.intervals import FEWEST_IN_TAIL
 from riskcfm.validation.fit_pilot_test import Trial, fit_pilot_test
 from riskcfm.validation.fresh import Sample, on_fresh_scenarios
-from riskcfm.validation.validate import require_by_scenario, summarize
+from riskcfm.validation.validate import on_unseen, require_by_scenario, summarize
 from riskcfm.workers.tasks import require_helpers
 
 # Scenarios wanted in the tail, and the most scenarios times dates that are worth their time.
@@ -35,37 +35,27 @@ _SLOW_FIT = 0.1
 # An invested balance prices a long bond on every date of every scenario, and its plans overfit
 # little. So its fits and tests get these shares of the floats, though at least these in the tail.
 _INVESTED_FIT, _INVESTED_TEST = (0.06, 100), (0.02, 2_000)
+# A ladder's shortfall depends on no rates, so these are only for its record.
+_LADDER_TESTED = 10_000
 _REMEDY = "Raise --threshold, or lower --alpha."
 
 
 def certify(
     case: Case,
     *,
-    alpha: float = 0.9,
-    threshold: float = 0.0,
     confidence: float = 0.95,
     gap: bool = False,
-    budget: float | None = None,
-    max_bpoe: float | None = None,
-    carry: Carry = None,
-    rebalance: bool = False,
-    cap: float | None = None,
-    lot: float | None = None,
-    time_limit: float = Unspecified(10),
-    buy_every: int | None = None,
-    stress: str | None = None,
-    loss: LossFunction | None = None,
-    constraints: Constraints | None = None,
-    mandate: Mandate | None = None,
-    seed: int = 0,
+    fresh: int | None = None,
     executor: Executor | None = None,
     progress: Progress = silent,
+    **options: Any,
 ) -> Plan:
     """A cheap plan whose upper confidence bound on CVaR is within the threshold.
 
     A plan is fitted, and its threshold lowered until a pilot sample says that it should pass.
     It is then tested on scenarios that played no part in either step. The certificate holds
     under the case's rate model, and says nothing of rates that the model does not describe.
+    If the riskless ladder obeys the mandate and costs no more, it is the answer.
 
     Parameters
     ----------
@@ -75,9 +65,9 @@ def certify(
     gap : bool
         Also bound from below what any plan of this form must cost to keep the limit. That takes
         ten more fits, which the ``executor`` shares.
-    alpha, threshold, budget, max_bpoe, carry, rebalance, cap, lot, time_limit, buy_every, stress
-        As for ``hedge``.
-    loss, constraints, mandate, seed, executor, progress
+    fresh : int, optional
+        How many scenarios to test on. Fewer are quicker, but need a wider margin.
+    executor, progress, **options
         As for ``hedge``. Constraints hold on the scenarios solved, and are not certified.
 
     Returns
@@ -91,73 +81,95 @@ def certify(
     InfeasibleError
         If no plan can be certified.
     """
-    if max_bpoe is not None:
-        alpha = 1 - checks.level("max_bpoe", max_bpoe)
-    gap = checks.flag("gap", gap)
-    alpha, confidence = checks.level("alpha", alpha), checks.level("confidence", confidence)
-    threshold = checks.number("threshold", threshold)
-    require_case(case)
+    gap, confidence = checks.flag("gap", gap), checks.level("confidence", confidence)
     require_helpers(executor, progress)
-    require_drawable(case, "Certifying")
-    mandate = with_shorthand(
-        mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
-    )
-    fitted, tested, most = _sample_sizes(case, alpha, carry, is_slow=bool(rebalance))
+    refuse_options("certify", options, "scenarios")
+    posed = resolve(case, **options)
+    if posed.minimize != "cost":
+        raise InputError(
+            f"Only the least cost has a limit to certify, not the least {posed.minimize}."
+        )
+    require_drawable(posed.case, "Certifying")
+    fitted, tested, most = _sample_sizes(posed, fresh)
     # A risk atom in the user's constraints may take the scenarios as equally likely.
-    scenarios = case.simulate(fitted, seed, importance=mandate.constraints is None)
-    posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
+    is_weighted = posed.mandate.constraints is None
+    posed = replace(
+        posed, scenarios=posed.case.simulate(fitted, posed.seed, importance=is_weighted)
+    )
+    hedge = partial(_certified, posed, tested, most, confidence, gap, executor, progress)
+    plan = Ladder(posed, progress, is_certified=True).or_hedge(hedge)
+    if is_the_ladder(plan):  # It cannot fall short, so it needs no margin.
+        count = max(fresh or 0, _LADDER_TESTED)
+        (measured,) = on_unseen([plan], count, posed.seed, confidence, None, executor, progress)
+        least = plan.certificate.lower_bound if plan.certificate else None
+        least = None if least is None else min(least, plan.cost)
+        certificate = Certificate(confidence, 1, 0.0, plan.cost, 0.0, least)
+        plan = replace(plan, validation=measured, certificate=certificate)
+    return finish(with_benchmarks(plan)[0])
+
+
+def _certified(
+    posed: HedgeProblem,
+    tested: int,
+    most: int,
+    confidence: float,
+    gap: bool,
+    executor: Executor | None,
+    progress: Progress,
+) -> Plan:
+    """The test has ``tested`` scenarios, or up to ``most`` if too few carry its tail."""
+    alpha, loss, mandate, seed = posed.alpha, posed.loss, posed.mandate, posed.seed
 
     def first_fit(**changes: Any) -> tuple[Hedger, Plan]:
         hedger = Hedger(replace(posed, **changes), progress)
         require_by_scenario(hedger.ledger, loss)
-        return hedger, hedger.solve("cost", alpha, threshold, budget)
+        return hedger, hedger.solve()
 
-    hedger, plain = or_remedies(first_fit, case, mandate, [keeping_cash(carry)])
+    hedger, plain = or_remedies(first_fit, posed.case, mandate, [keeping_cash(posed.carry)])
     assert plain.risk is not None
     price = hedger.price_of_risk
 
     def refit(margins: Array) -> Plan:
-        return hedger.solve("cost", alpha, threshold, margin=float(margins[0]))
+        return hedger.solve(float(margins[0]), budget=None)
 
     def follow(plan: Plan, purpose: int) -> Sample:
         nonlocal tested
         count = tested if purpose % 2 else tested // 4
-        (found,) = on_fresh_scenarios([plan], count, (seed, purpose), executor, progress, loss)
+        (sample,) = on_fresh_scenarios([plan], count, (seed, purpose), executor, progress, loss)
         # Only a pilot may ask for more scenarios: a test that chose its own size would be biased.
-        if purpose % 2 or tested >= most or found.with_unseen(alpha).can_bound(alpha):
-            return found
+        if purpose % 2 or tested >= most or sample.with_unseen(alpha).can_bound(alpha):
+            return sample
         tested = min(4 * tested, most)
         return follow(plan, purpose)
 
-    limit = alpha, threshold, plain.risk.tolerance
+    limit = alpha, posed.threshold, plain.risk.tolerance
     trial = Trial(refit, follow, lambda sample: [sample.with_unseen(alpha)], *limit)
     passed = fit_pilot_test(trial, plain, confidence, _REMEDY)
     plan, margin = passed.decision, float(passed.margins[0])
-    require_affordable(plan, budget)
+    require_affordable(plan, posed.budget)
     certainty, least = plan.cost - plain.cost, None
     if gap:
         if price is None:  # A user's integer variables leave no dual value.
             price = max(certainty, 0) / margin if margin else 0.0
         kept = replace(mandate, constraints=on_decisions_alone(hedger.ledger, mandate.constraints))
-        samples = replace(posed, scenarios=fitted, mandate=kept)
-        least = lower_bound(
-            samples, (alpha, threshold), price, plan.cost, confidence, executor, progress
-        )
-    plan = replace(
-        with_terms(plan, budget=budget, max_bpoe=max_bpoe),
+        samples = replace(posed, scenarios=plain.risk.scenarios, mandate=kept)
+        least = lower_bound(samples, price, plan.cost, confidence, executor, progress)
+    return replace(
+        with_terms(plan, budget=posed.budget),
         validation=summarize(plan, passed.sample, seed, passed.strictness),
         certificate=Certificate(confidence, passed.tries, margin, plain.cost, certainty, least),
     )
-    return finish(with_benchmarks(plan, solved=scenarios, seed=seed)[0])
 
 
-def _sample_sizes(case: Case, alpha: float, carry: Carry, *, is_slow: bool) -> tuple[int, int, int]:
+def _sample_sizes(posed: HedgeProblem, fresh: int | None) -> tuple[int, int, int]:
     """To fit on, to test on, and the most to test on if few carry the tail."""
-    dates = case.grid.times.size
-    fitted = min(_FIT_TAIL / (1 - alpha), _FIT_FLOATS / dates) * (_SLOW_FIT if is_slow else 1)
+    alpha, dates = posed.alpha, posed.case.grid.times.size
+    fitted = min(_FIT_TAIL / (1 - alpha), _FIT_FLOATS / dates) * (
+        _SLOW_FIT if posed.rebalance else 1
+    )
     most = min(_TEST_FLOATS / dates, _MOST_TESTED)
     tested = min(_TEST_TAIL / (1 - alpha), most)
-    if is_invested(carry):
+    if as_carry(posed.carry).is_invested:
         (fit_share, fit_tail), (test_share, test_tail) = _INVESTED_FIT, _INVESTED_TEST
         fitted = min(fitted, max(fit_share * _FIT_FLOATS / dates, fit_tail / (1 - alpha)))
         tested = min(tested, max(test_share * _TEST_FLOATS / dates, test_tail / (1 - alpha)))
@@ -165,6 +177,9 @@ def _sample_sizes(case: Case, alpha: float, carry: Carry, *, is_slow: bool) -> t
         or_step = ", or use a longer --step" * (_MOST_TESTED * (1 - alpha) >= 4 * FEWEST_IN_TAIL)
         raise InfeasibleError(
             f"A level of {alpha} cannot be certified: of {tested:,.0f} scenarios, too few would "
-            f"lie in the tail to bound its mean. Lower --alpha{or_step}."
+            f"lie in the tail to bound its mean. Lower --alpha{or_step}. Or give --scenarios, for "
+            "a plan with no certificate."
         )
+    if fresh is not None:
+        tested = max(checks.count("fresh", fresh), 4 * FEWEST_IN_TAIL / (1 - alpha))
     return max(round(min(fitted, 2e5)), 100), math.ceil(round(tested, 3)), int(most)

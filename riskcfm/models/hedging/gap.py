@@ -18,7 +18,8 @@ from riskcfm.case.functions import Constraints, constraints_on
 from riskcfm.errors import notify
 from riskcfm.ledger.ledger import Ledger, variables_of
 from riskcfm.ledger.loss import is_alike
-from riskcfm.models.hedging.hedger import HedgeProblem, Hedger
+from riskcfm.models.hedging.hedger import Hedger
+from riskcfm.models.hedging.problem import HedgeProblem
 from riskcfm.progress import Progress
 from riskcfm.uncertainty.sampling import whole_seed
 from riskcfm.workers.tasks import all_of
@@ -28,14 +29,13 @@ SAMPLES = 10
 
 def lower_bound(
     posed: HedgeProblem,
-    limit: tuple[float, float],
     price: float,
     ceiling: float,
     confidence: float,
     executor: Executor | None,
     progress: Progress,
 ) -> float:
-    """``posed`` has each sample's size. ``limit`` is the level and the threshold.
+    """``posed`` has each sample's size.
 
     Only plans that cost at most the ``ceiling`` are searched, since a price that is a little too
     high could make safety pay without end. So the bound is no higher than that.
@@ -43,20 +43,18 @@ def lower_bound(
     # Any amounts can do all that whole lots can.
     posed = replace(posed, mandate=replace(posed.mandate, lot=None, dealer_sizes=False))
     each = [replace(posed, seed=whole_seed(posed.seed, f"gap {n}")) for n in range(SAMPLES)]
-    tasks = [partial(_optimum, own, limit, price, ceiling) for own in each]
+    tasks = [partial(_optimum, own, price, ceiling) for own in each]
     optima = all_of(tasks, executor, progress, "Samples for the lower bound")
     error = np.std(optima, ddof=1) / np.sqrt(SAMPLES)
     return min(float(np.mean(optima) - student.ppf(confidence, SAMPLES - 1) * error), ceiling)
 
 
-def _optimum(
-    posed: HedgeProblem, limit: tuple[float, float], price: float, ceiling: float
-) -> float:
+def _optimum(posed: HedgeProblem, price: float, ceiling: float) -> float:
     assert isinstance(posed.scenarios, int)
     # A risk atom in the user's constraints may take the scenarios as equally likely.
     is_weighted = posed.mandate.constraints is None
     scenarios = posed.case.simulate(posed.scenarios, posed.seed, importance=is_weighted)
-    return Hedger(replace(posed, scenarios=scenarios)).least_with_risk_at(price, *limit, ceiling)
+    return Hedger(replace(posed, scenarios=scenarios)).least_with_risk_at(price, ceiling)
 
 
 def on_decisions_alone(ledger: Ledger, constraints: Constraints | None) -> Constraints | None:

@@ -1,26 +1,26 @@
-"""The hedging model as users call it: solved, then tried on fresh scenarios."""
+"""The hedging model as users call it: certified, or else solved on a sample and validated."""
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 from riskcfm import checks
-from riskcfm.case.carry import Carry
 from riskcfm.case.case import Case
-from riskcfm.case.functions import Constraints, LossFunction
-from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
 from riskcfm.case.requirements import require_case
-from riskcfm.errors import InputError
 from riskcfm.models.hedging.benchmarks import with_benchmarks
-from riskcfm.models.hedging.hedger import HedgeProblem, Hedger, with_terms
+from riskcfm.models.hedging.certification import certify
+from riskcfm.models.hedging.hedger import Hedger
+from riskcfm.models.hedging.ladder import Ladder
+from riskcfm.models.hedging.problem import resolve
 from riskcfm.models.remedies import keeping_cash, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.plan import Plan
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.validation.validate import (
+    FRESH,
     on_unseen,
     require_by_scenario,
     require_fit_for,
@@ -31,98 +31,89 @@ from riskcfm.workers.tasks import all_of, require_helpers
 
 def hedge(
     case: Case,
-    scenarios: int | Scenarios = 1000,
+    scenarios: int | Scenarios | None = None,
     *,
-    minimize: Literal["cost", "cvar", "bpoe"] = "cost",
-    alpha: float = 0.9,
-    threshold: float = 0.0,
-    budget: float | None = None,
-    max_bpoe: float | None = None,
-    carry: Carry = None,
-    rebalance: bool = False,
-    cap: float | None = None,
-    lot: float | None = None,
-    time_limit: float = Unspecified(10),
-    buy_every: int | None = None,
-    stress: str | None = None,
-    loss: LossFunction | None = None,
-    constraints: Constraints | None = None,
-    mandate: Mandate | None = None,
-    seed: int = 0,
-    fresh: int | Scenarios = 100_000,
+    fresh: int | Scenarios | None = None,
     executor: Executor | None = None,
     progress: Progress = silent,
+    **options: Any,
 ) -> Plan:
     """Buy bonds today and later, under a limit on the risk of the largest shortfall.
+
+    Given only a case, it is ``certify``: the plan keeps its limit out of sample, and is the
+    riskless ladder if that costs no more. The plan's ``case`` and ``terms`` record what was chosen.
 
     Parameters
     ----------
     case : Case
-    scenarios : int or Scenarios
-        How many to draw from the case's model with ``seed``, or your own.
-    minimize : {"cost", "cvar", "bpoe"}
-        The cost, with CVaR at ``alpha`` at most ``threshold``; or, within ``budget``, CVaR at
-        ``alpha`` or bPOE at ``threshold``.
-    alpha : float
+        With a curve and no model, rates follow ``FittedModel.us_treasury``.
+    scenarios : int or Scenarios, optional
+        Solve the papers' sample problem instead: on so many from the case's model, or on your own.
+        Its plan is validated, and is not certified.
+    fresh : int or Scenarios, optional
+        How many to test or validate on, if the case's model can draw them. A second set of your
+        own asks for the sample problem too, as does 0, which skips validation.
+    executor : concurrent.futures.Executor, optional
+        Runs the fresh scenarios' chunks.
+    progress : function, optional
+        Told (task, done, total) as the work goes on.
+    **options
+        Any of those below, which ``certify``, ``frontier`` and ``replicate`` share.
+
+    Other Parameters
+    ----------------
+    alpha : float, default 0.9
         The level of CVaR: 0.9 is the worst tenth.
-    threshold : float
+    threshold : float, default 0
         In the loss's unit, which is money unless your own loss has another.
+    minimize : {"cost", "cvar", "bpoe"}, default "cost"
+        The cost, with CVaR at ``alpha`` at most ``threshold``; or, within ``budget``, CVaR at
+        ``alpha`` or bPOE at ``threshold``. The last two have no limit to certify, and are solved on
+        1,000 scenarios unless you give others.
     budget : float, optional
         The most that the plan may cost, with what is due today. For a fund, the most new money.
     max_bpoe : float, optional
         For the least cost: limit bPOE at ``threshold`` instead of CVaR. It sets ``alpha``.
-    carry, rebalance, buy_every
+    carry : default "auto"
+        As for ``Ledger``. "auto" rolls a bond as long as the menu's longest, and no longer than
+        the liabilities. Where nothing can be rolled, it keeps cash at 0%.
+    buy_every : default "auto"
+        As for ``Ledger``. "auto" is once a year, or every date with no carry or with rebalancing.
+    rebalance : bool, default False
         As for ``Ledger``.
-    cap, lot, time_limit, constraints
-        Shorthand for the mandate's fields of these names.
     mandate : Mandate, optional
         The rules that the plan must obey.
+    cap, lot, time_limit, constraints
+        Shorthand for the mandate's fields of these names.
     stress : {"new-york-7", "bermuda-9"}, optional
         Also keep the largest shortfall within ``threshold`` in every stress of this set.
     loss : function, optional
         Takes a ``Ledger`` and gives a convex (K,) expression, to use instead of ``max_shortfall``.
-    seed : int
+    seed : int, default 0
         Seeds the scenarios solved, and the fresh ones apart from them.
-    fresh : int or Scenarios
-        How many to validate on, if the case's model can draw them; or a second set of your own.
-        0 skips validation.
-    executor : concurrent.futures.Executor, optional
-        Runs the validation's chunks.
-    progress : function, optional
-        Told (task, done, total) as the work goes on.
     """
-    checks.one_of("minimize", minimize, ("cost", "cvar", "bpoe"))
-    if minimize != "cost" and budget is None:
-        raise InputError(f"Minimising {minimize} needs a budget (--budget).")
-    if max_bpoe is not None:
-        if minimize != "cost":
-            raise InputError("A limit on bPOE (--max-bpoe) goes with minimising cost only.")
-        alpha = 1 - checks.level("max_bpoe", max_bpoe)
-    checks.level("alpha", alpha)
+    has_a_limit = options.get("minimize", "cost") == "cost"
+    if scenarios is None and has_a_limit and not isinstance(fresh, Scenarios) and fresh != 0:
+        return certify(case, fresh=fresh, executor=executor, progress=progress, **options)
     require_helpers(executor, progress)
-    mandate = with_shorthand(
-        mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
-    )
-    posed = HedgeProblem(case, scenarios, seed, carry, rebalance, buy_every, stress, loss, mandate)
-    fresh = to_validate_on(fresh, scenarios)
+    posed = resolve(case, scenarios, **options)
+    fresh = to_validate_on(FRESH if fresh is None else fresh, posed.scenarios)
 
-    def solved(minimize: str = minimize, **changes: Any) -> Plan:
-        hedger = Hedger(replace(posed, **changes), progress)
+    def solved(**changes: Any) -> Plan:
+        changed = replace(posed, **changes)
+        hedger = Hedger(changed, progress)
         if fresh:
-            require_by_scenario(hedger.ledger, loss)
-        return hedger.solve(minimize, alpha, threshold, budget)
+            require_by_scenario(hedger.ledger, posed.loss)
+        return Ladder(changed, progress).or_hedge(hedger.solve)
 
-    remedies = [keeping_cash(carry)]
-    if minimize == "cost" and budget is not None and max_bpoe is None:
+    remedies = [keeping_cash(posed.carry)]
+    if has_a_limit and posed.budget is not None and posed.max_bpoe is None:
         remedies.append({"seek the least risk instead (--minimize cvar)": {"minimize": "cvar"}})
-    plan = or_remedies(solved, case, mandate, remedies)
-    plan = finish(
-        with_benchmarks(with_terms(plan, max_bpoe=max_bpoe), solved=scenarios, seed=seed)[0]
-    )
+    plan = finish(with_benchmarks(or_remedies(solved, posed.case, posed.mandate, remedies))[0])
     if not fresh:
         return plan
     require_fit_for(plan, fresh)
-    (measured,) = on_unseen([plan], fresh, seed, 0.95, loss, executor, progress)
+    (measured,) = on_unseen([plan], fresh, posed.seed, 0.95, posed.loss, executor, progress)
     return replace(plan, validation=measured)
 
 

@@ -1,6 +1,7 @@
 """Funding with later purchases at uncertain prices: problems (5) to (8) of Shang et al."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,14 +9,11 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from riskcfm import checks
-from riskcfm.case.carry import Carry, require_no_foresight
-from riskcfm.case.case import Case, completed, require_a_rate_of_inflation
-from riskcfm.case.functions import LossFunction, require_function
-from riskcfm.case.mandate import Mandate
-from riskcfm.case.requirements import require_case
+from riskcfm.case.carry import as_carry
+from riskcfm.case.case import completed
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.ledger import (
+    Ledger,
     add_extra_due,
     read_plan,
     shadow_price_table,
@@ -23,6 +21,7 @@ from riskcfm.ledger.ledger import (
     variables_of,
 )
 from riskcfm.models.hedging.benchmarks import stresses_for
+from riskcfm.models.hedging.problem import HedgeProblem
 from riskcfm.models.mandate.blame import is_feasible, names_of, short_dates
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.plan.plan import TIE, Plan
@@ -38,34 +37,16 @@ from riskcfm.wording import money
 _REMEDY = "A higher threshold allows a shortfall."
 
 
-@dataclass(frozen=True)
-class HedgeProblem:
-    """A hedging problem but for its risk limit. With a count of scenarios, it is small to send."""
-
-    case: Case
-    scenarios: int | Scenarios
-    seed: int = 0
-    carry: Carry = None
-    rebalance: bool = False
-    buy_every: int | None = None
-    stress: str | None = None
-    loss: LossFunction | None = None
-    mandate: Mandate = field(default_factory=Mandate)
-
-    def __post_init__(self) -> None:
-        require_case(self.case)
-        require_a_rate_of_inflation(self.case, "hedge")
-        if not isinstance(self.scenarios, Scenarios):
-            checks.count("scenarios, unless it is Scenarios,", self.scenarios)
-        require_function("loss", self.loss)
-        if self.stress is not None:
-            checks.one_of("stress", self.stress, STRESS_SETS)
-
-
 class Hedger:
     """One ledger and its problems. Each solve starts from the rows of the last."""
 
-    def __init__(self, posed: HedgeProblem, progress: Progress = silent) -> None:
+    def __init__(
+        self,
+        posed: HedgeProblem,
+        progress: Progress = silent,
+        required: Callable[[Ledger], list[cp.Constraint]] | None = None,
+    ) -> None:
+        """``required`` gives constraints that every plan must meet, beside the stresses."""
         scenarios = posed.scenarios
         if not isinstance(scenarios, Scenarios):
             scenarios = posed.case.simulate(scenarios, posed.seed)
@@ -80,24 +61,25 @@ class Hedger:
             buy_every=posed.buy_every,
         )
         self._nothing_extra = add_extra_due(ledger)
-        require_no_foresight(posed.carry, scenarios, posed.case.model)
+        as_carry(posed.carry).require_no_foresight(scenarios, posed.case.model)
         self._own = None if posed.loss is None else user_loss(ledger, posed.loss)
         self._losses = ledger.max_shortfall if self._own is None else self._own.expression
         if not self._losses.is_convex():
             raise InputError("loss is not convex by CVXPY's rules, so its risk cannot be limited.")
         self._alpha, self._threshold, self._aim, self._budget = (cp.Parameter() for _ in range(4))
 
-        self._rules, self._stresses = Enforcer(posed.mandate, ledger, progress), []
+        self._rules = Enforcer(posed.mandate, ledger, progress)
+        self._firm = required(ledger) if required else []
         if posed.stress is not None:
             means = None if scenarios.liabilities is None else ledger.liabilities
             stresses = stresses_for(posed.stress, posed.case, means)
             self._stressed = ledger.under(stresses, expected=True).shortfall
-            self._stresses.append(self._stressed <= self._threshold)
+            self._firm.append(self._stressed <= self._threshold)
 
         self._cvar = cvar(self._losses, self._alpha, self._chances)
         tail_chance = bpoe(self._losses, self._threshold, self._chances)
         self._is_safe, self._is_affordable = self._cvar <= self._aim, ledger.cost <= self._budget
-        safe, affordable = [self._is_safe, *self._stresses], [self._is_affordable, *self._stresses]
+        safe, affordable = [self._is_safe, *self._firm], [self._is_affordable, *self._firm]
         self.price_of_risk: float | None = None
         """In the last plan of least cost: what one unit less of CVaR would add to the cost."""
         self._problems = {
@@ -106,25 +88,19 @@ class Hedger:
             "bpoe": self._rules.problem(tail_chance, affordable),
         }
 
-    def solve(
-        self,
-        minimize: str,
-        alpha: float,
-        threshold: float,
-        budget: float | None = None,
-        margin: float = 0.0,
-    ) -> Plan:
-        """A plan that has yet to be finished.
+    def solve(self, margin: float = 0.0, **changes: Any) -> Plan:
+        """A plan that has yet to be finished. ``changes`` are to the objective and the limits.
 
         The least cost keeps CVaR ``margin`` below the threshold, but is measured against it.
         """
+        posed = replace(self._posed, **changes)
+        minimize, threshold, budget = posed.minimize, posed.threshold, posed.budget
         ledger, problem = self.ledger, self._problems[minimize]
-        self._alpha.value = alpha = checks.level("alpha", alpha)
-        self._threshold.value = threshold = checks.number("threshold", threshold)
+        self._alpha.value, self._threshold.value = posed.alpha, threshold
         self._aim.value = threshold - margin
         if budget is not None:
-            self._budget.value = budget = checks.number("budget", budget)
-            if budget < ledger.due_today and self._posed.case.fund is None:
+            self._budget.value = budget
+            if budget < ledger.due_today and posed.case.fund is None:
                 raise InfeasibleError(
                     f"The budget of {money(budget)} is less than the {money(ledger.due_today)} "
                     "due today, which it must include. Raise the budget."
@@ -136,22 +112,23 @@ class Hedger:
         if minimize == "cost" and self._is_safe.dual_value is not None:
             self.price_of_risk = max(float(self._is_safe.dual_value), 0)
         within = None if minimize == "cost" else budget
-        lots = self._rules.in_lots(problem, firm=self._stresses, budget=within)
-        plan = read_plan(ledger, alpha, threshold, self._posed.loss)
+        lots = self._rules.in_lots(problem, firm=self._firm, budget=within)
+        plan = read_plan(ledger, posed.alpha, threshold, posed.loss)
         plan = replace(plan, shadow_prices=shadow_prices)
         if minimize == "cost":
             require_affordable(plan, budget)
-        plan = with_terms(plan, minimize=minimize, budget=budget, stress=self._posed.stress)
+        plan = with_terms(
+            plan, minimize=minimize, budget=budget, max_bpoe=posed.max_bpoe, stress=posed.stress
+        )
         return self._rules.with_mandate(plan, "hedge", lots)
 
-    def least_with_risk_at(
-        self, price: float, alpha: float, threshold: float, ceiling: float
-    ) -> float:
+    def least_with_risk_at(self, price: float, ceiling: float) -> float:
         """The least of the cost, up to a ceiling, plus a price for CVaR above the threshold."""
-        self._alpha.value, self._threshold.value, self._budget.value = alpha, threshold, ceiling
+        threshold = self._threshold.value = self._posed.threshold
+        self._alpha.value, self._budget.value = self._posed.alpha, ceiling
         goal = self.ledger.cost + price * (self._cvar - threshold)
         try:
-            return solve(self._rules.problem(goal, [self._is_affordable, *self._stresses]))
+            return solve(self._rules.problem(goal, [self._is_affordable, *self._firm]))
         except InfeasibleError:  # The stresses are of this sample's mean liabilities.
             return ceiling
 
@@ -182,7 +159,7 @@ class Hedger:
             return f"{short_dates(ledger, self._rules.built_in, aim)} {_REMEDY}"
 
         asked = [names_of(self._rules.rules)] if self._rules.rules else []
-        firm = [*allowed, *self._stresses]
+        firm = [*allowed, *self._firm]
         if posed.stress is not None:
             title = STRESS_SETS[posed.stress].title
             if not is_feasible(firm):

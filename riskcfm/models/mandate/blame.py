@@ -49,7 +49,7 @@ def short_dates(ledger: Ledger, constraints: list[cp.Constraint], allowed: float
     ]
     reason = some_of(gaps) if gaps else "each date can be met on average, but not in the tail"
     # Cash that is kept reaches any date, so then it is a rule that is at fault.
-    lacks_a_bond = bool(gaps) and accounts_of(ledger)[0].carry is None
+    lacks_a_bond = bool(gaps) and not accounts_of(ledger)[0].carry.is_kept
     return (
         f"The liabilities cannot be funded: {reason}."
         + " Add a bond that pays then." * lacks_a_bond
