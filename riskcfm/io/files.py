@@ -1,9 +1,8 @@
-"""Reading within the size limit, and writing all or nothing."""
+"""Reading within the size limit, and writing so that no file is left half written."""
 
 import io
 import os
 import secrets
-import shutil
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -65,62 +64,31 @@ def require_writable(folder: PathLike) -> None:
 
 
 def write_files(folder: PathLike, contents: dict[str, bytes]) -> None:
-    """Write every file, or leave them all as they were."""
+    """Write every file under a temporary name, and only then give each its own."""
     require_writable(folder)
-    target = Path(folder)
     staged: dict[Path, Path] = {}
-    copies: dict[Path, Path] = {}
-    replaced: list[Path] = []
-    path = target
+    path, outcome = Path(folder), "No file was changed."
     try:
-        target.mkdir(parents=True, exist_ok=True)
+        path.mkdir(parents=True, exist_ok=True)
         for name, data in contents.items():
-            path = target / name
-            if path.is_dir():
-                raise InputError(f"Cannot write {path}: a folder has that name.")
-            staged[path] = _beside(path, "part")
+            path = Path(folder, name)
+            if path.is_file() or path.is_dir():
+                # This fails for a folder, and for a file that a spreadsheet has locked.
+                open(path, "ab").close()
+            staged[path] = path.with_name(f".{name}.{secrets.token_hex(4)}.part")
             with open(staged[path], "xb") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-        # Nothing can fail after the last file, so it needs no copy.
-        for path in filter(os.path.lexists, list(staged)[:-1]):
-            copies[path] = _beside(path, "old")
-            shutil.copyfile(path, copies[path], follow_symlinks=False)
-            with suppress(OSError):  # Some drives keep no modes.
-                shutil.copystat(path, copies[path], follow_symlinks=False)
         for path, part in staged.items():
             os.replace(part, path)
-            replaced.append(path)
+            outcome = "Only some of the files are new, so run this again."
     except OSError as error:
-        hint = " Close any program that has it open." if isinstance(error, PermissionError) else ""
-        outcome = _put_back(replaced, copies)
         raise InputError(
-            f"Cannot write {path}: {error.strerror or error}.{hint} {outcome}"
+            f"Cannot write {path}: {error.strerror or error}. Close any program that has it open, "
+            f"or write to another folder. {outcome}"
         ) from None
-    except KeyboardInterrupt:
-        _put_back(replaced, copies)
-        raise
     finally:
-        for spare in (*staged.values(), *copies.values()):
+        for part in staged.values():
             with suppress(OSError):
-                spare.unlink()
-
-
-def _beside(path: Path, ending: str) -> Path:
-    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.{ending}")
-
-
-def _put_back(replaced: list[Path], copies: dict[Path, Path]) -> str:
-    """Undo the writing, and say how that went. A copy that cannot go back is kept."""
-    stuck = []
-    for path in replaced:
-        copy = copies.pop(path, None)
-        try:
-            if copy:
-                os.replace(copy, path)
-            else:
-                path.unlink()
-        except OSError:
-            stuck.append(f"{path.name} is new" + (f"; the old one is {copy}." if copy else "."))
-    return " ".join(stuck) or "No file was changed."
+                part.unlink()

@@ -1,8 +1,6 @@
 """Curves, price indices and terms in the layouts of real downloads; and writing results."""
 
 import datetime as dt
-import os
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +10,6 @@ import pytest
 import riskcfm as rc
 from riskcfm.io.bonds.cpi import read_cpi
 from riskcfm.io.curves.labels import label
-from riskcfm.io.files import write_files
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 QUIRKS, TODAY = Path(__file__).parent / "quirks", "2026-01-15"
@@ -207,26 +204,3 @@ def test_the_history_has_its_own_kind_and_unit(cli, write):
 @pytest.mark.parametrize("flag", ["--history-kind zero", "--history-unit percent"])
 def test_the_historys_flags_need_one(cli, flag):
     assert "without --history" in cli("hedge --example iyengar-ma", flag).err
-
-
-@pytest.mark.parametrize("locked", ["plan.json", "buy.csv", "plan.xlsx"])
-@pytest.mark.parametrize(("module", "step"), [(os, "replace"), (shutil, "copyfile")])
-def test_files_are_replaced_all_or_none(tmp_path, monkeypatch, locked, module, step):
-    def contents():
-        return {path.name: path.read_bytes() for path in tmp_path.iterdir()}
-
-    def unless_locked(source, target, **options):
-        if tmp_path / locked in (source, target):
-            raise PermissionError(13, "Access is denied")
-        return real(source, target, **options)
-
-    old, real = dict.fromkeys(["plan.json", "buy.csv", "plan.xlsx"], b"old"), getattr(module, step)
-    new = dict.fromkeys(["first.csv", *old, "last.csv"], b"new")
-    write_files(tmp_path, old)
-    with monkeypatch.context() as patch:
-        patch.setattr(module, step, unless_locked)
-        with pytest.raises(rc.InputError, match=f"{locked}: Access is denied.*No file was changed"):
-            write_files(tmp_path, new)
-    assert contents() == old
-    write_files(tmp_path, new)
-    assert contents() == new

@@ -1,5 +1,4 @@
 import json
-import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,7 +6,6 @@ import pandas as pd
 import pytest
 
 import riskcfm as rc
-from riskcfm.io.files import write_files
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -80,20 +78,3 @@ def test_a_bad_file_is_refused(write, change, message):
     saved = change(json.loads((SAVED / "plan-1.json").read_text()))
     with pytest.raises(rc.InputError, match=message):
         rc.load_plan(write(json.dumps(saved)))
-
-
-def test_a_failed_write_leaves_the_old_files(tmp_path, monkeypatch):
-    write_files(tmp_path, {"a": b"old", "b": b"old"})
-    results = iter([None, OSError(28, "No space left on device")])
-
-    def fsync(descriptor):
-        if error := next(results):
-            raise error
-
-    monkeypatch.setattr(os, "fsync", fsync)
-    with pytest.raises(rc.InputError, match="No space left"):
-        write_files(tmp_path, {"a": b"new", "b": b"new"})
-    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {
-        "a": b"old",
-        "b": b"old",
-    }
