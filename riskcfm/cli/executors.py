@@ -1,14 +1,20 @@
 """The executor that ``--workers`` or ``--scheduler`` asks for."""
 
+import logging
+import pkgutil
 import signal
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from riskcfm import __version__
 from riskcfm.cli import flags
-from riskcfm.cli.cluster import cluster
-from riskcfm.errors import InputError, SolverError
+from riskcfm.errors import InputError, RiskcfmError, SolverError
+
+# How long a Dask scheduler has to answer, and its first worker to join.
+_PATIENCE_SECONDS = 10.0
+_SAME_SOFTWARE = "The scheduler and every worker need the same Python, Dask and riskcfm as here."
 
 
 @contextmanager
@@ -17,13 +23,48 @@ def executor_for(given: flags.Workers) -> Iterator[Executor | None]:
         raise InputError(f"--workers must be at least 1, not {given.workers}.")
     if given.scheduler is not None:
         flags.refuse("with --scheduler", workers=given.workers > 1)
-        with cluster(given.scheduler) as executor:
+        with _cluster(given.scheduler) as executor:
             yield executor
     elif given.workers > 1:
         with _processes(given.workers) as executor:
             yield executor
     else:
         yield None
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. In riskcfm\'s folder, run: pip install ".[dask]"'
+        ) from None
+    with ExitStack() as stack:
+        # Dask logs a traceback for each failure that is told here in a sentence.
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable()
+        try:
+            client = Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
+            stack.callback(client.close)
+            client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
+            versions = client.run(pkgutil.resolve_name, "riskcfm:__version__").values()
+        except Exception as error:  # Another version of Dask fails in ways that cannot be listed.
+            raise InputError(
+                f"No Dask cluster can be used at {address} ({error}). Check the address, such as "
+                f"tcp://HOST:8786, and start a worker. {_SAME_SOFTWARE}"
+            ) from None
+        if others := set(versions) - {__version__}:  # Dask compares only its own libraries.
+            raise InputError(f"A Dask worker has riskcfm {min(others)}. {_SAME_SOFTWARE}")
+        try:
+            yield client.get_executor(pure=False)
+        except (RiskcfmError, MemoryError):
+            raise
+        except Exception as error:
+            raise SolverError(
+                f"The work on the Dask cluster failed ({error!r}). Check that the scheduler is "
+                "running, and read the workers' logs."
+            ) from None
 
 
 @contextmanager

@@ -218,7 +218,7 @@ def stop(*arguments, progress=None, **options):
 def run(line, *, in_full):
     out, err = io.StringIO(), io.StringIO()
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("cluster", "_processes"):
+        for name in ("_cluster", "_processes"):
             patch.setattr(executors, name, lambda _: contextlib.nullcontext(ThreadPoolExecutor(1)))
         if not in_full:
             patch.setattr(inspection, "inspect", stop)
