@@ -47,10 +47,10 @@ def run(
 
 def _read(job: str) -> dict[str, Any]:
     from riskcfm.io.files import read_bytes
+    from riskcfm.io.tables.text import decoded
 
-    data = read_bytes(job)
+    text = decoded(job, read_bytes(job))
     try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(

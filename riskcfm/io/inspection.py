@@ -36,8 +36,8 @@ from riskcfm.io.paths.scenarios import read_scenarios
 from riskcfm.io.saved import load_plan
 from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.dialect import meanings_for
+from riskcfm.io.tables.header import each_parsed_once
 from riskcfm.io.tables.table import Table, tables_opened
-from riskcfm.io.tables.workbook import each_parsed_once
 from riskcfm.io.words import words
 from riskcfm.market.bonds import Offered
 from riskcfm.market.history import History
@@ -69,6 +69,7 @@ class Inspection:
     """Each holding that is taken, with the file's value beside its face times its price."""
 
 
+@each_parsed_once()
 def inspect(
     path: PathLike,
     kind: str | None,
@@ -78,37 +79,6 @@ def inspect(
     **market: Any,
 ) -> Inspection:
     """``bonds`` are the quotes for holdings. ``market`` has more arguments of ``read_bonds``."""
-    with each_parsed_once():
-        return _inspected(path, kind, format, date, bonds, market)
-
-
-def _holdings(
-    path: PathLike, format: TableFormat, date: dt.date | None, bonds: list[str] | None, market: dict
-) -> Reconciled:
-    quotes, left_out, real = None, None, market["real"]
-    if bonds:
-        with warnings.catch_warnings(action="ignore", category=Notice):
-            offered = read_bonds(bonds, date=date, format=format, **market)
-        assert isinstance(offered, Offered)
-        quotes = {bond.id: bond for bond in (*offered.not_offered, *offered)}
-        left_out = offered.left_out
-    indexing = Indexing(date, market["linked_terms"], market["cpi"], format) if real else None
-    found = reconcile(path, Market(quotes, left_out or {}, date, real, indexing), format)
-    if any(each.bond is None for each in found.holdings):
-        notify(
-            "rows with no terms count only if the quotes have them. To check, give --bonds FILE."
-        )
-    return found
-
-
-def _inspected(
-    path: PathLike,
-    kind: str | None,
-    format: TableFormat,
-    date: dt.date | None,
-    bonds: list[str] | None,
-    market: dict[str, Any],
-) -> Inspection:
     readers: dict[str, Callable[[], Any]] = {
         "plan": lambda: load_plan(path),
         "pension": lambda: read_pension_paths(path, format=format),
@@ -156,6 +126,25 @@ def _inspected(
         return _told(str(path), each, found, own[-1] if own else None, notices)
     first = faults[0] if faults else f"{path} is no kind of table that riskcfm reads."
     raise InputError(f"{first} --kind says what it is: {', '.join(KINDS)}.")
+
+
+def _holdings(
+    path: PathLike, format: TableFormat, date: dt.date | None, bonds: list[str] | None, market: dict
+) -> Reconciled:
+    quotes, left_out, real = None, None, market["real"]
+    if bonds:
+        with warnings.catch_warnings(action="ignore", category=Notice):
+            offered = read_bonds(bonds, date=date, format=format, **market)
+        assert isinstance(offered, Offered)
+        quotes = {bond.id: bond for bond in (*offered.not_offered, *offered)}
+        left_out = offered.left_out
+    indexing = Indexing(date, market["linked_terms"], market["cpi"], format) if real else None
+    found = reconcile(path, Market(quotes, left_out or {}, date, real, indexing), format)
+    if any(each.bond is None for each in found.holdings):
+        notify(
+            "rows with no terms count only if the quotes have them. To check, give --bonds FILE."
+        )
+    return found
 
 
 def _that_day(history: History, date: dt.date) -> str:

@@ -15,6 +15,7 @@ import riskcfm as rc
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 ROWS = 5
+FORMS = ["{time},100,{note}", "{note},{time},100"]
 # Each kind's header, a row of it, and how many rows a reading used.
 KINDS = {
     "liabilities": ("date,amount,note", "203{n}-01-15,10{n},x", lambda path: len(rc.read_liabilities(path).when)),
@@ -69,25 +70,43 @@ def test_random_damage(tmp_path_factory, header, row, count, damages):
         assert len(written - rows_named(notices)) <= used
 
 
+def with_notes(form, notes):
+    rows = [form.format(time=time, note=note) for time, note in enumerate(notes)]
+    return "\n".join([form.format(time="time", note="note").replace("100", "amount"), *rows])
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_sound_quotes_in_a_column_of_notes(write, form):
+    notes = ['"two\nlines, with a comma"', '12" pipe', '""', "x"]
+    assert rc.read_liabilities(write(with_notes(form, notes))).when == (0, 1, 2, 3)
+
+
 @pytest.mark.parametrize(
-    "notes",
+    ("notes", "row"),
     [
-        ["first", '"', '"', "last"],
-        ["first", '"', "x", '"'],
-        ['"see memo', "x", '"a, b"', "y"],
-        ['"two\nlines, with a comma"', '12" pipe', '""', "x"],
+        (["first", '"', '"', "last"], 3),
+        (["first", '"', "x", '"'], 3),
+        (["first", "x", "y", '"'], 5),
+        (['"see memo', "x", '"a, b"', "y"], 2),
+        (['"see memo', 'of 12"', "x", "y"], 2),
     ],
 )
-@pytest.mark.parametrize("form", ["{time},100,{note}", "{note},{time},100"])
-def test_quotes_in_a_column_of_notes(write, notes, form):
-    rows = [form.format(time=time, note=note) for time, note in enumerate(notes)]
-    header = form.format(time="time", note="note").replace("100", "amount")
-    assert rc.read_liabilities(write("\n".join([header, *rows]))).when == (0, 1, 2, 3)
+@pytest.mark.parametrize("form", FORMS)
+def test_a_stray_quote_is_an_error_whose_remedy_works(write, notes, row, form):
+    with pytest.raises(rc.InputError, match=f"row {row}: a quote opens.*remove it"):
+        rc.read_liabilities(write(with_notes(form, notes)))
+    mended = [note if note.count('"') == 2 else note.replace('"', "") for note in notes]
+    assert rc.read_liabilities(write(with_notes(form, mended))).when == (0, 1, 2, 3)
 
 
-def test_quotes_that_close_round_rows_are_an_error(write):
-    with pytest.raises(rc.InputError, match="row 2: a quote opens.*row 3"):
-        rc.read_liabilities(write('time,amount,note\n1,5,"see memo\n2,5,of 12"\n3,5,x\n'))
+def test_a_quote_that_swallows_the_header_is_named(write):
+    with pytest.raises(rc.InputError, match="row 1: a quote opens"):
+        rc.read_liabilities(write('"Fund A\ntime,amount\n1,5\n'))
+
+
+def test_ditto_marks_among_words_alone_lose_no_row(write):
+    with pytest.raises(rc.InputError, match="row 3: a quote opens.*ditto"):
+        rc.read_parents(write('issuer,parent\nA,Group\nB,"\nC,"\n'))
 
 
 def test_rows_sorted_above_the_header_are_named(write):

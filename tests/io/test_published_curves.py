@@ -124,7 +124,9 @@ def test_the_flags_hold_for_every_layout(write, text):
 
 def test_japanese_as_downloaded(write):
     text = wide("国債金利情報,,(単位 : %)\n基準日,1年,10年", ["H31.4.26", "R8.1.15"])
-    read = history(write(text, encoding="cp932"))
+    with pytest.raises(rc.InputError, match="--encoding cp932"):
+        history(write(text, encoding="cp932"))
+    read = history(write(text, encoding="cp932"), encoding="cp932")
     assert read.dates.tolist() == [dt.date(2019, 4, 26), dt.date(2026, 1, 15)]
     assert read.rates == pytest.approx(RATES)
 

@@ -95,13 +95,13 @@ def test_returns_with_no_wages(cli, write):
 
 
 def test_inspect_parses_a_workbook_once(cli, tmp_path, monkeypatch):
-    book, parsed, parse = openpyxl.Workbook(), [], workbook._Workbook._parse
+    book, parsed, parse = openpyxl.Workbook(), [], workbook.tidy
     for row in [("time", "amount"), *((n / 12, 5) for n in range(1, 400))]:
         book.active.append(row)
     book.save(tmp_path / "due.xlsx")
-    monkeypatch.setattr(workbook._Workbook, "_parse", lambda *a: parsed.append(a[2]) or parse(*a))
+    monkeypatch.setattr(workbook, "tidy", lambda *a: parsed.append(a[0]) or parse(*a))
     assert cli("inspect --json", tmp_path / "due.xlsx").json["kind"] == "liabilities"
-    assert parsed == [workbook.TOP_ROWS, None]
+    assert parsed == [str(tmp_path / "due.xlsx")]
 
 
 def test_implied_inflation_is_no_yield(write):

@@ -25,6 +25,24 @@ def test_encodings(write, encoding):
     assert read(write(CLEAN.replace("1234.5", "£1234.5"), encoding=encoding)) == EXPECTED
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be", "cp1251"])
+def test_an_encoding_is_only_for_the_files_that_are_not_unicode(write, encoding):
+    path = write("issuer,parent\n" + "Банк,Группа\n", encoding=encoding)
+    assert rc.read_parents(path, format=rc.TableFormat(encoding="cp1251")) == {"Банк": "Группа"}
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [("maturity,rate\n1年,3%\n10年,4%\n", "cp932"), ("maturity,rate\n1,３%\n10,4%\n", "gbk")],  # noqa: RUF001
+)
+def test_numbers_in_another_encoding_are_not_misread(write, text, encoding):
+    path = write(text, encoding=encoding)
+    with pytest.warns(rc.Notice, match="--encoding"), pytest.raises(rc.InputError, match="row 2"):
+        rc.read_curve(path)
+    curve = rc.read_curve(path, format=rc.TableFormat(encoding=encoding))
+    assert curve.discount([1, 10]) == pytest.approx([1.03**-1, 1.04**-10])
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -21,10 +21,9 @@ def test_liabilities_by_month(cli, monkeypatch, file):
     assert cli("match", FILES, file, "--month-day 14").json["cost"] > 99_901
 
 
-@pytest.mark.filterwarnings("ignore:.*columns not used")
 def test_an_open_quote():
-    with pytest.warns(rc.Notice, match="never closed.*row 3"):
-        assert rc.read_liabilities(QUIRKS / "open_quote" / "liabilities.csv").amounts == (100,) * 5
+    with pytest.raises(rc.InputError, match="row 3: a quote opens"):
+        rc.read_liabilities(QUIRKS / "open_quote" / "liabilities.csv")
 
 
 @pytest.mark.parametrize(

@@ -13,15 +13,14 @@ from riskcfm.io.curves.compounding import compounding
 from riskcfm.io.curves.labels import DISCOUNT, Label, kind_in, label
 from riskcfm.io.curves.layouts import DURATION, FACTOR, MATURITY, RATE, SERIES, VALUE, Series
 from riskcfm.io.curves.series import IN_WORDS, Yields, choose, kind_of, kind_said, read_quotes
-from riskcfm.io.files import PathLike, read_bytes
+from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import FAULT, is_value, key
 from riskcfm.io.tables.column import Column
-from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.io.tables.header import Layout, named_columns, sheets_of
 from riskcfm.io.tables.sheets import Row
 from riskcfm.io.tables.table import Table, in_silence, listed
-from riskcfm.io.tables.workbook import workbook_sheets
 from riskcfm.io.words import words
 
 _DATES = (words("curve.date"), words("curve.period"))
@@ -125,15 +124,11 @@ class Published:
             return beside
         if self.table.sheet.name is None:
             return []
-
-        def holds_factors(name: str) -> bool:
-            return name != self.table.sheet.name and kind_in(name) == DISCOUNT
-
-        sheet = next(iter(workbook_sheets(self.path, read_bytes(self.path), holds_factors)))
-        if not holds_factors(sheet.name or ""):
-            return []
-        format = replace(self.table.format, sheet=sheet.name)
-        return [published(self.path, self.table.name, format, None)]
+        for name in sheets_of(self.path):
+            if name != self.table.sheet.name and kind_in(name) == DISCOUNT:
+                format = replace(self.table.format, sheet=name)
+                return [published(self.path, self.table.name, format, None)]
+        return []
 
 
 def _is_the_treasurys(table: Table) -> bool:

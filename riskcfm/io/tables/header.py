@@ -1,8 +1,11 @@
 """Finding the sheet and the row that head a table."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 from riskcfm.errors import InputError, notify
@@ -13,8 +16,8 @@ from riskcfm.io.tables.column import quoted
 from riskcfm.io.tables.dialect import Dialect, blocks_for, choices_for, meanings_for
 from riskcfm.io.tables.meanings import ColumnChoice, renamed
 from riskcfm.io.tables.selection import cut_to
-from riskcfm.io.tables.sheets import Row, Sheet
-from riskcfm.io.tables.text import text_sheets
+from riskcfm.io.tables.sheets import Row, Sheet, Sheets
+from riskcfm.io.tables.text import decoded, text_sheets
 from riskcfm.io.tables.workbook import workbook_sheets
 from riskcfm.wording import some_of
 
@@ -51,29 +54,42 @@ class Header(NamedTuple):
     body: list[Row]
 
 
+def _parse(path: PathLike, content: str | bytes) -> Sheets:
+    return (
+        text_sheets(path, content) if isinstance(content, str) else workbook_sheets(path, content)
+    )
+
+
+_PARSE = ContextVar("parse", default=_parse)
+
+
+@contextmanager
+def each_parsed_once() -> Iterator[None]:
+    """For a block in which several readers try the same file."""
+    token = _PARSE.set(cache(_parse))
+    try:
+        yield
+    finally:
+        _PARSE.reset(token)
+
+
+def sheets_of(path: PathLike, encoding: str | None = None) -> Sheets:
+    data = read_bytes(path)
+    is_text = zip_members(path, data) is None
+    return _PARSE.get()(path, decoded(path, data, encoding) if is_text else data)
+
+
 def locate(path: PathLike, layout: Layout, format: Dialect) -> Header:
-    choices = choices_for(format, layout.name)
-    found = _in_the_top_rows(path, layout, format, choices)
-    if found.sheet.read_whole is None:
-        return found
-    whole = found.sheet.whole()
-    if again := _by_names(whole, layout, choices) or _by_numbers(whole, layout, choices):
-        return again
-    raise _no_header(path, layout, format, [whole])
-
-
-def _in_the_top_rows(
-    path: PathLike, layout: Layout, format: Dialect, choices: list[ColumnChoice]
-) -> Header:
-    found, seen, blocks = [], [], blocks_for(format, layout.name)
+    choices, blocks = choices_for(format, layout.name), blocks_for(format, layout.name)
+    sheets, found, seen = sheets_of(path, format.encoding), [], []
 
     def is_wanted(name: str) -> bool:
         if format.sheet:
             return name.strip().lower() == str(format.sheet).strip().lower()
         return bool(layout.usual_sheet and re.fullmatch(layout.usual_sheet, name, re.I))
 
-    for sheet in _read_sheets(path, format, is_wanted):
-        sheet = cut_to(sheet.whole(), blocks) if blocks else sheet
+    for name in sorted(sheets, key=lambda each: not is_wanted(each)):
+        sheet = cut_to(sheets[name](), blocks) if blocks else sheets[name]()
         seen.append(sheet)
         if table := _by_names(sheet, layout, choices):
             if sheet.name is None or (is_wanted(sheet.name) and format.sheet):
@@ -87,12 +103,6 @@ def _in_the_top_rows(
     if not found:
         raise _no_header(path, layout, format, seen)
     return found[0] if found[0].sheet.name is None else _one_sheet(path, found, layout, format)
-
-
-def _read_sheets(path: PathLike, format: Dialect, first: Callable[[str], bool]) -> Iterable[Sheet]:
-    data = read_bytes(path)
-    is_text = zip_members(path, data) is None
-    return text_sheets(path, data, format) if is_text else workbook_sheets(path, data, first)
 
 
 def _by_names(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Header | None:
@@ -159,6 +169,8 @@ def _one_sheet(path: PathLike, found: list[Header], layout: Layout, format: Dial
 
 
 def _no_header(path: PathLike, layout: Layout, format: Dialect, seen: list[Sheet]) -> InputError:
+    if seen and seen[0].fault:
+        return InputError(f"{path}, {seen[0].fault}")
     first = next((sheet.rows[0] for sheet in seen if sheet.rows), None)
     begins = f"It begins {quoted(', '.join(first.cells), 80)}" if first else "It has no values"
     meanings = enumerate(meanings_for(format, layout.name)[:2], start=1)

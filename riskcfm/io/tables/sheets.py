@@ -11,8 +11,6 @@ from riskcfm.io.files import PathLike
 _WIDEST = 25_000
 # Stands for a formula that a workbook holds without its value.
 UNSAVED = "#FORMULA!"
-# The rows that are read to look for a header. The rest are read only once it is found.
-TOP_ROWS = 200
 
 
 class Exact(str):
@@ -43,20 +41,15 @@ class Sheet:
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     """Each merged range's top row, left column, bottom row and right column."""
     counts_from_1904: bool = False
-    read_whole: "Callable[[], Sheet] | None" = None
-    """Set if only the top of the sheet has been read."""
-
-    def whole(self) -> "Sheet":
-        return self if self.read_whole is None else self.read_whole()
 
 
-def tidy(
-    path: PathLike, rows: Iterable[tuple[int, list[str]]], most: int | None = None
-) -> list[Row]:
+Sheets = dict[str, Callable[[], Sheet]]
+"""A workbook's sheets by name, or a text's by separator. Each is parsed when first called for."""
+
+
+def tidy(path: PathLike, rows: Iterable[tuple[int, list[str]]]) -> list[Row]:
     kept: list[Row] = []
     for number, cells in rows:
-        if len(kept) == most:
-            break
         if number > capacity.TABLE_ROWS and any(cells):
             raise too_long(path)
         if len(cells) > _WIDEST:

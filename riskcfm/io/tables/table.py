@@ -53,12 +53,14 @@ class Table(Generic[Format]):
         require_dialect(format)
         self.format = format
         self.name = layout.name
-        self.sheet, self.above, self.header, body = locate(path, layout, self.format)
+        self.sheet, self.above, header, body = locate(path, layout, self.format)
+        # These are copies, since a table changes its cells and several may share one sheet.
+        self.header, *body = (Row(number, list(texts)) for number, texts in (header, *body))
         self.source = f"{path}, sheet {self.sheet.name}" if self.sheet.name else str(path)
         if self.sheet.fault:
             raise InputError(f"{self.source}, {self.sheet.fault}")
         for note in self.sheet.notes:
-            self.notify(f"{note}")
+            self.notify(note)
         body = self._selected(_of_its_section(self.header, body))
         self.keys = [key(name) for name in self.header.cells]
         self.rows: list[Row] = []

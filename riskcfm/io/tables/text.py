@@ -1,153 +1,104 @@
 """A CSV or TSV file as rows of tidy text."""
 
-import codecs
 import csv
 import io
+import json
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from functools import partial
+from collections.abc import Iterator
+from functools import cache, partial
 from itertools import islice
 
 from riskcfm import capacity
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike
 from riskcfm.io.tables.cells import is_value
-from riskcfm.io.tables.dialect import Dialect
-from riskcfm.io.tables.sheets import TOP_ROWS, Sheet, tidy, too_long
-from riskcfm.wording import some_of
+from riskcfm.io.tables.sheets import Sheet, Sheets, tidy, too_long
 
 _SEPARATORS = ("\t", ";", "|", ",")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# As in LPI(0,5), whose comma is seldom quoted.
-_LIMITS = re.compile(r"PI ?\([-\d.% ]+,[^(),]+\)", re.I)
+# A cell such as LPI(0,5), whose comma is seldom quoted.
+_LIMITS = re.compile(r"(?:^|(?<=,))[^,\r\n]*PI ?\([-\d.% ]+,[^(),]+\)[^,\r\n]*", re.I)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\x1a"))
 
 
-def text_sheets(path: PathLike, data: bytes, format: Dialect) -> Iterator[Sheet]:
-    """The text split by each possible separator, the likeliest first."""
-    text = _decoded(path, data, format.encoding).translate(_INVISIBLE)
-    if text.count("\n") > capacity.TABLE_ROWS:
-        raise too_long(path)
-    for separator in _likely_separators(text):
-        yield _sheet(path, text, separator, TOP_ROWS)
-
-
-def _sheet(path: PathLike, text: str, separator: str, most: int | None) -> Sheet:
-    splitter = _Splitter(text, separator)
-    rows = tidy(path, splitter, most)
-    sheet = Sheet(rows, separator=separator, notes=splitter.notes(), fault=splitter.fault)
-    if len(rows) == most:
-        sheet.read_whole = partial(_sheet, path, text, separator, None)
-    return sheet
-
-
-def _decoded(path: PathLike, data: bytes, encoding: str | None) -> str:
+def decoded(path: PathLike, data: bytes, encoding: str | None = None) -> str:
+    """Unicode is tried first, since one ``encoding`` is given for all of a command's files."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted workbook. Save it as xlsx or CSV.")
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if marked is None and data[:400].count(0) > len(data[:400]) / 3:
-        marked = "utf-16-le" if data[0] else "utf-16-be"
-    # Digits before the Japanese word for "year" hardly occur by chance in Western text.
-    guess = "cp932" if len(re.findall(rb"\d\x94N", data[:2000])) > 1 else "cp1252"
-    for name in [marked] if marked else ["utf-8", encoding or guess]:
+    # This tells UTF-8, UTF-16 and UTF-32 apart in any text, with or without a byte-order mark.
+    for name in (json.detect_encoding(data), encoding or "cp1252"):
         try:
             text = data.decode(name)
         except UnicodeError:
             continue
         if "\0" in text or text.startswith("%PDF"):
-            raise InputError(f"{path} is not a table. Save it as CSV, TSV or xlsx.")
-        if name == guess and not encoding:
-            known_as = "Windows-1252" if guess == "cp1252" else "Shift JIS"
-            notify(f"{path} is not UTF-8, so it is read as {known_as}. --encoding sets another.")
+            continue
+        if name == "cp1252" and not encoding:
+            notify(f"{path} is not UTF-8, so it is read as Windows-1252. --encoding sets another.")
         return text
-    raise InputError(f"{path} cannot be decoded. Save it as UTF-8, or name its --encoding.")
+    raise InputError(
+        f"{path} is not a table, or its text cannot be decoded. Save it as CSV in UTF-8 or as "
+        "xlsx, or name its encoding, like --encoding cp932 for Japanese."
+    )
 
 
-def _likely_separators(text: str) -> list[str]:
-    def regular_rows(separator: str) -> int:
-        rows = islice(_Splitter(text[:100_000], separator), 200)
-        widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
+def text_sheets(path: PathLike, text: str) -> Sheets:
+    """The text as each possible separator splits it, the likeliest first."""
+    text = text.translate(_INVISIBLE)
+    if text.count("\n") > capacity.TABLE_ROWS:
+        raise too_long(path)
+    # With an empty line at the end, a quote left open in the last row also runs over lines.
+    lines = [*io.StringIO(text + "\n", newline=None), "\n"]
+    top = list(islice(filter(str.strip, lines), 200))
+
+    def rows_of_one_width(separator: str) -> int:
+        widths = Counter(line.count(separator) for line in top if separator in line)
         return max(widths.values(), default=0)
 
-    counts = {separator: regular_rows(separator) for separator in _SEPARATORS}
-    return [*sorted(filter(counts.get, counts), key=lambda each: -counts[each]), " "]
+    def sheet(separator: str) -> Sheet:
+        split = Sheet([], separator=separator)
+        split.rows = tidy(path, _split(lines, split))
+        return split
+
+    counts = {separator: rows_of_one_width(separator) for separator in _SEPARATORS}
+    likely = sorted(filter(counts.get, counts), key=lambda each: -counts[each])
+    return {separator: cache(partial(sheet, separator)) for separator in [*likely, " "]}
 
 
-class _Splitter:
-    """Gives each row's number and cells, and lets no stray quote swallow the rows below it."""
-
-    def __init__(self, text: str, separator: str) -> None:
-        self.lines, self.separator = io.StringIO(text, newline="").readlines(), separator
-        self.stray: list[str] = []
-        self.doubtful: list[str] = []
-        self.fault: str | None = None
-
-    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
-        start = 0
-        while start < len(self.lines):
-            cells, length = self._row_at(start)
+def _split(lines: list[str], sheet: Sheet) -> Iterator[tuple[int, list[str]]]:
+    """Each row's number and cells. A quote that may have swallowed rows is noted in the sheet."""
+    if sheet.separator == " ":  # a table pasted from a page, with its columns aligned by spaces
+        for number, line in enumerate(map(str.strip, lines), start=1):
+            yield number, re.split(r"\s{2,}" if "  " in line else r"\s", line)
+        return
+    if sheet.separator == ",":
+        lines = [_LIMITS.sub(r'"\g<0>"', n) if "(" in n and '"' not in n else n for n in lines]
+    reader, start = csv.reader(lines, delimiter=str(sheet.separator), skipinitialspace=True), 0
+    try:
+        for cells in reader:
+            if reader.line_num > start + 1:
+                _guard_rows(sheet, start + 1, lines[start : reader.line_num], cells)
             yield start + 1, cells
-            start += length
+            start = reader.line_num
+    except csv.Error as error:
+        sheet.fault = f"row {start + 1} is not valid CSV ({error}). Check its quotes."
 
-    def notes(self) -> list[str]:
-        said = {
-            "a quote that is a ditto mark or is never closed is read as text": self.stray,
-            "the lines of a quoted cell are read as that one cell": self.doubtful,
-        }
-        return [f"{what}, in row {some_of(rows)}." for what, rows in said.items() if rows]
 
-    def _row_at(self, start: int) -> tuple[list[str], int]:
-        """The cells of the row that starts on this line, and how many lines it takes."""
-        line = self.lines[start].rstrip("\r\n")
-        if self.separator == " ":  # a table pasted from a page, with its columns aligned by spaces
-            return re.split(r"\s{2,}" if "  " in line.strip() else r"\s", line.strip()), 1
-        if '"' not in line and self.separator == "," and _LIMITS.search(line):
-            return re.split(r",(?![^(),]*\))", line), 1
-        if '"' not in line:
-            return line.split(self.separator), 1
-        try:
-            alone, _ = self._parse([line + "\n"], strict=False)
-        except csv.Error as error:
-            self.fault = f"row {start + 1} is not valid CSV ({error}). Check its quotes."
-            return [], 1
-        if not alone[-1].endswith("\n"):
-            return alone, 1
-        unquoted = alone[-1].rstrip("\n").split(self.separator)
-        if whole := self._quoted_over_lines(start, is_ditto=not unquoted[0].strip()):
-            return whole
-        self.stray.append(str(start + 1))
-        return [*alone[:-1], unquoted[0] or '"', *unquoted[1:]], 1
-
-    def _quoted_over_lines(self, start: int, is_ditto: bool) -> tuple[list[str], int] | None:
-        """None if the quote that this line leaves open cannot be meant as one."""
-        try:
-            lines = (self.lines[index] for index in range(start, len(self.lines)))
-            cells, length = self._parse(lines, strict=True)
-        except csv.Error:
-            return None
-        inner = [line for cell in cells if re.search(r"[\r\n]", cell) for line in cell.splitlines()]
-        if not any(self.separator in line and self._has_value(line) for line in inner):
-            return None if is_ditto and self.separator in "".join(inner) else (cells, length)
-        if is_ditto:
-            return None
-        widths = [line.count(self.separator) + 1 for line in self.lines[start : start + length]]
-        if min(widths[0], max(widths[1:])) >= len(cells):
-            self.fault = self.fault or (
-                f"row {start + 1}: a quote opens there and swallows what look like rows, down to "
-                f"row {start + length}. Close it or remove it."
-            )
-        self.doubtful.append(f"{start + 1} to {start + length}")
-        return cells, length
-
-    def _has_value(self, line: str) -> bool:
-        return any(is_value(cell.strip()) for cell in line.split(self.separator))
-
-    def _parse(self, lines: Iterable[str], *, strict: bool) -> tuple[list[str], int]:
-        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=strict)
-        return next(reader), reader.line_num
+def _guard_rows(sheet: Sheet, first: int, lines: list[str], cells: list[str]) -> None:
+    """A quoted cell may run over lines. So does all that follows a ditto mark or an open quote."""
+    separator, last = str(sheet.separator), first + len(lines) - 1
+    inside = [line.split(separator) for cell in cells if "\n" in cell for line in cell.split("\n")]
+    is_ditto = not inside[0][0].strip()
+    may_be_rows = any(
+        is_ditto or any(is_value(cell.strip()) for cell in row) for row in inside if len(row) > 1
+    )
+    widths = [line.count(separator) + 1 for line in lines]
+    are_as_wide_as_rows = min(widths[0], max(widths[1:])) >= len(cells)
+    is_never_closed = "".join(lines).count('"') % 2
+    if is_never_closed or (may_be_rows and are_as_wide_as_rows):
+        sheet.fault = sheet.fault or (
+            f"row {first}: a quote opens there and swallows the lines below it. Close it or "
+            "remove it. If it is a ditto mark, write out what it stands for."
+        )
+    elif may_be_rows:
+        sheet.notes.append(f"the lines of a quoted cell are read as one, in row {first} to {last}.")
