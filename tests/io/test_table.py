@@ -108,6 +108,7 @@ def test_an_ambiguity_names_the_flag_that_settles_it(write, text, message, settl
         ("time,amount\n1,5\nQ3,tbc\n", "row 3"),
         ("time\tamount\n1\t97.000\n", "--decimal"),
         ("time,amount\n1,5m\n", "not a number"),
+        ("time,amount\n1,100¹\n", "row 2.*not a number"),
         ("time,amount\n1,1,000,000\n", "row 2: there are more values"),
         ("time,amount,note\n1,1,000,\n", "row 2: there are more values"),
         ("time;amount\n1;1,5\n2;2.5\n", "row 3.*another decimal mark"),

@@ -20,6 +20,8 @@ _VALID = {
     for decimal, mark, group in (("point", r"\.", ","), ("comma", ",", r"\."))
 }
 _FRACTION = re.compile(r"(?:(\d+) )?(\d+)/([248]|16|32|64)")
+# A footnote's mark, or a letter of another encoding that was read as Windows-1252.
+_SUPERSCRIPT = re.compile("[¹²³⁰⁴-⁹]")
 _MISSING = {"", "-", "--", "---", "\u2013", "\u2014", "n/a", "na", "n.a.", "none", "null"}
 
 
@@ -40,6 +42,8 @@ def digits(text: str) -> str | None:
     """A number without its currency, percent sign and spacing; None if it is no number."""
     if _DIGITS.fullmatch(text):
         return text
+    if _SUPERSCRIPT.search(text):
+        return None
     bare = _CURRENCY.sub("", plain(text)).replace("%", "").strip()
     if bare.startswith("(") and bare.endswith(")"):
         bare = "-" + bare[1:-1].strip()
