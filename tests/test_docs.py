@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import riskcfm as rc
+from riskcfm.io.format import _MEANINGS, meanings_for
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -58,7 +59,8 @@ def test_curve_examples(write):
 
 def test_every_meaning_of_a_column_is_listed():
     page = (ROOT / "docs" / "files.md").read_text(encoding="utf-8")
-    for table, meanings in rc.TableFormat._MEANINGS.items():
+    for table in _MEANINGS:
+        meanings = meanings_for(table)
         (row,) = re.findall(rf"^\|[^|]*`{table}`[^|]*\|(.*)", page, re.MULTILINE)
         assert set(re.findall("`(.*?)`", row)) == set(meanings), table
 

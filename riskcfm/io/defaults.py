@@ -98,7 +98,7 @@ def read_defaults(
     format : TableFormat, optional
         ``rate_unit`` says whether bare numbers are percentages.
     """
-    table = Table(path, _LAYOUT, format or TableFormat())
+    table = Table(path, _LAYOUT, format)
     heads = [_rating(cell) for cell in table.header.cells]
     side = [_rating(cell) for cell in table.column(0).cells]
     is_a_matrix = heads[0] or _DEFAULT in heads or (any(heads) and any(side))

@@ -1,16 +1,20 @@
 """What a reader may have to be told about a table."""
 
+import codecs
 import datetime as dt
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from riskcfm import checks
 from riskcfm.errors import InputError
-from riskcfm.io.tables.dates import term
-from riskcfm.io.tables.dialect import Dialect
+from riskcfm.io.tables.cells import key
+from riskcfm.io.tables.dates import ORDERS, term
+from riskcfm.io.tables.meanings import ColumnChoice
+from riskcfm.io.tables.selection import Block, block
 
 _TERMS = "coupon maturity frequency day-count issue-date first-coupon-date index-ratio"
 _TERMS += " issuer sector rating"
+# For each kind of table, what --column may call its columns. The most needed come first.
 _MEANINGS = {
     "liabilities": "date amount time year month quarter day indexation fixed indexed",
     "bonds": f"id price {_TERMS} dirty-price accrued yield ex-dividend call-date quantity total"
@@ -29,10 +33,19 @@ _MEANINGS = {
 }
 # A column of these tables may also be given a tenor as its meaning, as in 10Y=3.
 _BY_TENOR = ("curve", "history", "paths")
+_CHOICES = {
+    "date_order": ORDERS,
+    "decimal": ("point", "comma"),
+    "price_format": ("decimal", "32nds"),
+    "coupon_unit": ("percent", "fraction"),
+    "rate_unit": ("percent", "fraction"),
+    "quantity_unit": ("face", "100", "1000"),
+    "curve_kind": ("par", "par-annual", "par-continuous", "zero", "continuous", "discount"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
-class TableFormat(Dialect):
+class TableFormat:
     """Settles what a file leaves ambiguous. Each field has a flag of the same name.
 
     Attributes
@@ -80,6 +93,14 @@ class TableFormat(Dialect):
         Take bonds as plain though their rows suggest a call, or payments that can change.
     """
 
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    columns: Mapping[str, str | int] | None = field(default=None, hash=False)
+    cells: str | Sequence[str] | None = None
+    drop: str | Sequence[str] | None = None
+    where: str | Sequence[str] | None = None
     amount_column: str | int | None = None
     price_column: str | int | None = None
     price_format: str | None = None
@@ -94,17 +115,29 @@ class TableFormat(Dialect):
     quantity_unit: str | None = None
     keep_doubtful: bool = False
 
-    _CHOICES: ClassVar = Dialect._CHOICES | {
-        "price_format": ("decimal", "32nds"),
-        "coupon_unit": ("percent", "fraction"),
-        "rate_unit": ("percent", "fraction"),
-        "quantity_unit": ("face", "100", "1000"),
-        "curve_kind": ("par", "par-annual", "par-continuous", "zero", "continuous", "discount"),
-    }
-    _MEANINGS: ClassVar = {table: tuple(names.split()) for table, names in _MEANINGS.items()}
-
     def __post_init__(self) -> None:
-        super().__post_init__()
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                flag = name.replace("_", "-")
+                raise InputError(f"--{flag} is {' or '.join(choices)}, not {getattr(self, name)}.")
+        try:
+            codecs.lookup(self.encoding or "ascii")
+            b" ".decode(self.encoding or "ascii", "ignore")
+        except (LookupError, TypeError, ValueError):
+            raise InputError(f"--encoding {self.encoding} is unknown. Try cp1250.") from None
+        if not isinstance(self.columns or {}, Mapping):
+            raise InputError('columns must map meanings to columns, like {"date": 1}.')
+        for name, column in (self.columns or {}).items():
+            _require_known(name, column)
+        for name in ("cells", "drop", "where"):
+            if (given := getattr(self, name)) is not None:
+                texts = given if isinstance(given, list | tuple) else [given]
+                vars(self)[name] = tuple(map(str, texts))
+        for text in self.cells or ():
+            block(_parted(text)[1])
+        for text in self.where or ():
+            if not all(_parted(text)[1].partition("=")):
+                raise InputError(f"--where takes COLUMN=TEXT, such as currency=USD, not {text}.")
         try:
             self.end_of(2001)
         except ValueError:
@@ -112,12 +145,63 @@ class TableFormat(Dialect):
         if self.month_day is not None and checks.count("--month-day", self.month_day) > 31:
             raise InputError(f"--month-day is a day from 1 to 31, not {self.month_day}.")
 
-    def _has(self, table: str, meaning: str) -> bool:
-        return super()._has(table, meaning) or (table in _BY_TENOR and bool(term(meaning)))
-
     def end_of(self, year: int) -> dt.date:
         """The date on which a liability keyed by the calendar ``year`` falls."""
         return dt.date.fromisoformat(f"{year}-{self.year_end or '12-31'}")
+
+
+def checked_format(format: object) -> TableFormat:
+    """A reader's ``format``, where None stands for the defaults."""
+    if not isinstance(format, TableFormat | None):
+        raise InputError(f"format must be a TableFormat, not {format!r:.60}.")
+    return format or TableFormat()
+
+
+def meanings_for(table: str) -> list[str]:
+    """What ``columns`` may call the columns of this kind of table."""
+    return _MEANINGS.get(table, "").split()
+
+
+def _has(table: str, meaning: str) -> bool:
+    is_a_tenor = table in _BY_TENOR and bool(term(meaning))
+    return is_a_tenor or key(meaning) in map(key, meanings_for(table))
+
+
+def _parted(name: str) -> tuple[str, str]:
+    """Split ``table.meaning`` in two. A bare meaning has "" for its table."""
+    table, _, meaning = str(name).strip().partition(".")
+    return (table.lower(), meaning) if table.lower() in _MEANINGS else ("", str(name))
+
+
+def _require_known(name: str, column: str | int) -> None:
+    scope, meaning = _parted(name)
+    tables = [scope] if scope else list(_MEANINGS)
+    if not any(_has(table, meaning) for table in tables):
+        known = "; ".join(f"{table}: {', '.join(meanings_for(table))}" for table in tables)
+        raise InputError(f"--column knows no meaning {name!r}. It knows, for {known}.")
+    if not str(column).strip():
+        raise InputError(f"--column {name}= needs a column's name or number.")
+
+
+def choices_for(format: TableFormat, table: str) -> list[ColumnChoice]:
+    """The entries of ``columns`` that bear on this kind of table."""
+    choices: dict[str, ColumnChoice] = {}
+    for name, column in (format.columns or {}).items():
+        scope, meaning = _parted(name)
+        is_overruled = not scope and key(meaning) in choices
+        if scope in ("", table) and _has(table, meaning) and not is_overruled:
+            choices[key(meaning)] = ColumnChoice(meaning, str(column).strip(), bool(scope))
+    return list(choices.values())
+
+
+def selections_for(format: TableFormat, name: str, table: str) -> list[tuple[str, bool]]:
+    """The entries of ``cells``, ``drop`` or ``where`` for this table, and whether each names it."""
+    parted = map(_parted, getattr(format, name) or ())
+    return [(text, bool(scope)) for scope, text in parted if scope in ("", table)]
+
+
+def blocks_for(format: TableFormat, table: str) -> list[Block]:
+    return [block(text) for text, _ in selections_for(format, "cells", table)]
 
 
 def face_of_one(format: TableFormat) -> int | None:

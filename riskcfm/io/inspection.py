@@ -27,7 +27,7 @@ from riskcfm.io.curves.curve import read_curve
 from riskcfm.io.curves.history import read_history
 from riskcfm.io.defaults import names_ratings, read_defaults
 from riskcfm.io.files import PathLike
-from riskcfm.io.format import TableFormat
+from riskcfm.io.format import TableFormat, meanings_for
 from riskcfm.io.liabilities import read_liabilities
 from riskcfm.io.parents import read_parents
 from riskcfm.io.paths.pension import read_pension_paths
@@ -35,7 +35,6 @@ from riskcfm.io.paths.returns import read_returns
 from riskcfm.io.paths.scenarios import read_scenarios
 from riskcfm.io.saved import load_plan
 from riskcfm.io.tables.cells import key
-from riskcfm.io.tables.dialect import meanings_for
 from riskcfm.io.tables.header import each_parsed_once
 from riskcfm.io.tables.table import Table, tables_opened
 from riskcfm.io.words import words
@@ -222,7 +221,7 @@ def _meaning(table: Table, index: int) -> str:
     """The first of this table's meanings that the pattern which found the column would match."""
     if index in table.meanings:
         return table.meanings[index]
-    known, pattern = meanings_for(table.format, table.name), table.used[index]
+    known, pattern = meanings_for(table.name), table.used[index]
     if not pattern:
         return "amount" if table.name == "liabilities" else "rate"
     for meaning, patterns in _OF_HOLDINGS.items() if table.name == "held" else ():

@@ -89,7 +89,7 @@ def read_liabilities(
 
 
 def _as_written(path: PathLike, format: TableFormat | None) -> Liabilities:
-    table = Table(path, _LAYOUT, format or TableFormat())
+    table = Table(path, _LAYOUT, format)
     when, part = _when_columns(table)
     columns, said = _amount_columns(table, when)
     values = np.array([_amounts(table, each, may_be_blank=len(columns) > 1) for each in columns])

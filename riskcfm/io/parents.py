@@ -27,7 +27,7 @@ def read_parents(path: PathLike, *, format: TableFormat | None = None) -> dict[s
         of its CUSIPs. One with no parent is passed over.
     format : TableFormat, optional
     """
-    table = Table(path, _LAYOUT, format or TableFormat())
+    table = Table(path, _LAYOUT, format)
     issuers, parents = table.need("issuer", _ISSUER), table.need("parent", _PARENT)
     found: dict[str, str] = {}
     for place, (issuer, parent) in enumerate(zip(issuers.cells, parents.cells, strict=True)):

@@ -46,7 +46,7 @@ _MOST_MONTHLY_CHANGE = 0.15
 
 
 def read_cpi(path: PathLike, format: TableFormat | None) -> PriceIndex:
-    table = Table(path, _LAYOUT, format or TableFormat())
+    table = Table(path, _LAYOUT, format)
     _keep_one_series(table)
     columns = _columns(table)
     is_daily = len(columns) == 1 and _is_daily(*columns[0])

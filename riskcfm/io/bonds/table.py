@@ -46,9 +46,9 @@ class Figures(NamedTuple):
         return Figures(self.values * factor, self.errors * factor)
 
 
-class BondTable(Table[TableFormat]):
+class BondTable(Table):
     def __init__(self, path: PathLike, layout: Layout, format: TableFormat | None) -> None:
-        super().__init__(path, layout, format or TableFormat())
+        super().__init__(path, layout, format)
         self.all_rows, self.total = self.rows, len(self.rows)
         checks.count(f"The number of bonds in {self.source}", self.total, 0, capacity.BONDS)
         self.left_out: dict[str, list[str]] = defaultdict(list)

@@ -39,7 +39,7 @@ def read_band(
     format : TableFormat, optional
         ``rate_unit`` says whether the rates are percentages.
     """
-    table = Table(path, _LAYOUT, format or TableFormat())
+    table = Table(path, _LAYOUT, format)
     times = times_of(table.need("time", _FROM), None if date is None else checks.day("date", date))
     low, high = table.need("r_min", _LOW), table.need("r_max", _HIGH)
     unbounded = np.array([cell.lower() in ("inf", "infinity", "\u221e") for cell in high.cells])

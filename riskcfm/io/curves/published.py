@@ -149,7 +149,7 @@ def published(
     expected = "maturity and rate, or Date, 1 Mo, ... 30 Yr"
     usual_sheet = f".*({words('curve.usual_sheet')})"
     layout = Layout(f"a {name}", expected, _score, name=name, usual_sheet=usual_sheet, heads=_heads)
-    table = Table(path, layout, format or TableFormat())
+    table = Table(path, layout, format)
     if table.matching(_BILLS):
         raise InputError(
             f"{table.source} holds Treasury bill rates, which are the wrong kind of file for a "

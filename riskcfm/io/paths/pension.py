@@ -43,7 +43,7 @@ def read_pension_paths(path: PathLike, *, format: TableFormat | None = None) -> 
     format : TableFormat, optional
     """
     given = read_archive(path, {"assets", "returns", "initial_assets", *_SERIES}, set())
-    given = given or _pension_table(Table(path, _LAYOUT, format or TableFormat()))
+    given = given or _pension_table(Table(path, _LAYOUT, format))
     with located(path):
         given |= {name: real_numbers(name, given[name]) for name in given.keys() - {"assets"}}
         return PensionPaths(**given)

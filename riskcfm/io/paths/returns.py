@@ -39,7 +39,7 @@ def read_returns(path: PathLike, *, format: TableFormat | None = None) -> Return
     format : TableFormat, optional
         ``rate_unit`` says whether bare numbers are percentages.
     """
-    table = Table(path, _LAYOUT, format or TableFormat())
+    table = Table(path, _LAYOUT, format)
     _pass_over_real_returns(table)
     year, cash, prices = (table.need(name, _COLUMNS[name]) for name in list(_COLUMNS)[:3])
     if (wages := table.find(_COLUMNS["wage growth"])) is None:

@@ -13,14 +13,13 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.curves.series import IN_WORDS
 from riskcfm.io.files import PathLike, require_path
-from riskcfm.io.format import TableFormat
+from riskcfm.io.format import TableFormat, checked_format
 from riskcfm.io.paths import curve_table
 from riskcfm.io.paths.archives import read_archive, real_numbers, years_of
 from riskcfm.io.paths.curve_folder import curves_of_folder
 from riskcfm.io.rate_units import rates
 from riskcfm.io.tables.cells import FAULT, is_value
 from riskcfm.io.tables.column import Column
-from riskcfm.io.tables.dialect import require_dialect
 from riskcfm.io.tables.header import Layout
 from riskcfm.io.tables.table import Table
 from riskcfm.market.clock import years_from
@@ -69,8 +68,7 @@ def read_scenarios(
     format : TableFormat, optional
         ``curve_kind`` says what the curves' yields are, and ``rate_unit`` their unit in a table.
     """
-    format = format or TableFormat()
-    require_dialect(format)
+    format = checked_format(format)
     require_path(path)
     today = None if date is None else checks.day("date", date)
     if os.path.isdir(path):

@@ -1,1 +1,1 @@
-"""From bytes to typed columns. Nothing here knows of finance."""
+"""From bytes to typed columns."""

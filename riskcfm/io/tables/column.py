@@ -5,15 +5,14 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Generic
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm.checks import FIRST_YEAR, LAST_YEAR, Array, Mask
 from riskcfm.errors import InputError, notify
+from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
-from riskcfm.io.tables.dialect import Format
 from riskcfm.io.tables.sheets import UNSAVED, Exact, Row, Sheet
 from riskcfm.wording import some_of
 
@@ -29,14 +28,14 @@ def quoted(text: str, most: int = 40) -> str:
 
 
 @dataclass(frozen=True)
-class Column(Generic[Format]):
+class Column:
     source: str
     name: str
     index: int
     rows: list[Row]
     cells: list[str]
     sheet: Sheet
-    format: Format
+    format: TableFormat
     key: str = ""
     """Its name in plain words, or the meaning that the user gave it."""
 
@@ -55,12 +54,12 @@ class Column(Generic[Format]):
         if np.any(faulty):
             raise self.error(int(np.argmax(faulty)), problem)
 
-    def at(self, positions: Sequence[int]) -> "Column[Format]":
+    def at(self, positions: Sequence[int]) -> "Column":
         """The column of just these rows."""
         rows, cells = [self.rows[p] for p in positions], [self.cells[p] for p in positions]
         return replace(self, rows=rows, cells=cells)
 
-    def mapped(self, change: Callable[[str], str]) -> "Column[Format]":
+    def mapped(self, change: Callable[[str], str]) -> "Column":
         return replace(self, cells=[c if isinstance(c, Exact) else change(c) for c in self.cells])
 
     def numbers(self, *, optional: bool = False) -> Array:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike, read_bytes, zip_members
+from riskcfm.io.format import TableFormat, blocks_for, choices_for, meanings_for
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value, key, parts_of_name
 from riskcfm.io.tables.column import quoted
-from riskcfm.io.tables.dialect import Dialect, blocks_for, choices_for, meanings_for
 from riskcfm.io.tables.meanings import ColumnChoice, renamed
 from riskcfm.io.tables.selection import cut_to
 from riskcfm.io.tables.sheets import Row, Sheet, Sheets
@@ -60,7 +60,7 @@ def _parse(path: PathLike, content: str | bytes) -> Sheets:
     )
 
 
-_PARSE = ContextVar("parse", default=_parse)
+_PARSE: ContextVar[Callable[..., Sheets]] = ContextVar("parse", default=_parse)
 
 
 @contextmanager
@@ -79,7 +79,7 @@ def sheets_of(path: PathLike, encoding: str | None = None) -> Sheets:
     return _PARSE.get()(path, decoded(path, data, encoding) if is_text else data)
 
 
-def locate(path: PathLike, layout: Layout, format: Dialect) -> Header:
+def locate(path: PathLike, layout: Layout, format: TableFormat) -> Header:
     choices, blocks = choices_for(format, layout.name), blocks_for(format, layout.name)
     sheets, found, seen = sheets_of(path, format.encoding), [], []
 
@@ -101,7 +101,7 @@ def locate(path: PathLike, layout: Layout, format: Dialect) -> Header:
     if not found:
         found = [table for sheet in seen if (table := _by_numbers(sheet, layout, choices))]
     if not found:
-        raise _no_header(path, layout, format, seen)
+        raise _no_header(path, layout, seen)
     return found[0] if found[0].sheet.name is None else _one_sheet(path, found, layout, format)
 
 
@@ -148,7 +148,7 @@ def is_setting(row: Row) -> bool:
     return next(filter(None, row.cells)).endswith(":")
 
 
-def _one_sheet(path: PathLike, found: list[Header], layout: Layout, format: Dialect) -> Header:
+def _one_sheet(path: PathLike, found: list[Header], layout: Layout, format: TableFormat) -> Header:
     if format.sheet:
         wanted = str(format.sheet).strip().lower()
         exact = [each for each in found if str(each.sheet.name).lower() == wanted]
@@ -168,12 +168,12 @@ def _one_sheet(path: PathLike, found: list[Header], layout: Layout, format: Dial
     return taken
 
 
-def _no_header(path: PathLike, layout: Layout, format: Dialect, seen: list[Sheet]) -> InputError:
+def _no_header(path: PathLike, layout: Layout, seen: list[Sheet]) -> InputError:
     if seen and seen[0].fault:
         return InputError(f"{path}, {seen[0].fault}")
     first = next((sheet.rows[0] for sheet in seen if sheet.rows), None)
     begins = f"It begins {quoted(', '.join(first.cells), 80)}" if first else "It has no values"
-    meanings = enumerate(meanings_for(format, layout.name)[:2], start=1)
+    meanings = enumerate(meanings_for(layout.name)[:2], start=1)
     example = " ".join(f"--column {layout.name}.{meaning}={n}" for n, meaning in meanings)
     return InputError(
         f"{path} has no header for {layout.kind}. {begins}. "

@@ -6,20 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import compress, pairwise
-from typing import Generic
 
 from riskcfm.errors import InputError, Notice
 from riskcfm.io.files import PathLike
+from riskcfm.io.format import TableFormat, checked_format, choices_for, meanings_for, selections_for
 from riskcfm.io.tables import cells, numbers
 from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column, quoted
-from riskcfm.io.tables.dialect import (
-    Format,
-    choices_for,
-    meanings_for,
-    require_dialect,
-    selections_for,
-)
 from riskcfm.io.tables.header import Layout, is_setting, locate
 from riskcfm.io.tables.meanings import ColumnChoice, columns_called, columns_chosen
 from riskcfm.io.tables.sheets import Row
@@ -46,12 +39,11 @@ def in_silence() -> Iterator[None]:
         yield
 
 
-class Table(Generic[Format]):
+class Table:
     """``keys`` are the columns' names in plain words, or the meanings that the user gave them."""
 
-    def __init__(self, path: PathLike, layout: Layout, format: Format) -> None:
-        require_dialect(format)
-        self.format = format
+    def __init__(self, path: PathLike, layout: Layout, format: TableFormat | None) -> None:
+        self.format = checked_format(format)
         self.name = layout.name
         self.sheet, self.above, header, body = locate(path, layout, self.format)
         # These are copies, since a table changes its cells and several may share one sheet.
@@ -111,7 +103,7 @@ class Table(Generic[Format]):
             names = some_of([quoted(self.header.cells[index], 30) for index in unused], 4)
             self.notify(f"columns not used: {names}. `riskcfm inspect` shows them all.")
 
-    def find(self, *patterns: str, flag: str | None = None) -> Column[Format] | None:
+    def find(self, *patterns: str, flag: str | None = None) -> Column | None:
         """The column that the earliest pattern matches. A pattern may match only one.
 
         The user's choices come first, and the halves of names such as ``Code|State`` last.
@@ -126,7 +118,7 @@ class Table(Generic[Format]):
                 return column
         return None
 
-    def need(self, what: str, *patterns: str, flag: str | None = None) -> Column[Format]:
+    def need(self, what: str, *patterns: str, flag: str | None = None) -> Column:
         column = self.find(*patterns, flag=flag)
         if column is None:
             flag = flag or self._flag(patterns)
@@ -134,20 +126,20 @@ class Table(Generic[Format]):
             raise InputError(f"{self.source} has no {what} column among {self.names()}. {remedy}")
         return column
 
-    def only(self, indices: list[int], flag: str | None) -> Column[Format]:
+    def only(self, indices: list[int], flag: str | None) -> Column:
         if len(indices) > 1:
             raise self._ambiguity(indices, flag)
         self.used.setdefault(indices[0], "")
         return self.column(indices[0])
 
-    def chosen(self, choice: str | int, flag: str) -> Column[Format]:
+    def chosen(self, choice: str | int, flag: str) -> Column:
         """The column that the user names, or numbers from 1."""
         found = columns_called(self.header.cells, str(choice))
         if not found:
             raise self.error(f"{flag} {choice} is none of {self.names()}.")
         return self.only(found, flag)
 
-    def column(self, index: int) -> Column[Format]:
+    def column(self, index: int) -> Column:
         texts = [row.cell(index) for row in self.rows]
         name, meaning = self.header.cell(index), self.keys[index]
         return Column(self.source, name, index, self.rows, texts, self.sheet, self.format, meaning)
@@ -164,7 +156,7 @@ class Table(Generic[Format]):
 
     def _flag(self, patterns: tuple[str, ...]) -> str | None:
         """The start of the ``--column`` that would choose a column for these patterns."""
-        for meaning in meanings_for(self.format, self.name):
+        for meaning in meanings_for(self.name):
             if any(re.fullmatch(pattern, key(meaning)) for pattern in patterns):
                 return f"--column {self.name}.{meaning}="
         return None
@@ -222,7 +214,7 @@ class Table(Generic[Format]):
             )
         self.keys[index], self.meanings[index] = meaning, choice.meaning
 
-    def _joined(self, pattern: str, flag: str | None) -> Column[Format] | None:
+    def _joined(self, pattern: str, flag: str | None) -> Column | None:
         found = {
             index: (part, len(parts))
             for index, parts in enumerate(map(cells.parts_of_name, self.header.cells))
