@@ -33,6 +33,7 @@ _MEANINGS = {
 }
 # A column of these tables may also be given a tenor as its meaning, as in 10Y=3.
 _BY_TENOR = ("curve", "history", "paths")
+_SHORTHANDS = {"amount_column": "liabilities.amount", "price_column": "bonds.price"}
 _CHOICES = {
     "date_order": ORDERS,
     "decimal": ("point", "comma"),
@@ -69,7 +70,8 @@ class TableFormat:
         The rows to keep, such as "series_id=CUUR0000SA0". Each of these three applies to one kind
         of table if it starts with that table's name, as in "curve.A20:D40".
     amount_column, price_column : str or int
-        A column's name, the start of its name, or its number from 1.
+        Short for the entries "liabilities.amount" and "bonds.price" of ``columns``, into which
+        they are moved: a column's name, the start of its name, or its number from 1.
     price_format : "decimal" or "32nds"
         With "32nds", 101.2140 is 101 + 21.5/32.
     coupon_unit, rate_unit : "percent" or "fraction"
@@ -127,6 +129,10 @@ class TableFormat:
             raise InputError(f"--encoding {self.encoding} is unknown. Try cp1250.") from None
         if not isinstance(self.columns or {}, Mapping):
             raise InputError('columns must map meanings to columns, like {"date": 1}.')
+        for name, meaning in _SHORTHANDS.items():
+            if (column := getattr(self, name)) is not None:
+                vars(self)["columns"] = {**(self.columns or {}), meaning: column}
+                vars(self)[name] = None
         for name, column in (self.columns or {}).items():
             _require_known(name, column)
         for name in ("cells", "drop", "where"):

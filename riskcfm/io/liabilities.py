@@ -145,8 +145,9 @@ def _amount_columns(table: Table, when: Column) -> tuple[list[Column], Column | 
     if said is not None and said.key != "indexation" and _holds_amounts(said):
         said = None
     usable = _usable(table, {when.index, said.index if said else -1})
-    is_chosen = table.format.amount_column is not None or "amount" in table.meanings.values()
-    if said is None and not is_chosen and (both := indexation.one_of_each(table, usable)):
+    if chosen := table.chosen("amount"):
+        return [chosen], said
+    if said is None and (both := indexation.one_of_each(table, usable)):
         return both, None
     return [_amount_column(table, usable)], said
 
@@ -169,10 +170,6 @@ def _usable(table: Table, others: set[int]) -> list[int]:
 
 def _amount_column(table: Table, usable: list[int]) -> Column:
     flag = "--amount-column"
-    if table.format.amount_column is not None:
-        return table.chosen(table.format.amount_column, flag)
-    if any(table.keys[index] == "amount" for index in table.meanings):
-        return table.need("amount", "amount")
     named = [index for index in usable if re.fullmatch(_AMOUNT, table.keys[index])]
     if named:
         return table.only(named, flag)

@@ -122,3 +122,17 @@ def test_two_files_with_no_header(cli, write):
     assert cli("match --json", *files, *(f"--column {each}" for each in columns)).json[
         "cost"
     ] == pytest.approx(95)
+
+
+def test_the_shorthands_become_entries_of_columns():
+    short = rc.TableFormat(amount_column=3, price_column="Ask", columns={"date": 1})
+    in_full = {"date": 1, "liabilities.amount": 3, "bonds.price": "Ask"}
+    assert short == rc.TableFormat(columns=in_full)
+
+
+@pytest.mark.parametrize(("column", "paid"), [("Bid", 100), ("Ask", 101), ("Dirty", 101.5)])
+def test_a_chosen_price_is_paid_with_its_accrued_interest_once(write, column, paid):
+    path = write("id,Bid,Ask,Dirty price,coupon,maturity\na,99,100,101.5,4,1.25\n")
+    (bond,) = rc.read_bonds(path, format=rc.TableFormat(price_column=column))
+    assert bond.settle()[0] == pytest.approx(paid)
+    assert bond.bid == 99

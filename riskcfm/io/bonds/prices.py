@@ -63,9 +63,11 @@ class Quotes(NamedTuple):
 
 def columns(table: BondTable) -> tuple[Column | None, Column | None]:
     """The columns of clean and of dirty prices. Either may be absent, but not both."""
-    if table.format.price_column is not None:
-        chosen = table.chosen(table.format.price_column, _FLAG)
-        return (None, chosen) if chosen.index in table.matching(DIRTY) else (chosen, None)
+    if chosen := table.chosen("price"):
+        if re.fullmatch(DIRTY, key(chosen.name)):
+            return None, chosen
+        # A dirty price that the user did not choose may go with another of the table's prices.
+        return chosen, table.chosen("dirty price")
     dirty = table.find(DIRTY, flag=_FLAG)
     if dirty is None:
         return table.need("price", *PRICES, flag=_FLAG), None
@@ -76,7 +78,7 @@ def choose_by_date(table: BondTable, today: dt.date | None) -> None:
     """Where days head the columns of prices, make the one for ``today`` the price."""
     headed = {i: days for i, name in enumerate(table.header.cells) if (days := _day_of(name))}
     headed = {index: days for index, days in headed.items() if index not in table.meanings}
-    if not headed or table.format.price_column is not None:
+    if not headed:
         return
     if table.find(DIRTY, flag=_FLAG) or table.find(*PRICES, flag=_FLAG):
         return
@@ -127,6 +129,9 @@ def _prices(column: Column) -> Array:
 
 def bid_column(table: BondTable) -> Column | None:
     """A column of the bid's size may have a name that would do for a price with its size."""
+    chosen = table.chosen("price")
+    if chosen and re.fullmatch(_BID, key(chosen.name)):
+        return chosen
     return table.first(words("bonds.bid"), _BID)
 
 

@@ -132,12 +132,10 @@ class Table:
         self.used.setdefault(indices[0], "")
         return self.column(indices[0])
 
-    def chosen(self, choice: str | int, flag: str) -> Column:
-        """The column that the user names, or numbers from 1."""
-        found = columns_called(self.header.cells, str(choice))
-        if not found:
-            raise self.error(f"{flag} {choice} is none of {self.names()}.")
-        return self.only(found, flag)
+    def chosen(self, meaning: str) -> Column | None:
+        """The column to which the user gave this meaning, if any."""
+        is_chosen = any(self.keys[index] == meaning for index in self.meanings)
+        return self.find(meaning) if is_chosen else None
 
     def column(self, index: int) -> Column:
         texts = [row.cell(index) for row in self.rows]
