@@ -1,19 +1,20 @@
-"""Files of liabilities."""
+"""Files of liabilities: when each is due, how much it is, and whether it follows prices."""
 
 import datetime as dt
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from riskcfm import checks
 from riskcfm.checks import FIRST_YEAR, LAST_YEAR, Array, Mask
 from riskcfm.errors import InputError, located, notify
-from riskcfm.io import indexation
 from riskcfm.io.bonds.cpi import read_cpi
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
+from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.sheets import UNSAVED
@@ -31,6 +32,14 @@ _WHEN = "|".join([_DATE, _TIME, _YEAR, _MONTH, _QUARTER, _PERIOD])
 _AMOUNT = rf".*\b({words('liabilities.amount')})\b.*"
 _NOT_WHEN = ("amount", "fixed", "indexed", "indexation")
 _NO_AMOUNT = rf"\b({words('liabilities.no amount')})\b|^day$"
+_INDEXATION = words("liabilities.indexation")
+_HOW = (
+    "Write its yearly limits like LPI(0,5) or CPI max 2.5%. Split a partial rise into a fixed and "
+    "an indexed amount."
+)
+_NUMBER = r"-?\d+(?:\.\d+)?"
+_PAIR = re.compile(rf"({_NUMBER})\s*%?\s*(?:,|;|-|\u2013|to|/)\s*({_NUMBER}|inf\w*|∞)\s*%?")
+_ALONE = re.compile(rf"({_NUMBER})\s*%?")
 
 
 def _score(cells: list[str]) -> int:
@@ -99,9 +108,9 @@ def _as_written(path: PathLike, format: TableFormat | None) -> Liabilities:
         (when, part), values = _when_columns(table), values[:, :-1]
     moments = _by_year_and_part(table, when, part) if part else _moments(when)
     if said is not None:
-        kinds: list | None = indexation.kinds_in(table.column(said.index))
+        kinds: list | None = _kinds_in(table.column(said.index))
     else:
-        named = [indexation.kind_named(table, column) for column in columns]
+        named = [_kind_named(table, column) for column in columns]
         kinds = None if None in named else [kind for kind in named for _ in moments]
     table.say_what_is_unused()
     with located(table.source):
@@ -141,13 +150,13 @@ def _when_columns(table: Table) -> tuple[Column, Column | None]:
 
 def _amount_columns(table: Table, when: Column) -> tuple[list[Column], Column | None]:
     """One, or one of each kind; and any column that says which rows are indexed."""
-    said = table.find(indexation.COLUMN)
+    said = table.find(_INDEXATION)
     if said is not None and said.key != "indexation" and _holds_amounts(said):
         said = None
     usable = _usable(table, {when.index, said.index if said else -1})
     if chosen := table.chosen("amount"):
         return [chosen], said
-    if said is None and (both := indexation.one_of_each(table, usable)):
+    if said is None and (both := _one_of_each(table, usable)):
         return both, None
     return [_amount_column(table, usable)], said
 
@@ -232,3 +241,102 @@ def _due_in(months: list[dt.date], column: Column) -> list[dt.date]:
             f"on the last day, such as {due[0]}. Set another day with --month-day DD."
         )
     return due
+
+
+class Kind(NamedTuple):
+    is_indexed: bool
+    collar: tuple[float, float] | None = None
+
+
+def _has(name: str, text: str) -> bool:
+    """What is in brackets counts too, as in `Cash flows [CPI basis]`."""
+    plain = key(re.sub(r"[()\[\]]|(?<=[a-zA-Z])(?=\d)", " ", text))
+    return bool(re.search(rf"\b({words(f'liabilities.{name}')})\b", plain))
+
+
+def _collar(text: str, source: str) -> tuple[float, float] | None:
+    """The floor and the cap in LPI(0,5), 5% LPI, or RPI min 3% max 5%; None if they are unclear."""
+    text, ends = text.lower(), {}
+    # The words come before their numbers, or else after them, as in `5% cap`.
+    leads = re.match(rf"\D*\b(?:{words('liabilities.floor', 'liabilities.cap')})", text)
+    for name in ("floor", "cap"):
+        word = rf"(?<![a-z])(?:{words(f'liabilities.{name}')})(?![a-z])"
+        before = rf"{word}[\s:=.]*(?:at|of|to)?\s*({_NUMBER})\s*%?"
+        if found := re.search(before if leads else rf"({_NUMBER})\s*%?\s*{word}", text):
+            ends[name], text = float(found[1]), text.replace(found[0], " ")
+    if not ends and (pair := _PAIR.search(text)):
+        ends = {"floor": float(pair[1]), "cap": float(re.sub(r"inf.*|∞", "inf", pair[2]))}
+        text = text.replace(pair[0], " ")
+    elif "cap" not in ends and "lpi" in text and (alone := _ALONE.search(text)):
+        ends["cap"], text = float(alone[1]), text.replace(alone[0], " ")
+    floor, cap = ends.get("floor", 0.0), ends.get("cap", float("inf"))
+    if not ends or re.search(r"\d", text) or floor > cap or not (0.2 < cap < 100 or cap > 1e9):
+        return None
+    if "floor" not in ends:
+        notify(f"{source}: a cap with no floor is given a floor of 0, as pensions are not cut.")
+    return floor / 100, cap / 100
+
+
+def _kind_named(table: Table, column: Column) -> Kind | None:
+    """What the name of a column of amounts says of them, if anything."""
+    name = table.meanings.get(column.index, "")
+    if name == "fixed" or (name != "indexed" and _has("fixed", column.name)):
+        return Kind(False)
+    is_indexed = name == "indexed" or _has("indexed", column.name)
+    if _has("capped", column.name) and (is_indexed or "lpi" in column.name.lower()):
+        if (collar := _collar(column.name, table.source)) is None:
+            raise InputError(
+                f"{table.source}, column {column.name!r}: its limits are unclear. {_HOW}"
+            )
+        return Kind(True, collar)
+    return Kind(True) if is_indexed else None
+
+
+def _one_of_each(table: Table, candidates: list[int]) -> list[Column] | None:
+    """Columns of amounts of different kinds, unless they may be one stream twice."""
+    columns = [table.column(index) for index in candidates]
+    columns = [each for each in columns if each.index in table.meanings] or columns
+    named = [(kind, each) for each in columns if (kind := _kind_named(table, each)) is not None]
+    if len(named) < 2 or len({kind for kind, _ in named}) < len(named):
+        return None
+    columns = [each for _, each in sorted(named, key=lambda pair: pair[0].is_indexed)]
+    if columns[0].index not in table.meanings:
+        if _has("restated", " ".join(each.name for each in columns)):
+            return None
+        listed = " and ".join(repr(each.name) for each in columns)
+        table.notify(
+            f"{'both' if len(columns) == 2 else 'all of'} {listed} are owed, and what is indexed "
+            "is in today's money. To fund one alone, give --amount-column."
+        )
+    return [table.only([each.index], None) for each in columns]
+
+
+def _kinds_in(column: Column) -> list[Kind]:
+    known: dict[str, Kind] = {}
+    for position, cell in enumerate(column.cells):
+        if cell not in known:
+            known[cell] = _kind_in(column, position)
+    if "" in map(key, known):
+        notify(f"{column.source}: where {column.name!r} is blank, the amount is taken as fixed.")
+    named = [cell.lower() for cell, kind in known.items() if kind.is_indexed]
+    if len({"rpi" in cell for cell in named if "lpi" not in cell}) > 1:
+        notify(f"{column.source} names several indices. All are taken to be the linked bonds'.")
+    return [known[cell] for cell in column.cells]
+
+
+def _kind_in(column: Column, position: int) -> Kind:
+    cell = column.cells[position]
+    plain = key(cell)
+    if re.fullmatch(words("liabilities.no", "liabilities.fixed"), plain) or not plain:
+        return Kind(False)
+    if re.fullmatch(words("liabilities.yes"), plain) and cell != "1%":
+        return Kind(True)
+    if _has("capped", cell) or (_has("indexed", cell) and re.search(r"\d", cell)):
+        if (collar := _collar(cell, column.source)) is None:
+            raise column.error(position, f"is no indexation that riskcfm knows. {_HOW}")
+        return Kind(True, collar)
+    if _has("indexed", cell) and not _has("fixed", cell):
+        return Kind(True)
+    raise column.error(
+        position, "is neither `fixed` nor `CPI`. Put any fixed increase into the amounts."
+    )

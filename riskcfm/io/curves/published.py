@@ -9,8 +9,7 @@ import numpy as np
 from riskcfm.checks import FIRST_YEAR_OF_HISTORY, Array
 from riskcfm.errors import InputError
 from riskcfm.io.curves import layouts
-from riskcfm.io.curves.compounding import compounding
-from riskcfm.io.curves.labels import DISCOUNT, Label, kind_in, label
+from riskcfm.io.curves.labels import DISCOUNT, HALF_YEARLY, Label, kind_in, label
 from riskcfm.io.curves.layouts import DURATION, FACTOR, MATURITY, RATE, SERIES, VALUE, Series
 from riskcfm.io.curves.series import IN_WORDS, Yields, choose, kind_of, kind_said, read_quotes
 from riskcfm.io.files import PathLike
@@ -42,6 +41,8 @@ _TREASURY_HEADERS = (
 )
 _YEAR = re.compile(r"(1[6-9]|20)\d\d(\.0*)?")
 UNDATED = np.datetime64("0001-01-01")
+_CLOSE = 5e-4
+_TIMES_CLOSER = 3
 
 
 def _score(cells: list[str]) -> int:
@@ -115,7 +116,8 @@ class Published:
             return None
         with in_silence():
             for factors in self._factors():
-                if kind := compounding(self._read_as("zero", day), factors._read_as(DISCOUNT, day)):
+                rates = self._read_as("zero", day)
+                if kind := _compounding(rates, factors._read_as(DISCOUNT, day)):
                     return kind
         return None
 
@@ -255,3 +257,23 @@ def _days(table: Table, column: Column) -> Array:
         days = column.dates(usual_order="mdy", past=True, first_year=first_year)
         table.notify("its dates are read month first. --date-order says otherwise.")
     return np.array(days, dtype="M8[D]")
+
+
+def _compounding(rates: Yields, factors: Yields) -> str | None:
+    """The one kind that fits clearly best. ``factors`` have been read as continuous rates."""
+    _, rows, their_rows = np.intersect1d(rates.keys, factors.keys, return_indices=True)
+    tenors, columns, theirs = np.intersect1d(rates.tenors, factors.tenors, return_indices=True)
+    quoted, implied = rates.rates[rows][:, columns], factors.rates[their_rows][:, theirs]
+    # A rounded factor says little of a short rate.
+    usable = ~np.isnan(quoted + implied) & (tenors >= 1)
+    if not usable.any():
+        return None
+    readings = {
+        "continuous": quoted,
+        "zero": np.log1p(quoted),
+        HALF_YEARLY: 2 * np.log1p(quoted / 2),
+    }
+    (least, kind), (second, _), _ = sorted(
+        (np.abs(values - implied)[usable].mean(), kind) for kind, values in readings.items()
+    )
+    return kind if least < _CLOSE and _TIMES_CLOSER * least < second else None
