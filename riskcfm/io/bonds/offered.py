@@ -99,7 +99,7 @@ def read_bonds(
         offered = read(table, indexing, today, calendar)
         offered.left_out = _not_plain(table)
         lists.append((table.source, offered))
-        table.say_what_is_left_out("securities")
+        table.say_what_is_left_out()
         table.say_what_is_unused()
     return _together(lists)
 

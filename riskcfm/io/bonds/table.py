@@ -99,10 +99,10 @@ class BondTable(Table):
         count = sum(len(rows) for reason, rows in self.left_out.items() if reason in self.doubts)
         return f" --keep-doubtful takes {count:,} as plain." if count else ""
 
-    def say_what_is_left_out(self, noun: str) -> None:
+    def say_what_is_left_out(self) -> None:
         if self.left_out:
             self.notify(
-                f"left out {self.total - len(self.rows)} of {self.total} {noun}: "
+                f"left out {self.total - len(self.rows)} of {self.total} securities: "
                 f"{self.account()}.{self.how_to_keep()} {SEE_INSPECT}"
             )
 

@@ -1,6 +1,5 @@
 """Files of a pension fund's paths, as tables or NumPy archives."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +9,7 @@ from riskcfm.errors import InputError, located
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.paths.archives import read_archive, real_numbers
+from riskcfm.io.paths.returns import asset_named
 from riskcfm.io.rate_units import rates
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.cells import key
@@ -60,7 +60,7 @@ def _pension_table(table: Table) -> dict[str, Any]:
         raise table.error("give `assets` in year 0, the same on every path.")
     used = {column.index for column in columns.values()}
     others = sorted(
-        (re.sub(r" returns?$", "", key(name)).replace(" ", "_"), index)
+        (asset_named(key(name)), index)
         for index, name in enumerate(table.header.cells)
         if name and index not in used and any(numbers.digits(r.cell(index)) for r in table.rows)
     )

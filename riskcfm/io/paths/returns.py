@@ -57,7 +57,7 @@ def read_returns(path: PathLike, *, format: TableFormat | None = None) -> Return
     used = {column.index for column in (year, cash, *series)}
     others = [table.column(n) for n, name in enumerate(table.keys) if name and n not in used]
     others = [column for column in others if any(map(numbers.digits, column.cells))]
-    names = ["cash", *(re.sub(r" returns?$", "", each.key).replace(" ", "_") for each in others)]
+    names = ["cash", *(asset_named(each.key) for each in others)]
     table.notify(f"the assets are {', '.join(names)}. --drop COLUMN leaves one out.")
 
     columns = [cash, *others, *series]
@@ -76,6 +76,10 @@ def read_returns(path: PathLike, *, format: TableFormat | None = None) -> Return
     values = np.where(is_marked | (unit == "percent"), values / 100, values)[np.argsort(years)]
     with located(table.source):
         return ReturnHistory(names, values[:, :-2], values[:, -2], values[:, -1])
+
+
+def asset_named(heading: str) -> str:
+    return re.sub(r" returns?$", "", heading).replace(" ", "_")
 
 
 def _pass_over_real_returns(table: Table) -> None:

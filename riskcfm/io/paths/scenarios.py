@@ -14,6 +14,7 @@ import numpy as np
 from riskcfm import capacity, checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
+from riskcfm.io.curves.layouts import times_of
 from riskcfm.io.curves.series import IN_WORDS
 from riskcfm.io.files import PathLike, read_bytes, require_path
 from riskcfm.io.format import TableFormat, checked_format
@@ -25,7 +26,6 @@ from riskcfm.io.tables.cells import FAULT, is_value
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout
 from riskcfm.io.tables.table import Table
-from riskcfm.market.clock import years_from
 from riskcfm.uncertainty.scenarios import Scenarios, with_parts
 from riskcfm.wording import some_of
 
@@ -148,12 +148,7 @@ def _timed_columns(table: Table, today: dt.date | None) -> tuple[Array, list[Col
         raise InputError(f"{table.source} has one time only. Give each scenario a row for each.")
     names = [column.name for column in columns]
     header = replace(columns[0], name="header", cells=names, rows=[table.header] * len(names))
-    if not header.is_dated():
-        times = header.years()
-    elif today is None:
-        raise InputError(f"{table.source} is headed by dates, so --date YYYY-MM-DD is needed.")
-    else:
-        times = years_from(today, header.dates())
+    times = times_of(header, today)
     steps = np.diff(times)
     if not ((steps > 0).all() or (steps < 0).all()):
         raise InputError(

@@ -57,7 +57,7 @@ def check_accrued(
             )
         return AccruedCheck(bonds, problems, today, False)
     if source.note:
-        table.notify(f"{source.note}")
+        table.notify(source.note)
 
     accruals = _accruals(source, bonds, day)
     conventions = _conventions(table, accruals, day)
