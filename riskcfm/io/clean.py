@@ -23,18 +23,18 @@ _RATES = {"par": "par yield", "zero": "zero rate annually compounded"}
 _RATES["continuous"] = "zero rate continuously compounded"
 
 
-def content(found: Any) -> str:
-    if isinstance(found, Offered):
-        return f"{len(found):,} bond(s) on offer, and {len(found.not_offered):,} only quoted"
-    if isinstance(found, Reconciled):
-        return found.account
-    if isinstance(found, list | dict | pd.DataFrame):
-        return f"{len(found):,} entries"
-    return repr(found).splitlines()[0].strip("<>")[:200]
+def content(result: Any) -> str:
+    if isinstance(result, Offered):
+        return f"{len(result):,} bond(s) on offer, and {len(result.not_offered):,} only quoted"
+    if isinstance(result, Reconciled):
+        return result.account
+    if isinstance(result, list | dict | pd.DataFrame):
+        return f"{len(result):,} entries"
+    return repr(result).splitlines()[0].strip("<>")[:200]
 
 
-def table(kind: str, found: Any) -> pd.DataFrame | None:
-    return _TABLES[kind](found) if kind in _TABLES else None
+def table(kind: str, result: Any) -> pd.DataFrame | None:
+    return _TABLES[kind](result) if kind in _TABLES else None
 
 
 def _percent(rates: Any) -> list[str]:
@@ -68,18 +68,18 @@ def _bonds(bonds: Offered) -> pd.DataFrame:
     ]
 
 
-def _held(found: Reconciled) -> pd.DataFrame:
+def _held(reconciled: Reconciled) -> pd.DataFrame:
     rows = []
-    for each, face, price in zip(found.holdings, *found.figures[:2], strict=True):
+    for each, face, price in zip(reconciled.holdings, *reconciled.figures[:2], strict=True):
         own = (each.terms or {}) | {"type": "inflation-linked" if each.is_linked else None}
         named = {_HEADINGS.get(name, name.replace("_", " ")): term for name, term in own.items()}
         rows.append({"id": each.name, "face": face, **named, "price": price})
     return pd.DataFrame(rows, columns=None if rows else ["id", "face"]).dropna(axis=1, how="all")
 
 
-def reconciliation(found: Reconciled) -> pd.DataFrame:
-    faces, prices, values, ours, faults = found.figures
-    named = [(each.row.number, each.name) for each in found.holdings]
+def reconciliation(reconciled: Reconciled) -> pd.DataFrame:
+    faces, prices, values, ours, faults = reconciled.figures
+    named = [(each.row.number, each.name) for each in reconciled.holdings]
     table = pd.DataFrame(named, columns=["row", "id"])
     table = table.assign(face=faces, price=prices, value=values, face_times_price=ours)
     table["agrees"] = [
@@ -140,7 +140,7 @@ def _returns(past: ReturnHistory) -> pd.DataFrame:
 _TABLES: dict[str, Callable[[Any], pd.DataFrame]] = {
     "bonds": _bonds,
     "held": _held,
-    "parents": lambda found: pd.DataFrame(found.items(), columns=["issuer", "parent"]),
+    "parents": lambda parents: pd.DataFrame(parents.items(), columns=["issuer", "parent"]),
     "liabilities": _liabilities,
     "curve": _curve,
     "history": _history,

@@ -39,8 +39,8 @@ def _years(cell: str) -> float | None:
     text = re.sub(r"\(.*?\)|%", "", cell).strip()
     if (word := re.split("[ -]", text.lower())[0]) in _NUMBER_WORDS:
         return 1 + _NUMBER_WORDS.index(word)
-    found = _YEARS.fullmatch(text)
-    return float(found[1]) if found and "%" not in cell[-1:] else dates.term(text)
+    match = _YEARS.fullmatch(text)
+    return float(match[1]) if match and "%" not in cell[-1:] else dates.term(text)
 
 
 def _rating(cell: str) -> str | None:
@@ -51,8 +51,8 @@ def _rating(cell: str) -> str | None:
         if phrases.is_just(phrases.plain(cell), f"defaults.{name}"):
             return rating
     with suppress(InputError):
-        if len(found := ratings_in(_DOWN_TO_C.sub("", cell))) == 1:
-            return found[0]
+        if len(ratings := ratings_in(_DOWN_TO_C.sub("", cell))) == 1:
+            return ratings[0]
     return None
 
 

@@ -140,9 +140,9 @@ class TableFormat:
                 texts = given if isinstance(given, list | tuple) else [given]
                 vars(self)[name] = tuple(map(str, texts))
         for text in self.cells or ():
-            block(_parted(text)[1])
+            block(_table_and_rest(text)[1])
         for text in self.where or ():
-            if not all(_parted(text)[1].partition("=")):
+            if not all(_table_and_rest(text)[1].partition("=")):
                 raise InputError(f"--where takes COLUMN=TEXT, such as currency=USD, not {text}.")
         try:
             self.end_of(2001)
@@ -168,21 +168,21 @@ def meanings_for(table: str) -> list[str]:
     return _MEANINGS.get(table, "").split()
 
 
-def _has(table: str, meaning: str) -> bool:
+def _has_meaning(table: str, meaning: str) -> bool:
     is_a_tenor = table in _BY_TENOR and bool(term(meaning))
     return is_a_tenor or key(meaning) in map(key, meanings_for(table))
 
 
-def _parted(name: str) -> tuple[str, str]:
+def _table_and_rest(name: str) -> tuple[str, str]:
     """Split ``table.meaning`` in two. A bare meaning has "" for its table."""
     table, _, meaning = str(name).strip().partition(".")
     return (table.lower(), meaning) if table.lower() in _MEANINGS else ("", str(name))
 
 
 def _require_known(name: str, column: str | int) -> None:
-    scope, meaning = _parted(name)
+    scope, meaning = _table_and_rest(name)
     tables = [scope] if scope else list(_MEANINGS)
-    if not any(_has(table, meaning) for table in tables):
+    if not any(_has_meaning(table, meaning) for table in tables):
         known = "; ".join(f"{table}: {', '.join(meanings_for(table))}" for table in tables)
         raise InputError(f"--column knows no meaning {name!r}. It knows, for {known}.")
     if not str(column).strip():
@@ -193,16 +193,16 @@ def choices_for(format: TableFormat, table: str) -> list[ColumnChoice]:
     """The entries of ``columns`` that bear on this kind of table."""
     choices: dict[str, ColumnChoice] = {}
     for name, column in (format.columns or {}).items():
-        scope, meaning = _parted(name)
+        scope, meaning = _table_and_rest(name)
         is_overruled = not scope and key(meaning) in choices
-        if scope in ("", table) and _has(table, meaning) and not is_overruled:
+        if scope in ("", table) and _has_meaning(table, meaning) and not is_overruled:
             choices[key(meaning)] = ColumnChoice(meaning, str(column).strip(), bool(scope))
     return list(choices.values())
 
 
 def selections_for(format: TableFormat, name: str, table: str) -> list[tuple[str, bool]]:
     """The entries of ``cells``, ``drop`` or ``where`` for this table, and whether each names it."""
-    parted = map(_parted, getattr(format, name) or ())
+    parted = map(_table_and_rest, getattr(format, name) or ())
     return [(text, bool(scope)) for scope, text in parted if scope in ("", table)]
 
 

@@ -107,22 +107,22 @@ def inspect(
         with tables_opened() as opened, warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always", Notice)
             try:
-                found = readers[each]()
+                result = readers[each]()
             except InputError as error:
-                if kind is not None or (opened and _is_sure(each, opened, str(error))):
+                if kind is not None or (opened and _is_of_kind(each, opened, str(error))):
                     raise InputError(f"Read as {each}: {error}") from None
                 faults += [f"Read as {each}: {error}"] * bool(opened)
                 continue
         if kind is None and each == "cpi" and not _names_an_index(opened[0]):
             continue
-        if kind is None and each == "held" and not found.holdings and not _lists_bonds(opened[0]):
+        if kind is None and each == "held" and not result.holdings and not _lists_bonds(opened[0]):
             continue
         own = [table for table in opened if table.source.startswith(str(path))]
         notices = [str(notice.message) for notice in said if notice.category is Notice]
         notices += [f"It fails as another kind. {fault}" for fault in faults if "as bonds" in fault]
-        if isinstance(found, History) and date is not None:
-            notices.append(_that_day(found, date))
-        return _told(str(path), each, found, own[-1] if own else None, notices)
+        if isinstance(result, History) and date is not None:
+            notices.append(_that_day(result, date))
+        return _as_inspection(str(path), each, result, own[-1] if own else None, notices)
     first = faults[0] if faults else f"{path} is no kind of table that riskcfm reads."
     raise InputError(f"{first} --kind says what it is: {', '.join(KINDS)}.")
 
@@ -138,12 +138,12 @@ def _holdings(
         quotes = {bond.id: bond for bond in (*offered.not_offered, *offered)}
         left_out = offered.left_out
     indexing = Indexing(date, market["linked_terms"], market["cpi"], format) if real else None
-    found = reconcile(path, Market(quotes, left_out or {}, date, real, indexing), format)
-    if any(each.bond is None for each in found.holdings):
+    reconciled = reconcile(path, Market(quotes, left_out or {}, date, real, indexing), format)
+    if any(each.bond is None for each in reconciled.holdings):
         notify(
             "rows with no terms count only if the quotes have them. To check, give --bonds FILE."
         )
-    return found
+    return reconciled
 
 
 def _that_day(history: History, date: dt.date) -> str:
@@ -154,7 +154,7 @@ def _that_day(history: History, date: dt.date) -> str:
     return f"On {date}: {some_of([f'{100 * r:.4g}% at {t:.3g} years' for t, r in known], 12)}."
 
 
-def _is_sure(kind: str, opened: list[Table], fault: str) -> bool:
+def _is_of_kind(kind: str, opened: list[Table], fault: str) -> bool:
     """A table of quotes that is at fault must not pass for a table of liabilities."""
     meanings = {_meaning(opened[0], index) for index in opened[0].used}
     if kind == "cpi":
@@ -182,7 +182,9 @@ def _names_an_index(table: Table) -> bool:
     )
 
 
-def _told(path: str, kind: str, found: Any, table: Table | None, notices: list[str]) -> Inspection:
+def _as_inspection(
+    path: str, kind: str, result: Any, table: Table | None, notices: list[str]
+) -> Inspection:
     columns, left_out = [], []
     if table is not None:
         for index, name in enumerate(table.header.cells):
@@ -208,12 +210,12 @@ def _told(path: str, kind: str, found: Any, table: Table | None, notices: list[s
     return Inspection(
         source,
         kind,
-        clean.content(found),
+        clean.content(result),
         pd.DataFrame(columns, columns=["column", "name", "meaning"]),
         [each.removeprefix(source).lstrip(":, ") for each in conventions],
         pd.DataFrame(sorted(left_out), columns=["row", "reason"]),
-        clean.table(kind, found),
-        clean.reconciliation(found) if isinstance(found, Reconciled) else None,
+        clean.table(kind, result),
+        clean.reconciliation(result) if isinstance(result, Reconciled) else None,
     )
 
 

@@ -248,7 +248,7 @@ class Kind(NamedTuple):
     collar: tuple[float, float] | None = None
 
 
-def _has(name: str, text: str) -> bool:
+def _mentions(name: str, text: str) -> bool:
     """What is in brackets counts too, as in `Cash flows [CPI basis]`."""
     plain = key(re.sub(r"[()\[\]]|(?<=[a-zA-Z])(?=\d)", " ", text))
     return bool(re.search(rf"\b({words(f'liabilities.{name}')})\b", plain))
@@ -262,8 +262,8 @@ def _collar(text: str, source: str) -> tuple[float, float] | None:
     for name in ("floor", "cap"):
         word = rf"(?<![a-z])(?:{words(f'liabilities.{name}')})(?![a-z])"
         before = rf"{word}[\s:=.]*(?:at|of|to)?\s*({_NUMBER})\s*%?"
-        if found := re.search(before if leads else rf"({_NUMBER})\s*%?\s*{word}", text):
-            ends[name], text = float(found[1]), text.replace(found[0], " ")
+        if match := re.search(before if leads else rf"({_NUMBER})\s*%?\s*{word}", text):
+            ends[name], text = float(match[1]), text.replace(match[0], " ")
     if not ends and (pair := _PAIR.search(text)):
         ends = {"floor": float(pair[1]), "cap": float(re.sub(r"inf.*|∞", "inf", pair[2]))}
         text = text.replace(pair[0], " ")
@@ -280,10 +280,10 @@ def _collar(text: str, source: str) -> tuple[float, float] | None:
 def _kind_named(table: Table, column: Column) -> Kind | None:
     """What the name of a column of amounts says of them, if anything."""
     name = table.meanings.get(column.index, "")
-    if name == "fixed" or (name != "indexed" and _has("fixed", column.name)):
+    if name == "fixed" or (name != "indexed" and _mentions("fixed", column.name)):
         return Kind(False)
-    is_indexed = name == "indexed" or _has("indexed", column.name)
-    if _has("capped", column.name) and (is_indexed or "lpi" in column.name.lower()):
+    is_indexed = name == "indexed" or _mentions("indexed", column.name)
+    if _mentions("capped", column.name) and (is_indexed or "lpi" in column.name.lower()):
         if (collar := _collar(column.name, table.source)) is None:
             raise InputError(
                 f"{table.source}, column {column.name!r}: its limits are unclear. {_HOW}"
@@ -301,7 +301,7 @@ def _one_of_each(table: Table, candidates: list[int]) -> list[Column] | None:
         return None
     columns = [each for _, each in sorted(named, key=lambda pair: pair[0].is_indexed)]
     if columns[0].index not in table.meanings:
-        if _has("restated", " ".join(each.name for each in columns)):
+        if _mentions("restated", " ".join(each.name for each in columns)):
             return None
         listed = " and ".join(repr(each.name) for each in columns)
         table.notify(
@@ -331,11 +331,11 @@ def _kind_in(column: Column, position: int) -> Kind:
         return Kind(False)
     if re.fullmatch(words("liabilities.yes"), plain) and cell != "1%":
         return Kind(True)
-    if _has("capped", cell) or (_has("indexed", cell) and re.search(r"\d", cell)):
+    if _mentions("capped", cell) or (_mentions("indexed", cell) and re.search(r"\d", cell)):
         if (collar := _collar(cell, column.source)) is None:
             raise column.error(position, f"is no indexation that riskcfm knows. {_HOW}")
         return Kind(True, collar)
-    if _has("indexed", cell) and not _has("fixed", cell):
+    if _mentions("indexed", cell) and not _mentions("fixed", cell):
         return Kind(True)
     raise column.error(
         position, "is neither `fixed` nor `CPI`. Put any fixed increase into the amounts."

@@ -29,12 +29,12 @@ def read_parents(path: PathLike, *, format: TableFormat | None = None) -> dict[s
     """
     table = Table(path, _LAYOUT, format)
     issuers, parents = table.need("issuer", _ISSUER), table.need("parent", _PARENT)
-    found: dict[str, str] = {}
+    parent_of: dict[str, str] = {}
     for place, (issuer, parent) in enumerate(zip(issuers.cells, parents.cells, strict=True)):
         if numbers.is_missing(parent):
             continue
         if numbers.is_missing(issuer):
             raise issuers.error(place, "is no issuer. Name one, or remove the row.")
-        if found.setdefault(str(issuer), str(parent)) != parent:
+        if parent_of.setdefault(str(issuer), str(parent)) != parent:
             raise parents.error(place, f"is a second parent of {issuer}. Keep one.")
-    return found
+    return parent_of

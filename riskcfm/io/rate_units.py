@@ -25,7 +25,7 @@ def unit_of(bare: Array, source: str, largest_fraction: float = 1) -> str:
     if not sizes.size or (sizes.max() < largest_fraction and np.median(sizes) < _HIGHEST):
         return "fraction"
     if sizes.max() < 1 or np.median(sizes) < _HIGHEST:
-        raise _either(source, sizes.max())
+        raise _ambiguous_unit(source, sizes.max())
     notify(f"{source}: the rates reach {sizes.max():g}, so they are read as percentages.")
     return "percent"
 
@@ -37,7 +37,7 @@ def unit_of_curves(bare: Array, source: str, *, is_bills: bool) -> str:
     largest = np.abs(bare).max()
     fit_fractions = np.mean((bare > _LOWEST) & (bare < _HIGHEST))
     if largest >= 1 and fit_fractions > 0.95:
-        raise _either(source, largest)
+        raise _ambiguous_unit(source, largest)
     if largest >= 1 and fit_fractions < 0.75:
         return "percent"
     # Bills and short notes have yielded 0.05% for years, quoted to two places.
@@ -50,7 +50,7 @@ def unit_of_curves(bare: Array, source: str, *, is_bills: bool) -> str:
     return unit
 
 
-def _either(source: str, largest: float) -> InputError:
+def _ambiguous_unit(source: str, largest: float) -> InputError:
     return InputError(
         f"{source}: rates up to {largest:g} may be fractions or percentages. "
         "Give --rate-unit fraction or --rate-unit percent, or write them with % signs."

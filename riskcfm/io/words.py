@@ -16,11 +16,11 @@ def words(*names: str) -> str:
 
 @cache
 def _lists() -> dict[str, list[str]]:
-    found: dict[str, list[str]] = defaultdict(list)
+    lists: dict[str, list[str]] = defaultdict(list)
     lines = files("riskcfm.io").joinpath("words.csv").read_text(encoding="utf-8").splitlines()
     for name, phrases in csv.reader(line for line in lines if line and line[0] != "#"):
-        found[name] += [phrase.strip() for phrase in phrases.split(";")]
-    return dict(found)
+        lists[name] += [phrase.strip() for phrase in phrases.split(";")]
+    return dict(lists)
 
 
 def _pattern(phrase: str) -> str:

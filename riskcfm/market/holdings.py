@@ -13,7 +13,7 @@ from riskcfm.errors import InputError
 from riskcfm.market.bonds import LABELS, Bond, Payments
 from riskcfm.market.clock import SAME_TIME, moments, years_from
 from riskcfm.market.fund import Fund, Position
-from riskcfm.market.liabilities import Liabilities, as_payments, times_as_much
+from riskcfm.market.liabilities import Liabilities, as_payments, scaled
 
 # A maturity in years that was rolled forward may be off by this much, and still be the same.
 _SAME_MATURITY = 0.01
@@ -75,7 +75,7 @@ def _filled_in(
         raise InputError(f"The fund holds {bond.id}, which is {kind}, unlike the case's bonds.")
     if payments is not None:
         if bond and position.bond and bond.index_ratio and position.bond.index_ratio:
-            payments = times_as_much(payments, bond.index_ratio / position.bond.index_ratio)
+            payments = scaled(payments, bond.index_ratio / position.bond.index_ratio)
         return replace(position, bond=bond, payments=payments)
     if bond is None:
         raise InputError(
@@ -178,7 +178,7 @@ def indexed(fund: Fund, rise: float) -> Fund:
     for each in fund.positions:
         assert each.payments is not None
         bond = each.bond and replace(each.bond, index_ratio=rise * (each.bond.index_ratio or 1))
-        positions.append(replace(each, bond=bond, payments=times_as_much(each.payments, rise)))
+        positions.append(replace(each, bond=bond, payments=scaled(each.payments, rise)))
     return Fund(positions, rise * fund.cash)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from riskcfm.errors import InputError, notify
 from riskcfm.market.clock import SAME_TIME, as_date, days_at, years_from
-from riskcfm.market.liabilities import Liabilities, collars_of, times_as_much
+from riskcfm.market.liabilities import Liabilities, collars_of, scaled
 
 _LAG_MONTHS = 3
 _MOST_MONTHS_MISSING = 12
@@ -113,9 +113,7 @@ def raised_since(
     rises, spans = np.divide(levels[1:], levels[:-1]), np.diff(ends)
     collars = collars_of(stream)
     factors = {each: rises.clip(*np.add(1, each)[:, None] ** spans).prod() for each in set(collars)}
-    return replace(
-        times_as_much(stream, np.array([factors[each] for each in collars])), base_date=base
-    )
+    return replace(scaled(stream, np.array([factors[each] for each in collars])), base_date=base)
 
 
 def index_ratio(reference: float, base: float) -> float:

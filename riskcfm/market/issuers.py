@@ -83,20 +83,20 @@ def one_name_each(names: Iterable[str]) -> dict[str, str]:
     for name in names:
         spellings[issuer_key(name)].add(name)
     shortest = {
-        key: min(map(without_the_issue, found), key=lambda name: (len(name), name))
-        for key, found in spellings.items()
+        key: min(map(without_the_issue, spelt), key=lambda name: (len(name), name))
+        for key, spelt in spellings.items()
     }
-    return {name: shortest[key] for key, found in spellings.items() for name in found}
+    return {name: shortest[key] for key, spelt in spellings.items() for name in spelt}
 
 
 def obligors(
     bonds: Sequence[Bond | None], unrated: str | None, parents: Mapping[str, str]
 ) -> list[Obligor]:
     """``unrated`` is the rating of a bond with none. Payments of no known bond are riskless."""
-    companies, found = iter(_companies([bond for bond in bonds if bond], parents)), []
+    companies, by_bond = iter(_companies([bond for bond in bonds if bond], parents)), []
     for bond in bonds:
         if bond is None:
-            found.append(Obligor("", None, RISKLESS, is_named=False, is_corporate=False))
+            by_bond.append(Obligor("", None, RISKLESS, is_named=False, is_corporate=False))
             continue
         rating, (issuer, names) = bond.rating or unrated, next(companies)
         labels = [
@@ -108,8 +108,8 @@ def obligors(
         is_corporate = not is_a_state if labels else rating not in _OF_SAFE_STATES
         is_corporate &= rating != RISKLESS
         merged = names if len(names) > 1 else ()
-        found.append(Obligor(issuer, bond.sector, rating, bool(names), is_corporate, merged))
-    return found
+        by_bond.append(Obligor(issuer, bond.sector, rating, bool(names), is_corporate, merged))
+    return by_bond
 
 
 def goes_by(obligor: Obligor) -> set[str]:

@@ -123,8 +123,8 @@ def _checked_collars(collars: Any, count: int) -> tuple[Collar | None, ...]:
         return None if (floor, cap) == UNLIMITED else (floor, cap)
 
     with suppress(TypeError, ValueError):
-        if len(found := tuple(map(checked, collars))) == count:
-            return found
+        if len(limits := tuple(map(checked, collars))) == count:
+            return limits
     raise InputError(
         "collars must give each amount None, or its yearly floor and cap as fractions, in that "
         "order: (0, 0.05) for LPI(0,5)."
@@ -151,7 +151,7 @@ def picked(stream: Liabilities, indices: Array) -> Liabilities:
     return Liabilities(when, amounts, kinds, collars=collars, base_date=stream.base_date)
 
 
-def times_as_much(stream: Liabilities, factors: float | Array) -> Liabilities:
+def scaled(stream: Liabilities, factors: float | Array) -> Liabilities:
     return replace(stream, amounts=tuple(factors * np.array(stream.amounts)))
 
 

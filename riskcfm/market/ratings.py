@@ -38,15 +38,15 @@ def ratings_in(text: str) -> list[str]:
     """Every long-term rating in a text such as "Baa1/BBB+ (neg)". An unrated bond has none."""
     plain = text.upper().replace("\u2212", "-").replace("\u2013", "-")
     plain = _REMARK.sub(" ", _SHORT_TERM.sub(" ", plain))
-    found = []
+    ratings = []
     for word in re.split(r"[\s/,;|:]+", re.sub(r"(?<=[ABC]) ([+-])(?![\w-])", r"\1", plain)):
         if word in _UNRATED:
             continue
         bare = _ONE.fullmatch(word)
         if bare is None or bare[1] not in _SPELLINGS:
             raise InputError(f"{text!r} is no rating. Write it like BBB+, Baa1, NR or {RISKLESS}.")
-        found.append(_SPELLINGS[bare[1]])
-    return found
+        ratings.append(_SPELLINGS[bare[1]])
+    return ratings
 
 
 def second_best(ratings: Iterable[str]) -> str | None:

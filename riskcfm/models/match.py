@@ -25,7 +25,7 @@ from riskcfm.ledger.ledger import (
 from riskcfm.ledger.schedule import schedules_of
 from riskcfm.ledger.statements import plan_of
 from riskcfm.market.curve import Curve
-from riskcfm.market.liabilities import times_as_much
+from riskcfm.market.liabilities import scaled
 from riskcfm.models.mandate.blame import short_dates
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.remedies import keeping_cash, or_remedies
@@ -120,7 +120,7 @@ def _largest(ledger: Ledger, rules: Enforcer, budget: float) -> Plan:
             "--budget, or trade in smaller amounts."
         )
     decisions = variables_of(ledger).read(dust_of(ledger) * multiple)
-    funded = schedules_of(replace(case, liabilities=times_as_much(case.liabilities, multiple)))
+    funded = schedules_of(replace(case, liabilities=scaled(case.liabilities, multiple)))
     accounts = [Account(schedule, None, accounts[0].carry) for schedule in funded]
     plan = rules.with_mandate(plan_of(accounts, decisions, ledger.bids), "match", lots)
     return replace(plan, scale=multiple, shadow_prices=shadow_prices)

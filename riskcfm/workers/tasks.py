@@ -35,11 +35,11 @@ def all_of(
 
 def counted(results: Iterable[T], sizes: list[int], progress: Progress, name: str) -> list[T]:
     """The results, with ``progress`` told of each, as so many steps."""
-    found = []
+    finished = []
     for result, done in zip(results, accumulate(sizes), strict=True):
-        found.append(result)
+        finished.append(result)
         progress(name, done, sum(sizes))
-    return found
+    return finished
 
 
 def chunk_sizes(count: int, most: int) -> list[int]:

@@ -44,15 +44,17 @@ def _texts(table: BondTable, column: Column | None) -> list[str | None]:
 
 def _issuers(table: BondTable, *, is_of_companies: bool) -> list[str | None]:
     """With no column of its own, the issuer begins each name, if the names are companies'."""
-    found = _texts(table, table.first(*_ISSUER))
-    if not any(found):
+    written = _texts(table, table.first(*_ISSUER))
+    if not any(written):
         column = table.first(names.NAMES[-1], names.DESCRIPTION, *names.NAMES[:-1])
-        found = [name and _TERMS.sub("", name) for name in _texts(table, column)]
-        if not is_of_companies and 3 * sum(has_a_legal_form(n or "") for n in found) < len(found):
-            return [None] * len(found)
+        written = [name and _TERMS.sub("", name) for name in _texts(table, column)]
+        if not is_of_companies and 3 * sum(has_a_legal_form(n or "") for n in written) < len(
+            written
+        ):
+            return [None] * len(written)
         table.used |= {column.index: "issuer"} if column else {}
-    spelt = one_name_each(filter(None, found))
-    return [name and spelt[name] for name in found]
+    spelt = one_name_each(filter(None, written))
+    return [name and spelt[name] for name in written]
 
 
 def _ratings(table: BondTable) -> list[str | None]:
@@ -63,10 +65,10 @@ def _ratings(table: BondTable) -> list[str | None]:
         is_composite = phrases.says(column.key, "bonds.composite")
         # One agency gives one long-term rating, so the B of its BB+/B is a short-term one.
         most = 1 if len(phrases.anywhere("bonds.agency").findall(column.key)) == 1 else None
-        for row, found in zip(
+        for row, given in zip(
             composites if is_composite else votes, _ratings_in(column, table), strict=True
         ):
-            row += found[:most]
+            row += given[:most]
     by_row = [own or composite for own, composite in zip(votes, composites, strict=True)]
     if split := sum(len(set(row)) > 1 for row in by_row):
         table.notify(f"{split:,} bond(s) have ratings that differ. The second best counts.")

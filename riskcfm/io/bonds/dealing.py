@@ -37,15 +37,15 @@ def with_bids_and_sizes(
     """``bid_rows`` are the bonds of the rows that hold a bid alone."""
     described = [{"coupon": bond.coupon, "maturity": bond.maturity} for bond in bonds]
     columns = {"bid": _bids(table, described, today, calendar)} | _sizes(table, tell=True)
-    by_id, found = {bond.id: bond for bond in bid_rows}, []
+    by_id, completed = {bond.id: bond for bond in bid_rows}, []
     for place, bond in enumerate(bonds):
         given = {name: each[place] for name, each in columns.items() if each[place] > 0}
         if (row := by_id.get(bond.id)) is not None and row.bid is not None:
             given |= {"bid": row.bid, "bid_size": row.bid_size, "bid_least": row.bid_least}
         if not (1 - _WIDEST_SPREAD) * bond.price < given.get("bid", 0) <= bond.price:
             given.pop("bid", None)
-        found.append(replace(bond, **given) if given else bond)
-    return found
+        completed.append(replace(bond, **given) if given else bond)
+    return completed
 
 
 def set_aside(
@@ -104,21 +104,21 @@ def _bids(
 
 def _sizes(table: BondTable, *, tell: bool) -> dict[str, Array]:
     """Each side's size and least piece, in face."""
-    found, _, _ = _written_sizes(table)
-    if not any((each > 0).any() for each in found.values()):
-        return found
+    sizes, _, _ = _written_sizes(table)
+    if not any((each > 0).any() for each in sizes.values()):
+        return sizes
     unit = face_of_one(table.format) or _unit(table, tell=tell)
-    return {name: unit * each for name, each in found.items()}
+    return {name: unit * each for name, each in sizes.items()}
 
 
 def _unit(table: BondTable, *, tell: bool) -> int:
     """What one of a size is. All of a file's rows are judged together, so that it has one unit."""
-    found, headings, is_joined = _written_sizes(table)
+    sizes, headings, is_joined = _written_sizes(table)
     with in_silence():
-        found, headings, is_joined = _written_sizes(table.with_all_rows())
+        sizes, headings, is_joined = _written_sizes(table.with_all_rows())
     if {"size", "least"} <= set(headings):  # riskcfm's own names, for face.
         return 1
-    figures = np.concatenate(list(found.values()))
+    figures = np.concatenate(list(sizes.values()))
     figures = figures[figures > 0]
     is_small = figures.min() < _LEAST_FACE or (figures.min() < 1000 and figures.max() < _MOST_BONDS)
     is_small &= not any(map(_IN_FACE.search, headings))
@@ -136,7 +136,7 @@ def _written_sizes(table: BondTable) -> tuple[dict[str, Array], list[str], bool]
         "": (offer, table.first(_SIZE)),
         "bid_": (prices.bid_column(table), table.first(_BID_SIZE)),
     }
-    found, used, is_joined = {}, [], False
+    sizes, used, is_joined = {}, [], False
     for side, (price, own) in sides.items():
         pairs = _pairs(table, price and table.column(price.index), after_a_price=True)
         if not np.isnan(pairs).all():
@@ -146,13 +146,13 @@ def _written_sizes(table: BondTable) -> tuple[dict[str, Array], list[str], bool]
             pairs = _pairs(table, own, after_a_price=False)
             used.append(own)
             is_joined |= not (np.isnan(pairs[1]).all() or _IN_FACE.search(own.name))
-        found[f"{side}size"], found[f"{side}least"] = pairs
+        sizes[f"{side}size"], sizes[f"{side}least"] = pairs
     if (least := table.first(_LEAST)) is not None:
-        found["least"] = np.fmax(found["least"], table.figures(least))
+        sizes["least"] = np.fmax(sizes["least"], table.figures(least))
         used.append(least)
     if (least := table.first(words("bonds.bid-least"))) is not None:
-        found["bid_least"] = np.fmax(found["bid_least"], table.figures(least))
-    return found, [column.name for column in used if column is not None], is_joined
+        sizes["bid_least"] = np.fmax(sizes["bid_least"], table.figures(least))
+    return sizes, [column.name for column in used if column is not None], is_joined
 
 
 def _pairs(table: BondTable, column: Column | None, *, after_a_price: bool) -> Array:
@@ -162,8 +162,8 @@ def _pairs(table: BondTable, column: Column | None, *, after_a_price: bool) -> A
         return pairs
     for place, cell in enumerate(column.cells):
         has_a_size = prices.has_a_size(cell) if after_a_price else "(" in cell
-        if has_a_size and (found := _SIZE_AND_LEAST.match(cell)):
-            digits = [re.sub(r"\D", "", each or "") for each in found.groups()]
+        if has_a_size and (match := _SIZE_AND_LEAST.match(cell)):
+            digits = [re.sub(r"\D", "", each or "") for each in match.groups()]
             pairs[:, place] = [float(each or "nan") for each in digits]
     if not after_a_price:
         plain = table.figures(column.mapped(lambda cell: "" if "(" in cell else cell))

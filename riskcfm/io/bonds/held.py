@@ -21,7 +21,7 @@ from riskcfm.io.tables import numbers
 from riskcfm.io.tables.cells import is_remark
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.market.fund import Fund, Position
-from riskcfm.market.liabilities import Liabilities, times_as_much
+from riskcfm.market.liabilities import Liabilities, scaled
 from riskcfm.wording import some_of
 
 _LAYOUT = Layout(
@@ -75,7 +75,7 @@ def read_held(
         plan, when = plan_and_day(path, case, elapsed)
         with located(path):
             held = plan.held_at(when)
-            held = held and times_as_much(held, inflation_since(plan.case, case))
+            held = held and scaled(held, inflation_since(plan.case, case))
     else:
         _refuse_elapsed(path, elapsed)
         positions = _of_table(path, case, format, linked_terms, cpi, has_cash=False)

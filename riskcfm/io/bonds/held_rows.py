@@ -57,15 +57,21 @@ class Holding:
 
 def holdings_in(table: BondTable, market: Market) -> list[Holding]:
     """One for each row that the table keeps. It leaves out the rest, each with its reason."""
-    found = _named(table, market)
+    held = _named(table, market)
     if not is_an_export(table):
         table.need("face", *FACES).numbers()  # Every row is meant to count.
-    for step in (_cash, _faceless, _lots, _not_plain, _unknown):
-        if found:
-            reasons = step(table, found, market)
+    for step in (
+        _cash_rows,
+        _rows_with_no_face,
+        _lots_of_positions,
+        _rows_not_plain,
+        _rows_with_no_bond,
+    ):
+        if held:
+            reasons = step(table, held, market)
             table.leave_out(reasons)
-            found = kept(found, reasons)
-    return found
+            held = kept(held, reasons)
+    return held
 
 
 def is_an_export(table: BondTable) -> bool:
@@ -97,7 +103,7 @@ def _by_alias(table: BondTable, known: Mapping[str, Any]) -> list[Any]:
     ]
 
 
-def _cash(table: BondTable, found: list[Holding], market: Market) -> list[str | None]:
+def _cash_rows(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
     """An account's type says nothing of a row."""
     headings = [*names.IDS, *names.NAMES, names.DESCRIPTION, words("bonds.asset-class")]
     columns, maturity = table.matching("|".join(headings)), terms.maturity_column(table)
@@ -113,15 +119,15 @@ def _cash(table: BondTable, found: list[Holding], market: Market) -> list[str | 
             and (maturity is None or numbers.is_missing(row.cell(maturity.index)))
         )
 
-    return [CASH if each.quote is None and is_cash(each.row) else None for each in found]
+    return [CASH if each.quote is None and is_cash(each.row) else None for each in held]
 
 
-def _faceless(table: BondTable, found: list[Holding], market: Market) -> list[str | None]:
+def _rows_with_no_face(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
     """Such as pending activity. A bond must have its face, so its row stays, to be refused."""
     cells = table.need("face", *FACES).cells
     return [
         None if each.quote or numbers.digits(cell) or _has_a_date(each.row) else "with no face"
-        for each, cell in zip(found, cells, strict=True)
+        for each, cell in zip(held, cells, strict=True)
     ]
 
 
@@ -129,19 +135,19 @@ def _has_a_date(row: Row) -> bool:
     return any(terms.DATE_IN_TEXT.search(cell) or dates.readings(cell) for cell in row.cells)
 
 
-def _lots(table: BondTable, found: list[Holding], market: Market) -> list[str | None]:
+def _lots_of_positions(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
     """Some exports list a position, and then the lots that make it up."""
-    reasons: list[str | None] = [None] * len(found)
+    reasons: list[str | None] = [None] * len(held)
     faces, by_name = table.figures(table.need("face", *FACES)), defaultdict(list)
-    for place, each in enumerate(found):
+    for place, each in enumerate(held):
         by_name[each.name].append(place)
     for places in (each for each in by_name.values() if len(each) > 1):
         lots = [
-            p for p in places if any(phrases.is_just(c, "cells.lot") for c in found[p].row.cells)
+            p for p in places if any(phrases.is_just(c, "cells.lot") for c in held[p].row.cells)
         ]
         first, *rest = places
         is_their_sum = np.isclose(faces[first], faces[rest].sum())
-        if not lots and is_their_sum and _sums_up(found[first].row, [found[p].row for p in rest]):
+        if not lots and is_their_sum and _sums_up(held[first].row, [held[p].row for p in rest]):
             lots = rest
         for place in lots if len(lots) < len(places) else ():
             reasons[place] = "lots of a position that has its own row"
@@ -157,28 +163,28 @@ def _sums_up(row: Row, others: list[Row]) -> bool:
     )
 
 
-def _not_plain(table: BondTable, found: list[Holding], market: Market) -> list[str | None]:
+def _rows_not_plain(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
     """By the rule for quotes, applied to its own row and to the quotes' row for the same bond."""
     theirs = _by_alias(table, market.left_out)
-    theirs = [None if each.quote else reason for each, reason in zip(found, theirs, strict=True)]
-    is_so = kinds.say_linked(table) | [is_linked(each.quote) for each in found]
+    theirs = [None if each.quote else reason for each, reason in zip(held, theirs, strict=True)]
+    is_so = kinds.say_linked(table) | [is_linked(each.quote) for each in held]
     if market.indexing is not None:
         is_so |= market.indexing.known_to_be_linked(table)
     is_named = terms.maturity_column(table) is not None
     vouched = [
         bool(each.quote or (is_named and _in_name(text, table)[0]))
         or (market.quotes is None and is_named and not is_an_export(table))
-        for each, text in zip(found, table.texts(), strict=True)
+        for each, text in zip(held, table.texts(), strict=True)
     ]
     own = kinds.reasons_to_leave_out(
         table, is_so.tolist() if market.real is True else None, vouched
     )
     if market.real == "both" and kinds.LINKED in own:
-        as_linked = kinds.reasons_to_leave_out(table, [True] * len(found), vouched)
+        as_linked = kinds.reasons_to_leave_out(table, [True] * len(held), vouched)
         own = [b if a == kinds.LINKED else a for a, b in zip(own, as_linked, strict=True)]
     doubts = table.doubted([None if why in kinds.CERTAIN else why for why in theirs])
     reasons = []
-    for each, mine, quoted, doubt, linked in zip(found, own, theirs, doubts, is_so, strict=True):
+    for each, mine, quoted, doubt, linked in zip(held, own, theirs, doubts, is_so, strict=True):
         each.is_linked = bool(linked)
         if each.quote and linked and not is_linked(each.quote):
             mine = kinds.LINKED
@@ -187,7 +193,7 @@ def _not_plain(table: BondTable, found: list[Holding], market: Market) -> list[s
         reasons.append(mine or (quoted if quoted in kinds.CERTAIN else doubt))
         if reasons[-1] and not mine:
             table.details[each.row.number] = "so say the quotes"
-    offered = [each.name for each, why in zip(found, reasons, strict=True) if each.quote and why]
+    offered = [each.name for each, why in zip(held, reasons, strict=True) if each.quote and why]
     if offered:
         table.notify(
             f"the quotes have {some_of(offered)} as plain, but the rows here say otherwise. "
@@ -196,17 +202,17 @@ def _not_plain(table: BondTable, found: list[Holding], market: Market) -> list[s
     return reasons
 
 
-def _unknown(table: BondTable, found: list[Holding], market: Market) -> list[str | None]:
+def _rows_with_no_bond(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
     """Give each holding its bond: the one quoted, or one of the row's own terms."""
-    described, reasons = _described(table, found, market.today)
-    is_linked = [each.is_linked for each in found]
+    described, reasons = _described(table, held, market.today)
+    is_linked = [each.is_linked for each in held]
     if market.indexing and any(is_linked):
         linked = [own for own, is_so in zip(described, is_linked, strict=True) if is_so]
         ratios = market.indexing.ratios(table.only_rows(is_linked), linked).tolist()
         for own, ratio in zip(linked, ratios, strict=True):
             if own and not np.isnan(ratio):
                 own["index_ratio"] = ratio
-    for place, (each, own, labels) in enumerate(zip(found, described, credit(table), strict=True)):
+    for place, (each, own, labels) in enumerate(zip(held, described, credit(table), strict=True)):
         with located(f"{table.source}, row {each.row.number}"):
             bond, each.terms = each.quote, own | labels
             if own and not (bond and own["maturity"] == bond.maturity):
@@ -227,16 +233,14 @@ def _unknown(table: BondTable, found: list[Holding], market: Market) -> list[str
 
 
 def _described(
-    table: BondTable, found: list[Holding], today: dt.date | None
+    table: BondTable, held: list[Holding], today: dt.date | None
 ) -> tuple[list[dict[str, Any]], list[str | None]]:
     """Each row's terms, from its columns or its name; and any reason that its name gives."""
     cells = table.cells_in(terms.maturity_column(table))
     given = [not numbers.is_missing(cell) for cell in cells]
     in_columns = iter(terms.terms(table.only_rows(given)) if any(given) else ())
     described, reasons, doubts = [], [], []
-    for each, text, is_given, labels in zip(
-        found, table.texts(), given, credit(table), strict=True
-    ):
+    for each, text, is_given, labels in zip(held, table.texts(), given, credit(table), strict=True):
         coupon, days = (None, None) if is_given or each.quote else _in_name(text, table)[::-1]
         own = next(in_columns) if is_given else {}
         if days and coupon is not None:

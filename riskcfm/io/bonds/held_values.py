@@ -85,9 +85,9 @@ def valued(table: BondTable, held: list[Holding], today: dt.date | None) -> Valu
     )
 
 
-def name_the_faulty(table: BondTable, held: list[Holding], found: Valued) -> None:
+def name_the_faulty(table: BondTable, held: list[Holding], worth: Valued) -> None:
     named = []
-    for each, value, ours, fault in zip(held, found.values, found.ours, found.faults, strict=True):
+    for each, value, ours, fault in zip(held, worth.values, worth.ours, worth.faults, strict=True):
         if fault:
             against = "more than all that it pays" if np.isnan(ours) else f"not {money(ours)}"
             table.details[each.row.number] = detail = f"its value is {money(value)}, {against}"
@@ -109,12 +109,12 @@ def _written_faces(table: BondTable) -> Array:
 
 def _own_prices(table: BondTable) -> Figures:
     """Per 100 face, though a statement may give them per 1 or per 1,000."""
-    found = np.full(len(table.rows), np.nan)
+    written = np.full(len(table.rows), np.nan)
     with in_silence():
         if (column := table.first(*PRICES)) is not None:
-            found = prices.leniently(column)
-    usual = 100 if np.isnan(found).all() else np.nanmedian(found)
-    return Figures.rounded(found).times(100 if usual < 2 else 0.1 if usual > 400 else 1)
+            written = prices.leniently(column)
+    usual = 100 if np.isnan(written).all() else np.nanmedian(written)
+    return Figures.rounded(written).times(100 if usual < 2 else 0.1 if usual > 400 else 1)
 
 
 def _nearer(figures: Array, one: Array, other: Array) -> Mask:

@@ -71,11 +71,13 @@ def reasons_to_leave_out(
         _lower_yields(table) if linked is None else [None] * len(reasons),
         strict=True,
     )
-    found = [
+    first_doubts = [
         None if reason else next(filter(None, each), None)
         for reason, each in zip(reasons, doubts, strict=True)
     ]
-    return [reason or doubt for reason, doubt in zip(reasons, table.doubted(found), strict=True)]
+    return [
+        reason or doubt for reason, doubt in zip(reasons, table.doubted(first_doubts), strict=True)
+    ]
 
 
 def say_linked(table: BondTable) -> Mask:

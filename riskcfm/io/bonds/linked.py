@@ -232,12 +232,12 @@ def read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Link
         table.figures(table.first(terms.COUPON, terms.RATE)).round(7).tolist(),
         strict=True,
     )
-    found: dict[object, _Linkage] = {}
+    by_key: dict[object, _Linkage] = {}
     for aliases, has_old_lag, text, base, dated, matures, coupon in rows:
         if base > 0 or (dated and not column):
             listed = _Linkage(base, dated, has_old_lag, is_issue_date, _is_gilt(text))
             for key in (*names.forms(*aliases), (matures, coupon)):
                 # A reopening is listed again, with a later issue date.
-                if key not in found or (dated or dt.date.max) < (found[key].dated or dt.date.max):
-                    found[key] = listed
-    return found
+                if key not in by_key or (dated or dt.date.max) < (by_key[key].dated or dt.date.max):
+                    by_key[key] = listed
+    return by_key

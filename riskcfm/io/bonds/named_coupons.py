@@ -22,12 +22,12 @@ _ROUNDING = 0.051
 
 def coupon_in(text: str) -> float | None:
     """The coupon in a name such as 4¼% Treasury Gilt 2027, or 0 for a bill or a strip."""
-    if found := _IN_PERCENT.search(numbers.plain(text)):
-        return _number(found[1])
+    if match := _IN_PERCENT.search(numbers.plain(text)):
+        return _number(match[1])
     if phrases.says(text, "cells.no-coupon"):
         return 0.0
-    found = _BEFORE_A_DATE.search(numbers.plain(text))
-    return _number(found[1]) if found and _number(found[1]) <= _HIGHEST else None
+    match = _BEFORE_A_DATE.search(numbers.plain(text))
+    return _number(match[1]) if match and _number(match[1]) <= _HIGHEST else None
 
 
 def by_the_year(table: BondTable, coupons: list[float]) -> list[tuple[float, int | None]]:
@@ -69,12 +69,12 @@ def _periods(coupon: float, named: list[float]) -> tuple[float, int] | None:
 
 def _named(table: BondTable) -> list[list[float]]:
     columns = table.matching("|".join([*names.NAMES, names.DESCRIPTION]))
-    found = []
+    by_row = []
     for row in table.rows:
         texts = [numbers.plain(row.cell(index)) for index in columns]
         written = [w for t in texts for w in _IN_PERCENT.findall(t) or _AFTER_A_TICKER.findall(t)]
-        found.append([rate for rate in map(_number, written) if rate <= _HIGHEST])
-    return found
+        by_row.append([rate for rate in map(_number, written) if rate <= _HIGHEST])
+    return by_row
 
 
 def _number(text: str) -> float:

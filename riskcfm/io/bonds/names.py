@@ -59,12 +59,12 @@ def aliases(table: BondTable) -> list[list[str]]:
 
 def forms(*names: str) -> list[str]:
     """Each code as it may be written elsewhere: an ISIN holds the CUSIP or the SEDOL."""
-    found = []
+    spellings = []
     for name in names:
         code = name.upper()
         inner = re.fullmatch(r"(?:US|CA|GB00)(\w{7}|\w{9})\d", code) if len(code) == 12 else None
-        found += [name, code, *(inner.groups() if inner else ())]
-    return found
+        spellings += [name, code, *(inner.groups() if inner else ())]
+    return spellings
 
 
 def is_a_code(name: str) -> bool:
@@ -103,8 +103,8 @@ def _has_lost_zeros(cell: str) -> bool:
 
 
 def _codes_in_descriptions(table: BondTable) -> list[str]:
-    found = map(_CODE.search, table.cells_in(table.first(DESCRIPTION)))
-    return [code[0] if code else "" for code in found]
+    matches = map(_CODE.search, table.cells_in(table.first(DESCRIPTION)))
+    return [code[0] if code else "" for code in matches]
 
 
 def _numbered(names: list[str]) -> list[str]:

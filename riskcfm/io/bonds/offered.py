@@ -113,13 +113,13 @@ def _not_plain(table: BondTable) -> dict[str, str]:
         for number in rows
     }
     part = table.with_all_rows().only_rows([row.number in reasons for row in table.all_rows])
-    found: dict[str, str] = {}
+    by_name: dict[str, str] = {}
     with in_silence():
         for row, aliases in zip(part.rows, names.aliases(part), strict=True):
             # Its other names may be its issuer's, which plain bonds share.
             codes = [name for name in aliases[1:] if names.is_a_code(name)]
-            found |= dict.fromkeys(aliases[:1] + codes, reasons[row.number])
-    return found
+            by_name |= dict.fromkeys(aliases[:1] + codes, reasons[row.number])
+    return by_name
 
 
 def _of_both_kinds(

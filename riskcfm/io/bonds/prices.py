@@ -83,22 +83,22 @@ def choose_by_date(table: BondTable, today: dt.date | None) -> None:
     if table.find(DIRTY, flag=_FLAG) or table.find(*PRICES, flag=_FLAG):
         return
     orders = {order for order in dates.ORDERS if all(order in days for days in headed.values())}
-    found = set()
+    candidates = set()
     for order in orders & {table.date_order} or orders:
         day, index = max(
             ((days[order], i) for i, days in headed.items() if today and days[order] <= today),
             default=(None, 0),
         )
         if today and day and today - day <= _SETTLES_WITHIN:
-            found.add(index)
+            candidates.add(index)
     if today is None and len(headed) == 1:
-        found = set(headed)
-    if len(found) != 1:
+        candidates = set(headed)
+    if len(candidates) != 1:
         raise table.error(
             f"days head the columns {table.names(list(headed))}, but --date picks "
             f"no one of them. Give one of those days as --date, or choose with {_FLAG}."
         )
-    (index,) = found
+    (index,) = candidates
     table.keys[index] = "price"
     table.notify(f"the prices are those of column {table.names([index])}.")
 

@@ -108,9 +108,9 @@ class BondTable(Table):
 
     def first(self, *patterns: str) -> Column | None:
         """As ``find``, for a column that only informs: of several, the first will do."""
-        found = [index for pattern in patterns for index in self.matching(pattern)]
-        chosen = [index for index in found if index in self.meanings]
-        return self.column((chosen or found)[0]) if found else None
+        indices = [index for pattern in patterns for index in self.matching(pattern)]
+        chosen = [index for index in indices if index in self.meanings]
+        return self.column((chosen or indices)[0]) if indices else None
 
     def cells_in(self, column: Column | None) -> list[str]:
         """A column's cells, or blanks if the table has no such column."""
@@ -138,11 +138,11 @@ class BondTable(Table):
         is_blank: Callable[[str], bool] = numbers.is_missing,
     ) -> list[dt.date | None]:
         """A column of dates, any of which may be missing."""
-        found: dict[int, dt.date] = {}
+        by_position: dict[int, dt.date] = {}
         if column and (given := [p for p, cell in enumerate(column.cells) if not is_blank(cell)]):
             days = column.at(given).dates(usual_order=self.date_order, past=past)
-            found = dict(zip(given, days, strict=True))
-        return [found.get(position) for position in range(len(self.rows))]
+            by_position = dict(zip(given, days, strict=True))
+        return [by_position.get(position) for position in range(len(self.rows))]
 
     def texts(self) -> list[str]:
         """Each row's words, with a bar before each cell. A state's code is no word."""

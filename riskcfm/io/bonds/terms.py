@@ -33,8 +33,10 @@ _ABSURD = 10_000
 
 def maturity_column(table: BondTable) -> Column | None:
     """Of a column of dates and one of years, the dates."""
-    found = table.matching(MATURITY)
-    dated = [index for index in found if table.column(index).is_dated()] if len(found) > 1 else []
+    indices = table.matching(MATURITY)
+    dated = (
+        [index for index in indices if table.column(index).is_dated()] if len(indices) > 1 else []
+    )
     return table.column(dated[0]) if len(dated) == 1 else table.find(MATURITY, TERM)
 
 
@@ -136,7 +138,7 @@ def _day_counts(table: BondTable, coupons: list[float]) -> list[str]:
 
 
 def _issue_dates(table: BondTable) -> list[dt.date | None]:
-    found = [table.first(pattern) for pattern in _ISSUE]
-    table.used |= {column.index: "issue date" for column in found if column}
-    columns = [table.days(column, past=True) for column in found]
+    candidates = [table.first(pattern) for pattern in _ISSUE]
+    table.used |= {column.index: "issue date" for column in candidates if column}
+    columns = [table.days(column, past=True) for column in candidates]
     return [next(filter(None, days), None) for days in zip(*columns, strict=True)]

@@ -82,8 +82,8 @@ def label(text: str) -> Label | None:
     if len(text) > 400 or _NO_YIELD.search(text):
         return None
     for pattern, reading, kind in _CODES:
-        if found := pattern.search(text.upper()):
-            return Label(*reading(found), kind, is_code=True)
+        if match := pattern.search(text.upper()):
+            return Label(*reading(match), kind, is_code=True)
     terms = list(_TERM.finditer(text.lower()))
     if len(terms) != 1 or _RANGE.search(text):
         return None

@@ -49,20 +49,20 @@ class Series:
 
 def rising_numbers(cells: list[str]) -> dict[int, float]:
     """The bare numbers of a header by column, if there are several and they run in order."""
-    found = {
+    by_column = {
         index: min(values.values())
         for index, digits in enumerate(map(numbers.digits, cells))
         if digits and (values := numbers.readings(digits))
     }
-    steps = np.diff(list(found.values()))
-    return found if steps.size and ((steps > 0).all() or (steps < 0).all()) else {}
+    steps = np.diff(list(by_column.values()))
+    return by_column if steps.size and ((steps > 0).all() or (steps < 0).all()) else {}
 
 
 def tenor_labels(table: Table) -> dict[int, Label]:
     """The columns that are headed by a tenor."""
     names = [table.meanings.get(index, name) for index, name in enumerate(table.header.cells)]
     names = [name.removesuffix(" (%)") for name in names]
-    labels = {index: found for index, name in enumerate(names) if (found := label(name))}
+    labels = {index: tenor for index, name in enumerate(names) if (tenor := label(name))}
     if bare := rising_numbers(names):
         per_year = _per_year(table, list(bare.values()))
         labels |= {index: Label(number / per_year, "", None) for index, number in bare.items()}
@@ -113,8 +113,8 @@ def long(
     groups = defaultdict(list)
     spent = used | {maturity.index, *factors, *(column.index for column in columns)}
     for position, name in enumerate(_curve_names(table, labels, keys, spent)):
-        if found := labels[position]:
-            groups[name, found.kind].append(position)
+        if row_label := labels[position]:
+            groups[name, row_label.kind].append(position)
     series = []
     for column in columns:
         heading = column.name if len(columns) > 1 or not table.matching(f"{RATE}|{VALUE}") else ""
@@ -131,8 +131,8 @@ def long(
 
 def _rate_columns(table: Table, used: set[int], *, or_none: bool) -> list[Column]:
     for pattern in (RATE, VALUE):
-        if found := [index for index in table.matching(pattern) if index not in used]:
-            return [table.column(index) for index in found]
+        if indices := [index for index in table.matching(pattern) if index not in used]:
+            return [table.column(index) for index in indices]
     if or_none:
         # Counts of days and the like stand beside discount factors.
         used = used | {i for i, name in enumerate(table.keys) if not _names_rates(name)}
@@ -141,8 +141,8 @@ def _rate_columns(table: Table, used: set[int], *, or_none: bool) -> list[Column
         for index, name in enumerate(table.keys)
         if index not in used and name and not _NO_RATE.search(name)
     ]
-    found_columns = [column for column in columns if any(map(numbers.digits, column.cells))]
-    return found_columns if found_columns or or_none else [table.need("rate", RATE)]
+    numeric = [column for column in columns if any(map(numbers.digits, column.cells))]
+    return numeric if numeric or or_none else [table.need("rate", RATE)]
 
 
 def _names_rates(name: str) -> bool:
@@ -154,17 +154,17 @@ def _row_labels(table: Table, column: Column, today: dt.date | None) -> list[Lab
     is_series = re.fullmatch(SERIES, table.keys[column.index])
     labels = [None if dates.readings(cell) else label(cell) for cell in column.cells]
     if is_series:
-        others = {c for c, found in zip(column.cells, labels, strict=True) if not found}
+        others = {c for c, each in zip(column.cells, labels, strict=True) if not each}
         if others := {cell for cell in others if not re.search(f"{_PARAMETER}$", cell, re.I)}:
             named = some_of([quoted(cell, 60) for cell in sorted(others)])
             table.notify(f"left out the series that name no tenor: {named}.")
         return labels
-    bare = [position for position, found in enumerate(labels) if not found]
+    bare = [position for position, each in enumerate(labels) if not each]
     times = iter(times_of(column.at(bare), today).tolist() if bare else [])
     # Words beside a term, as in "6M deposit" and "5Y swap", make no curve of their own.
     return [
-        found if found and found.is_code else Label(found.tenor if found else next(times), "", None)
-        for found in labels
+        each if each and each.is_code else Label(each.tenor if each else next(times), "", None)
+        for each in labels
     ]
 
 

@@ -88,7 +88,7 @@ def _pass_over_real_returns(table: Table) -> None:
         words("returns.real"),
         [key(each.replace("(", " ")) for each in table.header.cells],
     )
-    found = [
+    indices = [
         index
         for index, name in enumerate(names)
         if index not in table.meanings
@@ -97,7 +97,7 @@ def _pass_over_real_returns(table: Table) -> None:
             or re.sub(rf"^({real}) ", "", name) in {*names} - {name}
         )
     ]
-    if found:
-        table.notify(f"real returns are no assets, and are passed over: {table.names(found)}.")
-    for index in found:
+    if indices:
+        table.notify(f"real returns are no assets, and are passed over: {table.names(indices)}.")
+    for index in indices:
         table.keys[index] = ""

@@ -193,8 +193,8 @@ def _tenor_files(folder: Path) -> dict[float, Path]:
         raise InputError(f"{folder} cannot be read: {error.strerror}.") from None
     files: dict[float, Path] = {}
     for file in names:
-        if (found := _TENOR_FILE.fullmatch(file.name)) and float(found[1]):
-            tenor = float(found[1]) / (12 if found[2].lower() == "m" else 1)
+        if (match := _TENOR_FILE.fullmatch(file.name)) and float(match[1]):
+            tenor = float(match[1]) / (12 if match[2].lower() == "m" else 1)
             if files.setdefault(tenor, file) != file:
                 raise InputError(f"{files[tenor]} and {file.name} are of one tenor. Keep one.")
     if not files:

@@ -77,11 +77,11 @@ def month_number(text: str) -> int | None:
 def month(text: str, *, past: bool = False) -> dt.date | None:
     """The first day of a month such as 2026-07 or Jul-26, or of the last month of 2026 Q3."""
     for form in _MONTH_FORMS:
-        if found := form.fullmatch(plain(text).lower()):
-            name = found["month"]
+        if match := form.fullmatch(plain(text).lower()):
+            name = match["month"]
             if re.fullmatch(r"q\d", name):
                 name = str(3 * int(name[1]))
-            return _date(found["year"], name, "1", past)
+            return _date(match["year"], name, "1", past)
     return None
 
 
@@ -98,5 +98,5 @@ def from_serial(number: float, from_1904: bool = False) -> dt.date | None:
 
 def term(text: str) -> float | None:
     """6M or 10 years, in years."""
-    found = _TERM.fullmatch(plain(text))
-    return float(found[1]) * _YEARS_IN[found[2][0].lower()] if found else None
+    match = _TERM.fullmatch(plain(text))
+    return float(match[1]) * _YEARS_IN[match[2][0].lower()] if match else None

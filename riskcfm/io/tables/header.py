@@ -81,7 +81,7 @@ def sheets_of(path: PathLike, encoding: str | None = None) -> Sheets:
 
 def locate(path: PathLike, layout: Layout, format: TableFormat) -> Header:
     choices, blocks = choices_for(format, layout.name), blocks_for(format, layout.name)
-    sheets, found, seen = sheets_of(path, format.encoding), [], []
+    sheets, tables, seen = sheets_of(path, format.encoding), [], []
 
     def is_wanted(name: str) -> bool:
         if format.sheet:
@@ -97,12 +97,12 @@ def locate(path: PathLike, layout: Layout, format: TableFormat) -> Header:
             if is_wanted(sheet.name) and not sheet.hidden:
                 notify(f"{path}: the sheet {sheet.name} is read. --sheet NAME chooses another.")
                 return table
-            found.append(table)
-    if not found:
-        found = [table for sheet in seen if (table := _by_numbers(sheet, layout, choices))]
-    if not found:
+            tables.append(table)
+    if not tables:
+        tables = [table for sheet in seen if (table := _by_numbers(sheet, layout, choices))]
+    if not tables:
         raise _no_header(path, layout, seen)
-    return found[0] if found[0].sheet.name is None else _one_sheet(path, found, layout, format)
+    return tables[0] if tables[0].sheet.name is None else _one_sheet(path, tables, layout, format)
 
 
 def _by_names(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Header | None:
@@ -118,11 +118,11 @@ def _by_names(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Head
             best, position = score, index
     if not best:
         return None
-    found = Header(sheet, rows[:position], rows[position], rows[position + 1 :])
+    header = Header(sheet, rows[:position], rows[position], rows[position + 1 :])
     # Where headers may hold numbers, a first row of data can pass for one.
-    if any(numbers.digits(found.header.cell(each.number - 1)) for each in choices if each.number):
-        return _by_numbers(sheet, layout, choices) or found
-    return found
+    if any(numbers.digits(header.header.cell(each.number - 1)) for each in choices if each.number):
+        return _by_numbers(sheet, layout, choices) or header
+    return header
 
 
 def _by_numbers(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Header | None:
@@ -135,11 +135,11 @@ def _by_numbers(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> He
         above = rows[index - 1] if index else Row(0, [])
         if all(above.cell(each.number - 1) for each in values if each.number):
             notes = [*sheet.notes, f"row {above.number} is taken as the header."]
-            found = Header(replace(sheet, notes=notes), rows[: index - 1], above, rows[index:])
+            header = Header(replace(sheet, notes=notes), rows[: index - 1], above, rows[index:])
         else:
             width = max(len(each.cells) for each in rows[index : index + _HEADER_WITHIN])
-            found = Header(sheet, [], Row(0, [f"column {n + 1}" for n in range(width)]), rows)
-        return found if layout.score(renamed(found.header.cells, choices)) else None
+            header = Header(sheet, [], Row(0, [f"column {n + 1}" for n in range(width)]), rows)
+        return header if layout.score(renamed(header.header.cells, choices)) else None
     return None
 
 
@@ -148,14 +148,14 @@ def is_setting(row: Row) -> bool:
     return next(filter(None, row.cells)).endswith(":")
 
 
-def _one_sheet(path: PathLike, found: list[Header], layout: Layout, format: TableFormat) -> Header:
+def _one_sheet(path: PathLike, tables: list[Header], layout: Layout, format: TableFormat) -> Header:
     if format.sheet:
         wanted = str(format.sheet).strip().lower()
-        exact = [each for each in found if str(each.sheet.name).lower() == wanted]
-        named = exact or [each for each in found if wanted in str(each.sheet.name).lower()]
+        exact = [each for each in tables if str(each.sheet.name).lower() == wanted]
+        named = exact or [each for each in tables if wanted in str(each.sheet.name).lower()]
         if len(named) == 1:
             return named[0]
-    taken, *others = [each for each in found if not each.sheet.hidden] or found
+    taken, *others = [each for each in tables if not each.sheet.hidden] or tables
     if others:
         names = some_of([str(each.sheet.name) for each in (taken, *others)], 12)
         raise InputError(

@@ -18,8 +18,8 @@ class ColumnChoice(NamedTuple):
 def columns_called(names: list[str], column: str) -> list[int]:
     """The indices of the columns with this name, this number from 1, or this start of a name."""
     wanted, lowered = column.lower(), [name.lower() for name in names]
-    if found := [index for index, name in enumerate(lowered) if name == wanted]:
-        return found
+    if exact := [index for index, name in enumerate(lowered) if name == wanted]:
+        return exact
     if wanted.isdecimal():
         return [index for index in range(len(names)) if str(index + 1) == wanted.lstrip("0")]
     return [index for index, name in enumerate(lowered) if name.startswith(wanted)]

@@ -22,8 +22,8 @@ class Block(NamedTuple):
 
 def block(text: str) -> Block:
     """A corner may leave out its row or its column, as in 20:40, B:D or A20:."""
-    if found := _RANGE.fullmatch(text.strip().upper()):
-        left, top, right, bottom = found.groups()
+    if match := _RANGE.fullmatch(text.strip().upper()):
+        left, top, right, bottom = match.groups()
         rows = range(int(top or 1), int(bottom) + 1 if bottom else sys.maxsize)
         columns = range(_number(left or "A") - 1, _number(right) if right else sys.maxsize)
         if rows and columns:

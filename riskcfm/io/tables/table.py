@@ -62,7 +62,7 @@ class Table:
         if (opened := _OPENED.get()) is not None:
             opened.append(self)
         for choice in choices_for(self.format, self.name):
-            self._map(choice)
+            self._give_meaning(choice)
         self.skipped: list[Row] = []
         self.rows = self._data_rows(body) if layout.has_values else body
         if not self.rows:
@@ -83,14 +83,14 @@ class Table:
 
     def matching(self, pattern: str) -> list[int]:
         """The columns whose keys match; only those that the user chose, if any of them do."""
-        found = self._matching(pattern)
-        for index in found:
+        indices = self._matching(pattern)
+        for index in indices:
             self.used.setdefault(index, pattern)
-        return found
+        return indices
 
     def _matching(self, pattern: str) -> list[int]:
-        found = [index for index, name in enumerate(self.keys) if re.fullmatch(pattern, name)]
-        return [index for index in found if index in self.meanings] or found
+        indices = [index for index, name in enumerate(self.keys) if re.fullmatch(pattern, name)]
+        return [index for index in indices if index in self.meanings] or indices
 
     @property
     def unused(self) -> list[int]:
@@ -109,10 +109,10 @@ class Table:
         The user's choices come first, and the halves of names such as ``Code|State`` last.
         """
         matches = [self._matching(pattern) for pattern in patterns]
-        chosen = [found for found in matches if found and found[0] in self.meanings]
-        if found := next(filter(None, chosen or matches), None):
-            self.used[found[0]] = "|".join(patterns)
-            return self.only(found, flag or self._flag(patterns))
+        chosen = [indices for indices in matches if indices and indices[0] in self.meanings]
+        if indices := next(filter(None, chosen or matches), None):
+            self.used[indices[0]] = "|".join(patterns)
+            return self.only(indices, flag or self._flag(patterns))
         for pattern in patterns:
             if column := self._joined(pattern, flag or self._flag(patterns)):
                 return column
@@ -122,7 +122,7 @@ class Table:
         column = self.find(*patterns, flag=flag)
         if column is None:
             flag = flag or self._flag(patterns)
-            remedy = f"Name one `{what}`" + (f", or give {_using(flag, 'N')}." if flag else ".")
+            remedy = f"Name one `{what}`" + (f", or give {_flag_with(flag, 'N')}." if flag else ".")
             raise InputError(f"{self.source} has no {what} column among {self.names()}. {remedy}")
         return column
 
@@ -149,7 +149,9 @@ class Table:
         return some_of([f"{index + 1} {quoted(names[index], 90)}" for index in shown], 12)
 
     def _ambiguity(self, indices: list[int], flag: str | None) -> InputError:
-        remedy = f"Choose with {_using(flag, indices[0] + 1)}, say." if flag else "Keep just one."
+        remedy = (
+            f"Choose with {_flag_with(flag, indices[0] + 1)}, say." if flag else "Keep just one."
+        )
         return self.error(f"more than one column could be meant: {self.names(indices)}. {remedy}")
 
     def _flag(self, patterns: tuple[str, ...]) -> str | None:
@@ -179,50 +181,50 @@ class Table:
         return [row for row in body if any(row.cells)]
 
     def _selected_column(self, flag: str, name: str, names_table: bool) -> int | None:
-        found = columns_called(self.header.cells, name.strip())
-        if len(found) > 1:
-            raise self.error(f"{flag} could mean {self.names(found)}. Give the column's number.")
-        if not found:
-            self._lacks(flag, names_table)
-        return found[0] if found else None
+        indices = columns_called(self.header.cells, name.strip())
+        if len(indices) > 1:
+            raise self.error(f"{flag} could mean {self.names(indices)}. Give the column's number.")
+        if not indices:
+            self._say_absent(flag, names_table)
+        return indices[0] if indices else None
 
-    def _lacks(self, flag: str, names_table: bool) -> None:
+    def _say_absent(self, flag: str, names_table: bool) -> None:
         if names_table:
             raise self.error(f"{flag} is none of {self.names()}.")
         self.notify(f"{flag} is none of {self.names()}, so it is taken as meant for another file.")
 
-    def _map(self, choice: ColumnChoice) -> None:
+    def _give_meaning(self, choice: ColumnChoice) -> None:
         meaning, flag = key(choice.meaning), f"--column {self.name}.{choice.meaning}="
-        found = columns_chosen(self.header.cells, choice)
-        if not found:
-            self._lacks(f"--column {choice.meaning}={choice.column}", choice.names_table)
+        indices = columns_chosen(self.header.cells, choice)
+        if not indices:
+            self._say_absent(f"--column {choice.meaning}={choice.column}", choice.names_table)
             return
-        if len(found) > 1:
-            raise self._ambiguity(found, flag)
-        (index,) = found
+        if len(indices) > 1:
+            raise self._ambiguity(indices, flag)
+        (index,) = indices
         if index in self.meanings:
             raise self.error(
-                f"--column makes {self.names(found)} both {self.meanings[index]} "
+                f"--column makes {self.names(indices)} both {self.meanings[index]} "
                 f"and {choice.meaning}. If one is for another file, name its table: {flag}N."
             )
         if not choice.names_table and meaning in self.keys and self.keys[index] != meaning:
             self.notify(
-                f"column {self.names(found)} is read as {choice.meaning}, though "
+                f"column {self.names(indices)} is read as {choice.meaning}, though "
                 "another has that name. --column TABLE.MEANING=COLUMN applies to one file only."
             )
         self.keys[index], self.meanings[index] = meaning, choice.meaning
 
     def _joined(self, pattern: str, flag: str | None) -> Column | None:
-        found = {
+        part_by_column = {
             index: (part, len(parts))
             for index, parts in enumerate(map(cells.parts_of_name, self.header.cells))
             for part, name in enumerate(parts)
             if index not in self.meanings and re.fullmatch(pattern, name)
         }
-        if not found:
+        if not part_by_column:
             return None
-        column = self.only(list(found), flag)
-        return column.mapped(lambda cell: cells.part_of_cell(cell, *found[column.index]))
+        column = self.only(list(part_by_column), flag)
+        return column.mapped(lambda cell: cells.part_of_cell(cell, *part_by_column[column.index]))
 
     def _data_rows(self, body: list[Row]) -> list[Row]:
         """Leave out totals and notes, with a notice. Whatever else is odd is an error later."""
@@ -310,5 +312,5 @@ def _may_be_stray_data(row: Row) -> bool:
     return sum(map(bool, row.cells)) > 1 and any(map(is_value, row.cells)) and not is_setting(row)
 
 
-def _using(flag: str, column: object) -> str:
+def _flag_with(flag: str, column: object) -> str:
     return f"{flag}{column}" if flag.endswith("=") else f"{flag} {column}"

@@ -45,17 +45,17 @@ def checked(
         check.try_dirty_prices()
     if not has_accrued or day != today:  # Accrued interest is the same a year on.
         check.try_other_dates()
-    found = zip(
+    by_check = zip(
         problems, amounts.check_sums(table, check.bonds, quotes, day), check.problems(), strict=True
     )
-    bonds = _without(table, check.bonds, [next(filter(None, each), None) for each in found])
+    bonds = _sound_bonds(table, check.bonds, [next(filter(None, each), None) for each in by_check])
 
     if not bonds:
         return bonds
     if is_dated and today and check.day:
         bonds = _with_first_coupons(table, bonds, check.day)
         if check.day != today:
-            bonds = _moved(table, bonds, check.day, today)
+            bonds = _accrued_to_today(table, bonds, check.day, today)
         ex_dividend.name_those_by_rule(table, bonds, today)
     if is_frequency_open:
         _doubt_the_frequency(table, bonds, calendar)
@@ -80,7 +80,7 @@ def _with_accrued_as_stated(table: BondTable, bonds: list[Bond], quotes: Quotes)
     return stated
 
 
-def _without(table: BondTable, bonds: list[Bond], problems: list[str | None]) -> list[Bond]:
+def _sound_bonds(table: BondTable, bonds: list[Bond], problems: list[str | None]) -> list[Bond]:
     named = [
         f"{bond.id} (row {row.number}) has {problem}"
         for bond, row, problem in zip(bonds, table.rows, problems, strict=True)
@@ -95,7 +95,9 @@ def _without(table: BondTable, bonds: list[Bond], problems: list[str | None]) ->
     return kept(bonds, problems)
 
 
-def _moved(table: BondTable, bonds: list[Bond], priced_on: dt.date, today: dt.date) -> list[Bond]:
+def _accrued_to_today(
+    table: BondTable, bonds: list[Bond], priced_on: dt.date, today: dt.date
+) -> list[Bond]:
     """The same clean prices, with interest accrued until today."""
     table.notify(
         f"its figures are for settlement on {priced_on}, not {today}. The clean "

@@ -193,14 +193,14 @@ class YieldCheck:
 
 def name_the_implausible(table: BondTable, bonds: list[Bond], today: dt.date | None) -> None:
     live = [bond for bond in bonds if not bond.has_matured(today)]
-    found = implausible([BondFlows.of(bond, today) for bond in live]) if live else []
+    outliers = implausible([BondFlows.of(bond, today) for bond in live]) if live else []
     named = [
         f"{live[index].id} yields {_percent(rate)}"
         + ("" if usual is None else f" beside {_percent(usual)}")
-        for index, rate, usual in found
+        for index, rate, usual in outliers
     ]
     numbers = {bond.id: row.number for bond, row in zip(bonds, table.rows, strict=True)}
-    for (index, _, _), text in zip(found, named, strict=True):
+    for (index, _, _), text in zip(outliers, named, strict=True):
         table.details[numbers[live[index].id]] = f"implausible: {text}"
     if named:
         table.notify(
