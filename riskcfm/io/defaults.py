@@ -72,7 +72,7 @@ def _score(cells: list[str]) -> int:
 
 
 def _heads(cells: list[str], below: list[Row]) -> bool:
-    """Ratings run along one side or the other."""
+    """Accept a header only if there are ratings in it, or down the side below it."""
     sides = [*cells, *(cell for row in below for cell in row.cells[:3])]
     return _are_steps(cells) or any(map(_rating, sides))
 
@@ -182,7 +182,7 @@ def _titles(table: Table) -> str:
 
 
 def _unit(table: Table, bare: Array, usual: Array) -> str:
-    """``usual`` is about what each would be as a fraction."""
+    """The unit of the ``bare`` rates, judged against the ``usual`` ones, which are fractions."""
     if not bare.any():
         return "fraction"
     unit = "percent" if bare.max() > 1 or re.search("%|percent", _titles(table), re.I) else None
@@ -234,7 +234,7 @@ def _require_one_year(table: Table) -> None:
 
 
 def _rows_of_a_matrix(table: Table, first: int, states: list[str]) -> tuple[list[int], list[str]]:
-    """Their places and ratings. With no labels, they are in the order of the columns."""
+    """The positions and ratings of the rows. Unlabelled rows follow the columns' order."""
     for index in range(first):
         if any(labels := [_state(cell) for cell in table.column(index).cells]):
             return [n for n, each in enumerate(labels) if each], list(filter(None, labels))

@@ -16,7 +16,7 @@ _UNPACKED_BYTES = 5 * capacity.FILE_BYTES
 
 
 def require_path(path: object) -> None:
-    """A whole number would otherwise be opened as a file descriptor."""
+    """Refuse what is no path. A whole number would otherwise be opened as a file descriptor."""
     name = os.fspath(path) if isinstance(path, os.PathLike) else path
     if not isinstance(name, str | bytes) or b"\0" in os.fsencode(name):
         raise InputError(f"A file or folder is named by text or a Path, not {path!r:.60}.")
@@ -55,7 +55,7 @@ def zip_members(path: PathLike, data: bytes) -> list[str] | None:
 
 
 def require_writable(folder: PathLike) -> None:
-    """Fail before a long run rather than after it."""
+    """Refuse a folder that cannot be written, before a long run rather than after it."""
     require_path(folder)
     target = Path(folder).absolute()
     existing = next(each for each in [target, *target.parents] if os.path.lexists(each))

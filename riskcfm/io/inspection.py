@@ -77,7 +77,10 @@ def inspect(
     bonds: list[str] | None = None,
     **market: Any,
 ) -> Inspection:
-    """``bonds`` are the quotes for holdings. ``market`` has more arguments of ``read_bonds``."""
+    """Read a file as the first kind that fits. Holdings are read against the quotes ``bonds``.
+
+    ``market`` has more arguments of ``read_bonds``.
+    """
     readers: dict[str, Callable[[], Any]] = {
         "plan": lambda: load_plan(path),
         "pension": lambda: read_pension_paths(path, format=format),
@@ -155,7 +158,7 @@ def _that_day(history: History, date: dt.date) -> str:
 
 
 def _is_of_kind(kind: str, opened: list[Table], fault: str) -> bool:
-    """A table of quotes that is at fault must not pass for a table of liabilities."""
+    """Whether a file that failed is surely of this kind, so that no other should be tried."""
     meanings = {_meaning(opened[0], index) for index in opened[0].used}
     if kind == "cpi":
         return "--where" in fault and _names_an_index(opened[0])
@@ -165,12 +168,12 @@ def _is_of_kind(kind: str, opened: list[Table], fault: str) -> bool:
 
 
 def _lists_bonds(table: Table) -> bool:
-    """A name and an amount alone may be anything."""
+    """Whether the table has an export's columns, and not just a name and an amount."""
     return isinstance(table, BondTable) and is_an_export(table)
 
 
 def _names_an_index(table: Table) -> bool:
-    """A date and a `value` are more likely liabilities."""
+    """Whether the table names a price index. A bare date and `value` are likely liabilities."""
     named = rf"({words('cpi.name')})\w*( u| nsa)?|index|jan(uary)?|{words('cpi.reference')}"
     series = [
         c for n, k in enumerate(table.keys) if "series" in k for c in table.column(n).cells[:1]

@@ -43,7 +43,7 @@ _ALONE = re.compile(rf"({_NUMBER})\s*%?")
 
 
 def _score(cells: list[str]) -> int:
-    """A title may speak of a period or a quarter too, so those names count for less."""
+    """How well a row serves as a header. "Period" and "quarter" count less: titles use them."""
     dated = named_columns(_WHEN, "|".join([_DATE, _TIME, _YEAR, _MONTH]), least=1)(cells)
     has_amounts = named_columns(_AMOUNT, least=1)(cells)
     return 3 * dated if has_amounts else dated
@@ -149,7 +149,7 @@ def _when_columns(table: Table) -> tuple[Column, Column | None]:
 
 
 def _amount_columns(table: Table, when: Column) -> tuple[list[Column], Column | None]:
-    """One, or one of each kind; and any column that says which rows are indexed."""
+    """The column of amounts, or one of each kind; and any that says which rows are indexed."""
     said = table.find(_INDEXATION)
     if said is not None and said.key != "indexation" and _holds_amounts(said):
         said = None
@@ -249,7 +249,7 @@ class Kind(NamedTuple):
 
 
 def _mentions(name: str, text: str) -> bool:
-    """What is in brackets counts too, as in `Cash flows [CPI basis]`."""
+    """Whether the text has a word of this list, even in brackets: `Cash flows [CPI basis]`."""
     plain = key(re.sub(r"[()\[\]]|(?<=[a-zA-Z])(?=\d)", " ", text))
     return bool(re.search(rf"\b({words(f'liabilities.{name}')})\b", plain))
 

@@ -20,7 +20,7 @@ def rates(columns: list[Column], *, largest_fraction: float = 1) -> Array:
 
 
 def unit_of(bare: Array, source: str, largest_fraction: float = 1) -> str:
-    """For rates that are fractions as a rule."""
+    """The unit of rates that are usually written as fractions."""
     sizes = np.abs(bare)
     if not sizes.size or (sizes.max() < largest_fraction and np.median(sizes) < _HIGHEST):
         return "fraction"
@@ -31,7 +31,7 @@ def unit_of(bare: Array, source: str, largest_fraction: float = 1) -> str:
 
 
 def unit_of_curves(bare: Array, source: str, *, is_bills: bool) -> str:
-    """For published curves, which are in percent as a rule, and may be near or below zero."""
+    """The unit of published curves, which are usually in percent and may be near zero."""
     if not bare.size:
         return "percent"
     largest = np.abs(bare).max()

@@ -29,7 +29,7 @@ def settlement_date(today: dt.date | None, needed_because: str) -> dt.date:
 
 
 def as_days(dates: list[dt.date]) -> Days:
-    """Many times quicker than NumPy's own conversion."""
+    """The dates as an array of days, many times quicker than by NumPy's own conversion."""
     return np.datetime64("0000-12-31") + np.array([day.toordinal() for day in dates], "m8[D]")
 
 

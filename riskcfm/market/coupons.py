@@ -72,7 +72,7 @@ class Coupons(NamedTuple):
 
 
 def _in_step_with(day: dt.date, frequency: int) -> tuple[dt.date, ...]:
-    """A month end is in step with month ends."""
+    """All the coupon dates of a schedule through this day. A month end gives month ends."""
     months, is_month_end = 12 // frequency, (day + dt.timedelta(1)).day == 1
     return _cycle(1 + (day.month - 1) % months, 31 if is_month_end else day.day, months)
 

@@ -101,7 +101,7 @@ def _merged(group: list[Position], clock: Clock) -> Position:
 
 
 def labelled(bond: Bond, *same: Bond) -> Bond:
-    """With the issuer, sector and rating that it lacks, from other records of the same bond."""
+    """The bond, with any missing issuer, sector or rating taken from its other records."""
     labels: dict[str, Any] = {}
     for each in (bond, *same):
         labels |= {name: labels.get(name) or getattr(each, name) for name in LABELS}

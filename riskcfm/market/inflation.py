@@ -95,7 +95,7 @@ class DailyIndex(PriceIndex):
         return day in self.levels or len(self._on_the_line_of(day)) > 1
 
     def _on_the_line_of(self, day: dt.date) -> list[dt.date]:
-        """The index moves in a straight line from the 1st of a month to the next 1st."""
+        """The known days from this month's 1st to the next, between which the index is linear."""
         start = day.replace(day=1)
         end = (start + dt.timedelta(31)).replace(day=1)
         return [each for each in self.levels if start <= each <= end]
@@ -104,7 +104,7 @@ class DailyIndex(PriceIndex):
 def raised_since(
     stream: Liabilities, index: PriceIndex, base: dt.date, today: dt.date
 ) -> Liabilities:
-    """In today's money, from that of the base date. A collar binds in each year from that date."""
+    """Raise amounts from the base date's money to today's, applying collars year by year."""
     years = float(years_from(base, today))
     ends = np.r_[np.arange(math.ceil(years - SAME_TIME)), years]
     # Only a collar needs the index on the days between.
@@ -122,7 +122,7 @@ def index_ratio(reference: float, base: float) -> float:
 
 
 def _to_five_places(value: Fraction) -> float:
-    """Halves go up, which needs exact arithmetic."""
+    """Round to five places with halves going up, which needs exact arithmetic."""
     return math.floor(value * 100_000 + Fraction(1, 2)) / 100_000
 
 

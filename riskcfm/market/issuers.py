@@ -62,7 +62,7 @@ def without_the_issue(name: str) -> str:
 
 @lru_cache(maxsize=50_000)
 def issuer_key(name: str) -> str:
-    """What a company's spellings share."""
+    """A company's name in a form that is the same for all of its spellings."""
     text = without_the_issue(name).upper().replace("&", " AND ")
     words = re.findall(r"\w+", re.sub(r"[.']", "", text))
     if len(name) >= _CUT_AT and len(words) > 1:
@@ -78,7 +78,7 @@ def has_a_legal_form(name: str) -> bool:
 
 
 def one_name_each(names: Iterable[str]) -> dict[str, str]:
-    """For each spelling, the shortest of its company's."""
+    """Map each name to the shortest spelling of the same company."""
     spellings = defaultdict(set)
     for name in names:
         spellings[issuer_key(name)].add(name)
@@ -92,7 +92,7 @@ def one_name_each(names: Iterable[str]) -> dict[str, str]:
 def obligors(
     bonds: Sequence[Bond | None], unrated: str | None, parents: Mapping[str, str]
 ) -> list[Obligor]:
-    """``unrated`` is the rating of a bond with none. Payments of no known bond are riskless."""
+    """Who owes each bond. One with no rating gets ``unrated``, and None is riskless."""
     companies, by_bond = iter(_companies([bond for bond in bonds if bond], parents)), []
     for bond in bonds:
         if bond is None:
@@ -147,7 +147,7 @@ def _companies(bonds: list[Bond], parents: Mapping[str, str]) -> list[tuple[str,
 
 
 def _marks(bond: Bond) -> list[tuple[str, str]]:
-    """Bonds that share any of these share an issuer."""
+    """A bond's issuer's name and CUSIP prefix. Bonds that share either share an issuer."""
     marks = [("name", issuer_key(bond.issuer)) if bond.issuer else ("bond", bond.id)]
     code = _CUSIP.fullmatch(bond.id.upper())
     if code and len(bond.id) in (9, 12) and bond.rating != RISKLESS:

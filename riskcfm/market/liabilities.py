@@ -132,14 +132,14 @@ def _checked_collars(collars: Any, count: int) -> tuple[Collar | None, ...]:
 
 
 def collars_of(stream: Liabilities) -> list[Collar]:
-    """How each amount rises. One that does not say is taken as indexed."""
+    """Each amount's floor and cap. If the stream does not say, all are taken as indexed."""
     count = len(stream.amounts)
     pairs = zip(stream.indexed or [True] * count, stream.collars or [None] * count, strict=True)
     return [collar or (UNLIMITED if is_indexed else FIXED) for is_indexed, collar in pairs]
 
 
 def kinds_of(stream: Liabilities) -> set[bool]:
-    """Whether each amount is indexed, as far as that is said."""
+    """The kinds that are owed: True for indexed and False for fixed. Empty if not said."""
     pairs = zip(stream.indexed or (), stream.amounts, strict=False)
     return {kind for kind, amount in pairs if amount}
 
@@ -158,6 +158,6 @@ def scaled(stream: Liabilities, factors: float | Array) -> Liabilities:
 def as_payments(
     stream: Liabilities, today: dt.date | None, indexed: bool | None = None
 ) -> Payments:
-    """Timed from ``today``. With ``indexed``, the amounts of the other kind are 0."""
+    """The amounts, timed from ``today``. With ``indexed``, those of the other kind are 0."""
     is_counted = True if indexed is None else np.array(stream.indexed) == indexed
     return Payments(stream.times(today), np.multiply(stream.amounts, is_counted))

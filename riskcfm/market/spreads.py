@@ -40,7 +40,7 @@ def curve_through(prices: Array, payments: Sequence[Payments]) -> Curve:
 
 
 def issuers_ratios(spreads: Array, terms: Array, issuers: Sequence[str]) -> dict[str, float]:
-    """Of one rating's bonds: each issuer's mean spread over the median at that term.
+    """Each issuer's mean spread divided by the median at that term, within one rating.
 
     The ratios are scaled so that their mean is 1.
     """

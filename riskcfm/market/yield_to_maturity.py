@@ -72,7 +72,7 @@ class BondFlows(NamedTuple):
 
 
 def continuous_yields(prices: ArrayLike, bonds: Sequence[BondFlows | Payments]) -> Array:
-    """By Newton's method on the logarithm of the price, which is convex and nearly straight."""
+    """Each bond's yield, by Newton's method on the log of its price, which is nearly linear."""
     if not bonds:
         return np.zeros(0)
     owner = np.repeat(np.arange(len(bonds)), [each.times.size for each in bonds])

@@ -95,5 +95,5 @@ def _rate_at_price(price: Array, amounts: Array, waits: Array, guess: Array) -> 
 
 
 def _row_sums(values: Array) -> Array:
-    """Added in one order however many rows there are, which NumPy's own sum does not promise."""
+    """Sum each row in an order that, unlike NumPy's, does not depend on the number of rows."""
     return sum(values.T, np.zeros(len(values)))

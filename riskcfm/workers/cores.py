@@ -38,7 +38,7 @@ def _pools() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit is the whole process's, so of solves that overlap, the last to end lifts it."""
+    """Limit BLAS to one thread in the whole process, until the last such block has ended."""
     global _holders
     with _lock:
         if not _holders:

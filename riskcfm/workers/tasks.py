@@ -34,7 +34,7 @@ def all_of(
 
 
 def counted(results: Iterable[T], sizes: list[int], progress: Progress, name: str) -> list[T]:
-    """The results, with ``progress`` told of each, as so many steps."""
+    """List the results, telling ``progress`` as each arrives. ``sizes`` are their steps."""
     finished = []
     for result, done in zip(results, accumulate(sizes), strict=True):
         finished.append(result)

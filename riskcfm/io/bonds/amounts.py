@@ -29,10 +29,10 @@ class AccruedSource(NamedTuple):
     is_quoted: bool = True
     """The figures are the table's own, to be paid as they stand."""
     is_a_guess: bool = False
-    """It counts only if it fits most rows."""
+    """This reading is used only if it fits most rows."""
 
     def applied(self, bond: Bond, accrued: float) -> Bond:
-        """The figure's sign settles whether the bond is ex-dividend."""
+        """The bond with this accrued interest, which marks it ex-dividend if it is negative."""
         stated = False if bond.ex_dividend == "gilt" else bond.ex_dividend
         if self.is_quoted:
             return replace(bond, accrued=accrued, ex_dividend=stated)
@@ -44,7 +44,7 @@ def stated_accrued(table: BondTable) -> Array:
 
 
 def accrued_sources(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[AccruedSource]:
-    """The readings of the table's accrued interest, the plainest first."""
+    """Each way in which the table may give its accrued interest, the most direct first."""
     clean, ratios = quotes.clean, np.array([bond.index_ratio or 1 for bond in bonds])
     dirty = Figures.rounded(quotes.dirty)
     implied = Figures((_real_dirty(dirty.values, clean, ratios) - clean).round(9), dirty.errors)
@@ -81,7 +81,7 @@ def _rescaled(stated: Figures, scale: Array | float, words: str) -> AccruedSourc
 
 
 def _real_dirty(dirty: Array, clean: Array, ratios: Array) -> Array:
-    """An indexed bond's dirty price mostly includes its ratio, though its clean price does not."""
+    """The dirty prices without the index ratio, which most tables include in them."""
     with np.errstate(invalid="ignore"):
         is_real = (np.abs(dirty - clean) < np.abs(dirty / ratios - clean))[ratios > 1.1]
     return dirty if is_real.size and is_real.mean() > 0.5 else dirty / ratios

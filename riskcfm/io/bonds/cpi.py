@@ -27,7 +27,7 @@ _YEAR = re.compile(r"(19|20|21)\d\d(\.0*)?")
 
 
 def _implied(cells: list[str]) -> list[str] | None:
-    """Britain's statistics office puts periods and levels below some notes, with no header."""
+    """A header for the files of Britain's statistics office, which have only notes above."""
     when, *rest = cells
     is_a_period = _YEAR.fullmatch(when) or dates.month(when) or dates.readings(when)
     is_alone = rest and numbers.digits(rest[0]) and not any(rest[1:])
@@ -71,7 +71,7 @@ def read_cpi(path: PathLike, format: TableFormat | None) -> PriceIndex:
 
 
 def _keep_one_series(table: Table) -> None:
-    """Linked bonds follow the index that is not seasonally adjusted."""
+    """Of several series, keep the one that bonds follow, which is not seasonally adjusted."""
     timing = table.matching(f"{_DATE}|{_DAY}|year")
     for index, name in enumerate(table.keys):
         cells = table.column(index).cells
@@ -97,7 +97,7 @@ def _is_a_name(cell: str) -> bool:
 
 
 def _is_daily(column: Column, days: list[dt.date | None]) -> bool:
-    """Its name says so, or it keeps moving within a month."""
+    """Whether the column is a daily index: its name says so, or it changes within a month."""
     if re.fullmatch(_REFERENCE, key(column.name)):
         return True
     by_day = {day: cell for day, cell in zip(days, column.cells, strict=True) if day}
@@ -132,7 +132,7 @@ def _columns(table: Table) -> list[tuple[Column, list[dt.date | None]]]:
 
 
 def _keep_the_months(table: Table) -> None:
-    """Years and quarters that are listed beside the months are only their averages."""
+    """Drop the rows of years and quarters, which are only averages of the months' rows."""
     cells = table.need("date", _DATE, _DAY).cells
     is_longer = [bool(_YEAR.fullmatch(cell) or re.search(r"Q[1-4]", cell)) for cell in cells]
     if any(is_longer) and not all(is_longer):
@@ -141,7 +141,7 @@ def _keep_the_months(table: Table) -> None:
 
 
 def _first_of_month_order(column: Column) -> str | None:
-    """1/2/2020 and 1/3/2020 in a monthly table are a month apart."""
+    """The order of day and month, if there is one, that puts every date on the 1st."""
     for order, form in (("dmy", r"0?1[-/]"), ("mdy", r"\d\d?[-/]0?1[-/]")):
         if all(re.match(form, cell) for cell in column.cells):
             return order
@@ -156,6 +156,6 @@ def _months(year: Column, months: list[int | None]) -> list[dt.date | None]:
 
 
 def _levels(column: Column) -> Array:
-    """A month that was not published is a blank, a dot, or a dash with a footnote."""
+    """The levels, with NaN for an unpublished month: a blank, a dot or a footnoted dash."""
     blank = re.compile(r"\.|-\s*\(.*\)")
     return column.mapped(lambda cell: "" if blank.fullmatch(cell) else cell).numbers(optional=True)

@@ -43,7 +43,7 @@ def _texts(table: BondTable, column: Column | None) -> list[str | None]:
 
 
 def _issuers(table: BondTable, *, is_of_companies: bool) -> list[str | None]:
-    """With no column of its own, the issuer begins each name, if the names are companies'."""
+    """Each row's issuer: from its column, or else from the start of a company's bond's name."""
     written = _texts(table, table.first(*_ISSUER))
     if not any(written):
         column = table.first(names.NAMES[-1], names.DESCRIPTION, *names.NAMES[:-1])
@@ -76,7 +76,7 @@ def _ratings(table: BondTable) -> list[str | None]:
 
 
 def _ratings_in(column: Column, table: BondTable) -> list[list[str]]:
-    """A cell that is no rating leaves its bond unrated, which matters only where one is needed."""
+    """The ratings in each cell. A cell that cannot be read leaves its bond unrated."""
     known, unread = {}, []
     for cell in dict.fromkeys(column.cells):
         try:

@@ -34,7 +34,7 @@ _LEAST_FACE, _MOST_BONDS = 100, 100_000
 def with_bids_and_sizes(
     table: BondTable, bonds: list[Bond], bid_rows: list[Bond], today: dt.date | None, calendar: str
 ) -> list[Bond]:
-    """``bid_rows`` are the bonds of the rows that hold a bid alone."""
+    """The bonds with their bids and sizes. ``bid_rows`` come from rows that hold only a bid."""
     described = [{"coupon": bond.coupon, "maturity": bond.maturity} for bond in bonds]
     columns = {"bid": _bids(table, described, today, calendar)} | _sizes(table, tell=True)
     by_id, completed = {bond.id: bond for bond in bid_rows}, []
@@ -81,7 +81,7 @@ def set_aside(
 
 
 def _terms_of(table: BondTable, rows: Mask) -> list[dict[str, Any]]:
-    """The whole table shows the units best, unless one of its other rows is at fault."""
+    """These rows' terms, read with the whole table if it is sound, since that shows the units."""
     with suppress(InputError):
         return list(compress(terms.terms(table), rows))
     return terms.terms(table.only_rows(rows.tolist()))
@@ -112,7 +112,7 @@ def _sizes(table: BondTable, *, tell: bool) -> dict[str, Array]:
 
 
 def _unit(table: BondTable, *, tell: bool) -> int:
-    """What one of a size is. All of a file's rows are judged together, so that it has one unit."""
+    """The face that a size of 1 stands for. It is judged from all the rows of the file."""
     sizes, headings, is_joined = _written_sizes(table)
     with in_silence():
         sizes, headings, is_joined = _written_sizes(table.with_all_rows())

@@ -21,7 +21,7 @@ def gilts(table: BondTable, calendar: str) -> list[bool]:
 
 
 def with_ex_dividend(table: BondTable, bonds: list[Bond], calendar: str) -> list[Bond]:
-    """By the table's column; where that is silent, a gilt follows the gilts' rule."""
+    """Mark the bonds as the ex-dividend column says. Where it is blank, gilts go by rule."""
     column = table.find(_COLUMN)
     cells = [cell.lower() for cell in table.cells_in(column)]
     days = table.days(

@@ -203,7 +203,7 @@ def _own_total(table: BondTable) -> str:
 
 
 def _total(table: BondTable, rows: list[str], *patterns: str) -> float:
-    """Of these rows' figures, each from the first of these columns that has one."""
+    """The sum over these rows, taking each from the first matching column with a figure."""
     wanted, whole = set(rows), table.with_all_rows()
     figures = np.full(table.total, np.nan)
     for pattern in patterns:

@@ -33,7 +33,7 @@ def rolled(path: PathLike, case: Case, elapsed: float | None, *, has_cash: bool)
 
 
 def _doubt_unmoved_amounts(path: PathLike, then: Case, when: Any, now: Case, rise: float) -> None:
-    """Bonds that rose with prices, beside liabilities that did not, show a false surplus."""
+    """Warn if the bonds rose with prices and the liabilities did not: the surplus is false."""
     left = then.remaining(then.liabilities, when)
     if abs(rise - 1) < 1e-9 or left is None or now.liabilities.base_date is not None:
         return

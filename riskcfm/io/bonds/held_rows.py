@@ -51,12 +51,12 @@ class Holding:
     quote: Bond | None
     bond: Bond | None = None
     terms: dict[str, Any] | None = None
-    """Those that the row itself gives."""
+    """The bond's terms as the row itself gives them."""
     is_linked: bool = False
 
 
 def holdings_in(table: BondTable, market: Market) -> list[Holding]:
-    """One for each row that the table keeps. It leaves out the rest, each with its reason."""
+    """A holding for each row that is a bond. The table records why the others are left out."""
     held = _named(table, market)
     if not is_an_export(table):
         table.need("face", *FACES).numbers()  # Every row is meant to count.
@@ -75,7 +75,7 @@ def holdings_in(table: BondTable, market: Market) -> list[Holding]:
 
 
 def is_an_export(table: BondTable) -> bool:
-    """An account or a fund holds other things beside bonds."""
+    """Whether the table is an account's or a fund's export, which may list more than bonds."""
     return bool(table.first(amounts.QUANTITY, amounts.VALUE, names.DESCRIPTION))
 
 
@@ -104,7 +104,7 @@ def _by_alias(table: BondTable, known: Mapping[str, Any]) -> list[Any]:
 
 
 def _cash_rows(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
-    """An account's type says nothing of a row."""
+    """Mark the rows that are cash. A column for the account's type is ignored."""
     headings = [*names.IDS, *names.NAMES, names.DESCRIPTION, words("bonds.asset-class")]
     columns, maturity = table.matching("|".join(headings)), terms.maturity_column(table)
 
@@ -123,7 +123,7 @@ def _cash_rows(table: BondTable, held: list[Holding], market: Market) -> list[st
 
 
 def _rows_with_no_face(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
-    """Such as pending activity. A bond must have its face, so its row stays, to be refused."""
+    """Mark rows such as pending activity. A bond with no face is kept, and refused later."""
     cells = table.need("face", *FACES).cells
     return [
         None if each.quote or numbers.digits(cell) or _has_a_date(each.row) else "with no face"
@@ -136,7 +136,7 @@ def _has_a_date(row: Row) -> bool:
 
 
 def _lots_of_positions(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
-    """Some exports list a position, and then the lots that make it up."""
+    """Mark the lots that an export lists below their position, so that none counts twice."""
     reasons: list[str | None] = [None] * len(held)
     faces, by_name = table.figures(table.need("face", *FACES)), defaultdict(list)
     for place, each in enumerate(held):
@@ -155,7 +155,7 @@ def _lots_of_positions(table: BondTable, held: list[Holding], market: Market) ->
 
 
 def _sums_up(row: Row, others: list[Row]) -> bool:
-    """Whether it has no date in a column where they all have one, as of their purchase."""
+    """Whether ``row`` sums up the others: they all have a date of purchase, and it has none."""
     return any(
         (numbers.is_missing(row.cell(index)) or phrases.is_just(row.cell(index), "cells.several"))
         and all(dates.readings(other.cell(index)) for other in others)
@@ -164,7 +164,7 @@ def _sums_up(row: Row, others: list[Row]) -> bool:
 
 
 def _rows_not_plain(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
-    """By the rule for quotes, applied to its own row and to the quotes' row for the same bond."""
+    """Mark the bonds that are not plain, according to their own row or to the quotes."""
     theirs = _by_alias(table, market.left_out)
     theirs = [None if each.quote else reason for each, reason in zip(held, theirs, strict=True)]
     is_so = kinds.say_linked(table) | [is_linked(each.quote) for each in held]
@@ -203,7 +203,7 @@ def _rows_not_plain(table: BondTable, held: list[Holding], market: Market) -> li
 
 
 def _rows_with_no_bond(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
-    """Give each holding its bond: the one quoted, or one of the row's own terms."""
+    """Give each holding a bond, from the quotes or its own row, and mark those with none."""
     described, reasons = _described(table, held, market.today)
     is_linked = [each.is_linked for each in held]
     if market.indexing and any(is_linked):
@@ -270,7 +270,7 @@ def _in_name(text: str, table: BondTable) -> tuple[list[dt.date] | None, float |
 
 
 def _own_bond(holding: Holding, described: dict[str, Any], market: Market) -> Bond:
-    """Its price is of no account."""
+    """The bond that a row's own terms describe. Its price of 100 is never used."""
     bond, today = Bond(holding.name, 100, **described), market.today
     needs_a_ratio = holding.is_linked and market.quotes is not None
     if needs_a_ratio and bond.index_ratio is None and not bond.has_matured(today):

@@ -108,7 +108,7 @@ def _written_faces(table: BondTable) -> Array:
 
 
 def _own_prices(table: BondTable) -> Figures:
-    """Per 100 face, though a statement may give them per 1 or per 1,000."""
+    """The table's prices per 100 face, though it may give them per 1 or per 1,000."""
     written = np.full(len(table.rows), np.nan)
     with in_silence():
         if (column := table.first(*PRICES)) is not None:
@@ -122,7 +122,7 @@ def _nearer(figures: Array, one: Array, other: Array) -> Mask:
 
 
 def _unit(table: BondTable, held: list[Holding], faces: Array, multiples: Array) -> int:
-    """What one of the table's faces is. Some brokers count bonds of 1,000, as the values show."""
+    """The face that a quantity of 1 stands for. Some brokers count bonds of 1,000."""
     column, known = table.need("face", *FACES), multiples[~np.isnan(multiples)]
     counts = column.index in table.matching(words("bonds.quantity", "bonds.position"))
     if counts and (given := face_of_one(table.format)):
@@ -147,7 +147,7 @@ def _unit(table: BondTable, held: list[Holding], faces: Array, multiples: Array)
 
 
 def _may_count_bonds(quantities: Array, bond: Bond | None) -> bool:
-    """Small whole numbers, not all in the hundreds by which real bonds are sold."""
+    """Whether the quantities look like counts: small, whole, and not all multiples of 100."""
     is_small = quantities.max() < 10_000 and not (quantities % 1).any()
     is_real = bond is None or isinstance(bond.maturity, dt.date)
     return bool(is_small and (quantities % 100).any() and is_real)
@@ -191,7 +191,7 @@ def _scale(
 
 
 def _most_accrued(bond: Bond | None) -> float:
-    """A year's coupon, since a statement seldom says how often it is paid."""
+    """At most a year's coupon has accrued. A statement seldom says how often one is paid."""
     return np.inf if bond is None else bond.coupon
 
 

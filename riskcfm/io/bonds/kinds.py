@@ -85,7 +85,7 @@ def say_linked(table: BondTable) -> Mask:
 
 
 def is_bid(table: BondTable) -> list[bool]:
-    """Some brokers give a bond's bid a row of its own."""
+    """Whether each row is a bid, to which some brokers give a row of its own."""
     sold = _in_columns(table, words("bonds.action"), lambda c: phrases.is_just(c, "cells.sell"))
     bid = phrases.anywhere("cells.bid")
     return [
@@ -137,7 +137,7 @@ def _is_no(cell: str) -> bool:
 
 
 def _is_set(cell: str) -> bool:
-    """A yes, a date, or an index ratio other than 1."""
+    """Whether the cell holds a yes, a date, or an index ratio other than 1."""
     is_no = _is_no(cell) or phrases.begins(cell, "cells.no-call")
     return not (numbers.is_missing(cell) or is_no or re.fullmatch(r"[01][.,]0*", cell))
 
@@ -171,7 +171,7 @@ def _is_no_bond(table: BondTable) -> Mask:
 
 
 def _is_a_default_swap(table: BondTable) -> Mask:
-    """Only its capitals tell CDS from CDs, which are certificates of deposit."""
+    """The rows that say CDS in capitals. CDs are certificates of deposit."""
     others = _of_others(table)
     return np.array(
         [

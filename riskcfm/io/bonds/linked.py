@@ -134,7 +134,7 @@ class Indexing:
         return np.where(np.isnan(stated), worked, stated)
 
     def _check_bases(self, table: BondTable, listed: dict[int, _Linkage], ratios: Array) -> None:
-        """An index is rebased now and then. Only its level on a dated date shows that it wasn't."""
+        """Doubt bases that cannot be checked on a dated date, in case the index was rebased."""
         unchecked = [
             position
             for position, each in listed.items()
@@ -176,7 +176,7 @@ class Indexing:
 
 
 def _say_old_lag(table: BondTable) -> list[bool]:
-    """Eight months may as well be the time left, and 8M a size."""
+    """Whether each row speaks of an eight-month lag, and not of a term or a size of 8M."""
     return [
         any(
             _OLD_GILT.search(cell)
@@ -192,7 +192,7 @@ def _is_gilt(text: str) -> bool:
 
 
 def _coupon_date(issued: dt.date, described: dict[str, Any]) -> dt.date:
-    """The last one that is not after the day of issue."""
+    """The last coupon date on or before the day of issue."""
     maturity = described.get("maturity")
     if not isinstance(maturity, dt.date) or maturity <= issued:
         return issued

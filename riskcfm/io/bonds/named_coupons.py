@@ -31,7 +31,7 @@ def coupon_in(text: str) -> float | None:
 
 
 def by_the_year(table: BondTable, coupons: list[float]) -> list[tuple[float, int | None]]:
-    """Each row's yearly coupon and, if the names show that the column is per period, frequency."""
+    """Each row's yearly coupon, with its frequency if the column gives coupons per period."""
     shown = [_periods(coupon, named) for coupon, named in zip(coupons, _named(table), strict=True)]
     counts = [each[1] for each in shown if each]
     # In a table of yearly rates, a stray multiple is a fault in its row.

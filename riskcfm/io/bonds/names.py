@@ -48,7 +48,7 @@ def ids(table: BondTable, terms: list[dict[str, Any]], *, tell: bool = False) ->
 
 
 def aliases(table: BondTable) -> list[list[str]]:
-    """All that each row is called, the most exact first."""
+    """Every id and name of each row, the most exact first."""
     columns = [table.first(name) or table.find(name) for name in (*IDS, *NAMES)]
     cells = [_mended(table, column) for column in columns if column] + [
         _codes_in_descriptions(table)

@@ -32,7 +32,7 @@ _FEDINVEST = ["CUSIP", "Type", "Rate", "Maturity", "Call date", "Buy", "Sell", "
 
 
 def _is_fedinvest_row(cells: list[str]) -> bool:
-    """A CUSIP, and a maturity and prices where FedInvest, which writes no header, puts them."""
+    """Whether the cells are laid out as in FedInvest's prices, which have no header."""
     is_cusip = re.fullmatch(r"912\w{6}|9\.1\d*E\+\d+", cells[0], re.I)
     if len(cells) < 8 or not (is_cusip or is_fedinvest(cells[1:2])):
         return False
@@ -105,7 +105,7 @@ def read_bonds(
 
 
 def _not_plain(table: BondTable) -> dict[str, str]:
-    """Why rows were left out for their kind, by all that they are called. Holdings need that."""
+    """Why each bond was left out for its kind, under its ids, for the reader of holdings."""
     reasons = {
         int(number): reason
         for reason, rows in table.left_out.items()

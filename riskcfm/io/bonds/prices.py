@@ -128,7 +128,7 @@ def _prices(column: Column) -> Array:
 
 
 def bid_column(table: BondTable) -> Column | None:
-    """A column of the bid's size may have a name that would do for a price with its size."""
+    """The column of bids. A plain name comes first, since "bid size" may hold only sizes."""
     chosen = table.chosen("price")
     if chosen and re.fullmatch(_BID, key(chosen.name)):
         return chosen
@@ -136,7 +136,7 @@ def bid_column(table: BondTable) -> Column | None:
 
 
 def leniently(column: Column) -> Array:
-    """A column's prices, with NaN for whatever is none."""
+    """A column's prices, with NaN for any cell that is not a price."""
 
     def readable(cell: str) -> str:
         return cell if numbers.digits(_as_decimal(cell)) else ""

@@ -37,7 +37,7 @@ class Figures(NamedTuple):
 
     @classmethod
     def rounded(cls, values: Array) -> "Figures":
-        """To the last digit that is not 0, but to two decimals if any of them has that many."""
+        """Take each as rounded at its last digit, or at two decimals if any has that many."""
         exact = [np.abs(values - values.round(places)) < 1e-9 for places in range(6)]
         places = np.select([*exact, np.isnan(values)], [*range(6), 0], 6)
         return cls(values, 10.0 ** -np.maximum(places, np.clip(places.max(), 1, 2)))
@@ -72,13 +72,13 @@ class BondTable(Table):
         return part
 
     def with_all_rows(self) -> "BondTable":
-        """Including those that were left out."""
+        """A copy of the table that has the rows which were left out too."""
         whole = copy(self)
         whole.rows = self.all_rows
         return whole
 
     def doubted(self, reasons: list[str | None]) -> list[str | None]:
-        """These reasons to leave rows out; or none, for a user who knows better."""
+        """Return these reasons to leave rows out, or none of them under ``keep_doubtful``."""
         if not self.format.keep_doubtful:
             self.doubts.update(filter(None, reasons))
             return reasons
@@ -121,7 +121,7 @@ class BondTable(Table):
         return column.numbers(optional=True) if column else np.full(len(self.rows), np.nan)
 
     def figures(self, column: Column | None) -> Array:
-        """A column that only checks others, so that what is no number in it is passed over."""
+        """The numbers of a column that only checks others. A cell with no number gives NaN."""
         try:
             return self.numbers_in(
                 column and column.mapped(lambda c: c if numbers.digits(c) else "")
@@ -145,7 +145,7 @@ class BondTable(Table):
         return [by_position.get(position) for position in range(len(self.rows))]
 
     def texts(self) -> list[str]:
-        """Each row's words, with a bar before each cell. A state's code is no word."""
+        """Each row's cells that hold letters, joined by bars, apart from a US state's code."""
         states = self.matching("state")
         return [
             "".join(
@@ -157,7 +157,7 @@ class BondTable(Table):
         ]
 
     def _date_order(self) -> str | None:
-        """A date in any column can show the order of day and month for them all."""
+        """The order of day and month, which an unambiguous date in any column can show."""
         cells = {cell for row in islice(self.rows, _ROWS_OF_EVIDENCE) for cell in row.cells}
         options = map(dates.readings, _DAY_OR_MONTH_FIRST.findall(" ".join(cells)))
         orders = {order for option in options if len(option) == 1 for order in option}
@@ -174,5 +174,5 @@ def kept(items: Sequence[Item], reasons: Sequence[str | None]) -> list[Item]:
 
 
 def sample(items: Sequence[Item]) -> Sequence[Item]:
-    """Enough rows, from all over the table, to test what is supposed of the whole."""
+    """A few dozen evenly spaced rows, on which to test a guess about the whole table."""
     return items[:: 1 + len(items) // _SAMPLE]

@@ -32,7 +32,7 @@ _ABSURD = 10_000
 
 
 def maturity_column(table: BondTable) -> Column | None:
-    """Of a column of dates and one of years, the dates."""
+    """The column of maturities. If there are both dates and years, the dates are taken."""
     indices = table.matching(MATURITY)
     dated = (
         [index for index in indices if table.column(index).is_dated()] if len(indices) > 1 else []

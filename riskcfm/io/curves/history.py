@@ -40,7 +40,7 @@ def read_history(path: PathLike, *, format: TableFormat | None = None) -> Histor
 
 
 def _known_at_each_end(history: History, source: str) -> History:
-    """Publishers date an average by its period's first day, but it is not known until the last."""
+    """Move averages from their period's first day to its last, when they became known."""
     months = history.dates.astype("M8[M]")
     if len(history) < _FEWEST_TO_TELL or (history.dates != months).any():
         return history

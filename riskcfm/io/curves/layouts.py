@@ -83,7 +83,7 @@ def _per_year(table: Table, tenors: list[float]) -> int:
 
 
 def wide(table: Table, labels: dict[int, Label], keys: Array, used: set[int]) -> list[Series]:
-    """``used`` are the columns that gave the keys."""
+    """The curves of a table with a column for each tenor. ``used`` columns gave the keys."""
     parts = defaultdict(list)
     for index, (tenor, curve, kind, _) in labels.items():
         parts[curve, kind].append(SeriesPart(table.column(index), np.full(keys.size, tenor), keys))
@@ -182,7 +182,7 @@ def times_of(column: Column, today: dt.date | None) -> Array:
 def _curve_names(
     table: Table, labels: list[Label | None], keys: Array, spent: set[int]
 ) -> list[str]:
-    """Each row's curve. While rows share a key and a tenor, columns of text help to name it."""
+    """The name of each row's curve. Columns of text are added to it until no rows clash."""
     places = [
         (at, each.tenor) if each else None for at, each in zip(keys.tolist(), labels, strict=True)
     ]

@@ -46,7 +46,7 @@ _TIMES_CLOSER = 3
 
 
 def _score(cells: list[str]) -> int:
-    """Publishers stack several rows that name the tenors. The one with codes and dates is best."""
+    """How well a row serves as a header. Of stacked ones, that with codes and a date wins."""
     names = [cell for cell in cells if cell]
     keys, labels = [key(cell) for cell in names], [each for each in map(label, names) if each]
     has_dates, bare = any(map(dates.readings, names)), layouts.rising_numbers(names)
@@ -72,7 +72,7 @@ def _is_a_row_of_days(cells: list[str]) -> bool:
 
 
 def _heads(cells: list[str], below: list[Row]) -> bool:
-    """Days may head any table. They head a curve if terms run down its side."""
+    """Accept a header of days only if the rows below it begin with terms."""
     if not _is_a_row_of_days(cells):
         return True
     side = [row.cell(0) for row in below if sum(map(bool, row.cells)) > 1][:2]
@@ -134,7 +134,7 @@ class Published:
 
 
 def _is_the_treasurys(table: Table) -> bool:
-    """Its download has no title, its own spelling of a fixed list of tenors, and US dates."""
+    """Whether this is the US Treasury's download: no title, its own tenors, and US dates."""
     first, *tenors = table.header.cells
     return (
         not table.above
@@ -147,7 +147,7 @@ def _is_the_treasurys(table: Table) -> bool:
 def published(
     path: PathLike, name: str, format: TableFormat | None, today: dt.date | None
 ) -> Published:
-    """``name`` is curve or history. ``today`` dates maturities that are given as dates."""
+    """Open a "curve" or a "history". Maturities that are dates are counted from ``today``."""
     expected = "maturity and rate, or Date, 1 Mo, ... 30 Yr"
     usual_sheet = f".*({words('curve.usual_sheet')})"
     layout = Layout(f"a {name}", expected, _score, name=name, usual_sheet=usual_sheet, heads=_heads)
@@ -222,7 +222,7 @@ def _maturity_index(table: Table) -> int:
 
 
 def _drop_preamble(table: Table, index: int) -> None:
-    """Publishers put rows of units and parameters between the header and the rates."""
+    """Drop the rows of units and parameters that lie between the header and the rates."""
     if re.fullmatch(SERIES, table.keys[index]):
         return
 
@@ -238,7 +238,7 @@ def _drop_preamble(table: Table, index: int) -> None:
 
 
 def _days(table: Table, column: Column) -> Array:
-    """A year or a month stands for its last day, when all of it is known."""
+    """Each row's day. A year or a month stands for its last day, when its figure is known."""
     first_year = FIRST_YEAR_OF_HISTORY
     if any(map(_YEAR.fullmatch, column.cells)):
         is_year = np.array([bool(_YEAR.fullmatch(cell)) for cell in column.cells])
@@ -260,7 +260,7 @@ def _days(table: Table, column: Column) -> Array:
 
 
 def _compounding(rates: Yields, factors: Yields) -> str | None:
-    """The one kind that fits clearly best. ``factors`` have been read as continuous rates."""
+    """The compounding that clearly fits best, if any. ``factors`` hold continuous rates."""
     _, rows, their_rows = np.intersect1d(rates.keys, factors.keys, return_indices=True)
     tenors, columns, theirs = np.intersect1d(rates.tenors, factors.tenors, return_indices=True)
     quoted, implied = rates.rates[rows][:, columns], factors.rates[their_rows][:, theirs]

@@ -114,7 +114,7 @@ def _as_flag(kind: str | None) -> str | None:
 
 
 def kind_said(table: Table, series: Series) -> str | None:
-    """What the curve's name says; else the title and the sheet's name."""
+    """The kind of yield that the curve's name gives, or else the title or the sheet's name."""
     said, titles = series.kind, _titles(table)
     if said in (None, "zero"):
         titled = kind_in(" ".join([said or "", *titles]))
@@ -130,7 +130,7 @@ def kind_said(table: Table, series: Series) -> str | None:
 
 
 def _fall_from_one(series: Series) -> bool:
-    """A title may speak of discount factors above a table of rates."""
+    """Whether the values look like discount factors, which a title alone does not prove."""
     values = np.concatenate([_numbers(part.column)[0] for part in series.parts])
     tenors = np.concatenate([part.tenors for part in series.parts])[np.isfinite(values)]
     values = values[np.isfinite(values)]
@@ -138,7 +138,7 @@ def _fall_from_one(series: Series) -> bool:
 
 
 def kind_of(table: Table, series: Series, usual: str, *, silently: bool = False) -> str:
-    """What the flag says; else what the file says; else the usual."""
+    """The kind of yield: as the flag says, or else as the file says, or else the usual one."""
     said = kind_said(table, series)
     flag = "--history-kind" if table.name == "history" else "--curve-kind"
     if asked := table.format.curve_kind:
@@ -170,7 +170,7 @@ def _titles(table: Table) -> list[str]:
 def read_quotes(
     table: Table, series: Series, kind: str, *, only: object = None, is_short: bool = False
 ) -> Yields:
-    """With ``only``, just that key's rows must be sound, though all of them show the unit.
+    """Read a curve's rates. With ``only``, other keys' rows serve just to show the unit.
 
     A table that ``is_short``, of one undated curve, has too few rates to judge as a history's are.
     """

@@ -33,7 +33,7 @@ def read_archive(path: PathLike, required: set[str], optional: set[str]) -> dict
 
 
 def real_numbers(name: str, values: Any) -> Array:
-    """NumPy would turn dates, durations, truth values and complex numbers into floats unasked."""
+    """Floats, refusing the dates, booleans and complex numbers that NumPy would convert."""
     array = np.asarray(values)
     if array.dtype.kind == "c" and not array.imag.any():
         array = array.real

@@ -38,7 +38,7 @@ def heads_curves(cells: list[str]) -> bool:
 
 
 def holds_curves(table: Table) -> bool:
-    """Short rates have one row a scenario, and whole curves have one for each of its times."""
+    """Whether scenarios have a row for each time, as curves do and short rates do not."""
 
     def first(pattern: str) -> list[str]:
         return next((table.column(index).cells for index in table.matching(pattern)), [])

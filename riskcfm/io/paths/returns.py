@@ -83,7 +83,7 @@ def asset_named(heading: str) -> str:
 
 
 def _pass_over_real_returns(table: Table) -> None:
-    """The word counts at a name's end, or before another column's name: not in Real Estate."""
+    """Ignore columns such as "Equity real", or "Real equity" beside "Equity", not Real Estate."""
     real, names = (
         words("returns.real"),
         [key(each.replace("(", " ")) for each in table.header.cells],

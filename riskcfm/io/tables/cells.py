@@ -50,7 +50,7 @@ def is_value(cell: str) -> bool:
 
 
 def could_be_data(row: Row) -> bool:
-    """Generous, since a row taken for data is checked, and one taken for a note is lost."""
+    """Whether a row may be data. In doubt it is, since data are checked and notes are not."""
     if any(is_value(cell) or FAULT.fullmatch(cell) for cell in row.cells):
         return True
     is_brief = all(len(cell.split()) <= 2 for cell in row.cells)
@@ -62,7 +62,7 @@ def could_be_data(row: Row) -> bool:
 
 
 def is_remark(row: Row) -> bool:
-    """A labelled total or note. A firm named Total has a date in its row, and so is neither."""
+    """Whether a row is a total or a note. A bond of the firm Total has a date, so is neither."""
     texts = [cell for cell in row.cells if cell]
     if not (_NOTE.match(texts[0]) or any(_TOTAL.match(cell) for cell in texts)):
         return False

@@ -96,7 +96,7 @@ class Column:
         )
 
     def _settled(self, options: list[dict], ask: Callable[[int], str], what: str) -> str:
-        """The one convention that reads every cell; or ``ask``, if two do and they disagree."""
+        """The convention that reads every cell. If two do and they disagree, ``ask`` chooses."""
         possible = set(options[0])
         for position, option in enumerate(options):
             if not possible & option.keys():

@@ -26,7 +26,7 @@ def columns_called(names: list[str], column: str) -> list[int]:
 
 
 def columns_chosen(names: list[str], choice: ColumnChoice) -> list[int]:
-    """A number counts the columns, even in a header that holds numbers itself."""
+    """The indices that a choice means. A number is a position, even if a header has numbers."""
     if choice.number is None:
         return columns_called(names, choice.column)
     return [choice.number - 1] if 0 < choice.number <= len(names) else []

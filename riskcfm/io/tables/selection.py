@@ -21,7 +21,7 @@ class Block(NamedTuple):
 
 
 def block(text: str) -> Block:
-    """A corner may leave out its row or its column, as in 20:40, B:D or A20:."""
+    """Read a range. A corner may leave out its row or its column, as in 20:40, B:D or A20:."""
     if match := _RANGE.fullmatch(text.strip().upper()):
         left, top, right, bottom = match.groups()
         rows = range(int(top or 1), int(bottom) + 1 if bottom else sys.maxsize)

@@ -23,7 +23,7 @@ _OPENED: ContextVar["list[Table] | None"] = ContextVar("opened", default=None)
 
 @contextmanager
 def tables_opened() -> Iterator["list[Table]"]:
-    """Those that readers open within the block, to show afterwards how they were read."""
+    """Collect the tables that readers open within the block, to show how they were read."""
     opened: list[Table] = []
     token = _OPENED.set(opened)
     try:
@@ -34,7 +34,7 @@ def tables_opened() -> Iterator["list[Table]"]:
 
 @contextmanager
 def in_silence() -> Iterator[None]:
-    """For reading what only informs: its notices are dropped, and a fault just ends the block."""
+    """For reading what is optional: notices are dropped, and an InputError ends the block."""
     with suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
         yield
 
@@ -162,7 +162,7 @@ class Table:
         return None
 
     def _selected(self, body: list[Row]) -> list[Row]:
-        """By --where and --drop. A dropped column is only emptied, so that no number changes."""
+        """Apply --where and --drop. A dropped column is emptied, so the rest keep their places."""
         for text, names_table in selections_for(self.format, "where", self.name):
             name, _, wanted = text.partition("=")
             if (index := self._selected_column(f"--where {text}", name, names_table)) is not None:
@@ -227,7 +227,7 @@ class Table:
         return column.mapped(lambda cell: cells.part_of_cell(cell, *part_by_column[column.index]))
 
     def _data_rows(self, body: list[Row]) -> list[Row]:
-        """Leave out totals and notes, with a notice. Whatever else is odd is an error later."""
+        """Leave out totals and notes, with a notice. Other odd rows stay, and are refused later."""
         has_values = [cells.could_be_data(row) and not cells.is_remark(row) for row in body]
         if not any(has_values):
             return []
@@ -255,7 +255,7 @@ class Table:
         return rows
 
     def _require_aligned(self, rows: list[Row]) -> None:
-        """A comma in a number that is not quoted splits it, and shifts the rest of the row."""
+        """Refuse a row whose cells were shifted by a comma in a number that is not quoted."""
         if self.sheet.separator not in (",", " "):
             return
         named = 1 + max(i for i, name in enumerate(self.header.cells) if name or i in self.meanings)
@@ -296,7 +296,7 @@ class Table:
 
 
 def _of_its_section(header: Row, body: list[Row]) -> list[Row]:
-    """A statement of many tables begins each row with its table's name, the header's too."""
+    """Keep the header's own section, where each row of a statement begins with its section."""
     name = header.cell(0)
     if not (body and name and body[0].cell(0) == name and body[0].cells != header.cells):
         return body

@@ -22,7 +22,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\x1a"))
 
 
 def decoded(path: PathLike, data: bytes, encoding: str | None = None) -> str:
-    """Unicode is tried first, since one ``encoding`` is given for all of a command's files."""
+    """A file's text. Unicode comes first, since ``encoding`` is for all of a command's files."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted workbook. Save it as xlsx or CSV.")
     # This tells UTF-8, UTF-16 and UTF-32 apart in any text, with or without a byte-order mark.
@@ -85,7 +85,7 @@ def _split(lines: list[str], sheet: Sheet) -> Iterator[tuple[int, list[str]]]:
 
 
 def _guard_rows(sheet: Sheet, first: int, lines: list[str], cells: list[str]) -> None:
-    """A quoted cell may run over lines. So does all that follows a ditto mark or an open quote."""
+    """Tell a cell that runs over lines from rows that a ditto mark or open quote swallowed."""
     separator, last = str(sheet.separator), first + len(lines) - 1
     inside = [line.split(separator) for cell in cells if "\n" in cell for line in cell.split("\n")]
     is_ditto = not inside[0][0].strip()

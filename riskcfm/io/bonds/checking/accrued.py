@@ -31,9 +31,9 @@ _COMMON = 0.1
 
 class AccruedCheck(NamedTuple):
     bonds: list[Bond]
-    """With the terms that fit."""
+    """The bonds, with the terms that fit their accrued interest."""
     problems: list[str | None]
-    """For the bonds that no terms fit."""
+    """What is wrong with each bond that no terms fit."""
     priced_on: dt.date
     """The settlement date that the figures are for."""
     has_figures: bool

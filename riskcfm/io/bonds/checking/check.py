@@ -64,7 +64,7 @@ def checked(
 
 
 def _with_accrued_as_stated(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Bond]:
-    """With no dates to work it out from, accrued interest can only be checked for its size."""
+    """Take the accrued interest as written. With no dates, only its size can be checked."""
     source = amounts.accrued_sources(table, bonds, quotes)[0]
     if source.is_a_guess:
         source = amounts.AccruedSource(Figures.rounded(amounts.stated_accrued(table)))

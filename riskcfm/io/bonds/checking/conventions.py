@@ -59,11 +59,11 @@ class QuotedAccrued(NamedTuple):
         return abs(self.bond.coupon * coupons.accrued(day, is_ex) - self.accrued) <= self.error
 
     def reopened(self) -> "QuotedAccrued":
-        """A bond that is issued again accrues from before the issue date that it is listed with."""
+        """The same with no issue date, since a reopened bond accrues from before its own."""
         return self._replace(bond=replace(self.bond, issue_date=None))
 
     def days_accrued(self) -> dt.timedelta:
-        """Roughly, and within two years."""
+        """Roughly how long the interest took to accrue, up to about two years."""
         return round(np.clip(365 * self.accrued / self.bond.coupon, -750, 750)) * _DAY
 
     def odd_first_period(self, day: dt.date) -> Bond | None:
@@ -83,7 +83,7 @@ class QuotedAccrued(NamedTuple):
 
 
 def _with_and_without_month_ends(coupons: Coupons, day: dt.date) -> Iterator[Coupons]:
-    """Some bonds that mature on 30 June pay on 30 December. The month's end is never earlier."""
+    """The coupons at month ends, and on the same day number: 30 June and 30 December."""
     yield coupons
     maturity = coupons.maturity
     if maturity.day < 31 and (maturity + _DAY).day == 1 and coupons.frequency > 1:

@@ -50,7 +50,7 @@ def fits_closely(bond: Bond, yields: Figures, position: int, day: dt.date | None
 
 
 class YieldCheck:
-    """Each method tests one account of why prices miss their yields, and takes it if it fits."""
+    """Each ``try_`` method tests a reason why prices miss their yields, and adopts it if so."""
 
     def __init__(self, table: BondTable, bonds: list[Bond], day: dt.date | None) -> None:
         self.table, self.bonds, self.day = table, list(bonds), day
@@ -85,7 +85,7 @@ class YieldCheck:
         return float(np.median(self._misses(bonds or self.bonds, self.day)))
 
     def try_32nds(self) -> None:
-        """Some tables write 32nds like decimals. Their yields then fit the other reading better."""
+        """Tell the user if the yields show that decimals are really 32nds, or the reverse."""
         table, given_format = self.table, self.table.format.price_format
         clean, dirty = prices.columns(table)
         if clean is None or dirty is not None:
@@ -138,7 +138,7 @@ class YieldCheck:
                 )
 
     def try_other_dates(self) -> None:
-        """A price moves towards par as time passes, so several of them fix their date."""
+        """Look for a settlement date on which the prices fit their yields far better."""
         today = self.day
         if today is None or not isinstance(self.bonds[0].maturity, dt.date) or len(self.known) < 2:
             return
