@@ -105,7 +105,7 @@ def inspect(
         kind = "plan"
     elif bonds:
         kind = "held"
-    faults = []
+    faults, errors = [], set()
     for each in KINDS[1:] if kind is None else [kind]:
         with tables_opened() as opened, warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always", Notice)
@@ -115,6 +115,7 @@ def inspect(
                 if kind is not None or (opened and _is_of_kind(each, opened, str(error))):
                     raise InputError(f"Read as {each}: {error}") from None
                 faults += [f"Read as {each}: {error}"] * bool(opened)
+                errors.add(str(error))
                 continue
         if kind is None and each == "cpi" and not _names_an_index(opened[0]):
             continue
@@ -126,7 +127,10 @@ def inspect(
         if isinstance(result, History) and date is not None:
             notices.append(_that_day(result, date))
         return _as_inspection(str(path), each, result, own[-1] if own else None, notices)
+    if len(errors) == 1:  # Every reader failed alike, so the file's kind is not the matter.
+        raise InputError(errors.pop())
     first = faults[0] if faults else f"{path} is no kind of table that riskcfm reads."
+    first += "".join(f" {notice.message}" for notice in said if "--encoding" in str(notice.message))
     raise InputError(f"{first} --kind says what it is: {', '.join(KINDS)}.")
 
 

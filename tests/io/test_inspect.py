@@ -93,3 +93,15 @@ def test_other_clean_tables_read_back_the_same(cli, samples):
     }.items():
         np.testing.assert_allclose(*twice(name, read), rtol=1e-12)
     assert "other than the one inspected" in cli("inspect band.csv --out band.csv").err
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "remedy"),
+    [
+        ('time,amount,note\n1,5,"see memo\n2,5,x\n', "utf-8", "row 2: a quote opens"),
+        ("基準日,1年,10年\nR8.1.15,1.5,2.5\n", "cp932", "--encoding"),
+        ("(単位 : %)\u3000\n基準日,1年,10年\nR8.1.15,1.5,2.5\n", "cp932", "--encoding cp932"),
+    ],
+)
+def test_a_fault_of_the_text_itself_is_told(cli, write, text, encoding, remedy):
+    assert remedy in " ".join(cli("inspect", write(text, encoding=encoding)).err.split())
