@@ -36,6 +36,7 @@ def executor_for(given: flags.Workers) -> Iterator[Executor | None]:
 def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host
     except ImportError:
         raise InputError(
             '--scheduler needs Dask. In riskcfm\'s folder, run: pip install ".[dask]"'
@@ -45,6 +46,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         stack.callback(logging.disable, logging.root.manager.disable)
         logging.disable()
         try:
+            get_address_host(address)  # A client with a malformed address is slow to close.
             client = Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
             stack.callback(client.close)
             client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)

@@ -53,3 +53,7 @@ def test_another_riskcfm_is_refused(local, monkeypatch):
     monkeypatch.setattr(module, "__version__", "0.0")
     with pytest.raises(rc.InputError, match=f"worker has riskcfm {rc.__version__}"):
         run_after(None, local)
+
+
+def test_a_malformed_address_is_refused(cli):
+    assert "Check the address" in cli("frontier --example iyengar-ma --scheduler htp://").err
