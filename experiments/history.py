@@ -36,11 +36,11 @@ def run(folder: Path) -> None:
         return
     blocks = []
     with (
-        figure(folder / "history.png", 2, len(CASES), sharex="col") as panels,
+        figure(folder / "history.png", len(CASES), 2, sharex="row") as panels,
         warnings.catch_warnings(action="ignore", category=rc.Notice),
         ProcessPoolExecutor() as pool,
     ):
-        for (title, (name, longest, years)), axes in zip(CASES.items(), panels.T, strict=True):
+        for (title, (name, longest, years)), axes in zip(CASES.items(), panels, strict=True):
             history = rc.read_history(Path(data, "history", name))
             results = {
                 label: rc.backtest(history, years=years, longest=longest, executor=pool, **options)
@@ -101,19 +101,19 @@ def _described(results: dict[str, rc.Backtest]) -> list[str]:
     ]
 
 
-def _draw(results: dict[str, rc.Backtest], title: str, top: Axes, bottom: Axes) -> None:
+def _draw(results: dict[str, rc.Backtest], title: str, left: Axes, right: Axes) -> None:
     # Only the first three are drawn, which differ in their model of rates.
     for side, (label, result) in zip((-0.28, 0, 0.28), results.items(), strict=False):
         years = np.array([date.year for date in result.starts["date"]])
         count = f"{label}: {result.short} of {years.size} short"
-        top.bar(years + side, result.starts["shortfall"], 0.28, label=count)
-        bottom.plot(years, _above_value(result, "cost"), ".-", label=label)
+        left.bar(years + side, result.starts["shortfall"], 0.28, label=count)
+        right.plot(years, _above_value(result, "cost"), ".-", label=label)
     ladder = _above_value(result, "riskless_cost")
-    bottom.plot(years, ladder, "--", color="black", label="Riskless ladder")
-    top.set(title=title, ylabel="Largest shortfall (a year's payment is 100)")
-    bottom.set(xlabel="Start, in December", ylabel="Cost above present value")
-    bottom.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    bottom.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    for axes, room in ((top, 1.3), (bottom, 1.4)):
+    right.plot(years, ladder, "--", color="black", label="Riskless ladder")
+    left.set(title=title, xlabel="Start, in December", ylabel="Shortfall (a payment is 100)")
+    right.set(xlabel="Start, in December", ylabel="Cost above present value")
+    right.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    right.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    for axes, room in ((left, 1.4), (right, 1.6)):
         axes.set_ylim(top=room * axes.get_ylim()[1])
         axes.legend(loc="upper left")

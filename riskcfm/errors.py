@@ -3,8 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import NoReturn
+from typing import Any, NoReturn
 
 
 class RiskcfmError(Exception):
@@ -47,24 +46,40 @@ def running_users_code(failure: str) -> Iterator[None]:
         raise InputError(f"{failure}: {type(error).__name__}: {error}") from error
 
 
-@dataclass(frozen=True)
-class AbsentFunction:
-    """What a saved plan or policy keeps of a user's function."""
+class Absent(str):
+    """The name of a user's function or model, which is all that a result keeps of its code.
 
-    name: str
-    role: str
-    remedy: str
-    """The Python that puts it back."""
+    Using it again is an error that says how to put it back. Of a model, today's curve is kept too.
+    """
 
-    @property
-    def __name__(self) -> str:
-        return self.name
+    curve: Any
+    explanation: str
+
+    @classmethod
+    def of(cls, name: str, role: str, place: str, curve: Any = None) -> "Absent":
+        """``place`` is where it was, such as "plan.case.model"."""
+        *owners, field = place.split(".")
+        remedy = f"dataclasses.replace({'.'.join(owners)}, {field}=...)"
+        if owners[1:]:
+            remedy = f"dataclasses.replace({owners[0]}, {owners[1]}={remedy})"
+        explanation = (
+            f"This was made with your own {role}, {name}, whose code is not saved. To use that "
+            f"again, put it back in Python: {remedy}."
+        )
+        absent = cls(name)
+        vars(absent).update(__name__=name, curve=curve, explanation=explanation)
+        return absent
 
     def __call__(self, *arguments: object) -> NoReturn:
-        raise InputError(
-            f"This was made with your own {self.role}, {self.name}, whose code is not saved. "
-            f"To follow it on other scenarios, put that back in Python: {self.remedy}."
-        )
+        raise InputError(self.explanation)
+
+    simulate = discount = seen_from = __call__
+
+
+def name_of(code: Any) -> str:
+    """Of a user's function or model."""
+    code = getattr(code, "func", code)  # of a partial
+    return getattr(code, "__name__", type(code).__name__).strip("<>")
 
 
 def notify(message: str) -> None:

@@ -1,35 +1,13 @@
-"""Results as a notebook shows them."""
+"""A result shows itself by the same summary as the terminal and the page give."""
 
-from collections.abc import Mapping
-from html import escape
-
-import pandas as pd
-
-from riskcfm.wording import money, printable
-
-_MOST_ROWS = 30
+from importlib import import_module
 
 
-def as_html(
-    title: str, facts: Mapping[str, str], tables: Mapping[str, pd.DataFrame], note: str = ""
-) -> str:
-    """A heading, a table of facts, a note, and each table that has rows under its name."""
-    rows = "".join(
-        f'<tr><th style="text-align: left">{_text(name)}</th><td>{_text(value)}</td></tr>'
-        for name, value in facts.items()
-    )
-    parts = [f"<h4>{_text(title)}</h4>", f"<table>{rows}</table>"]
-    if note:
-        parts.append(f"<p>{_text(note)}</p>")
-    for name, table in tables.items():
-        if len(table):
-            cells = table.to_html(
-                index=False, border=0, na_rep="", float_format=money, max_rows=_MOST_ROWS
-            )
-            parts.append(f"<h5>{_text(name)}</h5>{cells}")
-    # These classes keep Jupyter from reading dollar signs in an id as mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+class Shown:
+    """The report is a later layer, so it is loaded only once a result is shown."""
 
+    def __repr__(self) -> str:
+        return import_module("riskcfm.report.brief").as_plain_text(self)
 
-def _text(value: str) -> str:
-    return escape(printable(value))
+    def _repr_html_(self) -> str:
+        return import_module("riskcfm.report.brief").as_html(self)

@@ -108,7 +108,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_a_summary_does_not_wait_for_matplotlib():
-    code = "import sys, riskcfm.report.record; print('matplotlib' in sys.modules)"
+    code = "import sys, riskcfm.report.summary; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskcfm import capacity, checks, notebook
+from riskcfm import capacity, checks
 from riskcfm.analysis.surplus_risk import falls_in_a_year
 from riskcfm.analysis.valuation import Flows, Valuation, are_linked, streams_of, valuation_of
 from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, book_of, due_in_money, on_curve, require_a_rate_of_inflation
 from riskcfm.checks import Array
-from riskcfm.errors import Notice, notify
+from riskcfm.errors import Absent, Notice, notify
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME, calendar_years
 from riskcfm.market.curve import Curve
@@ -26,18 +26,18 @@ from riskcfm.market.sensitivities import (
     surplus_after_shifts,
 )
 from riskcfm.market.yield_to_maturity import continuous_yields, internal_rate
+from riskcfm.notebook import Shown
 from riskcfm.plan.plan import TIE, Plan, portfolio_of, rolled_forward, valued_on
 from riskcfm.risk.intervals import estimate_risk
 from riskcfm.risk.measured import Estimate
-from riskcfm.uncertainty.catalog import AbsentModel
-from riskcfm.wording import money, some_of
+from riskcfm.wording import some_of
 
 KEY_RATES = (2, 5, 10, 20, 30)
 _MATURITIES = (1, 3, 5, 10, 20, 30)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BalanceSheet:
+class BalanceSheet(Shown):
     """A fund's bonds and cash against its liabilities, on one day.
 
     Attributes
@@ -108,20 +108,6 @@ class BalanceSheet:
         """The assets' ``ie01`` over the liabilities'."""
         return None if self.ie01 is None else _ratio(self.ie01["assets"], self.ie01["liabilities"])
 
-    def __repr__(self) -> str:
-        return "\n".join(["Balance sheet", *(f"{k}: {v}" for k, v in self._facts().items())])
-
-    def _repr_html_(self) -> str:
-        return notebook.as_html(
-            "Balance sheet", self._facts(), {"PV01 by key rate": self.key_rates}
-        )
-
-    def _facts(self) -> dict[str, str]:
-        amounts = {"Market value": self.market_value, "Present value": self.present_value}
-        ratios = {"Funded ratio": self.funded_ratio, "Hedge ratio": self.hedge_ratio}
-        facts = {name: money(each) for name, each in (amounts | {"Surplus": self.surplus}).items()}
-        return facts | {name: f"{each:.1%}" for name, each in ratios.items() if each is not None}
-
 
 def balance_sheet(
     fund: Case | Plan,
@@ -165,7 +151,7 @@ def balance_sheet(
     options: dict[str, Any] = {"carry": checks.rate("carry", carry or 0.0), "spread": spread}
     valued, risk = valuation_of(case, spread), None
     _doubt_the_prices(case)
-    if checks.count("scenarios", scenarios, 0) and not isinstance(case.model, AbsentModel | None):
+    if checks.count("scenarios", scenarios, 0) and not isinstance(case.model, Absent | None):
         capacity.require_memory(200 * scenarios, f"{scenarios:,} scenarios", "Ask for fewer.")
         risk = estimate_risk(falls_in_a_year(valued, case.model, scenarios, seed), alpha)
         options |= {"alpha": risk.alpha, "scenarios": scenarios, "seed": seed}

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskcfm import checks, notebook
+from riskcfm import checks
 from riskcfm.analysis.attribution import Parts, attribute
 from riskcfm.analysis.balance_sheet import BalanceSheet, balance_sheet
 from riskcfm.case.case import book_of, curve_of
 from riskcfm.errors import InputError, Notice, notify
 from riskcfm.market.clock import SAME_TIME, years_from
+from riskcfm.notebook import Shown
 from riskcfm.plan import assumptions
 from riskcfm.plan.plan import Plan, is_valued, portfolio_of, valued_on
 from riskcfm.wording import money
@@ -22,7 +23,7 @@ Side = Plan | BalanceSheet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Shown):
     """What ``compare`` found.
 
     Attributes
@@ -53,18 +54,6 @@ class Comparison:
     market_value: Parts | None
     surplus: Parts | None
     options: Mapping[str, Any] = field(default_factory=dict)
-
-    def __repr__(self) -> str:
-        lines = ["Comparison", self.figures.to_string(index=False, float_format=money)]
-        return "\n".join([*lines, *(f"{k}: {v}" for k, v in self._facts().items())])
-
-    def _repr_html_(self) -> str:
-        tables = {"Figures": self.figures, "Bonds": self.bonds, "Assumptions": self.assumptions}
-        return notebook.as_html("Comparison", self._facts(), tables)
-
-    def _facts(self) -> dict[str, str]:
-        parts = self.surplus or {}
-        return {f"Change in surplus from {name}": money(part) for name, part in parts.items()}
 
 
 def compare(old: Side, new: Side, *, elapsed: float | None = None) -> Comparison:

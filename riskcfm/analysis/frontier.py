@@ -1,35 +1,37 @@
 """Efficient frontiers: what each step down in risk costs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskcfm import capacity, checks, notebook
-from riskcfm.analysis.sweep import checked_values, table_of, trace
+from riskcfm import capacity, checks
+from riskcfm.analysis.traced import Frontier, checked_values, plans_of, table_of, trace
 from riskcfm.case.case import Case
-from riskcfm.case.functions import Constraints, name_of
+from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand, without_code
 from riskcfm.case.requirements import require_case
 from riskcfm.checks import Array
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError, name_of, notify
 from riskcfm.models.hedging.benchmarks import with_benchmarks
 from riskcfm.models.hedging.hedger import Hedger
 from riskcfm.models.hedging.ladder import Ladder
 from riskcfm.models.hedging.problem import HedgeProblem, refuse_options, resolve
+from riskcfm.models.pension.model import pension
+from riskcfm.models.pension.paths import PensionPaths
+from riskcfm.models.pension.policy import Policy
+from riskcfm.models.pension.rules import PensionRules, checked_rules
 from riskcfm.models.robust import robust
+from riskcfm.plan import views
 from riskcfm.plan.finish import finish
 from riskcfm.plan.plan import Plan, is_the_ladder
-from riskcfm.plan.views import mandate_options
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.scenarios import Scenarios
 from riskcfm.validation.validate import on_unseen, require_fit_for, to_validate_on
-from riskcfm.wording import money
 from riskcfm.workers.tasks import require_helpers
 
 # For each kind: what is varied, and what is minimised.
@@ -41,67 +43,6 @@ AXES = {
     "band": ("width", "cost"),
 }
 _RISKS, _FRESH_RISKS = ("cvar", "var", "bpoe", "poe"), ("cvar", "bpoe", "poe")
-
-
-@dataclass(frozen=True, eq=False)
-class Frontier:
-    """What each step down in risk costs.
-
-    Attributes
-    ----------
-    kind : str
-        As given to ``frontier``, or "band".
-    table : DataFrame
-        A row for each point: what was varied, the cost, the risks, and whether it is feasible.
-        A hedge's also has fresh_cvar, fresh_bpoe and fresh_poe, which are NaN if not measured.
-    plans : tuple
-        Each point's ``Plan``, or None where there is none. Its ``validation`` has the intervals.
-    case : Case
-    options : mapping
-        How it was traced.
-    mandate : Mandate
-        The rules that its plans obey.
-    """
-
-    kind: str
-    table: pd.DataFrame
-    plans: tuple[Plan | None, ...]
-    case: Case
-    options: Mapping[str, Any]
-    mandate: Mandate | None = None
-
-    @property
-    def riskless_cost(self) -> float | None:
-        """The cost of the riskless ladder, as for a ``Plan``."""
-        plan = first_plan(self)
-        return None if plan is None else plan.riskless_cost
-
-    def __repr__(self) -> str:
-        varied, minimized = AXES[self.kind]
-        points = shown_points(self).drop(columns="reason").to_string(index=False)
-        return f"Frontier of {minimized} against {varied}\n{points}"
-
-    def _repr_html_(self) -> str:
-        varied, minimized = AXES[self.kind]
-        feasible = self.table["feasible"]
-        facts = {"Points": f"{len(feasible)}, of which {feasible.sum()} feasible"}
-        if self.riskless_cost is not None:
-            facts["Riskless ladder"] = money(self.riskless_cost)
-        points = shown_points(self).drop(columns=["feasible"] + ["reason"] * bool(feasible.all()))
-        title = f"Frontier of {minimized} against {varied}"
-        return notebook.as_html(title, facts, {"Points": points})
-
-
-def shown_points(traced: Frontier) -> pd.DataFrame:
-    """The table with any fresh risks beside the others."""
-    fresh = traced.table.filter(like="fresh_").dropna(axis=1, how="all")
-    others = traced.table.drop(columns=traced.table.filter(like="fresh_").columns)
-    return pd.concat([others.iloc[:, :-2], fresh, others.iloc[:, -2:]], axis=1)
-
-
-def first_plan(traced: Frontier) -> Plan | None:
-    """The first feasible point's. Every point has the same terms and benchmarks."""
-    return next((plan for plan in traced.plans if plan is not None), None)
 
 
 def frontier(
@@ -223,6 +164,52 @@ def band_frontier(
     return _frontier("band", case, mandate, {"rate": rate}, widths, traced)
 
 
+def pension_frontier(
+    paths: PensionPaths,
+    rules: PensionRules | None = None,
+    *,
+    values: ArrayLike = (1.0, 1.1, 1.2, 1.3, 1.4),
+    executor: Executor | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> Frontier:
+    """``pension`` once for each target. The target at the horizon stays as the rules have it.
+
+    Parameters
+    ----------
+    paths, rules
+        As for ``pension``.
+    values : array
+        The funding ratios.
+    executor : concurrent.futures.Executor, optional
+        Runs the points.
+    progress : function, optional
+        Told (task, done, total) as the work goes on.
+    **options
+        Further arguments of ``pension``.
+    """
+    require_helpers(executor, progress)
+    targets, given = checked_values(values), checked_rules(rules)
+
+    def solve_at(target: float) -> Policy:
+        return pension(paths, replace(given, funding_ratio=target), **options)
+
+    # Each target has bundles of its own, so a neighbour's solve is of no use to it.
+    points = trace(lambda: solve_at, targets, executor, progress, run=1)
+    blank = dict.fromkeys(("cost", "objective", "contribution_rate", "fresh_cvar"), np.nan)
+    table = table_of("funding_ratio", targets, points, _row_of_a_policy, blank)
+    return Frontier("pension", table, plans_of(points))
+
+
+def _row_of_a_policy(policy: Policy) -> dict[str, float]:
+    assert policy.solved is not None
+    row = {"cost": policy.cost, "objective": policy.solved.objective}
+    row["contribution_rate"] = policy.contribution_rate
+    if policy.fresh is not None:
+        row["fresh_cvar"] = policy.fresh.by_year["worst_bundle_cvar"].max()
+    return row
+
+
 def _natural_range(posed: HedgeProblem, kind: str, progress: Progress) -> tuple[float, float]:
     if kind == "level":
         return 0.5, 0.98
@@ -281,8 +268,10 @@ def _frontier(
         return {"cost": plan.cost} | {name: getattr(plan.risk, name) for name in risks}
 
     table = table_of(AXES[kind][0], values, points, row_of, dict.fromkeys(("cost", *risks), np.nan))
-    plans = tuple(point if isinstance(point, Plan) else None for point in points)
+    plans = plans_of(points)
     for name in fresh:
         table[f"fresh_{name}"] = [getattr(each and each.validation, name, np.nan) for each in plans]
     kept = without_code(mandate)
-    return Frontier(kind, table, plans, case, options | mandate_options(kept), kept)
+    return Frontier(
+        kind, table, plans, case, options | views.shown(kept, views.OPTIONS["mandate"]), kept
+    )

@@ -1,65 +1,27 @@
-"""One problem solved at many values of one setting: the mechanism behind every frontier."""
+"""Any CVXPY problem, solved at each value of one of its parameters."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
-from itertools import chain
-from typing import Any, TypeVar
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskcfm import capacity, checks, notebook
+from riskcfm import capacity, checks
 from riskcfm.analysis.binding import binding_range
-from riskcfm.checks import Array
-from riskcfm.errors import InfeasibleError, InputError
+from riskcfm.analysis.traced import RUN, Frontier, checked_values, table_of, trace
+from riskcfm.errors import InputError
 from riskcfm.ledger.variables import restored
 from riskcfm.progress import Progress, silent
 from riskcfm.solver.solve import solve
 from riskcfm.workers.parcels import copied
-from riskcfm.workers.tasks import counted, in_order, require_helpers
+from riskcfm.workers.tasks import require_helpers
 
-Point = TypeVar("Point")
-# A worker gets a run of this many neighbours. The runs do not depend on the number of workers, so
-# neither do the answers.
-RUN = 6
 _OWN_COLUMNS = ("objective", "feasible", "reason")
-
-
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """A problem's optimum at each value of a parameter.
-
-    Attributes
-    ----------
-    parameter : str
-        The name of the table's first column: the parameter's own, or else "parameter".
-    table : DataFrame
-        A row for each value: the objective, each expression shown, whether the problem is
-        feasible, and the reason if not. The cells of a vector or a matrix hold arrays.
-    """
-
-    parameter: str
-    table: pd.DataFrame
-
-    def __repr__(self) -> str:
-        return f"Sweep of {self.parameter}\n{self._numbers().to_string(index=False)}"
-
-    def _repr_html_(self) -> str:
-        return notebook.as_html(f"Sweep of {self.parameter}", {}, {"Points": self._numbers()})
-
-    def _numbers(self) -> pd.DataFrame:
-        return self.table.drop(columns=[*arrays_of(self), "reason"])
-
-
-def arrays_of(swept: Sweep) -> list[str]:
-    """The columns whose cells hold arrays."""
-    return [name for name, column in swept.table.items() if np.ndim(column.iloc[0])]
 
 
 def sweep(
@@ -72,7 +34,7 @@ def sweep(
     solver: str | None = None,
     executor: Executor | None = None,
     progress: Progress = silent,
-) -> Sweep:
+) -> Frontier:
     """Solve a problem at each value of a parameter, starting each solve from the last.
 
     The problem, its variables, its dual values and the parameter are left as they were.
@@ -112,65 +74,10 @@ def sweep(
             values = np.linspace(*binding_range(problem, parameter, solver), points)
         wanted = checked_values(values)
         start = partial(_solving, (problem, parameter, shown), solver, executor is not None)
-        found = trace(start, wanted, executor, progress, RUN if executor else wanted.size)
+        rows = trace(start, wanted, executor, progress, RUN if executor else wanted.size)
     blank = {key: np.full(each.shape, np.nan)[()] for key, each in shown.items()}
-    table = table_of(name, wanted, found, lambda row: row, {"objective": np.nan} | blank)
-    return Sweep(name, table)
-
-
-def trace(
-    start: Callable[[], Callable[[float], Point]],
-    values: Array,
-    executor: Executor | None,
-    progress: Progress,
-    run: int = RUN,
-) -> list[Point | str]:
-    """Each value's point, or why it has none. ``start`` gives the solver of a run of neighbours."""
-    # Each value is solved once, in order, so that a point starts from the rows of its neighbour.
-    ordered, position = np.unique(values, return_inverse=True)
-    ordered, position = ordered[::-1], ordered.size - 1 - position
-    runs = [ordered[first : first + run] for first in range(0, ordered.size, run)]
-    results: Iterable[Iterable[Point | str]] = (_run(start, each) for each in runs)
-    if executor is not None:
-        results = in_order([partial(_whole_run, start, each) for each in runs], executor)
-    solved = counted(chain.from_iterable(results), [1] * ordered.size, progress, "Frontier points")
-    return [solved[index] for index in position]
-
-
-def table_of(
-    varied: str,
-    values: Array,
-    points: Sequence[Point | str],
-    row_of: Callable[[Point], dict[str, Any]],
-    blank: dict[str, Any],
-) -> pd.DataFrame:
-    """``blank`` is the row of a value that has no point."""
-    rows = [
-        blank | {"feasible": False, "reason": point}
-        if isinstance(point, str)
-        else blank | row_of(point) | {"feasible": True, "reason": ""}
-        for point in points
-    ]
-    return pd.DataFrame([{varied: value} | row for value, row in zip(values, rows, strict=True)])
-
-
-def checked_values(values: ArrayLike) -> Array:
-    wanted = checks.finite_array("values", values, 1)
-    checks.count("The number of points", wanted.size, 1, capacity.FRONTIER_POINTS)
-    return wanted
-
-
-def _run(start: Callable[[], Callable[[float], Point]], values: Array) -> Iterator[Point | str]:
-    solve_at = start()
-    for value in values.tolist():
-        try:
-            yield solve_at(value)
-        except InfeasibleError as error:
-            yield str(error)
-
-
-def _whole_run(start: Callable[[], Callable[[float], Point]], values: Array) -> list[Point | str]:
-    return list(_run(start, values))
+    table = table_of(name, wanted, rows, lambda row: row, {"objective": np.nan} | blank)
+    return Frontier("sweep", table, (None,) * len(table))
 
 
 def _solving(

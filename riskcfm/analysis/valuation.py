@@ -11,7 +11,6 @@ from riskcfm.errors import InputError
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
-from riskcfm.market.liabilities import as_payments
 from riskcfm.market.spreads import spreads_over
 
 # A bond of no known company is on the curve, as in immunize, unless its price is this far off it.
@@ -76,8 +75,8 @@ def streams_of(book: Book) -> list[Payments]:
 
 
 def are_linked(flows: Flows, book: Book) -> Mask:
-    kinds = [book.follows_prices(each.bond) for each in book.positions] or [bool(book.real)]
-    return np.array(kinds)[flows.owners]
+    kinds = [book.follows_prices(each.bond) for each in book.positions]
+    return np.array(kinds, bool)[flows.owners]
 
 
 def valuation_of(case: Case, spread: float | None = None) -> Valuation:
@@ -88,9 +87,6 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
         )
     book, cash = book_of(case), 0.0 if case.fund is None else case.fund.cash
     streams, faces, prices = streams_of(book), book.faces, book.prices(curve, spread)
-    if case.held is not None and not book.positions:
-        streams, faces = [as_payments(case.held, case.date)], np.ones(1)
-        prices = np.array([streams[0].value_on(curve)])
     # Only a bond has a spread: other receipts are valued on the curve already.
     own = [place for place, each in enumerate(book.positions) if each.bond is not None]
     spreads = np.zeros(len(streams))

@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks
-from riskcfm.case.functions import name_of
 from riskcfm.case.growth import Growth
 from riskcfm.checks import Array
-from riskcfm.errors import AbsentFunction, InputError, running_users_code
+from riskcfm.errors import Absent, InputError, name_of, running_users_code
 from riskcfm.market.holdings import Grow
 from riskcfm.uncertainty.inflation import IndexPaths
 from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.pricing import Pricing, nearest_columns
 from riskcfm.uncertainty.rolled_bond import QuotedBond, RolledBond, rolled_growth
 from riskcfm.uncertainty.scenarios import Scenarios, with_parts
+from riskcfm.wording import percentage
 
 GivenCarry = float | Literal["short"] | RolledBond | Callable[[Scenarios], ArrayLike] | None
 # How many scenarios a user's strategy is tried on.
@@ -99,8 +99,7 @@ def carry_from_data(data: Any) -> GivenCarry:
         return as_carry(data).given
     if data["kind"] == "bond":
         return RolledBond(data["years"], data["cost"])
-    remedy = "dataclasses.replace(plan, terms=dataclasses.replace(plan.terms, carry=...))"
-    return AbsentFunction(data["name"], "carry", remedy)
+    return Absent.of(data["name"], "carry", "plan.terms.carry")
 
 
 class Lost(Carry):
@@ -125,7 +124,7 @@ class AtFixedRate(Carry):
 
     @property
     def in_words(self) -> str:
-        return f"{100 * self.given:.6g}%"
+        return percentage(self.given)
 
     def growth(
         self, times: Array, scenarios: Any, model: Any, index: IndexPaths | None = None

@@ -29,7 +29,7 @@ from riskcfm.market.bonds import (
 from riskcfm.market.calendars import require_calendar
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve, checked_curve, combined
-from riskcfm.market.fund import Fund
+from riskcfm.market.fund import NO_ID, Fund, Position
 from riskcfm.market.holdings import Clock, FromPositions, paid_by, rolled
 from riskcfm.market.liabilities import Liabilities, as_payments, collars_of, kinds_of, picked
 from riskcfm.market.ratings import RISKLESS, checked_rating
@@ -175,11 +175,13 @@ class Case:
     def _check_the_kinds(self) -> None:
         if self.inflation is not None:
             require_inflation(self.inflation)
-            checking.require_inflation_to_fit(self.liabilities, self.bonds, self.held)
+            checking.require_inflation_to_fit(self.liabilities, self.bonds)
         else:
             checking.refuse_collars(self.liabilities)
             if self.bonds:
-                checking.require_bonds_of_its_kinds(self.liabilities, self.bonds, self.held)
+                checking.require_bonds_of_its_kinds(self.liabilities, self.bonds)
+        if _given_as_held(self) is not None and (self.inflation or self.liabilities.mixed):
+            raise InputError("held does not say which payments are indexed. Give fund= instead.")
         if self.model is None or not (self.real or self.inflation):
             return
         if is_us_treasury(self.model):
@@ -199,16 +201,18 @@ class Case:
         book = Book(
             self.bonds, self.not_offered, clock, real, self.rating, self.parents or {}, breakeven
         )
-        fund, held = self.fund, None if isinstance(self.held, FromPositions) else self.held
-        if fund is not None and fund.positions:
-            if held is None:
-                book = book.holding(fund.positions)
-            else:
+        fund, held = self.fund, _given_as_held(self)
+        if held is not None:
+            book = book.holding([Position(NO_ID, 1.0, None, held)])
+            if fund is not None and fund.positions:
                 notify("held takes the place of the fund's positions. Only its cash is kept.")
+                fund = Fund(cash=fund.cash)
+        elif fund is not None and fund.positions:
+            book = book.holding(fund.positions)
             fund = Fund(book.positions, fund.cash)
-        if book.positions:
-            stream = clock.stream(*paid_by(book.positions, self.date))
-            held = FromPositions(stream.when, stream.amounts)
+            if book.positions:
+                stream = clock.stream(*paid_by(book.positions, self.date))
+                held = FromPositions(stream.when, stream.amounts)
         self._book: Book
         vars(self).update(fund=fund, held=held, _book=book)
 
@@ -306,11 +310,11 @@ class Case:
         if liabilities is None:
             raise InputError(f"No liability is left after {years:g} years. Choose an earlier time.")
         date = self.date and checks.day("The new date", days_at(self.date, years).item())
-        held, fund = self.held and self.remaining(self.held, years), self.fund
+        held, fund = _given_as_held(self), self.fund
+        held = held and self.remaining(held, years)
         if fund is not None:
             due = as_payments(self.liabilities, self.date)
             fund = rolled(fund, self.date, years, due, grow).fund
-            held = None if isinstance(self.held, FromPositions) else held
         moved: dict[str, Any] = {"date": date, "model": model, "held": held, "fund": fund}
         moved |= {"curve": None, "not_offered": ()}
         return replace(self, liabilities=liabilities, bonds=bonds, **moved)
@@ -343,6 +347,10 @@ class Case:
         settled = f", settled {self.date}" if self.date else ""
         settled += ", in real terms" * self.real
         return f"<Case: {len(self.liabilities.when)} liabilities, {len(self.bonds)} bonds{settled}>"
+
+
+def _given_as_held(case: Case) -> Liabilities | None:
+    return None if isinstance(case.held, FromPositions) else case.held
 
 
 def book_of(case: Case) -> Book:

@@ -11,16 +11,13 @@ from riskcfm.errors import InputError, notify
 from riskcfm.market.bonds import Bond, Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
-from riskcfm.market.holdings import FromPositions
 from riskcfm.market.liabilities import Liabilities, kinds_of, picked
 from riskcfm.wording import money, some_of
 
 _ABOVE_REAL_YIELDS = 0.0075
 
 
-def require_bonds_of_its_kinds(
-    liabilities: Liabilities, bonds: Sequence[Bond], held: Liabilities | None
-) -> None:
+def require_bonds_of_its_kinds(liabilities: Liabilities, bonds: Sequence[Bond]) -> None:
     linked = [bond.id for bond in bonds if bond.index_ratio is not None]
     has_both = 0 < len(linked) < len(bonds)
     if liabilities.mixed:
@@ -29,8 +26,6 @@ def require_bonds_of_its_kinds(
                 "The liabilities are part fixed and part indexed, so they need both nominal bonds "
                 'and linked ones, which have index ratios: read_bonds(..., real="both").'
             )
-        if held is not None and not isinstance(held, FromPositions):
-            raise InputError("held does not say which payments are indexed. Give fund= instead.")
     elif has_both:
         raise InputError(
             f"Nominal bonds cannot be mixed with inflation-linked ones: {some_of(linked)}. "
@@ -45,16 +40,12 @@ def require_bonds_of_its_kinds(
         notify("The liabilities say that they are fixed, but --real takes them as indexed.")
 
 
-def require_inflation_to_fit(
-    liabilities: Liabilities, bonds: Sequence[Bond], held: Liabilities | None
-) -> None:
+def require_inflation_to_fit(liabilities: Liabilities, bonds: Sequence[Bond]) -> None:
     if liabilities.indexed is None and any(bond.index_ratio is None for bond in bonds):
         raise InputError(
             "With inflation, the liabilities must say which amounts are indexed. Add a column "
             "`indexation` (indexed= in Python), or give --real if they all are."
         )
-    if held is not None and not isinstance(held, FromPositions):
-        raise InputError("held does not say which payments are indexed. Give fund= instead.")
 
 
 def refuse_collars(liabilities: Liabilities) -> None:

@@ -1,7 +1,7 @@
 """A user's functions of a ledger: a loss, and constraints."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 import cvxpy as cp
 
@@ -19,16 +19,6 @@ _EXAMPLES = {
 }
 
 
-class NameOnly(str):
-    """What a plan keeps of a user's constraints. Using them again is an error, not a silence."""
-
-    def __call__(self, ledger: Any) -> NoReturn:
-        raise InputError(
-            f"This mandate is a plan's, which keeps only the name of your constraints ({self}). "
-            "Give them again: dataclasses.replace(plan.mandate, constraints=...)."
-        )
-
-
 def require_function(name: str, function: Any) -> None:
     if function is not None and not callable(function):
         given = "paths and a projection" if name == "group_by" else "a ledger"
@@ -36,13 +26,6 @@ def require_function(name: str, function: Any) -> None:
             f"{name} must be a function of {given}, not {type(function).__name__}. "
             f"For example: {name}={_EXAMPLES[name]}."
         )
-
-
-def name_of(function: Any) -> str:
-    if isinstance(function, NameOnly):
-        return function
-    function = getattr(function, "func", function)  # of a partial
-    return getattr(function, "__name__", type(function).__name__).strip("<>")
 
 
 def constraints_on(ledger: Any, constraints: Constraints | None) -> list[cp.Constraint]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from riskcfm import checks
-from riskcfm.case.functions import Constraints, NameOnly, name_of, require_function
-from riskcfm.errors import InputError
+from riskcfm.case.functions import Constraints, require_function
+from riskcfm.errors import Absent, InputError, name_of
 from riskcfm.market.bonds import LABELS
 from riskcfm.market.ratings import checked_rating
 
@@ -98,10 +98,6 @@ def checked_spread(spread: Any, *, sell: bool) -> float | None:
     return share
 
 
-class Unspecified(float):
-    """An argument's default, which can be told from the same number given by the caller."""
-
-
 def rules_of(mandate: Mandate) -> dict[str, Any]:
     """The fields that are set."""
     values = {each: getattr(mandate, each.name) for each in fields(mandate)}
@@ -112,11 +108,7 @@ def with_shorthand(mandate: Mandate | None, **shorthand: Any) -> Mandate:
     """The mandate, with the rules that a model was given as arguments of their own."""
     checks.instance("mandate", mandate, Mandate | None, "a Mandate, such as Mandate(lot=1000)")
     mandate = mandate or Mandate()
-    given = {
-        name: value
-        for name, value in shorthand.items()
-        if value is not None and not isinstance(value, Unspecified)
-    }
+    given = {name: value for name, value in shorthand.items() if value is not None}
     if twice := [name for name in given if name in rules_of(mandate)]:
         raise InputError(
             f"{twice[0]} is given both as an argument and in the mandate. Give it in one place."
@@ -128,11 +120,5 @@ def without_code(mandate: Mandate) -> Mandate:
     """The mandate as a result keeps it: a result holds no code, so that it can be saved."""
     if mandate.constraints is None:
         return mandate
-    return replace(mandate, constraints=NameOnly(name_of(mandate.constraints)))
-
-
-def from_record(**rules: Any) -> Mandate:
-    """The mandate that a saved plan or a plan's options describe."""
-    if isinstance(rules.get("constraints"), str):
-        rules["constraints"] = NameOnly(rules["constraints"])
-    return Mandate(**rules)
+    name = name_of(mandate.constraints)
+    return replace(mandate, constraints=Absent.of(name, "constraints", "mandate.constraints"))

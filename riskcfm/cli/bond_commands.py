@@ -123,7 +123,7 @@ def robust(
         probability = 0.95 if probability is None else probability
         plan = solve(case, band=rc.Band.from_model(rates, case.grid.times, probability, seed))
         used = {"probability": probability, "seed": seed, **used}
-        return replace(plan, options={**plan.options, **used})
+        return replace(plan, notes=used)
 
     flags.refuse("without --curve", probability=probability, **vars(model))
     flags.pass_over("without a rate model", seed=seed)

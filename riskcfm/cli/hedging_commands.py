@@ -1,6 +1,5 @@
 """The commands that plan later purchases on scenarios."""
 
-import statistics
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -181,9 +180,7 @@ def _with_spread(plan: "rc.Plan", others: "list[rc.Plan]") -> "rc.Plan":
     costs = [each.cost for each in others]
     table = {"seed": [each.terms and each.terms.seed for each in others], "cost": costs}
     table |= {name: [getattr(each.risk, name) for each in others] for name in ("cvar", "bpoe")}
-    spread = {"replicated_mean": statistics.mean(costs), "replications": pd.DataFrame(table)}
-    spread["replicated_deviation"] = statistics.stdev(costs)
-    return replace(plan, details={**plan.details, **spread})
+    return replace(plan, replications=pd.DataFrame(table))
 
 
 def frontier(

@@ -75,7 +75,7 @@ def pension(
     cash_floor: Annotated[
         float | None, flag("The least cash on any path; 0 bars borrowing.", "X", Group.RULES)
     ] = None,
-) -> "rc.Policy | rc.PensionFrontier":
+) -> "rc.Policy | rc.Frontier":
     """Set a pension fund's contribution rate and allocation under limits on CVaR."""
     if certify is None:
         certify = chosen["certify"] = (source.scenarios, source.paths, frontier) == (None,) * 3
@@ -124,7 +124,7 @@ def pension(
             return source.signed(rc.pension(paths, rules, fresh=fresh, **options))
         options |= {"values": flags.numbers("--frontier", frontier), "executor": executor}
         traced = rc.pension_frontier(paths, rules, fresh=fresh, **options)
-    return replace(traced, policies=tuple(each and source.signed(each) for each in traced.policies))
+    return replace(traced, plans=tuple(each and source.signed(each) for each in traced.policies))
 
 
 def _by_year(name: str, text: str, convert: Callable[[float], float] = float) -> Any:

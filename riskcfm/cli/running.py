@@ -128,12 +128,12 @@ def _deliver(
     job: dict[str, bytes],
 ) -> None:
     import riskcfm as rc
-    from riskcfm.report.record import as_record
-    from riskcfm.report.summary import summarize
+    from riskcfm.report.summary import as_record, summarize
 
-    if files and not isinstance(result, rc.Frontier | rc.PensionFrontier):
-        named = result.options.get("files", {}) | files
-        result = dataclasses.replace(result, options={**result.options, "files": named})
+    if files and not isinstance(result, rc.Frontier):
+        field = "notes" if isinstance(result, rc.Plan) else "options"
+        named = {**getattr(result, field), "files": result.options.get("files", {}) | files}
+        result = dataclasses.replace(result, **{field: named})
     if output.out is not None:
         from riskcfm.report.folder import write_result
 

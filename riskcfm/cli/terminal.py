@@ -59,7 +59,7 @@ class Progress:
 def show(summary: "Summary") -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     console.print(summary.title, style="bold")
-    _print_pairs(console, _facts(summary))
+    _print_pairs(console, summary.leading_facts)
     for title, table in summary.tables.items():
         if len(table):
             console.print(f"\n{printable(title)}", style="bold")
@@ -76,22 +76,6 @@ def show(summary: "Summary") -> None:
         console.print(f"\n{printable(sentence)}", soft_wrap=True)
     if summary.verdict:
         console.print(f"\n{printable(summary.verdict)}", style="bold", soft_wrap=True)
-
-
-def _facts(summary: "Summary") -> dict[str, str]:
-    """The answer comes first, and then whether it holds. A headline amount is also rounded."""
-    facts = {}
-    for name, (figure, remark) in summary.headline.items():
-        whole = summary.facts.get(name, figure)
-        if figure[-1].isdigit():  # with no unit such as bn, the full amount is as easy to read
-            figure = whole
-        more = "; ".join(filter(None, [whole if whole != figure else "", remark]))
-        facts[name] = f"{figure} ({more})" if more else figure
-    facts |= {name: text for name, text in summary.facts.items() if name not in facts}
-    if not facts or summary.standing is None:
-        return facts
-    answer = "Cost" if "Cost" in facts else next(iter(facts))
-    return {answer: facts[answer], "Limit on risk": summary.standing} | facts
 
 
 def _print_pairs(console: Console, pairs: dict[str, str]) -> None:

@@ -4,54 +4,51 @@ import dataclasses
 import datetime as dt
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import cattrs
 import numpy as np
 import pandas as pd
 
 from riskcfm import __version__
 from riskcfm.analysis.balance_sheet import BalanceSheet
-from riskcfm.case.carry import as_carry, carry_from_data
+from riskcfm.case.carry import GivenCarry, as_carry, carry_from_data
 from riskcfm.case.case import Case
-from riskcfm.case.functions import name_of
-from riskcfm.case.mandate import from_record
-from riskcfm.errors import AbsentFunction, InputError
+from riskcfm.case.mandate import Mandate
+from riskcfm.errors import Absent, InputError, name_of
 from riskcfm.io.files import PathLike, read_bytes, require_path, write_files
 from riskcfm.market.bonds import Bond, MenuBond
 from riskcfm.market.curve import Curve
-from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities
-from riskcfm.models.pension.outcomes import Performance
+from riskcfm.models.pension.grouping import GroupBy
 from riskcfm.models.pension.policy import Policy
 from riskcfm.models.pension.rules import PensionRules
-from riskcfm.plan.parts import Certificate, Immunization, Lots, RolledOrder, Terms, WorstCase
+from riskcfm.plan import views
 from riskcfm.plan.plan import Plan, portfolio_of
-from riskcfm.plan.views import View
-from riskcfm.risk.measured import Estimate, Risk, Validation
 from riskcfm.uncertainty.catalog import model_as_data, model_from_data
 from riskcfm.uncertainty.defaults import Defaults
-from riskcfm.uncertainty.inflation import inflation_as_data, inflation_from_data
-from riskcfm.uncertainty.liability_models import liability_model_as_data, liability_model_from_data
+from riskcfm.uncertainty.inflation import Inflation, inflation_as_data, inflation_from_data
+from riskcfm.uncertainty.liability_models import (
+    LiabilityModel,
+    liability_model_as_data,
+    liability_model_from_data,
+)
+from riskcfm.uncertainty.model import RateModel
 
 # Raise this when a saved field is renamed, removed or given another meaning, and convert the
 # older files in load_plan. tests/io/saved keeps a file of each version.
 FORMAT_VERSION = 5
 Saved = Plan | Policy | BalanceSheet
 _KINDS = {Plan: "plan", Policy: "policy", BalanceSheet: "balance sheet"}
-_HOLDINGS = ["id", "face", "price", "cost", "coupon", "maturity", "frequency"]
-_AMOUNTS = ("present_value", "held_value", "riskless_cost", "market_value", "scale")
-_TABLES = (
-    "stresses",
-    "balances",
-    "unprotected",
-    "sales",
-    "positions",
-    "limits",
-    "tail_losses",
-    "money_needed",
-)
+# An empty table is saved without its columns.
+_COLUMNS = {
+    "holdings": "id face price cost coupon maturity frequency",
+    "purchases": "time id face",
+    "money_needed": "confidence enough cte",
+    "tail_losses": "issuer loss share",
+}
 _TEXT_COLUMNS = (
     "id",
     "measure",
@@ -64,26 +61,35 @@ _TEXT_COLUMNS = (
     "by",
     "group",
 )
+# In versions 1 and 2, the key among a plan's options or details which shows that it has each part.
+_SIGNS_OF_PARTS = {
+    "terms": "alpha",
+    "immunization": "convexity_margin",
+    "worst_case": "worst_final_balance",
+    "mandate": "cap",
+    "certificate": "certified",
+    "lots": "gap",
+}
+# The fields that may hold a user's code, and how each is saved.
+_AS_DATA: dict[str, Callable[[Any], Any]] = {
+    "carry": lambda carry: as_carry(carry).as_data,
+    "model": lambda model: model_as_data(model) if isinstance(model, RateModel) else model,
+    "liability_model": liability_model_as_data,
+    "inflation": inflation_as_data,
+    "group_by": name_of,
+}
 
 
 def plain(value: Any) -> Any:
     """A value in JSON's own types. A table is a list of rows; NaN is null; infinity is "inf"."""
-    if isinstance(value, Case):
-        parts = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
-        parts["model"] = value.model and model_as_data(value.model)
-        parts["liability_model"] = liability_model_as_data(value.liability_model)
-        parts["inflation"] = inflation_as_data(value.inflation)
-        return plain(parts)
-    if isinstance(value, Validation) and value.model is not None:
-        return plain(vars(value) | {"model": model_as_data(value.model)})
     if isinstance(value, Curve):
         return plain({"knots": value.knots, "coefficients": value.coefficients})
-    if isinstance(value, Policy) and callable(value.group_by):
-        return plain(vars(value) | {"group_by": name_of(value.group_by)})
     if isinstance(value, pd.DataFrame):
         return plain(value.to_dict("records"))
     if dataclasses.is_dataclass(value):
-        value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
+        fields = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
+        code = {k: save(fields[k]) for k, save in _AS_DATA.items() if fields.get(k) is not None}
+        return {name: plain(each) for name, each in (fields | code).items()}
     if isinstance(value, Mapping):
         return {str(k): plain(as_carry(v).as_data if k == "carry" else v) for k, v in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -104,9 +110,11 @@ def to_json(plan: Saved) -> bytes:
         )
     head = {"format": "riskcfm", "format_version": FORMAT_VERSION, "written_by": __version__}
     head["kind"] = next(name for kind, name in _KINDS.items() if isinstance(plan, kind))
+    fields = plain(plan)
     if isinstance(plan, Plan):
-        head["real"] = plan.case.real
-    return (json.dumps(head | plain(plan), indent=1, allow_nan=False) + "\n").encode()
+        del fields["notes"]  # They are among its options.
+        fields |= plain({"real": plan.case.real, "options": plan.options, "details": plan.details})
+    return (json.dumps(head | fields, indent=1, allow_nan=False) + "\n").encode()
 
 
 def save_plan(plan: Saved, path: PathLike) -> None:
@@ -126,7 +134,7 @@ def load_plan(path: PathLike) -> Saved:
     """Read the plan, policy or balance sheet at ``path``, saved by this or an earlier release."""
     data = read_bytes(path)
     try:
-        saved = json.loads(data)
+        saved = json.loads(data, object_hook=_with_empty_tables)
     except (ValueError, RecursionError):
         saved = None
     if not isinstance(saved, dict) or saved.get("format") != "riskcfm":
@@ -140,63 +148,43 @@ def load_plan(path: PathLike) -> Saved:
             f"to {FORMAT_VERSION}. Upgrade riskcfm."
         )
     try:
-        if saved["kind"] == _KINDS[BalanceSheet]:
-            return _balance_sheet(saved)
-        if saved["kind"] != "plan":
-            return _policy(saved)
-        # Versions 4 and 5 only add what earlier releases cannot read.
-        for upgrade in (_from_version_1, _from_version_2)[int(saved["format_version"]) - 1 :]:
-            saved = upgrade(saved)
-        return _plan(saved)
+        if saved["kind"] == _KINDS[Plan]:
+            return _plan(saved)
+        if saved["kind"] == _KINDS[Policy]:
+            return _CONVERTER.structure(saved, Policy)
+        return _CONVERTER.structure(saved, BalanceSheet)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         problem = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{path} is damaged ({problem}). Restore it, or solve again.") from None
 
 
-def _from_version_1(saved: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 has no typed fields, so ``Plan`` reads them from the options and the details.
+def _with_typed_parts(saved: dict[str, Any]) -> dict[str, Any]:
+    """Versions 1 and 2 have all or some of a plan's parts only among its options and details."""
+    options, details = saved["options"], saved["details"]
+    if "certified" in details:  # Version 1 does not say so, but its scenarios were the model's.
+        options = {"source": "model"} | options
+    parts = {"carry": options.get("carry")}
+    for part, sign in _SIGNS_OF_PARTS.items():
+        if sign in options or sign in details:
+            parts[part] = _read(options, views.OPTIONS.get(part, ""))
+            parts[part] |= _read(details, views.DETAILS.get(part, "")) | (saved.get(part) or {})
+    return saved | parts
 
-    It does not say where a plan's scenarios came from, but a certificate's were the model's.
-    """
-    typed = ["terms", "certificate", "lots", *_TABLES, *_AMOUNTS]
-    source = {"source": "model"} if "certified" in saved["details"] else {}
-    return saved | dict.fromkeys(typed) | {"options": saved["options"] | source}
 
-
-def _from_version_2(saved: dict[str, Any]) -> dict[str, Any]:
-    """Version 2 has fewer typed fields, and fewer terms. Its options and details say the rest."""
-    asked = {name: saved["options"].get(name) for name in ("budget", "max_bpoe", "stress")}
-    typed = ["mandate", "carry", "immunization", "worst_case", "market_value", "scale"]
-    terms = saved["terms"] and saved["terms"] | asked
-    case = saved["case"] | {"fund": None, "not_offered": []}
-    return saved | dict.fromkeys(typed) | {"terms": terms, "case": case}
+def _read(view: dict[str, Any], keys: str) -> dict[str, Any]:
+    return {name: view[key] for key, name in views.fields_by_key(keys).items() if key in view}
 
 
 def _plan(saved: dict[str, Any]) -> Plan:
-    found: dict[str, Any] = {name: saved[name] and float(saved[name]) for name in _AMOUNTS}
-    found["indexed_cash"] = saved.get("indexed_cash")
-    found |= {name: _table(saved[name]) for name in (*_TABLES, "shadow_prices") if saved.get(name)}
-    parts: Any = {"risk": Risk, "certificate": Certificate, "lots": Lots, "mandate": from_record}
-    parts |= {"ladder_risk": Risk}
-    found |= {name: saved.get(name) and make(**saved[name]) for name, make in parts.items()}
-    plan = Plan(
-        model=saved["model"],
-        case=_case(saved["case"]),
-        cost=float(saved["cost"]),
-        cash=float(saved["cash"]),
-        holdings=_table(saved["holdings"], _HOLDINGS),
-        purchases=_table(saved["purchases"], ["time", "id", "face"]),
-        cash_flows=_table(saved["cash_flows"]),
-        validation=saved["validation"] and _validation(saved["validation"]),
-        options=View(saved["options"]),
-        details=View({name: _detail(value) for name, value in saved["details"].items()}),
-        terms=saved["terms"] and _terms(saved["terms"]),
-        carry=carry_from_data(saved["carry"]),
-        rolled=saved.get("rolled") and RolledOrder(**saved["rolled"]),
-        immunization=_with_tables(Immunization, saved["immunization"], "sensitivities", "shocks"),
-        worst_case=_with_tables(WorstCase, saved["worst_case"], "band"),
-        **found,
-    )
+    if saved["format_version"] <= 2:  # Later versions only add what earlier releases cannot read.
+        saved = _with_typed_parts(saved)
+    fields = saved | _read(saved["details"], views.OWN_DETAILS)
+    # A table with no rows, and no columns that are known, is as good as none.
+    fields = {name: each for name, each in fields.items() if not isinstance(each, list) or each}
+    plan = _CONVERTER.structure(fields, Plan)
+    typed = plan.options.keys() | plan.details.keys()
+    notes = {k: v for k, v in (saved["options"] | saved["details"]).items() if k not in typed}
+    plan = dataclasses.replace(plan, notes=notes)
     for bought, bonds in ((plan.holdings, plan.case.bonds), (plan.purchases, plan.case.menu)):
         if not set(bought["id"]) <= {bond.id for bond in bonds} or bought["face"].isna().any():
             raise ValueError("it buys a bond that its case does not list, or no face of one")
@@ -204,110 +192,26 @@ def _plan(saved: dict[str, Any]) -> Plan:
     return plan
 
 
-def _detail(value: Any) -> Any:
-    is_table = isinstance(value, list) and all(isinstance(row, dict) for row in value)
-    return _table(value) if is_table else value
-
-
-def _with_tables(kind: type, saved: dict[str, Any] | None, *tables: str) -> Any:
-    return saved and kind(**saved | {name: _detail(saved[name]) for name in tables})
-
-
-def _terms(saved: dict[str, Any]) -> Terms:
-    terms, carry = Terms(**saved), carry_from_data(saved["carry"])
-    check = terms.loss_check and tuple(terms.loss_check)
-    return dataclasses.replace(terms, carry=carry, loss_check=check)
-
-
 def _case(saved: dict[str, Any]) -> Case:
-    fund = saved["fund"] and Fund(map(_position, saved["fund"]["positions"]), saved["fund"]["cash"])
-    return Case(
-        Liabilities(**saved["liabilities"]),
-        [Bond(**bond) for bond in saved["bonds"]],
-        saved["date"],
-        model=saved["model"] and model_from_data(saved["model"]),
-        menu=[MenuBond(**bond) for bond in saved["menu"]],
-        step_months=saved["step_months"],
-        held=None if fund and fund.positions else _stream(saved["held"]),
-        calendar=saved["calendar"],
-        fund=fund,
-        not_offered=[Bond(**bond) for bond in saved["not_offered"]],
-        liability_model=liability_model_from_data(saved.get("liability_model")),
-        parents=saved.get("parents"),
-        curve=saved.get("curve") and Curve(**saved["curve"]),
-        inflation=inflation_from_data(saved.get("inflation")),
-        left_out=saved.get("left_out"),
-        hedging=_hedging(saved.get("hedging") or {}) or None,
-        **_credit(saved),
-    )
+    if saved.get("fund") and saved["fund"]["positions"]:  # The case works it out from them.
+        saved = saved | {"held": None}
+    if "carry" in (hedging := saved.get("hedging") or {}):
+        saved = saved | {"hedging": hedging | {"carry": carry_from_data(hedging["carry"])}}
+    return _CONVERTER.structure_attrs_fromdict(saved, Case)
 
 
-def _hedging(saved: dict[str, Any]) -> dict[str, Any]:
-    return saved | {"carry": carry_from_data(saved["carry"])} if "carry" in saved else saved
+def _mandate(saved: dict[str, Any]) -> Mandate:
+    if name := saved.get("constraints"):
+        saved = saved | {"constraints": Absent.of(name, "constraints", "mandate.constraints")}
+    return Mandate(**saved)
 
 
-def _credit(saved: dict[str, Any]) -> dict[str, Any]:
-    defaults = saved.get("defaults")
-    return {"defaults": defaults and Defaults(**defaults), "rating": saved.get("rating")}
+def _with_empty_tables(saved: dict[str, Any]) -> dict[str, Any]:
+    empty = [name for name in _COLUMNS if saved.get(name) == []]
+    return saved | {name: pd.DataFrame(columns=_COLUMNS[name].split()) for name in empty}
 
 
-def _position(saved: dict[str, Any]) -> Position:
-    bond, face = saved["bond"] and Bond(**saved["bond"]), float(saved["face"])
-    return Position(saved["id"], face, bond, _stream(saved["payments"]), saved.get("price"))
-
-
-def _stream(saved: dict[str, Any] | None) -> Liabilities | None:
-    return None if saved is None else Liabilities(**saved)
-
-
-def _validation(saved: dict[str, Any]) -> Validation:
-    tables: dict[str, Any] = {
-        name: _table(saved[name]) for name in ("shortfall_dates", "distribution")
-    }
-    tables["intervals"] = {name: tuple(ends) for name, ends in saved["intervals"].items()}
-    if saved.get("money_needed") is not None:
-        tables["money_needed"] = _table(saved["money_needed"], ["confidence", "enough", "cte"])
-    if saved.get("tail_losses") is not None:
-        tables["tail_losses"] = _table(saved["tail_losses"], ["issuer", "loss", "share"])
-    tables["model"] = saved.get("model") and model_from_data(saved["model"])
-    return Validation(**saved | tables | _credit(saved))
-
-
-def _balance_sheet(saved: dict[str, Any]) -> BalanceSheet:
-    found = {each.name: _detail(saved[each.name]) for each in dataclasses.fields(BalanceSheet)}
-    if risk := saved["risk"]:
-        ends = {name: tuple(each) for name, each in risk["intervals"].items()}
-        found["risk"] = Estimate(**risk | {"intervals": ends})
-    found["case"] = _case(saved["case"])
-    return BalanceSheet(**found)
-
-
-def _policy(saved: dict[str, Any]) -> Policy:
-    def performance(of: dict[str, Any] | None) -> Performance | None:
-        if of is None:
-            return None
-        measured = of["paths"], of["cost"], of["objective"], _table(of["by_year"])
-        return Performance(*measured, is_reliable=of.get("is_reliable", True))
-
-    return Policy(
-        rules=PensionRules(**saved["rules"]),
-        decisions=_table(saved["decisions"]),
-        positions=pd.DataFrame(saved["positions"], dtype=float),
-        today=saved["today"],
-        reference=saved["reference"] and _policy(saved["reference"]),
-        solved=performance(saved["solved"]),
-        fresh=performance(saved["fresh"]),
-        regroupings=saved["regroupings"] and _table(saved["regroupings"]),
-        options=dict(saved["options"]),
-        certificate=saved.get("certificate") and Certificate(**saved["certificate"]),
-        group_by=saved.get("group_by")
-        and AbsentFunction(
-            saved["group_by"], "group_by", "dataclasses.replace(policy, group_by=...)"
-        ),
-    )
-
-
-def _table(rows: list[dict[str, Any]], columns: list[str] | None = None) -> pd.DataFrame:
+def _table(rows: list[dict[str, Any]] | pd.DataFrame) -> pd.DataFrame:
     def cell(name: str, value: Any) -> Any:
         if name in _TEXT_COLUMNS or not isinstance(value, str | None):
             return value
@@ -315,6 +219,31 @@ def _table(rows: list[dict[str, Any]], columns: list[str] | None = None) -> pd.D
             return value and dt.date.fromisoformat(value)
         return math.nan if value is None else float(value)
 
-    if not rows:
-        return pd.DataFrame(columns=columns)
+    if isinstance(rows, pd.DataFrame):
+        return rows
     return pd.DataFrame([{name: cell(name, value) for name, value in row.items()} for row in rows])
+
+
+def _converter() -> cattrs.Converter:
+    """It reads a dataclass by its fields' types. These types have readers of their own."""
+    readers: dict[Any, Callable[[Any], Any]] = {
+        float: lambda saved: math.nan if saved is None else float(saved),
+        dt.date: dt.date.fromisoformat,
+        pd.DataFrame: _table,
+        Case: _case,
+        Mandate: _mandate,
+        GivenCarry: carry_from_data,
+        RateModel: model_from_data,
+        Inflation: inflation_from_data,
+        LiabilityModel: liability_model_from_data,
+        GroupBy: lambda name: Absent.of(name, "group_by", "policy.group_by"),
+    }
+    converter = cattrs.Converter(detailed_validation=False)
+    converter.register_structure_hook_func(readers.__contains__, lambda x, kind: readers[kind](x))
+    checking_their_own = Bond, MenuBond, Curve, Liabilities, Defaults, PensionRules
+    for kind in checking_their_own:
+        converter.register_structure_hook(kind, lambda saved, kind: kind(**saved))
+    return converter
+
+
+_CONVERTER = _converter()

@@ -6,9 +6,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from riskcfm.case.functions import LossFunction, called, name_of
+from riskcfm.case.functions import LossFunction, called
 from riskcfm.checks import Array
-from riskcfm.errors import InputError
+from riskcfm.errors import InputError, name_of
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.variables import Variables
 from riskcfm.uncertainty.scenarios import Scenarios

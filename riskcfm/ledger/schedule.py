@@ -99,11 +99,9 @@ class Schedule:
         )
 
     def _receipts(self, *, less_defaults: bool) -> Receipts:
-        case, book, bonds = self.case, self._book, len(self.case.bonds)
+        book, bonds = self._book, len(self.case.bonds)
         each = self._by_bond(self.payments, 0, less_defaults)
         held = each[:, bonds:] @ book.faces
-        if case.held is not None and not book.positions:
-            held = self.grid.received(*as_payments(case.held, case.date))
         forgone = self._by_bond(book.paid_to_a_buyer, bonds, less_defaults)
         return Receipts(each[:, :bonds], held, forgone)
 

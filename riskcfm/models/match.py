@@ -9,7 +9,7 @@ import pandas as pd
 from riskcfm import checks
 from riskcfm.case.case import Case, on_curve, require_a_rate_of_inflation
 from riskcfm.case.functions import Constraints
-from riskcfm.case.mandate import Mandate, Unspecified, with_shorthand
+from riskcfm.case.mandate import Mandate, with_shorthand
 from riskcfm.case.requirements import require_known_liabilities
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.account import Account
@@ -42,7 +42,7 @@ def match(
     carry: float | None = 0.0,
     lot: float | None = None,
     cap: float | None = None,
-    time_limit: float = Unspecified(30),
+    time_limit: float | None = None,
     constraints: Constraints | None = None,
     mandate: Mandate | None = None,
     budget: float | None = None,

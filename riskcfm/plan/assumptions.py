@@ -11,6 +11,7 @@ from riskcfm.uncertainty.catalog import model_facts
 from riskcfm.uncertainty.defaults import Defaults
 from riskcfm.uncertainty.inflation import inflation_as_data
 from riskcfm.uncertainty.liability_models import liability_model_as_data
+from riskcfm.wording import Number, percentage
 
 _RATES = ("rate", "discount_rate", "min_rate", "max_rate", "max_rate_change")
 _SHARES = ("spread", "max_turnover")
@@ -37,7 +38,7 @@ def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
         if case.liabilities.base_date is not None:
             facts["indexed amounts raised from"] = str(case.liabilities.base_date)
         facts["ignored"] = "the floor at par, and the lag in indexation"
-    facts["bonds on offer"] = f"{len(case.bonds):,}"
+    facts["bonds on offer"] = Number(f"{len(case.bonds):,}", len(case.bonds))
     step = f", every {case.step_months} months" if case.step_months else ""
     facts["dates"] = f"{case.grid.times.size - 1:,} to year {case.grid.times[-1]:.4g}{step}"
     if terms is not None and terms.source == "prices":
@@ -74,7 +75,7 @@ def of_credit(defaults: Defaults | None, rating: str | None) -> dict[str, str]:
         return found
     return found | {
         "recovery after default": f"{100 * defaults.recovery:g}% of each payment",
-        "correlation of issuers": f"{100 * defaults.correlation:g}%",
+        "correlation of issuers": percentage(defaults.correlation),
         "hazards": "by rating" + ", times the spread ratio" * defaults.spread_risk,
     }
 
@@ -101,8 +102,16 @@ def of_options(options: Mapping[str, Any]) -> dict[str, str]:
         if isinstance(value, dict | list | tuple):
             items = value.items() if isinstance(value, dict) else [("", each) for each in value]
             value = ", ".join(f"{key} {item}".strip() for key, item in items) or None
-        if isinstance(value, float):
-            value = f"{100 * value:.6g}%" if name in _RATES + _SHARES else f"{value:,.12g}"
         if value is not None and value is not False:
-            facts[_NAMES.get(name, name.replace("_", " "))] = "yes" if value is True else str(value)
+            facts[_NAMES.get(name, name.replace("_", " "))] = _written(name, value)
     return facts
+
+
+def _written(name: str, value: Any) -> str:
+    if value is True:
+        return "yes"
+    if isinstance(value, float) and name in _RATES + _SHARES:
+        return percentage(value)
+    if isinstance(value, int | float):
+        return Number(f"{value:,.12g}" if isinstance(value, float) else str(value), value)
+    return value if isinstance(value, str) else str(value)

@@ -10,7 +10,6 @@ from riskcfm.case.case import Case, book_of
 from riskcfm.errors import notify
 from riskcfm.market.curve import Curve
 from riskcfm.market.fund import NO_ID
-from riskcfm.market.liabilities import as_payments
 from riskcfm.plan.audit import audit
 from riskcfm.plan.plan import Plan, portfolio_of, valued_on
 from riskcfm.plan.portfolio import Portfolio
@@ -38,8 +37,8 @@ def finish(plan: Plan, budget: float | None = None) -> Plan:
 
 
 def _held_value(case: Case, curve: Curve) -> float | None:
-    if case.held is None or case.inflation is None:
-        return None if case.held is None else as_payments(case.held, case.date).value_on(curve)
+    if case.held is None:
+        return None
     book = book_of(case)
     pairs = zip(book.positions, book.paid_to_the_holder, strict=True)
     return sum(each.face * book.in_money(paid, each.bond).value_on(curve) for each, paid in pairs)
@@ -61,8 +60,7 @@ def _speak_of_issuers(plan: Plan) -> None:
 
 def _with_the_fund_valued(plan: Plan, cash: float, curve: Curve | None) -> Plan:
     book, portfolio = book_of(plan.case), portfolio_of(plan)
-    before = book if book.positions else book.holding(portfolio.kept)
-    value = cash + before.faces @ before.prices(curve, portfolio.spread)
+    value = cash + book.faces @ book.prices(curve, portfolio.spread)
     known = None if np.isnan(value) else float(value)
     return replace(plan, market_value=known, positions=_positions(portfolio, curve))
 

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskcfm import notebook
 from riskcfm.case.carry import GivenCarry, as_carry
 from riskcfm.case.case import Case, book_of, curve_of, due_in_money, follows_prices
 from riskcfm.case.mandate import Mandate, rules_of
-from riskcfm.errors import notify
+from riskcfm.errors import Absent, notify
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
@@ -20,24 +19,23 @@ from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import RolledFund, paid_by
 from riskcfm.market.liabilities import Liabilities, as_payments
 from riskcfm.market.yield_to_maturity import internal_rate
-from riskcfm.plan.exposures import corporate_share, exposures, spread_ratio
+from riskcfm.notebook import Shown
+from riskcfm.plan import views
+from riskcfm.plan.exposures import exposures, spread_ratio
 from riskcfm.plan.parts import Certificate, Immunization, Lots, RolledOrder, Terms, WorstCase
 from riskcfm.plan.portfolio import Portfolio
 from riskcfm.plan.roll import in_money_of_the_day, roll, worst_growth, years_on
-from riskcfm.plan.views import View, reconciled
 from riskcfm.risk.measured import Risk, Validation
-from riskcfm.uncertainty.inflation import AbsentInflation
 from riskcfm.wording import money
 
 # A shortfall within this share of the largest liability of the threshold counts as meeting it.
 TIE = 1e-6
 # The fields of a mandate that the riskless ladder keeps to.
 SELLING = ("sell", "spread", "max_turnover")
-_REFUTED = "The limit does not hold on fresh scenarios. Given no scenarios, hedge certifies it."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Shown):
     """What to buy, what it costs and what it risks.
 
     Attributes
@@ -65,9 +63,6 @@ class Plan:
         On fresh scenarios.
     shadow_prices : DataFrame or None
         The cost of one more unit due on each date, and the zero rate that it implies.
-    options, details : mappings
-        How the model was run, and the figures and tables that only it has. They show the fields
-        below too, and any of those that is left None is read from them.
     terms : Terms or None
         For a plan made on scenarios: its carry, its rebalancing, and where they came from.
     certificate : Certificate or None
@@ -117,6 +112,10 @@ class Plan:
         that is enough in that share of them, and cte, the mean that the others need.
     ladder_risk : Risk or None
         Only of a plan that was saved in format 4: the ladder's risk with that plan's carry.
+    replications : DataFrame or None
+        From ``hedge --replications``: each seed, with its plan's cost, cvar and bpoe.
+    notes : mapping
+        Whatever else is to be saved and shown among its ``options``, such as its input files.
     """
 
     model: str
@@ -129,8 +128,6 @@ class Plan:
     risk: Risk | None = None
     validation: Validation | None = None
     shadow_prices: pd.DataFrame | None = None
-    options: Mapping[str, Any] = field(default_factory=View)
-    details: Mapping[str, Any] = field(default_factory=View)
     _: KW_ONLY
     terms: Terms | None = None
     certificate: Certificate | None = None
@@ -155,9 +152,33 @@ class Plan:
     tail_losses: pd.DataFrame | None = None
     ladder_risk: Risk | None = None
     money_needed: pd.DataFrame | None = None
+    replications: pd.DataFrame | None = None
+    notes: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        vars(self).update(reconciled(vars(self)))
+        if self.terms is not None:
+            vars(self)["carry"] = self.terms.carry
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """How the model was run, as the JSON gives it."""
+        options = {} if self.risk is None else {"carry": self.carry}
+        for part, keys in views.OPTIONS.items():
+            if part != "risk" or self.terms is not None:  # With no scenarios, it has no level.
+                options |= views.shown(getattr(self, part), keys)
+        return options | dict(self.notes)
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The figures and tables that only some plans have, as the JSON gives them."""
+        details = views.shown(self, views.OWN_DETAILS)
+        details["certified"] = True if self.certificate else None
+        for part, keys in views.DETAILS.items():
+            details |= views.shown(getattr(self, part), keys)
+        if self.replications is not None:
+            costs = self.replications["cost"]
+            details |= {"replicated_mean": costs.mean(), "replicated_deviation": costs.std()}
+        return {key: value for key, value in details.items() if value is not None}
 
     @property
     def limit_holds(self) -> bool | None:
@@ -256,66 +277,6 @@ class Plan:
         clock = book_of(case).clock
         return case.remaining(clock.stream(times, amounts), years) if times.size else None
 
-    def __repr__(self) -> str:
-        name, amount = decision(self)
-        kept = "rolled" if as_carry(self.carry).is_invested else "cash"
-        lines = [f"{self._title}: {name.lower()} {money(amount)}, {kept} {money(self.cash)}"]
-        lines += [f"{name}: {text}" for name, text in self._facts().items()]
-        if self.limit_holds is False:
-            lines.append(_REFUTED)
-        if len(self.trades):
-            columns = self.trades[["id", "face", "amount"]].rename(columns={"amount": "cost"})
-            lines.append(columns.to_string(index=False, max_rows=20, float_format=money))
-        if len(self.purchases):
-            lines.append(f"and {len(self.purchases)} later purchases")
-        return "\n".join(lines)
-
-    def _repr_html_(self) -> str:
-        name, amount = decision(self)
-        facts = {name: money(amount), name_of_cash(self): money(self.cash)} | self._facts()
-        tables = {"Sell today": pd.DataFrame(self.sales), "Buy today": buy_list(self)}
-        tables["Buy later"] = self.purchases
-        note = _REFUTED if self.limit_holds is False else ""
-        return notebook.as_html(self._title, facts, tables, note)
-
-    @property
-    def _title(self) -> str:
-        return f"Plan ({self.model})" + " in real terms" * self.case.real
-
-    def _facts(self) -> dict[str, str]:
-        facts = {}
-        if self.scale is not None:
-            facts["Income it buys"] = f"{money(income(self)[0])} {income(self)[1]}"
-            facts["Multiple of the liabilities funded"] = money(self.scale)
-        if self.market_value is not None:
-            facts["Fund's market value"] = money(self.market_value)
-        if self.funded_ratio is not None:
-            facts["Funded ratio"] = f"{self.funded_ratio:.1%}"
-        if self.present_value is not None:
-            facts["Liabilities' present value"] = money(self.present_value)
-        if self.held_value is not None:
-            facts["Value of bonds already held"] = money(self.held_value)
-        if share := corporate_share(portfolio_of(self)):
-            left_out = ", with default left out" * (self.case.defaults is None)
-            facts["In corporate bonds"] = f"{share:.1%}{left_out}"
-        if (ratio := self.spread_ratio) is not None:
-            facts["Their spread over the usual"] = f"{ratio:.2f} times"
-        if self.riskless_cost is not None:
-            cheaper = ", which is cheaper" if self.ladder_is_cheaper else ""
-            if ladder_costs_less(self) and not cheaper:
-                cheaper = f", but {'; and '.join(ladder_caveats(self))}"
-            facts["Riskless ladder"] = money(self.riskless_cost) + cheaper
-        for where, risk in (("solved", self.risk), ("fresh", self.validation)):
-            if risk is not None and risk.scenarios > 1:
-                cvar = 0 if abs(risk.cvar) <= risk.tolerance else risk.cvar
-                of = "" if risk.loss is None else f" of your loss ({risk.loss})"
-                of += " in today's money" * risk.in_todays_money
-                facts[f"On {risk.scenarios:,} scenarios ({where})"] = (
-                    f"CVaR{of} at {risk.alpha:g} is {money(cvar)}, "
-                    f"bPOE at {money(risk.threshold)} is {risk.bpoe:.2%}"
-                )
-        return facts
-
 
 def income(plan: Plan) -> tuple[float, str]:
     """What its liabilities pay in the twelve months from the first, and whether that is level."""
@@ -398,7 +359,7 @@ def is_valued(plan: Plan) -> bool:
 
 def _has_known_rises(case: Case) -> bool:
     """A capped pension is valued on paths, which a saved model of the user's cannot draw."""
-    return case.liabilities.collars is None or not isinstance(case.inflation, AbsentInflation)
+    return case.liabilities.collars is None or not isinstance(case.inflation, Absent)
 
 
 def portfolio_of(plan: Plan) -> Portfolio:

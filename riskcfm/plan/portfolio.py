@@ -13,7 +13,6 @@ from riskcfm.errors import InputError
 from riskcfm.market.bonds import Bond, Payments, is_linked
 from riskcfm.market.clock import SAME_TIME, as_date, days_at
 from riskcfm.market.fund import NO_ID, Position
-from riskcfm.market.holdings import FromPositions
 from riskcfm.market.ratings import RISKLESS
 from riskcfm.plan.parts import RolledOrder
 
@@ -70,9 +69,7 @@ class Portfolio:
     @cached_property
     def kept(self) -> list[Position]:
         """What is left of the bonds that were held before."""
-        held, book = self.case.held, book_of(self.case)
-        if held is not None and not isinstance(held, FromPositions):
-            return [Position(NO_ID, 1.0, None, held)]
+        book = book_of(self.case)
         left = [
             replace(position, face=position.face - face)
             for position, face in zip(book.positions, self.sold, strict=True)

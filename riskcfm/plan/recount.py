@@ -10,7 +10,6 @@ from riskcfm.case.default_chances import default_chances
 from riskcfm.checks import Array
 from riskcfm.market.bonds import Payments, is_linked
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.market.liabilities import as_payments
 from riskcfm.plan.plan import TIE, Plan, draws_inflation, portfolio_of
 from riskcfm.wording import money
 
@@ -108,8 +107,6 @@ class Recount:
             self._receive(book.paid_to_the_holder[held], face, self.bought.size + held)
             gone = self.sold[held] + self._moved[held]
             self._receive(book.paid_to_a_buyer[held], -gone, self.bought.size + held)
-        if case.held is not None and not book.positions:
-            self._receive(as_payments(case.held, case.date), 1.0)
         for bond in case.menu if len(later) else ():
             if len(own := later[later["id"] == bond.id]):
                 terms, amounts = bond.payments

@@ -8,7 +8,7 @@ import pandas as pd
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.case.carry import as_carry
 from riskcfm.report.outline import Summary, without_files
-from riskcfm.report.text import amount
+from riskcfm.report.text import amount, fixed, percent
 from riskcfm.uncertainty.catalog import model_facts, model_record
 
 
@@ -18,15 +18,15 @@ def summary_of(result: Backtest) -> Summary:
     alike = [name for name in models if models[name].nunique(dropna=False) == 1]
     assumptions = _strategy_facts(options) | {"rate model": "fitted afresh for each plan"}
     assumptions |= {name: models[name].iloc[0] for name in alike}
-    due = options.get("total_due") or sum(result.plans[0].case.liabilities.amounts)
+    due = options["total_due"]
     assumptions |= {
         "liabilities": f"{amount(due)} in all, over {options['years']:.4g} years",
         "bonds": f"par bonds of up to {options['longest']} years, and later the Treasury's tenors",
         "carry": as_carry(options["carry"]).in_words,
     }
-    if options.get("strategy", "hedge") == "hedge":
+    if options["strategy"] == "hedge":
         if months := options["buy_every"]:
-            assumptions["months between purchases"] = str(months)
+            assumptions["months between purchases"] = fixed(months, 0)
         assumptions["scenarios"] = f"{options['scenarios']:,} a plan, with seed {options['seed']}"
     assumptions |= {f"{k} file": v for k, v in options.get("files", {}).items()}
     by_start = pd.concat([result.starts["date"], models.drop(columns=alike)], axis=1)
@@ -43,28 +43,27 @@ def summary_of(result: Backtest) -> Summary:
 
 
 def _facts(result: Backtest) -> dict[str, str]:
-    starts, every = result.starts, result.options.get("start_every", 1)
+    starts, every = result.starts, result.options["start_every"]
     first, last, size = starts["date"].iloc[0], starts["date"].iloc[-1], starts["cost"].max()
     when = f"each {first:%B}" if every == 1 else f"every {every} years"
     facts = {
         "Starts": f"{len(starts)}, {when} from {first.year} to {last.year}",
-        "Fell short": str(result.short),
+        "Fell short": fixed(result.short, 0),
         "Worst shortfall": amount(starts["shortfall"].max(), size),
-        "Mean cost above present value": f"{result.premium:z.1%}",
-        "The riskless ladder's": f"{above_value(result, 'riskless_cost').mean():z.1%}",
+        "Mean cost above present value": percent(result.premium, 1),
+        "The riskless ladder's": percent(above_value(result, "riskless_cost").mean(), 1),
     }
-    if "surplus" in starts:
-        facts["Median surplus at the end"] = amount(starts["surplus"].median(), size)
-    if result.options.get("revise_every") is not None:
+    facts["Median surplus at the end"] = amount(starts["surplus"].median(), size)
+    if result.options["revise_every"] is not None:
         if len(years := starts["locked_in"].dropna()):
             facts["Locked in"] = f"{len(years)}, after a median of {years.median():.3g} years"
-        facts["Revisions that found no plan"] = str(starts["failed_revisions"].sum())
+        facts["Revisions that found no plan"] = fixed(starts["failed_revisions"].sum(), 0)
     return facts
 
 
 def _strategy_facts(options: Mapping[str, Any]) -> dict[str, str]:
-    facts = {"strategy": options.get("strategy", "hedge"), "revised": "never"}
-    if (months := options.get("revise_every")) is not None:
+    facts = {"strategy": options["strategy"], "revised": "never"}
+    if (months := options["revise_every"]) is not None:
         facts["revised"] = f"every {months} months, selling at a spread of {options['spread']:.2%}"
         facts["locks in"] = "once it can afford the ladder" if options["lock_in"] else "never"
     return facts
@@ -86,8 +85,8 @@ def _is_empty(column: "pd.Series[float]") -> bool:
 def _verdict(result: Backtest) -> str:
     options, count, trials = result.options, len(result.starts), result.independent_trials
     verdict = f"{result.short} of {count} starts fell short."
-    if options.get("strategy", "hedge") == "hedge" and options.get("funding") is None:
-        plan = "plan" if options.get("revise_every") is None else "first plan"
+    if options["strategy"] == "hedge" and options["funding"] is None:
+        plan = "plan" if options["revise_every"] is None else "first plan"
         verdict = (
             f"Each {plan} promised a shortfall in at most {100 * (1 - options['alpha']):.4g}% of "
             f"its model's scenarios, and {result.short} of {count} fell short."

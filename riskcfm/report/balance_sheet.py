@@ -12,8 +12,9 @@ from riskcfm.case.carry import as_carry
 from riskcfm.errors import Notice
 from riskcfm.plan import assumptions
 from riskcfm.plan.plan import Plan, is_valued, portfolio_of
-from riskcfm.report.outline import Summary, of_figures, without_files
-from riskcfm.report.text import Number, amount, percent, rounded
+from riskcfm.report.outline import Summary, of_figures, record_of_case, without_files
+from riskcfm.report.text import amount, fixed, percent, rounded
+from riskcfm.wording import Number
 
 FIGURES, KEYS = "Balance sheet", "PV01 by key rate"
 SHOCKS, RISK = "Surplus after a shift of the curve", "Fall in the surplus over a year"
@@ -48,11 +49,10 @@ def sheets_of(plan: Plan) -> dict[str, BalanceSheet]:
     return _OF_PLANS.get(plan, {})
 
 
-def tables_of_a_plan(plan: Plan) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
-    """Those for the terminal, and the long ones."""
+def add_sheets(summary: Summary, plan: Plan) -> None:
     sheets = {f"{name} trading": sheet for name, sheet in sheets_of(plan).items()}
     if not sheets:
-        return {}, {}
+        return
     figures = {name: _figures(sheet) | _risks(sheet) for name, sheet in sheets.items()}
     names = list({name: None for each in reversed(figures.values()) for name in each})
     columns = {when: [each.get(name, "") for name in names] for when, each in figures.items()}
@@ -67,7 +67,8 @@ def tables_of_a_plan(plan: Plan) -> tuple[dict[str, pd.DataFrame], dict[str, pd.
     long = {KEYS: keys, SHOCKS: shocks}
     for when, sheet in sheets.items():
         long |= {f"Shares {when}": sheet.shares, f"By year, {when}": sheet.cash_flows}
-    return {FIGURES: of_figures({"figure": names, **columns})}, long
+    summary.tables[FIGURES] = of_figures({"figure": names, **columns})
+    summary.long_tables, summary.notes[FIGURES] = long | summary.long_tables, AFTER_TRADING
 
 
 def summary_of(sheet: BalanceSheet) -> Summary:
@@ -106,7 +107,7 @@ def _figures(sheet: BalanceSheet) -> dict[str, str]:
     facts |= _percentages({"Inflation hedge ratio": sheet.inflation_hedge_ratio}, 1)
     for side, years in sheet.duration.items():
         if years is not None:
-            facts[f"{side.title()}' duration, years"] = Number(f"{years:z.2f}", years)
+            facts[f"{side.title()}' duration, years"] = fixed(years, 2)
     facts |= _percentages({"Bonds' yield": sheet.asset_yield, "Bonds' spread": sheet.spread}, 2)
     year = sheet.cash_runs_out
     return facts | {
@@ -149,7 +150,7 @@ def _verdict(sheet: BalanceSheet) -> str:
     return said
 
 
-def record_of(sheet: BalanceSheet) -> dict[str, Any]:
+def figures_as_data(sheet: BalanceSheet) -> dict[str, Any]:
     names = ["market_value", "present_value", "surplus", "funded_ratio", "hedge_ratio", "pv01"]
     names += ["duration", "key_rates", "spread", "shares", "cash_flows", "cash_runs_out"]
     names += ["ie01", "inflation_hedge_ratio"]
@@ -160,6 +161,6 @@ def record_of(sheet: BalanceSheet) -> dict[str, Any]:
     }
 
 
-def whole_record_of(sheet: BalanceSheet) -> dict[str, Any]:
+def record_of(sheet: BalanceSheet) -> dict[str, Any]:
     more = {"positions": sheet.positions, "options": without_files(sheet.options)}
-    return {"model": "balance sheet", **record_of(sheet), **more}
+    return {"model": "balance sheet", **figures_as_data(sheet), **more} | record_of_case(sheet.case)

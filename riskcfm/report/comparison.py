@@ -9,7 +9,8 @@ import pandas as pd
 from riskcfm.analysis.comparison import Comparison
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.report.outline import Summary, of_figures
-from riskcfm.report.text import Number, amount, percent, rounded
+from riskcfm.report.text import amount, percent, rounded
+from riskcfm.wording import Number
 
 CAUSES = {
     "time": "Time and payments",

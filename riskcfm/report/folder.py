@@ -10,7 +10,6 @@ import pandas as pd
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.balance_sheet import BalanceSheet
 from riskcfm.analysis.comparison import Comparison
-from riskcfm.analysis.frontier import Frontier
 from riskcfm.errors import InputError
 from riskcfm.io.files import PathLike, require_path, write_files
 from riskcfm.io.saved import to_json
@@ -19,9 +18,8 @@ from riskcfm.models.pension.policy import Policy
 from riskcfm.plan.plan import Plan, buy_list
 from riskcfm.report.page import as_html
 from riskcfm.report.plots import as_image, plot
-from riskcfm.report.record import as_record
-from riskcfm.report.spreadsheets import as_csv, as_numbers, as_xlsx
-from riskcfm.report.summary import Result, summarize
+from riskcfm.report.spreadsheets import as_csv, as_xlsx
+from riskcfm.report.summary import Result, as_record, summarize
 
 
 def write_report(
@@ -64,11 +62,7 @@ def write_result(
             (result,) = with_benchmarks(result)
     summary = summarize(result)
     files = {"report.html": as_html(result, summary, notices)}
-    facts = [
-        row
-        for each in (summary.facts, summary.mandate, summary.assumptions)
-        for row in as_numbers(each)
-    ]
+    facts = [*summary.facts.items(), *summary.mandate.items(), *summary.assumptions.items()]
     sheets = {"Summary": pd.DataFrame(facts, columns=["item", "value"], dtype=object)}
     sheets |= summary.tables | summary.long_tables | summary.sheets
     if isinstance(result, Plan):
@@ -93,8 +87,7 @@ def write_result(
         files["trades.csv"] = as_csv(result.trades)
     else:
         files |= _files_of("frontier", result, result.table, sheets)
-        points = result.plans if isinstance(result, Frontier) else result.policies
-        for number, point in enumerate(points, start=1):
+        for number, point in enumerate(result.plans, start=1):
             if point is not None:
                 kind = "plan" if isinstance(point, Plan) else "policy"
                 files[f"{kind}-{number}.json"] = to_json(point)

@@ -9,15 +9,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from riskcfm.analysis.frontier import AXES, Frontier, first_plan
-from riskcfm.analysis.pension_frontier import PensionFrontier
-from riskcfm.analysis.sweep import Sweep, arrays_of
+from riskcfm.analysis.traced import Frontier, arrays_of, first_plan, minimized_in
 from riskcfm.errors import InputError
 from riskcfm.plan.plan import buy_list
 from riskcfm.report.style import COLOURS, MONEY, in_words
 from riskcfm.wording import printable, some_of
 
-Traced = Frontier | Sweep | PensionFrontier
 Panels = dict[str, Callable[[Axes], None]]
 _HOLDINGS = "holdings"
 _LABELS = {
@@ -33,14 +30,14 @@ _LABELS = {
 
 
 def panels_of(
-    named: Mapping[str, Traced],
+    named: Mapping[str, Frontier],
     x: str | None = None,
     y: str | None = None,
     entries: Sequence[str] | None = None,
 ) -> Panels:
     """A lone frontier's name is empty. ``x`` and ``y`` replace the usual columns."""
     first = next(iter(named.values()))
-    if len({_usual_axes(each)[1:] for each in named.values()}) > 1 and not (x and y):
+    if len({each.kind for each in named.values()}) > 1 and not (x and y):
         raise InputError("These frontiers have different axes. Name columns of all: x= and y=.")
     is_usual, held = x is None and y is None, {k: _held_in(v) for k, v in named.items()}
     is_held = any(y in each for each in held.values())
@@ -48,40 +45,26 @@ def panels_of(
         f"{what} {name}": partial(_stack, named[name], name, x, what, entries)
         for name, each in held.items()
         for what in each
-        if what == y or (isinstance(first, Sweep) and not is_held)
+        if what == y or (first.kind == "sweep" and not is_held)
     }
     if is_held:
         return dict(stacks)
     panels: Panels = {"The frontier": partial(_curves, named, x, y)}
-    if is_usual and any(
-        isinstance(each, PensionFrontier) and _is_fresh(each) for each in named.values()
-    ):
+    if is_usual and any(each.kind == "pension" and _is_fresh(each) for each in named.values()):
         panels["Its risk on fresh paths"] = partial(_pension_risk, named)
     return panels | stacks
 
 
-def _usual_axes(traced: Traced) -> tuple[str, str, str]:
-    """What is varied, what is minimised, and the kind. Sweeps may name their parameters freely."""
-    if isinstance(traced, Sweep):
-        return traced.parameter, "objective", "sweep"
-    if isinstance(traced, Frontier):
-        return *AXES[traced.kind], traced.kind
-    return "funding_ratio", "cost", "pension"
+def _held_in(traced: Frontier) -> list[str]:
+    return arrays_of(traced) if traced.case is None else [_HOLDINGS]
 
 
-def _held_in(traced: Traced) -> list[str]:
-    if isinstance(traced, Sweep):
-        return arrays_of(traced)
-    return [_HOLDINGS] * isinstance(traced, Frontier)
+def _is_fresh(traced: Frontier) -> bool:
+    """A sweep's columns are the user's, and have no intervals."""
+    return traced.kind != "sweep" and traced.table.filter(like="fresh_").notna().any(axis=None)
 
 
-def _is_fresh(traced: Traced) -> bool:
-    return not isinstance(traced, Sweep) and traced.table.filter(like="fresh_").notna().any(
-        axis=None
-    )
-
-
-def _points(traced: Traced, *columns: str) -> pd.DataFrame:
+def _points(traced: Frontier, *columns: str) -> pd.DataFrame:
     """In the order of what is varied."""
     numbers = traced.table.select_dtypes("number").columns
     if unknown := [each for each in columns if each not in numbers]:
@@ -89,27 +72,26 @@ def _points(traced: Traced, *columns: str) -> pd.DataFrame:
         raise InputError(
             f"{unknown[0]!r} cannot be drawn on that axis. There are {some_of(known)}."
         )
-    return traced.table.sort_values(_usual_axes(traced)[0])
+    return traced.table.sort_values(traced.parameter)
 
 
-def _curves(named: Mapping[str, Traced], x: str | None, y: str | None, axes: Axes) -> None:
+def _curves(named: Mapping[str, Frontier], x: str | None, y: str | None, axes: Axes) -> None:
     is_usual, is_fresh = x is None and y is None, False
     for name, traced in named.items():
-        varied, minimized, _ = _usual_axes(traced)
-        across, up = x or varied, y or minimized
+        across, up = x or traced.parameter, y or minimized_in(traced)
         table = _points(traced, across, up)
-        has_both = is_usual and isinstance(traced, Frontier) and _is_fresh(traced)
+        has_both = is_usual and traced.case is not None and _is_fresh(traced)
         is_fresh |= has_both or any("fresh" in each.lower() for each in (across, up))
         label = _label(name, "in sample") if has_both else _label(name, "")
-        if is_usual and isinstance(traced, PensionFrontier):
+        if is_usual and traced.kind == "pension":
             label = _label(name, "contributions")
         style: dict[str, Any] = {"ls": "--", "mfc": "white"} if has_both else {}
         colour = axes.plot(table[across], table[up], marker="o", label=label, **style)[
             0
         ].get_color()
-        if has_both and isinstance(traced, Frontier):
+        if has_both:
             _fresh_curve(traced, table, name, colour, axes)
-        elif is_usual and isinstance(traced, PensionFrontier):
+        elif is_usual and traced.kind == "pension":
             charged = _label(name, "with the final charges")
             axes.plot(table[across], table["objective"], "s--", color=colour, label=charged)
         if len(lost := table.loc[~table["feasible"], across].dropna()):
@@ -117,9 +99,9 @@ def _curves(named: Mapping[str, Traced], x: str | None, y: str | None, axes: Axe
             axes.plot(
                 lost, low, "x", color=colour, transform=axes.get_xaxis_transform(), label=label
             )
-    if is_usual and isinstance(traced, Frontier) and len(named) == 1:
+    if is_usual and len(named) == 1:
         _ladder(traced, axes)
-    is_exact = _usual_axes(traced)[2] == "band"  # It has no scenarios.
+    is_exact = traced.kind == "band"  # It has no scenarios.
     axes.set_title("Efficient frontier" + ", in sample" * (not is_fresh and not is_exact))
     for axis, column in ((axes.xaxis, across), (axes.yaxis, up)):
         axis.set_label_text(_axis_label(traced, column))
@@ -134,11 +116,11 @@ def _label(name: str, part: str) -> str:
     return ", ".join(filter(None, [printable(name), part])) if name else part.capitalize()
 
 
-def _axis_label(traced: Traced, column: str) -> str:
+def _axis_label(traced: Frontier, column: str) -> str:
     label = _LABELS.get(column, printable(column))
-    if isinstance(traced, Sweep):
+    if traced.kind == "sweep":
         return printable(column)
-    risk = (plan := first_plan(traced)) and plan.risk if isinstance(traced, Frontier) else None
+    risk = getattr(first_plan(traced), "risk", None)
     if risk and column in ("threshold", "cvar"):
         if risk.loss is not None:
             return "Threshold on your loss" if column == "threshold" else "CVaR of your loss"
@@ -149,7 +131,7 @@ def _axis_label(traced: Traced, column: str) -> str:
 
 def _fresh_curve(traced: Frontier, table: pd.DataFrame, name: str, colour: Any, axes: Axes) -> None:
     """A plan of least cost moves sideways, to the threshold or level that it truly keeps."""
-    table, (varied, minimized) = table[table["feasible"]], AXES[traced.kind]
+    table, varied, minimized = table[table["feasible"]], traced.parameter, minimized_in(traced)
     measure = "cvar" if traced.kind in ("threshold", "cvar") else "bpoe"
     measured = [each.validation for place in table.index if (each := traced.plans[place])]
     risks = np.array([(getattr(v, measure), *v.intervals[measure]) for v in measured if v]).T
@@ -166,7 +148,7 @@ def _fresh_curve(traced: Frontier, table: pd.DataFrame, name: str, colour: Any, 
 def _ladder(traced: Frontier, axes: Axes) -> None:
     if (ladder := traced.riskless_cost) is None:
         return
-    is_upright = AXES[traced.kind][1] != "cost"
+    is_upright = minimized_in(traced) != "cost"
     line, costs = (axes.axvline, "budget") if is_upright else (axes.axhline, "cost")
     spent = traced.table[costs]
     # A ladder far off would squeeze the frontier into a corner.
@@ -174,12 +156,12 @@ def _ladder(traced: Frontier, axes: Axes) -> None:
         line(ladder, color="black", ls=":", lw=1, label="Riskless ladder")
 
 
-def _pension_risk(named: Mapping[str, Traced], axes: Axes) -> None:
+def _pension_risk(named: Mapping[str, Frontier], axes: Axes) -> None:
     for name, traced in named.items():
-        if not (isinstance(traced, PensionFrontier) and _is_fresh(traced)):
+        if not (traced.kind == "pension" and _is_fresh(traced)):
             continue
         table = _points(traced).query("feasible")
-        policies = [each for place in table.index if (each := traced.policies[place])]
+        policies = [each for place in table.index if (each := traced.plans[place])]
         solved = [
             each.solved.by_year["worst_bundle_cvar"].max() for each in policies if each.solved
         ]
@@ -199,9 +181,9 @@ def _pension_risk(named: Mapping[str, Traced], axes: Axes) -> None:
 
 
 def _stack(
-    traced: Traced, name: str, x: str | None, what: str, entries: Sequence[str] | None, axes: Axes
+    traced: Frontier, name: str, x: str | None, what: str, entries: Sequence[str] | None, axes: Axes
 ) -> None:
-    across = x or _usual_axes(traced)[0]
+    across = x or traced.parameter
     table = _points(traced, across).query("feasible")
     amounts = _amounts(traced, table, what, entries)
     amounts = amounts.loc[:, amounts.abs().max() > 1e-6 * amounts.abs().max(axis=None)]
@@ -211,7 +193,7 @@ def _stack(
         others = amounts.loc[:, ~is_large].sum(axis=1)
         amounts = amounts.loc[:, is_large].assign(**{"The others": others})
         colours = dict(zip(amounts, [*COLOURS, "#BBBBBB"], strict=True))
-    elif isinstance(traced, Sweep) and len(table) and table[what].iloc[0].size <= len(COLOURS):
+    elif traced.kind == "sweep" and len(table) and table[what].iloc[0].size <= len(COLOURS):
         # An entry keeps its colour in the chart of another sweep, whichever are held there.
         colours = dict(zip(_amounts(traced, table, what, entries), COLOURS, strict=False))
     if amounts.size:
@@ -220,17 +202,17 @@ def _stack(
         axes.stackplot(table[across], amounts.clip(upper=0).T, colors=shades, lw=0)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), reverse=True)
         in_words(axes.yaxis, amounts.abs().sum(axis=1).max())
-    is_money = isinstance(traced, Frontier)
+    is_money = traced.case is not None
     title = _label(name, "bought today" if is_money else printable(what))
     axes.set(title=title, xlabel=_axis_label(traced, across), xmargin=0)
     axes.set_ylabel(f"Cost ({MONEY})" if is_money else printable(what))
 
 
 def _amounts(
-    traced: Traced, table: pd.DataFrame, what: str, entries: Sequence[str] | None
+    traced: Frontier, table: pd.DataFrame, what: str, entries: Sequence[str] | None
 ) -> pd.DataFrame:
     """A row for each of the table's points, and a column for each thing held."""
-    if isinstance(traced, Frontier):
+    if traced.case is not None:
         plans = [each for place in table.index if (each := traced.plans[place])]
         rows = [
             buy_list(each).groupby("id", sort=False)["cost"].sum().to_dict()

@@ -6,6 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from riskcfm.case.case import Case
+from riskcfm.uncertainty.catalog import model_record
+from riskcfm.uncertainty.inflation import inflation_as_data
+from riskcfm.uncertainty.liability_models import liability_model_as_data
+
 
 @dataclass
 class Summary:
@@ -29,6 +34,8 @@ class Summary:
     sheets: dict[str, pd.DataFrame] = field(default_factory=dict)
     """What the workbook holds in place of the tables of these names."""
     is_certified: bool = False
+    gist: str = ""
+    """The result in one line, which Python prints in place of the title."""
 
     @property
     def standing(self) -> str | None:
@@ -39,22 +46,40 @@ class Summary:
             return "does not hold out of sample"
         return "certified" if self.is_certified else "holds out of sample"
 
+    @property
+    def leading_facts(self) -> dict[str, str]:
+        """The answer comes first, and then whether it holds. A headline amount is also rounded."""
+        facts = {}
+        for name, (figure, remark) in self.headline.items():
+            whole = self.facts.get(name, figure)
+            if figure[-1].isdigit():  # with no unit such as bn, the full amount is as easy to read
+                figure = whole
+            more = "; ".join(filter(None, [whole if whole != figure else "", remark]))
+            facts[name] = f"{figure} ({more})" if more else figure
+        facts |= {name: text for name, text in self.facts.items() if name not in facts}
+        if not facts or self.standing is None:
+            return facts
+        answer = "Cost" if "Cost" in facts else next(iter(facts))
+        return {answer: facts[answer], "Limit on risk": self.standing} | facts
+
 
 def of_figures(columns: Mapping[str, list[Any]]) -> pd.DataFrame:
     """A table whose rows are in different units, so that each cell is written by itself."""
     return pd.DataFrame({name: pd.Series(cells, dtype=object) for name, cells in columns.items()})
 
 
-def frontier_summary(title: str, table: pd.DataFrame, varied: str) -> Summary:
-    """What is said of any frontier: its points, and why some are infeasible."""
-    feasible = table["feasible"]
-    points = table.drop(columns=["reason"] + ["feasible"] * bool(feasible.all()))
-    tables = {"Frontier": points, "Infeasible points": table.loc[~feasible, [varied, "reason"]]}
-    return Summary(
-        title, {"Points": f"{len(table)}, of which {feasible.sum()} feasible"}, {}, tables
-    )
-
-
 def without_files(options: Mapping[str, Any]) -> dict[str, Any]:
     """The same content under another name is the same result."""
     return {name: value for name, value in options.items() if name != "files"}
+
+
+def record_of_case(case: Case) -> dict[str, Any]:
+    facts: dict[str, Any] = {"date": case.date, "bonds": len(case.bonds), "real": case.real}
+    facts["menu"] = [bond.tenor for bond in case.menu]
+    facts |= {"defaults": case.defaults, "rating": case.rating}
+    facts["liability_model"] = liability_model_as_data(case.liability_model)
+    facts |= {
+        "inflation": inflation_as_data(case.inflation),
+        "base_date": case.liabilities.base_date,
+    }
+    return facts | model_record(case.model)

@@ -1,34 +1,19 @@
-"""A pension policy, or a frontier of them: as a summary and as JSON."""
+"""A pension policy, as a summary and as JSON."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskcfm.analysis.pension_frontier import PensionFrontier
 from riskcfm.io.saved import plain
 from riskcfm.models.pension.outcomes import TIE
 from riskcfm.models.pension.policy import Policy, performances_of
 from riskcfm.plan import assumptions
-from riskcfm.report.outline import Summary, frontier_summary, of_figures, without_files
+from riskcfm.report.outline import Summary, of_figures, without_files
 from riskcfm.report.text import amount, percent
 
-PensionResult = Policy | PensionFrontier
 
-
-def summary_of(result: PensionResult) -> Summary:
-    return _of_policy(result) if isinstance(result, Policy) else _of_frontier(result)
-
-
-def record_of(result: PensionResult) -> dict[str, Any]:
-    if isinstance(result, Policy):
-        return _record(result)
-    policies = [each and _record(each) for each in result.policies]
-    points = [row | {"policy": p} for row, p in zip(plain(result.table), policies, strict=True)]
-    return {"model": "pension frontier", "points": points}
-
-
-def _of_policy(policy: Policy) -> Summary:
+def summary_of(policy: Policy) -> Summary:
     facts = {"Contribution rate today": percent(policy.contribution_rate)}
     tables = {"Allocation today": policy.allocation.rename_axis("asset").reset_index()}
     by_year = policy.decisions.pivot(index="year", columns="bundle", values="contribution_rate")
@@ -56,7 +41,7 @@ def _of_policy(policy: Policy) -> Summary:
     return Summary(
         "Pension fund policy",
         facts,
-        assumptions.of_options(_options(policy)),
+        assumptions.of_options(options_of(policy)),
         tables,
         {"Policy": pd.concat([policy.decisions, positions], axis=1)},
         _verdict(policy),
@@ -97,25 +82,11 @@ def _verdict(policy: Policy) -> str:
     )
 
 
-def _of_frontier(frontier: PensionFrontier) -> Summary:
-    title = "Frontier: a pension fund's cost by funding target"
-    summary = frontier_summary(title, frontier.table, "funding_ratio")
-    summary.tables["Frontier"] = summary.tables["Frontier"].dropna(axis=1, how="all")
-    if first := next(filter(None, frontier.policies), None):
-        summary.assumptions = assumptions.of_options(_options(first) | {"funding_ratio": None})
-    summary.verdict = "Each limit is kept on the paths solved. " + (
-        "On fresh ones the risk is likely higher."
-        if frontier.table["fresh_cvar"].isna().all()
-        else "On fresh ones, the largest CVaR of any year and bundle is the fresh CVaR shown."
-    )
-    return summary
-
-
-def _options(policy: Policy) -> dict[str, Any]:
+def options_of(policy: Policy) -> dict[str, Any]:
     return {**policy.options, **vars(policy.rules)}
 
 
-def _record(policy: Policy) -> dict[str, Any]:
+def record_of(policy: Policy) -> dict[str, Any]:
     decisions = zip(plain(policy.decisions), plain(policy.positions), strict=True)
     return {
         "model": "pension",
@@ -129,5 +100,5 @@ def _record(policy: Policy) -> dict[str, Any]:
         "limit_holds": policy.limit_holds,
         "certified": policy.certificate is not None,
         "certificate": policy.certificate,
-        "options": without_files(_options(policy)),
+        "options": without_files(options_of(policy)),
     }

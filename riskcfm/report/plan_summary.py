@@ -6,12 +6,13 @@ import pandas as pd
 from riskcfm.case.carry import as_carry
 from riskcfm.plan import assumptions
 from riskcfm.plan.plan import Plan, buy_list, decision, income, is_the_ladder, name_of_cash
-from riskcfm.report import balance_sheet, credit
+from riskcfm.report import credit
 from riskcfm.report.outline import Summary, of_figures
 from riskcfm.report.text import amount, percent, rounded, rounded_apart
 from riskcfm.report.verdict import advice, loss_name, verdict
 from riskcfm.risk.measured import Risk
 from riskcfm.uncertainty.stresses import CAVEAT, STRESS_SETS
+from riskcfm.wording import money
 
 VALUE, LADDER = "Liabilities' present value", "Riskless ladder"
 MARKET_VALUE, INCOME = "Fund's market value", "Income it buys"
@@ -74,8 +75,6 @@ def summary_of(plan: Plan) -> Summary:
     if plan.shadow_prices is not None:
         (tables if plan.terms is None else long_tables)["Shadow prices"] = plan.shadow_prices
     tables |= {_DETAIL_TABLES[k]: v for k, v in plan.details.items() if k in _DETAIL_TABLES}
-    of_the_fund, long = balance_sheet.tables_of_a_plan(plan)
-    tables, long_tables = tables | of_the_fund, long | long_tables
     return Summary(
         _title(plan) + " in real terms" * plan.case.real,
         _facts(plan),
@@ -92,13 +91,17 @@ def summary_of(plan: Plan) -> Summary:
         advice(plan),
         headline=_headline(plan),
         holds=plan.limit_holds,
-        notes={STRESSES: stress_note(plan), ENOUGH: _enough_note(plan)}
-        | {balance_sheet.FIGURES: balance_sheet.AFTER_TRADING}
-        | credit.notes(plan),
+        notes={STRESSES: stress_note(plan), ENOUGH: _enough_note(plan)} | credit.notes(plan),
         mandate=assumptions.of_mandate(plan.mandate),
         sheets=sheets,
+        gist=_gist(plan),
         is_certified=plan.certificate is not None and not (fresh and fresh.model),
     )
+
+
+def _gist(plan: Plan) -> str:
+    name, size = decision(plan)
+    return f"Plan ({plan.model}){' in real terms' * plan.case.real}: {name.lower()} {money(size)}"
 
 
 def _title(plan: Plan) -> str:
@@ -252,7 +255,7 @@ def _of_lots(plan: Plan) -> dict[str, str]:
         return _funded(lots.scale_without_lots, f"funded without {rules}")
     if lots.risk_without_lots is not None and plan.terms is not None:
         if plan.terms.minimize == "bpoe":
-            return {f"bPOE without {rules}": f"{lots.risk_without_lots:.2%}"}
+            return {f"bPOE without {rules}": percent(lots.risk_without_lots)}
         return {f"CVaR without {rules}": amount(lots.risk_without_lots)}
     if lots.risk_without_lots is not None:
         kept = "Surplus on the curve" if plan.worst_case is None else "Worst final balance"
@@ -262,7 +265,7 @@ def _of_lots(plan: Plan) -> dict[str, str]:
         facts[f"{name} without {rules}"] = amount(without, _size(plan))
         facts[f"What {rules} cost"] = amount(plan.cost - lots.cost_without_lots, _size(plan))
     if lots.gap is not None:
-        facts["Gap to the best possible"] = f"{lots.gap:.4%}"
+        facts["Gap to the best possible"] = percent(lots.gap, 4)
     return facts
 
 

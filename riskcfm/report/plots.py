@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,23 @@ from riskcfm import checks
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.balance_sheet import BalanceSheet
 from riskcfm.analysis.comparison import Comparison
+from riskcfm.analysis.traced import Frontier
 from riskcfm.errors import InputError
 from riskcfm.models.pension.policy import Policy
 from riskcfm.plan.plan import Plan
 from riskcfm.report import backtest_plots, frontier_plots, fund_plots, pension_plots, plan_plots
-from riskcfm.report.frontier_plots import Panels, Traced
+from riskcfm.report.frontier_plots import Panels
 from riskcfm.report.style import plot_style
-from riskcfm.report.summary import Result, require_result
+from riskcfm.report.summary import Result, kind_of
+
+_DRAWN_BY: dict[type, Callable[[Any], Panels]] = {
+    Plan: plan_plots.panels_of,
+    Policy: pension_plots.panels_of,
+    Frontier: lambda frontier: frontier_plots.panels_of({"": frontier}),
+    Backtest: backtest_plots.panels_of,
+    BalanceSheet: fund_plots.panels_of,
+    Comparison: fund_plots.panels_of,
+}
 
 
 class _Figure(Figure):
@@ -30,7 +40,7 @@ class _Figure(Figure):
 
 
 def plot(
-    result: Result | Traced | Sequence[Traced] | Mapping[str, Traced],
+    result: Result | Sequence[Frontier] | Mapping[str, Frontier],
     *,
     ax: Axes | Sequence[Axes] | None = None,
     x: str | None = None,
@@ -44,7 +54,7 @@ def plot(
 
     Parameters
     ----------
-    result : Plan, Policy, Backtest, BalanceSheet, Comparison, Frontier or Sweep
+    result : Plan, Policy, Backtest, BalanceSheet, Comparison or Frontier
         Or several frontiers or sweeps to overlay, in a list or in a mapping by name.
     ax : Axes or several, optional
         Draw on these, as many of the panels as there are axes. Their figure is returned.
@@ -56,7 +66,7 @@ def plot(
     entries : sequence of str, optional
         The names of a vector's entries, such as the assets of its weights.
     """
-    if isinstance(result, Traced | list | tuple | Mapping):
+    if isinstance(result, Frontier | list | tuple | Mapping):
         panels = frontier_plots.panels_of(_by_name(result, labels), x, y, entries)
     elif any(each is not None for each in (x, y, labels, entries)):
         raise InputError("x, y, labels and entries are for frontiers and sweeps. Leave them out.")
@@ -74,11 +84,11 @@ def plot(
     return given[0].figure.figure  # A subfigure's is the whole, and the whole's is itself.
 
 
-def _by_name(given: Any, labels: Sequence[str] | None) -> dict[str, Traced]:
+def _by_name(given: Any, labels: Sequence[str] | None) -> dict[str, Frontier]:
     if isinstance(given, Mapping):
         given, labels = list(given.values()), list(given) if labels is None else labels
-    listed = [given] if isinstance(given, Traced) else given
-    if not listed or not all(isinstance(each, Traced) for each in listed):
+    listed = [given] if isinstance(given, Frontier) else given
+    if not listed or not all(isinstance(each, Frontier) for each in listed):
         raise InputError("Only frontiers and sweeps can be overlaid. Plot others one at a time.")
     if labels is None:
         labels = [f"Frontier {n + 1}" for n in range(len(listed))] if listed[1:] else [""]
@@ -100,13 +110,4 @@ def as_image(figure: Figure, format: str) -> bytes:
 
 def panels_of(result: Result) -> Panels:
     """What can be drawn of a result, each under a description."""
-    require_result(result)
-    if isinstance(result, Plan):
-        return plan_plots.panels_of(result)
-    if isinstance(result, Backtest):
-        return backtest_plots.panels_of(result)
-    if isinstance(result, BalanceSheet | Comparison):
-        return fund_plots.panels_of(result)
-    if isinstance(result, Policy):
-        return pension_plots.panels_of(result)
-    return frontier_plots.panels_of({"": result})
+    return _DRAWN_BY[kind_of(result)](result)

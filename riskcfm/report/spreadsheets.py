@@ -4,7 +4,6 @@ import datetime as dt
 import io
 import math
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -12,10 +11,8 @@ from openpyxl import Workbook
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from riskcfm.report.text import Number, as_text
-from riskcfm.wording import printable
-
-_FIGURE = re.compile(r"-?\d[\d,]{0,30}(?:\.(\d+))?(%?)")
+from riskcfm.report.text import as_cells
+from riskcfm.wording import Number, printable
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
@@ -39,7 +36,7 @@ def as_xlsx(tables: dict[str, pd.DataFrame]) -> bytes:
         sheet = book.create_sheet(_sheet_name(title, book.sheetnames))
         for column, name in enumerate(table.columns, start=1):
             _write(sheet.cell(1, column), str(name), "").font = Font(bold=True)
-            shown = as_text(table[[name]]).iloc[:, 0].tolist()
+            shown = as_cells(name, table[name])
             for row, (value, text) in enumerate(zip(table[name], shown, strict=True), start=2):
                 _write(sheet.cell(row, column), value, text)
             longest = max(map(len, [str(name), *shown]))
@@ -50,17 +47,6 @@ def as_xlsx(tables: dict[str, pd.DataFrame]) -> bytes:
     return data.getvalue()
 
 
-def as_numbers(facts: Mapping[str, str]) -> list[tuple[str, str]]:
-    """Our own facts, with those that are only a number or a percentage marked as such."""
-
-    def marked(text: str) -> str:
-        if isinstance(text, Number) or not _FIGURE.fullmatch(text):
-            return text
-        return Number(text, float(re.sub("[,%]", "", text)) / (100 if text[-1] == "%" else 1))
-
-    return [(name, marked(text)) for name, text in facts.items()]
-
-
 def _sheet_name(title: str, taken: list[str]) -> str:
     """It may have 31 characters, and openpyxl would number a second of one name past that."""
     name = re.sub(r" \(.*|[\[\]:*?/\\]", "", title)[:31].strip()
@@ -69,7 +55,8 @@ def _sheet_name(title: str, taken: list[str]) -> str:
 
 def _write(cell: Any, value: Any, text: str) -> Any:
     """A number is stored whole, with the format in which ``text`` shows it."""
-    value = value.value if isinstance(value, Number) else value
+    if isinstance(value, Number):
+        value, text = value.value, value
     if isinstance(value, float) and not math.isfinite(value):
         value = None if math.isnan(value) else str(value)
     if isinstance(value, dt.date) and value.year < 1900:  # before spreadsheets' dates
@@ -77,7 +64,6 @@ def _write(cell: Any, value: Any, text: str) -> Any:
     cell.value = printable(value) if isinstance(value, str) else value
     if isinstance(value, str):
         cell.data_type = "s"
-    elif isinstance(value, float) and (shown := _FIGURE.fullmatch(text)):
-        decimals = "." + "0" * len(shown[1]) if shown[1] else ""
-        cell.number_format = f"0{decimals}%" if shown[2] else f"#,##0{decimals}"
+    elif isinstance(text, Number):
+        cell.number_format = text.cell_format
     return cell

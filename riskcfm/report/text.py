@@ -6,11 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskcfm.wording import printable
+from riskcfm.wording import Number, printable
 
 _PERCENT = re.compile(
     r".*rate|r_m(in|ax)|b?poe|probability|.*share.*|confidence|width|turnover|funded_ratio"
     r"|hedge_ratio.*|yield|spread"
+)
+_AS_THEY_ARE = (
+    "time",
+    "coupon",
+    "maturity",
+    "alpha",
+    "first_year",
+    "last_year",
+    "locked_in",
+    "years",
 )
 _HEADINGS = {
     "cvar": "CVaR",
@@ -32,26 +42,19 @@ _HEADINGS = {
 }
 
 
-class Number(str):
-    """A number as text, which a workbook stores as the number itself, shown in the same way."""
-
-    value: float
-
-    def __new__(cls, text: str, value: float = np.nan) -> "Number":
-        made = super().__new__(cls, text)
-        made.value = float(value)
-        return made
-
-
 def percent(value: float, decimals: int = 2) -> str:
-    return Number(f"{value:z.{decimals}%}", value)
+    return Number(f"{value:z.{decimals}%}", value, f"{0:.{decimals}%}")
 
 
 def amount(value: float, like: float | None = None) -> str:
     """An amount with about six digits, or as many decimals as ``like`` would get."""
     size = abs(value if like is None else like)
     decimals = 2 if size == 0 or not np.isfinite(size) else max(5 - int(np.log10(size) // 1), 2)
-    return Number(f"{value:z,.{min(decimals, 10)}f}", value)
+    return fixed(value, min(decimals, 10))
+
+
+def fixed(value: float, decimals: int) -> str:
+    return Number(f"{value:z,.{decimals}f}", value, f"#,##{0:.{decimals}f}")
 
 
 def rounded(value: float, like: float | None = None, digits: int = 4) -> str:
@@ -74,13 +77,14 @@ def rounded_apart(*values: float) -> list[str]:
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """A table of strings under readable headings. A column's numbers share their decimals."""
     columns = {
-        printable(_HEADINGS.get(name, name.replace("_", " "))): _column(name, table[name])
+        printable(_HEADINGS.get(name, name.replace("_", " "))): as_cells(name, table[name])
         for name in table.columns
     }
     return pd.DataFrame(columns)
 
 
-def _column(name: str, values: "pd.Series[Any]") -> list[str]:
+def as_cells(name: str, values: "pd.Series[Any]") -> list[str]:
+    """The cells of the column with this name."""
     if values.dtype == bool:
         return ["yes" if value else "no" for value in values]
     if values.dtype != float:
@@ -95,20 +99,11 @@ def _column(name: str, values: "pd.Series[Any]") -> list[str]:
         if not np.isfinite(value):
             return "" if np.isnan(value) else str(value)
         if _PERCENT.fullmatch(name):
-            return f"{value:z.2%}"
-        if name in (
-            "time",
-            "coupon",
-            "maturity",
-            "alpha",
-            "first_year",
-            "last_year",
-            "locked_in",
-            "years",
-        ):
+            return percent(value)
+        if name in _AS_THEY_ARE:
             return f"{round(value, 4):g}"
         if name.endswith("spread_ratio"):
-            return f"{value:.2f}"
-        return f"{value:.5f}" if name == "index_ratio" else amount(value, largest)
+            return fixed(value, 2)
+        return fixed(value, 5) if name == "index_ratio" else amount(value, largest)
 
     return [written(value) for value in values]

@@ -1,17 +1,18 @@
 """The models that riskcfm knows by name: how each is made and saved, and what is printed of it."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import Absent, InputError, name_of, notify
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
 from riskcfm.uncertainty.fitted import US_TREASURY, FittedModel
 from riskcfm.uncertainty.hull_white import HullWhite
 from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.nelson_siegel import FACTORS
+from riskcfm.wording import Number
 
 _CLASSES: dict[str, Any] = {"hull-white": HullWhite, "fitted": FittedModel}
 # A subclass may behave in any way, so only these very classes are saved as themselves.
@@ -88,32 +89,9 @@ class NamedModel:
         return FittedModel.fit(history, curve, parameter_risk=self.has_parameter_risk)
 
 
-@dataclass(frozen=True)
-class AbsentModel:
-    """What a saved plan keeps of a user's own model: its class's name, and today's curve."""
-
-    name: str
-    curve: Curve
-
-    @property
-    def explanation(self) -> str:
-        return (
-            f"This plan was made with your own rate model, {self.name}, whose code is not saved. "
-            "To draw or price scenarios, put it back in Python: "
-            "dataclasses.replace(plan, case=dataclasses.replace(plan.case, model=...))."
-        )
-
-    def simulate(self, *arguments: Any) -> NoReturn:
-        raise InputError(self.explanation)
-
-    discount = seen_from = simulate
-
-
 def model_name(model: RateModel) -> str:
     """The word that goes before "model" in a sentence."""
-    if isinstance(model, AbsentModel):
-        return model.name
-    return {HullWhite: "Hull-White", FittedModel: "fitted"}.get(type(model), type(model).__name__)
+    return {HullWhite: "Hull-White", FittedModel: "fitted"}.get(type(model), name_of(model))
 
 
 def is_built_in(model: RateModel) -> bool:
@@ -136,7 +114,7 @@ def model_from_data(data: dict[str, Any]) -> RateModel:
     given: dict[str, Any] = data | {"curve": Curve(**data["curve"])}
     kind = given.pop("kind", "hull-white")
     if kind == _USERS:
-        absent = AbsentModel(**given)
+        absent = Absent.of(role="rate model", place="plan.case.model", **given)
         notify(absent.explanation)
         return absent
     if kind not in _CLASSES:
@@ -157,8 +135,8 @@ def model_facts(model: RateModel) -> dict[str, str]:
     if type(model) is HullWhite:
         return {
             "rate model": model_name(model),
-            "Hull-White mean reversion": f"{model.mean_reversion:g}",
-            "Hull-White volatility": f"{model.volatility:g}",
+            "Hull-White mean reversion": Number(f"{model.mean_reversion:g}", model.mean_reversion),
+            "Hull-White volatility": Number(f"{model.volatility:g}", model.volatility),
         }
     if type(model) is not FittedModel:
         return {"rate model": f"{model_name(model)}, your own"}

@@ -4,14 +4,14 @@ import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks
 from riskcfm.checks import Array, Indices
-from riskcfm.errors import InputError, running_users_code
+from riskcfm.errors import Absent, InputError, name_of, running_users_code
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve, checked_curve, combined
 from riskcfm.market.liabilities import FIXED, UNLIMITED, Collar
@@ -192,32 +192,16 @@ def require_inflation(model: object) -> None:
         )
 
 
-@dataclass(frozen=True)
-class AbsentInflation:
-    """What a saved plan keeps of a user's own model."""
-
-    name: str
-    curve: Curve
-
-    def simulate(self, *arguments: Any) -> NoReturn:
-        raise InputError(
-            f"This was made with your own model of inflation, {self.name}, whose code is not "
-            "saved. Put it back in Python: "
-            "dataclasses.replace(plan, case=dataclasses.replace(plan.case, inflation=...))."
-        )
-
-
 def inflation_as_data(model: Any) -> dict[str, Any] | None:
     if model is None:
         return None
     if type(model) is Inflation:
         return {"kind": "autoregressive", **vars(model)}
-    name = model.name if isinstance(model, AbsentInflation) else type(model).__name__
-    return {"kind": "user", "name": name, "curve": model.curve}
+    return {"kind": "user", "name": name_of(model), "curve": model.curve}
 
 
-def inflation_from_data(data: dict[str, Any] | None) -> Any:
-    if data is None:
-        return None
+def inflation_from_data(data: dict[str, Any]) -> Any:
     given: dict[str, Any] = data | {"curve": Curve(**data["curve"])}
-    return (AbsentInflation if given.pop("kind") == "user" else Inflation)(**given)
+    if given.pop("kind") == "user":
+        return Absent.of(role="model of inflation", place="plan.case.inflation", **given)
+    return Inflation(**given)

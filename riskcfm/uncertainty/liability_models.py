@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.errors import AbsentFunction, InputError, running_users_code
+from riskcfm.errors import Absent, InputError, name_of, running_users_code
 from riskcfm.uncertainty.model import Seed
 from riskcfm.uncertainty.pricing import nearest_columns
 from riskcfm.uncertainty.sampling import generator, whole_seed
@@ -63,15 +63,10 @@ def with_liabilities(
 def liability_model_as_data(model: Any) -> dict[str, Any] | None:
     if type(model) is LiabilityWalk:
         return {"kind": "walk", "volatility": model.volatility}
-    named = getattr(model, "func", model)  # of a partial
-    name = getattr(named, "__name__", None)
-    return model and {"kind": "user", "name": (name or type(named).__name__).strip("<>")}
+    return model and {"kind": "user", "name": name_of(model)}
 
 
-def liability_model_from_data(data: dict[str, Any] | None) -> LiabilityModel | None:
-    if data is None:
-        return None
+def liability_model_from_data(data: dict[str, Any]) -> LiabilityModel:
     if data["kind"] == "walk":
         return LiabilityWalk(data["volatility"])
-    remedy = "dataclasses.replace(plan, case=dataclasses.replace(plan.case, liability_model=...))"
-    return AbsentFunction(data["name"], "liability model", remedy)
+    return Absent.of(data["name"], "liability model", "plan.case.liability_model")

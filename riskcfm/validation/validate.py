@@ -240,25 +240,11 @@ def _require_its_own_model(plan: Plan, terms: Terms) -> None:
     model = model_name(plan.case.model)
     if terms.source == "rates":
         notify(f"The fresh scenarios are the {model} model's, which your paths may not follow.")
-    elif terms.source == "unknown" and not _is_reproduced(plan, terms):
+    elif terms.source == "unknown":
         notify(
             f"The fresh scenarios are the {model} model's. This plan does not record what it was "
             "fitted on: if that was your own paths or prices, validate it on more of those."
         )
-
-
-def _is_reproduced(plan: Plan, terms: Terms) -> bool:
-    """Whether the model's scenarios for the plan's seed give the risk that the plan reports."""
-    risk = plan.risk
-    if terms.seed is None or risk is None:
-        return False
-    try:
-        solved = plan.case.simulate(risk.scenarios, terms.seed)
-        losses = followers_of([plan], None)[0].meet(solved).losses
-    except InputError:  # They need not fit in this machine's memory.
-        return False
-    again = Risk.of(losses, None, risk.alpha, risk.threshold, risk.tolerance)
-    return max(abs(again.cvar - risk.cvar), abs(again.var - risk.var)) <= risk.tolerance
 
 
 def _measured_by(plan: Plan, loss: UserLoss) -> Plan:

@@ -82,7 +82,7 @@ def test_workers_change_nothing_and_progress_is_told(result):
 def test_dated_liabilities_count_from_the_december_before(result):
     due = rc.Liabilities([f"{year}-12-31" for year in range(2031, 2037)], [100] * 6)
     with pytest.warns(rc.Notice, match="count from 2030-12-31"):
-        dated = rc.backtest(history(), liabilities=due, longest=2, scenarios=100)
+        dated = rc.backtest(history(), liabilities=due, **SMALL | {"years": None})
     pd.testing.assert_frame_equal(dated.starts, result.starts)
 
 

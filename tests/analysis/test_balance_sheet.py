@@ -8,7 +8,7 @@ import QuantLib as ql
 from scipy.stats import norm
 
 import riskcfm as rc
-from riskcfm.report.record import as_record
+from riskcfm.report.summary import as_record
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 KNOTS, KEYS = np.arange(0.5, 40.5, 0.5), (2, 5, 10, 20, 30)

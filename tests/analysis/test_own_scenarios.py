@@ -51,11 +51,11 @@ def test_paths_from_elsewhere_are_validated_with_a_notice(case):
     ).validation
 
 
-def test_a_file_of_version_1_is_trusted_only_if_its_seed_gives_its_risk():
+def test_a_file_of_version_1_is_trusted_only_if_it_was_certified():
     with pytest.warns(rc.Notice, match="does not record what it was fitted on"):
         rc.validate(rc.load_plan(SAVED / "plan-1-own-prices.json"), 500)
     with warnings.catch_warnings(action="error"):
-        rc.validate(rc.load_plan(SAVED / "plan-1-rebalance.json"), 500)
+        rc.validate(rc.load_plan(SAVED / "plan-1-certified.json"), 500)
 
 
 def test_the_scenarios_solved_are_not_fresh(case):

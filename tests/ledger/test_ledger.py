@@ -1,4 +1,5 @@
 import datetime as dt
+import re
 from dataclasses import replace
 
 import cvxpy as cp
@@ -144,7 +145,7 @@ def test_purchases_cover_today_s_bonds_and_the_menu(small_case):
     assert plan.cash_flows["net"][1:].tolist() == pytest.approx(
         -ledger.mean_shortfall.value, abs=1e-6
     )
-    assert "CVaR at 0.8 is 0," in repr(plan)
+    assert re.search(r"CVaR at 0.8 +0\.0+\n", repr(plan))
 
 
 def test_what_is_past_is_named():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import riskcfm as rc
-from riskcfm.report.record import as_record
+from riskcfm.report.summary import as_record
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 RATE, YEARS, LPI = 0.03, np.arange(1, 7), (0, 0.05)

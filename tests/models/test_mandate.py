@@ -186,7 +186,9 @@ def test_it_is_saved_without_its_code(tmp_path):
     for kept in (rc.load_plan(tmp_path / "plan.json"), pickle.loads(pickle.dumps(plan))):
         assert kept.mandate == plan.mandate
         assert replace(kept.mandate, constraints=None) == rc.Mandate(cap=400, lot=10, time_limit=5)
-        with pytest.raises(rc.InputError, match=r"name of your constraints \(lambda\)"):
+        with pytest.raises(
+            rc.InputError, match="your own constraints, lambda, whose code is not saved"
+        ):
             rc.match(CASE, mandate=kept.mandate)
 
 

@@ -247,7 +247,7 @@ def test_a_policy_shows_as_tables_in_a_notebook():
     paths, fresh = (rc.synthetic_economy(80, years=2, seed=seed) for seed in (0, 1))
     policy = rc.pension(paths, bundles=2, fresh=fresh)
     shown = policy._repr_html_()
-    assert f"{policy.contribution_rate:.2%} of wages" in shown
+    assert f"{policy.contribution_rate:.2%}</td>" in shown
     assert "On 80 paths (fresh)" in shown
     assert shown.count("<table") == 3
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskcfm import notebook
+from riskcfm.notebook import Shown
 from riskcfm.plan.plan import Plan
 
 
-@dataclass(frozen=True, eq=False)
-class Backtest:
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Shown):
     """A plan for each starting December, and what came of it.
 
     Attributes
@@ -56,17 +56,3 @@ class Backtest:
         horizon = self.plans[0].case.grid.times[-1]
         apart = np.diff([date.year for date in self.starts["date"]])
         return float(1 + np.minimum(apart / horizon, 1).sum())
-
-    def _headline(self) -> dict[str, str]:
-        return {
-            "Starts that fell short": f"{self.short} of {len(self.starts)}",
-            "Independent trials": f"about {self.independent_trials:.1f}",
-            "Mean cost above present value": f"{self.premium:.1%}",
-        }
-
-    def __repr__(self) -> str:
-        facts = "; ".join(f"{name.lower()}: {fact}" for name, fact in self._headline().items())
-        return f"<Backtest, {facts}>"
-
-    def _repr_html_(self) -> str:
-        return notebook.as_html("Backtest", self._headline(), {"Starts": self.starts})

@@ -14,10 +14,9 @@ from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.backtest.starts import starts_in
 from riskcfm.analysis.backtest.strategies import METHODS, Settings, Strategy
 from riskcfm.case.carry import Carry, GivenCarry, as_carry
-from riskcfm.case.functions import name_of
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import checked_spread
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError, name_of, notify
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
 from riskcfm.market.liabilities import Liabilities, kinds_of

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks
-from riskcfm.case.functions import name_of
 from riskcfm.checks import Array, Indices
-from riskcfm.errors import InputError, running_users_code
+from riskcfm.errors import InputError, name_of, running_users_code
 from riskcfm.models.pension.paths import PensionPaths
 
 GroupBy = Callable[[PensionPaths, Any], ArrayLike]

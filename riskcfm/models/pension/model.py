@@ -13,11 +13,10 @@ from riskcfm.case.functions import (
     LossFunction,
     called,
     constraints_on,
-    name_of,
     require_function,
 )
 from riskcfm.checks import Array
-from riskcfm.errors import InfeasibleError, InputError, notify
+from riskcfm.errors import InfeasibleError, InputError, name_of, notify
 from riskcfm.models.pension.grouping import Bundles, GroupBy, bundles_by_year
 from riskcfm.models.pension.ledger import PensionLedger
 from riskcfm.models.pension.outcomes import TIE

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskcfm import notebook
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.models.pension.grouping import GroupBy, assign_bundles, users_scores
 from riskcfm.models.pension.outcomes import TIE, Outcomes, Performance
 from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.rules import PensionRules, by_year, discount_factors
+from riskcfm.notebook import Shown
 from riskcfm.plan.parts import Certificate
 from riskcfm.wording import money
 
@@ -42,8 +42,8 @@ class Projection:
     performance: Performance
 
 
-@dataclass(frozen=True, eq=False)
-class Policy:
+@dataclass(frozen=True, eq=False, repr=False)
+class Policy(Shown):
     """A contribution rate and positions for each year and bundle.
 
     A path's bundle in a year is set by the funding ratio that it would have had under the
@@ -165,24 +165,6 @@ class Policy:
                     f"The policy starts from {name} of {money(self.today[name])}, but these "
                     f"paths from {money(value)}. Give paths with the same today."
                 )
-
-    def __repr__(self) -> str:
-        lines = [f"Pension policy: contribute {self.contribution_rate:.2%} of wages today"]
-        lines.append(", ".join(f"{name} {share:.1%}" for name, share in self.allocation.items()))
-        return "\n".join(lines + [f"{name}: {fact}" for name, fact in self._facts().items()])
-
-    def _repr_html_(self) -> str:
-        facts = {"Contribution today": f"{self.contribution_rate:.2%} of wages"} | self._facts()
-        shares = self.allocation.map("{:.1%}".format).rename_axis("asset").reset_index()
-        tables = {"Allocation today": shares, "By year and bundle": self.decisions}
-        return notebook.as_html("Pension policy", facts, tables)
-
-    def _facts(self) -> dict[str, str]:
-        return {
-            f"On {result.paths:,} paths ({where})": f"cost {money(result.cost)}, largest CVaR "
-            f"of any bundle {result.by_year['worst_bundle_cvar'].max():z.4f}"
-            for where, result in performances_of(self).items()
-        }
 
 
 def outcomes_of(

@@ -1,0 +1,151 @@
+"""One problem solved at many values of one setting: the mechanism behind every frontier."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from riskcfm import capacity, checks
+from riskcfm.case.case import Case
+from riskcfm.case.mandate import Mandate
+from riskcfm.checks import Array
+from riskcfm.errors import InfeasibleError
+from riskcfm.notebook import Shown
+from riskcfm.progress import Progress
+from riskcfm.workers.tasks import counted, in_order
+
+Point = TypeVar("Point")
+# A worker gets a run of this many neighbours. The runs do not depend on the number of workers, so
+# neither do the answers.
+RUN = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier(Shown):
+    """A problem's optimum at each value of one setting.
+
+    ``Sweep`` and ``PensionFrontier`` are other names of this class.
+
+    Attributes
+    ----------
+    kind : str
+        As given to ``frontier``; or "band", "pension" or "sweep".
+    table : DataFrame
+        A row for each point: what was varied, the figures, whether it is feasible, and the reason
+        if not. A hedge's figures are its cost and risks, and fresh_cvar, fresh_bpoe and fresh_poe,
+        which are NaN if not measured. A pension fund's are its cost, objective, today's
+        contribution_rate, and the fresh_cvar of its worst bundle. A sweep's are the objective and
+        each expression shown, with arrays in the cells of a vector or a matrix.
+    plans : tuple
+        Each point's ``Plan`` or ``Policy``, or None where there is none, as in a sweep.
+    case : Case or None
+    options : mapping
+        How it was traced.
+    mandate : Mandate or None
+        The rules that its plans obey.
+    """
+
+    kind: str
+    table: pd.DataFrame
+    plans: tuple[Any, ...]
+    case: Case | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    mandate: Mandate | None = None
+
+    @property
+    def parameter(self) -> str:
+        """The name of the table's first column, which is what was varied."""
+        return str(self.table.columns[0])
+
+    @property
+    def policies(self) -> tuple[Any, ...]:
+        """A pension fund's ``plans``."""
+        return self.plans
+
+    @property
+    def riskless_cost(self) -> float | None:
+        """The cost of the riskless ladder, as for a ``Plan``."""
+        return getattr(first_plan(self), "riskless_cost", None)
+
+
+Sweep = PensionFrontier = Frontier
+
+
+def first_plan(traced: Frontier) -> Any:
+    """The first feasible point's, or None. Every point has the same benchmarks."""
+    return next(filter(None, traced.plans), None)
+
+
+def minimized_in(traced: Frontier) -> str:
+    """The name of the column."""
+    return {"cvar": "cvar", "bpoe": "bpoe", "sweep": "objective"}.get(traced.kind, "cost")
+
+
+def arrays_of(traced: Frontier) -> list[str]:
+    """The columns whose cells hold arrays."""
+    return [name for name, column in traced.table.items() if np.ndim(column.iloc[0])]
+
+
+def trace(
+    start: Callable[[], Callable[[float], Point]],
+    values: Array,
+    executor: Executor | None,
+    progress: Progress,
+    run: int = RUN,
+) -> list[Point | str]:
+    """Each value's point, or why it has none. ``start`` gives the solver of a run of neighbours."""
+    # Each value is solved once, in order, so that a point starts from the rows of its neighbour.
+    ordered, position = np.unique(values, return_inverse=True)
+    ordered, position = ordered[::-1], ordered.size - 1 - position
+    runs = [ordered[first : first + run] for first in range(0, ordered.size, run)]
+    results: Iterable[Iterable[Point | str]] = (_run(start, each) for each in runs)
+    if executor is not None:
+        results = in_order([partial(_whole_run, start, each) for each in runs], executor)
+    solved = counted(chain.from_iterable(results), [1] * ordered.size, progress, "Frontier points")
+    return [solved[index] for index in position]
+
+
+def table_of(
+    varied: str,
+    values: Array,
+    points: Sequence[Point | str],
+    row_of: Callable[[Point], dict[str, Any]],
+    blank: dict[str, Any],
+) -> pd.DataFrame:
+    """``blank`` is the row of a value that has no point."""
+    rows = [
+        blank | {"feasible": False, "reason": point}
+        if isinstance(point, str)
+        else blank | row_of(point) | {"feasible": True, "reason": ""}
+        for point in points
+    ]
+    return pd.DataFrame([{varied: value} | row for value, row in zip(values, rows, strict=True)])
+
+
+def checked_values(values: ArrayLike) -> Array:
+    wanted = checks.finite_array("values", values, 1)
+    checks.count("The number of points", wanted.size, 1, capacity.FRONTIER_POINTS)
+    return wanted
+
+
+def _run(start: Callable[[], Callable[[float], Point]], values: Array) -> Iterator[Point | str]:
+    solve_at = start()
+    for value in values.tolist():
+        try:
+            yield solve_at(value)
+        except InfeasibleError as error:
+            yield str(error)
+
+
+def _whole_run(start: Callable[[], Callable[[float], Point]], values: Array) -> list[Point | str]:
+    return list(_run(start, values))
+
+
+def plans_of(points: Sequence[Any]) -> tuple[Any, ...]:
+    return tuple(None if isinstance(point, str) else point for point in points)
