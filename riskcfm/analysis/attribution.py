@@ -21,7 +21,7 @@ Parts = dict[str, float]
 
 
 def attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Parts, Parts, Parts]:
-    """Of the present value, the market value and the surplus."""
+    """The changes in present value, in market value and in surplus, each split by its causes."""
     then, now = (valuation_of(each.case, each.options.get("spread")) for each in (old, new))
     grow, _ = as_carry(old.options.get("carry", 0.0)).expected_growth(None)
 

@@ -208,7 +208,7 @@ def _doubt_the_prices(case: Case) -> None:
 
 
 def _sensitivity_to_inflation(case: Case, valued: Valuation) -> dict[str, float] | None:
-    """Nominal rates stay as they are."""
+    """What each side gains if inflation rises by a basis point while nominal rates stay put."""
     if case.inflation is None:
         return None
     assets, curve = valued.assets, valued.curve

@@ -115,24 +115,24 @@ def _beside(name: str, old: Mapping[str, Any], new: Mapping[str, Any], absent: A
 
 
 def _figures(side: Side, sheet: BalanceSheet | None) -> dict[str, float]:
-    found: dict[str, float | None] = {}
+    figures: dict[str, float | None] = {}
     if isinstance(side, Plan):
-        found |= {"cost": side.cost, "cash": side.cash, "riskless ladder": side.riskless_cost}
-        found |= {"plan's yield": side.internal_rate, "spread ratio": side.spread_ratio}
+        figures |= {"cost": side.cost, "cash": side.cash, "riskless ladder": side.riskless_cost}
+        figures |= {"plan's yield": side.internal_rate, "spread ratio": side.spread_ratio}
         for where, risk in (("in sample", side.risk), ("fresh", side.validation)):
             if risk is not None and risk.scenarios > 1:
-                found |= {f"CVaR, {where}": risk.cvar, f"bPOE, {where}": risk.bpoe}
-                found[f"POE, {where}"] = risk.poe
+                figures |= {f"CVaR, {where}": risk.cvar, f"bPOE, {where}": risk.bpoe}
+                figures[f"POE, {where}"] = risk.poe
     if sheet is not None:
-        found |= {"market value": sheet.market_value, "present value": sheet.present_value}
-        found |= {"surplus": sheet.surplus, "funded ratio": sheet.funded_ratio}
-        found |= {f"{name}' PV01": each for name, each in sheet.pv01.items()}
-        found |= {
+        figures |= {"market value": sheet.market_value, "present value": sheet.present_value}
+        figures |= {"surplus": sheet.surplus, "funded ratio": sheet.funded_ratio}
+        figures |= {f"{name}' PV01": each for name, each in sheet.pv01.items()}
+        figures |= {
             "hedge ratio": sheet.hedge_ratio,
             "inflation hedge ratio": sheet.inflation_hedge_ratio,
         }
-        found["CVaR of a year's fall in surplus"] = sheet.risk.cvar if sheet.risk else None
-    return {name: value for name, value in found.items() if value is not None}
+        figures["CVaR of a year's fall in surplus"] = sheet.risk.cvar if sheet.risk else None
+    return {name: value for name, value in figures.items() if value is not None}
 
 
 def _faces(side: Side) -> dict[str, float]:
@@ -148,13 +148,13 @@ def _faces(side: Side) -> dict[str, float]:
 def _assumptions(side: Side) -> dict[str, str]:
     case, due = side.case, side.case.liabilities
     if isinstance(side, Plan):
-        found = {"model": side.model, **assumptions.of_case(case, side.terms)}
-        found |= assumptions.of_mandate(side.mandate)
+        facts = {"model": side.model, **assumptions.of_case(case, side.terms)}
+        facts |= assumptions.of_mandate(side.mandate)
     else:
-        found = {"model": "balance sheet", **assumptions.of_case(case, None)}
-    found |= assumptions.of_options({k: v for k, v in side.options.items() if k != "files"})
-    found |= {f"{name} file": path for name, path in side.options.get("files", {}).items()}
-    found["liabilities"] = f"{len(due.amounts):,} amounts, {money(sum(due.amounts))} in all"
+        facts = {"model": "balance sheet", **assumptions.of_case(case, None)}
+    facts |= assumptions.of_options({k: v for k, v in side.options.items() if k != "files"})
+    facts |= {f"{name} file": path for name, path in side.options.get("files", {}).items()}
+    facts["liabilities"] = f"{len(due.amounts):,} amounts, {money(sum(due.amounts))} in all"
     if (curve := valued_on(side) if isinstance(side, Plan) else curve_of(case)) is not None:
-        found["curve"] = repr(curve).strip("<>").removeprefix("Curve: ")
-    return found
+        facts["curve"] = repr(curve).strip("<>").removeprefix("Curve: ")
+    return facts

@@ -163,11 +163,11 @@ def _followed(policy: Policy, draw: Draw, count: int, seed: int) -> Outcomes:
 
 
 def _drawn(draw: Draw, count: int, seed: int) -> PensionPaths:
-    if not isinstance(found := draw(count, seed), PensionPaths) or len(found) != count:
+    if not isinstance(paths := draw(count, seed), PensionPaths) or len(paths) != count:
         raise InputError(
-            f"paths({count}, seed) must return that many PensionPaths, not {found!r:.80}."
+            f"paths({count}, seed) must return that many PensionPaths, not {paths!r:.80}."
         )
-    return found
+    return paths
 
 
 @dataclass(frozen=True)

@@ -78,12 +78,12 @@ Sweep = PensionFrontier = Frontier
 
 
 def first_plan(traced: Frontier) -> Any:
-    """The first feasible point's, or None. Every point has the same benchmarks."""
+    """The plan of the first feasible point, or None. Every point has the same benchmarks."""
     return next(filter(None, traced.plans), None)
 
 
 def minimized_in(traced: Frontier) -> str:
-    """The name of the column."""
+    """The name of the column that holds what was minimised."""
     return {"cvar": "cvar", "bpoe": "bpoe", "sweep": "objective"}.get(traced.kind, "cost")
 
 
@@ -118,7 +118,7 @@ def table_of(
     row_of: Callable[[Point], dict[str, Any]],
     blank: dict[str, Any],
 ) -> pd.DataFrame:
-    """``blank`` is the row of a value that has no point."""
+    """A frontier's table. A value that has no point gets the row ``blank``."""
     rows = [
         blank | {"feasible": False, "reason": point}
         if isinstance(point, str)

@@ -80,7 +80,7 @@ def are_linked(flows: Flows, book: Book) -> Mask:
 
 
 def valuation_of(case: Case, spread: float | None = None) -> Valuation:
-    """``spread`` is what a sale loses of a bond that has no bid."""
+    """Value the case's fund and liabilities. A bond with no bid loses ``spread`` of its price."""
     if (curve := curve_of(case)) is None:
         raise InputError(
             "A balance sheet needs today's curve. Give --curve FILE (curve= in Python)."

@@ -80,23 +80,23 @@ class Book:
 
     @cached_property
     def paid_to_a_buyer(self) -> list[Payments]:
-        """A seller keeps a coupon that a buyer would not get."""
-        found, (today, _, calendar) = [], self.clock
+        """What each position would pay its buyer. The seller keeps an ex-dividend coupon."""
+        streams, (today, _, calendar) = [], self.clock
         for (times, amounts), quote in zip(self.paid_to_the_holder, self.held_quotes, strict=True):
             bought = amounts if quote is None else quote.settle(today, calendar)[1].amounts
             count = min(bought.size, times.size)
-            found.append(Payments(times[-count:], bought[-count:]))
-        return found
+            streams.append(Payments(times[-count:], bought[-count:]))
+        return streams
 
     def bids(self, spread: float | None) -> Array:
         """What a sale brings, with accrued interest. NaN for a position that cannot be sold."""
-        found = np.full(len(self.positions), np.nan)
+        proceeds = np.full(len(self.positions), np.nan)
         for place, quote in enumerate(self.held_quotes):
             if quote is not None and quote.bid is not None:
-                found[place] = self._with_interest(quote, quote.bid)
+                proceeds[place] = self._with_interest(quote, quote.bid)
             elif quote is not None and self.places_on_offer[place] >= 0 and spread is not None:
-                found[place] = self._with_interest(quote, (1 - spread) * quote.price)
-        return found
+                proceeds[place] = self._with_interest(quote, (1 - spread) * quote.price)
+        return proceeds
 
     def prices(self, curve: Curve | None, spread: float | None) -> Array:
         """The bid; or else the offer, the holder's own price or the value on the curve; or NaN."""

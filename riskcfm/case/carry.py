@@ -115,7 +115,7 @@ class Lost(Carry):
 
 
 class AtFixedRate(Carry):
-    """The rate is nominal."""
+    """Cash that earns a fixed nominal rate."""
 
     follows_rates = False
 

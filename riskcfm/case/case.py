@@ -425,14 +425,14 @@ def on_curve(case: Case, curve: Curve | None) -> Case:
 
 
 def spread_ratios_of(case: Case) -> Array:
-    """For each bond in the book; NaN where there is none."""
+    """Each bond's spread over the usual for its rating, or NaN where that is not known."""
     return case._spread_ratios
 
 
 def draw(
     case: Case, count: int, seed: Seed, *, importance: bool = False, until: float = np.inf
 ) -> Scenarios:
-    """Rates, inflation, defaults and liabilities each have a stream of the seed."""
+    """Draw scenarios. Rates, inflation, defaults and liabilities each have their own stream."""
     require_drawable(case, "Drawing scenarios")
     times = case.grid.times
     if case.model is None:
@@ -442,7 +442,7 @@ def draw(
 
 
 def completed(case: Case, scenarios: Scenarios, seed: Seed) -> Scenarios:
-    """With draws for whatever is uncertain in the case, and is not in them."""
+    """The scenarios, with draws added for whatever is uncertain in the case and they lack."""
     if has_own_index(scenarios):
         scenarios = _with_rates_for(case, scenarios, seed)
     elif case.inflation is not None and scenarios.inflation is None:

@@ -31,18 +31,18 @@ def require_function(name: str, function: Any) -> None:
 def constraints_on(ledger: Any, constraints: Constraints | None) -> list[cp.Constraint]:
     if constraints is None:
         return []
-    found = called("constraints", constraints, ledger)
-    if not isinstance(found, list | tuple):
+    returned = called("constraints", constraints, ledger)
+    if not isinstance(returned, list | tuple):
         raise InputError(
-            f"constraints must return a list of CVXPY constraints, not {type(found).__name__}."
+            f"constraints must return a list of CVXPY constraints, not {type(returned).__name__}."
         )
-    for place, each in enumerate(found):
+    for place, each in enumerate(returned):
         if not isinstance(each, cp.Constraint):
             raise InputError(
                 f"constraints must return CVXPY constraints, but item {place} of its list is "
                 f"{type(each).__name__}."
             )
-    return list(found)
+    return list(returned)
 
 
 def called(name: str, function: Any, ledger: Any) -> Any:

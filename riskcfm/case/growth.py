@@ -57,7 +57,7 @@ class Growth:
         return balances
 
     def prices_of_payments(self, prices_of_balances: Array) -> Array:
-        """One more unit due on a date lowers every later balance too, with interest."""
+        """The shadow price of a payment on each date, which lowers every later balance too."""
         if self.factors is None:
             return prices_of_balances
         factors = self.factors[:, 0]

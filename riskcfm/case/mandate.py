@@ -72,7 +72,7 @@ class Mandate:
 
 def _checked_limits(limits: Any) -> dict[str, float] | None:
     checks.instance("limits", limits, Mapping | None, 'a mapping, such as {"issuer": 0.02}')
-    found = {}
+    shares = {}
     for key, share in (limits or {}).items():
         kind, colon, name = (part.strip() for part in str(key).partition(":"))
         if (kind := kind.lower()) not in LABELS or bool(colon) != bool(name):
@@ -81,10 +81,10 @@ def _checked_limits(limits: Any) -> dict[str, float] | None:
             )
         if kind == "rating" and name:
             name = checked_rating(f"The limit on {key}", name) or "NR"
-        if (plain := kind + colon + name) in found:
+        if (plain := kind + colon + name) in shares:
             raise InputError(f"There are two limits on {plain}. Keep one.")
-        found[plain] = checks.share(f"The limit on {key}", share)
-    return found or None
+        shares[plain] = checks.share(f"The limit on {key}", share)
+    return shares or None
 
 
 def checked_spread(spread: Any, *, sell: bool) -> float | None:

@@ -106,16 +106,16 @@ class Account:
         return reduce(operator.add, (receipts for receipts in each if receipts is not None))
 
     def owed(self, decisions: Decisions) -> Any:
-        """The same with the other sign, and less today's cash."""
+        """Liabilities less receipts on each date, with today's cash counted as a receipt."""
         return -(self.net_receipts(decisions) + decisions.cash * self.growth.of_todays_cash)
 
     def inputs(self, decisions: Decisions) -> list[Any]:
-        """The table's, but for its final 1."""
+        """The vectors in which the loss table is linear, without its final constant 1."""
         own = [each for leg in self._each_date.places for each in leg.inputs(decisions)]
         return [self.owed(decisions), *own]
 
     def shortfalls(self, decisions: Decisions, among: slice = EVERY) -> Array:
-        """Shaped (dates after today, scenarios)."""
+        """What is missing, shaped (dates after today, scenarios)."""
         return self.table.evaluate(self._input_vector(decisions), among)
 
     def tally(self, decisions: Decisions) -> Tally:

@@ -339,7 +339,7 @@ def add_extra_due(ledger: Ledger) -> cp.Constraint:
 
 
 def shadow_price_table(ledger: Ledger, values: dict[str, Array]) -> pd.DataFrame:
-    """``values`` has those of each account, under the prefix of its columns."""
+    """Shadow prices and their zero rates. ``values`` has each account's, by column prefix."""
     times, columns = ledger.times[1:], dict[str, Array]()
     for prefix, each in values.items():
         zero_rates = np.where(each > 1e-12, each, np.nan) ** (-1 / times) - 1
@@ -348,12 +348,12 @@ def shadow_price_table(ledger: Ledger, values: dict[str, Array]) -> pd.DataFrame
 
 
 def accounts_of(ledger: Ledger) -> list[Account]:
-    """One, or of a mix the fixed and the indexed."""
+    """Its one account, or the fixed and the indexed if it has liabilities of both kinds."""
     return ledger._accounts
 
 
 def shortfalls_by_account(ledger: Ledger) -> list[cp.Expression]:
-    """Of a ledger without scenarios."""
+    """Each account's shortfall by date, leaving out whatever differs by scenario."""
     shares = shared_out(ledger._accounts, ledger._variables.decisions)
     return [account.growth.roll(account.owed(own)) for account, own in shares]
 

@@ -33,28 +33,28 @@ class UserLoss:
     @cached_property
     def expression(self) -> cp.Expression:
         """By scenario, shaped (K,). It depends on nothing that a plan does not hold."""
-        found, count = called("loss", self._function, self._ledger), len(self._ledger.scenarios)
-        if not isinstance(found, cp.Expression):
+        losses, count = called("loss", self._function, self._ledger), len(self._ledger.scenarios)
+        if not isinstance(losses, cp.Expression):
             raise InputError(
-                f"loss must return a CVXPY expression of the ledger, not {type(found).__name__}."
+                f"loss must return a CVXPY expression of the ledger, not {type(losses).__name__}."
             )
-        if found.shape not in ((count,), (count, 1)):
+        if losses.shape not in ((count,), (count, 1)):
             raise InputError(
                 f"loss must give one value for each of the ledger's {count:,} scenarios, but its "
-                f"shape is {found.shape}. Combine the dates, as in cp.max(..., axis=1), and leave "
+                f"shape is {losses.shape}. Combine the dates, as in cp.max(..., axis=1), and leave "
                 "the risk measure out."
             )
         held = {each.id for each in (*self._variables.all, self._variables.extra_due)}
-        if foreign := [each.name() for each in found.variables() if each.id not in held]:
+        if foreign := [each.name() for each in losses.variables() if each.id not in held]:
             raise InputError(
                 f"loss depends on variables that a plan does not hold ({some_of(foreign)}), so it "
                 "could not be measured on other scenarios. Write it with the ledger it is given."
             )
-        if unset := [each.name() for each in found.parameters() if each.value is None]:
+        if unset := [each.name() for each in losses.parameters() if each.value is None]:
             raise InputError(
                 f"loss has a parameter with no value ({some_of(unset)}). Set its .value."
             )
-        return found if found.ndim == 1 else found[:, 0]
+        return losses if losses.ndim == 1 else losses[:, 0]
 
     def values_at(self, decisions: Decisions) -> Array:
         if not np.isfinite(values := self._value(self.expression, decisions)).all():

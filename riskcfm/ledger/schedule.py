@@ -71,7 +71,7 @@ class Schedule:
 
     @cached_property
     def expected(self) -> Receipts:
-        """With each payment less what default is expected to take from it."""
+        """The receipts, with each payment less what default is expected to take from it."""
         return self.promised if self.case.defaults is None else self._receipts(less_defaults=True)
 
     @cached_property
@@ -106,7 +106,7 @@ class Schedule:
         return Receipts(each[:, :bonds], held, forgone)
 
     def _by_bond(self, streams: list[Payments], first: int, less_defaults: bool) -> sp.csr_array:
-        """``first`` is the place of the first stream's bond in the book."""
+        """A column by date for each stream. The first belongs to the book's bond at ``first``."""
         if not streams:
             return sp.csr_array((self.grid.times.size, 0))
         columns = np.repeat(np.arange(len(streams)), [each.times.size for each in streams])

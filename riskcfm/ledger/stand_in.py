@@ -12,7 +12,7 @@ from riskcfm.ledger.decisions import Decisions
 
 
 class StandIn(NamedTuple):
-    """Its methods take decisions as arrays or as expressions."""
+    """Where the rolled bond stands in a ledger. Decisions may be arrays or expressions."""
 
     place: int
     """Among today's bonds."""

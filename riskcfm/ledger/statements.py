@@ -145,7 +145,7 @@ def _purchases_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
 
 
 def _mean_cash_flows(account: Account, decisions: Decisions, tally: Tally) -> dict[str, Array]:
-    """Over the grid's dates, but for today's trades."""
+    """Each date's mean cash flows. Today's trades are not yet among them."""
     due, traded = account.due.mean, np.r_[0, tally.paid_out["purchases"]]
     received = account.net_receipts(decisions) + due[1:] - tally.paid_out["receipts"]
     receipts = np.r_[account.received_today, received]
@@ -169,7 +169,7 @@ def _with_least_indexed_cash(accounts: list[Account], decisions: Decisions) -> D
 
 
 def _balance_percentiles(account: Account, decisions: Decisions) -> dict[str, Array]:
-    """Columns over the dates after today."""
+    """A column for each percentile of the balance, over the dates after today."""
     chances = account.chances
     some = slice(None, None, -(-chances.size // _MOST_FOR_A_FAN))
     if not chances[some].any():
@@ -177,7 +177,7 @@ def _balance_percentiles(account: Account, decisions: Decisions) -> dict[str, Ar
     balances = -account.growth.on_their_dates(account.shortfalls(decisions, some), some)
     percentiles = partial(np.percentile, q=FAN, method="inverted_cdf")
     if np.ptp(chances):
-        found = percentiles(balances, axis=1, weights=chances[some])
+        rows = percentiles(balances, axis=1, weights=chances[some])
     else:  # Sorting is five times as fast as NumPy's selection of several ranks.
-        found = np.sort(balances).T[percentiles(np.arange(balances.shape[1]))]
-    return {f"p{percent}": row for percent, row in zip(FAN, found, strict=True)}
+        rows = np.sort(balances).T[percentiles(np.arange(balances.shape[1]))]
+    return {f"p{percent}": row for percent, row in zip(FAN, rows, strict=True)}

@@ -56,7 +56,7 @@ class Condition:
         return total == self.margin if self.exact else total >= self.margin
 
     def eased_to(self, total: float, owed: Array) -> "Condition":
-        """The condition to come as near as this total, but for rounding."""
+        """The same condition, loosened just enough for this total to meet it."""
         side, rounding = np.sign(self.margin - total), 1e-9 * self.weights @ np.abs(owed)
         return Condition(self.name, side * self.weights, "", False, side * total - rounding)
 
@@ -87,7 +87,7 @@ def of_each_account(
     """The conditions on what each account owes, with their weights set among all the accounts'."""
     if owed.size == dates:
         return conditions(owed)
-    found = []
+    of_both = []
     for number, kind in enumerate(("fixed", "indexed")):
         own, ends = (
             slice(number * dates, (number + 1) * dates),
@@ -98,8 +98,8 @@ def of_each_account(
                 name: value for name, value in vars(each).items() if isinstance(value, np.ndarray)
             }
             padded: dict = {name: np.pad(value, ends) for name, value in arrays.items()}
-            found.append(replace(each, name=f"{each.name}, {kind} part", account=own, **padded))
-    return found
+            of_both.append(replace(each, name=f"{each.name}, {kind} part", account=own, **padded))
+    return of_both
 
 
 def measures(times: Array, moments: int, keys: Array) -> list[Condition]:
@@ -143,12 +143,12 @@ def within_reach(
 ) -> list[Condition]:
     if not is_feasible(required):
         return []
-    found, plain = [], [replace(each, solved_as=None) for each in conditions]
+    eased, plain = [], [replace(each, solved_as=None) for each in conditions]
     for condition, nearest in _misses(plain, values, owed, required):
         if nearest is not None:
             notify(f"{_CANNOT} {condition.name}. They come as near as they can.")
-        found.append(condition if nearest is None else condition.eased_to(nearest, owed))
-    return found
+        eased.append(condition if nearest is None else condition.eased_to(nearest, owed))
+    return eased
 
 
 def first_unmet(

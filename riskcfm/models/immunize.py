@@ -172,7 +172,7 @@ def _solved(
     reported = of_each_account(
         lambda _: measures(dates, max(moments or 0, 2), keys), owed, dates.size
     )
-    found = Immunization(
+    immunization = Immunization(
         rate,
         moments,
         keys.tolist(),
@@ -181,7 +181,7 @@ def _solved(
         shocks=_stress_table(ledger, times, assets - owed),
     )
     table = table[table[["liabilities", "receipts", "net"]].any(axis=1)].reset_index(drop=True)
-    return replace(plan, cash_flows=table, risk=None, immunization=found)
+    return replace(plan, cash_flows=table, risk=None, immunization=immunization)
 
 
 def _in_lots(

@@ -30,13 +30,13 @@ def or_remedies(
         reason = str(error)
     brief = replace(mandate, time_limit=_SECONDS_FOR_LOTS)
     each = (_working(solve, brief, remedy) for remedy in (_selling(case, brief), *remedies))
-    if found := [words for ways in each if (words := next(ways, None))]:
-        reason += f" There is a plan if you {', or '.join(found)}."
+    if helpful := [words for ways in each if (words := next(ways, None))]:
+        reason += f" There is a plan if you {', or '.join(helpful)}."
     raise InfeasibleError(reason)
 
 
 def keeping_cash(given: GivenCarry) -> Remedy:
-    """Unlike a rolled bond, cash is bound by none of the mandate's rules."""
+    """The remedy of plain cash, which unlike a rolled bond is bound by no rule of the mandate."""
     carry = as_carry(given)
     may_help = not carry.is_kept or carry.rolled is not None
     return {"keep spare cash (--carry 0)": {"carry": 0.0}} if may_help else {}

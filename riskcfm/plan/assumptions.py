@@ -70,10 +70,10 @@ def _of_inflation(model: Any, *, is_drawn: bool) -> dict[str, str]:
 
 
 def of_credit(defaults: Defaults | None, rating: str | None) -> dict[str, str]:
-    found = {} if rating is None else {"bonds with no rating": f"taken as {rating}"}
+    facts = {} if rating is None else {"bonds with no rating": f"taken as {rating}"}
     if defaults is None:
-        return found
-    return found | {
+        return facts
+    return facts | {
         "recovery after default": f"{100 * defaults.recovery:g}% of each payment",
         "correlation of issuers": percentage(defaults.correlation),
         "hazards": "by rating" + ", times the spread ratio" * defaults.spread_risk,

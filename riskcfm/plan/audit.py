@@ -108,7 +108,7 @@ def _of_matching(plan: Plan, count: Recount) -> Iterator[str]:
 
 
 def _of_hedging(plan: Plan, count: Recount) -> Iterator[str]:
-    """Its risk was measured from its own losses, in the scenarios solved."""
+    """Where a hedge breaks its limits. Its risk is taken as measured on the scenarios solved."""
     risk, terms = plan.risk, plan.terms
     assert risk is not None
     assert terms is not None

@@ -45,7 +45,7 @@ def _row(name: str, held: list[tuple[Obligor, float]]) -> tuple:
 
 
 def corporate_share(portfolio: Portfolio) -> float:
-    """Of the bonds and cash after trading."""
+    """The share of the bonds and cash, after trading, that is in companies' bonds."""
     is_corporate = np.array([each.is_corporate for each in book_of(portfolio.case).obligors])
     if not is_corporate.any():
         return 0.0
@@ -64,7 +64,7 @@ def _mean(ratios: Array, values: Array) -> float | None:
 
 
 def tail_table(case: Case, losses: Array) -> pd.DataFrame:
-    """``losses`` are what each bond's default adds to the CVaR."""
+    """The tail losses by issuer, from the ``losses`` that each bond's default adds to the CVaR."""
     by_issuer = pd.Series(losses).groupby([each.issuer for each in book_of(case).obligors]).sum()
     by_issuer = by_issuer[by_issuer > 0].sort_values(ascending=False, kind="stable")
     columns = {"loss": by_issuer.to_numpy(), "share": by_issuer.to_numpy() / (by_issuer.sum() or 1)}

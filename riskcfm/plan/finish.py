@@ -21,7 +21,7 @@ _HIGH_SPREAD = 1.25
 
 
 def finish(plan: Plan, budget: float | None = None) -> Plan:
-    """A hedge knows its own ``budget``."""
+    """Audit and value a plan, and give its notices. A hedge's ``budget`` is among its terms."""
     case = plan.case
     curve = valued_on(plan)
     audit(plan, curve, budget if plan.terms is None else plan.terms.budget)

@@ -313,7 +313,7 @@ def is_the_ladder(plan: Plan) -> bool:
 
 
 def ladder_costs_less(plan: Plan) -> bool:
-    """By more than rounding."""
+    """Whether the riskless ladder costs less than the plan, by more than rounding."""
     size = max(abs(plan.cost), plan.market_value or 0)
     if plan.riskless_cost is None or is_the_ladder(plan):
         return False

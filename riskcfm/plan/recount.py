@@ -84,7 +84,7 @@ class Recount:
         return list(zip(self._due, self._received - self._due, strict=True))
 
     def balances_by_account(self) -> list[Array]:
-        """After each date but today. Without carry, it is that date's own surplus."""
+        """Each account's balance after each later date. With no carry, it is the date's surplus."""
         indexed = self._plan.indexed_cash or 0.0
         cash = self._plan.cash - indexed, indexed
         return list(map(self._balances, cash, self._received - self._due))

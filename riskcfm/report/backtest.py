@@ -70,7 +70,7 @@ def _strategy_facts(options: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _shown(result: Backtest) -> pd.DataFrame:
-    """Columns that say nothing are left to the files."""
+    """The table of starts, without the columns that are empty or all 0."""
     starts = result.starts
     quiet = ["turnover", "locked_in", "failed_revisions"]
     return starts.drop(

@@ -127,10 +127,10 @@ def _risks(sheet: BalanceSheet) -> dict[str, str]:
 def _risk_table(sheet: BalanceSheet) -> pd.DataFrame:
     if (risk := sheet.risk) is None:
         return pd.DataFrame()
-    found = [(getattr(risk, name), *risk.intervals[name]) for name in ("var", "cvar")]
+    estimates = [(getattr(risk, name), *risk.intervals[name]) for name in ("var", "cvar")]
     ends = [f"{100 * risk.confidence:g}% interval from", "to"]
     columns = {
-        name: [amount(each[place], sheet.present_value) for each in found]
+        name: [amount(each[place], sheet.present_value) for each in estimates]
         for place, name in enumerate(["estimate", *ends])
     }
     return of_figures({"measure": [f"{n} at {risk.alpha:g}" for n in ("VaR", "CVaR")], **columns})

@@ -62,7 +62,7 @@ def summary_of(result: Comparison) -> Summary:
 
 
 def is_across_dates(result: Comparison) -> bool:
-    """Or else, on one date, whether anything but trades set the two apart."""
+    """Whether time has passed between the two, or anything but trades sets them apart."""
     parts = result.surplus or {}
     others = sum(abs(part) for name, part in parts.items() if name != "trades")
     scale = result.figures["new"].abs().max()

@@ -37,7 +37,7 @@ def advice(plan: Plan) -> list[str]:
 
 
 def tables(plan: Plan) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
-    """Those for the terminal, and the long ones."""
+    """The tables of issuers and limits: those for the terminal, and then the long ones."""
     shown = {} if plan.limits is None else {LIMITS: plan.limits}
     if (every := exposures_with_tail(plan)) is None:
         return shown, {}
@@ -73,15 +73,15 @@ def notes(plan: Plan) -> dict[str, str]:
     gain = {"cost": "fall in cost", "cvar": "fall in CVaR", "bpoe": "fall in bPOE"}[minimized]
     if plan.scale is not None:
         gain = "rise in the multiple funded"
-    found = {LIMITS: f"The saving is the {gain} if that limit alone were one point higher."}
+    by_table = {LIMITS: f"The saving is the {gain} if that limit alone were one point higher."}
     if plan.tail_losses is not None or (
         plan.validation and plan.validation.tail_losses is not None
     ):
-        found[EXPOSURES] = (
+        by_table[EXPOSURES] = (
             "An issuer's tail loss is what its default adds to the CVaR. Its share of the CVaR is "
             "its share of those losses."
         )
-    return found
+    return by_table
 
 
 def largest(plan: Plan) -> dict[str, object]:
@@ -89,8 +89,10 @@ def largest(plan: Plan) -> dict[str, object]:
     table = plan.exposures
     if table is None or (risky := table[table["rating"] != "riskless"]).empty:
         return {}
-    found = {"issuer": risky["issuer"].iloc[0], "share": risky["share"].iloc[0]}
-    return found | ({} if plan.spread_ratio is None else {"plan's_spread_ratio": plan.spread_ratio})
+    columns = {"issuer": risky["issuer"].iloc[0], "share": risky["share"].iloc[0]}
+    return columns | (
+        {} if plan.spread_ratio is None else {"plan's_spread_ratio": plan.spread_ratio}
+    )
 
 
 def spread_fact(plan: Plan) -> dict[str, str]:

@@ -60,12 +60,12 @@ def _held_in(traced: Frontier) -> list[str]:
 
 
 def _is_fresh(traced: Frontier) -> bool:
-    """A sweep's columns are the user's, and have no intervals."""
+    """Whether risks were measured on fresh scenarios. A sweep's columns do not count."""
     return traced.kind != "sweep" and traced.table.filter(like="fresh_").notna().any(axis=None)
 
 
 def _points(traced: Frontier, *columns: str) -> pd.DataFrame:
-    """In the order of what is varied."""
+    """The table, sorted by what is varied. The ``columns`` must be ones that can be drawn."""
     numbers = traced.table.select_dtypes("number").columns
     if unknown := [each for each in columns if each not in numbers]:
         known = [*map(str, numbers), *_held_in(traced)]

@@ -69,7 +69,7 @@ def of_figures(columns: Mapping[str, list[Any]]) -> pd.DataFrame:
 
 
 def without_files(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The same content under another name is the same result."""
+    """The options without their files' names, so that the same content gives the same JSON."""
     return {name: value for name, value in options.items() if name != "files"}
 
 

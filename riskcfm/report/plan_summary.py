@@ -182,8 +182,8 @@ def _exposed(plan: Plan) -> dict[str, tuple[str, str]]:
 def _between(plan: Plan) -> dict[str, tuple[str, str]]:
     """The cost, between the least that it could fairly be and the most that it need be."""
     value = plan.present_value
-    found = {VALUE: value, "Cost": plan.cost, LADDER: plan.riskless_cost}
-    amounts = {name: each for name, each in found.items() if each is not None}
+    figures = {VALUE: value, "Cost": plan.cost, LADDER: plan.riskless_cost}
+    amounts = {name: each for name, each in figures.items() if each is not None}
 
     def remark(name: str) -> str:
         if name == VALUE:

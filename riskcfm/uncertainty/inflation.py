@@ -128,7 +128,7 @@ class IndexPaths(NamedTuple):
         return self._replace(logs=self.logs[:, paths])
 
     def _logs_at(self, times: Array) -> Array:
-        """The last period's rate goes on."""
+        """The logarithm of the index. Past its last time, the last period's rate goes on."""
         right = np.searchsorted(self.times, times).clip(1, self.times.size - 1)
         share = (times - self.times[right - 1]) / np.diff(self.times)[right - 1]
         return self.logs[right - 1] + share[:, None] * (self.logs[right] - self.logs[right - 1])

@@ -47,8 +47,8 @@ def with_liabilities(
     """``due`` is what is expected at each of the ``times``, of which the first is today."""
     shape = len(scenarios), scenarios.times.size
     with running_users_code("liability_model failed"):
-        found = model(scenarios, whole_seed(seed, "liabilities"))
-    multiples = checks.finite_array("What liability_model returns", found)
+        returned = model(scenarios, whole_seed(seed, "liabilities"))
+    multiples = checks.finite_array("What liability_model returns", returned)
     if multiples.shape != shape or multiples.min() < 0:
         raise InputError(
             f"liability_model must return multiples of at least 0, shaped (scenarios, times): "

@@ -28,7 +28,7 @@ class Shift:
     share_by_year: dict[float, float]
 
     def at(self, times: Array) -> Array:
-        """Fractions, shaped (times, tenors)."""
+        """The shifts in rates, as fractions shaped (times, tenors)."""
         shares = np.interp(times, list(self.share_by_year), list(self.share_by_year.values()))
         return np.outer(shares * (times > 0), np.interp(_TENORS, _KEY_TENORS, self.points)) / 100
 

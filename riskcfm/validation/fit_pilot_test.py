@@ -28,7 +28,7 @@ _OVERSHOOT, _OVERSHOOT_OF_MANY = 0.1, 0.4
 
 @dataclass(frozen=True)
 class Trial(Generic[Decision, Sample]):
-    """A model's side of the method."""
+    """What the method needs from a model: how to refit a decision, and how to measure one."""
 
     refit: Callable[[Array], Decision]
     """The decision whose CVaRs are so far below the threshold, on the scenarios solved."""
@@ -82,8 +82,8 @@ def fit_pilot_test(
 
         sample = trial.follow(decision, 2 * attempt + 1)
         tested = trial.losses(sample)
-        found, thresholds = np.broadcast_arrays(bounds(tested, strictness), trial.threshold)
-        worst, threshold = (each[np.argmax(found - thresholds)] for each in (found, thresholds))
+        uppers, thresholds = np.broadcast_arrays(bounds(tested, strictness), trial.threshold)
+        worst, threshold = (each[np.argmax(uppers - thresholds)] for each in (uppers, thresholds))
         if worst <= threshold and all(each.can_bound(trial.alpha) for each in tested):
             return Passed(decision, sample, margins, attempt, strictness)
     tries = "its one try" if len(shares) == 1 else f"{len(shares)} tries"

@@ -36,7 +36,7 @@ _CHUNK_FLOATS = 2_500_000
 _BYTES_A_SCENARIO = 100
 
 
-class Reach(NamedTuple):
+class UndrawnLosses(NamedTuple):
     """How large a loss could be that no scenario shows. What does not apply is minus infinity."""
 
     one_default: float
@@ -58,11 +58,11 @@ class Sample(NamedTuple):
     """With defaults, what each bond's default adds to the CVaR."""
     defaulted: int = 0
     """In how many scenarios a bond of the plan's defaults."""
-    reach: Reach | None = None
+    undrawn: UndrawnLosses | None = None
 
     def with_unseen(self, alpha: float) -> Losses:
-        assert self.reach is not None
-        one, every, far_move, is_known = self.reach
+        assert self.undrawn is not None
+        one, every, far_move, is_known = self.undrawn
         seen = Losses(self.losses)
         var, carrying = seen.var(alpha), seen.carrying(alpha)
         # The more defaults are seen in the tail, the better they show how many come together.
@@ -109,11 +109,11 @@ def on_fresh_scenarios(
 
 
 def _joined(chunks: Sequence[Sample], sizes: list[int]) -> Sample:
-    losses, short, worst, lost, defaulted, reach = zip(*chunks, strict=True)
+    losses, short, worst, lost, defaulted, undrawn = zip(*chunks, strict=True)
     # Each chunk is large enough to stand for the whole tail.
     mean = None if lost[0] is None else np.average(lost, 0, sizes)
     by_date = np.sum(short, axis=0), np.sum(worst, axis=0)
-    return Sample(np.concatenate(losses), *by_date, mean, sum(defaulted), reach[0])
+    return Sample(np.concatenate(losses), *by_date, mean, sum(defaulted), undrawn[0])
 
 
 def followers_of(plans: Sequence[Plan], loss: LossFunction | None) -> list["Follower"]:
@@ -136,7 +136,7 @@ def meet_drawn(
 
 
 def meet_all(followers: list["Follower"], scenarios: Scenarios, *, probe: bool) -> list[Sample]:
-    """With ``probe``, also find each plan's ``Reach``. One chunk is enough for that."""
+    """With ``probe``, also find each plan's ``UndrawnLosses``. One chunk is enough for that."""
     priced = followers[0].priced(scenarios)
     return [each.meet(scenarios, priced, probe=probe) for each in followers]
 
@@ -204,7 +204,7 @@ class Follower:
             worst = account.worst_dates(shortfalls)
             lost = account.tail_losses(self.decisions, worst, losses, self.alpha)
             issuers, struck = account.defaults.exposure(self.decisions, losses.size)
-        reach = None
+        undrawn = None
         if probe:
             rounding = self.tolerance if self.loss is None else short_above
             far_move = _far_move(shortfalls[:, ~struck] if issuers else shortfalls, rounding)
@@ -216,9 +216,11 @@ class Follower:
                 if self.loss is None:
                     raise
                 in_default, is_known = (-np.inf, -np.inf), False
-            reach = Reach(*in_default, far_move if self.loss is None else -np.inf, is_known)
+            undrawn = UndrawnLosses(
+                *in_default, far_move if self.loss is None else -np.inf, is_known
+            )
         by_date = _by_date(account, shortfalls, short_above)
-        return Sample(losses, *by_date, lost, int(struck.sum()), reach)
+        return Sample(losses, *by_date, lost, int(struck.sum()), undrawn)
 
     def _in_default(
         self, scenarios: Scenarios, worst: int, issuers: list[str]

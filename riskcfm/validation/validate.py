@@ -196,7 +196,7 @@ def on_unseen(
 def require_fit_for(
     plan: Plan, scenarios: int | Scenarios, loss: LossFunction | None = None
 ) -> None:
-    """A second set must hold whatever the first had that the case does not."""
+    """Refuse fresh scenarios that lack something which the plan's own scenarios had."""
     terms = plan.terms
     assert terms is not None
     if not isinstance(scenarios, Scenarios):
@@ -219,7 +219,7 @@ def require_fit_for(
 
 
 def _require_its_own_model(plan: Plan, terms: Terms) -> None:
-    """The case's model must not speak for scenarios that were not its own."""
+    """Refuse to draw from the case's model if it cannot draw what the plan was fitted on."""
     if terms.has_own_liabilities:
         raise InputError(
             "This plan's liabilities differ by scenario, and the rate model cannot draw them. "

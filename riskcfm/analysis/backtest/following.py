@@ -121,7 +121,7 @@ class _Manager:
         return Fund([_named(each, times[self._since]) for each in fund.positions], fund.cash)
 
     def _case(self, step: int, fund: Fund) -> Case:
-        """That day's liability is paid first, so the fund's cash may be negative."""
+        """The case on this step. That day's liability is paid first, so cash may be negative."""
         times, rules, later = self._start.times, self._rules, np.flatnonzero(self._due)
         later = later[later > step]
         due = Liabilities(times[later] - times[step], self._due[later])
@@ -191,7 +191,7 @@ class _Manager:
         self._trades += [(*when, _name(id, when[1]), *rest) for id, *rest in bought]
 
     def _count_overdrafts(self, step: int) -> None:
-        """Those of the plan in force, before this step."""
+        """Keep the worst overdraft that the plan in force had before this step."""
         times, grid = np.r_[self._start.times, np.inf], self._in_force.filled.case.grid
         is_past = grid.times < times[step] - times[self._since] - SAME_TIME
         self._shortfall = float(self._in_force.overdrafts[is_past].max(initial=self._shortfall))

@@ -51,7 +51,7 @@ class Settings:
 
 
 def _hedge(case: Case, settings: Settings) -> Plan:
-    """It is ``hedge`` without the benchmarks, which no backtest shows."""
+    """Solve the sample problem as ``hedge`` does, without the stresses that no backtest shows."""
     options = {"alpha": settings.alpha, "seed": settings.seed, "buy_every": settings.buy_every}
     options["carry"] = AUTO if settings.carry is None else settings.carry.given
     if case.fund is not None:  # Whether a fund switches to the ladder is its manager's choice.

@@ -67,7 +67,7 @@ class DefaultLosses(Leg):
 
     @property
     def parts(self) -> Sequence[Part]:  # type: ignore[override]
-        """A payment that inflation has shrunk is a smaller loss."""
+        """The losses by default. In real terms, a nominal payment's loss is deflated."""
         if self._worth is None:
             return [self]
         linked = np.array(list(map(self._book.follows_prices, self._book.bonds)))
@@ -106,7 +106,7 @@ class DefaultLosses(Leg):
         size, is_after = leader.size * self._count, 1 - np.tri(self._count)
         weights: Array = np.bincount(group * self._count + cells.piece, cells.weight, size)
         weights = weights.reshape(-1, self._count)
-        row, scenario, found = cells.row[leader], cells.scenario[leader], []
+        row, scenario, blocks = cells.row[leader], cells.scenario[leader], []
         for debtor in self._owing(wanted & bool(size)):
             first = debtor.first_cut[scenario]
             hit, used = np.flatnonzero(first < debtor.date.size), wanted[debtor.bonds]
@@ -118,31 +118,31 @@ class DefaultLosses(Leg):
             rows = row[hit]
             if cells.height == 1:
                 rows, values = rows[:1], values.sum(axis=0, keepdims=True)[: hit.size]
-            found.append((rows, debtor.bonds[used], values))
-        return self._matrix(found, cells.height, wanted.size)
+            blocks.append((rows, debtor.bonds[used], values))
+        return self._matrix(blocks, cells.height, wanted.size)
 
     def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
         if totals.differ_by_piece:
             return self.rows(totals.cells(), wanted)
-        dates, found = np.arange(self._count), []
+        dates, blocks = np.arange(self._count), []
         for debtor in self._owing(wanted):
             payments, used = debtor.date.size, wanted[debtor.bonds]
             first = np.bincount(debtor.first_cut[totals.scenarios], totals.weights, payments + 1)
             on_date = np.bincount(debtor.date, first[:-1], self._count)
             values = (np.cumsum(on_date) - on_date)[:, None] * debtor.by_date[:, used]
             values += ((dates[:, None] == debtor.date) * first[:-1]) @ debtor.rest_of_date[:, used]
-            found.append((dates, debtor.bonds[used], values))
-        return totals.mix @ self._matrix(found, self._count, wanted.size)
+            blocks.append((dates, debtor.bonds[used], values))
+        return totals.mix @ self._matrix(blocks, self._count, wanted.size)
 
     def _matrix(
-        self, found: list[tuple[Indices, Indices, Array]], height: int, width: int
+        self, blocks: list[tuple[Indices, Indices, Array]], height: int, width: int
     ) -> sp.csr_array:
-        """Each block is some rows by some bonds."""
-        if not found:
+        """One sparse matrix from blocks, each of which gives values for some rows and bonds."""
+        if not blocks:
             return sp.csr_array((height, width))
-        rows = np.concatenate([rows.repeat(bonds.size) for rows, bonds, _ in found])
-        columns = np.concatenate([np.tile(bonds, rows.size) for rows, bonds, _ in found])
-        values = np.concatenate([values.ravel() for _, _, values in found])
+        rows = np.concatenate([rows.repeat(bonds.size) for rows, bonds, _ in blocks])
+        columns = np.concatenate([np.tile(bonds, rows.size) for rows, bonds, _ in blocks])
+        values = np.concatenate([values.ravel() for _, _, values in blocks])
         kept = values != 0
         places = rows[kept], columns[kept]
         return sp.csr_array((values[kept], places), (height, width))

@@ -45,7 +45,7 @@ class Owed(Leg):
         self.parts = [Trades(PriceArray(self.surprises[:, :, None]), 1, 0, (self.width, 1))]
 
     def _of_each_scenario(self, schedule: Schedule, scenarios: Scenarios, due: Array) -> Array:
-        """Shaped (dates, scenarios). It also sets what is ``expected``."""
+        """The amounts due, shaped (dates, scenarios). This also sets ``expected``."""
         by_date = schedule.grid.due(scenarios.times + NEAR, due.T)
         if np.ptp(by_date[0]) > 0:
             raise InputError("The liability due today must be the same in every scenario.")

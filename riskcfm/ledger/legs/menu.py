@@ -45,7 +45,7 @@ class BoughtLater(Leg):
 
 
 def _menu_prices(schedule: Schedule, scenarios: Scenarios) -> Prices:
-    """Per unit of face, on every date but the first and the last."""
+    """The menu's prices for a unit of face, on every date but the first and the last."""
     times, (dates, bonds) = schedule.grid.times[1:-1], schedule.later_shape
     if scenarios.prices is None:
         terms, amounts = schedule.menu_payments

@@ -27,7 +27,7 @@ class Trades:
         return slice(self.first_date, self.first_date + self.shape[0])
 
     def of(self, inputs: Array) -> Array:
-        """Something with an entry for each input, by date and bond."""
+        """Reshape a vector that has an entry for each input into dates by bonds."""
         return inputs.reshape(self.shape)
 
     def is_traded(self, wanted: Mask) -> Mask:

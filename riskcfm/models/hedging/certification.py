@@ -162,7 +162,7 @@ def _certified(
 
 
 def _sample_sizes(posed: HedgeProblem, fresh: int | None) -> tuple[int, int, int]:
-    """To fit on, to test on, and the most to test on if few carry the tail."""
+    """How many scenarios to fit on, to test on, and at most to test on if few carry the tail."""
     alpha, dates = posed.alpha, posed.case.grid.times.size
     fitted = min(_FIT_TAIL / (1 - alpha), _FIT_FLOATS / dates) * (
         _SLOW_FIT if posed.rebalance else 1

@@ -104,7 +104,7 @@ def refuse_options(function: str, given: dict[str, Any], *names: str) -> None:
 
 
 def _with_a_model(case: Case, own: Scenarios | None) -> Case:
-    """A user's scenarios need one only if they are of the short rate."""
+    """The case with the default model, if it needs one. A user's own curves or prices do not."""
     curve = real_curve_of(case)
     if case.model is not None or curve is None or (own is not None and own.short_rates is None):
         return case
@@ -128,7 +128,7 @@ def _usual_carry(case: Case, own: Scenarios | None) -> GivenCarry:
 
 
 def _require_on_sale(rolled: RolledBond, case: Case) -> None:
-    """A menu of the user's own says what will be on sale, whatever is today."""
+    """Refuse a rolled term that is longer than both today's bonds and the menu's."""
     on_the_menu = max((bond.tenor for bond in case.menu), default=0)
     if riskless_on_offer(case) and rolled.years > max(on_the_menu, longest_tenor(case)):
         raise InputError(

@@ -46,7 +46,7 @@ def limits_on(ledger: Ledger, limits: Mapping[str, float], spread: float | None)
     cash = ledger.cash if variables_of(ledger).stand_in is None else 0
     if kept.size:
         faces = cp.hstack([faces, ledger.held_faces - ledger.sales])
-    found = []
+    stated = []
     for key, share in limits.items():
         members = _members(key, obligors, limits)
         if not members:
@@ -61,8 +61,8 @@ def limits_on(ledger: Ledger, limits: Mapping[str, float], spread: float | None)
         whole = prices @ faces + cash
         within = [values <= most * total, total <= whole]
         cheapest = np.array([prices[each].min() for each in members.values()])
-        found.append(Limit(key, most, list(members), values, cheapest, whole, within))
-    return found
+        stated.append(Limit(key, most, list(members), values, cheapest, whole, within))
+    return stated
 
 
 def limit_table(

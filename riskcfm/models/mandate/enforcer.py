@@ -108,7 +108,7 @@ class Enforcer:
         """Leave orders in the ledger that a dealer can fill. See ``WholeLots.choose``."""
         value, bound = self._optimum
         if self._lots is not None:
-            found = self._lots.choose(solved, bound, [*constraints_of(self.rules), *firm], budget)
+            lots = self._lots.choose(solved, bound, [*constraints_of(self.rules), *firm], budget)
         elif solved.is_mixed_integer():
             return self._of_own_integers(is_a_cost=budget is None)
         elif bound < value:
@@ -121,10 +121,10 @@ class Enforcer:
         elif not self._mandate.dealer_sizes:
             return None
         elif budget is None:
-            found = Lots(value, 0.0, optimal=True)
+            lots = Lots(value, 0.0, optimal=True)
         else:
-            found = Lots(float(np.array(self._ledger.cost.value)), risk_without_lots=value)
-        return self._with_cost_of_sizes(found, solved)
+            lots = Lots(float(np.array(self._ledger.cost.value)), risk_without_lots=value)
+        return self._with_cost_of_sizes(lots, solved)
 
     def _of_own_integers(self, *, is_a_cost: bool) -> Lots:
         """How near the best a search came, when the user's constraints have integer variables."""
@@ -138,16 +138,16 @@ class Enforcer:
             )
         return Lots(gap=gap, optimal=bound == value)
 
-    def _with_cost_of_sizes(self, found: Lots, solved: cp.Problem) -> Lots:
+    def _with_cost_of_sizes(self, lots: Lots, solved: cp.Problem) -> Lots:
         """What a plan in any amounts would be, were there no end to what is on offer."""
         sizes = {each.id for rule in self.rules if rule.name == SIZES for each in rule.constraints}
         if not sizes:
-            return found
+            return lots
         others = [each for each in solved.constraints if each.id not in sizes]
         with restored(solved.variables()):
             best = self.optimum(cp.Problem(solved.objective, others))
-            found = replace(found, cost_without_lots=float(np.array(self._ledger.cost.value)))
-        return found if found.risk_without_lots is None else replace(found, risk_without_lots=best)
+            lots = replace(lots, cost_without_lots=float(np.array(self._ledger.cost.value)))
+        return lots if lots.risk_without_lots is None else replace(lots, risk_without_lots=best)
 
     def with_mandate(self, plan: Plan, model: str, lots: Lots | None) -> Plan:
         """The plan, with what made it and under which rules."""

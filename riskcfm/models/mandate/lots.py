@@ -37,7 +37,7 @@ class _Candidate(NamedTuple):
 
 
 def gap_in_cost(ledger: Ledger, bound: float) -> float:
-    """A fund's cost may be near 0, so its gap is a share of all that it spends."""
+    """How far the cost is above the bound, as a share of all that the plan spends."""
     cost, proceeds = (
         float(np.array(ledger.cost.value)),
         ledger.bids @ variables_of(ledger).read().sales,
@@ -122,8 +122,8 @@ class WholeLots:
         try:
             if self._is_a_hedge:
                 with suppress(InfeasibleError, SolverError):
-                    for found, _ in self._search(*self._paying_as_much(relaxed, firm, budget)):
-                        yield found
+                    for orders, _ in self._search(*self._paying_as_much(relaxed, firm, budget)):
+                        yield orders
             is_small = faces.size <= _MOST_BONDS and len(ledger.due) <= _MOST_SCENARIOS
             if is_small or not self._is_a_hedge or self._best.solution is None:
                 yield from self._by_whole_search(solved)
@@ -139,9 +139,9 @@ class WholeLots:
 
     def _by_whole_search(self, solved: cp.Problem) -> Iterator[Array]:
         try:
-            for found, bound in self._search(solved.objective, solved.constraints):
+            for orders, bound in self._search(solved.objective, solved.constraints):
                 self._bound = max(self._bound, bound)
-                yield found
+                yield orders
         except InfeasibleError:
             raise InfeasibleError(
                 "A plan exists in any amounts, but none in {}. {}.".format(*self._words)
@@ -191,9 +191,9 @@ class WholeLots:
         seconds = self._time_limit if self._is_a_hedge and self._best.solution else None
         try:
             value = solve(problem, time_limit=seconds, progress=self._progress)
-            found = self._variables.read()
-            exact = np.clip(self._orders.of(found), least, most)
-            self._variables.write(self._orders.put_in(found, exact))
+            decisions = self._variables.read()
+            exact = np.clip(self._orders.of(decisions), least, most)
+            self._variables.write(self._orders.put_in(decisions, exact))
             return _Candidate(value, values_of(problem.variables()))
         except (InfeasibleError, SolverError):
             return _Candidate(math.inf, None)

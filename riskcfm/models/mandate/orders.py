@@ -68,7 +68,7 @@ class Orders:
         return np.where(is_up & (up <= self.sizes), up, down)
 
     def around(self, faces: Array) -> tuple[Array, Array]:
-        """The least and the most of each order that these fillable faces leave open."""
+        """The bounds within which each order can move from these faces and still be filled."""
         if self.lot is not None:
             return faces, faces
         is_open = (faces > 0) | (self._least == 0)
@@ -79,7 +79,7 @@ class Orders:
 
     def fillable(self, near: Array, *, in_lots: bool) -> list[cp.Constraint]:
         """Constraints with integer variables. ``near`` are the best faces in any amounts."""
-        found, size = [], self.faces.size
+        constraints, size = [], self.faces.size
         ample = _AMPLE * (np.abs(self._ledger.liabilities).sum() + near.sum()) + (self.lot or 0)
         most = np.minimum(np.minimum(self.sizes, self._whole), ample + self._least)
         if self.lot is not None and in_lots:
@@ -87,19 +87,19 @@ class Orders:
             odd = np.flatnonzero(self._is_a_sale & (self._in_lots(most, np.floor) < most))
             if odd.size:
                 whole = cp.multiply(self._whole[odd], cp.Variable(odd.size, boolean=True))
-                found.append(lots[odd] >= 0)
+                constraints.append(lots[odd] >= 0)
                 lots = lots + sp.eye_array(size, format="csc")[:, odd] @ whole
-            found.append(self.faces == lots)
+            constraints.append(self.faces == lots)
         bonds, positions = self._either_way
         is_switched: Mask = self._least > ((self.lot or 0) if in_lots else 0)
         is_switched[bonds] = is_switched[positions] = True
         if (switched := np.flatnonzero(is_switched)).size:
             is_on, place = cp.Variable(switched.size, boolean=True), np.cumsum(is_switched) - 1
-            found.append(self.faces[switched] <= cp.multiply(most[switched], is_on))
-            found.append(self.faces[switched] >= cp.multiply(self._least[switched], is_on))
+            constraints.append(self.faces[switched] <= cp.multiply(most[switched], is_on))
+            constraints.append(self.faces[switched] >= cp.multiply(self._least[switched], is_on))
             if bonds.size:  # Buying and selling one bond would get round the lots.
-                found.append(is_on[place[bonds]] + is_on[place[positions]] <= 1)
-        return found
+                constraints.append(is_on[place[bonds]] + is_on[place[positions]] <= 1)
+        return constraints
 
     @property
     def _either_way(self) -> tuple[Array, Array]:

@@ -55,7 +55,7 @@ def turnover(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
 
 
 def sizes_on_offer(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
-    """The least pieces need a search, as lots do."""
+    """No order is above its quote's size. The least pieces are left to the search for lots."""
     if mandate.dealer_sizes:
         orders = Orders(ledger, mandate)
         if (limited := np.flatnonzero(np.isfinite(orders.sizes))).size:
@@ -70,8 +70,8 @@ def concentration(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
 
 
 def own_constraints(mandate: Mandate, ledger: Ledger) -> Iterator[Rule]:
-    if found := constraints_on(ledger, mandate.constraints):
-        yield Rule(OWN, "Loosen your constraints.", found)
+    if constraints := constraints_on(ledger, mandate.constraints):
+        yield Rule(OWN, "Loosen your constraints.", constraints)
 
 
 RULES = [cap, turnover, sizes_on_offer, concentration, own_constraints]

@@ -18,7 +18,7 @@ _TIED = 1e-9
 
 
 def bundles_by_year(bundles: Bundles, years: int) -> list[int]:
-    """The most bundles in each year, from today's one."""
+    """The most bundles that each year may have. Today has one."""
     if np.ndim(bundles) == 0:
         return [1] + [checks.count("bundles", bundles)] * (years - 1)
     counts = [checks.count("Each of bundles", each) for each in bundles]  # type: ignore[union-attr]
@@ -52,8 +52,11 @@ def assign_bundles(scores: Array, tops: list[Array]) -> Indices:
 def users_scores(group_by: GroupBy, paths: PensionPaths, first: Any) -> Array:
     """Shaped (paths, years). A column for the horizon, when nothing is decided, is dropped."""
     with running_users_code(f"group_by ({name_of(group_by)}) failed"):
-        found = group_by(paths, first)
-    scores, shape = checks.finite_array("What group_by returns", found), (len(paths), paths.years)
+        returned = group_by(paths, first)
+    scores, shape = (
+        checks.finite_array("What group_by returns", returned),
+        (len(paths), paths.years),
+    )
     if scores.shape not in (shape, paths.wages.shape):
         raise InputError(
             f"group_by must return a score for each path at the start of each year, shaped "

@@ -183,11 +183,11 @@ class PensionLedger:
         positions = pd.DataFrame(
             np.array(self.positions.value) + 0.0, columns=list(self.paths.assets)
         )
-        found = Policy(
+        policy = Policy(
             self.rules, pd.DataFrame(decisions), positions, start_of(self.paths), self._reference
         )
-        found = replace(found, group_by=self._group_by)
-        return replace(found, solved=found.apply(self.paths).performance)
+        policy = replace(policy, group_by=self._group_by)
+        return replace(policy, solved=policy.apply(self.paths).performance)
 
     def funding_gap(self, year: int, ratio: float, among: Indices | None = None) -> cp.Expression:
         """``ratio`` times the liabilities less the assets in ``year``, on the paths ``among``."""

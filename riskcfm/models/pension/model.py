@@ -75,7 +75,7 @@ def pension(
 
 
 class Planner:
-    """``ledger`` and ``value`` are those of the policy that it gave last."""
+    """Solves for policies. ``ledger`` and ``value`` belong to the one that it gave last."""
 
     def __init__(
         self,

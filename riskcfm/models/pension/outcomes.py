@@ -61,12 +61,12 @@ class Outcomes(NamedTuple):
     charges: Array
 
     def gaps_by_node(self, years: Array) -> list[Array]:
-        """``years`` has an entry for each bundle of each year."""
-        found = []
+        """The funding gaps in each bundle of each year. ``years`` gives each bundle's year."""
+        by_node = []
         for year, count in enumerate(np.bincount(years)):
             gaps, bundles = self.gaps[:, year].copy(), self.bundles[:, year].copy()
-            found += [gaps[bundles == bundle] for bundle in range(count)]
-        return found
+            by_node += [gaps[bundles == bundle] for bundle in range(count)]
+        return by_node
 
     def performance(self, rules: PensionRules, confidence: float | None = None) -> Performance:
         """With a ``confidence``, the paths are taken as fresh, and CVaR gets its bounds."""

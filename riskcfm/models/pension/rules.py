@@ -62,19 +62,19 @@ class PensionRules:
     fixed_value: bool = False
 
     def __post_init__(self) -> None:
-        found: dict[str, Any] = {
+        numbers: dict[str, Any] = {
             "alpha": checks.level("alpha", self.alpha),
             "threshold": _checked_by_year("threshold", self.threshold),
             "discount_rate": checks.rate("discount_rate", self.discount_rate),
             "min_rate": checks.number("min_rate", self.min_rate),
         }
-        found["max_rate"] = checks.number("max_rate", self.max_rate, at_least=found["min_rate"])
+        numbers["max_rate"] = checks.number("max_rate", self.max_rate, at_least=numbers["min_rate"])
         for name in ("funding_ratio", "final_funding_ratio", "loan_penalty", "shortfall_penalty"):
-            found[name] = checks.number(name, getattr(self, name), at_least=0)
+            numbers[name] = checks.number(name, getattr(self, name), at_least=0)
         for name, least in (("max_rate_change", 0), ("cash_floor", None)):
             if (value := getattr(self, name)) is not None:
-                found[name] = checks.number(name, value, at_least=least)
-        vars(self).update(found)
+                numbers[name] = checks.number(name, value, at_least=least)
+        vars(self).update(numbers)
         for name in ("caps", "min_positions", "max_positions"):
             if not isinstance(given := getattr(self, name), Mapping):
                 raise InputError(f'{name} must be a mapping by asset, such as {{"bonds": 0.6}}.')
@@ -118,7 +118,7 @@ def _checked_by_year(name: str, given: Any) -> ByYear:
 
 
 def by_year(name: str, given: Any, years: int, *, dimensions: int = 0) -> Array:
-    """With a row for each year. One year's has these ``dimensions``."""
+    """The value with a row for each year. One year's value has this many ``dimensions``."""
     if np.ndim(given) > dimensions and len(given) != years:
         raise InputError(
             f"{name} is given for {len(given)} years, but the paths have {years}. Give one "
