@@ -27,7 +27,7 @@ from .io.bonds.held import read_held as read_held
 from .io.bonds.offered import read_bonds as read_bonds
 from .io.curves.band import read_band as read_band
 from .io.curves.curve import read_curve as read_curve
-from .io.curves.history import read_history as read_history
+from .io.curves.curve import read_history as read_history
 from .io.defaults import read_defaults as read_defaults
 from .io.format import TableFormat as TableFormat
 from .io.liabilities import read_liabilities as read_liabilities

@@ -9,8 +9,14 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import capacity, checks
-from riskcfm.analysis.surplus_risk import falls_in_a_year
-from riskcfm.analysis.valuation import Flows, Valuation, are_linked, streams_of, valuation_of
+from riskcfm.analysis.valuation import (
+    Flows,
+    Valuation,
+    are_linked,
+    falls_in_a_year,
+    streams_of,
+    valuation_of,
+)
 from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, book_of, due_in_money, on_curve, require_a_rate_of_inflation
 from riskcfm.checks import Array

@@ -1,4 +1,4 @@
-"""A fund and its liabilities as payments, valued on a curve and at companies' spreads."""
+"""A fund and its liabilities as payments, valued today and as they may be in a year."""
 
 from typing import NamedTuple
 
@@ -12,9 +12,12 @@ from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
 from riskcfm.market.spreads import spreads_over
+from riskcfm.uncertainty.model import RateModel, discounts
+from riskcfm.uncertainty.sampling import stream
 
 # A bond of no known company is on the curve, as in immunize, unless its price is this far off it.
 _ON_THE_CURVE = 0.0025
+_PRICES_AT_ONCE = 2_000_000
 
 
 class Flows(NamedTuple):
@@ -98,3 +101,28 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
     assets = Flows.of(streams, faces, spreads * is_off, residuals)
     owed = Flows.of([due_in_money(case)], np.ones(1), *np.zeros((2, 1)))
     return Valuation(curve, cash, assets, owed, prices, spreads)
+
+
+def falls_in_a_year(valued: Valuation, model: RateModel, scenarios: int, seed: int) -> Array:
+    """Today's surplus less that of a year on, in each scenario of rates.
+
+    Spreads stay as they are. Cash, and the year's payments, earn today's forward rates.
+    """
+    curve, assets, owed = valued.curve, valued.assets, valued.liabilities
+    with_spread = assets.values(curve) * np.exp(assets.spreads * assets.times.clip(max=1))
+    times, which = np.unique(np.r_[assets.times, owed.times].round(9), return_inverse=True)
+    forward = np.bincount(which, np.r_[with_spread, -owed.values(curve)]) / curve.discount(1)
+    is_later = times > 1 + SAME_TIME
+    surplus = np.full(scenarios, valued.cash / curve.discount(1) + forward[~is_later].sum())
+
+    # What is paid later is worth its forward value, times how far the model's price has moved.
+    terms = times[is_later] - 1
+    amounts = forward[is_later] * model.curve.discount(1) / model.curve.discount(1 + terms)
+    states = np.asarray(model.simulate(np.array([0.0, 1.0]), scenarios, stream(seed, "a year on")))[
+        :, 1
+    ]
+    size = max(_PRICES_AT_ONCE // max(terms.size, 1), 1)
+    for start in range(0, scenarios if terms.size else 0, size):
+        some = slice(start, start + size)
+        surplus[some] += discounts(model, 1.0, terms, states[some]) @ amounts
+    return valued.market_value - valued.present_value - surplus - assets.residuals.sum()

@@ -23,8 +23,7 @@ from riskcfm.io.bonds.linked import Indexing, read_terms
 from riskcfm.io.bonds.offered import read_bonds
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.curves.band import read_band
-from riskcfm.io.curves.curve import read_curve
-from riskcfm.io.curves.history import read_history
+from riskcfm.io.curves.curve import read_curve, read_history
 from riskcfm.io.defaults import names_ratings, read_defaults
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat, meanings_for

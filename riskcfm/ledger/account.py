@@ -13,10 +13,9 @@ from riskcfm.case.case import Case, last_due
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.legs.bonds import BoughtToday, HeldLessSales
+from riskcfm.ledger.legs.bonds import BoughtToday, HeldLessSales, InvestedCash
 from riskcfm.ledger.legs.defaults import DefaultLosses
 from riskcfm.ledger.legs.inflation import InflationLosses
-from riskcfm.ledger.legs.invested import InvestedCash
 from riskcfm.ledger.legs.liabilities import Owed
 from riskcfm.ledger.legs.menu import BoughtLater
 from riskcfm.ledger.schedule import Schedule

@@ -12,7 +12,7 @@ from riskcfm.ledger.account import DUST, Account, Tally, shared_out
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.loss import UserLoss
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.ledger.stand_in import StandIn
+from riskcfm.ledger.variables import StandIn
 from riskcfm.market.bonds import Payments
 from riskcfm.market.liabilities import collars_of
 from riskcfm.plan.exposures import tail_table

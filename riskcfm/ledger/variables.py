@@ -3,20 +3,47 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.case.case import book_of
+from riskcfm.case.carry import Carry
+from riskcfm.case.case import Case, book_of
 from riskcfm.case.grid import Grid
 from riskcfm.checks import Array, Indices
 from riskcfm.cvxpy_bridge import prefer_vertex
 from riskcfm.errors import InputError
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.stand_in import stand_in_for
+
+
+class StandIn(NamedTuple):
+    """Where the rolled bond stands in a ledger. Decisions may be arrays or expressions."""
+
+    place: int
+    """Among today's bonds."""
+    price: float
+    is_held: Array
+    """For each of the fund's positions, 1 if it is this very bond."""
+
+    def with_the_order(self, decisions: Decisions) -> Any:
+        """The face of each of today's bonds, held to the end or rolled."""
+        own = np.eye(1, decisions.holdings.size, self.place)[0]
+        return decisions.holdings + decisions.cash * own / self.price
+
+    def moved(self, decisions: Decisions) -> Any:
+        """The face that the ledger sells only to roll it. It is kept, and pays no spread."""
+        sold, rolled = self.is_held @ decisions.sales, decisions.cash / self.price
+        return cp.minimum(sold, rolled) if isinstance(sold, cp.Expression) else min(sold, rolled)
+
+
+def stand_in_for(case: Case, carry: Carry) -> StandIn | None:
+    if (quote := carry.stand_in) is None:
+        return None
+    place = [bond.id for bond in case.bonds].index(quote.id)
+    return StandIn(place, quote.price, 1.0 * (book_of(case).places_on_offer == place))
 
 
 class Variables:

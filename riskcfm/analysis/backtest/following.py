@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from riskcfm.analysis.backtest.in_force import PlanInForce
-from riskcfm.analysis.backtest.market import Day
-from riskcfm.analysis.backtest.starts import Start, naming_the_start
+from riskcfm.analysis.backtest.starts import Day, Start, naming_the_start
 from riskcfm.analysis.backtest.strategies import Strategy
 from riskcfm.case.carry import Carry, as_carry
 from riskcfm.case.case import Case, book_of

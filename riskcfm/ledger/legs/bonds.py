@@ -1,15 +1,17 @@
-"""The bonds of today: those that are bought, and those that the fund holds and may sell."""
+"""What the fund has today: the bonds that it buys, those that it holds, and invested cash."""
 
 from typing import Any
 
 import numpy as np
 
+from riskcfm.checks import Array
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.legs.leg import Leg
 from riskcfm.ledger.legs.trades import Trades, until_resale
 from riskcfm.ledger.schedule import Receipts, Schedule
 from riskcfm.market.bonds import side_by_side
 from riskcfm.market.clock import SAME_TIME
+from riskcfm.uncertainty.price_storage import PriceArray
 from riskcfm.uncertainty.pricing import Pricing
 
 
@@ -40,3 +42,15 @@ class HeldLessSales(Leg):
     def receipts(self, decisions: Decisions) -> Any:
         sales = decisions.sales
         return self.held[1:] - self.forgone @ sales if sales.size else self.held[1:]
+
+
+class InvestedCash(Leg):
+    """It is counted as a sale on the first date, at what 1 has ``grown`` to in each scenario."""
+
+    width, column = 1, "balance"
+
+    def __init__(self, grown: Array) -> None:
+        self.parts = [Trades(PriceArray(grown[None, :, None]), -1, 0, (1, 1))]
+
+    def inputs(self, decisions: Decisions) -> list[Any]:
+        return [decisions.cash * np.ones(1)]
