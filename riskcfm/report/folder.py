@@ -64,7 +64,7 @@ def write_result(
     files = {"report.html": as_html(result, summary, notices)}
     facts = [*summary.facts.items(), *summary.mandate.items(), *summary.assumptions.items()]
     sheets = {"Summary": pd.DataFrame(facts, columns=["item", "value"], dtype=object)}
-    sheets |= summary.tables | summary.long_tables | summary.sheets
+    sheets |= summary.tables | summary.long_tables
     if isinstance(result, Plan):
         sheets["Buy today"] = buy_list(result)
         files |= {"plan.json": to_json(result), "plan.xlsx": as_xlsx(sheets)}

@@ -31,8 +31,6 @@ class Summary:
     """A sentence to go under the table of that name."""
     mandate: dict[str, str] = field(default_factory=dict)
     """The rules that were set, by name."""
-    sheets: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """What the workbook holds in place of the tables of these names."""
     is_certified: bool = False
     gist: str = ""
     """The result in one line, which Python prints in place of the title."""

@@ -22,7 +22,7 @@ from riskcfm.wording import printable
 _SHOWN_ROWS = 100
 # In characters: a laptop's page or a sheet of A4, a cell's margins, and a column of wrapped words.
 _PAGE_WIDTH, _PADDING, _WORDS_WIDTH = 98, 2, 16
-_FIGURES = re.compile(r"[-+\d,.% ]*( to [-+\d,.%]+)?")
+_FIGURES = re.compile(r"[-+\d,.% ]*")
 
 
 def as_html(result: Result, summary: Summary, notices: Sequence[str]) -> bytes:

@@ -56,10 +56,8 @@ def summary_of(plan: Plan) -> Summary:
         tables["Buy later"] = _later_by_bond(plan)
     of_issuers, long = credit.tables(plan)
     tables, long_tables = tables | of_issuers, long_tables | long
-    sheets = {}
     if (risk := (plan.terms and plan.risk) or plan.validation) is not None:
         tables[f"Risk of {loss_name(risk)}"] = _risk_table(plan, risk)
-        sheets = {f"Risk of {loss_name(risk)}": _risk_table(plan, risk, ends_apart=True)}
     if (needed := (plan.validation or plan).money_needed) is not None:
         tables[ENOUGH] = needed
     if plan.validation is not None:
@@ -93,7 +91,6 @@ def summary_of(plan: Plan) -> Summary:
         holds=plan.limit_holds,
         notes={STRESSES: stress_note(plan), ENOUGH: _enough_note(plan)} | credit.notes(plan),
         mandate=assumptions.of_mandate(plan.mandate),
-        sheets=sheets,
         gist=_gist(plan),
         is_certified=plan.certificate is not None and not (fresh and fresh.model),
     )
@@ -286,7 +283,7 @@ def worst_stresses(stresses: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["set", "worst_stress", "shortfall"])
 
 
-def _risk_table(plan: Plan, risk: Risk, *, ends_apart: bool = False) -> pd.DataFrame:
+def _risk_table(plan: Plan, risk: Risk) -> pd.DataFrame:
     fresh = plan.validation
     size = max(abs(risk.cvar), abs(risk.var), 1e6 * risk.tolerance)
 
@@ -307,8 +304,5 @@ def _risk_table(plan: Plan, risk: Risk, *, ends_apart: bool = False) -> pd.DataF
         ]
         interval = f"{100 * fresh.confidence:g}% interval"
         ends = [[written(name, end) for end in fresh.intervals[name]] for name in names]
-        if ends_apart:
-            table[f"{interval} from"], table["to"] = map(list, zip(*ends, strict=True))
-        else:
-            table[interval] = [" to ".join(each) for each in ends]
+        table[f"{interval} from"], table["to"] = map(list, zip(*ends, strict=True))
     return of_figures(table)
