@@ -1,13 +1,13 @@
 """The flags that name input files, and say how to read them."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Annotated
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
-from riskcfm.cli.credit_flags import Credit
-from riskcfm.cli.flags import Group, flag, pass_over
-from riskcfm.cli.inflation_flags import InflationFlags
-from riskcfm.errors import InputError
+import riskcfm as rc
+from riskcfm.cli.flags import Group, flag, pass_over, rate, refuse, share
+from riskcfm.errors import InputError, notify
 
 # The flags of reading that concern only some files: what those hold, and their own flags.
 _CONCERNS = {
@@ -16,6 +16,106 @@ _CONCERNS = {
     "coupon_unit frequency day_count quantity_unit keep_doubtful": ("bonds", "bonds held"),
     "curve_kind curve_name": ("curves", "curve real_curve history paths fresh_paths"),
 }
+
+
+@dataclass
+class Credit:
+    defaults: Annotated[
+        str | None, flag("Cumulative default rates, or a transition matrix.", "FILE", Group.CREDIT)
+    ] = None
+    recovery: Annotated[
+        str | None,
+        flag("What is still paid after a default: 40% unless given.", "SHARE", Group.CREDIT),
+    ] = None
+    default_correlation: Annotated[
+        str | None, flag("Between issuers: 20% unless given.", "SHARE", Group.CREDIT)
+    ] = None
+    spread_risk: Annotated[
+        bool,
+        flag("Scale each issuer's hazard by its spread.", None, Group.CREDIT, "--spread-risk"),
+    ] = False
+    rating: Annotated[
+        str | None, flag("The rating of bonds that have none.", "R", Group.CREDIT, "--rating")
+    ] = None
+
+    def credit(self, format: "rc.TableFormat") -> dict[str, Any]:
+        """The arguments that ``Case`` and ``validate`` take."""
+        if self.defaults is None:
+            unused = {"recovery": self.recovery, "default_correlation": self.default_correlation}
+            refuse("without --defaults", spread_risk=self.spread_risk, **unused)
+            return {"rating": self.rating}
+        shares = {"recovery": share("--recovery", self.recovery)}
+        shares["correlation"] = share("--default-correlation", self.default_correlation)
+        given: dict[str, Any] = {name: each for name, each in shares.items() if each is not None}
+        given["spread_risk"] = self.spread_risk
+        return {
+            "defaults": rc.read_defaults(self.defaults, format=format, **given),
+            "rating": self.rating,
+        }
+
+
+@dataclass
+class InflationFlags:
+    base_date: Annotated[
+        str | None,
+        flag("Indexed amounts are in this day's money. It needs --cpi.", "YYYY-MM-DD", Group.REAL),
+    ] = None
+    inflation: Annotated[
+        str | None, flag("The market's inflation. --curve is then nominal.", "RATE", Group.REAL)
+    ] = None
+    real_curve: Annotated[
+        str | None, flag("Or real yields, beside a nominal --curve.", "FILE", Group.REAL)
+    ] = None
+    inflation_volatility: Annotated[
+        str | None, flag("Of a year's inflation: from --cpi, or 1.8%.", "RATE", Group.REAL)
+    ] = None
+    inflation_persistence: Annotated[
+        str | None, flag("Of a surprise, a year on: from --cpi, or 0.73.", "SHARE", Group.REAL)
+    ] = None
+
+    @property
+    def has_inflation(self) -> bool:
+        return self.inflation is not None or self.real_curve is not None
+
+    def refuse_inflation(self, reason: str) -> None:
+        names = [name for name in vars(InflationFlags()) if name != "base_date"]
+        refuse(reason, **{name: getattr(self, name) for name in reversed(names)})
+
+    def inflation_model(
+        self,
+        nominal: "rc.Curve | None",
+        day: Any,
+        cpi: str | None,
+        format: "rc.TableFormat",
+    ) -> "rc.Inflation | None":
+        """``day`` is that of the curves. What the flags leave open is fitted to the ``cpi``."""
+        given = {"volatility": share("--inflation-volatility", self.inflation_volatility)}
+        given["persistence"] = share("--inflation-persistence", self.inflation_persistence)
+        if self.inflation is not None:
+            refuse("with --inflation", real_curve=self.real_curve)
+            market = rc.Inflation(rate("--inflation", self.inflation))
+        elif self.real_curve is None:
+            self.refuse_inflation("without --inflation or --real-curve")
+            return None
+        elif nominal is None:
+            raise InputError("--real-curve needs a nominal --curve beside it.")
+        else:
+            real = rc.read_curve(self.real_curve, date=day, format=format, real=True)
+            market = rc.Inflation.between(nominal, real)
+        if cpi is not None and None in given.values():
+            market = _fitted(market, cpi, day, format)
+        chosen: dict[str, Any] = {name: each for name, each in given.items() if each is not None}
+        return replace(market, **chosen)
+
+
+def _fitted(market: "rc.Inflation", cpi: str, day: Any, format: "rc.TableFormat") -> "rc.Inflation":
+    from riskcfm.io.bonds.cpi import read_cpi
+
+    levels = read_cpi(cpi, format).levels
+    with suppress(InputError):
+        return market.fitted({d: level for d, level in levels.items() if day is None or d < day})
+    notify(f"{cpi} is too short to fit inflation to, so US experience since 1950 is used.")
+    return market
 
 
 @dataclass

@@ -10,7 +10,6 @@ import typer
 import riskcfm as rc
 from riskcfm.capacity import FRONTIER_POINTS
 from riskcfm.cli import (
-    credit_flags,
     file_flags,
     flags,
     inputs,
@@ -268,7 +267,7 @@ def validate(
     ],
     second: FreshPaths,
     choice: model_flags.ModelChoice,
-    credit: credit_flags.Credit,
+    credit: file_flags.Credit,
     format: file_flags.Format,
     workers: flags.Workers,
     progress: Progress,
