@@ -1,7 +1,7 @@
 """The command that tries plans on history."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import riskcfm as rc
 from riskcfm.cli import file_flags, flags, inputs, model_flags, model_inputs
@@ -65,16 +65,8 @@ def backtest(
             "Give --history FILE: a date and a column of rates for each tenor. "
             "`riskcfm example DIR` writes a sample."
         )
-    if running.revise_every is None:
-        flags.refuse("without --revise-every", no_lock_in=running.no_lock_in)
     strategy = running.strategy.lower()
-    unused: dict[str, Any] = {"scenarios": scenarios, "buy_every": buy_every}
-    if strategy == "hedge":
-        unused = {}
-    if is_modelless := strategy in ("match", "immunize"):  # They use today's curve alone.
-        unused |= {"alpha": alpha, "seed": seed, "parameter_risk": choice.parameter_risk}
-        unused |= {"mean_reversion": choice.mean_reversion, "volatility": choice.volatility}
-    flags.pass_over(f"with --strategy {strategy}", **unused)
+    is_modelless = strategy in ("match", "immunize")  # They use today's curve alone.
     if choice.model is None and (choice.mean_reversion, choice.volatility) != (None, None):
         choice = replace(choice, model="hull-white")  # The history is there for any model.
     model = model_inputs.named_model(choice)

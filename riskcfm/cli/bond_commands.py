@@ -16,7 +16,7 @@ def match(
     given: file_flags.Inputs,
     curve: file_flags.CurveFile,
     format: file_flags.Format,
-    rules: mandate_flags.RulesForToday,
+    rules: mandate_flags.Rules,
     carry: Annotated[
         str, flag("The rate that cash earns; none loses it.", "RATE|none", Group.CASH)
     ] = "0",
@@ -35,7 +35,7 @@ def immunize(
     given: file_flags.Inputs,
     curve: file_flags.CurveFile,
     format: file_flags.Format,
-    rules: mandate_flags.RulesForToday,
+    rules: mandate_flags.Rules,
     rate: Annotated[
         str | None, flag("Discount at this rate, not on a --curve.", "RATE", Group.CASE, "--rate")
     ] = None,
@@ -54,11 +54,6 @@ def immunize(
     ] = None,
 ) -> "rc.Plan":
     """Buy the cheapest bonds whose value moves with the liabilities'."""
-    flags.refuse("with immunize, which counts each payment on its own date", step=given.step)
-    if moments is not None or key_rates:
-        flags.pass_over(
-            "with --moments or --key-rates", convexity_margin=convexity_margin != _MARGIN
-        )
     flat = None if rate is None else flags.rate("--rate", rate)
     market = inputs.market(curve, given, format, flat)
     return rc.immunize(
@@ -77,7 +72,7 @@ def robust(
     given: file_flags.Inputs,
     model: model_flags.Model,
     format: file_flags.Format,
-    rules: mandate_flags.RulesForToday,
+    rules: mandate_flags.Rules,
     chosen: flags.Chosen,
     r_min: Annotated[
         str | None, flag("The lowest rate that cash earns.", "RATE", Group.BAND)
@@ -125,8 +120,6 @@ def robust(
         used = {"probability": probability, "seed": seed, **used}
         return replace(plan, notes=used)
 
-    flags.refuse("without --curve", probability=probability, **vars(model))
-    flags.pass_over("without a rate model", seed=seed)
     if band is not None:
         read = rc.read_band(band, date=given.date, format=inputs.table_format(format))
         return solve(inputs.plain_case(given, format), band=read)

@@ -22,7 +22,6 @@ def executor_for(given: flags.Workers) -> Iterator[Executor | None]:
     if given.workers < 1:
         raise InputError(f"--workers must be at least 1, not {given.workers}.")
     if given.scheduler is not None:
-        flags.refuse("with --scheduler", workers=given.workers > 1)
         with _cluster(given.scheduler) as executor:
             yield executor
     elif given.workers > 1:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import riskcfm as rc
-from riskcfm.cli.flags import Group, flag, pass_over, rate, refuse, share
+from riskcfm.cli.flags import Group, flag, pass_over, rate, share
 from riskcfm.errors import InputError, notify
 
 # The flags of reading that concern only some files: what those hold, and their own flags.
@@ -41,8 +41,6 @@ class Credit:
     def credit(self, format: "rc.TableFormat") -> dict[str, Any]:
         """The arguments that ``Case`` and ``validate`` take."""
         if self.defaults is None:
-            unused = {"recovery": self.recovery, "default_correlation": self.default_correlation}
-            refuse("without --defaults", spread_risk=self.spread_risk, **unused)
             return {"rating": self.rating}
         shares = {"recovery": share("--recovery", self.recovery)}
         shares["correlation"] = share("--default-correlation", self.default_correlation)
@@ -77,10 +75,6 @@ class InflationFlags:
     def has_inflation(self) -> bool:
         return self.inflation is not None or self.real_curve is not None
 
-    def refuse_inflation(self, reason: str) -> None:
-        names = [name for name in vars(InflationFlags()) if name != "base_date"]
-        refuse(reason, **{name: getattr(self, name) for name in reversed(names)})
-
     def inflation_model(
         self,
         nominal: "rc.Curve | None",
@@ -92,13 +86,9 @@ class InflationFlags:
         given = {"volatility": share("--inflation-volatility", self.inflation_volatility)}
         given["persistence"] = share("--inflation-persistence", self.inflation_persistence)
         if self.inflation is not None:
-            refuse("with --inflation", real_curve=self.real_curve)
             market = rc.Inflation(rate("--inflation", self.inflation))
-        elif self.real_curve is None:
-            self.refuse_inflation("without --inflation or --real-curve")
+        elif self.real_curve is None or nominal is None:
             return None
-        elif nominal is None:
-            raise InputError("--real-curve needs a nominal --curve beside it.")
         else:
             real = rc.read_curve(self.real_curve, date=day, format=format, real=True)
             market = rc.Inflation.between(nominal, real)

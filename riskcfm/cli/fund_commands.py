@@ -12,7 +12,6 @@ from riskcfm.cli.flags import Group, flag
 from riskcfm.errors import InputError
 
 _SCENARIOS = 10_000
-_OF_PLANS = ("recovery", "default_correlation", "spread_risk", "defaults", "step")
 
 
 def balance_sheet(
@@ -40,18 +39,11 @@ def balance_sheet(
 ) -> "rc.BalanceSheet":
     """Value a fund as it stands: its surplus, PV01s and hedge ratios."""
     if plan is not None:
-        flags.refuse("with a PLAN, which is what is held", held=given.held)
         given = replace(given, held=plan)
     if given.held is None and given.cash is None:
         raise InputError(
             "Give the fund: --held FILE, with its holdings or a saved plan, or --cash."
         )
-    flags.refuse(
-        "with balance-sheet, which values bonds at their prices and counts each payment's own day",
-        **{name: getattr(given, name) for name in _OF_PLANS},
-    )
-    if rate is not None:
-        flags.refuse("with --rate", curve=model.curve)
     asked: dict[str, Any] = {"key_rates": flags.numbers("--key-rates", key_rates)}
     asked |= {"carry": carry and flags.rate("--carry", carry), "scenarios": scenarios}
     fund = _fund(given, model, format, None if rate is None else flags.rate("--rate", rate))

@@ -39,7 +39,6 @@ class FreshPaths:
 
     def read(self, given: file_flags.Inputs, format: file_flags.Format) -> "rc.Scenarios | None":
         if self.fresh_paths is None:
-            flags.refuse("without --fresh-paths", fresh_liability_paths=self.fresh_liability_paths)
             return None
         return model_inputs.read_paths(self.fresh_paths, self.fresh_liability_paths, given, format)
 
@@ -51,17 +50,10 @@ class Unseen(FreshPaths):
         flag("Validate on this share of --paths, such as 25%.", "SHARE", Group.VALIDATION),
     ] = None
 
-    def require_agreement(self, hedging: model_flags.Hedging, fresh: int | None) -> None:
-        if hedging.paths is None:
-            flags.refuse("without --paths", hold_back=self.hold_back)
-        if self.hold_back is not None:
-            flags.refuse("with --hold-back", fresh=fresh, fresh_paths=self.fresh_paths)
-        if self.fresh_paths is not None:
-            flags.refuse("with --fresh-paths, which are the fresh scenarios", fresh=fresh)
-            if hedging.paths and Path(hedging.paths).resolve() == Path(self.fresh_paths).resolve():
-                raise InputError(
-                    "--fresh-paths must differ from --paths. To split them: --hold-back."
-                )
+    def require_agreement(self, hedging: model_flags.Hedging) -> None:
+        solved, unseen = hedging.paths, self.fresh_paths
+        if solved and unseen and Path(solved).resolve() == Path(unseen).resolve():
+            raise InputError("--fresh-paths must differ from --paths. To split them: --hold-back.")
 
     def samples(
         self,
@@ -119,29 +111,9 @@ def hedge(
     """Buy bonds today and later, at least cost under a limit on the risk of a shortfall."""
     from riskcfm.models.hedging.problem import SCENARIOS
 
-    if max_bpoe is not None:
-        flags.refuse("with --max-bpoe, which sets the level", alpha=hedging.alpha)
-    of_a_sample = {
-        name: getattr(hedging, name) for name in ("scenarios", "paths", "inflation_paths")
-    }
-    of_a_sample |= {"fresh": fresh == 0, "minimize": minimize not in (None, "cost")}
-    of_a_sample |= {"replications": replications, **vars(second)}
-    if certify or gap:
-        name = "--certify" if certify else "--gap"
-        flags.refuse(
-            f"with {name}, which picks its own samples for a least-cost plan", **of_a_sample
-        )
-    if certify is False:
-        flags.refuse("with --no-certify", gap=gap)
-    if replications is not None:
-        flags.refuse(
-            "with --replications, which draws its own",
-            paths=hedging.paths,
-            inflation_paths=hedging.inflation_paths,
-        )
-        if replications < 2:
-            raise InputError(f"--replications must be at least 2, not {replications}.")
-    second.require_agreement(hedging, fresh)
+    if replications is not None and replications < 2:
+        raise InputError(f"--replications must be at least 2, not {replications}.")
+    second.require_agreement(hedging)
 
     case = model_inputs.hedging_case(hedging, given, format)
     options = model_inputs.hedging_options(case, hedging, given, format, chosen)
@@ -223,19 +195,11 @@ def frontier(
     if kind == "band":
         if rate is None:
             raise InputError("--kind band needs the centre of the band: --rate RATE.")
-        unused = vars(hedging) | vars(second) | {"fresh": fresh, "seed": None}
-        flags.refuse("with --kind band", **unused)
-        flags.pass_over(_NO_DRAWS, seed=hedging.seed)
         centre, case = flags.rate("--rate", rate), inputs.plain_case(given, format)
         with executor_for(workers) as executor:
             return rc.band_frontier(case, centre, executor=executor, **common)
 
-    flags.refuse("unless --kind is band", rate=rate)
-    second.require_agreement(hedging, fresh)
-    if kind == "level":
-        flags.refuse("with --kind level, which varies it", alpha=hedging.alpha)
-    if kind == "threshold" and common["values"] is not None:
-        flags.pass_over("with --kind threshold and a range of its own", threshold=hedging.threshold)
+    second.require_agreement(hedging)
     case = model_inputs.hedging_case(hedging, given, format)
     common |= model_inputs.hedging_options(case, hedging, given, format, chosen) | {"kind": kind}
     common |= second.samples(common.get("scenarios"), fresh, hedging.seed, given, format)
@@ -251,8 +215,6 @@ def frontier(
 
 def _values(start: float | None, end: float | None, points: int, listed: str | None) -> Any:
     if listed is not None:
-        flags.refuse("with --values", **{"from": start, "to": end})
-        flags.pass_over("with --values", points=points != _POINTS)
         return flags.numbers("--values", listed)
     if start is None and end is None:
         return None
@@ -287,15 +249,13 @@ def validate(
     date = None if loaded.case.date is None else str(loaded.case.date)
     own = second.read(file_flags.Inputs(date=date), format)
     if own is not None:
-        flags.refuse("with --fresh-paths, which are the scenarios", scenarios=scenarios)
-        workers.pass_over("with --fresh-paths")
         drawn = loaded.case.defaults, loaded.case.liability_model, loaded.case.inflation
         if not (credit.defaults or any(drawn)):
             flags.pass_over(_NO_DRAWS, seed=seed)
     own_rates = loaded.case.defaults if credit.spread_risk and not credit.defaults else None
-    tried_under = replace(credit, spread_risk=credit.spread_risk and not own_rates).credit(
-        inputs.table_format(format)
-    )
+    if own_rates is None and credit.defaults is None:
+        flags.refuse("without --defaults", spread_risk=credit.spread_risk)
+    tried_under = credit.credit(inputs.table_format(format))
     if own_rates is not None:
         tried_under["defaults"] = replace(own_rates, spread_risk=True)
     model = model_inputs.model_for_a_plan(choice, loaded.case, format)

@@ -34,10 +34,6 @@ def valued_case(
     inputs: file_flags.Inputs, format: file_flags.Format, earlier: "rc.Case | None", **more: Any
 ) -> "rc.Case":
     """It needs no quotes. A held plan's ``earlier`` case stands in for what is not given."""
-    if inputs.held is None:
-        flags.refuse("without --held", elapsed=inputs.elapsed)
-    if "inflation" not in more:
-        inputs.refuse_inflation("with a band of rates, which is all nominal or all real")
     reading, date = table_format(format), _date("--date", inputs.date)
     if inputs.liabilities is not None:
         raising = {"base_date": inputs.base_date, "date": date, "cpi": inputs.cpi}
@@ -46,7 +42,6 @@ def valued_case(
     elif earlier is None:
         raise InputError("Give --liabilities FILE. `riskcfm example DIR` writes samples.")
     else:
-        flags.refuse("without --liabilities", base_date=inputs.base_date)
         liabilities = _still_owed(earlier, date, inputs.elapsed)
     real = _kinds_to_read(liabilities, inputs)
     market = {"calendar": inputs.calendar, "real": real, **_indexing(inputs)}
@@ -109,7 +104,6 @@ def curve(
     given: file_flags.CurveFile, inputs: file_flags.Inputs, format: file_flags.Format
 ) -> "rc.Curve | None":
     if given.curve is None:
-        flags.refuse("without --curve", curve_date=given.curve_date)
         return None
     date = _date("--curve-date", given.curve_date) or _date("--date", inputs.date)
     is_real = inputs.real and not inputs.has_inflation

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import riskcfm as rc
-from riskcfm.cli.flags import Group, flag, pass_over, refuse, share
+from riskcfm.cli.flags import Group, flag, share
 from riskcfm.errors import InputError
 
-_NO_SEARCH, _SECONDS = "without --lot, --dealer-sizes, or --sell with --limit", 30
 _TimeLimit = Annotated[
     float | None,
     flag("For a search, as for whole lots. In a hedge, 10 unless given.", "SECONDS", Group.MANDATE),
@@ -47,14 +46,11 @@ class Rules:
     ] = None
 
     def mandate(self) -> "rc.Mandate":
-        if not self._needs_a_search:
-            refuse(_NO_SEARCH, time_limit=self.time_limit)
-        if not self.sell:
-            refuse("without --sell", spread=self.spread, max_turnover=self.max_turnover)
         shares: dict[str, Any] = {"spread": share("--spread", self.spread)}
         shares["max_turnover"] = share("--max-turnover", self.max_turnover)
         shares["limits"] = self._limits()
-        return rc.Mandate(**vars(self) | shares)
+        mandate = rc.Mandate(**vars(self) | shares)
+        return mandate if self._needs_a_search else replace(mandate, time_limit=None)
 
     def _limits(self) -> dict[str, float | None]:
         limits = {}
@@ -68,17 +64,3 @@ class Rules:
     @property
     def _needs_a_search(self) -> bool:
         return self.lot is not None or self.dealer_sizes or (self.sell and bool(self.limits))
-
-
-@dataclass
-class RulesForToday(Rules):
-    """``match`` was released with a time limit that has a default, and needs no --lot."""
-
-    time_limit: _TimeLimit = _SECONDS
-
-    def mandate(self) -> "rc.Mandate":
-        if self._needs_a_search:
-            return super().mandate()
-        rc.Mandate(time_limit=self.time_limit)  # It refuses one that is wrong.
-        pass_over(_NO_SEARCH, time_limit=self.time_limit != _SECONDS)
-        return Rules.mandate(replace(self, time_limit=None))

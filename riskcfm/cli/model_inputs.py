@@ -16,10 +16,6 @@ if TYPE_CHECKING:
 def named_model(given: model_flags.ModelChoice, *, real: bool = False) -> "NamedModel":
     from riskcfm.uncertainty.catalog import NamedModel
 
-    if given.history is None:
-        flags.refuse(
-            "without --history", history_kind=given.history_kind, history_unit=given.history_unit
-        )
     parameters = {}
     if given.mean_reversion is not None:
         parameters["mean_reversion"] = given.mean_reversion
@@ -80,8 +76,6 @@ def model_for_a_plan(
 
     if given == model_flags.ModelChoice():
         return None
-    if given == model_flags.ModelChoice(parameter_risk=given.parameter_risk):
-        raise InputError("Say which model's parameter risk: give --model NAME or --history FILE.")
     make = named_model(given, real=follows_prices(case))
     today = real_curve_of(case) if case.model is None else case.model.curve
     if today is None:
@@ -102,8 +96,6 @@ def _fitted(
 ) -> "rc.RateModel":
     """Nothing in the history after the day ``until`` is used."""
     assert given.history is not None
-    if today is not None and not make.reads_history:
-        flags.refuse(f"with --model {make.name}, which is fitted to none", history=given.history)
     history = rc.read_history(given.history, format=history_format(given, format))
     until = until or history.dates[-1].item()
     with located(given.history):
@@ -120,7 +112,6 @@ def hedging_case(
     case = _with_known_liabilities(given, inputs, format)
     if (volatility := flags.share("--liability-volatility", given.liability_volatility)) is None:
         return case
-    flags.refuse("with --liability-volatility", liability_paths=given.liability_paths)
     return replace(case, liability_model=rc.LiabilityWalk(volatility))
 
 
@@ -129,7 +120,6 @@ def _with_known_liabilities(
 ) -> "rc.Case":
     if given.example is not None:
         return _example_case(given, inputs, format)
-    flags.refuse("without --example: the curve gives it", short_rate=given.short_rate)
     found = market_of(given, inputs, format)
     today, inflation = for_the_model(found), found["inflation"]
     if given.paths is not None and given.curve is None and given.history is None:
@@ -141,8 +131,6 @@ def _with_known_liabilities(
             "Give --liabilities FILE, --bonds FILE and --curve FILE, or --example iyengar-ma."
         )
     if model is None:
-        choice = {name: getattr(given, name) for name in (*vars(model_flags.ModelChoice()), "menu")}
-        flags.refuse("without --curve: the plan then buys today only", **choice)
         return plain_case(inputs, format, inflation=inflation)
     menu = _menu(given, model.curve)
     return plain_case(inputs, format, model=model, menu=menu, inflation=inflation)
@@ -176,14 +164,6 @@ def _example_case(
 
     if given.example != "iyengar-ma":
         raise InputError(f"There is no example {given.example!r}. Use --example iyengar-ma.")
-    files = {"liabilities": inputs.liabilities, "bonds": inputs.bonds or None, "curve": given.curve}
-    flags.refuse("with --example", date=inputs.date, curve_date=given.curve_date, **files)
-    inputs.refuse_inflation("with --example")
-    flags.refuse("with --example", parents=inputs.parents, base_date=inputs.base_date)
-    flags.refuse(
-        "with --example", real=inputs.real, linked_terms=inputs.linked_terms, cpi=inputs.cpi
-    )
-    flags.pass_over("with --example, which has no dates", calendar=inputs.calendar != "us")
     case = rc.examples.iyengar_ma()
     if given.model is None and given.history is None:
         given = replace(given, model="hull-white")
@@ -198,11 +178,9 @@ def _example_case(
     case = replace(
         case, model=model, menu=menu, step_months=step, **inputs.credit(table_format(format))
     )
-    if inputs.elapsed is None:
-        flags.refuse("without --elapsed", short_rate=given.short_rate)
-    elif given.short_rate is None:
+    if inputs.elapsed is not None and given.short_rate is None:
         case = case.after(inputs.elapsed)
-    else:
+    elif inputs.elapsed is not None and given.short_rate is not None:
         case = case.after(inputs.elapsed, math.log1p(flags.rate("--short-rate", given.short_rate)))
     if inputs.held is not None and not is_a_plan(inputs.held):
         inputs = replace(
@@ -251,10 +229,7 @@ def _scenarios(
     format: file_flags.Format,
 ) -> "int | rc.Scenarios | None":
     own = None
-    if given.paths is None:
-        flags.refuse("without --paths", liability_paths=given.liability_paths)
-    else:
-        flags.refuse("with --paths, which are the scenarios", scenarios=given.scenarios)
+    if given.paths is not None:
         own = read_paths(given.paths, given.liability_paths, inputs, format)
         if own.has_own_prices:
             choice = {name: getattr(given, name) for name in vars(model_flags.ModelChoice())}
@@ -262,7 +237,6 @@ def _scenarios(
     if given.inflation_paths is not None:
         from riskcfm.io.paths.scenarios import with_index_paths
 
-        flags.refuse("with --inflation-paths, which are the scenarios", scenarios=given.scenarios)
         own = with_index_paths(own, given.inflation_paths, case.date, table_format(format))
     return given.scenarios if own is None else own
 

@@ -79,14 +79,6 @@ def pension(
     """Set a pension fund's contribution rate and allocation under limits on CVaR."""
     if certify is None:
         certify = chosen["certify"] = (source.scenarios, source.paths, frontier) == (None,) * 3
-    if certify:
-        flags.refuse("with --certify", frontier=frontier)
-    elif frontier is None:
-        workers.pass_over("since nothing is certified, and there is no --frontier")
-    else:
-        flags.pass_over("with --frontier, which varies it", funding_ratio=funding_ratio != _TARGET)
-    if source.paths is not None and not certify:
-        flags.pass_over("with --paths", seed=source.seed != 0)
     paths, fresh = source.given(inputs.table_format(format))
     caps = {}
     if source.is_synthetic and callable(paths):

@@ -58,20 +58,15 @@ class Paths:
     ) -> "tuple[rc.PensionPaths | Callable[[int, int], rc.PensionPaths], rc.PensionPaths | None]":
         """The paths of a file or a function that draws some; and a file's fresh ones."""
         if self.paths is not None:
-            unused = vars(self) | dict.fromkeys(("paths", "fresh_paths", "seed"))
-            flags.refuse("with --paths", **unused)
             solved = rc.read_pension_paths(self.paths, format=format)
             if self.fresh_paths is None:
                 return solved, None
             return solved, rc.read_pension_paths(self.fresh_paths, format=format)
-        flags.refuse("without --paths", fresh_paths=self.fresh_paths)
         given = {name: getattr(self, name) for name in ("years", "assets", "economy", "block")}
         options = {name: value for name, value in given.items() if value is not None}
         options["fund"] = self._fund()
         if self.history is not None:
-            flags.refuse("with --history", assets=self.assets, economy=self.economy)
             return partial(rc.read_returns(self.history, format=format).draw, **options), None
-        flags.refuse("without --history", block=self.block)
         notify("The paths are synthetic, and describe no real fund. Give yours with --paths.")
         return lambda count, seed: rc.synthetic_economy(count, seed=seed, **options), None
 

@@ -13,6 +13,7 @@ from typing import Any
 import typer
 
 from riskcfm.cli import flags
+from riskcfm.cli.applicability import check
 from riskcfm.cli.jobs import job_of
 from riskcfm.cli.terminal import Progress, show, tell
 from riskcfm.errors import Notice
@@ -35,11 +36,13 @@ def command(function: Callable[..., Any], *, is_a_test: bool = False) -> Callabl
     def run(given: dict[str, Any], arguments: dict[str, Any]) -> None:
         from riskcfm.io.files import require_writable
 
-        output, command, job = arguments.pop("output"), arguments.pop("context").command, {}
+        output, context, job = arguments.pop("output"), arguments.pop("context"), {}
+        command = context.command
         files = _files_among(given)
         with notices_told() as notices, Progress() as progress:
             if output.out is not None:
                 require_writable(output.out)
+            check(command.name, _typed(context))
             if "format" in arguments:
                 arguments["format"].pass_over_unread(files)
             supplied = {"progress": progress, "chosen": flags.Chosen()}
@@ -88,6 +91,17 @@ def _with_flags(
     run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+def _typed(context: Any) -> dict[str, Any]:
+    """The values of the flags that the user gave, under the flags as they are typed."""
+    typed = {}
+    for each in context.command.params:
+        if context.get_parameter_source(each.name).name == "COMMANDLINE":
+            value = context.params[each.name]
+            flag = (each.secondary_opts if value is False else each.opts)[0]
+            typed[flag if flag.startswith("--") else flag.upper()] = value
+    return typed
 
 
 def _files_among(given: dict[str, Any]) -> dict[str, str]:

@@ -104,7 +104,6 @@ def test_the_json_keys(cli):
         ("hedge --example iyengar-ma --scenarios 1000000000", 2, "GB of memory"),
         (f"{EXAMPLE} --stress london", 2, "new-york-7 or bermuda-9"),
         (f"{EXAMPLE} --buy-every 0", 2, "--buy-every"),
-        (f"{EXAMPLE} --time-limit 5", 2, "without --lot"),
         (f"{EXAMPLE} --hold-back 25%", 2, "without --paths"),
         (f"{OWN} --hold-back 25", 2, "like 25%"),
         (f"{OWN} --fresh-paths ./short_rates.csv", 2, "must differ"),

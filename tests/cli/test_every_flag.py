@@ -297,6 +297,7 @@ BACKTEST = f"backtest {LINES['backtest']}".replace(" --scenarios 4", "")
     ("line", "idle"),
     [
         (f"match {CASE}", "--time-limit 5"),
+        (EXAMPLE, "--time-limit 5"),
         (f"match {CASE}", "--curve-kind par"),
         (f"immunize {CASE} --rate 4% --moments 1", "--convexity-margin 0.1"),
         (f"robust {CASE} --band band", "--seed 1"),

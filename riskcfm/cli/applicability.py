@@ -1,0 +1,252 @@
+"""The table of when each flag applies, which is checked before a command does any work.
+
+A flag that does not apply is an error, so that nobody believes it had an effect. One that does no
+harm gets a notice instead. Only what depends on a file's content, or on a result, is left to the
+commands.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from riskcfm.errors import InputError, notify
+
+
+@dataclass(frozen=True)
+class Rule:
+    """When some flags do not apply.
+
+    Each field but the reason lists words, and holds if the command line has any one of them. A word
+    is a flag, a flag with its value as in ``--kind=band``, an argument's name, or the command.
+    """
+
+    flags: str
+    needs: str = ""
+    conflicts: str = ""
+    when: str = ""
+    """The rule is only for lines with one of these."""
+    unless: str = ""
+    """The rule is not for lines with one of these."""
+    reason: str = ""
+    """What follows "cannot be used" or "had no effect", if more must be said than the cause.
+
+    It may name the ``{conflict}``, or a flag's value, as in ``{--kind}``.
+    """
+
+
+class Error(Rule):
+    """The flags are refused."""
+
+
+class Idle(Rule):
+    """The flags get a notice that they had no effect."""
+
+
+NO_DRAWS = "since nothing is drawn"
+_NO_SEARCH = "without --lot, --dealer-sizes, or --sell with --limit"
+_INFLATION = "--inflation --real-curve --inflation-volatility --inflation-persistence"
+_MODEL = "--model --history --parameter-risk --mean-reversion --volatility"
+_FRESH_PATHS = "--fresh-paths --fresh-liability-paths --hold-back"
+
+# The rules, under the commands that they are for. The first that a flag breaks is the one told.
+TABLE: dict[str, list[Rule]] = {
+    "robust frontier": [
+        Error(
+            _INFLATION,
+            conflicts="robust --kind=band",
+            reason="with a band of rates, which is all nominal or all real",
+        ),
+    ],
+    "immunize": [
+        Error(
+            "--step",
+            conflicts="immunize",
+            reason="with immunize, which counts each payment on its own date",
+        ),
+        Idle("--convexity-margin", conflicts="--moments --key-rates"),
+    ],
+    "robust": [
+        Error(f"--probability {_MODEL}", needs="--curve --history"),
+        Idle("--seed", needs="--curve --history", reason="without a rate model"),
+    ],
+    "hedge": [
+        Error("--alpha", conflicts="--max-bpoe", reason="with --max-bpoe, which sets the level"),
+        Error(
+            "--scenarios --paths --inflation-paths --fresh=0 --minimize=cvar --minimize=bpoe "
+            f"--replications {_FRESH_PATHS}",
+            conflicts="--certify --gap",
+            reason="with {conflict}, which picks its own samples for a least-cost plan",
+        ),
+        Error("--gap", conflicts="--no-certify"),
+        Error(
+            "--paths --inflation-paths",
+            conflicts="--replications",
+            reason="with --replications, which draws its own",
+        ),
+    ],
+    "frontier": [
+        Error(
+            f"--curve --curve-date {_MODEL} --example --alpha --threshold --stress --carry "
+            "--carry-cost --rebalance --buy-every --menu --scenarios --paths --liability-paths "
+            f"--inflation-paths --liability-volatility --short-rate --fresh {_FRESH_PATHS}",
+            conflicts="--kind=band",
+        ),
+        Error("--rate", needs="--kind=band", reason="unless --kind is band"),
+        Error("--alpha", conflicts="--kind=level", reason="with --kind level, which varies it"),
+        Error("--from --to", conflicts="--values"),
+        Idle("--points", conflicts="--values"),
+        Idle("--seed", conflicts="--kind=band", reason=NO_DRAWS),
+        Idle(
+            "--threshold",
+            conflicts="--values --from",
+            unless="--kind=level --kind=cvar --kind=bpoe",
+            reason="with --kind threshold and a range of its own",
+        ),
+    ],
+    "hedge frontier": [
+        Error(
+            f"--date --curve-date --liabilities --bonds --curve {_INFLATION} --parents "
+            "--base-date --real --linked-terms --cpi",
+            conflicts="--example",
+        ),
+        Error("--short-rate", needs="--example", reason="without --example: the curve gives it"),
+        Error("--short-rate", needs="--elapsed"),
+        Error(
+            f"{_MODEL} --menu",
+            needs="--curve --history --paths --example",
+            reason="without --curve: the plan then buys today only",
+        ),
+        Error("--liability-paths --hold-back", needs="--paths"),
+        Error("--liability-paths", conflicts="--liability-volatility"),
+        Error(
+            "--scenarios",
+            conflicts="--paths --inflation-paths",
+            reason="with {conflict}, which are the scenarios",
+        ),
+        Error("--fresh --fresh-paths", conflicts="--hold-back"),
+        Error(
+            "--fresh",
+            conflicts="--fresh-paths",
+            reason="with --fresh-paths, which are the fresh scenarios",
+        ),
+        Idle("--calendar", conflicts="--example", reason="with --example, which has no dates"),
+    ],
+    "validate": [
+        Error(
+            "--scenarios",
+            conflicts="--fresh-paths",
+            reason="with --fresh-paths, which are the scenarios",
+        ),
+        Error(
+            "--parameter-risk --no-parameter-risk",
+            needs="--model --history",
+            unless="--mean-reversion --volatility",
+        ),
+        Idle("--workers --scheduler", conflicts="--fresh-paths"),
+    ],
+    "backtest": [
+        Error("--no-lock-in", needs="--revise-every"),
+        Idle(
+            "--scenarios --buy-every",
+            conflicts="--strategy=match --strategy=immunize --strategy=robust",
+        ),
+        Idle(
+            "--alpha --seed --parameter-risk --mean-reversion --volatility",
+            conflicts="--strategy=match --strategy=immunize",
+        ),
+    ],
+    "pension": [
+        Error("--frontier", conflicts="--certify"),
+        Error(
+            "--history --block --economy --scenarios --years --assets --initial-assets "
+            "--liabilities --wages --benefits --growth",
+            conflicts="--paths",
+        ),
+        Error("--fresh-paths", needs="--paths"),
+        Error("--assets --economy", conflicts="--history"),
+        Error("--block", needs="--history"),
+        Idle(
+            "--workers --scheduler",
+            conflicts="--no-certify --scenarios --paths",
+            unless="--certify --frontier",
+            reason="since nothing is certified, and there is no --frontier",
+        ),
+        Idle("--funding-ratio", conflicts="--frontier", reason="with --frontier, which varies it"),
+        Idle("--seed", conflicts="--paths", unless="--certify"),
+    ],
+    "balance-sheet": [
+        Error("--held", conflicts="PLAN", reason="with a PLAN, which is what is held"),
+        Error(
+            "--recovery --default-correlation --spread-risk --defaults --step",
+            conflicts="balance-sheet",
+            reason="with balance-sheet, which values bonds at their prices and counts each "
+            "payment's own day",
+        ),
+        Error("--curve", conflicts="--rate"),
+        Error("--base-date", needs="--liabilities"),
+    ],
+    "match immunize robust hedge frontier": [
+        Error("--spread --max-turnover", needs="--sell"),
+        Idle("--time-limit", needs="--lot --dealer-sizes --sell", reason=_NO_SEARCH),
+        Idle("--time-limit", needs="--lot --dealer-sizes --limit", reason=_NO_SEARCH),
+    ],
+    "match immunize robust hedge frontier balance-sheet": [
+        Error("--elapsed", needs="--held", unless="--example PLAN"),
+        Error("--curve-date", needs="--curve", unless="--history"),
+        Error("--real-curve", conflicts="--inflation"),
+        Error("--real-curve", needs="--curve --rate", reason="without a nominal --curve beside it"),
+        Error("--inflation-volatility --inflation-persistence", needs="--inflation --real-curve"),
+    ],
+    "match immunize robust hedge frontier validate": [
+        Error("--recovery --default-correlation", needs="--defaults"),
+        # A saved plan may have default rates of its own.
+        Error("--spread-risk", needs="--defaults", unless="validate"),
+    ],
+    "robust hedge frontier validate backtest balance-sheet": [
+        Error("--history-kind --history-unit", needs="--history"),
+        # With no other curve, the history gives today's.
+        Error(
+            "--history",
+            conflicts="--model=hull-white --model=us-treasury",
+            when="--curve --rate --example validate",
+            reason="with {conflict}, which is fitted to none",
+        ),
+    ],
+    "hedge frontier validate": [Error("--fresh-liability-paths", needs="--fresh-paths")],
+    "hedge frontier validate backtest pension": [
+        Error("--workers", conflicts="--scheduler", unless="--workers=1"),
+    ],
+}
+
+
+def check(command: str, given: Mapping[str, Any]) -> None:
+    """Refuse the first flag that breaks a rule, or else give a notice for each that is idle.
+
+    ``given`` has the value of each flag that the user gave, under the flag as it is typed.
+    """
+    words = {command, *given, *(f"{flag}={value}".lower() for flag, value in given.items())}
+    rules = [rule for names, listed in TABLE.items() if command in names.split() for rule in listed]
+    idle: dict[str, str] = {}
+    for rule in rules:
+        if not (flags := _among(rule.flags, words)) or not _is_broken(rule, words):
+            continue
+        conflict = " and ".join(_among(rule.conflicts, words))
+        cause = f"with {conflict}" if conflict else f"without {' or '.join(rule.needs.split())}"
+        reason = rule.reason.format(conflict=conflict, **given) or cause
+        if isinstance(rule, Error):
+            raise InputError(f"{flags[0]} cannot be used {reason}.")
+        for flag in flags:
+            idle.setdefault(flag, reason)
+    for flag, reason in idle.items():
+        notify(f"{flag} had no effect {reason}.")
+
+
+def _is_broken(rule: Rule, words: set[str]) -> bool:
+    if _among(rule.unless, words) or (rule.when and not _among(rule.when, words)):
+        return False
+    return not _among(rule.needs, words) if rule.needs else bool(_among(rule.conflicts, words))
+
+
+def _among(listed: str, words: set[str]) -> list[str]:
+    """Those of the listed words that the command line has, as a message writes them."""
+    return [word.replace("=", " ") for word in listed.split() if word in words]
