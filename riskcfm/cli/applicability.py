@@ -5,10 +5,10 @@ harm gets a notice instead. Only what depends on a file's content, or on a resul
 commands.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
 
+from riskcfm.cli.file_flags import TABLES, Format
+from riskcfm.cli.flags import Flags, name_of
 from riskcfm.errors import InputError, notify
 
 
@@ -28,9 +28,9 @@ class Rule:
     unless: str = ""
     """The rule is not for lines with one of these."""
     reason: str = ""
-    """What follows "cannot be used" or "had no effect", if more must be said than the cause.
+    """How the message ends. It is "with" the conflict, or "without" what is needed, unless given.
 
-    It may name the ``{conflict}``, or a flag's value, as in ``{--kind}``.
+    One that begins with "which" is added to that. It may name a flag's value, as in ``{--kind}``.
     """
 
 
@@ -45,7 +45,10 @@ class Idle(Rule):
 NO_DRAWS = "since nothing is drawn"
 _NO_SEARCH = "without --lot, --dealer-sizes, or --sell with --limit"
 _INFLATION = "--inflation --real-curve --inflation-volatility --inflation-persistence"
-_MODEL = "--model --history --parameter-risk --mean-reversion --volatility"
+MODEL_FLAGS = "--model --history --parameter-risk --mean-reversion --volatility"
+_FORMAT = " ".join(map(name_of, fields(Format)))
+_NO_TABLE = "since no table is read"
+_OF_ITS_KIND = "on a file of kind {--kind}"
 _FRESH_PATHS = "--fresh-paths --fresh-liability-paths --hold-back"
 
 # The rules, under the commands that they are for. The first that a flag breaks is the one told.
@@ -58,41 +61,35 @@ TABLE: dict[str, list[Rule]] = {
         ),
     ],
     "immunize": [
-        Error(
-            "--step",
-            conflicts="immunize",
-            reason="with immunize, which counts each payment on its own date",
-        ),
+        Error("--step", conflicts="immunize", reason="which counts each payment on its own date"),
         Idle("--convexity-margin", conflicts="--moments --key-rates"),
     ],
     "robust": [
-        Error(f"--probability {_MODEL}", needs="--curve --history"),
+        Error(f"--probability {MODEL_FLAGS}", needs="--curve --history"),
         Idle("--seed", needs="--curve --history", reason="without a rate model"),
     ],
     "hedge": [
-        Error("--alpha", conflicts="--max-bpoe", reason="with --max-bpoe, which sets the level"),
+        Error("--alpha", conflicts="--max-bpoe", reason="which sets the level"),
         Error(
             "--scenarios --paths --inflation-paths --fresh=0 --minimize=cvar --minimize=bpoe "
             f"--replications {_FRESH_PATHS}",
             conflicts="--certify --gap",
-            reason="with {conflict}, which picks its own samples for a least-cost plan",
+            reason="which picks its own samples for a least-cost plan",
         ),
         Error("--gap", conflicts="--no-certify"),
         Error(
-            "--paths --inflation-paths",
-            conflicts="--replications",
-            reason="with --replications, which draws its own",
+            "--paths --inflation-paths", conflicts="--replications", reason="which draws its own"
         ),
     ],
     "frontier": [
         Error(
-            f"--curve --curve-date {_MODEL} --example --alpha --threshold --stress --carry "
+            f"--curve --curve-date {MODEL_FLAGS} --example --alpha --threshold --stress --carry "
             "--carry-cost --rebalance --buy-every --menu --scenarios --paths --liability-paths "
             f"--inflation-paths --liability-volatility --short-rate --fresh {_FRESH_PATHS}",
             conflicts="--kind=band",
         ),
         Error("--rate", needs="--kind=band", reason="unless --kind is band"),
-        Error("--alpha", conflicts="--kind=level", reason="with --kind level, which varies it"),
+        Error("--alpha", conflicts="--kind=level", reason="which varies it"),
         Error("--from --to", conflicts="--values"),
         Idle("--points", conflicts="--values"),
         Idle("--seed", conflicts="--kind=band", reason=NO_DRAWS),
@@ -112,31 +109,21 @@ TABLE: dict[str, list[Rule]] = {
         Error("--short-rate", needs="--example", reason="without --example: the curve gives it"),
         Error("--short-rate", needs="--elapsed"),
         Error(
-            f"{_MODEL} --menu",
+            f"{MODEL_FLAGS} --menu",
             needs="--curve --history --paths --example",
             reason="without --curve: the plan then buys today only",
         ),
         Error("--liability-paths --hold-back", needs="--paths"),
         Error("--liability-paths", conflicts="--liability-volatility"),
         Error(
-            "--scenarios",
-            conflicts="--paths --inflation-paths",
-            reason="with {conflict}, which are the scenarios",
+            "--scenarios", conflicts="--paths --inflation-paths", reason="which are the scenarios"
         ),
         Error("--fresh --fresh-paths", conflicts="--hold-back"),
-        Error(
-            "--fresh",
-            conflicts="--fresh-paths",
-            reason="with --fresh-paths, which are the fresh scenarios",
-        ),
-        Idle("--calendar", conflicts="--example", reason="with --example, which has no dates"),
+        Error("--fresh", conflicts="--fresh-paths", reason="which are the fresh scenarios"),
+        Idle("--calendar", conflicts="--example", reason="which has no dates"),
     ],
     "validate": [
-        Error(
-            "--scenarios",
-            conflicts="--fresh-paths",
-            reason="with --fresh-paths, which are the scenarios",
-        ),
+        Error("--scenarios", conflicts="--fresh-paths", reason="which are the scenarios"),
         Error(
             "--parameter-risk --no-parameter-risk",
             needs="--model --history",
@@ -171,19 +158,32 @@ TABLE: dict[str, list[Rule]] = {
             unless="--certify --frontier",
             reason="since nothing is certified, and there is no --frontier",
         ),
-        Idle("--funding-ratio", conflicts="--frontier", reason="with --frontier, which varies it"),
+        Idle("--funding-ratio", conflicts="--frontier", reason="which varies it"),
         Idle("--seed", conflicts="--paths", unless="--certify"),
+        Idle(_FORMAT, needs="--paths --history", reason=_NO_TABLE),
     ],
     "balance-sheet": [
         Error("--held", conflicts="PLAN", reason="with a PLAN, which is what is held"),
         Error(
             "--recovery --default-correlation --spread-risk --defaults --step",
             conflicts="balance-sheet",
-            reason="with balance-sheet, which values bonds at their prices and counts each "
-            "payment's own day",
+            reason="which values bonds at their prices and counts each payment's own day",
         ),
         Error("--curve", conflicts="--rate"),
         Error("--base-date", needs="--liabilities"),
+    ],
+    "inspect": [
+        Idle(_FORMAT, conflicts="--kind=plan", unless="--bonds", reason=_NO_TABLE),
+        Idle("--bonds", needs="--kind=held", reason=_OF_ITS_KIND),
+        Idle(
+            "--calendar --linked-terms --cpi", needs="--kind=bonds --kind=held", reason=_OF_ITS_KIND
+        ),
+        Idle("--real", needs="--kind=bonds --kind=held --kind=curve", reason=_OF_ITS_KIND),
+        Idle(
+            "--date",
+            needs="--kind=bonds --kind=held --kind=curve --kind=band --kind=history --kind=paths",
+            reason=_OF_ITS_KIND,
+        ),
     ],
     "match immunize robust hedge frontier": [
         Error("--spread --max-turnover", needs="--sell"),
@@ -209,30 +209,51 @@ TABLE: dict[str, list[Rule]] = {
             "--history",
             conflicts="--model=hull-white --model=us-treasury",
             when="--curve --rate --example validate",
-            reason="with {conflict}, which is fitted to none",
+            reason="which is fitted to none",
         ),
     ],
     "hedge frontier validate": [Error("--fresh-liability-paths", needs="--fresh-paths")],
     "hedge frontier validate backtest pension": [
         Error("--workers", conflicts="--scheduler", unless="--workers=1"),
     ],
+    "hedge frontier validate balance-sheet": [Idle(_FORMAT, needs=TABLES, reason=_NO_TABLE)],
+    # Each --kind below is that of the file which is inspected.
+    "match immunize robust hedge frontier validate backtest balance-sheet inspect": [
+        Idle(
+            "--amount-column --year-end --month-day",
+            needs="--liabilities --kind=liabilities",
+            reason="since no file of liabilities is read",
+        ),
+        Idle(
+            "--price-column --price-format",
+            needs="--bonds --kind=bonds",
+            reason="since no file of quotes is read",
+        ),
+        Idle(
+            "--coupon-unit --frequency --day-count --quantity-unit --keep-doubtful",
+            needs="--bonds --held --kind=bonds --kind=held",
+            reason="since no file of bonds is read",
+        ),
+        Idle(
+            "--curve-kind --curve-name",
+            needs="--curve --real-curve --history --paths --fresh-paths --kind=curve "
+            "--kind=history --kind=paths",
+            reason="since no file of curves is read",
+        ),
+    ],
 }
 
 
-def check(command: str, given: Mapping[str, Any]) -> None:
-    """Refuse the first flag that breaks a rule, or else give a notice for each that is idle.
-
-    ``given`` has the value of each flag that the user gave, under the flag as it is typed.
-    """
-    words = {command, *given, *(f"{flag}={value}".lower() for flag, value in given.items())}
+def check(command: str, given: Flags) -> None:
+    """Refuse the first flag that breaks a rule, or else give a notice for each that is idle."""
+    typed = given.typed()
+    words = {command, *typed, *(f"{flag}={value}".lower() for flag, value in typed.items())}
     rules = [rule for names, listed in TABLE.items() if command in names.split() for rule in listed]
     idle: dict[str, str] = {}
     for rule in rules:
         if not (flags := _among(rule.flags, words)) or not _is_broken(rule, words):
             continue
-        conflict = " and ".join(_among(rule.conflicts, words))
-        cause = f"with {conflict}" if conflict else f"without {' or '.join(rule.needs.split())}"
-        reason = rule.reason.format(conflict=conflict, **given) or cause
+        reason = _reason(rule, words).format_map(typed)
         if isinstance(rule, Error):
             raise InputError(f"{flags[0]} cannot be used {reason}.")
         for flag in flags:
@@ -245,6 +266,12 @@ def _is_broken(rule: Rule, words: set[str]) -> bool:
     if _among(rule.unless, words) or (rule.when and not _among(rule.when, words)):
         return False
     return not _among(rule.needs, words) if rule.needs else bool(_among(rule.conflicts, words))
+
+
+def _reason(rule: Rule, words: set[str]) -> str:
+    conflicts = _among(rule.conflicts, words)
+    cause = f"with {conflicts[0]}" if conflicts else f"without {' or '.join(rule.needs.split())}"
+    return f"{cause}, {rule.reason}" if rule.reason.startswith("which") else rule.reason or cause
 
 
 def _among(listed: str, words: set[str]) -> list[str]:

@@ -2,127 +2,103 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Annotated
 
 import riskcfm as rc
-from riskcfm.cli import file_flags, flags, inputs, mandate_flags, model_flags, model_inputs
-from riskcfm.cli.flags import Group, flag
+from riskcfm.cli import flags, inputs, model_inputs
+from riskcfm.cli.file_flags import Inputs
+from riskcfm.cli.flags import Group, Output, flag
+from riskcfm.cli.mandate_flags import MandateFlags
+from riskcfm.cli.model_flags import ModelInputs
 from riskcfm.errors import InputError
 
-_MARGIN = 1e-6
 
-
-def match(
-    given: file_flags.Inputs,
-    curve: file_flags.CurveFile,
-    format: file_flags.Format,
-    rules: mandate_flags.Rules,
-    carry: Annotated[
-        str, flag("The rate that cash earns; none loses it.", "RATE|none", Group.CASH)
-    ] = "0",
-    budget: Annotated[
-        float | None,
-        flag("Fund the largest multiple of the liabilities that this can.", "AMOUNT", Group.CASE),
-    ] = None,
-) -> "rc.Plan":
-    """Buy the cheapest bonds that cover every liability as it falls due."""
-    rate = flags.carry(carry)
-    case = inputs.plain_case(given, format, **inputs.market(curve, given, format))
-    return rc.match(case, carry=rate, mandate=rules.mandate(), budget=budget)
-
-
-def immunize(
-    given: file_flags.Inputs,
-    curve: file_flags.CurveFile,
-    format: file_flags.Format,
-    rules: mandate_flags.Rules,
-    rate: Annotated[
-        str | None, flag("Discount at this rate, not on a --curve.", "RATE", Group.CASE, "--rate")
-    ] = None,
-    moments: Annotated[
-        int | None, flag("Match the value and N moments exactly.", "N", Group.MATCHED)
-    ] = None,
-    key_rates: Annotated[
-        str | None,
-        flag("Match the duration at each of these maturities.", "YEARS,...", Group.MATCHED),
-    ] = None,
-    convexity_margin: Annotated[
-        float, flag("The least share by which convexity is exceeded.", "SHARE", Group.MATCHED)
-    ] = _MARGIN,
-    budget: Annotated[
-        float | None, flag("Spend this new money, and keep the funded ratio.", "AMOUNT", Group.CASE)
-    ] = None,
-) -> "rc.Plan":
-    """Buy the cheapest bonds whose value moves with the liabilities'."""
-    flat = None if rate is None else flags.rate("--rate", rate)
-    market = inputs.market(curve, given, format, flat)
-    return rc.immunize(
-        inputs.plain_case(given, format, **market),
-        flat,
-        curve=None if curve.curve is None else market["curve"],
-        moments=moments,
-        key_rates=flags.numbers("--key-rates", key_rates) if key_rates else (),
-        convexity_margin=convexity_margin,
-        mandate=rules.mandate(),
-        budget=budget,
+class MatchFlags(Output, MandateFlags, Inputs):
+    carry: str | None = flag(
+        "The rate that cash earns: 0 unless given. none loses it.", "RATE|none", Group.CASH
+    )
+    budget: float | None = flag(
+        "Fund the largest multiple of the liabilities that this can.", "AMOUNT", Group.CASE
     )
 
 
-def robust(
-    given: file_flags.Inputs,
-    model: model_flags.Model,
-    format: file_flags.Format,
-    rules: mandate_flags.Rules,
-    chosen: flags.Chosen,
-    r_min: Annotated[
-        str | None, flag("The lowest rate that cash earns.", "RATE", Group.BAND)
-    ] = None,
-    r_max: Annotated[
-        str | None, flag("The highest rate on debt; inf bars it.", "RATE", Group.BAND)
-    ] = None,
-    band: Annotated[
-        str | None, flag("Columns time (or date), r_min and r_max.", "FILE", Group.BAND)
-    ] = None,
-    probability: Annotated[
-        float | None,
-        flag(
-            "With a rate model: that a whole path is in the band. 0.95 unless given.",
-            "P",
-            Group.BAND,
-        ),
-    ] = None,
-    seed: flags.Seed = None,
-    budget: Annotated[
-        float | None, flag("End with the most that this new money can.", "AMOUNT", Group.CASE)
-    ] = None,
-) -> "rc.Plan":
+def match(given: MatchFlags) -> "rc.Plan":
+    """Buy the cheapest bonds that cover every liability as it falls due."""
+    options = given.only("budget")
+    if given.carry is not None:
+        options["carry"] = flags.carry(given.carry)
+    case = inputs.case_with_quotes(given, **inputs.market(given))
+    return rc.match(case, mandate=given.mandate(), **options)
+
+
+class ImmunizeFlags(Output, MandateFlags, Inputs):
+    rate: float | None = flags.FLAT_RATE
+    moments: int | None = flag("Match the value and N moments exactly.", "N", Group.MATCHED)
+    key_rates: str | None = flag(
+        "Match the duration at each of these maturities.", "YEARS,...", Group.MATCHED
+    )
+    convexity_margin: float | None = flag(
+        "The least share by which convexity is exceeded: 1e-06 unless given.",
+        "SHARE",
+        Group.MATCHED,
+    )
+    budget: float | None = flag(
+        "Spend this new money, and keep the funded ratio.", "AMOUNT", Group.CASE
+    )
+
+
+def immunize(given: ImmunizeFlags) -> "rc.Plan":
+    """Buy the cheapest bonds whose value moves with the liabilities'."""
+    market = inputs.market(given, given.rate)
+    options = given.only("rate", "moments", "convexity_margin", "budget")
+    if given.curve is not None:
+        options["curve"] = market["curve"]
+    if given.key_rates:
+        options["key_rates"] = flags.numbers("--key-rates", given.key_rates)
+    return rc.immunize(inputs.case_with_quotes(given, **market), mandate=given.mandate(), **options)
+
+
+class RobustFlags(Output, MandateFlags, ModelInputs):
+    r_min: float | None = flag(
+        "The lowest rate that cash earns.", "RATE", Group.BAND, parse=flags.rate
+    )
+    r_max: float | None = flag(
+        "The highest rate on debt; inf bars it.",
+        "RATE",
+        Group.BAND,
+        parse=partial(flags.rate, may_be_infinite=True),
+    )
+    band: str | None = flag("Columns time (or date), r_min and r_max.", "FILE", Group.BAND)
+    probability: float | None = flag(
+        "With a rate model: that a whole path is in the band. 0.95 unless given.", "P", Group.BAND
+    )
+    seed: int | None = flags.SEED
+    budget: float | None = flag("End with the most that this new money can.", "AMOUNT", Group.CASE)
+
+
+def robust(given: RobustFlags, chosen: flags.Chosen) -> "rc.Plan":
     """Buy the cheapest bonds that end without debt on every path of rates in a band."""
-    constant = r_min is not None and r_max is not None
-    modelled = model.curve is not None or model.history is not None
-    if constant + (band is not None) + modelled != 1 or bool(r_min) != bool(r_max):
+    bounds, modelled = given.only("r_min", "r_max"), given.only("curve", "history")
+    if sum(map(bool, (bounds, given.only("band"), modelled))) != 1 or len(bounds) == 1:
         raise InputError(
             "Give the band in one way: --r-min RATE with --r-max RATE, or --band FILE, or "
             "--curve FILE or --history FILE for a band from a rate model."
         )
-    solve = partial(rc.robust, mandate=rules.mandate(), budget=budget)
+    solve = partial(rc.robust, mandate=given.mandate(), budget=given.budget)
     if modelled:
         from riskcfm.uncertainty.catalog import model_record
 
-        rates = model_inputs.rate_model(model, given, format)
+        rates = model_inputs.rate_model(given, inputs.read_curve(given))
         assert rates is not None
-        chosen |= model_inputs.model_keys(model)
-        seed = seed or 0
+        chosen |= model_inputs.model_keys(given)
+        probability = given.or_default("probability", rc.Band.from_model)
+        seed = given.or_default("seed", rc.Band.from_model)
         # The first release gave Hull-White's parameters among the options.
         used = model_record(rates)["hull_white"] or {}
-        case = inputs.plain_case(given, format, model=rates)
-        probability = 0.95 if probability is None else probability
+        case = inputs.case_with_quotes(given, model=rates)
         plan = solve(case, band=rc.Band.from_model(rates, case.grid.times, probability, seed))
         used = {"probability": probability, "seed": seed, **used}
         return replace(plan, notes=used)
 
-    if band is not None:
-        read = rc.read_band(band, date=given.date, format=inputs.table_format(format))
-        return solve(inputs.plain_case(given, format), band=read)
-    low = flags.rate("--r-min", str(r_min))
-    high = flags.rate("--r-max", str(r_max), may_be_infinite=True)
-    return solve(inputs.plain_case(given, format), low, high)
+    if given.band is not None:
+        bounds["band"] = rc.read_band(given.band, date=given.date, format=given.table_format())
+    return solve(inputs.case_with_quotes(given), **bounds)

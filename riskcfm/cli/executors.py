@@ -19,12 +19,12 @@ _SAME_SOFTWARE = "The scheduler and every worker need the same Python, Dask and 
 
 @contextmanager
 def executor_for(given: flags.Workers) -> Iterator[Executor | None]:
-    if given.workers < 1:
+    if given.workers is not None and given.workers < 1:
         raise InputError(f"--workers must be at least 1, not {given.workers}.")
     if given.scheduler is not None:
         with _cluster(given.scheduler) as executor:
             yield executor
-    elif given.workers > 1:
+    elif given.workers is not None and given.workers > 1:
         with _processes(given.workers) as executor:
             yield executor
     else:

@@ -3,16 +3,18 @@
 Nothing heavy is imported here, so that ``--help`` is instant.
 """
 
+import inspect
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import Field, dataclass, field, fields
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Any, dataclass_transform
 
-import typer
-
-import riskcfm as rc
 from riskcfm.errors import InputError, notify
+
+Chosen = dict[str, Any]
+"""A command puts here what was chosen for its flags, under their keys in a job."""
 
 
 class Group(StrEnum):
@@ -40,16 +42,91 @@ class Group(StrEnum):
     FILES = "Reading files, if an error or a notice asks"
 
 
-def flag(help: str, metavar: str | None, group: Group, *names: str) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=group.value)
+def flag(
+    help: str,
+    metavar: str | None,
+    group: Group,
+    name: str | None = None,
+    *,
+    parse: Callable[[str, str], Any] | None = None,
+) -> Any:
+    """Declare a field of ``Flags``. It is None unless the user gives it.
+
+    The flag is named after its field, unless it has a ``name``. A switch has no ``metavar``.
+    ``parse`` takes the flag's name and its text, and gives the field's value.
+    """
+    declared = {"help": help, "metavar": metavar, "group": group, "name": name, "parse": parse}
+    return field(default=None, metadata=declared)
+
+
+def name_of(declared: Field) -> str:
+    """The flag as it is typed, or an argument's name in capitals."""
+    if declared.metadata["group"] is Group.ARGUMENT:
+        return declared.name.upper()
+    return declared.metadata["name"] or f"--{declared.name.replace('_', '-')}"
+
+
+@dataclass_transform()
+@dataclass
+class Flags:
+    """Each command has one subclass, which inherits the groups of flags that it shares."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(cls)  # A subclass that forgot the decorator would lose its flags in silence.
+
+    def only(self, *names: str, **renamed: str) -> dict[str, Any]:
+        """Keyword arguments for those of these fields that were given. The library has the rest."""
+        wanted = {name: name for name in names} | renamed
+        values = {key: getattr(self, name) for key, name in wanted.items()}
+        return {key: value for key, value in values.items() if value is not None}
+
+    def part(self, group: type["Flags"]) -> dict[str, Any]:
+        """The same for all the fields of a group."""
+        return self.only(*(each.name for each in fields(group) if hasattr(self, each.name)))
+
+    def or_default(self, name: str, function: Callable[..., Any]) -> Any:
+        """A field's value, or else the default of the library function's parameter of that name."""
+        value = getattr(self, name)
+        return default_of(function, name) if value is None else value
+
+    def typed(self) -> dict[str, Any]:
+        """The values that were given, under the flags as they are typed."""
+        values = {}
+        for each in fields(self):
+            if (value := getattr(self, each.name)) is not None:
+                name, _, opposite = name_of(each).partition("/")
+                values[opposite if value is False else name] = value
+        return values
+
+    def refuse(self, flags: str, reason: str) -> None:
+        """An error of ``applicability.TABLE``'s kind, where a file's content is the cause."""
+        for name in flags.split():
+            if name in self.typed():
+                raise InputError(f"{name} cannot be used {reason}.")
+
+    def pass_over(self, flags: str, reason: str) -> None:
+        """A notice of that table's kind, where a file's content or a result is the cause."""
+        for name in flags.split():
+            if name in self.typed():
+                notify(f"{name} had no effect {reason}.")
+
+
+def default_of(function: Callable[..., Any], parameter: str) -> Any:
+    """A default of the library's, for the few that the command line must compute with or record."""
+    return inspect.signature(function).parameters[parameter].default
+
+
+def fraction(text: str) -> float:
+    """A number or a percentage. It is NaN if the text is neither."""
+    try:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        return math.nan
 
 
 def rate(name: str, text: str, *, may_be_infinite: bool = False) -> float:
-    """A fraction or a percentage, annual effective. A bare 4 is neither."""
-    try:
-        value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        value = math.nan
+    """An annual effective rate, as a fraction or a percentage. A bare 4 is refused as unclear."""
+    value = fraction(text)
     if value == math.inf and may_be_infinite:
         return value
     if not math.isfinite(value):
@@ -62,45 +139,12 @@ def rate(name: str, text: str, *, may_be_infinite: bool = False) -> float:
     return value
 
 
-def share(name: str, text: str | None) -> float | None:
+def share(name: str, text: str) -> float:
     """A fraction or a percentage, from 0 to 1."""
-    if text is None:
-        return None
     with suppress(InputError):
         if 0 <= (value := 1.0 if text in ("1", "1.0") else rate(name, text)) <= 1:
             return value
     raise InputError(f"{name} {text} is not a share. Write it like 10% or 0.1.")
-
-
-def carry(text: str) -> Any:
-    """Of a model with no scenarios."""
-    if text.lower().partition(":")[0] in ("short", "bond"):
-        raise InputError(
-            f"--carry {text} needs scenarios of rates, which only hedge has. Give a rate, or none."
-        )
-    return None if text.lower() == "none" else rate("--carry", text)
-
-
-def hedging_carry(text: str | None, cost: str | None, longest: float | None) -> dict[str, Any]:
-    """The argument ``carry``, if it was given. ``longest`` is the term for a bare "bond"."""
-    kind, colon, years = (text or "").lower().partition(":")
-    if kind != "bond":
-        refuse("without --carry bond", carry_cost=cost)
-        if text is None:
-            return {}
-        return {"carry": text.lower() if text.lower() in ("auto", "short") else carry(text)}
-    try:
-        term = float(years) if colon else longest
-    except ValueError:
-        raise InputError(f"--carry {text}: give the bond's years, as in bond:10.") from None
-    if term is None:
-        raise InputError("--carry bond needs a model of rates (--curve FILE), and riskless bonds.")
-    return {"carry": rc.RolledBond(term, **given(cost=share("--carry-cost", cost)))}
-
-
-def given(**arguments: Any) -> dict[str, Any]:
-    """Those of flags that were given. The library chooses the rest."""
-    return {name: value for name, value in arguments.items() if value is not None}
 
 
 def numbers(name: str, text: str) -> list[float]:
@@ -112,69 +156,25 @@ def numbers(name: str, text: str) -> list[float]:
         ) from None
 
 
-def refuse(reason: str, **flags: Any) -> None:
-    """A flag that would have no effect is an error, so that nobody believes it had one."""
-    for name, value in flags.items():
-        if value is not None and value is not False:
-            raise InputError(f"--{name.replace('_', '-')} cannot be used {reason}.")
+def carry(text: str) -> float | None:
+    """The rate that cash earns in a model with no scenarios, or None if spare money is lost."""
+    if text.lower().partition(":")[0] in ("short", "bond"):
+        raise InputError(
+            f"--carry {text} needs scenarios of rates, which only hedge has. Give a rate, or none."
+        )
+    return None if text.lower() == "none" else rate("--carry", text)
 
 
-def pass_over(reason: str, **flags: Any) -> None:
-    """The same as a notice, for a flag that does no harm and that programs may already give."""
-    for name, value in flags.items():
-        if value is not None and value is not False:
-            notify(f"--{name.replace('_', '-')} had no effect {reason}.")
+SEED = flag("Seeds every random draw. 0 unless given.", "S", Group.MODEL)
+ALPHA = flag("The confidence level. 0.9, the default, is the worst tenth.", "A", Group.RISK)
+FLAT_RATE = flag("Discount at this rate, not on a --curve.", "RATE", Group.CASE, parse=rate)
 
 
-Seed = Annotated[int | None, flag("Seeds every random draw. 0 unless given.", "S", Group.MODEL)]
-HedgingCarry = Annotated[
-    str | None,
-    flag(
-        "What spare money earns. auto, the default, rolls it in the longest bond that suits; bond "
-        "in the menu's longest; and bond:10 in a ten-year one. A rate such as 0, or short for the "
-        "short rate, keeps it as cash. With none it is lost, as in the papers.",
-        "HOW",
-        Group.CASH,
-    ),
-]
-CarryCost = Annotated[
-    str | None, flag("What rolling the bond costs a year: 0.1% unless given.", "SHARE", Group.CASH)
-]
-Alpha = Annotated[
-    float | None,
-    flag("The confidence level. 0.9, the default, is the worst tenth.", "A", Group.RISK),
-]
-Threshold = Annotated[
-    float | None, flag("The limit on CVaR, and bPOE's threshold. 0 unless given.", "Z", Group.RISK)
-]
-BuyEvery = Annotated[
-    int | None,
-    flag("Buy later only this often: 12 unless given. 1 is every date.", "MONTHS", Group.BUYING),
-]
-Stress = Annotated[
-    str | None,
-    flag("Stay within the threshold in all of new-york-7, or of bermuda-9.", "SET", Group.RISK),
-]
+class Output(Flags):
+    json: bool | None = flag("Print one JSON object.", None, Group.OUTPUT)
+    out: str | None = flag("Write JSON, CSV, xlsx and an HTML report here.", "DIR", Group.OUTPUT)
 
 
-class Chosen(dict[str, Any]):
-    """A command puts here what was chosen for its flags, under their keys in a job."""
-
-
-@dataclass
-class Output:
-    json: Annotated[bool, flag("Print one JSON object.", None, Group.OUTPUT, "--json")] = False
-    out: Annotated[
-        str | None, flag("Write JSON, CSV, xlsx and an HTML report here.", "DIR", Group.OUTPUT)
-    ] = None
-
-
-@dataclass
-class Workers:
-    workers: Annotated[int, flag("Processes to work on.", "N", Group.OUTPUT)] = 1
-    scheduler: Annotated[
-        str | None, flag("A Dask cluster to work on.", "ADDRESS", Group.OUTPUT)
-    ] = None
-
-    def pass_over(self, reason: str) -> None:
-        pass_over(reason, workers=self.workers > 1, scheduler=self.scheduler)
+class Workers(Flags):
+    workers: int | None = flag("Processes to work on: 1 unless given.", "N", Group.OUTPUT)
+    scheduler: str | None = flag("A Dask cluster to work on.", "ADDRESS", Group.OUTPUT)

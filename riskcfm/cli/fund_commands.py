@@ -2,99 +2,86 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
 
 import riskcfm as rc
-from riskcfm.cli import file_flags, flags, inputs, model_flags, model_inputs
+from riskcfm.cli import flags, inputs, model_inputs
+from riskcfm.cli.file_flags import Format
 from riskcfm.cli.flags import Group, flag
+from riskcfm.cli.model_flags import ModelChoice, ModelInputs
 from riskcfm.errors import InputError
 
-_SCENARIOS = 10_000
+
+class BalanceSheetFlags(flags.Output, ModelInputs):
+    plan: str | None = flag("A plan.json: the same as --held.", "[PLAN]", Group.ARGUMENT)
+    rate: float | None = flags.FLAT_RATE
+    key_rates: list[float] | None = flag(
+        "Maturities for PV01: 2,5,10,20,30 unless given.",
+        "YEARS,...",
+        Group.CASE,
+        parse=flags.numbers,
+    )
+    carry: float | None = flag(
+        "What cash earns until it runs out: 0 unless given.", "RATE", Group.CASH, parse=flags.rate
+    )
+    alpha: float | None = flags.ALPHA
+    scenarios: int | None = flag(
+        "How many, for the surplus a year ahead: 10,000 unless given.", "K", Group.MODEL
+    )
+    seed: int | None = flags.SEED
 
 
-def balance_sheet(
-    given: file_flags.Inputs,
-    model: model_flags.Model,
-    format: file_flags.Format,
-    chosen: flags.Chosen,
-    plan: Annotated[
-        str | None, typer.Argument(help="A plan.json: the same as --held.", metavar="[PLAN]")
-    ] = None,
-    rate: Annotated[
-        str | None, flag("Discount at this rate, not on a --curve.", "RATE", Group.CASE, "--rate")
-    ] = None,
-    key_rates: Annotated[
-        str, flag("Maturities for PV01.", "YEARS,...", Group.CASE)
-    ] = "2,5,10,20,30",
-    carry: Annotated[
-        str | None, flag("What cash earns until it runs out: 0 unless given.", "RATE", Group.CASH)
-    ] = None,
-    alpha: flags.Alpha = None,
-    scenarios: Annotated[
-        int, flag("How many, for the surplus a year ahead.", "K", Group.MODEL)
-    ] = _SCENARIOS,
-    seed: flags.Seed = None,
-) -> "rc.BalanceSheet":
+def balance_sheet(given: BalanceSheetFlags, chosen: flags.Chosen) -> "rc.BalanceSheet":
     """Value a fund as it stands: its surplus, PV01s and hedge ratios."""
-    if plan is not None:
-        given = replace(given, held=plan)
+    given = replace(given, **given.only(held="plan"))
     if given.held is None and given.cash is None:
         raise InputError(
             "Give the fund: --held FILE, with its holdings or a saved plan, or --cash."
         )
-    asked: dict[str, Any] = {"key_rates": flags.numbers("--key-rates", key_rates)}
-    asked |= {"carry": carry and flags.rate("--carry", carry), "scenarios": scenarios}
-    fund = _fund(given, model, format, None if rate is None else flags.rate("--rate", rate))
+    fund = _fund(given)
     if (fund.case if isinstance(fund, rc.Plan) else fund).model is None:
-        unused = {"alpha": alpha, "scenarios": scenarios != _SCENARIOS, "seed": seed}
-        flags.pass_over("without a rate model, such as --model us-treasury", **unused)
-    if _has_a_model(model):
-        chosen |= model_inputs.model_keys(model)
-    return rc.balance_sheet(fund, **flags.given(alpha=alpha, seed=seed), **asked)
+        reason = "without a rate model, such as --model us-treasury"
+        given.pass_over("--alpha --scenarios --seed", reason)
+    if _asks_for_a_model(given):
+        chosen |= model_inputs.model_keys(given)
+    return rc.balance_sheet(fund, **given.only("key_rates", "carry", "alpha", "scenarios", "seed"))
 
 
-def _has_a_model(given: model_flags.Model) -> bool:
-    return any(getattr(given, name) for name in vars(model_flags.ModelChoice()))
+def _asks_for_a_model(given: BalanceSheetFlags) -> bool:
+    return any(given.part(ModelChoice).values()) or given.volatility is not None
 
 
-def _fund(
-    given: file_flags.Inputs,
-    model: model_flags.Model,
-    format: file_flags.Format,
-    rate: float | None,
-) -> "rc.Case | rc.Plan":
+def _fund(given: BalanceSheetFlags) -> "rc.Case | rc.Plan":
+    """A saved plan as it was on its day, unless a flag changes its case or its market."""
     from riskcfm.io.bonds.held_plans import is_a_plan
 
     saved = rc.load_plan(given.held) if given.held and is_a_plan(given.held) else None
-    is_alone = given == file_flags.Inputs(held=given.held) and model == model_flags.Model()
-    if isinstance(saved, rc.Plan) and is_alone and rate is None:
-        return saved
-    if isinstance(saved, rc.Plan) and given.liabilities is None:
-        its_day = None if saved.case.date is None else str(saved.case.date)
-        given = replace(given, date=given.date or its_day, real=given.real or saved.case.real)
-    market = model_inputs.market_of(model, given, format, rate)
-    rates = (
-        model_inputs.rate_model(model, given, format, model_inputs.for_the_model(market))
-        if _has_a_model(model)
-        else None
-    )
-    if market["curve"] is None and rates is None:
+    earlier = None
+    if isinstance(saved, rc.Plan):
+        changes = given.part(ModelInputs).keys() - given.part(Format).keys() - {"held", "calendar"}
+        is_usual_calendar = given.calendar in (None, flags.default_of(rc.Case, "calendar"))
+        if not changes and given.rate is None and is_usual_calendar:
+            return saved
+        earlier = saved.case
+        if given.liabilities is None:
+            its_day = None if earlier.date is None else str(earlier.date)
+            given = replace(given, date=given.date or its_day, real=given.real or earlier.real)
+    market, model = model_inputs.market_for_a_model(given, given.rate), None
+    if _asks_for_a_model(given):
+        model = model_inputs.rate_model(given, model_inputs.curve_for_the_model(market))
+    if market["curve"] is None and model is None:
         raise InputError("A balance sheet needs today's curve. Give --curve FILE or --rate RATE.")
-    earlier = saved.case if isinstance(saved, rc.Plan) else None
-    return inputs.valued_case(given, format, earlier, model=rates, **market)
+    return inputs.read_case(given, earlier, model=model, **market)
 
 
-def compare(
-    old: Annotated[str, typer.Argument(help="A saved plan or balance sheet.", metavar="OLD")],
-    new: Annotated[str, typer.Argument(help="Another, of that day or later.", metavar="NEW")],
-    elapsed: Annotated[
-        float | None, flag("The years between them, if undated.", "YEARS", Group.CASE)
-    ] = None,
-) -> "rc.Comparison":
+class CompareFlags(flags.Output):
+    old: str = flag("A saved plan or balance sheet.", "OLD", Group.ARGUMENT)
+    new: str = flag("Another, of that day or later.", "NEW", Group.ARGUMENT)
+    elapsed: float | None = flag("The years between them, if undated.", "YEARS", Group.CASE)
+
+
+def compare(given: CompareFlags) -> "rc.Comparison":
     """Set two plans or balance sheets side by side, and say why the surplus changed."""
-    return rc.compare(_saved(old), _saved(new), elapsed=elapsed)
+    return rc.compare(_saved(given.old), _saved(given.new), **given.only("elapsed"))
 
 
 def _saved(path: str) -> "rc.Plan | rc.BalanceSheet":

@@ -1,148 +1,76 @@
 """The commands that plan later purchases on scenarios."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from dataclasses import replace
 
 import riskcfm as rc
 from riskcfm.capacity import FRONTIER_POINTS
-from riskcfm.cli import (
-    file_flags,
-    flags,
-    inputs,
-    mandate_flags,
-    model_flags,
-    model_inputs,
-)
+from riskcfm.cli import flags, inputs, model_inputs
+from riskcfm.cli.applicability import NO_DRAWS
 from riskcfm.cli.executors import executor_for
+from riskcfm.cli.file_flags import Credit
 from riskcfm.cli.flags import Group, flag
+from riskcfm.cli.model_flags import FreshPaths, Hedging, ModelFiles
 from riskcfm.errors import InputError, notify
 from riskcfm.progress import Progress
 
-_POINTS = 17
-_NO_DRAWS = "since nothing is drawn"
 _NOT_DRAWN = "--fresh had no effect: the rate model cannot draw scenarios like yours."
 
 
-@dataclass
-class FreshPaths:
-    fresh_paths: Annotated[
-        str | None,
-        flag("Validate on these scenarios, laid out as --paths.", "FILE", Group.VALIDATION),
-    ] = None
-    fresh_liability_paths: Annotated[
-        str | None, flag("The amounts due on each of those.", "FILE", Group.VALIDATION)
-    ] = None
-
-    def read(self, given: file_flags.Inputs, format: file_flags.Format) -> "rc.Scenarios | None":
-        if self.fresh_paths is None:
-            return None
-        return model_inputs.read_paths(self.fresh_paths, self.fresh_liability_paths, given, format)
-
-
-@dataclass
-class Unseen(FreshPaths):
-    hold_back: Annotated[
-        str | None,
-        flag("Validate on this share of --paths, such as 25%.", "SHARE", Group.VALIDATION),
-    ] = None
-
-    def require_agreement(self, hedging: model_flags.Hedging) -> None:
-        solved, unseen = hedging.paths, self.fresh_paths
-        if solved and unseen and Path(solved).resolve() == Path(unseen).resolve():
-            raise InputError("--fresh-paths must differ from --paths. To split them: --hold-back.")
-
-    def samples(
-        self,
-        solved: Any,
-        fresh: int | None,
-        seed: int | None,
-        given: file_flags.Inputs,
-        format: file_flags.Format,
-    ) -> dict[str, Any]:
-        """The arguments ``scenarios`` and ``fresh``, as far as they were given."""
-        unseen = self.read(given, format) or fresh
-        if self.hold_back is not None:
-            solved, unseen = solved.split(_share(self.hold_back), seed or 0)
-        return flags.given(scenarios=solved, fresh=unseen)
+class HedgeFlags(Hedging):
+    minimize: str | None = flag(
+        "What to minimise: cost, or else within a --budget.", "cost|cvar|bpoe", Group.RISK
+    )
+    budget: float | None = flag("The most new money, with what is due today.", "B", Group.RISK)
+    max_bpoe: float | None = flag("Limit bPOE instead of CVaR.", "P", Group.RISK)
+    certify: bool | None = flag(
+        "Make the limit hold out of sample. It is done unless you choose the scenarios.",
+        None,
+        Group.VALIDATION,
+        "--certify/--no-certify",
+    )
+    gap: bool | None = flag("Also bound what a safe plan could save.", None, Group.VALIDATION)
+    fresh: int | None = flag(
+        "How many scenarios to test on. 0 skips that, and certifying.", "K", Group.VALIDATION
+    )
+    replications: int | None = flag(
+        "Also solve with this many seeds, for the cost's spread.", "N", Group.VALIDATION
+    )
 
 
-def hedge(
-    given: file_flags.Inputs,
-    hedging: model_flags.Hedging,
-    rules: mandate_flags.Rules,
-    format: file_flags.Format,
-    second: Unseen,
-    workers: flags.Workers,
-    progress: Progress,
-    chosen: flags.Chosen,
-    minimize: Annotated[
-        str | None,
-        flag("What to minimise: cost, or else within a --budget.", "cost|cvar|bpoe", Group.RISK),
-    ] = None,
-    budget: Annotated[
-        float | None, flag("The most new money, with what is due today.", "B", Group.RISK)
-    ] = None,
-    max_bpoe: Annotated[float | None, flag("Limit bPOE instead of CVaR.", "P", Group.RISK)] = None,
-    certify: Annotated[
-        bool | None,
-        flag(
-            "Make the limit hold out of sample. It is done unless you choose the scenarios.",
-            None,
-            Group.VALIDATION,
-            "--certify/--no-certify",
-        ),
-    ] = None,
-    gap: Annotated[
-        bool, flag("Also bound what a safe plan could save.", None, Group.VALIDATION, "--gap")
-    ] = False,
-    fresh: Annotated[
-        int | None,
-        flag("How many scenarios to test on. 0 skips that, and certifying.", "K", Group.VALIDATION),
-    ] = None,
-    replications: Annotated[
-        int | None,
-        flag("Also solve with this many seeds, for the cost's spread.", "N", Group.VALIDATION),
-    ] = None,
-) -> "rc.Plan":
+def hedge(given: HedgeFlags, progress: Progress, chosen: flags.Chosen) -> "rc.Plan":
     """Buy bonds today and later, at least cost under a limit on the risk of a shortfall."""
-    from riskcfm.models.hedging.problem import SCENARIOS
+    from riskcfm.models.hedging.problem import SCENARIOS, HedgeProblem
 
-    if replications is not None and replications < 2:
-        raise InputError(f"--replications must be at least 2, not {replications}.")
-    second.require_agreement(hedging)
-
-    case = model_inputs.hedging_case(hedging, given, format)
-    options = model_inputs.hedging_options(case, hedging, given, format, chosen)
-    options |= flags.given(minimize=minimize, budget=budget, max_bpoe=max_bpoe)
-    if certify is False or replications is not None:
+    if given.replications is not None and given.replications < 2:
+        raise InputError(f"--replications must be at least 2, not {given.replications}.")
+    case = model_inputs.hedging_case(given)
+    options = model_inputs.hedging_options(given, case, chosen)
+    options |= given.only("minimize", "budget", "max_bpoe")
+    if given.certify is False or given.replications is not None:
         options.setdefault("scenarios", SCENARIOS)
-    options |= second.samples(options.get("scenarios"), fresh, hedging.seed, given, format)
-    with executor_for(workers) as executor:
-        options |= {"mandate": rules.mandate(), "executor": executor, "progress": progress}
-        plan = rc.certify(case, gap=True, **options) if gap else rc.hedge(case, **options)
+    with executor_for(given) as executor:
+        options |= {"executor": executor, "progress": progress}
+        plan = rc.certify(case, gap=True, **options) if given.gap else rc.hedge(case, **options)
         chosen["certify"] = plan.certificate is not None
-        if fresh and plan.validation is None:
+        if given.fresh and plan.validation is None:
             notify(_NOT_DRAWN)
-        if replications is None:
+        if given.replications is None:
             if plan.validation is None or isinstance(options.get("fresh"), rc.Scenarios):
-                workers.pass_over("since no fresh scenarios are drawn")
-                is_idle = model_inputs.draws_nothing(hedging, case) and second.hold_back is None
-                flags.pass_over(_NO_DRAWS, seed=is_idle and hedging.seed)
+                given.pass_over("--workers --scheduler", "since no fresh scenarios are drawn")
+                _pass_over_an_idle_seed(given, case)
             return plan
-        first = options.pop("seed", 0)
-        options |= {"seeds": range(first, first + replications), "fresh": 0}
+        options.pop("seed", None)
+        first = given.or_default("seed", HedgeProblem)
+        options |= {"seeds": range(first, first + given.replications), "fresh": 0}
         return _with_spread(plan, rc.replicate(case, **options))
 
 
-def _share(text: str) -> float:
-    with suppress(InputError):
-        if 0 < (share := flags.rate("--hold-back", text)) < 1:
-            return share
-    raise InputError(f"--hold-back {text} is not a share of the scenarios. Write it like 25%.")
+def _pass_over_an_idle_seed(given: Hedging, case: "rc.Case") -> None:
+    """With no fresh scenarios drawn, the seed is idle if all that are solved are the user's own."""
+    draws_inflation = case.inflation is not None and given.inflation_paths is None
+    draws_more = draws_inflation or case.defaults or case.liability_model
+    if given.paths is not None and given.hold_back is None and not draws_more:
+        given.pass_over("--seed", NO_DRAWS)
 
 
 def _with_spread(plan: "rc.Plan", others: "list[rc.Plan]") -> "rc.Plan":
@@ -154,112 +82,94 @@ def _with_spread(plan: "rc.Plan", others: "list[rc.Plan]") -> "rc.Plan":
     return replace(plan, replications=pd.DataFrame(table))
 
 
-def frontier(
-    given: file_flags.Inputs,
-    hedging: model_flags.Hedging,
-    rules: mandate_flags.Rules,
-    format: file_flags.Format,
-    second: Unseen,
-    workers: flags.Workers,
-    progress: Progress,
-    chosen: flags.Chosen,
-    kind: Annotated[
-        str,
-        flag(
-            "Cost against threshold, level or band (its width); or cvar or bpoe against budget.",
-            "KIND",
-            Group.FRONTIER,
-            "--kind",
-        ),
-    ] = "threshold",
-    start: Annotated[
-        float | None, flag("The range's start; found unless given.", "X", Group.FRONTIER, "--from")
-    ] = None,
-    end: Annotated[float | None, flag("The range's end.", "X", Group.FRONTIER, "--to")] = None,
-    points: Annotated[int, flag("How many, evenly spaced.", "N", Group.FRONTIER)] = _POINTS,
-    values: Annotated[str | None, flag("The points themselves.", "X,...", Group.FRONTIER)] = None,
-    rate: Annotated[
-        str | None,
-        flag("The centre of the band, for --kind band.", "RATE", Group.FRONTIER, "--rate"),
-    ] = None,
-    fresh: Annotated[
-        int | None,
-        flag("Scenarios to measure on: 20,000 unless given; 0 skips it.", "K", Group.VALIDATION),
-    ] = None,
-) -> "rc.Frontier":
+class FrontierFlags(Hedging):
+    kind: str | None = flag(
+        "Cost against threshold (the default), level or band (its width); or cvar or bpoe against "
+        "budget.",
+        "KIND",
+        Group.FRONTIER,
+    )
+    start: float | None = flag(
+        "The range's start; found unless given.", "X", Group.FRONTIER, "--from"
+    )
+    end: float | None = flag("The range's end.", "X", Group.FRONTIER, "--to")
+    points: int | None = flag("How many, evenly spaced: 17 unless given.", "N", Group.FRONTIER)
+    values: list[float] | None = flag(
+        "The points themselves.", "X,...", Group.FRONTIER, parse=flags.numbers
+    )
+    rate: float | None = flag(
+        "The centre of the band, for --kind band.", "RATE", Group.FRONTIER, parse=flags.rate
+    )
+    fresh: int | None = flag(
+        "Scenarios to measure on: 20,000 unless given; 0 skips it.", "K", Group.VALIDATION
+    )
+
+
+def frontier(given: FrontierFlags, progress: Progress, chosen: flags.Chosen) -> "rc.Frontier":
     """Trace what each step down in risk costs."""
+    kind = "threshold" if given.kind is None else given.kind
     if kind not in ("threshold", "level", "cvar", "bpoe", "band"):
         raise InputError(f"--kind is threshold, level, cvar, bpoe or band, not {kind}.")
-    common: dict[str, Any] = {"points": points, "mandate": rules.mandate(), "progress": progress}
-    common["values"] = _values(start, end, points, values)
+    options = given.only("points", "values")
+    if given.start is not None or given.end is not None:
+        options["values"] = _evenly_spaced(given)
     if kind == "band":
-        if rate is None:
+        if given.rate is None:
             raise InputError("--kind band needs the centre of the band: --rate RATE.")
-        centre, case = flags.rate("--rate", rate), inputs.plain_case(given, format)
-        with executor_for(workers) as executor:
-            return rc.band_frontier(case, centre, executor=executor, **common)
+        case, options["mandate"] = inputs.case_with_quotes(given), given.mandate()
+        with executor_for(given) as executor:
+            return rc.band_frontier(
+                case, given.rate, executor=executor, progress=progress, **options
+            )
 
-    second.require_agreement(hedging)
-    case = model_inputs.hedging_case(hedging, given, format)
-    common |= model_inputs.hedging_options(case, hedging, given, format, chosen) | {"kind": kind}
-    common |= second.samples(common.get("scenarios"), fresh, hedging.seed, given, format)
-    with executor_for(workers) as executor:
-        traced = rc.frontier(case, executor=executor, **common)
-    if "fresh" not in traced.options or isinstance(common.get("fresh"), rc.Scenarios):
-        is_idle = model_inputs.draws_nothing(hedging, case) and second.hold_back is None
-        flags.pass_over(_NO_DRAWS, seed=is_idle and hedging.seed)
-        if fresh and traced.table["feasible"].any():
+    case = model_inputs.hedging_case(given)
+    options |= model_inputs.hedging_options(given, case, chosen)
+    options["kind"] = kind
+    with executor_for(given) as executor:
+        traced = rc.frontier(case, executor=executor, progress=progress, **options)
+    if "fresh" not in traced.options or isinstance(options.get("fresh"), rc.Scenarios):
+        _pass_over_an_idle_seed(given, case)
+        if given.fresh and traced.table["feasible"].any():
             notify(_NOT_DRAWN)
     return traced
 
 
-def _values(start: float | None, end: float | None, points: int, listed: str | None) -> Any:
-    if listed is not None:
-        return flags.numbers("--values", listed)
-    if start is None and end is None:
-        return None
+def _evenly_spaced(given: FrontierFlags) -> list[float]:
+    start, end, points = given.start, given.end, given.or_default("points", rc.frontier)
     if start is None or end is None or not 2 <= points <= FRONTIER_POINTS:
         raise InputError(f"Give both --from and --to, and 2 to {FRONTIER_POINTS:,} --points.")
     return [start + (end - start) * step / (points - 1) for step in range(points)]
 
 
-def validate(
-    plan: Annotated[
-        str, typer.Argument(help="A plan.json: a hedge's, or with --defaults any.", metavar="PLAN")
-    ],
-    second: FreshPaths,
-    choice: model_flags.ModelChoice,
-    credit: file_flags.Credit,
-    format: file_flags.Format,
-    workers: flags.Workers,
-    progress: Progress,
-    scenarios: Annotated[
-        int | None, flag("How many fresh scenarios: 100,000 unless given.", "K", Group.VALIDATION)
-    ] = None,
-    seed: flags.Seed = None,
-) -> "rc.Plan":
+class ValidateFlags(flags.Output, flags.Workers, Credit, ModelFiles, FreshPaths):
+    plan: str = flag("A plan.json: a hedge's, or with --defaults any.", "PLAN", Group.ARGUMENT)
+    scenarios: int | None = flag(
+        "How many fresh scenarios: 100,000 unless given.", "K", Group.VALIDATION
+    )
+    seed: int | None = flags.SEED
+
+
+def validate(given: ValidateFlags, progress: Progress) -> "rc.Plan":
     """Measure a saved plan's risk out of sample, or under another model or defaults."""
     from riskcfm.models.hedging.benchmarks import with_benchmarks
 
-    loaded = rc.load_plan(plan)
+    path = given.plan
+    loaded = rc.load_plan(path)
     if isinstance(loaded, rc.BalanceSheet):
-        raise InputError(f"{plan} is a balance sheet, which promises nothing. Give a plan.json.")
+        raise InputError(f"{path} is a balance sheet, which promises nothing. Give a plan.json.")
     if not isinstance(loaded, rc.Plan):
-        raise InputError(f"{plan} is a pension policy. Use `riskcfm pension --fresh-paths FILE`.")
-    date = None if loaded.case.date is None else str(loaded.case.date)
-    own = second.read(file_flags.Inputs(date=date), format)
-    if own is not None:
-        drawn = loaded.case.defaults, loaded.case.liability_model, loaded.case.inflation
-        if not (credit.defaults or any(drawn)):
-            flags.pass_over(_NO_DRAWS, seed=seed)
-    own_rates = loaded.case.defaults if credit.spread_risk and not credit.defaults else None
-    if own_rates is None and credit.defaults is None:
-        flags.refuse("without --defaults", spread_risk=credit.spread_risk)
-    tried_under = credit.credit(inputs.table_format(format))
-    if own_rates is not None:
-        tried_under["defaults"] = replace(own_rates, spread_risk=True)
-    model = model_inputs.model_for_a_plan(choice, loaded.case, format)
-    tried_under |= flags.given(model=model, scenarios=own or scenarios, seed=seed)
-    with executor_for(workers) as executor:
-        fresh = rc.validate(loaded, executor=executor, progress=progress, **tried_under)
+        raise InputError(f"{path} is a pension policy. Use `riskcfm pension --fresh-paths FILE`.")
+    case, format = loaded.case, given.table_format()
+    options = given.only("scenarios", "seed") | inputs.credit(given, format)
+    if (own := model_inputs.fresh_scenarios(given, case.date, format)) is not None:
+        options["scenarios"] = own
+        if not any((given.defaults, case.defaults, case.liability_model, case.inflation)):
+            given.pass_over("--seed", NO_DRAWS)
+    if given.spread_risk and given.defaults is None:
+        if case.defaults is None:
+            raise InputError("--spread-risk cannot be used without --defaults.")
+        options["defaults"] = replace(case.defaults, spread_risk=True)
+    options["model"] = model_inputs.model_for_a_plan(given, case)
+    with executor_for(given) as executor:
+        fresh = rc.validate(loaded, executor=executor, progress=progress, **options)
     return with_benchmarks(replace(loaded, validation=fresh))[0]

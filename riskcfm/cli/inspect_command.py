@@ -1,13 +1,14 @@
 """The command that shows how a file is read."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING
 
-import typer
-
-from riskcfm.cli import file_flags, inputs
-from riskcfm.cli.flags import Group, flag, pass_over
+from riskcfm.cli.applicability import check
+from riskcfm.cli.file_flags import Format
+from riskcfm.cli.flags import Group, flag
+from riskcfm.cli.inputs import as_date
 from riskcfm.cli.running import notices_told
 from riskcfm.cli.terminal import show, tell
 from riskcfm.errors import InputError
@@ -17,51 +18,41 @@ if TYPE_CHECKING:
     from riskcfm.io.inspection import Inspection
 
 
-def inspect(
-    file: Annotated[str, typer.Argument(help="Any file that a command takes.", metavar="FILE")],
-    format: file_flags.Format,
-    kind: Annotated[
-        str | None,
-        flag("The flag that it is for, such as held; else guessed.", "KIND", Group.CASE, "--kind"),
-    ] = None,
-    bonds: Annotated[
-        list[str] | None, flag("Quotes, to read holdings against.", "FILE", Group.CASE)
-    ] = None,
-    date: Annotated[str | None, flag("The settlement date.", "YYYY-MM-DD", Group.CASE)] = None,
-    calendar: Annotated[str, flag("us, uk, target or none.", "NAME", Group.CASH)] = "us",
-    real: Annotated[bool, flag("Read the linked bonds.", None, Group.REAL, "--real")] = False,
-    linked_terms: Annotated[str | None, flag("Their base CPI.", "FILE", Group.REAL)] = None,
-    cpi: Annotated[str | None, flag("The price index.", "FILE", Group.REAL)] = None,
-    as_json: Annotated[bool, flag("Print one JSON object.", None, Group.OUTPUT, "--json")] = False,
-    out: Annotated[
-        str | None, flag("Write the clean table to this CSV file.", "FILE", Group.OUTPUT)
-    ] = None,
-) -> None:
+class InspectFlags(Format):
+    file: str = flag("Any file that a command takes.", "FILE", Group.ARGUMENT)
+    kind: str | None = flag(
+        "The flag that it is for, such as held; else guessed.", "KIND", Group.CASE
+    )
+    bonds: list[str] | None = flag("Quotes, to read holdings against.", "FILE", Group.CASE)
+    date: str | None = flag("The settlement date.", "YYYY-MM-DD", Group.CASE)
+    calendar: str | None = flag("us (the default), uk, target or none.", "NAME", Group.CASH)
+    real: bool | None = flag("Read the linked bonds.", None, Group.REAL)
+    linked_terms: str | None = flag("Their base CPI.", "FILE", Group.REAL)
+    cpi: str | None = flag("The price index.", "FILE", Group.REAL)
+    json: bool | None = flag("Print one JSON object.", None, Group.OUTPUT)
+    out: str | None = flag("Write the clean table to this CSV file.", "FILE", Group.OUTPUT)
+
+
+def inspect(given: InspectFlags) -> None:
     """Show how a file is read: its kind, its columns, and the rows left out."""
-    from riskcfm.checks import day
     from riskcfm.io import inspection
     from riskcfm.io.saved import plain
     from riskcfm.report.outline import Summary
 
-    market: dict[str, Any] = {
-        "calendar": calendar,
-        "real": real,
-        "linked_terms": linked_terms,
-        "cpi": cpi,
+    market = {
+        "real": bool(given.real),
+        "linked_terms": given.linked_terms,
+        "cpi": given.cpi,
+        **given.only("calendar"),
     }
-    today = None if date is None else day("--date", date)
-    found = inspection.inspect(file, kind, inputs.table_format(format), today, bonds, **market)
-    with notices_told():
-        format.pass_over_unread([found.kind, *["bonds"] * bool(bonds)])
-        if found.kind != "held":
-            pass_over(f"on a file of kind {found.kind}", bonds=bonds)
-        if found.kind not in ("bonds", "held"):
-            unused = market | {"calendar": calendar != "us", "real": real and found.kind != "curve"}
-            unused["date"] = date and found.kind not in ("band", "curve", "history", "paths")
-            pass_over(f"on a file of kind {found.kind}", **unused)
-    if out is not None:
-        _write(found, Path(out), Path(file))
-    if as_json:
+    format, date = given.table_format(), as_date("--date", given.date)
+    found = inspection.inspect(given.file, given.kind, format, date, given.bonds, **market)
+    with notices_told():  # Which flags apply depends on the kind, which may only now be known.
+        given.require_named_tables((found.kind != "plan") + bool(given.bonds))
+        check("inspect", replace(given, kind=found.kind))
+    if given.out is not None:
+        _write(found, Path(given.out), Path(given.file))
+    if given.json:
         print(json.dumps({k: v for k, v in plain(found).items() if k != "clean"}, indent=1))
         return
     facts = {"Kind": found.kind, "Holds": found.content}

@@ -170,11 +170,7 @@ def job_of(
     keys: dict[str, Any] = {"command": command.name}
     for key, each in _by_key(command).items():
         value = given.get(each.name)
-        if (
-            key in ("out", "json")
-            or value in (None, each.default, [], ())
-            or value == str(each.default)
-        ):
+        if key in ("out", "json") or value in (None, [], ()):
             continue
         values = list(value) if each.multiple else [value]
         if each.metavar in _PATHS:

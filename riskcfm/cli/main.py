@@ -26,7 +26,7 @@ from riskcfm.cli.samples import COMMANDS, example
 from riskcfm.cli.terminal import tell
 from riskcfm.errors import InfeasibleError, InputError, RiskcfmError
 
-SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+_SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 _USUAL_HEADING = "Example, in the folder that `riskcfm example DIR` writes"
 _HEADINGS = {"example": "Example", "validate": "Example, after hedge's example"}
 _HEADINGS["run"] = "Example, after balance-sheet's example"
@@ -73,7 +73,7 @@ app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    context_settings=SETTINGS,
+    context_settings=_SETTINGS,
     rich_markup_mode=None,
     epilog="`riskcfm COMMAND --help` gives an example and the flags.\n\n"
     "Exit codes: 0 done, 1 solver failure, 2 bad input, 3 infeasible, "
@@ -92,7 +92,7 @@ for function in (
     compare,
 ):
     app.command(cls=Command, short_help=function.__doc__)(
-        command(function, is_a_test=function is validate)
+        command(function, tests_a_plan=function is validate)
     )
 _ANY_FLAGS = {"allow_extra_args": True, "ignore_unknown_options": True}
 app.command(cls=Command, short_help=run.__doc__, context_settings=_ANY_FLAGS)(run)

@@ -1,131 +1,131 @@
 """The pension fund command."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Any
 
 import riskcfm as rc
-from riskcfm.cli import file_flags, flags, inputs
+from riskcfm.cli import flags
 from riskcfm.cli.executors import executor_for
-from riskcfm.cli.flags import Group, flag
+from riskcfm.cli.flags import Group, flag, rate
 from riskcfm.cli.pension_flags import Paths
 from riskcfm.errors import InputError
 from riskcfm.progress import Progress
 
-_PATHS, _FRESH_FOR_EACH = 2000, 10
-_EQUITY_CAP, _TARGET = 0.2, 1.2
+_FRESH_FOR_EACH_PATH = 10
+_EQUITY_CAP = 0.2
+
+
+def _by_year(name: str, text: str) -> float | list[float]:
+    """One number for all years, or a list with one for each."""
+    values = flags.numbers(name, text)
+    return values if len(values) > 1 else values[0]
+
+
+def _counts_by_year(name: str, text: str) -> float | list[float]:
+    """The same for whole numbers. A fraction is left for the library to refuse."""
+    counts = [int(each) if each.is_integer() else each for each in flags.numbers(name, text)]
+    return counts if len(counts) > 1 else counts[0]
+
+
+class FundRules(flags.Flags):
+    """Each is named as its field in ``PensionRules``."""
+
+    fixed_value: bool | None = flag(
+        "A bundle holds equal values, not quantities.", None, Group.BUNDLES
+    )
+    alpha: float | None = flag("The confidence level: 0.95 unless given.", "A", Group.RULES)
+    funding_ratio: float | None = flag(
+        "Assets over liabilities: the target in each year. 1.2 unless given.", "RATIO", Group.RULES
+    )
+    threshold: float | list[float] | None = flag(
+        "The limit on the funding gap's CVaR, 0 unless given; or a list by year.",
+        "Z",
+        Group.RULES,
+        parse=_by_year,
+    )
+    final_funding_ratio: float | None = flag(
+        "The target at the end: 1.3 unless given.", "RATIO", Group.RULES
+    )
+    discount_rate: float | None = flag(
+        "For contributions and charges: 15% unless given.", "RATE", Group.RULES, parse=rate
+    )
+    loan_penalty: float | None = flag(
+        "The charge on debt at the end: 1 unless given.", "X", Group.RULES
+    )
+    shortfall_penalty: float | None = flag(
+        "The charge on missing the final target: 1 unless given.", "X", Group.RULES
+    )
+    min_rate: float | None = flag(
+        "The least contribution rate: -20% unless given.", "RATE", Group.RULES, parse=rate
+    )
+    max_rate: float | None = flag(
+        "The greatest contribution rate: 30% unless given.", "RATE", Group.RULES, parse=rate
+    )
+    max_rate_change: float | None = flag(
+        "The most that it may move in a year.", "RATE", Group.RULES, parse=rate
+    )
+    cash_floor: float | None = flag(
+        "The least cash on any path; 0 bars borrowing.", "X", Group.RULES
+    )
+
+
+class PensionFlags(flags.Output, flags.Workers, FundRules, Paths):
+    certify: bool | None = flag(
+        "Make the limit hold on fresh paths. It is done unless you choose the paths.",
+        None,
+        Group.VALIDATION,
+        "--certify/--no-certify",
+    )
+    frontier: list[float] | None = flag(
+        "Solve for each of these funding targets.", "RATIO,...", Group.FRONTIER, parse=flags.numbers
+    )
+    bundles: int | list[int] | None = flag(
+        "Groups of paths that share a decision, 8 unless given; or a list by year.",
+        "N",
+        Group.BUNDLES,
+        parse=_counts_by_year,
+    )
+    regroup: int | None = flag(
+        "Times to bundle again and solve again: 0 unless given.", "N", Group.BUNDLES
+    )
+    cap: list[str] | None = flag(
+        "An asset's largest share; repeatable. Synthetic equity: 20%.", "ASSET=SHARE", Group.RULES
+    )
 
 
 def pension(
-    format: file_flags.NumberFormat,
-    progress: Progress,
-    source: Paths,
-    workers: flags.Workers,
-    chosen: flags.Chosen,
-    certify: Annotated[
-        bool | None,
-        flag(
-            "Make the limit hold on fresh paths. It is done unless you choose the paths.",
-            None,
-            Group.VALIDATION,
-            "--certify/--no-certify",
-        ),
-    ] = None,
-    frontier: Annotated[
-        str | None, flag("Solve for each of these funding targets.", "RATIO,...", Group.FRONTIER)
-    ] = None,
-    bundles: Annotated[
-        str, flag("Groups of paths that share a decision; or a list by year.", "N", Group.BUNDLES)
-    ] = 8,  # type: ignore[assignment]
-    regroup: Annotated[int, flag("Times to bundle again and solve again.", "N", Group.BUNDLES)] = 0,
-    fixed_value: Annotated[
-        bool,
-        flag("A bundle holds equal values, not quantities.", None, Group.BUNDLES, "--fixed-value"),
-    ] = False,
-    alpha: Annotated[float, flag("The confidence level.", "A", Group.RULES)] = 0.95,
-    funding_ratio: Annotated[
-        float, flag("Assets over liabilities: the target in each year.", "RATIO", Group.RULES)
-    ] = _TARGET,
-    threshold: Annotated[
-        str, flag("The limit on the funding gap's CVaR; or a list by year.", "Z", Group.RULES)
-    ] = 0,  # type: ignore[assignment]
-    final_funding_ratio: Annotated[
-        float, flag("The target at the end.", "RATIO", Group.RULES)
-    ] = 1.3,
-    discount_rate: Annotated[
-        str, flag("For contributions and charges.", "RATE", Group.RULES)
-    ] = "15%",
-    loan_penalty: Annotated[float, flag("The charge on debt at the end.", "X", Group.RULES)] = 1,
-    shortfall_penalty: Annotated[
-        float, flag("The charge on missing the final target.", "X", Group.RULES)
-    ] = 1,
-    min_rate: Annotated[str, flag("The least contribution rate.", "RATE", Group.RULES)] = "-20%",
-    max_rate: Annotated[str, flag("The greatest contribution rate.", "RATE", Group.RULES)] = "30%",
-    max_rate_change: Annotated[
-        str | None, flag("The most that it may move in a year.", "RATE", Group.RULES)
-    ] = None,
-    cap: Annotated[
-        list[str] | None,
-        flag(
-            "An asset's largest share; repeatable. Synthetic equity: 20%.",
-            "ASSET=SHARE",
-            Group.RULES,
-        ),
-    ] = None,
-    cash_floor: Annotated[
-        float | None, flag("The least cash on any path; 0 bars borrowing.", "X", Group.RULES)
-    ] = None,
+    given: PensionFlags, progress: Progress, chosen: flags.Chosen
 ) -> "rc.Policy | rc.Frontier":
     """Set a pension fund's contribution rate and allocation under limits on CVaR."""
-    if certify is None:
-        certify = chosen["certify"] = (source.scenarios, source.paths, frontier) == (None,) * 3
-    paths, fresh = source.given(inputs.table_format(format))
+    if (certify := given.certify) is None:
+        certify = chosen["certify"] = not given.only("scenarios", "paths", "frontier")
+    seed = given.or_default("seed", rc.certify_pension)
+    source = replace(given, seed=seed)  # A policy records its seed, whether or not it was given.
+    paths, fresh = source.load()
     caps = {}
     if source.is_synthetic and callable(paths):
         caps = {name: _EQUITY_CAP for name in paths(1, 0).assets if name.endswith("equity")}
+    rules = rc.PensionRules(**given.part(FundRules), caps=caps | dict(map(_cap, given.cap or [])))
 
-    rates = {"discount_rate": discount_rate, "min_rate": min_rate, "max_rate": max_rate}
-    if max_rate_change is not None:
-        rates["max_rate_change"] = max_rate_change
-    parsed: dict[str, Any] = {
-        k: flags.rate("--" + k.replace("_", "-"), v) for k, v in rates.items()
-    }
-    rules = rc.PensionRules(
-        alpha=alpha,
-        funding_ratio=funding_ratio,
-        threshold=_by_year("--threshold", threshold),
-        final_funding_ratio=final_funding_ratio,
-        loan_penalty=loan_penalty,
-        shortfall_penalty=shortfall_penalty,
-        caps=caps | dict(map(_cap, cap or [])),
-        cash_floor=cash_floor,
-        fixed_value=fixed_value,
-        **parsed,
-    )
-    options: dict[str, Any] = {"regroup": regroup, "progress": progress}
-    options["bundles"] = _by_year("--bundles", bundles, lambda n: int(n) if n.is_integer() else n)
-    with executor_for(workers) as executor:
+    options: dict[str, Any] = given.only("bundles", "regroup") | {"progress": progress}
+    with executor_for(given) as executor:
         if certify:
-            options |= {"scenarios": source.scenarios, "seed": source.seed, "executor": executor}
+            options |= given.only("scenarios", "seed") | {"executor": executor}
             return source.signed(rc.certify_pension(paths, rules, fresh=fresh, **options))
         if callable(paths):
-            count = _PATHS if source.scenarios is None else source.scenarios
-            fresh = paths(_FRESH_FOR_EACH * max(count, _PATHS), source.seed + 1)
-            paths = paths(count, source.seed)
-        if frontier is None:
+            usual = flags.default_of(rc.synthetic_economy, "paths")
+            count = usual if given.scenarios is None else given.scenarios
+            fresh = paths(_FRESH_FOR_EACH_PATH * max(count, usual), seed + 1)
+            paths = paths(count, seed)
+        if given.frontier is None:
             return source.signed(rc.pension(paths, rules, fresh=fresh, **options))
-        options |= {"values": flags.numbers("--frontier", frontier), "executor": executor}
+        options |= {"values": given.frontier, "executor": executor}
         traced = rc.pension_frontier(paths, rules, fresh=fresh, **options)
     return replace(traced, plans=tuple(each and source.signed(each) for each in traced.policies))
-
-
-def _by_year(name: str, text: str, convert: Callable[[float], float] = float) -> Any:
-    found = [convert(each) for each in flags.numbers(name, text)]
-    return found if found[1:] else found[0]
 
 
 def _cap(text: str) -> tuple[str, float]:
     asset, _, share = text.rpartition("=")
     if not asset:
         raise InputError(f"--cap takes ASSET=SHARE, such as bonds=60%, not {text}.")
-    return asset, 1.0 if share in ("1", "1.0") else flags.rate("--cap", share)
+    return asset, 1.0 if share in ("1", "1.0") else rate("--cap", share)

@@ -1,121 +1,104 @@
 """What every command does around its one library call."""
 
 import dataclasses
-import functools
 import inspect
 import json
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
-from riskcfm.cli import flags
+from riskcfm.cli import file_flags, flags
 from riskcfm.cli.applicability import check
 from riskcfm.cli.jobs import job_of
 from riskcfm.cli.terminal import Progress, show, tell
 from riskcfm.errors import Notice
 
 LIMIT_BROKEN = 4
-_INPUT_FILES = (
-    "liabilities bonds linked_terms cpi curve real_curve history band held plan defaults parents "
-    "paths inflation_paths liability_paths fresh_paths fresh_liability_paths old new"
-)
 
 
-def command(function: Callable[..., Any], *, is_a_test: bool = False) -> Callable[..., None]:
-    """Make a command of a function that returns a result.
+def command(function: Callable[..., Any], *, tests_a_plan: bool = False) -> Callable[..., None]:
+    """Make a command of a function that takes its flags as ``given``, and returns a result.
 
-    A parameter that is a dataclass of flags becomes those flags, and ``progress`` and ``chosen``
-    are supplied. The command gains --json and --out. A test fails if its plan's limit does.
+    The function may also take ``progress`` and ``chosen``. A command that tests a plan has an exit
+    code of its own for when the plan's limit does not hold.
     """
     wanted = inspect.signature(function).parameters
 
-    def run(given: dict[str, Any], arguments: dict[str, Any]) -> None:
+    def run(given: Any, context: Any) -> None:
         from riskcfm.io.files import require_writable
 
-        output, context, job = arguments.pop("output"), arguments.pop("context"), {}
-        command = context.command
-        files = _files_among(given)
+        files, job = _input_files(given), {}
+        chosen: flags.Chosen | None = {} if "chosen" in wanted else None
         with notices_told() as notices, Progress() as progress:
-            if output.out is not None:
-                require_writable(output.out)
-            check(command.name, _typed(context))
-            if "format" in arguments:
-                arguments["format"].pass_over_unread(files)
-            supplied = {"progress": progress, "chosen": flags.Chosen()}
-            arguments |= {name: each for name, each in supplied.items() if name in wanted}
-            result = function(**arguments)
-            if output.out is not None:
-                job = job_of(command, given, arguments.get("chosen"), output.out)
-        _deliver(result, output, files, notices, job)
-        if is_a_test and result.limit_holds is False:
+            check(context.command.name, given)
+            if isinstance(given, file_flags.NumberFormat):
+                given.require_named_tables(len(files.keys() - {"plan"}))
+            if given.out is not None:
+                require_writable(given.out)
+            supplied = {"given": given, "progress": progress, "chosen": chosen}
+            result = function(**{name: supplied[name] for name in wanted})
+            if given.out is not None:
+                job = job_of(context.command, context.params, chosen, given.out)
+        _deliver(result, given, files, notices, job)
+        if tests_a_plan and result.limit_holds is False:
             sys.exit(LIMIT_BROKEN)
 
-    return _with_flags(function, run, output=flags.Output)
+    return _for_typer(function, run)
 
 
 def plain_command(function: Callable[..., None]) -> Callable[..., None]:
-    """The same for a function that shows its own result."""
-    return _with_flags(function, lambda given, arguments: function(**arguments))
+    """Make a command of a function that takes its flags as ``given``, and shows its own result."""
+    return _for_typer(function, lambda given, context: function(given))
 
 
-def _with_flags(
-    function: Callable[..., Any], call: Callable[[dict, dict], None], **more: Any
-) -> Callable[..., None]:
-    """``call`` gets every flag by name, and then the function's arguments."""
-    wanted = inspect.signature(function).parameters
-    groups: dict[str, Any] = {
-        n: p.annotation for n, p in wanted.items() if dataclasses.is_dataclass(p.annotation)
-    }
-    parameters: list[inspect.Parameter] = []
-    for name, parameter in wanted.items():
-        if name in groups:
-            parameters += inspect.signature(groups[name]).parameters.values()
-        elif name not in ("progress", "chosen"):
-            parameters.append(parameter)
-    for group in more.values():
-        parameters += inspect.signature(group).parameters.values()
-    if more:  # A result's job is written from its command's own flags.
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        parameters.append(inspect.Parameter("context", keyword, annotation=typer.Context))
+def _for_typer(function: Callable[..., Any], run: Callable[..., None]) -> Callable[..., None]:
+    """Typer reads flags from a signature, so this makes one from the fields of ``given``."""
+    flags_class = inspect.signature(function).parameters["given"].annotation
+    declared = dataclasses.fields(flags_class)
 
-    @functools.wraps(function)
-    def run(**given: Any) -> None:
-        rest = dict(given)
-        call(given, {name: _take(group, rest) for name, group in (groups | more).items()} | rest)
+    def parse_and_run(context: typer.Context, **values: Any) -> None:
+        for each in declared:
+            if each.metadata["parse"] and values[each.name] is not None:
+                values[each.name] = each.metadata["parse"](flags.name_of(each), values[each.name])
+        run(flags_class(**values), context)
 
-    keywords = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in parameters]
-    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return run
+    context = inspect.signature(parse_and_run).parameters["context"]
+    signature = inspect.Signature([context, *map(_parameter, declared)])
+    parse_and_run.__signature__ = signature  # type: ignore[attr-defined]
+    parse_and_run.__annotations__ = {}  # Typer would prefer these to the signature's.
+    parse_and_run.__name__, parse_and_run.__doc__ = function.__name__, function.__doc__
+    return parse_and_run
 
 
-def _typed(context: Any) -> dict[str, Any]:
-    """The values of the flags that the user gave, under the flags as they are typed."""
-    typed = {}
-    for each in context.command.params:
-        if context.get_parameter_source(each.name).name == "COMMANDLINE":
-            value = context.params[each.name]
-            flag = (each.secondary_opts if value is False else each.opts)[0]
-            typed[flag if flag.startswith("--") else flag.upper()] = value
-    return typed
+def _parameter(declared: dataclasses.Field) -> inspect.Parameter:
+    about = {key: declared.metadata[key] for key in ("help", "metavar")}
+    if (group := declared.metadata["group"]) is flags.Group.ARGUMENT:
+        shown = typer.Argument(**about)
+    else:
+        shown = typer.Option(flags.name_of(declared), rich_help_panel=group.value, **about)
+    kind = str | None if declared.metadata["parse"] else declared.type
+    # An argument that cannot be None is required.
+    default = inspect.Parameter.empty if kind is str else None
+    annotation = Annotated[kind, shown]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        declared.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+    )
 
 
-def _files_among(given: dict[str, Any]) -> dict[str, str]:
-    """A flag that is repeated gives bonds, bonds_2 and so on."""
-    files = {}
-    for name in _INPUT_FILES.split():
-        paths = given[name] if isinstance(given.get(name), list) else [given.get(name)]
+def _input_files(given: flags.Flags) -> dict[str, str]:
+    """The paths by their flags' names. A flag that is repeated gives bonds, bonds_2 and so on."""
+    files, typed = {}, given.typed()
+    for flag in f"PLAN OLD NEW {file_flags.TABLES}".split():
+        name = flag.removeprefix("--").replace("-", "_").lower()
+        paths = typed[flag] if isinstance(typed.get(flag), list) else [typed.get(flag)]
+        # A pension's --liabilities is an amount.
         for number, path in enumerate((each for each in paths if isinstance(each, str)), start=1):
             files[name if number == 1 else f"{name}_{number}"] = path
     return files
-
-
-def _take(group: Any, given: dict[str, Any]) -> Any:
-    return group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import io
 import json
 import re
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial, wraps
 from typing import NamedTuple
 
 import numpy as np
@@ -214,6 +214,11 @@ def stop(*arguments, progress=None, **options):
     raise Reached(json.dumps(plain(given), default=described))
 
 
+def stopped(function):
+    """The command line reads some defaults from a function's signature, so that is kept."""
+    return wraps(function)(partial(stop))
+
+
 @cache
 def run(line, *, in_full):
     out, err = io.StringIO(), io.StringIO()
@@ -223,7 +228,7 @@ def run(line, *, in_full):
         if not in_full:
             patch.setattr(inspection, "inspect", stop)
             for name in MODELS.split():
-                patch.setattr(rc, name, stop)
+                patch.setattr(rc, name, stopped(getattr(rc, name)))
         try:
             with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
                 PROGRAM.main(line.split(), standalone_mode=False)
