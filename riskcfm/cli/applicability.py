@@ -1,8 +1,8 @@
 """The table of when each flag applies, which is checked before a command does any work.
 
 A flag that does not apply is an error, so that nobody believes it had an effect. One that does no
-harm gets a notice instead. Only what depends on a file's content, or on a result, is left to the
-commands.
+harm gets a notice instead. A command itself checks only that it has its inputs, that each value
+makes sense, and what depends on a file's content or on a result.
 """
 
 from dataclasses import dataclass, fields
@@ -42,14 +42,18 @@ class Idle(Rule):
     """The flags get a notice that they had no effect."""
 
 
+MODEL_FLAGS = "--model --history --parameter-risk --mean-reversion --volatility"
+_INFLATION = "--inflation --real-curve --inflation-volatility --inflation-persistence"
+_FRESH_PATHS = "--fresh-paths --fresh-liability-paths --hold-back"
+_FUND = "--initial-assets --liabilities --wages --benefits"
+_FORMAT = " ".join(map(name_of, fields(Format)))
+
 NO_DRAWS = "since nothing is drawn"
 _NO_SEARCH = "without --lot, --dealer-sizes, or --sell with --limit"
-_INFLATION = "--inflation --real-curve --inflation-volatility --inflation-persistence"
-MODEL_FLAGS = "--model --history --parameter-risk --mean-reversion --volatility"
-_FORMAT = " ".join(map(name_of, fields(Format)))
 _NO_TABLE = "since no table is read"
 _OF_ITS_KIND = "on a file of kind {--kind}"
-_FRESH_PATHS = "--fresh-paths --fresh-liability-paths --hold-back"
+_ANOTHER_BAND = "which also gives a band"
+_WHOLE_FUND = "without all of --initial-assets, --liabilities, --wages and --benefits, in one unit"
 
 # The rules, under the commands that they are for. The first that a flag breaks is the one told.
 TABLE: dict[str, list[Rule]] = {
@@ -65,6 +69,10 @@ TABLE: dict[str, list[Rule]] = {
         Idle("--convexity-margin", conflicts="--moments --key-rates"),
     ],
     "robust": [
+        Error("--r-min", needs="--r-max"),
+        Error("--r-max", needs="--r-min"),
+        Error("--r-min", conflicts="--band --curve --history", reason=_ANOTHER_BAND),
+        Error("--band", conflicts="--curve --history", reason=_ANOTHER_BAND),
         Error(f"--probability {MODEL_FLAGS}", needs="--curve --history"),
         Idle("--seed", needs="--curve --history", reason="without a rate model"),
     ],
@@ -88,9 +96,12 @@ TABLE: dict[str, list[Rule]] = {
             f"--inflation-paths --liability-volatility --short-rate --fresh {_FRESH_PATHS}",
             conflicts="--kind=band",
         ),
+        Error("--kind=band", needs="--rate", reason="without the centre of the band: --rate RATE"),
         Error("--rate", needs="--kind=band", reason="unless --kind is band"),
         Error("--alpha", conflicts="--kind=level", reason="which varies it"),
         Error("--from --to", conflicts="--values"),
+        Error("--from", needs="--to"),
+        Error("--to", needs="--from"),
         Idle("--points", conflicts="--values"),
         Idle("--seed", conflicts="--kind=band", reason=NO_DRAWS),
         Idle(
@@ -145,10 +156,10 @@ TABLE: dict[str, list[Rule]] = {
     "pension": [
         Error("--frontier", conflicts="--certify"),
         Error(
-            "--history --block --economy --scenarios --years --assets --initial-assets "
-            "--liabilities --wages --benefits --growth",
+            f"--history --block --economy --scenarios --years --assets {_FUND} --growth",
             conflicts="--paths",
         ),
+        *(Error(_FUND, needs=amount, reason=_WHOLE_FUND) for amount in _FUND.split()),
         Error("--fresh-paths", needs="--paths"),
         Error("--assets --economy", conflicts="--history"),
         Error("--block", needs="--history"),

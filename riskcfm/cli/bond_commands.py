@@ -77,14 +77,13 @@ class RobustFlags(Output, MandateFlags, ModelInputs):
 
 def robust(given: RobustFlags, chosen: flags.Chosen) -> "rc.Plan":
     """Buy the cheapest bonds that end without debt on every path of rates in a band."""
-    bounds, modelled = given.only("r_min", "r_max"), given.only("curve", "history")
-    if sum(map(bool, (bounds, given.only("band"), modelled))) != 1 or len(bounds) == 1:
+    if not given.only("r_min", "band", "curve", "history"):
         raise InputError(
             "Give the band in one way: --r-min RATE with --r-max RATE, or --band FILE, or "
             "--curve FILE or --history FILE for a band from a rate model."
         )
     solve = partial(rc.robust, mandate=given.mandate(), budget=given.budget)
-    if modelled:
+    if given.only("curve", "history"):
         from riskcfm.uncertainty.catalog import model_record
 
         rates = model_inputs.rate_model(given, inputs.read_curve(given))
@@ -99,6 +98,7 @@ def robust(given: RobustFlags, chosen: flags.Chosen) -> "rc.Plan":
         used = {"probability": probability, "seed": seed, **used}
         return replace(plan, notes=used)
 
+    bounds = given.only("r_min", "r_max")
     if given.band is not None:
         bounds["band"] = rc.read_band(given.band, date=given.date, format=given.table_format())
     return solve(inputs.case_with_quotes(given), **bounds)

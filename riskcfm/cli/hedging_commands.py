@@ -111,11 +111,11 @@ def frontier(given: FrontierFlags, progress: Progress, chosen: flags.Chosen) -> 
     if kind not in ("threshold", "level", "cvar", "bpoe", "band"):
         raise InputError(f"--kind is threshold, level, cvar, bpoe or band, not {kind}.")
     options = given.only("points", "values")
-    if given.start is not None or given.end is not None:
-        options["values"] = _evenly_spaced(given)
+    if given.start is not None and given.end is not None:
+        points = given.or_default("points", rc.frontier)
+        options["values"] = _evenly_spaced(given.start, given.end, points)
     if kind == "band":
-        if given.rate is None:
-            raise InputError("--kind band needs the centre of the band: --rate RATE.")
+        assert given.rate is not None
         case, options["mandate"] = inputs.case_with_quotes(given), given.mandate()
         with executor_for(given) as executor:
             return rc.band_frontier(
@@ -134,10 +134,9 @@ def frontier(given: FrontierFlags, progress: Progress, chosen: flags.Chosen) -> 
     return traced
 
 
-def _evenly_spaced(given: FrontierFlags) -> list[float]:
-    start, end, points = given.start, given.end, given.or_default("points", rc.frontier)
-    if start is None or end is None or not 2 <= points <= FRONTIER_POINTS:
-        raise InputError(f"Give both --from and --to, and 2 to {FRONTIER_POINTS:,} --points.")
+def _evenly_spaced(start: float, end: float, points: int) -> list[float]:
+    if not 2 <= points <= FRONTIER_POINTS:
+        raise InputError(f"With --from and --to, give 2 to {FRONTIER_POINTS:,} --points.")
     return [start + (end - start) * step / (points - 1) for step in range(points)]
 
 

@@ -9,7 +9,7 @@ import riskcfm as rc
 from riskcfm.cli import flags
 from riskcfm.cli.file_flags import NumberFormat
 from riskcfm.cli.flags import Group, flag
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import notify
 
 
 class Paths(NumberFormat):
@@ -57,10 +57,6 @@ class Paths(NumberFormat):
 
     def _fund(self) -> "rc.PensionFund":
         amounts = self.only("liabilities", "wages", "benefits", assets="initial_assets")
-        if 0 < len(amounts) < 4:
-            raise InputError(
-                "Give all of --initial-assets, --liabilities, --wages and --benefits, in one unit."
-            )
         if not amounts and self.history is not None:
             notify(
                 "The fund is synthetic, with assets of 1. Give yours with --initial-assets, "

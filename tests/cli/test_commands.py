@@ -107,7 +107,7 @@ def test_the_json_keys(cli):
         (f"{EXAMPLE} --hold-back 25%", 2, "without --paths"),
         (f"{OWN} --hold-back 25", 2, "like 25%"),
         (f"{OWN} --fresh-paths ./short_rates.csv", 2, "must differ"),
-        ("frontier --example iyengar-ma --from 1", 2, "both --from and --to"),
+        ("frontier --example iyengar-ma --from 1", 2, "--from cannot be used without --to"),
         ("frontier --example iyengar-ma --points 5000", 2, "past the limit of 1,000"),
         ("pension --cap bonds", 2, "ASSET=SHARE"),
         ("validate bonds.csv", 2, "not a whole saved plan"),
