@@ -82,8 +82,8 @@ def _processes(workers: int) -> Iterator[Executor]:
 
     pool = Pool(workers)
     try:
-        # The first task starts the workers. They inherit deafness to Ctrl-C, so that only this
-        # process answers it.
+        # The first task starts the workers. They ignore Ctrl-C, as this process does while it
+        # starts them, so that only this process answers it.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
             pool.submit(int)

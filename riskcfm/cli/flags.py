@@ -81,7 +81,7 @@ class Flags:
         return {key: value for key, value in values.items() if value is not None}
 
     def part(self, group: type["Flags"]) -> dict[str, Any]:
-        """The same for all the fields of a group."""
+        """Keyword arguments for those of a group's fields that were given."""
         return self.only(*(each.name for each in fields(group) if hasattr(self, each.name)))
 
     def or_default(self, name: str, function: Callable[..., Any]) -> Any:
@@ -99,13 +99,13 @@ class Flags:
         return values
 
     def refuse(self, flags: str, reason: str) -> None:
-        """An error of ``applicability.TABLE``'s kind, where a file's content is the cause."""
+        """Refuse any of these flags. This is for causes that ``applicability.TABLE`` cannot see."""
         for name in flags.split():
             if name in self.typed():
                 raise InputError(f"{name} cannot be used {reason}.")
 
     def pass_over(self, flags: str, reason: str) -> None:
-        """A notice of that table's kind, where a file's content or a result is the cause."""
+        """Say that each of these flags had no effect, for a cause that the table cannot see."""
         for name in flags.split():
             if name in self.typed():
                 notify(f"{name} had no effect {reason}.")

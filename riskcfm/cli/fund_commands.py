@@ -85,12 +85,12 @@ def compare(given: CompareFlags) -> "rc.Comparison":
 
 
 def _saved(path: str) -> "rc.Plan | rc.BalanceSheet":
-    """The folder that --out wrote will do."""
-    within = [Path(path, name) for name in ("plan.json", "balance_sheet.json")]
-    found = [each for each in within if each.is_file()]
-    if len(found) > 1:
+    """Load a saved result from its file, or from the folder that --out wrote."""
+    candidates = [Path(path, name) for name in ("plan.json", "balance_sheet.json")]
+    present = [each for each in candidates if each.is_file()]
+    if len(present) > 1:
         raise InputError(f"{path} holds both a plan and a balance sheet. Name one of the files.")
-    loaded = rc.load_plan(found[0] if found else path)
+    loaded = rc.load_plan(present[0] if present else path)
     if isinstance(loaded, rc.Policy):
         raise InputError(f"{path} is a pension policy. Give a plan.json or a balance_sheet.json.")
     return loaded

@@ -66,7 +66,7 @@ def hedge(given: HedgeFlags, progress: Progress, chosen: flags.Chosen) -> "rc.Pl
 
 
 def _pass_over_an_idle_seed(given: Hedging, case: "rc.Case") -> None:
-    """With no fresh scenarios drawn, the seed is idle if all that are solved are the user's own."""
+    """Where no fresh scenarios are drawn, give a notice if none were drawn to solve on either."""
     draws_inflation = case.inflation is not None and given.inflation_paths is None
     draws_more = draws_inflation or case.defaults or case.liability_model
     if given.paths is not None and given.hold_back is None and not draws_more:

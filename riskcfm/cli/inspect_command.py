@@ -46,31 +46,31 @@ def inspect(given: InspectFlags) -> None:
         **given.only("calendar"),
     }
     format, date = given.table_format(), as_date("--date", given.date)
-    found = inspection.inspect(given.file, given.kind, format, date, given.bonds, **market)
+    reading = inspection.inspect(given.file, given.kind, format, date, given.bonds, **market)
     with notices_told():  # Which flags apply depends on the kind, which may only now be known.
-        given.require_named_tables((found.kind != "plan") + bool(given.bonds))
-        check("inspect", replace(given, kind=found.kind))
+        given.require_named_tables((reading.kind != "plan") + bool(given.bonds))
+        check("inspect", replace(given, kind=reading.kind))
     if given.out is not None:
-        _write(found, Path(given.out), Path(given.file))
+        _write(reading, Path(given.out), Path(given.file))
     if given.json:
-        print(json.dumps({k: v for k, v in plain(found).items() if k != "clean"}, indent=1))
+        print(json.dumps({k: v for k, v in plain(reading).items() if k != "clean"}, indent=1))
         return
-    facts = {"Kind": found.kind, "Holds": found.content}
-    tables = {"Columns": found.columns, "Rows left out": found.left_out}
-    if found.holdings is not None:
-        tables["Rows taken"] = found.holdings
-    show(Summary(printable(found.source), facts, {}, tables, advice=found.conventions))
+    facts = {"Kind": reading.kind, "Holds": reading.content}
+    tables = {"Columns": reading.columns, "Rows left out": reading.left_out}
+    if reading.holdings is not None:
+        tables["Rows taken"] = reading.holdings
+    show(Summary(printable(reading.source), facts, {}, tables, advice=reading.conventions))
 
 
-def _write(found: "Inspection", path: Path, source: Path) -> None:
+def _write(reading: "Inspection", path: Path, source: Path) -> None:
     from riskcfm.io.files import write_files
     from riskcfm.report.spreadsheets import as_csv
 
-    if found.clean is None:
-        raise InputError(f"A file of kind {found.kind} has no clean table, so leave out --out.")
+    if reading.clean is None:
+        raise InputError(f"A file of kind {reading.kind} has no clean table, so leave out --out.")
     if path.is_dir() or not path.suffix:
-        path /= f"{found.kind}.csv"
+        path /= f"{reading.kind}.csv"
     if path.suffix.lower() != ".csv" or path.resolve() == source.resolve():
         raise InputError(f"--out {path}: give a .csv file other than the one inspected.")
-    write_files(path.parent, {path.name: as_csv(found.clean)})
+    write_files(path.parent, {path.name: as_csv(reading.clean)})
     tell(f"Wrote {path}.")

@@ -16,8 +16,8 @@ from riskcfm.wording import printable
 
 JOB = "job.toml"
 _HEADING = "# This job made the files beside it. `riskcfm run job.toml` runs it again.\n"
-_OF_OUTPUT = {"out", "json", "workers", "scheduler"}
-_PATHS = ("FILE", "DIR", "FILE|DIR", "PLAN", "[PLAN]", "OLD", "NEW")
+_OUTPUT_KEYS = {"out", "json", "workers", "scheduler"}
+_PATH_METAVARS = ("FILE", "DIR", "FILE|DIR", "PLAN", "[PLAN]", "OLD", "NEW")
 
 
 def run(
@@ -35,14 +35,14 @@ def run(
             f'{job} needs a line such as command = "hedge": one of {", ".join(names)}.'
         )
     command = program.commands[name]
-    keys = _with_its_choices(job, name, keys, context.args)
+    keys = _keys_to_run(job, name, keys, context.args)
     arguments = _arguments(job, name, _by_key(command), keys, context.args)
     try:
-        own = command.make_context(name, arguments, parent=context.find_root())
+        inner = command.make_context(name, arguments, parent=context.find_root())
     except typer.BadParameter as error:
         raise InputError(f"{job}: {error.format_message()}") from None
-    with own:
-        command.invoke(own)
+    with inner:
+        command.invoke(inner)
 
 
 def _read(job: str) -> dict[str, Any]:
@@ -59,20 +59,19 @@ def _read(job: str) -> dict[str, Any]:
         ) from None
 
 
-def _with_its_choices(
-    job: str, name: str, keys: dict[str, Any], typed: list[str]
-) -> dict[str, Any]:
-    """A job that --out wrote keeps what was chosen for it, until a flag makes it another job."""
-    is_another = not _flags_in(typed) <= _OF_OUTPUT
+def _keys_to_run(job: str, name: str, keys: dict[str, Any], typed: list[str]) -> dict[str, Any]:
+    """The keys to run. What was chosen for the user is dropped if a flag changes the problem."""
+    is_changed = not _keys_typed(typed) <= _OUTPUT_KEYS
     if (chosen := keys.pop("chosen", None)) is None:
-        return keys if is_another or not _is_ours(Path(job)) else _of_format_4(name, keys) | keys
+        is_format_4 = _is_written_by_out(Path(job))
+        return _format_4_defaults(name, keys) | keys if is_format_4 and not is_changed else keys
     if not isinstance(chosen, list):
         raise InputError(f"{job}: chosen is a list that --out writes. Delete that line.")
-    return {k: v for k, v in keys.items() if not (is_another and _choice(k, v) in chosen)}
+    return {k: v for k, v in keys.items() if not (is_changed and _choice(k, v) in chosen)}
 
 
-def _of_format_4(name: str, keys: dict[str, Any]) -> dict[str, Any]:
-    """Such a job records no choices, so these are the defaults of the release that wrote it."""
+def _format_4_defaults(name: str, keys: dict[str, Any]) -> dict[str, Any]:
+    """The defaults of the release of format 4, whose jobs do not record what was chosen."""
     if name not in ("hedge", "frontier", "robust", "backtest", "balance-sheet", "pension"):
         return {}
     defaults: dict[str, Any] = {"certify": False} if name in ("hedge", "pension") else {}
@@ -93,15 +92,15 @@ def _of_format_4(name: str, keys: dict[str, Any]) -> dict[str, Any]:
 
 
 def _choice(key: str, value: Any) -> str:
-    """With its value, so that a key which the user has edited counts as the user's."""
+    """An entry of ``chosen``. It has the value too, so that an edited key counts as the user's."""
     return f"{key}={value}".lower()
 
 
-def _flags_in(typed: list[str]) -> set[str]:
+def _keys_typed(typed: list[str]) -> set[str]:
     return {word.partition("=")[0].removeprefix("--") for word in typed if word.startswith("--")}
 
 
-def _is_ours(path: Path) -> bool:
+def _is_written_by_out(path: Path) -> bool:
     return path.is_file() and path.read_bytes().startswith(_HEADING.strip().encode())
 
 
@@ -114,13 +113,13 @@ def _arguments(
     job: str, name: str, known: dict[str, Any], keys: dict[str, Any], typed: list[str]
 ) -> list[str]:
     """The job as a command line. A flag that is typed replaces its key, and --no-KEY drops it."""
-    said = _flags_in(typed)
-    negated = {key for key in known if f"no-{key}" in said - known.keys()}
+    overruled = _keys_typed(typed)
+    negated = {key for key in known if f"no-{key}" in overruled - known.keys()}
     dropped = {key for key in negated if not known[key].secondary_opts}
     typed = [
         word for word in typed if word.removeprefix("--no-") not in dropped or word[:2] != "--"
     ]
-    flags, places, seen = list[str](), {}, set()
+    flags, positional, seen = list[str](), {}, set()
     for written, value in keys.items():
         key = written.replace("_", "-").removeprefix("--")
         if key not in known:
@@ -130,21 +129,21 @@ def _arguments(
             raise InputError(f"{job} gives {key} twice. Keep one.")
         seen.add(key)
         each = known[key]
-        if key in said | negated:
+        if key in overruled | negated:
             continue
         if getattr(each, "is_flag", False):
             if not isinstance(value, bool):
                 raise InputError(f"{job}: {written} must be true or false, with no quotes.")
             flags += [f"--{key}"] if value else each.secondary_opts
         elif each.param_type_name == "argument":
-            places[key] = next(_texts(job, each, written, value))
+            positional[key] = next(_texts(job, each, written, value))
         else:
             flags += [f"--{key}={text}" for text in _texts(job, each, written, value)]
-    return [*(places[key] for key in known if key in places), *flags, *typed]
+    return [*(positional[key] for key in known if key in positional), *flags, *typed]
 
 
 def _texts(job: str, parameter: Any, key: str, value: Any) -> Iterator[str]:
-    """A list repeats a flag that may be repeated, and is otherwise joined by commas."""
+    """A key's value as text. A list repeats a repeatable flag, or else is joined by commas."""
     if isinstance(value, dict) and parameter.multiple:
         value = [f"{name}={each}" for name, each in value.items()]
     listed = value if isinstance(value, list) else [value]
@@ -153,9 +152,9 @@ def _texts(job: str, parameter: Any, key: str, value: Any) -> Iterator[str]:
     ):
         raise InputError(f"{job}: {key} takes {parameter.metavar}, not {value!r:.60}.")
     for text in map(str, listed) if parameter.multiple else [",".join(map(str, listed))]:
-        if parameter.metavar in _PATHS:
+        if parameter.metavar in _PATH_METAVARS:
             path = Path(job).parent / os.path.expanduser(text)
-            text = _seen_from(".", str(path)) if ".." in path.parts else str(path)
+            text = _relative_to(".", str(path)) if ".." in path.parts else str(path)
         yield text
 
 
@@ -164,7 +163,7 @@ def job_of(
 ) -> dict[str, bytes]:
     """The file to write beside a result, unless a job of the user's own has its name."""
     path = Path(folder, JOB)
-    if path.is_file() and not _is_ours(path):
+    if path.is_file() and not _is_written_by_out(path):
         notify(f"{path} is a job of your own, so it is kept, and this run's job is not written.")
         return {}
     keys: dict[str, Any] = {"command": command.name}
@@ -173,8 +172,8 @@ def job_of(
         if key in ("out", "json") or value in (None, [], ()):
             continue
         values = list(value) if each.multiple else [value]
-        if each.metavar in _PATHS:
-            values = [_seen_from(folder, text) for text in values]
+        if each.metavar in _PATH_METAVARS:
+            values = [_relative_to(folder, text) for text in values]
         values = [printable(v) if isinstance(v, str) else v for v in values]
         keys[key] = values if each.multiple else values[0]
     if chosen is not None:
@@ -183,8 +182,8 @@ def job_of(
     return {JOB: (_HEADING + tomli_w.dumps(keys)).encode()}
 
 
-def _seen_from(folder: str, path: str) -> str:
-    """A path that was typed in full stays so. Any other moves with the folder."""
+def _relative_to(folder: str, path: str) -> str:
+    """The path as it is written from within the folder. An absolute path stays absolute."""
     try:
         relative = os.path.relpath(os.path.realpath(path), os.path.realpath(folder))
     except ValueError:  # On Windows, it is on another drive.

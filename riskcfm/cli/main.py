@@ -40,7 +40,7 @@ class Command(TyperCommand):
         lines = (*COMMANDS, "riskcfm example samples")
         example = next(line for line in lines if line.split()[1] == self.name)
         with formatter.section(_HEADINGS.get(str(self.name), _USUAL_HEADING)):
-            formatter.write(f"{_continued(example)}\n")
+            formatter.write(f"{_wrapped(example)}\n")
 
         rows: dict[Group, list[tuple[str, str]]] = {group: [] for group in Group}
         parameters: list[Any] = self.get_params(ctx)
@@ -57,8 +57,8 @@ class Command(TyperCommand):
                     formatter.write_dl(aligned, col_max=width)
 
 
-def _continued(command: str) -> str:
-    """Broken between flags to fit the terminal, with the backslashes that a shell needs."""
+def _wrapped(command: str) -> str:
+    """Break a command between flags to fit the terminal, with the backslashes a shell needs."""
     room = min(shutil.get_terminal_size().columns, 100) - len(" \\")
     first, *flags = command.split(" --")
     lines = [f"  {first}"]
@@ -117,23 +117,23 @@ def riskcfm(
 
 @contextmanager
 def _ended_as_by_ctrl_c() -> Iterator[None]:
-    """Left to their default, these signals would end this process and leave its workers."""
+    """Treat SIGTERM and SIGHUP as Ctrl-C. By default they would leave the workers running."""
     endings = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
     is_main = threading.current_thread() is threading.main_thread()
-    ours = [each for each in endings if is_main and signal.getsignal(each) == signal.SIG_DFL]
+    unhandled = [each for each in endings if is_main and signal.getsignal(each) == signal.SIG_DFL]
     received: list[int] = []
 
     def interrupt(number: int, frame: object) -> None:
-        if not received:  # A second must not cut short the clearing up.
+        if not received:  # A second signal must not cut short the clearing up.
             received.append(number)
             raise KeyboardInterrupt
 
-    for each in ours:
+    for each in unhandled:
         signal.signal(each, interrupt)
     try:
         yield
     finally:
-        for each in ours:
+        for each in unhandled:
             signal.signal(each, signal.SIG_DFL)
         if received:
             sys.exit(128 + received[0])

@@ -92,7 +92,7 @@ def curve_for_the_model(market: dict[str, Any]) -> "rc.Curve | None":
 
 
 def market_for_a_model(given: ModelInputs, flat_rate: float | None = None) -> dict[str, Any]:
-    """As ``inputs.market``. With no --curve, --curve-date is a day of the history instead."""
+    """A case's curve and inflation. With no --curve, --curve-date is the history's alone."""
     return inputs.market(given if given.curve else replace(given, curve_date=None), flat_rate)
 
 

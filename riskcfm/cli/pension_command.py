@@ -22,7 +22,7 @@ def _by_year(name: str, text: str) -> float | list[float]:
 
 
 def _counts_by_year(name: str, text: str) -> float | list[float]:
-    """The same for whole numbers. A fraction is left for the library to refuse."""
+    """One count for all years, or one for each. A fraction is left for the library to refuse."""
     counts = [int(each) if each.is_integer() else each for each in flags.numbers(name, text)]
     return counts if len(counts) > 1 else counts[0]
 
@@ -105,26 +105,30 @@ def pension(
     caps = {}
     if source.is_synthetic and callable(paths):
         caps = {name: _EQUITY_CAP for name in paths(1, 0).assets if name.endswith("equity")}
-    rules = rc.PensionRules(**given.part(FundRules), caps=caps | dict(map(_cap, given.cap or [])))
+    rules = rc.PensionRules(
+        **given.part(FundRules), caps=caps | dict(map(_asset_and_cap, given.cap or []))
+    )
 
     options: dict[str, Any] = given.only("bundles", "regroup") | {"progress": progress}
     with executor_for(given) as executor:
         if certify:
             options |= given.only("scenarios", "seed") | {"executor": executor}
-            return source.signed(rc.certify_pension(paths, rules, fresh=fresh, **options))
+            return source.with_origin(rc.certify_pension(paths, rules, fresh=fresh, **options))
         if callable(paths):
             usual = flags.default_of(rc.synthetic_economy, "paths")
             count = usual if given.scenarios is None else given.scenarios
             fresh = paths(_FRESH_FOR_EACH_PATH * max(count, usual), seed + 1)
             paths = paths(count, seed)
         if given.frontier is None:
-            return source.signed(rc.pension(paths, rules, fresh=fresh, **options))
+            return source.with_origin(rc.pension(paths, rules, fresh=fresh, **options))
         options |= {"values": given.frontier, "executor": executor}
         traced = rc.pension_frontier(paths, rules, fresh=fresh, **options)
-    return replace(traced, plans=tuple(each and source.signed(each) for each in traced.policies))
+    return replace(
+        traced, plans=tuple(each and source.with_origin(each) for each in traced.policies)
+    )
 
 
-def _cap(text: str) -> tuple[str, float]:
+def _asset_and_cap(text: str) -> tuple[str, float]:
     asset, _, share = text.rpartition("=")
     if not asset:
         raise InputError(f"--cap takes ASSET=SHARE, such as bonds=60%, not {text}.")

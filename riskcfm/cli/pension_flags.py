@@ -66,7 +66,7 @@ class Paths(NumberFormat):
             amounts["growth"] = flags.rate("--growth", self.growth)
         return rc.PensionFund(**amounts)
 
-    def signed(self, policy: "rc.Policy") -> "rc.Policy":
+    def with_origin(self, policy: "rc.Policy") -> "rc.Policy":
         """The policy, with where its paths came from."""
         origin: dict[str, Any] = {} if self.paths is not None else {"seed": self.seed}
         if self.is_synthetic:

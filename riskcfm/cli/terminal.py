@@ -17,12 +17,12 @@ if TYPE_CHECKING:
 
     from riskcfm.report.summary import Summary
 
-_QUIET_SECONDS = 2
-# Most tables are cut to this, as --out and --json hold them all.
+_SECONDS_BETWEEN_LINES = 2
+# Most tables are cut to this many rows, since --out and --json hold them all.
 _MOST_ROWS = 30
 # A cell with more characters holds words, which may be wrapped.
-_PROSE = 36
-_WHOLE = ("Buy today", "Trades", "Columns", "Rows left out", "Rows taken")
+_PROSE_WIDTH = 36
+_NEVER_CUT = ("Buy today", "Trades", "Columns", "Rows left out", "Rows taken")
 
 
 def tell(message: object) -> None:
@@ -30,7 +30,7 @@ def tell(message: object) -> None:
 
 
 class Progress:
-    """A spinner on a terminal. In a log, a line every few seconds of a long run."""
+    """Shows a spinner on a terminal. In a log, it writes a line every few seconds instead."""
 
     def __init__(self) -> None:
         self._console = Console(stderr=True)
@@ -50,7 +50,7 @@ class Progress:
         if task.endswith(", percent"):
             line = f"{task.removesuffix(', percent')}: {done}%"
         self._status.update(line)
-        is_due = done < total and time.monotonic() - self._last > _QUIET_SECONDS
+        is_due = done < total and time.monotonic() - self._last > _SECONDS_BETWEEN_LINES
         if is_due and not self._console.is_terminal:
             tell(line)
             self._last = time.monotonic()
@@ -63,7 +63,7 @@ def show(summary: "Summary") -> None:
     for title, table in summary.tables.items():
         if len(table):
             console.print(f"\n{printable(title)}", style="bold")
-            _print_table(console, table, len(table) if title in _WHOLE else _MOST_ROWS)
+            _print_table(console, table, len(table) if title in _NEVER_CUT else _MOST_ROWS)
             if title in summary.notes:
                 console.print(summary.notes[title], soft_wrap=True)
     if summary.mandate:
@@ -93,7 +93,7 @@ def _print_table(console: Console, table: "pd.DataFrame", most_rows: int) -> Non
         # A number is never cut or folded to fit: the table runs past the edge instead.
         width = max(map(len, [*text[name], *name.split()]), default=1)
         is_prose = name in ("reason", "groups", "name", "meaning")
-        is_prose |= width > _PROSE and bool(re.search("[a-z]{3}", " ".join(text[name])))
+        is_prose |= width > _PROSE_WIDTH and bool(re.search("[a-z]{3}", " ".join(text[name])))
         drawn.add_column(
             Text(name),
             justify="right" if number and not is_prose else "left",
