@@ -7,7 +7,7 @@ makes sense, and what depends on a file's content or on a result.
 
 from dataclasses import dataclass, fields
 
-from riskcfm.cli.file_flags import TABLES, Format
+from riskcfm.cli.file_flags import TABLES, Format, NumberFormat
 from riskcfm.cli.flags import Flags, name_of
 from riskcfm.errors import InputError, notify
 
@@ -47,6 +47,7 @@ _INFLATION = "--inflation --real-curve --inflation-volatility --inflation-persis
 _FRESH_PATHS = "--fresh-paths --fresh-liability-paths --hold-back"
 _FUND = "--initial-assets --liabilities --wages --benefits"
 _FORMAT = " ".join(map(name_of, fields(Format)))
+_NUMBER_FORMAT = " ".join(map(name_of, fields(NumberFormat)))
 
 NO_DRAWS = "since nothing is drawn"
 _NO_SEARCH = "without --lot, --dealer-sizes, or --sell with --limit"
@@ -171,7 +172,7 @@ TABLE: dict[str, list[Rule]] = {
         ),
         Idle("--funding-ratio", conflicts="--frontier", reason="which varies it"),
         Idle("--seed", conflicts="--paths", unless="--certify"),
-        Idle(_FORMAT, needs="--paths --history", reason=_NO_TABLE),
+        Idle(_NUMBER_FORMAT, needs="--paths --history", reason=_NO_TABLE),
     ],
     "balance-sheet": [
         Error("--held", conflicts="PLAN", reason="with a PLAN, which is what is held"),

@@ -284,6 +284,18 @@ def test_a_flag_has_an_effect_or_is_refused(command, flag):
     pytest.fail(f"`{given}` does just what it does without {flag}: {after}")
 
 
+@pytest.mark.parametrize("flag", [flag for command, flag in FLAGS if command == "frontier"])
+def test_a_frontier_of_bands_takes_no_flag_of_a_hedge_s_in_silence(flag):
+    line = f"frontier {CASE} --kind band --rate 4% --points 2"
+    value, _, needs = CASES[flag].partition("|")
+    lines = f"{line} {needs}", f"{line} {needs} {flag} {value}"
+    for in_full in (False, True):
+        before, after = (run(each, in_full=in_full) for each in lines)
+        if after.refusal or after != before:
+            return
+    pytest.fail(f"`{lines[1]}` does just what it does without {flag}.")
+
+
 @pytest.mark.parametrize("command", LINES)
 def test_a_line_that_is_run_again_does_the_same(command):
     """Or else any flag would seem to have an effect."""
@@ -345,5 +357,23 @@ def test_elapsed_moves_a_plan_or_the_example_but_no_table():
 def test_a_time_limit_is_above_zero_and_goes_with_sales_under_a_limit(command):
     line = f"{command} {LINES[command]}"
     assert "limit" in run(f"{line} --time-limit -1", in_full=False).refusal
+    idle = run(f"{line} --time-limit 5", in_full=False)
+    assert "Notice: --time-limit had no effect" in idle.err
+    assert idle.handed_over == run(line, in_full=False).handed_over
     line += " --held held --sell --limit issuer=50% --time-limit 5"
     assert '"time_limit": 5' in run(line, in_full=False).handed_over
+
+
+@pytest.mark.parametrize(
+    ("command", "arguments"),
+    [
+        ("match", {"0", "mandate"}),
+        ("immunize", {"0", "curve", "mandate"}),
+        ("balance-sheet", {"0"}),
+        ("backtest", {"0", "1", "liabilities", "longest", "scenarios", "executor"}),
+        ("pension", {"0", "1", "fresh", "bundles"}),
+    ],
+)
+def test_the_library_is_handed_only_the_flags_that_were_given(command, arguments):
+    handed_over = json.loads(run(f"{command} {LINES[command]}", in_full=False).handed_over)
+    assert handed_over.keys() == arguments
