@@ -140,6 +140,7 @@ TABLE: dict[str, list[Rule]] = {
             "--parameter-risk --no-parameter-risk",
             needs="--model --history",
             unless="--mean-reversion --volatility",
+            reason="without saying which model's: give --model NAME or --history FILE",
         ),
         Idle("--workers --scheduler", conflicts="--fresh-paths"),
     ],

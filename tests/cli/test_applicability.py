@@ -65,7 +65,7 @@ def test_no_flag_has_a_default_of_its_own():
         ("balance-sheet none.json --held none.csv", "--held cannot be used with a PLAN"),
         (
             "validate none.json --no-parameter-risk",
-            "--no-parameter-risk cannot be used without --model",
+            "--no-parameter-risk cannot be used without saying which model's",
         ),
         ("pension --wages 2", "--wages cannot be used without all of --initial-assets"),
     ],
