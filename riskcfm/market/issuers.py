@@ -33,9 +33,26 @@ _AT_THE_END = re.compile(
 _CUSIP = re.compile(r"(?:US|CA)?((?!99\d{3}|0{6})[0-9A-Z]\d\d[0-9A-Z]{3})(?!\d\d)[0-9A-Z]{2}\d\d?")
 # Exports cut a name at about this length, often in the middle of its legal form.
 _CUT_AT = 30
-_OF_A_STATE = re.compile(
-    r"\b(treas\w*|tsy|governments?|govt|sovereigns?|gilts?|republic|kingdom|united states)\b", re.I
+# The US Treasury's CUSIPs, and Canada's and Germany's own codes.
+_ID_OF_A_STATE = re.compile(r"(US)?912\w{6,7}|(CA)?135087\w{3,4}|DE000(1|BU)\w{5,6}")
+_GOVERNMENT = re.compile(
+    r"\b(treas(ury|uries)?|tsy|ust|gov(ernments?|t)?|gilts?|bund(es(rep|anl|obl|schatz)\w*)?"
+    r"|staatsanleihen?)\b"
 )
+# A government's name has some of these words, and no others but those that may stand beside them.
+_OF_A_STATE = re.compile(
+    rf"{_GOVERNMENT.pattern}|\b(usa?|united (states|kingdom)|uk|germany|deutschland|france|french"
+    r"|japan|canada|australia|netherlands|switzerland|swiss|sweden|norway|denmark|austria|finland"
+    r"|new zealand)\b"
+)
+_BESIDE_A_STATE = re.compile(
+    r"\b(of|the|and|america|hm|great britain|northern ireland|federal|republic|kingdom|state"
+    r"|commonwealth|confederation|dep(artmen)?t|sovereigns?|(bill|note|bond|strip|nt|bd)s?|n b"
+    r"|securities|stock|debt|conv(entional)?|nominal|fixed|income|zero|coupon|principal|interest"
+    r"|infl\w*|index(ed)?|linked|protected|tips|green|cash|other)\b"
+)
+# Any state may be called so, and only a rating tells a safe one.
+_SOVEREIGN = re.compile(r"sovereigns?( bonds?| debt)?|(republic|kingdom|government) of .*", re.I)
 # With nothing but one of these ratings to go by, a bond may well be a state's.
 _OF_SAFE_STATES = (None, "AAA", "AA+", "AA", "AA-")
 
@@ -47,7 +64,7 @@ class Obligor(NamedTuple):
     rating: str | None
     is_named: bool
     is_corporate: bool
-    """Whether anything shows that a company owes it."""
+    """Whether it can default even with no default rates: a company, or a state that is not safe."""
     names: tuple[str, ...] = ()
     """Every name of this issuer, if different ones were merged."""
 
@@ -93,23 +110,69 @@ def obligors(
     bonds: Sequence[Bond | None], unrated: str | None, parents: Mapping[str, str]
 ) -> list[Obligor]:
     """Who owes each bond. One with no rating gets ``unrated``, and None is riskless."""
-    companies, by_bond = iter(_companies([bond for bond in bonds if bond], parents)), []
+    known = [bond for bond in bonds if bond]
+    prefixes = _cusip_prefixes(known)
+    companies, by_bond = iter(_companies(known, prefixes, parents)), []
     for bond in bonds:
         if bond is None:
             by_bond.append(Obligor("", None, RISKLESS, is_named=False, is_corporate=False))
             continue
         rating, (issuer, names) = bond.rating or unrated, next(companies)
-        labels = [
-            text
-            for text in (bond.sector, issuer if names and not bond.issuer else bond.issuer)
-            if text
-        ]
-        is_a_state = any(_OF_A_STATE.search(t) and not has_a_legal_form(t) for t in labels)
-        is_corporate = not is_a_state if labels else rating not in _OF_SAFE_STATES
-        is_corporate &= rating != RISKLESS
+        name = bond.issuer or (issuer if names else None)
+        is_corporate = _can_default(bond, name, rating, has_a_cusip=bond.id in prefixes)
         merged = names if len(names) > 1 else ()
         by_bond.append(Obligor(issuer, bond.sector, rating, bool(names), is_corporate, merged))
     return by_bond
+
+
+def _can_default(bond: Bond, name: str | None, rating: str | None, *, has_a_cusip: bool) -> bool:
+    """The rating decides first, then the id, then the sector, and the name last."""
+    if rating == RISKLESS or bond.rating not in _OF_SAFE_STATES:
+        return rating != RISKLESS
+    if _ID_OF_A_STATE.fullmatch(bond.id.upper()):
+        return False
+    is_of_another_sector = bool(_other_words(bond.sector))
+    if is_a_state(name) and not is_of_another_sector:
+        return False
+    if rating not in _OF_SAFE_STATES or is_of_another_sector or has_a_legal_form(name or ""):
+        return True
+    if _GOVERNMENT.search(_letters(bond.sector)):
+        return False
+    if rating and any(_SOVEREIGN.fullmatch(text or "") for text in (bond.sector, name)):
+        return False
+    return bool(name or bond.sector or has_a_cusip)
+
+
+def is_a_state(text: str | None) -> bool:
+    """Whether all of a name or a sector is that of a government whose bonds are a benchmark."""
+    return bool(_OF_A_STATE.search(_letters(text))) and not _other_words(text)
+
+
+def _other_words(text: str | None) -> list[str]:
+    return _BESIDE_A_STATE.sub("", _OF_A_STATE.sub("", _letters(text))).split()
+
+
+def _letters(text: str | None) -> str:
+    return " ".join(re.findall("[a-z]+", (text or "").lower().replace(".", "")))
+
+
+def passes_its_check(code: str) -> bool:
+    """Whether a CUSIP's or an ISIN's last digit is the one that its other characters give."""
+    values = [int(character, 36) for character in code]
+    if len(code) == 12:
+        values = list(map(int, "".join(map(str, values))))
+    weighted = (value * (1 + place % 2) for place, value in enumerate(reversed(values)))
+    return sum(sum(divmod(each, 10)) for each in weighted) % 10 == 0
+
+
+def _cusip_prefixes(bonds: list[Bond]) -> dict[str, str]:
+    """By id, the issuer's part of each CUSIP. One in ten of a house's ids passes by chance."""
+    checks: dict[str, dict[str, bool]] = defaultdict(dict)
+    for id in (bond.id for bond in bonds if len(bond.id) in (9, 12)):
+        if code := _CUSIP.fullmatch(id.upper()):
+            checks[code[1]][id] = passes_its_check(id)
+    sound = [prefix for prefix, own in checks.items() if 2 * sum(own.values()) > len(own)]
+    return {id: prefix for prefix in sound for id in checks[prefix]}
 
 
 def goes_by(obligor: Obligor) -> set[str]:
@@ -117,11 +180,13 @@ def goes_by(obligor: Obligor) -> set[str]:
     return set(map(issuer_key, obligor.names or [obligor.issuer]))
 
 
-def _companies(bonds: list[Bond], parents: Mapping[str, str]) -> list[tuple[str, tuple[str, ...]]]:
+def _companies(
+    bonds: list[Bond], prefixes: Mapping[str, str], parents: Mapping[str, str]
+) -> list[tuple[str, tuple[str, ...]]]:
     """Each bond's issuer, and the distinct names that it has."""
     spelt = one_name_each([*(bond.issuer for bond in bonds if bond.issuer), *parents.values()])
     names = {issuer_key(name): name for name in spelt.values()}
-    marks = [_marks(bond) for bond in bonds]
+    marks = [_marks(bond, prefixes.get(bond.id)) for bond in bonds]
     groups = DisjointSet(mark for own in marks for mark in own)
     for first, *others in marks:
         for other in others:
@@ -146,10 +211,9 @@ def _companies(bonds: list[Bond], parents: Mapping[str, str]) -> list[tuple[str,
     return [known[own[0]] for own in marks]
 
 
-def _marks(bond: Bond) -> list[tuple[str, str]]:
+def _marks(bond: Bond, prefix: str | None) -> list[tuple[str, str]]:
     """A bond's issuer's name and CUSIP prefix. Bonds that share either share an issuer."""
     marks = [("name", issuer_key(bond.issuer)) if bond.issuer else ("bond", bond.id)]
-    code = _CUSIP.fullmatch(bond.id.upper())
-    if code and len(bond.id) in (9, 12) and bond.rating != RISKLESS:
-        marks.append(("CUSIP", code[1]))
+    if prefix and bond.rating != RISKLESS:
+        marks.append(("CUSIP", prefix))
     return marks

@@ -21,11 +21,21 @@ _SPELLINGS |= {
 _SPELLINGS |= {"CA": "CC", "SD": "D", "RD": "D", "DD": "D", "DDD": "D"}
 _UNRATED = {"", "NR", "WR", "WD", "NA", "NULL", "NONE", "UNRATED", "-", "--", "---"}
 # Outlooks, watches, and the marks of a rating that is provisional, unsolicited or structured.
+_WORDS = (
+    r"MOODY'?S|FITCH|DBRS|OUTLOOK|(CREDIT ?)?WATCH|ON|STA(BLE)?|POS(ITIVE)?|NEG(ATIVE)?"
+    r"|DEV(ELOPING)?|EVOLVING|RUR|R?W[NPE]|CW[NP]|PRELIM(INARY)?"
+)
 _REMARK = re.compile(
     r"\(.*?\)|/?\s*\*[+-]?|\bN[./][AR]\b\.?|^#N/A.*|\bNOT RATED\b|\bWITHDRAWN\b|\bS&P\b"
-    r"|\b(MOODY'?S|FITCH|OUTLOOK|(CREDIT ?)?WATCH|ON|STA(BLE)?|POS(ITIVE)?|NEG(ATIVE)?"
-    r"|DEV(ELOPING)?|EVOLVING|RUR|R?W[NPE]|CW[NP]|PRELIM)\b"
+    rf"|\b({_WORDS})\b"
 )
+# Any other word in brackets is a country, within which even a weak issuer may be AAA.
+_NATIONAL = re.compile(
+    rf"\((?!({_WORDS}|SF|EXP\w*|PROV\w*|UNSOL\w*|PI|HYB|CR|LT|NR|WR|STB|HIGH|MID\w*|LOW|DEFAULT)\))"
+    r"[A-Z]{2,}\)|\bNATIONAL\b"
+)
+# DBRS writes its notches as BBB (high), or BBBH.
+_NOTCH_IN_WORDS = re.compile(r"\b(AA?|B{1,3}|CCC) ?\(?(?:(H)(?:IGH)?|L(?:OW)?)\b\)?")
 # Short-term ratings. Those that look like long-term ones are known by following the outlook.
 _SHORT_TERM = re.compile(
     r"\b(A-[123]|P-?[123]|F-?[123]|R-[123]|NP)\b\+?|(?<=/)\s*(STABLE|POSITIVE|NEGATIVE|DEVELOPING"
@@ -37,6 +47,9 @@ _ONE = re.compile(r"(.*?)(?:U|E|SF|PI)?")
 def ratings_in(text: str) -> list[str]:
     """Every long-term rating in a text such as "Baa1/BBB+ (neg)". An unrated bond has none."""
     plain = text.upper().replace("\u2212", "-").replace("\u2013", "-")
+    if _NATIONAL.search(plain):
+        raise InputError(f"{text!r} is on a national scale. Give the global rating, like BBB+.")
+    plain = _NOTCH_IN_WORDS.sub(lambda found: found[1] + ("+" if found[2] else "-"), plain)
     plain = _REMARK.sub(" ", _SHORT_TERM.sub(" ", plain))
     ratings = []
     for word in re.split(r"[\s/,;|:]+", re.sub(r"(?<=[ABC]) ([+-])(?![\w-])", r"\1", plain)):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import riskcfm as rc
+from riskcfm.market.issuers import obligors
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 QUIRKS = Path(__file__).parent / "quirks"
@@ -32,6 +33,12 @@ def write(tmp_path, *rows, name="table.csv"):
         ("WR", None),
         ("N/A", None),
         ("SD", "D"),
+        ("BBB (low)", "BBB-"),
+        ("A(high)", "A+"),
+        ("AAL", "AA-"),
+        ("BB (H) Stable", "BB+"),
+        ("AAA (sf)", "AAA"),
+        ("A- (on review for downgrade)", "A-"),
     ],
 )
 def test_ratings_are_put_on_one_scale(text, rating):
@@ -167,3 +174,77 @@ def test_a_row_that_ends_level_goes_on_at_its_last_positive_hazard():
     table = rc.Defaults([10, 15, 20], {"BB": [0.15, 0.22, 0.24], "B": [0.29, 0.37, 0.36]})
     assert table.cumulative("B", [20, 25]) == pytest.approx([0.37, 1 - 0.63 * 0.63 / 0.71])
     assert table.cumulative("B", 50) > table.cumulative("BB", 50)
+
+
+@pytest.mark.parametrize(
+    ("id", "issuer", "sector", "rating", "can_default"),
+    [
+        ("x", None, None, None, False),
+        ("x", None, None, "AAA", False),
+        ("x", None, None, "BBB", True),
+        ("x", "US Treasury", "Government", "AA+", False),
+        ("x", "U.S. Treasury Notes", "Fixed Income", None, False),
+        ("x", "United States of America", "Sovereign", None, False),
+        ("x", "4¼% Treasury Gilt 2027", None, "AA", False),
+        ("x", "Bundesrepublik Deutschland", None, None, False),
+        ("x", "Oakland", "Government Bonds", None, False),
+        ("x", "Oakland", "Sovereign", "AAA", False),
+        ("x", "Republic of Oakland", None, "AA", False),
+        ("912828UH1", "T", "Rates", None, False),
+        ("DE0001100014", "DBR", None, None, False),
+        ("x", "Oak Corp", "Industrials", "riskless", False),
+        ("x", "Republic of Oakland", "Sovereign", "CCC", True),
+        ("x", "Republic of Oakland", "Sovereign", None, True),
+        ("x", "US Treasury", "Government", "BB", True),
+        ("x", "United States Oak", "Industrials", "BB", True),
+        ("x", "United States Oak", None, "AA", True),
+        ("x", "Oak Paper Treasury", "Basic Industry", None, True),
+        ("x", "Oak Paper Treasury", None, None, True),
+        ("x", "Treasury", "Banking", "AAA", True),
+        ("x", "Oak", "US Fixed Income", None, True),
+        ("x", "Treasury Corp", None, None, True),
+        ("x", "Oak Corp", "Government", None, True),
+        ("x", "Oak Power", "Government Related", "AA", True),
+        ("037833AK6", None, None, None, True),
+        ("US037833AK68", None, None, None, True),
+    ],
+)
+def test_the_rating_the_id_and_the_sector_say_who_can_default(
+    id, issuer, sector, rating, can_default
+):
+    bond = rc.Bond(id, 100, 4, 5, issuer=issuer, sector=sector, rating=rating)
+    assert obligors([bond], None, {})[0].is_corporate == can_default
+
+
+def test_a_rating_for_the_unrated_leaves_a_known_government_trusted():
+    bonds = [rc.Bond(str(name), 100, 4, 5, issuer=name) for name in ("US Treasury", None)]
+    assert [each.is_corporate for each in obligors(bonds, "BBB", {})] == [False, True]
+
+
+def test_one_company_among_the_names_of_government_bonds_is_an_issuer(tmp_path):
+    rows = [f"{name},100,4,5" for name in ("Note A", "Note B", "Note C", "Oak Corp 4% 2031")]
+    bonds = rc.read_bonds(write(tmp_path, "Name,Price,Coupon,Maturity", *rows))
+    assert [bond.issuer for bond in bonds] == [None, None, None, "Oak Corp"]
+
+
+@pytest.mark.parametrize("count", [4, 26])
+def test_a_house_s_ids_are_no_cusips(count):
+    bonds = [rc.Bond(f"C20270{chr(65 + n)}01", 95, 5, 1, issuer=f"Oak {n}") for n in range(count)]
+    assert len({each.issuer for each in obligors(bonds, None, {})}) == count
+
+
+@pytest.mark.parametrize(
+    "text", ["AAA(mex)", "AA+ (ind)", "A(ZA)", "mxAAA", "Aaa.br", "A (national scale)"]
+)
+def test_a_national_rating_is_not_taken_for_a_global_one(text):
+    with pytest.raises(rc.InputError, match="national scale|no rating"):
+        rc.Bond("x", 100, 4, 5, rating=text)
+
+
+def test_a_rating_that_cannot_be_read_does_not_make_a_bond_riskless(tmp_path):
+    path = write(tmp_path, "id,price,coupon,maturity,rating", "a,99,4,3,Govt", "b,99,4,3,BB(mex)")
+    with pytest.raises(rc.InputError, match="row 3.*pass for riskless.*--drop bonds.5"):
+        rc.read_bonds(path)
+    assert len(rc.read_bonds(path, format=rc.TableFormat(drop="bonds.5"))) == 2
+    path = write(tmp_path, "id,price,coupon,maturity,rating,issuer", "b,99,4,3,AAA(mex),Oak")
+    assert rc.read_bonds(path)[0].rating is None

@@ -42,10 +42,10 @@ def test_a_company_s_bonds_share_its_limit(cli, monkeypatch, folder, flags, shar
 @pytest.mark.parametrize(
     ("named", "issuers"),
     [
-        ([("67400XAA0", "Oak"), ("US67400XAB12", "Acorn Finance")], 1),
-        ([("67400XAA0", "Oak"), ("67400XAB1", None)], 1),
-        ([("67400XAA0", "Oak"), ("67400XAB1", "Ash"), ("04400YAA1", "Ash")], 1),
-        ([("67400XAA0", "Oak"), ("67401XAB1", "Ash")], 2),
+        ([("67400XAA0", "Oak"), ("US67400XAB82", "Acorn Finance")], 1),
+        ([("67400XAA0", "Oak"), ("67400XAB8", None)], 1),
+        ([("67400XAA0", "Oak"), ("67400XAB8", "Ash"), ("04400YAA1", "Ash")], 1),
+        ([("67400XAA0", "Oak"), ("67401XAB7", "Ash")], 2),
         ([("999999AA1", "Oak"), ("999999AB1", "Ash")], 2),
         ([("B20300001", "Oak"), ("B20300002", "Ash")], 2),
     ],
@@ -56,7 +56,7 @@ def test_a_cusip_shows_the_issuer(named, issuers):
 
 
 def test_a_limit_may_use_any_of_an_issuer_s_names_and_the_merger_is_told():
-    case = owed_by(("67400XAA0", "Oak"), ("67400XAB1", "Acorn"))
+    case = owed_by(("67400XAA0", "Oak"), ("67400XAB8", "Acorn"))
     with pytest.warns(rc.Notice, match="count as one issuer: Oak = Acorn"):
         plan = rc.match(case, mandate=rc.Mandate(limits={"issuer": 0.1, "issuer:Acorn": 0.3}))
     assert corporate(plan) == pytest.approx({"Oak": 0.3})

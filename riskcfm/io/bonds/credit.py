@@ -1,6 +1,7 @@
 """The columns that say who owes a bond: its issuer, its sector and its ratings."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 from riskcfm.errors import InputError
@@ -9,7 +10,7 @@ from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.words import words
-from riskcfm.market.issuers import has_a_legal_form, one_name_each
+from riskcfm.market.issuers import has_a_legal_form, is_a_state, one_name_each
 from riskcfm.market.ratings import RISKLESS, ratings_in, second_best
 from riskcfm.wording import some_of
 
@@ -32,8 +33,16 @@ def credit(table: BondTable) -> list[dict[str, Any]]:
         return [{"issuer": "US Treasury", "sector": "Treasury", "rating": RISKLESS}] * len(
             table.rows
         )
-    sectors, ratings = _texts(table, table.first(*_SECTOR)), _ratings(table)
-    issuers = _issuers(table, is_of_companies=any(sectors) or any(ratings))
+    sectors, (ratings, unread) = _texts(table, table.first(*_SECTOR)), _ratings(table)
+    issuers = _issuers(table, is_of_companies=any(sectors) or any(ratings) or bool(unread))
+    for place, column in unread.items():
+        labels = filter(None, (issuers[place], sectors[place]))
+        if not ratings[place] and all(map(is_a_state, labels)):
+            raise column.error(
+                place,
+                "is no global rating, and the bond would pass for riskless. Write one like BBB+, "
+                f"add a column `issuer`, or give {table.to_drop(column)}.",
+            )
     rows = zip(issuers, sectors, ratings, strict=True)
     return [dict(zip(("issuer", "sector", "rating"), row, strict=True)) for row in rows]
 
@@ -48,16 +57,17 @@ def _issuers(table: BondTable, *, is_of_companies: bool) -> list[str | None]:
     if not any(written):
         column = table.first(names.NAMES[-1], names.DESCRIPTION, *names.NAMES[:-1])
         written = [name and _TERMS.sub("", name) for name in _texts(table, column)]
-        if not is_of_companies and 3 * sum(has_a_legal_form(n or "") for n in written) < len(
-            written
-        ):
-            return [None] * len(written)
-        table.used |= {column.index: "issuer"} if column else {}
+        companies = [name if has_a_legal_form(name or "") else None for name in written]
+        if not is_of_companies and 3 * sum(map(bool, companies)) < len(written):
+            written = companies
+        table.used |= {column.index: "issuer"} if column and any(written) else {}
     spelt = one_name_each(filter(None, written))
     return [name and spelt[name] for name in written]
 
 
-def _ratings(table: BondTable) -> list[str | None]:
+def _ratings(table: BondTable) -> tuple[list[str | None], dict[int, Column]]:
+    """Each row's rating; and for the rows with a cell that cannot be read, its column."""
+    unread: dict[int, Column] = {}
     columns = [table.column(index) for index in table.matching(_RATING)]
     votes: list[list[str]] = [[] for _ in table.rows]
     composites: list[list[str]] = [[] for _ in table.rows]
@@ -65,25 +75,22 @@ def _ratings(table: BondTable) -> list[str | None]:
         is_composite = phrases.says(column.key, "bonds.composite")
         # One agency gives one long-term rating, so the B of its BB+/B is a short-term one.
         most = 1 if len(phrases.anywhere("bonds.agency").findall(column.key)) == 1 else None
-        for row, given in zip(
-            composites if is_composite else votes, _ratings_in(column, table), strict=True
-        ):
-            row += given[:most]
+        for place, given in enumerate(_ratings_in(column, table)):
+            (composites if is_composite else votes)[place] += (given or [])[:most]
+            if given is None and not is_a_state(column.cells[place]):
+                unread[place] = column
     by_row = [own or composite for own, composite in zip(votes, composites, strict=True)]
     if split := sum(len(set(row)) > 1 for row in by_row):
         table.notify(f"{split:,} bond(s) have ratings that differ. The second best counts.")
-    return list(map(second_best, by_row))
+    return list(map(second_best, by_row)), unread
 
 
-def _ratings_in(column: Column, table: BondTable) -> list[list[str]]:
-    """The ratings in each cell. A cell that cannot be read leaves its bond unrated."""
-    known, unread = {}, []
-    for cell in dict.fromkeys(column.cells):
-        try:
+def _ratings_in(column: Column, table: BondTable) -> list[list[str] | None]:
+    """The ratings in each cell, or None if it cannot be read."""
+    known: dict[str, list[str] | None] = dict.fromkeys(column.cells)
+    for cell in known:
+        with suppress(InputError):
             known[cell] = ratings_in(cell)
-        except InputError:
-            known[cell] = []
-            unread.append(repr(cell))
-    if unread:
+    if unread := [repr(cell) for cell, given in known.items() if given is None]:
         table.notify(f"in {column.name!r}, taken as no rating: {some_of(unread, 2)}.")
     return [known[cell] for cell in column.cells]

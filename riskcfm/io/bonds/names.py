@@ -8,6 +8,7 @@ from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.words import words
+from riskcfm.market.issuers import passes_its_check
 from riskcfm.wording import some_of
 
 _CUSIP, _ISIN, _SEDOL = words("bonds.cusip"), words("bonds.isin"), words("bonds.sedol")
@@ -89,17 +90,9 @@ def _mended(table: BondTable, column: Column) -> list[str]:
         inner = forms(isins.cells[position])[2:] if isins else []
         if inner and len(inner[0]) == length:
             cells[position] = inner[0]
-        elif length == 9 and _has_lost_zeros(cell):
+        elif length == 9 and re.fullmatch("[0-9]{6,8}", cell) and passes_its_check(cell.zfill(9)):
             cells[position] = cell.zfill(9)
     return cells
-
-
-def _has_lost_zeros(cell: str) -> bool:
-    """Whether the digits pass a CUSIP's check."""
-    if not re.fullmatch(r"[0-9]{6,8}", cell):
-        return False
-    weighted = (int(digit) * (1 + place % 2) for place, digit in enumerate(cell.zfill(9)))
-    return sum(sum(divmod(each, 10)) for each in weighted) % 10 == 0
 
 
 def _codes_in_descriptions(table: BondTable) -> list[str]:

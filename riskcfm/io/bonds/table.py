@@ -106,6 +106,11 @@ class BondTable(Table):
                 f"{self.account()}.{self.how_to_keep()} {SEE_INSPECT}"
             )
 
+    def to_drop(self, column: Column | None) -> str:
+        """The flag that has this column ignored."""
+        assert column is not None
+        return f"--drop {self.name}.{column.index + 1}"
+
     def first(self, *patterns: str) -> Column | None:
         """As ``find``, for a column that only informs: of several, the first will do."""
         indices = [index for pattern in patterns for index in self.matching(pattern)]
