@@ -22,7 +22,19 @@ from riskcfm.wording import some_of
 
 _YEARS = re.compile(r"(?:y(?:ea)?r?s?)?[ _-]?(\d+(?:\.\d+)?)", re.I)
 _NUMBER_WORDS = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
-_SPAN = re.compile(rf"\b(\d\d?|{'|'.join(_NUMBER_WORDS)})[ -](year|month)", re.I)
+# By the first letter of year, annual, semi-annual, half-yearly, quarter and month.
+_MONTHS = {"y": 12, "a": 12, "s": 6, "h": 6, "q": 3, "m": 1}
+# The time that a matrix covers, unless the words around it show that it is the study's.
+_SPAN = (
+    rf"(?<!updated )(?<!published )\b(?:(\d\d?|{'|'.join(_NUMBER_WORDS)})[ -]?(y|month|quarter)"
+    r"(?:ears?|rs?|s)?|(annual|yearly|(?:semi|half)(?:[ -]?(?:annual|year)\w*)|quarterly|monthly))\b"
+    r"(?! (?:cohort|data|history|sample|(?:default )?study|update|report))"
+)
+_OF_THE_MATRIX = (
+    r"(?: (?:average|corporate|credit|rating))* (?:transition|migration|matrix|horizon)"
+)
+# In months. No matrix is published for longer.
+_LONGEST_SPAN = 240
 # The lowest ratings share a row, as in CCC/C, Caa-C or CCC to C.
 _DOWN_TO_C = re.compile(r"\s*(/|-|\u2013|to)\s*(C|Ca|CC)$", re.I)
 # The European Union's credit quality steps, from 0, and about how often each defaults in a year.
@@ -33,6 +45,9 @@ _TIMES_THE_USUAL = 10
 # How far rounding may take a transition matrix's row from 1.
 _ROUNDING = 0.02
 _DEFAULT, _WITHDRAWN = "D", "withdrawn"
+_NEEDS_DEFAULTS = (
+    "a transition matrix needs a column of defaults. Head it `D`, and each other by its rating."
+)
 
 
 def _years(cell: str) -> float | None:
@@ -88,7 +103,7 @@ def read_defaults(
     spread_risk: bool = False,
     format: TableFormat | None = None,
 ) -> Defaults:
-    """Read cumulative default rates by rating and years, or a one-year transition matrix.
+    """Read cumulative default rates by rating and years, or a transition matrix.
 
     Parameters
     ----------
@@ -138,6 +153,8 @@ def _of_cumulative_rates(table: Table) -> Defaults:
     names, terms = list(map(str, ratings)), np.array(years, dtype=float)
     if terms.max() > 1800:
         raise _not_cumulative(table, "they go by calendar year")
+    if not is_by_rating and _rows_add_up(table):
+        raise table.error(_NEEDS_DEFAULTS)
     _require_once(table, names)
     _require_once(table, [f"year {each:g}" for each in terms])
 
@@ -153,6 +170,14 @@ def _of_cumulative_rates(table: Table) -> Defaults:
         raise _not_cumulative(table, "they often fall from one year to the next")
     with located(table.source):
         return Defaults(terms[order].tolist(), dict(zip(names, rates, strict=True)))
+
+
+def _rows_add_up(table: Table) -> bool:
+    """Whether the years down the side are really chances, since each row adds up to the whole."""
+    cells = [[numbers.digits(cell.rstrip("%")) for cell in row.cells] for row in table.rows]
+    sums = [np.cumsum([float(cell) for cell in row if cell]) for row in cells if any(row)]
+    adds_up = (all(np.isclose(row, whole, rtol=1e-3).any() for row in sums) for whole in (1, 100))
+    return len(sums) > 1 and any(adds_up)
 
 
 def _not_cumulative(table: Table, why: str) -> InputError:
@@ -178,14 +203,15 @@ def _values(columns: list[Column]) -> tuple[Array, Array]:
 
 
 def _titles(table: Table) -> str:
-    return " ".join(cell for row in (*table.above, table.header) for cell in row.cells)
+    return " | ".join(cell for row in (*table.above, table.header) for cell in row.cells)
 
 
 def _unit(table: Table, bare: Array, usual: Array) -> str:
     """The unit of the ``bare`` rates, judged against the ``usual`` ones, which are fractions."""
     if not bare.any():
         return "fraction"
-    unit = "percent" if bare.max() > 1 or re.search("%|percent", _titles(table), re.I) else None
+    is_titled = re.search(r"(?<!\d)(?<!\d )(%|percent)", _titles(table), re.I)
+    unit = "percent" if bare.max() > 1 or is_titled else None
     if unit is None and bare.sum() > _TIMES_THE_USUAL * usual.sum():
         raise table.error(
             f"rates up to {bare.max():g} are too high for these ratings as fractions, and may be "
@@ -196,11 +222,11 @@ def _unit(table: Table, bare: Array, usual: Array) -> str:
 
 
 def _of_a_matrix(table: Table) -> Defaults:
-    _require_one_year(table)
+    months = _months_covered(table)
     heads = {n: state for n, cell in enumerate(table.header.cells) if (state := _state(cell))}
     states = list(heads.values())
     if _DEFAULT not in states:
-        raise table.error("a transition matrix needs a column of defaults. Head it `D`.")
+        raise table.error(_NEEDS_DEFAULTS)
     rows, starts = _rows_of_a_matrix(table, min(heads), states)
     _require_once(table, starts)
     _require_once(table, [each for each in states if each not in (_DEFAULT, _WITHDRAWN)])
@@ -220,17 +246,41 @@ def _of_a_matrix(table: Table) -> Defaults:
         if start not in (_DEFAULT, _WITHDRAWN)
     }
     spread = " Withdrawn ratings are spread over the rest." * (_WITHDRAWN in states)
-    table.notify(
-        f"it is read as a one-year transition matrix, whose powers give the rates.{spread}"
-    )
+    span = "one-year" if months == 12 else f"{months}-month"
+    table.notify(f"it is read as a {span} transition matrix, whose powers give the rates.{spread}")
     with located(table.source):
-        return from_transitions(moves)
+        return from_transitions(_repeated(moves, 12 // months))
 
 
-def _require_one_year(table: Table) -> None:
-    spans = {f"{n} {unit}".lower() for n, unit in _SPAN.findall(_titles(table))}
-    if spans and not spans & {"1 year", "one year", "12 month"}:
-        raise table.error(f"its title says {min(spans)}s. Give the one-year transition matrix.")
+def _months_covered(table: Table) -> int:
+    """By a label above the first row; or else a title about the matrix; or else any title."""
+    labels = [
+        row for row in table.skipped if table.header.number < row.number < table.rows[0].number
+    ]
+    label = " | ".join(cell for row in labels for cell in row.cells)
+    titles = f"{_titles(table)} | {table.sheet.name}"
+    for text, pattern in ((label, _SPAN), (titles, _SPAN + _OF_THE_MATRIX), (titles, _SPAN)):
+        found = re.findall(pattern, text.lower())
+        spans = {int((_years(n) or 1) * _MONTHS[(unit or word)[0]]) for n, unit, word in found}
+        if spans := {each for each in spans if each <= _LONGEST_SPAN}:
+            break
+    if len(spans) > 1 or 12 % max(spans, default=12):
+        said = " or ".join(f"{n / 12:g} year(s)" for n in sorted(spans))
+        raise table.error(
+            f"its titles say that it covers {said}. Give the one-year transition matrix. If this "
+            "is it, write One-year in a row of its own below the header."
+        )
+    return max(spans, default=12)
+
+
+def _repeated(moves: dict[str, dict[str, float]], times: int) -> dict[str, dict[str, float]]:
+    """The chances after so many moves. A state with no row is never left."""
+    states = list(dict.fromkeys([*moves, *(end for row in moves.values() for end in row)]))
+    matrix = np.eye(len(states))
+    for place, row in enumerate(moves.values()):
+        matrix[place] = np.divide([row.get(end, 0) for end in states], sum(row.values()) or 1)
+    rows = np.linalg.matrix_power(matrix, times)
+    return {start: dict(zip(states, rows[n], strict=True)) for n, start in enumerate(moves)}
 
 
 def _rows_of_a_matrix(table: Table, first: int, states: list[str]) -> tuple[list[int], list[str]]:

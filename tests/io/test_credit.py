@@ -155,7 +155,15 @@ def test_a_hedge_counts_a_matrix_s_defaults(cli, monkeypatch):
         (["A,B,D", "0.9,0.08,0.02", "0.1,0.5,0.1"], "row 3: its chances add up to 0.7"),
         ([",A,B", "A,0.9,0.1", "B,0.1,0.9"], "column of defaults"),
         ([",A,B,D", "A,0.9,0.08,0.02"], "no row for B"),
-        (["Five-year transitions", ",A,D", "A,0.9,0.1"], "five years"),
+        (["Five-year transitions", ",A,D", "A,0.9,0.1"], "covers 5 year"),
+        (["Annual default study: 3Y migration", ",A,D", "A,0.9,0.1"], "covers 3 year"),
+        (["Smoothed 20 year (averages)", ",A,D", "A,0.9,0.1"], "write One-year"),
+        (["One-year and three-year rates", ",A,D", "Three-year,,", "A,0.9,0.1"], "covers 3 year"),
+        (
+            ["G,A,BBB,Lost,Recovery", "100,0,0,0,1", "0,94,4,2,0.4", "0,4,91,5,0.3"],
+            "column of defaults",
+        ),
+        (["Top,A,BBB,Lost", "0.9,0.08,0.01,0.01", "0.02,0.9,0.05,0.03"], "column of defaults"),
     ],
 )
 def test_what_is_no_table_of_default_rates_is_refused(tmp_path, rows, message):
@@ -248,3 +256,28 @@ def test_a_rating_that_cannot_be_read_does_not_make_a_bond_riskless(tmp_path):
     assert len(rc.read_bonds(path, format=rc.TableFormat(drop="bonds.5"))) == 2
     path = write(tmp_path, "id,price,coupon,maturity,rating,issuer", "b,99,4,3,AAA(mex),Oak")
     assert rc.read_bonds(path)[0].rating is None
+
+
+@pytest.mark.parametrize(
+    ("title", "label", "a_year"),
+    [
+        ("Quarterly transition matrix", "", 4),
+        ("Annual review: 3-month rating migration", "", 4),
+        ("Monthly rates", "", 12),
+        ("Semi-annual transition rates", "", 2),
+        ("Six months", "", 2),
+        ("One-year rates from monthly cohorts (updated quarterly)", "", 1),
+        ("Smoothed 25 year (averages)", "", 1),
+        ("Smoothed 20 year (averages)", "One-year,,,", 1),
+        ("Transitions in a 10-year study", "", 1),
+    ],
+)
+def test_a_matrix_covers_the_time_that_its_titles_give(tmp_path, title, label, a_year):
+    table = rc.read_defaults(write(tmp_path, title, "from,A,B,D", label, "A,90,8,2", "B,10,80,10"))
+    found = [table.cumulative(rating, 2) for rating in "AB"]
+    assert found == pytest.approx(np.linalg.matrix_power(MOVES, 2 * a_year)[:2, -1])
+
+
+def test_a_percentage_in_a_title_is_not_the_unit(tmp_path):
+    table = rc.read_defaults(write(tmp_path, "Recovery is 40%", "rating,1,5", "BBB,0.002,0.02"))
+    assert table.rates["BBB"] == (0.002, 0.02)
