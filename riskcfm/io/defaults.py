@@ -27,7 +27,7 @@ _MONTHS = {"y": 12, "a": 12, "s": 6, "h": 6, "q": 3, "m": 1}
 # The time that a matrix covers, unless the words around it show that it is the study's.
 _SPAN = (
     rf"(?<!updated )(?<!published )\b(?:(\d\d?|{'|'.join(_NUMBER_WORDS)})[ -]?(y|month|quarter)"
-    r"(?:ears?|rs?|s)?|(annual|yearly|(?:semi|half)(?:[ -]?(?:annual|year)\w*)|quarterly|monthly))\b"
+    r"(?:ears?|rs?|s)?|((?:(?:semi|half)[ -]?)?(?:annual|yearly)|half-year|quarterly|monthly))\b"
     r"(?! (?:cohort|data|history|sample|(?:default )?study|update|report))"
 )
 _OF_THE_MATRIX = (
@@ -174,10 +174,12 @@ def _of_cumulative_rates(table: Table) -> Defaults:
 
 def _rows_add_up(table: Table) -> bool:
     """Whether the years down the side are really chances, since each row adds up to the whole."""
-    cells = [[numbers.digits(cell.rstrip("%")) for cell in row.cells] for row in table.rows]
-    sums = [np.cumsum([float(cell) for cell in row if cell]) for row in cells if any(row)]
-    adds_up = (all(np.isclose(row, whole, rtol=1e-3).any() for row in sums) for whole in (1, 100))
-    return len(sums) > 1 and any(adds_up)
+    with suppress(InputError):
+        columns = [table.column(n).numbers(optional=True) for n in range(len(table.keys))]
+        sums = np.nancumsum(columns, axis=0)
+        adds_up = (np.isclose(sums, whole, rtol=1e-3).any(axis=0).all() for whole in (1, 100))
+        return len(table.rows) > 1 and any(adds_up)
+    return False
 
 
 def _not_cumulative(table: Table, why: str) -> InputError:

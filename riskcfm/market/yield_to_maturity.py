@@ -1,7 +1,7 @@
 """Yields to maturity, as markets quote them, and the bonds whose yields stand out."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,11 @@ _NEIGHBOURS = 8
 # e-fold between their terms.
 _APART, _SLOPE = 0.006, 0.02
 # A day or two's interest moves a short bill's yield a long way, but costs less than this per 100.
-_TRIFLE = 0.15
+# A linked bond's price also holds the inflation of the next few months.
+_TRIFLE, _REAL_TRIFLE = 0.15, 3
 _LOWEST, _HIGHEST = -0.06, 0.30
+# Credit may explain a price that is within this factor of what its neighbours' yield gives.
+_BY_CREDIT = 1.5
 
 
 class BondFlows(NamedTuple):
@@ -96,30 +99,49 @@ def internal_rate(price: float, payments: Payments) -> float | None:
     return brentq(excess, -0.5, 1, xtol=1e-14) if excess(-0.5) > 0 > excess(1) else None
 
 
-def implausible(bonds: Sequence[BondFlows]) -> list[tuple[int, float, float | None]]:
-    """The position and annual yield of each bond that stands out, and its neighbours' yield.
+class Outlier(NamedTuple):
+    """A bond's annual yield, and that of its neighbours."""
+
+    rate: float
+    usual: float | None
+    is_doubtful: bool
+    """It is far off; or it is cheap, and no risk of default explains that."""
+
+
+def implausible(
+    bonds: Mapping[str, BondFlows], *, is_real: bool, can_default: bool
+) -> dict[str, Outlier]:
+    """The bonds whose yields no market has, or that stand out among the rest.
 
     A bond stands out if it is far above most of those that mature nearest to it, or twice as far
     below them. The wider that the whole list scatters, the further it must be.
     """
-    rates = continuous_yields([each.paid for each in bonds], bonds)
-    terms = np.array([each.times[-1] for each in bonds])
-    excess = np.maximum(rates - _HIGHEST, _LOWEST - rates)
-    usual = None
-    if len(bonds) > 1:
-        near = _nearest(terms)
-        usual, above = np.median(rates[near], axis=1), rates[:, None] - rates[near]
-        scatter = np.median(np.abs(rates - usual)) if len(bonds) > _NEIGHBOURS else 0
-        distance = np.abs(np.log((terms[:, None] + 1) / (terms[near] + 1)))
-        allowed = _APART + 5 * scatter + _SLOPE * distance
-        most = (near.shape[1] - 1) // 2
-        for beyond in (above - allowed, -above - 2 * allowed):
-            excess = np.maximum(excess, np.sort(beyond, axis=1)[:, most])
-    stands_out = np.flatnonzero(100 * excess * terms > _TRIFLE)
-    return [
-        (index, np.expm1(rates[index]), None if usual is None else np.expm1(usual[index]))
-        for index in sorted(stands_out.tolist(), key=lambda index: -rates[index])
-    ]
+    ids, flows = np.array(list(bonds), object), list(bonds.values())
+    rates = continuous_yields([each.paid for each in flows], flows)
+    terms = np.array([each.times[-1] for each in flows])
+    trifle = _REAL_TRIFLE if is_real else _TRIFLE
+    is_absurd = 100 * np.maximum(rates - _HIGHEST, _LOWEST - rates) * terms > trifle
+    found = {ids[n]: Outlier(np.expm1(rates[n]), None, True) for n in np.flatnonzero(is_absurd)}
+    ids, rates, terms = ids[~is_absurd], rates[~is_absurd], terms[~is_absurd]
+    if ids.size < 2:
+        return found
+    near = _nearest(terms)
+    usual, above = np.median(rates[near], axis=1), rates[:, None] - rates[near]
+    scatter = np.median(np.abs(rates - usual)) if ids.size > _NEIGHBOURS else 0
+    distance = np.abs(np.log((terms[:, None] + 1) / (terms[near] + 1)))
+    allowed, most = _APART + 5 * scatter + _SLOPE * distance, (near.shape[1] - 1) // 2
+    cheap, dear = (
+        np.sort(each, axis=1)[:, most] for each in (above - allowed, -above - 2 * allowed)
+    )
+    for n in np.flatnonzero(100 * np.maximum(cheap, dear) * terms > trifle):
+        own, is_cheap = bonds[ids[n]], cheap[n] > 0
+        is_far = abs(np.log(own.paid / own.value(np.expm1(usual[n]), 1))) > np.log(_BY_CREDIT)
+        if ids.size == 2:  # Either may be the wrong one, but a plan would buy the cheap one.
+            is_doubtful = is_far and is_cheap
+        else:
+            is_doubtful = is_far or (is_cheap and not can_default)
+        found[ids[n]] = Outlier(np.expm1(rates[n]), np.expm1(usual[n]), bool(is_doubtful))
+    return found
 
 
 def _nearest(terms: Array) -> Array:

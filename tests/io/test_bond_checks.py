@@ -199,14 +199,33 @@ def test_a_reopened_bond_accrues_from_before_its_issue_date(read):
 )
 def test_a_wrong_date_is_found_and_interest_is_accrued_to_the_one_given(read, days, columns):
     truths, priced = market(9), TODAY + dt.timedelta(days)
-    bonds, said = read(truths, columns, priced=priced)
+    bonds, said = read(truths, columns, priced=priced, keep_doubtful=abs(days) > 31)
     assert_exact(bonds, truths)
     assert f"Did you mean --date {priced}?" in said
 
 
-def test_yields_alone_show_a_wrong_date(read):
-    bonds, said = read(market(9), "price,yield", priced=dt.date(2025, 11, 3))
-    assert (len(bonds), "Did you mean --date 2025-11-03?" in said) == (12, True)
+def test_yields_alone_show_prices_that_are_months_old(read):
+    with pytest.raises(rc.InputError, match="Give --date 2025-11-03, or --keep-doubtful"):
+        read(market(9), "price,yield", priced=dt.date(2025, 11, 3))
+
+
+@pytest.mark.parametrize(
+    ("columns", "name", "times", "flag", "remedy"),
+    [
+        ("price,yield", "yield", 1.5, "--drop bonds.5", {"drop": "bonds.5"}),
+        ("price,quantity,total", "total", 1.2, "--drop bonds.6", {"drop": "bonds.6"}),
+        ("price,accrued,dirty price", "dirty price", 1.2, "--price-column", {"price_column": 4}),
+    ],
+)
+def test_a_column_that_contradicts_most_prices_is_an_error(
+    read, columns, name, times, flag, remedy
+):
+    def change(_, row):
+        return {name: times * row[name]}
+
+    with pytest.raises(rc.InputError, match=flag):
+        read(market(9), columns, change=change)
+    assert len(read(market(9), columns, change=change, **remedy)[0]) == 12
 
 
 @pytest.mark.parametrize(("scale", "words"), [(250, "1,000 face each"), (10, "per 1,000 face")])
@@ -287,15 +306,21 @@ def test_a_row_that_no_reading_fits_is_left_out_and_named(read, name, by, others
 
 @pytest.mark.parametrize("count", [3, 40])
 @pytest.mark.parametrize("misread", [{"price": 9.87}, {"price": 987}, {"coupon": 37.5}])
-def test_an_implausible_yield_is_named(read, count, misread):
+def test_an_implausible_yield_is_left_out_and_named(read, count, misread):
     bonds, said = read(market(14, count), "price", change=lambda n, _: misread if n == 1 else {})
-    assert len(bonds) == count
-    assert (said.count(" yields "), "B1 yields" in said) == (2, True)
+    assert (len(bonds), "B1" in bonds, "B1 yields" in said) == (count - 1, False, True)
 
 
-def test_a_lone_bond_is_named_only_if_its_yield_is_absurd(write):
-    with pytest.warns(rc.Notice, match="A yields 122.22%"):
-        rc.read_bonds(write("id,price,coupon,maturity\nA,45,0,1\n"))
+def test_a_lone_bond_is_doubted_only_if_its_yield_is_absurd(write):
+    path = write("id,price,coupon,maturity\nA,45,0,1\n")
+    with (
+        pytest.warns(rc.Notice),
+        pytest.raises(rc.InputError, match="implausible.*--keep-doubtful"),
+    ):
+        rc.read_bonds(path)
+    with pytest.warns(rc.Notice) as said:
+        assert len(rc.read_bonds(path, format=rc.TableFormat(keep_doubtful=True))) == 1
+    assert "A yields 122.22%" in str(said[0].message)
 
 
 @pytest.mark.filterwarnings("error")

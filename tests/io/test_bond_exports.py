@@ -25,7 +25,7 @@ def match(cli, monkeypatch):
     [
         ("short_first_coupon", "--calendar uk", 1_020_278.73, "accrues from 2026-01-05"),
         ("long_first_coupon", "--calendar uk", 1_014_707.02, "on 2026-09-16, not 2026-03-16"),
-        ("annual_coupons", "--calendar target", 1_014_786.47, "one coupon a year"),
+        ("annual_coupons", "--calendar target", 1_014_786.47, "pay once a year"),
         ("gilt_clean_prices", "--calendar uk", 1_019_239.13, "next coupon of XA26"),
         ("day_count", "--date 2026-03-02", 1_012_833.33, None),
         ("bill_rates", "", 961_577.78, "discount rates"),
@@ -45,7 +45,7 @@ def test_the_cost_and_what_is_said(match, folder, flags, cost, notice):
     run = match(folder, flags)
     assert round(run.json["cost"], 2) == cost
     assert notice in run.err if notice else not run.err
-    assert "implausible" not in run.err
+    assert "stand out" not in run.err
 
 
 def test_an_ex_dividend_gilt_leaves_its_coupon_date_to_cash(match):

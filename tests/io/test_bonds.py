@@ -58,8 +58,9 @@ def test_a_yield_column_exposes_32nds_written_like_decimals(write):
 
     path = write(quote_table(in_32nds=False))
     assert read(path, "2024-05-15")[0].price == 101.214
-    with pytest.warns(rc.Notice, match="misread.*--price-format decimal"):
+    with pytest.raises(rc.InputError, match="misread.*--price-format decimal.*--drop bonds.6"):
         read(path, "2024-05-15", price_format="32nds")
+    assert read(path, "2024-05-15", price_format="32nds", drop="bonds.6")[0].price > 101.6
 
 
 def test_a_broker_s_export(write):
@@ -270,10 +271,10 @@ def test_columns_that_mark_rows(write, column, kept, left_out):
     assert [bond.id for bond in read(path)] == ["a"]
 
 
-def test_a_german_list_and_a_doubt_about_its_frequency(write):
+def test_a_german_list(write):
     text = "ISIN;Bezeichnung;Kupon;Fälligkeit;Kurs\nDE0000000001;Bund 20;2,5;15.08.2030;100,2\n"
-    with pytest.warns(rc.Notice, match="two coupons a year are assumed for DE0000000001"):
-        assert read(write(text), TODAY) == [rc.Bond("DE0000000001", 100.2, 2.5, "2030-08-15")]
+    with pytest.warns(rc.Notice, match="pay once a year"):
+        assert read(write(text), TODAY) == [rc.Bond("DE0000000001", 100.2, 2.5, "2030-08-15", 1)]
 
 
 def test_an_issuer_s_name_is_made_an_id_by_the_terms(write):
@@ -285,11 +286,6 @@ def test_several_offers_of_one_bond_in_a_description(write):
     rows = "".join(f'"Note, 00000XA00",4,2030-01-15,{price}\n' for price in (99, 99.1))
     bonds = read(write(f"Description,Coupon,Maturity,Price\n{rows}"))
     assert [bond.id for bond in bonds] == ["00000XA00", "00000XA00 (2)"]
-
-
-def test_bonds_in_several_currencies_are_pointed_out(write):
-    with pytest.warns(rc.Notice, match="EUR, USD"):
-        read(write("id,price,coupon,maturity,ccy\na,99,4,2,USD\nb,99,4,2,EUR\n"))
 
 
 def test_a_bond_in_years_keeps_its_accrued_interest_of_zero(write):

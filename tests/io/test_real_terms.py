@@ -183,6 +183,21 @@ def test_saved_plans_and_reports_say_that_they_are_real(real, tmp_path):
     assert plan.case.real
 
 
+def test_stale_index_ratios_stop_quotes_and_never_raise_a_holding(write):
+    terms = write("id,base cpi\nL27,300\nL30,300\n", "terms.csv")
+    given = {"linked_terms": terms, "cpi": write(CPI, "cpi.csv")}
+    path = write("id,price,coupon,maturity,index ratio\nL27,99,1,2027-10-15,1.05\n")
+    with pytest.raises(rc.InputError, match="not those of 2026-01-15.*--drop bonds.5"):
+        rc.read_bonds(path, date=TODAY, real=True, **given)
+    dropped = rc.TableFormat(drop="bonds.5")
+    bonds = rc.read_bonds(path, date=TODAY, real=True, format=dropped, **given)
+    assert bonds[0].index_ratio == 1.11151
+    case = rc.Case(rc.Liabilities(["2031-01-01"], [1]), bonds, TODAY)
+    for stated, taken in ((1.05, 1.05), (1.2, 1.11151)):
+        held = write(f"id,face,coupon,maturity,index ratio\nL30,100,1,2030-10-15,{stated}\n")
+        assert rc.read_fund(held, case, **given).positions[0].bond.index_ratio == taken
+
+
 def test_a_bond_s_terms_survive_saving(tmp_path):
     terms = {"issue_date": "2026-01-05", "first_coupon": "2026-09-16", "day_count": "30/360"}
     bond = rc.Bond("b", 99, 4, "2027-03-16", ex_dividend="gilt", index_ratio=1.2, **terms)

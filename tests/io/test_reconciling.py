@@ -106,19 +106,43 @@ def test_with_no_price_a_value_above_all_its_payments_exposes_a_bond(read):
     assert not read(rows.format(1250))[0]
 
 
-def test_a_quoted_bond_that_disagrees_is_named_and_kept(read):
-    faces, said = read(f"{PRICED}N28,NOTE,10000,100,7000\n")
+@pytest.mark.parametrize(
+    "row", ["10000,100,7000", "10000,,1000", "10000,100,20000", "10000,100,10"]
+)
+def test_a_face_that_its_value_contradicts_is_an_error(read, row):
+    text = f"{PRICED}N28,NOTE,{row}\n"
+    with pytest.raises(rc.InputError, match="--drop held.5 or --keep-doubtful"):
+        read(text)
+    assert read(text, drop="held.5")[0] == read(text, keep_doubtful=True)[0] == {"N28": 10_000}
+
+
+def test_a_value_at_a_slightly_different_price_is_only_named(read):
+    faces, said = read(f"{PRICED}N28,NOTE,10000,100,9850\n")
     assert faces == {"N28": 10_000}
-    assert "N28 (row 2: its value is 7,000.00, not 10,000.00)" in said
+    assert "N28 (row 2: its value is 9,850.00, not 10,000.00)" in said
 
 
-@pytest.mark.parametrize(("rate", "noticed"), [(0.79, "0.79 times"), (0.001, "0.001 times")])
-def test_values_in_another_currency_or_unit_leave_out_nothing(read, rate, noticed):
+@pytest.mark.parametrize(
+    ("rate", "unit", "is_settled"),
+    [(0.79, "", False), (0.001, "", False), (0.001, " ($000)", True), (1.3, "", True)],
+)
+def test_values_in_another_currency_or_unit(read, rate, unit, is_settled):
     prices = {"A": 98, "B": 101, "C": 90}
     rows = [f"{id},NOTE 2% 01/15/2030,1000000,{p},{1e4 * p * rate}\n" for id, p in prices.items()]
-    faces, said = read(PRICED + "".join(rows))
+    text = f"{PRICED.strip()}{unit}\n{''.join(rows)}"
+    if not is_settled:
+        with pytest.raises(rc.InputError, match=f"{rate} times"):
+            read(text)
+    faces, said = read(text, keep_doubtful=not is_settled)
     assert faces == dict.fromkeys(prices, 1e6)
-    assert noticed in said
+    assert f"{rate} times" in said
+
+
+def test_a_linked_bond_with_no_id_is_known_by_its_terms(read):
+    row = "TREASURY INFLATION INDEX NOTE 1 01/15/30,10000,95,12350\n"
+    assert read(f"Name,Shares,Share Price,Total Value\n{row}", real=True)[0] == {"L30": 10_000}
+    with pytest.raises(rc.InputError, match="not on offer"):
+        read(f"id,Name,Shares,Share Price,Total Value\nOther,{row}", real=True)
 
 
 @pytest.mark.parametrize(

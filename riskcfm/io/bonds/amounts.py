@@ -105,23 +105,23 @@ def check_sums(
     paid = np.array([np.nan if b.has_matured(day) else full_price(b, day) for b in bonds])
     paid[np.isnan(clean)] = np.nan
 
-    def record(name: str, given: Array, misses: Array, is_doubtful: bool = False) -> None:
+    def record(name: str, given: Array, misses: Array, remedy: str | None) -> None:
         wrong = np.flatnonzero(misses > 0).tolist()
         if 2 * len(wrong) <= np.count_nonzero(~np.isnan(misses)):
             for position in wrong:
                 problems[position] = (
                     f"a {name} of {given[position]:.7g} per 100, not {paid[position]:.7g}"
                 )
-        elif not is_doubtful:
-            table.notify(
-                f"in most rows the {name} is not the price plus accrued interest, "
-                "which is what is paid here. Check --date, and choose with --price-column."
+        elif remedy:
+            raise table.error(
+                f"in most rows the {name} is not the price plus accrued interest. Check --date, "
+                f"or {remedy}."
             )
 
     given = _real_dirty(dirty.values, clean, ratios)
     rounding = dirty.errors + Figures.rounded(clean).errors
     rounding += np.nan_to_num(Figures.rounded(table.figures(table.find(ACCRUED))).errors)
-    record("dirty price", given, np.abs(given - paid) - rounding)
+    record("dirty price", given, np.abs(given - paid) - rounding, "choose one with --price-column")
     if total is not None:
         totals = Figures.rounded(table.figures(total))
         readings = [
@@ -133,5 +133,7 @@ def check_sums(
         ]
         best = int(np.argmax([np.count_nonzero(each <= 0) for each in misses]))
         # A market value may be in another currency, or in thousands.
-        record("total", readings[best].values, misses[best], total.index in table.matching(VALUE))
+        is_a_value = total.index in table.matching(VALUE)
+        remedy = None if is_a_value else f"give {table.to_drop(total)} if it is something else"
+        record("total", readings[best].values, misses[best], remedy)
     return problems

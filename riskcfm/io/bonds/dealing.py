@@ -66,6 +66,7 @@ def set_aside(
             for each, ratio in zip(described, indexing.ratios(part, described), strict=True):
                 each["index_ratio"] = ratio
         bids, sizes = _bids(part, described, today, calendar, are_bids), _sizes(part, tell=False)
+        bids[bids > prices.DEAREST] = np.nan  # No offer is there to check it against.
         if are_bids:
             sizes = {"bid_size": sizes["size"], "bid_least": sizes["least"]}
         bonds = []
@@ -148,7 +149,7 @@ def _written_sizes(table: BondTable) -> tuple[dict[str, Array], list[str], bool]
             is_joined |= not (np.isnan(pairs[1]).all() or _IN_FACE.search(own.name))
         sizes[f"{side}size"], sizes[f"{side}least"] = pairs
     if (least := table.first(_LEAST)) is not None:
-        sizes["least"] = np.fmax(sizes["least"], table.figures(least))
+        sizes["least"] = np.fmax(sizes["least"], table.figures(least, is_needed=True))
         used.append(least)
     if (least := table.first(words("bonds.bid-least"))) is not None:
         sizes["bid_least"] = np.fmax(sizes["bid_least"], table.figures(least))
@@ -166,6 +167,6 @@ def _pairs(table: BondTable, column: Column | None, *, after_a_price: bool) -> A
             digits = [re.sub(r"\D", "", each or "") for each in match.groups()]
             pairs[:, place] = [float(each or "nan") for each in digits]
     if not after_a_price:
-        plain = table.figures(column.mapped(lambda cell: "" if "(" in cell else cell))
+        plain = table.figures(column.mapped(lambda c: "" if "(" in c else c), is_needed=True)
         pairs[0] = np.fmax(pairs[0], plain)
     return pairs

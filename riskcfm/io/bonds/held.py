@@ -10,6 +10,7 @@ from riskcfm.case.requirements import require_one_kind
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import amounts, names, terms
+from riskcfm.io.bonds.currencies import ANY_OTHER, the_currency
 from riskcfm.io.bonds.held_plans import inflation_since, is_a_plan, plan_and_day, rolled
 from riskcfm.io.bonds.held_rows import CASH, FACES, Holding, Market, holdings_in, name_of_each
 from riskcfm.io.bonds.held_values import Valued, name_the_faulty, valued
@@ -139,7 +140,9 @@ def _of_table(
 ) -> list[Position]:
     indexing = Indexing(case.date, linked_terms, cpi, format) if follows_prices(case) else None
     real: Any = "both" if has_two_kinds(case) else case.real
-    market = Market(book_of(case).quotes, case.left_out or {}, case.date, real, indexing)
+    market = Market(
+        book_of(case).quotes, case.left_out or {}, case.date, real, indexing, case.calendar
+    )
     holdings, figures, _ = reconcile(path, market, format, has_cash=has_cash)
     return [
         Position(each.bond.id, face, each.bond, price=None if np.isnan(price) else price)
@@ -153,9 +156,10 @@ def _of_table(
 def reconcile(
     path: PathLike, market: Market, format: TableFormat | None, *, has_cash: bool = False
 ) -> Reconciled:
-    table = BondTable(path, _LAYOUT, format)
+    table = BondTable(path, _LAYOUT, format, market.calendar)
     holdings, figures = holdings_in(table, market), Valued(*np.zeros((5, 0)))
     if holdings:
+        the_currency([table], market.left_out.get(ANY_OTHER))
         figures = valued(table, holdings, market.today)
         name_the_faulty(table, holdings, figures)
         # A quote vouches for its terms. Without one, a value that differs tells against them.

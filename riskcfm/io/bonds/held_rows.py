@@ -18,6 +18,7 @@ from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.sheets import Row
 from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond, is_linked
+from riskcfm.market.issuers import has_a_legal_form
 from riskcfm.wording import some_of
 
 FACES = (
@@ -40,6 +41,7 @@ class Market(NamedTuple):
     today: dt.date | None
     real: bool | Literal["both"]
     indexing: Indexing | None
+    calendar: str = "us"
 
 
 @dataclass
@@ -212,8 +214,12 @@ def _rows_with_no_bond(table: BondTable, held: list[Holding], market: Market) ->
         for own, ratio in zip(linked, ratios, strict=True):
             if own and not np.isnan(ratio):
                 own["index_ratio"] = ratio
+    ids = zip(table.cells_in(table.first(*names.IDS)), names.aliases(table), strict=True)
+    has_id = [not numbers.is_missing(id) or any(map(names.is_a_code, own)) for id, own in ids]
     for place, (each, own, labels) in enumerate(zip(held, described, credit(table), strict=True)):
         with located(f"{table.source}, row {each.row.number}"):
+            if own and each.is_linked and each.quote is None and not has_id[place]:
+                each.quote = _linked_quote(own, market)
             bond, each.terms = each.quote, own | labels
             if own and not (bond and own["maturity"] == bond.maturity):
                 each.quote, bond = None, _own_bond(each, own, market)
@@ -232,6 +238,16 @@ def _rows_with_no_bond(table: BondTable, held: list[Holding], market: Market) ->
     return reasons
 
 
+def _linked_quote(own: dict[str, Any], market: Market) -> Bond | None:
+    """The one linked quote with these terms. Nominal bonds of many issuers may share theirs."""
+    alike = [
+        bond
+        for bond in (market.quotes or {}).values()
+        if is_linked(bond) and (bond.coupon, bond.maturity) == (own["coupon"], own["maturity"])
+    ]
+    return alike[0] if len(alike) == 1 and not has_a_legal_form(own["issuer"] or "") else None
+
+
 def _described(
     table: BondTable, held: list[Holding], today: dt.date | None
 ) -> tuple[list[dict[str, Any]], list[str | None]]:
@@ -240,11 +256,12 @@ def _described(
     given = [not numbers.is_missing(cell) for cell in cells]
     in_columns = iter(terms.terms(table.only_rows(given)) if any(given) else ())
     described, reasons, doubts = [], [], []
-    for each, text, is_given, labels in zip(held, table.texts(), given, credit(table), strict=True):
+    rows = zip(held, table.texts(), given, terms.usual_terms(table), credit(table), strict=True)
+    for each, text, is_given, usual, labels in rows:
         coupon, days = (None, None) if is_given or each.quote else _in_name(text, table)[::-1]
         own = next(in_columns) if is_given else {}
         if days and coupon is not None:
-            own = {"coupon": coupon, "maturity": days[-1], **terms.usual_terms(table), **labels}
+            own = {"coupon": coupon, "maturity": days[-1], **usual, **labels}
         described.append(own)
         is_ambiguous = days == [] and coupon is not None
         reasons.append(_EITHER_ORDER if is_ambiguous else None)

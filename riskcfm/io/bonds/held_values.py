@@ -1,6 +1,7 @@
 """Holdings' faces, checked against the values that their table gives, as a back office would."""
 
 import datetime as dt
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,9 @@ _CLOSE, _MOVED = 5e-4, 0.1
 _NEGATIVE_YIELD = 0.01
 # So many bonds that all miss by one factor show the values to be in another unit or currency.
 _ENOUGH = 3
+# A value may miss by this share for being taken at another price of the same day.
+_ANOTHER_PRICE = 0.02
+_IN_THOUSANDS = re.compile(r"(?<![\d,.])000|\b(thousand|million|(k|m|mm|mn)\b)", re.I)
 
 
 class Valued(NamedTuple):
@@ -86,15 +90,26 @@ def valued(table: BondTable, held: list[Holding], today: dt.date | None) -> Valu
 
 
 def name_the_faulty(table: BondTable, held: list[Holding], worth: Valued) -> None:
+    """A quote vouches for a bond's terms, so a value that differs tells against its face."""
     named = []
     for each, value, ours, fault in zip(held, worth.values, worth.ours, worth.faults, strict=True):
         if fault:
             against = "more than all that it pays" if np.isnan(ours) else f"not {money(ours)}"
             table.details[each.row.number] = detail = f"its value is {money(value)}, {against}"
             named.append(f"{each.name} (row {each.row.number}: {detail})")
+            if each.quote and abs(value / ours - 1) > _ANOTHER_PRICE:
+                _doubt_the_faces(table, f"the face of {named[-1]} is contradicted.")
     if named:
         table.notify(
             f"{len(named):,} value(s) do not agree with face and price: {some_of(named, 3)}."
+        )
+
+
+def _doubt_the_faces(table: BondTable, fault: str) -> None:
+    if not table.format.keep_doubtful:
+        raise table.error(
+            f"{fault} Correct the file. If the faces are right, and in the liabilities' currency, "
+            f"give {table.to_drop(table.first(amounts.VALUE))} or --keep-doubtful."
         )
 
 
@@ -183,10 +198,12 @@ def _scale(
         fit = np.count_nonzero(np.abs(multiples - 1) <= room)
         if len(alike) < max(_ENOUGH, known.sum() / 2) or fit:
             return 1.0
-    table.notify(
-        f"its values are {usual:.4g} times face and price, as in another unit or currency. "
-        "The faces are taken as written."
-    )
+    fault = f"its values are {usual:.4g} times face and price, as in another unit or currency."
+    column = table.first(amounts.VALUE)
+    titles = [cell for row in table.above for cell in row.cells] + [column.name if column else ""]
+    if usual < 1 and not (power and any(map(_IN_THOUSANDS.search, titles))):
+        _doubt_the_faces(table, fault)
+    table.notify(f"{fault} The faces are taken as written.")
     return usual
 
 

@@ -112,8 +112,9 @@ class Indexing:
                 # A gilt is indexed from its first issue; others from the coupon date before.
                 if not (listed.is_gilt or _is_gilt(text)):
                     listed = listed._replace(dated=_coupon_date(listed.dated, described[position]))
-                if is_needed:
-                    from_issue.append(f"{table.rows[position].number} ({listed.dated})")
+                if not is_needed:  # A guess tells nothing against the row's own ratio.
+                    continue
+                from_issue.append(f"{table.rows[position].number} ({listed.dated})")
             elif is_needed and listed.base > 0:
                 with_base[position] = listed
             with located(self._source):
@@ -127,10 +128,14 @@ class Indexing:
         self._check_bases(table, with_base, worked)
         if stale := np.flatnonzero(np.abs(stated / worked - 1) > 0.002).tolist():
             rows = [f"{table.rows[p].number} ({stated[p]:g}, not {worked[p]:g})" for p in stale]
-            table.notify(
-                "its own index ratios are used, but differ from the CPI's on "
-                f"{self._today}, in row {some_of(rows, 3)}."
-            )
+            fault = f"its index ratios are not those of {self._today}, in row {some_of(rows, 3)}."
+            if table.name != "held":
+                raise table.error(
+                    f"{fault} Give {table.to_drop(table.find(INDEX_RATIO))} to use the CPI's, or "
+                    "leave out --linked-terms to use its own."
+                )
+            table.notify(f"{fault} A bond that is not quoted takes the smaller.")
+            stated[stale] = np.minimum(stated, worked)[stale]
         return np.where(np.isnan(stated), worked, stated)
 
     def _check_bases(self, table: BondTable, listed: dict[int, _Linkage], ratios: Array) -> None:

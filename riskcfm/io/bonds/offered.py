@@ -13,6 +13,8 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, located
 from riskcfm.io.bonds import amounts, dealing, kinds, named_coupons, names, prices, terms
 from riskcfm.io.bonds.checking.check import checked
+from riskcfm.io.bonds.checking.outliers import leave_out_the_implausible
+from riskcfm.io.bonds.currencies import ANY_OTHER, the_currency
 from riskcfm.io.bonds.ex_dividend import with_ex_dividend
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
 from riskcfm.io.bonds.prices import Quotes
@@ -23,7 +25,6 @@ from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import in_silence
-from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond, Offered
 from riskcfm.market.calendars import require_calendar
 from riskcfm.wording import some_of
@@ -75,7 +76,7 @@ def read_bonds(
         A table with each bond's price, coupon and maturity. Several are read into one list.
     date : date or str, optional
         The settlement date. With it, the table's accrued interest, dirty prices, yields and totals
-        are worked out again to check how it was read, and implausible yields are named.
+        are worked out again to check how it was read, and implausible yields are left out.
     format : TableFormat, optional
     calendar : {"us", "uk", "target", "none"}
         The market. In "uk", bonds go ex-dividend as gilts do. There and in "target", a bill's rate
@@ -92,26 +93,38 @@ def read_bonds(
         raise InputError("linked_terms and cpi are for inflation-linked bonds. Add real=True.")
     indexing = Indexing(today, linked_terms, cpi, format) if real else None
     paths: Any = path if isinstance(path, list | tuple) and path else [path]
-    tables = (BondTable(each, _LAYOUT, format) for each in paths)
+    tables = [BondTable(each, _LAYOUT, format, calendar) for each in paths]
     read = _of_both_kinds if real == "both" else _offered
-    lists = []
-    for table in tables:
-        offered = read(table, indexing, today, calendar)
-        offered.left_out = _not_plain(table)
-        lists.append((table.source, offered))
+    lists = [(table, read(table, indexing, today, calendar)) for table in tables]
+    currency = the_currency([_plain_rows(table) for table in tables])
+    leave_out_the_implausible(lists, today)
+    if not any(table.rows for table in tables):
+        _require_a_bond(tables[0])
+    for table, offered in lists:
+        offered.left_out = _not_plain(table) | ({ANY_OTHER: currency} if currency else {})
         table.say_what_is_left_out()
         table.say_what_is_unused()
-    return _together(lists)
+    return _together([(table.source, offered) for table, offered in lists])
 
 
-def _not_plain(table: BondTable) -> dict[str, str]:
-    """Why each bond was left out for its kind, under its ids, for the reader of holdings."""
-    reasons = {
+def _kinds_left_out(table: BondTable) -> dict[int, str]:
+    return {
         int(number): reason
         for reason, rows in table.left_out.items()
         if reason in table.doubts or reason in kinds.CERTAIN
         for number in rows
     }
+
+
+def _plain_rows(table: BondTable) -> BondTable:
+    """Those on offer, and those that are only quoted."""
+    reasons = _kinds_left_out(table)
+    return table.with_all_rows().only_rows([row.number not in reasons for row in table.all_rows])
+
+
+def _not_plain(table: BondTable) -> dict[str, str]:
+    """Why each bond was left out for its kind, under its ids, for the reader of holdings."""
+    reasons = _kinds_left_out(table)
     part = table.with_all_rows().only_rows([row.number in reasons for row in table.all_rows])
     by_name: dict[str, str] = {}
     with in_silence():
@@ -176,7 +189,10 @@ def _offered(
     _leave_out(table, _where(unpriced, "with no offer"))
     quotes = quotes.at(~unpriced)
     described = terms.terms(table, bills=bool((quotes.either < prices.BILL_RATE).all()))
-    doubts = table.doubted(named_coupons.doubts(table, [each["coupon"] for each in described]))
+    misnamed = named_coupons.doubts(table, [each["coupon"] for each in described])
+    doubts = table.doubted(
+        [a or b for a, b in zip(misnamed, _per_small_face(table, quotes), strict=True)]
+    )
     _leave_out(table, doubts)
     quotes, described = quotes.at(np.array([not d for d in doubts])), kept(described, doubts)
     if indexing:
@@ -187,6 +203,7 @@ def _offered(
             each["index_ratio"] = ratio
 
     clean = prices.with_bills_priced(table, quotes.clean, described, today, calendar)
+    prices.require_per_100(table, quotes.either[np.isnan(clean) | (clean == quotes.clean)])
     clean = np.where(np.isnan(clean), quotes.dirty - amounts.stated_accrued(table), clean)
     quotes = quotes._replace(clean=clean)
     bonds = []
@@ -197,8 +214,7 @@ def _offered(
                 bonds.append(Bond(name, full, accrued=0, **rest))
             else:
                 bonds.append(Bond(name, price, **rest))
-    _warn_of_other_units(table, bonds)
-    bonds = checked(table, with_ex_dividend(table, bonds, calendar), quotes, today, calendar)
+    bonds = checked(table, with_ex_dividend(table, bonds, calendar), quotes, today)
     _require_a_bond(table)
     offered = Offered(dealing.with_bids_and_sizes(table, bonds, bid_rows, today, calendar))
     offered.not_offered = [*unoffered, *bid_rows]
@@ -249,17 +265,8 @@ def _ratios(
     return ratios
 
 
-def _warn_of_other_units(table: BondTable, bonds: list[Bond]) -> None:
-    quotes = [bond.price for bond in bonds]
-    if max(quotes) < 5 or min(quotes) > 300:
-        table.notify(
-            f"prices are read per 100 face, but run from {min(quotes):g} to "
-            f"{max(quotes):g}. Check their unit."
-        )
-    column = table.first(words("bonds.market-currency"), words("bonds.currency"))
-    used = sorted({c for c in table.cells_in(column) if not numbers.is_missing(c)})
-    if len(used) > 1:
-        table.notify(
-            f"its bonds are in {some_of(used)}, but all are taken to pay in the "
-            "liabilities' currency. Remove the others."
-        )
+def _per_small_face(table: BondTable, quotes: Quotes) -> list[str | None]:
+    """Mark the bonds that are dealt like shares, at about their face of 25 or so."""
+    faces = table.figures(table.first(amounts.FACE))
+    is_so = np.isin(faces, (10, 20, 25)) & (np.abs(quotes.either - faces) < 0.3 * faces)
+    return _where(is_so, "priced per a face other than 100")

@@ -36,6 +36,10 @@ _THIRTY_SECONDS = re.compile(
 )
 _FLAG = "--price-column"
 _ABSURD = 1e12
+# A heading may say what face its prices are for, as in Price (per $1,000).
+_PER = re.compile(r"\bper [^\w\s]?([1-9][\d,]*)", re.I)
+# A list whose prices all lie beyond one of these is not per 100 face.
+_CHEAPEST, DEAREST = 5, 300
 # A bill runs a year or a little more. None is priced this low, and none has a rate this high.
 _BILL_DAYS, BILL_RATE = 375, 20
 # The days in a year where bills are quoted by simple yield, and not by discount.
@@ -116,6 +120,8 @@ def _prices(column: Column) -> Array:
     column.refuse(prices < 0, "is a negative price. Correct it, or remove the row.")
     column.refuse(prices > _ABSURD, "is no price. Give it per 100 face.")
     prices[prices == 0] = np.nan
+    if per := _PER.search(column.name):
+        prices *= 100 / int(per[1].replace(",", ""))
     if column.format.price_format == "32nds":
         # What is as low as a bill's rate is written in decimals even here.
         for position in np.flatnonzero(prices >= BILL_RATE).tolist():
@@ -125,6 +131,16 @@ def _prices(column: Column) -> Array:
                     raise column.error(position, "cannot be 32nds. Leave out --price-format.")
                 prices[position] = price
     return prices
+
+
+def require_per_100(table: BondTable, quotes: Array) -> None:
+    is_told = any(column and _PER.search(column.name) for column in columns(table))
+    if quotes.size and not is_told and (quotes.max() < _CHEAPEST or quotes.min() > DEAREST):
+        raise table.error(
+            f"its prices run from {quotes.min():g} to {quotes.max():g}, so they are hardly per 100 "
+            "face. Give their unit in each heading, as in `price (per 1)` or `price (per 1000)`. "
+            f"If they are yields, choose the prices with {_FLAG}."
+        )
 
 
 def bid_column(table: BondTable) -> Column | None:

@@ -47,8 +47,11 @@ class Figures(NamedTuple):
 
 
 class BondTable(Table):
-    def __init__(self, path: PathLike, layout: Layout, format: TableFormat | None) -> None:
+    def __init__(
+        self, path: PathLike, layout: Layout, format: TableFormat | None, calendar: str = "us"
+    ) -> None:
         super().__init__(path, layout, format)
+        self.calendar = calendar
         self.all_rows, self.total = self.rows, len(self.rows)
         checks.count(f"The number of bonds in {self.source}", self.total, 0, capacity.BONDS)
         self.left_out: dict[str, list[str]] = defaultdict(list)
@@ -125,13 +128,15 @@ class BondTable(Table):
         """A column of numbers, any or all of which may be missing."""
         return column.numbers(optional=True) if column else np.full(len(self.rows), np.nan)
 
-    def figures(self, column: Column | None) -> Array:
-        """The numbers of a column that only checks others. A cell with no number gives NaN."""
+    def figures(self, column: Column | None, *, is_needed: bool = False) -> Array:
+        """The numbers of a column that may be passed over. A cell with no number gives NaN."""
         try:
             return self.numbers_in(
                 column and column.mapped(lambda c: c if numbers.digits(c) else "")
             )
         except InputError as error:
+            if is_needed:
+                raise
             notify(f"{error} The column is not used.")
             return self.numbers_in(None)
 

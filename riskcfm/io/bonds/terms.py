@@ -8,14 +8,16 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
-from riskcfm.io.bonds import named_coupons, phrases
+from riskcfm.io.bonds import named_coupons, names, phrases
 from riskcfm.io.bonds.credit import credit
+from riskcfm.io.bonds.currencies import currencies
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.words import words
 from riskcfm.market.bonds import FREQUENCIES
 from riskcfm.market.calendars import DAY_COUNTS, checked_day_count, day_count_named
+from riskcfm.market.issuers import passes_its_check
 from riskcfm.wording import some_of
 
 MATURITY, TERM = words("bonds.maturity"), words("bonds.term")
@@ -29,6 +31,12 @@ _FIRST_COUPON = words("bonds.first-coupon-date")
 # No coupon is quoted this high as a fraction, and hardly any whole table is this low in percent.
 _COULD_BE_A_FRACTION = 0.2
 _ABSURD = 10_000
+# The markets in which bonds mostly pay once a year, by their ISINs and by their currencies.
+_ANNUAL_ISIN = re.compile(
+    "AT|BE|BG|CH|CY|CZ|DE|DK|EE|ES|EU|FI|FR|GR|HR|HU|IE|IS|LT|LU|LV|NL|NO|PL|PT|RO|SE|SI|SK|XS"
+)
+_ANNUAL_CURRENCIES = ("EUR", "CHF", "CZK", "DKK", "HUF", "NOK", "PLN", "SEK")
+_ITALIAN = re.compile(r"\b(BTPS?|Ital(y|ia)n?)\b", re.I)
 
 
 def maturity_column(table: BondTable) -> Column | None:
@@ -48,15 +56,16 @@ def terms(table: BondTable, *, bills: bool = False) -> list[dict[str, Any]]:
     maturity = maturity_column(table) or table.need("maturity", MATURITY)
     yearly = named_coupons.by_the_year(table, _coupons(table, bills).tolist())
     coupons = [coupon for coupon, _ in yearly]
-    frequencies = _frequencies(table, coupons)
+    usual = usual_terms(table)
+    frequencies = _frequencies(table, coupons, [each["frequency"] for each in usual])
     if not (table.format.frequency or table.find(FREQUENCY)):
         frequencies = [
-            shown or usual for (_, shown), usual in zip(yearly, frequencies, strict=True)
+            shown or other for (_, shown), other in zip(yearly, frequencies, strict=True)
         ]
     columns: dict[str, Any] = {"coupon": coupons, "frequency": frequencies}
     if maturity.is_dated():
         columns["maturity"] = maturity.dates(usual_order=table.date_order)
-        columns["day_count"] = _day_counts(table, coupons)
+        columns["day_count"] = _day_counts(table, coupons, usual[0]["day_count"])
         columns["issue_date"] = _issue_dates(table)
         columns["first_coupon"] = table.days(table.find(_FIRST_COUPON), past=True)
     else:
@@ -65,14 +74,32 @@ def terms(table: BondTable, *, bills: bool = False) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) | labels for labels, *row in rows]
 
 
-def usual_terms(table: BondTable) -> dict[str, Any]:
-    """The frequency and day count of a row that gives none."""
-    frequency = 2 if table.format.frequency is None else table.format.frequency
-    if frequency not in FREQUENCIES:
+def usual_terms(table: BondTable) -> list[dict[str, Any]]:
+    """Each row's frequency and day count, if it gives none."""
+    given = table.format.frequency
+    if given not in (None, *FREQUENCIES):
         listed = ", ".join(map(str, FREQUENCIES))
-        raise InputError(f"--frequency is the coupons a year, one of {listed}, not {frequency}.")
+        raise InputError(f"--frequency is the coupons a year, one of {listed}, not {given}.")
     day_count = checked_day_count("--day-count", table.format.day_count or "ACT/ACT")
-    return {"frequency": frequency, "day_count": day_count}
+    return [
+        {"frequency": given or (1 if is_annual else 2), "day_count": day_count}
+        for is_annual in _of_annual_markets(table)
+    ]
+
+
+def _of_annual_markets(table: BondTable) -> list[bool]:
+    marked = []
+    for aliases, currency, text in zip(
+        names.aliases(table), currencies(table), table.texts(), strict=True
+    ):
+        codes = [name.upper() for name in aliases if names.is_a_code(name.upper())]
+        isins = [c for c in codes if len(c) == 12 and (c[2].isdigit() or passes_its_check(c))]
+        if isins:
+            marked.append(bool(_ANNUAL_ISIN.match(isins[0])) and currency != "USD")
+        else:
+            is_european = currency in _ANNUAL_CURRENCIES if currency else table.calendar == "target"
+            marked.append(is_european and not _ITALIAN.search(text))
+    return marked
 
 
 def tells_frequency(table: BondTable) -> bool:
@@ -111,30 +138,32 @@ def _coupons(table: BondTable, bills: bool) -> Array:
     return np.where(bare & (unit == "fraction"), (100 * coupons).round(12), coupons)
 
 
-def _frequencies(table: BondTable, coupons: list[float]) -> list[float]:
-    usual = usual_terms(table)["frequency"]
-    column = table.find(FREQUENCY)
-    if column is None:
-        return [usual] * len(coupons)
-
+def _frequencies(table: BondTable, coupons: list[float], usual: list[int]) -> list[float]:
     def as_number(cell: str) -> str:
         counts = (str(n) for n in (0, 2, 4, 12, 1) if phrases.begins(cell, f"cells.frequency-{n}"))
-        return str(usual) if numbers.is_missing(cell) else next(counts, cell)
+        return next(counts, cell)
 
-    values = column.mapped(as_number).numbers().tolist()
-    return [v if coupon or v else usual for v, coupon in zip(values, coupons, strict=True)]
+    column = table.find(FREQUENCY)
+    values = table.numbers_in(column and column.mapped(as_number))
+    is_open = np.isnan(values) | ((values == 0) & np.equal(coupons, 0))
+    annual = np.count_nonzero(is_open & np.equal(usual, 1) & np.not_equal(coupons, 0))
+    if annual and not (table.format.frequency or table.has_coupons_per_period):
+        table.notify(
+            f"{annual:,} bond(s) are taken to pay once a year, as most in their market do, unless "
+            "their figures show otherwise. --frequency or a column `frequency` settles it."
+        )
+    return np.where(is_open, usual, values).tolist()
 
 
-def _day_counts(table: BondTable, coupons: list[float]) -> list[str]:
-    usual = usual_terms(table)["day_count"]
+def _day_counts(table: BondTable, coupons: list[float], usual: str) -> list[str]:
     column = table.find(_DAY_COUNT)
     if column is None:
         return [usual] * len(coupons)
-    names = {cell: day_count_named(cell) for cell in set(column.cells)}
+    named = {cell: day_count_named(cell) for cell in set(column.cells)}
     for position, cell in enumerate(column.cells):
-        if coupons[position] and not (names[cell] or numbers.is_missing(cell)):
+        if coupons[position] and not (named[cell] or numbers.is_missing(cell)):
             raise column.error(position, f"is no day count. Give one of {', '.join(DAY_COUNTS)}.")
-    return [names[cell] or usual for cell in column.cells]
+    return [named[cell] or usual for cell in column.cells]
 
 
 def _issue_dates(table: BondTable) -> list[dt.date | None]:

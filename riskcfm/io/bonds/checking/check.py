@@ -1,7 +1,6 @@
 """Letting a table check itself: every figure that it gives is worked out again, row by row."""
 
 import datetime as dt
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -17,12 +16,12 @@ from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend
 from riskcfm.market.yield_to_maturity import BondFlows
 from riskcfm.wording import some_of
 
-# The ISINs of countries whose bonds mostly pay once a year.
-_ANNUAL_ISIN = re.compile(r"(DE|FR|NL|BE|AT|ES|PT|FI|IE|CH|DK|SE|NO|EU)\w{9}\d")
+# Prices that are older than this are not today's, even roughly.
+_STALE = dt.timedelta(31)
 
 
 def checked(
-    table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt.date | None, calendar: str
+    table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt.date | None
 ) -> list[Bond]:
     """The bonds as the table's figures show them to be, less those that no reading fits."""
     is_dated = isinstance(bonds[0].maturity, dt.date)
@@ -36,11 +35,10 @@ def checked(
         yields.YieldCheck(table, bonds, None).try_32nds()
         return bonds
 
-    is_frequency_open = not (has_accrued or terms.tells_frequency(table))
     check = yields.YieldCheck(table, bonds, day)
     check.try_32nds()
-    if is_frequency_open:
-        check.try_annual_coupons()
+    if not (has_accrued or terms.tells_frequency(table)):
+        check.try_another_frequency()
     if not has_accrued:
         check.try_dirty_prices()
     if not has_accrued or day != today:  # Accrued interest is the same a year on.
@@ -57,9 +55,6 @@ def checked(
         if check.day != today:
             bonds = _accrued_to_today(table, bonds, check.day, today)
         ex_dividend.name_those_by_rule(table, bonds, today)
-    if is_frequency_open:
-        _doubt_the_frequency(table, bonds, calendar)
-    yields.name_the_implausible(table, bonds, today)
     return bonds
 
 
@@ -99,9 +94,14 @@ def _accrued_to_today(
     table: BondTable, bonds: list[Bond], priced_on: dt.date, today: dt.date
 ) -> list[Bond]:
     """The same clean prices, with interest accrued until today."""
+    mismatch = f"its figures are for settlement on {priced_on}, not {today}."
+    if abs(today - priced_on) > _STALE and not table.format.keep_doubtful:
+        raise table.error(
+            f"{mismatch} Give --date {priced_on}, or --keep-doubtful to use these prices today."
+        )
     table.notify(
-        f"its figures are for settlement on {priced_on}, not {today}. The clean "
-        f"prices are used, with interest accrued to {today}. Did you mean --date {priced_on}?"
+        f"{mismatch} The clean prices are used, with interest accrued to {today}. "
+        f"Did you mean --date {priced_on}?"
     )
     moved = []
     for bond, is_gilt in zip(bonds, ex_dividend.gilts(table, "none"), strict=True):
@@ -138,18 +138,3 @@ def _with_first_coupons(table: BondTable, bonds: list[Bond], today: dt.date) -> 
             f"date for {some_of(named, 1)}. A column `first coupon date` settles it."
         )
     return settled
-
-
-def _doubt_the_frequency(table: BondTable, bonds: list[Bond], calendar: str) -> None:
-    doubted = [
-        bond.id
-        for bond in bonds
-        if bond.coupon
-        and bond.frequency == 2
-        and (_ANNUAL_ISIN.fullmatch(bond.id) or calendar == "target")
-    ]
-    if doubted:
-        table.notify(
-            f"two coupons a year are assumed for {some_of(doubted, 2)}, but most "
-            "European bonds pay one. Give --frequency 1 or 2, or a column `frequency`."
-        )

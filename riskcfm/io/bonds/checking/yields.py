@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from riskcfm.checks import FIRST_YEAR, LAST_YEAR, Array
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError
 from riskcfm.io.bonds import prices
 from riskcfm.io.bonds.table import BondTable, Figures, sample
+from riskcfm.io.tables.column import Column
 from riskcfm.io.words import words
-from riskcfm.market.bonds import Bond
-from riskcfm.market.yield_to_maturity import BondFlows, implausible
+from riskcfm.market.bonds import Bond, is_linked
+from riskcfm.market.yield_to_maturity import BondFlows
 from riskcfm.wording import some_of
 
 _YIELDS = (
@@ -27,9 +28,13 @@ _PRICE_SLACK, _YIELD_SLACK = 0.06, 0.0003
 _DAYS_SEARCHED = 370
 
 
+def _column(table: BondTable, real: bool) -> Column | None:
+    return table.first(_REAL_YIELD, *_YIELDS) if real else table.first(*_YIELDS)
+
+
 def quoted(table: BondTable, *, real: bool = False) -> Figures:
     """The table's yields as fractions."""
-    column = table.first(_REAL_YIELD, *_YIELDS) if real else table.first(*_YIELDS)
+    column = _column(table, real)
     figures = Figures.rounded(table.figures(column))
     if column is None:
         return figures
@@ -54,7 +59,7 @@ class YieldCheck:
 
     def __init__(self, table: BondTable, bonds: list[Bond], day: dt.date | None) -> None:
         self.table, self.bonds, self.day = table, list(bonds), day
-        self.yields = quoted(table, real=bonds[0].index_ratio is not None)
+        self.yields = quoted(table, real=is_linked(bonds[0]))
         can_price = day is not None or not isinstance(bonds[0].maturity, dt.date)
         known = np.flatnonzero(~np.isnan(self.yields.values) & can_price).tolist()
         self.known = [position for position in known if not bonds[position].has_matured(day)]
@@ -66,6 +71,12 @@ class YieldCheck:
                 self.yields = as_read
         if self._are_running_yields():
             self.known = []
+
+    def _contradiction(self, what: str, remedy: str) -> InputError:
+        flag = self.table.to_drop(_column(self.table, is_linked(self.bonds[0])))
+        return self.table.error(
+            f"{what}. {remedy} If it is the yields that are wrong, give {flag}."
+        )
 
     def _are_running_yields(self) -> bool:
         running = np.array([bond.coupon / bond.price for bond in self.bonds])
@@ -97,36 +108,41 @@ class YieldCheck:
             return
         if not self.known:
             if given_format is None and np.count_nonzero(written[is_price] % 1) >= 8:
-                table.notify(
-                    "no price has decimals above .31, as if they were 32nds. "
-                    "They are read as decimals; if that is wrong, give --price-format 32nds."
-                )
+                doubt = "no price has decimals above .31, as if they were 32nds."
+                if np.ptp(written[is_price]) > 1:  # Prices just above par have none either.
+                    raise table.error(f"{doubt} Give --price-format 32nds or decimal.")
+                table.notify(f"{doubt} They are read as decimals, but see --price-format.")
             return
         better, others = ("decimal", written) if given_format == "32nds" else ("32nds", as_32nds)
         changed = zip(self.bonds, others, is_price, strict=True)
         other = self._typical_miss([replace(b, price=p) if use else b for b, p, use in changed])
         if (read := self._typical_miss()) > 0.03 and other < read / 3:
-            message = (
-                f"{table.source}: the yield column shows that the prices are misread. They miss it "
-                f"by {read:.3f} as they are read, and by {other:.3f} as {better}. "
-                f"Give --price-format {better}"
+            raise self._contradiction(
+                f"the yield column shows that the prices are misread. They miss it by {read:.3f} "
+                f"as they are read, and by {other:.3f} as {better}",
+                f"Give --price-format {better}.",
             )
-            if given_format is None:
-                raise InputError(f"{message}, or --price-format decimal to keep this reading.")
-            notify(f"{message}.")
-            self.known = []
 
-    def try_annual_coupons(self) -> None:
-        paying = [position for position in self.known if self.bonds[position].coupon]
-        annual = {p: replace(self.bonds[p], frequency=1) for p in sample(paying)}
-        before = sum(fits_closely(self.bonds[p], self.yields, p, self.day) for p in annual)
-        after = sum(fits_closely(bond, self.yields, p, self.day) for p, bond in annual.items())
-        if after > before and after >= 0.75 * len(annual):
-            self.bonds = [replace(bond, frequency=1) for bond in self.bonds]
-            self.table.notify(
-                "the yields show one coupon a year, so that is taken. If it is wrong, give "
-                "--frequency."
+    def try_another_frequency(self) -> None:
+        """Try one coupon a year where two are assumed, and two where one is."""
+        for assumed, other, coupons in ((2, 1, "one coupon"), (1, 2, "two coupons")):
+            rows = [p for p, bond in enumerate(self.bonds) if bond.frequency == assumed]
+            paying = sample([p for p in sorted({*rows} & {*self.known}) if self.bonds[p].coupon])
+            before, after = (
+                sum(
+                    fits_closely(replace(self.bonds[p], frequency=each), self.yields, p, self.day)
+                    for p in paying
+                )
+                for each in (assumed, other)
             )
+            if after > before and after >= 0.75 * len(paying):
+                for p in rows:
+                    self.bonds[p] = replace(self.bonds[p], frequency=other)
+                self.table.notify(
+                    f"the yields show {coupons} a year, so that is taken. If it is wrong, give "
+                    "--frequency."
+                )
+                return
 
     def try_dirty_prices(self) -> None:
         if self.known and (read := self._typical_miss()) > _PRICE_SLACK:
@@ -175,11 +191,11 @@ class YieldCheck:
         beyond = np.maximum(np.abs(misses) - self.spreads[self.known] - errors * slopes, 0)
         if np.quantile(beyond, 0.5, method="lower") > 0.25:
             names = some_of([self.bonds[self.known[i]].id for i in np.argsort(-beyond)], 3)
-            self.table.notify(
+            raise self._contradiction(
                 f"the prices miss their yields by about {np.median(beyond):.2f} per 100, those of "
-                f"{names} most. Check --date, and that the prices are clean."
+                f"{names} most",
+                "Check --date, and choose the clean prices with --price-column.",
             )
-            return problems
         usual = np.quantile(beyond / slopes, 0.5, method="lower")
         allowed = np.maximum(_PRICE_SLACK, (_YIELD_SLACK + 8 * usual) * slopes)
         for index in np.flatnonzero(beyond > allowed).tolist():
@@ -189,25 +205,3 @@ class YieldCheck:
                 f"{price - misses[index]:.3f}, not {price:.3f}"
             )
         return problems
-
-
-def name_the_implausible(table: BondTable, bonds: list[Bond], today: dt.date | None) -> None:
-    live = [bond for bond in bonds if not bond.has_matured(today)]
-    outliers = implausible([BondFlows.of(bond, today) for bond in live]) if live else []
-    named = [
-        f"{live[index].id} yields {_percent(rate)}"
-        + ("" if usual is None else f" beside {_percent(usual)}")
-        for index, rate, usual in outliers
-    ]
-    numbers = {bond.id: row.number for bond, row in zip(bonds, table.rows, strict=True)}
-    for (index, _, _), text in zip(outliers, named, strict=True):
-        table.details[numbers[live[index].id]] = f"implausible: {text}"
-    if named:
-        table.notify(
-            f"some yields are implausible: {some_of(named, 2)}. A plan favours "
-            "whatever looks cheap, so check those rows."
-        )
-
-
-def _percent(rate: float) -> str:
-    return f"{rate:.2%}" if rate < 5 else "over 500%"
