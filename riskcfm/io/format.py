@@ -31,6 +31,15 @@ _MEANINGS = {
     "returns": "year cash inflation wage-growth",
     "pension": "path year assets wages benefits liabilities cash",
 }
+# The fewest columns that make a table, where they are not its first two meanings.
+_NEEDED = {
+    "bonds": "id price coupon maturity",
+    "history": "date 10Y",
+    "band": _MEANINGS["band"],
+    "paths": "scenario time 10Y",
+    "returns": "year cash inflation",
+    "pension": _MEANINGS["pension"],
+}
 # A column of these tables may also be given a tenor as its meaning, as in 10Y=3.
 _BY_TENOR = ("curve", "history", "paths")
 _SHORTHANDS = {"amount_column": "liabilities.amount", "price_column": "bonds.price"}
@@ -166,6 +175,10 @@ def checked_format(format: object) -> TableFormat:
 def meanings_for(table: str) -> list[str]:
     """What ``columns`` may call the columns of this kind of table."""
     return _MEANINGS.get(table, "").split()
+
+
+def needed_by(table: str) -> list[str]:
+    return _NEEDED[table].split() if table in _NEEDED else meanings_for(table)[:2]
 
 
 def _has_meaning(table: str, meaning: str) -> bool:

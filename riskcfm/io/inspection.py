@@ -183,7 +183,7 @@ def _names_an_index(table: Table) -> bool:
     ]
     titles = [*series, *(cell for row in table.above for cell in row.cells)]
     is_titled = any(re.search(rf"\b({words('cpi.name')})|price index", t, re.I) for t in titles)
-    return any(re.fullmatch(named, name) for name in table.keys) or (
+    return any(re.fullmatch(f"{named}|all items.*", name) for name in table.keys) or (
         is_titled and "value" in table.keys
     )
 
@@ -199,6 +199,7 @@ def _as_inspection(
                 by_position = _BY_POSITION.get(kind, UNUSED) if table.keys[index] else UNUSED
                 columns.append((index + 1, name, meaning or by_position))
         left_out = [(row.number, "a total or a note") for row in table.skipped]
+        left_out += [(row.number, "part of another table") for row in table.below]
     if isinstance(table, BondTable):
         for reason, rows in table.left_out.items():
             details = [table.details.get(int(row)) for row in rows]

@@ -14,11 +14,11 @@ from riskcfm.io.bonds.cpi import read_cpi
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
-from riskcfm.io.tables.cells import key
+from riskcfm.io.tables.cells import is_remark, is_value, key
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.sheets import UNSAVED
-from riskcfm.io.tables.table import Table
+from riskcfm.io.tables.table import Table, listed
 from riskcfm.io.words import words
 from riskcfm.market.inflation import raised_since
 from riskcfm.market.liabilities import Liabilities
@@ -49,7 +49,9 @@ def _score(cells: list[str]) -> int:
     return 3 * dated if has_amounts else dated
 
 
-_LAYOUT = Layout("liabilities", "date (or time, in years) and amount", _score, name="liabilities")
+_LAYOUT = Layout(
+    "liabilities", "date (or time, in years) and amount", _score, name="liabilities", may_turn=True
+)
 
 
 def read_liabilities(
@@ -101,6 +103,8 @@ def _as_written(path: PathLike, format: TableFormat | None) -> Liabilities:
     table = Table(path, _LAYOUT, format)
     when, part = _when_columns(table)
     columns, said = _amount_columns(table, when)
+    for column in columns:
+        _require_none_skipped(table, when, column)
     values = np.array([_amounts(table, each, may_be_blank=len(columns) > 1) for each in columns])
     is_undated = not any(column.cells[-1] for column in (when, part) if column)
     if is_undated and len(table.rows) > 1 and np.allclose(values[:, -1], values[:, :-1].sum(1)):
@@ -116,6 +120,20 @@ def _as_written(path: PathLike, format: TableFormat | None) -> Liabilities:
     with located(table.source):
         indexed, collars = zip(*kinds, strict=True) if kinds else (None, None)
         return Liabilities(moments * len(columns), values.ravel(), indexed, collars=collars)
+
+
+def _require_none_skipped(table: Table, when: Column, amounts: Column) -> None:
+    """Refuse to pass over what may be a payment: the plan would be too cheap."""
+    first, last = table.rows[0].number, table.rows[-1].number
+    for row in (*table.skipped, *table.below):
+        amount, label = row.cell(amounts.index), row.cell(when.index)
+        if table.sheet.turned or not numbers.digits(amount) or "%" in amount or is_remark(row):
+            continue
+        if is_value(label) or (row.number > last and not _mentions("summary", " ".join(row.cells))):
+            raise table.error(
+                f"{listed([row])} lies outside the table, but may be a payment. Move it in, with "
+                f"its date. If it is none, give {table.cells_flag(table.header.number or first, last)}."
+            )
 
 
 def _amounts(table: Table, column: Column, *, may_be_blank: bool) -> Array:
@@ -303,9 +321,9 @@ def _one_of_each(table: Table, candidates: list[int]) -> list[Column] | None:
     if columns[0].index not in table.meanings:
         if _mentions("restated", " ".join(each.name for each in columns)):
             return None
-        listed = " and ".join(repr(each.name) for each in columns)
+        names = " and ".join(repr(each.name) for each in columns)
         table.notify(
-            f"{'both' if len(columns) == 2 else 'all of'} {listed} are owed, and what is indexed "
+            f"{'both' if len(columns) == 2 else 'all of'} {names} are owed, and what is indexed "
             "is in today's money. To fund one alone, give --amount-column."
         )
     return [table.only([each.index], None) for each in columns]

@@ -40,6 +40,7 @@ _LAYOUT = Layout(
     named_columns(f"{_DATE}|{_DAY}|year", f"{_LEVEL}|{_REFERENCE}|jan(uary)?", least=2),
     _implied,
     name="cpi",
+    may_turn=True,
 )
 # No index that bonds follow moves by this share in a month. Rates of inflation do.
 _MOST_MONTHLY_CHANGE = 0.15
@@ -107,7 +108,7 @@ def _is_daily(column: Column, days: list[dt.date | None]) -> bool:
 
 def _columns(table: Table) -> list[tuple[Column, list[dt.date | None]]]:
     """Each column of levels, and the day or month of each of its rows."""
-    year = table.find("year")
+    year = None if table.chosen("date") else table.find("year")
     named = {i: dates.month_number(key) for i, key in enumerate(table.keys) if key.isalpha()}
     if year and any(named.values()):
         return [

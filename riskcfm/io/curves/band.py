@@ -22,6 +22,7 @@ _LAYOUT = Layout(
     "time (or date), r_min and r_max",
     named_columns(_FROM, _LOW, _HIGH, least=2),
     name="band",
+    may_turn=True,
 )
 
 

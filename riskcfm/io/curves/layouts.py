@@ -66,6 +66,15 @@ def tenor_labels(table: Table) -> dict[int, Label]:
     if bare := rising_numbers(names):
         per_year = _per_year(table, list(bare.values()))
         labels |= {index: Label(number / per_year, "", None) for index, number in bare.items()}
+    chosen = {index: each for index, each in labels.items() if index in table.meanings}
+    tenors = {each.tenor for each in chosen.values()}
+    # Two columns of one tenor show two curves, and then only the user's columns are read.
+    if any(each.tenor in tenors for index, each in labels.items() if index not in chosen):
+        labels = chosen
+    curves = {(own.curve, own.kind) for n in labels if (own := label(table.header.cells[n]))}
+    if len(curves) == 1:
+        curve, kind = curves.pop()
+        labels |= {index: Label(each.tenor, curve, kind) for index, each in chosen.items()}
     return labels
 
 
@@ -87,13 +96,15 @@ def wide(table: Table, labels: dict[int, Label], keys: Array, used: set[int]) ->
     parts = defaultdict(list)
     for index, (tenor, curve, kind, _) in labels.items():
         parts[curve, kind].append(SeriesPart(table.column(index), np.full(keys.size, tenor), keys))
+    unread = [index for index in range(len(table.keys)) if index not in used | labels.keys()]
     left_out = [
         index
-        for index, name in enumerate(table.keys)
-        if index not in used | labels.keys()
-        and not re.match(_PARAMETER, name)
+        for index in unread
+        if not (re.match(_PARAMETER, table.keys[index]) or label(table.header.cells[index]))
         and any(map(numbers.digits, table.column(index).cells))
     ]
+    for index in unread:
+        table.keys[index] = ""
     if left_out:
         table.notify(
             f"left out the columns that name no tenor: {table.names(left_out)}. "

@@ -49,10 +49,13 @@ def _score(cells: list[str]) -> int:
     """How well a row serves as a header. Of stacked ones, that with codes and a date wins."""
     names = [cell for cell in cells if cell]
     keys, labels = [key(cell) for cell in names], [each for each in map(label, names) if each]
-    has_dates, bare = any(map(dates.readings, names)), layouts.rising_numbers(names)
+    bare = layouts.rising_numbers(names)
     is_dated = any(re.fullmatch(_DATE, name) for name in keys)
-    if labels and not has_dates and (label(names[0]) or not is_value(names[0])):
-        if is_dated or len(labels) >= max(2, len(names) / 2):
+    # Tenors may stand among other names, even dates, but a row of data has numbers too.
+    is_words = len(labels) > 1 and not any(map(numbers.digits, names))
+    may_head = is_words or not any(map(dates.readings, names))
+    if labels and may_head and (label(names[0]) or not is_value(names[0])):
+        if is_dated or is_words or len(labels) >= max(2, len(names) / 2):
             has_codes = any(each.is_code for each in labels)
             return 2 + (2 if is_dated else 0) + (2 if has_codes else 0)
     elif re.fullmatch(_CORNER, keys[0]) and len(bare) == len(names) - 1:
@@ -186,7 +189,8 @@ def _wide(table: Table, labels: dict[int, Label]) -> list[Series]:
 
 def _long(table: Table, today: dt.date | None) -> list[Series]:
     index = _maturity_index(table)
-    _drop_preamble(table, index)
+    if not re.fullmatch(SERIES, table.keys[index]):
+        _drop_preamble(table, index)
     maturity, when = table.column(index), table.find(*_DATES)
     used = {when.index} if when else set()
     # Dates that change with every tenor are the maturities' own.
@@ -223,8 +227,6 @@ def _maturity_index(table: Table) -> int:
 
 def _drop_preamble(table: Table, index: int) -> None:
     """Drop the rows of units and parameters that lie between the header and the rates."""
-    if re.fullmatch(SERIES, table.keys[index]):
-        return
 
     def describes(row: Row) -> bool:
         name = row.cell(index)

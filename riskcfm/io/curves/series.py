@@ -223,7 +223,10 @@ def read_quotes(
     cells, firsts = np.unique(rows * all_tenors.size + columns, return_index=True)
     rates.flat[cells] = values[places][firsts]
     if (clashes := places[rates[rows, columns] != values[places]]).size:
-        raise error(clashes[0], "differs from another rate for the same curve and tenor. Keep one.")
+        example = f"--column {table.name}.{tenors[clashes[0]]:g}Y=N"
+        choice = f" To choose among columns, give {example} for each tenor." * (len(parts) > 1)
+        problem = f"differs from another rate for the same curve and tenor. Keep one.{choice}"
+        raise error(clashes[0], problem)
     if kind == HALF_YEARLY:
         return Yields(all_keys, all_tenors, (1 + rates / 2) ** 2 - 1, "zero")
     return Yields(all_keys, all_tenors, rates, "continuous" if kind == DISCOUNT else kind)

@@ -23,6 +23,7 @@ _LAYOUT = Layout(
     "year, cash, one for each other asset, inflation and wage growth",
     named_columns(*_COLUMNS.values(), least=2),
     name="returns",
+    may_turn=True,
 )
 # No asset's usual yearly return is this large as a fraction, and no table's this small in percent.
 _LARGEST_USUAL = 0.5

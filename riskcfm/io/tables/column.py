@@ -38,6 +38,8 @@ class Column:
     format: TableFormat
     key: str = ""
     """Its name in plain words, or the meaning that the user gave it."""
+    end: tuple[int, str] | None = None
+    """The row at which the table may have ended, and the remedy for a fault below that."""
 
     def error(self, position: int, problem: str) -> InputError:
         cell = self.cells[position]
@@ -47,6 +49,8 @@ class Column:
                 f"{where}: the formula has no saved value. Open the workbook in a spreadsheet, "
                 "and save it again."
             )
+        if self.end and self.rows[position].number > self.end[0]:
+            problem += f" {self.end[1]}"
         return InputError(f"{where}: {quoted(cell) if cell else 'an empty cell'} {problem}")
 
     def refuse(self, faulty: ArrayLike, problem: str) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike, read_bytes, zip_members
-from riskcfm.io.format import TableFormat, blocks_for, choices_for, meanings_for
+from riskcfm.io.format import TableFormat, blocks_for, choices_for, needed_by
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value, key, parts_of_name
 from riskcfm.io.tables.column import quoted
@@ -18,6 +18,7 @@ from riskcfm.io.tables.meanings import ColumnChoice, renamed
 from riskcfm.io.tables.selection import cut_to
 from riskcfm.io.tables.sheets import Row, Sheet, Sheets
 from riskcfm.io.tables.text import decoded, text_sheets
+from riskcfm.io.tables.turning import turned
 from riskcfm.io.tables.workbook import workbook_sheets
 from riskcfm.wording import some_of
 
@@ -43,6 +44,8 @@ class Layout:
     """Whether the next few rows can be a header's data, where the header alone cannot tell."""
     has_values: bool = True
     """Whether its data hold numbers or dates, so that a row of words alone is a note."""
+    may_turn: bool = False
+    """Whether its times may run across the page."""
 
 
 class Header(NamedTuple):
@@ -91,7 +94,8 @@ def locate(path: PathLike, layout: Layout, format: TableFormat) -> Header:
     for name in sorted(sheets, key=lambda each: not is_wanted(each)):
         sheet = cut_to(sheets[name](), blocks) if blocks else sheets[name]()
         seen.append(sheet)
-        if table := _by_names(sheet, layout, choices):
+        table = _by_names(sheet, layout, choices)
+        if table := _across(sheet, layout, choices, table) or table:
             if sheet.name is None or (is_wanted(sheet.name) and format.sheet):
                 return table
             if is_wanted(sheet.name) and not sheet.hidden:
@@ -112,17 +116,41 @@ def _by_names(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Head
         if not best and (names := layout.implied(row.cells)):
             return Header(sheet, rows[:index], Row(0, names), rows[index:])
         if best and sum(map(is_value, row.cells)) > 1 and not is_setting(row):
-            break
+            if is_value(next(filter(None, row.cells))):
+                break
+            continue  # A labelled row may only describe the table, whose header is still to come.
         score = layout.score(cells := renamed(row.cells, named))
         if score > best and layout.heads(cells, rows[index + 1 : index + _ROWS_BELOW]):
             best, position = score, index
     if not best:
         return None
     header = Header(sheet, rows[:position], rows[position], rows[position + 1 :])
+    if sheet.separator == " " and _is_parted_otherwise(rows[position : position + 2]):
+        return None
     # Where headers may hold numbers, a first row of data can pass for one.
     if any(numbers.digits(header.header.cell(each.number - 1)) for each in choices if each.number):
         return _by_numbers(sheet, layout, choices) or header
     return header
+
+
+def _is_parted_otherwise(rows: list[Row]) -> bool:
+    """Whether a header and the row below it, though split at spaces, have like separators."""
+    header, below = "".join(rows[0].cells), "".join(rows[-1].cells)
+    return any(0 < header.count(separator) == below.count(separator) for separator in ",;")
+
+
+def _across(
+    sheet: Sheet, layout: Layout, choices: list[ColumnChoice], upright: Header | None
+) -> Header | None:
+    """A table that runs across the page, unless a header of words heads one that runs down."""
+    if not layout.may_turn or (upright and sum(map(is_value, upright.header.cells)) < 2):
+        return None
+    if not (found := turned(sheet, _HEADER_WITHIN)):
+        return None
+    titles, down = found
+    header, *body = down.rows
+    is_of_kind = layout.score(renamed(header.cells, choices))
+    return Header(down, titles, header, body) if is_of_kind else None
 
 
 def _by_numbers(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Header | None:
@@ -173,7 +201,7 @@ def _no_header(path: PathLike, layout: Layout, seen: list[Sheet]) -> InputError:
         return InputError(f"{path}, {seen[0].fault}")
     first = next((sheet.rows[0] for sheet in seen if sheet.rows), None)
     begins = f"It begins {quoted(', '.join(first.cells), 80)}" if first else "It has no values"
-    meanings = enumerate(meanings_for(layout.name)[:2], start=1)
+    meanings = enumerate(needed_by(layout.name), start=1)
     example = " ".join(f"--column {layout.name}.{meaning}={n}" for n, meaning in meanings)
     return InputError(
         f"{path} has no header for {layout.kind}. {begins}. "

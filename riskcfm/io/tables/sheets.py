@@ -41,6 +41,8 @@ class Sheet:
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     """Each merged range's top row, left column, bottom row and right column."""
     counts_from_1904: bool = False
+    turned: bool = False
+    """Whether its rows are the file's columns."""
 
 
 Sheets = dict[str, Callable[[], Sheet]]

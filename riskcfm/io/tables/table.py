@@ -10,7 +10,7 @@ from itertools import compress, pairwise
 from riskcfm.errors import InputError, Notice
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat, checked_format, choices_for, meanings_for, selections_for
-from riskcfm.io.tables import cells, numbers
+from riskcfm.io.tables import cells, extent, numbers
 from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.header import Layout, is_setting, locate
@@ -19,6 +19,8 @@ from riskcfm.io.tables.sheets import Row
 from riskcfm.wording import some_of
 
 _OPENED: ContextVar["list[Table] | None"] = ContextVar("opened", default=None)
+# Fewer bonds, to buy or in hand, cannot make a plan look better than it is.
+_SAFE_TO_LEAVE_OUT = ("bonds", "held")
 
 
 @contextmanager
@@ -53,9 +55,11 @@ class Table:
             raise InputError(f"{self.source}, {self.sheet.fault}")
         for note in self.sheet.notes:
             self.notify(note)
-        body = self._selected(_of_its_section(self.header, body))
+        body, self.below = extent.parted(self.header, _of_its_section(self.header, body), layout)
+        body = self._selected(body)
         self.keys = [key(name) for name in self.header.cells]
         self.rows: list[Row] = []
+        self._end: tuple[int, str] | None = None
         self.meanings: dict[int, str] = {}
         self.used: dict[int, str] = {}
         """For each column that a reader asked for, the pattern that found it."""
@@ -63,10 +67,14 @@ class Table:
             opened.append(self)
         for choice in choices_for(self.format, self.name):
             self._give_meaning(choice)
+        if self.below:
+            self._pass_over_other_tables(layout)
         self.skipped: list[Row] = []
         self.rows = self._data_rows(body) if layout.has_values else body
         if not self.rows:
             raise InputError(f"{self.source} has a header, but no rows of data below it.")
+        if not self.sheet.turned and (last := extent.possible_end(self.rows)):
+            self._end = last, f"If the table ends by row {last}, give {self.cells_flag(1, last)}."
         self.merged = self._fill_merged()
         if hidden := [str(row.number) for row in self.rows if row.number in self.sheet.hidden_rows]:
             self.notify(
@@ -80,6 +88,10 @@ class Table:
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.source}: {problem}")
+
+    def cells_flag(self, first: int, last: int | str) -> str:
+        """The flag that reads just these rows."""
+        return f"--cells {self.name}{'.' * bool(self.name)}{first}:{last}"
 
     def matching(self, pattern: str) -> list[int]:
         """The columns whose keys match; only those that the user chose, if any of them do."""
@@ -123,6 +135,7 @@ class Table:
         if column is None:
             flag = flag or self._flag(patterns)
             remedy = f"Name one `{what}`" + (f", or give {_flag_with(flag, 'N')}." if flag else ".")
+            remedy += f" If the table is elsewhere, give its rows, like {self.cells_flag(20, 40)}."
             raise InputError(f"{self.source} has no {what} column among {self.names()}. {remedy}")
         return column
 
@@ -140,7 +153,9 @@ class Table:
     def column(self, index: int) -> Column:
         texts = [row.cell(index) for row in self.rows]
         name, meaning = self.header.cell(index), self.keys[index]
-        return Column(self.source, name, index, self.rows, texts, self.sheet, self.format, meaning)
+        return Column(
+            self.source, name, index, self.rows, texts, self.sheet, self.format, meaning, self._end
+        )
 
     def names(self, indices: list[int] | None = None) -> str:
         """The columns' numbers and names, for a message."""
@@ -160,6 +175,16 @@ class Table:
             if any(re.fullmatch(pattern, key(meaning)) for pattern in patterns):
                 return f"--column {self.name}.{meaning}="
         return None
+
+    def _pass_over_other_tables(self, layout: Layout) -> None:
+        number, names = self.below[0]
+        theirs = self.cells_flag(number, "")
+        if self.name not in _SAFE_TO_LEAVE_OUT and layout.score(names):
+            raise self.error(
+                f"row {number} may head a second table of {layout.kind}. Join the two, or choose "
+                f"with {self.cells_flag(1, number - 1)} or {theirs}."
+            )
+        self.notify(f"another table is not read: {listed(self.below)}. {theirs} reads it instead.")
 
     def _selected(self, body: list[Row]) -> list[Row]:
         """Apply --where and --drop. A dropped column is emptied, so the rest keep their places."""
@@ -231,6 +256,9 @@ class Table:
         has_values = [cells.could_be_data(row) and not cells.is_remark(row) for row in body]
         if not any(has_values):
             return []
+        if not self.sheet.turned:
+            count = extent.before_notes(body, has_values)
+            has_values[count:] = [False] * (len(body) - count)
         first, last = has_values.index(True), len(body) - has_values[::-1].index(True) - 1
         if first == 1 and all(map(cells.UNIT.fullmatch, body[0].cells)):
             for index, unit in enumerate(body[0].cells[: len(self.keys)]):
