@@ -23,7 +23,6 @@ class PriceIndex:
     def __init__(self, levels: Mapping[dt.date, float]) -> None:
         self.levels = dict(sorted(levels.items()))
         self._levels = {_month(day): _exact(level) for day, level in levels.items()}
-        self._stand_ins: dict[int, Fraction] = {}
 
     def reference(self, day: dt.date) -> float:
         """The level on a day, rounded as it is for bonds."""
@@ -53,11 +52,7 @@ class PriceIndex:
         )
 
     def _level(self, month: int) -> Fraction:
-        if month in self._levels:
-            return self._levels[month]
-        if month not in self._stand_ins:
-            self._stand_ins[month] = self._stand_in(month)
-        return self._stand_ins[month]
+        return self._levels[month] if month in self._levels else self._stand_in(month)
 
     def _stand_in(self, month: int) -> Fraction:
         """The last index published, still rising at the pace of its last twelve months."""
