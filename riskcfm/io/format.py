@@ -3,7 +3,8 @@
 import codecs
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from riskcfm import checks
 from riskcfm.errors import InputError
@@ -42,6 +43,8 @@ _NEEDED = {
 }
 # A column of these tables may also be given a tenor as its meaning, as in 10Y=3.
 _BY_TENOR = ("curve", "history", "paths")
+# These may name the table that they are for, as in curve.zero.
+_AIMED = ("sheet", "curve_kind", "curve_name")
 _SHORTHANDS = {"amount_column": "liabilities.amount", "price_column": "bonds.price"}
 _CHOICES = {
     "date_order": ORDERS,
@@ -49,6 +52,7 @@ _CHOICES = {
     "price_format": ("decimal", "32nds"),
     "coupon_unit": ("percent", "fraction"),
     "rate_unit": ("percent", "fraction"),
+    "amount_unit": ("own", "whole", "ask"),
     "quantity_unit": ("face", "100", "1000"),
     "curve_kind": ("par", "par-annual", "par-continuous", "zero", "continuous", "discount"),
 }
@@ -85,6 +89,9 @@ class TableFormat:
         With "32nds", 101.2140 is 101 + 21.5/32.
     coupon_unit, rate_unit : "percent" or "fraction"
         For coupons, and for rates in other files, that carry no percent sign.
+    amount_unit : "own", "whole" or "ask"
+        For liabilities whose file says that they are in thousands, millions or billions. They
+        keep their own unit, as they do unless this is given; or become whole units; or are refused.
     year_end : str
         The month and day, as MM-DD, on which a liability keyed by a bare year falls.
     month_day : int
@@ -93,7 +100,8 @@ class TableFormat:
         What a file's curve holds: par yields with half-yearly, yearly or continuous coupons; zero
         rates compounded yearly or continuously; or discount factors.
     curve_name : str
-        Which of a file's curves to read: its name, or a part of that.
+        Which of a file's curves to read: its name, or a part of that. This, ``curve_kind`` and
+        ``sheet`` may start with a table's name too. "curve.zero" overrules what that file says.
     frequency : int
         Coupons a year, for bonds whose rows give none.
     day_count : str
@@ -117,6 +125,7 @@ class TableFormat:
     price_format: str | None = None
     coupon_unit: str | None = None
     rate_unit: str | None = None
+    amount_unit: str | None = None
     year_end: str | None = None
     month_day: int | None = None
     curve_kind: str | None = None
@@ -128,9 +137,12 @@ class TableFormat:
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
-            if getattr(self, name) not in (None, *choices):
+            given = getattr(self, name)
+            if name in _AIMED and given is not None:
+                given = _table_and_rest(given)[1]
+            if given not in (None, *choices):
                 flag = name.replace("_", "-")
-                raise InputError(f"--{flag} is {' or '.join(choices)}, not {getattr(self, name)}.")
+                raise InputError(f"--{flag} is {' or '.join(choices)}, not {given}.")
         try:
             codecs.lookup(self.encoding or "ascii")
             b" ".decode(self.encoding or "ascii", "ignore")
@@ -172,6 +184,16 @@ def checked_format(format: object) -> TableFormat:
     return format or TableFormat()
 
 
+def aimed_at(format: TableFormat, table: str) -> TableFormat:
+    """The format as one kind of table sees it, without the settings that name another."""
+    settings: dict[str, Any] = {}
+    for name in _AIMED:
+        scope, value = _table_and_rest(getattr(format, name))
+        if scope:
+            settings[name] = value if scope == table else None
+    return replace(format, **settings)
+
+
 def meanings_for(table: str) -> list[str]:
     """What ``columns`` may call the columns of this kind of table."""
     return _MEANINGS.get(table, "").split()
@@ -209,7 +231,9 @@ def choices_for(format: TableFormat, table: str) -> list[ColumnChoice]:
         scope, meaning = _table_and_rest(name)
         is_overruled = not scope and key(meaning) in choices
         if scope in ("", table) and _has_meaning(table, meaning) and not is_overruled:
-            choices[key(meaning)] = ColumnChoice(meaning, str(column).strip(), bool(scope))
+            is_its_alone = sum(_has_meaning(each, meaning) for each in _MEANINGS) == 1
+            names_table = bool(scope) or is_its_alone
+            choices[key(meaning)] = ColumnChoice(meaning, str(column).strip(), names_table)
     return list(choices.values())
 
 

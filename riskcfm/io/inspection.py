@@ -112,7 +112,10 @@ def inspect(
                 result = readers[each]()
             except InputError as error:
                 if kind is not None or (opened and _is_of_kind(each, opened, str(error))):
-                    raise InputError(f"Read as {each}: {error}") from None
+                    # Here --date alone gives a curve's day.
+                    fault = str(error).replace("--curve-date", "--date")
+                    told = dict.fromkeys(f" Notice: {notice.message}" for notice in said)
+                    raise InputError(f"Read as {each}: {fault}{''.join(told)}") from None
                 faults += [f"Read as {each}: {error}"] * bool(opened)
                 errors.add(str(error))
                 continue
@@ -138,8 +141,7 @@ def _holdings(
 ) -> Reconciled:
     quotes, left_out, real = None, None, market["real"]
     if bonds:
-        with warnings.catch_warnings(action="ignore", category=Notice):
-            offered = read_bonds(bonds, date=date, format=format, **market)
+        offered = read_bonds(bonds, date=date, format=format, **market)
         assert isinstance(offered, Offered)
         quotes = {bond.id: bond for bond in (*offered.not_offered, *offered)}
         left_out = offered.left_out
@@ -165,6 +167,8 @@ def _is_of_kind(kind: str, opened: list[Table], fault: str) -> bool:
     meanings = {_meaning(opened[0], index) for index in opened[0].used}
     if kind == "cpi":
         return "--where" in fault and _names_an_index(opened[0])
+    if kind in ("history", "curve"):
+        return bool(re.search(r"--(curve-date|real|curve-kind TABLE)|for each tenor\.", fault))
     if kind == "defaults":
         return names_ratings(opened[0])
     return kind == "bonds" and {"price", "maturity"} <= meanings
@@ -209,11 +213,8 @@ def _as_inspection(
             ]
     source = path if table is None else table.source
     # The tables below say in full what those notices only count.
-    conventions = [
-        each
-        for each in dict.fromkeys(notices)
-        if not re.search(r": (left out|columns not used|its [\d,]+ row\(s\) are)", each)
-    ]
+    counts = rf"{re.escape(source)}: (left out \d|columns not used|its [\d,]+ row\(s\) are)"
+    conventions = [each for each in dict.fromkeys(notices) if not re.match(counts, each)]
     return Inspection(
         source,
         kind,

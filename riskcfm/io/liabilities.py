@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from riskcfm.io.bonds.cpi import read_cpi
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
-from riskcfm.io.tables.cells import is_remark, is_value, key
+from riskcfm.io.tables.cells import FAULT, UNIT, is_remark, is_value, key
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.sheets import UNSAVED
@@ -39,6 +40,7 @@ _HOW = (
 )
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _PAIR = re.compile(rf"({_NUMBER})\s*%?\s*(?:,|;|-|\u2013|to|/)\s*({_NUMBER}|inf\w*|∞)\s*%?")
+_UNITS = {"thousands": 1e3, "millions": 1e6, "billions": 1e9}
 _ALONE = re.compile(rf"({_NUMBER})\s*%?")
 
 
@@ -106,6 +108,7 @@ def _as_written(path: PathLike, format: TableFormat | None) -> Liabilities:
     for column in columns:
         _require_none_skipped(table, when, column)
     values = np.array([_amounts(table, each, may_be_blank=len(columns) > 1) for each in columns])
+    values *= np.array(_multipliers(table, columns))[:, None]
     is_undated = not any(column.cells[-1] for column in (when, part) if column)
     if is_undated and len(table.rows) > 1 and np.allclose(values[:, -1], values[:, :-1].sum(1)):
         table.notify(f"skipped row {table.rows.pop().number}, which is the total.")
@@ -124,15 +127,18 @@ def _as_written(path: PathLike, format: TableFormat | None) -> Liabilities:
 
 def _require_none_skipped(table: Table, when: Column, amounts: Column) -> None:
     """Refuse to pass over what may be a payment: the plan would be too cheap."""
-    first, last = table.rows[0].number, table.rows[-1].number
+    last = table.rows[-1].number
     for row in (*table.skipped, *table.below):
         amount, label = row.cell(amounts.index), row.cell(when.index)
-        if table.sheet.turned or not numbers.digits(amount) or "%" in amount or is_remark(row):
+        is_figure = re.search(r"\d", amount) or FAULT.fullmatch(amount)
+        is_money = is_figure and "%" not in amount and not dates.readings(amount)
+        if table.sheet.turned or not is_money or is_remark(row):
             continue
         if is_value(label) or (row.number > last and not _mentions("summary", " ".join(row.cells))):
+            own = table.cells_flag(1 if row.number > last else table.header.number, last)
             raise table.error(
                 f"{listed([row])} lies outside the table, but may be a payment. Move it in, with "
-                f"its date. If it is none, give {table.cells_flag(table.header.number or first, last)}."
+                f"its date. If it is none, give {own}."
             )
 
 
@@ -145,6 +151,49 @@ def _amounts(table: Table, column: Column, *, may_be_blank: bool) -> Array:
     # Accountants write a dash for nothing.
     nothing = ("-", "\u2013", "\u2014", *[""] * may_be_blank)
     return column.mapped(lambda cell: "0" if cell in nothing else cell).numbers()
+
+
+def _multipliers(table: Table, columns: list[Column]) -> list[float]:
+    """What to multiply each column by, if the file says that it is in thousands, say."""
+    units, asked = [_unit_of(table, column) for column in columns], table.format.amount_unit
+    if asked == "whole":
+        return [_UNITS.get(unit, 1) for unit in units]
+    said = f"its amounts are in {' and '.join(dict.fromkeys(unit or 'ones' for unit in units))}"
+    if len(set(units)) > 1:
+        raise table.error(f"{said}. Give --amount-unit whole, to multiply them out.")
+    if units[0] and asked == "ask":
+        raise table.error(
+            f"{said}, and the holdings may not be. Give --amount-unit whole to multiply them out, "
+            f"or --amount-unit own if the holdings are in {units[0]} too."
+        )
+    if units[0] and asked is None:
+        table.notify(
+            f"{said}, so results are too, and any cash, budget, face or size is taken to be. "
+            "--amount-unit whole multiplies them out."
+        )
+    return [1] * len(columns)
+
+
+def _unit_of(table: Table, column: Column) -> str:
+    """The unit in a column's name; or else just above or below that; or else in a title or note."""
+    rows = [*table.above, *table.skipped]
+    beside = [row.cell(column.index) for row in rows if abs(row.number - table.header.number) == 1]
+    notes = [row.cells for row in rows if not any(map(is_value, row.cells))]
+    for texts in (
+        [column.name],
+        filter(UNIT.fullmatch, beside),
+        [*map(",".join, notes), table.sheet.name or ""],
+    ):
+        text = re.sub(r"['\u2019`]", " ", " ; ".join(texts).lower())
+        for sign, code in (("$", "usd"), ("£", "gbp"), ("€", "eur"), ("¥", "jpy")):
+            text = text.replace(sign, f" {code} ")
+        # In "a deficit of 5 million", the word belongs to a figure of its own.
+        text = re.sub(r"\b(?!0|1[,.]?000\b|\d{4}\b)\d[\d.,]*\s*[a-z]*", " ; ", text)
+        plain = " ".join(re.findall(r"[^\W_]+|;", re.sub(r"(?<=\d)[,.]", "", text)))
+        for unit in _UNITS:
+            if re.search(rf"\b({words(f'liabilities.{unit}')})\b", plain):
+                return unit
+    return ""
 
 
 def _when_columns(table: Table) -> tuple[Column, Column | None]:
@@ -236,7 +285,7 @@ def _by_year_and_part(table: Table, year: Column, part: Column) -> list[dt.date]
     years = year.numbers()
     year.refuse(~_is_calendar_year(years), f"is not a calendar year. {alone}")
     if not re.fullmatch(r"(calendar |payment )?(years?|yr)", table.keys[year.index]):
-        table.notify(f"{year.name!r} is read as the calendar year.")
+        _require_calendar_years(table, year, part)
     is_quarter = re.fullmatch(_QUARTER, table.keys[part.index])
     months = []
     for position, (number, cell) in enumerate(zip(years, part.cells, strict=True)):
@@ -249,6 +298,18 @@ def _by_year_and_part(table: Table, year: Column, part: Column) -> list[dt.date]
         written = [f"{month:%Y-%m}-{day}" for month, day in zip(months, days.cells, strict=True)]
         return replace(days, cells=written).dates()
     return _due_in(months, part)
+
+
+def _require_calendar_years(table: Table, year: Column, part: Column) -> None:
+    """A fiscal year or the like is taken as the calendar's, unless it is seen to end elsewhere."""
+    months = zip(year.cells, map(dates.month_number, part.cells), strict=True)
+    spans_new_year = any(one[1] == 12 and other == (one[0], 1) for one, other in pairwise(months))
+    if spans_new_year or table.format.year_end not in (None, "12-31"):
+        raise table.error(
+            f"{year.name!r} does not end in December, so it is no calendar year. Give each row "
+            f"its date. If it is one after all, give --column liabilities.year={year.index + 1}."
+        )
+    table.notify(f"{year.name!r} is read as the calendar year.")
 
 
 def _due_in(months: list[dt.date], column: Column) -> list[dt.date]:

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -58,6 +59,7 @@ def test_a_file_as_published(cli, monkeypatch, tmp_path, file, kind, column, val
         ("Fund A\n\n,2027,2028,Total\nPensions,5,6,11\nSource: the actuary\n", "2027-12-31"),
         ("Month,Jan-27,Feb-27\nAmount,5,6\n", "2027-01-31"),
         ("Item;Unit;30.06.2027;30.06.2028\nBenefits;EUR;5;6\n", "2027-06-30"),
+        ("$000,2027,2028\n,actual,actual\nBenefits,5,6\n", "2027-12-31"),
         ("Year,1,2\nCash flow,5,6\nPV,4.8,5.5\n", "1.0"),
     ],
 )
@@ -71,6 +73,20 @@ def test_several_rows_across_the_page_need_a_choice(write):
     with pytest.raises(rc.InputError, match="3 'Deferreds'.*--amount-column"):
         owed(path)
     assert owed(path, amount_column=3).amounts == (5, 6)
+
+
+def test_a_sheet_with_a_row_of_years_is_no_rival(tmp_path):
+    book = openpyxl.Workbook()
+    sheets = {
+        "Basis": [("Year", 2027, 2028), ("Growth", 2, 3)],
+        "Due": [("time", "amount"), (1, 5)],
+    }
+    for name, rows in sheets.items():
+        book.create_sheet(name)
+        for row in rows:
+            book[name].append(row)
+    book.save(tmp_path / "book.xlsx")
+    assert owed(tmp_path / "book.xlsx").amounts == (5,)
 
 
 def test_an_index_across_the_page_under_any_name(write):
@@ -87,6 +103,7 @@ def test_an_index_across_the_page_under_any_name(write):
         "\nDuration,1.5\n",
         "Total,1100\nDiscount rate,4%\nNPV,1035\n",
         "\nNotes\nAB12\n",
+        "\nPV at 4%,1035\n",
         "\nAssumption,Rate\nMortality,2%\n",
     ],
 )
@@ -100,6 +117,7 @@ def test_what_stands_below_is_named_and_passed_over(write, below):
     [
         "\nThereafter,900\n",
         "Thereafter,900\n",
+        "\nThereafter,about 900\n",
         "Total,1100\nExpenses,90\n",
         "\n2040+,900\n",
         "\nDate,Payment\n2030-01-15,900\n",
@@ -126,6 +144,23 @@ def test_two_tables_of_one_kind_need_a_choice(write):
     path = write("Date,1Y,10Y\n2020-01-15,1,2\n\nDate,1Y,5Y,10Y\n2021-01-15,3,4,5\n")
     read = [history(path, cells=each).tenors.tolist() for each in offered_cells(history, path)]
     assert read == [[1, 10], [1, 5, 10]]
+
+
+@pytest.mark.parametrize(
+    "top", [",2024-01-31,2024-02-29", "Tenor,Jan-24,Feb-24", "Tenor,2023,2024"]
+)
+def test_a_history_across_the_page(write, top):
+    assert history(write(f"{top}\n1Y,1,2\n10Y,3,4\n")).rates.tolist() == [
+        [0.01, 0.03],
+        [0.02, 0.04],
+    ]
+
+
+def test_trades_above_the_holdings_are_not_taken_for_them(cli, write):
+    holdings, trades = (FILES / "two_tables.csv").read_text().split("\n\n\n")
+    path = write(f"{trades.replace('5000', '30')}\n{holdings}\n")
+    assert "held.4:" in cli("inspect --kind held", path).err
+    assert "5,000.00" in cli("inspect --json --kind held --cells held.4:", path).json["content"]
 
 
 def test_bonds_resume_under_their_own_header(write):

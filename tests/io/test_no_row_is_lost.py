@@ -110,7 +110,7 @@ def test_ditto_marks_among_words_alone_lose_no_row(write):
 
 
 def test_rows_sorted_above_the_header_are_named(write):
-    with pytest.warns(rc.Notice, match="row 1 '2030-01-15'"):
+    with pytest.raises(rc.InputError, match="row 1 '2030-01-15'"):
         rc.read_liabilities(write("2030-01-15,5\ndate,amount\n2031-01-15,5\n"))
 
 

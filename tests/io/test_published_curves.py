@@ -117,9 +117,9 @@ def test_a_layout_as_a_history_and_as_a_curve(write, text, kind):
 @pytest.mark.parametrize("text", [text for text, _ in LAYOUTS.values()], ids=LAYOUTS)
 def test_the_flags_hold_for_every_layout(write, text):
     percent = 0.0003 if "ZC100YR" in text else 0.03
-    read = curve(write(text), curve_kind="continuous", rate_unit="percent")
+    read = curve(write(text), curve_kind="curve.continuous", rate_unit="percent")
     assert read.discount(10) == pytest.approx(np.exp(-10 * percent))
-    assert curve(write(text), curve_kind="zero").discount(10) == pytest.approx(1.03**-10)
+    assert curve(write(text), curve_kind="curve.zero").discount(10) == pytest.approx(1.03**-10)
 
 
 def test_japanese_as_downloaded(write):

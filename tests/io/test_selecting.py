@@ -109,7 +109,7 @@ def test_implied_inflation_is_no_yield(write):
     for read in (rc.read_curve, rc.read_history):
         with pytest.raises(rc.InputError, match="implied inflation"):
             read(write(rows.format("inflation")))
-    with pytest.warns(rc.Notice, match="real"):
+    with pytest.raises(rc.InputError, match="are real"):
         rc.read_curve(write(rows.format("real").replace(",5,", ",3,")))
     both = write("maturity,Nominal spot,Implied inflation spot\n1,4%,3%\n10,4%,3%\n")
     assert rc.read_curve(both).discount(1) == pytest.approx(1 / 1.04)

@@ -37,7 +37,7 @@ def test_an_open_quote():
         ("published_curves", "zero_spot.csv", 744_093.91),
         ("published_curves", "gsw.csv", 740_818.22),
         ("published_curves", "boe.csv", 740_818.22),
-        ("published_curves", "boe.csv --curve-kind zero", 744_093.91),
+        ("published_curves", "boe.csv --curve-kind curve.zero", 744_093.91),
     ],
 )
 def test_curves(cli, monkeypatch, folder, curve, present_value):

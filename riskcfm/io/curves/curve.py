@@ -1,6 +1,8 @@
 """The readers of one day's curve, and of a history of curves."""
 
 import datetime as dt
+import re
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from riskcfm.market.history import History
 
 _PERIODS = {12: "year", 3: "quarter", 1: "month"}
 _FEWEST_TO_TELL = 6
+# A month-end's curve may serve until the next one is published.
+_MOST_DAYS_APART = 31
 
 
 def read_curve(
@@ -31,12 +35,13 @@ def read_curve(
     path : str or path
         A CSV, TSV or xlsx file.
     date : date or "YYYY-MM-DD", optional
-        The day to read, if the file has several; and today, if its maturities are dates.
+        The day to read, if the file has several; and today, if its maturities are dates. A file's
+        only curve may be up to 31 days from it.
     format : TableFormat, optional
         ``curve_kind`` says what the yields are, ``rate_unit`` whether they are percentages, and
         ``curve_name`` which curve to read, where the file leaves these open.
     real : bool
-        Whether real rates are meant. If not, a curve that looks like one brings a notice.
+        Whether real rates are meant. A curve that says otherwise is refused.
     """
     today = None if date is None else checks.day("date", date)
     file = published(path, "curve", format, today)
@@ -45,12 +50,32 @@ def read_curve(
     if not tenors.size:
         when = "" if day == UNDATED else f" for {day}. Give another --curve-date"
         raise InputError(f"{source} has no yields{when}.")
-    if file.is_wide and tenors[0] >= 5 and not real:
-        notify(f"{source} starts at 5 years, like the real (TIPS) curve, which is for --real only.")
-    elif not real and speaks_of(file.table, file.series, "real"):
-        notify(f"{source} says that its yields are real, but they are used as nominal ones.")
+    _require_basis(file, real, is_like_tips=file.is_wide and tenors[0] >= 5)
     with located(source):
         return Curve.of_kind(kind, tenors, quotes[0])
+
+
+def _require_basis(file: Published, real: bool, *, is_like_tips: bool) -> None:
+    """Refuse real yields where nominal ones are meant, and the reverse."""
+    table = file.table
+    is_nominal = speaks_of(table, file.series, "nominal")
+    if real and is_nominal:
+        raise table.error(
+            "its yields are nominal, but real ones are needed. Give it as --curve, beside "
+            "--inflation RATE or --real-curve FILE."
+        )
+    if real or is_nominal:
+        return
+    # The US Treasury writes YR in capitals for its real curve alone.
+    is_named = re.search(r"(?<![a-z])(real|tips)(?![a-z])", Path(file.path).name.lower())
+    is_tips = is_like_tips and (is_named or "5 YR" in table.header.cells)
+    if is_tips or speaks_of(table, file.series, "real"):
+        raise table.error(
+            "its yields are real, but nominal ones are needed. If what is owed follows prices, "
+            "give --real (real=True in Python). Or give it as --real-curve, beside a nominal one."
+        )
+    if is_like_tips:
+        table.notify("it starts at 5 years, like the real (TIPS) curve, but is taken as nominal.")
 
 
 def _day_to_read(file: Published, today: dt.date | None) -> np.datetime64:
@@ -60,17 +85,19 @@ def _day_to_read(file: Published, today: dt.date | None) -> np.datetime64:
             f"{source} has curves from {days[0]} to {days[-1]}. "
             "Choose the day with --date YYYY-MM-DD."
         )
-    if today is None or days[0] == UNDATED:
+    if today is None:
         return days[0]
-    nearest = days[np.abs(days - np.datetime64(today)).argmin()]
-    if nearest.item() != today:
-        if file.is_wide or days.size > 1:
+    is_undated = days[0] == UNDATED
+    known = file.titled_days if is_undated else days.tolist()
+    nearest = min(known, key=lambda day: abs(day - today), default=today)
+    if nearest != today:
+        if days.size > 1 or abs((nearest - today).days) > _MOST_DAYS_APART:
             raise InputError(
                 f"{source} has no curve for {today}. The nearest is {nearest}: "
                 f"to use it, give --curve-date {nearest}."
             )
         notify(f"{source}: its one curve is of {nearest}, and is used for {today}.")
-    return nearest
+    return UNDATED if is_undated else np.datetime64(nearest)
 
 
 def read_history(path: PathLike, *, format: TableFormat | None = None) -> History:

@@ -40,6 +40,9 @@ _TREASURY_HEADERS = (
     (_REAL, _REAL | {"20 YR", "30 YR"}),
 )
 _YEAR = re.compile(r"(1[6-9]|20)\d\d(\.0*)?")
+_DATE_IN_TEXT = re.compile(
+    r"\b(\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|(?:\d\d?[- ][a-z]{3,9}|[a-z]{3,9} \d\d?,)[- ]\d{4})\b", re.I
+)
 UNDATED = np.datetime64("0001-01-01")
 _CLOSE = 5e-4
 _TIMES_CLOSER = 3
@@ -101,13 +104,23 @@ class Published:
     def _is_short(self) -> bool:
         return bool(not self.is_wide and self.days[0] == UNDATED)
 
+    @property
+    def titled_days(self) -> list[dt.date]:
+        """The readings of the date in the rows above the rates, if they have just one."""
+        first = self.table.rows[0].number
+        rows = [row for row in (*self.table.above, *self.table.skipped) if row.number < first]
+        text = " ; ".join(cell for row in rows for cell in row.cells).replace("_", "-")
+        found = {tuple(dates.readings(each).values()) for each in _DATE_IN_TEXT.findall(text)} - {
+            ()
+        }
+        return list(found.pop()) if len(found) == 1 else []
+
     def read(self, day: np.datetime64 | None = None) -> Yields:
         if kind := self._kind_by_factors(day):
             self.table.notify(f"the discount factors show it to hold {IN_WORDS[kind]}.")
         else:
             usual = "par" if self.is_wide else "zero"
-            is_plain = self._is_short or _is_the_treasurys(self.table)
-            kind = kind_of(self.table, self.series, usual, silently=is_plain)
+            kind = kind_of(self.table, self.series, usual, silently=self._is_short)
         return self._read_as(kind, day)
 
     def _read_as(self, kind: str, day: np.datetime64 | None) -> Yields:
@@ -153,7 +166,15 @@ def published(
     """Open a "curve" or a "history". Maturities that are dates are counted from ``today``."""
     expected = "maturity and rate, or Date, 1 Mo, ... 30 Yr"
     usual_sheet = f".*({words('curve.usual_sheet')})"
-    layout = Layout(f"a {name}", expected, _score, name=name, usual_sheet=usual_sheet, heads=_heads)
+    layout = Layout(
+        f"a {name}",
+        expected,
+        _score,
+        name=name,
+        usual_sheet=usual_sheet,
+        heads=_heads,
+        may_turn=True,
+    )
     table = Table(path, layout, format)
     if table.matching(_BILLS):
         raise InputError(
@@ -167,6 +188,8 @@ def published(
         is_long = table.matching(_KEYS) and table.matching(_QUOTES)
     labels = {} if is_long else layouts.tenor_labels(table)
     series = _wide(table, labels) if labels else _long(table, today)
+    if _is_the_treasurys(table):
+        series = [replace(each, kind="par") for each in series]
     chosen = choose(table, series)
     others = tuple(each for each in series if each is not chosen)
     return Published(table, chosen, bool(labels), path, others)
@@ -236,6 +259,7 @@ def _drop_preamble(table: Table, index: int) -> None:
     count = next((number for number, row in enumerate(table.rows) if not describes(row)), 0)
     if count:
         table.notify(f"skipped above the rates: {listed(table.rows[:count])}.")
+        table.skipped += table.rows[:count]
         table.rows = table.rows[count:]
 
 

@@ -1,6 +1,7 @@
 """One of a table's curves, chosen, and read as fractions of a known kind."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,8 @@ IN_WORDS = {
 }
 _GAP = re.compile(words("curve.gap"), re.I)
 _KINDS = "par, par-annual, par-continuous, zero, continuous or discount"
+# The kinds that a file's bare "zero" or "par" does not rule out.
+_LEFT_OPEN: dict[str | None, Collection[str]] = {"zero": ["continuous"], "par": PAR_KINDS}
 _SAYS_PERCENT = re.compile(
     r"\(%( p\.?a\.?)?\)|\bin (%|per ?cent)|(unit|単位).*(%|per ?cent)|^(%$|per ?cent)", re.I
 )
@@ -57,10 +60,11 @@ def choose(table: Table, series: list[Series]) -> Series:
         named = [each for each in series if each.name.lower() == text] or [
             each for each in series if text in each.name.lower()
         ]
-        if not named and several:
-            raise table.error(f"--curve-name {wanted} is none of {everything}.")
-        if not named and series[0].name:
-            notify(f"{table.source} has no curve {wanted}: its only one, {everything}, is read.")
+        if not named and (several or text not in " ".join(_titles(table)).lower()):
+            raise table.error(
+                f"--curve-name {wanted} is none of {everything}. If it is for another file, give "
+                f"--curve-name TABLE.{wanted}."
+            )
         series = named or series
     series = [each for each in series if not _says(each.name, "inflation")] or series
     series = [each for each in series if each.kind != FORWARD] or series
@@ -95,10 +99,18 @@ def choose(table: Table, series: list[Series]) -> Series:
 def speaks_of(table: Table, series: Series, topic: str) -> bool:
     """Whether the curve's name says just this of "inflation", "real" and "nominal".
 
-    The title speaks for a curve with no name.
+    If it says nothing of them, the titles speak for it.
     """
-    text = series.name or " ".join([*_titles(table), series.parts[0].column.name])
-    return {each for each in ("inflation", "real", "nominal") if _says(text, each)} == {topic}
+    column = series.parts[0].column
+    titles = [column.name, table.sheet.name or ""]
+    for row in table.above:
+        # Of a row of headings, only the one over this curve is about it.
+        is_headings = sum(map(bool, row.cells)) > 2
+        titles += [*filter(None, row.cells[: column.index + 1])][-1:] if is_headings else row.cells
+    for text in (series.name, " ".join(titles)):
+        if topics := {each for each in ("inflation", "real", "nominal") if _says(text, each)}:
+            return topics == {topic}
+    return False
 
 
 def _says(text: str, topic: str) -> bool:
@@ -138,20 +150,26 @@ def _fall_from_one(series: Series) -> bool:
 
 
 def kind_of(table: Table, series: Series, usual: str, *, silently: bool = False) -> str:
-    """The kind of yield: as the flag says, or else as the file says, or else the usual one."""
+    """The kind of yield that the flag or the file gives, or else the usual one."""
     said = kind_said(table, series)
     flag = "--history-kind" if table.name == "history" else "--curve-kind"
     if asked := table.format.curve_kind:
-        if said and _as_flag(said) != asked and (said, asked) != ("zero", "continuous"):
-            notify(
-                f"{table.source} seems to hold {IN_WORDS[said]}, but is read as "
-                f"{IN_WORDS[asked]}, as was asked. {flag} sets that."
+        if said is None or table.is_kind_aimed:
+            return asked
+        # The one that is more exact holds, where "zero" or "par" leaves something open.
+        if asked == "par" and said in PAR_KINDS:
+            return said
+        if asked != _as_flag(said) and asked not in _LEFT_OPEN.get(said, ()):
+            raise InputError(
+                f"{table.source} says that it holds {IN_WORDS[said]}, but {IN_WORDS[asked]} were "
+                f"asked for. If that is for another file, give --curve-kind TABLE.{asked}. To "
+                f"overrule this one, give {flag} {table.name}.{asked}."
             )
         return asked
     if said == FORWARD:
         raise InputError(
             f"{table.source} holds forward rates. Give spot rates or par yields, or, if these are "
-            f"such, {flag} {_KINDS}."
+            f"such, {flag} {table.name}.KIND, where KIND is {_KINDS}."
         )
     if said is None and not silently:
         notify(

@@ -50,9 +50,10 @@ def holds_curves(table: Table) -> bool:
     if len(set(scenarios)) == len(scenarios):
         return False
     if not times:
-        table.notify(
-            "a scenario has several rows, yet each is read as a path of short "
-            "rates. If they are whole curves, give --column paths.time=N."
+        name = table.header.cells[table.matching(_SCENARIO)[0]]
+        raise table.error(
+            "a scenario has several rows. If they are whole curves, give --column paths.time=N. "
+            f'If each is a path of short rates, give --drop "paths.{name}".'
         )
     return len(set(times)) > 1
 

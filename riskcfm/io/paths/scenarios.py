@@ -17,7 +17,7 @@ from riskcfm.errors import InputError, located, notify
 from riskcfm.io.curves.layouts import times_of
 from riskcfm.io.curves.series import IN_WORDS
 from riskcfm.io.files import PathLike, read_bytes, require_path
-from riskcfm.io.format import TableFormat, checked_format
+from riskcfm.io.format import TableFormat, aimed_at, checked_format
 from riskcfm.io.paths import curve_table
 from riskcfm.io.paths.archives import read_archive, real_numbers, years_of
 from riskcfm.io.rate_units import rates
@@ -78,9 +78,9 @@ def read_scenarios(
     require_path(path)
     today = None if date is None else checks.day("date", date)
     if os.path.isdir(path):
-        given = _of_folder(path, format)
+        given = _of_folder(path, aimed_at(format, "paths"))
     elif arrays := read_archive(path, {"times"}, _ARRAYS):
-        given = _of_archive(path, arrays, today, format)
+        given = _of_archive(path, arrays, today, aimed_at(format, "paths"))
     else:
         given = _of_table(Table(path, _PATHS, format), today)
     if liabilities is not None:

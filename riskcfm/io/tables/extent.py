@@ -8,6 +8,9 @@ from riskcfm.io.tables.cells import FAULT, is_remark, is_value, key
 from riskcfm.io.tables.header import Layout
 from riskcfm.io.tables.sheets import Row
 
+# Words, with no figure but a rate, as in "PV at 4%".
+_LABEL = re.compile(r"\D+([\d.]+ ?%\D*)?")
+
 
 def parted(header: Row, body: list[Row], layout: Layout) -> tuple[list[Row], list[Row]]:
     """The table's own rows, and those of other tables. Its own header, repeated, resumes it."""
@@ -58,7 +61,7 @@ def before_notes(body: list[Row], are_data: list[bool]) -> int:
     for position in range(len(body) - 1, first, -1):
         row, label = body[position], body[position].cell(side)
         is_code = sum(map(bool, row.cells)) == 1 and not any(map(is_value, row.cells))
-        is_labelled = has_times and re.fullmatch(r"\D+", label) and not FAULT.fullmatch(label)
+        is_labelled = has_times and _LABEL.fullmatch(label) and not FAULT.fullmatch(label)
         if are_data[position] and not (is_code or is_labelled):
             break
         if not are_data[position] or row.number > body[position - 1].number + 1:
@@ -67,10 +70,10 @@ def before_notes(body: list[Row], are_data: list[bool]) -> int:
 
 
 def possible_end(rows: list[Row]) -> int | None:
-    """The number of the row after which the first column of values breaks off, if it does."""
-    side = next((index for index, cell in enumerate(rows[0].cells) if is_value(cell)), 0)
+    """The number of the row after which the first two columns of values break off, if they do."""
+    sides = [index for index, cell in enumerate(rows[0].cells) if is_value(cell)][:2]
     for before, row in pairwise(rows):
         is_apart = row.number > before.number + 1 or row is rows[-1]
-        if is_apart and not is_value(row.cell(side)):
+        if is_apart and not all(is_value(row.cell(side)) for side in sides):
             return before.number
     return None

@@ -18,7 +18,7 @@ from riskcfm.io.tables.meanings import ColumnChoice, renamed
 from riskcfm.io.tables.selection import cut_to
 from riskcfm.io.tables.sheets import Row, Sheet, Sheets
 from riskcfm.io.tables.text import decoded, text_sheets
-from riskcfm.io.tables.turning import turned
+from riskcfm.io.tables.turning import is_period, turned
 from riskcfm.io.tables.workbook import workbook_sheets
 from riskcfm.wording import some_of
 
@@ -143,7 +143,7 @@ def _across(
     sheet: Sheet, layout: Layout, choices: list[ColumnChoice], upright: Header | None
 ) -> Header | None:
     """A table that runs across the page, unless a header of words heads one that runs down."""
-    if not layout.may_turn or (upright and sum(map(is_value, upright.header.cells)) < 2):
+    if not layout.may_turn or (upright and sum(map(is_period, upright.header.cells)) < 2):
         return None
     if not (found := turned(sheet, _HEADER_WITHIN)):
         return None
@@ -183,15 +183,22 @@ def _one_sheet(path: PathLike, tables: list[Header], layout: Layout, format: Tab
         named = exact or [each for each in tables if wanted in str(each.sheet.name).lower()]
         if len(named) == 1:
             return named[0]
+        if not named:
+            names = some_of([str(each.sheet.name) for each in tables], 12)
+            raise InputError(
+                f"{path} has no sheet {format.sheet} that holds {layout.kind}. Give --sheet one of "
+                f"{names}. If it is for another file, give --sheet TABLE.{format.sheet}."
+            )
+    # Any sheet may have a row of years, so one that is turned must fit as well as the best.
+    best = max(layout.score(each.header.cells) for each in tables)
+    tables = [t for t in tables if not t.sheet.turned or layout.score(t.header.cells) == best]
     taken, *others = [each for each in tables if not each.sheet.hidden] or tables
     if others:
         names = some_of([str(each.sheet.name) for each in (taken, *others)], 12)
         raise InputError(
             f"{path}: the sheets {names} could each hold {layout.kind}. Choose with --sheet NAME."
         )
-    if format.sheet:
-        notify(f"{path} has no sheet {format.sheet} of {layout.kind}: read {taken.sheet.name}.")
-    elif taken.sheet.hidden:
+    if taken.sheet.hidden:
         notify(f"{path}: only the hidden sheet {taken.sheet.name} holds {layout.kind}.")
     return taken
 

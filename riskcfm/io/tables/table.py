@@ -9,18 +9,25 @@ from itertools import compress, pairwise
 
 from riskcfm.errors import InputError, Notice
 from riskcfm.io.files import PathLike
-from riskcfm.io.format import TableFormat, checked_format, choices_for, meanings_for, selections_for
+from riskcfm.io.format import (
+    TableFormat,
+    aimed_at,
+    checked_format,
+    choices_for,
+    meanings_for,
+    selections_for,
+)
 from riskcfm.io.tables import cells, extent, numbers
 from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.header import Layout, is_setting, locate
 from riskcfm.io.tables.meanings import ColumnChoice, columns_called, columns_chosen
 from riskcfm.io.tables.sheets import Row
+from riskcfm.io.words import words
 from riskcfm.wording import some_of
 
 _OPENED: ContextVar["list[Table] | None"] = ContextVar("opened", default=None)
-# Fewer bonds, to buy or in hand, cannot make a plan look better than it is.
-_SAFE_TO_LEAVE_OUT = ("bonds", "held")
+_OF_TRADES = re.compile(words("table.of-trades"))
 
 
 @contextmanager
@@ -36,16 +43,21 @@ def tables_opened() -> Iterator["list[Table]"]:
 
 @contextmanager
 def in_silence() -> Iterator[None]:
-    """For reading what is optional: notices are dropped, and an InputError ends the block."""
-    with suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
-        yield
+    """For reading what is optional: an InputError ends the block, and voids its notices."""
+    with suppress(InputError):
+        with warnings.catch_warnings(record=True, action="always", category=Notice) as said:
+            yield
+        for notice in said:
+            warnings.warn(notice.message, stacklevel=3)
 
 
 class Table:
     """``keys`` are the columns' names in plain words, or the meanings that the user gave them."""
 
     def __init__(self, path: PathLike, layout: Layout, format: TableFormat | None) -> None:
-        self.format = checked_format(format)
+        given = checked_format(format)
+        self.format = aimed_at(given, layout.name)
+        self.is_kind_aimed = self.format.curve_kind != given.curve_kind
         self.name = layout.name
         self.sheet, self.above, header, body = locate(path, layout, self.format)
         # These are copies, since a table changes its cells and several may share one sheet.
@@ -179,7 +191,9 @@ class Table:
     def _pass_over_other_tables(self, layout: Layout) -> None:
         number, names = self.below[0]
         theirs = self.cells_flag(number, "")
-        if self.name not in _SAFE_TO_LEAVE_OUT and layout.score(names):
+        # Fewer bonds to buy cannot make a plan look better, and past trades are no holdings.
+        is_safe = self.name == "bonds" or any(_OF_TRADES.fullmatch(key(name)) for name in names)
+        if layout.score(names) and not is_safe:
             raise self.error(
                 f"row {number} may head a second table of {layout.kind}. Join the two, or choose "
                 f"with {self.cells_flag(1, number - 1)} or {theirs}."
