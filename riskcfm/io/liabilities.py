@@ -163,8 +163,8 @@ def _multipliers(table: Table, columns: list[Column]) -> list[float]:
         raise table.error(f"{said}. Give --amount-unit whole, to multiply them out.")
     if units[0] and asked == "ask":
         raise table.error(
-            f"{said}, and the holdings may not be. Give --amount-unit whole to multiply them out, "
-            f"or --amount-unit own if the holdings are in {units[0]} too."
+            f"{said}, and faces or cash may not be. Give --amount-unit whole to multiply them out, "
+            f"or --amount-unit own if those are in {units[0]} too."
         )
     if units[0] and asked is None:
         table.notify(
