@@ -36,6 +36,9 @@ class NumberFormat(Flags):
 
     def table_format(self) -> "rc.TableFormat":
         options = self.part(Format)
+        # These bring money in a unit of its own, so that of the liabilities must be settled.
+        if {"--held", "--cash", "--dealer-sizes", "PLAN"} & self.typed().keys():
+            options.setdefault("amount_unit", "ask")
         columns: dict[str, str] = {}
         for text in options.pop("column", []):
             meaning, equals, column = text.partition("=")
@@ -71,6 +74,9 @@ class Format(NumberFormat):
     curve_name: str | None = flag("Which of a file's curves, such as Euro.", "NAME", Group.FILES)
     amount_column: str | None = flag(
         "The liabilities' column, by name or number.", "COLUMN", Group.FILES
+    )
+    amount_unit: str | None = flag(
+        "own or whole, for liabilities in thousands or the like.", "UNIT", Group.FILES
     )
     price_column: str | None = flag(
         "The bonds' price column, by name or number.", "COLUMN", Group.FILES

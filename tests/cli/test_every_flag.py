@@ -36,6 +36,7 @@ QUOTES = "id,price,coupon,maturity"
 FILES = {
     "due": "date,amount\n2027-01-15,100\n2028-01-15,100\n",
     "other_due": "date,amount,cost\n2027-01-15,50,60\n",
+    "thousands": "date,amount ($000)\n2027-01-15,100\n",
     "yearly": "year,amount\n2027,100\n",
     "monthly": "month,amount\n2027-03,100\n",
     "slashed": "date,amount\n1/2/2027,100\n",
@@ -127,6 +128,7 @@ CASES = {
     "--curve-kind": "continuous | --curve curve",
     "--curve-name": "Euro | --curve named",
     "--amount-column": "3 | --liabilities other_due",
+    "--amount-unit": "whole | --liabilities thousands",
     "--price-column": "2 | --bonds more",
     "--price-format": "32nds",
     "--coupon-unit": "fraction",
