@@ -11,7 +11,7 @@ from experiments.output import figure, markdown, write_page
 
 ISSUERS, YEARS, SCENARIOS = 200, 30, 10_000
 FREE = 0.045
-DEFAULTS = rc.Defaults([1, 5, 10, 20], {"BBB": [0.002, 0.02, 0.045, 0.1]})
+DEFAULTS = rc.Defaults([1, 5, 10, 20], {"BBB": [0.002, 0.02, 0.045, 0.1]}, spread_risk=False)
 BY_SPREAD = replace(DEFAULTS, spread_risk=True)
 
 
@@ -30,7 +30,7 @@ def synthetic_case() -> rc.Case:
     bonds += [
         priced(f"T{n}", n, FREE, issuer="Treasury", rating="riskless") for n in range(1, YEARS + 1)
     ]
-    return rc.Case(rc.Liabilities(range(1, YEARS + 1), [100] * YEARS), bonds)
+    return rc.Case(rc.Liabilities(range(1, YEARS + 1), [100] * YEARS), bonds, ignore_default=True)
 
 
 def run(folder: Path) -> None:

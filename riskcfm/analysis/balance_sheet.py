@@ -19,8 +19,9 @@ from riskcfm.analysis.valuation import (
 )
 from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, book_of, due_in_money, on_curve, require_a_rate_of_inflation
+from riskcfm.case.requirements import require_one_basis
 from riskcfm.checks import Array
-from riskcfm.errors import Absent, Notice, notify
+from riskcfm.errors import Absent, Notice
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME, calendar_years
 from riskcfm.market.curve import Curve
@@ -36,7 +37,6 @@ from riskcfm.notebook import Shown
 from riskcfm.plan.plan import TIE, Plan, portfolio_of, rolled_forward, valued_on
 from riskcfm.risk.intervals import estimate_risk
 from riskcfm.risk.measured import Estimate
-from riskcfm.wording import some_of
 
 KEY_RATES = (2, 5, 10, 20, 30)
 _MATURITIES = (1, 3, 5, 10, 20, 30)
@@ -154,9 +154,10 @@ def balance_sheet(
     assert isinstance(case, Case)
     case, keys = on_curve(case, curve), checked_keys(key_rates)
     require_a_rate_of_inflation(case, "A balance sheet")
+    if isinstance(fund, Case):
+        require_one_basis(case)
     options: dict[str, Any] = {"carry": checks.rate("carry", carry or 0.0), "spread": spread}
     valued, risk = valuation_of(case, spread), None
-    _doubt_the_prices(case)
     if checks.count("scenarios", scenarios, 0) and not isinstance(case.model, Absent | None):
         capacity.require_memory(200 * scenarios, f"{scenarios:,} scenarios", "Ask for fewer.")
         risk = estimate_risk(falls_in_a_year(valued, case.model, scenarios, seed), alpha)
@@ -198,19 +199,6 @@ def as_valued(plan: Plan, *, after_trades: bool) -> Case:
 
 def _ratio(part: float, whole: float) -> float | None:
     return part / whole if whole else None
-
-
-def _doubt_the_prices(case: Case) -> None:
-    book = book_of(case)
-    is_unpriced = np.isnan(book.prices(None, None))
-    owed_by = book.obligors[len(book.offered) :] if is_unpriced.any() else []
-    if ids := [
-        book.positions[n].id for n, o in enumerate(owed_by) if o.is_corporate and is_unpriced[n]
-    ]:
-        notify(
-            f"{len(ids):,} corporate bond(s) have no price, so they are valued on the curve with "
-            f"no spread, which flatters them: {some_of(ids, 3)}. Give the holdings a `price`."
-        )
 
 
 def _sensitivity_to_inflation(case: Case, valued: Valuation) -> dict[str, float] | None:

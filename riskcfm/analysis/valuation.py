@@ -14,6 +14,7 @@ from riskcfm.market.curve import Curve
 from riskcfm.market.spreads import spreads_over
 from riskcfm.uncertainty.model import RateModel, discounts
 from riskcfm.uncertainty.sampling import stream
+from riskcfm.wording import some_of
 
 # A bond of no known company is on the curve, as in immunize, unless its price is this far off it.
 _ON_THE_CURVE = 0.0025
@@ -90,13 +91,19 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
         )
     book, cash = book_of(case), 0.0 if case.fund is None else case.fund.cash
     streams, faces, prices = streams_of(book), book.faces, book.prices(curve, spread)
+    if ids := [book.positions[place].id for place in np.flatnonzero(np.isnan(prices)).tolist()]:
+        raise InputError(
+            f"{len(ids):,} held bond(s) can default and have no price, so the curve would flatter "
+            f"them: {some_of(ids, 3)}. Give the holdings a column `price`, or their quotes with "
+            "--bonds. --ignore-default values them as if they were riskless."
+        )
     # Only a bond has a spread: other receipts are valued on the curve already.
     own = [place for place, each in enumerate(book.positions) if each.bond is not None]
     spreads = np.zeros(len(streams))
     spreads[own] = spreads_over(curve, prices[own], [streams[place] for place in own])
     is_off = np.abs(spreads) > _ON_THE_CURVE
     if own:
-        is_off |= [each.is_corporate for each in book.obligors[len(book.offered) :]]
+        is_off |= book.can_default[len(book.offered) :]
     residuals = np.where(is_off, 0, prices - [each.value_on(curve) for each in streams])
     assets = Flows.of(streams, faces, spreads * is_off, residuals)
     owed = Flows.of([due_in_money(case)], np.ones(1), *np.zeros((2, 1)))

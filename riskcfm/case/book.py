@@ -6,12 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from riskcfm.checks import Array
+from riskcfm.checks import Array, Mask
 from riskcfm.market.bonds import Bond, Payments, full_price, is_linked
 from riskcfm.market.curve import Curve
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.holdings import Clock, beside_quotes, labelled, per_face, quote_of
 from riskcfm.market.issuers import Obligor, obligors
+from riskcfm.market.ratings import RISKLESS
+from riskcfm.uncertainty.defaults import Defaults
 
 # With no curve, payments that all come within this many years count at their amounts.
 _SOON = 0.1
@@ -30,6 +32,8 @@ class Book:
     parents: Mapping[str, str]
     breakeven: Curve | None
     """The market's inflation. With it, any curve that the book is given is nominal."""
+    defaults: Defaults | None
+    ignore_default: bool
     positions: Sequence[Position] = ()
 
     def holding(self, positions: Sequence[Position]) -> "Book":
@@ -67,12 +71,29 @@ class Book:
 
     @cached_property
     def obligors(self) -> list[Obligor]:
-        """Who owes each of ``bonds``."""
-        return obligors(self.bonds, self.rating, self.parents)
+        """Who owes each of ``bonds``. Under default rates, one that they spare is riskless."""
+        owed_by = obligors(self.bonds, self.rating, self.parents)
+        if self.defaults is None:
+            return owed_by
+        rated = [each for each in owed_by if each.rating not in (None, RISKLESS)]
+        # Beside bonds that are known by their rating alone, a blank may be one that is missing.
+        is_blank_safe = bool(rated) and all(each.is_named for each in rated)
+        is_spared = [
+            not each.is_corporate
+            and (self.defaults.is_built_in or (each.rating is None and is_blank_safe))
+            for each in owed_by
+        ]
+        return [
+            each._replace(rating=RISKLESS)
+            if spared
+            else each._replace(is_corporate=not each.is_riskless)
+            for each, spared in zip(owed_by, is_spared, strict=True)
+        ]
 
-    def can_default(self, *, is_modelled: bool) -> list[bool]:
-        """For each of ``bonds``. With no default rates, one with no sign of risk is trusted."""
-        return [not o.is_riskless if is_modelled else o.is_corporate for o in self.obligors]
+    @cached_property
+    def can_default(self) -> Mask:
+        """For each of ``bonds``."""
+        return np.array([each.is_corporate for each in self.obligors], bool)
 
     @cached_property
     def paid_to_the_holder(self) -> list[Payments]:
@@ -99,7 +120,10 @@ class Book:
         return proceeds
 
     def prices(self, curve: Curve | None, spread: float | None) -> Array:
-        """The bid; or else the offer, the holder's own price or the value on the curve; or NaN."""
+        """The bid; or else the offer, the holder's own price or the value on the curve; or NaN.
+
+        The curve has no spread, so it would flatter a bond that can default.
+        """
         prices = np.where(np.isnan(bids := self.bids(spread)), self.bids(0.0), bids)
         for place, (held, paid) in enumerate(
             zip(self.positions, self.paid_to_the_holder, strict=True)
@@ -108,11 +132,14 @@ class Book:
                 prices[place] += paid.amounts.sum() - self.paid_to_a_buyer[place].amounts.sum()
             elif held.price is not None and held.bond is not None:
                 prices[place] = self._with_interest(held.bond, held.price)
-            elif curve is not None:
+            elif curve is not None and self._is_trusted(place):
                 prices[place] = self.in_money(paid, held.bond).value_on(curve)
             elif paid.times.max() <= _SOON:
                 prices[place] = paid.amounts.sum()
         return prices
+
+    def _is_trusted(self, position: int) -> bool:
+        return self.ignore_default or not self.can_default[len(self.offered) + position]
 
     def follows_prices(self, bond: Bond | None) -> bool:
         return bool(self.real) or is_linked(bond)

@@ -87,7 +87,11 @@ class Case:
         Bonds that are quoted but cannot be bought, of which only a ``bid`` counts. A fund may hold
         and sell them. They come with the bonds that ``read_bonds`` gives.
     defaults : Defaults, optional
-        Issuers may default. Scenarios then draw that; without them, payments are as expected.
+        The rates at which issuers default. Scenarios draw that; without them, payments are as
+        expected. If none are given and a bond can default, ``hedge`` takes ``Defaults.long_run``,
+        and the other models refuse the case.
+    ignore_default : bool
+        Instead, take it that every issuer pays.
     rating : str, optional
         For bonds that have none.
     liability_model : function, optional
@@ -121,6 +125,7 @@ class Case:
     fund: Fund | None = None
     not_offered: Sequence[Bond] = ()
     defaults: Defaults | None = None
+    ignore_default: bool = False
     rating: str | None = None
     liability_model: LiabilityModel | None = None
     parents: Mapping[str, str] | None = None
@@ -136,6 +141,7 @@ class Case:
         checks.instance("held", self.held, Liabilities | None, "Liabilities (a Fund is fund=)")
         checks.instance("fund", self.fund, Fund | None, "a Fund(positions, cash)")
         checks.instance("defaults", self.defaults, Defaults | None, "Defaults(years, rates)")
+        checks.instance("ignore_default", self.ignore_default, bool, "True or False")
         if self.liability_model is not None and not callable(self.liability_model):
             raise InputError("liability_model must be a function, such as LiabilityWalk(0.02).")
         require_calendar(self.calendar)
@@ -152,6 +158,7 @@ class Case:
         others = checking.distinct(others or self.not_offered, Bond, "not_offered")
         bonds = checking.distinct(self.bonds, Bond, "bonds")
         vars(self).update(
+            ignore_default=self.ignore_default and self.defaults is None,
             not_offered=tuple(bond for bond in others if not bond.has_matured(today)),
             parents=checking.names_by_name("parents", self.parents),
             left_out=checking.names_by_name(
@@ -182,25 +189,19 @@ class Case:
                 checking.require_bonds_of_its_kinds(self.liabilities, self.bonds)
         if _given_as_held(self) is not None and (self.inflation or self.liabilities.mixed):
             raise InputError("held does not say which payments are indexed. Give fund= instead.")
-        if self.model is None or not (self.real or self.inflation):
-            return
-        if is_us_treasury(self.model):
+        if self.model is not None and (self.real or self.inflation) and is_us_treasury(self.model):
             raise InputError(
                 "This us-treasury model is fitted to nominal yields, so it cannot go with linked "
                 "bonds or with inflation. Use FittedModel.us_treasury(curve, real=True)."
             )
-        pairs = zip(self.bonds, self.settlements, strict=True)
-        if linked := [settled for bond, settled in pairs if is_linked(bond)]:
-            checking.doubt_a_nominal_curve(self.model.curve, linked)
 
     def _open_the_book(self) -> None:
         """Set the fund's positions beside the quotes, and work out ``held`` from them."""
         clock = Clock(self.date, self.liabilities.dated, self.calendar)
         real = None if has_two_kinds(self) else self.real
         breakeven = None if self.inflation is None else self.inflation.curve
-        book = Book(
-            self.bonds, self.not_offered, clock, real, self.rating, self.parents or {}, breakeven
-        )
+        issuers, credit = (self.rating, self.parents or {}), (self.defaults, self.ignore_default)
+        book = Book(self.bonds, self.not_offered, clock, real, *issuers, breakeven, *credit)
         fund, held = self.fund, _given_as_held(self)
         if held is not None:
             book = book.holding([Position(NO_ID, 1.0, None, held)])
@@ -359,7 +360,7 @@ def book_of(case: Case) -> Book:
 
 def riskless_on_offer(case: Case) -> list[int]:
     """The places of today's bonds that are like the menu's. With inflation, those are linked."""
-    can_default = case._book.can_default(is_modelled=case.defaults is not None)
+    can_default = case._book.can_default
     return [
         place
         for place, bond in enumerate(case.bonds)
@@ -418,6 +419,19 @@ def real_curve_of(case: Case) -> Curve | None:
     """The curve for indexed payments."""
     curve = curve_of(case)
     return combined(curve, case.inflation.curve, -1) if curve and case.inflation else curve
+
+
+def rate_on_cash(case: Case, carry: GivenCarry = None) -> float:
+    """What idle cash is sure to earn: 0, or the curve's lowest forward rate if that is negative.
+
+    A ``carry`` at a fixed rate says that it earns at least that.
+    """
+    curve, times = real_curve_of(case) if case.real else curve_of(case), case.grid.times
+    if curve is None or times.size < 2:
+        return 0.0
+    forwards = -np.diff(np.log(curve.discount(times))) / np.diff(times)
+    lowest, stated = round(float(np.expm1(forwards.min())), 12), as_carry(carry).rate
+    return min(0.0, lowest if stated is None else max(lowest, stated))
 
 
 def on_curve(case: Case, curve: Curve | None) -> Case:

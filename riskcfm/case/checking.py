@@ -8,13 +8,10 @@ import numpy as np
 
 from riskcfm import capacity, checks
 from riskcfm.errors import InputError, notify
-from riskcfm.market.bonds import Bond, Payments
+from riskcfm.market.bonds import Bond
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.market.curve import Curve
-from riskcfm.market.liabilities import Liabilities, kinds_of, picked
+from riskcfm.market.liabilities import Liabilities, picked
 from riskcfm.wording import money, some_of
-
-_ABOVE_REAL_YIELDS = 0.0075
 
 
 def require_bonds_of_its_kinds(liabilities: Liabilities, bonds: Sequence[Bond]) -> None:
@@ -31,13 +28,6 @@ def require_bonds_of_its_kinds(liabilities: Liabilities, bonds: Sequence[Bond]) 
             f"Nominal bonds cannot be mixed with inflation-linked ones: {some_of(linked)}. "
             "Give every bond an index_ratio, to work in real terms, or none."
         )
-    elif kinds_of(liabilities) == {True} and not linked:
-        notify(
-            "The liabilities say that they are indexed, but are funded here as fixed amounts, "
-            "which costs too little. Give --real, to buy inflation-linked bonds."
-        )
-    elif kinds_of(liabilities) == {False} and linked:
-        notify("The liabilities say that they are fixed, but --real takes them as indexed.")
 
 
 def require_inflation_to_fit(liabilities: Liabilities, bonds: Sequence[Bond]) -> None:
@@ -86,21 +76,6 @@ def not_matured(bonds: tuple[Bond, ...], today: dt.date | None) -> tuple[Bond, .
         matured = [bond.id for bond in bonds if bond.has_matured(today)]
         notify(f"Left out {len(matured)} matured bond(s): {some_of(matured)}.")
     return live
-
-
-def doubt_a_nominal_curve(curve: Curve, settlements: list[tuple[float, Payments]]) -> None:
-    """A real curve prices the linked bonds. A nominal one lies above them by expected inflation."""
-    above = np.median(
-        [
-            np.log(price / (100 * paid.value_on(curve))) / paid.times[-1]
-            for price, paid in settlements
-        ]
-    )
-    if above > _ABOVE_REAL_YIELDS:
-        notify(
-            f"The curve lies about {100 * above:.1f} points above the linked bonds' yields, as a "
-            "nominal curve would. In real terms, give a curve of real yields."
-        )
 
 
 def still_due(liabilities: Liabilities, today: dt.date | None) -> Liabilities:

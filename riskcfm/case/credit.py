@@ -24,7 +24,7 @@ def spread_ratios(
     are over the riskless bonds in the book.
     """
     obligors, ratios = book.obligors, np.full(len(book.bonds), np.nan)
-    is_risky = np.array(book.can_default(is_modelled=defaults is not None))
+    is_risky = book.can_default
     if not is_risky.any():
         return ratios
     prices = np.r_[[price / 100 for price, _ in offers], book.prices(None, None)]

@@ -1,13 +1,28 @@
-"""Which of a case's bonds can default, and how likely that is."""
+"""The default rates that a case's scenarios are drawn with, and each bond's chance under them."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from riskcfm.case.case import Case, book_of, spread_ratios_of
 from riskcfm.checks import Array, Indices
+from riskcfm.errors import notify
+from riskcfm.uncertainty.defaults import Defaults
 
 
-def is_risky(case: Case) -> list[bool]:
-    return book_of(case).can_default(is_modelled=case.defaults is not None)
+def with_defaults_to_draw(case: Case) -> Case:
+    """The case with default rates if a bond needs them, and with spread risk unless it says no."""
+    can_default = book_of(case).can_default.any()
+    defaults = case.defaults or (Defaults.long_run() if can_default else None)
+    if defaults is None or defaults.spread_risk is not None or case.ignore_default:
+        return case
+    has_spreads = not np.isnan(spread_ratios_of(case)).all()
+    if can_default and not has_spreads:
+        notify(
+            "Issuers default by their ratings alone. Spread risk needs their prices, and a --curve "
+            "or riskless bonds to measure spreads from."
+        )
+    return replace(case, defaults=replace(defaults, spread_risk=has_spreads))
 
 
 def default_chances(case: Case, places: Indices | int, times: Array) -> Array:

@@ -178,7 +178,7 @@ TABLE: dict[str, list[Rule]] = {
     "balance-sheet": [
         Error("--held", conflicts="PLAN", reason="with a PLAN, which is what is held"),
         Error(
-            "--recovery --default-correlation --spread-risk --defaults --step",
+            "--recovery --default-correlation --spread-risk --no-spread-risk --defaults --step",
             conflicts="balance-sheet",
             reason="which values bonds at their prices and counts each payment's own day",
         ),
@@ -204,16 +204,22 @@ TABLE: dict[str, list[Rule]] = {
         Idle("--time-limit", needs="--lot --dealer-sizes --limit", reason=_NO_SEARCH),
     ],
     "match immunize robust hedge frontier balance-sheet": [
+        Error(
+            "--defaults --recovery --default-correlation --spread-risk",
+            conflicts="--ignore-default",
+        ),
         Error("--elapsed", needs="--held", unless="--example PLAN"),
         Error("--curve-date", needs="--curve", unless="--history"),
         Error("--real-curve", conflicts="--inflation"),
         Error("--real-curve", needs="--curve --rate", reason="without a nominal --curve beside it"),
         Error("--inflation-volatility --inflation-persistence", needs="--inflation --real-curve"),
     ],
-    "match immunize robust hedge frontier validate": [
-        Error("--recovery --default-correlation", needs="--defaults"),
-        # A saved plan may have default rates of its own.
-        Error("--spread-risk", needs="--defaults", unless="validate"),
+    "match immunize robust frontier": [
+        Error(
+            "--recovery --default-correlation --spread-risk",
+            needs="--defaults",
+            when="match immunize robust --kind=band",
+        ),
     ],
     "robust hedge frontier validate backtest balance-sheet": [
         Error("--history-kind --history-unit", needs="--history"),
@@ -225,6 +231,8 @@ TABLE: dict[str, list[Rule]] = {
             reason="which is fitted to none",
         ),
     ],
+    "match immunize robust hedge frontier validate backtest pension balance-sheet compare "
+    "inspect": [Idle("--overwrite", needs="--out")],
     "hedge frontier validate": [Error("--fresh-liability-paths", needs="--fresh-paths")],
     "hedge frontier validate backtest pension": [
         Error("--workers", conflicts="--scheduler", unless="--workers=1"),
@@ -233,7 +241,7 @@ TABLE: dict[str, list[Rule]] = {
     # Each --kind below is that of the file which is inspected.
     "match immunize robust hedge frontier validate backtest balance-sheet inspect": [
         Idle(
-            "--amount-column --year-end --month-day",
+            "--amount-column --amount-unit --year-end --month-day",
             needs="--liabilities --kind=liabilities",
             reason="since no file of liabilities is read",
         ),

@@ -1,5 +1,7 @@
 """The flags that name input files, and say how to read them."""
 
+from typing import Any
+
 import riskcfm as rc
 from riskcfm.cli.flags import Flags, Group, flag, rate, share
 from riskcfm.errors import InputError
@@ -101,7 +103,9 @@ class Format(NumberFormat):
 
 class Credit(Flags):
     defaults: str | None = flag(
-        "Cumulative default rates, or a transition matrix.", "FILE", Group.CREDIT
+        "Cumulative default rates or a transition matrix, in place of hedge's own.",
+        "FILE",
+        Group.CREDIT,
     )
     recovery: float | None = flag(
         "What is still paid after a default: 40% unless given.", "SHARE", Group.CREDIT, parse=share
@@ -109,8 +113,17 @@ class Credit(Flags):
     default_correlation: float | None = flag(
         "Between issuers: 20% unless given.", "SHARE", Group.CREDIT, parse=share
     )
-    spread_risk: bool | None = flag("Scale each issuer's hazard by its spread.", None, Group.CREDIT)
+    spread_risk: bool | None = flag(
+        "Scale each issuer's hazard by its spread. It is done wherever defaults are drawn.",
+        None,
+        Group.CREDIT,
+        "--spread-risk/--no-spread-risk",
+    )
     rating: str | None = flag("The rating of bonds that have none.", "R", Group.CREDIT)
+
+    @property
+    def default_terms(self) -> dict[str, Any]:
+        return self.only("recovery", "spread_risk", correlation="default_correlation")
 
 
 class Inputs(Format, Credit):
@@ -142,6 +155,7 @@ class Inputs(Format, Credit):
     )
     curve: str | None = flag("A published curve, or columns maturity and rate.", "FILE", Group.CASE)
     curve_date: str | None = flag("The day of the curve, if not --date.", "YYYY-MM-DD", Group.CASE)
+    ignore_default: bool | None = flag("Take it that every issuer pays.", None, Group.CREDIT)
     parents: str | None = flag(
         "Columns issuer and parent: count them as one.", "FILE", Group.CREDIT
     )

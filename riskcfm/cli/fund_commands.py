@@ -57,7 +57,10 @@ def _fund(given: BalanceSheetFlags) -> "rc.Case | rc.Plan":
     saved = rc.load_plan(given.held) if given.held and is_a_plan(given.held) else None
     earlier = None
     if isinstance(saved, rc.Plan):
-        changes = given.part(ModelInputs).keys() - given.part(Format).keys() - {"held", "calendar"}
+        changes = given.part(ModelInputs).keys() - given.part(Format).keys()
+        changes -= {"held", "calendar", "ignore_default"}
+        if given.ignore_default:
+            saved = replace(saved, case=replace(saved.case, defaults=None, ignore_default=True))
         is_usual_calendar = given.calendar in (None, flags.default_of(rc.Case, "calendar"))
         if not changes and given.rate is None and is_usual_calendar:
             return saved

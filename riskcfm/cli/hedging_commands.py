@@ -68,7 +68,7 @@ def hedge(given: HedgeFlags, progress: Progress, chosen: flags.Chosen) -> "rc.Pl
 def _pass_over_an_idle_seed(given: Hedging, case: "rc.Case") -> None:
     """Where no fresh scenarios are drawn, give a notice if none were drawn to solve on either."""
     draws_inflation = case.inflation is not None and given.inflation_paths is None
-    draws_more = draws_inflation or case.defaults or case.liability_model
+    draws_more = draws_inflation or model_inputs.can_default(case) or case.liability_model
     if given.paths is not None and given.hold_back is None and not draws_more:
         given.pass_over("--seed", NO_DRAWS)
 
@@ -141,7 +141,9 @@ def _evenly_spaced(start: float, end: float, points: int) -> list[float]:
 
 
 class ValidateFlags(flags.Output, flags.Workers, Credit, ModelFiles, FreshPaths):
-    plan: str = flag("A plan.json: a hedge's, or with --defaults any.", "PLAN", Group.ARGUMENT)
+    plan: str = flag(
+        "A plan.json: a hedge's, or any whose bonds can default.", "PLAN", Group.ARGUMENT
+    )
     scenarios: int | None = flag(
         "How many fresh scenarios: 100,000 unless given.", "K", Group.VALIDATION
     )
@@ -164,10 +166,10 @@ def validate(given: ValidateFlags, progress: Progress) -> "rc.Plan":
         options["scenarios"] = own
         if not any((given.defaults, case.defaults, case.liability_model, case.inflation)):
             given.pass_over("--seed", NO_DRAWS)
-    if given.spread_risk and given.defaults is None:
-        if case.defaults is None:
-            raise InputError("--spread-risk cannot be used without --defaults.")
-        options["defaults"] = replace(case.defaults, spread_risk=True)
+    if given.default_terms and given.defaults is None:
+        options["defaults"] = replace(
+            case.defaults or rc.Defaults.long_run(), **given.default_terms
+        )
     options["model"] = model_inputs.model_for_a_plan(given, case)
     with executor_for(given) as executor:
         fresh = rc.validate(loaded, executor=executor, progress=progress, **options)

@@ -41,7 +41,7 @@ def read_case(given: Inputs, earlier: "rc.Case | None", **more: Any) -> "rc.Case
         if real is True:  # With no bonds, only the liabilities can show that the case is real.
             amounts = liabilities.amounts
             liabilities = rc.Liabilities(liabilities.when, amounts, [True] * len(amounts))
-    more |= credit(given, format) | given.only("calendar", step_months="step")
+    more |= credit(given, format) | given.only("calendar", "ignore_default", step_months="step")
     if given.parents is not None:
         more["parents"] = rc.read_parents(given.parents, format=format)
     return with_fund(rc.Case(liabilities, bonds, date, **more), given)
@@ -84,7 +84,7 @@ def credit(given: Credit, format: "rc.TableFormat") -> dict[str, Any]:
     """The arguments ``defaults`` and ``rating``, which ``Case`` and ``validate`` take."""
     arguments = given.only("rating")
     if given.defaults is not None:
-        terms = given.only("recovery", "spread_risk", correlation="default_correlation")
+        terms = given.default_terms
         arguments["defaults"] = rc.read_defaults(given.defaults, format=format, **terms)
     return arguments
 

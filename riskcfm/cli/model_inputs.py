@@ -98,6 +98,13 @@ def market_for_a_model(given: ModelInputs, flat_rate: float | None = None) -> di
 
 def hedging_case(given: Hedging) -> "rc.Case":
     case = _case_from_files(given) if given.example is None else _example_case(given)
+    if given.default_terms and given.defaults is None and not given.ignore_default:
+        if can_default(case):
+            case = replace(case, defaults=rc.Defaults.long_run(**given.default_terms))
+        else:
+            given.pass_over(
+                "--recovery --default-correlation --spread-risk", "since no bond can default"
+            )
     if given.liability_volatility is None:
         return case
     return replace(case, liability_model=rc.LiabilityWalk(given.liability_volatility))
@@ -111,12 +118,20 @@ def _case_from_files(given: Hedging) -> "rc.Case":
     if (model := rate_model(given, curve)) is not None:
         menu = _menu(given, model.curve)
         return inputs.case_with_quotes(given, model=model, menu=menu, inflation=inflation)
-    has_other_risks = given.only("defaults", "liability_volatility") or inflation
-    if given.paths is not None or not has_other_risks:
-        raise InputError(
-            "Give --liabilities FILE, --bonds FILE and --curve FILE, or --example iyengar-ma."
-        )
-    return inputs.case_with_quotes(given, inflation=inflation)
+    if given.paths is None and given.liabilities is not None and given.bonds:
+        case = inputs.case_with_quotes(given, inflation=inflation)
+        if given.liability_volatility is not None or inflation or can_default(case):
+            return case
+    raise InputError(
+        "Give --liabilities FILE, --bonds FILE and --curve FILE, or --example iyengar-ma."
+    )
+
+
+def can_default(case: "rc.Case") -> bool:
+    from riskcfm.case.case import book_of
+
+    has_risky_bonds = bool(book_of(case).can_default.any())
+    return case.defaults is not None or (has_risky_bonds and not case.ignore_default)
 
 
 def _example_case(given: Hedging) -> "rc.Case":
@@ -133,7 +148,9 @@ def _example_case(given: Hedging) -> "rc.Case":
         model = replace(model, **named.hull_white)  # The paper's parameters are the defaults.
     else:
         model = rate_model(given, model.curve) or model
-    changes = given.only(step_months="step") | inputs.credit(given, given.table_format())
+    changes = given.only("ignore_default", step_months="step") | inputs.credit(
+        given, given.table_format()
+    )
     case = replace(case, model=model, menu=_menu(given, model.curve) or case.menu, **changes)
     if given.elapsed is not None:
         short_rate = None if given.short_rate is None else math.log1p(given.short_rate)
@@ -167,6 +184,7 @@ def hedging_options(given: Hedging, case: "rc.Case", chosen: flags.Chosen) -> di
 
     problem = resolve(case, **options)
     chosen |= {"carry": as_carry(problem.carry).as_flag, "buy-every": problem.buy_every}
+    chosen["spread-risk"] = problem.case.defaults and problem.case.defaults.spread_risk
     if case.model is not None and given.example is None:  # The example states its own.
         tenors = (str(bond.tenor).removesuffix(".0") for bond in case.menu)
         chosen["menu"] = ",".join(tenors) or None

@@ -100,7 +100,7 @@ def read_defaults(
     *,
     recovery: float = 0.4,
     correlation: float = 0.2,
-    spread_risk: bool = False,
+    spread_risk: bool | None = None,
     format: TableFormat | None = None,
 ) -> Defaults:
     """Read cumulative default rates by rating and years, or a transition matrix.

@@ -4,7 +4,7 @@ import dataclasses
 import datetime as dt
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ import pandas as pd
 from riskcfm import __version__
 from riskcfm.analysis.balance_sheet import BalanceSheet
 from riskcfm.case.carry import GivenCarry, as_carry, carry_from_data
-from riskcfm.case.case import Case
+from riskcfm.case.case import Case, book_of
 from riskcfm.case.mandate import Mandate
 from riskcfm.errors import Absent, InputError, name_of
 from riskcfm.io.files import PathLike, read_bytes, require_path, write_files
@@ -103,14 +103,14 @@ def plain(value: Any) -> Any:
     return value
 
 
-def to_json(plan: Saved) -> bytes:
+def to_json(plan: Saved, notices: Sequence[str] = ()) -> bytes:
     if not isinstance(plan, Saved):
         raise InputError(
             f"Only a Plan, a Policy or a BalanceSheet can be saved, not a {type(plan).__name__}."
         )
     head = {"format": "riskcfm", "format_version": FORMAT_VERSION, "written_by": __version__}
     head["kind"] = next(name for kind, name in _KINDS.items() if isinstance(plan, kind))
-    fields = plain(plan)
+    fields = plain(plan) | {"notices": list(notices)}
     if isinstance(plan, Plan):
         del fields["notes"]  # They are among its options.
         fields |= plain({"real": plan.case.real, "options": plan.options, "details": plan.details})
@@ -197,7 +197,11 @@ def _case(saved: dict[str, Any]) -> Case:
         saved = saved | {"held": None}
     if "carry" in (hedging := saved.get("hedging") or {}):
         saved = saved | {"hedging": hedging | {"carry": carry_from_data(hedging["carry"])}}
-    return _CONVERTER.structure_attrs_fromdict(saved, Case)
+    case = _CONVERTER.structure_attrs_fromdict(saved, Case)
+    # Up to format 4, default was ignored wherever no rates were given.
+    if "ignore_default" not in saved and case.defaults is None and book_of(case).can_default.any():
+        return dataclasses.replace(case, ignore_default=True)
+    return case
 
 
 def _mandate(saved: dict[str, Any]) -> Mandate:

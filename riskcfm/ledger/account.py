@@ -54,7 +54,8 @@ class Account:
         if rebalance and case.defaults is not None:
             raise InputError(
                 "Rebalancing (--rebalance) cannot go with defaults, since no model prices a "
-                "company's bonds on a later date. Leave one of them out."
+                "company's bonds on a later date. Leave out --rebalance or those bonds, or give "
+                "--ignore-default and no --defaults."
             )
         resale = Pricing(scenarios, case.model, "Rebalancing") if rebalance else None
         index = _index_of(case, scenarios, rebalance)

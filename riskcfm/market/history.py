@@ -81,7 +81,10 @@ class History:
         known = self.until(date)
         day, quotes = known.dates[-1], known.rates[-1]
         if np.datetime64(checks.past_day("date", date)) - day > _STALE_AFTER:
-            raise InputError(f"The history has no curve near {date}. The one before is of {day}.")
+            raise InputError(
+                f"The history has no curve near {date}. The one before is of {day}. Give a later "
+                "history, or today's --curve, or say which day is meant with --curve-date."
+            )
         quoted = ~np.isnan(quotes)
         with located(day):
             return Curve.of_kind(self.kind, known.tenors[quoted], quotes[quoted])

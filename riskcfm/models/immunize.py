@@ -13,7 +13,7 @@ from riskcfm import checks
 from riskcfm.case.case import Case, on_curve, real_curve_of, require_a_rate_of_inflation
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand
-from riskcfm.case.requirements import require_known_liabilities
+from riskcfm.case.requirements import require_certain_payments, require_one_basis
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
 from riskcfm.ledger.ledger import Ledger, accounts_of, read_plan, unchosen_cost, variables_of
@@ -32,6 +32,7 @@ from riskcfm.models.remedies import Remedy, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Immunization, Lots
 from riskcfm.plan.plan import Plan
+from riskcfm.validation.validate import tried_under_defaults
 
 # Whole lots can seldom meet an equation. They may miss by the first of these shares that is enough.
 _LEEWAYS = (1e-4, 1e-3, 1e-2)
@@ -80,7 +81,7 @@ def immunize(
         Instead, spend just this much new money, so that the funded ratio does not move with rates.
         Each condition in turn is met as nearly as it can be, and cash may be held at 0%.
     """
-    require_known_liabilities(case, "immunize")
+    require_certain_payments(case, "immunize")
     require_a_rate_of_inflation(case, "immunize")
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     curve = case.curve if rate is None and curve is None else curve
@@ -88,11 +89,13 @@ def immunize(
         raise InputError("Give either a rate (--rate) or a curve (--curve) to discount on.")
     curve = Curve.flat(checks.rate("rate", rate)) if curve is None else checked_curve(curve)
     case = on_curve(case, curve)
+    require_one_basis(case)
     margin = checks.number("convexity_margin", convexity_margin, at_least=0)
     keys = checked_keys(key_rates)
     asked: dict[str, Any] = {"moments": moments, "keys": keys, "margin": margin}
     solved = partial(_solved, case, curve, rate, budget, **asked)
-    return finish(or_remedies(solved, case, mandate, _asking_less(**asked)), budget)
+    plan = or_remedies(solved, case, mandate, _asking_less(**asked))
+    return tried_under_defaults(finish(plan, budget))
 
 
 def _asking_less(moments: int | None, keys: Array, margin: float) -> Iterator[Remedy]:

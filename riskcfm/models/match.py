@@ -1,16 +1,17 @@
 """Cash flow matching with today's bonds: model (1) of Iyengar and Ma, (I) of Dert."""
 
 from dataclasses import replace
+from typing import Literal
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 
 from riskcfm import checks
-from riskcfm.case.case import Case, on_curve, require_a_rate_of_inflation
+from riskcfm.case.case import Case, on_curve, rate_on_cash, require_a_rate_of_inflation
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand
-from riskcfm.case.requirements import require_known_liabilities
+from riskcfm.case.requirements import require_certain_payments, require_one_basis
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.ledger import (
@@ -32,6 +33,7 @@ from riskcfm.models.remedies import keeping_cash, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Lots
 from riskcfm.plan.plan import Plan
+from riskcfm.validation.validate import tried_under_defaults
 
 _NOTHING = 1e-12
 
@@ -39,7 +41,7 @@ _NOTHING = 1e-12
 def match(
     case: Case,
     *,
-    carry: float | None = 0.0,
+    carry: float | Literal["auto"] | None = "auto",
     lot: float | None = None,
     cap: float | None = None,
     time_limit: float | None = None,
@@ -54,7 +56,8 @@ def match(
     ----------
     case : Case
     carry : float or None
-        The annual effective rate that cash earns. With None, a date's surplus is lost.
+        The annual effective rate that cash earns. "auto" is 0, or the curve's lowest forward rate
+        if that is negative. With None, a date's surplus is lost.
     lot, cap, time_limit, constraints
         Shorthand for the mandate's fields of these names.
     mandate : Mandate, optional
@@ -65,22 +68,25 @@ def match(
     curve : Curve, optional
         Shorthand for the case's. It gives the liabilities' present value, and the funded ratio.
     """
-    require_known_liabilities(case, "match")
+    require_certain_payments(case, "match")
     mandate = with_shorthand(
         mandate, cap=cap, lot=lot, time_limit=time_limit, constraints=constraints
     )
     case = on_curve(case, curve)
+    require_one_basis(case)
     if case.curve is not None:
         require_a_rate_of_inflation(case, "A curve (--curve)")
+    rate = rate_on_cash(case) if isinstance(carry, str) and carry == "auto" else carry
 
-    def solved(mandate: Mandate, carry: float | None = carry) -> Plan:
+    def solved(mandate: Mandate, carry: float | None = rate) -> Plan:
         ledger = ledger_under(mandate, case, carry=carry)
         rules = Enforcer(mandate, ledger)
         if budget is None:
             return _cheapest(ledger, rules)
         return _largest(ledger, rules, checks.number("budget", budget))
 
-    return finish(or_remedies(solved, case, mandate, [keeping_cash(carry)]), budget)
+    plan = or_remedies(solved, case, mandate, [keeping_cash(rate)])
+    return tried_under_defaults(finish(plan, budget))
 
 
 def _cheapest(ledger: Ledger, rules: Enforcer) -> Plan:

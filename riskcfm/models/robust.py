@@ -11,7 +11,7 @@ from riskcfm import checks
 from riskcfm.case.case import Case
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand
-from riskcfm.case.requirements import require_known_liabilities, require_one_kind
+from riskcfm.case.requirements import require_certain_payments, require_one_basis, require_one_kind
 from riskcfm.errors import InfeasibleError, InputError
 from riskcfm.ledger.ledger import read_plan
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
@@ -22,6 +22,7 @@ from riskcfm.plan.plan import Plan
 from riskcfm.risk.worst_case import worst_case_balance, worst_case_path
 from riskcfm.solver.solve import solve
 from riskcfm.uncertainty.band import Band
+from riskcfm.validation.validate import tried_under_defaults
 from riskcfm.wording import money
 
 _TOO_LITTLE = (
@@ -61,7 +62,8 @@ def robust(
     budget : float, optional
         Instead, end with the most on the band's worst path, for this much new money.
     """
-    require_known_liabilities(case, "robust")
+    require_certain_payments(case, "robust")
+    require_one_basis(case)
     require_one_kind(case, "robust")
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     checks.instance("band", band, Band | None, "a Band(times, r_min, r_max)")
@@ -70,7 +72,8 @@ def robust(
         band = Band(times[:-1], r_min, r_max)
     elif band is None or r_min is not None or r_max is not None:
         raise InputError("Give both r_min and r_max, or else a band.")
-    return finish(or_remedies(partial(_solved, case, band, budget), case, mandate), budget=budget)
+    plan = or_remedies(partial(_solved, case, band, budget), case, mandate)
+    return tried_under_defaults(finish(plan, budget))
 
 
 def _solved(case: Case, band: Band, budget: float | None, mandate: Mandate) -> Plan:

@@ -8,7 +8,7 @@ from riskcfm.case.case import Case, follows_prices
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.plan.parts import Terms
 from riskcfm.uncertainty.catalog import model_facts
-from riskcfm.uncertainty.defaults import Defaults
+from riskcfm.uncertainty.defaults import LONG_RUN_SOURCE, Defaults
 from riskcfm.uncertainty.inflation import inflation_as_data
 from riskcfm.uncertainty.liability_models import liability_model_as_data
 from riskcfm.wording import Number, percentage
@@ -50,6 +50,8 @@ def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
     if drawn := liability_model_as_data(case.liability_model):
         walk = f"a random walk, of volatility {100 * drawn.get('volatility', 0):g}% a year"
         facts["liabilities vary by"] = f"your model, {drawn['name']}" if "name" in drawn else walk
+    if case.ignore_default:
+        facts["default"] = "ignored, as asked"
     return facts | of_credit(case.defaults, case.rating)
 
 
@@ -74,9 +76,10 @@ def of_credit(defaults: Defaults | None, rating: str | None) -> dict[str, str]:
     if defaults is None:
         return facts
     return facts | {
+        "default rates": LONG_RUN_SOURCE if defaults.is_built_in else "your own",
         "recovery after default": f"{100 * defaults.recovery:g}% of each payment",
         "correlation of issuers": percentage(defaults.correlation),
-        "hazards": "by rating" + ", times the spread ratio" * defaults.spread_risk,
+        "hazards": "by rating" + ", times the spread ratio" * bool(defaults.spread_risk),
     }
 
 

@@ -46,11 +46,10 @@ def _row(name: str, held: list[tuple[Obligor, float]]) -> tuple:
 
 def corporate_share(portfolio: Portfolio) -> float:
     """The share of the bonds and cash, after trading, that is in companies' bonds."""
-    is_corporate = np.array([each.is_corporate for each in book_of(portfolio.case).obligors])
-    if not is_corporate.any():
+    if not (can_default := book_of(portfolio.case).can_default).any():
         return 0.0
     values = portfolio.values
-    return float(values @ is_corporate / (values.sum() + portfolio.cash or 1))
+    return float(values @ can_default / (values.sum() + portfolio.cash or 1))
 
 
 def spread_ratio(portfolio: Portfolio) -> float | None:

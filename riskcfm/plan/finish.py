@@ -51,10 +51,10 @@ def _speak_of_issuers(plan: Plan) -> None:
         notify(f"By their CUSIPs or their parents, these count as one issuer: {told}.")
     is_counted = case.defaults is not None and case.defaults.spread_risk
     if not is_counted and (ratio := plan.spread_ratio or 0) >= _HIGH_SPREAD:
-        flags = "--defaults FILE with " * (case.defaults is None) + "--spread-risk"
         notify(
             f"The plan's corporate issuers pay {ratio:.1f} times the usual spread for their "
-            f"rating, so the market trusts them less than their ratings do. {flags} counts that."
+            "rating, so the market trusts them less than their ratings do. `validate "
+            "--spread-risk` shows what that risks."
         )
 
 

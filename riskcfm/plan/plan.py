@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm.case.carry import GivenCarry, as_carry
-from riskcfm.case.case import Case, book_of, curve_of, due_in_money, follows_prices
+from riskcfm.case.case import Case, book_of, curve_of, due_in_money, follows_prices, rate_on_cash
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.errors import Absent, notify
 from riskcfm.market.bonds import Payments
@@ -72,7 +72,7 @@ class Plan(Shown):
     present_value, held_value : float or None
         Of the liabilities and of the bonds already held, at their true dates on today's curve.
     riskless_cost : float or None
-        The cost of the riskless ladder: ``match`` with cash at 0%.
+        The cost of the riskless ladder: ``match`` on the bonds that cannot default.
     stresses : DataFrame or None
         The largest shortfall in each stress: set, scenario, shortfall.
     balances : DataFrame or None
@@ -330,8 +330,8 @@ def ladder_caveats(plan: Plan) -> list[str]:
         caveats.append(f"it was not tried on your loss ({risk.loss})")
     elif allowed < -risk.tolerance:
         caveats.append(f"its CVaR is 0, against {money(allowed)}")
-    if (rate := as_carry(terms.carry).rate or 0) < 0:
-        caveats.append(f"its cash earns 0%, against {100 * rate:g}%")
+    if (rate := as_carry(terms.carry).rate or 0) < (idle := rate_on_cash(plan.case)):
+        caveats.append(f"its cash earns {100 * idle:.3g}%, against {100 * rate:g}%")
     if follows_prices(plan.case):
         caveats.append("its cash is not protected from inflation")
     if rules_of(plan.mandate or Mandate()).keys() - {*SELLING, "time_limit"}:
@@ -354,6 +354,8 @@ def draws_inflation(plan: Plan) -> bool:
 def is_valued(plan: Plan) -> bool:
     """Whether it has a balance sheet. A user's own liabilities by scenario are not in its case."""
     has_its_own = plan.terms is not None and plan.terms.has_own_liabilities
+    if plan.case.fund is not None and plan.market_value is None:
+        return False
     return valued_on(plan) is not None and not has_its_own and _has_known_rises(plan.case)
 
 

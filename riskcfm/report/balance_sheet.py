@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from riskcfm.analysis.balance_sheet import KEY_RATES, BalanceSheet, as_valued, balance_sheet
 from riskcfm.case.carry import as_carry
-from riskcfm.errors import Notice
+from riskcfm.errors import InputError, Notice
 from riskcfm.plan import assumptions
 from riskcfm.plan.plan import Plan, is_valued, portfolio_of
 from riskcfm.report.outline import Summary, of_figures, record_of_case, without_files
@@ -41,7 +42,8 @@ def sheets_of(plan: Plan) -> dict[str, BalanceSheet]:
         asked["alpha"] = plan.risk.alpha if plan.risk and plan.terms else 0.9
         asked["seed"] = (plan.terms and plan.terms.seed) or 0
         has_a_fund = plan.case.fund is not None or plan.case.held is not None
-        with warnings.catch_warnings(action="ignore", category=Notice):
+        # A saved plan may be on a curve that a balance sheet refuses.
+        with warnings.catch_warnings(action="ignore", category=Notice), suppress(InputError):
             _OF_PLANS[plan] = {
                 name: balance_sheet(as_valued(plan, after_trades=name == "after"), **asked)
                 for name in ["before"] * has_a_fund + ["after"]

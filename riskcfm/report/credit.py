@@ -19,19 +19,17 @@ def caveat(plan: Plan) -> str:
 
 
 def advice(plan: Plan) -> list[str]:
-    fresh = plan.validation
-    if fresh is not None and (fresh.defaults or plan.case.defaults) is not None:
-        return []
     if plan.case.defaults is not None and plan.terms is None:
         return [
             "This plan counts on each bond's expected payments, which are no guarantee: one large "
-            "default can leave it far short. `validate` measures that, and `hedge` limits it."
+            "default can leave it far short. `hedge` limits that risk."
         ]
-    if plan.case.defaults is None and (share := corporate_share(portfolio_of(plan))):
+    is_tried = plan.case.defaults or (plan.validation and plan.validation.defaults)
+    if not is_tried and (share := corporate_share(portfolio_of(plan))):
         return [
             f"Default is left out, and {share:.0%} of this plan is in corporate bonds. Every "
-            "figure here assumes that they all pay. `validate --defaults FILE` shows what it "
-            "risks, and --limit or `hedge --defaults FILE` lowers that."
+            "figure here assumes that they all pay. `validate --spread-risk` shows what it risks, "
+            "and --limit or `hedge` without --ignore-default lowers that."
         ]
     return []
 

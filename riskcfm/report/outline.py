@@ -74,7 +74,8 @@ def without_files(options: Mapping[str, Any]) -> dict[str, Any]:
 def record_of_case(case: Case) -> dict[str, Any]:
     facts: dict[str, Any] = {"date": case.date, "bonds": len(case.bonds), "real": case.real}
     facts["menu"] = [bond.tenor for bond in case.menu]
-    facts |= {"defaults": case.defaults, "rating": case.rating}
+    facts |= {"defaults": case.defaults, "ignore_default": case.ignore_default}
+    facts["rating"] = case.rating
     facts["liability_model"] = liability_model_as_data(case.liability_model)
     facts |= {
         "inflation": inflation_as_data(case.inflation),

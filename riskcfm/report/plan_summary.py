@@ -77,11 +77,7 @@ def summary_of(plan: Plan) -> Summary:
         _title(plan) + " in real terms" * plan.case.real,
         _facts(plan),
         assumptions.of_case(plan.case, plan.terms)
-        | (
-            assumptions.of_credit(fresh.defaults, fresh.rating)
-            if (fresh := plan.validation)
-            else {}
-        )
+        | _tried_under(plan)
         | assumptions.beside_mandate(plan.options, plan.mandate),
         tables,
         long_tables,
@@ -92,8 +88,18 @@ def summary_of(plan: Plan) -> Summary:
         notes={STRESSES: stress_note(plan), ENOUGH: _enough_note(plan)} | credit.notes(plan),
         mandate=assumptions.of_mandate(plan.mandate),
         gist=_gist(plan),
-        is_certified=plan.certificate is not None and not (fresh and fresh.model),
+        is_certified=plan.certificate is not None
+        and not (plan.validation and plan.validation.model),
     )
+
+
+def _tried_under(plan: Plan) -> dict[str, str]:
+    """What the fresh scenarios assume of default, where that is not what the plan does."""
+    if (fresh := plan.validation) is None:
+        return {}
+    own = assumptions.of_credit(plan.case.defaults, plan.case.rating)
+    tried = assumptions.of_credit(fresh.defaults, fresh.rating)
+    return {f"{name} (fresh)": text for name, text in tried.items() if own.get(name) != text}
 
 
 def _gist(plan: Plan) -> str:
@@ -221,7 +227,7 @@ def _facts(plan: Plan) -> dict[str, str]:
         facts["Linked bonds bought"] = amount(linked, size)
         facts["Cash for the indexed part"] = amount(plan.indexed_cash, size)
     if fund is not None:
-        unknown = "not known: a bond has no quote, and there is no curve"
+        unknown = "not known: a bond has no price, and no curve can stand for one"
         facts[MARKET_VALUE] = unknown if plan.market_value is None else amount(plan.market_value)
     facts |= {_DETAILS[k]: amount(v, size) for k, v in plan.details.items() if k in _DETAILS}
     if plan.riskless_cost is not None and name != "Cost":

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,18 @@ from riskcfm.wording import some_of
 
 # By then a transition matrix's hazards hardly change.
 _MATRIX_YEARS = 100
+LONG_RUN_SOURCE = "S&P's averages for companies, 1981 to 2016"
+# In percent, from the 2016 Annual Global Corporate Default Study of S&P Global Ratings.
+_LONG_RUN_YEARS = (1, 2, 3, 5, 7, 10, 15)
+_LONG_RUN_RATES = {
+    "AAA": (0.00, 0.03, 0.13, 0.35, 0.53, 0.74, 0.92),
+    "AA": (0.02, 0.06, 0.13, 0.34, 0.57, 0.83, 1.15),
+    "A": (0.06, 0.15, 0.26, 0.57, 0.98, 1.61, 2.71),
+    "BBB": (0.18, 0.52, 0.91, 1.93, 3.00, 4.56, 7.65),
+    "BB": (0.72, 2.25, 4.07, 7.84, 11.17, 15.39, 21.81),
+    "B": (3.76, 8.56, 12.78, 19.25, 24.15, 28.71, 36.94),
+    "CCC": (26.78, 35.53, 40.68, 46.96, 49.51, 50.57, 59.41),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +51,12 @@ class Defaults:
         After a default, a bond pays this share of each promised payment, on the promised date.
     correlation : float
         Of any two issuers' normal variables.
-    spread_risk : bool
+    spread_risk : bool, optional
         Multiply each issuer's hazard by its spread over the usual for its rating and term. The
-        mean hazard of a rating's issuers stays as it is.
+        mean hazard of a rating's issuers stays as it is. Unless you say, ``hedge`` and
+        ``validate`` do so, and expected payments go by the rating alone.
+    is_built_in : bool
+        True of ``Defaults.long_run``, whose rates are of companies and spare a safe government.
     """
 
     years: Sequence[float]
@@ -48,14 +64,15 @@ class Defaults:
     _: KW_ONLY
     recovery: float = 0.4
     correlation: float = 0.2
-    spread_risk: bool = False
+    spread_risk: bool | None = None
+    is_built_in: bool = False
 
     def __post_init__(self) -> None:
         years = checks.rising_years("The years of the default rates", self.years)
         if not isinstance(self.rates, Mapping) or not self.rates:
             raise InputError('rates must give a row for each rating, as in {"BBB": [0.002, 0.02]}.')
         rows = dict(_checked_row(name, row, years.size) for name, row in self.rates.items())
-        checks.instance("spread_risk", self.spread_risk, bool, "True or False")
+        checks.instance("spread_risk", self.spread_risk, bool | None, "True or False")
         if len(rows) < len(self.rates):
             raise InputError("The default rates have two rows for one rating. Keep one.")
         if falling := [name for name, row in rows.items() if (np.diff(row) < 0).any()]:
@@ -69,6 +86,18 @@ class Defaults:
             recovery=checks.share("recovery (--recovery)", self.recovery),
             correlation=checks.share("correlation (--default-correlation)", self.correlation),
         )
+
+    @classmethod
+    def long_run(cls, **terms: Any) -> "Defaults":
+        """S&P's average rates for companies, 1981 to 2016, which a hedge takes if given no others.
+
+        Parameters
+        ----------
+        **terms
+            ``recovery``, ``correlation`` and ``spread_risk``.
+        """
+        rates = {name: [each / 100 for each in row] for name, row in _LONG_RUN_RATES.items()}
+        return cls(_LONG_RUN_YEARS, rates, is_built_in=True, **terms)
 
     def cumulative(self, rating: str, times: ArrayLike) -> Array:
         """The chance that an issuer of this ``rating`` has defaulted by ``times``, in years."""
@@ -89,7 +118,7 @@ class Defaults:
     def __repr__(self) -> str:
         return (
             f"<Defaults: {some_of(list(self.rates), 8)}; recovery {self.recovery:.0%}, "
-            f"correlation {self.correlation:.0%}{', by spread' * self.spread_risk}>"
+            f"correlation {self.correlation:.0%}{', by spread' * bool(self.spread_risk)}>"
         )
 
 

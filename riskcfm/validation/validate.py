@@ -9,7 +9,14 @@ import pandas as pd
 
 from riskcfm import checks
 from riskcfm.case.carry import as_carry
-from riskcfm.case.case import completed, curve_of, require_a_rate_of_inflation, require_drawable
+from riskcfm.case.case import (
+    Case,
+    completed,
+    curve_of,
+    require_a_rate_of_inflation,
+    require_drawable,
+)
+from riskcfm.case.default_chances import with_defaults_to_draw
 from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.errors import InputError, notify
 from riskcfm.ledger.account import Account
@@ -63,7 +70,8 @@ def validate(
     Parameters
     ----------
     plan : Plan
-        From ``hedge``, or from a ledger with scenarios. Under defaults or inflation, any plan.
+        From ``hedge``, or from a ledger with scenarios. Or any plan with inflation, or
+        with bonds that can default.
     scenarios : int or Scenarios
         How many to draw from the case's model, in chunks; or equally likely ones of your own.
     seed : int
@@ -87,17 +95,18 @@ def validate(
     require_helpers(executor, progress)
     require_function("loss", loss)
     checks.instance("plan", plan, Plan, "a Plan, such as hedge gives")
-    if defaults is not None or rating is not None:
-        credit = {"defaults": defaults or plan.case.defaults, "rating": rating or plan.case.rating}
-        plan = replace(plan, case=replace(plan.case, **credit))  # type: ignore[arg-type]
+    own = plan.case
+    is_for_default = plan.terms is None and not (own.ignore_default and own.inflation)
+    if defaults is not None or rating is not None or is_for_default:
+        plan = replace(plan, case=_under_defaults(own, defaults, rating))
     if model is not None:
         plan = _under_another_model(plan, model)
     if plan.terms is None and (plan.case.defaults or plan.case.inflation):
         plan = _as_a_hedge(plan)
     if (terms := plan.terms) is None or plan.risk is None:
         raise InputError(
-            "Only a hedging plan can be validated: other plans depend on no scenario of rates. "
-            "To try this one under defaults, give --defaults FILE."
+            "Only a hedging plan can be validated, or one whose bonds can default. If this one's "
+            "can, give --defaults FILE or --rating R."
         )
     if loss is None and plan.risk.loss is not None:
         raise InputError(
@@ -112,7 +121,28 @@ def validate(
             notify(f"This loss {how}. It is measured on all of these scenarios at once.")
         plan = _measured_by(plan, user_loss(ledger, loss))
     (measured,) = on_unseen([plan], scenarios, seed, confidence, loss, executor, progress)
-    return replace(measured, defaults=defaults, rating=rating and plan.case.rating, model=model)
+    drawn = None if plan.case.defaults is own.defaults and not defaults else plan.case.defaults
+    return replace(measured, defaults=drawn, rating=rating and plan.case.rating, model=model)
+
+
+def tried_under_defaults(plan: Plan) -> Plan:
+    """A plan that counts on expected payments, with its chance of a shortfall."""
+    case = plan.case
+    if case.defaults is None or (case.liabilities.mixed and case.inflation is None):
+        return plan
+    return replace(plan, validation=validate(plan))
+
+
+def _under_defaults(case: Case, defaults: Defaults | None, rating: str | None) -> Case:
+    """The case with these in place of its own. It is tried under default even if it ignored it."""
+    if defaults is not None and case.defaults is not None:
+        checks.instance("defaults", defaults, Defaults, "Defaults(years, rates)")
+        if defaults.spread_risk is None:
+            defaults = replace(defaults, spread_risk=case.defaults.spread_risk)
+    if defaults or rating or case.ignore_default:
+        credit = {"defaults": defaults or case.defaults, "rating": rating or case.rating}
+        case = replace(case, ignore_default=False, **credit)  # type: ignore[arg-type]
+    return with_defaults_to_draw(case)
 
 
 def _under_another_model(plan: Plan, model: RateModel) -> Plan:

@@ -27,7 +27,7 @@ def fund(curve=CURVE, spread=0.02, cash=50, due=DUE, years=0):
     bonds = [priced(f"T{n}", 4, n - years, 0, curve, rating="riskless") for n in (3, 12, 28)]
     bonds.append(priced("Oak", 6, 17 - years, spread, curve, rating="BBB", sector="Energy"))
     held = rc.Fund({"T3": 300, "T12": 400, "T28": 200, "Oak": 500}, cash)
-    return rc.Case(due, bonds, fund=held, curve=curve)
+    return rc.Case(due, bonds, fund=held, curve=curve, ignore_default=True)
 
 
 def test_key_rate_pv01s_are_those_of_bumping_and_repricing():
@@ -95,12 +95,10 @@ def test_a_plan_shows_the_same_figures_before_and_after_its_trades():
     assert as_record(rc.match(replace(case, curve=None)))["balance_sheet"] is None
 
 
-def test_it_needs_a_curve_and_doubts_a_corporate_bond_with_no_price():
+def test_it_needs_a_curve_but_no_quotes():
     with pytest.raises(rc.InputError, match="--curve"):
         rc.balance_sheet(replace(fund(), curve=None))
-    case = rc.Case(DUE, [], fund=rc.Fund({rc.Bond("Elm", 100, 5, 9, rating="BB"): 100}))
-    with pytest.warns(rc.Notice, match="flatters them: Elm"):
-        rc.balance_sheet(case, FLAT)
+    case = rc.Case(DUE, [], fund=rc.Fund(cash=100))
     with pytest.raises(rc.InputError, match="no bond to buy"):
         rc.match(case)
 
@@ -175,7 +173,7 @@ def test_two_plans_of_one_day_stand_side_by_side(tmp_path):
     assert found.bonds["new"].tolist() == new.holdings["face"].tolist()
     assert rc.compare(old, old).bonds.empty
     for each in (found, rc.compare(old, old)):
-        assert rc.write_report(each, tmp_path)
+        assert rc.write_report(each, tmp_path, overwrite=True)
 
 
 def test_what_cannot_be_compared():

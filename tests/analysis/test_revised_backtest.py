@@ -106,7 +106,7 @@ def test_a_missing_month_is_never_filled_from_a_later_one():
 def test_a_revision_that_finds_no_plan_keeps_the_holdings(failure):
     def once(case):
         if case.fund is None:
-            return rc.match(case)
+            return rc.match(case, carry=0.0)
         if failure:
             raise failure("none")
         return None

@@ -19,12 +19,15 @@ def zeros(issuers):
 
 def spread_over(issuers):
     return rc.match(
-        rc.Case(DUE, zeros(issuers)), mandate=rc.Mandate(limits={"issuer": 1 / issuers})
+        rc.Case(DUE, zeros(issuers), ignore_default=True),
+        mandate=rc.Mandate(limits={"issuer": 1 / issuers}),
     )
 
 
 def defaults(chance, correlation=0.0):
-    return rc.Defaults([1], {"A": [chance]}, recovery=0.4, correlation=correlation)
+    return rc.Defaults(
+        [1], {"A": [chance]}, recovery=0.4, correlation=correlation, spread_risk=False
+    )
 
 
 @pytest.mark.parametrize("expected", [1e-6, 1, 3, 10, 300])
@@ -46,7 +49,7 @@ def test_with_no_default_seen_all_issuers_may_default_together(loss):
 
 
 def test_bonds_that_are_not_held_bring_no_allowance():
-    plan = rc.match(rc.Case(DUE, [*zeros(1), replace(RISKLESS, price=95)]))
+    plan = rc.match(rc.Case(DUE, [*zeros(1), replace(RISKLESS, price=95)], ignore_default=True))
     fresh = rc.validate(plan, FRESH, defaults=defaults(0.01))
     assert fresh.cvar_upper == pytest.approx(0, abs=1e-9)
 
@@ -61,7 +64,7 @@ def test_thousands_of_defaults_leave_nearly_the_normal_bound():
 def test_a_default_beside_rate_risk_is_allowed_for(small_case):
     case = small_case()
     case = replace(case, bonds=[replace(each, issuer="Oak", rating="A") for each in case.bonds])
-    plan = rc.hedge(case, 500, fresh=0)
+    plan = rc.hedge(replace(case, ignore_default=True), 500, fresh=0)
     without, rare = (rc.validate(plan, FRESH, defaults=each) for each in (None, defaults(1e-9)))
     assert rare.cvar == pytest.approx(without.cvar)
     # A default takes at least 60% of the first date's receipts, and this chance is not ruled out.

@@ -20,6 +20,7 @@ import typer
 import riskcfm as rc
 from riskcfm.cli import executors
 from riskcfm.cli.main import app
+from riskcfm.cli.running import LIMIT_BROKEN
 from riskcfm.io import inspection
 from riskcfm.io.saved import plain
 
@@ -42,7 +43,7 @@ FILES = {
     "slashed": "date,amount\n1/2/2027,100\n",
     "commas": 'date,amount\n2027-01-15,"1,234"\n',
     "accents": "date,amount,é\n2027-01-15,100,a\n",
-    "quotes": f"{QUOTES},issuer\nA,99.16,4,2026-11-26,Oak\nB,98.08,4,2029-11-26,Elm\n",
+    "quotes": f"{QUOTES},desk\nA,99.16,4,2026-11-26,Oak\nB,98.08,4,2029-11-26,Elm\n",
     "more": f"{QUOTES},ask\nC,99,0.5,2027-11-15,99.5\n",
     "called": f"{QUOTES},name\nD,99,4,2027-11-15,Oak callable\nE,99,4,2027-11-15,Elm\n",
     "counted": "id,quantity\nA,50\n",
@@ -95,7 +96,9 @@ CASES = {
     **dict.fromkeys(("--initial-assets", "--wages", "--benefits"), f"3 | {FUND} --benefits 1"),
     "--defaults": "rates | --rating BBB",
     "--rating": "BBB",
-    "--spread-risk": f" | {CREDIT}",
+    "--no-spread-risk": f" | {CREDIT}",
+    "--ignore-default": "",
+    "--overwrite": "",
     "--parents": "parents",
     "--base-date": "2026-01-01",
     "--inflation": "2%",
@@ -105,7 +108,7 @@ CASES = {
     "--inflation-paths": "index",
     "--cells": "liabilities.1:2 | --liabilities due",
     "--drop": "cost | --liabilities other_due",
-    "--where": "issuer=Oak",
+    "--where": "desk=Oak",
     "--carry-cost": "1% | --carry bond:2",
     "--liabilities": "yearly",
     "--bonds": "more",
@@ -238,6 +241,9 @@ def run(line, *, in_full):
             return Outcome(handed_over=str(reached), err=err.getvalue())
         except rc.InputError as error:
             return Outcome(refusal=str(error))
+        except SystemExit as stopped_with:
+            if stopped_with.code != LIMIT_BROKEN:
+                raise
     return Outcome(out=out.getvalue(), err=err.getvalue())
 
 

@@ -12,6 +12,7 @@ bonds = ["bonds.csv", "corporate_bonds.csv"]
 date = 2026-01-15
 carry = "2%"
 dealer_sizes = false
+ignore-default = true
 limit = { issuer = "5%" }
 """
 TYPED = "match --liabilities in/liabilities.csv --bonds in/bonds.csv --date 2026-01-15 --json"
@@ -38,12 +39,16 @@ def _samples(cli, tmp_path, monkeypatch):
 
 
 def test_a_job_is_its_command_line_with_paths_from_its_folder(cli):
-    typed = cli(TYPED, "--bonds in/corporate_bonds.csv --carry 2% --limit issuer=5%")
+    typed = cli(
+        TYPED, "--bonds in/corporate_bonds.csv --carry 2% --limit issuer=5% --ignore-default"
+    )
     assert cli("run in/mine.toml --json").json == typed.json
 
 
 def test_a_typed_flag_replaces_its_key_and_no_drops_one(cli):
-    changed = cli("run in/mine.toml --json --bonds in/bonds.csv --carry=0 --no-limit")
+    changed = cli(
+        "run in/mine.toml --json --bonds in/bonds.csv --carry=0 --no-limit --no-ignore-default"
+    )
     assert changed.json == cli(TYPED).json
 
 

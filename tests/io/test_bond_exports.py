@@ -15,7 +15,7 @@ def match(cli, monkeypatch):
     def run(folder, flags=""):
         monkeypatch.chdir(QUIRKS / folder)
         files = "--bonds bonds.csv --liabilities liabilities.csv"
-        return cli(f"match {files} --date 2026-01-15 --json {flags}")
+        return cli(f"match {files} --date 2026-01-15 --ignore-default --json {flags}")
 
     return run
 

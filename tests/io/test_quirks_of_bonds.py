@@ -17,7 +17,7 @@ def match(cli, monkeypatch):
     def run(folder, flags=""):
         monkeypatch.chdir(QUIRKS / folder)
         files = "--bonds bonds.csv --liabilities liabilities.csv"
-        return cli(f"match {files} --date {TODAY} --json {flags}")
+        return cli(f"match {files} --date {TODAY} --ignore-default --json {flags}")
 
     return run
 

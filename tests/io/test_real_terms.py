@@ -160,11 +160,11 @@ def test_gaps_are_found_on_any_dates(due, gaps):
     assert ("unprotected" in plan.details, [tuple(row) for row in found]) == (bool(gaps), gaps)
 
 
-def test_a_nominal_curve_is_pointed_out(real, write):
+def test_a_nominal_curve_is_refused(real, write):
     for rate, is_doubted in (("1.5%", False), ("4%", True)):
         curve = write(f"maturity,rate\n1,{rate}\n10,{rate}", "curve.csv")
         run = real("hedge --scenarios 20 --fresh 0", "--curve", curve)
-        assert (run.code, "as a nominal curve would" in run.err) == (0, is_doubted)
+        assert (run.code, "as a nominal curve would" in run.err) == (2 * is_doubted, is_doubted)
 
 
 @pytest.mark.parametrize("command", ["immunize --rate 1.5%", "robust --r-min 0 --r-max 3%"])

@@ -45,7 +45,7 @@ def read(write):
 def test_exports_give_their_answers(cli, monkeypatch, folder, flags, key, answer, said):
     monkeypatch.chdir(QUIRKS / folder)
     files = "--liabilities liabilities.csv --bonds bonds.csv --held held.csv"
-    run = cli(f"match {files} --date {TODAY} --json {flags}")
+    run = cli(f"match {files} --date {TODAY} --ignore-default --json {flags}")
     assert round(run.json[key], 2) == answer
     assert said in run.err
     shown = cli(f"inspect held.csv --bonds bonds.csv --date {TODAY} --json {flags}").json

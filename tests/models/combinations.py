@@ -83,7 +83,7 @@ class Problem:
             {"model": MODEL, "menu": [rc.MenuBond("bill", 0, 1)]} if self.model == "hedge" else {}
         )
         defaults = rc.Defaults(YEARS, DEFAULTS) if self.has_defaults else None
-        return rc.Case(due, bonds, fund=fund, defaults=defaults, **more)
+        return rc.Case(due, bonds, fund=fund, defaults=defaults, ignore_default=True, **more)
 
 
 def drawn(seed):

@@ -9,7 +9,7 @@ from scipy import stats
 import riskcfm as rc
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
-TABLE = rc.Defaults([1, 5], {"A": [0.01, 0.08], "BB": [0.05, 0.3]})
+TABLE = rc.Defaults([1, 5], {"A": [0.01, 0.08], "BB": [0.05, 0.3]}, spread_risk=False)
 BONDS = [
     rc.Bond(f"{name}{years}", price - 6 * years, 6, years, issuer=name, rating=rating)
     for name, rating, price in (("P", "A", 103), ("Q", "A", 102), ("R", "BB", 95), ("S", "BB", 96))
@@ -59,7 +59,7 @@ def test_one_issuer_agrees_with_the_closed_form():
     even = rc.Scenarios(case.grid.times, defaults={"R": (np.arange(1000) + 0.5) / 1000})
     plan = rc.hedge(replace(case, bonds=[replace(bond, price=60)]), even, carry=0.0)
     assert plan.cost == pytest.approx(60 / (1 - 0.6 * 0.05 / 0.1))
-    plain = rc.validate(rc.match(replace(case, defaults=None)), defaults=TABLE)
+    plain = rc.validate(rc.match(replace(case, defaults=None, ignore_default=True)), defaults=TABLE)
     assert plain.poe == pytest.approx(0.05, abs=4 * (0.05 * 0.95 / 100_000) ** 0.5)
     assert plain.cvar == pytest.approx(60 * plain.poe / 0.1)
     assert plain.tail_losses["loss"].tolist() == pytest.approx([plain.cvar])
@@ -122,7 +122,9 @@ def test_the_other_models_work_on_expected_payments(solve, tmp_path):
     share = {bond.id: 1 - 0.6 * TABLE.cumulative("BB", bond.maturity) for bond in bonds}
     dearer = [replace(bond, price=bond.price / share[bond.id]) for bond in bonds]
     plan = solve(replace(CASE, bonds=bonds))
-    assert plan.cost == pytest.approx(solve(rc.Case(CASE.liabilities, dearer)).cost)
+    assert plan.cost == pytest.approx(
+        solve(rc.Case(CASE.liabilities, dearer, ignore_default=True)).cost
+    )
     rc.write_report(plan, tmp_path)
     assert "no guarantee" in (tmp_path / "report.html").read_text()
     assert rc.validate(rc.load_plan(tmp_path / "plan.json"), 2000).poe > 0.1

@@ -113,9 +113,9 @@ def test_one_stream_in_two_bases_is_not_added_up(tmp_path):
         read(tmp_path, "time,Nominal cash flow,Real cash flow", "1,4,3.9")
 
 
-def test_indexed_liabilities_with_nominal_bonds_get_a_notice(tmp_path):
-    with pytest.warns(rc.Notice, match="say that they are indexed"):
-        rc.Case(read(tmp_path, "time,Cash flows [CPI basis]", "1,4"), NOMINAL)
+def test_indexed_liabilities_with_nominal_bonds_are_refused(tmp_path):
+    with pytest.raises(rc.InputError, match="say that they are indexed"):
+        rc.match(rc.Case(read(tmp_path, "time,Cash flows [CPI basis]", "1,4"), NOMINAL))
 
 
 def test_the_mixed_ladder_on_real_quotes(data):

@@ -71,6 +71,7 @@ def test_a_small_case_equals_the_full_lp(carry, defaults):
     case = rc.Case(
         ALL_KINDS, bonds, model=model, menu=menu, inflation=MARKET, defaults=defaults, fund=fund
     )
+    case = replace(case, ignore_default=defaults is None)
     drawn = case.simulate(60, seed=2)
     ledger, index = rc.Ledger(case, drawn, carry=carry), drawn.inflation.at(np.arange(7.0)).T
     paid = np.zeros((60, 6, len(bonds)))
@@ -222,6 +223,7 @@ def test_it_goes_with_frontiers_stresses_random_liabilities_and_planning_again(t
     plain = rc.hedge(replace(case, liability_model=None), 100, carry=0.0, fresh=0)
     rc.save_plan(plain, tmp_path / "plan.json")
     left = case.remaining(ALL_KINDS, 1.5)
+    left = replace(left, amounts=1.05 * np.array(left.amounts))
     bonds = [
         replace(each, maturity=1.5, index_ratio=each.index_ratio and 1.26) for each in zeros([3])
     ]

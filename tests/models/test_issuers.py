@@ -16,7 +16,7 @@ DUE, QUARTER = rc.Liabilities([1], [100]), rc.Mandate(limits={"issuer": 0.25})
 
 def owed_by(*named, **more):
     bonds = [rc.Bond(id, 90, 0, 1, issuer=issuer, rating="BBB") for id, issuer in named]
-    return rc.Case(DUE, [*bonds, STATE], **more)
+    return rc.Case(DUE, [*bonds, STATE], ignore_default=True, **more)
 
 
 def corporate(plan):
@@ -33,7 +33,7 @@ def corporate(plan):
 def test_a_company_s_bonds_share_its_limit(cli, monkeypatch, folder, flags, share):
     monkeypatch.chdir(QUIRKS / folder)
     files = "--liabilities liabilities.csv --bonds bonds.csv"
-    found = cli(f"match {files} --date 2026-01-15 --json {flags}").json
+    found = cli(f"match {files} --date 2026-01-15 --ignore-default --json {flags}").json
     (limit,), riskless = found["limits"], found["holdings"][-1]["cost"]
     assert limit["largest_share"] == pytest.approx(share)
     assert riskless / (found["cost"] + found.get("market_value", 0)) == pytest.approx(1 - share)
@@ -95,7 +95,7 @@ def market(*, riskless=True, **more):
         zero("Yew", 5, 0.002, "A"),
         *[zero("State", t, 0, "riskless") for t in (5, 20)] * riskless,
     ]
-    return rc.Case(rc.Liabilities([5], [100]), bonds, **more)
+    return rc.Case(rc.Liabilities([5], [100]), bonds, ignore_default=True, **more)
 
 
 @pytest.mark.parametrize("case", [market(), market(riskless=False, curve=CURVE)])
@@ -137,7 +137,7 @@ def test_validation_draws_by_the_ratios(cli, write, tmp_path):
 
 
 def test_a_hedge_turns_from_the_issuer_that_the_market_distrusts(cli, tmp_path):
-    mild = rc.Defaults([1], {"BBB": [0.004], "A": [0.004]}, correlation=0)
+    mild = rc.Defaults([1], {"BBB": [0.004], "A": [0.004]}, correlation=0, spread_risk=False)
     terms = {"scenarios": 4000, "carry": 0.0, "threshold": 10, "fresh": 0}
     plain = rc.hedge(market(defaults=mild), **terms)
     wary = rc.hedge(market(defaults=replace(mild, spread_risk=True)), **terms)
@@ -156,7 +156,13 @@ def test_a_hedge_turns_from_the_issuer_that_the_market_distrusts(cli, tmp_path):
 def test_the_real_list(data):
     files = [data / "credit" / name for name in ("LQD_holdings.csv", "treasuries_synthetic.csv")]
     due = rc.read_liabilities(data / "credit" / "closed_fund_30y.csv")
-    case = rc.Case(due, rc.read_bonds(files, date="2025-12-18"), "2025-12-18", rating="BBB")
+    case = rc.Case(
+        due,
+        rc.read_bonds(files, date="2025-12-18"),
+        "2025-12-18",
+        rating="BBB",
+        ignore_default=True,
+    )
     plan = rc.match(case, mandate=rc.Mandate(limits={"issuer": 0.02}))
     by_prefix = plan.holdings.groupby(plan.holdings["id"].str[:6])["cost"].sum() / plan.cost
     assert by_prefix[~by_prefix.index.str.startswith("UST")].max() < 0.02 + 1e-6

@@ -16,7 +16,7 @@ BONDS = [
     for n, (issuer, sector, rating) in enumerate(NAMES)
     for t in (1, 2, 3)
 ]
-CASE = rc.Case(rc.Liabilities([1, 2, 3], [100] * 3), BONDS)
+CASE = rc.Case(rc.Liabilities([1, 2, 3], [100] * 3), BONDS, ignore_default=True)
 LIMITS = {"issuer": 0.3, "sector": 0.45, "rating:BBB": 0.5}
 MODELS = {
     "match": rc.match,
@@ -119,7 +119,9 @@ def test_in_lots_the_groups_named_have_no_room_for_another():
 
 def test_a_budget_in_lots_keeps_the_limits():
     bonds = [rc.Bond(id, 100, 5, t, 1, issuer=id, rating="A") for id, t in (("oak", 1), ("elm", 9))]
-    case = rc.Case(rc.Liabilities([0.5, 1], [0, 100]), bonds, fund=rc.Fund(cash=1000))
+    case = rc.Case(
+        rc.Liabilities([0.5, 1], [0, 100]), bonds, fund=rc.Fund(cash=1000), ignore_default=True
+    )
     plan = rc.match(case, budget=0, carry=None, mandate=rc.Mandate(lot=100, limits={"issuer": 0.2}))
     assert plan.exposures["share"].max() == pytest.approx(0.2)
     assert plan.scale == pytest.approx((200 * 1.05 + 200 * 0.05) / 100)
@@ -128,7 +130,7 @@ def test_a_budget_in_lots_keeps_the_limits():
 def test_a_bond_has_one_issuer_whichever_file_names_it():
     bonds = [rc.Bond("X", 90, 5, 5, rating="BBB"), rc.Bond("T", 100, 4, 5, rating="riskless")]
     fund = rc.Fund([(bonds[0], 500), (replace(bonds[0], issuer="Oak", sector="Banks"), 1000)])
-    case = rc.Case(rc.Liabilities([5], [10_000]), bonds, fund=fund)
+    case = rc.Case(rc.Liabilities([5], [10_000]), bonds, fund=fund, ignore_default=True)
     for limit in ("issuer:Oak", "sector:Banks"):
         plan = rc.match(case, mandate=rc.Mandate(limits={limit: 0.2}))
         value = plan.positions.set_index("id")["value"]

@@ -248,8 +248,7 @@ def test_a_policy_shows_as_tables_in_a_notebook():
     policy = rc.pension(paths, bundles=2, fresh=fresh)
     shown = policy._repr_html_()
     assert f"{policy.contribution_rate:.2%}</td>" in shown
-    assert "On 80 paths (fresh)" in shown
-    assert shown.count("<table") == 3
+    assert "Cost on 80 paths (fresh)" in shown
 
 
 @pytest.mark.parametrize("wrong", [{"fresh": "paths.csv"}, {"progress": None}])

@@ -13,14 +13,14 @@ FILES = {
     "ten": "time,amount\n10,100\n",
     "short": "id,price,coupon,maturity\nA,96,0,1\n",
     "mid": "id,price,coupon,maturity\nM,67,0,10\n",
-    "wide": "id,price,coupon,maturity,issuer\nS,82,0,5,Oak\nL,45,0,20,Elm\n",
+    "wide": "id,price,coupon,maturity,issuer\nS,82,0,5,UK Gilt\nL,45,0,20,Germany\n",
     "bids": "id,price,bid,coupon,maturity\nS,82,81,0,5\nL,45,44,0,20\n",
     "held": "id,face\nL,500\n",
     "curve": "maturity,zero rate\n1,4%\n30,4%\n",
 }
 GAP, TEN = "--liabilities due --bonds short", "--liabilities ten --rate 4%"
 HEDGE = "hedge --curve curve --scenarios 20 --fresh 0 --menu 5"
-DILUTED = "--liabilities ten --bonds wide --held held --limit issuer:Elm=10% --cap 100"
+DILUTED = "--liabilities ten --bonds wide --held held --limit issuer:Germany=10% --cap 100"
 LATE = "--liabilities due --bonds mid"
 SELL = "--sell --spread 0.1%"
 

@@ -16,7 +16,7 @@ BONDS = [
     rc.Bond("elm", 87.1, 0, 2.13, 4, issuer="Elm", rating="BB"),
     rc.Bond("tin", 100.6, 8, 0.61, 2, issuer="Tin", rating="BB"),
 ]
-CASE = rc.Case(rc.Liabilities([0.55, 0.61], [35, 106]), BONDS)
+CASE = rc.Case(rc.Liabilities([0.55, 0.61], [35, 106]), BONDS, ignore_default=True)
 MANDATE = rc.Mandate(sell=True, spread=0.002, limits={"issuer": 0.2})
 
 
@@ -66,7 +66,13 @@ def test_the_least_bpoe_with_sales():
         rc.Fund({"Oak3": 1500, "Elm1": 100}),
         rc.Defaults([1, 5], {"BBB": [0.01, 0.08]}),
     )
-    case = rc.Case(rc.Liabilities([1, 2, 3], [100] * 3), bonds, fund=fund, defaults=defaults)
+    case = rc.Case(
+        rc.Liabilities([1, 2, 3], [100] * 3),
+        bonds,
+        fund=fund,
+        defaults=defaults,
+        ignore_default=True,
+    )
     mandate = rc.Mandate(sell=True, limits={"issuer": 0.25})
     plan = rc.hedge(case, 200, minimize="bpoe", budget=0, carry=0.0, fresh=0, mandate=mandate)
     assert plan.risk.bpoe == 0

@@ -19,7 +19,9 @@ BONDS = [
     for t in (1, 2, 5)
 ]
 DUE = rc.Liabilities([1, 2, 3, 4], [100] * 4)
-CASE = rc.Case(DUE, BONDS, model=rc.HullWhite(CURVE), fund=rc.Fund({"State5": 100}, 10))
+CASE = rc.Case(
+    DUE, BONDS, model=rc.HullWhite(CURVE), fund=rc.Fund({"State5": 100}, 10), ignore_default=True
+)
 SELL = rc.Mandate(sell=True)
 
 

@@ -24,7 +24,7 @@ def said(result):
 
 @pytest.mark.parametrize("carry", ["auto", None, "short", 0.0, rc.RolledBond(1)])
 def test_it_is_the_certified_answer_with_its_own_cash(carry, tmp_path):
-    plan = rc.hedge(case_at(-0.01), carry=carry, fresh=2000)
+    plan = rc.hedge(case_at(0.0), carry=carry, fresh=2000)
     assert (plan.cost, plan.carry, plan.rolled) == (pytest.approx(198, rel=1e-12), 0, None)
     assert plan.terms.is_ladder
     assert plan.purchases.empty
@@ -33,7 +33,7 @@ def test_it_is_the_certified_answer_with_its_own_cash(carry, tmp_path):
     rc.save_plan(plan, tmp_path / "plan.json")
     loaded = rc.load_plan(tmp_path / "plan.json")
     assert summarize(loaded).verdict.startswith("Certified: this is the riskless ladder")
-    assert rc.validate(loaded, 500, model=rc.HullWhite(rc.Curve.flat(-0.01), 0.1, 0.1)).poe == 0
+    assert rc.validate(loaded, 500, model=rc.HullWhite(rc.Curve.flat(0.0), 0.1, 0.1)).poe == 0
 
 
 @pytest.mark.parametrize(
@@ -48,12 +48,12 @@ def test_it_is_the_certified_answer_with_its_own_cash(carry, tmp_path):
     ],
 )
 def test_as_the_answer_it_obeys_the_mandate_and_the_limits(terms, cost):
-    plan = rc.hedge(case_at(-0.01), fresh=2000, **terms)
+    plan = rc.hedge(case_at(0.0), fresh=2000, **terms)
     assert (plan.cost, plan.terms.is_ladder) == (pytest.approx(cost), True)
 
 
 def test_it_is_not_the_answer_where_it_is_not_riskless_or_not_allowed():
-    case = case_at(-0.01)
+    case = case_at(0.0)
     linked = replace(case, bonds=[replace(case.bonds[0], index_ratio=1.0)])
     must_roll = {"constraints": lambda ledger: [cp.sum(ledger.later_purchases) >= 1]}
     plans = [rc.hedge(case, fresh=2000, **terms) for terms in ({"carry": -0.02}, must_roll)]
@@ -63,14 +63,14 @@ def test_it_is_not_the_answer_where_it_is_not_riskless_or_not_allowed():
 
 def test_it_holds_no_bond_that_can_default():
     risky = rc.Bond("oak", 98.5, 0, 1, issuer="Oak", rating="B")
-    case, defaults = case_at(-0.01), rc.Defaults([1], {"B": [0.05]})
+    case, defaults = case_at(0.0), rc.Defaults([1], {"B": [0.05]})
     bonds = [replace(case.bonds[0], rating="riskless"), risky]
     plan = rc.hedge(replace(case, bonds=bonds, defaults=defaults), fresh=2000)
     assert (plan.terms.is_ladder, plan.holdings["id"].tolist()) == (True, ["1y"])
 
 
 def test_with_a_rolled_bond_it_also_answers_a_sample_and_a_frontier():
-    case = case_at(-0.01)
+    case = case_at(0.0)
     assert rc.hedge(case, 50, fresh=0).cost == pytest.approx(198)
     safest = rc.hedge(case, 50, minimize="cvar", budget=207.9, fresh=0)
     assert (safest.risk.cvar, safest.terms.is_ladder) == (pytest.approx(-10), True)
@@ -91,7 +91,7 @@ def test_with_a_rolled_bond_it_also_answers_a_sample_and_a_frontier():
     ],
 )
 def test_a_ladder_on_easier_terms_is_not_called_cheaper(terms, caveat):
-    plan = rc.hedge(case_at(-0.01), 50, fresh=0, **terms)
+    plan = rc.hedge(case_at(0.0), 50, fresh=0, **terms)
     assert plan.riskless_cost == pytest.approx(198)
     assert plan.cost > 198.1
     assert not plan.ladder_is_cheaper
@@ -101,12 +101,12 @@ def test_a_ladder_on_easier_terms_is_not_called_cheaper(terms, caveat):
 
 @pytest.mark.parametrize("carry", [None, "short"])
 def test_the_papers_sample_problem_keeps_its_optimum_and_points_to_the_ladder(carry):
-    plan = rc.hedge(case_at(-0.01), 50, carry=carry, fresh=0)
+    plan = rc.hedge(case_at(0.0), 50, carry=carry, fresh=0)
     assert plan.cost > 199
     assert plan.ladder_is_cheaper
     assert "ladder is cheaper: 198.000 against" in said(plan)
 
 
 def test_a_frontier_counts_only_the_points_whose_terms_the_ladder_meets():
-    traced = rc.frontier(case_at(-0.01), "threshold", 50, values=[-5, -2, 5], carry=0.0)
+    traced = rc.frontier(case_at(0.0), "threshold", 50, values=[-5, -2, 5], carry=0.0)
     assert "less than 2 of these plans, and is known to meet the terms of none" in said(traced)

@@ -167,8 +167,7 @@ def test_impossible_parameters_are_refused(change, message):
 
 def test_the_nominal_parameters_and_nominal_bonds_are_refused_in_real_terms():
     due, linked = rc.Liabilities([1], [100]), rc.Bond("L", 99, 0, 1, index_ratio=1.2)
-    with pytest.warns(rc.Notice, match="as a nominal curve would"):
-        assert rc.Case(due, [linked], model=KNOWN).after(0.5).real
+    assert rc.Case(due, [linked], model=KNOWN).after(0.5).real
     with pytest.raises(rc.InputError, match="fitted to nominal yields"):
         rc.Case(due, [linked], model=rc.FittedModel.us_treasury(CURVE))
     with pytest.raises(rc.InputError, match="cannot be mixed"):

@@ -88,7 +88,7 @@ class _Manager:
             "date": today.date,
             "cost": cost,
             "present_value": value,
-            "riskless_cost": riskless_cost(case),
+            "riskless_cost": riskless_cost(case, 0.0),
             "shortfall": shortfall if shortfall > self._dust else 0.0,
             "surplus": left if left > self._dust else 0.0,
             "turnover": self._sold / cost if self._sold else 0.0,

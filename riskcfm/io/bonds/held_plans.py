@@ -22,7 +22,7 @@ def rolled(path: PathLike, case: Case, elapsed: float | None, *, has_cash: bool)
     plan, when = plan_and_day(path, case, elapsed)
     with located(path):
         fund, assumed = rolled_forward(plan, when, rise := inflation_since(plan.case, case))
-    _doubt_unmoved_amounts(path, plan.case, when, case, rise)
+    _refuse_unmoved_amounts(path, plan.case, when, case, rise)
     remedy = "--cash is used instead." if has_cash else "If it has other cash, give --cash."
     faces = [each.face for each in fund.positions if each.bond]
     bonds = f"all its {len(faces):,} bond(s) are taken, with a face of {sum(faces):,.2f}."
@@ -32,8 +32,8 @@ def rolled(path: PathLike, case: Case, elapsed: float | None, *, has_cash: bool)
     return fund
 
 
-def _doubt_unmoved_amounts(path: PathLike, then: Case, when: Any, now: Case, rise: float) -> None:
-    """Warn if the bonds rose with prices and the liabilities did not: the surplus is false."""
+def _refuse_unmoved_amounts(path: PathLike, then: Case, when: Any, now: Case, rise: float) -> None:
+    """If the bonds rose with prices and the liabilities did not, the surplus would be false."""
     left = then.remaining(then.liabilities, when)
     if abs(rise - 1) < 1e-9 or left is None or now.liabilities.base_date is not None:
         return
@@ -44,10 +44,12 @@ def _doubt_unmoved_amounts(path: PathLike, then: Case, when: Any, now: Case, ris
     was_raised = left.base_date is not None
     if np.isclose(after, before, rtol=1e-9) or (was_raised and after < before):
         since = left.base_date or then.date
-        remedy = f"give --base-date {since} with --cpi FILE" if since and now.date else "raise them"
-        notify(
+        remedy = "Raise them to today's money."
+        if since and now.date:
+            remedy = f"Say which day's money they are in, as in --base-date {since} --cpi FILE."
+        raise InputError(
             f"{path}: prices have moved by {rise - 1:+.2%} since this plan, and so have its linked "
-            f"bonds, but the indexed liabilities have not. If they are in old money, {remedy}."
+            f"bonds, but the indexed liabilities have not. {remedy}"
         )
 
 

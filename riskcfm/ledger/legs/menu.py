@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from riskcfm.errors import InputError, notify
+from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.legs.leg import Leg
 from riskcfm.ledger.legs.trades import Trades, until_resale
@@ -25,11 +25,7 @@ class BoughtLater(Leg):
         payments = schedule.later_receipts
         if resale is not None:
             if scenarios.prices is not None:
-                notify(
-                    "The menu is bought at the scenarios' prices, but sold at those that their "
-                    "rates give. Unless the two agree, the plan's gains are not real: give curves "
-                    "alone."
-                )
+                _require_one_market(self.prices, _prices_by(resale, schedule))
             payments = until_resale(payments, 1 + np.arange(dates).repeat(bonds))
             (terms, amounts), steps = schedule.menu_payments, np.diff(times)[1:, None]
             to_come = schedule.menu_times > times[2:, None] + SAME_TIME
@@ -46,11 +42,21 @@ class BoughtLater(Leg):
 
 def _menu_prices(schedule: Schedule, scenarios: Scenarios) -> Prices:
     """The menu's prices for a unit of face, on every date but the first and the last."""
-    times, (dates, bonds) = schedule.grid.times[1:-1], schedule.later_shape
     if scenarios.prices is None:
-        terms, amounts = schedule.menu_payments
-        pricing = Pricing(scenarios, schedule.case.model, "Pricing bonds")
-        return pricing.prices(times, np.tile(terms, (dates, 1)), amounts)
-    if (covered := scenarios.prices.shape[2]) != bonds:
+        return _prices_by(Pricing(scenarios, schedule.case.model, "Pricing bonds"), schedule)
+    if (covered := scenarios.prices.shape[2]) != (bonds := schedule.later_shape[1]):
         raise InputError(f"prices covers {covered} bonds, but the menu has {bonds}.")
-    return given_prices(scenarios, times)
+    return given_prices(scenarios, schedule.grid.times[1:-1])
+
+
+def _prices_by(pricing: Pricing, schedule: Schedule) -> Prices:
+    times, (terms, amounts) = schedule.grid.times[1:-1], schedule.menu_payments
+    return pricing.prices(times, np.tile(terms, (times.size, 1)), amounts)
+
+
+def _require_one_market(bought_at: Prices, sold_at: Prices) -> None:
+    if not np.allclose(bought_at.whole(), sold_at.whole(), rtol=1e-4):
+        raise InputError(
+            "Rebalancing buys the menu at the scenarios' prices, and sells it at those that their "
+            "rates give. These differ, so its gains would not be real. Give curves alone."
+        )

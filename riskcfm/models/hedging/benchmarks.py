@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case
-from riskcfm.case.default_chances import is_risky
+from riskcfm.case.carry import GivenCarry
+from riskcfm.case.case import Case, book_of, rate_on_cash
 from riskcfm.case.mandate import Mandate
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
@@ -32,7 +32,7 @@ def with_benchmarks(*plans: Plan) -> list[Plan]:
         return list(plans)
     case, stressed, cost = first.case, {}, first.riskless_cost
     if cost is None and not (terms.scenario_liabilities or case.inflation):
-        cost = riskless_cost(case, first.mandate)
+        cost = riskless_cost(case, terms.carry, first.mandate)
     if first.stresses is None and case.model is not None:
         due = first.cash_flows["liabilities"].to_numpy() if terms.scenario_liabilities else None
         stressed = _stressed_accounts(case, terms, due)
@@ -60,16 +60,16 @@ def _under(stressed: dict[str, Account], plan: Plan) -> pd.DataFrame | None:
     return pd.DataFrame(rows, columns=["set", "scenario", "shortfall"]) if rows else plan.stresses
 
 
-def riskless_cost(case: Case, mandate: Mandate | None = None) -> float:
+def riskless_cost(case: Case, carry: GivenCarry, mandate: Mandate | None = None) -> float:
     """Of a mandate, this ladder keeps only to the terms on which the fund may sell."""
     selling = Mandate(**{name: getattr(mandate or Mandate(), name) for name in SELLING})
-    ledger = Ledger(case, carry=0.0, sell=selling.sell, spread=selling.spread)
+    ledger = Ledger(case, carry=rate_on_cash(case, carry), sell=selling.sell, spread=selling.spread)
     return solve(Enforcer(selling, ledger).problem(ledger.cost, never_short(ledger)))
 
 
 def never_short(ledger: Ledger) -> list[cp.Constraint]:
-    """Today's riskless bonds and cash pay on every date, in a ledger whose cash earns 0%."""
-    offered, held = np.split(np.array(is_risky(ledger.case)), [len(ledger.case.bonds)])
+    """Today's riskless bonds and cash pay on every date, in a ledger whose cash is idle."""
+    offered, held = np.split(book_of(ledger.case).can_default, [len(ledger.case.bonds)])
     (shortfall,), required = shortfalls_by_account(ledger), []
     if offered.any():
         required.append(ledger.holdings[np.flatnonzero(offered)] <= 0)

@@ -1,4 +1,4 @@
-"""The riskless ladder: today's riskless bonds alone, and cash that earns nothing."""
+"""The riskless ladder: today's riskless bonds alone, and idle cash."""
 
 import warnings
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from typing import Any
 import cvxpy as cp
 
 from riskcfm.case.carry import as_carry
-from riskcfm.case.case import follows_prices
+from riskcfm.case.case import follows_prices, rate_on_cash
 from riskcfm.errors import InfeasibleError, Notice
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.models.hedging.benchmarks import never_short, riskless_cost
@@ -33,8 +33,9 @@ class Ladder:
         varies = has_own or case.liability_model is not None or case.inflation is not None
         # The papers' sample problem has its own optimum, and they know of no rolled bond.
         is_wanted = is_certified or carry.rolled is not None
-        # A user's loss is not a shortfall, and cash that loses money cannot be held at 0%.
-        self._may_answer = is_wanted and not varies and not posed.loss and (carry.rate or 0) >= 0
+        # A user's loss is not a shortfall, and the ladder's cash may not earn more than was given.
+        is_cash_allowed = (carry.rate or 0) >= rate_on_cash(case)
+        self._may_answer = is_wanted and not varies and not posed.loss and is_cash_allowed
 
     def or_hedge(self, solve: Callable[[], Plan], **changes: Any) -> Plan:
         """The better of the ladder and what ``solve`` gives. ``changes`` are as for a hedger."""
@@ -61,11 +62,13 @@ class Ladder:
 
     @cached_property
     def _least_cost(self) -> float:
-        return riskless_cost(self._posed.case, self._posed.mandate)
+        return riskless_cost(self._posed.case, self._posed.carry, self._posed.mandate)
 
     @cached_property
     def _hedger(self) -> Hedger:
-        posed = replace(self._posed, carry=0.0, rebalance=False)
+        posed = replace(
+            self._posed, carry=rate_on_cash(self._posed.case, self._posed.carry), rebalance=False
+        )
         with warnings.catch_warnings(action="ignore", category=Notice):  # The hedge gave them.
             return Hedger(posed, self._progress, _as_a_ladder)
 

@@ -12,13 +12,15 @@ from riskcfm.case.case import (
     follows_prices,
     last_due,
     longest_tenor,
+    rate_on_cash,
     real_curve_of,
     require_a_rate_of_inflation,
     riskless_on_offer,
 )
+from riskcfm.case.default_chances import with_defaults_to_draw
 from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.case.mandate import Mandate, with_shorthand
-from riskcfm.case.requirements import require_case
+from riskcfm.case.requirements import require_case, require_one_basis
 from riskcfm.errors import InputError
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.uncertainty.catalog import NamedModel
@@ -75,11 +77,12 @@ def resolve(case: Case, scenarios: int | Scenarios | None = None, **given: Any) 
     """Choose whatever was not given, and that the case does not state."""
     require_case(case)
     require_a_rate_of_inflation(case, "hedge")
+    require_one_basis(case)
     options = {"carry": AUTO, "buy_every": AUTO, **(case.hedging or {}), **given}
     shorthand = {name: options.pop(name, None) for name in _OF_THE_MANDATE}
     options["mandate"] = with_shorthand(options.get("mandate"), **shorthand)
     own = scenarios if isinstance(scenarios, Scenarios) else None
-    case = _with_a_model(case, own)
+    case = _with_a_model(with_defaults_to_draw(case), own)
     if is_auto(options["carry"]):
         options["carry"] = _usual_carry(case, own)
     carry = as_carry(options["carry"])
@@ -113,17 +116,17 @@ def _with_a_model(case: Case, own: Scenarios | None) -> Case:
 
 
 def _usual_carry(case: Case, own: Scenarios | None) -> GivenCarry:
-    """The longest bond on the menu that the liabilities outlast, rolled; or else cash at 0%."""
+    """The longest bond on the menu that the liabilities outlast, rolled; or else idle cash."""
     longest = max((bond.tenor for bond in case.menu), default=0)
     years = min(longest, math.floor(last_due(case) + SAME_TIME))
     if not years or not riskless_on_offer(case) or (own is None and case.model is None):
-        return 0.0
+        return rate_on_cash(case)
     if own is not None:
         one = completed(case, own.take(own.probabilities.argmax(0, keepdims=True)), 0)
         try:
             as_carry(RolledBond(years)).growth(case.grid.times, one, case.model)
         except InputError:  # They have no rates, or none on some date.
-            return 0.0
+            return rate_on_cash(case)
     return RolledBond(years)
 
 
