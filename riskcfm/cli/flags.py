@@ -168,11 +168,13 @@ def carry(text: str) -> float | None:
 SEED = flag("Seeds every random draw. 0 unless given.", "S", Group.MODEL)
 ALPHA = flag("The confidence level. 0.9, the default, is the worst tenth.", "A", Group.RISK)
 FLAT_RATE = flag("Discount at this rate, not on a --curve.", "RATE", Group.CASE, parse=rate)
+OVERWRITE = flag("Let --out replace what is there, but never an input.", None, Group.OUTPUT)
 
 
 class Output(Flags):
     json: bool | None = flag("Print one JSON object.", None, Group.OUTPUT)
     out: str | None = flag("Write JSON, CSV, xlsx and an HTML report here.", "DIR", Group.OUTPUT)
+    overwrite: bool | None = OVERWRITE
 
 
 class Workers(Flags):

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 from riskcfm.cli.applicability import check
 from riskcfm.cli.file_flags import Format
-from riskcfm.cli.flags import Group, flag
+from riskcfm.cli.flags import OVERWRITE, Group, flag
 from riskcfm.cli.inputs import as_date
 from riskcfm.cli.running import notices_told
 from riskcfm.cli.terminal import show, tell
 from riskcfm.errors import InputError
+from riskcfm.io.result_folder import require_replaceable
 from riskcfm.wording import printable
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class InspectFlags(Format):
     cpi: str | None = flag("The price index.", "FILE", Group.REAL)
     json: bool | None = flag("Print one JSON object.", None, Group.OUTPUT)
     out: str | None = flag("Write the clean table to this CSV file.", "FILE", Group.OUTPUT)
+    overwrite: bool | None = OVERWRITE
 
 
 def inspect(given: InspectFlags) -> None:
@@ -47,13 +49,14 @@ def inspect(given: InspectFlags) -> None:
     }
     format, date = given.table_format(), as_date("--date", given.date)
     reading = inspection.inspect(given.file, given.kind, format, date, given.bonds, **market)
-    with notices_told():  # Which flags apply depends on the kind, which may only now be known.
+    with notices_told() as notices:  # Which flags apply depends on the kind, known only now.
         given.require_named_tables((reading.kind != "plan") + bool(given.bonds))
         check("inspect", replace(given, kind=reading.kind))
     if given.out is not None:
-        _write(reading, Path(given.out), Path(given.file))
+        _write(reading, Path(given.out), given)
     if given.json:
-        print(json.dumps({k: v for k, v in plain(reading).items() if k != "clean"}, indent=1))
+        record = {name: each for name, each in plain(reading).items() if name != "clean"}
+        print(json.dumps(record | {"notices": [*reading.conventions, *notices]}, indent=1))
         return
     facts = {"Kind": reading.kind, "Holds": reading.content}
     tables = {"Columns": reading.columns, "Rows left out": reading.left_out}
@@ -62,7 +65,7 @@ def inspect(given: InspectFlags) -> None:
     show(Summary(printable(reading.source), facts, {}, tables, advice=reading.conventions))
 
 
-def _write(reading: "Inspection", path: Path, source: Path) -> None:
+def _write(reading: "Inspection", path: Path, given: InspectFlags) -> None:
     from riskcfm.io.files import write_files
     from riskcfm.report.spreadsheets import as_csv
 
@@ -70,7 +73,9 @@ def _write(reading: "Inspection", path: Path, source: Path) -> None:
         raise InputError(f"A file of kind {reading.kind} has no clean table, so leave out --out.")
     if path.is_dir() or not path.suffix:
         path /= f"{reading.kind}.csv"
-    if path.suffix.lower() != ".csv" or path.resolve() == source.resolve():
-        raise InputError(f"--out {path}: give a .csv file other than the one inspected.")
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"--out {path}: give a .csv file.")
+    inputs = filter(None, [given.file, *(given.bonds or ()), given.linked_terms, given.cpi])
+    require_replaceable([path] if path.exists() else [], inputs, overwrite=bool(given.overwrite))
     write_files(path.parent, {path.name: as_csv(reading.clean)})
     tell(f"Wrote {path}.")

@@ -12,11 +12,10 @@ import tomli_w
 import typer
 
 from riskcfm.errors import InputError, notify
+from riskcfm.io.result_folder import JOB, JOB_HEADING, is_a_written_job
 from riskcfm.wording import printable
 
-JOB = "job.toml"
-_HEADING = "# This job made the files beside it. `riskcfm run job.toml` runs it again.\n"
-_OUTPUT_KEYS = {"out", "json", "workers", "scheduler"}
+_OUTPUT_KEYS = {"out", "overwrite", "json", "workers", "scheduler"}
 _PATH_METAVARS = ("FILE", "DIR", "FILE|DIR", "PLAN", "[PLAN]", "OLD", "NEW")
 
 
@@ -35,7 +34,9 @@ def run(
             f'{job} needs a line such as command = "hedge": one of {", ".join(names)}.'
         )
     command = program.commands[name]
-    keys = _keys_to_run(job, name, keys, context.args)
+    is_changed = not _keys_typed(context.args) <= _OUTPUT_KEYS
+    context.meta[JOB] = job, is_changed
+    keys = _keys_to_run(job, name, keys, is_changed=is_changed)
     arguments = _arguments(job, name, _by_key(command), keys, context.args)
     try:
         inner = command.make_context(name, arguments, parent=context.find_root())
@@ -59,11 +60,10 @@ def _read(job: str) -> dict[str, Any]:
         ) from None
 
 
-def _keys_to_run(job: str, name: str, keys: dict[str, Any], typed: list[str]) -> dict[str, Any]:
+def _keys_to_run(job: str, name: str, keys: dict[str, Any], *, is_changed: bool) -> dict[str, Any]:
     """The keys to run. What was chosen for the user is dropped if a flag changes the problem."""
-    is_changed = not _keys_typed(typed) <= _OUTPUT_KEYS
     if (chosen := keys.pop("chosen", None)) is None:
-        is_format_4 = _is_written_by_out(Path(job))
+        is_format_4 = is_a_written_job(Path(job))
         return _format_4_defaults(name, keys) | keys if is_format_4 and not is_changed else keys
     if not isinstance(chosen, list):
         raise InputError(f"{job}: chosen is a list that --out writes. Delete that line.")
@@ -72,11 +72,13 @@ def _keys_to_run(job: str, name: str, keys: dict[str, Any], typed: list[str]) ->
 
 def _format_4_defaults(name: str, keys: dict[str, Any]) -> dict[str, Any]:
     """The defaults of the release of format 4, whose jobs do not record what was chosen."""
-    if name not in ("hedge", "frontier", "robust", "backtest", "balance-sheet", "pension"):
-        return {}
     defaults: dict[str, Any] = {"certify": False} if name in ("hedge", "pension") else {}
-    if name == "pension" or keys.get("kind") == "band":
-        return defaults
+    if name in ("validate", "pension", "compare", "inspect", "example"):
+        return defaults | ({"spread-risk": False} if "defaults" in keys else {})
+    if name != "backtest":
+        defaults |= {"spread-risk": False} if "defaults" in keys else {"ignore-default": True}
+    if name in ("match", "immunize") or keys.get("kind") == "band":
+        return defaults | ({"carry": 0} if name == "match" else {})
     if keys.keys() & {"model", "history"}:
         defaults["parameter-risk"] = False
     elif "curve" in keys and "paths" not in keys and name != "balance-sheet":
@@ -98,10 +100,6 @@ def _choice(key: str, value: Any) -> str:
 
 def _keys_typed(typed: list[str]) -> set[str]:
     return {word.partition("=")[0].removeprefix("--") for word in typed if word.startswith("--")}
-
-
-def _is_written_by_out(path: Path) -> bool:
-    return path.is_file() and path.read_bytes().startswith(_HEADING.strip().encode())
 
 
 def _by_key(command: Any) -> dict[str, Any]:
@@ -158,28 +156,37 @@ def _texts(job: str, parameter: Any, key: str, value: Any) -> Iterator[str]:
         yield text
 
 
-def job_of(
-    command: Any, given: Mapping[str, Any], chosen: Mapping[str, Any] | None, folder: str
-) -> dict[str, bytes]:
+def job_inputs(context: Any, folder: str) -> list[str]:
+    """The job that is being run, unless it is the folder's own and is to stay there as it is."""
+    job, is_changed = context.meta.get(JOB, (None, False))
+    return [] if job is None or (_is_in(folder, job) and not is_changed) else [job]
+
+
+def _is_in(folder: str, job: str) -> bool:
+    return Path(folder, JOB).exists() and Path(folder, JOB).samefile(job)
+
+
+def job_of(context: Any, chosen: Mapping[str, Any], folder: str) -> dict[str, bytes]:
     """The file to write beside a result, unless a job of the user's own has its name."""
-    path = Path(folder, JOB)
-    if path.is_file() and not _is_written_by_out(path):
+    path, command, given = Path(folder, JOB), context.command, context.params
+    if path.is_file() and not is_a_written_job(path):
         notify(f"{path} is a job of your own, so it is kept, and this run's job is not written.")
         return {}
+    if JOB in context.meta and _is_in(folder, context.meta[JOB][0]):
+        return {JOB: path.read_bytes()}
     keys: dict[str, Any] = {"command": command.name}
     for key, each in _by_key(command).items():
         value = given.get(each.name)
-        if key in ("out", "json") or value in (None, [], ()):
+        if key in ("out", "overwrite", "json") or value in (None, [], ()):
             continue
         values = list(value) if each.multiple else [value]
         if each.metavar in _PATH_METAVARS:
             values = [_relative_to(folder, text) for text in values]
         values = [printable(v) if isinstance(v, str) else v for v in values]
         keys[key] = values if each.multiple else values[0]
-    if chosen is not None:
-        chosen = {k: v for k, v in chosen.items() if v is not None and k not in keys}
-        keys |= chosen | {"chosen": [_choice(*each) for each in chosen.items()]}
-    return {JOB: (_HEADING + tomli_w.dumps(keys)).encode()}
+    chosen = {k: v for k, v in chosen.items() if v is not None and k not in keys}
+    keys |= chosen | {"chosen": [_choice(*each) for each in chosen.items()]}
+    return {JOB: f"{JOB_HEADING}\n{tomli_w.dumps(keys)}".encode()}
 
 
 def _relative_to(folder: str, path: str) -> str:

@@ -13,11 +13,20 @@ import typer
 
 from riskcfm.cli import file_flags, flags
 from riskcfm.cli.applicability import check
-from riskcfm.cli.jobs import job_of
+from riskcfm.cli.jobs import job_inputs, job_of
 from riskcfm.cli.terminal import Progress, show, tell
 from riskcfm.errors import Notice
+from riskcfm.io.result_folder import files_of, in_the_way
 
 LIMIT_BROKEN = 4
+# The commands whose result is no plan.
+_RESULTS = {
+    "frontier": "frontier",
+    "backtest": "backtest",
+    "pension": "policy",
+    "balance-sheet": "balance_sheet",
+    "compare": "comparison",
+}
 
 
 def command(function: Callable[..., Any], *, tests_a_plan: bool = False) -> Callable[..., None]:
@@ -29,21 +38,20 @@ def command(function: Callable[..., Any], *, tests_a_plan: bool = False) -> Call
     wanted = inspect.signature(function).parameters
 
     def run(given: Any, context: Any) -> None:
-        from riskcfm.io.files import require_writable
-
-        files, job = _input_files(given), {}
-        chosen: flags.Chosen | None = {} if "chosen" in wanted else None
+        files, job, chosen = _input_files(given), {}, flags.Chosen()
+        inputs = [*files.values(), *job_inputs(context, given.out or "")]
         with notices_told() as notices, Progress() as progress:
             check(context.command.name, given)
             if isinstance(given, file_flags.NumberFormat):
                 given.require_named_tables(len(files.keys() - {"plan"}))
             if given.out is not None:
-                require_writable(given.out)
+                names = _files_to_write(context.command.name, given)
+                in_the_way(given.out, names, inputs, overwrite=bool(given.overwrite))
             supplied = {"given": given, "progress": progress, "chosen": chosen}
             result = function(**{name: supplied[name] for name in wanted})
             if given.out is not None:
-                job = job_of(context.command, context.params, chosen, given.out)
-        _deliver(result, given, files, notices, job)
+                job = job_of(context, chosen, given.out)
+            _deliver(_with_file_names(result, files), given, inputs, notices, job)
         if tests_a_plan and result.limit_holds is False:
             sys.exit(LIMIT_BROKEN)
 
@@ -101,6 +109,13 @@ def _input_files(given: flags.Flags) -> dict[str, str]:
     return files
 
 
+def _files_to_write(command: str, given: flags.Flags) -> set[str]:
+    typed = given.typed()
+    kind = "frontier" if "--frontier" in typed else _RESULTS.get(command, "plan")
+    has_positions = kind == "plan" and typed.keys() & {"--held", "--cash"}
+    return files_of(kind) | ({"positions.csv"} if has_positions else set())
+
+
 @contextmanager
 def notices_told() -> Iterator[list[str]]:
     """Tell each notice once, and list them."""
@@ -117,24 +132,27 @@ def notices_told() -> Iterator[list[str]]:
         yield notices
 
 
-def _deliver(
-    result: Any,
-    output: flags.Output,
-    files: dict[str, str],
-    notices: list[str],
-    job: dict[str, bytes],
-) -> None:
+def _with_file_names(result: Any, files: dict[str, str]) -> Any:
     import riskcfm as rc
+
+    if not files or isinstance(result, rc.Frontier):
+        return result
+    field = "notes" if isinstance(result, rc.Plan) else "options"
+    named = {**getattr(result, field), "files": result.options.get("files", {}) | files}
+    return dataclasses.replace(result, **{field: named})
+
+
+def _deliver(
+    result: Any, output: flags.Output, inputs: list[str], notices: list[str], job: dict[str, bytes]
+) -> None:
     from riskcfm.report.summary import as_record, summarize
 
-    if files and not isinstance(result, rc.Frontier):
-        field = "notes" if isinstance(result, rc.Plan) else "options"
-        named = {**getattr(result, field), "files": result.options.get("files", {}) | files}
-        result = dataclasses.replace(result, **{field: named})
     if output.out is not None:
         from riskcfm.report.folder import write_result
 
-        written = write_result(result, output.out, notices, [*files.values()], job)
+        written = write_result(
+            result, output.out, notices, inputs, job, overwrite=bool(output.overwrite)
+        )
         tell(f"Wrote {written[0]} and {len(written) - 1} more files.")
     summary = summarize(result)
     if not output.json:
@@ -142,4 +160,4 @@ def _deliver(
         return
     for sentence in filter(None, [*summary.advice, summary.verdict]):
         tell(sentence)
-    print(json.dumps(as_record(result), indent=1, allow_nan=False))
+    print(json.dumps(as_record(result, notices), indent=1, allow_nan=False))

@@ -1,6 +1,6 @@
 """What is said of a result, once: for Python, a notebook, the terminal and the page alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from riskcfm import checks
@@ -48,6 +48,6 @@ def summarize(result: Result, *, is_brief: bool = False) -> Summary:
     return summary
 
 
-def as_record(result: Result) -> dict[str, Any]:
+def as_record(result: Result, notices: Sequence[str] = ()) -> dict[str, Any]:
     """The one JSON object that ``--json`` prints."""
-    return plain(_TOLD_BY[kind_of(result)][1](result))
+    return plain(_TOLD_BY[kind_of(result)][1](result) | {"notices": notices})

@@ -78,7 +78,7 @@ def test_a_clean_table_of_bonds_reads_back_the_same(cli, tmp_path, folder):
 
 def test_other_clean_tables_read_back_the_same(cli, samples):
     def twice(name, read):
-        assert not cli(f"inspect {name}.csv --out clean.csv").code
+        assert not cli(f"inspect {name}.csv --out clean.csv --overwrite").code
         return read(f"{name}.csv"), read("clean.csv")
 
     one, other = twice("liabilities", rc.read_liabilities)
@@ -92,7 +92,7 @@ def test_other_clean_tables_read_back_the_same(cli, samples):
         "defaults": lambda path: rc.read_defaults(path).rates["BB"],
     }.items():
         np.testing.assert_allclose(*twice(name, read), rtol=1e-12)
-    assert "other than the one inspected" in cli("inspect band.csv --out band.csv").err
+    assert "would replace the input" in cli("inspect band.csv --out band.csv").err
 
 
 @pytest.mark.parametrize(
