@@ -75,15 +75,11 @@ class Grid:
         days = add_months(days_at(self.today, self.times)[:, None], months.astype(int))
         return years_from(self.today, days) + np.maximum(terms - months / 12, 0)
 
-    def moments(self, times: Array) -> list[Any]:
-        """The times as dates, if the grid's own stand for dates."""
-        return moments(self.today, times)
-
     def table(self, indices: Indices, **columns: Any) -> pd.DataFrame:
         """A table of these grid dates: their times, their dates if they have any, and more."""
         when: dict[str, Any] = {"time": self.times[indices]}
         if self.today is not None:
-            when["date"] = self.moments(self.times[indices])
+            when["date"] = moments(self.today, self.times[indices])
         return pd.DataFrame(when | columns)
 
     def name(self, index: int) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from riskcfm.case.case import Case, book_of, curve_of, follows_prices
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.market.bonds import Bond, Payments, is_linked
+from riskcfm.market.bonds import Bond, Payments
 from riskcfm.market.clock import SAME_TIME, as_date, days_at
 from riskcfm.market.fund import NO_ID, Position
 from riskcfm.market.ratings import RISKLESS
@@ -106,11 +106,6 @@ class Portfolio:
                 stream = book.clock.stream(times[paid_out], amounts[paid_out])
                 positions.append(Position(bond.id, face, bond, stream))
         return positions
-
-    @cached_property
-    def linked(self) -> list[Position]:
-        """The inflation-linked bonds that are kept or bought today."""
-        return [each for each in self.positions() if is_linked(each.bond)]
 
     @cached_property
     def values(self) -> Array:

@@ -9,7 +9,7 @@ from riskcfm.case.carry import as_carry
 from riskcfm.case.case import follows_prices
 from riskcfm.checks import Array
 from riskcfm.errors import notify
-from riskcfm.market.bonds import Payments
+from riskcfm.market.bonds import Payments, is_linked
 from riskcfm.market.clock import SAME_TIME, calendar_years
 from riskcfm.market.holdings import paid_by
 from riskcfm.plan.plan import TIE, Plan, draws_inflation, portfolio_of
@@ -43,7 +43,8 @@ def unprotected_cash(plan: Plan) -> pd.DataFrame:
     net = flows["net"] if case.real else flows["indexed_receipts"] - flows["indexed_liabilities"]
     if not as_carry(plan.carry).is_kept:  # A date that is short draws on no cash.
         net = net.clip(lower=0)
-    times, linked = flows["time"].to_numpy(), portfolio_of(plan).linked
+    times = flows["time"].to_numpy()
+    linked = [each for each in portfolio_of(plan).positions() if is_linked(each.bond)]
     net = net.to_numpy() - _kept_over_a_year(paid_by(linked, case.date), times)
     ends = [case.years_until(each.bond.maturity) for each in linked if each.bond]
     maturities = np.sort([0, *ends])

@@ -71,10 +71,6 @@ class NamedModel:
     def has_parameter_risk(self) -> bool:
         return self.name != "hull-white" and self.parameter_risk is not False
 
-    @property
-    def reads_history(self) -> bool:
-        return self.name == "fitted"
-
     def __call__(self, history: History | None, curve: Curve) -> RateModel:
         if self.name == "hull-white":
             return HullWhite(curve, **self.hull_white)
