@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -30,6 +29,11 @@ class Carry(ABC):
 
     given: Any
     """As a user gives it, and as a plan shows it."""
+    in_words: str
+    as_data: Any
+    """In JSON's own types."""
+    as_flag: str
+    """As the command line takes it."""
     is_kept = True
     """Whether a date's surplus is there on the next."""
     is_invested = False
@@ -42,20 +46,6 @@ class Carry(ABC):
     rolled: RolledBond | None = None
     stand_in: QuotedBond | None = None
     """The bond that today's order for a rolled one buys."""
-
-    @property
-    @abstractmethod
-    def in_words(self) -> str: ...
-
-    @property
-    def as_data(self) -> Any:
-        """In JSON's own types."""
-        return self.given
-
-    @property
-    def as_flag(self) -> str:
-        """As the command line takes it."""
-        return str(self.given).lower()
 
     @abstractmethod
     def growth(
@@ -105,7 +95,8 @@ def carry_from_data(data: Any) -> GivenCarry:
 class Lost(Carry):
     """As in the papers, a date's surplus is not kept."""
 
-    given, in_words = None, "none"
+    given = as_data = None
+    in_words = as_flag = "none"
     is_kept = follows_rates = False
 
     def growth(
@@ -120,11 +111,8 @@ class AtFixedRate(Carry):
     follows_rates = False
 
     def __init__(self, rate: float) -> None:
-        self.given = self.rate = rate
-
-    @property
-    def in_words(self) -> str:
-        return percentage(self.given)
+        self.given = self.as_data = self.rate = rate
+        self.in_words, self.as_flag = percentage(rate), str(rate)
 
     def growth(
         self, times: Array, scenarios: Any, model: Any, index: IndexPaths | None = None
@@ -137,7 +125,7 @@ class AtFixedRate(Carry):
 
 
 class AtShortRate(Carry):
-    given = in_words = "short"
+    given = in_words = as_data = as_flag = "short"
 
     def growth(
         self, times: Array, scenarios: Scenarios | None, model: RateModel | None, index: Any = None
@@ -148,29 +136,18 @@ class AtShortRate(Carry):
         return Growth(times, np.exp(np.cumsum(rates * np.diff(times)[:, None], axis=0)))
 
 
-@dataclass(frozen=True, eq=False)
 class Rolled(Carry):
     """With no ``stand_in``, even today's bond is a par bond of the exact term."""
 
-    given: RolledBond
-    stand_in: QuotedBond | None = None
     is_invested = True
 
-    def __post_init__(self) -> None:
-        vars(self)["rolled"] = self.given
-
-    @property
-    def in_words(self) -> str:
-        years, cost = self.given.years, self.given.cost
-        return f"a {years:g}-year bond, rolled at a cost of {100 * cost:g}% a year"
-
-    @property
-    def as_data(self) -> Any:
-        return {"kind": "bond", "years": self.given.years, "cost": self.given.cost}
-
-    @property
-    def as_flag(self) -> str:
-        return f"bond:{self.given.years}".removesuffix(".0")
+    def __init__(self, bond: RolledBond, stand_in: QuotedBond | None = None) -> None:
+        self.given = self.rolled = bond
+        self.stand_in = stand_in
+        years, cost = bond.years, bond.cost
+        self.in_words = f"a {years:g}-year bond, rolled at a cost of {100 * cost:g}% a year"
+        self.as_data = {"kind": "bond", "years": years, "cost": cost}
+        self.as_flag = f"bond:{years}".removesuffix(".0")
 
     def growth(
         self, times: Array, scenarios: Scenarios | None, model: RateModel | None, index: Any = None
@@ -186,15 +163,10 @@ class OwnStrategy(Carry):
     is_invested = runs_users_code = True
 
     def __init__(self, function: Callable[[Scenarios], ArrayLike]) -> None:
-        self.given, self._title = function, f"Your carry ({name_of(function)})"
-
-    @property
-    def in_words(self) -> str:
-        return f"your own, {name_of(self.given)}"
-
-    @property
-    def as_data(self) -> Any:
-        return {"kind": "user", "name": name_of(self.given)}
+        name = name_of(function)
+        self.given, self._title = function, f"Your carry ({name})"
+        self.in_words, self.as_flag = f"your own, {name}", name
+        self.as_data = {"kind": "user", "name": name}
 
     def growth(
         self, times: Array, scenarios: Scenarios | None, model: RateModel | None, index: Any = None
