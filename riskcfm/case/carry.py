@@ -12,7 +12,6 @@ from riskcfm.case.growth import Growth
 from riskcfm.checks import Array
 from riskcfm.errors import Absent, InputError, name_of, running_users_code
 from riskcfm.market.holdings import Grow
-from riskcfm.uncertainty.inflation import IndexPaths
 from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.pricing import Pricing, nearest_columns
 from riskcfm.uncertainty.rolled_bond import QuotedBond, RolledBond, rolled_growth
@@ -48,14 +47,8 @@ class Carry(ABC):
     """The bond that today's order for a rolled one buys."""
 
     @abstractmethod
-    def growth(
-        self,
-        times: Array,
-        scenarios: Scenarios | None,
-        model: RateModel | None,
-        index: IndexPaths | None = None,
-    ) -> Growth:
-        """``times`` start with today. With a price ``index``, the growth is in real terms."""
+    def growth(self, times: Array, scenarios: Scenarios | None, model: RateModel | None) -> Growth:
+        """``times`` start with today. Under inflation, it is real only if it ``follows_rates``."""
 
     def require_no_foresight(self, scenarios: Scenarios, model: RateModel | None) -> None:
         """Only a user's strategy could look ahead."""
@@ -99,10 +92,8 @@ class Lost(Carry):
     in_words = as_flag = "none"
     is_kept = follows_rates = False
 
-    def growth(
-        self, times: Array, scenarios: Any, model: Any, index: IndexPaths | None = None
-    ) -> Growth:
-        return Growth(times, None, first=None if index is None else 1 / index.at(times[1:2])[0])
+    def growth(self, times: Array, scenarios: Scenarios | None, model: RateModel | None) -> Growth:
+        return Growth(times, None)
 
 
 class AtFixedRate(Carry):
@@ -114,22 +105,14 @@ class AtFixedRate(Carry):
         self.given = self.as_data = self.rate = rate
         self.in_words, self.as_flag = percentage(rate), str(rate)
 
-    def growth(
-        self, times: Array, scenarios: Any, model: Any, index: IndexPaths | None = None
-    ) -> Growth:
-        factors = (1 + self.given) ** times[1:, None]
-        if index is None:
-            return Growth(times, factors)
-        factors = factors / index.at(times[1:])
-        return Growth(times, factors, first=factors[0])
+    def growth(self, times: Array, scenarios: Scenarios | None, model: RateModel | None) -> Growth:
+        return Growth(times, (1 + self.given) ** times[1:, None])
 
 
 class AtShortRate(Carry):
     given = in_words = as_data = as_flag = "short"
 
-    def growth(
-        self, times: Array, scenarios: Scenarios | None, model: RateModel | None, index: Any = None
-    ) -> Growth:
+    def growth(self, times: Array, scenarios: Scenarios | None, model: RateModel | None) -> Growth:
         rates = Pricing(scenarios, model, "Carry at the short rate").short_rates(times[:-1])
         if np.ptp(rates[0]) > 1e-9:
             raise InputError("Today's short rate must be the same in every scenario.")
@@ -149,9 +132,7 @@ class Rolled(Carry):
         self.as_data = {"kind": "bond", "years": years, "cost": cost}
         self.as_flag = f"bond:{years}".removesuffix(".0")
 
-    def growth(
-        self, times: Array, scenarios: Scenarios | None, model: RateModel | None, index: Any = None
-    ) -> Growth:
+    def growth(self, times: Array, scenarios: Scenarios | None, model: RateModel | None) -> Growth:
         scenarios = _required(scenarios, "A rolled bond (--carry bond)")
         factors = rolled_growth(self.given, times, scenarios, model, self.stand_in)
         return Growth(times, factors, in_todays_money=True, first=factors[0])
@@ -168,9 +149,7 @@ class OwnStrategy(Carry):
         self.in_words, self.as_flag = f"your own, {name}", name
         self.as_data = {"kind": "user", "name": name}
 
-    def growth(
-        self, times: Array, scenarios: Scenarios | None, model: RateModel | None, index: Any = None
-    ) -> Growth:
+    def growth(self, times: Array, scenarios: Scenarios | None, model: RateModel | None) -> Growth:
         scenarios = _required(scenarios, self._title)
         factors = self._factors(times, with_parts(scenarios, model=model or scenarios.model))
         return Growth(times, factors, in_todays_money=True, first=factors[0])

@@ -9,6 +9,7 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.market.clock import SAME_TIME
+from riskcfm.uncertainty.inflation import IndexPaths
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,13 @@ class Growth:
         """What 1 held from today brings on each date, if that is sure. It arrives on the first."""
         grown = 1.0 if self.factors is None else self.factors[0, 0]
         return grown * np.eye(1, self.times.size - 1)[0] * (self.first is None)
+
+    def deflated(self, index: IndexPaths) -> "Growth":
+        """A nominal growth in real terms, on each path of the price ``index``."""
+        if self.factors is None:
+            return Growth(self.times, None, first=1 / index.at(self.times[1:2])[0])
+        factors = self.factors / index.at(self.times[1:])
+        return Growth(self.times, factors, first=factors[0])
 
     def roll(self, amounts: Any, scenarios: slice = slice(None)) -> Any:
         """The running balance of amounts on each date, with interest or else in today's money.

@@ -59,7 +59,9 @@ class Account:
             )
         resale = Pricing(scenarios, case.model, "Rebalancing") if rebalance else None
         index = _index_of(case, scenarios, rebalance)
-        self.growth = carry.growth(times, scenarios, case.model, index)
+        self.growth = carry.growth(times, scenarios, case.model)
+        if index is not None and not carry.follows_rates:  # The scenarios' rates are real already.
+            self.growth = self.growth.deflated(index)
 
         # Scenarios that draw defaults take them from what is promised. Others get what is expected.
         draws = scenarios.defaults if scenarios is not None and case.defaults else None
