@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.case.growth import Growth
+from riskcfm.case.carry import Growth
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.ledger.legs.leg import Leg
 from riskcfm.ledger.legs.trades import Trades
