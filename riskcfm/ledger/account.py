@@ -13,11 +13,10 @@ from riskcfm.case.case import Case, last_due
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.legs.bonds import BoughtToday, HeldLessSales, InvestedCash
+from riskcfm.ledger.legs.bonds import BoughtLater, BoughtToday, HeldLessSales, InvestedCash
 from riskcfm.ledger.legs.defaults import DefaultLosses
 from riskcfm.ledger.legs.inflation import InflationLosses
 from riskcfm.ledger.legs.liabilities import Owed
-from riskcfm.ledger.legs.menu import BoughtLater
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.tables import LedgerTable, Overdraft, Shortfall
 from riskcfm.risk.sums import Cells

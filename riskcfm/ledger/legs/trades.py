@@ -67,10 +67,3 @@ class Trades:
         ends = np.cumsum(np.r_[0, self.of(wanted).sum(axis=1)[dates]])
         entries = self.sign * prices[is_wanted], columns[is_wanted], ends
         return sp.csr_array(entries, (dates.size, wanted.size))
-
-
-def until_resale(receipts: sp.csr_array, bought: Array) -> sp.csr_array:
-    """A bond that is sold on the date after it is ``bought`` pays its holder until then only."""
-    all_of = receipts.tocoo()
-    kept = all_of.data * (all_of.row == bought[all_of.col] + 1)
-    return sp.csr_array((kept, all_of.coords), shape=receipts.shape)
