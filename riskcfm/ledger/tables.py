@@ -11,8 +11,7 @@ import scipy.sparse as sp
 
 from riskcfm.case.carry import Growth
 from riskcfm.checks import Array, Indices, Mask
-from riskcfm.ledger.legs.leg import Leg
-from riskcfm.ledger.legs.trades import Trades
+from riskcfm.ledger.legs.leg import Leg, Trades
 from riskcfm.risk.sums import Cells, Totals
 from riskcfm.risk.table import EVERY, ModelTable, mixing, placed, sparse
 

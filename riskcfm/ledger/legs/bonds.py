@@ -8,8 +8,7 @@ import scipy.sparse as sp
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.legs.leg import Leg
-from riskcfm.ledger.legs.trades import Trades
+from riskcfm.ledger.legs.leg import Leg, Trades
 from riskcfm.ledger.schedule import Receipts, Schedule
 from riskcfm.market.bonds import side_by_side
 from riskcfm.market.clock import SAME_TIME

@@ -8,8 +8,7 @@ import scipy.sparse as sp
 
 from riskcfm.checks import Array, Mask
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.legs.leg import Leg, Part
-from riskcfm.ledger.legs.trades import Trades
+from riskcfm.ledger.legs.leg import Leg, Part, Trades
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.risk.sums import Cells, Totals
 from riskcfm.uncertainty.inflation import IndexPaths

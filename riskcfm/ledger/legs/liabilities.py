@@ -7,8 +7,7 @@ import numpy as np
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
-from riskcfm.ledger.legs.leg import Leg
-from riskcfm.ledger.legs.trades import Trades
+from riskcfm.ledger.legs.leg import Leg, Trades
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import Payments
 from riskcfm.market.liabilities import collars_of
