@@ -15,8 +15,8 @@ from riskcfm.ledger.ledger import Ledger
 from riskcfm.models.hedging.benchmarks import never_short, riskless_cost
 from riskcfm.models.hedging.hedger import Hedger, with_terms
 from riskcfm.models.hedging.problem import HedgeProblem
+from riskcfm.plan.finish import unprotected_cash
 from riskcfm.plan.plan import TIE, Plan
-from riskcfm.plan.unprotected import unprotected_cash
 from riskcfm.progress import Progress, silent
 from riskcfm.uncertainty.scenarios import Scenarios
 
