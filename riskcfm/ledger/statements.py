@@ -15,10 +15,9 @@ from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.variables import StandIn
 from riskcfm.market.bonds import Payments
 from riskcfm.market.liabilities import collars_of
-from riskcfm.plan.exposures import tail_table
-from riskcfm.plan.money_needed import money_needed
 from riskcfm.plan.parts import RolledOrder, Terms
 from riskcfm.plan.plan import TIE, Plan, valued_on
+from riskcfm.risk.cvar import cvar_value, var_value
 from riskcfm.risk.measured import Risk
 from riskcfm.uncertainty.inflation import expected_rises
 
@@ -26,6 +25,9 @@ FAN = (5, 25, 50, 75, 95)
 """The percentiles of the balance that a plan keeps."""
 # Percentiles for a chart need no more scenarios than this, and sorting more takes seconds.
 _MOST_FOR_A_FAN = 20_000
+_LEVELS = np.array([0.5, 0.7, 0.9, 0.95, 0.98, 0.99, 0.995])
+# A level is left out if fewer scenarios than this lie beyond it.
+_FEWEST_BEYOND = 5
 
 
 def plan_of(
@@ -181,3 +183,29 @@ def _balance_percentiles(account: Account, decisions: Decisions) -> dict[str, Ar
     else:  # Sorting is five times as fast as NumPy's selection of several ranks.
         rows = np.sort(balances).T[percentiles(np.arange(balances.shape[1]))]
     return {f"p{percent}": row for percent, row in zip(FAN, rows, strict=True)}
+
+
+def money_needed(plan: Plan, losses: Array, chances: Array | None = None) -> pd.DataFrame | None:
+    """How much money is enough at each level of confidence, when losses are in today's money.
+
+    A scenario needs the plan's cost and its own loss, but cannot roll less than nothing.
+    """
+    if plan.risk is None or not plan.risk.in_todays_money:
+        return None
+    needs = plan.cost + np.maximum(losses, -plan.cash)
+    levels = _LEVELS[(1 - _LEVELS) * losses.size >= _FEWEST_BEYOND - 1e-6]
+    if not levels.size:
+        return None
+    measures = {
+        "enough": var_value(needs, levels, chances),
+        "cte": cvar_value(needs, levels, chances),
+    }
+    return pd.DataFrame({"confidence": levels, **measures})
+
+
+def tail_table(case: Case, losses: Array) -> pd.DataFrame:
+    """The tail losses by issuer, from the ``losses`` that each bond's default adds to the CVaR."""
+    by_issuer = pd.Series(losses).groupby([each.issuer for each in book_of(case).obligors]).sum()
+    by_issuer = by_issuer[by_issuer > 0].sort_values(ascending=False, kind="stable")
+    columns = {"loss": by_issuer.to_numpy(), "share": by_issuer.to_numpy() / (by_issuer.sum() or 1)}
+    return pd.DataFrame({"issuer": by_issuer.index, **columns})

@@ -1,9 +1,9 @@
-"""Whom a plan depends on: its bonds' value by issuer, and each issuer's part in its tail."""
+"""Whom a plan depends on: its bonds' value by issuer."""
 
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case, book_of, spread_ratios_of
+from riskcfm.case.case import book_of, spread_ratios_of
 from riskcfm.checks import Array
 from riskcfm.market.issuers import Obligor
 from riskcfm.market.ratings import SCALE
@@ -60,11 +60,3 @@ def spread_ratio(portfolio: Portfolio) -> float | None:
 def _mean(ratios: Array, values: Array) -> float | None:
     known = ~np.isnan(ratios) & (values > 0)
     return float(np.average(ratios[known], weights=values[known])) if known.any() else None
-
-
-def tail_table(case: Case, losses: Array) -> pd.DataFrame:
-    """The tail losses by issuer, from the ``losses`` that each bond's default adds to the CVaR."""
-    by_issuer = pd.Series(losses).groupby([each.issuer for each in book_of(case).obligors]).sum()
-    by_issuer = by_issuer[by_issuer > 0].sort_values(ascending=False, kind="stable")
-    columns = {"loss": by_issuer.to_numpy(), "share": by_issuer.to_numpy() / (by_issuer.sum() or 1)}
-    return pd.DataFrame({"issuer": by_issuer.index, **columns})

@@ -24,8 +24,7 @@ from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.ledger import Ledger, user_loss
 from riskcfm.ledger.loss import FEW, UserLoss, is_alike
 from riskcfm.ledger.schedule import Schedule
-from riskcfm.plan.exposures import tail_table
-from riskcfm.plan.money_needed import money_needed
+from riskcfm.ledger.statements import money_needed, tail_table
 from riskcfm.plan.parts import Terms
 from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress, silent
