@@ -21,9 +21,8 @@ from riskcfm.market.liabilities import Liabilities, as_payments
 from riskcfm.market.yield_to_maturity import internal_rate
 from riskcfm.notebook import Shown
 from riskcfm.plan import views
-from riskcfm.plan.exposures import exposures, spread_ratio
 from riskcfm.plan.parts import Certificate, Immunization, Lots, RolledOrder, Terms, WorstCase
-from riskcfm.plan.portfolio import Portfolio
+from riskcfm.plan.portfolio import Portfolio, exposures, spread_ratio
 from riskcfm.plan.roll import in_money_of_the_day, roll, worst_growth, years_on
 from riskcfm.risk.measured import Risk, Validation
 from riskcfm.wording import money

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from riskcfm.case.case import book_of
-from riskcfm.plan.exposures import corporate_share
 from riskcfm.plan.plan import Plan, portfolio_of
+from riskcfm.plan.portfolio import corporate_share
 
 EXPOSURES, LIMITS = "Largest exposures", "Limits"
 _SHOWN = 10
