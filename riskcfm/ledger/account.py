@@ -1,8 +1,6 @@
 """Legs and a carry, met with scenarios: all the arithmetic of a ledger, without its variables."""
 
-import operator
 from collections import defaultdict
-from functools import reduce
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -103,8 +101,7 @@ class Account:
 
     def net_receipts(self, decisions: Decisions) -> Any:
         """Receipts less liabilities on each date after today, as far as scenarios share them."""
-        each = (leg.receipts(decisions) for leg in self._legs)
-        return reduce(operator.add, (receipts for receipts in each if receipts is not None))
+        return sum(leg.receipts(decisions) for leg in self._legs)
 
     def owed(self, decisions: Decisions) -> Any:
         """Liabilities less receipts on each date, with today's cash counted as a receipt."""

@@ -38,8 +38,8 @@ class Leg:
     """Where its parts are counted in a plan's cash flows."""
 
     def receipts(self, decisions: Decisions) -> Any:
-        """What it brings on each date in every scenario alike, or None."""
-        return None
+        """What it brings on each date in every scenario alike."""
+        return 0
 
     def inputs(self, decisions: Decisions) -> list[Any]:
         """The vectors in which its parts are linear."""
