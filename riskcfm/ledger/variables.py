@@ -9,8 +9,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.case.carry import Carry
-from riskcfm.case.case import Case, book_of
+from riskcfm.case.case import book_of
 from riskcfm.case.grid import Grid
 from riskcfm.checks import Array, Indices
 from riskcfm.cvxpy_bridge import prefer_vertex
@@ -37,13 +36,6 @@ class StandIn(NamedTuple):
         """The face that the ledger sells only to roll it. It is kept, and pays no spread."""
         sold, rolled = self.is_held @ decisions.sales, decisions.cash / self.price
         return cp.minimum(sold, rolled) if isinstance(sold, cp.Expression) else min(sold, rolled)
-
-
-def stand_in_for(case: Case, carry: Carry) -> StandIn | None:
-    if (quote := carry.stand_in) is None:
-        return None
-    place = [bond.id for bond in case.bonds].index(quote.id)
-    return StandIn(place, quote.price, 1.0 * (book_of(case).places_on_offer == place))
 
 
 class Variables:
@@ -92,11 +84,15 @@ class Variables:
         self.extra_due = cp.Variable(schedule.grid.times.size - 1, name="extra_due")
 
         # What is ordered of each bond, and of that what is taken from the fund's own holding.
-        self.stand_in = stand_in = stand_in_for(schedule.case, account.carry)
-        self.ordered = stand_in.with_the_order(self.decisions) if stand_in else holdings
+        self.ordered: cp.Expression = holdings
         self.moved: cp.Expression | None = None
-        if stand_in is not None and stand_in.is_held @ sellable > 0:
-            self.moved = stand_in.moved(self.decisions)
+        self.stand_in: StandIn | None = None
+        if (quote := account.carry.stand_in) is not None:
+            place = [bond.id for bond in schedule.case.bonds].index(quote.id)
+            self.stand_in = StandIn(place, quote.price, 1.0 * (places == place))
+            self.ordered = self.stand_in.with_the_order(self.decisions)
+            if self.stand_in.is_held @ sellable > 0:
+                self.moved = self.stand_in.moved(self.decisions)
 
     def read(self, dust: float = 0.0) -> Decisions:
         """The current values, with those up to ``dust`` as 0. No bond is both bought and sold."""
