@@ -387,9 +387,9 @@ def has_two_kinds(case: Case) -> bool:
     return not (is_all_indexed and all(map(is_linked, case.bonds)))
 
 
-def due_in_money(case: Case, shift: float = 0.0) -> Payments:
-    """The liabilities, with the inflation that the market expects, or ``shift`` more a year."""
-    times, amounts = as_payments(case.liabilities, case.date)
+def due_in_money(case: Case, shift: float = 0.0, due: Payments | None = None) -> Payments:
+    """The liabilities, or ``due`` in their place, with the market's inflation plus ``shift``."""
+    times, amounts = due or as_payments(case.liabilities, case.date)
     if case.inflation is None:
         return Payments(times, amounts)
     rises = expected_rises(case.inflation, times, collars_of(case.liabilities), shift)

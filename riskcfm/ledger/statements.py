@@ -6,20 +6,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case, book_of, follows_prices
+from riskcfm.case.case import Case, book_of, due_in_money, follows_prices
 from riskcfm.checks import Array
 from riskcfm.ledger.account import DUST, Account, Tally, shared_out
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.loss import UserLoss
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.variables import StandIn
-from riskcfm.market.bonds import Payments
-from riskcfm.market.liabilities import collars_of
 from riskcfm.plan.parts import RolledOrder, Terms
 from riskcfm.plan.plan import TIE, Plan, valued_on
 from riskcfm.risk.cvar import cvar_value, var_value
 from riskcfm.risk.measured import Risk
-from riskcfm.uncertainty.inflation import expected_rises
 
 FAN = (5, 25, 50, 75, 95)
 """The percentiles of the balance that a plan keeps."""
@@ -87,10 +84,8 @@ def plan_of(
         lost = account.tail_losses(decisions, tallies[0].worst_dates, losses, alpha)
         plan = replace(plan, tail_losses=tail_table(case, lost))
     if terms is not None and terms.scenario_liabilities and (curve := valued_on(plan)):
-        times, amounts = account.due.expected
-        if case.inflation is not None:
-            amounts = amounts * expected_rises(case.inflation, times, collars_of(case.liabilities))
-        plan = replace(plan, present_value=Payments(times, amounts).value_on(curve))
+        owed = due_in_money(case, due=account.due.expected)
+        plan = replace(plan, present_value=owed.value_on(curve))
     return plan
 
 
