@@ -154,16 +154,14 @@ class Case:
         for option in self.hedging or ():
             checks.one_of("An option in hedging", option, ("carry", "buy_every"))
         as_carry((self.hedging or {}).get("carry"))
-        others = self.bonds.not_offered if isinstance(self.bonds, Offered) else self.not_offered
-        others = checking.distinct(others or self.not_offered, Bond, "not_offered")
+        offered = self.bonds if isinstance(self.bonds, Offered) else Offered()
+        others = checking.distinct(offered.not_offered or self.not_offered, Bond, "not_offered")
         bonds = checking.distinct(self.bonds, Bond, "bonds")
         vars(self).update(
             ignore_default=self.ignore_default and self.defaults is None,
             not_offered=tuple(bond for bond in others if not bond.has_matured(today)),
             parents=checking.names_by_name("parents", self.parents),
-            left_out=checking.names_by_name(
-                "left_out", getattr(self.bonds, "left_out", None) or self.left_out
-            ),
+            left_out=checking.names_by_name("left_out", offered.left_out or self.left_out),
             date=today,
             liabilities=checking.still_due(self.liabilities, today),
             bonds=checking.not_matured(bonds, today) if bonds or self.fund is None else (),

@@ -313,10 +313,8 @@ class Ledger:
         plan = read_plan(self, alpha, threshold, loss)
         if isinstance(self.sales, cp.Variable):
             plan = replace(plan, mandate=Mandate(sell=True, spread=self._spread))
-            if (
-                self.sales.value is not None
-                and self.tidy(self.sales.value - Decisions.of(plan).sales).any()
-            ):
+            sold = self.sales.value
+            if sold is not None and self.tidy(sold - Decisions.of(plan).sales).any():
                 notify(
                     "The solution both buys and sells a bond. The plan nets the two, which your "
                     "constraints may not allow."

@@ -96,15 +96,10 @@ def _with_rolled_order(plan: Plan, bond: StandIn, decisions: Decisions, bids: Ar
     flows = plan.cash_flows.copy()
     flows.loc[0, "purchases"] -= saved
     flows.loc[0, "net"] += saved
-    return replace(
-        plan,
-        cost=float(plan.cost - saved),
-        cash_flows=flows,
-        sales=_sales_table(plan.case, decisions.sales - moved * bond.is_held, bids),
-        rolled=RolledOrder(
-            plan.case.bonds[bond.place].id, face, 100 * bond.price, face * bond.price, moved
-        ),
-    )
+    sales = _sales_table(plan.case, decisions.sales - moved * bond.is_held, bids)
+    id = plan.case.bonds[bond.place].id
+    order = RolledOrder(id, face, 100 * bond.price, face * bond.price, moved)
+    return replace(plan, cost=float(plan.cost - saved), cash_flows=flows, sales=sales, rolled=order)
 
 
 def _holdings_table(schedule: Schedule, faces: Array) -> pd.DataFrame:

@@ -82,9 +82,8 @@ class Liabilities:
             if kinds.size != sums.size or not np.isin(kinds, (0, 1)).all():
                 raise InputError("indexed must be True or False for each amount.")
             vars(self)["indexed"] = tuple(kinds.astype(bool).tolist())
-            if any(
-                collar and not kind for collar, kind in zip(self.collars or (), kinds, strict=False)
-            ):
+            pairs = zip(self.collars or (), kinds, strict=False)
+            if any(collar and not is_indexed for collar, is_indexed in pairs):
                 raise InputError("Only an indexed amount can have a collar. Give the others None.")
 
     @property

@@ -73,10 +73,8 @@ class Recount:
             yield f"at the quoted prices its trades and cash cost {money(cost)}, not as it reports"
         if (order := plan.rolled) is not None:
             rolled = (order.face + order.already_held) * order.price / 100
-            if (
-                abs(rolled - plan.cash) > room
-                or (self.sold + self._moved > self._book.faces + room).any()
-            ):
+            is_oversold = (self.sold + self._moved > self._book.faces + room).any()
+            if abs(rolled - plan.cash) > room or is_oversold:
                 yield "its order for the rolled bond is not the money that it rolls"
         counted = {"liabilities": self.due}
         if plan.terms is None or not (
@@ -269,10 +267,8 @@ def _of_immunization(
     leeway = _WIDEST_LEEWAY if plan.mandate and plan.mandate.lot else 0.0
 
     def is_off(weights: Array, order: int) -> bool:
-        return (
-            not abs(weights @ net)
-            <= count.tolerance * longest**order + leeway * times**order @ owed
-        )
+        room = count.tolerance * longest**order + leeway * times**order @ owed
+        return not abs(weights @ net) <= room
 
     if not net.sum() >= -count.tolerance:
         yield f"its bonds are worth {money(-net.sum())} less than the liabilities"

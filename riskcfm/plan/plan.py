@@ -226,11 +226,8 @@ class Plan(Shown):
         """
         case, flows = self.case, self.cash_flows
         held = self.market_value if case.fund is not None else self.held_value if case.held else 0
-        if (
-            held is None
-            or not _has_known_rises(case)
-            or (case.liabilities.mixed and not case.inflation)
-        ):
+        lacks_inflation = case.liabilities.mixed and not case.inflation
+        if held is None or lacks_inflation or not _has_known_rises(case):
             return None
         due = due_in_money(case)
         if self.terms is not None and self.terms.has_own_liabilities:
@@ -290,9 +287,8 @@ def income(plan: Plan) -> tuple[float, str]:
 def name_of_cash(plan: Plan) -> str:
     if plan.rolled is not None:
         return f"Rolled, in {plan.rolled.id}"
-    return (
-        "Put in your strategy" if as_carry(plan.carry).is_invested and plan.cash else "Held as cash"
-    )
+    is_invested = as_carry(plan.carry).is_invested and plan.cash
+    return "Put in your strategy" if is_invested else "Held as cash"
 
 
 def buy_list(plan: Plan) -> pd.DataFrame:

@@ -48,9 +48,8 @@ class Portfolio:
     def moved(self) -> Array:
         """The face of each of the fund's positions that is kept, and is rolled from now on."""
         quotes, order = book_of(self.case).held_quotes, self.rolled
-        return np.array(
-            [order.already_held if order and q and q.id == order.id else 0 for q in quotes]
-        )
+        faces = [order.already_held if order and q and q.id == order.id else 0 for q in quotes]
+        return np.array(faces)
 
     @cached_property
     def sold(self) -> Array:
@@ -139,10 +138,8 @@ def _from_the_menu(case: Case, id: str, date: int) -> tuple[Bond, Payments]:
 
 def exposures(portfolio: Portfolio) -> pd.DataFrame | None:
     obligors = book_of(portfolio.case).obligors
-    if (
-        len({each.issuer for each in obligors if each.is_named}) < 2
-        and portfolio.case.defaults is None
-    ):
+    named = {each.issuer for each in obligors if each.is_named}
+    if len(named) < 2 and portfolio.case.defaults is None:
         return None
     values, ratios = portfolio.values, spread_ratios_of(portfolio.case)
     rows: dict[str, list[int]] = {}
@@ -154,9 +151,8 @@ def exposures(portfolio: Portfolio) -> pd.DataFrame | None:
     )
     table["share"] = table["value"] / (values.sum() + portfolio.cash)
     if not np.isnan(ratios).all():
-        table["spread_ratio"] = np.array(
-            [_mean(ratios[p], values[p]) for p in rows.values()], float
-        )
+        means = [_mean(ratios[own], values[own]) for own in rows.values()]
+        table["spread_ratio"] = np.array(means, float)
     return table.sort_values("value", ascending=False, kind="stable", ignore_index=True)
 
 

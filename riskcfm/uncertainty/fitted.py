@@ -280,9 +280,8 @@ class FittedModel:
 
     @cached_property
     def _shocks(self) -> Array:
-        return correlation_matrix(self.correlations) * np.outer(
-            self.volatilities, self.volatilities
-        )
+        sizes = np.outer(self.volatilities, self.volatilities)
+        return correlation_matrix(self.correlations) * sizes
 
 
 def _root(covariance: Array) -> Array:

@@ -105,10 +105,10 @@ class Scenarios:
             for name, values in given.items()
             if values is not None
         }
-        draws, counts = _checked_draws(defaults)
-        counts = [*map(len, arrays.values()), *counts]
+        draws, draws_by_issuer = _checked_draws(defaults)
+        counts = [*map(len, arrays.values()), *draws_by_issuer]
         paths = checks.count("The number of scenarios", counts[0] if counts else 0)
-        if draws is not None and set(counts[len(arrays) :]) - {paths}:
+        if set(draws_by_issuer) - {paths}:
             raise InputError(f"defaults must hold {paths} draws for each issuer: one a scenario.")
         for name, array in arrays.items():
             if array.shape[:2] != (paths, moments.size):
@@ -119,11 +119,10 @@ class Scenarios:
         if "prices" in arrays and (arrays["prices"] <= 0).any():
             raise InputError("prices must be above 0: a price of 0 would be a free bond.")
         levels = arrays.pop("price_index", None)
+        index = None if levels is None else paths_of(moments, levels, "price_index", is_own=True)
         vars(self).update(
             dict.fromkeys(_BY_PATH) | arrays,
-            inflation=None
-            if levels is None
-            else paths_of(moments, levels, "price_index", is_own=True),
+            inflation=index,
             times=moments,
             defaults=draws,
             tenors=_checked_tenors(tenors, arrays.get("curves")),

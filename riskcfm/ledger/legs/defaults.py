@@ -170,10 +170,5 @@ class DefaultLosses(Leg):
         rest_of_date = to_come[:-1] - to_come[np.searchsorted(date, date, side="right")]
         chances = default_chances(schedule.case, places[0], times)
         first = np.searchsorted(chances, self._draws[issuer], side="right")
-        return _Debtor(
-            np.array(places),
-            date,
-            by_date,
-            rest_of_date,
-            first.astype(np.min_scalar_type(date.size)),
-        )
+        first_cut = first.astype(np.min_scalar_type(date.size))
+        return _Debtor(np.array(places), date, by_date, rest_of_date, first_cut)

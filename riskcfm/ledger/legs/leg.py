@@ -75,9 +75,8 @@ class Trades:
         is_traded[self.dates] = self.is_traded(wanted)
         cells = cells.only(is_traded[cells.piece])
         # With carry many rows share a cell, so each is priced once. Hashing beats sorting here.
-        which, distinct = pd.factorize(
-            cells.scenario * self.shape[0] + cells.piece - self.first_date
-        )
+        numbers = cells.scenario * self.shape[0] + cells.piece - self.first_date
+        which, distinct = pd.factorize(numbers)
         scenarios, dates = np.divmod(distinct, self.shape[0])
         each = self._matrix(dates, self.prices.at(dates, scenarios), wanted)
         return mixing(cells, which, distinct.size) @ each
