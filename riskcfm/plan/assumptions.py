@@ -6,11 +6,12 @@ from typing import Any
 from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, follows_prices
 from riskcfm.case.mandate import Mandate, rules_of
+from riskcfm.errors import name_of
 from riskcfm.plan.parts import Terms
 from riskcfm.uncertainty.catalog import model_facts
 from riskcfm.uncertainty.defaults import LONG_RUN_SOURCE, Defaults
-from riskcfm.uncertainty.inflation import inflation_as_data
-from riskcfm.uncertainty.liability_models import liability_model_as_data
+from riskcfm.uncertainty.inflation import Inflation
+from riskcfm.uncertainty.liability_models import LiabilityWalk
 from riskcfm.wording import Number, percentage
 
 _RATES = ("rate", "discount_rate", "min_rate", "max_rate", "max_rate_change")
@@ -47,9 +48,11 @@ def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
         facts |= model_facts(case.model)
     if terms is not None and case.menu:
         facts["menu for later purchase"] = ", ".join(bond.id for bond in case.menu)
-    if drawn := liability_model_as_data(case.liability_model):
-        walk = f"a random walk, of volatility {100 * drawn.get('volatility', 0):g}% a year"
-        facts["liabilities vary by"] = f"your model, {drawn['name']}" if "name" in drawn else walk
+    if type(varies := case.liability_model) is LiabilityWalk:
+        volatility = percentage(varies.volatility)
+        facts["liabilities vary by"] = f"a random walk, of volatility {volatility} a year"
+    elif varies is not None:
+        facts["liabilities vary by"] = f"your model, {name_of(varies)}"
     if case.ignore_default:
         facts["default"] = "ignored, as asked"
     return facts | of_credit(case.defaults, case.rating)
@@ -64,11 +67,10 @@ def _of_inflation(model: Any, *, is_drawn: bool) -> dict[str, str]:
     if not is_drawn:
         return facts
     facts["terms"] = "all is in today's money; the model's rates are real, and cash is nominal"
-    data = inflation_as_data(model) or {}
-    strays = "persistence {persistence:.3g}, volatility {volatility:.2%}"
-    return facts | {
-        "inflation drawn with": ("your model, {name}" if "name" in data else strays).format(**data)
-    }
+    drawn = f"your model, {name_of(model)}"
+    if type(model) is Inflation:
+        drawn = f"persistence {model.persistence:.3g}, volatility {model.volatility:.2%}"
+    return facts | {"inflation drawn with": drawn}
 
 
 def of_credit(defaults: Defaults | None, rating: str | None) -> dict[str, str]:
