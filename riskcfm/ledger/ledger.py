@@ -59,10 +59,8 @@ class Ledger:
         Months between later purchases: the menu is for sale only on the last grid date on or
         before each multiple of them. By default, and with 1, it is for sale on every date but the
         last.
-    sell : bool
-        The case's fund may sell its positions today, at their bids.
-    spread : float, optional
-        For a bond with no bid: the share of its clean price that a sale gets less.
+    sell, spread
+        As for ``Mandate``.
 
     Attributes
     ----------

@@ -240,13 +240,10 @@ class MenuBond:
 
     Parameters
     ----------
-    id : str
-    coupon : float
-        Percent a year.
+    id, coupon, frequency
+        As for ``Bond``.
     tenor : float
         Years from purchase to maturity.
-    frequency : int
-        Coupons a year.
     """
 
     id: str

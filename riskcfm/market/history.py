@@ -29,9 +29,8 @@ class History:
         In years, in any order. They are kept rising.
     rates : (n, m) array
         Fractions, with NaN where there is no quote. A date or a tenor with none is dropped.
-    kind : "par", "par-annual", "par-continuous", "zero" or "continuous"
-        Par yields of bonds with half-yearly or yearly coupons, annual effective zero rates, or
-        continuously compounded zero rates.
+    kind : str
+        As for ``Curve.of_kind``.
     """
 
     dates: Days

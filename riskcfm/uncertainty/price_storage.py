@@ -150,14 +150,9 @@ class DiscountedPrices:
 
     A plan buys few of the bonds on offer, so valuing one prices a small part of the whole.
 
-    Parameters
-    ----------
-    discount : function
-        Of a date's number, terms and a slice of the scenarios. It returns (scenarios, terms).
-    terms, amounts
-        As for ``model_prices``.
-    is_thread_safe : bool
-        Whether ``discount`` is, so that a solver's call for every price can use all the cores.
+    ``discount`` takes a date's number, terms and a slice of the scenarios, and gives (scenarios,
+    terms). If it ``is_thread_safe``, a solver's call for every price can use all the cores.
+    ``terms`` and ``amounts`` are as for ``model_prices``.
     """
 
     def __init__(
