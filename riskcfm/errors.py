@@ -77,7 +77,7 @@ class Absent(str):
 
 
 def name_of(code: Any) -> str:
-    """Of a user's function or model."""
+    """The name of a user's function or model."""
     code = getattr(code, "func", code)  # of a partial
     return getattr(code, "__name__", type(code).__name__).strip("<>")
 

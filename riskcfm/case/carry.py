@@ -192,7 +192,7 @@ class AtShortRate(Carry):
 
 
 class Rolled(Carry):
-    """With no ``stand_in``, even today's bond is a par bond of the exact term."""
+    """A rolled bond. It starts in the quoted ``stand_in``, or else in a par bond of its term."""
 
     is_invested = True
 

@@ -117,7 +117,7 @@ class Account:
         return self.table.evaluate(self._input_vector(decisions), among)
 
     def tally(self, decisions: Decisions) -> Tally:
-        """It works in chunks, since the shortfalls of a million scenarios would fill a gigabyte."""
+        """Sum up the shortfalls by chunks, since a million scenarios' would fill a gigabyte."""
         inputs, chances = self._input_vector(decisions), self.chances
         largest, dates, shortfall = [], [], np.zeros(self.table.shape[1])
         paid_out: dict[str, Array] = defaultdict(lambda: np.zeros(shortfall.size))
@@ -133,7 +133,7 @@ class Account:
         return Tally(np.concatenate(largest), np.concatenate(dates), shortfall, paid_out)
 
     def worst_dates(self, shortfalls: Array) -> Array:
-        """With carry a shortfall can last for several dates. The first counts, not rounding."""
+        """The first date on which each scenario is within rounding of its largest shortfall."""
         rounding = DUST * np.abs(self.due.mean).max()
         return (shortfalls >= shortfalls.max(axis=0) - rounding).argmax(axis=0)
 

@@ -1,4 +1,4 @@
-"""A user's own loss: checked before it is trusted, measured, and known again."""
+"""A user's own loss: its checks, its values, and a fingerprint by which to recognise it."""
 
 from functools import cached_property, partial
 from typing import Any
@@ -20,7 +20,7 @@ FEW = 13
 
 
 class UserLoss:
-    """A user's ``function`` of a ledger, whose ``variables`` these are."""
+    """A user's loss ``function``, applied to one ``ledger`` and its ``variables``."""
 
     def __init__(self, function: LossFunction, ledger: Any, variables: Variables) -> None:
         if ledger.scenarios is None:
@@ -69,7 +69,7 @@ class UserLoss:
         return float(np.abs(self.values_at(nearby) - self.values_at(decisions)).max())
 
     def not_by_scenario(self, scenarios: Scenarios) -> str | None:
-        """How a scenario's loss depends on more than that scenario, if the first few show that."""
+        """Why a scenario's loss depends on other scenarios, or None if a few show no sign of it."""
         few = scenarios.take(np.flatnonzero(scenarios.probabilities)[:FEW])
         some = np.arange(len(few))[::-1][: len(few) // 2 + 1]
         try:

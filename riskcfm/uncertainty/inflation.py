@@ -159,7 +159,7 @@ def draw_index(model: Any, until: float, count: int, seed: Seed) -> IndexPaths:
 
 
 def expected_index(model: Any, until: float, count: int) -> IndexPaths:
-    """So many copies of the path that the market expects."""
+    """The path of the index that the market expects, repeated for ``count`` scenarios."""
     years = whole_years(until)
     return IndexPaths(years, -np.log(model.curve.discount(years))[:, None].repeat(count, axis=1))
 

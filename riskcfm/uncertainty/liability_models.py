@@ -44,7 +44,7 @@ class LiabilityWalk:
 def with_liabilities(
     scenarios: Scenarios, model: LiabilityModel, times: Array, due: Array, seed: Seed
 ) -> Scenarios:
-    """``due`` is what is expected at each of the ``times``, of which the first is today."""
+    """The scenarios, with the model's multiples of what is ``due`` at ``times``, today first."""
     shape = len(scenarios), scenarios.times.size
     with running_users_code("liability_model failed"):
         returned = model(scenarios, whole_seed(seed, "liabilities"))

@@ -74,7 +74,7 @@ class PriceSeries:
         self._last: tuple[object, Array] = None, np.zeros(0)
 
     def value_of(self, faces: Array, scenarios: slice = _ALL) -> Array:
-        """An answer is valued to check it, and again for each of its plan's tables."""
+        """Remember the last result: a solution is valued once to check it, and for each table."""
         asked, last = (faces.tobytes(), range(self._rates.shape[1])[scenarios]), self._last
         if last[0] != asked:
             self._last = last = asked, self._valued(faces, scenarios)

@@ -18,7 +18,7 @@ from riskcfm.uncertainty.scenarios import Scenarios
 
 
 class BoughtToday(Leg):
-    """With the ``resale``'s pricing, they are all sold on the first date, after its payments."""
+    """Today's purchases. Given ``resale`` prices, all are sold after the first date's payments."""
 
     def __init__(self, schedule: Schedule, paying: Receipts, resale: Pricing | None) -> None:
         self.width, self.payments = schedule.prices.size, paying.bought[1:]
@@ -47,7 +47,7 @@ class HeldLessSales(Leg):
 
 
 class InvestedCash(Leg):
-    """It is counted as a sale on the first date, at what 1 has ``grown`` to in each scenario."""
+    """Today's cash, as a sale on the first date at what 1 has ``grown`` to in each scenario."""
 
     width, column = 1, "balance"
 
@@ -59,7 +59,7 @@ class InvestedCash(Leg):
 
 
 class BoughtLater(Leg):
-    """With the ``resale``'s pricing, each is sold on the date after it is bought."""
+    """Purchases from the menu. Given ``resale`` prices, each is sold on the next date."""
 
     def __init__(self, schedule: Schedule, scenarios: Scenarios, resale: Pricing | None) -> None:
         times, (dates, bonds) = schedule.grid.times, schedule.later_shape
