@@ -55,10 +55,10 @@ def _speak_of_issuers(plan: Plan) -> None:
         notify(f"By their CUSIPs or their parents, these count as one issuer: {told}.")
     is_counted = case.defaults is not None and case.defaults.spread_risk
     if not is_counted and (ratio := plan.spread_ratio or 0) >= _HIGH_SPREAD:
+        remedy = "--spread-risk" if case.defaults else "A hedge without --ignore-default"
         notify(
             f"The plan's corporate issuers pay {ratio:.1f} times the usual spread for their "
-            "rating, so the market trusts them less than their ratings do. `validate "
-            "--spread-risk` shows what that risks."
+            f"rating, so the market trusts them less than their ratings do. {remedy} counts that."
         )
 
 

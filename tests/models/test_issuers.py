@@ -100,7 +100,7 @@ def market(*, riskless=True, **more):
 
 @pytest.mark.parametrize("case", [market(), market(riskless=False, curve=CURVE)])
 def test_the_ratio_of_the_cheapest_issuer_is_shown_and_warned_of(case):
-    with pytest.warns(rc.Notice, match="2.0 times the usual spread.*--spread-risk"):
+    with pytest.warns(rc.Notice, match="2.0 times the usual spread.*without --ignore-default"):
         plan = rc.match(case)
     assert plan.spread_ratio == pytest.approx(RATIOS["Ash"])
     assert plan.exposures["spread_ratio"].tolist() == pytest.approx([RATIOS["Ash"]])
