@@ -9,12 +9,12 @@ import numpy as np
 
 from riskcfm.analysis.backtest.in_force import PlanInForce
 from riskcfm.analysis.backtest.starts import Day, Start, naming_the_start
-from riskcfm.analysis.backtest.strategies import Strategy
-from riskcfm.case.carry import Carry, as_carry
+from riskcfm.analysis.backtest.strategies import Settings, plan_for
+from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, book_of
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import Mandate
-from riskcfm.errors import InfeasibleError, InputError, SolverError
+from riskcfm.errors import InfeasibleError, SolverError
 from riskcfm.ledger.ledger import Ledger, variables_of
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
@@ -23,21 +23,6 @@ from riskcfm.market.liabilities import Liabilities, as_payments
 from riskcfm.models.hedging.benchmarks import riskless_cost
 from riskcfm.models.match import match
 from riskcfm.plan.plan import TIE, Plan, is_the_ladder
-
-
-@dataclass(frozen=True)
-class Management:
-    """How every start's fund is run, as ``backtest`` describes it. ``wait`` is in years."""
-
-    strategy: Strategy
-    due: Liabilities
-    longest: int
-    carry: Carry | None
-    """With None, a plan that invests its spare money does so, and any other keeps cash at 0%."""
-    wait: float | None
-    spread: float
-    funding: float | None
-    lock_in: bool
 
 
 @dataclass
@@ -50,17 +35,17 @@ class StartResult:
     trades: list[tuple]
 
 
-def follow(start: Start, rules: Management) -> StartResult:
+def follow(start: Start, due: Liabilities, settings: Settings) -> StartResult:
     with naming_the_start(start.days[0].date):
-        return _Manager(start, rules).run()
+        return _Manager(start, due, settings).run()
 
 
 class _Manager:
     """A strategy sees only a case. Its plan meets the later curves after it is made."""
 
-    def __init__(self, start: Start, rules: Management) -> None:
-        self._start, self._rules = start, rules
-        self._due = Grid(start.times, None).due(*as_payments(rules.due, None))
+    def __init__(self, start: Start, due: Liabilities, settings: Settings) -> None:
+        self._start, self._liabilities, self._settings = start, due, settings
+        self._due = Grid(start.times, None).due(*as_payments(due, None))
         self._dust = TIE * np.abs(self._due).max()
         self._shortfall, self._sold, self._failures, self._locked_in = 0.0, 0.0, 0, np.nan
         self._ratios: list[tuple] = []
@@ -69,9 +54,9 @@ class _Manager:
         self._since = 0  # the step on which the plan in force was made
 
     def run(self) -> StartResult:
-        start, rules = self._start, self._rules
+        start, settings = self._start, self._settings
         today, last = start.days[0], start.times.size - 1
-        case = today.case(rules.due, rules.longest, 0.0, None, rules.spread)
+        case = today.case(self._liabilities, settings.longest, 0.0, None, settings.spread)
         value = case.present_value(today.curve)
         plan, cost = self._open(case, value)
         self._ratios.append((today.date, 0.0, cost / value))
@@ -80,10 +65,10 @@ class _Manager:
             fund = self._fund_on(step)
             if step < last and start.is_planned[step] and np.isnan(self._locked_in):
                 self._revise(step, fund)
-        left = start.days[last].value_of(fund, rules.spread) - self._due[last]
+        left = start.days[last].value_of(fund, settings.spread) - self._due[last]
         # A fund that is revised can sell what it still holds to make its last payment.
-        self._count_overdrafts(last + (rules.wait is None))
-        shortfall = self._shortfall if rules.wait is None else max(self._shortfall, -left)
+        self._count_overdrafts(last + (not settings.wait))
+        shortfall = max(self._shortfall, -left) if settings.wait else self._shortfall
         outcome = {
             "date": today.date,
             "cost": cost,
@@ -99,10 +84,10 @@ class _Manager:
 
     def _open(self, case: Case, value: float) -> tuple[Plan, float]:
         """The first plan, and the money that the fund starts with."""
-        rules = self._rules
-        if rules.funding is not None:
-            return self._revise(0, Fund(cash=rules.funding * value)), rules.funding * value
-        if (plan := self._ask(case)) is None:
+        settings = self._settings
+        if settings.funding is not None:
+            return self._revise(0, Fund(cash=settings.funding * value)), settings.funding * value
+        if (plan := plan_for(case, settings)) is None:
             raise InfeasibleError("The strategy gave no first plan. Give the fund money: funding.")
         self._put_in_force(0, plan, case)
         cost = self._in_force.filled.cost
@@ -115,17 +100,19 @@ class _Manager:
         times, day = self._start.times, self._start.days[step]
         fund = self._in_force.fund_at(times[step] - times[self._since])
         if (owed := Payments(times - times[step], self._due).value_on(day.curve)) > 0:
-            ratio = day.value_of(fund, self._rules.spread) / owed
+            ratio = day.value_of(fund, self._settings.spread) / owed
             self._ratios.append((self._start.days[0].date, float(times[step]), ratio))
         return Fund([_named(each, times[self._since]) for each in fund.positions], fund.cash)
 
     def _case(self, step: int, fund: Fund) -> Case:
         """The case on this step. That day's liability is paid first, so cash may be negative."""
-        times, rules, later = self._start.times, self._rules, np.flatnonzero(self._due)
+        times, settings, later = self._start.times, self._settings, np.flatnonzero(self._due)
         later = later[later > step]
         due = Liabilities(times[later] - times[step], self._due[later])
         fund = Fund(fund.positions, fund.cash - self._due[step])
-        return self._start.days[step].case(due, rules.longest, times[step], fund, rules.spread)
+        return self._start.days[step].case(
+            due, settings.longest, times[step], fund, settings.spread
+        )
 
     def _revise(self, step: int, fund: Fund) -> Plan:
         case = self._case(step, fund)
@@ -133,7 +120,7 @@ class _Manager:
         plan = _sold_out(case) if is_spent else self._ladder(step, case)
         if plan is None:
             with suppress(InfeasibleError, SolverError):
-                plan = self._ask(case)
+                plan = plan_for(case, self._settings)
         if plan is None:
             self._failures += 1
             plan = _sold_out(case)
@@ -142,27 +129,22 @@ class _Manager:
         self._put_in_force(step, plan, case, is_spent=is_spent)
         return plan
 
-    def _ask(self, case: Case) -> Plan | None:
-        if not isinstance(plan := self._rules.strategy(case), Plan | None):
-            raise InputError(f"strategy must return a Plan or None, not {type(plan).__name__}.")
-        return plan
-
     def _is_spent(self, step: int, case: Case) -> bool:
         """Whether all that the fund has will not last until the next revision."""
         assert case.fund is not None
-        soon = case.liabilities.times(None) < (self._rules.wait or 0) - SAME_TIME
+        soon = case.liabilities.times(None) < self._settings.wait - SAME_TIME
         owed = np.cumsum(np.array(case.liabilities.amounts)[soon]).max(initial=0)
-        value = self._start.days[step].value_of(case.fund, self._rules.spread)
+        value = self._start.days[step].value_of(case.fund, self._settings.spread)
         return bool(value < owed) or value <= self._dust
 
     def _ladder(self, step: int, case: Case) -> Plan | None:
         """The riskless ladder, if the fund is to buy it and can."""
-        rules = self._rules
-        if rules.wait is None or not rules.lock_in:
+        settings = self._settings
+        if not settings.wait or not settings.lock_in:
             return None
-        if not _may_afford_a_ladder(case, self._start.days[step], rules.longest):
+        if not _may_afford_a_ladder(case, self._start.days[step], settings.longest):
             return None
-        carry = min((rules.carry and rules.carry.rate) or 0.0, 0.0)
+        carry = min(settings.cash.rate or 0.0, 0.0)
         plan = match(case, carry=carry, mandate=Mandate(sell=bool(book_of(case).positions)))
         if plan.cost > 1e-3 * self._dust:
             return None
@@ -175,7 +157,7 @@ class _Manager:
             self._count_overdrafts(step)
         self._since = step
         own = as_carry(plan.carry)
-        carry = self._rules.carry or (own if own.is_invested else as_carry(0.0))
+        carry = self._settings.carry or (own if own.is_invested else as_carry(0.0))
         is_ladder = not np.isnan(self._locked_in) or is_the_ladder(plan)
         if carry.is_invested and (is_spent or is_ladder):
             # A ladder is riskless only with plain cash, and a debt is no bond.

@@ -9,13 +9,12 @@ from typing import Any
 import pandas as pd
 
 from riskcfm import capacity, checks
-from riskcfm.analysis.backtest.following import Management, follow
+from riskcfm.analysis.backtest.following import follow
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.analysis.backtest.starts import starts_in
-from riskcfm.analysis.backtest.strategies import METHODS, Settings, Strategy
-from riskcfm.case.carry import Carry, GivenCarry, as_carry
+from riskcfm.analysis.backtest.strategies import Settings, Strategy
+from riskcfm.case.carry import GivenCarry, as_carry
 from riskcfm.case.grid import Grid
-from riskcfm.case.mandate import checked_spread
 from riskcfm.errors import InputError, name_of, notify
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
@@ -27,7 +26,6 @@ from riskcfm.uncertainty.model import RateModel
 from riskcfm.workers.tasks import all_of, require_helpers
 
 _YEARS, _YEARLY_AMOUNT = 25, 100
-_MOST_FUNDING = 10
 
 
 def backtest(
@@ -93,37 +91,19 @@ def backtest(
         As for ``FittedModel.fit``. A fitted model has it unless this is False.
     """
     checks.instance("history", history, History, "a History, such as read_history gives")
-    checks.count("longest, in years,", longest, at_most=capacity.YEARS)
     require_helpers(executor, progress)
     due = _liabilities(liabilities, years)
     given = None if is_auto(carry) else as_carry(carry)  # type: ignore[arg-type]
-    terms: dict[str, Any] = {
-        "alpha": checks.level("alpha", alpha),
-        "carry": given,
-        "buy_every": buy_every,
-        "scenarios": checks.count("scenarios", scenarios),
-        "seed": checks.count("seed", seed, 0),
-    }
-    if (rolled := given and given.rolled) and rolled.years > longest:
-        raise InputError(
-            f"A {rolled.years:g}-year bond cannot be rolled when the longest on sale has "
-            f"{longest}. Give --carry bond, or raise --longest."
-        )
-    running = _checked_running(given, revise_every, spread, lock_in, funding)
+    planning = longest, alpha, given, buy_every, scenarios, seed
+    settings = Settings(*planning, spread, lock_in, funding, strategy, revise_every)
     if parameter_risk is not None:
         checks.flag("parameter_risk", parameter_risk)
     make_model = _model_maker(model, parameter_risk)
-    wait = None if revise_every is None else revise_every / 12
-    planner: Any = strategy
-    if not callable(strategy):
-        method = METHODS[checks.one_of("strategy", strategy, METHODS)]
-        planner = partial(method, settings=Settings(**terms, wait=wait or 0.0))
-    rules = Management(planner, due, longest, given, wait, **running)
 
     times = Grid.for_liabilities(due, None, None).times
     start_every = checks.count("start_every (--start-every), in years,", start_every)
     starts = starts_in(history, make_model, times, revise_every, start_every, longest)
-    tasks = [partial(follow, start, rules) for start in starts]
+    tasks = [partial(follow, start, due, settings) for start in starts]
     results = all_of(tasks, executor, progress, "Starts")
     first = starts[0].days[0].model
     assert first is not None
@@ -132,10 +112,9 @@ def backtest(
     name = make_model.name if isinstance(make_model, NamedModel) else model_name(first)
     plans = [result.plan for result in results]
     invested = (plan.carry for plan in plans if as_carry(plan.carry).is_invested)
-    options = {"model": name, "years": float(times[-1]), "longest": longest, **terms, **running}
+    options = {"model": name, "years": float(times[-1]), **vars(settings)}
     options |= {
         "strategy": strategy if isinstance(strategy, str) else name_of(strategy),
-        "revise_every": revise_every,
         "start_every": start_every,
         "parameter_risk": getattr(first, "years_of_history", None) is not None,
         "carry": given.given if given else next(invested, 0.0),
@@ -151,22 +130,6 @@ def backtest(
         pd.DataFrame(ratios, columns=["start", "time", "funded_ratio"]),
         pd.DataFrame(trades, columns=["start", "time", "id", "face", "price", "amount"]),
     )
-
-
-def _checked_running(
-    carry: Carry | None, revise_every: Any, spread: Any, lock_in: Any, funding: Any
-) -> dict[str, Any]:
-    if revise_every is not None:
-        checks.count("revise_every (--revise-every), in months,", revise_every)
-        if carry is not None and not carry.is_kept:
-            raise InputError("A fund that is revised keeps its cash, so give --carry a rate: 0.")
-    if funding is not None and checks.number("funding", funding, above=0) > _MOST_FUNDING:
-        raise InputError(f"funding is a share of present value: 1.05 for 105%, not {funding}.")
-    return {
-        "spread": checked_spread(spread, sell=True) or 0.0,
-        "lock_in": checks.flag("lock_in", lock_in),
-        "funding": funding and float(funding),
-    }
 
 
 def _model_maker(model: Any, parameter_risk: bool | None) -> Callable[[History, Curve], RateModel]:

@@ -1,7 +1,7 @@
 """The papers' bond methods, as a backtest calls them.
 
 Given a case with no fund, each gives its cheapest plan. Given a fund, it does its best with that
-and no more. ``wait`` is the years until the next revision: no payment before it may be missed.
+and no more, and misses no payment before the next revision.
 """
 
 from collections.abc import Callable
@@ -12,9 +12,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from riskcfm import capacity, checks
 from riskcfm.case.carry import Carry, as_carry
 from riskcfm.case.case import Case, book_of
-from riskcfm.case.mandate import Mandate
+from riskcfm.case.mandate import Mandate, checked_spread
+from riskcfm.errors import InputError
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.models.hedging.hedger import Hedger
@@ -30,19 +32,57 @@ from riskcfm.uncertainty.band import Band, band_of
 Strategy = Callable[[Case], Plan | None]
 
 _BAND_PATHS = 5_000
+_MOST_FUNDING = 10
 
 
-@dataclass(frozen=True)
+@dataclass
 class Settings:
-    """What the methods share, as ``backtest`` describes it."""
+    """How every start's fund is run: the arguments of ``backtest`` that have these names."""
 
+    longest: int
     alpha: float
     carry: Carry | None
-    """None leaves it to each method."""
+    """With None, a plan that invests its spare money does so, and any other keeps cash at 0%."""
+    buy_every: Any
     scenarios: int
     seed: int
-    wait: float
-    buy_every: Any
+    spread: float
+    lock_in: bool
+    funding: float | None
+    strategy: str | Strategy
+    revise_every: int | None
+
+    def __post_init__(self) -> None:
+        checks.count("longest, in years,", self.longest, at_most=capacity.YEARS)
+        self.alpha = checks.level("alpha", self.alpha)
+        self.scenarios = checks.count("scenarios", self.scenarios)
+        self.seed = checks.count("seed", self.seed, 0)
+        if (rolled := self.cash.rolled) and rolled.years > self.longest:
+            raise InputError(
+                f"A {rolled.years:g}-year bond cannot be rolled when the longest on sale has "
+                f"{self.longest}. Give --carry bond, or raise --longest."
+            )
+        if self.revise_every is not None:
+            checks.count("revise_every (--revise-every), in months,", self.revise_every)
+            if not self.cash.is_kept:
+                raise InputError(
+                    "A fund that is revised keeps its cash, so give --carry a rate: 0."
+                )
+        if (funding := self.funding) is not None:
+            self.funding = checks.number("funding", funding, above=0)
+            if self.funding > _MOST_FUNDING:
+                raise InputError(
+                    f"funding is a share of present value: 1.05 for 105%, not {funding}."
+                )
+        self.spread = checked_spread(self.spread, sell=True) or 0.0
+        self.lock_in = checks.flag("lock_in", self.lock_in)
+        if not callable(self.strategy):
+            checks.one_of("strategy", self.strategy, METHODS)
+
+    @property
+    def wait(self) -> float:
+        """The years between revisions, or 0 if there are none."""
+        return (self.revise_every or 0) / 12
 
     @property
     def cash(self) -> Carry:
@@ -84,6 +124,14 @@ def _robust(case: Case, settings: Settings) -> Plan:
 
 
 METHODS = {"hedge": _hedge, "immunize": _immunize, "robust": _robust, "match": _match}
+
+
+def plan_for(case: Case, settings: Settings) -> Plan | None:
+    if isinstance(settings.strategy, str):
+        return METHODS[settings.strategy](case, settings)
+    if not isinstance(plan := settings.strategy(case), Plan | None):
+        raise InputError(f"strategy must return a Plan or None, not {type(plan).__name__}.")
+    return plan
 
 
 def _budget(case: Case) -> float | None:
