@@ -9,8 +9,15 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcfm import capacity, checks
-from riskcfm.analysis.traced import Frontier, checked_values, plans_of, table_of, trace
+from riskcfm import checks
+from riskcfm.analysis.traced import (
+    Frontier,
+    checked_values,
+    plans_of,
+    table_of,
+    trace,
+    values_or_span,
+)
 from riskcfm.case.case import Case
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand, without_code
@@ -86,10 +93,7 @@ def frontier(
     refuse_options("frontier", options, "minimize", "budget", "max_bpoe")
     posed = resolve(case, scenarios, **options)
     fresh = to_validate_on(fresh, posed.scenarios)
-    if values is None:
-        checks.count("points", points, 2, capacity.FRONTIER_POINTS)
-        values = np.linspace(*_natural_range(posed, kind, progress), points)
-    wanted = checked_values(values)
+    wanted = values_or_span(values, points, lambda: _natural_range(posed, kind, progress))
     if kind == "level":
         for value in wanted:
             checks.level("Each level", value)
@@ -151,10 +155,7 @@ def band_frontier(
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     require_helpers(executor, progress)
     rate = checks.rate("rate", rate)
-    if values is None:
-        checks.count("points", points, 2, capacity.FRONTIER_POINTS)
-        values = np.linspace(0, max(2 * rate, 0.04), points)
-    widths = checked_values(values)
+    widths = values_or_span(values, points, lambda: (0, max(2 * rate, 0.04)))
     checks.number("Each width", widths.min(), at_least=0)
 
     def solve_at(width: float) -> Plan:

@@ -1,9 +1,8 @@
 """Any CVXPY problem, solved at each value of one of its parameters."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -11,8 +10,8 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcfm import capacity, checks
-from riskcfm.analysis.traced import RUN, Frontier, checked_values, table_of, trace
+from riskcfm import checks
+from riskcfm.analysis.traced import RUN, Frontier, table_of, trace, values_or_span
 from riskcfm.errors import InfeasibleError, InputError, SolverError
 from riskcfm.ledger.variables import restored
 from riskcfm.progress import Progress, silent
@@ -72,11 +71,10 @@ def sweep(
         )
     name = "parameter" if re.fullmatch(r"param\d+", parameter.name()) else parameter.name()
     shown = _checked_show(show, name)
-    with _left_as_found(problem, parameter):
-        if values is None:
-            checks.count("points", points, 2, capacity.FRONTIER_POINTS)
-            values = np.linspace(*binding_range(problem, parameter, solver), points)
-        wanted = checked_values(values)
+    duals = [dual for each in problem.constraints for dual in each.dual_variables]
+    leaves: list[Any] = [*problem.variables(), *duals, parameter]
+    with restored(leaves):
+        wanted = values_or_span(values, points, lambda: _binding_range(problem, parameter, solver))
         start = partial(_solving, (problem, parameter, shown), solver, executor is not None)
         rows = trace(start, wanted, executor, progress, RUN if executor else wanted.size)
     blank = {key: np.full(each.shape, np.nan)[()] for key, each in shown.items()}
@@ -125,18 +123,7 @@ def _checked_show(show: Any, varied: str) -> dict[str, cp.Expression]:
     return shown
 
 
-@contextmanager
-def _left_as_found(problem: cp.Problem, parameter: cp.Parameter) -> Iterator[None]:
-    duals = [dual for each in problem.constraints for dual in each.dual_variables]
-    before = parameter.value
-    try:
-        with restored([*problem.variables(), *duals]):
-            yield
-    finally:
-        parameter.value = before
-
-
-def binding_range(
+def _binding_range(
     problem: cp.Problem, parameter: cp.Parameter, solver: str | None
 ) -> tuple[float, float]:
     """The tightest limit that can be met, and the tightest that costs nothing, sorted."""

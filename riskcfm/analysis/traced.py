@@ -128,6 +128,16 @@ def table_of(
     return pd.DataFrame([{varied: value} | row for value, row in zip(values, rows, strict=True)])
 
 
+def values_or_span(
+    values: ArrayLike | None, points: int, ends: Callable[[], tuple[float, float]]
+) -> Array:
+    """The values given, or else so many points between the ends, which may take solves to find."""
+    if values is None:
+        checks.count("points", points, 2, capacity.FRONTIER_POINTS)
+        values = np.linspace(*ends(), points)
+    return checked_values(values)
+
+
 def checked_values(values: ArrayLike) -> Array:
     wanted = checks.finite_array("values", values, 1)
     checks.count("The number of points", wanted.size, 1, capacity.FRONTIER_POINTS)
