@@ -27,7 +27,7 @@ from riskcfm.errors import InputError, name_of, notify
 from riskcfm.models.hedging.benchmarks import with_benchmarks
 from riskcfm.models.hedging.hedger import Hedger
 from riskcfm.models.hedging.ladder import Ladder
-from riskcfm.models.hedging.problem import HedgeProblem, refuse_options, resolve
+from riskcfm.models.hedging.problem import HedgeProblem, in_any_amounts, refuse_options, resolve
 from riskcfm.models.pension.model import pension
 from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.policy import Policy
@@ -214,9 +214,7 @@ def _row_of_a_policy(policy: Policy) -> dict[str, float]:
 def _natural_range(posed: HedgeProblem, kind: str, progress: Progress) -> tuple[float, float]:
     if kind == "level":
         return 0.5, 0.98
-    hedger = Hedger(
-        replace(posed, mandate=replace(posed.mandate, lot=None, dealer_sizes=False)), progress
-    )
+    hedger = Hedger(in_any_amounts(posed), progress)
     threshold, reach = posed.threshold, 0.01 * hedger.typical_loss
     if kind == "threshold":
         return threshold - reach, threshold + reach

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import norm
 
 import riskcfm as rc
-from riskcfm.models.hedging import certification, gap
+from riskcfm.models.hedging import certification
 from riskcfm.models.hedging.problem import resolve
 from riskcfm.progress import silent
 from riskcfm.report.verdict import advice, verdict
@@ -65,7 +65,9 @@ def test_the_bound_covers_a_known_optimum_as_often_as_it_claims():
     ) / 0.1
     bounds = np.array(
         [
-            gap.lower_bound(resolve(CASE, 200, seed=seed), price, 2 * least, 0.95, None, silent)
+            certification.lower_bound(
+                resolve(CASE, 200, seed=seed), price, 2 * least, 0.95, None, silent
+            )
             for seed in range(20)
         ]
     )
@@ -100,7 +102,7 @@ def test_the_true_cost_lies_between_the_two_ends(small_samples, tmp_path):
 )
 @pytest.mark.slow
 def test_the_gap_is_narrow_on_other_terms(small_case, small_samples, monkeypatch, terms):
-    monkeypatch.setattr(gap, "SAMPLES", 5)
+    monkeypatch.setattr(certification, "_GAP_SAMPLES", 5)
     plan = rc.certify(small_case(), gap=True, **terms)
     assert 0.97 * plan.cost < plan.certificate.lower_bound < plan.cost
 

@@ -4,28 +4,36 @@ import math
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy.stats import t as student
 
 from riskcfm import checks
 from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, require_drawable
+from riskcfm.case.functions import Constraints, constraints_on
 from riskcfm.checks import Array
-from riskcfm.errors import InfeasibleError, InputError
+from riskcfm.errors import InfeasibleError, InputError, notify
+from riskcfm.ledger.ledger import Ledger, variables_of
+from riskcfm.ledger.loss import is_alike
 from riskcfm.models.hedging.benchmarks import with_benchmarks
-from riskcfm.models.hedging.gap import lower_bound, on_decisions_alone
 from riskcfm.models.hedging.hedger import Hedger, require_affordable, with_terms
 from riskcfm.models.hedging.ladder import Ladder
-from riskcfm.models.hedging.problem import HedgeProblem, refuse_options, resolve
+from riskcfm.models.hedging.problem import HedgeProblem, in_any_amounts, refuse_options, resolve
 from riskcfm.models.remedies import keeping_cash, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Certificate
 from riskcfm.plan.plan import Plan, is_the_ladder
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.intervals import FEWEST_IN_TAIL
+from riskcfm.uncertainty.sampling import whole_seed
 from riskcfm.validation.fit_pilot_test import Trial, fit_pilot_test
 from riskcfm.validation.fresh import Sample, on_fresh_scenarios
 from riskcfm.validation.validate import on_unseen, require_by_scenario, summarize
-from riskcfm.workers.tasks import require_helpers
+from riskcfm.workers.tasks import all_of, require_helpers
 
 # Scenarios wanted in the tail, and the most scenarios times dates that are worth their time.
 _FIT_TAIL, _FIT_FLOATS = 2_000, 6e6
@@ -38,6 +46,7 @@ _INVESTED_FIT, _INVESTED_TEST = (0.06, 100), (0.02, 2_000)
 # A ladder's shortfall depends on no rates, so these are only for its record.
 _LADDER_TESTED = 10_000
 _REMEDY = "Raise --threshold, or lower --alpha."
+_GAP_SAMPLES = 10
 
 
 def certify(
@@ -91,11 +100,7 @@ def certify(
         )
     require_drawable(posed.case, "Certifying")
     fitted, tested, most = _sample_sizes(posed, fresh)
-    # A risk atom in the user's constraints may take the scenarios as equally likely.
-    is_weighted = posed.mandate.constraints is None
-    posed = replace(
-        posed, scenarios=posed.case.simulate(fitted, posed.seed, importance=is_weighted)
-    )
+    posed = _with_its_sample(replace(posed, scenarios=fitted))
     hedge = partial(_certified, posed, tested, most, confidence, gap, executor, progress)
     plan = Ladder(posed, progress, is_certified=True).or_hedge(hedge)
     if is_the_ladder(plan):  # It cannot fall short, so it needs no margin.
@@ -151,7 +156,7 @@ def _certified(
     if gap:
         if price is None:  # A user's integer variables leave no dual value.
             price = max(certainty, 0) / margin if margin else 0.0
-        kept = replace(mandate, constraints=on_decisions_alone(hedger.ledger, mandate.constraints))
+        kept = replace(mandate, constraints=_on_decisions_alone(hedger.ledger, mandate.constraints))
         samples = replace(posed, scenarios=plain.risk.scenarios, mandate=kept)
         least = lower_bound(samples, price, plan.cost, confidence, executor, progress)
     return replace(
@@ -161,12 +166,21 @@ def _certified(
     )
 
 
+def _with_its_sample(posed: HedgeProblem) -> HedgeProblem:
+    """The problem with its count of scenarios drawn, by importance where that is safe."""
+    assert isinstance(posed.scenarios, int)
+    # A risk atom in the user's constraints may take the scenarios as equally likely.
+    is_weighted = posed.mandate.constraints is None
+    drawn = posed.case.simulate(posed.scenarios, posed.seed, importance=is_weighted)
+    return replace(posed, scenarios=drawn)
+
+
 def _sample_sizes(posed: HedgeProblem, fresh: int | None) -> tuple[int, int, int]:
     """How many scenarios to fit on, to test on, and at most to test on if few carry the tail."""
     alpha, dates = posed.alpha, posed.case.grid.times.size
-    fitted = min(_FIT_TAIL / (1 - alpha), _FIT_FLOATS / dates) * (
-        _SLOW_FIT if posed.rebalance else 1
-    )
+    fitted = min(_FIT_TAIL / (1 - alpha), _FIT_FLOATS / dates)
+    if posed.rebalance:
+        fitted *= _SLOW_FIT
     most = min(_TEST_FLOATS / dates, _MOST_TESTED)
     tested = min(_TEST_TAIL / (1 - alpha), most)
     if as_carry(posed.carry).is_invested:
@@ -183,3 +197,59 @@ def _sample_sizes(posed: HedgeProblem, fresh: int | None) -> tuple[int, int, int
     if fresh is not None:
         tested = max(checks.count("fresh", fresh), 4 * FEWEST_IN_TAIL / (1 - alpha))
     return max(round(min(fitted, 2e5)), 100), math.ceil(round(tested, 3)), int(most)
+
+
+def lower_bound(
+    posed: HedgeProblem,
+    price: float,
+    ceiling: float,
+    confidence: float,
+    executor: Executor | None,
+    progress: Progress,
+) -> float:
+    """A lower bound on the least cost of any plan that truly keeps its limit.
+
+    For any price p >= 0, that cost is at least the least of cost + p (CVaR - threshold). A sample's
+    CVaR is too low on average, and so is the least over a sample, so the mean of several such
+    optima is lower still. It is nearest to the truth where p is the limit's dual value.
+
+    Only plans that cost at most the ``ceiling`` are searched, since a price that is a little too
+    high could make safety pay without end. So the bound is no higher than that.
+    """
+    # Any amounts can do all that whole lots can.
+    posed = in_any_amounts(posed)
+    each = [replace(posed, seed=whole_seed(posed.seed, f"gap {n}")) for n in range(_GAP_SAMPLES)]
+    tasks = [partial(_optimum, own, price, ceiling) for own in each]
+    optima = all_of(tasks, executor, progress, "Samples for the lower bound")
+    error = np.std(optima, ddof=1) / np.sqrt(_GAP_SAMPLES)
+    return min(float(np.mean(optima) - student.ppf(confidence, _GAP_SAMPLES - 1) * error), ceiling)
+
+
+def _optimum(posed: HedgeProblem, price: float, ceiling: float) -> float:
+    return Hedger(_with_its_sample(posed)).least_with_risk_at(price, ceiling)
+
+
+def _on_decisions_alone(ledger: Ledger, constraints: Constraints | None) -> Constraints | None:
+    """A user's constraints that are the same in any sample, and so bind the true optimum."""
+    if constraints is None:
+        return None
+    assert ledger.scenarios is not None
+    other = ledger.under(ledger.case.simulate(len(ledger.scenarios), whole_seed(0, "other")))
+    ours, others = (constraints_on(each, constraints) for each in (ledger, other))
+    variables, size = variables_of(ledger), float(np.abs(ledger.liabilities).sum())
+
+    def is_the_same(one: cp.Constraint, another: cp.Constraint) -> bool:
+        for share in (0.1, 3):
+            with variables.set_to(variables.sample(share * size)):
+                sides = [(a.value, b.value) for a, b in zip(one.args, another.args, strict=True)]
+            if not all(a is not None and b is not None and is_alike(a, b) for a, b in sides):
+                return False
+        return True
+
+    is_kept = list(map(is_the_same, ours, others))
+    if not all(is_kept):
+        notify(
+            f"The lower bound leaves out {is_kept.count(False)} of your constraints, which depend "
+            "on the scenarios or on variables of your own. So the gap includes what they cost."
+        )
+    return lambda there: list(compress(constraints_on(there, constraints), is_kept))

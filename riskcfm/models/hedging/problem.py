@@ -96,6 +96,10 @@ def resolve(case: Case, scenarios: int | Scenarios | None = None, **given: Any) 
     return HedgeProblem(case, SCENARIOS if scenarios is None else scenarios, **options)
 
 
+def in_any_amounts(posed: HedgeProblem) -> HedgeProblem:
+    return replace(posed, mandate=replace(posed.mandate, lot=None, dealer_sizes=False))
+
+
 def is_auto(value: object) -> bool:
     return isinstance(value, str) and value == AUTO
 
