@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -26,6 +26,7 @@ from riskcfm.validation.fit_pilot_test import SHARES, Trial, fit_pilot_test
 from riskcfm.workers.tasks import chunk_sizes, counted, in_order, require_helpers
 
 Draw = Callable[[int, int], PensionPaths]
+Follow = Callable[[Policy, int], Outcomes]
 
 # The paths wanted in each bundle's tail, to fit and to test; and the most that are worth it.
 _FIT_TAIL, _MOST_FITTED = 50, 20_000
@@ -33,6 +34,7 @@ _TEST_TAIL, _MOST_TESTED = 6_250, 1_000_000
 _CHUNK = 25_000
 # Of paths that are all there is: the share to fit on, and of the rest the share for the pilot.
 _FITTED_SHARE, _PILOT_SHARE = 0.4, 1 / 3
+_HOW_TO_NEED_FEWER = "Give more, or use fewer bundles (--bundles) or a lower level (--alpha)."
 
 
 def certify_pension(
@@ -84,20 +86,18 @@ def certify_pension(
     most = max((checks.count("bundles", each) for each in np.ravel(bundles).tolist()), default=1)
     each_in_a_tail = most / (1 - rules.alpha)
     fewest = math.ceil(round(FEWEST_IN_TAIL * each_in_a_tail, 3))
-    source: _Fixed | _Drawn
     if isinstance(paths, PensionPaths):
         if scenarios is not None or not isinstance(fresh, PensionPaths | None):
             raise InputError("With fixed paths, leave out scenarios, and give fresh only as paths.")
-        solved, source = _held_back(paths, fresh, fewest, seed)
+        solved, follow = _held_back(paths, fresh, fewest, seed)
     elif callable(paths):
         tested = round(min(_TEST_TAIL * each_in_a_tail, _MOST_TESTED)) if fresh is None else fresh
-        if checks.count("fresh", tested) < fewest:
+        if (tested := checks.count("fresh", tested)) < fewest:
             raise InputError(f"A test needs {fewest:,} paths. {_HOW_TO_NEED_FEWER}")
         if scenarios is None:
             scenarios = round(min(_FIT_TAIL * each_in_a_tail, _MOST_FITTED))
         solved = _drawn(paths, checks.count("scenarios", scenarios), seed)
-        source = _Drawn(paths, checks.count("fresh", tested), seed, executor, progress)
-        source.require_independent()
+        follow = _following_drawn(paths, tested, seed, executor, progress)
     else:
         raise InputError("paths must be PensionPaths, or a function of a count and a seed.")
 
@@ -105,8 +105,8 @@ def certify_pension(
     plain, least = planner.best(bundles, regroup, group_by), planner.value
     gaps = partial(_gaps_by_node, planner.ledger.year, rules.alpha)
     limit = rules.alpha, planner.thresholds[planner.ledger.year], planner.tolerance
-    trial = Trial(planner.with_margins, source.follow, gaps, *limit)
-    shares = SHARES if isinstance(source, _Drawn) else [1.0]
+    trial = Trial(planner.with_margins, follow, gaps, *limit)
+    shares = SHARES if callable(paths) else [1.0]
     remedy = f"Use more paths{' or fewer bundles' * (most > 1)}."
     passed = fit_pilot_test(trial, plain, confidence, remedy, shares)
     margin = float(passed.margins.max())
@@ -120,9 +120,6 @@ def certify_pension(
     )
 
 
-_HOW_TO_NEED_FEWER = "Give more, or use fewer bundles (--bundles) or a lower level (--alpha)."
-
-
 def _gaps_by_node(years: Array, alpha: float, sample: Outcomes) -> list[Losses]:
     by_node = sample.gaps_by_node(years)
     if (fewest := min(map(len, by_node))) * (1 - alpha) < FEWEST_IN_TAIL / 10:
@@ -133,29 +130,23 @@ def _gaps_by_node(years: Array, alpha: float, sample: Outcomes) -> list[Losses]:
     return [as_losses(gaps, alpha) for gaps in by_node]
 
 
-@dataclass(frozen=True)
-class _Drawn:
-    draw: Draw
-    tested: int
-    seed: int
-    executor: Executor | None
-    progress: Progress
+def _following_drawn(
+    draw: Draw, tested: int, seed: int, executor: Executor | None, progress: Progress
+) -> Follow:
+    def seed_for(purpose: int, start: int) -> int:
+        return whole_seed(seed, f"pension paths {purpose} {start}")
 
-    def follow(self, policy: Policy, purpose: int) -> Outcomes:
-        count = self.tested if purpose % 2 else self.tested // 4
-        sizes = chunk_sizes(count, _CHUNK)
-        seeds = [self._seed(purpose, start) for start in range(0, count, _CHUNK)]
-        tasks = [partial(_followed, policy, self.draw, n, seeds[i]) for i, n in enumerate(sizes)]
-        chunks = counted(in_order(tasks, self.executor), sizes, self.progress, "Fresh paths")
+    def follow(policy: Policy, purpose: int) -> Outcomes:
+        sizes = chunk_sizes(tested if purpose % 2 else tested // 4, _CHUNK)
+        seeds = [seed_for(purpose, number * _CHUNK) for number in range(len(sizes))]
+        tasks = [partial(_followed, policy, draw, *each) for each in zip(sizes, seeds, strict=True)]
+        chunks = counted(in_order(tasks, executor), sizes, progress, "Fresh paths")
         return Outcomes(*map(np.concatenate, zip(*chunks, strict=True)))
 
-    def require_independent(self) -> None:
-        one, other = (_drawn(self.draw, 20, self._seed(0, number)) for number in (0, 1))
-        if np.array_equal(one.returns, other.returns) and np.ptp(one.returns, axis=0).any():
-            raise InputError("paths gives the same paths for every seed, so none would be fresh.")
-
-    def _seed(self, purpose: int, start: int) -> int:
-        return whole_seed(self.seed, f"pension paths {purpose} {start}")
+    one, other = (_drawn(draw, 20, seed_for(0, number)) for number in (0, 1))
+    if np.array_equal(one.returns, other.returns) and np.ptp(one.returns, axis=0).any():
+        raise InputError("paths gives the same paths for every seed, so none would be fresh.")
+    return follow
 
 
 def _followed(policy: Policy, draw: Draw, count: int, seed: int) -> Outcomes:
@@ -170,18 +161,9 @@ def _drawn(draw: Draw, count: int, seed: int) -> PensionPaths:
     return paths
 
 
-@dataclass(frozen=True)
-class _Fixed:
-    pilot: PensionPaths
-    test: PensionPaths
-
-    def follow(self, policy: Policy, purpose: int) -> Outcomes:
-        return outcomes_of(policy, self.test if purpose % 2 else self.pilot)
-
-
 def _held_back(
     paths: PensionPaths, fresh: PensionPaths | None, fewest: int, seed: int
-) -> tuple[PensionPaths, _Fixed]:
+) -> tuple[PensionPaths, Follow]:
     """The paths are split at random, since a file may list them from best to worst."""
     unseen, fitted_share = (paths, _FITTED_SHARE) if fresh is None else (fresh, 0.0)
     if fresh is not None and np.array_equal(fresh.returns[0], paths.returns[0]):
@@ -195,8 +177,9 @@ def _held_back(
     order = np.random.default_rng(seed).permutation(len(unseen))
     fitted = round(fitted_share * order.size)
     parts = np.split(order, [fitted, fitted + round(_PILOT_SHARE * (order.size - fitted))])
-    source = _Fixed(unseen.take(parts[1]), unseen.take(parts[2]))
+    pilot, test = unseen.take(parts[1]), unseen.take(parts[2])
     if fresh is None:
         sizes = [f"{part.size:,}" for part in parts]
         notify("Of the paths, {} are solved, {} set the margins, and {} test them.".format(*sizes))
-    return (paths.take(parts[0]) if fresh is None else paths), source
+        paths = paths.take(parts[0])
+    return paths, lambda policy, purpose: outcomes_of(policy, test if purpose % 2 else pilot)
