@@ -53,10 +53,8 @@ def users_scores(group_by: GroupBy, paths: PensionPaths, first: Any) -> Array:
     """Shaped (paths, years). A column for the horizon, when nothing is decided, is dropped."""
     with running_users_code(f"group_by ({name_of(group_by)}) failed"):
         returned = group_by(paths, first)
-    scores, shape = (
-        checks.finite_array("What group_by returns", returned),
-        (len(paths), paths.years),
-    )
+    scores = checks.finite_array("What group_by returns", returned)
+    shape = len(paths), paths.years
     if scores.shape not in (shape, paths.wages.shape):
         raise InputError(
             f"group_by must return a score for each path at the start of each year, shaped "

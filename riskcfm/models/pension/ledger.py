@@ -174,20 +174,19 @@ class PensionLedger:
         """Read the policy off the solved variables, and measure it by following it on the paths."""
         if self._decisions.value is None:
             raise InputError("The ledger has no solution yet. Solve a problem that uses it first.")
+        paths = self.paths
         decisions = {
             "year": self.year,
             "bundle": np.concatenate([np.arange(top.size) for top in self._tops]),
             "up_to": np.concatenate(self._tops),
             "contribution_rate": np.array(self.rates.value) + 0.0,
         }
-        positions = pd.DataFrame(
-            np.array(self.positions.value) + 0.0, columns=list(self.paths.assets)
-        )
+        positions = pd.DataFrame(np.array(self.positions.value) + 0.0, columns=list(paths.assets))
+        tables = pd.DataFrame(decisions), positions
         policy = Policy(
-            self.rules, pd.DataFrame(decisions), positions, start_of(self.paths), self._reference
+            self.rules, *tables, start_of(paths), self._reference, group_by=self._group_by
         )
-        policy = replace(policy, group_by=self._group_by)
-        return replace(policy, solved=policy.apply(self.paths).performance)
+        return replace(policy, solved=policy.apply(paths).performance)
 
     def funding_gap(self, year: int, ratio: float, among: Indices | None = None) -> cp.Expression:
         """``ratio`` times the liabilities less the assets in ``year``, on the paths ``among``."""
@@ -216,9 +215,8 @@ class PensionLedger:
             sp.diags_array(-1 / self._cash_price[:, year]) @ cash
             for year, cash in enumerate(self._cash)
         ]
-        return self._worst(
-            [owed[year][self._padded(node)] for node, year in enumerate(self.year)][1:]
-        )
+        later = zip(self.year[1:], self.members[1:], strict=True)
+        return self._worst([owed[year][among] for year, among in later])
 
     def _above_caps(self, caps: Array, *, is_long_only: bool) -> cp.Expression:
         """A capped asset's value less its cap's share of all the positions, at its worst.
@@ -235,16 +233,13 @@ class PensionLedger:
                 for among in (self.members[node] for node in np.flatnonzero(self.year == year)):
                     relative = values[among] / values[among, asset, None]
                     pieces.append(above[among[_undominated(relative)] if is_long_only else among])
-        longest = max(piece.shape[0] for piece in pieces)
-        return self._worst([each[np.resize(np.arange(each.shape[0]), longest)] for each in pieces])
-
-    def _padded(self, node: int) -> Indices:
-        """A node's paths, repeated or cut to a common length. Today's paths are all alike."""
-        return np.resize(self.members[node], max(map(len, self.members[1:]), default=1))
+        return self._worst(pieces)
 
     def _worst(self, pieces: list[sp.csr_array]) -> cp.Expression:
         """One piece for each node lets row generation find every node's worst path at once."""
-        losses = self._expression(sp.vstack(pieces, format="csr"), len(pieces))
+        longest = max(piece.shape[0] for piece in pieces)
+        padded = [each[np.resize(np.arange(each.shape[0]), longest)] for each in pieces]
+        losses = self._expression(sp.vstack(padded, format="csr"), len(pieces))
         return losses if losses.ndim == 1 else cp.max(losses, axis=1)
 
     def _expression(self, matrix: sp.csr_array, pieces: int = 1) -> cp.Expression:

@@ -66,9 +66,8 @@ def pension(
         Takes a ``PensionLedger`` and gives a list of further CVXPY constraints.
     """
     checks.instance("fresh", fresh, PensionPaths | None, "PensionPaths")
-    policy = Planner(paths, checked_rules(rules), objective, constraints, progress).best(
-        bundles, regroup, group_by
-    )
+    planner = Planner(paths, checked_rules(rules), objective, constraints, progress)
+    policy = planner.best(bundles, regroup, group_by)
     if fresh is None:
         return policy
     return replace(policy, fresh=outcomes_of(policy, fresh).performance(policy.rules, 0.95))
@@ -115,7 +114,7 @@ class Planner:
         policies: list[Policy] = []
         values = []
         for _ in counts:
-            self._bundle(each_year if policies else 1, policies[-1] if policies else None, group_by)
+            self._bundle(each_year, policies[-1] if policies else None, group_by)
             policies.append(self.with_margins(0.0))
             values.append(self.value)
             self._progress("Solves", len(policies), len(counts))
@@ -154,17 +153,13 @@ class Planner:
     def _bundle(self, bundles: Bundles, reference: Policy | None, group_by: GroupBy | None) -> None:
         vars(self).pop("ledger", None)  # Its matrices make room for the next one's.
         self._goal: Any = None
+        if reference is None:  # The first solve has nothing to sort the paths by.
+            bundles, group_by = 1, None
         self.ledger = ledger = PensionLedger(
-            self._paths,
-            self._rules,
-            bundles=bundles,
-            reference=reference,
-            group_by=group_by if reference else None,
+            self._paths, self._rules, bundles=bundles, reference=reference, group_by=group_by
         )
-        objective = self._own["objective"]
-        self._goal = (
-            ledger.objective if objective is None else called("objective", objective, ledger)
-        )
+        own = self._own["objective"]
+        self._goal = ledger.objective if own is None else called("objective", own, ledger)
         if not (isinstance(self._goal, cp.Expression) and self._goal.is_scalar()):
             raise InputError("objective must return one CVXPY expression, such as ledger.cost.")
         self._required = constraints_on(ledger, self._own["constraints"])
