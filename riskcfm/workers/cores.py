@@ -8,17 +8,15 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 # Each holds a chunk of scenarios, and more would only wait for memory.
 _MOST_THREADS = 8
-
-_lock, _limit, _holders = threading.Lock(), ExitStack(), 0
 
 
 def on_all_cores(tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
@@ -36,18 +34,26 @@ def _pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS to one thread in the whole process, until the last such block has ended."""
-    global _holders
-    with _lock:
-        if not _holders:
-            _limit.enter_context(_pools().limit(limits=1, user_api="blas"))
-        _holders += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                _limit.close()
+class Shared:
+    """A setting of the whole process, kept from the first block's start to the last one's end."""
+
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._setting, self._holders = setting, 0
+        self._lock, self._stack = threading.Lock(), ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._stack.enter_context(self._setting())
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._stack.close()
+
+
+one_blas_thread = Shared(lambda: _pools().limit(limits=1, user_api="blas"))

@@ -11,15 +11,17 @@ import threading
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 import cloudpickle
 
 from riskcfm.cvxpy_bridge import has_an_id, renumber
 from riskcfm.errors import InputError, Notice, RiskcfmError
+from riskcfm.workers.cores import Shared
 
 _IMPORT = uuid.uuid4()  # With the process's number, which a fork changes, it names this process.
+_TASK = threading.local()
 
 
 class Parcel:
@@ -35,11 +37,12 @@ class Parcel:
         """Run the task. In another process, its warnings go back with its result or its error."""
         if self._origin == _here():
             return Parcel(([], self._content(), None))
-        with _WARNINGS.kept() as kept:
+        _TASK.warnings = []
+        with _keeping_warnings():
             try:
-                return Parcel((kept, self._content(), None))
+                return Parcel((_TASK.warnings, self._content(), None))
             except RiskcfmError as error:
-                return Parcel((kept, None, error))
+                return Parcel((_TASK.warnings, None, error))
 
     def result(self) -> Any:
         kept, result, error = self._content
@@ -92,31 +95,14 @@ def _here() -> tuple[uuid.UUID, int]:
     return _IMPORT, os.getpid()
 
 
-class _Warnings:
-    """Each task's warnings. Python has one hook for them, and a worker may run several threads."""
+@Shared
+@contextmanager
+def _keeping_warnings() -> Iterator[None]:
+    """Python has one hook for warnings, and a worker may run several tasks on threads."""
 
-    def __init__(self) -> None:
-        self._lock, self._hook = threading.Lock(), ExitStack()
-        self._by_thread: dict[int, list[tuple[str, type[Warning]]]] = {}
+    def keep(message: Warning | str, category: type[Warning], *where: Any, **_: Any) -> None:
+        getattr(_TASK, "warnings", []).append((str(message), category))
 
-    @contextmanager
-    def kept(self) -> Iterator[list[tuple[str, type[Warning]]]]:
-        kept: list[tuple[str, type[Warning]]] = []
-        with self._lock:
-            if not self._by_thread:
-                self._hook.enter_context(warnings.catch_warnings(action="always", category=Notice))
-                warnings.showwarning = self._keep
-            self._by_thread[threading.get_ident()] = kept
-        try:
-            yield kept
-        finally:
-            with self._lock:
-                del self._by_thread[threading.get_ident()]
-                if not self._by_thread:
-                    self._hook.close()
-
-    def _keep(self, message: Warning | str, category: type[Warning], *where: Any, **_: Any) -> None:
-        self._by_thread.get(threading.get_ident(), []).append((str(message), category))
-
-
-_WARNINGS = _Warnings()
+    with warnings.catch_warnings(action="always", category=Notice):
+        warnings.showwarning = keep
+        yield
