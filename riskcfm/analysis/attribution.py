@@ -1,8 +1,6 @@
 """The change between two balance sheets, split by its causes. Each step changes one thing."""
 
-from functools import partial
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
@@ -34,13 +32,26 @@ def attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Parts
         moved = Flows(*(each[~is_past] for each in flows._replace(times=times.clip(0))))
         return moved, sum(grow(amount, time, years) for amount, time in paid)
 
+    def reindexed(flows: Flows, times: Array, collars: list[Collar], is_past: Mask) -> Flows:
+        """With the inflation that came, and that which is now expected, for the old forecast.
+
+        ``times`` and ``collars`` are of all the old day's payments, and ``flows`` of those to come.
+        """
+        if not flows.times.size:
+            return flows
+        amounts, left = flows.amounts, list(compress(collars, ~is_past))
+        if old.case.inflation is not None:
+            amounts = amounts / expected_rises(old.case.inflation, times, collars)[~is_past]
+        if new.case.inflation is not None:
+            amounts = amounts * expected_rises(new.case.inflation, flows.times, left)
+        floors, caps = (1 + np.array(left).T) ** years
+        return flows._replace(amounts=amounts * np.clip(rise, floors, caps))
+
     # On the new day a fund has that day's receipts, and has yet to pay its liabilities.
     is_received = then.assets.times <= years + SAME_TIME
     is_paid = then.liabilities.times < years - SAME_TIME
-    (assets, received), (owed, paid) = (
-        later(then.assets, is_received),
-        later(then.liabilities, is_paid),
-    )
+    assets, received = later(then.assets, is_received)
+    owed, paid = later(then.liabilities, is_paid)
     cash = grow(then.cash, 0, years) + received - paid
     steps: dict[str, tuple[float, float]] = {}
 
@@ -50,15 +61,13 @@ def attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Parts
     step("time", then.curve)
     if follows_prices(old.case):
         rise = inflation_between(old.case, new.case) or 1.0
-        kinds = [
-            UNLIMITED if each else FIXED for each in are_linked(then.assets, book_of(old.case))
-        ]
+        is_linked = are_linked(then.assets, book_of(old.case))
+        kinds = [UNLIMITED if each else FIXED for each in is_linked]
         collars = collars_of(old.case.liabilities)
         if old.case.real:
             collars = [UNLIMITED] * len(collars)
-        reindexed = partial(_reindexed, old.case.inflation, new.case.inflation, years, rise)
-        assets = reindexed(then.assets.times, kinds, assets, is_received)
-        owed = reindexed(then.liabilities.times, collars, owed, is_paid)
+        assets = reindexed(assets, then.assets.times, kinds, is_received)
+        owed = reindexed(owed, then.liabilities.times, collars, is_paid)
         step("inflation", then.curve)
     step("curve", now.curve)
     assets = _repriced(assets, book_of(old.case), now.assets, book_of(new.case))
@@ -75,37 +84,11 @@ def attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Parts
     )
 
 
-def _reindexed(
-    old: Any,
-    new: Any,
-    years: float,
-    rise: float,
-    times: Array,
-    collars: list[Collar],
-    flows: Flows,
-    is_past: Mask,
-) -> Flows:
-    """With the inflation that came, and that which is now expected, in place of the old forecast.
-
-    ``times`` and ``collars`` are of the old day's payments, of which ``flows`` are still to come.
-    """
-    if not flows.times.size:
-        return flows
-    amounts, left = flows.amounts, list(compress(collars, ~is_past))
-    if old is not None:
-        amounts = amounts / expected_rises(old, times, collars)[~is_past]
-    if new is not None:
-        amounts = amounts * expected_rises(new, flows.times, left)
-    floors, caps = (1 + np.array(left).T) ** years
-    return flows._replace(amounts=amounts * np.clip(rise, floors, caps))
-
-
 def _repriced(flows: Flows, old: Book, others: Flows, new: Book) -> Flows:
     """With the spreads that the bonds now have. One that is no longer held keeps its old one."""
     spreads, residuals = flows.spreads.copy(), flows.residuals.copy()
-    last, new_last = (
-        dict(zip(e.owners.tolist(), range(e.owners.size), strict=True)) for e in (flows, others)
-    )
+    last = {owner: payment for payment, owner in enumerate(flows.owners.tolist())}
+    new_last = {owner: payment for payment, owner in enumerate(others.owners.tolist())}
     still_held = {each.id: place for place, each in enumerate(new.positions) if each.bond}
     for place, held in enumerate(old.positions):
         if place in last and (other := still_held.get(held.id)) is not None:

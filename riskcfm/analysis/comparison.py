@@ -80,9 +80,8 @@ def compare(old: Side, new: Side, *, elapsed: float | None = None) -> Comparison
         notify("The change is not split by its causes, which needs both to be made with --curve.")
     figures = _beside("figure", _figures(old, before), _figures(new, after), np.nan)
     bonds = _beside("id", _faces(old), _faces(new), 0.0)
-    bonds = bonds[
-        ~np.isclose(bonds["old"].astype(float), bonds["new"].astype(float), rtol=1e-9, atol=1e-9)
-    ]
+    held_then, held_now = bonds[["old", "new"]].to_numpy(float).T
+    bonds = bonds[~np.isclose(held_then, held_now, rtol=1e-9, atol=1e-9)]
     assumed = _beside("assumption", _assumptions(old), _assumptions(new), "")
     assumed = assumed[assumed["old"] != assumed["new"]].reset_index(drop=True)
     figures, bonds = (
