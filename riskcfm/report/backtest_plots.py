@@ -1,6 +1,5 @@
 """What is drawn of a backtest."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,11 +8,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from riskcfm.analysis.backtest.result import Backtest
 from riskcfm.report.backtest import above_value
-from riskcfm.report.style import COLOURS, MONEY, in_words
+from riskcfm.report.style import COLOURS, Panels, as_money
 
 
-def panels_of(result: Backtest) -> dict[str, Callable[[Axes], None]]:
-    panels: dict[str, Callable[[Axes], None]] = {}
+def panels_of(result: Backtest) -> Panels:
+    panels: Panels = {}
     if result.short:
         panels["Each start's largest shortfall"] = partial(_shortfalls, result)
     if len(result.funded_ratios):
@@ -22,10 +21,9 @@ def panels_of(result: Backtest) -> dict[str, Callable[[Axes], None]]:
 
 
 def _years(result: Backtest, axes: Axes) -> list[int]:
-    years = [date.year for date in result.starts["date"]]
-    axes.set(
-        xlabel=f"Start, in {result.starts['date'].iloc[0]:%B}", xlim=(years[0] - 1, years[-1] + 1)
-    )
+    dates = result.starts["date"]
+    years = [date.year for date in dates]
+    axes.set(xlabel=f"Start, in {dates.iloc[0]:%B}", xlim=(years[0] - 1, years[-1] + 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     return years
 
@@ -33,8 +31,8 @@ def _years(result: Backtest, axes: Axes) -> list[int]:
 def _shortfalls(result: Backtest, axes: Axes) -> None:
     axes.bar(_years(result, axes), result.starts["shortfall"], color=COLOURS[1])
     title = f"Largest shortfall on the curves that came: {result.short} of {len(result.starts)}"
-    axes.set(title=f"{title} starts fell short", ylabel=f"Shortfall ({MONEY})")
-    in_words(axes.yaxis, result.starts["shortfall"].max())
+    axes.set_title(f"{title} starts fell short")
+    as_money(axes.yaxis, "Shortfall", result.starts["shortfall"].max())
 
 
 def _funded_ratios(result: Backtest, axes: Axes) -> None:
@@ -50,9 +48,8 @@ def _funded_ratios(result: Backtest, axes: Axes) -> None:
             axes.plot(years[is_locked], ratios[is_locked], "k.", ms=5, zorder=3, label="Locked in")
     axes.axhline(1, color="black", lw=0.8)
     seen, most = result.funded_ratios["funded_ratio"], max(2, 1.5 + result.premium)
-    axes.set_ylim(
-        max(seen.min(), 0.5 if result.premium > -0.4 else 0) - 0.02, min(seen.max(), most) + 0.02
-    )
+    least = 0.5 if result.premium > -0.4 else 0
+    axes.set_ylim(max(seen.min(), least) - 0.02, min(seen.max(), most) + 0.02)
     axes.set(title="Funded ratio of each start", xlabel="Year", ylabel="Assets over present value")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -1,6 +1,6 @@
 """Frontiers and sweeps: their curves, one over another, and what is held along them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,9 @@ from matplotlib.ticker import PercentFormatter
 from riskcfm.analysis.traced import Frontier, arrays_of, first_plan, minimized_in
 from riskcfm.errors import InputError
 from riskcfm.plan.plan import buy_list
-from riskcfm.report.style import COLOURS, MONEY, in_words
+from riskcfm.report.style import COLOURS, MONEY, Panels, in_words
 from riskcfm.wording import printable, some_of
 
-Panels = dict[str, Callable[[Axes], None]]
 _HOLDINGS = "holdings"
 _LABELS = {
     "threshold": f"Threshold ({MONEY})",
@@ -75,6 +74,10 @@ def _points(traced: Frontier, *columns: str) -> pd.DataFrame:
     return traced.table.sort_values(traced.parameter)
 
 
+def _plans_in(traced: Frontier, table: pd.DataFrame) -> list[Any]:
+    return [plan for place in table.index if (plan := traced.plans[place])]
+
+
 def _curves(named: Mapping[str, Frontier], x: str | None, y: str | None, axes: Axes) -> None:
     is_usual, is_fresh = x is None and y is None, False
     for name, traced in named.items():
@@ -86,19 +89,17 @@ def _curves(named: Mapping[str, Frontier], x: str | None, y: str | None, axes: A
         if is_usual and traced.kind == "pension":
             label = _label(name, "contributions")
         style: dict[str, Any] = {"ls": "--", "mfc": "white"} if has_both else {}
-        colour = axes.plot(table[across], table[up], marker="o", label=label, **style)[
-            0
-        ].get_color()
+        (line,) = axes.plot(table[across], table[up], marker="o", label=label, **style)
+        colour = line.get_color()
         if has_both:
             _fresh_curve(traced, table, name, colour, axes)
         elif is_usual and traced.kind == "pension":
             charged = _label(name, "with the final charges")
             axes.plot(table[across], table["objective"], "s--", color=colour, label=charged)
         if len(lost := table.loc[~table["feasible"], across].dropna()):
-            low, label = np.full(len(lost), 0.03), _label(name, "infeasible")
-            axes.plot(
-                lost, low, "x", color=colour, transform=axes.get_xaxis_transform(), label=label
-            )
+            low, at_the_foot = np.full(len(lost), 0.03), axes.get_xaxis_transform()
+            label = _label(name, "infeasible")
+            axes.plot(lost, low, "x", color=colour, transform=at_the_foot, label=label)
     if is_usual and len(named) == 1:
         _ladder(traced, axes)
     is_exact = traced.kind == "band"  # It has no scenarios.
@@ -133,7 +134,7 @@ def _fresh_curve(traced: Frontier, table: pd.DataFrame, name: str, colour: Any, 
     """A plan of least cost moves sideways, to the threshold or level that it truly keeps."""
     table, varied, minimized = table[table["feasible"]], traced.parameter, minimized_in(traced)
     measure = "cvar" if traced.kind in ("threshold", "cvar") else "bpoe"
-    measured = [each.validation for place in table.index if (each := traced.plans[place])]
+    measured = [each.validation for each in _plans_in(traced, table)]
     risks = np.array([(getattr(v, measure), *v.intervals[measure]) for v in measured if v]).T
     risk, low, high = 1 - risks if traced.kind == "level" else risks
     label = _label(name, "fresh scenarios, with a 95% interval")
@@ -161,15 +162,9 @@ def _pension_risk(named: Mapping[str, Frontier], axes: Axes) -> None:
         if not (traced.kind == "pension" and _is_fresh(traced)):
             continue
         table = _points(traced).query("feasible")
-        policies = [each for place in table.index if (each := traced.plans[place])]
-        solved = [
-            each.solved.by_year["worst_bundle_cvar"].max() for each in policies if each.solved
-        ]
-        ends = [
-            each.fresh.by_year[["cvar_lower", "cvar_upper"]].max()
-            for each in policies
-            if each.fresh
-        ]
+        policies = _plans_in(traced, table)
+        solved = [each.solved.by_year["worst_bundle_cvar"].max() for each in policies]
+        ends = [each.fresh.by_year[["cvar_lower", "cvar_upper"]].max() for each in policies]
         targets, label = table["funding_ratio"], _label(name, "in sample")
         colour = axes.plot(targets, solved, "o--", mfc="white", label=label)[0].get_color()
         label = _label(name, "fresh paths, with 95% bounds")
@@ -213,11 +208,10 @@ def _amounts(
 ) -> pd.DataFrame:
     """A row for each of the table's points, and a column for each thing held."""
     if traced.case is not None:
-        plans = [each for place in table.index if (each := traced.plans[place])]
         rows = [
             buy_list(each).groupby("id", sort=False)["cost"].sum().to_dict()
             | ({} if each.rolled else {"Cash kept": each.cash})
-            for each in plans
+            for each in _plans_in(traced, table)
         ]
         return pd.DataFrame(rows, dtype=float).fillna(0)
     size = traced.table[what].iloc[0].size

@@ -11,8 +11,7 @@ from riskcfm.analysis.balance_sheet import BalanceSheet
 from riskcfm.analysis.comparison import Comparison
 from riskcfm.report.balance_sheet import BY_YEAR, KEYS
 from riskcfm.report.comparison import CAUSES, ends_of_the_surplus, is_across_dates
-from riskcfm.report.frontier_plots import Panels
-from riskcfm.report.style import COLOURS, MONEY, in_words, legend_above
+from riskcfm.report.style import COLOURS, MONEY, Panels, as_money, in_words, legend_above
 from riskcfm.report.text import rounded
 from riskcfm.wording import printable
 
@@ -42,11 +41,10 @@ def key_rates(sheets: Mapping[str, BalanceSheet], axes: Axes) -> None:
             ratios = tables[name]["hedge_ratio"]
             axes.bar_label(drawn, ["" if np.isnan(r) else f"{r:.0%}" for r in ratios], fontsize=8)
     axes.set_xticks(places, [f"{years:g}" for years in last["years"]])
-    axes.set(title=f"{KEYS}, with the hedge ratios", xlabel="Key rate, in years")
-    axes.set(ylabel=f"PV01 ({MONEY})", ymargin=0.1)
+    axes.set(title=f"{KEYS}, with the hedge ratios", xlabel="Key rate, in years", ymargin=0.1)
     axes.grid(axis="x", visible=False)
     legend_above(axes)
-    in_words(axes.yaxis, max(each.abs().max() for each in bars.values()))
+    as_money(axes.yaxis, "PV01", max(each.abs().max() for each in bars.values()))
 
 
 def _by_year(sheet: BalanceSheet, axes: Axes) -> None:
@@ -56,10 +54,10 @@ def _by_year(sheet: BalanceSheet, axes: Axes) -> None:
     axes.plot(due["year"], due["liabilities"], "o", color="black", label="Liabilities")
     if sheet.cash_runs_out is not None:
         axes.axvline(sheet.cash_runs_out, color=COLOURS[1], ls="--", label="Cash runs out")
-    axes.set(title=BY_YEAR, xlabel="Year", ylabel=f"Amount ({MONEY})")
+    axes.set(title=BY_YEAR, xlabel="Year")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend_above(axes)
-    in_words(axes.yaxis, flows[["receipts", "liabilities"]].max(axis=None))
+    as_money(axes.yaxis, "Amount", flows[["receipts", "liabilities"]].max(axis=None))
 
 
 def _waterfall(result: Comparison, axes: Axes) -> None:
@@ -72,15 +70,13 @@ def _waterfall(result: Comparison, axes: Axes) -> None:
     bars = axes.bar(range(len(names)), heights, 0.7, np.r_[0, levels[:-1], 0], color=colours)
     axes.bar_label(bars, [rounded(each, size) for each in heights], fontsize=8, padding=2)
     axes.hlines(levels, np.arange(levels.size) + 0.35, np.arange(levels.size) + 0.65, "grey", lw=1)
-    axes.set_xticks(
-        range(len(names)), ["\n".join(name.rsplit(" ", 1)) for name in names], fontsize=9
-    )
+    on_two_lines = ["\n".join(name.rsplit(" ", 1)) for name in names]
+    axes.set_xticks(range(len(names)), on_two_lines, fontsize=9)
     axes.axhline(0, color="black", lw=0.8)
     axes.use_sticky_edges = False
     axes.set(title="Why the surplus changed", xlabel="Cause, in the order taken", ymargin=0.12)
-    axes.set(ylabel=f"Surplus ({MONEY})")
     axes.grid(axis="x", visible=False)
-    in_words(axes.yaxis, size)
+    as_money(axes.yaxis, "Surplus", size)
 
 
 def _differences(result: Comparison, axes: Axes) -> None:

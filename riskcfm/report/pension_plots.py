@@ -1,16 +1,15 @@
 """What is drawn of a pension policy."""
 
-from collections.abc import Callable
 from functools import partial
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from riskcfm.models.pension.policy import Policy, performances_of
-from riskcfm.report.style import COLOURS
+from riskcfm.report.style import COLOURS, Panels
 
 
-def panels_of(result: Policy) -> dict[str, Callable[[Axes], None]]:
+def panels_of(result: Policy) -> Panels:
     return {
         "Contribution rates by year": partial(_contribution_rates, result),
         "Funding ratios by year": partial(_funding_ratios, result),

@@ -1,6 +1,5 @@
 """The figures of a plan."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,7 +11,7 @@ from riskcfm.case.carry import as_carry
 from riskcfm.plan.plan import Plan, buy_list
 from riskcfm.report.balance_sheet import KEYS, sheets_of
 from riskcfm.report.fund_plots import key_rates
-from riskcfm.report.style import COLOURS, MONEY, in_words, legend_above
+from riskcfm.report.style import COLOURS, MONEY, Panels, as_money, in_words, legend_above
 from riskcfm.risk.measured import Validation
 from riskcfm.wording import printable
 
@@ -22,8 +21,8 @@ LATER = "What is bought later, and when"
 _MOST_BARS = 20
 
 
-def panels_of(plan: Plan) -> dict[str, Callable[[Axes], None]]:
-    panels: dict[str, Callable[[Axes], None]] = {}
+def panels_of(plan: Plan) -> Panels:
+    panels: Panels = {}
     if len(buy_list(plan)):
         panels["The cost of each bond bought today"] = partial(_holdings, plan)
     if plan.case.held is not None:
@@ -58,8 +57,8 @@ def _holdings(plan: Plan, axes: Axes) -> None:
     axes.set_yticks(range(len(shown)), names, fontsize=8 if len(shown) > 12 else None)
     axes.invert_yaxis()
     which = "" if len(shown) == len(bought) else f": the {len(shown)} largest"
-    axes.set(title=f"Bought today{which}", xlabel=f"Cost ({MONEY})", ylabel="Bond")
-    in_words(axes.xaxis, shown["cost"].max())
+    axes.set(title=f"Bought today{which}", ylabel="Bond")
+    as_money(axes.xaxis, "Cost", shown["cost"].max())
 
 
 def _stem_width(stems: int) -> float:
@@ -88,12 +87,11 @@ def _flows(table: pd.DataFrame, title: str, tallest: float | None, axes: Axes) -
     if len(bought):
         label = "Later purchases, on average"
         axes.plot(bought["time"], bought["purchases"], "x", color=COLOURS[1], ms=size, label=label)
-    axes.set(title=title, xlabel="Years from today")
+    axes.set(title=title, xlabel="Years from today", xlim=(0, None))
     if tallest:
         axes.set_ylim(min(axes.get_ylim()[0], 0), 1.05 * tallest)
-    axes.set(ylabel=f"Amount ({MONEY})", xlim=(0, None))
     legend_above(axes)
-    in_words(axes.yaxis, tallest or flows[["receipts", "liabilities"]].max(axis=None))
+    as_money(axes.yaxis, "Amount", tallest or flows[["receipts", "liabilities"]].max(axis=None))
 
 
 def _fan(plan: Plan, fan: pd.DataFrame, axes: Axes) -> None:
@@ -102,14 +100,13 @@ def _fan(plan: Plan, fan: pd.DataFrame, axes: Axes) -> None:
         axes.fill_between(fan["time"], *ends, color=COLOURS[0], alpha=shade, lw=0, label=label)
     axes.plot(fan["time"], fan["p50"], color=COLOURS[0], lw=1.2, label="Median")
     axes.axhline(0, color="black", lw=1)
-    is_kept = as_carry(plan.carry).is_kept
-    title = "Cash balance" if is_kept else "Each date's spare cash, which is not kept"
-    if as_carry(plan.carry).is_invested:
+    carry = as_carry(plan.carry)
+    title = "Cash balance" if carry.is_kept else "Each date's spare cash, which is not kept"
+    if carry.is_invested:
         title = "The money rolled"
-    axes.set(title=f"{title}, over the scenarios solved", xlabel="Years from today")
-    axes.set(ylabel=f"Amount ({MONEY})", xlim=(0, None))
+    axes.set(title=f"{title}, over the scenarios solved", xlabel="Years from today", xlim=(0, None))
     legend_above(axes)
-    in_words(axes.yaxis, fan[["p5", "p95"]].abs().max(axis=None))
+    as_money(axes.yaxis, "Amount", fan[["p5", "p95"]].abs().max(axis=None))
 
 
 def _later_purchases(plan: Plan, axes: Axes) -> None:
@@ -123,10 +120,10 @@ def _later_purchases(plan: Plan, axes: Axes) -> None:
     for colour, (name, face) in zip(COLOURS, stacks.items(), strict=False):
         axes.vlines(faces.index, below, below + face, colour, lw=max(width, 2), label=name)
         below = below + face
-    axes.set(title="Bought later", xlabel="Years from today", ylabel=f"Face ({MONEY})")
+    axes.set(title="Bought later", xlabel="Years from today")
     axes.set(xlim=(0, plan.case.grid.times[-1]), ylim=(0, None))
     legend_above(axes)
-    in_words(axes.yaxis, below.max())
+    as_money(axes.yaxis, "Face", below.max())
 
 
 def _tail(fresh: Validation, axes: Axes) -> None:

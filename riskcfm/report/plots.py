@@ -18,8 +18,7 @@ from riskcfm.errors import InputError
 from riskcfm.models.pension.policy import Policy
 from riskcfm.plan.plan import Plan
 from riskcfm.report import backtest_plots, frontier_plots, fund_plots, pension_plots, plan_plots
-from riskcfm.report.frontier_plots import Panels
-from riskcfm.report.style import plot_style
+from riskcfm.report.style import Panels, plot_style
 from riskcfm.report.summary import Result, kind_of
 
 _DRAWN_BY: dict[type, Callable[[Any], Panels]] = {

@@ -1,5 +1,6 @@
 """The one look of every figure."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 
 import matplotlib as mpl
@@ -7,6 +8,9 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import EngFormatter
+
+Panels = dict[str, Callable[[Axes], None]]
+"""What draws each of a result's panels, under its description."""
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"]
@@ -46,6 +50,11 @@ def in_words(axis: Axis, largest: float) -> None:
     if largest >= 1e6:
         formatter = EngFormatter(sep=" ")
         axis.set_major_formatter(lambda v, _: formatter(v).replace("G", "bn").replace("T", "tn"))
+
+
+def as_money(axis: Axis, name: str, largest: float) -> None:
+    axis.set_label_text(f"{name} ({MONEY})")
+    in_words(axis, largest)
 
 
 def legend_above(axes: Axes) -> None:
