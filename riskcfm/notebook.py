@@ -7,7 +7,7 @@ class Shown:
     """The report is a later layer, so it is loaded only once a result is shown."""
 
     def __repr__(self) -> str:
-        return import_module("riskcfm.report.brief").as_plain_text(self)
+        return import_module("riskcfm.report.summary").as_plain_text(self)
 
     def _repr_html_(self) -> str:
-        return import_module("riskcfm.report.brief").as_html(self)
+        return import_module("riskcfm.report.summary").as_html(self)

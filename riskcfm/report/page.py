@@ -15,7 +15,7 @@ from riskcfm.report.plan_plots import BALANCE, BEFORE, CASH_FLOWS, LATER
 from riskcfm.report.plots import as_image, panels_of
 from riskcfm.report.style import plot_style
 from riskcfm.report.summary import Result, Summary
-from riskcfm.report.text import as_text
+from riskcfm.report.text import as_texts
 from riskcfm.wording import printable
 
 # A longer table is folded away at the foot of the page.
@@ -26,10 +26,10 @@ _FIGURES = re.compile(r"[-+\d,.% ]*")
 
 
 def as_html(result: Result, summary: Summary, notices: Sequence[str]) -> bytes:
-    filled = {name: as_text(table) for name, table in summary.tables.items() if len(table)}
+    filled = as_texts(summary.tables)
     shown = {name: table for name, table in filled.items() if len(table) <= _SHOWN_ROWS}
     folded = {name: table for name, table in filled.items() if name not in shown}
-    folded |= {name: as_text(table) for name, table in summary.long_tables.items() if len(table)}
+    folded |= as_texts(summary.long_tables)
     figures = _figures(result)
     first = [name for name in (BEFORE, CASH_FLOWS, BALANCE, LATER) if name in figures] or figures
     opening = {name: figures[name] for name in first}

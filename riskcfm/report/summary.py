@@ -1,6 +1,7 @@
 """What is said of a result, once: for Python, a notebook, the terminal and the page alike."""
 
 from collections.abc import Callable, Sequence
+from html import escape
 from typing import Any
 
 from riskcfm import checks
@@ -21,6 +22,8 @@ from riskcfm.report import (
     plan_summary,
 )
 from riskcfm.report.outline import Summary
+from riskcfm.report.text import as_texts
+from riskcfm.wording import printable
 
 Result = Plan | Policy | Frontier | Backtest | BalanceSheet | Comparison
 # For each kind of result, what gives its summary and what gives its JSON.
@@ -32,6 +35,7 @@ _TOLD_BY: dict[type, tuple[Callable[[Any], Summary], Callable[[Any], dict[str, A
     BalanceSheet: (balance_sheet.summary_of, balance_sheet.record_of),
     Comparison: (comparison.summary_of, comparison.record_of),
 }
+_MOST_ROWS = 30
 
 
 def kind_of(result: object) -> type:
@@ -51,3 +55,33 @@ def summarize(result: Result, *, is_brief: bool = False) -> Summary:
 def as_record(result: Result, notices: Sequence[str] = ()) -> dict[str, Any]:
     """The one JSON object that ``--json`` prints."""
     return plain(_TOLD_BY[kind_of(result)][1](result) | {"notices": notices})
+
+
+def as_plain_text(result: Result) -> str:
+    summary = summarize(result, is_brief=True)
+    lines = [summary.gist or summary.title]
+    lines += [f"{name}: {fact}" for name, fact in summary.leading_facts.items()]
+    for name, table in as_texts(summary.tables).items():
+        lines += ["", name, *table.to_string(index=False, max_rows=_MOST_ROWS).splitlines()]
+    if summary.verdict:
+        lines += ["", summary.verdict]
+    return "\n".join(map(printable, lines))
+
+
+def as_html(result: Result) -> str:
+    summary = summarize(result, is_brief=True)
+    rows = "".join(
+        f'<tr><th style="text-align: left">{_text(name)}</th><td>{_text(fact)}</td></tr>'
+        for name, fact in summary.leading_facts.items()
+    )
+    parts = [f"<h4>{_text(summary.title)}</h4><table>{rows}</table>"]
+    parts.append(f"<p>{_text(summary.verdict or '')}</p>")
+    for name, table in as_texts(summary.tables).items():
+        cells = table.to_html(index=False, border=0, max_rows=_MOST_ROWS)
+        parts.append(f"<h5>{_text(name)}</h5>{cells}")
+    # These classes keep Jupyter from reading dollar signs in an id as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _text(value: str) -> str:
+    return escape(printable(value))

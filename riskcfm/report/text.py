@@ -74,6 +74,11 @@ def rounded_apart(*values: float) -> list[str]:
     return [rounded(value) for value in values]
 
 
+def as_texts(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Those that have rows."""
+    return {name: as_text(table) for name, table in tables.items() if len(table)}
+
+
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """A table of strings under readable headings. A column's numbers share their decimals."""
     columns = {
