@@ -31,10 +31,8 @@ def summary_of(result: Backtest) -> Summary:
     assumptions |= {f"{k} file": v for k, v in options.get("files", {}).items()}
     by_start = pd.concat([result.starts["date"], models.drop(columns=alike)], axis=1)
     long_tables = {"The model at each start": by_start} if by_start.shape[1] > 1 else {}
-    tables = {"Starts": _shown(result)}
-    summary = Summary(
-        "Backtest", _facts(result), assumptions, tables, long_tables, _verdict(result)
-    )
+    facts, tables = _facts(result), {"Starts": _shown(result)}
+    summary = Summary("Backtest", facts, assumptions, tables, long_tables, _verdict(result))
     if above_value(result, "riskless_cost").min() < -1e-6:
         summary.advice.append(
             "Some costs are below present value, since cash at 0% beats bonds of negative yield."
@@ -72,14 +70,8 @@ def _strategy_facts(options: Mapping[str, Any]) -> dict[str, str]:
 def _shown(result: Backtest) -> pd.DataFrame:
     """The table of starts, without the columns that are empty or all 0."""
     starts = result.starts
-    quiet = ["turnover", "locked_in", "failed_revisions"]
-    return starts.drop(
-        columns=[name for name in quiet if name in starts and _is_empty(starts[name])]
-    )
-
-
-def _is_empty(column: "pd.Series[float]") -> bool:
-    return bool(column.isna().all() if column.name == "locked_in" else not column.any())
+    unused = [name for name in ("turnover", "failed_revisions") if not starts[name].any()]
+    return starts.drop(columns=unused).dropna(axis="columns", how="all")
 
 
 def _verdict(result: Backtest) -> str:

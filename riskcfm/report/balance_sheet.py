@@ -52,23 +52,20 @@ def sheets_of(plan: Plan) -> dict[str, BalanceSheet]:
 
 
 def add_sheets(summary: Summary, plan: Plan) -> None:
-    sheets = {f"{name} trading": sheet for name, sheet in sheets_of(plan).items()}
-    if not sheets:
+    if not (sheets := sheets_of(plan)):
         return
-    figures = {name: _figures(sheet) | _risks(sheet) for name, sheet in sheets.items()}
+    keys = sheets["after"].key_rates[["years", "liabilities"]].copy()
+    shocks = sheets["after"].shocks[["shock"]].copy()
+    long, figures = {KEYS: keys, SHOCKS: shocks}, {}
+    for when, sheet in sheets.items():
+        figures[f"{when} trading"] = _figures(sheet) | _risks(sheet)
+        keys[f"assets_{when}"] = sheet.key_rates["assets"]
+        keys[f"hedge_ratio_{when}"] = sheet.key_rates["hedge_ratio"]
+        shocks[f"{when}_trading"] = sheet.shocks["surplus"]
+        long[f"Shares {when} trading"] = sheet.shares
+        long[f"By year, {when} trading"] = sheet.cash_flows
     names = list({name: None for each in reversed(figures.values()) for name in each})
     columns = {when: [each.get(name, "") for name in names] for when, each in figures.items()}
-    after = sheets["after trading"]
-    keys, shocks = after.key_rates[["years", "liabilities"]], after.shocks[["shock"]]
-    for when, sheet in sheets_of(plan).items():
-        ratios = sheet.key_rates["hedge_ratio"]
-        keys = keys.assign(
-            **{f"assets_{when}": sheet.key_rates["assets"], f"hedge_ratio_{when}": ratios}
-        )
-        shocks = shocks.assign(**{f"{when}_trading": sheet.shocks["surplus"]})
-    long = {KEYS: keys, SHOCKS: shocks}
-    for when, sheet in sheets.items():
-        long |= {f"Shares {when}": sheet.shares, f"By year, {when}": sheet.cash_flows}
     summary.tables[FIGURES] = of_figures({"figure": names, **columns})
     summary.long_tables, summary.notes[FIGURES] = long | summary.long_tables, AFTER_TRADING
 
@@ -112,9 +109,8 @@ def _figures(sheet: BalanceSheet) -> dict[str, str]:
             facts[f"{side.title()}' duration, years"] = fixed(years, 2)
     facts |= _percentages({"Bonds' yield": sheet.asset_yield, "Bonds' spread": sheet.spread}, 2)
     year = sheet.cash_runs_out
-    return facts | {
-        "Year in which cash runs out": "none" if year is None else Number(str(year), year)
-    }
+    facts["Year in which cash runs out"] = "none" if year is None else Number(str(year), year)
+    return facts
 
 
 def _percentages(shares: Mapping[str, float | None], decimals: int) -> dict[str, str]:
@@ -157,10 +153,8 @@ def figures_as_data(sheet: BalanceSheet) -> dict[str, Any]:
     names += ["duration", "key_rates", "spread", "shares", "cash_flows", "cash_runs_out"]
     names += ["ie01", "inflation_hedge_ratio"]
     record = {name: getattr(sheet, name) for name in (*names, "shocks", "risk")}
-    return record | {
-        "yield": sheet.asset_yield,
-        "cash": sheet.case.fund.cash if sheet.case.fund else 0.0,
-    }
+    cash = sheet.case.fund.cash if sheet.case.fund else 0.0
+    return record | {"yield": sheet.asset_yield, "cash": cash}
 
 
 def record_of(sheet: BalanceSheet) -> dict[str, Any]:

@@ -18,10 +18,8 @@ _OF_EACH_PLAN = "cash rolled holdings trades purchases stresses lots exposures s
 
 def summary_of(frontier: Frontier) -> Summary:
     table, varied, feasible = frontier.table, frontier.parameter, frontier.table["feasible"]
-    points = table.drop(columns=[*arrays_of(frontier), "feasible", "reason"])
-    points = points.drop(
-        columns=[n for n in points.filter(like="fresh_") if points[n].isna().all()]
-    )
+    unmeasured = [name for name in table.filter(like="fresh_") if table[name].isna().all()]
+    points = table.drop(columns=[*arrays_of(frontier), *unmeasured, "feasible", "reason"])
     tables = {"Frontier": points if feasible.all() else points.assign(feasible=feasible)}
     tables["Infeasible points"] = table.loc[~feasible, [varied, "reason"]]
     facts = {"Points": f"{len(table)}, of which {feasible.sum()} feasible"}

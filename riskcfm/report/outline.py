@@ -72,13 +72,13 @@ def without_files(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def record_of_case(case: Case) -> dict[str, Any]:
-    facts: dict[str, Any] = {"date": case.date, "bonds": len(case.bonds), "real": case.real}
-    facts["menu"] = [bond.tenor for bond in case.menu]
-    facts |= {"defaults": case.defaults, "ignore_default": case.ignore_default}
-    facts["rating"] = case.rating
-    facts["liability_model"] = liability_model_as_data(case.liability_model)
-    facts |= {
+    return {
+        "date": case.date,
+        "bonds": len(case.bonds),
+        "real": case.real,
+        "menu": [bond.tenor for bond in case.menu],
+        **{name: getattr(case, name) for name in ("defaults", "ignore_default", "rating")},
+        "liability_model": liability_model_as_data(case.liability_model),
         "inflation": inflation_as_data(case.inflation),
         "base_date": case.liabilities.base_date,
-    }
-    return facts | model_record(case.model)
+    } | model_record(case.model)

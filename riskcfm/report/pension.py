@@ -35,15 +35,13 @@ def summary_of(policy: Policy) -> Summary:
         facts["Widest margin below the threshold"] = amount(policy.certificate.margin or 0)
     if policy.regroupings is not None and len(policy.regroupings) > 2:
         tables["Regrouping"] = policy.regroupings
-    positions = policy.positions.add_prefix(
-        "value of " if policy.rules.fixed_value else "units of "
-    )
+    unit = "value of " if policy.rules.fixed_value else "units of "
     return Summary(
         "Pension fund policy",
         facts,
         assumptions.of_options(options_of(policy)),
         tables,
-        {"Policy": pd.concat([policy.decisions, positions], axis=1)},
+        {"Policy": pd.concat([policy.decisions, policy.positions.add_prefix(unit)], axis=1)},
         _verdict(policy),
         holds=policy.limit_holds,
         is_certified=policy.certificate is not None,

@@ -4,12 +4,13 @@ from typing import Any
 
 from riskcfm.io.saved import plain
 from riskcfm.plan.plan import Plan, is_the_ladder
-from riskcfm.report import balance_sheet, credit
+from riskcfm.report import credit
+from riskcfm.report.balance_sheet import figures_as_data, sheets_of
 from riskcfm.report.outline import record_of_case, without_files
 
 
 def record_of(plan: Plan) -> dict[str, Any]:
-    validation = None
+    sheets, validation = sheets_of(plan), None
     if plan.validation is not None:
         validation = plain(plan.validation) | {"limit_holds": plan.limit_holds}
         del validation["distribution"]
@@ -23,11 +24,7 @@ def record_of(plan: Plan) -> dict[str, Any]:
         "purchases": plan.purchases,
         "scale": plan.scale,
         "yield": plan.internal_rate,
-        "balance_sheet": {
-            when: balance_sheet.figures_as_data(sheet)
-            for when, sheet in balance_sheet.sheets_of(plan).items()
-        }
-        or None,
+        "balance_sheet": {when: figures_as_data(each) for when, each in sheets.items()} or None,
         "indexed_cash": plan.indexed_cash,
         **_of_fund(plan),
         "exposures": credit.exposures_with_tail(plan),

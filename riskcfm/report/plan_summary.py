@@ -73,12 +73,15 @@ def summary_of(plan: Plan) -> Summary:
     if plan.shadow_prices is not None:
         (tables if plan.terms is None else long_tables)["Shadow prices"] = plan.shadow_prices
     tables |= {_DETAIL_TABLES[k]: v for k, v in plan.details.items() if k in _DETAIL_TABLES}
+    assumed = assumptions.of_case(plan.case, plan.terms)
+    if fresh := plan.validation:
+        tried = assumptions.of_credit(fresh.defaults, fresh.rating)
+        assumed |= {f"{k} (fresh)": text for k, text in tried.items() if assumed.get(k) != text}
+    (name, size), real = decision(plan), " in real terms" * plan.case.real
     return Summary(
-        _title(plan) + " in real terms" * plan.case.real,
+        _title(plan) + real,
         _facts(plan),
-        assumptions.of_case(plan.case, plan.terms)
-        | _tried_under(plan)
-        | assumptions.beside_mandate(plan.options, plan.mandate),
+        assumed | assumptions.beside_mandate(plan.options, plan.mandate),
         tables,
         long_tables,
         verdict(plan),
@@ -87,24 +90,9 @@ def summary_of(plan: Plan) -> Summary:
         holds=plan.limit_holds,
         notes={STRESSES: stress_note(plan), ENOUGH: _enough_note(plan)} | credit.notes(plan),
         mandate=assumptions.of_mandate(plan.mandate),
-        gist=_gist(plan),
-        is_certified=plan.certificate is not None
-        and not (plan.validation and plan.validation.model),
+        gist=f"Plan ({plan.model}){real}: {name.lower()} {money(size)}",
+        is_certified=plan.certificate is not None and not (fresh and fresh.model),
     )
-
-
-def _tried_under(plan: Plan) -> dict[str, str]:
-    """What the fresh scenarios assume of default, where that is not what the plan does."""
-    if (fresh := plan.validation) is None:
-        return {}
-    own = assumptions.of_credit(plan.case.defaults, plan.case.rating)
-    tried = assumptions.of_credit(fresh.defaults, fresh.rating)
-    return {f"{name} (fresh)": text for name, text in tried.items() if own.get(name) != text}
-
-
-def _gist(plan: Plan) -> str:
-    name, size = decision(plan)
-    return f"Plan ({plan.model}){' in real terms' * plan.case.real}: {name.lower()} {money(size)}"
 
 
 def _title(plan: Plan) -> str:
@@ -142,15 +130,15 @@ def _headline(plan: Plan) -> dict[str, tuple[str, str]]:
     else:
         headline |= {"Cost": (rounded(plan.cost), "")} if plan.terms is None else _between(plan)
     if plan.terms is None and plan.risk is not None:
-        headline["Largest shortfall"] = (
-            amount(max(plan.risk.cvar, 0), _size(plan)),
-            credit.caveat(plan),
-        )
+        largest = amount(max(plan.risk.cvar, 0), _size(plan))
+        headline["Largest shortfall"] = (largest, credit.caveat(plan))
     elif caveat := credit.caveat(plan):
         headline["Default"] = ("left out" if plan.case.defaults is None else "expected", caveat)
     if plan.terms is None and (fresh := plan.validation) is not None:
         headline["Chance of a shortfall"] = (f"{fresh.poe:.1%}", "on fresh scenarios")
-    return headline | _exposed(plan)
+    if (gaps := plan.unprotected) is not None:
+        headline["Not protected from inflation"] = (rounded(gaps["amount"].sum()), "held as cash")
+    return headline
 
 
 def _of_a_fund(plan: Plan) -> dict[str, tuple[str, str]]:
@@ -174,12 +162,6 @@ def _of_the_ladder(plan: Plan) -> tuple[str, float]:
 def _size(plan: Plan) -> float:
     """An amount of the plan's own size, for the digits to show. A fund's cost may be 0."""
     return plan.cost if decision(plan)[0] == "Cost" else sum(plan.case.liabilities.amounts)
-
-
-def _exposed(plan: Plan) -> dict[str, tuple[str, str]]:
-    if (gaps := plan.unprotected) is None:
-        return {}
-    return {"Not protected from inflation": (rounded(gaps["amount"].sum()), "held as cash")}
 
 
 def _between(plan: Plan) -> dict[str, tuple[str, str]]:
@@ -256,13 +238,13 @@ def _of_lots(plan: Plan) -> dict[str, str]:
         rules = "dealers' sizes" if plan.mandate.lot is None else "whole lots and dealers' sizes"
     if lots.scale_without_lots is not None:
         return _funded(lots.scale_without_lots, f"funded without {rules}")
-    if lots.risk_without_lots is not None and plan.terms is not None:
+    if (risk := lots.risk_without_lots) is not None:
+        if plan.terms is None:
+            kept = "Surplus on the curve" if plan.worst_case is None else "Worst final balance"
+            return {f"{kept} without {rules}": amount(-risk, _size(plan))}
         if plan.terms.minimize == "bpoe":
-            return {f"bPOE without {rules}": percent(lots.risk_without_lots)}
-        return {f"CVaR without {rules}": amount(lots.risk_without_lots)}
-    if lots.risk_without_lots is not None:
-        kept = "Surplus on the curve" if plan.worst_case is None else "Worst final balance"
-        return {f"{kept} without {rules}": amount(-lots.risk_without_lots, _size(plan))}
+            return {f"bPOE without {rules}": percent(risk)}
+        return {f"CVaR without {rules}": amount(risk)}
     if lots.cost_without_lots is not None:
         name, without = decision(plan, lots.cost_without_lots)
         facts[f"{name} without {rules}"] = amount(without, _size(plan))
@@ -305,9 +287,8 @@ def _risk_table(plan: Plan, risk: Risk) -> pd.DataFrame:
         table[f"promised ({risk.scenarios:,} solved)"] = promised
     if fresh is not None:
         what = "validated" if fresh.loss == risk.loss else loss_name(fresh)
-        table[f"{what} ({fresh.scenarios:,} fresh)"] = [
-            written(name, getattr(fresh, name)) for name in names
-        ]
+        measured = [written(name, getattr(fresh, name)) for name in names]
+        table[f"{what} ({fresh.scenarios:,} fresh)"] = measured
         interval = f"{100 * fresh.confidence:g}% interval"
         ends = [[written(name, end) for end in fresh.intervals[name]] for name in names]
         table[f"{interval} from"], table["to"] = map(list, zip(*ends, strict=True))

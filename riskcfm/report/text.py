@@ -12,16 +12,7 @@ _PERCENT = re.compile(
     r".*rate|r_m(in|ax)|b?poe|probability|.*share.*|confidence|width|turnover|funded_ratio"
     r"|hedge_ratio.*|yield|spread"
 )
-_AS_THEY_ARE = (
-    "time",
-    "coupon",
-    "maturity",
-    "alpha",
-    "first_year",
-    "last_year",
-    "locked_in",
-    "years",
-)
+_AS_THEY_ARE = re.compile("time|coupon|maturity|alpha|(first|last)_year|locked_in|years")
 _HEADINGS = {
     "cvar": "CVaR",
     "var": "VaR",
@@ -105,7 +96,7 @@ def as_cells(name: str, values: "pd.Series[Any]") -> list[str]:
             return "" if np.isnan(value) else str(value)
         if _PERCENT.fullmatch(name):
             return percent(value)
-        if name in _AS_THEY_ARE:
+        if _AS_THEY_ARE.fullmatch(name):
             return f"{round(value, 4):g}"
         if name.endswith("spread_ratio"):
             return fixed(value, 2)

@@ -109,9 +109,9 @@ def _models(plan: Plan) -> str:
     models: dict[str, object] = {
         "the rate model": case.model,
         "the model of default": case.defaults,
+        "the model of the liabilities": case.liability_model,
+        "the model of inflation": case.inflation,
     }
-    models["the model of the liabilities"] = case.liability_model
-    models["the model of inflation"] = case.inflation
     used = [name for name, model in models.items() if model is not None]
     return f"{' and '.join(used)}, and not beyond {'it' if len(used) == 1 else 'them'}"
 
@@ -144,16 +144,14 @@ def _gap(plan: Plan) -> list[str]:
     ]
 
 
-def _rule_for_later(plan: Plan) -> list[str]:
-    if (carry := as_carry(plan.carry).rolled) is None:
-        return []
+def pointers(plan: Plan) -> list[str]:
+    """How to roll the plan's bond, if it has one, and what to know of default."""
+    if (rolled := as_carry(plan.carry).rolled) is None:
+        return credit.advice(plan)
     kind = "inflation-linked government" if follows_prices(plan.case) else "government"
-    return [
+    rule = (
         "On each later date of the cash flows, sell the rolled bond, add the receipts, make that "
         f"day's payment and planned purchases, and put all that is left in the {kind} bond near "
-        f"par whose term is nearest to {carry.years:g} years."
-    ]
-
-
-def pointers(plan: Plan) -> list[str]:
-    return [*_rule_for_later(plan), *credit.advice(plan)]
+        f"par whose term is nearest to {rolled.years:g} years."
+    )
+    return [rule, *credit.advice(plan)]
