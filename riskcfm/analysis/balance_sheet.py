@@ -9,14 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import capacity, checks
-from riskcfm.analysis.valuation import (
-    Flows,
-    Valuation,
-    are_linked,
-    falls_in_a_year,
-    streams_of,
-    valuation_of,
-)
+from riskcfm.analysis.valuation import Valuation, are_linked, falls_in_a_year, valuation_of
 from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, book_of, due_in_money, on_curve, require_a_rate_of_inflation
 from riskcfm.case.requirements import require_one_basis
@@ -167,7 +160,8 @@ def balance_sheet(
     held, due = assets.values(valued.curve), owed.values(valued.curve)
     pv01 = {"assets": float(held @ assets.times), "liabilities": float(due @ owed.times)}
     worth = {"assets": valued.market_value, "liabilities": valued.present_value}
-    times, net = np.r_[0, assets.times, owed.times], np.r_[valued.unmoved, held, -due]
+    unmoved = valued.cash + float(assets.residuals.sum())  # by any rate
+    times, net = np.r_[0, assets.times, owed.times], np.r_[unmoved, held, -due]
     return BalanceSheet(
         case,
         valued.market_value,
@@ -234,12 +228,9 @@ def _positions(case: Case, valued: Valuation) -> pd.DataFrame:
     places = [place for place, each in enumerate(book.positions) if each.bond is not None]
     bonds = [each.bond for each in book.positions if each.bond is not None]
     faces, prices = book.faces[places], valued.prices[places]
-    streams = [
-        paid for paid, each in zip(streams_of(book), book.positions, strict=True) if each.bond
-    ]
-    moments = np.bincount(
-        assets.owners, assets.values(valued.curve) * assets.times, valued.prices.size
-    )
+    streams = [valued.streams[place] for place in places]
+    weighted = assets.values(valued.curve) * assets.times
+    moments = np.bincount(assets.owners, weighted, valued.prices.size)
     table = pd.DataFrame(
         {
             "id": [bond.id for bond in bonds],
@@ -253,9 +244,8 @@ def _positions(case: Case, valued: Valuation) -> pd.DataFrame:
             "maturity": [bond.maturity for bond in bonds],
         }
     )
-    return table.iloc[np.argsort([each.times[-1] for each in streams], kind="stable")].reset_index(
-        drop=True
-    )
+    by_maturity = np.argsort([each.times[-1] for each in streams], kind="stable")
+    return table.iloc[by_maturity].reset_index(drop=True)
 
 
 def _shares(case: Case, valued: Valuation) -> pd.DataFrame:
@@ -279,12 +269,10 @@ def _shares(case: Case, valued: Valuation) -> pd.DataFrame:
 
 
 def _by_year(case: Case, valued: Valuation, carry: float) -> tuple[pd.DataFrame, int | None]:
-    sides: tuple[Flows, Flows] = valued.assets, valued.liabilities
-    times, which = np.unique(np.r_[sides[0].times, sides[1].times].round(6), return_inverse=True)
-    received, due = (
-        np.bincount(own, side.amounts, times.size)
-        for own, side in zip(np.split(which, [sides[0].times.size]), sides, strict=True)
-    )
+    assets, owed = valued.assets, valued.liabilities
+    times, which = np.unique(np.r_[assets.times, owed.times].round(6), return_inverse=True)
+    received = np.bincount(which[: assets.times.size], assets.amounts, times.size)
+    due = np.bincount(which[assets.times.size :], owed.amounts, times.size)
     growth = (1 + carry) ** times
     balances = growth * (valued.cash + np.cumsum((received - due) / growth))
     years = calendar_years(times, case.date)

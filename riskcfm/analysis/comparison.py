@@ -134,10 +134,8 @@ def _figures(side: Side, sheet: BalanceSheet | None) -> dict[str, float]:
         figures |= {"market value": sheet.market_value, "present value": sheet.present_value}
         figures |= {"surplus": sheet.surplus, "funded ratio": sheet.funded_ratio}
         figures |= {f"{name}' PV01": each for name, each in sheet.pv01.items()}
-        figures |= {
-            "hedge ratio": sheet.hedge_ratio,
-            "inflation hedge ratio": sheet.inflation_hedge_ratio,
-        }
+        figures["hedge ratio"] = sheet.hedge_ratio
+        figures["inflation hedge ratio"] = sheet.inflation_hedge_ratio
         figures["CVaR of a year's fall in surplus"] = sheet.risk.cvar if sheet.risk else None
     return {name: value for name, value in figures.items() if value is not None}
 

@@ -271,6 +271,5 @@ def _frontier(
     for name in fresh:
         table[f"fresh_{name}"] = [getattr(each and each.validation, name, np.nan) for each in plans]
     kept = without_code(mandate)
-    return Frontier(
-        kind, table, plans, case, options | views.shown(kept, views.OPTIONS["mandate"]), kept
-    )
+    shown = options | views.shown(kept, views.OPTIONS["mandate"])
+    return Frontier(kind, table, plans, case, shown, kept)

@@ -53,15 +53,11 @@ class Valuation(NamedTuple):
     cash: float
     assets: Flows
     liabilities: Flows
+    streams: list[Payments]
     prices: Array
-    """Of each position, for a unit of face."""
+    """Both are of each position, for a unit of face."""
     spreads: Array
     """Those that would explain the whole of each price."""
-
-    @property
-    def unmoved(self) -> float:
-        """The part of the market value that no rate moves."""
-        return self.cash + float(self.assets.residuals.sum())
 
     @property
     def market_value(self) -> float:
@@ -70,12 +66,6 @@ class Valuation(NamedTuple):
     @property
     def present_value(self) -> float:
         return self.liabilities.worth(self.curve)
-
-
-def streams_of(book: Book) -> list[Payments]:
-    """What each position pays on a unit of face, in money."""
-    pairs = zip(book.paid_to_the_holder, book.positions, strict=True)
-    return [book.in_money(paid, each.bond) for paid, each in pairs]
 
 
 def are_linked(flows: Flows, book: Book) -> Mask:
@@ -90,7 +80,9 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
             "A balance sheet needs today's curve. Give --curve FILE (curve= in Python)."
         )
     book, cash = book_of(case), 0.0 if case.fund is None else case.fund.cash
-    streams, faces, prices = streams_of(book), book.faces, book.prices(curve, spread)
+    pairs = zip(book.paid_to_the_holder, book.positions, strict=True)
+    streams = [book.in_money(paid, each.bond) for paid, each in pairs]
+    prices = book.prices(curve, spread)
     if ids := [book.positions[place].id for place in np.flatnonzero(np.isnan(prices)).tolist()]:
         raise InputError(
             f"{len(ids):,} held bond(s) can default and have no price, so the curve would flatter "
@@ -105,9 +97,9 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
     if own:
         is_off |= book.can_default[len(book.offered) :]
     residuals = np.where(is_off, 0, prices - [each.value_on(curve) for each in streams])
-    assets = Flows.of(streams, faces, spreads * is_off, residuals)
+    assets = Flows.of(streams, book.faces, spreads * is_off, residuals)
     owed = Flows.of([due_in_money(case)], np.ones(1), *np.zeros((2, 1)))
-    return Valuation(curve, cash, assets, owed, prices, spreads)
+    return Valuation(curve, cash, assets, owed, streams, prices, spreads)
 
 
 def falls_in_a_year(valued: Valuation, model: RateModel, scenarios: int, seed: int) -> Array:
@@ -125,9 +117,8 @@ def falls_in_a_year(valued: Valuation, model: RateModel, scenarios: int, seed: i
     # What is paid later is worth its forward value, times how far the model's price has moved.
     terms = times[is_later] - 1
     amounts = forward[is_later] * model.curve.discount(1) / model.curve.discount(1 + terms)
-    states = np.asarray(model.simulate(np.array([0.0, 1.0]), scenarios, stream(seed, "a year on")))[
-        :, 1
-    ]
+    paths = model.simulate(np.array([0.0, 1.0]), scenarios, stream(seed, "a year on"))
+    states = np.asarray(paths)[:, 1]
     size = max(_PRICES_AT_ONCE // max(terms.size, 1), 1)
     for start in range(0, scenarios if terms.size else 0, size):
         some = slice(start, start + size)
