@@ -71,13 +71,9 @@ def conditions_for(
     if keys.size:
         return [value, *measures(times, 0, keys)]
     duration, second = measures(times, 2, keys)
-    convexity = Condition(
-        "convexity (DD2), which must be exceeded",
-        second.weights,
-        _AROUND,
-        exact=False,
-        margin=margin * abs(float(second.weights @ owed)),
-    )
+    name = "convexity (DD2), which must be exceeded"
+    excess = margin * abs(float(second.weights @ owed))
+    convexity = Condition(name, second.weights, _AROUND, exact=False, margin=excess)
     return [value, replace(duration, solved_as=None), convexity]
 
 
@@ -89,15 +85,13 @@ def of_each_account(
         return conditions(owed)
     of_both = []
     for number, kind in enumerate(("fixed", "indexed")):
-        own, ends = (
-            slice(number * dates, (number + 1) * dates),
-            (number * dates, (1 - number) * dates),
-        )
+        own = slice(number * dates, (number + 1) * dates)
         for each in conditions(owed[own]) if owed[own].any() else ():
-            arrays = {
-                name: value for name, value in vars(each).items() if isinstance(value, np.ndarray)
+            padded: dict = {
+                name: np.pad(weights, (own.start, owed.size - own.stop))
+                for name, weights in vars(each).items()
+                if isinstance(weights, np.ndarray)
             }
-            padded: dict = {name: np.pad(value, ends) for name, value in arrays.items()}
             of_both.append(replace(each, name=f"{each.name}, {kind} part", account=own, **padded))
     return of_both
 

@@ -16,7 +16,7 @@ from riskcfm.case.mandate import Mandate, with_shorthand
 from riskcfm.case.requirements import require_certain_payments, require_one_basis
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
-from riskcfm.ledger.ledger import Ledger, accounts_of, read_plan, unchosen_cost, variables_of
+from riskcfm.ledger.ledger import accounts_of, read_plan, unchosen_cost, variables_of
 from riskcfm.market.curve import Curve, checked_curve
 from riskcfm.market.sensitivities import checked_keys, surplus_after_shifts
 from riskcfm.models.conditions import (
@@ -119,18 +119,13 @@ def _solved(
     margin: float,
 ) -> Plan:
     ledger = ledger_under(mandate, case, every_payment=True, carry=None if budget is None else 0.0)
-    dates, accounts, decisions = (
-        ledger.times[1:],
-        accounts_of(ledger),
-        variables_of(ledger).decisions,
-    )
+    dates, accounts = ledger.times[1:], accounts_of(ledger)
+    decisions = variables_of(ledger).decisions
     # A mix has two accounts, each on its own curve. Their dates are laid end to end.
     real = real_curve_of(case) or curve
     curves = [real if case.real else curve, real][: len(accounts)]
-    times, discounts = (
-        np.tile(dates, len(accounts)),
-        np.concatenate([each.discount(dates) for each in curves]),
-    )
+    times = np.tile(dates, len(accounts))
+    discounts = np.concatenate([each.discount(dates) for each in curves])
     owed = discounts * np.concatenate([each.due.mean[1:] for each in accounts])
     if owed.sum() <= 0:
         raise InputError("The liabilities after today have no positive value to immunise.")
@@ -172,17 +167,13 @@ def _solved(
     linked = [table["indexed_receipts"][1:]] if accounts[1:] else []
     assets = discounts * np.concatenate([table["receipts"][1:] - sum(linked), *linked])
     assets[0] += discounts[0] * plan.cash
-    reported = of_each_account(
-        lambda _: measures(dates, max(moments or 0, 2), keys), owed, dates.size
-    )
-    immunization = Immunization(
-        rate,
-        moments,
-        keys.tolist(),
-        margin,
-        sensitivities=_moment_table(reported, assets, owed, funded),
-        shocks=_stress_table(ledger, times, assets - owed),
-    )
+    shown = measures(dates, max(moments or 0, 2), keys)
+    reported = of_each_account(lambda _: shown, owed, dates.size)
+    horizon = ledger.times[np.flatnonzero(ledger.liabilities)[-1]]
+    shocks = surplus_after_shifts(times, assets - owed, horizon)
+    shocks["surplus"] = ledger.tidy(shocks["surplus"].to_numpy())
+    sensitivities = _moment_table(reported, assets, owed, funded)
+    immunization = Immunization(rate, moments, keys.tolist(), margin, sensitivities, shocks)
     table = table[table[["liabilities", "receipts", "net"]].any(axis=1)].reset_index(drop=True)
     return replace(plan, cash_flows=table, risk=None, immunization=immunization)
 
@@ -215,9 +206,3 @@ def _moment_table(
     sides = assets / funded, owed
     rows += [(c.name, *(c.weights @ side / c.value_of(owed) for side in sides)) for c in conditions]
     return pd.DataFrame(rows, columns=["measure", "assets", "liabilities"])
-
-
-def _stress_table(ledger: Ledger, times: Array, net_values: Array) -> pd.DataFrame:
-    horizon = ledger.times[np.flatnonzero(ledger.liabilities)[-1]]
-    table = surplus_after_shifts(times, net_values, horizon)
-    return table.assign(surplus=ledger.tidy(table["surplus"].to_numpy()))

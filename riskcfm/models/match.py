@@ -92,12 +92,11 @@ def match(
 def _cheapest(ledger: Ledger, rules: Enforcer) -> Plan:
     covered = [shortfall <= 0 for shortfall in shortfalls_by_account(ledger)]
     problem = rules.problem(ledger.cost, covered)
-    rules.solve(problem, lambda: _why_short(ledger, rules))
+    rules.solve(problem, lambda: short_dates(ledger, rules.constraints))
     shadow_prices = _shadow_prices(ledger, covered, 1.0)
     lots = rules.in_lots(problem)
-    return replace(
-        rules.with_mandate(read_plan(ledger), "match", lots), shadow_prices=shadow_prices
-    )
+    plan = rules.with_mandate(read_plan(ledger), "match", lots)
+    return replace(plan, shadow_prices=shadow_prices)
 
 
 def _largest(ledger: Ledger, rules: Enforcer, budget: float) -> Plan:
@@ -115,7 +114,7 @@ def _largest(ledger: Ledger, rules: Enforcer, budget: float) -> Plan:
     affordable = ledger.cost + (scale - 1) * due[0] <= budget
     problem = rules.problem(-scale, [*covered, affordable])
     if -rules.solve(problem, lambda: "The budget funds nothing. Raise --budget.", 0) <= _NOTHING:
-        reason = _why_short(ledger, rules) if budget > 0 else ""
+        reason = short_dates(ledger, rules.constraints) if budget > 0 else ""
         raise InfeasibleError(f"The budget funds no part of the liabilities. {reason}".strip())
     shadow_prices = _shadow_prices(ledger, covered, affordable.dual_value)
     if (lots := rules.in_lots(problem, budget=budget)) and lots.risk_without_lots is not None:
@@ -130,10 +129,6 @@ def _largest(ledger: Ledger, rules: Enforcer, budget: float) -> Plan:
     accounts = [Account(schedule, None, accounts[0].carry) for schedule in funded]
     plan = rules.with_mandate(plan_of(accounts, decisions, ledger.bids), "match", lots)
     return replace(plan, scale=multiple, shadow_prices=shadow_prices)
-
-
-def _why_short(ledger: Ledger, rules: Enforcer) -> str:
-    return short_dates(ledger, rules.constraints)
 
 
 def _shadow_prices(

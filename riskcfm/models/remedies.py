@@ -1,7 +1,8 @@
 """Remedies for a problem with no plan. Each is tried, and offered only if it gives one."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -29,8 +30,8 @@ def or_remedies(
     except InfeasibleError as error:
         reason = str(error)
     brief = replace(mandate, time_limit=_SECONDS_FOR_LOTS)
-    each = (_working(solve, brief, remedy) for remedy in (_selling(case, brief), *remedies))
-    if helpful := [words for ways in each if (words := next(ways, None))]:
+    tried = (_first_to_work(solve, brief, each) for each in (_selling(case, brief), *remedies))
+    if helpful := list(filter(None, tried)):
         reason += f" There is a plan if you {', or '.join(helpful)}."
     raise InfeasibleError(reason)
 
@@ -54,12 +55,10 @@ def _selling(case: Case, mandate: Mandate) -> Remedy:
     return ways
 
 
-def _working(solve: Callable[..., Any], mandate: Mandate, remedy: Remedy) -> Iterator[str]:
+def _first_to_work(solve: Callable[..., Any], mandate: Mandate, remedy: Remedy) -> str | None:
     for words, changes in remedy.items():
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", Notice)  # They are of a plan that nobody sees.
-                solve(**{"mandate": mandate} | changes)
-        except RiskcfmError:
-            continue
-        yield words
+        # The notices are of a plan that nobody sees.
+        with suppress(RiskcfmError), warnings.catch_warnings(action="ignore", category=Notice):
+            solve(**{"mandate": mandate} | changes)
+            return words
+    return None

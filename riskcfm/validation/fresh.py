@@ -168,9 +168,8 @@ class Follower:
     def last_use_of_rates(self) -> float:
         """The time of the last purchase, if nothing else can depend on rates."""
         case, terms = self.schedule.case, self.terms
-        is_plain = (
-            self.loss is None and not as_carry(terms.carry).follows_rates and not terms.rebalance
-        )
+        follows_rates = as_carry(terms.carry).follows_rates or terms.rebalance
+        is_plain = self.loss is None and not follows_rates
         if not (is_plain and _has_only_our_models(case) and self.decisions.later.size):
             return np.inf
         buys = self.decisions.later.reshape(self.schedule.later_shape).any(axis=1)
@@ -216,9 +215,8 @@ class Follower:
                 if self.loss is None:
                     raise
                 in_default, is_known = (-np.inf, -np.inf), False
-            undrawn = UndrawnLosses(
-                *in_default, far_move if self.loss is None else -np.inf, is_known
-            )
+            far_move = far_move if self.loss is None else -np.inf
+            undrawn = UndrawnLosses(*in_default, far_move, is_known)
         by_date = _by_date(account, shortfalls, short_above)
         return Sample(losses, *by_date, lost, int(struck.sum()), undrawn)
 

@@ -19,18 +19,11 @@ def why_no_plan(
     if not rules:
         return InfeasibleError(explain())
     if not is_feasible(constraints_of(rules)):
-        clashing = _at_fault(rules, [])
-        together = " together" if len(clashing) > 1 else ""
-        return InfeasibleError(
-            f"No plan meets {names_of(clashing)}{together}, whatever its risk. "
-            + _remedies(clashing)
-        )
+        names, remedies = _blamed(_at_fault(rules, []))
+        return InfeasibleError(f"No plan meets {names}, whatever its risk. {remedies}")
     if at_fault := _at_fault(rules, required):
-        together = " together" if len(at_fault) > 1 else ""
-        return InfeasibleError(
-            f"{explain()} What rules out every plan is {names_of(at_fault)}{together}. "
-            + _remedies(at_fault)
-        )
+        names, remedies = _blamed(at_fault)
+        return InfeasibleError(f"{explain()} What rules out every plan is {names}. {remedies}")
     return InfeasibleError(f"{explain()} Nor is there a plan without {names_of(rules)}.")
 
 
@@ -50,10 +43,8 @@ def short_dates(ledger: Ledger, constraints: list[cp.Constraint], allowed: float
     reason = some_of(gaps) if gaps else "each date can be met on average, but not in the tail"
     # Cash that is kept reaches any date, so then it is a rule that is at fault.
     lacks_a_bond = bool(gaps) and not accounts_of(ledger)[0].carry.is_kept
-    return (
-        f"The liabilities cannot be funded: {reason}."
-        + " Add a bond that pays then." * lacks_a_bond
-    )
+    remedy = " Add a bond that pays then." * lacks_a_bond
+    return f"The liabilities cannot be funded: {reason}.{remedy}"
 
 
 def is_feasible(constraints: list[cp.Constraint]) -> bool:
@@ -85,5 +76,7 @@ def _at_fault(rules: Sequence[Rule], required: list[cp.Constraint]) -> list[Rule
     return needed
 
 
-def _remedies(rules: Sequence[Rule]) -> str:
-    return " ".join(dict.fromkeys(rule.remedy for rule in rules))
+def _blamed(rules: Sequence[Rule]) -> tuple[str, str]:
+    """Their names, and how to loosen them."""
+    names = names_of(rules) + " together" * (len(rules) > 1)
+    return names, " ".join(dict.fromkeys(rule.remedy for rule in rules))

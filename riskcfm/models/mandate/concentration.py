@@ -53,9 +53,8 @@ def limits_on(ledger: Ledger, limits: Mapping[str, float], spread: float | None)
             continue
         places = [(row, place) for row, each in enumerate(members.values()) for place in each]
         rows, columns = np.transpose(places)
-        values = (
-            sp.csr_array((prices[columns], (rows, columns)), (len(members), prices.size)) @ faces
-        )
+        group_prices = sp.csr_array((prices[columns], (rows, columns)), (len(members), prices.size))
+        values = group_prices @ faces
         # With a variable for the total, each group's row holds only its own bonds.
         total, most = cp.Variable(name="total"), cp.Parameter(value=share)
         whole = prices @ faces + cash
@@ -84,9 +83,8 @@ def limit_table(
             is_full &= values > 0
         full = some_of(list(compress(limit.groups, is_full)), 3)
         rows.append((limit.key, share, values.max() / total, bool(saved), full, saved))
-    return pd.DataFrame(
-        rows, columns=["limit", "share", "largest_share", "binds", "groups", "saving"]
-    )
+    columns = ["limit", "share", "largest_share", "binds", "groups", "saving"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _members(

@@ -38,10 +38,8 @@ class _Candidate(NamedTuple):
 
 def gap_in_cost(ledger: Ledger, bound: float) -> float:
     """How far the cost is above the bound, as a share of all that the plan spends."""
-    cost, proceeds = (
-        float(np.array(ledger.cost.value)),
-        ledger.bids @ variables_of(ledger).read().sales,
-    )
+    cost = float(np.array(ledger.cost.value))
+    proceeds = ledger.bids @ variables_of(ledger).read().sales
     spent = abs(cost + proceeds + ledger.due_today - unchosen_cost(ledger))
     return float(max(cost - bound, 0) / spent) if spent else 0.0
 

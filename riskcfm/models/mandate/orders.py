@@ -33,14 +33,8 @@ class Orders:
         # A whole position can always be sold, whatever its size.
         self._least = np.minimum(self._in_lots(least, np.ceil), self._whole)
         self.sizes = np.where(sizes >= self._whole, np.inf, self._in_lots(sizes, np.floor))
-
-    @property
-    def need_a_search(self) -> bool:
-        return self.lot is not None or bool(self._least.any())
-
-    @property
-    def have_lots_and_pieces(self) -> bool:
-        return self.lot is not None and bool((self._least > self.lot).any())
+        self.need_a_search = self.lot is not None or bool(self._least.any())
+        self.have_lots_and_pieces = self.lot is not None and bool((self._least > self.lot).any())
 
     def of(self, decisions: Decisions) -> Array:
         bought = self._stand_in.with_the_order(decisions) if self._stand_in else decisions.holdings
@@ -52,9 +46,8 @@ class Orders:
             rolled = min(decisions.cash / bond.price, holdings[bond.place])
             holdings = holdings - rolled * np.eye(1, holdings.size, bond.place)[0]
             decisions = decisions._replace(cash=rolled * bond.price)
-        return decisions._replace(
-            holdings=holdings, sales=sales if self._sells else decisions.sales
-        )
+        decisions = decisions._replace(holdings=holdings)
+        return decisions._replace(sales=sales) if self._sells else decisions
 
     def rounded(self, faces: Array, *, spending: bool | None) -> Array:
         """With ``spending``, to buy more and sell less; without, the reverse; if None, nearest."""

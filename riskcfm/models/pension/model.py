@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from riskcfm import checks
+from riskcfm import capacity, checks
 from riskcfm.case.functions import (
     Constraints,
     LossFunction,
@@ -20,12 +20,15 @@ from riskcfm.errors import InfeasibleError, InputError, name_of, notify
 from riskcfm.models.pension.grouping import Bundles, GroupBy, bundles_by_year
 from riskcfm.models.pension.ledger import PensionLedger
 from riskcfm.models.pension.outcomes import TIE
-from riskcfm.models.pension.paths import PensionPaths, require_room_to_solve
+from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.policy import Policy, outcomes_of
 from riskcfm.models.pension.rules import PensionRules, by_year, checked_rules
 from riskcfm.progress import Progress, require_progress, silent
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money, some_of
+
+# A generous estimate of a solve's peak memory, for each path, asset and pair of years.
+_BYTES_A_COEFFICIENT = 60
 
 
 def pension(
@@ -110,7 +113,10 @@ class Planner:
             )
         if group_by is not None and most == 1:
             notify("group_by had no effect, since there is one bundle.")
-        require_room_to_solve(*paths.returns.shape)
+        count, years, assets = paths.returns.shape
+        size = _BYTES_A_COEFFICIENT * count * years * (years + assets) * (assets + 1)
+        task = f"Solving {count:,} paths of {years} years"
+        capacity.require_memory(size, task, "Ask for fewer paths.")
         policies: list[Policy] = []
         values = []
         for _ in counts:

@@ -6,12 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcfm import capacity, checks
+from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
-
-# A generous estimate of a solve's peak memory, for each path, asset and pair of years.
-_BYTES_A_COEFFICIENT = 60
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -127,8 +124,7 @@ def paths_of(
     fund: PensionFund | None, assets: Sequence[str], returns: Array, inflation: Array, wages: Array
 ) -> PensionPaths:
     """``inflation`` and ``wages`` are yearly rates of growth, shaped (paths, years)."""
-    if not isinstance(fund := fund or PensionFund(), PensionFund):
-        raise InputError(f"fund must be a PensionFund, not {type(fund).__name__}.")
+    checks.instance("fund", fund := fund or PensionFund(), PensionFund, "a PensionFund")
 
     def grown(today: float, rates: Array) -> Array:
         return today * np.cumprod(np.c_[np.ones(len(rates)), 1 + rates], axis=1)
@@ -140,12 +136,4 @@ def paths_of(
         grown(fund.benefits, inflation + fund.growth),
         grown(fund.liabilities, (wages + inflation) / 2 + fund.growth),
         fund.assets,
-    )
-
-
-def require_room_to_solve(paths: int, years: int, assets: int) -> None:
-    capacity.require_memory(
-        _BYTES_A_COEFFICIENT * paths * years * (years + assets) * (assets + 1),
-        f"Solving {paths:,} paths of {years} years",
-        "Ask for fewer paths.",
     )
