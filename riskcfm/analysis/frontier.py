@@ -25,8 +25,7 @@ from riskcfm.case.requirements import require_case
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, name_of, notify
 from riskcfm.models.hedging.benchmarks import with_benchmarks
-from riskcfm.models.hedging.hedger import Hedger
-from riskcfm.models.hedging.ladder import Ladder
+from riskcfm.models.hedging.hedger import Hedger, Ladder
 from riskcfm.models.hedging.problem import HedgeProblem, in_any_amounts, refuse_options, resolve
 from riskcfm.models.pension.model import pension
 from riskcfm.models.pension.paths import PensionPaths

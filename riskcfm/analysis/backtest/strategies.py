@@ -19,8 +19,7 @@ from riskcfm.case.mandate import Mandate, checked_spread
 from riskcfm.errors import InputError
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.models.hedging.hedger import Hedger
-from riskcfm.models.hedging.ladder import Ladder
+from riskcfm.models.hedging.hedger import Hedger, Ladder
 from riskcfm.models.hedging.problem import AUTO, resolve
 from riskcfm.models.immunize import immunize
 from riskcfm.models.match import match

@@ -20,8 +20,7 @@ from riskcfm.errors import InfeasibleError, InputError, notify
 from riskcfm.ledger.ledger import Ledger, variables_of
 from riskcfm.ledger.loss import is_alike
 from riskcfm.models.hedging.benchmarks import with_benchmarks
-from riskcfm.models.hedging.hedger import Hedger, require_affordable, with_terms
-from riskcfm.models.hedging.ladder import Ladder
+from riskcfm.models.hedging.hedger import Hedger, Ladder, require_affordable, with_terms
 from riskcfm.models.hedging.problem import HedgeProblem, in_any_amounts, refuse_options, resolve
 from riskcfm.models.remedies import keeping_cash, or_remedies
 from riskcfm.plan.finish import finish

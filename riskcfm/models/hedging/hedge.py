@@ -11,8 +11,7 @@ from riskcfm.case.case import Case
 from riskcfm.case.requirements import require_case
 from riskcfm.models.hedging.benchmarks import with_benchmarks
 from riskcfm.models.hedging.certification import certify
-from riskcfm.models.hedging.hedger import Hedger
-from riskcfm.models.hedging.ladder import Ladder
+from riskcfm.models.hedging.hedger import Hedger, Ladder
 from riskcfm.models.hedging.problem import resolve
 from riskcfm.models.remedies import keeping_cash, or_remedies
 from riskcfm.plan.finish import finish
