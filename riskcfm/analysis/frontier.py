@@ -80,10 +80,8 @@ def frontier(
     fresh : int or Scenarios
         How many fresh scenarios all the points are measured on, if the case's model can draw them;
         or a second set of your own. 0 skips that.
-    executor : concurrent.futures.Executor, optional
-        Runs the points, six at a time, and the fresh scenarios.
-    progress : function, optional
-        Told (task, done, total) as the work goes on.
+    executor, progress
+        As for ``hedge``. The executor runs the points, six at a time, and the fresh scenarios.
     **options
         As for ``hedge``, with the same defaults. Each point has its own search for lots.
     """
@@ -177,16 +175,12 @@ def pension_frontier(
 
     Parameters
     ----------
-    paths, rules
+    paths, rules, **options
         As for ``pension``.
     values : array
         The funding ratios.
-    executor : concurrent.futures.Executor, optional
-        Runs the points.
-    progress : function, optional
-        Told (task, done, total) as the work goes on.
-    **options
-        Further arguments of ``pension``.
+    executor, progress
+        As for ``hedge``. The executor runs the points.
     """
     require_helpers(executor, progress)
     targets, given = checked_values(values), checked_rules(rules)

@@ -56,10 +56,8 @@ def sweep(
     points : int
     solver : str, optional
         As for ``solve``.
-    executor : concurrent.futures.Executor, optional
-        Runs the points, six at a time.
-    progress : function, optional
-        Told (task, done, total) as the work goes on.
+    executor, progress
+        As for ``hedge``. The executor runs the points, six at a time.
     """
     checks.instance("problem", problem, cp.Problem, "a cp.Problem")
     checks.instance("parameter", parameter, cp.Parameter, "a cp.Parameter")

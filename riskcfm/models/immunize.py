@@ -73,10 +73,8 @@ def immunize(
         Instead of the slope and convexity, match the duration at each of these maturities.
     convexity_margin : float
         The least share by which the bonds' second moment exceeds the liabilities'.
-    cap, lot, constraints
-        Shorthand for the mandate's fields of these names.
-    mandate : Mandate, optional
-        The rules that the plan must obey.
+    cap, lot, constraints, mandate
+        As for ``match``.
     budget : float, optional
         Instead, spend just this much new money, so that the funded ratio does not move with rates.
         Each condition in turn is met as nearly as it can be, and cash may be held at 0%.

@@ -55,10 +55,8 @@ def robust(
         of the grid's periods from today. An infinite ``r_max`` bars borrowing.
     band : Band
         Instead of the two, bounds that change at times of their own.
-    cap, lot, constraints
-        Shorthand for the mandate's fields of these names.
-    mandate : Mandate, optional
-        The rules that the plan must obey.
+    cap, lot, constraints, mandate
+        As for ``match``.
     budget : float, optional
         Instead, end with the most on the band's worst path, for this much new money.
     """

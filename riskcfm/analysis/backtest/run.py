@@ -70,10 +70,8 @@ def backtest(
         menu is the Treasury's tenors within it.
     alpha, carry, buy_every, scenarios, seed
         As for ``hedge``. Unless a ``carry`` is given, the other methods keep cash at 0%.
-    executor : concurrent.futures.Executor, optional
-        Runs the starts. The result does not depend on it.
-    progress : function, optional
-        Told (task, done, total) as the work goes on.
+    executor, progress
+        As for ``hedge``. The executor runs the starts, and the result does not depend on it.
     strategy : {"hedge", "immunize", "robust", "match"} or function
         The function is given a ``Case``, which holds the fund if there is one yet, and returns a
         ``Plan``. If it returns None or finds no plan, the last plan stays in force.

@@ -80,10 +80,8 @@ def hedge(
         As for ``Ledger``. "auto" is once a year, or every date with no carry or with rebalancing.
     rebalance : bool, default False
         As for ``Ledger``.
-    mandate : Mandate, optional
-        The rules that the plan must obey.
-    cap, lot, time_limit, constraints
-        Shorthand for the mandate's fields of these names.
+    mandate, cap, lot, time_limit, constraints
+        As for ``match``.
     stress : {"new-york-7", "bermuda-9"}, optional
         Also keep the largest shortfall within ``threshold`` in every stress of this set.
     loss : function, optional
@@ -133,12 +131,8 @@ def replicate(
     scenarios : int
         How many each plan is fitted on.
     seeds : iterable of int
-    executor : concurrent.futures.Executor, optional
-        Runs the plans.
-    progress : function, optional
-        Told (task, done, total) as the work goes on.
-    **options
-        Further arguments of ``hedge``.
+    executor, progress, **options
+        As for ``hedge``. The executor runs the plans.
     """
     require_case(case)
     require_helpers(executor, progress)

@@ -40,14 +40,10 @@ class PensionLedger:
 
     Parameters
     ----------
-    paths : PensionPaths
-    rules : PensionRules, optional
-    bundles : int or sequence
-        In every year after today, or in each.
+    paths, rules, bundles, group_by
+        As for ``pension``, with the reference as the first policy.
     reference : Policy, optional
         Needed for more than one bundle: the paths are sorted by their funding ratios under it.
-    group_by : function, optional
-        As for ``pension``, with the reference as the first policy.
 
     Attributes
     ----------
