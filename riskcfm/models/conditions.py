@@ -1,6 +1,6 @@
 """What immunisation asks of the net flows' present values, and how near the bonds can come."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import cvxpy as cp
@@ -14,6 +14,7 @@ from riskcfm.market.sensitivities import key_rate_weights
 from riskcfm.models.mandate.blame import constraints_of, is_feasible
 from riskcfm.models.mandate.enforcer import Enforcer
 from riskcfm.models.mandate.rules import OWN
+from riskcfm.plan.parts import Immunization
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money
 
@@ -61,18 +62,17 @@ class Condition:
         return Condition(self.name, side * self.weights, "", False, side * total - rounding)
 
 
-def conditions_for(
-    times: Array, owed: Array, moments: int | None, keys: Array, margin: float
-) -> list[Condition]:
+def conditions_for(asked: Immunization, times: Array, owed: Array) -> list[Condition]:
+    moments, keys = asked.moments, asked.key_rates
     value = Condition("present value", np.ones(times.size), "", exact=False)
     if moments is not None:
         checks.count("moments", moments, at_most=_MOST_MOMENTS)
         return [replace(value, exact=True), *measures(times, moments, keys)]
-    if keys.size:
+    if keys:
         return [value, *measures(times, 0, keys)]
     duration, second = measures(times, 2, keys)
     name = "convexity (DD2), which must be exceeded"
-    excess = margin * abs(float(second.weights @ owed))
+    excess = (asked.convexity_margin or 0) * abs(float(second.weights @ owed))
     convexity = Condition(name, second.weights, _AROUND, exact=False, margin=excess)
     return [value, replace(duration, solved_as=None), convexity]
 
@@ -96,7 +96,7 @@ def of_each_account(
     return of_both
 
 
-def measures(times: Array, moments: int, keys: Array) -> list[Condition]:
+def measures(times: Array, moments: int, keys: Sequence[float]) -> list[Condition]:
     of_moments = [
         Condition(
             "duration (DD1)" if order == 1 else f"moment DD{order}",
@@ -113,7 +113,7 @@ def measures(times: Array, moments: int, keys: Array) -> list[Condition]:
             "Add bonds that mature near it.",
             leeway_of=times,
         )
-        for key, weights in zip(keys, key_rate_weights(times, keys), strict=True)
+        for key, weights in zip(keys, key_rate_weights(times, np.array(keys)), strict=True)
     ]
 
 

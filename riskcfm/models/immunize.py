@@ -89,32 +89,28 @@ def immunize(
     case = on_curve(case, curve)
     require_one_basis(case)
     margin = checks.number("convexity_margin", convexity_margin, at_least=0)
-    keys = checked_keys(key_rates)
-    asked: dict[str, Any] = {"moments": moments, "keys": keys, "margin": margin}
-    solved = partial(_solved, case, curve, rate, budget, **asked)
-    plan = or_remedies(solved, case, mandate, _asking_less(**asked))
+    asked = Immunization(rate, moments, checked_keys(key_rates).tolist(), margin)
+    solved = partial(_solved, case, curve, budget, asked=asked)
+    plan = or_remedies(solved, case, mandate, _asking_less(asked))
     return tried_under_defaults(finish(plan, budget))
 
 
-def _asking_less(moments: int | None, keys: Array, margin: float) -> Iterator[Remedy]:
-    if keys.size:
-        yield {"leave out --key-rates": {"keys": keys[:0]}}
-    elif moments is None and margin:
-        yield {"ask for no more convexity (--convexity-margin 0)": {"margin": 0.0}}
-    fewer = range((moments or (1 if keys.size else 2)) - 1, 0, -1)
-    yield {f"match fewer moments (--moments {count})": {"moments": count} for count in fewer}
+def _asking_less(asked: Immunization) -> Iterator[Remedy]:
+    def way(words: str, **changes: Any) -> Remedy:
+        return {words: {"asked": replace(asked, **changes)}}
+
+    if asked.key_rates:
+        yield way("leave out --key-rates", key_rates=[])
+    elif asked.moments is None and asked.convexity_margin:
+        yield way("ask for no more convexity (--convexity-margin 0)", convexity_margin=0.0)
+    fewer: Remedy = {}
+    for count in range((asked.moments or (1 if asked.key_rates else 2)) - 1, 0, -1):
+        fewer |= way(f"match fewer moments (--moments {count})", moments=count)
+    yield fewer
 
 
 def _solved(
-    case: Case,
-    curve: Curve,
-    rate: float | None,
-    budget: float | None,
-    *,
-    mandate: Mandate,
-    moments: int | None,
-    keys: Array,
-    margin: float,
+    case: Case, curve: Curve, budget: float | None, mandate: Mandate, asked: Immunization
 ) -> Plan:
     ledger = ledger_under(mandate, case, every_payment=True, carry=None if budget is None else 0.0)
     dates, accounts = ledger.times[1:], accounts_of(ledger)
@@ -130,9 +126,9 @@ def _solved(
     rules = Enforcer(mandate, ledger, searches=len(_LEEWAYS) if mandate.lot else 1)
     flows = [-accounts[0].owed(decisions), *(each.net_receipts(decisions) for each in accounts[1:])]
     values = cp.multiply(discounts, cp.hstack(flows))
-    asked = partial(conditions_for, dates, moments=moments, keys=keys, margin=margin)
+    to_match = partial(conditions_for, asked, dates)
     if budget is None:
-        funded, conditions = 1.0, of_each_account(asked, owed, dates.size)
+        funded, conditions = 1.0, of_each_account(to_match, owed, dates.size)
         problem = rules.problem(ledger.cost, [each.on(values) for each in conditions])
         rules.solve(problem, lambda: first_unmet(conditions, values, owed, rules))
         # The leeway of lots may not leave the value short, or undercut the exact plan.
@@ -146,7 +142,7 @@ def _solved(
             raise InfeasibleError(_TOO_LITTLE)
         surplus, values = cp.sum(values), values + (1 - funded) * owed
         firm = [ledger.cost == budget]
-        conditions = of_each_account(asked, funded * owed, dates.size)[1:]
+        conditions = of_each_account(to_match, funded * owed, dates.size)[1:]
         conditions = within_reach(conditions, values, owed, [*firm, *rules.constraints])
         required = [*firm, *(each.on(values) for each in conditions)]
         problem = rules.problem(-surplus, required)
@@ -165,13 +161,13 @@ def _solved(
     linked = [table["indexed_receipts"][1:]] if accounts[1:] else []
     assets = discounts * np.concatenate([table["receipts"][1:] - sum(linked), *linked])
     assets[0] += discounts[0] * plan.cash
-    shown = measures(dates, max(moments or 0, 2), keys)
+    shown = measures(dates, max(asked.moments or 0, 2), asked.key_rates)
     reported = of_each_account(lambda _: shown, owed, dates.size)
     horizon = ledger.times[np.flatnonzero(ledger.liabilities)[-1]]
     shocks = surplus_after_shifts(times, assets - owed, horizon)
     shocks["surplus"] = ledger.tidy(shocks["surplus"].to_numpy())
     sensitivities = _moment_table(reported, assets, owed, funded)
-    immunization = Immunization(rate, moments, keys.tolist(), margin, sensitivities, shocks)
+    immunization = replace(asked, sensitivities=sensitivities, shocks=shocks)
     table = table[table[["liabilities", "receipts", "net"]].any(axis=1)].reset_index(drop=True)
     return replace(plan, cash_flows=table, risk=None, immunization=immunization)
 
