@@ -97,12 +97,9 @@ def frontier(
     # A worker cannot reach the caller's progress.
     start = partial(_hedging, posed, kind, progress if executor is None else silent)
     traced, recorded = trace(start, wanted, executor, progress), _recorded(posed, kind)
+    feasible = {place: each for place, each in enumerate(traced) if isinstance(each, Plan)}
     for is_ladder in (False, True):  # Plans with the same terms share their scenarios' prices.
-        alike = {
-            place: each
-            for place, each in enumerate(traced)
-            if isinstance(each, Plan) and is_the_ladder(each) == is_ladder
-        }
+        alike = {n: plan for n, plan in feasible.items() if is_the_ladder(plan) == is_ladder}
         plans = list(map(finish, with_benchmarks(*alike.values())))
         if plans and fresh and _can_measure(posed, plans[0], fresh):
             measured = on_unseen(plans, fresh, posed.seed, 0.95, posed.loss, executor, progress)
@@ -226,12 +223,7 @@ def _natural_range(posed: HedgeProblem, kind: str, progress: Progress) -> tuple[
 def _hedging(posed: HedgeProblem, kind: str, progress: Progress) -> Callable[[float], Plan]:
     hedger, ladder = Hedger(posed, progress), Ladder(posed, progress)
     varied, minimized = AXES[kind]
-
-    def solve_at(value: float) -> Plan:
-        changes: dict[str, Any] = {"minimize": minimized, varied: value}
-        return ladder.or_hedge(partial(hedger.solve, **changes), **changes)
-
-    return solve_at
+    return lambda value: ladder.or_hedge(hedger.solve, minimize=minimized, **{varied: value})
 
 
 def _can_measure(posed: HedgeProblem, plan: Plan, fresh: int | Scenarios) -> bool:

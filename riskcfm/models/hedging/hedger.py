@@ -46,12 +46,8 @@ class Hedger:
     """One ledger and its problems. Each solve starts from the rows of the last."""
 
     def __init__(
-        self,
-        posed: HedgeProblem,
-        progress: Progress = silent,
-        required: Callable[[Ledger], list[cp.Constraint]] | None = None,
+        self, posed: HedgeProblem, progress: Progress = silent, *, is_ladder: bool = False
     ) -> None:
-        """``required`` gives constraints that every plan must meet, beside the stresses."""
         scenarios = posed.scenarios
         if not isinstance(scenarios, Scenarios):
             scenarios = posed.case.simulate(scenarios, posed.seed)
@@ -74,7 +70,7 @@ class Hedger:
         self._alpha, self._threshold, self._aim, self._budget = (cp.Parameter() for _ in range(4))
 
         self._rules = Enforcer(posed.mandate, ledger, progress)
-        self._firm = required(ledger) if required else []
+        self._firm = _as_a_ladder(ledger) if is_ladder else []
         if posed.stress is not None:
             means = None if scenarios.liabilities is None else ledger.liabilities
             stresses = stresses_for(posed.stress, posed.case, means)
@@ -222,12 +218,12 @@ class Ladder:
         is_cash_allowed = (carry.rate or 0) >= rate_on_cash(case)
         self._may_answer = is_wanted and not varies and not posed.loss and is_cash_allowed
 
-    def or_hedge(self, solve: Callable[[], Plan], **changes: Any) -> Plan:
-        """The better of the ladder and what ``solve`` gives. ``changes`` are as for a hedger."""
+    def or_hedge(self, solve: Callable[..., Plan], **changes: Any) -> Plan:
+        """The better of the ladder and ``solve(**changes)``. The changes are as for a hedger."""
         if not self._may_answer:
-            return solve()
+            return solve(**changes)
         try:
-            hedge = replace(solve(), riskless_cost=self._least_cost)
+            hedge = replace(solve(**changes), riskless_cost=self._least_cost)
         except InfeasibleError:
             if (ladder := self._plan(**changes)) is None:
                 raise
@@ -255,7 +251,7 @@ class Ladder:
             self._posed, carry=rate_on_cash(self._posed.case, self._posed.carry), rebalance=False
         )
         with warnings.catch_warnings(action="ignore", category=Notice):  # The hedge gave them.
-            return Hedger(posed, self._progress, _as_a_ladder)
+            return Hedger(posed, self._progress, is_ladder=True)
 
     def _plan(self, **changes: Any) -> Plan | None:
         try:
