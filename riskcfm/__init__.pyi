@@ -51,11 +51,11 @@ from .models.hedging.hedge import hedge as hedge
 from .models.hedging.hedge import replicate as replicate
 from .models.immunize import immunize as immunize
 from .models.match import match as match
-from .models.pension.bootstrap import ReturnHistory as ReturnHistory
+from .models.pension.economy import PensionFund as PensionFund
+from .models.pension.economy import ReturnHistory as ReturnHistory
 from .models.pension.economy import synthetic_economy as synthetic_economy
 from .models.pension.ledger import PensionLedger as PensionLedger
 from .models.pension.model import pension as pension
-from .models.pension.paths import PensionFund as PensionFund
 from .models.pension.paths import PensionPaths as PensionPaths
 from .models.pension.policy import Policy as Policy
 from .models.pension.policy import Projection as Projection

@@ -14,7 +14,7 @@ from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
 from riskcfm.market.inflation import DailyIndex, PriceIndex
 from riskcfm.market.liabilities import FIXED, UNLIMITED, Liabilities, collars_of
-from riskcfm.models.pension.bootstrap import ReturnHistory
+from riskcfm.models.pension.economy import ReturnHistory
 from riskcfm.uncertainty.band import Band
 from riskcfm.uncertainty.defaults import Defaults
 

@@ -12,7 +12,7 @@ from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import Table
 from riskcfm.io.words import words
-from riskcfm.models.pension.bootstrap import ReturnHistory
+from riskcfm.models.pension.economy import ReturnHistory
 
 _COLUMNS = {
     name: words(f"returns.{name.replace(' ', '_')}")

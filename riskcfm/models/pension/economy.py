@@ -1,14 +1,20 @@
-"""A synthetic economy that draws a pension fund's paths."""
+"""A pension fund's paths, drawn from a synthetic economy or from runs of real years."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskcfm import capacity, checks
-from riskcfm.errors import InputError
-from riskcfm.models.pension.paths import PensionFund, PensionPaths, paths_of
+from riskcfm.checks import Array
+from riskcfm.errors import InputError, notify
+from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.uncertainty.model import Seed
 from riskcfm.uncertainty.sampling import generator
+
+_FEWEST_YEARS, _FEW_YEARS = 5, 10
 
 
 class _Asset(NamedTuple):
@@ -65,6 +71,36 @@ _PERSISTENCE = np.array([0.90, 0.75, 0.77])
 _CORRELATION = np.array([[1, 0.74, 0.74 * 0.78], [0.74, 1, 0.78], [0.74 * 0.78, 0.78, 1]])
 
 
+@dataclass(frozen=True, kw_only=True)
+class PensionFund:
+    """A fund today, for the paths that riskcfm draws. The defaults are the synthetic fund's.
+
+    Benefits follow inflation, and the liabilities the mean of inflation and wage growth.
+
+    Attributes
+    ----------
+    assets, liabilities : float
+        Their values, in any one unit of money.
+    wages, benefits : float
+        A year's.
+    growth : float
+        What benefits and liabilities gain a year beyond that, as the fund matures.
+    """
+
+    assets: float = 1.0
+    liabilities: float = 1 / 1.3
+    wages: float = 0.25
+    benefits: float = 0.035
+    growth: float = 0.01
+
+    def __post_init__(self) -> None:
+        for name in ("assets", "benefits"):
+            vars(self)[name] = checks.number(f"The fund's {name}", getattr(self, name), at_least=0)
+        for name in ("liabilities", "wages"):
+            vars(self)[name] = checks.number(f"The fund's {name}", getattr(self, name), above=0)
+        vars(self)["growth"] = checks.rate("growth", self.growth)
+
+
 def synthetic_economy(
     paths: int = 2000,
     years: int = 10,
@@ -115,4 +151,98 @@ def synthetic_economy(
         gain = (1 + asset.mean) * np.exp(np.sqrt(variance) * shock - variance / 2) - 1
         returns.append(gain + cash if asset.is_over_cash else gain)
     names = ["cash", *(asset.name for asset in risky[: assets - 1])]
-    return paths_of(fund, names, np.stack(returns, axis=2), inflation, wage_growth)
+    return _paths_of(fund, names, np.stack(returns, axis=2), inflation, wage_growth)
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class ReturnHistory:
+    """What n past years returned, in their order. All are fractions.
+
+    Parameters
+    ----------
+    assets : sequence of str
+        The assets' names. The first is cash.
+    returns : (n, assets) array
+    inflation, wage_growth : (n,) arrays
+    """
+
+    assets: tuple[str, ...]
+    returns: Array
+    inflation: Array
+    wage_growth: Array
+
+    def __init__(
+        self,
+        assets: Sequence[str],
+        returns: ArrayLike,
+        inflation: ArrayLike,
+        wage_growth: ArrayLike,
+    ) -> None:
+        given = {"returns": returns, "inflation": inflation, "wage_growth": wage_growth}
+        arrays = {
+            k: checks.finite_array(k, v, 2 if k == "returns" else 1) for k, v in given.items()
+        }
+        names, (years, count) = tuple(map(str, assets)), arrays["returns"].shape
+        if {len(each) for each in arrays.values()} != {years} or count != len(names):
+            raise InputError("returns needs a column for each asset, and all a row for each year.")
+        if years < _FEWEST_YEARS:
+            raise InputError(f"A history of returns needs {_FEWEST_YEARS} years, not {years}.")
+        if years < _FEW_YEARS:
+            notify(f"A history of {years} years shows little of what returns can do.")
+        for name, values in arrays.items():
+            if values.min() <= -1:
+                raise InputError(f"{name} holds {values.min():g}. Give fractions above -1.")
+        vars(self).update(arrays, assets=names)
+
+    def draw(
+        self,
+        paths: int = 2000,
+        seed: Seed = 0,
+        *,
+        years: int = 10,
+        block: int = 5,
+        fund: PensionFund | None = None,
+    ) -> PensionPaths:
+        """A circular block bootstrap: each path joins runs of years that start at random.
+
+        Parameters
+        ----------
+        paths, seed, years, fund
+            As for ``synthetic_economy``.
+        block : int
+            Each run's length. A run that reaches the history's end goes on from its start.
+        """
+        paths, years = checks.count("paths", paths), checks.count("years", years)
+        if checks.count("block (--block)", block) > len(self):
+            raise InputError(f"A block of {block} years is longer than the history's {len(self)}.")
+        size = 32 * paths * years * (len(self.assets) + 3)
+        capacity.require_memory(size, f"Drawing {paths:,} paths", "Ask for fewer.")
+        starts = generator(seed).integers(len(self), size=(paths, -(-years // block), 1))
+        rows = (starts + np.arange(block)).reshape(paths, -1)[:, :years] % len(self)
+        past = self.returns[rows], self.inflation[rows], self.wage_growth[rows]
+        return _paths_of(fund, self.assets, *past)
+
+    def __len__(self) -> int:
+        return len(self.returns)
+
+    def __repr__(self) -> str:
+        return f"<ReturnHistory: {len(self)} years of {', '.join(self.assets)}>"
+
+
+def _paths_of(
+    fund: PensionFund | None, assets: Sequence[str], returns: Array, inflation: Array, wages: Array
+) -> PensionPaths:
+    """``inflation`` and ``wages`` are yearly rates of growth, shaped (paths, years)."""
+    checks.instance("fund", fund := fund or PensionFund(), PensionFund, "a PensionFund")
+
+    def grown(today: float, rates: Array) -> Array:
+        return today * np.cumprod(np.c_[np.ones(len(rates)), 1 + rates], axis=1)
+
+    return PensionPaths(
+        assets,
+        returns,
+        grown(fund.wages, wages),
+        grown(fund.benefits, inflation + fund.growth),
+        grown(fund.liabilities, (wages + inflation) / 2 + fund.growth),
+        fund.assets,
+    )
