@@ -24,6 +24,7 @@ from riskcfm.plan.parts import Terms, carry_under
 from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress
 from riskcfm.risk.intervals import FEWEST_CARRYING, FEWEST_IN_TAIL, Losses
+from riskcfm.risk.measured import Risk
 from riskcfm.uncertainty.catalog import is_built_in
 from riskcfm.uncertainty.inflation import Inflation
 from riskcfm.uncertainty.liability_models import LiabilityWalk
@@ -34,6 +35,7 @@ from riskcfm.workers.tasks import chunk_sizes, counted, in_order
 # A chunk holds this many scenarios times dates: 20 MB an array.
 _CHUNK_FLOATS = 2_500_000
 _BYTES_A_SCENARIO = 100
+Priced = tuple[Account, UserLoss | None]
 
 
 class UndrawnLosses(NamedTuple):
@@ -121,8 +123,7 @@ def followers_of(plans: Sequence[Plan], loss: LossFunction | None) -> list["Foll
     for plan in plans:
         assert plan.risk is not None
         assert plan.terms is not None
-        limit = plan.risk.threshold + plan.risk.tolerance, plan.risk.tolerance, plan.risk.alpha
-        followers.append(Follower(schedule, plan.terms, Decisions.of(plan), *limit, loss))
+        followers.append(Follower(schedule, plan.terms, Decisions.of(plan), plan.risk, loss))
     return followers
 
 
@@ -160,9 +161,7 @@ class Follower:
     schedule: Schedule
     terms: Terms
     decisions: Decisions
-    short_above: float
-    tolerance: float
-    alpha: float
+    risk: Risk
     loss: LossFunction | None
 
     def last_use_of_rates(self) -> float:
@@ -175,7 +174,7 @@ class Follower:
         buys = self.decisions.later.reshape(self.schedule.later_shape).any(axis=1)
         return float(case.grid.times[1:-1][buys].max(initial=0))
 
-    def priced(self, scenarios: Scenarios) -> tuple[Account, UserLoss | None]:
+    def priced(self, scenarios: Scenarios) -> Priced:
         """The part of meeting these scenarios that does not depend on the decisions."""
         if self.loss is None:
             carry = carry_under(self.terms, self.schedule.case)
@@ -184,16 +183,12 @@ class Follower:
         return accounts_of(ledger)[0], user_loss(ledger, self.loss)
 
     def meet(
-        self,
-        scenarios: Scenarios,
-        priced: tuple[Account, UserLoss | None] | None = None,
-        *,
-        probe: bool = False,
+        self, scenarios: Scenarios, priced: Priced | None = None, *, probe: bool = False
     ) -> Sample:
         account, own = priced or self.priced(scenarios)
         shortfalls = account.shortfalls(self.decisions)
         if own is None:
-            losses, short_above = shortfalls.max(axis=0), self.short_above
+            losses, short_above = shortfalls.max(axis=0), self.risk.threshold + self.risk.tolerance
         else:  # The threshold is in the loss's unit, and says nothing of cash.
             losses = own.values_at(self.decisions)
             short_above = TIE * float(np.abs(account.due.mean).max())
@@ -201,11 +196,11 @@ class Follower:
         issuers: list[str] = []
         if account.defaults is not None:
             worst = account.worst_dates(shortfalls)
-            lost = account.tail_losses(self.decisions, worst, losses, self.alpha)
+            lost = account.tail_losses(self.decisions, worst, losses, self.risk.alpha)
             issuers, struck = account.defaults.exposure(self.decisions, losses.size)
         undrawn = None
         if probe:
-            rounding = self.tolerance if self.loss is None else short_above
+            rounding = self.risk.tolerance if self.loss is None else short_above
             far_move = _far_move(shortfalls[:, ~struck] if issuers else shortfalls, rounding)
             # Of a user's loss nothing is known but what it is in a scenario.
             is_known = self.loss is None or far_move == -np.inf
