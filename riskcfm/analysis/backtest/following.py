@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,7 @@ from riskcfm.plan.roll import roll
 from riskcfm.uncertainty.scenarios import Scenarios
 
 
-@dataclass
-class StartResult:
+class StartResult(NamedTuple):
     """What came of one start: its first plan, and its rows of the result's tables."""
 
     plan: Plan

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -103,12 +104,12 @@ def backtest(
     starts = starts_in(history, make_model, times, revise_every, start_every, longest)
     tasks = [partial(follow, start, due, settings) for start in starts]
     results = all_of(tasks, executor, progress, "Starts")
+    plans, outcomes, ratios, trades = map(list, zip(*results, strict=True))
     first = starts[0].days[0].model
     assert first is not None
     if is_us_treasury(first):
         notify("The us-treasury model was fitted to years after the starts, which flatters it.")
     name = make_model.name if isinstance(make_model, NamedModel) else model_name(first)
-    plans = [result.plan for result in results]
     invested = (plan.carry for plan in plans if as_carry(plan.carry).is_invested)
     options = {"model": name, "years": float(times[-1]), **vars(settings)}
     options |= {
@@ -119,14 +120,12 @@ def backtest(
         "buy_every": next((plan.terms.buy_every for plan in plans if plan.terms), None),
         "total_due": float(sum(due.amounts)),
     }
-    ratios = [row for result in results for row in result.funded_ratios]
-    trades = [row for result in results for row in result.trades]
     return Backtest(
-        pd.DataFrame([result.outcome for result in results]),
+        pd.DataFrame(outcomes),
         plans,
         options,
-        pd.DataFrame(ratios, columns=["start", "time", "funded_ratio"]),
-        pd.DataFrame(trades, columns=["start", "time", "id", "face", "price", "amount"]),
+        pd.DataFrame(chain(*ratios), columns=["start", "time", "funded_ratio"]),
+        pd.DataFrame(chain(*trades), columns=["start", "time", "id", "face", "price", "amount"]),
     )
 
 
