@@ -10,19 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks
-from riskcfm.analysis.traced import (
-    Frontier,
-    checked_values,
-    plans_of,
-    table_of,
-    trace,
-    values_or_span,
-)
+from riskcfm.analysis.traced import Frontier, Traced, checked_values, trace, values_or_span
 from riskcfm.case.case import Case
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand, without_code
 from riskcfm.case.requirements import require_case
-from riskcfm.checks import Array
 from riskcfm.errors import InputError, name_of, notify
 from riskcfm.models.hedging.benchmarks import with_benchmarks
 from riskcfm.models.hedging.hedger import Hedger, Ladder
@@ -97,7 +89,7 @@ def frontier(
     # A worker cannot reach the caller's progress.
     start = partial(_hedging, posed, kind, progress if executor is None else silent)
     traced, recorded = trace(start, wanted, executor, progress), _recorded(posed, kind)
-    feasible = {place: each for place, each in enumerate(traced) if isinstance(each, Plan)}
+    feasible = {place: each for place, each in enumerate(traced.points) if each is not None}
     for is_ladder in (False, True):  # Plans with the same terms share their scenarios' prices.
         alike = {n: plan for n, plan in feasible.items() if is_the_ladder(plan) == is_ladder}
         plans = list(map(finish, with_benchmarks(*alike.values())))
@@ -106,8 +98,8 @@ def frontier(
             plans = [replace(p, validation=own) for p, own in zip(plans, measured, strict=True)]
             recorded["fresh"] = measured[0].scenarios
         for place, plan in zip(alike, plans, strict=True):
-            traced[place] = plan
-    return _frontier(kind, posed.case, posed.mandate, recorded, wanted, traced)
+            traced.points[place] = plan
+    return _frontier(kind, posed.case, posed.mandate, recorded, traced)
 
 
 def _recorded(posed: HedgeProblem, kind: str) -> dict[str, Any]:
@@ -156,7 +148,7 @@ def band_frontier(
         return robust(case, rate - width / 2, rate + width / 2, mandate=mandate)
 
     traced = trace(lambda: solve_at, widths, executor, progress)
-    return _frontier("band", case, mandate, {"rate": rate}, widths, traced)
+    return _frontier("band", case, mandate, {"rate": rate}, traced)
 
 
 def pension_frontier(
@@ -186,10 +178,10 @@ def pension_frontier(
         return pension(paths, replace(given, funding_ratio=target), **options)
 
     # Each target has bundles of its own, so a neighbour's solve is of no use to it.
-    points = trace(lambda: solve_at, targets, executor, progress, run=1)
+    traced = trace(lambda: solve_at, targets, executor, progress, run=1)
     blank = dict.fromkeys(("cost", "objective", "contribution_rate", "fresh_cvar"), np.nan)
-    table = table_of("funding_ratio", targets, points, _row_of_a_policy, blank)
-    return Frontier("pension", table, plans_of(points))
+    table = traced.table("funding_ratio", _row_of_a_policy, blank)
+    return Frontier("pension", table, tuple(traced.points))
 
 
 def _row_of_a_policy(policy: Policy) -> dict[str, float]:
@@ -239,20 +231,15 @@ def _can_measure(posed: HedgeProblem, plan: Plan, fresh: int | Scenarios) -> boo
 
 
 def _frontier(
-    kind: str,
-    case: Case,
-    mandate: Mandate,
-    options: dict[str, Any],
-    values: Array,
-    points: list[Plan | str],
+    kind: str, case: Case, mandate: Mandate, options: dict[str, Any], traced: Traced
 ) -> Frontier:
     risks, fresh = ((), ()) if kind == "band" else (_RISKS, _FRESH_RISKS)
 
     def row_of(plan: Plan) -> dict[str, float]:
         return {"cost": plan.cost} | {name: getattr(plan.risk, name) for name in risks}
 
-    table = table_of(AXES[kind][0], values, points, row_of, dict.fromkeys(("cost", *risks), np.nan))
-    plans = plans_of(points)
+    table = traced.table(AXES[kind][0], row_of, dict.fromkeys(("cost", *risks), np.nan))
+    plans = tuple(traced.points)
     for name in fresh:
         table[f"fresh_{name}"] = [getattr(each and each.validation, name, np.nan) for each in plans]
     kept = without_code(mandate)

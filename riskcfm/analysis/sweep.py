@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks
-from riskcfm.analysis.traced import RUN, Frontier, table_of, trace, values_or_span
+from riskcfm.analysis.traced import RUN, Frontier, trace, values_or_span
 from riskcfm.errors import InfeasibleError, InputError, SolverError
 from riskcfm.ledger.variables import restored
 from riskcfm.progress import Progress, silent
@@ -74,9 +74,9 @@ def sweep(
     with restored(leaves):
         wanted = values_or_span(values, points, lambda: _binding_range(problem, parameter, solver))
         start = partial(_solving, (problem, parameter, shown), solver, executor is not None)
-        rows = trace(start, wanted, executor, progress, RUN if executor else wanted.size)
+        traced = trace(start, wanted, executor, progress, RUN if executor else wanted.size)
     blank = {key: np.full(each.shape, np.nan)[()] for key, each in shown.items()}
-    table = table_of(name, wanted, rows, lambda row: row, {"objective": np.nan} | blank)
+    table = traced.table(name, dict, {"objective": np.nan} | blank)
     return Frontier("sweep", table, (None,) * len(table))
 
 

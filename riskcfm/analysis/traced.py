@@ -1,11 +1,11 @@
 """One problem solved at many values of one setting: the mechanism behind every frontier."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,9 @@ from riskcfm.notebook import Shown
 from riskcfm.progress import Progress
 from riskcfm.workers.tasks import counted, in_order
 
-Point = TypeVar("Point")
+Row = dict[str, Any]
+Start = Callable[[], Callable[[float], Any]]
+"""It gives the solver of one run of neighbouring values."""
 # A worker gets a run of this many neighbours. The runs do not depend on the number of workers, so
 # neither do the answers.
 RUN = 6
@@ -92,40 +94,34 @@ def arrays_of(traced: Frontier) -> list[str]:
     return [name for name, column in traced.table.items() if np.ndim(column.iloc[0])]
 
 
+class Traced(NamedTuple):
+    """For each value: its point, or else None and the reason that it has none."""
+
+    values: Array
+    points: list[Any]
+    reasons: list[str]
+
+    def table(self, varied: str, row_of: Callable[[Any], Row], blank: Row) -> pd.DataFrame:
+        """A value that has no point gets the row ``blank``."""
+        rows = [blank if point is None else blank | row_of(point) for point in self.points]
+        table = pd.DataFrame(rows)
+        table.insert(0, varied, self.values)
+        return table.assign(feasible=[p is not None for p in self.points], reason=self.reasons)
+
+
 def trace(
-    start: Callable[[], Callable[[float], Point]],
-    values: Array,
-    executor: Executor | None,
-    progress: Progress,
-    run: int = RUN,
-) -> list[Point | str]:
-    """Each value's point, or why it has none. ``start`` gives the solver of a run of neighbours."""
+    start: Start, values: Array, executor: Executor | None, progress: Progress, run: int = RUN
+) -> Traced:
     # Each value is solved once, in order, so that a point starts from the rows of its neighbour.
     ordered, position = np.unique(values, return_inverse=True)
     ordered, position = ordered[::-1], ordered.size - 1 - position
     runs = [ordered[first : first + run] for first in range(0, ordered.size, run)]
-    results: Iterable[Iterable[Point | str]] = (_run(start, each) for each in runs)
+    results: Iterable[Iterable[tuple[Any, str]]] = (_run(start, each) for each in runs)
     if executor is not None:
         results = in_order([partial(_whole_run, start, each) for each in runs], executor)
     solved = counted(chain.from_iterable(results), [1] * ordered.size, progress, "Frontier points")
-    return [solved[index] for index in position]
-
-
-def table_of(
-    varied: str,
-    values: Array,
-    points: Sequence[Point | str],
-    row_of: Callable[[Point], dict[str, Any]],
-    blank: dict[str, Any],
-) -> pd.DataFrame:
-    """A frontier's table. A value that has no point gets the row ``blank``."""
-    rows = [
-        blank | {"feasible": False, "reason": point}
-        if isinstance(point, str)
-        else blank | row_of(point) | {"feasible": True, "reason": ""}
-        for point in points
-    ]
-    return pd.DataFrame([{varied: value} | row for value, row in zip(values, rows, strict=True)])
+    points, reasons = zip(*(solved[index] for index in position), strict=True)
+    return Traced(values, list(points), list(reasons))
 
 
 def values_or_span(
@@ -144,18 +140,14 @@ def checked_values(values: ArrayLike) -> Array:
     return wanted
 
 
-def _run(start: Callable[[], Callable[[float], Point]], values: Array) -> Iterator[Point | str]:
+def _run(start: Start, values: Array) -> Iterator[tuple[Any, str]]:
     solve_at = start()
     for value in values.tolist():
         try:
-            yield solve_at(value)
+            yield solve_at(value), ""
         except InfeasibleError as error:
-            yield str(error)
+            yield None, str(error)
 
 
-def _whole_run(start: Callable[[], Callable[[float], Point]], values: Array) -> list[Point | str]:
+def _whole_run(start: Start, values: Array) -> list[tuple[Any, str]]:
     return list(_run(start, values))
-
-
-def plans_of(points: Sequence[Any]) -> tuple[Any, ...]:
-    return tuple(None if isinstance(point, str) else point for point in points)
