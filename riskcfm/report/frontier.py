@@ -11,7 +11,7 @@ from riskcfm.plan.plan import Plan, ladder_costs_less
 from riskcfm.report import credit, pension, plan_summary
 from riskcfm.report.outline import Summary, record_of_case
 from riskcfm.report.text import amount, rounded
-from riskcfm.report.verdict import LADDER_IS, loss_name, pointers
+from riskcfm.report.verdict import LADDER_IS, loss_name, pointers, stress_note
 
 _OF_EACH_PLAN = "cash rolled holdings trades purchases stresses lots exposures spread_ratio limits"
 
@@ -97,7 +97,7 @@ def _add_benchmarks(summary: Summary, frontier: Frontier, first: Plan) -> None:
             worst = plan_summary.worst_stresses(plan.stresses)
             rows.append({varied: value} | dict(zip(worst["set"], worst["shortfall"], strict=True)))
     summary.tables[plan_summary.STRESSES] = pd.DataFrame(rows)
-    summary.notes[plan_summary.STRESSES] = plan_summary.stress_note(first)
+    summary.notes[plan_summary.STRESSES] = stress_note(first)
 
 
 def record_of(frontier: Frontier) -> dict[str, Any]:

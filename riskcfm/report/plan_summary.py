@@ -1,17 +1,21 @@
-"""What is said of a plan."""
+"""A plan as a summary and as JSON."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from riskcfm.case.carry import as_carry
+from riskcfm.io.saved import plain
 from riskcfm.plan import assumptions
 from riskcfm.plan.plan import Plan, buy_list, decision, income, is_the_ladder, name_of_cash
 from riskcfm.report import credit
-from riskcfm.report.outline import Summary, of_figures
+from riskcfm.report.balance_sheet import figures_as_data, sheets_of
+from riskcfm.report.outline import Summary, of_figures, record_of_case, without_files
 from riskcfm.report.text import amount, percent, rounded, rounded_apart
-from riskcfm.report.verdict import advice, loss_name, verdict
+from riskcfm.report.verdict import advice, enough_note, loss_name, stress_note, verdict
 from riskcfm.risk.measured import Risk
-from riskcfm.uncertainty.stresses import CAVEAT, STRESS_SETS
+from riskcfm.uncertainty.stresses import STRESS_SETS
 from riskcfm.wording import money
 
 VALUE, LADDER = "Liabilities' present value", "Riskless ladder"
@@ -19,7 +23,6 @@ MARKET_VALUE, INCOME = "Fund's market value", "Income it buys"
 _LARGEST_SHARE = 10
 ENOUGH = "How much money is enough"
 STRESSES = "Largest shortfall under stress"
-STRESS_NOTE = f"A negative shortfall is a surplus on every date. {CAVEAT}"
 _TITLES = {
     "match": "Cash flow matching",
     "immunize": "Immunisation",
@@ -88,7 +91,7 @@ def summary_of(plan: Plan) -> Summary:
         advice(plan),
         headline=_headline(plan),
         holds=plan.limit_holds,
-        notes={STRESSES: stress_note(plan), ENOUGH: _enough_note(plan)} | credit.notes(plan),
+        notes={STRESSES: stress_note(plan), ENOUGH: enough_note(plan)} | credit.notes(plan),
         mandate=assumptions.of_mandate(plan.mandate),
         gist=f"Plan ({plan.model}){real}: {name.lower()} {money(size)}",
         is_certified=plan.certificate is not None and not (fresh and fresh.model),
@@ -103,21 +106,6 @@ def _title(plan: Plan) -> str:
     if plan.model == "hedge" and not plan.case.menu:
         return "Hedging with today's bonds"
     return _TITLES.get(plan.model, "Plan")
-
-
-def stress_note(plan: Plan) -> str:
-    note = STRESS_NOTE + " Bonds make their expected payments." * bool(plan.case.defaults)
-    note += " Real rates move, and inflation is the market's." * bool(plan.case.inflation)
-    return note + " Shortfalls are in today's money." * as_carry(plan.carry).is_invested
-
-
-def _enough_note(plan: Plan) -> str:
-    which = "the scenarios solved" if plan.validation is None else "fresh scenarios"
-    return (
-        "A shortfall in today's money is the extra that a scenario needed at the start. Each "
-        f"amount is enough in that share of {which}, if its difference from the cost is rolled. "
-        "CTE is the mean amount that the remaining scenarios need."
-    ) + " The amounts are new money, and a negative one is a surplus." * bool(plan.case.fund)
 
 
 def _headline(plan: Plan) -> dict[str, tuple[str, str]]:
@@ -293,3 +281,41 @@ def _risk_table(plan: Plan, risk: Risk) -> pd.DataFrame:
         ends = [[written(name, end) for end in fresh.intervals[name]] for name in names]
         table[f"{interval} from"], table["to"] = map(list, zip(*ends, strict=True))
     return of_figures(table)
+
+
+def record_of(plan: Plan) -> dict[str, Any]:
+    sheets, validation = sheets_of(plan), None
+    if plan.validation is not None:
+        validation = plain(plan.validation) | {"limit_holds": plan.limit_holds}
+        del validation["distribution"]
+    of_fund = {}
+    if (fund := plan.case.fund) is not None:
+        names = "market_value", "funded_ratio", "positions"
+        of_fund = {"cash_on_hand": fund.cash} | {name: getattr(plan, name) for name in names}
+    return {
+        "model": plan.model,
+        "cost": plan.cost,
+        "cash": plan.cash,
+        "rolled": plan.rolled,
+        "holdings": plan.holdings,
+        "trades": plan.trades,
+        "purchases": plan.purchases,
+        "scale": plan.scale,
+        "yield": plan.internal_rate,
+        "balance_sheet": {when: figures_as_data(each) for when, each in sheets.items()} or None,
+        "indexed_cash": plan.indexed_cash,
+        **of_fund,
+        "exposures": credit.exposures_with_tail(plan),
+        "spread_ratio": plan.spread_ratio,
+        "limits": plan.limits,
+        "shadow_prices": [] if plan.shadow_prices is None else plan.shadow_prices,
+        "money_needed": (plan.validation or plan).money_needed,
+        "risk": plan.risk,
+        "validation": validation,
+        **plan.details,
+        **({} if plan.riskless_cost is None else {"ladder_is_cheaper": plan.ladder_is_cheaper}),
+        **({"is_ladder": is_the_ladder(plan)} if plan.model == "hedge" else {}),
+        "mandate": plan.mandate,
+        "options": without_files(plan.options),
+        **record_of_case(plan.case),
+    }

@@ -1,6 +1,6 @@
 """What is said of a result, once: for Python, a notebook, the terminal and the page alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -12,28 +12,20 @@ from riskcfm.analysis.traced import Frontier
 from riskcfm.io.saved import plain
 from riskcfm.models.pension.policy import Policy
 from riskcfm.plan.plan import Plan
-from riskcfm.report import (
-    backtest,
-    balance_sheet,
-    comparison,
-    frontier,
-    pension,
-    plan_record,
-    plan_summary,
-)
+from riskcfm.report import backtest, balance_sheet, comparison, frontier, pension, plan_summary
 from riskcfm.report.outline import Summary
 from riskcfm.report.text import as_texts
 from riskcfm.wording import printable
 
 Result = Plan | Policy | Frontier | Backtest | BalanceSheet | Comparison
-# For each kind of result, what gives its summary and what gives its JSON.
-_TOLD_BY: dict[type, tuple[Callable[[Any], Summary], Callable[[Any], dict[str, Any]]]] = {
-    Plan: (plan_summary.summary_of, plan_record.record_of),
-    Policy: (pension.summary_of, pension.record_of),
-    Frontier: (frontier.summary_of, frontier.record_of),
-    Backtest: (backtest.summary_of, backtest.record_of),
-    BalanceSheet: (balance_sheet.summary_of, balance_sheet.record_of),
-    Comparison: (comparison.summary_of, comparison.record_of),
+# Each kind of result has a module with its ``summary_of``, and its JSON's ``record_of``.
+_TOLD_BY = {
+    Plan: plan_summary,
+    Policy: pension,
+    Frontier: frontier,
+    Backtest: backtest,
+    BalanceSheet: balance_sheet,
+    Comparison: comparison,
 }
 _MOST_ROWS = 30
 
@@ -46,7 +38,7 @@ def kind_of(result: object) -> type:
 
 def summarize(result: Result, *, is_brief: bool = False) -> Summary:
     """A brief one leaves out a plan's balance sheets, which take time to work out."""
-    summary = _TOLD_BY[kind_of(result)][0](result)
+    summary = _TOLD_BY[kind_of(result)].summary_of(result)
     if isinstance(result, Plan) and not is_brief:
         balance_sheet.add_sheets(summary, result)
     return summary
@@ -54,7 +46,7 @@ def summarize(result: Result, *, is_brief: bool = False) -> Summary:
 
 def as_record(result: Result, notices: Sequence[str] = ()) -> dict[str, Any]:
     """The one JSON object that ``--json`` prints."""
-    return plain(_TOLD_BY[kind_of(result)][1](result) | {"notices": notices})
+    return plain(_TOLD_BY[kind_of(result)].record_of(result) | {"notices": notices})
 
 
 def as_plain_text(result: Result) -> str:

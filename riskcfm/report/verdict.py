@@ -7,6 +7,7 @@ from riskcfm.report import credit
 from riskcfm.report.text import rounded, rounded_apart
 from riskcfm.risk.measured import Risk
 from riskcfm.uncertainty.catalog import model_facts
+from riskcfm.uncertainty.stresses import CAVEAT
 
 LADDER_IS = (
     "It holds today's riskless bonds in any amounts, and is never short if spare cash is kept and "
@@ -155,3 +156,19 @@ def pointers(plan: Plan) -> list[str]:
         f"par whose term is nearest to {rolled.years:g} years."
     )
     return [rule, *credit.advice(plan)]
+
+
+def stress_note(plan: Plan) -> str:
+    note = f"A negative shortfall is a surplus on every date. {CAVEAT}"
+    note += " Bonds make their expected payments." * bool(plan.case.defaults)
+    note += " Real rates move, and inflation is the market's." * bool(plan.case.inflation)
+    return note + " Shortfalls are in today's money." * as_carry(plan.carry).is_invested
+
+
+def enough_note(plan: Plan) -> str:
+    which = "the scenarios solved" if plan.validation is None else "fresh scenarios"
+    return (
+        "A shortfall in today's money is the extra that a scenario needed at the start. Each "
+        f"amount is enough in that share of {which}, if its difference from the cost is rolled. "
+        "CTE is the mean amount that the remaining scenarios need."
+    ) + " The amounts are new money, and a negative one is a surplus." * bool(plan.case.fund)
