@@ -11,9 +11,9 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import notify
 from riskcfm.market.sensitivities import key_rate_weights
-from riskcfm.models.mandate.blame import constraints_of, is_feasible
 from riskcfm.models.mandate.enforcer import Enforcer
 from riskcfm.models.mandate.rules import OWN
+from riskcfm.models.remedies import constraints_of, is_feasible
 from riskcfm.plan.parts import Immunization
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money

@@ -27,9 +27,8 @@ from riskcfm.ledger.schedule import schedules_of
 from riskcfm.ledger.statements import plan_of
 from riskcfm.market.curve import Curve
 from riskcfm.market.liabilities import scaled
-from riskcfm.models.mandate.blame import short_dates
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
-from riskcfm.models.remedies import keeping_cash, or_remedies
+from riskcfm.models.remedies import keeping_cash, or_remedies, short_dates
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Lots
 from riskcfm.plan.plan import Plan

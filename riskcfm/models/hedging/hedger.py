@@ -26,8 +26,8 @@ from riskcfm.ledger.ledger import (
 )
 from riskcfm.models.hedging.benchmarks import never_short, riskless_cost, stresses_for
 from riskcfm.models.hedging.problem import HedgeProblem
-from riskcfm.models.mandate.blame import is_feasible, names_of, short_dates
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
+from riskcfm.models.remedies import is_feasible, names_of, short_dates
 from riskcfm.plan.finish import unprotected_cash
 from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress, silent

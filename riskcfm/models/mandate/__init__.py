@@ -1,1 +1,1 @@
-"""A ``Mandate`` enforced: its rules as constraints, its lots, and the blame when no plan exists."""
+"""A ``Mandate`` enforced: its rules as constraints, and its lots."""

@@ -12,11 +12,11 @@ from riskcfm.case.mandate import Mandate, without_code
 from riskcfm.errors import InfeasibleError, notify
 from riskcfm.ledger.ledger import Ledger
 from riskcfm.ledger.variables import restored
-from riskcfm.models.mandate.blame import constraints_of, names_of, why_no_plan
 from riskcfm.models.mandate.lots import WholeLots, gap_in_cost
 from riskcfm.models.mandate.one_way import SAME_VALUE, NeedsBothWays, OneWay
 from riskcfm.models.mandate.orders import Orders
 from riskcfm.models.mandate.rules import OWN, SIZES, limit_table, require_bids, rules_on
+from riskcfm.models.remedies import constraints_of, names_of, why_no_plan
 from riskcfm.plan.audit import failed_audit
 from riskcfm.plan.parts import Lots
 from riskcfm.plan.plan import TIE, Plan
