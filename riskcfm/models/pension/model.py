@@ -1,6 +1,6 @@
 """The pension model solved: its ledger states (A-1) to (A-19), and this bundles the paths."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
@@ -76,31 +76,29 @@ def pension(
     return replace(policy, fresh=outcomes_of(policy, fresh).performance(policy.rules, 0.95))
 
 
+@dataclass
 class Planner:
     """Solves for policies. ``ledger`` and ``value`` belong to the one that it gave last."""
 
-    def __init__(
-        self,
-        paths: PensionPaths,
-        rules: PensionRules,
-        objective: LossFunction | None,
-        constraints: Constraints | None,
-        progress: Progress,
-    ) -> None:
-        checks.instance("paths", paths, PensionPaths, "PensionPaths")
-        require_progress(progress)
-        self._own: dict[str, Any] = {"objective": objective, "constraints": constraints}
-        for name, function in self._own.items():
-            require_function(name, function)
-        self._paths, self._rules, self._progress = paths, rules, progress
-        self.tolerance = TIE * float(paths.liabilities[0, 0])
-        self.thresholds = by_year("threshold", rules.threshold, paths.years)
+    paths: PensionPaths
+    rules: PensionRules
+    objective: LossFunction | None
+    constraints: Constraints | None
+    progress: Progress
+
+    def __post_init__(self) -> None:
+        checks.instance("paths", self.paths, PensionPaths, "PensionPaths")
+        require_progress(self.progress)
+        require_function("objective", self.objective)
+        require_function("constraints", self.constraints)
+        self.tolerance = TIE * float(self.paths.liabilities[0, 0])
+        self.thresholds = by_year("threshold", self.rules.threshold, self.paths.years)
         self.ledger: PensionLedger
         self.value: float
 
     def best(self, bundles: Bundles, regroup: int, group_by: GroupBy | None) -> Policy:
         """Solve with one bundle, and then bundle by each solve's funding ratios in turn."""
-        paths = self._paths
+        paths = self.paths
         each_year = bundles_by_year(bundles, paths.years)
         most = max(each_year) if np.ndim(bundles) else checks.count("bundles", bundles)
         if most > len(paths):
@@ -123,24 +121,22 @@ class Planner:
             self._bundle(each_year, policies[-1] if policies else None, group_by)
             policies.append(self.with_margins(0.0))
             values.append(self.value)
-            self._progress("Solves", len(policies), len(counts))
+            self.progress("Solves", len(policies), len(counts))
         place = 1 + int(np.argmin(values[1:])) if most > 1 else 0
         best, self.value = policies[place], values[place]
         if best is not policies[-1]:
             self._bundle(each_year, best.reference, group_by)
-        _warn_of_small_bundles(min(map(len, self.ledger.members)), self._rules.alpha)
+        _warn_of_small_bundles(min(map(len, self.ledger.members)), self.rules.alpha)
         options: dict[str, Any] = {
             "paths": len(paths),
             "years": paths.years,
             "bundles": most if np.ndim(bundles) == 0 else each_year,
             "regroup": regroup,
-        } | ({"group_by": name_of(group_by)} if group_by else {})
+        }
+        code = {"group_by": group_by, "objective": self.objective, "constraints": self.constraints}
+        options |= {name: name_of(each) for name, each in code.items() if each}
         history = {"solve": range(len(counts)), "bundles": counts, "objective": values}
-        return replace(
-            best,
-            regroupings=pd.DataFrame(history),
-            options=options | {name: name_of(each) for name, each in self._own.items() if each},
-        )
+        return replace(best, regroupings=pd.DataFrame(history), options=options)
 
     def with_margins(self, margins: Array | float) -> Policy:
         """The best policy on the present bundles whose CVaRs are so far below the threshold."""
@@ -148,12 +144,12 @@ class Planner:
         above = ledger.risks - (self.thresholds[ledger.year] - margins)
         problem = cp.Problem(cp.Minimize(self._goal), [above <= 0, *ledger.limits, *self._required])
         try:
-            value = solve(problem, progress=self._progress)
+            value = solve(problem, progress=self.progress)
         except InfeasibleError:
-            raise _unfundable(ledger, above, self._required, self._rules) from None
+            raise _unfundable(ledger, above, self._required, self.rules) from None
         policy = ledger.policy()
         assert policy.solved is not None
-        self.value = policy.solved.objective if self._own["objective"] is None else value
+        self.value = policy.solved.objective if self.objective is None else value
         return policy
 
     def _bundle(self, bundles: Bundles, reference: Policy | None, group_by: GroupBy | None) -> None:
@@ -162,13 +158,13 @@ class Planner:
         if reference is None:  # The first solve has nothing to sort the paths by.
             bundles, group_by = 1, None
         self.ledger = ledger = PensionLedger(
-            self._paths, self._rules, bundles=bundles, reference=reference, group_by=group_by
+            self.paths, self.rules, bundles=bundles, reference=reference, group_by=group_by
         )
-        own = self._own["objective"]
+        own = self.objective
         self._goal = ledger.objective if own is None else called("objective", own, ledger)
         if not (isinstance(self._goal, cp.Expression) and self._goal.is_scalar()):
             raise InputError("objective must return one CVXPY expression, such as ledger.cost.")
-        self._required = constraints_on(ledger, self._own["constraints"])
+        self._required = constraints_on(ledger, self.constraints)
 
 
 def _unfundable(
