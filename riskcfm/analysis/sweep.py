@@ -17,8 +17,7 @@ from riskcfm.ledger.variables import restored
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.bpoe import limited_bpoe
 from riskcfm.solver.solve import solve
-from riskcfm.workers.parcels import copied
-from riskcfm.workers.tasks import require_helpers
+from riskcfm.workers.tasks import copied, require_helpers
 
 _OWN_COLUMNS = ("objective", "feasible", "reason")
 # The tight end is moved inwards by this share of the range, so that rounding leaves it feasible.
