@@ -125,13 +125,12 @@ def _risks(sheet: BalanceSheet) -> dict[str, str]:
 def _risk_table(sheet: BalanceSheet) -> pd.DataFrame:
     if (risk := sheet.risk) is None:
         return pd.DataFrame()
-    estimates = [(getattr(risk, name), *risk.intervals[name]) for name in ("var", "cvar")]
-    ends = [f"{100 * risk.confidence:g}% interval from", "to"]
-    columns = {
-        name: [amount(each[place], sheet.present_value) for each in estimates]
-        for place, name in enumerate(["estimate", *ends])
-    }
-    return of_figures({"measure": [f"{n} at {risk.alpha:g}" for n in ("VaR", "CVaR")], **columns})
+    rows, size = [], sheet.present_value
+    for name, shown in (("var", "VaR"), ("cvar", "CVaR")):
+        figures = getattr(risk, name), *risk.intervals[name]
+        rows.append([f"{shown} at {risk.alpha:g}", *(amount(each, size) for each in figures)])
+    columns = ["measure", "estimate", f"{100 * risk.confidence:g}% interval from", "to"]
+    return pd.DataFrame(rows, columns=columns, dtype=object)
 
 
 def _verdict(sheet: BalanceSheet) -> str:

@@ -1,6 +1,7 @@
 """What is said of a comparison."""
 
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,14 +80,12 @@ def _changes(result: Comparison, size: float) -> pd.DataFrame:
 
 
 def _figures(table: pd.DataFrame) -> pd.DataFrame:
-    columns: dict[str, list[str]] = {name: [] for name in table}
+    rows = []
     for name, *values in table.itertuples(index=False):
-        columns["figure"].append(name)
-        like = float(np.nanmax(np.abs(values)))
-        for side, value in zip(("old", "new", "change"), values, strict=True):
-            text = percent(value) if _IN_PERCENT.search(name) else amount(value, max(like, 1))
-            columns[side].append("" if np.isnan(value) else text)
-    return of_figures(columns)
+        like = max(float(np.nanmax(np.abs(values))), 1)
+        written = percent if _IN_PERCENT.search(name) else partial(amount, like=like)
+        rows.append([name, *("" if np.isnan(value) else written(value) for value in values)])
+    return pd.DataFrame(rows, columns=table.columns, dtype=object)
 
 
 def record_of(result: Comparison) -> dict[str, Any]:
