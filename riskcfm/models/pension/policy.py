@@ -129,7 +129,10 @@ class Policy(Shown):
     def _follow(self, paths: PensionPaths) -> tuple[Array, ...]:
         """The bundles, rates, cash and values of a ``Projection``, and then the assets."""
         self._require_same_start(paths)
-        bundles = self._bundles(paths)
+        bundles = np.zeros((len(paths), paths.years), dtype=np.intp)
+        if self.reference is not None:
+            tops = [rows["up_to"].to_numpy() for _, rows in self.decisions.groupby("year")]
+            bundles = assign_bundles(scores_of(self.reference, self.group_by, paths), tops)
         nodes = np.searchsorted(self.decisions["year"], np.arange(paths.years)) + bundles
         rates = self.decisions["contribution_rate"].to_numpy()[nodes]
         values = self.positions.to_numpy()[nodes]
@@ -145,12 +148,6 @@ class Policy(Shown):
             assets[:, year + 1] = (values[:, year] * growth).sum(axis=1)
             assets[:, year + 1] += cash[:, year] * growth[:, 0]
         return bundles, rates, cash, values, assets
-
-    def _bundles(self, paths: PensionPaths) -> Indices:
-        if self.reference is None:
-            return np.zeros((len(paths), paths.years), dtype=np.intp)
-        tops = [rows["up_to"].to_numpy() for _, rows in self.decisions.groupby("year")]
-        return assign_bundles(scores_of(self.reference, self.group_by, paths), tops)
 
     def _require_same_start(self, paths: PensionPaths) -> None:
         years, assets = self.decisions["year"].max() + 1, tuple(self.positions.columns)

@@ -62,24 +62,22 @@ class PensionRules:
     fixed_value: bool = False
 
     def __post_init__(self) -> None:
-        numbers: dict[str, Any] = {
-            "alpha": checks.level("alpha", self.alpha),
-            "threshold": _checked_by_year("threshold", self.threshold),
-            "discount_rate": checks.rate("discount_rate", self.discount_rate),
-            "min_rate": checks.number("min_rate", self.min_rate),
-        }
-        numbers["max_rate"] = checks.number("max_rate", self.max_rate, at_least=numbers["min_rate"])
+        fields = vars(self)
+        fields["alpha"] = checks.level("alpha", self.alpha)
+        fields["threshold"] = _checked_by_year("threshold", self.threshold)
+        fields["discount_rate"] = checks.rate("discount_rate", self.discount_rate)
+        fields["min_rate"] = checks.number("min_rate", self.min_rate)
+        fields["max_rate"] = checks.number("max_rate", self.max_rate, at_least=self.min_rate)
         for name in ("funding_ratio", "final_funding_ratio", "loan_penalty", "shortfall_penalty"):
-            numbers[name] = checks.number(name, getattr(self, name), at_least=0)
+            fields[name] = checks.number(name, fields[name], at_least=0)
         for name, least in (("max_rate_change", 0), ("cash_floor", None)):
-            if (value := getattr(self, name)) is not None:
-                numbers[name] = checks.number(name, value, at_least=least)
-        vars(self).update(numbers)
+            if fields[name] is not None:
+                fields[name] = checks.number(name, fields[name], at_least=least)
         for name in ("caps", "min_positions", "max_positions"):
             if not isinstance(given := getattr(self, name), Mapping):
                 raise InputError(f'{name} must be a mapping by asset, such as {{"bonds": 0.6}}.')
             checked = checks.number if name == "caps" else _checked_by_year
-            vars(self)[name] = {k: checked(f"{name}[{k!r}]", v) for k, v in given.items()}
+            fields[name] = {k: checked(f"{name}[{k!r}]", v) for k, v in given.items()}
         for asset, cap in self.caps.items():
             if not 0 <= cap <= 1:
                 raise InputError(f"The cap on {asset} is {cap:g}, but a share lies from 0 to 1.")
