@@ -40,7 +40,7 @@ figures: $(VENV)/ready
 
 speed: $(VENV)/ready
 	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
-	$(BIN)/python -m experiments.speed
+	$(BIN)/python -m experiments.benchmark
 
 $(VENV)/ready: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

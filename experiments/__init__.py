@@ -1,1 +1,1 @@
-"""The papers' tables and figures, and the speed benchmark. They use the public API only."""
+"""The papers' tables and figures, and other experiments. They use the public API only."""

@@ -97,7 +97,7 @@ def test_the_market_and_its_uncertainty_need_no_cvxpy():
 
 
 def test_experiments_use_the_public_api_only():
-    for path in (Path(__file__).parents[1] / "experiments").glob("*.py"):
+    for path in (Path(__file__).parents[1] / "experiments").rglob("*.py"):
         for name in imports(path):
             assert not name.startswith("riskcfm.") or name.removeprefix("riskcfm.") in rc.__all__
 

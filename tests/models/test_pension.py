@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 import riskcfm as rc
-from experiments import baselines
+from experiments.benchmark import baselines
 
 pytestmark = pytest.mark.filterwarnings("ignore:A bundle has only")
 RULES = rc.PensionRules(alpha=0.8, caps={"developed_equity": 0.2})

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import riskcfm as rc
-from experiments import baselines
+from experiments.benchmark import baselines
 
 SEEDS, RATES = st.integers(0, 10_000), st.floats(0, 0.06)
 

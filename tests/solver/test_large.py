@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse as sp
 
 import riskcfm as rc
-from experiments import portfolios
+from experiments.benchmark import portfolios
 from riskcfm.solver import program
 from riskcfm.solver.compiling import building
 from riskcfm.solver.engines import differences, highs

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import riskcfm as rc
-from experiments.everyday import MODELS
-from experiments.everyday.parts import by_hand, returns
+from experiments.benchmark.everyday import MODELS
+from experiments.benchmark.everyday.parts import by_hand, returns
 from riskcfm.solver import formulations
 from riskcfm.solver.engines import conic, highs
 from riskcfm.solver.engines.relaxation import EngineResult

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import riskcfm as rc
-from experiments import baselines
+from experiments.benchmark import baselines
 
 SEEDS = st.integers(0, 10_000)
 

@@ -5,7 +5,7 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
-from experiments.everyday.parts import Cvar, Model, listed_in, returns
+from experiments.benchmark.everyday.parts import Cvar, Model, listed_in, returns
 
 MODELS: list[Model] = []
 model = partial(listed_in, MODELS)

@@ -1,4 +1,4 @@
-"""Time riskcfm against hand-written CVXPY: python -m experiments.speed [--large] [SECTION ...].
+"""Time riskcfm against hand-written CVXPY: python -m experiments.benchmark [--large] [SECTION ...].
 
 Each job but the everyday ones runs alone in a new process, so that its peak memory is its own.
 Imports and the drawing of scenarios are outside the clock, except where drawing is the job.
@@ -22,12 +22,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments import portfolios
-from experiments import speed_jobs as jobs
-from experiments.everyday import MODELS
-from experiments.losses import LIMITS
+from experiments.benchmark import jobs, portfolios
+from experiments.benchmark.everyday import MODELS
+from experiments.benchmark.losses import LIMITS
+from experiments.benchmark.page import record
 from experiments.measures import MEASURES
-from experiments.speed_page import record
 from riskcfm import RolledBond, certify, hedge, match
 
 _SECONDS_A_JOB, _MOST_RUNS = 4, 60
@@ -381,7 +380,7 @@ def main() -> None:
         largest,
     )
     sections = {each.__name__: each for each in listed}
-    parser = argparse.ArgumentParser(prog="python -m experiments.speed", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m experiments.benchmark", description=__doc__)
     parser.add_argument(
         "names", nargs="*", help=f"of {', '.join(sections)}; all but the last by default"
     )

@@ -20,11 +20,11 @@ import numpy as np
 import pandas as pd
 
 import riskcfm as rc
-from experiments import baselines, losses, portfolios
-from experiments.everyday import MODELS
-from experiments.everyday.on_ledgers import MODELS as ON_LEDGERS
-from experiments.everyday.parts import by_hand
-from experiments.everyday.portfolios import with_age_weights
+from experiments.benchmark import baselines, losses, portfolios
+from experiments.benchmark.everyday import MODELS
+from experiments.benchmark.everyday.on_ledgers import MODELS as ON_LEDGERS
+from experiments.benchmark.everyday.parts import by_hand
+from experiments.benchmark.everyday.portfolios import with_age_weights
 from experiments.measures import MEASURES
 from riskcfm import Ledger, certify, hedge, robust, solve, validate
 

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 import riskcfm as rc
-from experiments.everyday.parts import Cvar, Model, listed_in
+from experiments.benchmark.everyday.parts import Cvar, Model, listed_in
 
 MODELS: list[Model] = []
 model = partial(listed_in, MODELS)

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from experiments.everyday.parts import Cvar, Model, listed_in, returns
+from experiments.benchmark.everyday.parts import Cvar, Model, listed_in, returns
 
 MODELS: list[Model] = []
 model = partial(listed_in, MODELS)

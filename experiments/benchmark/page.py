@@ -11,7 +11,7 @@ from experiments.output import FIGURES, markdown
 PAGE = FIGURES / "speed.md"
 _OPENING = """# The benchmark's results
 
-Written by `python -m experiments.speed`, whose sections these are. *B* is the time of the
+Written by `python -m experiments.benchmark`, whose sections these are. *B* is the time of the
 least-cost LP for 1,000 scenarios, written by hand in CVXPY.
 [The manual](../docs/speed.md) gives the method.
 

@@ -1,6 +1,6 @@
 """What each of the solver's devices gains, on the jobs that it was built for.
 
-Run it as  python -m experiments.devices [DEVICE ...],  with RISKCFM_TEST_DATA set.
+Run it as  python -m experiments.benchmark.devices [DEVICE ...],  with RISKCFM_TEST_DATA set.
 
 A device is switched off by giving one of its constants, or one of its functions, a value at which
 it does nothing. The gain is the processor time without it over the time with it.
@@ -20,8 +20,7 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import riskcfm as rc
-from experiments import portfolios
-from experiments import speed_jobs as jobs
+from experiments.benchmark import jobs, portfolios
 
 # A job is given up once it has taken this many times as long. A short one is repeated.
 _PATIENCE, _SECONDS = 3, 3

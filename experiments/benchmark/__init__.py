@@ -1,0 +1,1 @@
+"""The speed benchmark, and the gains of the solver's devices. docs/speed.md gives the method."""
