@@ -313,10 +313,10 @@ def everyday(number: int, count: int) -> tuple[Attempt, Attempt | None]:
     def plain(solver: str, **options: Any) -> Attempt | None:
         problem = make(by_hand, count)
         try:
-            found = _timed(solver, lambda: problem.solve(solver, **options))
+            attempt = _timed(solver, lambda: problem.solve(solver, **options))
         except cp.SolverError:
             return None
-        return found if problem.status == cp.OPTIMAL else None
+        return attempt if problem.status == cp.OPTIMAL else None
 
     with warnings.catch_warnings(action="ignore"):
         # The second need only be given as long as the first took.
