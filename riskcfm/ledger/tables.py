@@ -11,9 +11,9 @@ import scipy.sparse as sp
 
 from riskcfm.case.carry import Growth
 from riskcfm.checks import Array, Indices, Mask
-from riskcfm.ledger.legs.leg import Leg, Trades
+from riskcfm.ledger.legs.leg import Leg
 from riskcfm.risk.sums import Cells, Totals
-from riskcfm.risk.table import EVERY, ModelTable, mixing, placed, sparse
+from riskcfm.risk.table import EVERY, ModelTable, mixing, placed
 
 _CELLS_AT_ONCE = 400_000
 
@@ -56,18 +56,6 @@ class Shortfall(LedgerTable):
         """The part of the rows that differs by scenario."""
         each = (self._widened(part.rows(cells, wanted[own]), own) for part, own in self._parts)
         return sum(each, sp.csr_array((cells.height, self.inputs)))
-
-    def dense_rows(self, cells: Cells, weights: Array, wanted: Mask) -> sp.csr_array:
-        """As ``rows``, where each cell stands for all its scenario's dates, with these weights."""
-        dates, columns = self.shape[1], np.flatnonzero(wanted)
-        each = np.zeros((len(weights), columns.size))
-        each[:, : wanted[:dates].sum()] = weights[:, wanted[:dates]]
-        for part, own in self._parts:
-            assert isinstance(part, Trades)
-            place = slice(*np.searchsorted(columns, [own.start, own.stop]))
-            each[:, place] += part.weighed(cells.scenario, weights, wanted[own])
-        summed = mixing(cells, np.arange(len(each)), len(each)) @ each
-        return placed(sparse(summed), columns, self.inputs)
 
     def uncertain_dates(self, wanted: Mask) -> Indices:
         """The dates on which that part is not 0."""
@@ -131,11 +119,6 @@ class Overdraft(LedgerTable):
         ends = np.unique(np.searchsorted(cells.scenario[order], cells.scenario[order[ends]]))
         for part in np.split(order, ends):
             some = cells.only(part)
-            if self.has_close_choices:
-                groups, weights = some.running_weights(dates)
-                weights /= self._growth[:, groups.scenario].T
-                rows += each_date.dense_rows(groups, weights, wanted)
-                continue
             if not self._in_todays_money:
                 some = some.times(self._growth[some.piece, some.scenario])
             some = some.through_running_sums(dates)

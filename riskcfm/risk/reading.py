@@ -126,9 +126,7 @@ class Reader:
     def _tabulated(self, node: Tabulated, sign: int) -> Maximum:
         if id(node) not in self._tables:
             table, arguments = node.table.for_solver(node.args)
-            # Where most rows hold most inputs anyway, columns for them would only add to each row.
-            each = [self.input(vector, inline=table.has_close_choices) for vector in arguments]
-            inputs = np.concatenate([*each, [0]])
+            inputs = np.concatenate([*map(self.input, arguments), [0]])
             self._tables[id(node)] = node, Maximum(Combination.of(PlacedTable(table, inputs)))
         loss = self._tables[id(node)][1]
         return loss if sign > 0 else loss.scaled(_MINUS)

@@ -69,18 +69,13 @@ class Cells:
 
     def through_running_sums(self, pieces: Indices) -> "Cells":
         """The same sums in the table whose running sums these are, on its chosen pieces."""
-        groups, weights = self.running_weights(pieces)
-        group, column = np.nonzero(weights)
-        return groups._regrouped(group, pieces[column], weights[group, column])
-
-    def running_weights(self, pieces: Indices) -> tuple["Cells", Array]:
-        """The same as a cell of weight 1 for each group, and its weight on each of those pieces."""
         group, first = self.groups()
         last_counted = np.searchsorted(pieces, self.piece, side="right")
         shape = first.size, pieces.size + 1
         weights = np.bincount(group * shape[1] + last_counted, self.weight, shape[0] * shape[1])
         weights = np.cumsum(weights.reshape(shape)[:, :0:-1], axis=1, dtype=float)[:, ::-1]
-        return replace(self.only(first), weight=np.ones(first.size)), weights
+        group, column = np.nonzero(weights)
+        return self._regrouped(first[group], pieces[column], weights[group, column])
 
     def groups(self) -> tuple[Indices, Indices]:
         """Cells of one row and scenario form a group. Each cell's group, and each group's first."""

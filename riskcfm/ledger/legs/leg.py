@@ -81,13 +81,6 @@ class Trades:
         each = self._matrix(dates, self.prices.at(dates, scenarios), wanted)
         return mixing(cells, which, distinct.size) @ each
 
-    def weighed(self, scenarios: Indices, weights: Array, wanted: Mask) -> Array:
-        """Dense rows of the wanted inputs, each with one scenario and a weight for every date."""
-        dates, (which, distinct) = np.flatnonzero(self.is_traded(wanted)), pd.factorize(scenarios)
-        prices = self.prices.at(np.tile(dates, distinct.size), distinct.repeat(dates.size))
-        prices = prices.reshape(distinct.size, dates.size, self.shape[1])[:, self.of(wanted)[dates]]
-        return self.sign * prices[which] * weights[:, self.dates][:, self.of(wanted).nonzero()[0]]
-
     def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
         weights = totals.weights[self.dates] if totals.differ_by_piece else totals.weights
         prices = self.prices.total(totals.scenarios, weights)

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from riskcfm.checks import Array, Mask
 from riskcfm.risk.sums import Cells
-from riskcfm.risk.table import DenseTable, compact, distinct, sparse
+from riskcfm.risk.table import DenseTable, compact, distinct
 from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.engines.differences import shorter_equations
 from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Engine, EngineResult, Relaxation
@@ -23,8 +23,6 @@ from riskcfm.solver.working_set.term_model import Solution, TermModel, tail_size
 _LONG_TAIL, _FIRST_TAIL, _GROWTH = 1500, 200, 4
 # Over many dates, a simplex step is dear. After more new rows than this, a fresh start is quicker.
 _MOST_WARM_ROWS = 1500
-# A dense product does about this many multiplications in the time of a sparse one.
-_DENSE_GAIN = 40
 
 
 class Master:
@@ -218,7 +216,7 @@ class Master:
                 dense.append(DenseRows(sums.row, sums.weight, source.matrix, link[source.inputs]))
             else:
                 rows += source.coefficients(sums, wanted)
-        return _product(rows, link), dense
+        return rows @ link, dense
 
     def _cut(self, duals: Array) -> Array:
         """The blocks' rows, over every column, summed with these weights."""
@@ -248,15 +246,6 @@ class Master:
     @staticmethod
     def _by_block(values: Array, ends: Array) -> list[Array]:
         return np.split(values, ends)[1:-1]
-
-
-def _product(rows: sp.csr_array, link: sp.csr_array) -> sp.csr_array:
-    """Long rows of inputs that each stand for many columns are quicker to multiply densely."""
-    lengths = np.diff(link.indptr)
-    used = np.flatnonzero(lengths)
-    if _DENSE_GAIN * lengths[rows.indices].sum() < rows.shape[0] * used.size * link.shape[1]:
-        return rows @ link
-    return sparse(rows[:, used].toarray() @ link[used].toarray())
 
 
 def _is_a_row_each(source: object, sums: object) -> bool:
