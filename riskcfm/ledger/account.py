@@ -76,16 +76,11 @@ class Account:
         self._legs = [leg for leg in legs if leg is not None]
 
         shape = 1 if scenarios is None else len(scenarios), times.size - 1
-        self._each_date = Shortfall(shape, [leg for leg in self._legs if leg.parts])
+        uncertain = [leg for leg in self._legs if leg.parts]
+        self._each_date = Shortfall(shape, uncertain, self.chances, is_resold=rebalance)
         self.table: LedgerTable = self._each_date
         if carry.is_kept:
             self.table = Overdraft(self._each_date, self.growth)
-        # Bonds that are all resold on the next date differ only through one short rate.
-        self.table.is_nearly_singular = rebalance
-        self.table.has_rare_events = self._each_date.has_long_rows = draws is not None
-        # An invested balance earns about what any later purchase does.
-        self.table.has_close_choices = self.growth.in_todays_money and draws is None
-        self.table.is_weighted = bool(np.ptp(self.chances) > 1e-9 * self.chances.max())
 
     @property
     def chances(self) -> Array:

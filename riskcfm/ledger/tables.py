@@ -11,9 +11,10 @@ import scipy.sparse as sp
 
 from riskcfm.case.carry import Growth
 from riskcfm.checks import Array, Indices, Mask
+from riskcfm.ledger.legs.defaults import DefaultLosses
 from riskcfm.ledger.legs.leg import Leg
 from riskcfm.risk.sums import Cells, Totals
-from riskcfm.risk.table import EVERY, ModelTable, mixing, placed
+from riskcfm.risk.table import EVERY, ModelTable, Structure, mixing, placed
 
 _CELLS_AT_ONCE = 400_000
 
@@ -24,7 +25,6 @@ class LedgerTable(ModelTable):
     name = "shortfall"
     inputs: int
     rising_inputs = (0,)
-    is_held_whole = False
 
     def total(self, scenarios: Indices, weights: Array) -> sp.csr_array:
         """For each date, the weighted sum of these scenarios' coefficients."""
@@ -35,8 +35,15 @@ class LedgerTable(ModelTable):
 class Shortfall(LedgerTable):
     """What is owed on each date after today, plus what the legs pay out in each scenario."""
 
-    def __init__(self, shape: tuple[int, int], legs: Sequence[Leg]) -> None:
-        self.shape = shape
+    def __init__(
+        self, shape: tuple[int, int], legs: Sequence[Leg], chances: Array, *, is_resold: bool
+    ) -> None:
+        self.shape, self.is_weighted = shape, bool(np.ptp(chances) > 1e-9 * chances.max())
+        self.structure = Structure(
+            is_held_whole=False,
+            is_resold=is_resold,
+            has_rare_events=any(isinstance(leg, DefaultLosses) for leg in legs),
+        )
         ends = list(accumulate((leg.width for leg in legs), initial=shape[1]))
         self.inputs = ends[-1] + 1
         self.places = dict(zip(legs, map(slice, ends, ends[1:]), strict=True))
@@ -79,12 +86,14 @@ class Shortfall(LedgerTable):
 class Overdraft(LedgerTable):
     """The same with each date's surplus or shortfall rolled forward: minus the cash balance."""
 
-    has_long_rows = True
-
     def __init__(self, each_date: Shortfall, growth: Growth) -> None:
         assert growth.factors is not None
         self.shape, self.inputs, self._each_date = each_date.shape, each_date.inputs, each_date
         self._roll, self._growth = growth.roll, np.broadcast_to(growth.factors, self.shape[::-1])
+        self.is_weighted = each_date.is_weighted
+        self.structure = each_date.structure._replace(
+            is_cumulative=True, is_reinvested=growth.in_todays_money
+        )
         self._in_todays_money = growth.in_todays_money
         self._rate_is_fixed = growth.factors.shape[1] == 1 and not growth.in_todays_money
         self._owed_comes_rolled = False

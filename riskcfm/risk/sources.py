@@ -13,9 +13,7 @@ class PlacedTable(SourceTable):
 
     def __init__(self, table: ModelTable, inputs: Indices) -> None:
         self._table, self._inputs, self.shape = table, inputs, table.shape
-        self.is_nearly_singular, self.is_held_whole = table.is_nearly_singular, table.is_held_whole
-        self.has_long_rows, self.has_rare_events = table.has_long_rows, table.has_rare_events
-        self.has_close_choices = table.has_close_choices
+        self.structure = table.structure
 
     def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
         return self._table.evaluate(inputs[self._inputs], scenarios)

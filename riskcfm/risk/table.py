@@ -6,6 +6,7 @@ chosen cells, on demand. So the solver never has to write it out whole.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -40,19 +41,25 @@ class LossTable(ABC):
         yield self, sums
 
 
+class Structure(NamedTuple):
+    """Facts about a table. The solver chooses its engines and budgets from them."""
+
+    is_held_whole: bool = True
+    """Whether all its coefficients are in memory, and not worked out on demand."""
+    is_cumulative: bool = False
+    """Whether each piece includes all those before it, as a running balance does."""
+    is_reinvested: bool = False
+    """Whether that balance earns the return of an investment, and not a rate of interest."""
+    is_resold: bool = False
+    """Whether all that is bought on one date is sold on the next."""
+    has_rare_events: bool = False
+    """Whether each scenario strikes a few inputs of its own, as defaults do."""
+
+
 class SourceTable(LossTable):
     """A table that holds its own coefficients."""
 
-    is_nearly_singular = False
-    """Whether its columns are so alike that the simplex method should not be the first tried."""
-    has_long_rows = False
-    """Whether a row holds most of the inputs, so that few should be in play at once."""
-    has_rare_events = False
-    """Whether each scenario hits a few inputs of its own, as defaults do."""
-    has_close_choices = False
-    """Whether very many inputs are nearly as good as one another, so that many will be used."""
-    is_held_whole = True
-    """Whether all its coefficients are in memory anyway."""
+    structure = Structure()
 
     @abstractmethod
     def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:

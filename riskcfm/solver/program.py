@@ -12,7 +12,7 @@ from riskcfm.checks import Array, Indices, Mask
 from riskcfm.risk.algebra import Excess
 from riskcfm.risk.coherent import Weights
 from riskcfm.risk.sums import Cells
-from riskcfm.risk.table import LossTable, SourceTable, in_chunks
+from riskcfm.risk.table import LossTable, SourceTable, Structure, in_chunks
 from riskcfm.risk.tail import tail_value
 
 _MANY_PIECES = 200
@@ -47,9 +47,10 @@ class Term:
         return list(dict.fromkeys(found[::-1]))[::-1]
 
     @cached_property
-    def sources(self) -> list[SourceTable]:
+    def structures(self) -> list[Structure]:
+        """Those of all the tables that its loss is made from."""
         tables = [table for each in self.excesses for table in _sources(each.table)]
-        return [table for table in tables if isinstance(table, SourceTable)]
+        return [table.structure for table in tables if isinstance(table, SourceTable)]
 
     @property
     def is_linear(self) -> bool:
@@ -58,7 +59,8 @@ class Term:
 
     @property
     def has_long_rows(self) -> bool:
-        return any(source.has_long_rows for source in self.sources)
+        """Whether a row holds most of the inputs, so that few should be in play at once."""
+        return self.has_rare_events or any(each.is_cumulative for each in self.structures)
 
     @property
     def has_many_pieces(self) -> bool:
@@ -67,11 +69,15 @@ class Term:
 
     @property
     def has_rare_events(self) -> bool:
-        return any(source.has_rare_events for source in self.sources)
+        return any(each.has_rare_events for each in self.structures)
 
     @property
     def has_close_choices(self) -> bool:
-        return any(source.has_close_choices for source in self.sources)
+        """Whether very many inputs are nearly as good as one another, so that many will be used.
+
+        A reinvested balance earns about what any later purchase does.
+        """
+        return any(each.is_reinvested and not each.has_rare_events for each in self.structures)
 
     def overshoots(self, inputs: Array) -> Array:
         """Each loss less its cutoff, shaped (measures, scenarios)."""

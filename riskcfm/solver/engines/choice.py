@@ -51,7 +51,8 @@ def methods_for(program: Program) -> list[Method]:
     clarabel = [Method(conic.clarabel_tight), Method(conic.clarabel_default)]
     if not program.is_linear:
         return [*dense, *clarabel]
-    if any(source.is_nearly_singular for term in program.terms for source in term.sources):
+    # Bonds that are resold on the next date are so alike that every vertex is nearly singular.
+    if any(each.is_resold for term in program.terms for each in term.structures):
         return [Method(highs.highs_interior), *clarabel, simplex]
     return [*dense, simplex, Method(highs.highs_interior), *clarabel]
 
@@ -74,11 +75,11 @@ def methods_written_out(program: Program) -> list[Method]:
 
 def is_quicker_written_out(program: Program) -> bool:
     """Whether so much of a program is outside its losses that each round would solve most of it."""
-    sources = [source for term in program.terms for source in term.sources]
+    structures = [each for term in program.terms for each in term.structures]
     rows = np.diff(program.rows.indptr)
-    if not sources:
+    if not structures:
         return bool(np.count_nonzero(rows > 1) > _MOST_QUICK_ROWS)
-    if not all(source.is_held_whole for source in sources) or _is_dense(program):
+    if not all(each.is_held_whole for each in structures) or _is_dense(program):
         return False
     if any(term.worst for term in program.terms):
         if program.integer.any():  # Written out, it may have cones.
@@ -114,7 +115,7 @@ def _is_dense(program: Program) -> bool:
         program.cones
         or scenarios * columns < _SMALLEST_DENSE_TABLES
         or any(len(term.excesses) > 1 or term.worst for term in terms)
-        or not all(source.is_held_whole for term in terms for source in term.sources)
+        or not all(each.is_held_whole for term in terms for each in term.structures)
     ):
         return False
     system = columns + program.equalities
