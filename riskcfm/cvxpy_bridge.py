@@ -99,10 +99,10 @@ class Labelled(AffAtom):
         """The meaning's: the written form's own variables have no part in it."""
         if self.meaning.value() is None:
             return dict.fromkeys(self.variables())
-        found = self.meaning.tangent().grad
+        gradients = self.meaning.tangent().grad
         shapes = {each: (each.size, self.size) for each in self.variables()}
         zeros = {k: 0.0 if shape == (1, 1) else sp.csc_array(shape) for k, shape in shapes.items()}
-        return zeros | found
+        return zeros | gradients
 
     def graph_implementation(self, arg_objs: Any, shape: Any, data: Any = None) -> Any:
         return arg_objs[0], []

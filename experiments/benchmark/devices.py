@@ -80,7 +80,7 @@ DEVICES = {
         ("monthly, with cash",), {f"{_MODEL}.TermModel._find_poorest": _nothing}
     ),
     "Growing samples": Device(("50,000 scenarios",), {f"{_SET}.master._LONG_TAIL": math.inf}),
-    "Shells": Device(("50,000 scenarios",), {f"{_SET}.shells._REACH": 0}),
+    "Shells": Device(("50,000 scenarios",), {f"{_SET}.shells._IDLE_FOR_EACH_ASSUMING": 0}),
     "A little of everything": Device(
         ("50,000 scenarios", "cash, 20,000 scenarios"), {f"{_SET}.columns._A_LITTLE": 0}
     ),
@@ -129,7 +129,7 @@ DEVICES = {
         ("10,000 by 100",), {f"{_ENGINES}.choice._SMALLEST_DENSE_TABLES": math.inf}
     ),
     "Screening": Device(("10,000 by 100",), {f"{_DENSE}._STEPS_A_SCREENING": math.inf}),
-    "Single precision": Device(("10,000 by 1,000",), {f"{_DENSE}._FAR": math.inf}),
+    "Single precision": Device(("10,000 by 1,000",), {f"{_DENSE}._SINGLE_PRECISION_GAP": math.inf}),
     "Gondzio's correctors": Device(
         ("a pension fund of 12 assets",), {f"{_DENSE}._MOST_CORRECTORS": 0}
     ),

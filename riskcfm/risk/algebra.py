@@ -171,8 +171,10 @@ class Joined(LossTable):
         wanted, values = range(self.shape[0])[scenarios], []
         for table, start, end in self._parts:
             if own := wanted[bisect_left(wanted, start) : bisect_left(wanted, end)]:
-                found = table.evaluate(inputs, slice(own[0] - start, own[-1] - start + 1, own.step))
-                values.append(np.broadcast_to(found, (self.shape[1], len(own))))
+                losses = table.evaluate(
+                    inputs, slice(own[0] - start, own[-1] - start + 1, own.step)
+                )
+                values.append(np.broadcast_to(losses, (self.shape[1], len(own))))
         return np.hstack(values)
 
     def sources(self, sums: Sums) -> Sources:

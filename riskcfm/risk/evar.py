@@ -52,11 +52,11 @@ def evar_value(losses: ArrayLike, alpha: float, probabilities: ArrayLike | None 
 def _worst(losses: Array, chances: Array, alpha: float) -> Weights:
     radius = -np.log1p(-alpha) if alpha < 1 - chances.min() else -np.log(chances.min())
 
-    def excess(found: Array) -> Array:
-        return rel_entr(found, chances) - radius * chances
+    def excess(probabilities: Array) -> Array:
+        return rel_entr(probabilities, chances) - radius * chances
 
-    found = steepest(losses, lambda below: chances * np.exp(below), lambda q: excess(q).sum())
-    return Weights(found, balanced=(found - chances,), limited=(excess(found),))
+    worst = steepest(losses, lambda below: chances * np.exp(below), lambda q: excess(q).sum())
+    return Weights(worst, balanced=(worst - chances,), limited=(excess(worst),))
 
 
 def _written(loss: cp.Expression, chances: Array, alpha: Any) -> cp.Expression:

@@ -61,20 +61,20 @@ def higher_moment_value(
 def _worst(losses: Array, chances: Array, alpha: float, *, order: float) -> Weights:
     """The ratios of the probabilities to the given ones have a dual norm of 1 / (1 - alpha)."""
     if order == 1:
-        found = tail_shares(losses, tail_weights(chances, alpha))
-        return Weights(found, balanced=(found - chances,))
+        worst = tail_shares(losses, tail_weights(chances, alpha))
+        return Weights(worst, balanced=(worst - chances,))
     dual = order / (order - 1)
 
-    def excess(found: Array) -> float:
-        ratios = found / chances
+    def excess(probabilities: Array) -> float:
+        ratios = probabilities / chances
         largest = ratios.max()  # It is taken out, since a high power would overflow.
         return (1 - alpha) * largest * (chances @ (ratios / largest) ** dual) ** (1 / dual) - 1
 
-    found = steepest(
+    worst = steepest(
         losses, lambda below: chances * np.maximum(1 + below, 0) ** (order - 1), excess
     )
-    powers = chances * (((1 - alpha) * found / chances) ** dual - 1)
-    return Weights(found, balanced=(found - chances,), limited=(powers,))
+    powers = chances * (((1 - alpha) * worst / chances) ** dual - 1)
+    return Weights(worst, balanced=(worst - chances,), limited=(powers,))
 
 
 def _written(loss: cp.Expression, chances: Array, alpha: Any, *, order: float) -> cp.Expression:

@@ -67,7 +67,7 @@ class Reader:
                 raise
         flat = cp.vec(node, order="F" if axis == 0 else "C")
         given = InputTable(self.input(flat, inline=True), node.shape[axis])
-        return _signed(given, sign)
+        return _as_loss(given, sign)
 
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
@@ -129,7 +129,7 @@ class Reader:
             inputs = np.concatenate([*map(self.input, arguments), [0]])
             self._tables[id(node)] = node, Maximum(Combination.of(PlacedTable(table, inputs)))
         loss = self._tables[id(node)][1]
-        return loss if sign > 0 else loss.scaled(_MINUS)
+        return loss if sign > 0 else loss.scaled(_MINUS_ONE)
 
     def _operand(self, arg: Any, node: Any, axis: int, sign: int) -> Maximum:
         """An argument of an elementwise operation, broadcast to its shape."""
@@ -145,8 +145,8 @@ class Reader:
         fixed, varying = node.args if node.args[0].is_constant() else node.args[::-1]
         factor = _by_entry(fixed, node.shape, axis)
         factor = 1 / factor if operation(node) == "divide" else factor
-        turn = _turn(varying)
-        return self._operand(varying, node, axis, turn).scaled(turn * sign * factor)
+        convex_sign = _convex_sign(varying)
+        return self._operand(varying, node, axis, convex_sign).scaled(convex_sign * sign * factor)
 
     def _matrix_product(self, node: Any, axis: int, sign: int) -> Maximum:
         on_left = node.args[0].is_constant()
@@ -155,19 +155,19 @@ class Reader:
         matrix = matrix[None, :] if matrix.ndim == 1 else matrix
         # The result's axes are the left factor's first, and the right factor's last.
         matrix_holds_scenarios = (axis == 0) == on_left if node.ndim == 2 else fixed.ndim == 2
-        turn = _turn(varying)
+        convex_sign = _convex_sign(varying)
         if not matrix_holds_scenarios:
-            loss = self.read(varying, int(on_left), turn)
-            return loss.mixed(sp.csr_array(turn * sign * _finite(matrix, node)))
+            loss = self.read(varying, int(on_left), convex_sign)
+            return loss.mixed(sp.csr_array(convex_sign * sign * _finite(matrix, node)))
         if holds_table(varying) or sp.issparse(matrix):
             raise Unreadable(node)
         if matrix.shape[1] == 1:  # how CVXPY broadcasts a row
-            factor = _finite(_compact(matrix.T), node)
-            return self._common(varying, turn).scaled(turn * sign * factor)
+            factor = _finite(_without_repeats(matrix.T), node)
+            return self._common(varying, convex_sign).scaled(convex_sign * sign * factor)
         if varying.size != matrix.shape[1] or not varying.is_affine():
             raise Unreadable(node)
         inputs = self.input(cp.vec(varying, order="C") if varying.ndim > 1 else varying)
-        return _signed(DenseTable(_finite(matrix, node), inputs), sign)
+        return _as_loss(DenseTable(_finite(matrix, node), inputs), sign)
 
     def _reduced(self, node: Any, axis: int, sign: int) -> Maximum:
         """A sum, maximum or norm over each scenario's entries."""
@@ -190,7 +190,7 @@ class Reader:
 
         def traced(numbers: list[Array]) -> Array:
             filled = [np.broadcast_to(n, arg.shape) for n, arg in zip(numbers, args, strict=True)]
-            return _oriented(np.reshape(apply(filled), node.shape), axis)
+            return _entries_by_scenarios(np.reshape(apply(filled), node.shape), axis)
 
         count = node.shape[axis]
         for inner in (None, 0, 1) if count > 1 else (0, 1, None):
@@ -225,23 +225,23 @@ class Reader:
         return joined([self.read(arg, axis, sign) for arg in args], [a.shape[axis] for a in args])
 
 
-_MINUS = -np.ones((1, 1))
+_MINUS_ONE = -np.ones((1, 1))
 
 
 def holds_table(expression: Any) -> bool:
     return any(isinstance(node, Tabulated) for node in nodes(expression))
 
 
-def _signed(table: LossTable, sign: int) -> Maximum:
+def _as_loss(table: LossTable, sign: int) -> Maximum:
     loss = Maximum(Combination.of(table))
-    return loss if sign > 0 else loss.scaled(_MINUS)
+    return loss if sign > 0 else loss.scaled(_MINUS_ONE)
 
 
 def _absolute(loss: Maximum) -> Maximum:
-    return maximum([loss, loss.scaled(_MINUS)])
+    return maximum([loss, loss.scaled(_MINUS_ONE)])
 
 
-def _turn(factor: cp.Expression) -> int:
+def _convex_sign(factor: cp.Expression) -> int:
     """The sign that makes a factor convex. The rest of a convex product is then nonnegative."""
     return 1 if factor.is_convex() else -1
 
@@ -264,7 +264,7 @@ def _entry_numbers(node: Any, axis: Axis) -> Array:
     return _numbers_along(node, 1 - axis) if node.ndim == 2 else np.zeros(1, int)
 
 
-def _oriented(values: Array, axis: Axis) -> Array:
+def _entries_by_scenarios(values: Array, axis: Axis) -> Array:
     """Shaped (entries, scenarios)."""
     if axis is None:
         return values.reshape(-1, 1)
@@ -273,21 +273,28 @@ def _oriented(values: Array, axis: Axis) -> Array:
 
 def _by_entry(constant: Any, shape: tuple[int, ...], axis: Axis) -> Array:
     """A constant's values as (entries, scenarios), with an axis cut to 1 if it is all alike."""
-    return _finite(_compact(_oriented(np.broadcast_to(_unspread(constant), shape), axis)), constant)
+    return _finite(
+        _without_repeats(
+            _entries_by_scenarios(np.broadcast_to(_before_broadcast(constant), shape), axis)
+        ),
+        constant,
+    )
 
 
-def _unspread(constant: Any) -> Array:
+def _before_broadcast(constant: Any) -> Array:
     """A constant's value as it was before CVXPY broadcast it over every scenario."""
     kind, args = operation(constant), constant.args
     if kind == "negate":
-        return -_unspread(args[0])
+        return -_before_broadcast(args[0])
     if kind == "matmul" and args[0].ndim == args[1].ndim == 2 and args[0].shape[1] == 1:
-        return _compact(_unspread(args[0])) * _compact(_unspread(args[1]))
+        return _without_repeats(_before_broadcast(args[0])) * _without_repeats(
+            _before_broadcast(args[1])
+        )
     value = constant.value
     return value.toarray() if sp.issparse(value) else np.asarray(value, dtype=float)
 
 
-def _compact(values: Array) -> Array:
+def _without_repeats(values: Array) -> Array:
     for axis in range(values.ndim):
         first = values.take([0], axis)
         if values.strides[axis] == 0 or (values == first).all():

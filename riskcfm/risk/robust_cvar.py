@@ -63,7 +63,7 @@ def _checked(name: str, value: Any) -> float:
 
 def _worst(losses: Array, chances: Array, alpha: float, radius: float) -> Weights:
     """The ball's worst probabilities tilt only the tail, whose edge moves with the tilt."""
-    order, found = np.argsort(-losses), chances.copy()
+    order, in_ball = np.argsort(-losses), chances.copy()
     ranked = chances[order]
     beyond = np.cumsum(ranked[::-1])[-2::-1]
 
@@ -74,10 +74,12 @@ def _worst(losses: Array, chances: Array, alpha: float, radius: float) -> Weight
         return ranked * np.maximum(factors, np.minimum(rest, factors[:-1]).max(initial=0))
 
     if alpha < 1 and radius > 0:
-        found[order] = steepest(losses[order], tilted, lambda q: rel_entr(q, ranked).sum() - radius)
-    shares = tail_shares(losses, tail_weights(found, alpha))
-    entropy = rel_entr(found, chances) - radius * chances
-    return Weights(shares, balanced=(shares - chances, found - chances), limited=(entropy,))
+        in_ball[order] = steepest(
+            losses[order], tilted, lambda q: rel_entr(q, ranked).sum() - radius
+        )
+    shares = tail_shares(losses, tail_weights(in_ball, alpha))
+    entropy = rel_entr(in_ball, chances) - radius * chances
+    return Weights(shares, balanced=(shares - chances, in_ball - chances), limited=(entropy,))
 
 
 def _written(loss: cp.Expression, chances: Array, alpha: Any, radius: Any) -> cp.Expression:

@@ -64,8 +64,8 @@ class Cells:
         """The same sums in the table whose pieces ``mix`` combines into these."""
         group, first = self.groups()
         weights = sp.csr_array((self.weight, (group, self.piece)), (first.size, mix.shape[0]))
-        found = (weights @ mix).tocoo()
-        return self._regrouped(first[found.row], found.col, found.data)
+        mixed = (weights @ mix).tocoo()
+        return self._regrouped(first[mixed.row], mixed.col, mixed.data)
 
     def through_running_sums(self, pieces: Indices) -> "Cells":
         """The same sums in the table whose running sums these are, on its chosen pieces."""

@@ -33,10 +33,10 @@ _MOST_RETRIES = 2
 # And how often it may run in all, since each far limit that comes back starts that count again.
 _MOST_RUNS = 16
 # A part that need not move, and has moved less than this share of its size, is at 0.
-_STILL = 1e-8
+_NEGLIGIBLE = 1e-8
 
 
-def _as_it_is(program: Program, units: Units) -> Program:
+def _unchanged(program: Program, units: Units) -> Program:
     return program
 
 
@@ -62,15 +62,15 @@ class Attempt:
         self.marked, self._memory, self._watch = built.marked, memory, watch
         self._rebalance(balance(self.program))
 
-    def run(self, variant: Variant = _as_it_is) -> Answer:
+    def run(self, variant: Variant = _unchanged) -> Answer:
         """A verified answer, in the user's units."""
-        first, found_nothing = (self._balance, self._balanced, self.units), False
+        first, was_empty = (self._balance, self._balanced, self.units), False
         for method in self._methods:
             answer = self._run_by(method, variant)
             # That a search found no whole numbers counts once one in other units agrees.
-            if answer is not None and (answer.is_proved or found_nothing):
+            if answer is not None and (answer.is_proved or was_empty):
                 return answer
-            found_nothing |= answer is not None
+            was_empty |= answer is not None
             if self._watch.seconds_left <= 0:
                 raise SolverError(
                     "The time limit passed before a solution was found. Allow more time."
@@ -121,12 +121,12 @@ class Attempt:
             if (answer := self._generate(program, method)) is None:
                 return None
             if answer.status == cp.INFEASIBLE:
-                return None if is_feasible else self._if_within_sight(answer, method)
+                return None if is_feasible else self._infeasible_if_proved(answer, method)
             if answer.status == cp.UNBOUNDED:
                 if not is_a_ray(program, units, answer):
                     return None
                 if not (limits := stopped_by(program, units, answer.x)).any():
-                    return self._if_feasible(answer, variant)
+                    return self._unbounded_if_feasible(answer, variant)
                 self.units, retries = units.reaching(limits, program), 0
                 continue
 
@@ -136,12 +136,14 @@ class Attempt:
             check = partial(verify, program, units, is_written_out=is_plain, is_last=is_last)
             findings = check(answer)
             if is_plain and findings.gap <= 1 and not findings.is_feasible:
-                lifted = replace(answer, x=_lifted(answer.x, program, findings.rows > 1))
+                lifted = replace(
+                    answer, x=_with_broken_rows_mended(answer.x, program, findings.rows > 1)
+                )
                 if (again := check(lifted)).is_sound:
                     answer, findings = lifted, again
             if findings.is_sound and answer.status != cp.OPTIMAL_INACCURATE:
                 self._watch.say("  Verified.")
-                return answer if self._survives(answer, findings) else None
+                return answer if self._holds_in_users_variables(answer, findings) else None
             self._watch.say(f"  Not verified: {findings}.")
             if method.unit is not None:
                 return None
@@ -157,21 +159,23 @@ class Attempt:
                 break
         return None
 
-    def _if_within_sight(self, infeasible: Answer, method: Method) -> Answer | None:
+    def _infeasible_if_proved(self, infeasible: Answer, method: Method) -> Answer | None:
         """A proof in the user's own numbers says nothing of values far larger than an engine's."""
         if method.unit is None or self.units.expected[:-1].max() <= 10 * TYPICAL * method.unit:
             return infeasible
         return replace(infeasible, is_proved=False) if self.program.integer.any() else None
 
-    def _survives(self, answer: Answer, findings: Findings) -> bool:
+    def _holds_in_users_variables(self, answer: Answer, findings: Findings) -> bool:
         """Whether an answer in changed variables is still good in the user's own."""
         if self._straightening is None:
             return True
         own = replace(answer, x=self._straightening.back @ answer.x)
         program = self._balance.of(self._built.program)
         # A bound on one variable is now a row of large terms, whose allowance is too wide for it.
-        found = verify(program, choose_units(program), own, is_written_out=True, is_last=False)
-        return found.is_feasible and survives_rounding(program, own, findings.objective_size)
+        own_findings = verify(
+            program, choose_units(program), own, is_written_out=True, is_last=False
+        )
+        return own_findings.is_feasible and survives_rounding(program, own, findings.objective_size)
 
     def _generate(self, program: Program, method: Method) -> Answer | None:
         units = self.units if method.unit is None else self.units.all_of(method.unit)
@@ -189,14 +193,14 @@ class Attempt:
             self._memory.masters[layout] = master
         return units.unscale(answer)
 
-    def _if_feasible(self, unbounded: Answer, variant: Variant) -> Answer:
+    def _unbounded_if_feasible(self, unbounded: Answer, variant: Variant) -> Answer:
         """A ray proves nothing unless there is a solution to start from."""
 
         def without_objective(program: Program, units: Units) -> Program:
             return replace(variant(program, units), cost=0 * program.cost, quadratic=None)
 
-        found = self.run(without_objective)
-        return found if found.status == cp.INFEASIBLE else unbounded
+        any_solution = self.run(without_objective)
+        return any_solution if any_solution.status == cp.INFEASIBLE else unbounded
 
     def _learn_from(self, x: Array, findings: Findings, program: Program) -> None:
         """Take the units from an answer that was nearly right, and magnify what it got wrong."""
@@ -249,12 +253,12 @@ def _may_shrink(program: Program) -> Mask:
 
 def _tidied(x: Array, program: Program, units: Units) -> Array:
     """With whole numbers whole, and rounding removed from the parts that are at 0."""
-    is_still = (units.extents(x) < _STILL * x[-1]) & ~units.is_forced
-    x = np.where(is_still[units.column_parts] & ~program.integer, 0, x)
+    is_zero = (units.extents(x) < _NEGLIGIBLE * x[-1]) & ~units.is_forced
+    x = np.where(is_zero[units.column_parts] & ~program.integer, 0, x)
     return np.where(program.integer, np.rint(x), x)
 
 
-def _lifted(x: Array, program: Program, is_broken: Mask) -> Array:
+def _with_broken_rows_mended(x: Array, program: Program, is_broken: Mask) -> Array:
     """With the main variable of each broken inequality raised until it holds.
 
     The excess of a very unlikely scenario is so small that an engine's rounding can break its row.

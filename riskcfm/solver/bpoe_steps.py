@@ -44,11 +44,11 @@ def minimize_in_steps(
             if not values or watch.seconds_left == float("inf"):
                 raise
             break
-        found = bpoe.value() or 0.0
-        is_stuck = tail == least and found > least - _SAME_PROBABILITY
-        if found < least or not values:
-            least, values, last = found, {each.id: each.value for each in step.variables()}, step
-        if step.status == cp.OPTIMAL and found > tail - _SAME_PROBABILITY:
+        reached = bpoe.value() or 0.0
+        is_stuck = tail == least and reached > least - _SAME_PROBABILITY
+        if reached < least or not values:
+            least, values, last = reached, {each.id: each.value for each in step.variables()}, step
+        if step.status == cp.OPTIMAL and reached > tail - _SAME_PROBABILITY:
             bound = tail
         if is_stuck or least <= bound + _SAME_PROBABILITY:
             break

@@ -73,14 +73,16 @@ def _attempts(
 
     # A ledger's bonds are often nearly collinear, but cannot be sold short to cancel each other.
     is_a_ledger = prefers_vertex([objective, *constraints])
-    if not is_a_ledger and (found := straightening(tables.program)) is not None:
-        straight = straightening(written().program) if found.is_whole and can_be_written() else None
+    if not is_a_ledger and (collinear := straightening(tables.program)) is not None:
+        straight = (
+            straightening(written().program) if collinear.is_whole and can_be_written() else None
+        )
         if straight is not None and straight.is_whole:
             watch.say("Some columns are nearly collinear, so the variables are changed.")
             program = written().program
             methods = [*methods_for(program), *methods_written_out(program)]
             yield Attempt(written(), methods, Memory(), watch, straight)
-        if found.is_free:
+        if collinear.is_free:
             raise SolverError(_COLLINEAR)
 
     def with_tables() -> Iterator[Attempt]:

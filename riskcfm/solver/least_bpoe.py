@@ -44,7 +44,7 @@ def minimize_bpoe(
 
     def work(attempt: Attempt) -> None:
         if attempt.program.integer.any():  # Whole numbers do not survive the change of variables.
-            bounds.append(_bound_in_any_amounts(attempt))
+            bounds.append(_bound_without_integers(attempt))
         else:
             _minimize(problem, attempt)
 
@@ -54,7 +54,7 @@ def minimize_bpoe(
         minimize_in_steps(problem, bpoe, constraints, each_step, watch, bounds[0])
 
 
-def _bound_in_any_amounts(attempt: Attempt) -> float:
+def _bound_without_integers(attempt: Attempt) -> float:
     """The least bPOE without whole numbers, or 0 if that is in doubt."""
     least, answer = _least(attempt, _ONE)
     return max(least - _SAME_PROBABILITY, 0) if _is_interior(answer) else 0.0

@@ -41,10 +41,10 @@ class Term:
     @cached_property
     def excesses(self) -> list[Excess]:
         """``excess`` and those inside it, each before any that it is made from."""
-        found = [self.excess]
-        for each in found:
-            found += [table for table in _sources(each.table) if isinstance(table, Excess)]
-        return list(dict.fromkeys(found[::-1]))[::-1]
+        reached = [self.excess]
+        for each in reached:
+            reached += [table for table in _sources(each.table) if isinstance(table, Excess)]
+        return list(dict.fromkeys(reached[::-1]))[::-1]
 
     @cached_property
     def structures(self) -> list[Structure]:

@@ -81,7 +81,7 @@ def solve(
     distinct = {
         constraint.id: constraint for constraint in [*problem.constraints, *pins_in(problem)]
     }.values()
-    limits = {each: found for each in distinct if (found := as_limit(each)) is not None}
+    limits = {each: converted for each in distinct if (converted := as_limit(each)) is not None}
     constraints = [limits[each][0] if each in limits else each for each in distinct]
     _solve(problem, constraints, named, watch)
     for written, (limit, slope) in limits.items():

@@ -19,17 +19,17 @@ class Multiple(NamedTuple):
 
 def rising_multiple(expression: cp.Expression) -> Multiple | None:
     """The expression as such, at the parameters' values, if it is one and rises with the bPOE."""
-    found = [node for node in nodes(expression) if isinstance(node, BpoeExpression)]
-    if len(found) != 1 or expression.size != 1:
+    bpoes = [node for node in nodes(expression) if isinstance(node, BpoeExpression)]
+    if len(bpoes) != 1 or expression.size != 1:
         return None
     stand_in = cp.Variable()
-    outer: Any = substitute(expression, lambda node: stand_in if node is found[0] else None)
+    outer: Any = substitute(expression, lambda node: stand_in if node is bpoes[0] else None)
     if not outer.is_affine() or len(outer.variables()) > 1:
         return None
     ends = []
     for stand_in.value in (0.0, 1.0):
         ends.append(np.asarray(outer.value).item())
-    return Multiple(found[0].meaning, ends[1] - ends[0], ends[0]) if ends[1] > ends[0] else None
+    return Multiple(bpoes[0].meaning, ends[1] - ends[0], ends[0]) if ends[1] > ends[0] else None
 
 
 def as_limit(constraint: cp.Constraint) -> tuple[cp.Constraint, float] | None:
@@ -39,6 +39,6 @@ def as_limit(constraint: cp.Constraint) -> tuple[cp.Constraint, float] | None:
     """
     if not isinstance(constraint, cp.constraints.Inequality):
         return None
-    if (found := rising_multiple(constraint.expr)) is None:
+    if (multiple := rising_multiple(constraint.expr)) is None:
         return None
-    return found.bpoe.at_most(-found.offset / found.slope + 0.0), found.slope
+    return multiple.bpoe.at_most(-multiple.offset / multiple.slope + 0.0), multiple.slope

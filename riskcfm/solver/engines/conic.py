@@ -12,40 +12,40 @@ from riskcfm.solver.engines.relaxation import TYPICAL, EngineResult, Relaxation
 # faer works on dense blocks. It beat qdldl only on a quadratic with rows of many hundred entries.
 _WIDE_QUADRATIC = 400
 _VAST = 1e6 * TYPICAL
-_USUAL = 1e-8
+_USUAL_TOLERANCE = 1e-8
 
 
-class _Aim(NamedTuple):
+class _Tolerances(NamedTuple):
     feasibility: float
     gap: float
     refines: bool = True
 
 
 def clarabel_tight(problem: Relaxation) -> EngineResult:
-    return _or_as_usual(problem, _Aim(1e-10, 1e-10))
+    return _tight_or_default(problem, _Tolerances(1e-10, 1e-10))
 
 
 def clarabel_default(problem: Relaxation) -> EngineResult:
-    return _clarabel(problem, _Aim(_USUAL, _USUAL))
+    return _clarabel(problem, _Tolerances(_USUAL_TOLERANCE, _USUAL_TOLERANCE))
 
 
 def clarabel_close(problem: Relaxation) -> EngineResult:
     """With cones, the last digits of feasibility are often lost in seeking them."""
-    return _or_as_usual(problem, _Aim(_USUAL, 1e-9))
+    return _tight_or_default(problem, _Tolerances(_USUAL_TOLERANCE, 1e-9))
 
 
 def clarabel_linear(problem: Relaxation) -> EngineResult:
     """Without cones, a scaled problem's steps are good enough unrefined, and a third cheaper."""
-    return _clarabel(problem, _Aim(1e-11, 1e-11, refines=False))
+    return _clarabel(problem, _Tolerances(1e-11, 1e-11, refines=False))
 
 
-def _or_as_usual(problem: Relaxation, aim: _Aim) -> EngineResult:
+def _tight_or_default(problem: Relaxation, aim: _Tolerances) -> EngineResult:
     """In seeking more digits, it may lose a point that was good enough by the usual standard."""
     result = _clarabel(problem, aim)
     return clarabel_default(problem) if result.status == cp.OPTIMAL_INACCURATE else result
 
 
-def _clarabel(problem: Relaxation, aim: _Aim) -> EngineResult:
+def _clarabel(problem: Relaxation, aim: _Tolerances) -> EngineResult:
     # Clarabel wants values near 1, and bounds as rows.
     bounds, limits = problem.bounds_as_rows()
     matrix, offset = sp.vstack([problem.matrix, *bounds]), np.r_[problem.offset, limits]
@@ -69,7 +69,9 @@ def _clarabel(problem: Relaxation, aim: _Aim) -> EngineResult:
     settings.tol_feas = aim.feasibility
     settings.tol_gap_abs = settings.tol_gap_rel = aim.gap
     # An answer that falls short of a tighter aim still counts if it meets Clarabel's usual one.
-    settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _USUAL
+    settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = (
+        _USUAL_TOLERANCE
+    )
     settings.reduced_tol_ktratio = settings.tol_ktratio
     solution = clarabel.DefaultSolver(
         quadratic, problem.cost, sp.csc_array(-matrix), offset / TYPICAL, cones, settings

@@ -83,10 +83,10 @@ def _shown_infeasible(problem: Relaxation) -> EngineResult | None:
         integer=np.append(problem.integer, False),
         ceiling=np.inf,
     )
-    found = _simplex(least_easing, _EQUILIBRATED)
-    if found.x is None or found.x[-1] < _CLEARLY_MISSED:
+    easing = _simplex(least_easing, _EQUILIBRATED)
+    if easing.x is None or easing.x[-1] < _CLEARLY_MISSED:
         return None
-    return EngineResult(cp.INFEASIBLE, duals=found.duals)
+    return EngineResult(cp.INFEASIBLE, duals=easing.duals)
 
 
 def _scaling(problem: Relaxation, *, is_large: bool = False, is_cold: bool = False) -> int:
@@ -181,8 +181,10 @@ def _run(highs: highspy.Highs, *, needs_basis: bool = True) -> EngineResult:
         ray = np.array(highs.getDualRay()[2]) if has_ray else None  # type: ignore[attr-defined]
         return EngineResult(cp.INFEASIBLE, duals=ray)
     if status == _STATUS.kUnbounded:
-        _, found, ray = highs.getPrimalRay()  # type: ignore[attr-defined]
-        return EngineResult(cp.UNBOUNDED, np.array(ray)) if found else EngineResult(cp.SOLVER_ERROR)
+        _, has_ray, ray = highs.getPrimalRay()  # type: ignore[attr-defined]
+        return (
+            EngineResult(cp.UNBOUNDED, np.array(ray)) if has_ray else EngineResult(cp.SOLVER_ERROR)
+        )
     if status != _STATUS.kOptimal:
         return EngineResult(cp.SOLVER_ERROR)
     solution = highs.getSolution()
@@ -217,8 +219,8 @@ def _branch_and_bound(problem: Relaxation, wholeness: float) -> EngineResult:
         upper=problem.upper - origin,
         best_whole=None if (best := problem.best_whole) is None else best - origin[problem.integer],
     )
-    found = _search(moved, wholeness, float(problem.cost @ origin))
-    return found if found.x is None else replace(found, x=found.x + origin)
+    result = _search(moved, wholeness, float(problem.cost @ origin))
+    return result if result.x is None else replace(result, x=result.x + origin)
 
 
 def _search(problem: Relaxation, wholeness: float, constant: float) -> EngineResult:
@@ -263,20 +265,20 @@ def _search(problem: Relaxation, wholeness: float, constant: float) -> EngineRes
     if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit) or not solution.value_valid:
         return EngineResult(cp.SOLVER_ERROR)
     proved = cp.OPTIMAL if status == _STATUS.kOptimal else cp.USER_LIMIT
-    found = EngineResult(proved, np.array(solution.col_value), bound=bound)
-    return _made_whole(problem, found)
+    result = EngineResult(proved, np.array(solution.col_value), bound=bound)
+    return _made_whole(problem, result)
 
 
-def _made_whole(problem: Relaxation, found: EngineResult) -> EngineResult:
+def _made_whole(problem: Relaxation, result: EngineResult) -> EngineResult:
     """A search leaves its integers only nearly whole, so round them and solve for the rest."""
-    assert found.x is not None
-    whole = np.rint(found.x)
+    assert result.x is not None
+    whole = np.rint(result.x)
     lower, upper = (
         np.where(problem.integer, whole, each) for each in (problem.lower, problem.upper)
     )
     rest = replace(problem, lower=lower, upper=upper, integer=problem.integer & False)
     x = _run(_loaded(rest, time_limit=np.inf, dual_feasibility_tolerance=1e-9)).x
-    allowed = INTEGER_GAP * max(float(np.abs(problem.cost) @ np.abs(found.x)), 1e-3)
-    if x is None or problem.cost @ (x - found.x) > allowed:
-        return found  # for the verification to judge
-    return replace(found, x=x)
+    allowed = INTEGER_GAP * max(float(np.abs(problem.cost) @ np.abs(result.x)), 1e-3)
+    if x is None or problem.cost @ (x - result.x) > allowed:
+        return result  # for the verification to judge
+    return replace(result, x=x)

@@ -67,7 +67,7 @@ class Relaxation:
         offset = np.r_[-self.lower[has_lower], self.upper[has_upper]]
         return [identity[has_lower], -identity[has_upper]], offset
 
-    def signed(self, duals: Array) -> Array:
+    def without_negative_duals(self, duals: Array) -> Array:
         """A copy in which no inequality's dual is negative."""
         duals = duals.copy()
         for rows in (

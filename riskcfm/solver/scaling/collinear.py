@@ -22,7 +22,7 @@ _WORTH_REPLACING = 3e-2
 _FEWEST_ENTRIES = 8
 # A bound that lets one term be this many times the constants holds nothing back.
 _FAR = 1e4
-_MOST_ROWS, _MOST_COLUMNS, _MOST_SIGNED = 2000, 1000, 100
+_MOST_ROWS, _MOST_COLUMNS, _MOST_ONE_SIDED = 2000, 1000, 100
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ def straightening(program: Program) -> Straightening | None:
     is_shared = np.bincount(rows.indices, minlength=signs.size) >= _FEWEST_ENTRIES
     is_shared &= ~program.integer & ~is_boxed
     is_shared[-1] = False
-    free, signed = (np.flatnonzero(is_shared & each) for each in (signs == 0, signs != 0))
-    columns = np.r_[free, signed if signed.size <= _MOST_SIGNED else signed[:0]]
+    free, one_sided = (np.flatnonzero(is_shared & each) for each in (signs == 0, signs != 0))
+    columns = np.r_[free, one_sided if one_sided.size <= _MOST_ONE_SIDED else one_sided[:0]]
     if not 2 <= columns.size <= _MOST_COLUMNS:
         return None
     matrix = rows[:, columns].toarray()

@@ -162,7 +162,9 @@ def sized(units: Units, program: Program) -> Units:
     value = np.abs(value) / rows[row] / TYPICAL
     needed = _by_part(np.maximum, 0, row_parts[row[~is_limit]], value[~is_limit], units)
     allowed = _by_part(np.minimum, np.inf, row_parts[row[is_limit]], value[is_limit], units)
-    size = np.where(needed > 0, needed, np.minimum(allowed, _worth(program, units, needed)))
+    size = np.where(
+        needed > 0, needed, np.minimum(allowed, _sizes_from_objective(program, units, needed))
+    )
     units = replace(units, is_known=np.isfinite(size), is_forced=needed > 0)
     units = units.resized(np.where(units.is_known, size, 1), program)
 
@@ -177,7 +179,7 @@ def sized(units: Units, program: Program) -> Units:
     )
 
 
-def _worth(program: Program, units: Units, needed: Array) -> Array:
+def _sizes_from_objective(program: Program, units: Units, needed: Array) -> Array:
     """For parts that could be all 0, the size that the objective suggests; else infinity."""
     parts, columns = units.column_parts, units.columns
     reached = TYPICAL * columns * needed[parts]

@@ -23,7 +23,7 @@ def proves_infeasible(problem: Relaxation, weights: Array | None) -> bool:
         return True
     if weights is None:
         return False
-    weights = problem.signed(weights)
+    weights = problem.without_negative_duals(weights)
     rows, used = Rows(problem.matrix, problem.dense, 0), weights != 0
     gains, offset = rows.transposed(weights), problem.offset + rows.constants
     best = np.where(gains > 0, problem.upper, problem.lower)

@@ -49,5 +49,5 @@ class CoherentModel(TermModel):
         weights = self.cuts.worst(self.term.overshoots(inputs)[0]).weights
         return weights / weights.max()
 
-    def _some_idle(self) -> Indices:
+    def _scenarios_to_average(self) -> Indices:
         return np.zeros(0, np.intp)

@@ -48,15 +48,15 @@ class Cuts:
         """The violation at which to stop adding cuts, and whether the last solution needs none."""
         self._add(first, np.flatnonzero(self.mass))
 
-    def add_violated(self, found: Weights, room: Array, own: Array, least: float) -> bool:
+    def add_violated(self, worst: Weights, room: Array, own: Array, least: float) -> bool:
         """Add these weights' cuts, if a solution misses them by more than ``least`` in all."""
-        allowed = self._by_group(found.weights * room).sum(axis=1)
-        allowed += self._sums(found) @ own[: self._prices]
-        missed = np.maximum(self.mass * own[self._prices :] - allowed, 0) / found.weights.sum()
+        allowed = self._by_group(worst.weights * room).sum(axis=1)
+        allowed += self._sums(worst) @ own[: self._prices]
+        missed = np.maximum(self.mass * own[self._prices :] - allowed, 0) / worst.weights.sum()
         if missed.sum() <= least:
             return False
-        worst = np.argsort(-missed)[: self._budget]
-        self._add(found, worst[missed[worst] > missed.mean() / 10])
+        groups = np.argsort(-missed)[: self._budget]
+        self._add(worst, groups[missed[groups] > missed.mean() / 10])
         return True
 
     def mix(self, first: int = 0) -> sp.csr_array:
@@ -86,17 +86,17 @@ class Cuts:
         self.group, self.own, self.is_basic = self.group[kept], self.own[kept], self.is_basic[kept]
         self.weights, self.slacks = [self.weights[each] for each in kept], slacks[kept]
 
-    def _add(self, found: Weights, groups: Indices) -> None:
-        weights, sums = self._by_group(found.weights)[groups], self._sums(found)[groups]
+    def _add(self, worst: Weights, groups: Indices) -> None:
+        weights, sums = self._by_group(worst.weights)[groups], self._sums(worst)[groups]
         size = np.maximum(weights.sum(axis=1), self.mass[groups])[:, None]
         self.weights += list(weights / size)
         self.own = np.vstack([self.own, np.column_stack([sums, -self.mass[groups]]) / size])
         self.group = np.concatenate([self.group, groups])
         self.is_basic = np.concatenate([self.is_basic, np.ones(groups.size, dtype=bool)])
 
-    def _sums(self, found: Weights) -> Array:
+    def _sums(self, worst: Weights) -> Array:
         """Shaped (groups, prices)."""
-        return np.reshape((found.balanced + found.limited)[: self._prices], (-1, self.groups)).T
+        return np.reshape((worst.balanced + worst.limited)[: self._prices], (-1, self.groups)).T
 
     def _by_group(self, values: Array) -> Array:
         return values.reshape(self.groups, -1)

@@ -37,22 +37,22 @@ def solve_with_cuts(measures: dict[Cuts, int], engine: Engine, problem: Relaxati
     """``measures`` has the first row of each. A search of whole numbers is not repeated."""
     if not measures:
         return engine(problem)
-    mixed = _Mixed(problem, measures)
-    result = engine(mixed.relaxation(problem.basis))
+    with_cuts = _WithCuts(problem, measures)
+    result = engine(with_cuts.relaxation(problem.basis))
     for _ in range(_MOST_STEPS):
         if result.x is None or result.status == cp.OPTIMAL_INACCURATE:
             break
-        new = mixed.cut_off(result)
+        new = with_cuts.cut_off(result)
         if new is None or problem.integer.any() or time.monotonic() > problem.deadline:
             break
         resumed = result.with_rows and result.with_rows(*new)
         if resumed is None or resumed.status == cp.SOLVER_ERROR:
-            resumed = engine(mixed.relaxation(mixed.restored(result).basis))
+            resumed = engine(with_cuts.relaxation(with_cuts.restored(result).basis))
         result = resumed
-    return mixed.restored(result)
+    return with_cuts.restored(result)
 
 
-class _Mixed:
+class _WithCuts:
     """Its rows are the plain ones, each measure's limit row, and the cuts as they came."""
 
     def __init__(self, problem: Relaxation, measures: dict[Cuts, int]) -> None:

@@ -63,13 +63,13 @@ class _Search:
             self._bound, rows_are_missing = max(self._bound, result.bound), False
             if result.x is None:
                 continue
-            found = self._master.answer(result, rounds.stats)
+            answer = self._master.answer(result, rounds.stats)
             if rows_are_missing := self._master.refine(result, prune=False)[1] > 0:
-                self._complete(np.rint(found.x[self._integers]))
+                self._complete(np.rint(answer.x[self._integers]))
             elif result.status == cp.OPTIMAL:
-                return self._with_gap(found, cp.OPTIMAL)
+                return self._with_gap(answer, cp.OPTIMAL)
             else:
-                self._keep(found)
+                self._keep(answer)
         if self._best is None:
             return None
         return self._with_gap(self._best, cp.OPTIMAL if self._is_proved() else cp.USER_LIMIT)
@@ -94,14 +94,14 @@ class _Search:
             return
         self._tried.add(whole.tobytes())
         started = time.monotonic()
-        found = generate_rows(self._rounds, whole, prunes=len(self._tried) == 1)
+        answer = generate_rows(self._rounds, whole, prunes=len(self._tried) == 1)
         self._longest = max(self._longest, time.monotonic() - started)
-        if found is not None and found.status == cp.OPTIMAL:
-            self._keep(found)
+        if answer is not None and answer.status == cp.OPTIMAL:
+            self._keep(answer)
 
-    def _keep(self, found: Answer) -> None:
-        if self._best is None or self._cost(found) < self._cost(self._best):
-            self._best = found
+    def _keep(self, answer: Answer) -> None:
+        if self._best is None or self._cost(answer) < self._cost(self._best):
+            self._best = answer
             self._rounds.watch.say("  A better solution is in hand.")
 
     def _cost(self, answer: Answer) -> float:

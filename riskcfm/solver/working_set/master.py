@@ -177,7 +177,7 @@ class Master:
         if result.duals is None:
             return answer
         assert result.x is not None
-        duals = self._relaxation.signed(result.duals)
+        duals = self._relaxation.without_negative_duals(result.duals)
         answer.duals, answer.cut = np.zeros(self._is_row.size), self._cut(duals)
         answer.duals[self._is_row] = duals[: self._row_ends[0]] @ self._mix
         reduced = self.program.slope(answer.x) - answer.duals @ self.program.rows - answer.cut

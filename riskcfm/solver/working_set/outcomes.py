@@ -98,7 +98,7 @@ class WorkingSet:
         numbers = np.arange(self.assumed.size).reshape(self.entries, self.scenarios)
         correction, largest = np.zeros(numbers.size), np.zeros(numbers.shape)
         correction[self.corrected] = corrections
-        found = []
+        by_chunk = []
         for chunk in in_chunks(self.excess.table, stride):
             values, outcomes = self.choices(inputs, chunk), numbers[:, chunk]
             largest[:, chunk] = values.max(axis=1)
@@ -113,10 +113,10 @@ class WorkingSet:
             gaps -= taken[entry, column, None]
             line, branch = _worst(gaps, entry, self._stretch, most)
             outcome = outcomes[entry[line], column[line]]
-            found.append((outcome, branch, gaps[line, branch] * importance[outcome]))
+            by_chunk.append((outcome, branch, gaps[line, branch] * importance[outcome]))
             if not chunk.start:
                 self._spread = np.pad(values[:, :, :500].std(axis=2), [(0, 0), (0, 1)])
-        outcome, branch, gap = map(np.concatenate, zip(*found, strict=True))
+        outcome, branch, gap = map(np.concatenate, zip(*by_chunk, strict=True))
         return Survey(largest, outcome, branch, gap)
 
     def add_worst(self, survey: Survey, allowed: Mask, overall: int, each_branch: int) -> int:
@@ -146,7 +146,7 @@ class WorkingSet:
         """
         numbers = np.arange(self.assumed.size).reshape(self.entries, self.scenarios)
         self._keep(self.outcome[:0])
-        found = []
+        by_chunk = []
         spread = self._spread[:, None, :].astype(np.float32)
         for chunk in in_chunks(self.excess.table, stride):
             pieces, outcomes = self.choices(inputs, chunk), numbers[:, chunk]
@@ -161,9 +161,9 @@ class WorkingSet:
             values /= spreads + np.float32(VIOLATED / 100)
             np.put_along_axis(values, best, np.inf, axis=2)
             rival = values.argmin(axis=2)[:, :, None]
-            found.append((outcomes, rival, np.take_along_axis(values, rival, axis=2)))
+            by_chunk.append((outcomes, rival, np.take_along_axis(values, rival, axis=2)))
         outcome, rival, distance = (
-            np.concatenate(each, axis=None) for each in zip(*found, strict=True)
+            np.concatenate(each, axis=None) for each in zip(*by_chunk, strict=True)
         )
         return outcome, rival, distance
 

@@ -23,7 +23,7 @@ _NEAR_ENOUGH_TO_PRICE = 2.5e-2 * TYPICAL
 _WORTH_PRUNING, _MOST_PRUNINGS = 2e-4, 60
 # Each larger sample starts nearer to its optimum. Long rows are dear to keep, so with them a move
 # then counts if it is this many times less. So it does among close choices, whose moves are small.
-_NEARER = 4
+_FINER_MOVES = 4
 # A sample is left once its violation is down to this, since the next is modelled around its answer.
 _SETTLED = 5e-5 * TYPICAL
 
@@ -72,7 +72,7 @@ def generate_rows(
     program, master, watch, stats = rounds.program, rounds.master, rounds.watch, rounds.stats
     last, prunings = np.inf, 0 if prunes else _MOST_PRUNINGS
     are_close = any(term.has_close_choices for term in program.terms)
-    least_move = _WORTH_PRUNING / (_NEARER if are_close else 1)
+    least_move = _WORTH_PRUNING / (_FINER_MOVES if are_close else 1)
     while time.monotonic() < watch.deadline:
         relaxation = master.relaxation(watch.deadline)
         if whole is not None:
@@ -121,7 +121,7 @@ def generate_rows(
             master.take_more_scenarios(result)
             last = np.inf
             if any(term.has_long_rows for term in program.terms):
-                least_move /= _NEARER
+                least_move /= _FINER_MOVES
         elif not (rows or columns):
             return master.answer(result, stats)
     return None

@@ -15,7 +15,7 @@ from riskcfm.checks import Array, Indices
 from riskcfm.solver.working_set.outcomes import WorkingSet, ranks_in
 
 # Outcomes taken to be 0 join shells up to this multiple of those that assume their rival.
-_REACH = 4
+_IDLE_FOR_EACH_ASSUMING = 4
 # A tail is overfull with this multiple of its share, which allows for the noise of a sample.
 _OVERFULL = 1.1
 
@@ -59,7 +59,7 @@ class Shells:
         working_set.add(in_tail, np.full(in_tail.size, zero))
 
         assuming = np.bincount(branch, ~is_idle)[branch]
-        kept = (rank >= listed) & (rank < _REACH * (assuming + listed))
+        kept = (rank >= listed) & (rank < _IDLE_FOR_EACH_ASSUMING * (assuming + listed))
         # The farther half of the idle outcomes are left for the average scenario.
         kept &= ~is_idle | (2 * np.cumsum(is_idle) <= is_idle.sum())
         layer = np.log2(rank[kept] / listed).astype(np.intp)

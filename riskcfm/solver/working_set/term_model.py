@@ -122,7 +122,7 @@ class TermModel:
         outer = self.sets[0]
         self._shells = self._shells.release(outer)
         if not self._averages_poorest:
-            self._averaged = self._some_idle()
+            self._averaged = self._scenarios_to_average()
         self._block = Block(
             self.term,
             self.sets,
@@ -177,7 +177,7 @@ class TermModel:
         if violations.max() <= VIOLATED:
             return violations.max(), 0
 
-        def renew(working_set: WorkingSet, found: Survey, allowed: Mask, slacks: Array) -> int:
+        def renew(working_set: WorkingSet, own_survey: Survey, allowed: Mask, slacks: Array) -> int:
             several, tail = np.sqrt(working_set.entries), self._tail
             new, spare = self._row_budgets()
             if prune:
@@ -186,7 +186,7 @@ class TermModel:
                     kept = max(kept, _SLACK_ROWS_A_BRANCH * working_set.zero)
                 working_set.prune(slacks, kept)
             overall = int(several * min(self._budget(new), 3 * tail + 5))
-            return working_set.add_worst(found, allowed, overall, each_branch)
+            return working_set.add_worst(own_survey, allowed, overall, each_branch)
 
         importance = {each.excess: np.zeros(each.assumed.size) for each in self.sets[1:]}
         counted = self.weights * (violations > VIOLATED)[:, None] / outer.units[:, None]
@@ -204,8 +204,8 @@ class TermModel:
         ):
             counted = importance[inner.excess]
             in_units = counted * inner.units.repeat(inner.scenarios)
-            found = inner.survey(inputs, own, in_units, 1, each_branch)
-            added += renew(inner, found, np.ones(inner.entries, dtype=bool), slacks)
+            inner_survey = inner.survey(inputs, own, in_units, 1, each_branch)
+            added += renew(inner, inner_survey, np.ones(inner.entries, dtype=bool), slacks)
             self._pass_down(inner, inputs, counted, importance)
         return violations.max(), added
 
@@ -213,7 +213,7 @@ class TermModel:
         """How much it matters that the relaxation has each of the term's own outcomes right."""
         return np.sign(self.weights).ravel()
 
-    def _some_idle(self) -> Indices:
+    def _scenarios_to_average(self) -> Indices:
         """The scenarios to average, from those that have no part in the relaxation."""
         outer = self.sets[0]
         is_idle = ~outer.is_active.reshape(self.weights.shape) & (self.weights > 0)

@@ -25,51 +25,53 @@ _MOST_STEPS, _PATIENCE = 150, 25
 _STEPS_A_SCREENING, _WORTH_SCREENING = 2, 0.7
 # Below this gap, a row that comes in broken jams the method against the bounds. So every step is
 # checked, and one that broke a row is taken again with it.
-_NEAR = 3e-2
+_CHECKED_GAP = 3e-2
 # With many columns the system is dear to form, so it pays to solve it more than twice.
 _COLUMNS_A_CORRECTOR, _MOST_CORRECTORS = 120, 6
-_AIM = 0.1
+_EXTRA_LENGTH = 0.1
 # While the gap is above this, steps need few digits, and single precision is twice as fast.
-_FAR = 1e-3
+_SINGLE_PRECISION_GAP = 1e-3
 
 
 def dense_interior(problem: Relaxation) -> EngineResult:
     with np.errstate(all="ignore"), one_blas_thread():
         # Screening and single precision can stall a method that would end well without them.
-        found = _solve(problem, is_hasty=True) or _solve(problem, is_hasty=False)
-    if found is None:
+        solution = _solve(problem, takes_shortcuts=True) or _solve(problem, takes_shortcuts=False)
+    if solution is None:
         return EngineResult(cp.SOLVER_ERROR)
-    x, duals = found
+    x, duals = solution
     # A value within rounding of a bound is put on it, as the simplex method would have it.
     for bound in (problem.lower, problem.upper):
         x = np.where(np.abs(x - bound) < _TOLERANCE * TYPICAL, bound, x)
     return EngineResult(cp.OPTIMAL, x, duals)
 
 
-def _solve(problem: Relaxation, *, is_hasty: bool) -> tuple[Array, Array] | None:
+def _solve(problem: Relaxation, *, takes_shortcuts: bool) -> tuple[Array, Array] | None:
     screen = Screen(problem)
     point = before = screen.newton.start()
     best, gap, least_error, last_gain, last_screening = None, np.inf, np.inf, 0, 0
     for count in range(_MOST_STEPS):
-        is_due, is_broken = count - last_screening >= _STEPS_A_SCREENING and is_hasty, False
-        if is_due or (gap < _NEAR and not screen.keeps_all):
-            look = screen.look(point)
-            is_broken = screen.is_broken(look)
+        is_due, is_broken = count - last_screening >= _STEPS_A_SCREENING and takes_shortcuts, False
+        if is_due or (gap < _CHECKED_GAP and not screen.keeps_all):
+            distances = screen.distances(point)
+            is_broken = screen.is_broken(distances)
         if is_due or is_broken:
-            choice, last_screening = screen.best(point, look), count
-            if is_broken and gap < _NEAR:
-                point = screen.keep(choice | screen.kept, before, screen.look(before))
+            choice, last_screening = screen.best(point, distances), count
+            if is_broken and gap < _CHECKED_GAP:
+                point = screen.keep(choice | screen.kept, before, screen.distances(before))
             elif screen.work(choice) < _WORTH_SCREENING * screen.work(screen.kept):
-                point = screen.keep(choice, point, look)
+                point = screen.keep(choice, point, distances)
             elif is_broken:
-                point = screen.keep(choice | screen.kept, point, look)
+                point = screen.keep(choice | screen.kept, point, distances)
             if is_broken:
                 least_error, last_gain = np.inf, count
 
         residuals = screen.newton.residuals(point)
         gap = point.slacks @ point.duals / screen.newton.objective_size(point.x)
         error = max(gap, *(np.abs(each).max(initial=0) for each in residuals))
-        is_good = error < min(least_error, _ACCEPTABLE) and not screen.is_broken(screen.look(point))
+        is_good = error < min(least_error, _ACCEPTABLE) and not screen.is_broken(
+            screen.distances(point)
+        )
         if is_good:
             best = TYPICAL * screen.x(point), screen.duals(point)
         if error < least_error:
@@ -79,7 +81,7 @@ def _solve(problem: Relaxation, *, is_hasty: bool) -> tuple[Array, Array] | None
         if is_done or has_stalled or not np.isfinite(error) or time.monotonic() > problem.deadline:
             break
         problem.tell(error)
-        precision = np.float32 if is_hasty and gap > _FAR else np.float64
+        precision = np.float32 if takes_shortcuts and gap > _SINGLE_PRECISION_GAP else np.float64
         before, point = point, _next(screen.newton, point, residuals, precision)
     return best
 
@@ -101,8 +103,8 @@ def _next(
     for _ in range(min(newton.width // _COLUMNS_A_CORRECTOR, _MOST_CORRECTORS)):
         if min(primal, dual) > 0.9:
             break
-        slacks = point.slacks + min(1.5 * primal + _AIM, 1) * step.slacks
-        products = slacks * (point.duals + min(1.5 * dual + _AIM, 1) * step.duals)
+        slacks = point.slacks + min(1.5 * primal + _EXTRA_LENGTH, 1) * step.slacks
+        products = slacks * (point.duals + min(1.5 * dual + _EXTRA_LENGTH, 1) * step.duals)
         change = np.maximum(np.clip(products, centre / 10, 10 * centre) - products, -10 * centre)
         wanted = wanted + change / point.slacks
         further = newton.step(residuals, wanted)

@@ -55,10 +55,10 @@ class Newton:
         self._is_plain = np.ones(self._offset.size, dtype=bool)
         self._is_plain[limit_rows] = False
         own = matrix[:, shared:]
-        found, in_limits = own.tocoo(), own[limit_rows].tocoo()
+        entries, in_limits = own.tocoo(), own[limit_rows].tocoo()
         # Rows without an owner point past the last correction.
         self._owner = np.full(self._offset.size, problem.corrections)
-        self._owner[found.row], self._owner[limit_rows] = found.col, problem.corrections
+        self._owner[entries.row], self._owner[limit_rows] = entries.col, problem.corrections
         self._measure, self._weight = np.zeros(own.shape[1], np.intp), np.zeros(own.shape[1])
         self._measure[in_limits.col], self._weight[in_limits.col] = in_limits.row, -in_limits.data
 

@@ -49,9 +49,9 @@ class Screen:
     def __init__(self, problem: Relaxation) -> None:
         self._problem, self._shared = problem, problem.cost.size - problem.corrections
         own = problem.matrix[:, self._shared :]
-        limits, found = own[problem.limit_rows].tocoo(), own.tocoo()
-        is_plain = ~np.isin(found.row, problem.limit_rows)
-        rows, owner = found.row[is_plain], found.col[is_plain]
+        limits, entries = own[problem.limit_rows].tocoo(), own.tocoo()
+        is_plain = ~np.isin(entries.row, problem.limit_rows)
+        rows, owner = entries.row[is_plain], entries.col[is_plain]
         # Each of a scenario's several rows may guard other columns, so they all stay.
         is_alone = np.bincount(owner)[owner] == 1
         self._rows, self._owner, self._staying = rows[is_alone], owner[is_alone], owner[~is_alone]
@@ -75,7 +75,7 @@ class Screen:
         columns = self._shared - np.count_nonzero(~choice.columns)
         return float(np.count_nonzero(choice.rows) * columns**2)
 
-    def look(self, point: Point) -> Distances:
+    def distances(self, point: Point) -> Distances:
         problem, x = self._problem, self.x(point)
         reduced = np.zeros(self._shared)
         if not self.kept.columns.all():
@@ -86,12 +86,12 @@ class Screen:
         margins = self._all.times(x[: self._shared]) + self._offset
         return Distances(margins[self._rows], reduced[self._optional])
 
-    def is_broken(self, look: Distances) -> bool:
+    def is_broken(self, distances: Distances) -> bool:
         """Whether anything that is left out is needed."""
-        left_out = look.margins[~self.kept.rows], look.reduced_costs[~self.kept.columns]
+        left_out = distances.margins[~self.kept.rows], distances.reduced_costs[~self.kept.columns]
         return any((each < 0).any() for each in left_out)
 
-    def best(self, point: Point, look: Distances) -> Selection:
+    def best(self, point: Point, distances: Distances) -> Selection:
         """What is worth keeping at this point."""
         values = self.x(point)[self._optional]
         order, columns = np.argsort(-values), np.zeros(values.size, dtype=bool)
@@ -101,22 +101,24 @@ class Screen:
         # Those that are out come back with the next nearest, so that it happens seldom.
         out = np.flatnonzero(~self.kept.columns)
         columns[out] = False
-        needed = np.count_nonzero(look.reduced_costs[out] < 0)
-        columns[out[np.argsort(look.reduced_costs[out])[: 2 * needed + 10 * bool(needed)]]] = True
-        return Selection(self._worst_rows(point, look.margins, int((~columns).sum())), columns)
+        needed = np.count_nonzero(distances.reduced_costs[out] < 0)
+        columns[out[np.argsort(distances.reduced_costs[out])[: 2 * needed + 10 * bool(needed)]]] = (
+            True
+        )
+        return Selection(self._worst_rows(point, distances.margins, int((~columns).sum())), columns)
 
-    def keep(self, choice: Selection, point: Point, look: Distances) -> Point:
+    def keep(self, choice: Selection, point: Point, distances: Distances) -> Point:
         """The same point with another choice. What comes in starts on the central path."""
         problem, shared, height = self._problem, self._shared, self._problem.offset.size
         centre = point.slacks @ point.duals / point.slacks.size
         most = self.duals(point)[problem.limit_rows][self._measure] * self._weight
-        width, margins = centre / most[self._owner], look.margins
+        width, margins = centre / most[self._owner], distances.margins
         x = np.zeros(problem.cost.size)
         # This correction gives its two duals the right sum, and both products the usual size.
         inside = width + width**2 / (np.hypot(width, margins / 2) + np.abs(margins) / 2)
         x[shared + self._owner] = inside + np.maximum(-margins, 0)
         if not self.kept.columns.all():
-            x[self._optional] = centre / np.abs(look.reduced_costs[~self.kept.columns]).mean()
+            x[self._optional] = centre / np.abs(distances.reduced_costs[~self.kept.columns]).mean()
         x[self._columns] = point.x
 
         slacks = np.concatenate([np.ones(height), x, problem.upper / TYPICAL - x])
