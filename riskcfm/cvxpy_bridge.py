@@ -96,7 +96,7 @@ class Labelled(AffAtom):
 
     @property
     def grad(self) -> Any:
-        """The meaning's: the written form's own variables have no part in it."""
+        """The gradient of the meaning, in which the written form's own variables have no part."""
         if self.meaning.value() is None:
             return dict.fromkeys(self.variables())
         gradients = self.meaning.tangent().grad
@@ -173,7 +173,7 @@ def _copy_requiring(constraints: list[Any], args: Any = None, id_objects: Any = 
 
 
 def _parts(node: Any) -> list[Any]:
-    """A node's arguments. A perspective and a partial optimum are problems of their own."""
+    """A node's arguments, but none of a perspective or a partial optimum, which are opaque."""
     return [] if isinstance(node, cp.perspective | PartialProblem) else node.args
 
 
@@ -340,7 +340,7 @@ def set_dual(constraint: cp.Constraint, value: Array) -> None:
 
 
 def with_dual_times(constraint: cp.Constraint, factor: Callable[[], float]) -> cp.Constraint:
-    """Whoever solves it, its dual value is multiplied by a factor that the solution gives."""
+    """Make any solver's dual value for a constraint be multiplied by ``factor()``."""
     vars(constraint)["save_dual_value"] = partial(_save_times, constraint.dual_variables[0], factor)
     return constraint
 

@@ -65,7 +65,7 @@ class Shortfall(LedgerTable):
         return sum(each, sp.csr_array((cells.height, self.inputs)))
 
     def uncertain_dates(self, wanted: Mask) -> Indices:
-        """The dates on which that part is not 0."""
+        """The dates on which the wanted inputs pay something that differs by scenario."""
         is_uncertain = np.zeros(self.shape[1], bool)
         for part, own in self._parts:
             is_uncertain[part.dates] |= part.is_traded(wanted[own])
@@ -84,7 +84,7 @@ class Shortfall(LedgerTable):
 
 
 class Overdraft(LedgerTable):
-    """The same with each date's surplus or shortfall rolled forward: minus the cash balance."""
+    """Each date's shortfall with the earlier ones rolled forward: minus the cash balance."""
 
     def __init__(self, each_date: Shortfall, growth: Growth) -> None:
         assert growth.factors is not None
@@ -99,10 +99,10 @@ class Overdraft(LedgerTable):
         self._owed_comes_rolled = False
 
     def for_solver(self, arguments: list) -> tuple[ModelTable, list]:
-        """At a fixed rate, all that is owed up to a date is one amount, alike in every scenario.
+        """At a fixed rate, make the first inputs all that is owed up to each date, with interest.
 
-        With that as an input, a row holds only the purchases so far, on the few dates that
-        have any.
+        That is alike in every scenario. A row then holds only the purchases so far, on the few
+        dates that have any.
         """
         if not self._rate_is_fixed:
             return self, arguments

@@ -124,7 +124,7 @@ class Scaled(LossTable):
         return self._table.evaluate(inputs, scenarios) * self._factor[:, scenarios]
 
     def deviations(self, inputs: Array, scenarios: slice, margin: float = 0) -> Array:
-        """The level is set before the factor, which turns it into a difference."""
+        """Take the deviations before scaling, so that the factors' own spread does not count."""
         if self._table.shape[0] == 1:
             return super().deviations(inputs, scenarios, margin)
         return self._table.deviations(inputs, scenarios, margin) * self._factor[:, scenarios]
@@ -230,14 +230,14 @@ class Maximum:
         return Maximum(wide.table + narrow.as_table().mixed(each_branch), wide.branches)
 
     def mixed(self, mix: sp.csr_array) -> "Maximum":
-        """New entries, each a row of ``mix`` times the old. Only a linear loss takes signs."""
+        """New entries, each a row of ``mix`` times the old. A maximum needs ``mix`` >= 0."""
         if self.branches > 1 and np.diff(mix.indptr).max() <= 1:
             each_branch = sp.kron(mix, sp.eye_array(self.branches), format="csr")
             return Maximum(self.table.mixed(each_branch), self.branches)
         return Maximum(self.as_table().mixed(mix))
 
     def scaled(self, factor: Array) -> "Maximum":
-        """Times a factor of shape (entries or 1, scenarios or 1), signed only if it is linear."""
+        """Multiply by a factor shaped (entries or 1, scenarios or 1). A maximum needs it >= 0."""
         by_piece = factor if len(factor) == 1 else factor.repeat(self.branches, axis=0)
         return Maximum(self.table.scaled(by_piece), self.branches)
 
@@ -248,7 +248,7 @@ class Maximum:
         return Maximum(self.table, self.table.shape[1])
 
     def as_table(self) -> Combination:
-        """A maximum is its last branch, plus the excess of the others over it."""
+        """The loss as one table: its last branch, plus the excess of the others over that."""
         if self.branches == 1:
             return self.table
         pieces = np.arange(self.table.shape[1]).reshape(self.entries, self.branches)
@@ -260,19 +260,19 @@ class Maximum:
 
 
 def stack(losses: Sequence[Maximum]) -> Maximum:
-    """The entries of each in turn."""
+    """One loss with the entries of each of these in turn."""
     tables, branches = _with_equal_branches(losses)
     return Maximum(_one_after_another(tables), branches)
 
 
 def joined(losses: Sequence[Maximum], counts: Sequence[int]) -> Maximum:
-    """The scenarios of each in turn, so many of each."""
+    """One loss with the scenarios of each of these in turn, as many of each as its count."""
     tables, branches = _with_equal_branches(losses)
     return Maximum(Combination.of(Joined(tables, counts)), branches)
 
 
 def _with_equal_branches(losses: Sequence[Maximum]) -> tuple[list[Combination], int]:
-    """A loss with fewer branches repeats its last."""
+    """Give the losses as many branches each, by repeating the last of any that has fewer."""
     branches = max(loss.branches for loss in losses)
     tables = []
     for loss in losses:
@@ -284,7 +284,7 @@ def _with_equal_branches(losses: Sequence[Maximum]) -> tuple[list[Combination], 
 
 
 def maximum(losses: Sequence[Maximum]) -> Maximum:
-    """Entry by entry. Those common to all scenarios come last, where ``as_table`` wants them."""
+    """The entrywise maximum. Losses common to all scenarios go last, as ``as_table`` needs."""
     ordered = sorted(losses, key=lambda loss: not loss.table.parts)
     table = _one_after_another([loss.table for loss in ordered])
     ends = np.cumsum([loss.table.shape[1] for loss in ordered])

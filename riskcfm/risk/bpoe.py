@@ -80,7 +80,7 @@ class Bpoe:
         return np.float64(bpoe_value(losses, threshold, self.probabilities))
 
     def tangent(self) -> cp.Expression:
-        """By the formula at its best a, which is 1 over the gap from the tail's edge to z."""
+        """The gradient's expression, from the formula at its best a: 1 / (z - the tail's edge)."""
         share, losses = self.value(), current(self.loss)
         if not share or share == 1:
             return 0 * cp.sum(self.loss)

@@ -47,7 +47,7 @@ Worst = Callable[..., Weights]
 
 @dataclass(eq=False)
 class Coherent:
-    """The meaning of such an expression. Its set must hold the given chances."""
+    """The meaning of a coherent measure's expression. Its set must hold the given chances."""
 
     name: str
     loss: cp.Expression
@@ -82,7 +82,7 @@ class Coherent:
         return worst(current(self.loss)).probabilities @ self.loss
 
     def expression(self, written: Callable[..., cp.Expression]) -> cp.Expression:
-        """``written`` takes what ``worst`` does, and gives the measure for plain CVXPY."""
+        """The atom. ``written`` takes what ``worst`` does, and gives the plain CVXPY form."""
         if is_fixed(self.loss, *self.numbers.values()):
             return cp.Constant(self.value())
         is_possible = self.chances > 0

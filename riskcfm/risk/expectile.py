@@ -64,7 +64,7 @@ def _convex_level(name: str, value: Any) -> float:
 
 
 def _worst(losses: Array, chances: Array, level: float) -> Weights:
-    """The largest losses weigh ``level``, and the rest 1 - level. Each split is tried."""
+    """Weigh the largest losses by ``level`` and the rest by 1 - level, at the worst split."""
     order, more = np.argsort(-losses), 2 * level - 1
     sums = (1 - level) * (chances @ losses) + more * np.cumsum((chances * losses)[order])
     split = np.argmax(sums / (1 - level + more * np.cumsum(chances[order])))
@@ -74,7 +74,7 @@ def _worst(losses: Array, chances: Array, level: float) -> Weights:
 
 
 def _written(loss: cp.Expression, chances: Array, level: Any) -> cp.Expression:
-    """The first of the two rises with e and the second falls, and they meet at the expectile."""
+    """The larger of two terms, one rising in e and one falling. They meet at the expectile."""
     e, rest = cp.Variable(name="expectile"), cp.maximum(1 - level, 1e-9 * chances.min())
     return cp.maximum(
         e, chances @ loss + cp.pos((2 * level - 1) / rest) * (chances @ cp.pos(loss - e))

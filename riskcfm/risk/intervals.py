@@ -20,9 +20,10 @@ _LARGEST = 5
 
 
 class Losses:
-    """Fresh losses, and the one worse loss that an upper bound allows for.
+    """Fresh losses, and ``unseen``: a worse loss than any drawn, for upper bounds to allow for.
 
-    That is at least ``possible``. With ``is_known``, the sample need not show how large it is.
+    It is at least ``possible``. With ``is_known``, the caller vouches for its size, so a bound is
+    trusted however few scenarios carry the tail.
     """
 
     def __init__(self, values: Array, possible: float = -np.inf, *, is_known: bool = False) -> None:
@@ -42,7 +43,7 @@ class Losses:
         return self.ordered[np.searchsorted(self.ordered, cutoff, side="right") :]
 
     def carrying(self, alpha: float) -> int:
-        """How many are above VaR. Those that tie with it add nothing to CVaR's excess."""
+        """How many losses are above VaR. Those that tie with it add nothing to CVaR's excess."""
         return self.above(self.var(alpha)).size
 
     def can_bound(self, alpha: float) -> bool:

@@ -41,8 +41,8 @@ class Reader:
     inputs : list of vector expressions
         After the first input, which multiplies the constants, come the entries of these.
     inline : list of bool
-        For each, whether rows should hold its terms rather than a column that stands for it. So
-        they should if it has a loss for every scenario, and not a few shared amounts.
+        For each, whether rows should hold its terms rather than a column that stands for it. That
+        is best for an input with a loss for every scenario, and not for a few shared amounts.
     requirements : list of constraints
         What the problem needs as well, for inputs that stand for convex expressions.
     """
@@ -55,7 +55,7 @@ class Reader:
         self._tables: dict[int, tuple[Any, Maximum]] = {}
 
     def read(self, node: Any, axis: Axis, sign: int = 1) -> Maximum:
-        """``sign`` times an expression, which must then be convex."""
+        """Read ``sign`` times an expression, which must be convex with that sign."""
         if node.is_constant():
             return _constant(sign * _by_entry(node, node.shape, axis), _entries(node, axis))
         if axis is None:
@@ -242,7 +242,7 @@ def _absolute(loss: Maximum) -> Maximum:
 
 
 def _convex_sign(factor: cp.Expression) -> int:
-    """The sign that makes a factor convex. The rest of a convex product is then nonnegative."""
+    """The sign that makes a factor convex. In a convex product, what multiplies it is then >= 0."""
     return 1 if factor.is_convex() else -1
 
 
@@ -265,7 +265,7 @@ def _entry_numbers(node: Any, axis: Axis) -> Array:
 
 
 def _entries_by_scenarios(values: Array, axis: Axis) -> Array:
-    """Shaped (entries, scenarios)."""
+    """The values, reshaped to (entries, scenarios)."""
     if axis is None:
         return values.reshape(-1, 1)
     return values.T if values.ndim == 2 and axis == 0 else np.atleast_2d(values)

@@ -66,7 +66,7 @@ class SourceTable(LossTable):
         """The sums' coefficients, a column for each input. Those not wanted may be left out."""
 
     def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
-        """The same for totals."""
+        """The totals' coefficients, as ``rows`` gives those of cells."""
         return self.rows(totals.cells(), wanted)
 
     def coefficients(self, sums: Sums, wanted: Mask) -> sp.csr_array:
@@ -100,7 +100,7 @@ class ModelTable(SourceTable):
     """The arguments in which no loss falls."""
 
     def for_solver(self, arguments: list) -> tuple["ModelTable", list]:
-        """The same losses from other arguments, if that makes the rows shorter."""
+        """A table and arguments that give the same losses, in shorter rows if it can."""
         return self, arguments
 
     def written_out(self, inputs: int) -> sp.csr_array:
@@ -167,12 +167,12 @@ def mixing(cells: Cells, columns: Indices, width: int) -> sp.csr_array:
 
 
 def distinct(numbers: Indices) -> Indices:
-    """In order. Unless it is asked for counts, NumPy hashes them, which is far slower."""
+    """The distinct numbers, in order. Asking for counts makes NumPy sort, which beats hashing."""
     return np.unique(numbers, return_counts=True)[0]
 
 
 def compact(matrix: sp.csr_array) -> sp.csr_array:
-    """The same with 32-bit indices where they fit, in three quarters of the memory."""
+    """The matrix with 32-bit indices if they fit, which saves a quarter of its memory."""
     if max(matrix.nnz, *matrix.shape) > np.iinfo(np.int32).max:
         return matrix
     places = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
@@ -186,14 +186,14 @@ def placed(matrix: sp.csr_array, columns: Indices, width: int) -> sp.csr_array:
 
 
 def sparse(dense: Array) -> sp.csr_array:
-    """SciPy's own way goes through pairs of indices, and takes three times as long."""
+    """A dense array as a sparse one, in a third of the time that SciPy's constructor takes."""
     is_used = dense != 0
     columns = np.broadcast_to(np.arange(dense.shape[1], dtype=np.int32), dense.shape)[is_used]
     return sp.csr_array((dense[is_used], columns, np.r_[0, is_used.sum(1).cumsum()]), dense.shape)
 
 
 def usual_sizes(matrix: sp.csr_array, groups: int) -> sp.csr_array:
-    """For each of some equal runs of rows, each column's mean size where it appears."""
+    """Split the rows into equal groups, and give each column's mean nonzero size in each."""
     size = matrix.shape[0] // groups
     sums = sp.csr_array(
         (np.ones(size * groups), np.arange(size * groups), np.arange(groups + 1) * size),

@@ -29,25 +29,25 @@ def tail_shares(losses: Array, weights: Array) -> Array:
 
 
 def tail_weights(chances: Array, alpha: float) -> Array:
-    """A tail thinner than every scenario is the largest loss, as it is at a level of 1."""
+    """The most of the tail that each scenario can be. At a level of 1, any can be all of it."""
     return chances / (1 - alpha) if alpha < 1 else np.sign(chances)
 
 
 def tail_probability(alpha: Any, chances: Array) -> Any:
-    """1 - alpha as a written form divides by it, which is no less than the least chance."""
+    """1 - alpha, but at least the smallest chance, so that a written form can divide by it."""
     thinnest = max(chances.min(), np.finfo(float).eps)
     larger: Any = cp.maximum if isinstance(alpha, cp.Expression) else max
     return larger(1 - alpha, thinnest)
 
 
 def tail_value(losses: Array, weights: Array) -> float:
-    """The least g + sum w (loss - g)+."""
+    """The least value over g of  g + sum w (loss - g)+."""
     return float(tail_shares(losses, weights) @ losses)
 
 
 @dataclass(eq=False)
 class Tail:
-    """The meaning of such an expression: one measure of a vector, or one for each column."""
+    """The meaning of a tail measure's expression, for a vector or each column of a matrix."""
 
     name: str
     loss: cp.Expression

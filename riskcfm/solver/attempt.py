@@ -30,9 +30,9 @@ Variant = Callable[[Program, Units], Program]
 
 # How often one engine may try again in units that its last answer suggests.
 _MOST_RETRIES = 2
-# And how often it may run in all, since each far limit that comes back starts that count again.
+# How often it may run in all. Restoring a limit that was set aside starts the retries again.
 _MOST_RUNS = 16
-# A part that need not move, and has moved less than this share of its size, is at 0.
+# A part that may be all 0 is set to 0 if its values are below this share of its size.
 _NEGLIGIBLE = 1e-8
 
 
@@ -45,6 +45,8 @@ class Unverified(Exception):
 
 
 class Attempt:
+    """Solves one formulation with each of the ``methods`` in turn, until an answer is verified."""
+
     units: Units
     _balance: Balance
     _balanced: Program
@@ -67,7 +69,7 @@ class Attempt:
         first, was_empty = (self._balance, self._balanced, self.units), False
         for method in self._methods:
             answer = self._run_by(method, variant)
-            # That a search found no whole numbers counts once one in other units agrees.
+            # An integer search gives no proof of infeasibility, so two methods must agree on it.
             if answer is not None and (answer.is_proved or was_empty):
                 return answer
             was_empty |= answer is not None
@@ -105,7 +107,7 @@ class Attempt:
                         measure.cutoff.value = x[columns].reshape(measure.cutoff.shape)
 
     def _publish_limits(self, answer: Answer) -> None:
-        """The duals of the constraints on every scenario, which became measures."""
+        """Set the duals of the constraints on every scenario, which were solved as measures."""
         measures = [each for group in self._built.measures for each in group]
         limits = [(*each.limit, each.loss.branches) for each in measures if each.limit]
         for (constraint, axis, pieces), cells in zip(limits, answer.cell_duals, strict=True):
@@ -160,13 +162,16 @@ class Attempt:
         return None
 
     def _infeasible_if_proved(self, infeasible: Answer, method: Method) -> Answer | None:
-        """A proof in the user's own numbers says nothing of values far larger than an engine's."""
+        """Accept a proof of infeasibility, unless it was made unscaled and the values are vast.
+
+        Such a proof rules out only solutions of about the size that the engine works at.
+        """
         if method.unit is None or self.units.expected[:-1].max() <= 10 * TYPICAL * method.unit:
             return infeasible
         return replace(infeasible, is_proved=False) if self.program.integer.any() else None
 
     def _holds_in_users_variables(self, answer: Answer, findings: Findings) -> bool:
-        """Whether an answer in changed variables is still good in the user's own."""
+        """Whether an answer in straightened variables passes the checks in the user's own too."""
         if self._straightening is None:
             return True
         own = replace(answer, x=self._straightening.back @ answer.x)
@@ -194,7 +199,7 @@ class Attempt:
         return units.unscale(answer)
 
     def _unbounded_if_feasible(self, unbounded: Answer, variant: Variant) -> Answer:
-        """A ray proves nothing unless there is a solution to start from."""
+        """A problem with an improving ray is unbounded if it has a solution, else infeasible."""
 
         def without_objective(program: Program, units: Units) -> Program:
             return replace(variant(program, units), cost=0 * program.cost, quadratic=None)
@@ -203,7 +208,7 @@ class Attempt:
         return any_solution if any_solution.status == cp.INFEASIBLE else unbounded
 
     def _learn_from(self, x: Array, findings: Findings, program: Program) -> None:
-        """Take the units from an answer that was nearly right, and magnify what it got wrong."""
+        """Take new units from a nearly right answer, with finer ones for the rows that it broke."""
         errors = findings.rows
         if program.cones and (better := balance(self.program, x)).steps:
             self._rebalance(better)
@@ -252,14 +257,14 @@ def _may_shrink(program: Program) -> Mask:
 
 
 def _tidied(x: Array, program: Program, units: Units) -> Array:
-    """With whole numbers whole, and rounding removed from the parts that are at 0."""
+    """Round the integer variables, and set to 0 the parts that hold only rounding errors."""
     is_zero = (units.extents(x) < _NEGLIGIBLE * x[-1]) & ~units.is_forced
     x = np.where(is_zero[units.column_parts] & ~program.integer, 0, x)
     return np.where(program.integer, np.rint(x), x)
 
 
 def _with_broken_rows_mended(x: Array, program: Program, is_broken: Mask) -> Array:
-    """With the main variable of each broken inequality raised until it holds.
+    """Raise the main variable of each broken inequality until the inequality holds.
 
     The excess of a very unlikely scenario is so small that an engine's rounding can break its row.
     """

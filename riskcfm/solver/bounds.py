@@ -30,7 +30,7 @@ class Bounds:
         upper[meet] = lower[meet]
 
     def duals(self, x: Array, reduced_costs: Array) -> Array:
-        """A column's reduced cost belongs to its tightest bound on the side that it presses."""
+        """Give each column's reduced cost to its tightest bound on the side that it presses."""
         prices = reduced_costs[self._columns] / self._slopes
         distances = (x[self._columns] - self._limits) * np.sign(self._slopes)
         pressed = np.flatnonzero((prices > 0) & (distances < TYPICAL))

@@ -29,7 +29,7 @@ def minimize_in_steps(
     watch: Watch,
     bound: float = 0.0,
 ) -> None:
-    """No plan's bPOE is below ``bound``. ``solve`` solves one step in the time on the watch."""
+    """Minimise bPOE, which is known to be at least ``bound``. ``solve`` solves each step."""
     threshold = float(current(bpoe.threshold))
     floor = threshold - 1 - abs(threshold)  # so that no step is unbounded
     least, tail, last = 1.0, max(bound, _FIRST_TAIL), problem

@@ -33,7 +33,7 @@ _UNVERIFIED = (
 def solve_convex(
     problem: cp.Problem, constraints: Sequence[Any] | None = None, *, memory: Memory, watch: Watch
 ) -> None:
-    """``constraints`` take the place of the problem's own."""
+    """Solve a convex problem, under ``constraints`` in place of its own if they are given."""
     try_each(
         lambda each: each.publish(problem, each.run()),
         problem.objective,

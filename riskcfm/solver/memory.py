@@ -29,7 +29,7 @@ class Memory:
         return draft.build()
 
     def fitted_units(self, as_built: Program) -> Units:
-        """They depend on the coefficients alone, so they last as long as the compiled form."""
+        """The program's units. They depend on its coefficients alone, so are fitted only once."""
         if self._fitted is None:
             self._fitted = fitted_units(as_built)
         return self._fitted

@@ -39,7 +39,7 @@ class NamedSolver:
             raise InputError(f"Give {self.name} its time limit by an option of its own.")
 
     def solve(self, problem: cp.Problem, constraints: Sequence[Any] | None = None) -> None:
-        """``constraints`` take the place of the problem's own."""
+        """Solve a problem, under ``constraints`` in place of its own if they are given."""
         plain = cp.Problem(problem.objective, list(constraints or problem.constraints))
         options = {"ignore_dpp": True}
         if np.isfinite(self.watch.deadline):
@@ -65,7 +65,7 @@ class NamedSolver:
 
 
 def _is_feasible(problem: cp.Problem) -> bool:
-    """A search that runs out of time may hand back values although it has found no solution."""
+    """Whether the values meet the constraints. After a time limit, they may not."""
     values: list[Any] = [each.value for each in problem.variables()]
     if any(each is None for each in values):
         return False

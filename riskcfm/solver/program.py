@@ -64,7 +64,7 @@ class Term:
 
     @property
     def has_many_pieces(self) -> bool:
-        """As a ledger has by the month."""
+        """Whether it has hundreds of pieces, as a ledger with monthly dates has."""
         return self.excess.branches > _MANY_PIECES
 
     @property
@@ -93,7 +93,7 @@ class Term:
         return np.array([tail_value(*each) for each in zip(overshoots, weights, strict=True)])
 
     def room(self, x: Array) -> Array:
-        """Each bound less its cutoff."""
+        """Each measure's bound less its cutoff, which its weighted excess must not pass."""
         return x[self.bounds] - (0 if self.cutoffs is None else x[self.cutoffs])
 
 
@@ -138,7 +138,7 @@ class Program:
 
     @cached_property
     def coefficients_in_losses(self) -> float:
-        """About how many the losses would have, written out."""
+        """About how many coefficients the losses would have if they were written out."""
         total = 0.0
         for excess in (each for term in self.terms for each in term.excesses):
             total += sample_rows(self, excess, 200).nnz * max(np.prod(excess.table.shape) / 200, 1)
@@ -163,7 +163,7 @@ class Answer:
     in_cones: Array = field(default_factory=lambda: np.zeros(0))
     """A point of the cones, which their rows should equal."""
     duals: Array | None = None
-    """The rows'. An integer problem has none."""
+    """One for each row. An integer problem has none."""
     cut: Array | None = None
     """The terms' rows, summed by their duals: ``cut @ x >= 0`` holds wherever the terms do."""
     doubt: float = 0.0
@@ -176,7 +176,7 @@ class Answer:
 
 
 def sample_rows(program: Program, excess: Excess, most: int) -> sp.csr_array:
-    """The coefficients of so many cells from all over a table, without the maxima inside it."""
+    """The coefficients of up to ``most`` random cells of a table, less any maxima inside it."""
     scenarios, pieces = excess.table.shape
     count = min(most, scenarios * pieces)
     # A fixed draw, since an even stride could fall in step with a pattern in the data.

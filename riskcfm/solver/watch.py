@@ -13,7 +13,7 @@ _DIGITS = 9
 
 
 class Watch:
-    """Progress is told in percent: the share of those digits that are right so far."""
+    """Progress is told in percent, as the share of ``_DIGITS`` digits that are right so far."""
 
     def __init__(self, seconds: float, progress: Progress, *, verbose: bool = False) -> None:
         require_progress(progress)
@@ -43,7 +43,7 @@ class Watch:
         self._tell(_share(error))
 
     def after_round(self, error: float, stride: int) -> None:
-        """A round on every ``stride``-th scenario has left this relative error."""
+        """Report the relative error left by a round on every ``stride``-th scenario."""
         self._tell(_share(error) / stride)
         self._round += 1
 

@@ -18,7 +18,7 @@ class Multiple(NamedTuple):
 
 
 def rising_multiple(expression: cp.Expression) -> Multiple | None:
-    """The expression as such, at the parameters' values, if it is one and rises with the bPOE."""
+    """Read an expression as a positive multiple of one bPOE plus a number, or give None."""
     bpoes = [node for node in nodes(expression) if isinstance(node, BpoeExpression)]
     if len(bpoes) != 1 or expression.size != 1:
         return None
@@ -33,9 +33,9 @@ def rising_multiple(expression: cp.Expression) -> Multiple | None:
 
 
 def as_limit(constraint: cp.Constraint) -> tuple[cp.Constraint, float] | None:
-    """A limit on bPOE that never reached the atom's own comparison, as ``p >= bpoe(...)`` does not.
+    """Convert a limit on bPOE that was not written ``bpoe(...) <= p``, such as ``p >= bpoe(...)``.
 
-    Returns the limit that ``bpoe(...) <= p`` would be, and what its dual value is divided by.
+    Returns the limit in that form, and the slope by which its dual value must be divided.
     """
     if not isinstance(constraint, cp.constraints.Inequality):
         return None

@@ -30,11 +30,11 @@ class BuiltProgram:
     program: Program
     compiled: Compiled
     measures: list[list[Measure]]
-    """Those in each term."""
+    """The measures in each of the program's terms."""
     marked: int
     """The column of the variable that was marked."""
     constraints: Sequence[Any]
-    """As they were given."""
+    """The constraints as the user gave them."""
     is_written_out: bool
 
 
@@ -104,7 +104,7 @@ def _flat(expression: cp.Expression) -> cp.Expression:
 
 
 def _with_short_rows(parts: list[Any]) -> list[Any]:
-    """A table that is written out gets variables as inputs, or every row would repeat them."""
+    """Give each written-out table variables as inputs, so that its rows do not repeat them."""
     tables: dict[int, Tabulated] = {}
     equalities: list[cp.Constraint] = []
 
@@ -121,7 +121,7 @@ def _with_short_rows(parts: list[Any]) -> list[Any]:
 
 
 def _grouped(measures: list[Measure]) -> list[list[Measure]]:
-    """Narrow measures of the same tables, such as a limit on each date, are handled as one."""
+    """Group narrow measures of the same tables, such as a limit on each date, into one term."""
     groups: dict[Any, list[Measure]] = {}
     for each in measures:
         table = each.loss.table

@@ -125,7 +125,7 @@ class Finder:
         return self._bound(node, loss, weights, is_excess=atom.is_excess, cutoff=atom.cutoff)
 
     def _over_scenarios(self, node: Any) -> cp.Expression | None:
-        """A maximum, sum or mean over the scenarios is a tail measure too."""
+        """Replace a maximum, sum or mean over the scenarios, each of which is a tail measure."""
         if operation(node) == "matmul":
             on_left = node.args[0].is_constant()
             fixed, inner = node.args if on_left else node.args[::-1]

@@ -18,7 +18,7 @@ from riskcfm.risk.table import placed
 
 
 class OpenLimits:
-    """Those in a problem's parts, as they were ``given`` and as they will be ``compiled``."""
+    """The open limits in a problem's parts, which come as ``given`` and as to be ``compiled``."""
 
     def __init__(self, given: list[Any], compiled: list[Any]) -> None:
         self.at_zero: list[Any] = []
@@ -55,7 +55,7 @@ class OpenLimits:
 
 
 def _open_side(part: Any) -> int | None:
-    """0 for ``limit <= amount``, and 1 for ``amount <= limit``."""
+    """The side with an open limit: 0 for ``limit <= amount``, 1 for ``amount <= limit``."""
     if isinstance(part, cp.constraints.Inequality) and part.size:
         for side, limit in enumerate(part.args):
             if _is_open(limit):
@@ -64,11 +64,11 @@ def _open_side(part: Any) -> int | None:
 
 
 def _is_open(limit: Any) -> bool:
-    """An infinite limit takes its rows away, and so changes more than their constants."""
+    """Whether it is a finite scalar parameter. An infinite limit would take its rows away."""
     is_scalar = isinstance(limit, cp.Parameter) and limit.shape == ()
     return is_scalar and bool(np.isfinite(limit.value))
 
 
 def _digest(parameters: list[cp.Parameter]) -> bytes:
-    """Of their values, which may be large, sparse, or changed in place."""
+    """A hash of the parameters' values, which may be large, sparse, or changed in place."""
     return hashlib.sha256(pickle.dumps([each.value for each in parameters])).digest()

@@ -42,7 +42,7 @@ class Method:
 
 
 def methods_for(program: Program) -> list[Method]:
-    """For a program whose losses are tables, or that has none."""
+    """The methods to try on a program whose losses are tables, or that has no losses."""
     simplex = Method(highs.highs_simplex, has_basis=True)
     if program.integer.any():
         _require_linear(program)
@@ -58,7 +58,7 @@ def methods_for(program: Program) -> list[Method]:
 
 
 def methods_written_out(program: Program) -> list[Method]:
-    """For a program as plain CVXPY writes it. The last is just what plain CVXPY would run."""
+    """The methods to try on a written-out program. The last is what plain CVXPY would run."""
     simplex = [Method(highs.highs_presolved), Method(highs.highs_presolved, unit=1.0)]
     if program.integer.any():
         _require_linear(program)
@@ -90,7 +90,10 @@ def is_quicker_written_out(program: Program) -> bool:
 
 
 def _are_cones_quicker(program: Program) -> bool:
-    """Cuts must pin down each variable that ends off its bounds, as few of a long-only set do."""
+    """Whether cones would solve a coherent measure sooner than cuts.
+
+    Cuts must pin down each variable that ends off its bounds, and in a long-only set few do.
+    """
     if any(term.worst and not term.is_linear for term in program.terms):
         return True
     bounds, used = Bounds(program), np.unique(program.link[:, :-1].indices)

@@ -30,17 +30,17 @@ def clarabel_default(problem: Relaxation) -> EngineResult:
 
 
 def clarabel_close(problem: Relaxation) -> EngineResult:
-    """With cones, the last digits of feasibility are often lost in seeking them."""
+    """Seek a small gap at the usual feasibility, since cones seldom allow a tighter one."""
     return _tight_or_default(problem, _Tolerances(_USUAL_TOLERANCE, 1e-9))
 
 
 def clarabel_linear(problem: Relaxation) -> EngineResult:
-    """Without cones, a scaled problem's steps are good enough unrefined, and a third cheaper."""
+    """Skip iterative refinement, which a scaled linear problem can spare. It saves a third."""
     return _clarabel(problem, _Tolerances(1e-11, 1e-11, refines=False))
 
 
 def _tight_or_default(problem: Relaxation, aim: _Tolerances) -> EngineResult:
-    """In seeking more digits, it may lose a point that was good enough by the usual standard."""
+    """Seek these tolerances, and fall back on the usual ones if they cannot be reached."""
     result = _clarabel(problem, aim)
     return clarabel_default(problem) if result.status == cp.OPTIMAL_INACCURATE else result
 

@@ -82,7 +82,7 @@ def differenced(problem: Relaxation) -> Differenced | None:
 
 
 def shorter_equations(rows: sp.csr_array, equations: int) -> tuple[sp.csr_array, sp.csr_array]:
-    """A mix of these rows, whose first are equations, and the rows that it gives.
+    """Shorten the first ``equations`` rows. Return the mixing matrix, and all the new rows.
 
     It changes nothing unless it halves the long equations.
     """
@@ -106,7 +106,7 @@ def shorter_equations(rows: sp.csr_array, equations: int) -> tuple[sp.csr_array,
 
 
 def _period(rows: sp.csr_array) -> int:
-    """How many rows after the first is the next that has about as many of its columns as any."""
+    """The coupon period: how far after the first row is the next that shares most columns."""
     used = (rows != 0).astype(int)
     shared = used[1:] @ used[[0]].toarray()[0]
     return 1 + int(np.argmax(shared >= 0.8 * shared.max()))
@@ -126,9 +126,9 @@ def _less_neighbours(
 
 
 def _neighbours(problem: Relaxation) -> tuple[Indices, Indices, Array]:
-    """Rows, the next shorter row with the same correction, and the multiple of it that each holds.
+    """Pair each long row with the next shorter one that has the same correction.
 
-    The multiple is read from the middle of the shorter row.
+    Returns both rows, and the multiple of the shorter that the longer holds.
     """
     matrix, lengths = problem.matrix, np.diff(problem.matrix.indptr)
     matrix.sort_indices()

@@ -19,9 +19,9 @@ from riskcfm.solver.engines.relaxation import EngineResult, Relaxation
 INTEGER_GAP = 1e-6
 # With more rows than this and no basis, it is quicker to reach the first from the interior.
 _MOST_COLD_ROWS, _ON_THE_DUAL = 2500, {"ipx_dualize_strategy": 1}
-# The usual choice of a row starts each round with a solve for every row. That is dear with more
-# rows than this, or with a chain of differences. With still more columns than rows, as in a sum of
-# maxima, it pays for itself by halving the steps.
+# HiGHS's usual pivoting rule starts each round with a solve for every row, and Devex does not. That
+# start is dear with more rows than this, or with differenced rows. It is still worth it if there
+# are more columns than rows, as in a sum of maxima, where it halves the steps.
 _DEVEX, _MANY_ROWS = {"simplex_dual_edge_weight_strategy": 1}, 2500
 # Many purchases are nearly as good as one another, so the usual perturbation of the costs takes
 # a start far from a good basis, and has to be undone step by step.
@@ -69,9 +69,9 @@ def highs_simplex(problem: Relaxation) -> EngineResult:
 
 
 def _shown_infeasible(problem: Relaxation) -> EngineResult | None:
-    """Rows that can nearly be met at a vast cost stall the method, and leave it without a proof.
+    """Prove that a relaxation on which the simplex method stalled is infeasible, or give None.
 
-    The least amount by which all must be eased is easy to find, and its duals are that proof.
+    The least amount by which all rows must be eased is easy to find, and its duals are the proof.
     """
     eased = np.arange(problem.offset.size) >= problem.equalities
     least_easing = replace(
@@ -90,7 +90,7 @@ def _shown_infeasible(problem: Relaxation) -> EngineResult | None:
 
 
 def _scaling(problem: Relaxation, *, is_large: bool = False, is_cold: bool = False) -> int:
-    """A working set's rows come scaled, and scaling them again mostly makes for more steps."""
+    """Choose HiGHS's own scaling. A working set's rows come scaled, and seldom need more."""
     # A column of constants is far larger than the others, and the Devex rule compares rows.
     if not problem.corrections or problem.has_free_constants or is_large:
         return _EQUILIBRATED
@@ -126,7 +126,7 @@ def _with_rows(highs: highspy.Highs, rows: sp.csr_array, offsets: Array) -> Engi
 
 
 def highs_strict(problem: Relaxation) -> EngineResult:
-    """Branch and bound for which a whole number must be very nearly whole, as after a big M."""
+    """Branch and bound with a tight tolerance on whole numbers, as a big M needs."""
     return _branch_and_bound(problem, 1e-10) if problem.integer.any() else highs_simplex(problem)
 
 
@@ -140,7 +140,7 @@ def highs_presolved(problem: Relaxation) -> EngineResult:
 
 
 def highs_interior(problem: Relaxation) -> EngineResult:
-    """An interior point, with no move to a vertex: a nearly singular problem has no sound one."""
+    """The interior-point method without crossover, which fails on nearly singular problems."""
     return _run(_loaded(problem, solver="ipm", run_crossover="off"), needs_basis=False)
 
 
@@ -207,7 +207,7 @@ def _read_basis(highs: highspy.Highs) -> tuple[Mask, Mask] | None:
 
 
 def _branch_and_bound(problem: Relaxation, wholeness: float) -> EngineResult:
-    """Large whole numbers are counted from the continuous solution, so that they stay small."""
+    """Search, with large integers counted from the continuous solution so that they stay small."""
     origin = np.zeros(problem.cost.size)
     if problem.start is not None:
         origin[: problem.start.size] = np.rint(problem.start)
@@ -270,7 +270,7 @@ def _search(problem: Relaxation, wholeness: float, constant: float) -> EngineRes
 
 
 def _made_whole(problem: Relaxation, result: EngineResult) -> EngineResult:
-    """A search leaves its integers only nearly whole, so round them and solve for the rest."""
+    """Round the integers, which a search leaves only nearly whole, and solve for the rest."""
     assert result.x is not None
     whole = np.rint(result.x)
     lower, upper = (

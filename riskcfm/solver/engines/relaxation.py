@@ -56,7 +56,7 @@ class Relaxation:
     start: Array | None = None
     """For a search of whole numbers, the shared columns of the continuous solution."""
     best_whole: Array | None = None
-    """And the whole numbers of the best solution so far."""
+    """For the same search, the whole numbers of the best solution so far."""
     tell: Callable[[float], None] = lambda error: None
     """An engine that takes many steps may report its relative error after each."""
 
@@ -68,7 +68,7 @@ class Relaxation:
         return [identity[has_lower], -identity[has_upper]], offset
 
     def without_negative_duals(self, duals: Array) -> Array:
-        """A copy in which no inequality's dual is negative."""
+        """A copy of the duals, with those of inequalities raised to 0 if they are below it."""
         duals = duals.copy()
         for rows in (
             slice(self.equalities, self.cone_rows.start),
@@ -99,7 +99,7 @@ class EngineResult:
     """After a search of whole numbers: no solution's objective is lower."""
     is_past_ceiling: bool = False
     with_rows: Callable[[sp.csr_array, Array], "EngineResult"] | None = None
-    """If the engine can, it goes on with more inequalities: their coefficients and offsets."""
+    """Adds inequalities, given as coefficients and offsets, and resumes. Not all engines can."""
 
 
 Engine = Callable[[Relaxation], EngineResult]

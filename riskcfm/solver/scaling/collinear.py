@@ -36,7 +36,7 @@ class Straightening:
     """False if the columns cancel so nearly that rounding has hidden some of their differences."""
 
     def of(self, program: Program) -> Program:
-        """For a program that is written out."""
+        """The program in the straightened variables. It must be written out."""
         back, quadratic = self.back, program.quadratic
         return replace(
             program,
@@ -47,7 +47,10 @@ class Straightening:
 
 
 def straightening(program: Program) -> Straightening | None:
-    """None if no columns nearly cancel in a direction that their signs allow."""
+    """A change of variables that parts nearly collinear columns, or None if none is needed.
+
+    Columns count only if they nearly cancel in a direction that their signs allow.
+    """
     signs, is_boxed = _signs(program)
     rows = _sampled(program)
     is_shared = np.bincount(rows.indices, minlength=signs.size) >= _FEWEST_ENTRIES
@@ -72,7 +75,7 @@ def straightening(program: Program) -> Straightening | None:
 def _from_sample(
     program: Program, matrix: Array, constants: float, columns: Indices, signs: Array
 ) -> Straightening | None:
-    """``matrix`` has rows of one size, and ``constants`` is the length of what is added to them."""
+    """The same from sampled rows of one size, whose constants have the length ``constants``."""
     lengths = _lengths(matrix)
     matrix = matrix / lengths
     if np.abs(np.diagonal(np.linalg.qr(matrix, mode="r"))).min() > _NEARLY:
@@ -153,7 +156,7 @@ def _is_held(program: Program, columns: Indices, far: Array | float) -> bool:
 
 
 def _typical(constants: Array) -> float:
-    """Their length if all were of the usual size, since a few may be limits that mean "none"."""
+    """The constants' length if all were of the median size, since a few may be vast limits."""
     sizes = np.abs(constants[constants != 0])
     return float(np.median(sizes) * np.sqrt(sizes.size)) if sizes.size else 0.0
 

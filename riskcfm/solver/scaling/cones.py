@@ -21,7 +21,7 @@ _BALANCED = 30.0
 
 @dataclass(frozen=True)
 class Balance:
-    """The matrices that the rows are multiplied by, in turn. As one they would lose digits."""
+    """Matrices that multiply the rows in turn. Their product would lose digits."""
 
     steps: tuple[sp.csr_array, ...] = ()
 
@@ -38,7 +38,7 @@ class Balance:
 
 
 def balance(program: Program, x: Array | None = None) -> Balance:
-    """For the rows' sizes at a point, or without one, the sizes that the program suggests."""
+    """Balance the cones for their rows' sizes at ``x``, or else as the program suggests."""
     starts = program.cone_rows.start + np.cumsum([0, *program.cone_sizes])[:-1].astype(np.intp)
     kinds, height = np.array(program.cone_kinds, dtype=object), program.rows.shape[0]
     rotated = _rotated(program, starts[(kinds == "soc") & (np.array(program.cone_sizes) > 2)])

@@ -41,7 +41,7 @@ class Units:
     objective: float = 1.0
 
     def resized(self, factors: Array, program: Program) -> "Units":
-        """With each part larger by its factor. Whole numbers and the constants keep their units."""
+        """Multiply each part's units by its factor, but for those of integers and constants."""
         is_kept = program.integer.copy()
         is_kept[-1] = True
         columns = np.where(is_kept, self.columns, self.columns * factors[self.column_parts])
@@ -104,7 +104,7 @@ class Units:
         )
 
     def reaching(self, limits: Mask, program: Program) -> "Units":
-        """With the nearest of these far limits in each part brought back, and within reach."""
+        """Restore the nearest of these far limits in each part, and enlarge its units to suit."""
         distances = np.where(limits, program.constants / self.rows[: limits.size] / TYPICAL, np.inf)
         parts = self.row_parts[: limits.size]
         nearest = _by_part(np.minimum, np.inf, parts, distances, self)
@@ -119,7 +119,7 @@ class Units:
 
 
 def choose_units(program: Program, groups: Indices | None = None) -> Units:
-    """Rows with the same number in ``groups`` share a unit. Those of one cone do by default."""
+    """Fit units and size them. Rows in one of the ``groups``, or else one cone, share a unit."""
     return sized(fitted_units(program, groups), program)
 
 
@@ -150,7 +150,7 @@ def fitted_units(program: Program, groups: Indices | None = None) -> Units:
 
 
 def sized(units: Units, program: Program) -> Units:
-    """Constants, and the coefficients of whole numbers, say how large each part is."""
+    """Give each part its size, from its constants and the coefficients of its integers."""
     typical, rows, row_parts = units.typical, units.rows, units.row_parts
     matrix, last = sp.vstack([program.rows, typical], format="coo"), program.cost.size - 1
     is_amount = _is_amount(program)[matrix.col]

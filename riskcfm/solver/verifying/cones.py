@@ -34,7 +34,7 @@ def cone_errors(program: Program, values: Array, in_cones: Array) -> Array:
 
 
 def shared_by_cones(program: Program, allowed: Array) -> Array:
-    """A row of a cone may be empty, so it shares the allowance of the cone's largest."""
+    """Give every row of a cone the cone's largest allowance, since some rows may be empty."""
     if not program.cones:
         return allowed
     starts, shared = np.cumsum([0, *program.cone_sizes[:-1]]), allowed.copy()

@@ -18,7 +18,7 @@ _REACH = 1e3
 
 
 def proves_infeasible(problem: Relaxation, weights: Array | None) -> bool:
-    """``weights`` has one for each row. Those of a cone's rows must lie in its dual cone."""
+    """Whether these weights, one for each row, are a proof. A cone's must be in its dual cone."""
     if _contradicts_itself(problem):
         return True
     if weights is None:
@@ -34,7 +34,7 @@ def proves_infeasible(problem: Relaxation, weights: Array | None) -> bool:
 
 
 def _contradicts_itself(problem: Relaxation) -> bool:
-    """Crossed bounds, and a false statement with no variable in it, need no sum."""
+    """Whether two bounds cross, or a row with no variable in it is false."""
     is_false = problem.offset < 0
     is_false[: problem.equalities] = problem.offset[: problem.equalities] != 0
     is_false[problem.cone_rows] = False

@@ -57,8 +57,11 @@ class Findings:
 def verify(
     program: Program, units: Units, answer: Answer, *, is_written_out: bool, is_last: bool
 ) -> Findings:
-    """Where no exact engine is left to try, a cost too small to be seen need only lead nowhere by
-    itself. The very last answer, plain CVXPY's own, has fewer digits, so is proved less far off.
+    """Measure an answer's errors in its constraints, its measures of risk and its duality gap.
+
+    With ``is_written_out``, no exact engine is left to try. A cost that is too small for the engine
+    to see then passes, if its variable cannot move far by itself. With ``is_last``, the answer is
+    plain CVXPY's, which has fewer digits, so it need be proved best only nearby.
     """
     x, expected = answer.x, units.expected
     # One idle variable can make an answer look large, so the answer can only lower an allowance.

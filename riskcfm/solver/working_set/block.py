@@ -97,7 +97,7 @@ class Block:
         return np.union1d(each_measure, charged)
 
     def _scenario_limits(self, outer: WorkingSet, chances: Array) -> Indices:
-        """Likewise for a coherent measure, which is also at least each piece's mean."""
+        """Start a coherent measure's limit rows: one for each scenario, and each piece's mean."""
         each, less = np.arange(outer.scenarios), -1 / outer.units[0]
         self._pending[outer.excess].append(Cells(each, each, 0 * each, np.full(each.size, less), 0))
         if outer.zero == 1:
@@ -110,7 +110,7 @@ class Block:
         return np.r_[each, means]
 
     def _stand_in(self, working_set: WorkingSet, first_row: int, first_column: int) -> None:
-        """Write the alternatives, and put an assumed branch and a correction for each outcome."""
+        """Write the alternatives, and replace each outcome by its assumed branch and correction."""
         outcome, corrected = working_set.outcome, working_set.corrected
         rows, (entry, scenario) = (
             first_row + np.arange(outcome.size),
@@ -131,7 +131,7 @@ class Block:
         self._pass_on(working_set.excess, Cells.joined([assumed, listed]))
 
     def _shells(self, outer: WorkingSet, shells: Shells, weights: Array) -> None:
-        """A shell's correction is at least the mean lead of its members' rivals."""
+        """Write the rows that hold each shell's correction above its rivals' mean lead."""
         if not shells.count:
             return
         each, measure = np.arange(shells.count), shells.outcome // outer.scenarios
@@ -151,7 +151,7 @@ class Block:
         )
 
     def _average(self, excess: Excess, totals: Totals) -> None:
-        """Put the average scenario's maxima, with every branch listed, for these totals."""
+        """Replace these totals of maxima by the average scenario's, with a row for every branch."""
         weight, units = totals.weights.sum(), self._units[excess]
         if weight <= 0:
             return

@@ -36,7 +36,7 @@ class CoherentModel(TermModel):
         super().guess(inputs)
 
     def refine(self, solution: Solution, *, prune: bool) -> tuple[float, int]:
-        """Cuts that are yet to be sought count as one more row."""
+        """Add rows as for any term. If the cuts are not yet enough, that counts as one more row."""
         violation, added = super().refine(solution, prune=prune)
         if violation <= _FINEST:
             return violation, 0

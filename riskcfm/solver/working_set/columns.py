@@ -53,7 +53,7 @@ class Columns:
 
     @property
     def lower(self) -> Array:
-        """On a sample, a little of everything is bought.
+        """The lower bounds. On a sample they are raised, so that a little of everything is bought.
 
         Every date's loss then differs by scenario, so the solution shows which scenarios would
         matter on a date where nothing is bought yet.
@@ -77,14 +77,14 @@ class Columns:
         return bool((self._may_wait if prune else self._waits).any())
 
     def expansion(self) -> sp.csr_array:
-        """Gives all the columns from the live ones and a final 1."""
+        """The matrix that gives all the columns from the live ones and a final 1."""
         live, held = self.live, np.flatnonzero(self.held)
         places = np.r_[live, held], np.r_[np.arange(live.size), np.full(held.size, live.size)]
         values = np.r_[np.ones(live.size), self.held[held]]
         return sp.csr_array((values, places), shape=(self.held.size, live.size + 1))
 
     def bring_best(self, reduced_costs: Array) -> int:
-        """Neighbouring columns are much alike, so take the best from each run of them."""
+        """Bring in columns that gain, and count them. Of alike neighbours, take only the best."""
         gaining = np.flatnonzero(self._waits & (reduced_costs < -_GAIN))
         if gaining.size > self._most_new:
             runs = np.array_split(gaining, self._most_new)
@@ -93,7 +93,7 @@ class Columns:
         return gaining.size
 
     def bring_more(self) -> int:
-        """With nothing to price them by, bring in three times as many as there are, evenly."""
+        """Bring in columns without prices: three times as many as there are, evenly spaced."""
         waiting = np.flatnonzero(self._waits)
         most = 3 * int(max(float((self._may_wait & ~self._waits).sum()), self._root))
         chosen = waiting[:: max(waiting.size // max(most, 1), 1)]

@@ -24,7 +24,7 @@ _FEW, _SHARE = 30, 0.3
 
 
 class Cuts:
-    """Its own columns are the prices, and then each group's y."""
+    """One measure's cuts. Their own columns are the prices, and then each group's y."""
 
     def __init__(self, worst: Callable[[Array], Weights], chances: Array, groups: int) -> None:
         """There is one group, or one for each scenario."""
@@ -72,7 +72,7 @@ class Cuts:
         return shared
 
     def own_rows(self, first: int, start: int, width: int) -> sp.csr_array:
-        """Their coefficients in its own columns, if those are from ``start`` on."""
+        """The coefficients of the cuts from the ``first`` on, in own columns from ``start`` on."""
         group = self.group[first:]
         columns = np.c_[np.tile(np.arange(self._prices), (group.size, 1)), self._prices + group]
         return _rows_of(self.own[first:], start + columns, width)
@@ -95,7 +95,7 @@ class Cuts:
         self.is_basic = np.concatenate([self.is_basic, np.ones(groups.size, dtype=bool)])
 
     def _sums(self, worst: Weights) -> Array:
-        """Shaped (groups, prices)."""
+        """What each group adds to each sum that keeps weights in the set: (groups, prices)."""
         return np.reshape((worst.balanced + worst.limited)[: self._prices], (-1, self.groups)).T
 
     def _by_group(self, values: Array) -> Array:

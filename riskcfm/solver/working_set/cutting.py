@@ -34,7 +34,10 @@ class _Point(NamedTuple):
 
 
 def solve_with_cuts(measures: dict[Cuts, int], engine: Engine, problem: Relaxation) -> EngineResult:
-    """``measures`` has the first row of each. A search of whole numbers is not repeated."""
+    """Solve, adding cuts until none is missed. ``measures`` gives each measure's first row.
+
+    A search of whole numbers is too slow to repeat, so it is run once.
+    """
     if not measures:
         return engine(problem)
     with_cuts = _WithCuts(problem, measures)
@@ -53,7 +56,7 @@ def solve_with_cuts(measures: dict[Cuts, int], engine: Engine, problem: Relaxati
 
 
 class _WithCuts:
-    """Its rows are the plain ones, each measure's limit row, and the cuts as they came."""
+    """The relaxation with cuts: its plain rows, each measure's limit row, and then the cuts."""
 
     def __init__(self, problem: Relaxation, measures: dict[Cuts, int]) -> None:
         self._problem, self._cuts = problem, list(measures)
@@ -170,7 +173,10 @@ class _WithCuts:
         return replace(result, x=x, duals=duals, basis=basis, with_rows=None)
 
     def _between(self, x: Array, rooms: list[Array], duals: Array | None) -> list[Weights] | None:
-        """The worst weights between the centre and a solution. The better becomes the centre."""
+        """The worst weights at a point between the best so far and a solution.
+
+        That point becomes the best so far if its cost, with its violations priced in, is lower.
+        """
         if duals is None:
             return None
         if (centre := self._centre) is not None:

@@ -23,7 +23,7 @@ _NEARLY_WHOLE = 1e-6
 
 
 def search(rounds: Rounds) -> Answer | None:
-    """Rows come cheaply from the continuous problem, so that is solved first."""
+    """Solve an integer program. Its continuous form is solved first, to find rows cheaply."""
     relaxed = generate_rows(rounds)
     if relaxed is None or relaxed.status != cp.OPTIMAL:
         return relaxed

@@ -26,7 +26,7 @@ _MOST_WARM_ROWS = 1500
 
 
 class Master:
-    """It outlives a solve, so that the next one starts from its rows, columns and basis."""
+    """Builds each round's relaxation. The next solve starts from its rows, columns and basis."""
 
     def __init__(self, program: Program, *, every_row: bool = False) -> None:
         self._models = [
@@ -63,7 +63,7 @@ class Master:
         self._is_new = False
 
     def take_more_scenarios(self, result: EngineResult | None) -> None:
-        """The next larger sample, around a solution of this one; or without one, all of them."""
+        """Go on to the next larger sample, modelled around ``result``. With None, take them all."""
         self.stride = 1 if result is None else self.stride // _GROWTH
         for model in self._models:
             before = model.weights
@@ -119,7 +119,7 @@ class Master:
         return self._relaxation
 
     def solve(self, engine: Engine, relaxation: Relaxation) -> EngineResult:
-        """By way of cuts, for each coherent measure's limit rows."""
+        """Run an engine on the relaxation, with cuts in place of any coherent measure's rows."""
         firsts = zip(self._models, self._row_ends, strict=False)
         measures = {each.cuts: first for each, first in firsts if isinstance(each, CoherentModel)}
         return solve_with_cuts(measures, engine, relaxation)
@@ -127,7 +127,7 @@ class Master:
     def refine(
         self, result: EngineResult, *, prune: bool, is_ray: bool = False
     ) -> tuple[float, int]:
-        """Return the largest violation of a tail measure, and how many rows were added."""
+        """Add the rows that a result violates. Return the largest violation, and their number."""
         assert result.x is not None
         if self._every_row:
             return 0.0, 0

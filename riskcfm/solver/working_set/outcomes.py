@@ -84,7 +84,7 @@ class WorkingSet:
         return values
 
     def deviations(self, inputs: Array, chunk: slice, margin: float = 0) -> Array:
-        """The same, less their usual level in these scenarios."""
+        """The pieces as ``choices`` gives them, less their usual level in these scenarios."""
         values = self.excess.table.deviations(inputs, chunk, margin)
         return values.reshape(self.entries, self.excess.branches, -1) / self.units[:, None, None]
 
@@ -130,7 +130,7 @@ class WorkingSet:
         return self.add(outcome[is_chosen], branch[is_chosen])
 
     def add(self, outcome: Indices, branch: Indices) -> int:
-        """Make alternatives of those that are new, and count them."""
+        """Add an alternative for each pair of outcome and branch that is new, and count them."""
         is_new = ~self._is_known(outcome, branch)
         keys = distinct(outcome[is_new] * (self.zero + 1) + branch[is_new])
         outcome, branch = np.divmod(keys, self.zero + 1)
@@ -155,7 +155,8 @@ class WorkingSet:
             values[:, :, :-1] = pieces.swapaxes(1, 2)
             best = values.argmax(axis=2)[:, :, None]
             self.assumed[outcomes] = best[:, :, 0]
-            # Distance counts in units of the two branches' spread. Two without any never swap.
+            # Distance is measured in the two branches' standard deviations. If neither varies by
+            # scenario, it is vast.
             spreads = spread + np.take_along_axis(spread, best, axis=2)
             values = np.take_along_axis(values, best, axis=2) - values + np.float32(100 * VIOLATED)
             values /= spreads + np.float32(VIOLATED / 100)
@@ -194,7 +195,7 @@ class WorkingSet:
         )
 
     def remember(self, corrections: Array, slacks: Array, basis: tuple[Mask, Mask] | None) -> None:
-        """Note a solution. An interior point has no basis, so its values suggest one."""
+        """Note a solution's basis. For an interior point, guess one from its slacks."""
         corrected, self._corrections = self.corrected, corrections
         self.correction_is_basic[:] = False
         if basis is not None:
@@ -218,7 +219,7 @@ class WorkingSet:
 
 
 def _worst(gaps: Array, entry: Indices, stretch: int, most: int) -> tuple[Indices, Indices]:
-    """In (outcomes, branches) gaps: each line's largest, and the largest in each stretch."""
+    """From gaps by outcome and branch, pick each outcome's largest and each stretch's ``most``."""
     spare = -gaps.shape[1] % stretch
     by_stretch = np.pad(gaps, [(0, 0), (0, spare)]).reshape(
         len(gaps), (gaps.shape[1] + spare) // stretch, stretch
@@ -233,7 +234,7 @@ def _worst(gaps: Array, entry: Indices, stretch: int, most: int) -> tuple[Indice
 
 
 def ranks_in(groups: Indices) -> Indices:
-    """How many earlier entries each has in its group."""
+    """For each entry, how many earlier entries are in the same group."""
     order = np.argsort(groups, kind="stable")
     ranks = np.empty(groups.size, dtype=np.intp)
     ranks[order] = np.arange(groups.size) - np.searchsorted(groups[order], groups[order])

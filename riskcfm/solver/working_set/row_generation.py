@@ -21,8 +21,8 @@ _NEAR_ENOUGH_TO_PRICE = 2.5e-2 * TYPICAL
 # Rows and columns are dropped only while the objective moves by this share a round, and only so
 # often. So the loop must end, and near the optimum it does not drop what it needs again.
 _WORTH_PRUNING, _MOST_PRUNINGS = 2e-4, 60
-# Each larger sample starts nearer to its optimum. Long rows are dear to keep, so with them a move
-# then counts if it is this many times less. So it does among close choices, whose moves are small.
+# Each larger sample starts nearer to its optimum, so its objective moves less. With long rows,
+# which are dear to keep, the share is divided by this for each sample, and for close choices.
 _FINER_MOVES = 4
 # A sample is left once its violation is down to this, since the next is modelled around its answer.
 _SETTLED = 5e-5 * TYPICAL
@@ -65,7 +65,7 @@ class Rounds:
 def generate_rows(
     rounds: Rounds, whole: Array | None = None, *, prunes: bool = True
 ) -> Answer | None:
-    """None if the engine fails, or time runs out.
+    """Run rounds until no row or column is missing. Give None if the engine or the time fails.
 
     Integer variables are held at the values in ``whole``, or else may take any value.
     """

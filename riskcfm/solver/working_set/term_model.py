@@ -14,10 +14,11 @@ from riskcfm.solver.working_set.block import Block
 from riskcfm.solver.working_set.outcomes import VIOLATED, Survey, WorkingSet
 from riskcfm.solver.working_set.shells import Shells, tail_levels
 
-# Row budgets, as multiples of the square root of the number of scenarios in the tail: at first,
-# in each round, and around a new centre; and the slack rows that are kept.
-_FIRST_ROWS_A_BRANCH, _NEW_ROWS_A_BRANCH, _NEW_ROWS, _NEAR_ROWS = 0.4, 0.4, 25, 8
-_SLACK_ROWS = 100
+# Row budgets are multiples of the square root of the number of scenarios in the tail. Each branch
+# gets these at first, and in each round.
+_FIRST_ROWS_A_BRANCH, _NEW_ROWS_A_BRANCH = 0.4, 0.4
+# These are for all branches: new in each round, slack but kept, and listed for a larger sample.
+_NEW_ROWS, _SLACK_ROWS, _NEAR_ROWS = 25, 100, 8
 # With carry, rows are dear to keep and a few stand for many, unless there are very many dates.
 _NEW_LONG_ROWS, _SLACK_LONG_ROWS = 6, 50
 # At an optimum, a date's mean loss lies about this many standard deviations below the cutoff.
@@ -50,7 +51,7 @@ class Solution:
 
 
 class TermModel:
-    """``sets`` has a working set for the term's own excess, and then for each inside it."""
+    """Models one term. ``sets`` has a working set for its excess, then for each inner one."""
 
     def __init__(self, term: Term) -> None:
         self.sets = [WorkingSet(excess) for excess in term.excesses]
@@ -79,7 +80,7 @@ class TermModel:
         self.is_wide = term.has_many_pieces and not term.has_long_rows
 
     def guess(self, inputs: Array) -> None:
-        """Choose first rows: the scenarios that are worst at a point are a fair guess."""
+        """Choose the first rows, from the scenarios that are worst at these inputs."""
         self._find_poorest(inputs)
         outer, sampled = self.sets[0], slice(0, None, self._stride)
         values = outer.deviations(inputs, sampled, USUAL_MARGIN)
@@ -210,7 +211,7 @@ class TermModel:
         return violations.max(), added
 
     def _importance(self, inputs: Array) -> Array:
-        """How much it matters that the relaxation has each of the term's own outcomes right."""
+        """For each of the term's own outcomes, how much an error in it matters."""
         return np.sign(self.weights).ravel()
 
     def _scenarios_to_average(self) -> Indices:
@@ -242,7 +243,7 @@ class TermModel:
         counted: Array,
         importance: dict[Excess, Array],
     ) -> None:
-        """An inner maximum matters as much as it counts in those above it.
+        """Add to the ``importance`` of inner maxima the weight that they have in this working set.
 
         It counts in their true branches, and in their assumed ones: a survey takes those to be
         exact, so one that the relaxation understates would hide a violation.

@@ -89,7 +89,7 @@ def _solve(problem: Relaxation, *, takes_shortcuts: bool) -> tuple[Array, Array]
 def _next(
     newton: Newton, point: Point, residuals: tuple[Array, Array, Array], precision: type
 ) -> Point:
-    """A step toward the optimum shows how much centring the real step needs, and its curvature."""
+    """Take one step. A trial step first shows how much centring and correction it needs."""
     newton.factor(point.duals / point.slacks, precision)
     guess = newton.step(residuals, -point.duals)
     primal, dual = _lengths(point, guess, newton.is_linear)

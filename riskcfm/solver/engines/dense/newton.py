@@ -70,11 +70,11 @@ class Newton:
 
     @cached_property
     def _gram(self) -> Gram:
-        """Made on first use, once the copies that this was built from are freed."""
+        """It is made on first use, when the copies that ``__init__`` made have been freed."""
         return Gram(self._rows, self._has_shared)
 
     def start(self) -> Point:
-        """Slacks of a typical size. A measure's rows share a dual somewhat above its own."""
+        """The first point. Slacks are of a typical size, and a measure's rows share its dual."""
         weights, measure = self._of_owner(self._weight), self._of_owner(self._measure)
         is_scenario = (weights > 0) & self._rows.is_used
         shares = 1 / np.bincount(measure, is_scenario).clip(1)[measure]

@@ -36,7 +36,7 @@ class Selection:
 
 @dataclass(frozen=True)
 class Distances:
-    """At a point: how far from 0 those rows' slacks and those columns' reduced costs are."""
+    """The slacks of the optional rows at a point, and the reduced costs of optional columns."""
 
     margins: Array
     """Without the correction, so negative in the tail."""
@@ -44,7 +44,7 @@ class Distances:
 
 
 class Screen:
-    """``newton`` has what is ``kept``."""
+    """Chooses rows and columns. ``kept`` is the choice, and ``newton`` the problem with it."""
 
     def __init__(self, problem: Relaxation) -> None:
         self._problem, self._shared = problem, problem.cost.size - problem.corrections
@@ -71,7 +71,7 @@ class Screen:
         return bool(self.kept.rows.all() and self.kept.columns.all())
 
     def work(self, choice: Selection) -> float:
-        """What a step costs with this choice, but for a factor."""
+        """A number that is proportional to the cost of a step with this choice."""
         columns = self._shared - np.count_nonzero(~choice.columns)
         return float(np.count_nonzero(choice.rows) * columns**2)
 
@@ -108,7 +108,7 @@ class Screen:
         return Selection(self._worst_rows(point, distances.margins, int((~columns).sum())), columns)
 
     def keep(self, choice: Selection, point: Point, distances: Distances) -> Point:
-        """The same point with another choice. What comes in starts on the central path."""
+        """Switch to another choice, and give the point in it. New entries start well centred."""
         problem, shared, height = self._problem, self._shared, self._problem.offset.size
         centre = point.slacks @ point.duals / point.slacks.size
         most = self.duals(point)[problem.limit_rows][self._measure] * self._weight
