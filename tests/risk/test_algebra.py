@@ -13,7 +13,7 @@ import riskcfm as rc
 from riskcfm import capacity, cvxpy_bridge
 from riskcfm.risk.algebra import Combination
 from riskcfm.risk.table import DenseTable
-from riskcfm.solver.compiling.naming import as_written
+from riskcfm.solver.compiling.finder import as_written
 
 CARRIES = st.sampled_from([None, 0.0, 0.03, "short"])
 
