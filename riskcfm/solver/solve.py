@@ -1,19 +1,19 @@
 """The entry to the solver."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import cvxpy as cp
+import numpy as np
 
 from riskcfm import checks
-from riskcfm.cvxpy_bridge import forget_solution, pins_in, set_dual, substitute
+from riskcfm.cvxpy_bridge import forget_solution, nodes, pins_in, set_dual, substitute
 from riskcfm.errors import InputError
 from riskcfm.progress import Progress, silent
-from riskcfm.risk.bpoe import ALLOWED_USES, BpoeExpression
+from riskcfm.risk.bpoe import ALLOWED_USES, Bpoe, BpoeExpression
 from riskcfm.risk.sample import require_nonzero_divisors
 from riskcfm.solver.bpoe_steps import minimize_in_steps
-from riskcfm.solver.compiling.bpoe_uses import as_limit, rising_multiple
 from riskcfm.solver.formulations import solve_convex
 from riskcfm.solver.least_bpoe import minimize_bpoe
 from riskcfm.solver.memory import Memory
@@ -81,7 +81,7 @@ def solve(
     distinct = {
         constraint.id: constraint for constraint in [*problem.constraints, *pins_in(problem)]
     }.values()
-    limits = {each: converted for each in distinct if (converted := as_limit(each)) is not None}
+    limits = {each: converted for each in distinct if (converted := _as_limit(each)) is not None}
     constraints = [limits[each][0] if each in limits else each for each in distinct]
     _solve(problem, constraints, named, watch)
     for written, (limit, slope) in limits.items():
@@ -96,7 +96,7 @@ def _solve(
 ) -> None:
     objective, memory = problem.objective, _memories.setdefault(problem, Memory())
     goal = objective.expr if isinstance(objective, cp.Minimize) else -objective.expr
-    multiple = rising_multiple(goal)
+    multiple = _rising_multiple(goal)
     if multiple is not None:
         _require_convex([cp.Minimize(cp.sum(multiple.bpoe.loss)), *constraints])
         if named is None:
@@ -123,3 +123,38 @@ def _require_convex(parts: list[Any]) -> None:
                 f"This is not convex by CVXPY's rules: {str(part)[:200]}. Minimise cvar or bound "
                 "it from above; maximise worst_case_balance or bound it from below."
             )
+
+
+class _Multiple(NamedTuple):
+    """``slope`` times a bPOE, plus ``offset``."""
+
+    bpoe: Bpoe
+    slope: float
+    offset: float
+
+
+def _rising_multiple(expression: cp.Expression) -> _Multiple | None:
+    """Read an expression as a positive multiple of one bPOE plus a number, or give None."""
+    bpoes = [node for node in nodes(expression) if isinstance(node, BpoeExpression)]
+    if len(bpoes) != 1 or expression.size != 1:
+        return None
+    stand_in = cp.Variable()
+    outer: Any = substitute(expression, lambda node: stand_in if node is bpoes[0] else None)
+    if not outer.is_affine() or len(outer.variables()) > 1:
+        return None
+    ends = []
+    for stand_in.value in (0.0, 1.0):
+        ends.append(np.asarray(outer.value).item())
+    return _Multiple(bpoes[0].meaning, ends[1] - ends[0], ends[0]) if ends[1] > ends[0] else None
+
+
+def _as_limit(constraint: cp.Constraint) -> tuple[cp.Constraint, float] | None:
+    """Convert a limit on bPOE that was not written ``bpoe(...) <= p``, such as ``p >= bpoe(...)``.
+
+    Returns the limit in that form, and the slope by which its dual value must be divided.
+    """
+    if not isinstance(constraint, cp.constraints.Inequality):
+        return None
+    if (multiple := _rising_multiple(constraint.expr)) is None:
+        return None
+    return multiple.bpoe.at_most(-multiple.offset / multiple.slope + 0.0), multiple.slope
