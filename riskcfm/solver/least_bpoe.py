@@ -1,4 +1,4 @@
-"""Least bPOE in one solve, by the change of variables of Shang, Kuzmenko and Uryasev.
+"""Least bPOE: in one solve by the change of variables of Shang, Kuzmenko and Uryasev, or in steps.
 
 With y = a x, the least over x and a >= 0 of E[(a (loss(x) - z) + 1)+] is their convex problem
 (13). Every constant in a program is multiplied by its last column, so letting that column vary
@@ -6,18 +6,21 @@ as a carries the losses and all of the user's constraints through the change at 
 must not vary with it, so it is a variable of its own, fixed by its bounds.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import cvxpy as cp
 import numpy as np
 
+from riskcfm.cvxpy_bridge import adopt_solution, forget_duals, forget_solution
+from riskcfm.errors import SolverError
 from riskcfm.risk.bpoe import Bpoe
+from riskcfm.risk.cvar import cvar
+from riskcfm.risk.sample import current
 from riskcfm.risk.tail import expected_excess
 from riskcfm.solver.attempt import Attempt
-from riskcfm.solver.bpoe_steps import minimize_in_steps, refuse_unattained
 from riskcfm.solver.engines.relaxation import TYPICAL
 from riskcfm.solver.formulations import solve_convex, try_each
 from riskcfm.solver.memory import Memory
@@ -33,6 +36,9 @@ _ONE = TYPICAL / 100
 _SMALLEST_FACTOR = 1e-2
 _WIDER = 1e4
 _SAME_PROBABILITY = 1e-7
+_SAME_IN_STEPS, _MOST_STEPS = 1e-8, 50
+# A long tail is slow to solve, so p starts no higher than it must, and at most doubles.
+_FIRST_TAIL = 0.05
 
 
 def minimize_bpoe(
@@ -68,7 +74,7 @@ def _minimize(problem: cp.Problem, attempt: Attempt) -> None:
         if again < min(least, 1) - _SAME_PROBABILITY:
             least, answer = again, wider
             if not _is_interior(wider):
-                refuse_unattained(problem, least)
+                _refuse_unattained(problem, least)
     if least >= 1 - _SAME_PROBABILITY:
         # Every plan has a bPOE of 1. Before the change of variables, the program minimises the
         # expected excess over z, so take that.
@@ -102,4 +108,58 @@ def _with_bounds(
     )
     return replace(
         program, lower=lower, upper=upper, integer=program.integer & False, ceiling=ceiling
+    )
+
+
+def minimize_in_steps(
+    problem: cp.Problem,
+    bpoe: Bpoe,
+    constraints: Sequence[Any],
+    solve: Callable[[cp.Problem], None],
+    watch: Watch,
+    bound: float = 0.0,
+) -> None:
+    """Minimise bPOE by a few solves for the least CVaR, as integers or a named solver need.
+
+    A plan's bPOE is below p just if its CVaR at the level 1 - p is below the threshold. So the plan
+    of least CVaR at that level either has a lower bPOE, or proves that none has. No plan's bPOE is
+    below ``bound``.
+    """
+    threshold = float(current(bpoe.threshold))
+    floor = threshold - 1 - abs(threshold)  # so that no step is unbounded
+    least, tail, last = 1.0, max(bound, _FIRST_TAIL), problem
+    values: dict[int, Any] = {}
+    for _ in range(_MOST_STEPS):
+        goal = cp.maximum(cvar(bpoe.loss, 1 - tail, bpoe.probabilities), floor)
+        step = cp.Problem(cp.Minimize(goal), list(constraints))
+        try:
+            with watch.sharing(0.5):
+                solve(step)
+        except SolverError:
+            if not values or watch.seconds_left == float("inf"):
+                raise
+            break
+        reached = bpoe.value() or 0.0
+        is_stuck = tail == least and reached > least - _SAME_IN_STEPS
+        if reached < least or not values:
+            least, values, last = reached, {each.id: each.value for each in step.variables()}, step
+        if step.status == cp.OPTIMAL and reached > tail - _SAME_IN_STEPS:
+            bound = tail
+        if is_stuck or least <= bound + _SAME_IN_STEPS:
+            break
+        tail = min(least, 2 * tail)
+    else:
+        _refuse_unattained(problem, least)
+    gap = 1 - bound / least if least > bound + _SAME_IN_STEPS else 0.0
+    adopt_solution(problem, last, values, cp.USER_LIMIT if gap else cp.OPTIMAL)
+    if isinstance(stats := problem.solver_stats.extra_stats, dict) and "gap" in stats:
+        stats |= {"gap": gap, "bound": bound if gap else least}
+    forget_duals(constraints)  # They are a step's, not the objective's.
+
+
+def _refuse_unattained(problem: cp.Problem, least: float) -> NoReturn:
+    forget_solution(problem)
+    raise SolverError(
+        f"bPOE nears {least:.4g} only as the variables grow without limit. "
+        "Add a constraint, such as a budget."
     )

@@ -13,9 +13,8 @@ from riskcfm.errors import InputError
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.bpoe import ALLOWED_USES, Bpoe, BpoeExpression
 from riskcfm.risk.sample import require_nonzero_divisors
-from riskcfm.solver.bpoe_steps import minimize_in_steps
 from riskcfm.solver.formulations import solve_convex
-from riskcfm.solver.least_bpoe import minimize_bpoe
+from riskcfm.solver.least_bpoe import minimize_bpoe, minimize_in_steps
 from riskcfm.solver.memory import Memory
 from riskcfm.solver.named import NamedSolver
 from riskcfm.solver.watch import Watch
