@@ -13,8 +13,8 @@ from riskcfm.solver.engines.differences import shorter_equations
 from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Engine, EngineResult, Relaxation
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.working_set.block import Block
-from riskcfm.solver.working_set.coherent_model import CoherentModel
 from riskcfm.solver.working_set.columns import Columns
+from riskcfm.solver.working_set.cuts import CoherentModel
 from riskcfm.solver.working_set.cutting import solve_with_cuts
 from riskcfm.solver.working_set.term_model import Solution, TermModel, tail_size
 
