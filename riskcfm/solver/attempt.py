@@ -18,8 +18,13 @@ from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.scaling.collinear import Straightening
 from riskcfm.solver.scaling.cones import Balance, balance
 from riskcfm.solver.scaling.units import Units, choose_units, sized
-from riskcfm.solver.verifying.optimum import Findings, survives_rounding, verify
-from riskcfm.solver.verifying.unbounded import is_a_ray, stopped_by
+from riskcfm.solver.verifying.optimum import (
+    Findings,
+    is_a_ray,
+    stopped_by,
+    survives_rounding,
+    verify,
+)
 from riskcfm.solver.watch import Watch
 from riskcfm.solver.working_set.integers import search
 from riskcfm.solver.working_set.master import Master

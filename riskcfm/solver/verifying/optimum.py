@@ -1,4 +1,4 @@
-"""Checking an answer against the whole program, in the user's own units.
+"""Checking an optimum or an unbounded ray against the whole program, in the user's own units.
 
 Nothing that an engine says is taken on trust. Each constraint must hold relative to the size of
 its own terms, and the duals must prove that no other solution is better.
@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskcfm.checks import Array
+from riskcfm.checks import Array, Mask
 from riskcfm.solver.bounds import Bounds
 from riskcfm.solver.engines.relaxation import TYPICAL
 from riskcfm.solver.program import Answer, Program
 from riskcfm.solver.scaling.units import Units
-from riskcfm.solver.verifying.cones import cone_errors, shared_by_cones
 
 # A constraint may be off by this share of the sum of its terms' sizes.
 ACCURACY = 5e-8
@@ -87,10 +86,41 @@ def survives_rounding(program: Program, answer: Answer, objective_size: float) -
     return bool(np.finfo(float).eps / 2 * sizes @ np.abs(answer.x) <= GAP * objective_size)
 
 
+def is_a_ray(program: Program, units: Units, answer: Answer) -> bool:
+    """Whether the objective falls for ever along a direction that the constraints allow.
+
+    The measures of risk were checked along it when its rows were generated.
+    """
+    ray = answer.x
+    noise = ROUNDING * np.abs(ray / units.columns).max() * units.columns
+    doubt = GAP * np.abs(ray) + 10 * noise
+    values, allowed = program.rows @ ray, abs(program.rows)[:, :-1] @ doubt[:-1]
+    errors = np.where(program.is_inequality, -values, np.abs(values))
+    errors[units.set_aside] = 0
+    if program.cones:
+        errors[program.cone_rows] = _cone_errors(
+            program, values[program.cone_rows], answer.in_cones
+        )
+        allowed = _shared_by_cones(program, allowed)
+    if program.quadratic is not None:  # Any curvature would turn the objective up again.
+        errors = np.r_[errors, np.abs(program.quadratic @ ray)]
+        allowed = np.r_[allowed, abs(program.quadratic) @ doubt]
+    fall = -program.cost @ ray
+    return bool(fall > ACCURACY * np.abs(program.cost) @ np.abs(ray) and (errors <= allowed).all())
+
+
+def stopped_by(program: Program, units: Units, ray: Array) -> Mask:
+    """The limits, among those set aside, that a ray runs into."""
+    scaled = program.rows @ ray / units.rows[: units.set_aside.size]
+    return units.set_aside & (scaled < -1e-7 * np.abs(ray / units.columns).max())
+
+
 def _row_errors(program: Program, answer: Answer, around: Array) -> Array:
     values, sizes = program.rows @ answer.x, abs(program.rows)
     if answer.in_cones.size:
-        values[program.cone_rows] = cone_errors(program, values[program.cone_rows], answer.in_cones)
+        values[program.cone_rows] = _cone_errors(
+            program, values[program.cone_rows], answer.in_cones
+        )
     errors = np.where(program.is_inequality, np.maximum(-values, 0), np.abs(values))
     nearby, constants = sizes @ around, np.abs(program.constants) * answer.x[-1]
     rounding = ROUNDING * nearby
@@ -98,7 +128,7 @@ def _row_errors(program: Program, answer: Answer, around: Array) -> Array:
     cut = np.maximum(_OF_A_CONSTANT * constants, _LEAST_ROUNDING * nearby)
     allowed = ACCURACY * (sizes @ np.abs(answer.x))
     allowed += np.where(is_real, np.minimum(rounding, cut), rounding)
-    return _ratio(errors, shared_by_cones(program, allowed))
+    return _ratio(errors, _shared_by_cones(program, allowed))
 
 
 def _measure_errors(program: Program, units: Units, x: Array, around: Array) -> float:
@@ -171,3 +201,40 @@ def _room_downhill(program: Program, x: Array, reach: Array, *, by_itself: bool)
 def _ratio(errors: Array, allowed: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(errors == 0, 0, np.nan_to_num(errors / allowed, nan=np.inf))
+
+
+def _cone_errors(program: Program, values: Array, in_cones: Array) -> Array:
+    """For each row of a cone, how far the ``values`` of that cone's rows must move to be in it.
+
+    ``in_cones`` is a point of the cones, from the engine. Where a formula gives a nearer one,
+    that counts: an engine's own point lags behind values that are well inside.
+    """
+    sizes, kinds = np.array(program.cone_sizes), np.array(program.cone_kinds, dtype=object)
+    starts = np.cumsum(sizes) - sizes
+    errors = np.maximum.reduceat(np.abs(values - in_cones), starts)
+    outside = np.full(sizes.size, np.inf)
+
+    others = np.square(values)
+    others[starts] = 0
+    is_round = kinds == "soc"
+    outside[is_round] = (np.sqrt(np.add.reduceat(others, starts)) - values[starts])[is_round]
+    with np.errstate(all="ignore"):
+        is_exponential = kinds == "exp"
+        x, y, z = (values[starts[is_exponential] + row] for row in range(3))
+        by_either = np.fmin(y * np.exp(x / y) - z, x - y * np.log(z / y))
+        outside[is_exponential] = np.where(y > 0, by_either, np.inf)
+        is_power = np.array([isinstance(kind, float) for kind in kinds])
+        x, y, z = (values[starts[is_power] + row] for row in range(3))
+        exponent = kinds[is_power].astype(float)
+        outside[is_power] = np.abs(z) - x**exponent * y ** (1 - exponent)
+    return np.repeat(np.fmin(errors, outside.clip(0)), sizes)
+
+
+def _shared_by_cones(program: Program, allowed: Array) -> Array:
+    """Give every row of a cone the cone's largest allowance, since some rows may be empty."""
+    if not program.cones:
+        return allowed
+    starts, shared = np.cumsum([0, *program.cone_sizes[:-1]]), allowed.copy()
+    largest = np.maximum.reduceat(allowed[program.cone_rows], starts)
+    shared[program.cone_rows] = np.repeat(largest, program.cone_sizes)
+    return shared
