@@ -5,19 +5,26 @@ eliminated by a division. What is left is a small dense system in the shared col
 forms and LAPACK solves. A general sparse solver cannot use either fact.
 """
 
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial, reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from riskcfm.checks import Array
-from riskcfm.solver.engines.dense.gram import Gram, square_of
+from riskcfm.checks import Array, Mask
+from riskcfm.risk.table import distinct
 from riskcfm.solver.engines.relaxation import TYPICAL, Relaxation
 from riskcfm.solver.engines.rows import Rows
+from riskcfm.workers.cores import on_all_cores
 
 _REGULARIZATION = 1e-14
+_ROWS_AT_ONCE = 1500
+_FLOATS_AT_ONCE = 3_000_000
+# A multiplication in a sparse product costs about as much as this many in a dense one.
+_SPARSE_COST = 100
 
 
 class Point(NamedTuple):
@@ -69,9 +76,9 @@ class Newton:
         self._by_measure = rows.grouping(self._of_owner(self._measure), limit_rows.size)
 
     @cached_property
-    def _gram(self) -> Gram:
+    def _gram(self) -> "_Gram":
         """It is made on first use, when the copies that ``__init__`` made have been freed."""
-        return Gram(self._rows, self._has_shared)
+        return _Gram(self._rows, self._has_shared)
 
     def start(self) -> Point:
         """The first point. Slacks are of a typical size, and a measure's rows share its dual."""
@@ -112,7 +119,7 @@ class Newton:
         if (rows := self._several).size:
             owners, number = np.unique(self._owner[rows], return_inverse=True)
             entries = plain[rows] / np.sqrt(pivots[owners])[number], (number, rows)
-            matrix -= square_of(
+            matrix -= _square_of(
                 sp.csr_array(entries, (owners.size, plain.size)) @ self._rows.sparse
             )
 
@@ -167,3 +174,79 @@ class Newton:
         product = self._of_owner(corrections)
         product[self._limit_rows] = -self._in_limits(corrections)
         return product
+
+
+class _Gram:
+    """A' diag(weights) A over chosen rows. Runs of rows that are dense enough go to BLAS."""
+
+    def __init__(self, rows: Rows, chosen: Mask) -> None:
+        self._dense, self._blocks = rows.dense, []
+        lengths = np.diff(rows.sparse.indptr)
+        is_sparse, long = chosen.copy(), np.flatnonzero(chosen & (lengths > 8))
+        for start in range(0, long.size, _ROWS_AT_ONCE):
+            run = long[start : start + _ROWS_AT_ONCE]
+            block = rows.sparse[run]
+            columns = np.flatnonzero(np.bincount(block.indices))
+            if _is_dense(block, columns.size):
+                # It is made dense only while it is used, since most of it may be zeros.
+                self._blocks.append((run, columns, block[:, columns]))
+                is_sparse[run] = False
+        self._sparse = rows.sparse[is_sparse]
+        self._sparse_columns, self._entries = sp.csr_array(self._sparse.T), self._sparse.data
+        self._entry_rows = np.repeat(np.flatnonzero(is_sparse), lengths[is_sparse])
+        # The few columns, such as a cutoff, that a dense part's rows have beside it.
+        self._beside = []
+        for part in rows.dense:
+            block = rows.sparse[part.rows]
+            columns = distinct(block.indices)
+            self._beside.append((columns, block[:, columns].T.toarray()))
+
+    def __call__(self, weights: Array, precision: type) -> Array:
+        self._sparse.data = self._entries * weights[self._entry_rows]
+        gram = (self._sparse_columns @ self._sparse).toarray()
+        tasks = [partial(_sparse_square, b, weights[run], precision) for run, _, b in self._blocks]
+        for (_, columns, _), square in zip(self._blocks, on_all_cores(tasks), strict=True):
+            gram.ravel()[(columns[:, None] * len(gram) + columns).ravel()] += square.ravel()
+        for part, (columns, beside) in zip(self._dense, self._beside, strict=True):
+            own = weights[part.rows]
+            square = _weighted_square(part.matrix, own * part.factors**2, precision)
+            gram += part.link_back @ np.ascontiguousarray((part.link_back @ square).T)
+            cross = part.summed(beside * own)
+            gram[columns] += cross
+            gram[:, columns] += cross.T
+        return gram
+
+
+def _square_of(matrix: sp.csr_array) -> Array:
+    """A' A, for a matrix that is used once."""
+    if not _is_dense(matrix, matrix.shape[1]):
+        return (matrix.T @ matrix).toarray()
+    return reduce(iadd, (_square(matrix[run].toarray()) for run in _runs(matrix.shape)))
+
+
+def _is_dense(block: sp.csr_array, columns: int) -> bool:
+    lengths = np.diff(block.indptr).astype(float)
+    return _SPARSE_COST * (lengths @ lengths) > (block.shape[0] + _SPARSE_COST) * columns**2
+
+
+@np.errstate(all="ignore")  # as in the engine, whose setting a thread does not inherit
+def _sparse_square(block: sp.csr_array, weights: Array, precision: type) -> Array:
+    roots = np.sqrt(weights).repeat(np.diff(block.indptr))
+    entries = np.multiply(block.data, roots, dtype=precision), block.indices, block.indptr
+    return _square(sp.csr_array(entries, block.shape).toarray())
+
+
+def _weighted_square(matrix: Array, weights: Array, precision: type) -> Array:
+    roots = np.sqrt(weights)[:, None]
+    runs = (np.multiply(matrix[run], roots[run], dtype=precision) for run in _runs(matrix.shape))
+    return reduce(iadd, map(_square, runs))
+
+
+def _square(matrix: Array) -> Array:
+    return matrix.T @ matrix
+
+
+def _runs(shape: tuple[int, ...]) -> Iterator[slice]:
+    """Runs of rows that are short enough to stay in the processor's cache, if they can be."""
+    size = max(min(_FLOATS_AT_ONCE // shape[1], 4 * shape[1] + 1100), 1)
+    return (slice(start, start + size) for start in range(0, max(shape[0], 1), size))
