@@ -20,8 +20,7 @@ from riskcfm.cvxpy_bridge import Labelled, Tabulated, nodes, operation
 from riskcfm.errors import InputError
 from riskcfm.risk.algebra import Combination, Maximum, joined, maximum, selection, stack
 from riskcfm.risk.sample import WorstPiece
-from riskcfm.risk.sources import InputTable, PlacedTable
-from riskcfm.risk.table import DenseTable, LossTable
+from riskcfm.risk.table import DenseTable, InputTable, LossTable, PlacedTable
 
 Axis = int | None
 

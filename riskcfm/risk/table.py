@@ -154,6 +154,43 @@ class DenseTable(SourceTable):
         return sp.csr_array(totals[None, :] / np.maximum(counts, 1)) @ abs(link[self.inputs])
 
 
+class PlacedTable(SourceTable):
+    """A model's table, with its own inputs found at these places."""
+
+    def __init__(self, table: ModelTable, inputs: Indices) -> None:
+        self._table, self._inputs, self.shape = table, inputs, table.shape
+        self.structure = table.structure
+
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        return self._table.evaluate(inputs[self._inputs], scenarios)
+
+    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
+        return placed(self._table.rows(cells, wanted[self._inputs]), self._inputs, wanted.size)
+
+    def totals(self, totals: Totals, wanted: Mask) -> sp.csr_array:
+        return placed(self._table.totals(totals, wanted[self._inputs]), self._inputs, wanted.size)
+
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        return self._table.magnitudes(link[self._inputs])
+
+
+class InputTable(SourceTable):
+    """Each cell is an input, so that CVXPY works out the coefficients of any affine loss."""
+
+    def __init__(self, inputs: Indices, scenarios: int) -> None:
+        self._inputs = inputs.reshape(-1, scenarios)
+        self.shape = (scenarios, len(self._inputs))
+
+    def evaluate(self, inputs: Array, scenarios: slice = EVERY) -> Array:
+        return inputs[self._inputs[:, scenarios]]
+
+    def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
+        return mixing(cells, self._inputs[cells.piece, cells.scenario], wanted.size)
+
+    def magnitudes(self, link: sp.csr_array) -> sp.csr_array:
+        return usual_sizes(link[np.ravel(self._inputs)], self.shape[1])
+
+
 def in_chunks(table: LossTable, stride: int = 1) -> list[slice]:
     """Every ``stride``-th scenario, in runs whose losses take little memory."""
     scenarios, pieces = table.shape
