@@ -7,8 +7,7 @@ relaxation loses no solution, so a proof for it holds for the whole program.
 import numpy as np
 
 from riskcfm.checks import Array
-from riskcfm.solver.engines.relaxation import TYPICAL, Relaxation
-from riskcfm.solver.engines.rows import Rows
+from riskcfm.solver.engines.relaxation import TYPICAL, Relaxation, Rows
 
 # The sum must be missed by more than this share of its constants, which rounding could explain.
 _ROUNDING = 1e-13

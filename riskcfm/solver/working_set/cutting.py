@@ -16,8 +16,7 @@ import scipy.sparse as sp
 from riskcfm.checks import Array, Mask
 from riskcfm.risk.coherent import Weights
 from riskcfm.risk.table import sparse
-from riskcfm.solver.engines.relaxation import TYPICAL, Engine, EngineResult, Relaxation
-from riskcfm.solver.engines.rows import Rows
+from riskcfm.solver.engines.relaxation import TYPICAL, Engine, EngineResult, Relaxation, Rows
 from riskcfm.solver.working_set.cuts import Cuts
 from riskcfm.solver.working_set.outcomes import VIOLATED
 

@@ -16,8 +16,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from riskcfm.checks import Array, Mask
 from riskcfm.risk.table import distinct
-from riskcfm.solver.engines.relaxation import TYPICAL, Relaxation
-from riskcfm.solver.engines.rows import Rows
+from riskcfm.solver.engines.relaxation import TYPICAL, Relaxation, Rows
 from riskcfm.workers.cores import on_all_cores
 
 _REGULARIZATION = 1e-14

@@ -11,8 +11,7 @@ import numpy as np
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.risk.table import distinct
 from riskcfm.solver.engines.dense.newton import Newton, Point
-from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Relaxation
-from riskcfm.solver.engines.rows import Rows
+from riskcfm.solver.engines.relaxation import TYPICAL, DenseRows, Relaxation, Rows
 
 # A measure keeps its worst rows: so many for each scenario in its tail, so many for each shared
 # column that it must hold in place, and a few more.
