@@ -222,13 +222,6 @@ def placed(matrix: sp.csr_array, columns: Indices, width: int) -> sp.csr_array:
     return sp.csr_array(entries, shape=(matrix.shape[0], width))
 
 
-def sparse(dense: Array) -> sp.csr_array:
-    """A dense array as a sparse one, in a third of the time that SciPy's constructor takes."""
-    is_used = dense != 0
-    columns = np.broadcast_to(np.arange(dense.shape[1], dtype=np.int32), dense.shape)[is_used]
-    return sp.csr_array((dense[is_used], columns, np.r_[0, is_used.sum(1).cumsum()]), dense.shape)
-
-
 def usual_sizes(matrix: sp.csr_array, groups: int) -> sp.csr_array:
     """Split the rows into equal groups, and give each column's mean nonzero size in each."""
     size = matrix.shape[0] // groups

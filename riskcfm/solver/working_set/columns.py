@@ -19,8 +19,6 @@ _A_LITTLE = 1e-3
 _NEW, _NEW_IF_RARE, _SPARE = 2, 6, 2
 # Among close choices, this many times as many do both.
 _MORE_IF_CLOSE = 2
-# Without carry, at least this many idle ones stay for each date.
-_SPARE_A_PIECE = 4
 
 
 class Columns:
@@ -42,7 +40,7 @@ class Columns:
             may_wait[:] = False
         more = _MORE_IF_CLOSE if any(term.has_close_choices for term in program.terms) else 1
         self._may_wait, self._root = may_wait, more * np.sqrt(may_wait.sum())
-        self._spare = max(int(_SPARE * self._root), 0 if has_long_rows else _SPARE_A_PIECE * pieces)
+        self._spare = int(_SPARE * self._root)
         is_rare = any(term.has_rare_events for term in program.terms)
         self._most_new = int((_NEW_IF_RARE if is_rare else _NEW) * self._root)
         if self._waits.size != may_wait.size:

@@ -15,7 +15,6 @@ import scipy.sparse as sp
 
 from riskcfm.checks import Array, Mask
 from riskcfm.risk.coherent import Weights
-from riskcfm.risk.table import sparse
 from riskcfm.solver.engines.relaxation import TYPICAL, Engine, EngineResult, Relaxation, Rows
 from riskcfm.solver.working_set.cuts import Cuts
 from riskcfm.solver.working_set.outcomes import VIOLATED
@@ -95,7 +94,7 @@ class _WithCuts:
             problem,
             cost=np.pad(problem.cost, (0, more)),
             quadratic=quadratic,
-            matrix=sp.vstack([plain, sparse(limits), *rows], format="csr"),
+            matrix=sp.vstack([plain, sp.csr_array(limits), *rows], format="csr"),
             offset=np.concatenate([problem.offset[self._is_plain], 0 * limits[:, 0], *offsets]),
             lower=np.concatenate([problem.lower, *(cuts.lower for cuts in self._cuts)]),
             upper=np.pad(problem.upper, (0, more), constant_values=np.inf),
@@ -202,7 +201,7 @@ class _WithCuts:
             weights, written = cuts.weights[first:], np.zeros((cuts.group.size - first, width))
             written[:, : self._ends[0]] = [rows.transposed(each) for each in weights]
             written[:, start] = cuts.own[first:, 0]
-            return sparse(written), np.array([each @ offset for each in weights])
+            return sp.csr_array(written), np.array([each @ offset for each in weights])
         mix = cuts.mix(first)
         shared = mix @ rows.sparse
         shared.resize(mix.shape[0], width)
