@@ -13,13 +13,12 @@ class Bounds:
     """``lower`` and ``upper`` for each column, and which of the rows they take the place of."""
 
     def __init__(self, program: Program) -> None:
-        variables = program.rows[:, :-1]
-        is_bound = (np.diff(variables.indptr) == 1) & program.is_inequality
+        is_bound = program.is_bound.copy()
         if program.set_aside is not None:
             is_bound &= ~program.set_aside
         if program.lower[-1] != program.upper[-1]:
             is_bound &= program.constants == 0
-        self.is_bound, bounds = is_bound, variables[is_bound]
+        self.is_bound, bounds = is_bound, program.rows[is_bound][:, :-1]
         self._columns, self._slopes = columns, slopes = bounds.indices, bounds.data
         self._limits = -program.constants[is_bound] * program.lower[-1] / slopes
         self.lower, self.upper = lower, upper = program.lower.copy(), program.upper.copy()

@@ -137,6 +137,11 @@ class Program:
         return (number >= 0) & (number < self.inequalities)
 
     @cached_property
+    def is_bound(self) -> Mask:
+        """Which rows are inequalities with only one variable."""
+        return (np.diff(self.rows[:, :-1].indptr) == 1) & self.is_inequality
+
+    @cached_property
     def coefficients_in_losses(self) -> float:
         """About how many coefficients the losses would have if they were written out."""
         total = 0.0

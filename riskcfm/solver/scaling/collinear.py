@@ -132,9 +132,8 @@ def _sampled(program: Program) -> sp.csr_array:
 
 def _signs(program: Program) -> tuple[Array, Array]:
     """The sign that a bound at 0 gives each variable, and whether it has another bound too."""
-    variables = program.rows[:, :-1]
-    is_bound = (np.diff(variables.indptr) == 1) & program.is_inequality
-    bounds, is_at_zero = variables[is_bound], program.constants[is_bound] == 0
+    bounds = program.rows[program.is_bound][:, :-1]
+    is_at_zero = program.constants[program.is_bound] == 0
     signs, has = np.zeros(program.cost.size), np.zeros((2, program.cost.size), dtype=bool)
     signs[bounds.indices[is_at_zero]] = np.sign(bounds.data[is_at_zero])
     has[(bounds.data > 0).astype(int), bounds.indices] = True
@@ -145,11 +144,10 @@ def _is_held(program: Program, columns: Indices, far: Array | float) -> bool:
     """Whether a near bound, a norm or a penalty takes each of these variables by itself."""
     entries = program.rows[:, columns].tocoo()
     is_alone = np.bincount(entries.row)[entries.row] == 1
-    is_a_bound = (np.diff(program.rows[:, :-1].indptr) == 1) & program.is_inequality
     limits = np.abs(program.constants[entries.row] / entries.data)
     is_near = (limits > 0) & (limits < np.broadcast_to(far, columns.shape)[entries.col])
     is_held = np.zeros(columns.size, dtype=bool)
-    is_held[entries.col[is_alone & (is_near | ~is_a_bound[entries.row])]] = True
+    is_held[entries.col[is_alone & (is_near | ~program.is_bound[entries.row])]] = True
     if program.quadratic is not None:
         is_held |= program.quadratic.diagonal()[columns] > 0
     return bool(is_held.all())
