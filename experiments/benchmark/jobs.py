@@ -70,9 +70,11 @@ def least_cost(count: int, seed: int = 0) -> Job:
     return _on_a_ledger(count, problem, seed)
 
 
-def own_loss(name: str) -> Job:
+def own_loss(name: str, seed: int = 0) -> Job:
     limits = losses.LIMITS[name][0]
-    return _on_a_ledger(1000, lambda ledger: cp.Problem(cp.Minimize(ledger.cost), limits(ledger)))
+    return _on_a_ledger(
+        1000, lambda ledger: cp.Problem(cp.Minimize(ledger.cost), limits(ledger)), seed
+    )
 
 
 def _us_treasury(curve: rc.Curve) -> rc.FittedModel:
@@ -86,9 +88,11 @@ def _example_under(model: str) -> rc.Case:
     return case
 
 
-def with_cash(count: int) -> Job:
+def with_cash(count: int, seed: int = 0) -> Job:
     case = _example_under("us-treasury")
-    return partial(_cost, hedge, case, case.simulate(count, importance=True), carry=0.0, fresh=0)
+    return partial(
+        _cost, hedge, case, case.simulate(count, seed, importance=True), carry=0.0, fresh=0
+    )
 
 
 def least_bpoe(budget: float) -> Job:
@@ -156,9 +160,9 @@ def bpoe_with_few_bonds() -> Job:
     return lambda: plan(minimize="bpoe", budget=budget).risk
 
 
-def frontier(kind: Any, fresh: int = 0) -> Job:
+def frontier(kind: Any, fresh: int = 0, seed: int = 0) -> Job:
     case = rc.examples.iyengar_ma()
-    return partial(rc.frontier, case, kind, case.simulate(1000), fresh=fresh)
+    return partial(rc.frontier, case, kind, case.simulate(1000, seed), fresh=fresh)
 
 
 def command(line: str, **files: Path) -> Job:
@@ -203,15 +207,17 @@ def _real_case(data: Path, today: dt.date, model: str, owed: str = "pension_82y"
     return rc.Case(due, bonds, today, model=rates, hedging={"carry": None, "buy_every": None})
 
 
+def by_the_month(yearly: rc.Liabilities, today: dt.date, years: int) -> rc.Liabilities:
+    month_ends = pd.date_range(today, periods=12 * years, freq="ME")
+    return rc.Liabilities(month_ends, np.repeat(yearly.amounts[:years], 12) / 12)
+
+
 def monthly_fund(
     data: Path, today: dt.date, model: str, options: dict[str, Any], years: int = 60
 ) -> Job:
     """The pension fund's first years, by the month."""
-    case, month_ends = (
-        _real_case(data, today, model),
-        pd.date_range(today, periods=12 * years, freq="ME"),
-    )
-    due = rc.Liabilities(month_ends, np.repeat(case.liabilities.amounts[:years], 12) / 12)
+    case = _real_case(data, today, model)
+    due = by_the_month(case.liabilities, today, years)
     return partial(_cost, hedge, replace(case, liabilities=due), 1000, **options)
 
 
@@ -237,13 +243,13 @@ def capped_pension(data: Path) -> Job:
     return run
 
 
-def held_fund(data: Path, model: Callable[..., rc.Plan]) -> Job:
+def held_fund(data: Path, model: Callable[..., rc.Plan], **options: Any) -> Job:
     """Eleven held Treasuries and cash, of which a tenth may be sold."""
     case = _real_case(data, APRIL, "us-treasury", "level_25y")
     with warnings.catch_warnings(action="ignore", category=rc.Notice):
         fund = rc.read_fund(data / "fund" / "held.csv", case, cash=250_000)
     mandate = rc.Mandate(sell=True, max_turnover=0.1)
-    return partial(_cost, model, replace(case, fund=fund), carry=0.0, mandate=mandate)
+    return partial(_cost, model, replace(case, fund=fund), carry=0.0, mandate=mandate, **options)
 
 
 def _cost(model: Callable[..., rc.Plan], *arguments: Any, **options: Any) -> float:
@@ -263,19 +269,19 @@ def revised_backtest(data: Path) -> Job:
     return lambda: run(history, revise_every=12, spread=0.001, scenarios=500, **_WITH_CASH).short
 
 
-def certified_pension() -> Job:
+def certified_pension(seed: int = 0) -> Job:
     rules = rc.PensionRules(caps={"developed_equity": 0.2, "emerging_equity": 0.2})
     certify, draw = rc.certify_pension, rc.synthetic_economy
 
     def objective() -> float:
-        fresh = certify(lambda count, seed: draw(count, seed=seed), rules).fresh
+        fresh = certify(lambda count, seed: draw(count, seed=seed), rules, seed=seed).fresh
         assert fresh is not None
         return fresh.objective
 
     return objective
 
 
-def with_defaults(data: Path, scenarios: int | None) -> Job:
+def with_defaults(data: Path, scenarios: int | None, seed: int = 0) -> Job:
     """With no count of scenarios, the plan is certified."""
     folder, today = data / "credit", dt.date(2025, 12, 18)
     with warnings.catch_warnings(action="ignore", category=rc.Notice):
@@ -291,8 +297,8 @@ def with_defaults(data: Path, scenarios: int | None) -> Job:
         rc.certify,
     )
     if scenarios is None:
-        return lambda: certify(case, carry=0.0).cost
-    return lambda: hedge(case, scenarios, carry=0.0, fresh=0).cost
+        return lambda: certify(case, carry=0.0, seed=seed).cost
+    return lambda: hedge(case, scenarios, carry=0.0, fresh=0, seed=seed).cost
 
 
 def portfolio(method: Callable[[portfolios.Market], Any], *market: Any) -> Job:
@@ -357,8 +363,8 @@ def enumerated_band(periods: int) -> Job:
     return partial(baselines.enumerated_band, _monthly_case(periods), _R_MIN, _R_MAX)
 
 
-def pension(count: int, assets: int) -> Job:
-    paths = rc.synthetic_economy(count, assets=assets)
+def pension(count: int, assets: int, seed: int = 0) -> Job:
+    paths = rc.synthetic_economy(count, assets=assets, seed=seed)
     caps = {name: 0.2 for name in paths.assets if name.endswith("equity")}
     return partial(rc.pension, paths, rc.PensionRules(caps=caps))
 

@@ -19,9 +19,9 @@ class Market:
     """The threshold of bPOE, and the limit on CVaR."""
 
     @classmethod
-    def drawn(cls, scenarios: int, assets: int, limit: float) -> "Market":
+    def drawn(cls, scenarios: int, assets: int, limit: float, seed: int = 0) -> "Market":
         """Monthly returns from five factors and each asset's own noise. Risk earns a premium."""
-        rng = np.random.default_rng(0)
+        rng = np.random.default_rng(seed)
         loadings = rng.normal(0, 0.01, (5, assets))
         loadings[0] += 0.04
         own = rng.uniform(0.04, 0.1, assets)
