@@ -73,9 +73,13 @@ def _of_law(law: Any, chance: float, tail: int) -> str:
 def _of_defaults(issuers: int, correlation: float, expected: float) -> str:
     bonds = [rc.Bond(f"z{n}", 96, 0, 1, issuer=f"Firm {n}", rating="A") for n in range(issuers)]
     mandate = rc.Mandate(limits={"issuer": 1 / issuers})
-    plan = rc.match(rc.Case(rc.Liabilities([1], [100]), bonds), mandate=mandate)
+    plan = rc.match(
+        rc.Case(rc.Liabilities([1], [100]), bonds, ignore_default=True), mandate=mandate
+    )
     chance = expected / FRESH / issuers
-    defaults = rc.Defaults([1], {"A": [chance]}, recovery=0.4, correlation=correlation)
+    defaults = rc.Defaults(
+        [1], {"A": [chance]}, recovery=0.4, correlation=correlation, spread_risk=False
+    )
     found = [rc.validate(plan, FRESH, seed=n, defaults=defaults) for n in range(DEFAULT_RUNS)]
     return _coverage(found, chance * 60 / (1 - ALPHA))
 

@@ -290,7 +290,7 @@ def with_defaults(data: Path, scenarios: int | None, seed: int = 0) -> Job:
             rc.read_bonds(lists, date=today),
             rc.read_liabilities(folder / "closed_fund_30y.csv"),
         )
-        defaults = rc.read_defaults(folder / "cumulative_defaults.csv")
+        defaults = rc.read_defaults(folder / "cumulative_defaults.csv", spread_risk=False)
     case, hedge, certify = (
         rc.Case(owed, bonds, today, defaults=defaults, rating="BBB"),
         rc.hedge,
