@@ -74,8 +74,7 @@ def test_a_real_plan_a_quarter_later(cli, data, tmp_path):
 
     match("2023-01-03", "--out", tmp_path)
     stale = match("2023-04-11", "--sell --held", tmp_path / "plan.json")
-    assert stale.json["cost"] == pytest.approx(-126_559.88, abs=0.01)
-    assert "give --base-date 2023-01-03" in stale.err
+    assert (stale.code, "--base-date 2023-01-03" in stale.err) == (2, True)
     raised = match(
         "2023-04-11",
         "--sell --base-date 2023-01-03 --held",

@@ -83,7 +83,9 @@ def test_a_faulty_job_is_named(cli, text, message):
 def test_the_job_that_out_writes_gives_the_same_result(cli, monkeypatch, line):
     first = cli(line, "--json --out deep/down").json
     monkeypatch.chdir("in")
-    assert cli("run ../deep/down/job.toml --json").json == first
+    again = cli("run ../deep/down/job.toml --json").json
+    assert len(again.pop("notices")) == len(first.pop("notices"))  # They name the files' paths.
+    assert again == first
 
 
 def test_a_job_of_the_user_s_own_is_never_replaced(cli):
@@ -134,7 +136,7 @@ def test_a_plan_is_valued_on_its_day_and_a_quarter_later(cli):
     assert first["cash_runs_out"] is None
     second = cli(f"run one/job.toml {APRIL} --out two --json").json
     for old in ("plan", "one/balance_sheet.json"):
-        found = cli(f"compare {old} two --json --out change").json
+        found = cli(f"compare {old} two --json --out change --overwrite").json
         assert list(found["present_value"]) == ["time", "curve", "liabilities"]
         assert found["surplus"]["trades"] == pytest.approx(0, abs=1e-6)
         assert found["surplus"]["liabilities"] == pytest.approx(0, abs=1e-6)

@@ -175,12 +175,11 @@ def test_what_default_cannot_do_is_refused_by_name():
 
 
 @pytest.mark.slow
-def test_the_plain_match_of_a_real_list_often_falls_short(data):
+def test_a_match_that_ignores_default_on_a_real_list_often_falls_short(data):
     folder = data / "credit"
     bonds = rc.read_bonds(folder / "LQD_holdings.csv", date="2025-12-18")
-    plan = rc.match(
-        rc.Case(rc.read_liabilities(folder / "closed_fund_30y.csv"), bonds, "2025-12-18")
-    )
+    owed = rc.read_liabilities(folder / "closed_fund_30y.csv")
+    plan = rc.match(rc.Case(owed, bonds, "2025-12-18", ignore_default=True))
     assert plan.exposures["share"][0] == pytest.approx(0.62, abs=0.005)
     table = rc.read_defaults(folder / "cumulative_defaults.csv")
     assert rc.validate(plan, defaults=table, rating="BBB").poe == pytest.approx(0.39, abs=0.01)

@@ -126,7 +126,9 @@ class Indexing:
                 f"{some_of(from_issue, 3)}. A column `dated date` or `base CPI` settles it."
             )
         self._check_bases(table, with_base, worked)
-        if stale := np.flatnonzero(np.abs(stated / worked - 1) > 0.002).tolist():
+        # A ratio so low comes of a rebased index, and says nothing against the row's own.
+        differs = (np.abs(stated / worked - 1) > 0.002) & (worked >= _LEAST_UNCHECKED)
+        if stale := np.flatnonzero(differs).tolist():
             rows = [f"{table.rows[p].number} ({stated[p]:g}, not {worked[p]:g})" for p in stale]
             fault = f"its index ratios are not those of {self._today}, in row {some_of(rows, 3)}."
             if table.name != "held":
