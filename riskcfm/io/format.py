@@ -10,8 +10,7 @@ from riskcfm import checks
 from riskcfm.errors import InputError
 from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.dates import ORDERS, term
-from riskcfm.io.tables.meanings import ColumnChoice
-from riskcfm.io.tables.selection import Block, block
+from riskcfm.io.tables.selection import Block, ColumnChoice, block
 
 _TERMS = "coupon maturity frequency day-count issue-date first-coupon-date index-ratio"
 _TERMS += " issuer sector rating"

@@ -14,8 +14,7 @@ from riskcfm.io.format import TableFormat, blocks_for, choices_for, needed_by
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import is_value, key, parts_of_name
 from riskcfm.io.tables.column import quoted
-from riskcfm.io.tables.meanings import ColumnChoice, renamed
-from riskcfm.io.tables.selection import cut_to
+from riskcfm.io.tables.selection import ColumnChoice, cut_to, renamed
 from riskcfm.io.tables.sheets import Row, Sheet, Sheets
 from riskcfm.io.tables.text import decoded, text_sheets
 from riskcfm.io.tables.turning import is_period, turned

@@ -21,7 +21,7 @@ from riskcfm.io.tables import cells, extent, numbers
 from riskcfm.io.tables.cells import is_value, key
 from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.tables.header import Layout, is_setting, locate
-from riskcfm.io.tables.meanings import ColumnChoice, columns_called, columns_chosen
+from riskcfm.io.tables.selection import ColumnChoice, columns_called, columns_chosen
 from riskcfm.io.tables.sheets import Row
 from riskcfm.io.words import words
 from riskcfm.wording import some_of
