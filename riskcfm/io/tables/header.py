@@ -1,4 +1,4 @@
-"""Finding the sheet and the row that head a table."""
+"""Finding the sheet that holds a table, and the row or column that heads it."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -12,16 +12,18 @@ from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike, read_bytes, zip_members
 from riskcfm.io.format import TableFormat, blocks_for, choices_for, needed_by
 from riskcfm.io.tables import dates, numbers
-from riskcfm.io.tables.cells import is_value, key, parts_of_name
+from riskcfm.io.tables.cells import UNIT, is_value, key, parts_of_name
 from riskcfm.io.tables.column import quoted
 from riskcfm.io.tables.selection import ColumnChoice, cut_to, renamed
 from riskcfm.io.tables.sheets import Row, Sheet, Sheets
 from riskcfm.io.tables.text import decoded, text_sheets
-from riskcfm.io.tables.turning import is_period, turned
 from riskcfm.io.tables.workbook import workbook_sheets
 from riskcfm.wording import some_of
 
 _HEADER_WITHIN, _ROWS_BELOW = 100, 8
+_YEAR = re.compile(r"(19|20|21)\d\d")
+_TIME = re.compile(r"(years?|months?|time|t)\b", re.I)
+_TURNED = "the table runs across the page, so its columns count as rows, and its rows as columns."
 
 
 @dataclass(frozen=True)
@@ -142,14 +144,55 @@ def _across(
     sheet: Sheet, layout: Layout, choices: list[ColumnChoice], upright: Header | None
 ) -> Header | None:
     """A table that runs across the page, unless a header of words heads one that runs down."""
-    if not layout.may_turn or (upright and sum(map(is_period, upright.header.cells)) < 2):
+    if not layout.may_turn or (upright and sum(map(_is_period, upright.header.cells)) < 2):
         return None
-    if not (found := turned(sheet, _HEADER_WITHIN)):
+    table = _turned(sheet)
+    return table if table and layout.score(renamed(table.header.cells, choices)) else None
+
+
+def _turned(sheet: Sheet) -> Header | None:
+    """The table turned to run down the page, if one of the first rows holds times."""
+    top = next((row for row in sheet.rows[:_HEADER_WITHIN] if _name_of_times(row)), None)
+    if top is None:
         return None
-    titles, down = found
-    header, *body = down.rows
-    is_of_kind = layout.score(renamed(header.cells, choices))
-    return Header(down, titles, header, body) if is_of_kind else None
+    below = [row for row in sheet.rows if row.number > top.number]
+    start = next(index for index, cell in enumerate(top.cells) if _is_time(cell))
+    table = [top, *(row for row in below if any(map(numbers.digits, row.cells[start:])))]
+    corner, *names = (" ".join(row.cells[:start]).strip() for row in table)
+    columns = [
+        Row(index + 1, [row.cell(index) for row in table])
+        for index in range(start, max(len(row.cells) for row in table))
+    ]
+    header = Row(start, [_name_of_times(top), *(each or "value" for each in names)])
+    # Notes below the table and the words in its corner may say what it holds, as titles do.
+    in_table = {row.number for row in table}
+    titles = [row for row in sheet.rows if row.number not in in_table]
+    titles += [Row(top.number, [corner])] if corner else []
+    body = [column for column in columns if any(column.cells)]
+    down = replace(sheet, rows=[header, *body], merged=[], hidden_rows=set(), turned=True)
+    return Header(replace(down, notes=[*sheet.notes, _TURNED]), titles, header, body)
+
+
+def _is_time(cell: str) -> bool:
+    return is_value(cell) and not UNIT.fullmatch(cell)
+
+
+def _is_period(cell: str) -> bool:
+    return bool(dates.month(cell) or _YEAR.fullmatch(cell))
+
+
+def _name_of_times(row: Row) -> str:
+    """What to call a row of times, if it is one. It may have labels, such as Item and Total."""
+    texts = [cell for cell in row.cells if cell]
+    times = [cell for cell in texts if _is_time(cell)]
+    if len(times) < max(2, len(texts) - 2):
+        return ""
+    if all(dates.readings(cell) or dates.month(cell) for cell in times):
+        return "date"
+    if _TIME.match(texts[0]):
+        return texts[0]
+    are_years = all(map(_YEAR.fullmatch, times))
+    return "year" if are_years and int(times[1]) - int(times[0]) in (1, -1, 5) else ""
 
 
 def _by_numbers(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Header | None:
