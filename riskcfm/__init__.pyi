@@ -33,7 +33,7 @@ from .io.format import TableFormat as TableFormat
 from .io.liabilities import read_liabilities as read_liabilities
 from .io.parents import read_parents as read_parents
 from .io.paths.pension import read_pension_paths as read_pension_paths
-from .io.paths.returns import read_returns as read_returns
+from .io.paths.pension import read_returns as read_returns
 from .io.paths.scenarios import read_scenarios as read_scenarios
 from .io.saved import load_plan as load_plan
 from .io.saved import save_plan as save_plan

@@ -29,8 +29,7 @@ from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat, meanings_for
 from riskcfm.io.liabilities import read_liabilities
 from riskcfm.io.parents import read_parents
-from riskcfm.io.paths.pension import read_pension_paths
-from riskcfm.io.paths.returns import read_returns
+from riskcfm.io.paths.pension import read_pension_paths, read_returns
 from riskcfm.io.paths.scenarios import read_scenarios
 from riskcfm.io.saved import load_plan
 from riskcfm.io.tables.cells import key
