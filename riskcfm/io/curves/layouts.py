@@ -79,7 +79,7 @@ def tenor_labels(table: Table) -> dict[int, Label]:
 
 
 def _per_year(table: Table, tenors: list[float]) -> int:
-    corner = next(filter(None, table.header.cells))
+    corner = table.header.texts[0]
     if unit := re.search(r"(years|months):|\b(years|months)\b", corner.lower()):
         return 12 if "months" in unit[0] else 1
     are_months = max(tenors) >= 60 and all(each % (3 if each > 24 else 1) == 0 for each in tenors)

@@ -81,7 +81,7 @@ def _heads(cells: list[str], below: list[Row]) -> bool:
     """Accept a header of days only if the rows below it begin with terms."""
     if not _is_a_row_of_days(cells):
         return True
-    side = [row.cell(0) for row in below if sum(map(bool, row.cells)) > 1][:2]
+    side = [row.cell(0) for row in below if len(row.texts) > 1][:2]
     return bool(side) and all(numbers.digits(cell) or label(cell) for cell in side)
 
 

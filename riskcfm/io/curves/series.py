@@ -105,7 +105,7 @@ def speaks_of(table: Table, series: Series, topic: str) -> bool:
     titles = [column.name, table.sheet.name or ""]
     for row in table.above:
         # Of a row of headings, only the one over this curve is about it.
-        is_headings = sum(map(bool, row.cells)) > 2
+        is_headings = len(row.texts) > 2
         titles += [*filter(None, row.cells[: column.index + 1])][-1:] if is_headings else row.cells
     for text in (series.name, " ".join(titles)):
         if topics := {each for each in ("inflation", "real", "nominal") if _says(text, each)}:
@@ -182,7 +182,7 @@ def kind_of(table: Table, series: Series, usual: str, *, silently: bool = False)
 
 
 def _titles(table: Table) -> list[str]:
-    return [cell for row in table.above for cell in row.cells if cell] + [table.sheet.name or ""]
+    return [cell for row in table.above for cell in row.texts] + [table.sheet.name or ""]
 
 
 def read_quotes(

@@ -63,7 +63,7 @@ def could_be_data(row: Row) -> bool:
 
 def is_remark(row: Row) -> bool:
     """Whether a row is a total or a note. A bond of the firm Total has a date, so is neither."""
-    texts = [cell for cell in row.cells if cell]
+    texts = row.texts
     if not (_NOTE.match(texts[0]) or any(_TOTAL.match(cell) for cell in texts)):
         return False
     if is_value(texts[0]):

@@ -18,7 +18,7 @@ def parted(header: Row, body: list[Row], layout: Layout) -> tuple[list[Row], lis
     others: list[Row] = []
     names, is_own = _names(header), True
     for before, row, after in zip([header, *body], body, [*body[1:], None], strict=False):
-        is_apart = row.number > before.number + 1 or sum(map(bool, before.cells)) == 1
+        is_apart = row.number > before.number + 1 or len(before.texts) == 1
         if not is_own:
             is_own = _names(row) == names
         elif is_apart and after and _heads(row, after) and _names(row) != names:
@@ -29,12 +29,12 @@ def parted(header: Row, body: list[Row], layout: Layout) -> tuple[list[Row], lis
 
 
 def _names(row: Row) -> list[str]:
-    return [key(cell) for cell in row.cells if cell]
+    return [key(cell) for cell in row.texts]
 
 
 def _heads(row: Row, below: Row) -> bool:
     """Whether a row of words names each value in the row below it."""
-    if sum(map(bool, row.cells)) < 2 or _shape(row) or any(map(FAULT.fullmatch, row.cells)):
+    if len(row.texts) < 2 or _shape(row) or any(map(FAULT.fullmatch, row.cells)):
         return False
     shape = _shape(below)
     return bool(shape) and all(row.cell(index) for index, _ in shape) and not is_remark(row)
@@ -60,7 +60,7 @@ def before_notes(body: list[Row], are_data: list[bool]) -> int:
     count = len(body)
     for position in range(len(body) - 1, first, -1):
         row, label = body[position], body[position].cell(side)
-        is_code = sum(map(bool, row.cells)) == 1 and not any(map(is_value, row.cells))
+        is_code = len(row.texts) == 1 and not any(map(is_value, row.cells))
         is_labelled = has_times and _LABEL.fullmatch(label) and not FAULT.fullmatch(label)
         if are_data[position] and not (is_code or is_labelled):
             break

@@ -117,7 +117,7 @@ def _by_names(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Head
         if not best and (names := layout.implied(row.cells)):
             return Header(sheet, rows[:index], Row(0, names), rows[index:])
         if best and sum(map(is_value, row.cells)) > 1 and not is_setting(row):
-            if is_value(next(filter(None, row.cells))):
+            if is_value(row.texts[0]):
                 break
             continue  # A labelled row may only describe the table, whose header is still to come.
         score = layout.score(cells := renamed(row.cells, named))
@@ -183,7 +183,7 @@ def _is_period(cell: str) -> bool:
 
 def _name_of_times(row: Row) -> str:
     """What to call a row of times, if it is one. It may have labels, such as Item and Total."""
-    texts = [cell for cell in row.cells if cell]
+    texts = row.texts
     times = [cell for cell in texts if _is_time(cell)]
     if len(times) < max(2, len(texts) - 2):
         return ""
@@ -215,7 +215,7 @@ def _by_numbers(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> He
 
 def is_setting(row: Row) -> bool:
     """A row such as ``Multiplier:, 1, 1``, which describes the table and is no part of it."""
-    return next(filter(None, row.cells)).endswith(":")
+    return row.texts[0].endswith(":")
 
 
 def _one_sheet(path: PathLike, tables: list[Header], layout: Layout, format: TableFormat) -> Header:

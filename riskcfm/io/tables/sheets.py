@@ -24,6 +24,11 @@ class Row(NamedTuple):
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
+    @property
+    def texts(self) -> list[str]:
+        """The cells that are not empty."""
+        return list(filter(None, self.cells))
+
 
 @dataclass
 class Sheet:

@@ -283,7 +283,7 @@ class Table:
         rows: list[Row] = []
         skipped = [row for row in self.above if _may_be_stray_data(row)]
         for position, row in enumerate(body):
-            is_heading = sum(map(bool, row.cells)) == 1 or row.cells == self.header.cells
+            is_heading = len(row.texts) == 1 or row.cells == self.header.cells
             inside = first < position < last and not is_heading and not cells.is_remark(row)
             is_data = (has_values[position] or inside) and row.cells != self.header.cells
             if is_data:
@@ -347,11 +347,11 @@ def _of_its_section(header: Row, body: list[Row]) -> list[Row]:
 
 def listed(rows: list[Row]) -> str:
     """Rows by number and first cell, for a notice."""
-    return some_of([f"row {row.number} {quoted(next(filter(None, row.cells)))}" for row in rows])
+    return some_of([f"row {row.number} {quoted(row.texts[0])}" for row in rows])
 
 
 def _may_be_stray_data(row: Row) -> bool:
-    return sum(map(bool, row.cells)) > 1 and any(map(is_value, row.cells)) and not is_setting(row)
+    return len(row.texts) > 1 and any(map(is_value, row.cells)) and not is_setting(row)
 
 
 def _flag_with(flag: str, column: object) -> str:
