@@ -10,7 +10,7 @@ from riskcfm import checks
 from riskcfm.errors import InputError
 from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.dates import ORDERS, term
-from riskcfm.io.tables.selection import Block, ColumnChoice, block
+from riskcfm.io.tables.selection import ColumnChoice, block
 
 _TERMS = "coupon maturity frequency day-count issue-date first-coupon-date index-ratio"
 _TERMS += " issuer sector rating"
@@ -240,10 +240,6 @@ def selections_for(format: TableFormat, name: str, table: str) -> list[tuple[str
     """The entries of ``cells``, ``drop`` or ``where`` for this table, and whether each names it."""
     parted = map(_table_and_rest, getattr(format, name) or ())
     return [(text, bool(scope)) for scope, text in parted if scope in ("", table)]
-
-
-def blocks_for(format: TableFormat, table: str) -> list[Block]:
-    return [block(text) for text, _ in selections_for(format, "cells", table)]
 
 
 def face_of_one(format: TableFormat) -> int | None:

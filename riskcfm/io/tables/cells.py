@@ -32,11 +32,8 @@ def parts_of_name(name: str) -> list[str]:
 def part_of_cell(cell: str, part: int, count: int) -> str:
     """One part of a cell under a joined name, or all of it if it is not joined likewise."""
     parts = _JOINT.split(cell)
-    return parts[part].strip() if len(parts) == count and not _is_whole(cell) else cell
-
-
-def _is_whole(cell: str) -> bool:
-    return is_value(cell) or numbers.is_missing(cell)
+    is_whole = len(parts) != count or is_value(cell) or numbers.is_missing(cell)
+    return cell if is_whole else parts[part].strip()
 
 
 def is_value(cell: str) -> bool:
@@ -54,11 +51,8 @@ def could_be_data(row: Row) -> bool:
     if any(is_value(cell) or FAULT.fullmatch(cell) for cell in row.cells):
         return True
     is_brief = all(len(cell.split()) <= 2 for cell in row.cells)
-    return (
-        is_brief
-        and not all(map(UNIT.fullmatch, row.cells))
-        and bool(re.search(r"\d", "".join(row.cells)))
-    )
+    has_a_digit = bool(re.search(r"\d", "".join(row.cells)))
+    return is_brief and has_a_digit and not all(map(UNIT.fullmatch, row.cells))
 
 
 def is_remark(row: Row) -> bool:

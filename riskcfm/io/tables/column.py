@@ -137,7 +137,7 @@ class Column:
             )
 
         order = self._settled(options, ask, "order of day and month")
-        return self.within_range([option[order] for option in options], first_year)
+        return self._within_range([option[order] for option in options], first_year)
 
     def _date_readings(self, cell: str, past: bool) -> dict[str, dt.date]:
         if _DAY_NUMBER.fullmatch(cell):
@@ -150,13 +150,11 @@ class Column:
         months = [dates.month(_COMPACT_MONTH.sub(r"\1-\2", c), past=past) for c in self.cells]
         if not any(months) or any(map(dates.readings, self.cells)):
             return None
-        if None in months:
-            raise self.error(
-                months.index(None), "is not a month, as other rows are. Write it like 2030-12."
-            )
-        return self.within_range([month for month in months if month], first_year)
+        faulty = [month is None for month in months]
+        self.refuse(faulty, "is not a month, as other rows are. Write it like 2030-12.")
+        return self._within_range([month for month in months if month], first_year)
 
-    def within_range(self, days: list[dt.date], first_year: int = FIRST_YEAR) -> list[dt.date]:
+    def _within_range(self, days: list[dt.date], first_year: int = FIRST_YEAR) -> list[dt.date]:
         outside = [not first_year <= day.year <= LAST_YEAR for day in days]
         self.refuse(outside, f"is outside the years {first_year} to {LAST_YEAR}.")
         return days
@@ -167,10 +165,8 @@ class Column:
     def years(self) -> Array:
         """Plain numbers of years, or of months if the name says so; or terms such as 6M."""
         terms = [dates.term(cell) for cell in self.cells]
-        bare = replace(
-            self, cells=["0" if t else c for t, c in zip(terms, self.cells, strict=True)]
-        )
+        bare = ["0" if term else cell for term, cell in zip(terms, self.cells, strict=True)]
         if re.search(r"\bdays\b", self.name, re.I):
             raise InputError(f"{self.source}: give {quoted(self.name)} as dates or years.")
         per_year = 12 if re.search(r"\b(months?|mth)\b", f"{self.name} {self.key}", re.I) else 1
-        return bare.numbers() / per_year + [term or 0 for term in terms]
+        return replace(self, cells=bare).numbers() / per_year + [term or 0 for term in terms]

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from riskcfm.errors import InputError, notify
 from riskcfm.io.files import PathLike, read_bytes, zip_members
-from riskcfm.io.format import TableFormat, blocks_for, choices_for, needed_by
+from riskcfm.io.format import TableFormat, choices_for, needed_by, selections_for
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import UNIT, is_value, key, parts_of_name
 from riskcfm.io.tables.column import quoted
-from riskcfm.io.tables.selection import ColumnChoice, cut_to, renamed
+from riskcfm.io.tables.selection import ColumnChoice, block, cut_to, renamed
 from riskcfm.io.tables.sheets import Row, Sheet, Sheets
 from riskcfm.io.tables.text import decoded, text_sheets
 from riskcfm.io.tables.workbook import workbook_sheets
@@ -59,9 +59,9 @@ class Header(NamedTuple):
 
 
 def _parse(path: PathLike, content: str | bytes) -> Sheets:
-    return (
-        text_sheets(path, content) if isinstance(content, str) else workbook_sheets(path, content)
-    )
+    if isinstance(content, str):
+        return text_sheets(path, content)
+    return workbook_sheets(path, content)
 
 
 _PARSE: ContextVar[Callable[..., Sheets]] = ContextVar("parse", default=_parse)
@@ -84,7 +84,8 @@ def sheets_of(path: PathLike, encoding: str | None = None) -> Sheets:
 
 
 def locate(path: PathLike, layout: Layout, format: TableFormat) -> Header:
-    choices, blocks = choices_for(format, layout.name), blocks_for(format, layout.name)
+    choices = choices_for(format, layout.name)
+    blocks = [block(text) for text, _ in selections_for(format, "cells", layout.name)]
     sheets, tables, seen = sheets_of(path, format.encoding), [], []
 
     def is_wanted(name: str) -> bool:

@@ -116,14 +116,11 @@ class Table:
         indices = [index for index, name in enumerate(self.keys) if re.fullmatch(pattern, name)]
         return [index for index in indices if index in self.meanings] or indices
 
-    @property
-    def unused(self) -> list[int]:
-        """The named columns that hold something, and that no reader asked for."""
-        others = [n for n, name in enumerate(self.header.cells) if name and n not in self.used]
-        return [index for index in others if any(row.cell(index) for row in self.rows)]
-
     def say_what_is_unused(self) -> None:
-        if self.header.number and (unused := self.unused):
+        """Name the columns that hold something, and that no reader asked for."""
+        others = [n for n, name in enumerate(self.header.cells) if name and n not in self.used]
+        unused = [index for index in others if any(row.cell(index) for row in self.rows)]
+        if self.header.number and unused:
             names = some_of([quoted(self.header.cells[index], 30) for index in unused], 4)
             self.notify(f"columns not used: {names}. `riskcfm inspect` shows them all.")
 
@@ -176,9 +173,8 @@ class Table:
         return some_of([f"{index + 1} {quoted(names[index], 90)}" for index in shown], 12)
 
     def _ambiguity(self, indices: list[int], flag: str | None) -> InputError:
-        remedy = (
-            f"Choose with {_flag_with(flag, indices[0] + 1)}, say." if flag else "Keep just one."
-        )
+        number = indices[0] + 1
+        remedy = f"Choose with {_flag_with(flag, number)}, say." if flag else "Keep just one."
         return self.error(f"more than one column could be meant: {self.names(indices)}. {remedy}")
 
     def _flag(self, patterns: tuple[str, ...]) -> str | None:
@@ -280,20 +276,18 @@ class Table:
                     self.header.cells[index] += " (%)"
 
         # Titles pass without a word, but not what may be data that was sorted above the header.
+        self.skipped = [row for row in self.above if _may_be_stray_data(row)]
         rows: list[Row] = []
-        skipped = [row for row in self.above if _may_be_stray_data(row)]
         for position, row in enumerate(body):
-            is_heading = len(row.texts) == 1 or row.cells == self.header.cells
+            is_heading = len(row.texts) == 1
             inside = first < position < last and not is_heading and not cells.is_remark(row)
-            is_data = (has_values[position] or inside) and row.cells != self.header.cells
-            if is_data:
+            if (has_values[position] or inside) and row.cells != self.header.cells:
                 rows.append(row)
             else:
-                skipped.append(row)
+                self.skipped.append(row)
         self._require_aligned(rows)
-        self.skipped = skipped
-        if skipped:
-            self.notify(f"skipped as totals or notes: {listed(skipped)}.")
+        if self.skipped:
+            self.notify(f"skipped as totals or notes: {listed(self.skipped)}.")
         return rows
 
     def _require_aligned(self, rows: list[Row]) -> None:
