@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +33,6 @@ class SeriesPart(NamedTuple):
     column: Column
     tenors: Array
     keys: Array
-
-    def at(self, positions: list[int]) -> "SeriesPart":
-        return SeriesPart(self.column.at(positions), self.tenors[positions], self.keys[positions])
 
 
 @dataclass(frozen=True)
@@ -127,16 +124,14 @@ def long(
         if row_label := labels[position]:
             groups[name, row_label.kind].append(position)
     series = []
-    for column in columns:
-        heading = column.name if len(columns) > 1 or not table.matching(f"{RATE}|{VALUE}") else ""
+    is_named_by_column = len(columns) > 1 or not table.matching(f"{RATE}|{VALUE}")
+    for number, column in enumerate([*columns, *map(table.column, factors)]):
+        is_factor = number >= len(columns)
+        heading = column.name if is_factor or is_named_by_column else ""
         for (name, kind), positions in groups.items():
-            said = kind or kind_in(f"{column.name} {name}")
-            part = SeriesPart(column, tenors, keys).at(positions)
+            said = DISCOUNT if is_factor else kind or kind_in(f"{column.name} {name}")
+            part = SeriesPart(column.at(positions), tenors[positions], keys[positions])
             series.append(Series(f"{heading} {name}".strip(), said, [part]))
-    for column in map(table.column, factors):
-        for (name, _), positions in groups.items():
-            part = SeriesPart(column, tenors, keys).at(positions)
-            series.append(Series(f"{column.name} {name}".strip(), DISCOUNT, [part]))
     return series
 
 
@@ -211,12 +206,3 @@ def _curve_names(
         if chosen or (not is_value(cells[0]) and distinct(longer) > distinct(names)):
             names = longer
     return names
-
-
-def by_column_of_days(series: list[Series], days: list[dt.date]) -> list[Series]:
-    """Curves side by side under their dates, as one series."""
-    parts = [
-        each.parts[0]._replace(keys=np.full(each.parts[0].keys.size, day, dtype="M8[D]"))
-        for each, day in zip(series, days, strict=True)
-    ]
-    return [replace(series[0], name="", parts=parts)]

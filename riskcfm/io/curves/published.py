@@ -110,10 +110,9 @@ class Published:
         first = self.table.rows[0].number
         rows = [row for row in (*self.table.above, *self.table.skipped) if row.number < first]
         text = " ; ".join(cell for row in rows for cell in row.cells).replace("_", "-")
-        found = {tuple(dates.readings(each).values()) for each in _DATE_IN_TEXT.findall(text)} - {
-            ()
-        }
-        return list(found.pop()) if len(found) == 1 else []
+        written = _DATE_IN_TEXT.findall(text)
+        days = {tuple(readings.values()) for readings in map(dates.readings, written) if readings}
+        return list(days.pop()) if len(days) == 1 else []
 
     def read(self, day: np.datetime64 | None = None) -> Yields:
         if kind := self._kind_by_factors(day):
@@ -164,14 +163,12 @@ def published(
     path: PathLike, name: str, format: TableFormat | None, today: dt.date | None
 ) -> Published:
     """Open a "curve" or a "history". Maturities that are dates are counted from ``today``."""
-    expected = "maturity and rate, or Date, 1 Mo, ... 30 Yr"
-    usual_sheet = f".*({words('curve.usual_sheet')})"
     layout = Layout(
         f"a {name}",
-        expected,
+        "maturity and rate, or Date, 1 Mo, ... 30 Yr",
         _score,
         name=name,
-        usual_sheet=usual_sheet,
+        usual_sheet=f".*({words('curve.usual_sheet')})",
         heads=_heads,
         may_turn=True,
     )
@@ -223,10 +220,15 @@ def _long(table: Table, today: dt.date | None) -> list[Series]:
     days = _days(table, when) if when and is_dated else np.full(len(table.rows), UNDATED)
     series = layouts.long(table, maturity, days, used, today)
     names = [each.name for each in series]
-    if not is_dated and all(map(dates.readings, names)):
-        header = replace(maturity, name="header", cells=names, rows=[table.header] * len(names))
-        return layouts.by_column_of_days(series, _days(table, header).tolist())
-    return series
+    if is_dated or not all(map(dates.readings, names)):
+        return series
+    # Curves that stand side by side under their dates are one series.
+    header = replace(maturity, name="header", cells=names, rows=[table.header] * len(names))
+    parts = [
+        each.parts[0]._replace(keys=np.full(each.parts[0].keys.size, day))
+        for each, day in zip(series, _days(table, header), strict=True)
+    ]
+    return [replace(series[0], name="", parts=parts)]
 
 
 def _maturity_index(table: Table) -> int:
