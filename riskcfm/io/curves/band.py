@@ -45,9 +45,7 @@ def read_band(
     low, high = table.need("r_min", _LOW), table.need("r_max", _HIGH)
     unbounded = np.array([cell.lower() in ("inf", "infinity", "\u221e") for cell in high.cells])
     # r_min stands in for infinity, which is no number to read and says nothing of the unit.
-    finite = [
-        a if barred else b for a, b, barred in zip(low.cells, high.cells, unbounded, strict=True)
-    ]
+    finite = [(low if barred else high).cells[row] for row, barred in enumerate(unbounded)]
     r_min, r_max = rates([low, replace(high, cells=finite)]).T
     r_max[unbounded] = np.inf
     low.refuse(r_min > r_max, "is above r_max. Swap them.")

@@ -110,8 +110,7 @@ def read_history(path: PathLike, *, format: TableFormat | None = None) -> Histor
     path : str or path
         A CSV, TSV or xlsx file. It may have gaps, and its dates may be in any order.
     format : TableFormat, optional
-        ``curve_kind`` says what the yields are, ``rate_unit`` whether they are percentages, and
-        ``curve_name`` which curve to read, where the file leaves these open.
+        As for ``read_curve``.
     """
     file = published(path, "history", format, None)
     if file.days[0] == UNDATED:

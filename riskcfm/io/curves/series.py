@@ -57,9 +57,8 @@ def choose(table: Table, series: list[Series]) -> Series:
     several = len([each for each in series if each.kind != DISCOUNT] or series) > 1
     if wanted is not None:
         text = str(wanted).strip().lower()
-        named = [each for each in series if each.name.lower() == text] or [
-            each for each in series if text in each.name.lower()
-        ]
+        exact = [each for each in series if each.name.lower() == text]
+        named = exact or [each for each in series if text in each.name.lower()]
         if not named and (several or text not in " ".join(_titles(table)).lower()):
             raise table.error(
                 f"--curve-name {wanted} is none of {everything}. If it is for another file, give "
@@ -199,11 +198,9 @@ def read_quotes(
     tenors = np.concatenate([part.tenors for part in parts])
 
     def error(place: np.intp, problem: str) -> InputError:
-        ends = np.cumsum([part.keys.size for part in parts])
-        number = int(np.searchsorted(ends, place, side="right"))
-        return parts[number].column.error(
-            int(place - ends[number] + parts[number].keys.size), problem
-        )
+        starts = np.cumsum([0, *(part.keys.size for part in parts)])
+        number = int(np.searchsorted(starts, place, side="right")) - 1
+        return parts[number].column.error(int(place - starts[number]), problem)
 
     is_wanted = np.full(keys.size, True) if only is None else keys == only
     is_fault = ~np.isfinite(values) if is_short else np.isinf(values)
@@ -234,9 +231,8 @@ def read_quotes(
         raise error(place, problem)
     all_keys, rows = np.unique(keys[places], return_inverse=True)
     all_tenors, columns = np.unique(tenors[places], return_inverse=True)
-    capacity.require_memory(
-        8.0 * all_keys.size * all_tenors.size, table.source, "Use fewer tenors."
-    )
+    needed = 8.0 * all_keys.size * all_tenors.size
+    capacity.require_memory(needed, table.source, "Use fewer tenors.")
     rates = np.full((all_keys.size, all_tenors.size), np.nan)
     cells, firsts = np.unique(rows * all_tenors.size + columns, return_index=True)
     rates.flat[cells] = values[places][firsts]

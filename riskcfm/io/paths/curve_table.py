@@ -67,8 +67,7 @@ def curves_of_table(table: Table, today: dt.date | None) -> dict[str, Any]:
     path_of = np.array([labels[name] for name in scenario.cells])
     times, time_of = np.unique(layouts.times_of(time, today), return_inverse=True)
     keys, used = path_of * times.size + time_of, {scenario.index, time.index}
-    weights = table.find(PROBABILITY)
-    if weights:
+    if weights := table.find(PROBABILITY):
         used.add(weights.index)
 
     if table.matching(_RATE) and (tenor := table.find(_TENOR)):
@@ -113,9 +112,8 @@ def probabilities(weights: Column) -> Array:
 def _of_each_path(weights: Column, path_of: Array) -> Array:
     values = probabilities(weights)
     firsts = values[np.unique(path_of, return_index=True)[1]]
-    weights.refuse(
-        values != firsts[path_of], "differs from the scenario's first row. Repeat that one."
-    )
+    differs = values != firsts[path_of]
+    weights.refuse(differs, "differs from the scenario's first row. Repeat that one.")
     return firsts
 
 

@@ -81,12 +81,11 @@ def _pension_table(table: Table) -> dict[str, Any]:
     names = ["cash", *(name for name, _ in others)]
     assets = [columns["cash"], *(table.column(index) for _, index in others)]
     table.notify(f"the assets are {', '.join(names)}.")
-    past = [
-        replace(
-            asset, cells=[cell if ok else "0%" for cell, ok in zip(asset.cells, later, strict=True)]
-        )
-        for asset in assets
-    ]
+    past = []
+    for asset in assets:
+        # Today has no return. A marked 0 stands in for it, and says nothing of the unit.
+        cells = [cell if ok else "0%" for cell, ok in zip(asset.cells, later, strict=True)]
+        past.append(replace(asset, cells=cells))
     returns = rates(past, largest_fraction=np.inf)[order[:, 1:]]
     return given | {"assets": names, "returns": returns, "initial_assets": np.nanmin(today)}
 
@@ -128,13 +127,10 @@ def read_returns(path: PathLike, *, format: TableFormat | None = None) -> Return
     if (wages := table.find(_OF_RETURNS["wage growth"])) is None:
         table.notify("it has no column `wage growth`, so wages are taken to follow inflation.")
     series = [prices, wages or prices]
-    years = np.array(
-        [day.year for day in year.dates(past=True)] if year.is_dated() else year.numbers()
-    )
-    year.refuse(
-        [(years[:n] == each).any() for n, each in enumerate(years)],
-        "is repeated. Give a row a year.",
-    )
+    written = [day.year for day in year.dates(past=True)] if year.is_dated() else year.numbers()
+    years = np.array(written)
+    repeated = [each in years[:position] for position, each in enumerate(years)]
+    year.refuse(repeated, "is repeated. Give a row a year.")
     if gaps := np.count_nonzero(np.diff(np.sort(years)) != 1):
         notify(f"{table.source} has {gaps} gap(s). The years on either side are taken to adjoin.")
     used = {column.index for column in (year, cash, *series)}
@@ -167,19 +163,14 @@ def _asset_named(heading: str) -> str:
 
 def _pass_over_real_returns(table: Table) -> None:
     """Ignore columns such as "Equity real", or "Real equity" beside "Equity", not Real Estate."""
-    real, names = (
-        words("returns.real"),
-        [key(each.replace("(", " ")) for each in table.header.cells],
-    )
-    indices = [
-        index
-        for index, name in enumerate(names)
-        if index not in table.meanings
-        and (
-            re.search(rf"\b({real})$", name)
-            or re.sub(rf"^({real}) ", "", name) in {*names} - {name}
-        )
-    ]
+    real = words("returns.real")
+    names = [key(each.replace("(", " ")) for each in table.header.cells]
+
+    def is_real(name: str) -> bool:
+        has_a_twin = re.sub(rf"^({real}) ", "", name) in {*names} - {name}
+        return has_a_twin or bool(re.search(rf"\b({real})$", name))
+
+    indices = [n for n, name in enumerate(names) if n not in table.meanings and is_real(name)]
     if indices:
         table.notify(f"real returns are no assets, and are passed over: {table.names(indices)}.")
     for index in indices:

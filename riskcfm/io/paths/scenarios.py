@@ -84,9 +84,8 @@ def read_scenarios(
     else:
         given = _of_table(Table(path, _PATHS, format), today)
     if liabilities is not None:
-        times, columns = _timed_columns(
-            Table(liabilities, _PATHS, replace(format, columns=None)), today
-        )
+        table = Table(liabilities, _PATHS, replace(format, columns=None))
+        times, columns = _timed_columns(table, today)
         if times.shape != np.shape(given["times"]) or not np.allclose(times, given["times"]):
             raise InputError(f"{liabilities} must have the same times in its header as {path}.")
         given["liabilities"] = np.column_stack([column.numbers() for column in columns])
@@ -135,9 +134,8 @@ def _of_table(table: Table, today: dt.date | None) -> dict[str, Any]:
 def _timed_columns(table: Table, today: dt.date | None) -> tuple[Array, list[Column]]:
     columns = [table.column(i) for i, name in enumerate(table.header.cells) if is_value(name)]
     for index, name in enumerate(table.header.cells):
-        is_odd = not is_value(name) and (
-            not name or FAULT.fullmatch(name) or re.search(r"\d", name)
-        )
+        may_be_a_time = not name or FAULT.fullmatch(name) or re.search(r"\d", name)
+        is_odd = may_be_a_time and not is_value(name)
         # Whole numbers under such a name are just the paths' labels.
         if is_odd and any(re.search(r"\d[.,]\d|%", row.cell(index)) for row in table.rows):
             raise InputError(
@@ -213,10 +211,8 @@ def _months_of(file: Path, format: TableFormat) -> Array:
     # The slow way, for a file that a spreadsheet has saved, or that has a fault to name.
     layout = Layout("a tenor's scenarios", "by month from 0", _counts_months, _numbered_months)
     table = Table(file, layout, format)
-    columns = [
-        table.column(index) for index, name in enumerate(table.header.cells) if name.isdecimal()
-    ]
-    columns = [column for column in columns if any(column.cells)]
+    months = [index for index, name in enumerate(table.header.cells) if name.isdecimal()]
+    columns = [column for column in map(table.column, months) if any(column.cells)]
     if columns[0].cells == [str(number + 1) for number in range(len(table.rows))]:
         del columns[0]  # the scenarios' numbers
     if len(columns) < 2:
