@@ -104,7 +104,7 @@ def read_liabilities(
 def _as_written(path: PathLike, format: TableFormat | None) -> Liabilities:
     table = Table(path, _LAYOUT, format)
     when, part = _when_columns(table)
-    columns, said = _amount_columns(table, when)
+    columns, indexation = _amount_columns(table, when)
     for column in columns:
         _require_none_skipped(table, when, column)
     values = np.array([_amounts(table, each, may_be_blank=len(columns) > 1) for each in columns])
@@ -114,8 +114,8 @@ def _as_written(path: PathLike, format: TableFormat | None) -> Liabilities:
         table.notify(f"skipped row {table.rows.pop().number}, which is the total.")
         (when, part), values = _when_columns(table), values[:, :-1]
     moments = _by_year_and_part(table, when, part) if part else _moments(when)
-    if said is not None:
-        kinds: list | None = _kinds_in(table.column(said.index))
+    if indexation is not None:
+        kinds: list | None = _kinds_in(table.column(indexation.index))
     else:
         named = [_kind_named(table, column) for column in columns]
         kinds = None if None in named else [kind for kind in named for _ in moments]
@@ -179,11 +179,8 @@ def _unit_of(table: Table, column: Column) -> str:
     rows = [*table.above, *table.skipped]
     beside = [row.cell(column.index) for row in rows if abs(row.number - table.header.number) == 1]
     notes = [row.cells for row in rows if not any(map(is_value, row.cells))]
-    for texts in (
-        [column.name],
-        filter(UNIT.fullmatch, beside),
-        [*map(",".join, notes), table.sheet.name or ""],
-    ):
+    titles = [*map(",".join, notes), table.sheet.name or ""]
+    for texts in ([column.name], filter(UNIT.fullmatch, beside), titles):
         text = re.sub(r"['\u2019`]", " ", " ; ".join(texts).lower())
         for sign, code in (("$", "usd"), ("£", "gbp"), ("€", "eur"), ("¥", "jpy")):
             text = text.replace(sign, f" {code} ")
@@ -217,15 +214,15 @@ def _when_columns(table: Table) -> tuple[Column, Column | None]:
 
 def _amount_columns(table: Table, when: Column) -> tuple[list[Column], Column | None]:
     """The column of amounts, or one of each kind; and any that says which rows are indexed."""
-    said = table.find(_INDEXATION)
-    if said is not None and said.key != "indexation" and _holds_amounts(said):
-        said = None
-    usable = _usable(table, {when.index, said.index if said else -1})
+    indexation = table.find(_INDEXATION)
+    if indexation is not None and indexation.key != "indexation" and _holds_amounts(indexation):
+        indexation = None
+    usable = _usable(table, {when.index, indexation.index if indexation else -1})
     if chosen := table.chosen("amount"):
-        return [chosen], said
-    if said is None and (both := _one_of_each(table, usable)):
+        return [chosen], indexation
+    if indexation is None and (both := _one_of_each(table, usable)):
         return both, None
-    return [_amount_column(table, usable)], said
+    return [_amount_column(table, usable)], indexation
 
 
 def _holds_amounts(column: Column) -> bool:
@@ -233,15 +230,15 @@ def _holds_amounts(column: Column) -> bool:
 
 
 def _usable(table: Table, others: set[int]) -> list[int]:
-    numeric = [
+    """The named columns of numbers, apart from ``others``, that could be amounts."""
+    return [
         index
         for index, name in enumerate(table.keys)
         if index not in others
         and table.header.cells[index]
-        and not re.fullmatch(_WHEN, name)
+        and not (re.fullmatch(_WHEN, name) or re.search(_NO_AMOUNT, name))
         and any(numbers.digits(cell) or cell == UNSAVED for cell in table.column(index).cells)
     ]
-    return [index for index in numeric if not re.search(_NO_AMOUNT, table.keys[index])]
 
 
 def _amount_column(table: Table, usable: list[int]) -> Column:
@@ -363,11 +360,9 @@ def _kind_named(table: Table, column: Column) -> Kind | None:
         return Kind(False)
     is_indexed = name == "indexed" or _mentions("indexed", column.name)
     if _mentions("capped", column.name) and (is_indexed or "lpi" in column.name.lower()):
-        if (collar := _collar(column.name, table.source)) is None:
-            raise InputError(
-                f"{table.source}, column {column.name!r}: its limits are unclear. {_HOW}"
-            )
-        return Kind(True, collar)
+        if collar := _collar(column.name, table.source):
+            return Kind(True, collar)
+        raise InputError(f"{table.source}, column {column.name!r}: its limits are unclear. {_HOW}")
     return Kind(True) if is_indexed else None
 
 
@@ -391,10 +386,7 @@ def _one_of_each(table: Table, candidates: list[int]) -> list[Column] | None:
 
 
 def _kinds_in(column: Column) -> list[Kind]:
-    known: dict[str, Kind] = {}
-    for position, cell in enumerate(column.cells):
-        if cell not in known:
-            known[cell] = _kind_in(column, position)
+    known = {cell: _kind_in(column, cell) for cell in dict.fromkeys(column.cells)}
     if "" in map(key, known):
         notify(f"{column.source}: where {column.name!r} is blank, the amount is taken as fixed.")
     named = [cell.lower() for cell, kind in known.items() if kind.is_indexed]
@@ -403,19 +395,18 @@ def _kinds_in(column: Column) -> list[Kind]:
     return [known[cell] for cell in column.cells]
 
 
-def _kind_in(column: Column, position: int) -> Kind:
-    cell = column.cells[position]
+def _kind_in(column: Column, cell: str) -> Kind:
     plain = key(cell)
     if re.fullmatch(words("liabilities.no", "liabilities.fixed"), plain) or not plain:
         return Kind(False)
     if re.fullmatch(words("liabilities.yes"), plain) and cell != "1%":
         return Kind(True)
     if _mentions("capped", cell) or (_mentions("indexed", cell) and re.search(r"\d", cell)):
-        if (collar := _collar(cell, column.source)) is None:
-            raise column.error(position, f"is no indexation that riskcfm knows. {_HOW}")
-        return Kind(True, collar)
-    if _mentions("indexed", cell) and not _mentions("fixed", cell):
+        if collar := _collar(cell, column.source):
+            return Kind(True, collar)
+        problem = f"is no indexation that riskcfm knows. {_HOW}"
+    elif _mentions("indexed", cell) and not _mentions("fixed", cell):
         return Kind(True)
-    raise column.error(
-        position, "is neither `fixed` nor `CPI`. Put any fixed increase into the amounts."
-    )
+    else:
+        problem = "is neither `fixed` nor `CPI`. Put any fixed increase into the amounts."
+    raise column.error(column.cells.index(cell), problem)
