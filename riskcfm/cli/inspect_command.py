@@ -41,12 +41,7 @@ def inspect(given: InspectFlags) -> None:
     from riskcfm.io.saved import plain
     from riskcfm.report.outline import Summary
 
-    market = {
-        "real": bool(given.real),
-        "linked_terms": given.linked_terms,
-        "cpi": given.cpi,
-        **given.only("calendar"),
-    }
+    market = given.only("linked_terms", "cpi", "calendar") | {"real": bool(given.real)}
     format, date = given.table_format(), as_date("--date", given.date)
     reading = inspection.inspect(given.file, given.kind, format, date, given.bonds, **market)
     with notices_told() as notices:  # Which flags apply depends on the kind, known only now.

@@ -41,11 +41,6 @@ from riskcfm.market.history import History
 from riskcfm.wording import some_of
 
 UNUSED = "not used"
-# In the order in which they are tried: the more that a kind asks of a header, the earlier.
-KINDS = (
-    *("plan", "pension", "returns", "bonds", "held", "linked-terms", "band", "defaults"),
-    *("history", "curve", "cpi", "liabilities", "paths", "parents"),
-)
 # Their readers take every column of numbers, and say themselves what they pass over.
 _BY_POSITION = {"history": "a tenor", "curve": "a tenor", "paths": "a time or a tenor"}
 _BY_POSITION |= {"pension": "an asset", "returns": "an asset", "defaults": "rating or year"}
@@ -79,24 +74,25 @@ def inspect(
 
     ``market`` has more arguments of ``read_bonds``.
     """
+    # In the order in which they are tried: the more that a kind asks of a header, the earlier.
     readers: dict[str, Callable[[], Any]] = {
         "plan": lambda: load_plan(path),
         "pension": lambda: read_pension_paths(path, format=format),
         "returns": lambda: read_returns(path, format=format),
         "bonds": lambda: read_bonds(path, date=date, format=format, **market),
         "held": lambda: _holdings(path, format, date, bonds, market),
-        "parents": lambda: read_parents(path, format=format),
         "linked-terms": lambda: read_terms(path, format),
         "band": lambda: read_band(path, date=date, format=format),
         "defaults": lambda: read_defaults(path, format=format),
         "history": lambda: read_history(path, format=format),
         "curve": lambda: read_curve(path, date=date, format=format, real=market["real"]),
-        "liabilities": lambda: read_liabilities(path, format=format),
         "cpi": lambda: read_cpi(path, format),
+        "liabilities": lambda: read_liabilities(path, format=format),
         "paths": lambda: read_scenarios(path, date=date, format=format),
+        "parents": lambda: read_parents(path, format=format),
     }
     if kind is not None:
-        checks.one_of("--kind", kind, KINDS)
+        checks.one_of("--kind", kind, readers)
     elif Path(path).is_dir():
         kind = "paths"
     elif is_a_plan(path):
@@ -104,7 +100,7 @@ def inspect(
     elif bonds:
         kind = "held"
     faults, errors = [], set()
-    for each in KINDS[1:] if kind is None else [kind]:
+    for each in list(readers)[1:] if kind is None else [kind]:
         with tables_opened() as opened, warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always", Notice)
             try:
@@ -132,7 +128,7 @@ def inspect(
         raise InputError(errors.pop())
     first = faults[0] if faults else f"{path} is no kind of table that riskcfm reads."
     first += "".join(f" {notice.message}" for notice in said if "--encoding" in str(notice.message))
-    raise InputError(f"{first} --kind says what it is: {', '.join(KINDS)}.")
+    raise InputError(f"{first} --kind says what it is: {', '.join(readers)}.")
 
 
 def _holdings(
@@ -144,7 +140,8 @@ def _holdings(
         assert isinstance(offered, Offered)
         quotes = {bond.id: bond for bond in (*offered.not_offered, *offered)}
         left_out = offered.left_out
-    indexing = Indexing(date, market["linked_terms"], market["cpi"], format) if real else None
+    terms, cpi = market.get("linked_terms"), market.get("cpi")
+    indexing = Indexing(date, terms, cpi, format) if real else None
     reconciled = reconcile(path, Market(quotes, left_out or {}, date, real, indexing), format)
     if any(each.bond is None for each in reconciled.holdings):
         notify(
@@ -181,14 +178,12 @@ def _lists_bonds(table: Table) -> bool:
 def _names_an_index(table: Table) -> bool:
     """Whether the table names a price index. A bare date and `value` are likely liabilities."""
     named = rf"({words('cpi.name')})\w*( u| nsa)?|index|jan(uary)?|{words('cpi.reference')}"
-    series = [
-        c for n, k in enumerate(table.keys) if "series" in k for c in table.column(n).cells[:1]
-    ]
-    titles = [*series, *(cell for row in table.above for cell in row.cells)]
+    series = [index for index, name in enumerate(table.keys) if "series" in name]
+    titles = [row.cell(index) for row in table.rows[:1] for index in series]
+    titles += [cell for row in table.above for cell in row.cells]
     is_titled = any(re.search(rf"\b({words('cpi.name')})|price index", t, re.I) for t in titles)
-    return any(re.fullmatch(f"{named}|all items.*", name) for name in table.keys) or (
-        is_titled and "value" in table.keys
-    )
+    is_named = any(re.fullmatch(f"{named}|all items.*", name) for name in table.keys)
+    return is_named or (is_titled and "value" in table.keys)
 
 
 def _as_inspection(
@@ -205,11 +200,9 @@ def _as_inspection(
         left_out += [(row.number, "part of another table") for row in table.below]
     if isinstance(table, BondTable):
         for reason, rows in table.left_out.items():
-            details = [table.details.get(int(row)) for row in rows]
-            left_out += [
-                (int(r), f"{reason}: {d}" if d else reason)
-                for r, d in zip(rows, details, strict=True)
-            ]
+            for row in map(int, rows):
+                detail = table.details.get(row)
+                left_out.append((row, f"{reason}: {detail}" if detail else reason))
     source = path if table is None else table.source
     # The tables below say in full what those notices only count.
     counts = rf"{re.escape(source)}: (left out \d|columns not used|its [\d,]+ row\(s\) are)"
