@@ -92,11 +92,10 @@ def robust(given: RobustFlags, chosen: flags.Chosen) -> "rc.Plan":
         probability = given.or_default("probability", rc.Band.from_model)
         seed = given.or_default("seed", rc.Band.from_model)
         # The first release gave Hull-White's parameters among the options.
-        used = model_record(rates)["hull_white"] or {}
+        parameters = model_record(rates)["hull_white"] or {}
         case = inputs.case_with_quotes(given, model=rates)
         plan = solve(case, band=rc.Band.from_model(rates, case.grid.times, probability, seed))
-        used = {"probability": probability, "seed": seed, **used}
-        return replace(plan, notes=used)
+        return replace(plan, notes={"probability": probability, "seed": seed, **parameters})
 
     bounds = given.only("r_min", "r_max")
     if given.band is not None:

@@ -5,7 +5,7 @@ import pkgutil
 import signal
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any
 
 from riskcfm import __version__
@@ -17,18 +17,14 @@ _PATIENCE_SECONDS = 10.0
 _SAME_SOFTWARE = "The scheduler and every worker need the same Python, Dask and riskcfm as here."
 
 
-@contextmanager
-def executor_for(given: flags.Workers) -> Iterator[Executor | None]:
+def executor_for(given: flags.Workers) -> AbstractContextManager[Executor | None]:
     if given.workers is not None and given.workers < 1:
         raise InputError(f"--workers must be at least 1, not {given.workers}.")
     if given.scheduler is not None:
-        with _cluster(given.scheduler) as executor:
-            yield executor
-    elif given.workers is not None and given.workers > 1:
-        with _processes(given.workers) as executor:
-            yield executor
-    else:
-        yield None
+        return _cluster(given.scheduler)
+    if given.workers is not None and given.workers > 1:
+        return _processes(given.workers)
+    return nullcontext()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The commands that plan later purchases on scenarios."""
 
 from dataclasses import replace
+from typing import Any
 
 import riskcfm as rc
 from riskcfm.capacity import FRONTIER_POINTS
@@ -110,7 +111,7 @@ def frontier(given: FrontierFlags, progress: Progress, chosen: flags.Chosen) -> 
     kind = "threshold" if given.kind is None else given.kind
     if kind not in ("threshold", "level", "cvar", "bpoe", "band"):
         raise InputError(f"--kind is threshold, level, cvar, bpoe or band, not {kind}.")
-    options = given.only("points", "values")
+    options: dict[str, Any] = given.only("points", "values") | {"progress": progress}
     if given.start is not None and given.end is not None:
         points = given.or_default("points", rc.frontier)
         options["values"] = _evenly_spaced(given.start, given.end, points)
@@ -118,15 +119,13 @@ def frontier(given: FrontierFlags, progress: Progress, chosen: flags.Chosen) -> 
         assert given.rate is not None
         case, options["mandate"] = inputs.case_with_quotes(given), given.mandate()
         with executor_for(given) as executor:
-            return rc.band_frontier(
-                case, given.rate, executor=executor, progress=progress, **options
-            )
+            return rc.band_frontier(case, given.rate, executor=executor, **options)
 
     case = model_inputs.hedging_case(given)
     options |= model_inputs.hedging_options(given, case, chosen)
     options["kind"] = kind
     with executor_for(given) as executor:
-        traced = rc.frontier(case, executor=executor, progress=progress, **options)
+        traced = rc.frontier(case, executor=executor, **options)
     if "fresh" not in traced.options or isinstance(options.get("fresh"), rc.Scenarios):
         _pass_over_an_idle_seed(given, case)
         if given.fresh and traced.table["feasible"].any():
@@ -167,9 +166,8 @@ def validate(given: ValidateFlags, progress: Progress) -> "rc.Plan":
         if not any((given.defaults, case.defaults, case.liability_model, case.inflation)):
             given.pass_over("--seed", NO_DRAWS)
     if given.default_terms and given.defaults is None:
-        options["defaults"] = replace(
-            case.defaults or rc.Defaults.long_run(), **given.default_terms
-        )
+        defaults = case.defaults or rc.Defaults.long_run()
+        options["defaults"] = replace(defaults, **given.default_terms)
     options["model"] = model_inputs.model_for_a_plan(given, case)
     with executor_for(given) as executor:
         fresh = rc.validate(loaded, executor=executor, progress=progress, **options)

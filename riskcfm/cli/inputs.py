@@ -54,11 +54,8 @@ def _kinds_to_read(liabilities: "rc.Liabilities", given: Inputs) -> Any:
     if not given.has_inflation:
         refuse_collars(liabilities)
     is_indexed = any(liabilities.indexed or ())
-    if (
-        liabilities.mixed
-        or liabilities.collars
-        or (given.has_inflation and is_indexed and not given.real)
-    ):
+    may_buy_either = given.has_inflation and is_indexed and not given.real
+    if liabilities.mixed or liabilities.collars or may_buy_either:
         return "both"
     if not given.real:
         given.refuse(

@@ -147,9 +147,9 @@ def main(arguments: list[str] | None = None) -> None:
             app(arguments, prog_name="riskcfm")
     except RiskcfmError as error:
         tell(f"Error: {error}")
-        sys.exit(
-            2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1
-        )
+        if isinstance(error, InputError):
+            sys.exit(2)
+        sys.exit(3 if isinstance(error, InfeasibleError) else 1)
     except MemoryError:
         tell("Error: out of memory. Ask for fewer scenarios or dates.")
         sys.exit(1)

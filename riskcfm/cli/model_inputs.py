@@ -148,9 +148,8 @@ def _example_case(given: Hedging) -> "rc.Case":
         model = replace(model, **named.hull_white)  # The paper's parameters are the defaults.
     else:
         model = rate_model(given, model.curve) or model
-    changes = given.only("ignore_default", step_months="step") | inputs.credit(
-        given, given.table_format()
-    )
+    changes = given.only("ignore_default", step_months="step")
+    changes |= inputs.credit(given, given.table_format())
     case = replace(case, model=model, menu=_menu(given, model.curve) or case.menu, **changes)
     if given.elapsed is not None:
         short_rate = None if given.short_rate is None else math.log1p(given.short_rate)

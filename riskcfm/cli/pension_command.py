@@ -90,9 +90,7 @@ class Paths(NumberFormat):
         origin: dict[str, Any] = {} if self.paths is not None else {"seed": self.seed}
         if self.is_synthetic:
             origin = {"synthetic": True} | origin
-        for name in ("economy", "block", "growth"):
-            if getattr(self, name) is not None:
-                origin[name] = getattr(self, name)
+        origin |= self.only("economy", "block", "growth")
         return replace(policy, options={**policy.options, **origin})
 
 
@@ -192,9 +190,8 @@ def pension(
             return source.with_origin(rc.pension(paths, rules, fresh=fresh, **options))
         options |= {"values": given.frontier, "executor": executor}
         traced = rc.pension_frontier(paths, rules, fresh=fresh, **options)
-    return replace(
-        traced, plans=tuple(each and source.with_origin(each) for each in traced.policies)
-    )
+    policies = tuple(each and source.with_origin(each) for each in traced.policies)
+    return replace(traced, plans=policies)
 
 
 def _asset_and_cap(text: str) -> tuple[str, float]:
