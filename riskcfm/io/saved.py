@@ -49,18 +49,8 @@ _COLUMNS = {
     "money_needed": "confidence enough cte",
     "tail_losses": "issuer loss share",
 }
-_TEXT_COLUMNS = (
-    "id",
-    "measure",
-    "shock",
-    "set",
-    "scenario",
-    "issuer",
-    "limit",
-    "groups",
-    "by",
-    "group",
-)
+# Text in any other column is a date, or an infinite number.
+_TEXT_COLUMNS = "id measure shock set scenario issuer limit groups by group"
 # In versions 1 and 2, the key among a plan's options or details which shows that it has each part.
 _SIGNS_OF_PARTS = {
     "terms": "alpha",
@@ -216,8 +206,10 @@ def _with_empty_tables(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def _table(rows: list[dict[str, Any]] | pd.DataFrame) -> pd.DataFrame:
+    text_columns = _TEXT_COLUMNS.split()
+
     def cell(name: str, value: Any) -> Any:
-        if name in _TEXT_COLUMNS or not isinstance(value, str | None):
+        if name in text_columns or not isinstance(value, str | None):
             return value
         if name in ("date", "maturity"):
             return value and dt.date.fromisoformat(value)
