@@ -6,8 +6,7 @@ from functools import partial
 import riskcfm as rc
 from riskcfm.cli import flags, inputs, model_inputs
 from riskcfm.cli.file_flags import Inputs
-from riskcfm.cli.flags import Group, Output, flag
-from riskcfm.cli.mandate_flags import MandateFlags
+from riskcfm.cli.flags import Group, MandateFlags, Output, flag
 from riskcfm.cli.model_flags import ModelInputs
 from riskcfm.errors import InputError
 

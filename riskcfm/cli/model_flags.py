@@ -5,8 +5,7 @@ from typing import Any
 import riskcfm as rc
 from riskcfm.cli import flags
 from riskcfm.cli.file_flags import Format, Inputs
-from riskcfm.cli.flags import Flags, Group, flag, rate, share
-from riskcfm.cli.mandate_flags import MandateFlags
+from riskcfm.cli.flags import Flags, Group, MandateFlags, flag, rate, share
 from riskcfm.errors import InputError
 
 
