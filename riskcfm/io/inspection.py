@@ -101,7 +101,7 @@ def inspect(
         kind = "held"
     faults, errors = [], set()
     for each in list(readers)[1:] if kind is None else [kind]:
-        with tables_opened() as opened, warnings.catch_warnings(record=True) as said:
+        with tables_opened() as opened, warnings.catch_warnings(record=True) as warned:
             warnings.simplefilter("always", Notice)
             try:
                 result = readers[each]()
@@ -109,7 +109,7 @@ def inspect(
                 if kind is not None or (opened and _is_of_kind(each, opened, str(error))):
                     # Here --date alone gives a curve's day.
                     fault = str(error).replace("--curve-date", "--date")
-                    told = dict.fromkeys(f" Notice: {notice.message}" for notice in said)
+                    told = dict.fromkeys(f" Notice: {notice.message}" for notice in warned)
                     raise InputError(f"Read as {each}: {fault}{''.join(told)}") from None
                 faults += [f"Read as {each}: {error}"] * bool(opened)
                 errors.add(str(error))
@@ -119,7 +119,7 @@ def inspect(
         if kind is None and each == "held" and not result.holdings and not _lists_bonds(opened[0]):
             continue
         own = [table for table in opened if table.source.startswith(str(path))]
-        notices = [str(notice.message) for notice in said if notice.category is Notice]
+        notices = [str(notice.message) for notice in warned if notice.category is Notice]
         notices += [f"It fails as another kind. {fault}" for fault in faults if "as bonds" in fault]
         if isinstance(result, History) and date is not None:
             notices.append(_that_day(result, date))
@@ -127,7 +127,9 @@ def inspect(
     if len(errors) == 1:  # Every reader failed alike, so the file's kind is not the matter.
         raise InputError(errors.pop())
     first = faults[0] if faults else f"{path} is no kind of table that riskcfm reads."
-    first += "".join(f" {notice.message}" for notice in said if "--encoding" in str(notice.message))
+    first += "".join(
+        f" {notice.message}" for notice in warned if "--encoding" in str(notice.message)
+    )
     raise InputError(f"{first} --kind says what it is: {', '.join(readers)}.")
 
 
@@ -220,7 +222,7 @@ def _as_inspection(
 
 
 def _meaning(table: Table, index: int) -> str:
-    """The first of this table's meanings that the pattern which found the column would match."""
+    """What a column was read as: the user's choice, or the meaning that its reader looked for."""
     if index in table.meanings:
         return table.meanings[index]
     known, pattern = meanings_for(table.name), table.used[index]

@@ -49,7 +49,7 @@ _TIMES_CLOSER = 3
 
 
 def _score(cells: list[str]) -> int:
-    """How well a row serves as a header. Of stacked ones, that with codes and a date wins."""
+    """How well a row serves as a header. If several could, one with codes and a date wins."""
     names = [cell for cell in cells if cell]
     keys, labels = [key(cell) for cell in names], [each for each in map(label, names) if each]
     bare = layouts.rising_numbers(names)

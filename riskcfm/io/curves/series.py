@@ -96,9 +96,9 @@ def choose(table: Table, series: list[Series]) -> Series:
 
 
 def speaks_of(table: Table, series: Series, topic: str) -> bool:
-    """Whether the curve's name says just this of "inflation", "real" and "nominal".
+    """Whether the curve's name mentions this one of "inflation", "real" and "nominal" alone.
 
-    If it says nothing of them, the titles speak for it.
+    If the name mentions none of them, the titles are searched instead.
     """
     column = series.parts[0].column
     titles = [column.name, table.sheet.name or ""]

@@ -154,7 +154,7 @@ class Column:
         self.refuse(faulty, "is not a month, as other rows are. Write it like 2030-12.")
         return self._within_range([month for month in months if month], first_year)
 
-    def _within_range(self, days: list[dt.date], first_year: int = FIRST_YEAR) -> list[dt.date]:
+    def _within_range(self, days: list[dt.date], first_year: int) -> list[dt.date]:
         outside = [not first_year <= day.year <= LAST_YEAR for day in days]
         self.refuse(outside, f"is outside the years {first_year} to {LAST_YEAR}.")
         return days

@@ -52,7 +52,7 @@ def _shape(row: Row) -> frozenset[tuple[int, bool]]:
 def before_notes(body: list[Row], are_data: list[bool]) -> int:
     """How many rows come before the closing notes, which follow a gap, a total or a heading.
 
-    No row of those is like the table's own, so none of its own is ever cut off.
+    The search runs upwards and stops at any row like the table's own, so no data are cut off.
     """
     first = are_data.index(True)
     side = next(index for index, cell in enumerate(body[first].cells) if cell)
@@ -70,7 +70,7 @@ def before_notes(body: list[Row], are_data: list[bool]) -> int:
 
 
 def possible_end(rows: list[Row]) -> int | None:
-    """The number of the row after which the first two columns of values break off, if they do."""
+    """Where the table may end: before a row, last or after a gap, that lacks a leading value."""
     sides = [index for index, cell in enumerate(rows[0].cells) if is_value(cell)][:2]
     for before, row in pairwise(rows):
         is_apart = row.number > before.number + 1 or row is rows[-1]

@@ -50,7 +50,7 @@ class Layout:
 
 
 class Header(NamedTuple):
-    """A header that the file lacks has the row number 0."""
+    """A sheet's rows, parted at the header. If the file has none, the one made up is row 0."""
 
     sheet: Sheet
     above: list[Row]
@@ -136,7 +136,7 @@ def _by_names(sheet: Sheet, layout: Layout, choices: list[ColumnChoice]) -> Head
 
 
 def _is_parted_otherwise(rows: list[Row]) -> bool:
-    """Whether a header and the row below it, though split at spaces, have like separators."""
+    """Whether two rows that were split at spaces are really CSV, having as many , or ; each."""
     header, below = "".join(rows[0].cells), "".join(rows[-1].cells)
     return any(0 < header.count(separator) == below.count(separator) for separator in ",;")
 
@@ -144,7 +144,7 @@ def _is_parted_otherwise(rows: list[Row]) -> bool:
 def _across(
     sheet: Sheet, layout: Layout, choices: list[ColumnChoice], upright: Header | None
 ) -> Header | None:
-    """A table that runs across the page, unless a header of words heads one that runs down."""
+    """Read the table across the page, unless the ``upright`` header has fewer than two periods."""
     if not layout.may_turn or (upright and sum(map(_is_period, upright.header.cells)) < 2):
         return None
     table = _turned(sheet)

@@ -332,7 +332,7 @@ class Table:
 
 
 def _of_its_section(header: Row, body: list[Row]) -> list[Row]:
-    """Keep the header's own section, where each row of a statement begins with its section."""
+    """If each row begins with the name of its section, keep only those of the header's."""
     name = header.cell(0)
     if not (body and name and body[0].cell(0) == name and body[0].cells != header.cells):
         return body
