@@ -135,7 +135,7 @@ def test_damaged_ids_with_no_isin(ids):
 def test_a_table_keeps_each_row_s_reason(write):
     path = write("name,price,coupon,maturity\nA 4%,99,4,2\nB 5%,99,4,2\n")
     table = BondTable(path, _LAYOUT, None)
-    _offered(table, None, None, "us")
+    _offered(table, None)
     assert table.left_out == {"with another coupon in the name": ["3"]}
     assert table.details == {3: "its name says 5%, and its coupon 4%"}
 

@@ -1,6 +1,5 @@
 """A table's bids and sizes, and the bonds that it quotes but does not offer."""
 
-import datetime as dt
 import re
 from contextlib import suppress
 from dataclasses import replace
@@ -31,12 +30,10 @@ _WIDEST_SPREAD = 0.5
 _LEAST_FACE, _MOST_BONDS = 100, 100_000
 
 
-def with_bids_and_sizes(
-    table: BondTable, bonds: list[Bond], bid_rows: list[Bond], today: dt.date | None, calendar: str
-) -> list[Bond]:
+def with_bids_and_sizes(table: BondTable, bonds: list[Bond], bid_rows: list[Bond]) -> list[Bond]:
     """The bonds with their bids and sizes. ``bid_rows`` come from rows that hold only a bid."""
     described = [{"coupon": bond.coupon, "maturity": bond.maturity} for bond in bonds]
-    columns = {"bid": _bids(table, described, today, calendar)} | _sizes(table, tell=True)
+    columns = {"bid": _bids(table, described)} | _sizes(table, tell=True)
     by_id, completed = {bond.id: bond for bond in bid_rows}, []
     for place, bond in enumerate(bonds):
         given = {name: each[place] for name, each in columns.items() if each[place] > 0}
@@ -49,13 +46,7 @@ def with_bids_and_sizes(
 
 
 def set_aside(
-    table: BondTable,
-    rows: Mask,
-    indexing: Indexing | None,
-    today: dt.date | None,
-    calendar: str,
-    *,
-    are_bids: bool,
+    table: BondTable, rows: Mask, indexing: Indexing | None, *, are_bids: bool
 ) -> list[Bond]:
     """The bonds of rows that offer nothing. A fault in them must not stop the rest being read."""
     if not rows.any():
@@ -65,7 +56,7 @@ def set_aside(
         if indexing:
             for each, ratio in zip(described, indexing.ratios(part, described), strict=True):
                 each["index_ratio"] = ratio
-        bids, sizes = _bids(part, described, today, calendar, are_bids), _sizes(part, tell=False)
+        bids, sizes = _bids(part, described, are_bids), _sizes(part, tell=False)
         bids[bids > prices.DEAREST] = np.nan  # No offer is there to check it against.
         if are_bids:
             sizes = {"bid_size": sizes["size"], "bid_least": sizes["least"]}
@@ -77,7 +68,7 @@ def set_aside(
                 bond = Bond(id, given.get("bid", 100), **each, **given)
             bonds.append(bond)
         is_read = [bond is not None for bond in bonds]
-        return with_ex_dividend(part.only_rows(is_read), list(filter(None, bonds)), calendar)
+        return with_ex_dividend(part.only_rows(is_read), list(filter(None, bonds)))
     return []
 
 
@@ -88,18 +79,12 @@ def _terms_of(table: BondTable, rows: Mask) -> list[dict[str, Any]]:
     return terms.terms(table.only_rows(rows.tolist()))
 
 
-def _bids(
-    table: BondTable,
-    described: list[dict[str, Any]],
-    today: dt.date | None,
-    calendar: str,
-    in_the_price_column: bool = False,
-) -> Array:
+def _bids(table: BondTable, described: list[dict[str, Any]], are_bids: bool = False) -> Array:
     with in_silence():
-        column = prices.columns(table)[0] if in_the_price_column else prices.bid_column(table)
+        column = prices.columns(table)[0] if are_bids else prices.bid_column(table)
         if column is not None:
             quoted = prices.leniently(column)
-            return prices.with_bills_priced(table, quoted, described, today, calendar)
+            return prices.with_bills_priced(table, quoted, described)
     return np.full(len(table.rows), np.nan)
 
 

@@ -20,7 +20,7 @@ def gilts(table: BondTable, calendar: str) -> list[bool]:
     return [is_london or phrases.says(text, "cells.gilt") for text in table.texts()]
 
 
-def with_ex_dividend(table: BondTable, bonds: list[Bond], calendar: str) -> list[Bond]:
+def with_ex_dividend(table: BondTable, bonds: list[Bond]) -> list[Bond]:
     """Mark the bonds as the ex-dividend column says. Where it is blank, gilts go by rule."""
     column = table.find(_COLUMN)
     cells = [cell.lower() for cell in table.cells_in(column)]
@@ -30,8 +30,8 @@ def with_ex_dividend(table: BondTable, bonds: list[Bond], calendar: str) -> list
             numbers.is_missing(c) or phrases.is_just(c, "cells.yes", "cells.no", "cells.gilt")
         ),
     )
-    marked = []
-    for bond, cell, day, is_gilt in zip(bonds, cells, days, gilts(table, calendar), strict=True):
+    is_a_gilt, marked = gilts(table, table.calendar), []
+    for bond, cell, day, is_gilt in zip(bonds, cells, days, is_a_gilt, strict=True):
         is_dated, by_rule = isinstance(bond.maturity, dt.date), phrases.is_just(cell, "cells.gilt")
         if phrases.is_just(cell, "cells.yes"):
             bond = replace(bond, ex_dividend=True)

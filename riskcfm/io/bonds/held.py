@@ -156,7 +156,7 @@ def _of_table(
 def reconcile(
     path: PathLike, market: Market, format: TableFormat | None, *, has_cash: bool = False
 ) -> Reconciled:
-    table = BondTable(path, _LAYOUT, format, market.calendar)
+    table = BondTable(path, _LAYOUT, format, market.calendar, market.today)
     holdings, figures = holdings_in(table, market), Valued(*np.zeros((5, 0)))
     if holdings:
         the_currency([table], market.left_out.get(ANY_OTHER))

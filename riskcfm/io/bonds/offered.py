@@ -93,9 +93,9 @@ def read_bonds(
         raise InputError("linked_terms and cpi are for inflation-linked bonds. Add real=True.")
     indexing = Indexing(today, linked_terms, cpi, format) if real else None
     paths: Any = path if isinstance(path, list | tuple) and path else [path]
-    tables = [BondTable(each, _LAYOUT, format, calendar) for each in paths]
+    tables = [BondTable(each, _LAYOUT, format, calendar, today) for each in paths]
     read = _of_both_kinds if real == "both" else _offered
-    lists = [(table, read(table, indexing, today, calendar)) for table in tables]
+    lists = [(table, read(table, indexing)) for table in tables]
     currency = the_currency([_plain_rows(table) for table in tables])
     leave_out_the_implausible(lists, today)
     if not any(table.rows for table in tables):
@@ -135,9 +135,7 @@ def _not_plain(table: BondTable) -> dict[str, str]:
     return by_name
 
 
-def _of_both_kinds(
-    table: BondTable, indexing: Indexing | None, today: dt.date | None, calendar: str
-) -> Offered:
+def _of_both_kinds(table: BondTable, indexing: Indexing | None) -> Offered:
     """Each kind is read by itself, since their prices and yields follow different conventions."""
     assert indexing is not None
     reasons = kinds.reasons_to_leave_out(table, indexing.known_to_be_linked(table))
@@ -146,7 +144,7 @@ def _of_both_kinds(
     lists = []
     for part, own in zip(parts, (None, indexing), strict=True):
         try:
-            lists += [(table.source, _offered(part, own, today, calendar))] if part.rows else []
+            lists += [(table.source, _offered(part, own))] if part.rows else []
         except InputError:
             if part.rows:  # Otherwise this kind has no bond to buy, and the other may.
                 raise
@@ -174,18 +172,16 @@ def _together(lists: list[tuple[str, Offered]]) -> Offered:
     return offered
 
 
-def _offered(
-    table: BondTable, indexing: Indexing | None, today: dt.date | None, calendar: str
-) -> Offered:
-    prices.choose_by_date(table, today)
+def _offered(table: BondTable, indexing: Indexing | None) -> Offered:
+    prices.choose_by_date(table, table.today)
     linked = indexing.known_to_be_linked(table) if indexing else None
     _leave_out(table, kinds.reasons_to_leave_out(table, linked))
     is_bid = np.array(kinds.is_bid(table))
-    bid_rows = dealing.set_aside(table, is_bid, indexing, today, calendar, are_bids=True)
+    bid_rows = dealing.set_aside(table, is_bid, indexing, are_bids=True)
     _leave_out(table, _where(is_bid, "marked as bids"))
     quotes = Quotes.of(table)
     unpriced = np.isnan(quotes.either)
-    unoffered = dealing.set_aside(table, unpriced, indexing, today, calendar, are_bids=False)
+    unoffered = dealing.set_aside(table, unpriced, indexing, are_bids=False)
     _leave_out(table, _where(unpriced, "with no offer"))
     quotes = quotes.at(~unpriced)
     described = terms.terms(table, bills=bool((quotes.either < prices.BILL_RATE).all()))
@@ -202,7 +198,7 @@ def _offered(
         for each, ratio in zip(described, _ratios(table, described, quotes, indexing), strict=True):
             each["index_ratio"] = ratio
 
-    clean = prices.with_bills_priced(table, quotes.clean, described, today, calendar)
+    clean = prices.with_bills_priced(table, quotes.clean, described)
     prices.require_per_100(table, quotes.either[np.isnan(clean) | (clean == quotes.clean)])
     clean = np.where(np.isnan(clean), quotes.dirty - amounts.stated_accrued(table), clean)
     quotes = quotes._replace(clean=clean)
@@ -214,9 +210,9 @@ def _offered(
                 bonds.append(Bond(name, full, accrued=0, **rest))
             else:
                 bonds.append(Bond(name, price, **rest))
-    bonds = checked(table, with_ex_dividend(table, bonds, calendar), quotes, today)
+    bonds = checked(table, with_ex_dividend(table, bonds), quotes)
     _require_a_bond(table)
-    offered = Offered(dealing.with_bids_and_sizes(table, bonds, bid_rows, today, calendar))
+    offered = Offered(dealing.with_bids_and_sizes(table, bonds, bid_rows))
     offered.not_offered = [*unoffered, *bid_rows]
     return offered
 

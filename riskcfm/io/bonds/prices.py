@@ -195,15 +195,9 @@ def spreads(table: BondTable, prices: Array) -> Array:
     return np.where(bids > BILL_RATE, np.abs(prices - bids), 0)
 
 
-def with_bills_priced(
-    table: BondTable,
-    quotes: Array,
-    terms: list[dict[str, Any]],
-    today: dt.date | None,
-    calendar: str,
-) -> Array:
+def with_bills_priced(table: BondTable, quotes: Array, terms: list[dict[str, Any]]) -> Array:
     """The quotes, with each bill's rate turned into its price."""
-    basis = _YIELD_BASIS.get(calendar)
+    today, basis = table.today, _YIELD_BASIS.get(table.calendar)
     prices, changed = quotes.copy(), []
     for position in np.flatnonzero(quotes < BILL_RATE).tolist():
         maturity, rate, row = terms[position]["maturity"], quotes[position], table.rows[position]

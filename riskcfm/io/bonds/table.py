@@ -48,10 +48,15 @@ class Figures(NamedTuple):
 
 class BondTable(Table):
     def __init__(
-        self, path: PathLike, layout: Layout, format: TableFormat | None, calendar: str = "us"
+        self,
+        path: PathLike,
+        layout: Layout,
+        format: TableFormat | None,
+        calendar: str = "us",
+        today: dt.date | None = None,
     ) -> None:
         super().__init__(path, layout, format)
-        self.calendar = calendar
+        self.calendar, self.today = calendar, today
         self.all_rows, self.total = self.rows, len(self.rows)
         checks.count(f"The number of bonds in {self.source}", self.total, 0, capacity.BONDS)
         self.left_out: dict[str, list[str]] = defaultdict(list)

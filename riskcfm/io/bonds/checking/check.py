@@ -20,11 +20,9 @@ from riskcfm.wording import some_of
 _STALE = dt.timedelta(31)
 
 
-def checked(
-    table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt.date | None
-) -> list[Bond]:
+def checked(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Bond]:
     """The bonds as the table's figures show them to be, less those that no reading fits."""
-    is_dated = isinstance(bonds[0].maturity, dt.date)
+    today, is_dated = table.today, isinstance(bonds[0].maturity, dt.date)
     problems: list[str | None] = [None] * len(bonds)
     day, has_accrued = today, False
     if is_dated and today:
