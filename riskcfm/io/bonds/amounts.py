@@ -8,7 +8,7 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.io.bonds.prices import Quotes
-from riskcfm.io.bonds.table import BondTable, Figures
+from riskcfm.io.bonds.table import BondTable, Figures, Reasons
 from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond, full_price
 
@@ -92,11 +92,9 @@ def _quantities(table: BondTable) -> Array:
     return np.where(quantities > 0, quantities, np.nan)
 
 
-def check_sums(
-    table: BondTable, bonds: list[Bond], quotes: Quotes, day: dt.date | None
-) -> list[str | None]:
+def check_sums(table: BondTable, bonds: list[Bond], quotes: Quotes, day: dt.date | None) -> Reasons:
     """What is wrong with each row whose dirty price or total does not add up."""
-    problems: list[str | None] = [None] * len(bonds)
+    problems: Reasons = [None] * len(bonds)
     clean, ratios = quotes.clean, np.array([bond.index_ratio or 1 for bond in bonds])
     dirty, quantities = Figures.rounded(quotes.dirty), _quantities(table)
     total = table.first(_TOTAL, VALUE) if not np.isnan(quantities).all() else None

@@ -13,7 +13,7 @@ from riskcfm.io.bonds import amounts, kinds, named_coupons, names, phrases, term
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
 from riskcfm.io.bonds.credit import credit
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
-from riskcfm.io.bonds.table import BondTable, kept
+from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, kept, unless
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.sheets import Row
 from riskcfm.io.words import words
@@ -62,13 +62,8 @@ def holdings_in(table: BondTable, market: Market) -> list[Holding]:
     held = _named(table, market)
     if not is_an_export(table):
         table.need("face", *FACES).numbers()  # Every row is meant to count.
-    for step in (
-        _cash_rows,
-        _rows_with_no_face,
-        _lots_of_positions,
-        _rows_not_plain,
-        _rows_with_no_bond,
-    ):
+    steps = _cash_rows, _rows_with_no_face, _lots_of_positions, _rows_not_plain, _rows_with_no_bond
+    for step in steps:
         if held:
             reasons = step(table, held, market)
             table.leave_out(reasons)
@@ -105,7 +100,7 @@ def _by_alias(table: BondTable, known: Mapping[str, Any]) -> list[Any]:
     ]
 
 
-def _cash_rows(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
+def _cash_rows(table: BondTable, held: list[Holding], market: Market) -> Reasons:
     """Mark the rows that are cash. A column for the account's type is ignored."""
     headings = [*names.IDS, *names.NAMES, names.DESCRIPTION, words("bonds.asset-class")]
     columns, maturity = table.matching("|".join(headings)), terms.maturity_column(table)
@@ -124,7 +119,7 @@ def _cash_rows(table: BondTable, held: list[Holding], market: Market) -> list[st
     return [CASH if each.quote is None and is_cash(each.row) else None for each in held]
 
 
-def _rows_with_no_face(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
+def _rows_with_no_face(table: BondTable, held: list[Holding], market: Market) -> Reasons:
     """Mark rows such as pending activity. A bond with no face is kept, and refused later."""
     cells = table.need("face", *FACES).cells
     return [
@@ -137,9 +132,9 @@ def _has_a_date(row: Row) -> bool:
     return any(terms.DATE_IN_TEXT.search(cell) or dates.readings(cell) for cell in row.cells)
 
 
-def _lots_of_positions(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
+def _lots_of_positions(table: BondTable, held: list[Holding], market: Market) -> Reasons:
     """Mark the lots that an export lists below their position, so that none counts twice."""
-    reasons: list[str | None] = [None] * len(held)
+    reasons: Reasons = [None] * len(held)
     faces, by_name = table.figures(table.need("face", *FACES)), defaultdict(list)
     for place, each in enumerate(held):
         by_name[each.name].append(place)
@@ -165,10 +160,9 @@ def _sums_up(row: Row, others: list[Row]) -> bool:
     )
 
 
-def _rows_not_plain(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
+def _rows_not_plain(table: BondTable, held: list[Holding], market: Market) -> Reasons:
     """Mark the bonds that are not plain, according to their own row or to the quotes."""
-    theirs = _by_alias(table, market.left_out)
-    theirs = [None if each.quote else reason for each, reason in zip(held, theirs, strict=True)]
+    theirs = unless([each.quote for each in held], _by_alias(table, market.left_out))
     is_so = kinds.say_linked(table) | [is_linked(each.quote) for each in held]
     if market.indexing is not None:
         is_so |= market.indexing.known_to_be_linked(table)
@@ -204,7 +198,7 @@ def _rows_not_plain(table: BondTable, held: list[Holding], market: Market) -> li
     return reasons
 
 
-def _rows_with_no_bond(table: BondTable, held: list[Holding], market: Market) -> list[str | None]:
+def _rows_with_no_bond(table: BondTable, held: list[Holding], market: Market) -> Reasons:
     """Give each holding a bond, from the quotes or its own row, and mark those with none."""
     described, reasons = _described(table, held, market.today)
     is_linked = [each.is_linked for each in held]
@@ -250,7 +244,7 @@ def _linked_quote(own: dict[str, Any], market: Market) -> Bond | None:
 
 def _described(
     table: BondTable, held: list[Holding], today: dt.date | None
-) -> tuple[list[dict[str, Any]], list[str | None]]:
+) -> tuple[list[dict[str, Any]], Reasons]:
     """Each row's terms, from its columns or its name; and any reason that its name gives."""
     cells = table.cells_in(terms.maturity_column(table))
     given = [not numbers.is_missing(cell) for cell in cells]
@@ -267,7 +261,7 @@ def _described(
         reasons.append(_EITHER_ORDER if is_ambiguous else None)
         may_end = today and own and days and any(today < day < days[-1] for day in days)
         doubts.append("with an earlier date in its name" if may_end else None)
-    return described, [a or b for a, b in zip(reasons, table.doubted(doubts), strict=True)]
+    return described, first_reasons(reasons, table.doubted(doubts))
 
 
 def _in_name(text: str, table: BondTable) -> tuple[list[dt.date] | None, float | None]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from riskcfm.checks import Array, Mask
 from riskcfm.io.bonds import phrases, terms
-from riskcfm.io.bonds.table import BondTable
+from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, unless, where
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.column import quoted
 from riskcfm.io.words import words
@@ -35,7 +35,7 @@ _SMALL_GAP, _WIDEST_GAP = 0.05, 0.4
 
 def reasons_to_leave_out(
     table: BondTable, linked: list[bool] | None, vouched: list[bool] | None = None
-) -> list[str | None]:
+) -> Reasons:
     """Why each row is no bond with known payments, or None if it is one.
 
     In real terms, ``linked`` marks the rows that are known from elsewhere to be indexed.
@@ -43,41 +43,25 @@ def reasons_to_leave_out(
     unknown word is nothing against them.
     """
     is_known = np.array(vouched or [False] * len(table.rows), bool)
-    certain = {
-        NO_BOND: _is_no_bond(table) | (_is_undated(table) & ~is_known),
-        DERIVATIVE: _marked(table, "derivative") | _is_a_default_swap(table),
-        **(
-            {LINKED: say_linked(table)}
-            if linked is None
-            else {NOMINAL: ~(say_linked(table) | linked)}
-        ),
-        FLOATING: _marked(table, "floating"),
-        AT_THE_END: _pays_at_the_end(table),
-    }
-    unprotected = _in_columns(table, words("bonds.call-protected"), _is_no)
-    doubtful = {
-        "callable": _marked(table, "callable") | unprotected,
-        "with payments that can change": _marked(table, "changing"),
-    }
-    reasons = _first_of(certain)
-    doubts = zip(
-        _first_of(doubtful),
-        [
-            None if known else odd
-            for known, odd in zip(is_known, _unknown_types(table), strict=True)
-        ],
-        _second_dates(table),
-        # Of a linked bond's yields, one may be real and the other nominal.
-        _lower_yields(table) if linked is None else [None] * len(reasons),
-        strict=True,
+    is_no_bond = _is_no_bond(table) | (_is_undated(table) & ~is_known)
+    is_linked = say_linked(table)
+    reasons = first_reasons(
+        where(is_no_bond, NO_BOND),
+        where(_marked(table, "derivative") | _is_a_default_swap(table), DERIVATIVE),
+        where(is_linked, LINKED) if linked is None else where(~(is_linked | linked), NOMINAL),
+        where(_marked(table, "floating"), FLOATING),
+        where(_pays_at_the_end(table), AT_THE_END),
     )
-    first_doubts = [
-        None if reason else next(filter(None, each), None)
-        for reason, each in zip(reasons, doubts, strict=True)
-    ]
-    return [
-        reason or doubt for reason, doubt in zip(reasons, table.doubted(first_doubts), strict=True)
-    ]
+    unprotected = _in_columns(table, words("bonds.call-protected"), _is_no)
+    doubts = first_reasons(
+        where(_marked(table, "callable") | unprotected, "callable"),
+        where(_marked(table, "changing"), "with payments that can change"),
+        unless(is_known, _unknown_types(table)),
+        _second_dates(table),
+    )
+    if linked is None:  # Of a linked bond's yields, one may be real and the other nominal.
+        doubts = first_reasons(doubts, _lower_yields(table))
+    return first_reasons(reasons, table.doubted(unless(reasons, doubts)))
 
 
 def say_linked(table: BondTable) -> Mask:
@@ -92,11 +76,6 @@ def is_bid(table: BondTable) -> list[bool]:
         bool(is_sold) or any(bid.fullmatch(cell.lower()) for cell in row.cells)
         for row, is_sold in zip(table.rows, sold, strict=True)
     ]
-
-
-def _first_of(marked: dict[str, Mask]) -> list[str | None]:
-    rows = zip(*marked.values(), strict=True)
-    return [next((r for r, is_so in zip(marked, row, strict=True) if is_so), None) for row in rows]
 
 
 def _in_columns(table: BondTable, heading: str, test: Callable[[str], bool]) -> Mask:
@@ -142,7 +121,7 @@ def _is_set(cell: str) -> bool:
     return not (numbers.is_missing(cell) or is_no or re.fullmatch(r"[01][.,]0*", cell))
 
 
-def _unknown_types(table: BondTable) -> list[str | None]:
+def _unknown_types(table: BondTable) -> Reasons:
     """Each row's first type of bond, coupon or redemption that is not known to be plain."""
     lists = ["bonds.type"] if table.name == "held" else ["bonds.type", "bonds.bare-type"]
     columns, is_plain = table.matching(words(*lists)), cache(_is_plain)
@@ -191,9 +170,9 @@ def _is_undated(table: BondTable) -> Mask:
     )
 
 
-def _second_dates(table: BondTable) -> list[str | None]:
+def _second_dates(table: BondTable) -> Reasons:
     """A reason for each row with a call, put or workout date before its maturity."""
-    reasons: list[str | None] = [None] * len(table.rows)
+    reasons: Reasons = [None] * len(table.rows)
     maturity = terms.maturity_column(table)
     for index in table.matching(words("bonds.second-date")) if maturity else ():
         column = table.column(index)
@@ -220,9 +199,9 @@ def _readings(cell: str) -> dict[str, dt.date]:
     return dates.readings(cell) or (dates.readings(written[0]) if written else {})
 
 
-def _lower_yields(table: BondTable) -> list[str | None]:
+def _lower_yields(table: BondTable) -> Reasons:
     """A reason for each row whose yield to worst is too far below its yield to maturity."""
-    reasons: list[str | None] = [None] * len(table.rows)
+    reasons: Reasons = [None] * len(table.rows)
     worst = np.fmin(_points(table, "bonds.yield-to-worst"), _points(table, "bonds.yield-to-call"))
     if np.isnan(worst).all():
         return reasons

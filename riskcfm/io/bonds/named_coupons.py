@@ -3,7 +3,7 @@
 import re
 
 from riskcfm.io.bonds import names, phrases
-from riskcfm.io.bonds.table import BondTable
+from riskcfm.io.bonds.table import BondTable, Reasons
 from riskcfm.io.tables import numbers
 
 _RATE = r"(?:\d+[ -])?\d/\d+|\d+(?:[.,]\d+)?"
@@ -44,9 +44,9 @@ def by_the_year(table: BondTable, coupons: list[float]) -> list[tuple[float, int
     return [each or (coupon, None) for each, coupon in zip(shown, coupons, strict=True)]
 
 
-def doubts(table: BondTable, coupons: list[float]) -> list[str | None]:
+def doubts(table: BondTable, coupons: list[float]) -> Reasons:
     """A reason for each row whose name does not bear out its yearly coupon."""
-    reasons: list[str | None] = []
+    reasons: Reasons = []
     for row, coupon, named in zip(table.rows, coupons, _named(table), strict=True):
         # A strip may be named after the bond that it came from.
         is_strip = not coupon and any(phrases.says(c, "cells.no-coupon") for c in row.cells)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import compress
 from typing import Any, Literal
 
@@ -18,7 +18,7 @@ from riskcfm.io.bonds.currencies import ANY_OTHER, the_currency
 from riskcfm.io.bonds.ex_dividend import with_ex_dividend
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
 from riskcfm.io.bonds.prices import Quotes
-from riskcfm.io.bonds.table import BondTable, is_fedinvest, kept
+from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, is_fedinvest, kept, where
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
@@ -178,22 +178,20 @@ def _offered(table: BondTable, indexing: Indexing | None) -> Offered:
     _leave_out(table, kinds.reasons_to_leave_out(table, linked))
     is_bid = np.array(kinds.is_bid(table))
     bid_rows = dealing.set_aside(table, is_bid, indexing, are_bids=True)
-    _leave_out(table, _where(is_bid, "marked as bids"))
+    _leave_out(table, where(is_bid, "marked as bids"))
     quotes = Quotes.of(table)
     unpriced = np.isnan(quotes.either)
     unoffered = dealing.set_aside(table, unpriced, indexing, are_bids=False)
-    _leave_out(table, _where(unpriced, "with no offer"))
+    _leave_out(table, where(unpriced, "with no offer"))
     quotes = quotes.at(~unpriced)
     described = terms.terms(table, bills=bool((quotes.either < prices.BILL_RATE).all()))
     misnamed = named_coupons.doubts(table, [each["coupon"] for each in described])
-    doubts = table.doubted(
-        [a or b for a, b in zip(misnamed, _per_small_face(table, quotes), strict=True)]
-    )
+    doubts = table.doubted(first_reasons(misnamed, _per_small_face(table, quotes)))
     _leave_out(table, doubts)
     quotes, described = quotes.at(np.array([not d for d in doubts])), kept(described, doubts)
     if indexing:
         old = indexing.have_old_lag(table, described, quotes.either)
-        _leave_out(table, _where(old, kinds.OLD_LAG))
+        _leave_out(table, where(old, kinds.OLD_LAG))
         quotes, described = quotes.at(~old), list(compress(described, ~old))
         for each, ratio in zip(described, _ratios(table, described, quotes, indexing), strict=True):
             each["index_ratio"] = ratio
@@ -217,11 +215,7 @@ def _offered(table: BondTable, indexing: Indexing | None) -> Offered:
     return offered
 
 
-def _where(marked: Iterable[bool], reason: str) -> list[str | None]:
-    return [reason if each else None for each in marked]
-
-
-def _leave_out(table: BondTable, reasons: Sequence[str | None]) -> None:
+def _leave_out(table: BondTable, reasons: Reasons) -> None:
     table.leave_out(reasons)
     _require_a_bond(table)
 
@@ -261,8 +255,8 @@ def _ratios(
     return ratios
 
 
-def _per_small_face(table: BondTable, quotes: Quotes) -> list[str | None]:
+def _per_small_face(table: BondTable, quotes: Quotes) -> Reasons:
     """Mark the bonds that are dealt like shares, at about their face of 25 or so."""
     faces = table.figures(table.first(amounts.FACE))
     is_so = np.isin(faces, (10, 20, 25)) & (np.abs(quotes.either - faces) < 0.3 * faces)
-    return _where(is_so, "priced per a face other than 100")
+    return where(is_so, "priced per a face other than 100")

@@ -3,10 +3,10 @@
 import datetime as dt
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from itertools import compress, islice
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from riskcfm.io.tables.table import Table
 from riskcfm.wording import some_of
 
 Item = TypeVar("Item")
+Reasons = list[str | None]
+"""For each row, why it is left out, or None."""
 SEE_INSPECT = "`riskcfm inspect FILE` lists them."
 _ROWS_OF_EVIDENCE = 2000
 _SAMPLE = 40
@@ -68,7 +70,7 @@ class BondTable(Table):
         self.is_fedinvest = any(is_fedinvest(row.cells) for row in self.rows)
         self.date_order = "mdy" if self.is_fedinvest else self._date_order()
 
-    def leave_out(self, reasons: Sequence[str | None]) -> None:
+    def leave_out(self, reasons: Reasons) -> None:
         for row, reason in zip(self.rows, reasons, strict=True):
             if reason:
                 self.left_out[reason].append(str(row.number))
@@ -85,7 +87,7 @@ class BondTable(Table):
         whole.rows = self.all_rows
         return whole
 
-    def doubted(self, reasons: list[str | None]) -> list[str | None]:
+    def doubted(self, reasons: Reasons) -> Reasons:
         """Return these reasons to leave rows out, or none of them under ``keep_doubtful``."""
         if not self.format.keep_doubtful:
             self.doubts.update(filter(None, reasons))
@@ -183,7 +185,20 @@ def is_fedinvest(cells: list[str]) -> bool:
     return any(cell.upper().startswith("MARKET BASED") for cell in cells)
 
 
-def kept(items: Sequence[Item], reasons: Sequence[str | None]) -> list[Item]:
+def where(marked: Iterable[Any], reason: str) -> Reasons:
+    return [reason if each else None for each in marked]
+
+
+def first_reasons(*lists: Reasons) -> Reasons:
+    """Each row's reason from the first list that has one for it."""
+    return [next(filter(None, each), None) for each in zip(*lists, strict=True)]
+
+
+def unless(marked: Iterable[Any], reasons: Reasons) -> Reasons:
+    return [None if each else reason for each, reason in zip(marked, reasons, strict=True)]
+
+
+def kept(items: Sequence[Item], reasons: Reasons) -> list[Item]:
     """The items of the rows that have no reason to be left out."""
     return [item for item, reason in zip(items, reasons, strict=True) if not reason]
 

@@ -19,7 +19,7 @@ from riskcfm.io.bonds.checking.conventions import (
     with_a_long_first_coupon,
 )
 from riskcfm.io.bonds.prices import Quotes
-from riskcfm.io.bonds.table import BondTable, sample
+from riskcfm.io.bonds.table import BondTable, Reasons, sample
 from riskcfm.market.bonds import Bond, coupons_of, full_price
 from riskcfm.wording import some_of
 
@@ -32,7 +32,7 @@ _COMMON = 0.1
 class AccruedCheck(NamedTuple):
     bonds: list[Bond]
     """The bonds, with the terms that fit their accrued interest."""
-    problems: list[str | None]
+    problems: Reasons
     """What is wrong with each bond that no terms fit."""
     priced_on: dt.date
     """The settlement date that the figures are for."""
@@ -43,7 +43,7 @@ def check_accrued(
     table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt.date
 ) -> AccruedCheck:
     """Take the reading of each row that gives its accrued interest, and say what changed."""
-    problems: list[str | None] = [None] * len(bonds)
+    problems: Reasons = [None] * len(bonds)
     source, day = _best_source(amounts.accrued_sources(table, bonds, quotes), bonds, today)
     if source is None:
         zeros = amounts.stated_accrued(table) == 0

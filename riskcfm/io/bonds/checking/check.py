@@ -11,7 +11,15 @@ from riskcfm.io.bonds.checking import yields
 from riskcfm.io.bonds.checking.accrued import check_accrued
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
 from riskcfm.io.bonds.prices import Quotes
-from riskcfm.io.bonds.table import SEE_INSPECT, BondTable, Figures, kept
+from riskcfm.io.bonds.table import (
+    SEE_INSPECT,
+    BondTable,
+    Figures,
+    Reasons,
+    first_reasons,
+    kept,
+    where,
+)
 from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend
 from riskcfm.market.yield_to_maturity import BondFlows
 from riskcfm.wording import some_of
@@ -23,7 +31,7 @@ _STALE = dt.timedelta(31)
 def checked(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Bond]:
     """The bonds as the table's figures show them to be, less those that no reading fits."""
     today, is_dated = table.today, isinstance(bonds[0].maturity, dt.date)
-    problems: list[str | None] = [None] * len(bonds)
+    problems: Reasons = [None] * len(bonds)
     day, has_accrued = today, False
     if is_dated and today:
         bonds, problems, day, has_accrued = check_accrued(table, bonds, quotes, today)
@@ -41,10 +49,8 @@ def checked(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Bond]:
         check.try_dirty_prices()
     if not has_accrued or day != today:  # Accrued interest is the same a year on.
         check.try_other_dates()
-    by_check = zip(
-        problems, amounts.check_sums(table, check.bonds, quotes, day), check.problems(), strict=True
-    )
-    bonds = _sound_bonds(table, check.bonds, [next(filter(None, each), None) for each in by_check])
+    wrong_sums = amounts.check_sums(table, check.bonds, quotes, day)
+    bonds = _sound_bonds(table, check.bonds, first_reasons(problems, wrong_sums, check.problems()))
 
     if not bonds:
         return bonds
@@ -73,7 +79,7 @@ def _with_accrued_as_stated(table: BondTable, bonds: list[Bond], quotes: Quotes)
     return stated
 
 
-def _sound_bonds(table: BondTable, bonds: list[Bond], problems: list[str | None]) -> list[Bond]:
+def _sound_bonds(table: BondTable, bonds: list[Bond], problems: Reasons) -> list[Bond]:
     named = [
         f"{bond.id} (row {row.number}) has {problem}"
         for bond, row, problem in zip(bonds, table.rows, problems, strict=True)
@@ -84,7 +90,7 @@ def _sound_bonds(table: BondTable, bonds: list[Bond], problems: list[str | None]
         table.notify(
             f"no reading fits {len(named):,} bond(s): {named[0]}. Check --date. {SEE_INSPECT}"
         )
-    table.leave_out(["whose figures disagree" if problem else None for problem in problems])
+    table.leave_out(where(problems, "whose figures disagree"))
     return kept(bonds, problems)
 
 

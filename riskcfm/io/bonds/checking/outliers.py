@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Sequence
 
-from riskcfm.io.bonds.table import BondTable, kept
+from riskcfm.io.bonds.table import BondTable, Reasons, kept
 from riskcfm.market.bonds import Bond, is_linked
 from riskcfm.market.issuers import obligors
 from riskcfm.market.yield_to_maturity import BondFlows, Outlier, implausible
@@ -17,7 +17,7 @@ def leave_out_the_implausible(
     """Take the doubtful quotes out of each table and its list, and name the other outliers."""
     outliers = _outliers([bond for _, bonds in lists for bond in bonds], today)
     for table, bonds in lists:
-        doubts: list[str | None] = [None] * len(bonds)
+        doubts: Reasons = [None] * len(bonds)
         named = []
         for place, bond in enumerate(bonds):
             if outlier := outliers.get(bond.id):

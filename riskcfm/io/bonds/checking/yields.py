@@ -8,7 +8,7 @@ import numpy as np
 from riskcfm.checks import FIRST_YEAR, LAST_YEAR, Array
 from riskcfm.errors import InputError
 from riskcfm.io.bonds import prices
-from riskcfm.io.bonds.table import BondTable, Figures, sample
+from riskcfm.io.bonds.table import BondTable, Figures, Reasons, sample
 from riskcfm.io.tables.column import Column
 from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond, is_linked
@@ -175,9 +175,9 @@ class YieldCheck:
             if miss(best) < read / 6:
                 self.day = today + dt.timedelta(best)
 
-    def problems(self) -> list[str | None]:
+    def problems(self) -> Reasons:
         """What is wrong with each row whose price misses its yield by far more than others do."""
-        problems: list[str | None] = [None] * len(self.bonds)
+        problems: Reasons = [None] * len(self.bonds)
         if not self.known:
             return problems
         rates, errors = (each[self.known] for each in self.yields)
