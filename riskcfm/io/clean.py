@@ -70,23 +70,21 @@ def _bonds(bonds: Offered) -> pd.DataFrame:
 
 def _held(reconciled: Reconciled) -> pd.DataFrame:
     rows = []
-    for each, face, price in zip(reconciled.holdings, *reconciled.figures[:2], strict=True):
+    for each in reconciled.holdings:
         own = (each.terms or {}) | {"type": "inflation-linked" if each.is_linked else None}
         named = {_HEADINGS.get(name, name.replace("_", " ")): term for name, term in own.items()}
-        rows.append({"id": each.name, "face": face, **named, "price": price})
+        rows.append({"id": each.name, "face": each.face, **named, "price": each.price})
     return pd.DataFrame(rows, columns=None if rows else ["id", "face"]).dropna(axis=1, how="all")
 
 
 def reconciliation(reconciled: Reconciled) -> pd.DataFrame:
-    faces, prices, values, ours, faults = reconciled.figures
-    named = [(each.row.number, each.name) for each in reconciled.holdings]
-    table = pd.DataFrame(named, columns=["row", "id"])
-    table = table.assign(face=faces, price=prices, value=values, face_times_price=ours)
-    table["agrees"] = [
-        "no" if fault else None if is_unknown else "yes"
-        for fault, is_unknown in zip(faults, np.isnan(values + ours), strict=True)
-    ]
-    return table.dropna(axis=1, how="all")
+    rows = []
+    for each in reconciled.holdings:
+        figures = {n: getattr(each, n) for n in ("face", "price", "value", "face_times_price")}
+        is_unknown = np.isnan(each.value + each.face_times_price)
+        agrees = "no" if each.fault else None if is_unknown else "yes"
+        rows.append({"row": each.row.number, "id": each.name, **figures, "agrees": agrees})
+    return pd.DataFrame(rows).dropna(axis=1, how="all")
 
 
 def _liabilities(owed: Liabilities) -> pd.DataFrame:

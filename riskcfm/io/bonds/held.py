@@ -7,13 +7,12 @@ import numpy as np
 
 from riskcfm.case.case import Case, book_of, follows_prices, has_two_kinds
 from riskcfm.case.requirements import require_one_kind
-from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import amounts, names, terms
 from riskcfm.io.bonds.currencies import ANY_OTHER, the_currency
 from riskcfm.io.bonds.held_plans import inflation_since, is_a_plan, plan_and_day, rolled
 from riskcfm.io.bonds.held_rows import CASH, FACES, Holding, Market, holdings_in, name_of_each
-from riskcfm.io.bonds.held_values import Valued, name_the_faulty, valued
+from riskcfm.io.bonds.held_values import value_each
 from riskcfm.io.bonds.linked import Indexing
 from riskcfm.io.bonds.table import SEE_INSPECT, BondTable, kept
 from riskcfm.io.files import PathLike
@@ -38,10 +37,9 @@ _LAYOUT = Layout(
 
 
 class Reconciled(NamedTuple):
-    """The rows of a table that are taken, with their figures."""
+    """The rows of a table that are taken."""
 
     holdings: list[Holding]
-    figures: Valued
     account: str
     """What the file totals, what is taken, and what is left out and why."""
 
@@ -143,13 +141,10 @@ def _of_table(
     market = Market(
         book_of(case).quotes, case.left_out or {}, case.date, real, indexing, case.calendar
     )
-    holdings, figures, _ = reconcile(path, market, format, has_cash=has_cash)
     return [
-        Position(each.bond.id, face, each.bond, price=None if np.isnan(price) else price)
-        for each, face, price in zip(
-            holdings, figures.faces.tolist(), figures.prices.tolist(), strict=True
-        )
-        if each.bond
+        Position(own.bond.id, own.face, own.bond, price=None if np.isnan(own.price) else own.price)
+        for own in reconcile(path, market, format, has_cash=has_cash).holdings
+        if own.bond
     ]
 
 
@@ -157,28 +152,24 @@ def reconcile(
     path: PathLike, market: Market, format: TableFormat | None, *, has_cash: bool = False
 ) -> Reconciled:
     table = BondTable(path, _LAYOUT, format, market.calendar, market.today)
-    holdings, figures = holdings_in(table, market), Valued(*np.zeros((5, 0)))
-    if holdings:
+    if holdings := holdings_in(table, market):
         the_currency([table], market.left_out.get(ANY_OTHER))
-        figures = valued(table, holdings, market.today)
-        name_the_faulty(table, holdings, figures)
+        value_each(table, holdings)
         # A quote vouches for its terms. Without one, a value that differs tells against them.
-        pairs = zip(holdings, figures.faults, strict=True)
-        reasons = table.doubted([fault if h.bond and not h.quote else None for h, fault in pairs])
+        reasons = table.doubted([h.fault if h.bond and not h.quote else None for h in holdings])
         table.leave_out(reasons)
         holdings = kept(holdings, reasons)
-        figures = figures.without(reasons)
-    account = _account(table, figures.faces)
+    account = _account(table, np.sum([each.face for each in holdings]))
     table.notify(f"{account}{table.how_to_keep()}" + f" {SEE_INSPECT}" * bool(table.left_out))
     if cash := table.left_out.get(CASH):
         total = _total(table, cash, amounts.VALUE, *FACES)
         remedy = "--cash is used instead." if has_cash else f"To count it, give --cash {total:.2f}."
         table.notify(f"its cash rows total {total:,.2f}. {remedy}")
     table.say_what_is_unused()
-    return Reconciled(holdings, figures, account)
+    return Reconciled(holdings, account)
 
 
-def _account(table: BondTable, faces: Array) -> str:
+def _account(table: BondTable, face: float) -> str:
     has_values = table.first(amounts.VALUE) is not None
 
     def worth(rows: list[str]) -> str:
@@ -188,7 +179,7 @@ def _account(table: BondTable, faces: Array) -> str:
     whole = table.with_all_rows()
     every, taken = ([str(row.number) for row in each.rows] for each in (whole, table))
     said = f"its {len(every):,} row(s) are {worth(every)}{_own_total(table)}. Taken: {len(taken):,}"
-    said += f", with a face of {faces.sum():,.2f}" + f", {worth(taken)}" * has_values
+    said += f", with a face of {face:,.2f}" + f", {worth(taken)}" * has_values
     called = dict(zip(every, name_of_each(whole), strict=True))
     parts = [
         f"{len(rows):,} {reason} (row {some_of(rows, 3)}): "

@@ -46,7 +46,7 @@ class Market(NamedTuple):
 
 @dataclass
 class Holding:
-    """A row that is taken. It lacks a bond only while the quotes are not known."""
+    """A row that is taken. It lacks a bond only until the quotes are known; NaN is unknown."""
 
     row: Row
     name: str
@@ -55,6 +55,14 @@ class Holding:
     terms: dict[str, Any] | None = None
     """The bond's terms as the row itself gives them."""
     is_linked: bool = False
+    face: float = np.nan
+    price: float = np.nan
+    """The table's own: clean, and per 100 face before any index ratio."""
+    value: float = np.nan
+    face_times_price: float = np.nan
+    """At the table's own price, or else the quote."""
+    fault: str | None = None
+    """How the value contradicts the face and the price, if it does."""
 
 
 def holdings_in(table: BondTable, market: Market) -> list[Holding]:

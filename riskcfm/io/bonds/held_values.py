@@ -2,7 +2,6 @@
 
 import datetime as dt
 import re
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +15,8 @@ from riskcfm.io.words import words
 from riskcfm.market.bonds import Bond
 from riskcfm.wording import money, some_of
 
-MORE = "worth more than their face and price, as linked bonds are"
-LESS = "worth less than their face and price, as bonds that are part repaid are"
+_MORE = "worth more than their face and price, as linked bonds are"
+_LESS = "worth less than their face and price, as bonds that are part repaid are"
 PRICES = (*prices.PRICES[1:4], words("bonds.held-price"), words("bonds.bid"), prices.PRICES[0])
 # As shares of a value: what rounding is always allowed, and how far a price may have moved
 # between the day of the holdings and that of the quotes.
@@ -31,27 +30,10 @@ _ANOTHER_PRICE = 0.02
 _IN_THOUSANDS = re.compile(r"(?<![\d,.])000|\b(thousand|million|(k|m|mm|mn)\b)", re.I)
 
 
-class Valued(NamedTuple):
-    """An entry for each holding, which is NaN where it is not known."""
-
-    faces: Array
-    prices: Array
-    """The table's own: clean, and per 100 face before any index ratio."""
-    values: Array
-    ours: Array
-    """The face times the price, which is the table's own or else the quote."""
-    faults: Array
-    """``MORE``, ``LESS`` or None."""
-
-    def without(self, reasons: list[str | None]) -> "Valued":
-        return Valued(*(each[[not reason for reason in reasons]] for each in self))
-
-
-def valued(table: BondTable, held: list[Holding], today: dt.date | None) -> Valued:
-    faces, values = (
-        _written_faces(table),
-        Figures.rounded(table.figures(table.first(amounts.VALUE))),
-    )
+def value_each(table: BondTable, held: list[Holding]) -> None:
+    """Give each holding its face, price and value, and name those whose figures disagree."""
+    faces = _written_faces(table)
+    values = Figures.rounded(table.figures(table.first(amounts.VALUE)))
     own = _own_prices(table)
     quoted = np.array([np.nan if each.quote is None else each.quote.price for each in held])
     ratios = np.array([(each.bond and each.bond.index_ratio) or 1 for each in held])
@@ -77,28 +59,26 @@ def valued(table: BondTable, held: list[Holding], today: dt.date | None) -> Valu
         interest = np.zeros(len(held))
     least = np.where(has_own, price - rounding - interest / 4, (1 - _MOVED) * price)
     most = np.where(has_own, price + rounding, (1 + _MOVED) * price) + interest
-    most = np.where(np.isnan(most), [_dearest(each.bond, today) for each in held], most)
-    faults = [
-        MORE if p > b else LESS if p < a else None
-        for p, a, b in zip(paid, least, most, strict=True)
-    ]
+    most = np.where(np.isnan(most), [_dearest(each.bond, table.today) for each in held], most)
     implied = np.where(np.isnan(quoted) & (paid > 1) & (paid <= most), paid, np.nan)
     marks = np.where(has_own, own.values, implied)
-    return Valued(
-        faces, marks, values.values, scale * faces * ratios * price / 100, np.array(faults)
-    )
+    figures = np.column_stack([faces, marks, values.values, scale * faces * ratios * price / 100])
+    for each, row, is_more, is_less in zip(held, figures, paid > most, paid < least, strict=True):
+        each.face, each.price, each.value, each.face_times_price = row.tolist()
+        each.fault = _MORE if is_more else _LESS if is_less else None
+    _name_the_faulty(table, [each for each in held if each.fault])
 
 
-def name_the_faulty(table: BondTable, held: list[Holding], worth: Valued) -> None:
+def _name_the_faulty(table: BondTable, faulty: list[Holding]) -> None:
     """A quote vouches for a bond's terms, so a value that differs tells against its face."""
     named = []
-    for each, value, ours, fault in zip(held, worth.values, worth.ours, worth.faults, strict=True):
-        if fault:
-            against = "more than all that it pays" if np.isnan(ours) else f"not {money(ours)}"
-            table.details[each.row.number] = detail = f"its value is {money(value)}, {against}"
-            named.append(f"{each.name} (row {each.row.number}: {detail})")
-            if each.quote and abs(value / ours - 1) > _ANOTHER_PRICE:
-                _doubt_the_faces(table, f"the face of {named[-1]} is contradicted.")
+    for each in faulty:
+        value, ours = each.value, each.face_times_price
+        against = "more than all that it pays" if np.isnan(ours) else f"not {money(ours)}"
+        table.details[each.row.number] = detail = f"its value is {money(value)}, {against}"
+        named.append(f"{each.name} (row {each.row.number}: {detail})")
+        if each.quote and abs(np.divide(value, ours) - 1) > _ANOTHER_PRICE:
+            _doubt_the_faces(table, f"the face of {named[-1]} is contradicted.")
     if named:
         table.notify(
             f"{len(named):,} value(s) do not agree with face and price: {some_of(named, 3)}."
