@@ -14,7 +14,7 @@ from riskcfm.io.bonds.held_plans import inflation_since, is_a_plan, plan_and_day
 from riskcfm.io.bonds.held_rows import CASH, FACES, Holding, Market, holdings_in, name_of_each
 from riskcfm.io.bonds.held_values import value_each
 from riskcfm.io.bonds.linked import Indexing
-from riskcfm.io.bonds.table import SEE_INSPECT, BondTable, kept
+from riskcfm.io.bonds.table import SEE_INSPECT, BondTable
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import numbers
@@ -156,9 +156,8 @@ def reconcile(
         the_currency([table], market.left_out.get(ANY_OTHER))
         value_each(table, holdings)
         # A quote vouches for its terms. Without one, a value that differs tells against them.
-        reasons = table.doubted([h.fault if h.bond and not h.quote else None for h in holdings])
-        table.leave_out(reasons)
-        holdings = kept(holdings, reasons)
+        faults = [each.fault if each.bond and not each.quote else None for each in holdings]
+        table.leave_out(table.doubted(faults), holdings)
     account = _account(table, np.sum([each.face for each in holdings]))
     table.notify(f"{account}{table.how_to_keep()}" + f" {SEE_INSPECT}" * bool(table.left_out))
     if cash := table.left_out.get(CASH):

@@ -13,7 +13,7 @@ from riskcfm.io.bonds import amounts, kinds, named_coupons, names, phrases, term
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
 from riskcfm.io.bonds.credit import credit
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
-from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, kept, unless
+from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, unless
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.sheets import Row
 from riskcfm.io.words import words
@@ -73,9 +73,7 @@ def holdings_in(table: BondTable, market: Market) -> list[Holding]:
     steps = _cash_rows, _rows_with_no_face, _lots_of_positions, _rows_not_plain, _rows_with_no_bond
     for step in steps:
         if held:
-            reasons = step(table, held, market)
-            table.leave_out(reasons)
-            held = kept(held, reasons)
+            table.leave_out(step(table, held, market), held)
     return held
 
 

@@ -3,7 +3,6 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
-from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -18,7 +17,7 @@ from riskcfm.io.bonds.currencies import ANY_OTHER, the_currency
 from riskcfm.io.bonds.ex_dividend import with_ex_dividend
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
 from riskcfm.io.bonds.prices import Quotes
-from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, is_fedinvest, kept, where
+from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, is_fedinvest, where
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
@@ -187,12 +186,12 @@ def _offered(table: BondTable, indexing: Indexing | None) -> Offered:
     described = terms.terms(table, bills=bool((quotes.either < prices.BILL_RATE).all()))
     misnamed = named_coupons.doubts(table, [each["coupon"] for each in described])
     doubts = table.doubted(first_reasons(misnamed, _per_small_face(table, quotes)))
-    _leave_out(table, doubts)
-    quotes, described = quotes.at(np.array([not d for d in doubts])), kept(described, doubts)
+    _leave_out(table, doubts, described)
+    quotes = quotes.at(np.array([not doubt for doubt in doubts]))
     if indexing:
         old = indexing.have_old_lag(table, described, quotes.either)
-        _leave_out(table, where(old, kinds.OLD_LAG))
-        quotes, described = quotes.at(~old), list(compress(described, ~old))
+        _leave_out(table, where(old, kinds.OLD_LAG), described)
+        quotes = quotes.at(~old)
         for each, ratio in zip(described, _ratios(table, described, quotes, indexing), strict=True):
             each["index_ratio"] = ratio
 
@@ -215,8 +214,8 @@ def _offered(table: BondTable, indexing: Indexing | None) -> Offered:
     return offered
 
 
-def _leave_out(table: BondTable, reasons: Reasons) -> None:
-    table.leave_out(reasons)
+def _leave_out(table: BondTable, reasons: Reasons, *beside: list[Any]) -> None:
+    table.leave_out(reasons, *beside)
     _require_a_bond(table)
 
 

@@ -70,11 +70,15 @@ class BondTable(Table):
         self.is_fedinvest = any(is_fedinvest(row.cells) for row in self.rows)
         self.date_order = "mdy" if self.is_fedinvest else self._date_order()
 
-    def leave_out(self, reasons: Reasons) -> None:
+    def leave_out(self, reasons: Reasons, *beside: list[Any]) -> None:
+        """Drop the rows that have a reason, from the table and from each list ``beside`` it."""
         for row, reason in zip(self.rows, reasons, strict=True):
             if reason:
                 self.left_out[reason].append(str(row.number))
-        self.rows = kept(self.rows, reasons)
+        is_kept = [not reason for reason in reasons]
+        self.rows = list(compress(self.rows, is_kept))
+        for items in beside:
+            items[:] = compress(items, is_kept)
 
     def only_rows(self, wanted: Sequence[bool]) -> "BondTable":
         part = copy(self)
@@ -196,11 +200,6 @@ def first_reasons(*lists: Reasons) -> Reasons:
 
 def unless(marked: Iterable[Any], reasons: Reasons) -> Reasons:
     return [None if each else reason for each, reason in zip(marked, reasons, strict=True)]
-
-
-def kept(items: Sequence[Item], reasons: Reasons) -> list[Item]:
-    """The items of the rows that have no reason to be left out."""
-    return [item for item, reason in zip(items, reasons, strict=True) if not reason]
 
 
 def sample(items: Sequence[Item]) -> Sequence[Item]:

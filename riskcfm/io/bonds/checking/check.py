@@ -17,7 +17,6 @@ from riskcfm.io.bonds.table import (
     Figures,
     Reasons,
     first_reasons,
-    kept,
     where,
 )
 from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend
@@ -49,8 +48,8 @@ def checked(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Bond]:
         check.try_dirty_prices()
     if not has_accrued or day != today:  # Accrued interest is the same a year on.
         check.try_other_dates()
-    wrong_sums = amounts.check_sums(table, check.bonds, quotes, day)
-    bonds = _sound_bonds(table, check.bonds, first_reasons(problems, wrong_sums, check.problems()))
+    bonds, wrong_sums = check.bonds, amounts.check_sums(table, check.bonds, quotes, day)
+    _leave_out_the_unsound(table, bonds, first_reasons(problems, wrong_sums, check.problems()))
 
     if not bonds:
         return bonds
@@ -79,7 +78,7 @@ def _with_accrued_as_stated(table: BondTable, bonds: list[Bond], quotes: Quotes)
     return stated
 
 
-def _sound_bonds(table: BondTable, bonds: list[Bond], problems: Reasons) -> list[Bond]:
+def _leave_out_the_unsound(table: BondTable, bonds: list[Bond], problems: Reasons) -> None:
     named = [
         f"{bond.id} (row {row.number}) has {problem}"
         for bond, row, problem in zip(bonds, table.rows, problems, strict=True)
@@ -90,8 +89,7 @@ def _sound_bonds(table: BondTable, bonds: list[Bond], problems: Reasons) -> list
         table.notify(
             f"no reading fits {len(named):,} bond(s): {named[0]}. Check --date. {SEE_INSPECT}"
         )
-    table.leave_out(where(problems, "whose figures disagree"))
-    return kept(bonds, problems)
+    table.leave_out(where(problems, "whose figures disagree"), bonds)
 
 
 def _accrued_to_today(

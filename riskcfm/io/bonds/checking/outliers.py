@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Sequence
 
-from riskcfm.io.bonds.table import BondTable, Reasons, kept
+from riskcfm.io.bonds.table import BondTable, Reasons
 from riskcfm.market.bonds import Bond, is_linked
 from riskcfm.market.issuers import obligors
 from riskcfm.market.yield_to_maturity import BondFlows, Outlier, implausible
@@ -27,9 +27,7 @@ def leave_out_the_implausible(
                 doubts[place] = "with an implausible yield" if outlier.is_doubtful else None
         if named:
             table.notify(f"some yields stand out: {some_of(named, 2)}. Check those rows.")
-        doubts = table.doubted(doubts)
-        table.leave_out(doubts)
-        bonds[:] = kept(bonds, doubts)
+        table.leave_out(table.doubted(doubts), bonds)
 
 
 def _outliers(bonds: list[Bond], today: dt.date | None) -> dict[str, Outlier]:
