@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from itertools import compress, islice
 from typing import Any, NamedTuple, TypeVar
@@ -151,16 +151,11 @@ class BondTable(Table):
             notify(f"{error} The column is not used.")
             return self.numbers_in(None)
 
-    def days(
-        self,
-        column: Column | None,
-        *,
-        past: bool = False,
-        is_blank: Callable[[str], bool] = numbers.is_missing,
-    ) -> list[dt.date | None]:
+    def days(self, column: Column | None, *, past: bool = False) -> list[dt.date | None]:
         """A column of dates, any of which may be missing."""
         by_position: dict[int, dt.date] = {}
-        if column and (given := [p for p, cell in enumerate(column.cells) if not is_blank(cell)]):
+        given = [p for p, cell in enumerate(self.cells_in(column)) if not numbers.is_missing(cell)]
+        if column and given:
             days = column.at(given).dates(usual_order=self.date_order, past=past)
             by_position = dict(zip(given, days, strict=True))
         return [by_position.get(position) for position in range(len(self.rows))]
