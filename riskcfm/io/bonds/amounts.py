@@ -63,10 +63,8 @@ def accrued_sources(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list
             indexed = [s._replace(figures=s.figures.times(1 / ratios)) for s in sources]
             sources += [source._replace(is_quoted=False) for source in indexed]
     elif np.nan_to_num(implied.values).any():
-        sources.append(AccruedSource(implied))
-        sources.append(
-            AccruedSource(implied._replace(errors=dirty.errors + Figures.rounded(clean).errors))
-        )
+        loose = implied._replace(errors=dirty.errors + Figures.rounded(clean).errors)
+        sources += [AccruedSource(implied), AccruedSource(loose)]
     else:
         totals = Figures.rounded(table.figures(table.first(_TOTAL)))
         for unit in UNITS:
@@ -107,9 +105,8 @@ def check_sums(table: BondTable, bonds: list[Bond], quotes: Quotes, day: dt.date
         wrong = np.flatnonzero(misses > 0).tolist()
         if 2 * len(wrong) <= np.count_nonzero(~np.isnan(misses)):
             for position in wrong:
-                problems[position] = (
-                    f"a {name} of {given[position]:.7g} per 100, not {paid[position]:.7g}"
-                )
+                stated, expected = given[position], paid[position]
+                problems[position] = f"a {name} of {stated:.7g} per 100, not {expected:.7g}"
         elif remedy:
             raise table.error(
                 f"in most rows the {name} is not the price plus accrued interest. Check --date, "
@@ -122,9 +119,8 @@ def check_sums(table: BondTable, bonds: list[Bond], quotes: Quotes, day: dt.date
     record("dirty price", given, np.abs(given - paid) - rounding, "choose one with --price-column")
     if total is not None:
         totals = Figures.rounded(table.figures(total))
-        readings = [
-            totals.times(100 / (quantities * unit * each)) for unit in UNITS for each in (ratios, 1)
-        ]
+        faces = [quantities * unit * each for unit in UNITS for each in (ratios, 1)]
+        readings = [totals.times(100 / face) for face in faces]
         misses = [
             np.fmin(np.abs(each.values - paid), np.abs(each.values - clean)) - each.errors - _FEES
             for each in readings

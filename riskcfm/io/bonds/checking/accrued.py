@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
 
@@ -27,35 +27,28 @@ _DAY = dt.timedelta(1)
 _A_YEAR = {1: "one coupon", 2: "two coupons", 3: "three coupons", 4: "four coupons"}
 # A convention that this share of the rows need may be that of any row that it fits.
 _COMMON = 0.1
-
-
-class AccruedCheck(NamedTuple):
-    bonds: list[Bond]
-    """The bonds, with the terms that fit their accrued interest."""
-    problems: Reasons
-    """What is wrong with each bond that no terms fit."""
-    priced_on: dt.date
-    """The settlement date that the figures are for."""
-    has_figures: bool
+_WAYS = (STATED, *CONVENTIONS)
 
 
 def check_accrued(
     table: BondTable, bonds: list[Bond], quotes: Quotes, today: dt.date
-) -> AccruedCheck:
-    """Take the reading of each row that gives its accrued interest, and say what changed."""
+) -> tuple[list[Bond], Reasons, dt.date | None]:
+    """Take the reading of each row that gives its accrued interest, and say what changed.
+
+    Return the bonds so read, what is wrong with each that no reading fits, and the settlement
+    date that the figures are for. That is None if the table has no such figures.
+    """
     problems: Reasons = [None] * len(bonds)
     source, day = _best_source(amounts.accrued_sources(table, bonds, quotes), bonds, today)
     if source is None:
-        zeros = amounts.stated_accrued(table) == 0
-        live = [
-            b for b, zero in zip(bonds, zeros, strict=True) if zero and not b.has_matured(today)
-        ]
+        zeros = compress(bonds, amounts.stated_accrued(table) == 0)
+        live = [bond for bond in zeros if not bond.has_matured(today)]
         if any(full_price(bond, today) != bond.price for bond in live):
             table.notify(
                 "the accrued interest is 0 throughout, so it is worked out "
                 "instead. If the prices include it, name their column `dirty price`."
             )
-        return AccruedCheck(bonds, problems, today, False)
+        return bonds, problems, None
     if source.note:
         table.notify(source.note)
 
@@ -64,29 +57,26 @@ def check_accrued(
     usual = Counter(conventions.values()).most_common(1)[0][0] if conventions else STATED
     checked, changed = list(bonds), defaultdict(list)
     for position, accrual in accruals.items():
+        stated, accrued, _ = accrual
         if position in conventions:
-            bond: Bond | None = conventions[position].of(accrual.bond)
+            bond: Bond | None = conventions[position].of(stated)
         else:
-            bond = _on_its_own(accrual._replace(bond=usual.of(accrual.bond)), day)
+            bond = _on_its_own(accrual._replace(bond=usual.of(stated)), day)
         if bond is None:
-            expected = accrual.bond.coupon * coupons_of(accrual.bond).accrued(
-                day, accrual.accrued < 0
-            )
-            problems[position] = f"accrued interest of {accrual.accrued:.6g}, not {expected:.6g}"
+            expected = stated.coupon * coupons_of(stated).accrued(day, accrued < 0)
+            problems[position] = f"accrued interest of {accrued:.6g}, not {expected:.6g}"
             continue
-        for change in _changes(accrual.bond, bond):
+        for change in _changes(stated, bond):
             changed[change].append(bond.id)
         # An odd coupon's dates give the figure without rounding, and 0 would mark a dirty price.
-        is_paid = (
-            source.is_quoted and accrual.accrued != 0 and bond.issue_date == accrual.bond.issue_date
-        )
-        checked[position] = source._replace(is_quoted=is_paid).applied(bond, accrual.accrued)
+        is_paid = source.is_quoted and accrued != 0 and bond.issue_date == stated.issue_date
+        checked[position] = source._replace(is_quoted=is_paid).applied(bond, accrued)
     for position in np.flatnonzero(np.abs(source.figures.values) > source.figures.errors).tolist():
         if source.is_quoted and not bonds[position].coupon:
             problems[position] = "accrued interest, but no coupon"
     for change, names in changed.items():
         table.notify(f"the accrued interest of {some_of(names, 2)} shows {change}")
-    return AccruedCheck(checked, problems, day, True)
+    return checked, problems, day
 
 
 def _accruals(
@@ -130,22 +120,19 @@ def _are_of_a_likely_size(accruals: Sequence[QuotedAccrued]) -> bool:
 def _most_fitted(accruals: Sequence[QuotedAccrued], day: dt.date) -> int:
     if all(accrual.fits(day) for accrual in accruals):
         return len(accruals)
-    return max(sum(each.fits(day, way) for each in accruals) for way in (STATED, *CONVENTIONS))
+    return max(sum(each.fits(day, way) for each in accruals) for way in _WAYS)
 
 
 def _likely_dates(accruals: Sequence[QuotedAccrued], today: dt.date) -> list[dt.date]:
     """The days on which several rows would have accrued what they have, the nearest first."""
     votes: Counter[dt.date] = Counter()
+    since = max(today - 730 * _DAY, dt.date(FIRST_YEAR, 1, 1))
     for accrual in accruals:
-        starts = coupons_of(accrual.bond).regular_dates(
-            max(today - 730 * _DAY, dt.date(FIRST_YEAR, 1, 1))
-        )
+        starts = coupons_of(accrual.bond).regular_dates(since)
         days = (start + accrual.days_accrued() for start in starts if start.year <= today.year + 1)
         votes.update({day + shift * _DAY for day in days for shift in (-2, -1, 0, 1, 2)})
     most = max(2, 0.6 * max(votes.values(), default=0))
-    likely = [
-        day for day, count in votes.items() if count >= most and FIRST_YEAR < day.year < LAST_YEAR
-    ]
+    likely = [day for day in votes if votes[day] >= most and FIRST_YEAR < day.year < LAST_YEAR]
     return sorted(likely, key=lambda day: (abs(day - today), day))[:20]
 
 
@@ -158,16 +145,11 @@ def _conventions(
     def best_for(rows: Sequence[int]) -> Convention:
         if all(accruals[row].fits(day) for row in rows):
             return STATED
-        fitted = {
-            each: [row for row in rows if accruals[row].fits(day, each)]
-            for each in (STATED, *CONVENTIONS)
-        }
+        fitted = {way: [row for row in rows if accruals[row].fits(day, way)] for way in _WAYS}
 
         def merit(each: Convention) -> tuple[bool, int, int]:
             read = {row: each.of(accruals[row].bond) for row in fitted[each]}
-            keeps = sum(
-                bond.frequency == accruals[row].bond.frequency for row, bond in read.items()
-            )
+            keeps = sum(read[row].frequency == accruals[row].bond.frequency for row in read)
             confirmed = sum(yields.fits_closely(b, quoted, row, day) for row, b in read.items())
             return each == STATED, keeps if is_told else 0, confirmed
 

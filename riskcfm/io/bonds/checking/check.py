@@ -31,15 +31,16 @@ def checked(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Bond]:
     """The bonds as the table's figures show them to be, less those that no reading fits."""
     today, is_dated = table.today, isinstance(bonds[0].maturity, dt.date)
     problems: Reasons = [None] * len(bonds)
-    day, has_accrued = today, False
+    priced_on = None
     if is_dated and today:
-        bonds, problems, day, has_accrued = check_accrued(table, bonds, quotes, today)
+        bonds, problems, priced_on = check_accrued(table, bonds, quotes, today)
     else:
         bonds = _with_accrued_as_stated(table, bonds, quotes)
     if is_dated and today is None:
         yields.YieldCheck(table, bonds, None).try_32nds()
         return bonds
 
+    day, has_accrued = priced_on or today, priced_on is not None
     check = yields.YieldCheck(table, bonds, day)
     check.try_32nds()
     if not (has_accrued or terms.tells_frequency(table)):
@@ -51,9 +52,7 @@ def checked(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Bond]:
     bonds, wrong_sums = check.bonds, amounts.check_sums(table, check.bonds, quotes, day)
     _leave_out_the_unsound(table, bonds, first_reasons(problems, wrong_sums, check.problems()))
 
-    if not bonds:
-        return bonds
-    if is_dated and today and check.day:
+    if bonds and is_dated and today and check.day:
         bonds = _with_first_coupons(table, bonds, check.day)
         if check.day != today:
             bonds = _accrued_to_today(table, bonds, check.day, today)
@@ -79,12 +78,11 @@ def _with_accrued_as_stated(table: BondTable, bonds: list[Bond], quotes: Quotes)
 
 
 def _leave_out_the_unsound(table: BondTable, bonds: list[Bond], problems: Reasons) -> None:
-    named = [
-        f"{bond.id} (row {row.number}) has {problem}"
-        for bond, row, problem in zip(bonds, table.rows, problems, strict=True)
-        if problem
-    ]
-    table.details |= {row.number: p for row, p in zip(table.rows, problems, strict=True) if p}
+    named = []
+    for bond, row, problem in zip(bonds, table.rows, problems, strict=True):
+        if problem:
+            named.append(f"{bond.id} (row {row.number}) has {problem}")
+            table.details[row.number] = problem
     if named:
         table.notify(
             f"no reading fits {len(named):,} bond(s): {named[0]}. Check --date. {SEE_INSPECT}"
@@ -130,10 +128,9 @@ def _with_first_coupons(table: BondTable, bonds: list[Bond], today: dt.date) -> 
         if not (is_ruled_out and yields.fits_closely(bond, quoted, position, today)):
             settled[position] = long
             skipped = coupons_of(bond).period(today)[1]
-            named.append(f"{bond.id} (on {long.first_coupon}, not {skipped})")
-            table.details[table.rows[position].number] = (
-                f"its first coupon is counted on {long.first_coupon}, not {skipped}"
-            )
+            when = f"on {long.first_coupon}, not {skipped}"
+            named.append(f"{bond.id} ({when})")
+            table.details[table.rows[position].number] = f"its first coupon is counted {when}"
     if named:
         table.notify(
             "a first coupon may be short or long, so it is counted on the later "

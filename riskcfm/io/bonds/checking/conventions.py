@@ -48,9 +48,8 @@ class QuotedAccrued(NamedTuple):
             coupons = coupons._replace(**convention._asdict())
         if day >= coupons.maturity:
             return False
-        return any(
-            self._is_met_by(each, day) for each in _with_and_without_month_ends(coupons, day)
-        )
+        schedules = _with_and_without_month_ends(coupons, day)
+        return any(self._is_met_by(each, day) for each in schedules)
 
     def _is_met_by(self, coupons: Coupons, day: dt.date) -> bool:
         is_ex = self.accrued < 0

@@ -1,6 +1,7 @@
 """The check of a table's prices against its yields, and against each other."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -128,13 +129,7 @@ class YieldCheck:
         for assumed, other, coupons in ((2, 1, "one coupon"), (1, 2, "two coupons")):
             rows = [p for p, bond in enumerate(self.bonds) if bond.frequency == assumed]
             paying = sample([p for p in sorted({*rows} & {*self.known}) if self.bonds[p].coupon])
-            before, after = (
-                sum(
-                    fits_closely(replace(self.bonds[p], frequency=each), self.yields, p, self.day)
-                    for p in paying
-                )
-                for each in (assumed, other)
-            )
+            before, after = self._fitted(paying, assumed), self._fitted(paying, other)
             if after > before and after >= 0.75 * len(paying):
                 for p in rows:
                     self.bonds[p] = replace(self.bonds[p], frequency=other)
@@ -143,6 +138,10 @@ class YieldCheck:
                     "--frequency."
                 )
                 return
+
+    def _fitted(self, positions: Sequence[int], frequency: int) -> int:
+        bonds = {p: replace(self.bonds[p], frequency=frequency) for p in positions}
+        return sum(fits_closely(bond, self.yields, p, self.day) for p, bond in bonds.items())
 
     def try_dirty_prices(self) -> None:
         if self.known and (read := self._typical_miss()) > _PRICE_SLACK:
@@ -182,12 +181,8 @@ class YieldCheck:
             return problems
         rates, errors = (each[self.known] for each in self.yields)
         flows = [BondFlows.of(self.bonds[position], self.day) for position in self.known]
-        misses, slopes = np.array(
-            [
-                (each.misfit(rate), each.sensitivity(rate))
-                for each, rate in zip(flows, rates, strict=True)
-            ]
-        ).T
+        misses = np.array(list(map(BondFlows.misfit, flows, rates)))
+        slopes = np.array(list(map(BondFlows.sensitivity, flows, rates)))
         beyond = np.maximum(np.abs(misses) - self.spreads[self.known] - errors * slopes, 0)
         if np.quantile(beyond, 0.5, method="lower") > 0.25:
             names = some_of([self.bonds[self.known[i]].id for i in np.argsort(-beyond)], 3)
