@@ -24,16 +24,9 @@ from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities, scaled
 from riskcfm.wording import some_of
 
-_LAYOUT = Layout(
-    "holdings",
-    "id and face",
-    named_columns(
-        "|".join([*names.IDS, *names.NAMES, names.DESCRIPTION, terms.MATURITY]),
-        "|".join(FACES),
-        least=2,
-    ),
-    name="held",
-)
+_NAMED = "|".join([*names.IDS, *names.NAMES, names.DESCRIPTION, terms.MATURITY])
+_SCORE = named_columns(_NAMED, "|".join(FACES), least=2)
+_LAYOUT = Layout("holdings", "id and face", _SCORE, name="held")
 
 
 class Reconciled(NamedTuple):
@@ -76,8 +69,7 @@ def read_held(
             held = plan.held_at(when)
             held = held and scaled(held, inflation_since(plan.case, case))
     else:
-        _refuse_elapsed(path, elapsed)
-        positions = _of_table(path, case, format, linked_terms, cpi, has_cash=False)
+        positions = _of_table(path, case, elapsed, format, linked_terms, cpi, has_cash=False)
         held = replace(case, held=None, fund=Fund(positions)).held
         held = held and Liabilities(held.when, held.amounts)
     if held is None:
@@ -108,39 +100,36 @@ def read_fund(
     elapsed, format, linked_terms, cpi
         As for ``read_held``.
     """
+    has_cash = cash is not None
     if is_a_plan(path):
-        fund = rolled(path, case, elapsed, has_cash=cash is not None)
+        fund = rolled(path, case, elapsed, has_cash=has_cash)
     else:
-        _refuse_elapsed(path, elapsed)
-        fund = Fund(_of_table(path, case, format, linked_terms, cpi, has_cash=cash is not None))
+        fund = Fund(_of_table(path, case, elapsed, format, linked_terms, cpi, has_cash=has_cash))
     fund = Fund(fund.positions, fund.cash if cash is None else cash)
     if not fund.positions:
         notify(f"{path}: none of its bonds has a payment still to come.")
     return fund
 
 
-def _refuse_elapsed(path: PathLike, elapsed: float | None) -> None:
-    if elapsed:
-        raise InputError(
-            f"{path} is a table of what is held today, and elapsed (--elapsed) moves only a saved "
-            "plan. Leave it out, and give the holdings as they now are."
-        )
-
-
 def _of_table(
     path: PathLike,
     case: Case,
+    elapsed: float | None,
     format: TableFormat | None,
     linked_terms: PathLike | None,
     cpi: PathLike | None,
     *,
     has_cash: bool,
 ) -> list[Position]:
+    if elapsed:
+        raise InputError(
+            f"{path} is a table of what is held today, and elapsed (--elapsed) moves only a saved "
+            "plan. Leave it out, and give the holdings as they now are."
+        )
     indexing = Indexing(case.date, linked_terms, cpi, format) if follows_prices(case) else None
     real: Any = "both" if has_two_kinds(case) else case.real
-    market = Market(
-        book_of(case).quotes, case.left_out or {}, case.date, real, indexing, case.calendar
-    )
+    quotes, left_out = book_of(case).quotes, case.left_out or {}
+    market = Market(quotes, left_out, case.date, real, indexing, case.calendar)
     return [
         Position(own.bond.id, own.face, own.bond, price=None if np.isnan(own.price) else own.price)
         for own in reconcile(path, market, format, has_cash=has_cash).holdings

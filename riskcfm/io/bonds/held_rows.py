@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -21,12 +22,8 @@ from riskcfm.market.bonds import Bond, is_linked
 from riskcfm.market.issuers import has_a_legal_form
 from riskcfm.wording import some_of
 
-FACES = (
-    amounts.FACE,
-    amounts.QUANTITY,
-    words("bonds.amount", "bonds.position"),
-    words("bonds.notional"),
-)
+_AMOUNT, _NOTIONAL = words("bonds.amount", "bonds.position"), words("bonds.notional")
+FACES = (amounts.FACE, amounts.QUANTITY, _AMOUNT, _NOTIONAL)
 CASH = "of cash"
 _UNKNOWN = "not among the bonds on offer, and with no coupon and maturity"
 _EITHER_ORDER = "with a date that needs --date-order"
@@ -67,7 +64,8 @@ class Holding:
 
 def holdings_in(table: BondTable, market: Market) -> list[Holding]:
     """A holding for each row that is a bond. The table records why the others are left out."""
-    held = _named(table, market)
+    quotes = _by_alias(table, market.quotes or {})
+    held = list(map(Holding, table.rows, name_of_each(table), quotes))
     if not is_an_export(table):
         table.need("face", *FACES).numbers()  # Every row is meant to count.
     steps = _cash_rows, _rows_with_no_face, _lots_of_positions, _rows_not_plain, _rows_with_no_bond
@@ -85,16 +83,9 @@ def is_an_export(table: BondTable) -> bool:
 def name_of_each(table: BondTable) -> list[str]:
     described = table.cells_in(table.first(names.DESCRIPTION))
     return [
-        next((name for name in (*aliases, description) if name.strip("0")), f"in row {row.number}")
-        for aliases, description, row in zip(
-            names.aliases(table), described, table.rows, strict=True
-        )
+        next((name for name in (*aliases, text) if name.strip("0")), f"in row {row.number}")
+        for aliases, text, row in zip(names.aliases(table), described, table.rows, strict=True)
     ]
-
-
-def _named(table: BondTable, market: Market) -> list[Holding]:
-    quotes = _by_alias(table, market.quotes or {})
-    return list(map(Holding, table.rows, name_of_each(table), quotes))
 
 
 def _by_alias(table: BondTable, known: Mapping[str, Any]) -> list[Any]:
@@ -113,11 +104,9 @@ def _cash_rows(table: BondTable, held: list[Holding], market: Market) -> Reasons
 
     def is_cash(row: Row) -> bool:
         cells = [row.cell(index) for index in columns]
+        worded = [cell for cell in cells if phrases.says(cell, "cells.cash")]
         return (
-            any(
-                phrases.says(c, "cells.cash") and not phrases.says(c, "cells.not-cash")
-                for c in cells
-            )
+            any(not phrases.says(cell, "cells.not-cash") for cell in worded)
             and not terms.DATE_IN_TEXT.search(" ".join(cells))
             and (maturity is None or numbers.is_missing(row.cell(maturity.index)))
         )
@@ -145,9 +134,8 @@ def _lots_of_positions(table: BondTable, held: list[Holding], market: Market) ->
     for place, each in enumerate(held):
         by_name[each.name].append(place)
     for places in (each for each in by_name.values() if len(each) > 1):
-        lots = [
-            p for p in places if any(phrases.is_just(c, "cells.lot") for c in held[p].row.cells)
-        ]
+        cells = {place: held[place].row.cells for place in places}
+        lots = [p for p in places if any(phrases.is_just(c, "cells.lot") for c in cells[p])]
         first, *rest = places
         is_their_sum = np.isclose(faces[first], faces[rest].sum())
         if not lots and is_their_sum and _sums_up(held[first].row, [held[p].row for p in rest]):
@@ -178,9 +166,8 @@ def _rows_not_plain(table: BondTable, held: list[Holding], market: Market) -> Re
         or (market.quotes is None and is_named and not is_an_export(table))
         for each, text in zip(held, table.texts(), strict=True)
     ]
-    own = kinds.reasons_to_leave_out(
-        table, is_so.tolist() if market.real is True else None, vouched
-    )
+    known_linked = is_so.tolist() if market.real is True else None
+    own = kinds.reasons_to_leave_out(table, known_linked, vouched)
     if market.real == "both" and kinds.LINKED in own:
         as_linked = kinds.reasons_to_leave_out(table, [True] * len(held), vouched)
         own = [b if a == kinds.LINKED else a for a, b in zip(own, as_linked, strict=True)]
@@ -209,7 +196,7 @@ def _rows_with_no_bond(table: BondTable, held: list[Holding], market: Market) ->
     described, reasons = _described(table, held, market.today)
     is_linked = [each.is_linked for each in held]
     if market.indexing and any(is_linked):
-        linked = [own for own, is_so in zip(described, is_linked, strict=True) if is_so]
+        linked = list(compress(described, is_linked))
         ratios = market.indexing.ratios(table.only_rows(is_linked), linked).tolist()
         for own, ratio in zip(linked, ratios, strict=True):
             if own and not np.isnan(ratio):
@@ -231,9 +218,8 @@ def _rows_with_no_bond(table: BondTable, held: list[Holding], market: Market) ->
             reasons[place] = reasons[place] or (None if market.quotes is None else _UNKNOWN)
             continue
         each.bond = replace(bond, **{k: getattr(bond, k) or v for k, v in labels.items()})
-        if (market.today or not isinstance(bond.maturity, dt.date)) and bond.has_matured(
-            market.today
-        ):
+        can_tell = market.today or not isinstance(bond.maturity, dt.date)
+        if can_tell and bond.has_matured(market.today):
             reasons[place] = "matured"
     return reasons
 
@@ -258,7 +244,7 @@ def _described(
     described, reasons, doubts = [], [], []
     rows = zip(held, table.texts(), given, terms.usual_terms(table), credit(table), strict=True)
     for each, text, is_given, usual, labels in rows:
-        coupon, days = (None, None) if is_given or each.quote else _in_name(text, table)[::-1]
+        days, coupon = (None, None) if is_given or each.quote else _in_name(text, table)
         own = next(in_columns) if is_given else {}
         if days and coupon is not None:
             own = {"coupon": coupon, "maturity": days[-1], **usual, **labels}

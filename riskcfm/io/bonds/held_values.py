@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from itertools import compress
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def value_each(table: BondTable, held: list[Holding]) -> None:
     quoted = np.array([np.nan if each.quote is None else each.quote.price for each in held])
     ratios = np.array([(each.bond and each.bond.index_ratio) or 1 for each in held])
     # A statement's price may have the index ratio in it, which the quote shows.
-    own = own.times(np.where(_nearer(own.values, quoted * ratios, quoted), 1 / ratios, 1))
+    own = own.times(np.where(_leaning(own.values, quoted, ratios) < 0, 1 / ratios, 1))
     has_own, price = ~np.isnan(own.values), np.where(np.isnan(own.values), quoted, own.values)
     with np.errstate(divide="ignore", invalid="ignore"):
         paid = np.where((faces > 0) & (values.values > 0), 100 * values.values / faces, np.nan)
@@ -50,7 +51,8 @@ def value_each(table: BondTable, held: list[Holding]) -> None:
         paid = paid / ratios
 
     # From here on, each figure is per 100 face and before its index ratio.
-    interest = np.array([_most_accrued(each.bond) for each in held])
+    # At most a year's coupon has accrued. A statement seldom says how often one is paid.
+    interest = np.array([each.bond.coupon if each.bond else np.inf for each in held])
     rounding = _CLOSE * price + np.nan_to_num(own.errors + paid * values.errors / values.values)
     scale = _scale(table, held, paid / price, (rounding + interest) / price, has_own)
     paid = paid / scale
@@ -112,8 +114,9 @@ def _own_prices(table: BondTable) -> Figures:
     return Figures.rounded(written).times(100 if usual < 2 else 0.1 if usual > 400 else 1)
 
 
-def _nearer(figures: Array, one: Array, other: Array) -> Mask:
-    return np.abs(np.log(figures / one)) < np.abs(np.log(figures / other))
+def _leaning(figures: Array, price: Array, ratios: Array) -> Array:
+    """Positive where a figure is nearer the price alone, and negative if nearer it indexed."""
+    return np.abs(np.log(figures / (price * ratios))) - np.abs(np.log(figures / price))
 
 
 def _unit(table: BondTable, held: list[Holding], faces: Array, multiples: Array) -> int:
@@ -151,8 +154,7 @@ def _may_count_bonds(quantities: Array, bond: Bond | None) -> bool:
 def _is_indexed(table: BondTable, paid: Array, price: Array, ratios: Array) -> bool:
     """Whether the faces have the index ratio in them. A larger ratio has a larger vote."""
     price = np.where(np.isnan(price) & (ratios > 1.5), 100, price)
-    votes = np.abs(np.log(paid / (price * ratios))) - np.abs(np.log(paid / price))
-    if is_so := bool(np.nansum(votes) > _CLOSE):
+    if is_so := bool(np.nansum(_leaning(paid, price, ratios)) > _CLOSE):
         table.notify("the values show that the faces are already indexed, so they are not again.")
     return is_so
 
@@ -169,11 +171,7 @@ def _scale(
     if power := next((each for each in (1e-3, 1e-6) if 0.5 < usual / each < 2), None):
         usual = power
     else:
-        alike = {
-            h.name
-            for h, is_so in zip(held, np.abs(multiples / usual - 1) <= room, strict=True)
-            if is_so
-        }
+        alike = {each.name for each in compress(held, np.abs(multiples / usual - 1) <= room)}
         # Linked bonds that pass for nominal ones have ratios of their own, and none below 1.
         fit = np.count_nonzero(np.abs(multiples - 1) <= room)
         if len(alike) < max(_ENOUGH, known.sum() / 2) or fit:
@@ -185,11 +183,6 @@ def _scale(
         _doubt_the_faces(table, fault)
     table.notify(f"{fault} The faces are taken as written.")
     return usual
-
-
-def _most_accrued(bond: Bond | None) -> float:
-    """At most a year's coupon has accrued. A statement seldom says how often one is paid."""
-    return np.inf if bond is None else bond.coupon
 
 
 def _dearest(bond: Bond | None, today: dt.date | None) -> float:
