@@ -82,9 +82,8 @@ def _keep_one_series(table: Table) -> None:
         times = {tuple(map(row.cell, timing)) for row in table.rows}
         if len(times) == len(table.rows):
             return
-        usual = (
-            [s for s in series if phrases.says(s, f"cpi.{n}")] for n in ("usual", "unadjusted")
-        )
+        kinds = ("cpi.usual", "cpi.unadjusted")
+        usual = ([each for each in series if phrases.says(each, kind)] for kind in kinds)
         flag = f'--where "cpi.{table.header.cells[index]}=NAME"'
         if (chosen := next((each[0] for each in usual if len(each) == 1), None)) is None:
             raise table.error(f"it has the series {some_of(series, 12)}. Choose with {flag}.")

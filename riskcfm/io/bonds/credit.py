@@ -10,6 +10,7 @@ from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.words import words
+from riskcfm.market.bonds import LABELS
 from riskcfm.market.issuers import has_a_legal_form, is_a_state, one_name_each
 from riskcfm.market.ratings import RISKLESS, ratings_in, second_best
 from riskcfm.wording import some_of
@@ -30,9 +31,8 @@ _TERMS = re.compile(r"\s+(\d+([.,]\d+| \d/\d+)? ?%|\d+[.,]\d|\d+ \d/\d|\d\d?/\d\
 def credit(table: BondTable) -> list[dict[str, Any]]:
     """Each row's issuer, sector and rating, as arguments for ``Bond``."""
     if table.is_fedinvest:
-        return [{"issuer": "US Treasury", "sector": "Treasury", "rating": RISKLESS}] * len(
-            table.rows
-        )
+        treasury = {"issuer": "US Treasury", "sector": "Treasury", "rating": RISKLESS}
+        return [treasury] * len(table.rows)
     sectors, (ratings, unread) = _texts(table, table.first(*_SECTOR)), _ratings(table)
     issuers = _issuers(table, is_of_companies=any(sectors) or any(ratings) or bool(unread))
     for place, column in unread.items():
@@ -44,7 +44,7 @@ def credit(table: BondTable) -> list[dict[str, Any]]:
                 f"add a column `issuer`, or give {table.to_drop(column)}.",
             )
     rows = zip(issuers, sectors, ratings, strict=True)
-    return [dict(zip(("issuer", "sector", "rating"), row, strict=True)) for row in rows]
+    return [dict(zip(LABELS, row, strict=True)) for row in rows]
 
 
 def _texts(table: BondTable, column: Column | None) -> list[str | None]:

@@ -1,6 +1,7 @@
 """A table's bids and sizes, and the bonds that it quotes but does not offer."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
@@ -32,8 +33,7 @@ _LEAST_FACE, _MOST_BONDS = 100, 100_000
 
 def with_bids_and_sizes(table: BondTable, bonds: list[Bond], bid_rows: list[Bond]) -> list[Bond]:
     """The bonds with their bids and sizes. ``bid_rows`` come from rows that hold only a bid."""
-    described = [{"coupon": bond.coupon, "maturity": bond.maturity} for bond in bonds]
-    columns = {"bid": _bids(table, described)} | _sizes(table, tell=True)
+    columns = {"bid": _bids(table, list(map(vars, bonds)))} | _sizes(table, tell=True)
     by_id, completed = {bond.id: bond for bond in bid_rows}, []
     for place, bond in enumerate(bonds):
         given = {name: each[place] for name, each in columns.items() if each[place] > 0}
@@ -124,12 +124,14 @@ def _written_sizes(table: BondTable) -> tuple[dict[str, Array], list[str], bool]
     }
     sizes, used, is_joined = {}, [], False
     for side, (price, own) in sides.items():
-        pairs = _pairs(table, price and table.column(price.index), after_a_price=True)
+        pairs = _pairs(table, price and table.column(price.index), prices.has_a_size)
         if not np.isnan(pairs).all():
             used.append(price)
             is_joined = True
         elif own is not None and (price is None or own.index != price.index):
-            pairs = _pairs(table, own, after_a_price=False)
+            pairs = _pairs(table, own, lambda cell: "(" in cell)
+            alone = own.mapped(lambda cell: "" if "(" in cell else cell)
+            pairs[0] = np.fmax(pairs[0], table.figures(alone, is_needed=True))
             used.append(own)
             is_joined |= not (np.isnan(pairs[1]).all() or _IN_FACE.search(own.name))
         sizes[f"{side}size"], sizes[f"{side}least"] = pairs
@@ -141,17 +143,11 @@ def _written_sizes(table: BondTable) -> tuple[dict[str, Array], list[str], bool]
     return sizes, [column.name for column in used if column is not None], is_joined
 
 
-def _pairs(table: BondTable, column: Column | None, *, after_a_price: bool) -> Array:
+def _pairs(table: BondTable, column: Column | None, has_a_size: Callable[[str], bool]) -> Array:
     """The sizes and the least pieces in a column, shaped (2, rows)."""
     pairs = np.full((2, len(table.rows)), np.nan)
-    if column is None:
-        return pairs
-    for place, cell in enumerate(column.cells):
-        has_a_size = prices.has_a_size(cell) if after_a_price else "(" in cell
-        if has_a_size and (match := _SIZE_AND_LEAST.match(cell)):
+    for place, cell in enumerate(table.cells_in(column)):
+        if has_a_size(cell) and (match := _SIZE_AND_LEAST.match(cell)):
             digits = [re.sub(r"\D", "", each or "") for each in match.groups()]
             pairs[:, place] = [float(each or "nan") for each in digits]
-    if not after_a_price:
-        plain = table.figures(column.mapped(lambda c: "" if "(" in c else c), is_needed=True)
-        pairs[0] = np.fmax(pairs[0], plain)
     return pairs

@@ -26,6 +26,7 @@ _GOVERNMENT = words("cells.government")
 # IL is also Illinois, so it counts only alone, after a coupon, or beside a government.
 _IL = re.compile(rf"^il$|% il\b|\b(?:{_GOVERNMENT})\b.*\bil\b|\bil\b.*\b(?:{_GOVERNMENT})\b")
 _NOT_OF_KIND = words("bonds.not-of-kind", "bonds.issuer", "bonds.company", "bonds.industry")
+_CLASSES = words("bonds.asset-class", "bonds.bare-type")
 # A payment may be moved this far by closed days.
 _SAME_DAY = dt.timedelta(7)
 # Points of yield. A call at par in a bond's last months mostly costs less than the first. Where
@@ -43,7 +44,7 @@ def reasons_to_leave_out(
     unknown word is nothing against them.
     """
     is_known = np.array(vouched or [False] * len(table.rows), bool)
-    is_no_bond = _is_no_bond(table) | (_is_undated(table) & ~is_known)
+    is_no_bond = _are_just(table, _CLASSES, "cells.no-bond") | (_is_undated(table) & ~is_known)
     is_linked = say_linked(table)
     reasons = first_reasons(
         where(is_no_bond, NO_BOND),
@@ -52,7 +53,7 @@ def reasons_to_leave_out(
         where(_marked(table, "floating"), FLOATING),
         where(_pays_at_the_end(table), AT_THE_END),
     )
-    unprotected = _in_columns(table, words("bonds.call-protected"), _is_no)
+    unprotected = _are_just(table, words("bonds.call-protected"), "cells.no")
     doubts = first_reasons(
         where(_marked(table, "callable") | unprotected, "callable"),
         where(_marked(table, "changing"), "with payments that can change"),
@@ -68,19 +69,20 @@ def say_linked(table: BondTable) -> Mask:
     return _marked(table, "linked") | _in_columns(table, INDEX_RATIO, _is_set)
 
 
-def is_bid(table: BondTable) -> list[bool]:
+def is_bid(table: BondTable) -> Mask:
     """Whether each row is a bid, to which some brokers give a row of its own."""
-    sold = _in_columns(table, words("bonds.action"), lambda c: phrases.is_just(c, "cells.sell"))
+    sold = _are_just(table, words("bonds.action"), "cells.sell")
     bid = phrases.anywhere("cells.bid")
-    return [
-        bool(is_sold) or any(bid.fullmatch(cell.lower()) for cell in row.cells)
-        for row, is_sold in zip(table.rows, sold, strict=True)
-    ]
+    return sold | [any(bid.fullmatch(cell.lower()) for cell in row.cells) for row in table.rows]
 
 
 def _in_columns(table: BondTable, heading: str, test: Callable[[str], bool]) -> Mask:
     headed = table.matching(heading)
     return np.array([any(test(row.cell(index)) for index in headed) for row in table.rows], bool)
+
+
+def _are_just(table: BondTable, heading: str, phrase: str) -> Mask:
+    return _in_columns(table, heading, lambda cell: phrases.is_just(cell, phrase))
 
 
 def _marked(table: BondTable, kind: str) -> Mask:
@@ -111,13 +113,9 @@ def _says(cell: str, kind: str, *, if_sure: bool = False) -> bool:
     return bool(is_il or phrases.anywhere(f"kinds.{kind}").search(text))
 
 
-def _is_no(cell: str) -> bool:
-    return phrases.is_just(cell, "cells.no")
-
-
 def _is_set(cell: str) -> bool:
     """Whether the cell holds a yes, a date, or an index ratio other than 1."""
-    is_no = _is_no(cell) or phrases.begins(cell, "cells.no-call")
+    is_no = phrases.is_just(cell, "cells.no") or phrases.begins(cell, "cells.no-call")
     return not (numbers.is_missing(cell) or is_no or re.fullmatch(r"[01][.,]0*", cell))
 
 
@@ -144,30 +142,21 @@ def _pays_at_the_end(table: BondTable) -> Mask:
     return at_the_end & (table.figures(table.first(terms.COUPON, terms.RATE)) > 0)
 
 
-def _is_no_bond(table: BondTable) -> Mask:
-    classes = words("bonds.asset-class", "bonds.bare-type")
-    return _in_columns(table, classes, lambda cell: phrases.is_just(cell, "cells.no-bond"))
-
-
-def _is_a_default_swap(table: BondTable) -> Mask:
+def _is_a_default_swap(table: BondTable) -> list[bool]:
     """The rows that say CDS in capitals. CDs are certificates of deposit."""
     others = _of_others(table)
-    return np.array(
-        [
-            any(_CDS.search(cell) for index, cell in enumerate(row.cells) if index not in others)
-            and not any(phrases.says(cell, "cells.deposit") for cell in row.cells)
-            for row in table.rows
-        ],
-        bool,
-    )
+    return [
+        any(_CDS.search(cell) for index, cell in enumerate(row.cells) if index not in others)
+        and not any(phrases.says(cell, "cells.deposit") for cell in row.cells)
+        for row in table.rows
+    ]
 
 
 def _is_undated(table: BondTable) -> Mask:
     maturity = terms.maturity_column(table)
     cells = maturity.cells if maturity else ["known"] * len(table.rows)
-    return np.array(
-        [numbers.is_missing(c) or phrases.begins(c, "cells.undated") for c in cells], bool
-    )
+    is_undated = [numbers.is_missing(c) or phrases.begins(c, "cells.undated") for c in cells]
+    return np.array(is_undated, bool)
 
 
 def _second_dates(table: BondTable) -> Reasons:
@@ -221,9 +210,8 @@ def _lower_yields(table: BondTable) -> Reasons:
         )
     for position in np.flatnonzero(gaps > allowed).tolist():
         reasons[position] = "with a lower yield to worst"
-        table.details[table.rows[position].number] = (
-            f"it yields {worst[position]:g}% to worst, and {full[position]:g}% to maturity"
-        )
+        detail = f"it yields {worst[position]:g}% to worst, and {full[position]:g}% to maturity"
+        table.details[table.rows[position].number] = detail
     return reasons
 
 

@@ -33,11 +33,10 @@ _LAYOUT = Layout(
     name="linked-terms",
 )
 _EIGHT_MONTHS = re.compile(r"(?<![\d.,])\b(8|eight)\W?(m|mths?|months?)\b", re.I)
-_ABOUT_LAG, _OLD_GILT, _GILT = (
-    re.compile(rf"\b({words(f'linked-terms.{name}')})\b", re.I)
-    for name in ("about_lag", "old_gilt", "gilt")
-)
-_BRITISH_ISIN = re.compile(r"\bGB00\w{8}\b")
+_ABOUT_LAG = re.compile(rf"\b({words('linked-terms.about_lag')})\b", re.I)
+_OLD_GILT = re.compile(rf"\b({words('linked-terms.old_gilt')})\b", re.I)
+# A word for a gilt, or a British ISIN.
+_GILT = re.compile(rf"\b((?i:{words('linked-terms.gilt')})|GB00\w{{8}})\b")
 # The last gilts with the old lag. They pay 2% or more, and were priced with their inflation.
 _OLD_GILTS = {(2.5, "2024-07-17"), (4.125, "2030-07-22"), (2, "2035-01-26")}
 _OLD_COUPON, _OLD_PRICE = 2, 190
@@ -102,15 +101,14 @@ class Indexing:
         """Each row's own ratio, or else the one that its terms give; NaN if there is neither."""
         stated, worked = _stated_ratios(table), np.full(len(table.rows), np.nan)
         from_issue, with_base = [], {}
-        for position, (aliases, text) in enumerate(
-            zip(names.aliases(table), table.texts(), strict=True)
-        ):
+        texts = table.texts()
+        for position, aliases in enumerate(names.aliases(table)):
             if not (listed := self._find(aliases, described[position])):
                 continue
             is_needed = np.isnan(stated[position]) and bool(described[position])
             if listed.dated and listed.is_issue_date and np.isnan(listed.base):
                 # A gilt is indexed from its first issue; others from the coupon date before.
-                if not (listed.is_gilt or _is_gilt(text)):
+                if not (listed.is_gilt or _GILT.search(texts[position])):
                     listed = listed._replace(dated=_coupon_date(listed.dated, described[position]))
                 if not is_needed:  # A guess tells nothing against the row's own ratio.
                     continue
@@ -143,9 +141,7 @@ class Indexing:
     def _check_bases(self, table: BondTable, listed: dict[int, _Linkage], ratios: Array) -> None:
         """Doubt bases that cannot be checked on a dated date, in case the index was rebased."""
         unchecked = [
-            position
-            for position, each in listed.items()
-            if not (each.dated and self._cpi.covers(each.dated))
+            p for p, own in listed.items() if not (own.dated and self._cpi.covers(own.dated))
         ]
         if low := [position for position in unchecked if ratios[position] < _LEAST_UNCHECKED]:
             raise InputError(
@@ -194,10 +190,6 @@ def _say_old_lag(table: BondTable) -> list[bool]:
     ]
 
 
-def _is_gilt(text: str) -> bool:
-    return bool(_GILT.search(text) or _BRITISH_ISIN.search(text))
-
-
 def _coupon_date(issued: dt.date, described: dict[str, Any]) -> dt.date:
     """The last coupon date on or before the day of issue."""
     maturity = described.get("maturity")
@@ -242,7 +234,7 @@ def read_terms(path: PathLike, format: TableFormat | None) -> dict[object, _Link
     by_key: dict[object, _Linkage] = {}
     for aliases, has_old_lag, text, base, dated, matures, coupon in rows:
         if base > 0 or (dated and not column):
-            listed = _Linkage(base, dated, has_old_lag, is_issue_date, _is_gilt(text))
+            listed = _Linkage(base, dated, has_old_lag, is_issue_date, bool(_GILT.search(text)))
             for key in (*names.forms(*aliases), (matures, coupon)):
                 # A reopening is listed again, with a later issue date.
                 if key not in by_key or (dated or dt.date.max) < (by_key[key].dated or dt.date.max):

@@ -25,16 +25,15 @@ def ids(table: BondTable, terms: list[dict[str, Any]], *, tell: bool = False) ->
     column = table.find(*IDS) or table.find(*NAMES)
     if column is None:
         codes = _codes_in_descriptions(table)
-        return _numbered(codes if all(codes) else list(map(made_up, terms)))
+        return _numbered(codes if all(codes) else list(map(_made_up, terms)))
     names = _mended(table, column)
     if lost := [position for position, name in enumerate(names) if _ROUNDED.fullmatch(name)]:
         exact = [[each for each in row if _CODE.fullmatch(each)] for row in aliases(table)]
-        others = _numbered([exact[p][0] if exact[p] else made_up(terms[p]) for p in lost])
+        others = _numbered([exact[p][0] if exact[p] else _made_up(terms[p]) for p in lost])
         for position, other in zip(lost, others, strict=True):
             names[position] = other
-    changed = [
-        f"{old} is {new}" for old, new in zip(column.cells, names, strict=True) if old != new
-    ]
+    pairs = zip(column.cells, names, strict=True)
+    changed = [f"{old} is {new}" for old, new in pairs if old != new]
     if changed and tell:
         table.notify(f"ids that a spreadsheet damaged are replaced: {some_of(changed, 2)}.")
     if any(map(numbers.is_missing, names)):
@@ -44,17 +43,15 @@ def ids(table: BondTable, terms: list[dict[str, Any]], *, tell: bool = False) ->
             elif not names[position]:
                 raise column.error(position, "is no id. Give every bond one.")
     if len(set(names)) < len(names) and table.find(*IDS) is None:  # They name issuers.
-        names = [f"{name} {made_up(each)}" for name, each in zip(names, terms, strict=True)]
+        names = [f"{name} {_made_up(each)}" for name, each in zip(names, terms, strict=True)]
     return _distinct(table, names)
 
 
 def aliases(table: BondTable) -> list[list[str]]:
     """Every id and name of each row, the most exact first."""
     columns = [table.first(name) or table.find(name) for name in (*IDS, *NAMES)]
-    cells = [_mended(table, column) for column in columns if column] + [
-        _codes_in_descriptions(table)
-    ]
-    rows = zip(*cells, strict=True)
+    mended = [_mended(table, column) for column in columns if column]
+    rows = zip(*mended, _codes_in_descriptions(table), strict=True)
     return [[str(cell) for cell in row if not numbers.is_missing(cell)] for row in rows]
 
 
@@ -73,7 +70,7 @@ def is_a_code(name: str) -> bool:
     return bool(_CODE.fullmatch(name))
 
 
-def made_up(terms: dict[str, Any]) -> str:
+def _made_up(terms: dict[str, Any]) -> str:
     return f"{terms['coupon']:g}% {terms['maturity']}"
 
 

@@ -165,9 +165,8 @@ def _together(lists: list[tuple[str, Offered]]) -> Offered:
     others = {bond.id: bond for _, bonds in lists for bond in bonds.not_offered}
     offered.not_offered = [bond for id, bond in others.items() if id not in sources]
     left_out = {id: why for _, bonds in lists for id, why in (bonds.left_out or {}).items()}
-    offered.left_out = {
-        id: why for id, why in left_out.items() if id not in others and id not in sources
-    }
+    quoted = others.keys() | sources.keys()
+    offered.left_out = {id: why for id, why in left_out.items() if id not in quoted}
     return offered
 
 
@@ -175,7 +174,7 @@ def _offered(table: BondTable, indexing: Indexing | None) -> Offered:
     prices.choose_by_date(table, table.today)
     linked = indexing.known_to_be_linked(table) if indexing else None
     _leave_out(table, kinds.reasons_to_leave_out(table, linked))
-    is_bid = np.array(kinds.is_bid(table))
+    is_bid = kinds.is_bid(table)
     bid_rows = dealing.set_aside(table, is_bid, indexing, are_bids=True)
     _leave_out(table, where(is_bid, "marked as bids"))
     quotes = Quotes.of(table)

@@ -82,19 +82,14 @@ def choose_by_date(table: BondTable, today: dt.date | None) -> None:
     """Where days head the columns of prices, make the one for ``today`` the price."""
     headed = {i: days for i, name in enumerate(table.header.cells) if (days := _day_of(name))}
     headed = {index: days for index, days in headed.items() if index not in table.meanings}
-    if not headed:
-        return
-    if table.find(DIRTY, flag=_FLAG) or table.find(*PRICES, flag=_FLAG):
+    if not headed or table.find(DIRTY, flag=_FLAG) or table.find(*PRICES, flag=_FLAG):
         return
     orders = {order for order in dates.ORDERS if all(order in days for days in headed.values())}
     candidates = set()
     for order in orders & {table.date_order} or orders:
-        day, index = max(
-            ((days[order], i) for i, days in headed.items() if today and days[order] <= today),
-            default=(None, 0),
-        )
-        if today and day and today - day <= _SETTLES_WITHIN:
-            candidates.add(index)
+        past = [(days[order], i) for i, days in headed.items() if today and days[order] <= today]
+        if today and past and today - max(past)[0] <= _SETTLES_WITHIN:
+            candidates.add(max(past)[1])
     if today is None and len(headed) == 1:
         candidates = set(headed)
     if len(candidates) != 1:
@@ -153,11 +148,7 @@ def bid_column(table: BondTable) -> Column | None:
 
 def leniently(column: Column) -> Array:
     """A column's prices, with NaN for any cell that is not a price."""
-
-    def readable(cell: str) -> str:
-        return cell if numbers.digits(_as_decimal(cell)) else ""
-
-    return _prices(column.mapped(readable))
+    return _prices(column.mapped(lambda cell: cell if numbers.digits(_as_decimal(cell)) else ""))
 
 
 def has_a_size(cell: str) -> bool:

@@ -42,9 +42,7 @@ _ITALIAN = re.compile(r"\b(BTPS?|Ital(y|ia)n?)\b", re.I)
 def maturity_column(table: BondTable) -> Column | None:
     """The column of maturities. If there are both dates and years, the dates are taken."""
     indices = table.matching(MATURITY)
-    dated = (
-        [index for index in indices if table.column(index).is_dated()] if len(indices) > 1 else []
-    )
+    dated = [index for index in indices if len(indices) > 1 and table.column(index).is_dated()]
     return table.column(dated[0]) if len(dated) == 1 else table.find(MATURITY, TERM)
 
 
@@ -59,9 +57,7 @@ def terms(table: BondTable, *, bills: bool = False) -> list[dict[str, Any]]:
     usual = usual_terms(table)
     frequencies = _frequencies(table, coupons, [each["frequency"] for each in usual])
     if not (table.format.frequency or table.find(FREQUENCY)):
-        frequencies = [
-            shown or other for (_, shown), other in zip(yearly, frequencies, strict=True)
-        ]
+        frequencies = [shown or own for (_, shown), own in zip(yearly, frequencies, strict=True)]
     columns: dict[str, Any] = {"coupon": coupons, "frequency": frequencies}
     if maturity.is_dated():
         columns["maturity"] = maturity.dates(usual_order=table.date_order)
@@ -89,9 +85,8 @@ def usual_terms(table: BondTable) -> list[dict[str, Any]]:
 
 def _of_annual_markets(table: BondTable) -> list[bool]:
     marked = []
-    for aliases, currency, text in zip(
-        names.aliases(table), currencies(table), table.texts(), strict=True
-    ):
+    rows = zip(names.aliases(table), currencies(table), table.texts(), strict=True)
+    for aliases, currency, text in rows:
         codes = [name.upper() for name in aliases if names.is_a_code(name.upper())]
         isins = [c for c in codes if len(c) == 12 and (c[2].isdigit() or passes_its_check(c))]
         if isins:
