@@ -41,19 +41,19 @@ def _percent(rates: Any) -> list[str]:
     return [f"{100 * rate:.15g}%" if np.isfinite(rate) else str(rate) for rate in rates]
 
 
+def _headed(terms: dict[str, Any]) -> dict[str, Any]:
+    return {_HEADINGS.get(name, name.replace("_", " ")): term for name, term in terms.items()}
+
+
 def _bond_row(bond: Bond) -> dict[str, Any]:
-    row = {_HEADINGS.get(name, name.replace("_", " ")): each for name, each in vars(bond).items()}
+    row = _headed(vars(bond))
     is_dated, when = isinstance(bond.maturity, dt.date), bond.ex_dividend
     if not is_dated:
         row["day count"] = None
     elif bond.issue_date and not bond.first_coupon:  # Left blank, it would be guessed afresh.
         row["first coupon date"] = coupons_of(bond).period(bond.issue_date)[1]
-    if (
-        is_dated
-        and isinstance(when, dt.date)
-        and is_by_the_gilts_rule(bond, when - dt.timedelta(1))
-    ):
-        when = "gilt"
+    if is_dated and isinstance(when, dt.date):
+        when = "gilt" if is_by_the_gilts_rule(bond, when - dt.timedelta(1)) else when
     row["ex dividend"] = ("yes" if when else "no") if isinstance(when, bool) else when
     return row
 
@@ -63,17 +63,15 @@ def _bonds(bonds: Offered) -> pd.DataFrame:
     rows = pd.DataFrame([*map(_bond_row, bonds), *quoted])
     # Together, these two names say that sizes are in face.
     has_sizes = rows[["size", "least", "bid size", "bid least"]].notna().any(axis=None)
-    return rows[
-        [n for n in rows if rows[n].notna().any() or (has_sizes and n in ("size", "least"))]
-    ]
+    needed = ("size", "least") if has_sizes else ()
+    return rows[[name for name in rows if name in needed or rows[name].notna().any()]]
 
 
 def _held(reconciled: Reconciled) -> pd.DataFrame:
     rows = []
     for each in reconciled.holdings:
         own = (each.terms or {}) | {"type": "inflation-linked" if each.is_linked else None}
-        named = {_HEADINGS.get(name, name.replace("_", " ")): term for name, term in own.items()}
-        rows.append({"id": each.name, "face": each.face, **named, "price": each.price})
+        rows.append({"id": each.name, "face": each.face, **_headed(own), "price": each.price})
     return pd.DataFrame(rows, columns=None if rows else ["id", "face"]).dropna(axis=1, how="all")
 
 

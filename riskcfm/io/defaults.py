@@ -129,11 +129,8 @@ def names_ratings(table: Table) -> bool:
 
 def _of_cumulative_rates(table: Table) -> Defaults:
     across = table.header.cells
-    first = next(
-        n
-        for n, cell in enumerate(across)
-        if n and (numbers.digits(cell) or _years(cell) or _rating(cell))
-    )
+    is_a_label = [numbers.digits(cell) or _years(cell) or _rating(cell) for cell in across]
+    first = next(index for index in range(1, len(across)) if is_a_label[index])
     sides = [table.column(index).cells for index in range(first)]
     down = next((cells for cells in sides if any(map(_rating, cells))), None)
     is_by_rating, down = down is not None, down or sides[-1]
@@ -160,9 +157,9 @@ def _of_cumulative_rates(table: Table) -> Defaults:
 
     values, is_marked = _values([table.column(index).at(rows) for index in indices])
     order = np.argsort(terms)
-    values, is_marked = (
-        (each if is_by_rating else each.T)[:, order] for each in (values, is_marked)
-    )
+    if not is_by_rating:
+        values, is_marked = values.T, is_marked.T
+    values, is_marked = values[:, order], is_marked[:, order]
     usual = np.outer([_USUAL.get(grade(name), _USUAL["CCC"]) for name in names], terms[order])
     unit = table.format.rate_unit or _unit(table, values[~is_marked], usual[~is_marked])
     rates = np.where(is_marked | (unit == "percent"), values / 100, values)
@@ -255,15 +252,13 @@ def _of_a_matrix(table: Table) -> Defaults:
 
 
 def _months_covered(table: Table) -> int:
-    """By a label above the first row; or else a title about the matrix; or else any title."""
-    labels = [
-        row for row in table.skipped if table.header.number < row.number < table.rows[0].number
-    ]
-    label = " | ".join(cell for row in labels for cell in row.cells)
+    """The months that a matrix spans. A label below its header counts first, then the titles."""
+    between = range(table.header.number + 1, table.rows[0].number)
+    label = " | ".join(cell for row in table.skipped if row.number in between for cell in row.cells)
     titles = f"{_titles(table)} | {table.sheet.name}"
     for text, pattern in ((label, _SPAN), (titles, _SPAN + _OF_THE_MATRIX), (titles, _SPAN)):
-        found = re.findall(pattern, text.lower())
-        spans = {int((_years(n) or 1) * _MONTHS[(unit or word)[0]]) for n, unit, word in found}
+        stated = re.findall(pattern, text.lower())
+        spans = {int((_years(n) or 1) * _MONTHS[(unit or word)[0]]) for n, unit, word in stated}
         if spans := {each for each in spans if each <= _LONGEST_SPAN}:
             break
     if len(spans) > 1 or 12 % max(spans, default=12):

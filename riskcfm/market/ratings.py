@@ -49,7 +49,7 @@ def ratings_in(text: str) -> list[str]:
     plain = text.upper().replace("\u2212", "-").replace("\u2013", "-")
     if _NATIONAL.search(plain):
         raise InputError(f"{text!r} is on a national scale. Give the global rating, like BBB+.")
-    plain = _NOTCH_IN_WORDS.sub(lambda found: found[1] + ("+" if found[2] else "-"), plain)
+    plain = _NOTCH_IN_WORDS.sub(lambda match: match[1] + ("+" if match[2] else "-"), plain)
     plain = _REMARK.sub(" ", _SHORT_TERM.sub(" ", plain))
     ratings = []
     for word in re.split(r"[\s/,;|:]+", re.sub(r"(?<=[ABC]) ([+-])(?![\w-])", r"\1", plain)):

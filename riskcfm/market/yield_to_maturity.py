@@ -121,18 +121,17 @@ def implausible(
     terms = np.array([each.times[-1] for each in flows])
     trifle = _REAL_TRIFLE if is_real else _TRIFLE
     is_absurd = 100 * np.maximum(rates - _HIGHEST, _LOWEST - rates) * terms > trifle
-    found = {ids[n]: Outlier(np.expm1(rates[n]), None, True) for n in np.flatnonzero(is_absurd)}
+    outliers = {ids[n]: Outlier(np.expm1(rates[n]), None, True) for n in np.flatnonzero(is_absurd)}
     ids, rates, terms = ids[~is_absurd], rates[~is_absurd], terms[~is_absurd]
     if ids.size < 2:
-        return found
+        return outliers
     near = _nearest(terms)
     usual, above = np.median(rates[near], axis=1), rates[:, None] - rates[near]
     scatter = np.median(np.abs(rates - usual)) if ids.size > _NEIGHBOURS else 0
     distance = np.abs(np.log((terms[:, None] + 1) / (terms[near] + 1)))
     allowed, most = _APART + 5 * scatter + _SLOPE * distance, (near.shape[1] - 1) // 2
-    cheap, dear = (
-        np.sort(each, axis=1)[:, most] for each in (above - allowed, -above - 2 * allowed)
-    )
+    cheap = np.sort(above - allowed, axis=1)[:, most]
+    dear = np.sort(-above - 2 * allowed, axis=1)[:, most]
     for n in np.flatnonzero(100 * np.maximum(cheap, dear) * terms > trifle):
         own, is_cheap = bonds[ids[n]], cheap[n] > 0
         is_far = abs(np.log(own.paid / own.value(np.expm1(usual[n]), 1))) > np.log(_BY_CREDIT)
@@ -140,8 +139,8 @@ def implausible(
             is_doubtful = is_far and is_cheap
         else:
             is_doubtful = is_far or (is_cheap and not can_default)
-        found[ids[n]] = Outlier(np.expm1(rates[n]), np.expm1(usual[n]), bool(is_doubtful))
-    return found
+        outliers[ids[n]] = Outlier(np.expm1(rates[n]), np.expm1(usual[n]), bool(is_doubtful))
+    return outliers
 
 
 def _nearest(terms: Array) -> Array:

@@ -38,13 +38,13 @@ def _outliers(bonds: list[Bond], today: dt.date | None) -> dict[str, Outlier]:
         if (today or not isinstance(bond.maturity, dt.date)) and not bond.has_matured(today):
             kinds[is_linked(bond)][bond.id] = BondFlows.of(bond, today)
             can_default[bond.id] = obligor.is_corporate
-    found: dict[str, Outlier] = {}
+    outliers: dict[str, Outlier] = {}
     for is_real, flows in kinds.items():
         risky = implausible(flows, is_real=is_real, can_default=True)
-        found |= {id: each for id, each in risky.items() if can_default[id]}
+        outliers |= {id: each for id, each in risky.items() if can_default[id]}
         safe = {id: each for id, each in flows.items() if not can_default[id]}
-        found |= implausible(safe, is_real=is_real, can_default=False)
-    return found
+        outliers |= implausible(safe, is_real=is_real, can_default=False)
+    return outliers
 
 
 def _percent(rate: float) -> str:
