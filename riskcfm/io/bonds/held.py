@@ -9,12 +9,12 @@ from riskcfm.case.case import Case, book_of, follows_prices, has_two_kinds
 from riskcfm.case.requirements import require_one_kind
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import amounts, names, terms
-from riskcfm.io.bonds.currencies import ANY_OTHER, the_currency
 from riskcfm.io.bonds.held_plans import inflation_since, is_a_plan, plan_and_day, rolled
 from riskcfm.io.bonds.held_rows import CASH, FACES, Holding, Market, holdings_in, name_of_each
 from riskcfm.io.bonds.held_values import value_each
 from riskcfm.io.bonds.linked import Indexing
 from riskcfm.io.bonds.table import SEE_INSPECT, BondTable
+from riskcfm.io.bonds.terms import ANY_OTHER, the_currency
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import numbers

@@ -2,6 +2,8 @@
 
 import datetime as dt
 import re
+import shlex
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,6 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.bonds import named_coupons, names, phrases
 from riskcfm.io.bonds.credit import credit
-from riskcfm.io.bonds.currencies import currencies
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
@@ -37,6 +38,9 @@ _ANNUAL_ISIN = re.compile(
 )
 _ANNUAL_CURRENCIES = ("EUR", "CHF", "CZK", "DKK", "HUF", "NOK", "PLN", "SEK")
 _ITALIAN = re.compile(r"\b(BTPS?|Ital(y|ia)n?)\b", re.I)
+ANY_OTHER = "(any other currency)"
+"""Among the quotes' ``left_out``, this gives their currency to the reader of holdings."""
+_CODES = {"$": "USD", "US$": "USD", "€": "EUR", "EURO": "EUR", "£": "GBP", "GBX": "GBP"}
 
 
 def maturity_column(table: BondTable) -> Column | None:
@@ -166,3 +170,32 @@ def _issue_dates(table: BondTable) -> list[dt.date | None]:
     table.used |= {column.index: "issue date" for column in candidates if column}
     columns = [table.days(column, past=True) for column in candidates]
     return [next(filter(None, days), None) for days in zip(*columns, strict=True)]
+
+
+def currencies(table: BondTable) -> list[str | None]:
+    cells = [cell.upper() for cell in table.cells_in(_column(table))]
+    return [None if numbers.is_missing(cell) else _CODES.get(cell, cell) for cell in cells]
+
+
+def the_currency(tables: Sequence[BondTable], quoted: str | None = None) -> str | None:
+    """The one currency of these tables, and of the quotes that were read before them."""
+    for table in tables:
+        used, column = sorted(set(filter(None, currencies(table)))), _column(table)
+        if column and len(used) > 1:
+            flag = shlex.quote(f"{column.name}={quoted if quoted in used else used[-1]}")
+            raise table.error(
+                f"its bonds are in {some_of(used)}, and no rate of exchange is modelled. Keep "
+                f"those in the liabilities' currency, as with --where {flag}."
+            )
+        if used and quoted and used != [quoted]:
+            raise table.error(
+                f"its bonds are in {used[0]}, but others are quoted in {quoted}. Leave out the "
+                "file that is not in the liabilities' currency. If this column is only that of a "
+                f"report, give {table.to_drop(column)}."
+            )
+        quoted = used[0] if used else quoted
+    return quoted
+
+
+def _column(table: BondTable) -> Column | None:
+    return table.first(words("bonds.market-currency"), words("bonds.currency"))
