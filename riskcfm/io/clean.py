@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskcfm.io.bonds.ex_dividend import is_by_the_gilts_rule
 from riskcfm.io.bonds.held import Reconciled
+from riskcfm.io.bonds.terms import is_by_the_gilts_rule
 from riskcfm.market.bonds import Bond, Offered, coupons_of
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History

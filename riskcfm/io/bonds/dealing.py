@@ -12,9 +12,9 @@ import numpy as np
 from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError
 from riskcfm.io.bonds import names, prices, terms
-from riskcfm.io.bonds.ex_dividend import with_ex_dividend
 from riskcfm.io.bonds.linked import Indexing
 from riskcfm.io.bonds.table import BondTable
+from riskcfm.io.bonds.terms import with_ex_dividend
 from riskcfm.io.format import face_of_one
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.table import in_silence

@@ -13,11 +13,10 @@ from riskcfm.errors import InputError, located
 from riskcfm.io.bonds import amounts, dealing, kinds, named_coupons, names, prices, terms
 from riskcfm.io.bonds.checking.check import checked
 from riskcfm.io.bonds.checking.outliers import leave_out_the_implausible
-from riskcfm.io.bonds.ex_dividend import with_ex_dividend
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
 from riskcfm.io.bonds.prices import Quotes
 from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, is_fedinvest, where
-from riskcfm.io.bonds.terms import ANY_OTHER, the_currency
+from riskcfm.io.bonds.terms import ANY_OTHER, the_currency, with_ex_dividend
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers

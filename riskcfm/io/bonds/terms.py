@@ -4,6 +4,7 @@ import datetime as dt
 import re
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,13 @@ from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.words import words
-from riskcfm.market.bonds import FREQUENCIES
-from riskcfm.market.calendars import DAY_COUNTS, checked_day_count, day_count_named
+from riskcfm.market.bonds import FREQUENCIES, Bond, coupons_of, is_ex_dividend
+from riskcfm.market.calendars import (
+    DAY_COUNTS,
+    checked_day_count,
+    day_count_named,
+    gilt_ex_dividend_date,
+)
 from riskcfm.market.issuers import passes_its_check
 from riskcfm.wording import some_of
 
@@ -41,6 +47,8 @@ _ITALIAN = re.compile(r"\b(BTPS?|Ital(y|ia)n?)\b", re.I)
 ANY_OTHER = "(any other currency)"
 """Among the quotes' ``left_out``, this gives their currency to the reader of holdings."""
 _CODES = {"$": "USD", "US$": "USD", "€": "EUR", "EURO": "EUR", "£": "GBP", "GBX": "GBP"}
+_EX_DIVIDEND = words("bonds.ex-dividend")
+_IN_WORDS = ("cells.yes", "cells.no", "cells.gilt")
 
 
 def maturity_column(table: BondTable) -> Column | None:
@@ -199,3 +207,47 @@ def the_currency(tables: Sequence[BondTable], quoted: str | None = None) -> str 
 
 def _column(table: BondTable) -> Column | None:
     return table.first(words("bonds.market-currency"), words("bonds.currency"))
+
+
+def gilts(table: BondTable, calendar: str) -> list[bool]:
+    """The rows that are called gilts; or all, if the table or the calendar is London's."""
+    is_london = calendar == "uk" or bool(table.matching(words("bonds.of-london")))
+    return [is_london or phrases.says(text, "cells.gilt") for text in table.texts()]
+
+
+def with_ex_dividend(table: BondTable, bonds: list[Bond]) -> list[Bond]:
+    """Mark the bonds as the ex-dividend column says. Where it is blank, gilts go by rule."""
+    column = table.find(_EX_DIVIDEND)
+    dated = column and column.mapped(lambda cell: "" if phrases.is_just(cell, *_IN_WORDS) else cell)
+    cells, days = table.cells_in(column), table.days(dated)
+    return list(map(_with_its_ex_dividend, bonds, cells, days, gilts(table, table.calendar)))
+
+
+def _with_its_ex_dividend(bond: Bond, cell: str, day: dt.date | None, is_gilt: bool) -> Bond:
+    is_dated = isinstance(bond.maturity, dt.date)
+    if phrases.is_just(cell, "cells.yes"):
+        return replace(bond, ex_dividend=True)
+    if day and is_dated and (is_gilt or is_by_the_gilts_rule(bond, day)):
+        # A gilt that settles on its ex-dividend date still comes with the coupon.
+        return replace(bond, ex_dividend=day + dt.timedelta(1))
+    if day:
+        return replace(bond, ex_dividend=day)
+    is_gilt |= phrases.is_just(cell, "cells.gilt")
+    if is_gilt and is_dated and bond.coupon and not phrases.is_just(cell, "cells.no"):
+        return replace(bond, ex_dividend="gilt")
+    return bond
+
+
+def is_by_the_gilts_rule(bond: Bond, day: dt.date) -> bool:
+    if bond.has_matured(day):
+        return False
+    return day == gilt_ex_dividend_date(coupons_of(bond).period(day)[1])
+
+
+def name_those_ex_dividend_by_rule(table: BondTable, bonds: list[Bond], today: dt.date) -> None:
+    by_rule = [b for b in bonds if b.ex_dividend == "gilt" and not b.has_matured(today)]
+    if named := [bond.id for bond in by_rule if is_ex_dividend(bond, today)]:
+        table.notify(
+            f"by the gilts' rule, the next coupon of {some_of(named, 2)} is within seven business "
+            "days, and goes to the seller. A column `ex-dividend` of yes and no overrules this."
+        )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskcfm.errors import InputError
-from riskcfm.io.bonds import amounts, ex_dividend, terms
+from riskcfm.io.bonds import amounts, terms
 from riskcfm.io.bonds.checking import yields
 from riskcfm.io.bonds.checking.accrued import check_accrued
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
@@ -56,7 +56,7 @@ def checked(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Bond]:
         bonds = _with_first_coupons(table, bonds, check.day)
         if check.day != today:
             bonds = _accrued_to_today(table, bonds, check.day, today)
-        ex_dividend.name_those_by_rule(table, bonds, today)
+        terms.name_those_ex_dividend_by_rule(table, bonds, today)
     return bonds
 
 
@@ -104,7 +104,7 @@ def _accrued_to_today(
         f"Did you mean --date {priced_on}?"
     )
     moved = []
-    for bond, is_gilt in zip(bonds, ex_dividend.gilts(table, "none"), strict=True):
+    for bond, is_gilt in zip(bonds, terms.gilts(table, "none"), strict=True):
         if not bond.has_matured(priced_on) and is_ex_dividend(bond, priced_on):
             bond = replace(bond, ex_dividend=min(priced_on, today))
         if is_gilt:
