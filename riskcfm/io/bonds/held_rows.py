@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from riskcfm.errors import InputError, located
-from riskcfm.io.bonds import amounts, kinds, named_coupons, names, phrases, terms
+from riskcfm.io.bonds import amounts, kinds, names, phrases, terms
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
 from riskcfm.io.bonds.credit import credit
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
@@ -262,7 +262,7 @@ def _in_name(text: str, table: BondTable) -> tuple[list[dt.date] | None, float |
     The dates are None if it has none, and empty if they may be day or month first.
     """
     written = terms.DATE_IN_TEXT.findall(text)
-    days, coupon = [], named_coupons.coupon_in(text)
+    days, coupon = [], names.coupon_in(text)
     # Beside the maturity, 11/15/98 is the day of issue.
     for readings in filter(None, (dates.readings(each, past=len(written) > 1) for each in written)):
         read = {day for order, day in readings.items() if table.date_order in (None, order)}

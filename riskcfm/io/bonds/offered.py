@@ -10,7 +10,7 @@ import numpy as np
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located
-from riskcfm.io.bonds import amounts, dealing, kinds, named_coupons, names, prices, terms
+from riskcfm.io.bonds import amounts, dealing, kinds, names, prices, terms
 from riskcfm.io.bonds.checking.check import checked
 from riskcfm.io.bonds.checking.outliers import leave_out_the_implausible
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
@@ -182,7 +182,7 @@ def _offered(table: BondTable, indexing: Indexing | None) -> Offered:
     _leave_out(table, where(unpriced, "with no offer"))
     quotes = quotes.at(~unpriced)
     described = terms.terms(table, bills=bool((quotes.either < prices.BILL_RATE).all()))
-    misnamed = named_coupons.doubts(table, [each["coupon"] for each in described])
+    misnamed = names.misnamed(table, [each["coupon"] for each in described])
     doubts = table.doubted(first_reasons(misnamed, _per_small_face(table, quotes)))
     _leave_out(table, doubts, described)
     quotes = quotes.at(np.array([not doubt for doubt in doubts]))

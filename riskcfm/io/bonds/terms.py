@@ -11,7 +11,7 @@ import numpy as np
 
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
-from riskcfm.io.bonds import named_coupons, names, phrases
+from riskcfm.io.bonds import names, phrases
 from riskcfm.io.bonds.credit import credit
 from riskcfm.io.bonds.table import BondTable
 from riskcfm.io.tables import numbers
@@ -64,7 +64,7 @@ def terms(table: BondTable, *, bills: bool = False) -> list[dict[str, Any]]:
     A table of ``bills`` needs no column of coupons.
     """
     maturity = maturity_column(table) or table.need("maturity", MATURITY)
-    yearly = named_coupons.by_the_year(table, _coupons(table, bills).tolist())
+    yearly = names.yearly_coupons(table, _coupons(table, bills).tolist())
     coupons = [coupon for coupon, _ in yearly]
     usual = usual_terms(table)
     frequencies = _frequencies(table, coupons, [each["frequency"] for each in usual])
@@ -116,7 +116,7 @@ def tells_frequency(table: BondTable) -> bool:
 def _coupons(table: BondTable, bills: bool) -> Array:
     column = table.find(COUPON, RATE)
     if column is None:
-        named = [0.0 if bills else named_coupons.coupon_in(text) for text in table.texts()]
+        named = [0.0 if bills else names.coupon_in(text) for text in table.texts()]
         if None not in named:
             return np.array(named)
         column = table.need("coupon", COUPON)
