@@ -11,8 +11,7 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError, located
 from riskcfm.io.bonds import amounts, dealing, kinds, names, prices, terms
-from riskcfm.io.bonds.checking.check import checked
-from riskcfm.io.bonds.checking.outliers import leave_out_the_implausible
+from riskcfm.io.bonds.checking.check import checked, leave_out_the_implausible
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
 from riskcfm.io.bonds.prices import Quotes
 from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, is_fedinvest, where
