@@ -52,7 +52,7 @@ def _asks_for_a_model(given: BalanceSheetFlags) -> bool:
 
 def _fund(given: BalanceSheetFlags) -> "rc.Case | rc.Plan":
     """A saved plan as it was on its day, unless a flag changes its case or its market."""
-    from riskcfm.io.bonds.held_plans import is_a_plan
+    from riskcfm.io.bonds.held import is_a_plan
 
     saved = rc.load_plan(given.held) if given.held and is_a_plan(given.held) else None
     earlier = None

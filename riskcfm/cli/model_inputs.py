@@ -135,7 +135,7 @@ def can_default(case: "rc.Case") -> bool:
 
 
 def _example_case(given: Hedging) -> "rc.Case":
-    from riskcfm.io.bonds.held_plans import is_a_plan
+    from riskcfm.io.bonds.held import is_a_plan
 
     if given.example != "iyengar-ma":
         raise InputError(f"There is no example {given.example!r}. Use --example iyengar-ma.")

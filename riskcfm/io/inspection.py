@@ -16,8 +16,7 @@ from riskcfm.errors import InputError, Notice, notify
 from riskcfm.io import clean
 from riskcfm.io.bonds import held_values, names
 from riskcfm.io.bonds.cpi import read_cpi
-from riskcfm.io.bonds.held import Reconciled, reconcile
-from riskcfm.io.bonds.held_plans import is_a_plan
+from riskcfm.io.bonds.held import Reconciled, is_a_plan, reconcile
 from riskcfm.io.bonds.held_rows import Market, is_an_export
 from riskcfm.io.bonds.linked import Indexing, read_terms
 from riskcfm.io.bonds.offered import read_bonds
