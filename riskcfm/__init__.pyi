@@ -22,6 +22,7 @@ from .errors import InputError as InputError
 from .errors import Notice as Notice
 from .errors import RiskcfmError as RiskcfmError
 from .errors import SolverError as SolverError
+from .io.bonds.credit import read_parents as read_parents
 from .io.bonds.held import read_fund as read_fund
 from .io.bonds.held import read_held as read_held
 from .io.bonds.offered import read_bonds as read_bonds
@@ -31,7 +32,6 @@ from .io.curves.curve import read_history as read_history
 from .io.defaults import read_defaults as read_defaults
 from .io.format import TableFormat as TableFormat
 from .io.liabilities import read_liabilities as read_liabilities
-from .io.parents import read_parents as read_parents
 from .io.paths.pension import read_pension_paths as read_pension_paths
 from .io.paths.pension import read_returns as read_returns
 from .io.paths.scenarios import read_scenarios as read_scenarios

@@ -16,6 +16,7 @@ from riskcfm.errors import InputError, Notice, notify
 from riskcfm.io import clean
 from riskcfm.io.bonds import held_values, names
 from riskcfm.io.bonds.cpi import read_cpi
+from riskcfm.io.bonds.credit import read_parents
 from riskcfm.io.bonds.held import Reconciled, is_a_plan, reconcile
 from riskcfm.io.bonds.held_rows import Market, is_an_export
 from riskcfm.io.bonds.linked import Indexing, read_terms
@@ -27,7 +28,6 @@ from riskcfm.io.defaults import names_ratings, read_defaults
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat, meanings_for
 from riskcfm.io.liabilities import read_liabilities
-from riskcfm.io.parents import read_parents
 from riskcfm.io.paths.pension import read_pension_paths, read_returns
 from riskcfm.io.paths.scenarios import read_scenarios
 from riskcfm.io.saved import load_plan

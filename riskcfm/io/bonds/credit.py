@@ -1,4 +1,4 @@
-"""The columns that say who owes a bond: its issuer, its sector and its ratings."""
+"""Who owes a bond: the columns of its issuer, sector and ratings, and tables of parents."""
 
 import re
 from contextlib import suppress
@@ -7,8 +7,12 @@ from typing import Any
 from riskcfm.errors import InputError
 from riskcfm.io.bonds import names, phrases
 from riskcfm.io.bonds.table import BondTable
+from riskcfm.io.files import PathLike
+from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
+from riskcfm.io.tables.header import Layout, named_columns
+from riskcfm.io.tables.table import Table
 from riskcfm.io.words import words
 from riskcfm.market.bonds import LABELS
 from riskcfm.market.issuers import has_a_legal_form, is_a_state, one_name_each
@@ -26,6 +30,14 @@ _RATING = (
 )
 # In a bond's name, the issuer ends where the coupon or the maturity begins.
 _TERMS = re.compile(r"\s+(\d+([.,]\d+| \d/\d+)? ?%|\d+[.,]\d|\d+ \d/\d|\d\d?/\d\d?/\d\d|CALL\b).*")
+_CHILD, _PARENT = words("parents.issuer"), words("parents.parent")
+_LAYOUT = Layout(
+    "issuers' parents",
+    "issuer and parent",
+    named_columns(_CHILD, _PARENT, least=2),
+    name="parents",
+    has_values=False,
+)
 
 
 def credit(table: BondTable) -> list[dict[str, Any]]:
@@ -94,3 +106,26 @@ def _ratings_in(column: Column, table: BondTable) -> list[list[str] | None]:
     if unread := [repr(cell) for cell, given in known.items() if given is None]:
         table.notify(f"in {column.name!r}, taken as no rating: {some_of(unread, 2)}.")
     return [known[cell] for cell in column.cells]
+
+
+def read_parents(path: PathLike, *, format: TableFormat | None = None) -> dict[str, str]:
+    """Read each issuer's parent, for ``Case(..., parents=...)``.
+
+    Parameters
+    ----------
+    path : path
+        Columns issuer and parent. An issuer is given by its name, or by the first six characters
+        of its CUSIPs. One with no parent is passed over.
+    format : TableFormat, optional
+    """
+    table = Table(path, _LAYOUT, format)
+    issuers, parents = table.need("issuer", _CHILD), table.need("parent", _PARENT)
+    parent_of: dict[str, str] = {}
+    for place, (issuer, parent) in enumerate(zip(issuers.cells, parents.cells, strict=True)):
+        if numbers.is_missing(parent):
+            continue
+        if numbers.is_missing(issuer):
+            raise issuers.error(place, "is no issuer. Name one, or remove the row.")
+        if parent_of.setdefault(str(issuer), str(parent)) != parent:
+            raise parents.error(place, f"is a second parent of {issuer}. Keep one.")
+    return parent_of

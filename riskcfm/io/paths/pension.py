@@ -17,7 +17,7 @@ from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.tables.table import Table
 from riskcfm.io.words import words
-from riskcfm.models.pension.bootstrap import ReturnHistory
+from riskcfm.models.pension.economy import ReturnHistory
 from riskcfm.models.pension.paths import PensionPaths
 
 _SERIES = {name: words(f"pension.{name}") for name in ("wages", "benefits")}
