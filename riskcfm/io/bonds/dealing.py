@@ -14,7 +14,6 @@ from riskcfm.errors import InputError
 from riskcfm.io.bonds import names, prices, terms
 from riskcfm.io.bonds.linked import Indexing
 from riskcfm.io.bonds.table import BondTable
-from riskcfm.io.bonds.terms import with_ex_dividend
 from riskcfm.io.format import face_of_one
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.table import in_silence
@@ -68,7 +67,7 @@ def set_aside(
                 bond = Bond(id, given.get("bid", 100), **each, **given)
             bonds.append(bond)
         is_read = [bond is not None for bond in bonds]
-        return with_ex_dividend(part.only_rows(is_read), list(filter(None, bonds)))
+        return terms.with_ex_dividend(part.only_rows(is_read), list(filter(None, bonds)))
     return []
 
 

@@ -13,7 +13,6 @@ from riskcfm.io.bonds.held_rows import CASH, FACES, Holding, Market, holdings_in
 from riskcfm.io.bonds.held_values import value_each
 from riskcfm.io.bonds.linked import Indexing
 from riskcfm.io.bonds.table import SEE_INSPECT, BondTable
-from riskcfm.io.bonds.terms import ANY_OTHER, the_currency
 from riskcfm.io.files import PathLike, read_bytes
 from riskcfm.io.format import TableFormat
 from riskcfm.io.saved import load_plan
@@ -145,7 +144,7 @@ def reconcile(
 ) -> Reconciled:
     table = BondTable(path, _LAYOUT, format, market.calendar, market.today)
     if holdings := holdings_in(table, market):
-        the_currency([table], market.left_out.get(ANY_OTHER))
+        terms.the_currency([table], market.left_out.get(terms.ANY_OTHER_CURRENCY))
         value_each(table, holdings)
         # A quote vouches for its terms. Without one, a value that differs tells against them.
         faults = [each.fault if each.bond and not each.quote else None for each in holdings]

@@ -28,7 +28,7 @@ _BEFORE_A_DATE = re.compile(
     rf"(?<= )((?<!\d )(?:{_RATE})) (?:DUE |MAT )?\d{{1,4}}[-/.](?:\d\d?|[A-Z]{{3}})[-/.]\d\d", re.I
 )
 # A higher percentage in a name is a price or a share.
-_HIGHEST = 30
+_HIGHEST_COUPON = 30
 # Either figure may be rounded to one decimal.
 _ROUNDING = 0.051
 
@@ -138,7 +138,7 @@ def coupon_in(text: str) -> float | None:
     if phrases.says(text, "cells.no-coupon"):
         return 0.0
     match = _BEFORE_A_DATE.search(numbers.plain(text))
-    return _number(match[1]) if match and _number(match[1]) <= _HIGHEST else None
+    return _number(match[1]) if match and _number(match[1]) <= _HIGHEST_COUPON else None
 
 
 def yearly_coupons(table: BondTable, coupons: list[float]) -> list[tuple[float, int | None]]:
@@ -187,7 +187,7 @@ def _named_coupons(table: BondTable) -> list[list[float]]:
     for row in table.rows:
         texts = [numbers.plain(row.cell(index)) for index in columns]
         written = [w for t in texts for w in _IN_PERCENT.findall(t) or _AFTER_A_TICKER.findall(t)]
-        by_row.append([rate for rate in map(_number, written) if rate <= _HIGHEST])
+        by_row.append([rate for rate in map(_number, written) if rate <= _HIGHEST_COUPON])
     return by_row
 
 

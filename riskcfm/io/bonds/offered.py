@@ -15,7 +15,6 @@ from riskcfm.io.bonds.checking.check import checked, leave_out_the_implausible
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
 from riskcfm.io.bonds.prices import Quotes
 from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, is_fedinvest, where
-from riskcfm.io.bonds.terms import ANY_OTHER, the_currency, with_ex_dividend
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
@@ -93,12 +92,13 @@ def read_bonds(
     tables = [BondTable(each, _LAYOUT, format, calendar, today) for each in paths]
     read = _of_both_kinds if real == "both" else _offered
     lists = [(table, read(table, indexing)) for table in tables]
-    currency = the_currency([_plain_rows(table) for table in tables])
+    currency = terms.the_currency([_plain_rows(table) for table in tables])
     leave_out_the_implausible(lists, today)
     if not any(table.rows for table in tables):
         _require_a_bond(tables[0])
+    foreign = {terms.ANY_OTHER_CURRENCY: currency} if currency else {}
     for table, offered in lists:
-        offered.left_out = _not_plain(table) | ({ANY_OTHER: currency} if currency else {})
+        offered.left_out = _not_plain(table) | foreign
         table.say_what_is_left_out()
         table.say_what_is_unused()
     return _together([(table.source, offered) for table, offered in lists])
@@ -204,7 +204,7 @@ def _offered(table: BondTable, indexing: Indexing | None) -> Offered:
                 bonds.append(Bond(name, full, accrued=0, **rest))
             else:
                 bonds.append(Bond(name, price, **rest))
-    bonds = checked(table, with_ex_dividend(table, bonds), quotes)
+    bonds = checked(table, terms.with_ex_dividend(table, bonds), quotes)
     _require_a_bond(table)
     offered = Offered(dealing.with_bids_and_sizes(table, bonds, bid_rows))
     offered.not_offered = [*unoffered, *bid_rows]

@@ -44,9 +44,9 @@ _ANNUAL_ISIN = re.compile(
 )
 _ANNUAL_CURRENCIES = ("EUR", "CHF", "CZK", "DKK", "HUF", "NOK", "PLN", "SEK")
 _ITALIAN = re.compile(r"\b(BTPS?|Ital(y|ia)n?)\b", re.I)
-ANY_OTHER = "(any other currency)"
+ANY_OTHER_CURRENCY = "(any other currency)"
 """Among the quotes' ``left_out``, this gives their currency to the reader of holdings."""
-_CODES = {"$": "USD", "US$": "USD", "€": "EUR", "EURO": "EUR", "£": "GBP", "GBX": "GBP"}
+_CURRENCY_CODES = {"$": "USD", "US$": "USD", "€": "EUR", "EURO": "EUR", "£": "GBP", "GBX": "GBP"}
 _EX_DIVIDEND = words("bonds.ex-dividend")
 _IN_WORDS = ("cells.yes", "cells.no", "cells.gilt")
 
@@ -181,14 +181,14 @@ def _issue_dates(table: BondTable) -> list[dt.date | None]:
 
 
 def currencies(table: BondTable) -> list[str | None]:
-    cells = [cell.upper() for cell in table.cells_in(_column(table))]
-    return [None if numbers.is_missing(cell) else _CODES.get(cell, cell) for cell in cells]
+    cells = [cell.upper() for cell in table.cells_in(_currency_column(table))]
+    return [None if numbers.is_missing(cell) else _CURRENCY_CODES.get(cell, cell) for cell in cells]
 
 
 def the_currency(tables: Sequence[BondTable], quoted: str | None = None) -> str | None:
     """The one currency of these tables, and of the quotes that were read before them."""
     for table in tables:
-        used, column = sorted(set(filter(None, currencies(table)))), _column(table)
+        used, column = sorted(set(filter(None, currencies(table)))), _currency_column(table)
         if column and len(used) > 1:
             flag = shlex.quote(f"{column.name}={quoted if quoted in used else used[-1]}")
             raise table.error(
@@ -205,7 +205,7 @@ def the_currency(tables: Sequence[BondTable], quoted: str | None = None) -> str 
     return quoted
 
 
-def _column(table: BondTable) -> Column | None:
+def _currency_column(table: BondTable) -> Column | None:
     return table.first(words("bonds.market-currency"), words("bonds.currency"))
 
 

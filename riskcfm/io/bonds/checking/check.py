@@ -13,14 +13,7 @@ from riskcfm.io.bonds.checking import yields
 from riskcfm.io.bonds.checking.accrued import check_accrued
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
 from riskcfm.io.bonds.prices import Quotes
-from riskcfm.io.bonds.table import (
-    SEE_INSPECT,
-    BondTable,
-    Figures,
-    Reasons,
-    first_reasons,
-    where,
-)
+from riskcfm.io.bonds.table import SEE_INSPECT, BondTable, Figures, Reasons, first_reasons, where
 from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend, is_linked
 from riskcfm.market.issuers import obligors
 from riskcfm.market.yield_to_maturity import BondFlows, Outlier, implausible
@@ -145,7 +138,7 @@ def _with_first_coupons(table: BondTable, bonds: list[Bond], today: dt.date) -> 
 def leave_out_the_implausible(
     lists: Sequence[tuple[BondTable, list[Bond]]], today: dt.date | None
 ) -> None:
-    """Leave out the doubtful outliers, since a plan buys what is misread as cheap. Name all."""
+    """Name the outliers, and leave out the doubtful: a plan buys whatever was misread as cheap."""
     outliers = _outliers([bond for _, bonds in lists for bond in bonds], today)
     for table, bonds in lists:
         doubts: Reasons = [None] * len(bonds)
@@ -162,7 +155,7 @@ def leave_out_the_implausible(
 
 
 def _outliers(bonds: list[Bond], today: dt.date | None) -> dict[str, Outlier]:
-    """By id. Real yields are compared only with real ones, and riskless with riskless."""
+    """The outliers by id. Real yields are compared only with real, and riskless with riskless."""
     kinds: dict[bool, dict[str, BondFlows]] = defaultdict(dict)
     can_default = {}
     for bond, obligor in zip(bonds, obligors(bonds, None, {}), strict=True):
