@@ -2,11 +2,10 @@
 
 import re
 from contextlib import suppress
-from typing import Any
 
 from riskcfm.errors import InputError
 from riskcfm.io.bonds import names, phrases
-from riskcfm.io.bonds.table import BondTable
+from riskcfm.io.bonds.table import BondTable, Terms
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import numbers
@@ -40,7 +39,7 @@ _LAYOUT = Layout(
 )
 
 
-def credit(table: BondTable) -> list[dict[str, Any]]:
+def credit(table: BondTable) -> list[Terms]:
     """Each row's issuer, sector and rating, as arguments for ``Bond``."""
     if table.is_fedinvest:
         treasury = {"issuer": "US Treasury", "sector": "Treasury", "rating": RISKLESS}

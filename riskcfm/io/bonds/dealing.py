@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError
 from riskcfm.io.bonds import names, prices, terms
 from riskcfm.io.bonds.linked import Indexing
-from riskcfm.io.bonds.table import BondTable
+from riskcfm.io.bonds.table import BondTable, Terms
 from riskcfm.io.format import face_of_one
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.table import in_silence
@@ -71,14 +70,14 @@ def set_aside(
     return []
 
 
-def _terms_of(table: BondTable, rows: Mask) -> list[dict[str, Any]]:
+def _terms_of(table: BondTable, rows: Mask) -> list[Terms]:
     """These rows' terms, read with the whole table if it is sound, since that shows the units."""
     with suppress(InputError):
         return list(compress(terms.terms(table), rows))
     return terms.terms(table.only_rows(rows.tolist()))
 
 
-def _bids(table: BondTable, described: list[dict[str, Any]], are_bids: bool = False) -> Array:
+def _bids(table: BondTable, described: list[Terms], are_bids: bool = False) -> Array:
     with in_silence():
         column = prices.columns(table)[0] if are_bids else prices.bid_column(table)
         if column is not None:

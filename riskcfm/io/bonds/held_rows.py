@@ -14,7 +14,7 @@ from riskcfm.io.bonds import amounts, kinds, names, phrases, terms
 from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
 from riskcfm.io.bonds.credit import credit
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
-from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, unless
+from riskcfm.io.bonds.table import BondTable, Reasons, Terms, first_reasons, unless
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.sheets import Row
 from riskcfm.io.words import words
@@ -49,7 +49,7 @@ class Holding:
     name: str
     quote: Bond | None
     bond: Bond | None = None
-    terms: dict[str, Any] | None = None
+    terms: Terms | None = None
     """The bond's terms as the row itself gives them."""
     is_linked: bool = False
     face: float = np.nan
@@ -224,7 +224,7 @@ def _rows_with_no_bond(table: BondTable, held: list[Holding], market: Market) ->
     return reasons
 
 
-def _linked_quote(own: dict[str, Any], market: Market) -> Bond | None:
+def _linked_quote(own: Terms, market: Market) -> Bond | None:
     """The one linked quote with these terms. Nominal bonds of many issuers may share theirs."""
     alike = [
         bond
@@ -236,7 +236,7 @@ def _linked_quote(own: dict[str, Any], market: Market) -> Bond | None:
 
 def _described(
     table: BondTable, held: list[Holding], today: dt.date | None
-) -> tuple[list[dict[str, Any]], Reasons]:
+) -> tuple[list[Terms], Reasons]:
     """Each row's terms, from its columns or its name; and any reason that its name gives."""
     cells = table.cells_in(terms.maturity_column(table))
     given = [not numbers.is_missing(cell) for cell in cells]
@@ -272,7 +272,7 @@ def _in_name(text: str, table: BondTable) -> tuple[list[dt.date] | None, float |
     return sorted(days) or None, coupon
 
 
-def _own_bond(holding: Holding, described: dict[str, Any], market: Market) -> Bond:
+def _own_bond(holding: Holding, described: Terms, market: Market) -> Bond:
     """The bond that a row's own terms describe. Its price of 100 is never used."""
     bond, today = Bond(holding.name, 100, **described), market.today
     needs_a_ratio = holding.is_linked and market.quotes is not None

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import names, terms
 from riskcfm.io.bonds.cpi import read_cpi
 from riskcfm.io.bonds.kinds import INDEX_RATIO
-from riskcfm.io.bonds.table import BondTable
+from riskcfm.io.bonds.table import BondTable, Terms
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables.header import Layout, named_columns
@@ -80,24 +80,21 @@ class Indexing:
         listed = [self._find(aliases, {}) is not None for aliases in names.aliases(table)]
         return (all_one | listed).tolist()
 
-    def have_old_lag(
-        self, table: BondTable, described: list[dict[str, Any]], prices: Array
-    ) -> Mask:
+    def have_old_lag(self, table: BondTable, described: list[Terms], prices: Array) -> Mask:
         """The gilts that are indexed with a lag of eight months, and so priced another way."""
         lags = table.figures(table.first(words("linked-terms.lag")))
         rows = zip(_say_old_lag(table), names.aliases(table), described, prices, lags, strict=True)
-        return np.array(
-            [
-                lag == 8
-                or said
-                or (each["coupon"], str(each["maturity"])) in _OLD_GILTS
-                or (each["coupon"] >= _OLD_COUPON and price > _OLD_PRICE)
-                or bool((listed := self._find(aliases, each)) and listed.has_old_lag)
-                for said, aliases, each, price, lag in rows
-            ]
-        )
+        marked = [
+            lag == 8
+            or said
+            or (each["coupon"], str(each["maturity"])) in _OLD_GILTS
+            or (each["coupon"] >= _OLD_COUPON and price > _OLD_PRICE)
+            or bool((listed := self._find(aliases, each)) and listed.has_old_lag)
+            for said, aliases, each, price, lag in rows
+        ]
+        return np.array(marked)
 
-    def ratios(self, table: BondTable, described: list[dict[str, Any]]) -> Array:
+    def ratios(self, table: BondTable, described: list[Terms]) -> Array:
         """Each row's own ratio, or else the one that its terms give; NaN if there is neither."""
         stated, worked = _stated_ratios(table), np.full(len(table.rows), np.nan)
         from_issue, with_base = [], {}
@@ -157,7 +154,7 @@ class Indexing:
                 "`dated date`, and an index that goes back to it."
             )
 
-    def _find(self, aliases: list[str], described: dict[str, Any]) -> _Linkage | None:
+    def _find(self, aliases: list[str], described: Terms) -> _Linkage | None:
         keys: list[object] = [*names.forms(*aliases)]
         if described:  # The terms' coupons may be fractions.
             keys += [(described["maturity"], round(described["coupon"] / u, 7)) for u in (1, 100)]
@@ -190,7 +187,7 @@ def _say_old_lag(table: BondTable) -> list[bool]:
     ]
 
 
-def _coupon_date(issued: dt.date, described: dict[str, Any]) -> dt.date:
+def _coupon_date(issued: dt.date, described: Terms) -> dt.date:
     """The last coupon date on or before the day of issue."""
     maturity = described.get("maturity")
     if not isinstance(maturity, dt.date) or maturity <= issued:

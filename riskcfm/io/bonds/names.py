@@ -2,10 +2,9 @@
 
 import re
 from collections import Counter, defaultdict
-from typing import Any
 
 from riskcfm.io.bonds import phrases
-from riskcfm.io.bonds.table import BondTable, Reasons
+from riskcfm.io.bonds.table import BondTable, Reasons, Terms
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.words import words
@@ -33,7 +32,7 @@ _HIGHEST_COUPON = 30
 _ROUNDING = 0.051
 
 
-def ids(table: BondTable, terms: list[dict[str, Any]], *, tell: bool = False) -> list[str]:
+def ids(table: BondTable, terms: list[Terms], *, tell: bool = False) -> list[str]:
     """An id for each row: its own, a code in its description, or one made of its terms."""
     column = table.find(*IDS) or table.find(*NAMES)
     if column is None:
@@ -83,7 +82,7 @@ def is_a_code(name: str) -> bool:
     return bool(_CODE.fullmatch(name))
 
 
-def _made_up(terms: dict[str, Any]) -> str:
+def _made_up(terms: Terms) -> str:
     return f"{terms['coupon']:g}% {terms['maturity']}"
 
 

@@ -14,7 +14,7 @@ from riskcfm.io.bonds import amounts, dealing, kinds, names, prices, terms
 from riskcfm.io.bonds.checking.check import checked, leave_out_the_implausible
 from riskcfm.io.bonds.linked import HOW_TO_GIVE, Indexing
 from riskcfm.io.bonds.prices import Quotes
-from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, is_fedinvest, where
+from riskcfm.io.bonds.table import BondTable, Reasons, Terms, first_reasons, is_fedinvest, where
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables import dates, numbers
@@ -229,9 +229,7 @@ def _require_a_bond(table: BondTable) -> None:
     )
 
 
-def _ratios(
-    table: BondTable, described: list[dict[str, Any]], quotes: Quotes, indexing: Indexing
-) -> Array:
+def _ratios(table: BondTable, described: list[Terms], quotes: Quotes, indexing: Indexing) -> Array:
     clean, dirty = quotes
     if np.isnan(clean).any():
         raise InputError(

@@ -2,13 +2,13 @@
 
 import datetime as dt
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError
-from riskcfm.io.bonds.table import BondTable
+from riskcfm.io.bonds.table import BondTable, Terms
 from riskcfm.io.bonds.terms import DATE_IN_TEXT
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import key
@@ -186,7 +186,7 @@ def spreads(table: BondTable, prices: Array) -> Array:
     return np.where(bids > BILL_RATE, np.abs(prices - bids), 0)
 
 
-def with_bills_priced(table: BondTable, quotes: Array, terms: list[dict[str, Any]]) -> Array:
+def with_bills_priced(table: BondTable, quotes: Array, terms: list[Terms]) -> Array:
     """The quotes, with each bill's rate turned into its price."""
     today, basis = table.today, _YIELD_BASIS.get(table.calendar)
     prices, changed = quotes.copy(), []

@@ -22,6 +22,8 @@ from riskcfm.io.tables.table import Table
 from riskcfm.wording import some_of
 
 Item = TypeVar("Item")
+Terms = dict[str, Any]
+"""A row's arguments for ``Bond``, but its id and price."""
 Reasons = list[str | None]
 """For each row, why it is left out, or None."""
 SEE_INSPECT = "`riskcfm inspect FILE` lists them."
@@ -153,11 +155,11 @@ class BondTable(Table):
 
     def days(self, column: Column | None, *, past: bool = False) -> list[dt.date | None]:
         """A column of dates, any of which may be missing."""
-        by_position: dict[int, dt.date] = {}
         given = [p for p, cell in enumerate(self.cells_in(column)) if not numbers.is_missing(cell)]
-        if column and given:
-            days = column.at(given).dates(usual_order=self.date_order, past=past)
-            by_position = dict(zip(given, days, strict=True))
+        if not (column and given):
+            return [None] * len(self.rows)
+        days = column.at(given).dates(usual_order=self.date_order, past=past)
+        by_position = dict(zip(given, days, strict=True))
         return [by_position.get(position) for position in range(len(self.rows))]
 
     def texts(self) -> list[str]:

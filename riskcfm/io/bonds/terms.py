@@ -13,7 +13,7 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.io.bonds import names, phrases
 from riskcfm.io.bonds.credit import credit
-from riskcfm.io.bonds.table import BondTable
+from riskcfm.io.bonds.table import BondTable, Terms
 from riskcfm.io.tables import numbers
 from riskcfm.io.tables.column import Column
 from riskcfm.io.words import words
@@ -58,11 +58,8 @@ def maturity_column(table: BondTable) -> Column | None:
     return table.column(dated[0]) if len(dated) == 1 else table.find(MATURITY, TERM)
 
 
-def terms(table: BondTable, *, bills: bool = False) -> list[dict[str, Any]]:
-    """Each row's arguments for ``Bond``, but its id and price.
-
-    A table of ``bills`` needs no column of coupons.
-    """
+def terms(table: BondTable, *, bills: bool = False) -> list[Terms]:
+    """Each row's terms. A table of ``bills`` needs no column of coupons."""
     maturity = maturity_column(table) or table.need("maturity", MATURITY)
     yearly = names.yearly_coupons(table, _coupons(table, bills).tolist())
     coupons = [coupon for coupon, _ in yearly]
@@ -82,7 +79,7 @@ def terms(table: BondTable, *, bills: bool = False) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) | labels for labels, *row in rows]
 
 
-def usual_terms(table: BondTable) -> list[dict[str, Any]]:
+def usual_terms(table: BondTable) -> list[Terms]:
     """Each row's frequency and day count, if it gives none."""
     given = table.format.frequency
     if given not in (None, *FREQUENCIES):
