@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from riskcfm.errors import InputError
+from riskcfm.errors import InputError, located
 
 RISKLESS = "riskless"
 _NOTCHED = [grade + notch for grade in ("AA", "A", "BBB", "BB", "B", "CCC") for notch in "+ -"]
@@ -75,10 +75,8 @@ def checked_rating(name: str, text: object) -> str | None:
         raise InputError(f"{name} must be text such as BBB+, not {text!r}.")
     if text in SCALE:
         return text
-    try:
+    with located(name):
         return second_best(ratings_in(text))
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def grade(rating: str) -> str:

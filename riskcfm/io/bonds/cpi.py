@@ -77,7 +77,8 @@ def _keep_one_series(table: Table) -> None:
     for index, name in enumerate(table.keys):
         cells = table.column(index).cells
         series = list(dict.fromkeys(cells))
-        if index in timing or not name or len(series) < 2 or not all(map(_is_a_name, series)):
+        are_names = (not (numbers.is_missing(each) or is_value(each)) for each in series)
+        if index in timing or not name or len(series) < 2 or not all(are_names):
             continue
         times = {tuple(map(row.cell, timing)) for row in table.rows}
         if len(times) == len(table.rows):
@@ -90,10 +91,6 @@ def _keep_one_series(table: Table) -> None:
         table.notify(f"of {some_of(series)}, it is {chosen} that is read. {flag} chooses another.")
         table.rows = [row for row in table.rows if row.cell(index) == chosen]
         table.used[index] = "series"
-
-
-def _is_a_name(cell: str) -> bool:
-    return not (numbers.is_missing(cell) or is_value(cell))
 
 
 def _is_daily(column: Column, days: list[dt.date | None]) -> bool:

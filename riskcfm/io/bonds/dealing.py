@@ -58,15 +58,13 @@ def set_aside(
         bids[bids > prices.DEAREST] = np.nan  # No offer is there to check it against.
         if are_bids:
             sizes = {"bid_size": sizes["size"], "bid_least": sizes["least"]}
-        bonds = []
-        for place, (id, each) in enumerate(zip(names.ids(part, described), described, strict=True)):
+        ids, bonds = names.ids(part, described), {}
+        for place, each in enumerate(described):
             given = {k: v[place] for k, v in ({"bid": bids} | sizes).items() if v[place] > 0}
-            bond = None
             with suppress(InputError):
-                bond = Bond(id, given.get("bid", 100), **each, **given)
-            bonds.append(bond)
-        is_read = [bond is not None for bond in bonds]
-        return terms.with_ex_dividend(part.only_rows(is_read), list(filter(None, bonds)))
+                bonds[place] = Bond(ids[place], given.get("bid", 100), **each, **given)
+        is_read = [place in bonds for place in range(len(ids))]
+        return terms.with_ex_dividend(part.only_rows(is_read), list(bonds.values()))
     return []
 
 
@@ -115,9 +113,9 @@ def _unit(table: BondTable, *, tell: bool) -> int:
 
 def _written_sizes(table: BondTable) -> tuple[dict[str, Array], list[str], bool]:
     """The figures, their columns' names, and whether they are joined as brokers join them."""
-    offer = prices.columns(table)[0] or prices.columns(table)[1]
+    clean, dirty = prices.columns(table)
     sides = {
-        "": (offer, table.first(_SIZE)),
+        "": (clean or dirty, table.first(_SIZE)),
         "bid_": (prices.bid_column(table), table.first(_BID_SIZE)),
     }
     sizes, used, is_joined = {}, [], False

@@ -186,6 +186,7 @@ def _scale(
 
 
 def _dearest(bond: Bond | None, today: dt.date | None) -> float:
+    """The most that a bond can be worth, per 100 face, when nothing gives its price."""
     if bond is None or (isinstance(bond.maturity, dt.date) and today is None):
         return np.inf
     end = bond.maturity

@@ -114,7 +114,7 @@ def _kinds_left_out(table: BondTable) -> dict[int, str]:
 
 
 def _plain_rows(table: BondTable) -> BondTable:
-    """Those on offer, and those that are only quoted."""
+    """The rows of the plain bonds: those on offer, and those that are only quoted."""
     reasons = _kinds_left_out(table)
     return table.with_all_rows().only_rows([row.number not in reasons for row in table.all_rows])
 
