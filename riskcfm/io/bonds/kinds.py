@@ -22,6 +22,7 @@ CERTAIN = (LINKED, NOMINAL, NO_BOND, DERIVATIVE, FLOATING, AT_THE_END, OLD_LAG)
 """The reasons that ``keep_doubtful`` does not overrule."""
 _CDS = re.compile(r"\bCDS\b")
 INDEX_RATIO = words("bonds.index-ratio")
+YIELDS_TO_MATURITY = ("bonds.ask-yield", "bonds.yield-to-maturity", "bonds.yield")
 _GOVERNMENT = words("cells.government")
 # IL is also Illinois, so it counts only alone, after a coupon, or beside a government.
 _IL = re.compile(rf"^il$|% il\b|\b(?:{_GOVERNMENT})\b.*\bil\b|\bil\b.*\b(?:{_GOVERNMENT})\b")
@@ -194,7 +195,7 @@ def _lower_yields(table: BondTable) -> Reasons:
     worst = np.fmin(_points(table, "bonds.yield-to-worst"), _points(table, "bonds.yield-to-call"))
     if np.isnan(worst).all():
         return reasons
-    full = _points(table, "bonds.ask-yield", "bonds.yield-to-maturity", "bonds.yield")
+    full = _points(table, *YIELDS_TO_MATURITY)
     # The one column may be the other, compounded yearly instead of half-yearly.
     gaps, compounding = full - worst, worst**2 / 400
     if 2 * np.sum(np.abs(gaps - compounding) < 0.011) > np.sum(~np.isnan(gaps)):

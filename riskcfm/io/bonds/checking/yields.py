@@ -8,7 +8,7 @@ import numpy as np
 
 from riskcfm.checks import FIRST_YEAR, LAST_YEAR, Array
 from riskcfm.errors import InputError
-from riskcfm.io.bonds import prices
+from riskcfm.io.bonds import kinds, prices
 from riskcfm.io.bonds.table import BondTable, Figures, Reasons, sample
 from riskcfm.io.tables.column import Column
 from riskcfm.io.words import words
@@ -16,12 +16,7 @@ from riskcfm.market.bonds import Bond, is_linked
 from riskcfm.market.yield_to_maturity import BondFlows
 from riskcfm.wording import some_of
 
-_YIELDS = (
-    words("bonds.ask-yield"),
-    words("bonds.yield-to-maturity"),
-    words("bonds.yield"),
-    words("bonds.yield-to-worst"),
-)
+_YIELDS = [words(name) for name in (*kinds.YIELDS_TO_MATURITY, "bonds.yield-to-worst")]
 _REAL_YIELD = words("bonds.real-yield")
 # A price may miss its yield by this much per 100, or by this much yield: quotes are not all of
 # one moment, and conventions differ.
