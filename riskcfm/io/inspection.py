@@ -143,7 +143,8 @@ def _holdings(
         left_out = offered.left_out
     terms, cpi = market.get("linked_terms"), market.get("cpi")
     indexing = Indexing(date, terms, cpi, format) if real else None
-    reconciled = reconcile(path, Market(quotes, left_out or {}, date, real, indexing), format)
+    against = Market(quotes, left_out or {}, date, real, indexing, market.get("calendar", "us"))
+    reconciled = reconcile(path, against, format)
     if any(each.bond is None for each in reconciled.holdings):
         notify(
             "rows with no terms count only if the quotes have them. To check, give --bonds FILE."

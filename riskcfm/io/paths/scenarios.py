@@ -98,8 +98,9 @@ def with_index_paths(
 ) -> Scenarios:
     """A table of the price index, with a header of times and a path in each row."""
     times, columns = _timed_columns(Table(path, _PATHS, replace(format, columns=None)), today)
+    levels = np.column_stack([each.numbers() for each in columns])
     with located(path):
-        own = Scenarios(times, price_index=np.column_stack([each.numbers() for each in columns]))
+        own = Scenarios(times, price_index=levels)
     if scenarios is not None and len(scenarios) != len(own):
         raise InputError(f"{path} has {len(own):,} paths, for {len(scenarios):,} paths of rates.")
     return own if scenarios is None else with_parts(scenarios, inflation=own.inflation)
