@@ -132,6 +132,10 @@ DEVICES = {
     "A fresh start after many rows": Device(
         ("monthly, no carry",), {f"{_SET}.master._MOST_WARM_ROWS": math.inf}
     ),
+    "Differences": Device(
+        ("monthly, with cash", "monthly, with cash, Hull-White"),
+        {f"{_HIGHS}.differenced": _nothing},
+    ),
     "Shorter equations": Device(
         ("1,000 scenarios", "monthly, no carry"),
         {f"{_ENGINES}.differences._FEWEST_EQUATIONS": math.inf},

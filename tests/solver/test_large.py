@@ -160,11 +160,23 @@ def test_a_scenario_that_leaves_the_tail_cannot_hide_the_losses_of_others(
     ("name", "carry", "sampled"),
     [*product(["largest", "excess"], [0.0, 0.02, "short"], [False]), ("largest", 0.0, True)],
 )
-def test_the_poorest_scenarios_reach_the_optimum(small_case, monkeypatch, name, sampled, carry):
+def test_differenced_rows_and_the_poorest_scenarios_reach_the_optimum(
+    small_case, monkeypatch, name, sampled, carry
+):
+    for constant in ("_FEWEST_COEFFICIENTS", "_SHORT_ROW"):
+        monkeypatch.setattr(differences, constant, 1)
     monkeypatch.setattr(program, "_MANY_PIECES", 1)
     if sampled:
         monkeypatch.setattr(master, "_LONG_TAIL", 10)
         monkeypatch.setattr(master, "_FIRST_TAIL", 60)
+    kept = []
+
+    def watching(problem):
+        if (found := differences.differenced(problem)) is not None:
+            kept.append(found.problem.matrix.nnz / problem.matrix.nnz)
+        return found
+
+    monkeypatch.setattr(highs, "differenced", watching)
     case = small_case(years=18)
     ledger = rc.Ledger(case, case.simulate(520 if sampled else 100), carry=carry)
     limit = LOSSES[name](ledger)
@@ -173,9 +185,12 @@ def test_the_poorest_scenarios_reach_the_optimum(small_case, monkeypatch, name, 
     assert rc.solve(problem) == pytest.approx(expected, rel=1e-6)
     assert limit.dual_value == pytest.approx(price, rel=1e-3)
     assert stats(problem)["solver"] == "highs_simplex"
+    assert kept or carry == "short"  # Each scenario then grows its balance at its own rate.
 
 
-def test_long_rows_prove_that_a_budget_is_too_small(small_case):
+def test_differenced_rows_still_prove_that_a_budget_is_too_small(small_case, monkeypatch):
+    for constant in ("_FEWEST_COEFFICIENTS", "_SHORT_ROW"):
+        monkeypatch.setattr(differences, constant, 1)
     case = small_case(years=24)
     ledger = rc.Ledger(case, case.simulate(100), carry=0)
     goal, limit = cp.Minimize(ledger.cost), LOSSES["largest"](ledger)
