@@ -165,7 +165,7 @@ def _as_a_hedge(plan: Plan) -> Plan:
     if risk.poe and case.inflation is None:
         notify(
             f"Even with no default this plan's cash is short by up to {money(risk.cvar)}, since it "
-            "counts on selling, borrowing or reinvesting. The shortfalls below include that."
+            "counts on selling, borrowing or reinvesting. Its chance of a shortfall counts that."
         )
     terms = Terms(carry=carry, source="model", sell=plan.sales is not None)
     terms = replace(terms, spread=plan.mandate.spread if plan.mandate else None)
