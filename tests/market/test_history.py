@@ -12,7 +12,8 @@ def random_history(kind, months=60):
     rng = np.random.default_rng(0)
     rates = rng.uniform(-0.01, 0.12, (months, 1)) + rng.normal(0, 0.001, (months, 6))
     rates[:, [0, 2, 5]] += np.where(rng.random((months, 3)) < 0.3, np.nan, 0)
-    return rc.History(np.datetime64("2000-01") + np.arange(months), TENORS, rates, kind)
+    dates = np.datetime64("2000-01") + np.arange(months).astype("m8[M]")
+    return rc.History(dates, TENORS, rates, kind)
 
 
 def test_every_month_s_bonds_price_at_par():
