@@ -234,8 +234,7 @@ class Case:
 
     @cached_property
     def _spread_ratios(self) -> Array:
-        curve = real_curve_of(self) if self.real else curve_of(self)
-        return spread_ratios(self._book, self.settlements, curve, self.defaults)
+        return spread_ratios(self._book, self.settlements, _curve_of_its_bonds(self), self.defaults)
 
     def simulate(self, scenarios: int, seed: int = 0, *, importance: bool = False) -> Scenarios:
         """Draw paths on the grid: of rates, defaults and liabilities, from the case's models.
@@ -419,12 +418,16 @@ def real_curve_of(case: Case) -> Curve | None:
     return combined(curve, case.inflation.curve, -1) if curve and case.inflation else curve
 
 
+def _curve_of_its_bonds(case: Case) -> Curve | None:
+    return real_curve_of(case) if case.real else curve_of(case)
+
+
 def rate_on_cash(case: Case, carry: GivenCarry = None) -> float:
     """What idle cash is sure to earn: 0, or the curve's lowest forward rate if that is negative.
 
     A ``carry`` at a fixed rate says that it earns at least that.
     """
-    curve, times = real_curve_of(case) if case.real else curve_of(case), case.grid.times
+    curve, times = _curve_of_its_bonds(case), case.grid.times
     if curve is None or times.size < 2:
         return 0.0
     forwards = -np.diff(np.log(curve.discount(times))) / np.diff(times)

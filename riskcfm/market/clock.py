@@ -17,6 +17,8 @@ Days = NDArray[np.datetime64]
 
 # Times closer than this, about half a minute, are the same moment.
 SAME_TIME = 1e-6
+# A month-end's curve or quotes may serve until the next are published.
+STALE_AFTER = dt.timedelta(31)
 
 
 def settlement_date(today: dt.date | None, needed_because: str) -> dt.date:

@@ -10,11 +10,9 @@ from numpy.typing import ArrayLike
 from riskcfm import checks
 from riskcfm.checks import Array, Indices, Mask
 from riskcfm.errors import InputError, located
-from riskcfm.market.clock import Days
+from riskcfm.market.clock import STALE_AFTER, Days
 from riskcfm.market.curve import Curve, checked_tenors
 from riskcfm.market.zero_rates import KINDS, continuous_rates, integrals_at, no_curve_fits
-
-_STALE_AFTER = np.timedelta64(31, "D")
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -79,7 +77,7 @@ class History:
         """The curve of ``date``, or the latest one in the 31 days before it."""
         known = self.until(date)
         day, quotes = known.dates[-1], known.rates[-1]
-        if np.datetime64(checks.past_day("date", date)) - day > _STALE_AFTER:
+        if checks.past_day("date", date) - day.item() > STALE_AFTER:
             raise InputError(
                 f"The history has no curve near {date}. The one before is of {day}. Give a later "
                 "history, or today's --curve, or say which day is meant with --curve-date."

@@ -12,13 +12,12 @@ from riskcfm.io.curves.published import UNDATED, Published, published
 from riskcfm.io.curves.series import speaks_of
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
+from riskcfm.market.clock import STALE_AFTER
 from riskcfm.market.curve import Curve
 from riskcfm.market.history import History
 
 _PERIODS = {12: "year", 3: "quarter", 1: "month"}
 _FEWEST_TO_TELL = 6
-# A month-end's curve may serve until the next one is published.
-_MOST_DAYS_APART = 31
 
 
 def read_curve(
@@ -91,7 +90,7 @@ def _day_to_read(file: Published, today: dt.date | None) -> np.datetime64:
     known = file.titled_days if is_undated else days.tolist()
     nearest = min(known, key=lambda day: abs(day - today), default=today)
     if nearest != today:
-        if days.size > 1 or abs((nearest - today).days) > _MOST_DAYS_APART:
+        if days.size > 1 or abs(nearest - today) > STALE_AFTER:
             raise InputError(
                 f"{source} has no curve for {today}. The nearest is {nearest}: "
                 f"to use it, give --curve-date {nearest}."

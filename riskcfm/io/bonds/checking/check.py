@@ -15,12 +15,10 @@ from riskcfm.io.bonds.checking.conventions import with_a_long_first_coupon
 from riskcfm.io.bonds.prices import Quotes
 from riskcfm.io.bonds.table import SEE_INSPECT, BondTable, Figures, Reasons, first_reasons, where
 from riskcfm.market.bonds import Bond, coupons_of, is_ex_dividend, is_linked
+from riskcfm.market.clock import STALE_AFTER
 from riskcfm.market.issuers import obligors
 from riskcfm.market.yield_to_maturity import BondFlows, Outlier, implausible
 from riskcfm.wording import some_of
-
-# Prices that are older than this are not today's, even roughly.
-_STALE = dt.timedelta(31)
 
 
 def checked(table: BondTable, bonds: list[Bond], quotes: Quotes) -> list[Bond]:
@@ -91,7 +89,7 @@ def _accrued_to_today(
 ) -> list[Bond]:
     """The same clean prices, with interest accrued until today."""
     mismatch = f"its figures are for settlement on {priced_on}, not {today}."
-    if abs(today - priced_on) > _STALE and not table.format.keep_doubtful:
+    if abs(today - priced_on) > STALE_AFTER and not table.format.keep_doubtful:
         raise table.error(
             f"{mismatch} Give --date {priced_on}, or --keep-doubtful to use these prices today."
         )
