@@ -79,21 +79,21 @@ class Book:
         # Beside bonds that are known by their rating alone, a blank may be one that is missing.
         is_blank_safe = bool(rated) and all(each.is_named for each in rated)
         is_spared = [
-            not each.is_corporate
+            not each.can_default
             and (self.defaults.is_built_in or (each.rating is None and is_blank_safe))
             for each in owed_by
         ]
         return [
             each._replace(rating=RISKLESS)
             if spared
-            else each._replace(is_corporate=not each.is_riskless)
+            else each._replace(can_default=not each.is_riskless)
             for each, spared in zip(owed_by, is_spared, strict=True)
         ]
 
     @cached_property
     def can_default(self) -> Mask:
         """For each of ``bonds``."""
-        return np.array([each.is_corporate for each in self.obligors], bool)
+        return np.array([each.can_default for each in self.obligors], bool)
 
     @cached_property
     def paid_to_the_holder(self) -> list[Payments]:

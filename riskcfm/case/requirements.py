@@ -30,7 +30,7 @@ def require_certain_payments(case: Case, model: str) -> None:
         )
     book = book_of(case)
     if case.defaults is None and not case.ignore_default and book.can_default.any():
-        issuers = [each.issuer for each in book.obligors if each.is_corporate]
+        issuers = [each.issuer for each in book.obligors if each.can_default]
         raise InputError(
             f"{model} promises no shortfall, but {len(issuers):,} bond(s) can default: those of "
             f"{some_of(list(dict.fromkeys(issuers)), 3)}. Use hedge, which limits that risk. Or "

@@ -63,7 +63,7 @@ class Obligor(NamedTuple):
     sector: str | None
     rating: str | None
     is_named: bool
-    is_corporate: bool
+    can_default: bool
     """Whether it can default even with no default rates: a company, or a state that is not safe."""
     names: tuple[str, ...] = ()
     """Every name of this issuer, if different ones were merged."""
@@ -115,13 +115,13 @@ def obligors(
     companies, by_bond = iter(_companies(known, prefixes, parents)), []
     for bond in bonds:
         if bond is None:
-            by_bond.append(Obligor("", None, RISKLESS, is_named=False, is_corporate=False))
+            by_bond.append(Obligor("", None, RISKLESS, is_named=False, can_default=False))
             continue
         rating, (issuer, names) = bond.rating or unrated, next(companies)
         name = bond.issuer or (issuer if names else None)
-        is_corporate = _can_default(bond, name, rating, has_a_cusip=bond.id in prefixes)
+        can_default = _can_default(bond, name, rating, has_a_cusip=bond.id in prefixes)
         merged = names if len(names) > 1 else ()
-        by_bond.append(Obligor(issuer, bond.sector, rating, bool(names), is_corporate, merged))
+        by_bond.append(Obligor(issuer, bond.sector, rating, bool(names), can_default, merged))
     return by_bond
 
 

@@ -221,12 +221,12 @@ def test_the_rating_the_id_and_the_sector_say_who_can_default(
     id, issuer, sector, rating, can_default
 ):
     bond = rc.Bond(id, 100, 4, 5, issuer=issuer, sector=sector, rating=rating)
-    assert obligors([bond], None, {})[0].is_corporate == can_default
+    assert obligors([bond], None, {})[0].can_default == can_default
 
 
 def test_a_rating_for_the_unrated_leaves_a_known_government_trusted():
     bonds = [rc.Bond(str(name), 100, 4, 5, issuer=name) for name in ("US Treasury", None)]
-    assert [each.is_corporate for each in obligors(bonds, "BBB", {})] == [False, True]
+    assert [each.can_default for each in obligors(bonds, "BBB", {})] == [False, True]
 
 
 def test_one_company_among_the_names_of_government_bonds_is_an_issuer(tmp_path):

@@ -159,7 +159,7 @@ def _outliers(bonds: list[Bond], today: dt.date | None) -> dict[str, Outlier]:
     for bond, obligor in zip(bonds, obligors(bonds, None, {}), strict=True):
         if (today or not isinstance(bond.maturity, dt.date)) and not bond.has_matured(today):
             kinds[is_linked(bond)][bond.id] = BondFlows.of(bond, today)
-            can_default[bond.id] = obligor.is_corporate
+            can_default[bond.id] = obligor.can_default
     outliers: dict[str, Outlier] = {}
     for is_real, flows in kinds.items():
         risky = implausible(flows, is_real=is_real, can_default=True)
