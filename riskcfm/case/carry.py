@@ -15,7 +15,7 @@ from riskcfm.checks import Array
 from riskcfm.errors import Absent, InputError, name_of, running_users_code
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.holdings import Grow
-from riskcfm.uncertainty.inflation import IndexPaths
+from riskcfm.market.index_paths import IndexPaths
 from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.pricing import Pricing, nearest_columns
 from riskcfm.uncertainty.rolled_bond import QuotedBond, RolledBond, rolled_growth

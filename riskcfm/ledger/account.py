@@ -17,10 +17,11 @@ from riskcfm.ledger.legs.inflation import InflationLosses
 from riskcfm.ledger.legs.liabilities import Owed
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.tables import LedgerTable, Overdraft, Shortfall
+from riskcfm.market.index_paths import IndexPaths
 from riskcfm.risk.sums import Cells
 from riskcfm.risk.table import EVERY, in_chunks
 from riskcfm.risk.tail import tail_shares, tail_weights
-from riskcfm.uncertainty.inflation import IndexPaths, expected_index
+from riskcfm.uncertainty.inflation import expected_index
 from riskcfm.uncertainty.pricing import Pricing
 from riskcfm.uncertainty.scenarios import Scenarios, has_own_liabilities
 

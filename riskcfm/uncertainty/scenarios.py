@@ -12,8 +12,9 @@ from riskcfm import checks
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.market.curve import Curve
+from riskcfm.market.index_paths import IndexPaths
 from riskcfm.uncertainty.defaults import Draws
-from riskcfm.uncertainty.inflation import IndexPaths, paths_of
+from riskcfm.uncertainty.inflation import paths_of
 from riskcfm.uncertainty.model import RateModel, Seed, checked_seed
 
 # The arrays that run over paths and times, and how many dimensions each has.

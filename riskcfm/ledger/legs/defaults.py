@@ -20,8 +20,8 @@ from riskcfm.ledger.legs.inflation import Deflated
 from riskcfm.ledger.legs.leg import Leg, Part
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import side_by_side
+from riskcfm.market.index_paths import IndexPaths
 from riskcfm.risk.sums import Cells, Totals
-from riskcfm.uncertainty.inflation import IndexPaths
 
 
 class _Debtor(NamedTuple):

@@ -10,8 +10,8 @@ from riskcfm.checks import Array, Mask
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.legs.leg import Leg, Part, Trades
 from riskcfm.ledger.schedule import Schedule
+from riskcfm.market.index_paths import IndexPaths
 from riskcfm.risk.sums import Cells, Totals
-from riskcfm.uncertainty.inflation import IndexPaths
 from riskcfm.uncertainty.price_storage import PriceArray
 
 

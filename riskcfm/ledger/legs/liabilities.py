@@ -10,8 +10,8 @@ from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.legs.leg import Leg, Trades
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.bonds import Payments
+from riskcfm.market.index_paths import IndexPaths
 from riskcfm.market.liabilities import collars_of
-from riskcfm.uncertainty.inflation import IndexPaths
 from riskcfm.uncertainty.price_storage import PriceArray
 from riskcfm.uncertainty.pricing import NEAR
 from riskcfm.uncertainty.scenarios import Scenarios, has_own_liabilities
