@@ -106,31 +106,26 @@ def _on_history() -> list[str]:
     table = pd.read_csv(Path(data, "inflation", "cpi_u_monthly.csv"))
     days, levels = pd.to_datetime(table.iloc[:, 0]), table.iloc[:, 1]
     logs = pd.Series(np.log(levels.to_numpy()), days.dt.year)[(days.dt.month == 12).to_numpy()]
-    paths = np.log(rc.Inflation(0.0).simulate([0, 25], 100_000, 0)[:, 1])
-    low, high = np.quantile(paths, [0.05, 0.95])
-    starts = np.arange(1950, logs.index[-1] - 24)
-    came = logs[starts + 25].to_numpy() - logs[starts].to_numpy()
-    forecasts = {
-        "The mean inflation of the ten years before": (logs[starts] - logs[starts - 10].to_numpy())
-        / 10,
-        "The mean since 1950, which nobody knew": (logs.iloc[-1] - logs[1950])
-        / (logs.index[-1] - 1950),
-    }
     rows = []
-    for name, rate in forecasts.items():
-        misses = came - 25 * np.asarray(rate)
-        counts = (
-            ((low <= misses) & (misses <= high)).sum(),
-            (misses > high).sum(),
-            (misses < low).sum(),
-        )
-        rows.append([name, *map(str, counts)])
+    for years in (10, 25):
+        paths = np.log(rc.Inflation(0.0).simulate([years], 100_000, 0))
+        low, high = np.quantile(paths, [0.05, 0.95])
+        starts = np.arange(1960, logs.index[-1] - years + 1)
+        now, came = logs[starts].to_numpy(), logs[starts + years].to_numpy()
+        forecasts = {
+            "The mean of the ten years before": (now - logs[starts - 10].to_numpy()) / 10,
+            "The mean from 1913 to the start": (now - logs[1913]) / (starts - 1913),
+        }
+        for name, rate in forecasts.items():
+            misses = came - now - years * rate
+            shares = (low <= misses) & (misses <= high), misses > high, misses < low
+            rows.append([name, str(years), str(starts.size), *(f"{s.mean():.0%}" for s in shares)])
     return [
         "## The model on US history",
-        f"After 25 years, the model's 90% band runs from {np.exp(low):.2f} to {np.exp(high):.2f} "
-        "times the index that the market expected. The table sets CPI-U against it, for the "
-        f"{starts.size} starts from December 1950 to {starts[-1]}. No market for inflation goes "
-        "back so far, so two forecasts stand in for it. The starts overlap, and amount to three "
-        "independent trials.",
-        markdown(["Forecast", "Inside the band", "Above it", "Below it"], rows),
+        "The table sets CPI-U against the model's 90% band, from each December since 1960. No "
+        "market for inflation goes back so far, so two forecasts stand in for it, and each could "
+        "have been made at the time. The model's persistence and volatility are hindsight, since "
+        "they are fitted to these same years. The starts overlap, and amount to about six "
+        "independent trials over 10 years, and under three over 25.",
+        markdown(["Forecast", "Years", "Starts", "Inside the band", "Above it", "Below it"], rows),
     ]

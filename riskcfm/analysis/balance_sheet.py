@@ -9,15 +9,24 @@ import numpy as np
 import pandas as pd
 
 from riskcfm import capacity, checks
-from riskcfm.analysis.valuation import Valuation, are_linked, falls_in_a_year, valuation_of
+from riskcfm.analysis.valuation import Valuation, collars_in, falls_in_a_year, valuation_of
 from riskcfm.case.carry import as_carry
-from riskcfm.case.case import Case, book_of, due_in_money, on_curve, require_a_rate_of_inflation
+from riskcfm.case.case import (
+    Case,
+    basis_of,
+    book_of,
+    due_in_money,
+    on_curve,
+    require_a_rate_of_inflation,
+)
 from riskcfm.case.requirements import require_one_basis
 from riskcfm.checks import Array
 from riskcfm.errors import Absent, Notice
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME, calendar_years
 from riskcfm.market.curve import Curve
+from riskcfm.market.index_paths import IndexPaths
+from riskcfm.market.liabilities import FIXED
 from riskcfm.market.ratings import grade
 from riskcfm.market.sensitivities import (
     BASIS_POINT,
@@ -63,7 +72,7 @@ class BalanceSheet(Shown):
     shocks : DataFrame
         The surplus just after each shift of the curve: shock, surplus.
     risk : Estimate or None
-        With a rate model: of the fall in the surplus over a year.
+        With a rate model: of the fall in the surplus over a year, by rates and inflation.
     ie01 : mapping or None
         With the market's inflation: what each side gains if that rises by a basis point a year.
     options : mapping
@@ -153,7 +162,7 @@ def balance_sheet(
     valued, risk = valuation_of(case, spread), None
     if checks.count("scenarios", scenarios, 0) and not isinstance(case.model, Absent | None):
         capacity.require_memory(200 * scenarios, f"{scenarios:,} scenarios", "Ask for fewer.")
-        risk = estimate_risk(falls_in_a_year(valued, case.model, scenarios, seed), alpha)
+        risk = estimate_risk(falls_in_a_year(case, valued, scenarios, seed), alpha)
         options |= {"alpha": risk.alpha, "scenarios": scenarios, "seed": seed}
 
     assets, owed = valued.assets, valued.liabilities
@@ -197,12 +206,14 @@ def _ratio(part: float, whole: float) -> float | None:
 
 def _sensitivity_to_inflation(case: Case, valued: Valuation) -> dict[str, float] | None:
     """What each side gains if inflation rises by a basis point while nominal rates stay put."""
-    if case.inflation is None:
+    if basis_of(case).breakeven is None:
         return None
     assets, curve = valued.assets, valued.curve
-    moments = assets.values(curve) * assets.times * are_linked(assets, book_of(case))
-    up, down = (due_in_money(case, sign * BASIS_POINT / 2).value_on(curve) for sign in (1, -1))
-    return {"assets": BASIS_POINT * float(moments.sum()), "liabilities": up - down}
+    is_linked = [each != FIXED for each in collars_in(assets, book_of(case))]
+    shifts = (IndexPaths.even(1, np.exp(sign * BASIS_POINT / 2)) for sign in (1, -1))
+    up, down = (due_in_money(case, each).value_on(curve) for each in shifts)
+    moment = float(assets.values(curve) @ (assets.times * is_linked))
+    return {"assets": BASIS_POINT * moment, "liabilities": up - down}
 
 
 def _by_key_rate(valued: Valuation, keys: Array) -> pd.DataFrame:
@@ -274,6 +285,8 @@ def _by_year(case: Case, valued: Valuation, carry: float) -> tuple[pd.DataFrame,
     received = np.bincount(which[: assets.times.size], assets.amounts, times.size)
     due = np.bincount(which[assets.times.size :], owed.amounts, times.size)
     growth = (1 + carry) ** times
+    if basis_of(case).breakeven is None:  # Any indexed amounts are in today's money.
+        growth /= basis_of(case).expected.level(times)
     balances = growth * (valued.cash + np.cumsum((received - due) / growth))
     years = calendar_years(times, case.date)
     table = pd.DataFrame(

@@ -1,9 +1,8 @@
 """Two plans or balance sheets: what differs between them, and why the surplus moved."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,19 +10,20 @@ import pandas as pd
 
 from riskcfm import checks
 from riskcfm.analysis.balance_sheet import BalanceSheet, balance_sheet
-from riskcfm.analysis.valuation import Flows, are_linked, valuation_of
+from riskcfm.analysis.valuation import Flows, collars_in, valuation_of
 from riskcfm.case.book import Book
 from riskcfm.case.carry import as_carry
-from riskcfm.case.case import book_of, curve_of, follows_prices, inflation_between
-from riskcfm.checks import Array, Mask
+from riskcfm.case.case import basis_of, book_of, curve_of, inflation_between
+from riskcfm.checks import Mask
 from riskcfm.errors import InputError, Notice, notify
+from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve
-from riskcfm.market.liabilities import FIXED, UNLIMITED, Collar, collars_of
+from riskcfm.market.index_paths import IndexPaths
+from riskcfm.market.liabilities import Collar
 from riskcfm.notebook import Shown
 from riskcfm.plan import assumptions
 from riskcfm.plan.plan import Plan, is_valued, portfolio_of, valued_on
-from riskcfm.uncertainty.inflation import expected_rises
 from riskcfm.wording import money
 
 Side = Plan | BalanceSheet
@@ -76,8 +76,8 @@ def compare(old: Side, new: Side, *, elapsed: float | None = None) -> Comparison
     """
     for name, side in (("old", old), ("new", new)):
         checks.instance(name, side, Side, "a Plan or a BalanceSheet")
-    if len({each.case.real and each.case.inflation is None for each in (old, new)}) > 1:
-        raise InputError("One is in real terms and the other is not, so they cannot be compared.")
+    if len({each.case.real and not basis_of(each.case).breakeven for each in (old, new)}) > 1:
+        raise InputError("One has a real curve and the other has not, so they cannot be compared.")
     years = _years_between(old, new, elapsed)
     with warnings.catch_warnings(action="ignore", category=Notice):
         before, after = _sheet_of(old), _sheet_of(new)
@@ -179,42 +179,41 @@ def _attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Part
         moved = Flows(*(each[~is_past] for each in flows._replace(times=times.clip(0))))
         return moved, sum(grow(amount, time, years) for amount, time in paid)
 
-    def reindexed(flows: Flows, times: Array, collars: list[Collar], is_past: Mask) -> Flows:
-        """With the inflation that came, and that which is now expected, for the old forecast.
-
-        ``times`` and ``collars`` are of all the old day's payments, and ``flows`` of those to come.
-        """
-        if not flows.times.size:
-            return flows
-        amounts, left = flows.amounts, list(compress(collars, ~is_past))
-        if old.case.inflation is not None:
-            amounts = amounts / expected_rises(old.case.inflation, times, collars)[~is_past]
-        if new.case.inflation is not None:
-            amounts = amounts * expected_rises(new.case.inflation, flows.times, left)
-        floors, caps = (1 + np.array(left).T) ** years
-        return flows._replace(amounts=amounts * np.clip(rise, floors, caps))
+    def reindexed(flows: Flows, collars: Sequence[Collar], is_past: Mask) -> Flows:
+        """With the inflation that came, and that which is now expected, for the old forecast."""
+        ones = np.ones(flows.times.size)
+        forecast = basis_of(old.case).to_value(Payments(flows.times, ones), collars).amounts
+        to_come = Payments((flows.times - years).clip(0) * ~is_past, flows.amounts / forecast)
+        amounts = basis_of(new.case).to_value(to_come, collars).amounts
+        return flows._replace(
+            amounts=path.raised(flows.times.clip(max=years), amounts, collars)[:, 0]
+        )
 
     # On the new day a fund has that day's receipts, and has yet to pay its liabilities.
     is_received = then.assets.times <= years + SAME_TIME
     is_paid = then.liabilities.times < years - SAME_TIME
-    assets, received = later(then.assets, is_received)
-    owed, paid = later(then.liabilities, is_paid)
-    cash = grow(then.cash, 0, years) + received - paid
     steps: dict[str, tuple[float, float]] = {}
+
+    def moved_on(assets: Flows, owed: Flows) -> tuple[Flows, Flows, float]:
+        (assets, received), (owed, paid) = later(assets, is_received), later(owed, is_paid)
+        return assets, owed, grow(then.cash, 0, years) + received - paid
 
     def step(name: str, curve: Curve) -> None:
         steps[name] = owed.worth(curve), cash + assets.worth(curve)
 
+    assets, owed, cash = moved_on(then.assets, then.liabilities)
     step("time", then.curve)
-    if follows_prices(old.case):
-        rise = inflation_between(old.case, new.case) or 1.0
-        is_linked = are_linked(then.assets, book_of(old.case))
-        kinds = [UNLIMITED if each else FIXED for each in is_linked]
-        collars = collars_of(old.case.liabilities)
-        if old.case.real:
-            collars = [UNLIMITED] * len(collars)
-        assets = reindexed(assets, then.assets.times, kinds, is_received)
-        owed = reindexed(owed, then.liabilities.times, collars, is_paid)
+    if (basis := basis_of(old.case)).follows_prices:
+        if (rise := inflation_between(old.case, new.case)) is None and years > SAME_TIME:
+            notify(
+                "They share no linked bond or base date, so prices are taken to have risen as was "
+                "expected. Any other rise is counted as a change in the liabilities."
+            )
+        path = IndexPaths.even(years, rise or basis.expected.level(years))
+        assets, owed, cash = moved_on(
+            reindexed(then.assets, collars_in(then.assets, book_of(old.case)), is_received),
+            reindexed(then.liabilities, basis.collars, is_paid),
+        )
         step("inflation", then.curve)
     step("curve", now.curve)
     assets = _repriced(assets, book_of(old.case), now.assets, book_of(new.case))

@@ -3,22 +3,27 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
+from riskcfm.case.basis import Basis
 from riskcfm.case.book import Book
-from riskcfm.case.case import Case, book_of, curve_of, due_in_money
-from riskcfm.checks import Array, Indices, Mask
-from riskcfm.errors import InputError
+from riskcfm.case.case import Case, basis_of, book_of, curve_of, due_in_money
+from riskcfm.checks import Array, Indices
+from riskcfm.errors import Absent, InputError
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
+from riskcfm.market.index_paths import IndexPaths, whole_years
+from riskcfm.market.liabilities import FIXED, Collar
 from riskcfm.market.spreads import spreads_over
-from riskcfm.uncertainty.model import RateModel, discounts
+from riskcfm.uncertainty.inflation import expected_rises, first_year_and_after
+from riskcfm.uncertainty.model import discounts
 from riskcfm.uncertainty.sampling import stream
 from riskcfm.wording import some_of
 
 # A bond of no known company is on the curve, as in immunize, unless its price is this far off it.
 _ON_THE_CURVE = 0.0025
-_PRICES_AT_ONCE = 2_000_000
+_PRICES_AT_ONCE, _SURPRISES = 2_000_000, 9
 
 
 class Flows(NamedTuple):
@@ -68,9 +73,10 @@ class Valuation(NamedTuple):
         return self.liabilities.worth(self.curve)
 
 
-def are_linked(flows: Flows, book: Book) -> Mask:
-    kinds = [book.follows_prices(each.bond) for each in book.positions]
-    return np.array(kinds, bool)[flows.owners]
+def collars_in(flows: Flows, book: Book) -> list[Collar]:
+    """How each of a fund's receipts follows prices."""
+    own = [book.basis.collar_of(each.bond) for each in book.positions]
+    return [own[place] for place in flows.owners.tolist()]
 
 
 def valuation_of(case: Case, spread: float | None = None) -> Valuation:
@@ -102,25 +108,53 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
     return Valuation(curve, cash, assets, owed, streams, prices, spreads)
 
 
-def falls_in_a_year(valued: Valuation, model: RateModel, scenarios: int, seed: int) -> Array:
-    """Today's surplus less that of a year on, in each scenario of rates.
+def falls_in_a_year(case: Case, valued: Valuation, scenarios: int, seed: int) -> Array:
+    """Today's surplus less that of a year on, in each scenario of rates and inflation.
 
     Spreads stay as they are. Cash, and the year's payments, earn today's forward rates.
     """
-    curve, assets, owed = valued.curve, valued.assets, valued.liabilities
+    curve, assets, owed, model = valued.curve, valued.assets, valued.liabilities, case.model
+    assert model is not None
     with_spread = assets.values(curve) * np.exp(assets.spreads * assets.times.clip(max=1))
-    times, which = np.unique(np.r_[assets.times, owed.times].round(9), return_inverse=True)
-    forward = np.bincount(which, np.r_[with_spread, -owed.values(curve)]) / curve.discount(1)
+    times = np.r_[0, assets.times, owed.times]
+    forward = np.r_[valued.cash, with_spread, -owed.values(curve)] / curve.discount(1)
+    collars = [FIXED, *collars_in(assets, book_of(case)), *basis_of(case).collars]
+    worth, weights = _after_inflation(basis_of(case), times, collars, scenarios, seed)
+    times, which = np.unique(times.round(9), return_inverse=True)
+    by_time = np.transpose([np.bincount(which, forward * each) for each in worth])
     is_later = times > 1 + SAME_TIME
-    surplus = np.full(scenarios, valued.cash / curve.discount(1) + forward[~is_later].sum())
+    surplus = weights @ by_time[~is_later].sum(axis=0)
 
     # What is paid later is worth its forward value, times how far the model's price has moved.
     terms = times[is_later] - 1
-    amounts = forward[is_later] * model.curve.discount(1) / model.curve.discount(1 + terms)
+    amounts = (
+        by_time[is_later] * (model.curve.discount(1) / model.curve.discount(1 + terms))[:, None]
+    )
     paths = model.simulate(np.array([0.0, 1.0]), scenarios, stream(seed, "a year on"))
     states = np.asarray(paths)[:, 1]
     size = max(_PRICES_AT_ONCE // max(terms.size, 1), 1)
     for start in range(0, scenarios if terms.size else 0, size):
         some = slice(start, start + size)
-        surplus[some] += discounts(model, 1.0, terms, states[some]) @ amounts
+        prices = discounts(model, 1.0, terms, states[some])
+        surplus[some] += (prices @ amounts * weights[some]).sum(axis=1)
     return valued.market_value - valued.present_value - surplus - assets.residuals.sum()
+
+
+def _after_inflation(
+    basis: Basis, times: Array, collars: list[Collar], scenarios: int, seed: int
+) -> tuple[Array, Array]:
+    """What each payment's value is multiplied by, in today's money, after a few surprises in the
+    first year's inflation; and each scenario's weights on those, shaped (scenarios, surprises).
+
+    A surprise moves what is expected of later years too, as far as the model says that it lasts.
+    """
+    model, until = basis.inflation, max(times.max(), 1)
+    rise = 1.0 if basis.breakeven is None else basis.expected.level(1)
+    if not basis.is_uncertain or isinstance(model, Absent):
+        return np.full((1, times.size), 1 / rise), np.ones((scenarios, 1))
+    drawn, foretold = first_year_and_after(model, until, scenarios, seed)
+    tried = np.linspace(drawn.min() - 1e-9, drawn.max(), _SURPRISES)
+    shifts = [IndexPaths(whole_years(until), each * foretold[:, None]) for each in tried]
+    worth = [expected_rises(model, times, collars, s) / s.level(times.clip(1)) for s in shifts]
+    weights = CubicSpline(tried, np.eye(_SURPRISES))(drawn)
+    return np.array(worth) / (rise * expected_rises(model, times, collars)), weights

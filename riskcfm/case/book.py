@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from riskcfm.case.basis import Basis
 from riskcfm.checks import Array, Mask
-from riskcfm.market.bonds import Bond, Payments, full_price, is_linked
+from riskcfm.market.bonds import Bond, Payments, full_price
 from riskcfm.market.curve import Curve
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.holdings import Clock, beside_quotes, labelled, per_face, quote_of
@@ -26,19 +27,17 @@ class Book:
     offered: Sequence[Bond]
     not_offered: Sequence[Bond]
     clock: Clock
-    real: bool | None
-    """Whether its bonds are inflation-linked; None if it has both kinds."""
+    basis: Basis
     rating: str | None
     parents: Mapping[str, str]
-    breakeven: Curve | None
-    """The market's inflation. With it, any curve that the book is given is nominal."""
     defaults: Defaults | None
     ignore_default: bool
     positions: Sequence[Position] = ()
 
     def holding(self, positions: Sequence[Position]) -> "Book":
         """The same quotes beside these positions."""
-        fund = beside_quotes(Fund(positions), self.quotes, self.clock, real=self.real)
+        real = None if self.basis.is_mixed else self.basis.is_real
+        fund = beside_quotes(Fund(positions), self.quotes, self.clock, real=real)
         return replace(self, positions=fund.positions)
 
     @cached_property
@@ -141,14 +140,9 @@ class Book:
     def _is_trusted(self, position: int) -> bool:
         return self.ignore_default or not self.can_default[len(self.offered) + position]
 
-    def follows_prices(self, bond: Bond | None) -> bool:
-        return bool(self.real) or is_linked(bond)
-
     def in_money(self, paid: Payments, bond: Bond | None) -> Payments:
         """A bond's payments, with the inflation that the market expects if they follow it."""
-        if self.breakeven is None or not self.follows_prices(bond):
-            return paid
-        return Payments(paid.times, paid.amounts / self.breakeven.discount(paid.times))
+        return self.basis.to_value(paid, [self.basis.collar_of(bond)] * paid.times.size)
 
     def _with_interest(self, quote: Bond, clean: float) -> float:
         accrued = full_price(quote, self.clock.today) - quote.price

@@ -38,19 +38,21 @@ class Growth:
     in_todays_money: bool = False
     first: Array | None = None
     """What 1 held from today is worth on the first date in each scenario, if that is not sure."""
+    kept: float = 1.0
+    """What it is worth then if a date's surplus is lost."""
 
     @property
     def of_todays_cash(self) -> Array:
         """What 1 held from today brings on each date, if that is sure. It arrives on the first."""
-        grown = 1.0 if self.factors is None else self.factors[0, 0]
+        grown = self.kept if self.factors is None else self.factors[0, 0]
         return grown * np.eye(1, self.times.size - 1)[0] * (self.first is None)
 
-    def deflated(self, index: IndexPaths) -> "Growth":
-        """A nominal growth in real terms, on each path of the price ``index``."""
-        if self.factors is None:
-            return Growth(self.times, None, first=1 / index.at(self.times[1:2])[0])
-        factors = self.factors / index.at(self.times[1:])
-        return Growth(self.times, factors, first=factors[0])
+    def deflated(self, index: IndexPaths, *, is_sure: bool) -> "Growth":
+        """A nominal growth in today's money, on each path of the price ``index``."""
+        worth = 1 / index.at(self.times[1:])
+        factors = None if self.factors is None else self.factors * worth
+        first = worth[0] if factors is None else factors[0]
+        return Growth(self.times, factors, first=None if is_sure else first, kept=first[0])
 
     def roll(self, amounts: Any, scenarios: slice = slice(None)) -> Any:
         """The running balance of amounts on each date, with interest or else in today's money.

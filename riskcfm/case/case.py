@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from riskcfm import capacity, checks
 from riskcfm.case import checking
+from riskcfm.case.base_date import with_amounts_raised
+from riskcfm.case.basis import Basis
 from riskcfm.case.book import Book
 from riskcfm.case.carry import GivenCarry, as_carry
 from riskcfm.case.credit import spread_ratios
@@ -30,12 +32,18 @@ from riskcfm.market.calendars import require_calendar
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve, checked_curve, combined
 from riskcfm.market.fund import NO_ID, Fund, Position
-from riskcfm.market.holdings import Clock, FromPositions, paid_by, rolled
-from riskcfm.market.liabilities import Liabilities, as_payments, collars_of, kinds_of, picked
+from riskcfm.market.holdings import Clock, FromPositions, paid_by, rolled, with_prices
+from riskcfm.market.index_paths import NO_RISE, IndexPaths
+from riskcfm.market.liabilities import (
+    UNLIMITED,
+    Liabilities,
+    as_payments,
+    picked,
+)
 from riskcfm.market.ratings import RISKLESS, checked_rating
 from riskcfm.uncertainty.catalog import is_us_treasury
 from riskcfm.uncertainty.defaults import Defaults, Draws, require_ratings
-from riskcfm.uncertainty.inflation import Inflation, draw_index, expected_rises, require_inflation
+from riskcfm.uncertainty.inflation import Inflation, draw_index
 from riskcfm.uncertainty.liability_models import LiabilityModel, with_liabilities
 from riskcfm.uncertainty.model import RateModel, Seed, checked_model, moved_on
 from riskcfm.uncertainty.pricing import NEAR
@@ -103,8 +111,9 @@ class Case:
     curve : Curve, optional
         Today's, if it is not the model's. It values the liabilities, and gives bonds' spreads.
     inflation : Inflation, optional
-        It gives a mix of fixed and indexed payments a present value, and scenarios then draw the
-        price index. ``curve`` is then nominal, while the model moves real rates.
+        The market's. ``curve`` is then nominal, while the model moves real rates. Without it, a
+        case that follows prices assumes the long-run US mean for what cash loses, and its curve is
+        real.
     left_out : mapping, optional
         Why other rows of the quotes are no plain bonds, by their ids, so that a fund does not
         count on them either. It comes with the bonds that ``read_bonds`` gives.
@@ -157,17 +166,17 @@ class Case:
         offered = self.bonds if isinstance(self.bonds, Offered) else Offered()
         others = checking.distinct(offered.not_offered or self.not_offered, Bond, "not_offered")
         bonds = checking.distinct(self.bonds, Bond, "bonds")
+        owed = checking.still_due(self.liabilities, today)
         vars(self).update(
             ignore_default=self.ignore_default and self.defaults is None,
             not_offered=tuple(bond for bond in others if not bond.has_matured(today)),
             parents=checking.names_by_name("parents", self.parents),
             left_out=checking.names_by_name("left_out", offered.left_out or self.left_out),
             date=today,
-            liabilities=checking.still_due(self.liabilities, today),
+            liabilities=with_amounts_raised(owed, today, self.fund, self.held),
             bonds=checking.not_matured(bonds, today) if bonds or self.fund is None else (),
             menu=checking.distinct(self.menu or (), MenuBond, "menu"),
         )
-        self._check_the_kinds()
         vars(self)["rating"] = checked_rating("rating (--rating)", self.rating)
         self._open_the_book()
         if self.defaults is not None:
@@ -177,29 +186,25 @@ class Case:
             tenors = [tenor for tenor in TREASURY_TENORS if tenor <= longest]
             vars(self)["menu"] = tuple(treasury_menu(self.model.curve, tenors))
 
-    def _check_the_kinds(self) -> None:
-        if self.inflation is not None:
-            require_inflation(self.inflation)
-            checking.require_inflation_to_fit(self.liabilities, self.bonds)
-        else:
-            checking.refuse_collars(self.liabilities)
-            if self.bonds:
-                checking.require_bonds_of_its_kinds(self.liabilities, self.bonds)
-        if _given_as_held(self) is not None and (self.inflation or self.liabilities.mixed):
+    def _basis(self) -> Basis:
+        held = [each.bond for each in self.fund.positions if each.bond] if self.fund else []
+        ids = {each.id for each in self.fund.positions} if self.fund else ()
+        held += [bond for bond in self.not_offered if bond.id in ids]
+        basis = Basis.of(self.liabilities, self.bonds, held, self.inflation)
+        if _given_as_held(self) is not None and basis.is_mixed:
             raise InputError("held does not say which payments are indexed. Give fund= instead.")
-        if self.model is not None and (self.real or self.inflation) and is_us_treasury(self.model):
+        if basis.follows_prices and is_us_treasury(self.model):
             raise InputError(
                 "This us-treasury model is fitted to nominal yields, so it cannot go with linked "
                 "bonds or with inflation. Use FittedModel.us_treasury(curve, real=True)."
             )
+        return basis
 
     def _open_the_book(self) -> None:
         """Set the fund's positions beside the quotes, and work out ``held`` from them."""
-        clock = Clock(self.date, self.liabilities.dated, self.calendar)
-        real = None if has_two_kinds(self) else self.real
-        breakeven = None if self.inflation is None else self.inflation.curve
-        issuers, credit = (self.rating, self.parents or {}), (self.defaults, self.ignore_default)
-        book = Book(self.bonds, self.not_offered, clock, real, *issuers, breakeven, *credit)
+        clock, basis = Clock(self.date, self.liabilities.dated, self.calendar), self._basis()
+        credit = self.rating, self.parents or {}, self.defaults, self.ignore_default
+        book = Book(self.bonds, self.not_offered, clock, basis, *credit)
         fund, held = self.fund, _given_as_held(self)
         if held is not None:
             book = book.holding([Position(NO_ID, 1.0, None, held)])
@@ -213,14 +218,12 @@ class Case:
                 stream = clock.stream(*paid_by(book.positions, self.date))
                 held = FromPositions(stream.when, stream.amounts)
         self._book: Book
-        vars(self).update(fund=fund, held=held, _book=book)
+        vars(self).update(fund=fund, held=held, inflation=basis.inflation, _book=book)
 
     @property
     def real(self) -> bool:
         """Whether the bonds are inflation-linked: amounts are then in today's money, rates real."""
-        if has_two_kinds(self):
-            return False
-        return is_linked(self.bonds[0]) if self.bonds else kinds_of(self.liabilities) == {True}
+        return basis_of(self).is_real
 
     @cached_property
     def grid(self) -> Grid:
@@ -234,7 +237,8 @@ class Case:
 
     @cached_property
     def _spread_ratios(self) -> Array:
-        return spread_ratios(self._book, self.settlements, _curve_of_its_bonds(self), self.defaults)
+        curve = real_curve_of(self) if self.real else curve_of(self)
+        return spread_ratios(self._book, self.settlements, curve, self.defaults)
 
     def simulate(self, scenarios: int, seed: int = 0, *, importance: bool = False) -> Scenarios:
         """Draw paths on the grid: of rates, defaults and liabilities, from the case's models.
@@ -287,7 +291,7 @@ class Case:
             What a fund's cash has earned, as a plan's does in ``Plan.fund_at``.
         """
         model = self.require_model("Moving a case forward")
-        if self.inflation is not None:
+        if (basis := basis_of(self)).is_mixed or basis.breakeven is not None:
             raise InputError("after cannot move a case with inflation. Make that day's Case anew.")
         years = checks.number("The years elapsed", years, at_least=0)
         if short_rate is not None and state is not None:
@@ -296,6 +300,8 @@ class Case:
         if short_rate is not None:
             known = np.array(checks.number("short_rate", short_rate))
         grow, _ = as_carry(carry).expected_growth(model)
+        if not as_carry(carry).follows_rates:
+            grow = with_prices(grow, basis.expected, -1)
         model = moved_on(model, years, known)
         bonds, ratio = [], 1.0 if self.real else None
         for bond in self.menu:
@@ -355,6 +361,10 @@ def book_of(case: Case) -> Book:
     return case._book
 
 
+def basis_of(case: Case) -> Basis:
+    return case._book.basis
+
+
 def riskless_on_offer(case: Case) -> list[int]:
     """The places of today's bonds that are like the menu's. With inflation, those are linked."""
     can_default = case._book.can_default
@@ -371,35 +381,23 @@ def longest_tenor(case: Case) -> float:
     return max(terms, default=0.0) / _LEFT_OF_A_NEW_ISSUE
 
 
-def follows_prices(case: Case) -> bool:
-    """Whether some or all of what it owes is indexed."""
-    return case.real or has_two_kinds(case)
-
-
-def has_two_kinds(case: Case) -> bool:
-    """Whether it has both fixed and indexed payments, whether due or on offer."""
-    if case.inflation is None:
-        return case.liabilities.mixed
-    is_all_indexed = case.liabilities.collars is None and False not in kinds_of(case.liabilities)
-    return not (is_all_indexed and all(map(is_linked, case.bonds)))
-
-
-def due_in_money(case: Case, shift: float = 0.0, due: Payments | None = None) -> Payments:
-    """The liabilities, or ``due`` in their place, with the market's inflation plus ``shift``."""
-    times, amounts = due or as_payments(case.liabilities, case.date)
-    if case.inflation is None:
-        return Payments(times, amounts)
-    rises = expected_rises(case.inflation, times, collars_of(case.liabilities), shift)
-    return Payments(times, amounts * rises)
+def due_in_money(case: Case, shift: IndexPaths = NO_RISE, due: Payments | None = None) -> Payments:
+    """The liabilities, or ``due`` in their place, in the terms of the case's curve."""
+    basis = basis_of(case)
+    due = due or as_payments(case.liabilities, case.date)
+    return basis.to_value(due, [UNLIMITED] * due.times.size if case.real else basis.collars, shift)
 
 
 def inflation_between(then: Case, now: Case) -> float | None:
-    """What a unit of money has become, by the index ratios of the bonds that both know."""
+    """What a unit of money has become: by the bonds that both know, or else the liabilities."""
     before, after = (
         {bond.id: bond.index_ratio for bond in (*book.bonds, *book.quotes.values()) if bond}
         for book in (then._book, now._book)
     )
-    rises = [ratio / old for id, ratio in after.items() if ratio and (old := before.get(id))]
+    rises = [ratio / was for id, ratio in after.items() if ratio and (was := before.get(id))]
+    old, new = then.liabilities, now.liabilities
+    if not rises and new.base_date is not None and new.base_date == (old.base_date or then.date):
+        return new.raised_by / old.raised_by
     return float(np.median(rises)) if rises else None
 
 
@@ -407,19 +405,14 @@ def curve_of(case: Case) -> Curve | None:
     """Today's, if it is known. With inflation it is nominal, though the model's is real."""
     if case.curve is not None or case.model is None:
         return case.curve
-    if case.inflation is None:
-        return case.model.curve
-    return combined(case.model.curve, case.inflation.curve, 1)
+    breakeven = basis_of(case).breakeven
+    return case.model.curve if breakeven is None else combined(case.model.curve, breakeven, 1)
 
 
 def real_curve_of(case: Case) -> Curve | None:
-    """The curve for indexed payments."""
-    curve = curve_of(case)
-    return combined(curve, case.inflation.curve, -1) if curve and case.inflation else curve
-
-
-def _curve_of_its_bonds(case: Case) -> Curve | None:
-    return real_curve_of(case) if case.real else curve_of(case)
+    """The curve that a rate model moves. It is real if anything follows prices."""
+    curve, breakeven = curve_of(case), basis_of(case).breakeven
+    return combined(curve, breakeven, -1) if curve and breakeven else curve
 
 
 def rate_on_cash(case: Case, carry: GivenCarry = None) -> float:
@@ -427,9 +420,11 @@ def rate_on_cash(case: Case, carry: GivenCarry = None) -> float:
 
     A ``carry`` at a fixed rate says that it earns at least that.
     """
-    curve, times = _curve_of_its_bonds(case), case.grid.times
+    curve, times = real_curve_of(case), case.grid.times
     if curve is None or times.size < 2:
         return 0.0
+    if case.inflation is not None:
+        curve = combined(curve, case.inflation.curve, 1)
     forwards = -np.diff(np.log(curve.discount(times))) / np.diff(times)
     lowest, stated = round(float(np.expm1(forwards.min())), 12), as_carry(carry).rate
     return min(0.0, lowest if stated is None else max(lowest, stated))
@@ -460,7 +455,7 @@ def completed(case: Case, scenarios: Scenarios, seed: Seed) -> Scenarios:
     """The scenarios, with draws added for whatever is uncertain in the case and they lack."""
     if has_own_index(scenarios):
         scenarios = _with_rates_for(case, scenarios, seed)
-    elif case.inflation is not None and scenarios.inflation is None:
+    elif basis_of(case).is_uncertain and scenarios.inflation is None:
         index = draw_index(case.inflation, last_due(case), len(scenarios), seed)
         scenarios = with_parts(scenarios, inflation=index)
     if case.defaults is not None and scenarios.defaults is None:
@@ -481,7 +476,7 @@ def _with_rates_for(case: Case, scenarios: Scenarios, seed: Seed) -> Scenarios:
     """A user's paths of the index, with the model's rates if they have none."""
     assert scenarios.inflation is not None
     if case.inflation is None:
-        raise InputError("Paths of a price index need a case with inflation: --inflation RATE.")
+        raise InputError("Paths of a price index need liabilities that are indexed.")
     if (end := scenarios.inflation.times[-1]) < last_due(case) - NEAR:
         raise InputError(
             f"The paths of the price index end in year {end:g}, before the last liability in year "
@@ -500,9 +495,8 @@ def require_drawable(case: Case, purpose: str) -> None:
 
 
 def require_a_rate_of_inflation(case: Case, purpose: str) -> None:
-    if case.liabilities.mixed and case.inflation is None:
+    if not basis_of(case).can_be_valued:
         raise InputError(
             f"{purpose} needs a rate of inflation for liabilities that are part fixed and part "
-            "indexed. Give --inflation RATE or --real-curve FILE (inflation= in Python), or run "
-            "each part alone: the indexed with --real."
+            "indexed. Give --inflation RATE or --real-curve FILE (inflation= in Python)."
         )

@@ -14,38 +14,6 @@ from riskcfm.market.liabilities import Liabilities, picked
 from riskcfm.wording import money, some_of
 
 
-def require_bonds_of_its_kinds(liabilities: Liabilities, bonds: Sequence[Bond]) -> None:
-    linked = [bond.id for bond in bonds if bond.index_ratio is not None]
-    has_both = 0 < len(linked) < len(bonds)
-    if liabilities.mixed:
-        if not has_both:
-            raise InputError(
-                "The liabilities are part fixed and part indexed, so they need both nominal bonds "
-                'and linked ones, which have index ratios: read_bonds(..., real="both").'
-            )
-    elif has_both:
-        raise InputError(
-            f"Nominal bonds cannot be mixed with inflation-linked ones: {some_of(linked)}. "
-            "Give every bond an index_ratio, to work in real terms, or none."
-        )
-
-
-def require_inflation_to_fit(liabilities: Liabilities, bonds: Sequence[Bond]) -> None:
-    if liabilities.indexed is None and any(bond.index_ratio is None for bond in bonds):
-        raise InputError(
-            "With inflation, the liabilities must say which amounts are indexed. Add a column "
-            "`indexation` (indexed= in Python), or give --real if they all are."
-        )
-
-
-def refuse_collars(liabilities: Liabilities) -> None:
-    if liabilities.collars is not None:
-        raise InputError(
-            "No bond matches a rise that is capped or floored. Use hedge, which draws inflation, "
-            "with --inflation RATE or --real-curve FILE (inflation= in Python)."
-        )
-
-
 def distinct(bonds: Sequence, kind: type, name: str) -> tuple:
     listed = tuple(bonds) if isinstance(bonds, Iterable) else (None,)
     if not all(isinstance(bond, kind) for bond in listed):

@@ -31,7 +31,7 @@ def spread_ratios(
     payments = [*(paid for _, paid in offers), *book.paid_to_the_holder]
     # A bond that is both held and on offer counts once, and a curve is real or nominal.
     is_priced = ~np.isnan(prices) & np.r_[np.full(len(offers), True), book.places_on_offer < 0]
-    is_priced &= [bond is not None and is_linked(bond) == bool(book.real) for bond in book.bonds]
+    is_priced &= [bond is not None and is_linked(bond) == book.basis.is_real for bond in book.bonds]
     is_priced &= [paid.times.size > 0 and paid.times[-1] > 0 for paid in payments]
     risky, safe = np.flatnonzero(is_priced & is_risky), np.flatnonzero(is_priced & ~is_risky)
     if curve is None and safe.size:

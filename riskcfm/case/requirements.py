@@ -6,14 +6,13 @@ A ``Case`` does not check these itself, so that a plan which was saved with one 
 import numpy as np
 
 from riskcfm import checks
-from riskcfm.case import checking
-from riskcfm.case.case import Case, book_of, has_two_kinds, real_curve_of
+from riskcfm.case.case import Case, basis_of, book_of, real_curve_of
 from riskcfm.errors import InputError, notify
 from riskcfm.market.bonds import is_linked
 from riskcfm.market.liabilities import kinds_of
 from riskcfm.wording import some_of
 
-_ABOVE_REAL_YIELDS = 0.0075
+_ABOVE_REAL_YIELDS, _TOO_SOON_TO_TELL = 0.0075, 0.1
 
 
 def require_case(case: object) -> None:
@@ -41,39 +40,40 @@ def require_certain_payments(case: Case, model: str) -> None:
 
 def require_one_basis(case: Case) -> None:
     """The liabilities, the bonds and the curve must agree on whether they follow prices."""
-    if case.inflation is None and kinds_of(case.liabilities) == {not case.real}:
+    basis = basis_of(case)
+    if not basis.is_mixed and kinds_of(case.liabilities) == {not basis.is_real}:
         raise InputError(
-            "The liabilities say that they are fixed, but the bonds are inflation-linked. Leave "
-            "out --real, to buy nominal bonds."
-            if case.real
+            "The liabilities say that they are fixed, but the bonds are inflation-linked. Read the "
+            "nominal bonds, without real=True."
+            if basis.is_real
             else "The liabilities say that they are indexed, and nominal bonds would fund them too "
-            "cheaply. Give --real, to buy inflation-linked bonds (real=True in read_bonds)."
+            "cheaply. Read the inflation-linked bonds, with read_bonds(..., real=True)."
         )
-    if (above := _above_linked_yields(case)) > _ABOVE_REAL_YIELDS:
-        gap = f"about {100 * above:.1f} points above the linked bonds' yields"
-        if case.inflation is None:
-            raise InputError(
-                f"The curve lies {gap}, as a nominal curve would. In real terms, give a --curve "
-                "of real yields. Or keep this one, and give --real-curve FILE or --inflation RATE."
-            )
-        notify(f"Less the inflation that was given, the curve lies {gap}.")
+    if (above := _above_linked_yields(case)) <= _ABOVE_REAL_YIELDS:
+        return
+    gap = f"about {100 * above:.1f} points above the linked bonds' yields"
+    if basis.breakeven is None:
+        raise InputError(
+            f"The curve lies {gap}, as a nominal curve would. For indexed amounts, give a --curve "
+            "of real yields. Or keep this one, and give --real-curve FILE or --inflation RATE."
+        )
+    if basis.breakeven.discount(10) > 1 - 1e-9:
+        raise InputError(
+            f"The real curve is no lower than the nominal one, and lies {gap}. Give nominal yields "
+            "as --curve, and real ones as --real-curve."
+        )
+    notify(f"Less the inflation that was given, the curve lies {gap}.")
 
 
 def _above_linked_yields(case: Case) -> float:
-    if not (case.real or case.inflation) or (curve := real_curve_of(case)) is None:
+    """Of the linked bonds that have a price, whether on offer or held."""
+    if case.inflation is None or (curve := real_curve_of(case)) is None:
         return 0.0
+    book = book_of(case)
+    held = zip(100 * book.prices(None, None), book.paid_to_the_holder, strict=True)
     gaps = [
         np.log(price / (100 * paid.value_on(curve))) / paid.times[-1]
-        for bond, (price, paid) in zip(case.bonds, case.settlements, strict=True)
-        if is_linked(bond)
+        for bond, (price, paid) in zip(book.bonds, [*case.settlements, *held], strict=True)
+        if is_linked(bond) and price > 0 and paid.times[-1] > _TOO_SOON_TO_TELL
     ]
     return float(np.median(gaps)) if gaps else 0.0
-
-
-def require_one_kind(case: Case, purpose: str) -> None:
-    if has_two_kinds(case):
-        checking.refuse_collars(case.liabilities)
-        raise InputError(
-            f"{purpose} cannot take liabilities that are part fixed and part indexed. Use match, "
-            "immunize or hedge, or run each part alone: the indexed with --real."
-        )

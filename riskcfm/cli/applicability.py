@@ -58,13 +58,6 @@ _WHOLE_FUND = "without all of --initial-assets, --liabilities, --wages and --ben
 
 # The rules, under the commands that they are for. The first that a flag breaks is the one told.
 TABLE: dict[str, list[Rule]] = {
-    "robust frontier": [
-        Error(
-            _INFLATION,
-            conflicts="robust --kind=band",
-            reason="with a band of rates, which is all nominal or all real",
-        ),
-    ],
     "immunize": [
         Error("--step", conflicts="immunize", reason="which counts each payment on its own date"),
         Idle("--convexity-margin", conflicts="--moments --key-rates"),
@@ -72,10 +65,10 @@ TABLE: dict[str, list[Rule]] = {
     "robust": [
         Error("--r-min", needs="--r-max"),
         Error("--r-max", needs="--r-min"),
-        Error("--r-min", conflicts="--band --curve --history", reason=_ANOTHER_BAND),
-        Error("--band", conflicts="--curve --history", reason=_ANOTHER_BAND),
-        Error(f"--probability {MODEL_FLAGS}", needs="--curve --history"),
-        Idle("--seed", needs="--curve --history", reason="without a rate model"),
+        Error("--r-min", conflicts="--band --curve --real-curve --history", reason=_ANOTHER_BAND),
+        Error("--band", conflicts="--curve --real-curve --history", reason=_ANOTHER_BAND),
+        Error(f"--probability {MODEL_FLAGS}", needs="--curve --real-curve --history"),
+        Idle("--seed", needs="--curve --real-curve --history", reason="without a rate model"),
     ],
     "hedge": [
         Error("--alpha", conflicts="--max-bpoe", reason="which sets the level"),
@@ -92,9 +85,10 @@ TABLE: dict[str, list[Rule]] = {
     ],
     "frontier": [
         Error(
-            f"--curve --curve-date {MODEL_FLAGS} --example --alpha --threshold --stress --carry "
-            "--carry-cost --rebalance --buy-every --menu --scenarios --paths --liability-paths "
-            f"--inflation-paths --liability-volatility --short-rate --fresh {_FRESH_PATHS}",
+            f"--curve --real-curve --curve-date {MODEL_FLAGS} --example --alpha --threshold "
+            "--stress --carry --carry-cost --rebalance --buy-every --menu --scenarios --paths "
+            "--liability-paths --inflation-paths --liability-volatility --short-rate --fresh "
+            + _FRESH_PATHS,
             conflicts="--kind=band",
         ),
         Error("--kind=band", needs="--rate", reason="without the centre of the band: --rate RATE"),
@@ -122,7 +116,7 @@ TABLE: dict[str, list[Rule]] = {
         Error("--short-rate", needs="--elapsed"),
         Error(
             f"{MODEL_FLAGS} --menu",
-            needs="--curve --history --paths --example",
+            needs="--curve --real-curve --history --paths --example",
             reason="without --curve: the plan then buys today only",
         ),
         Error("--liability-paths --hold-back", needs="--paths"),
@@ -209,10 +203,8 @@ TABLE: dict[str, list[Rule]] = {
             conflicts="--ignore-default",
         ),
         Error("--elapsed", needs="--held", unless="--example PLAN"),
-        Error("--curve-date", needs="--curve", unless="--history"),
-        Error("--real-curve", conflicts="--inflation"),
-        Error("--real-curve", needs="--curve --rate", reason="without a nominal --curve beside it"),
-        Error("--inflation-volatility --inflation-persistence", needs="--inflation --real-curve"),
+        Error("--curve-date", needs="--curve --real-curve", unless="--history"),
+        Error("--real-curve", conflicts="--inflation", when="--curve --rate", unless="--kind=band"),
     ],
     "match immunize robust frontier": [
         Error(
@@ -227,7 +219,7 @@ TABLE: dict[str, list[Rule]] = {
         Error(
             "--history",
             conflicts="--model=hull-white --model=us-treasury",
-            when="--curve --rate --example validate",
+            when="--curve --real-curve --rate --example validate",
             reason="which is fitted to none",
         ),
     ],

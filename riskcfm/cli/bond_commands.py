@@ -25,8 +25,7 @@ def match(given: MatchFlags) -> "rc.Plan":
     options = given.only("budget")
     if given.carry is not None:
         options["carry"] = flags.carry(given.carry)
-    case = inputs.case_with_quotes(given, **inputs.market(given))
-    return rc.match(case, mandate=given.mandate(), **options)
+    return rc.match(inputs.case_with_quotes(given), mandate=given.mandate(), **options)
 
 
 class ImmunizeFlags(Output, MandateFlags, Inputs):
@@ -47,13 +46,13 @@ class ImmunizeFlags(Output, MandateFlags, Inputs):
 
 def immunize(given: ImmunizeFlags) -> "rc.Plan":
     """Buy the cheapest bonds whose value moves with the liabilities'."""
-    market = inputs.market(given, given.rate)
+    case = inputs.case_with_quotes(given, rate=given.rate)
     options = given.only("rate", "moments", "convexity_margin", "budget")
     if given.curve is not None:
-        options["curve"] = market["curve"]
+        options["curve"] = case.curve
     if given.key_rates:
         options["key_rates"] = flags.numbers("--key-rates", given.key_rates)
-    return rc.immunize(inputs.case_with_quotes(given, **market), mandate=given.mandate(), **options)
+    return rc.immunize(case, mandate=given.mandate(), **options)
 
 
 class RobustFlags(Output, MandateFlags, ModelInputs):
@@ -76,23 +75,22 @@ class RobustFlags(Output, MandateFlags, ModelInputs):
 
 def robust(given: RobustFlags, chosen: flags.Chosen) -> "rc.Plan":
     """Buy the cheapest bonds that end without debt on every path of rates in a band."""
-    if not given.only("r_min", "band", "curve", "history"):
+    if not given.only("r_min", "band", "curve", "real_curve", "history"):
         raise InputError(
             "Give the band in one way: --r-min RATE with --r-max RATE, or --band FILE, or "
             "--curve FILE or --history FILE for a band from a rate model."
         )
     solve = partial(rc.robust, mandate=given.mandate(), budget=given.budget)
-    if given.only("curve", "history"):
+    if given.only("curve", "real_curve", "history"):
         from riskcfm.uncertainty.catalog import model_record
 
-        rates = model_inputs.rate_model(given, inputs.read_curve(given))
-        assert rates is not None
+        case = model_inputs.with_a_model(given, inputs.case_with_quotes(given))
+        rates = case.require_model("A band")
         chosen |= model_inputs.model_keys(given)
         probability = given.or_default("probability", rc.Band.from_model)
         seed = given.or_default("seed", rc.Band.from_model)
         # The first release gave Hull-White's parameters among the options.
         parameters = model_record(rates)["hull_white"] or {}
-        case = inputs.case_with_quotes(given, model=rates)
         plan = solve(case, band=rc.Band.from_model(rates, case.grid.times, probability, seed))
         return replace(plan, notes={"probability": probability, "seed": seed, **parameters})
 

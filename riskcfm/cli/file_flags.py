@@ -163,17 +163,20 @@ class Inputs(Format, Credit):
         "Indexed amounts are in this day's money. It needs --cpi.", "YYYY-MM-DD", Group.REAL
     )
     inflation: float | None = flag(
-        "The market's inflation. --curve is then nominal.", "RATE", Group.REAL, parse=rate
+        "The market's inflation; --curve is then nominal. Else cash loses 3.5%.",
+        "RATE",
+        Group.REAL,
+        parse=rate,
     )
     real_curve: str | None = flag("Or real yields, beside a nominal --curve.", "FILE", Group.REAL)
     inflation_volatility: float | None = flag(
         "Of a year's inflation: from --cpi, or 1.8%.", "RATE", Group.REAL, parse=share
     )
     inflation_persistence: float | None = flag(
-        "Of a surprise, a year on: from --cpi, or 0.73.", "SHARE", Group.REAL, parse=share
+        "Of a surprise, a year on: from --cpi, or 0.9.", "SHARE", Group.REAL, parse=share
     )
     real: bool | None = flag(
-        "Liabilities are in today's money: buy inflation-linked bonds.", None, Group.REAL
+        "All the liabilities are indexed, if their file does not say.", None, Group.REAL
     )
     linked_terms: str | None = flag(
         "Columns id and base CPI, for bonds with no index ratio.", "FILE", Group.REAL
@@ -181,7 +184,3 @@ class Inputs(Format, Credit):
     cpi: str | None = flag(
         "The price index: for --linked-terms, --base-date or inflation.", "FILE", Group.REAL
     )
-
-    @property
-    def has_inflation(self) -> bool:
-        return self.inflation is not None or self.real_curve is not None

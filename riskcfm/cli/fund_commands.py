@@ -68,12 +68,10 @@ def _fund(given: BalanceSheetFlags) -> "rc.Case | rc.Plan":
         if given.liabilities is None:
             its_day = None if earlier.date is None else str(earlier.date)
             given = replace(given, date=given.date or its_day, real=given.real or earlier.real)
-    market, model = model_inputs.market_for_a_model(given, given.rate), None
-    if _asks_for_a_model(given):
-        model = model_inputs.rate_model(given, model_inputs.curve_for_the_model(market))
-    if market["curve"] is None and model is None:
+    if not given.only("curve", "real_curve", "rate", "history"):
         raise InputError("A balance sheet needs today's curve. Give --curve FILE or --rate RATE.")
-    return inputs.read_case(given, earlier, model=model, **market)
+    case = inputs.read_case(given, earlier, rate=given.rate)
+    return model_inputs.with_a_model(given, case) if _asks_for_a_model(given) else case
 
 
 class CompareFlags(flags.Output):

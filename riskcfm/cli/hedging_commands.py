@@ -68,7 +68,9 @@ def hedge(given: HedgeFlags, progress: Progress, chosen: flags.Chosen) -> "rc.Pl
 
 def _pass_over_an_idle_seed(given: Hedging, case: "rc.Case") -> None:
     """Where no fresh scenarios are drawn, give a notice if none were drawn to solve on either."""
-    draws_inflation = case.inflation is not None and given.inflation_paths is None
+    from riskcfm.case.case import basis_of
+
+    draws_inflation = basis_of(case).is_uncertain and given.inflation_paths is None
     draws_more = draws_inflation or model_inputs.can_default(case) or case.liability_model
     if given.paths is not None and given.hold_back is None and not draws_more:
         given.pass_over("--seed", NO_DRAWS)

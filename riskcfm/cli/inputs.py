@@ -9,72 +9,71 @@ from riskcfm.cli.file_flags import Credit, Inputs
 from riskcfm.errors import InputError, notify
 
 
-def case_with_quotes(given: Inputs, **more: Any) -> "rc.Case":
-    """The case of a command that buys bonds. ``more`` has further arguments of ``Case``."""
+def case_with_quotes(given: Inputs, **options: Any) -> "rc.Case":
+    """The case of a command that buys bonds. ``options`` are those of ``read_case``."""
     if given.liabilities is None or not given.bonds:
         raise InputError(
             "Give --liabilities FILE and --bonds FILE. `riskcfm example DIR` writes samples."
         )
-    return read_case(given, None, **more)
+    return read_case(given, None, **options)
 
 
-def read_case(given: Inputs, earlier: "rc.Case | None", **more: Any) -> "rc.Case":
-    """A case that may have no quotes. What is not given comes from a held plan's earlier case."""
+def read_case(
+    given: Inputs, earlier: "rc.Case | None", *, rate: float | None = None, draws: bool = False
+) -> "rc.Case":
+    """A case with no model. What is not given comes from a held plan's earlier case.
+
+    A flat ``rate`` may stand for the curve. Only a command that ``draws`` inflation can pay indexed
+    amounts from nominal bonds.
+    """
+    from riskcfm.case.basis import is_the_markets, refuse_collars
+
     format, date = given.table_format(), as_date("--date", given.date)
-    if given.liabilities is not None:
-        uprating = {"date": date, **given.only("base_date", "cpi")}
-        uprating = {} if given.base_date is None else uprating
-        liabilities = rc.read_liabilities(given.liabilities, format=format, **uprating)
-    elif earlier is None:
-        raise InputError("Give --liabilities FILE. `riskcfm example DIR` writes samples.")
-    else:
-        liabilities = _still_owed(earlier, date, given.elapsed)
-    real = _kinds_to_read(liabilities, given)
+    owed = _liabilities(given, earlier, date)
+    follows_prices = any(owed.indexed or ())
+    is_real = follows_prices and not owed.mixed and owed.collars is None
+    more = _market(given, rate, follows_prices=follows_prices, is_real=is_real)
+    if not (has_a_market := is_the_markets(more["inflation"])):
+        refuse_collars(owed)
+    is_for_either = has_a_market and (draws or given.held)
+    real: Any = "both" if follows_prices and (is_for_either or not is_real) else follows_prices
     bonds: Any = []
     if given.bonds:
-        terms = given.only("calendar") | _indexing(given)
+        terms = given.only("calendar", "linked_terms", "cpi")
         bonds = rc.read_bonds(given.bonds, date=date, format=format, real=real, **terms)
     elif earlier is not None and earlier.date == date and not given.elapsed:
         bonds, more["not_offered"] = earlier.bonds, earlier.not_offered
     else:
         more["fund"] = rc.Fund()
-        if real is True:  # With no bonds, only the liabilities can show that the case is real.
-            amounts = liabilities.amounts
-            liabilities = rc.Liabilities(liabilities.when, amounts, [True] * len(amounts))
     more |= credit(given, format) | given.only("calendar", "ignore_default", step_months="step")
     if given.parents is not None:
         more["parents"] = rc.read_parents(given.parents, format=format)
-    return with_fund(rc.Case(liabilities, bonds, date, **more), given)
+    return with_fund(rc.Case(owed, bonds, date, **more), given)
 
 
-def _kinds_to_read(liabilities: "rc.Liabilities", given: Inputs) -> Any:
-    """Whether to read linked bonds, nominal ones or both, as ``read_bonds`` takes its ``real``."""
-    from riskcfm.case.checking import refuse_collars
-
-    if not given.has_inflation:
-        refuse_collars(liabilities)
-    is_indexed = any(liabilities.indexed or ())
-    may_buy_either = given.has_inflation and is_indexed and not given.real
-    if liabilities.mixed or liabilities.collars or may_buy_either:
-        return "both"
-    if not given.real:
+def _liabilities(given: Inputs, earlier: "rc.Case | None", date: Any) -> "rc.Liabilities":
+    """The file decides what is indexed. --real says so only for one that does not."""
+    if given.liabilities is not None:
+        uprating = {"date": date, **given.only("base_date", "cpi")} if given.base_date else {}
+        owed = rc.read_liabilities(given.liabilities, format=given.table_format(), **uprating)
+    elif earlier is None:
+        raise InputError("Give --liabilities FILE. `riskcfm example DIR` writes samples.")
+    else:
+        years = earlier.years_until(date) if date and earlier.date else given.elapsed or 0.0
+        if (left := earlier.remaining(earlier.liabilities, years)) is None:
+            raise InputError("None of the plan's liabilities is still due. Check --date.")
+        owed = replace(left, base_date=None, raised_by=1.0) if years else left
+    if given.real and owed.indexed is None:
+        return replace(owed, indexed=(True,) * len(owed.amounts))
+    if not any(owed.indexed or ()):
         given.refuse(
-            "--base-date --inflation --real-curve",
-            "without --real, or a column `indexation` that says which amounts are indexed",
+            "--real --base-date --real-curve --linked-terms --cpi --inflation-volatility "
+            f"--inflation-persistence {'--inflation' * bool(given.inflation)}",
+            "since the liabilities say that they are fixed"
+            if owed.indexed
+            else "without --real, or a column `indexation` that says which amounts are indexed",
         )
-        given.refuse("--linked-terms --cpi", "without --real")
-    return bool(given.real)
-
-
-def _still_owed(earlier: "rc.Case", date: Any, elapsed: float | None) -> "rc.Liabilities":
-    from riskcfm.case.case import follows_prices
-
-    years = earlier.years_until(date) if date and earlier.date else elapsed or 0.0
-    if years and follows_prices(earlier):
-        raise InputError("The plan's liabilities have risen with prices since. Give --liabilities.")
-    if (left := earlier.remaining(earlier.liabilities, years)) is None:
-        raise InputError("None of the plan's liabilities is still due. Check --date.")
-    return left
+    return owed
 
 
 def credit(given: Credit, format: "rc.TableFormat") -> dict[str, Any]:
@@ -86,54 +85,58 @@ def credit(given: Credit, format: "rc.TableFormat") -> dict[str, Any]:
     return arguments
 
 
-def read_curve(given: Inputs) -> "rc.Curve | None":
-    if given.curve is None:
-        return None
-    day, is_real = _curve_day(given), bool(given.real) and not given.has_inflation
-    return rc.read_curve(given.curve, date=day, format=given.table_format(), real=is_real)
+def _market(
+    given: Inputs, rate: float | None, *, follows_prices: bool, is_real: bool
+) -> dict[str, Any]:
+    """A case's curve and inflation. Any two of the nominal curve, the real one and inflation give
+    the third. If every amount is indexed in full, the real curve is enough.
+    """
+    from riskcfm.market.curve import combined
+    from riskcfm.uncertainty.inflation import US_MEAN
+
+    def read(path: str, *, real: bool) -> "rc.Curve":
+        return rc.read_curve(path, date=_curve_day(given), format=given.table_format(), real=real)
+
+    curve = None if rate is None else rc.Curve.flat(rate)
+    if given.curve is not None:
+        curve = read(given.curve, real=is_real and not (given.inflation or given.real_curve))
+    if not follows_prices:
+        return {"curve": curve, "inflation": None}
+    inflation = rc.Inflation(US_MEAN, is_assumed=True)
+    if given.inflation == 0:  # Prices stand still, so a real curve and a nominal one are the same.
+        inflation = rc.Inflation(0.0, volatility=0, is_assumed=is_real)
+    elif given.inflation is not None:
+        inflation = rc.Inflation(given.inflation)
+    if given.real_curve is not None:
+        real = read(given.real_curve, real=True)
+        if curve is not None:
+            inflation = rc.Inflation.between(curve, real)
+        else:
+            curve = real if inflation.is_assumed else combined(real, inflation.curve, 1)
+    stated = given.only(volatility="inflation_volatility", persistence="inflation_persistence")
+    if given.cpi is not None and given.inflation != 0:
+        inflation = _fitted(inflation, given)
+    return {"curve": curve, "inflation": replace(inflation, **stated)}
 
 
-def market(given: Inputs, flat_rate: float | None = None) -> dict[str, Any]:
-    """A case's ``curve`` and ``inflation``. A flat rate may stand for the curve."""
-    curve = read_curve(given) or (None if flat_rate is None else rc.Curve.flat(flat_rate))
-    return {"curve": curve, "inflation": _inflation(given, curve)}
-
-
-def _inflation(given: Inputs, nominal: "rc.Curve | None") -> "rc.Inflation | None":
-    """The market's inflation. Parameters that are not given are fitted to --cpi, if that is."""
+def _fitted(inflation: "rc.Inflation", given: Inputs) -> "rc.Inflation":
+    """With the parameters of --cpi up to today, or as it is if that is too short to tell."""
     from riskcfm.io.bonds.cpi import read_cpi
 
-    day, format = _curve_day(given), given.table_format()
-    if given.inflation is not None:
-        inflation = rc.Inflation(given.inflation)
-    elif given.real_curve is not None and nominal is not None:
-        real = rc.read_curve(given.real_curve, date=day, format=format, real=True)
-        inflation = rc.Inflation.between(nominal, real)
-    else:
-        return None
-    stated = given.only(volatility="inflation_volatility", persistence="inflation_persistence")
-    if given.cpi is not None and None in (given.inflation_volatility, given.inflation_persistence):
-        levels = read_cpi(given.cpi, format).levels
-        known = {month: level for month, level in levels.items() if day is None or month < day}
-        with suppress(InputError):
-            return replace(inflation.fitted(known), **stated)
-        notify(
-            f"{given.cpi} is too short to fit inflation to, so US experience since 1950 is used."
-        )
-    return replace(inflation, **stated)
+    assert given.cpi is not None
+    day, levels = _curve_day(given), read_cpi(given.cpi, given.table_format()).levels
+    with suppress(InputError):
+        return inflation.fitted({k: v for k, v in levels.items() if day is None or k < day})
+    if given.linked_terms is None and given.base_date is None and given.held is None:
+        notify(f"{given.cpi} is too short to fit inflation to, so US experience is used.")
+    return inflation
 
 
 def with_fund(case: "rc.Case", given: Inputs) -> "rc.Case":
     if given.held is None:
         return case if given.cash is None else replace(case, fund=rc.Fund(cash=given.cash))
-    terms = given.only("cash", "elapsed") | _indexing(given)
+    terms = given.only("cash", "elapsed", "linked_terms", "cpi")
     return replace(case, fund=rc.read_fund(given.held, case, format=given.table_format(), **terms))
-
-
-def _indexing(given: Inputs) -> dict[str, Any]:
-    """What gives linked bonds their index ratios. A --cpi for another purpose is left out."""
-    has_other_uses = given.linked_terms is None and (given.base_date or given.has_inflation)
-    return {} if has_other_uses else given.only("linked_terms", "cpi")
 
 
 def _curve_day(given: Inputs) -> Any:

@@ -14,6 +14,9 @@ from riskcfm.errors import InputError, located, notify
 if TYPE_CHECKING:
     from riskcfm.uncertainty.catalog import NamedModel
 
+# Ten-year yields seldom move so far in a month, and inflation is seldom expected to be so low.
+_BETWEEN_KINDS = 0.0125
+
 
 def named_model(given: ModelChoice, *, real: bool = False) -> "NamedModel":
     from riskcfm.uncertainty.catalog import NamedModel
@@ -45,24 +48,35 @@ def read_history(given: ModelFiles) -> "rc.History":
     return rc.read_history(given.history, format=format)
 
 
-def rate_model(given: ModelInputs, curve: "rc.Curve | None") -> "rc.RateModel | None":
+def rate_model(
+    given: ModelInputs, curve: "rc.Curve | None", *, real: bool = False
+) -> "rc.RateModel | None":
     """The model that starts from this curve, or else from the history's. None if it has neither."""
     from riskcfm.checks import past_day
 
-    named = named_model(given, real=given.real or given.has_inflation)
+    named = named_model(given, real=real)
     if given.history is None:
         return None if curve is None else named(None, curve)
     name, text = ("--curve-date", given.curve_date) if given.curve_date else ("--date", given.date)
     return _fitted(named, given, curve, text and past_day(name, text))
 
 
+def with_a_model(given: ModelInputs, case: "rc.Case", curve: "rc.Curve | None" = None) -> "rc.Case":
+    """The case with the model that is asked for, on its own curve or else on this one."""
+    from riskcfm.case.case import real_curve_of
+
+    model = rate_model(given, real_curve_of(case) or curve, real=case.inflation is not None)
+    menu = _menu(given, model.curve) if model and isinstance(given, Hedging) else []
+    return case if model is None else replace(case, model=model, menu=menu)
+
+
 def model_for_a_plan(given: ModelFiles, case: "rc.Case") -> "rc.RateModel | None":
     """Another model on the curve of the plan's day, if one is asked for."""
-    from riskcfm.case.case import follows_prices, real_curve_of
+    from riskcfm.case.case import real_curve_of
 
     if not given.part(ModelChoice):
         return None
-    named = named_model(given, real=follows_prices(case))
+    named = named_model(given, real=case.inflation is not None)
     curve = real_curve_of(case) if case.model is None else case.model.curve
     if curve is None:
         raise InputError("This plan was made with no curve, so no rate model bears on it.")
@@ -80,20 +94,23 @@ def _fitted(
         if curve is None:
             curve = history.curve(until)
             notify(f"Today's curve is that of {history.dates[-1]} in {given.history}.")
+        _require_its_kind(history, until, curve, real=named.real)
         return named(history, curve)
 
 
-def curve_for_the_model(market: dict[str, Any]) -> "rc.Curve | None":
-    """With inflation, a rate model moves the real curve."""
-    from riskcfm.market.curve import combined
+def _require_its_kind(history: "rc.History", day: Any, curve: "rc.Curve", *, real: bool) -> None:
+    """Nominal yields lie well above real ones, which shows where a history reaches today."""
+    from riskcfm.market.clock import STALE_AFTER
 
-    curve, inflation = market["curve"], market["inflation"]
-    return combined(curve, inflation.curve, -1) if curve and inflation else curve
-
-
-def market_for_a_model(given: ModelInputs, flat_rate: float | None = None) -> dict[str, Any]:
-    """A case's curve and inflation. With no --curve, --curve-date is the history's alone."""
-    return inputs.market(given if given.curve else replace(given, curve_date=None), flat_rate)
+    if day - (last := history.dates[-1].item()) > STALE_AFTER:
+        return
+    above = math.log(curve.discount(10) / history.curve(last).discount(10)) / 10
+    if (above if real else -above) > _BETWEEN_KINDS:
+        kind = "real" if real else "nominal"
+        raise InputError(
+            f"its last 10-year yield is {100 * abs(above):.1f} points from today's {kind} curve, "
+            f"but the rate model needs {kind} yields. Give a history of those, or leave it out."
+        )
 
 
 def hedging_case(given: Hedging) -> "rc.Case":
@@ -111,16 +128,14 @@ def hedging_case(given: Hedging) -> "rc.Case":
 
 
 def _case_from_files(given: Hedging) -> "rc.Case":
-    market = market_for_a_model(given)
-    curve, inflation = curve_for_the_model(market), market["inflation"]
-    if given.paths is not None and given.curve is None and given.history is None:
-        curve = rc.read_scenarios(given.paths, date=given.date, format=given.table_format()).curve
-    if (model := rate_model(given, curve)) is not None:
-        menu = _menu(given, model.curve)
-        return inputs.case_with_quotes(given, model=model, menu=menu, inflation=inflation)
-    if given.paths is None and given.liabilities is not None and given.bonds:
-        case = inputs.case_with_quotes(given, inflation=inflation)
-        if given.liability_volatility is not None or inflation or can_default(case):
+    if given.liabilities is not None and given.bonds:
+        case, curve = inputs.case_with_quotes(given, draws=True), None
+        if given.paths is not None and case.curve is None and given.history is None:
+            format = given.table_format()
+            curve = rc.read_scenarios(given.paths, date=given.date, format=format).curve
+        case = with_a_model(given, case, curve)
+        is_drawn = given.liability_volatility is not None or case.inflation or can_default(case)
+        if case.model is not None or (given.paths is None and is_drawn):
             return case
     raise InputError(
         "Give --liabilities FILE, --bonds FILE and --curve FILE, or --example iyengar-ma."

@@ -1,68 +1,108 @@
 """What a file of liabilities says of which amounts follow prices, and within what limits."""
 
 import re
-from typing import NamedTuple
 
 from riskcfm.errors import InputError, notify
 from riskcfm.io.tables.cells import key
 from riskcfm.io.tables.column import Column
 from riskcfm.io.tables.table import Table
 from riskcfm.io.words import words
+from riskcfm.market.liabilities import FIXED, UNLIMITED, Collar, collar_in_words
 
 _HOW = (
-    "Write its yearly limits like LPI(0,5) or CPI max 2.5%. Split a partial rise into a fixed and "
-    "an indexed amount."
+    "Write `fixed`, `CPI`, or yearly limits like LPI(0,5) or CPI max 2.5%. Put a fixed increase "
+    "into the amounts, and split a partial rise into a fixed and an indexed amount."
 )
-_NUMBER = r"-?\d+(?:\.\d+)?"
-_PAIR = re.compile(rf"({_NUMBER})\s*%?\s*(?:,|;|-|\u2013|to|/)\s*({_NUMBER}|inf\w*|∞)\s*%?")
-_ALONE = re.compile(rf"({_NUMBER})\s*%?")
-
-
-class Kind(NamedTuple):
-    is_indexed: bool
-    collar: tuple[float, float] | None = None
+_INDEX = rf"(?:{words('liabilities.indexed')}|lpi)"
+_NOT_INDEXED = (
+    rf"(?:{words('liabilities.not')}) ?(?:index )?(?:{_INDEX}|{words('liabilities.rise')})"
+)
+_FLOOR, _CAP = (rf"(?P<{name}>-?\d+(?:\.\d+)?|inf\w*|∞) ?%?" for name in ("floor", "cap"))
+_LEAST, _MOST = (
+    rf"(?:{words(f'liabilities.{name}')})(?:\.| at| of| to)?" for name in ("floor", "cap")
+)
+# Every way in which limits may be written. A comma outside brackets may be a decimal one.
+_LIMITS = [
+    rf"\( ?{_FLOOR} ?(?:;|,(?!\d+%)|(?<=%),) ?{_CAP} ?\)",
+    rf"(?<![\d.,]){_FLOOR} ?(?:-|\u2013|to) ?{_CAP}",
+    rf"{_LEAST} ?{_FLOOR}[ ,;]*(?:and )?{_MOST} ?{_CAP}",
+    rf"{_MOST} ?{_CAP}[ ,;]*(?:and )?{_LEAST} ?{_FLOOR}",
+    rf"{_FLOOR} {_LEAST}[ ,;]*(?:and )?{_CAP} {_MOST}",
+    rf"{_CAP} {_MOST}[ ,;]*(?:and )?{_FLOOR} {_LEAST}",
+    rf"{_LEAST} ?{_FLOOR}",
+    rf"{_FLOOR} {_LEAST}",
+    rf"{_MOST} ?{_CAP}",
+    rf"{_CAP} {_MOST}",
+    rf"(?<=lpi) ?\(?{_CAP}",
+    rf"{_CAP} ?(?=lpi)",
+]
+# In percent. A smaller cap was written as a fraction, and a larger one is a year or a share.
+_LEAST_CAP, _MOST_CAP = 0.2, 20
 
 
 def mentions(name: str, text: str) -> bool:
     """Whether the text has a word of this list, even in brackets: `Cash flows [CPI basis]`."""
+    return _has(words(f"liabilities.{name}"), text)
+
+
+def _has(pattern: str, text: str) -> bool:
     plain = key(re.sub(r"[()\[\]]|(?<=[a-zA-Z])(?=\d)", " ", text))
-    return bool(re.search(rf"\b({words(f'liabilities.{name}')})\b", plain))
+    return bool(re.search(rf"\b({pattern})\b", plain))
 
 
-def _collar(text: str, source: str) -> tuple[float, float] | None:
-    """The floor and the cap in LPI(0,5), 5% LPI, or RPI min 3% max 5%; None if they are unclear."""
-    text, ends = text.lower(), {}
-    # The words come before their numbers, or else after them, as in `5% cap`.
-    leads = re.match(rf"\D*\b(?:{words('liabilities.floor', 'liabilities.cap')})", text)
-    for name in ("floor", "cap"):
-        word = rf"(?<![a-z])(?:{words(f'liabilities.{name}')})(?![a-z])"
-        before = rf"{word}[\s:=.]*(?:at|of|to)?\s*({_NUMBER})\s*%?"
-        if match := re.search(before if leads else rf"({_NUMBER})\s*%?\s*{word}", text):
-            ends[name], text = float(match[1]), text.replace(match[0], " ")
-    if not ends and (pair := _PAIR.search(text)):
-        ends = {"floor": float(pair[1]), "cap": float(re.sub(r"inf.*|∞", "inf", pair[2]))}
-        text = text.replace(pair[0], " ")
-    elif "cap" not in ends and "lpi" in text and (alone := _ALONE.search(text)):
-        ends["cap"], text = float(alone[1]), text.replace(alone[0], " ")
-    floor, cap = ends.get("floor", 0.0), ends.get("cap", float("inf"))
-    if not ends or re.search(r"\d", text) or floor > cap or not (0.2 < cap < 100 or cap > 1e9):
+def _limits(text: str) -> tuple[Collar | None, str]:
+    """The limits that the text gives, or None if they make no sense; and the rest of it."""
+    text = re.sub(r"[\s:=]+", " ", text.lower())
+    if not (match := next(filter(None, (re.search(each, text) for each in _LIMITS)), None)):
+        return UNLIMITED, text
+    ends = {name: re.sub(r"inf.*|∞", "inf", end) for name, end in match.groupdict().items()}
+    floor, cap = float(ends.get("floor", 0)), float(ends.get("cap", "inf"))
+    is_usual = -100 <= floor <= min(cap, _MOST_CAP) and not _MOST_CAP < cap < float("inf")
+    collar = (floor / 100, cap / 100) if is_usual and cap > _LEAST_CAP else None
+    return collar, text.replace(match[0], " ")
+
+
+def _collar_in(cell: str) -> Collar | None:
+    """What a cell says, if every word of it is understood."""
+    plain, (collar, rest) = key(cell), _limits(cell)
+    if re.fullmatch(rf"|{words('liabilities.no', 'liabilities.fixed')}", plain):
+        return FIXED
+    if re.fullmatch(words("liabilities.yes"), plain) and cell != "1%":
+        return UNLIMITED
+    rest = " ".join(re.sub(r"[-_(),.]|^100 ?%", " ", rest).split())
+    filler = rf"(?: (?:{words('liabilities.rise', 'liabilities.filler')}|{_INDEX}))*"
+    if collar == UNLIMITED and re.fullmatch(_NOT_INDEXED + filler, rest):
+        return FIXED
+    is_bare = collar == UNLIMITED and "lpi" in rest
+    return (
+        collar if re.fullmatch(f"{filler} {_INDEX}{filler}", f" {rest}") and not is_bare else None
+    )
+
+
+def kind_named(table: Table, column: Column) -> Collar | None:
+    """What the name of a column of amounts says of them, if anything. It may say much else."""
+    meaning, (collar, rest) = table.meanings.get(column.index, ""), _limits(column.name)
+    is_fixed = mentions("fixed", column.name) or _has(_NOT_INDEXED, rest)
+    if meaning == "fixed" or (meaning != "indexed" and is_fixed):
+        return FIXED
+    if not (meaning == "indexed" or mentions("indexed", rest) or "lpi" in rest):
         return None
-    if "floor" not in ends:
-        notify(f"{source}: a cap with no floor is given a floor of 0, as pensions are not cut.")
-    return floor / 100, cap / 100
-
-
-def kind_named(table: Table, column: Column) -> Kind | None:
-    """What the name of a column of amounts says of them, if anything."""
-    name = table.meanings.get(column.index, "")
-    if name == "fixed" or (name != "indexed" and mentions("fixed", column.name)):
-        return Kind(False)
-    is_indexed = name == "indexed" or mentions("indexed", column.name)
-    if mentions("capped", column.name) and (is_indexed or "lpi" in column.name.lower()):
-        if collar := _collar(column.name, table.source):
-            return Kind(True, collar)
+    if not mentions("capped", column.name) and "%" not in column.name:
+        collar, rest = UNLIMITED, column.name  # Its figures are years, or the like.
+    is_bare = collar == UNLIMITED and mentions("capped", rest)
+    if (
+        collar is None
+        or is_bare
+        or mentions("partly", rest)
+        or re.search(r"[%+]|\b\d[/,]\d\b", rest)
+    ):
         raise InputError(f"{table.source}, column {column.name!r}: its limits are unclear. {_HOW}")
-    return Kind(True) if is_indexed else None
+    return collar
+
+
+def say_the_collars(source: str, collars: list[Collar]) -> None:
+    if limited := [each for each in dict.fromkeys(collars) if each not in (FIXED, UNLIMITED)]:
+        notify(f"{source}: yearly rises are read as {'; '.join(map(collar_in_words, limited))}.")
 
 
 def one_of_each(table: Table, candidates: list[int]) -> list[Column] | None:
@@ -72,7 +112,7 @@ def one_of_each(table: Table, candidates: list[int]) -> list[Column] | None:
     named = [(kind, each) for each in columns if (kind := kind_named(table, each)) is not None]
     if len(named) < 2 or len({kind for kind, _ in named}) < len(named):
         return None
-    columns = [each for _, each in sorted(named, key=lambda pair: pair[0].is_indexed)]
+    columns = [each for _, each in sorted(named, key=lambda pair: pair[0] != FIXED)]
     if columns[0].index not in table.meanings:
         if mentions("restated", " ".join(each.name for each in columns)):
             return None
@@ -84,28 +124,15 @@ def one_of_each(table: Table, candidates: list[int]) -> list[Column] | None:
     return [table.only([each.index], None) for each in columns]
 
 
-def kinds_in(column: Column) -> list[Kind]:
-    known = {cell: _kind_in(column, cell) for cell in dict.fromkeys(column.cells)}
+def kinds_in(column: Column) -> list[Collar]:
+    known = {}
+    for cell in dict.fromkeys(column.cells):
+        if (collar := _collar_in(cell)) is None:
+            raise column.error(column.cells.index(cell), f"is no indexation that is known. {_HOW}")
+        known[cell] = collar
     if "" in map(key, known):
         notify(f"{column.source}: where {column.name!r} is blank, the amount is taken as fixed.")
-    named = [cell.lower() for cell, kind in known.items() if kind.is_indexed]
+    named = [cell.lower() for cell, collar in known.items() if collar != FIXED]
     if len({"rpi" in cell for cell in named if "lpi" not in cell}) > 1:
         notify(f"{column.source} names several indices. All are taken to be the linked bonds'.")
     return [known[cell] for cell in column.cells]
-
-
-def _kind_in(column: Column, cell: str) -> Kind:
-    plain = key(cell)
-    if re.fullmatch(words("liabilities.no", "liabilities.fixed"), plain) or not plain:
-        return Kind(False)
-    if re.fullmatch(words("liabilities.yes"), plain) and cell != "1%":
-        return Kind(True)
-    if mentions("capped", cell) or (mentions("indexed", cell) and re.search(r"\d", cell)):
-        if collar := _collar(cell, column.source):
-            return Kind(True, collar)
-        problem = f"is no indexation that riskcfm knows. {_HOW}"
-    elif mentions("indexed", cell) and not mentions("fixed", cell):
-        return Kind(True)
-    else:
-        problem = "is neither `fixed` nor `CPI`. Put any fixed increase into the amounts."
-    raise column.error(column.cells.index(cell), problem)

@@ -13,7 +13,7 @@ from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds.cpi import read_cpi
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
-from riskcfm.io.indexation import kind_named, kinds_in, mentions, one_of_each
+from riskcfm.io.indexation import kind_named, kinds_in, mentions, one_of_each, say_the_collars
 from riskcfm.io.tables import dates, numbers
 from riskcfm.io.tables.cells import FAULT, UNIT, is_remark, is_value
 from riskcfm.io.tables.column import Column
@@ -22,7 +22,7 @@ from riskcfm.io.tables.sheets import UNSAVED
 from riskcfm.io.tables.table import Table, listed
 from riskcfm.io.words import words
 from riskcfm.market.inflation import raised_since
-from riskcfm.market.liabilities import Liabilities
+from riskcfm.market.liabilities import FIXED, Liabilities
 from riskcfm.wording import money
 
 _DATE = f"{words('liabilities.date')}|(?:{words('liabilities.ending')})( .*)?"
@@ -79,11 +79,15 @@ def read_liabilities(
         if cpi is not None:
             raise InputError("cpi raises the amounts from a base_date. Give that too.")
         return stream
-    if date is None or cpi is None:
+    if date is None:
         raise InputError("--base-date needs today's --date, and the price index: --cpi FILE.")
     days = checks.day("base_date (--base-date)", base_date), checks.day("date", date)
     if days[0] > days[1]:
         raise InputError(f"--base-date {days[0]} is after --date {days[1]}. Give an earlier one.")
+    if days[0] == days[1]:
+        return replace(stream, base_date=days[0])
+    if cpi is None:
+        raise InputError("--base-date needs the price index: --cpi FILE.")
     index = read_cpi(cpi, format)
     with located(cpi):
         raised = raised_since(stream, index, *days)
@@ -113,8 +117,10 @@ def _as_written(path: PathLike, format: TableFormat | None) -> Liabilities:
         named = [kind_named(table, column) for column in columns]
         kinds = None if None in named else [kind for kind in named for _ in moments]
     table.say_what_is_unused()
+    indexed = kinds and [each != FIXED for each in kinds]
+    collars = kinds and [None if each == FIXED else each for each in kinds]
+    say_the_collars(table.source, kinds or [])
     with located(table.source):
-        indexed, collars = zip(*kinds, strict=True) if kinds else (None, None)
         return Liabilities(moments * len(columns), values.ravel(), indexed, collars=collars)
 
 

@@ -188,6 +188,9 @@ def _case(saved: dict[str, Any]) -> Case:
     if "carry" in (hedging := saved.get("hedging") or {}):
         saved = saved | {"hedging": hedging | {"carry": carry_from_data(hedging["carry"])}}
     case = _CONVERTER.structure_attrs_fromdict(saved, Case)
+    if saved.get("inflation") is None and case.inflation is not None:
+        # Up to format 4, cash kept pace with prices wherever no inflation was given.
+        case = dataclasses.replace(case, inflation=Inflation(0.0, volatility=0, is_assumed=True))
     # Up to format 4, default was ignored wherever no rates were given.
     if "ignore_default" not in saved and case.defaults is None and book_of(case).can_default.any():
         return dataclasses.replace(case, ignore_default=True)

@@ -7,7 +7,6 @@ import cvxpy as cp
 import numpy as np
 
 from riskcfm.case.carry import Carry
-from riskcfm.case.case import Case, last_due
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError
 from riskcfm.ledger.decisions import Decisions
@@ -17,11 +16,10 @@ from riskcfm.ledger.legs.inflation import InflationLosses
 from riskcfm.ledger.legs.liabilities import Owed
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.tables import LedgerTable, Overdraft, Shortfall
-from riskcfm.market.index_paths import IndexPaths
+from riskcfm.market.index_paths import NO_RISE, IndexPaths
 from riskcfm.risk.sums import Cells
 from riskcfm.risk.table import EVERY, in_chunks
 from riskcfm.risk.tail import tail_shares, tail_weights
-from riskcfm.uncertainty.inflation import expected_index
 from riskcfm.uncertainty.pricing import Pricing
 from riskcfm.uncertainty.scenarios import Scenarios, has_own_liabilities
 
@@ -56,10 +54,11 @@ class Account:
                 "--ignore-default and no --defaults."
             )
         resale = Pricing(scenarios, case.model, "Rebalancing") if rebalance else None
-        index = _index_of(case, scenarios, rebalance)
+        index = _index_of(schedule, scenarios, rebalance)
         self.growth = carry.growth(times, scenarios, case.model)
-        if index is not None and not carry.follows_rates:  # The scenarios' rates are real already.
-            self.growth = self.growth.deflated(index)
+        # Cash is nominal, but the scenarios' rates are real already.
+        if schedule.index is not NO_RISE and not carry.follows_rates:
+            self.growth = self.growth.deflated(index or schedule.index, is_sure=index is None)
 
         # Scenarios that draw defaults take them from what is promised. Others get what is expected.
         draws = scenarios.defaults if scenarios is not None and case.defaults else None
@@ -68,10 +67,18 @@ class Account:
         self.bonds, self.menu = BoughtToday(schedule, paying, resale), None
         if scenarios is not None and min(schedule.later_shape) > 0:
             self.menu = BoughtLater(schedule, scenarios, resale)
-        self.defaults = None if draws is None else DefaultLosses(schedule, draws, index)
+        self.defaults = None
+        if draws is not None:
+            self.defaults = DefaultLosses(
+                schedule, draws, index or schedule.index, self.chances.size
+            )
         cash = None if self.growth.first is None else InvestedCash(self.growth.first)
         inflation = index and InflationLosses(
-            schedule, index, as_promised=draws is not None, buys_later=self.menu is not None
+            schedule,
+            index,
+            as_promised=draws is not None,
+            buys_later=self.menu is not None,
+            is_resold=rebalance,
         )
         legs = self.menu, self.bonds, self.held, self.defaults, self.due, cash, inflation
         self._legs = [leg for leg in legs if leg is not None]
@@ -149,21 +156,23 @@ class Account:
         return np.concatenate([*self.inputs(decisions), [1]])
 
 
-def _index_of(case: Case, scenarios: Scenarios | None, rebalance: bool) -> IndexPaths | None:
-    """Scenarios that draw no inflation, such as stresses, get what the market expects."""
-    if case.inflation is None or scenarios is None:
+def _index_of(
+    schedule: Schedule, scenarios: Scenarios | None, rebalance: bool
+) -> IndexPaths | None:
+    """The paths of prices, if they are drawn. Stresses, for one, keep to those expected."""
+    if scenarios is None or not schedule.basis.follows_prices:
         return None
-    if rebalance:
+    if schedule.basis.is_mixed and rebalance:
         raise InputError(
-            "Rebalancing (--rebalance) cannot go with inflation, since the rate model prices only "
-            "linked bonds on a later date. Leave one of them out."
+            "Rebalancing (--rebalance) cannot go with a mix of fixed and indexed payments, since "
+            "the rate model prices only linked bonds on a later date. Leave it out."
         )
-    if has_own_liabilities(scenarios):
+    if schedule.basis.is_mixed and has_own_liabilities(scenarios):
         raise InputError(
             "Liabilities by scenario (--liability-paths) do not say how they are indexed, so they "
-            "cannot go with inflation. Use a liability_model, or --liability-volatility."
+            "cannot go with a mix. Use a liability_model, or --liability-volatility."
         )
-    return scenarios.inflation or expected_index(case.inflation, last_due(case), len(scenarios))
+    return scenarios.inflation
 
 
 def shared_out(accounts: list[Account], decisions: Decisions) -> list[tuple[Account, Decisions]]:

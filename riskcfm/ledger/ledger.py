@@ -11,9 +11,9 @@ import pandas as pd
 import scipy.sparse as sp
 
 from riskcfm import capacity, checks
+from riskcfm.case.basis import refuse_collars
 from riskcfm.case.carry import Carry, GivenCarry, as_carry
-from riskcfm.case.case import Case, book_of, completed, require_a_rate_of_inflation
-from riskcfm.case.checking import refuse_collars
+from riskcfm.case.case import Case, book_of, completed
 from riskcfm.case.functions import LossFunction
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import Mandate, checked_spread
@@ -43,11 +43,11 @@ class Ledger:
     ----------
     case : Case
         Liabilities that are part fixed and part indexed have an account each. With scenarios they
-        share one, which is in today's money, and the case needs ``inflation``.
+        share one. An account that holds anything indexed is in today's money.
     scenarios : Scenarios, optional
         With K scenarios, the menu can be bought later. Without, only today's bonds can.
     carry : float, "short", RolledBond, function or None
-        The annual effective rate at which cash rolls forward; or each scenario's short rate; or a
+        The nominal annual rate at which cash rolls forward; or each scenario's short rate; or a
         bond that is rolled; or ``f(scenarios)``, which gives what 1 has grown to, shaped
         (scenarios, times). With the last two, shortfalls are in today's money. With None, as in
         the papers, a date's surplus is lost.
@@ -108,7 +108,6 @@ class Ledger:
         if scenarios is None:
             refuse_collars(case.liabilities)
         else:
-            require_a_rate_of_inflation(case, "A ledger with scenarios")
             scenarios = completed(case, scenarios, scenarios.seed or 0)
         if buy_every is not None:
             buy_every = checks.count("buy_every (--buy-every), in months,", buy_every)

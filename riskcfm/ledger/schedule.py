@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from riskcfm.case.case import Case, book_of, has_two_kinds
+from riskcfm.case.case import Case, book_of
 from riskcfm.case.default_chances import default_chances
 from riskcfm.case.grid import Grid
-from riskcfm.checks import Array
+from riskcfm.checks import Array, Mask
 from riskcfm.errors import InputError
-from riskcfm.market.bonds import Payments, is_linked, side_by_side
+from riskcfm.market.bonds import Payments, side_by_side
 from riskcfm.market.clock import SAME_TIME
-from riskcfm.market.liabilities import as_payments
+from riskcfm.market.index_paths import NO_RISE, IndexPaths
+from riskcfm.market.liabilities import FIXED, as_payments
 
 
 class Receipts(NamedTuple):
@@ -30,6 +31,9 @@ class Schedule:
 
     With ``indexed``, it holds only the liabilities and bonds of that kind. The menu is for sale on
     every date but the first and the last. Purchases from it are numbered by date, then by bond.
+
+    If it holds anything indexed, it is in today's money, on the path of prices that is expected.
+    So a receipt loses inflation while it waits as cash for the next date.
     """
 
     def __init__(
@@ -47,9 +51,16 @@ class Schedule:
         self.case, self.grid, self._book = case, grid or case.grid, book_of(case)
         self.prices = np.array([price for price, _ in case.settlements]) / 100
         self.owed = as_payments(case.liabilities, case.date, indexed)
-        self.liabilities = self.grid.due(*self.owed)
+        self.basis = self._book.basis
+        self.index = NO_RISE if indexed is False else self.basis.expected
+        self.liabilities = self.set_aside(self.index)[:, 0]
         self.later_shape = (self.grid.times.size - 2, len(case.menu))
-        self._counts = np.array([indexed in (None, is_linked(each)) for each in self._book.bonds])
+        self.is_linked = np.array([self.basis.collar_of(b) != FIXED for b in self._book.bonds])
+
+    def set_aside(self, index: IndexPaths) -> Array:
+        """What each path of prices needs on each date, in today's money: (dates, paths)."""
+        raised = index.raised(*self.owed, self.basis.collars)
+        return self.grid.due(self.owed.times, raised) / index.at(self.grid.times)
 
     @cached_property
     def nominal(self) -> "Schedule":
@@ -95,7 +106,7 @@ class Schedule:
             self.menu_times[:, term].ravel(),
             np.tile(amounts[term, bond], dates),
             purchases.ravel(),
-            dates * bonds,
+            np.full(dates * bonds, True),
         )
 
     def _receipts(self, *, less_defaults: bool) -> Receipts:
@@ -111,21 +122,29 @@ class Schedule:
             return sp.csr_array((self.grid.times.size, 0))
         columns = np.repeat(np.arange(len(streams)), [each.times.size for each in streams])
         times, amounts = map(np.concatenate, zip(*streams, strict=True))
-        amounts *= self._counts[first + columns] & (times >= -SAME_TIME)
+        is_linked = self.is_linked[first : first + len(streams)]
+        amounts *= times >= -SAME_TIME
+        if self.indexed is not None:
+            amounts *= is_linked[columns] == self.indexed
         if less_defaults and (model := self.case.defaults) is not None:
             chances = default_chances(self.case, first + columns, times)
             amounts *= 1 - (1 - model.recovery) * chances
-        return self._matrix(times, amounts, columns, len(streams))
+        return self._matrix(times, amounts, columns, is_linked)
 
-    def _matrix(self, times: Array, amounts: Array, columns: Array, width: int) -> sp.csr_array:
+    def _matrix(
+        self, times: Array, amounts: Array, columns: Array, is_linked: Mask
+    ) -> sp.csr_array:
         rows, height = self.grid.of_receipts(times), self.grid.times.size
+        if self.index is not NO_RISE:
+            amounts = amounts * np.where(is_linked[columns], self.index.level(times), 1)
+            amounts /= self.index.level(self.grid.times)[rows.clip(max=height - 1)]
         if self._by_wait:
             ends, date = self.grid.times, rows.clip(1, height - 1)
             amounts = amounts * ((ends[date] - times) / np.diff(ends)[date - 1]).clip(0, 1).round(6)
-        return sp.csr_array((amounts, (rows, columns)), shape=(height + 1, width))[:-1]
+        return sp.csr_array((amounts, (rows, columns)), shape=(height + 1, is_linked.size))[:-1]
 
 
 def schedules_of(case: Case, grid: Grid | None = None) -> list[Schedule]:
     """One for each account. Of a mix, the fixed account's comes first."""
-    kinds = (False, True) if has_two_kinds(case) else (None,)
+    kinds = (False, True) if book_of(case).basis.is_mixed else (None,)
     return [Schedule(case, grid, indexed) for indexed in kinds]

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case, book_of, due_in_money, follows_prices
+from riskcfm.case.case import Case, book_of, due_in_money
 from riskcfm.checks import Array
 from riskcfm.ledger.account import DUST, Account, Tally, shared_out
 from riskcfm.ledger.decisions import Decisions
@@ -116,7 +116,7 @@ def _holdings_table(schedule: Schedule, faces: Array) -> pd.DataFrame:
             "frequency": [bond.frequency for bond in bonds],
         }
     )
-    if follows_prices(schedule.case):
+    if schedule.basis.follows_prices:
         table.insert(2, "index_ratio", [bond.index_ratio or np.nan for bond in bonds])
     return table
 

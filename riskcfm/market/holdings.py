@@ -13,6 +13,7 @@ from riskcfm.errors import InputError
 from riskcfm.market.bonds import LABELS, Bond, Payments
 from riskcfm.market.clock import SAME_TIME, moments, years_from
 from riskcfm.market.fund import Fund, Position
+from riskcfm.market.index_paths import IndexPaths
 from riskcfm.market.liabilities import Liabilities, as_payments, scaled
 
 # A maturity in years that was rolled forward may be off by this much, and still be the same.
@@ -172,14 +173,19 @@ def _later(position: Position, today: dt.date | None, years: float) -> Position 
     return replace(position, bond=bond, payments=Liabilities(when, amounts[kept]), price=price)
 
 
-def indexed(fund: Fund, rise: float) -> Fund:
-    """A fund in real terms, in the money of a day when prices are ``rise`` times as high."""
-    positions = []
-    for each in fund.positions:
-        assert each.payments is not None
-        bond = each.bond and replace(each.bond, index_ratio=rise * (each.bond.index_ratio or 1))
-        positions.append(replace(each, bond=bond, payments=scaled(each.payments, rise)))
-    return Fund(positions, rise * fund.cash)
+def with_prices(grow: Grow, index: IndexPaths, power: int) -> Grow:
+    """A growth with the rise in prices added, or with a ``power`` of -1 taken away."""
+    return lambda cash, start, end: (
+        grow(cash, start, end) * (index.level(end) / index.level(start)) ** power
+    )
+
+
+def in_other_money(position: Position, rises: float | Array) -> Position:
+    """A linked position with its payments raised, each by its own. The last is its principal's."""
+    assert position.payments is not None
+    bond, rise = position.bond, np.ravel(rises)[-1]
+    bond = bond and replace(bond, index_ratio=rise * (bond.index_ratio or 1))
+    return replace(position, bond=bond, payments=scaled(position.payments, rises))
 
 
 def undated(fund: Fund, today: dt.date) -> Fund:

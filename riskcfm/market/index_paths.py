@@ -1,7 +1,8 @@
 """Paths of the price index, past or future, and what a pension rises by along them."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,11 @@ class IndexPaths(NamedTuple):
     is_own: bool = False
     """Whether the user gave the paths, so that no model drew them."""
 
+    @classmethod
+    def even(cls, years: float, rise: float) -> "IndexPaths":
+        """One path, on which prices become ``rise`` times as high in these years."""
+        return cls(np.array([0, max(years, SAME_TIME)]), np.log([[1.0], [rise]]))
+
     def at(self, times: Array, collar: Collar = UNLIMITED) -> Array:
         """What 1 has risen to within a yearly collar, shaped (times, scenarios)."""
         if collar == FIXED:
@@ -34,6 +40,18 @@ class IndexPaths(NamedTuple):
         rises[0] = 0
         return IndexPaths(years, rises.cumsum(axis=0)).at(times)
 
+    def level(self, times: Any) -> Any:
+        """The index on the first path, at a time or at an array of them."""
+        return self.at(np.ravel(times))[:, 0].reshape(np.shape(times))[()]
+
+    def raised(self, times: Array, amounts: Array, collars: Sequence[Collar]) -> Array:
+        """What each amount has risen to at its time, shaped (amounts, scenarios)."""
+        raised = np.empty((times.size, self.logs.shape[1]))
+        for collar in set(collars):
+            own = np.array([each == collar for each in collars])
+            raised[own] = amounts[own, None] * self.at(times[own], collar)
+        return raised
+
     def take(self, paths: Indices | slice) -> "IndexPaths":
         return self._replace(logs=self.logs[:, paths])
 
@@ -42,3 +60,6 @@ class IndexPaths(NamedTuple):
         right = np.searchsorted(self.times, times).clip(1, self.times.size - 1)
         share = (times - self.times[right - 1]) / np.diff(self.times)[right - 1]
         return self.logs[right - 1] + share[:, None] * (self.logs[right] - self.logs[right - 1])
+
+
+NO_RISE = IndexPaths.even(1, 1)

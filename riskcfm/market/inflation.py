@@ -10,11 +10,11 @@ from fractions import Fraction
 import numpy as np
 
 from riskcfm.errors import InputError, notify
-from riskcfm.market.clock import SAME_TIME, as_date, days_at, years_from
-from riskcfm.market.liabilities import Liabilities, collars_of, scaled
+from riskcfm.market.clock import as_date, days_at, years_from
+from riskcfm.market.index_paths import NO_RISE, IndexPaths, whole_years
+from riskcfm.market.liabilities import Liabilities, collars_of
 
 _LAG_MONTHS = 3
-_MOST_MONTHS_MISSING = 12
 
 
 class PriceIndex:
@@ -55,15 +55,15 @@ class PriceIndex:
         return self._levels[month] if month in self._levels else self._stand_in(month)
 
     def _stand_in(self, month: int) -> Fraction:
-        """The last index published, still rising at the pace of its last twelve months."""
-        last = max((known for known in self._levels if known < month), default=-1)
-        if month - last > _MOST_MONTHS_MISSING or last - 12 not in self._levels:
+        """For one month that was not published: the last index, rising at its yearly pace."""
+        last = month - 1
+        if last not in self._levels or last - 12 not in self._levels:
             raise InputError(
-                f"The index for {_named(month)} is missing, and so are the months from which a "
-                "stand-in is worked out. Give a file that has it, or check the date."
+                f"The index for {_named(month)} is missing. A stand-in serves only for a single "
+                "month that was not published. Give a file that has it, or check the date."
             )
         rise = float(self._levels[last] / self._levels[last - 12])
-        level = round(float(self._levels[last]) * rise ** ((month - last) / 12), 3)
+        level = round(float(self._levels[last]) * rise ** (1 / 12), 3)
         notify(
             f"The CPI for {_named(month)} is missing, so the Treasury's stand-in is used: {level}, "
             f"from {_named(last)} and its rise over twelve months."
@@ -96,19 +96,32 @@ class DailyIndex(PriceIndex):
         return [each for each in self.levels if start <= each <= end]
 
 
+def path_between(index: PriceIndex, start: dt.date, end: dt.date) -> IndexPaths:
+    """What prices did from one day to a later one, by its anniversaries, as a collar needs."""
+    if not (years := float(years_from(start, end))):
+        return NO_RISE
+    times = np.r_[whole_years(years)[:-1], years]
+    logs = np.log([[float(index.level_on(as_date(day)))] for day in days_at(start, times)])
+    return IndexPaths(times, logs - logs[0])
+
+
 def raised_since(
     stream: Liabilities, index: PriceIndex, base: dt.date, today: dt.date
 ) -> Liabilities:
     """Raise amounts from the base date's money to today's, applying collars year by year."""
     years = float(years_from(base, today))
-    ends = np.r_[np.arange(math.ceil(years - SAME_TIME)), years]
-    # Only a collar needs the index on the days between.
-    ends = ends if stream.collars else np.unique(ends[[0, -1]])
-    levels = [float(index.level_on(as_date(day))) for day in days_at(base, ends)]
-    rises, spans = np.divide(levels[1:], levels[:-1]), np.diff(ends)
-    collars = collars_of(stream)
-    factors = {each: rises.clip(*np.add(1, each)[:, None] ** spans).prod() for each in set(collars)}
-    return replace(scaled(stream, np.array([factors[each] for each in collars])), base_date=base)
+    if stream.collars:
+        path = path_between(index, base, today)
+    else:  # Only a collar needs the index on the days between.
+        path = IndexPaths.even(years, float(index.level_on(today) / index.level_on(base)))
+    return replace(raised_along(stream, path, years), base_date=base)
+
+
+def raised_along(stream: Liabilities, path: IndexPaths, years: float) -> Liabilities:
+    """The amounts in the money of a day that is ``years`` along the path."""
+    times, amounts = np.full(len(stream.when), years), np.array(stream.amounts)
+    raised = path.raised(times, amounts, collars_of(stream))[:, 0]
+    return replace(stream, amounts=tuple(raised), raised_by=stream.raised_by * path.level(years))
 
 
 def index_ratio(reference: float, base: float) -> float:

@@ -39,6 +39,8 @@ class Liabilities:
         LPI(0,5) is (0, 0.05). Either may be None, and so may the pair. They need ``hedge``.
     base_date : date, optional
         A record of the day from whose money the indexed amounts have been raised to today's.
+    raised_by : float
+        A record of how many times as high prices have become since then.
     """
 
     when: tuple[Any, ...]
@@ -46,6 +48,7 @@ class Liabilities:
     indexed: tuple[bool, ...] | None = field(default=None, compare=False)
     collars: tuple[Collar | None, ...] | None = field(default=None, compare=False)
     base_date: dt.date | None = field(default=None, compare=False)
+    raised_by: float = field(default=1.0, compare=False)
 
     def __init__(
         self,
@@ -55,6 +58,7 @@ class Liabilities:
         *,
         collars: Iterable[Any] | None = None,
         base_date: dt.date | str | None = None,
+        raised_by: float = 1.0,
     ) -> None:
         try:
             moments: list[Any] = list(when)
@@ -72,6 +76,7 @@ class Liabilities:
         else:
             moments = [checks.day("A liability's date", moment) for moment in moments]
         vars(self).update(when=tuple(moments), amounts=tuple(sums.tolist()))
+        vars(self)["raised_by"] = checks.number("raised_by", raised_by, at_least=0)
         if base_date is not None:
             vars(self)["base_date"] = checks.day("base_date (--base-date)", base_date)
         if collars is not None and any(limits := _checked_collars(collars, sums.size)):
@@ -137,6 +142,13 @@ def collars_of(stream: Liabilities) -> list[Collar]:
     return [collar or (UNLIMITED if is_indexed else FIXED) for is_indexed, collar in pairs]
 
 
+def collar_in_words(collar: Collar) -> str:
+    if collar in (FIXED, UNLIMITED):
+        return "fixed" if collar == FIXED else "indexed in full"
+    ends = zip(("a floor", "a cap"), collar, UNLIMITED, strict=True)
+    return " and ".join(f"{name} of {100 * end:g}%" for name, end, none in ends if end != none)
+
+
 def kinds_of(stream: Liabilities) -> set[bool]:
     """The kinds that are owed: True for indexed and False for fixed. Empty if not said."""
     pairs = zip(stream.indexed or (), stream.amounts, strict=False)
@@ -144,10 +156,9 @@ def kinds_of(stream: Liabilities) -> set[bool]:
 
 
 def picked(stream: Liabilities, indices: Array) -> Liabilities:
-    kinds = None if stream.indexed is None else np.array(stream.indexed)[indices]
-    when, amounts = [stream.when[each] for each in indices], np.array(stream.amounts)[indices]
-    collars = stream.collars and tuple(stream.collars[each] for each in indices)
-    return Liabilities(when, amounts, kinds, collars=collars, base_date=stream.base_date)
+    columns = {name: getattr(stream, name) for name in ("when", "amounts", "indexed", "collars")}
+    kept: Any = {name: own and [own[each] for each in indices] for name, own in columns.items()}
+    return replace(stream, **kept)
 
 
 def scaled(stream: Liabilities, factors: float | Array) -> Liabilities:
@@ -158,5 +169,5 @@ def as_payments(
     stream: Liabilities, today: dt.date | None, indexed: bool | None = None
 ) -> Payments:
     """The amounts, timed from ``today``. With ``indexed``, those of the other kind are 0."""
-    is_counted = True if indexed is None else np.array(stream.indexed) == indexed
+    is_counted = True if indexed is None else np.array(stream.indexed or True) == indexed
     return Payments(stream.times(today), np.multiply(stream.amounts, is_counted))

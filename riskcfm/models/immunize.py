@@ -32,7 +32,7 @@ from riskcfm.models.remedies import Remedy, or_remedies
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Immunization, Lots
 from riskcfm.plan.plan import Plan
-from riskcfm.validation.validate import tried_under_defaults
+from riskcfm.validation.validate import with_chance_of_shortfall
 
 # Whole lots can seldom meet an equation. They may miss by the first of these shares that is enough.
 _LEEWAYS = (1e-4, 1e-3, 1e-2)
@@ -92,7 +92,7 @@ def immunize(
     asked = Immunization(rate, moments, checked_keys(key_rates).tolist(), margin)
     solved = partial(_solved, case, curve, budget, asked=asked)
     plan = or_remedies(solved, case, mandate, _asking_less(asked))
-    return tried_under_defaults(finish(plan, budget))
+    return with_chance_of_shortfall(finish(plan, budget))
 
 
 def _asking_less(asked: Immunization) -> Iterator[Remedy]:

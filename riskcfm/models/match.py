@@ -32,7 +32,7 @@ from riskcfm.models.remedies import keeping_cash, or_remedies, short_dates
 from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Lots
 from riskcfm.plan.plan import Plan
-from riskcfm.validation.validate import tried_under_defaults
+from riskcfm.validation.validate import with_chance_of_shortfall
 
 _NOTHING = 1e-12
 
@@ -85,7 +85,7 @@ def match(
         return _largest(ledger, rules, checks.number("budget", budget))
 
     plan = or_remedies(solved, case, mandate, [keeping_cash(rate)])
-    return tried_under_defaults(finish(plan, budget))
+    return with_chance_of_shortfall(finish(plan, budget))
 
 
 def _cheapest(ledger: Ledger, rules: Enforcer) -> Plan:

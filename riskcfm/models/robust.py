@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcfm import checks
-from riskcfm.case.case import Case
+from riskcfm.case.case import Case, basis_of
 from riskcfm.case.functions import Constraints
 from riskcfm.case.mandate import Mandate, with_shorthand
-from riskcfm.case.requirements import require_certain_payments, require_one_basis, require_one_kind
+from riskcfm.case.requirements import require_certain_payments, require_one_basis
 from riskcfm.errors import InfeasibleError, InputError
-from riskcfm.ledger.ledger import read_plan
+from riskcfm.ledger.account import shared_out
+from riskcfm.ledger.ledger import accounts_of, read_plan, variables_of
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.remedies import or_remedies
 from riskcfm.plan.finish import finish
@@ -21,8 +22,8 @@ from riskcfm.plan.parts import WorstCase
 from riskcfm.plan.plan import Plan
 from riskcfm.risk.worst_case import worst_case_balance, worst_case_path
 from riskcfm.solver.solve import solve
-from riskcfm.uncertainty.band import Band
-from riskcfm.validation.validate import tried_under_defaults
+from riskcfm.uncertainty.band import Band, ModelBand
+from riskcfm.validation.validate import with_chance_of_shortfall
 from riskcfm.wording import money
 
 _TOO_LITTLE = (
@@ -51,18 +52,18 @@ def robust(
     ----------
     case : Case
     r_min, r_max : float or (N,) array
-        The lowest lending rate and highest borrowing rate, annual effective, for all or for each
+        The lowest lending rate and highest borrowing rate, nominal and annual, for all or for each
         of the grid's periods from today. An infinite ``r_max`` bars borrowing.
     band : Band
         Instead of the two, bounds that change at times of their own.
     cap, lot, constraints, mandate
         As for ``match``.
     budget : float, optional
-        Instead, end with the most on the band's worst path, for this much new money.
+        Instead, end with the most on the band's worst path, for this much new money. Of a mix,
+        the fixed account ends without debt, and the indexed one with the most.
     """
     require_certain_payments(case, "robust")
     require_one_basis(case)
-    require_one_kind(case, "robust")
     mandate = with_shorthand(mandate, cap=cap, lot=lot, constraints=constraints)
     checks.instance("band", band, Band | None, "a Band(times, r_min, r_max)")
     times = case.grid.times
@@ -71,37 +72,52 @@ def robust(
     elif band is None or r_min is not None or r_max is not None:
         raise InputError("Give both r_min and r_max, or else a band.")
     plan = or_remedies(partial(_solved, case, band, budget), case, mandate)
-    return tried_under_defaults(finish(plan, budget))
+    return with_chance_of_shortfall(finish(plan, budget))
 
 
 def _solved(case: Case, band: Band, budget: float | None, mandate: Mandate) -> Plan:
-    annual_low, annual_high = band.between(case.grid.times)
-    years = np.diff(case.grid.times)
+    times = case.grid.times
+    years, (annual_low, annual_high) = np.diff(times), band.between(times)
+    if isinstance(band, ModelBand) and case.inflation is not None:
+        levels = basis_of(case).expected.level(times)
+        rises = (levels[1:] / levels[:-1]) ** (1 / years)
+        annual_low, annual_high = (1 + annual_low) * rises - 1, (1 + annual_high) * rises - 1
     low, high = (((1 + annual) ** years - 1)[1:] for annual in (annual_low, annual_high))
 
     ledger = ledger_under(mandate, case, carry=annual_low[0])
-    balance = worst_case_balance(ledger.net_flows, low, high)
+    accounts, decisions = accounts_of(ledger), variables_of(ledger).decisions
+    # The band is nominal, so each account's flows are put in the money of their own dates.
+    units = [each.schedule.index.level(times[1:]) for each in accounts]
+    flows = [
+        cp.multiply(-account.owed(own), unit)
+        for (account, own), unit in zip(shared_out(accounts, decisions), units, strict=True)
+    ]
+    *others, balance = (worst_case_balance(each, low, high) for each in flows)
+    balance, solvent = balance / units[-1][-1], [each >= 0 for each in others]
     rules = Enforcer(mandate, ledger)
     if budget is None:
-        problem = rules.problem(ledger.cost, [balance >= 0])
-        rules.solve(problem, lambda: _least_debt(balance, rules.constraints))
+        problem = rules.problem(ledger.cost, [balance >= 0, *solvent])
+        rules.solve(problem, lambda: _least_debt(balance + sum(others), rules.constraints))
     else:
-        problem = rules.problem(-balance, [ledger.cost <= checks.number("budget", budget)])
+        problem = rules.problem(
+            -balance, [ledger.cost <= checks.number("budget", budget), *solvent]
+        )
         rules.solve(problem, lambda: _TOO_LITTLE)
     lots = rules.in_lots(problem, budget=budget)
 
     plan = rules.with_mandate(read_plan(ledger), "robust", lots)
-    rates, balances = worst_case_path(ledger.net_flows, low, high)
-    balances = ledger.tidy(balances)
-    worst = np.where(np.r_[False, rates != low], annual_high, annual_low)
+    paths = [worst_case_path(each, low, high) for each in flows]
+    balances = [ledger.tidy(own / unit) for (_, own), unit in zip(paths, units, strict=True)]
+    worst = np.where(np.r_[False, paths[-1][0] != low], annual_high, annual_low)
     path = ledger.grid.table(
         np.arange(years.size), r_min=annual_low, r_max=annual_high, worst_rate=worst
     )
     return replace(
         plan,
-        cash_flows=plan.cash_flows.assign(balance=np.r_[plan.cash, balances]),
+        cash_flows=plan.cash_flows.assign(balance=np.r_[plan.cash, sum(balances)]),
         risk=None,
-        worst_case=WorstCase(float(balances[-1]), path),
+        worst_case=WorstCase(float(balances[-1][-1]), path),
+        indexed_cash=min(float(decisions.indexed_cash.value), plan.cash) if others else None,
     )
 
 

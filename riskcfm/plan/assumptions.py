@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from riskcfm.case.carry import as_carry
-from riskcfm.case.case import Case, follows_prices
+from riskcfm.case.case import Case, basis_of
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.errors import name_of
+from riskcfm.market.liabilities import collar_in_words
 from riskcfm.plan.parts import Terms
 from riskcfm.uncertainty.catalog import model_facts
 from riskcfm.uncertainty.defaults import LONG_RUN_SOURCE, Defaults
@@ -30,15 +31,8 @@ _SOURCES = {"model": "the model", "rates": "your paths", "prices": "your prices 
 def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
     """``terms`` are those of a plan made on scenarios, which alone can buy from the menu."""
     facts = {"settlement date": f"{case.date}, calendar {case.calendar}"} if case.date else {}
-    if follows_prices(case):
-        facts["terms"] = "real: amounts are in today's money, and rates are above inflation"
-        if not case.real:
-            facts["terms"] = "indexed amounts are in today's money; neither part pays for the other"
-        if case.inflation is not None:
-            facts |= _of_inflation(case.inflation, is_drawn=terms is not None)
-        if case.liabilities.base_date is not None:
-            facts["indexed amounts raised from"] = str(case.liabilities.base_date)
-        facts["ignored"] = "the floor at par, and the lag in indexation"
+    if case.inflation is not None:
+        facts |= _of_inflation(case, is_drawn=terms is not None)
     facts["bonds on offer"] = Number(f"{len(case.bonds):,}", len(case.bonds))
     step = f", every {case.step_months} months" if case.step_months else ""
     facts["dates"] = f"{case.grid.times.size - 1:,} to year {case.grid.times[-1]:.4g}{step}"
@@ -58,19 +52,27 @@ def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
     return facts | of_credit(case.defaults, case.rating)
 
 
-def _of_inflation(model: Any, *, is_drawn: bool) -> dict[str, str]:
-    rates = (
-        f"{years}y {model.curve.discount(years) ** (-1 / years) - 1:.2%}" for years in (1, 10, 30)
-    )
-    facts = {"terms": "indexed amounts are in today's money, and the curve is nominal"}
-    facts["the market's inflation"] = ", ".join(rates)
-    if not is_drawn:
-        return facts
-    facts["terms"] = "all is in today's money; the model's rates are real, and cash is nominal"
-    drawn = f"your model, {name_of(model)}"
-    if type(model) is Inflation:
+def _of_inflation(case: Case, *, is_drawn: bool) -> dict[str, str]:
+    basis, owed = basis_of(case), case.liabilities
+    model, curve = basis.inflation, "nominal" if basis.breakeven else "real"
+    terms = f"indexed amounts are in today's money, cash is nominal, and a curve is {curve}"
+    if is_drawn:
+        terms = "all is in today's money; the model's rates are real, and cash is nominal"
+    elif basis.is_mixed:
+        terms += "; neither part pays for the other"
+    rates = (f"{t}y {basis.expected.level(t) ** (1 / t) - 1:.2%}" for t in (1, 10, 30))
+    name = "the market's inflation" if basis.breakeven else "inflation assumed for cash"
+    facts = {"terms": terms, name: ", ".join(rates)}
+    if is_drawn and type(model) is Inflation:
         drawn = f"persistence {model.persistence:.3g}, volatility {model.volatility:.2%}"
-    return facts | {"inflation drawn with": drawn}
+        facts["inflation drawn with"] = drawn
+    elif is_drawn:
+        facts["inflation drawn with"] = f"your model, {name_of(model)}"
+    if owed.collars is not None:
+        facts["yearly rises"] = "; ".join(map(collar_in_words, dict.fromkeys(basis.collars)))
+    if owed.base_date is not None:
+        facts["indexed amounts raised from"] = str(owed.base_date)
+    return facts | {"ignored": "the floor at par, and the lag in indexation"}
 
 
 def of_credit(defaults: Defaults | None, rating: str | None) -> dict[str, str]:

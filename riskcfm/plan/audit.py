@@ -10,17 +10,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from riskcfm.case.carry import as_carry
-from riskcfm.case.case import book_of, has_two_kinds, real_curve_of
+from riskcfm.case.case import book_of, real_curve_of
 from riskcfm.case.default_chances import default_chances
 from riskcfm.case.mandate import Mandate
 from riskcfm.checks import Array
 from riskcfm.errors import SolverError
-from riskcfm.market.bonds import Payments, is_linked
+from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
 from riskcfm.market.issuers import Obligor, issuer_key
+from riskcfm.market.liabilities import FIXED, as_payments
 from riskcfm.market.ratings import grade
-from riskcfm.plan.plan import TIE, Plan, draws_inflation, portfolio_of
+from riskcfm.plan.plan import TIE, Plan, portfolio_of
 from riskcfm.wording import money
 
 # The most by which whole lots may miss one of immunisation's equations, as a share.
@@ -44,15 +45,20 @@ class Recount:
         self.sold, self.bids = portfolio.sold, np.nan_to_num(self._book.bids(portfolio.spread))
         self._prices = np.array([price for price, _ in case.settlements]) / 100
 
-        # Each has a row for what is fixed, and one for what is indexed in a mix.
+        # Each has a row for what is fixed, and one for what is indexed in a mix. They are counted
+        # in the money of each date, on the path of prices expected, and then put in their units.
         self._due, self._received = np.zeros((2, 2, self.times.size))
-        self._is_a_mix = has_two_kinds(case) and plan.terms is None
-        owed, is_indexed = case.liabilities, np.array(case.liabilities.indexed or False)
-        dates = np.searchsorted(self.times, owed.times(case.date) + SAME_TIME) - 1
-        np.add.at(self._due, ((is_indexed & self._is_a_mix).astype(int), dates), owed.amounts)
-        if (plan.terms is not None and plan.terms.scenario_liabilities) or draws_inflation(plan):
-            self._due[0] = self._column("liabilities")
+        basis, owed = self._book.basis, as_payments(case.liabilities, case.date)
+        self._is_a_mix = basis.is_mixed and plan.terms is None
+        self._may_draw_prices = basis.follows_prices and plan.terms is not None
+        self.units = basis.expected.level(self.times) ** np.c_[[not self._is_a_mix, True]]
+        rows = np.array([self._is_a_mix and each != FIXED for each in basis.collars], int)
+        dates = np.searchsorted(self.times, owed.times + SAME_TIME) - 1
+        np.add.at(self._due, (rows, dates), basis.expected.raised(*owed, basis.collars)[:, 0])
         self._receive_all()
+        self._due, self._received = self._due / self.units, self._received / self.units
+        if (plan.terms is not None and plan.terms.scenario_liabilities) or self._may_draw_prices:
+            self._due[0] = self._column("liabilities")
         self.due, self.net = self._due.sum(axis=0), (self._received - self._due).sum(axis=0)
         moved = np.abs(self._due).sum(), np.abs(self._received).sum(), self._prices @ self.bought
         self.tolerance = TIE * float(max(*moved, self.bids @ self.sold, plan.cash))
@@ -78,14 +84,15 @@ class Recount:
                 yield "its order for the rolled bond is not the money that it rolls"
         counted = {"liabilities": self.due}
         if plan.terms is None or not (
-            plan.terms.rebalance or plan.case.defaults or plan.case.inflation
+            plan.terms.rebalance or plan.case.defaults or self._may_draw_prices
         ):
             counted["receipts"] = self._received.sum(axis=0)
         net = self._column("receipts") - self._column("liabilities") - self._column("purchases")
         counted["net"] = net
         is_as_carried = plan.worst_case is None and plan.immunization is None
-        if self._carry.rate is not None and is_as_carried and not draws_inflation(plan):
-            counted["balance"] = np.r_[plan.cash, self._balances(plan.cash, net)]
+        if self._carry.rate is not None and is_as_carried and not self._may_draw_prices:
+            own = self.balances_by_account() if self._is_a_mix else [self._balances(plan.cash, net)]
+            counted["balance"] = np.r_[plan.cash, np.sum(own, axis=0)]
         for name, amounts in counted.items():
             if not np.allclose(self._column(name), amounts, rtol=TIE, atol=room):
                 yield f"the {name} in its cash flows do not follow from its case and its trades"
@@ -96,16 +103,20 @@ class Recount:
 
     def balances_by_account(self) -> list[Array]:
         """Each account's balance after each later date. With no carry, it is the date's surplus."""
-        indexed = self._plan.indexed_cash or 0.0
-        cash = self._plan.cash - indexed, indexed
-        return list(map(self._balances, cash, self._received - self._due))
+        each = self.cash_by_account, self._received - self._due, range(2)
+        return list(map(self._balances, *each))
 
-    def _balances(self, cash: float, net: Array) -> Array:
-        balances, carry = net[1:].copy(), self._carry
+    @property
+    def cash_by_account(self) -> tuple[float, float]:
+        indexed = self._plan.indexed_cash or 0.0
+        return self._plan.cash - indexed, indexed
+
+    def _balances(self, cash: float, net: Array, row: int = 0) -> Array:
+        balances, carry = (net * self.units[row])[1:], self._carry
         for date, years in enumerate(np.diff(self.times)):
             balances[date] += cash * (1 + (carry.rate or 0)) ** years
             cash = balances[date] if carry.is_kept else 0.0
-        return balances
+        return balances / self.units[row, 1:]
 
     def _column(self, name: str) -> Array:
         return np.bincount(self._rows, self._plan.cash_flows[name], self.times.size)
@@ -131,7 +142,12 @@ class Recount:
         if place is not None and case.defaults is not None:
             chance = default_chances(case, place, times)
             amounts = amounts * (1 - (1 - case.defaults.recovery) * chance * (times > SAME_TIME))
-        row = place is not None and self._is_a_mix and is_linked(self._book.bonds[place])
+        basis = self._book.basis
+        is_linked = place is None or basis.collar_of(self._book.bonds[place]) != FIXED
+        amounts, row = (
+            amounts * basis.expected.level(times) ** is_linked,
+            is_linked and self._is_a_mix,
+        )
         dates = np.searchsorted(self.times, times - SAME_TIME)
         self._received[int(row)] += np.bincount(dates, amounts, self.times.size + 1)[:-1]
 
@@ -244,16 +260,18 @@ def _of_the_band(plan: Plan, count: Recount, *, must_end_solvent: bool) -> Itera
     worst = plan.worst_case
     assert worst is not None
     assert worst.band is not None
-    balance, room = plan.cash, count.tolerance
-    rates = worst.band["r_min"], worst.band["r_max"]
-    for low, high, years, net in zip(*rates, np.diff(count.times), count.net[1:], strict=True):
-        if np.isinf(high) and balance < -room:
-            yield f"it borrows {money(-balance)} where the band bars that"
-        growth = (1 + (low if balance >= 0 or np.isinf(high) else high)) ** years
-        balance, room = balance * growth + net, room * max(growth, 1)
-    if must_end_solvent and not balance >= -room:
-        yield f"it ends {money(-balance)} in debt on the band's worst path"
-    if not abs(balance - (worst.final_balance or 0)) <= room:
+    rates, last = (worst.band["r_min"], worst.band["r_max"]), int(plan.indexed_cash is not None)
+    for row in range(last + 1):
+        balance, room, unit = count.cash_by_account[row], count.tolerance, count.units[row]
+        flows = (count.accounts()[row][1] * unit)[1:]
+        for low, high, years, net in zip(*rates, np.diff(count.times), flows, strict=True):
+            if np.isinf(high) and balance < -room:
+                yield f"it borrows {money(-balance)} where the band bars that"
+            growth = (1 + (low if balance >= 0 or np.isinf(high) else high)) ** years
+            balance, room = balance * growth + net, room * max(growth, 1)
+        if (must_end_solvent or row < last) and not balance >= -room:
+            yield f"it ends {money(-balance)} in debt on the band's worst path"
+    if not abs(balance - (worst.final_balance or 0) * unit[-1]) <= room:
         yield f"its worst final balance is {money(balance)}, which is not what it reports"
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from riskcfm.case.book import order_sizes
 from riskcfm.case.carry import as_carry
-from riskcfm.case.case import Case, book_of, follows_prices
+from riskcfm.case.case import Case, basis_of, book_of
 from riskcfm.checks import Array
 from riskcfm.errors import notify
 from riskcfm.market.bonds import Payments, is_linked
@@ -16,7 +16,7 @@ from riskcfm.market.curve import Curve
 from riskcfm.market.fund import NO_ID
 from riskcfm.market.holdings import paid_by
 from riskcfm.plan.audit import audit
-from riskcfm.plan.plan import TIE, Plan, draws_inflation, portfolio_of, valued_on
+from riskcfm.plan.plan import TIE, Plan, portfolio_of, valued_on
 from riskcfm.plan.portfolio import Portfolio
 from riskcfm.wording import money, some_of
 
@@ -103,10 +103,10 @@ def _name_the_unfillable(trades: pd.DataFrame, case: Case) -> None:
 def _with_unprotected_cash(plan: Plan) -> Plan:
     """Name a real plan's gaps in a notice, and in its ``unprotected``."""
     # An immunised fund sells bonds to pay, a rolled bond is linked, and a drawn risk is counted.
-    is_no_risk = (
-        plan.immunization is not None or as_carry(plan.carry).is_invested or draws_inflation(plan)
-    )
-    if not follows_prices(plan.case) or is_no_risk or (gaps := unprotected_cash(plan)).empty:
+    basis = basis_of(plan.case)
+    is_counted = plan.terms is not None and (basis.is_uncertain or basis.is_mixed)
+    is_no_risk = plan.immunization is not None or as_carry(plan.carry).is_invested or is_counted
+    if not basis.follows_prices or is_no_risk or (gaps := unprotected_cash(plan)).empty:
         return plan
     prefix = "" if plan.case.date else "year "
     named = [
@@ -115,8 +115,8 @@ def _with_unprotected_cash(plan: Plan) -> Plan:
     ]
     notify(
         "Cash that is carried across a gap between maturities is not protected from inflation: "
-        f"{some_of(named, 8)}, in today's money. It must earn inflation as well as the real rate "
-        "assumed for it."
+        f"{some_of(named, 8)}, in today's money. The plan allows for inflation of "
+        f"{basis.expected.level(10) ** 0.1 - 1:.2%} a year, and falls short if there is more."
     )
     return replace(plan, unprotected=gaps)
 
@@ -129,7 +129,7 @@ def unprotected_cash(plan: Plan) -> pd.DataFrame:
         net = net.clip(lower=0)
     times = flows["time"].to_numpy()
     linked = [each for each in portfolio_of(plan).positions() if is_linked(each.bond)]
-    net = net.to_numpy() - _kept_over_a_year(paid_by(linked, case.date), times)
+    net = net.to_numpy() - _kept_over_a_year(paid_by(linked, case.date), times, case)
     ends = [case.years_until(each.bond.maturity) for each in linked if each.bond]
     maturities = np.sort([0, *ends])
     last = np.searchsorted(maturities, times + SAME_TIME) - 1
@@ -142,8 +142,10 @@ def unprotected_cash(plan: Plan) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["first_year", "last_year", "amount"])
 
 
-def _kept_over_a_year(paid: Payments, times: Array) -> Array:
+def _kept_over_a_year(paid: Payments, times: Array, case: Case) -> Array:
     """By date, the receipts that came a year or more earlier, and waited for it as cash."""
     dates = np.searchsorted(times, paid.times - SAME_TIME)
     waited = np.r_[times, 0][dates] - paid.times > 1 - SAME_TIME
-    return np.bincount(dates, paid.amounts * waited, times.size + 1)[:-1]
+    level = basis_of(case).expected.level
+    in_money = np.bincount(dates, paid.amounts * waited * level(paid.times), times.size + 1)
+    return in_money[:-1] / level(times)

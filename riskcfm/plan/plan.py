@@ -9,21 +9,22 @@ import numpy as np
 import pandas as pd
 
 from riskcfm.case.carry import GivenCarry, as_carry
-from riskcfm.case.case import Case, book_of, curve_of, due_in_money, follows_prices, rate_on_cash
+from riskcfm.case.case import Case, basis_of, book_of, curve_of, due_in_money, rate_on_cash
 from riskcfm.case.mandate import Mandate, rules_of
 from riskcfm.errors import Absent, notify
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
 from riskcfm.market.fund import Fund
-from riskcfm.market.holdings import RolledFund, paid_by
+from riskcfm.market.holdings import RolledFund, in_other_money, paid_by, with_prices
+from riskcfm.market.index_paths import NO_RISE, IndexPaths
 from riskcfm.market.liabilities import Liabilities, as_payments
 from riskcfm.market.yield_to_maturity import internal_rate
 from riskcfm.notebook import Shown
 from riskcfm.plan import views
 from riskcfm.plan.parts import Certificate, Immunization, Lots, RolledOrder, Terms, WorstCase
 from riskcfm.plan.portfolio import Portfolio, exposures, spread_ratio
-from riskcfm.plan.roll import in_money_of_the_day, roll, worst_growth, years_on
+from riskcfm.plan.roll import roll, worst_growth, years_on
 from riskcfm.risk.measured import Risk, Validation
 from riskcfm.wording import money
 
@@ -226,12 +227,12 @@ class Plan(Shown):
         """
         case, flows = self.case, self.cash_flows
         held = self.market_value if case.fund is not None else self.held_value if case.held else 0
-        lacks_inflation = case.liabilities.mixed and not case.inflation
-        if held is None or lacks_inflation or not _has_known_rises(case):
+        if held is None or not _can_be_valued(case):
             return None
         due = due_in_money(case)
         if self.terms is not None and self.terms.has_own_liabilities:
-            due = Payments(flows["time"].to_numpy(float), flows["liabilities"].to_numpy(float))
+            own = Payments(flows["time"].to_numpy(float), flows["liabilities"].to_numpy(float))
+            due = due_in_money(case, due=own)
         rate = internal_rate(self.cost + held, due)
         return None if rate is None else float(np.expm1(rate))
 
@@ -256,12 +257,17 @@ class Plan(Shown):
         """The bonds and cash that the plan has on a later day, for that day's ``Case``.
 
         ``when`` is a date, or years from the plan's own today. The plan is taken as followed, and a
-        ``Notice`` says what its cash is and what was assumed. A real plan's amounts stay in the
-        money of its own day, but for bonds that the new case quotes: ``read_fund`` raises them all.
+        ``Notice`` says what its cash is and what was assumed. Prices are taken to have risen as
+        expected, and a real plan's amounts stay in the money of its own day. ``read_fund`` goes by
+        the inflation that came.
         """
-        fund, assumed = rolled_forward(self, when)
+        case, index = self.case, basis_of(self.case).expected
+        fund, assumed = rolled_forward(self, when, index)
         notify(assumed)
-        return fund
+        if not case.real:
+            return fund
+        worth = 1 / index.level(years_on(case, when))
+        return Fund([in_other_money(each, worth) for each in fund.positions], worth * fund.cash)
 
     def held_at(self, when: float | dt.date | str) -> Liabilities | None:
         """What the bonds held or bought before ``when`` pay from then on, without the cash.
@@ -327,8 +333,8 @@ def ladder_caveats(plan: Plan) -> list[str]:
         caveats.append(f"its CVaR is 0, against {money(allowed)}")
     if (rate := as_carry(terms.carry).rate or 0) < (idle := rate_on_cash(plan.case)):
         caveats.append(f"its cash earns {100 * idle:.3g}%, against {100 * rate:g}%")
-    if follows_prices(plan.case):
-        caveats.append("its cash is not protected from inflation")
+    if basis_of(plan.case).is_uncertain:
+        caveats.append("its coupons wait as cash, which is not protected from inflation")
     if rules_of(plan.mandate or Mandate()).keys() - {*SELLING, "time_limit"}:
         caveats.append("it need not obey this plan's mandate")
     return caveats
@@ -336,14 +342,10 @@ def ladder_caveats(plan: Plan) -> list[str]:
 
 def valued_on(plan: Plan) -> Curve | None:
     """Today's curve. A plan that was made on a model's scenarios is valued on that model's."""
-    case = plan.case
-    if case.liabilities.mixed or case.inflation is not None:
-        return case.curve if case.inflation is None else curve_of(case)
-    return curve_of(case) if plan.terms is None or case.model is None else case.model.curve
-
-
-def draws_inflation(plan: Plan) -> bool:
-    return plan.terms is not None and plan.case.inflation is not None
+    case, basis = plan.case, basis_of(plan.case)
+    if plan.terms is None or case.model is None or basis.breakeven is not None:
+        return curve_of(case) if basis.can_be_valued else None
+    return case.model.curve
 
 
 def is_valued(plan: Plan) -> bool:
@@ -351,12 +353,13 @@ def is_valued(plan: Plan) -> bool:
     has_its_own = plan.terms is not None and plan.terms.has_own_liabilities
     if plan.case.fund is not None and plan.market_value is None:
         return False
-    return valued_on(plan) is not None and not has_its_own and _has_known_rises(plan.case)
+    return valued_on(plan) is not None and not has_its_own and _can_be_valued(plan.case)
 
 
-def _has_known_rises(case: Case) -> bool:
+def _can_be_valued(case: Case) -> bool:
     """A capped pension is valued on paths, which a saved model of the user's cannot draw."""
-    return case.liabilities.collars is None or not isinstance(case.inflation, Absent)
+    has_no_paths = case.liabilities.collars is not None and isinstance(case.inflation, Absent)
+    return basis_of(case).can_be_valued and not has_no_paths
 
 
 def portfolio_of(plan: Plan) -> Portfolio:
@@ -367,16 +370,22 @@ def portfolio_of(plan: Plan) -> Portfolio:
     return Portfolio(plan.case, *cash, *trades, spread, is_rebalanced, plan.rolled)
 
 
-def rolled_forward(plan: Plan, when: float | dt.date | str, rise: float = 1.0) -> tuple[Fund, str]:
-    """The fund on a later day, when prices are ``rise`` times as high; and what was assumed."""
-    years, portfolio = years_on(plan.case, when), portfolio_of(plan)
-    grow, rate = as_carry(plan.carry).expected_growth(plan.case.model)
+def rolled_forward(
+    plan: Plan, when: float | dt.date | str, index: IndexPaths = NO_RISE
+) -> tuple[Fund, str]:
+    """The fund on a later day, if prices followed this ``index``; and what was assumed."""
+    case, years, carry = plan.case, years_on(plan.case, when), as_carry(plan.carry)
+    grow, rate = carry.expected_growth(case.model)
     if plan.worst_case is not None and plan.worst_case.band is not None:
         grow, rate = worst_growth(plan.worst_case.band)
+    # A model's rates are real. And an inflation of 0 says that a real plan's cash keeps pace.
+    is_at_real_rates = carry.follows_rates and case.model is not None
+    if is_at_real_rates or (case.real and basis_of(case).expected.level(1) == 1):
+        grow = with_prices(grow, index, 1)
+        rate += ", and the rise in prices" * (index is not NO_RISE)
     is_known = plan.terms is None or not plan.terms.scenario_liabilities
-    rolled = roll(portfolio, plan.cash_flows, years, grow, is_due_as_in_case=is_known)
-    if rise != 1:
-        rolled = in_money_of_the_day(rolled, portfolio, years, grow, rise)
+    flows = portfolio_of(plan), plan.cash_flows
+    rolled = roll(*flows, years, grow, is_due_as_in_case=is_known, index=index)
     return rolled.fund, _what_was_assumed(plan, years, rolled, rate)
 
 
@@ -386,10 +395,6 @@ def _what_was_assumed(plan: Plan, years: float, rolled: RolledFund, rate: str) -
     if abs(rolled.interest) > 1e-9 * (abs(rolled.start) + rolled.received):
         parts.append(f"{money(rolled.interest)} of interest {rate}")
     said = [f"The plan now has {money(rolled.fund.cash)} in cash: {', '.join(parts)}."]
-    if follows_prices(plan.case):
-        said.append(
-            "What is indexed is in today's money, as if its cash had kept up with inflation."
-        )
     if count := (plan.purchases["time"] < years - SAME_TIME).sum():
         said.append(f"Its {count} later purchase(s) are taken at the mean prices that it expected.")
     if plan.rolled is not None:

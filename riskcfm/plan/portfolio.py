@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case, book_of, curve_of, follows_prices, spread_ratios_of
+from riskcfm.case.case import Case, book_of, curve_of, spread_ratios_of
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.bonds import Bond, Payments
@@ -130,7 +130,7 @@ def _from_the_menu(case: Case, id: str, date: int) -> tuple[Bond, Payments]:
     ends: float | dt.date = (
         times[-1] if grid.today is None else as_date(days_at(grid.today, times[-1]))
     )
-    ratio = 1.0 if follows_prices(case) else None
+    ratio = 1.0 if book_of(case).basis.follows_prices else None
     terms = offer.coupon, ends, offer.frequency
     bond = Bond(f"{id} of {grid.name(date)}", 100, *terms, index_ratio=ratio, rating=RISKLESS)
     return bond, Payments(times, offer.payments.amounts)

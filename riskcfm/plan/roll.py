@@ -5,14 +5,15 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from riskcfm.case.case import Case, has_two_kinds
+from riskcfm.case.case import Case, basis_of
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.market.bonds import Payments, is_linked
+from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund
-from riskcfm.market.holdings import Grow, RolledFund, indexed, paid_by, rolled
-from riskcfm.market.liabilities import as_payments
+from riskcfm.market.holdings import Grow, RolledFund, in_other_money, per_face, rolled
+from riskcfm.market.index_paths import NO_RISE, IndexPaths
+from riskcfm.market.liabilities import FIXED, as_payments
 from riskcfm.plan.portfolio import Portfolio
 
 
@@ -30,39 +31,31 @@ def roll(
     *,
     is_due_as_in_case: bool = True,
     dates: Array | None = None,
+    index: IndexPaths = NO_RISE,
 ) -> RolledFund:
     """The plan is taken as followed: its cost was paid in, or its surplus paid out.
 
-    Its later trades cost what its cash ``flows`` expected. ``dates`` are as for ``rolled``.
+    Its later trades cost what its cash ``flows`` expected. ``dates`` are as for ``rolled``. What is
+    indexed has followed the one path of the price ``index``, and the fund is in its last money.
     """
     case, times = portfolio.case, flows["time"].to_numpy(float)
+    basis, levels = basis_of(case), index.level(times)
     due = as_payments(case.liabilities, case.date)
+    due = Payments(due.times, index.raised(*due, basis.collars)[:, 0])
     if not is_due_as_in_case:
-        due = Payments(times, flows["liabilities"].to_numpy(float))
+        due = Payments(times, levels * flows["liabilities"].to_numpy(float))
     # The cost holds all that the grid counts as due today, which is then paid when it falls due.
     is_today = times < SAME_TIME
     start = portfolio.cash + (flows["liabilities"] - flows["receipts"])[is_today].sum()
-    spent = flows["purchases"].to_numpy(float) * ~is_today
+    spent = levels * flows["purchases"].to_numpy(float) * ~is_today
     outgoings = Payments(np.r_[due.times, times], np.r_[due.amounts, spent])
-    fund = Fund(portfolio.positions(years), float(start))
-    return rolled(fund, case.date, years, outgoings, grow, dates)
-
-
-def in_money_of_the_day(
-    whole: RolledFund, portfolio: Portfolio, years: float, grow: Grow, rise: float
-) -> RolledFund:
-    """A rolled fund, with what is indexed raised by ``rise``, the inflation since."""
-    case, part, nominal = portfolio.case, whole, []
-    if has_two_kinds(case):
-        due = as_payments(case.liabilities, case.date, indexed=True)
-        bonds = [each for each in portfolio.positions(years) if is_linked(each.bond)]
-        due_today = case.grid.due(*due)[0] - case.grid.received(*paid_by(bonds, case.date))[0]
-        part = rolled(Fund(bonds, portfolio.indexed_cash + due_today), case.date, years, due, grow)
-        nominal = [each for each in whole.fund.positions if not is_linked(each.bond)]
-    raised = indexed(part.fund, rise)
-    fund = Fund([*nominal, *raised.positions], whole.fund.cash - part.fund.cash + raised.cash)
-    sums = (a + (rise - 1) * b for a, b in zip(whole[1:], part[1:], strict=True))
-    return RolledFund(fund, *sums)
+    positions = [
+        in_other_money(each, index.level(per_face(each, case.date).times.clip(0, years)))
+        if basis.collar_of(each.bond) != FIXED
+        else each
+        for each in portfolio.positions(years)
+    ]
+    return rolled(Fund(positions, float(start)), case.date, years, outgoings, grow, dates)
 
 
 def worst_growth(band: pd.DataFrame) -> tuple[Grow, str]:

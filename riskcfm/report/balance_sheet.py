@@ -22,7 +22,7 @@ SHOCKS, RISK = "Surplus after a shift of the curve", "Fall in the surplus over a
 BY_YEAR = "Receipts and liabilities by year"
 NOTES = {
     KEYS: "A PV01 is the fall in value if continuous zero rates rise by a basis point.",
-    RISK: "Rates move as the model says. Spreads and inflation do not, and no issuer defaults.",
+    RISK: "Rates and any inflation move as their models say. Spreads do not, and none defaults.",
     BY_YEAR: "The balance is the cash after a day's payments, if nothing is traded or reinvested.",
 }
 AFTER_TRADING = (

@@ -1,7 +1,6 @@
 """In plain words: whether a plan keeps its promise, and what else its reader should know."""
 
 from riskcfm.case.carry import as_carry
-from riskcfm.case.case import follows_prices
 from riskcfm.plan.plan import Plan, decision, ladder_caveats, ladder_costs_less
 from riskcfm.report import credit
 from riskcfm.report.text import rounded, rounded_apart
@@ -149,7 +148,7 @@ def pointers(plan: Plan) -> list[str]:
     """How to roll the plan's bond, if it has one, and what to know of default."""
     if (rolled := as_carry(plan.carry).rolled) is None:
         return credit.advice(plan)
-    kind = "inflation-linked government" if follows_prices(plan.case) else "government"
+    kind = "inflation-linked government" if plan.case.inflation else "government"
     rule = (
         "On each later date of the cash flows, sell the rolled bond, add the receipts, make that "
         f"day's payment and planned purchases, and put all that is left in the {kind} bond near "

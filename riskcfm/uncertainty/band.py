@@ -53,7 +53,7 @@ class Band:
         Years from today, rising.
     r_min, r_max : float or (n,) array
         The lowest lending rate and the highest borrowing rate, as annual effective fractions. An
-        infinite ``r_max`` bars borrowing.
+        infinite ``r_max`` bars borrowing. Like any rate on cash, they are nominal.
     """
 
     times: Array
@@ -109,11 +109,15 @@ class Band:
         return low, high
 
 
+class ModelBand(Band):
+    """The bounds of a model's rates, which are real in a case that follows prices."""
+
+
 def band_of(model: RateModel, grid: Array, probability: float, seed: int, paths: int) -> Band:
     seeds, batches = np.random.SeedSequence(seed), paths // _BATCH
     if isinstance(model, HullWhite):
-        return Band(grid[:-1], *_normal_bounds(model, grid, probability, seeds, batches))
-    return Band(grid[:-1], *_ranked_bounds(model, grid, probability, seeds, batches))
+        return ModelBand(grid[:-1], *_normal_bounds(model, grid, probability, seeds, batches))
+    return ModelBand(grid[:-1], *_ranked_bounds(model, grid, probability, seeds, batches))
 
 
 def _normal_bounds(

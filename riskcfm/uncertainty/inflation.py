@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,18 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import Absent, InputError, name_of, running_users_code
 from riskcfm.market.curve import Curve, checked_curve, combined
-from riskcfm.market.index_paths import IndexPaths, whole_years
+from riskcfm.market.index_paths import NO_RISE, IndexPaths, whole_years
 from riskcfm.market.liabilities import FIXED, UNLIMITED, Collar
 from riskcfm.uncertainty.model import Seed
 from riskcfm.uncertainty.sampling import generator, stream, times_and_steps
 
 # Before this year, prices swung with the gold standard and the wars.
 _FIRST_YEAR, FEWEST_YEARS = 1950, 20
-_PATHS_FOR_A_VALUE = 4000
+US_MEAN = 0.035
+"""The yearly rise in US consumer prices since then."""
+# The persistence is fitted to forecasts for so many years, each the mean of as many years before.
+_HORIZON = 10
+_PATHS_FOR_A_VALUE, _KNOTS_A_YEAR = 4000, 4
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -38,14 +42,23 @@ class Inflation:
     persistence : float
     volatility : float
         A fraction.
+    is_assumed : bool
+        Whether the ``curve`` is no market's, and says only what cash loses. A case that follows
+        prices and is given no inflation assumes 3.5%, the US mean since 1950.
     """
 
     curve: Curve
     persistence: float
     volatility: float
+    is_assumed: bool
 
     def __init__(
-        self, curve: Curve | float, *, persistence: float = 0.73, volatility: float = 0.018
+        self,
+        curve: Curve | float,
+        *,
+        persistence: float = 0.9,
+        volatility: float = 0.018,
+        is_assumed: bool = False,
     ) -> None:
         if not isinstance(curve, Curve):
             curve = Curve.flat(checks.rate("The rate of inflation (--inflation)", curve))
@@ -53,10 +66,11 @@ class Inflation:
             curve=curve,
             persistence=checks.share("persistence (--inflation-persistence)", persistence),
             volatility=checks.share("volatility (--inflation-volatility)", volatility),
+            is_assumed=checks.flag("is_assumed", is_assumed),
         )
 
     @classmethod
-    def between(cls, nominal: Curve, real: Curve, **parameters: float) -> "Inflation":
+    def between(cls, nominal: Curve, real: Curve, **parameters: Any) -> "Inflation":
         """The inflation at which a ``nominal`` and a ``real`` curve break even.
 
         The ``parameters`` are the persistence and the volatility.
@@ -66,18 +80,29 @@ class Inflation:
     def fitted(self, levels: Mapping[dt.date, float]) -> "Inflation":
         """The same market, with the persistence and the volatility of a past index's ``levels``.
 
-        They are by month, and each December's from 1950 on is used.
+        They are by month, and each December's from 1950 on is used. The volatility is that of a
+        year's inflation, given the year before. The persistence makes the model's error over ten
+        years as large as that of forecasting each decade by the last, since a single year is mostly
+        noise that the next undoes. With under 30 years, the persistence stays as it is.
         """
-        logs = {day.year: math.log(each) for day, each in sorted(levels.items()) if day.month == 12}
-        years = [y for y in logs if y > _FIRST_YEAR and y - 1 in logs and y - 2 in logs]
-        if len(years) < FEWEST_YEARS:
-            raise InputError(f"Fitting inflation needs {FEWEST_YEARS} years, not {len(years)}.")
-        before, after = np.diff([[logs[y - 2], logs[y - 1], logs[y]] for y in years]).T
+        decembers = {d.year: math.log(each) for d, each in levels.items() if d.month == 12}
+        years = range(_FIRST_YEAR - 1, max(decembers, default=0) + 1)
+        logs = np.array([decembers.get(year, np.nan) for year in years])
+        rates, decades = np.diff(logs), logs[_HORIZON:] - logs[:-_HORIZON]
+        known = ~np.isnan(rates[:-1] + rates[1:])
+        if known.sum() < FEWEST_YEARS:
+            raise InputError(f"Fitting inflation needs {FEWEST_YEARS} years, not {known.sum()}.")
+        before, after = rates[:-1][known], rates[1:][known]
         if np.ptp(before) < 1e-6:  # Prices rose at one rate throughout.
-            return Inflation(self.curve, persistence=0, volatility=0)
-        persistence = float(np.clip(np.polyfit(before, after, 1)[0], 0, 1))
-        volatility = float(np.std(after - persistence * before, ddof=2))
-        return Inflation(self.curve, persistence=persistence, volatility=volatility)
+            return replace(self, persistence=0, volatility=0)
+        volatility = float(np.std(after - np.polyfit(before, after, 1)[0] * before, ddof=2))
+        errors = decades[_HORIZON:] - decades[:-_HORIZON]
+        if np.count_nonzero(~np.isnan(errors)) < _HORIZON:
+            return replace(self, volatility=volatility)
+        tried = np.linspace(0, 1, 101)
+        variances = ((tried[:, None] ** np.arange(_HORIZON)).cumsum(axis=1) ** 2).sum(axis=1)
+        persistence = np.interp(np.nanmean(errors**2), volatility**2 * variances, tried)
+        return replace(self, persistence=float(persistence), volatility=volatility)
 
     def simulate(self, times: ArrayLike, paths: int, seed: Seed) -> Array:
         """The price index at ``times`` in years, shaped (``paths``, times). Today's is 1.
@@ -124,14 +149,16 @@ def draw_index(model: Any, until: float, count: int, seed: Seed) -> IndexPaths:
     return paths_of(years, levels, name, is_own=False)
 
 
-def expected_index(model: Any, until: float, count: int) -> IndexPaths:
-    """The path of the index that the market expects, repeated for ``count`` scenarios."""
+def expected_index(model: Any, until: float) -> IndexPaths:
+    """The one path of the index that the market expects."""
     years = whole_years(until)
-    return IndexPaths(years, -np.log(model.curve.discount(years))[:, None].repeat(count, axis=1))
+    return IndexPaths(years, -np.log(model.curve.discount(years))[:, None])
 
 
-def expected_rises(model: Any, times: Array, collars: Sequence[Collar], shift: float = 0) -> Array:
-    """What each amount is expected to rise to, if the market's inflation is ``shift`` higher.
+def expected_rises(
+    model: Any, times: Array, collars: Sequence[Collar], shift: IndexPaths = NO_RISE
+) -> Array:
+    """What each amount is expected to rise to, if prices pass the market's by ``shift``.
 
     A capped one is averaged over paths whose mean index is the market's. So its value lies between
     that of a fixed amount and that of an indexed one, as the two curves give them.
@@ -140,14 +167,22 @@ def expected_rises(model: Any, times: Array, collars: Sequence[Collar], shift: f
     for collar in set(collars) - {FIXED}:
         own = np.array([each == collar for each in collars])
         if collar == UNLIMITED:
-            rises[own] = np.exp(shift * times[own]) / model.curve.discount(times[own])
+            rises[own] = shift.level(times[own]) / model.curve.discount(times[own])
             continue
         years, logs, _ = draw_index(model, times.max(), _PATHS_FOR_A_VALUE, 0)
-        excess = np.log(np.exp(logs).mean(axis=1) * model.curve.discount(years)) - shift * years
-        distinct, which = np.unique(times[own], return_inverse=True)
-        paths = IndexPaths(years, logs - excess[:, None])
-        rises[own] = paths.at(distinct, collar).mean(axis=1)[which]
+        excess = np.exp(logs).mean(axis=1) * model.curve.discount(years) / shift.level(years)
+        knots = np.linspace(0, years[-1], _KNOTS_A_YEAR * (years.size - 1) + 1)
+        means = IndexPaths(years, logs - np.log(excess)[:, None]).at(knots, collar).mean(axis=1)
+        rises[own] = np.exp(np.interp(times[own], knots, np.log(means)))
     return rises
+
+
+def first_year_and_after(model: Any, until: float, count: int, seed: Seed) -> tuple[Array, Array]:
+    """Draws of the first year's surprise in the log index; and by year, what 1 of it foretells."""
+    logs = draw_index(model, until, _PATHS_FOR_A_VALUE, 0).logs
+    logs -= logs.mean(axis=1, keepdims=True)
+    foretold = logs @ logs[1] / (logs[1] @ logs[1] or 1)
+    return draw_index(model, 1, count, seed).logs[1] + np.log(model.curve.discount(1)), foretold
 
 
 def require_inflation(model: object) -> None:

@@ -11,9 +11,9 @@ from riskcfm import checks
 from riskcfm.case.carry import as_carry
 from riskcfm.case.case import (
     Case,
+    basis_of,
     completed,
     curve_of,
-    require_a_rate_of_inflation,
     require_drawable,
 )
 from riskcfm.case.default_chances import with_defaults_to_draw
@@ -69,7 +69,7 @@ def validate(
     Parameters
     ----------
     plan : Plan
-        From ``hedge``, or from a ledger with scenarios. Or any plan with inflation, or
+        From ``hedge``, or from a ledger with scenarios. Or any plan for indexed amounts, or
         with bonds that can default.
     scenarios : int or Scenarios
         How many to draw from the case's model, in chunks; or equally likely ones of your own.
@@ -104,8 +104,8 @@ def validate(
         plan = _as_a_hedge(plan)
     if (terms := plan.terms) is None or plan.risk is None:
         raise InputError(
-            "Only a hedging plan can be validated, or one whose bonds can default. If this one's "
-            "can, give --defaults FILE or --rating R."
+            "Only a hedging plan can be validated, or one for indexed amounts, or one whose bonds "
+            "can default. If this one's can, give --defaults FILE or --rating R."
         )
     if loss is None and plan.risk.loss is not None:
         raise InputError(
@@ -124,10 +124,10 @@ def validate(
     return replace(measured, defaults=drawn, rating=rating and plan.case.rating, model=model)
 
 
-def tried_under_defaults(plan: Plan) -> Plan:
-    """A plan that counts on expected payments, with its chance of a shortfall."""
-    case = plan.case
-    if case.defaults is None or (case.liabilities.mixed and case.inflation is None):
+def with_chance_of_shortfall(plan: Plan) -> Plan:
+    """A plan that counts on expected payments or inflation, with its chance of a shortfall."""
+    has_cash_at_risk = plan.unprotected is not None and basis_of(plan.case).is_uncertain
+    if plan.case.defaults is None and not has_cash_at_risk:
         return plan
     return replace(plan, validation=validate(plan))
 
@@ -154,10 +154,11 @@ def _under_another_model(plan: Plan, model: RateModel) -> Plan:
 
 def _as_a_hedge(plan: Plan) -> Plan:
     """A plan of today's bonds alone, with the terms on which to follow it."""
-    require_a_rate_of_inflation(plan.case, "validate")
     carry = plan.carry
     if plan.immunization is not None:
         carry = plan.immunization.rate or 0.0
+        if plan.case.real and basis_of(plan.case).breakeven is None and carry:  # It is a real rate.
+            carry = (1 + carry) * basis_of(plan.case).expected.level(1) - 1
     case = replace(plan.case, model=None, menu=(), curve=curve_of(plan.case))
     account = Account(Schedule(replace(case, defaults=None)), None, as_carry(carry))
     largest = account.shortfalls(Decisions.of(plan)).max(axis=0)

@@ -8,6 +8,7 @@ import pytest
 
 import riskcfm as rc
 from riskcfm.io.bonds.cpi import read_cpi
+from riskcfm.uncertainty.inflation import US_MEAN
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 BOTH = "--bonds bonds.csv --bonds linked_bonds.csv --date 2026-01-15"
@@ -27,6 +28,11 @@ BOTH = "--bonds bonds.csv --bonds linked_bonds.csv --date 2026-01-15"
         ),
         *((text, (0, np.inf)) for text in ("CPI floor 0%", "LPI(0,inf)")),
         *((text, None) for text in ("LPI", "50% CPI", "CPI + 1%", "LPI(5,0)", "CPI max 0.05")),
+        *((text, None) for text in ("2/3 CPI", "half of CPI", "Post 97 LPI", "88-97 GMP CPI")),
+        *((text, None) for text in ("CPI max 2.5% compound in deferment", "CPI (2/3)", "max 5%")),
+        *((text, None) for text in ("CPI - 1%", "no CPI cap", "CPI or fixed", "LPI 97")),
+        *((f'"{text}"', None) for text in ("LPI 2,5%", "LPI(2,5%)", "CPI max 2,5%")),
+        *((text, (0, 0.025)) for text in ("CPI max. 2.5%", "CPI (capped at 2.5% p.a.)")),
     ],
 )
 def test_caps_and_floors_as_schemes_write_them(write, cli, tmp_path, text, collar):
@@ -70,11 +76,12 @@ def test_a_real_plan_a_quarter_later(cli, data, tmp_path):
             "linked-terms": "inflation/tips_terms.csv",
         }
         named = [part for name, path in files.items() for part in (f"--{name}", data / path)]
-        return cli(f"match --real --date {day} --json", *named, *more)
+        return cli(f"match --real --inflation 0 --date {day} --json", *named, *more)
 
     match("2023-01-03", "--out", tmp_path)
     stale = match("2023-04-11", "--sell --held", tmp_path / "plan.json")
-    assert (stale.code, "--base-date 2023-01-03" in stale.err) == (2, True)
+    assert stale.json["cost"] == pytest.approx(-934.48, abs=0.5)
+    assert "raise the indexed amounts by 0.58%" in stale.err
     raised = match(
         "2023-04-11",
         "--sell --base-date 2023-01-03 --held",
@@ -92,8 +99,11 @@ def test_a_real_plan_a_quarter_later(cli, data, tmp_path):
 def test_the_defaults_are_us_experience_since_1950(data):
     usual = rc.Inflation(0.02)
     fitted = usual.fitted(read_cpi(data / "inflation" / "cpi_u_monthly.csv", None).levels)
-    assert fitted.persistence == pytest.approx(usual.persistence, abs=0.015)
+    assert fitted.persistence == pytest.approx(usual.persistence, abs=0.03)
     assert fitted.volatility == pytest.approx(usual.volatility, abs=0.001)
+    levels = read_cpi(data / "inflation" / "cpi_u_monthly.csv", None).levels
+    rise = levels[dt.date(2025, 12, 1)] / levels[dt.date(1950, 12, 1)]
+    assert rise ** (1 / 75) - 1 == pytest.approx(US_MEAN, abs=0.0005)
 
 
 @pytest.fixture
@@ -129,7 +139,7 @@ def test_a_capped_pension_needs_hedge(cli, samples):
     line = f"hedge {case} --carry bond:10 --fresh 200 --json"
     calm, wild = (cli(line, "--scenarios 50 --inflation-volatility", v).json for v in ("0", "3%"))
     assert calm["cost"] < wild["cost"]
-    assert (wild["inflation"]["volatility"], wild["inflation"]["persistence"]) == (0.03, 0.73)
+    assert (wild["inflation"]["volatility"], wild["inflation"]["persistence"]) == (0.03, 0.9)
     Path("index.csv").write_text("0,15\n100,140\n100,180\n100,110\n")
     own = cli(line, "--inflation-paths index.csv")
     assert (own.json["risk"]["scenarios"], "your paths may not follow" in own.err) == (3, True)

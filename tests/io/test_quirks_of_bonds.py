@@ -42,7 +42,12 @@ def ids(write):
         ("coupon_per_period", "--date 2026-03-16 --calendar target", 87_210.87, "per period"),
         ("date_headed_prices", "", 100_000, "01/15/2026"),
         ("damaged_ids", "", 185_000, "9.99E+74 is 999000E69, 99900Jan8 is 99900JAN8"),
-        ("held_in_bonds", "--real --held held.csv --quantity-unit 1000", 5_000, "face of 16,000"),
+        (
+            "held_in_bonds",
+            "--real --inflation 0 --held held.csv --quantity-unit 1000",
+            5_000,
+            "face of 16,000",
+        ),
     ],
 )
 def test_the_cost_and_what_is_said(match, folder, flags, cost, notice):

@@ -27,7 +27,10 @@ def ratio(bonds, terms, cpi, date=TODAY):
 
 def test_eight_months_left_is_no_lag(cli, monkeypatch):
     monkeypatch.chdir(QUIRKS / "eight_months_left")
-    run = cli(f"match --json --real --bonds bonds.csv --liabilities liabilities.csv --date {TODAY}")
+    run = cli(
+        f"match --json --real --bonds bonds.csv --liabilities liabilities.csv --date {TODAY}",
+        "--inflation 0",
+    )
     assert run.json["cost"] == pytest.approx(189_000)
 
 

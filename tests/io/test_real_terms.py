@@ -68,14 +68,17 @@ def test_the_published_index_ratio_from_any_form_of_the_terms(data, write, colum
 
 
 def test_the_ladder_of_tips(cli, tips):
-    run = cli("match", *tips)
+    run = cli("match --inflation 0", *tips)
     assert round(run.json["cost"], 2) == 20_839_200.95
     assert "left out 390 of 438" in run.err
     assert "6,357,645.49 for 2033 to 2039" in run.err
+    usual = cli("match", *tips).json
+    assert usual["cost"] > 1.05 * run.json["cost"]  # Cash bridges the seven years with no TIPS.
+    assert usual["validation"]["poe"] > 0.4
 
 
 def test_hedging_with_tips_on_the_real_curve(cli, tips, data):
-    curve = "--curve", data / "inflation" / "us_real_par_month_end.csv", "--curve-date 2022-12-30"
+    curve = "--curve", data / "inflation" / "us_real_par_month_end.csv", "--inflation 0"
     usual, calm = (
         cli(f"hedge --scenarios 100 --carry 0 --volatility {volatility}", *curve, *tips).json
         for volatility in ("1%", "0.1%")
@@ -92,11 +95,11 @@ def test_the_reference_index_moves_by_day_and_rounds_halves_up():
     assert index_ratio(200.001, 200) == 1.00001
 
 
-def test_the_stand_in_for_missing_months():
+def test_the_stand_in_is_for_one_month_that_was_not_published():
     cpi = PriceIndex({month: level for month, level in LEVELS.items() if month < MONTHS[33]})
-    with pytest.warns(rc.Notice, match="2025-11 is missing"):
-        assert cpi.reference(dt.date(2026, 2, 1)) == round(332 * (332 / 320) ** (2 / 12), 3)
-    for day in (dt.date(2022, 1, 1), dt.date(2030, 1, 1)):
+    with pytest.warns(rc.Notice, match="2025-10 is missing"):
+        assert cpi.reference(dt.date(2026, 1, 1)) == round(332 * (332 / 320) ** (1 / 12), 3)
+    for day in (dt.date(2022, 1, 1), dt.date(2026, 2, 1)):
         with pytest.raises(rc.InputError, match="is missing"):
             cpi.reference(day)
 
@@ -139,7 +142,7 @@ def test_the_buy_list_gives_the_face_the_ratio_and_the_money(real):
 
 
 def test_the_cash_kept_for_a_gap_is_named(real):
-    run = real("match", "--json")
+    run = real("match", "--json --inflation 0")
     coupons = 0.015 * 100_000 / 1.015
     assert f"{2 * (100_000 - coupons):,.2f} for 2028 to 2029" in run.err
 
@@ -169,7 +172,7 @@ def test_a_nominal_curve_is_refused(real, write):
 
 @pytest.mark.parametrize("command", ["immunize --rate 1.5%", "robust --r-min 0 --r-max 3%"])
 def test_the_other_models_work_in_real_terms(real, command):
-    plan = real(command, "--json").json
+    plan = real(command, "--json --inflation 0").json
     assert plan["real"]
     assert 460_000 < plan["cost"] < 490_000
 
@@ -266,6 +269,8 @@ def test_a_held_plan_has_risen_with_prices(write, tmp_path):
     later = replace(plan.case, bonds=risen, date="2027-01-15")
     before = np.array(plan.held_at("2027-01-15").amounts)
     assert rc.read_held(path, later).amounts == pytest.approx(1.04 * before)
+    funded = replace(later, held=rc.read_held(path, later))
+    assert funded.liabilities.amounts == pytest.approx([104_000] * 4)
     nominal = replace(later, bonds=[rc.Bond("N", 99, 4, "2030-01-15")])
     with pytest.raises(rc.InputError, match="real terms.*Give --real"):
         rc.read_held(path, nominal)

@@ -47,10 +47,14 @@ def test_other_scenarios_get_the_case_s_risks_unless_expected_payments_are_asked
     assert ledger.under(rates, expected=True).shortfall.value == pytest.approx(in_each)
 
 
+STILL = rc.Inflation(0.0, volatility=0, is_assumed=True)
+
+
 def test_a_frontier_s_plans_name_their_unprotected_cash():
     linked = [rc.Bond(f"{years}y", 100, 1, years, 1, index_ratio=1.0) for years in (1, 8)]
     model, menu = rc.HullWhite(rc.Curve.flat(0.01)), [rc.MenuBond("10Y", 1, 10)]
     case = rc.Case(rc.Liabilities(range(1, 9), [100] * 8), linked, model=model, menu=menu)
+    case = replace(case, inflation=STILL)
     with pytest.warns(rc.Notice, match="not protected from inflation"):
         (plan,) = rc.frontier(case, "threshold", 50, values=[0.0], carry=0.0).plans
     assert plan.unprotected["amount"].sum() == pytest.approx(600 / 1.01)
@@ -88,6 +92,7 @@ def test_every_model_gives_one_case_the_same_valuation_and_notices(name):
         menu=[rc.MenuBond("30y", 0, 30)],
         step_months=12,
         fund=fund,
+        inflation=STILL,
     )
     with warnings.catch_warnings(record=True, action="always", category=rc.Notice) as notices:
         plan = MODELS[name](case)

@@ -46,13 +46,21 @@ def test_without_carry_the_accounts_share_only_the_cash_on_hand():
     due = rc.Liabilities([1, 1], [10, 50], [0, 1])
     case = rc.Case(due, NOMINAL + LINKED, fund=rc.Fund({"N1": 1000}, cash=30))
     plan = rc.match(case, carry=None)
+
+    def fund_for(due):  # The first of the year's two coupons waits for half a year.
+        return 0.98 * due / (0.005 + 0.005 / 1.035**0.5)
+
     assert (plan.cash, plan.indexed_cash) == pytest.approx((30, 30))
-    assert plan.cost == pytest.approx(20 / 0.01 * 0.98)
+    assert plan.cost == pytest.approx(fund_for(50 - 30 / 1.035))
 
 
-def test_a_ledger_with_scenarios_refuses_a_mix():
-    with pytest.raises(rc.InputError, match="with scenarios needs a rate of inflation"):
-        rc.Ledger(CASE, rc.Scenarios(range(5), np.zeros((2, 5))))
+@pytest.mark.parametrize("r_max", [0.06, np.inf])
+def test_robust_costs_what_its_parts_do(r_max):
+    whole, fixed, indexed = (rc.robust(each, 0.01, r_max) for each in (CASE, *PARTS))
+    assert whole.cost == pytest.approx(fixed.cost + indexed.cost)
+    richer = rc.robust(CASE, 0.01, r_max, budget=whole.cost + 10)
+    alone = rc.robust(PARTS[1], 0.01, r_max, budget=indexed.cost + 10)
+    assert richer.worst_case.final_balance == pytest.approx(alone.worst_case.final_balance)
 
 
 def test_a_budget_and_cash_are_shared_but_receipts_are_not():
@@ -71,14 +79,17 @@ def test_a_saved_plan_rolls_forward_with_only_its_indexed_part_raised(tmp_path):
     later = [replace(bond, index_ratio=bond.index_ratio and 1.32) for bond in later]
     case = rc.Case(rc.Liabilities([1.5, 2.5, 0.5, 2.5], [40, 40, 66, 66], [0, 0, 1, 1]), later)
     fund = rc.read_fund(tmp_path / "plan.json", case, elapsed=1.5)
-    fixed, indexed = (rc.match(part).fund_at(1.5).cash for part in PARTS)
-    assert fund.cash == pytest.approx(fixed + 1.1 * indexed)
-    assert -1 < rc.match(replace(case, fund=fund)).cost <= 0  # Its idle cash can now buy bonds.
+    plan = rc.match(CASE)
+    cash = plan.cash - 40 - 60 * 1.1 ** (1 / 1.5)
+    for held in plan.holdings.itertuples():
+        times, paid = next(b for b in CASE.bonds if b.id == held.id).settle()[1]
+        cash += held.face * (paid * 1.1 ** (times / 1.5 * (held.id[0] == "L")))[times <= 1.5].sum()
+    assert fund.cash == pytest.approx(cash)
 
 
-@pytest.mark.parametrize("model", [rc.immunize, rc.robust, rc.hedge])
-def test_other_models_refuse_a_mix(model):
-    with pytest.raises(rc.InputError, match="run each part alone"):
+@pytest.mark.parametrize("model", [rc.immunize, rc.hedge])
+def test_a_mix_is_not_valued_on_an_assumed_inflation(model):
+    with pytest.raises(rc.InputError, match="needs a rate of inflation"):
         model(CASE)
 
 
@@ -128,4 +139,5 @@ def test_the_mixed_ladder_on_real_quotes(data):
     bonds = rc.read_bonds(
         data / "treasury" / f"securityprice-{today}.csv", date=today, real="both", **indexing
     )
-    assert rc.match(rc.Case(owed, bonds, today)).cost == pytest.approx(18_845_083.53, abs=0.01)
+    case = rc.Case(owed, bonds, today, inflation=rc.Inflation(0.0, volatility=0))
+    assert rc.match(case).cost == pytest.approx(18_845_083.53, abs=0.01)

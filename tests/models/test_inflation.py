@@ -132,11 +132,13 @@ def test_a_certified_plan_keeps_its_limit_in_a_simulation_of_its_own(tmp_path):
     assert rc.validate(plan, 2000).scenarios == 2000
 
 
-def test_cash_over_a_gap_shows_its_risk_only_once_inflation_is_drawn():
+def test_cash_over_a_gap_loses_inflation_and_shows_its_risk():
     case = rc.Case(pension((100, True)), zeros([1, 2, 3])[3:])
     ladder = rc.match(replace(case, inflation=MARKET))
-    assert ladder.cost == pytest.approx(rc.match(case).cost)
-    assert rc.validate(ladder, 5000).poe > 0.7
+    for plan, rate in ((ladder, RATE), (rc.match(case), 0.035)):
+        in_the_gap = REAL.discount(3) * ((1 + rate) ** np.arange(1, 4)).sum()
+        assert plan.cost == pytest.approx(100 * (REAL.discount([1, 2, 3]).sum() + in_the_gap))
+        assert 0.45 < plan.validation.poe < 0.6  # Prices pass what is expected half the time.
     assert rc.hedge(ladder.case, carry=0.0, fresh=0).cost > 1.03 * ladder.cost
 
 
@@ -259,8 +261,10 @@ def test_what_has_no_meaning_is_refused_by_name(call, message):
         call(rc.Case(ALL_KINDS, zeros(), inflation=MARKET, model=rc.HullWhite(REAL)))
 
 
-def test_the_fit_recovers_its_own_parameters():
+def test_the_fit_is_as_wide_as_forecasts_of_a_decade_have_missed():
     (index,) = rc.Inflation(RATE, persistence=0.6, volatility=0.01).simulate(np.arange(5001), 1, 3)
-    levels = {dt.date(1950 + year, 12, 1): level for year, level in enumerate(index)}
-    fitted = MARKET.fitted(levels)
-    assert (fitted.persistence, fitted.volatility) == pytest.approx((0.6, 0.01), rel=0.05)
+    fitted = MARKET.fitted({dt.date(1950 + year, 12, 1): each for year, each in enumerate(index)})
+    logs = np.log(index)
+    missed = np.sqrt(np.mean((logs[20:] - 2 * logs[10:-10] + logs[:-20]) ** 2))
+    assert fitted.volatility == pytest.approx(0.01, rel=0.05)
+    assert np.log(fitted.simulate([10], 20_000, 0)).std() == pytest.approx(missed, rel=0.02)

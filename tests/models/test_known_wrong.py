@@ -14,8 +14,8 @@ MODELS = [rc.match, rc.hedge, lambda case: rc.robust(case, 0.0, 0.1), rc.immuniz
 @pytest.mark.parametrize(
     ("is_indexed", "bond", "rate", "remedy"),
     [
-        (True, NOMINAL, 0.04, "Give --real"),
-        (False, LINKED, 0.019, "Leave out --real"),
+        (True, NOMINAL, 0.04, "Read the inflation-linked"),
+        (False, LINKED, 0.019, "Read the nominal"),
         (True, LINKED, 0.04, "of real yields"),
     ],
 )

@@ -78,7 +78,9 @@ def test_figures_that_do_not_follow_from_the_trades(matched):
 
 def test_one_account_of_a_mix_cannot_pay_for_the_other():
     bonds = [rc.Bond("N", 90, 0, 2), rc.Bond("L", 90, 0, 2, index_ratio=1.0)]
-    plan = rc.match(rc.Case(rc.Liabilities([1, 1], [40, 60], [0, 1]), bonds))
+    plan = rc.match(
+        rc.Case(rc.Liabilities([1, 1], [40, 60], [0, 1]), bonds, inflation=rc.Inflation(0))
+    )
     with fails("short by 10 in year 1"):
         audit(replace(plan, indexed_cash=50.0), None, None)
 

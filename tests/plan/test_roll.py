@@ -119,10 +119,15 @@ def test_a_plan_of_any_version_serves_as_held(path):
     assert abs(later.cash) < due.sum()
 
 
-def test_a_real_plan_rises_with_prices(tmp_path):
+def test_a_real_plan_with_no_inflation_keeps_pace_with_prices(tmp_path):
     def case(day, ratio, owed):
         bond = rc.Bond("t", 90, 2, "2029-01-15", index_ratio=ratio, bid=89)
-        return rc.Case(rc.Liabilities(["2026-06-01", "2029-02-01"], [owed, 10 * owed]), [bond], day)
+        return rc.Case(
+            rc.Liabilities(["2026-06-01", "2029-02-01"], [owed, 10 * owed]),
+            [bond],
+            day,
+            inflation=rc.Inflation(0),
+        )
 
     plan = rc.match(case(TODAY, 1.2, 100))
     rc.save_plan(plan, tmp_path / "plan.json")

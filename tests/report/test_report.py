@@ -205,6 +205,6 @@ def test_a_ladder_opens_with_its_rounded_cost_and_what_inflation_can_reach(tmp_p
     plan = rc.match(rc.Case(rc.Liabilities([1, 5], [1_234_567, 2_000_000]), [bond]))
     page = rc.write_report(plan, tmp_path)[0].read_text("utf-8")
     opening, _, rest = page.partition("<img")
-    assert "Cost<strong>3.235 M" in opening
+    assert "Cost<strong>3.530 M" in opening
     assert "Not protected from inflation<strong>2.000 M" in opening
-    assert "3,234,567.00" in rest
+    assert f"{1_234_567 + 2_000_000 * 1.035**4:,.2f}" in rest

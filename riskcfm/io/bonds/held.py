@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskcfm.case.case import Case, book_of, follows_prices, has_two_kinds, inflation_between
-from riskcfm.case.requirements import require_one_kind
+from riskcfm.case.base_date import SinceAPlan, remember
+from riskcfm.case.case import Case, basis_of, book_of, inflation_between
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import amounts, names, terms
+from riskcfm.io.bonds.cpi import read_cpi
 from riskcfm.io.bonds.held_rows import CASH, FACES, Holding, Market, holdings_in, name_of_each
 from riskcfm.io.bonds.held_values import value_each
 from riskcfm.io.bonds.linked import Indexing
@@ -22,8 +23,11 @@ from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.market.clock import as_date, days_at
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.holdings import undated
+from riskcfm.market.index_paths import NO_RISE, IndexPaths
+from riskcfm.market.inflation import path_between
 from riskcfm.market.liabilities import Liabilities, scaled
 from riskcfm.plan.plan import Plan, rolled_forward
+from riskcfm.plan.roll import years_on
 from riskcfm.wording import some_of
 
 _NAMED = "|".join([*names.IDS, *names.NAMES, names.DESCRIPTION, terms.MATURITY])
@@ -62,14 +66,16 @@ def read_held(
         The years since a saved plan was made, if it or the case has no date.
     format : TableFormat, optional
     linked_terms, cpi : path, optional
-        As for ``read_bonds``: in a real case, they give the index ratios of bonds not on offer.
+        As for ``read_bonds``: they give the index ratios of bonds not on offer. ``cpi`` also gives
+        the path of prices since a saved plan.
     """
-    require_one_kind(case, "read_held, unlike read_fund,")
+    if basis_of(case).is_mixed:
+        raise InputError("read_held cannot say which payments are indexed. Use read_fund.")
     if is_a_plan(path):
-        plan, when = _plan_and_day(path, case, elapsed)
-        with located(path):
-            held = plan.held_at(when)
-            held = held and scaled(held, _inflation_since(plan.case, case))
+        plan, when, index = _plan_and_day(path, case, elapsed, cpi, format)
+        if held := plan.held_at(when):
+            held = scaled(held, index.level(years_on(plan.case, when)))
+            _remember_its_money(held, path, plan.case, when, index)
     else:
         positions = _of_table(path, case, elapsed, format, linked_terms, cpi, has_cash=False)
         held = replace(case, held=None, fund=Fund(positions)).held
@@ -94,7 +100,8 @@ def read_fund(
     Parameters
     ----------
     path : path
-        A saved plan, which is rolled forward as by ``Plan.fund_at``. Or a table of each bond's id
+        A saved plan, which is rolled forward as by ``Plan.fund_at``. A case that is given this fund
+        raises any indexed amounts that are still in the plan's money. Or a table of each bond's id
         and face, and its coupon and maturity unless the case quotes it.
     case : Case
     cash : float, optional
@@ -102,12 +109,11 @@ def read_fund(
     elapsed, format, linked_terms, cpi
         As for ``read_held``.
     """
-    has_cash = cash is not None
     if is_a_plan(path):
-        fund = _rolled(path, case, elapsed, has_cash=has_cash)
+        fund = _rolled(path, case, elapsed, cash, cpi, format)
     else:
-        fund = Fund(_of_table(path, case, elapsed, format, linked_terms, cpi, has_cash=has_cash))
-    fund = Fund(fund.positions, fund.cash if cash is None else cash)
+        held = _of_table(path, case, elapsed, format, linked_terms, cpi, has_cash=cash is not None)
+        fund = Fund(held, 0.0 if cash is None else cash)
     if not fund.positions:
         notify(f"{path}: none of its bonds has a payment still to come.")
     return fund
@@ -128,8 +134,9 @@ def _of_table(
             f"{path} is a table of what is held today, and elapsed (--elapsed) moves only a saved "
             "plan. Leave it out, and give the holdings as they now are."
         )
-    indexing = Indexing(case.date, linked_terms, cpi, format) if follows_prices(case) else None
-    real: Any = "both" if has_two_kinds(case) else case.real
+    basis = basis_of(case)
+    indexing = Indexing(case.date, linked_terms, cpi, format) if basis.follows_prices else None
+    real: Any = "both" if basis.is_mixed or basis.breakeven else basis.is_real
     quotes, left_out = book_of(case).quotes, case.left_out or {}
     market = Market(quotes, left_out, case.date, real, indexing, case.calendar)
     return [
@@ -200,68 +207,74 @@ def is_a_plan(path: PathLike) -> bool:
     return read_bytes(path).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
 
 
-def _rolled(path: PathLike, case: Case, elapsed: float | None, *, has_cash: bool) -> Fund:
-    plan, when = _plan_and_day(path, case, elapsed)
-    with located(path):
-        fund, assumed = rolled_forward(plan, when, rise := _inflation_since(plan.case, case))
-    _refuse_unmoved_amounts(path, plan.case, when, case, rise)
-    remedy = "--cash is used instead." if has_cash else "If it has other cash, give --cash."
+def _rolled(
+    path: PathLike,
+    case: Case,
+    elapsed: float | None,
+    cash: float | None,
+    cpi: PathLike | None,
+    format: TableFormat | None,
+) -> Fund:
+    plan, when, index = _plan_and_day(path, case, elapsed, cpi, format)
+    fund, assumed = rolled_forward(plan, when, index)
+    remedy = "If it has other cash, give --cash." if cash is None else "--cash is used instead."
     faces = [each.face for each in fund.positions if each.bond]
     bonds = f"all its {len(faces):,} bond(s) are taken, with a face of {sum(faces):,.2f}."
     notify(f"{path}: {bonds} {assumed} {remedy}")
     if case.date is None and plan.case.date is not None:
-        return undated(fund, as_date(days_at(plan.case.date, when)))
+        fund = undated(fund, as_date(days_at(plan.case.date, when)))
+    fund = Fund(fund.positions, fund.cash if cash is None else cash)
+    _remember_its_money(fund, path, plan.case, when, index)
     return fund
 
 
-def _refuse_unmoved_amounts(path: PathLike, then: Case, when: Any, now: Case, rise: float) -> None:
-    """If the bonds rose with prices and the liabilities did not, the surplus would be false."""
-    left = then.remaining(then.liabilities, when)
-    if abs(rise - 1) < 1e-9 or left is None or now.liabilities.base_date is not None:
-        return
-    before, after = (
-        np.dot(each.amounts, each.indexed or np.ones(len(each.when)))
-        for each in (left, now.liabilities)
-    )
-    was_raised = left.base_date is not None
-    if np.isclose(after, before, rtol=1e-9) or (was_raised and after < before):
-        since = left.base_date or then.date
-        remedy = "Raise them to today's money."
-        if since and now.date:
-            remedy = f"Say which day's money they are in, as in --base-date {since} --cpi FILE."
-        raise InputError(
-            f"{path}: prices have moved by {rise - 1:+.2%} since this plan, and so have its linked "
-            f"bonds, but the indexed liabilities have not. {remedy}"
-        )
+def _remember_its_money(
+    read: object, path: PathLike, then: Case, when: Any, index: IndexPaths
+) -> None:
+    if then.inflation is not None and (left := then.remaining(then.liabilities, when)):
+        years = years_on(then, when)
+        times = left.times(then.date) - years * left.dated
+        left = replace(left, when=tuple(times), base_date=left.base_date or then.date)
+        remember(read, SinceAPlan(str(path), left, years, index))
 
 
-def _plan_and_day(path: PathLike, case: Case, elapsed: float | None) -> tuple[Plan, Any]:
-    """A saved plan, and the case's day as that plan counts time."""
+def _plan_and_day(
+    path: PathLike,
+    case: Case,
+    elapsed: float | None,
+    cpi: PathLike | None,
+    format: TableFormat | None,
+) -> tuple[Plan, Any, IndexPaths]:
+    """A saved plan, the case's day as that plan counts time, and the path of prices between."""
     plan = load_plan(path)
     if not isinstance(plan, Plan):
         raise InputError(f"{path} is not a plan of bonds. Give the plan.json of a bond model.")
-    if has_two_kinds(plan.case) and not has_two_kinds(case):
-        raise InputError(f"{path} is part fixed and part indexed, so the liabilities must be too.")
-    if case.real != plan.case.real and not has_two_kinds(case):
-        kind, remedy = ("real", "Give") if plan.case.real else ("nominal", "Leave out")
-        raise InputError(
-            f"{path} is in {kind} terms, and the two cannot be mixed. {remedy} --real."
-        )
+    then, now = basis_of(plan.case), basis_of(case)
+    if not (now.is_mixed or now.breakeven):  # Otherwise, a fund may hold bonds of either kind.
+        if then.is_mixed:
+            raise InputError(
+                f"{path} has both fixed and indexed payments. Mark the liabilities that are "
+                "indexed, and give --inflation RATE or --real-curve FILE."
+            )
+        if then.is_real != now.is_real:
+            kind, remedy = ("real", "Give") if then.is_real else ("nominal", "Leave out")
+            raise InputError(f"{path} is in {kind} terms, unlike this case. {remedy} --real.")
     both_dated = plan.case.date is not None and case.date is not None
     if both_dated and elapsed is not None:
         raise InputError(f"{path} is dated {plan.case.date}, so leave out --elapsed.")
     if not both_dated and elapsed is None:
         notify(f"{path} is taken as made today. --elapsed YEARS says otherwise.")
-    return plan, case.date if both_dated else elapsed or 0.0
-
-
-def _inflation_since(then: Case, now: Case) -> float:
-    """What a unit of money has become, by the index ratios of the bonds on offer both times."""
-    if not follows_prices(then):
-        return 1.0
-    if (rise := inflation_between(then, now)) is None:
+    when: Any = case.date if both_dated else elapsed or 0.0
+    with located(path):
+        years = years_on(plan.case, when)
+    if not then.follows_prices:
+        return plan, when, NO_RISE
+    if cpi is not None and plan.case.date is not None and case.date is not None:
+        with located(cpi):
+            return plan, when, path_between(read_cpi(cpi, format), plan.case.date, case.date)
+    if (rise := inflation_between(plan.case, case)) is None and years:
         raise InputError(
-            "none of its bonds is on offer now, so the inflation since is unknown. "
-            "Give the holdings as a table of id, face, coupon, maturity and index ratio."
+            f"{path}: none of its linked bonds is quoted now, so the inflation since is unknown. "
+            "Give --cpi FILE, or the holdings as a table with their index ratios."
         )
-    return rise
+    return plan, when, IndexPaths.even(years, rise or 1.0)

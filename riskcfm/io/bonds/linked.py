@@ -64,8 +64,8 @@ class Indexing:
         cpi: PathLike | None,
         format: TableFormat | None,
     ) -> None:
-        if (linked_terms is None) != (cpi is None):
-            raise InputError("Give --linked-terms and --cpi together: an index ratio needs both.")
+        if linked_terms is not None and cpi is None:
+            raise InputError("Give --cpi with --linked-terms: an index ratio needs both.")
         self._terms: dict[object, _Linkage] = {}
         if linked_terms is not None and cpi is not None:
             if today is None:

@@ -223,7 +223,8 @@ def _require_a_bond(table: BondTable) -> None:
     if kinds.LINKED in table.left_out:
         remedy = " For liabilities in today's money, give --real."
     elif kinds.NOMINAL in table.left_out:
-        remedy = f" If they are linked, they need index ratios. {HOW_TO_GIVE}"
+        remedy = " Indexed amounts need inflation-linked bonds. If these are, they need index "
+        remedy += f"ratios. {HOW_TO_GIVE}"
     raise InputError(
         f"{table.source} has no bond to buy: {table.account()}.{table.how_to_keep()}{remedy}"
     )

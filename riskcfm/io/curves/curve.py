@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from riskcfm import checks
+from riskcfm.checks import Array
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.curves.published import UNDATED, Published, published
 from riskcfm.io.curves.series import speaks_of
@@ -18,6 +19,7 @@ from riskcfm.market.history import History
 
 _PERIODS = {12: "year", 3: "quarter", 1: "month"}
 _FEWEST_TO_TELL = 6
+_FOR_A_REAL_CURVE = dt.timedelta(7)
 
 
 def read_curve(
@@ -35,7 +37,7 @@ def read_curve(
         A CSV, TSV or xlsx file.
     date : date or "YYYY-MM-DD", optional
         The day to read, if the file has several; and today, if its maturities are dates. A file's
-        only curve may be up to 31 days from it.
+        only curve may be up to 31 days from it, and the nearest real curve up to 7.
     format : TableFormat, optional
         ``curve_kind`` says what the yields are, ``rate_unit`` whether they are percentages, and
         ``curve_name`` which curve to read, where the file leaves these open.
@@ -44,19 +46,19 @@ def read_curve(
     """
     today = None if date is None else checks.day("date", date)
     file = published(path, "curve", format, today)
-    source, day = file.table.source, _day_to_read(file, today)
+    source, day = file.table.source, _day_to_read(file, today, real=real)
     _, tenors, quotes, kind = file.read(day)
     if not tenors.size:
         when = "" if day == UNDATED else f" for {day}. Give another --curve-date"
         raise InputError(f"{source} has no yields{when}.")
-    _require_basis(file, real, is_like_tips=file.is_wide and tenors[0] >= 5)
+    _require_basis(file, real, tenors)
     with located(source):
         return Curve.of_kind(kind, tenors, quotes[0])
 
 
-def _require_basis(file: Published, real: bool, *, is_like_tips: bool) -> None:
+def _require_basis(file: Published, real: bool, tenors: Array) -> None:
     """Refuse real yields where nominal ones are meant, and the reverse."""
-    table = file.table
+    table, is_like_tips = file.table, file.is_wide and tenors[0] >= 5
     is_nominal = speaks_of(table, file.series, "nominal")
     if real and is_nominal:
         raise table.error(
@@ -77,7 +79,7 @@ def _require_basis(file: Published, real: bool, *, is_like_tips: bool) -> None:
         table.notify("it starts at 5 years, like the real (TIPS) curve, but is taken as nominal.")
 
 
-def _day_to_read(file: Published, today: dt.date | None) -> np.datetime64:
+def _day_to_read(file: Published, today: dt.date | None, *, real: bool) -> np.datetime64:
     source, days = file.table.source, file.days
     if today is None and days.size > 1:
         raise InputError(
@@ -90,12 +92,14 @@ def _day_to_read(file: Published, today: dt.date | None) -> np.datetime64:
     known = file.titled_days if is_undated else days.tolist()
     nearest = min(known, key=lambda day: abs(day - today), default=today)
     if nearest != today:
-        if days.size > 1 or abs(nearest - today) > STALE_AFTER:
+        # Real yields are often published on other days than nominal ones.
+        leeway = STALE_AFTER if days.size == 1 else _FOR_A_REAL_CURVE * real
+        if abs(nearest - today) > leeway:
             raise InputError(
                 f"{source} has no curve for {today}. The nearest is {nearest}: "
                 f"to use it, give --curve-date {nearest}."
             )
-        notify(f"{source}: its one curve is of {nearest}, and is used for {today}.")
+        notify(f"{source}: its nearest curve is of {nearest}, and is used for {today}.")
     return UNDATED if is_undated else np.datetime64(nearest)
 
 

@@ -23,7 +23,7 @@ class BoughtToday(Leg):
     def __init__(self, schedule: Schedule, paying: Receipts, resale: Pricing | None) -> None:
         self.width, self.payments = schedule.prices.size, paying.bought[1:]
         if resale is not None:
-            self.payments = _until_resale(paying.bought, np.zeros(self.width))[1:]
+            self.payments = until_resale(paying.bought)[1:]
             first = schedule.grid.times[1:2]
             times, amounts = side_by_side(schedule.payments[: self.width])
             amounts[times <= first + SAME_TIME] = 0
@@ -69,7 +69,7 @@ class BoughtLater(Leg):
         if resale is not None:
             if scenarios.prices is not None:
                 _require_one_market(self.prices, _prices_by(resale, schedule))
-            payments = _until_resale(payments, 1 + np.arange(dates).repeat(bonds))
+            payments = until_resale(payments, (dates, bonds))
             (terms, amounts), steps = schedule.menu_payments, np.diff(times)[1:, None]
             to_come = schedule.menu_times > times[2:, None] + SAME_TIME
             prices = resale.prices(times[2:], terms - steps, to_come[:, :, None] * amounts)
@@ -105,8 +105,9 @@ def _require_one_market(bought_at: Prices, sold_at: Prices) -> None:
         )
 
 
-def _until_resale(receipts: sp.csr_array, bought: Array) -> sp.csr_array:
-    """A bond that is sold on the date after it is ``bought`` pays its holder until then only."""
+def until_resale(receipts: sp.csr_array, later: tuple[int, int] | None = None) -> sp.csr_array:
+    """What bonds pay if each is sold on the next date. ``later`` is the shape of the menu's."""
     all_of = receipts.tocoo()
-    kept = all_of.data * (all_of.row == bought[all_of.col] + 1)
+    bought = 0 if later is None else 1 + all_of.col // later[1]
+    kept = all_of.data * (all_of.row == bought + 1)
     return sp.csr_array((kept, all_of.coords), shape=receipts.shape)

@@ -50,7 +50,7 @@ class DefaultLosses(Leg):
     dates, column = slice(None), "receipts"
 
     def __init__(
-        self, schedule: Schedule, draws: Mapping[str, Array], index: IndexPaths | None
+        self, schedule: Schedule, draws: Mapping[str, Array], index: IndexPaths, scenarios: int
     ) -> None:
         self._schedule, self._draws, self._book = schedule, draws, book_of(schedule.case)
         grouped, obligors = defaultdict(list), self._book.obligors
@@ -63,15 +63,15 @@ class DefaultLosses(Leg):
         for number, (_, places) in enumerate(self._groups):
             self._group_of[places] = number
         self._debtors: dict[int, _Debtor] = {}
-        self._worth = None if index is None else 1 / index.at(schedule.grid.times[1:])
+        worth = 1 / index.at(schedule.grid.times[1:])
+        self._worth = np.broadcast_to(worth, (self._count, scenarios))
 
     @property
     def parts(self) -> Sequence[Part]:  # type: ignore[override]
         """The losses by default. In real terms, a nominal payment's loss is deflated."""
-        if self._worth is None:
+        if not self._schedule.basis.is_mixed:
             return [self]
-        linked = np.array(list(map(self._book.follows_prices, self._book.bonds)))
-        whole = np.broadcast_to(1.0, self._worth.shape)
+        linked, whole = self._schedule.is_linked, np.broadcast_to(1.0, self._worth.shape)
         return [Deflated(self, ~linked, self._worth), Deflated(self, linked, whole)]
 
     def inputs(self, decisions: Decisions) -> list[Any]:

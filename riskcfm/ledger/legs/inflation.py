@@ -1,4 +1,4 @@
-"""What inflation takes from the receipts of a ledger that is kept in today's money."""
+"""What a surprise in inflation takes from the receipts of a ledger in today's money."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from riskcfm.checks import Array, Mask
 from riskcfm.ledger.decisions import Decisions
+from riskcfm.ledger.legs.bonds import until_resale
 from riskcfm.ledger.legs.leg import Leg, Part, Trades
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.market.index_paths import IndexPaths
@@ -18,18 +19,25 @@ from riskcfm.uncertainty.price_storage import PriceArray
 class InflationLosses(Leg):
     """Each date has two inputs, and each scenario a loss on each unit of them.
 
-    The first is what nominal bonds pay, which loses all the inflation since today. The second is
+    The first is what nominal bonds pay, which loses all the surprise since today. The second is
     what linked bonds paid before the date, which loses that of the period while it waits.
     """
 
     column = "receipts"
 
     def __init__(
-        self, schedule: Schedule, index: IndexPaths, *, as_promised: bool, buys_later: bool
+        self,
+        schedule: Schedule,
+        index: IndexPaths,
+        *,
+        as_promised: bool,
+        buys_later: bool,
+        is_resold: bool,
     ) -> None:
-        levels = index.at(schedule.grid.times)
-        dates = len(levels) - 1
-        losses = np.stack([1 - 1 / levels[1:], 1 - levels[:-1] / levels[1:]], axis=2)
+        expected = schedule.index.at(schedule.grid.times)
+        surprises, dates = index.at(schedule.grid.times) / expected, len(expected) - 1
+        on_nominal = (1 - 1 / surprises[1:]) / expected[1:]
+        losses = np.stack([on_nominal, 1 - surprises[:-1] / surprises[1:]], axis=2)
         self.width, self.parts = 2 * dates, [Trades(PriceArray(losses), 1, 0, (dates, 2))]
 
         def by_date(first: Any, second: Any) -> sp.csr_array:
@@ -40,12 +48,14 @@ class InflationLosses(Leg):
 
         kinds = schedule.nominal, schedule.waiting
         nominal, waiting = (each.promised if as_promised else each.expected for each in kinds)
-        self._bought = by_date(nominal.bought, waiting.bought)
+        bought = until_resale(waiting.bought) if is_resold else waiting.bought
+        self._bought = by_date(nominal.bought, bought)
         self._forgone = by_date(nominal.forgone, waiting.forgone)
         self._held = np.c_[nominal.held, waiting.held][1:].ravel()
         self._later = None
         if buys_later:  # Those bonds are all linked.
             later = schedule.waiting.later_receipts
+            later = until_resale(later, schedule.later_shape) if is_resold else later
             self._later = by_date(0 * later, later)
 
     def inputs(self, decisions: Decisions) -> list[Any]:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from riskcfm.case.carry import as_carry
-from riskcfm.case.case import completed, follows_prices, rate_on_cash
+from riskcfm.case.case import basis_of, completed, rate_on_cash
 from riskcfm.errors import InfeasibleError, InputError, Notice
 from riskcfm.ledger.ledger import (
     Ledger,
@@ -28,7 +28,6 @@ from riskcfm.models.hedging.benchmarks import never_short, riskless_cost, stress
 from riskcfm.models.hedging.problem import HedgeProblem
 from riskcfm.models.mandate.enforcer import Enforcer, ledger_under
 from riskcfm.models.remedies import is_feasible, names_of, short_dates
-from riskcfm.plan.finish import unprotected_cash
 from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.bpoe import bpoe
@@ -211,7 +210,8 @@ class Ladder:
         self._posed, self._progress, carry = posed, progress, as_carry(posed.carry)
         case, own = posed.case, posed.scenarios
         has_own = isinstance(own, Scenarios) and own.liabilities is not None
-        varies = has_own or case.liability_model is not None or case.inflation is not None
+        basis = basis_of(case)
+        varies = has_own or case.liability_model or basis.is_uncertain or basis.is_mixed
         # The papers' sample problem has its own optimum, and they know of no rolled bond.
         is_wanted = is_certified or carry.rolled is not None
         # A user's loss is not a shortfall, and the ladder's cash may not earn more than was given.
@@ -258,8 +258,6 @@ class Ladder:
             plan = self._hedger.solve(**changes)
         except InfeasibleError:
             return None
-        if follows_prices(plan.case) and not unprotected_cash(plan).empty:
-            return None  # Cash that waits for years is not riskless in real terms.
         return replace(with_terms(plan, is_ladder=True), riskless_cost=self._least_cost)
 
 

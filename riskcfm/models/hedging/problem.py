@@ -9,7 +9,6 @@ from riskcfm.case.carry import GivenCarry, as_carry
 from riskcfm.case.case import (
     Case,
     completed,
-    follows_prices,
     last_due,
     longest_tenor,
     rate_on_cash,
@@ -115,7 +114,7 @@ def _with_a_model(case: Case, own: Scenarios | None) -> Case:
     curve = real_curve_of(case)
     if case.model is not None or curve is None or (own is not None and own.short_rates is None):
         return case
-    model = NamedModel.chosen(has_paths=own is not None, real=follows_prices(case))
+    model = NamedModel.chosen(has_paths=own is not None, real=case.inflation is not None)
     return replace(case, model=model(None, curve))
 
 
