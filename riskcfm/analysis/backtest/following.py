@@ -1,6 +1,5 @@
 """One fund, from its start to its last payment."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,27 +9,20 @@ import numpy as np
 
 from riskcfm.analysis.backtest.starts import Day, Start, naming_the_start
 from riskcfm.analysis.backtest.strategies import Settings, plan_for
-from riskcfm.case.carry import Carry, as_carry
+from riskcfm.analysis.in_force import PlanInForce
+from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, book_of
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import Mandate
-from riskcfm.case.stand_in import with_stand_in
-from riskcfm.checks import Array
-from riskcfm.errors import InfeasibleError, InputError, SolverError, notify
-from riskcfm.ledger.account import Account
-from riskcfm.ledger.decisions import Decisions
+from riskcfm.errors import InfeasibleError, SolverError
 from riskcfm.ledger.ledger import Ledger, variables_of
-from riskcfm.ledger.schedule import Schedule
-from riskcfm.ledger.statements import plan_of
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund, Position
 from riskcfm.market.liabilities import Liabilities, as_payments
 from riskcfm.models.hedging.benchmarks import riskless_cost
 from riskcfm.models.match import match
-from riskcfm.plan.plan import TIE, Plan, is_the_ladder, portfolio_of
-from riskcfm.plan.roll import roll
-from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.plan.plan import TIE, Plan, is_the_ladder
 
 
 class StartResult(NamedTuple):
@@ -57,7 +49,7 @@ class _Manager:
         self._shortfall, self._sold, self._failures, self._locked_in = 0.0, 0.0, 0, np.nan
         self._ratios: list[tuple] = []
         self._trades: list[tuple] = []
-        self._in_force: _PlanInForce
+        self._in_force: PlanInForce
         self._since = 0  # the step on which the plan in force was made
 
     def run(self) -> StartResult:
@@ -169,7 +161,7 @@ class _Manager:
         if carry.is_invested and (is_spent or is_ladder):
             # A ladder is riskless only with plain cash, and a debt is no bond.
             carry = as_carry(0.0)
-        self._in_force = _PlanInForce(plan, case, partial(start.realised, step), carry)
+        self._in_force = PlanInForce(plan, case, partial(start.realised, step), carry)
         filled, when = self._in_force.filled, (start.days[0].date, float(start.times[step]))
         if filled.sales is not None:
             self._sold += filled.sales["amount"].sum()
@@ -209,50 +201,3 @@ def _may_afford_a_ladder(case: Case, day: Day, longest: int) -> bool:
     times, amounts = as_payments(case.liabilities, None)
     best = np.minimum.accumulate(day.curve.discount(np.minimum(times, longest)).clip(max=1))
     return bool(day.value_of(case.fund, 0.0) >= 0.999 * best @ amounts)
-
-
-class _PlanInForce:
-    """A plan's orders are filled in the true case, whatever case the strategy solved.
-
-    ``filled`` holds them as filled. ``overdrafts`` has one for each date of the case's grid.
-    """
-
-    def __init__(
-        self, plan: Plan, case: Case, realised: Callable[[Array], Scenarios], carry: Carry
-    ) -> None:
-        """``realised`` gives the one scenario that came, at any times from the plan's today."""
-        schedule, bids = Schedule(case), np.nan_to_num(book_of(case).bids(None))
-        is_rebalanced = portfolio_of(plan).is_rebalanced
-        self._carry = with_stand_in(carry, case)
-        account = Account(schedule, realised(case.grid.times), self._carry, is_rebalanced)
-        orders = Decisions.of(replace(plan, case=case))
-        if case.fund is not None:
-            money = case.fund.cash - account.due_today + bids @ orders.sales
-            orders = _within(orders, money, schedule)
-        self.filled, self._growth = plan_of([account], orders, bids, plan.terms), account.growth
-        short = account.growth.on_their_dates(account.shortfalls(orders), slice(None))
-        self.overdrafts, self._realised = np.r_[-orders.cash, short[:, 0]], realised
-
-    def fund_at(self, years: float) -> Fund:
-        """It has that day's receipts, and has yet to pay that day's liability.
-
-        A rolled bond counts as cash, at its worth on that day.
-        """
-        plan, growth, dates = self.filled, self._growth, None
-        if growth.in_todays_money:  # Between two dates, the later one's curve is not yet known.
-            dates = np.r_[growth.times[growth.times < years - SAME_TIME], years]
-            growth = self._carry.growth(dates, self._realised(dates), plan.case.model)
-        return roll(portfolio_of(plan), plan.cash_flows, years, growth.grow, dates=dates).fund
-
-
-def _within(orders: Decisions, money: float, schedule: Schedule) -> Decisions:
-    """Purchases are cut to the money that there is, and the rest of it is kept as cash."""
-    if not all(np.isfinite(each).all() and np.min(each, initial=0) >= 0 for each in orders[:2]):
-        raise InputError("The strategy's plan buys a face that is negative or is not a number.")
-    wanted, money_to_spend = schedule.prices @ orders.holdings, max(money, 0)
-    if wanted > money_to_spend:
-        if wanted - money_to_spend > TIE * wanted:
-            notify("A plan asked for new money, and there is none. Its purchases were cut to fit.")
-        share = money_to_spend / wanted
-        orders = orders._replace(holdings=share * orders.holdings, later=share * orders.later)
-    return orders._replace(cash=float(money - schedule.prices @ orders.holdings))
