@@ -25,6 +25,7 @@ from riskcfm.errors import Absent, Notice
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME, calendar_years
 from riskcfm.market.curve import Curve
+from riskcfm.market.fund import value_of_others
 from riskcfm.market.index_paths import IndexPaths
 from riskcfm.market.liabilities import FIXED
 from riskcfm.market.ratings import grade
@@ -46,14 +47,14 @@ _MATURITIES = (1, 3, 5, 10, 20, 30)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BalanceSheet(Shown):
-    """A fund's bonds and cash against its liabilities, on one day.
+    """All that a fund has against its liabilities, on one day.
 
     Attributes
     ----------
     case : Case
         With the fund that is valued, and the curve.
     market_value, present_value : float
-        Of the bonds and cash, and of the liabilities.
+        Of the bonds, cash and other assets; and of the liabilities, with any discount margin.
     pv01, duration : mappings
         For "assets" and "liabilities": what each loses if all continuous zero rates rise by a
         basis point, and the same as years.
@@ -77,6 +78,10 @@ class BalanceSheet(Shown):
         With the market's inflation: what each side gains if that rises by a basis point a year.
     options : mapping
         How it was made.
+    riskless_value : float or None
+        With a discount margin: the liabilities' value without it.
+    new_money, before_trading : float or None
+        Of a plan: what was paid in for its trades, and its fund's market value before them.
     """
 
     case: Case
@@ -95,6 +100,14 @@ class BalanceSheet(Shown):
     risk: Estimate | None
     ie01: Mapping[str, float] | None
     options: Mapping[str, Any] = field(default_factory=dict)
+    riskless_value: float | None = None
+    new_money: float | None = None
+    before_trading: float | None = None
+
+    @property
+    def other_assets(self) -> float:
+        """What is neither a bond nor cash, at its stated value. It has no measured sensitivity."""
+        return value_of_others(self.case.fund)
 
     @property
     def surplus(self) -> float:
@@ -127,6 +140,7 @@ def balance_sheet(
     alpha: float = 0.9,
     scenarios: int = 10_000,
     seed: int = 0,
+    discount_margin: float | None = None,
 ) -> BalanceSheet:
     """Value a fund as it stands. Nothing is optimised.
 
@@ -146,6 +160,8 @@ def balance_sheet(
         The level of the surplus's VaR and CVaR, which need the case to have a rate model.
     scenarios, seed : int
         How many scenarios those are measured on, and what draws them. 0 skips them.
+    discount_margin : float, optional
+        Shorthand for the case's.
     """
     checks.instance("fund", fund, Case | Plan, "a Case with a fund, or a Plan")
     case, spread = fund, None if spread is None else checks.share("spread", spread)
@@ -154,6 +170,8 @@ def balance_sheet(
         spread = portfolio_of(fund).spread if spread is None else spread
         carry = as_carry(fund.carry).rate if carry is None else carry
     assert isinstance(case, Case)
+    if discount_margin is not None:
+        case = replace(case, discount_margin=discount_margin)
     case, keys = on_curve(case, curve), checked_keys(key_rates)
     require_a_rate_of_inflation(case, "A balance sheet")
     if isinstance(fund, Case):
@@ -169,7 +187,7 @@ def balance_sheet(
     held, due = assets.values(valued.curve), owed.values(valued.curve)
     pv01 = {"assets": float(held @ assets.times), "liabilities": float(due @ owed.times)}
     worth = {"assets": valued.market_value, "liabilities": valued.present_value}
-    unmoved = valued.cash + float(assets.residuals.sum())  # by any rate
+    unmoved = valued.cash + valued.other_assets + float(assets.residuals.sum())  # by any rate
     times, net = np.r_[0, assets.times, owed.times], np.r_[unmoved, held, -due]
     return BalanceSheet(
         case,
@@ -186,6 +204,9 @@ def balance_sheet(
         risk,
         _sensitivity_to_inflation(case, valued),
         options,
+        case.present_value() if case.discount_margin else None,
+        max(fund.cost, 0) if isinstance(fund, Plan) else None,
+        fund.market_value or fund.held_value if isinstance(fund, Plan) else None,
     )
 
 
@@ -211,7 +232,8 @@ def _sensitivity_to_inflation(case: Case, valued: Valuation) -> dict[str, float]
     assets, curve = valued.assets, valued.curve
     is_linked = [each != FIXED for each in collars_in(assets, book_of(case))]
     shifts = (IndexPaths.even(1, np.exp(sign * BASIS_POINT / 2)) for sign in (1, -1))
-    up, down = (due_in_money(case, each).value_on(curve) for each in shifts)
+    shifted = (valued.liabilities._replace(amounts=due_in_money(case, s).amounts) for s in shifts)
+    up, down = (each.worth(curve) for each in shifted)
     moment = float(assets.values(curve) @ (assets.times * is_linked))
     return {"assets": BASIS_POINT * moment, "liabilities": up - down}
 
@@ -228,7 +250,7 @@ def _by_key_rate(valued: Valuation, keys: Array) -> pd.DataFrame:
 
 def _yield_and_spread(valued: Valuation) -> tuple[float | None, float | None]:
     times, amounts = valued.assets[:2]
-    value = valued.market_value - valued.cash
+    value = valued.assets.worth(valued.curve)
     rate = internal_rate(value, Payments(times, amounts))
     spread = internal_rate(value, Payments(times, amounts * valued.curve.discount(times)))
     return None if rate is None else float(np.expm1(rate)), spread

@@ -19,6 +19,7 @@ from riskcfm.errors import InputError, Notice, notify
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME, days_at, years_from
 from riskcfm.market.curve import Curve
+from riskcfm.market.holdings import per_face
 from riskcfm.market.index_paths import IndexPaths
 from riskcfm.market.liabilities import Collar
 from riskcfm.notebook import Shown
@@ -28,6 +29,8 @@ from riskcfm.wording import money
 
 Side = Plan | BalanceSheet
 Parts = dict[str, float]
+_OF_ASSETS = "spreads", "other_assets", "new_money", "trades", "cash"
+_OF_LIABILITIES = "discount_margin", "liabilities"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +45,7 @@ class Comparison(Shown):
     figures : DataFrame
         Side by side: figure, old, new, change.
     bonds : DataFrame
-        The faces that differ: id, old, new, change.
+        The faces that differ, but for bonds that have matured: id, old, new, change.
     assumptions : DataFrame
         Those that differ, as text: assumption, old, new.
     present_value, market_value, surplus : mappings or None
@@ -64,7 +67,9 @@ class Comparison(Shown):
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
-def compare(old: Side, new: Side, *, elapsed: float | None = None) -> Comparison:
+def compare(
+    old: Side, new: Side, *, elapsed: float | None = None, new_money: float | None = None
+) -> Comparison:
     """Set two results side by side, and split the change in their surplus by its causes.
 
     Parameters
@@ -73,6 +78,8 @@ def compare(old: Side, new: Side, *, elapsed: float | None = None) -> Comparison
         A plan stands for its fund once that day's trades are made.
     elapsed : float, optional
         The years between them, if either has no date.
+    new_money : float, optional
+        What was paid in between them, less any that was taken out. A plan knows its own.
     """
     for name, side in (("old", old), ("new", new)):
         checks.instance(name, side, Side, "a Plan or a BalanceSheet")
@@ -81,15 +88,15 @@ def compare(old: Side, new: Side, *, elapsed: float | None = None) -> Comparison
     years = _years_between(old, new, elapsed)
     with warnings.catch_warnings(action="ignore", category=Notice):
         before, after = _sheet_of(old), _sheet_of(new)
-    parts: tuple[Any, ...] = None, None, None
-    if before is not None and after is not None:
-        parts = _attribute(before, after, years)
-    elif years > SAME_TIME:
-        notify("The change is not split by its causes, which needs both to be made with --curve.")
-    figures = _beside("figure", _figures(old, before), _figures(new, after), np.nan)
-    bonds = _beside("id", _faces(old), _faces(new), 0.0)
+    bonds = _beside("id", _faces(old, years), _faces(new, 0), 0.0)
     held_then, held_now = bonds[["old", "new"]].to_numpy(float).T
     bonds = bonds[~np.isclose(held_then, held_now, rtol=1e-9, atol=1e-9)]
+    parts: tuple[Any, ...] = None, None, None
+    if before is not None and after is not None:
+        parts = _attribute(before, after, years, new_money, has_traded=len(bonds) > 0)
+    elif years > SAME_TIME or new_money is not None:
+        notify("The change is not split by its causes, which needs both to be made with --curve.")
+    figures = _beside("figure", _figures(old, before), _figures(new, after), np.nan)
     assumed = _beside("assumption", _assumptions(old), _assumptions(new), "")
     assumed = assumed[assumed["old"] != assumed["new"]].reset_index(drop=True)
     figures, bonds = (
@@ -134,19 +141,25 @@ def _figures(side: Side, sheet: BalanceSheet | None) -> dict[str, float]:
         figures |= {"market value": sheet.market_value, "present value": sheet.present_value}
         figures |= {"surplus": sheet.surplus, "funded ratio": sheet.funded_ratio}
         figures |= {f"{name}' PV01": each for name, each in sheet.pv01.items()}
+        figures |= {
+            "other assets": sheet.other_assets or None,
+            "riskless value": sheet.riskless_value,
+        }
         figures["hedge ratio"] = sheet.hedge_ratio
         figures["inflation hedge ratio"] = sheet.inflation_hedge_ratio
         figures["CVaR of a year's fall in surplus"] = sheet.risk.cvar if sheet.risk else None
     return {name: value for name, value in figures.items() if value is not None}
 
 
-def _faces(side: Side) -> dict[str, float]:
+def _faces(side: Side, years: float) -> dict[str, float]:
+    """Of the bonds that will still have payments to come after these years."""
     held = (
         portfolio_of(side).positions() if isinstance(side, Plan) else book_of(side.case).positions
     )
     faces: dict[str, float] = {}
-    for each in (each for each in held if each.bond is not None):
-        faces[each.id] = faces.get(each.id, 0) + each.face
+    for each in held:
+        if each.bond and per_face(each, side.case.date).times.max() > years + SAME_TIME:
+            faces[each.id] = faces.get(each.id, 0) + each.face
     return faces
 
 
@@ -165,7 +178,9 @@ def _assumptions(side: Side) -> dict[str, str]:
     return facts
 
 
-def _attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Parts, Parts, Parts]:
+def _attribute(
+    old: BalanceSheet, new: BalanceSheet, years: float, new_money: float | None, *, has_traded: bool
+) -> tuple[Parts, Parts, Parts]:
     """The changes in present value, in market value and in surplus, by causes taken one by one."""
     then, now = (valuation_of(each.case, each.options.get("spread")) for each in (old, new))
     grow, _ = as_carry(old.options.get("carry", 0.0)).expected_growth(None)
@@ -196,7 +211,7 @@ def _attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Part
 
     def moved_on(assets: Flows, owed: Flows) -> tuple[Flows, Flows, float]:
         (assets, received), (owed, paid) = later(assets, is_received), later(owed, is_paid)
-        return assets, owed, grow(then.cash, 0, years) + received - paid
+        return assets, owed, grow(then.cash, 0, years) + received - paid + then.other_assets
 
     def step(name: str, curve: Curve) -> None:
         steps[name] = owed.worth(curve), cash + assets.worth(curve)
@@ -218,16 +233,43 @@ def _attribute(old: BalanceSheet, new: BalanceSheet, years: float) -> tuple[Part
     step("curve", now.curve)
     assets = _repriced(assets, book_of(old.case), now.assets, book_of(new.case))
     step("spreads", now.curve)
-    steps["liabilities"] = new.present_value, steps["spreads"][1]
-    steps["trades"] = new.present_value, new.market_value
+    if old.other_assets or new.other_assets:
+        cash += new.other_assets - old.other_assets
+        step("other_assets", now.curve)
+    if new.case.discount_margin != old.case.discount_margin:
+        owed = owed._replace(margins=np.full(owed.times.size, new.case.discount_margin))
+        step("discount_margin", now.curve)
+    value = cash + assets.worth(now.curve)
+    steps["liabilities"] = new.present_value, value
+    steps["new_money"] = new.present_value, value + _paid_in(old, new, years, new_money, value)
+    steps["trades"] = new.present_value, new.market_value if has_traded else steps["new_money"][1]
+    if abs(new.market_value - steps["trades"][1]) > 1e-9 * abs(new.market_value):
+        steps["cash"] = new.present_value, new.market_value
 
     changes = np.diff([(old.present_value, old.market_value), *steps.values()], axis=0).tolist()
     parts = dict(zip(steps, changes, strict=True))
     return (
-        {name: part[0] for name, part in parts.items() if name not in ("spreads", "trades")},
-        {name: part[1] for name, part in parts.items() if name != "liabilities"},
+        {name: part[0] for name, part in parts.items() if name not in _OF_ASSETS},
+        {name: part[1] for name, part in parts.items() if name not in _OF_LIABILITIES},
         {name: part[1] - part[0] for name, part in parts.items()},
     )
+
+
+def _paid_in(
+    old: BalanceSheet, new: BalanceSheet, years: float, given: float | None, value: float
+) -> float:
+    """The new money between the two. ``value`` is what the old fund has become without it."""
+    if new.new_money and given is not None:
+        raise InputError(
+            f"The new plan knows its new money, {money(new.new_money)}. Leave out --new-money."
+        )
+    if new.new_money is None or given is not None:
+        return checks.number("new_money (--new-money)", given or 0.0)
+    if not new.before_trading:  # It starts afresh, so all that it has is new.
+        return new.new_money - value
+    # Two plans for one fund on one day are alternatives, and only one of them is paid for.
+    is_in_its_place = years <= SAME_TIME and old.before_trading == new.before_trading
+    return new.new_money - (old.new_money or 0.0) * is_in_its_place
 
 
 def _repriced(flows: Flows, old: Book, others: Flows, new: Book) -> Flows:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from riskcfm.ledger.schedule import Schedule
 from riskcfm.ledger.statements import plan_of
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund
+from riskcfm.market.holdings import Grow, with_prices
+from riskcfm.market.index_paths import NO_RISE, IndexPaths
 from riskcfm.plan.plan import TIE, Plan, portfolio_of
 from riskcfm.plan.roll import roll
 from riskcfm.uncertainty.scenarios import Scenarios
@@ -28,31 +31,46 @@ class PlanInForce:
     """
 
     def __init__(
-        self, plan: Plan, case: Case, realised: Callable[[Array], Scenarios], carry: Carry
+        self,
+        plan: Plan,
+        case: Case,
+        realised: Callable[[Array], Scenarios],
+        carry: Carry,
+        *,
+        has_new_money: bool = False,
     ) -> None:
-        """``realised`` gives the one scenario that came, at any times from the plan's today."""
+        """``realised`` gives the one scenario that came, at any times from the plan's today.
+
+        Unless it ``has_new_money``, a fund's orders are cut to the money that it has.
+        """
         schedule, bids = Schedule(case), np.nan_to_num(book_of(case).bids(None))
         is_rebalanced = portfolio_of(plan).is_rebalanced
-        self._carry = with_stand_in(carry, case)
+        self._carry = with_stand_in(
+            carry, case, plan.rolled.id if has_new_money and plan.rolled else None
+        )
         account = Account(schedule, realised(case.grid.times), self._carry, is_rebalanced)
         orders = Decisions.of(replace(plan, case=case))
-        if case.fund is not None:
+        if case.fund is not None and not has_new_money:
             money = case.fund.cash - account.due_today + bids @ orders.sales
             orders = _within(orders, money, schedule)
-        self.filled, self._growth = plan_of([account], orders, bids, plan.terms), account.growth
+        self.filled = plan_of([account], orders, bids, plan.terms)
+        self._surplus = max(-plan.cost, 0) * has_new_money
         short = account.growth.on_their_dates(account.shortfalls(orders), slice(None))
         self.overdrafts, self._realised = np.r_[-orders.cash, short[:, 0]], realised
 
-    def fund_at(self, years: float) -> Fund:
+    def fund_at(self, years: float, index: IndexPaths = NO_RISE) -> Fund:
         """It has that day's receipts, and has yet to pay that day's liability.
 
         A rolled bond counts as cash, at its worth on that day.
         """
-        plan, growth, dates = self.filled, self._growth, None
-        if growth.in_todays_money:  # Between two dates, the later one's curve is not yet known.
-            dates = np.r_[growth.times[growth.times < years - SAME_TIME], years]
-            growth = self._carry.growth(dates, self._realised(dates), plan.case.model)
-        return roll(portfolio_of(plan), plan.cash_flows, years, growth.grow, dates=dates).fund
+        plan, carry, dates = self.filled, self._carry, None
+        times = plan.case.grid.times
+        if carry.is_invested:  # Between two dates, the later one's curve is not yet known.
+            times = dates = np.r_[times[times < years - SAME_TIME], years]
+        grow: Grow = carry.growth(times, self._realised(times), plan.case.model).grow
+        grow = with_prices(grow, index, 1) if carry.follows_rates and index is not NO_RISE else grow
+        terms: dict[str, Any] = {"dates": dates, "index": index, "surplus": self._surplus}
+        return roll(portfolio_of(plan), plan.cash_flows, years, grow, **terms).fund
 
 
 def _within(orders: Decisions, money: float, schedule: Schedule) -> Decisions:

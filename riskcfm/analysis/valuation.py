@@ -13,6 +13,7 @@ from riskcfm.errors import Absent, InputError
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
+from riskcfm.market.fund import value_of_others
 from riskcfm.market.index_paths import IndexPaths, whole_years
 from riskcfm.market.liabilities import FIXED, Collar
 from riskcfm.market.spreads import spreads_over
@@ -36,26 +37,51 @@ class Flows(NamedTuple):
     """The place of the position that makes each."""
     residuals: Array
     """On a position's last payment: the part of its price that the curve does not explain."""
+    margins: Array
+    """What is added to the curve's annual zero rate for each."""
 
     @classmethod
-    def of(cls, streams: list[Payments], faces: Array, spreads: Array, residuals: Array) -> "Flows":
+    def of(
+        cls,
+        streams: list[Payments],
+        faces: Array,
+        spreads: Array,
+        residuals: Array,
+        margin: float = 0.0,
+    ) -> "Flows":
         owners = np.repeat(np.arange(len(streams)), [each.times.size for each in streams])
         times, amounts = (np.concatenate([[], *(s[part] for s in streams)]) for part in (0, 1))
         kept, owners = times > -SAME_TIME, owners.astype(int)
         own = (faces * residuals)[owners] * (np.diff(owners, append=-1) != 0)
-        whole = cls(times.clip(0), amounts * faces[owners], spreads[owners], owners, own)
+        whole = cls(
+            times.clip(0),
+            amounts * faces[owners],
+            spreads[owners],
+            owners,
+            own,
+            np.full(times.size, margin),
+        )
         return cls(*(each[kept] for each in whole))
 
     def worth(self, curve: Curve) -> float:
         return float(self.values(curve).sum() + self.residuals.sum())
 
     def values(self, curve: Curve) -> Array:
-        return self.amounts * curve.discount(self.times) * np.exp(-self.spreads * self.times)
+        times, discounts = self.times, curve.discount(self.times)
+        if self.margins.any():
+            discounts = (discounts ** (-1 / times.clip(SAME_TIME)) + self.margins) ** -times
+        return self.amounts * discounts * np.exp(-self.spreads * times)
+
+    def in_a_year(self, curve: Curve) -> Array:
+        """The forward values, with a year's spread or margin earned."""
+        earned = np.exp((self.spreads + np.log1p(self.margins)) * self.times.clip(max=1))
+        return self.values(curve) * earned / curve.discount(1)
 
 
 class Valuation(NamedTuple):
     curve: Curve
     cash: float
+    other_assets: float
     assets: Flows
     liabilities: Flows
     streams: list[Payments]
@@ -66,7 +92,7 @@ class Valuation(NamedTuple):
 
     @property
     def market_value(self) -> float:
-        return self.cash + self.assets.worth(self.curve)
+        return self.cash + self.other_assets + self.assets.worth(self.curve)
 
     @property
     def present_value(self) -> float:
@@ -102,22 +128,29 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
     is_off = np.abs(spreads) > _ON_THE_CURVE
     if own:
         is_off |= book.can_default[len(book.offered) :]
-    residuals = np.where(is_off, 0, prices - [each.value_on(curve) for each in streams])
+    # No spread that is tried may be wide enough for a distressed bond that is soon due.
+    each = Flows.of(streams, np.ones(len(streams)), spreads * is_off, 0 * spreads)
+    residuals = prices - np.bincount(each.owners, each.values(curve), len(streams))
     assets = Flows.of(streams, book.faces, spreads * is_off, residuals)
-    owed = Flows.of([due_in_money(case)], np.ones(1), *np.zeros((2, 1)))
-    return Valuation(curve, cash, assets, owed, streams, prices, spreads)
+    owed = Flows.of(
+        [due_in_money(case)], np.ones(1), np.zeros(1), np.zeros(1), case.discount_margin
+    )
+    return Valuation(
+        curve, cash, value_of_others(case.fund), assets, owed, streams, prices, spreads
+    )
 
 
 def falls_in_a_year(case: Case, valued: Valuation, scenarios: int, seed: int) -> Array:
     """Today's surplus less that of a year on, in each scenario of rates and inflation.
 
-    Spreads stay as they are. Cash, and the year's payments, earn today's forward rates.
+    Spreads and other assets stay put. Cash, and the year's payments, earn today's forward rates.
     """
     curve, assets, owed, model = valued.curve, valued.assets, valued.liabilities, case.model
     assert model is not None
-    with_spread = assets.values(curve) * np.exp(assets.spreads * assets.times.clip(max=1))
     times = np.r_[0, assets.times, owed.times]
-    forward = np.r_[valued.cash, with_spread, -owed.values(curve)] / curve.discount(1)
+    forward = np.r_[
+        valued.cash / curve.discount(1), assets.in_a_year(curve), -owed.in_a_year(curve)
+    ]
     collars = [FIXED, *collars_in(assets, book_of(case)), *basis_of(case).collars]
     worth, weights = _after_inflation(basis_of(case), times, collars, scenarios, seed)
     times, which = np.unique(times.round(9), return_inverse=True)
@@ -137,7 +170,8 @@ def falls_in_a_year(case: Case, valued: Valuation, scenarios: int, seed: int) ->
         some = slice(start, start + size)
         prices = discounts(model, 1.0, terms, states[some])
         surplus[some] += (prices @ amounts * weights[some]).sum(axis=1)
-    return valued.market_value - valued.present_value - surplus - assets.residuals.sum()
+    unmoved = valued.other_assets + assets.residuals.sum()
+    return valued.market_value - valued.present_value - surplus - unmoved
 
 
 def _after_inflation(

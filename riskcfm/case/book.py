@@ -40,6 +40,16 @@ class Book:
         fund = beside_quotes(Fund(positions), self.quotes, self.clock, real=real)
         return replace(self, positions=fund.positions)
 
+    def quoted_on(self, curve: Curve) -> "Book":
+        """With a bid at its value on the curve for each bond that a plan bought or rolls."""
+        quotes = []
+        for place, each in enumerate(self.positions):
+            if each.bond and (each.is_on_the_curve or each.rolled) and each.id not in self.quotes:
+                value = self.in_money(self.paid_to_the_holder[place], each.bond).value_on(curve)
+                price = 100 * value / (each.bond.index_ratio or 1)
+                quotes.append(replace(each.bond, price=price, accrued=0.0, bid=price))
+        return replace(self, not_offered=(*self.not_offered, *quotes)) if quotes else self
+
     @cached_property
     def quotes(self) -> dict[str, Bond]:
         return {bond.id: bond for bond in (*self.not_offered, *self.offered)}
@@ -102,8 +112,11 @@ class Book:
     def paid_to_a_buyer(self) -> list[Payments]:
         """What each position would pay its buyer. The seller keeps an ex-dividend coupon."""
         streams, (today, _, calendar) = [], self.clock
-        for (times, amounts), quote in zip(self.paid_to_the_holder, self.held_quotes, strict=True):
-            bought = amounts if quote is None else quote.settle(today, calendar)[1].amounts
+        each = zip(self.positions, self.paid_to_the_holder, self.held_quotes, strict=True)
+        for held, (times, amounts), quote in each:
+            bought = amounts
+            if quote is not None and not held.is_on_the_curve:
+                bought = quote.settle(today, calendar)[1].amounts
             count = min(bought.size, times.size)
             streams.append(Payments(times[-count:], bought[-count:]))
         return streams
@@ -111,12 +124,17 @@ class Book:
     def bids(self, spread: float | None) -> Array:
         """What a sale brings, with accrued interest. NaN for a position that cannot be sold."""
         proceeds = np.full(len(self.positions), np.nan)
+        is_priced = self.for_sale(sell=spread is not None) > 0  # A rolled bond needs no spread.
         for place, quote in enumerate(self.held_quotes):
             if quote is not None and quote.bid is not None:
                 proceeds[place] = self._with_interest(quote, quote.bid)
-            elif quote is not None and self.places_on_offer[place] >= 0 and spread is not None:
-                proceeds[place] = self._with_interest(quote, (1 - spread) * quote.price)
+            elif quote is not None and self.places_on_offer[place] >= 0 and is_priced[place]:
+                proceeds[place] = self._with_interest(quote, (1 - (spread or 0)) * quote.price)
         return proceeds
+
+    def for_sale(self, sell: bool) -> Array:
+        """The faces that may be sold: all, or without leave to ``sell`` those that are rolled."""
+        return self.faces if sell else np.array([each.rolled for each in self.positions])
 
     def prices(self, curve: Curve | None, spread: float | None) -> Array:
         """The bid; or else the offer, the holder's own price or the value on the curve; or NaN.

@@ -120,6 +120,9 @@ class Case:
     hedging : mapping, optional
         The ``carry`` and ``buy_every`` that a hedge of this case takes unless it is given others.
         A paper's example states them.
+    discount_margin : float
+        What a balance sheet adds to the annual zero rates when it values the liabilities. No plan
+        counts on earning it.
     """
 
     liabilities: Liabilities
@@ -142,6 +145,7 @@ class Case:
     inflation: Inflation | None = None
     left_out: Mapping[str, str] | None = None
     hedging: Mapping[str, Any] | None = None
+    discount_margin: float = 0.0
 
     def __post_init__(self) -> None:
         checks.instance("liabilities", self.liabilities, Liabilities, "Liabilities(when, amounts)")
@@ -173,6 +177,7 @@ class Case:
             parents=checking.names_by_name("parents", self.parents),
             left_out=checking.names_by_name("left_out", offered.left_out or self.left_out),
             date=today,
+            discount_margin=checks.rate("The discount margin", self.discount_margin),
             liabilities=with_amounts_raised(owed, today, self.fund, self.held),
             bonds=checking.not_matured(bonds, today) if bonds or self.fund is None else (),
             menu=checking.distinct(self.menu or (), MenuBond, "menu"),
@@ -210,15 +215,17 @@ class Case:
             book = book.holding([Position(NO_ID, 1.0, None, held)])
             if fund is not None and fund.positions:
                 notify("held takes the place of the fund's positions. Only its cash is kept.")
-                fund = Fund(cash=fund.cash)
+                fund = replace(fund, positions=())
         elif fund is not None and fund.positions:
             book = book.holding(fund.positions)
-            fund = Fund(book.positions, fund.cash)
+            fund = replace(fund, positions=tuple(book.positions))
             if book.positions:
                 stream = clock.stream(*paid_by(book.positions, self.date))
                 held = FromPositions(stream.when, stream.amounts)
         self._book: Book
         vars(self).update(fund=fund, held=held, inflation=basis.inflation, _book=book)
+        if (curve := curve_of(self)) is not None and basis.can_be_valued:
+            vars(self)["_book"] = book.quoted_on(curve)
 
     @property
     def real(self) -> bool:

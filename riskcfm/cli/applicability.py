@@ -202,6 +202,12 @@ TABLE: dict[str, list[Rule]] = {
             "--defaults --recovery --default-correlation --spread-risk",
             conflicts="--ignore-default",
         ),
+        Error("--discount-margin", needs="--curve --real-curve --rate --history PLAN --held"),
+        Error(
+            "--discount-margin",
+            conflicts="frontier --example",
+            reason="which shows no balance sheet",
+        ),
         Error("--elapsed", needs="--held", unless="--example PLAN"),
         Error("--curve-date", needs="--curve --real-curve", unless="--history"),
         Error("--real-curve", conflicts="--inflation", when="--curve --rate", unless="--kind=band"),

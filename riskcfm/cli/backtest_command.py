@@ -74,7 +74,7 @@ def backtest(given: BacktestFlags, progress: Progress, chosen: flags.Chosen) -> 
     chosen["carry"] = given.or_default("carry", rc.backtest)
     if options.get("strategy") not in ("match", "immunize"):  # They use today's curve alone.
         chosen |= model_inputs.model_keys(given)
-    history = model_inputs.read_history(given)
+    history = given.read_history()
     if given.liabilities is not None:
         options["liabilities"] = rc.read_liabilities(given.liabilities, format=given.table_format())
     with executor_for(given) as executor:

@@ -149,12 +149,18 @@ class Inputs(Format, Credit):
     held: str | None = flag(
         "What the fund holds: a plan.json, or columns id and face.", "FILE", Group.CASE
     )
-    cash: float | None = flag("Cash on hand. It overrules a --held plan's.", "AMOUNT", Group.CASE)
+    cash: float | None = flag("Cash on hand. It overrules that of --held.", "AMOUNT", Group.CASE)
     elapsed: float | None = flag(
         "Years since an undated --held plan. Moves --example on too.", "YEARS", Group.CASE
     )
     curve: str | None = flag("A published curve, or columns maturity and rate.", "FILE", Group.CASE)
     curve_date: str | None = flag("The day of the curve, if not --date.", "YYYY-MM-DD", Group.CASE)
+    discount_margin: float | None = flag(
+        "Added to the curve where a balance sheet values liabilities.",
+        "RATE",
+        Group.CASE,
+        parse=rate,
+    )
     ignore_default: bool | None = flag("Take it that every issuer pays.", None, Group.CREDIT)
     parents: str | None = flag(
         "Columns issuer and parent: count them as one.", "FILE", Group.CREDIT

@@ -43,7 +43,9 @@ def balance_sheet(given: BalanceSheetFlags, chosen: flags.Chosen) -> "rc.Balance
         given.pass_over("--alpha --scenarios --seed", reason)
     if _asks_for_a_model(given):
         chosen |= model_inputs.model_keys(given)
-    return rc.balance_sheet(fund, **given.only("key_rates", "carry", "alpha", "scenarios", "seed"))
+    return rc.balance_sheet(
+        fund, **given.only("key_rates", "carry", "alpha", "scenarios", "seed", "discount_margin")
+    )
 
 
 def _asks_for_a_model(given: BalanceSheetFlags) -> bool:
@@ -58,13 +60,15 @@ def _fund(given: BalanceSheetFlags) -> "rc.Case | rc.Plan":
     earlier = None
     if isinstance(saved, rc.Plan):
         changes = given.part(ModelInputs).keys() - given.part(Format).keys()
-        changes -= {"held", "calendar", "ignore_default"}
+        changes -= {"held", "calendar", "ignore_default", "discount_margin"}
         if given.ignore_default:
             saved = replace(saved, case=replace(saved.case, defaults=None, ignore_default=True))
         is_usual_calendar = given.calendar in (None, flags.default_of(rc.Case, "calendar"))
         if not changes and given.rate is None and is_usual_calendar:
             return saved
         earlier = saved.case
+        if given.discount_margin is None:
+            given = replace(given, discount_margin=earlier.discount_margin)
         if given.liabilities is None:
             its_day = None if earlier.date is None else str(earlier.date)
             given = replace(given, date=given.date or its_day, real=given.real or earlier.real)
@@ -78,11 +82,14 @@ class CompareFlags(flags.Output):
     old: str = flag("A saved plan or balance sheet.", "OLD", Group.ARGUMENT)
     new: str = flag("Another, of that day or later.", "NEW", Group.ARGUMENT)
     elapsed: float | None = flag("The years between them, if undated.", "YEARS", Group.CASE)
+    new_money: float | None = flag(
+        "Paid in between them, less any taken out. A plan knows its own.", "AMOUNT", Group.CASE
+    )
 
 
 def compare(given: CompareFlags) -> "rc.Comparison":
     """Set two plans or balance sheets side by side, and say why the surplus changed."""
-    return rc.compare(_saved(given.old), _saved(given.new), **given.only("elapsed"))
+    return rc.compare(_saved(given.old), _saved(given.new), **given.only("elapsed", "new_money"))
 
 
 def _saved(path: str) -> "rc.Plan | rc.BalanceSheet":

@@ -1,11 +1,14 @@
 """Flags turned into cases and curves."""
 
+import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import riskcfm as rc
 from riskcfm.cli.file_flags import Credit, Inputs
+from riskcfm.cli.model_flags import ModelFiles
 from riskcfm.errors import InputError, notify
 
 
@@ -45,7 +48,9 @@ def read_case(
         bonds, more["not_offered"] = earlier.bonds, earlier.not_offered
     else:
         more["fund"] = rc.Fund()
-    more |= credit(given, format) | given.only("calendar", "ignore_default", step_months="step")
+    more |= credit(given, format) | given.only(
+        "calendar", "ignore_default", "discount_margin", step_months="step"
+    )
     if given.parents is not None:
         more["parents"] = rc.read_parents(given.parents, format=format)
     return with_fund(rc.Case(owed, bonds, date, **more), given)
@@ -136,7 +141,20 @@ def with_fund(case: "rc.Case", given: Inputs) -> "rc.Case":
     if given.held is None:
         return case if given.cash is None else replace(case, fund=rc.Fund(cash=given.cash))
     terms = given.only("cash", "elapsed", "linked_terms", "cpi")
+    terms["curves"] = _histories(given, case)
     return replace(case, fund=rc.read_fund(given.held, case, format=given.table_format(), **terms))
+
+
+def _histories(given: Inputs, case: "rc.Case") -> Iterator["rc.History"]:
+    """The files that may have the curves on which a held plan has traded, read only if it has."""
+    from riskcfm.case.case import basis_of
+
+    histories = [given.read_history()] if isinstance(given, ModelFiles) and given.history else []
+    if path := given.real_curve or (None if basis_of(case).breakeven else given.curve):
+        # It was read for today's curve, with its notices, and may have no other.
+        with suppress(InputError), warnings.catch_warnings(action="ignore", category=rc.Notice):
+            histories.append(rc.read_history(path, format=given.table_format()))
+    yield from histories
 
 
 def _curve_day(given: Inputs) -> Any:

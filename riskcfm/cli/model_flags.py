@@ -1,12 +1,13 @@
 """The flags that choose a rate model and its scenarios."""
 
+from dataclasses import replace
 from typing import Any
 
 import riskcfm as rc
 from riskcfm.cli import flags
 from riskcfm.cli.file_flags import Format, Inputs
 from riskcfm.cli.flags import Flags, Group, MandateFlags, flag, rate, share
-from riskcfm.errors import InputError
+from riskcfm.errors import InputError, located
 
 
 class ModelChoice(Flags):
@@ -41,6 +42,16 @@ class ModelChoice(Flags):
 
 class ModelFiles(Format, ModelChoice):
     """The choice of a model, and how to read its history."""
+
+    def read_history(self) -> "rc.History":
+        """Read --history, whose own flags overrule those for all files."""
+        assert self.history is not None
+        format = self.table_format()
+        with located("--history-kind"):
+            format = replace(format, **self.only(curve_kind="history_kind"))
+        with located("--history-unit"):
+            format = replace(format, **self.only(rate_unit="history_unit"))
+        return rc.read_history(self.history, format=format)
 
 
 class ModelInputs(ModelFiles, Inputs):

@@ -37,17 +37,6 @@ def model_keys(given: ModelChoice) -> dict[str, Any]:
     return {"model": model.name, "parameter-risk": model.has_parameter_risk}
 
 
-def read_history(given: ModelFiles) -> "rc.History":
-    """Read --history, whose own flags overrule those for all files."""
-    assert given.history is not None
-    format = given.table_format()
-    with located("--history-kind"):
-        format = replace(format, **given.only(curve_kind="history_kind"))
-    with located("--history-unit"):
-        format = replace(format, **given.only(rate_unit="history_unit"))
-    return rc.read_history(given.history, format=format)
-
-
 def rate_model(
     given: ModelInputs, curve: "rc.Curve | None", *, real: bool = False
 ) -> "rc.RateModel | None":
@@ -87,7 +76,7 @@ def _fitted(
     named: "NamedModel", given: ModelFiles, curve: "rc.Curve | None", until: Any
 ) -> "rc.RateModel":
     """The model on the history up to the day ``until``, or on all of it."""
-    history = read_history(given)
+    history = given.read_history()
     until = until or history.dates[-1].item()
     with located(str(given.history)):
         history = history.until(until)

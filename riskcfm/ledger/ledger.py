@@ -123,7 +123,7 @@ class Ledger:
         self._buy_every, self._spread = buy_every, checked_spread(spread, sell=sell)
         bids = book.bids(self._spread)
         self.bids, self.held_faces = map(_read_only, (np.nan_to_num(bids), book.faces))
-        sellable = np.where(np.isnan(bids) | (not sell), 0, self.held_faces)
+        sellable = np.where(np.isnan(bids), 0, book.for_sale(sell))
         may_wait = 0.0 if every_payment or case.fund is None else case.fund.cash
         self._variables = Variables(accounts[0], buy_every, sellable, may_wait)
         self.holdings, _, self.cash, self.sales, _ = self._variables.decisions

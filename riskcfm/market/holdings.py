@@ -98,7 +98,8 @@ def _merged(group: list[Position], clock: Clock) -> Position:
     payments = clock.stream(distinct, np.bincount(which, amounts) / face)
     bond = group[0].bond and labelled(*(each.bond for each in group if each.bond))
     price = next((each.price for each in group if each.price), None)
-    return Position(group[0].id, face, bond, payments, price)
+    rolled = sum(each.rolled for each in group)
+    return replace(group[0], face=face, bond=bond, payments=payments, price=price, rolled=rolled)
 
 
 def labelled(bond: Bond, *same: Bond) -> Bond:
@@ -157,7 +158,8 @@ def rolled(
     left = [later for each in fund.positions if (later := _later(each, today, years))]
     received, paid = receipts.amounts[is_in].sum(), outgoings.amounts[is_out].sum()
     interest = cash - fund.cash - received + paid
-    return RolledFund(Fund(left, cash), fund.cash, float(received), float(paid), float(interest))
+    later_fund = Fund(left, cash, fund.other_assets)
+    return RolledFund(later_fund, fund.cash, float(received), float(paid), float(interest))
 
 
 def _later(position: Position, today: dt.date | None, years: float) -> Position | None:
@@ -198,4 +200,4 @@ def undated(fund: Fund, today: dt.date) -> Fund:
             kept = {name: getattr(bond, name) for name in ("index_ratio", *LABELS)}
             bond = Bond(bond.id, 100, bond.coupon, years, bond.frequency, **kept)
         positions.append(replace(each, bond=bond, payments=Liabilities(*per_face(each, today))))
-    return Fund(positions, fund.cash)
+    return replace(fund, positions=tuple(positions))

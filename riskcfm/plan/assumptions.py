@@ -47,6 +47,8 @@ def of_case(case: Case, terms: Terms | None) -> dict[str, str]:
         facts["liabilities vary by"] = f"a random walk, of volatility {volatility} a year"
     elif varies is not None:
         facts["liabilities vary by"] = f"your model, {name_of(varies)}"
+    if case.discount_margin:
+        facts["discount margin, on the balance sheet only"] = percentage(case.discount_margin)
     if case.ignore_default:
         facts["default"] = "ignored, as asked"
     return facts | of_credit(case.defaults, case.rating)

@@ -182,7 +182,7 @@ def failed_audit(fault: str) -> SolverError:
 
 def _of_mandate(plan: Plan, count: Recount) -> Iterator[str]:
     rules, book, room = plan.mandate or Mandate(), book_of(plan.case), count.tolerance
-    if count.sold.any() and not rules.sell:
+    if (count.sold > book.for_sale(rules.sell) + room).any():
         yield "it sells, which the mandate does not allow"
     if rules.cap is not None and count.bought.max() > rules.cap + room:
         yield f"it buys {money(count.bought.max())} of one bond, above the cap"

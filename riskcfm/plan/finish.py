@@ -13,7 +13,7 @@ from riskcfm.errors import notify
 from riskcfm.market.bonds import Payments, is_linked
 from riskcfm.market.clock import SAME_TIME, calendar_years
 from riskcfm.market.curve import Curve
-from riskcfm.market.fund import NO_ID
+from riskcfm.market.fund import NO_ID, value_of_others
 from riskcfm.market.holdings import paid_by
 from riskcfm.plan.audit import audit
 from riskcfm.plan.plan import TIE, Plan, portfolio_of, valued_on
@@ -34,7 +34,7 @@ def finish(plan: Plan, budget: float | None = None) -> Plan:
         owed = case.present_value(curve) if plan.present_value is None else plan.present_value
         plan = replace(plan, present_value=owed, held_value=_held_value(case, curve))
     if case.fund is not None:
-        plan = _with_the_fund_valued(plan, case.fund.cash, curve)
+        plan = _with_the_fund_valued(plan, case.fund.cash + value_of_others(case.fund), curve)
     _name_the_unfillable(plan.trades, case)
     _speak_of_issuers(plan)
     return _with_unprotected_cash(plan)
@@ -62,9 +62,9 @@ def _speak_of_issuers(plan: Plan) -> None:
         )
 
 
-def _with_the_fund_valued(plan: Plan, cash: float, curve: Curve | None) -> Plan:
+def _with_the_fund_valued(plan: Plan, beside_bonds: float, curve: Curve | None) -> Plan:
     book, portfolio = book_of(plan.case), portfolio_of(plan)
-    value = cash + book.faces @ book.prices(curve, portfolio.spread)
+    value = beside_bonds + book.faces @ book.prices(curve, portfolio.spread)
     known = None if np.isnan(value) else float(value)
     return replace(plan, market_value=known, positions=_positions(portfolio, curve))
 

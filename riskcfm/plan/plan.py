@@ -15,8 +15,8 @@ from riskcfm.errors import Absent, notify
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
-from riskcfm.market.fund import Fund
-from riskcfm.market.holdings import RolledFund, in_other_money, paid_by, with_prices
+from riskcfm.market.fund import Fund, value_of_others
+from riskcfm.market.holdings import in_other_money, paid_by, with_prices
 from riskcfm.market.index_paths import NO_RISE, IndexPaths
 from riskcfm.market.liabilities import Liabilities, as_payments
 from riskcfm.market.yield_to_maturity import internal_rate
@@ -94,7 +94,7 @@ class Plan(Shown):
     positions : DataFrame or None
         A fund's bonds after today's trades: id, face, price, value, coupon, maturity.
     market_value : float or None
-        A fund's bonds and cash before them. A bond counts at its bid, or else its offer, its
+        All that a fund has before them. A bond counts at its bid, or else its offer, its
         holder's own price or its value on today's curve. None if one has none of these.
     scale : float or None
         From ``match`` with a budget: the multiple of the liabilities that it funds. The plan's
@@ -223,7 +223,7 @@ class Plan(Shown):
     def internal_rate(self) -> float | None:
         """The plan's yield: the annual effective rate at which the liabilities are worth its money.
 
-        That is its cost, and a fund's market value. It is None if it is not known.
+        That is its cost, and a fund's bonds and cash. It is None if it is not known.
         """
         case, flows = self.case, self.cash_flows
         held = self.market_value if case.fund is not None else self.held_value if case.held else 0
@@ -233,7 +233,7 @@ class Plan(Shown):
         if self.terms is not None and self.terms.has_own_liabilities:
             own = Payments(flows["time"].to_numpy(float), flows["liabilities"].to_numpy(float))
             due = due_in_money(case, due=own)
-        rate = internal_rate(self.cost + held, due)
+        rate = internal_rate(self.cost + held - value_of_others(case.fund), due)
         return None if rate is None else float(np.expm1(rate))
 
     @property
@@ -267,7 +267,8 @@ class Plan(Shown):
         if not case.real:
             return fund
         worth = 1 / index.level(years_on(case, when))
-        return Fund([in_other_money(each, worth) for each in fund.positions], worth * fund.cash)
+        positions = [in_other_money(each, worth) for each in fund.positions]
+        return Fund(positions, worth * fund.cash, fund.other_assets)
 
     def held_at(self, when: float | dt.date | str) -> Liabilities | None:
         """What the bonds held or bought before ``when`` pay from then on, without the cash.
@@ -378,35 +379,26 @@ def rolled_forward(
     grow, rate = carry.expected_growth(case.model)
     if plan.worst_case is not None and plan.worst_case.band is not None:
         grow, rate = worst_growth(plan.worst_case.band)
+    if plan.rolled is not None:  # Beside its order, cash waits for the next date.
+        grow, rate = as_carry(0.0).expected_growth(None)
     # A model's rates are real. And an inflation of 0 says that a real plan's cash keeps pace.
-    is_at_real_rates = carry.follows_rates and case.model is not None
+    is_at_real_rates = carry.follows_rates and case.model is not None and plan.rolled is None
     if is_at_real_rates or (case.real and basis_of(case).expected.level(1) == 1):
         grow = with_prices(grow, index, 1)
         rate += ", and the rise in prices" * (index is not NO_RISE)
-    is_known = plan.terms is None or not plan.terms.scenario_liabilities
-    flows = portfolio_of(plan), plan.cash_flows
-    rolled = roll(*flows, years, grow, is_due_as_in_case=is_known, index=index)
-    return rolled.fund, _what_was_assumed(plan, years, rolled, rate)
-
-
-def _what_was_assumed(plan: Plan, years: float, rolled: RolledFund, rate: str) -> str:
+    terms: dict[str, Any] = {"index": index, "surplus": max(-plan.cost, 0)}
+    terms["is_due_as_in_case"] = plan.terms is None or not plan.terms.scenario_liabilities
+    rolled = roll(portfolio_of(plan), plan.cash_flows, years, grow, **terms)
     parts = [f"{money(rolled.start)} at the start", f"{money(rolled.received)} received"]
     parts.append(f"{money(rolled.paid)} paid out")
     if abs(rolled.interest) > 1e-9 * (abs(rolled.start) + rolled.received):
         parts.append(f"{money(rolled.interest)} of interest {rate}")
-    said = [f"The plan now has {money(rolled.fund.cash)} in cash: {', '.join(parts)}."]
+    said = f"The plan now has {money(rolled.fund.cash)} in cash: {', '.join(parts)}."
     if count := (plan.purchases["time"] < years - SAME_TIME).sum():
-        said.append(f"Its {count} later purchase(s) are taken at the mean prices that it expected.")
-    if plan.rolled is not None:
-        said.append(
-            f"Its rolled bond, {plan.rolled.id}, is taken as neither sold nor added to, so cash is "
-            "negative if payments needed some of it. Give --sell to roll it."
-        )
-    if plan.case.defaults is not None:
-        said.append("No issuer is taken to have defaulted.")
-    if plan.cost < -1e-6 * plan.cash_flows["liabilities"].abs().max():
-        said.append(f"Its surplus of {money(-plan.cost)} is taken as paid out.")
-    return " ".join(said)
+        said += f" Its {count} later purchase(s) are taken at the mean prices that it expected."
+    if plan.rolled is not None and case.grid.times[1] < years - SAME_TIME:
+        said += f" Its rolled bond, {plan.rolled.id}, is taken as neither sold nor added to."
+    return rolled.fund, said
 
 
 def decision(plan: Plan, cost: float | None = None) -> tuple[str, float]:

@@ -71,8 +71,8 @@ class Portfolio:
         """What is left of the bonds that were held before."""
         book = book_of(self.case)
         left = [
-            replace(position, face=position.face - face)
-            for position, face in zip(book.positions, self.sold, strict=True)
+            replace(position, face=position.face - face, rolled=float(moved))
+            for position, face, moved in zip(book.positions, self.sold, self.moved, strict=True)
             if face < position.face
         ]
         for place in np.flatnonzero(self.sold):
@@ -104,7 +104,9 @@ class Portfolio:
             end = grid.times[date + 1] if is_resold else np.inf
             if (paid_out := times <= end + SAME_TIME).any():
                 stream = book.clock.stream(times[paid_out], amounts[paid_out])
-                positions.append(Position(bond.id, face, bond, stream))
+                order = self.rolled
+                rolled = order.face if order is not None and order.id == bond.id else 0.0
+                positions.append(Position(bond.id, face, bond, stream, None, date > 0, rolled))
         return positions
 
     @cached_property

@@ -32,8 +32,9 @@ def roll(
     is_due_as_in_case: bool = True,
     dates: Array | None = None,
     index: IndexPaths = NO_RISE,
+    surplus: float = 0.0,
 ) -> RolledFund:
-    """The plan is taken as followed: its cost was paid in, or its surplus paid out.
+    """The plan is taken as followed: its cost was paid in, or its ``surplus`` stayed as cash.
 
     Its later trades cost what its cash ``flows`` expected. ``dates`` are as for ``rolled``. What is
     indexed has followed the one path of the price ``index``, and the fund is in its last money.
@@ -48,6 +49,10 @@ def roll(
     is_today = times < SAME_TIME
     start = portfolio.cash + (flows["liabilities"] - flows["receipts"])[is_today].sum()
     spent = levels * flows["purchases"].to_numpy(float) * ~is_today
+    if dates is None:
+        start += surplus
+    else:  # It is not part of today's order, so it waits for the first date.
+        spent[1] -= surplus
     outgoings = Payments(np.r_[due.times, times], np.r_[due.amounts, spent])
     positions = [
         in_other_money(each, index.level(per_face(each, case.date).times.clip(0, years)))
@@ -55,7 +60,8 @@ def roll(
         else each
         for each in portfolio.positions(years)
     ]
-    return rolled(Fund(positions, float(start)), case.date, years, outgoings, grow, dates)
+    fund = Fund(positions, float(start), case.fund.other_assets if case.fund else None)
+    return rolled(fund, case.date, years, outgoings, grow, dates)
 
 
 def worst_growth(band: pd.DataFrame) -> tuple[Grow, str]:

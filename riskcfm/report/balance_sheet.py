@@ -26,7 +26,7 @@ NOTES = {
     BY_YEAR: "The balance is the cash after a day's payments, if nothing is traded or reinvested.",
 }
 AFTER_TRADING = (
-    "After trading, new money has been paid in, or a surplus paid out. The year in which cash runs "
+    "After trading, new money is paid in, and a surplus stays as cash. The year in which cash runs "
     "out takes no later sale or purchase into account."
 )
 # A plan's summary, its page and its JSON all ask for the same sheets.
@@ -73,7 +73,7 @@ def add_sheets(summary: Summary, plan: Plan) -> None:
 def summary_of(sheet: BalanceSheet) -> Summary:
     facts, case = _figures(sheet), sheet.case
     headline = {"Surplus": (rounded(sheet.surplus, sheet.present_value), "")}
-    headline["Market value"] = rounded(sheet.market_value, sheet.present_value), "bonds and cash"
+    headline["Market value"] = rounded(sheet.market_value, sheet.present_value), ""
     headline["Liabilities' present value"] = rounded(sheet.present_value), ""
     for name in ("Funded ratio", "Hedge ratio"):
         headline |= {name: (facts[name], "")} if name in facts else {}
@@ -96,7 +96,15 @@ def _figures(sheet: BalanceSheet) -> dict[str, str]:
     size, fund = sheet.present_value, sheet.case.fund
     facts = {"Market value": amount(sheet.market_value, size)}
     facts["Of which cash"] = amount(fund.cash if fund else 0, size)
-    facts |= {"Liabilities' present value": amount(size), "Surplus": amount(sheet.surplus, size)}
+    if sheet.other_assets:
+        facts["Of which other assets, with no measured sensitivity"] = amount(
+            sheet.other_assets, size
+        )
+    facts["Liabilities' present value"] = amount(size)
+    if sheet.riskless_value is not None:
+        margin = percent(sheet.case.discount_margin, 2)
+        facts[f"The same without the margin of {margin}"] = amount(sheet.riskless_value, size)
+    facts["Surplus"] = amount(sheet.surplus, size)
     facts |= _percentages({"Funded ratio": sheet.funded_ratio}, 1)
     for side, pv01 in sheet.pv01.items():
         facts[f"{side.title()}' PV01"] = amount(pv01, sheet.pv01["liabilities"])
@@ -141,6 +149,14 @@ def _verdict(sheet: BalanceSheet) -> str:
     said += f"{rounded(abs(sheet.surplus), sheet.present_value)}."
     if moved < -1e-9 * abs(sheet.present_value):
         said += f" A {direction} of one point in rates would cost it {rounded(-moved)}."
+    if sheet.riskless_value is not None:
+        riskless = sheet.market_value - sheet.riskless_value
+        said += f" Without the discount margin it has a {'deficit' if riskless < 0 else 'surplus'}"
+        said += f" of {rounded(abs(riskless), sheet.present_value)}."
+    if sheet.other_assets:
+        said += (
+            f" Its other assets, of {rounded(sheet.other_assets)}, have no measured sensitivity."
+        )
     if sheet.cash_runs_out is not None:
         year = f"{'year ' * (sheet.case.date is None)}{sheet.cash_runs_out}"
         said += f" Unless it sells or reinvests, its cash runs out in {year}."
@@ -150,7 +166,7 @@ def _verdict(sheet: BalanceSheet) -> str:
 def figures_as_data(sheet: BalanceSheet) -> dict[str, Any]:
     names = ["market_value", "present_value", "surplus", "funded_ratio", "hedge_ratio", "pv01"]
     names += ["duration", "key_rates", "spread", "shares", "cash_flows", "cash_runs_out"]
-    names += ["ie01", "inflation_hedge_ratio"]
+    names += ["ie01", "inflation_hedge_ratio", "other_assets", "riskless_value"]
     record = {name: getattr(sheet, name) for name in (*names, "shocks", "risk")}
     cash = sheet.case.fund.cash if sheet.case.fund else 0.0
     return record | {"yield": sheet.asset_yield, "cash": cash}

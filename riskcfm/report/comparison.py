@@ -18,13 +18,17 @@ CAUSES = {
     "inflation": "Inflation",
     "curve": "The curve",
     "spreads": "Spreads",
+    "other_assets": "Other assets",
+    "discount_margin": "The discount margin",
     "liabilities": "Changed liabilities",
-    "trades": "Trades and new money",
+    "new_money": "New money",
+    "trades": "Trades",
+    "cash": "Other changes in cash",
 }
 CHANGES = "What changed, and why"
 _ORDER = (
     "Each cause is taken after those above it. Time leaves each term's rate as it was, and makes "
-    "the payments that fell due. Trades are whatever the other causes do not explain."
+    "the payments that fell due. What is left is put down to trades, or if there were none to cash."
 )
 _IN_PERCENT = re.compile("POE|yield|(funded|hedge) ratio")
 
@@ -54,10 +58,16 @@ def summary_of(result: Comparison) -> Summary:
         "Surplus before": (rounded(old, size), dates[0]),
         "Surplus": (rounded(new, size), dates[1]),
     }
-    cause, part = max(result.surplus.items(), key=lambda each: abs(each[1]))
+    causes = dict(result.surplus)
+    paid_in = causes.pop("new_money")
+    cause, moved = max(causes, key=lambda name: abs(causes[name])), sum(causes.values())
+    said = f"The surplus {'fell' if moved < 0 else 'rose'} by {rounded(abs(moved), size)}"
+    if paid_in:
+        said += (
+            f", and {rounded(abs(paid_in), size)} was {'paid in' if paid_in > 0 else 'taken out'}"
+        )
     summary.verdict = (
-        f"The surplus {'fell' if new < old else 'rose'} by {rounded(abs(new - old), size)}. "
-        f"The largest cause is {CAUSES[cause].lower()}, at {rounded(part, size)}."
+        f"{said}. The largest cause is {CAUSES[cause].lower()}, at {rounded(causes[cause], size)}."
     )
     return summary
 
@@ -65,7 +75,7 @@ def summary_of(result: Comparison) -> Summary:
 def is_across_dates(result: Comparison) -> bool:
     """Whether time has passed between the two, or anything but trades sets them apart."""
     parts = result.surplus or {}
-    others = sum(abs(part) for name, part in parts.items() if name != "trades")
+    others = sum(abs(part) for name, part in parts.items() if name not in ("trades", "new_money"))
     scale = result.figures["new"].abs().max()
     return result.years > SAME_TIME or others > 1e-3 * scale
 

@@ -76,6 +76,7 @@ def record_of_case(case: Case) -> dict[str, Any]:
         "date": case.date,
         "bonds": len(case.bonds),
         "real": case.real,
+        "discount_margin": case.discount_margin,
         "menu": [bond.tenor for bond in case.menu],
         **{name: getattr(case, name) for name in ("defaults", "ignore_default", "rating")},
         "liability_model": liability_model_as_data(case.liability_model),

@@ -133,7 +133,7 @@ def _of_a_fund(plan: Plan) -> dict[str, tuple[str, str]]:
     name, size = decision(plan)
     headline = {name: (rounded(size, _size(plan)), "")}
     if plan.market_value is not None:
-        headline[MARKET_VALUE] = (rounded(plan.market_value), "bonds and cash, before trading")
+        headline[MARKET_VALUE] = (rounded(plan.market_value), "before trading")
     if plan.funded_ratio is not None:
         headline["Funded ratio"] = (f"{plan.funded_ratio:.1%}", "of the present value")
     if plan.riskless_cost is not None:

@@ -135,7 +135,7 @@ def later(curve=FLAT, spread=0.02, cash=83, due=LATER):
         (later(curve=rc.Curve.flat(0.05)), "curve"),
         (later(spread=0.03), "spreads"),
         (later(due=rc.Liabilities(LATER.when, [110] * 25)), "liabilities"),
-        (later(cash=500), "trades"),
+        (later(cash=500), "cash"),
     ],
 )
 def test_each_cause_alone_falls_to_its_own_part(new, cause):
@@ -157,7 +157,7 @@ def test_a_payment_leaves_both_sides_alike():
         old, rc.balance_sheet(rc.Case(left, [], fund=rc.Fund(cash=1900)), FLAT), elapsed=1.5
     )
     assert found.market_value == pytest.approx(
-        {"time": -100, "curve": 0, "spreads": 0, "trades": 0}
+        {"time": -100, "curve": 0, "spreads": 0, "new_money": 0, "trades": 0}
     )
     assert found.present_value["liabilities"] == pytest.approx(0, abs=1e-9)
 

@@ -101,6 +101,8 @@ CASES = {
     "--overwrite": "",
     "--parents": "parents",
     "--base-date": "2026-01-01",
+    "--discount-margin": "0.5%",
+    "--new-money": "10",
     "--inflation": "2%",
     "--real-curve": "curve",
     "--inflation-volatility": "1%",

@@ -130,7 +130,7 @@ def test_a_seller_keeps_the_coupon_of_an_ex_dividend_bond():
     plan = rc.match(case, mandate=SELL)
     assert plan.cost == pytest.approx(-(99 - 0.02 * 6))
     with pytest.warns(rc.Notice):
-        assert plan.fund_at(0.1) == rc.Fund(cash=6)
+        assert plan.fund_at(0.1).cash == pytest.approx(6 - plan.cost)
 
 
 def test_without_carry_cash_on_hand_waits_for_the_first_date():

@@ -113,6 +113,7 @@ def test_a_plan_of_any_version_serves_as_held(path):
         assert -0.01 * sum(case.liabilities.amounts) < again.cost < 1e-4  # It is no longer in lots.
     due, later = np.array(case.liabilities.amounts), plan.fund_at(0.4)
     kept = 0 if plan.rolled else plan.cash  # Money that is rolled is held as a bond.
+    kept += max(-plan.cost, 0)
     assert fund.cash == pytest.approx(
         kept + plan.cash_flows["liabilities"].iloc[0] * (plan.cash_flows["time"].iloc[0] == 0)
     )

@@ -1,17 +1,19 @@
 """Files of bonds already held: a saved plan, a plain table, or an account's or fund's export."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from riskcfm.analysis.what_happened import followed
 from riskcfm.case.base_date import SinceAPlan, remember
 from riskcfm.case.case import Case, basis_of, book_of, inflation_between
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.bonds import amounts, names, terms
 from riskcfm.io.bonds.cpi import read_cpi
-from riskcfm.io.bonds.held_rows import CASH, FACES, Holding, Market, holdings_in, name_of_each
-from riskcfm.io.bonds.held_values import value_each
+from riskcfm.io.bonds.held_rows import FACES, Holding, Market, holdings_in, name_of_each
+from riskcfm.io.bonds.held_values import beside_the_bonds, value_each
 from riskcfm.io.bonds.linked import Indexing
 from riskcfm.io.bonds.table import SEE_INSPECT, BondTable
 from riskcfm.io.files import PathLike, read_bytes
@@ -22,13 +24,14 @@ from riskcfm.io.tables.cells import is_remark
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.market.clock import as_date, days_at
 from riskcfm.market.fund import Fund, Position
+from riskcfm.market.history import History
 from riskcfm.market.holdings import undated
 from riskcfm.market.index_paths import NO_RISE, IndexPaths
 from riskcfm.market.inflation import path_between
 from riskcfm.market.liabilities import Liabilities, scaled
-from riskcfm.plan.plan import Plan, rolled_forward
+from riskcfm.plan.plan import Plan
 from riskcfm.plan.roll import years_on
-from riskcfm.wording import some_of
+from riskcfm.wording import money, some_of
 
 _NAMED = "|".join([*names.IDS, *names.NAMES, names.DESCRIPTION, terms.MATURITY])
 _SCORE = named_columns(_NAMED, "|".join(FACES), least=2)
@@ -39,6 +42,9 @@ class Reconciled(NamedTuple):
     """The rows of a table that are taken."""
 
     holdings: list[Holding]
+    cash: float
+    others: dict[str, float]
+    """The stated value of each row that is left out and is not cash, by its name."""
     account: str
     """What the file totals, what is taken, and what is left out and why."""
 
@@ -72,13 +78,13 @@ def read_held(
     if basis_of(case).is_mixed:
         raise InputError("read_held cannot say which payments are indexed. Use read_fund.")
     if is_a_plan(path):
-        plan, when, index = _plan_and_day(path, case, elapsed, cpi, format)
-        if held := plan.held_at(when):
-            held = scaled(held, index.level(years_on(plan.case, when)))
-            _remember_its_money(held, path, plan.case, when, index)
+        plan, years, index = _plan_since(path, case, elapsed, cpi, format)
+        if held := plan.held_at(years):
+            held = scaled(held, index.level(years))
+            _remember_its_money(held, path, plan.case, years, index)
     else:
-        positions = _of_table(path, case, elapsed, format, linked_terms, cpi, has_cash=False)
-        held = replace(case, held=None, fund=Fund(positions)).held
+        fund = _of_table(path, case, elapsed, format, linked_terms, cpi)
+        held = replace(case, held=None, fund=fund).held
         held = held and Liabilities(held.when, held.amounts)
     if held is None:
         notify(f"{path}: none of its bonds has a payment still to come.")
@@ -90,30 +96,42 @@ def read_fund(
     case: Case,
     *,
     cash: float | None = None,
+    curves: History | Iterable[History] = (),
     elapsed: float | None = None,
     format: TableFormat | None = None,
     linked_terms: PathLike | None = None,
     cpi: PathLike | None = None,
 ) -> Fund:
-    """The bonds and cash that a fund has on the case's day, for ``replace(case, fund=...)``.
+    """What a fund has on the case's day, for ``replace(case, fund=...)``.
 
     Parameters
     ----------
     path : path
-        A saved plan, which is rolled forward as by ``Plan.fund_at``. A case that is given this fund
-        raises any indexed amounts that are still in the plan's money. Or a table of each bond's id
-        and face, and its coupon and maturity unless the case quotes it.
+        A table of each bond's id and face, and its coupon and maturity unless the case quotes it.
+        Or a saved plan, which is taken as followed up to the case's day. A case that is given this
+        fund then raises any indexed amounts that are still in the plan's money.
     case : Case
     cash : float, optional
-        On hand. It overrules what a plan would have. For a table it is 0 unless given.
+        On hand. It overrules what a plan would have, or a table's rows of cash.
+    curves : History, or several
+        Those of the days on which a saved plan has traded since. They are real if it is indexed.
     elapsed, format, linked_terms, cpi
         As for ``read_held``.
     """
+    since = None
     if is_a_plan(path):
-        fund = _rolled(path, case, elapsed, cash, cpi, format)
+        plan, years, index = _plan_since(path, case, elapsed, cpi, format)
+        fund, since = _rolled(path, plan, years, index, curves), (plan.case, years, index)
+        if case.date is None and plan.case.date is not None:
+            fund = undated(fund, as_date(days_at(plan.case.date, years)))
     else:
-        held = _of_table(path, case, elapsed, format, linked_terms, cpi, has_cash=cash is not None)
-        fund = Fund(held, 0.0 if cash is None else cash)
+        fund = _of_table(path, case, elapsed, format, linked_terms, cpi)
+    if cash is not None:
+        if fund.cash:
+            notify(f"{path}: the cash that was given is used, and not its {money(fund.cash)}.")
+        fund = replace(fund, cash=cash)
+    if since is not None:
+        _remember_its_money(fund, path, *since)
     if not fund.positions:
         notify(f"{path}: none of its bonds has a payment still to come.")
     return fund
@@ -126,9 +144,7 @@ def _of_table(
     format: TableFormat | None,
     linked_terms: PathLike | None,
     cpi: PathLike | None,
-    *,
-    has_cash: bool,
-) -> list[Position]:
+) -> Fund:
     if elapsed:
         raise InputError(
             f"{path} is a table of what is held today, and elapsed (--elapsed) moves only a saved "
@@ -139,31 +155,33 @@ def _of_table(
     real: Any = "both" if basis.is_mixed or basis.breakeven else basis.is_real
     quotes, left_out = book_of(case).quotes, case.left_out or {}
     market = Market(quotes, left_out, case.date, real, indexing, case.calendar)
-    return [
+    held, cash, others, _ = reconcile(path, market, format)
+    positions = [
         Position(own.bond.id, own.face, own.bond, price=None if np.isnan(own.price) else own.price)
-        for own in reconcile(path, market, format, has_cash=has_cash).holdings
+        for own in held
         if own.bond
     ]
+    return Fund(positions, cash, others)
 
 
-def reconcile(
-    path: PathLike, market: Market, format: TableFormat | None, *, has_cash: bool = False
-) -> Reconciled:
-    table = BondTable(path, _LAYOUT, format, market.calendar, market.today)
+def reconcile(path: PathLike, market: Market, format: TableFormat | None) -> Reconciled:
+    table, scale = BondTable(path, _LAYOUT, format, market.calendar, market.today), 1.0
     if holdings := holdings_in(table, market):
         terms.the_currency([table], market.left_out.get(terms.ANY_OTHER_CURRENCY))
-        value_each(table, holdings)
+        scale = value_each(table, holdings)
         # A quote vouches for its terms. Without one, a value that differs tells against them.
         faults = [each.fault if each.bond and not each.quote else None for each in holdings]
         table.leave_out(table.doubted(faults), holdings)
     account = _account(table, np.sum([each.face for each in holdings]))
     table.notify(f"{account}{table.how_to_keep()}" + f" {SEE_INSPECT}" * bool(table.left_out))
-    if cash := table.left_out.get(CASH):
-        total = _total(table, cash, amounts.VALUE, *FACES)
-        remedy = "--cash is used instead." if has_cash else f"To count it, give --cash {total:.2f}."
-        table.notify(f"its cash rows total {total:,.2f}. {remedy}")
+    cash, others = beside_the_bonds(table, scale)
+    if cash or others:
+        table.notify(
+            f"its cash rows total {cash:,.2f}, which is cash on hand. {len(others):,} other row(s) "
+            f"count on a balance sheet at {sum(others.values()):,.2f}, but no plan relies on them."
+        )
     table.say_what_is_unused()
-    return Reconciled(holdings, account)
+    return Reconciled(holdings, cash, others, account)
 
 
 def _account(table: BondTable, face: float) -> str:
@@ -208,44 +226,37 @@ def is_a_plan(path: PathLike) -> bool:
 
 
 def _rolled(
-    path: PathLike,
-    case: Case,
-    elapsed: float | None,
-    cash: float | None,
-    cpi: PathLike | None,
-    format: TableFormat | None,
+    path: PathLike, plan: Plan, years: float, index: IndexPaths, curves: History | Iterable[History]
 ) -> Fund:
-    plan, when, index = _plan_and_day(path, case, elapsed, cpi, format)
-    fund, assumed = rolled_forward(plan, when, index)
-    remedy = "If it has other cash, give --cash." if cash is None else "--cash is used instead."
+    with located(path):
+        fund, said = followed(
+            plan, years, index, [curves] if isinstance(curves, History) else curves
+        )
     faces = [each.face for each in fund.positions if each.bond]
-    bonds = f"all its {len(faces):,} bond(s) are taken, with a face of {sum(faces):,.2f}."
-    notify(f"{path}: {bonds} {assumed} {remedy}")
-    if case.date is None and plan.case.date is not None:
-        fund = undated(fund, as_date(days_at(plan.case.date, when)))
-    fund = Fund(fund.positions, fund.cash if cash is None else cash)
-    _remember_its_money(fund, path, plan.case, when, index)
+    said = f"all its {len(faces):,} bond(s) are taken, with a face of {sum(faces):,.2f}. {said}"
+    said += " No issuer is taken to have defaulted." * (plan.case.defaults is not None)
+    said += " Its other assets keep their old values." * bool(fund.other_assets and years)
+    notify(f"{path}: {said}")
     return fund
 
 
 def _remember_its_money(
-    read: object, path: PathLike, then: Case, when: Any, index: IndexPaths
+    read: object, path: PathLike, then: Case, years: float, index: IndexPaths
 ) -> None:
-    if then.inflation is not None and (left := then.remaining(then.liabilities, when)):
-        years = years_on(then, when)
+    if then.inflation is not None and (left := then.remaining(then.liabilities, years)):
         times = left.times(then.date) - years * left.dated
         left = replace(left, when=tuple(times), base_date=left.base_date or then.date)
         remember(read, SinceAPlan(str(path), left, years, index))
 
 
-def _plan_and_day(
+def _plan_since(
     path: PathLike,
     case: Case,
     elapsed: float | None,
     cpi: PathLike | None,
     format: TableFormat | None,
-) -> tuple[Plan, Any, IndexPaths]:
-    """A saved plan, the case's day as that plan counts time, and the path of prices between."""
+) -> tuple[Plan, float, IndexPaths]:
+    """A saved plan, the years since it was made, and the path of prices in them."""
     plan = load_plan(path)
     if not isinstance(plan, Plan):
         raise InputError(f"{path} is not a plan of bonds. Give the plan.json of a bond model.")
@@ -268,13 +279,13 @@ def _plan_and_day(
     with located(path):
         years = years_on(plan.case, when)
     if not then.follows_prices:
-        return plan, when, NO_RISE
+        return plan, years, NO_RISE
     if cpi is not None and plan.case.date is not None and case.date is not None:
         with located(cpi):
-            return plan, when, path_between(read_cpi(cpi, format), plan.case.date, case.date)
+            return plan, years, path_between(read_cpi(cpi, format), plan.case.date, case.date)
     if (rise := inflation_between(plan.case, case)) is None and years:
         raise InputError(
             f"{path}: none of its linked bonds is quoted now, so the inflation since is unknown. "
             "Give --cpi FILE, or the holdings as a table with their index ratios."
         )
-    return plan, when, IndexPaths.even(years, rise or 1.0)
+    return plan, years, IndexPaths.even(years, rise or 1.0)

@@ -24,7 +24,7 @@ from riskcfm.wording import some_of
 
 _AMOUNT, _NOTIONAL = words("bonds.amount", "bonds.position"), words("bonds.notional")
 FACES = (amounts.FACE, amounts.QUANTITY, _AMOUNT, _NOTIONAL)
-CASH = "of cash"
+CASH, LOTS = "of cash", "lots of a position that has its own row"
 _UNKNOWN = "not among the bonds on offer, and with no coupon and maturity"
 _EITHER_ORDER = "with a date that needs --date-order"
 
@@ -141,7 +141,7 @@ def _lots_of_positions(table: BondTable, held: list[Holding], market: Market) ->
         if not lots and is_their_sum and _sums_up(held[first].row, [held[p].row for p in rest]):
             lots = rest
         for place in lots if len(lots) < len(places) else ():
-            reasons[place] = "lots of a position that has its own row"
+            reasons[place] = LOTS
     return reasons
 
 

@@ -2,13 +2,15 @@
 
 import datetime as dt
 import re
+from collections import defaultdict
 from itertools import compress
 
 import numpy as np
 
 from riskcfm.checks import Array, Mask
-from riskcfm.io.bonds import amounts, prices
-from riskcfm.io.bonds.held_rows import FACES, Holding
+from riskcfm.io.bonds import amounts, prices, terms
+from riskcfm.io.bonds.held_rows import CASH, FACES, LOTS, Holding, name_of_each
+from riskcfm.io.bonds.kinds import INDEX_RATIO
 from riskcfm.io.bonds.table import BondTable, Figures
 from riskcfm.io.format import face_of_one
 from riskcfm.io.tables.table import in_silence
@@ -31,8 +33,11 @@ _ANOTHER_PRICE = 0.02
 _IN_THOUSANDS = re.compile(r"(?<![\d,.])000|\b(thousand|million|(k|m|mm|mn)\b)", re.I)
 
 
-def value_each(table: BondTable, held: list[Holding]) -> None:
-    """Give each holding its face, price and value, and name those whose figures disagree."""
+def value_each(table: BondTable, held: list[Holding]) -> float:
+    """Give each holding its face, price and value, and name those whose figures disagree.
+
+    It returns the factor by which the table's values differ from its faces' money.
+    """
     faces = _written_faces(table)
     values = Figures.rounded(table.figures(table.first(amounts.VALUE)))
     own = _own_prices(table)
@@ -69,6 +74,31 @@ def value_each(table: BondTable, held: list[Holding]) -> None:
         each.face, each.price, each.value, each.face_times_price = row.tolist()
         each.fault = _MORE if is_more else _LESS if is_less else None
     _name_the_faulty(table, [each for each in held if each.fault])
+    return scale
+
+
+def beside_the_bonds(table: BondTable, scale: float) -> tuple[float, dict[str, float]]:
+    """The total of the rows of cash, and the value of each other row that was left out.
+
+    A row with no value may have a face: that is the amount of cash, or a bond's with its price.
+    """
+    whole = table.with_all_rows()
+    why = {number: reason for reason, rows in table.left_out.items() for number in rows}
+    with in_silence():
+        values, faces = (whole.figures(whole.first(*each)) for each in ([amounts.VALUE], FACES))
+        ratios = np.nan_to_num(whole.figures(whole.find(INDEX_RATIO)), nan=1).clip(1e-9)
+        matures = whole.cells_in(terms.maturity_column(whole))
+        priced = faces * ratios * _own_prices(whole).values / 100
+    cash, others = 0.0, defaultdict[str, float](float)
+    for place, (row, name) in enumerate(zip(whole.rows, name_of_each(whole), strict=True)):
+        reason, value = why.get(str(row.number), LOTS), values[place] / scale
+        if np.isnan(value) and (reason == CASH or matures[place]):
+            value = faces[place] if reason == CASH else priced[place]
+        if reason == CASH:
+            cash += np.nan_to_num(value)
+        elif reason != LOTS and np.nan_to_num(value):
+            others[name] += float(value)
+    return float(cash), dict(others)
 
 
 def _name_the_faulty(table: BondTable, faulty: list[Holding]) -> None:
