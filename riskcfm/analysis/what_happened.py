@@ -11,7 +11,7 @@ from riskcfm.analysis.in_force import PlanInForce
 from riskcfm.case.carry import as_carry
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.market.bonds import treasury_menu
+from riskcfm.market.bonds import MenuBond
 from riskcfm.market.clock import SAME_TIME, STALE_AFTER, days_at
 from riskcfm.market.curve import Curve
 from riskcfm.market.fund import Fund
@@ -93,7 +93,9 @@ def _with_the_bond_rolled(
 ) -> Fund:
     """On the ``last`` date, all its spare money bought a new bond. What came since is cash."""
     plan, balance = in_force.filled, in_force.fund_at(last + _A_MOMENT, index).cash
-    bond = replace(treasury_menu(curve, [rolled.years])[0], id=f"Rolled {rolled.years:g}Y")
+    discounts = curve.discount(MenuBond("", 1, rolled.years).payments.times)
+    coupon = max(200 * (1 - discounts[-1]) / discounts.sum(), 0)
+    bond = MenuBond(f"Rolled {rolled.years:g}Y", coupon, rolled.years)
     face = max(balance, 0) / (bond.payments.value_on(curve) * index.level(last))
     order = pd.DataFrame({"time": [last], "id": bond.id, "face": face})
     portfolio = replace(

@@ -77,10 +77,10 @@ def _format_4_defaults(name: str, keys: dict[str, Any]) -> dict[str, Any]:
         return defaults | ({"spread-risk": False} if "defaults" in keys else {})
     if name != "backtest":
         defaults |= {"spread-risk": False} if "defaults" in keys else {"ignore-default": True}
-    if name != "backtest" and not keys.keys() & {"inflation", "real-curve", "example"}:
+    if keys.keys() & {"inflation", "real-curve"}:
+        defaults |= {} if "cpi" in keys else {"inflation-persistence": 0.73}
+    elif name != "backtest" and "liabilities" in keys:
         defaults["inflation"] = 0
-    elif name != "backtest" and not keys.keys() & {"cpi", "example"}:
-        defaults["inflation-persistence"] = 0.73
     if name in ("match", "immunize") or keys.get("kind") == "band":
         return defaults | ({"carry": 0} if name == "match" else {})
     if keys.keys() & {"model", "history"}:

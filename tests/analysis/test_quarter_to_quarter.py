@@ -214,6 +214,6 @@ def test_one_real_plan_through_three_dates(cli, data):
         fall = worth(owed, end) - worth(owed, start)
         assert sum(changes.present_value.values()) == pytest.approx(fall, rel=1e-3)
         assert changes.present_value["liabilities"] == pytest.approx(0, abs=1e-3)
-        assert changes.surplus["new_money"] == max(new.cost, 0)
+        assert changes.surplus["new_money"] == pytest.approx(max(new.cost, 0))
         assert abs(changes.surplus["trades"]) < 0.01 * on_the_curve
         assert new.cost < 0.02 * on_the_curve
