@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import riskcfm as rc
+from experiments import dert_counterexample
 from experiments.output import figure, markdown, write_page
 
 RATE, R_MIN, R_MAX = 0.085, 0.045, 0.125
@@ -40,13 +41,16 @@ def run(folder: Path) -> None:
         "The paper has no numerical example. This case takes the bonds of Iyengar and Ma, and "
         f"their liabilities for years 1 to {YEARS}, with cash counted every six months.",
         "## Three models on one case",
+        "Each balance of 0 is what that model's own constraints ask for.",
         markdown(["Model", "Cost", f"Final balance at {RATE:.1%}", "Worst in the band"], compared),
         "## The frontier",
         "![Cost against the band's width](dert_frontier.png)",
         "## The theorem",
         f"With r_min at {R_MIN:.1%}, the band model's cost rises with r_max to that of matching "
-        f"at r_min, which is {matched.cost:.6f}.",
+        f"at r_min, which is {matched.cost:.6f}. An infinite r_max is written as a bar on debt, "
+        "so the last row is matching by construction. The evidence is the rows that approach it.",
         markdown(["r_max", "Cost"], theorem),
+        *dert_counterexample.section(),
     )
 
 
