@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 
 import riskcfm as rc
-from experiments.output import figure, markdown, progress, write_page
+from experiments import iyengar_ma_extensions
+from experiments.output import figure, markdown, median_and_range, progress, write_page
 
-SEEDS = 30
+SEEDS, BOND_10 = 30, 9
 LEVELS = (0.9, 0.925, 0.95, 0.975)
 PUBLISHED_COSTS = np.array([1281.54404, 1282.31086, 1283.15084, 1283.89710])
 # Table 2, in bonds of 100 face: a row for each bond, a column for each level.
@@ -45,11 +46,13 @@ def run(folder: Path) -> None:
         "## Table 1: today's prices",
         _table_1(case),
         "## Table 2: today's holdings and cost",
-        f"Holdings are in bonds of 100 face. Ours are the mean ± standard deviation over {SEEDS} "
-        "seeds of 1,000 scenarios.",
+        f"Holdings are in bonds of 100 face. Ours are the median and the range over {SEEDS} seeds "
+        "of 1,000 scenarios. A figure of the paper's is bold if it is outside that range.",
         _table_2(results),
+        _outlier(case, results[BOND_10, 0]),
         "## Figure 1: the purchases over time",
         "![Purchases by date and bond at levels 0.95 and 0.5](iyengar_ma_figure_1.png)",
+        *iyengar_ma_extensions.sections(case),
     )
     require_agreement(results[-1])
 
@@ -85,10 +88,26 @@ def _table_2(results: np.ndarray) -> str:
     for name, printed, ours in zip(names, published, results, strict=True):
         digits, row = 2 if name == "Cost" else 4, [name]
         for value, seeds in zip(printed, ours, strict=True):
-            spread = f"{seeds.mean():.{digits}f} ± {seeds.std(ddof=1):.{digits}f}"
-            row += [f"{value:.{digits}f}", spread]
+            is_within = seeds.min().round(digits) <= value <= seeds.max().round(digits)
+            shown = f"{value:.{digits}f}"
+            row += [shown if is_within else f"**{shown}**", median_and_range(seeds, f".{digits}f")]
         rows.append(row)
     return markdown(["", *(f"{who} {a}" for a in LEVELS for who in ("Paper", "Ours"))], rows)
+
+
+def _outlier(case: rc.Case, held: np.ndarray) -> str:
+    """``held`` is bond 10 at the first level, by seed."""
+    seed = int(held.argmax())
+    others, scenarios = np.delete(held, seed), case.simulate(1000, seed=seed)
+    assert scenarios.short_rates is not None
+    rates = scenarios.short_rates[:, np.searchsorted(scenarios.times, 30)]
+    without = rc.hedge(case, scenarios.take(np.argsort(rates)[1:]), fresh=0)
+    return (
+        f"Bond 10's range comes from one seed. At level {LEVELS[0]}, seed {seed} holds "
+        f"{held[seed]:.2f}, and the others from {others.min():.2f} to {others.max():.2f}. One of "
+        f"its scenarios has a short rate of {rates.min():.1%} in year 30, when bond 11 is "
+        f"reinvested. Without that scenario it holds {_bonds_held(without)[BOND_10]:.2f}."
+    )
 
 
 def _figure_1(case: rc.Case, path: Path) -> None:

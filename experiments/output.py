@@ -6,7 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 import riskcfm as rc
 
@@ -16,6 +18,11 @@ FIGURES = Path(__file__).resolve().parent.parent / "figures"
 def markdown(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def median_and_range(values: ArrayLike, form: str) -> str:
+    low, middle, high = np.quantile(np.asarray(values, dtype=float), [0, 0.5, 1])
+    return f"{middle:z{form}} ({low:z{form}} to {high:z{form}})"
 
 
 def write_page(folder: Path, name: str, *blocks: str) -> None:
