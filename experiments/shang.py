@@ -1,14 +1,15 @@
 """Shang, Kuzmenko and Uryasev (2016): cash flow matching under bPOE and CVaR."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
+import cvxpy as cp
 import numpy as np
-from scipy.optimize import brentq
+from numpy.typing import ArrayLike
 
 import riskcfm as rc
-from experiments.output import figure, markdown, progress, write_page
+from experiments.benchmark.baselines import HedgingData
+from experiments.output import figure, markdown, median_and_range, progress, write_page
 
 SCENARIOS, SEEDS, FRESH = 200, 10, 20_000
 # The paper's costs and budgets leave out what is due today.
@@ -36,58 +37,74 @@ PUBLISHED_FRONTIER = np.array(
         (1175, 0),
     ]
 )
+DISTANCES = PUBLISHED_FRONTIER[:, 0] - PUBLISHED_COST
+FURTHER_DISTANCES = np.array([5, 10, 20, 40, 80, 160])
+AGREEMENT = 1e-6
 
 
 def run(folder: Path) -> None:
     case = rc.examples.iyengar_ma()
-    distances = PUBLISHED_FRONTIER[:, 0] - PUBLISHED_COST
-    costs, frontiers = [], []
+    distances = np.r_[DISTANCES, FURTHER_DISTANCES]
+    costs, tables = [], []
     for seed in range(SEEDS):
         costs.append(rc.hedge(case, SCENARIOS, seed=seed, fresh=0).cost)
-        budgets, fresh = costs[-1] + distances, FRESH * (seed == 0)
-        frontiers.append(
-            rc.frontier(case, "bpoe", SCENARIOS, values=budgets, seed=seed, fresh=fresh)
-        )
+        budgets = costs[-1] + distances
+        traced = rc.frontier(case, "bpoe", SCENARIOS, values=budgets, seed=seed, fresh=FRESH)
+        tables.append(traced.table)
         progress("Seeds", seed + 1, SEEDS)
-    ours = np.array([each.table["bpoe"] for each in frontiers])
+    solved, fresh = (np.array([each[name] for each in tables]) for name in ("bpoe", "fresh_bpoe"))
+    data = HedgingData.of(case, case.simulate(SCENARIOS, seed=0))
 
-    _figure_1(distances, ours, frontiers[0], folder / "shang_figure_1.png")
-    apart = _four_frontiers(case, folder / "shang_frontiers.png")
-    table_3 = [
-        [f"{d:.7g}", f"{d - PUBLISHED_COST:+.3f}", *(f"{p:.4f}" for p in (paper, *row))]
-        for (d, paper), *row in zip(
-            PUBLISHED_FRONTIER,
-            ours[0],
-            ours.min(0),
-            ours.max(0),
-            frontiers[0].table["fresh_bpoe"],
-            strict=True,
-        )
-    ]
+    _figure_1(solved, fresh, folder / "shang_figure_1.png")
     write_page(
         folder,
         "shang",
         "# Shang, Kuzmenko and Uryasev",
         f"Costs and budgets leave out the {DUE_TODAY} due today, as the paper's do. Over {SEEDS} "
-        f"seeds of {SCENARIOS} scenarios, the cost at level 0.9 is "
-        f"{np.mean(costs) - DUE_TODAY:.2f} ± {np.std(costs, ddof=1):.2f}. With the liabilities as "
-        f"the paper prints them, seed 0 gives {_cost_as_printed(case):.2f}.",
+        f"seeds of {SCENARIOS} scenarios, the cost at level 0.9 has a median and range of "
+        f"{median_and_range(np.array(costs) - DUE_TODAY, '.2f')}. With the liabilities as the "
+        f"paper prints them, seed 0 gives {_cost_as_printed(case):.2f}.",
+        "The check on riskcfm is *LP (14)*, the paper's partial-moment form (13), written out in "
+        "full and solved by HiGHS. It shares the scenarios and the rate model's prices with "
+        "riskcfm, and neither its ledger nor its solver. The experiment fails if the two differ by "
+        f"more than {AGREEMENT:g}.",
         "## Table 2: four problems meet at one point",
-        "Seed 0. Problem (8) is solved here by searching over the limit on bPOE, and (13) in one "
-        "solve.",
-        _table_2(case, costs[0]),
+        "Seed 0.",
+        _table_2(case, data, costs[0]),
         "## Table 3 and Figure 1: the least bPOE for a budget",
-        "Budgets are compared by their distance from each sample's own cost at level 0.9. The "
-        f"last column is the bPOE of seed 0's plans on {FRESH:,} fresh scenarios. The others are "
-        "in sample, as the paper's is.",
-        markdown(
-            ["Paper's budget", "Distance", "Paper", "Seed 0", "Lowest", "Highest", "Fresh"], table_3
-        ),
+        "Budgets are compared by their distance from each sample's own cost at level 0.9, so the "
+        "row at distance 0 agrees with the paper by construction. The last column is on "
+        f"{FRESH:,} fresh scenarios. The others are in sample, as the paper's is.",
+        _table_3(data, costs[0], solved, fresh),
+        "## Larger budgets",
+        "On fresh scenarios, a bPOE of 1 says that even the mean of the largest shortfall is at "
+        "least 0. It takes budgets beyond the paper's to lower it. Many plans tie at a bPOE of 0 "
+        "in sample, and these figures are for the one that riskcfm returns.",
+        _larger_budgets(solved, fresh),
         "![The least bPOE against the budget](shang_figure_1.png)",
         "## The frontiers of (5) to (8) coincide",
-        f"Seed 0. The largest difference between two problems' points is below {apart:.0e}.",
-        "![The four problems' frontiers](shang_frontiers.png)",
+        "Seed 0. Problem (6) is not drawn: its limit on bPOE is written as (5)'s limit on CVaR, so "
+        "the two are one LP and cannot differ. Instead, LP (14) is given each cost and threshold "
+        "of (5), and its least bPOE must be 1 less the level. That is 0.1 all along the left "
+        "panel.",
+        _frontiers(case, data, folder / "shang_frontiers.png"),
+        "![The problems' frontiers](shang_frontiers.png)",
     )
+
+
+def partial_moment(data: HedgingData, budget: float, threshold: float = 0) -> float:
+    """The least bPOE by LP (14), with a row for every scenario and date."""
+    excess, factor = cp.Variable(data.later.shape[1], nonneg=True), cp.Variable(nonneg=True)
+    cost, rows = data.rows(factor, excess - 1 + threshold * factor)
+    problem = cp.Problem(cp.Minimize(cp.mean(excess)), [cost <= budget * factor, *rows])
+    # At its default tolerance, HiGHS can stop 7e-6 above the optimum.
+    return float(problem.solve(solver=cp.HIGHS, dual_feasibility_tolerance=1e-10))
+
+
+def require_agreement(name: str, ours: ArrayLike, check: ArrayLike) -> None:
+    apart = np.abs(np.subtract(ours, check)).max()
+    if not apart <= AGREEMENT:
+        raise SystemExit(f"{name} differs from its check by {apart:.1e}.")
 
 
 def _cost_as_printed(case: rc.Case) -> float:
@@ -96,34 +113,58 @@ def _cost_as_printed(case: rc.Case) -> float:
     return rc.hedge(printed, SCENARIOS, fresh=0).cost - DUE_TODAY
 
 
-def _table_2(case: rc.Case, cost: float) -> str:
-    hedge = partial(rc.hedge, case, SCENARIOS, fresh=0)
-    least_cvar = hedge(minimize="cvar", budget=cost).risk
-    least_bpoe = hedge(minimize="bpoe", budget=cost).risk
+def _table_2(case: rc.Case, data: HedgingData, cost: float) -> str:
+    least_cvar = rc.hedge(case, SCENARIOS, minimize="cvar", budget=cost, fresh=0).risk
+    least_bpoe = rc.hedge(case, SCENARIOS, minimize="bpoe", budget=cost, fresh=0).risk
     assert least_cvar is not None
     assert least_bpoe is not None
-    searched = brentq(lambda limit: hedge(max_bpoe=limit).cost - cost, 0.01, 0.5, xtol=1e-9)
+    check = partial_moment(data, cost)
+    require_agreement("Table 2", least_bpoe.bpoe, check)
     rows = [
         ["(5) least cost, CVaR at 0.9 at most 0", PUBLISHED_COST, f"{cost - DUE_TODAY:.3f}"],
         ["(7) least CVaR at that cost", 0, f"{least_cvar.cvar:z.6f}"],
-        ["(8) least bPOE at that cost", 0.1, f"{searched:.6f}"],
-        ["(13) the same, as a partial moment", 0.1, f"{least_bpoe.bpoe:.6f}"],
+        ["(8) least bPOE at that cost", 0.1, f"{least_bpoe.bpoe:.6f}"],
+        ["(13) the same, by LP (14)", 0.1, f"{check:.6f}"],
     ]
     return markdown(["Problem", "Paper", "Ours"], rows)
 
 
-def _figure_1(distances: np.ndarray, ours: np.ndarray, first: rc.Frontier, path: Path) -> None:
-    with figure(path) as axes:
-        label = f"Ours, range over {SEEDS} seeds"
-        axes.fill_between(distances, ours.min(0), ours.max(0), alpha=0.2, lw=0, label=label)
-        axes.plot(distances, ours[0], label="Ours, seed 0")
-        axes.plot(distances, PUBLISHED_FRONTIER[:, 1], "s", label="Paper")
-        fresh, low, high = _fresh(first, "bpoe")
-        axes.plot(distances, fresh, "C3", label="Seed 0 on fresh scenarios, with a 95% interval")
-        axes.fill_between(distances, low, high, color="C3", alpha=0.2, lw=0)
-        axes.set(title="Least bPOE for a budget", ylabel="bPOE at threshold 0")
-        axes.set_xlabel("Budget less the cost at level 0.9 (currency units)")
-        axes.legend()
+def _table_3(data: HedgingData, cost: float, solved: np.ndarray, fresh: np.ndarray) -> str:
+    """``solved`` and ``fresh`` are bPOEs, shaped (seeds, budgets). ``cost`` is seed 0's."""
+    rows = []
+    for point, (budget, paper) in enumerate(PUBLISHED_FRONTIER):
+        check = partial_moment(data, cost + DISTANCES[point])
+        require_agreement(f"Table 3 at {budget:g}", solved[0, point], check)
+        figures = [f"{each:z.4f}" for each in (paper, solved[0, point], check)]
+        by_seed = [median_and_range(each[:, point], ".4f") for each in (solved, fresh)]
+        rows.append([f"{budget:.7g}", f"{DISTANCES[point]:+.3f}", *figures, *by_seed])
+        progress("Table 3 by LP (14)", point + 1, len(DISTANCES))
+    header = ["Paper's budget", "Distance", "Paper", "Seed 0", "Seed 0 by LP (14)"]
+    return markdown([*header, "All seeds, median (range)", "Fresh, median (range)"], rows)
+
+
+def _larger_budgets(solved: np.ndarray, fresh: np.ndarray) -> str:
+    rows = [
+        [f"{distance:+}", *(median_and_range(each[:, point], ".4f") for each in (solved, fresh))]
+        for point, distance in enumerate(FURTHER_DISTANCES, start=len(DISTANCES))
+    ]
+    return markdown(["Distance", "In sample, median (range)", "Fresh, median (range)"], rows)
+
+
+def _figure_1(solved: np.ndarray, fresh: np.ndarray, path: Path) -> None:
+    distances, last = np.r_[DISTANCES, FURTHER_DISTANCES], len(DISTANCES) - 1
+    panels = {"The paper's budgets": slice(last + 1), "Larger budgets": slice(last, None)}
+    with figure(path, columns=2, sharey=True) as (left, right):
+        for axes, (title, points) in zip((left, right), panels.items(), strict=True):
+            for bpoes, colour, label in ((solved, "C0", "In sample"), (fresh, "C3", "Fresh")):
+                low, middle, high = np.quantile(bpoes[:, points], [0, 0.5, 1], axis=0)
+                axes.fill_between(distances[points], low, high, color=colour, alpha=0.2, lw=0)
+                axes.plot(distances[points], middle, ".-", color=colour, label=label)
+            axes.set(title=title, xlabel="Budget less the cost at level 0.9 (currency units)")
+        left.plot(DISTANCES, PUBLISHED_FRONTIER[:, 1], "s", color="C1", label="Paper")
+        left.set_ylabel("bPOE at threshold 0")
+        left.legend(loc="lower left")
+        right.legend(title=f"Median and range of {SEEDS} seeds")
 
 
 def _fresh(traced: rc.Frontier, measure: str) -> np.ndarray:
@@ -132,9 +173,8 @@ def _fresh(traced: rc.Frontier, measure: str) -> np.ndarray:
     return np.transpose([(getattr(each, measure), *each.intervals[measure]) for each in measured])
 
 
-def _four_frontiers(case: rc.Case, path: Path) -> float:
-    """Draw them, and return a power of ten above their largest difference."""
-    hedge = partial(rc.hedge, case, SCENARIOS, fresh=0)
+def _frontiers(case: rc.Case, data: HedgingData, path: Path) -> str:
+    """Draw them, and say how nearly they agree."""
     thresholds, tails = np.linspace(-1, 1, 9), np.linspace(0.1, 0.7, 9)
     traced = {
         "cvar": rc.frontier(case, "threshold", SCENARIOS, values=thresholds, fresh=FRESH),
@@ -143,19 +183,30 @@ def _four_frontiers(case: rc.Case, path: Path) -> float:
     by_threshold, by_level = (each.table["cost"] for each in traced.values())
     least_cvar = rc.frontier(case, "cvar", SCENARIOS, values=by_threshold, fresh=0).table["cvar"]
     least_bpoe = rc.frontier(case, "bpoe", SCENARIOS, values=by_level, fresh=0).table["bpoe"]
-    limited = [hedge(max_bpoe=0.1, threshold=z).cost for z in thresholds]
-    at_level = {"(5)": (by_threshold, thresholds), "(6)": (limited, thresholds)}
-    at_level["(7)"] = (by_threshold, least_cvar)
-    at_zero = {"(5)": (by_level, tails), "(6)": ([hedge(max_bpoe=p).cost for p in tails], tails)}
-    at_zero["(8)"] = (by_level, least_bpoe)
+    at_level = [partial_moment(data, *each) for each in zip(by_threshold, thresholds, strict=True)]
+    at_zero = [partial_moment(data, cost) for cost in by_level]
+    require_agreement("Problem (5) by threshold", 0.1, at_level)
+    require_agreement("Problem (5) by level", tails, at_zero)
+    require_agreement("Problem (7)", least_cvar, thresholds)
+    require_agreement("Problem (8)", least_bpoe, at_zero)
 
-    panels = (("Level 0.9", "CVaR (currency units)", at_level), ("Threshold 0", "bPOE", at_zero))
+    panels = (
+        (
+            "Level 0.9",
+            "CVaR (currency units)",
+            {"Problem (5)": thresholds, "Problem (7)": least_cvar},
+        ),
+        (
+            "Threshold 0",
+            "bPOE",
+            {"Problem (5)": tails, "Problem (8)": least_bpoe, "LP (14)": at_zero},
+        ),
+    )
     with figure(path, columns=2) as both:
         for axes, (title, risk, problems), measure in zip(both, panels, traced, strict=True):
-            for (name, (costs, risks)), mark in zip(problems.items(), ("-", "o", "x"), strict=True):
-                spent = np.array(costs) - DUE_TODAY
-                axes.plot(spent, risks, mark, ms=9, mfc="none", label=f"Problem {name}")
             spent = traced[measure].table["cost"].to_numpy() - DUE_TODAY
+            for (name, risks), mark in zip(problems.items(), ("-", "o", "x"), strict=False):
+                axes.plot(spent, risks, mark, ms=9, mfc="none", label=name)
             fresh, low, high = _fresh(traced[measure], measure)
             axes.plot(spent, fresh, "C3", label="The same plans on fresh scenarios")
             axes.fill_between(spent, low, high, color="C3", alpha=0.2, lw=0)
@@ -163,5 +214,7 @@ def _four_frontiers(case: rc.Case, path: Path) -> float:
             axes.set_ymargin(0.3)  # Room for the legend.
             axes.legend()
         both[1].set_yticks(np.linspace(0, 1, 6))
-    apart = max(np.ptp(np.array(list(each.values())), axis=0).max() for each in (at_level, at_zero))
-    return float(10 ** np.ceil(np.log10(max(apart, 1e-6))))
+    return (
+        f"LP (14) agrees at all {len(at_level) + len(at_zero)} points, and so do riskcfm's own "
+        "solves of (7) and (8)."
+    )
