@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import norm
 
 import riskcfm as rc
 
-BONDS, EQUITIES, TARGET = 1, slice(2, None), 1.2
+CASH, PAPER, EQUITIES, TARGET = 0, 1, slice(2, None), 1.2
 
 
 @dataclass
@@ -41,45 +42,27 @@ def shares(projection: rc.Projection) -> np.ndarray:
     return (values / values.sum(axis=2, keepdims=True)).mean(axis=0)
 
 
-def claims(study: Study) -> list[tuple[str, str, bool]]:
-    """Each claim, our figure, and whether the claim holds."""
+def real_tests(study: Study) -> list[tuple[str, str, bool]]:
+    """Each claim that could come out either way, our figure, and whether the claim holds."""
     single, bundled = study.single, study.bundled
-    years, held, ratios = single.performance.by_year, shares(single), single.funding_ratios
-    bonds, cash, equities = held[:, BONDS].mean(), held[:, 0].mean(), held[:, EQUITIES].sum(axis=1)
+    equities = shares(single)[:, EQUITIES].sum(axis=1)
     saving = 1 - bundled.performance.cost / single.performance.cost
     dearer = study.fixed_value.performance.cost / single.performance.cost - 1
-    by_ratio = [each.performance.cost for each in study.by_ratio.values()]
     today = [shares(each)[0, EQUITIES].sum() for each in study.models.values()]
-    least_bonds = min(shares(each)[0, BONDS] for each in study.models.values())
-    swings = [np.abs(np.diff(each.contribution_rates)).mean() for each in (single, bundled)]
+    swings = [
+        oscillation(each.contribution_rates[:, 1:].mean(axis=0)) for each in (single, bundled)
+    ]
     by_bundle = [
         np.std([bundled.contribution_rates[bundled.bundles[:, y] == b, y][0] for y in range(1, 10)])
         for b in range(8)
     ]
     widest = sorted(np.argsort(by_bundle)[-2:] + 1)
-    worst = [each.performance.by_year["worst_bundle_cvar"].max() for each in (single, bundled)]
-
-    def rises(values: object, form: str) -> tuple[str, bool]:
-        first, *_, last = np.asarray(values)
-        return f"{first:{form}} to {last:{form}}", last > first
-
     return [
-        ("Over 84% is held in bonds", f"{bonds:.0%}", bonds > 0.84),
-        ("Next to nothing is held in cash (under 5%)", f"{cash:.0%}", cash < 0.05),
-        ("The share of equities grows (last year against first)", *rises(equities, ".0%")),
-        ("VaR moves away from zero (its size, likewise)", *rises(years["var"].abs(), ".3f")),
+        ("Equities average under 16%", f"{equities.mean():.0%}", equities.mean() < 0.16),
         (
-            "The chance of underfunding is steady (within 1.5 points)",
-            f"{years['poe'].min():.1%} to {years['poe'].max():.1%}",
-            np.ptp(years["poe"]) <= 0.015,
-        ),
-        ("The mean underfunding grows", *rises(study.underfunding, ".3f")),
-        ("The mean funding ratio grows", *rises(years["funding_ratio"], ".2f")),
-        ("The funding ratio's standard deviation grows", *rises(ratios[:, 1:].std(axis=0), ".2f")),
-        (
-            "A higher target costs more (at each step from 1.0 to 1.4)",
-            rises(by_ratio, ".3f")[0],
-            bool((np.diff(by_ratio) > 0).all()),
+            "The share of equities grows (last year against first)",
+            _ends(equities, ".0%"),
+            equities[-1] > equities[0],
         ),
         (
             "Eight bundles save about half the cost (40% to 60%)",
@@ -93,16 +76,68 @@ def claims(study: Study) -> list[tuple[str, str, bool]]:
             bool((np.diff(today) > 1e-4).all()),
         ),
         (
-            "All three hold over 90% in bonds today (the least)",
-            f"{least_bonds:.0%}",
-            least_bonds > 0.9,
+            "All three hold over 90% outside equities today (the least)",
+            f"{1 - max(today):.0%}",
+            max(today) < 0.1,
         ),
-        ("Bundles make the rate swing (mean yearly change, one to eight)", *rises(swings, ".1%")),
+        (
+            "Bundles make the mean rate oscillate (moves later undone, one bundle to eight)",
+            _ends(swings, ".1%"),
+            swings[1] > swings[0],
+        ),
         (
             "The two best-funded bundles swing most (7 and 8)",
             f"{widest[0]} and {widest[1]}",
             widest == [7, 8],
         ),
-        ("CVaR stays within 0 (worst year)", f"{worst[0]:z.4f}", worst[0] <= 1e-6),
-        ("So it does with eight bundles (worst of any)", f"{worst[1]:z.4f}", worst[1] <= 1e-6),
     ]
+
+
+def built_in(study: Study) -> list[tuple[str, str, str]]:
+    """Each claim that the model or the synthetic economy decides, our figure, and the reason."""
+    years, held = study.single.performance.by_year, shares(study.single).mean(axis=0)
+    costs = [each.performance.cost for each in study.by_ratio.values()]
+    worst = [
+        each.performance.by_year["worst_bundle_cvar"].max()
+        for each in (study.single, study.bundled)
+    ]
+    normal_poe = norm.sf(norm.pdf(norm.ppf(0.95)) / 0.05)
+    premium = "The assumed premium over cash decides it, as the next table shows."
+    pinned = "The limit pins the tail's mean, so this follows from the wider spread."
+    return [
+        ("Over 84% is held in commercial paper", f"{held[PAPER]:.0%}", premium),
+        ("Next to nothing is held in cash", f"{held[CASH]:.0%}", premium),
+        (
+            "CVaR stays within 0, with one bundle and with eight",
+            f"{worst[0]:z.4f} and {worst[1]:z.4f}",
+            "It is the LP's own constraint.",
+        ),
+        (
+            "A higher target costs more, from 1.0 to 1.4",
+            _ends(costs, ".3f"),
+            "It tightens that constraint.",
+        ),
+        (
+            "The chance of underfunding is steady",
+            f"{years['poe'].min():.1%} to {years['poe'].max():.1%}",
+            f"Any normal loss whose CVaR is 0 gives {normal_poe:.1%}.",
+        ),
+        (
+            "The funding ratio's standard deviation grows",
+            _ends(study.single.funding_ratios[:, 1:].std(axis=0), ".2f"),
+            "Shocks add up under decisions that do not respond to them.",
+        ),
+        ("The mean funding ratio grows", _ends(years["funding_ratio"], ".2f"), pinned),
+        ("VaR moves away from zero", _ends(years["var"], ".3f"), pinned),
+        ("The mean underfunding grows", _ends(study.underfunding, ".3f"), pinned),
+    ]
+
+
+def oscillation(series: np.ndarray) -> float:
+    """How far it moves in all, beyond the distance between its ends. A trend has none."""
+    return float(np.abs(np.diff(series)).sum() - abs(series[-1] - series[0]))
+
+
+def _ends(values: object, form: str) -> str:
+    first, *_, last = np.asarray(values)
+    return f"{first:{form}} to {last:{form}}"
