@@ -5,7 +5,14 @@ BIN := $(VENV)/bin
 COMMAND_TESTS := tests/cli/test_commands.py tests/cli/test_help.py tests/io/test_table.py
 DATE_TESTS := tests/market tests/io/test_published_curves.py tests/test_docs.py
 
-.PHONY: test slow oldest newest lint docs reproduce figures speed
+.PHONY: demo test slow oldest newest lint docs reproduce figures speed
+
+# The main job, at its defaults, on the synthetic sample fund.
+demo: $(VENV)/installed
+	rm -rf build/demo
+	$(BIN)/riskcfm example build/demo > /dev/null
+	$(BIN)/riskcfm run build/demo/job.toml
+	@echo "Open build/demo/plan/report.html"
 
 test: $(VENV)/ready
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not slow"
@@ -42,8 +49,12 @@ speed: $(VENV)/ready
 	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
 	$(BIN)/python -m experiments.benchmark
 
-$(VENV)/ready: pyproject.toml
+$(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/ready: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[test,lint,docs]"
 	touch $@
 
