@@ -380,6 +380,9 @@ def renumber(things: Iterable[Any]) -> None:
     """Give fresh ids to parts of problems from another process, whose ids this one uses too."""
     for each in things:
         each.id = lin_utils.get_id()
+        # A solve leaves cached forms that hold the old id, on which CVXPY's compiler aborts.
+        for cached in [name for name in vars(each) if name.endswith("_canonical_form")]:
+            delattr(each, cached)
 
 
 def forget_duals(constraints: Sequence[cp.Constraint]) -> None:

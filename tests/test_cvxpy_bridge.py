@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+import riskcfm as rc
 from riskcfm.cvxpy_bridge import Labelled, Tabulated, compile_problem, forget_solution, substitute
 from riskcfm.risk.table import MatrixTable
+from riskcfm.workers.tasks import copied
 
 
 class FortyTwo:
@@ -65,3 +67,9 @@ def test_an_inequalitys_rows_are_found_by_its_id():
     constants = compiled.rows.toarray()[:, -1]
     assert constants[compiled.inequality_rows[first.id]].tolist() == [4, 5]
     assert constants[compiled.inequality_rows[second.id]].tolist() == [6]
+
+
+def test_a_problem_that_was_solved_can_be_copied_and_solved_again():
+    free = cp.Variable()
+    problem = cp.Problem(cp.Minimize(free), [free >= 2])
+    assert rc.solve(problem) == rc.solve(copied(problem)) == 2
