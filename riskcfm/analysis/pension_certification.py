@@ -14,19 +14,19 @@ from riskcfm.checks import Array
 from riskcfm.errors import InputError, notify
 from riskcfm.models.pension.grouping import Bundles, GroupBy
 from riskcfm.models.pension.model import Planner
-from riskcfm.models.pension.outcomes import Outcomes, as_losses
+from riskcfm.models.pension.outcomes import Outcomes
 from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.policy import Policy, outcomes_of
 from riskcfm.models.pension.rules import PensionRules, checked_rules
 from riskcfm.plan.parts import Certificate
 from riskcfm.progress import Progress, silent
-from riskcfm.risk.intervals import FEWEST_IN_TAIL, Losses
-from riskcfm.uncertainty.sampling import whole_seed
-from riskcfm.validation.fit_pilot_test import SHARES, Trial, fit_pilot_test
-from riskcfm.workers.tasks import chunk_sizes, counted, in_order, require_helpers
+from riskcfm.risk.intervals import FEWEST_IN_TAIL, Losses, as_losses
+from riskcfm.uncertainty.sampling import require_other_draws
+from riskcfm.validation.fit_pilot_test import SHARES, Trial, fit_pilot_test, in_chunks
+from riskcfm.workers.tasks import require_helpers
 
 Draw = Callable[[int, int], PensionPaths]
-Follow = Callable[[Policy, int], Outcomes]
+Follow = Callable[[Policy, int, int], Outcomes]
 
 # The paths wanted in each bundle's tail, to fit and to test; and the most that are worth it.
 _FIT_TAIL, _MOST_FITTED = 50, 20_000
@@ -89,15 +89,15 @@ def certify_pension(
     if isinstance(paths, PensionPaths):
         if scenarios is not None or not isinstance(fresh, PensionPaths | None):
             raise InputError("With fixed paths, leave out scenarios, and give fresh only as paths.")
-        solved, follow = _held_back(paths, fresh, fewest, seed)
+        solved, follow, tested = _held_back(paths, fresh, fewest, seed)
     elif callable(paths):
-        tested = round(min(_TEST_TAIL * each_in_a_tail, _MOST_TESTED)) if fresh is None else fresh
-        if (tested := checks.count("fresh", tested)) < fewest:
+        wanted = round(min(_TEST_TAIL * each_in_a_tail, _MOST_TESTED)) if fresh is None else fresh
+        if (tested := checks.count("fresh", wanted)) < fewest:
             raise InputError(f"A test needs {fewest:,} paths. {_HOW_TO_NEED_FEWER}")
         if scenarios is None:
             scenarios = round(min(_FIT_TAIL * each_in_a_tail, _MOST_FITTED))
         solved = _drawn(paths, checks.count("scenarios", scenarios), seed)
-        follow = _following_drawn(paths, tested, seed, executor, progress)
+        follow = _following_drawn(paths, seed, executor, progress)
     else:
         raise InputError("paths must be PensionPaths, or a function of a count and a seed.")
 
@@ -105,7 +105,7 @@ def certify_pension(
     plain, least = planner.best(bundles, regroup, group_by), planner.value
     gaps = partial(_gaps_by_node, planner.ledger.year, rules.alpha)
     limit = rules.alpha, planner.thresholds[planner.ledger.year], planner.tolerance
-    trial = Trial(planner.with_margins, follow, gaps, *limit)
+    trial = Trial(planner.with_margins, follow, gaps, *limit, tested)
     shares = SHARES if callable(paths) else [1.0]
     remedy = f"Use more paths{' or fewer bundles' * (most > 1)}."
     passed = fit_pilot_test(trial, plain, confidence, remedy, shares)
@@ -131,21 +131,14 @@ def _gaps_by_node(years: Array, alpha: float, sample: Outcomes) -> list[Losses]:
 
 
 def _following_drawn(
-    draw: Draw, tested: int, seed: int, executor: Executor | None, progress: Progress
+    draw: Draw, seed: int, executor: Executor | None, progress: Progress
 ) -> Follow:
-    def seed_for(purpose: int, start: int) -> int:
-        return whole_seed(seed, f"pension paths {purpose} {start}")
-
-    def follow(policy: Policy, purpose: int) -> Outcomes:
-        sizes = chunk_sizes(tested if purpose % 2 else tested // 4, _CHUNK)
-        seeds = [seed_for(purpose, number * _CHUNK) for number in range(len(sizes))]
-        tasks = [partial(_followed, policy, draw, *each) for each in zip(sizes, seeds, strict=True)]
-        chunks = counted(in_order(tasks, executor), sizes, progress, "Fresh paths")
+    def follow(policy: Policy, count: int, purpose: int) -> Outcomes:
+        followed, stream = partial(_followed, policy, draw), (seed, f"pension paths {purpose}")
+        chunks = in_chunks(followed, count, _CHUNK, stream, executor, progress)
         return Outcomes(*map(np.concatenate, zip(*chunks, strict=True)))
 
-    one, other = (_drawn(draw, 20, seed_for(0, number)) for number in (0, 1))
-    if np.array_equal(one.returns, other.returns) and np.ptp(one.returns, axis=0).any():
-        raise InputError("paths gives the same paths for every seed, so none would be fresh.")
+    require_other_draws("paths", lambda seed: _drawn(draw, 20, seed).returns)
     return follow
 
 
@@ -163,7 +156,7 @@ def _drawn(draw: Draw, count: int, seed: int) -> PensionPaths:
 
 def _held_back(
     paths: PensionPaths, fresh: PensionPaths | None, fewest: int, seed: int
-) -> tuple[PensionPaths, Follow]:
+) -> tuple[PensionPaths, Follow, int]:
     """The paths are split at random, since a file may list them from best to worst."""
     unseen, fitted_share = (paths, _FITTED_SHARE) if fresh is None else (fresh, 0.0)
     if fresh is not None and np.array_equal(fresh.returns[0], paths.returns[0]):
@@ -182,4 +175,8 @@ def _held_back(
         sizes = [f"{part.size:,}" for part in parts]
         notify("Of the paths, {} are solved, {} set the margins, and {} test them.".format(*sizes))
         paths = paths.take(parts[0])
-    return paths, lambda policy, purpose: outcomes_of(policy, test if purpose % 2 else pilot)
+
+    def follow(policy: Policy, _: int, purpose: int) -> Outcomes:
+        return outcomes_of(policy, test if purpose % 2 else pilot)
+
+    return paths, follow, len(test)

@@ -50,6 +50,12 @@ class Losses:
         return self.is_known or self.carrying(alpha) >= FEWEST_CARRYING
 
 
+def as_losses(values: Array, alpha: float) -> Losses:
+    """A tail that is large and all one tie is taken as the worst of a few possible outcomes."""
+    tied = np.count_nonzero(values == values.max())
+    return Losses(values, is_known=bool(tied >= max(values.size * (1 - alpha), FEWEST_CARRYING)))
+
+
 def estimate_risk(
     losses: ArrayLike, alpha: float = 0.9, threshold: float = 0.0, *, confidence: float = 0.95
 ) -> Estimate:
@@ -69,8 +75,12 @@ def estimate_risk(
     values = checks.finite_array("losses", losses, 1)
     checks.count("The number of losses", values.size, 2)
     alpha, confidence = checks.level("alpha", alpha), checks.level("confidence", confidence)
-    risk = Risk.of(values, None, alpha, checks.number("threshold", threshold), 0.0)
-    return Estimate(**asdict(risk), **uncertainty(Losses(values), risk, confidence))
+    return estimate_of(Losses(values), alpha, checks.number("threshold", threshold), confidence)
+
+
+def estimate_of(losses: Losses, alpha: float, threshold: float, confidence: float) -> Estimate:
+    risk = Risk.of(losses.ordered, None, alpha, threshold, 0.0)
+    return Estimate(**asdict(risk), **uncertainty(losses, risk, confidence))
 
 
 def uncertainty(losses: Losses, risk: Risk, confidence: float) -> dict[str, Any]:

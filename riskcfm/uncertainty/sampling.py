@@ -1,6 +1,7 @@
 """What the built-in models share in drawing paths."""
 
 import hashlib
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +28,16 @@ def stream(seed: Seed, name: str) -> np.random.SeedSequence:
 def whole_seed(seed: Seed, name: str) -> int:
     """The same as a number, which a user's function can give to any generator of NumPy's."""
     return int(stream(seed, name).generate_state(1)[0])
+
+
+def require_other_draws(name: str, draw: Callable[[int], Array]) -> None:
+    """Refuse a user's code that ignores its seed. ``draw(seed)`` has a row for each scenario."""
+    one, other = draw(1), draw(2)
+    if np.array_equal(one, other) and np.ptp(one, axis=0).any():
+        raise InputError(
+            f"{name} gives the same scenarios for every seed, so none would be fresh. Draw them "
+            "with np.random.default_rng(seed)."
+        )
 
 
 def times_and_steps(times: ArrayLike) -> tuple[Array, Array]:

@@ -4,15 +4,21 @@ A claim that every limit holds needs no correction for their number, since each 
 """
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
+from scipy.special import stdtrit
 
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError
+from riskcfm.progress import Progress
 from riskcfm.risk.intervals import FEWEST_CARRYING, Losses, cvar_bound
+from riskcfm.uncertainty.sampling import whole_seed
 from riskcfm.wording import money
+from riskcfm.workers.tasks import all_of, chunk_sizes, counted, in_order
 
 Decision = TypeVar("Decision")
 Sample = TypeVar("Sample")
@@ -24,6 +30,7 @@ _MOST_REFITS, _MOST_HALVINGS = 4, 3
 # A refit aims past the pilot's bound by this share of its room. With many limits, each refit
 # disturbs them all, so it aims further.
 _OVERSHOOT, _OVERSHOOT_OF_MANY = 0.1, 0.4
+_GAP_SAMPLES = 10
 
 
 @dataclass(frozen=True)
@@ -32,14 +39,18 @@ class Trial(Generic[Decision, Sample]):
 
     refit: Callable[[Array], Decision]
     """The decision whose CVaRs are so far below the threshold, on the scenarios solved."""
-    follow: Callable[[Decision, int], Sample]
-    """For a purpose. Even ones are pilots, and odd ones tests. No two share scenarios."""
+    follow: Callable[[Decision, int, int], Sample]
+    """On so many scenarios, for a purpose: even for a pilot, odd for a test. None share any."""
     losses: Callable[[Sample], Sequence[Losses]]
     """For each limit."""
     alpha: float
     threshold: Array | float
     """For each limit, or for all."""
     tolerance: float
+    tested: int
+    """How many scenarios a test has. A pilot has a quarter as many."""
+    most_tested: int = 0
+    """To how many that may grow, if too few of a pilot's carry the tail."""
 
 
 @dataclass(frozen=True)
@@ -64,11 +75,20 @@ def fit_pilot_test(
     def bounds(losses: Sequence[Losses], confidence: float) -> Array:
         return np.array([cvar_bound(each, trial.alpha, confidence) for each in losses])
 
+    def can_bound(losses: Sequence[Losses]) -> bool:
+        return all(each.can_bound(trial.alpha) for each in losses)
+
     margins: Array = np.zeros(1)
+    count = trial.tested
     for attempt, share in enumerate(shares, start=1):
         strictness = 1 - (1 - confidence) * share
         for _ in range(_MOST_REFITS):
-            pilot = trial.losses(trial.follow(decision, 2 * attempt))
+            # Only a pilot may ask for more scenarios: a test that chose its own size is biased.
+            while True:
+                pilot = trial.losses(trial.follow(decision, count // 4, 2 * attempt))
+                if count >= trial.most_tested or can_bound(pilot):
+                    break
+                count = min(4 * count, trial.most_tested)
             # A pilot is smaller than a test. Its own bound leaves room for the test's, and for
             # the luck of both samples, in every limit.
             bound = bounds(pilot, max(strictness, 1 - 0.01 / np.sqrt(len(pilot))))
@@ -80,11 +100,11 @@ def fit_pilot_test(
             step = np.maximum(step + 1e-3 * trial.tolerance, 0)
             decision, margins = _refitted(trial.refit, margins, step)
 
-        sample = trial.follow(decision, 2 * attempt + 1)
+        sample = trial.follow(decision, count, 2 * attempt + 1)
         tested = trial.losses(sample)
         uppers, thresholds = np.broadcast_arrays(bounds(tested, strictness), trial.threshold)
         worst, threshold = (each[np.argmax(uppers - thresholds)] for each in (uppers, thresholds))
-        if worst <= threshold and all(each.can_bound(trial.alpha) for each in tested):
+        if worst <= threshold and can_bound(tested):
             return Passed(decision, sample, margins, attempt, strictness)
     tries = "its one try" if len(shares) == 1 else f"{len(shares)} tries"
     if worst <= threshold:
@@ -111,3 +131,42 @@ def _refitted(
         f"No plan can be certified. That needs a margin of about {money((margins + step).max())} "
         f"below the threshold, which cannot be had. {reason}"
     )
+
+
+def in_chunks(
+    measure: Callable[[int, int], Sample],
+    count: int,
+    chunk: int,
+    stream: tuple[int, str],
+    executor: Executor | None,
+    progress: Progress,
+) -> list[Sample]:
+    """``measure(size, seed)`` for each chunk of ``count``. A stream is a seed and a name."""
+    sizes, (seed, name) = chunk_sizes(count, chunk), stream
+    seeds = [whole_seed(seed, f"{name} {start}") for start in range(0, count, chunk)]
+    tasks = [partial(measure, *each) for each in zip(sizes, seeds, strict=True)]
+    return counted(in_order(tasks, executor), sizes, progress, "Fresh scenarios")
+
+
+def lower_bound(
+    optimum_for: Callable[[int], Callable[[], float]],
+    seed: int,
+    ceiling: float,
+    confidence: float,
+    executor: Executor | None,
+    progress: Progress,
+) -> float:
+    """A lower bound on the least cost of any decision that truly keeps its limit.
+
+    For any price p >= 0, that cost is at least the least of cost + p (CVaR - threshold), and
+    ``optimum_for(seed)`` is the task of finding that on one sample. A sample's CVaR is too low on
+    average, and so is the least over a sample, so the mean of several such optima is lower still.
+    It is nearest to the truth where p is the limit's dual value.
+
+    A task may leave out what costs more than the ``ceiling``, since a price that is a little too
+    high could make safety pay without end. So the bound is no higher than that.
+    """
+    tasks = [optimum_for(whole_seed(seed, f"gap {n}")) for n in range(_GAP_SAMPLES)]
+    optima = all_of(tasks, executor, progress, "Samples for the lower bound")
+    error = np.std(optima, ddof=1) / np.sqrt(_GAP_SAMPLES)
+    return min(float(np.mean(optima) - stdtrit(_GAP_SAMPLES - 1, confidence) * error), ceiling)

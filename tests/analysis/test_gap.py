@@ -2,6 +2,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from riskcfm.models.hedging import certification
 from riskcfm.models.hedging.problem import resolve
 from riskcfm.progress import silent
 from riskcfm.report.verdict import advice, verdict
+from riskcfm.validation import fit_pilot_test
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 # Rates are so high that the riskless ladder, which keeps cash at 0%, is dearer than a hedge.
@@ -63,11 +65,10 @@ def test_the_bound_covers_a_known_optimum_as_often_as_it_claims():
     price = (
         rc.hedge(CASE, 2000, threshold=-0.1, fresh=0).cost - rc.hedge(CASE, 2000, fresh=0).cost
     ) / 0.1
+    optimum_for = partial(certification.optimum_at_a_price, resolve(CASE, 200), price, 2 * least)
     bounds = np.array(
         [
-            certification.lower_bound(
-                resolve(CASE, 200, seed=seed), price, 2 * least, 0.95, None, silent
-            )
+            fit_pilot_test.lower_bound(optimum_for, seed, 2 * least, 0.95, None, silent)
             for seed in range(20)
         ]
     )
@@ -102,7 +103,7 @@ def test_the_true_cost_lies_between_the_two_ends(small_samples, tmp_path):
 )
 @pytest.mark.slow
 def test_the_gap_is_narrow_on_other_terms(small_case, small_samples, monkeypatch, terms):
-    monkeypatch.setattr(certification, "_GAP_SAMPLES", 5)
+    monkeypatch.setattr(fit_pilot_test, "_GAP_SAMPLES", 5)
     plan = rc.certify(small_case(), gap=True, **terms)
     assert 0.97 * plan.cost < plan.certificate.lower_bound < plan.cost
 

@@ -64,7 +64,7 @@ def test_fixed_paths_are_held_back_and_too_few_are_refused():
     assert (policy.solved.paths, policy.fresh.paths, policy.limit_holds) == (1000, 1000, True)
     with pytest.raises(rc.InputError, match="1,000 paths are too few.*takes 1,250"):
         rc.certify_pension(draw(1000, 0), RULES, bundles=2)
-    with pytest.raises(rc.InputError, match="same paths for every seed"):
+    with pytest.raises(rc.InputError, match="same scenarios for every seed"):
         rc.certify_pension(lambda count, seed: draw(count, 0), RULES)
 
 

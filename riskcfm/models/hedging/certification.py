@@ -1,6 +1,7 @@
 """A plan whose limit on CVaR holds under the rate model, not only on its own scenarios."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -9,7 +10,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy.stats import t as student
 
 from riskcfm import checks
 from riskcfm.case.carry import as_carry
@@ -29,10 +29,10 @@ from riskcfm.plan.plan import Plan, is_the_ladder
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.intervals import FEWEST_IN_TAIL
 from riskcfm.uncertainty.sampling import whole_seed
-from riskcfm.validation.fit_pilot_test import Trial, fit_pilot_test
+from riskcfm.validation.fit_pilot_test import Trial, fit_pilot_test, lower_bound
 from riskcfm.validation.fresh import Sample, on_fresh_scenarios
 from riskcfm.validation.validate import on_unseen, require_by_scenario, summarize
-from riskcfm.workers.tasks import all_of, require_helpers
+from riskcfm.workers.tasks import require_helpers
 
 # Scenarios wanted in the tail, and the most scenarios times dates that are worth their time.
 _FIT_TAIL, _FIT_FLOATS = 2_000, 6e6
@@ -45,7 +45,6 @@ _INVESTED_FIT, _INVESTED_TEST = (0.06, 100), (0.02, 2_000)
 # A ladder's shortfall depends on no rates, so these are only for its record.
 _LADDER_TESTED = 10_000
 _REMEDY = "Raise --threshold, or lower --alpha."
-_GAP_SAMPLES = 10
 
 
 def certify(
@@ -136,18 +135,11 @@ def _certified(
     def refit(margins: Array) -> Plan:
         return hedger.solve(float(margins[0]), budget=None)
 
-    def follow(plan: Plan, purpose: int) -> Sample:
-        nonlocal tested
-        count = tested if purpose % 2 else tested // 4
-        (sample,) = on_fresh_scenarios([plan], count, (seed, purpose), executor, progress, loss)
-        # Only a pilot may ask for more scenarios: a test that chose its own size would be biased.
-        if purpose % 2 or tested >= most or sample.with_unseen(alpha).can_bound(alpha):
-            return sample
-        tested = min(4 * tested, most)
-        return follow(plan, purpose)
+    def follow(plan: Plan, count: int, purpose: int) -> Sample:
+        return on_fresh_scenarios([plan], count, (seed, purpose), executor, progress, loss)[0]
 
     limit = alpha, posed.threshold, plain.risk.tolerance
-    trial = Trial(refit, follow, lambda sample: [sample.with_unseen(alpha)], *limit)
+    trial = Trial(refit, follow, lambda sample: [sample.with_unseen(alpha)], *limit, tested, most)
     passed = fit_pilot_test(trial, plain, confidence, _REMEDY)
     plan, margin = passed.decision, float(passed.margins[0])
     require_affordable(plan, posed.budget)
@@ -157,7 +149,8 @@ def _certified(
             price = max(certainty, 0) / margin if margin else 0.0
         kept = replace(mandate, constraints=_on_decisions_alone(hedger.ledger, mandate.constraints))
         samples = replace(posed, scenarios=plain.risk.scenarios, mandate=kept)
-        least = lower_bound(samples, price, plan.cost, confidence, executor, progress)
+        optimum_for = partial(optimum_at_a_price, samples, price, plan.cost)
+        least = lower_bound(optimum_for, seed, plan.cost, confidence, executor, progress)
     return replace(
         with_terms(plan, budget=posed.budget),
         validation=summarize(plan, passed.sample, seed, passed.strictness),
@@ -198,34 +191,12 @@ def _sample_sizes(posed: HedgeProblem, fresh: int | None) -> tuple[int, int, int
     return max(round(min(fitted, 2e5)), 100), math.ceil(round(tested, 3)), int(most)
 
 
-def lower_bound(
-    posed: HedgeProblem,
-    price: float,
-    ceiling: float,
-    confidence: float,
-    executor: Executor | None,
-    progress: Progress,
-) -> float:
-    """A lower bound on the least cost of any plan that truly keeps its limit.
-
-    For any price p >= 0, that cost is at least the least of cost + p (CVaR - threshold). A sample's
-    CVaR is too low on average, and so is the least over a sample, so the mean of several such
-    optima is lower still. It is nearest to the truth where p is the limit's dual value.
-
-    Only plans that cost at most the ``ceiling`` are searched, since a price that is a little too
-    high could make safety pay without end. So the bound is no higher than that.
-    """
-    # Any amounts can do all that whole lots can.
-    posed = in_any_amounts(posed)
-    each = [replace(posed, seed=whole_seed(posed.seed, f"gap {n}")) for n in range(_GAP_SAMPLES)]
-    tasks = [partial(_optimum, own, price, ceiling) for own in each]
-    optima = all_of(tasks, executor, progress, "Samples for the lower bound")
-    error = np.std(optima, ddof=1) / np.sqrt(_GAP_SAMPLES)
-    return min(float(np.mean(optima) - student.ppf(confidence, _GAP_SAMPLES - 1) * error), ceiling)
-
-
-def _optimum(posed: HedgeProblem, price: float, ceiling: float) -> float:
-    return Hedger(_with_its_sample(posed)).least_with_risk_at(price, ceiling)
+def optimum_at_a_price(
+    posed: HedgeProblem, price: float, ceiling: float, seed: int
+) -> Callable[[], float]:
+    """One sample's task for ``lower_bound``. Any amounts can do all that whole lots can."""
+    own = replace(in_any_amounts(posed), seed=seed)
+    return lambda: Hedger(_with_its_sample(own)).least_with_risk_at(price, ceiling)
 
 
 def _on_decisions_alone(ledger: Ledger, constraints: Constraints | None) -> Constraints | None:

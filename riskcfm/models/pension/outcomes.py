@@ -10,7 +10,7 @@ import pandas as pd
 from riskcfm.checks import Array
 from riskcfm.models.pension.rules import PensionRules
 from riskcfm.risk.cvar import cvar_value, var_value
-from riskcfm.risk.intervals import FEWEST_CARRYING, Losses, cvar_bound
+from riskcfm.risk.intervals import Losses, as_losses, cvar_bound
 
 # A gap within this share of today's liabilities of the threshold meets it.
 TIE = 1e-7
@@ -41,12 +41,6 @@ class Performance:
     objective: float
     by_year: pd.DataFrame = field(repr=False)
     is_reliable: bool = field(default=True, kw_only=True)
-
-
-def as_losses(gaps: Array, alpha: float) -> Losses:
-    """Gaps have no floor, so a tail that is all one tie is the worst of a few possible years."""
-    is_tied = np.count_nonzero(gaps == gaps.max()) >= max(gaps.size * (1 - alpha), FEWEST_CARRYING)
-    return Losses(gaps, is_known=bool(is_tied))
 
 
 class Outcomes(NamedTuple):
