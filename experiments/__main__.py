@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from experiments import (
+    any_problem,
     bender,
     bogentoft,
     coverage,
@@ -47,6 +48,7 @@ def main() -> None:
         "measures": measures.run,
         "sampling": sampling.run,
         "coverage": coverage.run,
+        "any_problem": any_problem.run,
         "rolled": rolled.run,
         "history": history.run,
         "default": default.run,

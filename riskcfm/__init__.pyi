@@ -11,6 +11,8 @@ from .analysis.frontier import band_frontier as band_frontier
 from .analysis.frontier import frontier as frontier
 from .analysis.frontier import pension_frontier as pension_frontier
 from .analysis.pension_certification import certify_pension as certify_pension
+from .analysis.problem_certification import Certified as Certified
+from .analysis.problem_certification import certify_problem as certify_problem
 from .analysis.sweep import sweep as sweep
 from .analysis.traced import Frontier as Frontier
 from .analysis.traced import PensionFrontier as PensionFrontier
