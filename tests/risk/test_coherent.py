@@ -132,3 +132,18 @@ def test_plain_cvxpy_reaches_the_exact_value_and_the_gradient_is_its_slope(name)
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(rc.InputError, match=message):
         call(cp.Variable(3))
+
+
+@pytest.mark.slow
+def test_a_weighted_expectile_beside_an_exponential_cone():
+    """Clarabel's usual steps stall on some of these."""
+    for seed in range(8):
+        random = np.random.default_rng(seed)
+        returns, chances = random.standard_t(2.5, (1500, 4)) / 10, random.dirichlet(np.ones(1500))
+        weights = cp.Variable(4, nonneg=True)
+        loss = cp.maximum(-returns @ weights, -0.5 * returns[::-1] @ weights)
+        spread = [cp.sum(weights) == 1, cp.sum(cp.entr(weights)) >= 0.7 * np.log(4)]
+        goal = cp.Minimize(rc.expectile(loss, 0.9, chances))
+        least = rc.solve(cp.Problem(goal, spread))
+        # The entropy's limit is slack, so the linear problem without it has the same optimum.
+        assert least == pytest.approx(cp.Problem(goal, spread[:1]).solve(cp.HIGHS), rel=1e-6)

@@ -50,7 +50,7 @@ def methods_for(program: Program) -> list[Method]:
     dense = [Method(interior.dense_interior, every_row=True)] if _is_dense(program) else []
     clarabel = [Method(conic.clarabel_tight), Method(conic.clarabel_default)]
     if not program.is_linear:
-        return [*dense, *clarabel]
+        return [*dense, *clarabel, Method(conic.clarabel_cautious)]
     # Bonds that are resold on the next date are so alike that every vertex is nearly singular.
     if any(each.is_resold for term in program.terms for each in term.structures):
         return [Method(highs.highs_interior), *clarabel, simplex]
@@ -67,7 +67,7 @@ def methods_written_out(program: Program) -> list[Method]:
     close, tight = Method(conic.clarabel_close, unit=unscaled), Method(conic.clarabel_tight)
     plain = Method(conic.clarabel_default, unit=unscaled)
     if program.cones:
-        return [close, tight, replace(tight, unit=unscaled), plain]
+        return [close, tight, replace(tight, unit=unscaled), Method(conic.clarabel_cautious), plain]
     # Measured: the simplex method is at best twice as fast on these, and can be far slower.
     quick = Method(conic.clarabel_linear, retries=False)
     return [quick, *simplex, close, plain] if program.is_linear else [quick, tight, close, plain]

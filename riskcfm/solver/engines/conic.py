@@ -19,6 +19,7 @@ class _Tolerances(NamedTuple):
     feasibility: float
     gap: float
     refines: bool = True
+    longest_step: float = 0.99
 
 
 def clarabel_tight(problem: Relaxation) -> EngineResult:
@@ -32,6 +33,11 @@ def clarabel_default(problem: Relaxation) -> EngineResult:
 def clarabel_close(problem: Relaxation) -> EngineResult:
     """Seek a small gap at the usual feasibility, since cones seldom allow a tighter one."""
     return _tight_or_default(problem, _Tolerances(_USUAL_TOLERANCE, 1e-9))
+
+
+def clarabel_cautious(problem: Relaxation) -> EngineResult:
+    """Take shorter steps. Long ones can stall at the edge of an exponential cone."""
+    return _tight_or_default(problem, _Tolerances(1e-10, 1e-10, longest_step=0.8))
 
 
 def clarabel_linear(problem: Relaxation) -> EngineResult:
@@ -66,7 +72,7 @@ def _clarabel(problem: Relaxation, aim: _Tolerances) -> EngineResult:
     settings.direct_solve_method = _factoriser(problem)
     settings.max_threads = 1
     settings.iterative_refinement_enable = aim.refines
-    settings.tol_feas = aim.feasibility
+    settings.tol_feas, settings.max_step_fraction = aim.feasibility, aim.longest_step
     settings.tol_gap_abs = settings.tol_gap_rel = aim.gap
     # An answer that falls short of a tighter aim still counts if it meets Clarabel's usual one.
     settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = (
