@@ -68,6 +68,7 @@ from .report.folder import write_report as write_report
 from .report.plots import plot as plot
 from .report.style import plot_style as plot_style
 from .risk.bpoe import bpoe as bpoe
+from .risk.contributions import tail_weights as tail_weights
 from .risk.cvar import cvar as cvar
 from .risk.evar import evar as evar
 from .risk.expectile import expectile as expectile

@@ -117,6 +117,9 @@ class NotConvex(Labelled):
     def is_atom_concave(self) -> bool:
         return False
 
+    # Otherwise qcp=True would bisect on the written form, which is not the meaning.
+    is_quasiconvex = is_quasiconcave = is_atom_convex
+
 
 class Tabulated(AffAtom):
     """A loss table as an affine expression of vectors, whose matrix is built only on demand.
@@ -385,9 +388,9 @@ def renumber(things: Iterable[Any]) -> None:
             delattr(each, cached)
 
 
-def forget_duals(constraints: Sequence[cp.Constraint]) -> None:
+def scale_duals(constraints: Sequence[cp.Constraint], factor: float) -> None:
     for dual in (dual for each in constraints for dual in each.dual_variables):
-        dual.save_value(None)
+        dual.save_value(None if dual.value is None else factor * dual.value)
 
 
 def forget_solution(problem: cp.Problem, status: str | None = None) -> None:

@@ -19,7 +19,7 @@ from riskcfm.ledger.tables import LedgerTable, Overdraft, Shortfall
 from riskcfm.market.index_paths import NO_RISE, IndexPaths
 from riskcfm.risk.sums import Cells
 from riskcfm.risk.table import EVERY, in_chunks
-from riskcfm.risk.tail import tail_shares, tail_weights
+from riskcfm.risk.tail import tail_caps, tail_shares
 from riskcfm.uncertainty.pricing import Pricing
 from riskcfm.uncertainty.scenarios import Scenarios, has_own_liabilities
 
@@ -146,7 +146,7 @@ class Account:
         """What each bond's default adds to the worst date, on average in the losses' tail."""
         assert self.defaults is not None
         inputs, faces = self._input_vector(decisions), self._each_date.places[self.defaults]
-        shares = tail_shares(losses, tail_weights(self.chances, alpha))
+        shares = tail_shares(losses, tail_caps(self.chances, alpha))
         tail, wanted = np.flatnonzero(shares), np.zeros(inputs.size, bool)
         wanted[faces] = inputs[faces] != 0
         cells = Cells(0 * tail, tail, worst_dates[tail], shares[tail], 1)

@@ -103,9 +103,9 @@ class Bpoe:
             if limit == 1:
                 return cp.Constant(0) <= 1
             constraint = cvar(self.loss, 1 - limit, self.probabilities) <= self.threshold
-        return with_dual_times(constraint, partial(self._fall_in_cvar, limit))
+        return with_dual_times(constraint, partial(self.fall_in_cvar, limit))
 
-    def _fall_in_cvar(self, limit: Any) -> float:
+    def fall_in_cvar(self, limit: Any) -> float:
         """How fast CVaR falls as its tail's probability grows: (CVaR - VaR) / probability."""
         share, losses = float(current(limit)), current(self.loss)
         if losses is None or not 0 < share < 1:

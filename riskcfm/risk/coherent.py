@@ -16,8 +16,14 @@ from scipy.optimize import brentq
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.cvxpy_bridge import Labelled
-from riskcfm.risk.sample import current, is_fixed, require_parameter, worst_first
+from riskcfm.risk.sample import (
+    as_atom,
+    current,
+    is_fixed,
+    meaning_kept,
+    require_parameter,
+    worst_first,
+)
 
 # A tilt of e to this power is as good as none, and its inverse leaves only the largest loss.
 _FLATTEST = -40.0
@@ -73,21 +79,26 @@ class Coherent:
         return partial(_among_the_possible, self.worst, self.chances, numbers)
 
     def value(self) -> Any:
-        losses, worst = current(self.loss), self.worst_now()
-        return None if losses is None or worst is None else worst(losses).probabilities @ losses
+        losses = current(self.loss)
+        return None if losses is None or self.worst_now() is None else self.shares() @ losses
 
     def tangent(self) -> cp.Expression:
+        return self.shares() @ self.loss
+
+    def shares(self) -> Array:
+        """The worst probabilities, at the current values."""
         worst = self.worst_now()
         assert worst is not None
-        return worst(current(self.loss)).probabilities @ self.loss
+        return worst(current(self.loss)).probabilities
 
     def expression(self, written: Callable[..., cp.Expression]) -> cp.Expression:
         """The atom. ``written`` takes what ``worst`` does, and gives the plain CVXPY form."""
         if is_fixed(self.loss, *self.numbers.values()):
-            return cp.Constant(self.value())
+            return meaning_kept(self, cp.Constant(self.value()))
         is_possible = self.chances > 0
         loss = self.loss if is_possible.all() else self.loss[is_possible]
-        return Labelled(written(loss, self.chances[is_possible], *self.numbers.values()), self)
+        form = written(loss, self.chances[is_possible], *self.numbers.values())
+        return as_atom(self, form, None if is_fixed(*self.numbers.values()) else self.worst_now)
 
     def __str__(self) -> str:
         return f"{self.name}({self.loss})"

@@ -10,8 +10,14 @@ from numpy.typing import ArrayLike
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.risk.sample import by_scenario, chances_of, require_parameter, worst_first
-from riskcfm.risk.tail import Tail, largest, tail_probability, tail_value, tail_weights
+from riskcfm.risk.sample import (
+    by_scenario,
+    chances_of,
+    meaning_kept,
+    require_parameter,
+    worst_first,
+)
+from riskcfm.risk.tail import Tail, largest, tail_caps, tail_probability, tail_value
 
 
 def cvar(
@@ -65,7 +71,7 @@ def _at_one_level(losses: cp.Expression, alpha: Any, chances: Array) -> cp.Expre
         share = tail_probability(alpha, chances[chances > 0])
         return Tail("cvar", losses, chances, alpha).expression(cp.inv_pos(share))
     if alpha == 0:
-        return chances @ losses
+        return meaning_kept(Tail("cvar", losses, chances, 0.0), chances @ losses)
     if alpha == 1:
         return largest(losses, chances > 0)
     return Tail("cvar", losses, chances, float(alpha)).expression(1 / (1 - float(alpha)))
@@ -87,7 +93,7 @@ def cvar_value(losses: ArrayLike, alpha: ArrayLike, probabilities: ArrayLike | N
     gives a float, and a vector of them an array.
     """
     values, chances = worst_first(losses, probabilities)
-    return _at_each(alpha, lambda level: tail_value(values, tail_weights(chances, level)))
+    return _at_each(alpha, lambda level: tail_value(values, tail_caps(chances, level)))
 
 
 def var_value(losses: ArrayLike, alpha: ArrayLike, probabilities: ArrayLike | None = None) -> Any:

@@ -11,7 +11,7 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.risk.coherent import Coherent, Weights, steepest, worst_mean
 from riskcfm.risk.sample import as_vector, chances_of, current, is_fixed
-from riskcfm.risk.tail import tail_probability, tail_shares, tail_weights
+from riskcfm.risk.tail import tail_caps, tail_probability, tail_shares
 
 
 def higher_moment_risk(
@@ -61,7 +61,7 @@ def higher_moment_value(
 def _worst(losses: Array, chances: Array, alpha: float, *, order: float) -> Weights:
     """The ratios of the probabilities to the given ones have a dual norm of 1 / (1 - alpha)."""
     if order == 1:
-        worst = tail_shares(losses, tail_weights(chances, alpha))
+        worst = tail_shares(losses, tail_caps(chances, alpha))
         return Weights(worst, balanced=(worst - chances,))
     dual = order / (order - 1)
 

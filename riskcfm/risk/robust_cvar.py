@@ -12,7 +12,7 @@ from riskcfm.checks import Array
 from riskcfm.risk.coherent import Coherent, Weights, steepest, worst_mean
 from riskcfm.risk.evar import within_entropy
 from riskcfm.risk.sample import as_vector, chances_of
-from riskcfm.risk.tail import tail_probability, tail_shares, tail_weights
+from riskcfm.risk.tail import tail_caps, tail_probability, tail_shares
 
 
 def robust_cvar(
@@ -77,7 +77,7 @@ def _worst(losses: Array, chances: Array, alpha: float, radius: float) -> Weight
         in_ball[order] = steepest(
             losses[order], tilted, lambda q: rel_entr(q, ranked).sum() - radius
         )
-    shares = tail_shares(losses, tail_weights(in_ball, alpha))
+    shares = tail_shares(losses, tail_caps(in_ball, alpha))
     entropy = rel_entr(in_ball, chances) - radius * chances
     return Weights(shares, balanced=(shares - chances, in_ball - chances), limited=(entropy,))
 

@@ -1,6 +1,7 @@
 """Losses by scenario, as the atoms and their evaluators take them."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.cvxpy_bridge import Tabulated, nodes, operation, weighted_counts
+from riskcfm.cvxpy_bridge import Labelled, Tabulated, nodes, operation, weighted_counts
 from riskcfm.errors import InputError, Notice
 
 
@@ -95,6 +96,24 @@ def is_fixed(*values: Any) -> bool:
     """Whether these are plain data, with no variable or parameter in them."""
     expressions = [value for value in values if isinstance(value, cp.Expression)]
     return not any(each.variables() or each.parameters() for each in expressions)
+
+
+def as_atom(meaning: Any, written: cp.Expression, check: Callable[[], Any] | None) -> cp.Expression:
+    """A measure's expression. CVXPY calls ``check`` at each solve, to refuse a bad parameter."""
+    if check is None:
+        return Labelled(written, meaning)
+
+    def zero_if_sound() -> float:
+        check()
+        return 0.0
+
+    return Labelled(written + cp.CallbackParam(zero_if_sound), meaning)
+
+
+def meaning_kept(meaning: Any, plain: cp.Expression) -> cp.Expression:
+    """A measure that is a number or a plain mean, which still tells ``tail_weights`` what it is."""
+    vars(plain)["meaning"] = meaning
+    return plain
 
 
 def current(value: Any) -> Any:

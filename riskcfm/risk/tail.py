@@ -13,9 +13,8 @@ from numpy.typing import ArrayLike
 
 from riskcfm import checks
 from riskcfm.checks import Array
-from riskcfm.cvxpy_bridge import Labelled
 from riskcfm.errors import InputError
-from riskcfm.risk.sample import by_scenario, chances_of, current, is_fixed
+from riskcfm.risk.sample import as_atom, by_scenario, chances_of, current, is_fixed, meaning_kept
 
 # A scenario is very unlikely if its chance is under this share of the largest.
 _UNLIKELY = 1e-3
@@ -28,7 +27,7 @@ def tail_shares(losses: Array, weights: Array) -> Array:
     return shares / shares.sum()
 
 
-def tail_weights(chances: Array, alpha: float) -> Array:
+def tail_caps(chances: Array, alpha: float) -> Array:
     """The most of the tail that each scenario can be. At a level of 1, any can be all of it."""
     return chances / (1 - alpha) if alpha < 1 else np.sign(chances)
 
@@ -63,20 +62,20 @@ class Tail:
         if self.alpha is None:
             return self.chances
         level = current(self.alpha)
-        return None if level is None else tail_weights(self.chances, checks.share("alpha", level))
+        return None if level is None else tail_caps(self.chances, checks.share("alpha", level))
 
     def value(self) -> Any:
-        losses, weights = current(self.loss), self.weights()
-        if losses is None or weights is None:
+        if (losses := current(self.loss)) is None or self.weights() is None:
             return None
-        return (self._shares(losses, weights) * losses).sum(axis=0)
+        return (self.shares() * losses).sum(axis=0)
 
     def tangent(self) -> cp.Expression:
-        weights = self.weights()
-        assert weights is not None
-        return cp.sum(cp.multiply(self._shares(current(self.loss), weights), self.loss), axis=0)
+        return cp.sum(cp.multiply(self.shares(), self.loss), axis=0)
 
-    def _shares(self, losses: Array, weights: Array) -> Array:
+    def shares(self) -> Array:
+        """What each loss weighs in the measure, at the current values."""
+        losses, weights = current(self.loss), self.weights()
+        assert weights is not None
         if self.is_excess:
             return (weights * (losses.T > 0)).T
         return np.apply_along_axis(tail_shares, 0, losses, weights)
@@ -84,11 +83,12 @@ class Tail:
     def expression(self, per_tail: cp.Expression | float = 1.0) -> cp.Expression:
         """The measure as plain CVXPY solves it."""
         if is_fixed(self.loss, self.alpha):
-            return cp.Constant(self.value())
+            return meaning_kept(self, cp.Constant(self.value()))
         self._per_tail = per_tail
         if not self.is_excess:
             self.cutoff = cp.Variable(self.loss.shape[1:], name="value_at_risk")
-        return Labelled(self._written(lambda over: self.chances @ cp.pos(over)), self)
+        written = self._written(lambda over: self.chances @ cp.pos(over))
+        return as_atom(self, written, None if is_fixed(self.alpha) else self.weights)
 
     def for_an_interior_point(self) -> cp.Expression | None:
         """Another written form, if some scenarios are very unlikely.

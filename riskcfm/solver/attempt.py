@@ -85,10 +85,10 @@ class Attempt:
             self._balance, self._balanced, self.units = first
         raise Unverified
 
-    def publish(self, problem: cp.Problem, answer: Answer, *, with_duals: bool = True) -> None:
+    def publish(self, problem: cp.Problem, answer: Answer) -> None:
         refuse_without_optimum(problem, answer.status)
         compiled, duals = self._built.compiled, None
-        if with_duals and answer.duals is not None:
+        if answer.duals is not None:
             duals = self._balance.duals(answer.duals)[answer.duals.size - compiled.rows.shape[0] :]
         # Dividing by the last column undoes the bPOE change of variables.
         x = answer.x if self._straightening is None else self._straightening.back @ answer.x

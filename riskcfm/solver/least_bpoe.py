@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import cvxpy as cp
 import numpy as np
 
-from riskcfm.cvxpy_bridge import adopt_solution, forget_duals, forget_solution
+from riskcfm.cvxpy_bridge import adopt_solution, forget_solution, scale_duals
 from riskcfm.errors import SolverError
 from riskcfm.risk.bpoe import Bpoe
 from riskcfm.risk.cvar import cvar
@@ -52,7 +52,7 @@ def minimize_bpoe(
         if attempt.program.integer.any():  # Whole numbers do not survive the change of variables.
             bounds.append(_bound_without_integers(attempt))
         else:
-            _minimize(problem, attempt)
+            scale_duals(constraints, _minimize(problem, attempt))
 
     try_each(work, cp.Minimize(excess), constraints, memory, watch, one)
     if bounds:
@@ -66,7 +66,8 @@ def _bound_without_integers(attempt: Attempt) -> float:
     return max(least - _SAME_PROBABILITY, 0) if _is_interior(answer) else 0.0
 
 
-def _minimize(problem: cp.Problem, attempt: Attempt) -> None:
+def _minimize(problem: cp.Problem, attempt: Attempt) -> float:
+    """Returns what turns the dual values of the changed problem into slopes of the least bPOE."""
     least, answer = _least(attempt, _ONE)
     if least > _SAME_PROBABILITY and not _is_interior(answer):
         # The bound on a may be what holds the answer back. A larger "1" moves it out of the way.
@@ -79,7 +80,9 @@ def _minimize(problem: cp.Problem, attempt: Attempt) -> None:
         # Every plan has a bPOE of 1. Before the change of variables, the program minimises the
         # expected excess over z, so take that.
         answer = attempt.run(partial(_with_bounds, attempt.marked, 0, (1, 1)))
-    attempt.publish(problem, answer, with_duals=False)
+    attempt.publish(problem, answer)
+    is_flat = not _SAME_PROBABILITY < least < 1 - _SAME_PROBABILITY
+    return 0.0 if is_flat else answer.x[-1] / answer.x[attempt.marked]
 
 
 def _least(attempt: Attempt, one: float) -> tuple[float, Answer]:
@@ -154,7 +157,8 @@ def minimize_in_steps(
     adopt_solution(problem, last, values, cp.USER_LIMIT if gap else cp.OPTIMAL)
     if isinstance(stats := problem.solver_stats.extra_stats, dict) and "gap" in stats:
         stats |= {"gap": gap, "bound": bound if gap else least}
-    forget_duals(constraints)  # They are a step's, not the objective's.
+    fall = bpoe.fall_in_cvar(least)  # The dual values are a step's, so they are slopes of CVaR.
+    scale_duals(constraints, 1 / fall if fall else 0.0)
 
 
 def _refuse_unattained(problem: cp.Problem, least: float) -> NoReturn:

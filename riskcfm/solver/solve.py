@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from riskcfm import checks
-from riskcfm.cvxpy_bridge import forget_solution, nodes, pins_in, set_dual, substitute
+from riskcfm.cvxpy_bridge import forget_solution, nodes, pins_in, scale_duals, set_dual, substitute
 from riskcfm.errors import InputError
 from riskcfm.progress import Progress, silent
 from riskcfm.risk.bpoe import ALLOWED_USES, Bpoe, BpoeExpression
@@ -34,7 +34,7 @@ def solve(
     """Solve a CVXPY problem that holds riskcfm's atoms, exactly and fast.
 
     Like ``problem.solve()`` it returns the optimum, and sets the variables' values, the
-    constraints' dual values (except under a bPOE objective or integer variables) and the
+    constraints' dual values (except with integer variables) and the
     problem's status. Solving again, after a parameter has changed, starts from the rows found.
 
     Parameters
@@ -102,6 +102,7 @@ def _solve(
             minimize_bpoe(problem, multiple.bpoe, constraints, memory, watch)
         else:
             minimize_in_steps(problem, multiple.bpoe, constraints, named.solve, watch)
+        scale_duals(constraints, multiple.slope)
         return
     _require_convex([objective, *constraints])
     if named is None:

@@ -54,3 +54,28 @@ def test_a_budget_at_which_every_row_ties_does_not_stall(example):
     table = rc.frontier(example, "bpoe", 200, values=cost - 6.368 - np.arange(5), seed=7).table
     assert table["bpoe"].iloc[-1] == 1
     assert table["bpoe"].is_monotonic_increasing
+
+
+def with_a_floor(multiple=1):
+    returns = np.random.default_rng(1).standard_t(4, (300, 5)) * np.linspace(0.02, 0.1, 5)
+    returns += np.linspace(0.01, 0.06, 5)
+    weights, target = cp.Variable(5, nonneg=True), cp.Parameter(value=0.035)
+    threshold = cp.Parameter(value=0.03)
+    floor = returns.mean(axis=0) @ weights >= target
+    goal = cp.Minimize(multiple * rc.bpoe(-returns @ weights, threshold))
+    return cp.Problem(goal, [cp.sum(weights) == 1, floor]), floor, target, threshold
+
+
+@pytest.mark.parametrize(("solver", "multiple"), [(None, 1), (None, 100), (cp.HIGHS, 1)])
+def test_a_dual_value_is_the_slope_of_the_least_bpoe(solver, multiple):
+    problem, floor, target, threshold = with_a_floor(multiple)
+    least, dual = rc.solve(problem, solver=solver), floor.dual_value
+    target.value += 1e-6
+    assert dual == pytest.approx((rc.solve(problem, solver=solver) - least) / 1e-6, rel=1e-3)
+    for threshold.value, flat in ((-1, multiple), (5, 0)):
+        assert (rc.solve(problem, solver=solver), floor.dual_value) == (flat, 0)
+
+
+def test_a_quasiconvex_solve_is_refused():
+    with pytest.raises(cp.error.DQCPError):
+        with_a_floor()[0].solve(qcp=True)
