@@ -19,6 +19,7 @@ from riskcfm.risk.bpoe import limited_bpoe
 from riskcfm.solver.solve import solve
 from riskcfm.workers.tasks import copied, require_helpers
 
+Shown = cp.Expression | cp.constraints.Inequality | cp.constraints.Equality
 _OWN_COLUMNS = ("objective", "feasible", "reason")
 # The tight end is moved inwards by this share of the range, so that rounding leaves it feasible.
 _INSIDE = 1e-7
@@ -31,7 +32,7 @@ def sweep(
     parameter: cp.Parameter,
     values: ArrayLike | None = None,
     *,
-    show: Mapping[str, cp.Expression] | None = None,
+    show: Mapping[str, Shown] | None = None,
     points: int = 17,
     solver: str | None = None,
     executor: Executor | None = None,
@@ -51,7 +52,7 @@ def sweep(
         In any order. By default, ``points`` of them span the range in which the parameter binds.
         It must then be alone on one side of one constraint, as in ``risk <= parameter``.
     show : mapping, optional
-        Expressions to record at each point, by name.
+        What to record at each point, by name: an expression's value, or a constraint's dual value.
     points : int
     solver : str, optional
         As for ``solve``.
@@ -67,7 +68,7 @@ def sweep(
             "Write the problem with it, as in risk <= parameter."
         )
     name = "parameter" if re.fullmatch(r"param\d+", parameter.name()) else parameter.name()
-    shown = _checked_show(show, name)
+    shown = _checked_show(show, name, problem)
     duals = [dual for each in problem.constraints for dual in each.dual_variables]
     leaves: list[Any] = [*problem.variables(), *duals, parameter]
     with restored(leaves):
@@ -109,10 +110,17 @@ def _value_of(name: str, expression: cp.Expression) -> Any:
     return np.array(value, dtype=float)[()]
 
 
-def _checked_show(show: Any, varied: str) -> dict[str, cp.Expression]:
+def _checked_show(show: Any, varied: str, problem: cp.Problem) -> dict[str, cp.Expression]:
     checks.instance("show", show, Mapping | None, 'a mapping, such as {"weights": weights}')
-    for name, expression in (shown := dict(show or {})).items():
-        checks.instance(f"show[{name!r}]", expression, cp.Expression, "a CVXPY expression")
+    for name, each in (shown := dict(show or {})).items():
+        checks.instance(f"show[{name!r}]", each, Shown, "a CVXPY expression, or a constraint")
+        if isinstance(each, cp.Constraint):
+            if problem.is_mixed_integer() or all(each is not own for own in problem.constraints):
+                raise InputError(
+                    f"show[{name!r}] has no dual value. Give one of the problem's own constraints, "
+                    "in a problem with no integer variables."
+                )
+            shown[name] = each.dual_variables[0]
     if taken := [name for name in shown if name in (varied, *_OWN_COLUMNS)]:
         raise InputError(f"The table has a column {taken[0]!r} of its own. Rename that in show.")
     if varied in _OWN_COLUMNS:

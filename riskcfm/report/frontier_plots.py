@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -31,13 +32,14 @@ _LABELS = {
 def panels_of(
     named: Mapping[str, Frontier],
     x: str | None = None,
-    y: str | None = None,
+    y: str | Sequence[str] | None = None,
     entries: Sequence[str] | None = None,
 ) -> Panels:
     """A lone frontier's name is empty. ``x`` and ``y`` replace the usual columns."""
     first = next(iter(named.values()))
     if len({each.kind for each in named.values()}) > 1 and not (x and y):
         raise InputError("These frontiers have different axes. Name columns of all: x= and y=.")
+    ups = list(y) if isinstance(y, list | tuple) and y else [y]
     is_usual, held = x is None and y is None, {k: _held_in(v) for k, v in named.items()}
     is_held = any(y in each for each in held.values())
     stacks = {
@@ -48,7 +50,7 @@ def panels_of(
     }
     if is_held:
         return dict(stacks)
-    panels: Panels = {"The frontier": partial(_curves, named, x, y)}
+    panels: Panels = {"The frontier": partial(_curves, named, x, ups)}
     if is_usual and any(each.kind == "pension" and _is_fresh(each) for each in named.values()):
         panels["Its risk on fresh paths"] = partial(_pension_risk, named)
     return panels | stacks
@@ -78,9 +80,9 @@ def _plans_in(traced: Frontier, table: pd.DataFrame) -> list[Any]:
     return [plan for place in table.index if (plan := traced.plans[place])]
 
 
-def _curves(named: Mapping[str, Frontier], x: str | None, y: str | None, axes: Axes) -> None:
-    is_usual, is_fresh = x is None and y is None, False
-    for name, traced in named.items():
+def _curves(named: Mapping[str, Frontier], x: str | None, ups: list[Any], axes: Axes) -> None:
+    is_usual, is_fresh = x is None and ups == [None], False
+    for (name, traced), y in product(named.items(), ups):
         across, up = x or traced.parameter, y or minimized_in(traced)
         table = _points(traced, across, up)
         has_both = is_usual and traced.case is not None and _is_fresh(traced)
@@ -88,6 +90,8 @@ def _curves(named: Mapping[str, Frontier], x: str | None, y: str | None, axes: A
         label = _label(name, "in sample") if has_both else _label(name, "")
         if is_usual and traced.kind == "pension":
             label = _label(name, "contributions")
+        elif ups[1:]:
+            label = ", ".join(map(printable, filter(None, [name, up])))
         style: dict[str, Any] = {"ls": "--", "mfc": "white"} if has_both else {}
         (line,) = axes.plot(table[across], table[up], marker="o", label=label, **style)
         colour = line.get_color()
@@ -96,7 +100,7 @@ def _curves(named: Mapping[str, Frontier], x: str | None, y: str | None, axes: A
         elif is_usual and traced.kind == "pension":
             charged = _label(name, "with the final charges")
             axes.plot(table[across], table["objective"], "s--", color=colour, label=charged)
-        if len(lost := table.loc[~table["feasible"], across].dropna()):
+        if y == ups[0] and len(lost := table.loc[~table["feasible"], across].dropna()):
             low, at_the_foot = np.full(len(lost), 0.03), axes.get_xaxis_transform()
             label = _label(name, "infeasible")
             axes.plot(lost, low, "x", color=colour, transform=at_the_foot, label=label)
@@ -104,10 +108,10 @@ def _curves(named: Mapping[str, Frontier], x: str | None, y: str | None, axes: A
         _ladder(traced, axes)
     is_exact = traced.kind == "band"  # It has no scenarios.
     axes.set_title("Efficient frontier" + ", in sample" * (not is_fresh and not is_exact))
-    for axis, column in ((axes.xaxis, across), (axes.yaxis, up)):
-        axis.set_label_text(_axis_label(traced, column))
-        in_words(axis, table[column].abs().max())
-        if column.removeprefix("fresh_") in ("bpoe", "poe", "width"):
+    for axis, columns in ((axes.xaxis, [across]), (axes.yaxis, [*ups[:-1], up])):
+        axis.set_label_text(", ".join(_axis_label(traced, each) for each in columns))
+        in_words(axis, table[columns].abs().max(axis=None))
+        if all(each.removeprefix("fresh_") in ("bpoe", "poe", "width") for each in columns):
             axis.set_major_formatter(PercentFormatter(1))
     if axes.get_legend_handles_labels()[0]:
         axes.legend()

@@ -43,7 +43,7 @@ def plot(
     *,
     ax: Axes | Sequence[Axes] | None = None,
     x: str | None = None,
-    y: str | None = None,
+    y: str | Sequence[str] | None = None,
     labels: Sequence[str] | None = None,
     entries: Sequence[str] | None = None,
 ) -> Figure:
@@ -59,7 +59,7 @@ def plot(
         Draw on these, as many of the panels as there are axes. Their figure is returned.
     x, y : str, optional
         Columns of a frontier's table, to draw instead of the usual ones. If ``y`` is "holdings",
-        or a vector that a sweep shows, its entries are stacked.
+        or a vector that a sweep shows, its entries are stacked. A list for ``y`` draws each column.
     labels : sequence of str, optional
         The names of the frontiers in a list.
     entries : sequence of str, optional

@@ -129,3 +129,22 @@ def test_what_cannot_be_swept_says_why():
     ]:
         with pytest.raises(rc.InputError, match=message):
             rc.sweep(*arguments, **options)
+
+
+@pytest.mark.parametrize("threads", [0, 2])
+def test_a_constraint_shows_its_dual_value_and_several_columns_are_drawn(threads):
+    amount, least = cp.Variable(), cp.Parameter(name="least")
+    floor = amount >= least
+    problem = cp.Problem(cp.Minimize(cp.square(amount)), [floor])
+    with ThreadPoolExecutor(2) as pool:
+        traced = rc.sweep(
+            problem, least, [1, 2, 3], show={"price": floor}, executor=pool if threads else None
+        )
+    assert traced.table["price"].tolist() == pytest.approx([2, 4, 6], abs=1e-4)
+    (axes,) = rc.plot(traced, y=["objective", "price"]).axes
+    drawn = {line.get_label(): line.get_ydata().round(3).tolist() for line in axes.lines}
+    assert drawn == {"objective": [1, 4, 9], "price": [2, 4, 6]}
+    with pytest.raises(rc.InputError, match="has no dual value"):
+        rc.sweep(problem, least, [1], show={"price": amount >= 0})
+    with pytest.raises(rc.InputError, match="'cost' cannot be drawn"):
+        rc.plot(traced, y=["price", "cost"])
