@@ -14,7 +14,7 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import forget_solution, nodes
 from riskcfm.errors import InfeasibleError, InputError, running_users_code
-from riskcfm.ledger.loss import is_alike
+from riskcfm.ledger.loss import is_alike, mixes_scenarios
 from riskcfm.plan.parts import Certificate
 from riskcfm.plan.plan import TIE
 from riskcfm.progress import Progress, silent
@@ -222,28 +222,22 @@ class _RandomLoss:
     def require_fit_to_test(self) -> None:
         """Refuse what would make a test say nothing of the solution that the variables hold."""
         few = self._drawn(_PROBED, 0)
-        losses = _value_of(self._of(few, _PROBED))
-        if not is_alike(losses, _value_of(self.on(_PROBED, 0))):
+        if not is_alike(_value_of(self._of(few, _PROBED)), _value_of(self.on(_PROBED, 0))):
             raise InputError(
                 "The same seed gave other losses. Draw only in draw, and only with "
                 "np.random.default_rng(seed)."
             )
         require_other_draws("draw", lambda seed: _value_of(self.on(10 * _PROBED, seed)))
-        some = np.arange(_PROBED)[::-2]
-        if (part := _taken(few, some)) is None:
-            return
-        if not is_alike(losses[some], _value_of(self._of(part, some.size))):
+
+        def losses_of(some: Array) -> Array:
+            part = few[some] if isinstance(few, np.ndarray) else few.take(some)
+            return _value_of(self._of(part, some.size))
+
+        if hasattr(few, "take") and len(few) == _PROBED and mixes_scenarios(losses_of, _PROBED):
             raise InputError(
                 "A scenario's loss changes with the other scenarios, so it cannot be tested. Work "
                 "out such things as means and quantiles beforehand, outside loss."
             )
-
-
-def _taken(scenarios: Any, some: Array) -> Any:
-    """Some of the scenarios, or None if their type does not show how to choose."""
-    if not hasattr(scenarios, "take") or len(scenarios) != _PROBED:
-        return None
-    return scenarios[some] if isinstance(scenarios, np.ndarray) else scenarios.take(some)
 
 
 def _value_of(losses: cp.Expression) -> Array:

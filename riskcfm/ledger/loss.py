@@ -1,5 +1,7 @@
 """A user's own loss: its checks, its values, and a fingerprint by which to recognise it."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -7,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from riskcfm.case.functions import LossFunction, called
-from riskcfm.checks import Array
+from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError, name_of
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.variables import Variables
@@ -71,33 +73,38 @@ class UserLoss:
     def not_by_scenario(self, scenarios: Scenarios) -> str | None:
         """Why a scenario's loss depends on other scenarios, or None if a few show no sign of it."""
         few = scenarios.take(np.flatnonzero(scenarios.probabilities)[:FEW])
-        some = np.arange(len(few))[::-1][: len(few) // 2 + 1]
         try:
-            whole, part = (self._probed(each) for each in (few, few.take(some)))
+            is_mixed = self._mixes(few)
         except InputError as error:
             return f"works only on some scenarios ({error})"
-        if is_alike(whole[:, some], part):
-            return None
-        return "changes with the number or the order of the scenarios"
+        # A few scenarios may all lose the same, as made-up ones do not. A loss may refuse those.
+        with suppress(InputError):
+            is_mixed = is_mixed or self._mixes(self._made_up(FEW)[0])
+        return "changes with the number or the order of the scenarios" if is_mixed else None
+
+    def _mixes(self, few: Scenarios) -> bool:
+        return mixes_scenarios(lambda some: self._probed(few.take(some)), len(few))
 
     def fingerprint(self) -> tuple[float, ...] | None:
-        """A few numbers by which a loss is known again, or None if it needs data of its own.
+        """A few numbers by which a loss is known again, or None if it needs data of its own."""
+        probes, dates = self._made_up(_MOST_PROBES)
+        try:
+            values = self._probed(probes)
+        except InputError:
+            return None
+        return tuple((values @ (2 + np.sin(dates)) / dates.size).tolist())
 
-        They come from made-up scenarios, each short on another date, and need no rate model.
-        """
+    def _made_up(self, most: int) -> tuple[Scenarios, Indices]:
+        """Scenarios that need no rate model, and the date on which each is short."""
         times = self._ledger.times
-        dates = np.unique(np.linspace(1, times.size - 1, _MOST_PROBES).round()).astype(int)
+        dates = np.unique(np.linspace(1, times.size - 1, most).round()).astype(int)
         rates = 0.04 + 0.01 * np.sin(dates[:, None] + times)
         # A bill that is refunded on the next date stands out even when cash carries.
         spikes = np.diff(np.arange(times.size) == dates[:, None], prepend=0)
         bills = self._size * (10 * spikes + 1 / times.size)
         rates[:, 0] = 0.04
         probes = Scenarios(times, rates, curves=rates[:, :, None], tenors=[1], liabilities=bills)
-        try:
-            values = self._probed(probes)
-        except InputError:
-            return None
-        return tuple((values @ (2 + np.sin(dates)) / dates.size).tolist())
+        return probes, dates
 
     def _value(self, expression: cp.Expression, decisions: Decisions) -> Array:
         with self._variables.set_to(decisions), np.errstate(all="ignore"):
@@ -109,6 +116,15 @@ class UserLoss:
         there = UserLoss(self._function, ledger, self._variables)
         samples = (self._variables.sample(share * self._size) for share in (0.1, 3))
         return np.array([there.values_at(each) for each in samples])
+
+
+def mixes_scenarios(losses_of: Callable[[Indices], Array], count: int) -> bool:
+    """Whether either half of the scenarios, alone and reversed, loses other than in the whole.
+
+    One half is not enough: if it holds the worst scenario, a maximum over them all goes unseen.
+    """
+    whole, halves = losses_of(np.arange(count)), np.array_split(np.arange(count)[::-1], 2)
+    return not all(is_alike(whole[..., some], losses_of(some)) for some in halves if some.size)
 
 
 def is_alike(first: Any, second: Any) -> bool:
