@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -99,3 +100,9 @@ def cli(capsys):
         return Run(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def forgetful():
+    """Make a plan forget which scenarios it was solved on, so that it can be followed on them."""
+    return lambda plan: replace(plan, terms=replace(plan.terms, seed=None, marks=()))

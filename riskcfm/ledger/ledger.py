@@ -31,7 +31,7 @@ from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Terms, source_of
 from riskcfm.plan.plan import TIE, Plan
 from riskcfm.risk.sample import WorstPiece
-from riskcfm.uncertainty.scenarios import Scenarios
+from riskcfm.uncertainty.scenarios import Scenarios, some_marks
 
 
 class Ledger:
@@ -117,6 +117,8 @@ class Ledger:
         schedules = schedules_of(case, grid) if scenarios is None else [Schedule(case, grid)]
         if not isinstance(carry, Carry):
             carry = as_carry(carry) if scenarios is None else with_stand_in(carry, case)
+            if scenarios is not None:
+                carry.require_no_foresight(scenarios, case.model)
         accounts = [Account(each, scenarios, carry, bool(rebalance)) for each in schedules]
         self.case, self.grid, book = case, schedules[0].grid, book_of(case)
         self.times, self.prices_today = map(_read_only, (self.grid.times, schedules[0].prices))
@@ -386,6 +388,7 @@ def read_plan(
             scenario_liabilities=given.liabilities is not None,
             drawn_liabilities=given.liability_model is not None,
             loss_check=None if own is None else own.fingerprint(),
+            marks=some_marks(given),
         )
     decisions, stand_in = ledger._variables.read(dust_of(ledger)), ledger._variables.stand_in
     return plan_of(ledger._accounts, decisions, ledger.bids, terms, alpha, threshold, own, stand_in)

@@ -1,7 +1,7 @@
 """The typed parts of a plan that only some models give it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import pandas as pd
@@ -44,6 +44,8 @@ class Terms:
         as plans did that were saved in format 4.
     is_ladder : bool
         Whether the riskless ladder took the hedge's place.
+    marks : tuple of float
+        Of a few of the scenarios solved, so that they are not later taken for fresh ones.
     """
 
     carry: GivenCarry = None
@@ -62,6 +64,7 @@ class Terms:
     drawn_liabilities: bool = False
     stand_in: str | None = None
     is_ladder: bool = False
+    marks: tuple[float, ...] = field(default=(), repr=False)
 
     @property
     def has_own_liabilities(self) -> bool:

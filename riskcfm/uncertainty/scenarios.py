@@ -19,6 +19,7 @@ from riskcfm.uncertainty.model import RateModel, Seed, checked_seed
 
 # The arrays that run over paths and times, and how many dimensions each has.
 _BY_PATH = {"short_rates": 2, "states": 3, "curves": 3, "prices": 3, "liabilities": 2}
+_MARKS = 16
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -192,6 +193,29 @@ class Scenarios:
 def has_rates(scenarios: Scenarios) -> bool:
     given = scenarios.short_rates, scenarios.states, scenarios.curves, scenarios.prices
     return any(each is not None for each in given)
+
+
+def marks_of(scenarios: Scenarios) -> Array:
+    """A number for each path, by which it is known again. None is given if paths can repeat."""
+    for array in (getattr(scenarios, name) for name in _BY_PATH):
+        if array is not None:
+            first = array if array.ndim == 2 else array[:, :, 0]
+            marks = (first * (2 + np.sin(np.arange(scenarios.times.size)))).sum(axis=1)
+            if np.unique(marks).size == marks.size:
+                return marks
+    return np.zeros(0)
+
+
+def some_marks(scenarios: Scenarios) -> tuple[float, ...]:
+    marks = marks_of(scenarios)
+    return tuple(marks[:: marks.size // _MARKS + 1].tolist())
+
+
+def repeats(scenarios: Scenarios, marks: tuple[float, ...]) -> bool:
+    """Whether they hold a quarter of the marked paths. A discrete law repeats a few by chance."""
+    own = marks_of(scenarios)
+    found = [mark for mark in marks if np.isclose(own, mark, rtol=1e-12, atol=0).any()]
+    return len(found) > len(marks) / 4
 
 
 def has_own_index(scenarios: Scenarios) -> bool:

@@ -1,9 +1,9 @@
 """A plan followed on scenarios that it never saw, a chunk at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from types import NoneType
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from riskcfm.errors import InputError
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.ledger import Ledger, accounts_of, user_loss
-from riskcfm.ledger.loss import UserLoss
+from riskcfm.ledger.loss import FEW, UserLoss
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.plan.parts import Terms, carry_under
 from riskcfm.plan.plan import TIE, Plan
@@ -28,6 +28,7 @@ from riskcfm.risk.measured import Risk
 from riskcfm.uncertainty.catalog import is_built_in
 from riskcfm.uncertainty.inflation import Inflation
 from riskcfm.uncertainty.liability_models import LiabilityWalk
+from riskcfm.uncertainty.sampling import require_other_draws
 from riskcfm.uncertainty.scenarios import Scenarios, with_parts
 from riskcfm.workers.cores import on_all_cores
 from riskcfm.workers.tasks import chunk_sizes, counted, in_order
@@ -98,6 +99,8 @@ def on_fresh_scenarios(
     """
     require_room(scenarios)
     followers, (seed, purpose), first = followers_of(plans, loss), stream, plans[0]
+    if not _has_only_our_models(first.case):
+        _require_seeds_heeded(first.case)
     sizes = chunk_sizes(scenarios, max(_CHUNK_FLOATS // first.case.grid.times.size, 1))
     tasks = [
         partial(meet_drawn, followers, size, seed, (purpose, n)) for n, size in enumerate(sizes)
@@ -146,6 +149,18 @@ def _has_only_our_models(case: Case) -> bool:
     of_rates = case.model is None or is_built_in(case.model)
     of_prices = type(case.inflation) in (NoneType, Inflation)
     return of_rates and of_prices and type(case.liability_model) in (NoneType, LiabilityWalk)
+
+
+def _require_seeds_heeded(case: Case) -> None:
+    parts: dict[str, Callable[[Any], Any]] = {
+        "rate model": lambda each: each.short_rates if each.states is None else each.states,
+        "liability model": lambda each: each.liabilities,
+        "model of inflation": lambda each: each.inflation and each.inflation.at(case.grid.times).T,
+    }
+    drawn = cache(partial(draw, case, FEW))
+    for name, part in parts.items():
+        if part(drawn(1)) is not None:
+            require_other_draws(f"Your {name}", lambda seed: part(drawn(seed)))  # noqa: B023
 
 
 def ledger_on(case: Case, terms: Terms, scenarios: Scenarios) -> Ledger:

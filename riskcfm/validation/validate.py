@@ -34,7 +34,7 @@ from riskcfm.uncertainty.catalog import model_name
 from riskcfm.uncertainty.defaults import Defaults
 from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.sampling import stream
-from riskcfm.uncertainty.scenarios import Scenarios, has_own_liabilities
+from riskcfm.uncertainty.scenarios import Scenarios, has_own_liabilities, repeats
 from riskcfm.validation.fresh import (
     Sample,
     followers_of,
@@ -245,6 +245,13 @@ def require_fit_for(
     if terms.has_own_liabilities and scenarios.liabilities is None:
         raise InputError(
             "This plan's liabilities differ by scenario, but these scenarios have none. Add them."
+        )
+    is_as_many = plan.risk is not None and len(scenarios) == plan.risk.scenarios
+    is_the_draw = is_as_many and terms.seed is not None and scenarios.seed == terms.seed
+    if is_the_draw or repeats(scenarios, terms.marks):
+        raise InputError(
+            "The plan was solved on these scenarios, or on many of them, so they are not fresh. "
+            "Give others, such as those of another seed, or hold some back before solving."
         )
 
 

@@ -127,7 +127,7 @@ WEIGHTS = np.linspace(1, 2, 30)
         lambda ledger: ledger.max_shortfall + ledger.mean_shortfall[0],
     ],
 )
-def test_a_loss_that_is_not_scenario_by_scenario_is_solved_but_not_streamed(case, loss):
+def test_a_loss_that_is_not_scenario_by_scenario_is_solved_but_not_streamed(case, loss, forgetful):
     with pytest.raises(rc.InputError, match="that scenario alone"):
         rc.hedge(case, 30, loss=loss)
     plan = rc.hedge(case, 30, loss=loss, fresh=0)
@@ -136,7 +136,8 @@ def test_a_loss_that_is_not_scenario_by_scenario_is_solved_but_not_streamed(case
     with pytest.raises(rc.InputError, match="that scenario alone"):
         rc.hedge(case, 30, loss=loss, fresh=case.simulate(30, seed=1))
     with pytest.warns(rc.Notice) as told:  # of so few scenarios, too
-        assert rc.validate(plan, case.simulate(30), loss=loss).cvar == pytest.approx(0, abs=1e-6)
+        again = rc.validate(forgetful(plan), case.simulate(30), loss=loss)
+    assert again.cvar == pytest.approx(0, abs=1e-6)
     assert "all of these scenarios at once" in str(told[0].message)
 
 

@@ -84,11 +84,11 @@ def test_chunks_add_up_and_name_the_dates(plan, monkeypatch):
 
 
 @pytest.mark.parametrize("options", [{}, {"carry": "short"}, {"rebalance": True, "carry": 0.01}])
-def test_on_its_own_scenarios_a_plan_has_the_risk_it_promised(small_case, options):
+def test_on_its_own_scenarios_a_plan_has_the_risk_it_promised(small_case, options, forgetful):
     case = small_case()
     scenarios = case.simulate(500)
     plan = rc.hedge(case, scenarios, threshold=0.5, fresh=0, **options)
-    assert rc.validate(plan, scenarios).cvar == pytest.approx(plan.risk.cvar, abs=1e-9)
+    assert rc.validate(forgetful(plan), scenarios).cvar == pytest.approx(plan.risk.cvar, abs=1e-9)
     assert rc.validate(plan, 500, seed=0).cvar != pytest.approx(plan.risk.cvar, abs=1e-9)
 
 

@@ -134,7 +134,9 @@ def test_scenarios_are_held_back_or_given_for_validation(cli):
     counts = [run.json[part]["scenarios"] for part in ("risk", "validation")]
     assert counts == [0.75 * paths, 0.25 * paths]
     assert "may not follow" not in run.err
-    again = cli("validate plan/plan.json --fresh-paths short_rates.csv --json")
+    assert "not fresh" in cli("validate plan/plan.json --fresh-paths short_rates.csv").err
+    cli("hedge", LONG, "--model hull-white --step 12 --scenarios 20 --fresh 0 --out drawn")
+    again = cli("validate drawn/plan.json --fresh-paths short_rates.csv --json")
     assert again.json["validation"]["scenarios"] == paths
     assert "may not follow" in cli("validate plan/plan.json --scenarios 1000").err
 

@@ -138,7 +138,7 @@ def test_without_carry_cash_on_hand_waits_for_the_first_date():
     assert rc.match(case, carry=None).cost == pytest.approx(-10)
 
 
-def test_the_safest_plan_with_no_new_money():
+def test_the_safest_plan_with_no_new_money(forgetful):
     case = case_of(cash=-65)
     plans = [
         rc.hedge(case, 500, minimize="cvar", budget=0, carry=0, fresh=2000, mandate=rules)
@@ -147,7 +147,9 @@ def test_the_safest_plan_with_no_new_money():
     assert max(plan.cost for plan in plans) <= 1e-7
     assert plans[0].risk.cvar < plans[1].risk.cvar
     again = rc.validate(
-        plans[0], case.simulate(500), loss=lambda each: each.max_shortfall + 0 * each.cost
+        forgetful(plans[0]),
+        case.simulate(500),
+        loss=lambda each: each.max_shortfall + 0 * each.cost,
     )
     assert again.cvar == pytest.approx(plans[0].risk.cvar)
 

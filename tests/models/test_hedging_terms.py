@@ -75,13 +75,13 @@ def test_a_partial_search_claims_no_more_than_it_proved(case, monkeypatch):
 
 @pytest.mark.parametrize("minimize", ["cvar", "bpoe"])
 @pytest.mark.slow
-def test_lots_keep_within_a_budget(case, minimize):
+def test_lots_keep_within_a_budget(case, minimize, forgetful):
     budget = rc.hedge(case, 500, alpha=0.7, carry=0, fresh=0).cost
     plan = rc.hedge(case, 500, minimize=minimize, budget=budget, carry=0, lot=5, fresh=0)
     assert plan.cost <= budget + 1e-6
     assert not (faces_of(plan) % 5).any()
     assert 1 <= getattr(plan.risk, minimize) / plan.lots.risk_without_lots + 1e-6 < 1.05
-    assert rc.validate(plan, case.simulate(500)).cvar == pytest.approx(plan.risk.cvar)
+    assert rc.validate(forgetful(plan), case.simulate(500)).cvar == pytest.approx(plan.risk.cvar)
 
 
 def test_a_certificate_is_of_the_plan_in_lots(case, monkeypatch):

@@ -70,6 +70,8 @@ def pension(
     """
     checks.instance("fresh", fresh, PensionPaths | None, "PensionPaths")
     planner = Planner(paths, checked_rules(rules), objective, constraints, progress)
+    if fresh is not None and np.array_equal(fresh.returns, paths.returns):
+        raise InputError("The fresh paths are those solved. Give others, or none.")
     policy = planner.best(bundles, regroup, group_by)
     if fresh is None:
         return policy
