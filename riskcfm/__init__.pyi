@@ -90,6 +90,7 @@ from .uncertainty.liability_models import LiabilityWalk as LiabilityWalk
 from .uncertainty.model import RateModel as RateModel
 from .uncertainty.rolled_bond import RolledBond as RolledBond
 from .uncertainty.scenarios import Scenarios as Scenarios
+from .uncertainty.strategies import Mix as Mix
 from .uncertainty.stresses import stress_scenarios as stress_scenarios
 from .validation.validate import validate as validate
 

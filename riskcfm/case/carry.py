@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -20,6 +21,7 @@ from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.pricing import Pricing, nearest_columns
 from riskcfm.uncertainty.rolled_bond import QuotedBond, RolledBond, rolled_growth
 from riskcfm.uncertainty.scenarios import Scenarios, with_parts
+from riskcfm.uncertainty.strategies import Mix, require_no_arbitrage, weights_of
 from riskcfm.wording import percentage
 
 GivenCarry = float | Literal["short"] | RolledBond | Callable[[Scenarios], ArrayLike] | None
@@ -229,15 +231,15 @@ class OwnStrategy(Carry):
         return Growth(times, factors, in_todays_money=True, first=factors[0])
 
     def require_no_foresight(self, scenarios: Scenarios, model: RateModel | None) -> None:
-        """Refuse it if its growth up to a date changes when only later rates do."""
+        """Refuse it if its growth up to a date changes when only later rates do, or is free."""
         some = scenarios.take(np.arange(min(len(scenarios), _PROBED)))
         some, times = with_parts(some, model=model or some.model), np.union1d(0, some.times)
         held = {name: getattr(some, name) for name in ("short_rates", "states", "curves")}
         try:
-            growth = self._factors(times, some)
+            growth = self._decided(times, some)
         except InputError:  # It has data of its own for each scenario, so a few will not do.
             return
-        if not np.allclose(growth, self._factors(times, some)):  # It draws random numbers.
+        if not np.allclose(growth, self._decided(times, some)):  # It draws random numbers.
             return
         for known in {some.times.size // 3 + 1, 2 * some.times.size // 3 + 1}:
             exchanged = {
@@ -246,13 +248,21 @@ class OwnStrategy(Carry):
                 if each is not None
             }
             so_far = times[1:] <= (until := some.times[known - 1])
-            other = self._factors(times, with_parts(some, **exchanged))
+            other = self._decided(times, with_parts(some, **exchanged))
             if not np.allclose(growth[so_far], other[so_far], rtol=1e-9):
                 raise InputError(
-                    f"{self._title} looks ahead: its growth up to year {until:g} depends on later "
+                    f"{self._title} looks ahead: its choice up to year {until:g} depends on later "
                     "rates, so no fund could follow it. Decide each period from the rates at its "
                     "start."
                 )
+        if some.model is not None:
+            require_no_arbitrage(self._title, partial(self._factors, times), times, some.model)
+
+    def _decided(self, times: Array, scenarios: Scenarios) -> Array:
+        """A mix's weights on each date after today, or else the growth."""
+        if isinstance(self.given, Mix):
+            return weights_of(self.given, scenarios).swapaxes(0, 1)[1:]
+        return self._factors(times, scenarios)
 
     def _factors(self, times: Array, scenarios: Scenarios) -> Array:
         shape = len(scenarios), scenarios.times.size
