@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -53,3 +54,24 @@ def test_the_band_s_frontier(small_case):
     table = rc.band_frontier(case, 0.04, points=5).table
     assert table["width"].tolist() == pytest.approx([0, 0.02, 0.04, 0.06, 0.08])
     assert table["cost"][2] == pytest.approx(rc.robust(case, 0.02, 0.06).cost)
+
+
+def test_plans_that_tie_at_a_bpoe_of_0_take_the_least_cvar(example):
+    case = replace(example, step_months=48)
+    solved = case.simulate(60)
+    options = {"carry": None, "fresh": 0}
+    budget = 1.01 * rc.hedge(case, solved, alpha=0.999, **options).cost
+    ledger = rc.Ledger(case, solved)
+    limits = [ledger.cost <= budget, ledger.max_shortfall <= 0]
+    least = cp.Problem(cp.Minimize(rc.cvar(ledger.max_shortfall, 0.9)), limits).solve(cp.HIGHS)
+    for values in ([budget], [budget, 1.1 * budget]):
+        row = rc.frontier(case, "bpoe", solved, values=values, **options).table.iloc[0]
+        assert (row["bpoe"], row["cvar"]) == (0, pytest.approx(least, rel=1e-6))
+
+
+def test_the_least_bpoe_has_the_shadow_prices_of_the_least_cost(example):
+    case, options = replace(example, step_months=48), {"carry": None, "fresh": 0}
+    cheapest = rc.hedge(case, 60, alpha=0.81, **options)
+    safest = rc.hedge(case, 60, minimize="bpoe", budget=cheapest.cost, **options)
+    ours, theirs = (each.shadow_prices["value"].to_numpy() for each in (safest, cheapest))
+    assert ours == pytest.approx(theirs, abs=1e-5)

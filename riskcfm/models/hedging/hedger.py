@@ -61,7 +61,6 @@ class Hedger:
             buy_every=posed.buy_every,
         )
         self._nothing_extra = add_extra_due(ledger)
-        as_carry(posed.carry).require_no_foresight(scenarios, posed.case.model)
         self._own = None if posed.loss is None else user_loss(ledger, posed.loss)
         self._losses = ledger.max_shortfall if self._own is None else self._own.expression
         if not self._losses.is_convex():
@@ -87,6 +86,8 @@ class Hedger:
             "cvar": self._rules.problem(self._cvar, affordable),
             "bpoe": self._rules.problem(tail_chance, affordable),
         }
+        never_above = cvar(self._losses, 1, self._chances) <= self._threshold
+        self._safest_of_ties = self._rules.problem(self._cvar, [never_above, *affordable])
 
     def solve(self, margin: float = 0.0, **changes: Any) -> Plan:
         """A plan that has yet to be finished. ``changes`` are to the objective and the limits.
@@ -107,6 +108,8 @@ class Hedger:
                 )
         unit = self.typical_loss if minimize == "cvar" else 1.0 if minimize == "bpoe" else None
         self._rules.solve(problem, lambda: self._nearest(minimize, threshold - margin), unit)
+        if minimize == "bpoe" and problem.value == 0:
+            self._rules.optimum(self._safest_of_ties)
         # A search for lots leaves no dual values, so these are of the plan in any amounts.
         shadow_prices = self._shadow_prices(minimize)
         if minimize == "cost" and self._is_safe.dual_value is not None:
@@ -134,7 +137,7 @@ class Hedger:
 
     def _shadow_prices(self, minimize: str) -> pd.DataFrame | None:
         """Within a budget, they are the further budget that would keep the risk as it is."""
-        unit = {"cost": 1.0, "cvar": self._is_affordable.dual_value, "bpoe": None}[minimize]
+        unit = 1.0 if minimize == "cost" else self._is_affordable.dual_value
         if unit is None or unit < 1e-12 or (duals := self._nothing_extra.dual_value) is None:
             return None
         values = -np.array(duals) / unit
