@@ -4,7 +4,9 @@ import datetime as dt
 import difflib
 import os
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,6 +18,11 @@ from riskcfm.io.result_folder import JOB, JOB_HEADING, is_a_written_job
 from riskcfm.wording import printable
 
 _OUTPUT_KEYS = {"out", "overwrite", "json", "workers", "scheduler"}
+# The keys that describe the market or the fund on the job's own day.
+_OF_ONE_DAY = (
+    "bonds curve real-curve rate inflation short-rate held cash budget paths liability-paths "
+    "inflation-paths fresh-paths fresh-liability-paths"
+)
 _PATH_METAVARS = ("FILE", "DIR", "FILE|DIR", "PLAN", "[PLAN]", "OLD", "NEW")
 
 
@@ -42,8 +49,48 @@ def run(
         inner = command.make_context(name, arguments, parent=context.find_root())
     except typer.BadParameter as error:
         raise InputError(f"{job}: {error.format_message()}") from None
+    _move_to_its_day(job, keys, _keys_typed(context.args), inner.params)
     with inner:
         command.invoke(inner)
+
+
+def _move_to_its_day(job: str, keys: dict[str, Any], typed: set[str], run: dict[str, Any]) -> None:
+    """Under a new --date or --elapsed, nothing of the job's old day is used unless it is typed.
+
+    ``run`` has the values that the command is about to be given.
+    """
+    # A job of the user's own with no day is a pattern for any day.
+    clocks = {"date", "elapsed"} & typed & (typed if is_a_written_job(Path(job)) else keys.keys())
+    old = {"date": str(keys.get("date")), "elapsed": keys.get("elapsed", 0)}
+    moved = [key for key in sorted(clocks) if run.get(key) != old[key]]
+    if not moved:
+        return
+    if "curve-date" not in typed and run.get("curve_date"):
+        run["curve_date"] = None
+    dated = _OF_ONE_DAY.split()
+    is_indexed = any(map(run.get, ("real", "inflation", "real_curve")))
+    if (is_indexed and not run.get("base_date")) or "elapsed" in moved:
+        dated.append("liabilities")  # They are in that day's money, or are timed from it.
+    values = {key: run.get(key.replace("-", "_")) for key in dated if key not in typed}
+    if stale := [f"--{key}" for key, value in values.items() if not _suits_any_day(key, value)]:
+        raise InputError(
+            f"{job} has {', '.join(stale)} as of its own day. With --{moved[0]} {run[moved[0]]}, "
+            f"give {'each' if stale[1:] else 'it'} again after the job, even if it is unchanged."
+        )
+
+
+def _suits_any_day(key: str, value: Any) -> bool:
+    """A saved plan is rolled forward, and a file of dated curves is read on the new day."""
+    from riskcfm.io.bonds.held import is_a_plan
+    from riskcfm.io.curves.published import UNDATED, published
+
+    if value in (None, [], ()) or (key == "budget" and value == 0):
+        return True
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        if key.endswith("curve"):
+            return bool(published(value, "curve", None, None).days[0] != UNDATED)
+        return key == "held" and is_a_plan(value)
+    return False
 
 
 def _read(job: str) -> dict[str, Any]:

@@ -143,3 +143,59 @@ def test_a_plan_is_valued_on_its_day_and_a_quarter_later(cli):
         assert found["surplus"]["curve"] < 0
         assert sum(found["surplus"].values()) == pytest.approx(second["surplus"] - first["surplus"])
     assert cli("run change/job.toml --json").json == found
+
+
+OWED = "balance-sheet --liabilities in/long_liabilities.csv"
+
+
+def test_a_new_date_takes_a_file_of_dated_curves_and_a_plan_with_it(cli):
+    Path("days.csv").write_text("Date,1 Yr,10 Yr,30 Yr\n2026-04-15,3,3,3\n2026-01-15,4,4,4\n")
+    cli(f"match {QUARTER} --date 2026-01-15 --out plan")
+    line = f"{OWED} --held plan/plan.json --curve days.csv"
+    cli(line, "--date 2026-01-15 --curve-date 2026-01-15 --out one")
+    moved = cli("run one/job.toml --date 2026-04-15 --json --out two").json
+    assert moved["surplus"] == cli(line, "--date 2026-04-15 --json").json["surplus"]
+    assert "curve-date" not in Path("two/job.toml").read_text()
+    kept = cli("run one/job.toml --date 2026-04-15 --curve-date 2026-01-15 --json").json
+    assert kept["present_value"] < 0.95 * moved["present_value"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "asked"),
+    [
+        ("bonds = 'bonds.csv'", "--bonds"),
+        ("curve = 'flat.csv'", "--curve"),
+        ("held = 'held.csv'\ncash = 0", "--held, --cash"),
+        ("budget = 5", "--budget"),
+        ("paths = 'short_rates.csv'", "--paths"),
+        ("inflation = '2%'", "--inflation, --liabilities"),
+        ("real = true", "--liabilities"),
+    ],
+)
+def test_what_cannot_move_to_a_new_date_is_asked_for(cli, keys, asked):
+    Path("in/flat.csv").write_text("maturity,rate\n1,4%\n30,4%\n")
+    job = "command = 'hedge'\nliabilities = 'liabilities.csv'\ndate = 2026-01-15\n"
+    Path("in/mine.toml").write_text(job + keys)
+    run = cli("run in/mine.toml --date 2026-04-15")
+    assert (run.code, f"has {asked} as of its own day" in run.err) == (2, True), run.err
+    assert "its own day" not in cli("run in/mine.toml --date=2026-01-15").err
+
+
+def test_what_is_asked_for_may_be_typed_unchanged_or_dropped(cli):
+    cli(
+        OWED,
+        "--held in/fund.csv --bonds in/securityprice.csv --cash 5 --rate 4% --date 2026-01-15 --out one",
+    )
+    again = (
+        "--date 2026-04-15 --held in/fund.csv --bonds in/securityprice_april.csv --rate 4% --json"
+    )
+    assert "has --cash as" in cli("run one/job.toml", again).err
+    assert cli("run one/job.toml --no-cash", again).json == cli(OWED, again).json
+
+
+def test_a_job_with_no_day_suits_any_and_elapsed_moves_an_undated_one(cli):
+    Path("in/mine.toml").write_text(JOB.replace("date = 2026-01-15\n", ""))
+    assert cli("run in/mine.toml --date 2026-01-15").code == 0
+    job = "command = 'hedge'\nexample = 'iyengar-ma'\nelapsed = 1\nshort-rate = '7%'"
+    Path("in/mine.toml").write_text(job)
+    assert "has --short-rate as" in cli("run in/mine.toml --elapsed 2").err
