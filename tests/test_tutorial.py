@@ -25,9 +25,6 @@ def agree(shown, printed):
         decimals = len(ours.partition(".")[2])
         last_digit = 1.5 * 10**-decimals if decimals else 0
         figure, real = (float(each.replace(",", "")) for each in (ours, theirs))
-        # A certificate's bound is what the margin leaves over: only its sign is stable.
-        if shown.startswith("Certified") and figure < 0 and real <= 0:
-            continue
         if figure != pytest.approx(
             real, rel=share if decimals or "," in ours else 0, abs=last_digit
         ):

@@ -230,7 +230,11 @@ TABLE: dict[str, list[Rule]] = {
         ),
     ],
     "match immunize robust hedge frontier validate backtest pension balance-sheet compare "
-    "inspect": [Idle("--overwrite", needs="--out")],
+    "inspect": [
+        Idle("--overwrite", needs="--out"),
+        Idle("--full", conflicts="--json"),
+        Idle("--title", conflicts="--json", unless="--out"),
+    ],
     "hedge frontier validate": [Error("--fresh-liability-paths", needs="--fresh-paths")],
     "hedge frontier validate backtest pension": [
         Error("--workers", conflicts="--scheduler", unless="--workers=1"),

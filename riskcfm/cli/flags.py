@@ -22,6 +22,7 @@ class Group(StrEnum):
     """The headings of ``--help``, in their order."""
 
     ARGUMENT = "Argument"
+    EVERYDAY = "Everyday flags"
     CASE = "What to fund, and with what"
     STRATEGY = "The strategy"
     FRONTIER = "The frontier"
@@ -173,6 +174,8 @@ OVERWRITE = flag("Let --out replace what is there, but never an input.", None, G
 
 
 class Output(Flags):
+    full: bool | None = flag("Print every table, and not only the answer.", None, Group.OUTPUT)
+    title: str | None = flag("A heading for the report.", "TEXT", Group.OUTPUT)
     json: bool | None = flag("Print one JSON object.", None, Group.OUTPUT)
     out: str | None = flag("Write JSON, CSV, xlsx and an HTML report here.", "DIR", Group.OUTPUT)
     overwrite: bool | None = OVERWRITE

@@ -10,10 +10,9 @@ from riskcfm.cli.file_flags import Format
 from riskcfm.cli.flags import OVERWRITE, Group, flag
 from riskcfm.cli.inputs import as_date
 from riskcfm.cli.running import notices_told
-from riskcfm.cli.terminal import show, tell
+from riskcfm.cli.terminal import tell
 from riskcfm.errors import InputError
 from riskcfm.io.result_folder import require_replaceable
-from riskcfm.wording import printable
 
 if TYPE_CHECKING:
     from riskcfm.io.inspection import Inspection
@@ -40,6 +39,7 @@ def inspect(given: InspectFlags) -> None:
     from riskcfm.io import inspection
     from riskcfm.io.saved import plain
     from riskcfm.report.outline import Summary
+    from riskcfm.report.screen import as_screen
 
     market = given.only("linked_terms", "cpi", "calendar") | {"real": bool(given.real)}
     format, date = given.table_format(), as_date("--date", given.date)
@@ -57,7 +57,7 @@ def inspect(given: InspectFlags) -> None:
     tables = {"Columns": reading.columns, "Rows left out": reading.left_out}
     if reading.holdings is not None:
         tables["Rows taken"] = reading.holdings
-    show(Summary(printable(reading.source), facts, {}, tables, advice=reading.conventions))
+    print(as_screen(Summary(reading.source, facts, {}, tables, advice=reading.conventions)))
 
 
 def _write(reading: "Inspection", path: Path, given: InspectFlags) -> None:

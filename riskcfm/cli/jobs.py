@@ -17,7 +17,7 @@ from riskcfm.errors import InputError, notify
 from riskcfm.io.result_folder import JOB, JOB_HEADING, is_a_written_job
 from riskcfm.wording import printable
 
-_OUTPUT_KEYS = {"out", "overwrite", "json", "workers", "scheduler"}
+_OUTPUT_KEYS = {"out", "overwrite", "json", "full", "title", "workers", "scheduler"}
 # The keys that describe the market or the fund on the job's own day.
 _OF_ONE_DAY = (
     "bonds curve real-curve rate inflation short-rate held cash budget paths liability-paths "
@@ -41,15 +41,21 @@ def run(
             f'{job} needs a line such as command = "hedge": one of {", ".join(names)}.'
         )
     command = program.commands[name]
-    is_changed = not _keys_typed(context.args) <= _OUTPUT_KEYS
+    typed = {word.partition("=")[0][2:] for word in context.args if word.startswith("--")}
+    is_changed = not typed <= _OUTPUT_KEYS
     context.meta[JOB] = job, is_changed
     keys = _keys_to_run(job, name, keys, is_changed=is_changed)
-    arguments = _arguments(job, name, _by_key(command), keys, context.args)
+    known = _by_key(command)
+    # A flag that is typed replaces its key, and --no-KEY drops a key that has no such flag.
+    drops = [f"--no-{key}" for key, each in known.items() if not each.secondary_opts]
+    dropped = {word for word in context.args if word in drops and word[2:] not in known}
+    values = _values(job, name, known, keys, {word.removeprefix("--no-") for word in dropped})
+    arguments = [word for word in context.args if word not in dropped]
     try:
-        inner = command.make_context(name, arguments, parent=context.find_root())
+        inner = command.make_context(name, arguments, context.find_root(), default_map=values)
     except typer.BadParameter as error:
         raise InputError(f"{job}: {error.format_message()}") from None
-    _move_to_its_day(job, keys, _keys_typed(context.args), inner.params)
+    _move_to_its_day(job, keys, typed, inner.params)
     with inner:
         command.invoke(inner)
 
@@ -149,46 +155,33 @@ def _choice(key: str, value: Any) -> str:
     return f"{key}={value}".lower()
 
 
-def _keys_typed(typed: list[str]) -> set[str]:
-    return {word.partition("=")[0].removeprefix("--") for word in typed if word.startswith("--")}
-
-
 def _by_key(command: Any) -> dict[str, Any]:
     """A command's flags and arguments, under the keys that a job gives them."""
     return {each.opts[0].removeprefix("--"): each for each in command.params}
 
 
-def _arguments(
-    job: str, name: str, known: dict[str, Any], keys: dict[str, Any], typed: list[str]
-) -> list[str]:
-    """The job as a command line. A flag that is typed replaces its key, and --no-KEY drops it."""
-    overruled = _keys_typed(typed)
-    negated = {key for key in known if f"no-{key}" in overruled - known.keys()}
-    dropped = {key for key in negated if not known[key].secondary_opts}
-    typed = [
-        word for word in typed if word.removeprefix("--no-") not in dropped or word[:2] != "--"
-    ]
-    flags, positional, seen = list[str](), {}, set()
+def _values(
+    job: str, name: str, known: dict[str, Any], keys: dict[str, Any], dropped: set[str]
+) -> dict[str, Any]:
+    """The job's keys, as the defaults of the command's parameters."""
+    values: dict[str, Any] = {}
     for written, value in keys.items():
         key = written.replace("_", "-").removeprefix("--")
         if key not in known:
             (nearest,) = difflib.get_close_matches(key, known, 1, 0)
             raise InputError(f"{job}: {name} has no key {written!r}. Did you mean {nearest!r}?")
-        if key in seen:
+        if (each := known[key]).name in values:
             raise InputError(f"{job} gives {key} twice. Keep one.")
-        seen.add(key)
-        each = known[key]
-        if key in overruled | negated:
+        if key in dropped:
             continue
-        if getattr(each, "is_flag", False):
-            if not isinstance(value, bool):
-                raise InputError(f"{job}: {written} must be true or false, with no quotes.")
-            flags += [f"--{key}"] if value else each.secondary_opts
-        elif each.param_type_name == "argument":
-            positional[key] = next(_texts(job, each, written, value))
+        if not getattr(each, "is_flag", False):
+            texts = list(_texts(job, each, written, value))
+            values[each.name] = texts if each.multiple else texts[0]
+        elif isinstance(value, bool):
+            values[each.name] = value if value or each.secondary_opts else None
         else:
-            flags += [f"--{key}={text}" for text in _texts(job, each, written, value)]
-    return [*(positional[key] for key in known if key in positional), *flags, *typed]
+            raise InputError(f"{job}: {written} must be true or false, with no quotes.")
+    return values
 
 
 def _texts(job: str, parameter: Any, key: str, value: Any) -> Iterator[str]:
@@ -228,7 +221,7 @@ def job_of(context: Any, chosen: Mapping[str, Any], folder: str) -> dict[str, by
     keys: dict[str, Any] = {"command": command.name}
     for key, each in _by_key(command).items():
         value = given.get(each.name)
-        if key in ("out", "overwrite", "json") or value in (None, [], ()):
+        if key in ("out", "overwrite", "json", "full") or value in (None, [], ()):
             continue
         values = list(value) if each.multiple else [value]
         if each.metavar in _PATH_METAVARS:

@@ -27,6 +27,8 @@ from riskcfm.cli.terminal import tell
 from riskcfm.errors import InfeasibleError, InputError, RiskcfmError
 
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+# A command's help lists first the flags of its example, and those of these that it has.
+_EVERYDAY = ("--held", "--cash", "--lot", "--out", "--title", "--full")
 _USUAL_HEADING = "Example, in the folder that `riskcfm example DIR` writes"
 _HEADINGS = {"example": "Example", "validate": "Example, after hedge's example"}
 _HEADINGS["run"] = "Example, after balance-sheet's example"
@@ -47,6 +49,8 @@ class Command(TyperCommand):
         for each in parameters:
             if each.param_type_name == "argument":
                 rows[Group.ARGUMENT].append((each.metavar, each.help))
+            elif each.opts[0] in (*example.split(), *_EVERYDAY):
+                rows[Group.EVERYDAY].append(each.get_help_record(ctx))
             else:  # --help itself has no group
                 rows[Group(each.rich_help_panel or Group.OUTPUT)].append(each.get_help_record(ctx))
         width = max(len(name) for listed in rows.values() for name, _ in listed)

@@ -14,7 +14,7 @@ import typer
 from riskcfm.cli import file_flags, flags
 from riskcfm.cli.applicability import check
 from riskcfm.cli.jobs import job_inputs, job_of
-from riskcfm.cli.terminal import Progress, show, tell
+from riskcfm.cli.terminal import Progress, tell
 from riskcfm.errors import Notice
 from riskcfm.io.result_folder import files_of, in_the_way
 
@@ -145,19 +145,21 @@ def _with_file_names(result: Any, files: dict[str, str]) -> Any:
 def _deliver(
     result: Any, output: flags.Output, inputs: list[str], notices: list[str], job: dict[str, bytes]
 ) -> None:
+    from riskcfm.report.screen import as_screen
     from riskcfm.report.summary import as_record, summarize
 
     if output.out is not None:
-        from riskcfm.report.folder import write_result
+        from riskcfm.report.folder import files_of_result, write_result
 
-        written = write_result(
-            result, output.out, notices, inputs, job, overwrite=bool(output.overwrite)
-        )
+        files = files_of_result(result, notices, output.title) | job
+        written = write_result(files, output.out, inputs, overwrite=bool(output.overwrite))
         tell(f"Wrote {written[0]} and {len(written) - 1} more files.")
-    summary = summarize(result)
-    if not output.json:
-        show(summary)
+    summary = summarize(result, output.title, is_brief=not output.full)
+    if output.json:
+        for sentence in filter(None, [*summary.advice, *summary.remedies, summary.verdict]):
+            tell(sentence)
+        print(json.dumps(as_record(result, notices), indent=1, allow_nan=False))
         return
-    for sentence in filter(None, [*summary.advice, summary.verdict]):
-        tell(sentence)
-    print(json.dumps(as_record(result, notices), indent=1, allow_nan=False))
+    print(as_screen(summary, in_full=bool(output.full)))
+    if not output.full and (summary.details or summary.assumptions):
+        print("\n--full shows every table and assumption.")

@@ -167,12 +167,18 @@ def _balance_percentiles(account: Account, decisions: Decisions) -> dict[str, Ar
     if not chances[some].any():
         some = slice(None)
     balances = -account.growth.on_their_dates(account.shortfalls(decisions, some), some)
+    fans, factors = {"": balances}, account.growth.factors
+    if factors is not None and factors.shape[1] > 1:
+        fans["_today"] = balances / factors[:, some]
     percentiles = partial(np.percentile, q=FAN, method="inverted_cdf")
-    if np.ptp(chances):
-        rows = percentiles(balances, axis=1, weights=chances[some])
-    else:  # Sorting is five times as fast as NumPy's selection of several ranks.
-        rows = np.sort(balances).T[percentiles(np.arange(balances.shape[1]))]
-    return {f"p{percent}": row for percent, row in zip(FAN, rows, strict=True)}
+    columns: dict[str, Array] = {}
+    for unit, each in fans.items():
+        if np.ptp(chances):
+            rows = percentiles(each, axis=1, weights=chances[some])
+        else:  # Sorting is five times as fast as NumPy's selection of several ranks.
+            rows = np.sort(each).T[percentiles(np.arange(each.shape[1]))]
+        columns |= {f"p{percent}{unit}": row for percent, row in zip(FAN, rows, strict=True)}
+    return columns
 
 
 def money_needed(plan: Plan, losses: Array, chances: Array | None = None) -> pd.DataFrame | None:

@@ -77,7 +77,8 @@ class Plan(Shown):
         The largest shortfall in each stress: set, scenario, shortfall.
     balances : DataFrame or None
         By date, percentiles of the cash balance over the scenarios solved: p5, p25, p50, p75 and
-        p95. Without carry it is each date's own surplus.
+        p95. Without carry it is each date's own surplus. If its growth differs by scenario,
+        p5_today and so on are in today's money: each is divided by its own scenario's growth.
     unprotected : DataFrame or None
         In real terms, the cash carried across each gap between maturities: first_year, last_year,
         amount.

@@ -30,9 +30,10 @@ def summary_of(result: Backtest) -> Summary:
         assumptions["scenarios"] = f"{options['scenarios']:,} a plan, with seed {options['seed']}"
     assumptions |= {f"{k} file": v for k, v in options.get("files", {}).items()}
     by_start = pd.concat([result.starts["date"], models.drop(columns=alike)], axis=1)
-    long_tables = {"The model at each start": by_start} if by_start.shape[1] > 1 else {}
-    facts, tables = _facts(result), {"Starts": _shown(result)}
-    summary = Summary("Backtest", facts, assumptions, tables, long_tables, _verdict(result))
+    details = {"Starts": {"Starts": _shown(result)}}
+    if by_start.shape[1] > 1:
+        details["Models"] = {"The model at each start": by_start}
+    summary = Summary("Backtest", _facts(result), assumptions, {}, details, _verdict(result))
     if above_value(result, "riskless_cost").min() < -1e-6:
         summary.advice.append(
             "Some costs are below present value, since cash at 0% beats bonds of negative yield."

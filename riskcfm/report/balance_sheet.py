@@ -19,16 +19,13 @@ from riskcfm.wording import Number
 
 FIGURES, KEYS = "Balance sheet", "PV01 by key rate"
 SHOCKS, RISK = "Surplus after a shift of the curve", "Fall in the surplus over a year"
-BY_YEAR = "Receipts and liabilities by year"
+BY_YEAR, RUNS_OUT = "Receipts and liabilities by year", "First year in which it must sell"
 NOTES = {
     KEYS: "A PV01 is the fall in value if continuous zero rates rise by a basis point.",
     RISK: "Rates and any inflation move as their models say. Spreads do not, and none defaults.",
     BY_YEAR: "The balance is the cash after a day's payments, if nothing is traded or reinvested.",
 }
-AFTER_TRADING = (
-    "After trading, new money is paid in, and a surplus stays as cash. The year in which cash runs "
-    "out takes no later sale or purchase into account."
-)
+AFTER_TRADING = "After trading, new money has been paid in, and a surplus stays as cash."
 # A plan's summary, its page and its JSON all ask for the same sheets.
 _OF_PLANS: WeakKeyDictionary[Plan, dict[str, BalanceSheet]] = WeakKeyDictionary()
 
@@ -54,20 +51,13 @@ def sheets_of(plan: Plan) -> dict[str, BalanceSheet]:
 def add_sheets(summary: Summary, plan: Plan) -> None:
     if not (sheets := sheets_of(plan)):
         return
-    keys = sheets["after"].key_rates[["years", "liabilities"]].copy()
-    shocks = sheets["after"].shocks[["shock"]].copy()
-    long, figures = {KEYS: keys, SHOCKS: shocks}, {}
-    for when, sheet in sheets.items():
-        figures[f"{when} trading"] = _figures(sheet) | _risks(sheet)
-        keys[f"assets_{when}"] = sheet.key_rates["assets"]
-        keys[f"hedge_ratio_{when}"] = sheet.key_rates["hedge_ratio"]
-        shocks[f"{when}_trading"] = sheet.shocks["surplus"]
-        long[f"Shares {when} trading"] = sheet.shares
-        long[f"By year, {when} trading"] = sheet.cash_flows
+    figures = {f"{when} trading": _figures(each) | _risks(each) for when, each in sheets.items()}
     names = list({name: None for each in reversed(figures.values()) for name in each})
+    names.remove(RUNS_OUT)  # A plan may sell and reinvest, which a balance sheet does not foresee.
     columns = {when: [each.get(name, "") for name in names] for when, each in figures.items()}
-    summary.tables[FIGURES] = of_figures({"figure": names, **columns})
-    summary.long_tables, summary.notes[FIGURES] = long | summary.long_tables, AFTER_TRADING
+    table = of_figures({"figure": names, **columns})
+    summary.details[FIGURES] = {FIGURES: table} | summary.details[FIGURES]
+    summary.notes[FIGURES] = AFTER_TRADING
 
 
 def summary_of(sheet: BalanceSheet) -> Summary:
@@ -78,14 +68,14 @@ def summary_of(sheet: BalanceSheet) -> Summary:
     for name in ("Funded ratio", "Hedge ratio"):
         headline |= {name: (facts[name], "")} if name in facts else {}
     tables = {KEYS: sheet.key_rates, SHOCKS: sheet.shocks, RISK: _risk_table(sheet)}
-    tables |= {"Shares of the bonds' value": sheet.shares, BY_YEAR: sheet.cash_flows}
+    positions = {"Positions": sheet.positions, "Shares of the bonds' value": sheet.shares}
     assumed = assumptions.of_case(case, None) | assumptions.of_options(sheet.options)
     return Summary(
         FIGURES + " in real terms" * case.real,
         facts,
         {name: text for name, text in assumed.items() if name not in ("dates", "bonds on offer")},
         tables,
-        {"Positions": sheet.positions},
+        {"Positions": positions, "Cash flows": {BY_YEAR: sheet.cash_flows}},
         _verdict(sheet),
         headline=headline,
         notes=NOTES,
@@ -117,7 +107,7 @@ def _figures(sheet: BalanceSheet) -> dict[str, str]:
             facts[f"{side.title()}' duration, years"] = fixed(years, 2)
     facts |= _percentages({"Bonds' yield": sheet.asset_yield, "Bonds' spread": sheet.spread}, 2)
     year = sheet.cash_runs_out
-    facts["Year in which cash runs out"] = "none" if year is None else Number(str(year), year)
+    facts[RUNS_OUT] = "none" if year is None else Number(str(year), year)
     return facts
 
 
@@ -159,7 +149,7 @@ def _verdict(sheet: BalanceSheet) -> str:
         )
     if sheet.cash_runs_out is not None:
         year = f"{'year ' * (sheet.case.date is None)}{sheet.cash_runs_out}"
-        said += f" Unless it sells or reinvests, its cash runs out in {year}."
+        said += f" From {year} it must sell bonds, or find other money, to pay."
     return said
 
 

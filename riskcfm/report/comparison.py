@@ -41,9 +41,10 @@ def ends_of_the_surplus(result: Comparison) -> tuple[float, float]:
 def summary_of(result: Comparison) -> Summary:
     dates = [str(each.case.date or "undated") for each in (result.old, result.new)]
     facts = {"Old": dates[0], "New": dates[1]}
-    tables = {"Side by side": _figures(result.figures), "Bonds that differ": result.bonds}
-    tables["Assumptions that differ"] = result.assumptions
-    summary = Summary("Comparison", facts, {}, tables, notes={CHANGES: _ORDER})
+    tables = {"Side by side": _figures(result.figures)}
+    differ = {"Bonds that differ": result.bonds, "Assumptions that differ": result.assumptions}
+    summary = Summary("Comparison", facts, {}, tables, {"Differences": differ})
+    summary.notes = {CHANGES: _ORDER}
     if result.surplus is None or not is_across_dates(result):
         summary.verdict = (
             f"They differ in {len(result.bonds):,} bond(s) and {len(result.assumptions)} "

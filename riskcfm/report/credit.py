@@ -6,8 +6,7 @@ from riskcfm.case.case import book_of
 from riskcfm.plan.plan import Plan, portfolio_of
 from riskcfm.plan.portfolio import corporate_share
 
-EXPOSURES, LIMITS = "Largest exposures", "Limits"
-_SHOWN = 10
+EXPOSURES, LIMITS = "Exposures", "Limits"
 
 
 def caveat(plan: Plan) -> str:
@@ -34,16 +33,15 @@ def advice(plan: Plan) -> list[str]:
     return []
 
 
-def tables(plan: Plan) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
-    """The tables of issuers and limits: those for the terminal, and then the long ones."""
-    shown = {} if plan.limits is None else {LIMITS: plan.limits}
+def tables(plan: Plan) -> dict[str, pd.DataFrame]:
     if (every := exposures_with_tail(plan)) is None:
-        return shown, {}
-    long = {"Every issuer": every} if len(every) > _SHOWN else {}
-    if merged := sorted({each.names for each in book_of(plan.case).obligors if each.names}):
-        rows = [(names[0], name) for names in merged for name in names[1:]]
-        long["Issuers that count as one"] = pd.DataFrame(rows, columns=["issuer", "name"])
-    return {EXPOSURES: every.head(_SHOWN).dropna(axis=1, how="all")} | shown, long
+        return {}
+    merged = sorted({each.names for each in book_of(plan.case).obligors if each.names})
+    rows = [(names[0], name) for names in merged for name in names[1:]]
+    return {
+        EXPOSURES: every.dropna(axis=1, how="all"),
+        "Issuers that count as one": pd.DataFrame(rows, columns=["issuer", "name"]),
+    }
 
 
 def with_issuers(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:

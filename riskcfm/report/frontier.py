@@ -11,7 +11,8 @@ from riskcfm.plan.plan import Plan, ladder_costs_less
 from riskcfm.report import credit, pension, plan_summary
 from riskcfm.report.outline import Summary, record_of_case
 from riskcfm.report.text import amount, rounded
-from riskcfm.report.verdict import LADDER_IS, loss_name, pointers, stress_note
+from riskcfm.report.verdict import LADDER_IS, loss_name, rolling_rule, stress_note
+from riskcfm.uncertainty.stresses import STRESS_SETS
 
 _OF_EACH_PLAN = "cash rolled holdings trades purchases stresses lots exposures spread_ratio limits"
 
@@ -60,8 +61,7 @@ def _add_plans(summary: Summary, frontier: Frontier) -> None:
     largest = [
         {varied: at} | row for at, each in each_point if each and (row := credit.largest(each))
     ]
-    if largest:
-        summary.tables["Largest exposure at each point"] = pd.DataFrame(largest)
+    summary.details["Exposures"] = {"Largest exposure at each point": pd.DataFrame(largest)}
 
 
 def _fresh_risks(frontier: Frontier) -> str:
@@ -89,14 +89,15 @@ def _add_benchmarks(summary: Summary, frontier: Frontier, first: Plan) -> None:
             f"{len(dearer)} of these plans, and is known to meet the terms of "
             f"{sum(plan.ladder_is_cheaper for plan in dearer) or 'none'} of them. {LADDER_IS}"
         )
-    summary.advice += pointers(first)
+    summary.remedies = credit.advice(first)
+    summary.notes["Frontier"] = rolling_rule(first)
 
     varied, rows = frontier.parameter, []
     for value, plan in zip(frontier.table[varied], frontier.plans, strict=True):
         if plan is not None and plan.stresses is not None:
-            worst = plan_summary.worst_stresses(plan.stresses)
-            rows.append({varied: value} | dict(zip(worst["set"], worst["shortfall"], strict=True)))
-    summary.tables[plan_summary.STRESSES] = pd.DataFrame(rows)
+            worst = plan.stresses.groupby("set", sort=False)["shortfall"].max()
+            rows.append({varied: value} | {STRESS_SETS[str(k)].title: v for k, v in worst.items()})
+    summary.details["Stresses"] = {plan_summary.STRESSES: pd.DataFrame(rows)}
     summary.notes[plan_summary.STRESSES] = stress_note(first)
 
 

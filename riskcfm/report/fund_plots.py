@@ -53,7 +53,7 @@ def _by_year(sheet: BalanceSheet, axes: Axes) -> None:
     due = flows[flows["liabilities"] != 0]
     axes.plot(due["year"], due["liabilities"], "o", color="black", label="Liabilities")
     if sheet.cash_runs_out is not None:
-        axes.axvline(sheet.cash_runs_out, color=COLOURS[1], ls="--", label="Cash runs out")
+        axes.axvline(sheet.cash_runs_out, color=COLOURS[1], ls="--", label="Must sell")
     axes.set(title=BY_YEAR, xlabel="Year")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend_above(axes)

@@ -11,18 +11,25 @@ from riskcfm.uncertainty.catalog import model_record
 from riskcfm.uncertainty.inflation import inflation_as_data
 from riskcfm.uncertainty.liability_models import liability_model_as_data
 
+Tables = dict[str, pd.DataFrame]
+
 
 @dataclass
 class Summary:
+    """The answer fits a screen and opens the page. The details and assumptions come after it."""
+
     title: str
     facts: dict[str, str]
+    """Part of the answer only if there is no headline."""
     assumptions: dict[str, str]
-    tables: dict[str, pd.DataFrame]
-    long_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """Those that the page and the workbook hold, but the terminal does not."""
+    tables: Tables
+    details: dict[str, Tables] = field(default_factory=dict)
+    """Further tables, by subject. Each subject is a sheet of the workbook."""
     verdict: str | None = None
     advice: list[str] = field(default_factory=list)
     """What else the reader should know before acting, a sentence or two each."""
+    remedies: list[str] = field(default_factory=list)
+    """What to run next. They may name flags, so the page keeps them for later."""
     headline: dict[str, tuple[str, str]] = field(default_factory=dict)
     """The few amounts that the decision turns on, rounded, each with a remark."""
     holds: bool | None = None
@@ -31,34 +38,16 @@ class Summary:
     """A sentence to go under the table of that name."""
     mandate: dict[str, str] = field(default_factory=dict)
     """The rules that were set, by name."""
-    is_certified: bool = False
+    decision: str = ""
+    """What to do today, in a sentence."""
     gist: str = ""
     """The result in one line, which Python prints in place of the title."""
-
-    @property
-    def standing(self) -> str | None:
-        """The verdict in a few words, if it is clear."""
-        if self.holds is None:
-            return None
-        if not self.holds:
-            return "does not hold out of sample"
-        return "certified" if self.is_certified else "holds out of sample"
+    subtitle: str = ""
 
     @property
     def leading_facts(self) -> dict[str, str]:
-        """The answer comes first, and then whether it holds. A headline amount is also rounded."""
-        facts = {}
-        for name, (figure, remark) in self.headline.items():
-            whole = self.facts.get(name, figure)
-            if figure[-1].isdigit():  # with no unit such as bn, the full amount is as easy to read
-                figure = whole
-            more = "; ".join(filter(None, [whole if whole != figure else "", remark]))
-            facts[name] = f"{figure} ({more})" if more else figure
-        facts |= {name: text for name, text in self.facts.items() if name not in facts}
-        if not facts or self.standing is None:
-            return facts
-        answer = "Cost" if "Cost" in facts else next(iter(facts))
-        return {answer: facts[answer], "Limit on risk": self.standing} | facts
+        pairs = self.headline.items()
+        return {k: f"{text} ({more})" if more else text for k, (text, more) in pairs} or self.facts
 
 
 def of_figures(columns: Mapping[str, list[Any]]) -> pd.DataFrame:

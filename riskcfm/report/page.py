@@ -3,11 +3,12 @@
 import base64
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import resources
 
 import jinja2
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from riskcfm import __version__
@@ -18,24 +19,19 @@ from riskcfm.report.summary import Result, Summary
 from riskcfm.report.text import as_texts
 from riskcfm.wording import printable
 
-# A longer table is folded away at the foot of the page.
-_SHOWN_ROWS = 100
 # In characters: a laptop's page or a sheet of A4, a cell's margins, and a column of wrapped words.
 _PAGE_WIDTH, _PADDING, _WORDS_WIDTH = 98, 2, 16
 _FIGURES = re.compile(r"[-+\d,.% ]*")
 
 
 def as_html(result: Result, summary: Summary, notices: Sequence[str]) -> bytes:
-    filled = as_texts(summary.tables)
-    shown = {name: table for name, table in filled.items() if len(table) <= _SHOWN_ROWS}
-    folded = {name: table for name, table in filled.items() if name not in shown}
-    folded |= as_texts(summary.long_tables)
-    figures = _figures(result)
+    figures = {description: _drawn(draw) for description, draw in panels_of(result).items()}
     first = [name for name in (BEFORE, CASH_FLOWS, BALANCE, LATER) if name in figures] or figures
     opening = {name: figures[name] for name in first}
     template = (resources.files("riskcfm.report") / "page.html").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True, finalize=_printable_text).render(
-        vars(summary) | {"tables": shown, "long_tables": folded},
+        vars(summary),
+        as_texts=as_texts,
         opening=opening,
         figures={name: image for name, image in figures.items() if name not in opening},
         fitted=_fitted,
@@ -67,11 +63,8 @@ def _printable_text(value: object) -> object:
     return printable(value) if type(value) is str else value
 
 
-def _figures(result: Result) -> dict[str, str]:
-    images = {}
-    for description, draw in panels_of(result).items():
-        with plot_style():
-            figure = Figure(figsize=(8, 3.7))
-            draw(figure.subplots())
-        images[description] = base64.b64encode(as_image(figure, "svg")).decode()
-    return images
+def _drawn(draw: Callable[[Axes], None]) -> str:
+    with plot_style():
+        figure = Figure(figsize=(8, 3.7))
+        draw(figure.subplots())
+    return base64.b64encode(as_image(figure, "svg")).decode()

@@ -22,61 +22,61 @@ def summary_of(policy: Policy) -> Summary:
         for bundle in by_year
     }
     lowest = "is the least funded" if policy.group_by is None else "has the lowest score"
-    tables[f"Contribution rate by year and bundle (0 {lowest})"] = of_figures(
+    years = {}
+    years[f"Contribution rate by year and bundle (0 {lowest})"] = of_figures(
         {"year": by_year.index.tolist(), **rates}
     )
     for where, result in performances_of(policy).items():
         facts[f"Cost on {result.paths:,} paths ({where})"] = amount(result.cost)
         facts[f"with the charges at the horizon ({where})"] = amount(result.objective)
         by_year = result.by_year.drop(columns=["var", "cvar_lower"], errors="ignore")
-        tables[f"Funding ratio and gap, {where} paths"] = by_year
+        years[f"Funding ratio and gap, {where} paths"] = by_year
     if policy.certificate is not None:
         facts["Cost of certainty"] = amount(policy.certificate.cost_of_certainty or 0)
         facts["Widest margin below the threshold"] = amount(policy.certificate.margin or 0)
     if policy.regroupings is not None and len(policy.regroupings) > 2:
-        tables["Regrouping"] = policy.regroupings
-    unit = "value of " if policy.rules.fixed_value else "units of "
+        years["Regrouping"] = policy.regroupings
     return Summary(
         "Pension fund policy",
         facts,
         assumptions.of_options(options_of(policy)),
         tables,
-        {"Policy": pd.concat([policy.decisions, policy.positions.add_prefix(unit)], axis=1)},
+        {"By year": years, "Policy": {"Policy": policy_table(policy)}},
         _verdict(policy),
+        remedies=["For a policy that keeps it, give --certify."] * (policy.limit_holds is False),
         holds=policy.limit_holds,
-        is_certified=policy.certificate is not None,
     )
+
+
+def policy_table(policy: Policy) -> pd.DataFrame:
+    unit = "value of " if policy.rules.fixed_value else "units of "
+    return pd.concat([policy.decisions, policy.positions.add_prefix(unit)], axis=1)
 
 
 def _verdict(policy: Policy) -> str:
     if policy.fresh is None:
         return "Not validated: on paths that the policy never saw, its risk is likely higher."
-    years, limit = policy.fresh.by_year, policy.rules.threshold
-    worst, certificate = years["worst_bundle_cvar"], policy.certificate
-    named = "its year's limit" if np.ndim(limit) else f"{limit:g}"
-    if policy.limit_holds:
-        bound = f"CVaR is at most {amount(years['cvar_upper'].max())} in every year and bundle"
-        within = f", within the limit of {named}"
-        if np.ndim(limit):
-            bound, within = f"every bundle's CVaR is within {named}", ""
-        if certificate is None:
-            return f"The limit{f' of {named}' * bool(within)} holds on fresh paths: {bound}."
+    years, limit, certificate = policy.fresh.by_year, policy.rules.threshold, policy.certificate
+    gap = f"the mean funding gap in a bundle's worst {100 * (1 - policy.rules.alpha):.4g}% of paths"
+    named = "its year's limit" if np.ndim(limit) else f"the limit of {limit:g}"
+    if policy.limit_holds and certificate is None:
+        return f"The limit holds on fresh paths: in every year, {gap} is within {named}."
+    if policy.limit_holds and certificate:
         return (
-            f"Certified: with {100 * certificate.confidence:g}% confidence {bound}{within}. "
-            "This holds for paths drawn as these were, and not beyond them."
+            f"Certified: with {100 * certificate.confidence:g}% confidence, {gap} is within "
+            f"{named} in every year. This holds for paths drawn as these were, and not beyond them."
         )
     if policy.limit_holds is None and not policy.fresh.is_reliable:
         return (
             "The limit is not confirmed on fresh paths: too few of them carry some bundle's tail "
             "to bound it. Use more fresh paths, or fewer bundles."
         )
-    excess = worst - np.asarray(limit)
+    excess = (worst := years["worst_bundle_cvar"]) - np.asarray(limit)
     above, furthest = int((excess > TIE * policy.today["liabilities"]).sum()), excess.idxmax()
     return (
         f"The limit {'does not hold' if policy.limit_holds is False else 'is not confirmed'} on "
-        f"fresh paths: in {above} of {len(years)} years a bundle's CVaR is above {named}, and in "
-        f"year {years['year'][furthest]} it reaches {amount(worst[furthest])}. For a policy "
-        "that keeps it, give --certify."
+        f"fresh paths: in {above} of {len(years)} years {gap} is above {named}, and in year "
+        f"{years['year'][furthest]} it reaches {amount(worst[furthest])}."
     )
 
 

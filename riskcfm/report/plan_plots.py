@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from riskcfm.case.carry import as_carry
-from riskcfm.plan.plan import Plan, buy_list
+from riskcfm.ledger.statements import FAN
+from riskcfm.plan.plan import Plan
 from riskcfm.report.balance_sheet import KEYS, sheets_of
 from riskcfm.report.fund_plots import key_rates
 from riskcfm.report.style import COLOURS, MONEY, Panels, as_money, in_words, legend_above
@@ -18,13 +19,10 @@ from riskcfm.wording import printable
 CASH_FLOWS, BALANCE = "Receipts against liabilities", "The cash balance over time"
 BEFORE = "Receipts against liabilities, before trading"
 LATER = "What is bought later, and when"
-_MOST_BARS = 20
 
 
 def panels_of(plan: Plan) -> Panels:
     panels: Panels = {}
-    if len(buy_list(plan)):
-        panels["The cost of each bond bought today"] = partial(_holdings, plan)
     if plan.case.held is not None:
         before = _as_it_stands(plan)
         # The two charts of a fund share a scale.
@@ -45,20 +43,6 @@ def panels_of(plan: Plan) -> Panels:
     if sheets := sheets_of(plan):
         panels[KEYS] = partial(key_rates, {f"{when} trading": s for when, s in sheets.items()})
     return panels
-
-
-def _holdings(plan: Plan, axes: Axes) -> None:
-    bought = buy_list(plan)
-    shown = bought.nlargest(_MOST_BARS, "cost").sort_index()
-    axes.barh(range(len(shown)), shown["cost"])
-    names = [printable(id)[:24] for id in shown["id"]]
-    if "purpose" in shown and shown["purpose"].iloc[-1] == "roll":
-        names[-1] += ", rolled"
-    axes.set_yticks(range(len(shown)), names, fontsize=8 if len(shown) > 12 else None)
-    axes.invert_yaxis()
-    which = "" if len(shown) == len(bought) else f": the {len(shown)} largest"
-    axes.set(title=f"Bought today{which}", ylabel="Bond")
-    as_money(axes.xaxis, "Cost", shown["cost"].max())
 
 
 def _stem_width(stems: int) -> float:
@@ -95,6 +79,10 @@ def _flows(table: pd.DataFrame, title: str, tallest: float | None, axes: Axes) -
 
 
 def _fan(plan: Plan, fan: pd.DataFrame, axes: Axes) -> None:
+    unit = "_today" if "p50_today" in fan else ""
+    fan = fan[["time"]].assign(**{f"p{each}": fan[f"p{each}{unit}"] for each in FAN})
+    if not unit and fan["p95"].max() > 10 * (owed := plan.cash_flows["liabilities"].abs().sum()):
+        axes.set_yscale("symlog", linthresh=owed or 1)  # A plan that an earlier release saved.
     for low, high, shade in ((5, 95, 0.2), (25, 75, 0.4)):
         ends, label = (fan[f"p{low}"], fan[f"p{high}"]), f"{low}% to {high}%"
         axes.fill_between(fan["time"], *ends, color=COLOURS[0], alpha=shade, lw=0, label=label)
@@ -104,7 +92,8 @@ def _fan(plan: Plan, fan: pd.DataFrame, axes: Axes) -> None:
     title = "Cash balance" if carry.is_kept else "Each date's spare cash, which is not kept"
     if carry.is_invested:
         title = "The money rolled"
-    axes.set(title=f"{title}, over the scenarios solved", xlabel="Years from today", xlim=(0, None))
+    title += ", in today's money" * bool(unit)
+    axes.set(title=title, xlabel="Years from today", xlim=(0, None))
     legend_above(axes)
     as_money(axes.yaxis, "Amount", fan[["p5", "p95"]].abs().max(axis=None))
 

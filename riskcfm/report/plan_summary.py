@@ -1,19 +1,21 @@
 """A plan as a summary and as JSON."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from riskcfm.case.carry import as_carry
 from riskcfm.io.saved import plain
 from riskcfm.plan import assumptions
 from riskcfm.plan.plan import Plan, buy_list, decision, income, is_the_ladder, name_of_cash
-from riskcfm.report import credit
+from riskcfm.report import credit, verdict
 from riskcfm.report.balance_sheet import figures_as_data, sheets_of
-from riskcfm.report.outline import Summary, of_figures, record_of_case, without_files
+from riskcfm.report.credit import LIMITS
+from riskcfm.report.orders import order_sheet, what_to_do
+from riskcfm.report.outline import Summary, Tables, of_figures, record_of_case, without_files
 from riskcfm.report.text import amount, percent, rounded, rounded_apart
-from riskcfm.report.verdict import advice, enough_note, loss_name, stress_note, verdict
 from riskcfm.risk.measured import Risk
 from riskcfm.uncertainty.stresses import STRESS_SETS
 from riskcfm.wording import money
@@ -21,7 +23,8 @@ from riskcfm.wording import money
 VALUE, LADDER = "Liabilities' present value", "Riskless ladder"
 MARKET_VALUE, INCOME = "Fund's market value", "Income it buys"
 _LARGEST_SHARE = 10
-ENOUGH = "How much money is enough"
+ENOUGH, NEEDED = "How much money is enough", "Money needed at each confidence"
+CHANCE = "Chance of paying in full"
 STRESSES = "Largest shortfall under stress"
 _TITLES = {
     "match": "Cash flow matching",
@@ -40,42 +43,48 @@ _DETAILS = {
     "replicated_mean": "Mean cost over seeds",
     "replicated_deviation": "Its standard deviation",
 }
-_DETAIL_TABLES = {
+_OF_THE_ANSWER = {"stress": "Surplus after a move in rates", "replications": "Replications"}
+_OF_RISK = {
     "moments": "Value and moments",
-    "stress": "Surplus after a move in rates",
     "band": "The band and its worst path",
-    "replications": "Replications",
     "unprotected": "Cash that is not protected from inflation",
 }
 
 
 def summary_of(plan: Plan) -> Summary:
-    tables = {"Buy today": buy_list(plan).drop(columns="frequency")}
-    if plan.positions is not None:
-        tables = {"Trades": plan.trades, "Positions after them": plan.positions}
-    tables = {name: credit.with_issuers(plan, table) for name, table in tables.items()}
-    long_tables = {"Later purchases": plan.purchases, "Cash flows": plan.cash_flows}
-    if len(plan.purchases):
-        tables["Buy later"] = _later_by_bond(plan)
-    of_issuers, long = credit.tables(plan)
-    tables, long_tables = tables | of_issuers, long_tables | long
+    orders = buy_list(plan).drop(columns="frequency") if plan.positions is None else plan.trades
+    today = "Buy today" if plan.positions is None else "Trades"
+    tables = {today: credit.with_issuers(plan, orders), LIMITS: plan.limits}
+    notes = {
+        today: verdict.rolling_rule(plan),
+        STRESSES: verdict.stress_note(plan),
+        ENOUGH: "A negative amount is a surplus." * bool(plan.case.fund),
+        NEEDED: verdict.enough_note(plan),
+    }
+    risks: dict[str, pd.DataFrame | None] = {}
     if (risk := (plan.terms and plan.risk) or plan.validation) is not None:
-        tables[f"Risk of {loss_name(risk)}"] = _risk_table(plan, risk)
+        name = f"Risk of {verdict.loss_name(risk)}"
+        # A certificate speaks for itself. Any other plan must be judged by its measures.
+        (risks if plan.certificate else tables)[name] = _risk_table(plan, risk)
+        notes[name] = verdict.bound_note(plan)
     if (needed := (plan.validation or plan).money_needed) is not None:
-        tables[ENOUGH] = needed
-    if plan.validation is not None:
-        dates = plan.validation.shortfall_dates
-        likeliest = dates[dates["probability"] > 0].nlargest(5, "share_of_worst")
-        tables["Where fresh scenarios fall shortest"] = likeliest
-        long_tables["Shortfalls by date"] = dates
+        tables[ENOUGH], risks[NEEDED] = _enough(plan, needed), needed
     if plan.stresses is not None:
-        tables[STRESSES] = worst_stresses(plan.stresses)
-        long_tables["Every stress"] = plan.stresses
-    if plan.balances is not None:
-        long_tables["Percentiles of the balance"] = plan.balances
-    if plan.shadow_prices is not None:
-        (tables if plan.terms is None else long_tables)["Shadow prices"] = plan.shadow_prices
-    tables |= {_DETAIL_TABLES[k]: v for k, v in plan.details.items() if k in _DETAIL_TABLES}
+        risks[STRESSES] = plan.stresses.replace({k: v.title for k, v in STRESS_SETS.items()})
+    if plan.validation is not None:
+        risks["Shortfalls by date"] = plan.validation.shortfall_dates
+    tables |= {title: plan.details.get(key) for key, title in _OF_THE_ANSWER.items()}
+    risks |= {title: plan.details.get(key) for key, title in _OF_RISK.items()}
+    # With a rolled bond, a mean balance in each date's money would show only the highest rates.
+    unread = ["balance"] * as_carry(plan.carry).is_invested
+    flows = plan.cash_flows.drop(columns=unread, errors="ignore")
+    later = {"Buy later": plan.purchases, "Shadow prices": plan.shadow_prices}
+    details = {
+        "Orders": {"Orders": order_sheet(plan)},
+        "Risk": risks | credit.tables(plan),
+        "Cash flows": {"Cash flows": flows} | later,
+        "Balance sheet": {"Positions after trading": plan.positions},
+    }
     assumed = assumptions.of_case(plan.case, plan.terms)
     if fresh := plan.validation:
         tried = assumptions.of_credit(fresh.defaults, fresh.rating)
@@ -85,17 +94,29 @@ def summary_of(plan: Plan) -> Summary:
         _title(plan) + real,
         _facts(plan),
         assumed | assumptions.beside_mandate(plan.options, plan.mandate),
-        tables,
-        long_tables,
-        verdict(plan),
-        advice(plan),
+        _present(tables),
+        {subject: _present(each) for subject, each in details.items()},
+        verdict.verdict(plan),
+        verdict.advice(plan),
+        verdict.remedies(plan) + credit.advice(plan),
         headline=_headline(plan),
-        holds=plan.limit_holds,
-        notes={STRESSES: stress_note(plan), ENOUGH: enough_note(plan)} | credit.notes(plan),
+        holds=None if plan.limit_holds and verdict.failed_stresses(plan) else plan.limit_holds,
+        notes=notes | credit.notes(plan),
         mandate=assumptions.of_mandate(plan.mandate),
+        decision=what_to_do(plan),
         gist=f"Plan ({plan.model}){real}: {name.lower()} {money(size)}",
-        is_certified=plan.certificate is not None and not (fresh and fresh.model),
     )
+
+
+def _present(tables: Mapping[str, pd.DataFrame | None]) -> Tables:
+    return {title: table for title, table in tables.items() if table is not None}
+
+
+def _enough(plan: Plan, needed: pd.DataFrame) -> pd.DataFrame:
+    shown = needed[needed["confidence"].isin([0.5, 0.9, 0.95, 0.99])]
+    chances = [percent(each, 0) for each in shown["confidence"]]
+    what = "money needed" if decision(plan)[0] == "Cost" else "new money needed"
+    return pd.DataFrame({CHANCE.lower(): chances, what: shown["enough"].to_numpy()})
 
 
 def _title(plan: Plan) -> str:
@@ -113,20 +134,38 @@ def _headline(plan: Plan) -> dict[str, tuple[str, str]]:
     if plan.scale is not None:
         (size, when), total = income(plan), rounded(sum(plan.case.liabilities.amounts))
         headline[INCOME] = rounded(size), f"{when}, and {total} in all"
+        headline |= {
+            k: (v, "") for k, v in _funded(plan.scale, "of the liabilities funded").items()
+        }
     if decision(plan)[0] != "Cost":
         headline |= _of_a_fund(plan)
     else:
-        headline |= {"Cost": (rounded(plan.cost), "")} if plan.terms is None else _between(plan)
+        headline |= _between(plan)
+    if (chance := _chance(plan)) is not None:
+        first, *rest = headline.items()
+        headline = dict([first, (CHANCE, chance), *rest])
     if plan.terms is None and plan.risk is not None:
         largest = amount(max(plan.risk.cvar, 0), _size(plan))
         headline["Largest shortfall"] = (largest, credit.caveat(plan))
     elif caveat := credit.caveat(plan):
         headline["Default"] = ("left out" if plan.case.defaults is None else "expected", caveat)
-    if plan.terms is None and (fresh := plan.validation) is not None:
-        headline["Chance of a shortfall"] = (f"{fresh.poe:.1%}", "on fresh scenarios")
     if (gaps := plan.unprotected) is not None:
         headline["Not protected from inflation"] = (rounded(gaps["amount"].sum()), "held as cash")
     return headline
+
+
+def _chance(plan: Plan) -> tuple[str, str] | None:
+    """It is rounded down, so that a plan which can fall short never shows 100%."""
+    if (fresh := plan.validation) is None or fresh.loss is not None:
+        return None
+    chance, remark = 1 - fresh.poe, f"in {fresh.scenarios:,} fresh scenarios"
+    if fresh.threshold:  # Its POE is of passing the threshold, and not of any shortfall.
+        paid = fresh.distribution["shortfall"] <= fresh.tolerance
+        chance, remark = (
+            max(fresh.distribution["probability"][paid], default=0),
+            f"or up to 0.5 more, {remark}",
+        )
+    return percent(math.floor(round(1000 * chance, 6)) / 1000, 1), remark
 
 
 def _of_a_fund(plan: Plan) -> dict[str, tuple[str, str]]:
@@ -135,7 +174,7 @@ def _of_a_fund(plan: Plan) -> dict[str, tuple[str, str]]:
     if plan.market_value is not None:
         headline[MARKET_VALUE] = (rounded(plan.market_value), "before trading")
     if plan.funded_ratio is not None:
-        headline["Funded ratio"] = (f"{plan.funded_ratio:.1%}", "of the present value")
+        headline["Funded ratio"] = (percent(plan.funded_ratio, 1), "of the present value")
     if plan.riskless_cost is not None:
         name, size = _of_the_ladder(plan)
         headline[name] = (rounded(size, _size(plan)), "")
@@ -155,7 +194,7 @@ def _size(plan: Plan) -> float:
 def _between(plan: Plan) -> dict[str, tuple[str, str]]:
     """The cost, between the least that it could fairly be and the most that it need be."""
     value = plan.present_value
-    figures = {VALUE: value, "Cost": plan.cost, LADDER: plan.riskless_cost}
+    figures = {"Cost": plan.cost, VALUE: value, LADDER: plan.riskless_cost}
     amounts = {name: each for name, each in figures.items() if each is not None}
 
     def remark(name: str) -> str:
@@ -173,7 +212,6 @@ def _between(plan: Plan) -> dict[str, tuple[str, str]]:
 def _facts(plan: Plan) -> dict[str, str]:
     (name, cost), size, fund = decision(plan), _size(plan), plan.case.fund
     facts = {} if plan.scale is None else {INCOME: amount(income(plan)[0])}
-    facts |= {} if plan.scale is None else _funded(plan.scale, "of the liabilities funded")
     facts[name] = amount(cost, size)
     if (rate := plan.internal_rate) is not None:
         facts["Plan's yield"] = percent(rate)
@@ -242,23 +280,6 @@ def _of_lots(plan: Plan) -> dict[str, str]:
     return facts
 
 
-def _later_by_bond(plan: Plan) -> pd.DataFrame:
-    when, unit = ("date", "") if "date" in plan.purchases else ("time", "_year")
-    columns = {f"first{unit}": (when, "min"), f"last{unit}": (when, "max")}
-    by_bond = plan.purchases.groupby("id", sort=False)
-    return by_bond.agg(purchases=("face", "size"), **columns, face=("face", "sum")).reset_index()
-
-
-def worst_stresses(stresses: pd.DataFrame) -> pd.DataFrame:
-    rows = []
-    for name, table in stresses.groupby("set", sort=False):
-        worst = table.loc[table["shortfall"].idxmax()]
-        is_level = np.allclose(table["shortfall"], worst["shortfall"], rtol=1e-9, atol=0)
-        which = "all alike" if is_level else worst["scenario"]
-        rows.append((STRESS_SETS[name].title, which, worst["shortfall"]))
-    return pd.DataFrame(rows, columns=["set", "worst_stress", "shortfall"])
-
-
 def _risk_table(plan: Plan, risk: Risk) -> pd.DataFrame:
     fresh = plan.validation
     size = max(abs(risk.cvar), abs(risk.var), 1e6 * risk.tolerance)
@@ -274,12 +295,11 @@ def _risk_table(plan: Plan, risk: Risk) -> pd.DataFrame:
         promised = [written(name, getattr(risk, name)) for name in names]
         table[f"promised ({risk.scenarios:,} solved)"] = promised
     if fresh is not None:
-        what = "validated" if fresh.loss == risk.loss else loss_name(fresh)
+        what = "validated" if fresh.loss == risk.loss else verdict.loss_name(fresh)
         measured = [written(name, getattr(fresh, name)) for name in names]
         table[f"{what} ({fresh.scenarios:,} fresh)"] = measured
-        interval = f"{100 * fresh.confidence:g}% interval"
         ends = [[written(name, end) for end in fresh.intervals[name]] for name in names]
-        table[f"{interval} from"], table["to"] = map(list, zip(*ends, strict=True))
+        table[f"{100 * fresh.confidence:g}% from"], table["to"] = map(list, zip(*ends, strict=True))
     return of_figures(table)
 
 

@@ -9,10 +9,11 @@ import pandas as pd
 from riskcfm.wording import Number, printable
 
 _PERCENT = re.compile(
-    r".*rate|r_m(in|ax)|b?poe|probability|.*share.*|confidence|width|turnover|funded_ratio"
+    r".*rate|r_m(in|ax)|(fresh_)?b?poe|probability|.*share.*|confidence|width|turnover|funded_ratio"
     r"|hedge_ratio.*|yield|spread"
 )
 _AS_THEY_ARE = re.compile("time|coupon|maturity|alpha|(first|last)_year|locked_in|years")
+_OF_AN_ORDER = re.compile("index_ratio|clean_price|accrued_per_100")
 _HEADINGS = {
     "cvar": "CVaR",
     "var": "VaR",
@@ -23,7 +24,7 @@ _HEADINGS = {
     "locked_in": "locked in, years",
     "share_of_cvar": "share of CVaR",
     "cvar_upper": "its upper bound",
-    "fresh_cvar": "worst bundle's CVaR, fresh",
+    "fresh_cvar": "fresh CVaR",
     "coupon": "coupon %",
     "pv01": "PV01",
     "r_min": "r_min",
@@ -52,8 +53,9 @@ def rounded(value: float, like: float | None = None, digits: int = 4) -> str:
     """An amount for a headline: 63.71 bn, 15.85 M or 250,300. Small ones are as ``amount``'s."""
     for size, unit in ((1e12, "tn"), (1e9, "bn"), (1e6, "M")):
         if abs(value) >= size:
-            return f"{value / size:,.{max(digits - len(str(int(abs(value) / size))), 0)}f} {unit}"
-    return f"{value:z,.0f}" if abs(value) >= 1e4 else amount(value, like)
+            decimals = max(digits - len(str(int(abs(value) / size))), 0)
+            return Number(f"{value / size:,.{decimals}f} {unit}", value, "#,##0")
+    return fixed(value, 0) if abs(value) >= 1e4 else amount(value, like)
 
 
 def rounded_apart(*values: float) -> list[str]:
@@ -66,21 +68,20 @@ def rounded_apart(*values: float) -> list[str]:
 
 
 def as_texts(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Those that have rows."""
-    return {name: as_text(table) for name, table in tables.items() if len(table)}
-
-
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """A table of strings under readable headings. A column's numbers share their decimals."""
-    columns = {
-        printable(_HEADINGS.get(name, name.replace("_", " "))): as_cells(name, table[name])
-        for name in table.columns
+    """Those that have rows, as strings under readable headings."""
+    return {
+        title: pd.DataFrame({heading(name): as_cells(name, table[name]) for name in table})
+        for title, table in tables.items()
+        if len(table)
     }
-    return pd.DataFrame(columns)
 
 
-def as_cells(name: str, values: "pd.Series[Any]") -> list[str]:
-    """The cells of the column with this name."""
+def heading(name: Any) -> str:
+    return printable(_HEADINGS.get(name, name.replace("_", " ")))
+
+
+def as_cells(name: Any, values: "pd.Series[Any]") -> list[str]:
+    """The cells of the column with this name. Its numbers share their decimals."""
     if values.dtype == bool:
         return ["yes" if value else "no" for value in values]
     if values.dtype != float:
@@ -100,6 +101,6 @@ def as_cells(name: str, values: "pd.Series[Any]") -> list[str]:
             return f"{round(value, 4):g}"
         if name.endswith("spread_ratio"):
             return fixed(value, 2)
-        return fixed(value, 5) if name == "index_ratio" else amount(value, largest)
+        return fixed(value, 6) if _OF_AN_ORDER.fullmatch(name) else amount(value, largest)
 
     return [written(value) for value in values]

@@ -12,7 +12,7 @@ import riskcfm as rc
 from riskcfm.models.hedging import certification
 from riskcfm.models.hedging.problem import resolve
 from riskcfm.progress import silent
-from riskcfm.report.verdict import advice, verdict
+from riskcfm.report.verdict import advice, bound_note
 from riskcfm.validation import fit_pilot_test
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
@@ -80,7 +80,7 @@ def test_the_bound_covers_a_known_optimum_as_often_as_it_claims():
 def test_the_true_cost_lies_between_the_two_ends(small_samples, tmp_path):
     plan = rc.certify(CASE, gap=True, max_bpoe=0.1)
     assert 0.99 * plan.cost < plan.certificate.lower_bound < true_least_cost() < plan.cost
-    assert "so bPOE is at most 10%" in verdict(plan)
+    assert "so bPOE is at most 10%" in bound_note(plan)
     assert any("lies between" in each for each in advice(plan))
     rc.save_plan(plan, tmp_path / "plan.json")
     assert rc.load_plan(tmp_path / "plan.json").certificate == plan.certificate

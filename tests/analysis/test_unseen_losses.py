@@ -7,7 +7,7 @@ from scipy import stats
 
 import riskcfm as rc
 from riskcfm.models.hedging import certification
-from riskcfm.report.verdict import verdict
+from riskcfm.report.verdict import remedies, verdict
 
 DUE, FRESH = rc.Liabilities([1], [100]), 5000
 RISKLESS = rc.Bond("t", 97, 0, 1, issuer="Treasury", rating="riskless")
@@ -103,7 +103,8 @@ def test_a_thin_tail_confirms_no_limit_even_after_saving(small_case, tmp_path):
     with pytest.warns(rc.Notice, match="too few"):
         plan = replace(plan, validation=rc.validate(plan, 50))
     assert plan.validation.cvar_upper < 1e3
-    assert "too few of them carry the tail" in verdict(plan)
+    assert "is not confirmed" in verdict(plan)
+    assert "Too few scenarios carry the tail" in remedies(plan)[0]
     rc.write_report(plan, tmp_path)
     assert rc.load_plan(tmp_path / "plan.json").limit_holds is None
 

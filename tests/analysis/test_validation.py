@@ -128,7 +128,7 @@ def test_a_weaker_validation_does_not_borrow_the_certificates_confidence(small_s
     plan = rc.certify(HEDGED, confidence=0.99)
     assert verdict(plan).startswith("Certified: with 99% confidence")
     again = replace(plan, validation=rc.validate(plan, 200_000, confidence=0.95))
-    assert verdict(again).startswith("The limit of 0 holds on fresh scenarios")
+    assert verdict(again).startswith("The limit on risk holds")
 
 
 def test_tries_use_new_scenarios_and_share_one_chance_of_error(small_samples, monkeypatch):

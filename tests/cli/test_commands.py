@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -35,7 +36,8 @@ def test_the_sample_commands_run(cli):
     for command in COMMANDS:
         run = cli(command.removeprefix("riskcfm"))
         assert run.code == 0, (command, run.err)
-        assert ("Columns" if "inspect" in command else "Assumptions") in run.out
+        bonds = re.search(r"buy (\d+) bonds", run.out)  # No order is ever left out.
+        assert 5 < len(run.out.splitlines()) <= 45 + (int(bonds[1]) - 12 if bonds else 0), command
 
 
 @pytest.mark.parametrize(
@@ -219,9 +221,8 @@ def test_sigterm_stops_the_workers_too(tmp_path, send):
 
 
 def test_a_hedge_leads_with_its_cost_and_whether_the_limit_holds(cli):
-    def leading(flags):
-        lines = cli(f"hedge {LONG} --scenarios 50", flags).out.splitlines()[1:3]
-        return lines[0].split()[0], " ".join(lines[1].split())
+    def answer(flags):
+        return cli(f"hedge {LONG} --scenarios 50", flags).out.partition("Buy today")[0]
 
-    assert leading("--fresh 5000") == ("Cost", "Limit on risk does not hold out of sample")
-    assert not leading("--fresh 0")[1].startswith("Limit on risk")
+    assert re.search(r"(?s)\nCost.*\nChance of paying.*risk does not hold", answer("--fresh 5000"))
+    assert re.search(r"\nCost .*\nLiabilities(?s:.*)Not validated", answer("--fresh 0"))

@@ -99,6 +99,8 @@ CASES = {
     "--no-spread-risk": f" | {CREDIT}",
     "--ignore-default": "",
     "--overwrite": "",
+    "--full": "",
+    "--title": "Oak",
     "--parents": "parents",
     "--base-date": "2026-01-01",
     "--discount-margin": "0.5%",
@@ -287,6 +289,8 @@ def lines_for(command, flag):
 def test_a_flag_has_an_effect_or_is_refused(command, flag):
     assert flag in CASES, f"Add {flag} to CASES."
     without, given = lines_for(command, flag)
+    if flag == "--block":  # With one year to draw, it shows only among the assumptions.
+        without, given = f"{without} --full", f"{given} --full"
     for in_full in (False, True):
         before, after = (run(line, in_full=in_full) for line in (without, given))
         if after != before:

@@ -1,3 +1,4 @@
+import re
 import shlex
 
 import pytest
@@ -31,3 +32,9 @@ def test_the_front_page_cuts_no_description_short(cli):
     assert "bool" not in page
     for command in PROGRAM.commands.values():
         assert command.help in page
+
+
+def test_the_everyday_flags_come_first(cli):
+    everyday = cli("hedge --help").out.split(":\n  --")[1].split("\n\n")[0]
+    flags = {"liabilities", "bonds", "curve", "date", "held", "cash", "lot", "out", "title", "full"}
+    assert set(re.findall(r"^  --([\w-]+)", f"  --{everyday}", re.MULTILINE)) == flags

@@ -24,7 +24,7 @@ def test_a_history_implies_the_fitted_model_and_is_cut_at_the_curve_s_date(cli):
 
 
 def test_a_band_comes_from_any_model_and_its_parameters_are_printed(cli):
-    run = cli(f"robust {CASE} --curve curve.csv --model us-treasury")
+    run = cli(f"robust {CASE} --curve curve.csv --model us-treasury --full")
     assert "fitted to US Treasury yields" in run.out
     assert "volatilities a year" in run.out
 

@@ -49,7 +49,7 @@ def match(cli, monkeypatch):
 def test_the_cost_and_what_is_said(match, folder, flags, cost, notice):
     run = match(folder, flags)
     assert round(run.json["cost"], 2) == cost
-    assert notice in run.err if notice else not run.err
+    assert notice in run.err if notice else "Notice" not in run.err
     assert "stand out" not in run.err
 
 

@@ -196,7 +196,7 @@ def test_the_history_has_its_own_kind_and_unit(cli, write):
     def backtest(scale, flags):
         rows = [f"{year},{4 * scale},{5 * scale}\n" for year in range(1990, 2006)]
         path = write("".join(["Year,1Y,10Y\n", *rows]))
-        run = cli("backtest --strategy match --years 2 --history", path, flags)
+        run = cli("backtest --strategy match --years 2 --history", path, flags, "--full")
         assert run.code == 0, run.err
         return run.out
 

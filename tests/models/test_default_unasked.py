@@ -37,7 +37,7 @@ def test_expected_payments_come_with_the_chance_of_a_shortfall():
     plan = rc.match(replace(CASE, defaults=rc.Defaults([5], {"BB": [0.1]})))
     assert plan.cost == pytest.approx(70 / (1 - 0.6 * 0.1))
     assert plan.validation.poe == pytest.approx(0.1, abs=0.004)
-    assert "Chance of a shortfall" in repr(plan)
+    assert "Chance of paying in full" in repr(plan)
 
 
 def test_a_hedge_draws_long_run_defaults_and_spares_a_safe_government():
@@ -95,7 +95,7 @@ def test_the_flags(cli, tmp_path, monkeypatch):
     own = cli(f"{hedge} --defaults defaults.csv").json["defaults"]
     assert (own["is_built_in"], own["spread_risk"]) == (False, True)
     assert cli(f"{hedge} --curve curve.csv --ignore-default").json["defaults"] is None
-    assert "Chance of a shortfall" in cli(f"match {SAMPLES} --defaults defaults.csv").out
+    assert "Chance of paying in full" in cli(f"match {SAMPLES} --defaults defaults.csv").out
 
 
 def test_what_an_earlier_release_saved_still_ignores_default(cli, tmp_path, monkeypatch):

@@ -105,4 +105,4 @@ def test_the_commands_take_a_budget(cli, write, command):
     bonds = write("id,price,coupon,maturity\na,92,0,2\nb,73,0,8", "bonds.csv")
     files = ["--liabilities", due, "--bonds", bonds]
     assert cli(command, *files, "--budget 150 --json").json["cost"] == pytest.approx(150)
-    assert "without whole lots" in cli(command, *files, "--budget 150 --lot 1").out
+    assert "without whole lots" in cli(command, *files, "--budget 150 --lot 1 --full").out

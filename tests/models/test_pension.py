@@ -243,11 +243,11 @@ def test_bad_rules_are_explained():
         rc.pension(paths, bundles=1, fresh=rc.synthetic_economy(40, 4))
 
 
-def test_a_policy_shows_as_tables_in_a_notebook():
+def test_a_policy_prints_its_answer():
     paths, fresh = (rc.synthetic_economy(80, years=2, seed=seed) for seed in (0, 1))
     policy = rc.pension(paths, bundles=2, fresh=fresh)
-    shown = policy._repr_html_()
-    assert f"{policy.contribution_rate:.2%}</td>" in shown
+    shown = repr(policy)
+    assert f"{policy.contribution_rate:.2%}" in shown
     assert "Cost on 80 paths (fresh)" in shown
 
 

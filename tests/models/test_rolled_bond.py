@@ -396,8 +396,8 @@ def test_a_loss_of_your_own_frontiers_and_workers():
 @pytest.mark.slow
 def test_the_command_says_what_to_buy_and_what_the_loss_is(cli, tmp_path):
     line = "hedge --example iyengar-ma --step 12 --scenarios 50 --fresh 2000 --carry"
-    said = cli(line, "bond --carry-cost 0.2% --out", tmp_path).out
-    for words in ("roll\n", "in today's money", "How much money is enough", "nearest to 30 years"):
+    said = cli(line, "bond --carry-cost 0.2% --full --out", tmp_path).out
+    for words in ("roll\n", "in today's money", "How much money is enough", "30-year government"):
         assert words in said.replace(" \n", "\n")
     assert "a 30-year bond, rolled at a cost of 0.2% a year" in said
     assert "How much money is enough" in (tmp_path / "report.html").read_text()

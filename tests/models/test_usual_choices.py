@@ -128,8 +128,9 @@ def test_validation_under_another_model_can_refute_a_certificate(cli, files):
     assert cli("validate plan/plan.json --scenarios 5000 --seed 1").code == 0
     run = cli("validate plan/plan.json --scenarios 5000 --model us-treasury --out again")
     assert run.code == 4
-    assert "does not hold on fresh scenarios of another rate model (fitted to US" in run.out
-    assert "certified" not in run.out.partition("Buy today")[0]
+    assert "risk does not hold" in run.out
+    assert "fresh scenarios of another rate model (fitted to US" in run.out
+    assert "Certified" not in run.out.partition("Buy today")[0]
     again = rc.load_plan("again/plan.json")
     assert isinstance(again.case.model, rc.HullWhite)
     other = rc.FittedModel.us_treasury(again.case.model.curve)

@@ -37,11 +37,8 @@ def test_a_purchase_that_the_case_does_not_offer_is_refused(plan):
         cvar(replace(plan, purchases=plan.purchases.assign(time=0.0)))
 
 
-def test_results_are_tables_in_a_notebook(plan):
-    shown = replace(plan, holdings=plan.holdings.assign(id="<b>"))._repr_html_()
-    assert all(f"<h5>{name}</h5>" in shown for name in ("Buy today", "Buy later"))
-    assert summarize(plan).verdict in shown
-    assert "&lt;b&gt;" in shown
-    assert "<b>" not in shown
-    traced = rc.frontier(plan.case, "cvar", 20, values=[-1, 700])._repr_html_()
+def test_a_printed_result_is_its_answer(plan):
+    assert "\nBuy today\n" in repr(plan)
+    assert summarize(plan).verdict in repr(plan)
+    traced = repr(rc.frontier(plan.case, "cvar", 20, values=[-1, 700]))
     assert "2, of which 1 feasible" in traced

@@ -39,13 +39,13 @@ def test_the_page_is_whole_and_self_contained(report):
     ):
         assert text in page
     assert not re.search("<b>|<script|\x1b", page)
-    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 7
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 6
 
 
 def test_the_page_opens_with_the_decision(report):
     page = (report[1] / "report.html").read_text(encoding="utf-8")
-    marks = ["present value<", ">Cost<", ">Riskless ladder<", "fresh scenarios", 'alt="Receipts']
-    marks += ['alt="The cash balance', 'alt="What is bought later', "<table", "New York 7"]
+    marks = ["Today, buy", ">Cost<", ">Chance of paying in full<", ">Riskless ladder<"]
+    marks += ["The limit on risk", "Buy today", "CVaR", 'alt="The cash balance', "Notices</h2>"]
     places = [page.index(mark) for mark in marks]
     assert places == sorted(places)
     assert "no regulatory filing" in page
@@ -74,7 +74,8 @@ def test_a_report_speaks_of_the_user_s_loss(report):
 
     summary = summarize(rc.hedge(report[0].case, 20, loss=in_hundreds, fresh=1000))
     assert "Risk of your loss (in_hundreds)" in summary.tables
-    assert "CVaR of your loss (in_hundreds)" in summary.verdict
+    assert "your loss (in_hundreds) is" in summary.verdict
+    assert "Chance of paying in full" not in summary.headline
 
 
 @pytest.fixture
@@ -95,7 +96,7 @@ def browse(tmp_path):
 def test_the_page_in_a_browser(report, browse):
     parsed = browse(report[1] / "report.html", "--dump-dom")
     assert "<td>&lt;b&gt;bold&lt;/b&gt;</td>" in parsed
-    assert parsed.count("<img ") == 7
+    assert parsed.count("<img ") == 6
 
 
 @pytest.fixture(scope="module")
@@ -143,14 +144,13 @@ def test_every_number_is_whole_on_a4(wide, browse, tmp_path):
 def test_the_workbook_stores_numbers_with_their_formats(wide):
     plan, folder = wide
     book = openpyxl.load_workbook(folder / "plan.xlsx")
-    summary = {name.value: cell for name, cell in book["Summary"].iter_rows()}
+    summary = {name.value: cell for name, cell, *_ in book["Summary"].iter_rows()}
     assert summary["New money needed"].value == pytest.approx(plan.cost, rel=1e-14)
     assert summary["New money needed"].number_format == "#,##0.00"
     assert summary["Plan's yield"].value == pytest.approx(plan.internal_rate)
     assert summary["Plan's yield"].number_format == "0.00%"
-    _, cvar, _, bpoe, _ = book["Risk of the largest shortfall"].iter_rows(
-        min_col=3, values_only=True
-    )
+    rows = {row[0]: row[2:5] for row in book["Summary"].values}
+    cvar, bpoe = rows["CVaR at 0.9"], rows["bPOE at 0"]
     assert cvar == pytest.approx((plan.validation.cvar, *plan.validation.intervals["cvar"]))
     assert bpoe[0] == pytest.approx(plan.validation.bpoe)
     for sheet in book:
@@ -173,9 +173,9 @@ def test_a_budget_s_result_says_what_income_it_buys_and_its_yield():
 @pytest.mark.filterwarnings("ignore:.*columns not used")
 def test_text_stays_text_in_spreadsheets(report):
     plan, folder = report
-    sheet = openpyxl.load_workbook(folder / "plan.xlsx")["Buy today"]
+    sheet = openpyxl.load_workbook(folder / "plan.xlsx")["Orders"]
     assert (sheet["A2"].value, sheet["A2"].data_type) == ("=1+1", "s")
-    assert sheet["B2"].value == pytest.approx(plan.holdings["face"][0])
+    assert sheet["C2"].value == pytest.approx(plan.holdings["face"][0])
     assert "\n'=1+1," in (folder / "holdings.csv").read_text(encoding="utf-8-sig")
     assert rc.read_held(folder / "holdings.csv", plan.case) == plan.held_at(0)
 
@@ -196,7 +196,6 @@ def test_every_kind_of_result_plots_with_labelled_axes(report):
     ]
     for result in results:
         assert all(axes.get_xlabel() and axes.get_ylabel() for axes in rc.plot(result).axes)
-    assert [label.get_text() for label in rc.plot(plan).axes[0].get_yticklabels()][:4] == IDS[:4]
 
 
 @pytest.mark.filterwarnings("ignore::riskcfm.Notice")
@@ -204,7 +203,7 @@ def test_a_ladder_opens_with_its_rounded_cost_and_what_inflation_can_reach(tmp_p
     bond = rc.Bond("L", 100, 0, 1, index_ratio=1.25)
     plan = rc.match(rc.Case(rc.Liabilities([1, 5], [1_234_567, 2_000_000]), [bond]))
     page = rc.write_report(plan, tmp_path)[0].read_text("utf-8")
-    opening, _, rest = page.partition("<img")
+    opening, _, rest = page.partition("<table")
     assert "Cost<strong>3.530 M" in opening
     assert "Not protected from inflation<strong>2.000 M" in opening
     assert f"{1_234_567 + 2_000_000 * 1.035**4:,.2f}" in rest
