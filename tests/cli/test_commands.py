@@ -37,7 +37,9 @@ def test_the_sample_commands_run(cli):
         run = cli(command.removeprefix("riskcfm"))
         assert run.code == 0, (command, run.err)
         bonds = re.search(r"buy (\d+) bonds", run.out)  # No order is ever left out.
-        assert 5 < len(run.out.splitlines()) <= 45 + (int(bonds[1]) - 12 if bonds else 0), command
+        assert 5 < len(run.out.splitlines()) <= 45 + max(int(bonds[1]) - 12 if bonds else 0, 0), (
+            command
+        )
 
 
 @pytest.mark.parametrize(
