@@ -8,3 +8,6 @@ class Shown:
 
     def __repr__(self) -> str:
         return import_module("riskcfm.report.summary").as_plain_text(self)
+
+    def _repr_html_(self) -> str:
+        return import_module("riskcfm.report.summary").as_html(self)

@@ -74,8 +74,7 @@ def _move_to_its_day(job: str, keys: dict[str, Any], typed: set[str], run: dict[
     if "curve-date" not in typed and run.get("curve_date"):
         run["curve_date"] = None
     dated = _OF_ONE_DAY.split()
-    is_indexed = any(map(run.get, ("real", "inflation", "real_curve")))
-    if (is_indexed and not run.get("base_date")) or "elapsed" in moved:
+    if "elapsed" in moved or _owes_in_its_days_money(run):
         dated.append("liabilities")  # They are in that day's money, or are timed from it.
     values = {key: run.get(key.replace("-", "_")) for key in dated if key not in typed}
     if stale := [f"--{key}" for key, value in values.items() if not _suits_any_day(key, value)]:
@@ -85,12 +84,24 @@ def _move_to_its_day(job: str, keys: dict[str, Any], typed: set[str], run: dict[
         )
 
 
+def _owes_in_its_days_money(run: dict[str, Any]) -> bool:
+    """Whether it has indexed amounts that neither a base date nor a held plan will raise."""
+    from riskcfm.io.liabilities import read_liabilities
+
+    has_a_plan = run.get("held") and _suits_any_day("held", run["held"])
+    if run.get("base_date") or has_a_plan or not run.get("liabilities"):
+        return False
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        return bool(run.get("real") or any(read_liabilities(run["liabilities"]).indexed or ()))
+    return any(map(run.get, ("real", "inflation", "real_curve")))
+
+
 def _suits_any_day(key: str, value: Any) -> bool:
     """A saved plan is rolled forward, and a file of dated curves is read on the new day."""
     from riskcfm.io.bonds.held import is_a_plan
     from riskcfm.io.curves.published import UNDATED, published
 
-    if value in (None, [], ()) or (key == "budget" and value == 0):
+    if value in (None, [], ()) or (key in ("budget", "inflation") and value in (0, "0")):
         return True
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
         if key.endswith("curve"):

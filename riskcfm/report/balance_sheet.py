@@ -64,7 +64,11 @@ def summary_of(sheet: BalanceSheet) -> Summary:
     facts, case = _figures(sheet), sheet.case
     headline = {"Surplus": (rounded(sheet.surplus, sheet.present_value), "")}
     headline["Market value"] = rounded(sheet.market_value, sheet.present_value), ""
+    if sheet.other_assets:
+        headline["Other assets"] = rounded(sheet.other_assets), "with no measured sensitivity"
     headline["Liabilities' present value"] = rounded(sheet.present_value), ""
+    if sheet.riskless_value is not None:
+        headline["Riskless value"] = rounded(sheet.riskless_value), "without the discount margin"
     for name in ("Funded ratio", "Hedge ratio"):
         headline |= {name: (facts[name], "")} if name in facts else {}
     tables = {KEYS: sheet.key_rates, SHOCKS: sheet.shocks, RISK: _risk_table(sheet)}
@@ -143,10 +147,6 @@ def _verdict(sheet: BalanceSheet) -> str:
         riskless = sheet.market_value - sheet.riskless_value
         said += f" Without the discount margin it has a {'deficit' if riskless < 0 else 'surplus'}"
         said += f" of {rounded(abs(riskless), sheet.present_value)}."
-    if sheet.other_assets:
-        said += (
-            f" Its other assets, of {rounded(sheet.other_assets)}, have no measured sensitivity."
-        )
     if sheet.cash_runs_out is not None:
         year = f"{'year ' * (sheet.case.date is None)}{sheet.cash_runs_out}"
         said += f" From {year} it must sell bonds, or find other money, to pay."

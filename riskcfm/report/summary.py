@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from html import escape
 from typing import Any
+
+import pandas as pd
 
 from riskcfm import checks
 from riskcfm.analysis.backtest.result import Backtest
@@ -15,6 +18,7 @@ from riskcfm.plan.plan import Plan
 from riskcfm.report import backtest, balance_sheet, comparison, frontier, pension, plan_summary
 from riskcfm.report.outline import Summary
 from riskcfm.report.screen import as_screen
+from riskcfm.report.text import as_texts
 
 Result = Plan | Policy | Frontier | Backtest | BalanceSheet | Comparison
 # Each kind of result has a module with its ``summary_of``, and its JSON's ``record_of``.
@@ -54,3 +58,13 @@ def as_record(result: Result, notices: Sequence[str] = ()) -> dict[str, Any]:
 def as_plain_text(result: Result) -> str:
     summary = summarize(result, is_brief=True)
     return as_screen(replace(summary, title=summary.gist or summary.title))
+
+
+def as_html(result: Result) -> str:
+    summary = summarize(result, is_brief=True)
+    facts = pd.DataFrame(summary.leading_facts.items()).to_html(index=False, header=False, border=0)
+    parts = [f"<h4>{escape(summary.title)}</h4>{facts}<p>{escape(summary.verdict or '')}</p>"]
+    for name, table in as_texts(summary.tables).items():
+        parts.append(f"<h5>{escape(name)}</h5>{table.to_html(index=False, border=0, max_rows=30)}")
+    # These classes keep Jupyter from reading dollar signs in an id as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

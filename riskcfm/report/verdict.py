@@ -52,7 +52,7 @@ def _promise(plan: Plan) -> str:
         return ""
     rate = as_carry(plan.carry).rate
     cash = "" if rate is None else f", if spare cash earns at least {100 * rate:.3g}%"
-    cash += " above inflation" * bool(cash and plan.unprotected is not None)
+    cash += " and inflation is as expected" * bool(cash and plan.case.inflation)
     due = "every payment" if plan.scale is None else "the part that it funds"
     return f"So long as its bonds pay, the plan covers {due} when it falls due{cash}."
 
@@ -178,7 +178,7 @@ def rolling_rule(plan: Plan) -> str:
 def stress_note(plan: Plan) -> str:
     note = f"A negative shortfall is a surplus on every date. {CAVEAT}"
     note += " Bonds make their expected payments." * bool(plan.case.defaults)
-    note += " Real rates move, and inflation is the market's." * bool(plan.case.inflation)
+    note += " Real rates move, and inflation is as expected." * bool(plan.case.inflation)
     return note + " Shortfalls are in today's money." * as_carry(plan.carry).is_invested
 
 

@@ -181,6 +181,12 @@ def test_what_cannot_move_to_a_new_date_is_asked_for(cli, keys, asked):
     assert "its own day" not in cli("run in/mine.toml --date=2026-01-15").err
 
 
+def test_amounts_that_a_column_marks_as_indexed_are_of_one_day(cli):
+    Path("in/cpi.csv").write_text("date,amount,indexation\n2030-01-31,1,CPI\n")
+    Path("in/mine.toml").write_text("command = 'match'\nliabilities = 'cpi.csv'\ndate = 2026-01-15")
+    assert "has --liabilities as of its own day" in cli("run in/mine.toml --date 2026-04-15").err
+
+
 def test_what_is_asked_for_may_be_typed_unchanged_or_dropped(cli):
     cli(
         OWED,

@@ -37,6 +37,13 @@ def test_a_purchase_that_the_case_does_not_offer_is_refused(plan):
         cvar(replace(plan, purchases=plan.purchases.assign(time=0.0)))
 
 
+def test_results_are_tables_in_a_notebook(plan):
+    shown = plan._repr_html_()
+    assert "<h5>Buy today</h5><table" in shown
+    marked = rc.match(rc.Case(rc.Liabilities([1], [1]), [rc.Bond("<b>", 90, 0, 1)]))._repr_html_()
+    assert ("&lt;b&gt;" in marked, "<b>" in marked) == (True, False)
+
+
 def test_a_printed_result_is_its_answer(plan):
     assert "\nBuy today\n" in repr(plan)
     assert summarize(plan).verdict in repr(plan)
