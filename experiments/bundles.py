@@ -78,7 +78,7 @@ def run(folder: Path) -> None:
         "Iyengar and Ma fix every later purchase today. Bogentoft, Romeijn and Uryasev let a "
         "decision depend on a path's *bundle*. Here each date's bundles are equally likely ranges "
         "of its short rate, and each bundle buys its own amount of the 30-year bond. All other "
-        "purchases stay fixed. [The manual](../docs/own-model.md#a-decision-rule) has the code.",
+        "purchases stay fixed. [The manual](../docs/researcher.md#a-decision-rule) has the code.",
         "The case is the paper's on yearly dates, and each plan is certified for a CVaR at 0.9 of "
         f"at most 0, by a test on {FRESH:,} scenarios. The first three are fitted on {FITTED:,} by "
         "`certify_problem`, and lose each date's surplus, as in the paper. The last two come from "

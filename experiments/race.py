@@ -69,7 +69,7 @@ def _race(history: rc.History, folder: Path) -> None:
         "par yields at month ends from 1962 to June 2026, with 100 due a year and `--carry 0`. A "
         "revised fund has `--revise-every 12 --spread 0.1%`, and a rolled bond is `--carry bond`. "
         "The model has parameter risk, whose floor under the level's volatility is hindsight here. "
-        "[The manual](../docs/backtest.md#the-race) explains the methods and the result.",
+        "[The manual](../docs/backtest.md#strategies) explains the methods and the result.",
         "![The share of starts short, and the mean shortfall, against funding](race.png)",
         "Each cell gives the starts that fell short, and in brackets the mean shortfall over all "
         "starts.",

@@ -42,16 +42,12 @@ def test_command_line_examples(cli, tmp_path, monkeypatch):
         assert run.code == 0, (line, run.err)
 
 
+@pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 def test_file_examples(write):
-    liabilities, pension = blocks(ROOT / "docs" / "files.md", "csv")
+    liabilities, _, curve, history, scenarios, pension = blocks(ROOT / "docs" / "files.md", "csv")
     assert rc.read_liabilities(write(liabilities)).amounts == (2_240_000, -15_000)
     with pytest.warns(rc.Notice, match="cash, equity"):
         assert rc.read_pension_paths(write(pension)).initial_assets == 500
-
-
-@pytest.mark.filterwarnings("ignore::riskcfm.Notice")
-def test_curve_examples(write):
-    curve, history, scenarios = blocks(ROOT / "docs" / "curves.md", "csv")
     assert rc.read_curve(write(curve)).discount(10) == pytest.approx(1.045**-10)
     assert rc.read_history(write(history)).rates[-1, -1] == pytest.approx(0.0418)
     assert rc.read_scenarios(write(scenarios)).curves.shape == (2, 2, 3)

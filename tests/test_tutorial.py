@@ -1,4 +1,4 @@
-"""The README's first command and the tutorial run, and print what their pages show."""
+"""The demo and the tutorial run, and print what their pages show."""
 
 import re
 from pathlib import Path
@@ -66,9 +66,9 @@ def test_the_tutorial(cli, tmp_path, monkeypatch, capsys):
 @pytest.mark.slow
 def test_the_first_command_ends_in_a_plan_to_trust(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    _, samples, command = blocks("README.md", "sh")[0].splitlines()
-    cli(samples.removeprefix("riskcfm"))
-    run = cli(command.removeprefix("riskcfm"), "--json")
+    samples, command = re.findall(r"/riskcfm (.*?)(?: >.*)?\n", (ROOT / "Makefile").read_text())
+    cli(samples)
+    run = cli(command, "--json")
     assert run.err.splitlines()[-1].startswith("Certified")
     assert run.json["cost"] == pytest.approx(1.259e6, rel=1e-3)
     assert max(each["shortfall"] for each in run.json["stresses"]) <= 0

@@ -163,8 +163,8 @@ def test_terminals_32nds(write, quote, parts):
 
 
 def test_the_manual_s_example(write):
-    page = (Path(__file__).parents[2] / "docs" / "bonds.md").read_text(encoding="utf-8")
-    (text,) = re.findall(r"```csv\n(.*?)```", page, re.DOTALL)
+    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    (text,) = re.findall(r"```csv\n(id,.*?)```", page, re.DOTALL)
     assert read(write(text)) == [rc.Bond("N2030", 98.46, 3.5, "2030-11-15")]
 
 
