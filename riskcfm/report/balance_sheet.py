@@ -65,7 +65,7 @@ def summary_of(sheet: BalanceSheet) -> Summary:
     headline = {"Surplus": (rounded(sheet.surplus, sheet.present_value), "")}
     headline["Market value"] = rounded(sheet.market_value, sheet.present_value), ""
     if sheet.other_assets:
-        headline["Other assets"] = rounded(sheet.other_assets), "with no measured sensitivity"
+        headline["Of which other assets"] = rounded(sheet.other_assets), "no measured sensitivity"
     headline["Liabilities' present value"] = rounded(sheet.present_value), ""
     if sheet.riskless_value is not None:
         headline["Riskless value"] = rounded(sheet.riskless_value), "without the discount margin"
@@ -73,6 +73,8 @@ def summary_of(sheet: BalanceSheet) -> Summary:
         headline |= {name: (facts[name], "")} if name in facts else {}
     tables = {KEYS: sheet.key_rates, SHOCKS: sheet.shocks, RISK: _risk_table(sheet)}
     positions = {"Positions": sheet.positions, "Shares of the bonds' value": sheet.shares}
+    others = case.fund.other_assets.items() if case.fund else []
+    positions["Other assets"] = pd.DataFrame(others, columns=["id", "value"])
     assumed = assumptions.of_case(case, None) | assumptions.of_options(sheet.options)
     return Summary(
         FIGURES + " in real terms" * case.real,

@@ -168,7 +168,7 @@ def test_a_new_date_takes_a_file_of_dated_curves_and_a_plan_with_it(cli):
         ("held = 'held.csv'\ncash = 0", "--held, --cash"),
         ("budget = 5", "--budget"),
         ("paths = 'short_rates.csv'", "--paths"),
-        ("inflation = '2%'", "--inflation, --liabilities"),
+        ("inflation = '2%'", "--inflation"),
         ("real = true", "--liabilities"),
     ],
 )

@@ -68,5 +68,5 @@ def test_a_held_bond_with_no_offer_is_an_ordinary_holding(write):
 def test_cash_rows_are_totalled(name, total):
     bonds = rc.read_bonds(QUIRKS / "account_positions" / "bonds.csv", date=TODAY)
     case = rc.Case(rc.Liabilities(["2026-08-01"], [50]), bonds, TODAY)
-    with pytest.warns(rc.Notice, match=f"cash rows total {total}. .*--cash"):
-        assert rc.read_fund(QUIRKS / name, case).cash == 0
+    with pytest.warns(rc.Notice, match=f"cash rows total {total}, .*--cash"):
+        assert rc.read_fund(QUIRKS / name, case).cash == float(total.replace(",", ""))

@@ -181,7 +181,7 @@ def test_compare_gives_inflation_a_part_of_its_own():
     old, new = sheet(0.03), sheet(0.04)
     found = rc.compare(old, new).surplus
     assert found.pop("inflation") == pytest.approx(new.surplus - old.surplus)
-    assert list(found.values()) == pytest.approx([0] * 5, abs=1e-9)
+    assert list(found.values()) == pytest.approx([0] * 6, abs=1e-9)
 
 
 class Jumps:

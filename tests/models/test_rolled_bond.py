@@ -326,13 +326,12 @@ def test_a_saved_plan_given_as_held_holds_that_bond(tmp_path):
     loaded = rc.load_plan(tmp_path / "plan.json")
     assert (loaded.carry, loaded.rolled, loaded.risk) == (ROLLED, plan.rolled, plan.risk)
     assert rc.validate(loaded, 500).money_needed.equals(plan.validation.money_needed)
-    with pytest.warns(rc.Notice, match="Its rolled bond, 3y"):
+    with pytest.warns(rc.Notice, match="all its 1 bond"):
         fund = rc.read_fund(tmp_path / "plan.json", plan.case, elapsed=0)
     assert {each.id: each.face for each in fund.positions} == pytest.approx(
         dict(zip(plan.trades["id"], plan.trades["face"], strict=True))
     )
-    selling = rc.Mandate(sell=True)
-    again = rc.hedge(replace(plan.case, fund=fund), 50, carry=ROLLED, fresh=0, mandate=selling)
+    again = rc.hedge(replace(plan.case, fund=fund), 50, carry=ROLLED, fresh=0)
     assert again.cost == pytest.approx(0, abs=1e-5)
 
 

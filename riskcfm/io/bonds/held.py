@@ -175,11 +175,11 @@ def reconcile(path: PathLike, market: Market, format: TableFormat | None) -> Rec
     account = _account(table, np.sum([each.face for each in holdings]))
     table.notify(f"{account}{table.how_to_keep()}" + f" {SEE_INSPECT}" * bool(table.left_out))
     cash, others = beside_the_bonds(table, scale)
-    if cash or others:
-        table.notify(
-            f"its cash rows total {cash:,.2f}, which is cash on hand. {len(others):,} other row(s) "
-            f"count on a balance sheet at {sum(others.values()):,.2f}, but no plan relies on them."
-        )
+    if cash:
+        table.notify(f"its cash rows total {cash:,.2f}, which is on hand unless --cash is given.")
+    if others:
+        total = f"{len(others):,} row(s) that are left out, worth {sum(others.values()):,.2f},"
+        table.notify(f"{total} count on a balance sheet, but no plan relies on them.")
     table.say_what_is_unused()
     return Reconciled(holdings, cash, others, account)
 
