@@ -195,7 +195,7 @@ def _attribute(
         return moved, sum(grow(amount, time, years) for amount, time in paid)
 
     def reindexed(flows: Flows, collars: Sequence[Collar], is_past: Mask) -> Flows:
-        """With the inflation that came, and that which is now expected, for the old forecast."""
+        """The flows with the inflation that came, and then the new forecast instead of the old."""
         ones = np.ones(flows.times.size)
         forecast = basis_of(old.case).to_value(Payments(flows.times, ones), collars).amounts
         to_come = Payments((flows.times - years).clip(0) * ~is_past, flows.amounts / forecast)

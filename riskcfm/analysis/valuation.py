@@ -86,9 +86,9 @@ class Valuation(NamedTuple):
     liabilities: Flows
     streams: list[Payments]
     prices: Array
-    """Both are of each position, for a unit of face."""
+    """Each position's payments and price, for a unit of face."""
     spreads: Array
-    """Those that would explain the whole of each price."""
+    """The spread over the curve at which each position is worth its price."""
 
     @property
     def market_value(self) -> float:
@@ -128,7 +128,7 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
     is_off = np.abs(spreads) > _ON_THE_CURVE
     if own:
         is_off |= book.can_default[len(book.offered) :]
-    # No spread that is tried may be wide enough for a distressed bond that is soon due.
+    # The residuals keep each price exact, even of a distressed bond that no spread explains.
     each = Flows.of(streams, np.ones(len(streams)), spreads * is_off, 0 * spreads)
     residuals = prices - np.bincount(each.owners, each.values(curve), len(streams))
     assets = Flows.of(streams, book.faces, spreads * is_off, residuals)

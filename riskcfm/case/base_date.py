@@ -1,4 +1,4 @@
-"""What is read from a saved plan knows which day's money the plan owed, and what that became."""
+"""Raising indexed liabilities that are still in the money of a saved plan's day."""
 
 import datetime as dt
 import math
@@ -18,7 +18,10 @@ _ALIKE = 1e-4
 
 @dataclass(frozen=True)
 class SinceAPlan:
-    """Its linked bonds have risen with prices. If the liabilities had not, a surplus would show."""
+    """How prices have moved since a saved plan was made.
+
+    Its linked bonds have risen with them, so liabilities that had not would show a false surplus.
+    """
 
     source: str
     owed: Liabilities
@@ -56,7 +59,7 @@ class SinceAPlan:
 
 
 def remember(read: object, since: SinceAPlan) -> None:
-    """Tie this to a fund or to held payments, for the case that is given them."""
+    """Attach ``since`` to a fund or to held payments, where a case that is given them finds it."""
     vars(read)["_since"] = since
 
 

@@ -1,4 +1,4 @@
-"""What follows prices in a case, and how. It is worked out once, and everything else asks."""
+"""Which of a case's liabilities and bonds follow prices, and how."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class Basis:
     """Cash is always nominal. What is indexed is counted in today's money."""
 
     collars: Sequence[Collar]
-    """Those of each amount that is owed."""
+    """The yearly floor and cap of each liability."""
     inflation: Any = None
     """The market's, or else one that is assumed. It is None if nothing follows prices."""
     is_real: bool = False
@@ -49,7 +49,7 @@ class Basis:
             return cls(collars_of(owed), inflation, is_real)
         refuse_collars(owed)
         _require_bonds_of_its_kinds(owed, offered)
-        # The bonds have the last word, so that a plan which was saved with the wrong ones opens.
+        # The bonds' kind overrules the liabilities', so that an old plan with both still opens.
         is_real = (of_bonds or kinds) == {True}
         inflation = inflation or Inflation(US_MEAN, is_assumed=True)
         if owed.mixed:
@@ -73,7 +73,7 @@ class Basis:
 
     @property
     def can_be_valued(self) -> bool:
-        """One curve cannot value both kinds."""
+        """Fixed and indexed payments can be valued together only with the market's inflation."""
         return not self.is_mixed or self.breakeven is not None
 
     @property

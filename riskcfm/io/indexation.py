@@ -80,7 +80,7 @@ def _collar_in(cell: str) -> Collar | None:
 
 
 def kind_named(table: Table, column: Column) -> Collar | None:
-    """What the name of a column of amounts says of them, if anything. It may say much else."""
+    """The indexation that a column's name gives its amounts, if any. Other words are ignored."""
     meaning, (collar, rest) = table.meanings.get(column.index, ""), _limits(column.name)
     is_fixed = mentions("fixed", column.name) or _has(_NOT_INDEXED, rest)
     if meaning == "fixed" or (meaning != "indexed" and is_fixed):
@@ -106,7 +106,7 @@ def say_the_collars(source: str, collars: list[Collar]) -> None:
 
 
 def one_of_each(table: Table, candidates: list[int]) -> list[Column] | None:
-    """Columns of amounts of different kinds, unless they may be one stream twice."""
+    """A column for each kind of indexation, or None if one may only restate another."""
     columns = [table.column(index) for index in candidates]
     columns = [each for each in columns if each.index in table.meanings] or columns
     named = [(kind, each) for each in columns if (kind := kind_named(table, each)) is not None]

@@ -217,3 +217,35 @@ def test_one_real_plan_through_three_dates(cli, data):
         assert changes.surplus["new_money"] == pytest.approx(max(new.cost, 0))
         assert abs(changes.surplus["trades"]) < 0.01 * on_the_curve
         assert new.cost < 0.02 * on_the_curve
+
+
+def indexed_case(day, ratio, more=(), **terms):
+    due = rc.Liabilities([f"{y}-12-31" for y in range(2028, 2032)], [100] * 4, [True] * 4)
+    linked = rc.Bond("L28", 100, 0, "2028-06-15", index_ratio=ratio)
+    return rc.Case(due, [linked, *more], day, **terms)
+
+
+def test_amounts_are_raised_whichever_days_of_their_months_the_plans_fall_on():
+    rc.save_plan(rc.match(indexed_case("2026-01-03", 1.0)), "plan.json")
+    for day in pd.date_range("2027-02-01", "2027-03-31"):
+        later = indexed_case(day.date(), 1.1)
+        funded = replace(later, fund=rc.read_fund("plan.json", later))
+        assert funded.liabilities.amounts == pytest.approx([110] * 4), day
+
+
+def test_read_held_never_takes_a_nominal_payment_for_an_indexed_one():
+    case = indexed_case("2026-01-15", 1.0, inflation=rc.Inflation(0.025))
+    rows = ["L28,500,0,2028-06-15", "N30,1000,0,2030-01-15"]
+    write("held.csv", "id,face,coupon,maturity", rows)
+    assert rc.read_held("held.csv", case).amounts == pytest.approx([500])
+    rc.save_plan(rc.match(zeros_case("2026-01-15", [2028], 0.04)), "plan.json")
+    with pytest.raises(rc.InputError, match="Use read_fund"):
+        rc.read_held("plan.json", case)
+
+
+def test_a_bond_that_is_left_out_is_counted_in_the_same_unit_as_the_others():
+    rows = ["N30,1,4,2030-01-15,100,", "OAK35,2,5,2035-01-15,90,2034-10-15"]
+    write("held.csv", "id,quantity,coupon,maturity,price,call date", rows)
+    case = rc.Case(rc.read_liabilities("owed.csv"), [], "2026-01-15", fund=rc.Fund())
+    fund = rc.read_fund("held.csv", case, format=rc.TableFormat(quantity_unit="1000"))
+    assert (fund.positions[0].face, fund.other_assets) == (1000, {"OAK35": 1800})

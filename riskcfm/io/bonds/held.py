@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -36,10 +36,11 @@ from riskcfm.wording import money, some_of
 _NAMED = "|".join([*names.IDS, *names.NAMES, names.DESCRIPTION, terms.MATURITY])
 _SCORE = named_columns(_NAMED, "|".join(FACES), least=2)
 _LAYOUT = Layout("holdings", "id and face", _SCORE, name="held")
+_OF_BOTH_KINDS = "read_held cannot say which payments are indexed. Use read_fund."
 
 
 class Reconciled(NamedTuple):
-    """The rows of a table that are taken."""
+    """A table of holdings, sorted into bonds, cash and other assets."""
 
     holdings: list[Holding]
     cash: float
@@ -76,14 +77,16 @@ def read_held(
         the path of prices since a saved plan.
     """
     if basis_of(case).is_mixed:
-        raise InputError("read_held cannot say which payments are indexed. Use read_fund.")
+        raise InputError(_OF_BOTH_KINDS)
     if is_a_plan(path):
         plan, years, index = _plan_since(path, case, elapsed, cpi, format)
+        if plan.case.real != case.real:
+            raise InputError(_OF_BOTH_KINDS)
         if held := plan.held_at(years):
             held = scaled(held, index.level(years))
             _remember_its_money(held, path, plan.case, years, index)
     else:
-        fund = _of_table(path, case, elapsed, format, linked_terms, cpi)
+        fund = _of_table(path, case, elapsed, format, linked_terms, cpi, case.real)
         held = replace(case, held=None, fund=fund).held
         held = held and Liabilities(held.when, held.amounts)
     if held is None:
@@ -125,7 +128,8 @@ def read_fund(
         if case.date is None and plan.case.date is not None:
             fund = undated(fund, as_date(days_at(plan.case.date, years)))
     else:
-        fund = _of_table(path, case, elapsed, format, linked_terms, cpi)
+        real: Any = "both" if basis_of(case).is_mixed or basis_of(case).breakeven else case.real
+        fund = _of_table(path, case, elapsed, format, linked_terms, cpi, real)
     if cash is not None:
         if fund.cash:
             notify(f"{path}: the cash that was given is used, and not its {money(fund.cash)}.")
@@ -144,15 +148,14 @@ def _of_table(
     format: TableFormat | None,
     linked_terms: PathLike | None,
     cpi: PathLike | None,
+    real: bool | Literal["both"],
 ) -> Fund:
     if elapsed:
         raise InputError(
             f"{path} is a table of what is held today, and elapsed (--elapsed) moves only a saved "
             "plan. Leave it out, and give the holdings as they now are."
         )
-    basis = basis_of(case)
-    indexing = Indexing(case.date, linked_terms, cpi, format) if basis.follows_prices else None
-    real: Any = "both" if basis.is_mixed or basis.breakeven else basis.is_real
+    indexing = Indexing(case.date, linked_terms, cpi, format) if case.inflation else None
     quotes, left_out = book_of(case).quotes, case.left_out or {}
     market = Market(quotes, left_out, case.date, real, indexing, case.calendar)
     held, cash, others, _ = reconcile(path, market, format)
@@ -165,16 +168,16 @@ def _of_table(
 
 
 def reconcile(path: PathLike, market: Market, format: TableFormat | None) -> Reconciled:
-    table, scale = BondTable(path, _LAYOUT, format, market.calendar, market.today), 1.0
+    table, unit, scale = BondTable(path, _LAYOUT, format, market.calendar, market.today), 1, 1.0
     if holdings := holdings_in(table, market):
         terms.the_currency([table], market.left_out.get(terms.ANY_OTHER_CURRENCY))
-        scale = value_each(table, holdings)
-        # A quote vouches for its terms. Without one, a value that differs tells against them.
+        unit, scale = value_each(table, holdings)
+        # If no quote confirms a bond's terms, a value that disagrees puts them in doubt.
         faults = [each.fault if each.bond and not each.quote else None for each in holdings]
         table.leave_out(table.doubted(faults), holdings)
     account = _account(table, np.sum([each.face for each in holdings]))
     table.notify(f"{account}{table.how_to_keep()}" + f" {SEE_INSPECT}" * bool(table.left_out))
-    cash, others = beside_the_bonds(table, scale)
+    cash, others = beside_the_bonds(table, unit, scale)
     if cash:
         table.notify(f"its cash rows total {cash:,.2f}, which is on hand unless --cash is given.")
     if others:
@@ -244,7 +247,8 @@ def _remember_its_money(
     read: object, path: PathLike, then: Case, years: float, index: IndexPaths
 ) -> None:
     if then.inflation is not None and (left := then.remaining(then.liabilities, years)):
-        times = left.times(then.date) - years * left.dated
+        # Months differ in length, so dates are timed afresh, as those of the new case are.
+        times = left.times(then.date and as_date(days_at(then.date, years)))
         left = replace(left, when=tuple(times), base_date=left.base_date or then.date)
         remember(read, SinceAPlan(str(path), left, years, index))
 

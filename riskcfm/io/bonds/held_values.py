@@ -33,10 +33,10 @@ _ANOTHER_PRICE = 0.02
 _IN_THOUSANDS = re.compile(r"(?<![\d,.])000|\b(thousand|million|(k|m|mm|mn)\b)", re.I)
 
 
-def value_each(table: BondTable, held: list[Holding]) -> float:
+def value_each(table: BondTable, held: list[Holding]) -> tuple[int, float]:
     """Give each holding its face, price and value, and name those whose figures disagree.
 
-    It returns the factor by which the table's values differ from its faces' money.
+    It returns the face that a quantity of 1 stands for, and the table's values over their money.
     """
     faces = _written_faces(table)
     values = Figures.rounded(table.figures(table.first(amounts.VALUE)))
@@ -74,13 +74,13 @@ def value_each(table: BondTable, held: list[Holding]) -> float:
         each.face, each.price, each.value, each.face_times_price = row.tolist()
         each.fault = _MORE if is_more else _LESS if is_less else None
     _name_the_faulty(table, [each for each in held if each.fault])
-    return scale
+    return unit, scale
 
 
-def beside_the_bonds(table: BondTable, scale: float) -> tuple[float, dict[str, float]]:
+def beside_the_bonds(table: BondTable, unit: int, scale: float) -> tuple[float, dict[str, float]]:
     """The total of the rows of cash, and the value of each other row that was left out.
 
-    A row with no value may have a face: that is the amount of cash, or a bond's with its price.
+    If a row gives no value, cash counts at its face, and a bond at its face times its price.
     """
     whole = table.with_all_rows()
     why = {number: reason for reason, rows in table.left_out.items() for number in rows}
@@ -88,7 +88,7 @@ def beside_the_bonds(table: BondTable, scale: float) -> tuple[float, dict[str, f
         values, faces = (whole.figures(whole.first(*each)) for each in ([amounts.VALUE], FACES))
         ratios = np.nan_to_num(whole.figures(whole.find(INDEX_RATIO)), nan=1).clip(1e-9)
         matures = whole.cells_in(terms.maturity_column(whole))
-        priced = faces * ratios * _own_prices(whole).values / 100
+        priced = unit * faces * ratios * _own_prices(whole).values / 100
     cash, others = 0.0, defaultdict[str, float](float)
     for place, (row, name) in enumerate(zip(whole.rows, name_of_each(whole), strict=True)):
         reason, value = why.get(str(row.number), LOTS), values[place] / scale
@@ -102,7 +102,7 @@ def beside_the_bonds(table: BondTable, scale: float) -> tuple[float, dict[str, f
 
 
 def _name_the_faulty(table: BondTable, faulty: list[Holding]) -> None:
-    """A quote vouches for a bond's terms, so a value that differs tells against its face."""
+    """Give a notice of them. If a quote confirms a bond's terms, its face must be wrong."""
     named = []
     for each in faulty:
         value, ours = each.value, each.face_times_price
@@ -182,7 +182,7 @@ def _may_count_bonds(quantities: Array, bond: Bond | None) -> bool:
 
 
 def _is_indexed(table: BondTable, paid: Array, price: Array, ratios: Array) -> bool:
-    """Whether the faces have the index ratio in them. A larger ratio has a larger vote."""
+    """Whether the faces are already indexed. Bonds with larger ratios weigh more in deciding."""
     price = np.where(np.isnan(price) & (ratios > 1.5), 100, price)
     if is_so := bool(np.nansum(_leaning(paid, price, ratios)) > _CLOSE):
         table.notify("the values show that the faces are already indexed, so they are not again.")
