@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -44,7 +43,7 @@ class PlanInForce:
         Unless it ``has_new_money``, a fund's orders are cut to the money that it has.
         """
         schedule, bids = Schedule(case), np.nan_to_num(book_of(case).bids(None))
-        is_rebalanced = portfolio_of(plan).is_rebalanced
+        is_rebalanced = portfolio_of(plan).terms.rebalance
         self._carry = with_stand_in(
             carry, case, plan.rolled.id if has_new_money and plan.rolled else None
         )
@@ -54,6 +53,8 @@ class PlanInForce:
             money = case.fund.cash - account.due_today + bids @ orders.sales
             orders = _within(orders, money, schedule)
         self.filled = plan_of([account], orders, bids, plan.terms)
+        if has_new_money:  # If its liabilities differed by scenario, it paid their mean.
+            self.filled.cash_flows["liabilities"] = plan.cash_flows["liabilities"]
         self._surplus = max(-plan.cost, 0) * has_new_money
         short = account.growth.on_their_dates(account.shortfalls(orders), slice(None))
         self.overdrafts, self._realised = np.r_[-orders.cash, short[:, 0]], realised
@@ -69,8 +70,7 @@ class PlanInForce:
             times = dates = np.r_[times[times < years - SAME_TIME], years]
         grow: Grow = carry.growth(times, self._realised(times), plan.case.model).grow
         grow = with_prices(grow, index, 1) if carry.follows_rates and index is not NO_RISE else grow
-        terms: dict[str, Any] = {"dates": dates, "index": index, "surplus": self._surplus}
-        return roll(portfolio_of(plan), plan.cash_flows, years, grow, **terms).fund
+        return roll(portfolio_of(plan), years, grow, index, self._surplus, dates).fund
 
 
 def _within(orders: Decisions, money: float, schedule: Schedule) -> Decisions:

@@ -35,7 +35,7 @@ def followed(
     """The fund ``years`` on, and what was done. The ``histories`` are read only if it traded."""
     case, carry = plan.case, as_carry(plan.carry)
     dates = case.grid.times[1:][case.grid.times[1:] < years - SAME_TIME]
-    if not (carry.is_invested or portfolio_of(plan).is_rebalanced):
+    if not (carry.is_invested or portfolio_of(plan).terms.rebalance):
         bought = np.isin(dates, plan.purchases["time"])
         dates = dates if carry.follows_rates and bought.any() else dates[bought]
     # A plan with no date has no history, and a model with no volatility left nothing to chance.
@@ -107,7 +107,7 @@ def _with_the_bond_rolled(
     def grow(cash: float, start: float, end: float) -> float:
         return min(balance, 0) if start < last + SAME_TIME <= end else cash
 
-    fund = roll(portfolio, plan.cash_flows, years, grow, index=index).fund
+    fund = roll(portfolio, years, grow, index).fund
     positions = (
         replace(each, rolled=each.face * each.id.startswith(bond.id)) for each in fund.positions
     )

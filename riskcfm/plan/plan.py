@@ -262,12 +262,12 @@ class Plan(Shown):
         expected, and a real plan's amounts stay in the money of its own day. ``read_fund`` goes by
         the inflation that came.
         """
-        case, index = self.case, basis_of(self.case).expected
-        fund, assumed = rolled_forward(self, when, index)
+        years, index = years_on(self.case, when), basis_of(self.case).expected
+        fund, assumed = rolled_forward(self, years, index)
         notify(assumed)
-        if not case.real:
+        if not self.case.real:
             return fund
-        worth = 1 / index.level(years_on(case, when))
+        worth = 1 / index.level(years)
         positions = [in_other_money(each, worth) for each in fund.positions]
         return Fund(positions, worth * fund.cash, fund.other_assets)
 
@@ -366,17 +366,14 @@ def _can_be_valued(case: Case) -> bool:
 
 def portfolio_of(plan: Plan) -> Portfolio:
     cash = 0.0 if plan.rolled else plan.cash, plan.indexed_cash or 0.0
-    rules, trades = plan.mandate or plan.terms, (plan.holdings, plan.sales, plan.purchases)
-    is_rebalanced = plan.terms is not None and plan.terms.rebalance
-    spread = rules.spread if rules else None
-    return Portfolio(plan.case, *cash, *trades, spread, is_rebalanced, plan.rolled)
+    tables = plan.holdings, plan.sales, plan.purchases, plan.cash_flows
+    terms = plan.terms or Terms()
+    return Portfolio(plan.case, *cash, *tables, (plan.mandate or terms).spread, terms, plan.rolled)
 
 
-def rolled_forward(
-    plan: Plan, when: float | dt.date | str, index: IndexPaths = NO_RISE
-) -> tuple[Fund, str]:
-    """The fund on a later day, if prices followed this ``index``; and what was assumed."""
-    case, years, carry = plan.case, years_on(plan.case, when), as_carry(plan.carry)
+def rolled_forward(plan: Plan, years: float, index: IndexPaths = NO_RISE) -> tuple[Fund, str]:
+    """The fund ``years`` on, if prices followed this ``index``; and what was assumed."""
+    case, carry = plan.case, as_carry(plan.carry)
     grow, rate = carry.expected_growth(case.model)
     if plan.worst_case is not None and plan.worst_case.band is not None:
         grow, rate = worst_growth(plan.worst_case.band)
@@ -387,9 +384,7 @@ def rolled_forward(
     if is_at_real_rates or (case.real and basis_of(case).expected.level(1) == 1):
         grow = with_prices(grow, index, 1)
         rate += ", and the rise in prices" * (index is not NO_RISE)
-    terms: dict[str, Any] = {"index": index, "surplus": max(-plan.cost, 0)}
-    terms["is_due_as_in_case"] = plan.terms is None or not plan.terms.scenario_liabilities
-    rolled = roll(portfolio_of(plan), plan.cash_flows, years, grow, **terms)
+    rolled = roll(portfolio_of(plan), years, grow, index, max(-plan.cost, 0))
     parts = [f"{money(rolled.start)} at the start", f"{money(rolled.received)} received"]
     parts.append(f"{money(rolled.paid)} paid out")
     if abs(rolled.interest) > 1e-9 * (abs(rolled.start) + rolled.received):

@@ -15,7 +15,7 @@ from riskcfm.market.clock import SAME_TIME, as_date, days_at
 from riskcfm.market.fund import NO_ID, Position
 from riskcfm.market.issuers import Obligor
 from riskcfm.market.ratings import RISKLESS, SCALE
-from riskcfm.plan.parts import RolledOrder
+from riskcfm.plan.parts import RolledOrder, Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,9 @@ class Portfolio:
     holdings: pd.DataFrame
     sales: pd.DataFrame | None
     purchases: pd.DataFrame
+    cash_flows: pd.DataFrame
     spread: float | None
-    is_rebalanced: bool
+    terms: Terms
     rolled: RolledOrder | None
     """With such an order, the plan's cash is in that bond, and ``cash`` here is 0."""
 
@@ -100,7 +101,7 @@ class Portfolio:
         positions = list(self.kept)
         for date, face, bond, (times, amounts) in purchases:
             assert bond is not None
-            is_resold = self.is_rebalanced and date + 1 < min(now, grid.times.size)
+            is_resold = self.terms.rebalance and date + 1 < min(now, grid.times.size)
             end = grid.times[date + 1] if is_resold else np.inf
             if (paid_out := times <= end + SAME_TIME).any():
                 stream = book.clock.stream(times[paid_out], amounts[paid_out])

@@ -12,7 +12,7 @@ from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.fund import Fund
 from riskcfm.market.holdings import Grow, RolledFund, in_other_money, per_face, rolled
-from riskcfm.market.index_paths import NO_RISE, IndexPaths
+from riskcfm.market.index_paths import IndexPaths
 from riskcfm.market.liabilities import FIXED, as_payments
 from riskcfm.plan.portfolio import Portfolio
 
@@ -25,26 +25,29 @@ def years_on(case: Case, when: float | dt.date | str) -> float:
 
 def roll(
     portfolio: Portfolio,
-    flows: pd.DataFrame,
     years: float,
     grow: Grow,
-    *,
-    is_due_as_in_case: bool = True,
-    dates: Array | None = None,
-    index: IndexPaths = NO_RISE,
+    index: IndexPaths,
     surplus: float = 0.0,
+    dates: Array | None = None,
 ) -> RolledFund:
     """The plan is taken as followed: its cost was paid in, or its ``surplus`` stayed as cash.
 
-    Its later trades cost what its cash ``flows`` expected. ``dates`` are as for ``rolled``. What is
+    Its later trades cost what its cash flows expected. ``dates`` are as for ``rolled``. What is
     indexed has followed the one path of the price ``index``, and the fund is in its last money.
     """
-    case, times = portfolio.case, flows["time"].to_numpy(float)
+    case, flows = portfolio.case, portfolio.cash_flows
+    times = flows["time"].to_numpy(float)
     basis, levels = basis_of(case), index.level(times)
-    due = as_payments(case.liabilities, case.date)
-    due = Payments(due.times, index.raised(*due, basis.collars)[:, 0])
-    if not is_due_as_in_case:
-        due = Payments(times, levels * flows["liabilities"].to_numpy(float))
+    stated = as_payments(case.liabilities, case.date)
+    due = Payments(stated.times, index.raised(*stated, basis.collars)[:, 0])
+    if portfolio.terms.scenario_liabilities:  # Their means are in today's money.
+        rises = levels
+        if basis.is_mixed:  # Only a part of each date's mean follows prices.
+            expected = case.grid.due(due.times, basis.expected.raised(*stated, basis.collars)[:, 0])
+            surprises = case.grid.due(*due) / np.where(expected, expected, np.inf)
+            rises = surprises * basis.expected.level(times)
+        due = Payments(times, rises * flows["liabilities"].to_numpy(float))
     # The cost holds all that the grid counts as due today, which is then paid when it falls due.
     is_today = times < SAME_TIME
     start = portfolio.cash + (flows["liabilities"] - flows["receipts"])[is_today].sum()

@@ -249,3 +249,33 @@ def test_a_bond_that_is_left_out_is_counted_in_the_same_unit_as_the_others():
     case = rc.Case(rc.read_liabilities("owed.csv"), [], "2026-01-15", fund=rc.Fund())
     fund = rc.read_fund("held.csv", case, format=rc.TableFormat(quantity_unit="1000"))
     assert (fund.positions[0].face, fund.other_assets) == (1000, {"OAK35": 1800})
+
+
+def test_a_plan_that_has_traded_paid_the_mean_of_its_own_liabilities():
+    case = zeros_case("2026-01-15", [2027, 2032], 0.04, menu=[rc.MenuBond("5Y", 0, 5)])
+    case = replace(case, bonds=case.bonds[:1])
+    drawn = case.simulate(20)
+    own = rc.Scenarios(drawn.times, drawn.short_rates, liabilities=np.tile([0, 300, 100], (20, 1)))
+    plan = rc.hedge(case, own, carry=0.0)
+    rc.save_plan(plan, "plan.json")
+    history = rc.History(["2027-01-15"], [1, 10], [[0.07] * 2], "zero")
+    fund = rc.read_fund("plan.json", zeros_case("2027-07-15", [2032], 0.08), curves=history)
+    (face,) = plan.purchases["face"]
+    assert fund.cash == pytest.approx(plan.holdings["face"].item() - 300 - face / 1.07**5)
+
+
+def test_a_fixed_payment_that_was_drawn_did_not_rise_with_prices():
+    def case(day, ratio, **terms):
+        due = rc.Liabilities(["2027-01-15", "2030-01-15"], [100, 100], [False, True])
+        bonds = [
+            rc.Bond("N", 90, 0, "2027-01-15"),
+            rc.Bond("L", 90, 0, "2030-01-15", index_ratio=ratio),
+        ]
+        inflation = rc.Inflation(0.02, volatility=0)
+        return rc.Case(due, bonds, day, calendar="none", inflation=inflation, **terms)
+
+    more = case("2026-01-15", 1.0, liability_model=lambda drawn, _: np.full((len(drawn), 3), 1.1))
+    rc.save_plan(plan := rc.hedge(more, 10, carry=0.0, fresh=0), "plan.json")
+    received = plan.holdings.set_index("id")["face"]["N"]
+    fund = rc.read_fund("plan.json", case("2027-07-15", 1.5))
+    assert fund.cash == pytest.approx(received - 110, abs=1e-6)

@@ -46,7 +46,7 @@ class _Manager:
         self._start, self._liabilities, self._settings = start, due, settings
         self._due = Grid(start.times, None).due(*as_payments(due, None))
         self._dust = TIE * np.abs(self._due).max()
-        self._shortfall, self._sold, self._failures, self._locked_in = 0.0, 0.0, 0, np.nan
+        self._shortfall, self._failures, self._locked_in = 0.0, 0, np.nan
         self._ratios: list[tuple] = []
         self._trades: list[tuple] = []
         self._in_force: PlanInForce
@@ -68,6 +68,7 @@ class _Manager:
         # A fund that is revised can sell what it still holds to make its last payment.
         self._count_overdrafts(last + (not settings.wait))
         shortfall = max(self._shortfall, -left) if settings.wait else self._shortfall
+        sold = sum(-amount for *_, amount in self._trades if amount < 0)
         outcome = {
             "date": today.date,
             "cost": cost,
@@ -75,7 +76,7 @@ class _Manager:
             "riskless_cost": riskless_cost(case, 0.0),
             "shortfall": shortfall if shortfall > self._dust else 0.0,
             "surplus": left if left > self._dust else 0.0,
-            "turnover": self._sold / cost if self._sold else 0.0,
+            "turnover": sold / cost if sold else 0.0,
             "locked_in": self._locked_in,
             "failed_revisions": self._failures,
         }
@@ -162,13 +163,9 @@ class _Manager:
             # A ladder is riskless only with plain cash, and a debt is no bond.
             carry = as_carry(0.0)
         self._in_force = PlanInForce(plan, case, partial(start.realised, step), carry)
-        filled, when = self._in_force.filled, (start.days[0].date, float(start.times[step]))
-        if filled.sales is not None:
-            self._sold += filled.sales["amount"].sum()
-            sold = filled.sales.itertuples(index=False)
-            self._trades += [(*when, id, -face, price, -amount) for id, face, price, amount in sold]
-        bought = filled.holdings[["id", "face", "price", "cost"]].itertuples(index=False)
-        self._trades += [(*when, _name(id, when[1]), *rest) for id, *rest in bought]
+        date, time = start.days[0].date, float(start.times[step])
+        for id, face, price, amount in self._in_force.filled.trades.itertuples(index=False):
+            self._trades.append((date, time, _name(id, time), face, price, amount))
 
     def _count_overdrafts(self, step: int) -> None:
         """Keep the worst overdraft that the plan in force had before this step."""
