@@ -21,7 +21,7 @@ from riskcfm.progress import Progress, silent
 from riskcfm.risk.cvar import cvar
 from riskcfm.risk.intervals import FEWEST_IN_TAIL, as_losses, estimate_of
 from riskcfm.risk.measured import Estimate
-from riskcfm.risk.sample import as_vector
+from riskcfm.risk.sample import as_expression
 from riskcfm.solver.solve import solve
 from riskcfm.uncertainty.sampling import require_other_draws
 from riskcfm.validation.fit_pilot_test import Trial, fit_pilot_test, in_chunks, lower_bound
@@ -199,7 +199,7 @@ class _RandomLoss:
                 f"loss(draw({count}, seed)) must have an entry for each scenario, but its shape is "
                 f"{losses.shape}. Leave the measure of risk out."
             )
-        return as_vector("loss", losses)
+        return as_expression("loss", losses)
 
     def width(self) -> float:
         """How many numbers the loss's expression holds for each scenario."""

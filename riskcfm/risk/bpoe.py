@@ -13,14 +13,7 @@ from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import NotConvex, with_dual_times
 from riskcfm.errors import InputError
 from riskcfm.risk.cvar import cvar, cvar_value, var_value
-from riskcfm.risk.sample import (
-    as_vector,
-    chances_of,
-    current,
-    is_fixed,
-    require_parameter,
-    worst_first,
-)
+from riskcfm.risk.sample import current, is_fixed, number_or_parameter, with_chances, worst_first
 from riskcfm.risk.tail import tail_shares
 
 ALLOWED_USES = (
@@ -55,12 +48,8 @@ def bpoe(
     cp.Expression
         Its ``value`` is the exact upper bPOE at the current values.
     """
-    losses = as_vector("loss", loss)
-    chances = chances_of(losses, probabilities)
-    if isinstance(threshold, cp.Expression):
-        require_parameter("threshold", threshold)
-    else:
-        threshold = checks.number("threshold", threshold)
+    losses, chances = with_chances(loss, probabilities)
+    threshold = number_or_parameter("threshold", threshold)
     if is_fixed(losses, threshold):
         return cp.Constant(bpoe_value(current(losses), current(threshold), chances))
     # The written form only carries the variables and parameters: no solver ever sees it.
@@ -91,7 +80,7 @@ class Bpoe:
     def at_most(self, limit: Any) -> cp.Constraint:
         """The limit as one on CVaR, with a dual value that is still the slope in ``limit``."""
         if isinstance(limit, cp.Expression) and not is_fixed(limit):
-            require_parameter("The limit on bpoe", limit)
+            number_or_parameter("The limit on bpoe", limit)
             # At 1 there is no limit at all, where CVaR would still have its mean limited.
             is_a_limit = cp.ceil(1 - limit)
             over = cvar(self.loss, 1 - limit, self.probabilities) - self.threshold

@@ -21,7 +21,7 @@ from riskcfm.risk.sample import (
     current,
     is_fixed,
     meaning_kept,
-    require_parameter,
+    number_or_parameter,
     worst_first,
 )
 
@@ -65,10 +65,7 @@ class Coherent:
 
     def __post_init__(self) -> None:
         for name, each in self.numbers.items():
-            if isinstance(each, cp.Expression):
-                require_parameter(name, each)
-            else:
-                self.numbers[name] = self.check(name, each)
+            self.numbers[name] = number_or_parameter(name, each, self.check)
 
     def worst_now(self) -> Callable[[Array], Weights] | None:
         """The function from losses to their worst probabilities, at the parameters' values."""

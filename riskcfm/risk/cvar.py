@@ -10,13 +10,7 @@ from numpy.typing import ArrayLike
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.risk.sample import (
-    by_scenario,
-    chances_of,
-    meaning_kept,
-    require_parameter,
-    worst_first,
-)
+from riskcfm.risk.sample import meaning_kept, number_or_parameter, with_chances, worst_first
 from riskcfm.risk.tail import Tail, largest, tail_caps, tail_probability, tail_value
 
 
@@ -54,8 +48,7 @@ def cvar(
         matrix's columns. Its ``value`` is the exact CVaR at the current values, also under a slack
         limit.
     """
-    losses = by_scenario("loss", loss, axis)
-    chances = chances_of(losses, probabilities)
+    losses, chances = with_chances(loss, probabilities, axis)
     levels: Any = alpha if isinstance(alpha, cp.Expression) else _checked_levels(alpha)
     if levels.ndim == 0:
         return _at_one_level(losses, levels, chances)
@@ -67,8 +60,7 @@ def cvar(
 
 def _at_one_level(losses: cp.Expression, alpha: Any, chances: Array) -> cp.Expression:
     if isinstance(alpha, cp.Expression):
-        require_parameter("alpha", alpha)
-        share = tail_probability(alpha, chances[chances > 0])
+        share = tail_probability(number_or_parameter("alpha", alpha), chances[chances > 0])
         return Tail("cvar", losses, chances, alpha).expression(cp.inv_pos(share))
     if alpha == 0:
         return meaning_kept(Tail("cvar", losses, chances, 0.0), chances @ losses)

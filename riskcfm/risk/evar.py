@@ -10,7 +10,7 @@ from scipy.special import rel_entr
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.risk.coherent import Coherent, Weights, steepest, worst_mean
-from riskcfm.risk.sample import as_vector, chances_of, current, is_fixed
+from riskcfm.risk.sample import current, is_fixed, with_chances
 from riskcfm.risk.tail import tail_probability
 
 
@@ -23,24 +23,17 @@ def evar(
 
     .. math:: \text{EVaR} = \inf_{t > 0} \; t \log \frac{E[e^{\text{loss} / t}]}{1 - \alpha}
 
-    It is at least the CVaR at the same level.
+    It is at least the CVaR at the same level. As with ``cvar``, it is in the loss's units, and its
+    ``value`` is exact at the current values.
 
     Parameters
     ----------
-    loss : (K,) expression or array
-        The loss in each scenario, convex in the variables. Larger is worse.
+    loss, probabilities
+        As for ``cvar``.
     alpha : float or cp.Parameter
         The confidence level: 0 gives the mean, and 1 the largest loss.
-    probabilities : (K,) array, optional
-        Equal unless given.
-
-    Returns
-    -------
-    cp.Expression
-        In the loss's units. Its ``value`` is exact at the current values.
     """
-    losses = as_vector("loss", loss)
-    chances = chances_of(losses, probabilities)
+    losses, chances = with_chances(loss, probabilities)
     return Coherent("evar", losses, chances, _worst, {"alpha": alpha}).expression(_written)
 
 

@@ -10,7 +10,7 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.risk.coherent import Coherent, Weights, worst_mean
-from riskcfm.risk.sample import as_vector, chances_of
+from riskcfm.risk.sample import with_chances
 
 
 def expectile(
@@ -22,22 +22,16 @@ def expectile(
 
     .. math:: \text{level} \, E[(\text{loss} - e)^+] = (1 - \text{level}) \, E[(e - \text{loss})^+]
 
+    As with ``cvar``, it is in the loss's units, and its ``value`` is exact at the current values.
+
     Parameters
     ----------
-    loss : (K,) expression or array
-        The loss in each scenario, convex in the variables. Larger is worse.
+    loss, probabilities
+        As for ``cvar``.
     level : float or cp.Parameter
         From 0.5, which gives the mean, to 1, which gives the largest loss.
-    probabilities : (K,) array, optional
-        Equal unless given.
-
-    Returns
-    -------
-    cp.Expression
-        In the loss's units. Its ``value`` is exact at the current values.
     """
-    losses = as_vector("loss", loss)
-    chances = chances_of(losses, probabilities)
+    losses, chances = with_chances(loss, probabilities)
     meaning = Coherent("expectile", losses, chances, _worst, {"level": level}, _convex_level)
     return meaning.expression(_written)
 

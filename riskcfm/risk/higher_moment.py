@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.risk.coherent import Coherent, Weights, steepest, worst_mean
-from riskcfm.risk.sample import as_vector, chances_of, current, is_fixed
+from riskcfm.risk.sample import current, is_fixed, with_chances
 from riskcfm.risk.tail import tail_caps, tail_probability, tail_shares
 
 
@@ -25,24 +25,20 @@ def higher_moment_risk(
     .. math:: \min_g \; g + \frac{E[((\text{loss} - g)^+)^{\text{order}}]^{1 / \text{order}}}
         {1 - \alpha}
 
+    As with ``cvar``, it is in the loss's units, and its ``value`` is exact at the current values.
+
     Parameters
     ----------
-    loss : (K,) expression or array
-        The loss in each scenario, convex in the variables. Larger is worse.
+    loss, probabilities
+        As for ``cvar``.
     alpha : float or cp.Parameter
         The confidence level: 0 gives the mean, and 1 the largest loss.
     order : float
         At least 1, which gives the CVaR.
-    probabilities : (K,) array, optional
-        Equal unless given.
-
-    Returns
-    -------
-    cp.Expression
-        In the loss's units. Its ``value`` is exact at the current values.
     """
-    losses, order = as_vector("loss", loss), checks.number("order", order, at_least=1)
-    chances, worst = chances_of(losses, probabilities), partial(_worst, order=order)
+    losses, chances = with_chances(loss, probabilities)
+    order = checks.number("order", order, at_least=1)
+    worst = partial(_worst, order=order)
     meaning = Coherent("higher_moment_risk", losses, chances, worst, {"alpha": alpha})
     return meaning.expression(partial(_written, order=order))
 

@@ -11,7 +11,7 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.risk.coherent import Coherent, Weights, steepest, worst_mean
 from riskcfm.risk.evar import within_entropy
-from riskcfm.risk.sample import as_vector, chances_of
+from riskcfm.risk.sample import with_chances
 from riskcfm.risk.tail import tail_caps, tail_probability, tail_shares
 
 
@@ -25,24 +25,19 @@ def robust_cvar(
 
     .. math:: \max \{ \text{CVaR}_q : \sum_k q_k \log (q_k / p_k) \le \text{radius} \}
 
+    As with ``cvar``, it is in the loss's units, and its ``value`` is exact at the current values.
+
     Parameters
     ----------
-    loss : (K,) expression or array
-        The loss in each scenario, convex in the variables. Larger is worse.
+    loss, probabilities
+        As for ``cvar``.
     alpha : float or cp.Parameter
         The confidence level, as for ``cvar``.
     radius : float or cp.Parameter
         The relative entropy, or Kullback-Leibler divergence. With 0, this is the CVaR.
-    probabilities : (K,) array, optional
-        Equal unless given.
-
-    Returns
-    -------
-    cp.Expression
-        In the loss's units. Its ``value`` is exact at the current values.
     """
-    losses, numbers = as_vector("loss", loss), {"alpha": alpha, "radius": radius}
-    chances = chances_of(losses, probabilities)
+    losses, chances = with_chances(loss, probabilities)
+    numbers = {"alpha": alpha, "radius": radius}
     return Coherent("robust_cvar", losses, chances, _worst, numbers, _checked).expression(_written)
 
 

@@ -16,26 +16,31 @@ from riskcfm.cvxpy_bridge import Labelled, Tabulated, nodes, operation, weighted
 from riskcfm.errors import InputError, Notice
 
 
-def as_vector(name: str, values: Any) -> cp.Expression:
-    """An expression or array, as a vector expression with finite data."""
-    return _flat(name, _as_expression(name, values))
-
-
-def by_scenario(name: str, values: Any, axis: int | None) -> cp.Expression:
-    """A vector; or, with the axis along which a matrix's scenarios run, (scenarios, columns)."""
-    losses = _as_expression(name, values)
+def as_expression(name: str, values: Any, axis: int | None = None) -> cp.Expression:
+    """A vector with finite data. Given the axis of its scenarios, a matrix with those first."""
+    if isinstance(values, list | tuple) and any(isinstance(v, cp.Expression) for v in values):
+        values = cp.hstack(values)
+    if not isinstance(values, cp.Expression):
+        values = cp.Constant(checks.finite_array(name, values))
+    for constant in values.constants():
+        data = constant.value
+        checks.finite_array(f"A constant in {name}", data.data if sp.issparse(data) else data)
+    require_nonzero_divisors(name, values)
     if axis is None:
-        return _flat(name, losses)
-    if losses.ndim > 2 or axis not in range(-losses.ndim, losses.ndim) or not losses.size:
+        return _flat(name, values)
+    if values.ndim > 2 or axis not in range(-values.ndim, values.ndim) or not values.size:
         raise InputError(
-            f"axis is {axis!r}, but {name} has shape {losses.shape}. Give a vector or a matrix, "
+            f"axis is {axis!r}, but {name} has shape {values.shape}. Give a vector or a matrix, "
             "and the axis along which its scenarios run: 0 for a ledger's shortfall."
         )
-    return losses.T if axis % losses.ndim else losses
+    return values.T if axis % values.ndim else values
 
 
-def chances_of(losses: cp.Expression, probabilities: ArrayLike | None) -> Array:
-    """Every atom's probabilities, with a notice if equal ones would ignore a ledger's weights."""
+def with_chances(
+    loss: Any, probabilities: ArrayLike | None, axis: int | None = None
+) -> tuple[cp.Expression, Array]:
+    """An atom's loss and probabilities, with a notice if equal ones ignore a ledger's weights."""
+    losses = as_expression("loss", loss, axis)
     if probabilities is None and _is_weighted(losses):
         warnings.warn(
             "This loss comes from a ledger whose scenarios are weighted, but the measure takes "
@@ -43,7 +48,7 @@ def chances_of(losses: cp.Expression, probabilities: ArrayLike | None) -> Array:
             Notice,
             stacklevel=3,
         )
-    return checks.distribution(probabilities, losses.shape[0])
+    return losses, checks.distribution(probabilities, losses.shape[0])
 
 
 def _is_weighted(losses: cp.Expression) -> bool:
@@ -55,18 +60,6 @@ def _is_weighted(losses: cp.Expression) -> bool:
     return any(
         each.is_weighted and (count == each.shape[0] or count != each.shape[1]) for each in tables
     )
-
-
-def _as_expression(name: str, values: Any) -> cp.Expression:
-    if isinstance(values, list | tuple) and any(isinstance(v, cp.Expression) for v in values):
-        values = cp.hstack(values)
-    if not isinstance(values, cp.Expression):
-        return cp.Constant(checks.finite_array(name, values))
-    for constant in values.constants():
-        data = constant.value
-        checks.finite_array(f"A constant in {name}", data.data if sp.issparse(data) else data)
-    require_nonzero_divisors(name, values)
-    return values
 
 
 def require_nonzero_divisors(name: str, expression: Any) -> None:
@@ -121,9 +114,14 @@ def current(value: Any) -> Any:
     return value.value if isinstance(value, cp.Expression) else value
 
 
-def require_parameter(name: str, value: cp.Expression) -> None:
+def number_or_parameter(
+    name: str, value: Any, check: Callable[[str, Any], float] = checks.number
+) -> Any:
+    if not isinstance(value, cp.Expression):
+        return check(name, value)
     if not (value.is_scalar() and value.is_constant()):
         raise InputError(f"{name} must be a number or a scalar cp.Parameter, not a variable.")
+    return value
 
 
 def worst_first(losses: ArrayLike, probabilities: ArrayLike | None) -> tuple[Array, Array]:

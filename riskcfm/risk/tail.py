@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
-from riskcfm.risk.sample import as_atom, by_scenario, chances_of, current, is_fixed, meaning_kept
+from riskcfm.risk.sample import as_atom, current, is_fixed, meaning_kept, with_chances
 
 # A scenario is very unlikely if its chance is under this share of the largest.
 _UNLIKELY = 1e-3
@@ -132,22 +132,17 @@ def expected_excess(
 
     Parameters
     ----------
-    loss : (K,) expression or array
-        The loss in each scenario, convex in the variables. With ``axis``, a matrix.
+    loss, probabilities, axis
+        As for ``cvar``.
     threshold : float or scalar expression
         In the loss's units. It may be a parameter, or concave in the variables.
-    probabilities : (K,) array, optional
-        Equal unless given.
-    axis : int, optional
-        The axis along which a matrix's scenarios run, for a measure of each column or row.
 
     Returns
     -------
     cp.Expression
         A scalar, or a vector with ``axis``. Its ``value`` is exact at the current values.
     """
-    losses = by_scenario("loss", loss, axis)
-    chances = chances_of(losses, probabilities)
+    losses, chances = with_chances(loss, probabilities, axis)
     if not isinstance(threshold, cp.Expression):
         threshold = checks.number("threshold", threshold)
     elif not threshold.is_scalar():

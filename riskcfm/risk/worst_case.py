@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from riskcfm.checks import Array
 from riskcfm.cvxpy_bridge import Labelled, requiring
 from riskcfm.errors import InputError
-from riskcfm.risk.sample import as_vector, current, is_fixed
+from riskcfm.risk.sample import as_expression, current, is_fixed
 from riskcfm.uncertainty.band import checked_bounds
 
 # Where borrowing is barred, a debt below this share of the largest flow is a solver's rounding.
@@ -43,7 +43,7 @@ def worst_case_balance(
     cp.Expression
         Its ``value`` is exact at the current values; minus infinity if a barred debt arises.
     """
-    flows = as_vector("net_flows", net_flows)
+    flows = as_expression("net_flows", net_flows)
     low, high = checked_bounds(r_min, r_max, flows.size - 1)
     meaning = _WorstBalance(flows, low, high)
     if is_fixed(flows):
@@ -71,7 +71,7 @@ def worst_case_path(
     ``net_flows``, ``r_min`` and ``r_max`` are as for ``worst_case_balance``. An expression must
     have its value, as it does after a solve.
     """
-    flows = as_vector("net_flows", net_flows)
+    flows = as_expression("net_flows", net_flows)
     low, high = checked_bounds(r_min, r_max, flows.size - 1)
     if flows.value is None:
         raise InputError("net_flows has no value yet. Solve the problem first.")
