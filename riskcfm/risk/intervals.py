@@ -1,7 +1,6 @@
 """Confidence intervals for risk measures, from independent and equally likely losses."""
 
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,24 +77,22 @@ def estimate_risk(
     return estimate_of(Losses(values), alpha, checks.number("threshold", threshold), confidence)
 
 
-def estimate_of(losses: Losses, alpha: float, threshold: float, confidence: float) -> Estimate:
-    risk = Risk.of(losses.ordered, None, alpha, threshold, 0.0)
-    return Estimate(**asdict(risk), **uncertainty(losses, risk, confidence))
-
-
-def uncertainty(losses: Losses, risk: Risk, confidence: float) -> dict[str, Any]:
-    """The fields that an ``Estimate`` and a ``Validation`` add to their measures."""
-    if not (is_reliable := losses.can_bound(risk.alpha)):
+def estimate_of(
+    losses: Losses, alpha: float, threshold: float, confidence: float, tolerance: float = 0.0
+) -> Estimate:
+    risk = Risk.of(losses.ordered, None, alpha, threshold, tolerance)
+    if not (is_reliable := losses.can_bound(alpha)):
         notify(
-            f"Only {losses.carrying(risk.alpha)} fresh scenario(s) carry the tail, too few for "
+            f"Only {losses.carrying(alpha)} fresh scenario(s) carry the tail, too few for "
             f"the upper bounds to be trusted. Use enough to put {FEWEST_CARRYING} above VaR."
         )
-    return {
-        "confidence": confidence,
-        "cvar_upper": cvar_bound(losses, risk.alpha, confidence),
-        "intervals": _intervals(losses, risk, confidence),
-        "is_reliable": is_reliable,
-    }
+    return Estimate(
+        **asdict(risk),
+        confidence=confidence,
+        cvar_upper=cvar_bound(losses, alpha, confidence),
+        intervals=_intervals(losses, risk, confidence),
+        is_reliable=is_reliable,
+    )
 
 
 def cvar_bound(losses: Losses, alpha: float, confidence: float) -> float:

@@ -77,7 +77,7 @@ class Estimate(Risk):
 
 
 @dataclass(frozen=True, eq=False)
-class Validation(Risk):
+class Validation(Estimate):
     """The same measures on scenarios that played no part in choosing the plan.
 
     Attributes
@@ -111,9 +111,6 @@ class Validation(Risk):
     """
 
     seed: int
-    confidence: float
-    cvar_upper: float
-    intervals: Mapping[str, tuple[float, float]]
     shortfall_dates: pd.DataFrame = field(repr=False)
     distribution: pd.DataFrame = field(repr=False)
     tail_losses: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
@@ -121,6 +118,5 @@ class Validation(Risk):
     defaults: Defaults | None = field(default=None, repr=False, kw_only=True)
     rating: str | None = field(default=None, repr=False, kw_only=True)
     model: RateModel | None = field(default=None, repr=False, kw_only=True)
-    is_reliable: bool = field(default=True, kw_only=True)
 
     __eq__, __hash__ = object.__eq__, object.__hash__

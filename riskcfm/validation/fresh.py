@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import cache, partial
 from types import NoneType
 from typing import Any, NamedTuple
@@ -36,7 +35,6 @@ from riskcfm.workers.tasks import chunk_sizes, counted, in_order
 # A chunk holds this many scenarios times dates: 20 MB an array.
 _CHUNK_FLOATS = 2_500_000
 _BYTES_A_SCENARIO = 100
-Priced = tuple[Account, UserLoss | None]
 
 
 class UndrawnLosses(NamedTuple):
@@ -98,13 +96,11 @@ def on_fresh_scenarios(
     ``stream`` is a seed and a purpose. Different purposes give independent scenarios.
     """
     require_room(scenarios)
-    followers, (seed, purpose), first = followers_of(plans, loss), stream, plans[0]
+    followers, (seed, purpose), first = Followers(plans, loss), stream, plans[0]
     if not _has_only_our_models(first.case):
         _require_seeds_heeded(first.case)
     sizes = chunk_sizes(scenarios, max(_CHUNK_FLOATS // first.case.grid.times.size, 1))
-    tasks = [
-        partial(meet_drawn, followers, size, seed, (purpose, n)) for n, size in enumerate(sizes)
-    ]
+    tasks = [partial(followers.on_new, size, seed, (purpose, n)) for n, size in enumerate(sizes)]
     # A user's functions need not be safe on threads, so they run there only if the user asks.
     is_ours = executor is None and loss is None and _has_only_our_models(first.case)
     is_ours &= not as_carry(first.carry).runs_users_code
@@ -119,30 +115,6 @@ def _joined(chunks: Sequence[Sample], sizes: list[int]) -> Sample:
     mean = None if lost[0] is None else np.average(lost, 0, sizes)
     by_date = np.sum(short, axis=0), np.sum(worst, axis=0)
     return Sample(np.concatenate(losses), *by_date, mean, sum(defaulted), undrawn[0])
-
-
-def followers_of(plans: Sequence[Plan], loss: LossFunction | None) -> list["Follower"]:
-    schedule, followers = Schedule(plans[0].case), []
-    for plan in plans:
-        assert plan.risk is not None
-        assert plan.terms is not None
-        followers.append(Follower(schedule, plan.terms, Decisions.of(plan), plan.risk, loss))
-    return followers
-
-
-def meet_drawn(
-    followers: list["Follower"], count: int, seed: int, key: tuple[int, int]
-) -> list[Sample]:
-    stream = np.random.SeedSequence(seed, spawn_key=key)
-    until = max(each.last_use_of_rates() for each in followers)
-    drawn = draw(followers[0].schedule.case, count, stream, until=until)
-    return meet_all(followers, drawn, probe=key[1] == 0)
-
-
-def meet_all(followers: list["Follower"], scenarios: Scenarios, *, probe: bool) -> list[Sample]:
-    """With ``probe``, also find each plan's ``UndrawnLosses``. One chunk is enough for that."""
-    priced = followers[0].priced(scenarios)
-    return [each.meet(scenarios, priced, probe=probe) for each in followers]
 
 
 def _has_only_our_models(case: Case) -> bool:
@@ -169,79 +141,87 @@ def ledger_on(case: Case, terms: Terms, scenarios: Scenarios) -> Ledger:
     return Ledger(case, scenarios, carry=carry_under(terms, case), **trading)
 
 
-@dataclass(frozen=True)
-class Follower:
-    """A plan's numbers, as a worker needs them."""
+class Followers:
+    """Plans with one case and the same terms, reduced to the numbers that a worker needs."""
 
-    schedule: Schedule
-    terms: Terms
-    decisions: Decisions
-    risk: Risk
-    loss: LossFunction | None
+    def __init__(self, plans: Sequence[Plan], loss: LossFunction | None) -> None:
+        self._schedule, self._loss = Schedule(plans[0].case), loss
+        self._terms = plans[0].terms or Terms()
+        self._plans = [(Decisions.of(each), each.risk) for each in plans if each.risk]
+
+    def on_new(self, count: int, seed: int, key: tuple[int, int]) -> list[Sample]:
+        """Each plan's sample on one chunk, which is drawn here. ``key`` ends with its number."""
+        stream = np.random.SeedSequence(seed, spawn_key=key)
+        drawn = draw(self._schedule.case, count, stream, until=self.last_use_of_rates())
+        return self.on(drawn, probe=key[1] == 0)
+
+    def on(self, scenarios: Scenarios, *, probe: bool = True) -> list[Sample]:
+        """With ``probe``, also find each plan's ``UndrawnLosses``. One chunk is enough for that."""
+        account, own = self._priced(scenarios)
+        return [self._sample(account, own, *plan, probe) for plan in self._plans]
 
     def last_use_of_rates(self) -> float:
         """The time of the last purchase, if nothing else can depend on rates."""
-        case, terms = self.schedule.case, self.terms
+        case, terms = self._schedule.case, self._terms
         follows_rates = as_carry(terms.carry).follows_rates or terms.rebalance
-        is_plain = self.loss is None and not follows_rates
-        if not (is_plain and _has_only_our_models(case) and self.decisions.later.size):
+        later = np.any([decisions.later for decisions, _ in self._plans], axis=0)
+        if self._loss or follows_rates or not _has_only_our_models(case) or not later.size:
             return np.inf
-        buys = self.decisions.later.reshape(self.schedule.later_shape).any(axis=1)
+        buys = later.reshape(self._schedule.later_shape).any(axis=1)
         return float(case.grid.times[1:-1][buys].max(initial=0))
 
-    def priced(self, scenarios: Scenarios) -> Priced:
+    def _priced(self, scenarios: Scenarios) -> tuple[Account, UserLoss | None]:
         """The part of meeting these scenarios that does not depend on the decisions."""
-        if self.loss is None:
-            carry = carry_under(self.terms, self.schedule.case)
-            return Account(self.schedule, scenarios, carry, self.terms.rebalance), None
-        ledger = ledger_on(self.schedule.case, self.terms, scenarios)
-        return accounts_of(ledger)[0], user_loss(ledger, self.loss)
+        if self._loss is None:
+            carry = carry_under(self._terms, self._schedule.case)
+            return Account(self._schedule, scenarios, carry, self._terms.rebalance), None
+        ledger = ledger_on(self._schedule.case, self._terms, scenarios)
+        return accounts_of(ledger)[0], user_loss(ledger, self._loss)
 
-    def meet(
-        self, scenarios: Scenarios, priced: Priced | None = None, *, probe: bool = False
+    def _sample(
+        self, account: Account, own: UserLoss | None, decisions: Decisions, risk: Risk, probe: bool
     ) -> Sample:
-        account, own = priced or self.priced(scenarios)
-        shortfalls = account.shortfalls(self.decisions)
+        shortfalls = account.shortfalls(decisions)
         if own is None:
-            losses, short_above = shortfalls.max(axis=0), self.risk.threshold + self.risk.tolerance
+            losses, short_above = shortfalls.max(axis=0), risk.threshold + risk.tolerance
         else:  # The threshold is in the loss's unit, and says nothing of cash.
-            losses = own.values_at(self.decisions)
+            losses = own.values_at(decisions)
             short_above = TIE * float(np.abs(account.due.mean).max())
         lost, struck = None, np.zeros(losses.size, bool)
         issuers: list[str] = []
         if account.defaults is not None:
             worst = account.worst_dates(shortfalls)
-            lost = account.tail_losses(self.decisions, worst, losses, self.risk.alpha)
-            issuers, struck = account.defaults.exposure(self.decisions, losses.size)
+            lost = account.tail_losses(decisions, worst, losses, risk.alpha)
+            issuers, struck = account.defaults.exposure(decisions, losses.size)
         undrawn = None
         if probe:
-            rounding = self.risk.tolerance if self.loss is None else short_above
+            rounding = risk.tolerance if own is None else short_above
             far_move = _far_move(shortfalls[:, ~struck] if issuers else shortfalls, rounding)
             # Of a user's loss nothing is known but what it is in a scenario.
-            is_known = self.loss is None or far_move == -np.inf
+            is_known = own is None or far_move == -np.inf
             try:
-                in_default = self._in_default(scenarios, int(losses.argmax()), issuers)
+                in_default = self._in_default(account, decisions, int(losses.argmax()), issuers)
             except InputError:  # A loss with data of its own works only on all the scenarios.
-                if self.loss is None:
+                if own is None:
                     raise
                 in_default, is_known = (-np.inf, -np.inf), False
-            far_move = far_move if self.loss is None else -np.inf
+            far_move = far_move if own is None else -np.inf
             undrawn = UndrawnLosses(*in_default, far_move, is_known)
         by_date = _by_date(account, shortfalls, short_above)
         return Sample(losses, *by_date, lost, int(struck.sum()), undrawn)
 
     def _in_default(
-        self, scenarios: Scenarios, worst: int, issuers: list[str]
+        self, account: Account, decisions: Decisions, worst: int, issuers: list[str]
     ) -> tuple[float, float]:
         """In the worst scenario, the most lost if one issuer defaults at once, and if all do."""
-        if not issuers:
+        if not issuers or (scenarios := account.scenarios) is None:
             return -np.inf, -np.inf
         # A draw of 0 defaults as early as the rating allows, and one of 1 never does.
         count = len(issuers) + 1
         draws = dict.fromkeys(scenarios.defaults or (), np.ones(count))
         draws |= dict(zip(issuers, np.c_[1 - np.eye(count - 1), np.zeros(count - 1)], strict=True))
-        alike = scenarios.take(np.full(count, worst))
-        losses = self.meet(with_parts(alike, defaults=draws)).losses
+        there, own = self._priced(with_parts(scenarios.take(np.full(count, worst)), defaults=draws))
+        losses = own.values_at(decisions) if own else there.shortfalls(decisions).max(axis=0)
         return float(losses[:-1].max()), float(losses[-1])
 
 

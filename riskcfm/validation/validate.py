@@ -9,13 +9,7 @@ import pandas as pd
 
 from riskcfm import checks
 from riskcfm.case.carry import as_carry
-from riskcfm.case.case import (
-    Case,
-    basis_of,
-    completed,
-    curve_of,
-    require_drawable,
-)
+from riskcfm.case.case import Case, basis_of, completed, curve_of, require_drawable
 from riskcfm.case.default_chances import with_defaults_to_draw
 from riskcfm.case.functions import LossFunction, require_function
 from riskcfm.errors import InputError, notify
@@ -28,21 +22,14 @@ from riskcfm.ledger.statements import money_needed, tail_table
 from riskcfm.plan.parts import Terms
 from riskcfm.plan.plan import TIE, Plan
 from riskcfm.progress import Progress, silent
-from riskcfm.risk.intervals import uncertainty
+from riskcfm.risk.intervals import estimate_of
 from riskcfm.risk.measured import Risk, Validation
 from riskcfm.uncertainty.catalog import model_name
 from riskcfm.uncertainty.defaults import Defaults
 from riskcfm.uncertainty.model import RateModel
 from riskcfm.uncertainty.sampling import stream
 from riskcfm.uncertainty.scenarios import Scenarios, has_own_liabilities, repeats
-from riskcfm.validation.fresh import (
-    Sample,
-    followers_of,
-    ledger_on,
-    meet_all,
-    on_fresh_scenarios,
-    require_room,
-)
+from riskcfm.validation.fresh import Followers, Sample, ledger_on, on_fresh_scenarios, require_room
 from riskcfm.wording import money
 from riskcfm.workers.tasks import require_helpers
 
@@ -216,7 +203,7 @@ def on_unseen(
     """Of plans with one case and the same terms, for which the scenarios are known to be fit."""
     if isinstance(scenarios, Scenarios):
         whole = completed(plans[0].case, scenarios, stream(seed, "fresh scenarios"))
-        samples = meet_all(followers_of(plans, loss), whole, probe=True)
+        samples = Followers(plans, loss).on(whole)
     else:
         own = checks.count("seed", seed, 0), 0
         samples = on_fresh_scenarios(plans, scenarios, own, executor, progress, loss)
@@ -309,15 +296,12 @@ def _measured_by(plan: Plan, loss: UserLoss) -> Plan:
 def summarize(plan: Plan, sample: Sample, seed: int, confidence: float) -> Validation:
     promised, losses = plan.risk, sample.losses
     assert promised is not None
-    risk = Risk.of(
-        losses, None, promised.alpha, promised.threshold, promised.tolerance, promised.loss
-    )
-    risk = replace(risk, in_todays_money=promised.in_todays_money)
+    alpha, threshold, tolerance = promised.alpha, promised.threshold, promised.tolerance
+    fresh = estimate_of(sample.with_unseen(alpha), alpha, threshold, confidence, tolerance)
     return Validation(
-        **asdict(risk),
+        **asdict(replace(fresh, loss=promised.loss, in_todays_money=promised.in_todays_money)),
         money_needed=money_needed(plan, losses),
         seed=seed,
-        **uncertainty(sample.with_unseen(risk.alpha), risk, confidence),
         shortfall_dates=plan.case.grid.table(
             1 + np.arange(sample.short.size),
             probability=sample.short / losses.size,

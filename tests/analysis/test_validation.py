@@ -200,9 +200,7 @@ def test_rates_after_the_last_purchase_are_not_drawn_unless_they_matter(small_ca
         fresh=0,
         constraints=lambda ledger: [ledger.later_purchases[6:] == 0],
     )
-    (follower,) = drawing.followers_of([plan], None)
-    assert follower.last_use_of_rates() == (np.inf if carry else 6)
-    in_full = follower.meet(draw(case, 500, np.random.SeedSequence(3, spawn_key=(1, 2))))
-    assert (
-        drawing.meet_drawn([follower], 500, 3, (1, 2))[0].losses.tolist() == in_full.losses.tolist()
-    )
+    followers = drawing.Followers([plan], None)
+    assert followers.last_use_of_rates() == (np.inf if carry else 6)
+    (in_full,) = followers.on(draw(case, 500, np.random.SeedSequence(3, spawn_key=(1, 2))))
+    assert followers.on_new(500, 3, (1, 2))[0].losses.tolist() == in_full.losses.tolist()
