@@ -141,10 +141,8 @@ def _figures(side: Side, sheet: BalanceSheet | None) -> dict[str, float]:
         figures |= {"market value": sheet.market_value, "present value": sheet.present_value}
         figures |= {"surplus": sheet.surplus, "funded ratio": sheet.funded_ratio}
         figures |= {f"{name}' PV01": each for name, each in sheet.pv01.items()}
-        figures |= {
-            "other assets": sheet.other_assets or None,
-            "riskless value": sheet.riskless_value,
-        }
+        figures["other assets"] = sheet.other_assets or None
+        figures["riskless value"] = sheet.riskless_value
         figures["hedge ratio"] = sheet.hedge_ratio
         figures["inflation hedge ratio"] = sheet.inflation_hedge_ratio
         figures["CVaR of a year's fall in surplus"] = sheet.risk.cvar if sheet.risk else None
@@ -191,7 +189,7 @@ def _attribute(
         if old.case.date and new.case.date and old.case.liabilities.dated:
             times = years_from(new.case.date, days_at(old.case.date, flows.times))
         paid = zip(flows.amounts[is_past], flows.times[is_past], strict=True)
-        moved = Flows(*(each[~is_past] for each in flows._replace(times=times.clip(0))))
+        moved = flows._replace(times=times.clip(0)).only(~is_past)
         return moved, sum(grow(amount, time, years) for amount, time in paid)
 
     def reindexed(flows: Flows, collars: Sequence[Collar], is_past: Mask) -> Flows:
@@ -200,9 +198,8 @@ def _attribute(
         forecast = basis_of(old.case).to_value(Payments(flows.times, ones), collars).amounts
         to_come = Payments((flows.times - years).clip(0) * ~is_past, flows.amounts / forecast)
         amounts = basis_of(new.case).to_value(to_come, collars).amounts
-        return flows._replace(
-            amounts=path.raised(flows.times.clip(max=years), amounts, collars)[:, 0]
-        )
+        raised = path.raised(flows.times.clip(max=years), amounts, collars)
+        return flows._replace(amounts=raised[:, 0])
 
     # On the new day a fund has that day's receipts, and has yet to pay its liabilities.
     is_received = then.assets.times <= years + SAME_TIME

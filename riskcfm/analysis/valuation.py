@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from riskcfm.case.basis import Basis
 from riskcfm.case.book import Book
 from riskcfm.case.case import Case, basis_of, book_of, curve_of, due_in_money
-from riskcfm.checks import Array, Indices
+from riskcfm.checks import Array, Indices, Mask
 from riskcfm.errors import Absent, InputError
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
@@ -41,27 +41,15 @@ class Flows(NamedTuple):
     """What is added to the curve's annual zero rate for each."""
 
     @classmethod
-    def of(
-        cls,
-        streams: list[Payments],
-        faces: Array,
-        spreads: Array,
-        residuals: Array,
-        margin: float = 0.0,
-    ) -> "Flows":
+    def of(cls, streams: list[Payments]) -> "Flows":
+        """What a unit of each stream has still to pay, discounted on the curve alone."""
         owners = np.repeat(np.arange(len(streams)), [each.times.size for each in streams])
         times, amounts = (np.concatenate([[], *(s[part] for s in streams)]) for part in (0, 1))
-        kept, owners = times > -SAME_TIME, owners.astype(int)
-        own = (faces * residuals)[owners] * (np.diff(owners, append=-1) != 0)
-        whole = cls(
-            times.clip(0),
-            amounts * faces[owners],
-            spreads[owners],
-            owners,
-            own,
-            np.full(times.size, margin),
-        )
-        return cls(*(each[kept] for each in whole))
+        zeros, kept = np.zeros(times.size), times > -SAME_TIME
+        return cls(times.clip(0), amounts, zeros, owners, zeros, zeros).only(kept)
+
+    def only(self, kept: Mask) -> "Flows":
+        return Flows(*(each[kept] for each in self))
 
     def worth(self, curve: Curve) -> float:
         return float(self.values(curve).sum() + self.residuals.sum())
@@ -128,16 +116,15 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
     is_off = np.abs(spreads) > _ON_THE_CURVE
     if own:
         is_off |= book.can_default[len(book.offered) :]
+    units, owed = Flows.of(streams), Flows.of([due_in_money(case)])
+    units = units._replace(spreads=(spreads * is_off)[units.owners])
     # The residuals keep each price exact, even of a distressed bond that no spread explains.
-    each = Flows.of(streams, np.ones(len(streams)), spreads * is_off, 0 * spreads)
-    residuals = prices - np.bincount(each.owners, each.values(curve), len(streams))
-    assets = Flows.of(streams, book.faces, spreads * is_off, residuals)
-    owed = Flows.of(
-        [due_in_money(case)], np.ones(1), np.zeros(1), np.zeros(1), case.discount_margin
-    )
-    return Valuation(
-        curve, cash, value_of_others(case.fund), assets, owed, streams, prices, spreads
-    )
+    residuals = prices - np.bincount(units.owners, units.values(curve), len(streams))
+    on_the_last = residuals[units.owners] * (np.diff(units.owners, append=-1) != 0)
+    faces, others = book.faces[units.owners], value_of_others(case.fund)
+    assets = units._replace(amounts=faces * units.amounts, residuals=faces * on_the_last)
+    owed = owed._replace(margins=owed.margins + case.discount_margin)
+    return Valuation(curve, cash, others, assets, owed, streams, prices, spreads)
 
 
 def falls_in_a_year(case: Case, valued: Valuation, scenarios: int, seed: int) -> Array:
