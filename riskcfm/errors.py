@@ -28,11 +28,11 @@ class Notice(UserWarning):
 
 @contextmanager
 def located(where: object) -> Iterator[None]:
-    """Start an InputError from this block with the file, or the file and row, that it is about."""
+    """Start an error from this block with what it is about, such as a file and a row."""
     try:
         yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+    except RiskcfmError as error:
+        raise type(error)(f"{where}: {error}") from None
 
 
 @contextmanager

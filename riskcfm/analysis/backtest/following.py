@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskcfm.analysis.backtest.starts import Day, Start, naming_the_start
+from riskcfm.analysis.backtest.starts import Day, Start
 from riskcfm.analysis.backtest.strategies import Settings, plan_for
 from riskcfm.analysis.in_force import PlanInForce
 from riskcfm.case.carry import as_carry
 from riskcfm.case.case import Case, book_of
 from riskcfm.case.grid import Grid
 from riskcfm.case.mandate import Mandate
-from riskcfm.errors import InfeasibleError, SolverError
+from riskcfm.errors import InfeasibleError, SolverError, located
 from riskcfm.ledger.ledger import Ledger, variables_of
 from riskcfm.market.bonds import Payments
 from riskcfm.market.clock import SAME_TIME
@@ -35,7 +35,7 @@ class StartResult(NamedTuple):
 
 
 def follow(start: Start, due: Liabilities, settings: Settings) -> StartResult:
-    with naming_the_start(start.days[0].date):
+    with located(f"The start of {start.days[0].date}"):
         return _Manager(start, due, settings).run()
 
 

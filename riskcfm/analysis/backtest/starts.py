@@ -2,8 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from riskcfm.case.case import Case
 from riskcfm.checks import Array, Indices, Mask
-from riskcfm.errors import InputError, RiskcfmError, notify
+from riskcfm.errors import InputError, located, notify
 from riskcfm.market.bonds import TREASURY_TENORS, Bond, treasury_menu
 from riskcfm.market.clock import SAME_TIME
 from riskcfm.market.curve import Curve
@@ -89,14 +88,6 @@ class Start:
         return Scenarios(times, curves=self.zero_rates[None, rows], tenors=self.tenors)
 
 
-@contextmanager
-def naming_the_start(date: dt.date) -> Iterator[None]:
-    try:
-        yield
-    except RiskcfmError as error:
-        raise type(error)(f"The start of {date}: {error}") from None
-
-
 def starts_in(
     history: History,
     make_model: Callable[[History, Curve], RateModel],
@@ -121,7 +112,7 @@ def starts_in(
 
     starts, zero_rates = [], monthly.zero_rates()
     for rows in paths:
-        with naming_the_start(monthly.dates[rows[0]].item()):
+        with located(f"The start of {monthly.dates[rows[0]].item()}"):
             days = [day(row, planned=flag) for row, flag in zip(rows, is_planned, strict=True)]
         starts.append(Start(times, is_planned, days, zero_rates[rows], monthly.tenors))
     return starts
