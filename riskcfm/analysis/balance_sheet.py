@@ -261,7 +261,7 @@ def _positions(case: Case, valued: Valuation) -> pd.DataFrame:
     places = [place for place, each in enumerate(book.positions) if each.bond is not None]
     bonds = [each.bond for each in book.positions if each.bond is not None]
     faces, prices = book.faces[places], valued.prices[places]
-    streams = [valued.streams[place] for place in places]
+    streams = [book.paid_in_money[place] for place in places]
     weighted = assets.values(valued.curve) * assets.times
     moments = np.bincount(assets.owners, weighted, valued.prices.size)
     table = pd.DataFrame(

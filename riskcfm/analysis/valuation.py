@@ -72,9 +72,8 @@ class Valuation(NamedTuple):
     other_assets: float
     assets: Flows
     liabilities: Flows
-    streams: list[Payments]
     prices: Array
-    """Each position's payments and price, for a unit of face."""
+    """Of each position, for a unit of face."""
     spreads: Array
     """The spread over the curve at which each position is worth its price."""
 
@@ -100,9 +99,7 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
             "A balance sheet needs today's curve. Give --curve FILE (curve= in Python)."
         )
     book, cash = book_of(case), 0.0 if case.fund is None else case.fund.cash
-    pairs = zip(book.paid_to_the_holder, book.positions, strict=True)
-    streams = [book.in_money(paid, each.bond) for paid, each in pairs]
-    prices = book.prices(curve, spread)
+    streams, prices = book.paid_in_money, book.prices(curve, spread)
     if ids := [book.positions[place].id for place in np.flatnonzero(np.isnan(prices)).tolist()]:
         raise InputError(
             f"{len(ids):,} held bond(s) can default and have no price, so the curve would flatter "
@@ -124,7 +121,7 @@ def valuation_of(case: Case, spread: float | None = None) -> Valuation:
     faces, others = book.faces[units.owners], value_of_others(case.fund)
     assets = units._replace(amounts=faces * units.amounts, residuals=faces * on_the_last)
     owed = owed._replace(margins=owed.margins + case.discount_margin)
-    return Valuation(curve, cash, others, assets, owed, streams, prices, spreads)
+    return Valuation(curve, cash, others, assets, owed, prices, spreads)
 
 
 def falls_in_a_year(case: Case, valued: Valuation, scenarios: int, seed: int) -> Array:

@@ -5,19 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from riskcfm import capacity
 from riskcfm.errors import InputError
 from riskcfm.market.bonds import Bond, Payments, is_linked
 from riskcfm.market.curve import Curve
-from riskcfm.market.index_paths import NO_RISE, IndexPaths
+from riskcfm.market.index_paths import NO_RISE, IndexPaths, whole_years
 from riskcfm.market.liabilities import FIXED, UNLIMITED, Collar, Liabilities, collars_of, kinds_of
-from riskcfm.uncertainty.inflation import (
-    US_MEAN,
-    Inflation,
-    expected_index,
-    expected_rises,
-    require_inflation,
-)
+from riskcfm.uncertainty.inflation import US_MEAN, Inflation, expected_rises, require_inflation
 from riskcfm.wording import some_of
 
 
@@ -85,7 +81,10 @@ class Basis:
     @cached_property
     def expected(self) -> IndexPaths:
         """The path of prices that is counted on where none is drawn."""
-        return expected_index(self.inflation, capacity.YEARS) if self.follows_prices else NO_RISE
+        if not self.follows_prices:
+            return NO_RISE
+        years = whole_years(capacity.YEARS)
+        return IndexPaths(years, -np.log(self.inflation.curve.discount(years))[:, None])
 
     def collar_of(self, bond: Bond | None) -> Collar:
         return UNLIMITED if self.is_real or is_linked(bond) else FIXED

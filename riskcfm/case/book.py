@@ -10,7 +10,7 @@ from riskcfm.case.basis import Basis
 from riskcfm.checks import Array, Mask
 from riskcfm.market.bonds import Bond, Payments, full_price
 from riskcfm.market.curve import Curve
-from riskcfm.market.fund import Fund, Position
+from riskcfm.market.fund import Position
 from riskcfm.market.holdings import Clock, beside_quotes, labelled, per_face, quote_of
 from riskcfm.market.issuers import Obligor, obligors
 from riskcfm.market.ratings import RISKLESS
@@ -37,15 +37,14 @@ class Book:
     def holding(self, positions: Sequence[Position]) -> "Book":
         """The same quotes beside these positions."""
         real = None if self.basis.is_mixed else self.basis.is_real
-        fund = beside_quotes(Fund(positions), self.quotes, self.clock, real=real)
-        return replace(self, positions=fund.positions)
+        return replace(self, positions=beside_quotes(positions, self.quotes, self.clock, real=real))
 
     def quoted_on(self, curve: Curve) -> "Book":
         """With a bid at its value on the curve for each bond that a plan bought or rolls."""
         quotes = []
         for place, each in enumerate(self.positions):
             if each.bond and (each.is_on_the_curve or each.rolled) and each.id not in self.quotes:
-                value = self.in_money(self.paid_to_the_holder[place], each.bond).value_on(curve)
+                value = self.paid_in_money[place].value_on(curve)
                 price = 100 * value / (each.bond.index_ratio or 1)
                 quotes.append(replace(each.bond, price=price, accrued=0.0, bid=price))
         return replace(self, not_offered=(*self.not_offered, *quotes)) if quotes else self
@@ -109,6 +108,12 @@ class Book:
         return [per_face(position, self.clock.today) for position in self.positions]
 
     @cached_property
+    def paid_in_money(self) -> list[Payments]:
+        """The same, with the inflation that the market expects if they follow it."""
+        basis, pairs = self.basis, zip(self.paid_to_the_holder, self.positions, strict=True)
+        return [basis.to_value(p, [basis.collar_of(held.bond)] * p.times.size) for p, held in pairs]
+
+    @cached_property
     def paid_to_a_buyer(self) -> list[Payments]:
         """What each position would pay its buyer. The seller keeps an ex-dividend coupon."""
         streams, (today, _, calendar) = [], self.clock
@@ -150,17 +155,13 @@ class Book:
             elif held.price is not None and held.bond is not None:
                 prices[place] = self._with_interest(held.bond, held.price)
             elif curve is not None and self._is_trusted(place):
-                prices[place] = self.in_money(paid, held.bond).value_on(curve)
+                prices[place] = self.paid_in_money[place].value_on(curve)
             elif paid.times.max() <= _SOON:
                 prices[place] = paid.amounts.sum()
         return prices
 
     def _is_trusted(self, position: int) -> bool:
         return self.ignore_default or not self.can_default[len(self.offered) + position]
-
-    def in_money(self, paid: Payments, bond: Bond | None) -> Payments:
-        """A bond's payments, with the inflation that the market expects if they follow it."""
-        return self.basis.to_value(paid, [self.basis.collar_of(bond)] * paid.times.size)
 
     def _with_interest(self, quote: Bond, clean: float) -> float:
         accrued = full_price(quote, self.clock.today) - quote.price

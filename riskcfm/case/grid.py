@@ -62,11 +62,6 @@ class Grid:
         np.add.at(by_date, self.of_liabilities(times), amounts)
         return by_date
 
-    def received(self, times: Array, amounts: Array) -> Array:
-        """Receipts summed by grid date. Those before today or past the end count for nothing."""
-        to_come = amounts * (times >= -SAME_TIME)
-        return np.bincount(self.of_receipts(times), to_come, self.times.size + 1)[:-1]
-
     def later_by(self, terms: Array) -> Array:
         """Each grid time plus each term, shaped (times, terms). Dates step by calendar months."""
         if self.today is None:

@@ -74,11 +74,7 @@ class Account:
             )
         cash = None if self.growth.first is None else InvestedCash(self.growth.first)
         inflation = index and InflationLosses(
-            schedule,
-            index,
-            as_promised=draws is not None,
-            buys_later=self.menu is not None,
-            is_resold=rebalance,
+            schedule, index, as_promised=draws is not None, is_resold=rebalance
         )
         legs = self.menu, self.bonds, self.held, self.defaults, self.due, cash, inflation
         self._legs = [leg for leg in legs if leg is not None]
@@ -95,12 +91,8 @@ class Account:
         return np.ones(1) if self.scenarios is None else self.scenarios.probabilities
 
     @property
-    def received_today(self) -> float:
-        return float(self.schedule.promised.held[0])
-
-    @property
     def due_today(self) -> float:
-        return float(self.due.mean[0]) - self.received_today
+        return float(self.due.mean[0] - self.held.held[0])
 
     def net_receipts(self, decisions: Decisions) -> Any:
         """Receipts less liabilities on each date after today, as far as scenarios share them."""

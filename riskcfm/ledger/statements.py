@@ -140,7 +140,7 @@ def _mean_cash_flows(account: Account, decisions: Decisions, tally: Tally) -> di
     """Each date's mean cash flows. Today's trades are not yet among them."""
     due, traded = account.due.mean, np.r_[0, tally.paid_out["purchases"]]
     received = account.net_receipts(decisions) + due[1:] - tally.paid_out["receipts"]
-    receipts = np.r_[account.received_today, received]
+    receipts = np.r_[account.held.held[0], received]
     columns = {"liabilities": due, "receipts": receipts, "purchases": traded}
     columns["net"] = receipts - due - traded
     if account.carry.is_kept:

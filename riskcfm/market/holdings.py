@@ -52,17 +52,17 @@ def quote_of(position: Position, quotes: Mapping[str, Bond]) -> Bond | None:
 
 
 def beside_quotes(
-    fund: Fund, quotes: Mapping[str, Bond], clock: Clock, *, real: bool | None
-) -> Fund:
-    """The fund with each bond once, with its terms and payments, and without those that ended.
+    positions: Sequence[Position], quotes: Mapping[str, Bond], clock: Clock, *, real: bool | None
+) -> tuple[Position, ...]:
+    """The positions with each bond once, with its terms and payments, and without those that ended.
 
-    With ``real`` None, it may hold bonds of both kinds.
+    With ``real`` None, they may hold bonds of both kinds.
     """
     groups: dict[Any, list[Position]] = defaultdict(list)
-    for position in fund.positions:
+    for position in positions:
         if (full := _filled_in(position, quotes, clock, real)) is not None:
             groups[full.id, full.bond and (full.bond.coupon, full.bond.maturity)].append(full)
-    return Fund([_merged(group, clock) for group in groups.values()], fund.cash)
+    return tuple(_merged(group, clock) for group in groups.values())
 
 
 def _filled_in(

@@ -26,26 +26,21 @@ _HIGH_SPREAD = 1.25
 
 def finish(plan: Plan, budget: float | None = None) -> Plan:
     """Audit and value a plan, and give its notices. A hedge's ``budget`` is among its terms."""
-    case = plan.case
-    curve = valued_on(plan)
+    case, book, curve = plan.case, book_of(plan.case), valued_on(plan)
     audit(plan, curve, budget if plan.terms is None else plan.terms.budget)
     if curve is not None:
         # Liabilities that differ by scenario were valued where those scenarios were known.
         owed = case.present_value(curve) if plan.present_value is None else plan.present_value
-        plan = replace(plan, present_value=owed, held_value=_held_value(case, curve))
+        held = float(book.faces @ [paid.value_on(curve) for paid in book.paid_in_money])
+        plan = replace(plan, present_value=owed, held_value=held if case.held else None)
     if case.fund is not None:
-        plan = _with_the_fund_valued(plan, case.fund.cash + value_of_others(case.fund), curve)
+        portfolio, beside_bonds = portfolio_of(plan), case.fund.cash + value_of_others(case.fund)
+        value = beside_bonds + book.faces @ book.prices(curve, portfolio.spread)
+        known = None if np.isnan(value) else float(value)
+        plan = replace(plan, market_value=known, positions=_positions(portfolio, curve))
     _name_the_unfillable(plan.trades, case)
     _speak_of_issuers(plan)
     return _with_unprotected_cash(plan)
-
-
-def _held_value(case: Case, curve: Curve) -> float | None:
-    if case.held is None:
-        return None
-    book = book_of(case)
-    pairs = zip(book.positions, book.paid_to_the_holder, strict=True)
-    return sum(each.face * book.in_money(paid, each.bond).value_on(curve) for each, paid in pairs)
 
 
 def _speak_of_issuers(plan: Plan) -> None:
@@ -60,13 +55,6 @@ def _speak_of_issuers(plan: Plan) -> None:
             f"The plan's corporate issuers pay {ratio:.1f} times the usual spread for their "
             f"rating, so the market trusts them less than their ratings do. {remedy} counts that."
         )
-
-
-def _with_the_fund_valued(plan: Plan, beside_bonds: float, curve: Curve | None) -> Plan:
-    book, portfolio = book_of(plan.case), portfolio_of(plan)
-    value = beside_bonds + book.faces @ book.prices(curve, portfolio.spread)
-    known = None if np.isnan(value) else float(value)
-    return replace(plan, market_value=known, positions=_positions(portfolio, curve))
 
 
 def _positions(portfolio: Portfolio, curve: Curve | None) -> pd.DataFrame:

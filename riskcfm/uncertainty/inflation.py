@@ -149,12 +149,6 @@ def draw_index(model: Any, until: float, count: int, seed: Seed) -> IndexPaths:
     return paths_of(years, levels, name, is_own=False)
 
 
-def expected_index(model: Any, until: float) -> IndexPaths:
-    """The one path of the index that the market expects."""
-    years = whole_years(until)
-    return IndexPaths(years, -np.log(model.curve.discount(years))[:, None])
-
-
 def expected_rises(
     model: Any, times: Array, collars: Sequence[Collar], shift: IndexPaths = NO_RISE
 ) -> Array:

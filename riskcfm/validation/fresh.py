@@ -165,7 +165,8 @@ class Followers:
         case, terms = self._schedule.case, self._terms
         follows_rates = as_carry(terms.carry).follows_rates or terms.rebalance
         later = np.any([decisions.later for decisions, _ in self._plans], axis=0)
-        if self._loss or follows_rates or not _has_only_our_models(case) or not later.size:
+        is_plain = self._loss is None and not follows_rates
+        if not (is_plain and _has_only_our_models(case) and later.size):
             return np.inf
         buys = later.reshape(self._schedule.later_shape).any(axis=1)
         return float(case.grid.times[1:-1][buys].max(initial=0))

@@ -26,13 +26,7 @@ class InflationLosses(Leg):
     column = "receipts"
 
     def __init__(
-        self,
-        schedule: Schedule,
-        index: IndexPaths,
-        *,
-        as_promised: bool,
-        buys_later: bool,
-        is_resold: bool,
+        self, schedule: Schedule, index: IndexPaths, *, as_promised: bool, is_resold: bool
     ) -> None:
         expected = schedule.index.at(schedule.grid.times)
         surprises, dates = index.at(schedule.grid.times) / expected, len(expected) - 1
@@ -53,7 +47,7 @@ class InflationLosses(Leg):
         self._forgone = by_date(nominal.forgone, waiting.forgone)
         self._held = np.c_[nominal.held, waiting.held][1:].ravel()
         self._later = None
-        if buys_later:  # Those bonds are all linked.
+        if min(schedule.later_shape) > 0:  # The menu's bonds are all linked.
             later = schedule.waiting.later_receipts
             later = until_resale(later, schedule.later_shape) if is_resold else later
             self._later = by_date(0 * later, later)
