@@ -171,7 +171,7 @@ def test_one_real_plan_through_three_dates(cli, data):
     history = rc.read_history(curves)
 
     def worth(flows, day):
-        years = (flows.index - pd.Timestamp(day)).days.to_numpy() / 365.25
+        years = rc.Liabilities(flows.index, flows).times(pd.Timestamp(day).date())
         return flows[years > 0] @ history.curve(day).discount(years[years > 0])
 
     for before, day in zip([None, *days], days, strict=False):
