@@ -17,7 +17,7 @@ from riskcfm.io.tables.header import Layout
 from riskcfm.io.tables.sheets import Row
 from riskcfm.io.tables.table import Table
 from riskcfm.market.ratings import RISKLESS, grade, ratings_in
-from riskcfm.uncertainty.defaults import Defaults, from_transitions
+from riskcfm.uncertainty.defaults import DEFAULT, WITHDRAWN, Defaults, from_transitions
 from riskcfm.wording import some_of
 
 _YEARS = re.compile(r"(?:y(?:ea)?r?s?)?[ _-]?(\d+(?:\.\d+)?)", re.I)
@@ -44,7 +44,6 @@ _STEP = re.compile(r"(?:cqs|(?:credit quality )?step)[ _-]?([0-6])", re.I)
 _TIMES_THE_USUAL = 10
 # How far rounding may take a transition matrix's row from 1.
 _ROUNDING = 0.02
-_DEFAULT, _WITHDRAWN = "D", "withdrawn"
 _NEEDS_DEFAULTS = (
     "a transition matrix needs a column of defaults. Head it `D`, and each other by its rating."
 )
@@ -62,7 +61,7 @@ def _rating(cell: str) -> str | None:
     cell = cell.removesuffix("(%)").strip()
     if step := _STEP.fullmatch(cell):
         return list(_USUAL)[int(step[1])]
-    for name, rating in (("default", _DEFAULT), ("government", RISKLESS)):
+    for name, rating in (("default", DEFAULT), ("government", RISKLESS)):
         if phrases.is_just(phrases.plain(cell), f"defaults.{name}"):
             return rating
     with suppress(InputError):
@@ -73,7 +72,7 @@ def _rating(cell: str) -> str | None:
 
 def _state(cell: str) -> str | None:
     """What heads a column of a transition matrix."""
-    return _WITHDRAWN if phrases.says(cell, "defaults.withdrawn") else _rating(cell)
+    return WITHDRAWN if phrases.says(cell, "defaults.withdrawn") else _rating(cell)
 
 
 def _are_steps(cells: list[str]) -> bool:
@@ -116,7 +115,7 @@ def read_defaults(
     table = Table(path, _LAYOUT, format)
     heads = [_rating(cell) for cell in table.header.cells]
     side = [_rating(cell) for cell in table.column(0).cells]
-    is_a_matrix = heads[0] or _DEFAULT in heads or (any(heads) and any(side))
+    is_a_matrix = heads[0] or DEFAULT in heads or (any(heads) and any(side))
     model = _of_a_matrix(table) if is_a_matrix else _of_cumulative_rates(table)
     return replace(model, recovery=recovery, correlation=correlation, spread_risk=spread_risk)
 
@@ -224,11 +223,11 @@ def _of_a_matrix(table: Table) -> Defaults:
     months = _months_covered(table)
     heads = {n: state for n, cell in enumerate(table.header.cells) if (state := _state(cell))}
     states = list(heads.values())
-    if _DEFAULT not in states:
+    if DEFAULT not in states:
         raise table.error(_NEEDS_DEFAULTS)
     rows, starts = _rows_of_a_matrix(table, min(heads), states)
     _require_once(table, starts)
-    _require_once(table, [each for each in states if each not in (_DEFAULT, _WITHDRAWN)])
+    _require_once(table, [each for each in states if each not in (DEFAULT, WITHDRAWN)])
     columns = [table.column(index).at(rows).mapped(lambda cell: cell or "0") for index in heads]
     values, _ = _values(columns)
     sums = values.sum(axis=1)
@@ -239,16 +238,11 @@ def _of_a_matrix(table: Table) -> Defaults:
                 f"{table.source}, row {table.rows[place].number}: its chances add up to {total:g}. "
                 "In a transition matrix, each row adds up to 1 or 100%, and none is negative."
             )
-    moves = {
-        start: {end: row[np.equal(states, end)].sum() for end in states if end != _WITHDRAWN}
-        for start, row in zip(starts, values, strict=True)
-        if start not in (_DEFAULT, _WITHDRAWN)
-    }
-    spread = " Withdrawn ratings are spread over the rest." * (_WITHDRAWN in states)
+    spread = " Withdrawn ratings are spread over the rest." * (WITHDRAWN in states)
     span = "one-year" if months == 12 else f"{months}-month"
     table.notify(f"it is read as a {span} transition matrix, whose powers give the rates.{spread}")
     with located(table.source):
-        return from_transitions(_repeated(moves, 12 // months))
+        return from_transitions(starts, states, values, 12 // months)
 
 
 def _months_covered(table: Table) -> int:
@@ -270,25 +264,15 @@ def _months_covered(table: Table) -> int:
     return max(spans, default=12)
 
 
-def _repeated(moves: dict[str, dict[str, float]], times: int) -> dict[str, dict[str, float]]:
-    """The chances after so many moves. A state with no row is never left."""
-    states = list(dict.fromkeys([*moves, *(end for row in moves.values() for end in row)]))
-    matrix = np.eye(len(states))
-    for place, row in enumerate(moves.values()):
-        matrix[place] = np.divide([row.get(end, 0) for end in states], sum(row.values()) or 1)
-    rows = np.linalg.matrix_power(matrix, times)
-    return {start: dict(zip(states, rows[n], strict=True)) for n, start in enumerate(moves)}
-
-
 def _rows_of_a_matrix(table: Table, first: int, states: list[str]) -> tuple[list[int], list[str]]:
     """The positions and ratings of the rows. Unlabelled rows follow the columns' order."""
     for index in range(first):
         if any(labels := [_state(cell) for cell in table.column(index).cells]):
             return [n for n, each in enumerate(labels) if each], list(filter(None, labels))
-    count, least = len(table.rows), len(set(states) - {_DEFAULT, _WITHDRAWN})
+    count, least = len(table.rows), len(set(states) - {DEFAULT, WITHDRAWN})
     if not least <= count <= len(states):
         raise table.error(
             f"it has {count} rows for {least} ratings. Put each row's rating in a first column."
         )
-    ratings = [each for each in states if each not in (_DEFAULT, _WITHDRAWN)]
+    ratings = [each for each in states if each not in (DEFAULT, WITHDRAWN)]
     return list(range(count)), (ratings if count == least else states[:count])

@@ -20,8 +20,9 @@ from riskcfm.uncertainty.model import Seed
 from riskcfm.uncertainty.sampling import stream
 from riskcfm.wording import some_of
 
+DEFAULT, WITHDRAWN = "D", "withdrawn"
 # By then a transition matrix's hazards hardly change.
-_MATRIX_YEARS = 100
+_MATRIX_YEARS = range(1, 101)
 LONG_RUN_SOURCE = "S&P's averages for companies, 1981 to 2016"
 # In percent, from the 2016 Annual Global Corporate Default Study of S&P Global Ratings.
 _LONG_RUN_YEARS = (1, 2, 3, 5, 7, 10, 15)
@@ -133,23 +134,22 @@ def row_of(defaults: Defaults, rating: str) -> str:
     return row
 
 
-def from_transitions(moves: Mapping[str, Mapping[str, float]]) -> Defaults:
-    """From each rating's chances of each rating, or of "D", a year on. Each row is scaled to 1."""
-    states = [*moves, "D"]
-    reached = {end for row in moves.values() for end, chance in row.items() if chance}
-    if missing := sorted(reached - {*states, RISKLESS}):
+def from_transitions(starts: list[str], ends: list[str], chances: Array, a_year: int) -> Defaults:
+    """From a matrix of so many moves ``a_year``. Withdrawn ratings are spread over the rest."""
+    ratings = [each for each in starts if each not in (DEFAULT, WITHDRAWN)]
+    states = list(dict.fromkeys([*ratings, RISKLESS, DEFAULT]))
+    chances = chances[np.isin(starts, ratings)]
+    if missing := sorted({*np.array(ends)[chances.any(axis=0)]} - {*states, WITHDRAWN}):
         raise InputError(f"The transition matrix has no row for {some_of(missing)}. Add one.")
-    matrix = np.array([[row.get(end, 0) for end in states] for row in moves.values()], float)
-    totals = np.array([sum(row.values()) for row in moves.values()])
-    if not totals.all():
+    moves = chances @ (np.array(ends)[:, None] == states)
+    if not (totals := moves.sum(axis=1)).all():
         raise InputError(f"The transition matrix's row for {states[totals.argmin()]} is empty.")
-    matrix = np.vstack([matrix / totals[:, None], np.equal(states, "D")])
-    by_year = [matrix[:, -1]]
-    while len(by_year) < _MATRIX_YEARS:
-        by_year.append(matrix @ by_year[-1])
-    rows = np.maximum.accumulate(np.clip(by_year, 0, 1)).T
-    rates = {name: row for name, row in zip(moves, rows, strict=False) if name != RISKLESS}
-    return Defaults(range(1, _MATRIX_YEARS + 1), rates)
+    matrix = np.eye(len(states))  # A state with no row is never left.
+    matrix[: len(ratings)] = moves / totals[:, None]
+    powers = (np.linalg.matrix_power(matrix, a_year * year) for year in _MATRIX_YEARS)
+    rows = np.maximum.accumulate(np.clip([each[:, -1] for each in powers], 0, 1)).T
+    rates = {name: row for name, row in zip(ratings, rows, strict=False) if name != RISKLESS}
+    return Defaults(_MATRIX_YEARS, rates)
 
 
 def _checked_row(name: str, row: ArrayLike, size: int) -> tuple[str, Array]:
