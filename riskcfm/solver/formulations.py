@@ -1,6 +1,7 @@
 """The ways to write a problem for the engines, in the order in which they are tried."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
@@ -52,21 +53,6 @@ def try_each(
     marked: cp.Variable | None = None,
 ) -> None:
     """Do the ``work`` on the first formulation whose answers can be verified."""
-    for attempt in _attempts(objective, constraints, memory, watch, marked):
-        try:
-            return work(attempt)
-        except Unverified:
-            continue
-    raise SolverError(_UNVERIFIED)
-
-
-def _attempts(
-    objective: Any,
-    constraints: Sequence[Any],
-    memory: Memory,
-    watch: Watch,
-    marked: cp.Variable | None,
-) -> Iterator[Attempt]:
     tables = memory.build(objective, constraints, marked)
     written = cache(lambda: Draft(objective, constraints, marked, written_out=True).build())
     can_be_written = cache(partial(_fits_written_out, [objective, *constraints]))
@@ -81,25 +67,22 @@ def _attempts(
             watch.say("Some columns are nearly collinear, so the variables are changed.")
             program = written().program
             methods = [*methods_for(program), *methods_written_out(program)]
-            yield Attempt(written(), methods, Memory(), watch, straight)
+            with suppress(Unverified):
+                return work(Attempt(written(), methods, Memory(), watch, straight))
         if collinear.is_free:
             raise SolverError(_COLLINEAR)
 
-    def with_tables() -> Iterator[Attempt]:
-        watch.say(f"Solving with {len(tables.program.terms)} loss table(s).")
-        yield Attempt(tables, methods_for(tables.program), memory, watch)
-
-    def written_out() -> Iterator[Attempt]:
-        if can_be_written():
-            watch.say("Solving the problem as plain CVXPY writes it.")
-            yield Attempt(written(), methods_written_out(written().program), Memory(), watch)
-
-    if not is_a_ledger and is_quicker_written_out(tables.program):
-        yield from written_out()
-        yield from with_tables()
-    else:
-        yield from with_tables()
-        yield from written_out()
+    writes_first = not is_a_ledger and is_quicker_written_out(tables.program)
+    for writes_out in (writes_first, not writes_first):
+        with suppress(Unverified):
+            if not writes_out:
+                watch.say(f"Solving with {len(tables.program.terms)} loss table(s).")
+                return work(Attempt(tables, methods_for(tables.program), memory, watch))
+            if can_be_written():
+                watch.say("Solving the problem as plain CVXPY writes it.")
+                methods = methods_written_out(written().program)
+                return work(Attempt(written(), methods, Memory(), watch))
+    raise SolverError(_UNVERIFIED)
 
 
 def _fits_written_out(parts: list[Any]) -> bool:
