@@ -71,11 +71,8 @@ def verify(
     reach = np.where(around > 0, around, expected)
     downhill = _room_downhill(program, x, reach, by_itself=is_written_out or not program.is_linear)
     gap, size = _gap(program, units, answer, reach, downhill, _LAST_REACH if is_last else 1)
-    rows, measures = (
-        _row_errors(program, answer, around),
-        _measure_errors(program, units, x, around),
-    )
-    return Findings(rows, measures, gap, size)
+    measures = _measure_errors(program, units, x, around)
+    return Findings(_row_errors(program, answer, around), measures, gap, size)
 
 
 def survives_rounding(program: Program, answer: Answer, objective_size: float) -> bool:
@@ -94,14 +91,8 @@ def is_a_ray(program: Program, units: Units, answer: Answer) -> bool:
     ray = answer.x
     noise = ROUNDING * np.abs(ray / units.columns).max() * units.columns
     doubt = GAP * np.abs(ray) + 10 * noise
-    values, allowed = program.rows @ ray, abs(program.rows)[:, :-1] @ doubt[:-1]
-    errors = np.where(program.is_inequality, -values, np.abs(values))
-    errors[units.set_aside] = 0
-    if program.cones:
-        errors[program.cone_rows] = _cone_errors(
-            program, values[program.cone_rows], answer.in_cones
-        )
-        allowed = _shared_by_cones(program, allowed)
+    errors = np.where(units.set_aside, 0, _violations(program, answer))
+    allowed = _shared_by_cones(program, abs(program.rows)[:, :-1] @ doubt[:-1])
     if program.quadratic is not None:  # Any curvature would turn the objective up again.
         errors = np.r_[errors, np.abs(program.quadratic @ ray)]
         allowed = np.r_[allowed, abs(program.quadratic) @ doubt]
@@ -115,13 +106,16 @@ def stopped_by(program: Program, units: Units, ray: Array) -> Mask:
     return units.set_aside & (scaled < -1e-7 * np.abs(ray / units.columns).max())
 
 
-def _row_errors(program: Program, answer: Answer, around: Array) -> Array:
-    values, sizes = program.rows @ answer.x, abs(program.rows)
+def _violations(program: Program, answer: Answer) -> Array:
+    """By how much each row is broken."""
+    values, cones = program.rows @ answer.x, program.cone_rows
     if answer.in_cones.size:
-        values[program.cone_rows] = _cone_errors(
-            program, values[program.cone_rows], answer.in_cones
-        )
-    errors = np.where(program.is_inequality, np.maximum(-values, 0), np.abs(values))
+        values[cones] = _cone_errors(program, values[cones], answer.in_cones)
+    return np.where(program.is_inequality, np.maximum(-values, 0), np.abs(values))
+
+
+def _row_errors(program: Program, answer: Answer, around: Array) -> Array:
+    errors, sizes = _violations(program, answer), abs(program.rows)
     nearby, constants = sizes @ around, np.abs(program.constants) * answer.x[-1]
     rounding = ROUNDING * nearby
     is_real = constants > _LEAST_ROUNDING * nearby
