@@ -5,6 +5,7 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from riskcfm import capacity
 from riskcfm.checks import Array
@@ -63,8 +64,7 @@ def curves_of_table(table: Table, today: dt.date | None) -> dict[str, Any]:
     scenario, time = table.need("scenario", _SCENARIO), _time_column(table)
     unnamed = [not cell for cell in scenario.cells]
     scenario.refuse(unnamed, "names no scenario. Fill it in on every row.")
-    labels = {name: number for number, name in enumerate(dict.fromkeys(scenario.cells))}
-    path_of = np.array([labels[name] for name in scenario.cells])
+    path_of, labels = pd.factorize(np.array(scenario.cells))
     times, time_of = np.unique(layouts.times_of(time, today), return_inverse=True)
     keys, used = path_of * times.size + time_of, {scenario.index, time.index}
     if weights := table.find(PROBABILITY):
@@ -79,7 +79,7 @@ def curves_of_table(table: Table, today: dt.date | None) -> dict[str, Any]:
 
     def place(key: int) -> str:
         path, step = divmod(int(key), times.size)
-        return f"{table.source}: scenario {list(labels)[path]} at year {times[step]:.4g}"
+        return f"{table.source}: scenario {labels[path]} at year {times[step]:.4g}"
 
     if read.keys.size < len(labels) * times.size:
         absent = np.setdiff1d(np.arange(read.keys.size + 1), read.keys)[0]

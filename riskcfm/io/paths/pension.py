@@ -1,11 +1,13 @@
 """Files of a pension fund's paths, and of the past yearly returns from which paths are drawn."""
 
 import re
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from riskcfm.checks import Indices
 from riskcfm.errors import InputError, located, notify
 from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
@@ -66,48 +68,34 @@ def read_pension_paths(path: PathLike, *, format: TableFormat | None = None) -> 
 def _pension_table(table: Table) -> dict[str, Any]:
     named = {"path": _PATH, "year": _YEAR, "assets": _INITIAL, "cash": _CASH} | _SERIES
     columns = {name: table.need(name, pattern) for name, pattern in named.items()}
-    order, later = _by_path_and_year(columns["path"], columns["year"])
+    order = _by_path_and_year(columns["path"], columns["year"])
     given: dict[str, Any] = {name: columns[name].numbers()[order] for name in _SERIES}
 
     today = columns["assets"].numbers(optional=True)[order[:, 0]]
     if np.isnan(today).all() or np.nanmin(today) != np.nanmax(today):
         raise table.error("give `assets` in year 0, the same on every path.")
-    used = {column.index for column in columns.values()}
-    others = sorted(
-        (_asset_named(key(name)), index)
-        for index, name in enumerate(table.header.cells)
-        if name and index not in used and any(numbers.digits(r.cell(index)) for r in table.rows)
-    )
-    names = ["cash", *(name for name, _ in others)]
-    assets = [columns["cash"], *(table.column(index) for _, index in others)]
+    others = sorted(_other_assets(table, columns.values()), key=_asset_named)
+    names = ["cash", *map(_asset_named, others)]
     table.notify(f"the assets are {', '.join(names)}.")
-    past = []
-    for asset in assets:
-        # Today has no return. A marked 0 stands in for it, and says nothing of the unit.
-        cells = [cell if ok else "0%" for cell, ok in zip(asset.cells, later, strict=True)]
-        past.append(replace(asset, cells=cells))
-    returns = rates(past, largest_fraction=np.inf)[order[:, 1:]]
+    later = order[:, 1:]  # Today has no return.
+    assets = [each.at(later.ravel().tolist()) for each in (columns["cash"], *others)]
+    returns = rates(assets, largest_fraction=np.inf).reshape(*later.shape, -1)
     return given | {"assets": names, "returns": returns, "initial_assets": np.nanmin(today)}
 
 
-def _by_path_and_year(path: Column, year: Column) -> tuple[np.ndarray, np.ndarray]:
-    """Each path's rows in order of year, and which rows come after today."""
-    years = year.numbers()
-    span = np.unique(years)
+def _by_path_and_year(path: Column, year: Column) -> Indices:
+    """The positions of the rows, shaped (paths, years)."""
+    span, year_of = np.unique(year.numbers(), return_inverse=True)
     if span.size < 2 or (np.diff(span) != 1).any() or 0 < span[0] < 1900:
         raise InputError(f"{year.source}: the years must run 0, 1, 2, ... from today, with no gap.")
-    labels = {label: number for number, label in enumerate(dict.fromkeys(path.cells))}
-    if len(labels) * span.size > 2 * years.size + 100:
-        raise InputError(f"{path.source}: every path needs a row for each of {span.size} years.")
-    order = np.full((len(labels), span.size), -1)
-    for position, (label, when) in enumerate(zip(path.cells, years - span[0], strict=True)):
-        if order[labels[label], int(when)] >= 0:
-            raise year.error(position, f"is repeated for path {label}. Keep one row.")
-        order[labels[label], int(when)] = position
-    if (absent := order < 0).any():
-        number, when = np.argwhere(absent)[0]
-        raise InputError(f"{path.source}: path {list(labels)[number]} lacks year {span[when]:g}.")
-    return order, years > span[0]
+    path_of, labels = pd.factorize(np.array(path.cells))
+    places = path_of * span.size + year_of
+    repeated = pd.Index(places).duplicated()
+    year.refuse(repeated, f"is repeated for path {path.cells[repeated.argmax()]}. Keep one row.")
+    if places.size < labels.size * span.size:
+        number, when = divmod(np.setdiff1d(np.arange(places.size + 1), places)[0], span.size)
+        raise InputError(f"{path.source}: path {labels[number]} lacks year {span[when]:g}.")
+    return np.argsort(places).reshape(-1, span.size)
 
 
 def read_returns(path: PathLike, *, format: TableFormat | None = None) -> ReturnHistory:
@@ -129,14 +117,11 @@ def read_returns(path: PathLike, *, format: TableFormat | None = None) -> Return
     series = [prices, wages or prices]
     written = [day.year for day in year.dates(past=True)] if year.is_dated() else year.numbers()
     years = np.array(written)
-    repeated = [each in years[:position] for position, each in enumerate(years)]
-    year.refuse(repeated, "is repeated. Give a row a year.")
+    year.refuse(pd.Index(years).duplicated(), "is repeated. Give a row a year.")
     if gaps := np.count_nonzero(np.diff(np.sort(years)) != 1):
         notify(f"{table.source} has {gaps} gap(s). The years on either side are taken to adjoin.")
-    used = {column.index for column in (year, cash, *series)}
-    others = [table.column(n) for n, name in enumerate(table.keys) if name and n not in used]
-    others = [column for column in others if any(map(numbers.digits, column.cells))]
-    names = ["cash", *(_asset_named(each.key) for each in others)]
+    others = _other_assets(table, [year, cash, *series])
+    names = ["cash", *map(_asset_named, others)]
     table.notify(f"the assets are {', '.join(names)}. --drop COLUMN leaves one out.")
 
     columns = [cash, *others, *series]
@@ -157,8 +142,14 @@ def read_returns(path: PathLike, *, format: TableFormat | None = None) -> Return
         return ReturnHistory(names, values[:, :-2], values[:, -2], values[:, -1])
 
 
-def _asset_named(heading: str) -> str:
-    return re.sub(r" returns?$", "", heading).replace(" ", "_")
+def _other_assets(table: Table, known: Iterable[Column]) -> list[Column]:
+    used = {column.index for column in known}
+    others = [table.column(n) for n, name in enumerate(table.keys) if name and n not in used]
+    return [column for column in others if any(map(numbers.digits, column.cells))]
+
+
+def _asset_named(column: Column) -> str:
+    return re.sub(r" returns?$", "", column.key).replace(" ", "_")
 
 
 def _pass_over_real_returns(table: Table) -> None:
