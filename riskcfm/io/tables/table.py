@@ -150,7 +150,9 @@ class Table:
 
     def only(self, indices: list[int], flag: str | None) -> Column:
         if len(indices) > 1:
-            raise self._ambiguity(indices, flag)
+            named, first = self.names(indices), indices[0] + 1
+            remedy = f"Choose with {_flag_with(flag, first)}, say." if flag else "Keep just one."
+            raise self.error(f"more than one column could be meant: {named}. {remedy}")
         self.used.setdefault(indices[0], "")
         return self.column(indices[0])
 
@@ -171,11 +173,6 @@ class Table:
         names = self.header.cells
         shown = indices or [index for index, name in enumerate(names) if name]
         return some_of([f"{index + 1} {quoted(names[index], 90)}" for index in shown], 12)
-
-    def _ambiguity(self, indices: list[int], flag: str | None) -> InputError:
-        number = indices[0] + 1
-        remedy = f"Choose with {_flag_with(flag, number)}, say." if flag else "Keep just one."
-        return self.error(f"more than one column could be meant: {self.names(indices)}. {remedy}")
 
     def _flag(self, patterns: tuple[str, ...]) -> str | None:
         """The start of the ``--column`` that would choose a column for these patterns."""
@@ -200,7 +197,8 @@ class Table:
         """Apply --where and --drop. A dropped column is emptied, so the rest keep their places."""
         for text, names_table in selections_for(self.format, "where", self.name):
             name, _, wanted = text.partition("=")
-            if (index := self._selected_column(f"--where {text}", name, names_table)) is not None:
+            indices = columns_called(self.header.cells, name.strip())
+            if (index := self._one_column(f"--where {text}", indices, names_table)) is not None:
                 cells = [row.cell(index).casefold() for row in body]
                 wanted = wanted.strip().casefold()
                 is_kept = [cell == wanted for cell in cells]
@@ -210,33 +208,29 @@ class Table:
                     raise self.error(f"--where {text} keeps no row. It has {some_of(known, 12)}.")
                 body = list(compress(body, is_kept))
         for name, names_table in selections_for(self.format, "drop", self.name):
-            if (index := self._selected_column(f"--drop {name}", name, names_table)) is not None:
+            indices = columns_called(self.header.cells, name.strip())
+            if (index := self._one_column(f"--drop {name}", indices, names_table)) is not None:
                 for row in (self.header, *body):
                     row.cells[index : index + 1] = [""] * (index < len(row.cells))
         return [row for row in body if any(row.cells)]
 
-    def _selected_column(self, flag: str, name: str, names_table: bool) -> int | None:
-        indices = columns_called(self.header.cells, name.strip())
+    def _one_column(self, flag: str, indices: list[int], names_table: bool) -> int | None:
+        """The one column that a flag names, or None if the flag may be for another file."""
         if len(indices) > 1:
             raise self.error(f"{flag} could mean {self.names(indices)}. Give the column's number.")
-        if not indices:
-            self._say_absent(flag, names_table)
-        return indices[0] if indices else None
-
-    def _say_absent(self, flag: str, names_table: bool) -> None:
+        if indices:
+            return indices[0]
         if names_table:
             raise self.error(f"{flag} is none of {self.names()}.")
         self.notify(f"{flag} is none of {self.names()}, so it is taken as meant for another file.")
+        return None
 
     def _give_meaning(self, choice: ColumnChoice) -> None:
         meaning, flag = key(choice.meaning), f"--column {self.name}.{choice.meaning}="
         indices = columns_chosen(self.header.cells, choice)
-        if not indices:
-            self._say_absent(f"--column {choice.meaning}={choice.column}", choice.names_table)
+        given = f"--column {choice.meaning}={choice.column}"
+        if (index := self._one_column(given, indices, choice.names_table)) is None:
             return
-        if len(indices) > 1:
-            raise self._ambiguity(indices, flag)
-        (index,) = indices
         if index in self.meanings:
             raise self.error(
                 f"--column makes {self.names(indices)} both {self.meanings[index]} "
