@@ -9,9 +9,9 @@ import numpy as np
 
 from riskcfm.checks import Array, Mask
 from riskcfm.io.bonds import phrases, terms
-from riskcfm.io.bonds.table import BondTable, Reasons, first_reasons, unless, where
+from riskcfm.io.bonds.table import BondTable, Figures, Reasons, first_reasons, unless, where
 from riskcfm.io.tables import dates, numbers
-from riskcfm.io.tables.column import quoted
+from riskcfm.io.tables.column import Column, quoted
 from riskcfm.io.words import words
 
 LINKED, NOMINAL = "inflation-linked (TIPS)", "not inflation-linked"
@@ -192,10 +192,14 @@ def _readings(cell: str) -> dict[str, dt.date]:
 def _lower_yields(table: BondTable) -> Reasons:
     """A reason for each row whose yield to worst is too far below its yield to maturity."""
     reasons: Reasons = [None] * len(table.rows)
-    worst = np.fmin(_points(table, "bonds.yield-to-worst"), _points(table, "bonds.yield-to-call"))
+
+    def points(*lists: str) -> Array:
+        return in_points(table, table.first(*map(words, lists))).values
+
+    worst = np.fmin(points("bonds.yield-to-worst"), points("bonds.yield-to-call"))
     if np.isnan(worst).all():
         return reasons
-    full = _points(table, *YIELDS_TO_MATURITY)
+    full = points(*YIELDS_TO_MATURITY)
     # The one column may be the other, compounded yearly instead of half-yearly.
     gaps, compounding = full - worst, worst**2 / 400
     if 2 * np.sum(np.abs(gaps - compounding) < 0.011) > np.sum(~np.isnan(gaps)):
@@ -216,11 +220,9 @@ def _lower_yields(table: BondTable) -> Reasons:
     return reasons
 
 
-def _points(table: BondTable, *lists: str) -> Array:
+def in_points(table: BondTable, column: Column | None) -> Figures:
     """A column of yields in percent. A yield of exactly 0 is a filler."""
-    column = table.first(*map(words, lists))
-    values = table.figures(column)
-    if column is not None and table.format.rate_unit != "percent" and not column.in_percent.any():
-        known = np.abs(values[np.nan_to_num(values) != 0])
-        values = values * (100 if known.size and known.max() < 0.2 else 1)
-    return np.where(values == 0, np.nan, values)
+    values, errors = Figures.rounded(table.figures(column))
+    is_bare = column and table.format.rate_unit != "percent" and not column.in_percent.any()
+    are_fractions = is_bare and np.nan_to_num(np.abs(values)).max() < 0.2
+    return Figures(np.where(values == 0, np.nan, values), errors).times(100 if are_fractions else 1)

@@ -30,15 +30,8 @@ def _column(table: BondTable, real: bool) -> Column | None:
 
 def quoted(table: BondTable, *, real: bool = False) -> Figures:
     """The table's yields as fractions."""
-    column = _column(table, real)
-    figures = Figures.rounded(table.figures(column))
-    if column is None:
-        return figures
-    bare = np.where(column.in_percent, 0, np.nan_to_num(np.abs(figures.values)))
-    is_fraction = table.format.rate_unit != "percent" and 0 < bare.max() < 0.2
-    values, errors = figures.times(1 if is_fraction else 0.01)
-    # A yield of exactly 0 is a filler.
-    return Figures(np.where((values > -0.5) & (values < 5) & (values != 0), values, np.nan), errors)
+    values, errors = kinds.in_points(table, _column(table, real)).times(0.01)
+    return Figures(np.where((values > -0.5) & (values < 5), values, np.nan), errors)
 
 
 def fits_closely(bond: Bond, yields: Figures, position: int, day: dt.date | None) -> bool:
