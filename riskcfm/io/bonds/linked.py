@@ -16,7 +16,7 @@ from riskcfm.io.files import PathLike
 from riskcfm.io.format import TableFormat
 from riskcfm.io.tables.header import Layout, named_columns
 from riskcfm.io.words import words
-from riskcfm.market.clock import add_months, as_date
+from riskcfm.market.coupons import Coupons
 from riskcfm.market.inflation import index_ratio
 from riskcfm.wording import some_of
 
@@ -192,10 +192,8 @@ def _coupon_date(issued: dt.date, described: Terms) -> dt.date:
     maturity = described.get("maturity")
     if not isinstance(maturity, dt.date) or maturity <= issued:
         return issued
-    apart = 12 // int(described.get("frequency") or 2)
-    months = np.arange(0, 12 * (maturity.year - issued.year + 2), apart)
-    days = add_months(maturity, -months)
-    return as_date(days[days <= np.datetime64(issued)][0])
+    coupons = Coupons(maturity, int(described["frequency"] or 2), described["day_count"])
+    return coupons.regular_dates(issued)[0]
 
 
 def _stated_ratios(table: BondTable) -> Array:
