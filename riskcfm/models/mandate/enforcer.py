@@ -109,14 +109,10 @@ class Enforcer:
         if self._lots is not None:
             lots = self._lots.choose(solved, bound, [*constraints_of(self.rules), *firm], budget)
         elif solved.is_mixed_integer():
-            return self._of_own_integers(is_a_cost=budget is None)
+            gap = (value - bound) / (abs(value) or 1)
+            return self._searched("over your integer variables", budget, gap)
         elif bound < value:
-            notify(
-                "The search for a plan that trades each bond one way stopped before it proved this "
-                f"one the best. None betters its objective by more than {money(value - bound)}. A "
-                "longer --time-limit may narrow that."
-            )
-            return Lots(gap=None if budget is not None else gap_in_cost(self._ledger, bound))
+            return self._searched("for a plan that trades each bond one way", budget, None)
         elif not self._mandate.dealer_sizes:
             return None
         elif budget is None:
@@ -125,16 +121,16 @@ class Enforcer:
             lots = Lots(float(np.array(self._ledger.cost.value)), risk_without_lots=value)
         return self._with_cost_of_sizes(lots, solved)
 
-    def _of_own_integers(self, *, is_a_cost: bool) -> Lots:
-        """How near the best a search came, when the user's constraints have integer variables."""
+    def _searched(self, how: str, budget: float | None, gap_in_risk: float | None) -> Lots:
+        """How near the best a search came."""
         value, bound = self._optimum
-        gap = gap_in_cost(self._ledger, bound) if is_a_cost else (value - bound) / (abs(value) or 1)
         if bound < value:
             notify(
-                "The search over your integer variables stopped before it proved this plan the "
-                f"best. Its objective is {value:,.6g}, and none is below {bound:,.6g}. A longer "
-                "time_limit may narrow that."
+                f"The search {how} stopped before it proved this plan the best. None betters its "
+                f"objective by more than {money(value - bound)}. A longer --time-limit "
+                "(time_limit= in Python) may narrow that."
             )
+        gap = gap_in_cost(self._ledger, bound) if budget is None else gap_in_risk
         return Lots(gap=gap, optimal=bound == value)
 
     def _with_cost_of_sizes(self, lots: Lots, solved: cp.Problem) -> Lots:
