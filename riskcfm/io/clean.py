@@ -33,10 +33,6 @@ def content(result: Any) -> str:
     return repr(result).splitlines()[0].strip("<>")[:200]
 
 
-def table(kind: str, result: Any) -> pd.DataFrame | None:
-    return _TABLES[kind](result) if kind in _TABLES else None
-
-
 def _percent(rates: Any) -> list[str]:
     return [f"{100 * rate:.15g}%" if np.isfinite(rate) else str(rate) for rate in rates]
 
@@ -133,7 +129,7 @@ def _returns(past: ReturnHistory) -> pd.DataFrame:
     return pd.DataFrame({"year": 1 + np.arange(len(past))} | columns)
 
 
-_TABLES: dict[str, Callable[[Any], pd.DataFrame]] = {
+TABLES: dict[str, Callable[[Any], pd.DataFrame]] = {
     "bonds": _bonds,
     "held": _held,
     "parents": lambda parents: pd.DataFrame(parents.items(), columns=["issuer", "parent"]),

@@ -216,7 +216,7 @@ def _as_inspection(
         pd.DataFrame(columns, columns=["column", "name", "meaning"]),
         [each.removeprefix(source).lstrip(":, ") for each in conventions],
         pd.DataFrame(sorted(left_out), columns=["row", "reason"]),
-        clean.table(kind, result),
+        clean.TABLES[kind](result) if kind in clean.TABLES else None,
         clean.reconciliation(result) if isinstance(result, Reconciled) else None,
     )
 

@@ -41,10 +41,6 @@ _MOST_RUNS = 16
 _NEGLIGIBLE = 1e-8
 
 
-def _unchanged(program: Program, units: Units) -> Program:
-    return program
-
-
 class Unverified(Exception):
     """No engine's answer to one formulation passed the checks."""
 
@@ -69,7 +65,7 @@ class Attempt:
         self.marked, self._memory, self._watch = built.marked, memory, watch
         self._rebalance(balance(self.program))
 
-    def run(self, variant: Variant = _unchanged) -> Answer:
+    def run(self, variant: Variant = lambda program, units: program) -> Answer:
         """A verified answer, in the user's units."""
         first, was_empty = (self._balance, self._balanced, self.units), False
         for method in self._methods:

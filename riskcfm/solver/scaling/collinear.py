@@ -68,7 +68,7 @@ def straightening(program: Program) -> Straightening | None:
     matrix, columns = matrix[:, matrix.any(axis=0)], columns[matrix.any(axis=0)]
     if columns.size < 2:
         return None
-    sizes = np.linalg.norm(matrix / _lengths(matrix), axis=1, keepdims=True)
+    sizes = np.linalg.norm(matrix / np.linalg.norm(matrix, axis=0), axis=1, keepdims=True)
     return _from_sample(program, matrix / sizes, _typical(constants / sizes), columns, signs)
 
 
@@ -76,7 +76,7 @@ def _from_sample(
     program: Program, matrix: Array, constants: float, columns: Indices, signs: Array
 ) -> Straightening | None:
     """The same from sampled rows of one size, whose constants have the length ``constants``."""
-    lengths = _lengths(matrix)
+    lengths = np.linalg.norm(matrix, axis=0)
     matrix = matrix / lengths
     if np.abs(np.diagonal(np.linalg.qr(matrix, mode="r"))).min() > _NEARLY:
         return None
@@ -157,10 +157,6 @@ def _typical(constants: Array) -> float:
     """The constants' length if all were of the median size, since a few may be vast limits."""
     sizes = np.abs(constants[constants != 0])
     return float(np.median(sizes) * np.sqrt(sizes.size)) if sizes.size else 0.0
-
-
-def _lengths(matrix: Array) -> Array:
-    return np.linalg.norm(matrix, axis=0)
 
 
 def _has_both_signs(matrix: Array) -> bool:
