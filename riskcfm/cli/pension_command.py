@@ -18,15 +18,9 @@ _EQUITY_CAP = 0.2
 
 
 def _by_year(name: str, text: str) -> float | list[float]:
-    """One number for all years, or a list with one for each."""
-    values = flags.numbers(name, text)
+    """One number for all years, or a list with one for each. A whole one may be a count."""
+    values = [int(each) if each.is_integer() else each for each in flags.numbers(name, text)]
     return values if len(values) > 1 else values[0]
-
-
-def _counts_by_year(name: str, text: str) -> float | list[float]:
-    """One count for all years, or one for each. A fraction is left for the library to refuse."""
-    counts = [int(each) if each.is_integer() else each for each in flags.numbers(name, text)]
-    return counts if len(counts) > 1 else counts[0]
 
 
 class Paths(NumberFormat):
@@ -150,7 +144,7 @@ class PensionFlags(flags.Output, flags.Workers, FundRules, Paths):
         "Groups of paths that share a decision, 8 unless given; or a list by year.",
         "N",
         Group.BUNDLES,
-        parse=_counts_by_year,
+        parse=_by_year,
     )
     regroup: int | None = flag(
         "Times to bundle again and solve again: 0 unless given.", "N", Group.BUNDLES
