@@ -4,7 +4,6 @@ import datetime as dt
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,21 +26,16 @@ _PARAMETER = rf"({words('curve.parameter')})\d"
 _NO_RATE = re.compile(rf"\b({words('curve.no_rate')})\b|^{_PARAMETER}")
 
 
-class SeriesPart(NamedTuple):
-    """A column of rates, with each row's tenor and its key: the day, say, that it is for."""
-
-    column: Column
-    tenors: Array
-    keys: Array
-
-
 @dataclass(frozen=True)
 class Series:
     """One curve of a file, still as text. ``kind`` is what its own name says, if anything."""
 
     name: str
     kind: str | None
-    parts: list[SeriesPart]
+    columns: list[Column]
+    tenors: Array
+    keys: Array
+    """With the columns laid end to end, each cell has a tenor and a key, such as its day."""
 
 
 def rising_numbers(cells: list[str]) -> dict[int, float]:
@@ -90,9 +84,9 @@ def _per_year(table: Table, tenors: list[float]) -> int:
 
 def wide(table: Table, labels: dict[int, Label], keys: Array, used: set[int]) -> list[Series]:
     """The curves of a table with a column for each tenor. ``used`` columns gave the keys."""
-    parts = defaultdict(list)
-    for index, (tenor, curve, kind, _) in labels.items():
-        parts[curve, kind].append(SeriesPart(table.column(index), np.full(keys.size, tenor), keys))
+    curves = defaultdict(list)
+    for index, each in labels.items():
+        curves[each.curve, each.kind].append(table.column(index))
     unread = [index for index in range(len(table.keys)) if index not in used | labels.keys()]
     left_out = [
         index
@@ -107,7 +101,11 @@ def wide(table: Table, labels: dict[int, Label], keys: Array, used: set[int]) ->
             f"left out the columns that name no tenor: {table.names(left_out)}. "
             f"To read one, give --column {table.name}.10Y={left_out[0] + 1}, say."
         )
-    return [Series(curve, kind, each) for (curve, kind), each in parts.items()]
+    series = []
+    for (curve, kind), columns in curves.items():
+        tenors = np.repeat([labels[column.index].tenor for column in columns], keys.size)
+        series.append(Series(curve, kind, columns, tenors, np.tile(keys, len(columns))))
+    return series
 
 
 def long(
@@ -130,8 +128,8 @@ def long(
         heading = column.name if is_factor or is_named_by_column else ""
         for (name, kind), positions in groups.items():
             said = DISCOUNT if is_factor else kind or kind_in(f"{column.name} {name}")
-            part = SeriesPart(column.at(positions), tenors[positions], keys[positions])
-            series.append(Series(f"{heading} {name}".strip(), said, [part]))
+            part = [column.at(positions)], tenors[positions], keys[positions]
+            series.append(Series(f"{heading} {name}".strip(), said, *part))
     return series
 
 

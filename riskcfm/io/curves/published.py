@@ -98,7 +98,7 @@ class Published:
 
     @property
     def days(self) -> Array:
-        return np.unique(np.concatenate([part.keys for part in self.series.parts]))
+        return np.unique(self.series.keys)
 
     @property
     def _is_short(self) -> bool:
@@ -224,11 +224,10 @@ def _long(table: Table, today: dt.date | None) -> list[Series]:
         return series
     # Curves that stand side by side under their dates are one series.
     header = replace(maturity, name="header", cells=names, rows=[table.header] * len(names))
-    parts = [
-        each.parts[0]._replace(keys=np.full(each.parts[0].keys.size, day))
-        for each, day in zip(series, _days(table, header), strict=True)
-    ]
-    return [replace(series[0], name="", parts=parts)]
+    keys = np.repeat(_days(table, header), [each.keys.size for each in series])
+    tenors = np.concatenate([each.tenors for each in series])
+    columns = [column for each in series for column in each.columns]
+    return [Series("", series[0].kind, columns, tenors, keys)]
 
 
 def _maturity_index(table: Table) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -100,7 +101,7 @@ def speaks_of(table: Table, series: Series, topic: str) -> bool:
 
     If the name mentions none of them, the titles are searched instead.
     """
-    column = series.parts[0].column
+    column = series.columns[0]
     titles = [column.name, table.sheet.name or ""]
     for row in table.above:
         # Of a row of headings, only the one over this curve is about it.
@@ -142,9 +143,8 @@ def kind_said(table: Table, series: Series) -> str | None:
 
 def _fall_from_one(series: Series) -> bool:
     """Whether the values look like discount factors, which a title alone does not prove."""
-    values = np.concatenate([_numbers(part.column)[0] for part in series.parts])
-    tenors = np.concatenate([part.tenors for part in series.parts])[np.isfinite(values)]
-    values = values[np.isfinite(values)]
+    values = _numbers(series)
+    tenors, values = series.tenors[np.isfinite(values)], values[np.isfinite(values)]
     return bool(values.size and values[tenors.argmin()] > 0.7 and np.abs(values).max() < 1.2)
 
 
@@ -191,23 +191,20 @@ def read_quotes(
 
     A table that ``is_short``, of one undated curve, has too few rates to judge as a history's are.
     """
-    parts = series.parts
-    parsed = [_numbers(part.column) for part in parts]
-    values, marked = (np.concatenate(each) for each in zip(*parsed, strict=True))
-    keys = np.concatenate([part.keys for part in parts])
-    tenors = np.concatenate([part.tenors for part in parts])
+    values, tenors, keys = _numbers(series), series.tenors, series.keys
+    marked = np.concatenate([column.in_percent for column in series.columns])
+    is_wide = len(series.columns) > 1
 
     def error(place: np.intp, problem: str) -> InputError:
-        starts = np.cumsum([0, *(part.keys.size for part in parts)])
-        number = int(np.searchsorted(starts, place, side="right")) - 1
-        return parts[number].column.error(int(place - starts[number]), problem)
+        cells = [(each, position) for each in series.columns for position in range(len(each.cells))]
+        return Column.error(*cells[place], problem)
 
     is_wanted = np.full(keys.size, True) if only is None else keys == only
     is_fault = ~np.isfinite(values) if is_short else np.isinf(values)
     if (faults := np.flatnonzero(is_wanted & is_fault)).size:
         raise error(faults[0], "is not a number. Correct it, or remove the row.")
     is_bare = np.isfinite(values) & ~marked
-    is_bills = len(parts) > 1 and tenors[is_bare].max(initial=0) <= 5
+    is_bills = is_wide and tenors[is_bare].max(initial=0) <= 5
     if kind == DISCOUNT:
         values = _rates_of_factors(table, values, marked, tenors)
         if (faults := np.flatnonzero(is_wanted & (np.abs(values) >= 1))).size:
@@ -216,7 +213,7 @@ def read_quotes(
         unit = _unit(table, values[is_bare], is_short=is_short, is_bills=is_bills)
         values = np.where(marked | (unit == "percent"), values / 100, values)
 
-    row_of = np.array([row.number for part in parts for row in part.column.rows])
+    row_of = np.array([row.number for column in series.columns for row in column.rows])
     if empty := np.setdiff1d(row_of[is_wanted], row_of[~np.isnan(values)]).tolist():
         table.notify(f"there is no rate in row {some_of(list(map(str, empty)))}.")
 
@@ -238,7 +235,7 @@ def read_quotes(
     rates.flat[cells] = values[places][firsts]
     if (clashes := places[rates[rows, columns] != values[places]]).size:
         example = f"--column {table.name}.{tenors[clashes[0]]:g}Y=N"
-        choice = f" To choose among columns, give {example} for each tenor." * (len(parts) > 1)
+        choice = f" To choose among columns, give {example} for each tenor." * is_wide
         problem = f"differs from another rate for the same curve and tenor. Keep one.{choice}"
         raise error(clashes[0], problem)
     if kind == HALF_YEARLY:
@@ -268,10 +265,10 @@ def _unit(table: Table, bare: Array, *, is_short: bool, is_bills: bool) -> str:
     return rate_units.unit_of_curves(bare, table.source, is_bills=is_bills)
 
 
-def _numbers(column: Column) -> tuple[Array, Array]:
-    """The values, with NaN for a gap and infinity for a fault; and which are marked as percent."""
-    known = {cell: _number(cell) for cell in set(column.cells)}
-    return np.array([known[cell] for cell in column.cells]), column.in_percent
+def _numbers(series: Series) -> Array:
+    """The values, with NaN for a gap and infinity for a fault."""
+    number = cache(_number)
+    return np.array([number(cell) for column in series.columns for cell in column.cells])
 
 
 def _number(cell: str) -> float:
