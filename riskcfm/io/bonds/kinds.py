@@ -183,10 +183,8 @@ def _is_earlier(cell: str, maturity: str, order: str | None) -> bool:
 
 
 def _readings(cell: str) -> dict[str, dt.date]:
-    if re.fullmatch(r"\d{5}", cell) and (day := dates.from_serial(int(cell))):
-        return dict.fromkeys(dates.ORDERS, day)
     written = terms.DATE_IN_TEXT.search(cell)
-    return dates.readings(cell) or (dates.readings(written[0]) if written else {})
+    return dates.of_cell(cell) or (dates.readings(written[0]) if written else {})
 
 
 def _lower_yields(table: BondTable) -> Reasons:

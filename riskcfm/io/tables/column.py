@@ -19,7 +19,6 @@ from riskcfm.wording import some_of
 _ROWS_OF_EVIDENCE = 2000
 # A number whose point, if it has one, cannot be parting thousands.
 _PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}(?!\d))\d{1,15}(\.\d+)?([eE][+-]?\d\d?)?", re.A)
-_DAY_NUMBER = re.compile(r"\d{5}(\.\d+)?")
 _COMPACT_MONTH = re.compile(r"^(\d{4})(\d\d)$")
 
 
@@ -122,11 +121,12 @@ class Column:
     def dates(
         self, *, usual_order: str | None = None, past: bool = False, first_year: int = FIRST_YEAR
     ) -> list[dt.date]:
-        readings = {cell: self._date_readings(cell, past) for cell in set(self.cells)}
+        from_1904 = self.sheet.counts_from_1904
+        readings = {c: dates.of_cell(c, past=past, from_1904=from_1904) for c in set(self.cells)}
         options = [readings[cell] for cell in self.cells]
         if not all(options):
             raise self.error(options.index({}), "is not a date. Write it like 2030-12-31.")
-        if any(map(_DAY_NUMBER.fullmatch, readings)):
+        if any(map(dates.DAY_NUMBER.fullmatch, readings)):
             notify(f"{self.source}: {quoted(self.name)} is read as a spreadsheet's day numbers.")
 
         def ask(position: int) -> str:
@@ -138,12 +138,6 @@ class Column:
 
         order = self._settled(options, ask, "order of day and month")
         return self._within_range([option[order] for option in options], first_year)
-
-    def _date_readings(self, cell: str, past: bool) -> dict[str, dt.date]:
-        if _DAY_NUMBER.fullmatch(cell):
-            day = dates.from_serial(float(cell), self.sheet.counts_from_1904)
-            return dict.fromkeys(dates.ORDERS, day) if day else {}
-        return dates.readings(cell, past=past)
 
     def months(self, *, past: bool = False, first_year: int = FIRST_YEAR) -> list[dt.date] | None:
         """The first day of each row's month, or None unless the column is one of months."""

@@ -23,6 +23,7 @@ _MONTH_FORMS = [
         rf"{_NAME}[-/.,' ]{{0,2}}(?P<year>\d\d|\d{{4}})",
     )
 ]
+DAY_NUMBER = re.compile(r"\d{5}(\.\d+)?")
 ORDERS = ("dmy", "mdy")
 
 
@@ -90,10 +91,13 @@ def in_month(first: dt.date, day: int = 31) -> dt.date:
     return first.replace(day=min(day, calendar.monthrange(first.year, first.month)[1]))
 
 
-def from_serial(number: float, from_1904: bool = False) -> dt.date | None:
-    """A spreadsheet's count of days, if it is one for the years 1954 to 2198."""
+def of_cell(cell: str, *, past: bool = False, from_1904: bool = False) -> dict[str, dt.date]:
+    """As ``readings``, but the cell may be a spreadsheet's count of days, from 1954 on."""
+    if not DAY_NUMBER.fullmatch(cell):
+        return readings(cell, past=past)
     zero = dt.date(1904, 1, 1) if from_1904 else dt.date(1899, 12, 30)
-    return zero + dt.timedelta(int(number)) if 20_000 <= number < 109_000 else None
+    days = int(float(cell))
+    return dict.fromkeys(ORDERS, zero + dt.timedelta(days)) if days >= 20_000 else {}
 
 
 def term(text: str) -> float | None:
