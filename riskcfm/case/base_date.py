@@ -34,7 +34,7 @@ class SinceAPlan:
         now = raised_along(self.owed, self.path, self.years)
         factors = (_indexed_by_date(now, today) / _indexed_by_date(given, today)).dropna()
         factor, rise = factors[factors > 0].median(), self.path.level(self.years)
-        if given.base_date is not None or not abs(factor - 1) > _ALIKE:
+        if given.base_date is not None or abs(factor - 1) <= _ALIKE or now.raised_by == 1:
             return given
         is_its_own = np.isclose(factor, [rise, now.raised_by], _ALIKE).any()
         if is_its_own and given.collars is None:
@@ -45,6 +45,9 @@ class SinceAPlan:
         least, most = sorted([math.log(rise) / 2, 1.5 * math.log(now.raised_by)])
         is_unmoved = _indexed_by_date(self.owed, today).equals(_indexed_by_date(given, today))
         if not is_unmoved and not least < math.log(factor) < most:
+            notify(
+                f"The indexed amounts are not {self.source}'s, and are taken as in today's money."
+            )
             return given
         remedy = "Raise them to today's money."
         if now.base_date and today:

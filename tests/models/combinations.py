@@ -216,11 +216,11 @@ def _model(problem, faces, cash, cost):
         return (cost, [ends >= 0]) if problem.budget is None else (-cp.min(ends), [])
     scale = 1 if problem.budget is None else cp.Variable(nonneg=True)
     growth = None if problem.carry is None else [1 + problem.carry] * 3
-    covered = [
-        _balances(cash[kind], (paid * (problem.is_linked == kind)) @ faces - scale * due, growth)
-        >= 0
-        for kind, due in enumerate((problem.fixed, problem.indexed))
-    ]
+    covered = []
+    for kind, due in enumerate((problem.fixed, problem.indexed)):
+        net = (paid * (problem.is_linked == kind)) @ faces - scale * due
+        in_money = cp.multiply(1.035 ** (kind * YEARS), net)  # Cash is nominal.
+        covered.append(_balances(cash[kind], in_money, growth) >= 0)
     return cost if problem.budget is None else -scale, covered
 
 

@@ -117,7 +117,7 @@ def test_a_certified_plan_keeps_its_limit_in_a_simulation_of_its_own(tmp_path):
     plan = rc.load_plan(tmp_path / "plan.json")
     shocks, stray, logs = np.random.default_rng(7).standard_normal((6, 400_000)), 0, [0]
     for shock in shocks:
-        stray = 0.73 * stray + 0.025 * shock
+        stray = 0.9 * stray + 0.025 * shock
         logs.append(logs[-1] + np.log1p(RATE) + stray)
     index = np.exp(np.column_stack(np.broadcast_arrays(*logs)))
     net = -nominal_due(index)

@@ -284,10 +284,12 @@ def _plan_since(
         years = years_on(plan.case, when)
     if not then.follows_prices:
         return plan, years, NO_RISE
-    if cpi is not None and plan.case.date is not None and case.date is not None:
+    rise = inflation_between(plan.case, case)
+    # A path is even within each year, so for one year the bonds' own rise says it all.
+    if cpi is not None and plan.case.date and case.date and (rise is None or years > 1):
         with located(cpi):
             return plan, years, path_between(read_cpi(cpi, format), plan.case.date, case.date)
-    if (rise := inflation_between(plan.case, case)) is None and years:
+    if rise is None and years:
         raise InputError(
             f"{path}: none of its linked bonds is quoted now, so the inflation since is unknown. "
             "Give --cpi FILE, or the holdings as a table with their index ratios."
