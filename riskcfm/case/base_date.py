@@ -61,7 +61,7 @@ class SinceAPlan:
         )
 
 
-def remember(read: object, since: SinceAPlan) -> None:
+def remember(read: object, since: SinceAPlan | None) -> None:
     """Attach ``since`` to a fund or to held payments, where a case that is given them finds it."""
     vars(read)["_since"] = since
 

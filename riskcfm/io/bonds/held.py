@@ -79,12 +79,12 @@ def read_held(
     if basis_of(case).is_mixed:
         raise InputError(_OF_BOTH_KINDS)
     if is_a_plan(path):
-        plan, years, index = _plan_since(path, case, elapsed, cpi, format)
+        plan, years, index, since = _plan_since(path, case, elapsed, cpi, format)
         if plan.case.real != case.real:
             raise InputError(_OF_BOTH_KINDS)
         if held := plan.held_at(years):
             held = scaled(held, index.level(years))
-            _remember_its_money(held, path, plan.case, years, index)
+            remember(held, since)
     else:
         fund = _of_table(path, case, elapsed, format, linked_terms, cpi, case.real)
         held = replace(case, held=None, fund=fund).held
@@ -123,8 +123,8 @@ def read_fund(
     """
     since = None
     if is_a_plan(path):
-        plan, years, index = _plan_since(path, case, elapsed, cpi, format)
-        fund, since = _rolled(path, plan, years, index, curves), (plan.case, years, index)
+        plan, years, index, since = _plan_since(path, case, elapsed, cpi, format)
+        fund = _rolled(path, plan, years, index, curves)
         if case.date is None and plan.case.date is not None:
             fund = undated(fund, as_date(days_at(plan.case.date, years)))
     else:
@@ -134,8 +134,7 @@ def read_fund(
         if fund.cash:
             notify(f"{path}: the cash that was given is used, and not its {money(fund.cash)}.")
         fund = replace(fund, cash=cash)
-    if since is not None:
-        _remember_its_money(fund, path, *since)
+    remember(fund, since)
     if not fund.positions:
         notify(f"{path}: none of its bonds has a payment still to come.")
     return fund
@@ -243,24 +242,14 @@ def _rolled(
     return fund
 
 
-def _remember_its_money(
-    read: object, path: PathLike, then: Case, years: float, index: IndexPaths
-) -> None:
-    if then.inflation is not None and (left := then.remaining(then.liabilities, years)):
-        # Months differ in length, so dates are timed afresh, as those of the new case are.
-        times = left.times(then.date and as_date(days_at(then.date, years)))
-        left = replace(left, when=tuple(times), base_date=left.base_date or then.date)
-        remember(read, SinceAPlan(str(path), left, years, index))
-
-
 def _plan_since(
     path: PathLike,
     case: Case,
     elapsed: float | None,
     cpi: PathLike | None,
     format: TableFormat | None,
-) -> tuple[Plan, float, IndexPaths]:
-    """A saved plan, the years since it was made, and the path of prices in them."""
+) -> tuple[Plan, float, IndexPaths, SinceAPlan | None]:
+    """A saved plan, the years since, the path of its bonds' rise, and that of what it owes."""
     plan = load_plan(path)
     if not isinstance(plan, Plan):
         raise InputError(f"{path} is not a plan of bonds. Give the plan.json of a bond model.")
@@ -283,15 +272,22 @@ def _plan_since(
     with located(path):
         years = years_on(plan.case, when)
     if not then.follows_prices:
-        return plan, years, NO_RISE
-    rise = inflation_between(plan.case, case)
-    # A path is even within each year, so for one year the bonds' own rise says it all.
-    if cpi is not None and plan.case.date and case.date and (rise is None or years > 1):
+        return plan, years, NO_RISE, None
+    rise, start = inflation_between(plan.case, case), plan.case.date
+    of_bonds = of_prices = IndexPaths.even(years, rise or 1.0)
+    if cpi is not None and start and case.date:
         with located(cpi):
-            return plan, years, path_between(read_cpi(cpi, format), plan.case.date, case.date)
-    if rise is None and years:
+            of_prices = path_between(read_cpi(cpi, format), start, case.date)
+        # A path is even within each year, so for one year the bonds' own rise says it all.
+        of_bonds = of_prices if rise is None or years > 1 else of_bonds
+    elif rise is None and years:
         raise InputError(
             f"{path}: none of its linked bonds is quoted now, so the inflation since is unknown. "
             "Give --cpi FILE, or the holdings as a table with their index ratios."
         )
-    return plan, years, IndexPaths.even(years, rise or 1.0)
+    if (left := plan.case.remaining(plan.case.liabilities, years)) is None:
+        return plan, years, of_bonds, None
+    # Months differ in length, so dates are timed afresh, as those of the new case are.
+    times = left.times(start and as_date(days_at(start, years)))
+    left = replace(left, when=tuple(times), base_date=left.base_date or start)
+    return plan, years, of_bonds, SinceAPlan(str(path), left, years, of_prices)
