@@ -1,7 +1,10 @@
+import os
+import threading
+
 import scipy.linalg  # noqa: F401  (its pool must be loaded to be counted)
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from riskcfm.workers.cores import one_blas_thread
+from riskcfm.workers.cores import on_all_cores, one_blas_thread
 
 
 def _threads():
@@ -18,3 +21,13 @@ def test_overlapping_solves_leave_the_users_threads_as_they_were():
         second.__exit__(None, None, None)
         assert min(during, default=1) == 1
         assert _threads() == before
+
+
+def test_work_on_our_threads_starts_no_more_of_them(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+
+    def threads_used():
+        return {threading.current_thread(), *on_all_cores([threading.current_thread] * 4)}
+
+    assert len(threads_used()) > 1
+    assert [len(each) for each in on_all_cores([threads_used] * 2)] == [1, 1]

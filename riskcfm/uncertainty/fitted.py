@@ -1,6 +1,7 @@
 """A real-world model of the whole curve, with parameters from its history."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -242,6 +243,17 @@ class FittedModel:
 
     def _above_floor(self, time: float, terms: Array, states: Array) -> Array:
         """Zero rates less the floor, shaped (terms, states)."""
+        logs = self._shapes(time, terms) @ self._factors(states)
+        return np.exp(np.minimum(logs, self._highest_log, out=logs), out=logs)
+
+    def _shapes(self, time: float, terms: Array) -> Array:
+        """What multiplies each of ``_factors`` in the logarithm of a rate above the floor."""
+        shapes = loadings(terms)
+        misfit = self._logs_today(terms) - shapes @ self._today
+        return np.column_stack([shapes, misfit / 2 ** (time / _MISFIT_HALF_LIFE)])
+
+    def _factors(self, states: Array) -> Array:
+        """The three factors and then 1, shaped (4, states)."""
         if np.ndim(states) != 2 or np.shape(states)[1] != len(FACTORS):
             raise InputError(
                 "The fitted model prices bonds from its level, slope and curvature, which these "
@@ -249,14 +261,8 @@ class FittedModel:
             )
         factors = np.ones((len(FACTORS) + 1, len(states)))
         factors[:-1] = np.transpose(states)
-        highest = max(np.log(self.ceiling - self.floor), self._today[0])
-        np.minimum(factors[0], highest, out=factors[0])
-        shapes = loadings(terms)
-        misfit = self._logs_today(terms) - shapes @ self._today
-        logs = np.column_stack([shapes, misfit / 2 ** (time / _MISFIT_HALF_LIFE)]) @ factors
-        if self.years_of_history is not None:  # A wild scale could take any factor past all bounds.
-            np.minimum(logs, highest + 1, out=logs)
-        return np.exp(logs, out=logs)
+        np.minimum(factors[0], self._highest_level, out=factors[0])
+        return factors
 
     def _likeliest_factors(self, time: float, short_rate: float) -> Array:
         checks.number("short_rate", short_rate, above=self.floor)
@@ -275,6 +281,15 @@ class FittedModel:
         return np.linalg.lstsq(loadings(TENORS), self._logs_today(TENORS))[0]
 
     @cached_property
+    def _highest_level(self) -> float:
+        return max(np.log(self.ceiling - self.floor), self._today[0])
+
+    @cached_property
+    def _highest_log(self) -> float:
+        """With parameter risk, a wild scale could take any factor past all bounds."""
+        return np.inf if self.years_of_history is None else self._highest_level + 1
+
+    @cached_property
     def _speeds(self) -> Array:
         return np.r_[0, self.mean_reversions]
 
@@ -282,6 +297,25 @@ class FittedModel:
     def _shocks(self) -> Array:
         sizes = np.outer(self.volatilities, self.volatilities)
         return correlation_matrix(self.correlations) * sizes
+
+
+def valuer(model: FittedModel, time: float, terms: Array, paid: Array) -> Callable[[Array], Array]:
+    """A function of states that gives ``paid @ model.discount(time, terms, states).T``.
+
+    It takes half the time, since all that does not depend on the states is done beforehand.
+    """
+    shapes, log_terms = model._shapes(time, terms), np.log(terms)
+    shapes[:, -1] += log_terms
+    highest, at_the_floor = model._highest_log + log_terms, paid * np.exp(-model.floor * terms)
+
+    def value(states: Array) -> Array:
+        logs = shapes @ model._factors(states)
+        if (logs.max(axis=1) > highest).any():
+            np.minimum(logs, highest[:, None], out=logs)
+        np.negative(np.exp(logs, out=logs), out=logs)
+        return at_the_floor @ np.exp(logs, out=logs)
+
+    return value
 
 
 def _root(covariance: Array) -> Array:

@@ -6,6 +6,7 @@ from itertools import pairwise, product
 from typing import Protocol
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.polynomial.chebyshev import cheb2poly
 from scipy.special import factorial
 
@@ -18,7 +19,6 @@ from riskcfm.workers.cores import on_all_cores
 _WIDEST_SERIES = 4.0
 _ROUNDING = 1e-16
 _CACHE_FLOATS = 40_000
-_DISCOUNTS_AT_ONCE = 120_000
 # With fewer discounts than this on a date, threads would mostly wait for one another.
 _WORTH_A_THREAD = 50_000
 _ALL = slice(None)
@@ -150,14 +150,14 @@ class DiscountedPrices:
 
     A plan buys few of the bonds on offer, so valuing one prices a small part of the whole.
 
-    ``discount`` takes a date's number, terms and a slice of the scenarios, and gives (scenarios,
-    terms). If it ``is_thread_safe``, a solver's call for every price can use all the cores.
+    ``worth`` takes a date's number, terms and (bonds, terms) payments, and gives (bonds,
+    scenarios). If it ``is_thread_safe``, a solver's call for every price can use all the cores.
     ``terms`` and ``amounts`` are as for ``model_prices``.
     """
 
     def __init__(
         self,
-        discount: Callable[[int, Array, slice], Array],
+        worth: Callable[[int, Array, Array], Array],
         scenarios: int,
         terms: Array,
         amounts: Array,
@@ -170,16 +170,21 @@ class DiscountedPrices:
             f"Pricing {bonds:,} bonds on {dates:,} dates in {scenarios:,} scenarios",
             "Ask for fewer scenarios, a longer step or a shorter menu.",
         )
-        self._discount, self._terms = discount, terms
+        self._worth, self._terms, self._is_new = worth, terms, True
         self._amounts = np.broadcast_to(amounts, (*terms.shape, bonds))
         self._prices = np.empty((dates, bonds, scenarios))
         self._known = np.zeros((dates, bonds), dtype=bool)
         self._may_use_cores = is_thread_safe and scenarios * terms.shape[1] > _WORTH_A_THREAD
 
     def value_of(self, faces: Array, scenarios: slice = _ALL) -> Array:
-        self._work_out(faces != 0)
-        prices = self._prices[:, :, scenarios]
+        prices, is_new, self._is_new = self._prices[:, :, scenarios], self._is_new, False
         values = np.zeros(prices.shape[::2])
+        # Most fresh scenarios value one plan once, so its bonds' own prices are not worth keeping.
+        if is_new and scenarios == _ALL and not self._known.any():
+            for date in np.flatnonzero(faces.any(axis=1)).tolist():
+                values[date] = self._value(date, self._amounts[date] @ faces[date, :, None])
+            return values
+        self._work_out(faces != 0)
         for date, bond in zip(*np.nonzero(faces), strict=True):
             values[date] += faces[date, bond] * prices[date, bond]
         return values
@@ -191,13 +196,13 @@ class DiscountedPrices:
 
     def total(self, scenarios: Indices, weights: Array) -> Array:
         self._work_out(~self._known)
-        if weights.ndim > 1:
-            return np.einsum("dbs,ds->db", self._prices[:, :, scenarios], weights)
-        count = self._prices.shape[2]
+        prices, count = self._prices, self._prices.shape[2]
         # Picking scenarios out is quicker than a pass over them all only if they are few.
         if 20 * scenarios.size < count:
-            return self._prices[:, :, scenarios] @ weights
-        return self._prices @ np.bincount(scenarios, weights, count)
+            prices = prices[:, :, scenarios]
+        else:
+            weights = weights @ sp.eye_array(count, format="csr")[scenarios]
+        return (prices @ np.ascontiguousarray(weights)[..., None])[:, :, 0]
 
     def whole(self) -> Array:
         self._work_out(~self._known)
@@ -215,16 +220,14 @@ class DiscountedPrices:
         self._known |= missing
 
     def _price(self, date: int, bonds: Indices) -> None:
-        amounts = self._amounts[date][:, bonds]
+        self._prices[date, bonds] = self._value(date, self._amounts[date][:, bonds])
+
+    def _value(self, date: int, amounts: Array) -> Array:
         at_once = self._terms[date] <= 0
-        later = amounts.any(axis=1) & ~at_once
-        self._prices[date, bonds] = amounts[at_once].sum(axis=0)[:, None]
+        later, value = amounts.any(axis=1) & ~at_once, amounts[at_once].sum(axis=0)[:, None]
         if later.any():
-            terms, paid = self._terms[date, later], amounts[later].T
-            size = max(_DISCOUNTS_AT_ONCE // terms.size, 1)
-            for start in range(0, self._prices.shape[2], size):
-                some = slice(start, start + size)
-                self._prices[date, bonds, some] += paid @ self._discount(date, terms, some).T
+            return value + self._worth(date, self._terms[date, later], amounts[later].T)
+        return value
 
 
 def model_prices(

@@ -1,11 +1,14 @@
 """The rates and bond prices that scenarios imply, whatever they hold."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from riskcfm.checks import Array, Indices
 from riskcfm.errors import InputError, notify
 from riskcfm.market.zero_rates import integrals_at
 from riskcfm.uncertainty.catalog import is_built_in
+from riskcfm.uncertainty.fitted import FittedModel, valuer
 from riskcfm.uncertainty.hull_white import HullWhite
 from riskcfm.uncertainty.model import RateModel, discounts
 from riskcfm.uncertainty.price_storage import DiscountedPrices, PriceArray, Prices, model_prices
@@ -14,6 +17,8 @@ from riskcfm.uncertainty.scenarios import Scenarios
 # A scenario's time stands for a grid date within half a day, so rounded headers do.
 NEAR = 0.5 / 365
 _OVERNIGHT = 1 / 365
+# So many discounts stay in the processor's cache.
+_AT_ONCE = 80_000
 
 
 class Pricing:
@@ -49,13 +54,18 @@ class Pricing:
         if isinstance(self._model, HullWhite) and states.ndim == 2:
             return model_prices(self._model, times, states, terms, amounts)
 
-        def discount(date: int, wanted: Array, scenarios: slice) -> Array:
-            return self._discount(times[date], wanted, states[date, scenarios])
+        def worth(date: int, terms: Array, paid: Array) -> Array:
+            value, size = self._valuer(times[date], terms, paid), _AT_ONCE // terms.size + 1
+            starts = range(0, states.shape[1], size)
+            return np.hstack([value(states[date, start : start + size]) for start in starts])
 
         is_ours = self._model is None or is_built_in(self._model)
-        return DiscountedPrices(
-            discount, len(self._scenarios), terms, amounts, is_thread_safe=is_ours
-        )
+        return DiscountedPrices(worth, len(self._scenarios), terms, amounts, is_thread_safe=is_ours)
+
+    def _valuer(self, time: float, terms: Array, paid: Array) -> Callable[[Array], Array]:
+        if type(self._model) is FittedModel and self._scenarios.tenors is None:
+            return valuer(self._model, time, terms, paid)
+        return lambda states: paid @ self._discount(time, terms, states).T
 
     def _discount(self, time: float, terms: Array, states: Array) -> Array:
         if (tenors := self._scenarios.tenors) is not None:

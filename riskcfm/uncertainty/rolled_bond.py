@@ -92,7 +92,8 @@ def rolled_growth(
         paid_at, paid = stand_in.payments
         worth = pricing.prices(times[1:2], paid_at[None] - times[1], paid[:, None]).whole()[0, 0]
         growth *= worth / stand_in.price / growth[1]
-    return growth[1:] * (1 - bond.cost) ** times[1:, None]
+    growth *= (1 - bond.cost) ** times[:, None]
+    return growth[1:]
 
 
 def _par_bond(annuity: Array, zero: Array) -> tuple[Array, Array]:

@@ -22,10 +22,11 @@ _MOST_THREADS = 8
 def on_all_cores(tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
     """Yield, in order, the results of tasks that run only riskcfm's own NumPy code."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if (threads := min(cores or 1, len(tasks), _MOST_THREADS)) < 2:
+    is_nested = threading.current_thread().name.startswith(__name__)
+    if (threads := min(cores or 1, len(tasks), _MOST_THREADS)) < 2 or is_nested:
         yield from (task() for task in tasks)
         return
-    with one_blas_thread(), ThreadPoolExecutor(threads) as executor:
+    with one_blas_thread(), ThreadPoolExecutor(threads, __name__) as executor:
         yield from executor.map(lambda task: task(), tasks)
 
 

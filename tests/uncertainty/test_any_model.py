@@ -11,12 +11,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import QuantLib as ql
+from numpy.random import default_rng
 
 import riskcfm as rc
 from riskcfm.case.carry import as_carry
 from riskcfm.ledger.account import Account
 from riskcfm.ledger.schedule import Schedule
 from riskcfm.uncertainty.price_storage import DiscountedPrices, PriceArray
+from riskcfm.uncertainty.pricing import Pricing
 
 PAGE = (Path(__file__).parents[2] / "docs" / "rates.md").read_text(encoding="utf-8")
 (SOURCE,) = [code for code in re.findall(r"```python\n(.*?)```", PAGE, re.S) if "class CIR" in code]
@@ -178,13 +180,13 @@ def test_a_model_refuses_another_s_states(small_case):
 def test_only_our_own_models_price_on_threads_and_to_the_same_prices(name, small_case, monkeypatch):
     case = replace(small_case(), model=MODELS[name])
     scenarios, threads, found = case.simulate(60_000), set(), []
-    discount = type(case.model).discount
+    price = DiscountedPrices._price
 
     def watched(*arguments):
         threads.add(threading.current_thread())
-        return discount(*arguments)
+        return price(*arguments)
 
-    monkeypatch.setattr(type(case.model), "discount", watched)
+    monkeypatch.setattr(DiscountedPrices, "_price", watched)
     for cores in ({0}, {0, 1, 2}):
         monkeypatch.setattr(os, "sched_getaffinity", lambda _, cores=cores: cores, raising=False)
         prices = Account(Schedule(case), scenarios, as_carry(None)).menu.prices
@@ -193,21 +195,36 @@ def test_only_our_own_models_price_on_threads_and_to_the_same_prices(name, small
     assert (len(threads) > 1) == (name == "fitted")
 
 
+@pytest.mark.parametrize("parameter_risk", [True, False])
+def test_the_fitted_models_quick_prices_are_its_discounts_even_in_wild_states(parameter_risk):
+    curve = rc.Curve.from_par_yields([1, 3, 10], [0.05, 0.03, 0.045])
+    model, rng = rc.FittedModel.us_treasury(curve, parameter_risk=parameter_risk), default_rng(0)
+    times, terms, amounts = np.array([0.5, 9]), np.arange(60) / 2, rng.random((60, 2))
+    states = (
+        model.mean(times) + rng.normal(size=(3000, 2, 3)) * np.linspace(0, 3, 3000)[:, None, None]
+    )
+    pricing = Pricing(rc.Scenarios(times, states=states), model, "A test")
+    prices = pricing.prices(times, np.tile(terms, (2, 1)), amounts).whole()
+    for date, time in enumerate(times):
+        expected = model.discount(time, terms, states[:, date]) @ amounts
+        assert pytest.approx(expected, rel=1e-13) == prices[date].T
+
+
 def test_only_what_is_bought_is_priced():
     rates, asked = np.random.default_rng(0).uniform(0, 0.1, (3, 100)), []
     terms, amounts = np.tile([0.0, 1, 2], (3, 1)), np.array([[0.1, 0], [1, 0], [0, 1]])
 
-    def discount(date, wanted, some):
+    def worth(date, wanted, paid):
         asked.append((date, wanted.tolist()))
-        return np.exp(-np.outer(rates[date, some], wanted))
+        return paid @ np.exp(-np.outer(wanted, rates[date]))
 
-    prices = DiscountedPrices(discount, 100, terms, amounts)
+    prices = DiscountedPrices(worth, 100, terms, amounts)
     whole = PriceArray(np.exp(-rates[:, :, None] * terms[0]) @ amounts)
     faces = np.array([[0, 0], [0, 5], [0, 0]])
-    for _ in range(2):
+    for _ in range(4):
         assert prices.value_of(faces) == pytest.approx(whole.value_of(faces))
     assert prices.at(np.zeros(0, int), np.zeros(0, int)).shape == (0, 2)
-    assert asked == [(1, [2])]
+    assert asked == [(1, [2])] * 2  # The first plan's prices are not kept, and the second's are.
     for some in (np.array([7, 7, 3]), np.arange(60) // 2):
         assert prices.at(some % 3, some) == pytest.approx(whole.at(some % 3, some))
         assert prices.total(some, some / 9) == pytest.approx(whole.total(some, some / 9))
