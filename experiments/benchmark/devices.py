@@ -31,6 +31,7 @@ from experiments.benchmark import default_jobs, jobs, portfolios
 _PATIENCE, _SECONDS = 3, 1
 _SEEDS = 0, 1, 2
 _SOLVE = "riskcfm.solver.solve._solve"
+_INPUT = pkgutil.resolve_name("riskcfm.risk.reading.Reader.input")
 
 
 def _data() -> Path:
@@ -43,6 +44,10 @@ def _monthly(model: str, carry: float | None, years: int, seed: int) -> jobs.Job
     return jobs.monthly_fund(_data(), today, model, options, years)
 
 
+def _fund_hedge(seed: int, **options: Any) -> jobs.Job:
+    return default_jobs.fund_hedge(_data(), seed, **options)
+
+
 def _portfolio(assets: int, seed: int) -> jobs.Job:
     return jobs.portfolio(portfolios.least_cvar, 10_000, assets, 0.0, seed)
 
@@ -50,8 +55,8 @@ def _portfolio(assets: int, seed: int) -> jobs.Job:
 # Each job is prepared from a seed.
 DEFAULT_JOBS: dict[str, Callable[[int], jobs.Job]] = {
     "the sample files": default_jobs.sample_hedge,
-    "82 yearly payments": lambda seed: default_jobs.fund_hedge(_data(), seed),
-    "480 monthly payments": lambda seed: default_jobs.fund_hedge(_data(), seed, monthly_years=40),
+    "82 yearly payments": _fund_hedge,
+    "480 monthly payments": partial(_fund_hedge, monthly_years=40),
     "corporate bonds": partial(default_jobs.sample_hedge, with_defaults=True),
     "a certified pension": jobs.certified_pension,
     "the sample's frontier": default_jobs.sample_frontier,
@@ -66,10 +71,10 @@ JOBS: dict[str, Callable[[int], jobs.Job]] = DEFAULT_JOBS | {
     "a rolled bond": lambda seed: jobs.rolled(
         "us-treasury", rc.hedge, {"scenarios": 1000, "fresh": 0, "seed": seed}
     ),
+    "monthly purchases": partial(_fund_hedge, monthly_years=20, buy_every=1),
     "cash, 20,000 scenarios": partial(jobs.with_cash, 20_000),
     "held bonds and cash": lambda seed: jobs.held_fund(_data(), rc.hedge, seed=seed),
     "monthly, with cash": partial(_monthly, "us-treasury", 0.0, 45),
-    "monthly, with cash, Hull-White": partial(_monthly, "hull-white", 0.0, 60),
     "monthly, no carry": partial(_monthly, "us-treasury", None, 60),
     "defaults": lambda seed: jobs.with_defaults(_data(), 5000, seed),
     "10,000 by 1,000": partial(_portfolio, 1000),
@@ -132,16 +137,19 @@ DEVICES = {
     "A fresh start after many rows": Device(
         ("monthly, no carry",), {f"{_SET}.master._MOST_WARM_ROWS": math.inf}
     ),
-    "Differences": Device(
-        ("monthly, with cash", "monthly, with cash, Hull-White"),
-        {f"{_HIGHS}.differenced": _nothing},
+    "Reins": Device(
+        ("monthly purchases", "480 monthly payments"), {f"{_SET}.columns._LEAST_REACH": 1e30}
+    ),
+    "Fewer means": Device(("480 monthly payments",), {f"{_SET}.block._MOST_LONG_MEANS": 10**9}),
+    "Receipts written out": Device(
+        ("monthly purchases", "480 monthly payments"),
+        {"risk.reading.Reader.input": lambda self, vector, inline=False: _INPUT(self, vector)},
     ),
     "Shorter equations": Device(
         ("1,000 scenarios", "monthly, no carry"),
         {f"{_ENGINES}.differences._FEWEST_EQUATIONS": math.inf},
     ),
     "The Devex rule": Device(("50,000 scenarios",), {f"{_HIGHS}._DEVEX": {}}),
-    "Gentle perturbation": Device(("monthly, with cash, Hull-White",), {f"{_HIGHS}._GENTLE": {}}),
     "No second scaling": Device(
         ("1,000 scenarios", "82 yearly payments"), {f"{_HIGHS}._scaling": lambda *_, **__: 2}
     ),

@@ -118,6 +118,14 @@ class Overdraft(LedgerTable):
 
     def rows(self, cells: Cells, wanted: Mask) -> sp.csr_array:
         each_date, shape = self._each_date, (cells.height, self.inputs)
+        if self._in_todays_money and cells.height == 1 and cells.row.size:
+            # One sum of many long rows is quicker to find as a total for each date.
+            scenarios, which = np.unique(cells.scenario, return_inverse=True)
+            growth = self._growth[:, scenarios]
+            own = sp.coo_array((cells.weight, (cells.piece, which)), growth.shape).toarray()
+            weights = np.cumsum(own[::-1], axis=0)[::-1] / growth
+            every_date = sp.csr_array(np.ones((1, self.shape[1])))
+            return each_date.totals(Totals(every_date, scenarios, weights), wanted)
         rows, dates, rows_of = sp.csr_array(shape), np.arange(self.shape[1]), each_date.rows
         if self._owed_comes_rolled:
             rows, dates = mixing(cells, cells.piece, shape[1]), each_date.uncertain_dates(wanted)

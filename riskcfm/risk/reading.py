@@ -125,7 +125,9 @@ class Reader:
     def _tabulated(self, node: Tabulated, sign: int) -> Maximum:
         if id(node) not in self._tables:
             table, arguments = node.table.for_solver(node.args)
-            inputs = np.concatenate([*map(self.input, arguments), [0]])
+            # Close choices fill every row anyway, so inputs of their own would only add to it.
+            each = [self.input(a, inline=table.structure.has_close_choices) for a in arguments]
+            inputs = np.concatenate([*each, [0]])
             self._tables[id(node)] = node, Maximum(Combination.of(PlacedTable(table, inputs)))
         loss = self._tables[id(node)][1]
         return loss if sign > 0 else loss.scaled(_MINUS_ONE)

@@ -55,6 +55,14 @@ class Structure(NamedTuple):
     has_rare_events: bool = False
     """Whether each scenario strikes a few inputs of its own, as defaults do."""
 
+    @property
+    def has_close_choices(self) -> bool:
+        """Whether very many inputs are nearly as good as one another, so that many will be used.
+
+        A reinvested balance earns about what any later purchase does.
+        """
+        return self.is_reinvested and not self.has_rare_events
+
 
 class SourceTable(LossTable):
     """A table that holds its own coefficients."""

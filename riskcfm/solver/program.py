@@ -73,11 +73,7 @@ class Term:
 
     @property
     def has_close_choices(self) -> bool:
-        """Whether very many inputs are nearly as good as one another, so that many will be used.
-
-        A reinvested balance earns about what any later purchase does.
-        """
-        return any(each.is_reinvested and not each.has_rare_events for each in self.structures)
+        return any(each.has_close_choices for each in self.structures)
 
     def overshoots(self, inputs: Array) -> Array:
         """Each loss less its cutoff, shaped (measures, scenarios)."""

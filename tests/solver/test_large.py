@@ -14,7 +14,7 @@ from riskcfm.solver import program
 from riskcfm.solver.compiling import building
 from riskcfm.solver.engines import differences, highs
 from riskcfm.solver.engines.dense import interior
-from riskcfm.solver.working_set import columns, master, term_model
+from riskcfm.solver.working_set import block, columns, master, term_model
 
 
 def stats(problem):
@@ -160,23 +160,11 @@ def test_a_scenario_that_leaves_the_tail_cannot_hide_the_losses_of_others(
     ("name", "carry", "sampled"),
     [*product(["largest", "excess"], [0.0, 0.02, "short"], [False]), ("largest", 0.0, True)],
 )
-def test_differenced_rows_and_the_poorest_scenarios_reach_the_optimum(
-    small_case, monkeypatch, name, sampled, carry
-):
-    for constant in ("_FEWEST_COEFFICIENTS", "_SHORT_ROW"):
-        monkeypatch.setattr(differences, constant, 1)
+def test_the_poorest_scenarios_reach_the_optimum(small_case, monkeypatch, name, sampled, carry):
     monkeypatch.setattr(program, "_MANY_PIECES", 1)
     if sampled:
         monkeypatch.setattr(master, "_LONG_TAIL", 10)
         monkeypatch.setattr(master, "_FIRST_TAIL", 60)
-    kept = []
-
-    def watching(problem):
-        if (found := differences.differenced(problem)) is not None:
-            kept.append(found.problem.matrix.nnz / problem.matrix.nnz)
-        return found
-
-    monkeypatch.setattr(highs, "differenced", watching)
     case = small_case(years=18)
     ledger = rc.Ledger(case, case.simulate(520 if sampled else 100), carry=carry)
     limit = LOSSES[name](ledger)
@@ -185,14 +173,49 @@ def test_differenced_rows_and_the_poorest_scenarios_reach_the_optimum(
     assert rc.solve(problem) == pytest.approx(expected, rel=1e-6)
     assert limit.dual_value == pytest.approx(price, rel=1e-3)
     assert stats(problem)["solver"] == "highs_simplex"
-    assert kept or carry == "short"  # Each scenario then grows its balance at its own rate.
 
 
-def test_differenced_rows_still_prove_that_a_budget_is_too_small(small_case, monkeypatch):
-    for constant in ("_FEWEST_COEFFICIENTS", "_SHORT_ROW"):
-        monkeypatch.setattr(differences, constant, 1)
+@pytest.mark.parametrize("reach", [1e-6, 0.003])
+@pytest.mark.parametrize("goal", ["cost", "cvar", "excess"])
+def test_reined_purchases_and_few_means_reach_the_optimum(small_case, monkeypatch, goal, reach):
+    monkeypatch.setattr(columns, "_FEWEST_IF_DEAR", 1)
+    monkeypatch.setattr(columns, "_LEAST_REACH", reach)
+    monkeypatch.setattr(block, "_MOST_LONG_MEANS", 4)
+    held, rein_in = [], columns.Columns.rein_in
+    monkeypatch.setattr(columns.Columns, "rein_in", lambda *a: held.append(rein_in(*a)) or held[-1])
+    case = small_case(years=18)
+    ledger = rc.Ledger(case, case.simulate(100), carry=rc.RolledBond(3))
+    limit = LOSSES["excess" if goal == "excess" else "largest"](ledger)
+    problem = cp.Problem(cp.Minimize(ledger.cost), [limit])
+    if goal == "cvar":
+        limit = ledger.cost <= 1200
+        problem = cp.Problem(cp.Minimize(rc.cvar(ledger.max_shortfall, 0.9)), [limit])
+    expected, price = problem.solve(solver=cp.HIGHS), limit.dual_value
+    assert rc.solve(problem) == pytest.approx(expected, rel=1e-7)
+    assert limit.dual_value == pytest.approx(price, rel=1e-4)
+    assert stats(problem)["solver"] == "highs_simplex"
+    assert any(held)
+
+
+@pytest.mark.parametrize("level", [0, 0.2, 0.5])
+def test_an_input_that_an_equation_fixes_keeps_its_dual_value(level):
+    returns, weights = np.random.default_rng(0).normal(0.01, 0.1, (200, 4)), cp.Variable(4)
+    fixed = [weights[0] == level, -2 * weights[1] == -0.1]
+    rules = [cp.sum(weights) == 1, weights >= -0.5, *fixed]
+    problem = cp.Problem(cp.Minimize(rc.cvar(-returns @ weights, 0.9)), rules)
+    expected, prices = problem.solve(solver=cp.HIGHS), [each.dual_value for each in fixed]
+    assert rc.solve(problem) == pytest.approx(expected, rel=1e-8)
+    assert [each.dual_value for each in fixed] == pytest.approx(prices, abs=1e-7)
+    assert stats(problem)["solver"] == "highs_simplex"
+    with pytest.raises(rc.InfeasibleError):
+        rc.solve(cp.Problem(problem.objective, [*rules, weights[0] >= 0.6]))
+
+
+@pytest.mark.parametrize("carry", [0.0, rc.RolledBond(3)])
+def test_long_rows_still_prove_that_a_budget_is_too_small(small_case, monkeypatch, carry):
+    monkeypatch.setattr(columns, "_FEWEST_IF_DEAR", 1)
     case = small_case(years=24)
-    ledger = rc.Ledger(case, case.simulate(100), carry=0)
+    ledger = rc.Ledger(case, case.simulate(100), carry=carry)
     goal, limit = cp.Minimize(ledger.cost), LOSSES["largest"](ledger)
     least = cp.Problem(goal, [limit]).solve(solver=cp.HIGHS)
     assert rc.solve(cp.Problem(goal, [limit, ledger.cost <= least + 0.01])) == pytest.approx(least)

@@ -12,7 +12,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from riskcfm.checks import Array, Mask
-from riskcfm.solver.engines.differences import differenced
 from riskcfm.solver.engines.relaxation import EngineResult, Relaxation
 
 # An integer solve counts as optimal once it is proved within this share of the best possible.
@@ -20,12 +19,9 @@ INTEGER_GAP = 1e-6
 # With more rows than this and no basis, it is quicker to reach the first from the interior.
 _MOST_COLD_ROWS, _ON_THE_DUAL = 2500, {"ipx_dualize_strategy": 1}
 # HiGHS's usual pivoting rule starts each round with a solve for every row, and Devex does not. That
-# start is dear with more rows than this, or with differenced rows. It is still worth it if there
-# are more columns than rows, as in a sum of maxima, where it halves the steps.
+# start is dear with more rows than this. It is still worth it if there are more columns than
+# rows, as in a sum of maxima, where it halves the steps.
 _DEVEX, _MANY_ROWS = {"simplex_dual_edge_weight_strategy": 1}, 2500
-# Many purchases are nearly as good as one another, so the usual perturbation of the costs takes
-# a start far from a good basis, and has to be undone step by step.
-_GENTLE = {"dual_simplex_cost_perturbation_multiplier": 0.01}
 _UNSCALED, _EQUILIBRATED, _BY_LARGEST = 0, 2, 4
 # Ten times HiGHS's tolerance on a row.
 _CLEARLY_MISSED = 1e-6
@@ -52,14 +48,10 @@ def highs_simplex(problem: Relaxation) -> EngineResult:
     if is_long and problem.corrections and not had_a_basis:
         result = _run(_loaded(problem, solver="ipm", presolve="off", **_ON_THE_DUAL))
         problem = replace(problem, basis=result.basis)
-    if (short := differenced(problem)) is None:
-        is_large = problem.corrections and problem.offset.size > max(_MANY_ROWS, problem.cost.size)
-        is_warm = problem.corrections and problem.basis is not None
-        options = (_DEVEX if is_large else {}) | (_GENTLE if is_warm else {})
-        scaling = _scaling(problem, is_large=bool(is_large), is_cold=not is_warm)
-        result = _simplex(problem, scaling, **options)
-    else:
-        result = short.restored(_simplex(short.problem, _scaling(problem), **_DEVEX, **_GENTLE))
+    is_large = problem.corrections and problem.offset.size > max(_MANY_ROWS, problem.cost.size)
+    is_warm = problem.corrections and problem.basis is not None
+    scaling = _scaling(problem, is_large=bool(is_large), is_cold=not is_warm)
+    result = _simplex(problem, scaling, **(_DEVEX if is_large else {}))
     if result.status == cp.SOLVER_ERROR and problem.corrections:
         afresh = replace(problem, basis=None)
         if is_long and had_a_basis:
@@ -89,7 +81,7 @@ def _shown_infeasible(problem: Relaxation) -> EngineResult | None:
     return EngineResult(cp.INFEASIBLE, duals=easing.duals)
 
 
-def _scaling(problem: Relaxation, *, is_large: bool = False, is_cold: bool = False) -> int:
+def _scaling(problem: Relaxation, *, is_large: bool, is_cold: bool) -> int:
     """Choose HiGHS's own scaling. A working set's rows come scaled, and seldom need more."""
     # A column of constants is far larger than the others, and the Devex rule compares rows.
     if not problem.corrections or problem.has_free_constants or is_large:

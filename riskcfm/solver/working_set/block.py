@@ -14,6 +14,9 @@ from riskcfm.solver.program import Term
 from riskcfm.solver.working_set.outcomes import WorkingSet
 from riskcfm.solver.working_set.shells import Shells
 
+# Among close choices its rows are long, so the average scenario has only about this many.
+_MOST_LONG_MEANS = 100
+
 
 class Block:
     """Rows that read  direct @ x + (sums of tables' cells) + own @ corrections >= 0.
@@ -44,6 +47,8 @@ class Block:
         poorest: bool,
     ) -> None:
         self._units, self.needs_duals = term.units, term.needs_duals
+        step = term.excess.branches // _MOST_LONG_MEANS if term.has_close_choices else 1
+        self._step = max(step, 1)
         measures, self.branches = term.bounds.size, term.excess.branches
         first = measures if term.worst is None else sets[0].scenarios
         self.is_mixed = term.worst is not None and term.is_linear
@@ -151,17 +156,18 @@ class Block:
         )
 
     def _average(self, excess: Excess, totals: Totals) -> None:
-        """Replace these totals of maxima by the average scenario's, with a row for every branch."""
+        """Replace these totals of maxima by the average scenario's, with rows for its branches."""
         weight, units = totals.weights.sum(), self._units[excess]
         if weight <= 0:
             return
         used, first = totals.mix.tocoo(), self._columns
         self._own.append((used.row, first + used.col, weight * used.data * units[used.col]))
-        pieces = np.arange(units.size * excess.branches)
-        rows, entry = self.height + pieces, pieces // excess.branches
+        every = np.arange(units.size * excess.branches).reshape(units.size, -1)
+        pieces = every[:, (excess.branches - 1) % self._step :: self._step].ravel()
+        rows, entry = self.height + np.arange(pieces.size), pieces // excess.branches
         self.height, self._columns = self.height + pieces.size, first + units.size
         self._own.append((rows, first + entry, np.ones(pieces.size)))
-        less = sp.csr_array((-1 / units[entry], (rows, pieces)), (self.height, pieces.size))
+        less = sp.csr_array((-1 / units[entry], (rows, pieces)), (self.height, every.size))
         self._pass_on(excess, Totals(less, totals.scenarios, totals.weights / weight))
 
     def _pass_on(self, excess: Excess, sums: Sums) -> None:

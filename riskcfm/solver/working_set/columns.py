@@ -19,6 +19,8 @@ _A_LITTLE = 1e-3
 _NEW, _NEW_IF_RARE, _SPARE = 2, 6, 2
 # Among close choices, this many times as many do both.
 _MORE_IF_CLOSE = 2
+# A reined column may reach this multiple of its recent values, plus this share of the largest.
+_REACH, _LEAST_REACH = 1.5, 0.003
 
 
 class Columns:
@@ -38,7 +40,12 @@ class Columns:
         fewest = _FEWEST_IF_DEAR if are_dear else max(_FEWEST, _FEWEST_A_PIECE * pieces)
         if every_column or not program.terms or may_wait.sum() < fewest:
             may_wait[:] = False
-        more = _MORE_IF_CLOSE if any(term.has_close_choices for term in program.terms) else 1
+        are_close = any(term.has_close_choices for term in program.terms)
+        # Only the losses hold these back. A later solve starts with the rows that do so.
+        self._is_reined = may_wait & (program.cost == 0) & (are_close and not self._waits.size)
+        self._is_reined[program.rows[~bounds.is_bound].indices] = False
+        self.upper, self._recent = bounds.upper, np.zeros(may_wait.size)
+        more = _MORE_IF_CLOSE if are_close else 1
         self._may_wait, self._root = may_wait, more * np.sqrt(may_wait.sum())
         self._spare = int(_SPARE * self._root)
         is_rare = any(term.has_rare_events for term in program.terms)
@@ -72,7 +79,7 @@ class Columns:
         return not self._waits.any()
 
     def may_change(self, prune: bool) -> bool:
-        return bool((self._may_wait if prune else self._waits).any())
+        return bool((self._may_wait if prune else self._waits | self._is_reined).any())
 
     def expansion(self) -> sp.csr_array:
         """The matrix that gives all the columns from the live ones and a final 1."""
@@ -80,6 +87,24 @@ class Columns:
         places = np.r_[live, held], np.r_[np.arange(live.size), np.full(held.size, live.size)]
         values = np.r_[np.ones(live.size), self.held[held]]
         return sp.csr_array((values, places), shape=(self.held.size, live.size + 1))
+
+    def rein_in(self, x: Array, reduced_costs: Array) -> int:
+        """Keep close choices near their recent values, and count those that ask for more.
+
+        With so few rows, a relaxation would otherwise stake vast sums on one choice after another.
+        """
+        is_held = (self.upper < self._bounds.upper) & np.isclose(x, self.upper)
+        is_held &= reduced_costs < -_GAIN
+        self._recent = (self._recent * (1 + is_held) + x * self._may_wait) / 2
+        if self._recent.any():
+            reach = self.lower + _REACH * self._recent + _LEAST_REACH * self._recent.max()
+            self.upper = np.minimum(np.where(self._is_reined, reach, np.inf), self._bounds.upper)
+        return int(is_held.sum())
+
+    def loosen(self) -> int:
+        """Let go of the reins for a round, and count them."""
+        reined, self.upper = self.upper < self._bounds.upper, self._bounds.upper
+        return int(reined.sum())
 
     def bring_best(self, reduced_costs: Array) -> int:
         """Bring in columns that gain, and count them. Of alike neighbours, take only the best."""

@@ -49,7 +49,8 @@ class Master:
             self._is_row &= ~program.set_aside
         # Only the simplex method holds equations exactly, and long rows would hide its gain.
         is_worth_it = not every_column and any(not each.has_long_rows for each in program.terms)
-        equations = program.equalities if is_worth_it else 0
+        self._equalities = program.equalities - self.bounds.equations
+        equations = self._equalities if is_worth_it else 0
         self._mix, self._rows = shorter_equations(program.rows[self._is_row], equations)
         self.columns.start(program, self.bounds, every_column=every_column)
         if self._basis is not None and tuple(map(len, self._basis)) != program.rows.shape[::-1]:
@@ -103,8 +104,8 @@ class Master:
             matrix=compact(matrix),
             offset=offset,
             lower=np.pad(self.columns.lower[live], (0, added)),
-            upper=np.pad(self.bounds.upper[live], (0, added), constant_values=np.inf),
-            equalities=program.equalities,
+            upper=np.pad(self.columns.upper[live], (0, added), constant_values=np.inf),
+            equalities=self._equalities,
             cones=program.cones,
             cone_rows=slice(height - sum(program.cone_sizes), height),
             integer=np.pad(program.integer[live], (0, added)),
@@ -159,6 +160,8 @@ class Master:
 
     def price(self, result: EngineResult, *, prune: bool) -> int:
         """Bring in columns that would lower the cost or mend an infeasibility, and count them."""
+        if result.x is None and (reined := self.columns.loosen()):
+            return reined
         if not self.columns.may_change(prune):
             return 0
         if result.duals is None:
@@ -167,10 +170,10 @@ class Master:
         gains = duals @ self._rows + self._cut(result.duals)
         if result.x is None:
             return self.columns.bring_best(-gains / np.abs(result.duals).max())
-        reduced = self.program.slope(self._x(result)) - gains
+        reduced = self.program.slope(x := self._x(result)) - gains
         if prune and self._basis is not None:
             self.columns.drop_dearest(reduced, self._basis[0])
-        return self.columns.bring_best(reduced)
+        return self.columns.rein_in(x, reduced) + self.columns.bring_best(reduced)
 
     def answer(self, result: EngineResult, stats: dict, *, is_ray: bool = False) -> Answer:
         answer = Answer(result.status, stats, self._x(result, is_ray), result.in_cones)
@@ -222,11 +225,11 @@ class Master:
         """The blocks' rows, over every column, summed with these weights."""
         link = self.program.link
         cut, by_input = np.zeros(link.shape[1]), np.zeros(link.shape[0])
+        wanted = np.diff(link.indptr) > 0
         for block, weights in zip(self._blocks, self._by_block(duals, self._row_ends), strict=True):
             cut += weights @ block.direct
             for source, sums in block.sums:
-                row = source.coefficients(sums.summed(weights), np.ones(by_input.size, bool))
-                by_input += row.toarray()[0]
+                by_input += source.coefficients(sums.summed(weights), wanted).toarray()[0]
         return cut + by_input @ link
 
     def _last_basis(self) -> tuple[Mask, Mask] | None:

@@ -74,9 +74,8 @@ class TermModel:
             scale = term.weights.sum(axis=1, keepdims=True) / sampled
             self.weights[:, ::stride] = np.minimum(term.weights[:, ::stride] * scale, 1)
         self._tail = tail_size(term) / self._stride
-        self._averages_poorest = (
-            term.has_long_rows and term.has_many_pieces and term.cutoffs is not None
-        )
+        is_rich = term.has_long_rows and term.has_many_pieces and not term.has_close_choices
+        self._averages_poorest = is_rich and term.cutoffs is not None
         self.is_wide = term.has_many_pieces and not term.has_long_rows
 
     def guess(self, inputs: Array) -> None:
