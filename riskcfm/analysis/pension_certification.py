@@ -105,7 +105,7 @@ def certify_pension(
     plain, least = planner.best(bundles, regroup, group_by), planner.value
     gaps = partial(_gaps_by_node, planner.ledger.year, rules.alpha)
     limit = rules.alpha, planner.thresholds[planner.ledger.year], planner.tolerance
-    trial = Trial(planner.with_margins, follow, gaps, *limit, tested)
+    trial = Trial(planner.with_margins, follow, gaps, *limit, tested, room=planner.room)
     shares = SHARES if callable(paths) else [1.0]
     remedy = f"Use more paths{' or fewer bundles' * (most > 1)}."
     passed = fit_pilot_test(trial, plain, confidence, remedy, shares)
@@ -121,13 +121,14 @@ def certify_pension(
 
 
 def _gaps_by_node(years: Array, alpha: float, sample: Outcomes) -> list[Losses]:
-    by_node = sample.gaps_by_node(years)
-    if (fewest := min(map(len, by_node))) * (1 - alpha) < FEWEST_IN_TAIL / 10:
+    by_node = [as_losses(gaps, alpha) for gaps in sample.gaps_by_node(years) if gaps.size]
+    fewest = min(each.size for each in by_node) * (len(by_node) == years.size)
+    if fewest * (1 - alpha) < FEWEST_IN_TAIL / 10:
         raise InputError(
             f"Only {fewest:,} fresh paths fall in one of the bundles, too few to bound its "
             f"CVaR. {_HOW_TO_NEED_FEWER}"
         )
-    return [as_losses(gaps, alpha) for gaps in by_node]
+    return by_node
 
 
 def _following_drawn(

@@ -51,6 +51,10 @@ class Trial(Generic[Decision, Sample]):
     """How many scenarios a test has. A pilot has a quarter as many."""
     most_tested: int = 0
     """To how many that may grow, if too few of a pilot's carry the tail."""
+    room: Callable[[Decision], Array] | None = None
+    """How far each CVaR is below the threshold on the scenarios solved, if some do not bind."""
+    is_a_shift: Callable[[Decision, Decision], bool] = lambda before, after: False
+    """Whether a refit only took its added margin off every loss, so needs no second pilot."""
 
 
 @dataclass(frozen=True)
@@ -97,8 +101,13 @@ def fit_pilot_test(
                 break
             overshoot = _OVERSHOOT if len(pilot) == 1 else _OVERSHOOT_OF_MANY
             step = bound - trial.threshold + overshoot * (bound - bounds(pilot, 0.5))
+            if trial.room is not None:  # A margin does nothing until it has taken up the room.
+                step += trial.room(decision) - margins
             step = np.maximum(step + 1e-3 * trial.tolerance, 0)
+            before, wanted = decision, margins + step
             decision, margins = _refitted(trial.refit, margins, step)
+            if (margins == wanted).all() and trial.is_a_shift(before, decision):
+                break
 
         sample = trial.follow(decision, count, 2 * attempt + 1)
         tested = trial.losses(sample)

@@ -6,6 +6,10 @@ import pytest
 from scipy import stats
 
 import riskcfm as rc
+from riskcfm.models.pension.outcomes import Outcomes
+from riskcfm.models.pension.policy import outcomes_of
+from riskcfm.risk.intervals import Losses
+from riskcfm.validation.fit_pilot_test import Trial, fit_pilot_test
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskcfm.Notice")
 RULES = rc.PensionRules(alpha=0.8, max_rate=1.0)
@@ -42,6 +46,34 @@ def test_the_test_alone_stops_a_policy_that_the_pilot_wrongly_passes():
 
     with pytest.raises(rc.InfeasibleError, match="in 4 tries"):
         rc.certify_pension(kind_to_pilots, RULES, bundles=1, scenarios=100, fresh=2000)
+
+
+def test_a_limit_with_room_gets_a_margin_that_takes_the_room_up():
+    """The second limit has a room of 5 in sample, and is 1 too high out of it."""
+    noise, asked = np.random.default_rng(0).normal(0, 0.01, 400), []
+
+    def refit(margins):
+        asked.append(margins)
+        return np.maximum(margins, [0, 5])
+
+    def follow(room, count, purpose):
+        return [Losses(noise + each) for each in np.array([1, 6]) - room]
+
+    trial = Trial(refit, follow, list, 0.5, 0.0, 1e-9, 400, room=lambda room: room)
+    passed = fit_pilot_test(trial, np.array([0.0, 5]), 0.95, "")
+    assert len(asked) == 1
+    assert passed.margins == pytest.approx([1, 6], abs=0.02)
+
+
+def test_a_tests_chunks_give_the_measures_of_the_whole():
+    policy, paths = rc.pension(draw(100, 0), RULES, bundles=2), draw(30_000, 1)
+    chunks = [outcomes_of(policy, paths.take(each)) for each in np.s_[:25_000, 25_000:]]
+    joined = Outcomes(*map(np.concatenate, zip(*chunks, strict=True))).performance(RULES)
+    whole = policy.apply(paths).performance
+    assert (joined.paths, joined.objective) == pytest.approx((30_000, whole.objective))
+    for name, column in whole.by_year.items():
+        near = 1e-3 if name == "funding_ratio_5" else 1e-9
+        assert joined.by_year[name].to_numpy() == pytest.approx(column.to_numpy(), rel=near)
 
 
 def test_workers_change_nothing_and_the_certificate_is_saved(tmp_path):

@@ -443,3 +443,20 @@ def test_a_strategy_that_looks_ahead_is_refused(model):
     assert rc.hedge(case_of(model), 50, carry=timed(ahead=0), fresh=0).risk.in_todays_money
     with pytest.raises(rc.InputError, match="looks ahead"):
         rc.hedge(case_of(model), 50, carry=timed(ahead=2), fresh=0)
+
+
+@pytest.mark.parametrize(("carry", "pilots"), [(ROLLED, 1), (None, 2)])
+def test_a_refit_that_only_adds_to_the_rolled_bond_needs_no_second_pilot(
+    monkeypatch, carry, pilots
+):
+    followed, follow = [], certification.on_fresh_scenarios
+
+    def watched(plans, count, stream, *rest):
+        followed.append((plans, count, stream, *rest))
+        return follow(*followed[-1])
+
+    monkeypatch.setattr(certification, "on_fresh_scenarios", watched)
+    plan = rc.certify(case_of(), carry=carry, fresh=4000)
+    assert [each[2] for each in followed[: pilots + 1]] == [(0, 2)] * pilots + [(0, 3)]
+    first, last = (follow(each[0], *followed[0][1:])[0] for each in (followed[0], followed[-1]))
+    assert np.allclose(first.losses - last.losses, plan.certificate.margin) == (pilots == 1)

@@ -17,6 +17,7 @@ from riskcfm.case.case import Case, require_drawable
 from riskcfm.case.functions import Constraints, constraints_on
 from riskcfm.checks import Array
 from riskcfm.errors import InfeasibleError, InputError, notify
+from riskcfm.ledger.decisions import Decisions
 from riskcfm.ledger.ledger import Ledger, variables_of
 from riskcfm.ledger.loss import is_alike
 from riskcfm.models.hedging.benchmarks import with_benchmarks
@@ -27,7 +28,7 @@ from riskcfm.plan.finish import finish
 from riskcfm.plan.parts import Certificate
 from riskcfm.plan.plan import Plan, is_the_ladder
 from riskcfm.progress import Progress, silent
-from riskcfm.risk.intervals import FEWEST_IN_TAIL
+from riskcfm.risk.intervals import FEWEST_IN_TAIL, Losses
 from riskcfm.uncertainty.sampling import whole_seed
 from riskcfm.validation.fit_pilot_test import Trial, fit_pilot_test, lower_bound
 from riskcfm.validation.fresh import Sample, on_fresh_scenarios
@@ -41,7 +42,7 @@ _TEST_TAIL, _TEST_FLOATS, _MOST_TESTED = 100_000, 2.5e8, 5e6
 _SLOW_FIT = 0.1
 # An invested balance prices a long bond on every date of every scenario, and its plans overfit
 # little. So its fits and tests get these shares of the floats, though at least these in the tail.
-_INVESTED_FIT, _INVESTED_TEST = (0.06, 100), (0.02, 2_000)
+_INVESTED_FIT, _INVESTED_TEST = (0.06, 100), (0.02, 1_000)
 # A ladder's shortfall depends on no rates, so these are only for its record.
 _LADDER_TESTED = 10_000
 _REMEDY = "Raise --threshold, or lower --alpha."
@@ -138,8 +139,18 @@ def _certified(
     def follow(plan: Plan, count: int, purpose: int) -> Sample:
         return on_fresh_scenarios([plan], count, (seed, purpose), executor, progress, loss)[0]
 
-    limit = alpha, posed.threshold, plain.risk.tolerance
-    trial = Trial(refit, follow, lambda sample: [sample.with_unseen(alpha)], *limit, tested, most)
+    def losses(sample: Sample) -> list[Losses]:
+        return [sample.with_unseen(alpha)]
+
+    def is_a_shift(*plans: Plan) -> bool:
+        """An invested balance's shortfall is in today's money, so more cash takes it all down."""
+        before, after = (np.hstack(Decisions.of(each)._replace(cash=0.0)) for each in plans)
+        is_invested = loss is None and as_carry(posed.carry).is_invested
+        return is_invested and np.allclose(before, after, atol=tolerance)
+
+    tolerance = plain.risk.tolerance
+    limit = alpha, posed.threshold, tolerance, tested, most
+    trial = Trial(refit, follow, losses, *limit, is_a_shift=is_a_shift)
     passed = fit_pilot_test(trial, plain, confidence, _REMEDY)
     plan, margin = passed.decision, float(passed.margins[0])
     require_affordable(plan, posed.budget)

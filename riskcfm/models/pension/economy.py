@@ -133,14 +133,15 @@ def synthetic_economy(
     if checks.count("assets", assets, 2) > 1 + len(_RISKY):
         raise InputError(f"The synthetic economy has at most {1 + len(_RISKY)} assets.")
     capacity.require_memory(400 * paths * years, f"Drawing {paths:,} paths", "Ask for fewer.")
-    draws = generator(seed).standard_normal((4 + assets - 1, paths, years))
+    # With the paths along the last axis, NumPy is several times faster.
+    draws = generator(seed).standard_normal((4 + assets - 1, paths, years)).swapaxes(1, 2).copy()
 
     # These innovations give the stated spreads and correlations in the long run.
     covariance = _CORRELATION * np.outer(_SPREAD, _SPREAD)
     root = np.linalg.cholesky(covariance * (1 - np.outer(_PERSISTENCE, _PERSISTENCE)))
     deviations = np.tensordot(root, draws[:3], 1)
     for year in range(1, years):
-        deviations[:, :, year] += _PERSISTENCE[:, None] * deviations[:, :, year - 1]
+        deviations[:, year] += _PERSISTENCE[:, None] * deviations[:, year - 1]
     cash, inflation, wage_growth = _MEAN[:, None, None] + deviations
 
     returns = [cash]
@@ -151,7 +152,7 @@ def synthetic_economy(
         gain = (1 + asset.mean) * np.exp(np.sqrt(variance) * shock - variance / 2) - 1
         returns.append(gain + cash if asset.is_over_cash else gain)
     names = ["cash", *(asset.name for asset in risky[: assets - 1])]
-    return _paths_of(fund, names, np.stack(returns, axis=2), inflation, wage_growth)
+    return _paths_of(fund, names, np.array(returns).T, inflation.T, wage_growth.T)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -236,7 +237,7 @@ def _paths_of(
     checks.instance("fund", fund := fund or PensionFund(), PensionFund, "a PensionFund")
 
     def grown(today: float, rates: Array) -> Array:
-        return today * np.cumprod(np.c_[np.ones(len(rates)), 1 + rates], axis=1)
+        return today * np.cumprod(np.vstack([np.ones(len(rates)), 1 + rates.T]), axis=0).T
 
     return PensionPaths(
         assets,

@@ -46,7 +46,7 @@ def bundle_tops(scores: Array, counts: list[int]) -> list[Array]:
 
 
 def assign_bundles(scores: Array, tops: list[Array]) -> Indices:
-    return np.column_stack([np.searchsorted(t, scores[:, y]) for y, t in enumerate(tops)])
+    return np.array([np.searchsorted(t, scores[:, y]) for y, t in enumerate(tops)]).T
 
 
 def users_scores(group_by: GroupBy, paths: PensionPaths, first: Any) -> Array:

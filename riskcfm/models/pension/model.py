@@ -24,6 +24,7 @@ from riskcfm.models.pension.paths import PensionPaths
 from riskcfm.models.pension.policy import Policy, outcomes_of
 from riskcfm.models.pension.rules import PensionRules, by_year, checked_rules
 from riskcfm.progress import Progress, require_progress, silent
+from riskcfm.risk.cvar import cvar_value
 from riskcfm.solver.solve import solve
 from riskcfm.wording import money, some_of
 
@@ -153,6 +154,11 @@ class Planner:
         assert policy.solved is not None
         self.value = policy.solved.objective if self.objective is None else value
         return policy
+
+    def room(self, policy: Policy) -> Array:
+        """How far each node's CVaR is below the threshold, on the paths solved."""
+        gaps = outcomes_of(policy, self.paths).gaps_by_node(self.ledger.year)
+        return self.thresholds[self.ledger.year] - [cvar_value(g, self.rules.alpha) for g in gaps]
 
     def _bundle(self, bundles: Bundles, reference: Policy | None, group_by: GroupBy | None) -> None:
         vars(self).pop("ledger", None)  # Its matrices make room for the next one's.

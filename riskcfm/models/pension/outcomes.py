@@ -1,6 +1,6 @@
 """What a policy does on each path, and the measures of that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -44,23 +44,23 @@ class Performance:
 
 
 class Outcomes(NamedTuple):
-    """The first five are shaped (paths, years), and the rest (paths,). Chunks can be joined."""
+    """Chunks can be joined. Only what a test needs is kept for each path, to save memory."""
 
     bundles: Array
-    rates: Array
-    ratios: Array
     gaps: Array
-    is_short: Array
+    """Like ``bundles``, shaped (paths, years)."""
+    paths: Array
+    """How many each chunk has."""
+    by_year: Array
+    """For each chunk and year: the mean rate, the ratio's mean and 5% quantile, and the POE."""
     costs: Array
-    charges: Array
+    """For each chunk: the mean cost, and the mean charges."""
 
-    def gaps_by_node(self, years: Array) -> list[Array]:
+    def gaps_by_node(self, years: Array) -> Iterator[Array]:
         """The funding gaps in each bundle of each year. ``years`` gives each bundle's year."""
-        by_node = []
         for year, count in enumerate(np.bincount(years)):
-            gaps, bundles = self.gaps[:, year].copy(), self.bundles[:, year].copy()
-            by_node += [gaps[bundles == bundle] for bundle in range(count)]
-        return by_node
+            for bundle in range(count):
+                yield self.gaps[:, year].compress(self.bundles[:, year] == bundle)
 
     def performance(self, rules: PensionRules, confidence: float | None = None) -> Performance:
         """With a ``confidence``, the paths are taken as fresh, and CVaR gets its bounds."""
@@ -71,12 +71,14 @@ class Outcomes(NamedTuple):
         def worst(measure: Callable[[Array], float]) -> list[float]:
             return [max(measure(gaps) for y, gaps in nodes if y == each) for each in years]
 
+        # Each chunk is large enough for its quantile to stand for the whole's.
+        rates, ratios, lowest, poe = np.average(self.by_year, 0, self.paths)
         by_year = {
             "year": years + 1,
-            "contribution_rate": self.rates.mean(axis=0),
-            "funding_ratio": self.ratios.mean(axis=0),
-            "funding_ratio_5": np.quantile(self.ratios, 0.05, axis=0),
-            "poe": self.is_short.mean(axis=0),
+            "contribution_rate": rates,
+            "funding_ratio": ratios,
+            "funding_ratio_5": lowest,
+            "poe": poe,
             "var": [var_value(gap, alpha) for gap in self.gaps.T],
             "cvar": [cvar_value(gap, alpha) for gap in self.gaps.T],
             "worst_bundle_cvar": worst(lambda gaps: cvar_value(gaps, alpha)),
@@ -88,7 +90,6 @@ class Outcomes(NamedTuple):
             # Of many limits, one may look broken by chance, so this bound allows for their number.
             doubt = (1 - confidence) / 2 / len(nodes)
             by_year["cvar_lower"] = worst(lambda gaps: cvar_bound(Losses(gaps), alpha, doubt))
-        cost = float(self.costs.mean())
-        objective = cost + float(self.charges.mean())
+        cost, charges = np.average(self.costs, 0, self.paths).tolist()
         table = pd.DataFrame(by_year)
-        return Performance(self.costs.size, cost, objective, table, is_reliable=is_reliable)
+        return Performance(len(self.gaps), cost, cost + charges, table, is_reliable=is_reliable)

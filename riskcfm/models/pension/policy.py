@@ -129,25 +129,25 @@ class Policy(Shown):
     def _follow(self, paths: PensionPaths) -> tuple[Array, ...]:
         """The bundles, rates, cash and values of a ``Projection``, and then the assets."""
         self._require_same_start(paths)
-        bundles = np.zeros((len(paths), paths.years), dtype=np.intp)
+        bundles = np.zeros((paths.years, 1), dtype=np.intp)
         if self.reference is not None:
             tops = [rows["up_to"].to_numpy() for _, rows in self.decisions.groupby("year")]
-            bundles = assign_bundles(scores_of(self.reference, self.group_by, paths), tops)
-        nodes = np.searchsorted(self.decisions["year"], np.arange(paths.years)) + bundles
+            bundles = assign_bundles(scores_of(self.reference, self.group_by, paths), tops).T
+        # With the paths along the last axis, NumPy is several times faster.
+        nodes = np.searchsorted(self.decisions["year"], np.arange(paths.years))[:, None] + bundles
         rates = self.decisions["contribution_rate"].to_numpy()[nodes]
-        values = self.positions.to_numpy()[nodes]
-        if not self.rules.fixed_value:
-            values[:, 1:] *= np.cumprod(1 + paths.returns[:, :-1], axis=1)
-
-        cash = np.empty(rates.shape)
-        assets = np.full(paths.liabilities.shape, paths.initial_assets)
-        for year in range(paths.years):
-            income = paths.wages[:, year] * rates[:, year] - paths.benefits[:, year]
-            cash[:, year] = assets[:, year] + income - values[:, year].sum(axis=1)
-            growth = 1 + paths.returns[:, year]
-            assets[:, year + 1] = (values[:, year] * growth).sum(axis=1)
-            assets[:, year + 1] += cash[:, year] * growth[:, 0]
-        return bundles, rates, cash, values, assets
+        positions, prices = self.positions.to_numpy().T, np.ones((len(paths.assets), len(paths)))
+        values, cash = np.empty((paths.years, *prices.shape)), np.empty((paths.years, len(paths)))
+        assets = np.full((paths.years + 1, len(paths)), paths.initial_assets)
+        for year, returns in enumerate(paths.returns.transpose(1, 2, 0)):
+            values[year], growth = positions.take(nodes[year], 1) * prices, 1 + returns.copy()
+            income = paths.wages[:, year] * rates[year] - paths.benefits[:, year]
+            cash[year] = assets[year] + income - values[year].sum(axis=0)
+            assets[year + 1] = (values[year] * growth).sum(axis=0) + cash[year] * growth[0]
+            if not self.rules.fixed_value:
+                prices *= growth
+        bundles, rates = (np.broadcast_to(each, cash.shape).copy() for each in (bundles, rates))
+        return bundles.T, rates.T, cash.T, values.transpose(2, 0, 1), assets.T
 
     def _require_same_start(self, paths: PensionPaths) -> None:
         years, assets = self.decisions["year"].max() + 1, tuple(self.positions.columns)
@@ -172,14 +172,17 @@ def outcomes_of(
     loans = np.maximum(-cash[:, -1] * (1 + paths.returns[:, -1, 0]), 0)
     short = np.maximum(rules.final_funding_ratio * paths.liabilities[:, -1] - assets[:, -1], 0)
     gaps = (rules.funding_ratio * paths.liabilities - assets)[:, 1:]
+    allowed = by_year("threshold", rules.threshold, paths.years) + TIE * paths.liabilities[0, 0]
+    ratios = (assets / paths.liabilities)[:, 1:]
+    lowest, poe = np.quantile(ratios, 0.05, axis=0), (gaps > allowed).mean(axis=0)
+    costs = (paths.wages[:, :-1] * rates) @ discounts[:-1]
+    charges = discounts[-1] * (rules.loan_penalty * loans + rules.shortfall_penalty * short)
     return Outcomes(
         bundles.astype(np.min_scalar_type(bundles.max())),
-        rates,
-        (assets / paths.liabilities)[:, 1:],
         gaps,
-        gaps > by_year("threshold", rules.threshold, paths.years) + TIE * paths.liabilities[0, 0],
-        (paths.wages[:, :-1] * rates) @ discounts[:-1],
-        discounts[-1] * (rules.loan_penalty * loans + rules.shortfall_penalty * short),
+        np.array([len(paths)]),
+        np.array([[rates.mean(axis=0), ratios.mean(axis=0), lowest, poe]]),
+        np.array([[costs.mean(), charges.mean()]]),
     )
 
 
