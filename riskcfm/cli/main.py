@@ -1,5 +1,7 @@
 """The ``riskcfm`` program: its commands, their ``--help``, and its exit codes."""
 
+import atexit
+import gc
 import io
 import shutil
 import signal
@@ -146,6 +148,7 @@ def _ended_as_by_ctrl_c() -> Iterator[None]:
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # A last search of all that was imported takes a fifth of a second.
     try:
         with _ended_as_by_ctrl_c():
             app(arguments, prog_name="riskcfm")
