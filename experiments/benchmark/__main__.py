@@ -1,9 +1,10 @@
-"""Time riskcfm against hand-written CVXPY, and write the results to figures/speed.md."""
+"""Time riskcfm against hand-written code. The first section also writes figures/speed.md."""
 
 import argparse
+import os
 
 from experiments.benchmark.aims import SECTIONS
-from experiments.benchmark.page import record
+from experiments.benchmark.page import machine, write_page
 from experiments.benchmark.timing import baseline
 
 
@@ -19,16 +20,20 @@ def main() -> None:
         parser.error(f"{name} is none of {', '.join(SECTIONS)}")
 
     missed = 0
+    print(f"On {machine()}.")
     for name in names:
         baseline.cache_clear()  # A machine's speed drifts, so each section times B for itself.
         lines = []
+        print(f"\n{name}\nJob | Seconds | Peak MB | Result | Aim")
         for line in SECTIONS[name]():
             lines.append(line)
             print(" | ".join(line.cells()), flush=True)
         missed += sum(line.met is not None and not line.met for line in lines)
-        unit = baseline().seconds if baseline.cache_info().currsize else None
-        if lines:
-            record(name, list(SECTIONS), [line.cells() for line in lines], unit)
+        if baseline.cache_info().currsize:
+            print(f"B was {baseline().seconds:.1f} seconds.")
+        # Without the real files, the page would lose some of its rows.
+        if name == "headline" and os.environ.get("RISKCFM_TEST_DATA"):
+            write_page(lines)
     if missed:
         raise SystemExit(f"{missed} target(s) missed.")
 

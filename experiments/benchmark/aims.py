@@ -1,5 +1,6 @@
 """The benchmark's sections. Each runs its jobs, and says whether they meet their aims."""
 
+import compileall
 import importlib.util
 import math
 import multiprocessing
@@ -13,7 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
+import riskcfm
 from experiments.benchmark import jobs, portfolios
+from experiments.benchmark.default_jobs import fund_command, tutorial_command
 from experiments.benchmark.everyday import MODELS
 from experiments.benchmark.losses import LIMITS
 from experiments.benchmark.timing import Line, Timing, baseline, compared, faster, measure, within
@@ -21,13 +24,48 @@ from experiments.measures import MEASURES
 from riskcfm import RolledBond, certify, hedge, match
 
 
+def headline() -> Iterator[Line]:
+    """What users wait for. The page of results is made from it."""
+    yield Line("B: the full LP, 1,000 scenarios", baseline())
+    for count, times in ((1000, 3), (10_000, 15)):
+        expert, ours = measure(jobs.baseline_rows, count), measure(jobs.least_cost, count)
+        yield Line(f"R: row generation, {count:,} scenarios", expert)
+        line = faster(f"The papers' case, {count:,} scenarios", ours, expert, times, 600)
+        ratio = f"{line.ratio} as R"
+        if count == 1000:
+            ratio += f", and {faster(line.job, ours, baseline(), None).ratio} as B"
+        yield line._replace(ratio=ratio, target=f"{times} times R, 600 MB")
+    yield Line("The papers' case, 100,000 scenarios", measure(jobs.least_cost, 100_000))
+    ours, dual = (
+        measure(jobs.portfolio, method, 10_000, 100, 0.0)
+        for method in (portfolios.least_cvar, portfolios.least_cvar_by_the_dual)
+    )
+    line = faster("A portfolio's least CVaR, 10,000 scenarios by 100 assets", ours, dual, 2, 600)
+    yield line._replace(ratio=f"{line.ratio} as the dual LP on HiGHS")
+
+    compileall.compile_dir(Path(riskcfm.__file__).parent, quiet=1)  # as installing it does
+    yield _command("`hedge`, on the tutorial's files", measure(tutorial_command), 0.3, 1_258_712)
+    if folder := os.environ.get("RISKCFM_TEST_DATA"):
+        fund = partial(measure, fund_command, Path(folder))
+        yield _command("`hedge`, 82 yearly payments, real Treasuries", fund(), 0.45, 63.6892e9)
+        yield _command("`hedge`, 480 monthly payments", fund(40), 0.75, 58.2287e9)
+        monthly = fund(40, "--buy-every 1")
+        yield _command("The same with `--buy-every 1`", monthly, 4, 58.3794e9, 1000)
+    else:
+        print("Real data is skipped, and no page is written: set RISKCFM_TEST_DATA.")
+    yield _command("`pension`", measure(jobs.command, "riskcfm pension"), 1.2, 0.187189)
+
+
+def _command(job: str, timing: Timing, baselines: float, cost: float, megabytes: int = 600) -> Line:
+    """Speed may not be bought with more than 0.05% of the ``cost`` that the command once had."""
+    line, most = within(job, timing, baselines, megabytes), 1.0005 * cost
+    target = f"{line.target}, a cost of {most:.6g} (it is {timing.answer:.6g})"
+    return line._replace(target=target, met=line.met and timing.answer <= most)
+
+
 def hedging() -> Iterator[Line]:
-    yield Line("B: least cost by hand, 1,000 scenarios", baseline())
     in_cash = measure(jobs.command, f"{jobs.CERTIFY_WITH_CARRY} 0")
     yield within(f"The command, certified with cash at 0%: {in_cash.answer:.2f}", in_cash, 1.5)
-    yield faster(
-        "Least cost, 1,000 scenarios", measure(jobs.least_cost, 1000), baseline(), 100, 400
-    )
     yield within("All of hedge, 1,000 scenarios", measure(jobs.whole_hedge, 1000), 0.1)
     budget, by_hand = baseline().answer, measure(jobs.baseline_bpoe, baseline().answer)
     yield Line("Least bPOE by hand, 1,000 scenarios", by_hand)
@@ -232,7 +270,6 @@ def _middle(attempts: Iterable[jobs.Attempt | None]) -> jobs.Attempt | None:
 
 
 def scale() -> Iterator[Line]:
-    yield within("Least cost, 10,000 scenarios", measure(jobs.least_cost, 10_000), 0.25)
     yield within("Least cost, 100,000 scenarios", measure(jobs.least_cost, 100_000), 3, 2000)
     others = [measure(jobs.least_cost, 100_000, seed) for seed in range(1, 6)]
     yield within("The same, the slowest of five other seeds", max(others), 1, 2000)
@@ -264,8 +301,6 @@ def pension() -> Iterator[Line]:
         yield Line(f"Pension by hand, 2,000 paths, {assets} assets", by_hand)
         ours = ours._replace(answer=ours.answer.solved.objective)
         yield faster(f"Pension, 2,000 paths, {assets} assets", ours, by_hand, 4, 2000)
-    certified = measure(jobs.certified_pension)
-    yield within(f"Pension, certified: objective {certified.answer:.4f}", certified, 8, 3000)
 
 
 def largest() -> Iterator[Line]:
@@ -282,6 +317,7 @@ def size() -> Iterator[Line]:
 
 # The last is run only when it is asked for.
 SECTIONS: dict[str, Callable[[], Iterator[Line]]] = {
+    "headline": headline,
     "hedging": hedging,
     "rolled": rolled,
     "losses": losses,

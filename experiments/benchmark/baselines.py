@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from scipy.optimize import linprog
 
 import riskcfm as rc
 
@@ -60,6 +61,36 @@ def least_cost(data: HedgingData, alpha: float) -> float:
     cost, constraints = data.rows(1, excess + var)
     limit = var + cp.sum(excess) / (count * (1 - alpha)) <= 0
     return _optimum(cp.Problem(cp.Minimize(cost), [limit, *constraints]), cp.HIGHS)
+
+
+def least_cost_by_rows(data: HedgingData, alpha: float) -> float:
+    """R: the same LP by row generation, as an expert would write it on SciPy's ``linprog``.
+
+    The columns are the purchases, each date's receipts, each scenario's excess and the VaR. Every
+    round adds each date's ten worst scenarios, and solves afresh.
+    """
+    periods, count, bonds = data.later.shape
+    bought = (periods + 1) * bonds
+    excess, width = bought + periods, bought + periods + count + 1
+    cost = np.pad(data.today, (0, width - bonds))
+    receipts = sp.hstack([data.receipts, -sp.eye_array(periods, periods + count + 1)])
+    limit = np.r_[np.zeros(excess), np.full(count, 1 / (count * (1 - alpha))), 1]
+    bounds = [(0, None)] * (width - 1) + [(None, None)]
+    is_listed, gaps = np.zeros((periods, count), bool), data.later.sum(axis=2)
+    while (gaps := np.where(is_listed, 0, gaps)).max() > 1e-7:
+        worst = np.arange(periods)[:, None], np.argpartition(gaps, -10)[:, -10:]
+        is_listed[worst] |= gaps[worst] > 1e-7
+        date, scenario = np.nonzero(is_listed)
+        purchases = bonds * (date[:, None] + 1) + np.arange(bonds)
+        columns = np.c_[purchases, bought + date, excess + scenario, np.full(date.size, width - 1)]
+        values = np.c_[data.later[date, scenario], -np.ones((date.size, 3))]
+        entries = values.ravel(), columns.ravel(), (bonds + 3) * np.arange(date.size + 1)
+        rows = sp.vstack([sp.csr_array(entries, (date.size, width)), sp.csr_array(limit[None])])
+        room = np.r_[-data.liabilities[1:][date], 0]
+        x = linprog(cost, rows, room, receipts, np.zeros(periods), bounds).x
+        spent = np.einsum("psb,pb->ps", data.later, x[bonds:bought].reshape(periods, bonds))
+        gaps = spent + (data.liabilities[1:] - x[bought:excess])[:, None] - x[excess:-1] - x[-1]
+    return float(data.liabilities[0] + cost @ x)
 
 
 def least_bpoe(data: HedgingData, budget: float) -> float:

@@ -44,13 +44,17 @@ class Attempt(NamedTuple):
     answer: float
 
 
-def _hedging_data() -> baselines.HedgingData:
+def _hedging_data(count: int = 1000) -> baselines.HedgingData:
     case = rc.examples.iyengar_ma()
-    return baselines.HedgingData.of(case, case.simulate(1000))
+    return baselines.HedgingData.of(case, case.simulate(count))
 
 
 def baseline_cost() -> Job:
     return partial(baselines.least_cost, _hedging_data(), 0.9)
+
+
+def baseline_rows(count: int) -> Job:
+    return partial(baselines.least_cost_by_rows, _hedging_data(count), 0.9)
 
 
 def baseline_bpoe(budget: float) -> Job:

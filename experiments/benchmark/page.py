@@ -1,34 +1,35 @@
-"""The benchmark's page. A run replaces only the sections that it measured."""
+"""The page of results for users. The aims, and every other section, go to the terminal only."""
 
 import os
 import platform
 import re
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from experiments.benchmark.timing import Line
 from experiments.output import FIGURES, markdown
 
-PAGE = FIGURES / "speed.md"
-_OPENING = """# The benchmark's results
+_PAGE = """# Speed
 
-Written by `python -m experiments.benchmark`, whose sections these are. *B* is the time of the
-least-cost LP for 1,000 scenarios, written by hand in CVXPY.
-[The manual](../docs/speed.md) gives the method.
+Written by `python -m experiments.benchmark headline`, on {machine}.
 
+{table}
+
+*B* is the full least-cost LP for the papers' case with 1,000 scenarios, written by hand in CVXPY.
+*R* is the same problem by row generation, as an expert would write it on SciPy. The full LP is not
+run on more scenarios. A command is timed whole, with Python's start, and certifies its result. Its
+ratio is its time as a multiple of B's. [The manual](../docs/speed.md) gives the rest of the method.
 """
 
 
-def record(name: str, order: list[str], rows: list[list[str]], unit: float | None) -> None:
-    """``unit`` is B in seconds, if the section used it."""
-    old = PAGE.read_text(encoding="utf-8") if PAGE.exists() else ""
-    sections = dict(re.findall(r"^## (\w+)\n\n(.*?)\n*(?=^## |\Z)", old, re.MULTILINE | re.DOTALL))
-    said = f"On {_machine()}." + ("" if unit is None else f" B was {unit:.1f} seconds.")
-    sections[name] = f"{said}\n\n{markdown(['Job', 'Seconds', 'Peak MB', 'Result', 'Aim'], rows)}"
-    parts = [f"## {each}\n\n{sections[each]}\n" for each in order if each in sections]
-    PAGE.write_text(_OPENING + "\n".join(parts), encoding="utf-8")
+def write_page(lines: Sequence[Line]) -> None:
+    table = markdown(["Job", "Seconds", "Peak MB", "Ratio"], [line.cells()[:4] for line in lines])
+    text = _PAGE.format(machine=machine(), table=table)
+    (FIGURES / "speed.md").write_text(text, encoding="utf-8")
 
 
-def _machine() -> str:
+def machine() -> str:
     facts = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", facts.read_text()) if facts.exists() else None
     versions = ", ".join(f"{each} {version(each)}" for each in ("cvxpy", "highspy", "clarabel"))

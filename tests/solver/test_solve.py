@@ -53,6 +53,7 @@ def test_the_example_against_the_hand_written_lp(example):
     scenarios = example.simulate(60)
     data = baselines.HedgingData.of(example, scenarios)
     cost = baselines.least_cost(data, 0.6)
+    assert baselines.least_cost_by_rows(data, 0.6) == pytest.approx(cost, rel=1e-9)
     assert rc.hedge(example, scenarios, alpha=0.6, fresh=0).cost == pytest.approx(cost, rel=1e-9)
     plan = rc.hedge(example, scenarios, minimize="bpoe", budget=cost - 1, fresh=0)
     assert plan.risk.bpoe == pytest.approx(baselines.least_bpoe(data, cost - 1), abs=1e-7)
