@@ -70,7 +70,9 @@ def run(folder: Path) -> None:
             xlabel="Year",
             ylabel="Face",
         )
-        axes.legend()
+        axes.margins(y=0.25)
+        axes.set_ylim(bottom=-1)
+        axes.legend(loc="upper center", ncols=4)
     write_page(
         folder,
         "bundles",

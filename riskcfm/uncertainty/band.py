@@ -1,6 +1,9 @@
 """Bounds on the rates at which cash can be lent and borrowed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +12,12 @@ from riskcfm import checks
 from riskcfm.checks import Array
 from riskcfm.errors import InputError
 from riskcfm.market.clock import SAME_TIME
+from riskcfm.uncertainty.catalog import is_built_in
 from riskcfm.uncertainty.hull_white import HullWhite
 from riskcfm.uncertainty.model import RateModel, checked_model
 from riskcfm.uncertainty.pricing import Pricing
 from riskcfm.uncertainty.scenarios import draw_scenarios
+from riskcfm.workers.cores import on_all_cores
 
 _BAND_PATHS = 100_000
 _BATCH = 5_000
@@ -143,22 +148,30 @@ def _ranked_bounds(
 ) -> list[Array]:
     """One sample gives each period's quantiles, and a second says how far out paths stray."""
 
-    def period_rates(count: int, seed: np.random.SeedSequence) -> Array:
-        scenarios = draw_scenarios(model, grid[:-1], count, seed)
+    def period_rates(seed: np.random.SeedSequence) -> Array:
+        scenarios = draw_scenarios(model, grid[:-1], _BATCH, seed)
         return Pricing(scenarios, model, "A band").zero_rates(grid[:-1], np.diff(grid))
 
     held = int(np.clip(_MOST_RATES_HELD // grid.size // _BATCH, 1, batches))
-    ranked = np.hstack([period_rates(_BATCH, each) for each in seeds.spawn(held)])
+
+    def for_each(work: Callable[[Any], Array], batches: int) -> list[Array]:
+        tasks = [partial(work, each) for each in seeds.spawn(batches)]
+        return list(on_all_cores(tasks)) if is_built_in(model) else [task() for task in tasks]
+
+    ranked = np.hstack(for_each(period_rates, held))
     ranked.sort(axis=1)
-    count, depths = ranked.shape[1], []
-    for each in seeds.spawn(batches):
+    count = ranked.shape[1]
+
+    def depths_of(seed: np.random.SeedSequence) -> Array:
         # A path's depth is the fewest ranked rates that lie at or beyond its own, in any period.
         depth = np.full(_BATCH, count)
-        for known, rates in zip(ranked, period_rates(_BATCH, each), strict=True):
+        for known, rates in zip(ranked, period_rates(seed), strict=True):
             is_high = rates > known[count // 2]
             below = np.searchsorted(known, np.where(is_high, rates - _TIE, rates + _TIE))
             np.minimum(depth, np.where(is_high, count - below, below), out=depth)
-        depths.append(depth)
+        return depth
+
+    depths = for_each(depths_of, batches)
     least = min(int(np.quantile(depths, 1 - probability, method="lower")), count // 2)
     if not least:
         raise InputError(

@@ -114,7 +114,8 @@ def validate(
 def with_chance_of_shortfall(plan: Plan) -> Plan:
     """A plan that counts on expected payments or inflation, with its chance of a shortfall."""
     has_cash_at_risk = plan.unprotected is not None and basis_of(plan.case).is_uncertain
-    if plan.case.defaults is None and not has_cash_at_risk:
+    # A band's plan may borrow, which would count as falling short whatever prices did.
+    if plan.case.defaults is None and not (has_cash_at_risk and plan.model == "match"):
         return plan
     return replace(plan, validation=validate(plan))
 
@@ -150,9 +151,9 @@ def _as_a_hedge(plan: Plan) -> Plan:
     account = Account(Schedule(replace(case, defaults=None)), None, as_carry(carry))
     largest = account.shortfalls(Decisions.of(plan)).max(axis=0)
     risk = Risk.of(largest, None, 0.9, 0.0, TIE * np.abs(account.due.mean).max())
-    if risk.poe and case.inflation is None:
+    if risk.poe and case.liabilities.collars is None:
         notify(
-            f"Even with no default this plan's cash is short by up to {money(risk.cvar)}, since it "
+            f"Even as expected, this plan's cash is short by up to {money(risk.cvar)}, since it "
             "counts on selling, borrowing or reinvesting. Its chance of a shortfall counts that."
         )
     terms = Terms(carry=carry, source="model", sell=plan.sales is not None)

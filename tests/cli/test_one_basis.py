@@ -176,6 +176,12 @@ def test_the_surplus_at_risk_of_cash_against_an_indexed_payment():
     assert rc.balance_sheet(zero).risk.cvar == pytest.approx(fall, rel=0.06)
 
 
+def test_a_band_s_planned_borrowing_is_no_chance_of_a_shortfall(cli):
+    plan = answer(cli, "robust --r-min 0 --r-max 4%", "--liabilities marked.csv")
+    assert plan["unprotected"]
+    assert plan["validation"] is None
+
+
 def test_no_ladder_is_riskless_that_keeps_cash_for_years(cli):
     line = f"hedge --liabilities marked.csv --curve real.csv {ON_SCENARIOS}"
     assert answer(cli, line, "").get("riskless_cost") is None
